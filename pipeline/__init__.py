@@ -1,0 +1,1 @@
+"""The work, as plain functions. `pipeline.steps` puts them in order."""

@@ -1,0 +1,1 @@
+"""The engine: frames in, frames out. No files, no Prefect, no SQL."""

@@ -1,0 +1,130 @@
+"""Expected payments after the valuation date, by year. Year 0 is the rest of the policy year in progress.
+
+Each flow is a weight, summed over the policies of one cell and duration, times a unit flow. Both are
+rounded to integers first. Their products then add up exactly, so that no total depends on how the policies
+were ordered or batched.
+"""
+
+import polars as pl
+
+from pipeline.actuarial.grid import Grid
+from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.vectors import look_up
+from schemas.results import TABLES, TOTAL
+from schemas.views import CASH_FLOWS
+
+_SCALE = 10**17  # Of a weight times a unit flow.
+_MONEY_WEIGHT = 10**4
+_COUNT_WEIGHT = 10**9
+_SUMS = (*CASH_FLOWS, "cover", "cover_left")
+
+
+def _integer(value: pl.Expr, scale: int) -> pl.Expr:
+    return (value * float(scale)).round().cast(pl.Int128)
+
+
+def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
+    count, dying = pl.col("policy_count"), pl.col("dying")
+    cover = pl.col("sum_assured") * count
+    money = {
+        "cover": cover,
+        "cover_left": cover * (1 - pl.col("elapsed")),
+        "cover_dying": cover * dying,
+        "premium_left": pl.col("valuation_premium") * count * pl.col("outstanding") * (1 - dying / 2),
+    }
+    weights = {name: _integer(value, _MONEY_WEIGHT) for name, value in money.items()}
+    if is_gross:
+        surviving = count * (1 - dying)
+        weights["premium_surviving"] = _integer(
+            pl.col("gross_premium").fill_null(0) * surviving, _MONEY_WEIGHT
+        )
+        weights["surviving"] = _integer(surviving, _COUNT_WEIGHT)
+    return (
+        booked.select("position", "duration", **weights)
+        .group_by("position", "duration")
+        .sum()
+        .with_columns(cover_surviving=pl.col("cover") - pl.col("cover_dying"))
+    )
+
+
+def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """Scaled sums by `product` and `year`, for `total` to add up."""
+    source, is_gross = schedules.grid, schedules.basis.is_gross
+    groups = _weights(booked, is_gross)
+    cells = source.cells.select("product", "years")[groups["position"]]
+    grid = Grid(groups.with_columns(cells["product"], years=cells["years"] - pl.col("duration") - 1))
+    position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
+    this_year, next_year = source.locate(position, t), source.locate(position, t + 1)
+    first = pl.col("t") == 0
+
+    def now(column: str) -> pl.Expr:
+        return look_up(source.rows[column], this_year)
+
+    def flow(weight: pl.Expr | pl.Series, unit: pl.Expr, scale: int = _MONEY_WEIGHT) -> pl.Expr:
+        return _integer(unit, _SCALE // scale) * weight
+
+    # Chances, given that the insured survives year 0. Its deaths are in the weights.
+    grid.add(q=now("q"), lapse=now("lapse") if is_gross else 0.0, surviving=grid.each("cover_surviving"))
+    q, w, in_force, surviving = pl.col("q"), pl.col("lapse"), pl.col("in_force"), pl.col("surviving")
+    p = pl.when(first).then(1.0).otherwise(1 - q)
+    grid.add(in_force=grid.forward(pl.lit(1.0), factor=p * (1 - w)))
+
+    # The insured who die in a year miss (m − 1)/2m of its premium, on average.
+    m = grid.each(look_up(source.cells["premium_frequency"], pl.col("position")).cast(pl.Float64))
+    collected = in_force * (1 - q * ((m - 1) / (2 * m)))
+    due = now("gross_due" if is_gross else "valuation_premium")
+    premium = pl.when(first).then(1.0).otherwise(collected * due)
+    payers = pl.when(first).then(grid.each("premium_left"))
+    payers = payers.otherwise(grid.each("premium_surviving") if is_gross else surviving)
+
+    survival = in_force * p * (1 - w) * look_up(source.rows["survival"], next_year)
+    guaranteed = look_up(source.rows["guaranteed"], next_year)
+    flows = {
+        "premiums": flow(payers, premium),
+        "death_benefits": flow(
+            pl.when(first).then(grid.each("cover_dying")).otherwise(surviving),
+            pl.when(first).then(1.0).otherwise(in_force * q) * now("death"),
+        ),
+    }
+    if is_gross:
+        lapsing = in_force * p * w
+        survival -= guaranteed * (lapsing + grid.forward(pl.lit(0.0), addend=lapsing))
+        per_policy = pl.when(first).then(0.0).otherwise(in_force * now("expense"))
+        flows["surrenders"] = flow(surviving, lapsing * now("surrender"))
+        flows["expenses"] = flow(payers, premium * now("expense_share"))
+        flows["expenses"] += flow(grid.each("surviving"), per_policy, _COUNT_WEIGHT)
+    flows["survival_benefits"] = flow(surviving, survival)
+    if source.rows["guaranteed"].max():
+        flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
+
+    by_year = (
+        grid.rows.select(product=grid.each("product"), year="t", **flows).group_by("product", "year").sum()
+    )
+    timing = grid.cells.group_by("product").agg(pl.sum("cover", "cover_left"))
+    sums = pl.concat([by_year, timing.with_columns(year=pl.lit(0, dtype=pl.Int32))], how="diagonal")
+    return sums.select(
+        pl.col("product").cast(pl.String),
+        "year",
+        *(
+            pl.col(name).fill_null(0) if name in sums else pl.lit(0, dtype=pl.Int128).alias(name)
+            for name in _SUMS
+        ),
+    )
+
+
+def total(projections: pl.DataFrame, currencies: dict[str, str]) -> pl.DataFrame:
+    """The `cash_flows` table. `year_end` is the time from the valuation date, weighted by sum assured."""
+    cent = _SCALE // 100
+    cover, left = (pl.col(name).sum().over("product").cast(pl.Float64) for name in ("cover", "cover_left"))
+    return (
+        projections.group_by("product", "year")
+        .sum()
+        .with_columns(
+            ((pl.col(CASH_FLOWS) + cent // 2) // cent).cast(TOTAL) / 100,
+            currency=pl.col("product").replace_strict(currencies),
+            year_end=pl.col("year") + (left / cover).fill_nan(1.0),
+        )
+        .filter(pl.any_horizontal(pl.col(CASH_FLOWS) != 0))
+        .select(pl.col(name).cast(dtype) for name, dtype in TABLES["cash_flows"].items())
+        .sort("currency", "product", "year")
+    )

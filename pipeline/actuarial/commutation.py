@@ -1,0 +1,39 @@
+"""Commutation columns by age, for bases whose rates depend on age alone."""
+
+import polars as pl
+
+from pipeline.actuarial.interest import claim_factor, yearly_rates
+from pipeline.actuarial.model import Assumptions
+from schemas.results import TABLES
+
+RADIX = 100_000
+
+
+def _onward(column: str) -> pl.Expr:
+    return pl.col(column).cum_sum(reverse=True).over("sex")
+
+
+def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
+    """l, d, D = vˣl, N = ΣD, C = vˣ⁺¹d, M = ΣC, S = ΣN, R = ΣM, and C̄ and M̄ with the claim factor.
+
+    The frame is empty where rates depend on the policy year. The engine then has the same columns along
+    each contract's own path.
+    """
+    basis, mortality = assumptions.basis, assumptions.mortality
+    rate, *other_rates = set(yearly_rates(basis.interest))
+    if other_rates or mortality.is_select:
+        return pl.DataFrame(schema=TABLES["commutation"])
+    age, qx, lx, v = pl.col("age"), pl.col("qx"), pl.col("lx"), pl.lit(1 / (1 + rate))
+    return (
+        mortality.rates.sort("sex", "age")
+        .with_columns(
+            basis=pl.lit(assumptions.name), qx=mortality.death_rate(mortality.path(pl.col("sex"), age))
+        )
+        .with_columns(lx=RADIX * (1 - qx).cum_prod().shift(fill_value=1).over("sex"))
+        .with_columns(deaths=lx * qx, Dx=v.pow(age) * lx, Cx=v.pow(age + 1) * lx * qx)
+        .with_columns(
+            Nx=_onward("Dx"), Mx=_onward("Cx"), Cx_bar=pl.col("Cx") * claim_factor(basis.claims, pl.lit(rate))
+        )
+        .with_columns(Sx=_onward("Nx"), Rx=_onward("Mx"), Mx_bar=_onward("Cx_bar"))
+        .select(pl.col(name).cast(dtype) for name, dtype in TABLES["commutation"].items())
+    )

@@ -1,0 +1,86 @@
+"""Interest by year, and the factors that follow from it. Rates, paths, models and curves end here."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+
+import polars as pl
+
+from pipeline.actuarial.vasicek import expected_rate
+from pipeline.actuarial.vectors import SPAN
+from schemas.basis import Basis, Interest, SpotCurve, Vasicek
+
+FREQUENCIES = (1, 2, 4, 12)
+
+
+def yearly_rates(interest: Interest) -> list[float]:
+    """Element t is the effective rate from t to t + 1. A spot curve counts from the year in progress."""
+    match interest:
+        case float() | int():
+            return [float(interest)] * SPAN
+        case list():
+            return [interest[min(t, len(interest) - 1)] for t in range(SPAN)]
+        case Vasicek():
+            return [expected_rate(interest, t + 1) for t in range(SPAN)]
+        case SpotCurve(spot=dict() as curve):
+            growth = [(1 + spot_rate(curve, term)) ** term for term in range(SPAN + 1)]
+            return [growth[t + 1] / growth[t] - 1 for t in range(SPAN)]
+    raise TypeError("Interest from a file must be read first.")
+
+
+def spot_rate(curve: Mapping[float, float], term: float) -> float:
+    """Linear in the rate between the given terms, and flat beyond them."""
+    terms = sorted(curve)
+    above = bisect_right(terms, term)
+    if above in (0, len(terms)):
+        return curve[terms[max(above - 1, 0)]]
+    low, high = terms[above - 1], terms[above]
+    return curve[low] + (curve[high] - curve[low]) * (term - low) / (high - low)
+
+
+def shifted(interest: Interest, shift: float) -> Interest:
+    """The same interest with `shift` added to each of its rates."""
+    match interest:
+        case float() | int():
+            return interest + shift
+        case list():
+            return [rate + shift for rate in interest]
+        case Vasicek():
+            return interest.model_copy(
+                update={"mean": interest.mean + shift, "start": interest.start + shift}
+            )
+        case SpotCurve(spot=dict() as curve):
+            return interest.model_copy(update={"spot": {term: rate + shift for term, rate in curve.items()}})
+    raise TypeError("Interest from a file must be read first.")
+
+
+def claim_factor(claims: str | float, i: pl.Expr) -> pl.Expr:
+    """f: what a death benefit is worth at the year's end, for being paid earlier."""
+    if claims == "mid_year":
+        return (1 + i).sqrt()
+    if claims == "udd":
+        return pl.when(i == 0).then(1.0).otherwise(i / i.log1p())
+    return pl.lit(1.0 if isinstance(claims, str) else claims)
+
+
+def instalment_terms(rule: str, m: int, v: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The value of a year's m instalments is linear in q: a₁ = certain − loss·q. Gives (certain, loss)."""
+    if rule == "woolhouse":  # 1 − (m − 1)/2m · (1 − v·p)
+        lag = (m - 1) / (2 * m)
+        return 1 - lag * (1 - v), lag * v
+    times = [j / m for j in range(m)]  # (1/m) Σ v^(j/m) · (1 − q·j/m)
+    return (
+        pl.sum_horizontal(v.pow(time) for time in times) / m,
+        pl.sum_horizontal(v.pow(time) * time for time in times) / m,
+    )
+
+
+def interest_factors(basis: Basis) -> pl.DataFrame:
+    """`i`, `v`, `claim_factor`, `certain` and `loss`: a run of SPAN years for each of FREQUENCIES."""
+    i, v = pl.col("i"), pl.col("v")
+    years = pl.DataFrame({"i": yearly_rates(basis.interest)}).with_columns(
+        v=1 / (1 + i), claim_factor=claim_factor(basis.claims, i)
+    )
+    terms = [instalment_terms(basis.instalments, m, v) for m in FREQUENCIES]
+    return pl.concat(
+        [years.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True
+    )

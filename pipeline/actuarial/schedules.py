@@ -1,0 +1,89 @@
+"""Unit schedules: the stages from contract to reserve, for a set of cells on one basis."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.actuarial.cells import CELL_KEYS, distinct_rows
+from pipeline.actuarial.contracts import contracts, product_vector
+from pipeline.actuarial.grid import Grid
+from pipeline.actuarial.gross import add_gross_premium
+from pipeline.actuarial.model import Assumptions, Model
+from pipeline.actuarial.modified import METHODS, add_modified
+from pipeline.actuarial.net_level import add_net_level
+from pipeline.actuarial.vectors import by_year
+from schemas.basis import Basis
+from schemas.errors import CheckError
+from schemas.product import Product
+from schemas.results import TOLERANCE, UNIT_COLUMNS, UNIT_RULES
+from schemas.views import GROSS_UNITS
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """The grid, its basis, and its `units`: the checked rows that someone survives to."""
+
+    grid: Grid
+    basis: Basis
+    units: pl.DataFrame
+    surrender: "Schedules | None" = None  # The cell `surrender_cell` there belongs to each cell here.
+
+
+def surrender_shares(product: Product) -> list[float]:
+    return by_year(product.surrender.share if product.surrender else {})
+
+
+def unit_schedules(
+    cells: pl.DataFrame, model: Model, assumptions: Assumptions, surrender: Assumptions | None = None
+) -> Schedules:
+    """Schedules for a sum assured of 1. `cells` has CELL_KEYS and a number `cell`."""
+    basis, cash_values = assumptions.basis, None
+    if surrender:
+        plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
+        cash_values = unit_schedules(plain.with_row_index("cell"), model, surrender)
+        cells = cells.with_columns(surrender_cell=position)
+
+    grid = contracts(cells, model, assumptions)
+    add_net_level(grid)
+    if basis.is_gross:
+        grid.add(surrender=_surrender_values(grid, model, cash_values.grid) if cash_values else 0.0)
+        add_gross_premium(grid, basis)
+    elif basis.method in METHODS:
+        add_modified(grid, assumptions)
+    else:
+        grid.add(valuation_premium=pl.col("net_premium"), reserve=pl.col("prospective"))
+        grid.add_to_cells(method=pl.lit("net_level"))
+    grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
+    return Schedules(grid, basis, _checked_units(grid, assumptions), cash_values)
+
+
+def _surrender_values(grid: Grid, model: Model, other: Grid) -> pl.Expr:
+    """The share of the reserve at t + 1 on the surrender basis, not below 0.
+
+    Where that basis lets no one live so long, the death benefit stands for its reserve.
+    """
+    cell = grid.each("surrender_cell")
+    next_year = (grid.rows["t"] + 1).clip(upper_bound=other.cells["years"].gather(cell))
+    found = other.rows.select("reserve", "D")[other.locate(cell, next_year)]
+    reserve = pl.when(found["D"] > 0).then(found["reserve"]).otherwise("death")
+    return product_vector(grid, model, surrender_shares) * reserve.clip(lower_bound=0)
+
+
+def _checked_units(grid: Grid, assumptions: Assumptions) -> pl.DataFrame:
+    # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
+    tolerance = TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1)
+    unused = {} if assumptions.basis.is_gross else dict.fromkeys(GROSS_UNITS, pl.lit(None, dtype=pl.Float64))
+    age = pl.col("t") + grid.each(assumptions.issue_age())
+    units = (
+        grid.rows.with_columns(cell=grid.each("cell"), age=age, tolerance=grid.each(tolerance), **unused)
+        .select("cell", pl.col("t", "age").cast(pl.Int16), *UNIT_COLUMNS, "D", "tolerance")
+        .filter(pl.col("D") != 0)
+    )
+    for rule, broken in UNIT_RULES.breaches(units):
+        cell, t = units.filter(broken).select("cell", "t").row(0)
+        product, issue_age = grid.cells.filter(cell=cell).select("product", assumptions.issue_age()).row(0)
+        raise CheckError(
+            f"The run failed its own check: {rule.field} {rule.reason}, first for product {product} at issue age "
+            f"{issue_age} and t = {t}, on basis {assumptions.name}. Look for extreme rates in that basis."
+        )
+    return units.drop("D", "tolerance")

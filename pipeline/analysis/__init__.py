@@ -1,0 +1,1 @@
+"""Questions about finished runs: one policy, the movement, the interest risk."""

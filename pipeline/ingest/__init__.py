@@ -1,0 +1,1 @@
+"""Reads configurations, portfolios, tables and rates from files as people save them."""

@@ -1,0 +1,122 @@
+"""Turns the configuration's bases into numbers: reads their files, fits their models, applies scenarios."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.actuarial.fitting import FitError, fit_vasicek
+from pipeline.actuarial.interest import shifted, yearly_rates
+from pipeline.actuarial.mortality import law_rates
+from pipeline.ingest.configuration import with_date
+from pipeline.ingest.mortality import read_mortality, swapped_sexes
+from pipeline.ingest.rates import read_history, read_spot_curve
+from pipeline.ingest.side_files import SideFile
+from schemas.basis import LOWEST_RATE, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
+from schemas.errors import Finding, InputError, Place
+from schemas.manifest import BASE, InputFile, Manifest
+from schemas.results import TABLES
+
+
+class AssumptionReader:
+    """Fills in a manifest's `bases`, and records there each file read and each fault found."""
+
+    def __init__(self, manifest: Manifest, folder: Path) -> None:
+        self._manifest, self._config, self._folder = manifest, manifest.configuration, folder
+        self._frames: dict[tuple[str, str], pl.DataFrame | None] = {}
+
+    def read(self) -> pl.DataFrame:
+        """Gives the `rates` table. A full run on a scenario has that scenario's bases as its own."""
+        config, chosen = self._config, self._manifest.scenario
+        scenarios = {BASE: chosen} | ({} if chosen else {name: name for name in config.scenarios})
+        tables = [pl.DataFrame(schema=TABLES["rates"])]
+        for key, scenario in scenarios.items():
+            bases = self._manifest.bases[key] = config.bases_under(scenario)
+            for name, basis in bases.items():
+                own = config.scenarios[scenario] if scenario else {}
+                path = (
+                    f"scenarios.{scenario}"
+                    if own.keys() & {"interest", "interest_shift"}
+                    else f"bases.{name}"
+                )
+                interest = self._interest(basis.interest, config.interest_shift(scenario), f"{path}.interest")
+                bases[name] = basis.model_copy(update={"interest": interest})
+                if key == BASE or "mortality" in own:
+                    rates = self._rates(basis.mortality)
+                    tables.append(
+                        rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name))
+                    )
+        return pl.concat(tables, how="diagonal")
+
+    def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
+        findings += [finding for finding in more if finding not in findings]
+
+    def _file(self, role: str, source: str, read: Callable[[str], SideFile]) -> pl.DataFrame | None:
+        """Each file is read once. None if it was refused."""
+        if (role, source) not in self._frames:
+            self._frames[role, source] = None
+            try:
+                found = read(with_date(source, self._manifest.valuation_date))
+            except InputError as error:
+                self._note(
+                    self._manifest.refusals, [replace(f, field=f.field or role) for f in error.findings]
+                )
+            else:
+                record = InputFile(
+                    role=role, file=found.file.name, sha256=found.file.sha256(), detected=found.detected
+                )
+                self._manifest.inputs.append(record)
+                self._manifest.notices += found.notices
+                self._frames[role, source] = found.frame
+        return self._frames[role, source]
+
+    def _rates(self, source: MortalitySource) -> pl.DataFrame:
+        male, female = (source.male, source.female) if isinstance(source, BySex) else (source, source)
+        tables = [self._table(male, "M"), self._table(female, "F")]
+        if any(table is None for table in tables):
+            return pl.DataFrame(schema=TABLES["rates"]).drop("scenario", "basis")
+        rates = pl.concat(table for table in tables if table is not None)
+        self._note(
+            self._manifest.findings,
+            swapped_sexes(rates, source if isinstance(source, str) else "configuration"),
+        )
+        return rates
+
+    def _table(self, source: str | Law, sex: str) -> pl.DataFrame | None:
+        if isinstance(source, Law):
+            return law_rates(source).select(
+                sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx"
+            )
+        codes = {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
+        rates = self._file(
+            "mortality", source, lambda name: read_mortality(name, self._folder, self._config.input, codes)
+        )
+        return None if rates is None else rates.filter(sex=sex)
+
+    def _interest(self, interest: Interest, shift: float, key: str) -> Interest:
+        """The interest as numbers. If it is refused, it comes back as it was, and the run stops before valuing."""
+        folder, options = self._folder, self._config.input
+        try:
+            if isinstance(interest, VasicekHistory):
+                history = self._file(
+                    "history", interest.history, lambda name: read_history(name, folder, options)
+                )
+                if history is None:
+                    return interest
+                interest = fit_vasicek(history, interest.step).model
+            elif isinstance(interest, SpotCurve) and isinstance(interest.spot, str):
+                curve = self._file("spot", interest.spot, lambda name: read_spot_curve(name, folder, options))
+                if curve is None:
+                    return interest
+                interest = SpotCurve(spot=dict(curve.rows()))
+            moved = shifted(interest, shift)
+            if all(LOWEST_RATE <= rate <= 1 for rate in yearly_rates(moved)):
+                return moved
+            reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
+        except FitError as error:
+            reason = str(error)
+        self._note(
+            self._manifest.refusals, [Finding("configuration", reason, key, (Place("configuration"),))]
+        )
+        return interest

@@ -1,0 +1,94 @@
+"""Turns a column of text into values under its file's conventions, reading each distinct text once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.ingest.conventions import Convention, Readings
+from pipeline.ingest.source import TYPED
+from schemas.errors import Place
+
+BLANKS = ("", "-", "null", "\\n", "n/a", "na")  # What exports write for "no value", in lower case.
+
+
+def trimmed(text: pl.Series) -> pl.Series:
+    """Without surrounding space or marks of no width, and null where nothing is left."""
+    text = text.str.strip_chars(" \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff")
+    return text.set(text == "", None) if (text == "").any() else text
+
+
+def as_shown(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_prefix(TYPED)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How to read one field."""
+
+    read: Callable[[pl.Series], Readings]
+    convention: Convention | None = None
+    codes: Mapping[str, str] | None = (
+        None  # The file's own codes, in lower case, and the text they stand for.
+    )
+    blanks: tuple[str, ...] = BLANKS
+    is_numeric: bool = False
+
+
+class Column:
+    """One field of one chunk. Creating it gives the convention its evidence; `values` then applies it."""
+
+    def __init__(self, field: str, text: pl.Series, rows: pl.Series, file: str, reader: Reader) -> None:
+        self._field, self._convention = field, reader.convention
+        self._index: pl.Series | None = None
+        if reader.is_numeric and not reader.codes and (digits := _plain_integers(text)) is not None:
+            self._readings, self._given = Readings(digits, digits), digits.is_not_null()
+            return
+        distinct = text
+        if text.head(2_000).n_unique() < 1_000 or not reader.is_numeric:
+            distinct, self._index = _distinct(text)
+        clean = trimmed(distinct)
+        if reader.codes:
+            key = clean.str.strip_prefix(TYPED).str.to_lowercase().fill_null("")
+            clean = key.replace_strict(reader.codes, default=None, return_dtype=pl.String).fill_null(clean)
+        short = (clean.str.len_bytes() <= 4).arg_true()
+        clean = clean.scatter(short.filter(clean.gather(short).str.to_lowercase().is_in(reader.blanks)), None)
+        self._readings, self._given = reader.read(clean), clean.is_not_null()
+
+        def locate(position: int) -> Place:
+            first = text.eq_missing(distinct[position]).arg_true()[0]
+            return Place(file, rows[first], (distinct[position] or "").removeprefix(TYPED))
+
+        if self._convention:
+            self._convention.observe(self._readings, field, locate)
+
+    def values(self) -> list[pl.Series]:
+        """The field, and the flag `unreadable:FIELD`."""
+        value = self._convention.pick(self._readings) if self._convention else self._readings.first
+        unreadable = self._given & value.is_null()
+        if self._index is not None:
+            value = value.gather(self._index)
+            unreadable = (
+                unreadable.gather(self._index)
+                if unreadable.any()
+                else unreadable.new_from_index(0, len(value))
+            )
+        return [value.alias(self._field), unreadable.alias(f"unreadable:{self._field}")]
+
+
+def _plain_integers(text: pl.Series) -> pl.Series | None:
+    for part in (text.head(100), text):
+        digits = part.cast(pl.Int64, strict=False)
+        if digits.null_count() > part.null_count():
+            return None
+    return digits.cast(pl.Float64)
+
+
+def _distinct(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct texts in order of appearance, and each row's position among them."""
+    coded = text.fill_null("").cast(pl.Categorical(pl.Categories.random()))
+    distinct = coded.unique(maintain_order=True)
+    codes = distinct.to_physical()
+    positions = pl.zeros(codes.sort()[-1] + 1, dtype=pl.UInt32, eager=True)
+    positions.scatter(codes, pl.int_range(len(codes), dtype=pl.UInt32, eager=True))
+    return distinct.cast(pl.String), positions.gather(coded.to_physical())

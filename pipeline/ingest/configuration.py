@@ -1,0 +1,75 @@
+"""Loads a configuration, and settles what it leaves open: the date and the portfolio's files."""
+
+import glob
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from pipeline.ingest.encoding import detect_encoding, text_blocks
+from pipeline.ingest.files import File
+from schemas import limits
+from schemas.config import Config, parse_config
+from schemas.errors import InputError, NotReadyError, Place
+
+
+def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, Path]:
+    """The configuration, and the folder that its paths start from. Overrides of None are left out."""
+    if isinstance(source, Mapping):
+        data, name, folder = dict(source), "configuration", Path.cwd()
+    else:
+        file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
+        data, name, folder = _read_toml(file), file.name, file.path.parent
+    return parse_config(
+        data | {key: value for key, value in overrides.items() if value is not None}, name
+    ), folder
+
+
+def _read_toml(file: File) -> dict[str, Any]:
+    text = b"".join(text_blocks(file, detect_encoding(file, None), limits.CONFIG_BYTES)).decode()
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        reason = (
+            f"This is not valid TOML: {error}. Write decimals with a point, and text and paths in 'quotes'"
+        )
+        raise file.fault("configuration", reason, int(line[1]) if line else None) from None
+
+
+def valuation_date(config: Config, today: date) -> date:
+    """`last_month_end` is the last day of the month before `today`'s."""
+    if isinstance(config.valuation_date, date):
+        return config.valuation_date
+    return today.replace(day=1) - timedelta(days=1)
+
+
+def with_date(pattern: str, day: date) -> str:
+    """Fills in `{date:%Y%m}`, or a bare `{date}`."""
+    return re.sub(r"\{date(?::([^}]*))?\}", lambda found: day.strftime(found[1] or "%Y-%m-%d"), pattern)
+
+
+def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
+    """Each file once. Every entry must match something, or part of the book would go missing unnoticed."""
+    if not config.portfolio:
+        reason = "is needed. Name the policy file in the configuration, or with --portfolio"
+        raise InputError.at(Place("configuration"), "configuration", reason, "portfolio")
+    paths: dict[Path, Path] = {}
+    for entry in config.portfolio:
+        pattern = with_date(entry, day)
+        matches = [pattern]
+        if not (folder / pattern).exists():
+            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
+            matches = sorted(
+                path for path in found if not Path(path).name.startswith("~$")
+            )  # Excel's lock files
+        if not matches:
+            reason = "No such file is there. Check the path, which starts from the configuration's folder"
+            raise NotReadyError.at(
+                Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio"
+            )
+        for match in matches:
+            paths.setdefault((folder / match).resolve(), Path(match))
+    return [File.at(path, folder) for path in paths.values()]

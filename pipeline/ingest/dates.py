@@ -1,0 +1,93 @@
+"""Dates as people write them, read day first and month first."""
+
+from datetime import date
+
+import polars as pl
+
+from pipeline.ingest.conventions import Readings
+from pipeline.ingest.source import TYPED
+
+_MONTH_NAMES = (
+    "jan january januari",
+    "feb february februari peb pebruari",
+    "mar march maret mrt",
+    "apr april",
+    "may mei",
+    "jun june juni",
+    "jul july juli",
+    "aug august agu ags agt agust agustus",
+    "sep sept september",
+    "oct october okt oktober",
+    "nov november nop nopember",
+    "dec december des desember",
+)
+_MONTHS = {name: str(number) for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+
+_WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|senin|selasa|rabu|kamis|jum'?at|sabtu|minggu),? "
+_TIME = (
+    r"(?:,? |t|:)[0-9]{1,2}[:.][0-9]{2}(?:[:.][0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]m)?"
+    r" ?(?:z|utc|wib|wita|wit|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
+)
+_S, _N, _Y4, _Y = "[-/. ]", "[0-9]{1,2}", "[0-9]{4}", "[0-9]{4}|[0-9]{2}"
+_NAME, _TH = "(?P<m>[a-z]+)", "(?:st|nd|rd|th)?"
+
+# Forms with one reading.
+_CERTAIN = (
+    f"(?P<y>{_Y4}){_S}(?P<m>{_N}|[a-z]+){_S}(?P<d>{_N})",
+    f"(?P<y>{_Y4})(?P<m>[0-9]{{2}})(?P<d>[0-9]{{2}})(?:t?[0-9]{{6}})?",
+    f"(?P<d>{_N}){_TH}{_S}?{_NAME}[-/., ]*(?P<y>{_Y})",
+    f"{_NAME}[-/. ]+(?P<d>{_N}){_TH}[-/., ]+(?P<y>{_Y})",
+)
+# Forms in which `d` and `m` may be the other way round.
+_EITHER = (
+    f"(?P<d>{_N}){_S}(?P<m>{_N}){_S}(?P<y>{_Y})",
+    f"(?P<d>{_N})(?P<m>[0-9]{{2}})(?P<y>{_Y4})",
+)
+# A year or a month, read as its first day.
+_PERIODS = (
+    f"(?P<y>{_Y4})(?:[-/. m]?(?P<m>{_N}))?(?P<d>)",
+    f"(?P<m>{_N}){_S}(?P<y>{_Y4})(?P<d>)",
+    f"{_NAME}{_S}+(?P<y>{_Y})(?P<d>)",
+)
+_EXCEL_DAY_0 = date(1899, 12, 30)
+
+
+def _possible(day: pl.Expr) -> pl.Expr:
+    """1900-01-01 and 9999-12-31 are what systems write for "unknown"."""
+    return pl.when(day.dt.year().is_between(1901, 2200)).then(day)
+
+
+def _assemble(form: str, last_year: int, *, swap: bool = False) -> pl.Expr:
+    parts = pl.col("text").str.extract_groups(f"^(?:{form})$").struct
+    day, month = (parts.field(name) for name in ("md" if swap else "dm"))
+    year = parts.field("y").cast(pl.Int32)
+    year = (
+        pl.when(parts.field("y").str.len_bytes() == 2)
+        .then(last_year - (last_year - year) % 100)
+        .otherwise(year)
+    )
+    text = pl.format("{}-{}-{}", year, month.replace(_MONTHS).fill_null("1"), day.replace("", "1"))
+    return _possible(text.str.to_date("%Y-%m-%d", strict=False))
+
+
+def read_dates(text: pl.Series, last_year: int, *, periods: bool = False) -> Readings:
+    """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`."""
+    frame = pl.DataFrame({"text": text})
+    if text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
+        iso = frame.select(_possible(pl.col("text").str.to_date("%Y-%m-%d", strict=False))).to_series()
+        return Readings(iso, iso)
+    tidy = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ")
+    frame = frame.select(tidy.str.replace(_WEEKDAY, "").str.replace(_TIME, ""))
+    serial = pl.col("text").str.extract(f"^{TYPED}?([1-9][0-9]{{4}})(?:[.,][0-9]+)?$").cast(pl.Int32)
+    certain = [_possible(_EXCEL_DAY_0 + pl.duration(days=serial))]
+
+    def in_use(forms: tuple[str, ...]) -> list[str]:
+        return [form for form in forms if frame["text"].str.contains(f"^(?:{form})$").any()]
+
+    certain += [_assemble(form, last_year) for form in in_use(_CERTAIN + (_PERIODS if periods else ()))]
+    frame, either = frame.with_columns(certain=pl.coalesce(certain)), in_use(_EITHER)
+    dmy, mdy = frame.select(
+        pl.coalesce("certain", *(_assemble(form, last_year, swap=swap) for form in either)).alias(str(swap))
+        for swap in (False, True)
+    )
+    return Readings(dmy, mdy)

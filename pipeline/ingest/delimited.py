@@ -1,0 +1,171 @@
+"""CSV and its kin.
+
+Polars reads a block of lines when the block is provably regular: one record to a line, each with the same
+number of fields. Any other block goes through Python's `csv`, which can name the line at fault.
+"""
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+import polars as pl
+
+from pipeline.ingest.encoding import detect_encoding, text_blocks
+from pipeline.ingest.files import File
+from pipeline.ingest.source import Row, Source, is_totals, text_frame
+from schemas import limits
+from schemas.config import InputOptions
+from schemas.errors import InputError
+
+BLOCK_BYTES = 16 * limits.MIB
+_PIECE_BYTES = 256 * 1024
+_SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+_OPEN_QUOTE = (
+    'A quote (") opens here and is not closed, or the file is cut short. Close it, or export the file again'
+)
+
+
+def delimited_sources(file: File, options: InputOptions) -> list[Source]:
+    """The file under each separator that it may have."""
+    encoding = detect_encoding(file, options.encoding)
+    declared = re.match(rb'(?i)"?sep=([,;\t|])', next(text_blocks(file, encoding, 4096), b""))
+    settled = options.separator or (declared and declared[1].decode())
+    return [Delimited(file, encoding, separator) for separator in ([settled] if settled else _SEPARATORS)]
+
+
+class Delimited(Source):
+    def __init__(self, file: File, encoding: str, separator: str) -> None:
+        super().__init__(file.name, encoding=encoding, separator=_SEPARATORS[separator])
+        self._file, self._encoding, self._separator = file, encoding, separator
+
+    def _lines(self) -> Iterator[str]:
+        for block in text_blocks(self._file, self._encoding, 64 * 1024):
+            yield from block.decode().split("\n")[:-1]
+
+    def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, int, list[str]]]:
+        """The first line, last line and cells of each record. One blank line is added, to show an open quote."""
+        reader = csv.reader(
+            (line + "\n" for line in chain(lines, [""])), delimiter=self._separator, skipinitialspace=True
+        )
+        start = first
+        try:
+            for cells in reader:
+                yield start, first + reader.line_num - 1, cells
+                start = first + reader.line_num
+        except csv.Error:
+            reason = f"A field is longer than the limit of {csv.field_size_limit():,} characters. Look for an open quote"
+            raise self.fault("too_large", reason, start) from None
+
+    def rows(self) -> Iterator[Row]:
+        return ((start, cells) for start, _, cells in self._records(self._lines(), 1))
+
+    def head(self) -> list[Row]:
+        rows: list[Row] = []
+        for row in islice(self.rows(), limits.HEADER_ROWS):
+            self.check_width(len(row[1]), row[0])
+            rows.append(row)
+        return rows
+
+    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
+        line, width = self._layout(header)
+        skip, open_record = line - 1, b""
+        for block in text_blocks(self._file, self._encoding, BLOCK_BYTES):
+            while skip and block:
+                block, skip = block.partition(b"\n")[2], skip - 1
+            frames = []
+            pieces = [block] if block else []
+            while pieces:
+                piece = open_record + pieces.pop()
+                frame, open_record = self._read_regular(piece, line, width), b""
+                if frame is None and len(piece) > 2 * limits.LINE_BYTES + _PIECE_BYTES:
+                    pieces += _split(piece)[::-1]
+                    continue
+                if frame is None:
+                    frame, open_record = self._read_by_line(piece, line, width)
+                    line += piece.count(b"\n") - open_record.count(b"\n")
+                else:
+                    line += frame.height
+                frames.append(frame)
+            if frames:
+                yield self._without_spill(pl.concat(frames), len(header[1]))
+        if open_record:
+            raise self.fault("truncated_file", _OPEN_QUOTE, line)
+
+    def _layout(self, header: Row) -> tuple[int, int]:
+        """The line after the header, and the number of fields that each row must have.
+
+        That is the header's, unless the header or the rows alone end in spare separators.
+        """
+        number, names = header
+        records = (record for record in self._records(self._lines(), 1) if record[0] >= number)
+        _, last, _ = next(records)
+        named = max(i for i, name in enumerate(names) if name.strip()) + 1
+        sample = [cells for _, _, cells in islice(records, 20) if any(cells) and not is_totals(cells)]
+        widths = {len(cells) for cells in sample}
+        if len(widths) == 1 and (width := widths.pop()) >= named and not any(sample[0][len(names) :]):
+            self.check_width(width, last + 1)
+            return last + 1, width
+        return last + 1, len(names)
+
+    def _without_spill(self, frame: pl.DataFrame, width: int) -> pl.DataFrame:
+        spare = frame.columns[width:-1]
+        for column in spare:
+            if (filled := frame.filter(pl.col(column).str.strip_chars() != "")).height:
+                raise self._ragged(filled["row"][0], int(column) + 1, width)
+        return frame.drop(spare)
+
+    def _ragged(self, line: int, fields: int, width: int) -> InputError:
+        if fields < width:
+            remedy = "The file may be cut short: export it again, or complete or remove the line"
+        else:
+            remedy = f"Put quotes around any value that holds a {self.detected['separator']}"
+        return self.fault("ragged_row", f"This line has {fields} fields where {width} belong. {remedy}", line)
+
+    def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
+        quoted, separator = b'"' in block, self._separator
+        if (quoted and block.count(b'"') % 2) or block.count(separator.encode()) < (width - 1) * (
+            lines := block.count(b"\n")
+        ):
+            return None
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
+        with suppress(pl.exceptions.PolarsError):
+            # The header line keeps Polars from taking the first bytes for a mark or a compression format.
+            text = separator.join(schema).encode() + b"\n" + block
+            frame = pl.read_csv(text, schema=schema, separator=separator, quote_char='"' if quoted else None)
+            inner = 0
+            if quoted:
+                if any(frame.select(pl.all().str.contains('"', literal=True).any()).row(0)):
+                    return None
+                inner = sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
+            # Polars refuses a long row but pads a short one. With none long, this count shows none is short.
+            if frame.height == lines and block.count(separator.encode()) - inner == (width - 1) * lines:
+                return frame.with_columns(row=pl.int_range(line, line + lines, dtype=pl.Int64))
+        return None
+
+    def _read_by_line(self, block: bytes, line: int, width: int) -> tuple[pl.DataFrame, bytes]:
+        """The block's rows, and the lines of a last record whose quote is still open."""
+        lines, rows = block.decode().split("\n")[:-1], []
+        for start, end, cells in self._records(lines, line):
+            spanned = lines[start - line : end - line + 1]
+            if spanned and end == line + len(lines):
+                return text_frame(rows, width), "".join(text + "\n" for text in spanned).encode()
+            if len(spanned) > 1 and all(text.count(self._separator) >= width - 1 for text in spanned if text):
+                raise self.fault("open_quote", _OPEN_QUOTE, start)  # A stray quote has swallowed whole rows.
+            if len(cells) == width:
+                rows.append((start, cells))
+            elif is_totals(cells):
+                self.totals.add(start)
+            elif "".join(cells).strip():
+                raise self._ragged(start, len(cells), width)
+        return text_frame(rows, width), b""
+
+
+def _split(block: bytes) -> list[bytes]:
+    pieces, start = [], 0
+    while start < len(block):
+        end = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
+        pieces.append(block[start:end])
+        start = end
+    return pieces

@@ -1,0 +1,69 @@
+"""Numbers as people write them, read with a decimal point and with a decimal comma."""
+
+import polars as pl
+
+from pipeline.ingest.conventions import Readings
+from pipeline.ingest.source import TYPED
+
+_CURRENCY = r"(?i)^([-+(]?)\s*(?:rp\.?|idr|usd|us\$|\$)\s*|\s*(?:idr|usd|rupiah)$"
+_GAP = r"[ '’\u00a0\u202f]"
+
+
+def _bare(text: pl.Expr) -> pl.Expr:
+    """Without a currency, a closing ",-", or an accountant's way to write a minus."""
+    return (
+        text.str.replace("−", "-", literal=True)
+        .str.replace_all(_CURRENCY, "${1}")
+        .str.replace(r"^\((.*)\)$", "-${1}")
+        .str.replace(r"([0-9])([.,])-{1,2}$", "${1}${2}00")
+        .str.replace(r"^([0-9].*[0-9])-$", "-${1}")
+    )
+
+
+def _reading(text: pl.Series, decimal: str, group: str) -> pl.Series:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:[{group}][0-9]{{3}})+|(?:{_GAP}[0-9]{{3}})+)(?:[{decimal}][0-9]*)?"
+    plain = rf"(?:[0-9]+(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    valid = text.str.contains(rf"^[-+]?(?:{grouped}|{plain})$")
+    if not valid.any():
+        return pl.Series(dtype=pl.Float64).clear(len(text))
+    marks = dict.fromkeys(f"{group} '’\u00a0\u202f", "") | {decimal: "."}
+    return text.str.replace_many(marks).cast(pl.Float64, strict=False).set(~valid.fill_null(False), None)
+
+
+def read_numbers(text: pl.Series, *, percent: bool = False) -> Readings:
+    """Reads trimmed text. With `percent`, 4,75 % is 0.0475; without, it is unreadable."""
+    first, second = _reading(text, ".", ","), _reading(text, ",", ".")
+    odd = (first.is_null() & second.is_null() & text.is_not_null()).arg_true()
+    if odd.len():
+        readings = _read_dressed(text.gather(odd), percent)
+        first, second = first.scatter(odd, readings.first), second.scatter(odd, readings.second)
+    return Readings(first, second)
+
+
+def _read_dressed(text: pl.Series, percent: bool) -> Readings:
+    """The slower way, for the texts that are more than digits and marks."""
+    in_percent = text.str.ends_with("%") & percent
+    if percent:
+        text = text.str.strip_suffix("%").str.strip_chars_end()
+    is_neutral = text.str.starts_with(TYPED) | text.str.contains(r"(?i)^[-+]?(inf|infinity|nan)$")
+    neutral = text.str.strip_prefix(TYPED).cast(pl.Float64, strict=False)
+    bare = pl.select(_bare(pl.lit(text.set(is_neutral, None)))).to_series()
+
+    def value(decimal: str, group: str) -> pl.Series:
+        number = neutral.zip_with(is_neutral, _reading(bare, decimal, group))
+        return divided(number, 100).zip_with(in_percent, number) if percent else number
+
+    return Readings(value(".", ","), value(",", "."))
+
+
+def divided(number: pl.Series, scale: int) -> pl.Series:
+    """Rounds off the division's error, so that 5.24 per mille is the same double as 0.00524."""
+    return number if scale == 1 else (number / scale).round_sig_figs(15)
+
+
+def read_whole_numbers(text: pl.Series) -> Readings:
+    """Ages, terms and counts. `20.0` is 20 in any file, and they are no evidence of how amounts are written."""
+    readings = read_numbers(text.str.replace(r"^([0-9]+)[.,]0{1,2}$", "${1}"))
+    nothing = pl.Series([False])
+    first, second = readings.first, readings.second
+    return Readings(first.fill_null(second), second.fill_null(first), proof=(nothing, nothing))

@@ -1,0 +1,79 @@
+"""What every file format gives: rows of text, each with the number that the user sees."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, datetime
+from itertools import islice
+
+import polars as pl
+
+from schemas import limits
+from schemas.errors import InputError, Place
+
+Row = tuple[int, list[str]]
+
+# Leads a number that its file holds as a number, not as text. No decimal convention applies to it.
+TYPED = "\ue000"
+
+TOTAL_LABEL = r"(?i)^\s*(grand\s*|sub[\s-]*)?(totals?|jumlah)([\s:].*)?$"
+_FIGURE = re.compile(rf"(?i)=.*|[{TYPED}\s(:-]*(rp|idr|usd|\$)?[\d\s.,)e+%-]*(polis|policies|rows|records)?")
+
+
+def is_totals(cells: Sequence[str | None]) -> bool:
+    """A label such as "Total" or "Jumlah", and beside it nothing but figures."""
+    words = [text for cell in cells if (text := (cell or "").strip()) and not _FIGURE.fullmatch(text)]
+    return bool(words) and all(re.match(TOTAL_LABEL, word) for word in words)
+
+
+def cell_text(value: object) -> str:
+    """A typed value as text that reads the same in every convention."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{TYPED}{value!r}"
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    return "" if value is None else str(value)
+
+
+def text_frame(rows: Sequence[Row], width: int) -> pl.DataFrame:
+    """`row`, and a column of text for each position, named "0", "1" and so on."""
+    columns = {
+        str(i): [cells[i] or None if i < len(cells) else None for _, cells in rows] for i in range(width)
+    }
+    frame = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+    return frame.with_columns(row=pl.Series([number for number, _ in rows], dtype=pl.Int64))
+
+
+class Source(ABC):
+    """One way to read a file: a sheet of a workbook, say, or a text file with one separator."""
+
+    def __init__(self, name: str, **detected: str) -> None:
+        self.name = name
+        self.detected = detected
+        self.totals: set[int] = set()  # Totals rows that were skipped.
+        self.notices: list[str] = []
+
+    @abstractmethod
+    def rows(self) -> Iterator[Row]:
+        """Every row from the top, one at a time."""
+
+    def head(self) -> list[Row]:
+        """The rows in which to look for the header."""
+        return list(islice(self.rows(), limits.HEADER_ROWS))
+
+    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
+        """The rows below the header, as `text_frame`s. Columns that are not `wanted` may be left out."""
+        number, names = header
+        rows = (row for row in self.rows() if row[0] > number and any(row[1]))
+        while batch := list(islice(rows, 1_000_000 // max(len(names), 10))):
+            yield text_frame(batch, len(names))
+
+    def fault(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> InputError:
+        return InputError.at(Place(self.name, row), rule, reason, field)
+
+    def check_width(self, width: int, row: int | None = None) -> None:
+        if width > limits.COLUMNS:
+            reason = (
+                f"The file has more than the limit of {limits.COLUMNS:,} columns. Export only those in use"
+            )
+            raise self.fault("too_large", reason, row)

@@ -1,0 +1,33 @@
+"""A run's per-policy results as Polars frames, the same as the SQL views of those names."""
+
+import polars as pl
+
+from pipeline.warehouse.store import Store
+from schemas.views import GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+
+
+def reserves(store: Store) -> pl.LazyFrame:
+    booked = store.scan("booked")
+    kept = {
+        column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)
+    }
+    joined = booked.join(store.scan("cells"), on="cell", maintain_order="left")
+    return joined.select(*RESERVES_COLUMNS, *kept).rename(kept)
+
+
+def schedule_amounts() -> dict[str, pl.Expr]:
+    def term(unit: str, amount: str | None) -> pl.Expr:
+        product = pl.col(unit) * pl.col(amount) if amount else pl.col(unit)
+        return pl.when(pl.col(unit) != 0).then(product).otherwise(0.0) if unit in GROSS_UNITS else product
+
+    return {
+        name: pl.sum_horizontal((term(*part) for part in parts.items()), ignore_nulls=False)
+        for name, parts in SCHEDULE_AMOUNTS.items()
+    }
+
+
+def schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:
+    """Each policy's rows in order of `t`: its cell's unit schedule times its own amounts."""
+    amounts = booked.select("policy_id", "cell", "exact_sum", "exact_premium")
+    joined = amounts.join(units, on="cell", maintain_order="left_right")
+    return joined.select("policy_id", "t", "age", **schedule_amounts())

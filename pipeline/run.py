@@ -1,0 +1,129 @@
+"""The order of the steps, written once for the Prefect flow, `--direct`, `validate` and the Python API."""
+
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from pipeline import steps
+from pipeline.ingest.configuration import load_config, valuation_date
+from pipeline.progress import progress
+from pipeline.warehouse import database
+from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.store import FolderStore, Store
+from schemas.config import Config
+from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
+from schemas.manifest import Manifest
+
+_PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "openpyxl", "xlrd")
+
+
+class Runner:
+    """Runs steps here and now. The flow's runner makes each one a Prefect task instead."""
+
+    def call(self, step: Callable[..., None], *arguments: Any) -> None:
+        step(*arguments)
+
+    def map(self, step: Callable[..., None], store: Store, batches: Sequence[steps.BatchPlan]) -> None:
+        for number, batch in enumerate(batches, 1):
+            self.call(step, store, batch)
+            if len(batches) > 1:
+                progress(f"  batch {number} of {len(batches)}")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to value."""
+
+    config: Config
+    folder: Path  # Where the configuration's paths start.
+    valuation_date: date
+    scenario: str | None = None
+
+    @classmethod
+    def load(
+        cls,
+        source: str | Path | Mapping[str, Any],
+        *,
+        today: date | None = None,
+        scenario: str | None = None,
+        **overrides: Any,
+    ) -> Self:
+        config, folder = load_config(source, **overrides)
+        if scenario is not None and scenario not in config.scenarios:
+            reason = f'there is no scenario "{scenario}". {did_you_mean(scenario, config.scenarios)}'
+            raise InputError.at(Place("configuration"), "configuration", reason, "scenarios")
+        return cls(config, folder, valuation_date(config, today or date.today()), scenario)
+
+    @property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.folder / self.config.warehouse)
+
+
+def value_into(
+    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None
+) -> None:
+    """Values the job's portfolio, or `policies` in its place."""
+    store.save(
+        Manifest(
+            valuation_date=job.valuation_date,
+            scenario=job.scenario,
+            configuration=job.config,
+            kept=job.config.kept,
+        )
+    )
+    progress("Reading the tables and the portfolio")
+    runner.call(steps.ingest, store, job.folder, policies)
+    progress("Validating")
+    runner.call(steps.validate, store)
+    progress("Computing commutation columns")
+    runner.call(steps.commutation, store)
+    progress(f"Valuing {store.manifest().valued:,} policies")
+    runner.map(steps.reserves, store, steps.plan_batches(store))
+    progress("Checking the totals")
+    runner.call(steps.check, store)
+
+
+def save(store: FolderStore, warehouse: Warehouse) -> None:
+    with store.editing() as manifest:
+        manifest.run_id, manifest.completed_at = store.folder.name, datetime.now(UTC)
+        manifest.packages = {"python": platform.python_version()} | {
+            name: version(name) for name in _PACKAGES
+        }
+    warehouse.seal(store.folder)
+
+
+def load(warehouse: Warehouse, run_id: str) -> None:
+    try:
+        published = database.publish(warehouse)
+    except WarehouseBusyError:
+        raise UnpublishedError(
+            f"The results are saved as run {run_id}, but {warehouse.database} is open in another program.\n"
+            f'Close it there, and then run: cadangan publish --warehouse "{warehouse.folder}"\n'
+            "The next run would also load them."
+        ) from None
+    for error in published.damaged:
+        if error.folder.name == run_id:
+            raise error
+        progress(str(error))
+
+
+def run(job: Job, runner: Runner, on_saved: Callable[[FolderStore], None]) -> str:
+    """Values the job into a new run of its warehouse, and gives the run's id.
+
+    `on_saved` gets the results before they are loaded, since they stand even if DuckDB is busy.
+    """
+    warehouse = job.warehouse
+    database.check_format(warehouse)
+    with warehouse.staging() as folder:
+        value_into(FolderStore(folder), job, runner)
+        runner.call(save, FolderStore(folder), warehouse)
+    on_saved(FolderStore(warehouse.find(folder.name).folder))
+    progress("Loading DuckDB")
+    runner.call(load, warehouse, folder.name)
+    return folder.name

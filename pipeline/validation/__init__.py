@@ -1,0 +1,1 @@
+"""Sorts the rows read into valued, excluded and rejected."""

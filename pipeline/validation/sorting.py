@@ -1,0 +1,103 @@
+"""Applies the rules to a chunk of rows. Each row ends in exactly one of three tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+import polars.selectors as cs
+
+from pipeline.actuarial.model import Model
+from pipeline.ingest.columns import as_shown
+from pipeline.validation.facts import premium_term, with_facts
+from schemas.policies import FIELDS, LIVES, PLAUSIBLE_AGES, SINGLE_PREMIUM, policy_rules, read_dtypes
+from schemas.results import TABLES
+from schemas.rules import Rule, Rules
+from schemas.views import KEPT
+
+
+@dataclass(frozen=True)
+class Sorted:
+    policies: pl.DataFrame
+    excluded: pl.DataFrame
+    rejects: pl.DataFrame  # One row for each fault.
+    warnings: pl.DataFrame
+
+
+def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl.DataFrame:
+    """The breaches in the shape of `rejects`, with each value as the file has it."""
+    found = [pl.DataFrame(schema=TABLES["rejects"])]
+    for rule, broken in breaches:
+        text = f"text:{rule.field}"
+        value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
+        shown = rows.select("file", "row", "policy_id", field=pl.lit(rule.field), value=value).filter(broken)
+        found.append(shown.with_columns(reason=pl.lit(rule.reason), rule=pl.lit(rule.name)))
+    return pl.concat(found)
+
+
+def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sorted:
+    rows = with_facts(chunk, models)
+    breaches = rules.breaches(rows)
+    good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+    has_both_ages = any(
+        f"text:issue_age{life}" in rows and f"text:birth_date{life}" in rows for life in LIVES
+    )
+    excluded = good.select("policy_id", pl.col("exclusion").alias("reason"), "product", "file", "row")
+    return Sorted(
+        policies=_policies(good),
+        excluded=excluded.drop_nulls("reason").cast(pl.Schema(TABLES["excluded"])),
+        rejects=faults(rows, breaches),
+        warnings=faults(good, PLAUSIBLE_AGES.breaches(good) if has_both_ages else []),
+    )
+
+
+def _policies(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows to value as the engine takes them: defaults filled in, and a second life only where insured."""
+    frequency = pl.col("premium_frequency")
+
+    def second(column: str) -> pl.Expr:
+        return pl.when("joint").then(column)
+
+    return (
+        rows.select(
+            "file",
+            "row",
+            "policy_id",
+            "product",
+            "sex",
+            "issue_date",
+            "sum_assured",
+            "gross_premium",
+            "birth_date",
+            "nearest_age",
+            cs.starts_with(KEPT),
+            "exclusion",
+            issue_age="last_age",
+            term=pl.col("term").cast(pl.Int16),
+            premium_term=premium_term().cast(pl.Int16),
+            premium_frequency=pl.when(frequency != SINGLE_PREMIUM)
+            .then(frequency)
+            .otherwise(1)
+            .cast(pl.Int16),
+            sex_2=second("sex_2"),
+            birth_date_2=second("birth_date_2"),
+            issue_age_2=second("last_age_2"),
+            nearest_age_2=second("nearest_age_2"),
+            mortality_multiplier=pl.col("mortality_multiplier").fill_null(1.0),
+            policy_count=pl.col("policy_count").fill_null(1).cast(pl.Int32),
+            status=pl.col("status").fill_null("in_force"),
+        )
+        .filter(pl.col("exclusion").is_null())
+        .drop("exclusion")
+    )
+
+
+def sort_again(policies: pl.DataFrame, model: Model) -> Sorted:
+    """Sorts one run's valid policies under another model, where they may have expired or no longer fit."""
+    dtypes = read_dtypes(model.plans)
+    rows = policies.with_columns(
+        pl.col("product").cast(pl.String).cast(dtypes.pop("product"), strict=False),
+        *(pl.col(field).cast(dtype) for field, dtype in dtypes.items()),
+        *(pl.lit(False).alias(f"unreadable:{field}") for field in FIELDS),
+        *(pl.col(f"issue_age{life}").alias(f"last_age{life}") for life in LIVES),
+    )
+    return sort_rows(rows, policy_rules(model.plans, ["product", "issue_age", "issue_age_2"]), [model])

@@ -1,0 +1,107 @@
+"""The checks that need all rows at once, made in bounded memory: duplicate ids and outlying sums."""
+
+import polars as pl
+
+from pipeline.validation.sorting import faults
+from pipeline.warehouse.store import Store
+from schemas.errors import EXAMPLES, Finding, Place
+from schemas.policies import UNIQUE_IDS
+
+HASHES_AT_ONCE = 12_000_000
+SUSPECTS_AT_ONCE = 500_000
+OUTLIER_RATIO = 200
+
+_PLACE = ("file", "row", "policy_id")
+
+
+def reject_duplicates(store: Store, rows_read: int) -> None:
+    """Rejects every row whose id stands twice, so that the order of the rows decides nothing."""
+    tables = [table for table in ("policies", "excluded", "rejected_rows") if store.parts(table)]
+    if not tables:
+        return
+    ids = pl.concat(store.scan(table).select(_PLACE) for table in tables).drop_nulls("policy_id")
+    key, shares, found = pl.col("policy_id").hash(), -(-rows_read // HASHES_AT_ONCE), 0
+    for share in range(shares):
+        hashes = ids.select(key).filter(pl.col("policy_id") % shares == share).collect().to_series().sort()
+        repeated = hashes.filter(hashes == hashes.shift()).unique()
+        for start in range(0, len(repeated), SUSPECTS_AT_ONCE):
+            suspects = ids.filter(key.is_in(repeated.slice(start, SUSPECTS_AT_ONCE).implode())).collect()
+            suspects = suspects.sort("policy_id", "file", "row").with_columns(
+                pl.col("policy_id").alias("text:policy_id")
+            )
+            store.put("rejects", f"duplicates-{found:06}", faults(suspects, UNIQUE_IDS.breaches(suspects)))
+            found += 1
+    if found:
+        _withdraw(store, store.scan("rejects").filter(rule="duplicate").select("policy_id"))
+
+
+def _withdraw(store: Store, duplicates: pl.LazyFrame) -> None:
+    for table in ("policies", "excluded"):
+        for part in store.parts(table):
+            rows = store.read(table, [part])
+            own = (
+                duplicates.filter(pl.col("policy_id").is_in(rows["policy_id"].implode()))
+                .collect()
+                .to_series()
+            )
+            doubled = pl.col("policy_id").is_in(own.implode())
+            store.put("rejected_rows", f"{table}-{part}", rows.filter(doubled).select(_PLACE))
+            store.put(table, part, rows.filter(~doubled))
+
+
+def warn_of_outliers(store: Store) -> None:
+    """Warns of sums assured that are 0, or hundreds of times off their product's median."""
+    if not store.parts("policies"):
+        return
+    policies, amount = store.scan("policies"), pl.col("sum_assured")
+    counts = (
+        policies.group_by("product", band=(amount.clip(1e-9).log10() * 10).round())
+        .len()
+        .collect()
+        .sort("band")
+    )
+    middle = pl.col("band").filter(pl.col("len").cum_sum() * 2 >= pl.col("len").sum()).first()
+    medians = counts.group_by("product").agg(
+        median=10 ** (middle / 10), low=pl.min("band"), high=pl.max("band")
+    )
+    reason = f"is 0, or about {OUTLIER_RATIO} times or more off its product's median. Check the separators and the unit"
+    for number, (product, median, low, high) in enumerate(medians.sort("product").rows()):
+        floor, ceiling = max(median / OUTLIER_RATIO, 1e-8), median * OUTLIER_RATIO
+        if 10 ** ((low - 1) / 10) < floor or 10 ** ((high + 1) / 10) > ceiling:
+            outliers = policies.filter(~amount.is_between(floor, ceiling), product=product).select(
+                *_PLACE,
+                field=pl.lit("sum_assured"),
+                value=amount.cast(pl.String).str.strip_suffix(".0"),
+                reason=pl.lit(reason),
+                rule=pl.lit("outlier"),
+            )
+            store.put("warnings", f"outliers-{number:06}", outliers.collect())
+
+
+def grouped_findings(store: Store) -> list[Finding]:
+    """The rejects and warnings by rule and field, the most frequent first, each with its first examples."""
+    findings = []
+    for table in ("rejects", "warnings"):
+        if not store.parts(table):
+            continue
+        found = store.scan(table)
+        counts = (
+            found.group_by("rule", "field")
+            .len()
+            .collect()
+            .sort("len", "field", "rule", descending=[True, False, False])
+        )
+        for rule, field, count in counts.rows():
+            examples = found.filter(rule=rule, field=field).head(EXAMPLES).collect()
+            places = tuple(Place(*row) for row in examples.select("file", "row", "value", "policy_id").rows())
+            findings.append(
+                Finding(
+                    rule,
+                    examples["reason"][0],
+                    field,
+                    places,
+                    count,
+                    "error" if table == "rejects" else "warning",
+                )
+            )
+    return findings

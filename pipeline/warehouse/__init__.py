@@ -1,0 +1,1 @@
+"""Run folders and the DuckDB file that is loaded from them."""

@@ -1,0 +1,64 @@
+"""Opens the DuckDB file, waiting while another program holds it."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from pipeline.progress import progress
+from pipeline.warehouse.files import refuse_newer
+from schemas.errors import CadanganError, WarehouseBusyError
+
+Connection = duckdb.DuckDBPyConnection
+
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "storage_compatibility_version": "v1.0.0",  # So that 1.x clients can open the file.
+    "autoinstall_known_extensions": False,  # DuckDB would otherwise download them.
+}
+_BUSY = ("lock", "being used by another process", "already open", "different configuration")
+
+
+def patience() -> float:
+    """Seconds to wait for a busy database."""
+    try:
+        return float(os.environ.get("CADANGAN_BUSY_SECONDS", 30))
+    except ValueError:
+        raise CadanganError("CADANGAN_BUSY_SECONDS must be a number of seconds.") from None
+
+
+def _open(path: Path, read_only: bool, seconds: float) -> Connection:
+    deadline, told = time.monotonic() + seconds, False
+    while True:
+        try:
+            return duckdb.connect(path, read_only=read_only, config=_SETTINGS)
+        except duckdb.Error as error:
+            message = str(error).replace(str(path), "").lower().replace("block", "")
+            if not any(sign in message for sign in _BUSY):
+                raise CadanganError(
+                    f"{path} cannot be opened: {error}\nIf it is damaged, move it away and run cadangan publish."
+                ) from None
+        if time.monotonic() >= deadline:
+            raise WarehouseBusyError(f"{path} is open in another program. Close it there, and try again.")
+        if not told:
+            progress(f"Waiting up to {seconds:.0f} s for another program to close {path.name}")
+            told = True
+        time.sleep(0.2)
+
+
+def format_version(connection: Connection) -> int | None:
+    """None for a database that has no tables of ours yet."""
+    try:
+        return int(connection.execute("SELECT max(version) FROM store.format").fetchall()[0][0])
+    except duckdb.CatalogException:
+        return None
+
+
+@contextmanager
+def connect(path: Path, *, read_only: bool, seconds: float | None = None) -> Iterator[Connection]:
+    with _open(path, read_only, patience() if seconds is None else seconds) as connection:
+        refuse_newer(format_version(connection) or 0, path)
+        connection.execute("SET enable_progress_bar = false")
+        yield connection

@@ -1,0 +1,125 @@
+"""Where a run keeps its tables while it works: in a folder of Parquet files, or in memory."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.actuarial.model import Model, models_of
+from pipeline.warehouse.files import MANIFEST, replacing
+from schemas.manifest import Manifest
+from schemas.results import TABLES
+
+
+class Store(ABC):
+    """Tables, each made of named parts, and a manifest. Writing a part again replaces it whole."""
+
+    def put(self, table: str, part: str, frame: pl.DataFrame) -> None:
+        if frame.height:
+            self._write(table, part, frame)
+        elif part in self.parts(table):
+            self.drop(table, part)
+
+    def scan(self, table: str, parts: Sequence[str] | None = None) -> pl.LazyFrame:
+        parts = self.parts(table) if parts is None else parts
+        return self._scan(table, parts) if parts else pl.LazyFrame(schema=TABLES.get(table))
+
+    def read(self, table: str, parts: Sequence[str] | None = None) -> pl.DataFrame:
+        return self.scan(table, parts).collect()
+
+    def count(self, table: str, parts: Sequence[str] | None = None) -> int:
+        return int(self.scan(table, parts).select(pl.len()).collect().item())
+
+    def models(self) -> dict[str, Model]:
+        return models_of(self.manifest(), self.read("rates"))
+
+    @contextmanager
+    def editing(self) -> Iterator[Manifest]:
+        """The manifest, which is saved again if the block ends well."""
+        manifest = self.manifest()
+        yield manifest
+        self.save(manifest)
+
+    @abstractmethod
+    def manifest(self) -> Manifest: ...
+
+    @abstractmethod
+    def save(self, manifest: Manifest) -> None: ...
+
+    @abstractmethod
+    def parts(self, table: str) -> list[str]:
+        """In order of name."""
+
+    @abstractmethod
+    def drop(self, table: str, prefix: str = "") -> None:
+        """Removes the parts whose names start so."""
+
+    @abstractmethod
+    def _write(self, table: str, part: str, frame: pl.DataFrame) -> None: ...
+
+    @abstractmethod
+    def _scan(self, table: str, parts: Sequence[str]) -> pl.LazyFrame: ...
+
+
+@dataclass
+class MemoryStore(Store):
+    _frames: dict[tuple[str, str], pl.DataFrame] = field(default_factory=dict)
+    _manifest: Manifest = field(init=False)
+
+    def manifest(self) -> Manifest:
+        return self._manifest
+
+    def save(self, manifest: Manifest) -> None:
+        self._manifest = manifest
+
+    def parts(self, table: str) -> list[str]:
+        return sorted(part for name, part in list(self._frames) if name == table)
+
+    def drop(self, table: str, prefix: str = "") -> None:
+        for part in self.parts(table):
+            if part.startswith(prefix):
+                del self._frames[table, part]
+
+    def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
+        self._frames[table, part] = frame
+
+    def _scan(self, table: str, parts: Sequence[str]) -> pl.LazyFrame:
+        return pl.concat(self._frames[table, part] for part in parts).lazy()
+
+
+class FolderStore(Store):
+    """Only a path, so that passing it to a task passes no policy data."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def manifest(self) -> Manifest:
+        return Manifest.model_validate_json((self.folder / MANIFEST).read_bytes())
+
+    def save(self, manifest: Manifest) -> None:
+        with replacing(self.folder / MANIFEST) as draft:
+            draft.write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+
+    def parts(self, table: str) -> list[str]:
+        return sorted(path.stem for path in (self.folder / table).glob("[!.]*.parquet"))
+
+    def drop(self, table: str, prefix: str = "") -> None:
+        for path in (self.folder / table).glob(f"{prefix}*.parquet"):
+            path.unlink()
+        with suppress(OSError):
+            (self.folder / table).rmdir()
+
+    def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
+        (self.folder / table).mkdir(exist_ok=True)
+        with replacing(self.folder / table / f"{part}.parquet") as draft, draft.open("wb") as stream:
+            frame.write_parquet(stream, compression="lz4", statistics=False)
+            stream.flush()
+            os.fsync(stream.fileno())
+
+    def _scan(self, table: str, parts: Sequence[str]) -> pl.LazyFrame:
+        paths = [self.folder / table / f"{part}.parquet" for part in parts]
+        return pl.scan_parquet(paths, glob=False, hive_partitioning=False)

@@ -1,0 +1,1 @@
+"""What valid data is: Pandera schemas for inputs and results, and the configuration model."""

@@ -1,0 +1,183 @@
+"""The configuration model: what `valuation.toml` may hold."""
+
+import codecs
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
+
+from schemas.basis import METHOD_OF_KEY, Basis
+from schemas.errors import Finding, InputError, Place, did_you_mean
+from schemas.policies import FIELDS
+from schemas.product import Product
+
+from schemas.section import KeyFault, Name, Section, Whole
+from schemas.views import RESERVES_COLUMNS
+
+Cell = str | int | float | date
+
+
+def _valuation_date(value: Any) -> date | str:
+    if value == "last_month_end":
+        return str(value)
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = date.fromisoformat(value)
+    if type(value) is not date or not 1900 <= value.year <= 2200:
+        raise ValueError('must be a date such as 2025-12-31, or "last_month_end"')
+    return value
+
+
+class InputOptions(Section):
+    """Conventions that are otherwise detected."""
+
+    encoding: str | None = None
+    separator: Literal[",", ";", "\t", "|"] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sheet: str | Whole | None = None
+
+    @field_validator("separator", mode="before")
+    @classmethod
+    def _tab_by_name(cls, value: Any) -> Any:
+        return "\t" if value in ("tab", "\\t") else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError('is no text encoding. Try "utf-8", "utf-16" or "windows-1252"') from None
+        return codecs.lookup(name).name
+
+
+class Config(Section):
+    valuation_date: Annotated[date | str, PlainValidator(_valuation_date)]
+    portfolio: list[str] = Field(default_factory=list)
+    warehouse: str = "warehouse"
+    max_rejects: Annotated[Whole, Field(ge=0)] = 0
+    keep: list[Name] = Field(default_factory=list)
+    batch_size: Annotated[Whole, Field(ge=1)] = 1_000_000
+    bases: dict[Name, Basis] = Field(min_length=1)
+    products: dict[Name, Product] = Field(min_length=1)
+    scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    columns: dict[str, Name] = Field(default_factory=dict)
+    values: dict[str, dict[str, Cell]] = Field(default_factory=dict)
+    defaults: dict[str, Cell] = Field(default_factory=dict)
+    input: InputOptions = Field(default_factory=InputOptions)
+
+    @field_validator("portfolio", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [str(path) for path in value] if isinstance(value, list | tuple) else [str(value)]
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        self._check_columns()
+        for name, product in self.products.items():
+            if product.basis is None and len(self.bases) > 1:
+                raise KeyFault(f"products.{name}.basis", f"is needed. Choose from: {', '.join(self.bases)}")
+            surrender = product.surrender and product.surrender.basis
+            for key, basis in (("basis", product.basis), ("surrender.basis", surrender)):
+                if basis is not None and basis not in self.bases:
+                    hint = did_you_mean(basis, self.bases)
+                    raise KeyFault(f"products.{name}.{key}", f'there is no basis "{basis}". {hint}')
+        for scenario in (None, *self.scenarios):
+            bases = self.bases_under(scenario)
+            for name, product in self.products.items():
+                if product.surrender and bases[product.surrender.basis].is_gross:
+                    key = f"scenarios.{scenario}.method" if scenario else f"products.{name}.surrender.basis"
+                    raise KeyFault(key, f"the surrender values of {name} need a net premium basis")
+        return self
+
+    def _check_columns(self) -> None:
+        for section in ("columns", "values", "defaults"):
+            known = [*FIELDS, *self.keep]
+            for column in getattr(self, section):
+                if column not in known:
+                    raise KeyFault(f"{section}.{column}", f"unknown column. {did_you_mean(column, known)}")
+        taken = {*RESERVES_COLUMNS, "run_id", "scenario"} - set(FIELDS)
+        for column in self.keep:
+            if column.lower() in taken or (column.lower() in FIELDS and column not in FIELDS):
+                remedy = f'Keep it as "old_{column}", with old_{column} = "{column}" under [columns]'
+                raise KeyFault("keep", f'the results already have a column "{column.lower()}". {remedy}')
+            if column not in FIELDS:
+                taken.add(column.lower())
+
+    @property
+    def kept(self) -> list[str]:
+        """The `keep` columns that the results would not show anyway."""
+        return [column for column in dict.fromkeys(self.keep) if column not in RESERVES_COLUMNS]
+
+    def basis_of(self, product: str) -> str:
+        return self.products[product].basis or next(iter(self.bases))
+
+    def interest_shift(self, scenario: str | None) -> float:
+        return float(self.scenarios[scenario].get("interest_shift", 0)) if scenario else 0.0
+
+    def bases_under(self, scenario: str | None) -> dict[str, Basis]:
+        """The bases with a scenario's keys in place of their own, before any `interest_shift`."""
+        if scenario is None:
+            return dict(self.bases)
+        path, changes = f"scenarios.{scenario}", dict(self.scenarios[scenario])
+        known = [*Basis.model_fields, "interest_shift"]
+        for key in changes:
+            if key not in known:
+                raise KeyFault(f"{path}.{key}", f"unknown key. {did_you_mean(key, known)}")
+        shift = changes.pop("interest_shift", 0)
+        if type(shift) not in (int, float) or not abs(shift) <= 0.2:
+            raise KeyFault(f"{path}.interest_shift", "must lie from -0.2 to 0.2. Write 0.01 for one point")
+        bases, used = {}, set[str]()
+        for name, basis in self.bases.items():
+            method = changes.get("method", basis.method)
+            own = {key: value for key, value in changes.items() if _suits(key, value, method)}
+            inherited = {key: value for key, value in basis if METHOD_OF_KEY.get(key, method) == method}
+            used.update(own)
+            try:
+                bases[name] = Basis.model_validate(inherited | own)
+            except ValidationError as error:
+                key, reason = _describe(error.errors()[0])
+                raise KeyFault(f"{path}.{key}", reason) from None
+        for key in changes.keys() - used:
+            raise KeyFault(f"{path}.{key}", "suits the method of no basis, so it would change nothing")
+        return bases
+
+
+def _suits(key: str, value: Any, method: str) -> bool:
+    if key == "interest" and isinstance(value, Mapping) and "spot" in value:
+        return method == "gross_premium"
+    return METHOD_OF_KEY.get(key, method) == method
+
+
+def _describe(error: Mapping[str, Any]) -> tuple[str, str]:
+    """The dotted key and the reason for one of Pydantic's errors."""
+    path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, KeyFault):
+        path.append(cause.path)
+    if cause is not None:
+        reason = str(cause)
+    elif error["type"] == "missing":
+        reason = "is needed. Add it"
+    else:
+        reason = error["msg"].replace("Input should", "must").replace(" or instance of", ":")
+        if isinstance(error["input"], str | int | float):
+            reason += f", not {error['input']!r:.40}"
+    return ".".join(path), reason
+
+
+def parse_config(data: Mapping[str, Any], file: str) -> Config:
+    """Validates a configuration. Raises an `InputError` that names each bad key."""
+    try:
+        return Config.model_validate(data)
+    except ValidationError as error:
+        findings = [
+            Finding("configuration", reason, key, (Place(file),))
+            for key, reason in dict.fromkeys(map(_describe, error.errors()))
+        ]
+    raise InputError("The configuration was refused.", findings)

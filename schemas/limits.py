@@ -1,0 +1,21 @@
+"""Limits on input. Each lies well above real use; docs/files.md lists them."""
+
+MIB = 1024 * 1024
+
+MAX_AGE = 150
+MAX_YEARS = 150
+MAX_AMOUNT = 1e14  # Per row, count included, so that booked money fits DECIMAL(18, 2).
+MAX_COUNT = 1_000_000_000
+
+CONFIG_BYTES = 1 * MIB
+TABLE_BYTES = 16 * MIB
+TABLE_CELLS = 1_000_000
+LINE_BYTES = 1 * MIB
+COLUMNS = 2_000
+HEADER_ROWS = 100
+SHEET_ROWS = 1_048_576
+WORKBOOK_BYTES = 2048 * MIB
+WORKBOOK_HELD_BYTES = 256 * MIB  # What cannot be streamed: an xls file, or the shared text of an xlsx.
+GZIP_BYTES = 64 * 1024 * MIB
+PACKING_RATIO = 200
+PACKING_GRACE_BYTES = 32 * MIB  # Below this size any ratio passes.

@@ -1,0 +1,51 @@
+"""The record of a run, kept in its folder as `manifest.json`."""
+
+from datetime import date, datetime
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from schemas.basis import Basis
+from schemas.config import Config
+from schemas.errors import Finding
+from schemas.version import FORMAT_VERSION, VERSION
+
+BASE = ""  # The key of the bases as configured, beside the scenarios' names.
+
+
+class InputFile(BaseModel):
+    role: str
+    file: str
+    sha256: str
+    detected: dict[str, str] = Field(default_factory=dict)
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    format_version: int = FORMAT_VERSION
+    version: str = VERSION
+    run_id: str = ""
+    valuation_date: date
+    scenario: str | None = None
+    completed_at: datetime | None = None
+    rows_read: int = 0
+    valued: int = 0
+    excluded: int = 0
+    rejected: int = 0
+    configuration: Config
+    kept: list[str] = Field(default_factory=list)
+    bases: dict[str, dict[str, Basis]] = Field(default_factory=dict)  # By scenario; fitted and shifted.
+    inputs: list[InputFile] = Field(default_factory=list)
+    packages: dict[str, str] = Field(default_factory=dict)
+    table_rows: dict[str, int] = Field(default_factory=dict)
+    notices: list[str] = Field(default_factory=list)
+    findings: list[Finding] = Field(default_factory=list)  # What concerns rows, and warnings.
+    refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: getattr(self, name) for name in ("rows_read", "valued", "excluded", "rejected")}
+
+    @property
+    def is_refused(self) -> bool:
+        return bool(self.refusals) or self.rejected > self.configuration.max_rejects

@@ -1,0 +1,106 @@
+"""The tables of a run, and the rules that its results must meet."""
+
+from typing import Any
+
+import polars as pl
+
+from schemas.rules import Rule, Rules
+from schemas.views import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
+
+MONEY = pl.Decimal(18, 2)
+TOTAL = pl.Decimal(38, 2)
+BOOKED_MONEY = (
+    "sum_assured",
+    "gross_premium",
+    "net_premium",
+    "valuation_premium",
+    "unearned_premium",
+    "reserve",
+    "surrender_value",
+)
+UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
+
+
+def _columns(dtype: Any, *names: str) -> dict[str, Any]:
+    return dict.fromkeys(names, dtype)
+
+
+_PLACE = {"file": pl.String, "row": pl.Int64, "policy_id": pl.String}
+_PRODUCT = _columns(pl.String, "currency", "product")
+
+# What DuckDB is loaded with. Changing these is a change of FORMAT_VERSION.
+TABLES: dict[str, dict[str, Any]] = {
+    "booked": {
+        "policy_id": pl.String,
+        "cell": pl.Int64,
+        "issue_date": pl.Date,
+        "duration": pl.Int16,
+        "policy_count": pl.Int32,
+        **_columns(pl.Float64, "exact_sum", "exact_premium"),
+        **_columns(MONEY, *BOOKED_MONEY),
+    },
+    "cells": {
+        "cell": pl.Int64,
+        **_columns(pl.String, "product", "currency", "basis", "method", "sex", "status"),
+        **_columns(pl.Int16, "issue_age", "term", "premium_term", "premium_frequency"),
+    },
+    "units": {"cell": pl.Int64, "t": pl.Int16, "age": pl.Int16, **_columns(pl.Float64, *UNIT_COLUMNS)},
+    "commutation": {
+        **_columns(pl.String, "basis", "sex"),
+        "age": pl.Int16,
+        **_columns(pl.Float64, "qx", "lx", "deaths", "Dx", "Nx", "Cx", "Mx", "Sx", "Rx", "Cx_bar", "Mx_bar"),
+    },
+    "summary": {**_PRODUCT, "policies": pl.Int64, "sum_assured": TOTAL, "reserve": TOTAL},
+    "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
+    "excluded": {**_columns(pl.String, "policy_id", "reason", "product", "file"), "row": pl.Int64},
+    "cash_flows": {**_PRODUCT, "year": pl.Int16, **_columns(TOTAL, *CASH_FLOWS), "year_end": pl.Float64},
+    "scenario_summary": {"scenario": pl.String, **_PRODUCT, "reserve": TOTAL, "change": TOTAL},
+    "rates": {
+        **_columns(pl.String, "scenario", "basis", "sex"),
+        **_columns(pl.Int16, "issue_age", "age"),
+        "qx": pl.Float64,
+    },
+}
+
+TOLERANCE = 1e-9
+
+
+def _agrees(column: str) -> Rule:
+    """Compared at issue, times D(t)/D(0): the forward methods divide by a D that is tiny at old ages."""
+    difference = (pl.col(column) - pl.col("prospective")).abs() * pl.col("D")
+    # NaN is the greatest value in Polars, so it fails here too.
+    return Rule("reserves_disagree", column, difference <= pl.col("tolerance"), "differs from prospective")
+
+
+_net_units = [pl.col(column) for column in UNIT_COLUMNS if column not in GROSS_UNITS]
+
+# A sum is finite only if each of its terms is.
+UNIT_RULES = Rules(
+    _columns(pl.Float64, *UNIT_COLUMNS),
+    [
+        Rule(
+            "not_finite",
+            "reserve",
+            (pl.sum_horizontal(_net_units, ignore_nulls=False) + pl.sum_horizontal(GROSS_UNITS).fill_null(0))
+            .is_finite()
+            .fill_null(False),
+            "or another column of the schedule is not finite",
+        ),
+        _agrees("retrospective"),
+        _agrees("fackler"),
+    ],
+)
+
+
+def _bookable(column: str, *, optional: bool = False) -> Rule:
+    holds = (pl.col(column).abs() < 1e16).fill_null(optional)
+    return Rule("not_finite", column, holds, "is not finite, or too large to book")
+
+
+BOOKED_RULES = Rules(
+    _columns(pl.Float64, *BOOKED_MONEY),
+    [
+        *map(_bookable, ("net_premium", "valuation_premium", "unearned_premium", "reserve")),
+        _bookable("surrender_value", optional=True),
+    ],
+)

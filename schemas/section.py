@@ -1,0 +1,47 @@
+"""What all sections of the configuration share: strict values and refusal of unknown keys."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from schemas.errors import did_you_mean
+from schemas.limits import MAX_YEARS
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0, le=1e12)]
+Multiple = Annotated[Number, Field(ge=0, le=1_000)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True)]
+Year = Annotated[int, Field(ge=1, le=MAX_YEARS)]  # Not strict: TOML keys are text.
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def _as_steps(value: Any) -> Any:
+    return value if isinstance(value, Mapping) else {1: value}
+
+
+AmountSteps = Annotated[dict[Year, Amount], BeforeValidator(_as_steps)]
+MultipleSteps = Annotated[dict[Year, Multiple], BeforeValidator(_as_steps)]
+ShareSteps = Annotated[dict[Year, Share], BeforeValidator(_as_steps)]
+
+
+class KeyFault(ValueError):
+    """A fault in the key at `path`, counted from the section that raises it."""
+
+    def __init__(self, path: str, message: str) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise KeyFault(str(key), f"unknown key. {did_you_mean(str(key), cls.model_fields)}")
+        return data

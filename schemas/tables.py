@@ -1,0 +1,86 @@
+"""The rules for mortality tables, spot curves and rate histories."""
+
+import polars as pl
+
+from schemas.basis import LOWEST_RATE
+from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.rules import Rule, Rules, given, readable, whole
+
+
+def _filled(field: str, what: str = "a number") -> list[Rule]:
+    return [
+        Rule("unreadable", field, readable(field), f"is not {what}. Correct it"),
+        Rule("missing", field, given(field), "is blank. Fill it in"),
+    ]
+
+
+def _once(field: str, *within: str) -> Rule:
+    once = pl.struct(field, *within).is_unique() | pl.col(field).is_null()
+    return Rule("duplicate", field, once, "stands twice. Keep one row for it")
+
+
+_age, _value = pl.col("age"), pl.col("value")
+_AGES = [
+    *_filled("age"),
+    Rule("not_whole", "age", whole("age"), "is not a whole number. Give one row for each age"),
+    Rule("out_of_range", "age", _age.is_between(0, MAX_AGE), f"must lie from 0 to {MAX_AGE}. Correct it"),
+    _once("age", "curve"),
+    Rule("gap", "age", _age.diff().over("curve") <= 1, "follows a gap in the ages. Add the missing rows"),
+    *_filled("value"),
+]
+_COLUMNS = {"age": pl.Float64, "value": pl.Float64}
+
+# A table in long form, sorted by age. Each `curve` is one sex's rates, or one issue age's select rates.
+DEATH_RATES = Rules(
+    _COLUMNS,
+    [
+        *_AGES,
+        Rule(
+            "rate_out_of_range",
+            "value",
+            _value.is_between(0, 1),
+            'must lie from 0 to 1. If the rates are per thousand, put "per mille" in the header',
+        ),
+        Rule(
+            "rate_after_the_end",
+            "value",
+            (_value == 1) | (_value.shift().over("curve") != 1),
+            "follows an age that no one survives. Correct it, or the rate before it",
+        ),
+    ],
+)
+SURVIVORS = Rules(
+    _COLUMNS,
+    [
+        *_AGES,
+        Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it"),
+        Rule(
+            "rising",
+            "value",
+            _value.diff().over("curve") <= 0,
+            "exceeds the survivors at the age before. Correct it",
+        ),
+    ],
+)
+
+_RATE = [
+    *_filled("rate"),
+    Rule(
+        "rate_out_of_range",
+        "rate",
+        pl.col("rate").is_between(LOWEST_RATE, 1),
+        "looks like a percentage. Write 0.055 or 5.5%, or put % in the header",
+    ),
+]
+SPOT_RATES = Rules(
+    {"term": pl.Float64, "rate": pl.Float64},
+    [
+        *_filled("term"),
+        Rule("out_of_range", "term", pl.col("term").is_between(0, MAX_YEARS), "must be a term in years"),
+        _once("term"),
+        *_RATE,
+    ],
+)
+RATE_HISTORY = Rules(
+    {"date": pl.Date, "rate": pl.Float64}, [*_filled("date", "a date, month or year"), _once("date"), *_RATE]
+)

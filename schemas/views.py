@@ -1,0 +1,58 @@
+"""The columns of the per-policy results, which SQL and the Python API both follow."""
+
+KEPT = "keep:"  # Prefix of kept columns, until they are shown.
+
+RESERVES_COLUMNS = (
+    "policy_id",
+    "product",
+    "currency",
+    "basis",
+    "method",
+    "sex",
+    "issue_age",
+    "issue_date",
+    "duration",
+    "term",
+    "premium_term",
+    "premium_frequency",
+    "status",
+    "policy_count",
+    "sum_assured",
+    "gross_premium",
+    "net_premium",
+    "valuation_premium",
+    "unearned_premium",
+    "reserve",
+    "surrender_value",
+)
+
+# Each amount of `reserve_schedules` is a sum of unit-schedule columns, each times a figure of the policy.
+SCHEDULE_AMOUNTS: dict[str, dict[str, str | None]] = {
+    "benefits_pv": {"benefits_pv": "exact_sum"},
+    "annuity": {"annuity": None},
+    "net_premium": {"net_premium": "exact_sum"},
+    "valuation_premium": {"valuation_premium": "exact_sum", "gross_due": "exact_premium"},
+    "benefit_due": {"benefit_due": "exact_sum"},
+    "prospective": {"prospective": "exact_sum"},
+    "retrospective": {"retrospective": "exact_sum"},
+    "fackler": {"fackler": "exact_sum"},
+    "reserve": {"reserve": "exact_sum", "gross_reserve": "exact_premium", "expense_reserve": None},
+}
+# These are null under the net premium methods, and `exact_premium` is null where none was given.
+GROSS_UNITS = ("gross_due", "gross_reserve", "expense_reserve")
+
+CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
+
+VIEWS = (
+    "reserves",
+    "reserve_schedules",
+    "commutation",
+    "summary",
+    "rejects",
+    "excluded",
+    "cash_flows",
+    "scenario_summary",
+    "rates",
+    "runs",
+    "trend",
+)
