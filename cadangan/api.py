@@ -52,6 +52,6 @@ def value(policies: pl.DataFrame | pl.LazyFrame, config: str | Path | Mapping[st
             name: store.read(name)
             for name in ("excluded", "summary", "commutation", "cash_flows", "scenario_summary")
         },
-        warnings=tuple(finding for finding in manifest.findings if finding.severity == "warning"),
+        warnings=tuple(finding for finding in manifest.all_findings if finding.severity == "warning"),
         notices=tuple(manifest.notices),
     )

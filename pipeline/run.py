@@ -35,6 +35,9 @@ class Runner:
             if len(batches) > 1:
                 progress(f"  batch {number} of {len(batches)}")
 
+    def saved(self, store: FolderStore) -> None:
+        """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -105,7 +108,8 @@ def load(warehouse: Warehouse, run_id: str) -> None:
         raise UnpublishedError(
             f"The results are saved as run {run_id}, but {warehouse.database} is open in another program.\n"
             f'Close it there, and then run: cadangan publish --warehouse "{warehouse.folder}"\n'
-            "The next run would also load them."
+            "The next run would also load them.",
+            run_id,
         ) from None
     for error in published.damaged:
         if error.folder.name == run_id:
@@ -113,17 +117,14 @@ def load(warehouse: Warehouse, run_id: str) -> None:
         progress(str(error))
 
 
-def run(job: Job, runner: Runner, on_saved: Callable[[FolderStore], None]) -> str:
-    """Values the job into a new run of its warehouse, and gives the run's id.
-
-    `on_saved` gets the results before they are loaded, since they stand even if DuckDB is busy.
-    """
+def run(job: Job, runner: Runner) -> str:
+    """Values the job into a new run of its warehouse, and gives the run's id."""
     warehouse = job.warehouse
     database.check_format(warehouse)
     with warehouse.staging() as folder:
         value_into(FolderStore(folder), job, runner)
         runner.call(save, FolderStore(folder), warehouse)
-    on_saved(FolderStore(warehouse.find(folder.name).folder))
+    runner.saved(FolderStore(warehouse.find(folder.name).folder))
     progress("Loading DuckDB")
     runner.call(load, warehouse, folder.name)
     return folder.name

@@ -43,14 +43,12 @@ def validate(store: Store) -> None:
     with store.editing() as manifest:
         whole_book.reject_duplicates(store, manifest.rows_read)
         whole_book.warn_of_outliers(store)
-        manifest.findings = whole_book.grouped_findings(store) + manifest.findings
+        manifest.findings = whole_book.grouped_findings(store)
         manifest.valued, manifest.excluded, manifest.rejected = map(
             store.count, ("policies", "excluded", "rejected_rows")
         )
     if manifest.is_refused:
-        raise RefusedError.of(
-            manifest.rejected, manifest.configuration.max_rejects, manifest.refusals, manifest.findings
-        )
+        raise RefusedError.of(manifest.rejected, manifest.configuration.max_rejects, manifest.all_findings)
 
 
 def commutation(store: Store) -> None:

@@ -55,6 +55,12 @@ class CadanganError(Exception):
     exit_status = 1
 
 
+class UsageError(CadanganError):
+    """The command line was wrong."""
+
+    exit_status = 2
+
+
 class InputError(CadanganError):
     """The configuration or the data was refused. Trying again will not help."""
 
@@ -76,12 +82,12 @@ class RefusedError(InputError):
     """Validation ran to its end, and the input did not pass."""
 
     @classmethod
-    def of(cls, rejected: int, allowed: int, refusals: list[Finding], findings: list[Finding]) -> Self:
+    def of(cls, rejected: int, allowed: int, findings: list[Finding]) -> Self:
         message = "The input was refused."
         if rejected > allowed:
             rows = "1 row was" if rejected == 1 else f"{rejected:,} rows were"
             message = f"The input was refused: {rows} rejected, and max_rejects is {allowed:,}."
-        return cls(message, refusals + findings)
+        return cls(message, findings)
 
 
 class NotReadyError(InputError):
@@ -100,6 +106,10 @@ class UnpublishedError(WarehouseBusyError):
     """The run is saved in its folder, but DuckDB was busy."""
 
     exit_status = 3
+
+    def __init__(self, message: str, run_id: str) -> None:
+        super().__init__(message)
+        self.run_id = run_id
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

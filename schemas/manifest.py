@@ -16,6 +16,7 @@ class InputFile(BaseModel):
     role: str
     file: str
     sha256: str
+    is_builtin: bool = False
     detected: dict[str, str] = Field(default_factory=dict)
 
 
@@ -39,8 +40,13 @@ class Manifest(BaseModel):
     packages: dict[str, str] = Field(default_factory=dict)
     table_rows: dict[str, int] = Field(default_factory=dict)
     notices: list[str] = Field(default_factory=list)
-    findings: list[Finding] = Field(default_factory=list)  # What concerns rows, and warnings.
+    findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
+    warnings: list[Finding] = Field(default_factory=list)  # About whole files.
     refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
+
+    @property
+    def all_findings(self) -> list[Finding]:
+        return self.refusals + self.findings + self.warnings
 
     @property
     def counts(self) -> dict[str, int]:

@@ -9,6 +9,7 @@ import polars as pl
 from pipeline.actuarial.fitting import FitError, fit_vasicek
 from pipeline.actuarial.interest import shifted, yearly_rates
 from pipeline.actuarial.mortality import law_rates
+from pipeline.ingest.builtin import data_folder
 from pipeline.ingest.configuration import with_date
 from pipeline.ingest.mortality import read_mortality, swapped_sexes
 from pipeline.ingest.rates import read_history, read_spot_curve
@@ -64,7 +65,11 @@ class AssumptionReader:
                 )
             else:
                 record = InputFile(
-                    role=role, file=found.file.name, sha256=found.file.sha256(), detected=found.detected
+                    role=role,
+                    file=found.file.name,
+                    sha256=found.file.sha256(),
+                    detected=found.detected,
+                    is_builtin=found.file.path.is_relative_to(data_folder() / "tables"),
                 )
                 self._manifest.inputs.append(record)
                 self._manifest.notices += found.notices
@@ -78,7 +83,7 @@ class AssumptionReader:
             return pl.DataFrame(schema=TABLES["rates"]).drop("scenario", "basis")
         rates = pl.concat(table for table in tables if table is not None)
         self._note(
-            self._manifest.findings,
+            self._manifest.warnings,
             swapped_sexes(rates, source if isinstance(source, str) else "configuration"),
         )
         return rates

@@ -73,7 +73,7 @@ class Intake:
             self._manifest.refusals.append(Finding("empty_file", reason, places=(Place(portfolio.name),)))
         self._manifest.rows_read += rows
         self._manifest.refusals += portfolio.problems
-        self._manifest.findings += portfolio.layout.warnings
+        self._manifest.warnings += portfolio.layout.warnings
         self._manifest.notices += portfolio.notices
         return portfolio.detected
 

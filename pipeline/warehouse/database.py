@@ -38,7 +38,7 @@ _RUN_COLUMNS = {
     "version": "VARCHAR",
     "format_version": "INTEGER",
 }
-_RUN_JSON = ("inputs", "configuration", "bases", "packages", "notices", "findings")
+_RUN_JSON = ("inputs", "configuration", "bases", "packages", "notices")
 
 
 @dataclass

@@ -29,6 +29,15 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def output_file(path: Path) -> Iterator[Path]:
+    """`replacing`, for a file that the user named."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise CadanganError(f"{path} cannot be written. Name a file in a folder that exists.")
+    with replacing(path.absolute()) as draft:
+        yield draft
+
+
 def refuse_newer(version: int, where: Path) -> None:
     if version > FORMAT_VERSION:
         raise CadanganError(

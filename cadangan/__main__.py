@@ -1,0 +1,3 @@
+from cadangan.cli import main
+
+raise SystemExit(main())

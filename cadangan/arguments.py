@@ -1,0 +1,181 @@
+"""The commands and their arguments."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from schemas.version import VERSION
+from schemas.views import VIEWS
+
+_ROWS = ("table", "csv", "json")
+
+
+def _between(low: float, high: float, kind: type[int] | type[float] = int) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= (value := kind(text)) <= high:
+            raise ArgumentTypeError(f"must lie from {low:,} to {high:,}")
+        return value
+
+    return number
+
+
+def _file(*endings: str) -> Callable[[str], Path]:
+    def path(text: str) -> Path:
+        if Path(text).suffix.lower() not in endings:
+            raise ArgumentTypeError(f"must end in {' or '.join(endings)}")
+        return Path(text)
+
+    return path
+
+
+def _day(text: str) -> str:
+    try:
+        return text if text == "last_month_end" else date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise ArgumentTypeError("must be a date such as 2025-12-31, or last_month_end") from None
+
+
+def _absolute(text: str) -> str:
+    """Paths on the command line start from the working folder, not from the configuration's."""
+    return str(Path(text).absolute())
+
+
+def _zone(text: str) -> str:
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(text).key
+    except (KeyError, ValueError, OSError):
+        raise ArgumentTypeError("must be a time zone such as Asia/Jakarta") from None
+
+
+_DATA_FILE = _file(".parquet", ".csv")
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "config": {"type": Path, "metavar": "CONFIG", "help": "the configuration, a TOML file"},
+    "--date": {"type": _day, "help": "the valuation date, in place of the configuration's"},
+    "--portfolio": {
+        "type": _absolute,
+        "action": "append",
+        "help": "a policy file or glob, in place of the configuration's",
+    },
+    "--scenario": {"metavar": "NAME", "help": "value in full on this scenario"},
+    "--warehouse": {
+        "type": Path,
+        "default": Path("warehouse"),
+        "metavar": "DIR",
+        "help": "default: warehouse",
+    },
+    "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
+    "--format": {"choices": _ROWS, "default": "table"},
+    "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
+    "--decimal": {
+        "choices": (".", ","),
+        "metavar": "MARK",
+        "help": "the decimal mark, where the file leaves doubt",
+    },
+    "--date-order": {"choices": ("dmy", "mdy"), "help": "where the file leaves doubt"},
+    "--sheet": {"help": "the workbook's sheet, where it leaves doubt"},
+}
+_DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over this Dask cluster"}
+
+
+def parser() -> ArgumentParser:
+    root = ArgumentParser(
+        prog="cadangan", description="Values life insurance reserves: files in, DuckDB out."
+    )
+    root.add_argument("--version", action="version", version=f"cadangan {VERSION}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, does: str, *shared: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=does, description=does.capitalize() + ".", allow_abbrev=False)
+        for option in shared:
+            added.add_argument(option, **_OPTIONS[option])
+        return added
+
+    add = command("init", "write an example configuration and a synthetic portfolio").add_argument
+    add("folder", type=Path, metavar="DIR")
+    add("--policies", type=_between(1, 10**9), default=1_000, metavar="N", help="default: 1000")
+
+    run = command("run", "value a portfolio", "config", "--date", "--portfolio", "--scenario")
+    run.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
+    where = run.add_mutually_exclusive_group()
+    where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
+    where.add_argument("--dask", **_DASK)
+
+    add = command("validate", "check the inputs as run would", "config", "--date", "--portfolio").add_argument
+    add("--format", choices=("text", "json", "junit", "github"), default="text")
+    add("--strict", action="store_true", help="fail on warnings too")
+    add("--faults", type=_DATA_FILE, metavar="FILE", help="write every fault to a CSV or Parquet file")
+
+    command("sql", "query the warehouse, read-only", "--warehouse", "--run", "--format").add_argument("query")
+
+    add = command("explain", "show one policy's calculation", "--warehouse", "--run").add_argument
+    add("policy_id", metavar="POLICY_ID")
+    add("--xlsx", type=_file(".xlsx"), metavar="FILE", help="also write a workbook with live formulas")
+
+    add = command("report", "write the valuation report", "--warehouse", "--run").add_argument
+    add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
+    add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
+
+    add = command("export", "stream a view to a file", "--warehouse", "--run").add_argument
+    views = [*VIEWS, *(f"history.{view}" for view in VIEWS)]
+    add("view", choices=views, metavar="VIEW", help=f"{', '.join(VIEWS)}, or history.VIEW")
+    add("out", type=_DATA_FILE, metavar="OUT", help="a .parquet or .csv file")
+    add("--columns", type=lambda text: text.split(","), default=(), metavar="A,B", help="only these")
+    add(
+        "--verbatim",
+        action="store_true",
+        help="in CSV, put no apostrophe before text that looks like a formula",
+    )
+
+    add = command("compare", "explain the movement in reserves", "--warehouse", "--format").add_argument
+    add("opening", metavar="OPENING_RUN", help="a run's id or valuation date")
+    add("closing", metavar="CLOSING_RUN")
+    add(
+        "--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file"
+    )
+
+    does = "give the liability's distribution under Vasicek interest"
+    add = command("simulate", does, "--warehouse", "--run", "--format", "--step").add_argument
+    add("--paths", type=_between(2, 1_000_000), default=10_000, metavar="N", help="default: 10000")
+    add("--seed", type=int, default=1, help="default: 1")
+    add("--history", metavar="SOURCE", help="fit the model to bi-rate, or to a file")
+    for parameter in ("speed", "mean", "volatility", "start"):
+        add(f"--{parameter}", type=float, help="in place of the run's or the fitted value")
+    add("--output", type=_DATA_FILE, metavar="FILE", help="write each path's value to a CSV or Parquet file")
+
+    add = command("schedule", "serve scheduled valuations", "config").add_argument
+    add("--cron", required=True, metavar="EXPR", help='"0 6 1 * *" is 06:00 on the 1st of each month')
+    add("--timezone", type=_zone, metavar="TZ", help="default: this machine's")
+    add("--name", help="the deployment's name; default: made from the configuration's path")
+    add(
+        "--retries",
+        type=_between(0, 1_000),
+        default=36,
+        metavar="N",
+        help="for a late extract or a busy database; default: 36",
+    )
+    add("--retry-delay", type=_between(0, 86_400, float), default=600, metavar="SECONDS", help="default: 600")
+    add("--port", type=_between(0, 65_535), default=4200, help="of the local server, if free; default: 4200")
+    add("--dask", **_DASK)
+
+    command("publish", "load the runs that DuckDB lacks", "--warehouse")
+    command("remove", "delete a run for good", "--warehouse").add_argument("run_id", metavar="RUN_ID")
+
+    does = "list the mortality tables, or show one with its commutation columns"
+    add = command("tables", does, "--format", "--decimal", "--sheet").add_argument
+    add("source", nargs="?", metavar="NAME|FILE")
+    add("--interest", type=_between(-0.5, 1, float), default=0.05, help="default: 0.05")
+
+    does = "fit a model, and print a block for the configuration"
+    add = command("fit", does, "--step", "--decimal", "--date-order", "--sheet").add_argument
+    add("model", choices=("vasicek", "gompertz"))
+    add("source", metavar="SOURCE", help="a rate history such as bi-rate, or a mortality table")
+    add("--format", choices=("text", "table", "json", "toml"), default="text")
+    add(
+        "--years", type=_between(1, 150), default=10, metavar="N", help="of the Vasicek forecast; default: 10"
+    )
+    add("--ages", default="30-90", metavar="FROM-TO", help="for Gompertz; default: 30-90")
+    return root

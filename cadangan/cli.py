@@ -1,0 +1,43 @@
+"""The command line. Results go to standard output; progress, notices and errors to standard error."""
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from cadangan.arguments import parser
+from pipeline import progress
+from pipeline.reports.terminal import error_text, printable
+
+
+def _show(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done; 1 input refused or run failed; 2 wrong usage; 3 saved, but DuckDB was busy."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parser().parse_args(argv)
+    progress.listeners.append(_show)
+    try:
+        status = importlib.import_module(f"cadangan.commands.{arguments.command}").main(arguments)
+        sys.stdout.flush()
+        return status or 0
+    except BrokenPipeError:  # As after `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        _show("Interrupted.")
+        return 130
+    except SystemExit:
+        raise
+    except BaseException as error:  # A panic in Polars is no Exception.
+        if os.environ.get("CADANGAN_DEBUG"):
+            raise
+        _show(error_text(error))
+        return int(getattr(error, "exit_status", 1))
+    finally:
+        progress.listeners.remove(_show)

@@ -1,0 +1,24 @@
+from argparse import Namespace
+
+from pipeline.progress import progress
+from pipeline.warehouse import database
+from pipeline.warehouse.files import Warehouse
+from schemas.errors import WarehouseBusyError
+
+
+def main(arguments: Namespace) -> int:
+    warehouse = Warehouse(arguments.warehouse)
+    if not warehouse.database.exists():
+        warehouse.find(None)  # Says so if there is nothing to load, rather than making an empty warehouse.
+    database.check_format(warehouse)
+    try:
+        published = database.publish(warehouse)
+    except WarehouseBusyError as error:
+        progress(f"The runs are saved, but {error}")
+        return 3
+    print(
+        "\n".join(f"Loaded run {run_id}" for run_id in published.loaded) or "No run was waiting to be loaded."
+    )
+    for damaged in published.damaged:
+        progress(str(damaged))
+    return 1 if published.damaged else 0

@@ -1,0 +1,50 @@
+from argparse import Namespace
+
+from pipeline.progress import progress
+from pipeline.reports.summary import remarks, summary_text
+from pipeline.run import Job, Runner, run
+from pipeline.warehouse.store import FolderStore
+from schemas.errors import UnpublishedError
+
+
+def main(arguments: Namespace) -> None:
+    job = Job.load(
+        arguments.config,
+        scenario=arguments.scenario,
+        valuation_date=arguments.date,
+        portfolio=arguments.portfolio,
+        warehouse=arguments.warehouse,
+    )
+    try:
+        run_id = run(job, Runner()) if arguments.direct else _run_flow(job, arguments)
+    except UnpublishedError as error:
+        _show(job, error.run_id)
+        raise
+    _show(job, run_id)
+    progress(f"The results are in {job.warehouse.database}")
+
+
+def _show(job: Job, run_id: str) -> None:
+    store = FolderStore(job.warehouse.find(run_id).folder)
+    progress(remarks(store.manifest()) + "\n")
+    print(summary_text(store), flush=True)
+
+
+def _run_flow(job: Job, arguments: Namespace) -> str:
+    from flows.privacy import ValuationFailed
+    from flows.server import prefect_server
+
+    with prefect_server():
+        from flows.valuation import valuation_flow
+
+        try:
+            return valuation_flow(
+                str(arguments.config.absolute()),
+                date=job.valuation_date.isoformat(),
+                portfolio=arguments.portfolio,
+                warehouse=arguments.warehouse,
+                scenario=arguments.scenario,
+                dask=arguments.dask,
+            )
+        except ValuationFailed as failure:
+            raise failure.error from None

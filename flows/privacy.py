@@ -1,0 +1,37 @@
+"""Keeps policy data out of Prefect, which stores the text of every exception in the clear."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from schemas.errors import CheckError, InputError, NotReadyError, UnpublishedError
+
+T = TypeVar("T")
+
+_SUMMARIES = {
+    NotReadyError: "The extract is not there yet, or is still being written.",
+    InputError: "The input was refused. Run cadangan validate for the faults.",
+    CheckError: "The results failed the run's own checks.",
+    UnpublishedError: "The results are saved, but DuckDB is busy. Run cadangan publish.",
+}
+
+
+class ValuationFailed(Exception):
+    """Its text says only what kind of fault it was. The fault itself is in `error`, which Prefect never reads."""
+
+    error: BaseException
+
+
+def withheld(work: Callable[[], T], note: Callable[[BaseException], str] = lambda _: "") -> T:
+    """Does the work, and raises any fault as a `ValuationFailed` that has no other exception chained to it."""
+    try:
+        return work()
+    except ValuationFailed as failure:
+        error = failure.error
+    except BaseException as fault:
+        if not isinstance(fault, Exception) and type(fault).__name__ != "PanicException":  # From Polars
+            raise
+        error = fault
+    known = (summary for kind, summary in _SUMMARIES.items() if isinstance(error, kind))
+    safe = ValuationFailed(next(known, f"The run failed with {type(error).__name__}.") + note(error))
+    safe.error = error
+    raise safe

@@ -1,0 +1,89 @@
+"""Runs the pipeline's steps as Prefect tasks, here or on a Dask cluster."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from prefect import Task, task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.states import State
+from prefect.utilities.annotations import quote
+
+from flows.privacy import withheld
+from pipeline.progress import progress
+from pipeline.run import Runner
+from pipeline.steps import BatchPlan
+from pipeline.warehouse.store import FolderStore, Store
+from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
+
+
+def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """Only a late extract or a busy database is worth another try. Bad data stays bad."""
+    failure = state.result(raise_on_failure=False)
+    return isinstance(getattr(failure, "error", None), NotReadyError | WarehouseBusyError)
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, log_prints=False)
+def step_task(step: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+    """The arguments are paths and part names, and nothing is returned."""
+    withheld(lambda: step(*arguments))
+
+
+@dataclass
+class TaskRunner(Runner):
+    retries: int = 0
+    retry_delay: float = 0
+    dask: str | None = None
+
+    def _task(self, step: Callable[..., None]) -> Task[..., None]:
+        return step_task.with_options(
+            name=step.__name__,
+            retries=self.retries,
+            retry_delay_seconds=self.retry_delay,
+            retry_condition_fn=_may_pass,
+        )
+
+    def call(self, step: Callable[..., None], *arguments: Any) -> None:
+        self._task(step)(step, quote(arguments))
+
+    def map(self, step: Callable[..., None], store: Store, batches: Sequence[BatchPlan]) -> None:
+        if self.dask is None:
+            super().map(step, store, batches)
+            return
+        try:
+            from prefect_dask import DaskTaskRunner
+        except ImportError:
+            raise CadanganError(
+                '--dask needs the extra "dask". In the project folder: pip install ".[dask]"'
+            ) from None
+        progress(f"Waiting for the Dask cluster at {self.dask}")
+        with DaskTaskRunner(address=self.dask) as cluster:
+            try:
+                workers = sum(cluster.client.nthreads().values())
+            except (OSError, ValueError) as error:
+                raise CadanganError(
+                    f"The Dask scheduler does not answer ({error}). Check its address."
+                ) from None
+            progress(f"  {len(batches)} batches for {workers} worker threads")
+            futures = [
+                cluster.submit(self._task(step), {"step": step, "arguments": quote((store, b))})
+                for b in batches
+            ]
+            for number, future in enumerate(futures, 1):
+                future.result()
+                progress(f"  batch {number} of {len(batches)}")
+
+    def saved(self, store: FolderStore) -> None:
+        manifest = store.manifest()
+        totals = [
+            {"currency": currency, "product": product, "policies": policies, "reserve": f"{reserve:,}"}
+            for currency, product, policies, _, reserve in store.read("summary").rows()
+        ]
+        counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in manifest.counts.items())
+        scenario = f" Scenario {manifest.scenario}, not the base valuation." if manifest.scenario else ""
+        create_table_artifact(
+            totals,
+            key="cadangan-scenario-totals" if manifest.scenario else "cadangan-totals",
+            description=f"Reserves at {manifest.valuation_date}, run {manifest.run_id}: {counts}.{scenario}",
+        )

@@ -1,0 +1,59 @@
+"""The valuation as a Prefect flow."""
+
+from contextlib import suppress
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from prefect import flow
+from prefect.runtime import deployment, flow_run
+
+from flows.privacy import withheld
+from flows.runner import TaskRunner
+from pipeline.reports.terminal import error_text
+from pipeline.run import Job, run
+
+
+@flow(name="cadangan-valuation", persist_result=False, log_prints=False)
+def valuation_flow(
+    config: str,
+    date: str | None = None,
+    portfolio: list[str] | None = None,
+    warehouse: str | None = None,
+    scenario: str | None = None,
+    timezone: str | None = None,
+    retries: int = 0,
+    retry_delay: float = 600,
+    dask: str | None = None,
+) -> str:
+    """Values the portfolio of the configuration file `config`, and returns the run's id.
+
+    `last_month_end` counts from the run's scheduled time in `timezone`, so a late run values the right month.
+    A missing extract or a busy database is tried `retries` more times, `retry_delay` seconds apart.
+    """
+    folder = Path(config).parent / (warehouse or "warehouse")
+
+    def value() -> str:
+        nonlocal folder
+        today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone) if timezone else None).date()
+        job = Job.load(
+            config,
+            today=today,
+            scenario=scenario,
+            valuation_date=date,
+            portfolio=portfolio,
+            warehouse=warehouse,
+        )
+        folder = job.warehouse.folder
+        return run(job, TaskRunner(retries, retry_delay, dask))
+
+    def leave_details(error: BaseException) -> str:
+        """No one watches a deployment's terminal, so the full message goes beside the results."""
+        if deployment.id:
+            path = folder / "failures" / f"{flow_run.id}.txt"
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(error_text(error) + "\n", encoding="utf-8")
+                return f" The details are in {path}."
+        return ""
+
+    return withheld(value, leave_details)

@@ -1,0 +1,106 @@
+"""The example that `cadangan init` writes: a configuration and a seeded synthetic book."""
+
+from datetime import date
+from itertools import count
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.actuarial.calendar import completed_months
+from pipeline.ingest.builtin import data_folder
+from pipeline.warehouse.files import replacing
+from schemas.errors import CadanganError
+
+VALUATION_DATE = date(2025, 12, 31)
+_MIX = {"ENDOW": 30, "TERM": 25, "WHOLE": 20, "EDU17": 12, "SAVER": 5, "PENSION": 5, "COUPLE": 3}
+_CHUNK = 500_000
+
+
+def _uniform(stream: int) -> pl.Expr:
+    """A number in [0, 1) for each row, by SplitMix64. Polars' own hash may change between its versions."""
+    x = (pl.col("number") * 32 + stream) * pl.lit(0x9E3779B97F4A7C15, pl.UInt64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        x = x.xor(x // 2**shift) * pl.lit(factor, pl.UInt64)
+    return (x // 2**11).cast(pl.Float64) / 2**53
+
+
+def synthetic_policies(start: int, stop: int) -> pl.DataFrame:
+    """Policies numbered from `start` + 1 to `stop`. Each depends on its number alone."""
+    streams = count()
+    number, product, age, term = pl.col("number"), pl.col("product"), pl.col("issue_age"), pl.col("term")
+
+    def below(limit: int | pl.Expr) -> pl.Expr:
+        return (_uniform(next(streams)) * limit).cast(pl.Int64)
+
+    def one_of(weights: dict[str, int] | dict[int, int]) -> pl.Expr:
+        urn = pl.Series([value for value, weight in weights.items() for _ in range(weight)])
+        return pl.lit(urn).gather(below(len(urn)))
+
+    first_ones = pl.lit(pl.Series(list(_MIX))).gather((number - 1) % len(_MIX))
+    book = pl.select(number=pl.int_range(start + 1, stop + 1, dtype=pl.UInt64)).with_columns(
+        policy_id=pl.format("P{}", number.cast(pl.String).str.zfill(8)),
+        product=pl.when(number <= len(_MIX)).then(first_ones).otherwise(one_of(_MIX)),
+        sex=pl.when(number <= 2)
+        .then(pl.lit(pl.Series(["M", "F"])).gather(number % 2))
+        .otherwise(one_of({"M": 11, "F": 9})),
+        issue_age=20 + below(26) + below(16),
+        branch=one_of({"Jakarta": 8, "Surabaya": 4, "Bandung": 3, "Medan": 3, "Makassar": 2}),
+    )
+    book = book.with_columns(
+        term=pl.when(product == "EDU17")
+        .then(17)
+        .when(~product.is_in(["WHOLE", "PENSION"]))
+        .then(one_of({10: 4, 15: 4, 20: 6, 25: 3, 30: 3})),
+        sum_assured=(10 ** (1.3 + (below(800) + below(800)) / 1000) / 5).round().cast(pl.Int64)
+        * product.replace_strict(
+            {"TERM": 10_000_000, "COUPLE": 10_000_000, "PENSION": 500_000}, default=5_000_000
+        ),
+        sex_2=pl.when(product == "COUPLE").then(pl.col("sex").replace({"M": "F", "F": "M"})),
+        issue_age_2=pl.when(product == "COUPLE").then((age - 3 + below(7)).clip(20, 60)),
+    )
+    book = book.with_columns(
+        issue_date=VALUATION_DATE - pl.duration(days=below(pl.min_horizontal(term, 20) * 365 + 30 * term.is_not_null())),
+        premium_term=pl.when(product == "SAVER").then(1).when(product == "PENSION").then(10)
+        .when(product == "WHOLE").then(one_of({10: 1, 20: 2, 0: 2}).replace(0, None))
+        .when((product == "ENDOW") & (term > 10) & (below(4) == 0)).then(10),
+        premium_frequency=pl.when(product == "SAVER").then(1).otherwise(one_of({1: 10, 2: 1, 4: 2, 12: 7})),
+        status=one_of({"in_force": 972, "lapsed": 17, "surrendered": 7, "died": 4}),
+    )  # fmt: skip
+    months = completed_months(pl.col("issue_date"), pl.lit(VALUATION_DATE))
+    return book.with_columns(
+        gross_premium=(_premium_rate() * pl.col("sum_assured") / 1_000 + 150).round().cast(pl.Int64) * 1_000,
+        status=pl.when((number <= len(_MIX)) | (months < 3)).then(pl.lit("in_force")).otherwise("status"),
+    ).select(
+        "policy_id", "product", "sex", "issue_age", "issue_date", "term", "premium_term", "premium_frequency",
+        "sum_assured", "gross_premium", "sex_2", "issue_age_2", "status", "branch",
+    )  # fmt: skip
+
+
+def _premium_rate() -> pl.Expr:
+    """A rough tariff at 4.5%: enough to be believable, and no part of any valuation."""
+    product, age = pl.col("product"), pl.col("issue_age")
+    years = pl.coalesce("term", pl.when(product == "PENSION").then(15), 80 - age)
+
+    def annuity(length: pl.Expr) -> pl.Expr:
+        return (1 - 1.045**-length) / (0.045 / 1.045)
+
+    risk = 0.0009 * 1.075 ** (age + years / 2 - 30) * product.replace_strict({"COUPLE": 1.7}, default=1.0)
+    payout = product.replace_strict({"TERM": 0.0, "COUPLE": 0.0, "EDU17": 2.2, "PENSION": 12.0}, default=1.0)
+    cost = payout * 1.045**-years + risk * annuity(years) * pl.when(payout == 0).then(1.0).otherwise(0.2)
+    return 1.1 * cost / annuity(pl.coalesce("premium_term", years))
+
+
+def write_example(folder: Path, policies: int) -> None:
+    config, portfolio = folder / "valuation.toml", folder / "policies.csv"
+    for path in (config, portfolio):
+        if path.exists() or path.is_symlink():
+            raise CadanganError(
+                f"{path} is already there, and init overwrites nothing. Choose another folder."
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(portfolio) as draft, draft.open("wb") as stream:
+        for start in range(0, policies, _CHUNK):
+            synthetic_policies(start, min(start + _CHUNK, policies)).write_csv(
+                stream, include_header=not start
+            )
+    config.write_bytes((data_folder() / "valuation.toml").read_bytes())

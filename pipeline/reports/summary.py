@@ -1,0 +1,69 @@
+"""A run in a few lines of text, and the tables that the reports share with it."""
+
+import polars as pl
+
+from pipeline.reports.terminal import findings_text, printable, table
+from pipeline.warehouse.store import Store
+from schemas.manifest import Manifest
+
+
+def title(manifest: Manifest) -> str:
+    scenario = f", SCENARIO {manifest.scenario} (not the base valuation)" if manifest.scenario else ""
+    return f"Valuation at {manifest.valuation_date}{scenario}"
+
+
+def counts_text(manifest: Manifest) -> str:
+    return (
+        f"{manifest.rows_read:,} rows read: {manifest.valued:,} valued, "
+        f"{manifest.excluded:,} excluded, {manifest.rejected:,} rejected"
+    )
+
+
+def reading_notes(manifest: Manifest) -> list[str]:
+    """What was detected in each of the user's files, and the notices."""
+    detected = [
+        f"{file.file}: "
+        + ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
+        for file in manifest.inputs
+        if file.detected and not file.is_builtin
+    ]
+    return [printable(line) for line in detected + manifest.notices]
+
+
+def remarks(manifest: Manifest) -> str:
+    """For standard error: how the files were read, and the faults and warnings that did not stop the run."""
+    return "\n".join(filter(None, [*reading_notes(manifest), findings_text(manifest.all_findings)]))
+
+
+def with_totals(summary: pl.DataFrame) -> pl.DataFrame:
+    """Each currency's products, and then its total, whose `product` is null."""
+    totals = summary.drop("product").group_by("currency").sum()
+    return pl.concat([summary, totals], how="diagonal_relaxed").sort("currency", "product", nulls_last=True)
+
+
+def scenario_totals(store: Store) -> pl.DataFrame:
+    scenarios = (
+        store.read("scenario_summary").group_by("currency", "scenario").agg(pl.sum("reserve", "change"))
+    )
+    order = {name: place for place, name in enumerate(store.manifest().configuration.scenarios)}
+    return scenarios.sort(
+        "currency", pl.col("scenario").replace_strict(order, default=None, return_dtype=pl.Int32)
+    )
+
+
+def exclusions(store: Store) -> pl.DataFrame:
+    return store.scan("excluded").group_by("reason").len("rows").sort("reason").collect()
+
+
+def summary_text(store: Store) -> str:
+    manifest = store.manifest()
+    lines = [printable(f"{title(manifest)}, run {manifest.run_id}"), counts_text(manifest)]
+    if manifest.excluded:
+        lines.append(
+            "Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows())
+        )
+    products = with_totals(store.read("summary")).with_columns(pl.col("product").fill_null("Total"))
+    for frame in (products, scenario_totals(store)):
+        if frame.height:
+            lines += ["", table(frame.columns, frame.rows())]
+    return "\n".join(lines)

@@ -1,0 +1,134 @@
+"""Text for a terminal or a pipe. Free of Polars, so that `cadangan sql` starts at once."""
+
+import csv
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from itertools import islice
+from typing import Any, TextIO
+
+from schemas.errors import EXAMPLES, CadanganError, Finding, InputError
+
+Rows = Iterable[Sequence[Any]]
+
+# Text that a spreadsheet would run on opening a CSV file. A signed number is safe.
+FORMULA = r"^[\s]*[-=+@]|^[\t\r]"
+SIGNED_NUMBER = r"^[-+]?[0-9.,]*$"
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_SCREEN_LINES = 20
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that users' text cannot move the cursor or forge a line."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def shown(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, Decimal):
+        return f"{value:,f}"
+    if isinstance(value, float):
+        return f"{value:,.2f}" if abs(value) >= 1_000 else f"{value:.8g}"
+    if type(value) is int and abs(value) >= 10_000:  # Not a year.
+        return f"{value:,}"
+    return printable(str(value))
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def table(names: Sequence[str], rows: Rows, indent: str = "") -> str:
+    """Columns that never wrap or cut a figure. Numbers stand to the right."""
+    rows = list(rows)
+    lines = [[printable(name) for name in names], *([shown(value) for value in row] for row in rows)]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    numeric = [any(isinstance(row[i], int | float | Decimal) for row in rows) for i in range(len(names))]
+    lines.insert(1, ["-" * width for width in widths])
+
+    def padded(text: str, width: int, right: bool) -> str:
+        gap = " " * (width - _width(text))
+        return gap + text if right else text + gap
+
+    return "\n".join((indent + "  ".join(map(padded, line, widths, numeric))).rstrip() for line in lines)
+
+
+def pairs(items: Iterable[tuple[str, Any]], indent: str = "  ") -> str:
+    items = [(printable(label), value) for label, value in items]
+    width = max((len(label) for label, _ in items), default=0)
+    return "\n".join(f"{indent}{label:<{width}}  {shown(value)}".rstrip() for label, value in items)
+
+
+def to_json(value: Any) -> str:
+    """JSON in which money keeps every digit."""
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, dict):
+        return (
+            "{" + ", ".join(f"{json.dumps(str(key))}: {to_json(item)}" for key, item in value.items()) + "}"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(to_json, value)) + "]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return "null"
+    return json.dumps(value, default=str)
+
+
+def _csv_cell(value: Any, is_terminal: bool) -> Any:
+    if not isinstance(value, str):
+        return value
+    text = "'" + value if re.search(FORMULA, value) and not re.search(SIGNED_NUMBER, value) else value
+    return printable(text) if is_terminal else text
+
+
+def write_rows(out: TextIO, form: str, names: Sequence[str], rows: Rows) -> None:
+    """Streams rows as "table", "csv" or "json"."""
+    rows = iter(rows)
+    if form == "csv":
+        writer, is_terminal = csv.writer(out, lineterminator="\n"), out.isatty()
+        writer.writerow(_csv_cell(name, is_terminal) for name in names)
+        writer.writerows([_csv_cell(value, is_terminal) for value in row] for row in rows)
+    elif form == "json":
+        keys = [name if names.index(name) == i else f"{name}_{i + 1}" for i, name in enumerate(names)]
+        out.write("[")
+        for number, row in enumerate(rows):
+            out.write((",\n" if number else "\n") + to_json(dict(zip(keys, row, strict=True))))
+        out.write("\n]\n")
+    else:
+        print(table(names, islice(rows, 10_000)), file=out)
+        while page := list(islice(rows, 10_000)):
+            print("\n" + table(names, page), file=out)
+
+
+def findings_text(findings: Sequence[Finding]) -> str:
+    """Each rule with its count and examples. With many rules, each gets one example, on a line of its own."""
+    examples = max(1, min(EXAMPLES, _SCREEN_LINES // max(len(findings), 1) - 1))
+    lines = []
+    for finding in findings:
+        rows = f" [{finding.count:,} rows]" if finding.count > 1 else ""
+        lines.append(printable(f"{finding.severity}: {finding.title}{rows}"))
+        lines += [
+            printable(f"    {place}") for place in finding.places[: max(examples, 2 - (finding.count > 1))]
+        ]
+    return "\n".join(lines)
+
+
+def error_text(error: BaseException) -> str:
+    """What to tell the user about any fault."""
+    if isinstance(error, InputError):
+        hidden = len(error.findings) > _SCREEN_LINES or any(
+            finding.count > EXAMPLES for finding in error.findings
+        )
+        more = ["To list every fault: cadangan validate CONFIG --faults faults.csv"] if hidden else []
+        return "\n".join([findings_text(error.findings[:_SCREEN_LINES]), error.message, *more])
+    text = "\n".join(map(printable, str(error).splitlines()))
+    if isinstance(error, CadanganError):
+        return text
+    if isinstance(error, OSError) or "os error" in text or "No space left" in text:
+        return f"A file could not be read or written: {text}\nCheck the free space, the path and its permissions."
+    return f"Cadangan failed unexpectedly: {type(error).__name__}: {text}\nSet CADANGAN_DEBUG=1 to see where."
