@@ -45,7 +45,7 @@ def value(policies: pl.DataFrame | pl.LazyFrame, config: str | Path | Mapping[st
     value_into(store, Job.load(config), Runner(), policies)
     manifest = store.manifest()
     return Valuation(
-        reserves=results.reserves(store).collect(),
+        reserves=results.reserves(store.scan("booked"), store.scan("cells")).collect(),
         schedules=results.schedules(store.scan("booked"), store.scan("units")),
         rejects=store.read("rejects").sort("row", maintain_order=True),
         **{

@@ -2,16 +2,14 @@
 
 import polars as pl
 
-from pipeline.warehouse.store import Store
 from schemas.views import GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
 
 
-def reserves(store: Store) -> pl.LazyFrame:
-    booked = store.scan("booked")
+def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {
         column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)
     }
-    joined = booked.join(store.scan("cells"), on="cell", maintain_order="left")
+    joined = booked.join(cells, on="cell", maintain_order="left")
     return joined.select(*RESERVES_COLUMNS, *kept).rename(kept)
 
 

@@ -141,7 +141,7 @@ class Config(Section):
             try:
                 bases[name] = Basis.model_validate(inherited | own)
             except ValidationError as error:
-                key, reason = _describe(error.errors()[0])
+                key, reason = describe(error.errors()[0])
                 raise KeyFault(f"{path}.{key}", reason) from None
         for key in changes.keys() - used:
             raise KeyFault(f"{path}.{key}", "suits the method of no basis, so it would change nothing")
@@ -154,7 +154,7 @@ def _suits(key: str, value: Any, method: str) -> bool:
     return METHOD_OF_KEY.get(key, method) == method
 
 
-def _describe(error: Mapping[str, Any]) -> tuple[str, str]:
+def describe(error: Mapping[str, Any]) -> tuple[str, str]:
     """The dotted key and the reason for one of Pydantic's errors."""
     path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
     cause = error.get("ctx", {}).get("error")
@@ -178,6 +178,6 @@ def parse_config(data: Mapping[str, Any], file: str) -> Config:
     except ValidationError as error:
         findings = [
             Finding("configuration", reason, key, (Place(file),))
-            for key, reason in dict.fromkeys(map(_describe, error.errors()))
+            for key, reason in dict.fromkeys(map(describe, error.errors()))
         ]
     raise InputError("The configuration was refused.", findings)

@@ -47,38 +47,55 @@ def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
     )
 
 
+class FutureYears:
+    """The years ahead of groups of policies, each group having one cell's `position` and one `duration`.
+
+    In `grid`, `t` counts from the year in progress. `in_force` is the chance of starting a year in force and `p`
+    of surviving it, both given survival of year 0, whose deaths depend on each policy's own dates.
+    """
+
+    def __init__(self, groups: pl.DataFrame, schedules: Schedules) -> None:
+        self._source = source = schedules.grid
+        cells = source.cells.select("product", "premium_frequency", "years")[groups["position"]]
+        self.grid = grid = Grid(
+            groups.hstack(cells).with_columns(years=pl.col("years") - pl.col("duration") - 1)
+        )
+        position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
+        self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
+        grid.add(q=self.now("q"), lapse=self.now("lapse") if schedules.basis.is_gross else 0.0)
+        grid.add(p=pl.when(pl.col("t") == 0).then(1.0).otherwise(1 - pl.col("q")))
+        grid.add(in_force=grid.forward(pl.lit(1.0), factor=pl.col("p") * (1 - pl.col("lapse"))))
+
+    def now(self, column: str) -> pl.Expr:
+        """A column of the unit schedules at the year's start."""
+        return look_up(self._source.rows[column], self._this_year)
+
+    def then(self, column: str) -> pl.Expr:
+        """A column of the unit schedules at the year's end."""
+        return look_up(self._source.rows[column], self._next_year)
+
+
 def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Scaled sums by `product` and `year`, for `total` to add up."""
     source, is_gross = schedules.grid, schedules.basis.is_gross
-    groups = _weights(booked, is_gross)
-    cells = source.cells.select("product", "years")[groups["position"]]
-    grid = Grid(groups.with_columns(cells["product"], years=cells["years"] - pl.col("duration") - 1))
-    position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
-    this_year, next_year = source.locate(position, t), source.locate(position, t + 1)
-    first = pl.col("t") == 0
-
-    def now(column: str) -> pl.Expr:
-        return look_up(source.rows[column], this_year)
+    future = FutureYears(_weights(booked, is_gross), schedules)
+    grid, now, first = future.grid, future.now, pl.col("t") == 0
+    q, p, w, in_force = map(pl.col, ("q", "p", "lapse", "in_force"))
+    surviving = grid.each("cover_surviving")
 
     def flow(weight: pl.Expr | pl.Series, unit: pl.Expr, scale: int = _MONEY_WEIGHT) -> pl.Expr:
         return _integer(unit, _SCALE // scale) * weight
 
-    # Chances, given that the insured survives year 0. Its deaths are in the weights.
-    grid.add(q=now("q"), lapse=now("lapse") if is_gross else 0.0, surviving=grid.each("cover_surviving"))
-    q, w, in_force, surviving = pl.col("q"), pl.col("lapse"), pl.col("in_force"), pl.col("surviving")
-    p = pl.when(first).then(1.0).otherwise(1 - q)
-    grid.add(in_force=grid.forward(pl.lit(1.0), factor=p * (1 - w)))
-
     # The insured who die in a year miss (m − 1)/2m of its premium, on average.
-    m = grid.each(look_up(source.cells["premium_frequency"], pl.col("position")).cast(pl.Float64))
+    m = grid.each(pl.col("premium_frequency").cast(pl.Float64))
     collected = in_force * (1 - q * ((m - 1) / (2 * m)))
     due = now("gross_due" if is_gross else "valuation_premium")
     premium = pl.when(first).then(1.0).otherwise(collected * due)
     payers = pl.when(first).then(grid.each("premium_left"))
     payers = payers.otherwise(grid.each("premium_surviving") if is_gross else surviving)
 
-    survival = in_force * p * (1 - w) * look_up(source.rows["survival"], next_year)
-    guaranteed = look_up(source.rows["guaranteed"], next_year)
+    survival = in_force * p * (1 - w) * future.then("survival")
+    guaranteed = future.then("guaranteed")
     flows = {
         "premiums": flow(payers, premium),
         "death_benefits": flow(

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import polars as pl
 
 from pipeline.actuarial.model import Model, models_of
-from pipeline.warehouse.files import MANIFEST, replacing
+from pipeline.warehouse.files import MANIFEST, DamagedRunError, Run, replacing
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 
@@ -96,6 +97,16 @@ class FolderStore(Store):
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """A finished run, once it is seen to have all its rows."""
+        store = cls(run.folder)
+        expected = run.record["table_rows"] | {"policies": run.record["valued"]}
+        with suppress(pl.exceptions.PolarsError, OSError):
+            if all(store.count(table) == rows for table, rows in expected.items()):
+                return store
+        raise DamagedRunError(run.folder)
 
     def manifest(self) -> Manifest:
         return Manifest.model_validate_json((self.folder / MANIFEST).read_bytes())

@@ -1,0 +1,20 @@
+from argparse import Namespace
+
+from pipeline.analysis.calculation import NotValued, calculate
+from pipeline.progress import progress
+from pipeline.reports.explanation import explanation
+from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.store import FolderStore
+from schemas.errors import CadanganError
+
+
+def main(arguments: Namespace) -> None:
+    found = calculate(FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run)), arguments.policy_id)
+    print(explanation(arguments.policy_id, found))
+    if arguments.xlsx:
+        from pipeline.reports.policy_workbook import write_policy_workbook
+
+        if isinstance(found, NotValued):
+            raise CadanganError("The policy was not valued, so there is no workbook to write.")
+        write_policy_workbook(found, arguments.xlsx)
+        progress(f"Wrote {arguments.xlsx}")

@@ -1,0 +1,58 @@
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from pipeline.actuarial.fitting import FitError, fit_vasicek
+from pipeline.analysis.simulation import configured_model, path_values, statistics
+from pipeline.ingest.rates import read_history
+from pipeline.progress import progress
+from pipeline.reports.bases import interest_text
+from pipeline.reports.summary import title
+from pipeline.reports.terminal import write_rows
+from pipeline.warehouse.export import export_frame
+from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.store import FolderStore
+from schemas.basis import Vasicek
+from schemas.config import describe
+from schemas.errors import CadanganError, UsageError
+from schemas.manifest import Manifest
+
+_PARAMETERS = ("speed", "mean", "volatility", "start")
+
+
+def main(arguments: Namespace) -> None:
+    store = FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run))
+    manifest = store.manifest()
+    model = _model(manifest, arguments)
+    progress(f"{title(manifest)}, run {manifest.run_id}")
+    progress(f"{arguments.paths:,} paths, seed {arguments.seed}. {interest_text(model)}")
+    values = path_values(store.read("cash_flows"), model, arguments.paths, arguments.seed)
+    figures = statistics(values)
+    write_rows(sys.stdout, arguments.format, figures.columns, figures.rows())
+    if arguments.output:
+        progress(f"Wrote {export_frame(values.lazy(), arguments.output):,} rows to {arguments.output}")
+
+
+def _model(manifest: Manifest, arguments: Namespace) -> Vasicek:
+    """Given parameters, over those fitted to `--history`, or else over the run's own."""
+    given = {name: value for name in _PARAMETERS if (value := getattr(arguments, name)) is not None}
+    known = {}
+    if arguments.history:
+        history = read_history(arguments.history, Path.cwd(), manifest.configuration.input)
+        try:
+            known = fit_vasicek(history.frame, arguments.step).model.model_dump()
+        except FitError as error:
+            raise CadanganError(f"{history.file.name}: {error}.") from None
+    elif len(given) < len(_PARAMETERS):
+        if not (found := configured_model(manifest)):
+            raise UsageError(
+                "The run has no Vasicek model. Give --history bi-rate, or --speed, --mean, --volatility and --start."
+            )
+        progress(f"Using the Vasicek model of {found[0]}")
+        known = found[1].model_dump()
+    try:
+        return Vasicek.model_validate(known | given)
+    except ValidationError as error:
+        raise UsageError("--{}: {}.".format(*describe(error.errors()[0]))) from None

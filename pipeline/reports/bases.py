@@ -1,0 +1,48 @@
+"""Bases and products in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from schemas.basis import Basis, Interest, SpotCurve, Vasicek
+from schemas.product import Product
+
+
+def percent(rate: float) -> str:
+    return f"{rate * 100:.6g}%"
+
+
+def interest_text(interest: Interest) -> str:
+    match interest:
+        case float():
+            return percent(interest)
+        case list():
+            return ", ".join(map(percent, interest)) + " by policy year"
+        case Vasicek():
+            return (
+                f"Vasicek: from {percent(interest.start)} towards {percent(interest.mean)}, "
+                f"speed {interest.speed:.6g}, volatility {percent(interest.volatility)}"
+            )
+        case SpotCurve(spot=dict() as curve):
+            return "spot rates " + ", ".join(
+                f"{term:g}y {percent(rate)}" for term, rate in sorted(curve.items())
+            )
+    return str(interest)
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        inner = (f"{key} = {_setting(item)}" for key, item in value.items() if item not in (None, {}))
+        return "{ " + ", ".join(inner) + " }"
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+
+def settings(section: Basis | Product) -> dict[str, str]:
+    """Every key that is in use, defaults included."""
+    found = {
+        key: _setting(value) for key, value in section.model_dump().items() if value not in (None, {}, [])
+    }
+    return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})

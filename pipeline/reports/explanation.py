@@ -1,0 +1,194 @@
+"""One policy's calculation as text, from its inputs to the booked figure."""
+
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from pipeline.analysis.calculation import Calculation, NotValued
+from pipeline.reports.bases import settings
+from pipeline.reports.summary import title
+from pipeline.reports.terminal import pairs, printable, table
+from schemas.errors import Place
+from schemas.policies import FIELDS
+from schemas.views import KEPT
+
+_EXCLUSIONS = {
+    "expired": "its term ended on or before the valuation date",
+    "not_yet_issued": "its issue date is after the valuation date",
+    "died": "its status is died, and no guaranteed benefit remains",
+}
+ALLOWANCES = {
+    "fpt": "a₁·β_F − c",
+    "crvm": "max(0, a₁·min(β_F, ₁₉Pₓ₊₁) − c)",
+    "illinois": "a₁·₁₉Pₓ₊₁ − c",
+    "canadian": "(a₁·Pₓ − c)·ä(0,h)/(ä(0,h) − a₁)",
+    "new_jersey": "V(1)·ä(0,k)/ä(1,k)",
+    "zillmer": "zillmer_rate·S",
+}
+_TESTS = {
+    "illinois": ("twenty_pay_premium", "the 20-pay life premium ₂₀Pₓ"),
+    "canadian": ("life_premium", "the whole life premium Pₓ"),
+}
+
+
+def money(amount: float | Decimal | None) -> Decimal | None:
+    return None if amount is None else Decimal(f"{amount:.2f}") + 0  # Adding 0 drops the sign of -0.00.
+
+
+def _figures(items: list[tuple[str, Any]]) -> str:
+    return table(["", ""], items, "  ").split("\n", 2)[2]
+
+
+def method_reason(calculation: Calculation) -> str:
+    cell, asked = calculation.cell, calculation.plan.assumptions.basis.method
+    applied, cover = cell["method"], calculation.policy["sum_assured"]
+    if applied == "guaranteed_only":
+        return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
+    if applied == "net_level" and asked != "net_level":
+        return (
+            f"The basis asks for {asked}, but no premium follows the first year's to pay back an allowance."
+        )
+    if asked in _TESTS:
+        column, name = _TESTS[asked]
+        outcome = "exceeds" if applied == asked else "does not exceed"
+        return (
+            f"The basis asks for {asked}. The net premium, {cell['premium'] * cover:,.2f}, {outcome} "
+            f"{name}, {cell[column] * cover:,.2f}, so {applied} applies."
+        )
+    return f"The basis asks for {asked}, which has no eligibility test."
+
+
+def _premiums(calculation: Calculation) -> list[tuple[str, Any]]:
+    cell, cover = calculation.cell, calculation.policy["sum_assured"]
+
+    def amount(column: str) -> Decimal | None:
+        return money(cell[column] * cover)
+
+    lines: list[tuple[str, Any]] = [
+        ("B(0), the value of the benefits at issue", amount("single_premium")),
+        (f"ä(0,h), the value of 1 a year for h = {cell['premium_years']} years", cell["annuity_at_issue"]),
+        ("P = B(0)/ä(0,h), the net premium a year", amount("premium")),
+    ]
+    if (formula := ALLOWANCES.get(cell["method"])) is not None:
+        facts = {
+            "c": ("c, the first year's cost", amount("first_year_cost")),
+            "β_F": ("β_F = B(1)/ä(1,h)", amount("renewal_premium")),
+            "₁₉Pₓ₊₁": (
+                "₁₉Pₓ₊₁, the 19-pay life premium from t = 1",
+                "life_premium" in cell and amount("nineteen_pay_premium"),
+            ),
+            "·Pₓ": ("Pₓ, the whole life premium", "life_premium" in cell and amount("life_premium")),
+            "V(1)": ("V(1), the net level reserve", amount("first_reserve")),
+            "ä(1,k)": ("ä(1,k)", cell["annuity_1k"]),
+        }
+        lines += [
+            ("a₁, the value of 1 in the first year's instalments", cell["first_instalments"]),
+            *(fact for sign, fact in facts.items() if sign in formula),
+            (f"E = {formula}, the allowance", amount("allowance")),
+            (f"ä(0,k), for k = {cell['period']} years", cell["annuity_0k"]),
+            ("β = P + E/ä(0,k), in years 2 to k", amount("beta")),
+            ("α = β − E/a₁, in year 1", amount("alpha")),
+        ]
+    if cell["method"] == "gross_premium":
+        premium = calculation.policy["gross_premium"] or 0
+        now = calculation.years.row(calculation.policy["duration"], named=True)
+        lines += [
+            ("G, the policy's own premium a year, which is the one valued", money(premium)),
+            (f"At t = {now['t']}: benefits and surrenders to come", money(now["reserve"] * cover)),
+            ("  plus per-policy expenses to come", money(now["expense_reserve"])),
+            ("  less premiums to come, net of their expense share", money(now["gross_reserve"] * premium)),
+        ]
+    return lines
+
+
+def _schedule(calculation: Calculation) -> str:
+    gross = ["lapse"] if calculation.cell["method"] == "gross_premium" else []
+    rates = calculation.years.select(
+        pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross))
+    )
+    rows = calculation.schedule.join(rates, on="t", maintain_order="left")
+    amounts = ("valuation_premium", "benefit_due", "prospective", "reserve")
+    names = ["t", "age", "q", "i", *gross]
+    lines = [
+        [
+            *(row[name] for name in names),
+            *(money(row[name]) for name in amounts),
+            "<" * (row["t"] == calculation.policy["duration"]),
+        ]
+        for row in rows.to_dicts()
+    ]
+    return table([*names, "premium", "benefit due", "net level", "reserve", ""], lines, "  ")
+
+
+def _interpolation(calculation: Calculation) -> list[tuple[str, Any]]:
+    terms, booked, t = calculation.terms, calculation.booked, calculation.policy["duration"]
+    is_gross = calculation.cell["method"] == "gross_premium"
+    closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross else f"V({t + 1})"
+    if calculation.years["p"][t] == 0:
+        closing = "the death benefit, since no one survives the year"
+    unearned = (
+        terms["interpolated"]
+        - (1 - terms["elapsed"]) * terms["opening"]
+        - terms["elapsed"] * terms["closing"]
+    )
+    lines = [
+        ("t, the completed policy years", t),
+        ("s, the part of the next year that has run", terms["elapsed"]),
+        (
+            f"Opening: V({t}) less the benefit{' and the expense' if is_gross else ''} due then",
+            money(terms["opening"]),
+        ),
+        (f"Closing: {closing}", money(terms["closing"])),
+        ("Share of the yearly premium that is paid but unearned", terms["unearned"]),
+        (f"Unearned premium{', net of its expense share' if is_gross else ''}", money(unearned)),
+        ("(1 − s)·opening + s·closing + unearned premium", money(terms["interpolated"])),
+    ]
+    if calculation.plan.assumptions.basis.floor_at_zero and terms["interpolated"] < 0:
+        lines.append(("Lifted to zero by floor_at_zero", money(0)))
+    if booked["policy_count"] != 1:
+        lines.append(("Times the policy count", booked["policy_count"]))
+    lines.append((f"Booked reserve, {booked['currency']}", booked["reserve"]))
+    if booked["surrender_value"] is not None:
+        lines.append(("Surrender value", booked["surrender_value"]))
+    return lines
+
+
+def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
+    policy, age = calculation.policy, calculation.plan.assumptions.basis.age
+    found = {field: policy[field] for field in FIELDS if field != "policy_id"}
+    if age == "nearest":
+        found |= {"issue_age": policy["nearest_age"], "issue_age_2": policy["nearest_age_2"]}
+    found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium")}
+    found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
+    source = ("read from", str(Place(policy["file"], policy["row"])))
+    return [source, *((name, value) for name, value in found.items() if value is not None)]
+
+
+def explanation(policy_id: str, found: Calculation | NotValued) -> str:
+    heading = printable(f"Policy {policy_id}. {title(found.manifest)}, run {found.manifest.run_id}")
+    if isinstance(found, NotValued):
+        lines = [
+            f"Excluded as {reason}: {_EXCLUSIONS.get(reason, f'its status is {reason}')} ({Place(file, row)})."
+            for _, reason, _, file, row in found.excluded.rows()
+        ]
+        lines += [
+            f"Rejected: {field} {reason} ({Place(file, row, value)})."
+            for file, row, _, field, value, reason, _ in found.rejects.head(50).rows()
+        ]
+        return "\n".join([heading, *map(printable, lines)])
+    sections = {
+        "Inputs": pairs(policy_inputs(found)),
+        f"Product {found.policy['product']}": pairs(settings(found.plan.product).items()),
+        f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
+        f"Method: {found.cell['method']}": "  " + method_reason(found),
+        "Premium": _figures(_premiums(found)),
+        "Schedule, for one policy. Each reserve stands before the payments due at t": _schedule(found),
+        f"Reserve at {found.manifest.valuation_date}": _figures(_interpolation(found)),
+    }
+    text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
+    if abs(float(found.booked["reserve"]) - found.terms["reserve"]) > 0.011 + 1e-14 * abs(
+        found.terms["reserve"]
+    ):
+        text += f"\n\nVersion {found.manifest.version} booked that. This version computes {found.terms['reserve']:,.2f}."
+    return text
