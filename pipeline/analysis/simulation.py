@@ -18,7 +18,7 @@ def configured_model(manifest: Manifest) -> tuple[str, Vasicek] | None:
     for scenario, bases in manifest.bases.items():
         for name, basis in bases.items():
             if isinstance(basis.interest, Vasicek):
-                return f"scenario {scenario}" if scenario else f"basis {name}", basis.interest
+                return f'the scenario "{scenario}"' if scenario else f'the basis "{name}"', basis.interest
     return None
 
 

@@ -43,9 +43,14 @@ def _figure(traces: list[Any], x: str, y: str, **layout: Any) -> Any:
         font={"family": "system-ui, sans-serif", "size": 13, "color": "#22303c"},
         height=340,
         margin={"l": 60, "r": 20, "t": 20, "b": 50},
-        xaxis={"title": x, "automargin": True, "showgrid": False, "zeroline": False},
+        xaxis={
+            "title": {"text": x, "standoff": 10},
+            "automargin": True,
+            "showgrid": False,
+            "zeroline": False,
+        },
         yaxis={
-            "title": y,
+            "title": {"text": y, "standoff": 14},
             "automargin": True,
             "gridcolor": "#e6eaee",
             "zerolinecolor": "#aab4bd",
@@ -88,7 +93,7 @@ def _waterfall(rows: pl.DataFrame) -> Any:
     # A month's steps are small beside the reserve, so the axis starts near it, and says so.
     cut = span > 0 and min(levels) > 2 * span
     steps = go.Waterfall(
-        x=[label(step) for step in rows["step"]],
+        x=[label(step).replace(" ", "<br>", 1) for step in rows["step"]],
         y=amounts,
         measure=["absolute" if step in ("opening", "closing") else "relative" for step in rows["step"]],
         text=[f"{amount:,.1f}" for amount in amounts],
@@ -128,23 +133,28 @@ def _run_off(rows: pl.DataFrame) -> Any:
 
 
 def _curves(rows: pl.DataFrame) -> Any:
-    """An annuity's reserve is many times its sum assured, so such curves get an axis of their own."""
-    lines = []
-    for own in rows.partition_by("method", "product"):
-        method, product, sex, age = own.row(0)[:4]
-        tall = bool((own["reserve"] > 3_000).any())
-        name = escape(f"{method}: {product}, {sex} {age}", quote=False) + " (right axis)" * tall
-        line = go.Scatter(x=own["t"].to_list(), y=own["reserve"].to_list(), name=name, mode="lines")
-        lines.append(line.update(yaxis="y2", line_dash="dot") if tall else line)
-    right = {
-        "overlaying": "y",
-        "side": "right",
-        "showgrid": False,
-        "zeroline": False,
-        "tickformat": ",~f",
-        "tickmode": "sync",
-    }
-    return _figure(lines, "Policy year", "Reserve per 1,000", yaxis2=right, legend_x=1.08, showlegend=True)
+    """A panel for each, since a term plan's reserve is a thousandth of an annuity's."""
+    curves = rows.partition_by("method", "product")
+    titles = [
+        "<b>{}</b><br>{}, {} {}".format(*(escape(str(part)) for part in own.row(0)[:4])) for own in curves
+    ]
+    columns = min(len(curves), 4)
+    panels = -(-len(curves) // columns)
+    figure = _figure(
+        [], "", "", height=120 + 210 * panels, margin_t=50, legend={"orientation": "h", "y": -0.12}
+    )
+    figure.set_subplots(
+        panels, columns, subplot_titles=titles, horizontal_spacing=0.06, vertical_spacing=0.24
+    )
+    for place, own in enumerate(curves):
+        for column, line in (
+            ("reserve", {"color": BLUE}),
+            ("net_level", {"color": _PALETTE[1], "dash": "dot"}),
+        ):
+            curve = go.Scatter(x=own["t"].to_list(), y=own[column].to_list(), mode="lines", line=line)
+            curve.update(name=label(column), legendgroup=column, showlegend=place == 0)
+            figure.add_trace(curve, place // columns + 1, place % columns + 1)
+    return figure.update_annotations(font_size=12).update_xaxes(showgrid=False).update_yaxes(tickformat=",~f")
 
 
 def _cash_flows(rows: pl.DataFrame) -> Any:

@@ -1,5 +1,6 @@
 """What a valuation report holds. The HTML and the workbook show the same tables."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,6 +11,8 @@ from pipeline.reports.bases import settings
 from pipeline.reports.summary import exclusions, reading_notes, scenario_totals, title, with_totals
 from pipeline.warehouse.files import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
+from schemas.basis import Basis
+from schemas.product import Product
 from schemas.errors import EXAMPLES
 from schemas.manifest import BASE, Manifest
 from schemas.views import CASH_FLOWS
@@ -117,18 +120,17 @@ def _faults(manifest: Manifest) -> Section:
 
 
 def _audit_trail(manifest: Manifest) -> list[Section]:
-    def described(sections: dict[str, dict[str, str]]) -> list[tuple[str, ...]]:
-        return [(name, key, value) for name, found in sections.items() for key, value in found.items()]
+    def described(sections: Mapping[str, Basis | Product]) -> list[tuple[str, ...]]:
+        return [
+            (name, "; ".join(f"{key}: {value}" for key, value in settings(section).items()))
+            for name, section in sections.items()
+        ]
 
-    bases = described({name: settings(basis) for name, basis in manifest.bases[BASE].items()})
-    products = [
-        (name, "; ".join(f"{key} {value}" for key, value in settings(product).items()))
-        for name, product in manifest.configuration.products.items()
-    ]
+    bases, products = described(manifest.bases[BASE]), described(manifest.configuration.products)
     packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
     inputs = [(file.role, file.file, file.sha256) for file in manifest.inputs]
     return [
-        Section("Bases", "As applied, with any model fitted.", _texts(bases, "basis", "key", "value")),
+        Section("Bases", "As applied, with any model fitted.", _texts(bases, "basis", "assumptions")),
         Section(
             "Products", "Benefits are multiples of the sum assured.", _texts(products, "product", "terms")
         ),
@@ -166,7 +168,7 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
         ),
         Section(
             "Reserve curves",
-            "Per 1,000 of sum assured, for the commonest contract of each product and method.",
+            "By policy year, per 1,000 of sum assured, for the commonest contract of each product and method.",
             outlook.reserve_curves(store),
         ),
         Section(

@@ -114,7 +114,7 @@ def _schedule(calculation: Calculation) -> str:
         [
             *(row[name] for name in names),
             *(money(row[name]) for name in amounts),
-            "<" * (row["t"] == calculation.policy["duration"]),
+            "<- now" * (row["t"] == calculation.policy["duration"]),
         ]
         for row in rows.to_dicts()
     ]

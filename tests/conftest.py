@@ -1,0 +1,29 @@
+import pytest
+from helpers import Project, cli
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=500)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "book")
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The `init` example, valued at two month ends. Tests only read it."""
+    found = Project(tmp_path_factory.mktemp("example"))
+    cli("init", found.folder, "--policies", 400).ok()
+    found.run("--date", "2025-11-30").ok()
+    found.run().ok()
+    return found

@@ -1,0 +1,266 @@
+"""A slow, plain valuation by summing expected cash flows. It shares no code with the engine.
+
+There are no cells, commutation columns or recursions here: each value is a sum over future years of
+amount × probability × discount, for one policy, in Python floats.
+"""
+
+import calendar
+import csv
+import math
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+TABLES = Path(__file__).parents[1] / "data" / "tables"
+
+
+def add_months(day, months):
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def months_between(start, end):
+    months = max(0, (end.year - start.year - 1) * 12)
+    while add_months(start, months + 1) <= end:
+        months += 1
+    return months
+
+
+def step(steps, year, before=0.0):
+    started = [int(key) for key in steps if int(key) <= year]
+    return {int(key): value for key, value in steps.items()}[max(started)] if started else before
+
+
+@cache
+def builtin(name, sex):
+    rows = list(csv.DictReader((TABLES / f"{name}.csv").read_text().splitlines()))
+    column = "qx" if "qx" in rows[0] else {"M": "male", "F": "female"}[sex]
+    return [float(row[column]) for row in rows if row[column]]
+
+
+def table(source, sex):
+    if isinstance(source, str):
+        return builtin(source, sex)
+    if "male" in source:
+        return table(source["male" if sex == "M" else "female"], sex)
+    a, b, c = source.get("A", 0), source["B"], source["c"]
+    return [
+        1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(source.get("last_age", 130))
+    ] + [1.0]
+
+
+class Contract:
+    def __init__(self, policy, product, basis, today, surrender_basis=None):
+        self.policy, self.product, self.basis, self.today = policy, product, basis, today
+        self.S, self.m = policy["sum_assured"], policy.get("premium_frequency") or 1
+        self.months = months_between(policy["issue_date"], today)
+        self.duration = self.months // 12
+        self.q = [self._death_rate(t) for t in range(160)]
+        self.i = [self._interest(t) for t in range(160)]
+        self.last_alive = self.q.index(1.0)
+        self.guaranteed = {int(t): self.S * x for t, x in product.get("guaranteed", {}).items()}
+        self.n = policy.get("term") or 155
+        self.h = min(policy.get("premium_term") or self.n, self.last_alive + 1)
+        self.rows = range(min(self.n, self.last_alive) + 1)
+        self.cash_values = surrender_basis and Contract(policy, product, surrender_basis, today)
+        for name in (
+            "benefits",
+            "annuity",
+            "reserve",
+            "guaranteed_value",
+            "a1",
+            "modification",
+            "survival",
+            "discount",
+        ):
+            setattr(self, name, cache(getattr(self, name)))
+        self.P = self.benefits(0) / self.annuity(0, self.h)
+
+    def age(self, life=""):
+        if self.policy.get(f"issue_age{life}") is not None:
+            return self.policy[f"issue_age{life}"]
+        months = months_between(self.policy[f"birth_date{life}"], self.policy["issue_date"])
+        return months // 12 + (self.basis.get("age") == "nearest" and months % 12 >= 6)
+
+    def _death_rate(self, t):
+        def of(life, rating):
+            rates, x = table(self.basis["mortality"], self.policy[f"sex{life}"]), self.age(life) + t
+            if x >= len(rates) - 1 or rates[x] == 1:
+                return 1.0
+            factors = self.basis.get("select_factors", [])
+            select = factors[t] if t < len(factors) else 1
+            return min(1.0, rates[x] * select * self.basis.get("mortality_multiplier", 1) * rating)
+
+        first = of("", self.policy.get("mortality_multiplier") or 1)
+        return 1 - (1 - first) * (1 - of("_2", 1)) if self.product.get("lives") == "joint" else first
+
+    def _interest(self, t):
+        interest = self.basis["interest"]
+        if isinstance(interest, list):
+            return interest[min(t, len(interest) - 1)]
+        if not isinstance(interest, dict):
+            return interest
+        if "spot" not in interest:
+            return interest["mean"] + (interest["start"] - interest["mean"]) * math.exp(
+                -interest["speed"] * (t + 1)
+            )
+        points = sorted(interest["spot"].items())
+
+        def growth(term):
+            low = max((point for point in points if point[0] <= term), default=points[0])
+            high = min((point for point in points if point[0] >= term), default=points[-1])
+            rate = (
+                low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
+            )
+            return (1 + rate) ** term
+
+        ahead = max(t - self.duration, 0)
+        return growth(ahead + 1) / growth(ahead) - 1
+
+    def survival(self, t, u):
+        return math.prod(1 - q for q in self.q[t:u])
+
+    def discount(self, t, u):
+        return 1 / math.prod(1 + i for i in self.i[t:u])
+
+    def factor(self, t):
+        claims, i = self.basis.get("claims", "end_of_year"), self.i[t]
+        named = {"end_of_year": 1, "mid_year": math.sqrt(1 + i), "udd": i / math.log1p(i) if i else 1}
+        return named.get(claims, claims)
+
+    def a1(self, t):
+        m, v, q = self.m, 1 / (1 + self.i[t]), self.q[t]
+        if self.basis.get("instalments") == "woolhouse":
+            return 1 - (m - 1) / (2 * m) * (1 - v * (1 - q))
+        return sum(v ** (j / m) * (1 - q * j / m) for j in range(m)) / m
+
+    def death(self, t):
+        own = self.product["kind"] in ("whole_life", "term", "endowment")
+        return self.S * step(self.product.get("death", {}), t + 1, own) if t < self.n else 0
+
+    def if_alive(self, t):
+        kind = self.product["kind"]
+        staged = {int(u): x for u, x in self.product.get("survival", {}).items()}.get(t, 0)
+        matures = kind in ("endowment", "pure_endowment") and t == self.n
+        return self.S * (staged + matures + (kind == "annuity" and t >= self.product.get("first_payment", 1)))
+
+    def due(self, t):
+        return self.if_alive(t) + self.guaranteed.get(t, 0)
+
+    def guaranteed_value(self, t):
+        return sum(x * self.discount(t, u) for u, x in self.guaranteed.items() if u >= t)
+
+    def benefits(self, t):
+        total = self.guaranteed_value(t)
+        for u in self.rows[t:]:
+            claims = self.q[u] * self.factor(u) * self.death(u) / (1 + self.i[u])
+            total += self.survival(t, u) * self.discount(t, u) * (self.if_alive(u) + claims)
+        return total
+
+    def annuity(self, t, k):
+        return sum(self.survival(t, u) * self.discount(t, u) * self.a1(u) for u in range(t, k))
+
+    def net_level(self, t):
+        return self.benefits(t) - self.P * self.annuity(t, self.h)
+
+    def life_premium(self, start, years):
+        cover = sum(
+            self.survival(start, u) * self.q[u] * self.factor(u) * self.discount(start, u + 1)
+            for u in range(start, self.last_alive + 1)
+        )
+        return self.S * cover / self.annuity(start, start + years)
+
+    def modification(self):
+        """The method that applies, its allowance and its period."""
+        method, h, a1 = self.basis.get("method", "net_level"), self.h, self.a1(0)
+        if method == "gross_premium":
+            return method, 0, h
+        if method == "net_level" or h == 1:
+            return "net_level", 0, h
+        cost = self.benefits(0) - (1 - self.q[0]) / (1 + self.i[0]) * self.benefits(1)
+        renewal = self.benefits(1) / self.annuity(1, h)
+        if method == "zillmer":
+            return method, self.basis["zillmer_rate"] * self.S, min(h, self.basis.get("zillmer_years", h))
+        if method == "new_jersey":
+            k = min(h, 20)
+            return method, self.net_level(1) * self.annuity(0, k) / self.annuity(1, k), k
+        if method == "crvm":
+            return method, max(0, a1 * min(renewal, self.life_premium(1, 19)) - cost), h
+        if method == "illinois" and self.life_premium(0, 20) * (1 + 1e-12) < self.P:
+            return method, a1 * self.life_premium(1, 19) - cost, min(h, 20)
+        if method == "canadian" and self.life_premium(0, 155) * (1 + 1e-12) < self.P:
+            whole = self.annuity(0, h)
+            return method, (a1 * self.life_premium(0, 155) - cost) * whole / (whole - a1), h
+        return "fpt", a1 * renewal - cost, h
+
+    @property
+    def is_gross(self):
+        return self.basis.get("method") == "gross_premium"
+
+    def premium(self, t):
+        if t >= self.h or t >= self.n:
+            return 0
+        if self.is_gross:
+            return self.policy["gross_premium"]
+        _, allowance, k = self.modification()
+        beta = self.P + allowance / self.annuity(0, k)
+        return beta - allowance / self.a1(0) if t == 0 else beta if t < k else self.P
+
+    def lapse(self, t):
+        return step(self.basis.get("lapse", {}), t + 1) if t + 1 < self.n else 0
+
+    def expense(self, t):
+        expenses = self.basis.get("expenses", {})
+        growth = (1 + expenses.get("inflation", 0)) ** max(t - self.duration, 0)
+        return step(expenses.get("per_policy", {}), t + 1) * growth if t < self.n else 0
+
+    def share(self, t):
+        return step(self.basis.get("expenses", {}).get("premium_share", {}), t + 1)
+
+    def surrender(self, t):
+        """Paid at anniversary t."""
+        if not self.cash_values or t > self.n:
+            return 0
+        reserve = self.cash_values.reserve(t) if t <= self.cash_values.last_alive else self.death(t - 1)
+        return step(self.product["surrender"]["share"], t) * max(0, reserve)
+
+    def reserve(self, t):
+        """The value at t of all outgo less all premiums, under the basis's method."""
+        total, in_force = 0, 1
+        for u in self.rows[t:]:
+            q, w = self.q[u], self.lapse(u)
+            at_start = self.due(u) + self.expense(u) - self.premium(u) * self.a1(u) * (1 - self.share(u))
+            at_end = q * (self.factor(u) * self.death(u) + self.guaranteed_value(u + 1))
+            at_end += (1 - q) * w * self.surrender(u + 1) if w else 0
+            total += in_force * (at_start * self.discount(t, u) + at_end * self.discount(t, u + 1))
+            in_force *= (1 - q) * (1 - w)
+        return total
+
+    def part_run(self, period):
+        first = self.months // period * period
+        start, end = (add_months(self.policy["issue_date"], months) for months in (first, first + period))
+        return (self.today - start).days / (end - start).days
+
+    def unearned(self):
+        t = self.duration
+        return self.premium(t) * (1 - self.share(t)) / self.m * (1 - self.part_run(12 // self.m))
+
+    def interpolated(self):
+        t, s, w = self.duration, self.part_run(12), self.lapse(self.duration)
+        if self.policy.get("status") == "died":
+            return (1 - s) * (
+                self.guaranteed_value(t) - self.guaranteed.get(t, 0)
+            ) + s * self.guaranteed_value(t + 1)
+        if t == self.last_alive:
+            closing = self.death(t) + self.guaranteed_value(t + 1)
+        else:
+            closing = (1 - w) * self.reserve(t + 1) + (w and w * self.surrender(t + 1))
+        return (1 - s) * (self.reserve(t) - self.due(t) - self.expense(t)) + s * closing + self.unearned()
+
+    def booked(self):
+        reserve = max(0, self.interpolated()) if self.basis.get("floor_at_zero") else self.interpolated()
+        return reserve * self.policy.get("policy_count", 1)
+
+    def surrender_value(self):
+        share = step(self.product["surrender"]["share"], self.duration + 1)
+        return share * max(0, self.cash_values.interpolated()) * self.policy.get("policy_count", 1)
