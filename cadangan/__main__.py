@@ -1,3 +1,3 @@
-from cadangan.cli import main
+from cadangan.cli import start
 
-raise SystemExit(main())
+start()

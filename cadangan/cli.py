@@ -1,5 +1,6 @@
 """The command line. Results go to standard output; progress, notices and errors to standard error."""
 
+import gc
 import importlib
 import io
 import os
@@ -13,6 +14,15 @@ from pipeline.reports.terminal import error_text, printable
 
 def _show(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def start() -> None:
+    """The program's entry point."""
+    # Importing makes many objects and no garbage, and the data lives outside Python's heap.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

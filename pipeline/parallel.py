@@ -22,3 +22,8 @@ def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def together(*jobs: Callable[[], None]) -> None:
+    for _ in map_ahead(lambda job: job(), jobs):
+        pass

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from schemas.views import GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+from pipeline.actuarial.booking import to_money
+from schemas.views import GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
 
 
 def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
@@ -10,7 +11,8 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
         column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)
     }
     joined = booked.join(cells, on="cell", maintain_order="left")
-    return joined.select(*RESERVES_COLUMNS, *kept).rename(kept)
+    shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
+    return joined.with_columns(**shown).select(*RESERVES_COLUMNS, *kept).rename(kept)
 
 
 def schedule_amounts() -> dict[str, pl.Expr]:

@@ -63,6 +63,12 @@ class Job:
             raise InputError.at(Place("configuration"), "configuration", reason, "scenarios")
         return cls(config, folder, valuation_date(config, today or date.today()), scenario)
 
+    def manifest(self) -> Manifest:
+        config = self.config
+        return Manifest(
+            valuation_date=self.valuation_date, scenario=self.scenario, configuration=config, kept=config.kept
+        )
+
     @property
     def warehouse(self) -> Warehouse:
         return Warehouse(self.folder / self.config.warehouse)
@@ -72,14 +78,7 @@ def value_into(
     store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None
 ) -> None:
     """Values the job's portfolio, or `policies` in its place."""
-    store.save(
-        Manifest(
-            valuation_date=job.valuation_date,
-            scenario=job.scenario,
-            configuration=job.config,
-            kept=job.config.kept,
-        )
-    )
+    store.save(job.manifest())
     progress("Reading the tables and the portfolio")
     runner.call(steps.ingest, store, job.folder, policies)
     progress("Validating")

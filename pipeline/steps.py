@@ -1,16 +1,19 @@
 """The steps of a valuation. Each takes a store and leaves its results there; `pipeline.run` orders them."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial import cash_flows
+from pipeline.actuarial.booking import to_money
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.model import models_of
 from pipeline.actuarial.valuation import Batch, Slice, cells_table, map_slices, rounded
 from pipeline.ingest.assumptions import AssumptionReader
+from pipeline.parallel import together
 from pipeline.validation import whole_book
 from pipeline.validation.intake import Intake
 from pipeline.warehouse.store import Store
@@ -90,16 +93,18 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         )
 
     amounts, cells, flows = map(list, zip(*map_slices(batch.cells, model, value), strict=True))
-    kept = batch.policies.select(cs.starts_with(KEPT)).get_columns()
-    store.put("booked", name, batch.booked_table(amounts, plan.first_cell).hstack(kept))
-    store.put("cells", name, pl.concat(cells))
-    store.put("projections", name, pl.concat(flows).group_by("product", "year").sum())
-    for number, (scenario, changed) in enumerate(models.items()):
-        store.put(
-            "scenario_parts",
-            f"{name}-{number}",
-            batch.under(changed).totals().with_columns(scenario=pl.lit(scenario)),
-        )
+
+    def write() -> None:
+        kept = batch.policies.select(cs.starts_with(KEPT)).get_columns()
+        store.put("booked", name, batch.booked_table(amounts, plan.first_cell).hstack(kept))
+        store.put("cells", name, pl.concat(cells))
+        store.put("projections", name, pl.concat(flows).group_by("product", "year").sum())
+
+    def revalue(number: int, scenario: str) -> None:
+        totals = batch.under(models[scenario]).totals()
+        store.put("scenario_parts", f"{name}-{number}", totals.with_columns(scenario=pl.lit(scenario)))
+
+    together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))
 
 
 def check(store: Store) -> None:
@@ -112,7 +117,7 @@ def check(store: Store) -> None:
             .group_by("currency", "product")
             .agg(
                 policies=count.sum(),
-                sum_assured=(pl.col("sum_assured").cast(TOTAL) * count).sum().cast(TOTAL),
+                sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
                 reserve=pl.col("reserve").cast(TOTAL).sum(),
                 rows=pl.len(),
             )

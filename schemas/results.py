@@ -9,15 +9,7 @@ from schemas.views import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)
-BOOKED_MONEY = (
-    "sum_assured",
-    "gross_premium",
-    "net_premium",
-    "valuation_premium",
-    "unearned_premium",
-    "reserve",
-    "surrender_value",
-)
+BOOKED_MONEY = ("net_premium", "valuation_premium", "unearned_premium", "reserve", "surrender_value")
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
 
 
@@ -92,15 +84,18 @@ UNIT_RULES = Rules(
 )
 
 
-def _bookable(column: str, *, optional: bool = False) -> Rule:
-    holds = (pl.col(column).abs() < 1e16).fill_null(optional)
-    return Rule("not_finite", column, holds, "is not finite, or too large to book")
+def _bookable(column: str) -> pl.Expr:
+    return (pl.col(column).abs() < 1e16).fill_null(column == "surrender_value")
 
 
 BOOKED_RULES = Rules(
-    _columns(pl.Float64, *BOOKED_MONEY),
+    {"reserve": pl.Float64},
     [
-        *map(_bookable, ("net_premium", "valuation_premium", "unearned_premium", "reserve")),
-        _bookable("surrender_value", optional=True),
+        Rule(
+            "not_finite",
+            "reserve",
+            pl.all_horizontal(map(_bookable, BOOKED_MONEY)),
+            "or another booked amount is not finite, or too large to book",
+        )
     ],
 )

@@ -26,6 +26,9 @@ RESERVES_COLUMNS = (
     "surrender_value",
 )
 
+# Stored as given, which is what the schedules use, and shown to the cent.
+GIVEN_AMOUNTS = {"sum_assured": "exact_sum", "gross_premium": "exact_premium"}
+
 # Each amount of `reserve_schedules` is a sum of unit-schedule columns, each times a figure of the policy.
 SCHEDULE_AMOUNTS: dict[str, dict[str, str | None]] = {
     "benefits_pv": {"benefits_pv": "exact_sum"},

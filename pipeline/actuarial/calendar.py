@@ -4,6 +4,8 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.actuarial.vectors import number_distinct
+
 
 def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     """Whole months from `start` to `end`. From 31 January, a month is complete on 28 February."""
@@ -41,10 +43,7 @@ def timing(dates: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
 
 def with_timing(policies: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Adds the columns of `timing`, which are worked out once for each distinct date and frequency."""
-    key = pl.col("issue_date").to_physical() * 16 + pl.col("premium_frequency")
-    keyed = policies.with_columns(timing_key=key.cast(pl.Int32))
-    distinct = keyed.select(pl.col("timing_key").unique()).with_columns(
-        issue_date=(pl.col("timing_key") // 16).cast(pl.Date), premium_frequency=pl.col("timing_key") % 16
-    )
-    found = timing(distinct, valuation_date).drop("issue_date", "premium_frequency")
-    return keyed.join(found, on="timing_key", how="left", maintain_order="left").drop("timing_key")
+    dates = policies.select("issue_date", "premium_frequency")
+    days = dates["issue_date"].to_physical()
+    first, place = number_distinct((days - days.min()) * 16 + dates["premium_frequency"])
+    return policies.hstack(timing(dates[first], valuation_date).drop(dates.columns)[place])

@@ -70,6 +70,11 @@ class FutureYears:
         """A column of the unit schedules at the year's start."""
         return look_up(self._source.rows[column], self._this_year)
 
+    def first(self, column: str) -> pl.Expr:
+        """For each group, a column of the unit schedules at the start of the year in progress."""
+        groups = self.grid.cells
+        return look_up(self._source.rows[column], self._source.locate(groups["position"], groups["duration"]))
+
     def then(self, column: str) -> pl.Expr:
         """A column of the unit schedules at the year's end."""
         return look_up(self._source.rows[column], self._next_year)
@@ -77,53 +82,54 @@ class FutureYears:
 
 def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Scaled sums by `product` and `year`, for `total` to add up."""
-    source, is_gross = schedules.grid, schedules.basis.is_gross
+    is_gross = schedules.basis.is_gross
     future = FutureYears(_weights(booked, is_gross), schedules)
-    grid, now, first = future.grid, future.now, pl.col("t") == 0
+    grid, now = future.grid, future.now
     q, p, w, in_force = map(pl.col, ("q", "p", "lapse", "in_force"))
-    surviving = grid.each("cover_surviving")
 
     def flow(weight: pl.Expr | pl.Series, unit: pl.Expr, scale: int = _MONEY_WEIGHT) -> pl.Expr:
         return _integer(unit, _SCALE // scale) * weight
 
-    # The insured who die in a year miss (m − 1)/2m of its premium, on average.
-    m = grid.each(pl.col("premium_frequency").cast(pl.Float64))
-    collected = in_force * (1 - q * ((m - 1) / (2 * m)))
-    due = now("gross_due" if is_gross else "valuation_premium")
-    premium = pl.when(first).then(1.0).otherwise(collected * due)
-    payers = pl.when(first).then(grid.each("premium_left"))
-    payers = payers.otherwise(grid.each("premium_surviving") if is_gross else surviving)
+    # Those who die in a year miss (m − 1)/2m of its premium, on average. Year 0's premiums come further down.
+    m = pl.col("premium_frequency").cast(pl.Float64)
+    grid.add(ahead=pl.when(pl.col("t") > 0).then(in_force).otherwise(0.0))
+    ahead, surviving = pl.col("ahead"), grid.each("cover_surviving")
+    premium = (
+        ahead * (1 - q * grid.each((m - 1) / (2 * m))) * now("gross_due" if is_gross else "valuation_premium")
+    )
+    payers = grid.each("premium_surviving") if is_gross else surviving
+    survival, guaranteed = in_force * p * (1 - w) * future.then("survival"), future.then("guaranteed")
+    flows = {"premiums": flow(payers, premium), "death_benefits": flow(surviving, ahead * q * now("death"))}
 
-    survival = in_force * p * (1 - w) * future.then("survival")
-    guaranteed = future.then("guaranteed")
-    flows = {
-        "premiums": flow(payers, premium),
-        "death_benefits": flow(
-            pl.when(first).then(grid.each("cover_dying")).otherwise(surviving),
-            pl.when(first).then(1.0).otherwise(in_force * q) * now("death"),
-        ),
+    left = pl.col("premium_left")
+    this_year = {
+        "premiums": left * (_SCALE // _MONEY_WEIGHT),
+        "death_benefits": flow(pl.col("cover_dying"), future.first("death")),
     }
     if is_gross:
         lapsing = in_force * p * w
         survival -= guaranteed * (lapsing + grid.forward(pl.lit(0.0), addend=lapsing))
-        per_policy = pl.when(first).then(0.0).otherwise(in_force * now("expense"))
         flows["surrenders"] = flow(surviving, lapsing * now("surrender"))
         flows["expenses"] = flow(payers, premium * now("expense_share"))
-        flows["expenses"] += flow(grid.each("surviving"), per_policy, _COUNT_WEIGHT)
+        flows["expenses"] += flow(grid.each("surviving"), ahead * now("expense"), _COUNT_WEIGHT)
+        this_year["expenses"] = flow(left, future.first("expense_share"))
     flows["survival_benefits"] = flow(surviving, survival)
-    if source.rows["guaranteed"].max():
+    if schedules.grid.rows["guaranteed"].max():  # Owed to the living and the dead alike, unless they lapsed.
         flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
 
-    by_year = (
-        grid.rows.select(product=grid.each("product"), year="t", **flows).group_by("product", "year").sum()
+    frames = [
+        grid.rows.lazy().select(product=grid.each("product"), year="t", **flows),
+        grid.cells.lazy().select("product", "cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
+    ]
+    sums = pl.concat(
+        (frame.group_by("product", "year").sum().collect(engine="in-memory") for frame in frames),
+        how="diagonal",
     )
-    timing = grid.cells.group_by("product").agg(pl.sum("cover", "cover_left"))
-    sums = pl.concat([by_year, timing.with_columns(year=pl.lit(0, dtype=pl.Int32))], how="diagonal")
     return sums.select(
         pl.col("product").cast(pl.String),
         "year",
         *(
-            pl.col(name).fill_null(0) if name in sums else pl.lit(0, dtype=pl.Int128).alias(name)
+            (pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name)
             for name in _SUMS
         ),
     )

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from pipeline.actuarial.model import Model, Plan
-from pipeline.actuarial.vectors import by_product
+from pipeline.actuarial.model import Model
+from pipeline.actuarial.vectors import by_product, number_distinct
 
-_LIVES = ("sex", "issue_age", "nearest_age", "sex_2", "issue_age_2", "nearest_age_2")
+_LIVES = ("sex", "issue_age", "rounds_up", "sex_2", "issue_age_2", "rounds_up_2")
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")
 CELL_KEYS = ("product", "term", "premium_term", *LIFE_KEYS)
 
@@ -15,21 +15,33 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
 
     The keys are packed into one integer first, since grouping by it is much faster than by a dozen columns.
     """
+    bounds = keys.select(pl.all().to_physical())
+    lows, highs, nulls = (found.row(0) for found in (bounds.min(), bounds.max(), bounds.null_count()))
     code, size = pl.lit(0, dtype=pl.Int64), 1
-    for column in keys.iter_columns():
-        numbers = column.to_physical()
-        if numbers.null_count() in (0, keys.height) and numbers.min() == numbers.max():
+    for column, low, high, missing in zip(bounds.iter_columns(), lows, highs, nulls, strict=True):
+        if low == high and missing in (0, keys.height):
             continue
-        numbers = numbers.rank("dense") if column.dtype.is_float() else numbers.cast(pl.Int32)
-        low, high = pl.DataFrame({"n": numbers}).select(low=pl.min("n"), high=pl.max("n")).row(0)
+        numbers = pl.col(column.name).to_physical()
+        if column.dtype.is_float():
+            numbers, low, high = numbers.rank("dense"), 1, keys.height
         width = high - low + 2  # One more, for null.
         if size * width >= 2**63:
             code, size = code.rank("dense").cast(pl.Int64), keys.height + 1
-        code, size = code * width + pl.lit((numbers - (low - 1)).fill_null(0)), size * width
-    coded = keys.with_columns(code=code).select("code")
-    first = coded.with_row_index().group_by("code").agg(pl.col("index").min()).sort("code")
-    position = coded.join(first.select("code").with_row_index(), on="code", how="left", maintain_order="left")
-    return keys[first["index"]], position["index"]
+        digit = numbers.cast(pl.Int64) - (low - 1)
+        code, size = code * width + (digit.fill_null(0) if missing else digit), size * width
+    first, position = number_distinct(
+        keys.lazy().with_columns(code=code).select("code").collect().to_series()
+    )
+    return keys[first], position
+
+
+def splitting_keys(model: Model) -> tuple[list[bool], list[bool]]:
+    """For each product, whether the age nearest birthday matters, and whether the duration does."""
+    plans = model.plans.values()
+    return (
+        [any(found.basis.age == "nearest" for found in plan.all_assumptions) for plan in plans],
+        [plan.assumptions.basis.counts_from_valuation for plan in plans],
+    )
 
 
 def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Series]:
@@ -38,20 +50,14 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
     A key that makes no difference on a policy's basis is levelled out, so that it splits no cell.
     """
 
-    def rounds_ages(plan: Plan) -> bool:
-        return any(assumptions.basis.age == "nearest" for assumptions in plan.all_assumptions)
+    def only_where(needed: list[bool], key: pl.Expr, otherwise: pl.Expr) -> pl.Expr:
+        return pl.when(by_product(needed)).then(key).otherwise(otherwise) if any(needed) else otherwise
 
-    def only_where(needed: list[bool], column: str, otherwise: pl.Expr) -> pl.Expr:
-        if not any(needed):
-            return otherwise
-        return pl.when(by_product(needed)).then(column).otherwise(otherwise)
-
-    rounding = [rounds_ages(plan) for plan in model.plans.values()]
-    dated = [plan.assumptions.basis.counts_from_valuation for plan in model.plans.values()]
+    rounding, dated = splitting_keys(model)
     keys = policies.with_columns(
-        nearest_age=only_where(rounding, "nearest_age", pl.col("issue_age")),
-        nearest_age_2=only_where(rounding, "nearest_age_2", pl.col("issue_age_2")),
+        rounds_up=only_where(rounding, pl.col("nearest_age") > pl.col("issue_age"), pl.lit(False)),
+        rounds_up_2=only_where(rounding, pl.col("nearest_age_2") > pl.col("issue_age_2"), pl.lit(False)),
         died=pl.col("status") == "died",
-        from_year=only_where(dated, "duration", pl.lit(0, dtype=pl.Int16)),
+        from_year=only_where(dated, pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
     )
     return distinct_rows(keys.select(CELL_KEYS))

@@ -1,7 +1,7 @@
 """Everything that a valuation needs besides the policies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -29,7 +29,9 @@ class Assumptions:
         return interest_factors(self.basis)
 
     def issue_age(self, life: str = "") -> pl.Expr:
-        return pl.col(("nearest_age" if self.basis.age == "nearest" else "issue_age") + life)
+        """Of a cell, whose `issue_age` is as given, or else the age last birthday."""
+        age = pl.col(f"issue_age{life}")
+        return age + pl.col(f"rounds_up{life}").cast(pl.Int16) if self.basis.age == "nearest" else age
 
     def path(self, life: str = "") -> pl.Expr:
         return self.mortality.path(pl.col(f"sex{life}"), self.issue_age(life))
@@ -53,6 +55,14 @@ class Model:
     valuation_date: date
     plans: Mapping[str, Plan]
     bases: Mapping[str, Assumptions]
+
+    def for_reserves_only(self) -> "Model":
+        """Without the surrender bases that are only shown beside a reserve, and play no part in it."""
+        plans = {
+            name: plan if plan.assumptions.basis.is_gross else replace(plan, surrender=None)
+            for name, plan in self.plans.items()
+        }
+        return replace(self, plans=plans)
 
     def per_plan(self, fact: Callable[[Plan], Any], dtype: Any = None) -> pl.Expr:
         """A fact about the plan of each row's `product`."""

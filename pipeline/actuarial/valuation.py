@@ -1,6 +1,7 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TypeVar
@@ -9,17 +10,26 @@ import polars as pl
 
 from pipeline.actuarial.booking import book, to_money
 from pipeline.actuarial.calendar import with_timing
-from pipeline.actuarial.cells import assign_cells
+from pipeline.actuarial.cells import assign_cells, splitting_keys
 from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
 from pipeline.parallel import map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL
+from schemas.views import GIVEN_AMOUNTS
 
 T = TypeVar("T")
 
 SLICE_CELLS = 10_000
-_AMOUNTS = ("product", "sum_assured", "gross_premium", "policy_count")
-_TIMING = ("duration", "elapsed", "unearned", "outstanding")
+_FIGURES = (
+    "product",
+    "sum_assured",
+    "gross_premium",
+    "policy_count",
+    "duration",
+    "elapsed",
+    "unearned",
+    "outstanding",
+)
 
 
 @dataclass(frozen=True)
@@ -38,8 +48,9 @@ class Slice:
 def map_slices(cells: pl.DataFrame, model: Model, work: Callable[[Slice], T]) -> Iterator[T]:
     """Works through the cells, which are ordered by product, with a few slices under way at a time."""
 
-    def assumptions(product: tuple[int, str]) -> list[str]:
-        return [assumptions.name for assumptions in model.plans[product[1]].all_assumptions]
+    def assumptions(product: tuple[int, str]) -> tuple[object, ...]:
+        plan = model.plans[product[1]]
+        return plan.assumptions.name, plan.product.surrender and plan.product.surrender.basis
 
     def spans() -> Iterator[tuple[Plan, int, int]]:
         end = 0
@@ -64,52 +75,50 @@ class Batch:
     def __init__(self, policies: pl.DataFrame, model: Model) -> None:
         self.model = model
         self.policies = policies if "elapsed" in policies else with_timing(policies, model.valuation_date)
-        self.cells, cell = assign_cells(self.policies, model)
-        self._members = self.policies.select(*_AMOUNTS, *_TIMING, cell=cell).with_row_index().rechunk()
+        self.cells, self._cell = assign_cells(self.policies, model)
+        self._figures = self.policies.select(_FIGURES).with_columns(cell=self._cell).with_row_index()
+        self._members: dict[tuple[int, int], pl.DataFrame] = {}
+
+    def under(self, model: Model) -> "Batch":
+        """The same policies under other assumptions, on the same date. The cells are shared where they can be."""
+        if splitting_keys(model) != splitting_keys(self.model):
+            return Batch(self.policies, model)
+        twin = copy(self)
+        twin.model = model
+        return twin
 
     def book(self, part: Slice) -> pl.DataFrame:
         """The booked amounts of a slice's policies. `index` is their place in the batch."""
-        members = self._members.filter(pl.col("cell").is_between(*part.cell_range))
-        return book(
-            members.with_columns(position=pl.col("cell") - part.first_cell), part.schedules, self.model
-        )
+        if (cells := part.cell_range) not in self._members:
+            members = self._figures.filter(pl.col("cell").is_between(*cells))
+            self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
+        return book(self._members[cells], part.schedules, self.model)
 
-    def under(self, model: Model) -> "Batch":
-        """The same policies under other assumptions, on the same date."""
-        return self if model is self.model else Batch(self.policies, model)
+    def _map_reserves(self, work: Callable[[pl.DataFrame], T]) -> Iterator[T]:
+        def reserves(part: Slice) -> T:
+            return work(self.book(part).select("index", "product", to_money(pl.col("reserve"))))
+
+        return map_slices(self.cells, self.model.for_reserves_only(), reserves)
 
     def totals(self) -> pl.DataFrame:
         """The booked `reserve` by `product`, in parts that are still to be added up."""
-
-        def total(part: Slice) -> pl.DataFrame:
-            return self.book(part).group_by("product").agg(to_money(pl.col("reserve")).cast(TOTAL).sum())
-
-        return pl.concat(map_slices(self.cells, self.model, total)).with_columns(
-            pl.col("product").cast(pl.String)
+        parts = self._map_reserves(
+            lambda found: found.group_by("product").agg(pl.col("reserve").cast(TOTAL).sum())
         )
+        return pl.concat(parts).with_columns(pl.col("product").cast(pl.String))
 
     def reserves(self) -> pl.Series:
         """Each policy's booked reserve, in the order of the batch."""
-        parts = map_slices(self.cells, self.model, lambda part: self.book(part).select("index", "reserve"))
-        return in_batch_order(list(parts)).select(to_money(pl.col("reserve"))).to_series()
+        return in_batch_order(list(self._map_reserves(lambda found: found.drop("product"))))["reserve"]
 
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int) -> pl.DataFrame:
         """The `booked` table, from each slice's `rounded` amounts."""
-        own = self.policies.select(
-            "policy_id",
-            "issue_date",
-            "duration",
-            "policy_count",
-            to_money(pl.col("sum_assured", "gross_premium")),
-            cell=self._members["cell"].cast(pl.Int64) + first_cell,
-            exact_sum="sum_assured",
-            exact_premium="gross_premium",
-        )
+        own = self.policies.rename(GIVEN_AMOUNTS).with_columns(cell=self._cell.cast(pl.Int64) + first_cell)
         return own.hstack(in_batch_order(amounts)).select(list(TABLES["booked"]))
 
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:
-    return booked.select("index", to_money(pl.col([name for name in BOOKED_MONEY if name not in _AMOUNTS])))
+    return booked.select("index", to_money(pl.col(BOOKED_MONEY)))
 
 
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Short vectors by policy year or by product, and how rows look them up."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
@@ -32,3 +32,19 @@ def look_up(values: Sequence[Any] | pl.Series, index: pl.Expr | pl.Series, dtype
 def by_product(values: Sequence[Any], dtype: Any = None) -> pl.Expr:
     """A value for each row's `product`, from a list in the configuration's order."""
     return look_up(values, pl.col("product").to_physical(), dtype)
+
+
+def number_distinct(codes: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """For integers of 0 or more: a row that has each distinct one, in rising order, and each row's place there."""
+    rows = pl.int_range(len(codes), dtype=pl.UInt32, eager=True)
+    size = cast(int, codes.max()) + 1
+    if size > 4 * len(codes) + 1_000_000:
+        coded = pl.DataFrame({"code": codes, "row": rows})
+        first = coded.group_by("code").first().sort("code").with_row_index()
+        places = coded.select("code").join(first.drop("row"), on="code", how="left", maintain_order="left")
+        return first["row"], places["index"].rechunk()
+    # Small codes can index a table directly, which beats hashing.
+    codes = codes.cast(pl.UInt32)
+    table = pl.zeros(size, dtype=pl.UInt32, eager=True).scatter(codes, rows + 1)
+    taken = table > 0
+    return table.filter(taken) - 1, (taken.cum_sum() - 1).gather(codes)

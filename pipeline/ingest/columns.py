@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipeline.actuarial.vectors import number_distinct
 from pipeline.ingest.conventions import Convention, Readings
 from pipeline.ingest.source import TYPED
 from schemas.errors import Place
@@ -13,8 +14,8 @@ BLANKS = ("", "-", "null", "\\n", "n/a", "na")  # What exports write for "no val
 
 
 def trimmed(text: pl.Series) -> pl.Series:
-    """Without surrounding space or marks of no width, and null where nothing is left."""
-    text = text.str.strip_chars(" \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff")
+    """Without surrounding space of any kind, and null where nothing is left."""
+    text = text.str.strip_chars()
     return text.set(text == "", None) if (text == "").any() else text
 
 
@@ -55,9 +56,9 @@ class Column:
         clean = clean.scatter(short.filter(clean.gather(short).str.to_lowercase().is_in(reader.blanks)), None)
         self._readings, self._given = reader.read(clean), clean.is_not_null()
 
-        def locate(position: int) -> Place:
-            first = text.eq_missing(distinct[position]).arg_true()[0]
-            return Place(file, rows[first], (distinct[position] or "").removeprefix(TYPED))
+        def locate(among: pl.Series) -> Place:
+            first = (among if self._index is None else among.gather(self._index)).arg_true()[0]
+            return Place(file, rows[first], text[first].removeprefix(TYPED))
 
         if self._convention:
             self._convention.observe(self._readings, field, locate)
@@ -85,10 +86,7 @@ def _plain_integers(text: pl.Series) -> pl.Series | None:
 
 
 def _distinct(text: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct texts in order of appearance, and each row's position among them."""
-    coded = text.fill_null("").cast(pl.Categorical(pl.Categories.random()))
-    distinct = coded.unique(maintain_order=True)
-    codes = distinct.to_physical()
-    positions = pl.zeros(codes.sort()[-1] + 1, dtype=pl.UInt32, eager=True)
-    positions.scatter(codes, pl.int_range(len(codes), dtype=pl.UInt32, eager=True))
-    return distinct.cast(pl.String), positions.gather(coded.to_physical())
+    """The distinct texts, and each row's position among them."""
+    text = text.fill_null("")
+    first, position = number_distinct(text.cast(pl.Categorical(pl.Categories.random())).to_physical())
+    return text.gather(first), position

@@ -44,14 +44,15 @@ class Convention:
     def decided(self) -> str | None:
         return self._setting or (next(iter(self._proofs)) if self._proofs else self._fallback)
 
-    def observe(self, readings: Readings, field: str, locate: Callable[[int], Place]) -> None:
+    def observe(self, readings: Readings, field: str, locate: Callable[[pl.Series], Place]) -> None:
+        """`locate` finds the first row with one of the texts in a mask."""
         if self._setting or readings.first is readings.second:
             return
         for side, proves in zip(self._sides, readings.evidence(), strict=True):
             if side not in self._proofs and proves.any():
-                self._proofs[side] = field, locate(proves.arg_true()[0])
+                self._proofs[side] = field, locate(proves)
         if self._doubt is None and (differs := readings.first != readings.second).any():
-            self._doubt = field, locate(differs.arg_true()[0])
+            self._doubt = field, locate(differs)
 
     def pick(self, readings: Readings) -> pl.Series:
         side = self.decided or self._sides[0]

@@ -30,9 +30,11 @@ _OPEN_QUOTE = (
 def delimited_sources(file: File, options: InputOptions) -> list[Source]:
     """The file under each separator that it may have."""
     encoding = detect_encoding(file, options.encoding)
-    declared = re.match(rb'(?i)"?sep=([,;\t|])', next(text_blocks(file, encoding, 4096), b""))
+    head = next(text_blocks(file, encoding, _PIECE_BYTES), b"")
+    declared = re.match(rb'(?i)"?sep=([,;\t|])', head)
     settled = options.separator or (declared and declared[1].decode())
-    return [Delimited(file, encoding, separator) for separator in ([settled] if settled else _SEPARATORS)]
+    possible = [settled] if settled else [mark for mark in _SEPARATORS if mark.encode() in head]
+    return [Delimited(file, encoding, separator) for separator in possible or ","]
 
 
 class Delimited(Source):
@@ -114,7 +116,7 @@ class Delimited(Source):
         for column in spare:
             if (filled := frame.filter(pl.col(column).str.strip_chars() != "")).height:
                 raise self._ragged(filled["row"][0], int(column) + 1, width)
-        return frame.drop(spare)
+        return frame.drop(spare) if spare else frame
 
     def _ragged(self, line: int, fields: int, width: int) -> InputError:
         if fields < width:
@@ -125,9 +127,8 @@ class Delimited(Source):
 
     def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
         quoted, separator = b'"' in block, self._separator
-        if (quoted and block.count(b'"') % 2) or block.count(separator.encode()) < (width - 1) * (
-            lines := block.count(b"\n")
-        ):
+        lines, separators = block.count(b"\n"), block.count(separator.encode())
+        if (quoted and block.count(b'"') % 2) or separators < (width - 1) * lines:
             return None
         schema = dict.fromkeys(map(str, range(width)), pl.String)
         with suppress(pl.exceptions.PolarsError):
@@ -140,7 +141,7 @@ class Delimited(Source):
                     return None
                 inner = sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
             # Polars refuses a long row but pads a short one. With none long, this count shows none is short.
-            if frame.height == lines and block.count(separator.encode()) - inner == (width - 1) * lines:
+            if frame.height == lines and separators - inner == (width - 1) * lines:
                 return frame.with_columns(row=pl.int_range(line, line + lines, dtype=pl.Int64))
         return None
 

@@ -16,6 +16,9 @@ from schemas.manifest import Manifest
 from schemas.results import TABLES
 
 
+_ROW_GROUP = 122_880  # As in DuckDB, which then loads each group whole.
+
+
 class Store(ABC):
     """Tables, each made of named parts, and a manifest. Writing a part again replaces it whole."""
 
@@ -127,7 +130,7 @@ class FolderStore(Store):
     def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
         (self.folder / table).mkdir(exist_ok=True)
         with replacing(self.folder / table / f"{part}.parquet") as draft, draft.open("wb") as stream:
-            frame.write_parquet(stream, compression="lz4", statistics=False)
+            frame.write_parquet(stream, compression="lz4", statistics=False, row_group_size=_ROW_GROUP)
             stream.flush()
             os.fsync(stream.fileno())
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from schemas.views import CASH_FLOWS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+from schemas.views import CASH_FLOWS, GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
 
 _OF_CELL = (
     "product",
@@ -65,7 +65,9 @@ def _schedule_amount(parts: dict[str, str | None]) -> str:
 
 def _bodies(kept: Sequence[str]) -> dict[str, tuple[list[str], list[tuple[str, str]]]]:
     """Each view's columns, and its tables with their aliases. The first is `x`; the others join it by cell."""
-    reserves = [f"{'c' if column in _OF_CELL else 'x'}.{column}" for column in RESERVES_COLUMNS]
+    sources = {name: f"CAST(x.{exact} AS DECIMAL(18, 2)) AS {name}" for name, exact in GIVEN_AMOUNTS.items()}
+    sources |= {name: f"c.{name}" for name in _OF_CELL}
+    reserves = [sources.get(name, f"x.{name}") for name in RESERVES_COLUMNS]
     reserves += [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
     schedules = ["x.policy_id", "u.t", "u.age"]
     schedules += [f"{_schedule_amount(parts)} AS {name}" for name, parts in SCHEDULE_AMOUNTS.items()]

@@ -1,0 +1,5 @@
+"""A Prefect flow that does nothing."""
+
+from prefect import flow
+
+flow(lambda: None, name="empty")()

@@ -1,0 +1,42 @@
+"""Cadangan's engine, with its three reserves and their check. The result has the same shape as gaspatchio's."""
+
+import sys
+
+import polars as pl
+from common import INTEREST, report_lists, timed
+
+from pipeline import steps
+from pipeline.actuarial.cells import assign_cells
+from pipeline.actuarial.valuation import map_slices
+from pipeline.run import Job
+from pipeline.warehouse.store import MemoryStore
+from schemas.manifest import BASE
+
+CONFIG = {
+    "valuation_date": "2025-12-31",
+    "bases": {"net": {"mortality": "tmi-2019", "interest": INTEREST}},
+    "products": {kind: {"kind": kind} for kind in ("endowment", "term", "whole_life")},
+}
+
+
+def by_cell(part):
+    reserves = part.schedules.units.group_by("cell").agg("reserve").sort("cell")
+    return part.schedules.grid.cells.select("premium", reserve=reserves["reserve"])
+
+
+def work(policies, model):
+    cells, cell = assign_cells(policies, model)
+    units = pl.concat(map_slices(cells, model, by_cell), rechunk=True)
+    amounts = (
+        pl.lit(column).gather(pl.col("cell")).mul(pl.col("sum_assured")).alias(column.name)
+        for column in units
+    )
+    return policies.lazy().with_columns(cell=cell).select("policy_id", *amounts).collect()
+
+
+job, store = Job.load(CONFIG), MemoryStore()
+store.save(job.manifest())
+steps.ingest(store, job.folder, pl.scan_parquet(sys.argv[1]))
+book = store.read("policies").rechunk()
+work(book.head(100_000), store.models()[BASE])
+report_lists(*timed(lambda: work(book, store.models()[BASE])))

@@ -1,0 +1,90 @@
+"""Times whole processes in turn, and prints medians, peak memory and ratios."""
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+Command = Sequence[object]
+
+
+@dataclass
+class Sample:
+    seconds: float
+    gib: float
+    output: str
+    lines: list[tuple[float, str]] = field(default_factory=list)  # Standard error, each with its time.
+    answer: list[float] | None = None
+
+    def __add__(self, other: "Sample") -> "Sample":
+        return Sample(self.seconds + other.seconds, max(self.gib, other.gib), other.output)
+
+
+def process(command: Command, status: int = 0, env: Mapping[str, str] | None = None) -> Sample:
+    with tempfile.TemporaryFile("w+") as out:
+        start = time.perf_counter()
+        child = subprocess.Popen(
+            list(map(str, command)),
+            stdout=out,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=os.environ | dict(env or {}),
+        )
+        lines = [(time.perf_counter() - start, line.rstrip()) for line in child.stderr or ()]
+        _, code, usage = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(code)
+        if child.returncode != status:
+            raise SystemExit(
+                f"{command} ended with {child.returncode}:\n" + "\n".join(line for _, line in lines)
+            )
+        out.seek(0)
+        return Sample(seconds, usage.ru_maxrss / 2**20, out.read(), lines)
+
+
+def self_timed(command: Command) -> Sample:
+    """A contender that reports its own time, without its start-up and its reading of the policies."""
+    sample = process(command, env={"LOGURU_LEVEL": "ERROR"})
+    reported = json.loads(sample.output.splitlines()[-1])
+    return Sample(reported["seconds"], sample.gib, sample.output, answer=reported["answer"])
+
+
+def in_turn(contenders: Mapping[str, Callable[[], Sample]], repeats: int) -> dict[str, Sample]:
+    """Each contender's median time and highest memory. They alternate, so that a slow spell hits them all."""
+    rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
+    results = {}
+    for name in contenders:
+        samples = [found[name] for found in rounds]
+        times = [sample.seconds for sample in samples]
+        results[name] = result = samples[-1]
+        result.seconds, result.gib = statistics.median(times), max(sample.gib for sample in samples)
+        print(
+            f"  {name:<44}{result.seconds:8.2f} s  ({min(times):.2f}-{max(times):.2f}){result.gib:7.2f} GiB",
+            flush=True,
+        )
+    answers = [result.answer for result in results.values() if result.answer]
+    for answer in answers[1:]:
+        if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(answer, answers[0], strict=True)):
+            raise SystemExit(f"The answers differ: {answers}")
+    if len(answers) > 1:
+        print(f"  The {len(answers)} answers agree to 1e-9.")
+    return results
+
+
+class Targets:
+    def __init__(self) -> None:
+        self.missed = 0
+
+    def _report(self, what: str, figure: float, bound: str, is_met: bool) -> None:
+        self.missed += not is_met
+        print(f"  {'met   ' if is_met else 'MISSED'} {what}: {figure:.2f}, target {bound}", flush=True)
+
+    def at_most(self, what: str, figure: float, limit: float) -> None:
+        self._report(what, figure, f"at most {limit:g}", figure <= limit)
+
+    def at_least(self, what: str, figure: float, limit: float) -> None:
+        self._report(what, figure, f"at least {limit:g}", figure >= limit)

@@ -1,0 +1,250 @@
+"""Measures Cadangan against its targets and its peers: python benchmarks/run.py [GROUP ...]
+
+Needs Linux, about 15 GB of disk, and Python 3.12 or later for the peers. It ends with status 1 if a target is missed.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+from measure import Sample, Targets, in_turn, process, self_timed
+from workloads import BASES, MILLION, Workloads
+
+CADANGAN = [sys.executable, "-m", "cadangan"]
+CONTENDERS = Path(__file__).parent / "contenders"
+
+
+class Benchmarks:
+    def __init__(self, work: Workloads, repeats: int) -> None:
+        self.work, self.targets = work, Targets()
+        self.in_turn = partial(in_turn, repeats=repeats)
+
+    def _run(self, config: Path, *flags: object, status: int = 0) -> Sample:
+        return process(
+            [*CADANGAN, "run", config, "--direct", "--warehouse", self.work.fresh(), *flags], status
+        )
+
+    def _read(self, *arguments: object) -> Sample:
+        return process([*CADANGAN, *arguments, "--warehouse", self.work.folder / "out"])
+
+    def _totalled(self, config: Path, *flags: object) -> Sample:
+        sample = self._run(config, *flags)
+        sample.answer = [
+            float(self._read("sql", "SELECT sum(reserve) FROM summary", "--format", "csv").output.split()[1])
+        ]
+        return sample
+
+    def example(self) -> None:
+        """The 1,000,000-policy example, with its four scenarios, beside a bare copy and in other conventions."""
+        work, config = self.work, self.work.example()
+        copy = [sys.executable, CONTENDERS / "bare_copy.py", config.with_name("policies.csv")]
+        bare, clean, indonesian, bad = self.in_turn(
+            {
+                "bare copy": lambda: process([*copy, work.fresh()]),
+                "run --direct": partial(self._totalled, config),
+                "in Indonesian conventions": partial(
+                    self._totalled, config, "--portfolio", work.indonesian()
+                ),
+                "with every row bad": partial(self._run, config, "--portfolio", work.all_bad(), status=1),
+            }
+        ).values()
+        self.targets.at_most("run / bare copy", clean.seconds / bare.seconds, 3)
+        self.targets.at_most("run, GiB", clean.gib, 1.5)
+        self.targets.at_most("Indonesian / clean", indonesian.seconds / clean.seconds, 1.5)
+        self.targets.at_most("all bad / clean", bad.seconds / clean.seconds, 3)
+        self.targets.at_most("all bad, GiB", bad.gib, 2)
+        self.targets.at_most("all bad, lines shown", len(bad.lines), 24)
+
+    def methods(self) -> None:
+        """The example's policies by net level and by gross premium, and with no scenario and five."""
+        configs = {name: self.work.on_basis(name) for name in BASES}
+        configs |= {
+            "no scenario": self.work.without_scenarios(),
+            "five scenarios": self.work.five_scenarios(),
+        }
+        net, gross, curve, none, five = self.in_turn(
+            {name: partial(self._run, path) for name, path in configs.items()}
+        ).values()
+        self.targets.at_most("gross premium / net level", gross.seconds / net.seconds, 1.5)
+        self.targets.at_most("the same with a spot curve and inflation", curve.seconds / net.seconds, 1.5)
+        self.targets.at_most("five scenarios / none", five.seconds / none.seconds, 2)
+
+    def engine(self) -> None:
+        """Premiums and every reserve row of 1,000,000 policies, in memory."""
+        book = self.work.peer_book()
+        commands = {
+            "Cadangan": [sys.executable, CONTENDERS / "with_cadangan.py"],
+            "gaspatchio, commutation look-ups": [
+                self.work.peer("gaspatchio"),
+                CONTENDERS / "with_gaspatchio.py",
+                "lookups",
+            ],
+            "heavylight": [self.work.peer("heavylight"), CONTENDERS / "with_heavylight.py"],
+        }
+        ours, *peers = self.in_turn(
+            {name: partial(self_timed, [*command, book]) for name, command in commands.items()}
+        ).values()
+        self.targets.at_least(
+            "speed / the fastest peer's", min(peer.seconds for peer in peers) / ours.seconds, 3
+        )
+
+    def distinct(self) -> None:
+        """The same where no two policies share a cell."""
+        book, peer = self.work.peer_book(distinct=True), self.work.peer("gaspatchio")
+        ours, theirs, whole = self.in_turn(
+            {
+                "Cadangan": partial(self_timed, [sys.executable, CONTENDERS / "with_cadangan.py", book]),
+                "gaspatchio, usual projection": partial(
+                    self_timed, [peer, CONTENDERS / "with_gaspatchio.py", "projection", book]
+                ),
+                "a whole run": partial(self._run, self.work.peer_config(), "--portfolio", book),
+            }
+        ).values()
+        self.targets.at_least("speed / gaspatchio's", theirs.seconds / ours.seconds, 1)
+        self.targets.at_most("whole run, GiB", whole.gib, 3)
+
+    def export(self) -> None:
+        """From a Parquet file of 1,000,000 policies to a Parquet file of every reserve row."""
+        work, book, peer = self.work, self.work.peer_book(), self.work.peer("halley")
+
+        def run_and_export() -> Sample:
+            out = work.folder / "schedules.parquet"
+            sample = self._run(work.peer_config(), "--portfolio", book)
+            sample += self._read("export", "reserve_schedules", out, "--columns", "policy_id,t,reserve")
+            premiums = self._read(
+                "sql", "SELECT sum(net_premium) FROM reserves", "--format", "csv"
+            ).output.split()[1]
+            reserve = pl.col("reserve")
+            sums = (
+                pl.scan_parquet(out)
+                .select(reserve.sum(), second=(reserve * (pl.col("t") == 2)).sum())
+                .collect()
+            )
+            sample.answer = [float(premiums), *sums.row(0)]
+            return sample
+
+        ours, theirs = self.in_turn(
+            {
+                "run --direct and export": run_and_export,
+                "halley's run()": lambda: self_timed(
+                    [peer, CONTENDERS / "with_halley.py", book, work.fresh()]
+                ),
+            }
+        ).values()
+        self.targets.at_least("speed / halley's", theirs.seconds / ours.seconds, 2)
+
+    def scale(self) -> None:
+        """The example with 10,000,000 policies, and questions to its warehouse."""
+        work, large = self.work, self.work.example(10 * MILLION)
+        one, ten = self.in_turn(
+            {"1,000,000": partial(self._run, work.example()), "10,000,000": partial(self._run, large)}
+        ).values()
+        stages = [(at, line) for at, line in ten.lines if line[:1].isupper()]
+        for (start, line), (end, _) in pairwise(stages):
+            print(f"    {line:<42}{end - start:8.2f} s")
+        self.targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
+        self.targets.at_most("10,000,000, GiB", ten.gib, 3)
+        queries = {
+            "one schedule": "FROM reserve_schedules WHERE policy_id = 'P07654321'",
+            "summary": "FROM summary",
+        }
+        for name, found in self.in_turn(
+            {name: partial(self._read, "sql", query) for name, query in queries.items()}
+        ).items():
+            if len(found.output.splitlines()) < 5:
+                raise SystemExit(f"The query for {name} found nothing.")
+            self.targets.at_most(f"{name}, % of the run", 100 * found.seconds / ten.seconds, 1)
+        process(
+            [*CADANGAN, "run", large, "--direct", "--date", "2026-01-31", "--warehouse", work.folder / "out"]
+        )
+        tasks = {
+            "compare": ("compare", "2025-12-31", "2026-01-31"),
+            "export of all schedules": (
+                "export",
+                "reserve_schedules",
+                work.folder / "schedules.parquet",
+                "--columns",
+                "policy_id,t,reserve",
+            ),
+        }
+        for name, found in in_turn(
+            {name: partial(self._read, *task) for name, task in tasks.items()}, 1
+        ).items():
+            self.targets.at_most(f"{name}, GiB", found.gib, 3)
+
+    def history(self) -> None:
+        """The 1,000,000-policy example into a new warehouse, and into one that holds 24 runs or more."""
+        again = [*CADANGAN, "run", self.work.example(), "--direct", "--warehouse", self.work.fresh("history")]
+        for _ in range(24):
+            process(again)
+        first, later = self.in_turn(
+            {"first run": partial(self._run, self.work.example()), "25th run and on": partial(process, again)}
+        ).values()
+        self.work.fresh("history")
+        self.targets.at_most("25th / first", later.seconds / first.seconds, 1.2)
+
+    def prefect(self) -> None:
+        """The 1,000,000-policy example through Prefect: on an embedded server, and on one that is running."""
+        import flows  # noqa: F401 (turns telemetry off, for the empty flow too)
+
+        os.environ.pop("PREFECT_API_URL", None)
+        os.environ |= {
+            "PREFECT_HOME": str(self.work.fresh("prefect")),
+            "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+        }
+        config, empty = self.work.example(), [sys.executable, CONTENDERS / "empty_flow.py"]
+        process(empty)  # The first start makes Prefect's database.
+
+        def compare(server: str, env: dict[str, str]) -> None:
+            direct, nothing, flow = self.in_turn(
+                {
+                    "run --direct": partial(self._run, config),
+                    f"empty flow, {server}": partial(process, empty, env=env),
+                    f"run, {server}": lambda: process(
+                        [*CADANGAN, "run", config, "--warehouse", self.work.fresh()], env=env
+                    ),
+                }
+            ).values()
+            self.targets.at_most(
+                f"seconds beyond the two, {server}", flow.seconds - direct.seconds - nothing.seconds, 2
+            )
+
+        compare("embedded server", {})
+        start = [sys.executable, "-m", "flows.server_process", "embedded", "0"]
+        with subprocess.Popen(
+            start, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as server:
+            env = {"PREFECT_API_URL": f"http://127.0.0.1:{int(server.stdout.readline())}/api"}
+            process(empty, env=env)
+            compare("running server", env)
+
+
+GROUPS = ("example", "methods", "engine", "distinct", "export", "scale", "history", "prefect")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"default: all of {', '.join(GROUPS)}")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--work", type=Path, default=Path(__file__).parent / ".work", help="for data and environments"
+    )
+    parser.add_argument("--peer-python", default="python3.12")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(GROUPS):
+        parser.error(f"no such group: {', '.join(unknown)}")
+    benchmarks = Benchmarks(Workloads(arguments.work, arguments.peer_python), arguments.repeats)
+    for name in arguments.groups or GROUPS:
+        group = getattr(benchmarks, name)
+        print(f"\n{name}: {group.__doc__}", flush=True)
+        group()
+    return int(benchmarks.targets.missed > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
