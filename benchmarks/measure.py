@@ -29,19 +29,13 @@ def process(command: Command, status: int = 0, env: Mapping[str, str] | None = N
     with tempfile.TemporaryFile("w+") as out:
         start = time.perf_counter()
         child = subprocess.Popen(
-            list(map(str, command)),
-            stdout=out,
-            stderr=subprocess.PIPE,
-            text=True,
-            env=os.environ | dict(env or {}),
+            list(map(str, command)), stdout=out, stderr=subprocess.PIPE, text=True, env=os.environ | dict(env or {})
         )
         lines = [(time.perf_counter() - start, line.rstrip()) for line in child.stderr or ()]
         _, code, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(code)
         if child.returncode != status:
-            raise SystemExit(
-                f"{command} ended with {child.returncode}:\n" + "\n".join(line for _, line in lines)
-            )
+            raise SystemExit(f"{command} ended with {child.returncode}:\n" + "\n".join(line for _, line in lines))
         out.seek(0)
         return Sample(seconds, usage.ru_maxrss / 2**20, out.read(), lines)
 
@@ -63,8 +57,7 @@ def in_turn(contenders: Mapping[str, Callable[[], Sample]], repeats: int) -> dic
         results[name] = result = samples[-1]
         result.seconds, result.gib = statistics.median(times), max(sample.gib for sample in samples)
         print(
-            f"  {name:<44}{result.seconds:8.2f} s  ({min(times):.2f}-{max(times):.2f}){result.gib:7.2f} GiB",
-            flush=True,
+            f"  {name:<44}{result.seconds:8.2f} s  ({min(times):.2f}-{max(times):.2f}){result.gib:7.2f} GiB", flush=True
         )
     answers = [result.answer for result in results.values() if result.answer]
     for answer in answers[1:]:

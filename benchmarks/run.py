@@ -25,9 +25,7 @@ class Benchmarks:
         self.in_turn = partial(in_turn, repeats=repeats)
 
     def _run(self, config: Path, *flags: object, status: int = 0) -> Sample:
-        return process(
-            [*CADANGAN, "run", config, "--direct", "--warehouse", self.work.fresh(), *flags], status
-        )
+        return process([*CADANGAN, "run", config, "--direct", "--warehouse", self.work.fresh(), *flags], status)
 
     def _read(self, *arguments: object) -> Sample:
         return process([*CADANGAN, *arguments, "--warehouse", self.work.folder / "out"])
@@ -47,9 +45,7 @@ class Benchmarks:
             {
                 "bare copy": lambda: process([*copy, work.fresh()]),
                 "run --direct": partial(self._totalled, config),
-                "in Indonesian conventions": partial(
-                    self._totalled, config, "--portfolio", work.indonesian()
-                ),
+                "in Indonesian conventions": partial(self._totalled, config, "--portfolio", work.indonesian()),
                 "with every row bad": partial(self._run, config, "--portfolio", work.all_bad(), status=1),
             }
         ).values()
@@ -63,10 +59,7 @@ class Benchmarks:
     def methods(self) -> None:
         """The example's policies by net level and by gross premium, and with no scenario and five."""
         configs = {name: self.work.on_basis(name) for name in BASES}
-        configs |= {
-            "no scenario": self.work.without_scenarios(),
-            "five scenarios": self.work.five_scenarios(),
-        }
+        configs |= {"no scenario": self.work.without_scenarios(), "five scenarios": self.work.five_scenarios()}
         net, gross, curve, none, five = self.in_turn(
             {name: partial(self._run, path) for name, path in configs.items()}
         ).values()
@@ -89,9 +82,7 @@ class Benchmarks:
         ours, *peers = self.in_turn(
             {name: partial(self_timed, [*command, book]) for name, command in commands.items()}
         ).values()
-        self.targets.at_least(
-            "speed / the fastest peer's", min(peer.seconds for peer in peers) / ours.seconds, 3
-        )
+        self.targets.at_least("speed / the fastest peer's", min(peer.seconds for peer in peers) / ours.seconds, 3)
 
     def distinct(self) -> None:
         """The same where no two policies share a cell."""
@@ -116,24 +107,16 @@ class Benchmarks:
             out = work.folder / "schedules.parquet"
             sample = self._run(work.peer_config(), "--portfolio", book)
             sample += self._read("export", "reserve_schedules", out, "--columns", "policy_id,t,reserve")
-            premiums = self._read(
-                "sql", "SELECT sum(net_premium) FROM reserves", "--format", "csv"
-            ).output.split()[1]
+            premiums = self._read("sql", "SELECT sum(net_premium) FROM reserves", "--format", "csv").output.split()[1]
             reserve = pl.col("reserve")
-            sums = (
-                pl.scan_parquet(out)
-                .select(reserve.sum(), second=(reserve * (pl.col("t") == 2)).sum())
-                .collect()
-            )
+            sums = pl.scan_parquet(out).select(reserve.sum(), second=(reserve * (pl.col("t") == 2)).sum()).collect()
             sample.answer = [float(premiums), *sums.row(0)]
             return sample
 
         ours, theirs = self.in_turn(
             {
                 "run --direct and export": run_and_export,
-                "halley's run()": lambda: self_timed(
-                    [peer, CONTENDERS / "with_halley.py", book, work.fresh()]
-                ),
+                "halley's run()": lambda: self_timed([peer, CONTENDERS / "with_halley.py", book, work.fresh()]),
             }
         ).values()
         self.targets.at_least("speed / halley's", theirs.seconds / ours.seconds, 2)
@@ -149,19 +132,14 @@ class Benchmarks:
             print(f"    {line:<42}{end - start:8.2f} s")
         self.targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
         self.targets.at_most("10,000,000, GiB", ten.gib, 3)
-        queries = {
-            "one schedule": "FROM reserve_schedules WHERE policy_id = 'P07654321'",
-            "summary": "FROM summary",
-        }
+        queries = {"one schedule": "FROM reserve_schedules WHERE policy_id = 'P07654321'", "summary": "FROM summary"}
         for name, found in self.in_turn(
             {name: partial(self._read, "sql", query) for name, query in queries.items()}
         ).items():
             if len(found.output.splitlines()) < 5:
                 raise SystemExit(f"The query for {name} found nothing.")
             self.targets.at_most(f"{name}, % of the run", 100 * found.seconds / ten.seconds, 1)
-        process(
-            [*CADANGAN, "run", large, "--direct", "--date", "2026-01-31", "--warehouse", work.folder / "out"]
-        )
+        process([*CADANGAN, "run", large, "--direct", "--date", "2026-01-31", "--warehouse", work.folder / "out"])
         tasks = {
             "compare": ("compare", "2025-12-31", "2026-01-31"),
             "export of all schedules": (
@@ -172,9 +150,7 @@ class Benchmarks:
                 "policy_id,t,reserve",
             ),
         }
-        for name, found in in_turn(
-            {name: partial(self._read, *task) for name, task in tasks.items()}, 1
-        ).items():
+        for name, found in in_turn({name: partial(self._read, *task) for name, task in tasks.items()}, 1).items():
             self.targets.at_most(f"{name}, GiB", found.gib, 3)
 
     def history(self) -> None:
@@ -231,9 +207,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"default: all of {', '.join(GROUPS)}")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument(
-        "--work", type=Path, default=Path(__file__).parent / ".work", help="for data and environments"
-    )
+    parser.add_argument("--work", type=Path, default=Path(__file__).parent / ".work", help="for data and environments")
     parser.add_argument("--peer-python", default="python3.12")
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(GROUPS):

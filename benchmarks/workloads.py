@@ -65,30 +65,20 @@ class Workloads:
         return self._variant("plain", self.example().read_text().partition("[scenarios.")[0])
 
     def five_scenarios(self) -> Path:
-        return self._variant(
-            "five", self.example().read_text() + "[scenarios.fifth]\nmortality = 'tmi-2011'\n"
-        )
+        return self._variant("five", self.example().read_text() + "[scenarios.fifth]\nmortality = 'tmi-2011'\n")
 
     def on_basis(self, name: str) -> Path:
         """The example's products, all on one basis, with surrender values from a net premium basis."""
         text = self.without_scenarios().read_text()
         for old in ("net", "modified", "gross"):
             text = text.replace(f'\nbasis = "{old}"', '\nbasis = "all"')
-        return self._variant(
-            name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "mid_year"\n{BASES[name]}'
-        )
+        return self._variant(name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "mid_year"\n{BASES[name]}')
 
-    def _rewritten(
-        self, name: str, separator: str, *columns: pl.Expr, headers: dict[str, str] | None = None
-    ) -> Path:
+    def _rewritten(self, name: str, separator: str, *columns: pl.Expr, headers: dict[str, str] | None = None) -> Path:
         path = self.example().with_name(name)
         if not path.exists():
-            book = pl.read_csv(self.example().with_name("policies.csv"), infer_schema=False).with_columns(
-                columns
-            )
-            book.rename(headers or {}).write_csv(
-                path, separator=separator, line_terminator="\r\n", include_bom=True
-            )
+            book = pl.read_csv(self.example().with_name("policies.csv"), infer_schema=False).with_columns(columns)
+            book.rename(headers or {}).write_csv(path, separator=separator, line_terminator="\r\n", include_bom=True)
         return path
 
     def indonesian(self) -> Path:
@@ -119,11 +109,7 @@ class Workloads:
 
     def all_bad(self) -> Path:
         """Three faults in every row, one of them a different text in each."""
-        faults = {
-            "sum_assured": pl.col("policy_id") + "x",
-            "sex": pl.lit("?"),
-            "issue_date": pl.lit("2020-02-30"),
-        }
+        faults = {"sum_assured": pl.col("policy_id") + "x", "sex": pl.lit("?"), "issue_date": pl.lit("2020-02-30")}
         return self._rewritten("bad.csv", ",", *(fault.alias(name) for name, fault in faults.items()))
 
     def peer_config(self) -> Path:
@@ -135,12 +121,7 @@ class Workloads:
         path = self.folder / ("distinct.parquet" if distinct else "shared.parquet")
         if not path.exists():
             draw, row = random.Random(1).choices, pl.int_range(MILLION)
-            columns = {
-                "sex": "MF",
-                "issue_age": range(20, 61),
-                "term": range(10, 31),
-                "millions": range(10, 1_000),
-            }
+            columns = {"sex": "MF", "issue_age": range(20, 61), "term": range(10, 31), "millions": range(10, 1_000)}
             pl.DataFrame({name: draw(values, k=MILLION) for name, values in columns.items()}).select(
                 "sex",
                 "issue_age",

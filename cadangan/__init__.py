@@ -8,16 +8,7 @@ from schemas.version import VERSION as __version__
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
 
-__all__ = [
-    "CadanganError",
-    "CheckError",
-    "Finding",
-    "InputError",
-    "Place",
-    "Valuation",
-    "__version__",
-    "value",
-]
+__all__ = ["CadanganError", "CheckError", "Finding", "InputError", "Place", "Valuation", "__version__", "value"]
 
 
 def __getattr__(name: str) -> Any:

@@ -48,10 +48,7 @@ def value(policies: pl.DataFrame | pl.LazyFrame, config: str | Path | Mapping[st
         reserves=results.reserves(store.scan("booked"), store.scan("cells")).collect(),
         schedules=results.schedules(store.scan("booked"), store.scan("units")),
         rejects=store.read("rejects").sort("row", maintain_order=True),
-        **{
-            name: store.read(name)
-            for name in ("excluded", "summary", "commutation", "cash_flows", "scenario_summary")
-        },
+        **{name: store.read(name) for name in ("excluded", "summary", "commutation", "cash_flows", "scenario_summary")},
         warnings=tuple(finding for finding in manifest.all_findings if finding.severity == "warning"),
         notices=tuple(manifest.notices),
     )

@@ -61,20 +61,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "a policy file or glob, in place of the configuration's",
     },
     "--scenario": {"metavar": "NAME", "help": "value in full on this scenario"},
-    "--warehouse": {
-        "type": Path,
-        "default": Path("warehouse"),
-        "metavar": "DIR",
-        "help": "default: warehouse",
-    },
+    "--warehouse": {"type": Path, "default": Path("warehouse"), "metavar": "DIR", "help": "default: warehouse"},
     "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
     "--format": {"choices": _ROWS, "default": "table"},
     "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
-    "--decimal": {
-        "choices": (".", ","),
-        "metavar": "MARK",
-        "help": "the decimal mark, where the file leaves doubt",
-    },
+    "--decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, where the file leaves doubt"},
     "--date-order": {"choices": ("dmy", "mdy"), "help": "where the file leaves doubt"},
     "--sheet": {"help": "the workbook's sheet, where it leaves doubt"},
 }
@@ -82,9 +73,7 @@ _DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over 
 
 
 def parser() -> ArgumentParser:
-    root = ArgumentParser(
-        prog="cadangan", description="Values life insurance reserves: files in, DuckDB out."
-    )
+    root = ArgumentParser(prog="cadangan", description="Values life insurance reserves: files in, DuckDB out.")
     root.add_argument("--version", action="version", version=f"cadangan {VERSION}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -124,18 +113,12 @@ def parser() -> ArgumentParser:
     add("view", choices=views, metavar="VIEW", help=f"{', '.join(VIEWS)}, or history.VIEW")
     add("out", type=_DATA_FILE, metavar="OUT", help="a .parquet or .csv file")
     add("--columns", type=lambda text: text.split(","), default=(), metavar="A,B", help="only these")
-    add(
-        "--verbatim",
-        action="store_true",
-        help="in CSV, put no apostrophe before text that looks like a formula",
-    )
+    add("--verbatim", action="store_true", help="in CSV, put no apostrophe before text that looks like a formula")
 
     add = command("compare", "explain the movement in reserves", "--warehouse", "--format").add_argument
     add("opening", metavar="OPENING_RUN", help="a run's id or valuation date")
     add("closing", metavar="CLOSING_RUN")
-    add(
-        "--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file"
-    )
+    add("--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file")
 
     does = "give the liability's distribution under Vasicek interest"
     add = command("simulate", does, "--warehouse", "--run", "--format", "--step").add_argument
@@ -174,8 +157,6 @@ def parser() -> ArgumentParser:
     add("model", choices=("vasicek", "gompertz"))
     add("source", metavar="SOURCE", help="a rate history such as bi-rate, or a mortality table")
     add("--format", choices=("text", "table", "json", "toml"), default="text")
-    add(
-        "--years", type=_between(1, 150), default=10, metavar="N", help="of the Vasicek forecast; default: 10"
-    )
+    add("--years", type=_between(1, 150), default=10, metavar="N", help="of the Vasicek forecast; default: 10")
     add("--ages", default="30-90", metavar="FROM-TO", help="for Gompertz; default: 30-90")
     return root

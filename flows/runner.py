@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from prefect import Task, task
+from prefect import State, Task, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
-from prefect.utilities.annotations import quote
 
 from flows.privacy import withheld
 from pipeline.progress import progress
@@ -25,9 +24,9 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, log_prints=False)
-def step_task(step: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-    """The arguments are paths and part names, and nothing is returned."""
-    withheld(lambda: step(*arguments))
+def step_task(work: Callable[[], None]) -> None:
+    """`work` is a step bound to paths and part names. No data goes in, and nothing comes out."""
+    withheld(work)
 
 
 @dataclass
@@ -38,14 +37,11 @@ class TaskRunner(Runner):
 
     def _task(self, step: Callable[..., None]) -> Task[..., None]:
         return step_task.with_options(
-            name=step.__name__,
-            retries=self.retries,
-            retry_delay_seconds=self.retry_delay,
-            retry_condition_fn=_may_pass,
+            name=step.__name__, retries=self.retries, retry_delay_seconds=self.retry_delay, retry_condition_fn=_may_pass
         )
 
     def call(self, step: Callable[..., None], *arguments: Any) -> None:
-        self._task(step)(step, quote(arguments))
+        self._task(step)(partial(step, *arguments))
 
     def map(self, step: Callable[..., None], store: Store, batches: Sequence[BatchPlan]) -> None:
         if self.dask is None:
@@ -54,22 +50,15 @@ class TaskRunner(Runner):
         try:
             from prefect_dask import DaskTaskRunner
         except ImportError:
-            raise CadanganError(
-                '--dask needs the extra "dask". In the project folder: pip install ".[dask]"'
-            ) from None
+            raise CadanganError('--dask needs the extra "dask". In the project folder: pip install ".[dask]"') from None
         progress(f"Waiting for the Dask cluster at {self.dask}")
         with DaskTaskRunner(address=self.dask) as cluster:
             try:
                 workers = sum(cluster.client.nthreads().values())
             except (OSError, ValueError) as error:
-                raise CadanganError(
-                    f"The Dask scheduler does not answer ({error}). Check its address."
-                ) from None
+                raise CadanganError(f"The Dask scheduler does not answer ({error}). Check its address.") from None
             progress(f"  {len(batches)} batches for {workers} worker threads")
-            futures = [
-                cluster.submit(self._task(step), {"step": step, "arguments": quote((store, b))})
-                for b in batches
-            ]
+            futures = [cluster.submit(self._task(step), {"work": partial(step, store, batch)}) for batch in batches]
             for number, future in enumerate(futures, 1):
                 future.result()
                 progress(f"  batch {number} of {len(batches)}")

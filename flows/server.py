@@ -39,21 +39,14 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[str | None]
     with ExitStack() as stack:
         with FileLock(home / "cadangan-server.lock"):  # One at a time, since a start migrates the database.
             process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "flows.server_process",
-                    "full" if full else "embedded",
-                    str(port),
-                ],
+                [sys.executable, "-P", "-m", "flows.server_process", "full" if full else "embedded", str(port)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("w")),
                 start_new_session=True,  # Ctrl-C is for us: the server must stay up to record it.
             )
             stack.callback(_stop, process)
-            port = int(process.stdout and process.stdout.readline() or 0)
+            port = int((process.stdout and process.stdout.readline()) or 0)
             os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
             stack.callback(os.environ.pop, "PREFECT_API_URL")
             for name in ("NO_PROXY", "no_proxy"):

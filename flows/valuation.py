@@ -36,12 +36,7 @@ def valuation_flow(
         nonlocal folder
         today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone) if timezone else None).date()
         job = Job.load(
-            config,
-            today=today,
-            scenario=scenario,
-            valuation_date=date,
-            portfolio=portfolio,
-            warehouse=warehouse,
+            config, today=today, scenario=scenario, valuation_date=date, portfolio=portfolio, warehouse=warehouse
         )
         folder = job.warehouse.folder
         return run(job, TaskRunner(retries, retry_delay, dask))

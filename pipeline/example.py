@@ -52,14 +52,13 @@ def synthetic_policies(start: int, stop: int) -> pl.DataFrame:
         .when(~product.is_in(["WHOLE", "PENSION"]))
         .then(one_of({10: 4, 15: 4, 20: 6, 25: 3, 30: 3})),
         sum_assured=(10 ** (1.3 + (below(800) + below(800)) / 1000) / 5).round().cast(pl.Int64)
-        * product.replace_strict(
-            {"TERM": 10_000_000, "COUPLE": 10_000_000, "PENSION": 500_000}, default=5_000_000
-        ),
+        * product.replace_strict({"TERM": 10_000_000, "COUPLE": 10_000_000, "PENSION": 500_000}, default=5_000_000),
         sex_2=pl.when(product == "COUPLE").then(pl.col("sex").replace({"M": "F", "F": "M"})),
         issue_age_2=pl.when(product == "COUPLE").then((age - 3 + below(7)).clip(20, 60)),
     )
+    days_ago = below(pl.min_horizontal(term, 20) * 365 + 30 * term.is_not_null())  # A few have just expired.
     book = book.with_columns(
-        issue_date=VALUATION_DATE - pl.duration(days=below(pl.min_horizontal(term, 20) * 365 + 30 * term.is_not_null())),
+        issue_date=VALUATION_DATE - pl.duration(days=days_ago),
         premium_term=pl.when(product == "SAVER").then(1).when(product == "PENSION").then(10)
         .when(product == "WHOLE").then(one_of({10: 1, 20: 2, 0: 2}).replace(0, None))
         .when((product == "ENDOW") & (term > 10) & (below(4) == 0)).then(10),
@@ -94,13 +93,9 @@ def write_example(folder: Path, policies: int) -> None:
     config, portfolio = folder / "valuation.toml", folder / "policies.csv"
     for path in (config, portfolio):
         if path.exists() or path.is_symlink():
-            raise CadanganError(
-                f"{path} is already there, and init overwrites nothing. Choose another folder."
-            )
+            raise CadanganError(f"{path} is already there, and init overwrites nothing. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(portfolio) as draft, draft.open("wb") as stream:
         for start in range(0, policies, _CHUNK):
-            synthetic_policies(start, min(start + _CHUNK, policies)).write_csv(
-                stream, include_header=not start
-            )
+            synthetic_policies(start, min(start + _CHUNK, policies)).write_csv(stream, include_header=not start)
     config.write_bytes((data_folder() / "valuation.toml").read_bytes())

@@ -1,5 +1,8 @@
 """A run's per-policy results as Polars frames, the same as the SQL views of those names."""
 
+from functools import reduce
+from operator import add
+
 import polars as pl
 
 from pipeline.actuarial.booking import to_money
@@ -7,9 +10,7 @@ from schemas.views import GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SC
 
 
 def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
-    kept = {
-        column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)
-    }
+    kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
     return joined.with_columns(**shown).select(*RESERVES_COLUMNS, *kept).rename(kept)
@@ -20,10 +21,7 @@ def schedule_amounts() -> dict[str, pl.Expr]:
         product = pl.col(unit) * pl.col(amount) if amount else pl.col(unit)
         return pl.when(pl.col(unit) != 0).then(product).otherwise(0.0) if unit in GROSS_UNITS else product
 
-    return {
-        name: pl.sum_horizontal((term(*part) for part in parts.items()), ignore_nulls=False)
-        for name, parts in SCHEDULE_AMOUNTS.items()
-    }
+    return {name: reduce(add, (term(*part) for part in parts.items())) for name, parts in SCHEDULE_AMOUNTS.items()}
 
 
 def schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:

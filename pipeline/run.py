@@ -74,9 +74,7 @@ class Job:
         return Warehouse(self.folder / self.config.warehouse)
 
 
-def value_into(
-    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None
-) -> None:
+def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None) -> None:
     """Values the job's portfolio, or `policies` in its place."""
     store.save(job.manifest())
     progress("Reading the tables and the portfolio")
@@ -85,7 +83,7 @@ def value_into(
     runner.call(steps.validate, store)
     progress("Computing commutation columns")
     runner.call(steps.commutation, store)
-    progress(f"Valuing {store.manifest().valued:,} policies")
+    progress(f"Valuing the policies in force: {store.manifest().valued:,}")
     runner.map(steps.reserves, store, steps.plan_batches(store))
     progress("Checking the totals")
     runner.call(steps.check, store)
@@ -94,9 +92,7 @@ def value_into(
 def save(store: FolderStore, warehouse: Warehouse) -> None:
     with store.editing() as manifest:
         manifest.run_id, manifest.completed_at = store.folder.name, datetime.now(UTC)
-        manifest.packages = {"python": platform.python_version()} | {
-            name: version(name) for name in _PACKAGES
-        }
+        manifest.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     warehouse.seal(store.folder)
 
 

@@ -76,15 +76,11 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     """Values one batch, on the bases and under each scenario. Repeating it writes the same parts again."""
     models, name = store.models(), f"{plan.first_cell:012}"
     model = models.pop(BASE)
-    batch = Batch(
-        store.scan("policies", plan.parts).drop("file", "row", cs.starts_with("birth_date")).collect(), model
-    )
+    batch = Batch(store.scan("policies", plan.parts).drop("file", "row", cs.starts_with("birth_date")).collect(), model)
 
     def value(part: Slice) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
-        store.put(
-            "units", f"{plan.first_cell + part.first_cell:012}", part.schedules.units.with_columns(numbered)
-        )
+        store.put("units", f"{plan.first_cell + part.first_cell:012}", part.schedules.units.with_columns(numbered))
         booked = batch.book(part)
         return (
             rounded(booked),

@@ -6,17 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from schemas.limits import MAX_AGE, MAX_YEARS
-from schemas.section import (
-    AmountSteps,
-    KeyFault,
-    Multiple,
-    MultipleSteps,
-    Number,
-    Section,
-    Share,
-    ShareSteps,
-    Whole,
-)
+from schemas.section import AmountSteps, KeyFault, Multiple, MultipleSteps, Number, Section, Share, ShareSteps, Whole
 
 LOWEST_RATE = -0.5
 
@@ -83,11 +73,7 @@ def _shape(value: Any) -> str:
     if isinstance(value, Section):
         value = dict(value)
     if isinstance(value, Mapping):
-        for tag, keys in (
-            ("[history]", {"history"}),
-            ("[spot]", {"spot"}),
-            ("[by sex]", {"male", "female"}),
-        ):
+        for tag, keys in (("[history]", {"history"}), ("[spot]", {"spot"}), ("[by sex]", {"male", "female"})):
             if keys & set(value):
                 return tag
         return "[table]"
@@ -120,8 +106,7 @@ class BySex(Section):
 
 
 MortalitySource = Annotated[
-    _Table | Annotated[BySex, Tag("[by sex]")],
-    _one_of("a table's name, a file, a law, or { male = …, female = … }"),
+    _Table | Annotated[BySex, Tag("[by sex]")], _one_of("a table's name, a file, a law, or { male = …, female = … }")
 ]
 Interest = Annotated[
     Annotated[Rate, Tag("[number]")]

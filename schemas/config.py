@@ -12,7 +12,6 @@ from schemas.basis import METHOD_OF_KEY, Basis
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.policies import FIELDS
 from schemas.product import Product
-
 from schemas.section import KeyFault, Name, Section, Whole
 from schemas.views import RESERVES_COLUMNS
 
@@ -82,7 +81,7 @@ class Config(Section):
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:
                 raise KeyFault(f"products.{name}.basis", f"is needed. Choose from: {', '.join(self.bases)}")
-            surrender = product.surrender and product.surrender.basis
+            surrender = product.surrender.basis if product.surrender else None
             for key, basis in (("basis", product.basis), ("surrender.basis", surrender)):
                 if basis is not None and basis not in self.bases:
                     hint = did_you_mean(basis, self.bases)

@@ -102,9 +102,7 @@ def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
 
 def _contract_rules() -> Iterator[Rule]:
     term, premium_term = pl.col("term"), pl.col("premium_term")
-    yield Rule(
-        "missing", "term", given("term") | ~pl.col("needs_term"), "is blank. This product needs a term"
-    )
+    yield Rule("missing", "term", given("term") | ~pl.col("needs_term"), "is blank. This product needs a term")
     yield Rule(
         "term_on_whole_life",
         "term",
@@ -118,10 +116,7 @@ def _contract_rules() -> Iterator[Rule]:
         "ends before a payment that the product schedules. Correct the term or the product",
     )
     yield Rule(
-        "above_term",
-        "premium_term",
-        (premium_term <= term) | (term < 1),
-        "exceeds the term. Correct one of them",
+        "above_term", "premium_term", (premium_term <= term) | (term < 1), "exceeds the term. Correct one of them"
     )
     yield Rule(
         "single_premium",

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from schemas.errors import CadanganError
+
 if TYPE_CHECKING:
     import pandera.polars as pa
 
@@ -43,11 +45,7 @@ class Rules:
         for name, rule in self.rules.items():
             checks[rule.field].append(check(name, rule.holds))
         return pa.DataFrameSchema(
-            {
-                field: pa.Column(self.dtypes[field], found, nullable=True)
-                for field, found in checks.items()
-                if found
-            }
+            {field: pa.Column(self.dtypes[field], found, nullable=True) for field, found in checks.items() if found}
         )
 
     def breaches(self, frame: pl.DataFrame) -> list[tuple[Rule, pl.Series]]:
@@ -56,23 +54,19 @@ class Rules:
         It takes a DataFrame because Pandera skips value checks on a LazyFrame, and it overrides the
         environment variables that would switch Pandera off.
         """
-        from pandera.config import ValidationDepth, config_context
+        from pandera.config import ValidationDepth, config_context, get_config_global
         from pandera.errors import SchemaErrorReason, SchemaErrors
 
+        if get_config_global().use_narwhals_backend:
+            raise CadanganError("Pandera's narwhals backend reports wrong rows. Unset PANDERA_USE_NARWHALS_BACKEND.")
         try:
-            with config_context(
-                validation_enabled=True,
-                validation_depth=ValidationDepth.SCHEMA_AND_DATA,
-                use_narwhals_backend=False,
-            ):
+            with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 self.schema.validate(frame, lazy=True)
         except SchemaErrors as errors:
             if any(error.reason_code != SchemaErrorReason.DATAFRAME_CHECK for error in errors.schema_errors):
                 raise
-            return [
-                (self.rules[error.check.name], ~error.check_output.to_series())
-                for error in errors.schema_errors
-            ]
+            broken = {error.check.name: ~error.check_output.to_series() for error in errors.schema_errors}
+            return [(rule, broken[name]) for name, rule in self.rules.items() if name in broken]
         return []
 
 

@@ -8,8 +8,9 @@ from schemas.rules import Rule, Rules, given, readable, whole
 
 
 def _filled(field: str, what: str = "a number") -> list[Rule]:
+    is_value = readable(field) & pl.col(field).cast(pl.Float64).is_not_nan()
     return [
-        Rule("unreadable", field, readable(field), f"is not {what}. Correct it"),
+        Rule("unreadable", field, is_value, f"is not {what}. Correct it"),
         Rule("missing", field, given(field), "is blank. Fill it in"),
     ]
 
@@ -38,7 +39,7 @@ DEATH_RATES = Rules(
         Rule(
             "rate_out_of_range",
             "value",
-            _value.is_between(0, 1),
+            _value.is_between(0, 1) | _value.is_nan(),
             'must lie from 0 to 1. If the rates are per thousand, put "per mille" in the header',
         ),
         Rule(
@@ -55,10 +56,7 @@ SURVIVORS = Rules(
         *_AGES,
         Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it"),
         Rule(
-            "rising",
-            "value",
-            _value.diff().over("curve") <= 0,
-            "exceeds the survivors at the age before. Correct it",
+            "rising", "value", _value.diff().over("curve") <= 0, "exceeds the survivors at the age before. Correct it"
         ),
     ],
 )
@@ -68,7 +66,7 @@ _RATE = [
     Rule(
         "rate_out_of_range",
         "rate",
-        pl.col("rate").is_between(LOWEST_RATE, 1),
+        pl.col("rate").is_between(LOWEST_RATE, 1) | pl.col("rate").is_nan(),
         "looks like a percentage. Write 0.055 or 5.5%, or put % in the header",
     ),
 ]

@@ -61,9 +61,7 @@ def toml(data):
 
 def csv_text(policies):
     out = io.StringIO()
-    writer = csv.DictWriter(
-        out, list(dict.fromkeys(key for row in policies for key in row)), lineterminator="\n"
-    )
+    writer = csv.DictWriter(out, list(dict.fromkeys(key for row in policies for key in row)), lineterminator="\n")
     writer.writeheader()
     writer.writerows(policies)
     return out.getvalue()
@@ -96,17 +94,15 @@ def cli(*arguments):
 
 
 def process(*arguments, command=COMMAND, **options):
-    done = subprocess.run(
-        [*command, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
-    )
+    done = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
     return Result(done.returncode, done.stdout, done.stderr)
 
 
-def wait_for(condition, seconds=200):
+def wait_for(condition, seconds=200, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 

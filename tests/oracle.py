@@ -44,9 +44,7 @@ def table(source, sex):
     if "male" in source:
         return table(source["male" if sex == "M" else "female"], sex)
     a, b, c = source.get("A", 0), source["B"], source["c"]
-    return [
-        1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(source.get("last_age", 130))
-    ] + [1.0]
+    return [1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(source.get("last_age", 130))] + [1.0]
 
 
 class Contract:
@@ -101,17 +99,13 @@ class Contract:
         if not isinstance(interest, dict):
             return interest
         if "spot" not in interest:
-            return interest["mean"] + (interest["start"] - interest["mean"]) * math.exp(
-                -interest["speed"] * (t + 1)
-            )
+            return interest["mean"] + (interest["start"] - interest["mean"]) * math.exp(-interest["speed"] * (t + 1))
         points = sorted(interest["spot"].items())
 
         def growth(term):
             low = max((point for point in points if point[0] <= term), default=points[0])
             high = min((point for point in points if point[0] >= term), default=points[-1])
-            rate = (
-                low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
-            )
+            rate = low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
             return (1 + rate) ** term
 
         ahead = max(t - self.duration, 0)
@@ -248,9 +242,7 @@ class Contract:
     def interpolated(self):
         t, s, w = self.duration, self.part_run(12), self.lapse(self.duration)
         if self.policy.get("status") == "died":
-            return (1 - s) * (
-                self.guaranteed_value(t) - self.guaranteed.get(t, 0)
-            ) + s * self.guaranteed_value(t + 1)
+            return (1 - s) * (self.guaranteed_value(t) - self.guaranteed.get(t, 0)) + s * self.guaranteed_value(t + 1)
         if t == self.last_alive:
             closing = self.death(t) + self.guaranteed_value(t + 1)
         else:

@@ -47,12 +47,7 @@ spot = st.fixed_dictionaries(
 @st.composite
 def bases(draw, methods):
     method = draw(st.sampled_from(methods))
-    interest = [
-        rates,
-        st.lists(rates, min_size=1, max_size=4),
-        vasicek,
-        *[spot] * 2 * (method == "gross_premium"),
-    ]
+    interest = [rates, st.lists(rates, min_size=1, max_size=4), vasicek, *[spot] * 2 * (method == "gross_premium")]
     optional = {
         "mortality_multiplier": thousandths(500, 2000),
         "select_factors": st.lists(thousandths(400, 1200), max_size=3),
@@ -88,9 +83,7 @@ def products(draw):
         "death": steps(multiples),
         "survival": steps(multiples),
         "guaranteed": steps(multiples),
-        "surrender": st.fixed_dictionaries(
-            {"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}
-        ),
+        "surrender": st.fixed_dictionaries({"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}),
     } | ({"first_payment": st.integers(0, 10)} if kind == "annuity" else {})
     return draw(st.fixed_dictionaries({"kind": st.just(kind), "basis": st.just("main")}, optional=optional))
 
@@ -118,9 +111,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
         last = min(len(table(basis["mortality"], sex)) for basis in both_bases) - 1
         ages[life] = draw(st.one_of(st.integers(20, 60), st.integers(0, last), st.integers(last - 2, last)))
     trial = policy | {"issue_date": today} | {f"issue_age{life}": age for life, age in ages.items()}
-    years = min(
-        term or 40, *(Contract(trial, product, basis, today).last_alive + 1 for basis in both_bases), 40
-    )
+    years = min(term or 40, *(Contract(trial, product, basis, today).last_alive + 1 for basis in both_bases), 40)
     anniversary = add_months(today, -12 * draw(st.integers(0, years - 1)))
     leap_day = date(anniversary.year // 4 * 4, 2, 29)
     earlier = st.integers(0, 360).map(lambda days: anniversary - timedelta(days))
@@ -136,16 +127,8 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
             )
         else:
             policy[f"issue_age{life}"] = age
-    contract = Contract(
-        policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None
-    )
-    assume(
-        all(
-            contract.duration < min(own.n, own.last_alive + 1)
-            for own in (contract, contract.cash_values)
-            if own
-        )
-    )
+    contract = Contract(policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None)
+    assume(all(contract.duration < min(own.n, own.last_alive + 1) for own in (contract, contract.cash_values) if own))
     if contract.duration < max(product.get("guaranteed", ()), default=0) and draw(st.integers(0, 4)) == 0:
         policy["status"] = "died"
     return contract
@@ -154,9 +137,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
 @st.composite
 def books(draw, methods, *, plain_timing=False, **fixed):
     """A configuration, its policies, and the oracle's contract for each."""
-    days = [date(2025, 12, 31), date(2025, 2, 28)] + (
-        [] if plain_timing else [date(2024, 2, 29), date(2025, 6, 15)]
-    )
+    days = [date(2025, 12, 31), date(2025, 2, 28)] + ([] if plain_timing else [date(2024, 2, 29), date(2025, 6, 15)])
     today = draw(st.sampled_from(days))
     both_bases = draw(bases(methods)) | fixed, draw(bases(NET_METHODS))
     plans = {f"P{number}": draw(products()) for number in range(2)}

@@ -12,9 +12,7 @@ FEW = settings(max_examples=settings().max_examples // 3)
 
 
 def near(expected, contract, cents=0.0):
-    scale = max(contract.S, contract.benefits(0), abs(expected)) + 100 * contract.policy.get(
-        "gross_premium", 0
-    )
+    scale = max(contract.S, contract.benefits(0), abs(expected)) + 100 * contract.policy.get("gross_premium", 0)
     return pytest.approx(expected, abs=1e-9 * scale * contract.policy.get("policy_count", 1) + cents)
 
 
@@ -23,9 +21,7 @@ def schedules_of(result):
 
 
 def assert_agrees(result, contracts):
-    for contract, booked, rows in zip(
-        contracts, result.reserves.to_dicts(), schedules_of(result), strict=True
-    ):
+    for contract, booked, rows in zip(contracts, result.reserves.to_dicts(), schedules_of(result), strict=True):
         assert float(booked["reserve"]) == near(contract.booked(), contract, 0.005)
         assert (booked["duration"], booked["issue_age"]) == (contract.duration, contract.age())
         if contract.policy.get("status") == "died":
@@ -33,9 +29,7 @@ def assert_agrees(result, contracts):
             continue
         assert booked["method"] == contract.modification()[0]
         assert float(booked["net_premium"]) == near(contract.P, contract, 0.005)
-        assert float(booked["unearned_premium"]) == near(
-            contract.unearned() * booked["policy_count"], contract, 0.005
-        )
+        assert float(booked["unearned_premium"]) == near(contract.unearned() * booked["policy_count"], contract, 0.005)
         if contract.cash_values:
             assert float(booked["surrender_value"]) == near(contract.surrender_value(), contract, 0.005)
         assert [row["t"] for row in rows] == list(contract.rows)
@@ -59,14 +53,10 @@ def test_net_premium_methods_agree_with_the_summation_and_hold_their_identities(
         configuration, policies, contracts = book
         result = value(policies, configuration)
         assert_agrees(result, contracts)
-        for contract, applied, rows in zip(
-            contracts, result.reserves["method"], schedules_of(result), strict=True
-        ):
+        for contract, applied, rows in zip(contracts, result.reserves["method"], schedules_of(result), strict=True):
             if applied == "guaranteed_only":
                 continue
-            weights = [
-                contract.survival(0, t) * contract.discount(0, t) * contract.a1(t) for t in contract.rows
-            ]
+            weights = [contract.survival(0, t) * contract.discount(0, t) * contract.a1(t) for t in contract.rows]
             extra = [row["valuation_premium"] - row["net_premium"] for row in rows]
             assert sum(a * b for a, b in zip(weights, extra, strict=True)) == near(0, contract)
             if applied in ("fpt", "new_jersey"):
@@ -97,9 +87,7 @@ def test_edges_of_age_term_and_calendar(interest, today):
         policy("term past the table", issue_age=100),
     ]
     configuration = config(basis, valuation_date=today)
-    contracts = [
-        Contract(row, configuration["products"][row["product"]], BASIS | basis, today) for row in policies
-    ]
+    contracts = [Contract(row, configuration["products"][row["product"]], BASIS | basis, today) for row in policies]
     assert_agrees(value(policies, configuration), contracts)
 
 
@@ -109,12 +97,8 @@ def test_gross_premium_with_nothing_but_the_net_premium_is_net_level(book):
     configuration, policies, contracts = book
     net = value(policies, configuration)
     configuration["bases"]["main"]["method"] = "gross_premium"
-    gross = value(
-        [row | {"gross_premium": own.P} for row, own in zip(policies, contracts, strict=True)], configuration
-    )
-    for contract, one, other in zip(
-        contracts, net.reserves["reserve"], gross.reserves["reserve"], strict=True
-    ):
+    gross = value([row | {"gross_premium": own.P} for row, own in zip(policies, contracts, strict=True)], configuration)
+    for contract, one, other in zip(contracts, net.reserves["reserve"], gross.reserves["reserve"], strict=True):
         assert float(other) == near(float(one), contract, 0.01)
 
 
@@ -145,6 +129,4 @@ def test_cash_flows_between_anniversaries_cover_only_the_rest_of_the_year():
     assert [flow["year_end"] for flow in flows] == pytest.approx([left, left + 1])
     assert float(flows[0]["death_benefits"]) == pytest.approx(1e8 * dying, abs=0.01)
     assert float(flows[0]["premiums"]) == pytest.approx(contract.P * 3 / 4 * (1 - dying / 2), abs=0.01)
-    assert float(flows[1]["survival_benefits"]) == pytest.approx(
-        1e8 * (1 - dying) * (1 - contract.q[2]), abs=0.01
-    )
+    assert float(flows[1]["survival_benefits"]) == pytest.approx(1e8 * (1 - dying) * (1 - contract.q[2]), abs=0.01)

@@ -29,9 +29,7 @@ def timed(work):
 
 
 def report(seconds, premiums, reserves, second_reserves):
-    print(
-        json.dumps({"seconds": seconds, "answer": [float(premiums), float(reserves), float(second_reserves)]})
-    )
+    print(json.dumps({"seconds": seconds, "answer": [float(premiums), float(reserves), float(second_reserves)]}))
 
 
 def report_lists(seconds, frame):

@@ -27,10 +27,7 @@ def by_cell(part):
 def work(policies, model):
     cells, cell = assign_cells(policies, model)
     units = pl.concat(map_slices(cells, model, by_cell), rechunk=True)
-    amounts = (
-        pl.lit(column).gather(pl.col("cell")).mul(pl.col("sum_assured")).alias(column.name)
-        for column in units
-    )
+    amounts = (pl.lit(column).gather(pl.col("cell")).mul(pl.col("sum_assured")).alias(column.name) for column in units)
     return policies.lazy().with_columns(cell=cell).select("policy_id", *amounts).collect()
 
 

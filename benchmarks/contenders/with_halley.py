@@ -44,11 +44,7 @@ class Reserves(Product):
         horizon="years",
     )
     assumption_tables = (
-        Table(
-            "rates",
-            keys=(Key("sex", enum=("M", "F")), Key("age", lo=0, hi=219)),
-            columns=(Column("q", "Factor"),),
-        ),
+        Table("rates", keys=(Key("sex", enum=("M", "F")), Key("age", lo=0, hi=219)), columns=(Column("q", "Factor"),)),
     )
     outputs = ("premium", "reserve")
 
@@ -84,9 +80,7 @@ rates = [
 ]
 pq.write_table(pa.Table.from_pylist(rates), folder / "rates.parquet")
 points = book.select(["policy_id", "sex", "issue_age", "sum_assured"])
-points = points.append_column(
-    "years", pc.coalesce(book["term"], pc.subtract(LAST_AGE + 1, book["issue_age"]))
-)
+points = points.append_column("years", pc.coalesce(book["term"], pc.subtract(LAST_AGE + 1, book["issue_age"])))
 points = points.append_column("matures", pc.equal(book["product"], "endowment").cast(pa.float64()))
 compiled, seconds, answer = build(Reserves), 0.0, np.zeros(3)
 for name, rows in (("life", pc.is_null(book["term"])), ("fixed", pc.is_valid(book["term"]))):

@@ -3,7 +3,7 @@ from argparse import Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.analysis.movement import bridge, by_currency
+from pipeline.analysis.movement import MOVEMENT, bridge, by_currency
 from pipeline.progress import progress
 from pipeline.reports.summary import title
 from pipeline.reports.terminal import printable, table, write_rows
@@ -14,9 +14,7 @@ from pipeline.warehouse.store import FolderStore
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
-    opening, closing = (
-        FolderStore.of(warehouse.find(name)) for name in (arguments.opening, arguments.closing)
-    )
+    opening, closing = (FolderStore.of(warehouse.find(name)) for name in (arguments.opening, arguments.closing))
     heading = "\n".join(
         printable(f"{side}: {title(run.manifest())}, run {run.folder.name}")
         for side, run in (("Opening", opening), ("Closing", closing))
@@ -25,9 +23,8 @@ def main(arguments: Namespace) -> None:
         detail = FolderStore(Path(folder)) if arguments.detail else None
         steps = bridge(opening, closing, detail)
         if detail:
-            progress(
-                f"Wrote {export_frame(detail.scan('movements'), arguments.detail):,} rows to {arguments.detail}"
-            )
+            rows = export_frame(detail.scan("movements", schema=MOVEMENT), arguments.detail)
+            progress(f"Wrote {rows:,} rows to {arguments.detail}")
     if arguments.format == "table":
         totals = by_currency(steps)
         print(heading, table(totals.columns, totals.rows()), table(steps.columns, steps.rows()), sep="\n\n")

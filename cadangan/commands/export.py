@@ -8,7 +8,5 @@ from pipeline.warehouse.query import reading
 
 def main(arguments: Namespace) -> None:
     with reading(Warehouse(arguments.warehouse), arguments.run) as connection:
-        rows = export(
-            connection, arguments.view, arguments.out, arguments.columns, verbatim=arguments.verbatim
-        )
+        rows = export(connection, arguments.view, arguments.out, arguments.columns, verbatim=arguments.verbatim)
     progress(f"Wrote {rows:,} rows to {arguments.out}")

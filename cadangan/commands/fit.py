@@ -34,8 +34,7 @@ def main(arguments: Namespace) -> None:
 
 def _inline(values: dict[str, Any]) -> str:
     written = (
-        f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.10g}"
-        for key, value in values.items()
+        f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.10g}" for key, value in values.items()
     )
     return "{ " + ", ".join(written) + " }"
 
@@ -46,27 +45,12 @@ def _vasicek(history: pl.DataFrame, arguments: Namespace) -> tuple[dict[str, Any
     facts = {"step": arguments.step, "observations": fit.observations, "mape": fit.mape, "grade": fit.grade}
     quality = fit.grade if fit.mape is None else f"{fit.mape:.2%}, {fit.grade}"
     text = [
-        printable(
-            f"Vasicek model for {arguments.source}, from {fit.observations} {arguments.step}ly averages"
-        ),
-        pairs(
-            [
-                *((name, f"{value:.6f}") for name, value in parameters.items() if name != "model"),
-                ("MAPE", quality),
-            ]
-        ),
+        printable(f"Vasicek model for {arguments.source}, from {fit.observations} {arguments.step}ly averages"),
+        pairs([*((name, f"{value:.6f}") for name, value in parameters.items() if name != "model"), ("MAPE", quality)]),
         "\nForecast, with its 95% band",
-        table(
-            ahead.columns,
-            ((year, *(f"{rate:8.3%}" for rate in rates)) for year, *rates in ahead.rows()),
-            "  ",
-        ),
+        table(ahead.columns, ((year, *(f"{rate:8.3%}" for rate in rates)) for year, *rates in ahead.rows()), "  "),
     ]
-    return (
-        parameters | facts | {"forecast": ahead.to_dicts()},
-        "\n".join(text),
-        f"interest = {_inline(parameters)}",
-    )
+    return (parameters | facts | {"forecast": ahead.to_dicts()}, "\n".join(text), f"interest = {_inline(parameters)}")
 
 
 def _gompertz(rates: pl.DataFrame, arguments: Namespace) -> tuple[dict[str, Any], str, str]:
@@ -74,19 +58,13 @@ def _gompertz(rates: pl.DataFrame, arguments: Namespace) -> tuple[dict[str, Any]
         raise UsageError("--ages must be a range such as 30-90.")
     ultimate = rates.filter(pl.col("issue_age").is_null())
     laws = {
-        name: fit_gompertz(ultimate.filter(sex=sex), int(ages[1]), int(ages[2])).model_dump(
-            include={"law", "B", "c"}
-        )
+        name: fit_gompertz(ultimate.filter(sex=sex), int(ages[1]), int(ages[2])).model_dump(include={"law", "B", "c"})
         for sex, name in (("M", "male"), ("F", "female"))
         if sex in ultimate["sex"]
     }
     text = [
         printable(f"Gompertz law μ(x) = B·c^x for {arguments.source}, ages {arguments.ages}"),
-        table(
-            ["sex", "B", "c"],
-            ((name, f"{law['B']:.6e}", f"{law['c']:.6f}") for name, law in laws.items()),
-            "  ",
-        ),
+        table(["sex", "B", "c"], ((name, f"{law['B']:.6e}", f"{law['c']:.6f}") for name, law in laws.items()), "  "),
     ]
     keys = {name: f"mortality.{name}" if len(laws) > 1 else "mortality" for name in laws}
     return laws, "\n".join(text), "\n".join(f"{keys[name]} = {_inline(law)}" for name, law in laws.items())

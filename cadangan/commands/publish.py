@@ -16,9 +16,7 @@ def main(arguments: Namespace) -> int:
     except WarehouseBusyError as error:
         progress(f"The runs are saved, but {error}")
         return 3
-    print(
-        "\n".join(f"Loaded run {run_id}" for run_id in published.loaded) or "No run was waiting to be loaded."
-    )
+    print("\n".join(f"Loaded run {run_id}" for run_id in published.loaded) or "No run was waiting to be loaded.")
     for damaged in published.damaged:
         progress(str(damaged))
     return 1 if published.damaged else 0

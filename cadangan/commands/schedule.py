@@ -14,9 +14,7 @@ from pipeline.run import Job
 def main(arguments: Namespace) -> None:
     config = arguments.config.absolute()
     if Job.load(config).config.valuation_date != "last_month_end":
-        progress(
-            'Every run will value the same date. To follow the calendar, set valuation_date = "last_month_end".'
-        )
+        progress('Every run will value the same date. To follow the calendar, set valuation_date = "last_month_end".')
     # Two configurations under one name would overwrite each other's schedule.
     name = f"{config.parent.name}-{config.stem}-{hashlib.sha256(bytes(config)).hexdigest()[:6]}"
     parameters = {name: getattr(arguments, name) for name in ("retries", "retry_delay", "dask")}

@@ -30,12 +30,8 @@ def main(arguments: Namespace) -> None:
         progress(notice)
     ultimate = table.frame.filter(pl.col("issue_age").is_null())
     if ultimate.height < table.frame.height:
-        progress(
-            "This is a select table. These are its ultimate rates; a valuation uses the select rates too."
-        )
+        progress("This is a select table. These are its ultimate rates; a valuation uses the select rates too.")
     progress(f"Commutation columns at {arguments.interest * 100:g}% interest.")
     basis = Basis(mortality=arguments.source, interest=arguments.interest)
-    columns = commutation_columns(Assumptions("", basis, Mortality(ultimate, basis))).drop(
-        "basis", "Cx_bar", "Mx_bar"
-    )
+    columns = commutation_columns(Assumptions("", basis, Mortality(ultimate, basis))).drop("basis", "Cx_bar", "Mx_bar")
     write_rows(sys.stdout, arguments.format, columns.columns, columns.rows())

@@ -46,16 +46,7 @@ def main(arguments: Namespace) -> int:
 def _every_fault(store: Store, of_files: list[Finding]) -> pl.LazyFrame:
     schema = TABLES["rejects"] | {"severity": pl.String}
     rows = [
-        (
-            place.file,
-            place.row,
-            place.policy_id,
-            found.field,
-            place.value,
-            found.reason,
-            found.rule,
-            found.severity,
-        )
+        (place.file, place.row, place.policy_id, found.field, place.value, found.reason, found.rule, found.severity)
         for found in of_files
         for place in found.places
     ]

@@ -35,9 +35,7 @@ def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
     weights = {name: _integer(value, _MONEY_WEIGHT) for name, value in money.items()}
     if is_gross:
         surviving = count * (1 - dying)
-        weights["premium_surviving"] = _integer(
-            pl.col("gross_premium").fill_null(0) * surviving, _MONEY_WEIGHT
-        )
+        weights["premium_surviving"] = _integer(pl.col("gross_premium").fill_null(0) * surviving, _MONEY_WEIGHT)
         weights["surviving"] = _integer(surviving, _COUNT_WEIGHT)
     return (
         booked.select("position", "duration", **weights)
@@ -57,9 +55,7 @@ class FutureYears:
     def __init__(self, groups: pl.DataFrame, schedules: Schedules) -> None:
         self._source = source = schedules.grid
         cells = source.cells.select("product", "premium_frequency", "years")[groups["position"]]
-        self.grid = grid = Grid(
-            groups.hstack(cells).with_columns(years=pl.col("years") - pl.col("duration") - 1)
-        )
+        self.grid = grid = Grid(groups.hstack(cells).with_columns(years=pl.col("years") - pl.col("duration") - 1))
         position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
         self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
         grid.add(q=self.now("q"), lapse=self.now("lapse") if schedules.basis.is_gross else 0.0)
@@ -94,9 +90,7 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     m = pl.col("premium_frequency").cast(pl.Float64)
     grid.add(ahead=pl.when(pl.col("t") > 0).then(in_force).otherwise(0.0))
     ahead, surviving = pl.col("ahead"), grid.each("cover_surviving")
-    premium = (
-        ahead * (1 - q * grid.each((m - 1) / (2 * m))) * now("gross_due" if is_gross else "valuation_premium")
-    )
+    premium = ahead * (1 - q * grid.each((m - 1) / (2 * m))) * now("gross_due" if is_gross else "valuation_premium")
     payers = grid.each("premium_surviving") if is_gross else surviving
     survival, guaranteed = in_force * p * (1 - w) * future.then("survival"), future.then("guaranteed")
     flows = {"premiums": flow(payers, premium), "death_benefits": flow(surviving, ahead * q * now("death"))}
@@ -122,16 +116,12 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         grid.cells.lazy().select("product", "cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
     ]
     sums = pl.concat(
-        (frame.group_by("product", "year").sum().collect(engine="in-memory") for frame in frames),
-        how="diagonal",
+        (frame.group_by("product", "year").sum().collect(engine="in-memory") for frame in frames), how="diagonal"
     )
     return sums.select(
         pl.col("product").cast(pl.String),
         "year",
-        *(
-            (pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name)
-            for name in _SUMS
-        ),
+        *((pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name) for name in _SUMS),
     )
 
 

@@ -29,9 +29,7 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
             code, size = code.rank("dense").cast(pl.Int64), keys.height + 1
         digit = numbers.cast(pl.Int64) - (low - 1)
         code, size = code * width + (digit.fill_null(0) if missing else digit), size * width
-    first, position = number_distinct(
-        keys.lazy().with_columns(code=code).select("code").collect().to_series()
-    )
+    first, position = number_distinct(keys.lazy().with_columns(code=code).select("code").collect().to_series())
     return keys[first], position
 
 

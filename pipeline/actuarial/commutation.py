@@ -26,9 +26,7 @@ def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
     age, qx, lx, v = pl.col("age"), pl.col("qx"), pl.col("lx"), pl.lit(1 / (1 + rate))
     return (
         mortality.rates.sort("sex", "age")
-        .with_columns(
-            basis=pl.lit(assumptions.name), qx=mortality.death_rate(mortality.path(pl.col("sex"), age))
-        )
+        .with_columns(basis=pl.lit(assumptions.name), qx=mortality.death_rate(mortality.path(pl.col("sex"), age)))
         .with_columns(lx=RADIX * (1 - qx).cum_prod().shift(fill_value=1).over("sex"))
         .with_columns(deaths=lx * qx, Dx=v.pow(age) * lx, Cx=v.pow(age + 1) * lx * qx)
         .with_columns(

@@ -68,17 +68,11 @@ def fit_vasicek(history: pl.DataFrame, step: Literal["year", "month"]) -> Vasice
 
 def fit_gompertz(rates: pl.DataFrame, first_age: int, last_age: int) -> Law:
     """Regresses ln(−ln(1 − q)) on age: c = e^slope, B = e^intercept·ln c/(c − 1)."""
-    usable = rates.filter(
-        pl.col("age").is_between(first_age, last_age), pl.col("qx").is_between(0, 1, closed="none")
-    )
+    usable = rates.filter(pl.col("age").is_between(first_age, last_age), pl.col("qx").is_between(0, 1, closed="none"))
     if usable.height < 3:
-        raise FitError(
-            f"fewer than 3 rates from age {first_age} to {last_age} lie between 0 and 1. Widen the ages"
-        )
+        raise FitError(f"fewer than 3 rates from age {first_age} to {last_age} lie between 0 and 1. Widen the ages")
     slope, intercept = linear_regression(usable["age"].to_list(), (-(-usable["qx"]).log1p()).log().to_list())
     c = math.exp(slope)
     if not 1 + 1e-9 < c <= 10 or (level := math.exp(intercept) * slope / (c - 1)) > 1:
-        raise FitError(
-            f"the rates from age {first_age} to {last_age} do not rise as the law does. Try adult ages"
-        )
+        raise FitError(f"the rates from age {first_age} to {last_age} do not rise as the law does. Try adult ages")
     return Law(law="gompertz", B=level, c=c)

@@ -79,10 +79,7 @@ class Grid:
     def _by_year(self, of_row: Column, lead: int = 0) -> list[pl.Series]:
         """A slice for each t, of the cells that reach t + lead."""
         values = _evaluate(self.rows, of_row)
-        return [
-            values.slice(start, width)
-            for start, width in zip(self._starts, self._widths[lead:], strict=False)
-        ]
+        return [values.slice(start, width) for start, width in zip(self._starts, self._widths[lead:], strict=False)]
 
 
 def _evaluate(frame: pl.DataFrame, column: Column) -> pl.Series:

@@ -2,6 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping
+from functools import reduce
+from operator import add
 
 import polars as pl
 
@@ -45,9 +47,7 @@ def shifted(interest: Interest, shift: float) -> Interest:
         case list():
             return [rate + shift for rate in interest]
         case Vasicek():
-            return interest.model_copy(
-                update={"mean": interest.mean + shift, "start": interest.start + shift}
-            )
+            return interest.model_copy(update={"mean": interest.mean + shift, "start": interest.start + shift})
         case SpotCurve(spot=dict() as curve):
             return interest.model_copy(update={"spot": {term: rate + shift for term, rate in curve.items()}})
     raise TypeError("Interest from a file must be read first.")
@@ -68,10 +68,8 @@ def instalment_terms(rule: str, m: int, v: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
         lag = (m - 1) / (2 * m)
         return 1 - lag * (1 - v), lag * v
     times = [j / m for j in range(m)]  # (1/m) Σ v^(j/m) · (1 − q·j/m)
-    return (
-        pl.sum_horizontal(v.pow(time) for time in times) / m,
-        pl.sum_horizontal(v.pow(time) * time for time in times) / m,
-    )
+    # Added in order: `sum_horizontal` groups its terms by the number of threads, which moves the last digit.
+    return reduce(add, (v.pow(time) for time in times)) / m, reduce(add, (v.pow(time) * time for time in times)) / m
 
 
 def interest_factors(basis: Basis) -> pl.DataFrame:
@@ -81,6 +79,4 @@ def interest_factors(basis: Basis) -> pl.DataFrame:
         v=1 / (1 + i), claim_factor=claim_factor(basis.claims, i)
     )
     terms = [instalment_terms(basis.instalments, m, v) for m in FREQUENCIES]
-    return pl.concat(
-        [years.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True
-    )
+    return pl.concat([years.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True)

@@ -75,22 +75,18 @@ def models_of(manifest: Manifest, rates: pl.DataFrame) -> dict[str, Model]:
     A scenario has rates of its own only where it names another table.
     """
     config, models = manifest.configuration, {}
-    tables = rates.with_columns(pl.col("scenario").fill_null(BASE)).partition_by(
-        "scenario", "basis", as_dict=True
-    )
+    tables = rates.with_columns(pl.col("scenario").fill_null(BASE)).partition_by("scenario", "basis", as_dict=True)
     shared: dict[tuple[object, ...], Mortality] = {}
     for scenario, resolved in manifest.bases.items():
         bases = {}
         for name, basis in resolved.items():
             key = (basis.mortality, basis.mortality_multiplier, *basis.select_factors)
             if key not in shared:
-                shared[key] = Mortality(
-                    tables.get((scenario, name), tables.get((BASE, name), rates.clear())), basis
-                )
+                shared[key] = Mortality(tables.get((scenario, name), tables.get((BASE, name), rates.clear())), basis)
             bases[name] = Assumptions(name, basis, shared[key])
         plans = {
             name: Plan(
-                product, bases[config.basis_of(name)], product.surrender and bases[product.surrender.basis]
+                product, bases[config.basis_of(name)], bases[product.surrender.basis] if product.surrender else None
             )
             for name, product in config.products.items()
         }

@@ -19,11 +19,7 @@ cost = pl.col("first_year_cost")  # c = B(0) − v·p·B(1)
 beta_f = pl.col("renewal_premium")  # β_F = B(1)/ä(1,h)
 V1 = pl.col("first_reserve")
 annuity_0k, annuity_1k = pl.col("annuity_0k"), pl.col("annuity_1k")  # ä(0,k) and ä(1,k); for allowances only
-P_life, P_20_pay, P_19_pay = (
-    pl.col("life_premium"),
-    pl.col("twenty_pay_premium"),
-    pl.col("nineteen_pay_premium"),
-)
+P_life, P_20_pay, P_19_pay = (pl.col("life_premium"), pl.col("twenty_pay_premium"), pl.col("nineteen_pay_premium"))
 
 
 @dataclass(frozen=True)
@@ -91,11 +87,7 @@ def whole_life_premiums(cells: pl.DataFrame, assumptions: Assumptions) -> dict[s
     premiums = grid.backward(pl.col("D") * pl.col("a1"))
     m0, m1 = (grid.at(claims, t) for t in (0, 1))
     n0, n1, n20 = (grid.at(premiums, t) for t in (0, 1, 20))
-    found = {
-        "life_premium": m0 / n0,
-        "twenty_pay_premium": m0 / (n0 - n20),
-        "nineteen_pay_premium": m1 / (n1 - n20),
-    }
+    found = {"life_premium": m0 / n0, "twenty_pay_premium": m0 / (n0 - n20), "nineteen_pay_premium": m1 / (n1 - n20)}
     return {name: values.gather(life_of_cell) for name, values in found.items()}
 
 

@@ -36,9 +36,7 @@ class Mortality:
     def _paths(self) -> pl.DataFrame:
         """A run of SPAN rows for each sex and issue age, with the rate before any policy's multiplier."""
         sex, t = pl.col("sex"), pl.col("t")
-        rates = self.rates.with_columns(
-            sex.to_physical().cast(pl.Int32), pl.col("issue_age", "age").cast(pl.Int32)
-        )
+        rates = self.rates.with_columns(sex.to_physical().cast(pl.Int32), pl.col("issue_age", "age").cast(pl.Int32))
         ultimate = rates.filter(pl.col("issue_age").is_null()).drop("issue_age")
         select = rates.drop_nulls("issue_age").rename({"qx": "select_qx"})
         ends = ultimate.group_by("sex").agg(last_age=pl.col("age").max())

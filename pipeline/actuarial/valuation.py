@@ -20,16 +20,7 @@ from schemas.views import GIVEN_AMOUNTS
 T = TypeVar("T")
 
 SLICE_CELLS = 10_000
-_FIGURES = (
-    "product",
-    "sum_assured",
-    "gross_premium",
-    "policy_count",
-    "duration",
-    "elapsed",
-    "unearned",
-    "outstanding",
-)
+_FIGURES = ("product", "sum_assured", "gross_premium", "policy_count", "duration", "elapsed", "unearned", "outstanding")
 
 
 @dataclass(frozen=True)
@@ -102,9 +93,7 @@ class Batch:
 
     def totals(self) -> pl.DataFrame:
         """The booked `reserve` by `product`, in parts that are still to be added up."""
-        parts = self._map_reserves(
-            lambda found: found.group_by("product").agg(pl.col("reserve").cast(TOTAL).sum())
-        )
+        parts = self._map_reserves(lambda found: found.group_by("product").agg(pl.col("reserve").cast(TOTAL).sum()))
         return pl.concat(parts).with_columns(pl.col("product").cast(pl.String))
 
     def reserves(self) -> pl.Series:

@@ -26,9 +26,7 @@ def forecast(model: Vasicek, years: int) -> pl.DataFrame:
     span = range(years + 1)
     expected = pl.Series([expected_rate(model, year) for year in span])
     margin = pl.Series([Z_95 * deviation(model, year) for year in span])
-    return pl.DataFrame(
-        {"year": span, "expected": expected, "low": expected - margin, "high": expected + margin}
-    )
+    return pl.DataFrame({"year": span, "expected": expected, "low": expected - margin, "high": expected + margin})
 
 
 def simulated_rates(model: Vasicek, paths: int, seed: int) -> Iterator[pl.Series]:

@@ -43,7 +43,8 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
         excluded, rejects = (store.scan(table).filter(own).collect() for table in ("excluded", "rejects"))
         if excluded.is_empty() and rejects.is_empty():
             raise CadanganError(
-                f'Run {manifest.run_id} has no policy "{policy_id}". Check its leading zeros and letter case, or give --run.'
+                f'Run {manifest.run_id} has no policy "{policy_id}". '
+                "Check its leading zeros and letter case, or give --run."
             )
         return NotValued(manifest, excluded, rejects)
     model = store.models()[BASE]

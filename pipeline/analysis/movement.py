@@ -29,8 +29,12 @@ STEPS = (
     "closing",
 )
 _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "basis_change", "closing")
-_POSTING = pl.Schema({"policy_id": pl.String, "currency": pl.String, "product": pl.String, "amount": TOTAL})
-_FATE = pl.Schema({"policy_id": pl.String, "reason": pl.String})
+
+_ID = {"policy_id": pl.String()}
+_PRODUCT = {"currency": pl.String(), "product": pl.String()}
+_POSTING = pl.Schema({**_ID, **_PRODUCT, "amount": TOTAL})
+_FATE = pl.Schema({**_ID, "reason": pl.String()})
+MOVEMENT = pl.Schema({**_ID, **_PRODUCT, "step": pl.String(), "amount": TOTAL})
 
 
 def _pieces(run: Store) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -39,10 +43,7 @@ def _pieces(run: Store) -> Iterator[tuple[str, pl.DataFrame]]:
         yield "policies", run.read("policies", [part])
     for part in run.parts("booked"):
         booked = run.scan("booked", [part]).join(run.scan("cells", [part]), on="cell")
-        yield (
-            "booked",
-            booked.select("policy_id", "currency", "product", amount="reserve").cast(_POSTING).collect(),
-        )
+        yield ("booked", booked.select("policy_id", "currency", "product", amount="reserve").cast(_POSTING).collect())
     for part in run.parts("excluded"):
         yield "fates", run.scan("excluded", [part]).select(list(_FATE)).collect()
     for part in run.parts("rejects"):
@@ -60,8 +61,7 @@ class _Side:
                 self._store.put(f"{table}-{share}", f"{number:07}", rows)
 
     def read(self, table: str, share: int, schema: pl.Schema | None = None) -> pl.DataFrame:
-        name = f"{table}-{share}"
-        return self._store.read(name) if self._store.parts(name) else pl.DataFrame(schema=schema)
+        return self._store.scan(f"{table}-{share}", schema=schema).collect()
 
 
 def _among(frame: pl.DataFrame, others: pl.DataFrame, *, keep: bool = True) -> pl.DataFrame:
@@ -93,9 +93,7 @@ def _share_movements(opening: _Side, closing: _Side, share: int, old_basis: Mode
     steps = [
         first.with_columns(step=pl.lit("opening")),
         entries.with_columns(
-            step=pl.when(reason != "not_yet_issued")
-            .then(pl.lit("reinstated"))
-            .otherwise(pl.lit("new_business"))
+            step=pl.when(reason != "not_yet_issued").then(pl.lit("reinstated")).otherwise(pl.lit("new_business"))
         ),
         exits.with_columns(-pl.col("amount"), step="exit_" + reason.fill_null("vanished")),
         last.with_columns(step=pl.lit("closing")),
@@ -128,15 +126,10 @@ def bridge(opening: Store, closing: Store, detail: Store | None = None) -> pl.Da
     shares = max(run.manifest().rows_read for run in (opening, closing)) // SHARE_POLICIES + 1
     keys, parts = ("currency", "product", "step"), []
     with TemporaryDirectory(prefix="cadangan-") as scratch:
-        sides = (
-            _Side(opening, shares, Path(scratch, "opening")),
-            _Side(closing, shares, Path(scratch, "closing")),
-        )
+        sides = (_Side(opening, shares, Path(scratch, "opening")), _Side(closing, shares, Path(scratch, "closing")))
         for share in range(shares):
             movements = _share_movements(*sides, share, old_basis)
-            parts.append(
-                movements.group_by(keys).agg(policies=pl.len().cast(pl.Int64), amount=pl.sum("amount"))
-            )
+            parts.append(movements.group_by(keys).agg(policies=pl.len().cast(pl.Int64), amount=pl.sum("amount")))
             if detail is not None:
                 ordered = movements.sort("policy_id", "step", "currency", "product")
                 detail.put("movements", f"{share:07}", ordered.with_columns(pl.col("step").cast(pl.String)))
@@ -156,9 +149,7 @@ def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store) -> None:
     is_opening, is_closing = (pl.col("step") == step for step in ("opening", "closing"))
     for run, steps in ((opening, is_opening), (closing, is_closing), (closing, ~is_closing)):
         if by_product(totals.filter(steps), "amount") != by_product(run.read("summary"), "reserve"):
-            raise CheckError(
-                "The movement does not tie to the runs' totals, so a run folder has been changed."
-            )
+            raise CheckError("The movement does not tie to the runs' totals, so a run folder has been changed.")
 
 
 def by_currency(totals: pl.DataFrame) -> pl.DataFrame:

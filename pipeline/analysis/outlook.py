@@ -16,15 +16,9 @@ CURVES = 8
 
 def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     count, is_gross = pl.col("policy_count"), part.schedules.basis.is_gross
-    amounts = {
-        "exact_sum": pl.col("sum_assured"),
-        "exact_premium": pl.col("gross_premium").fill_null(0),
-        None: 1,
-    }
+    amounts = {"exact_sum": pl.col("sum_assured"), "exact_premium": pl.col("gross_premium").fill_null(0), None: 1}
     parts = {
-        unit: amounts[amount]
-        for unit, amount in SCHEDULE_AMOUNTS["reserve"].items()
-        if is_gross or unit == "reserve"
+        unit: amounts[amount] for unit, amount in SCHEDULE_AMOUNTS["reserve"].items() if is_gross or unit == "reserve"
     }
     groups = (
         batch.book(part)
@@ -54,11 +48,7 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
 def run_off(store: Store) -> pl.DataFrame:
     """The expected `reserve` at each policy's next anniversary (`year` 1) and later ones. Year 0 is as booked."""
     model = store.models()[BASE]
-    parts = [
-        store.read("summary").select(
-            "currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64)
-        )
-    ]
+    parts = [store.read("summary").select("currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64))]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
         parts += map_slices(batch.cells, model, lambda part, batch=batch: _slice_run_off(batch, part))  # type: ignore[misc]
@@ -76,9 +66,7 @@ def reserve_curves(store: Store) -> pl.DataFrame:
         .filter(pl.col("status") == "in_force", pl.col("exact_sum") > 0)
     )
     ranking = ("len", "cell")
-    best = cells.group_by("product", "method").agg(
-        pl.all().top_k_by(ranking, 1, reverse=[False, True]).first()
-    )
+    best = cells.group_by("product", "method").agg(pl.all().top_k_by(ranking, 1, reverse=[False, True]).first())
     chosen = best.collect().sort(ranking, descending=[True, False]).head(CURVES)
     units = store.scan("units").filter(pl.col("cell").is_in(chosen["cell"].implode())).collect()
     per_thousand = 1_000 / pl.col("exact_sum")

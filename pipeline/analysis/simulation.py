@@ -38,9 +38,7 @@ def path_values(cash_flows: pl.DataFrame, model: Vasicek, paths: int, seed: int)
         at_end=pl.col("death_benefits") + pl.col("survival_benefits") + pl.col("surrenders"),
     )
     if flows.is_empty():
-        raise CadanganError(
-            "The run has no cash flows to discount, since it valued nothing that is still to be paid."
-        )
+        raise CadanganError("The run has no cash flows to discount, since it valued nothing that is still to be paid.")
     by_year = flows.sort("currency", "product").partition_by("year", as_dict=True)
     rates = simulated_rates(model, paths, seed)
     nothing = pl.zeros(paths, eager=True)
@@ -50,9 +48,7 @@ def path_values(cash_flows: pl.DataFrame, model: Vasicek, paths: int, seed: int)
     for year in range(max(flows["year"]) + 1):
         growth = 1 + next(rates)
         if (growth <= 0).any():
-            raise CadanganError(
-                "A simulated rate fell to -100%. Check the volatility: write 0.01 for one point."
-            )
+            raise CadanganError("A simulated rate fell to -100%. Check the volatility: write 0.01 for one point.")
         if year == 0:
             lengths = flows.unique("product").select("product", "first_year").rows()
             first_discount = {product: growth**-length for product, length in lengths}
@@ -61,9 +57,7 @@ def path_values(cash_flows: pl.DataFrame, model: Vasicek, paths: int, seed: int)
             opening = first_discount[product] * start * at_start if year else at_start
             values[currency] = values[currency] + opening + first_discount[product] * end * at_end
     numbers = pl.int_range(1, paths + 1, eager=True)
-    return pl.concat(
-        pl.select(currency=pl.lit(name), path=numbers, value=value) for name, value in values.items()
-    )
+    return pl.concat(pl.select(currency=pl.lit(name), path=numbers, value=value) for name, value in values.items())
 
 
 def statistics(values: pl.DataFrame) -> pl.DataFrame:
@@ -74,11 +68,7 @@ def statistics(values: pl.DataFrame) -> pl.DataFrame:
         count = len(ordered)
         mean = math.fsum(ordered) / count
         deviation = math.sqrt(math.fsum((value - mean) ** 2 for value in ordered) / (count - 1))
-        figures = {
-            "mean": mean,
-            "standard_error": deviation / math.sqrt(count),
-            "standard_deviation": deviation,
-        }
+        figures = {"mean": mean, "standard_error": deviation / math.sqrt(count), "standard_deviation": deviation}
         for level in PERCENTILES:
             figures[f"p{level}"] = paths.select(pl.quantile("value", level / 100, "linear")).item()
         for level in TAILS:

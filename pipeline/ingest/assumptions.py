@@ -36,18 +36,12 @@ class AssumptionReader:
             bases = self._manifest.bases[key] = config.bases_under(scenario)
             for name, basis in bases.items():
                 own = config.scenarios[scenario] if scenario else {}
-                path = (
-                    f"scenarios.{scenario}"
-                    if own.keys() & {"interest", "interest_shift"}
-                    else f"bases.{name}"
-                )
+                path = f"scenarios.{scenario}" if own.keys() & {"interest", "interest_shift"} else f"bases.{name}"
                 interest = self._interest(basis.interest, config.interest_shift(scenario), f"{path}.interest")
                 bases[name] = basis.model_copy(update={"interest": interest})
                 if key == BASE or "mortality" in own:
                     rates = self._rates(basis.mortality)
-                    tables.append(
-                        rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name))
-                    )
+                    tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
         return pl.concat(tables, how="diagonal")
 
     def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
@@ -60,9 +54,7 @@ class AssumptionReader:
             try:
                 found = read(with_date(source, self._manifest.valuation_date))
             except InputError as error:
-                self._note(
-                    self._manifest.refusals, [replace(f, field=f.field or role) for f in error.findings]
-                )
+                self._note(self._manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
                 record = InputFile(
                     role=role,
@@ -83,16 +75,13 @@ class AssumptionReader:
             return pl.DataFrame(schema=TABLES["rates"]).drop("scenario", "basis")
         rates = pl.concat(table for table in tables if table is not None)
         self._note(
-            self._manifest.warnings,
-            swapped_sexes(rates, source if isinstance(source, str) else "configuration"),
+            self._manifest.warnings, swapped_sexes(rates, source if isinstance(source, str) else "configuration")
         )
         return rates
 
     def _table(self, source: str | Law, sex: str) -> pl.DataFrame | None:
         if isinstance(source, Law):
-            return law_rates(source).select(
-                sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx"
-            )
+            return law_rates(source).select(sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx")
         codes = {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
         rates = self._file(
             "mortality", source, lambda name: read_mortality(name, self._folder, self._config.input, codes)
@@ -104,9 +93,7 @@ class AssumptionReader:
         folder, options = self._folder, self._config.input
         try:
             if isinstance(interest, VasicekHistory):
-                history = self._file(
-                    "history", interest.history, lambda name: read_history(name, folder, options)
-                )
+                history = self._file("history", interest.history, lambda name: read_history(name, folder, options))
                 if history is None:
                     return interest
                 interest = fit_vasicek(history, interest.step).model
@@ -121,7 +108,5 @@ class AssumptionReader:
             reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
         except FitError as error:
             reason = str(error)
-        self._note(
-            self._manifest.refusals, [Finding("configuration", reason, key, (Place("configuration"),))]
-        )
+        self._note(self._manifest.refusals, [Finding("configuration", reason, key, (Place("configuration"),))])
         return interest

@@ -29,9 +29,7 @@ class Reader:
 
     read: Callable[[pl.Series], Readings]
     convention: Convention | None = None
-    codes: Mapping[str, str] | None = (
-        None  # The file's own codes, in lower case, and the text they stand for.
-    )
+    codes: Mapping[str, str] | None = None  # The file's own codes, in lower case, and the text they stand for.
     blanks: tuple[str, ...] = BLANKS
     is_numeric: bool = False
 
@@ -45,9 +43,8 @@ class Column:
         if reader.is_numeric and not reader.codes and (digits := _plain_integers(text)) is not None:
             self._readings, self._given = Readings(digits, digits), digits.is_not_null()
             return
-        distinct = text
-        if text.head(2_000).n_unique() < 1_000 or not reader.is_numeric:
-            distinct, self._index = _distinct(text)
+        distinct, index = _distinct(text)
+        self._index = index
         clean = trimmed(distinct)
         if reader.codes:
             key = clean.str.strip_prefix(TYPED).str.to_lowercase().fill_null("")
@@ -57,7 +54,7 @@ class Column:
         self._readings, self._given = reader.read(clean), clean.is_not_null()
 
         def locate(among: pl.Series) -> Place:
-            first = (among if self._index is None else among.gather(self._index)).arg_true()[0]
+            first = among.gather(index).arg_true()[0]
             return Place(file, rows[first], text[first].removeprefix(TYPED))
 
         if self._convention:
@@ -70,9 +67,7 @@ class Column:
         if self._index is not None:
             value = value.gather(self._index)
             unreadable = (
-                unreadable.gather(self._index)
-                if unreadable.any()
-                else unreadable.new_from_index(0, len(value))
+                unreadable.gather(self._index) if unreadable.any() else unreadable.new_from_index(0, len(value))
             )
         return [value.alias(self._field), unreadable.alias(f"unreadable:{self._field}")]
 

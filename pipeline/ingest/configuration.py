@@ -22,9 +22,7 @@ def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tup
     else:
         file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
         data, name, folder = _read_toml(file), file.name, file.path.parent
-    return parse_config(
-        data | {key: value for key, value in overrides.items() if value is not None}, name
-    ), folder
+    return parse_config(data | {key: value for key, value in overrides.items() if value is not None}, name), folder
 
 
 def _read_toml(file: File) -> dict[str, Any]:
@@ -33,9 +31,7 @@ def _read_toml(file: File) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
-        reason = (
-            f"This is not valid TOML: {error}. Write decimals with a point, and text and paths in 'quotes'"
-        )
+        reason = f"This is not valid TOML: {error}. Write decimals with a point, and text and paths in 'quotes'"
         raise file.fault("configuration", reason, int(line[1]) if line else None) from None
 
 
@@ -62,14 +58,10 @@ def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
         matches = [pattern]
         if not (folder / pattern).exists():
             found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
-            matches = sorted(
-                path for path in found if not Path(path).name.startswith("~$")
-            )  # Excel's lock files
+            matches = sorted(path for path in found if not Path(path).name.startswith("~$"))  # Excel's lock files
         if not matches:
             reason = "No such file is there. Check the path, which starts from the configuration's folder"
-            raise NotReadyError.at(
-                Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio"
-            )
+            raise NotReadyError.at(Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio")
         for match in matches:
             paths.setdefault((folder / match).resolve(), Path(match))
     return [File.at(path, folder) for path in paths.values()]

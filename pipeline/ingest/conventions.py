@@ -72,7 +72,7 @@ class Convention:
     def problem(self) -> Finding | None:
         """Why the file cannot be read without a guess, if it cannot."""
         if len(self._proofs) > 1 and (self._doubt or not self._may_mix):
-            (field, one), (_, other) = self._proofs.values()
+            (field, one), (_, other) = sorted(self._proofs.values(), key=lambda proof: proof[1].row or 0)
             reason = f"the file mixes two conventions, as these rows show. {self._remedy}"
             return Finding(f"mixed_{self.name}", reason, field, (one, other))
         if self._doubt and self.decided is None:

@@ -39,10 +39,7 @@ _CERTAIN = (
     f"{_NAME}[-/. ]+(?P<d>{_N}){_TH}[-/., ]+(?P<y>{_Y})",
 )
 # Forms in which `d` and `m` may be the other way round.
-_EITHER = (
-    f"(?P<d>{_N}){_S}(?P<m>{_N}){_S}(?P<y>{_Y})",
-    f"(?P<d>{_N})(?P<m>[0-9]{{2}})(?P<y>{_Y4})",
-)
+_EITHER = (f"(?P<d>{_N}){_S}(?P<m>{_N}){_S}(?P<y>{_Y})", f"(?P<d>{_N})(?P<m>[0-9]{{2}})(?P<y>{_Y4})")
 # A year or a month, read as its first day.
 _PERIODS = (
     f"(?P<y>{_Y4})(?:[-/. m]?(?P<m>{_N}))?(?P<d>)",
@@ -61,11 +58,7 @@ def _assemble(form: str, last_year: int, *, swap: bool = False) -> pl.Expr:
     parts = pl.col("text").str.extract_groups(f"^(?:{form})$").struct
     day, month = (parts.field(name) for name in ("md" if swap else "dm"))
     year = parts.field("y").cast(pl.Int32)
-    year = (
-        pl.when(parts.field("y").str.len_bytes() == 2)
-        .then(last_year - (last_year - year) % 100)
-        .otherwise(year)
-    )
+    year = pl.when(parts.field("y").str.len_bytes() == 2).then(last_year - (last_year - year) % 100).otherwise(year)
     text = pl.format("{}-{}-{}", year, month.replace(_MONTHS).fill_null("1"), day.replace("", "1"))
     return _possible(text.str.to_date("%Y-%m-%d", strict=False))
 

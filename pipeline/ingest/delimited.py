@@ -22,9 +22,7 @@ from schemas.errors import InputError
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
-_OPEN_QUOTE = (
-    'A quote (") opens here and is not closed, or the file is cut short. Close it, or export the file again'
-)
+_OPEN_QUOTE = 'A quote (") opens here and is not closed, or the file is cut short. Close it, or export the file again'
 
 
 def delimited_sources(file: File, options: InputOptions) -> list[Source]:
@@ -57,7 +55,9 @@ class Delimited(Source):
                 yield start, first + reader.line_num - 1, cells
                 start = first + reader.line_num
         except csv.Error:
-            reason = f"A field is longer than the limit of {csv.field_size_limit():,} characters. Look for an open quote"
+            reason = (
+                f"A field is longer than the limit of {csv.field_size_limit():,} characters. Look for an open quote"
+            )
             raise self.fault("too_large", reason, start) from None
 
     def rows(self) -> Iterator[Row]:
@@ -147,7 +147,7 @@ class Delimited(Source):
 
     def _read_by_line(self, block: bytes, line: int, width: int) -> tuple[pl.DataFrame, bytes]:
         """The block's rows, and the lines of a last record whose quote is still open."""
-        lines, rows = block.decode().split("\n")[:-1], []
+        lines, rows = block.decode().split("\n")[:-1], list[Row]()
         for start, end, cells in self._records(lines, line):
             spanned = lines[start - line : end - line + 1]
             if spanned and end == line + len(lines):

@@ -84,9 +84,7 @@ def _first_bad_line(file: File, encoding: str) -> int | None:
 
 def _check_lines(file: File, block: bytes, line: int) -> None:
     if (nul := block.find(b"\0")) >= 0:
-        reason = (
-            "The file holds NUL bytes, so it is damaged or not text. Export it again as CSV, xlsx or Parquet"
-        )
+        reason = "The file holds NUL bytes, so it is damaged or not text. Export it again as CSV, xlsx or Parquet"
         raise file.fault("not_text", reason, line + block.count(b"\n", 0, nul))
     start = 0
     while len(block) - start > limits.LINE_BYTES:

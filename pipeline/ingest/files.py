@@ -30,12 +30,7 @@ class File:
         return cls(path, name.encode(errors="replace").decode(), limit)
 
     def fault(
-        self,
-        rule: str,
-        reason: str,
-        row: int | None = None,
-        field: str | None = None,
-        value: str | None = None,
+        self, rule: str, reason: str, row: int | None = None, field: str | None = None, value: str | None = None
     ) -> InputError:
         return InputError.at(Place(self.name, row, value), rule, reason, field)
 
@@ -72,13 +67,13 @@ class File:
                     self.check_size(total, raw.tell(), self.limit)
                     yield block
             except (EOFError, gzip.BadGzipFile, zlib.error):
-                raise self.fault(
-                    "truncated_file", "The gzip file is cut short or damaged. Copy it again"
-                ) from None
+                raise self.fault("truncated_file", "The gzip file is cut short or damaged. Copy it again") from None
 
     def check_size(self, unpacked: int, packed: int, limit: int) -> None:
         if unpacked > limit:
-            reason = f"The file holds more than the limit of {limit // limits.MIB:,} MiB. Check that it is the right one"
+            reason = (
+                f"The file holds more than the limit of {limit // limits.MIB:,} MiB. Check that it is the right one"
+            )
             raise self.fault("too_large", f"{reason}, or split it")
         if unpacked > max(limits.PACKING_GRACE_BYTES, packed * limits.PACKING_RATIO):
             reason = f"The file unpacks to over {limits.PACKING_RATIO} times its size, the limit. Give it as plain CSV"
@@ -89,9 +84,7 @@ class File:
         parser, started = expat.ParserCreate(), []
 
         def refuse(*_: object) -> None:
-            raise self.fault(
-                "xml_dtd", "The XML has a DTD (<!DOCTYPE>), which is refused. Export it without one"
-            )
+            raise self.fault("xml_dtd", "The XML has a DTD (<!DOCTYPE>), which is refused. Export it without one")
 
         parser.StartDoctypeDeclHandler = refuse
         parser.StartElementHandler = lambda name, _: started.append(name)
@@ -103,11 +96,7 @@ class File:
         """Refuses a file that was written to while it was read, whatever else the reading found."""
 
         def state() -> tuple[int, int] | None:
-            return (
-                (stat.st_size, stat.st_mtime_ns)
-                if self.path.exists() and (stat := self.path.stat())
-                else None
-            )
+            return (stat.st_size, stat.st_mtime_ns) if self.path.exists() and (stat := self.path.stat()) else None
 
         before = state()
         try:

@@ -34,9 +34,7 @@ class Frame(Source):
         try:
             yield
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-            raise self.fault(
-                "truncated_file", "The Parquet data is cut short or damaged. Export it again"
-            ) from None
+            raise self.fault("truncated_file", "The Parquet data is cut short or damaged. Export it again") from None
 
     def head(self) -> list[Row]:
         return [(0, self._schema.names())]
@@ -53,6 +51,4 @@ class Frame(Source):
         with self._reading():
             for start in range(0, self._frame.select(pl.len()).collect().item(), CHUNK_ROWS):
                 chunk = self._frame.slice(start, CHUNK_ROWS).select(**text).collect(engine="in-memory")
-                yield chunk.with_columns(
-                    row=pl.int_range(start + 1, start + 1 + chunk.height, dtype=pl.Int64)
-                )
+                yield chunk.with_columns(row=pl.int_range(start + 1, start + 1 + chunk.height, dtype=pl.Int64))

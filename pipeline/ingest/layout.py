@@ -25,9 +25,7 @@ def _spellings(config: Config) -> dict[str, set[str]]:
         for header, field in FIELD_OF_HEADER.items()
         if field not in config.columns and header not in mapped
     }
-    for column, header in (
-        {name: name for name in config.keep if name not in FIELDS} | config.columns
-    ).items():
+    for column, header in ({name: name for name in config.keep if name not in FIELDS} | config.columns).items():
         feeds.setdefault(plain(header), set()).add(column)
     return feeds
 
@@ -69,9 +67,7 @@ def find_layout(table: Table, config: Config) -> Layout:
     warnings = []
     for name in ignored:
         if field := _resembled(plain(name), absent, {plain(column) for column in candidates}):
-            reason = (
-                f'is not read from the column "{name}", which looks like it. If it is, set [columns] {field}'
-            )
+            reason = f'is not read from the column "{name}", which looks like it. If it is, set [columns] {field}'
             warnings.append(Finding("misspelt_column", reason, field, (place,), severity="warning"))
     return Layout({column: positions[0] for column, positions in candidates.items()}, ignored, warnings)
 
@@ -88,8 +84,6 @@ def _missing(column: str, config: Config, ignored: list[str]) -> str:
         problem = f'the file has no column "{config.columns[column]}". Correct it under [columns]'
     else:
         either = ", nor for birth_date" if column == "issue_age" else ""
-        problem = (
-            f"the file has no column for it{either}. Name one under [columns], or give it under [defaults]"
-        )
+        problem = f"the file has no column for it{either}. Name one under [columns], or give it under [defaults]"
     unused = ", ".join(name[:30] for name in ignored[:8])
     return f"{problem}. Columns not in use: {unused}" if ignored else problem

@@ -46,6 +46,8 @@ def read_mortality(
     rates, notices = _closed(rates, file)
     if rates["sex"].is_null().all():
         rates = pl.concat(rates.with_columns(sex=pl.lit(sex)) for sex in "MF")
+    elif rates["sex"].n_unique() == 1:
+        notices.append(f"{file.name}: has rates for {rates['sex'][0]} only.")
     rates = rates.with_columns(pl.col("sex").cast(pl.String)).sort("sex", "issue_age", "age")
     return SideFile(file, rates, read.detected | detected, read.notices + notices)
 
@@ -64,9 +66,7 @@ def _read_entries(file: File, options: InputOptions) -> tuple[SideFile, str]:
     with open_side_table(file, options, header_meaning) as table:
         source = table.source
         if soa.is_soa_csv(source):
-            return SideFile(
-                file, soa.csv_entries(file, source), source.detected | {"format": "SOA CSV"}
-            ), "qx"
+            return SideFile(file, soa.csv_entries(file, source), source.detected | {"format": "SOA CSV"}), "qx"
         titles = " ".join(" ".join(cells) for row, cells in source.head() if row <= table.header[0])
         if re.search(r"(?i)improvement (scale|rate|factor)|projection scale", titles):
             raise file.fault("not_a_table", _NOT_MORTALITY.format("its heading speaks of improvement"))
@@ -117,13 +117,9 @@ def _refuse_improvement_scale(rates: pl.DataFrame, file: File) -> None:
 
 def _closed(rates: pl.DataFrame, file: File) -> tuple[pl.DataFrame, list[str]]:
     """Adds q = 1 at the age after a last rate below 1."""
-    ends = (
-        rates.filter(pl.col("issue_age").is_null()).group_by("sex", maintain_order=True).last().filter(qx < 1)
-    )
+    ends = rates.filter(pl.col("issue_age").is_null()).group_by("sex", maintain_order=True).last().filter(qx < 1)
     if ends.filter(age >= MAX_AGE).height:
-        raise file.fault(
-            "out_of_range", f"must end with a rate of 1 by {MAX_AGE}. Shorten the table", field="age"
-        )
+        raise file.fault("out_of_range", f"must end with a rate of 1 by {MAX_AGE}. Shorten the table", field="age")
     notices = [
         f"{file.name}: the last rate{f' for {sex}' if sex else ''} is {rate:g} at age {last}, "
         f"so the table is closed with q = 1 at age {last + 1}."
@@ -138,7 +134,5 @@ def swapped_sexes(rates: pl.DataFrame, name: str) -> list[Finding]:
     both = adults.filter(sex="M").join(adults.filter(sex="F"), on="age")
     if both.height < 10 or (both["qx_right"] > both["qx"]).sum() <= 0.8 * both.height:
         return []
-    reason = (
-        "has higher female than male rates at most ages from 20 to 70. Check that the sexes are not swapped"
-    )
+    reason = "has higher female than male rates at most ages from 20 to 70. Check that the sexes are not swapped"
     return [Finding("sexes_swapped", reason, "mortality", (Place(name),), severity="warning")]

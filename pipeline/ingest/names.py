@@ -34,9 +34,7 @@ _HEADERS = {
     "status": "policy status, status polis",
 }
 # Notes in a header that change nothing. Any other, such as "(juta)" or "(bulan)", makes the header unknown.
-_HARMLESS_NOTE = re.compile(
-    r"[(\[]\s*(rp\.?|idr|usd|rupiah|tahun|thn?|years?|yrs|l/p|p/w|m/f|[dmy/. -]{6,})\s*[)\]]"
-)
+_HARMLESS_NOTE = re.compile(r"[(\[]\s*(rp\.?|idr|usd|rupiah|tahun|thn?|years?|yrs|l/p|p/w|m/f|[dmy/. -]{6,})\s*[)\]]")
 
 
 def plain(name: str) -> str:

@@ -32,6 +32,7 @@ def _reading(text: pl.Series, decimal: str, group: str) -> pl.Series:
 
 def read_numbers(text: pl.Series, *, percent: bool = False) -> Readings:
     """Reads trimmed text. With `percent`, 4,75 % is 0.0475; without, it is unreadable."""
+    text = text.str.replace(r"^Rp\.? ?", "")  # Common enough to spare it the slower way.
     first, second = _reading(text, ".", ","), _reading(text, ",", ".")
     odd = (first.is_null() & second.is_null() & text.is_not_null()).arg_true()
     if odd.len():

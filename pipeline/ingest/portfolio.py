@@ -29,9 +29,7 @@ class Portfolio:
         self._table, self._config, self._year = table, config, valuation_date.year
         self.name = table.source.name
         self.layout = find_layout(table, config)
-        self.present = [
-            column for column in FIELDS if column in self.layout.positions or column in config.defaults
-        ]
+        self.present = [column for column in FIELDS if column in self.layout.positions or column in config.defaults]
         self._decimal = decimal_convention(config.input.decimal)
         self._dates = date_convention(config.input.date_order)
         self._sex = sex_convention()
@@ -79,9 +77,7 @@ class Portfolio:
         readers = {field: self._reader(field) for field in self.present if field != "policy_id"}
         for chunk in self._table.chunks({*positions.values(), anchor}, anchor):
             texts = {field: self._text(chunk, field) for field in self.present}
-            columns = [
-                Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers
-            ]
+            columns = [Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers]
             yield chunk.select("row").with_columns(
                 *(series for column in columns for series in column.values()),
                 *(pl.lit(None, dtype=dtypes[field]).alias(field) for field in FIELDS if field not in texts),
@@ -102,9 +98,7 @@ class Portfolio:
 
     @property
     def detected(self) -> dict[str, str]:
-        decided = {
-            convention.name: convention.decided for convention in self._conventions if convention.decided
-        }
+        decided = {convention.name: convention.decided for convention in self._conventions if convention.decided}
         header = {"header_row": str(self._table.header[0])} if self._table.header[0] > 1 else {}
         return self._table.source.detected | header | decided
 
@@ -115,7 +109,5 @@ class Portfolio:
             more = f" and {len(ignored) - 20} more" if len(ignored) > 20 else ""
             notices.append(f"{self.name}: ignored the columns {', '.join(ignored[:20])}{more}.")
         if unused := [column for column in self._config.defaults if column in self.layout.positions]:
-            notices.append(
-                f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that."
-            )
+            notices.append(f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that.")
         return notices

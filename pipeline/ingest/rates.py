@@ -27,49 +27,26 @@ _RATE = re.compile("rate|spot|yield|interest|bunga|imbalhasil|bi7|^[ri]%?$")
 _COUNTERS = ("", "no", "nomor", "index")
 
 
-def _read(
-    file: File, options: InputOptions, key: str, key_reader: Reader, rates: Reader, rules: Rules
-) -> SideFile:
+def _read(file: File, options: InputOptions, key: str, key_reader: Reader, rates: Reader, rules: Rules) -> SideFile:
     def meaning(header: str) -> str | None:
-        return (
-            key
-            if re.fullmatch(_KEYS[key], plain(header))
-            else "rate"
-            if _RATE.search(plain(header))
-            else None
-        )
+        return key if re.fullmatch(_KEYS[key], plain(header)) else "rate" if _RATE.search(plain(header)) else None
 
     with open_side_table(file, options, meaning) as table:
-        found = {
-            name: [i for i, header in enumerate(table.names) if meaning(header) == name]
-            for name in (key, "rate")
-        }
-        others = [
-            i
-            for i, header in enumerate(table.names)
-            if i not in found[key] and plain(header) not in _COUNTERS
-        ]
+        found = {name: [i for i, header in enumerate(table.names) if meaning(header) == name] for name in (key, "rate")}
+        others = [i for i, header in enumerate(table.names) if i not in found[key] and plain(header) not in _COUNTERS]
         found["rate"] = found["rate"] or others
         for name, positions in found.items():
             if len(positions) != 1:
-                reason = (
-                    f'needs exactly one column, and the file has {len(positions)}. Head that one "{name}"'
-                )
+                reason = f'needs exactly one column, and the file has {len(positions)}. Head that one "{name}"'
                 rule = "two_candidates" if positions else "missing_column"
                 raise file.fault(rule, reason, table.header[0], name)
         (key_at,), (rate_at,) = found.values()
-        text = table.whole([key_at, rate_at], key_at).rename(
-            {str(key_at): f"text:{key}", str(rate_at): "text:rate"}
-        )
+        text = table.whole([key_at, rate_at], key_at).rename({str(key_at): f"text:{key}", str(rate_at): "text:rate"})
     frame, detected = parse(text, file, {key: key_reader, "rate": rates})
     scaled = divided(frame["rate"], scale_in(table.names[rate_at]))
-    frame = frame.with_columns(
-        rate=pl.when(pl.col("text:rate").str.contains("%")).then("rate").otherwise(scaled)
-    )
+    frame = frame.with_columns(rate=pl.when(pl.col("text:rate").str.contains("%")).then("rate").otherwise(scaled))
     check(frame, file, rules)
-    return SideFile(
-        file, frame.select(key, "rate").sort(key), table.source.detected | detected, table.notices
-    )
+    return SideFile(file, frame.select(key, "rate").sort(key), table.source.detected | detected, table.notices)
 
 
 def read_history(source: str, folder: Path, options: InputOptions) -> SideFile:

@@ -61,17 +61,10 @@ def scale_in(header: str) -> int:
     return 100 if re.search(r"(?i)%|per[ _]?cent|persen", header) else 1
 
 
-def parse(
-    frame: pl.DataFrame, file: File, readers: Mapping[str, Reader]
-) -> tuple[pl.DataFrame, dict[str, str]]:
+def parse(frame: pl.DataFrame, file: File, readers: Mapping[str, Reader]) -> tuple[pl.DataFrame, dict[str, str]]:
     """Reads each `text:FIELD` into FIELD. Gives the frame, and the conventions that it showed."""
-    columns = [
-        Column(name, frame[f"text:{name}"], frame["row"], file.name, reader)
-        for name, reader in readers.items()
-    ]
-    conventions: list[Convention] = [
-        *{reader.convention: None for reader in readers.values() if reader.convention}
-    ]
+    columns = [Column(name, frame[f"text:{name}"], frame["row"], file.name, reader) for name, reader in readers.items()]
+    conventions: list[Convention] = [*{reader.convention: None for reader in readers.values() if reader.convention}]
     if problems := [problem for convention in conventions if (problem := convention.problem())]:
         raise InputError("The file was refused.", problems)
     detected = {convention.name: convention.decided for convention in conventions if convention.decided}
@@ -85,9 +78,7 @@ def check(frame: pl.DataFrame, file: File, rules: Rules) -> None:
         name = pl.col("column") if rule.field == "value" else pl.lit(rule.field)
         faults = frame.filter(broken).select("row", name=name, value=as_shown(pl.col(f"text:{rule.field}")))
         for (column,), group in faults.unique().sort("row", "name").group_by("name", maintain_order=True):
-            places = tuple(
-                Place(file.name, row, value) for row, _, value in group.head(1_000 * EXAMPLES).rows()
-            )
+            places = tuple(Place(file.name, row, value) for row, _, value in group.head(1_000 * EXAMPLES).rows())
             findings.append(Finding(rule.name, rule.reason, str(column), places, group.height))
     if findings:
         raise InputError("The file was refused.", findings)

@@ -24,7 +24,7 @@ class _Block:
 
     axes: list[str] = field(default_factory=list)
     scaling: str = "0"
-    last_age: str = ""
+    last_age: str = ""  # As a CSV export states it, which is the only sign that one was cut short.
     figures: list[tuple[int, str, str, str]] = field(default_factory=list)
 
 
@@ -37,9 +37,7 @@ def pymort_file(source: str) -> File:
     number = source.removeprefix("soa:").strip()
     path = Path(spec.origin).parent / "table_xml" / f"t{number}.xml"
     if not re.fullmatch("[0-9]{1,9}", number) or not path.exists():
-        raise InputError.at(
-            Place(source), "missing_file", "The pymort package has no such table. Check the number"
-        )
+        raise InputError.at(Place(source), "missing_file", "The pymort package has no such table. Check the number")
     return File(path, source, limits.TABLE_BYTES)
 
 
@@ -65,9 +63,7 @@ def csv_entries(file: File, source: Source) -> pl.DataFrame:
             durations = filled
         elif durations and (label or filled):
             if len(filled) > len(durations):
-                raise file.fault(
-                    "ragged_row", "This line has more rates than columns. Export the table again", line
-                )
+                raise file.fault("ragged_row", "This line has more rates than columns. Export the table again", line)
             blocks[-1].figures += [(line, label, *pair) for pair in zip(durations, cells, strict=False)]
         elif label.endswith("MaxScaleValue:") and filled:
             blocks[-1].last_age = filled[0]
@@ -95,33 +91,23 @@ def xml_entries(file: File) -> pl.DataFrame:
             block.axes.append(value)
         elif tag == "ScalingFactor":
             block.scaling = value
-        elif tag == "MaxScaleValue" and not block.last_age:
-            block.last_age = value
         elif tag == "Y":
             age, duration, *_ = [*(key for key in keys if key is not None), "1", "1"]
             block.figures.append((parser.CurrentLineNumber, age, duration, value))
         keys.pop()
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
-        start,
-        end,
-        text.append,
-    )
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (start, end, text.append)
     try:
         file.refuse_dtd(io.BytesIO(data))
         parser.Parse(data, True)
     except (expat.ExpatError, LookupError, ValueError) as error:
-        raise file.fault(
-            "truncated_file", f"The XML is cut short or damaged ({error}). Export it again"
-        ) from None
+        raise file.fault("truncated_file", f"The XML is cut short or damaged ({error}). Export it again") from None
     return _entries(file, " ".join(content), blocks[1:])
 
 
 def _entries(file: File, content: str, blocks: list[_Block]) -> pl.DataFrame:
     if content and not _MORTALITY.search(content):
-        raise file.fault(
-            "not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is'
-        )
+        raise file.fault("not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is')
     shapes = [[axis.lower() for axis in block.axes] for block in blocks]
     if shapes not in ([["age"]], [["age", "duration"], ["age"]]):
         found = "; ".join(" by ".join(shape) for shape in shapes[:4]) or "no table"
@@ -130,9 +116,7 @@ def _entries(file: File, content: str, blocks: list[_Block]) -> pl.DataFrame:
     rows = []
     for block in blocks:
         if block.scaling not in ("", "0"):
-            raise file.fault(
-                "scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV"
-            )
+            raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
         if not block.figures or not all(re.fullmatch("[0-9]{1,3}", figure[2]) for figure in block.figures):
             raise file.fault("not_a_table", "The table has no rates by whole durations. Export it again")
         line, age, *_ = block.figures[-1]

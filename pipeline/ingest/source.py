@@ -37,9 +37,7 @@ def cell_text(value: object) -> str:
 
 def text_frame(rows: Sequence[Row], width: int) -> pl.DataFrame:
     """`row`, and a column of text for each position, named "0", "1" and so on."""
-    columns = {
-        str(i): [cells[i] or None if i < len(cells) else None for _, cells in rows] for i in range(width)
-    }
+    columns = {str(i): [cells[i] or None if i < len(cells) else None for _, cells in rows] for i in range(width)}
     frame = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
     return frame.with_columns(row=pl.Series([number for number, _ in rows], dtype=pl.Int64))
 
@@ -73,7 +71,5 @@ class Source(ABC):
 
     def check_width(self, width: int, row: int | None = None) -> None:
         if width > limits.COLUMNS:
-            reason = (
-                f"The file has more than the limit of {limits.COLUMNS:,} columns. Export only those in use"
-            )
+            reason = f"The file has more than the limit of {limits.COLUMNS:,} columns. Export only those in use"
             raise self.fault("too_large", reason, row)

@@ -80,9 +80,7 @@ def entries(table: Table) -> tuple[pl.DataFrame, str, list[str]]:
     meanings = [meaning(name) if name else None for name in names]
     headings = {position: found for position, found in enumerate(meanings) if isinstance(found, Heading)}
     if "age" not in meanings:
-        raise source.fault(
-            "not_a_table", 'This is no mortality table: it has no ages. Head their column "age"', row
-        )
+        raise source.fault("not_a_table", 'This is no mortality table: it has no ages. Head their column "age"', row)
     if not headings:
         reason = 'This is no mortality table: it has no rates. Head their column "qx", "px", "lx", "male" or "female"'
         raise source.fault("not_a_table", reason, row)
@@ -103,9 +101,7 @@ def entries(table: Table) -> tuple[pl.DataFrame, str, list[str]]:
             "row",
             pl.lit(names[position]).alias("column"),
             pl.col(str(age)).alias("text:age"),
-            (pl.lit(headings[position].sex) if sex is None else pl.col(str(sex)).fill_null("?")).alias(
-                "text:sex"
-            ),
+            (pl.lit(headings[position].sex) if sex is None else pl.col(str(sex)).fill_null("?")).alias("text:sex"),
             pl.col(str(position)).alias("text:value"),
             offset=offset,
             is_select=is_select,
@@ -125,9 +121,7 @@ def _offsets(table: Table, headings: dict[int, Heading]) -> tuple[list[tuple[int
     if first > 1 or [duration for duration, _ in durations] != list(range(first, first + len(durations))):
         reason = "The durations must run from 0 or 1 without a gap. Add the missing columns"
         raise table.source.fault("gap", reason, table.header[0])
-    columns = [position for _, position in durations] + [
-        p for p, heading in headings.items() if heading.is_ultimate
-    ]
+    columns = [position for _, position in durations] + [p for p, heading in headings.items() if heading.is_ultimate]
     notice = (
         f"{table.source.name}: read as issue age by duration. "
         f'The column "{table.names[columns[-1]]}" is the ultimate rate at the issue age plus {len(columns) - 1}.'

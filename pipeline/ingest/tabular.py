@@ -57,7 +57,7 @@ class Table:
         chunks, cells = [], 0
         for chunk in self.chunks(wanted, anchor):
             if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS:
-                reason = f"The table has more than the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
+                reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
                 raise self.source.fault("too_large", reason)
             chunks.append(chunk)
         if not chunks:
@@ -91,9 +91,7 @@ def _sources(file: File, options: InputOptions, stack: ExitStack) -> list[Source
 def _named_sheet(sheets: list[Source], wanted: str | int) -> list[Source]:
     if isinstance(wanted, int):
         return sheets[wanted - 1 : wanted] if wanted > 0 else []
-    return [
-        sheet for sheet in sheets if sheet.detected["sheet"].strip().casefold() == wanted.strip().casefold()
-    ]
+    return [sheet for sheet in sheets if sheet.detected["sheet"].strip().casefold() == wanted.strip().casefold()]
 
 
 @contextmanager

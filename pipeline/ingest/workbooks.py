@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from pipeline.ingest.files import File
@@ -36,20 +37,19 @@ class Sheet(Source):
         self._file, self._read = file, read
 
     def rows(self) -> Iterator[Row]:
-        rows, number = iter(self._read()), 0
+        rows = enumerate(self._read(), 1)
         while True:
             with _reading(self._file):
-                cells = next(rows, None)
-            if cells is None:
+                batch = list(islice(rows, limits.HEADER_ROWS))
+            if not batch:
                 return
-            if (number := number + 1) > limits.SHEET_ROWS:
-                raise self.fault(
-                    "too_large", f"The sheet has more than {limits.SHEET_ROWS:,} rows. Give it as CSV"
-                )
-            while cells and not cells[-1]:
-                cells.pop()
-            self.check_width(len(cells), number)
-            yield number, cells
+            for number, cells in batch:
+                if number > limits.SHEET_ROWS:
+                    raise self.fault("too_large", f"The sheet has more than {limits.SHEET_ROWS:,} rows. Give it as CSV")
+                while cells and not cells[-1]:
+                    cells.pop()
+                self.check_width(len(cells), number)
+                yield number, cells
 
 
 def _formatted(value: object, number_format: str | None) -> str:
@@ -77,9 +77,7 @@ def _inspect_archive(file: File) -> bool:
                     file.refuse_dtd(stream)
                 stream.seek(0)
                 tail = b""
-                while (
-                    "worksheets/" in part.filename and not uncalculated and (block := stream.read(limits.MIB))
-                ):
+                while "worksheets/" in part.filename and not uncalculated and (block := stream.read(limits.MIB)):
                     uncalculated, tail = bool(_UNCALCULATED.search(tail + block)), block[-20:]
     return uncalculated
 
@@ -92,7 +90,7 @@ def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
             stack.enter_context(file.path.open("rb")), read_only=True, data_only=values, keep_links=False
         )
         for sheet in book.worksheets:
-            sheet.reset_dimensions()  # type: ignore[attr-defined]  # A wrong stated size would hide rows.
+            sheet.reset_dimensions()  # A wrong stated size would hide rows.
         return list(book.worksheets)
 
     def text(cell: Any, formula: Any) -> str:
@@ -108,10 +106,7 @@ def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
         uncalculated = _inspect_archive(file)
         valued = sheets(values=True)
         written = sheets(values=False) if uncalculated else [None] * len(valued)
-    return [
-        Sheet(file, sheet.title, partial(read, sheet, other))
-        for sheet, other in zip(valued, written, strict=True)
-    ]
+    return [Sheet(file, sheet.title, partial(read, sheet, other)) for sheet, other in zip(valued, written, strict=True)]
 
 
 def xls_sources(file: File) -> list[Source]:
@@ -134,9 +129,6 @@ def xls_sources(file: File) -> list[Source]:
     file.check_size(size, size, min(file.limit, limits.WORKBOOK_HELD_BYTES))
     with _reading(file):
         book = xlrd.open_workbook(
-            file_contents=file.path.read_bytes(),
-            formatting_info=True,
-            ragged_rows=True,
-            logfile=io.StringIO(),
+            file_contents=file.path.read_bytes(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
     return [Sheet(file, sheet.name, partial(read, sheet)) for sheet in book.sheets()]

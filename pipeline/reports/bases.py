@@ -23,9 +23,7 @@ def interest_text(interest: Interest) -> str:
                 f"speed {interest.speed:.6g}, volatility {percent(interest.volatility)}"
             )
         case SpotCurve(spot=dict() as curve):
-            return "spot rates " + ", ".join(
-                f"{term:g}y {percent(rate)}" for term, rate in sorted(curve.items())
-            )
+            return "spot rates " + ", ".join(f"{term:g}y {percent(rate)}" for term, rate in sorted(curve.items()))
     return str(interest)
 
 
@@ -42,7 +40,5 @@ def _setting(value: Any) -> str:
 
 def settings(section: Basis | Product) -> dict[str, str]:
     """Every key that is in use, defaults included."""
-    found = {
-        key: _setting(value) for key, value in section.model_dump().items() if value not in (None, {}, [])
-    }
+    found = {key: _setting(value) for key, value in section.model_dump().items() if value not in (None, {}, [])}
     return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})

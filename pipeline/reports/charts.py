@@ -43,12 +43,7 @@ def _figure(traces: list[Any], x: str, y: str, **layout: Any) -> Any:
         font={"family": "system-ui, sans-serif", "size": 13, "color": "#22303c"},
         height=340,
         margin={"l": 60, "r": 20, "t": 20, "b": 50},
-        xaxis={
-            "title": {"text": x, "standoff": 10},
-            "automargin": True,
-            "showgrid": False,
-            "zeroline": False,
-        },
+        xaxis={"title": {"text": x, "standoff": 10}, "automargin": True, "showgrid": False, "zeroline": False},
         yaxis={
             "title": {"text": y, "standoff": 14},
             "automargin": True,
@@ -135,22 +130,13 @@ def _run_off(rows: pl.DataFrame) -> Any:
 def _curves(rows: pl.DataFrame) -> Any:
     """A panel for each, since a term plan's reserve is a thousandth of an annuity's."""
     curves = rows.partition_by("method", "product")
-    titles = [
-        "<b>{}</b><br>{}, {} {}".format(*(escape(str(part)) for part in own.row(0)[:4])) for own in curves
-    ]
+    titles = ["<b>{}</b><br>{}, {} {}".format(*(escape(str(part)) for part in own.row(0)[:4])) for own in curves]
     columns = min(len(curves), 4)
     panels = -(-len(curves) // columns)
-    figure = _figure(
-        [], "", "", height=120 + 210 * panels, margin_t=50, legend={"orientation": "h", "y": -0.12}
-    )
-    figure.set_subplots(
-        panels, columns, subplot_titles=titles, horizontal_spacing=0.06, vertical_spacing=0.24
-    )
+    figure = _figure([], "", "", height=120 + 210 * panels, margin_t=50, legend={"orientation": "h", "y": -0.12})
+    figure.set_subplots(panels, columns, subplot_titles=titles, horizontal_spacing=0.06, vertical_spacing=0.24)
     for place, own in enumerate(curves):
-        for column, line in (
-            ("reserve", {"color": BLUE}),
-            ("net_level", {"color": _PALETTE[1], "dash": "dot"}),
-        ):
+        for column, line in (("reserve", {"color": BLUE}), ("net_level", {"color": _PALETTE[1], "dash": "dot"})):
             curve = go.Scatter(x=own["t"].to_list(), y=own[column].to_list(), mode="lines", line=line)
             curve.update(name=label(column), legendgroup=column, showlegend=place == 0)
             figure.add_trace(curve, place // columns + 1, place % columns + 1)
@@ -161,16 +147,10 @@ def _cash_flows(rows: pl.DataFrame) -> Any:
     names = [name for name in rows.columns[2:] if (rows[name] != 0).any()]
     money = _Money(rows, *names)
     bars = [
-        go.Bar(
-            x=rows["year"].to_list(),
-            y=money(-rows[name] if name == "premiums" else rows[name]),
-            name=label(name),
-        )
+        go.Bar(x=rows["year"].to_list(), y=money(-rows[name] if name == "premiums" else rows[name]), name=label(name))
         for name in names
     ]
-    return _figure(
-        bars, "Years from the valuation date", f"Outgo, {money.axis}", barmode="relative", showlegend=True
-    )
+    return _figure(bars, "Years from the valuation date", f"Outgo, {money.axis}", barmode="relative", showlegend=True)
 
 
 def _rate_fan(rows: pl.DataFrame) -> Any:
@@ -184,9 +164,7 @@ def _rate_fan(rows: pl.DataFrame) -> Any:
         name="95% band",
     )
     line = go.Scatter(x=year, y=expected, name="Expected", line_color=BLUE)
-    return _figure(
-        [band, line], "Years ahead", "Rate", yaxis_tickformat=".1%", yaxis_hoverformat=".2%", height=300
-    )
+    return _figure([band, line], "Years ahead", "Rate", yaxis_tickformat=".1%", yaxis_hoverformat=".2%", height=300)
 
 
 def _distribution(rows: pl.DataFrame) -> Any:
@@ -195,12 +173,7 @@ def _distribution(rows: pl.DataFrame) -> Any:
     middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
     bars = go.Bar(x=middles.to_list(), y=bins["count"].to_list(), name="")
     return _figure(
-        [bars],
-        f"Value of the cash flows, {money.axis}",
-        "Paths",
-        bargap=0.05,
-        xaxis_tickformat=",~f",
-        height=300,
+        [bars], f"Value of the cash flows, {money.axis}", "Paths", bargap=0.05, xaxis_tickformat=",~f", height=300
     )
 
 

@@ -1,6 +1,6 @@
 """What a valuation report holds. The HTML and the workbook show the same tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,9 +12,9 @@ from pipeline.reports.summary import exclusions, reading_notes, scenario_totals,
 from pipeline.warehouse.files import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.basis import Basis
-from schemas.product import Product
 from schemas.errors import EXAMPLES
 from schemas.manifest import BASE, Manifest
+from schemas.product import Product
 from schemas.views import CASH_FLOWS
 
 PATHS, SEED = 10_000, 1
@@ -34,7 +34,7 @@ class Report:
     path_values: pl.DataFrame | None
 
 
-def _texts(rows: list[tuple[str, ...]], *names: str) -> pl.DataFrame:
+def _texts(rows: Sequence[tuple[str, ...]], *names: str) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
 
 
@@ -57,12 +57,12 @@ def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
 
 def _movement(store: Store, opening: Run | None) -> list[Section]:
     if opening is None:
-        return [
-            Section("Movement", "The warehouse has no earlier valuation date to start from.", pl.DataFrame())
-        ]
+        return [Section("Movement", "The warehouse has no earlier valuation date to start from.", pl.DataFrame())]
     start = FolderStore.of(opening)
     steps = movement.bridge(start, store)
-    note = f"From: {title(start.manifest())}, run {opening.id}. Each step is a revaluation, or a sum over named policies."
+    note = (
+        f"From: {title(start.manifest())}, run {opening.id}. Each step is a revaluation, or a sum over named policies."
+    )
     return [
         Section("Movement", note, movement.by_currency(steps)),
         Section("Movement by product", "The same steps for each product.", steps),
@@ -93,14 +93,11 @@ def _interest_risk(manifest: Manifest, cash_flows: pl.DataFrame) -> tuple[list[S
     values = simulation.path_values(cash_flows, model, PATHS, SEED)
     note = (
         f"The cash flows above, discounted along {PATHS:,} paths of that model (seed {SEED}). It is not the booked "
-        "reserve: the rates differ, and flows move in yearly steps. A tail mean averages the paths above its percentile."
+        "reserve: the rates differ, and flows move in yearly steps. "
+        "A tail mean averages the paths above its percentile."
     )
     return [
-        Section(
-            "Rate forecast",
-            f"The Vasicek model of {where}: its expected rate and 95% band.",
-            forecast(model, 30),
-        ),
+        Section("Rate forecast", f"The Vasicek model of {where}: its expected rate and 95% band.", forecast(model, 30)),
         Section("Liability distribution", note, simulation.statistics(values)),
     ], values
 
@@ -131,9 +128,7 @@ def _audit_trail(manifest: Manifest) -> list[Section]:
     inputs = [(file.role, file.file, file.sha256) for file in manifest.inputs]
     return [
         Section("Bases", "As applied, with any model fitted.", _texts(bases, "basis", "assumptions")),
-        Section(
-            "Products", "Benefits are multiples of the sum assured.", _texts(products, "product", "terms")
-        ),
+        Section("Products", "Benefits are multiples of the sum assured.", _texts(products, "product", "terms")),
         Section(
             "Inputs",
             " ".join([f"Cadangan {manifest.version}, with {packages}.", *reading_notes(manifest)]),
@@ -154,9 +149,7 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
             "Currencies are never added together.",
             with_totals(summary).filter(pl.col("product").is_null()).drop("product"),
         ),
-        Section(
-            "Control counts", "Every row read is valued, excluded or rejected.", _counts(store, manifest)
-        ),
+        Section("Control counts", "Every row read is valued, excluded or rejected.", _counts(store, manifest)),
         Section("Reserves by product", "Booked at the valuation date, with the unearned premium.", summary),
         *_movement(store, opening or (earlier[-1] if earlier else None)),
         Section("Trend", "The last base run of each valuation date.", _trend(base_runs)),

@@ -37,9 +37,7 @@ def write_html(report: Report, path: Path) -> None:
     page = template.render(
         report=report,
         title=title(report.manifest),
-        figures={
-            name: [figure.to_plotly_json() for figure in charts(report, name)] for name in report.sections
-        },
+        figures={name: [figure.to_plotly_json() for figure in charts(report, name)] for name in report.sections},
         plotly=get_plotlyjs(),
         cell=_cell,
         label=label,
@@ -53,11 +51,7 @@ def write_xlsx(report: Report, path: Path) -> None:
         for section in report.sections.values():
             sheet, table = book.workbook.add_worksheet(section.name), section.table
             book.write(
-                sheet,
-                0,
-                0,
-                f"{section.name}. {title(report.manifest)}, run {report.manifest.run_id}",
-                bold=True,
+                sheet, 0, 0, f"{section.name}. {title(report.manifest)}, run {report.manifest.run_id}", bold=True
             )
             book.write(sheet, 1, 0, section.note, italic=True)
             book.header(sheet, 3, table.columns)

@@ -46,9 +46,7 @@ def method_reason(calculation: Calculation) -> str:
     if applied == "guaranteed_only":
         return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
     if applied == "net_level" and asked != "net_level":
-        return (
-            f"The basis asks for {asked}, but no premium follows the first year's to pay back an allowance."
-        )
+        return f"The basis asks for {asked}, but no premium follows the first year's to pay back an allowance."
     if asked in _TESTS:
         column, name = _TESTS[asked]
         outcome = "exceeds" if applied == asked else "does not exceed"
@@ -104,9 +102,7 @@ def _premiums(calculation: Calculation) -> list[tuple[str, Any]]:
 
 def _schedule(calculation: Calculation) -> str:
     gross = ["lapse"] if calculation.cell["method"] == "gross_premium" else []
-    rates = calculation.years.select(
-        pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross))
-    )
+    rates = calculation.years.select(pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross)))
     rows = calculation.schedule.join(rates, on="t", maintain_order="left")
     amounts = ("valuation_premium", "benefit_due", "prospective", "reserve")
     names = ["t", "age", "q", "i", *gross]
@@ -127,18 +123,11 @@ def _interpolation(calculation: Calculation) -> list[tuple[str, Any]]:
     closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross else f"V({t + 1})"
     if calculation.years["p"][t] == 0:
         closing = "the death benefit, since no one survives the year"
-    unearned = (
-        terms["interpolated"]
-        - (1 - terms["elapsed"]) * terms["opening"]
-        - terms["elapsed"] * terms["closing"]
-    )
+    unearned = terms["interpolated"] - (1 - terms["elapsed"]) * terms["opening"] - terms["elapsed"] * terms["closing"]
     lines = [
         ("t, the completed policy years", t),
         ("s, the part of the next year that has run", terms["elapsed"]),
-        (
-            f"Opening: V({t}) less the benefit{' and the expense' if is_gross else ''} due then",
-            money(terms["opening"]),
-        ),
+        (f"Opening: V({t}) less the benefit{' and the expense' if is_gross else ''} due then", money(terms["opening"])),
         (f"Closing: {closing}", money(terms["closing"])),
         ("Share of the yearly premium that is paid but unearned", terms["unearned"]),
         (f"Unearned premium{', net of its expense share' if is_gross else ''}", money(unearned)),
@@ -187,8 +176,8 @@ def explanation(policy_id: str, found: Calculation | NotValued) -> str:
         f"Reserve at {found.manifest.valuation_date}": _figures(_interpolation(found)),
     }
     text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
-    if abs(float(found.booked["reserve"]) - found.terms["reserve"]) > 0.011 + 1e-14 * abs(
-        found.terms["reserve"]
-    ):
-        text += f"\n\nVersion {found.manifest.version} booked that. This version computes {found.terms['reserve']:,.2f}."
+    if abs(float(found.booked["reserve"]) - found.terms["reserve"]) > 0.011 + 1e-14 * abs(found.terms["reserve"]):
+        text += (
+            f"\n\nVersion {found.manifest.version} booked that. This version computes {found.terms['reserve']:,.2f}."
+        )
     return text

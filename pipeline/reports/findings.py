@@ -30,9 +30,7 @@ class Outcome:
     @property
     def verdict(self) -> str:
         counts = f"{counts_text(self.manifest)}.\n" if self.manifest and not self.manifest.refusals else ""
-        return counts + (
-            self.refusal or ("The input passed." if self.passed else "Warnings fail with --strict.")
-        )
+        return counts + (self.refusal or ("The input passed." if self.passed else "Warnings fail with --strict."))
 
 
 def as_text(outcome: Outcome) -> str:
@@ -43,12 +41,9 @@ def as_json(outcome: Outcome) -> str:
     manifest = outcome.manifest
     document = {
         "passed": outcome.passed,
-        **(
-            manifest.counts if manifest else dict.fromkeys(("rows_read", "valued", "excluded", "rejected"), 0)
-        ),
+        **(manifest.counts if manifest else dict.fromkeys(("rows_read", "valued", "excluded", "rejected"), 0)),
         "findings": [
-            asdict(finding) | {"places": list(map(asdict, finding.places[:EXAMPLES]))}
-            for finding in outcome.findings
+            asdict(finding) | {"places": list(map(asdict, finding.places[:EXAMPLES]))} for finding in outcome.findings
         ],
         "notices": manifest.notices if manifest else [],
         "inputs": [file.model_dump() for file in manifest.inputs] if manifest else [],
@@ -70,7 +65,7 @@ def as_junit(outcome: Outcome) -> str:
         attributes = {"message": printable(message.replace("\n", " "))} if fails else {}
         ElementTree.SubElement(case, "failure" if fails else "system-out", attributes).text = detail
     ElementTree.indent(root)
-    return ElementTree.tostring(root, encoding="us-ascii", xml_declaration=True).decode()
+    return ElementTree.tostring(root, encoding="unicode").encode("ascii", "xmlcharrefreplace").decode()
 
 
 def _escaped(text: str, more: str = "") -> str:
@@ -91,8 +86,7 @@ def as_github(outcome: Outcome) -> str:
                 where = {"file": name.as_posix(), "line": str(place.row or 1)} | where
             properties = ",".join(f"{key}={_escaped(value, ':,')}" for key, value in where.items())
             lines.append(
-                f"::{level} {properties}::"
-                + _escaped(f"{finding.title}{rows}" + (f" ({place})" if place else ""))
+                f"::{level} {properties}::" + _escaped(f"{finding.title}{rows}" + (f" ({place})" if place else ""))
             )
     return "\n".join([*lines, outcome.verdict])
 

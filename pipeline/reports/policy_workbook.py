@@ -72,7 +72,8 @@ def _life(calculation: Calculation, years: pl.DataFrame) -> dict[str, pl.Series 
 
 def _schedule(calculation: Calculation) -> Columns:
     years, method = calculation.years, calculation.cell["method"]
-    columns = _life(calculation, years) | {
+    columns = _life(calculation, years)
+    columns |= {
         **{f"{name}_multiple": years[name] for name in ("death", "survival", "guaranteed")},
         "benefit_due": "sum_assured*([survival_multiple]+[guaranteed_multiple])",
         "guaranteed_pv": "sum_assured*[guaranteed_multiple]+[v]*[guaranteed_pv+]",
@@ -84,7 +85,8 @@ def _schedule(calculation: Calculation) -> Columns:
     if method in ALLOWANCES:
         columns |= {
             "annuity_k": "IF([t]<allowance_years,[a1]+[v]*[p]*[annuity_k+],0)",
-            "valuation_premium": "IF([t]=0,first_premium,IF([t]<allowance_years,renewal_premium,IF([t]<premium_years,net_premium,0)))",
+            "valuation_premium": "IF([t]=0,first_premium,IF([t]<allowance_years,renewal_premium,"
+            "IF([t]<premium_years,net_premium,0)))",
             "reserve": "IF([t]=0,0,[net_level]-allowance*[annuity_k]/[annuity_k@0])",
         }
     elif method == "gross_premium":
@@ -97,7 +99,8 @@ def _schedule(calculation: Calculation) -> Columns:
         }
     else:
         columns |= {"valuation_premium": "IF([t]<premium_years,net_premium,0)", "reserve": "[net_level]"}
-    return columns | {"engine_reserve": calculation.schedule["reserve"]}
+    columns["engine_reserve"] = calculation.schedule["reserve"]
+    return columns
 
 
 def _whole_life(calculation: Calculation) -> Columns:
@@ -126,9 +129,7 @@ def _figures(calculation: Calculation, schedule: Columns, whole_life: Columns | 
             "twenty_pay_premium": "[cover@0]/[annuity_20@0]",
             "nineteen_pay_premium": "[cover@1]/[annuity_20@1]",
         }
-        figures |= {
-            name: _resolve(f"sum_assured*{text}", "WholeLife", whole_life) for name, text in premiums.items()
-        }
+        figures |= {name: _resolve(f"sum_assured*{text}", "WholeLife", whole_life) for name, text in premiums.items()}
     formulas = {"net_premium": "IF(premium_years=0,0,[benefits_pv@0]/[annuity@0])"}
     if method in ALLOWANCES:
         formulas |= {
@@ -137,11 +138,7 @@ def _figures(calculation: Calculation, schedule: Columns, whole_life: Columns | 
             "renewal_premium": "net_premium+allowance/[annuity_k@0]",
             "first_premium": "renewal_premium-allowance/[a1@0]",
         }
-    alive = (
-        "(1-[lapse@T])*[reserve@T+1]+[lapse@T]*sum_assured*[surrender_multiple@T]"
-        if is_gross
-        else "[reserve@T+1]"
-    )
+    alive = "(1-[lapse@T])*[reserve@T+1]+[lapse@T]*sum_assured*[surrender_multiple@T]" if is_gross else "[reserve@T+1]"
     formulas |= {
         "opening": "[reserve@T]-[benefit_due@T]" + "-[expense@T]" * is_gross,
         "closing": f"IF([p@T]>0,{alive},sum_assured*[death_multiple@T]+[guaranteed_pv@T+1])",
@@ -150,13 +147,9 @@ def _figures(calculation: Calculation, schedule: Columns, whole_life: Columns | 
         "reserve": f"ROUND(policy_count*{'MAX(0,interpolated)' if basis.floor_at_zero else 'interpolated'},2)",
     }
     figures |= {
-        name: _resolve(text.replace("@T", "@completed_years"), "Schedule", schedule)
-        for name, text in formulas.items()
+        name: _resolve(text.replace("@T", "@completed_years"), "Schedule", schedule) for name, text in formulas.items()
     }
-    return figures | {
-        "booked_reserve": calculation.booked["reserve"],
-        "difference": Formula("=reserve-booked_reserve"),
-    }
+    return figures | {"booked_reserve": calculation.booked["reserve"], "difference": Formula("=reserve-booked_reserve")}
 
 
 def _write_years(book: Book, name: str, columns: Columns) -> None:
@@ -171,14 +164,7 @@ def _write_years(book: Book, name: str, columns: Columns) -> None:
                 book.write(sheet, t + 1, place, _resolve(content, name, columns, t), number_format)
         else:
             for t, value in enumerate(content):
-                book.write(
-                    sheet,
-                    t + 1,
-                    place,
-                    value,
-                    number_format,
-                    **({} if heading == "engine_reserve" else _INPUT),
-                )
+                book.write(sheet, t + 1, place, value, number_format, **({} if heading == "engine_reserve" else _INPUT))
 
 
 def write_policy_workbook(calculation: Calculation, path: Path) -> None:
@@ -190,7 +176,7 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
         **{name: policy[name] for name in ("policy_id", "product", "issue_date")},
         "valuation": f"{title(manifest)}, run {manifest.run_id}",
         "method": f"{calculation.cell['method']}. {method_reason(calculation)}",
-        "how to read this": "Blue figures are inputs. Every black one is a live formula, but for the engine's own results.",
+        "how to read this": "Blue figures are inputs. Black ones are live formulas, but for the engine's own results.",
     }
     with new_book(path) as book:
         sheet = book.workbook.add_worksheet("Policy")
@@ -198,19 +184,12 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
         for row, (name, value) in enumerate(about.items()):
             book.write(sheet, row, 0, name, bold=True)
             book.write(sheet, row, 1, value, align="left")
-        for row, (name, value) in enumerate(
-            _figures(calculation, schedule, whole_life).items(), len(about) + 1
-        ):
+        for row, (name, value) in enumerate(_figures(calculation, schedule, whole_life).items(), len(about) + 1):
             is_input = not isinstance(value, Formula) and name != "booked_reserve"
             is_rate = name in ("year_elapsed", "unearned_share", "zillmer_rate")
             book.write(sheet, row, 0, name, bold=True)
             book.write(
-                sheet,
-                row,
-                1,
-                value,
-                RATE if is_rate else None if is_input else MONEY,
-                **(_INPUT if is_input else {}),
+                sheet, row, 1, value, RATE if is_rate else None if is_input else MONEY, **(_INPUT if is_input else {})
             )
             book.workbook.define_name(name, f"=Policy!$B${row + 1}")
         _write_years(book, "Schedule", schedule)

@@ -34,9 +34,7 @@ class Book:
     ) -> None:
         if isinstance(value, Formula):
             # No stored result, so every spreadsheet calculates it on opening.
-            sheet.write_formula(
-                row, column, value, self._format(num_format=number_format or "General", **style), ""
-            )
+            sheet.write_formula(row, column, value, self._format(num_format=number_format or "General", **style), "")
         elif isinstance(value, date):
             sheet.write_datetime(row, column, value, self._format(num_format="yyyy-mm-dd", **style))
         elif isinstance(value, int | float | Decimal):

@@ -22,8 +22,7 @@ def counts_text(manifest: Manifest) -> str:
 def reading_notes(manifest: Manifest) -> list[str]:
     """What was detected in each of the user's files, and the notices."""
     detected = [
-        f"{file.file}: "
-        + ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
+        f"{file.file}: " + ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
         for file in manifest.inputs
         if file.detected and not file.is_builtin
     ]
@@ -42,13 +41,9 @@ def with_totals(summary: pl.DataFrame) -> pl.DataFrame:
 
 
 def scenario_totals(store: Store) -> pl.DataFrame:
-    scenarios = (
-        store.read("scenario_summary").group_by("currency", "scenario").agg(pl.sum("reserve", "change"))
-    )
+    scenarios = store.read("scenario_summary").group_by("currency", "scenario").agg(pl.sum("reserve", "change"))
     order = {name: place for place, name in enumerate(store.manifest().configuration.scenarios)}
-    return scenarios.sort(
-        "currency", pl.col("scenario").replace_strict(order, default=None, return_dtype=pl.Int32)
-    )
+    return scenarios.sort("currency", pl.col("scenario").replace_strict(order, default=None, return_dtype=pl.Int32))
 
 
 def exclusions(store: Store) -> pl.DataFrame:
@@ -59,9 +54,7 @@ def summary_text(store: Store) -> str:
     manifest = store.manifest()
     lines = [printable(f"{title(manifest)}, run {manifest.run_id}"), counts_text(manifest)]
     if manifest.excluded:
-        lines.append(
-            "Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows())
-        )
+        lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
     products = with_totals(store.read("summary")).with_columns(pl.col("product").fill_null("Total"))
     for frame in (products, scenario_totals(store)):
         if frame.height:

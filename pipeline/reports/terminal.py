@@ -69,9 +69,7 @@ def to_json(value: Any) -> str:
     if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, dict):
-        return (
-            "{" + ", ".join(f"{json.dumps(str(key))}: {to_json(item)}" for key, item in value.items()) + "}"
-        )
+        return "{" + ", ".join(f"{json.dumps(str(key))}: {to_json(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(to_json, value)) + "]"
     if isinstance(value, float) and not math.isfinite(value):
@@ -112,18 +110,14 @@ def findings_text(findings: Sequence[Finding]) -> str:
     for finding in findings:
         rows = f" [{finding.count:,} rows]" if finding.count > 1 else ""
         lines.append(printable(f"{finding.severity}: {finding.title}{rows}"))
-        lines += [
-            printable(f"    {place}") for place in finding.places[: max(examples, 2 - (finding.count > 1))]
-        ]
+        lines += [printable(f"    {place}") for place in finding.places[: max(examples, 2 - (finding.count > 1))]]
     return "\n".join(lines)
 
 
 def error_text(error: BaseException) -> str:
     """What to tell the user about any fault."""
     if isinstance(error, InputError):
-        hidden = len(error.findings) > _SCREEN_LINES or any(
-            finding.count > EXAMPLES for finding in error.findings
-        )
+        hidden = len(error.findings) > _SCREEN_LINES or any(finding.count > EXAMPLES for finding in error.findings)
         more = ["To list every fault: cadangan validate CONFIG --faults faults.csv"] if hidden else []
         return "\n".join([findings_text(error.findings[:_SCREEN_LINES]), error.message, *more])
     text = "\n".join(map(printable, str(error).splitlines()))

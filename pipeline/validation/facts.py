@@ -89,9 +89,7 @@ def _table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -
             fits = mortality.covers(path) & (age <= MAX_AGE)
             covered[life].append(fits | ~uses)
             peak = mortality.highest_rate_before(path + duration.clip(0, MAX_YEARS + 1))
-            rated = (
-                peak if life else peak * pl.col("mortality_multiplier").clip(0, 50).fill_nan(1).fill_null(1)
-            )
+            rated = peak if life else peak * pl.col("mortality_multiplier").clip(0, 50).fill_nan(1).fill_null(1)
             outlived.append(uses & fits & (rated >= certainty) & (pl.col("joint") if life else True))
     facts = {f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()}
     return facts | {"outlived": living & pl.any_horizontal(outlived)}

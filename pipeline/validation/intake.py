@@ -28,12 +28,7 @@ class Intake:
     """Records in the manifest what it read, and the faults that concern a whole file."""
 
     def __init__(self, manifest: Manifest, store: Store, models: Sequence[Model]) -> None:
-        self._manifest, self._config, self._store, self._models = (
-            manifest,
-            manifest.configuration,
-            store,
-            models,
-        )
+        self._manifest, self._config, self._store, self._models = (manifest, manifest.configuration, store, models)
         self._meaning = header_meaning(self._config)
 
     def take_files(self, folder: Path) -> None:
@@ -45,9 +40,7 @@ class Intake:
                     digest = hasher.submit(file.sha256)
                     with open_table(file, self._config.input, self._meaning, enough=_POLICY_HEADERS) as table:
                         detected = self._take(table, prefix)
-                    record = InputFile(
-                        role="portfolio", file=file.name, sha256=digest.result(), detected=detected
-                    )
+                    record = InputFile(role="portfolio", file=file.name, sha256=digest.result(), detected=detected)
                 self._manifest.inputs.append(record)
             except NotReadyError:
                 raise

@@ -38,9 +38,7 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sor
     rows = with_facts(chunk, models)
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
-    has_both_ages = any(
-        f"text:issue_age{life}" in rows and f"text:birth_date{life}" in rows for life in LIVES
-    )
+    has_both_ages = any(f"text:issue_age{life}" in rows and f"text:birth_date{life}" in rows for life in LIVES)
     excluded = good.select("policy_id", pl.col("exclusion").alias("reason"), "product", "file", "row")
     return Sorted(
         policies=_policies(good),
@@ -74,10 +72,7 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             issue_age="last_age",
             term=pl.col("term").cast(pl.Int16),
             premium_term=premium_term().cast(pl.Int16),
-            premium_frequency=pl.when(frequency != SINGLE_PREMIUM)
-            .then(frequency)
-            .otherwise(1)
-            .cast(pl.Int16),
+            premium_frequency=pl.when(frequency != SINGLE_PREMIUM).then(frequency).otherwise(1).cast(pl.Int16),
             sex_2=second("sex_2"),
             birth_date_2=second("birth_date_2"),
             issue_age_2=second("last_age_2"),

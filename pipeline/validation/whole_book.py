@@ -39,11 +39,7 @@ def _withdraw(store: Store, duplicates: pl.LazyFrame) -> None:
     for table in ("policies", "excluded"):
         for part in store.parts(table):
             rows = store.read(table, [part])
-            own = (
-                duplicates.filter(pl.col("policy_id").is_in(rows["policy_id"].implode()))
-                .collect()
-                .to_series()
-            )
+            own = duplicates.filter(pl.col("policy_id").is_in(rows["policy_id"].implode())).collect().to_series()
             doubled = pl.col("policy_id").is_in(own.implode())
             store.put("rejected_rows", f"{table}-{part}", rows.filter(doubled).select(_PLACE))
             store.put(table, part, rows.filter(~doubled))
@@ -54,16 +50,9 @@ def warn_of_outliers(store: Store) -> None:
     if not store.parts("policies"):
         return
     policies, amount = store.scan("policies"), pl.col("sum_assured")
-    counts = (
-        policies.group_by("product", band=(amount.clip(1e-9).log10() * 10).round())
-        .len()
-        .collect()
-        .sort("band")
-    )
+    counts = policies.group_by("product", band=(amount.clip(1e-9).log10() * 10).round()).len().collect().sort("band")
     middle = pl.col("band").filter(pl.col("len").cum_sum() * 2 >= pl.col("len").sum()).first()
-    medians = counts.group_by("product").agg(
-        median=10 ** (middle / 10), low=pl.min("band"), high=pl.max("band")
-    )
+    medians = counts.group_by("product").agg(median=10 ** (middle / 10), low=pl.min("band"), high=pl.max("band"))
     reason = f"is 0, or about {OUTLIER_RATIO} times or more off its product's median. Check the separators and the unit"
     for number, (product, median, low, high) in enumerate(medians.sort("product").rows()):
         floor, ceiling = max(median / OUTLIER_RATIO, 1e-8), median * OUTLIER_RATIO
@@ -95,13 +84,6 @@ def grouped_findings(store: Store) -> list[Finding]:
             examples = found.filter(rule=rule, field=field).head(EXAMPLES).collect()
             places = tuple(Place(*row) for row in examples.select("file", "row", "value", "policy_id").rows())
             findings.append(
-                Finding(
-                    rule,
-                    examples["reason"][0],
-                    field,
-                    places,
-                    count,
-                    "error" if table == "rejects" else "warning",
-                )
+                Finding(rule, examples["reason"][0], field, places, count, "error" if table == "rejects" else "warning")
             )
     return findings

@@ -48,9 +48,7 @@ class Published:
 
 
 def _sql_type(dtype: Any) -> str:
-    return (
-        f"DECIMAL({dtype.precision}, {dtype.scale})" if isinstance(dtype, pl.Decimal) else _SQL_TYPES[dtype]
-    )
+    return f"DECIMAL({dtype.precision}, {dtype.scale})" if isinstance(dtype, pl.Decimal) else _SQL_TYPES[dtype]
 
 
 @contextmanager
@@ -67,10 +65,7 @@ def _transaction(connection: Connection) -> Iterator[None]:
 
 def _create_tables(connection: Connection) -> None:
     """There are no keys or indexes: they would make a load several times slower."""
-    tables = {
-        name: {column: _sql_type(dtype) for column, dtype in columns.items()}
-        for name, columns in TABLES.items()
-    }
+    tables = {name: {column: _sql_type(dtype) for column, dtype in columns.items()} for name, columns in TABLES.items()}
     tables["runs"] = _RUN_COLUMNS | dict.fromkeys((*_RUN_JSON, "kept"), "VARCHAR")
     with _transaction(connection):
         connection.execute("CREATE SCHEMA IF NOT EXISTS store; CREATE SCHEMA IF NOT EXISTS history")
@@ -83,10 +78,7 @@ def _create_tables(connection: Connection) -> None:
 def _point_views(connection: Connection) -> None:
     stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
     every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
-    for schema, views in (
-        ("main", views_of_run(*latest_run(connection))),
-        ("history", views_of_history(every_kept)),
-    ):
+    for schema, views in (("main", views_of_run(*latest_run(connection))), ("history", views_of_history(every_kept))):
         for name, query in views.items():
             connection.execute(f"CREATE OR REPLACE VIEW {schema}.{name} AS {query}")
 
@@ -95,12 +87,11 @@ def _load(connection: Connection, run: Run) -> None:
     record = run.record
     number = connection.execute("SELECT coalesce(max(run), 0) + 1 FROM store.runs").fetchall()[0][0]
     for column in record["kept"]:
-        connection.execute(
-            f"ALTER TABLE store.booked ADD COLUMN IF NOT EXISTS {quoted(KEPT + column)} VARCHAR"
-        )
+        connection.execute(f"ALTER TABLE store.booked ADD COLUMN IF NOT EXISTS {quoted(KEPT + column)} VARCHAR")
     for table in TABLES:
         paths = [glob.escape(str(path)) for path in sorted((run.folder / table).glob("*.parquet"))]
-        insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM read_parquet(?, hive_partitioning = false)"
+        parts = "read_parquet(?, hive_partitioning = false)"
+        insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM {parts}"
         try:
             rows = connection.execute(insert, [paths]).fetchall()[0][0] if paths else 0
         except (duckdb.InvalidInputException, duckdb.BinderException):
@@ -139,6 +130,8 @@ def _writing(warehouse: Warehouse) -> Iterator[Connection]:
                 if format_version(connection) is None:
                     _create_tables(connection)
                 yield connection
+                # Closing does this too, but hides a failure, and a copy of the file alone would then lack the run.
+                connection.execute("CHECKPOINT")
         except duckdb.Error as error:
             raise CadanganError(
                 f"DuckDB could not write {warehouse.database}: {error}\n"
@@ -170,9 +163,7 @@ def publish(warehouse: Warehouse) -> Published:
 def remove(warehouse: Warehouse, run_id: str) -> None:
     """Removes a run from the database and then its folder. If stopped in between, the next load restores it."""
     folders = [folder for folder in warehouse.run_folders() if folder.name == run_id]
-    unknown = CadanganError(
-        f'There is no run "{run_id}" in {warehouse.folder}. List them: cadangan sql "FROM runs"'
-    )
+    unknown = CadanganError(f'There is no run "{run_id}" in {warehouse.folder}. List them: cadangan sql "FROM runs"')
     if not folders and not warehouse.database.exists():
         raise unknown
     with _writing(warehouse) as connection:

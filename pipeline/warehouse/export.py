@@ -26,10 +26,7 @@ def export(
     connection: Connection, relation: str, path: Path, columns: Sequence[str] = (), *, verbatim: bool = False
 ) -> int:
     """Gives the number of rows written. `relation` is SQL of our own making."""
-    types = {
-        name: str(kind)
-        for name, kind, *_ in connection.execute(f"SELECT * FROM {relation} LIMIT 0").description
-    }
+    types = {name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM {relation} LIMIT 0").description}
     for column in columns:
         if column not in types:
             raise CadanganError(f'There is no column "{column}". {did_you_mean(column, types)}')
@@ -46,9 +43,6 @@ def export(
 
 
 def export_frame(frame: "pl.LazyFrame", path: Path) -> int:
-    with (
-        TemporaryDirectory() as folder,
-        connect(Path(folder, "scratch.duckdb"), read_only=False) as connection,
-    ):
+    with TemporaryDirectory() as folder, connect(Path(folder, "scratch.duckdb"), read_only=False) as connection:
         frame.sink_parquet(parquet := Path(folder, "frame.parquet"), compression="lz4")
         return export(connection, f"read_parquet({literal(glob.escape(str(parquet)))})", path)

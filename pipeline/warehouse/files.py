@@ -49,7 +49,8 @@ def refuse_newer(version: int, where: Path) -> None:
 class DamagedRunError(CadanganError):
     def __init__(self, folder: Path) -> None:
         super().__init__(
-            f"The run folder {folder} is damaged. Restore it from a backup, or give it up: cadangan remove {folder.name}"
+            f"The run folder {folder} is damaged. "
+            f"Restore it from a backup, or give it up: cadangan remove {folder.name}"
         )
         self.folder = folder
 
@@ -105,13 +106,9 @@ class Warehouse:
                 return self.open_run(folder)
         runs = self.runs()
         if not runs:
-            raise CadanganError(
-                f"There is no run in {self.folder}. Make one with cadangan run, or give --warehouse."
-            )
+            raise CadanganError(f"There is no run in {self.folder}. Make one with cadangan run, or give --warehouse.")
         matches = [
-            run
-            for run in runs
-            if name is None or (run.record["valuation_date"] == name and not run.record["scenario"])
+            run for run in runs if name is None or (run.record["valuation_date"] == name and not run.record["scenario"])
         ]
         if not matches:
             known = ", ".join(f"{run.id} ({run.valuation_date})" for run in runs[-5:])

@@ -22,9 +22,7 @@ def latest_run(connection: Connection, name: str | None = None) -> tuple[int, st
         if name in (None, run_id) or (name == str(day) and scenario is None):
             return number, scenario, json.loads(kept)
     if name is not None:
-        raise CadanganError(
-            f'No run has the id or valuation date "{name}". List them: cadangan sql "FROM runs"'
-        )
+        raise CadanganError(f'No run has the id or valuation date "{name}". List them: cadangan sql "FROM runs"')
     return 0, None, []
 
 

@@ -15,7 +15,6 @@ from pipeline.warehouse.files import MANIFEST, DamagedRunError, Run, replacing
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 
-
 _ROW_GROUP = 122_880  # As in DuckDB, which then loads each group whole.
 
 
@@ -28,9 +27,10 @@ class Store(ABC):
         elif part in self.parts(table):
             self.drop(table, part)
 
-    def scan(self, table: str, parts: Sequence[str] | None = None) -> pl.LazyFrame:
+    def scan(self, table: str, parts: Sequence[str] | None = None, schema: pl.Schema | None = None) -> pl.LazyFrame:
+        """`schema` is that of a table with no parts, unless it is one of TABLES."""
         parts = self.parts(table) if parts is None else parts
-        return self._scan(table, parts) if parts else pl.LazyFrame(schema=TABLES.get(table))
+        return self._scan(table, parts) if parts else pl.LazyFrame(schema=TABLES.get(table, schema))
 
     def read(self, table: str, parts: Sequence[str] | None = None) -> pl.DataFrame:
         return self.scan(table, parts).collect()

@@ -25,13 +25,7 @@ _PLAIN = {
     "scenario_summary": "scenario currency product reserve change",
     "rates": "scenario basis sex issue_age age qx",
 }
-_MARKED = (
-    "reserves",
-    "reserve_schedules",
-    "commutation",
-    "summary",
-    "cash_flows",
-)  # These show a run's scenario.
+_MARKED = ("reserves", "reserve_schedules", "commutation", "summary", "cash_flows")  # These show a run's scenario.
 
 _ALL_RUNS = {
     "runs": "SELECT * EXCLUDE (run, kept) FROM store.runs ORDER BY completed_at, run_id",
@@ -83,8 +77,7 @@ def _bodies(kept: Sequence[str]) -> dict[str, tuple[list[str], list[tuple[str, s
 
 def _joined(tables: list[tuple[str, str]]) -> str:
     joins = [
-        f"JOIN store.{table} {alias} ON {alias}.run = x.run AND {alias}.cell = x.cell"
-        for table, alias in tables[1:]
+        f"JOIN store.{table} {alias} ON {alias}.run = x.run AND {alias}.cell = x.cell" for table, alias in tables[1:]
     ]
     return " ".join([f"store.{tables[0][0]} x", *joins])
 

@@ -1,0 +1,68 @@
+"""Installed from a git URL, as a wheel, Cadangan works far from its checkout."""
+
+import os
+import shutil
+import site
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+from helpers import ROOT, process
+
+SOURCES = ("cadangan", "data", "flows", "pipeline", "schemas")
+
+
+def test_install_from_a_git_url(tmp_path):
+    source, home, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
+    for name in SOURCES:
+        shutil.copytree(
+            ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "warehouse" * (name == "data"))
+        )
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    git = [
+        "git",
+        "-C",
+        source,
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+        "-c",
+        "commit.gpgsign=false",
+    ]
+    for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", "Source"]):
+        subprocess.run([*git, *arguments], check=True)
+
+    # The dependencies are borrowed from this environment, so that nothing is downloaded. Its own Cadangan is not.
+    venv.create(home)
+    paths = sysconfig.get_paths("venv", vars={"base": home, "platbase": home})
+    packages, scripts = Path(paths["purelib"]), Path(paths["scripts"])
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    install = [
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--ignore-installed",
+        f"git+{source.as_uri()}",
+    ]
+    process(*install, command=[scripts / Path(sys.executable).name, "-m", "pip"], cwd=tmp_path).ok()
+    shutil.rmtree(source, ignore_errors=True)
+
+    assert {path.name for path in packages.iterdir() if path.is_dir() and "-" not in path.name} == {
+        *SOURCES,
+        "cadangan_data",
+    } - {"data"}
+    assert (
+        len(list(packages.glob("cadangan_data/examples/*/*"))) == 10
+        and (packages / "pipeline/reports/report.html").exists()
+    )
+    work.mkdir()
+    options = {"command": [scripts / "cadangan"], "cwd": work, "env": os.environ | {"PYTHONPATH": ""}}
+    process("init", ".", "--policies", 7, **options).ok()
+    process("run", "valuation.toml", "--direct", **options).ok()
+    assert process("sql", "SELECT count(*) AS n FROM reserves", "--format", "json", **options).json() == [{"n": 7}]

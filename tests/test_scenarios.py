@@ -1,0 +1,124 @@
+"""Scenarios, and the simulation of interest."""
+
+import math
+import statistics
+from itertools import islice
+
+import polars as pl
+import pytest
+from helpers import BASIS, POLICY, TODAY, config, policy, value
+from oracle import Contract
+
+from pipeline.actuarial.vasicek import simulated_rates
+from schemas.basis import Vasicek
+
+MODEL = {"model": "vasicek", "speed": 0.3, "mean": 0.06, "volatility": 0.015, "start": 0.03}
+GROSS = BASIS | {"method": "gross_premium", "lapse": {1: 0.05}, "interest": {"spot": {1: 0.04, 10: 0.06}}}
+
+
+def test_each_scenario_is_a_valuation_on_its_changed_bases():
+    row = policy(issue_age=None, birth_date=TODAY.replace(year=1984, month=6, day=1), gross_premium=3_500_000)
+    products = {"END": {"kind": "endowment", "basis": "b"}, "G": {"kind": "endowment", "basis": "g"}}
+    same = {"mortality": "tmi-2011", "mortality_multiplier": 1.1, "age": "nearest"}
+    scenarios = {  # What is configured, and what that makes of each basis.
+        "shift": ({"interest_shift": 0.01}, {"interest": 0.06}, {"interest": {"spot": {1: 0.05, 10: 0.07}}}),
+        "model": (
+            {"interest": MODEL, "interest_shift": -0.01},
+            *[{"interest": MODEL | {"mean": 0.05, "start": 0.02}}] * 2,
+        ),
+        "mortality": (same, same, same),
+        "lapse": ({"lapse": 0.2}, {}, {"lapse": {1: 0.2}}),
+    }
+    settings = config(
+        products=products,
+        bases={"b": BASIS, "g": GROSS},
+        scenarios={name: keys for name, (keys, *_) in scenarios.items()},
+    )
+    result = value([row, row | {"policy_id": "B", "product": "G"}], settings)
+    base = dict(result.summary.select("product", "reserve").rows())
+    assert result.scenario_summary.height == 8
+    for name, _, product, reserve, change in result.scenario_summary.rows():
+        basis = BASIS | scenarios[name][1] if product == "END" else GROSS | scenarios[name][2]
+        assert float(reserve) == pytest.approx(Contract(row, products[product], basis, TODAY).booked(), abs=0.006)
+        assert change == reserve - base[product]
+
+
+def test_a_row_must_suit_every_scenario():
+    result = value(
+        [POLICY, policy("old", issue_age=100)], config(max_rejects=1, scenarios={"s": {"mortality": "cso-1980"}})
+    )
+    assert result.rejects.select("policy_id", "rule").rows() == [("old", "outside_table")]
+
+
+def test_a_full_run_on_a_scenario_is_marked_and_stays_out_of_the_trend(project):
+    project.write(settings=config(scenarios={"up": {"interest_shift": 0.01}})).run().ok()
+    (base,), (shocked,) = (project.sql(f"SELECT reserve FROM {view}") for view in ("summary", "scenario_summary"))
+    assert "SCENARIO up" in project.run("--scenario", "up").ok().out
+    assert project.sql("SELECT reserve, scenario FROM summary") == [(*shocked, "up")]
+    assert project.sql("SELECT reserve FROM trend") == [base] != [shocked]
+    assert "scenario up" in project.command("sql", "FROM reserves").err
+    assert "SCENARIO up" in project.command("explain", "A1").out
+    assert "SCENARIO" not in project.command("explain", "A1", "--run", "2025-12-31").ok().out
+    project.command("report", project.folder / "r.html").ok()
+    assert "<h1>Valuation at 2025-12-31, SCENARIO up" in (project.folder / "r.html").read_text(encoding="utf-8")
+    assert 'Did you mean "up"' in project.run("--scenario", "upp").err
+
+
+def test_differing_premiums_split_no_cell(project):
+    rows = [policy(str(n), gross_premium=n * 10**6, sum_assured=n * 10**8) for n in range(1, 9)]
+    project.write(rows, config(GROSS)).run().ok()
+    assert project.sql("SELECT count(*) FROM store.cells") == [(1,)]
+
+
+def test_past_reserves_are_unknown_where_a_paid_up_policy_gives_no_premium(project):
+    project.write([policy(premium_term=3)], config(GROSS)).run().ok()
+    assert project.sql("SELECT t FROM reserve_schedules WHERE reserve IS NULL ORDER BY t") == [(0,), (1,), (2,)]
+
+
+def test_simulated_rates_have_the_closed_form_mean_and_variance():
+    paths = 20_000
+    for year, rates in enumerate(islice(simulated_rates(Vasicek(**MODEL), paths, seed=7), 12), 1):
+        variance = 0.015**2 * (1 - math.exp(-0.6 * year)) / 0.6
+        assert rates.mean() == pytest.approx(0.06 - 0.03 * math.exp(-0.3 * year), abs=4 * math.sqrt(variance / paths))
+        assert rates.var() == pytest.approx(variance, rel=4 * math.sqrt(2 / paths))
+
+
+def figures(project, *flags):
+    rows = project.command("simulate", "--format", "json", *flags).ok().json()
+    return {(row["currency"], row["statistic"]): float(row["value"]) for row in rows}
+
+
+def test_zero_volatility_gives_the_deterministic_value(project):
+    """Policies issued today, on the model's own expected path: the value must be the booked reserve."""
+    products = {"END": {"kind": "endowment", "guaranteed": {5: 0.1}}, "WL": {"kind": "whole_life", "currency": "USD"}}
+    rows = [policy(issue_date=TODAY), policy("B", issue_date=TODAY, product="WL", term=None)]
+    project.write(rows, config({"interest": MODEL}, products)).run().ok()
+    found = figures(project, "--volatility", 0, "--paths", 10)
+    for currency, reserve in project.sql("SELECT currency, reserve FROM summary"):
+        assert found[currency, "standard_error"] == 0
+        assert found[currency, "mean"] == found[currency, "p99.5"] == pytest.approx(float(reserve), abs=0.1)
+
+
+def test_between_anniversaries_year_0_is_discounted_for_what_is_left_of_it(project):
+    project.write([policy(term=6)], config(products={"END": {"kind": "pure_endowment", "death": 1}})).run().ok()
+    flat = ["--speed", 1, "--mean", 0.05, "--start", 0.05, "--volatility", 0, "--paths", 2]
+    assert figures(project, *flat)["IDR", "mean"] == pytest.approx(1e8 / 1.05 ** (84 / 365), abs=0.02)
+    assert project.command("simulate").status == 2
+    assert "percentage" in project.command("simulate", "--history", "bi-rate", "--mean", 5).err
+
+
+def test_the_statistics_describe_the_exported_paths_and_repeat_with_the_seed(example, tmp_path):
+    found = figures(example, "--paths", 400, "--output", tmp_path / "paths.csv")
+    values = sorted(pl.read_csv(tmp_path / "paths.csv")["value"])
+    expected = {
+        "mean": statistics.fmean(values),
+        "standard_error": statistics.stdev(values) / 20,
+        "p95": statistics.quantiles(values, n=20, method="inclusive")[-1],
+        "tail_mean_95": statistics.fmean(values[-20:]),
+    }
+    assert {name: found["IDR", name] for name in expected} == pytest.approx(expected, abs=0.01)
+    assert (
+        found
+        == figures(example, "--paths", 400, "--history", "bi-rate")
+        != figures(example, "--paths", 400, "--seed", 2)
+    )

@@ -1,0 +1,87 @@
+"""`cadangan validate`, as a CI job uses it."""
+
+import csv
+import tempfile
+from xml.etree import ElementTree
+
+import pytest
+from helpers import POLICY, config, policy
+from oracle import builtin
+
+HOSTILE = '<b>"x",\n::error::%0A\x1b[2J'
+
+
+@pytest.fixture
+def faulty(project):
+    return project.write([POLICY, policy(HOSTILE, sex="?"), *(policy(f"N{n}", sum_assured=-n) for n in range(1, 41))])
+
+
+def test_a_pass_leaves_no_files(project, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    project.write()
+    before = set(tmp_path.rglob("*"))
+    assert "1 valued" in project.validate().ok().out
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_text_groups_the_faults_and_a_file_lists_them_all(faulty):
+    result = faulty.validate("--faults", faulty.folder / "faults.csv")
+    assert result.status == 1 and "[40 rows]" in result.out and "\x1b" not in result.out
+    assert len(result.out.splitlines()) == 8
+    with (faulty.folder / "faults.csv").open(newline="") as stream:
+        listed = {(row["row"], row["field"], row["value"]) for row in csv.DictReader(stream)}
+    assert listed == {("3", "sex", "?"), *((str(n + 4), "sum_assured", str(-n)) for n in range(1, 41))}
+
+
+def test_json(faulty):
+    found = faulty.validate("--format", "json").json()
+    assert (found["passed"], found["rows_read"], found["rejected"]) == (False, 42, 41)
+    assert [(f["rule"], f["count"], len(f["places"])) for f in found["findings"]] == [
+        ("negative", 40, 3),
+        ("unknown_code", 1, 1),
+    ]
+    assert found["findings"][1]["places"][0]["policy_id"] == HOSTILE
+
+
+def test_junit(faulty):
+    suite = ElementTree.fromstring(faulty.validate("--format", "junit").out).find("testsuite")
+    assert (suite.get("tests"), suite.get("failures"), len(suite.findall("testcase/failure"))) == ("3", "3", 3)
+    assert ElementTree.fromstring(faulty.write().validate("--format", "junit").ok().out).get("failures") == "0"
+
+
+def test_github_annotations_point_from_the_checkout_and_cannot_be_forged(faulty, monkeypatch):
+    monkeypatch.chdir(faulty.folder.parent)
+    commands = [line for line in faulty.validate("--format", "github").out.splitlines() if line.startswith("::")]
+    assert len(commands) == 4 and "%250A" in commands[3]
+    assert commands[0].startswith("::error file=book/policies.csv,line=5,title=negative::sum_assured: is negative")
+
+
+def test_a_refused_configuration_comes_in_the_chosen_format(project):
+    assert project.write(settings=config({"interest": 5})).findings() == {("configuration", "bases.b.interest"): [None]}
+
+
+def test_rejects_within_the_allowance_pass_as_they_do_in_a_run(project):
+    project.write([POLICY, policy("B", sex="?")], config(max_rejects=1))
+    assert "::warning " in project.validate("--format", "github").ok().out
+    assert "1 rejected" in project.run().ok().out
+
+
+def test_warnings_fail_only_with_strict(project):
+    rows = [policy(str(n), premium_frequncy=12) for n in range(5)]
+    rows += [
+        policy("big", sum_assured=1e11),
+        policy("young", birth_date="1995-01-01"),
+        policy("next", birth_date="1985-06-01"),
+    ]
+    project.write(rows, config({"mortality": "q.csv"}))
+    swapped = zip(builtin("tmi-2019", "F"), builtin("tmi-2019", "M"), strict=True)
+    (project.folder / "q.csv").write_text(
+        "age,male,female\n" + "".join(f"{x},{a},{b}\n" for x, (a, b) in enumerate(swapped))
+    )
+    assert project.findings() == {
+        ("outlier", "sum_assured"): [7],
+        ("age_contradicts_birth_date", "issue_age"): [8],
+        ("misspelt_column", "premium_frequency"): [1],
+        ("sexes_swapped", "mortality"): [None],
+    }
+    assert (project.validate().status, project.validate("--strict").status) == (0, 1)

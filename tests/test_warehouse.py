@@ -1,0 +1,239 @@
+"""The run folders and the DuckDB file."""
+
+import csv
+import hashlib
+import json
+import os
+import random
+import shutil
+from datetime import date
+from decimal import Decimal
+
+import duckdb
+import polars as pl
+import pytest
+from helpers import POLICY, ROOT, Project, cli, config, policy, process
+from polars.testing import assert_frame_equal
+
+import cadangan
+from pipeline.actuarial import valuation
+from schemas.views import VIEWS
+
+HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
+
+
+def test_the_example_is_a_varied_book_and_init_overwrites_nothing(example, tmp_path):
+    book = pl.read_csv(example.folder / "policies.csv", try_parse_dates=True)
+    assert (book["product"].n_unique(), book["sex"].n_unique(), book["term"].min(), book["term"].max()) == (
+        7,
+        2,
+        10,
+        30,
+    )
+    assert book["issue_age"].is_between(20, 60).all() and book["issue_date"].min().year == 2006
+    assert book["sum_assured"].n_unique() > 100
+    assert {"net_level", "illinois", "gross_premium"} <= {
+        method for (method,) in example.sql("SELECT method FROM reserves")
+    }
+    assert cli("init", example.folder).status == 1
+    cli("init", tmp_path, "--policies", 7).ok()
+    assert pl.read_csv(tmp_path / "policies.csv", try_parse_dates=True).equals(book.head(7))
+
+
+def test_the_python_api_and_the_views_agree(example, tmp_path):
+    found = cadangan.value(pl.read_csv(example.folder / "policies.csv"), example.config)
+    frames = {
+        "reserves": found.reserves,
+        "reserve_schedules": found.schedules.collect(),
+        "cash_flows": found.cash_flows,
+        "summary": found.summary,
+    }
+    for view, frame in frames.items():
+        example.command("export", view, tmp_path / "out.parquet").ok()
+        assert_frame_equal(
+            pl.read_parquet(tmp_path / "out.parquet").drop("scenario"), frame, check_row_order=False, check_exact=True
+        )
+    totals = example.sql(
+        "SELECT currency, product, sum(policy_count), sum(sum_assured * policy_count), sum(reserve) "
+        "FROM reserves GROUP BY ALL ORDER BY ALL"
+    )
+    assert totals == found.summary.rows()
+
+
+def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(example.database, "copy.db")
+    assert int.from_bytes((tmp_path / "copy.db").read_bytes()[12:20], "little") == 64  # What DuckDB 1.0 writes.
+    with duckdb.connect() as connection:
+        connection.execute("ATTACH 'copy.db' AS other (READ_ONLY)")
+        for view in VIEWS:
+            latest, every = (
+                len(connection.execute(f"FROM other.{schema}.{view}").fetchall()) for schema in ("main", "history")
+            )
+            assert every >= latest > 0 or view == "rejects"
+
+
+def test_format_1_keeps_its_columns(example):
+    """A stored column may change only with FORMAT_VERSION and a migration. A view's may only be added to."""
+    found = example.sql(
+        "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
+    )
+    promised = json.loads((ROOT / "tests" / "format_1.json").read_text())
+    expected = {(table, column) for table, columns in promised.items() for column in columns.split("; ")}
+    assert expected <= set(found)
+    assert {pair for pair in found if pair[0].startswith("store.")} <= expected
+
+
+def test_main_shows_the_last_run_and_history_all(project):
+    project.write([policy(branch="A")], config(keep=["branch"])).run().ok()
+    project.write([POLICY, policy("B")]).run("--date", "2025-11-30").ok()
+    project.write([policy(agent="x")], config(keep=["agent"])).run("--date", "2025-11-30").ok()
+    first, second, third = (run_id for (run_id,) in project.sql("SELECT run_id FROM runs"))
+    assert project.sql("SELECT agent FROM reserves") == [("x",)]
+    assert project.sql("SELECT branch, agent FROM history.reserves ORDER BY ALL") == [
+        ("A", None),
+        (None, "x"),
+        (None, None),
+        (None, None),
+    ]
+    assert project.sql("SELECT valuation_date, run_id FROM trend") == [
+        (date(2025, 11, 30), third),
+        (date(2025, 12, 31), first),
+    ]
+    for name, rows in ((second, 2), ("2025-11-30", 1)):
+        assert len(project.command("sql", "FROM reserves", "--run", name, "--format", "json").json()) == rows
+
+    project.command("remove", third).ok()
+    assert project.sql("SELECT count(*) FROM reserves") == [(2,)] and project.runs() == sorted([first, second])
+    assert "No run was waiting" in project.command("publish").ok().out
+    assert project.command("remove", "../runs").status == 1 and len(project.runs()) == 2
+
+
+def test_the_audit_trail(example):
+    (run,) = example.command("sql", "FROM runs WHERE valuation_date = '2025-12-31'", "--format", "json").json()
+    hashes = {file["file"]: file["sha256"] for file in json.loads(run["inputs"])}
+    assert hashes["policies.csv"] == hashlib.sha256((example.folder / "policies.csv").read_bytes()).hexdigest()
+    assert set(hashes) == {"policies.csv", "tmi-2019", "bi-rate"}
+    assert json.loads(run["configuration"])["bases"]["net"]["interest"] == 0.055
+    assert json.loads(run["bases"])["vasicek"]["net"]["interest"]["speed"] == pytest.approx(0.234309, abs=1e-6)
+    assert json.loads(run["packages"])["polars"] == pl.__version__
+    assert example.sql("SELECT qx FROM rates WHERE basis = 'net' AND sex = 'M' AND age = 0") == [(0.00524,)]
+
+
+def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_path, monkeypatch):
+    other = Project(tmp_path)
+    header, *lines = (example.folder / "policies.csv").read_text().splitlines()
+    random.Random(1).shuffle(lines)
+    (tmp_path / "policies.csv").write_text("\n".join([header, *lines]))
+    other.config.write_text("batch_size = 199\n" + example.config.read_text())
+    process("run", other.config, "--direct", env=os.environ | {"POLARS_MAX_THREADS": "1"}).ok()
+    for view in ("summary", "reserves", "cash_flows", "scenario_summary"):
+        assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
+    monkeypatch.setattr(valuation, "SLICE_CELLS", 60)
+    other.config.write_text(example.config.read_text().partition("[scenarios.")[0])
+    other.run().ok()
+    for view in ("reserves", "cash_flows", "reserve_schedules"):
+        assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
+
+
+def test_currencies_are_never_added(project):
+    products = {"END": {"kind": "endowment"}, "USD": {"kind": "endowment", "currency": "USD"}}
+    out = project.write([POLICY, policy("B", product="USD", policy_count=3)], config(products=products)).run().ok().out
+    totals = [line.split()[:4] for line in out.splitlines() if "Total" in line]
+    assert totals == [["IDR", "Total", "1", "100,000,000.00"], ["USD", "Total", "3", "300,000,000.00"]]
+
+
+def test_publish_rebuilds_a_deleted_database_and_spares_the_users_own_objects(project):
+    project.write().run().ok()
+    with duckdb.connect(project.database) as connection:
+        connection.execute(
+            "CREATE TABLE notes AS SELECT 'mine' AS note; CREATE VIEW total AS SELECT sum(reserve) FROM reserves"
+        )
+    project.run("--date", "2025-11-30").ok()
+    assert project.sql("FROM notes") == [("mine",)] and project.sql("FROM total") == project.sql(
+        "SELECT reserve FROM summary"
+    )
+    before = [project.sql(f"FROM {view} ORDER BY ALL") for view in ("history.reserves", "summary", "runs")]
+    project.database.unlink()
+    assert "cadangan publish" in project.command("sql", "FROM summary").err
+    assert project.command("publish").ok().out.count("Loaded") == 2
+    assert [project.sql(f"FROM {view} ORDER BY ALL") for view in ("history.reserves", "summary", "runs")] == before
+
+
+@pytest.mark.parametrize("damage", [os.remove, lambda path: path.write_bytes(path.read_bytes()[:-20])])
+def test_a_damaged_folder_is_never_half_loaded_and_stops_no_other_run(project, damage):
+    project.write().run().ok()
+    (run_id,) = project.runs()
+    damage(next((project.warehouse / "runs" / run_id / "units").iterdir()))
+    project.database.unlink()
+    for command in (("publish",), ("explain", "A1")):
+        result = project.command(*command)
+        assert result.status == 1 and "is damaged" in result.err
+    assert project.sql("FROM history.reserves") == []
+    assert "is damaged" in project.run().ok().err
+    project.command("remove", run_id).ok()
+    assert len(project.runs()) == len(project.sql("FROM runs")) == 1
+
+
+@pytest.mark.parametrize("where", ["database", "folder"])
+def test_a_newer_format_is_refused_untouched(project, where):
+    project.write().run().ok()
+    if where == "database":
+        with duckdb.connect(project.database) as connection:
+            connection.execute("UPDATE store.format SET version = 2")
+    else:
+        manifest = next(project.warehouse.glob("runs/*/manifest.json"))
+        manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 2'))
+
+    def contents():
+        return {path: path.read_bytes() for path in project.warehouse.rglob("*") if path.is_file()}
+
+    before = contents()
+    for result in (project.run(), project.command("publish"), project.command("remove", project.runs()[0])):
+        assert result.status == 1 and "format version 2" in result.err
+    assert contents() == before
+
+
+def test_users_text_stays_text(tmp_path):
+    project, name = Project(tmp_path / "it's [a] x=1*"), 'b"; DROP TABLE x; --'
+    rows = [policy(text, product="<i>'", **{name: text}) for text in HOSTILE_IDS]
+    settings = config(products={"<i>'": {"kind": "term"}}, keep=[name], scenarios={"it's": {"interest": 0.04}})
+    project.write(rows, settings).run("--scenario", "it's").ok()
+    found = project.command("sql", "FROM reserves", "--format", "json").json()
+    assert [(row["policy_id"], row[name], row["scenario"]) for row in found] == [
+        (text, text, "it's") for text in HOSTILE_IDS
+    ]
+    assert (
+        "\x1b" not in project.command("sql", "FROM reserves").out + project.command("explain", HOSTILE_IDS[3]).ok().out
+    )
+
+    def ids(text):
+        return [row["policy_id"] for row in csv.DictReader(text.splitlines())]
+
+    out, guarded = project.folder / "it's.csv", ["'=1+1", "<b>", "x'; --", "a\x1b[2Jb", "'@SUM(A1)", "-5"]
+    assert ids(project.command("sql", "FROM reserves", "--format", "csv").out) == guarded
+    for flags, expected in (((), guarded), (("--verbatim",), HOSTILE_IDS)):
+        project.command("export", "reserves", out, *flags).ok()
+        assert ids(out.read_text()) == expected
+
+
+def test_sql_is_read_only_and_exact(example):
+    for query in ("DROP VIEW summary", "FROM nothing", ""):
+        assert example.command("sql", query).status == 1
+    exact = example.command("sql", "SELECT 123456789012345678.91::DECIMAL(38, 2) AS x", "--format", "json").json()
+    assert exact == [{"x": Decimal("123456789012345678.91")}]
+
+
+def test_wrong_usage_and_a_missing_warehouse(tmp_path):
+    assert cli("--version").out == f"cadangan {cadangan.__version__}\n"
+    for arguments in (
+        [],
+        ["run"],
+        ["run", "x", "--direct", "--dask", "y"],
+        ["export", "summary", "x.txt"],
+        ["run", "x", "--date", "1/1/25"],
+    ):
+        assert cli(*arguments).status == 2
+    for arguments in (["sql", "FROM runs"], ["publish"], ["explain", "A"], ["remove", "x"], ["simulate"]):
+        assert cli(*arguments, "--warehouse", tmp_path / "none").status == 1
+    assert not list(tmp_path.iterdir())
