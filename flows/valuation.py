@@ -17,7 +17,7 @@ from pipeline.run import Job, run
 def valuation_flow(
     config: str,
     date: str | None = None,
-    portfolio: list[str] | None = None,
+    portfolio: str | list[str] | None = None,
     warehouse: str | None = None,
     scenario: str | None = None,
     timezone: str | None = None,

@@ -18,7 +18,7 @@ from pipeline.warehouse.files import Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.config import Config
 from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
-from schemas.manifest import Manifest
+from schemas.manifest import InputFile, Manifest
 
 _PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "openpyxl", "xlrd")
 
@@ -47,6 +47,7 @@ class Job:
     folder: Path  # Where the configuration's paths start.
     valuation_date: date
     scenario: str | None = None
+    inputs: tuple[InputFile, ...] = ()
 
     @classmethod
     def load(
@@ -57,16 +58,24 @@ class Job:
         scenario: str | None = None,
         **overrides: Any,
     ) -> Self:
-        config, folder = load_config(source, **overrides)
+        config, file = load_config(source, **overrides)
         if scenario is not None and scenario not in config.scenarios:
             reason = f'there is no scenario "{scenario}". {did_you_mean(scenario, config.scenarios)}'
             raise InputError.at(Place("configuration"), "configuration", reason, "scenarios")
-        return cls(config, folder, valuation_date(config, today or date.today()), scenario)
+        day = valuation_date(config, today or date.today())
+        if file is None:
+            return cls(config, Path.cwd(), day, scenario)
+        record = InputFile(role="configuration", file=file.path.name, sha256=file.sha256())
+        return cls(config, file.path.parent, day, scenario, (record,))
 
     def manifest(self) -> Manifest:
         config = self.config
         return Manifest(
-            valuation_date=self.valuation_date, scenario=self.scenario, configuration=config, kept=config.kept
+            valuation_date=self.valuation_date,
+            scenario=self.scenario,
+            configuration=config,
+            kept=config.kept,
+            inputs=list(self.inputs),
         )
 
     @property

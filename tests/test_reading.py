@@ -129,7 +129,7 @@ def test_what_was_detected_is_shown_and_recorded(project):
         "ignored the columns No.",
     ):
         assert words in result.err
-    assert project.sql("SELECT inputs->>'$[1].detected.decimal' FROM runs") == [(",",)]
+    assert project.sql("SELECT inputs->>'$[#-1].detected.decimal' FROM runs") == [(",",)]
 
 
 @pytest.mark.parametrize(
@@ -214,6 +214,18 @@ def test_rows_keep_their_line_numbers_past_blank_lines_and_line_breaks_in_values
     found, _ = read(project.write(text, config(keep=["name"])))
     assert list(found["row"]) == [2, 3, 7, 8, 9]
     assert list(found["keep:name"])[1:3] == ['Jl. Mawar 5,\nBlok "B"\nJakarta', '12" pipe']
+
+
+def test_a_last_line_without_an_end_gets_a_notice(project):
+    assert "row 3 has no line end" in read(project.write(CLEAN[:-3]))[1].notices[0]
+    assert read(project.write(CLEAN))[1].notices == []
+
+
+def test_a_row_with_data_only_in_ignored_columns_is_rejected_not_skipped(project):
+    frame = pl.DataFrame([POLICY | {"name": "a"}, {"name": "b"}, {}])
+    for content in (parquet(frame), frame.write_csv()):
+        manifest = read(project.write(content, config(max_rejects=1)))[1]
+        assert (manifest.rows_read, manifest.rejected) == (2, 1)
 
 
 def test_a_policy_called_total_is_no_totals_row(project):

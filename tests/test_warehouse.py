@@ -113,7 +113,7 @@ def test_the_audit_trail(example):
     (run,) = example.command("sql", "FROM runs WHERE valuation_date = '2025-12-31'", "--format", "json").json()
     hashes = {file["file"]: file["sha256"] for file in json.loads(run["inputs"])}
     assert hashes["policies.csv"] == hashlib.sha256((example.folder / "policies.csv").read_bytes()).hexdigest()
-    assert set(hashes) == {"policies.csv", "tmi-2019", "bi-rate"}
+    assert set(hashes) == {"valuation.toml", "policies.csv", "tmi-2019", "bi-rate"}
     assert json.loads(run["configuration"])["bases"]["net"]["interest"] == 0.055
     assert json.loads(run["bases"])["vasicek"]["net"]["interest"]["speed"] == pytest.approx(0.234309, abs=1e-6)
     assert json.loads(run["packages"])["polars"] == pl.__version__

@@ -15,14 +15,15 @@ from schemas.config import Config, parse_config
 from schemas.errors import InputError, NotReadyError, Place
 
 
-def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, Path]:
-    """The configuration, and the folder that its paths start from. Overrides of None are left out."""
+def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, File | None]:
+    """The configuration, and its file if it has one. Overrides of None are left out."""
     if isinstance(source, Mapping):
-        data, name, folder = dict(source), "configuration", Path.cwd()
+        data, file = dict(source), None
     else:
         file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
-        data, name, folder = _read_toml(file), file.name, file.path.parent
-    return parse_config(data | {key: value for key, value in overrides.items() if value is not None}, name), folder
+        data = _read_toml(file)
+    data |= {key: value for key, value in overrides.items() if value is not None}
+    return parse_config(data, file.name if file else "configuration"), file
 
 
 def _read_toml(file: File) -> dict[str, Any]:

@@ -73,7 +73,7 @@ class Delimited(Source):
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         line, width = self._layout(header)
         skip, open_record = line - 1, b""
-        for block in text_blocks(self._file, self._encoding, BLOCK_BYTES):
+        for block in text_blocks(self._file, self._encoding, BLOCK_BYTES, self._note_open_end):
             while skip and block:
                 block, skip = block.partition(b"\n")[2], skip - 1
             frames = []
@@ -94,6 +94,10 @@ class Delimited(Source):
                 yield self._without_spill(pl.concat(frames), len(header[1]))
         if open_record:
             raise self.fault("truncated_file", _OPEN_QUOTE, line)
+
+    def _note_open_end(self, line: int) -> None:
+        """Many programs end a file so. But a cut inside the very last value would show in no other way."""
+        self.notices = [f"{self.name}: row {line} has no line end. If the file was cut short, its last value is too."]
 
     def _layout(self, header: Row) -> tuple[int, int]:
         """The line after the header, and the number of fields that each row must have.

@@ -1,7 +1,7 @@
 """From a text file's bytes to blocks of whole UTF-8 lines."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from pipeline.ingest.files import File
 from schemas import limits
@@ -37,8 +37,13 @@ def detect_encoding(file: File, setting: str | None) -> str:
     return "utf-8"
 
 
-def text_blocks(file: File, encoding: str, size: int) -> Iterator[bytes]:
-    """Blocks of about `size` bytes, in UTF-8 with no mark, whose lines all end in a line feed."""
+def text_blocks(
+    file: File, encoding: str, size: int, on_open_end: Callable[[int], None] | None = None
+) -> Iterator[bytes]:
+    """Blocks of about `size` bytes, in UTF-8 with no mark, whose lines all end in a line feed.
+
+    `on_open_end` is given the last line's number if the file itself leaves that line without an end.
+    """
     line, rest = 1, b""
     for raw, is_last in _as_utf8(file, encoding, size):
         block = rest + raw
@@ -48,6 +53,8 @@ def text_blocks(file: File, encoding: str, size: int) -> Iterator[bytes]:
         if line == 1:
             block = block.removeprefix(codecs.BOM_UTF8)
         if is_last and (block := block.removesuffix(b"\x1a")) and not block.endswith(b"\n"):
+            if on_open_end:
+                on_open_end(line)
             block += b"\n"
         _check_lines(file, block, line)
         end = block.rfind(b"\n") + 1

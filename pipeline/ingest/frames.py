@@ -48,6 +48,8 @@ class Frame(Source):
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         dtypes = self._schema.dtypes()
         text = {str(i): _as_text(pl.nth(i), dtypes[i]) for i in sorted(wanted)}
+        if others := [i for i in range(len(dtypes)) if i not in wanted]:  # A row with only these is not blank.
+            text["others"] = pl.when(pl.any_horizontal(pl.nth(others).is_not_null())).then(pl.lit("0"))
         with self._reading():
             for start in range(0, self._frame.select(pl.len()).collect().item(), CHUNK_ROWS):
                 chunk = self._frame.slice(start, CHUNK_ROWS).select(**text).collect(engine="in-memory")

@@ -33,7 +33,7 @@ class Table:
     def notices(self) -> list[str]:
         rows = sorted(self.source.totals)
         listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
-        return [f"{self.source.name}: skipped the totals row at row {listed}."] if rows else []
+        return self.source.notices + ([f"{self.source.name}: skipped the totals row at row {listed}."] if rows else [])
 
     def chunks(self, wanted: Collection[int], anchor: int) -> Iterator[pl.DataFrame]:
         """The data as text, in `row` and a column for each wanted position, without blank and totals rows.

@@ -92,6 +92,8 @@ def _load(connection: Connection, run: Run) -> None:
         paths = [glob.escape(str(path)) for path in sorted((run.folder / table).glob("*.parquet"))]
         parts = "read_parquet(?, hive_partitioning = false)"
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM {parts}"
+        # The largest table loads faster in any order, and it is only ever read through a join.
+        connection.execute(f"SET preserve_insertion_order = {table != 'units'}")
         try:
             rows = connection.execute(insert, [paths]).fetchall()[0][0] if paths else 0
         except (duckdb.InvalidInputException, duckdb.BinderException):
