@@ -77,6 +77,11 @@ def test_a_disk_that_takes_no_more_loses_nothing(project, limit, is_saved):
     assert len(assert_whole(project)) == len(project.runs()) == 2 + is_saved
 
 
+def test_a_kill_during_the_very_first_load_leaves_empty_views(project):
+    script(KILLED_AFTER, "pipeline.warehouse.database._load", "run", project.write().config, "--direct")
+    assert assert_whole(project) == [] and len(project.runs()) == 1
+
+
 def test_a_database_that_an_analyst_holds(project, monkeypatch):
     project.write().run().ok()
     with subprocess.Popen(

@@ -188,6 +188,7 @@ NAMED = HEADER.replace("\n", ",name\n") + "".join(f"{n},END,M,35,2020-03-25,20,1
         (NAMED.replace("name1", '"name1'), "truncated_file", 3),
         (NAMED.replace("name1", '"name1').replace("name3", 'name3"'), "open_quote", 3),
         (NAMED.replace("name1", '"name1').replace("name2", '"name2'), "open_quote", 3),
+        ("".join(sorted(NAMED.replace("\n4,", "\nz,").splitlines(keepends=True))), "data_above_header", 1),
         (CLEAN + "\0" * 50, "not_text", 4),
         (b"\xef\xbb\xbf" + CLEAN.encode("cp1252"), "encoding", 3),
         (FORMS["UTF-16 tabs"][:-1], "encoding", 3),
@@ -214,6 +215,11 @@ def test_rows_keep_their_line_numbers_past_blank_lines_and_line_breaks_in_values
     found, _ = read(project.write(text, config(keep=["name"])))
     assert list(found["row"]) == [2, 3, 7, 8, 9]
     assert list(found["keep:name"])[1:3] == ['Jl. Mawar 5,\nBlok "B"\nJakarta', '12" pipe']
+
+
+def test_sheets_that_were_passed_over_get_a_notice(project):
+    content = xlsx(First=SHEET[:-1], Overflow=[SHEET[-2]], Empty=[])
+    assert read(project.write(content))[1].notices == ["policies.csv: did not read the sheets Overflow."]
 
 
 def test_a_last_line_without_an_end_gets_a_notice(project):

@@ -67,7 +67,7 @@ def _read_entries(file: File, options: InputOptions) -> tuple[SideFile, str]:
         source = table.source
         if soa.is_soa_csv(source):
             return SideFile(file, soa.csv_entries(file, source), source.detected | {"format": "SOA CSV"}), "qx"
-        titles = " ".join(" ".join(cells) for row, cells in source.head() if row <= table.header[0])
+        titles = " ".join(" ".join(cells) for _, cells in (*table.above, table.header))
         if re.search(r"(?i)improvement (scale|rate|factor)|projection scale", titles):
             raise file.fault("not_a_table", _NOT_MORTALITY.format("its heading speaks of improvement"))
         frame, measure, notices = entries(table)

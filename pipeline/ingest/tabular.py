@@ -1,5 +1,6 @@
 """The one reader for portfolios, tables, curves and histories: finds the format, the header and the rows."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -18,11 +19,14 @@ from schemas.errors import InputError, did_you_mean
 # Gives a header's meaning to the caller, or None. The row with the most distinct meanings is the header.
 Meaning = Callable[[str], object]
 
+_FIGURE_OR_DATE = rf"{TYPED}?[0-9]\S*( \S+){{0,4}}"
+
 
 @dataclass(frozen=True)
 class Table:
     source: Source
     header: Row
+    above: list[Row]
     known: int  # Distinct meanings in the header.
 
     @property
@@ -40,6 +44,7 @@ class Table:
 
         Only a row with no digit in the `anchor` column, such as a date or an age, can be one of those.
         """
+        self._refuse_data_above_the_header(wanted, anchor)
         for frame in self.source.frames(self.header, wanted):
             suspects = frame.filter(~pl.col(str(anchor)).str.contains("[0-9]").fill_null(False))
             if suspects.height:
@@ -51,6 +56,17 @@ class Table:
                 frame = frame.filter(~pl.col("row").is_in([*blank["row"], *totals]))
             if frame.height:
                 yield frame.select("row", *map(str, sorted(wanted)))
+
+    def _refuse_data_above_the_header(self, wanted: Collection[int], anchor: int) -> None:
+        """Sorting a file with its header leaves it so, and those rows must not pass for titles."""
+        for number, cells in self.above:
+            filled = {position: cells[position].strip() for position in wanted if position < len(cells)}
+            is_full = len(set(filled.values()) - {""}) > max(len(wanted) // 2, 1)
+            if is_full and re.fullmatch(_FIGURE_OR_DATE, filled.get(anchor, "")):
+                reason = (
+                    f"This looks like data, but the header is below it, in row {self.header[0]}. Move the header up"
+                )
+                raise self.source.fault("data_above_header", reason, number)
 
     def whole(self, wanted: Collection[int], anchor: int) -> pl.DataFrame:
         """All chunks of a small file, as one frame."""
@@ -72,7 +88,7 @@ def find_header(source: Source, meaning: Meaning) -> Table:
 
     rows = [row for row in source.head() if "".join(row[1]).strip()]
     header = max(rows, key=rank, default=(0, []))
-    return Table(source, header, rank(header)[0])
+    return Table(source, header, [row for row in rows if row[0] < header[0]], rank(header)[0])
 
 
 def _sources(file: File, options: InputOptions, stack: ExitStack) -> list[Source]:
@@ -121,4 +137,8 @@ def open_table(file: File, options: InputOptions, meaning: Meaning, *, enough: i
         if len(rivals) > 1:
             reason = f"The sheets {', '.join(rivals[:5])} all look like the data. Name one with [input] sheet"
             raise file.fault("ambiguous_sheet", reason)
+        if unread := [
+            other.source.detected["sheet"] for other in tables if titles and other.names and other is not table
+        ]:
+            table.source.notices.append(f"{file.name}: did not read the sheets {', '.join(unread[:10])}.")
         yield table

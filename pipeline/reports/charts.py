@@ -136,11 +136,16 @@ def _curves(rows: pl.DataFrame) -> Any:
     figure = _figure([], "", "", height=120 + 210 * panels, margin_t=50, legend={"orientation": "h", "y": -0.12})
     figure.set_subplots(panels, columns, subplot_titles=titles, horizontal_spacing=0.06, vertical_spacing=0.24)
     for place, own in enumerate(curves):
-        for column, line in (("reserve", {"color": BLUE}), ("net_level", {"color": _PALETTE[1], "dash": "dot"})):
+        lines: dict[str, dict[str, str]] = {"reserve": {"color": BLUE}}
+        if own["method"][0] != "net_level":
+            lines["net_level"] = {"color": _PALETTE[1], "dash": "dot"}
+        for column, line in lines.items():
             curve = go.Scatter(x=own["t"].to_list(), y=own[column].to_list(), mode="lines", line=line)
-            curve.update(name=label(column), legendgroup=column, showlegend=place == 0)
+            is_new = all(trace.legendgroup != column for trace in figure.data)
+            curve.update(name=label(column), legendgroup=column, showlegend=is_new)
             figure.add_trace(curve, place // columns + 1, place % columns + 1)
-    return figure.update_annotations(font_size=12).update_xaxes(showgrid=False).update_yaxes(tickformat=",~f")
+    figure.update_xaxes(showgrid=False, zeroline=False).update_yaxes(tickformat=",~f", zerolinecolor="#aab4bd")
+    return figure.update_annotations(font_size=12)
 
 
 def _cash_flows(rows: pl.DataFrame) -> Any:

@@ -73,6 +73,7 @@ def _create_tables(connection: Connection) -> None:
         for name, columns in tables.items():
             listed = ", ".join(f"{quoted(column)} {sql_type}" for column, sql_type in columns.items())
             connection.execute(f"CREATE TABLE store.{name} (run INTEGER, {listed})")
+        _point_views(connection)
 
 
 def _point_views(connection: Connection) -> None:
@@ -156,7 +157,7 @@ def publish(warehouse: Warehouse) -> Published:
                 published.loaded.append(folder.name)
             except DamagedRunError as error:
                 published.damaged.append(error)
-        if not published.loaded:
+        if not published.loaded:  # Restores any of our views that was dropped.
             with _transaction(connection):
                 _point_views(connection)
     return published

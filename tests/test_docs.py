@@ -1,0 +1,76 @@
+"""The examples in the docs run. Blocks marked `console` install or serve, and other tests cover those."""
+
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+from helpers import ROOT, cli, config
+
+from cadangan.arguments import parser
+from pipeline.run import Job
+from schemas.basis import Basis
+from schemas.config import Config, InputOptions
+from schemas.policies import FIELDS
+from schemas.product import Product
+from schemas.views import VIEWS
+
+PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+
+
+def blocks(language, text=None):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", text or "\n".join(PAGES[name] for name in sorted(PAGES)), re.M | re.S
+    )
+
+
+@pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if blocks("sh", text)))
+def test_shell_examples(page, example, tmp_path, monkeypatch):
+    shutil.copytree(example.folder, tmp_path / "demo")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks("sh", PAGES[page])).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "cd":
+            monkeypatch.chdir(arguments[0])
+        else:
+            cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
+
+
+def test_cookbook_queries_find_rows(example):
+    assert len(blocks("sql")) > 10
+    for query in blocks("sql"):
+        assert example.sql(query), query
+
+
+def test_configuration_examples_are_accepted():
+    for text in blocks("toml"):
+        assert Job.load(config() | tomllib.loads(text)).config.products
+
+
+def test_the_python_example():
+    (text,) = blocks("python", PAGES["commands"])
+    exec(text, names := {})
+    assert float(names["result"].reserves["net_premium"][0]) == pytest.approx(1_380_966.7508, abs=100)  # Wahyudi et al.
+
+
+def test_serving_commands_parse():
+    for line in "".join(blocks("console")).splitlines():
+        if line.startswith("cadangan "):
+            assert parser().parse_args(shlex.split(line)[1:]).command in ("schedule", "run")
+
+
+def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere():
+    words = set(re.findall(r"\w+", "".join(PAGES[name] for name in ("configuration", "files", "sql"))))
+    assert {
+        *Config.model_fields,
+        *Basis.model_fields,
+        *Product.model_fields,
+        *InputOptions.model_fields,
+        *FIELDS,
+        *VIEWS,
+    } <= words
+    for name, text in PAGES.items():
+        for link in re.findall(r"\]\(([^)#]+)", text):
+            assert (ROOT / ("" if name == "README" else "docs") / link).exists(), link
