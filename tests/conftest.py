@@ -1,6 +1,10 @@
+import gc
+
 import pytest
 from helpers import Project, cli
 from hypothesis import HealthCheck, settings
+
+gc.set_threshold(200_000)  # As the command line does.
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)

@@ -38,13 +38,17 @@ def builtin(name, sex):
     return [float(row[column]) for row in rows if row[column]]
 
 
+@cache
+def law(a, b, c, last_age):
+    return [1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(last_age)] + [1.0]
+
+
 def table(source, sex):
     if isinstance(source, str):
         return builtin(source, sex)
     if "male" in source:
         return table(source["male" if sex == "M" else "female"], sex)
-    a, b, c = source.get("A", 0), source["B"], source["c"]
-    return [1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(source.get("last_age", 130))] + [1.0]
+    return law(source.get("A", 0), source["B"], source["c"], source.get("last_age", 130))
 
 
 class Contract:

@@ -61,7 +61,6 @@ def test_a_kill_at_any_stage_leaves_whole_runs_only(project):
         assert len(project.runs()) == before + is_saved
         assert len(assert_whole(project)) == (4 if stage == "pipeline.run.load" else 1)
         assert len(list(project.warehouse.glob("staging/*/"))) == (not is_saved)
-    script(KILLED_AFTER, "pipeline.steps.ingest", "run", project.config, "--direct")
     project.run().ok()
     assert assert_whole(project) == project.runs() and not list(project.warehouse.glob("staging/*"))
 

@@ -16,7 +16,11 @@ CURVES = 8
 
 def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     count, is_gross = pl.col("policy_count"), part.schedules.basis.is_gross
-    amounts = {"exact_sum": pl.col("sum_assured"), "exact_premium": pl.col("gross_premium").fill_null(0), None: 1}
+    amounts = {
+        "exact_sum": pl.col("sum_assured"),
+        "exact_premium": pl.col("gross_premium").fill_null(0),
+        None: pl.lit(1),
+    }
     parts = {
         unit: amounts[amount] for unit, amount in SCHEDULE_AMOUNTS["reserve"].items() if is_gross or unit == "reserve"
     }
