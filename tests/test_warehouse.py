@@ -224,6 +224,11 @@ def test_sql_is_read_only_and_exact(example):
     assert exact == [{"x": Decimal("123456789012345678.91")}]
 
 
+def test_a_column_of_counts_has_separators_and_one_of_years_has_none(example):
+    lines = example.command("sql", "FROM (VALUES (2025, 3019), (2026, 11600)) AS t(year, n)").out.splitlines()
+    assert lines[2:] == ["2025   3,019", "2026  11,600"]
+
+
 def test_wrong_usage_and_a_missing_warehouse(tmp_path):
     assert cli("--version").out == f"cadangan {cadangan.__version__}\n"
     for arguments in (

@@ -34,8 +34,6 @@ def shown(value: Any) -> str:
         return f"{value:,f}"
     if isinstance(value, float):
         return f"{value:,.2f}" if abs(value) >= 1_000 else f"{value:.8g}"
-    if type(value) is int and abs(value) >= 10_000:  # Not a year.
-        return f"{value:,}"
     return printable(str(value))
 
 
@@ -46,6 +44,9 @@ def _width(text: str) -> int:
 def table(names: Sequence[str], rows: Rows, indent: str = "") -> str:
     """Columns that never wrap or cut a figure. Numbers stand to the right."""
     rows = list(rows)
+    # Whole numbers get separators in a column that cannot be one of years.
+    large = {i for row in rows for i, value in enumerate(row) if type(value) is int and abs(value) >= 10_000}
+    rows = [[Decimal(x) if i in large and type(x) is int else x for i, x in enumerate(row)] for row in rows]
     lines = [[printable(name) for name in names], *([shown(value) for value in row] for row in rows)]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     numeric = [any(isinstance(row[i], int | float | Decimal) for row in rows) for i in range(len(names))]
