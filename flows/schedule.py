@@ -13,7 +13,7 @@ from schemas.errors import UsageError
 
 
 def serve(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> None:
-    """Blocks until interrupted. The schedule stays active, so a run missed meanwhile is made on the next start."""
+    """Blocks until interrupted. The schedule stays active after that."""
     try:
         schedule = Cron(cron, timezone=timezone)
     except ValueError:

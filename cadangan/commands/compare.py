@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 from pipeline.analysis.movement import MOVEMENT, bridge, by_currency
 from pipeline.progress import progress
-from pipeline.reports.summary import title
+from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, table, write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.files import Warehouse
@@ -16,8 +16,7 @@ def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
     opening, closing = (FolderStore.of(warehouse.find(name)) for name in (arguments.opening, arguments.closing))
     heading = "\n".join(
-        printable(f"{side}: {title(run.manifest())}, run {run.folder.name}")
-        for side, run in (("Opening", opening), ("Closing", closing))
+        printable(f"{side}: {run_title(run.manifest())}") for side, run in (("Opening", opening), ("Closing", closing))
     )
     with TemporaryDirectory(prefix="cadangan-") as folder:
         detail = FolderStore(Path(folder)) if arguments.detail else None

@@ -9,7 +9,7 @@ from pipeline.analysis.simulation import configured_model, path_values, statisti
 from pipeline.ingest.rates import read_history
 from pipeline.progress import progress
 from pipeline.reports.bases import interest_text
-from pipeline.reports.summary import title
+from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.files import Warehouse
@@ -26,7 +26,7 @@ def main(arguments: Namespace) -> None:
     store = FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run))
     manifest = store.manifest()
     model = _model(manifest, arguments)
-    progress(f"{title(manifest)}, run {manifest.run_id}")
+    progress(run_title(manifest))
     progress(f"{arguments.paths:,} paths, seed {arguments.seed}. {interest_text(model)}")
     values = path_values(store.read("cash_flows"), model, arguments.paths, arguments.seed)
     figures = statistics(values)

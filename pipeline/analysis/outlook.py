@@ -1,10 +1,11 @@
 """How a run's reserves develop: the run-off of the whole book, and the curves of its commonest contracts."""
 
+from functools import partial
+
 import polars as pl
 
 from pipeline.actuarial.cash_flows import FutureYears
 from pipeline.actuarial.valuation import Batch, Slice, map_slices
-from pipeline.actuarial.vectors import look_up
 from pipeline.results import schedule_amounts
 from pipeline.steps import plan_batches
 from pipeline.warehouse.store import Store
@@ -40,9 +41,7 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     staying, dying = in_force * p * (1 - pl.col("lapse")), in_force * (1 - p)
     dead = (dying + grid.forward(pl.lit(0.0), addend=dying)) * grid.each("reserve") + grid.each("dead")
     held = pl.when(staying > 0).then(staying * reserve).otherwise(0.0) + dead * future.now("guaranteed_later")
-    currency = look_up(
-        [plan.product.currency for plan in batch.model.plans.values()], grid.each("product").to_physical()
-    )
+    currency = grid.each(batch.model.per_plan(lambda plan: plan.product.currency))
     rows = grid.rows.select(
         currency=currency, product=grid.each("product").cast(pl.String), year=pl.col("t") + 1, reserve=held
     )
@@ -55,7 +54,7 @@ def run_off(store: Store) -> pl.DataFrame:
     parts = [store.read("summary").select("currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64))]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
-        parts += map_slices(batch.cells, model, lambda part, batch=batch: _slice_run_off(batch, part))  # type: ignore[misc]
+        parts += map_slices(batch.cells, model, partial(_slice_run_off, batch))
     totals = pl.concat(parts).group_by("currency", "product", "year").sum()
     return totals.with_columns(pl.col("reserve").round(2)).sort("currency", "product", "year")
 

@@ -8,6 +8,7 @@ from pipeline.actuarial.vasicek import simulated_rates
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest
+from schemas.views import CASH_FLOWS
 
 PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 TAILS = (90, 95, 99)
@@ -28,8 +29,7 @@ def path_values(cash_flows: pl.DataFrame, model: Vasicek, paths: int, seed: int)
     Year k earns r(k + 1), as policy year k + 1 does in a valuation. Premiums and expenses fall at a year's
     start and benefits at its end. Year 0 is only as long as the product's policy years have left to run.
     """
-    amounts = pl.col("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
-    flows = cash_flows.with_columns(amounts.cast(pl.Float64)).select(
+    flows = cash_flows.with_columns(pl.col(CASH_FLOWS).cast(pl.Float64)).select(
         "currency",
         "product",
         "year",

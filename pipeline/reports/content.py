@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.actuarial.vasicek import forecast
 from pipeline.analysis import movement, outlook, simulation
 from pipeline.reports.bases import settings
-from pipeline.reports.summary import exclusions, reading_notes, scenario_totals, title, with_totals
+from pipeline.reports.summary import exclusions, reading_notes, run_title, scenario_totals, with_totals
 from pipeline.warehouse.files import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.basis import Basis
@@ -60,9 +60,7 @@ def _movement(store: Store, opening: Run | None) -> list[Section]:
         return [Section("Movement", "The warehouse has no earlier valuation date to start from.", pl.DataFrame())]
     start = FolderStore.of(opening)
     steps = movement.bridge(start, store)
-    note = (
-        f"From: {title(start.manifest())}, run {opening.id}. Each step is a revaluation, or a sum over named policies."
-    )
+    note = f"From: {run_title(start.manifest())}. Each step is a revaluation, or a sum over named policies."
     return [
         Section("Movement", note, movement.by_currency(steps)),
         Section("Movement by product", "The same steps for each product.", steps),

@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeline.reports.content import Report
 from pipeline.reports.sheets import SHARE, new_book
-from pipeline.reports.summary import title
+from pipeline.reports.summary import run_title, title
 from pipeline.reports.terminal import printable
 from pipeline.warehouse.files import output_file
 
@@ -50,9 +50,7 @@ def write_xlsx(report: Report, path: Path) -> None:
     with new_book(path) as book:
         for section in report.sections.values():
             sheet, table = book.workbook.add_worksheet(section.name), section.table
-            book.write(
-                sheet, 0, 0, f"{section.name}. {title(report.manifest)}, run {report.manifest.run_id}", bold=True
-            )
+            book.write(sheet, 0, 0, f"{section.name}. {run_title(report.manifest)}", bold=True)
             book.write(sheet, 1, 0, section.note, italic=True)
             book.header(sheet, 3, table.columns)
             for place, column in enumerate(table):

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.analysis.calculation import Calculation, NotValued
 from pipeline.reports.bases import settings
-from pipeline.reports.summary import title
+from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
 from schemas.policies import FIELDS
@@ -155,7 +155,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
 
 
 def explanation(policy_id: str, found: Calculation | NotValued) -> str:
-    heading = printable(f"Policy {policy_id}. {title(found.manifest)}, run {found.manifest.run_id}")
+    heading = printable(f"Policy {policy_id}. {run_title(found.manifest)}")
     if isinstance(found, NotValued):
         lines = [
             f"Excluded as {reason}: {_EXCLUSIONS.get(reason, f'its status is {reason}')} ({Place(file, row)})."

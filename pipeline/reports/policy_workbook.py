@@ -16,7 +16,7 @@ from pipeline.actuarial.contracts import life_paths, years_to_live
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.explanation import ALLOWANCES, method_reason
 from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
-from pipeline.reports.summary import title
+from pipeline.reports.summary import run_title
 
 Columns = Mapping[str, pl.Series | str]
 
@@ -174,7 +174,7 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
     policy, manifest = calculation.policy, calculation.manifest
     about = {
         **{name: policy[name] for name in ("policy_id", "product", "issue_date")},
-        "valuation": f"{title(manifest)}, run {manifest.run_id}",
+        "valuation": run_title(manifest),
         "method": f"{calculation.cell['method']}. {method_reason(calculation)}",
         "how to read this": "Blue figures are inputs. Black ones are live formulas, but for the engine's own results.",
     }

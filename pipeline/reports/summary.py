@@ -12,6 +12,10 @@ def title(manifest: Manifest) -> str:
     return f"Valuation at {manifest.valuation_date}{scenario}"
 
 
+def run_title(manifest: Manifest) -> str:
+    return f"{title(manifest)}, run {manifest.run_id}"
+
+
 def counts_text(manifest: Manifest) -> str:
     return (
         f"{manifest.rows_read:,} rows read: {manifest.valued:,} valued, "
@@ -52,7 +56,7 @@ def exclusions(store: Store) -> pl.DataFrame:
 
 def summary_text(store: Store) -> str:
     manifest = store.manifest()
-    lines = [printable(f"{title(manifest)}, run {manifest.run_id}"), counts_text(manifest)]
+    lines = [printable(run_title(manifest)), counts_text(manifest)]
     if manifest.excluded:
         lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
     products = with_totals(store.read("summary")).with_columns(pl.col("product").fill_null("Total"))
