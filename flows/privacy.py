@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from schemas.errors import CheckError, InputError, NotReadyError, UnpublishedError
+from schemas.errors import CadanganError, CheckError, InputError, NotReadyError, UnpublishedError
 
 T = TypeVar("T")
 
@@ -16,9 +16,15 @@ _SUMMARIES = {
 
 
 class ValuationFailed(Exception):
-    """Its text says only what kind of fault it was. The fault itself is in `error`, which Prefect never reads."""
+    """Its text says only what kind of fault it was. The fault itself is in `error`, in this process only."""
 
-    error: BaseException
+    def __init__(self, summary: str, error: BaseException | None = None) -> None:
+        super().__init__(summary)
+        self.error = error or CadanganError(summary)
+
+    def __reduce__(self) -> tuple[type["ValuationFailed"], tuple[str]]:
+        """Prefect pickles a failed run's exception into its storage, even with `persist_result` off."""
+        return ValuationFailed, (str(self),)
 
 
 def withheld(work: Callable[[], T], note: Callable[[BaseException], str] = lambda _: "") -> T:
@@ -32,6 +38,4 @@ def withheld(work: Callable[[], T], note: Callable[[BaseException], str] = lambd
             raise
         error = fault
     known = (summary for kind, summary in _SUMMARIES.items() if isinstance(error, kind))
-    safe = ValuationFailed(next(known, f"The run failed with {type(error).__name__}.") + note(error))
-    safe.error = error
-    raise safe
+    raise ValuationFailed(next(known, f"The run failed with {type(error).__name__}.") + note(error), error)

@@ -1,5 +1,6 @@
 """The flow on real Prefect servers, and on a real Dask cluster. Everything listens on loopback."""
 
+import base64
 import json
 import os
 import socket
@@ -50,6 +51,8 @@ def running(command, **options):
 def assert_no_secrets(env):
     for path in filter(Path.is_file, Path(env["PREFECT_HOME"]).rglob("*")):
         content = path.read_bytes()
+        if path.parent.name == "storage":  # Pickled exceptions, in base64.
+            content += base64.b64decode(content)
         assert not [text for text in (b"SECRET-", b"987654321", b"987,654,321", b"2017-07-17") if text in content], path
 
 
@@ -70,10 +73,11 @@ def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_da
     with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/prefect.db")) as database:
         states = database.execute("SELECT state_type FROM flow_run ORDER BY 1").fetchall()
         tasks = {name.partition("-")[0] for (name,) in database.execute("SELECT name FROM task_run")}
-        (totals,) = json.loads(json.loads(database.execute("SELECT data FROM artifact").fetchone()[0]))
+        artifacts = database.execute("SELECT data FROM artifact WHERE key = 'cadangan-totals'").fetchall()
+    (totals,), (again,) = (json.loads(json.loads(data)) for (data,) in artifacts)
     assert states == [("COMPLETED",), ("COMPLETED",), ("FAILED",)]
     assert tasks >= {"ingest", "validate", "commutation", "reserves", "check", "save"}
-    assert totals["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
+    assert totals["reserve"] == again["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
     assert_no_secrets(env)
 
 
