@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import shutil
 import socket
 import sqlite3
 import subprocess
@@ -14,7 +15,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
-from helpers import COMMAND, Project, cli, config, policy, process, wait_for
+from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
 
 SECRETS = {
     "policy_id": "SECRET-ID",
@@ -198,6 +199,17 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed(served, env, 
     assert [
         project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")
     ] == local
+
+
+def test_the_flow_takes_the_parameters_of_release_1(served, env, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "compatibility" / "release_1", tmp_path / "book")
+    call = [sys.executable, "-c", "import program; print(program.run_the_flow())"]
+    run_id = process(command=call, cwd=folder, env=env | {"PREFECT_API_URL": f"{served.address}/api"}).ok().out.strip()
+    found = cli(
+        "sql", "FROM reserves ORDER BY 1", "--run", run_id, "--warehouse", folder / "by-flow", "--format", "json"
+    )
+    expected = json.loads((folder / "expected.json").read_text())["query_the_warehouse"]["november"]
+    assert [float(row["reserve"]) for row in found.json()] == [row["reserve"] for row in expected]
 
 
 def test_only_run_and_schedule_import_prefect(project):

@@ -1,0 +1,82 @@
+"""Both promises to users, held against a warehouse that release 1 wrote and a program written for it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import Project, cli
+from release_1 import program
+
+RELEASE = Path(program.__file__).parent
+EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+
+
+def command(*arguments):
+    return cli(*arguments).ok().out
+
+
+def assert_holds(found, expected, where=""):
+    """Equal, but for columns that were added after the old ones."""
+    if isinstance(expected, dict):
+        assert list(found)[: len(expected)] == list(expected), where
+        for name, value in expected.items():
+            assert_holds(found[name], value, f"{where}/{name}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), where
+        for place, pair in enumerate(zip(found, expected, strict=True)):
+            assert_holds(*pair, f"{where}/{place}")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-13, abs=1e-6 if abs(expected) > 1 else 1e-7), where
+    else:
+        assert found == expected, where
+
+
+def assert_as_in_release_1(step):
+    assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
+
+
+def folder_contents():
+    return {path: path.read_bytes() for path in Path("warehouse/runs").rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def book(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "book"))
+    return Project(Path.cwd())
+
+
+@pytest.fixture
+def old(book):
+    shutil.unpack_archive("warehouse.zip")
+    return book
+
+
+def test_its_warehouse_is_read_whole_and_left_as_it_is(old):
+    before = old.database.read_bytes(), folder_contents()
+    assert_as_in_release_1(program.query_the_warehouse)
+    assert_as_in_release_1(program.examine_the_runs)
+    assert (old.database.read_bytes(), folder_contents()) == before
+
+
+def test_a_run_is_added_to_its_warehouse(old):
+    folders, reserves = folder_contents(), old.sql("SELECT run_id, policy_id, reserve FROM history.reserves")
+    program.value_december_again(command)
+    assert folders.items() < folder_contents().items() and len(old.sql("FROM runs")) == 4
+    assert set(reserves) < set(old.sql("SELECT run_id, policy_id, reserve FROM history.reserves"))
+    old.command("remove", old.sql("SELECT run_id FROM runs")[-1][0]).ok()
+    assert_as_in_release_1(program.query_the_warehouse)
+
+
+def test_its_database_is_rebuilt_from_its_folders(old):
+    old.database.unlink()
+    assert command("publish").count("Loaded") == 3
+    with program.duckdb.connect(old.database) as connection:
+        connection.execute(program.OWN_OBJECTS)
+    assert_as_in_release_1(program.query_the_warehouse)
+
+
+def test_its_configuration_gives_the_same_figures(book):
+    program.value_the_book(command)
+    for step in (program.query_the_warehouse, program.examine_the_runs, program.use_the_rest):
+        assert_as_in_release_1(step)
