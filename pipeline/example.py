@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.calendar import completed_months
-from pipeline.ingest.builtin import data_folder
+from pipeline.ingest.assumptions.builtin import data_folder
 from pipeline.warehouse.files import replacing
 from schemas.errors import CadanganError
 

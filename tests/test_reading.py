@@ -12,7 +12,7 @@ from helpers import POLICY, config, csv_text, policy
 
 from cadangan import InputError
 from pipeline import steps
-from pipeline.ingest import delimited
+from pipeline.ingest.formats import delimited
 from pipeline.run import Job
 from pipeline.warehouse.store import MemoryStore
 

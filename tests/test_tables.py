@@ -12,8 +12,8 @@ from oracle import Contract, builtin
 from test_reading import xlsx
 
 from cadangan import InputError
-from pipeline.ingest.mortality import read_mortality
-from pipeline.ingest.rates import read_history, read_spot_curve
+from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
+from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from schemas import tables
 from schemas.config import InputOptions
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.actuarial.fitting import FitError, fit_gompertz, fit_vasicek
 from pipeline.actuarial.vasicek import forecast
-from pipeline.ingest.mortality import read_mortality
-from pipeline.ingest.rates import read_history
+from pipeline.ingest.assumptions.interest_rates import read_history
+from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.config import InputOptions

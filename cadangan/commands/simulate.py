@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from pipeline.actuarial.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import configured_model, path_values, statistics
-from pipeline.ingest.rates import read_history
+from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.progress import progress
 from pipeline.reports.bases import interest_text
 from pipeline.reports.summary import run_title

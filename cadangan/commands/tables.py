@@ -7,8 +7,8 @@ import polars as pl
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.model import Assumptions
 from pipeline.actuarial.mortality import Mortality
-from pipeline.ingest.builtin import TABLES
-from pipeline.ingest.mortality import read_mortality
+from pipeline.ingest.assumptions.builtin import TABLES
+from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress
 from pipeline.reports.terminal import write_rows
 from schemas.basis import Basis

@@ -8,10 +8,10 @@ import polars as pl
 
 from pipeline.actuarial.model import Model
 from pipeline.ingest.configuration import portfolio_files
-from pipeline.ingest.frames import Frame
-from pipeline.ingest.layout import header_meaning
-from pipeline.ingest.portfolio import Portfolio
-from pipeline.ingest.tabular import Table, find_header, open_table
+from pipeline.ingest.formats.parquet import Frame
+from pipeline.ingest.formats.tabular import Table, find_header, open_table
+from pipeline.ingest.portfolio.column_map import header_meaning
+from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.parallel import map_ahead
 from pipeline.progress import progress
 from pipeline.validation.sorting import sort_rows

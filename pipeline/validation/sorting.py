@@ -7,7 +7,7 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.model import Model
-from pipeline.ingest.columns import as_shown
+from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.facts import premium_term, with_facts
 from schemas.policies import FIELDS, LIVES, PLAUSIBLE_AGES, SINGLE_PREMIUM, policy_rules, read_dtypes
 from schemas.results import TABLES

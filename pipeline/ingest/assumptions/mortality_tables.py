@@ -6,16 +6,16 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest import soa
-from pipeline.ingest.builtin import TABLES
-from pipeline.ingest.columns import Reader
-from pipeline.ingest.conventions import decimal_convention, sex_convention
-from pipeline.ingest.encoding import detect_encoding, text_blocks
-from pipeline.ingest.files import File
-from pipeline.ingest.names import read_sexes
-from pipeline.ingest.numbers import divided, read_numbers, read_whole_numbers
-from pipeline.ingest.side_files import SideFile, check, locate, open_side_table, parse, scale_in
-from pipeline.ingest.table_layouts import entries, header_meaning
+from pipeline.ingest.assumptions import soa
+from pipeline.ingest.assumptions.assumption_file import SideFile, check, locate, open_side_table, parse, scale_in
+from pipeline.ingest.assumptions.builtin import TABLES
+from pipeline.ingest.assumptions.table_shapes import entries, header_meaning
+from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.values.columns import Reader
+from pipeline.ingest.values.conventions import decimal_convention, sex_convention
+from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
+from pipeline.ingest.values.vocabulary import read_sexes
 from schemas.config import InputOptions
 from schemas.errors import Finding, Place
 from schemas.limits import MAX_AGE

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.builtin import HISTORIES
-from pipeline.ingest.columns import Reader
-from pipeline.ingest.conventions import date_convention, decimal_convention
-from pipeline.ingest.dates import read_dates
-from pipeline.ingest.files import File
-from pipeline.ingest.names import plain
-from pipeline.ingest.numbers import divided, read_numbers
-from pipeline.ingest.side_files import SideFile, check, locate, open_side_table, parse, scale_in
+from pipeline.ingest.assumptions.assumption_file import SideFile, check, locate, open_side_table, parse, scale_in
+from pipeline.ingest.assumptions.builtin import HISTORIES
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.values.columns import Reader
+from pipeline.ingest.values.conventions import date_convention, decimal_convention
+from pipeline.ingest.values.dates import read_dates
+from pipeline.ingest.values.numbers import divided, read_numbers
+from pipeline.ingest.values.vocabulary import plain
 from schemas.config import InputOptions
 from schemas.rules import Rules
 from schemas.tables import RATE_HISTORY, SPOT_RATES

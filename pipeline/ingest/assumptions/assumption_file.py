@@ -8,11 +8,11 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.builtin import builtin_file
-from pipeline.ingest.columns import Column, Reader, as_shown
-from pipeline.ingest.conventions import Convention
-from pipeline.ingest.files import File
-from pipeline.ingest.tabular import Meaning, Table, open_table
+from pipeline.ingest.assumptions.builtin import builtin_file
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.tabular import Meaning, Table, open_table
+from pipeline.ingest.values.columns import Column, Reader, as_shown
+from pipeline.ingest.values.conventions import Convention
 from schemas import limits
 from schemas.config import InputOptions
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean

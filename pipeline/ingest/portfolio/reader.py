@@ -6,14 +6,14 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.ingest import names
-from pipeline.ingest.columns import Column, Reader, trimmed
-from pipeline.ingest.conventions import date_convention, decimal_convention, sex_convention
-from pipeline.ingest.dates import read_dates
-from pipeline.ingest.layout import find_layout
-from pipeline.ingest.numbers import read_numbers, read_whole_numbers
-from pipeline.ingest.source import TYPED, cell_text
-from pipeline.ingest.tabular import Table
+from pipeline.ingest.formats.source import TYPED, cell_text
+from pipeline.ingest.formats.tabular import Table
+from pipeline.ingest.portfolio.column_map import find_layout
+from pipeline.ingest.values import vocabulary
+from pipeline.ingest.values.columns import Column, Reader, trimmed
+from pipeline.ingest.values.conventions import date_convention, decimal_convention, sex_convention
+from pipeline.ingest.values.dates import read_dates
+from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, read_dtypes
@@ -52,10 +52,10 @@ class Portfolio:
                 last_year = self._year + (_YEARS_AHEAD if name == "issue_date" else 0)
                 return reader(partial(read_dates, last_year=last_year), self._dates)
             case _, "sex":
-                return reader(names.read_sexes, self._sex)
+                return reader(vocabulary.read_sexes, self._sex)
             case _, "product":
-                return reader(partial(names.read_products, products=self._config.products), blanks=("",))
-        return reader(names.read_statuses if field == "status" else names.read_frequencies)
+                return reader(partial(vocabulary.read_products, products=self._config.products), blanks=("",))
+        return reader(vocabulary.read_statuses if field == "status" else vocabulary.read_frequencies)
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         if column in self.layout.positions:

@@ -12,9 +12,9 @@ from itertools import chain, islice
 
 import polars as pl
 
-from pipeline.ingest.encoding import detect_encoding, text_blocks
-from pipeline.ingest.files import File
-from pipeline.ingest.source import Row, Source, is_totals, text_frame
+from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
 from schemas import limits
 from schemas.config import InputOptions
 from schemas.errors import InputError

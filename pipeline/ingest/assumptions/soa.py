@@ -9,9 +9,9 @@ from xml.parsers import expat
 
 import polars as pl
 
-from pipeline.ingest.files import File
-from pipeline.ingest.source import Source
-from pipeline.ingest.table_layouts import ENTRY
+from pipeline.ingest.assumptions.table_shapes import ENTRY
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.source import Source
 from schemas import limits
 from schemas.errors import InputError, Place
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.ingest.names import FIELD_OF_HEADER, SEXES, plain
-from pipeline.ingest.side_files import scale_in
-from pipeline.ingest.tabular import Table
+from pipeline.ingest.assumptions.assumption_file import scale_in
+from pipeline.ingest.formats.tabular import Table
+from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, SEXES, plain
 
 _AGES = ("age", "x", "agex", "usia", "usiax", "umur", "umurx", "attainedage", "row", "rowcolumn")
 _MEASURES = ("qx", "px", "lx")  # In order of preference.

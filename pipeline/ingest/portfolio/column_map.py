@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from pipeline.ingest.names import FIELD_OF_HEADER, plain
-from pipeline.ingest.tabular import Meaning, Table
+from pipeline.ingest.formats.tabular import Meaning, Table
+from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, plain
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place
 from schemas.policies import FIELDS, REQUIRED

@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.ingest.conventions import Readings
-from pipeline.ingest.source import TYPED
+from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.values.conventions import Readings
 
 _MONTH_NAMES = (
     "jan january januari",

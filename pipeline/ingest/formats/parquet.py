@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from pipeline.ingest.source import TYPED, Row, Source
+from pipeline.ingest.formats.source import TYPED, Row, Source
 
 CHUNK_ROWS = 250_000
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.ingest.delimited import delimited_sources
-from pipeline.ingest.files import File
-from pipeline.ingest.frames import Frame
-from pipeline.ingest.source import TOTAL_LABEL, TYPED, Row, Source, is_totals
-from pipeline.ingest.workbooks import xls_sources, xlsx_sources
+from pipeline.ingest.formats.delimited import delimited_sources
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.parquet import Frame
+from pipeline.ingest.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals
+from pipeline.ingest.formats.workbooks import xls_sources, xlsx_sources
 from schemas import limits
 from schemas.config import InputOptions
 from schemas.errors import InputError, did_you_mean

@@ -10,8 +10,8 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from pipeline.ingest.files import File
-from pipeline.ingest.source import TYPED, Row, Source, cell_text
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.source import TYPED, Row, Source, cell_text
 from schemas import limits
 from schemas.errors import CadanganError
 

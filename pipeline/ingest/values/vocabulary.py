@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from pipeline.ingest.conventions import Readings
-from pipeline.ingest.source import TYPED
+from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.values.conventions import Readings
 from schemas.policies import FIELDS, SEX, SINGLE_PREMIUM, STATUS
 
 _HEADERS = {

@@ -9,11 +9,11 @@ import polars as pl
 from pipeline.actuarial.fitting import FitError, fit_vasicek
 from pipeline.actuarial.interest import shifted, yearly_rates
 from pipeline.actuarial.mortality import law_rates
-from pipeline.ingest.builtin import data_folder
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.builtin import data_folder
+from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
+from pipeline.ingest.assumptions.mortality_tables import read_mortality, swapped_sexes
 from pipeline.ingest.configuration import with_date
-from pipeline.ingest.mortality import read_mortality, swapped_sexes
-from pipeline.ingest.rates import read_history, read_spot_curve
-from pipeline.ingest.side_files import SideFile
 from schemas.basis import LOWEST_RATE, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.manifest import BASE, InputFile, Manifest

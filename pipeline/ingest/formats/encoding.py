@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterator
 
-from pipeline.ingest.files import File
+from pipeline.ingest.formats.input_file import File
 from schemas import limits
 
 _MARKS = {

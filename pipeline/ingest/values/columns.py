@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.actuarial.vectors import number_distinct
-from pipeline.ingest.conventions import Convention, Readings
-from pipeline.ingest.source import TYPED
+from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.values.conventions import Convention, Readings
 from schemas.errors import Place
 
 BLANKS = ("", "-", "null", "\\n", "n/a", "na")  # What exports write for "no value", in lower case.

@@ -1,0 +1,1 @@
+"""The files that bases and products name: mortality tables, curves and histories."""

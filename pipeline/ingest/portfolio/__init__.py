@@ -1,0 +1,1 @@
+"""A policy file: which column is which, and its rows as typed values."""

@@ -1,0 +1,1 @@
+"""From text to values: numbers, dates, codes, and the conventions that a file follows."""
