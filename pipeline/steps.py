@@ -10,8 +10,8 @@ import polars.selectors as cs
 from pipeline.actuarial import cash_flows
 from pipeline.actuarial.booking import to_money
 from pipeline.actuarial.commutation import commutation_columns
+from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, rounded
 from pipeline.actuarial.model import models_of
-from pipeline.actuarial.valuation import Batch, Slice, cells_table, map_slices, rounded
 from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
 from pipeline.validation import whole_book

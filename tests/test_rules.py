@@ -7,7 +7,7 @@ import pytest
 from helpers import BASIS, POLICY, config, policy, process, value
 
 import cadangan
-from pipeline.actuarial import net_level
+from pipeline.actuarial.methods import net_level
 from pipeline.validation import whole_book
 from pipeline.warehouse.store import FolderStore
 from schemas.policies import FIELDS, policy_rules

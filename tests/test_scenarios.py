@@ -9,7 +9,7 @@ import pytest
 from helpers import BASIS, POLICY, TODAY, config, policy, value
 from oracle import Contract
 
-from pipeline.actuarial.vasicek import simulated_rates
+from pipeline.actuarial.bases.vasicek import simulated_rates
 from schemas.basis import Vasicek
 
 MODEL = {"model": "vasicek", "speed": 0.3, "mean": 0.06, "volatility": 0.015, "start": 0.03}

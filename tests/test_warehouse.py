@@ -16,7 +16,7 @@ from helpers import POLICY, ROOT, Project, cli, config, policy, process
 from polars.testing import assert_frame_equal
 
 import cadangan
-from pipeline.actuarial import valuation
+from pipeline.actuarial.engine import batches
 from schemas.views import VIEWS
 
 HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
@@ -129,7 +129,7 @@ def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_pa
     process("run", other.config, "--direct", env=os.environ | {"POLARS_MAX_THREADS": "1"}).ok()
     for view in ("summary", "reserves", "cash_flows", "scenario_summary"):
         assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
-    monkeypatch.setattr(valuation, "SLICE_CELLS", 60)
+    monkeypatch.setattr(batches, "SLICE_CELLS", 60)
     other.config.write_text(example.config.read_text().partition("[scenarios.")[0])
     other.run().ok()
     for view in ("reserves", "cash_flows", "reserve_schedules"):

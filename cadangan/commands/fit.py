@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.fitting import FitError, fit_gompertz, fit_vasicek
-from pipeline.actuarial.vasicek import forecast
+from pipeline.actuarial.bases.fitting import FitError, fit_gompertz, fit_vasicek
+from pipeline.actuarial.bases.vasicek import forecast
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress

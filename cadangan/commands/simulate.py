@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from pipeline.actuarial.fitting import FitError, fit_vasicek
+from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import configured_model, path_values, statistics
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.progress import progress

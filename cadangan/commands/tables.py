@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.model import Assumptions
-from pipeline.actuarial.mortality import Mortality
 from pipeline.ingest.assumptions.builtin import TABLES
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress

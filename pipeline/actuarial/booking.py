@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from pipeline.actuarial.engine.vectors import SPAN, look_up
 from pipeline.actuarial.model import Model
 from pipeline.actuarial.schedules import Schedules, surrender_shares
-from pipeline.actuarial.vectors import SPAN, look_up
 from schemas.errors import CheckError
 from schemas.results import BOOKED_RULES, MONEY
 

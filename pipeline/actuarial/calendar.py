@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.vectors import number_distinct
+from pipeline.actuarial.engine.vectors import number_distinct
 
 
 def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:

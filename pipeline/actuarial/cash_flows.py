@@ -7,9 +7,9 @@ were ordered or batched.
 
 import polars as pl
 
-from pipeline.actuarial.grid import Grid
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.schedules import Schedules
-from pipeline.actuarial.vectors import look_up
 from schemas.results import TABLES, TOTAL
 from schemas.views import CASH_FLOWS
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.interest import claim_factor, yearly_rates
+from pipeline.actuarial.bases.interest import claim_factor, yearly_rates
 from pipeline.actuarial.model import Assumptions
 from schemas.results import TABLES
 

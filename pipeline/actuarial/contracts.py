@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import polars as pl
 
-from pipeline.actuarial.grid import Grid
-from pipeline.actuarial.interest import FREQUENCIES
+from pipeline.actuarial.bases.interest import FREQUENCIES
+from pipeline.actuarial.bases.mortality import joint_death_rate
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.vectors import SPAN, at_anniversaries, by_year, look_up
 from pipeline.actuarial.model import Assumptions, Model
-from pipeline.actuarial.mortality import joint_death_rate
-from pipeline.actuarial.vectors import SPAN, at_anniversaries, by_year, look_up
 from schemas.basis import SpotCurve
 from schemas.product import Product
 

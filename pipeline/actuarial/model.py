@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.interest import interest_factors
-from pipeline.actuarial.mortality import Mortality
-from pipeline.actuarial.vectors import by_product
+from pipeline.actuarial.bases.interest import interest_factors
+from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.engine.vectors import by_product
 from schemas.basis import Basis
 from schemas.manifest import BASE, Manifest
 from schemas.product import Product

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.contracts import contracts, product_vector
-from pipeline.actuarial.grid import Grid
-from pipeline.actuarial.gross import add_gross_premium
+from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.vectors import by_year
+from pipeline.actuarial.methods.gross import add_gross_premium
+from pipeline.actuarial.methods.modified import METHODS, add_modified
+from pipeline.actuarial.methods.net_level import add_net_level
 from pipeline.actuarial.model import Assumptions, Model
-from pipeline.actuarial.modified import METHODS, add_modified
-from pipeline.actuarial.net_level import add_net_level
-from pipeline.actuarial.vectors import by_year
 from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.product import Product

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from pipeline import results
+from pipeline.actuarial.engine.batches import Batch, map_slices
 from pipeline.actuarial.model import Plan
-from pipeline.actuarial.valuation import Batch, map_slices
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.manifest import BASE, Manifest

@@ -7,8 +7,8 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from pipeline.actuarial.engine.batches import Batch
 from pipeline.actuarial.model import Model
-from pipeline.actuarial.valuation import Batch
 from pipeline.validation.sorting import sort_again
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CheckError

@@ -5,7 +5,7 @@ from functools import partial
 import polars as pl
 
 from pipeline.actuarial.cash_flows import FutureYears
-from pipeline.actuarial.valuation import Batch, Slice, map_slices
+from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
 from pipeline.results import schedule_amounts
 from pipeline.steps import plan_batches
 from pipeline.warehouse.store import Store

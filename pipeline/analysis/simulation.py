@@ -4,7 +4,7 @@ import math
 
 import polars as pl
 
-from pipeline.actuarial.vasicek import simulated_rates
+from pipeline.actuarial.bases.vasicek import simulated_rates
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.vasicek import forecast
+from pipeline.actuarial.bases.vasicek import forecast
 from pipeline.analysis import movement, outlook, simulation
 from pipeline.reports.bases import settings
 from pipeline.reports.summary import exclusions, reading_notes, run_title, scenario_totals, with_totals

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from pipeline.actuarial.calendar import completed_months
+from pipeline.actuarial.engine.vectors import by_product
 from pipeline.actuarial.model import Assumptions, Model
-from pipeline.actuarial.vectors import by_product
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.policies import LIVES, SINGLE_PREMIUM
 from schemas.rules import whole

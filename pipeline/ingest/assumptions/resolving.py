@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.fitting import FitError, fit_vasicek
-from pipeline.actuarial.interest import shifted, yearly_rates
-from pipeline.actuarial.mortality import law_rates
+from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
+from pipeline.actuarial.bases.interest import shifted, yearly_rates
+from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.ingest.assumptions.assumption_file import SideFile
 from pipeline.ingest.assumptions.builtin import data_folder
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve

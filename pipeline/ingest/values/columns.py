@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.vectors import number_distinct
+from pipeline.actuarial.engine.vectors import number_distinct
 from pipeline.ingest.formats.source import TYPED
 from pipeline.ingest.values.conventions import Convention, Readings
 from schemas.errors import Place

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from pipeline.actuarial.vectors import SPAN, look_up
+from pipeline.actuarial.engine.vectors import SPAN, look_up
 from schemas.basis import Basis, Law
 from schemas.limits import MAX_AGE
 from schemas.policies import SEX

@@ -10,7 +10,7 @@ import polars as pl
 
 from pipeline.actuarial.booking import book, to_money
 from pipeline.actuarial.calendar import with_timing
-from pipeline.actuarial.cells import assign_cells, splitting_keys
+from pipeline.actuarial.engine.cells import assign_cells, splitting_keys
 from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
 from pipeline.parallel import map_ahead

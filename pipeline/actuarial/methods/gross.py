@@ -5,8 +5,8 @@ A policy's reserve is S·`reserve` + G·`gross_reserve` + `expense_reserve`, for
 
 import polars as pl
 
-from pipeline.actuarial.grid import Grid
-from pipeline.actuarial.vectors import SPAN, by_year, look_up
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.vectors import SPAN, by_year, look_up
 from schemas.basis import Basis, Expenses
 
 t, q, p, v, w = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v"), pl.col("lapse")

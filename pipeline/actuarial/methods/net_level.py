@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.grid import Grid
+from pipeline.actuarial.engine.grid import Grid
 
 D, C, q, p, i = map(pl.col, "DCqpi")
 due, claim, instalments = pl.col("benefit_due"), pl.col("claim"), pl.col("instalments")

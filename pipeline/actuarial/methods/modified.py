@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.cells import LIFE_KEYS, distinct_rows
 from pipeline.actuarial.contracts import life_paths, years_to_live
-from pipeline.actuarial.grid import Grid
+from pipeline.actuarial.engine.cells import LIFE_KEYS, distinct_rows
+from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.model import Assumptions
 from schemas.basis import Basis
 

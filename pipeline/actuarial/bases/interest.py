@@ -7,8 +7,8 @@ from operator import add
 
 import polars as pl
 
-from pipeline.actuarial.vasicek import expected_rate
-from pipeline.actuarial.vectors import SPAN
+from pipeline.actuarial.bases.vasicek import expected_rate
+from pipeline.actuarial.engine.vectors import SPAN
 from schemas.basis import Basis, Interest, SpotCurve, Vasicek
 
 FREQUENCIES = (1, 2, 4, 12)

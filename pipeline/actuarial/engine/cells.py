@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from pipeline.actuarial.engine.vectors import by_product, number_distinct
 from pipeline.actuarial.model import Model
-from pipeline.actuarial.vectors import by_product, number_distinct
 
 _LIVES = ("sex", "issue_age", "rounds_up", "sex_2", "issue_age_2", "rounds_up_2")
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")

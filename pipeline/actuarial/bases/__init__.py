@@ -1,0 +1,1 @@
+"""Assumptions as numbers: mortality, interest, and the models that are fitted to them."""

@@ -1,0 +1,1 @@
+"""Reserve methods, one family to a file."""
