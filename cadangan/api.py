@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline import results
+from pipeline import policy_frames
 from pipeline.run import Job, Runner, value_into
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding
@@ -45,8 +45,8 @@ def value(policies: pl.DataFrame | pl.LazyFrame, config: str | Path | Mapping[st
     value_into(store, Job.load(config), Runner(), policies)
     manifest = store.manifest()
     return Valuation(
-        reserves=results.reserves(store.scan("booked"), store.scan("cells")).collect(),
-        schedules=results.schedules(store.scan("booked"), store.scan("units")),
+        reserves=policy_frames.reserves(store.scan("booked"), store.scan("cells")).collect(),
+        schedules=policy_frames.schedules(store.scan("booked"), store.scan("units")),
         rejects=store.read("rejects").sort("row", maintain_order=True),
         **{name: store.read(name) for name in ("excluded", "summary", "commutation", "cash_flows", "scenario_summary")},
         warnings=tuple(finding for finding in manifest.all_findings if finding.severity == "warning"),

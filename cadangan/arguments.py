@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from schemas.version import VERSION
-from schemas.views import VIEWS
+from schemas.view_columns import VIEWS
 
 _ROWS = ("table", "csv", "json")
 

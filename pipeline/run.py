@@ -14,7 +14,7 @@ from pipeline import steps
 from pipeline.ingest.configuration import load_config, valuation_date
 from pipeline.progress import progress
 from pipeline.warehouse import database
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.config import Config
 from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean

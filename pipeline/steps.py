@@ -14,13 +14,13 @@ from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_sli
 from pipeline.actuarial.model import models_of
 from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
-from pipeline.validation import whole_book
+from pipeline.validation import across_rows
 from pipeline.validation.intake import Intake
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError, RefusedError
 from schemas.manifest import BASE
 from schemas.results import TABLES, TOTAL
-from schemas.views import KEPT
+from schemas.view_columns import KEPT
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def ingest(store: Store, folder: Path, policies: pl.DataFrame | pl.LazyFrame | N
 def validate(store: Store) -> None:
     """Makes the checks across rows, and stops the run if the input is refused."""
     with store.editing() as manifest:
-        whole_book.reject_duplicates(store, manifest.rows_read)
-        whole_book.warn_of_outliers(store)
-        manifest.findings = whole_book.grouped_findings(store)
+        across_rows.reject_duplicates(store, manifest.rows_read)
+        across_rows.warn_of_outliers(store)
+        manifest.findings = across_rows.grouped_findings(store)
         manifest.valued, manifest.excluded, manifest.rejected = map(
             store.count, ("policies", "excluded", "rejected_rows")
         )

@@ -13,7 +13,7 @@ from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.policies import FIELDS
 from schemas.product import Product
 from schemas.section import KeyFault, Name, Section, Whole
-from schemas.views import RESERVES_COLUMNS
+from schemas.view_columns import RESERVES_COLUMNS
 
 Cell = str | int | float | date
 

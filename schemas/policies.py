@@ -142,7 +142,7 @@ def _contract_rules() -> Iterator[Rule]:
 def policy_rules(products: Collection[str], present: Collection[str]) -> Rules:
     """The rules for a file that has the columns `present`.
 
-    They read the fields, and the facts that `pipeline.validation.facts` derives from the configuration.
+    They read the fields, and the facts that `pipeline.validation.row_context` derives from the configuration.
     """
     rules = [rule for field in FIELDS if field in present for rule in _value_rules(field)]
     rules += [rule for life in LIVES for rule in _life_rules(life, present)]

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from schemas.rules import Rule, Rules
-from schemas.views import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
+from schemas.view_columns import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)

@@ -14,7 +14,7 @@ from schemas.basis import Basis
 from schemas.config import Config, InputOptions
 from schemas.policies import FIELDS
 from schemas.product import Product
-from schemas.views import VIEWS
+from schemas.view_columns import VIEWS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 

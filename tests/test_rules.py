@@ -8,7 +8,7 @@ from helpers import BASIS, POLICY, config, policy, process, value
 
 import cadangan
 from pipeline.actuarial.methods import net_level
-from pipeline.validation import whole_book
+from pipeline.validation import across_rows
 from pipeline.warehouse.store import FolderStore
 from schemas.policies import FIELDS, policy_rules
 
@@ -126,8 +126,8 @@ def test_a_book_with_nothing_in_force_is_a_run_with_empty_views(project):
 
 
 def test_all_rows_of_a_doubled_id_are_rejected_across_files_batches_and_outcomes(project, monkeypatch):
-    monkeypatch.setattr(whole_book, "HASHES_AT_ONCE", 3)
-    monkeypatch.setattr(whole_book, "SUSPECTS_AT_ONCE", 1)
+    monkeypatch.setattr(across_rows, "HASHES_AT_ONCE", 3)
+    monkeypatch.setattr(across_rows, "SUSPECTS_AT_ONCE", 1)
     project.write(
         [policy("7"), policy("007"), policy("X"), policy("Y", status="lapsed"), policy("Z", sex="?")], name="a.csv"
     )

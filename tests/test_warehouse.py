@@ -17,7 +17,7 @@ from polars.testing import assert_frame_equal
 
 import cadangan
 from pipeline.actuarial.engine import batches
-from schemas.views import VIEWS
+from schemas.view_columns import VIEWS
 
 HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
 

@@ -8,7 +8,7 @@ from pipeline.progress import progress
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, table, write_rows
 from pipeline.warehouse.export import export_frame
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
 
 

@@ -3,7 +3,7 @@ from argparse import Namespace
 from pipeline.analysis.calculation import NotValued, calculate
 from pipeline.progress import progress
 from pipeline.reports.explanation import explanation
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import CadanganError
 

@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from pipeline.progress import progress
 from pipeline.warehouse import database
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from schemas.errors import WarehouseBusyError
 
 

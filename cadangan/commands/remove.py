@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from pipeline.reports.terminal import printable
 from pipeline.warehouse import database
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 
 
 def main(arguments: Namespace) -> None:

@@ -1,9 +1,9 @@
 from argparse import Namespace
 
 from pipeline.progress import progress
-from pipeline.reports.content import build_report
 from pipeline.reports.documents import write_html, write_xlsx
-from pipeline.warehouse.files import Warehouse
+from pipeline.reports.report_sections import build_report
+from pipeline.warehouse.folders import Warehouse
 
 
 def main(arguments: Namespace) -> None:

@@ -8,11 +8,11 @@ from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import configured_model, path_values, statistics
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.progress import progress
-from pipeline.reports.bases import interest_text
+from pipeline.reports.settings_text import interest_text
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import write_rows
 from pipeline.warehouse.export import export_frame
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
 from schemas.basis import Vasicek
 from schemas.config import describe

@@ -3,7 +3,7 @@ from argparse import Namespace
 from itertools import chain
 
 from pipeline.reports.terminal import write_rows
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.query import reading
 from schemas.errors import CadanganError
 

@@ -11,7 +11,7 @@ from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.schedules import Schedules
 from schemas.results import TABLES, TOTAL
-from schemas.views import CASH_FLOWS
+from schemas.view_columns import CASH_FLOWS
 
 _SCALE = 10**17  # Of a weight times a unit flow.
 _MONEY_WEIGHT = 10**4

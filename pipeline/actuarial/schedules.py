@@ -16,7 +16,7 @@ from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.product import Product
 from schemas.results import TOLERANCE, UNIT_COLUMNS, UNIT_RULES
-from schemas.views import GROSS_UNITS
+from schemas.view_columns import GROSS_UNITS
 
 
 @dataclass(frozen=True)

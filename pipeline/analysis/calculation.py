@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline import results
+from pipeline import policy_frames
 from pipeline.actuarial.engine.batches import Batch, map_slices
 from pipeline.actuarial.model import Plan
 from pipeline.warehouse.store import Store
@@ -59,6 +59,6 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
         cells=grid.cells,
         years=grid.rows,
         terms=batch.book(part).row(0, named=True),
-        schedule=results.schedules(booked.lazy(), units).collect(),
-        booked=results.reserves(booked.lazy(), cells).collect().row(0, named=True),
+        schedule=policy_frames.schedules(booked.lazy(), units).collect(),
+        booked=policy_frames.reserves(booked.lazy(), cells).collect().row(0, named=True),
     )

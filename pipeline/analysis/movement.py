@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.engine.batches import Batch
 from pipeline.actuarial.model import Model
-from pipeline.validation.sorting import sort_again
+from pipeline.validation.triage import sort_again
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE

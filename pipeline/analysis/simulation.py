@@ -8,7 +8,7 @@ from pipeline.actuarial.bases.vasicek import simulated_rates
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest
-from schemas.views import CASH_FLOWS
+from schemas.view_columns import CASH_FLOWS
 
 PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 TAILS = (90, 95, 99)

@@ -7,7 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 import polars as pl
 
-from pipeline.reports.content import Report
+from pipeline.reports.report_sections import Report
 
 BLUE, GREEN, RED = "#1f4e79", "#2e8b6b", "#c0504d"
 _PALETTE = [BLUE, "#e08e2b", GREEN, RED, "#7a5fa6", "#4aa3c7", "#8c6d4f", "#c46aa0", "#7f8c8d", "#a3a82f"]

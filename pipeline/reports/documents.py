@@ -5,11 +5,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pipeline.reports.content import Report
+from pipeline.reports.report_sections import Report
 from pipeline.reports.sheets import SHARE, new_book
 from pipeline.reports.summary import run_title, title
 from pipeline.reports.terminal import printable
-from pipeline.warehouse.files import output_file
+from pipeline.warehouse.folders import output_file
 
 _PERCENTAGES = ("share", "expected", "low", "high")
 

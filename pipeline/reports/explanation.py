@@ -6,12 +6,12 @@ from typing import Any
 import polars as pl
 
 from pipeline.analysis.calculation import Calculation, NotValued
-from pipeline.reports.bases import settings
+from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
 from schemas.policies import FIELDS
-from schemas.views import KEPT
+from schemas.view_columns import KEPT
 
 _EXCLUSIONS = {
     "expired": "its term ended on or before the valuation date",

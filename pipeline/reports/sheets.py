@@ -9,7 +9,7 @@ from typing import Any
 
 import xlsxwriter
 
-from pipeline.warehouse.files import output_file
+from pipeline.warehouse.folders import output_file
 
 MONEY, RATE, WHOLE, SHARE = "#,##0.00", "0.00000000", "#,##0", "0.00%"
 

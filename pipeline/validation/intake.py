@@ -14,7 +14,7 @@ from pipeline.ingest.portfolio.column_map import header_meaning
 from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.parallel import map_ahead
 from pipeline.progress import progress
-from pipeline.validation.sorting import sort_rows
+from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, NotReadyError, Place
 from schemas.manifest import InputFile, Manifest

@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 
 from pipeline.progress import progress
-from pipeline.warehouse.files import refuse_newer
+from pipeline.warehouse.folders import refuse_newer
 from schemas.errors import CadanganError, WarehouseBusyError
 
 Connection = duckdb.DuckDBPyConnection

@@ -13,13 +13,13 @@ import duckdb
 import polars as pl
 
 from pipeline.warehouse.connection import Connection, connect, format_version
-from pipeline.warehouse.files import DamagedRunError, Run, Warehouse, replacing
+from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse, replacing
 from pipeline.warehouse.query import latest_run
 from pipeline.warehouse.views import quoted, views_of_history, views_of_run
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
-from schemas.views import KEPT
+from schemas.view_columns import KEPT
 
 _SQL_TYPES: dict[Any, str] = {
     pl.String: "VARCHAR",

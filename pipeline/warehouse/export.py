@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.reports.terminal import FORMULA, SIGNED_NUMBER
 from pipeline.warehouse.connection import Connection, connect
-from pipeline.warehouse.files import output_file
+from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.views import literal, quoted
 from schemas.errors import CadanganError, did_you_mean
 

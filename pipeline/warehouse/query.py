@@ -8,7 +8,7 @@ import duckdb
 
 from pipeline.progress import progress
 from pipeline.warehouse.connection import Connection, connect
-from pipeline.warehouse.files import Warehouse
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.views import views_of_run
 from schemas.errors import CadanganError
 

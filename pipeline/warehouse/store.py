@@ -11,7 +11,7 @@ from typing import Self
 import polars as pl
 
 from pipeline.actuarial.model import Model, models_of
-from pipeline.warehouse.files import MANIFEST, DamagedRunError, Run, replacing
+from pipeline.warehouse.folders import MANIFEST, DamagedRunError, Run, replacing
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from schemas.views import CASH_FLOWS, GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+from schemas.view_columns import CASH_FLOWS, GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
 
 _OF_CELL = (
     "product",

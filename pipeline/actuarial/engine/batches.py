@@ -15,7 +15,7 @@ from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
 from pipeline.parallel import map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL
-from schemas.views import GIVEN_AMOUNTS
+from schemas.view_columns import GIVEN_AMOUNTS
 
 T = TypeVar("T")
 

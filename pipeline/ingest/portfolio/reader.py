@@ -17,7 +17,7 @@ from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, read_dtypes
-from schemas.views import KEPT
+from schemas.view_columns import KEPT
 
 _YEARS_AHEAD = 10  # How far past the valuation date a two-digit year of issue may lie.
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.actuarial.bases.vasicek import forecast
-from pipeline.analysis import movement, outlook, simulation
-from pipeline.reports.bases import settings
+from pipeline.analysis import movement, simulation
+from pipeline.analysis.run_off import reserve_curves, run_off
+from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import exclusions, reading_notes, run_title, scenario_totals, with_totals
-from pipeline.warehouse.files import Run, Warehouse
+from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.basis import Basis
 from schemas.errors import EXAMPLES
 from schemas.manifest import BASE, Manifest
 from schemas.product import Product
-from schemas.views import CASH_FLOWS
+from schemas.view_columns import CASH_FLOWS
 
 PATHS, SEED = 10_000, 1
 
@@ -155,12 +156,12 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
         Section(
             "Run-off",
             "The reserve expected at each later anniversary, after deaths and any lapses, with no new business.",
-            outlook.run_off(store),
+            run_off(store),
         ),
         Section(
             "Reserve curves",
             "By policy year, per 1,000 of sum assured, for the commonest contract of each product and method.",
-            outlook.reserve_curves(store),
+            reserve_curves(store),
         ),
         Section(
             "Cash flows",

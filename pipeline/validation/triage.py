@@ -8,11 +8,11 @@ import polars.selectors as cs
 
 from pipeline.actuarial.model import Model
 from pipeline.ingest.values.columns import as_shown
-from pipeline.validation.facts import premium_term, with_facts
+from pipeline.validation.row_context import premium_term, with_facts
 from schemas.policies import FIELDS, LIVES, PLAUSIBLE_AGES, SINGLE_PREMIUM, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
-from schemas.views import KEPT
+from schemas.view_columns import KEPT
 
 
 @dataclass(frozen=True)

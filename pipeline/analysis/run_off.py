@@ -6,11 +6,11 @@ import polars as pl
 
 from pipeline.actuarial.cash_flows import FutureYears
 from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
-from pipeline.results import schedule_amounts
+from pipeline.policy_frames import schedule_amounts
 from pipeline.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.manifest import BASE
-from schemas.views import SCHEDULE_AMOUNTS
+from schemas.view_columns import SCHEDULE_AMOUNTS
 
 CURVES = 8
 

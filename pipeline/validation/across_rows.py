@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.validation.sorting import faults
+from pipeline.validation.triage import faults
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.policies import UNIQUE_IDS
