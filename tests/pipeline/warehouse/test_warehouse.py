@@ -78,7 +78,7 @@ def test_format_1_keeps_its_columns(example):
     found = example.sql(
         "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
     )
-    promised = json.loads((ROOT / "tests" / "format_1.json").read_text())
+    promised = json.loads((ROOT / "tests" / "compatibility" / "format_1.json").read_text())
     expected = {(table, column) for table, columns in promised.items() for column in columns.split("; ")}
     assert expected <= set(found)
     assert {pair for pair in found if pair[0].startswith("store.")} <= expected

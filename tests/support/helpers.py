@@ -18,7 +18,7 @@ import polars as pl
 import cadangan
 from cadangan.cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TODAY = date(2025, 12, 31)
 COMMAND = [sys.executable, "-m", "cadangan"]
 BASIS = {"mortality": "tmi-2019", "interest": 0.05}

@@ -3,12 +3,13 @@
 import json
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 from helpers import POLICY, ROOT, TODAY, Project, cli, config, value
 from oracle import Contract, builtin
 
-CASES = {case["id"]: case for case in json.loads((ROOT / "tests" / "reference_cases.json").read_text())}
+CASES = {case["id"]: case for case in json.loads(Path(__file__).with_name("reference_cases.json").read_text())}
 EXAMPLES = sorted(path.name for path in (ROOT / "data" / "examples").iterdir())
 
 
