@@ -10,13 +10,10 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
+from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
 from schemas.errors import EXAMPLES, CadanganError, Finding, InputError
 
 Rows = Iterable[Sequence[Any]]
-
-# Text that a spreadsheet would run on opening a CSV file. A signed number is safe.
-FORMULA = r"^[\s]*[-=+@]|^[\t\r]"
-SIGNED_NUMBER = r"^[-+]?[0-9.,]*$"
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SCREEN_LINES = 20

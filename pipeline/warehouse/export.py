@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from pipeline.reports.terminal import FORMULA, SIGNED_NUMBER
+from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
 from pipeline.warehouse.connection import Connection, connect
 from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.views import literal, quoted
