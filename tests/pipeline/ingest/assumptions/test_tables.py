@@ -9,7 +9,7 @@ from helpers import POLICY, TODAY, cli, config, policy, value
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import Contract, builtin
-from test_reading import xlsx
+from samples import xlsx
 
 from cadangan import InputError
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 from helpers import Project, config, process
-from test_reading import CLEAN, FORMS
+from samples import CLEAN, FORMS
 
 from schemas.limits import MIB
 

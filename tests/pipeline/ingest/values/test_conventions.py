@@ -10,7 +10,7 @@ import pytest
 from helpers import POLICY, Project, policy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_reading import FORMS, policies
+from samples import FORMS, policies
 
 from cadangan import InputError
 from pipeline.ingest.values.dates import read_dates
