@@ -1,14 +1,19 @@
 """Installed from a git URL, as a wheel, Cadangan works far from its checkout."""
 
+import ast
 import os
+import re
 import shutil
 import site
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import duckdb
 from helpers import ROOT, process
 
 SOURCES = ("cadangan", "data", "flows", "pipeline", "schemas")
@@ -66,3 +71,25 @@ def test_install_from_a_git_url(tmp_path):
     process("init", ".", "--policies", 7, **options).ok()
     process("run", "valuation.toml", "--direct", **options).ok()
     assert process("sql", "SELECT count(*) AS n FROM reserves", "--format", "json", **options).json() == [{"n": 7}]
+
+
+def test_every_package_that_is_imported_is_declared_and_pinned():
+    def names(requirements):
+        return {re.match(r"[\w.-]*", line)[0].lower().replace("_", "-") for line in requirements}
+
+    imported = set()
+    for path in (path for name in SOURCES for path in (ROOT / name).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                imported.update(module.partition(".")[0] for module in modules)
+    owners = packages_distributions()
+    needed = names(owners[module][0] for module in imported - sys.stdlib_module_names - set(SOURCES))
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = names(project["dependencies"] + project["optional-dependencies"]["dask"])
+    assert needed | {"pyarrow"} <= declared <= names((ROOT / "constraints.txt").read_text().splitlines())
+
+
+def test_the_warehouse_can_be_read_into_polars(example):
+    with duckdb.connect(example.database, read_only=True) as connection:
+        assert connection.sql("FROM summary ORDER BY ALL").pl().rows() == example.sql("FROM summary ORDER BY ALL")
