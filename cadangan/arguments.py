@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from cadangan.file_options import add_file_options
 from schemas.version import VERSION
 from schemas.view_columns import VIEWS
 
@@ -65,9 +66,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
     "--format": {"choices": _ROWS, "default": "table"},
     "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
-    "--decimal": {"choices": (".", ","), "metavar": "MARK", "help": "the decimal mark, where the file leaves doubt"},
-    "--date-order": {"choices": ("dmy", "mdy"), "help": "where the file leaves doubt"},
-    "--sheet": {"help": "the workbook's sheet, where it leaves doubt"},
 }
 _DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over this Dask cluster"}
 
@@ -148,12 +146,12 @@ def parser() -> ArgumentParser:
     command("remove", "delete a run for good", "--warehouse").add_argument("run_id", metavar="RUN_ID")
 
     does = "list the mortality tables, or show one with its commutation columns"
-    add = command("tables", does, "--format", "--decimal", "--sheet").add_argument
+    add = add_file_options(command("tables", does, "--format")).add_argument
     add("source", nargs="?", metavar="NAME|FILE")
     add("--interest", type=_between(-0.5, 1, float), default=0.05, help="default: 0.05")
 
     does = "fit a model, and print a block for the configuration"
-    add = command("fit", does, "--step", "--decimal", "--date-order", "--sheet").add_argument
+    add = add_file_options(command("fit", does, "--step")).add_argument
     add("model", choices=("vasicek", "gompertz"))
     add("source", metavar="SOURCE", help="a rate history such as bi-rate, or a mortality table")
     add("--format", choices=("text", "table", "json", "toml"), default="text")

@@ -1,10 +1,9 @@
 """The configuration model: what `valuation.toml` may hold."""
 
-import codecs
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
@@ -12,6 +11,7 @@ from schemas.basis import METHOD_OF_KEY, Basis
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.policies import FIELDS
 from schemas.product import Product
+from schemas.reading import InputOptions
 from schemas.section import KeyFault, Name, Section, Whole
 from schemas.view_columns import RESERVES_COLUMNS
 
@@ -27,32 +27,6 @@ def _valuation_date(value: Any) -> date | str:
     if type(value) is not date or not 1900 <= value.year <= 2200:
         raise ValueError('must be a date such as 2025-12-31, or "last_month_end"')
     return value
-
-
-class InputOptions(Section):
-    """Conventions that are otherwise detected."""
-
-    encoding: str | None = None
-    separator: Literal[",", ";", "\t", "|"] | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    sheet: str | Whole | None = None
-
-    @field_validator("separator", mode="before")
-    @classmethod
-    def _tab_by_name(cls, value: Any) -> Any:
-        return "\t" if value in ("tab", "\\t") else value
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "".encode(name)
-        except (LookupError, ValueError):
-            raise ValueError('is no text encoding. Try "utf-8", "utf-16" or "windows-1252"') from None
-        return codecs.lookup(name).name
 
 
 class Config(Section):

@@ -11,9 +11,10 @@ from helpers import ROOT, cli, config
 from cadangan.arguments import parser
 from pipeline.run import Job
 from schemas.basis import Basis
-from schemas.config import Config, InputOptions
+from schemas.config import Config
 from schemas.policies import FIELDS
 from schemas.product import Product
+from schemas.reading import InputOptions
 from schemas.view_columns import VIEWS
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
@@ -62,7 +63,7 @@ def test_serving_commands_parse():
 
 
 def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere():
-    words = set(re.findall(r"\w+", "".join(PAGES[name] for name in ("configuration", "files", "sql"))))
+    words = set(re.findall(r"\w+", "".join(text for name, text in PAGES.items() if name != "architecture")))
     assert {
         *Config.model_fields,
         *Basis.model_fields,

@@ -12,8 +12,8 @@ from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress
 from pipeline.reports.terminal import pairs, printable, table
-from schemas.config import InputOptions
 from schemas.errors import CadanganError, UsageError
+from schemas.reading import InputOptions
 
 
 def main(arguments: Namespace) -> None:

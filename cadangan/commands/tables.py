@@ -12,7 +12,7 @@ from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.progress import progress
 from pipeline.reports.terminal import write_rows
 from schemas.basis import Basis
-from schemas.config import InputOptions
+from schemas.reading import InputOptions
 
 _RIGHTS = "The TMI rates are secondary copies, and their publishers keep the rights. File on your own official copy."
 

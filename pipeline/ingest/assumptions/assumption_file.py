@@ -14,8 +14,8 @@ from pipeline.ingest.formats.tabular import Meaning, Table, open_table
 from pipeline.ingest.values.columns import Column, Reader, as_shown
 from pipeline.ingest.values.conventions import Convention
 from schemas import limits
-from schemas.config import InputOptions
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
+from schemas.reading import InputOptions
 from schemas.rules import Rules
 
 

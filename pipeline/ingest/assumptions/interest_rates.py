@@ -15,7 +15,7 @@ from pipeline.ingest.values.conventions import date_convention, decimal_conventi
 from pipeline.ingest.values.dates import read_dates
 from pipeline.ingest.values.numbers import divided, read_numbers
 from pipeline.ingest.values.vocabulary import plain
-from schemas.config import InputOptions
+from schemas.reading import InputOptions
 from schemas.rules import Rules
 from schemas.tables import RATE_HISTORY, SPOT_RATES
 

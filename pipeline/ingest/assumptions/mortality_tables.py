@@ -16,9 +16,9 @@ from pipeline.ingest.values.columns import Reader
 from pipeline.ingest.values.conventions import decimal_convention, sex_convention
 from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
 from pipeline.ingest.values.vocabulary import read_sexes
-from schemas.config import InputOptions
 from schemas.errors import Finding, Place
 from schemas.limits import MAX_AGE
+from schemas.reading import InputOptions
 from schemas.rules import given
 from schemas.tables import DEATH_RATES, SURVIVORS
 

@@ -16,8 +16,8 @@ from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
 from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
 from schemas import limits
-from schemas.config import InputOptions
 from schemas.errors import InputError
+from schemas.reading import InputOptions
 
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024

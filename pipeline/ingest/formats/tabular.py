@@ -7,14 +7,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.ingest.formats.delimited import delimited_sources
+from pipeline.ingest.formats.detection import sources_of
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.parquet import Frame
 from pipeline.ingest.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals
-from pipeline.ingest.formats.workbooks import xls_sources, xlsx_sources
 from schemas import limits
-from schemas.config import InputOptions
 from schemas.errors import InputError, did_you_mean
+from schemas.reading import InputOptions
 
 # Gives a header's meaning to the caller, or None. The row with the most distinct meanings is the header.
 Meaning = Callable[[str], object]
@@ -91,19 +89,6 @@ def find_header(source: Source, meaning: Meaning) -> Table:
     return Table(source, header, [row for row in rows if row[0] < header[0]], rank(header)[0])
 
 
-def _sources(file: File, options: InputOptions, stack: ExitStack) -> list[Source]:
-    """The format is told by the file's first bytes, since names mislead: many an .xls is text."""
-    start = file.start()
-    if start.startswith(b"PAR1"):
-        file.check_size(size := file.path.stat().st_size, size, file.limit)
-        return [Frame(file.name, pl.scan_parquet(file.path, glob=False, hive_partitioning=False))]
-    if start.startswith(b"PK\x03\x04"):
-        return xlsx_sources(file, stack)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return xls_sources(file)
-    return delimited_sources(file, options)
-
-
 def _named_sheet(sheets: list[Source], wanted: str | int) -> list[Source]:
     if isinstance(wanted, int):
         return sheets[wanted - 1 : wanted] if wanted > 0 else []
@@ -117,7 +102,7 @@ def open_table(file: File, options: InputOptions, meaning: Meaning, *, enough: i
     Two sheets whose headers have `enough` known names are an error, since either could be the data.
     """
     with ExitStack() as stack:
-        sources = _sources(file, options, stack)
+        sources = sources_of(file, options, stack)
         titles = [source.detected["sheet"] for source in sources if "sheet" in source.detected]
         if titles and options.sheet is not None and not (sources := _named_sheet(sources, options.sheet)):
             hint = did_you_mean(str(options.sheet), titles)

@@ -15,7 +15,7 @@ from cadangan import InputError
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from schemas import tables
-from schemas.config import InputOptions
+from schemas.reading import InputOptions
 
 MALE, FEMALE = [0.002, 0.25, 1.0], [0.001, 0.2, 1.0]
 
