@@ -18,6 +18,8 @@ class InputFile(BaseModel):
     sha256: str
     is_builtin: bool = False
     detected: dict[str, str] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)  # What each column in use was read as: ours = the file's.
+    ignored: list[str] = Field(default_factory=list)  # The file's other columns.
 
 
 class Manifest(BaseModel):

@@ -4,7 +4,7 @@ import polars as pl
 
 from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.warehouse.store import Store
-from schemas.manifest import Manifest
+from schemas.manifest import InputFile, Manifest
 
 
 def title(manifest: Manifest) -> str:
@@ -23,14 +23,19 @@ def counts_text(manifest: Manifest) -> str:
     )
 
 
+def file_notes(file: InputFile) -> list[str]:
+    """What was detected in a file, which columns were used as what, and which were ignored."""
+    detected = ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
+    used = ", ".join(ours if ours == theirs else f'"{theirs}" as {ours}' for ours, theirs in file.columns.items())
+    ignored = ", ".join(file.ignored[:20]) + (f" and {len(file.ignored) - 20} more" if len(file.ignored) > 20 else "")
+    notes = (detected, used and f"read {used}.", ignored and f"ignored the columns {ignored}.")
+    return [printable(f"{file.file}: {note}") for note in notes if note]
+
+
 def reading_notes(manifest: Manifest) -> list[str]:
-    """What was detected in each of the user's files, and the notices."""
-    detected = [
-        f"{file.file}: " + ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
-        for file in manifest.inputs
-        if file.detected and not file.is_builtin
-    ]
-    return [printable(line) for line in detected + manifest.notices]
+    """How each of the user's files was read, and the notices."""
+    notes = [note for file in manifest.inputs if not file.is_builtin for note in file_notes(file)]
+    return notes + [printable(notice) for notice in manifest.notices]
 
 
 def remarks(manifest: Manifest) -> str:

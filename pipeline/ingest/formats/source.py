@@ -9,7 +9,7 @@ from itertools import islice
 import polars as pl
 
 from schemas import limits
-from schemas.errors import InputError, Place
+from schemas.errors import Finding, InputError, Place
 
 Row = tuple[int, list[str]]
 
@@ -50,6 +50,7 @@ class Source(ABC):
         self.detected = detected
         self.totals: set[int] = set()  # Totals rows that were skipped.
         self.notices: list[str] = []
+        self.warnings: list[Finding] = []  # Complete once the rows have been read.
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
