@@ -7,7 +7,7 @@ import sys
 import zipfile
 
 import pytest
-from helpers import Project, config, process
+from helpers import ROOT, Project, config, process
 from samples import CLEAN, FORMS
 
 from schemas.limits import MIB
@@ -15,7 +15,7 @@ from schemas.limits import MIB
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
-from helpers import cli
+from helpers import ROOT, cli
 for path in sys.argv[1:]:
     print(cli("validate", path, "--format", "json").out.replace("\\n", ""))
 """
@@ -51,7 +51,7 @@ def test_each_limit(tmp_path, monkeypatch):
     projects["more than the limit of 1 MiB"] = long = Project(tmp_path / "config").write()
     long.config.write_text("# comment\n" * MIB)
 
-    monkeypatch.setenv("PYTHONPATH", str(__file__).rpartition("/")[0])
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests" / "support"))
     monkeypatch.setenv("POLARS_MAX_THREADS", "2")
     result = process(*(project.config for project in projects.values()), command=[sys.executable, "-c", CAPPED]).ok()
     for words, line in zip(projects, result.out.splitlines(), strict=True):
