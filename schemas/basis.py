@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.reading import FileShapes, FileSource, is_file_settings
 from schemas.section import AmountSteps, KeyFault, Multiple, MultipleSteps, Number, Section, Share, ShareSteps, Whole
 
 LOWEST_RATE = -0.5
@@ -64,7 +65,7 @@ class VasicekHistory(Section):
     """A Vasicek model that is yet to be fitted to a history of rates."""
 
     model: Literal["vasicek"]
-    history: str
+    history: FileSource
     step: Literal["year", "month"] = "year"
 
 
@@ -76,7 +77,7 @@ def _shape(value: Any) -> str:
         for tag, keys in (("[history]", {"history"}), ("[spot]", {"spot"}), ("[by sex]", {"male", "female"})):
             if keys & set(value):
                 return tag
-        return "[table]"
+        return "[file]" if is_file_settings(value) else "[table]"
     return "[text]" if isinstance(value, str) else "[list]" if isinstance(value, list | tuple) else "[number]"
 
 
@@ -91,12 +92,12 @@ class SpotCurve(Section):
     """Yearly effective spot rates by term in years, or the file that holds them."""
 
     spot: Annotated[
-        Annotated[dict[SpotTerm, Rate], Field(min_length=1), Tag("[table]")] | Annotated[str, Tag("[text]")],
+        Annotated[dict[SpotTerm, Rate], Field(min_length=1), Tag("[table]")] | FileShapes,
         _one_of("rates by term, such as { 1 = 0.06, 10 = 0.07 }, or a file"),
     ]
 
 
-_Table = Annotated[str, Tag("[text]")] | Annotated[Law, Tag("[table]")]
+_Table = FileShapes | Annotated[Law, Tag("[table]")]
 TableSource = Annotated[_Table, _one_of("a table's name, a file or a law")]
 
 

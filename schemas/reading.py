@@ -1,12 +1,14 @@
 """How to read a file: the settings for what is otherwise detected."""
 
 import codecs
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
-from schemas.section import Section, Whole
+from schemas.section import Name, Section, Whole
 
 
 class InputOptions(Section):
@@ -43,3 +45,52 @@ class InputOptions(Section):
         except (LookupError, ValueError):
             raise ValueError('is no text encoding. Try "utf-8", "utf-16" or "windows-1252"') from None
         return codecs.lookup(name).name
+
+
+def _as_text(value: Any) -> Any:
+    """A header or a cell may be written as the number or the date that it is."""
+    return str(value) if type(value) in (int, float, date) else value
+
+
+_Text = Annotated[str, BeforeValidator(_as_text)]
+_Texts = Annotated[list[_Text], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+
+
+class FileSettings(InputOptions):
+    """A file beside the portfolio, and how to read it. Written as a TOML table in place of the path."""
+
+    file: Annotated[str, Field(min_length=1)]
+    columns: dict[Name, _Text] = Field(default_factory=dict)  # Our name = the file's header, or its column letter.
+    where: dict[Name, _Texts] = Field(default_factory=dict)  # Only rows with one of these values in each column.
+    unit: Literal["fraction", "percent", "per_mille"] | None = None
+    ages: Literal["issue", "attained"] | None = None
+    terms: Literal["years", "months"] | None = None
+    close: Annotated[bool, Field(strict=True)] | None = None
+
+    @classmethod
+    def of(cls, source: str | Self) -> Self:
+        return cls.model_construct(file=source) if isinstance(source, str) else source
+
+    def __hash__(self) -> int:
+        return hash(self.file)
+
+
+def is_file_settings(value: Any) -> bool:
+    """Whether a value is meant as `FileSettings`, even if it lacks `file`."""
+    return isinstance(value, FileSettings) or (
+        isinstance(value, Mapping) and not value.keys().isdisjoint(FileSettings.model_fields)
+    )
+
+
+def _path_or_settings(value: Any) -> str | None:
+    return "[text]" if isinstance(value, str) else "[file]" if isinstance(value, Mapping | FileSettings) else None
+
+
+# A path or a built-in's name, or the same with settings. Brackets keep the tags out of key paths.
+FileShapes = Annotated[str, Tag("[text]")] | Annotated[FileSettings, Tag("[file]")]
+FileSource = Annotated[
+    FileShapes,
+    Discriminator(
+        _path_or_settings, custom_error_type="shape", custom_error_message='must be a path, or { file = "…", … }'
+    ),
+]

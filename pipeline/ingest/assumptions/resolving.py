@@ -17,6 +17,7 @@ from pipeline.ingest.configuration import with_date
 from schemas.basis import LOWEST_RATE, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.manifest import BASE, InputFile, Manifest
+from schemas.reading import FileSettings, FileSource
 from schemas.results import TABLES
 
 
@@ -25,7 +26,7 @@ class AssumptionReader:
 
     def __init__(self, manifest: Manifest, folder: Path) -> None:
         self._manifest, self._config, self._folder = manifest, manifest.configuration, folder
-        self._frames: dict[tuple[str, str], pl.DataFrame | None] = {}
+        self._frames: dict[tuple[str, FileSource], pl.DataFrame | None] = {}
 
     def read(self) -> pl.DataFrame:
         """Gives the `rates` table. A full run on a scenario has that scenario's bases as its own."""
@@ -47,12 +48,12 @@ class AssumptionReader:
     def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
         findings += [finding for finding in more if finding not in findings]
 
-    def _file(self, role: str, source: str, read: Callable[[str], SideFile]) -> pl.DataFrame | None:
+    def _file(self, role: str, source: FileSource, read: Callable[[str], SideFile]) -> pl.DataFrame | None:
         """Each file is read once. None if it was refused."""
         if (role, source) not in self._frames:
             self._frames[role, source] = None
             try:
-                found = read(with_date(source, self._manifest.valuation_date))
+                found = read(with_date(FileSettings.of(source).file, self._manifest.valuation_date))
             except InputError as error:
                 self._note(self._manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
@@ -79,7 +80,7 @@ class AssumptionReader:
         )
         return rates
 
-    def _table(self, source: str | Law, sex: str) -> pl.DataFrame | None:
+    def _table(self, source: FileSource | Law, sex: str) -> pl.DataFrame | None:
         if isinstance(source, Law):
             return law_rates(source).select(sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx")
         codes = {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
@@ -97,7 +98,7 @@ class AssumptionReader:
                 if history is None:
                     return interest
                 interest = fit_vasicek(history, interest.step).model
-            elif isinstance(interest, SpotCurve) and isinstance(interest.spot, str):
+            elif isinstance(interest, SpotCurve) and not isinstance(interest.spot, dict):
                 curve = self._file("spot", interest.spot, lambda name: read_spot_curve(name, folder, options))
                 if curve is None:
                     return interest
