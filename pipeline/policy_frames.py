@@ -6,14 +6,25 @@ from operator import add
 import polars as pl
 
 from pipeline.actuarial.booking import to_money
-from schemas.view_columns import GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+from schemas.view_columns import (
+    GIVEN_AMOUNTS,
+    GROSS_UNITS,
+    KEPT,
+    RESERVES_COLUMNS,
+    SCHEDULE_AMOUNTS,
+    later_reserves_columns,
+)
 
 
 def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
-    return joined.with_columns(**shown).select(*RESERVES_COLUMNS, *kept).rename(kept)
+    return (
+        joined.with_columns(**shown)
+        .select(*RESERVES_COLUMNS, *kept, *later_reserves_columns(kept.values()))
+        .rename(kept)
+    )
 
 
 def schedule_amounts() -> dict[str, pl.Expr]:

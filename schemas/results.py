@@ -9,7 +9,14 @@ from schemas.view_columns import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)
-BOOKED_MONEY = ("net_premium", "valuation_premium", "unearned_premium", "reserve", "surrender_value")
+BOOKED_MONEY = (
+    "net_premium",
+    "valuation_premium",
+    "unearned_premium",
+    "reserve",
+    "surrender_value",
+    "unfloored_reserve",
+)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
 
 
@@ -20,7 +27,7 @@ def _columns(dtype: Any, *names: str) -> dict[str, Any]:
 _PLACE = {"file": pl.String, "row": pl.Int64, "policy_id": pl.String}
 _PRODUCT = _columns(pl.String, "currency", "product")
 
-# What DuckDB is loaded with. Changing these is a change of FORMAT_VERSION.
+# What DuckDB is loaded with. Tables and columns may only be added, under a new FORMAT_VERSION.
 TABLES: dict[str, dict[str, Any]] = {
     "booked": {
         "policy_id": pl.String,
@@ -30,11 +37,12 @@ TABLES: dict[str, dict[str, Any]] = {
         "policy_count": pl.Int32,
         **_columns(pl.Float64, "exact_sum", "exact_premium"),
         **_columns(MONEY, *BOOKED_MONEY),
+        "duration_months": pl.Int16,
     },
     "cells": {
         "cell": pl.Int64,
         **_columns(pl.String, "product", "currency", "basis", "method", "sex", "status"),
-        **_columns(pl.Int16, "issue_age", "term", "premium_term", "premium_frequency"),
+        **_columns(pl.Int16, "issue_age", "term", "premium_term", "premium_frequency", "term_months"),
     },
     "units": {"cell": pl.Int64, "t": pl.Int16, "age": pl.Int16, **_columns(pl.Float64, *UNIT_COLUMNS)},
     "commutation": {

@@ -1,5 +1,7 @@
 """The columns of the per-policy results, which SQL and the Python API both follow."""
 
+from collections.abc import Iterable
+
 KEPT = "keep:"  # Prefix of kept columns, until they are shown.
 
 RESERVES_COLUMNS = (
@@ -25,6 +27,14 @@ RESERVES_COLUMNS = (
     "reserve",
     "surrender_value",
 )
+_LATER_RESERVES_COLUMNS = ("term_months", "duration_months", "unfloored_reserve")
+
+
+def later_reserves_columns(kept: Iterable[str]) -> list[str]:
+    """Those added since release 1. A kept column of the same name was there first, so it wins."""
+    taken = {name.lower() for name in kept}
+    return [name for name in _LATER_RESERVES_COLUMNS if name not in taken]
+
 
 # Stored as given, which is what the schedules use, and shown to the cent.
 GIVEN_AMOUNTS = {"sum_assured": "exact_sum", "gross_premium": "exact_premium"}

@@ -71,6 +71,7 @@ def book(policies: pl.DataFrame, schedules: Schedules, model: Model) -> pl.DataF
         net_premium=S * look_up(schedules.grid.cells["premium"], pl.col("position")),
         unearned_premium=pl.col("unearned_premium") * count,
         reserve=(reserve.clip(lower_bound=0) if schedules.basis.floor_at_zero else reserve) * count,
+        unfloored_reserve=reserve * count,
         surrender_value=_surrender_value(policies, schedules, model) * count,
     )
     for rule, broken in BOOKED_RULES.breaches(booked):

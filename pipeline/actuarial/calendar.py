@@ -35,6 +35,7 @@ def timing(dates: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
 
     return dates.with_columns(
         duration=(months // 12).cast(pl.Int16),
+        duration_months=months.cast(pl.Int16),
         elapsed=part_run(pl.lit(12)),
         unearned=(1 - part_run(12 // m)) / m,
         outstanding=(m - 1 - months // (12 // m) % m) / m,

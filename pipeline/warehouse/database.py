@@ -7,48 +7,25 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import duckdb
-import polars as pl
 
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse, replacing
+from pipeline.warehouse.migration import add_columns, missing_columns
 from pipeline.warehouse.query import latest_run
-from pipeline.warehouse.views import quoted, views_of_history, views_of_run
+from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
+from pipeline.warehouse.views import quoted, views
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import KEPT
-
-_SQL_TYPES: dict[Any, str] = {
-    pl.String: "VARCHAR",
-    pl.Date: "DATE",
-    pl.Int16: "SMALLINT",
-    pl.Int32: "INTEGER",
-    pl.Int64: "BIGINT",
-    pl.Float64: "DOUBLE",
-}
-_RUN_COLUMNS = {
-    "run_id": "VARCHAR",
-    "valuation_date": "DATE",
-    "scenario": "VARCHAR",
-    "completed_at": "TIMESTAMP",  # UTC
-    **dict.fromkeys(("rows_read", "valued", "excluded", "rejected"), "BIGINT"),
-    "version": "VARCHAR",
-    "format_version": "INTEGER",
-}
-_RUN_JSON = ("inputs", "configuration", "bases", "packages", "notices")
 
 
 @dataclass
 class Published:
     loaded: list[str] = field(default_factory=list)
     damaged: list[DamagedRunError] = field(default_factory=list)
-
-
-def _sql_type(dtype: Any) -> str:
-    return f"DECIMAL({dtype.precision}, {dtype.scale})" if isinstance(dtype, pl.Decimal) else _SQL_TYPES[dtype]
 
 
 @contextmanager
@@ -63,24 +40,20 @@ def _transaction(connection: Connection) -> Iterator[None]:
     connection.commit()
 
 
-def _create_tables(connection: Connection) -> None:
-    """There are no keys or indexes: they would make a load several times slower."""
-    tables = {name: {column: _sql_type(dtype) for column, dtype in columns.items()} for name, columns in TABLES.items()}
-    tables["runs"] = _RUN_COLUMNS | dict.fromkeys((*_RUN_JSON, "kept"), "VARCHAR")
-    with _transaction(connection):
-        connection.execute("CREATE SCHEMA IF NOT EXISTS store; CREATE SCHEMA IF NOT EXISTS history")
-        connection.execute(f"CREATE TABLE store.format AS SELECT {FORMAT_VERSION} AS version")
-        for name, columns in tables.items():
-            listed = ", ".join(f"{quoted(column)} {sql_type}" for column, sql_type in columns.items())
-            connection.execute(f"CREATE TABLE store.{name} (run INTEGER, {listed})")
-        _point_views(connection)
+def _upgrade(connection: Connection) -> None:
+    """Makes the tables of a new database, or adds what an older one lacks, in one transaction."""
+    if (lacking := missing_columns(connection)) or format_version(connection) != FORMAT_VERSION:
+        with _transaction(connection):
+            add_columns(connection, lacking)
+            _point_views(connection)
 
 
 def _point_views(connection: Connection) -> None:
     stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
     every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
-    for schema, views in (("main", views_of_run(*latest_run(connection))), ("history", views_of_history(every_kept))):
-        for name, query in views.items():
+    number, _, kept = latest_run(connection)
+    for schema, queries in (("main", views(number, kept)), ("history", views(None, every_kept))):
+        for name, query in queries.items():
             connection.execute(f"CREATE OR REPLACE VIEW {schema}.{name} AS {query}")
 
 
@@ -99,11 +72,11 @@ def _load(connection: Connection, run: Run) -> None:
             rows = connection.execute(insert, [paths]).fetchall()[0][0] if paths else 0
         except (duckdb.InvalidInputException, duckdb.BinderException):
             raise DamagedRunError(run.folder) from None
-        if rows != record["table_rows"][table]:
+        if rows != record["table_rows"].get(table, 0):
             raise DamagedRunError(run.folder)
-    values = {name: record[name] for name in _RUN_COLUMNS}
+    values = {name: record.get(name) for name in RUN_COLUMNS}
     values["completed_at"] = datetime.fromisoformat(record["completed_at"]).replace(tzinfo=None)
-    values |= {name: json.dumps(record[name], ensure_ascii=False) for name in (*_RUN_JSON, "kept")}
+    values |= {name: json.dumps(record[name], ensure_ascii=False) for name in (*RUN_JSON, "kept")}
     connection.execute(
         f"INSERT INTO store.runs (run, {', '.join(map(quoted, values))}) VALUES (?{', ?' * len(values)})",
         [number, *values.values()],
@@ -130,8 +103,7 @@ def _writing(warehouse: Warehouse) -> Iterator[Connection]:
                     pass  # A kill cannot leave half a header this way.
             with connect(warehouse.database, read_only=False) as connection:
                 connection.execute("SET memory_limit = '768MB'")
-                if format_version(connection) is None:
-                    _create_tables(connection)
+                _upgrade(connection)
                 yield connection
                 # Closing does this too, but hides a failure, and a copy of the file alone would then lack the run.
                 connection.execute("CHECKPOINT")

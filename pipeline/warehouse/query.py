@@ -7,10 +7,11 @@ from contextlib import contextmanager
 import duckdb
 
 from pipeline.progress import progress
-from pipeline.warehouse.connection import Connection, connect
+from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse
-from pipeline.warehouse.views import views_of_run
+from pipeline.warehouse.views import views
 from schemas.errors import CadanganError
+from schemas.version import FORMAT_VERSION
 
 
 def latest_run(connection: Connection, name: str | None = None) -> tuple[int, str | None, list[str]]:
@@ -26,6 +27,15 @@ def latest_run(connection: Connection, name: str | None = None) -> tuple[int, st
     return 0, None, []
 
 
+def _older_tables(connection: Connection) -> dict[str, str]:
+    if format_version(connection) == FORMAT_VERSION:
+        return {}
+    from pipeline.warehouse.migration import as_if_upgraded, missing_columns  # These need Polars.
+
+    progress("The database is of an older format. Schema history gains the newer columns with the next run or publish.")
+    return as_if_upgraded(missing_columns(connection))
+
+
 @contextmanager
 def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Connection]:
     """A connection whose plain views show the chosen run."""
@@ -39,7 +49,8 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Connection
     try:
         with connect(warehouse.database, read_only=True) as connection:
             number, scenario, kept = latest_run(connection, run)
-            for name, query in views_of_run(number, scenario, kept).items() if run else ():
+            relations = _older_tables(connection)
+            for name, query in views(number, kept, relations).items() if run or relations else ():
                 connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
             if scenario:
                 progress(f"These results are for the scenario {scenario}, not the base valuation.")

@@ -136,4 +136,8 @@ class FolderStore(Store):
 
     def _scan(self, table: str, parts: Sequence[str]) -> pl.LazyFrame:
         paths = [self.folder / table / f"{part}.parquet" for part in parts]
-        return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+        rows = pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+        stored = rows.collect_schema()  # A run of an older format lacks some columns.
+        return rows.with_columns(
+            pl.lit(None, dtype).alias(name) for name, dtype in TABLES.get(table, {}).items() if name not in stored
+        )

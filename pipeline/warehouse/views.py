@@ -1,43 +1,29 @@
-"""The SQL views, over the tables of schema `store`."""
+"""The SQL views, over the tables of schema `store`.
 
-from collections.abc import Sequence
+A view's columns keep their places for good: those of release 1, then the kept ones, then `scenario`, then later ones.
+"""
 
-from schemas.view_columns import CASH_FLOWS, GIVEN_AMOUNTS, GROSS_UNITS, KEPT, RESERVES_COLUMNS, SCHEDULE_AMOUNTS
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-_OF_CELL = (
-    "product",
-    "currency",
-    "basis",
-    "method",
-    "sex",
-    "issue_age",
-    "term",
-    "premium_term",
-    "premium_frequency",
-    "status",
+from schemas.view_columns import (
+    CASH_FLOWS,
+    GIVEN_AMOUNTS,
+    GROSS_UNITS,
+    KEPT,
+    RESERVES_COLUMNS,
+    SCHEDULE_AMOUNTS,
+    later_reserves_columns,
 )
-_PLAIN = {
-    "commutation": "basis sex age qx lx deaths Dx Nx Cx Mx Sx Rx Cx_bar Mx_bar",
-    "summary": "currency product policies sum_assured reserve",
-    "rejects": "file row policy_id field value reason rule",
-    "excluded": "policy_id reason product file row",
-    "cash_flows": f"currency product year {' '.join(CASH_FLOWS)} year_end",
-    "scenario_summary": "scenario currency product reserve change",
-    "rates": "scenario basis sex issue_age age qx",
-}
-_MARKED = ("reserves", "reserve_schedules", "commutation", "summary", "cash_flows")  # These show a run's scenario.
 
-_ALL_RUNS = {
-    "runs": "SELECT * EXCLUDE (run, kept) FROM store.runs ORDER BY completed_at, run_id",
-    "trend": """
-        SELECT r.valuation_date, s.currency, s.product, s.policies, s.sum_assured, s.reserve, r.run_id
-        FROM store.summary s JOIN store.runs r USING (run)
-        WHERE r.scenario IS NULL AND NOT EXISTS (
-            SELECT 1 FROM store.runs later
-            WHERE later.scenario IS NULL AND later.valuation_date = r.valuation_date
-                AND later.completed_at > r.completed_at
-        )
-        ORDER BY r.valuation_date, s.currency, s.product""",
+Relations = Mapping[str, str]  # What to read in place of a table, in a database that is not upgraded yet.
+
+_OF_CELL = "product currency basis method sex issue_age term premium_term premium_frequency status"
+# Each `coalesce` gives what can be known of a run of format 1, which did not store the column.
+_DERIVED = {
+    "term_months": "coalesce(c.term_months, CAST(12 * c.term AS SMALLINT))",
+    "duration_months": "coalesce(x.duration_months, datesub('month', x.issue_date, r.valuation_date)::SMALLINT)",
+    "unfloored_reserve": "coalesce(x.unfloored_reserve, nullif(x.reserve, 0))",
 }
 
 
@@ -49,53 +35,85 @@ def literal(text: str | None) -> str:
     return "CAST(NULL AS VARCHAR)" if text is None else "'" + text.replace("'", "''") + "'"
 
 
-def _schedule_amount(parts: dict[str, str | None]) -> str:
-    terms = []
-    for unit, amount in parts.items():
-        term = f"u.{unit} * x.{amount}" if amount else f"u.{unit}"
-        terms.append(f"CASE WHEN u.{unit} <> 0 THEN {term} ELSE 0 END" if unit in GROSS_UNITS else term)
-    return " + ".join(terms)
+@dataclass(frozen=True)
+class _View:
+    """`table` is read as `x`, and its run as `r`. The table `by_cell` is joined to it as `c`."""
+
+    table: str
+    columns: list[str]
+    by_cell: str | None = None
+    shows_scenario: bool = False
+    later: list[str] = field(default_factory=list)
+
+    def query(self, relations: Relations, run: int | None) -> str:
+        """For one run, or for all. A run's number is written out, so that DuckDB skips the other runs' row groups."""
+        tables = {"x": self.table, "r": "runs"} | ({"c": self.by_cell} if self.by_cell else {})
+        conditions = [f"{alias}.run = {'x.run' if run is None else run}" for alias in tables]
+        conditions += ["c.cell = x.cell"] * bool(self.by_cell)
+        columns = ["r.run_id"] * (run is None) + self.columns + ["r.scenario"] * self.shows_scenario + self.later
+        sources = ", ".join(f"{_relation(table, relations)} {alias}" for alias, table in tables.items())
+        return f"SELECT {', '.join(columns)} FROM {sources} WHERE {' AND '.join(conditions)}"
 
 
-def _bodies(kept: Sequence[str]) -> dict[str, tuple[list[str], list[tuple[str, str]]]]:
-    """Each view's columns, and its tables with their aliases. The first is `x`; the others join it by cell."""
-    sources = {name: f"CAST(x.{exact} AS DECIMAL(18, 2)) AS {name}" for name, exact in GIVEN_AMOUNTS.items()}
-    sources |= {name: f"c.{name}" for name in _OF_CELL}
-    reserves = [sources.get(name, f"x.{name}") for name in RESERVES_COLUMNS]
-    reserves += [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
-    schedules = ["x.policy_id", "u.t", "u.age"]
-    schedules += [f"{_schedule_amount(parts)} AS {name}" for name, parts in SCHEDULE_AMOUNTS.items()]
+def _relation(table: str, relations: Relations) -> str:
+    return relations.get(table, f"store.{table}")
+
+
+def _own(names: str) -> list[str]:
+    return [f"x.{quoted(name)}" for name in names.split()]
+
+
+def _amounts(amounts: Mapping[str, Mapping[str, str | None]]) -> list[str]:
+    def term(unit: str, amount: str | None) -> str:
+        product = f"c.{unit} * x.{amount}" if amount else f"c.{unit}"
+        return f"CASE WHEN c.{unit} <> 0 THEN {product} ELSE 0 END" if unit in GROSS_UNITS else product
+
+    return [f"{' + '.join(term(*part) for part in parts.items())} AS {name}" for name, parts in amounts.items()]
+
+
+def _views(kept: Sequence[str]) -> dict[str, _View]:
+    sources = {name: f"CAST(x.{exact} AS DECIMAL(18, 2))" for name, exact in GIVEN_AMOUNTS.items()}
+    sources |= {name: f"c.{name}" for name in _OF_CELL.split()} | _DERIVED
+
+    def of_policy(names: Sequence[str]) -> list[str]:
+        return [f"{sources.get(name, f'x.{name}')} AS {name}" for name in names]
+
+    reserves = of_policy(RESERVES_COLUMNS) + [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
+    flows = " ".join(CASH_FLOWS)
     return {
-        "reserves": (reserves, [("booked", "x"), ("cells", "c")]),
-        "reserve_schedules": (schedules, [("booked", "x"), ("units", "u")]),
-        **{
-            name: ([f"x.{quoted(column)}" for column in columns.split()], [(name, "x")])
-            for name, columns in _PLAIN.items()
-        },
+        "reserves": _View("booked", reserves, "cells", True, of_policy(later_reserves_columns(kept))),
+        "reserve_schedules": _View(
+            "booked", ["x.policy_id", "c.t", "c.age", *_amounts(SCHEDULE_AMOUNTS)], "units", True
+        ),
+        "commutation": _View(
+            "commutation", _own("basis sex age qx lx deaths Dx Nx Cx Mx Sx Rx Cx_bar Mx_bar"), None, True
+        ),
+        "summary": _View("summary", _own("currency product policies sum_assured reserve"), None, True),
+        "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
+        "excluded": _View("excluded", _own("policy_id reason product file row")),
+        "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
+        "scenario_summary": _View("scenario_summary", _own("scenario currency product reserve change")),
+        "rates": _View("rates", _own("scenario basis sex issue_age age qx")),
     }
 
 
-def _joined(tables: list[tuple[str, str]]) -> str:
-    joins = [
-        f"JOIN store.{table} {alias} ON {alias}.run = x.run AND {alias}.cell = x.cell" for table, alias in tables[1:]
-    ]
-    return " ".join([f"store.{tables[0][0]} x", *joins])
+def _of_all_runs(relations: Relations) -> dict[str, str]:
+    runs, summary = (_relation(table, relations) for table in ("runs", "summary"))
+    return {
+        "runs": f"SELECT * EXCLUDE (run, kept) FROM {runs} ORDER BY completed_at, run_id",
+        "trend": f"""
+            SELECT r.valuation_date, s.currency, s.product, s.policies, s.sum_assured, s.reserve, r.run_id
+            FROM {summary} s JOIN {runs} r USING (run)
+            WHERE r.scenario IS NULL AND NOT EXISTS (
+                SELECT 1 FROM {runs} later
+                WHERE later.scenario IS NULL AND later.valuation_date = r.valuation_date
+                    AND later.completed_at > r.completed_at
+            )
+            ORDER BY r.valuation_date, s.currency, s.product""",
+    }
 
 
-def views_of_run(run: int, scenario: str | None, kept: Sequence[str]) -> dict[str, str]:
-    """The run's number is written into each view, so that DuckDB skips the other runs' row groups."""
-    views = {}
-    for name, (columns, tables) in _bodies(kept).items():
-        mark = [f"{literal(scenario)} AS scenario"] if name in _MARKED else []
-        own = " AND ".join(f"{alias}.run = {run}" for _, alias in tables)
-        views[name] = f"SELECT {', '.join(columns + mark)} FROM {_joined(tables)} WHERE {own}"
-    return views | _ALL_RUNS
-
-
-def views_of_history(kept: Sequence[str]) -> dict[str, str]:
-    views = {}
-    for name, (columns, tables) in _bodies(kept).items():
-        mark = ["r.scenario"] if name in _MARKED else []
-        selected = ", ".join(["r.run_id", *columns, *mark])
-        views[name] = f"SELECT {selected} FROM {_joined(tables)} JOIN store.runs r ON r.run = x.run"
-    return views | _ALL_RUNS
+def views(run: int | None, kept: Sequence[str], relations: Relations | None = None) -> dict[str, str]:
+    """Each view's query: of one run for schema `main`, or of all for `history`."""
+    relations = relations or {}
+    return {name: view.query(relations, run) for name, view in _views(kept).items()} | _of_all_runs(relations)

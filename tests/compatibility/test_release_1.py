@@ -2,11 +2,14 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
-from helpers import Project, cli
+from helpers import Project, cli, process
 from release_1 import program
+
+from schemas.version import FORMAT_VERSION
 
 RELEASE = Path(program.__file__).parent
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
@@ -80,3 +83,40 @@ def test_its_configuration_gives_the_same_figures(book):
     program.value_the_book(command)
     for step in (program.query_the_warehouse, program.examine_the_runs, program.use_the_rest):
         assert_as_in_release_1(step)
+
+
+def described(project):
+    listed = "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
+    return {pair for pair in project.sql(listed) if not pair[1].startswith("keep:")}
+
+
+def test_the_upgrade_only_adds_and_ends_where_a_new_database_starts(old, example):
+    before = described(old)
+    newer = "SELECT term, term_months, duration_months, reserve, unfloored_reserve FROM reserves ORDER BY policy_id"
+    unupgraded = command("sql", newer, "--format", "json")
+    command("publish")
+    assert before < described(old) and old.sql("FROM store.format") == [(FORMAT_VERSION,)]
+    assert {pair for pair in described(old) ^ described(example) if pair[0].startswith("store.")} == set()
+    assert command("sql", newer, "--format", "json") == unupgraded
+    first, _, _, leap_day, _, floored, *_ = old.sql(newer)
+    assert first[:3] == (20, 240, 117) and first[3] == first[4] and leap_day[2] == 22 and floored[3:] == (0, None)
+
+
+KILLED = """
+import os, sys
+from cadangan.cli import main
+from pipeline.warehouse import database
+def die(connection):
+    connection.execute("CREATE OR REPLACE VIEW main.reserves AS SELECT 1")
+    os._exit(9)
+database._point_views = die
+main(["publish"])
+"""
+
+
+def test_a_kill_in_the_middle_of_the_upgrade_leaves_the_database_whole(old):
+    before = described(old)
+    assert process(command=[sys.executable, "-c", KILLED]).status == 9
+    assert described(old) == before and old.sql("FROM store.format") == [(1,)]
+    command("publish")
+    assert old.sql("FROM notes") == [("001", "checked")] and len(old.sql("FROM history.reserves")) == 31

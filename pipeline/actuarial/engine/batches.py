@@ -123,4 +123,5 @@ def cells_table(part: Slice, model: Model) -> pl.DataFrame:
         basis=pl.lit(assumptions.name),
         status=pl.when("died").then(pl.lit("died")).otherwise(pl.lit("in_force")),
         issue_age=assumptions.issue_age(),
+        term_months=12 * pl.col("term"),
     ).select(pl.col(name).cast(dtype) for name, dtype in TABLES["cells"].items())
