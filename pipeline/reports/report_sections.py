@@ -50,10 +50,9 @@ def _counts(store: Store, manifest: Manifest) -> pl.DataFrame:
 
 
 def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
-    """The last base run of each valuation date up to this run's."""
-    latest = {other.valuation_date: other for other in warehouse.runs() if not other.record["scenario"]}
-    latest |= {} if run.record["scenario"] else {run.valuation_date: run}
-    return [latest[day] for day in sorted(latest) if day <= run.valuation_date]
+    """The run that stands for each valuation date up to this run's."""
+    ids = warehouse.choice().by_date | ({} if run.record["scenario"] else {run.valuation_date: run.id})
+    return [warehouse.find(run_id) for day, run_id in ids.items() if day <= run.valuation_date]
 
 
 def _movement(store: Store, opening: Run | None) -> list[Section]:

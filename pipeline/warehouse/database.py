@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 import duckdb
@@ -13,7 +12,7 @@ import duckdb
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse, replacing
 from pipeline.warehouse.migration import add_columns, missing_columns
-from pipeline.warehouse.query import latest_run
+from pipeline.warehouse.query import loaded_runs, views_of
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
 from pipeline.warehouse.views import quoted, views
 from schemas.errors import CadanganError, WarehouseBusyError
@@ -51,8 +50,9 @@ def _upgrade(connection: Connection) -> None:
 def _point_views(connection: Connection) -> None:
     stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
     every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
-    number, _, kept = latest_run(connection)
-    for schema, queries in (("main", views(number, kept)), ("history", views(None, every_kept))):
+    choice = loaded_runs(connection)
+    plain, history = views_of(connection, choice, choice.latest), views(None, every_kept, choice.by_date.values())
+    for schema, queries in (("main", plain), ("history", history)):
         for name, query in queries.items():
             connection.execute(f"CREATE OR REPLACE VIEW {schema}.{name} AS {query}")
 
@@ -75,7 +75,7 @@ def _load(connection: Connection, run: Run) -> None:
         if rows != record["table_rows"].get(table, 0):
             raise DamagedRunError(run.folder)
     values = {name: record.get(name) for name in RUN_COLUMNS}
-    values["completed_at"] = datetime.fromisoformat(record["completed_at"]).replace(tzinfo=None)
+    values["completed_at"] = run.listed.completed_at
     values |= {name: json.dumps(record[name], ensure_ascii=False) for name in (*RUN_JSON, "kept")}
     connection.execute(
         f"INSERT INTO store.runs (run, {', '.join(map(quoted, values))}) VALUES (?{', ?' * len(values)})",

@@ -11,6 +11,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
+from pipeline.warehouse.choice import Choice, Listed
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
 
@@ -70,6 +71,11 @@ class Run:
     def valuation_date(self) -> date:
         return date.fromisoformat(self.record["valuation_date"])
 
+    @property
+    def listed(self) -> Listed:
+        completed_at = datetime.fromisoformat(self.record["completed_at"]).replace(tzinfo=None)
+        return Listed(completed_at, self.id, self.valuation_date, self.record["scenario"])
+
 
 class Warehouse:
     def __init__(self, folder: Path) -> None:
@@ -92,28 +98,25 @@ class Warehouse:
         raise DamagedRunError(folder)
 
     def runs(self) -> list[Run]:
-        """The readable runs, in order of completion."""
+        """The readable runs."""
         runs = []
         for folder in self.run_folders():
             with suppress(DamagedRunError):
                 runs.append(self.open_run(folder))
-        return sorted(runs, key=lambda run: (datetime.fromisoformat(run.record["completed_at"]), run.id))
+        return runs
+
+    def choice(self) -> Choice:
+        return Choice(run.listed for run in self.runs())
 
     def find(self, name: str | None) -> Run:
-        """A run by its id, the last base run of a valuation date, or else the latest run."""
+        """A run by its id or valuation date, or else the latest run."""
         for folder in self.run_folders():
             if folder.name == name:
                 return self.open_run(folder)
-        runs = self.runs()
-        if not runs:
+        choice = self.choice()
+        if choice.latest is None:
             raise CadanganError(f"There is no run in {self.folder}. Make one with cadangan run, or give --warehouse.")
-        matches = [
-            run for run in runs if name is None or (run.record["valuation_date"] == name and not run.record["scenario"])
-        ]
-        if not matches:
-            known = ", ".join(f"{run.id} ({run.valuation_date})" for run in runs[-5:])
-            raise CadanganError(f'No run has the id or valuation date "{name}". The latest are: {known}.')
-        return matches[-1]
+        return self.open_run(self._runs / (choice.latest if name is None else choice.named(name)))
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:

@@ -7,24 +7,26 @@ from contextlib import contextmanager
 import duckdb
 
 from pipeline.progress import progress
+from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse
-from pipeline.warehouse.views import views
+from pipeline.warehouse.views import Relations, views
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
 
 
-def latest_run(connection: Connection, name: str | None = None) -> tuple[int, str | None, list[str]]:
-    """The number, scenario and kept columns of the last run, or of the last with this id or valuation date."""
-    found = connection.execute(
-        "SELECT run, scenario, kept, run_id, valuation_date FROM store.runs ORDER BY completed_at"
-    )
-    for number, scenario, kept, run_id, day in reversed(found.fetchall()):
-        if name in (None, run_id) or (name == str(day) and scenario is None):
-            return number, scenario, json.loads(kept)
-    if name is not None:
-        raise CadanganError(f'No run has the id or valuation date "{name}". List them: cadangan sql "FROM runs"')
-    return 0, None, []
+def loaded_runs(connection: Connection) -> Choice:
+    rows = connection.execute("SELECT completed_at, run_id, valuation_date, scenario FROM store.runs").fetchall()
+    return Choice(Listed(*row) for row in rows)
+
+
+def views_of(
+    connection: Connection, choice: Choice, run_id: str | None, relations: Relations | None = None
+) -> dict[str, str]:
+    """The queries of the plain views, showing this run. With None, they show nothing."""
+    found = connection.execute("SELECT run, kept, run_id FROM store.runs").fetchall()
+    number, kept = next((row[:2] for row in found if row[2] == run_id), (0, "[]"))
+    return views(number, json.loads(kept), choice.by_date.values(), relations)
 
 
 def _older_tables(connection: Connection) -> dict[str, str]:
@@ -48,14 +50,13 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Connection
         raise CadanganError(f"There is no database at {warehouse.database}. {remedy}.")
     try:
         with connect(warehouse.database, read_only=True) as connection:
-            number, scenario, kept = latest_run(connection, run)
-            relations = _older_tables(connection)
-            for name, query in views(number, kept, relations).items() if run or relations else ():
+            choice, relations = loaded_runs(connection), _older_tables(connection)
+            shown = choice.latest if run is None else choice.named(run)
+            for name, query in views_of(connection, choice, shown, relations).items() if run or relations else ():
                 connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
-            if scenario:
+            if shown and (scenario := choice.runs[shown].scenario):
                 progress(f"These results are for the scenario {scenario}, not the base valuation.")
-            loaded = {run_id for (run_id,) in connection.execute("SELECT run_id FROM store.runs").fetchall()}
-            if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in loaded]:
+            if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in choice.runs]:
                 progress(f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish.")
             yield connection
     except duckdb.Error as error:

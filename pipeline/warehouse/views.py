@@ -3,7 +3,7 @@
 A view's columns keep their places for good: those of release 1, then the kept ones, then `scenario`, then later ones.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from schemas.view_columns import (
@@ -97,23 +97,25 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
     }
 
 
-def _of_all_runs(relations: Relations) -> dict[str, str]:
+def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str]:
     runs, summary = (_relation(table, relations) for table in ("runs", "summary"))
     return {
         "runs": f"SELECT * EXCLUDE (run, kept) FROM {runs} ORDER BY completed_at, run_id",
         "trend": f"""
             SELECT r.valuation_date, s.currency, s.product, s.policies, s.sum_assured, s.reserve, r.run_id
             FROM {summary} s JOIN {runs} r USING (run)
-            WHERE r.scenario IS NULL AND NOT EXISTS (
-                SELECT 1 FROM {runs} later
-                WHERE later.scenario IS NULL AND later.valuation_date = r.valuation_date
-                    AND later.completed_at > r.completed_at
-            )
+            WHERE r.run_id IN ({", ".join(map(literal, standing)) or "NULL"})
             ORDER BY r.valuation_date, s.currency, s.product""",
     }
 
 
-def views(run: int | None, kept: Sequence[str], relations: Relations | None = None) -> dict[str, str]:
-    """Each view's query: of one run for schema `main`, or of all for `history`."""
+def views(
+    run: int | None, kept: Sequence[str], standing: Iterable[str], relations: Relations | None = None
+) -> dict[str, str]:
+    """Each view's query: of one run for schema `main`, or of all for `history`.
+
+    `standing` has the id of the run that stands for each valuation date.
+    """
     relations = relations or {}
-    return {name: view.query(relations, run) for name, view in _views(kept).items()} | _of_all_runs(relations)
+    of_one = {name: view.query(relations, run) for name, view in _views(kept).items()}
+    return of_one | _of_all_runs(relations, standing)
