@@ -1,6 +1,8 @@
 """How to read a file: the settings for what is otherwise detected."""
 
 import codecs
+import json
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
@@ -10,12 +12,27 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from schemas.section import Name, Section, Whole
 
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_SETTING = re.compile(rf'\[input\] (\w+)(?: = ({_QUOTED}|\{{(?:{_QUOTED}|[^}}"])*\}}|\w+))?')
+
+
+def _toml(value: object) -> str:
+    if not isinstance(value, Mapping):
+        return json.dumps(value, ensure_ascii=False)
+    pairs = (f"{key if re.fullmatch('[A-Za-z_]+', key) else _toml(key)} = {_toml(x)}" for key, x in value.items())
+    return "{ " + ", ".join(pairs) + " }"
+
+
+def setting(key: str, value: object) -> str:
+    """A setting as a message names it. For a file with settings of its own, `FileSettings.reworded` moves it there."""
+    return f"[input] {key} = {_toml(value)}"
+
 
 class InputOptions(Section):
     """Conventions that are otherwise detected."""
 
     encoding: str | None = None
-    separator: Literal[",", ";", "\t", "|"] | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | Whole | None = None
@@ -24,8 +41,8 @@ class InputOptions(Section):
 
     @field_validator("separator", mode="before")
     @classmethod
-    def _tab_by_name(cls, value: Any) -> Any:
-        return "\t" if value in ("tab", "\\t") else value
+    def _separator_by_name(cls, value: Any) -> Any:
+        return "\t" if value in ("tab", "\\t") else " " if value == "space" else value
 
     @field_validator("timezone")
     @classmethod
@@ -73,6 +90,19 @@ class FileSettings(InputOptions):
 
     def __hash__(self) -> int:
         return hash(self.file)
+
+    @property
+    def given(self) -> list[str]:
+        """The keys that are set, besides `file`."""
+        return [key for key, value in self if key != "file" and value not in (None, {})]
+
+    def advice(self, key: str, value: str | None) -> str:
+        """How the user gives this file one more setting. `value` is TOML."""
+        others = "…, " if set(self.given) - {key} else ""
+        return f"{{ file = {_toml(self.file)}, {others}{key} = {value or '…'} }}"
+
+    def reworded(self, message: str) -> str:
+        return _SETTING.sub(lambda found: self.advice(found[1], found[2]), message)
 
 
 def is_file_settings(value: Any) -> bool:

@@ -6,7 +6,7 @@ number of fields. Any other block goes through Python's `csv`, which can name th
 
 import csv
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -14,7 +14,9 @@ import polars as pl
 
 from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
 from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.prophet import is_prophet, marked_lines
 from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
+from pipeline.ingest.formats.spaced import spaced_sources
 from schemas import limits
 from schemas.errors import InputError
 from schemas.reading import InputOptions
@@ -22,17 +24,22 @@ from schemas.reading import InputOptions
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024
 _SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
-_OPEN_QUOTE = 'A quote (") opens here and is not closed, or the file is cut short. Close it, or export the file again'
+_OPEN_QUOTE = 'A quote (") opens here and is not closed. Close it, or export the file again'
 
 
 def delimited_sources(file: File, options: InputOptions) -> list[Source]:
     """The file under each separator that it may have."""
     encoding = detect_encoding(file, options.encoding)
     head = next(text_blocks(file, encoding, _PIECE_BYTES), b"")
+    if is_prophet(head):
+        return [Prophet(file, encoding)]
     declared = re.match(rb'(?i)"?sep=([,;\t|])', head)
     settled = options.separator or (declared and declared[1].decode())
-    possible = [settled] if settled else [mark for mark in _SEPARATORS if mark.encode() in head]
-    return [Delimited(file, encoding, separator) for separator in possible or ","]
+    if settled:
+        return spaced_sources(file, encoding) if settled == " " else [Delimited(file, encoding, settled)]
+    possible = [mark for mark in _SEPARATORS if mark.encode() in head]
+    spaced = spaced_sources(file, encoding) if b" " in head else []
+    return [*(Delimited(file, encoding, separator) for separator in possible or ","), *spaced]
 
 
 class Delimited(Source):
@@ -40,8 +47,12 @@ class Delimited(Source):
         super().__init__(file.name, encoding=encoding, separator=_SEPARATORS[separator])
         self._file, self._encoding, self._separator = file, encoding, separator
 
+    def _blocks(self, size: int, on_open_end: Callable[[int], None] | None = None) -> Iterator[bytes]:
+        blocks = text_blocks(self._file, self._encoding, size, on_open_end)
+        return blocks if self.last_row is None else _first_lines(blocks, self.last_row)
+
     def _lines(self) -> Iterator[str]:
-        for block in text_blocks(self._file, self._encoding, 64 * 1024):
+        for block in self._blocks(64 * 1024):
             yield from block.decode().split("\n")[:-1]
 
     def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, int, list[str]]]:
@@ -73,7 +84,7 @@ class Delimited(Source):
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         line, width = self._layout(header)
         skip, open_record = line - 1, b""
-        for block in text_blocks(self._file, self._encoding, BLOCK_BYTES, self._note_open_end):
+        for block in self._blocks(BLOCK_BYTES, self._note_open_end):
             while skip and block:
                 block, skip = block.partition(b"\n")[2], skip - 1
             frames = []
@@ -97,7 +108,7 @@ class Delimited(Source):
 
     def _note_open_end(self, line: int) -> None:
         """Many programs end a file so. But a cut inside the very last value would show in no other way."""
-        self.notices = [f"{self.name}: row {line} has no line end. If the file was cut short, its last value is too."]
+        self.note(f"row {line} has no line end. Check that its last value is whole.")
 
     def _layout(self, header: Row) -> tuple[int, int]:
         """The line after the header, and the number of fields that each row must have.
@@ -106,7 +117,7 @@ class Delimited(Source):
         """
         number, names = header
         records = (record for record in self._records(self._lines(), 1) if record[0] >= number)
-        _, last, _ = next(records)
+        last = next(records)[1] if number else 0
         named = max(i for i, name in enumerate(names) if name.strip()) + 1
         sample = [cells for _, _, cells in islice(records, 20) if any(cells) and not is_totals(cells)]
         widths = {len(cells) for cells in sample}
@@ -124,9 +135,9 @@ class Delimited(Source):
 
     def _ragged(self, line: int, fields: int, width: int) -> InputError:
         if fields < width:
-            remedy = "The file may be cut short: export it again, or complete or remove the line"
+            remedy = "Complete or remove the line, or export the file again"
         else:
-            remedy = f"Put quotes around any value that holds a {self.detected['separator']}"
+            remedy = f"Put quotes around any value that holds a {_SEPARATORS[self._separator]}"
         return self.fault("ragged_row", f"This line has {fields} fields where {width} belong. {remedy}", line)
 
     def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
@@ -165,6 +176,29 @@ class Delimited(Source):
             elif "".join(cells).strip():
                 raise self._ragged(start, len(cells), width)
         return text_frame(rows, width), b""
+
+
+class Prophet(Delimited):
+    def __init__(self, file: File, encoding: str) -> None:
+        super().__init__(file, encoding, ",")
+        self.detected = {"format": "Prophet", "encoding": encoding}
+
+    def _blocks(self, size: int, on_open_end: Callable[[int], None] | None = None) -> Iterator[bytes]:
+        return marked_lines(text_blocks(self._file, self._encoding, size, on_open_end), self)
+
+    def head(self) -> list[Row]:
+        header = next(row for row in self.rows() if row[1])
+        self.check_width(len(header[1]), header[0])
+        return [header]
+
+
+def _first_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for block in blocks:
+        if (lines := block.count(b"\n")) >= count:
+            yield b"\n".join([*block.split(b"\n", count)[:count], b""])
+            return
+        count -= lines
+        yield block
 
 
 def _split(block: bytes) -> list[bytes]:

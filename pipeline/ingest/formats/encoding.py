@@ -72,7 +72,7 @@ def _as_utf8(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool
             yield (block if plain else decoder.decode(block).encode()), False
         yield decoder.decode(b"", final=True).encode(), True
     except UnicodeError:
-        reason = f"The file is not valid {encoding} text, or is cut short. Save it as UTF-8, or set [input] encoding"
+        reason = f"The file is not valid {encoding} text. Save it as UTF-8, or name its encoding with [input] encoding"
         raise file.fault("encoding", reason, _first_bad_line(file, encoding)) from None
 
 
@@ -91,7 +91,7 @@ def _first_bad_line(file: File, encoding: str) -> int | None:
 
 def _check_lines(file: File, block: bytes, line: int) -> None:
     if (nul := block.find(b"\0")) >= 0:
-        reason = "The file holds NUL bytes, so it is damaged or not text. Export it again as CSV, xlsx or Parquet"
+        reason = "The file holds NUL bytes, which text does not. Export it again as CSV, xlsx or Parquet"
         raise file.fault("not_text", reason, line + block.count(b"\n", 0, nul))
     start = 0
     while len(block) - start > limits.LINE_BYTES:

@@ -26,6 +26,10 @@ def is_totals(cells: Sequence[str | None]) -> bool:
     return bool(words) and all(re.match(TOTAL_LABEL, word) for word in words)
 
 
+def listed(items: Sequence[object], most: int = 5) -> str:
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
 def cell_text(value: object) -> str:
     """A typed value as text that reads the same in every convention."""
     if isinstance(value, float):
@@ -45,10 +49,13 @@ def text_frame(rows: Sequence[Row], width: int) -> pl.DataFrame:
 class Source(ABC):
     """One way to read a file: a sheet of a workbook, say, or a text file with one separator."""
 
+    is_last_resort = False  # A way that suits almost any file, so it serves only where no other shows a header.
+
     def __init__(self, name: str, **detected: str) -> None:
         self.name = name
         self.detected = detected
         self.totals: set[int] = set()  # Totals rows that were skipped.
+        self.last_row: int | None = None  # Where the data ends, if something else follows. `frames` may stop there.
         self.notices: list[str] = []
         self.warnings: list[Finding] = []  # Complete once the rows have been read.
 
@@ -66,6 +73,11 @@ class Source(ABC):
         rows = (row for row in self.rows() if row[0] > number and any(row[1]))
         while batch := list(islice(rows, 1_000_000 // max(len(names), 10))):
             yield text_frame(batch, len(names))
+
+    def note(self, text: str) -> None:
+        """Adds a notice, once however often the rows are read."""
+        if (notice := f"{self.name}: {text}") not in self.notices:
+            self.notices.append(notice)
 
     def fault(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> InputError:
         return InputError.at(Place(self.name, row), rule, reason, field)

@@ -1,18 +1,20 @@
 """The one reader for portfolios, tables, curves and histories: finds the format, the header and the rows."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 
 import polars as pl
 
 from pipeline.ingest.formats.detection import sources_of
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals
+from pipeline.ingest.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
 from schemas import limits
-from schemas.errors import InputError, did_you_mean
-from schemas.reading import InputOptions
+from schemas.errors import Finding, InputError, Place, did_you_mean
+from schemas.reading import InputOptions, setting
 
 # Gives a header's meaning to the caller, or None. The row with the most distinct meanings is the header.
 Meaning = Callable[[str], object]
@@ -26,6 +28,8 @@ class Table:
     header: Row
     above: list[Row]
     known: int  # Distinct meanings in the header.
+    is_split: bool = True  # Whether the source sets columns apart both in the header and below it.
+    is_stated: bool = False  # Whether `header_row` named the header.
 
     @property
     def names(self) -> list[str]:
@@ -34,8 +38,8 @@ class Table:
     @property
     def notices(self) -> list[str]:
         rows = sorted(self.source.totals)
-        listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5:,} more" if len(rows) > 5 else "")
-        return self.source.notices + ([f"{self.source.name}: skipped the totals row at row {listed}."] if rows else [])
+        totals = [f"{self.source.name}: skipped the totals row at row {listed(rows)}."] if rows else []
+        return self.source.notices + totals
 
     def chunks(self, wanted: Collection[int], anchor: int) -> Iterator[pl.DataFrame]:
         """The data as text, in `row` and a column for each wanted position, without blank and totals rows.
@@ -44,6 +48,8 @@ class Table:
         """
         self._refuse_data_above_the_header(wanted, anchor)
         for frame in self.source.frames(self.header, wanted):
+            if self.source.last_row is not None:
+                frame = frame.filter(pl.col("row") <= self.source.last_row)
             suspects = frame.filter(~pl.col(str(anchor)).str.contains("[0-9]").fill_null(False))
             if suspects.height:
                 cells = pl.exclude("row")
@@ -64,7 +70,11 @@ class Table:
                 reason = (
                     f"This looks like data, but the header is below it, in row {self.header[0]}. Move the header up"
                 )
-                raise self.source.fault("data_above_header", reason, number)
+                if not self.is_stated:
+                    raise self.source.fault("data_above_header", reason, number)
+                warning = Finding("data_above_header", reason, None, (Place(self.source.name, number),), 1, "warning")
+                self.source.warnings += [] if warning in self.source.warnings else [warning]
+                return
 
     def whole(self, wanted: Collection[int], anchor: int) -> pl.DataFrame:
         """All chunks of a small file, as one frame."""
@@ -79,20 +89,45 @@ class Table:
         return pl.concat(chunks)
 
 
-def find_header(source: Source, meaning: Meaning) -> Table:
+def find_header(source: Source, meaning: Meaning, header_row: int | None = None) -> Table:
     def rank(row: Row) -> tuple[int, bool]:
         filled = [cell.strip() for cell in row[1] if cell.strip()]
         return len({meaning(cell[:200]) for cell in filled} - {None}), len(filled) > 1
 
-    rows = [row for row in source.head() if "".join(row[1]).strip()]
-    header = max(rows, key=rank, default=(0, []))
-    return Table(source, header, [row for row in rows if row[0] < header[0]], rank(header)[0])
+    head = source.head()
+    is_stated = header_row is not None and len(head) > 1  # A format that marks its header offers no other row.
+    if header_row and is_stated and head[-1][0] <= header_row:
+        head = list(deque(takewhile(lambda row: row[0] <= header_row + 20, source.rows()), limits.HEADER_ROWS))
+    rows = [row for row in head if "".join(row[1]).strip()]
+    header = max((row for row in rows if not is_stated or row[0] == header_row), key=rank, default=(0, []))
+    source.check_width(len(header[1]), header[0])
+    below = [len(cells) for number, cells in rows if number > header[0]]
+    is_split = len(header[1]) > 1 and max(below, default=2) > 1
+    return Table(source, header, [row for row in rows if row[0] < header[0]], rank(header)[0], is_split, is_stated)
 
 
 def _named_sheet(sheets: list[Source], wanted: str | int) -> list[Source]:
-    if isinstance(wanted, int):
-        return sheets[wanted - 1 : wanted] if wanted > 0 else []
-    return [sheet for sheet in sheets if sheet.detected["sheet"].strip().casefold() == wanted.strip().casefold()]
+    """A number is a position and a text a name, unless only the other way finds a sheet."""
+    name = str(wanted).strip().casefold()
+    named = [sheet for sheet in sheets if sheet.detected["sheet"].strip().casefold() == name]
+    placed = [sheet for place, sheet in enumerate(sheets, 1) if str(place) == name]
+    return (placed or named) if isinstance(wanted, int) else (named or placed)
+
+
+def _merit(table: Table) -> tuple[int, ...]:
+    is_usual = not table.source.is_last_resort
+    is_split = table.is_split or "sheet" in table.source.detected
+    return is_split and table.known > 0, is_usual and table.known > 1, table.known, is_usual, is_split, len(table.names)
+
+
+def _no_header(file: File, options: InputOptions, is_workbook: bool) -> InputError:
+    if options.header_row:
+        reason = f"Row {options.header_row} holds no header. Correct [input] header_row, which counts from 1"
+        return file.fault("missing_header", reason, options.header_row)
+    if not is_workbook and not any(block.strip() for block in file.blocks(limits.MIB)):
+        return file.fault("empty_file", "The file is empty. Check the export")
+    reason = f"Nothing was found in the first {limits.HEADER_ROWS} rows. Check the export, or set [input] header_row"
+    return file.fault("empty_file", reason)
 
 
 @contextmanager
@@ -107,23 +142,23 @@ def open_table(file: File, options: InputOptions, meaning: Meaning, *, enough: i
         if titles and options.sheet is not None and not (sources := _named_sheet(sources, options.sheet)):
             hint = did_you_mean(str(options.sheet), titles)
             raise file.fault("unknown_sheet", f'The workbook has no sheet "{options.sheet}". {hint}')
-        tables, errors = [], []
+        tables, errors = list[Table](), list[InputError]()
         for source in sources:
             try:
-                tables.append(find_header(source, meaning))
+                tables.append(find_header(source, meaning, options.header_row))
             except InputError as error:  # Under the wrong separator, even a good file can break a limit.
-                errors.append(error)
-        table = max(tables, key=lambda table: (table.known, len(table.names)), default=None)
+                errors += [] if source.is_last_resort and (tables or errors) else [error]
+        table = max(tables, key=_merit, default=None)
         if errors and (titles or not table or table.known < 2):
             raise errors[0]
         if not table or not table.names:
-            raise file.fault("empty_file", "The file is empty. Check the export")
-        rivals = [other.source.detected["sheet"] for other in tables if titles and other.known >= enough]
+            raise _no_header(file, options, is_workbook=bool(titles) or not sources)
+        filled = {other.source.detected["sheet"]: other.known for other in tables if titles and other.names}
+        # Where no header is known, as when columns go by letter, nothing speaks for one sheet.
+        rivals = [title for title, known in filled.items() if known >= enough or not table.known]
         if len(rivals) > 1:
-            reason = f"The sheets {', '.join(rivals[:5])} all look like the data. Name one with [input] sheet"
-            raise file.fault("ambiguous_sheet", reason)
-        if unread := [
-            other.source.detected["sheet"] for other in tables if titles and other.names and other is not table
-        ]:
-            table.source.notices.append(f"{file.name}: did not read the sheets {', '.join(unread[:10])}.")
+            remedy = f"Name one, as in {setting('sheet', rivals[0])}"
+            raise file.fault("ambiguous_sheet", f"Any of the sheets {listed(rivals)} could be the data. {remedy}")
+        if unread := [title for title in filled if title != table.source.detected["sheet"]]:
+            table.source.note(f"did not read the sheets {listed(unread, 10)}.")
         yield table

@@ -73,7 +73,8 @@ class Convention:
         """Why the file cannot be read without a guess, if it cannot."""
         if len(self._proofs) > 1 and (self._doubt or not self._may_mix):
             (field, one), (_, other) = sorted(self._proofs.values(), key=lambda proof: proof[1].row or 0)
-            reason = f"the file mixes two conventions, as these rows show. {self._remedy}"
+            remedy = self._remedy if self._may_mix else "Write them all in one way"
+            reason = f"the file mixes two conventions, as these rows show. {remedy}"
             return Finding(f"mixed_{self.name}", reason, field, (one, other))
         if self._doubt and self.decided is None:
             field, place = self._doubt
