@@ -1,9 +1,10 @@
-"""The rules for mortality tables, spot curves and rate histories."""
+"""The rules for the files beside a portfolio: mortality tables, curves, histories, cash values and exchange rates."""
 
 import polars as pl
 
 from schemas.basis import LOWEST_RATE
 from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.reading import setting
 from schemas.rules import Rule, Rules, given, readable, whole
 
 
@@ -40,7 +41,7 @@ DEATH_RATES = Rules(
             "rate_out_of_range",
             "value",
             _value.is_between(0, 1) | _value.is_nan(),
-            'must lie from 0 to 1. If the rates are per thousand, put "per mille" in the header',
+            f"must lie from 0 to 1. If the rates are per thousand, set {setting('unit', 'per_mille')}",
         ),
         Rule(
             "rate_after_the_end",
@@ -67,14 +68,19 @@ _RATE = [
         "rate_out_of_range",
         "rate",
         pl.col("rate").is_between(LOWEST_RATE, 1) | pl.col("rate").is_nan(),
-        "looks like a percentage. Write 0.055 or 5.5%, or put % in the header",
+        f"must lie from {LOWEST_RATE} to 1. If the rates are in per cent, set {setting('unit', 'percent')}",
     ),
 ]
 SPOT_RATES = Rules(
     {"term": pl.Float64, "rate": pl.Float64},
     [
-        *_filled("term"),
-        Rule("out_of_range", "term", pl.col("term").is_between(0, MAX_YEARS), "must be a term in years"),
+        *_filled("term", "a term such as 10, 10Y or 6M"),
+        Rule(
+            "out_of_range",
+            "term",
+            pl.col("term").is_between(0, MAX_YEARS),
+            f"must lie from 0 to {MAX_YEARS} years. If the terms are months, set {setting('terms', 'months')}",
+        ),
         _once("term"),
         *_RATE,
     ],

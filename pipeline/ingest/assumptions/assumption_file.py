@@ -1,84 +1,134 @@
-"""What the small files beside a portfolio share: mortality tables, spot curves and rate histories."""
+"""What the small files beside a portfolio share: their settings, their checks and the record of reading them."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.assumptions.builtin import builtin_file
+from pipeline.ingest.assumptions.builtin import builtin_file, data_folder
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.tabular import Meaning, Table, open_table
 from pipeline.ingest.values.columns import Column, Reader, as_shown
-from pipeline.ingest.values.conventions import Convention
+from pipeline.ingest.values.conventions import Convention, date_convention, decimal_convention
+from pipeline.ingest.values.numbers import divided
 from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
-from schemas.reading import InputOptions
+from schemas.manifest import InputFile
+from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.rules import Rules
+
+_SCALES = {"fraction": 1, "percent": 100, "per_mille": 1_000}
+_FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where"}
+
+
+def scale_in(header: str) -> int | None:
+    """What the header says its figures are per, if it does."""
+    if re.search(r"(?i)‰|per[ _-]?mil|seribu|thousand|(?<![0-9])1[., ]?000(?![0-9]|[., ]000)", header):
+        return 1_000
+    return 100 if re.search(r"(?i)%|per[ _]?cent|persen", header) else None
 
 
 @dataclass
 class SideFile:
-    """A file's content, and what to record about reading it."""
+    """A file as it is being read: how to read it, what to record about that, and at last its `frame`."""
 
     file: File
-    frame: pl.DataFrame
+    settings: FileSettings
+    fallback: InputOptions  # `[input]` describes the portfolio, so it serves only where this file leaves doubt.
+    frame: pl.DataFrame = field(default_factory=pl.DataFrame)
     detected: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
 
+    def record(self, role: str) -> InputFile:
+        return InputFile(
+            role=role,
+            file=self.file.name,
+            sha256=self.file.sha256(),
+            is_builtin=self.file.path.is_relative_to(data_folder() / "tables"),
+            detected=self.detected,
+            columns=self.columns,
+            ignored=self.ignored,
+        )
 
-def locate(source: str, folder: Path, builtin: Collection[str] = ()) -> File:
+    def note(self, text: str) -> None:
+        self.notices.append(f"{self.file.name}: {text}")
+
+    def warn(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> None:
+        self.warnings.append(Finding(rule, reason, field, (Place(self.file.name, row),), severity="warning"))
+
+    def decimals(self) -> Convention:
+        return decimal_convention(self.settings.decimal, self.fallback.decimal)
+
+    def dates(self) -> Convention:
+        return date_convention(self.settings.date_order, self.fallback.date_order)
+
+    def scale(self, header: str) -> int | None:
+        """What figures under this header are per, if the settings or the header say."""
+        return _SCALES[self.settings.unit] if self.settings.unit else scale_in(header)
+
+    def parse(self, frame: pl.DataFrame, readers: Mapping[str, Reader]) -> pl.DataFrame:
+        """Reads each `text:FIELD` into FIELD."""
+        rows, name = frame["row"], self.file.name
+        columns = [Column(ours, frame[f"text:{ours}"], rows, name, reader) for ours, reader in readers.items()]
+        conventions = [*{reader.convention: None for reader in readers.values() if reader.convention}]
+        if problems := [problem for convention in conventions if (problem := convention.problem())]:
+            raise InputError("The file was refused.", problems)
+        self.detected |= {convention.name: convention.decided for convention in conventions if convention.decided}
+        return frame.with_columns(series for column in columns for series in column.values())
+
+    def check(self, frame: pl.DataFrame, rules: Rules) -> None:
+        """Raises every breach at once. A `column` in the frame gives the user's name for the field `value`."""
+        findings = []
+        for rule, broken in rules.breaches(frame):
+            name = pl.col("column") if rule.field == "value" else pl.lit(rule.field)
+            faults = frame.filter(broken).select("row", name=name, value=as_shown(pl.col(f"text:{rule.field}")))
+            for (column,), group in faults.unique().sort("row", "name").group_by("name", maintain_order=True):
+                places = tuple(Place(self.file.name, row, text) for row, _, text in group.head(1_000 * EXAMPLES).rows())
+                findings.append(Finding(rule.name, rule.reason, str(column), places, group.height))
+        if findings:
+            raise InputError("The file was refused.", findings)
+
+
+def as_fractions(frame: pl.DataFrame, name: str) -> pl.DataFrame:
+    """Divides a field by its row's `scale`, unless its own text is in per cent."""
+    has_no_sign = ~pl.col(f"text:{name}").str.contains("%")
+    for scale in (100, 1_000):
+        scaled = pl.when((pl.col("scale") == scale) & has_no_sign).then(divided(frame[name], scale))
+        frame = frame.with_columns(scaled.otherwise(name).alias(name))
+    return frame
+
+
+def locate(source: FileSource, folder: Path, builtin: Collection[str] = ()) -> File:
     """The built-in of that name, or else the file at that path."""
-    if source in builtin:
-        return builtin_file(source)
-    file = File.at(Path(source), folder, limits.TABLE_BYTES)
+    name = FileSettings.of(source).file
+    if name in builtin:
+        return builtin_file(name)
+    file = File.at(Path(name), folder, limits.TABLE_BYTES)
     if not file.path.exists():
-        hint = f", nor a built-in. {did_you_mean(source, builtin)}" if builtin else ". Check the path"
+        hint = f", nor a built-in. {did_you_mean(name, builtin)}" if builtin else ". Check the path"
         raise file.fault("missing_file", f"There is no such file{hint}")
     return file
 
 
 @contextmanager
-def open_side_table(file: File, options: InputOptions, meaning: Meaning) -> Iterator[Table]:
-    """`[input]` describes the portfolio, so here its `sheet` serves only where the workbook leaves doubt."""
-    with ExitStack() as stack:
-        try:
-            table = stack.enter_context(open_table(file, InputOptions(), meaning))
-        except InputError as error:
-            if error.findings[0].rule != "ambiguous_sheet" or options.sheet is None:
-                raise
-            table = stack.enter_context(open_table(file, InputOptions(sheet=options.sheet), meaning))
-        yield table
+def reading(file: File, source: FileSource, fallback: InputOptions, *own_keys: str) -> Iterator[SideFile]:
+    """Whatever is found inside, a remedy names this file's own setting. `own_keys` are those for its kind."""
+    settings = FileSettings.of(source)
 
+    def reworded(findings: Collection[Finding]) -> list[Finding]:
+        return [replace(finding, reason=settings.reworded(finding.reason)) for finding in findings]
 
-def scale_in(header: str) -> int:
-    """What the header says its figures are per."""
-    if re.search(r"(?i)‰|per[ _-]?mil|seribu|thousand|(?<![0-9])1[., ]?000(?![0-9])", header):
-        return 1_000
-    return 100 if re.search(r"(?i)%|per[ _]?cent|persen", header) else 1
-
-
-def parse(frame: pl.DataFrame, file: File, readers: Mapping[str, Reader]) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Reads each `text:FIELD` into FIELD. Gives the frame, and the conventions that it showed."""
-    columns = [Column(name, frame[f"text:{name}"], frame["row"], file.name, reader) for name, reader in readers.items()]
-    conventions: list[Convention] = [*{reader.convention: None for reader in readers.values() if reader.convention}]
-    if problems := [problem for convention in conventions if (problem := convention.problem())]:
-        raise InputError("The file was refused.", problems)
-    detected = {convention.name: convention.decided for convention in conventions if convention.decided}
-    return frame.with_columns(series for column in columns for series in column.values()), detected
-
-
-def check(frame: pl.DataFrame, file: File, rules: Rules) -> None:
-    """Raises every breach at once. A `column` in the frame gives the user's name for the field `value`."""
-    findings = []
-    for rule, broken in rules.breaches(frame):
-        name = pl.col("column") if rule.field == "value" else pl.lit(rule.field)
-        faults = frame.filter(broken).select("row", name=name, value=as_shown(pl.col(f"text:{rule.field}")))
-        for (column,), group in faults.unique().sort("row", "name").group_by("name", maintain_order=True):
-            places = tuple(Place(file.name, row, value) for row, _, value in group.head(1_000 * EXAMPLES).rows())
-            findings.append(Finding(rule.name, rule.reason, str(column), places, group.height))
-    if findings:
-        raise InputError("The file was refused.", findings)
+    for key in settings.given:
+        if key not in _FOR_ANY_FILE and key not in own_keys:
+            raise file.fault("configuration", "means nothing for this kind of file. Remove it", field=key)
+    found = SideFile(file, settings, fallback)
+    try:
+        yield found
+    except InputError as error:
+        raise type(error)(error.message, reworded(error.findings)) from None
+    found.warnings, found.notices = reworded(found.warnings), [*map(settings.reworded, found.notices)]

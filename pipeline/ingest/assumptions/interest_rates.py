@@ -1,65 +1,247 @@
 """Reads interest rates: a history by date, or a spot curve by term."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile, check, locate, open_side_table, parse, scale_in
+from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, reading
 from pipeline.ingest.assumptions.builtin import HISTORIES
-from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
 from pipeline.ingest.values.columns import Reader
-from pipeline.ingest.values.conventions import date_convention, decimal_convention
 from pipeline.ingest.values.dates import read_dates
-from pipeline.ingest.values.numbers import divided, read_numbers
+from pipeline.ingest.values.numbers import read_numbers
 from pipeline.ingest.values.vocabulary import plain
-from schemas.reading import InputOptions
-from schemas.rules import Rules
+from schemas.reading import FileSource, InputOptions, setting
+from schemas.rules import given
 from schemas.tables import RATE_HISTORY, SPOT_RATES
 
-_KEYS = {
-    "date": "date|month|year|period|tanggal|bulan|tahun|periode",
-    "term": "term|tenor|maturity|duration|years?|t|tahun|jangkawaktu",
+rate = pl.col("rate")
+
+_PER_YEAR = {
+    "y|yrs?|years?|thn?|tahun": 1.0,
+    "m|mos?|mths?|months?|bln|bulan": 12.0,
+    "w|wks?|weeks?|minggu": 365 / 7,
+    "d|days?|hari": 365.0,
 }
-_RATE = re.compile("rate|spot|yield|interest|bunga|imbalhasil|bi7|^[ri]%?$")
+_UNITS = "|".join(_PER_YEAR)
+_TENOR = re.compile(rf"(?i)([0-9]{{1,3}}(?:[.,][0-9]+)?)(?:[ _-]*({_UNITS})\.?)?\s*(?:\(?%\)?)?")
+
+# Each in order of preference.
+_TERMS = (
+    headed(f"(term|tenor|maturity|timetomaturity|jangkawaktu)(in)?({_UNITS})?"),
+    headed(f"duration(in)?({_UNITS})?|years?|t|tahun"),
+    headed("months?|bulan"),
+)
+_DATE = headed("(observation|effective|valuation|asof|curve)?date|tanggal")
+_YEAR, _MONTH = headed("year|tahun"), headed("month|bulan")
+_PERIOD = headed("month|year|period|bulan|tahun|periode|timeperiod")
+_ANY_RATE = headed(".*(rate|spot|zero|yield|interest|bunga|imbalhasil|bi7).*|[ri]%?")
+_NOT_SPOT = headed(".*(forward|fwd|discountfactor|monthly|continuous).*|df")
+_SPOT = headed(".*(spot|zero).*")
+_YIELD = headed(".*(yield|imbalhasil|ytm).*|par(rates?)?%?")
 _COUNTERS = ("", "no", "nomor", "index")
 
-
-def _read(file: File, options: InputOptions, key: str, key_reader: Reader, rates: Reader, rules: Rules) -> SideFile:
-    def meaning(header: str) -> str | None:
-        return key if re.fullmatch(_KEYS[key], plain(header)) else "rate" if _RATE.search(plain(header)) else None
-
-    with open_side_table(file, options, meaning) as table:
-        found = {name: [i for i, header in enumerate(table.names) if meaning(header) == name] for name in (key, "rate")}
-        others = [i for i, header in enumerate(table.names) if i not in found[key] and plain(header) not in _COUNTERS]
-        found["rate"] = found["rate"] or others
-        for name, positions in found.items():
-            if len(positions) != 1:
-                reason = f'needs exactly one column, and the file has {len(positions)}. Head that one "{name}"'
-                rule = "two_candidates" if positions else "missing_column"
-                raise file.fault(rule, reason, table.header[0], name)
-        (key_at,), (rate_at,) = found.values()
-        text = table.whole([key_at, rate_at], key_at).rename({str(key_at): f"text:{key}", str(rate_at): "text:rate"})
-    frame, detected = parse(text, file, {key: key_reader, "rate": rates})
-    scaled = divided(frame["rate"], scale_in(table.names[rate_at]))
-    frame = frame.with_columns(rate=pl.when(pl.col("text:rate").str.contains("%")).then("rate").otherwise(scaled))
-    check(frame, file, rules)
-    return SideFile(file, frame.select(key, "rate").sort(key), table.source.detected | detected, table.notices)
+_HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a percentage.
+_LOWEST_LIKELY = -0.03
+_HOLIDAYS = timedelta(days=7)
 
 
-def read_history(source: str, folder: Path, options: InputOptions) -> SideFile:
+def _rate_column(columns: FileColumns, *preferred: str) -> int:
+    """The column headed as a rate, or else the only one left."""
+    tests = {
+        "spot": lambda header: _SPOT(header) and not _NOT_SPOT(header),
+        "rate": headed("rates?%?"),
+    }
+    position = columns.find("rate", *(tests[name] for name in preferred), _ANY_RATE)
+    if position is None:
+        left = [i for i in columns.free if i not in columns.filters]
+        left = [i for i in left if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
+        if len(left) > 1:
+            raise columns.rivals("rate", left)
+        position = left[0] if left else columns.need("rate")
+    columns.use("rate", position)
+    return position
+
+
+def _warn_of_unnamed_rates(columns: FileColumns, position: int, found: SideFile) -> None:
+    if "rate" not in columns.named and any(not columns.names[i] and columns.has_rates(i) for i in columns.free):
+        reason = "Figures with no header were not read, and may be the rates. Name the right column. That read now is"
+        found.warn("unnamed_rates", f"{reason} {columns.naming(rate=position)}", columns.row)
+
+
+def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr) -> None:
+    unmarked = frame.filter(pl.col("scale").is_null(), ~pl.col("text:rate").str.contains("%"))
+    for row, figure in (
+        unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY)).select("row", "rate")[:1].rows()
+    ):
+        remedy = f'Set {setting("unit", "percent")} if the rates are in per cent, or "fraction" if they are not'
+        found.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
+
+
+def _history_meaning(header: str) -> str | None:
+    return "date" if _DATE(header) or _PERIOD(header) else "rate" if _ANY_RATE(header) else None
+
+
+def read_history(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`date` and `rate`, oldest first."""
-    read = partial(read_dates, last_year=date.today().year, periods=True)
-    dates = Reader(read, date_convention(fallback=options.date_order))
-    rates = Reader(partial(read_numbers, percent=True), decimal_convention(fallback=options.decimal))
-    return _read(locate(source, folder, HISTORIES), options, "date", dates, rates, RATE_HISTORY)
+    with reading(locate(source, folder, HISTORIES), source, options, "unit") as found:
+        with open_columns(found, _history_meaning, ("date", "year", "month", "rate")) as columns:
+            parts = {"date": None if columns.named.keys() & {"year", "month"} else columns.find("date", _DATE)}
+            if parts["date"] is None:
+                parts = {"month": columns.find("month", _MONTH), "year": columns.find("year", _YEAR)}
+            keys = {ours: i for ours, i in parts.items() if i is not None} or {"date": columns.need("date", _PERIOD)}
+            dates = [columns.use(ours, i).str.strip_chars() for ours, i in keys.items()]
+            position = _rate_column(columns)
+            columns.refuse_stacked(*keys.values())
+            _warn_of_unnamed_rates(columns, position, found)
+            text = columns.texts({"rate": position}).with_columns(
+                columns.select(**{"text:date": pl.concat_str(dates, separator=" ")})["text:date"],
+                scale=pl.lit(found.scale(columns.names[position]), pl.Int32),
+            )
+        readers = {
+            "date": Reader(partial(read_dates, last_year=date.today().year, periods=True), found.dates()),
+            "rate": Reader(partial(read_numbers, percent=True), found.decimals()),
+        }
+        frame = as_fractions(found.parse(text, readers), "rate")
+        found.check(frame, RATE_HISTORY)
+        _warn_of_percentages(frame, found, pl.min_horizontal(rate, rate.median()))
+        found.frame = frame.select("date", "rate").sort("date")
+    return found
 
 
-def read_spot_curve(source: str, folder: Path, options: InputOptions) -> SideFile:
-    """`term` in years and `rate`."""
-    decimal = decimal_convention(fallback=options.decimal)
-    terms = Reader(lambda text: read_numbers(text.str.replace(r"(?i)\s*(y|years?|th|tahun)$", "")), decimal)
-    rates = Reader(partial(read_numbers, percent=True), decimal)
-    return _read(locate(source, folder), options, "term", terms, rates, SPOT_RATES)
+def _curve_meaning(header: str) -> str | None:
+    tests = {"term": _TERMS, "date": (_DATE,), "rate": (_ANY_RATE,)}
+    named = next((name for name in tests if any(test(header) for test in tests[name])), None)
+    return named or ("tenor" if _TENOR.fullmatch(header) else None)
+
+
+def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
+    """`term` in years and `rate`. Of curves for many dates, that for `day`."""
+    with reading(locate(source, folder), source, options, "unit", "terms") as found:
+        with open_columns(found, _curve_meaning, ("term", "rate", "date")) as columns:
+            tenors = [i for i in columns.free if columns.labels[i] and _TENOR.fullmatch(columns.labels[i][-1])]
+            term = columns.find("term", *_TERMS)
+            has_terms = (
+                term is not None and term not in columns.filters and columns.shown(term).str.contains("[0-9]").any()
+            )
+            is_across = len(tenors) > 1 and not has_terms and "rate" not in columns.named
+            text, header = _across(columns, tenors, found, day) if is_across else _down(columns, found, day)
+        decimal = found.decimals()
+        readers = {
+            "term": Reader(lambda terms: read_numbers(terms.str.replace(rf"(?i)[ _-]*({_UNITS})\.?$", "")), decimal),
+            "rate": Reader(partial(read_numbers, percent=True), decimal),
+        }
+        frame = found.parse(text, readers)
+        if is_across:
+            frame = _as_published(frame, found)
+        in_months = (
+            found.settings.terms == "months" if found.settings.terms else re.search("(?i)month|bulan|bln", header)
+        )
+        frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / _per_year(12.0 if in_months else 1.0))
+        found.check(frame, SPOT_RATES)
+        _warn_of_percentages(frame, found, rate)
+        if not found.settings.terms and not re.search("(?i)year|yr|tahun|month|bulan|bln", header):
+            _warn_of_months(frame, found)
+        found.frame = frame.select("term", "rate").sort("term")
+    return found
+
+
+def _per_year(default: float) -> pl.Expr:
+    unit = pl.col("text:term").str.strip_chars().str.to_lowercase().str.extract(rf"[0-9][ _-]*({_UNITS})\.?$")
+    return pl.coalesce(*(pl.when(unit.str.contains(f"^({units})$")).then(n) for units, n in _PER_YEAR.items()), default)
+
+
+def _keep_the_day(columns: FileColumns, found: SideFile, day: date | None, *, is_across: bool) -> None:
+    """The valuation date's rows, or with a warning those of a day just before it, unless `where` has chosen."""
+    position = columns.find("date", _DATE) if is_across or "date" in columns.named else _varying_dates(columns)
+    if position is None or position in columns.filters or day is None:
+        return
+    dates = columns.dates(position)
+    columns.use("date", position)
+    earlier = [found_day for found_day in dates.drop_nulls() if found_day <= day]
+    latest = max(earlier, default=None) or min(dates.drop_nulls(), default=day)
+    remedy = setting("where", found.settings.where | {columns.key(position): latest.isoformat()})
+    if not earlier or latest < day - _HOLIDAYS:
+        raise columns.fault("no_rows", f"The file has no curve for {day}. Add it, or choose another, as in {remedy}")
+    if latest < day:
+        found.warn(
+            "curve_date", f"The file has no curve for {day}, so that for {latest} was read. To agree, set {remedy}"
+        )
+    found.detected["date"] = latest.isoformat()
+    columns.keep(dates.eq_missing(latest))
+
+
+def _varying_dates(columns: FileColumns) -> int | None:
+    """A column of dates that tells curves apart, and does not just give each term's end."""
+    for position in columns.free:
+        if _DATE(columns.names[position]) and 1 < (dates := columns.shown(position).drop_nulls()).n_unique() < len(
+            dates
+        ):
+            return position
+    return None
+
+
+def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
+    """A row for each term. Gives the text, and the terms' header."""
+    term = columns.need("term", *_TERMS)
+    _keep_the_day(columns, found, day, is_across=False)
+    position = _rate_column(columns, "spot", "rate")
+    columns.refuse_stacked(term)
+    _warn_of_unnamed_rates(columns, position, found)
+    name = columns.names[position]
+    if _NOT_SPOT(name) and "rate" not in columns.named:
+        reason = (
+            f'The column "{name}" was taken as yearly effective spot rates, which its header denies. '
+            f"Give such rates. If it does hold them, set {columns.naming(rate=position)}"
+        )
+        found.warn("not_spot_rates", reason, columns.row, "rate")
+    elif _NOT_SPOT(name) or (_YIELD(name) and not _SPOT(name)):
+        found.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
+    text = columns.texts({"term": term, "rate": position})
+    return text.with_columns(scale=pl.lit(found.scale(name), pl.Int32)), columns.names[term]
+
+
+def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
+    """A column for each term, and a row for each date. Gives the text, and what stands over the terms."""
+    _keep_the_day(columns, found, day, is_across=True)
+    texts = {i: columns.use("rate", i) for i in tenors}
+    columns.refuse_stacked()
+    frames = [
+        columns.select(
+            **{"text:term": pl.lit(re.sub(r"\s*\(?%\)?$", "", columns.labels[i][-1])), "text:rate": text},
+            scale=pl.lit(found.scale(columns.names[i]), pl.Int32),
+        )
+        for i, text in texts.items()
+    ]
+    around = " ".join([columns.titles, *columns.names, *(columns.shown(i).str.join(" ")[0] for i in columns.filters)])
+    if re.search("(?i)forward", around) and not re.search("(?i)spot|zero", around):
+        found.warn(
+            "not_spot_rates", "The file speaks of forward rates, which were taken as spot rates. Give spot rates"
+        )
+    elif not re.search("(?i)spot|zero", around):
+        found.note(
+            "the rates are taken as spot rates. If they are par yields, as most published ones are, they differ."
+        )
+    terms = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
+    return pl.concat(frames), " ".join([*terms, *columns.labels[tenors[0]][:-1]])
+
+
+def _as_published(frame: pl.DataFrame, found: SideFile) -> pl.DataFrame:
+    """Published curves leave a term blank on some days, and are in per cent with no sign."""
+    frame = frame.filter(given("rate") | ~given("rate").any())
+    if frame.select((pl.col("scale").is_null() & (rate > 1) & ~pl.col("text:rate").str.contains("%")).any()).item():
+        reason = f"The rates have no unit, and were read as per cent. To agree, set {setting('unit', 'percent')}"
+        found.warn("unmarked_percent", reason, frame["row"][0], "rate")
+        return frame.with_columns(pl.col("scale").fill_null(100))
+    return frame
+
+
+def _warn_of_months(frame: pl.DataFrame, found: SideFile) -> None:
+    """Terms such as 1, 6, 12, 24 and 60."""
+    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"])
+    if terms & {24, 36} and all(term % 6 == 0 for term in terms if term > 12):
+        remedy = f'Set {setting("terms", "months")} if they are, or "years" if not'
+        found.warn("terms_in_months", f"were read as years, but look like months. {remedy}", field="term")

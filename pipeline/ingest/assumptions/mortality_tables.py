@@ -1,103 +1,122 @@
 """Reads a mortality table in any of its forms into checked death rates."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.ingest.assumptions import soa
-from pipeline.ingest.assumptions.assumption_file import SideFile, check, locate, open_side_table, parse, scale_in
+from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, reading
 from pipeline.ingest.assumptions.builtin import TABLES
-from pipeline.ingest.assumptions.table_shapes import entries, header_meaning
+from pipeline.ingest.assumptions.file_columns import FileColumns, open_side_table
+from pipeline.ingest.assumptions.headings import header_meaning
+from pipeline.ingest.assumptions.plausibility import doubt_death_rates
+from pipeline.ingest.assumptions.selection import Entries, placed, settle_ages, whole_lives
+from pipeline.ingest.assumptions.table_shapes import COLUMNS, Shape
 from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.values.columns import Reader
-from pipeline.ingest.values.conventions import decimal_convention, sex_convention
-from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
+from pipeline.ingest.values.columns import BLANKS, Reader
+from pipeline.ingest.values.conventions import Readings, sex_convention
+from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
 from pipeline.ingest.values.vocabulary import read_sexes
-from schemas.errors import Finding, Place
 from schemas.limits import MAX_AGE
-from schemas.reading import InputOptions
+from schemas.reading import FileSettings, FileSource, InputOptions, setting
 from schemas.rules import given
 from schemas.tables import DEATH_RATES, SURVIVORS
 
 age, qx, value = pl.col("age"), pl.col("qx"), pl.col("value")
-_NOT_MORTALITY = "This is no mortality table: {}, as in an improvement scale. Give a table of death rates"
+
+# From this age, or this last rate, so few are left that certain death in the next year changes little.
+OLD_AGE, OLD_RATE = 90, 0.3
 
 
 def read_mortality(
-    source: str, folder: Path, options: InputOptions, sex_codes: dict[str, str] | None = None
+    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None = None
 ) -> SideFile:
-    """`sex`, `issue_age` (null for ultimate rates), `age` and `qx`. A table with no sexes serves both."""
-    file = soa.pymort_file(source) if source.startswith("soa:") else locate(source, folder, TABLES)
-    read, measure = _read_entries(file, options)
-    decimal = decimal_convention(fallback=options.decimal)
-    readers = {
-        "age": Reader(lambda text: read_whole_numbers(text.str.strip_suffix("+")), decimal, is_numeric=True),
-        "value": Reader(partial(read_numbers, percent=True), decimal),
-        "sex": Reader(read_sexes, sex_convention(), sex_codes),
-    }
-    figures, detected = parse(read.frame, file, readers)
-    for row, text in figures.filter("unreadable:sex").select("row", "text:sex").head(1).rows():
-        raise file.fault("unknown_code", "is not male or female. Correct it", row, "sex", text)
-    rates = _death_rates(_curves(figures, measure), measure, file)
-    _refuse_improvement_scale(rates, file)
-    rates, notices = _closed(rates, file)
-    if rates["sex"].is_null().all():
-        rates = pl.concat(rates.with_columns(sex=pl.lit(sex)) for sex in "MF")
-    elif rates["sex"].n_unique() == 1:
-        notices.append(f"{file.name}: has rates for {rates['sex'][0]} only.")
-    rates = rates.with_columns(pl.col("sex").cast(pl.String)).sort("sex", "issue_age", "age")
-    return SideFile(file, rates, read.detected | detected, read.notices + notices)
+    """`sex`, `issue_age` (null for ultimate rates), `age` and `qx`. A table with no sexes serves both.
+
+    Ultimate rates that end below 1 are open: they are known up to that age, and no further.
+    """
+    name = FileSettings.of(source).file
+    file = soa.pymort_file(name) if name.startswith("soa:") else locate(source, folder, TABLES)
+    with reading(file, source, options, "unit", "ages", "close") as found:
+        entries = _entries(found)
+        rates = _death_rates(_curves(entries, found, sex_codes), entries.measure, found)
+        doubt_death_rates(rates, entries.heading, found)
+        rates = _closed(rates, found)
+        if rates["sex"].is_null().all():
+            rates = pl.concat(rates.with_columns(sex=pl.lit(sex)) for sex in "MF")
+        elif rates["sex"].n_unique() == 1:
+            found.note(f"has rates for {rates['sex'][0]} only.")
+        found.frame = rates.with_columns(pl.col("sex").cast(pl.String)).sort("sex", "issue_age", "age")
+    return found
 
 
-def _is_xml(file: File) -> bool:
+def _is_xml(found: SideFile) -> bool:
+    file = found.file
     if file.start().startswith((b"PK", b"PAR1", b"\xd0\xcf")):
         return False
     if next(file.blocks(64), b"").removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
         return True
-    return next(text_blocks(file, detect_encoding(file, None), 4096), b"").lstrip().startswith(b"<")
+    return next(text_blocks(file, detect_encoding(file, found.settings.encoding), 4096), b"").lstrip().startswith(b"<")
 
 
-def _read_entries(file: File, options: InputOptions) -> tuple[SideFile, str]:
-    if _is_xml(file):
-        return SideFile(file, soa.xml_entries(file), {"format": "XTbML"}), "qx"
-    with open_side_table(file, options, header_meaning) as table:
-        source = table.source
-        if soa.is_soa_csv(source):
-            return SideFile(file, soa.csv_entries(file, source), source.detected | {"format": "SOA CSV"}), "qx"
-        titles = " ".join(" ".join(cells) for _, cells in (*table.above, table.header))
-        if re.search(r"(?i)improvement (scale|rate|factor)|projection scale", titles):
-            raise file.fault("not_a_table", _NOT_MORTALITY.format("its heading speaks of improvement"))
-        frame, measure, notices = entries(table)
-        if scale_in(table.names[[header_meaning(name) for name in table.names].index("age")]) > 1:
-            frame = frame.with_columns(scale=1_000)
-        return SideFile(file, frame, source.detected, table.notices + notices), measure
+def _entries(found: SideFile) -> Entries:
+    if _is_xml(found):
+        return soa.xml_entries(found)
+    with open_side_table(found, header_meaning) as table:
+        if soa.is_soa_csv(table.source):
+            return soa.csv_entries(found, table.source)
+        return Shape(found, FileColumns(found, table, header_meaning, COLUMNS)).entries
 
 
-def _curves(figures: pl.DataFrame, measure: str) -> pl.DataFrame:
+def _read_ages(text: pl.Series) -> Readings:
+    """Also the last age as "110+" or "100 and over", and the year of age as "40-41"."""
+    text = text.str.replace(r"(?i)\s*(\+|(and|or|&) (over|above|older)|ke ?atas)$|^(>=|≥)\s*", "")
+    spans = {span: ends[1] for span in text.unique().drop_nulls() if (ends := _span_of_one_year(span))}
+    return read_whole_numbers(text.replace(spans))
+
+
+def _span_of_one_year(text: str) -> re.Match[str] | None:
+    ends = re.fullmatch("([0-9]{1,3}) ?[-–] ?([0-9]{1,3})", text)
+    return ends if ends and int(ends[2]) == int(ends[1]) + 1 else None
+
+
+def _curves(entries: Entries, found: SideFile, sex_codes: Mapping[str, str] | None) -> pl.DataFrame:
     """The figures by `curve` and attained `age`, without the blanks at either end of a curve."""
-    in_percent = pl.col("text:value").str.contains("%")
-    for scale in (100, 1_000) if measure != "lx" else ():
-        scaled = pl.when((pl.col("scale") == scale) & ~in_percent).then(divided(figures["value"], scale))
-        figures = figures.with_columns(value=scaled.otherwise(value))
+    decimal = found.decimals()
+    readers = {
+        "age": Reader(_read_ages, decimal, is_numeric=True),
+        "value": Reader(partial(read_numbers, percent=True), decimal, blanks=(*BLANKS, ".", "–", "—")),
+        "sex": Reader(read_sexes, sex_convention(), sex_codes),
+    }
+    figures = found.parse(entries.frame, readers)
+    for row, text in figures.filter("unreadable:sex").select("row", "text:sex").head(1).rows():
+        reason = "is not male or female. Give its meaning under [values.sex], or leave such rows out with [input] where"
+        raise found.file.fault("unknown_code", reason, row, "sex", text)
+    ages = settle_ages(figures, entries, found)
     filled = given("value").cast(pl.Int32)
     inside = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
     return (
-        figures.with_columns(issue_age=pl.when("is_select").then(age), age=age + pl.col("offset"))
+        placed(figures if entries.measure == "lx" else as_fractions(figures, "value"), ages, entries)
         .with_columns(curve=pl.struct("sex", "issue_age").rank("dense"))
         .sort("curve", "age", "row")
         .filter(inside.over("curve"))
     )
 
 
-def _death_rates(curves: pl.DataFrame, measure: str, file: File) -> pl.DataFrame:
+def _death_rates(curves: pl.DataFrame, measure: str, found: SideFile) -> pl.DataFrame:
+    file = found.file
     if curves.filter(~pl.col("is_select")).is_empty():
         raise file.fault("not_a_table", "This is no mortality table: it has no rates by age. Fill them in")
+    if measure == "lx" and curves["is_select"].any():
+        raise file.fault("not_a_table", "A select table of survivors cannot be read. Give its death rates")
     if measure == "px":
         curves = curves.with_columns(value=(1 - value).round(15))
-    check(curves, file, SURVIVORS if measure == "lx" else DEATH_RATES)
+    found.check(curves, SURVIVORS if measure == "lx" else DEATH_RATES)
+    if found.detected.get("ages") == "attained":
+        curves = whole_lives(curves)
     rate = value
     if measure == "lx":
         rate = pl.when(value > 0).then((value - value.shift(-1).over("curve")) / value)
@@ -108,31 +127,24 @@ def _death_rates(curves: pl.DataFrame, measure: str, file: File) -> pl.DataFrame
     return rates.filter(~after_the_end).select("sex", pl.col("issue_age", "age").cast(pl.Int16), "qx")
 
 
-def _refuse_improvement_scale(rates: pl.DataFrame, file: File) -> None:
-    adults = rates.filter(pl.col("issue_age").is_null(), age >= 20)
-    falls = (age.last() >= 80) & (qx.last() < 0.05) & (qx.last() < qx.max() / 2)
-    if adults.group_by("sex").agg(falls=falls)["falls"].any():
-        raise file.fault("not_a_table", _NOT_MORTALITY.format("its rates fall away at old ages"))
+def open_ends(rates: pl.DataFrame) -> pl.DataFrame:
+    """Each sex's last ultimate rate, where that is below 1."""
+    return rates.filter(pl.col("issue_age").is_null()).group_by("sex", maintain_order=True).last().filter(qx < 1)
 
 
-def _closed(rates: pl.DataFrame, file: File) -> tuple[pl.DataFrame, list[str]]:
-    """Adds q = 1 at the age after a last rate below 1."""
-    ends = rates.filter(pl.col("issue_age").is_null()).group_by("sex", maintain_order=True).last().filter(qx < 1)
+def closed_after(rates: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([rates, ends.with_columns(age=age + 1, qx=1.0)])
+
+
+def _closed(rates: pl.DataFrame, found: SideFile) -> pl.DataFrame:
+    """Adds q = 1 at the age after a last rate below 1, unless the table stops young."""
+    ends, close = open_ends(rates), found.settings.close
     if ends.filter(age >= MAX_AGE).height:
-        raise file.fault("out_of_range", f"must end with a rate of 1 by {MAX_AGE}. Shorten the table", field="age")
-    notices = [
-        f"{file.name}: the last rate{f' for {sex}' if sex else ''} is {rate:g} at age {last}, "
-        f"so the table is closed with q = 1 at age {last + 1}."
-        for sex, last, rate in ends.select("sex", "age", "qx").rows()
-    ]
-    return pl.concat([rates, ends.with_columns(age=age + 1, qx=1.0)]), notices
-
-
-def swapped_sexes(rates: pl.DataFrame, name: str) -> list[Finding]:
-    """A warning if women die faster than men at most adult ages."""
-    adults = rates.filter(pl.col("issue_age").is_null(), age.is_between(20, 70))
-    both = adults.filter(sex="M").join(adults.filter(sex="F"), on="age")
-    if both.height < 10 or (both["qx_right"] > both["qx"]).sum() <= 0.8 * both.height:
-        return []
-    reason = "has higher female than male rates at most ages from 20 to 70. Check that the sexes are not swapped"
-    return [Finding("sexes_swapped", reason, "mortality", (Place(name),), severity="warning")]
+        reason = f"must end with a rate of 1 by {MAX_AGE}. Shorten the table"
+        raise found.file.fault("out_of_range", reason, field="age")
+    closes = (age >= OLD_AGE) | (qx >= OLD_RATE) if close is None else pl.lit(close)
+    for sex, last, rate, is_closed in ends.select("sex", "age", "qx", closes=closes).rows():
+        stays_open = f"cover past that age is rejected, unless {setting('close', True)} accepts certain death there"
+        outcome = f"the table is closed with q = 1 at age {last + 1}" if is_closed else stays_open
+        found.note(f"the last rate{f' for {sex}' if sex else ''} is {rate:g} at age {last}, so {outcome}.")
+    return closed_after(rates, ends.filter(closes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -10,15 +11,18 @@ from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted, yearly_rates
 from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.builtin import data_folder
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
-from pipeline.ingest.assumptions.mortality_tables import read_mortality, swapped_sexes
+from pipeline.ingest.assumptions.mortality_tables import read_mortality
+from pipeline.ingest.assumptions.plausibility import swapped_sexes
 from pipeline.ingest.configuration import with_date
 from schemas.basis import LOWEST_RATE, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
-from schemas.manifest import BASE, InputFile, Manifest
-from schemas.reading import FileSettings, FileSource
+from schemas.manifest import BASE, Manifest
+from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.results import TABLES
+
+# Takes the source, the configuration's folder and `[input]`.
+FileReader = Callable[[FileSource, Path, InputOptions], SideFile]
 
 
 class AssumptionReader:
@@ -41,65 +45,62 @@ class AssumptionReader:
                 interest = self._interest(basis.interest, config.interest_shift(scenario), f"{path}.interest")
                 bases[name] = basis.model_copy(update={"interest": interest})
                 if key == BASE or "mortality" in own:
-                    rates = self._rates(basis.mortality)
+                    rates = self.rates(basis.mortality)
                     tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
         return pl.concat(tables, how="diagonal")
 
     def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
         findings += [finding for finding in more if finding not in findings]
 
-    def _file(self, role: str, source: FileSource, read: Callable[[str], SideFile]) -> pl.DataFrame | None:
-        """Each file is read once. None if it was refused."""
+    def file(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame | None:
+        """The frame that `read` gives, or None if the file was refused. Each file is read and recorded once."""
         if (role, source) not in self._frames:
+            manifest, settings = self._manifest, FileSettings.of(source)
+            dated = settings.model_copy(update={"file": with_date(settings.file, manifest.valuation_date)})
             self._frames[role, source] = None
             try:
-                found = read(with_date(FileSettings.of(source).file, self._manifest.valuation_date))
+                found = read(dated, self._folder, self._config.input)
             except InputError as error:
-                self._note(self._manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
+                self._note(manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
-                record = InputFile(
-                    role=role,
-                    file=found.file.name,
-                    sha256=found.file.sha256(),
-                    detected=found.detected,
-                    is_builtin=found.file.path.is_relative_to(data_folder() / "tables"),
-                )
-                self._manifest.inputs.append(record)
-                self._manifest.notices += found.notices
+                manifest.inputs.append(found.record(role))
+                manifest.notices += [notice for notice in found.notices if notice not in manifest.notices]
+                self._note(manifest.warnings, [replace(f, field=f.field or role) for f in found.warnings])
                 self._frames[role, source] = found.frame
         return self._frames[role, source]
 
-    def _rates(self, source: MortalitySource) -> pl.DataFrame:
+    @property
+    def sex_codes(self) -> dict[str, str]:
+        """`[values.sex]`, as the readers take it."""
+        return {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
+
+    def rates(self, source: MortalitySource, role: str = "mortality") -> pl.DataFrame:
+        """`sex`, `issue_age`, `age` and `qx` of a table, a law or one for each sex. Empty if a file was refused."""
         male, female = (source.male, source.female) if isinstance(source, BySex) else (source, source)
-        tables = [self._table(male, "M"), self._table(female, "F")]
+        tables = [self._table(male, "M", role), self._table(female, "F", role)]
         if any(table is None for table in tables):
             return pl.DataFrame(schema=TABLES["rates"]).drop("scenario", "basis")
         rates = pl.concat(table for table in tables if table is not None)
-        self._note(
-            self._manifest.warnings, swapped_sexes(rates, source if isinstance(source, str) else "configuration")
-        )
+        name = FileSettings.of(source).file if isinstance(source, str | FileSettings) else "configuration"
+        self._note(self._manifest.warnings, swapped_sexes(rates, name))
         return rates
 
-    def _table(self, source: FileSource | Law, sex: str) -> pl.DataFrame | None:
+    def _table(self, source: FileSource | Law, sex: str, role: str) -> pl.DataFrame | None:
         if isinstance(source, Law):
             return law_rates(source).select(sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx")
-        codes = {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
-        rates = self._file(
-            "mortality", source, lambda name: read_mortality(name, self._folder, self._config.input, codes)
-        )
+        rates = self.file(role, source, partial(read_mortality, sex_codes=self.sex_codes))
         return None if rates is None else rates.filter(sex=sex)
 
     def _interest(self, interest: Interest, shift: float, key: str) -> Interest:
         """The interest as numbers. If it is refused, it comes back as it was, and the run stops before valuing."""
-        folder, options = self._folder, self._config.input
         try:
             if isinstance(interest, VasicekHistory):
-                history = self._file("history", interest.history, lambda name: read_history(name, folder, options))
+                history = self.file("history", interest.history, read_history)
                 if history is None:
                     return interest
                 interest = fit_vasicek(history, interest.step).model
             elif isinstance(interest, SpotCurve) and not isinstance(interest.spot, dict):
-                curve = self._file("spot", interest.spot, lambda name: read_spot_curve(name, folder, options))
+                curve = self.file("spot", interest.spot, partial(read_spot_curve, day=self._manifest.valuation_date))
                 if curve is None:
                     return interest
                 interest = SpotCurve(spot=dict(curve.rows()))

@@ -9,13 +9,18 @@ from xml.parsers import expat
 
 import polars as pl
 
-from pipeline.ingest.assumptions.table_shapes import ENTRY
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.selection import ENTRY, Entries
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import Source
+from pipeline.ingest.formats.source import Source, listed
 from schemas import limits
 from schemas.errors import InputError, Place
+from schemas.reading import setting
 
 _MORTALITY = re.compile(r"(?i)mortality|cso|life table|group life")
+_FACTS = ("ContentType", "TableName", "TableIdentity")
+# AM92, AF92, TM92 and TF92. Their select rates are filed in the CMI's own layout, whose rows are attained ages.
+_BY_ATTAINED_AGE = ("2360", "2361", "2362", "2363")
 
 
 @dataclass
@@ -26,6 +31,10 @@ class _Block:
     scaling: str = "0"
     last_age: str = ""  # As a CSV export states it, which is the only sign that one was cut short.
     figures: list[tuple[int, str, str, str]] = field(default_factory=list)
+
+    @property
+    def shape(self) -> list[str]:
+        return [axis.lower().replace("duation", "duration") for axis in self.axes]  # As table 1041 spells it.
 
 
 def pymort_file(source: str) -> File:
@@ -45,13 +54,13 @@ def is_soa_csv(source: Source) -> bool:
     return any(cells and cells[0].startswith(("Table Identity", "Table #")) for _, cells in source.head())
 
 
-def csv_entries(file: File, source: Source) -> pl.DataFrame:
-    content, blocks, durations = "", [_Block()], list[str]()
+def csv_entries(found: SideFile, source: Source) -> Entries:
+    facts, blocks, durations = dict[str, str](), [_Block()], list[str]()
     for line, row in source.rows():
         label, *cells = [cell.strip() for cell in row] or [""]
         filled = [cell for cell in cells if cell]
-        if label.startswith("Content Type"):
-            content = " ".join(filled)
+        if (fact := label.replace(" ", "").rstrip(":")) in _FACTS:
+            facts[fact] = " ".join(filled)
         elif label.startswith("Table #"):
             blocks.append(_Block())
             durations = []
@@ -63,17 +72,19 @@ def csv_entries(file: File, source: Source) -> pl.DataFrame:
             durations = filled
         elif durations and (label or filled):
             if len(filled) > len(durations):
-                raise file.fault("ragged_row", "This line has more rates than columns. Export the table again", line)
+                raise source.fault("ragged_row", "This line has more rates than columns. Export the table again", line)
             blocks[-1].figures += [(line, label, *pair) for pair in zip(durations, cells, strict=False)]
         elif label.endswith("MaxScaleValue:") and filled:
             blocks[-1].last_age = filled[0]
-    return _entries(file, content, [block for block in blocks if block.axes or block.figures])
+    found.detected["format"] = "SOA CSV"
+    return _entries(found, facts, [block for block in blocks if block.axes or block.figures])
 
 
-def xml_entries(file: File) -> pl.DataFrame:
+def xml_entries(found: SideFile) -> Entries:
+    file = found.file
     data = b"".join(file.blocks(limits.MIB))
     parser = expat.ParserCreate()
-    blocks, content, text, keys = [_Block()], list[str](), list[str](), list[str | None]()
+    blocks, facts, text, keys = [_Block()], dict[str, str](), list[str](), list[str | None]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         text.clear()
@@ -85,8 +96,8 @@ def xml_entries(file: File) -> pl.DataFrame:
 
     def end(tag: str) -> None:
         value, block = "".join(text).strip(), blocks[-1]
-        if tag == "ContentType":
-            content.append(value)
+        if tag in _FACTS:
+            facts[tag] = value
         elif tag == "AxisName":
             block.axes.append(value)
         elif tag == "ScalingFactor":
@@ -101,19 +112,56 @@ def xml_entries(file: File) -> pl.DataFrame:
         file.refuse_dtd(io.BytesIO(data))
         parser.Parse(data, True)
     except (expat.ExpatError, LookupError, ValueError) as error:
-        raise file.fault("truncated_file", f"The XML is cut short or damaged ({error}). Export it again") from None
-    return _entries(file, " ".join(content), blocks[1:])
+        reason = f"The file starts as XML, but is not well formed ({error}). Export it again, as XTbML or CSV"
+        raise file.fault("truncated_file", reason) from None
+    found.detected["format"] = "XTbML"
+    return _entries(found, facts, blocks[1:])
 
 
-def _entries(file: File, content: str, blocks: list[_Block]) -> pl.DataFrame:
+def _chosen(blocks: list[_Block], found: SideFile) -> list[_Block]:
+    """`where` chooses among an export's tables, or one value on an axis such as the calendar year."""
+    for key, values in found.settings.where.items():
+        if key.lower() == "table":
+            blocks = [block for number, block in enumerate(blocks, 1) if str(number) in values]
+        elif len(blocks) == 1 and key.lower() in (axes := blocks[0].shape) and len(axes) == 2 and len(values) == 1:
+            at = axes.index(key.lower())
+            figures = [(line, keys[1 - at], "1", rate) for line, *keys, rate in blocks[0].figures if keys[at] in values]
+            blocks = [_Block([axes[1 - at]], blocks[0].scaling, "", figures)] if figures else []
+        else:
+            blocks = []
+        if not blocks:
+            reason = f"the export has no {key} {listed(values)}. Choose a table by its number, or one value on an axis"
+            raise found.file.fault("no_rows", reason, field="where")
+        found.note(f"read only {key} {listed(values)}.")
+    return blocks
+
+
+def _refuse_shape(blocks: list[_Block], file: File) -> None:
+    shapes = [block.shape for block in blocks]
+    *select, ultimate = shapes or [[]]
+    if ultimate == ["age", "duration"] and len({figure[2] for figure in blocks[-1].figures}) == 1:
+        ultimate = ["age"]  # Its one duration is "and later".
+    if ultimate == ["age"] and all(shape == ["age", "duration"] for shape in select):
+        return
+    holds = "; ".join(" by ".join(shape) for shape in shapes[:4]) or "no table"
+    if ["age"] in shapes:
+        remedy = f"Choose one by its number, as in {setting('where', {'table': shapes.index(['age']) + 1})}"
+        raise file.fault("not_a_table", f"The export holds {len(shapes)} tables: {holds}. {remedy}")
+    if len(shapes) == 1 and sorted(shapes[0]) == ["age", "year"] and blocks[0].figures:
+        year = blocks[0].figures[-1][1 + shapes[0].index("year")]
+        remedy = f"Choose one, as in {setting('where', {'year': year})}"
+        raise file.fault("not_a_table", f"The export holds a table for each year. {remedy}")
+    reason = f"This is no mortality table by age, nor select and ultimate: it holds {holds}. Choose one that is"
+    raise file.fault("not_a_table", reason)
+
+
+def _entries(found: SideFile, facts: dict[str, str], blocks: list[_Block]) -> Entries:
+    file, content, name = found.file, facts.get("ContentType"), facts.get("TableName", "")
     if content and not _MORTALITY.search(content):
         raise file.fault("not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is')
-    shapes = [[axis.lower() for axis in block.axes] for block in blocks]
-    if shapes not in ([["age"]], [["age", "duration"], ["age"]]):
-        found = "; ".join(" by ".join(shape) for shape in shapes[:4]) or "no table"
-        reason = f"This is no mortality table by age, nor select and ultimate: it holds {found}. Choose one that is"
-        raise file.fault("not_a_table", reason)
-    rows = []
+    if found.settings.columns:
+        raise file.fault("configuration", "means nothing for an SOA export. Remove it", field="columns")
+    _refuse_shape(blocks := _chosen(blocks, found), file)
     for block in blocks:
         if block.scaling not in ("", "0"):
             raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
@@ -121,21 +169,13 @@ def _entries(file: File, content: str, blocks: list[_Block]) -> pl.DataFrame:
             raise file.fault("not_a_table", "The table has no rates by whole durations. Export it again")
         line, age, *_ = block.figures[-1]
         if age.isdecimal() and block.last_age.isdecimal() and float(age) < float(block.last_age):
-            reason = f"The table ends before its stated last age, {block.last_age}, so it is cut short. Export it again"
+            reason = f"The table ends before its stated last age, {block.last_age}. Export it again"
             raise file.fault("truncated_file", reason, line)
-        first = min(int(figure[2]) for figure in block.figures)
-        is_select = len(block.axes) == 2
-        rows += [
-            (
-                line,
-                f"duration {duration}" if is_select else "rate",
-                age,
-                None,
-                rate,
-                int(duration) - first,
-                is_select,
-                1,
-            )
-            for line, age, duration, rate in block.figures
-        ]
-    return pl.DataFrame(rows, schema=ENTRY, orient="row")
+    select, scale = [figure for block in blocks[:-1] for figure in block.figures], found.scale("")
+    durations = [int(figure[2]) for figure in select]
+    first, period = min(durations, default=0), max(durations, default=-1) + 1
+    rows = [(line, f"duration {t}", age, None, rate, int(t) - first, scale) for line, age, t, rate in select]
+    rows += [(line, "rate", age, None, rate, period - first, scale) for line, age, _, rate in blocks[-1].figures]
+    found.detected |= {"table": name} if name else {}
+    ages = "attained" if facts.get("TableIdentity") in _BY_ATTAINED_AGE else None
+    return Entries(pl.DataFrame(rows, schema=ENTRY, orient="row"), heading=name, ages=ages, has_ultimate_apart=True)

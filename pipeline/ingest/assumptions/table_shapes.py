@@ -1,129 +1,263 @@
 """The shapes that mortality tables come in, each turned into one list of entries."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import scale_in
-from pipeline.ingest.formats.tabular import Table
-from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, SEXES, plain
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.file_columns import FileColumns, letter
+from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning, meaning
+from pipeline.ingest.assumptions.selection import ENTRY, Entries
+from pipeline.ingest.formats.source import listed
+from pipeline.ingest.values.vocabulary import SEXES, plain
 
-_AGES = ("age", "x", "agex", "usia", "usiax", "umur", "umurx", "attainedage", "row", "rowcolumn")
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
-_RATE_WORDS = {"q", "qx", "rate", "rates", "mortality", "mortalita"}
-_FILLER = {
-    "per",
-    "mille",
-    "mil",
-    "permil",
-    "permille",
-    "thousand",
-    "seribu",
-    "percent",
-    "persen",
-    "x",
-    "death",
-    "tingkat",
+_AGES = ("issue_age", "age", "attained_age")
+_NAMED = {measure: Heading(measure) for measure in _MEASURES} | {
+    "rate": Heading(),
+    "male": Heading(sex="male"),
+    "female": Heading(sex="female"),
+    "ultimate": Heading(is_ultimate=True),
 }
-
-# One entry for each figure. `offset` leads from the row's age to the attained age.
-ENTRY = {
-    "row": pl.Int64,
-    "column": pl.String,
-    "text:age": pl.String,
-    "text:sex": pl.String,
-    "text:value": pl.String,
-    "offset": pl.Int16,
-    "is_select": pl.Boolean,
-    "scale": pl.Int32,
-}
+COLUMNS = (*_AGES, "sex", "duration", *_NAMED)
+_SYMBOLS = {"p": Heading("px"), "l": Heading("lx")}
+_LETTER_PAIRS = ({"m", "f"}, {"l", "p"}, {"p", "w"}, {"m", "w"})
+_ULTIMATE = 999
 
 
-@dataclass(frozen=True)
-class Heading:
-    """What a column of figures holds."""
+class Shape:
+    """Finds a wide, long or select table's `entries`."""
 
-    measure: str = "qx"
-    sex: str | None = None
-    duration: int | None = None
-    is_ultimate: bool = False
+    def __init__(self, found: SideFile, columns: FileColumns) -> None:
+        self._found, self._columns = found, columns
+        self._meanings = {i: column_meaning(columns.labels[i]) for i in columns.free}
+        self._meanings |= {i: ours for ours, i in columns.named.items() if ours not in _NAMED}
+        self._age_kind, self._ages = self._age_columns()
+        self._headings, self._measure = self._rate_columns()
+        self._drop_doubles()
+        hints = [self._age_kind.removesuffix("age").rstrip("_"), *(h.ages for h in self._headings.values())]
+        hints.append("attained" if re.search(r"q ?_?\[x ?[-−] ?t\] ?\+ ?t", columns.titles) else None)
+        self._stated_ages = next(filter(None, hints), None)
+        frame, is_long = self._frame()
+        heading = " ".join([columns.titles, *(columns.names[i] for i in (*self._ages, *self._headings))])
+        self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long)
+        self._warn_of_unread_rates()
+
+    def _keys(self, ours: str) -> list[int]:
+        named = self._columns.named
+        return [named[ours]] if ours in named else [i for i, found in self._meanings.items() if found == ours]
+
+    def _only(self, ours: str) -> int | None:
+        if len(positions := self._keys(ours)) > 1:
+            raise self._columns.rivals(ours, positions)
+        return min(positions, default=None)
+
+    def _age_columns(self) -> tuple[str, list[int]]:
+        """Several under one header are those of tables side by side."""
+        columns = self._columns
+        kinds = [kind for kind in _AGES if kind in columns.named] or [kind for kind in _AGES if self._keys(kind)]
+        if not kinds:
+            raise columns.fault("not_a_table", f"No column of ages is known by its header. {columns.to_name('age')}")
+        first, *others = self._keys(kinds[0])
+        others = [i for i in others if not columns.shown(i).equals(columns.shown(first))]
+        if any(columns.labels[i][-1] != columns.labels[first][-1] for i in others):
+            raise columns.rivals("age", [first, *others])
+        own = column_meaning(columns.labels[first])
+        return own if own in _AGES and kinds[0] == "age" else kinds[0], [first, *others]
+
+    def _age_of(self, position: int) -> int:
+        return max((i for i in self._ages if i < position), default=self._ages[0])
+
+    def _rate_columns(self) -> tuple[dict[int, Heading], str]:
+        columns = self._columns
+        headings = {i: found for i, found in self._meanings.items() if isinstance(found, Heading)}
+        headings |= self._letters_as_symbols(headings)
+        named = {i: _NAMED[ours] for ours, i in columns.named.items() if ours in _NAMED}
+        for position, heading in named.items():
+            own = column_meaning(columns.labels[position])
+            if isinstance(own, Heading) and not heading.measure and own.measure in _MEASURES:
+                named[position] = replace(heading, measure=own.measure)
+        if any(not heading.is_ultimate for heading in named.values()):
+            headings = {}
+        elif named:
+            headings = {i: heading for i, heading in headings.items() if heading.duration is not None}
+        headings |= named
+        for measure in _MEASURES:
+            if chosen := {i: h for i, h in headings.items() if (h.measure or "qx") == measure}:
+                return self._by_sex(chosen), measure
+        raise columns.fault("not_a_table", f"No column of death rates is known by its header. {columns.to_name('qx')}")
+
+    def _letters_as_symbols(self, headings: dict[int, Heading]) -> dict[int, Heading]:
+        """L, P and M are sexes, or else survivors, a survival rate and a central rate, as in `x, l, p, q, m`."""
+        columns = self._columns
+        letters = {
+            i: name for i, h in headings.items() if (name := plain(columns.labels[i][-1])) in ["l", "p", "m", "f", "w"]
+        }
+        survives = any((columns.numbers(i) > 0.5).mode().all() for i, name in letters.items() if name == "p")
+        is_paired = any(pair <= {*letters.values()} for pair in _LETTER_PAIRS)
+        has_symbol = any(h.measure == "qx" and not h.sex for h in headings.values())
+        if not survives and (is_paired or not has_symbol):
+            return {}
+        return {i: _SYMBOLS.get(name, Heading(OTHER)) for i, name in letters.items() if name in "lpm"}
+
+    def _by_sex(self, headings: dict[int, Heading]) -> dict[int, Heading]:
+        """Rates for each sex go before those for both."""
+        columns = self._columns
+        sexed = {i: heading for i, heading in headings.items() if heading.sex}
+        for position in sorted(headings.keys() - sexed.keys()) if sexed else ():
+            is_astray = any(columns.labels[i][-1:] == columns.labels[position] for i in sexed)
+            if is_astray or len({heading.sex for heading in sexed.values()}) < 2:
+                titles = listed([f'"{columns.title(i)}"' for i in sorted([position, *sexed])])
+                remedy = f"Name the columns, as in {columns.naming(male=None, female=None)}, or one for both as qx"
+                if is_astray:
+                    raise columns.fault("two_candidates", f"The sexes of {titles} are not clear. {remedy}")
+                reason = f"Of {titles}, only the rates that name a sex were read. {remedy}"
+                self._found.warn("two_candidates", reason, columns.row)
+                break
+        return sexed or headings
+
+    def _drop_doubles(self) -> None:
+        """Of columns that mean the same, a header with the symbol itself goes first, with a warning."""
+        columns, groups = self._columns, dict[tuple[object, ...], list[int]]()
+        for i, h in self._headings.items():
+            kind = h.duration if h.duration is not None else h.is_ultimate and "ultimate"
+            groups.setdefault((SEXES.get(h.sex or "", h.sex), str(kind), self._age_of(i)), []).append(i)
+        for (sex, _, _), (first, *others) in groups.items():
+            positions = [first, *(i for i in others if not columns.shown(i).equals(columns.shown(first)))]
+            best = [i for i in positions if self._measure in re.sub(r"[\s_(]", "", columns.names[i])]
+            if len(positions) > 1:
+                error = columns.rivals(
+                    {"M": "male", "F": "female"}.get(str(sex), self._measure),
+                    best + [i for i in positions if i not in best],
+                )
+                if len(best) != 1:
+                    raise error
+                self._found.warnings += [replace(finding, severity="warning") for finding in error.findings]
+                positions = best
+            for position in {first, *others} - {positions[0]}:
+                del self._headings[position]
+
+    def _frame(self) -> tuple[pl.DataFrame, bool]:
+        """The entries, and whether they come from a select table in long form."""
+        columns, sex = self._columns, self._only("sex")
+        sexes = None if sex is None else columns.use("sex", sex).fill_null("?")
+        ages = {i: columns.use(self._age_kind, i) for i in self._ages}
+        durations = self._durations_across()
+        key, down = self._durations_down(sex) if not durations else (None, None)
+        frames = [
+            columns.select(
+                column=pl.lit(columns.title(i)),
+                **{
+                    "text:age": ages[self._age_of(i)],
+                    "text:sex": pl.lit(heading.sex) if sexes is None else sexes,
+                    "text:value": columns.use(self._ours(heading), i),
+                },
+                duration=pl.lit(durations.get(i) if down is None else down),
+                scale=pl.lit(self._found.scale(columns.names[i]) or self._scale_over_ages()),
+            ).cast(pl.Schema(ENTRY))
+            for i, heading in self._headings.items()
+        ]
+        columns.refuse_stacked(*self._ages, sex, key)
+        entries = pl.concat(frames)
+        if (
+            len(self._ages) > 1
+            and entries.drop_nulls("text:age").select("text:age", "text:sex", "duration").is_duplicated().any()
+        ):
+            rates = [*self._headings]
+            remedy = f"Choose one, as in {columns.naming(age=self._age_of(rates[0]), **{self._measure: rates[0]})}"
+            raise columns.fault("two_candidates", f"Tables for the same ages stand side by side. {remedy}")
+        return entries, down is not None
+
+    def _scale_over_ages(self) -> int | None:
+        """The corner of a table may give the unit, as in "Age / 1000 qx"."""
+        return self._found.scale(self._columns.names[self._ages[0]])
+
+    def _ours(self, heading: Heading) -> str:
+        sex = {"M": "male", "F": "female"}.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
+        part = f"duration {heading.duration}" if heading.duration is not None else "ultimate" * heading.is_ultimate
+        return " ".join(filter(None, [sex, part, self._measure if self._measure != "qx" else None])) or "qx"
+
+    def _durations_across(self) -> dict[int, int]:
+        """Each column's duration, in a grid. Its last column is the ultimate."""
+        columns, durations = self._columns, dict[int, int]()
+        for sex in dict.fromkeys(heading.sex for heading in self._headings.values()):
+            own = {i: heading for i, heading in self._headings.items() if heading.sex == sex}
+            numbered = sorted((h.duration, i) for i, h in own.items() if h.duration is not None)
+            ultimate = [i for i, h in own.items() if h.duration is None and h.is_ultimate]
+            plain_rates = [i for i, h in own.items() if h.duration is None and not h.is_ultimate]
+            if not numbered and not (ultimate and plain_rates):
+                continue
+            if not numbered:
+                raise columns.rivals("qx", plain_rates + ultimate)
+            if not ultimate and self._stated_ages == "attained" and own[numbered[-1][1]].ages:  # q[x], q[x-1]+1 and qx.
+                ultimate, plain_rates = plain_rates, []
+            for position in plain_rates:
+                del self._headings[position]
+            self._require_every_duration([duration for duration, _ in numbered], "columns")
+            durations |= {i: place for place, i in enumerate([*(i for _, i in numbered), *ultimate])}
+        return durations if any(durations.values()) else {}
+
+    def _require_every_duration(self, durations: list[int], what: str) -> None:
+        if durations[0] > 1 or durations != list(range(durations[0], durations[0] + len(durations))):
+            raise self._columns.fault(
+                "gap", f"The durations must run from 0 or 1 without a gap. Add the missing {what}"
+            )
+
+    def _durations_down(self, sex: int | None) -> tuple[int | None, pl.Series | None]:
+        """The column that gives each row's duration, and those durations, in a select table in long form."""
+        columns = self._columns
+        repeats = pl.DataFrame([columns.shown(i) for i in (self._ages[0], sex) if i is not None]).drop_nulls()
+        if len(self._ages) > 1 or not ("duration" in columns.named or repeats.is_duplicated().any()):
+            return None, None
+        others = [i for kind in ("attained_age", "age") for i in self._keys(kind) if i not in self._ages]
+        if (position := self._only("duration")) is None:
+            if self._age_kind != "issue_age" or not others:
+                return None, None
+            columns.use("attained_age", position := others[0])
+            ages = [columns.shown(i).cast(pl.Int16, strict=False) for i in (position, self._ages[0])]
+            years = (ages[0] - ages[1]).cast(pl.String)
+        else:
+            columns.use("duration", position)
+            years = columns.shown(position)
+        known = {text: _duration(text) for text in years.drop_nulls().unique()}
+        durations = years.replace_strict(known, default=None, return_dtype=pl.Int16)
+        for row, text in (
+            columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null()).head(1).rows()
+        ):
+            reason = 'is no policy year. Write a whole number, or "ultimate"'
+            raise self._found.file.fault("unreadable", reason, row, columns.title(position), text or "")
+        numbered = sorted({*durations} - {_ULTIMATE}) or [0]
+        self._require_every_duration(numbered, "rows")
+        return position, durations.replace(_ULTIMATE, numbered[-1] + 1) - numbered[0]
+
+    def _warn_of_unread_rates(self) -> None:
+        """Rates with no header, or just after a grid that marks no ultimate column."""
+        columns = self._columns
+        if columns.named.keys() & _NAMED.keys():
+            return
+        is_unmarked_grid = all(h.duration is not None and not h.is_ultimate for h in self._headings.values())
+        unread = [i for i in columns.free if columns.has_rates(i) and (columns.numbers(i) <= 1).all()]
+        if nameless := [letter(i) for i in unread if not columns.names[i]]:
+            own = {self._ours(h): i for i, h in self._headings.items() if self._ours(h) in _NAMED}
+            own = own or {"ultimate": max(self._headings)}
+            reason = (
+                f"Figures with no header, in column {listed(nameless)}, were not read, and may be the death rates. "
+                f"Name the right columns. Those read now are {columns.naming(**own)}"
+            )
+            self._found.warn("unnamed_rates", reason, columns.row)
+        elif is_unmarked_grid and (after := max(self._headings) + 1) in unread:
+            reason = (
+                f'The column "{columns.title(after)}" was not read. If it holds the ultimate rates, set '
+                f'{columns.naming(ultimate=after)}, or else name "{columns.key(after - 1)}" there'
+            )
+            self._found.warn("unnamed_rates", reason, columns.row)
 
 
-def meaning(header: str) -> Heading | str | None:
-    name = plain(header)
-    if name in _AGES or FIELD_OF_HEADER.get(name) == "issue_age":
-        return "age"
-    if FIELD_OF_HEADER.get(name) == "sex":
-        return "sex"
-    if name in ("ult", "ultimate"):
-        return Heading(is_ultimate=True)
-    if found := re.fullmatch(r"(?:duration|dur|year|tahun|durasi)? ?_?([0-9]{1,2})\+?", header.lower()):
-        return Heading(duration=int(found[1]))
-    words = set(re.findall("[a-z]+", re.sub(r"(?<![a-z])([qpl])[_ (]x", r"\1x", header.lower()))) - _FILLER
-    sexes = {word for word in words if word in SEXES or word == "p"}
-    measures = {"qx" if word in _RATE_WORDS else word for word in words - sexes}
-    if not words or len(sexes) > 1 or len(measures) > 1 or not measures <= set(_MEASURES):
+def _duration(text: str) -> int | None:
+    if re.fullmatch(r"[0-9]{1,3}([.,]0+)?", text):
+        return int(re.split("[.,]", text)[0])
+    found = meaning(text)
+    if not isinstance(found, Heading):
         return None
-    return Heading(min(measures, default="qx"), min(sexes, default=None))
-
-
-def header_meaning(header: str) -> Heading | str | None:
-    """Bare numbers count once, or a row of data could outrank the header."""
-    found = meaning(header)
-    return Heading(duration=0) if isinstance(found, Heading) and found.duration is not None else found
-
-
-def entries(table: Table) -> tuple[pl.DataFrame, str, list[str]]:
-    """The entries of a wide, long or select table, their measure, and notices."""
-    source, names, row = table.source, table.names, table.header[0]
-    meanings = [meaning(name) if name else None for name in names]
-    headings = {position: found for position, found in enumerate(meanings) if isinstance(found, Heading)}
-    if "age" not in meanings:
-        raise source.fault("not_a_table", 'This is no mortality table: it has no ages. Head their column "age"', row)
-    if not headings:
-        reason = 'This is no mortality table: it has no rates. Head their column "qx", "px", "lx", "male" or "female"'
-        raise source.fault("not_a_table", reason, row)
-    measure = next(measure for measure in _MEASURES if any(h.measure == measure for h in headings.values()))
-    headings = {position: heading for position, heading in headings.items() if heading.measure == measure}
-    if any(heading.sex for heading in headings.values()):
-        headings = {position: heading for position, heading in headings.items() if heading.sex}
-    for position, found in enumerate(meanings):
-        if (found in ("age", "sex") or position in headings) and meanings.index(found) != position:
-            reason = f'means the same as "{names[meanings.index(found)]}". Keep one, or name each sex in its header'
-            raise source.fault("two_candidates", reason, row, names[position])
-
-    age, sex = meanings.index("age"), meanings.index("sex") if "sex" in meanings else None
-    text = table.whole({age, *headings, *([] if sex is None else [sex])}, age)
-    offsets, notices = _offsets(table, headings)
-    frames = [
-        text.select(
-            "row",
-            pl.lit(names[position]).alias("column"),
-            pl.col(str(age)).alias("text:age"),
-            (pl.lit(headings[position].sex) if sex is None else pl.col(str(sex)).fill_null("?")).alias("text:sex"),
-            pl.col(str(position)).alias("text:value"),
-            offset=offset,
-            is_select=is_select,
-            scale=scale_in(names[position]),
-        ).cast(pl.Schema(ENTRY))
-        for position, offset, is_select in offsets
-    ]
-    return pl.concat(frames), measure, notices
-
-
-def _offsets(table: Table, headings: dict[int, Heading]) -> tuple[list[tuple[int, int, bool]], list[str]]:
-    """Each column's position, offset and whether it is select. In a grid, the last column is the ultimate."""
-    durations = sorted((h.duration, position) for position, h in headings.items() if h.duration is not None)
-    if not durations:
-        return [(position, 0, False) for position in headings], []
-    first = durations[0][0]
-    if first > 1 or [duration for duration, _ in durations] != list(range(first, first + len(durations))):
-        reason = "The durations must run from 0 or 1 without a gap. Add the missing columns"
-        raise table.source.fault("gap", reason, table.header[0])
-    columns = [position for _, position in durations] + [p for p, heading in headings.items() if heading.is_ultimate]
-    notice = (
-        f"{table.source.name}: read as issue age by duration. "
-        f'The column "{table.names[columns[-1]]}" is the ultimate rate at the issue age plus {len(columns) - 1}.'
-    )
-    return [(position, offset, position != columns[-1]) for offset, position in enumerate(columns)], [notice]
+    return _ULTIMATE if found.duration is None and found.is_ultimate else found.duration

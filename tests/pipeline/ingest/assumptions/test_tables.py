@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracle import Contract, builtin
 from samples import xlsx
+from small_files import SmallFile, advised
 
 from cadangan import InputError
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
@@ -63,10 +64,10 @@ def axis(rates, start):
         ("x,qx (L),px (L),qx (P)\n60,0.002,0.998,0.001\n61,0.25,0.75,0.2\n62,1,0,1\n63,1,0,\n", FEMALE),
         ("sex,age,qx\nP,60,0.002\nP,61,0.25\nP,62,1\nW,60,0.001\nW,61,0.2\nW,62,1\n", FEMALE),
         ("age,male per mille,female (‰)\n60,2,1\n61,250,200\n62+,1000,1000\n", FEMALE),
-        ("age,1000 q(x)\n60,2\n61,250\n", MALE),
+        ("age,1000 q(x)\n60,2\n61,250\n62,1000\n", MALE),
         ("age,px\n60,0.998\n61,0.75\n62,0\n", MALE),
         ("age;lx\n60;1.000.000\n61;998.000\n62;748.500\n63;0\n64;0\n", MALE),
-        ("age,lx\n60,1000\n61,998\n62,748.5\n", MALE),
+        ("age,lx\n60,1000\n61,998\n62,748.5\n63,0\n", MALE),
         (xlsx(TMI=[["Age", "qx (%)"], [60, (0.002, "0.0%")], [61, 25], [62, 100]]), MALE),
         (soa_csv("CSO / CET", ("Age", 62, "1\n60,0.002\n61,0.25\n62,1\n")), MALE),
         (xtbml("Population Mortality", (["Age"], axis(MALE, 60))).encode("utf-16"), MALE),
@@ -119,8 +120,26 @@ def test_soa_tables_by_number():
     assert "no such table" in cli("tables", "soa:../17").err
 
 
-def test_an_open_table_is_closed_with_a_notice(load):
-    assert "closed with q = 1 at age 62" in load("age,qx\n60,0.1\n61,0.2\n").notices[0]
+@pytest.mark.parametrize(
+    ("last_age", "last_rate", "close", "is_closed"),
+    [
+        (45, 0.003, None, False),
+        (89, 0.15, None, False),
+        (45, 0.003, True, True),
+        (90, 0.17, None, True),
+        (85, 0.4, None, True),
+        (100, 0.4, False, False),
+    ],
+)
+def test_a_table_is_closed_only_at_an_old_age_or_when_told(tmp_path, last_age, last_rate, close, is_closed):
+    table, content = SmallFile(tmp_path, read_mortality), f"age,qx\n{last_age - 1},0.002\n{last_age},{last_rate}\n"
+    found = table(content, close=close)
+    assert found.frame.row(-1)[2:] == ((last_age + 1, 1) if is_closed else (last_age, last_rate))
+    (notice,) = found.notices
+    if is_closed:
+        assert f"closed with q = 1 at age {last_age + 1}" in notice
+    else:
+        assert table(content, **advised(notice)).frame.row(-1)[2:] == (last_age + 1, 1)
 
 
 def test_every_rule_for_tables_curves_and_histories_fires(load):
@@ -243,7 +262,7 @@ def test_a_corrupted_table_is_read_or_refused_without_a_crash(load, shape):
             content[start : start + length] = piece
         with contextlib.suppress(InputError):
             rates = load(bytes(content)).frame
-            assert rates["qx"].is_between(0, 1).all() and rates["qx"].max() == 1
+            assert rates["qx"].is_between(0, 1).all()
 
     check()
 

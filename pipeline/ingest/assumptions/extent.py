@@ -1,0 +1,125 @@
+"""Where a small table lies in its file: the rows of its header, and the last row of its data."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import dropwhile, pairwise
+
+from pipeline.ingest.formats.source import TYPED, Row, is_totals, listed
+from pipeline.ingest.formats.tabular import Meaning, Table
+from schemas import limits
+from schemas.reading import setting
+
+_FIGURE = re.compile(r"(?i)[-+−]?(rp\.? ?)?[.,]?[0-9][0-9.,/ e+-]*%?|=.+|#\S+[!?A]")  # Or a formula, or its error.
+_KEY = re.compile(r"[0-9]\S*( \S+){0,2}")  # As an age, a term or a date is written.
+_HEADER_ROWS = 3  # The most that a header reaches above, or below, the row that was found.
+
+
+@dataclass(frozen=True)
+class Extent:
+    labels: list[list[str]]  # Each column's, from the top. A label over a group of columns stands in each.
+    titles: str  # All the text above the header.
+    header_row: int  # 0 if the table has no header.
+    header_end: int
+    last_row: int | None  # None if nothing else follows the data.
+
+
+def _figures(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if _FIGURE.fullmatch(cell)]
+
+
+def _filled_rows(table: Table) -> list[Row]:
+    rows, count = [], 0
+    for number, cells in table.source.rows():
+        if (count := count + len(cells)) > limits.TABLE_CELLS:
+            reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
+            raise table.source.fault("too_large", reason)
+        if any(text := [" ".join(cell.replace(TYPED, "").split()) for cell in cells]):
+            rows.append((number, text))
+    return rows
+
+
+def find_extent(table: Table, meaning: Meaning) -> Extent:
+    rows = _filled_rows(table)
+    at = next(place for place, row in enumerate(rows) if row[0] == table.header[0])
+    names = rows[at][1]
+    first = next(position for position, name in enumerate(names) if name)
+
+    def is_data(cells: list[str]) -> bool:
+        return bool(_figures(cells) or _KEY.fullmatch("".join(cells[first : first + 1])))
+
+    def numbers_columns(cells: list[str]) -> bool:
+        """As policy years do, under a label such as "Duration"."""
+        numbers = [re.fullmatch(r"([0-9]{1,3})\+?", figure) for figure in _figures(cells)]
+        steps = {int(b[1]) - int(a[1]) if a and b else 0 for a, b in pairwise(numbers)}
+        return steps == {1} and not _figures(names) and "".join(cells[first : first + 1]) in ("", names[first])
+
+    if not table.is_stated and not any(meaning(name) for name in names if name and not _KEY.fullmatch(name)):
+        # No header is known, so columns may go by letter. Then no row of data may pass for the header.
+        at = next((place - 1 for place, (_, cells) in enumerate(rows) if len(_figures(cells)) > 1), at)
+        if at < 0 or len(rows[at][1]) < 2:
+            at += 1
+            rows.insert(at, (rows[at][0] - 1, [""] * len(rows[at][1])))
+        table, names = replace(table, header=rows[at]), rows[at][1]
+    top = end = at
+    for _, cells in rows[at + 1 : at + 1 + _HEADER_ROWS]:
+        if is_data(cells) and not numbers_columns(cells):
+            break
+        end += 1
+    while top > max(at - _HEADER_ROWS, 0) and rows[top - 1][0] == rows[top][0] - 1:
+        if len({*rows[top - 1][1]} - {""}) < 2 or _figures(rows[top - 1][1]):
+            break  # One label alone is a title.
+        top -= 1
+    if not table.is_stated:
+        _refuse_table_above(table, rows[:top], len([*filter(None, names)]))
+    body = _before_next_table(table, rows[end + 1 :], names, meaning)
+    kept = len([*dropwhile(lambda row: not is_data(row[1]) and not is_totals(row[1]), reversed(body))])
+    if notes := [number for number, _ in body[kept:]]:
+        table.source.note(f"skipped the text below the table, at row {listed(notes)}.")
+    is_last = end + 1 + kept == len(rows)
+    return Extent(
+        _labels([cells for _, cells in rows[top : end + 1]], first),
+        " ".join(" ".join(cells) for _, cells in rows[:top]),
+        rows[at][0],
+        rows[end][0],
+        None if is_last else rows[end + kept][0],
+    )
+
+
+def _refuse_table_above(table: Table, above: list[Row], width: int) -> None:
+    for number, cells in above:
+        filled = [*filter(None, cells)]
+        has_key = _KEY.fullmatch(filled[0]) or len(_figures(filled)) > 1
+        if has_key and len(set(filled)) > max(width // 2, 1) and _figures(filled[1:]):
+            remedy = f"If it is no part of this table, set {setting('header_row', table.header[0])}"
+            reason = f"This looks like data, but the header is below it. Move the header up. {remedy}"
+            raise table.source.fault("data_above_header", reason, number)
+
+
+def _before_next_table(table: Table, rows: list[Row], names: list[str], meaning: Meaning) -> list[Row]:
+    def meanings(cells: list[str]) -> list[object]:
+        return [found for cell in cells if cell and not _KEY.fullmatch(cell) and (found := meaning(cell[:200]))]
+
+    key = meanings(names)[:1]
+    for place, (number, cells) in enumerate(rows):
+        if cells == names or (not _figures(cells) and key and len(found := meanings(cells)) > 1 and key[0] in found):
+            if table.is_stated:
+                table.source.note(f"did not read the table that starts at row {number}.")
+                return rows[:place]
+            remedy = f"Set {setting('header_row', table.header[0])} to read the first, or {number} for this one"
+            raise table.source.fault("second_table", f"A second table starts here. {remedy}", number)
+    return rows
+
+
+def _labels(rows: list[list[str]], first: int) -> list[list[str]]:
+    """From the bottom row up: a label reaches right over the blanks beside it, as far as there are labels below."""
+    labels: list[list[str]] = [[] for _ in range(max(map(len, rows)))]
+    for cells in reversed(rows):
+        group = ""
+        # The ages' label is over no group, unless their column comes again, as in tables side by side.
+        heads_a_group = bool(labels[first]) and labels.count(labels[first]) > 1
+        for position, below in enumerate(labels):
+            if own := "".join(cells[position : position + 1]):
+                group = own if position > first or heads_a_group else ""
+            if (label := own or (group if below else "")) and label not in below:
+                below.insert(0, label)
+    return labels

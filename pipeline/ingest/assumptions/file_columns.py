@@ -1,0 +1,240 @@
+"""A small file's columns as text: which is which, by the settings or by their headers, and which rows count."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.extent import find_extent
+from pipeline.ingest.formats.source import listed
+from pipeline.ingest.formats.tabular import Meaning, Table, open_table
+from pipeline.ingest.values.columns import Reader, as_shown
+from pipeline.ingest.values.dates import read_dates
+from pipeline.ingest.values.numbers import read_numbers
+from pipeline.ingest.values.vocabulary import plain
+from schemas.errors import InputError, did_you_mean
+from schemas.reading import setting
+
+
+def letter(position: int) -> str:
+    return (letter(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
+
+
+def headed(pattern: str) -> Callable[[str], object]:
+    """A test of whether a header, without case, spaces or punctuation, is of this pattern."""
+    return lambda header: re.fullmatch(pattern, plain(header))
+
+
+@contextmanager
+def open_side_table(found: SideFile, meaning: Meaning) -> Iterator[Table]:
+    settings = found.settings
+    named = {plain(header) for header in (*settings.columns.values(), *settings.where) if not _is_letter(header)}
+
+    def known(header: str) -> object:
+        return meaning(header) or (plain(header) if plain(header) in named else None)
+
+    with ExitStack() as stack:
+        try:
+            table = stack.enter_context(open_table(found.file, settings, known))
+        except InputError as error:
+            if error.findings[0].rule != "ambiguous_sheet" or found.fallback.sheet is None:
+                raise
+            try:
+                by_input = settings.model_copy(update={"sheet": found.fallback.sheet})
+                table = stack.enter_context(open_table(found.file, by_input, known))
+            except InputError:
+                raise error from None
+        yield table
+        found.detected = table.source.detected | found.detected
+        found.notices[:0] = table.notices
+        found.warnings[:0] = table.source.warnings
+
+
+@contextmanager
+def open_columns(found: SideFile, meaning: Meaning, ours: Collection[str]) -> Iterator["FileColumns"]:
+    with open_side_table(found, meaning) as table:
+        yield FileColumns(found, table, meaning, ours)
+
+
+def _is_letter(text: str) -> bool:
+    return bool(re.fullmatch("[A-Z]{1,2}", text))
+
+
+class FileColumns:
+    """Columns go by position. `ours` are the names that the setting `columns` may give them."""
+
+    def __init__(self, found: SideFile, table: Table, meaning: Meaning, ours: Collection[str]) -> None:
+        self._found = found
+        headers = {plain(header) for header in found.settings.columns.values()}
+        extent = find_extent(table, lambda header: meaning(header) or (plain(header) in headers and header) or None)
+        self.labels, self.titles, self.row = extent.labels, extent.titles, extent.header_end or None
+        self.names = [" ".join(labels) for labels in self.labels]
+        if extent.header_row > 1:
+            found.detected["header_row"] = str(extent.header_row)
+        table.source.last_row = extent.last_row
+        header = self.names if any(self.names) else [*map(letter, range(len(self.names)))]
+        below = Table(table.source, (extent.header_end, header), [], table.known)
+        self._text = below.whole(range(len(below.names)), next((i for i, name in enumerate(self.names) if name), 0))
+        # Not the empty columns, nor that of Prophet's marks.
+        self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]
+        self.filters = {self._position(header, "where"): values for header, values in found.settings.where.items()}
+        for name in found.settings.columns:
+            if name not in ours:
+                raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', "columns")
+        self.named = {name: self._position(header, name) for name, header in found.settings.columns.items()}
+        self._used: set[int] = set()
+        self._record()
+        for position, values in self.filters.items():
+            self._filter(position, values)
+
+    def fault(self, rule: str, reason: str, field: str | None = None) -> InputError:
+        return self._found.file.fault(rule, reason, self.row, field)
+
+    def title(self, position: int) -> str:
+        """A column as a message or the record names it."""
+        name = self.names[position]
+        return name if name and self.names.count(name) == 1 else f"{name} (column {letter(position)})".strip()
+
+    def key(self, position: int) -> str:
+        """A column as a setting names it."""
+        name = self.names[position]
+        return name if name and self.names.count(name) == 1 else letter(position)
+
+    def _position(self, header: str, field: str) -> int:
+        """By the exact header, else by letter, else by the header in any case and spacing."""
+        wanted = " ".join(header.split())
+        tests: tuple[Callable[[int], bool], ...] = (
+            lambda i: self.names[i] == wanted,
+            lambda i: letter(i) == wanted,
+            lambda i: wanted in self.labels[i],
+            lambda i: bool(plain(wanted)) and plain(wanted) in map(plain, [self.names[i], *self.labels[i]]),
+        )
+        for test in tests:
+            if len(matches := [*filter(test, self._positions)]) > 1:
+                reason = f'the columns {listed([*map(letter, matches)])} are all "{header}". Name one by its letter'
+                raise self.fault("two_candidates", reason, field)
+            if matches:
+                return matches[0]
+        hint = did_you_mean(header, map(self.key, self._positions))
+        raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
+
+    def _record(self) -> None:
+        self._found.ignored = [self.title(i) for i in self._positions if i not in self._used and i not in self.filters]
+
+    def use(self, ours: str, position: int) -> pl.Expr:
+        """Records what a column is read as, and gives its text."""
+        columns, title = self._found.columns, self.title(position)
+        if position not in self._used or ours not in columns:
+            columns[ours] = f"{columns[ours]}, {title}" if ours in columns else title
+        self._used.add(position)
+        self._record()
+        return pl.col(str(position))
+
+    def select(self, **texts: pl.Expr) -> pl.DataFrame:
+        return self._text.select("row", **texts)
+
+    def texts(self, positions: Mapping[str, int | None]) -> pl.DataFrame:
+        """`row`, and `text:FIELD` for each field, which is null for a field with no column."""
+        blank = pl.lit(None, pl.String)
+        return self.select(
+            **{f"text:{ours}": blank if i is None else self.use(ours, i) for ours, i in positions.items()}
+        )
+
+    def shown(self, position: int) -> pl.Series:
+        """A column's cells as the user sees them, and null where blank."""
+        return self._text.select(as_shown(pl.col(str(position))).str.strip_chars().replace("", None)).to_series()
+
+    def numbers(self, position: int) -> pl.Series:
+        """A column's figures, roughly: enough to tell what kind of column it is."""
+        readings = read_numbers(self._text[str(position)].str.strip_chars(), percent=True)
+        return readings.first.fill_null(readings.second).drop_nulls()
+
+    def dates(self, position: int) -> pl.Series:
+        reader = Reader(partial(read_dates, last_year=date.today().year + 10), self._found.dates())
+        return self._found.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
+
+    @property
+    def free(self) -> list[int]:
+        """The columns that are neither in use nor named in `columns`."""
+        return [i for i in self._positions if i not in self._used and i not in self.named.values()]
+
+    def keep(self, rows: pl.Series) -> None:
+        self._text = self._text.filter(rows)
+
+    def _filter(self, position: int, values: list[str]) -> None:
+        shown, title = self.shown(position).fill_null(""), self.title(position)
+        matches = shown.str.to_lowercase().is_in([value.strip().lower() for value in values])
+        for value in values:
+            if re.fullmatch(r"-?[0-9]+\.[0-9]+", value):
+                matches |= shown.str.replace(",", ".").cast(pl.Float64, strict=False).eq_missing(float(value))
+            elif re.fullmatch("[0-9]{4}-[0-9]{2}-[0-9]{2}", value):
+                with suppress(ValueError):
+                    matches |= self.dates(position).eq_missing(date.fromisoformat(value))
+        if not matches.any():
+            known = listed(shown.unique(maintain_order=True).to_list(), 10)
+            raise self.fault("no_rows", f'no row has {listed(values)} in "{title}". Choose from: {known}', "where")
+        self._found.note(f"read only the {matches.sum():,} of {len(shown):,} rows where {title} is {listed(values)}.")
+        self.keep(matches)
+
+    def find(self, ours: str, *tests: Callable[[str], object], among: Collection[int] | None = None) -> int | None:
+        """The column that the settings name, else the only one whose header passes the first test that any passes."""
+        if ours in self.named:
+            return self.named[ours]
+        free = [i for i in self.free if among is None or i in among]
+        for test in tests:
+            matches = [i for i in free if any(map(test, [self.names[i], *self.labels[i]]))]
+            if len(matches) > 1:
+                raise self.rivals(ours, matches)
+            if matches:
+                return matches[0]
+        return None
+
+    def need(self, ours: str, *tests: Callable[[str], object]) -> int:
+        if (position := self.find(ours, *tests)) is None:
+            raise self.fault("missing_column", f"the file has no column known for it. {self.to_name(ours)}", ours)
+        self.use(ours, position)
+        return position
+
+    def naming(self, **positions: int | None) -> str:
+        """The setting that names these columns, beside those named already."""
+        keys = {ours: "…" if i is None else self.key(i) for ours, i in positions.items()}
+        return setting("columns", self._found.settings.columns | keys)
+
+    def to_name(self, ours: str) -> str:
+        choice = listed([self.key(i)[:40] for i in self.free], 12) or "none"
+        return f"Name it by its header or letter: {self.naming(**{ours: None})}. Columns not in use: {choice}"
+
+    def rivals(self, ours: str, positions: Sequence[int]) -> InputError:
+        titles = listed([f'"{self.title(i)}"' for i in positions])
+        reason = f"could be any of the columns {titles}. Choose one, as in {self.naming(**{ours: positions[0]})}"
+        return self.fault("two_candidates", reason, ours)
+
+    def refuse_stacked(self, *keys: int | None) -> None:
+        """Refuses tables one on another, such as one for each year, which columns not in use tell apart."""
+        frame = self._text.with_columns(pl.exclude("row").str.strip_chars())
+        key = [str(position) for position in dict.fromkeys(keys) if position is not None]
+        if key:
+            frame = frame.filter(pl.any_horizontal(pl.col(key).fill_null("") != ""))
+        frame, key = frame.with_columns(all=0), ["all", *key]
+        distinct = frame.select(key).n_unique()
+        most = max(frame.group_by(key).len()["len"], default=0)
+        telling: dict[str, object] = {}
+        for position in sorted(self.free, key=lambda i: frame[str(i)].n_unique()):
+            values, more = frame[str(position)], frame.select(*key, str(position)).n_unique()
+            if more > distinct and values.n_unique() <= most and not self.has_rates(position):
+                last = self.shown(position).fill_null("")[-1]
+                telling[self.key(position)] = int(last) if re.fullmatch("0|[1-9][0-9]{0,8}", last) else last
+                key, distinct = [*key, str(position)], more
+        if telling and distinct == frame.height:
+            earlier = {name: x[0] if len(x) == 1 else x for name, x in self._found.settings.where.items()}
+            remedy = f"Choose one, as in {setting('where', earlier | telling)}"
+            raise self.fault("stacked_tables", f"The file holds a table for each {listed([*telling])}. {remedy}")
+
+    def has_rates(self, position: int) -> bool:
+        """Whether most of a column is figures with a fractional part."""
+        numbers = self.numbers(position)
+        return (numbers != numbers.floor()).sum() > self._text.height / 2

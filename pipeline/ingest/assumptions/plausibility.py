@@ -1,0 +1,51 @@
+"""Signs that a table of figures from 0 to 1 is not the mortality table that it was taken for."""
+
+import re
+
+import polars as pl
+
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from schemas.errors import Finding, Place
+from schemas.reading import setting
+
+age, qx = pl.col("age"), pl.col("qx")
+_SCALE = re.compile(r"(?i)improvement (scale|rate|factor)|projection scale")
+_FACTORS = re.compile(r"(?i)(?<![a-z])(factors?|faktor|multipliers?|improvement)(?![a-z])")
+
+
+def _any_sex(rates: pl.DataFrame, test: pl.Expr, *ages: pl.Expr) -> bool:
+    return bool(rates.filter(pl.col("issue_age").is_null(), *ages).group_by("sex").agg(test=test)["test"].any())
+
+
+def doubt_death_rates(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
+    """Refuses an improvement scale, and warns of other factors. A `unit` vouches for the table."""
+    if found.settings.unit:
+        return
+    years = age.last() - age.first()
+    rises = _any_sex(rates, (years > 0) & (qx.last() > qx.first() * 1.03**years) & (qx.min() < 0.3), age >= 30)
+    vouch = f"If these are death rates after all, set {setting('unit', 'fraction')}"
+    scale = "This looks like an improvement scale: {}. Give a table of death rates. " + vouch
+    if _SCALE.search(heading) and not rises:
+        raise found.file.fault("not_a_table", scale.format("its heading says so"))
+    if _any_sex(rates, (age.last() >= 80) & (qx.last() < 0.05) & (qx.last() < qx.max() / 2), age >= 20):
+        raise found.file.fault("not_a_table", scale.format("its rates fall away at old ages"))
+    signs = {
+        "its heading speaks of factors": _FACTORS.search(heading) and not rises,
+        "most rates at ages 20 to 60 exceed 0.15": _any_sex(
+            rates, (age.len() > 3) & (qx.median() > 0.15), age.is_between(20, 60)
+        ),
+        "its rates fall with age": _any_sex(rates, (years >= 20) & (qx.last() < qx.first()), age >= 30),
+    }
+    for sign in [sign for sign, shows in signs.items() if shows][:1]:
+        reason = f'These may be factors or percentages: {sign}. {vouch}, or "percent" or "per_mille" as they are given'
+        found.warn("not_death_rates", reason)
+
+
+def swapped_sexes(rates: pl.DataFrame, name: str) -> list[Finding]:
+    """A warning if women die faster than men at most adult ages."""
+    adults = rates.filter(pl.col("issue_age").is_null(), age.is_between(20, 70))
+    both = adults.filter(sex="M").join(adults.filter(sex="F"), on="age")
+    if both.height < 10 or (both["qx_right"] > both["qx"]).sum() <= 0.8 * both.height:
+        return []
+    reason = "has higher female than male rates at most ages from 20 to 70. Check that the sexes are not swapped"
+    return [Finding("sexes_swapped", reason, "mortality", (Place(name),), severity="warning")]

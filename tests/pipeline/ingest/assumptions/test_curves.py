@@ -1,0 +1,88 @@
+"""Curves and histories as they are published, and the advice given where one leaves doubt. The rates are synthetic."""
+
+from datetime import date
+from functools import partial
+
+import pytest
+from helpers import TODAY
+from small_files import SmallFile, advised
+
+from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
+
+CURVE = [(0.5, 0.05), (2, 0.06)]
+ACROSS = "Date,6 Mo,1 Yr,2 Yr\n12/31/2025,5.00,,6.00\n12/30/2025,4.00,4.5,7.00\n"
+
+
+@pytest.fixture
+def curve(tmp_path):
+    return SmallFile(tmp_path, partial(read_spot_curve, day=TODAY))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Tenor,Rate\n6M,0.05\n2 Yr,0.06\n",
+        "Jangka waktu;Bunga (%)\n6 bulan;5,0\n2 tahun;6,0\n",
+        "Term (months),Spot\n6,5%\n24,6%\n",
+        "Tenor Year,Yield,Spot-Rate,Forward rate\n0.5,0.04,0.05,0.07\n2,0.04,0.06,0.07\n",
+        "date,term,rate\n2025-12-30,0.5,0.01\n2025-12-30,2,0.02\n2025-12-31,0.5,0.05\n2025-12-31,2,0.06\n",
+        "Date,6M,2Y\n2025-11-30,4%,7%\n2025-12-31,5%,6%\n",
+        "6M,2Y\n0.05,0.06\n",
+    ],
+    ids=range(7),
+)
+def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
+    assert curve.rows(content) == CURVE
+
+
+@pytest.mark.parametrize(
+    ("content", "rule", "expected"),
+    [
+        ("term,rate\n1,0.1\n2,0.45\n", "unmarked_percent", [(1, 0.001), (2, 0.0045)]),
+        (ACROSS, "unmarked_percent", CURVE),
+        ("term,rate\n6,0.05\n24,0.06\n", "terms_in_months", CURVE),
+        ("term,forward\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
+        ("term,rate,\n0.5,0.05,0.01\n2,0.06,0.02\n", "unnamed_rates", CURVE),
+        ("Date,6M,2Y\n2025-12-29,4%,7%\n2025-12-30,5%,6%\n", "curve_date", CURVE),
+    ],
+    ids=range(6),
+)
+def test_the_advice_of_a_warning_works(curve, content, rule, expected):
+    finding = curve.warning(content)
+    assert finding.rule == rule
+    assert curve.rows(content, **advised(finding.reason)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "rule", "expected"),
+    [
+        ("term,rate\n0.5,5\n2,6\n", "rate_out_of_range", CURVE),
+        ("term,rate\n6,0.05\n360,0.06\n", "out_of_range", [(0.5, 0.05), (30, 0.06)]),
+        ("term,spot IDR,spot USD\n0.5,0.05,0.01\n2,0.06,0.02\n", "two_candidates", CURVE),
+        ("ccy,term,rate\nUSD,0.5,0.01\nUSD,2,0.02\nIDR,0.5,0.05\nIDR,2,0.06\n", "stacked_tables", CURVE),
+        ("Date,6M,2Y\n2025-10-31,4%,7%\n2025-11-30,5%,6%\n", "no_rows", CURVE),
+    ],
+    ids=range(5),
+)
+def test_the_advice_of_a_refusal_works(curve, content, rule, expected):
+    finding = curve.refusal(content)
+    assert finding.rule == rule
+    assert curve.rows(content, **advised(finding.reason)) == expected
+
+
+def test_published_yields_are_said_to_be_taken_as_spot_rates(curve):
+    for content in (ACROSS, "term,yield\n1,5\n"):
+        assert "taken as spot rates" in curve(content, unit="percent").notices[0]
+
+
+def test_a_bar_in_a_header_is_no_separator(curve):
+    content = "year|int,zero_spot|float\n0.5,0.05\n2,0.06\n"
+    assert curve.rows(content, columns={"term": "year|int"}) == CURVE
+
+
+def test_a_history_takes_the_same_settings(tmp_path):
+    history, expected = SmallFile(tmp_path, read_history), [(date(2024, 1, 1), 0.0025), (date(2024, 2, 1), 0.005)]
+    content = "Tahun,Bulan,Bunga\n2024,Januari,0.25\n2024,Februari,0.5\n"
+    assert history.rows(content, **advised(history.warning(content).reason)) == expected
+    content = "Tag,Zins\n01/01/2024,0.0025\n02/01/2024,0.005\n"
+    assert history.rows(content, columns={"date": "Tag"}, date_order="mdy") == expected

@@ -1,0 +1,188 @@
+"""Mortality tables as they are published, and the advice given where one leaves doubt. The rates are synthetic."""
+
+import pytest
+from samples import xlsx
+from small_files import SmallFile, advised
+
+from pipeline.ingest.assumptions.mortality_tables import read_mortality
+
+
+@pytest.fixture
+def table(tmp_path):
+    return SmallFile(tmp_path, read_mortality)
+
+
+def by_sex(male, female=None):
+    return [(sex, None, age, q) for sex, qs in (("F", female or male), ("M", male)) for age, q in enumerate(qs, 60)]
+
+
+UNISEX, SEXED = by_sex([0.02, 0.03]), by_sex([0.02, 0.03], [0.01, 0.015])
+OFFICE = [
+    ["National life tables"],
+    [],
+    ["Age", "Males", None, None, None, "Females"],
+    ["x", "mx", "qx", "lx", None, "mx", "qx", "lx"],
+    [60, 0.0202, 0.02, 1000, None, 0.0101, 0.01, 1000],
+    [61, 0.0305, 0.03, 980, None, 0.0151, 0.015, 990],
+    [],
+    ["Source: a statistics office"],
+]
+SHAPES = {
+    "m(x) beside q(x)": ("Age,m(x),q(x),l(x)\n60,0.0202,0.02,1000\n61,0.0305,0.03,980\n", UNISEX),
+    "commutation columns": ("x,q(x),D(x),M(x)\n60,0.02,0.5,0.2\n61,0.03,0.4,0.19\n", UNISEX),
+    "bare symbols": ("x,l,p,q,m\n60,1000,0.98,0.02,0.0202\n61,980,0.97,0.03,0.0305\n", UNISEX),
+    "p is survival": ("x,p\n60,0.98\n61,0.97\n", UNISEX),
+    "p is a sex": ("x,L,P\n60,0.02,0.01\n61,0.03,0.015\n", SEXED),
+    "a scale beside it": ("age,qx,Projection scale\n60,0.02,0.015\n61,0.03,0.015\n", UNISEX),
+    "two header rows": (xlsx(Tables=OFFICE), SEXED),
+    "sexes below the measure": ("Age,qx,,lx,\n,M,F,M,F\n60,0.02,0.01,9,9\n61,0.03,0.015,8,8\n", SEXED),
+    "side by side": ("Male,,Female,\nAge,qx,Age,qx\n60,0.02,60,0.01\n61,0.03,61,0.015\n", SEXED),
+    "spaces": ("A country, by year\n\n  Age    mx      qx\n   60  0.0202  0.02\n  61+  0.0305  0.03\n", UNISEX),
+    "years of age": ("Age (years),Probability of dying\n60–61,0.02\n61 and over,0.03\n", UNISEX),
+    "Prophet": ("Title\n!3,AGE,SEX,MORT_RATE\n*,60,M,0.02\n*,61,M,0.03\n*,60,F,0.01\n*,61,F,0.015\n", SEXED),
+    "unit in the corner": ("Age / per 1000,male,female\n60,20,10\n61,30,15\n", SEXED),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_shape_is_read_with_no_setting_and_no_warning(table, shape):
+    content, expected = SHAPES[shape]
+    assert table.rows(content) == expected
+
+
+def test_the_record_says_which_columns_were_used_and_which_ignored(table):
+    found = table(xlsx(Tables=OFFICE), header_row=4, columns={"age": "A", "male": "C", "female": "G"})
+    assert found.frame.rows() == SEXED
+    assert found.columns == {"age": "Age x", "male": "Males qx", "female": "Females qx"}
+    assert found.ignored == ["Males mx", "Males lx", "Females mx", "Females lx"]
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("60,0.02\n61,0.03\n", {"columns": {"age": "A", "qx": "B"}}),
+        ("Alter,Tod\n60,2\n61,3\n", {"columns": {"age": "alter", "qx": "Tod"}, "unit": "percent"}),
+        ("age,qx (%)\n60,0.02\n61,0.03\n", {"unit": "fraction"}),
+        ("âge|qx\n60|20,000\n61|30,000\n".encode("cp850"), {"columns": {"age": "âge"}, "encoding": "cp850"}),
+        ("plan,age,qx\na,60,0.02\nb,61,0.03\nc,61,0.5\n", {"where": {"plan": ["A", "b"]}}),
+    ],
+    ids=range(5),
+)
+def test_settings_say_how_to_read_it(table, content, settings):
+    more = {"separator": "|", "decimal": ",", "unit": "per_mille"} if "encoding" in settings else {}
+    assert table.rows(content, **settings, **more) == UNISEX
+
+
+REFUSALS = {
+    "stacked_tables": "Year  Age  qx\n2018  60  0.4\n2018  61  0.5\n2019  60  0.02\n2019  61  0.03\n",
+    "second_table": "age,qx\n60,0.02\n61,0.03\n\nSmokers\nage,qx\n62,0.06\n63,0.07\n",
+    "ambiguous_sheet": xlsx(A=[["age", "qx"], [60, 0.02], [61, 0.03]], B=[["age", "qx"], [60, 0.5]]),
+    "two_candidates": "age,rate,mortality\n60,0.02,0.4\n61,0.03,0.5\n",
+    "rate_out_of_range": "age,qx\n60,20\n61,30\n",
+    "data_above_header": "2019,0.5\nage,qx\n60,0.02\n61,0.03\n",
+}
+
+
+@pytest.mark.parametrize("rule", REFUSALS)
+def test_the_advice_of_a_refusal_works(table, rule):
+    finding = table.refusal(REFUSALS[rule])
+    assert finding.rule == rule
+    assert table.rows(REFUSALS[rule], **advised(finding.reason)) == UNISEX
+
+
+@pytest.mark.parametrize(
+    ("content", "rule", "expected"),
+    [
+        ("age,qx,rate\n60,0.02,0.4\n61,0.03,0.5\n", "two_candidates", UNISEX),
+        ("Age,Males,,Females,\n60,0.02,0.4,0.01,0.4\n61,0.03,0.5,0.015,0.5\n", "unnamed_rates", SEXED),
+    ],
+    ids=range(2),
+)
+def test_a_pick_between_columns_is_warned_of_until_they_are_named(table, content, rule, expected):
+    finding = table.warning(content)
+    assert finding.rule == rule
+    assert table.rows(content, **advised(finding.reason)) == expected
+
+
+def test_unknown_headers_are_named_one_after_the_other(table):
+    content = "Alter,Tod\n60,0.02\n61,0.03\n"
+    assert advised(table.refusal(content).reason) == {"columns": {"age": "…"}}
+    reason = table.refusal(content, columns={"age": "Alter"}).reason
+    assert advised(reason) == {"columns": {"age": "Alter", "qx": "…"}} and reason.endswith("not in use: Tod")
+    assert table.rows(content, columns={"age": "Alter", "qx": "Tod"}) == UNISEX
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"columns": {"femal": "B"}}, "female"),
+        ({"columns": {"qx": "qz"}}, 'no column "qz"'),
+        ({"where": {"age": 70}}, "Choose from: 60, 61"),
+        ({"terms": "months"}, "means nothing"),
+    ],
+    ids=range(4),
+)
+def test_a_setting_that_cannot_apply_is_refused(table, settings, words):
+    assert words in table.refusal("age,qx\n60,0.02\n61,0.03\n", **settings).reason
+
+
+# Lives selected at 60 and 61, for two years.
+SELECTED = [(None, 62, 0.05), (None, 63, 0.06), (60, 60, 0.01), (60, 61, 0.02), (61, 61, 0.03), (61, 62, 0.04)]
+LONG = "60,0,0.01\n60,1,0.02\n60,2,0.05\n61,0,0.03\n61,1,0.04\n61,2,0.06\n"
+BY_ISSUE_AGE = "60,0.01,0.02,0.05\n61,0.03,0.04,0.06\n"
+BY_AGE_REACHED = "60,0.01,,\n61,0.03,0.02,\n62,,0.04,0.05\n63,,,0.06\n"
+SELECT_SHAPES = {
+    "issue ages": "Issue age,Duration 0,Duration 1,Durations 2+\n" + BY_ISSUE_AGE,
+    "notation": "[x],q[x],q[x]+1,qx+2\n" + BY_ISSUE_AGE,
+    "durations under a label": "Issue age,Policy year,,\n,1,2,Ultimate\n" + BY_ISSUE_AGE,
+    "attained ages": "Attained age,1,2,Ult\n" + BY_AGE_REACHED,
+    "attained notation": "x,q[x],q[x-1]+1,qx\n" + BY_AGE_REACHED,
+    "shown by its blanks": "Age x,Duration 0,Duration 1,Durations 2+\n" + BY_AGE_REACHED,
+    "long": "issue_age,duration,qx\n" + LONG,
+    "long, with an ultimate": "issue_age,duration,qx\n" + LONG.replace(",2,", ",ultimate,"),
+    "long, both ages": "issue age,attained age,q\n60,60,.01\n60,61,.02\n60,62,.05\n61,61,.03\n61,62,.04\n61,63,.06\n",
+}
+
+
+def male(rows):
+    return [row[1:] for row in rows if row[0] == "M"]
+
+
+@pytest.mark.parametrize("shape", SELECT_SHAPES)
+def test_a_select_table_in_each_shape(table, shape):
+    assert male(table.rows(SELECT_SHAPES[shape])) == SELECTED
+
+
+def test_a_grid_that_does_not_say_which_ages_it_has(table):
+    content = "Age,0,1,2\n60,0.01,0.015,0.04\n61,0.03,0.02,0.045\n62,0.035,0.04,0.05\n"
+    finding = table.warning(content)
+    assert finding.rule == "ambiguous_ages"
+    assert table(content).frame.rows() == table.rows(content, ages="issue")
+    assert [row for row in male(table.rows(content, ages="issue")) if row[0] == 60] == [(60, 60, 0.01), (60, 61, 0.015)]
+    reached = male(table.rows(content, **advised(finding.reason)))
+    assert [row for row in reached if row[0] in (60, 61)] == SELECTED[2:] and (None, 62, 0.05) in reached
+
+
+def test_a_long_table_that_does_not_say_is_refused(table):
+    assert table.refusal("age,duration,qx\n" + LONG).rule == "ambiguous_ages"
+    assert male(table.rows("age,duration,qx\n" + LONG, ages="issue")) == SELECTED
+
+
+def test_an_ultimate_column_with_an_unknown_header_is_not_dropped_in_silence(table):
+    content = "Issue age,1,2,Thereafter\n" + BY_ISSUE_AGE
+    assert male(table.rows(content, **advised(table.warning(content).reason))) == SELECTED
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Adjustment factors\nage,rate\n60,0.02\n61,0.02\n",
+        "age,qx\n" + "".join(f"{x},0.9\n" for x in range(20, 61)),
+        "age,qx\n" + "".join(f"{x},{(70 - x) / 1000}\n" for x in range(30, 61)),
+    ],
+    ids=range(3),
+)
+def test_factors_are_warned_of_until_a_unit_vouches_for_them(table, content):
+    finding = table.warning(content)
+    assert finding.rule == "not_death_rates"
+    assert table.rows(content, **advised(finding.reason)) == table(content).frame.rows()
