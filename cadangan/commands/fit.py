@@ -1,27 +1,22 @@
 import json
 import re
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from cadangan.flagged_file import read_flagged
 from pipeline.actuarial.bases.fitting import FitError, fit_gompertz, fit_vasicek
 from pipeline.actuarial.bases.vasicek import forecast
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
-from pipeline.progress import progress
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import CadanganError, UsageError
-from schemas.reading import InputOptions
 
 
 def main(arguments: Namespace) -> None:
-    options = InputOptions(decimal=arguments.decimal, date_order=arguments.date_order, sheet=arguments.sheet)
     is_vasicek = arguments.model == "vasicek"
-    source = (read_history if is_vasicek else read_mortality)(arguments.source, Path.cwd(), options)
-    for notice in source.notices:
-        progress(notice)
+    source = read_flagged(arguments, read_history if is_vasicek else read_mortality)
     try:
         document, text, block = (_vasicek if is_vasicek else _gompertz)(source.frame, arguments)
     except FitError as error:

@@ -4,13 +4,15 @@ from pathlib import Path
 
 import polars as pl
 
+from cadangan.flagged_file import read_flagged
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.model import Assumptions
 from pipeline.ingest.assumptions.builtin import TABLES
-from pipeline.ingest.assumptions.mortality_tables import read_mortality
+from pipeline.ingest.assumptions.mortality_tables import closed_after, open_ends, read_mortality
+from pipeline.ingest.assumptions.plausibility import swapped_sexes
 from pipeline.progress import progress
-from pipeline.reports.terminal import write_rows
+from pipeline.reports.terminal import findings_text, write_rows
 from schemas.basis import Basis
 from schemas.reading import InputOptions
 
@@ -18,19 +20,23 @@ _RIGHTS = "The TMI rates are secondary copies, and their publishers keep the rig
 
 
 def main(arguments: Namespace) -> None:
-    options = InputOptions(decimal=arguments.decimal, sheet=arguments.sheet)
     if arguments.source is None:
-        ends = {name: read_mortality(name, Path.cwd(), options).frame["age"] for name in TABLES}
-        rows = [(name, f"{ages.min()!s}-{ages.max()!s}", TABLES[name]) for name, ages in ends.items()]
+        spans = {name: read_mortality(name, Path.cwd(), InputOptions()).frame["age"] for name in TABLES}
+        rows = [(name, f"{ages.min()!s}-{ages.max()!s}", TABLES[name]) for name, ages in spans.items()]
         write_rows(sys.stdout, arguments.format, ["name", "ages", "source"], rows)
         progress(_RIGHTS)
         return
-    table = read_mortality(arguments.source, Path.cwd(), options)
-    for notice in (*filter(None, [TABLES.get(arguments.source)]), *table.notices):
-        progress(notice)
+    if arguments.source in TABLES:
+        progress(TABLES[arguments.source])
+    table = read_flagged(arguments, read_mortality)
+    for warning in swapped_sexes(table.frame, table.file.name):
+        progress(findings_text([warning]))
     ultimate = table.frame.filter(pl.col("issue_age").is_null())
     if ultimate.height < table.frame.height:
         progress("This is a select table. These are its ultimate rates; a valuation uses the select rates too.")
+    if (ends := open_ends(ultimate)).height:
+        progress("Commutation columns need an end, so here, and only here, q = 1 follows the last rate.")
+        ultimate = closed_after(ultimate, ends)
     progress(f"Commutation columns at {arguments.interest * 100:g}% interest.")
     basis = Basis(mortality=arguments.source, interest=arguments.interest)
     columns = commutation_columns(Assumptions("", basis, Mortality(ultimate, basis))).drop("basis", "Cx_bar", "Mx_bar")

@@ -1,0 +1,58 @@
+"""Reads the file that a command names, as its flags say, and tells how it was read."""
+
+import shlex
+import tomllib
+from argparse import Namespace
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from cadangan.file_options import FLAGS
+from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.resolving import FileReader
+from pipeline.progress import progress
+from pipeline.reports.summary import file_notes
+from pipeline.reports.terminal import findings_text, printable
+from schemas.config import describe
+from schemas.errors import UsageError
+from schemas.reading import FileSettings, InputOptions
+
+_WHERE_IN_DOUBT = ("decimal", "date_order")
+
+
+def _flag(key: str) -> str:
+    return "--table-ages" if key == "ages" else "--" + key.replace("_", "-")
+
+
+class Flags(FileSettings):
+    """Settings that came as flags, so that advice names a flag."""
+
+    def advice(self, key: str, value: str | None) -> str:
+        match tomllib.loads(f"value = {value}")["value"] if value else True:
+            case True:
+                return _flag(key)
+            case dict() as pairs:
+                each = ((name, x) for name, some in pairs.items() for x in (some if isinstance(some, list) else [some]))
+                return " ".join(f"{_flag(key)} {shlex.quote(f'{name}={x}')}" for name, x in each)
+            case other:
+                return f"{_flag(key)} {shlex.quote(str(other))}"
+
+
+def read_flagged(arguments: Namespace, read: FileReader) -> SideFile:
+    given = {key: value for key in FLAGS if (value := getattr(arguments, f"file_{key}")) is not None}
+    fallback = InputOptions(**{key: given.pop(key, None) for key in _WHERE_IN_DOUBT})
+    where: dict[str, list[str]] = {}
+    for column, value in given.get("where", ()):
+        where.setdefault(column, []).append(value)
+    try:
+        columns = dict(given.get("columns", ()))
+        settings = Flags.model_validate(given | {"file": arguments.source, "columns": columns, "where": where})
+    except ValidationError as error:
+        key, reason = describe(error.errors()[0])
+        raise UsageError(f"{'The source' if key == 'file' else _flag(key)}: {reason}.") from None
+    found = read(settings, Path.cwd(), fallback)
+    record = found.record("")
+    notes = [] if record.is_builtin else file_notes(record)
+    for line in filter(None, [*notes, *map(printable, found.notices), findings_text(found.warnings)]):
+        progress(line)
+    return found
