@@ -1,5 +1,7 @@
 """The rules for the files beside a portfolio: mortality tables, curves, histories, cash values and exchange rates."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from schemas.basis import LOWEST_RATE
@@ -87,4 +89,41 @@ SPOT_RATES = Rules(
 )
 RATE_HISTORY = Rules(
     {"date": pl.Date, "rate": pl.Float64}, [*_filled("date", "a date, month or year"), _once("date"), *_RATE]
+)
+
+
+def _whole_years(field: str) -> Rule:
+    holds = whole(field) & pl.col(field).is_between(0, MAX_YEARS)
+    return Rule("out_of_range", field, holds, f"must be a whole number from 0 to {MAX_YEARS}. Correct it")
+
+
+def cash_value_rules(keys: Collection[str]) -> Rules:
+    """A tariff in long form, sorted by year. Each `contract` has one set of `keys`, the numbers that it varies by."""
+    year = pl.col("year")
+    once = pl.struct("year", "contract").is_unique() | year.is_null()
+    return Rules(
+        dict.fromkeys([*keys, "year", "value"], pl.Float64),
+        [
+            *(rule for key in (*keys, "year") for rule in (*_filled(key), _whole_years(key))),
+            Rule("duplicate", "year", once, "stands twice for one sex, issue age and terms. Keep one value for it"),
+            Rule("gap", "year", year.diff().over("contract") <= 1, "follows a gap in the years. Add the missing ones"),
+            *_filled("value"),
+            Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it"),
+        ],
+    )
+
+
+def _positive(field: str) -> list[Rule]:
+    holds = pl.col(field).is_finite() & (pl.col(field) > 0)
+    return [*_filled(field), Rule("out_of_range", field, holds, "must be above 0. Correct it")]
+
+
+EXCHANGE_RATES = Rules(
+    {"currency": pl.String, "rate": pl.Float64, "per": pl.Float64},
+    [
+        Rule("missing", "currency", given("currency"), "is blank. Fill it in"),
+        _once("currency"),
+        *_positive("rate"),
+        *_positive("per"),
+    ],
 )

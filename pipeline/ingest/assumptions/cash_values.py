@@ -1,0 +1,147 @@
+"""Reads a tariff's cash values: in long form, or as printed, with the years across or down."""
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
+from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
+from pipeline.ingest.values.columns import BLANKS, Reader
+from pipeline.ingest.values.conventions import sex_convention
+from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
+from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
+from schemas.reading import FileSource, InputOptions
+from schemas.rules import given
+from schemas.tables import cash_value_rules
+
+KEYS = ("sex", "issue_age", "term", "premium_term")
+
+_YEAR = "(endof|akhir)?((policy|pol)?(year|yr)|tahun(polis)?(ke)?|thn)|duration|durasi|t"
+_OTHER_NAMES = {
+    "issue_age": headed("age|x|usia|umur|(issue)?age(policy)?year|usia(masuk)?tahun(polis|ke)?"),
+    "term": headed("n|masa|tenor"),
+    "year": headed(_YEAR),
+    "value": headed(
+        "((guaranteed)?(cash|surrender|cashsurrender)?values?|g?csv|cv|g?sv|nilai(tunai|tebus)?|nt)(per.*|‰)?"
+    ),
+}
+_NUMBERED = re.compile(r"(?i)([^0-9]*)([0-9]{1,3})(?: ?(?:years?|yrs?|tahun|thn?))?")
+
+
+def _key_of(header: str) -> str | None:
+    if (field := FIELD_OF_HEADER.get(plain(header))) in KEYS:
+        return field
+    return next((ours for ours, test in _OTHER_NAMES.items() if test(header)), None)
+
+
+def _numbered(header: str) -> tuple[str | None, str] | None:
+    """A header such as "3", "Year 3" or "Age 30": what it counts, if it says, and its number."""
+    found = _NUMBERED.fullmatch(header)
+    if not found or (key := _key_of(found[1])) in ("sex", "value") or (plain(found[1]) and not key):
+        return None
+    return key, found[2]
+
+
+def _meaning(header: str) -> str | None:
+    return _key_of(header) or ("a number" if _numbered(header) else None)
+
+
+def _find(columns: FileColumns, ours: str, among: Collection[int]) -> int | None:
+    """The portfolio's name for a key goes first, so that "Issue age" beats "Age"."""
+    tests = (lambda h: FIELD_OF_HEADER.get(plain(h)) == ours, lambda h: _key_of(h) == ours)
+    return columns.find(ours, *tests, among=among)
+
+
+def _entries(columns: FileColumns) -> tuple[pl.DataFrame, set[str]]:
+    """One row for each value, and what the table varies by."""
+    across = {i: found for i in columns.free if columns.labels[i] and (found := _numbered(columns.labels[i][-1]))}
+    others = [i for i in columns.free if i not in across]
+    keys = {ours: _find(columns, ours, others) for ours in (*KEYS, "year")}
+    text, present = columns.texts(keys), {ours for ours, position in keys.items() if position is not None}
+    if "value" in columns.named or not across:
+        year = columns.need("year") if keys["year"] is None else keys["year"]
+        _refuse_attained_ages(columns, keys["issue_age"], year)
+        values: dict[int, dict[str, str]] = _value_columns(columns)
+    else:
+        values = {i: _over(columns, i, present, *numbered) for i, numbered in across.items()}
+    frames = []
+    for position, labels in values.items():
+        own = columns.select(**{"text:value": columns.use("value", position)}, column=pl.lit(columns.title(position)))
+        frames.append(text.with_columns(*own, *(pl.lit(x).alias(f"text:{ours}") for ours, x in labels.items())))
+    columns.refuse_stacked(*keys.values())
+    return pl.concat(frames), present.union(*values.values())
+
+
+def _is_sex(label: str) -> bool:
+    return plain(label) in (*SEXES, "p")
+
+
+def _value_columns(columns: FileColumns) -> dict[int, dict[str, str]]:
+    """The column of values, or one for each sex."""
+    sexes = {i: {"sex": label} for i in columns.free for label in columns.labels[i] if _is_sex(label)}
+    if len(sexes) > 1 and "value" not in columns.named:
+        return sexes
+    position = columns.need("value", _OTHER_NAMES["value"])
+    return {position: {} if "value" in columns.named else sexes.get(position, {})}
+
+
+def _over(columns: FileColumns, position: int, down: Collection[str], key: str | None, number: str) -> dict[str, str]:
+    """What the labels over a printed column say of its values. Bare numbers are years, unless those run down."""
+    labels = {}
+    for upper in columns.labels[position][:-1]:
+        if _is_sex(upper):
+            labels["sex"] = upper
+        elif (numbered := _numbered(upper)) and numbered[0]:
+            labels[numbered[0]] = numbered[1]
+        elif _key_of(upper) not in ("sex", "value"):
+            key = key or _key_of(upper)
+    if (key := key or "year") in down or key in labels:
+        reason = 'Nothing says what the numbers across are. Head their columns as "Year 1", "Age 30" or "Term 10"'
+        raise columns.fault("not_a_table", reason)
+    if "year" not in (key, *down, *labels):
+        columns.need("year")
+    return labels | {key: number}
+
+
+def _refuse_attained_ages(columns: FileColumns, age: int | None, year: int) -> None:
+    """An illustration for one life has "Age" beside "Year", and it rises with them."""
+    if age is None or "issue_age" in columns.named:
+        return
+    ages, years = columns.numbers(age), columns.numbers(year)
+    if len(ages) == len(years) > 1 and (ages - years).n_unique() == 1 < ages.n_unique():
+        reason = 'rises with the year, so it is no issue age. Head it "attained age" if the values serve every age'
+        raise columns.fault("attained_ages", reason, columns.title(age))
+
+
+def read_cash_values(
+    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None = None
+) -> SideFile:
+    """KEYS, each null where the table does not vary by it, `year` and the unscaled `value`.
+
+    A contract's years have no gap, but blanks before its first value and after its last are left out.
+    """
+    with reading(locate(source, folder), source, options) as found:
+        with open_columns(found, _meaning, (*KEYS, "year", "value")) as columns:
+            text, present = _entries(columns)
+        decimal = found.decimals()
+        readers = dict.fromkeys((*KEYS, "year"), Reader(read_whole_numbers, decimal, is_numeric=True)) | {
+            "sex": Reader(read_sexes, sex_convention(), sex_codes),
+            "value": Reader(read_numbers, decimal, blanks=(*BLANKS, "–", "—")),
+        }
+        frame = found.parse(text, readers).with_columns(contract=pl.struct(KEYS).rank("dense"))
+        filled = given("value").cast(pl.Int32)
+        inside = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
+        frame = frame.sort("contract", "year", "row").filter(inside.over("contract"))
+        if frame.is_empty():
+            raise found.file.fault("not_a_table", "The table has no values. Fill them in")
+        sexless = frame.filter(pl.col("sex").is_null() & ("sex" in present))
+        for row, code in sexless.select("row", "text:sex").head(1).rows():
+            reason = "is not male or female. Correct it, or give its meaning under [values.sex]"
+            raise found.file.fault("unknown_code", reason, row, "sex", code or "")
+        found.check(frame, cash_value_rules([key for key in KEYS[1:] if key in present]))
+        found.frame = frame.select(
+            pl.col("sex").cast(pl.String), pl.col(*KEYS[1:], "year").cast(pl.Int16), "value"
+        ).sort(*KEYS, "year")
+    return found

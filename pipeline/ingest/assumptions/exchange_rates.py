@@ -1,0 +1,50 @@
+"""Reads exchange rates."""
+
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
+from pipeline.ingest.assumptions.file_columns import headed, open_columns
+from pipeline.ingest.values.columns import Reader
+from pipeline.ingest.values.conventions import Readings
+from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
+from schemas.reading import FileSource, InputOptions
+from schemas.tables import EXCHANGE_RATES
+
+# Each in order of preference. A central bank quotes some currencies `per` 100, in a column of its own.
+_HEADERS = {
+    "currency": (headed("(currency|matauang|valuta|valas)(code)?|ccy|curr?|kode(matauang|valuta)"),),
+    "rate": (
+        headed("(exchange|fx)?rates?|kurs|nilaitukar"),
+        headed("kurstengah(bi)?|mid(dle)?(rate)?"),
+        headed(".*(rate|kurs).*|buy|sell|bid|ask"),
+    ),
+    "per": (headed("per|units?|satuan|nilai|value"),),
+}
+
+
+def _meaning(header: str) -> str | None:
+    return next((ours for ours, tests in _HEADERS.items() if any(test(header) for test in tests)), None)
+
+
+def read_exchange_rates(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
+    """`currency` as written, and `rate`, the price of one unit of it."""
+    with reading(locate(source, folder), source, options) as found:
+        with open_columns(found, _meaning, _HEADERS) as columns:
+            currency, rate = (columns.need(ours, *_HEADERS[ours]) for ours in ("currency", "rate"))
+            per = columns.find("per", *_HEADERS["per"])
+            if per is not None and "per" not in columns.named and not (columns.numbers(per).log10() % 1 == 0).all():
+                per = None  # Not 1, 100 or the like, so some other value.
+            text = columns.texts({"currency": currency, "rate": rate, "per": per})
+            columns.refuse_stacked(currency)
+        decimal = found.decimals()
+        readers = {
+            "currency": Reader(lambda codes: Readings(codes, codes), blanks=("",)),
+            "rate": Reader(read_numbers, decimal),
+            "per": Reader(read_whole_numbers, decimal, is_numeric=True),
+        }
+        frame = found.parse(text if per is not None else text.with_columns(pl.lit("1").alias("text:per")), readers)
+        found.check(frame, EXCHANGE_RATES)
+        found.frame = frame.select("currency", rate=pl.col("rate") / pl.col("per"))
+    return found
