@@ -43,6 +43,12 @@ def _absolute(text: str) -> str:
     return str(Path(text).absolute())
 
 
+def _words(text: str) -> str:
+    if not text.strip() or any("\ud800" <= character <= "\udfff" for character in text):
+        raise ArgumentTypeError("must be some text, in this terminal's encoding")
+    return text.strip()
+
+
 def _zone(text: str) -> str:
     from zoneinfo import ZoneInfo
 
@@ -76,7 +82,7 @@ def parser() -> ArgumentParser:
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, does: str, *shared: str) -> ArgumentParser:
-        added = commands.add_parser(name, help=does, description=does.capitalize() + ".", allow_abbrev=False)
+        added = commands.add_parser(name, help=does, description=f"{does[0].upper()}{does[1:]}.", allow_abbrev=False)
         for option in shared:
             added.add_argument(option, **_OPTIONS[option])
         return added
@@ -87,6 +93,7 @@ def parser() -> ArgumentParser:
 
     run = command("run", "value a portfolio", "config", "--date", "--portfolio", "--scenario")
     run.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
+    run.add_argument("--label", type=_words, metavar="TEXT", help="a name for the run")
     where = run.add_mutually_exclusive_group()
     where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
     where.add_argument("--dask", **_DASK)
@@ -142,8 +149,22 @@ def parser() -> ArgumentParser:
     add("--port", type=_between(0, 65_535), default=4200, help="of the local server, if free; default: 4200")
     add("--dask", **_DASK)
 
+    verify = command("verify", "check a run's files against their hashes, and DuckDB against the files", "--warehouse")
+    which = verify.add_mutually_exclusive_group()
+    which.add_argument("--run", **_OPTIONS["--run"])
+    which.add_argument("--all", action="store_true", help="every run")
+    verify.add_argument("--reperform", action="store_true", help="also value its stored inputs again")
+
+    for name, does in (("sign", "verify a run, and make it the one for its date"), ("unsign", "withdraw a signing")):
+        add = command(name, does, "--warehouse").add_argument
+        add("run", metavar="RUN", help="a run's id or valuation date")
+        add("--by", required=True, type=_words, metavar="NAME", help="who does so")
+        add("--note", required=name == "unsign", type=_words, metavar="TEXT", help="why")
+
     command("publish", "load the runs that DuckDB lacks", "--warehouse")
-    command("remove", "delete a run for good", "--warehouse").add_argument("run_id", metavar="RUN_ID")
+    command("remove", "delete a run that is not signed, for good", "--warehouse").add_argument(
+        "run_id", metavar="RUN_ID"
+    )
 
     does = "list the mortality tables, or show one with its commutation columns"
     add = add_file_options(command("tables", does, "--format")).add_argument

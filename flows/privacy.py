@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from pipeline.warehouse.folders import StrandedRunError
 from schemas.errors import CadanganError, CheckError, InputError, NotReadyError, UnpublishedError
 
 T = TypeVar("T")
@@ -12,6 +13,7 @@ _SUMMARIES = {
     InputError: "The input was refused. Run cadangan validate for the faults.",
     CheckError: "The results failed the run's own checks.",
     UnpublishedError: "The results are saved, but DuckDB is busy. Run cadangan publish.",
+    StrandedRunError: "The results are saved, but could not be moved into place. Run cadangan publish.",
 }
 
 

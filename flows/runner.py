@@ -13,6 +13,7 @@ from flows.privacy import withheld
 from pipeline.progress import progress
 from pipeline.run import Runner
 from pipeline.steps import BatchPlan
+from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
 
@@ -63,7 +64,8 @@ class TaskRunner(Runner):
                 future.result()
                 progress(f"  batch {number} of {len(batches)}")
 
-    def saved(self, store: FolderStore) -> None:
+    def saved(self, run: Run) -> None:
+        store = FolderStore(run.folder)
         manifest = store.manifest()
         totals = [
             {"currency": currency, "product": product, "policies": policies, "reserve": f"{reserve:,}"}
@@ -74,5 +76,5 @@ class TaskRunner(Runner):
         create_table_artifact(
             totals,
             key="cadangan-scenario-totals" if manifest.scenario else "cadangan-totals",
-            description=f"Reserves at {manifest.valuation_date}, run {manifest.run_id}: {counts}.{scenario}",
+            description=f"Reserves at {run.valuation_date}, run {run.id}: {counts}.{scenario} Digest {run.digest}.",
         )

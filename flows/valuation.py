@@ -24,6 +24,7 @@ def valuation_flow(
     retries: int = 0,
     retry_delay: float = 600,
     dask: str | None = None,
+    label: str | None = None,
 ) -> str:
     """Values the portfolio of the configuration file `config`, and returns the run's id.
 
@@ -35,9 +36,8 @@ def valuation_flow(
     def value() -> str:
         nonlocal folder
         today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone) if timezone else None).date()
-        job = Job.load(
-            config, today=today, scenario=scenario, valuation_date=date, portfolio=portfolio, warehouse=warehouse
-        )
+        overrides = {"valuation_date": date, "portfolio": portfolio, "warehouse": warehouse}
+        job = Job.load(config, today=today, scenario=scenario, label=label, **overrides)
         folder = job.warehouse.folder
         return run(job, TaskRunner(retries, retry_delay, dask))
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.calendar import completed_months
 from pipeline.ingest.assumptions.builtin import data_folder
-from pipeline.warehouse.folders import replacing
+from pipeline.warehouse.atomic import replacing
 from schemas.errors import CadanganError
 
 VALUATION_DATE = date(2025, 12, 31)

@@ -13,8 +13,9 @@ import polars as pl
 from pipeline import steps
 from pipeline.ingest.configuration import load_config, valuation_date
 from pipeline.progress import progress
-from pipeline.warehouse import database
-from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse import database, hashes
+from pipeline.warehouse.events import account
+from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.config import Config
 from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
@@ -35,7 +36,7 @@ class Runner:
             if len(batches) > 1:
                 progress(f"  batch {number} of {len(batches)}")
 
-    def saved(self, store: FolderStore) -> None:
+    def saved(self, run: Run) -> None:
         """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
 
 
@@ -48,6 +49,7 @@ class Job:
     valuation_date: date
     scenario: str | None = None
     inputs: tuple[InputFile, ...] = ()
+    label: str | None = None
 
     @classmethod
     def load(
@@ -56,6 +58,7 @@ class Job:
         *,
         today: date | None = None,
         scenario: str | None = None,
+        label: str | None = None,
         **overrides: Any,
     ) -> Self:
         config, file = load_config(source, **overrides)
@@ -64,15 +67,16 @@ class Job:
             raise InputError.at(Place("configuration"), "configuration", reason, "scenarios")
         day = valuation_date(config, today or date.today())
         if file is None:
-            return cls(config, Path.cwd(), day, scenario)
+            return cls(config, Path.cwd(), day, scenario, label=label)
         record = InputFile(role="configuration", file=file.path.name, sha256=file.sha256())
-        return cls(config, file.path.parent, day, scenario, (record,))
+        return cls(config, file.path.parent, day, scenario, (record,), label)
 
     def manifest(self) -> Manifest:
         config = self.config
         return Manifest(
             valuation_date=self.valuation_date,
             scenario=self.scenario,
+            label=self.label,
             configuration=config,
             kept=config.kept,
             inputs=list(self.inputs),
@@ -90,6 +94,11 @@ def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | 
     runner.call(steps.ingest, store, job.folder, policies)
     progress("Validating")
     runner.call(steps.validate, store)
+    value_validated(store, runner)
+
+
+def value_validated(store: Store, runner: Runner) -> None:
+    """The steps after validation, which read nothing but the store."""
     progress("Computing commutation columns")
     runner.call(steps.commutation, store)
     progress(f"Valuing the policies in force: {store.manifest().valued:,}")
@@ -102,6 +111,7 @@ def save(store: FolderStore, warehouse: Warehouse) -> None:
     with store.editing() as manifest:
         manifest.run_id, manifest.completed_at = store.folder.name, datetime.now(UTC)
         manifest.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        manifest.user, manifest.files = account(), hashes.hashes_of(store.folder, hashes.files_in(store.folder))
     warehouse.seal(store.folder)
 
 
@@ -115,8 +125,8 @@ def load(warehouse: Warehouse, run_id: str) -> None:
             "The next run would also load them.",
             run_id,
         ) from None
-    for error in published.damaged:
-        if error.folder.name == run_id:
+    for error in published.faults:
+        if isinstance(error, DamagedRunError) and error.folder.name == run_id:
             raise error
         progress(str(error))
 
@@ -128,7 +138,7 @@ def run(job: Job, runner: Runner) -> str:
     with warehouse.staging() as folder:
         value_into(FolderStore(folder), job, runner)
         runner.call(save, FolderStore(folder), warehouse)
-    runner.saved(FolderStore(warehouse.find(folder.name).folder))
+    runner.saved(warehouse.open_run(folder.name))
     progress("Loading DuckDB")
     runner.call(load, warehouse, folder.name)
     return folder.name

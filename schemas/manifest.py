@@ -31,6 +31,8 @@ class Manifest(BaseModel):
     valuation_date: date
     scenario: str | None = None
     completed_at: datetime | None = None
+    label: str | None = None
+    user: str | None = None
     rows_read: int = 0
     valued: int = 0
     excluded: int = 0
@@ -41,6 +43,7 @@ class Manifest(BaseModel):
     inputs: list[InputFile] = Field(default_factory=list)
     packages: dict[str, str] = Field(default_factory=dict)
     table_rows: dict[str, int] = Field(default_factory=dict)
+    files: dict[str, str] = Field(default_factory=dict)  # The SHA-256 of every other file in the run's folder.
     notices: list[str] = Field(default_factory=list)
     findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
     warnings: list[Finding] = Field(default_factory=list)  # About whole files.

@@ -62,6 +62,12 @@ TABLES: dict[str, dict[str, Any]] = {
     },
 }
 
+# What the steps after validation make. `verify --reperform` makes these again from a run's other tables.
+RESULTS = (
+    *("commutation", "booked", "cells", "units", "monthly_units"),
+    *("summary", "cash_flows", "monthly_cash_flows", "scenario_summary"),
+)
+
 TOLERANCE = 1e-9
 
 

@@ -68,4 +68,5 @@ VIEWS = (
     "rates",
     "runs",
     "trend",
+    "events",
 )

@@ -8,8 +8,8 @@ from schemas.errors import WarehouseBusyError
 
 def main(arguments: Namespace) -> int:
     warehouse = Warehouse(arguments.warehouse)
-    if not warehouse.database.exists():
-        warehouse.find(None)  # Says so if there is nothing to load, rather than making an empty warehouse.
+    if not warehouse.database.exists() and not warehouse.sweep():
+        warehouse.id_of(None)  # Says so if there is nothing to load, rather than making an empty warehouse.
     database.check_format(warehouse)
     try:
         published = database.publish(warehouse)
@@ -17,6 +17,6 @@ def main(arguments: Namespace) -> int:
         progress(f"The runs are saved, but {error}")
         return 3
     print("\n".join(f"Loaded run {run_id}" for run_id in published.loaded) or "No run was waiting to be loaded.")
-    for damaged in published.damaged:
-        progress(str(damaged))
-    return 1 if published.damaged else 0
+    for fault in published.faults:
+        progress(str(fault))
+    return min((fault.exit_status for fault in published.faults), default=0)

@@ -7,6 +7,5 @@ from pipeline.warehouse.folders import Warehouse
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
-    database.check_format(warehouse)
     database.remove(warehouse, arguments.run_id)
     print(printable(f"Removed run {arguments.run_id}"))

@@ -1,8 +1,11 @@
 from argparse import Namespace
+from contextlib import suppress
 
 from pipeline.progress import progress
 from pipeline.reports.summary import remarks, summary_text
+from pipeline.reports.terminal import printable
 from pipeline.run import Job, Runner, run
+from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import UnpublishedError
 
@@ -11,6 +14,7 @@ def main(arguments: Namespace) -> None:
     job = Job.load(
         arguments.config,
         scenario=arguments.scenario,
+        label=arguments.label,
         valuation_date=arguments.date,
         portfolio=arguments.portfolio,
         warehouse=arguments.warehouse,
@@ -25,9 +29,14 @@ def main(arguments: Namespace) -> None:
 
 
 def _show(job: Job, run_id: str) -> None:
-    store = FolderStore(job.warehouse.find(run_id).folder)
+    warehouse = job.warehouse
+    saved = warehouse.open_run(run_id)
+    store = FolderStore(saved.folder)
     progress(remarks(store.manifest()) + "\n")
-    print(summary_text(store), flush=True)
+    print(summary_text(store), f"Digest {saved.digest}", sep="\n\n", flush=True)
+    with suppress(DamagedLogError):  # The load has said so.
+        if overruled := warehouse.choice().overruled(run_id):
+            print(printable(overruled), flush=True)
 
 
 def _run_flow(job: Job, arguments: Namespace) -> str:
@@ -45,6 +54,7 @@ def _run_flow(job: Job, arguments: Namespace) -> str:
                 warehouse=arguments.warehouse,
                 scenario=arguments.scenario,
                 dask=arguments.dask,
+                label=arguments.label,
             )
         except ValuationFailed as failure:
             raise failure.error from None

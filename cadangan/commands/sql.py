@@ -9,7 +9,7 @@ from schemas.errors import CadanganError
 
 
 def main(arguments: Namespace) -> None:
-    with reading(Warehouse(arguments.warehouse), arguments.run) as connection:
+    with reading(Warehouse(arguments.warehouse), arguments.run) as (connection, _):
         if not connection.extract_statements(arguments.query):
             raise CadanganError('The query is empty. Try: cadangan sql "FROM summary"')
         result = connection.execute(arguments.query)

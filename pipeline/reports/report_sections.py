@@ -51,8 +51,10 @@ def _counts(store: Store, manifest: Manifest) -> pl.DataFrame:
 
 def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
     """The run that stands for each valuation date up to this run's."""
-    ids = warehouse.choice().by_date | ({} if run.record["scenario"] else {run.valuation_date: run.id})
-    return [warehouse.find(run_id) for day, run_id in ids.items() if day <= run.valuation_date]
+    choice, events = warehouse.choice(), warehouse.log().events
+    stands_in = not run.record["scenario"] and run.valuation_date not in choice.signed
+    ids = choice.by_date | ({run.valuation_date: run.id} if stands_in else {})
+    return [warehouse.open_run(run_id, events) for day, run_id in ids.items() if day <= run.valuation_date]
 
 
 def _movement(store: Store, opening: Run | None) -> list[Section]:
@@ -69,7 +71,7 @@ def _movement(store: Store, opening: Run | None) -> list[Section]:
 
 def _trend(runs: list[Run]) -> pl.DataFrame:
     totals = [
-        FolderStore(run.folder).read("summary").drop("product").group_by("currency").sum()
+        FolderStore.of(run, "summary").read("summary").drop("product").group_by("currency").sum()
         .select(pl.lit(run.valuation_date).alias("valuation_date"), pl.all())
         for run in runs
     ]  # fmt: skip
@@ -114,6 +116,13 @@ def _faults(manifest: Manifest) -> Section:
     return Section("Data faults", note, table)
 
 
+def _identity(warehouse: Warehouse, run: Run) -> Section:
+    digest = run.digest or "None: a run of format 1 has no hashes"
+    facts = {"Run": run.id, "Label": run.record.get("label"), "User": run.record.get("user"), "Digest": digest}
+    rows = [(item, value) for item, value in facts.items() if value]
+    return Section("Run", warehouse.standing(run), _texts(rows, "item", "value"))
+
+
 def _audit_trail(manifest: Manifest) -> list[Section]:
     def described(sections: Mapping[str, Basis | Product]) -> list[tuple[str, ...]]:
         return [
@@ -150,7 +159,7 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
         Section("Control counts", "Every row read is valued, excluded or rejected.", _counts(store, manifest)),
         Section("Reserves by product", "Booked at the valuation date, with the unearned premium.", summary),
         *_movement(store, opening or (earlier[-1] if earlier else None)),
-        Section("Trend", "The last base run of each valuation date.", _trend(base_runs)),
+        Section("Trend", "The signed run of each valuation date, or else its last base run.", _trend(base_runs)),
         *_sensitivities(store),
         Section(
             "Run-off",
@@ -170,6 +179,7 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
         ),
         *risk,
         _faults(manifest),
+        _identity(warehouse, run),
         *_audit_trail(manifest),
     ]
     return Report(manifest, {section.name: section for section in sections}, values)

@@ -13,7 +13,7 @@ def title(manifest: Manifest) -> str:
 
 
 def run_title(manifest: Manifest) -> str:
-    return f"{title(manifest)}, run {manifest.run_id}"
+    return f"{title(manifest)}, run {manifest.run_id}" + (f" ({manifest.label})" if manifest.label else "")
 
 
 def counts_text(manifest: Manifest) -> str:

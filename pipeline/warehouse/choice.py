@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import NamedTuple
 
+from pipeline.warehouse.events import Event, signings
 from schemas.errors import CadanganError
 
 
@@ -14,9 +15,14 @@ class Listed(NamedTuple):
     scenario: str | None
 
 
+def signed_text(signing: Event) -> str:
+    return f"signed by {signing.by} on {signing.at:%Y-%m-%d %H:%M} UTC"
+
+
 class Choice:
-    def __init__(self, runs: Iterable[Listed]) -> None:
+    def __init__(self, runs: Iterable[Listed], events: Iterable[Event]) -> None:
         self.runs = {run.id: run for run in sorted(runs)}
+        self.signed = {event.valuation_date: event for event in signings(events).values() if event.valuation_date}
 
     @property
     def latest(self) -> str | None:
@@ -24,15 +30,30 @@ class Choice:
 
     @property
     def by_date(self) -> dict[date, str]:
-        """The run that stands for each valuation date, in order of date: its last one without a scenario."""
+        """The run that stands for each valuation date, in order of date.
+
+        That is the signed one, even if it has gone missing, and otherwise the last one without a scenario.
+        """
         last = {run.valuation_date: run.id for run in self.runs.values() if not run.scenario}
-        return dict(sorted(last.items()))
+        return dict(sorted((last | {day: signing.run_id for day, signing in self.signed.items()}).items()))
 
     def named(self, name: str) -> str:
         """The id of the run with this id or valuation date."""
-        names = {str(day): run_id for day, run_id in self.by_date.items()} | {run_id: run_id for run_id in self.runs}
-        if name not in names:
+        by_date = {str(day): run_id for day, run_id in self.by_date.items()}
+        if name in self.runs or name in by_date.values():
+            return name
+        if name not in by_date:
             known = ", ".join(f"{run.id} ({run.valuation_date})" for run in list(self.runs.values())[-5:])
             hint = f"The latest are: {known}." if known else "There is no run yet."
             raise CadanganError(f'No run has the id or valuation date "{name}". {hint}')
-        return names[name]
+        return by_date[name]
+
+    def overruled(self, run_id: str) -> str | None:
+        """What to say of a run whose valuation date has another that is signed."""
+        run = self.runs.get(run_id)
+        if run and (signing := self.signed.get(run.valuation_date)) and signing.run_id != run_id:
+            return (
+                f"Run {run_id} is not the one for {run.valuation_date}. "
+                f"That is run {signing.run_id}, {signed_text(signing)}."
+            )
+        return None

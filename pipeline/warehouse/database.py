@@ -1,4 +1,4 @@
-"""Loads run folders into DuckDB, one transaction each, and removes them."""
+"""Loads run folders into DuckDB, one transaction each, removes them, and keeps its copy of the events."""
 
 import glob
 import json
@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
+from pipeline.progress import progress
+from pipeline.warehouse.atomic import replacing
+from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, connect, format_version
-from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse, replacing
+from pipeline.warehouse.events import DamagedLogError, Event, EventLog, account, now, signings
+from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.migration import add_columns, missing_columns
-from pipeline.warehouse.query import loaded_runs, views_of
+from pipeline.warehouse.query import copied_events, loaded_runs, views_of
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
-from pipeline.warehouse.views import quoted, views
+from pipeline.warehouse.views import literal, quoted, views
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
@@ -24,7 +29,7 @@ from schemas.view_columns import KEPT
 @dataclass
 class Published:
     loaded: list[str] = field(default_factory=list)
-    damaged: list[DamagedRunError] = field(default_factory=list)
+    faults: list[CadanganError] = field(default_factory=list)  # None of them stops another run's load.
 
 
 @contextmanager
@@ -47,40 +52,93 @@ def _upgrade(connection: Connection) -> None:
             _point_views(connection)
 
 
-def _point_views(connection: Connection) -> None:
+def view_queries(connection: Connection) -> dict[str, str]:
+    """Each of our views as it should be now, by its full name."""
     stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
     every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
     choice = loaded_runs(connection)
     plain, history = views_of(connection, choice, choice.latest), views(None, every_kept, choice.by_date.values())
-    for schema, queries in (("main", plain), ("history", history)):
-        for name, query in queries.items():
-            connection.execute(f"CREATE OR REPLACE VIEW {schema}.{name} AS {query}")
+    return {
+        f"{schema}.{name}": query
+        for schema, queries in (("main", plain), ("history", history))
+        for name, query in queries.items()
+    }
+
+
+def _point_views(connection: Connection) -> None:
+    for view, query in view_queries(connection).items():
+        connection.execute(f"CREATE OR REPLACE VIEW {view} AS {query}")
+
+
+def parquet(folder: Path, table: str) -> str | None:
+    """A query for a table of a run's folder, or None if it has no rows."""
+    paths = [literal(glob.escape(str(path))) for path in sorted((folder / table).glob("[!.]*.parquet"))]
+    return f"SELECT * FROM read_parquet([{', '.join(paths)}], hive_partitioning = false)" if paths else None
+
+
+def run_row(run: Run, signing: Event | None) -> dict[str, Any]:
+    """A run's row of `store.runs`."""
+    record = run.record
+    return (
+        {name: record.get(name) for name in (*RUN_COLUMNS, "label", "user")}
+        | {name: json.dumps(record[name], ensure_ascii=False) for name in (*RUN_JSON, "kept")}
+        | {"valuation_date": run.valuation_date, "completed_at": run.listed.completed_at}
+        | {"digest": run.digest if run.has_hashes else signing and signing.digest}
+        | {"signed_by": signing and signing.by, "signed_at": signing and signing.at}
+    )
+
+
+def _insert(connection: Connection, table: str, values: dict[str, Any]) -> None:
+    names, marks = ", ".join(map(quoted, values)), ", ".join("?" * len(values))
+    connection.execute(f"INSERT INTO store.{table} ({names}) VALUES ({marks})", list(values.values()))
+
+
+def _delete(connection: Connection, number: int) -> None:
+    for table in (*TABLES, "runs"):
+        connection.execute(f"DELETE FROM store.{table} WHERE run = {number}")
 
 
 def _load(connection: Connection, run: Run) -> None:
-    record = run.record
     number = connection.execute("SELECT coalesce(max(run), 0) + 1 FROM store.runs").fetchall()[0][0]
-    for column in record["kept"]:
+    _delete(connection, number)  # Rows are left under that number if a run was deleted from `store.runs` by hand.
+    for column in run.record["kept"]:
         connection.execute(f"ALTER TABLE store.booked ADD COLUMN IF NOT EXISTS {quoted(KEPT + column)} VARCHAR")
     for table in TABLES:
-        paths = [glob.escape(str(path)) for path in sorted((run.folder / table).glob("*.parquet"))]
-        parts = "read_parquet(?, hive_partitioning = false)"
-        insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM {parts}"
+        parts, expected = parquet(run.folder, table), run.record["table_rows"].get(table, 0)
+        insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"
         # The largest table loads faster in any order, and it is only ever read through a join.
         connection.execute(f"SET preserve_insertion_order = {table != 'units'}")
         try:
-            rows = connection.execute(insert, [paths]).fetchall()[0][0] if paths else 0
+            rows = connection.execute(insert).fetchall()[0][0] if parts else 0
         except (duckdb.InvalidInputException, duckdb.BinderException):
-            raise DamagedRunError(run.folder) from None
-        if rows != record["table_rows"].get(table, 0):
-            raise DamagedRunError(run.folder)
-    values = {name: record.get(name) for name in RUN_COLUMNS}
-    values["completed_at"] = run.listed.completed_at
-    values |= {name: json.dumps(record[name], ensure_ascii=False) for name in (*RUN_JSON, "kept")}
-    connection.execute(
-        f"INSERT INTO store.runs (run, {', '.join(map(quoted, values))}) VALUES (?{', ?' * len(values)})",
-        [number, *values.values()],
-    )
+            rows = None
+        if rows != expected:
+            raise DamagedRunError(run.folder, f"{table} does not have its {expected:,} rows")
+    _insert(connection, "runs", {"run": number} | run_row(run, signings(copied_events(connection)).get(run.id)))
+
+
+def _copy_events(connection: Connection, log: EventLog) -> None:
+    copied = len(copied_events(connection))
+    for number, event in enumerate(log.events[copied:], copied + 1):
+        _insert(connection, "events", {"number": number} | event._asdict())
+        if event.event in ("sign", "unsign"):
+            connection.execute(
+                "UPDATE store.runs SET signed_by = ?, signed_at = ?, digest = if(format_version = 1, ?, digest) "
+                "WHERE run_id = ?",
+                [*((event.by, event.at, event.digest) if event.event == "sign" else [None] * 3), event.run_id],
+            )
+
+
+def _record_arrival(log: EventLog, run: Run) -> None:
+    """A run is logged when it is first seen, and again if its folder is there after a removal."""
+    kinds = [event.event for event in log.events if event.run_id == run.id]
+    at, _, day, scenario = run.listed
+    if "run" not in kinds:
+        log.add(
+            Event(at, "run", run.id, run.record.get("user"), None, run.record.get("label"), day, scenario, run.digest)
+        )
+    elif kinds[-1] == "remove":
+        log.add(Event(now(), "restore", run.id, account(), valuation_date=day))
 
 
 def check_format(warehouse: Warehouse) -> None:
@@ -114,41 +172,94 @@ def _writing(warehouse: Warehouse) -> Iterator[Connection]:
             ) from None
 
 
-def publish(warehouse: Warehouse) -> Published:
-    """Loads every run that the database lacks, and makes the database if it is missing."""
-    published = Published()
-    with _writing(warehouse) as connection:
-        present = {run_id for (run_id,) in connection.execute("SELECT run_id FROM store.runs").fetchall()}
-        for folder in warehouse.run_folders():
-            if folder.name in present:
-                continue
-            try:
-                with _transaction(connection):
-                    _load(connection, warehouse.open_run(folder))
-                    _point_views(connection)
-                published.loaded.append(folder.name)
-            except DamagedRunError as error:
-                published.damaged.append(error)
-        if not published.loaded:  # Restores any of our views that was dropped.
+def _trusted_log(connection: Connection, warehouse: Warehouse) -> EventLog:
+    log = warehouse.log()
+    log.require(copied_events(connection))
+    return log
+
+
+def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None) -> Published:
+    """Brings the log up to the folders, and the database up to both. This also mends what a kill left half done."""
+    published, present, runs = Published(faults=[*warehouse.sweep()]), loaded_runs(connection).runs, []
+    for folder in warehouse.run_folders():
+        try:
+            run = warehouse.open_run(folder.name, log.events if log else copied_events(connection))
+            if run.id not in present:
+                run.check()
+            runs.append(run)
+        except DamagedRunError as error:
+            published.faults.append(error)
+    runs.sort(key=lambda run: run.listed)
+    if log:
+        for run in runs:
+            _record_arrival(log, run)
+
+    def finish() -> None:
+        if log:
+            _copy_events(connection, log)
+        _point_views(connection)
+
+    for run in (run for run in runs if run.id not in present):
+        try:
             with _transaction(connection):
-                _point_views(connection)
+                _load(connection, run)
+                finish()
+            published.loaded.append(run.id)
+        except DamagedRunError as error:
+            published.faults.append(error)
+    if not published.loaded:  # Also restores any of our views that was dropped.
+        with _transaction(connection):
+            finish()
     return published
 
 
-def remove(warehouse: Warehouse, run_id: str) -> None:
-    """Removes a run from the database and then its folder. If stopped in between, the next load restores it."""
-    folders = [folder for folder in warehouse.run_folders() if folder.name == run_id]
-    unknown = CadanganError(f'There is no run "{run_id}" in {warehouse.folder}. List them: cadangan sql "FROM runs"')
-    if not folders and not warehouse.database.exists():
-        raise unknown
+def publish(warehouse: Warehouse) -> Published:
+    """Loads every run that the database lacks, and makes the database if it is missing."""
     with _writing(warehouse) as connection:
+        try:
+            return _catch_up(connection, warehouse, _trusted_log(connection, warehouse))
+        except DamagedLogError as error:  # The runs are loaded all the same, and logged once that is put right.
+            published = _catch_up(connection, warehouse, None)
+            published.faults.append(error)
+            return published
+
+
+@contextmanager
+def recording(warehouse: Warehouse) -> Iterator[tuple[Connection, EventLog]]:
+    """The database, brought up to date, and the log to add to. An event has happened once it is in the log."""
+    check_format(warehouse)
+    with _writing(warehouse) as connection:
+        log = _trusted_log(connection, warehouse)
+        for run_id in _catch_up(connection, warehouse, log).loaded:
+            progress(f"Loaded run {run_id}")
+        yield connection, log
+        with _transaction(connection):
+            _copy_events(connection, log)
+            _point_views(connection)
+
+
+def remove(warehouse: Warehouse, run_id: str) -> None:
+    """Unloads a run, logs that, and deletes its folder. While the folder is there, the next load restores it."""
+    unknown = CadanganError(f'There is no run "{run_id}" in {warehouse.folder}. List them: cadangan sql "FROM runs"')
+    if not warehouse.run_folders() and not warehouse.database.exists():
+        raise unknown
+    with recording(warehouse) as (connection, log):
+        folders = [folder for folder in warehouse.run_folders() if folder.name == run_id]
         numbers = connection.execute("SELECT run FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
-        if not folders and not numbers:
+        history = [event for event in log.events if event.run_id == run_id]
+        if not folders and not numbers and (not history or history[-1].event == "remove"):
             raise unknown
+        if signing := signings(history).get(run_id):
+            raise CadanganError(
+                f"Run {run_id} was {signed_text(signing)}, and cannot be removed. "
+                f"To withdraw that: cadangan unsign {run_id} --by NAME --note REASON"
+            )
         with _transaction(connection):
             for (number,) in numbers:
-                for table in (*TABLES, "runs"):
-                    connection.execute(f"DELETE FROM store.{table} WHERE run = ?", [number])
+                _delete(connection, number)
             _point_views(connection)
+        day, digest = (history[0].valuation_date, history[0].digest) if history else (None, None)
+        note = f"Valuation at {day}" + (f", digest {digest}" if digest else "") if day else None
+        log.add(Event(now(), "remove", run_id, account(), None, note, day))
         for folder in folders:
             warehouse.discard(folder)

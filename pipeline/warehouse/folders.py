@@ -1,33 +1,23 @@
 """The warehouse's folders. A run appears in `runs/` whole, by one rename, and never changes."""
 
 import json
-import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from pipeline.warehouse.choice import Choice, Listed
-from schemas.errors import CadanganError
+from pipeline.progress import progress
+from pipeline.warehouse import hashes
+from pipeline.warehouse.atomic import DRAFT, rename, replacing, sync, write_durably
+from pipeline.warehouse.choice import Choice, Listed, signed_text
+from pipeline.warehouse.events import Event, EventLog
+from pipeline.warehouse.hashes import DIGEST, MANIFEST
+from schemas.errors import EXAMPLES, CadanganError
 from schemas.version import FORMAT_VERSION
-
-MANIFEST = "manifest.json"
-_DRAFT = ".draft-"
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the place of `path` only once it is complete."""
-    draft = path.with_name(f"{_DRAFT}{secrets.token_hex(4)}{path.suffix}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -48,12 +38,19 @@ def refuse_newer(version: int, where: Path) -> None:
 
 
 class DamagedRunError(CadanganError):
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *faults: str) -> None:
+        more = f", and {len(faults) - EXAMPLES:,} more" if len(faults) > EXAMPLES else ""
         super().__init__(
-            f"The run folder {folder} is damaged. "
+            f"The run folder {folder} is damaged: {', '.join(faults[:EXAMPLES])}{more}. "
             f"Restore it from a backup, or give it up: cadangan remove {folder.name}"
         )
-        self.folder = folder
+        self.folder, self.faults = folder, faults
+
+
+class StrandedRunError(CadanganError):
+    """A finished run could not be moved into `runs/`."""
+
+    exit_status = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +59,8 @@ class Run:
 
     folder: Path
     record: dict[str, Any]
+    listed: Listed
+    digest: str | None  # A run of format 1 has one only once it has been signed.
 
     @property
     def id(self) -> str:
@@ -69,12 +68,19 @@ class Run:
 
     @property
     def valuation_date(self) -> date:
-        return date.fromisoformat(self.record["valuation_date"])
+        return self.listed.valuation_date
 
     @property
-    def listed(self) -> Listed:
-        completed_at = datetime.fromisoformat(self.record["completed_at"]).replace(tzinfo=None)
-        return Listed(completed_at, self.id, self.valuation_date, self.record["scenario"])
+    def has_hashes(self) -> bool:
+        return bool(self.record["format_version"] > 1)
+
+    def check(self, table: str | None = None) -> None:
+        """Raises `DamagedRunError` if any file has changed, or any of this table."""
+        if self.has_hashes:
+            if changes := hashes.changes(self.folder, self.record["files"], f"{table}/" if table else ""):
+                raise DamagedRunError(self.folder, *changes)
+        elif self.digest and self.digest != hashes.digest_of_folder(self.folder):
+            raise DamagedRunError(self.folder, "its files are not those that were signed")
 
 
 class Warehouse:
@@ -84,39 +90,78 @@ class Warehouse:
         self._runs = self.folder / "runs"
         self._staging = self.folder / "staging"
 
+    def log(self) -> EventLog:
+        return EventLog(self.folder / "events.jsonl")
+
     def run_folders(self) -> list[Path]:
         return sorted(path for path in self._runs.glob("[!.]*") if path.is_dir())
 
-    def open_run(self, folder: Path) -> Run:
+    def open_run(self, run_id: str, events: Sequence[Event] = ()) -> Run:
+        """Holds the manifest to its digest, and that to any which the events have for it."""
+        folder = self._runs / run_id
+        logged = next((event.digest for event in events if event.run_id == run_id and event.digest), None)
         try:
-            record = json.loads((folder / MANIFEST).read_bytes())
+            content = (folder / MANIFEST).read_bytes()
+            record = json.loads(content)
             refuse_newer(record["format_version"], folder)
-            if record["run_id"] == folder.name and record["completed_at"]:
-                return Run(folder, record)
+            completed_at = datetime.fromisoformat(record["completed_at"]).replace(tzinfo=None)
+            day = date.fromisoformat(record["valuation_date"])
+            listed = Listed(completed_at, record["run_id"], day, record["scenario"])
+            is_hashed = record["format_version"] > 1 or "files" in record or (folder / DIGEST).exists()
+            digest = hashes.digest_of(content) if is_hashed else logged
+            is_whole = not is_hashed or (folder / DIGEST).read_bytes() == hashes.digest_line(digest or "")
+        except FileNotFoundError as error:
+            lost = Path(error.filename).name if folder.exists() else "the whole folder"
+            raise DamagedRunError(folder, f"{lost} is missing") from None
         except (OSError, ValueError, KeyError, TypeError):
-            pass
-        raise DamagedRunError(folder)
+            raise DamagedRunError(folder, f"{MANIFEST} cannot be read") from None
+        if not is_whole:
+            raise DamagedRunError(folder, f"{MANIFEST} or {DIGEST} was changed")
+        if logged not in (None, digest):
+            raise DamagedRunError(folder, f"its digest is {digest}, but the log of events has {logged}")
+        if listed.id != run_id:
+            raise DamagedRunError(folder, f"it holds the run {listed.id}")
+        return Run(folder, record, listed, digest)
 
     def runs(self) -> list[Run]:
         """The readable runs."""
         runs = []
         for folder in self.run_folders():
             with suppress(DamagedRunError):
-                runs.append(self.open_run(folder))
+                runs.append(self.open_run(folder.name))
         return runs
 
     def choice(self) -> Choice:
-        return Choice(run.listed for run in self.runs())
+        """The log knows a run whose manifest is damaged, so that no other run takes its place in silence."""
+        events, listed = self.log().events, {run.id: run.listed for run in self.runs()}
+        for event in events:
+            if event.event == "run" and event.valuation_date and (self._runs / event.run_id).is_dir():
+                listed[event.run_id] = Listed(event.at, event.run_id, event.valuation_date, event.scenario)
+        return Choice(listed.values(), events)
 
-    def find(self, name: str | None) -> Run:
-        """A run by its id or valuation date, or else the latest run."""
-        for folder in self.run_folders():
-            if folder.name == name:
-                return self.open_run(folder)
+    def id_of(self, name: str | None) -> str:
+        """The id of a run by its id or valuation date, or else of the latest run."""
+        if name and name in (folder.name for folder in self.run_folders()):
+            return name
         choice = self.choice()
+        if name is not None and (choice.runs or choice.signed):
+            return choice.named(name)
         if choice.latest is None:
             raise CadanganError(f"There is no run in {self.folder}. Make one with cadangan run, or give --warehouse.")
-        return self.open_run(self._runs / (choice.latest if name is None else choice.named(name)))
+        return choice.latest
+
+    def find(self, name: str | None) -> Run:
+        """Opens the run that the user named, and says so if another is signed for its date."""
+        run = self.open_run(self.id_of(name), self.log().events)
+        if notice := self.choice().overruled(run.id):
+            progress(notice)
+        return run
+
+    def standing(self, run: Run) -> str:
+        """Whether the run is signed, or another for its date, in a sentence."""
+        choice = self.choice()
+        signing = choice.signed.get(run.valuation_date)
+        return choice.overruled(run.id) or (f"It was {signed_text(signing)}." if signing else "It is not signed.")
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:
@@ -129,56 +174,71 @@ class Warehouse:
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
-        """A folder for a run under way, named by its id. It is locked while in use, and removed afterwards.
+        """A folder for a run under way, named by its id. It is locked while in use, and removed unless finished."""
+        from filelock import FileLock
 
-        Any other folder there whose lock is free belongs to a run that died, and is cleared first.
-        """
-        from filelock import FileLock, Timeout
-
+        self.sweep()
         folder = self._staging / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
         own = FileLock(f"{folder}.lock", thread_local=False)
         with self.locked("staging"):
             self._staging.mkdir(exist_ok=True)
-            for name in {path.stem for path in self._staging.iterdir()}:
-                with suppress(Timeout):
-                    with FileLock(self._staging / f"{name}.lock", timeout=0):
-                        shutil.rmtree(self._staging / name, ignore_errors=True)
-                    (self._staging / f"{name}.lock").unlink(missing_ok=True)
             own.acquire()
         try:
             folder.mkdir()
             yield folder
         finally:
-            shutil.rmtree(folder, ignore_errors=True)
+            if not (folder / DIGEST).exists():
+                shutil.rmtree(folder, ignore_errors=True)
             with self.locked("staging"):
                 own.release()
                 Path(own.lock_file).unlink(missing_ok=True)
 
-    def seal(self, folder: Path) -> Path:
-        """Moves a staged run into `runs/`."""
-        for draft in folder.rglob(f"{_DRAFT}*"):  # Left by a worker that was killed.
+    def sweep(self) -> list[StrandedRunError]:
+        """A staged folder whose lock is free was left behind. A finished one joins the runs, and any other goes."""
+        from filelock import FileLock, Timeout
+
+        stranded = []
+        if names := {path.stem for path in self._staging.glob("[!.]*")}:
+            with self.locked("staging"):
+                for folder in (self._staging / name for name in names):
+                    try:
+                        with FileLock(f"{folder}.lock", timeout=0):
+                            if (folder / DIGEST).exists():
+                                self._admit(folder)
+                            shutil.rmtree(folder, ignore_errors=True)
+                        Path(f"{folder}.lock").unlink(missing_ok=True)
+                    except Timeout:
+                        pass
+                    except StrandedRunError as error:
+                        stranded.append(error)
+        return stranded
+
+    def seal(self, folder: Path) -> None:
+        """Gives a staged run its digest, which marks it as finished, and moves it into `runs/`."""
+        for draft in folder.rglob(f"{DRAFT}*"):  # Left by a worker that was killed.
             draft.unlink(missing_ok=True)
-        for path in (folder / MANIFEST, *(path for path in folder.iterdir() if path.is_dir()), folder):
-            _sync(path)
-        self._runs.mkdir(exist_ok=True)
-        sealed = folder.rename(self._runs / folder.name)
-        _sync(self._runs)
-        return sealed
+        for path in (folder / MANIFEST, *(path for path in folder.iterdir() if path.is_dir())):
+            sync(path)
+        write_durably(folder / DIGEST, hashes.digest_line(hashes.digest_of((folder / MANIFEST).read_bytes())))
+        self._admit(folder)
+
+    def _admit(self, folder: Path) -> None:
+        try:
+            self._runs.mkdir(exist_ok=True)
+            rename(folder, self._runs / folder.name)
+        except OSError as error:
+            raise StrandedRunError(
+                f"The results are saved in {folder}, but could not be moved to {self._runs}: {error.strerror}.\n"
+                f'Close any program that has them open, and then run: cadangan publish --warehouse "{self.folder}"\n'
+                "The next run would also move and load them."
+            ) from None
+        sync(self._runs)
 
     def discard(self, folder: Path) -> None:
         """Takes a run out of `runs/` in one step, and then deletes it."""
         with self.staging() as bin_folder:
-            folder.rename(bin_folder / folder.name)
+            rename(folder, bin_folder / folder.name)
 
     def clear_drafts(self) -> None:
-        for draft in self.folder.glob(f"{_DRAFT}*"):
+        for draft in self.folder.glob(f"{DRAFT}*"):
             draft.unlink(missing_ok=True)
-
-
-def _sync(path: Path) -> None:
-    if os.name == "posix":  # Windows cannot open a folder to flush it.
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

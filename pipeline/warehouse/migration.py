@@ -9,14 +9,14 @@ from pipeline.warehouse.stored_tables import STORED
 from pipeline.warehouse.views import quoted
 from schemas.version import FORMAT_VERSION
 
-Lacking = dict[str, dict[str, str]]  # Columns and their types, by table. A table that lacks `run` is not there.
+Lacking = dict[str, dict[str, str]]  # Columns and their types, by table. A table that lacks them all is not there.
 
 
 def missing_columns(connection: Connection) -> Lacking:
     listed = "SELECT table_name, column_name FROM duckdb_columns() WHERE schema_name = 'store'"
     present = set(connection.execute(listed).fetchall())
     lacking = {
-        table: {name: kind for name, kind in ({"run": "INTEGER"} | columns).items() if (table, name) not in present}
+        table: {name: kind for name, kind in columns.items() if (table, name) not in present}
         for table, columns in STORED.items()
     }
     return {table: columns for table, columns in lacking.items() if columns}
@@ -27,7 +27,7 @@ def add_columns(connection: Connection, lacking: Lacking) -> None:
     connection.execute("CREATE SCHEMA IF NOT EXISTS store; CREATE SCHEMA IF NOT EXISTS history")
     for table, columns in lacking.items():
         definitions = [f"{quoted(name)} {kind}" for name, kind in columns.items()]
-        if "run" in columns:
+        if columns == STORED[table]:
             connection.execute(f"CREATE TABLE store.{table} ({', '.join(definitions)})")
         else:
             for definition in definitions:
@@ -41,6 +41,6 @@ def as_if_upgraded(lacking: Lacking) -> dict[str, str]:
     for table, columns in lacking.items():
         nulls = ", ".join(f"CAST(NULL AS {kind}) AS {quoted(name)}" for name, kind in columns.items())
         relations[table] = (
-            f"(SELECT {nulls} LIMIT 0)" if "run" in columns else f"(SELECT *, {nulls} FROM store.{table})"
+            f"(SELECT {nulls} LIMIT 0)" if columns == STORED[table] else f"(SELECT *, {nulls} FROM store.{table})"
         )
     return relations

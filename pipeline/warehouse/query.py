@@ -9,15 +9,24 @@ import duckdb
 from pipeline.progress import progress
 from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
+from pipeline.warehouse.events import DamagedLogError, Event
 from pipeline.warehouse.folders import Warehouse
-from pipeline.warehouse.views import Relations, views
+from pipeline.warehouse.views import Relations, quoted, views
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
 
 
+def copied_events(connection: Connection) -> list[Event]:
+    """The database's copy of the log. Format 1 has none."""
+    if format_version(connection) == 1:
+        return []
+    listed = f"SELECT {', '.join(map(quoted, Event._fields))} FROM store.events ORDER BY number"
+    return [Event(*row) for row in connection.execute(listed).fetchall()]
+
+
 def loaded_runs(connection: Connection) -> Choice:
     rows = connection.execute("SELECT completed_at, run_id, valuation_date, scenario FROM store.runs").fetchall()
-    return Choice(Listed(*row) for row in rows)
+    return Choice((Listed(*row) for row in rows), copied_events(connection))
 
 
 def views_of(
@@ -38,9 +47,25 @@ def _older_tables(connection: Connection) -> dict[str, str]:
     return as_if_upgraded(missing_columns(connection))
 
 
+def _remarks(connection: Connection, warehouse: Warehouse, choice: Choice, shown: Listed | None) -> Iterator[str]:
+    if shown and shown.scenario:
+        yield f"These results are for the scenario {shown.scenario}, not the base valuation."
+    if shown and (overruled := choice.overruled(shown.id)):
+        yield overruled
+    if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in choice.runs]:
+        yield f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish."
+    try:
+        log, copied = warehouse.log(), copied_events(connection)
+        log.require(copied)
+        if len(copied) < len(log.events):
+            yield "The database lacks the latest events, such as a signing. Load them with cadangan publish."
+    except DamagedLogError as error:
+        yield str(error)
+
+
 @contextmanager
-def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Connection]:
-    """A connection whose plain views show the chosen run."""
+def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[tuple[Connection, Listed | None]]:
+    """A connection whose plain views show the chosen run, and that run."""
     if not warehouse.database.exists():
         remedy = (
             "Rebuild it with cadangan publish"
@@ -51,13 +76,16 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Connection
     try:
         with connect(warehouse.database, read_only=True) as connection:
             choice, relations = loaded_runs(connection), _older_tables(connection)
-            shown = choice.latest if run is None else choice.named(run)
-            for name, query in views_of(connection, choice, shown, relations).items() if run or relations else ():
+            run_id = choice.latest if run is None else choice.named(run)
+            if run_id and run_id not in choice.runs:
+                raise CadanganError(
+                    f"The signed run {run_id} is not in the database. See why with cadangan verify --all"
+                )
+            for name, query in views_of(connection, choice, run_id, relations).items() if run or relations else ():
                 connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
-            if shown and (scenario := choice.runs[shown].scenario):
-                progress(f"These results are for the scenario {scenario}, not the base valuation.")
-            if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in choice.runs]:
-                progress(f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish.")
-            yield connection
+            shown = choice.runs[run_id] if run_id else None
+            for remark in _remarks(connection, warehouse, choice, shown):
+                progress(remark)
+            yield connection, shown
     except duckdb.Error as error:
         raise CadanganError(f"The query failed. {error}") from None

@@ -11,7 +11,9 @@ from typing import Self
 import polars as pl
 
 from pipeline.actuarial.model import Model, models_of
-from pipeline.warehouse.folders import MANIFEST, DamagedRunError, Run, replacing
+from pipeline.warehouse.atomic import replacing
+from pipeline.warehouse.folders import DamagedRunError, Run
+from pipeline.warehouse.hashes import MANIFEST
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 
@@ -102,14 +104,16 @@ class FolderStore(Store):
         self.folder = folder
 
     @classmethod
-    def of(cls, run: Run) -> Self:
-        """A finished run, once it is seen to have all its rows."""
+    def of(cls, run: Run, only: str | None = None) -> Self:
+        """A finished run, once its files are seen to be unchanged, or `only` those of the one table to be read."""
+        run.check(only)
         store = cls(run.folder)
-        expected = run.record["table_rows"] | {"policies": run.record["valued"]}
-        with suppress(pl.exceptions.PolarsError, OSError):
-            if all(store.count(table) == rows for table, rows in expected.items()):
-                return store
-        raise DamagedRunError(run.folder)
+        for table, rows in (run.record["table_rows"] | {"policies": run.record["valued"]}).items():
+            with suppress(pl.exceptions.PolarsError, OSError):  # The count is all that format 1 can be held to.
+                if only not in (None, table) or store.count(table) == rows:
+                    continue
+            raise DamagedRunError(run.folder, f"{table} does not have its {rows:,} rows")
+        return store
 
     def manifest(self) -> Manifest:
         return Manifest.model_validate_json((self.folder / MANIFEST).read_bytes())
@@ -122,8 +126,9 @@ class FolderStore(Store):
         return sorted(path.stem for path in (self.folder / table).glob("[!.]*.parquet"))
 
     def drop(self, table: str, prefix: str = "") -> None:
-        for path in (self.folder / table).glob(f"{prefix}*.parquet"):
-            path.unlink()
+        for part in self.parts(table):
+            if part.startswith(prefix):
+                (self.folder / table / f"{part}.parquet").unlink()
         with suppress(OSError):
             (self.folder / table).rmdir()
 

@@ -1,9 +1,10 @@
-"""The tables of the database's schema `store`, with their SQL types. Each also has `run`, its run's number."""
+"""The tables of the database's schema `store`, with their SQL types. In each, `run` is a run's number."""
 
 from typing import Any
 
 import polars as pl
 
+from pipeline.warehouse.events import Event
 from schemas.results import TABLES
 
 _SQL_TYPES: dict[Any, str] = {
@@ -30,5 +31,13 @@ def _sql_type(dtype: Any) -> str:
     return f"DECIMAL({dtype.precision}, {dtype.scale})" if isinstance(dtype, pl.Decimal) else _SQL_TYPES[dtype]
 
 
-STORED = {name: {column: _sql_type(dtype) for column, dtype in columns.items()} for name, columns in TABLES.items()}
-STORED["runs"] = RUN_COLUMNS | dict.fromkeys((*RUN_JSON, "kept"), "VARCHAR")
+_OF_RUNS = {name: {column: _sql_type(dtype) for column, dtype in columns.items()} for name, columns in TABLES.items()}
+_OF_RUNS["runs"] = (
+    RUN_COLUMNS
+    | dict.fromkeys((*RUN_JSON, "kept", "label", "user", "digest", "signed_by"), "VARCHAR")
+    | {"signed_at": "TIMESTAMP"}
+)
+STORED = {name: {"run": "INTEGER"} | columns for name, columns in _OF_RUNS.items()}
+STORED["events"] = (
+    {"number": "INTEGER"} | dict.fromkeys(Event._fields, "VARCHAR") | {"at": "TIMESTAMP", "valuation_date": "DATE"}
+)

@@ -98,7 +98,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
 
 
 def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str]:
-    runs, summary = (_relation(table, relations) for table in ("runs", "summary"))
+    runs, summary, events = (_relation(table, relations) for table in ("runs", "summary", "events"))
     return {
         "runs": f"SELECT * EXCLUDE (run, kept) FROM {runs} ORDER BY completed_at, run_id",
         "trend": f"""
@@ -106,6 +106,7 @@ def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str
             FROM {summary} s JOIN {runs} r USING (run)
             WHERE r.run_id IN ({", ".join(map(literal, standing)) or "NULL"})
             ORDER BY r.valuation_date, s.currency, s.product""",
+        "events": f'SELECT "at", event, run_id, "user", "by", note FROM {events} ORDER BY number',
     }
 
 

@@ -5,22 +5,12 @@ import subprocess
 import sys
 
 import pytest
-from helpers import COMMAND, POLICY, policy, process
+from helpers import COMMAND, KILLED_AFTER, POLICY, policy, script
 
 from pipeline.validation import intake
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
-# Runs the command line, and kills the process as soon as the named function has returned.
-KILLED_AFTER = """
-import os, pkgutil, signal, sys
-from cadangan.cli import main
-owner, _, name = sys.argv[1].rpartition(".")
-owner = pkgutil.resolve_name(owner)
-real = getattr(owner, name)
-setattr(owner, name, lambda *a, **k: (real(*a, **k), os.kill(os.getpid(), signal.SIGKILL)))
-main(sys.argv[2:])
-"""
 STAGES = {  # And whether the run is saved by then.
     "pipeline.steps.ingest": False,
     "pipeline.steps.validate": False,
@@ -38,10 +28,6 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
 sys.exit(main(sys.argv[2:]))
 """
 HOLDER = "import duckdb, sys; held = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); sys.stdin.read()"
-
-
-def script(text, *arguments):
-    return process(*arguments, command=[sys.executable, "-c", text])
 
 
 def assert_whole(project):

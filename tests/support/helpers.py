@@ -98,6 +98,22 @@ def process(*arguments, command=COMMAND, **options):
     return Result(done.returncode, done.stdout, done.stderr)
 
 
+def script(text, *arguments):
+    return process(*arguments, command=[sys.executable, "-c", text])
+
+
+# Runs the command line, and kills the process as soon as the named function has returned.
+KILLED_AFTER = """
+import os, pkgutil, signal, sys
+from cadangan.cli import main
+owner, _, name = sys.argv[1].rpartition(".")
+owner = pkgutil.resolve_name(owner)
+real = getattr(owner, name)
+setattr(owner, name, lambda *a, **k: (real(*a, **k), os.kill(os.getpid(), signal.SIGKILL)))
+main(sys.argv[2:])
+"""
+
+
 def wait_for(condition, seconds=200, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

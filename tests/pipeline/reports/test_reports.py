@@ -33,7 +33,7 @@ def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path
         example.command("report", tmp_path / name).ok()
     page, sheets = Page(tmp_path / "r.html"), openpyxl.load_workbook(tmp_path / "r.xlsx")
     (total,) = example.sql("SELECT sum(reserve) FROM summary")[0]
-    assert page.texts["h2"] == sheets.sheetnames and len(sheets.sheetnames) == 16
+    assert page.texts["h2"] == sheets.sheetnames and len(sheets.sheetnames) == 17
     assert f"{total:,}" in page.texts["b"] and len(page.figures) == 9
     assert all(link.startswith("#") for link in page.links)
     (waterfall,) = (trace for figure in page.figures for trace in figure["data"] if trace["type"] == "waterfall")

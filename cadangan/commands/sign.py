@@ -1,0 +1,14 @@
+from argparse import Namespace
+
+from pipeline.closing import sign
+from pipeline.progress import progress
+from pipeline.reports.terminal import printable
+from pipeline.warehouse.choice import signed_text
+from pipeline.warehouse.folders import Warehouse
+
+
+def main(arguments: Namespace) -> None:
+    signing = sign(Warehouse(arguments.warehouse), arguments.run, arguments.by, arguments.note)
+    print(printable(f"Run {signing.run_id} is the one for {signing.valuation_date}, {signed_text(signing)}."))
+    print(f"Digest {signing.digest}", flush=True)
+    progress("Keep the digest outside the warehouse, such as in the signed memorandum.")

@@ -1,0 +1,9 @@
+from argparse import Namespace
+
+from pipeline.closing import unsign
+from pipeline.warehouse.folders import Warehouse
+
+
+def main(arguments: Namespace) -> None:
+    withdrawal = unsign(Warehouse(arguments.warehouse), arguments.run, arguments.by, arguments.note)
+    print(f"Run {withdrawal.run_id} is no longer signed. The last base run now stands for {withdrawal.valuation_date}.")

@@ -1,0 +1,145 @@
+"""Verifies runs, and signs them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import duckdb
+
+from pipeline.progress import progress
+from pipeline.reperformance import reperform
+from pipeline.warehouse import database
+from pipeline.warehouse.choice import signed_text
+from pipeline.warehouse.connection import Connection, connect
+from pipeline.warehouse.differences import REBUILD, bounded, run_faults, view_faults
+from pipeline.warehouse.events import DamagedLogError, Event, account, now, signings
+from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
+from pipeline.warehouse.hashes import digest_of_folder
+from pipeline.warehouse.query import copied_events, loaded_runs
+from pipeline.warehouse.store import FolderStore
+from schemas.errors import CadanganError
+from schemas.version import VERSION
+
+
+@dataclass
+class Verdict:
+    """On one run, or on the log and the database as a whole."""
+
+    subject: str
+    run: Run | None = None  # Only if its files are whole.
+    notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    @property
+    def lines(self) -> list[str]:
+        outcome = "DIFFERS" if self.faults else "verified"
+        return [f"{self.subject}: {outcome}", *(f"  {line}" for line in self.notes + self.faults)]
+
+
+def _of_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], always_reperform: bool) -> Verdict:
+    verdict = Verdict(f"Run {run_id}")
+    try:
+        run = warehouse.open_run(run_id, events)
+        FolderStore.of(run)
+    except DamagedRunError as error:
+        verdict.faults += [f"{fault}." for fault in error.faults] + [f"Restore {error.folder} from a backup."]
+        return verdict
+    signing = signings(events).get(run_id)
+    verdict.run = run
+    verdict.notes.append(f"Valuation at {run.valuation_date}, {signed_text(signing) if signing else 'not signed'}.")
+    if run.has_hashes:
+        verdict.notes += [f"Digest {run.digest}", f"Its {len(run.record['files']):,} files match their hashes."]
+    else:
+        verdict.notes.append("It is of format 1 and has no hashes, so it is re-performed instead.")
+        verdict.notes += [f"Its files are those that were signed, with digest {run.digest}"] * bool(run.digest)
+    if always_reperform or not run.has_hashes:
+        progress(f"Re-performing run {run_id}")
+        if differences := reperform(run):
+            verdict.faults.append(f"Valued again, it differs in {', '.join(differences)}.")
+            if run.record["version"] != VERSION:
+                verdict.faults.append(
+                    f"Cadangan {run.record['version']} made it, and this is {VERSION}. That may be a result which has "
+                    "since been corrected, and not a changed file: see the page on upgrading."
+                )
+        else:
+            verdict.notes.append("Valued again from its stored inputs, it gives the same results.")
+    return verdict
+
+
+def _of_database(connection: Connection, warehouse: Warehouse, whole: Verdict, runs: Sequence[Verdict]) -> None:
+    try:
+        copied = copied_events(connection)
+        try:
+            log = warehouse.log()  # Read now, when no one can be writing.
+            log.require(copied)
+            if len(copied) < len(log.events):
+                whole.faults.append("The database lacks the latest events. Load them with cadangan publish.")
+        except DamagedLogError as error:
+            whole.faults += [str(error)] * (str(error) not in whole.faults)
+        whole.faults += view_faults(connection)
+        with bounded(connection):
+            for verdict in runs:
+                if verdict.run:
+                    faults = run_faults(connection, verdict.run, copied)
+                    verdict.faults += faults
+                    verdict.notes += ["The database matches its files."] * (not faults)
+    except (duckdb.Error, ValueError, TypeError) as error:
+        whole.faults.append(f"The database cannot be compared with the files: {error}. {REBUILD}.")
+
+
+def _every_id(warehouse: Warehouse, events: Sequence[Event]) -> list[str]:
+    """Also the runs that the log or the database has, whose folders should be there."""
+    last = {event.run_id: event.event for event in events}
+    ids = {run_id for run_id, kind in last.items() if kind != "remove"}
+    if warehouse.database.exists():
+        with connect(warehouse.database, read_only=True) as connection:
+            ids |= set(loaded_runs(connection).runs)
+    return sorted(ids | {folder.name for folder in warehouse.run_folders()}) or [warehouse.id_of(None)]
+
+
+def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again: bool = False) -> list[Verdict]:
+    """A verdict on each run, and then one on the log and the views. Nothing is written to the warehouse."""
+    whole, events = Verdict("Events and views"), []
+    try:
+        events = warehouse.log().events
+    except DamagedLogError as error:
+        whole.faults.append(str(error))
+    ids = _every_id(warehouse, events) if every else [warehouse.id_of(name)]
+    runs = [_of_files(warehouse, run_id, events, again) for run_id in ids]
+    if warehouse.database.exists():
+        with connect(warehouse.database, read_only=True) as connection:
+            _of_database(connection, warehouse, whole, runs)
+    else:
+        whole.notes.append("There is no database to compare with the files. Rebuild it with cadangan publish.")
+    return [*runs, whole]
+
+
+def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
+    """One writer at a time gets in, and it keeps the database from verifying to signing."""
+    run_id = warehouse.id_of(name)
+    with database.recording(warehouse) as (connection, log):
+        run = warehouse.open_run(run_id, log.events)
+        day, scenario = run.valuation_date, run.listed.scenario
+        if scenario:
+            raise CadanganError(f"Run {run_id} is of the scenario {scenario}. Only a base valuation can be signed.")
+        if signing := warehouse.choice().signed.get(day):
+            raise CadanganError(
+                f"Run {signing.run_id} is already the one for {day}, {signed_text(signing)}. "
+                f"To withdraw that: cadangan unsign {signing.run_id} --by NAME --note REASON"
+            )
+        digest = run.digest or digest_of_folder(run.folder)
+        verdict = _of_files(warehouse, run_id, log.events, always_reperform=False)
+        _of_database(connection, warehouse, verdict, [verdict])
+        if verdict.faults:
+            raise CadanganError("\n".join([*verdict.lines, "It was not signed."]))
+        log.add(signing := Event(now(), "sign", run_id, account(), by, note, day, digest=digest))
+    return signing
+
+
+def unsign(warehouse: Warehouse, name: str, by: str, note: str) -> Event:
+    """Needs no folder, so that a signed run which was lost can be replaced."""
+    run_id = warehouse.id_of(name)
+    with database.recording(warehouse) as (_, log):
+        if not (signing := signings(log.events).get(run_id)):
+            raise CadanganError(f"Run {run_id} is not signed.")
+        log.add(withdrawal := Event(now(), "unsign", run_id, account(), by, note, signing.valuation_date))
+    return withdrawal

@@ -1,0 +1,58 @@
+"""Values a run's stored inputs again, and compares the results with those that it stored."""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pipeline.run import Runner, value_validated
+from pipeline.warehouse.connection import Connection, connect
+from pipeline.warehouse.database import parquet
+from pipeline.warehouse.differences import bounded, differing
+from pipeline.warehouse.folders import Run
+from pipeline.warehouse.store import FolderStore
+from pipeline.warehouse.views import quoted
+from schemas.errors import CheckError
+from schemas.results import RESULTS, TABLES, TOLERANCE
+
+
+def reperform(run: Run) -> list[str]:
+    """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`."""
+    with TemporaryDirectory(prefix="cadangan-") as scratch:
+        again = Path(scratch, "run")
+        shutil.copytree(run.folder, again, ignore=lambda *_: RESULTS, copy_function=shutil.copyfile)
+        for folder in (again, *filter(Path.is_dir, again.iterdir())):
+            folder.chmod(0o700)  # An archived run may be read-only.
+        try:
+            value_validated(FolderStore(again), Runner())
+        except CheckError as error:
+            return [f"its checks ({error})"]
+        with connect(Path(scratch, "scratch.duckdb"), read_only=False) as connection, bounded(connection):
+            return _compare(connection, run, again)
+
+
+def _compare(connection: Connection, run: Run, again: Path) -> list[str]:
+    """Only what the run stored: an older one lacks some tables and columns.
+
+    A cell's number means nothing outside its run, so each is replaced by the pair of numbers that its policies have.
+    """
+    booked = [parquet(folder, "booked") or "SELECT '' AS policy_id, 0 AS cell" for folder in (run.folder, again)]
+    connection.execute(
+        "CREATE TABLE pairs AS SELECT DISTINCT a.cell AS _old, b.cell AS _new "
+        f"FROM ({booked[0]}) a FULL JOIN ({booked[1]}) b USING (policy_id)"
+    )
+
+    def rows(query: str, names: list[str], side: str) -> str:
+        columns = ", ".join(f"x.{quoted(name)}" for name in names if name != "cell")
+        if "cell" in names and "policy_id" not in names:
+            return f"SELECT {columns}, _old, _new FROM ({query}) x LEFT JOIN pairs ON x.cell = {side}"
+        return f"SELECT {columns} FROM ({query}) x"
+
+    differences = []
+    for table in (table for table in RESULTS if table in TABLES and table in run.record["table_rows"]):
+        old, new = parquet(run.folder, table), parquet(again, table)
+        if old and new:
+            names = [name for name, *_ in connection.execute(f"FROM ({old}) LIMIT 0").description]
+            old, new = rows(old, names, "_old"), rows(new, names, "_new")
+        if difference := differing(connection, old, new, TOLERANCE):
+            differences.append(f"{table} ({difference})")
+    return differences

@@ -1,0 +1,98 @@
+"""Finds the rows in which two tables differ: the database and a run's files, or those and a re-performance."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pipeline.warehouse.connection import Connection, format_version
+from pipeline.warehouse.database import parquet, run_row, view_queries
+from pipeline.warehouse.events import Event, signings
+from pipeline.warehouse.folders import Run
+from pipeline.warehouse.migration import as_if_upgraded, missing_columns
+from pipeline.warehouse.views import literal, quoted
+from schemas.results import TABLES
+from schemas.version import FORMAT_VERSION
+
+REBUILD = "Move the database away, and rebuild it with cadangan publish"
+
+
+@contextmanager
+def bounded(connection: Connection) -> Iterator[None]:
+    """What does not fit in memory goes to a temporary folder, not beside the database."""
+    with TemporaryDirectory(prefix="cadangan-") as spill:
+        connection.execute(f"SET memory_limit = '1GB'; SET temp_directory = {literal(spill)}")
+        yield
+
+
+def differing(connection: Connection, first: str | None, second: str | None, tolerance: float = 0) -> str | None:
+    """Says how two queries' rows differ, in any order. None is a table with no rows, and a column it lacks is null.
+
+    With a `tolerance`, doubles may differ by that share of their size, or of 1 if they are smaller.
+    """
+    sides = [f"SELECT *, {sign} AS _side FROM ({query})" for sign, query in ((1, first), (-1, second)) if query]
+    if not sides:
+        return None
+    both = " UNION ALL BY NAME ".join(sides)
+    described = connection.execute(f"FROM ({both}) LIMIT 0").description
+    types = {name: str(kind) for name, kind, *_ in described if name != "_side"}
+    near = [name for name, kind in types.items() if tolerance and kind == "DOUBLE"]
+    exact = [quoted(name) for name in types if name not in near]
+    tests = ["sum(_side) <> 0"] + [
+        f"count({x}) NOT IN (0, count(*)) OR min({x}) <> max({x}) "
+        f"AND NOT max({x}) - min({x}) <= {tolerance} * greatest(1, least(abs(min({x})), abs(max({x}))))"
+        for x in map(quoted, near)
+    ]
+    example = next((quoted(name) for name in ("policy_id", "product") if name in types), "NULL")
+    unmatched = (
+        f"SELECT sum(_side) AS side, min({example}) AS example FROM ({both}) "
+        f"GROUP BY {', '.join(exact)} HAVING {' OR '.join(tests)}"
+    )
+    # A changed row is unmatched once on each side.
+    count = "greatest(count_if(side > 0), count_if(side < 0)) + count_if(side = 0)"
+    ((rows, name),) = connection.execute(f"SELECT {count}, min(example) FROM ({unmatched})").fetchall()
+    if not rows:
+        return None
+    return ("1 row" if rows == 1 else f"{rows:,} rows") + (f', as of "{name}"' if name is not None else "")
+
+
+def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> list[str]:
+    """How the database differs from a run's files. `events` are those that it has."""
+    older = as_if_upgraded(missing_columns(connection))
+    stored = {table: older.get(table, f"store.{table}") for table in (*TABLES, "runs")}
+    expected = run_row(run, signings(events).get(run.id))
+    listed = f"SELECT run, {', '.join(map(quoted, expected))} FROM {stored['runs']} WHERE run_id = ?"
+    if not (rows := connection.execute(listed, [run.id]).fetchall()):
+        return ["The database does not have this run. Load it with cadangan publish."]
+    number, *found = rows[0]
+    parts = [f"runs ({name})" for name, value in zip(expected, found, strict=True) if value != expected[name]]
+    twins = connection.execute("SELECT count(*) FROM store.runs WHERE run = ? OR run_id = ?", [number, run.id])
+    parts += ["runs (it is there twice)"] * (twins.fetchall() != [(1,)])
+    for table in TABLES:
+        loaded = f"SELECT * EXCLUDE (run) FROM {stored[table]} WHERE run = {number}"
+        if difference := differing(connection, loaded, parquet(run.folder, table)):
+            parts.append(f"{table} ({difference})")
+    return [f"The database differs from the files in {', '.join(parts)}. {REBUILD}."] if parts else []
+
+
+def view_faults(connection: Connection) -> list[str]:
+    if format_version(connection) != FORMAT_VERSION:
+        return []  # Its views are an older release's.
+    listed = "SELECT schema_name || '.' || view_name, sql FROM duckdb_views() WHERE NOT internal"
+    stored = {view: text.partition(" AS ")[2] for view, text in connection.execute(listed).fetchall()}
+
+    def essentials(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: sorted(x, key=str) if key == "exclude_list" else x for key, x in pairs if "location" not in key}
+
+    def meaning(query: str) -> object:
+        """Its syntax tree, once DuckDB has respelt it, as it does a stored view."""
+        respelt = "SELECT json_serialize_sql(json_deserialize_sql(json_serialize_sql(?::VARCHAR)))"
+        return json.loads(connection.execute(respelt, [query]).fetchall()[0][0], object_pairs_hook=essentials)
+
+    expected = view_queries(connection)
+    changed = [
+        view for view, query in expected.items() if view not in stored or meaning(stored[view]) != meaning(query)
+    ]
+    remedy = "Restore them with cadangan publish"
+    return [f"These views are not as this version makes them: {', '.join(changed)}. {remedy}."] if changed else []
