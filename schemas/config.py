@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, ValidationError, field_validator, mo
 
 from schemas.basis import METHOD_OF_KEY, Basis
 from schemas.errors import Finding, InputError, Place, did_you_mean
-from schemas.policies import FIELDS
+from schemas.policies import FIELDS, FIRST_FIELDS
 from schemas.product import Product
 from schemas.reading import InputOptions
 from schemas.section import KeyFault, Name, Section, Whole
@@ -39,7 +39,7 @@ class Config(Section):
     bases: dict[Name, Basis] = Field(min_length=1)
     products: dict[Name, Product] = Field(min_length=1)
     scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    columns: dict[str, Name] = Field(default_factory=dict)
+    columns: dict[str, Annotated[str, Field(max_length=200)]] = Field(default_factory=dict)
     values: dict[str, dict[str, Cell]] = Field(default_factory=dict)
     defaults: dict[str, Cell] = Field(default_factory=dict)
     input: InputOptions = Field(default_factory=InputOptions)
@@ -74,18 +74,26 @@ class Config(Section):
             for column in getattr(self, section):
                 if column not in known:
                     raise KeyFault(f"{section}.{column}", f"unknown column. {did_you_mean(column, known)}")
-        taken = {*RESERVES_COLUMNS, "run_id", "scenario"} - set(FIELDS)
+        taken = {*RESERVES_COLUMNS, "run_id", "scenario"} - set(FIRST_FIELDS)
         for column in self.keep:
-            if column.lower() in taken or (column.lower() in FIELDS and column not in FIELDS):
+            if column.lower() in taken or (column.lower() in FIRST_FIELDS and column not in FIRST_FIELDS):
                 remedy = f'Keep it as "old_{column}", with old_{column} = "{column}" under [columns]'
                 raise KeyFault("keep", f'the results already have a column "{column.lower()}". {remedy}')
-            if column not in FIELDS:
+            if column not in FIRST_FIELDS:
                 taken.add(column.lower())
 
     @property
     def kept(self) -> list[str]:
         """The `keep` columns that the results would not show anyway."""
         return [column for column in dict.fromkeys(self.keep) if column not in RESERVES_COLUMNS]
+
+    def seeks(self, field: str) -> bool:
+        """Whether a field is read from a file that has it. Some mean nothing unless a setting calls for them."""
+        is_named = field in self.columns and field not in self.kept
+        key = {"loan_rate": "loan", "ceded_sum": "reinsurance"}.get(field)
+        if key is None:
+            return is_named or field != "basis"
+        return is_named or any(getattr(product, key, None) for product in self.products.values())
 
     def basis_of(self, product: str) -> str:
         return self.products[product].basis or next(iter(self.bases))

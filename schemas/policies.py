@@ -9,7 +9,7 @@ from schemas.limits import MAX_AGE, MAX_AMOUNT, MAX_COUNT, MAX_YEARS
 from schemas.rules import Rule, Rules, given, readable, whole
 
 SEX = pl.Enum(["M", "F"])
-STATUS = pl.Enum(["in_force", "lapsed", "surrendered", "matured", "died"])
+STATUS = pl.Enum(["in_force", "lapsed", "surrendered", "matured", "died", "paid_up"])
 SINGLE_PREMIUM = 0  # The frequency that a code such as "Sekaligus" is read as.
 
 FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
@@ -30,7 +30,32 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "mortality_multiplier": "number",
     "policy_count": "whole",
     "status": "code",
+    "term_months": "whole",
+    "premium_term_months": "whole",
+    "end_date": "date",
+    "duration_months": "whole",
+    "instalment_premium": "number",
+    "currency": "code",
+    "basis": "code",
+    "loan_rate": "number",
+    "ceded_sum": "number",
 }
+FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
+STANDS_IN_FOR = {
+    "term_months": "term",
+    "premium_term_months": "premium_term",
+    "end_date": "term",
+    "duration_months": "issue_date",
+    "instalment_premium": "gross_premium",
+}
+WHOLE_RANGES = {
+    **dict.fromkeys(("issue_age", "issue_age_2"), (0, MAX_AGE)),
+    **dict.fromkeys(("term", "premium_term"), (1, MAX_YEARS)),
+    **dict.fromkeys(("term_months", "premium_term_months"), (1, 12 * MAX_YEARS)),
+    "duration_months": (-12 * MAX_YEARS, 12 * MAX_YEARS),
+    "policy_count": (0, MAX_COUNT),
+}
+RATIOS = ("mortality_multiplier", "loan_rate")  # The numbers that may be written as percentages.
 REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
 LIVES = ("", "_2")  # Suffixes of each life's columns.
 
@@ -39,33 +64,36 @@ _UNREADABLE = {
     "whole": ("not_a_number", "is not a number. Write digits only, or map the code under [values.{field}]"),
     "number": ("not_a_number", "is not a number in this file's convention. Correct it, or set [input] decimal"),
     "product": ("unknown_product", "is no known product. Add it under [products], or map it in [values.product]"),
+    "basis": ("unknown_basis", "is no known basis. Add it under [bases], or map it in [values.basis]"),
     "sex": ("unknown_code", "is not M or F. Correct it, or map the code under [values.{field}]"),
     "premium_frequency": ("unknown_code", "is not 1, 2, 4 or 12. Correct it, or map it in [values.{field}]"),
     "status": (
         "unknown_code",
-        "is not in_force, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
+        "is not in_force, paid_up, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
     ),
 }  # fmt: skip
+_NOT_WHOLE_YEARS = 'is not whole years, which a yearly basis needs. Set step = "month" in the product\'s basis'
 
 
 def read_dtypes(products: Collection[str]) -> dict[str, Any]:
     """The fields as read. Whole numbers are still floats, so that a fraction can be reported."""
     by_kind = {"text": pl.String, "date": pl.Date, "whole": pl.Float64, "number": pl.Float64}
     codes = {"product": pl.Enum(list(products)), "sex": SEX, "status": STATUS, "premium_frequency": pl.Int16}
+    codes |= {"currency": pl.String, "basis": pl.String}
     return {field: by_kind.get(kind) or codes[field.removesuffix("_2")] for field, kind in FIELDS.items()}
+
+
+def _given_somehow(field: str) -> pl.Expr:
+    return pl.any_horizontal(given(name) for name in FIELDS if field in (name, STANDS_IN_FOR.get(name)))
 
 
 def _value_rules(field: str) -> Iterator[Rule]:
     kind, value = FIELDS[field], pl.col(field)
-    if kind != "text":
-        name, reason = _UNREADABLE[field.removesuffix("_2") if kind == "code" else kind]
+    if unreadable := _UNREADABLE.get(field.removesuffix("_2") if kind == "code" else kind):
+        name, reason = unreadable
         yield Rule(name, field, readable(field), reason.format(field=field))
-    if field in REQUIRED:
-        yield Rule("missing", field, given(field), "is blank. Fill it in")
     if kind == "whole":
-        low, high = {"issue_age": (0, MAX_AGE), "policy_count": (0, MAX_COUNT)}.get(
-            field.removesuffix("_2"), (1, MAX_YEARS)
-        )
+        low, high = WHOLE_RANGES[field]
         yield Rule("not_whole", field, whole(field), "is not a whole number. Correct it")
         in_range = value.is_between(low, high) | ~whole(field)
         yield Rule("out_of_range", field, in_range, f"must lie from {low} to {high:,}. Correct it")
@@ -74,9 +102,14 @@ def _value_rules(field: str) -> Iterator[Rule]:
     if field == "mortality_multiplier":
         in_range = ((value > 0) & (value <= 50)) | ~value.is_finite()
         yield Rule("out_of_range", field, in_range, "must lie above 0, up to 50. Write 1.5 for 150%")
+    elif field == "loan_rate":
+        reason = "must lie from 0 to below 1. Write 0.12 or 12%, or add [[adjust]] with scale = { loan_rate = 0.01 }"
+        yield Rule("out_of_range", field, value.is_between(0, 1, "left") | ~value.is_finite(), reason)
     elif kind == "number":
         yield Rule("negative", field, (value >= 0) | ~value.is_finite(), "is negative. Correct it")
         total = value * pl.col("policy_count").clip(1, MAX_COUNT).fill_nan(1).fill_null(1)
+        if field == "instalment_premium":
+            total *= pl.col("premium_frequency").clip(1).fill_null(1)
         reason = f"exceeds {MAX_AMOUNT:.0e}, times its count. Check the separators, or split the row"
         yield Rule("too_large", field, (total <= MAX_AMOUNT) | ~value.is_finite(), reason)
 
@@ -100,36 +133,68 @@ def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
             yield Rule("outside_table", field, pl.col(f"in_table{life}") | ~used | ~insured, reason)
 
 
-def _contract_rules() -> Iterator[Rule]:
-    term, premium_term = pl.col("term"), pl.col("premium_term")
-    yield Rule("missing", "term", given("term") | ~pl.col("needs_term"), "is blank. This product needs a term")
-    yield Rule(
-        "term_on_whole_life",
-        "term",
-        term.is_null() | ~pl.col("whole_life"),
-        'must be blank for whole life. Clear it, or map its code as in [values.term] 99 = ""',
-    )
-    yield Rule(
-        "payment_after_term",
-        "term",
-        (term >= pl.col("shortest_term")) | (term < 1),
-        "ends before a payment that the product schedules. Correct the term or the product",
-    )
-    yield Rule(
-        "above_term", "premium_term", (premium_term <= term) | (term < 1), "exceeds the term. Correct one of them"
-    )
-    yield Rule(
-        "single_premium",
-        "premium_term",
-        (pl.col("premium_frequency") != SINGLE_PREMIUM) | (premium_term == 1),
-        "must be 1 or blank where the frequency says single premium. Correct one of them",
-    )
+def _term_rules(present: Collection[str]) -> Iterator[Rule]:
+    """`months` is the term however it was given. Each fault is reported on the column that gave it."""
+    months, to_end = pl.col("months"), pl.col("months_to_end")
+    yield Rule("missing", "term", _given_somehow("term") | ~pl.col("needs_term"), "is blank. This product needs a term")
+    for field in (field for field in ("term", "term_months", "end_date") if field in present):
+        other = ~given(field)
+        if field != "end_date":
+            yield Rule(
+                "term_on_whole_life",
+                field,
+                months.is_null() | ~pl.col("whole_life") | other,
+                "must be blank for whole life, or run to the table's end. To blank it for one product, add "
+                f'[[adjust]] with when = {{ product = "NAME" }} and set = {{ {field} = "" }}',
+            )
+        yield Rule(
+            "payment_after_term",
+            field,
+            (months >= 12 * pl.col("shortest_term")) | other,
+            "ends before a payment that the product schedules. Correct the term or the product",
+        )
+        yield Rule("not_whole_years", field, (months % 12 == 0) | pl.col("monthly") | other, _NOT_WHOLE_YEARS)
+    if "end_date" in present:
+        in_range = to_end.is_between(*WHOLE_RANGES["term_months"]) | ~given("end_date")
+        reason = f"must lie from a month to {MAX_YEARS} years after the issue date. Correct one of them"
+        yield Rule("out_of_range", "end_date", in_range, reason)
+    if "term" in present and "end_date" in present:
+        reason = "is in months, as the end date shows. Under [columns], name its column as term_months"
+        yield Rule("term_in_months", "term", (pl.col("term") != to_end) | (pl.col("term") == 1), reason)
+
+
+def _premium_term_rules(present: Collection[str]) -> Iterator[Rule]:
+    paying, single = pl.col("premium_months"), pl.col("premium_frequency") == SINGLE_PREMIUM
+    for field in (field for field in ("premium_term", "premium_term_months") if field in present):
+        other = ~given(field)
+        within = (paying <= pl.col("months")) | (paying == 12)  # One year suits any shorter term.
+        yield Rule("above_term", field, within | other, "exceeds the term. Correct one of them")
+        reason = "must be one year or blank where the frequency says single premium. Correct one of them"
+        yield Rule("single_premium", field, ~single | (paying <= 12) | other, reason)
+        fits = (paying % 12 == 0) | pl.col("monthly") | single.fill_null(False)
+        yield Rule("not_whole_years", field, fits | other, _NOT_WHOLE_YEARS)
+
+
+def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
+    yield from (Rule("missing", field, _given_somehow(field), "is blank. Fill it in") for field in REQUIRED)
     yield Rule(
         "missing",
         "gross_premium",
-        given("gross_premium") | ~pl.col("needs_gross_premium"),
-        "is blank, but the gross premium method needs it while premiums are due. Give the yearly total",
+        _given_somehow("gross_premium") | ~pl.col("needs_gross_premium"),
+        "is blank, but the gross premium method needs it while premiums are due. "
+        "Give the yearly total, or instalment_premium",
     )
+    if "currency" in present:
+        yield Rule(
+            "other_currency",
+            "currency",
+            pl.col("currency") == pl.col("product_currency"),
+            "is not the product's currency. Give such rows a product with that currency, "
+            "or map the code under [values.currency]",
+        )
+    if "ceded_sum" in present:
+        within = (pl.col("ceded_sum") <= pl.col("sum_assured")) | ~pl.col("ceded_sum").is_between(0, MAX_AMOUNT)
+        yield Rule("above_sum_assured", "ceded_sum", within, "exceeds the sum assured. Correct one of them")
     yield Rule(
         "outlived_table",
         "issue_date",
@@ -139,14 +204,25 @@ def _contract_rules() -> Iterator[Rule]:
     )
 
 
-def policy_rules(products: Collection[str], present: Collection[str]) -> Rules:
-    """The rules for a file that has the columns `present`.
+def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
+    if "loan_rate" in in_percent:
+        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").str.contains("%")
+        reason = (
+            "is below 1% a year, as its header says percent. If 0.12 means 12%, add [[adjust]] with "
+            "scale = { loan_rate = 100 }. Otherwise write it with its % sign"
+        )
+        yield Rule("ambiguous_percent", "loan_rate", ~is_tiny, reason)
+
+
+def policy_rules(products: Collection[str], present: Collection[str], in_percent: Collection[str] = ()) -> Rules:
+    """The rules for a file that has the columns `present`, some under a header that says they are `in_percent`.
 
     They read the fields, and the facts that `pipeline.validation.row_context` derives from the configuration.
     """
     rules = [rule for field in FIELDS if field in present for rule in _value_rules(field)]
     rules += [rule for life in LIVES for rule in _life_rules(life, present)]
-    return Rules(read_dtypes(products), [*rules, *_contract_rules()])
+    rules += [*_term_rules(present), *_premium_term_rules(present), *_contract_rules(present)]
+    return Rules(read_dtypes(products), [*rules, *_percent_rules(in_percent)])
 
 
 UNIQUE_IDS = Rules(
@@ -158,18 +234,5 @@ UNIQUE_IDS = Rules(
             pl.col("policy_id").is_unique(),
             "stands on more than one row, and all of them are rejected. Give each policy one row",
         )
-    ],
-)
-
-PLAUSIBLE_AGES = Rules(
-    {f"issue_age{life}": pl.Float64 for life in LIVES},
-    [
-        Rule(
-            "age_contradicts_birth_date",
-            f"issue_age{life}",
-            (pl.col(f"issue_age{life}") - pl.col(f"months_at_issue{life}") // 12).is_between(0, 1),
-            "is neither the age last nor next birthday by the birth date. The given age is used; check both",
-        )
-        for life in LIVES
     ],
 )

@@ -145,7 +145,9 @@ def _interpolation(calculation: Calculation) -> list[tuple[str, Any]]:
 
 def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
     policy, age = calculation.policy, calculation.plan.assumptions.basis.age
-    found = {field: policy[field] for field in FIELDS if field != "policy_id"}
+    found = {field: policy.get(field) for field in FIELDS if field != "policy_id"}
+    for years in ("term", "premium_term"):
+        found[years if (found[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age == "nearest":
         found |= {"issue_age": policy["nearest_age"], "issue_age_2": policy["nearest_age_2"]}
     found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium")}

@@ -71,7 +71,7 @@ class Intake:
         return portfolio.detected
 
     def _sort(self, portfolio: Portfolio, prefix: str) -> int:
-        rules, size = policy_rules(self._config.products, portfolio.present), self._config.batch_size
+        rules = policy_rules(self._config.products, portfolio.present, portfolio.in_percent)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
             number, chunk = numbered
@@ -83,7 +83,7 @@ class Intake:
                 self._store.put(table, f"{prefix}{number:07}", frame)
             return chunk.height
 
-        chunks = (part for chunk in portfolio.chunks() for part in chunk.iter_slices(size))
+        chunks = (part for chunk in portfolio.chunks() for part in chunk.iter_slices(self._config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):
             if (total + rows) // 1_000_000 > total // 1_000_000:

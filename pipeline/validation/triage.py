@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 import polars.selectors as cs
 
+from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.model import Model
 from pipeline.ingest.values.columns import as_shown
-from pipeline.validation.row_context import premium_term, with_facts
-from schemas.policies import FIELDS, LIVES, PLAUSIBLE_AGES, SINGLE_PREMIUM, policy_rules, read_dtypes
+from pipeline.validation.row_context import with_facts
+from schemas.doubts import doubt_rules
+from schemas.policies import FIELDS, LIVES, SINGLE_PREMIUM, STATUS, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
@@ -38,19 +40,21 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sor
     rows = with_facts(chunk, models)
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
-    has_both_ages = any(f"text:issue_age{life}" in rows and f"text:birth_date{life}" in rows for life in LIVES)
+    doubts = doubt_rules(models[0].plans, [field for field in FIELDS if f"text:{field}" in rows])
     excluded = good.select("policy_id", pl.col("exclusion").alias("reason"), "product", "file", "row")
     return Sorted(
         policies=_policies(good),
         excluded=excluded.drop_nulls("reason").cast(pl.Schema(TABLES["excluded"])),
         rejects=faults(rows, breaches),
-        warnings=faults(good, PLAUSIBLE_AGES.breaches(good) if has_both_ages else []),
+        warnings=faults(good, doubts.breaches(good) if doubts.rules else []),
     )
 
 
 def _policies(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows to value as the engine takes them: defaults filled in, and a second life only where insured."""
     frequency = pl.col("premium_frequency")
+    frequency = pl.when(frequency != SINGLE_PREMIUM).then(frequency).otherwise(1).cast(pl.Int16)
+    months, paying = pl.col("months").cast(pl.Int16), pl.col("paying_months").cast(pl.Int16)
 
     def second(column: str) -> pl.Expr:
         return pl.when("joint").then(column)
@@ -64,15 +68,15 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             "sex",
             "issue_date",
             "sum_assured",
-            "gross_premium",
+            pl.coalesce("gross_premium", (pl.col("instalment_premium") * frequency).round_sig_figs(15)),
             "birth_date",
             "nearest_age",
             cs.starts_with(KEPT),
             "exclusion",
             issue_age="last_age",
-            term=pl.col("term").cast(pl.Int16),
-            premium_term=premium_term().cast(pl.Int16),
-            premium_frequency=pl.when(frequency != SINGLE_PREMIUM).then(frequency).otherwise(1).cast(pl.Int16),
+            term=(months + 11) // 12,
+            premium_term=(paying + 11) // 12,
+            premium_frequency=frequency,
             sex_2=second("sex_2"),
             birth_date_2=second("birth_date_2"),
             issue_age_2=second("last_age_2"),
@@ -80,19 +84,55 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             mortality_multiplier=pl.col("mortality_multiplier").fill_null(1.0),
             policy_count=pl.col("policy_count").fill_null(1).cast(pl.Int32),
             status=pl.col("status").fill_null("in_force"),
+            term_months=months,
+            premium_term_months=paying,
+            next_age="next_age",
+            next_age_2=second("next_age_2"),
+            basis="basis",
+            loan_rate="loan_rate",
+            ceded_sum="ceded_sum",
         )
         .filter(pl.col("exclusion").is_null())
         .drop("exclusion")
     )
 
 
+def upgraded(policies: pl.DataFrame) -> pl.DataFrame:
+    """A run's `policies` with every column of today's format. Those of format 1 lack some."""
+    if "term_months" in policies:
+        return policies
+
+    def next_age(life: str) -> pl.Expr:
+        """Format 1 does not say whether an age was given. It was, unless the birth date leads to the same ages."""
+        months = completed_months(pl.col(f"birth_date{life}"), pl.col("issue_date"))
+        last, nearest = pl.col(f"issue_age{life}"), pl.col(f"nearest_age{life}")
+        from_birth = (last == months // 12) & (nearest == (months + 6) // 12)
+        return (last + from_birth.fill_null(False).cast(pl.Int16)).alias(f"next_age{life}")
+
+    return policies.with_columns(
+        pl.col("status").cast(pl.String).cast(STATUS),
+        (pl.col("term", "premium_term") * 12).name.suffix("_months"),
+        *map(next_age, LIVES),
+        basis=pl.lit(None, pl.String),
+        loan_rate=pl.lit(None, pl.Float64),
+        ceded_sum=pl.lit(None, pl.Float64),
+    )
+
+
 def sort_again(policies: pl.DataFrame, model: Model) -> Sorted:
     """Sorts one run's valid policies under another model, where they may have expired or no longer fit."""
     dtypes = read_dtypes(model.plans)
+    policies = upgraded(policies)
     rows = policies.with_columns(
         pl.col("product").cast(pl.String).cast(dtypes.pop("product"), strict=False),
-        *(pl.col(field).cast(dtype) for field, dtype in dtypes.items()),
+        *(pl.lit(policies.get_column(field, default=None)).cast(dtype).alias(field) for field, dtype in dtypes.items()),
         *(pl.lit(False).alias(f"unreadable:{field}") for field in FIELDS),
         *(pl.col(f"issue_age{life}").alias(f"last_age{life}") for life in LIVES),
+        months="term_months",
+        months_to_end=None,
+        premium_months="premium_term_months",
+        paying_months="premium_term_months",
     )
-    return sort_rows(rows, policy_rules(model.plans, ["product", "issue_age", "issue_age_2"]), [model])
+    rows = rows.with_columns((~pl.col("basis").is_in(list(model.bases))).fill_null(False).alias("unreadable:basis"))
+    present = ["product", "basis", "issue_age", "issue_age_2", "term", "premium_term"]
+    return sort_rows(rows, policy_rules(model.plans, present), [model])

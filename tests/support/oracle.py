@@ -62,7 +62,8 @@ class Contract:
         self.last_alive = self.q.index(1.0)
         self.guaranteed = {int(t): self.S * x for t, x in product.get("guaranteed", {}).items()}
         self.n = policy.get("term") or 155
-        self.h = min(policy.get("premium_term") or self.n, self.last_alive + 1)
+        deferred = max(product.get("first_payment", 1), 1) if product["kind"] == "annuity" else None
+        self.h = min(policy.get("premium_term") or deferred or self.n, self.last_alive + 1)
         self.rows = range(min(self.n, self.last_alive) + 1)
         self.cash_values = surrender_basis and Contract(policy, product, surrender_basis, today)
         for name in (

@@ -11,15 +11,25 @@ from pipeline.ingest.formats.tabular import Table
 from pipeline.ingest.portfolio.column_map import find_layout
 from pipeline.ingest.values import vocabulary
 from pipeline.ingest.values.columns import Column, Reader, trimmed
-from pipeline.ingest.values.conventions import date_convention, decimal_convention, sex_convention
+from pipeline.ingest.values.conventions import Readings, date_convention, decimal_convention, sex_convention
 from pipeline.ingest.values.dates import read_dates
-from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
+from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
 from schemas.config import Config
 from schemas.errors import Finding
-from schemas.policies import FIELDS, read_dtypes
+from schemas.policies import FIELDS, RATIOS, read_dtypes
 from schemas.view_columns import KEPT
 
-_YEARS_AHEAD = 10  # How far past the valuation date a two-digit year of issue may lie.
+_YEARS_AHEAD = {"issue_date": 10, "end_date": 70}  # How far past the valuation date a two-digit year may lie.
+_PLAIN_UP_TO = {"mortality_multiplier": 10, "loan_rate": 0}  # Under a % header, a multiplier of 1.5 is still 150%.
+
+
+def _read_percentages(text: pl.Series, above: float) -> Readings:
+    """Numbers under a header that says percent, with or without a % sign of their own."""
+    readings, is_bare = read_numbers(text, percent=True), ~text.str.ends_with("%")
+    first, second = (
+        divided(side, 100).zip_with(is_bare & (side > above), side) for side in (readings.first, readings.second)
+    )
+    return Readings(first, second)
 
 
 class Portfolio:
@@ -29,7 +39,12 @@ class Portfolio:
         self._table, self._config, self._year = table, config, valuation_date.year
         self.name = table.source.name
         self.layout = find_layout(table, config)
-        self.present = [column for column in FIELDS if column in self.layout.positions or column in config.defaults]
+        positions = self.layout.positions
+        defaults = [column for column in self.layout.defaults if column == "basis" or config.seeks(column)]
+        self.present = [column for column in FIELDS if column in (*positions, *defaults)]
+        self.in_percent = [
+            field for field in RATIOS if field in positions and vocabulary.says_percent(table.names[positions[field]])
+        ]
         self._decimal = decimal_convention(config.input.decimal)
         self._dates = date_convention(config.input.date_order)
         self._sex = sex_convention()
@@ -44,27 +59,33 @@ class Portfolio:
         reader = partial(Reader, codes=self._codes(field))
         match FIELDS[field], field.removesuffix("_2"):
             case "number", _:
-                read = partial(read_numbers, percent=field == "mortality_multiplier")
+                read = partial(read_numbers, percent=field in RATIOS)
+                if field in self.in_percent:
+                    read = partial(_read_percentages, above=_PLAIN_UP_TO[field])
                 return reader(read, self._decimal, is_numeric=True)
             case "whole", _:
                 return reader(read_whole_numbers, self._decimal, is_numeric=True)
             case "date", name:
-                last_year = self._year + (_YEARS_AHEAD if name == "issue_date" else 0)
+                last_year = self._year + _YEARS_AHEAD.get(name, 0)
                 return reader(partial(read_dates, last_year=last_year), self._dates)
             case _, "sex":
                 return reader(vocabulary.read_sexes, self._sex)
+            case _, "currency":
+                return reader(vocabulary.read_currencies)
             case _, "product":
-                return reader(partial(vocabulary.read_products, products=self._config.products), blanks=("",))
+                return reader(partial(vocabulary.read_names, names=self._config.products), blanks=("",))
+            case _, "basis":
+                return reader(partial(vocabulary.read_names, names=self._config.bases))
         return reader(vocabulary.read_statuses if field == "status" else vocabulary.read_frequencies)
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         if column in self.layout.positions:
             return chunk[str(self.layout.positions[column])]
-        return pl.Series([cell_text(self._config.defaults[column])]).new_from_index(0, chunk.height)
+        return pl.Series([cell_text(self._config.defaults[column.removeprefix(KEPT)])]).new_from_index(0, chunk.height)
 
     def _as_text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         text = trimmed(self._text(chunk, column)).str.strip_prefix(TYPED)
-        if codes := self._codes(column):
+        if codes := self._codes(column.removeprefix(KEPT)):
             mapped = text.str.to_lowercase().fill_null("").replace_strict(codes, default=None)
             return trimmed(mapped.str.strip_prefix(TYPED).fill_null(text))
         return text
@@ -78,14 +99,18 @@ class Portfolio:
         for chunk in self._table.chunks({*positions.values(), anchor}, anchor):
             texts = {field: self._text(chunk, field) for field in self.present}
             columns = [Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers]
-            yield chunk.select("row").with_columns(
-                *(series for column in columns for series in column.values()),
-                *(pl.lit(None, dtype=dtypes[field]).alias(field) for field in FIELDS if field not in texts),
-                *(pl.lit(False).alias(f"unreadable:{field}") for field in FIELDS if field not in readers),
-                *(text.alias(f"text:{field}") for field, text in texts.items()),
-                *(self._as_text(chunk, column).alias(KEPT + column) for column in self._config.kept),
-                file=pl.lit(self.name),
-                policy_id=self._as_text(chunk, "policy_id"),
+            yield (
+                chunk.select("row")
+                .with_columns(
+                    *(series for column in columns for series in column.values()),
+                    *(pl.lit(None, dtype=dtypes[field]).alias(field) for field in FIELDS if field not in texts),
+                    *(pl.lit(False).alias(f"unreadable:{field}") for field in FIELDS if field not in readers),
+                    *(text.alias(f"text:{field}") for field, text in texts.items()),
+                    *(self._as_text(chunk, KEPT + column).alias(KEPT + column) for column in self._config.kept),
+                    file=pl.lit(self.name),
+                    policy_id=self._as_text(chunk, "policy_id"),
+                )
+                .cast({"basis": pl.String})
             )
 
     def must_reread(self) -> bool:
@@ -108,6 +133,6 @@ class Portfolio:
         if ignored := self.layout.ignored:
             more = f" and {len(ignored) - 20} more" if len(ignored) > 20 else ""
             notices.append(f"{self.name}: ignored the columns {', '.join(ignored[:20])}{more}.")
-        if unused := [column for column in self._config.defaults if column in self.layout.positions]:
+        if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:
             notices.append(f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that.")
         return notices

@@ -10,7 +10,7 @@ import polars as pl
 
 from pipeline.ingest.formats.source import TYPED
 from pipeline.ingest.values.conventions import Readings
-from schemas.policies import FIELDS, SEX, SINGLE_PREMIUM, STATUS
+from schemas.policies import FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
 
 _HEADERS = {
     "policy_id": "policy no, policy number, policy num, policy, pol no, pol id, contract id, contract no, point id, "
@@ -33,8 +33,44 @@ _HEADERS = {
     "policy_count": "count, number of policies, jumlah polis",
     "status": "policy status, status polis",
 }
+# These give way to any of the above, and two of them that compete stop no file that has a term.
+_FURTHER_HEADERS = {
+    "policy_id": "no pinjaman, nomor pinjaman, no kredit, nomor kredit, loan id, loan no, loan number, pol number",
+    "product": "prod name, prod code, prod cd",
+    "issue_date": "tanggal akad, tanggal akad kredit, tanggal realisasi, tanggal pencairan, disbursement date",
+    "sum_assured": "plafon, plafond, plafon kredit, plafond kredit, plafon pinjaman, plafond pinjaman, loan amount, "
+    "sum assd",
+    "issue_age_2": "age2 atentry, age2 at entry",
+    "term": "pol term y, policy term y",
+    "premium_term": "prem paybl y, prem term y",
+    "premium_frequency": "prem freq, prem mode",
+    "gross_premium": "annual prem, ann prem",
+    "policy_count": "init pols if, no pols if",
+    "term_months": "pol term m, policy term m",
+    "premium_term_months": "prem paybl m, prem term m",
+    "end_date": "expiry date, expiration date, maturity date, date of maturity, policy end date, cover end date, "
+    "tanggal akhir, tanggal berakhir, tanggal selesai, tanggal jatuh tempo, akhir asuransi, tanggal akhir asuransi, "
+    "akhir pertanggungan, tanggal akhir pertanggungan, tanggal akhir kontrak, tanggal habis kontrak",
+    "duration_months": "durationif m, duration m, months in force, elapsed months, bulan berjalan",
+    "instalment_premium": "installment premium, modal premium, premium instalment, premium installment, "
+    "premium per instalment, premium per installment, premi angsuran, angsuran premi, premi cicilan, cicilan premi, "
+    "premi berkala, premi per bayar, premi per pembayaran, premi per cara bayar",
+    "currency": "currency code, ccy, mata uang, kode mata uang, valuta, kode valuta",
+    "loan_rate": "loan interest, loan interest rate, suku bunga, bunga pinjaman, bunga kredit, suku bunga pinjaman, "
+    "suku bunga kredit",
+    "ceded_sum": "sum ceded, ceded sum assured, reinsured sum, sum reinsured, up reas, up reasuransi, up sesi",
+}
+_MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
+_YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")
+# With a unit after it, each of these is a length of time.
+_SPANS = {
+    "term": f"term, {_HEADERS['term']}, tenor, loan term, masa kredit, jangka waktu kredit",
+    "premium_term": f"premium term, {_HEADERS['premium_term']}",
+    "duration": "duration, policy duration, duration in force, durasi, usia polis, masa berjalan",
+}
 # Notes in a header that change nothing. Any other, such as "(juta)" or "(bulan)", makes the header unknown.
 _HARMLESS_NOTE = re.compile(r"[(\[]\s*(rp\.?|idr|usd|rupiah|tahun|thn?|years?|yrs|l/p|p/w|m/f|[dmy/. -]{6,})\s*[)\]]")
+_PERCENT = re.compile(r"(?i)(?:%|(?<![a-z])(?:persen|per ?cent|pct)(?![a-z]))(?: *(?:p\.? ?a\b\.?|per tahun|a year))?")
 
 
 def plain(name: str) -> str:
@@ -43,12 +79,36 @@ def plain(name: str) -> str:
     return "".join("tanggal" if word == "tgl" else word for word in words)
 
 
-def _spellings() -> dict[str, str]:
-    known = {plain(name): field for field, names in _HEADERS.items() for name in (field, *names.split(", "))}
+def _spellings(headers: Mapping[str, str]) -> dict[str, str]:
+    known = {plain(name): field for field, names in headers.items() for name in (field, *names.split(", "))}
     return known | {f"{name}2": f"{field}_2" for name, field in known.items() if f"{field}_2" in FIELDS}
 
 
-FIELD_OF_HEADER = _spellings()
+FIRST_HEADERS = _spellings(_HEADERS)
+FIELD_OF_HEADER = (
+    {
+        plain(f"{name} {unit}"): span + suffix
+        for span, names in _SPANS.items()
+        for name in names.split(", ")
+        for suffix, units in (("_months", _MONTHS), ("", _YEARS))
+        for unit in units
+        if span + suffix in FIELDS
+    }
+    | _spellings(_FURTHER_HEADERS)
+    | FIRST_HEADERS
+)
+
+
+def field_of(header: str) -> str | None:
+    """The field that a header is known for. A bare `Tenor` has no unit, but `Tenor (Tahun)` has."""
+    ratio = FIELD_OF_HEADER.get(plain(_PERCENT.sub("", header)))
+    if ratio in RATIOS:
+        return ratio
+    return FIELD_OF_HEADER.get(plain(header)) or FIELD_OF_HEADER.get(plain(re.sub(r"[()\[\]]", " ", header)))
+
+
+def says_percent(header: str) -> bool:
+    return _PERCENT.search(header) is not None
 
 
 def _codes(words: Mapping[object, str]) -> dict[str, object]:
@@ -73,12 +133,24 @@ _FREQUENCIES = _codes(
 _STATUSES = _codes(
     {
         "in_force": "inforce active aktif berlaku",
+        "paid_up": "paidup reducedpaidup bebaspremi polisbebaspremi",
         "lapsed": "lapsed lapse batal",
         "surrendered": "surrendered surrender tebus ditebus penebusan",
         "matured": "matured maturity jatuhtempo habiskontrak",
         "died": "died death dead deceased meninggal meninggaldunia klaimmeninggal wafat",
     }
 )
+_CURRENCIES = _codes({"IDR": "RP RUPIAH 360", "USD": "US$ $ USDOLLAR DOLLAR DOLAR DOLARAS 840"})
+
+
+def currency_code(name: str) -> str:
+    code = re.sub(r"[\s.]", "", name.upper())
+    return str(_CURRENCIES.get(code, code))
+
+
+def read_currencies(text: pl.Series) -> Readings:
+    codes = pl.Series([name and currency_code(name) for name in text], dtype=pl.String)
+    return Readings(codes, codes)
 
 
 def _code(text: pl.Series) -> pl.Series:
@@ -106,10 +178,10 @@ def read_statuses(text: pl.Series) -> Readings:
     return _decode(_code(text), _STATUSES, STATUS)
 
 
-def read_products(text: pl.Series, products: Collection[str]) -> Readings:
-    """By the exact name, or in any letter case where that leaves no doubt."""
-    lower, dtype = [name.lower() for name in products], pl.Enum(list(products))
-    any_case = {name.lower(): name for name in products if lower.count(name.lower()) == 1}
+def read_names(text: pl.Series, names: Collection[str]) -> Readings:
+    """Products or bases: by the exact name, or in any letter case where that leaves no doubt."""
+    lower, dtype = [name.lower() for name in names], pl.Enum(list(names))
+    any_case = {name.lower(): name for name in names if lower.count(name.lower()) == 1}
     text = text.str.strip_prefix(TYPED)
     values = text.cast(dtype, strict=False).fill_null(_decode(text.str.to_lowercase(), any_case, dtype).first)
     return Readings(values, values)

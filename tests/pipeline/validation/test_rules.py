@@ -10,7 +10,7 @@ import cadangan
 from pipeline.actuarial.methods import net_level
 from pipeline.validation import across_rows
 from pipeline.warehouse.store import FolderStore
-from schemas.policies import FIELDS, policy_rules
+from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules
 
 SETTINGS = config(
     products={
@@ -24,19 +24,27 @@ SETTINGS = config(
 )
 COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
-AMOUNTS = ("sum_assured", "gross_premium")
+WHOLE += ("term_months", "premium_term_months", "duration_months")
+AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
+RATIOS = ("mortality_multiplier", "loan_rate")
 FAULTS = [
     *(
         (field, "missing", {field: ""})
         for field in ("policy_id", "product", "sex", "issue_date", "sum_assured", "issue_age", "term")
     ),
-    *((field, "not_a_number", {field: "ten"}) for field in (*WHOLE, *AMOUNTS, "mortality_multiplier")),
+    *((field, "not_a_number", {field: "ten"}) for field in (*WHOLE, *AMOUNTS, *RATIOS)),
     *((field, "not_whole", {field: "10.5"}) for field in WHOLE),
-    *((field, "out_of_range", {field: "-1"}) for field in (*WHOLE, "mortality_multiplier")),
-    *((field, "not_finite", {field: "inf"}) for field in (*AMOUNTS, "mortality_multiplier")),
+    *((field, "out_of_range", {field: "-2000"}) for field in (*WHOLE, *RATIOS)),
+    *((field, "not_finite", {field: "inf"}) for field in (*AMOUNTS, *RATIOS)),
     *((field, "negative", {field: "-5"}) for field in AMOUNTS),
-    *((field, "too_large", {field: "1e13", "policy_count": 100}) for field in AMOUNTS),
-    *((field, "impossible_date", {field: "2021-02-29"}) for field in ("issue_date", "birth_date", "birth_date_2")),
+    *(
+        (field, "too_large", {field: "2e14" if field == "ceded_sum" else "1e13", "policy_count": 100})
+        for field in AMOUNTS
+    ),
+    *(
+        (field, "impossible_date", {field: "2021-02-29"})
+        for field in ("issue_date", "birth_date", "birth_date_2", "end_date")
+    ),
     *((field, "unknown_code", {field: "3"}) for field in ("sex", "sex_2", "premium_frequency", "status")),
     ("sum_assured", "not_finite", {"sum_assured": "NaN"}),
     ("issue_date", "impossible_date", {"issue_date": "1900-01-01"}),
@@ -52,6 +60,21 @@ FAULTS = [
     ("issue_age_2", "missing_second_life", COUPLE | {"issue_age_2": ""}),
     ("term", "term_on_whole_life", {"product": "WL"}),
     ("term", "payment_after_term", {"product": "EDU", "term": 16}),
+    ("term_months", "term_on_whole_life", {"product": "WL", "term_months": 240}),
+    ("term_months", "payment_after_term", {"product": "EDU", "term_months": 192}),
+    ("end_date", "payment_after_term", {"product": "EDU", "end_date": "2036-03-25"}),
+    ("term", "not_whole_years", {"term_months": 230}),
+    ("term_months", "not_whole_years", {"term_months": 230}),
+    ("end_date", "not_whole_years", {"end_date": "2036-04-25"}),
+    ("end_date", "out_of_range", {"end_date": "2020-03-30"}),
+    ("term", "term_in_months", {"term": 120, "end_date": "2030-03-24"}),
+    ("premium_term", "not_whole_years", {"premium_term": 2, "premium_term_months": 18}),
+    ("premium_term_months", "not_whole_years", {"premium_term_months": 18}),
+    ("premium_term_months", "above_term", {"premium_term_months": 252}),
+    ("premium_term_months", "single_premium", {"premium_frequency": "Sekaligus", "premium_term_months": 24}),
+    ("basis", "unknown_basis", {"basis": "none"}),
+    ("ceded_sum", "above_sum_assured", {"ceded_sum": 100_000_001}),
+    ("currency", "other_currency", {"currency": "USD"}),
     ("premium_term", "above_term", {"premium_term": 21}),
     ("premium_term", "single_premium", {"premium_frequency": "Sekaligus", "premium_term": 5}),
     ("gross_premium", "missing", {"product": "GROSS"}),
@@ -62,14 +85,18 @@ FAULTS = [
 
 
 def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
-    rows = [policy(f"bad{number}") | change for number, (_, _, change) in enumerate(FAULTS)]
+    rows = [
+        policy(f"bad{number}") | {STANDS_IN_FOR.get(field, "term_months"): ""} | change
+        for number, (field, _, change) in enumerate(FAULTS)
+    ]
     good = [
         policy("last age", issue_age=106),
         policy("paid up", product="GROSS", premium_term=5),
         policy("last payment", product="EDU", term=17),
         policy("couple") | COUPLE,
     ]
-    project.write(rows + good, SETTINGS | {"max_rejects": len(rows)}).run().ok()
+    named = {field: field for field in ("basis", "loan_rate", "ceded_sum")}
+    project.write(rows + good, SETTINGS | {"max_rejects": len(rows), "columns": named}).run().ok()
     expected = [("policies.csv", line, field, rule) for line, (field, rule, _) in enumerate(FAULTS, 2)]
     assert project.sql("SELECT file, row, field, rule FROM rejects ORDER BY row") == expected
     assert project.sql("SELECT rows_read, valued, excluded, rejected FROM runs") == [(len(rows) + 4, 4, 0, len(rows))]

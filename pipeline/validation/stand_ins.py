@@ -1,0 +1,64 @@
+"""One issue date, term and premium term for each row, from whichever columns give them."""
+
+from datetime import date
+
+import polars as pl
+
+from pipeline.actuarial.calendar import completed_months
+from schemas.policies import STANDS_IN_FOR, WHOLE_RANGES
+from schemas.rules import given, whole
+
+
+def usable(field: str) -> pl.Expr:
+    """A whole number, or null where a rule rejects it."""
+    return pl.when(whole(field) & pl.col(field).is_between(*WHOLE_RANGES[field])).then(field).cast(pl.Int32)
+
+
+def _later(day: pl.Expr, months: pl.Expr) -> pl.Expr:
+    return day.dt.offset_by(pl.format("{}mo", months))
+
+
+def _nearest_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+    months = completed_months(start, end)
+    return months + (end - _later(start, months) >= _later(start, months + 1) - end).cast(pl.Int32)
+
+
+def _months(years: str, months: str) -> pl.Expr:
+    """The months refine the years, where both are given and agree to within a year."""
+    coarse, fine = usable(years) * 12, usable(months)
+    return pl.when(~given(years) | ((fine - coarse).abs() < 12)).then(fine).otherwise(coarse)
+
+
+def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+    """Fills in `issue_date`, and adds `months`, `premium_months` and `months_to_end`, each null unless given.
+
+    A stand-in is blanked where it is not needed, so that its faults reject no row. `stated:FIELD` keeps its value.
+    """
+    filled = [field for field in STANDS_IN_FOR if f"text:{field}" in rows]
+    if "duration_months" in filled:
+        dated = _later(pl.lit(valuation_date), -usable("duration_months"))
+        rows = _blanked(rows, "duration_months", given("issue_date")).with_columns(pl.coalesce("issue_date", dated))
+        filled.remove("duration_months")
+    to_end = _nearest_months(pl.col("issue_date"), pl.col("end_date")) if "end_date" in filled else None
+    rows = rows.with_columns(
+        months_to_end=pl.lit(None, pl.Int32) if to_end is None else to_end,
+        **{
+            name: _months(years, f"{years}_months") if f"{years}_months" in filled else usable(years) * 12
+            for name, years in (("months", "term"), ("premium_months", "premium_term"))
+        },
+    )
+    for field in filled:
+        spare = given(STANDS_IN_FOR[field])
+        rows = _blanked(
+            rows, field, spare | given("term_months") | pl.col("whole_life") if field == "end_date" else spare
+        )
+    if to_end is None:
+        return rows
+    in_range = pl.col("months_to_end").is_between(*WHOLE_RANGES["term_months"])
+    return rows.with_columns(pl.coalesce("months", pl.when(given("end_date") & in_range).then("months_to_end")))
+
+
+def _blanked(rows: pl.DataFrame, field: str, spare: pl.Expr) -> pl.DataFrame:
+    return rows.with_columns(
+        pl.col(field).alias(f"stated:{field}"), pl.when(~spare).then(field), pl.col(f"unreadable:{field}") & ~spare
+    )
