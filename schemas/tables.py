@@ -25,7 +25,7 @@ def _once(field: str, *within: str) -> Rule:
 
 _age, _value = pl.col("age"), pl.col("value")
 _AGES = [
-    *_filled("age"),
+    *_filled("age", "a single age"),
     Rule("not_whole", "age", whole("age"), "is not a whole number. Give one row for each age"),
     Rule("out_of_range", "age", _age.is_between(0, MAX_AGE), f"must lie from 0 to {MAX_AGE}. Correct it"),
     _once("age", "curve"),

@@ -25,9 +25,18 @@ _FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where"}
 
 def scale_in(header: str) -> int | None:
     """What the header says its figures are per, if it does."""
+    if found := re.search(r"(?i)(?:per|/)[ _]?(10|100|1[., ]?000)[., ]?000(?![0-9])", header):
+        return int(re.sub("[^0-9]", "", found[1])) * 1_000
+    if re.search(r"(?i)(?<![a-z])bps?(?![a-z])|basis.points?", header.replace("BPS", "")):  # BPS is a publisher.
+        return 10_000
     if re.search(r"(?i)‰|per[ _-]?mil|seribu|thousand|(?<![0-9])1[., ]?000(?![0-9]|[., ]000)", header):
         return 1_000
-    return 100 if re.search(r"(?i)%|per[ _]?cent|persen", header) else None
+    return 100 if re.search(r"(?i)(?<![0-9])%|per[ _]?cent|persen|per[ _]?100(?![0-9.,])", header) else None
+
+
+def may_be_a_unit(label: str) -> bool:
+    """Above a header, "Deaths per 1000" gives a unit, but "Radix 1000" and "Interest 5 %" give none."""
+    return not re.search("[0-9]", label) or bool(re.search(r"(?i)(per|/|×|\bx) ?1[0.,]|0 ?[*×]? ?q|\(%\)|‰", label))
 
 
 @dataclass
@@ -97,7 +106,7 @@ class SideFile:
 def as_fractions(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """Divides a field by its row's `scale`, unless its own text is in per cent."""
     has_no_sign = ~pl.col(f"text:{name}").str.contains("%")
-    for scale in (100, 1_000):
+    for scale in frame["scale"].drop_nulls().unique():
         scaled = pl.when((pl.col("scale") == scale) & has_no_sign).then(divided(frame[name], scale))
         frame = frame.with_columns(scaled.otherwise(name).alias(name))
     return frame

@@ -1,6 +1,7 @@
 """Where a small table lies in its file: the rows of its header, and the last row of its data."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import dropwhile, pairwise
 
@@ -20,6 +21,7 @@ class Extent:
     titles: str  # All the text above the header.
     header_row: int  # 0 if the table has no header.
     header_end: int
+    repeated_headers: list[int]  # As at the top of each printed page.
     last_row: int | None  # None if nothing else follows the data.
 
 
@@ -71,16 +73,19 @@ def find_extent(table: Table, meaning: Meaning) -> Extent:
         top -= 1
     if not table.is_stated:
         _refuse_table_above(table, rows[:top], len([*filter(None, names)]))
-    body = _before_next_table(table, rows[end + 1 :], names, meaning)
+    repeated = _repeated_headers(rows[top:], end + 1 - top, first)
+    rows = [row for row in rows if row[0] not in repeated]
+    body = _before_next_table(table, rows[end + 1 :], meaning, is_data)
     kept = len([*dropwhile(lambda row: not is_data(row[1]) and not is_totals(row[1]), reversed(body))])
     if notes := [number for number, _ in body[kept:]]:
         table.source.note(f"skipped the text below the table, at row {listed(notes)}.")
     is_last = end + 1 + kept == len(rows)
     return Extent(
-        _labels([cells for _, cells in rows[top : end + 1]], first),
+        _labels([cells for _, cells in rows[top : end + 1]]),
         " ".join(" ".join(cells) for _, cells in rows[:top]),
         rows[at][0],
         rows[end][0],
+        repeated,
         None if is_last else rows[end + kept][0],
     )
 
@@ -95,13 +100,34 @@ def _refuse_table_above(table: Table, above: list[Row], width: int) -> None:
             raise table.source.fault("data_above_header", reason, number)
 
 
-def _before_next_table(table: Table, rows: list[Row], names: list[str], meaning: Meaning) -> list[Row]:
+def _repeated_headers(rows: list[Row], height: int, key: int) -> list[int]:
+    """The header's rows where they come again in the midst of one table: all else is data, and no key comes twice."""
+    header = [cells for _, cells in rows[:height]]
+    repeated = [number for number, cells in rows[height:] if cells in header]
+    if not repeated:
+        return []
+    data = [(number, cells) for number, cells in rows[height:] if cells not in header]
+    keys = ["".join(cells[key : key + 1]) for _, cells in data]
+    is_unbroken = all(_figures(cells) for number, cells in data if number < repeated[-1])
+    return repeated if is_unbroken and len(set(keys)) == len(keys) else []
+
+
+def _before_next_table(
+    table: Table, rows: list[Row], meaning: Meaning, is_data: Callable[[list[str]], bool]
+) -> list[Row]:
+    """Another table has this one's header or key, or any header after a gap."""
+
     def meanings(cells: list[str]) -> list[object]:
         return [found for cell in cells if cell and not _KEY.fullmatch(cell) and (found := meaning(cell[:200]))]
 
-    key = meanings(names)[:1]
+    names = [" ".join(name.split()) for name in table.names]
+    key, has_gap = meanings(names)[:1], False
     for place, (number, cells) in enumerate(rows):
-        if cells == names or (not _figures(cells) and key and len(found := meanings(cells)) > 1 and key[0] in found):
+        has_gap = place > 0 and (number > rows[place - 1][0] + 1 or (has_gap and not is_data(rows[place - 1][1])))
+        is_header = not _figures(cells) and len({*cells} - {""}) > 1
+        has_key = is_header and key and len(found := meanings(cells)) > 1 and key[0] in found
+        heads_data = is_header and has_gap and any(len(_figures(below)) > 1 for _, below in rows[place + 1 : place + 2])
+        if cells == names or has_key or heads_data:
             if table.is_stated:
                 table.source.note(f"did not read the table that starts at row {number}.")
                 return rows[:place]
@@ -110,9 +136,10 @@ def _before_next_table(table: Table, rows: list[Row], names: list[str], meaning:
     return rows
 
 
-def _labels(rows: list[list[str]], first: int) -> list[list[str]]:
+def _labels(rows: list[list[str]]) -> list[list[str]]:
     """From the bottom row up: a label reaches right over the blanks beside it, as far as there are labels below."""
     labels: list[list[str]] = [[] for _ in range(max(map(len, rows)))]
+    first = min((position for cells in rows for position, cell in enumerate(cells) if cell), default=0)
     for cells in reversed(rows):
         group = ""
         # The ages' label is over no group, unless their column comes again, as in tables side by side.

@@ -8,7 +8,7 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.assumption_file import SideFile, may_be_a_unit
 from pipeline.ingest.assumptions.extent import find_extent
 from pipeline.ingest.formats.source import listed
 from pipeline.ingest.formats.tabular import Meaning, Table, open_table
@@ -78,7 +78,8 @@ class FileColumns:
         table.source.last_row = extent.last_row
         header = self.names if any(self.names) else [*map(letter, range(len(self.names)))]
         below = Table(table.source, (extent.header_end, header), [], table.known)
-        self._text = below.whole(range(len(below.names)), next((i for i, name in enumerate(self.names) if name), 0))
+        text = below.whole(range(len(below.names)), next((i for i, name in enumerate(self.names) if name), 0))
+        self._text = text.filter(~pl.col("row").is_in(extent.repeated_headers))
         # Not the empty columns, nor that of Prophet's marks.
         self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]
         self.filters = {self._position(header, "where"): values for header, values in found.settings.where.items()}
@@ -87,6 +88,7 @@ class FileColumns:
                 raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', "columns")
         self.named = {name: self._position(header, name) for name, header in found.settings.columns.items()}
         self._used: set[int] = set()
+        self._figures: dict[int, pl.Series] = {}
         self._record()
         for position, values in self.filters.items():
             self._filter(position, values)
@@ -103,6 +105,11 @@ class FileColumns:
         """A column as a setting names it."""
         name = self.names[position]
         return name if name and self.names.count(name) == 1 else letter(position)
+
+    def scale(self, position: int) -> int | None:
+        """What a column's figures are per, if the settings or its labels say."""
+        *upper, own = self.labels[position] or [""]
+        return self._found.scale(" ".join([*filter(may_be_a_unit, upper), own]))
 
     def _position(self, header: str, field: str) -> int:
         """By the exact header, else by letter, else by the header in any case and spacing."""
@@ -148,10 +155,15 @@ class FileColumns:
         """A column's cells as the user sees them, and null where blank."""
         return self._text.select(as_shown(pl.col(str(position))).str.strip_chars().replace("", None)).to_series()
 
+    def figures(self, position: int) -> pl.Series:
+        """A column's figures, roughly: enough to tell what kind of column it is. Null where a row has none."""
+        if position not in self._figures:
+            readings = read_numbers(self._text[str(position)].str.strip_chars(), percent=True)
+            self._figures[position] = readings.first.fill_null(readings.second)
+        return self._figures[position]
+
     def numbers(self, position: int) -> pl.Series:
-        """A column's figures, roughly: enough to tell what kind of column it is."""
-        readings = read_numbers(self._text[str(position)].str.strip_chars(), percent=True)
-        return readings.first.fill_null(readings.second).drop_nulls()
+        return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
         reader = Reader(partial(read_dates, last_year=date.today().year + 10), self._found.dates())
@@ -163,7 +175,7 @@ class FileColumns:
         return [i for i in self._positions if i not in self._used and i not in self.named.values()]
 
     def keep(self, rows: pl.Series) -> None:
-        self._text = self._text.filter(rows)
+        self._text, self._figures = self._text.filter(rows), {}
 
     def _filter(self, position: int, values: list[str]) -> None:
         shown, title = self.shown(position).fill_null(""), self.title(position)

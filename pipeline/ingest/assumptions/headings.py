@@ -10,9 +10,10 @@ IMPROVEMENT = re.compile(r"(?i)improvement|projection scale")
 
 _AGE_WORDS = {"age", "ages", "usia", "umur"}
 _AGE_NOTES = {"x", "exact", "year", "years", "in", "tahun", "last", "next", "nearest", "birthday", "anb", "alb"}
+_AGE_NOTES |= {"group", "interval"}
 _KEYS = {
     "age": "x|agex|usiax|umurx|row",
-    "issue_age": "rowcolumn|selectage|ageatselection|usiaawal",
+    "issue_age": "rowcolumn|issage|selage|selectage|ageatselection|usiaawal",
     "attained_age": "attainedage|attage|ageattained|usia(ter|di)capai|ult(imate)?age",
     "duration": "duration|dur|durasi|t|policyyear|polyear|selectyear|selectperiod|tahunpolis|tahunke",
 }
@@ -20,7 +21,7 @@ _MEASURES = {
     "qx": "q qx",
     "px": "px survival",
     "lx": "lx lives survivors surviving",
-    OTHER: "mx dx ex tx ax cx nx sx rx mux central force expectancy expectation deaths exposure",
+    OTHER: "mx dx ex tx ax cx nx sx rx v vx mux central force expectancy expectation deaths exposure",
 }
 _MEASURE_OF_WORD = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
 _RATE_WORDS = {"rate", "rates", "mort", "mortality", "mortalita", "mortalitas"}
@@ -48,6 +49,7 @@ class Heading:
 def _words(label: str) -> set[str]:
     """With q(x), q_x and q x as one word. A footnote's letter is none."""
     joined = re.sub(r"(?<![a-z])([qplmdetacnsr]|mu)[_ ]?[({]?x(?![a-z])", r"\1x", label.lower().replace("μ", "mu"))
+    joined = re.sub(r"deaths (?=per )", "rate ", joined)
     return set(re.findall("[a-z]+", re.sub(r"(?<=[a-z]{4}) [abc]$", "", joined))) - _FILLER
 
 
@@ -108,8 +110,7 @@ def column_meaning(labels: list[str]) -> Heading | str | None:
         return next((key for key in reversed(found) if isinstance(key, str)), None)
     for upper in reversed(found[:-1]):
         if isinstance(upper, Heading):
-            measure = OTHER if upper.measure == OTHER else own.measure or upper.measure
-            own = replace(own, measure=measure, sex=own.sex or upper.sex)
+            own = replace(own, measure=own.measure or upper.measure, sex=own.sex or upper.sex)
             if own.duration is None and not own.is_ultimate:
                 own = replace(own, duration=upper.duration, is_ultimate=upper.is_ultimate)
     return own

@@ -28,7 +28,7 @@ from schemas.tables import DEATH_RATES, SURVIVORS
 age, qx, value = pl.col("age"), pl.col("qx"), pl.col("value")
 
 # From this age, or this last rate, so few are left that certain death in the next year changes little.
-OLD_AGE, OLD_RATE = 90, 0.3
+OLD_AGE, OLD_RATE = 85, 0.3
 
 
 def read_mortality(

@@ -6,8 +6,10 @@ from dataclasses import replace
 import polars as pl
 
 from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.file_columns import FileColumns, letter
-from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning, meaning
+from pipeline.ingest.assumptions.durations import durations_down, require_every_duration
+from pipeline.ingest.assumptions.file_columns import FileColumns
+from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning
+from pipeline.ingest.assumptions.rival_rates import warn_of_other_rates
 from pipeline.ingest.assumptions.selection import ENTRY, Entries
 from pipeline.ingest.formats.source import listed
 from pipeline.ingest.values.vocabulary import SEXES, plain
@@ -19,11 +21,11 @@ _NAMED = {measure: Heading(measure) for measure in _MEASURES} | {
     "male": Heading(sex="male"),
     "female": Heading(sex="female"),
     "ultimate": Heading(is_ultimate=True),
+    **{f"duration_{n}": Heading(duration=n) for n in range(51)},
 }
 COLUMNS = (*_AGES, "sex", "duration", *_NAMED)
 _SYMBOLS = {"p": Heading("px"), "l": Heading("lx")}
 _LETTER_PAIRS = ({"m", "f"}, {"l", "p"}, {"p", "w"}, {"m", "w"})
-_ULTIMATE = 999
 
 
 class Shape:
@@ -34,15 +36,21 @@ class Shape:
         self._meanings = {i: column_meaning(columns.labels[i]) for i in columns.free}
         self._meanings |= {i: ours for ours, i in columns.named.items() if ours not in _NAMED}
         self._age_kind, self._ages = self._age_columns()
+        for position in self._ages:
+            columns.use(self._age_kind, position)
         self._headings, self._measure = self._rate_columns()
         self._drop_doubles()
         hints = [self._age_kind.removesuffix("age").rstrip("_"), *(h.ages for h in self._headings.values())]
+        if self._age_kind not in columns.named and self._ages[0] > max(self._headings):
+            del hints[0]  # Ages to the right of a grid may be those of its ultimate rates alone.
         hints.append("attained" if re.search(r"q ?_?\[x ?[-−] ?t\] ?\+ ?t", columns.titles) else None)
         self._stated_ages = next(filter(None, hints), None)
+        self._has_ultimate_apart = False
         frame, is_long = self._frame()
         heading = " ".join([columns.titles, *(columns.names[i] for i in (*self._ages, *self._headings))])
-        self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long)
-        self._warn_of_unread_rates()
+        self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long, self._has_ultimate_apart)
+        if not columns.named.keys() & _NAMED.keys():
+            warn_of_other_rates(found, columns, self._headings, self._naming())
 
     def _keys(self, ours: str) -> list[int]:
         named = self._columns.named
@@ -73,6 +81,8 @@ class Shape:
         columns = self._columns
         headings = {i: found for i, found in self._meanings.items() if isinstance(found, Heading)}
         headings |= self._letters_as_symbols(headings)
+        if any(labels[-1:] == ["lx"] for labels in columns.labels):  # Then Lx is the years lived.
+            headings = {i: heading for i, heading in headings.items() if columns.labels[i][-1] != "Lx"}
         named = {i: _NAMED[ours] for ours, i in columns.named.items() if ours in _NAMED}
         for position, heading in named.items():
             own = column_meaning(columns.labels[position])
@@ -86,7 +96,8 @@ class Shape:
         for measure in _MEASURES:
             if chosen := {i: h for i, h in headings.items() if (h.measure or "qx") == measure}:
                 return self._by_sex(chosen), measure
-        raise columns.fault("not_a_table", f"No column of death rates is known by its header. {columns.to_name('qx')}")
+        reason = f"No column is known by its header to hold qx, px or lx. {columns.to_name('qx')}"
+        raise columns.fault("not_a_table", reason)
 
     def _letters_as_symbols(self, headings: dict[int, Heading]) -> dict[int, Heading]:
         """L, P and M are sexes, or else survivors, a survival rate and a central rate, as in `x, l, p, q, m`."""
@@ -94,12 +105,18 @@ class Shape:
         letters = {
             i: name for i, h in headings.items() if (name := plain(columns.labels[i][-1])) in ["l", "p", "m", "f", "w"]
         }
-        survives = any((columns.numbers(i) > 0.5).mode().all() for i, name in letters.items() if name == "p")
+        survives = any(self._is_survival(i) for i, name in letters.items() if name == "p")
         is_paired = any(pair <= {*letters.values()} for pair in _LETTER_PAIRS)
         has_symbol = any(h.measure == "qx" and not h.sex for h in headings.values())
         if not survives and (is_paired or not has_symbol):
             return {}
         return {i: _SYMBOLS.get(name, Heading(OTHER)) for i, name in letters.items() if name in "lpm"}
+
+    def _is_survival(self, position: int) -> bool:
+        """Whether the figures start above a half, and do not rise."""
+        both = pl.DataFrame({"age": self._columns.figures(self._ages[0]), "p": self._columns.figures(position)})
+        figures = both.drop_nulls().sort("age")["p"]
+        return bool(len(figures) and figures[0] > 0.5 and (figures[0] >= figures[-1] or figures[0] > 0.9))
 
     def _by_sex(self, headings: dict[int, Heading]) -> dict[int, Heading]:
         """Rates for each sex go before those for both."""
@@ -142,19 +159,19 @@ class Shape:
         """The entries, and whether they come from a select table in long form."""
         columns, sex = self._columns, self._only("sex")
         sexes = None if sex is None else columns.use("sex", sex).fill_null("?")
-        ages = {i: columns.use(self._age_kind, i) for i in self._ages}
         durations = self._durations_across()
         key, down = self._durations_down(sex) if not durations else (None, None)
+        ages = {i: self._age_of(i) for i in self._headings} | self._ultimate_ages(durations)
         frames = [
             columns.select(
                 column=pl.lit(columns.title(i)),
                 **{
-                    "text:age": ages[self._age_of(i)],
+                    "text:age": pl.col(str(ages[i])),
                     "text:sex": pl.lit(heading.sex) if sexes is None else sexes,
                     "text:value": columns.use(self._ours(heading), i),
                 },
                 duration=pl.lit(durations.get(i) if down is None else down),
-                scale=pl.lit(self._found.scale(columns.names[i]) or self._scale_over_ages()),
+                scale=pl.lit(columns.scale(i) or columns.scale(self._ages[0])),  # The corner may give the unit.
             ).cast(pl.Schema(ENTRY))
             for i, heading in self._headings.items()
         ]
@@ -169,9 +186,25 @@ class Shape:
             raise columns.fault("two_candidates", f"Tables for the same ages stand side by side. {remedy}")
         return entries, down is not None
 
-    def _scale_over_ages(self) -> int | None:
-        """The corner of a table may give the unit, as in "Age / 1000 qx"."""
-        return self._found.scale(self._columns.names[self._ages[0]])
+    def _other_ages(self) -> list[int]:
+        return [i for kind in ("attained_age", "age") for i in self._keys(kind) if i not in self._ages]
+
+    def _ultimate_ages(self, durations: dict[int, int]) -> dict[int, int]:
+        """A grid by issue age may give the ages of its ultimate rates in a column of their own."""
+        columns, others = self._columns, [i for i in self._keys("attained_age") if i not in self._ages]
+        if not durations or not others or (self._found.settings.ages or self._stated_ages) == "attained":
+            return {}
+        if self._age_kind == "age" and columns.shown(others[0]).equals(columns.shown(self._ages[0])):
+            return {}
+        columns.use("attained_age", others[0])
+        self._stated_ages, self._has_ultimate_apart = "issue", True
+        return {i: others[0] for i, duration in durations.items() if duration == max(durations.values())}
+
+    def _naming(self) -> dict[str, int]:
+        """The columns of rates that were read, as the setting `columns` would name them."""
+        names = {self._ours(heading).replace(" ", "_"): i for i, heading in self._headings.items()}
+        by_sex = {re.sub("_[pl]x$", "", name): i for name, i in names.items()}
+        return {name: i for name, i in by_sex.items() if name in _NAMED} or {"ultimate": max(self._headings)}
 
     def _ours(self, heading: Heading) -> str:
         sex = {"M": "male", "F": "female"}.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
@@ -194,70 +227,25 @@ class Shape:
                 ultimate, plain_rates = plain_rates, []
             for position in plain_rates:
                 del self._headings[position]
-            self._require_every_duration([duration for duration, _ in numbered], "columns")
+            require_every_duration(columns, [duration for duration, _ in numbered], "columns")
             durations |= {i: place for place, i in enumerate([*(i for _, i in numbered), *ultimate])}
         return durations if any(durations.values()) else {}
 
-    def _require_every_duration(self, durations: list[int], what: str) -> None:
-        if durations[0] > 1 or durations != list(range(durations[0], durations[0] + len(durations))):
-            raise self._columns.fault(
-                "gap", f"The durations must run from 0 or 1 without a gap. Add the missing {what}"
-            )
-
     def _durations_down(self, sex: int | None) -> tuple[int | None, pl.Series | None]:
         """The column that gives each row's duration, and those durations, in a select table in long form."""
-        columns = self._columns
+        columns, others = self._columns, self._other_ages()
         repeats = pl.DataFrame([columns.shown(i) for i in (self._ages[0], sex) if i is not None]).drop_nulls()
         if len(self._ages) > 1 or not ("duration" in columns.named or repeats.is_duplicated().any()):
             return None, None
-        others = [i for kind in ("attained_age", "age") for i in self._keys(kind) if i not in self._ages]
-        if (position := self._only("duration")) is None:
-            if self._age_kind != "issue_age" or not others:
-                return None, None
-            columns.use("attained_age", position := others[0])
-            ages = [columns.shown(i).cast(pl.Int16, strict=False) for i in (position, self._ages[0])]
-            years = (ages[0] - ages[1]).cast(pl.String)
-        else:
+        if (position := self._only("duration")) is not None:
             columns.use("duration", position)
-            years = columns.shown(position)
-        known = {text: _duration(text) for text in years.drop_nulls().unique()}
-        durations = years.replace_strict(known, default=None, return_dtype=pl.Int16)
-        for row, text in (
-            columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null()).head(1).rows()
-        ):
-            reason = 'is no policy year. Write a whole number, or "ultimate"'
-            raise self._found.file.fault("unreadable", reason, row, columns.title(position), text or "")
-        numbered = sorted({*durations} - {_ULTIMATE}) or [0]
-        self._require_every_duration(numbered, "rows")
-        return position, durations.replace(_ULTIMATE, numbered[-1] + 1) - numbered[0]
-
-    def _warn_of_unread_rates(self) -> None:
-        """Rates with no header, or just after a grid that marks no ultimate column."""
-        columns = self._columns
-        if columns.named.keys() & _NAMED.keys():
-            return
-        is_unmarked_grid = all(h.duration is not None and not h.is_ultimate for h in self._headings.values())
-        unread = [i for i in columns.free if columns.has_rates(i) and (columns.numbers(i) <= 1).all()]
-        if nameless := [letter(i) for i in unread if not columns.names[i]]:
-            own = {self._ours(h): i for i, h in self._headings.items() if self._ours(h) in _NAMED}
-            own = own or {"ultimate": max(self._headings)}
-            reason = (
-                f"Figures with no header, in column {listed(nameless)}, were not read, and may be the death rates. "
-                f"Name the right columns. Those read now are {columns.naming(**own)}"
-            )
-            self._found.warn("unnamed_rates", reason, columns.row)
-        elif is_unmarked_grid and (after := max(self._headings) + 1) in unread:
-            reason = (
-                f'The column "{columns.title(after)}" was not read. If it holds the ultimate rates, set '
-                f'{columns.naming(ultimate=after)}, or else name "{columns.key(after - 1)}" there'
-            )
-            self._found.warn("unnamed_rates", reason, columns.row)
-
-
-def _duration(text: str) -> int | None:
-    if re.fullmatch(r"[0-9]{1,3}([.,]0+)?", text):
-        return int(re.split("[.,]", text)[0])
-    found = meaning(text)
-    if not isinstance(found, Heading):
-        return None
-    return _ULTIMATE if found.duration is None and found.is_ultimate else found.duration
+            return position, durations_down(self._found, columns, position, columns.shown(position))
+        if self._age_kind != "issue_age" or not others:
+            return None, None
+        position, self._ages, self._stated_ages = self._ages[0], others[:1], "attained"
+        columns.use("attained_age", others[0])
+        years = (columns.figures(others[0]) - columns.figures(position)).cast(pl.String).fill_null("?")
+        # A row with no issue age is an ultimate rate.
+        return position, durations_down(
+            self._found, columns, position, years.set(columns.shown(position).is_null(), "ultimate")
+        )

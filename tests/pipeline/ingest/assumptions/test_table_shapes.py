@@ -40,6 +40,12 @@ SHAPES = {
     "spaces": ("A country, by year\n\n  Age    mx      qx\n   60  0.0202  0.02\n  61+  0.0305  0.03\n", UNISEX),
     "years of age": ("Age (years),Probability of dying\n60–61,0.02\n61 and over,0.03\n", UNISEX),
     "Prophet": ("Title\n!3,AGE,SEX,MORT_RATE\n*,60,M,0.02\n*,61,M,0.03\n*,60,F,0.01\n*,61,F,0.015\n", SEXED),
+    "printed pages": ("age,qx\n60,0.02\n\nage,qx\n61,0.03\n", UNISEX),
+    "years lived": ("age,lx,Lx\n60,10000,9900\n61,9800,9653\n62,9506,9300\n", UNISEX),
+    "both sexes beside each": ("age,male,female,total\n60,0.02,0.01,0.015\n61,0.03,0.015,0.02\n", SEXED),
+    "per 100,000": ("age,qx per 100000\n60,2000\n61,3000\n", UNISEX),
+    "unit above": ("Age,Deaths per 1000,\n,Male,Female\n60,20,10\n61,30,15\n", SEXED),
+    "no unit above": ("Bunga 5 %,Radix 1000\nage,qx\n60,0.02\n61,0.03\n", UNISEX),
     "unit in the corner": ("Age / per 1000,male,female\n60,20,10\n61,30,15\n", SEXED),
 }
 
@@ -76,6 +82,7 @@ def test_settings_say_how_to_read_it(table, content, settings):
 REFUSALS = {
     "stacked_tables": "Year  Age  qx\n2018  60  0.4\n2018  61  0.5\n2019  60  0.02\n2019  61  0.03\n",
     "second_table": "age,qx\n60,0.02\n61,0.03\n\nSmokers\nage,qx\n62,0.06\n63,0.07\n",
+    "second_table, of another kind": "age,qx\n60,0.02\n61,0.03\n\nLapses\nyear,w\n1,0.1\n",
     "ambiguous_sheet": xlsx(A=[["age", "qx"], [60, 0.02], [61, 0.03]], B=[["age", "qx"], [60, 0.5]]),
     "two_candidates": "age,rate,mortality\n60,0.02,0.4\n61,0.03,0.5\n",
     "rate_out_of_range": "age,qx\n60,20\n61,30\n",
@@ -86,7 +93,7 @@ REFUSALS = {
 @pytest.mark.parametrize("rule", REFUSALS)
 def test_the_advice_of_a_refusal_works(table, rule):
     finding = table.refusal(REFUSALS[rule])
-    assert finding.rule == rule
+    assert finding.rule == rule.split(",")[0]
     assert table.rows(REFUSALS[rule], **advised(finding.reason)) == UNISEX
 
 
@@ -95,8 +102,10 @@ def test_the_advice_of_a_refusal_works(table, rule):
     [
         ("age,qx,rate\n60,0.02,0.4\n61,0.03,0.5\n", "two_candidates", UNISEX),
         ("Age,Males,,Females,\n60,0.02,0.4,0.01,0.4\n61,0.03,0.5,0.015,0.5\n", "unnamed_rates", SEXED),
+        ("x,qx,qy\n60,0.02,0.01\n61,0.03,0.015\n", "unnamed_rates", UNISEX),
+        ("Death rates (period 1x1)\n\nAge  Female  Male\n60  0.01  0.02\n61  0.015  0.03\n", "central_rates", SEXED),
     ],
-    ids=range(2),
+    ids=range(4),
 )
 def test_a_pick_between_columns_is_warned_of_until_they_are_named(table, content, rule, expected):
     finding = table.warning(content)
@@ -138,6 +147,8 @@ SELECT_SHAPES = {
     "attained ages": "Attained age,1,2,Ult\n" + BY_AGE_REACHED,
     "attained notation": "x,q[x],q[x-1]+1,qx\n" + BY_AGE_REACHED,
     "shown by its blanks": "Age x,Duration 0,Duration 1,Durations 2+\n" + BY_AGE_REACHED,
+    "ultimate ages apart": "Iss. Age,1,2,Ult.,Att. Age\n60,0.01,0.02,,\n61,0.03,0.04,0.05,62\n,,,0.06,63\n",
+    "long, as stored": "issue_age,age,qx\n60,60,.01\n60,61,.02\n61,61,.03\n61,62,.04\n,62,.05\n,63,.06\n",
     "long": "issue_age,duration,qx\n" + LONG,
     "long, with an ultimate": "issue_age,duration,qx\n" + LONG.replace(",2,", ",ultimate,"),
     "long, both ages": "issue age,attained age,q\n60,60,.01\n60,61,.02\n60,62,.05\n61,61,.03\n61,62,.04\n61,63,.06\n",
@@ -161,6 +172,15 @@ def test_a_grid_that_does_not_say_which_ages_it_has(table):
     assert [row for row in male(table.rows(content, ages="issue")) if row[0] == 60] == [(60, 60, 0.01), (60, 61, 0.015)]
     reached = male(table.rows(content, **advised(finding.reason)))
     assert [row for row in reached if row[0] in (60, 61)] == SELECTED[2:] and (None, 62, 0.05) in reached
+
+
+def test_durations_with_unknown_headers_can_be_named(table):
+    columns = {"issue_age": "A", "duration_1": "B", "duration_2": "C", "ultimate": "D"}
+    assert male(table.rows("Alter,erstes,zweites,später\n" + BY_ISSUE_AGE, columns=columns)) == SELECTED
+
+
+def test_high_rates_under_p_are_still_those_of_women(table):
+    assert table.rows("usia,L,P\n60,0.6,0.55\n61,0.7,0.65\n") == by_sex([0.6, 0.7, 1], [0.55, 0.65, 1])
 
 
 def test_a_long_table_that_does_not_say_is_refused(table):

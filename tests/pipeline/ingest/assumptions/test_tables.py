@@ -120,14 +120,40 @@ def test_soa_tables_by_number():
     assert "no such table" in cli("tables", "soa:../17").err
 
 
+def test_am92_has_the_published_rates_for_a_life_selected_at_50():
+    """The CMI's figures. The export's rows are attained ages, and its ultimate part has an axis of one duration."""
+    rates = read_mortality("soa:2360", Path(), InputOptions()).frame.filter(sex="M").drop("sex").rows()
+    assert {(50, 50, 0.001971), (50, 51, 0.002732), (None, 52, 0.003152)} < set(rates)
+
+
+@pytest.mark.parametrize("number", [2855, 3139])
+def test_soa_factors_are_not_taken_for_death_rates_in_silence(number):
+    assert [found.rule for found in read_mortality(f"soa:{number}", Path(), InputOptions()).warnings] == [
+        "not_death_rates"
+    ]
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        [(["Age"], axis(MALE, 60)), (["Age"], axis(FEMALE, 60))],
+        [(["Year", "Age"], f'<Axis t="2018">{axis(FEMALE, 60)}</Axis><Axis t="2019">{axis(MALE, 60)}</Axis>')],
+    ],
+    ids=range(2),
+)
+def test_one_table_of_an_export_is_chosen_as_advised(tmp_path, blocks):
+    table, content = SmallFile(tmp_path, read_mortality), xtbml("Population Mortality", *blocks)
+    assert [row[3] for row in table.rows(content, **advised(table.refusal(content).reason))] == MALE * 2
+
+
 @pytest.mark.parametrize(
     ("last_age", "last_rate", "close", "is_closed"),
     [
         (45, 0.003, None, False),
-        (89, 0.15, None, False),
+        (84, 0.1, None, False),
         (45, 0.003, True, True),
-        (90, 0.17, None, True),
-        (85, 0.4, None, True),
+        (85, 0.11, None, True),
+        (80, 0.4, None, True),
         (100, 0.4, False, False),
     ],
 )
