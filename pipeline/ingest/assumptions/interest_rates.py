@@ -7,9 +7,18 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, reading
+from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, may_be_a_unit, reading, scale_in
 from pipeline.ingest.assumptions.builtin import HISTORIES
 from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
+from pipeline.ingest.assumptions.tenors import (
+    UNITS,
+    in_one_unit,
+    is_tenor,
+    per_year,
+    read_terms,
+    unit_in,
+    warn_of_months,
+)
 from pipeline.ingest.values.columns import Reader
 from pipeline.ingest.values.dates import read_dates
 from pipeline.ingest.values.numbers import read_numbers
@@ -19,29 +28,22 @@ from schemas.rules import given
 from schemas.tables import RATE_HISTORY, SPOT_RATES
 
 rate = pl.col("rate")
-
-_PER_YEAR = {
-    "y|yrs?|years?|thn?|tahun": 1.0,
-    "m|mos?|mths?|months?|bln|bulan": 12.0,
-    "w|wks?|weeks?|minggu": 365 / 7,
-    "d|days?|hari": 365.0,
-}
-_UNITS = "|".join(_PER_YEAR)
-_TENOR = re.compile(rf"(?i)([0-9]{{1,3}}(?:[.,][0-9]+)?)(?:[ _-]*({_UNITS})\.?)?\s*(?:\(?%\)?)?")
+_UNMARKED = pl.col("scale").is_null() & ~pl.col("text:rate").str.contains("%")
 
 # Each in order of preference.
 _TERMS = (
-    headed(f"(term|tenor|maturity|timetomaturity|jangkawaktu)(in)?({_UNITS})?"),
-    headed(f"duration(in)?({_UNITS})?|years?|t|tahun"),
+    headed(f"(term|tenor|maturity|timetomaturity|jangkawaktu)(in)?({UNITS})?"),
+    headed(f"duration(in)?({UNITS})?|years?|t|tahun"),
     headed("months?|bulan"),
 )
 _DATE = headed("(observation|effective|valuation|asof|curve)?date|tanggal")
 _YEAR, _MONTH = headed("year|tahun"), headed("month|bulan")
 _PERIOD = headed("month|year|period|bulan|tahun|periode|timeperiod")
 _ANY_RATE = headed(".*(rate|spot|zero|yield|interest|bunga|imbalhasil|bi7).*|[ri]%?")
-_NOT_SPOT = headed(".*(forward|fwd|discountfactor|monthly|continuous).*|df")
+_NOT_SPOT = headed(".*(forward|fwd|discountfactor|monthly|continuous).*|d?f")
 _SPOT = headed(".*(spot|zero).*")
 _YIELD = headed(".*(yield|imbalhasil|ytm).*|par(rates?)?%?")
+_WHOLE_DATE = r"^[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{2,4}\b"
 _COUNTERS = ("", "no", "nomor", "index")
 
 _HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a percentage.
@@ -72,11 +74,11 @@ def _warn_of_unnamed_rates(columns: FileColumns, position: int, found: SideFile)
         found.warn("unnamed_rates", f"{reason} {columns.naming(rate=position)}", columns.row)
 
 
-def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr) -> None:
-    unmarked = frame.filter(pl.col("scale").is_null(), ~pl.col("text:rate").str.contains("%"))
-    for row, figure in (
-        unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY)).select("row", "rate")[:1].rows()
-    ):
+def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr, titles: str) -> None:
+    unmarked = frame.filter(_UNMARKED)
+    if not (scale_in(titles) == 100 and may_be_a_unit(re.sub(r"[0-9](?![0-9.,]* ?%)", "", titles))):
+        unmarked = unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
+    for row, figure in unmarked.select("row", "rate").head(1).rows():
         remedy = f'Set {setting("unit", "percent")} if the rates are in per cent, or "fraction" if they are not'
         found.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
 
@@ -99,7 +101,7 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
             _warn_of_unnamed_rates(columns, position, found)
             text = columns.texts({"rate": position}).with_columns(
                 columns.select(**{"text:date": pl.concat_str(dates, separator=" ")})["text:date"],
-                scale=pl.lit(found.scale(columns.names[position]), pl.Int32),
+                scale=pl.lit(columns.scale(position), pl.Int32),
             )
         readers = {
             "date": Reader(partial(read_dates, last_year=date.today().year, periods=True), found.dates()),
@@ -107,7 +109,7 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
         }
         frame = as_fractions(found.parse(text, readers), "rate")
         found.check(frame, RATE_HISTORY)
-        _warn_of_percentages(frame, found, pl.min_horizontal(rate, rate.median()))
+        _warn_of_percentages(frame, found, pl.min_horizontal(rate, rate.median()), columns.titles)
         found.frame = frame.select("date", "rate").sort("date")
     return found
 
@@ -115,48 +117,41 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
 def _curve_meaning(header: str) -> str | None:
     tests = {"term": _TERMS, "date": (_DATE,), "rate": (_ANY_RATE,)}
     named = next((name for name in tests if any(test(header) for test in tests[name])), None)
-    return named or ("tenor" if _TENOR.fullmatch(header) else None)
+    return named or ("tenor" if is_tenor(header) else None)
 
 
 def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`term` in years and `rate`. Of curves for many dates, that for `day`."""
     with reading(locate(source, folder), source, options, "unit", "terms") as found:
         with open_columns(found, _curve_meaning, ("term", "rate", "date")) as columns:
-            tenors = [i for i in columns.free if columns.labels[i] and _TENOR.fullmatch(columns.labels[i][-1])]
+            tenors = [i for i in columns.free if columns.labels[i] and is_tenor(columns.labels[i][-1])]
             term = columns.find("term", *_TERMS)
-            has_terms = (
-                term is not None and term not in columns.filters and columns.shown(term).str.contains("[0-9]").any()
-            )
-            is_across = len(tenors) > 1 and not has_terms and "rate" not in columns.named
+            has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
+            is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
             text, header = _across(columns, tenors, found, day) if is_across else _down(columns, found, day)
         decimal = found.decimals()
         readers = {
-            "term": Reader(lambda terms: read_numbers(terms.str.replace(rf"(?i)[ _-]*({_UNITS})\.?$", "")), decimal),
+            "term": Reader(read_terms, decimal),
             "rate": Reader(partial(read_numbers, percent=True), decimal),
         }
-        frame = found.parse(text, readers)
+        frame = found.parse(text.with_columns(in_one_unit(text["text:term"])), readers)
         if is_across:
             frame = _as_published(frame, found)
-        in_months = (
-            found.settings.terms == "months" if found.settings.terms else re.search("(?i)month|bulan|bln", header)
-        )
-        frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / _per_year(12.0 if in_months else 1.0))
+        unit = unit_in(found.settings.terms or header)
+        frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / per_year(unit or 1.0))
         found.check(frame, SPOT_RATES)
-        _warn_of_percentages(frame, found, rate)
-        if not found.settings.terms and not re.search("(?i)year|yr|tahun|month|bulan|bln", header):
-            _warn_of_months(frame, found)
+        _warn_of_percentages(frame, found, rate, columns.titles)
+        if not unit:
+            warn_of_months(frame, found)
         found.frame = frame.select("term", "rate").sort("term")
     return found
-
-
-def _per_year(default: float) -> pl.Expr:
-    unit = pl.col("text:term").str.strip_chars().str.to_lowercase().str.extract(rf"[0-9][ _-]*({_UNITS})\.?$")
-    return pl.coalesce(*(pl.when(unit.str.contains(f"^({units})$")).then(n) for units, n in _PER_YEAR.items()), default)
 
 
 def _keep_the_day(columns: FileColumns, found: SideFile, day: date | None, *, is_across: bool) -> None:
     """The valuation date's rows, or with a warning those of a day just before it, unless `where` has chosen."""
     position = columns.find("date", _DATE) if is_across or "date" in columns.named else _varying_dates(columns)
+    if position is None and is_across:  # Whatever heads them.
+        position = next((i for i in columns.free if columns.shown(i).str.contains(_WHOLE_DATE).mean() == 1), None)
     if position is None or position in columns.filters or day is None:
         return
     dates = columns.dates(position)
@@ -177,11 +172,20 @@ def _keep_the_day(columns: FileColumns, found: SideFile, day: date | None, *, is
 def _varying_dates(columns: FileColumns) -> int | None:
     """A column of dates that tells curves apart, and does not just give each term's end."""
     for position in columns.free:
-        if _DATE(columns.names[position]) and 1 < (dates := columns.shown(position).drop_nulls()).n_unique() < len(
-            dates
-        ):
+        dates = columns.shown(position).drop_nulls()
+        if _DATE(columns.names[position]) and 1 < dates.n_unique() < len(dates):
             return position
     return None
+
+
+def _around(columns: FileColumns) -> str:
+    """What the file says of the curve: its titles, and the columns that have one value for all of it."""
+    cells = [columns.shown(i).drop_nulls().unique() for i in columns.free]
+    return " ".join([columns.titles, *(values[0] for values in cells if len(values) == 1)])
+
+
+def _speaks_of_forwards(text: str) -> bool:
+    return "forward" in text.lower() and not _SPOT(text)
 
 
 def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
@@ -192,16 +196,17 @@ def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.D
     columns.refuse_stacked(term)
     _warn_of_unnamed_rates(columns, position, found)
     name = columns.names[position]
-    if _NOT_SPOT(name) and "rate" not in columns.named:
+    is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))
+    if (_NOT_SPOT(name) or is_forward) and "rate" not in columns.named:
         reason = (
-            f'The column "{name}" was taken as yearly effective spot rates, which its header denies. '
+            f'The column "{name}" was taken as yearly effective spot rates, but the file calls it something else. '
             f"Give such rates. If it does hold them, set {columns.naming(rate=position)}"
         )
         found.warn("not_spot_rates", reason, columns.row, "rate")
     elif _NOT_SPOT(name) or (_YIELD(name) and not _SPOT(name)):
         found.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
     text = columns.texts({"term": term, "rate": position})
-    return text.with_columns(scale=pl.lit(found.scale(name), pl.Int32)), columns.names[term]
+    return text.with_columns(scale=pl.lit(columns.scale(position), pl.Int32)), columns.names[term]
 
 
 def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
@@ -212,19 +217,16 @@ def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date 
     frames = [
         columns.select(
             **{"text:term": pl.lit(re.sub(r"\s*\(?%\)?$", "", columns.labels[i][-1])), "text:rate": text},
-            scale=pl.lit(found.scale(columns.names[i]), pl.Int32),
+            scale=pl.lit(columns.scale(i), pl.Int32),
         )
         for i, text in texts.items()
     ]
-    around = " ".join([columns.titles, *columns.names, *(columns.shown(i).str.join(" ")[0] for i in columns.filters)])
-    if re.search("(?i)forward", around) and not re.search("(?i)spot|zero", around):
-        found.warn(
-            "not_spot_rates", "The file speaks of forward rates, which were taken as spot rates. Give spot rates"
-        )
-    elif not re.search("(?i)spot|zero", around):
-        found.note(
-            "the rates are taken as spot rates. If they are par yields, as most published ones are, they differ."
-        )
+    around = " ".join([_around(columns), *columns.names])
+    if _speaks_of_forwards(around):
+        reason = "The file speaks of forward rates, which were taken as spot rates. Give spot rates"
+        found.warn("not_spot_rates", reason)
+    elif not _SPOT(around):
+        found.note("the rates are taken as spot rates, with no conversion, though they may be par yields.")
     terms = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
     return pl.concat(frames), " ".join([*terms, *columns.labels[tenors[0]][:-1]])
 
@@ -232,16 +234,8 @@ def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date 
 def _as_published(frame: pl.DataFrame, found: SideFile) -> pl.DataFrame:
     """Published curves leave a term blank on some days, and are in per cent with no sign."""
     frame = frame.filter(given("rate") | ~given("rate").any())
-    if frame.select((pl.col("scale").is_null() & (rate > 1) & ~pl.col("text:rate").str.contains("%")).any()).item():
+    if frame.filter(_UNMARKED, rate > _HIGHEST_LIKELY).height:
         reason = f"The rates have no unit, and were read as per cent. To agree, set {setting('unit', 'percent')}"
         found.warn("unmarked_percent", reason, frame["row"][0], "rate")
         return frame.with_columns(pl.col("scale").fill_null(100))
     return frame
-
-
-def _warn_of_months(frame: pl.DataFrame, found: SideFile) -> None:
-    """Terms such as 1, 6, 12, 24 and 60."""
-    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"])
-    if terms & {24, 36} and all(term % 6 == 0 for term in terms if term > 12):
-        remedy = f'Set {setting("terms", "months")} if they are, or "years" if not'
-        found.warn("terms_in_months", f"were read as years, but look like months. {remedy}", field="term")

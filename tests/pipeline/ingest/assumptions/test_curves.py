@@ -28,8 +28,10 @@ def curve(tmp_path):
         "date,term,rate\n2025-12-30,0.5,0.01\n2025-12-30,2,0.02\n2025-12-31,0.5,0.05\n2025-12-31,2,0.06\n",
         "Date,6M,2Y\n2025-11-30,4%,7%\n2025-12-31,5%,6%\n",
         "6M,2Y\n0.05,0.06\n",
+        "Spot curve\n\nyears:,0.5,2\n30 Dec 25,4%,7%\n31 Dec 25,5%,6%\n",
+        "Term (days),Rate (bps)\n182.5,500\n730,600\n",
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
     assert curve.rows(content) == CURVE
@@ -44,8 +46,10 @@ def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
         ("term,forward\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
         ("term,rate,\n0.5,0.05,0.01\n2,0.06,0.02\n", "unnamed_rates", CURVE),
         ("Date,6M,2Y\n2025-12-29,4%,7%\n2025-12-30,5%,6%\n", "curve_date", CURVE),
+        ("Forward rates\nterm,rate\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
+        ("Yields in %, 2025\nterm,rate\n1,0.1\n", "unmarked_percent", [(1, 0.001)]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_the_advice_of_a_warning_works(curve, content, rule, expected):
     finding = curve.warning(content)
@@ -68,6 +72,20 @@ def test_the_advice_of_a_refusal_works(curve, content, rule, expected):
     finding = curve.refusal(content)
     assert finding.rule == rule
     assert curve.rows(content, **advised(finding.reason)) == expected
+
+
+def test_market_tenors(curve):
+    terms = [term for term, _ in curve.rows("tenor,rate\nO/N,4%\n2W,4%\n1Y6M,5%\n")]
+    assert terms == pytest.approx([1 / 365, 14 / 365, 1.5])
+
+
+@pytest.mark.parametrize("terms", [(1, 2, 3, 30), (1, 5, 12, 24, 30), range(1, 61)], ids=range(3))
+def test_terms_in_years_raise_no_alarm(curve, terms):
+    assert [term for term, _ in curve.rows("term,rate\n" + "".join(f"{t},0.05\n" for t in terms))] == list(terms)
+
+
+def test_forward_rates_across_are_warned_of(curve):
+    assert curve.warning("Tenor,1,2\nForward,0.05,0.07\n").rule == "not_spot_rates"
 
 
 def test_published_yields_are_said_to_be_taken_as_spot_rates(curve):
