@@ -7,9 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
+from schemas.adjustments import Adjustment
 from schemas.basis import METHOD_OF_KEY, Basis
 from schemas.errors import Finding, InputError, Place, did_you_mean
-from schemas.policies import FIELDS, FIRST_FIELDS
+from schemas.inheritance import with_inherited
+from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS
 from schemas.product import Product
 from schemas.reading import InputOptions
 from schemas.section import KeyFault, Name, Section, Whole
@@ -29,6 +31,13 @@ def _valuation_date(value: Any) -> date | str:
     return value
 
 
+def _headers(value: Any) -> str | list[str]:
+    is_list = isinstance(value, list | tuple) and len(value) > 0 and all(value)
+    if not all(isinstance(header, str) and len(header) <= 200 for header in (value if is_list else [value])):
+        raise ValueError('must be a header in quotes, a list of headers to join, or "" for none')
+    return list(value) if is_list else str(value)
+
+
 class Config(Section):
     valuation_date: Annotated[date | str, PlainValidator(_valuation_date)]
     portfolio: list[str] = Field(default_factory=list)
@@ -39,10 +48,16 @@ class Config(Section):
     bases: dict[Name, Basis] = Field(min_length=1)
     products: dict[Name, Product] = Field(min_length=1)
     scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    columns: dict[str, Annotated[str, Field(max_length=200)]] = Field(default_factory=dict)
+    columns: dict[str, Annotated[str | list[str], PlainValidator(_headers)]] = Field(default_factory=dict)
     values: dict[str, dict[str, Cell]] = Field(default_factory=dict)
     defaults: dict[str, Cell] = Field(default_factory=dict)
     input: InputOptions = Field(default_factory=InputOptions)
+    adjust: list[Adjustment] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, data: Any) -> Any:
+        return with_inherited(data) if isinstance(data, Mapping) else data
 
     @field_validator("portfolio", mode="before")
     @classmethod
@@ -52,6 +67,7 @@ class Config(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         self._check_columns()
+        self._check_adjustments()
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:
                 raise KeyFault(f"products.{name}.basis", f"is needed. Choose from: {', '.join(self.bases)}")
@@ -74,6 +90,11 @@ class Config(Section):
             for column in getattr(self, section):
                 if column not in known:
                     raise KeyFault(f"{section}.{column}", f"unknown column. {did_you_mean(column, known)}")
+        for column in self.columns:
+            most = {"date": 3, "number": 1, "whole": 1}.get(FIELDS.get(column, ""))
+            if most and len(self.headers(column)) > most and (column in FIRST_FIELDS or column not in self.keep):
+                reason = "joins a year, a month and a day at most" if most == 3 else "is a number, so it has one column"
+                raise KeyFault(f"columns.{column}", f"{reason}. Shorten the list")
         taken = {*RESERVES_COLUMNS, "run_id", "scenario"} - set(FIRST_FIELDS)
         for column in self.keep:
             if column.lower() in taken or (column.lower() in FIRST_FIELDS and column not in FIRST_FIELDS):
@@ -81,6 +102,30 @@ class Config(Section):
                 raise KeyFault("keep", f'the results already have a column "{column.lower()}". {remedy}')
             if column not in FIRST_FIELDS:
                 taken.add(column.lower())
+
+    def _check_adjustments(self) -> None:
+        for number, adjustment in enumerate(self.adjust, 1):
+            adjustment.check_names(f"adjust.{number}", self.keep, {"product": self.products, "basis": self.bases})
+            tested = [] if "basis" in self.columns else adjustment.when.get("basis", [])
+            for name in (str(name) for name in tested if name != "" and str(name) not in self.bases):
+                hint = did_you_mean(name, self.bases)
+                raise KeyFault(f"adjust.{number}.when.basis", f'there is no basis "{name}". {hint}')
+
+    def headers(self, column: str) -> list[str]:
+        """The headers that `[columns]` gives a column, or else its own name."""
+        named = self.columns.get(column, column)
+        return named if isinstance(named, list) else [named] if named else []
+
+    @property
+    def adjusted(self) -> set[str]:
+        """The columns that an adjustment may fill."""
+        return {column for found in self.adjust for column in (*found.set, *found.scale.keys() & BLANK_IS_ONE)}
+
+    @property
+    def tested(self) -> list[str]:
+        """The file's own columns that adjustments test."""
+        names = dict.fromkeys(column for adjustment in self.adjust for column in adjustment.when)
+        return [name for name in names if name not in FIELDS and name not in self.keep]
 
     @property
     def kept(self) -> list[str]:
@@ -93,6 +138,7 @@ class Config(Section):
         key = {"loan_rate": "loan", "ceded_sum": "reinsurance"}.get(field)
         if key is None:
             return is_named or field != "basis"
+        is_named |= any(field in adjustment.columns for adjustment in self.adjust) and field not in self.kept
         return is_named or any(getattr(product, key, None) for product in self.products.values())
 
     def basis_of(self, product: str) -> str:
@@ -138,6 +184,8 @@ def _suits(key: str, value: Any, method: str) -> bool:
 def describe(error: Mapping[str, Any]) -> tuple[str, str]:
     """The dotted key and the reason for one of Pydantic's errors."""
     path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
+    if path[:1] == ["adjust"] and path[1:2] and path[1].isdigit():
+        path[1] = str(int(path[1]) + 1)  # Adjustments count from 1 in every message.
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, KeyFault):
         path.append(cause.path)

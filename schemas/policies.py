@@ -56,6 +56,7 @@ WHOLE_RANGES = {
     "policy_count": (0, MAX_COUNT),
 }
 RATIOS = ("mortality_multiplier", "loan_rate")  # The numbers that may be written as percentages.
+BLANK_IS_ONE = ("mortality_multiplier", "policy_count")
 REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
 LIVES = ("", "_2")  # Suffixes of each life's columns.
 
@@ -235,4 +236,8 @@ UNIQUE_IDS = Rules(
             "stands on more than one row, and all of them are rejected. Give each policy one row",
         )
     ],
+)
+RIDER_HINT = (
+    "stands on rows of different products, and all of them are rejected. If they are a policy and its riders, "
+    'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
 )

@@ -2,6 +2,7 @@ from argparse import Namespace
 
 from pipeline.analysis.calculation import NotValued, calculate
 from pipeline.progress import progress
+from pipeline.reports.adjustment_lines import adjustment_lines
 from pipeline.reports.explanation import explanation
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
@@ -9,8 +10,9 @@ from schemas.errors import CadanganError
 
 
 def main(arguments: Namespace) -> None:
-    found = calculate(FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run)), arguments.policy_id)
-    print(explanation(arguments.policy_id, found))
+    store = FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run))
+    found = calculate(store, arguments.policy_id)
+    print(explanation(arguments.policy_id, found, adjustment_lines(store, arguments.policy_id)))
     if arguments.xlsx:
         from pipeline.reports.policy_workbook import write_policy_workbook
 

@@ -1,5 +1,6 @@
 """One policy's calculation as text, from its inputs to the booked figure."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -156,7 +157,8 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
     return [source, *((name, value) for name, value in found.items() if value is not None)]
 
 
-def explanation(policy_id: str, found: Calculation | NotValued) -> str:
+def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Sequence[str] = ()) -> str:
+    adjusted = {"Adjustments": "\n".join(f"  {printable(line)}" for line in adjustments)} if adjustments else {}
     heading = printable(f"Policy {policy_id}. {run_title(found.manifest)}")
     if isinstance(found, NotValued):
         lines = [
@@ -167,9 +169,10 @@ def explanation(policy_id: str, found: Calculation | NotValued) -> str:
             f"Rejected: {field} {reason} ({Place(file, row, value)})."
             for file, row, _, field, value, reason, _ in found.rejects.head(50).rows()
         ]
-        return "\n".join([heading, *map(printable, lines)])
+        return "\n".join([heading, *map(printable, lines), *(f"\n{name}\n{body}" for name, body in adjusted.items())])
     sections = {
         "Inputs": pairs(policy_inputs(found)),
+        **adjusted,
         f"Product {found.policy['product']}": pairs(settings(found.plan.product).items()),
         f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
         f"Method: {found.cell['method']}": "  " + method_reason(found),

@@ -5,13 +5,14 @@ import polars as pl
 from pipeline.validation.triage import faults
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
-from schemas.policies import UNIQUE_IDS
+from schemas.policies import RIDER_HINT, UNIQUE_IDS
 
 HASHES_AT_ONCE = 12_000_000
 SUSPECTS_AT_ONCE = 500_000
 OUTLIER_RATIO = 200
 
 _PLACE = ("file", "row", "policy_id")
+ROW_COLUMNS = (pl.col(_PLACE), pl.col("product").cast(pl.String))  # What is kept of a rejected row.
 
 
 def reject_duplicates(store: Store, rows_read: int) -> None:
@@ -19,7 +20,7 @@ def reject_duplicates(store: Store, rows_read: int) -> None:
     tables = [table for table in ("policies", "excluded", "rejected_rows") if store.parts(table)]
     if not tables:
         return
-    ids = pl.concat(store.scan(table).select(_PLACE) for table in tables).drop_nulls("policy_id")
+    ids = pl.concat(store.scan(table).select(ROW_COLUMNS) for table in tables).drop_nulls("policy_id")
     key, shares, found = pl.col("policy_id").hash(), -(-rows_read // HASHES_AT_ONCE), 0
     for share in range(shares):
         hashes = ids.select(key).filter(pl.col("policy_id") % shares == share).collect().to_series().sort()
@@ -29,7 +30,10 @@ def reject_duplicates(store: Store, rows_read: int) -> None:
             suspects = suspects.sort("policy_id", "file", "row").with_columns(
                 pl.col("policy_id").alias("text:policy_id")
             )
-            store.put("rejects", f"duplicates-{found:06}", faults(suspects, UNIQUE_IDS.breaches(suspects)))
+            riders = suspects.filter(pl.col("product").drop_nulls().n_unique().over("policy_id") > 1)["policy_id"]
+            reason = pl.when(pl.col("policy_id").is_in(riders.implode())).then(pl.lit(RIDER_HINT)).otherwise("reason")
+            doubled = faults(suspects, UNIQUE_IDS.breaches(suspects)).with_columns(reason=reason)
+            store.put("rejects", f"duplicates-{found:06}", doubled)
             found += 1
     if found:
         _withdraw(store, store.scan("rejects").filter(rule="duplicate").select("policy_id"))
@@ -41,7 +45,7 @@ def _withdraw(store: Store, duplicates: pl.LazyFrame) -> None:
             rows = store.read(table, [part])
             own = duplicates.filter(pl.col("policy_id").is_in(rows["policy_id"].implode())).collect().to_series()
             doubled = pl.col("policy_id").is_in(own.implode())
-            store.put("rejected_rows", f"{table}-{part}", rows.filter(doubled).select(_PLACE))
+            store.put("rejected_rows", f"{table}-{part}", rows.filter(doubled).select(ROW_COLUMNS))
             store.put(table, part, rows.filter(~doubled))
 
 
@@ -75,15 +79,13 @@ def grouped_findings(store: Store) -> list[Finding]:
             continue
         found = store.scan(table)
         counts = (
-            found.group_by("rule", "field")
+            found.group_by("rule", "field", "reason")
             .len()
             .collect()
-            .sort("len", "field", "rule", descending=[True, False, False])
+            .sort("len", "field", "rule", "reason", descending=[True, False, False, False])
         )
-        for rule, field, count in counts.rows():
-            examples = found.filter(rule=rule, field=field).head(EXAMPLES).collect()
+        for rule, field, reason, count in counts.rows():
+            examples = found.filter(rule=rule, field=field, reason=reason).head(EXAMPLES).collect()
             places = tuple(Place(*row) for row in examples.select("file", "row", "value", "policy_id").rows())
-            findings.append(
-                Finding(rule, examples["reason"][0], field, places, count, "error" if table == "rejects" else "warning")
-            )
+            findings.append(Finding(rule, reason, field, places, count, "error" if table == "rejects" else "warning"))
     return findings

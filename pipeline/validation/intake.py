@@ -9,19 +9,22 @@ import polars as pl
 from pipeline.actuarial.model import Model
 from pipeline.ingest.configuration import portfolio_files
 from pipeline.ingest.formats.parquet import Frame
+from pipeline.ingest.formats.source import listed
 from pipeline.ingest.formats.tabular import Table, find_header, open_table
+from pipeline.ingest.portfolio import adjustments
 from pipeline.ingest.portfolio.column_map import header_meaning
 from pipeline.ingest.portfolio.reader import Portfolio
+from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
 from pipeline.parallel import map_ahead
 from pipeline.progress import progress
+from pipeline.validation.across_rows import ROW_COLUMNS
 from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, NotReadyError, Place
 from schemas.manifest import InputFile, Manifest
 from schemas.policies import policy_rules
 
-_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows")
-_POLICY_HEADERS = 4  # A sheet with this many known headers may be policies.
+_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted")
 
 
 class Intake:
@@ -30,6 +33,7 @@ class Intake:
     def __init__(self, manifest: Manifest, store: Store, models: Sequence[Model]) -> None:
         self._manifest, self._config, self._store, self._models = (manifest, manifest.configuration, store, models)
         self._meaning = header_meaning(self._config)
+        self._tally = adjustments.Tally()
 
     def take_files(self, folder: Path) -> None:
         self._clear("")  # An earlier try may have left parts.
@@ -38,24 +42,41 @@ class Intake:
             try:
                 with file.unchanged(), ThreadPoolExecutor(1) as hasher:
                     digest = hasher.submit(file.sha256)
-                    with open_table(file, self._config.input, self._meaning, enough=_POLICY_HEADERS) as table:
-                        detected = self._take(table, prefix)
-                    record = InputFile(role="portfolio", file=file.name, sha256=digest.result(), detected=detected)
+                    with open_table(file, self._config.input, self._meaning, enough=POLICY_HEADERS) as table:
+                        portfolio = self._take(table, prefix)
+                    record = InputFile(
+                        role="portfolio",
+                        file=file.name,
+                        sha256=digest.result(),
+                        detected=portfolio.detected,
+                        columns=portfolio.layout.used,
+                        ignored=portfolio.layout.ignored,
+                    )
                 self._manifest.inputs.append(record)
             except NotReadyError:
                 raise
             except InputError as error:
                 self._clear(prefix)
-                self._manifest.refusals += error.findings
+                self._manifest.refusals += [found for found in error.findings if found not in self._manifest.refusals]
+        self._close()
 
     def take_frame(self, policies: pl.DataFrame | pl.LazyFrame) -> None:
-        self._take(find_header(Frame("policies", policies.lazy()), self._meaning), "00000-")
+        portfolio = self._take(find_header(Frame("policies", policies.lazy()), self._meaning), "00000-")
+        if ignored := portfolio.layout.ignored:  # A frame has no record among the inputs.
+            self._manifest.notices.append(f"{portfolio.name}: ignored the columns {listed(ignored, 20)}.")
+        self._close()
+
+    def _close(self) -> None:
+        """What can be said only once every file has been read whole."""
+        if not self._manifest.refusals:
+            self._manifest.notices += self._tally.notices(self._config.adjust)
+            self._manifest.warnings += self._tally.warnings(self._config.adjust)
 
     def _clear(self, prefix: str) -> None:
         for table in _TABLES:
             self._store.drop(table, prefix)
 
-    def _take(self, table: Table, prefix: str) -> dict[str, str]:
+    def _take(self, table: Table, prefix: str) -> Portfolio:
         portfolio = Portfolio(table, self._config, self._manifest.valuation_date)
         rows = self._sort(portfolio, prefix)
         if portfolio.must_reread():
@@ -66,9 +87,10 @@ class Intake:
             self._manifest.refusals.append(Finding("empty_file", reason, places=(Place(portfolio.name),)))
         self._manifest.rows_read += rows
         self._manifest.refusals += portfolio.problems
-        self._manifest.warnings += portfolio.layout.warnings
+        self._manifest.warnings += portfolio.warnings
         self._manifest.notices += portfolio.notices
-        return portfolio.detected
+        self._tally.add(portfolio.adjuster.tally)
+        return portfolio
 
     def _sort(self, portfolio: Portfolio, prefix: str) -> int:
         rules = policy_rules(self._config.products, portfolio.present, portfolio.in_percent)
@@ -76,14 +98,14 @@ class Intake:
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
             number, chunk = numbered
             found = sort_rows(chunk, rules, self._models)
-            rejected = chunk.select("file", "row", "policy_id").filter(
-                pl.col("row").is_in(found.rejects["row"].implode())
-            )
-            for table, frame in (vars(found) | {"rejected_rows": rejected}).items():
+            rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
+            adjusted = {"adjusted": adjustments.record(chunk)} if self._config.adjust else {}
+            for table, frame in (vars(found) | {"rejected_rows": rejected} | adjusted).items():
                 self._store.put(table, f"{prefix}{number:07}", frame)
             return chunk.height
 
-        chunks = (part for chunk in portfolio.chunks() for part in chunk.iter_slices(self._config.batch_size))
+        adjusted = map(portfolio.adjuster.apply, portfolio.chunks())
+        chunks = (part for chunk in adjusted for part in chunk.iter_slices(self._config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):
             if (total + rows) // 1_000_000 > total // 1_000_000:

@@ -7,8 +7,9 @@ import polars as pl
 from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.engine.vectors import by_product
 from pipeline.actuarial.model import Assumptions, Model
+from pipeline.ingest.portfolio.implied import usable
 from pipeline.ingest.values.vocabulary import currency_code
-from pipeline.validation.stand_ins import usable, with_stand_ins
+from pipeline.validation.stand_ins import with_stand_ins
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.policies import LIVES, SINGLE_PREMIUM
 

@@ -4,23 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.calendar import completed_months
+from pipeline.ingest.portfolio.implied import date_from_duration, nearest_months, usable
 from schemas.policies import STANDS_IN_FOR, WHOLE_RANGES
-from schemas.rules import given, whole
-
-
-def usable(field: str) -> pl.Expr:
-    """A whole number, or null where a rule rejects it."""
-    return pl.when(whole(field) & pl.col(field).is_between(*WHOLE_RANGES[field])).then(field).cast(pl.Int32)
-
-
-def _later(day: pl.Expr, months: pl.Expr) -> pl.Expr:
-    return day.dt.offset_by(pl.format("{}mo", months))
-
-
-def _nearest_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
-    months = completed_months(start, end)
-    return months + (end - _later(start, months) >= _later(start, months + 1) - end).cast(pl.Int32)
+from schemas.rules import given
 
 
 def _months(years: str, months: str) -> pl.Expr:
@@ -36,10 +22,10 @@ def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """
     filled = [field for field in STANDS_IN_FOR if f"text:{field}" in rows]
     if "duration_months" in filled:
-        dated = _later(pl.lit(valuation_date), -usable("duration_months"))
+        dated = date_from_duration(valuation_date)
         rows = _blanked(rows, "duration_months", given("issue_date")).with_columns(pl.coalesce("issue_date", dated))
         filled.remove("duration_months")
-    to_end = _nearest_months(pl.col("issue_date"), pl.col("end_date")) if "end_date" in filled else None
+    to_end = nearest_months(pl.col("issue_date"), pl.col("end_date")) if "end_date" in filled else None
     rows = rows.with_columns(
         months_to_end=pl.lit(None, pl.Int32) if to_end is None else to_end,
         **{

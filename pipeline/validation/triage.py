@@ -8,10 +8,11 @@ import polars.selectors as cs
 
 from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.model import Model
+from pipeline.ingest.portfolio.implied import instalments, yearly_premium
 from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.row_context import with_facts
 from schemas.doubts import doubt_rules
-from schemas.policies import FIELDS, LIVES, SINGLE_PREMIUM, STATUS, policy_rules, read_dtypes
+from schemas.policies import FIELDS, LIVES, STATUS, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
@@ -52,8 +53,6 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sor
 
 def _policies(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows to value as the engine takes them: defaults filled in, and a second life only where insured."""
-    frequency = pl.col("premium_frequency")
-    frequency = pl.when(frequency != SINGLE_PREMIUM).then(frequency).otherwise(1).cast(pl.Int16)
     months, paying = pl.col("months").cast(pl.Int16), pl.col("paying_months").cast(pl.Int16)
 
     def second(column: str) -> pl.Expr:
@@ -68,7 +67,7 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             "sex",
             "issue_date",
             "sum_assured",
-            pl.coalesce("gross_premium", (pl.col("instalment_premium") * frequency).round_sig_figs(15)),
+            yearly_premium(),
             "birth_date",
             "nearest_age",
             cs.starts_with(KEPT),
@@ -76,7 +75,7 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             issue_age="last_age",
             term=(months + 11) // 12,
             premium_term=(paying + 11) // 12,
-            premium_frequency=frequency,
+            premium_frequency=instalments(),
             sex_2=second("sex_2"),
             birth_date_2=second("birth_date_2"),
             issue_age_2=second("last_age_2"),

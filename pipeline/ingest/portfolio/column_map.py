@@ -1,94 +1,165 @@
-"""Which of a portfolio file's columns is which."""
+"""Finds which of a file's columns is which: by `[columns]`, or else by a known header."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 from pipeline.ingest.formats.tabular import Meaning, Table
+from pipeline.ingest.portfolio.joining import date_parts, in_date_order
+from pipeline.ingest.portfolio.units import field_in_unit, unit_findings, unit_of
 from pipeline.ingest.values.vocabulary import FIRST_HEADERS, field_of, plain
 from schemas.config import Config
-from schemas.errors import Finding, InputError, Place
+from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.policies import FIELDS, FIRST_FIELDS, REQUIRED, STANDS_IN_FOR
 from schemas.view_columns import KEPT
+
+TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
+
+# Unknown headers that may hold a field whose blank is valid. Their values decide whether they are rivals.
+_MAY_HOLD = {
+    "status": r".*(status|state).*|stat|sts|keterangan|ket",
+    "premium_frequency": r"(?!.*(annuity|anuitas|benefit|manfaat|payout|pensi|income|loan|angsuran|interest|bunga))"
+    r".*(freq|frek|mode|carabayar|periodebayar).*",
+}
 
 
 @dataclass(frozen=True)
 class Layout:
-    positions: dict[str, int]  # Of the fields that the file has, and of its kept columns, which start with KEPT.
+    names: list[str]
+    positions: dict[str, list[int]]  # Of each field, KEPT or TESTED column that the file has. Several are joined.
+    named_as: dict[str, str]  # The key of [columns] for a field that its header's unit moved.
+    rivals: dict[int, str]  # Other columns that could be a field.
     defaults: list[str]  # The keys of [defaults] that apply.
-    ignored: list[str]
     warnings: list[Finding]
+
+    def header(self, column: str) -> str:
+        return " + ".join(self.names[position] for position in self.positions.get(column, ()))
+
+    def unit(self, field: str) -> float:
+        return unit_of(field, self.header(field))
+
+    @property
+    def used(self) -> dict[str, str]:
+        """Our name for each column in use, and the file's."""
+        return {column.removeprefix(KEPT).removeprefix(TESTED): self.header(column) for column in self.positions}
+
+    @property
+    def ignored(self) -> list[str]:
+        used = {position for positions in self.positions.values() for position in positions}
+        return [name for position, name in enumerate(self.names) if name and position not in used]
 
 
 def header_meaning(config: Config) -> Meaning:
-    named = {
-        plain(header): column for column, header in ({name: name for name in config.keep} | config.columns).items()
-    }
+    named = {plain(header): column for column in (*config.keep, *config.columns) for header in config.headers(column)}
     return lambda header: named.get(plain(header) or "?") or field_of(header)
 
 
-def _candidates(names: list[str], config: Config) -> dict[str, list[int]]:
-    """The positions that may feed each column. A `[columns]` entry replaces the known names of its field."""
+class _Search:
+    """Each column has parts, mostly one, and each part the positions that it could have."""
 
-    def called(header: str) -> list[int]:
-        exact = [i for i, name in enumerate(names) if name and name == header]
-        return exact or [i for i, name in enumerate(names) if name and header and plain(name) == plain(header)]
+    def __init__(self, table: Table, config: Config) -> None:
+        self.names, self.config = table.names, config
+        self.place = Place(table.source.name, table.header[0] or None)
+        self.named_as: dict[str, str] = {}
+        self.rivals: dict[int, str] = {}
+        named = {column: [*map(self.called, config.headers(column))] for column in config.columns}
+        found = self._fields(named)
+        for column in config.kept:
+            is_own = column in named or column not in FIRST_FIELDS
+            own = named.get(column, [self.called(column)]) if is_own else []
+            found[KEPT + column] = own if any(own) or column in named else found.get(column, [])
+        kept = [found[KEPT + column] for column in config.kept if plain(column) in map(plain, STANDS_IN_FOR)]
+        for field, primary in STANDS_IN_FOR.items():
+            if any(found.get(primary, ())) and found.get(field) in kept:
+                del found[field]  # Only kept, as before it was a field.
+        found |= {TESTED + name: [self.called(name)] for name in config.tested}
+        self.found = {column: parts for column, parts in found.items() if parts and all(parts)}
 
-    found = {column: called(header) for column, header in config.columns.items()}
-    mapped = {i for column, positions in found.items() if column in FIRST_FIELDS for i in positions}
-    mapped |= {
-        i for column, positions in found.items() if column in FIELDS and column not in config.kept for i in positions
-    }
-    for field in FIELDS.keys() - found.keys():
-        known = [i for i, name in enumerate(names) if i not in mapped and field_of(name) == field]
-        found[field] = [i for i in known if plain(names[i]) in FIRST_HEADERS] or known
-    for column in config.kept:
-        own = [] if column in config.columns or column in FIRST_FIELDS else called(column)
-        found[KEPT + column] = own or found.get(column, [])
-    kept = {i for column in config.kept if plain(column) in map(plain, STANDS_IN_FOR) for i in found[KEPT + column]}
-    for field, primary in STANDS_IN_FOR.items():
-        if found[primary] and kept & set(found[field]):
-            del found[field]  # Only kept, as before it was a field.
-    sought = filter(config.seeks, FIELDS)
-    return {column: found[column] for column in (*sought, *(KEPT + name for name in config.kept)) if found.get(column)}
+    def called(self, header: str) -> list[int]:
+        exact = [i for i, name in enumerate(self.names) if name and name == header]
+        return exact or [i for i, name in enumerate(self.names) if name and plain(name) == plain(header)]
+
+    def _fields(self, named: dict[str, list[list[int]]]) -> dict[str, list[list[int]]]:
+        """A `[columns]` entry replaces the known names of its field."""
+        config, found = self.config, {field: parts for field, parts in named.items() if field in FIELDS}
+        for field, parts in list(found.items()):
+            if (
+                len(parts) == 1
+                and parts[0]
+                and (meant := field_in_unit(field, self.names[parts[0][0]], config)) != field
+            ):
+                found[meant], found[field], self.named_as[meant] = parts, [], field
+        # A column that is joined into an id may also be a field of its own, as a rider's code is its product.
+        own = (field for field in found if field in FIRST_FIELDS or field not in config.kept)
+        mapped = {i for field in own if len(found[field]) == 1 for i in found[field][0]}
+        free = {i: name for i, name in enumerate(self.names) if name and i not in mapped}
+        meanings = {i: field_of(name) for i, name in free.items()}
+        for field in (field for field in FIELDS if field not in found and config.seeks(field)):
+            known = [i for i, meaning in meanings.items() if meaning == field]
+            best = [i for i in known if plain(free[i]) in FIRST_HEADERS] or known
+            found[field] = [best] if best else [[i] for i in date_parts(field, self.names)]
+            others = [i for i in known if i not in best and field != "policy_id"]
+            if field in _MAY_HOLD:
+                others += [i for i in free if not meanings[i] and re.fullmatch(_MAY_HOLD[field], plain(free[i]))]
+            self.rivals |= dict.fromkeys(others, field)
+        return {field: found[field] for field in FIELDS if field in found and config.seeks(field)}
+
+    def settle_doubles(self) -> Iterator[Finding]:
+        """Two candidates are an error, unless the file can do without the field."""
+        for column, parts in list(self.found.items()):
+            for positions in (positions for positions in parts if len(positions) > 1):
+                rivals = " and ".join(f'"{self.names[position]}"' for position in positions[:4])
+                reason = f"could be any of the columns {rivals}. Choose one under [columns], or rename the others"
+                if STANDS_IN_FOR.get(column) in self.found:
+                    yield Finding("two_candidates", reason, column, (self.place,), severity="warning")
+                    self.found.pop(column, None)
+                else:
+                    name = column.removeprefix(KEPT).removeprefix(TESTED)
+                    yield Finding("two_candidates", reason, name, (self.place,))
+
+    def positions(self, column: str) -> list[int]:
+        first = [positions[0] for positions in self.found[column]]
+        return in_date_order(first, self.names) if FIELDS.get(column.removeprefix(KEPT)) == "date" else first
 
 
 def find_layout(table: Table, config: Config) -> Layout:
     """Raises an `InputError` that lists every missing or doubled column."""
-    names, place = table.names, Place(table.source.name, table.header[0] or None)
-    candidates, faults, warnings = _candidates(names, config), [], []
-    for column, positions in list(candidates.items()):
-        if len(positions) > 1:
-            rivals = " and ".join(f'"{names[position]}"' for position in positions[:4])
-            reason = f"could be any of the columns {rivals}. Choose one under [columns], or rename the others"
-            if STANDS_IN_FOR.get(column) in candidates:
-                warnings.append(Finding("two_candidates", reason, column, (place,), severity="warning"))
-                del candidates[column]
-            else:
-                faults.append(Finding("two_candidates", reason, column.removeprefix(KEPT), (place,)))
-    used = {position for positions in candidates.values() for position in positions}
-    ignored = [name for position, name in enumerate(names) if name and position not in used]
-
-    found = {column.removeprefix(KEPT) for column in candidates}
-    replaced = {STANDS_IN_FOR[field] for field in candidates if field in STANDS_IN_FOR and field != "end_date"}
+    search = _Search(table, config)
+    findings, place = [*search.settle_doubles()], search.place
+    positions = {column: search.positions(column) for column in search.found}
+    found = {column.removeprefix(KEPT) for column in positions} | {*search.named_as.values()}
+    replaced = {STANDS_IN_FOR[field] for field in positions if field in STANDS_IN_FOR and field != "end_date"}
     defaults = [column for column in config.defaults if column not in found | replaced]
-    named = [column for column, header in config.columns.items() if header]
-    available = found | ({*defaults} - {*named})
+    layout = Layout(search.names, positions, search.named_as, search.rivals, defaults, [])
+
+    named = [column for column in config.columns if config.headers(column)]
+    available = found | ({*defaults, *config.adjusted} - {*named})
     available |= {STANDS_IN_FOR[field] for field in available & STANDS_IN_FOR.keys()} - {*named}
-    for column in dict.fromkeys(
-        [*REQUIRED, *named, *config.keep, *([] if "birth_date" in available else ["issue_age"])]
-    ):
+    for column in dict.fromkeys([*REQUIRED, *named, *config.keep, *["issue_age"] * ("birth_date" not in available)]):
         if column not in available:
-            faults.append(Finding("missing_column", _missing(column, config, ignored), column, (place,)))
-    if faults:
+            findings.append(Finding("missing_column", _missing(column, search, layout.ignored), column, (place,)))
+    for name in (name for name in config.tested if TESTED + name not in positions):
+        hint = did_you_mean(name, [*filter(None, search.names), *FIELDS])
+        reason = f"is tested under [[adjust]], but is no column of ours or of the file. {hint}"
+        findings.append(Finding("missing_column", reason, name, (place,)))
+    for field in (field for field in FIELDS if len(positions.get(field, ())) == 1):
+        findings += unit_findings(field, layout.header(field), config, place)
+    if faults := [finding for finding in findings if finding.severity == "error"]:
         raise InputError("The portfolio's columns were refused.", list(dict.fromkeys(faults)))
 
     settled = {*found, *replaced, *config.columns}
     absent = {header: field for header, field in FIRST_HEADERS.items() if field not in settled}
-    for name in ignored:
-        if field := _resembled(plain(name), absent, {plain(column) for column in found}):
-            reason = f'is not read from the column "{name}", which looks like it. If it is, set [columns] {field}'
-            warnings.append(Finding("misspelt_column", reason, field, (place,), severity="warning"))
-    return Layout({column: positions[0] for column, positions in candidates.items()}, defaults, ignored, warnings)
+    for name in layout.ignored:
+        if like := _resembled(plain(name), absent, {plain(column) for column in found}):
+            reason = (
+                f'is not read from the column "{name}", which looks like it. '
+                f'Under [columns], set {like} = "{name}" if it is, or {like} = "" if it is not'
+            )
+            findings.append(Finding("misspelt_column", reason, like, (place,), severity="warning"))
+            layout.rivals.pop(search.names.index(name), None)
+    layout.warnings.extend(findings)
+    return layout
 
 
 def _resembled(header: str, absent: dict[str, str], present: set[str]) -> str | None:
@@ -98,9 +169,14 @@ def _resembled(header: str, absent: dict[str, str], present: set[str]) -> str | 
     return absent.get(near[0]) if near else None
 
 
-def _missing(column: str, config: Config, ignored: list[str]) -> str:
-    if column in config.columns:
-        problem = f'the file has no column "{config.columns[column]}". Correct it under [columns]'
+def _missing(column: str, search: _Search, ignored: list[str]) -> str:
+    headers = search.config.headers(column) if column in search.config.columns else []
+    if lacking := [header for header in headers if not search.called(header)]:
+        problem = f'the file has no column "{lacking[0]}". Correct it under [columns]'
+    elif column == "issue_date":  # One date for all would give every policy one duration.
+        problem = (
+            "the file has no column for it. Name one under [columns], or name the months in force as duration_months"
+        )
     else:
         either = ", nor for birth_date" if column == "issue_age" else ""
         problem = f"the file has no column for it{either}. Name one under [columns], or give it under [defaults]"

@@ -1,0 +1,220 @@
+"""Applies `[[adjust]]` to chunks of typed rows, and keeps the record of what it touched.
+
+A chunk gains `touched:N` for each adjustment, and `read:NAME` for each column that any of them tests or changes.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import polars as pl
+import polars.selectors as cs
+
+from pipeline.ingest.formats.source import cell_text
+from pipeline.ingest.portfolio.column_map import TESTED
+from pipeline.ingest.portfolio.fields import FieldReaders
+from pipeline.ingest.portfolio.implied import DEFAULTS, implied
+from pipeline.ingest.values.columns import Column, as_shown
+from schemas.adjustments import Adjustment, Test, Value
+from schemas.config import Config
+from schemas.errors import Finding, InputError, Place
+from schemas.policies import FIELDS, read_dtypes
+from schemas.rules import readable
+from schemas.view_columns import KEPT
+
+TOUCHED, AS_READ = "touched:", "read:"
+
+# Each of these gives the same fact, so the one that is set must not be overruled by another.
+_ALTERNATIVES = (
+    ("term", "term_months", "end_date"),
+    ("premium_term", "premium_term_months"),
+    ("issue_date", "duration_months"),
+    ("gross_premium", "instalment_premium"),
+    ("issue_age", "birth_date"),
+    ("issue_age_2", "birth_date_2"),
+)
+_CONFIGURATION = Place("configuration")
+
+
+def _alternatives(name: str) -> list[str]:
+    return [other for group in _ALTERNATIVES if name in group for other in group if other != name]
+
+
+def _key(value: Value) -> str:
+    return cell_text(value).strip().lower()
+
+
+def _folded(column: str) -> pl.Expr:
+    return pl.col(column).str.strip_chars().str.to_lowercase().fill_null("")
+
+
+def _kind(value: Value) -> str | None:
+    """A field that is read as this value is written, for a column that has no kind of its own."""
+    if type(value) in (int, float):
+        return "mortality_multiplier"
+    return "issue_date" if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None
+
+
+@dataclass
+class Tally:
+    """What the adjustments met, by their numbers."""
+
+    touched: Counter[int] = field(default_factory=Counter)
+    strange: Counter[tuple[int, str, str]] = field(default_factory=Counter)  # Rows with a value that is none of ours.
+    untested: dict[tuple[int, str], Place] = field(default_factory=dict)  # A cell that no range can hold.
+
+    def add(self, other: "Tally") -> None:
+        self.touched.update(other.touched)
+        self.strange.update(other.strange)
+        self.untested = other.untested | self.untested
+
+    def notices(self, adjustments: list[Adjustment]) -> list[str]:
+        return [
+            f"Adjustment {number} touched {self.touched[number]:,} row{'s' * (self.touched[number] != 1)}, {found}."
+            for number, found in enumerate(adjustments, 1)
+        ]
+
+    def warnings(self, adjustments: list[Adjustment]) -> Iterator[Finding]:
+        for number, found in enumerate(adjustments, 1):
+            if not self.touched[number]:
+                reason = f"touched no row ({found}). Correct its when, or remove it"
+                yield Finding("idle_adjustment", reason, f"adjust.{number}", (_CONFIGURATION,), severity="warning")
+        for (number, name, value), rows in self.strange.items():
+            if self.touched[number] and not rows:
+                reason = f'"{value}" is no known {name}, and no row has it. Correct it, or remove it'
+                yield Finding(
+                    "idle_adjustment", reason, f"adjust.{number}.when.{name}", (_CONFIGURATION,), 1, "warning"
+                )
+        for (number, name), place in self.untested.items():
+            reason = (
+                "cannot be compared with the range, so the row is not adjusted. Correct it, or test for it by value"
+            )
+            yield Finding("not_comparable", reason, f"adjust.{number}.when.{name}", (place,), severity="warning")
+
+
+class Adjuster:
+    """`present` are the fields that the rows can have. The file's own columns start with TESTED."""
+
+    def __init__(self, config: Config, day: date, readers: FieldReaders, present: Collection[str]) -> None:
+        self._config, self._day, self._readers, self._present = config, day, readers, present
+        self._dtypes = read_dtypes(config.products)
+        self.tally = Tally()
+
+    def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
+        names = dict.fromkeys(name for adjustment in self._config.adjust for name in adjustment.columns)
+        rows = rows.with_columns(self._as_read(rows, name).alias(AS_READ + name) for name in names)
+        for number, adjustment in enumerate(self._config.adjust, 1):
+            tests = [self._matches(rows, number, name, test) for name, test in adjustment.when.items()]
+            rows = rows.with_columns(pl.all_horizontal(True, *tests).fill_null(False).alias(f"{TOUCHED}{number}"))
+            self.tally.touched[number] += int(rows[f"{TOUCHED}{number}"].sum())
+            for changes in self._changes(number, adjustment):
+                rows = rows.with_columns(
+                    pl.when(f"{TOUCHED}{number}").then(new).otherwise(column).alias(column)
+                    for column, new in changes.items()
+                    if column in rows
+                )
+        return rows
+
+    def _is_field(self, name: str) -> bool:
+        return name in FIELDS and name != "policy_id" and (name in self._present or name not in self._config.kept)
+
+    def _text_column(self, name: str) -> str:
+        if self._is_field(name):
+            return f"text:{name}"
+        return name if name == "policy_id" else KEPT + name if name in self._config.kept else TESTED + name
+
+    def _as_read(self, rows: pl.DataFrame, name: str) -> pl.Expr:
+        column = self._text_column(name)
+        return as_shown(pl.col(column)) if column in rows else pl.lit(None, pl.String)
+
+    def _stated(self, key: str, kind: str, value: Value) -> Any:
+        if (found := self._readers.stated(kind, value)) is None:
+            reason = f'"{value}" is no value for it. Write numbers and dates without quotes, as 1500 and 2014-12-31'
+            raise InputError.at(_CONFIGURATION, "configuration", reason, key)
+        return found
+
+    def _matches(self, rows: pl.DataFrame, number: int, name: str, test: Test) -> pl.Expr:
+        column = self._text_column(name)
+        text = _folded(column) if column in rows else pl.lit("")
+        if isinstance(test, dict):
+            return self._within(rows, number, name, test, text)
+        if not self._is_field(name):
+            found = [text.is_in([*map(_key, test)])]
+            for kind in {*map(_kind, test)} - {None}:
+                values = [self._readers.stated(str(kind), value) for value in test if _kind(value) == kind]
+                found.append(pl.lit(self._typed(rows, name, str(kind))[0].is_in(values)))
+            return pl.any_horizontal(found)
+        meant, found = implied(name, self._config, self._day), []
+        for value in test:
+            if _key(value) == "":
+                found.append((pl.col(name) if name in (*DEFAULTS, "basis") else meant).is_null() & readable(name))
+            elif (stated := self._readers.stated(name, value)) is not None:
+                found.append(meant == pl.lit(stated))
+            else:  # It may be the file's own code.
+                found.append(text == _key(value))
+                self.tally.strange[number, name, str(value)] += rows.filter(found[-1]).height
+        return pl.any_horizontal(found)
+
+    def _within(self, rows: pl.DataFrame, number: int, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
+        key, kinds = f"adjust.{number}.when.{name}", {*map(_kind, ends.values())}
+        if self._is_field(name) and FIELDS[name] != "code":
+            value = implied(name, self._config, self._day)
+            bounds = {end: self._stated(key, name, bound) for end, bound in ends.items()}
+        elif len(kinds) > 1:
+            raise InputError.at(_CONFIGURATION, "configuration", "needs from and to of one kind. Correct one", key)
+        elif (kind := kinds.pop()) is None:
+            value, bounds = pl.when(text != "").then(text), {end: _key(bound) for end, bound in ends.items()}
+        else:
+            bounds = {end: self._stated(key, kind, bound) for end, bound in ends.items()}
+            if name == "premium_frequency":
+                value = implied(name, self._config, self._day)
+            else:
+                typed, unreadable = self._typed(rows, name, kind)
+                value = pl.lit(typed)
+                for file, row, cell in (
+                    rows.filter(unreadable).select("file", "row", self._text_column(name))[:1].rows()
+                ):
+                    self.tally.untested.setdefault((number, name), Place(file, row, cell))
+        return pl.all_horizontal(
+            value >= pl.lit(x) if end == "from" else value <= pl.lit(x) for end, x in bounds.items()
+        )
+
+    def _typed(self, rows: pl.DataFrame, name: str, kind: str) -> list[pl.Series]:
+        """A column of text as numbers or dates, by the file's conventions, and where that fails."""
+        text = rows.get_column(self._text_column(name), default=pl.Series(dtype=pl.String).clear(rows.height))
+        return Column(name, text, rows["row"], rows["file"][0], replace(self._readers.of(kind), codes=None)).values()
+
+    def _changes(self, number: int, adjustment: Adjustment) -> Iterator[dict[str, pl.Expr]]:
+        """New values by column, one step at a time."""
+        for name, value in adjustment.set.items():
+            if _key(value) and self._is_field(name):
+                yield from (
+                    self._filled(other, None, None) for other in _alternatives(name) if other not in adjustment.set
+                )
+                yield self._filled(name, self._stated(f"adjust.{number}.set.{name}", name, value), cell_text(value))
+            elif self._is_field(name):
+                yield self._filled(name, None, None)
+            text = as_shown(pl.lit(cell_text(value).strip() or None, pl.String))
+            yield dict.fromkeys([KEPT + name, *[name] * (name == "policy_id")], text)
+        for name, factor in adjustment.scale.items():
+            numbers = [other for other in _alternatives(name) if FIELDS[other] == FIELDS[name]]
+            for column in (name, *(other for other in numbers if other not in adjustment.scale)):
+                old = implied(column, self._config, self._day) if column in DEFAULTS else pl.col(column)
+                text = pl.col(f"text:{column}") + f" times {factor:.15g}"
+                yield {column: (old * factor).round_sig_figs(15), f"text:{column}": text}
+
+    def _filled(self, name: str, value: object, text: str | None) -> dict[str, pl.Expr]:
+        return {
+            name: pl.lit(value).cast(self._dtypes[name]),
+            f"text:{name}": pl.lit(text, pl.String),
+            f"unreadable:{name}": pl.lit(False),
+        }
+
+
+def record(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows that an adjustment touched, for the run's table `adjusted`."""
+    touched = cs.starts_with(TOUCHED)
+    return rows.select("policy_id", touched, cs.starts_with(AS_READ)).filter(pl.any_horizontal(touched))

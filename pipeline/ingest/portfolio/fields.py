@@ -1,0 +1,95 @@
+"""How the text of each field is read in one file."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import partial
+
+import polars as pl
+
+from pipeline.ingest.formats.source import TYPED, cell_text
+from pipeline.ingest.values import vocabulary
+from pipeline.ingest.values.columns import Reader, trimmed
+from pipeline.ingest.values.conventions import Readings, date_convention, decimal_convention, sex_convention
+from pipeline.ingest.values.dates import read_dates
+from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
+from schemas.config import Config
+from schemas.policies import FIELDS, RATIOS
+
+_YEARS_AHEAD = {"issue_date": 10, "end_date": 70}  # How far past the valuation date a two-digit year may lie.
+_PLAIN_UP_TO = {"mortality_multiplier": 10, "loan_rate": 0}  # Under a % header, a multiplier of 1.5 is still 150%.
+
+
+def _read_percentages(text: pl.Series, above: float) -> Readings:
+    """Numbers under a header that says percent, with or without a % sign of their own."""
+    readings, is_bare = read_numbers(text, percent=True), ~text.str.ends_with("%")
+    first, second = (
+        divided(side, 100).zip_with(is_bare & (side > above), side) for side in (readings.first, readings.second)
+    )
+    return Readings(first, second)
+
+
+def _read_multiples(text: pl.Series, unit: float) -> Readings:
+    readings = read_numbers(text)
+    return Readings((readings.first * unit).round_sig_figs(15), (readings.second * unit).round_sig_figs(15))
+
+
+def _read_text(text: pl.Series) -> Readings:
+    return Readings(text, text)
+
+
+class FieldReaders:
+    """The conventions are shared by all of a file's columns, and gather evidence from each."""
+
+    def __init__(self, config: Config, valuation_date: date) -> None:
+        self._config, self._year = config, valuation_date.year
+        self.decimal = decimal_convention(config.input.decimal)
+        self.dates = date_convention(config.input.date_order)
+        self.sex = sex_convention()
+        self.conventions = (self.decimal, self.dates, self.sex)
+
+    def codes(self, column: str) -> Mapping[str, str]:
+        values = self._config.values
+        codes = values.get(column, values.get(column.removesuffix("_2"), {}) if column in FIELDS else {})
+        return {code.strip().lower(): cell_text(value) for code, value in codes.items()}
+
+    def as_text(self, text: pl.Series, column: str) -> pl.Series:
+        """An id or a kept column."""
+        text = trimmed(text).str.strip_prefix(TYPED)
+        if codes := self.codes(column):
+            mapped = text.str.to_lowercase().fill_null("").replace_strict(codes, default=None)
+            return trimmed(mapped.str.strip_prefix(TYPED).fill_null(text))
+        return text
+
+    def of(self, field: str, unit: float = 1, named_as: str | None = None) -> Reader:
+        """`unit` is what the header says that a figure counts: 0.01 for percent, 1,000 for thousands."""
+        reader = partial(Reader, codes=self.codes(field) or self.codes(named_as or field))
+        match FIELDS[field], field.removesuffix("_2"):
+            case "number", _:
+                read = partial(read_numbers, percent=field in RATIOS)
+                if unit < 1:
+                    read = partial(_read_percentages, above=_PLAIN_UP_TO[field])
+                elif unit > 1:
+                    read = partial(_read_multiples, unit=unit)
+                return reader(read, self.decimal, is_numeric=unit == 1)
+            case "whole", _:
+                return reader(read_whole_numbers, self.decimal, is_numeric=True)
+            case "date", name:
+                last_year = self._year + _YEARS_AHEAD.get(name, 0)
+                return reader(partial(read_dates, last_year=last_year), self.dates)
+            case "text", _:
+                return reader(_read_text)
+            case _, "sex":
+                return reader(vocabulary.read_sexes, self.sex)
+            case _, "currency":
+                return reader(vocabulary.read_currencies)
+            case _, "product":
+                return reader(partial(vocabulary.read_names, names=self._config.products), blanks=("",))
+            case _, "basis":
+                return reader(partial(vocabulary.read_names, names=self._config.bases))
+        return reader(vocabulary.read_statuses if field == "status" else vocabulary.read_frequencies)
+
+    def stated(self, field: str, value: object) -> object:
+        """A value of the configuration, to which no file's convention applies. None unless it has one reading."""
+        readings = self.of(field).read(pl.Series([cell_text(value).strip()]))
+        found = {readings.first[0], readings.second[0]} - {None}
+        return found.pop() if len(found) == 1 else None

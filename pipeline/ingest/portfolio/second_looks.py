@@ -1,0 +1,75 @@
+"""Signs in a portfolio's text that its plain reading is not the right one."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.formats.tabular import Table
+from pipeline.ingest.portfolio.column_map import Layout, header_meaning
+from pipeline.ingest.portfolio.implied import DEFAULTS
+from pipeline.ingest.values.columns import Reader, as_shown, trimmed
+from schemas.config import Config
+from schemas.errors import Finding, Place
+from schemas.rules import readable
+
+POLICY_HEADERS = 4  # A row with this many known headers may head policies.
+
+_AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
+# Excel shows a long number to six digits, and saves a CSV as it shows it. 1.5E+11 has lost nothing that can be seen.
+_CUT_AMOUNT = r"^\s*[0-9][.,][0-9]{4,5}E\+(1[1-9])\s*$"
+_CUT_ID = rf"^\s*(?:[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]|{TYPED}[0-9.]+e\+?[1-9][0-9])\s*(?:/|$)"
+
+
+def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
+    return tuple(Place(*row) for row in rows.head(1).select("file", "row", as_shown(text), "policy_id").rows())
+
+
+def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
+    """A header that is merely repeated is a rejected row. One with other columns would have its rows misread."""
+    meaning = header_meaning(config)
+    wordy = text.filter(~pl.col(str(anchor)).str.contains("[0-9]").fill_null(False)).drop("row")
+    for cells in wordy.unique(maintain_order=True).head(200).to_dicts():
+        found = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
+        is_moved = any(known != meaning(table.names[i]) for i, known in found.items())
+        if is_moved and len({*found.values()} - {None}) >= POLICY_HEADERS:
+            row = text.filter(pl.col(position).eq_missing(cell) for position, cell in cells.items())["row"][0]
+            reason = "A second table starts here, with other columns. Save it as a file of its own, and list both"
+            raise table.source.fault("second_table", reason, row)
+
+
+def cut_digits(rows: pl.DataFrame) -> Iterator[Finding]:
+    for field in (field for field in ("policy_id", *_AMOUNTS) if f"text:{field}" in rows):
+        text = pl.col(f"text:{field}")
+        if field == "policy_id":
+            cut = text.str.contains(_CUT_ID)
+        elif rows.select((pl.col(field) >= 1e11).any()).item():
+            cut = text.str.contains(_CUT_AMOUNT)
+        else:
+            continue
+        if places := _first(rows.filter(cut), text):
+            reason = "is written as Excel shortens a long number, so digits may be lost. Export it in full, as text"
+            yield Finding("digits_lost", reason, field, places, severity="warning")
+
+
+def disagreement(
+    rows: pl.DataFrame, field: str, text: pl.Series, position: int, layout: Layout, reader: Reader
+) -> Iterator[Finding]:
+    """A second column that could be the field matters only where it would give another value."""
+    text = trimmed(text)
+    distinct = text.unique().drop_nulls()
+    if distinct.is_empty():
+        return
+    readings = reader.read(distinct)
+    ours = pl.col(field).fill_null(DEFAULTS[field]) if field in DEFAULTS else pl.col(field)
+    first, second = (text.replace_strict(distinct, side, default=None) for side in (readings.first, readings.second))
+    agrees = ours.eq_missing(first) | ours.eq_missing(second) | (first.is_null() & second.is_null())
+    if field == "status":  # Of two statuses, the rival adds nothing by saying that a policy goes on.
+        agrees |= first == "in_force"
+    if places := _first(rows.with_columns(rival=text).filter(~agrees & readable(field)), pl.col("rival")):
+        own, other = layout.header(field), layout.names[position]
+        reason = (f'is read from the column "{own}"' if own else "is read from no column") + (
+            f', but "{other}" could be it, and says otherwise. '
+            f'Under [columns], set {field} = "{other}", or {field} = "{own}" to keep this reading'
+        )
+        yield Finding("two_candidates", reason, field, places, severity="warning")

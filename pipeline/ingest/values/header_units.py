@@ -1,0 +1,44 @@
+"""The unit that a portfolio's header names, whichever column it is mapped to."""
+
+import re
+
+from pipeline.ingest.values.vocabulary import says_percent
+
+_PERIODS = {
+    "years": r"years?|yrs?|tahun(an)?|thn?|annual(i[sz]ed)?|yearly|y$",
+    "months": r"months?|mo?nths?|mths?|mos|bulan(an)?|perbulan|bln|monthly|mthly|m$",
+    "quarters": r"quarter(s|ly)?|triwulan(an)?|kuartal(an)?",
+    "weeks": r"weeks?|weekly|minggu(an)?",
+    "days": r"days?|hari",
+}
+_MULTIPLES = {
+    1e9: r"billions?|bn|mil[iy]+ar",
+    1e6: r"millions?|mn|mio|juta(an)?|jt|(1 ?)?000 ?000s?",
+    1e3: r"thousands?|ribu(an)?|rb|(1 ?)?000s?",
+}
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _says(header: str, pattern: str) -> bool:
+    return re.search(rf"(?:^| )(?:{pattern})(?: |$)", _words(header)) is not None
+
+
+def period_in(header: str) -> str | None:
+    """The one unit of time that a header names."""
+    found = [period for period, pattern in _PERIODS.items() if _says(header, pattern)]
+    return found[0] if len(found) == 1 else None
+
+
+def multiple_in(header: str) -> float:
+    """What one of an amount's figures counts: a million under `UP (juta)`. `Rate per 1000` names no such unit."""
+    if _says(header, r"per (rp )?(1|seribu|thousand|mill?e?|million|juta)\w*"):
+        return 1
+    return next((unit for unit, pattern in _MULTIPLES.items() if _says(header, pattern)), 1)
+
+
+def ratio_in(header: str) -> float:
+    return 0.01 if says_percent(header) else 1
