@@ -103,7 +103,13 @@ def parser() -> ArgumentParser:
     add("--strict", action="store_true", help="fail on warnings too")
     add("--faults", type=_DATA_FILE, metavar="FILE", help="write every fault to a CSV or Parquet file")
 
-    command("sql", "query the warehouse, read-only", "--warehouse", "--run", "--format").add_argument("query")
+    command(
+        "sql",
+        "query the database, which is opened read-only; COPY can still write files",
+        "--warehouse",
+        "--run",
+        "--format",
+    ).add_argument("query")
 
     add = command("explain", "show one policy's calculation", "--warehouse", "--run").add_argument
     add("policy_id", metavar="POLICY_ID")

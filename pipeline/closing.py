@@ -9,8 +9,8 @@ from pipeline.progress import progress
 from pipeline.reperformance import reperform
 from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text
-from pipeline.warehouse.connection import Connection, connect
-from pipeline.warehouse.differences import REBUILD, bounded, run_faults, view_faults
+from pipeline.warehouse.connection import Connection, bounded, connect
+from pipeline.warehouse.differences import REBUILD, run_faults, view_faults
 from pipeline.warehouse.events import DamagedLogError, Event, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.hashes import digest_of_folder

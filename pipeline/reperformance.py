@@ -5,9 +5,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipeline.run import Runner, value_validated
-from pipeline.warehouse.connection import Connection, connect
+from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.database import parquet
-from pipeline.warehouse.differences import bounded, differing
+from pipeline.warehouse.differences import differing
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted

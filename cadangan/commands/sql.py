@@ -9,9 +9,9 @@ from schemas.errors import CadanganError
 
 
 def main(arguments: Namespace) -> None:
-    with reading(Warehouse(arguments.warehouse), arguments.run) as (connection, _):
-        if not connection.extract_statements(arguments.query):
+    with reading(Warehouse(arguments.warehouse), arguments.run) as reader:
+        if not reader.connection.extract_statements(arguments.query):
             raise CadanganError('The query is empty. Try: cadangan sql "FROM summary"')
-        result = connection.execute(arguments.query)
+        result = reader.connection.execute(arguments.query)
         rows = chain.from_iterable(iter(lambda: result.fetchmany(10_000), []))
         write_rows(sys.stdout, arguments.format, [column[0] for column in result.description], rows)

@@ -5,11 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 
 from pipeline.progress import progress
 from pipeline.warehouse.folders import refuse_newer
+from pipeline.warehouse.views import literal
 from schemas.errors import CadanganError, WarehouseBusyError
 
 Connection = duckdb.DuckDBPyConnection
@@ -62,3 +64,11 @@ def connect(path: Path, *, read_only: bool, seconds: float | None = None) -> Ite
         refuse_newer(format_version(connection) or 0, path)
         connection.execute("SET enable_progress_bar = false")
         yield connection
+
+
+@contextmanager
+def bounded(connection: Connection) -> Iterator[None]:
+    """What does not fit in memory goes to a temporary folder, not beside the database."""
+    with TemporaryDirectory(prefix="cadangan-") as spill:
+        connection.execute(f"SET memory_limit = '1GB'; SET temp_directory = {literal(spill)}")
+        yield

@@ -1,9 +1,7 @@
 """Finds the rows in which two tables differ: the database and a run's files, or those and a re-performance."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
+from collections.abc import Sequence
 from typing import Any
 
 from pipeline.warehouse.connection import Connection, format_version
@@ -11,19 +9,11 @@ from pipeline.warehouse.database import parquet, run_row, view_queries
 from pipeline.warehouse.events import Event, signings
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.migration import as_if_upgraded, missing_columns
-from pipeline.warehouse.views import literal, quoted
+from pipeline.warehouse.views import quoted
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
 
 REBUILD = "Move the database away, and rebuild it with cadangan publish"
-
-
-@contextmanager
-def bounded(connection: Connection) -> Iterator[None]:
-    """What does not fit in memory goes to a temporary folder, not beside the database."""
-    with TemporaryDirectory(prefix="cadangan-") as spill:
-        connection.execute(f"SET memory_limit = '1GB'; SET temp_directory = {literal(spill)}")
-        yield
 
 
 def differing(connection: Connection, first: str | None, second: str | None, tolerance: float = 0) -> str | None:

@@ -1,19 +1,24 @@
-"""Streams a query or a frame to a Parquet or CSV file, which appears whole or not at all."""
+"""Streams a view or a frame to a Parquet or CSV file, which appears whole or not at all."""
 
 import glob
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
-from pipeline.warehouse.connection import Connection, connect
+from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.folders import output_file
+from pipeline.warehouse.query import Reader
 from pipeline.warehouse.views import literal, quoted
 from schemas.errors import CadanganError, did_you_mean
 
 if TYPE_CHECKING:
     import polars as pl
+
+_OF_ALL_RUNS = ("runs", "trend", "events")  # These have an order of their own.
+_TIMES = {"reserve_schedules": "t", "monthly_schedules": "month"}
 
 
 def _inert(column: str) -> str:
@@ -22,27 +27,81 @@ def _inert(column: str) -> str:
     return f"CASE WHEN {runs} THEN '''' || {column} ELSE {column} END AS {column}"
 
 
-def export(
-    connection: Connection, relation: str, path: Path, columns: Sequence[str] = (), *, verbatim: bool = False
-) -> int:
+def _types(connection: Connection, relation: str) -> dict[str, str]:
+    return {name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM {relation} LIMIT 0").description}
+
+
+def _is_csv(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"
+
+
+def _copy(connection: Connection, relation: str, types: dict[str, str], path: Path, verbatim: bool = False) -> int:
     """Gives the number of rows written. `relation` is SQL of our own making."""
-    types = {name: str(kind) for name, kind, *_ in connection.execute(f"SELECT * FROM {relation} LIMIT 0").description}
-    for column in columns:
-        if column not in types:
-            raise CadanganError(f'There is no column "{column}". {did_you_mean(column, types)}')
-    is_csv = path.suffix.lower() == ".csv"
     selected = ", ".join(
-        _inert(quoted(name)) if is_csv and types[name] == "VARCHAR" and not verbatim else quoted(name)
-        for name in columns or types
+        _inert(quoted(name)) if _is_csv(path) and kind == "VARCHAR" and not verbatim else quoted(name)
+        for name, kind in types.items()
     )
-    options = "FORMAT csv, HEADER" if is_csv else "FORMAT parquet"
-    with output_file(path) as draft, TemporaryDirectory() as spill:
-        connection.execute(f"SET memory_limit = '1GB'; SET temp_directory = {literal(spill)}")
-        copy = f"COPY (SELECT {selected} FROM {relation}) TO {literal(str(draft))} ({options})"
-        return int(connection.execute(copy).fetchall()[0][0])
+    options = "FORMAT csv, HEADER" if _is_csv(path) else "FORMAT parquet"
+    copy = f"COPY (SELECT {selected} FROM {relation}) TO {literal(str(path))} ({options})"
+    return int(connection.execute(copy).fetchall()[0][0])
+
+
+@contextmanager
+def _scratch() -> Iterator[tuple[Connection, Path]]:
+    with (
+        TemporaryDirectory(prefix="cadangan-") as folder,
+        connect(Path(folder, "scratch.duckdb"), read_only=False) as connection,
+        bounded(connection),
+    ):
+        yield connection, Path(folder)
+
+
+def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
+    """Policies come in the portfolio's order, and other rows in order of each column in turn."""
+    name = view.removeprefix("history.")
+    runs = ["run_id"] * (name != view)
+    if name in _OF_ALL_RUNS:
+        return view
+    if name != "reserves" and name not in _TIMES:
+        keys = [*runs, "file", "row"] if name == "excluded" else columns
+        return f"{view} v ORDER BY {', '.join(f'v.{quoted(key)}' for key in keys)}"
+    places = "SELECT r.run_id, b.policy_id, b.rowid AS place FROM store.booked b JOIN store.runs r USING (run)"
+    run_id = "v.run_id" if runs else literal(reader.shown and reader.shown.id)
+    return (
+        f"(SELECT v.* FROM {view} v JOIN ({places}) p ON p.policy_id = v.policy_id AND p.run_id = {run_id} "
+        f"ORDER BY {'p.run_id, ' * len(runs)}p.place{f', v.{_TIMES[name]}' if name in _TIMES else ''})"
+    )
+
+
+def export(reader: Reader, view: str, path: Path, columns: Sequence[str] = (), *, verbatim: bool = False) -> int:
+    """Gives the number of rows written. They come in the same order every time."""
+    every = _types(reader.connection, view)
+    for column in columns:
+        if column not in every:
+            raise CadanganError(f'There is no column "{column}". {did_you_mean(column, every)}')
+    types = {name: every[name] for name in columns or every}
+    with output_file(path) as draft, bounded(reader.connection):
+        if view not in _TIMES:
+            return _copy(reader.connection, _ordered(reader, view, list(every)), types, draft, verbatim)
+        from pipeline.warehouse.ordered_schedules import in_order, write_parquet  # These need pyarrow.
+
+        batches = in_order(reader, view, _TIMES[view], list(types))
+        if not _is_csv(path):
+            return write_parquet(batches, draft)
+        with _scratch() as (connection, _):
+            connection.register("schedules", batches)
+            return _copy(connection, "schedules", types, draft, verbatim)
+
+
+def scope(reader: Reader, view: str) -> str:
+    """Which runs a view's rows are of."""
+    if view.startswith("history.") or view in _OF_ALL_RUNS or not (run := reader.shown):
+        return "all runs"
+    return f"run {run.id} ({run.valuation_date}" + (f", scenario {run.scenario})" if run.scenario else ")")
 
 
 def export_frame(frame: "pl.LazyFrame", path: Path) -> int:
-    with TemporaryDirectory() as folder, connect(Path(folder, "scratch.duckdb"), read_only=False) as connection:
-        frame.sink_parquet(parquet := Path(folder, "frame.parquet"), compression="lz4")
-        return export(connection, f"read_parquet({literal(glob.escape(str(parquet)))})", path)
+    with _scratch() as (connection, folder), output_file(path) as draft:
+        frame.sink_parquet(parquet := folder / "frame.parquet", compression="lz4")
+        relation = f"read_parquet({literal(glob.escape(str(parquet)))})"
+        return _copy(connection, relation, _types(connection, relation), draft)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import duckdb
 
@@ -29,13 +30,16 @@ def loaded_runs(connection: Connection) -> Choice:
     return Choice((Listed(*row) for row in rows), copied_events(connection))
 
 
+def _number_and_kept(connection: Connection, run_id: str | None) -> tuple[int, list[str]]:
+    found = connection.execute("SELECT run, kept FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
+    return (found[0][0], json.loads(found[0][1])) if found else (0, [])
+
+
 def views_of(
     connection: Connection, choice: Choice, run_id: str | None, relations: Relations | None = None
 ) -> dict[str, str]:
     """The queries of the plain views, showing this run. With None, they show nothing."""
-    found = connection.execute("SELECT run, kept, run_id FROM store.runs").fetchall()
-    number, kept = next((row[:2] for row in found if row[2] == run_id), (0, "[]"))
-    return views(number, json.loads(kept), choice.by_date.values(), relations)
+    return views(*_number_and_kept(connection, run_id), choice.by_date.values(), relations)
 
 
 def _older_tables(connection: Connection) -> dict[str, str]:
@@ -47,7 +51,27 @@ def _older_tables(connection: Connection) -> dict[str, str]:
     return as_if_upgraded(missing_columns(connection))
 
 
-def _remarks(connection: Connection, warehouse: Warehouse, choice: Choice, shown: Listed | None) -> Iterator[str]:
+@dataclass(frozen=True)
+class Reader:
+    """An open database, whose plain views show the run `shown`."""
+
+    connection: Connection
+    choice: Choice
+    shown: Listed | None
+    older: Relations
+
+    def views(self, instead: Relations) -> dict[str, str]:
+        """The plain views' queries, with other relations in place of some tables."""
+        return views_of(self.connection, self.choice, self.shown and self.shown.id, {**self.older, **instead})
+
+    def rows(self, table: str) -> str:
+        """A query for the run's rows of a stored table."""
+        number, _ = _number_and_kept(self.connection, self.shown and self.shown.id)
+        return f"SELECT * FROM {self.older.get(table, f'store.{table}')} WHERE run = {number}"
+
+
+def _remarks(reader: Reader, warehouse: Warehouse) -> Iterator[str]:
+    choice, shown = reader.choice, reader.shown
     if shown and shown.scenario:
         yield f"These results are for the scenario {shown.scenario}, not the base valuation."
     if shown and (overruled := choice.overruled(shown.id)):
@@ -55,7 +79,7 @@ def _remarks(connection: Connection, warehouse: Warehouse, choice: Choice, shown
     if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in choice.runs]:
         yield f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish."
     try:
-        log, copied = warehouse.log(), copied_events(connection)
+        log, copied = warehouse.log(), copied_events(reader.connection)
         log.require(copied)
         if len(copied) < len(log.events):
             yield "The database lacks the latest events, such as a signing. Load them with cadangan publish."
@@ -64,8 +88,8 @@ def _remarks(connection: Connection, warehouse: Warehouse, choice: Choice, shown
 
 
 @contextmanager
-def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[tuple[Connection, Listed | None]]:
-    """A connection whose plain views show the chosen run, and that run."""
+def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
+    """`run` is an id or a valuation date. Without it, the latest run is shown."""
     if not warehouse.database.exists():
         remedy = (
             "Rebuild it with cadangan publish"
@@ -81,11 +105,11 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[tuple[Conn
                 raise CadanganError(
                     f"The signed run {run_id} is not in the database. See why with cadangan verify --all"
                 )
-            for name, query in views_of(connection, choice, run_id, relations).items() if run or relations else ():
+            reader = Reader(connection, choice, choice.runs[run_id] if run_id else None, relations)
+            for name, query in reader.views({}).items() if run or relations else ():
                 connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
-            shown = choice.runs[run_id] if run_id else None
-            for remark in _remarks(connection, warehouse, choice, shown):
+            for remark in _remarks(reader, warehouse):
                 progress(remark)
-            yield connection, shown
+            yield reader
     except duckdb.Error as error:
         raise CadanganError(f"The query failed. {error}") from None

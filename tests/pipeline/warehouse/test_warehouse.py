@@ -17,6 +17,7 @@ from polars.testing import assert_frame_equal
 
 import cadangan
 from pipeline.actuarial.engine import batches
+from pipeline.warehouse import ordered_schedules
 from schemas.view_columns import VIEWS
 
 HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
@@ -58,6 +59,24 @@ def test_the_python_api_and_the_views_agree(example, tmp_path):
         "FROM reserves GROUP BY ALL ORDER BY ALL"
     )
     assert totals == found.summary.rows()
+
+
+def test_export_names_its_run_and_orders_its_rows(project, monkeypatch):
+    monkeypatch.setitem(ordered_schedules.POLICIES_AT_ONCE, "t", 2)
+    terms = {"b": 7, "=1": 9, "A10": 8, "é": 7, "A9": 9}
+    project.write([policy(name, term=term) for name, term in terms.items()]).run().ok()
+    out, expected = project.folder / "out.csv", [(name, t) for name in terms for t in range(terms[name] + 1)]
+    for view in ("reserve_schedules", "history.reserve_schedules"):
+        project.command("export", view, out, "--columns", "policy_id,t", "--verbatim").ok()
+        assert pl.read_csv(out).rows() == expected
+    project.command("export", "reserve_schedules", out.with_suffix(".parquet"), "--columns", "reserve").ok()
+    reserves = {row[:2]: row[2:] for row in project.sql("SELECT policy_id, t, reserve FROM reserve_schedules")}
+    assert pl.read_parquet(out.with_suffix(".parquet")).rows() == [reserves[key] for key in expected]
+    err = project.command("export", "reserves", out, "--run", "2025-12-31").ok().err
+    assert f"5 rows of run {project.runs()[0]} (2025-12-31)" in err
+    assert pl.read_csv(out)["policy_id"].to_list() == ["b", "'=1", "A10", "é", "A9"]
+    project.command("remove", project.runs()[0]).ok()
+    assert "Wrote 0 rows" in project.command("export", "reserve_schedules", out.with_suffix(".parquet")).ok().err
 
 
 def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_path, monkeypatch):
@@ -206,7 +225,7 @@ def test_users_text_stays_text(tmp_path):
         assert ids(out.read_text()) == expected
 
 
-def test_sql_is_read_only_and_exact(example):
+def test_sql_cannot_change_the_database_and_is_exact(example):
     for query in ("DROP VIEW summary", "FROM nothing", ""):
         assert example.command("sql", query).status == 1
     exact = example.command("sql", "SELECT 123456789012345678.91::DECIMAL(38, 2) AS x", "--format", "json").json()
