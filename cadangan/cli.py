@@ -26,10 +26,11 @@ def start() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done; 1 input refused or run failed; 2 wrong usage; 3 saved, but DuckDB was busy."""
+    """Exit status: 0 done; 1 input refused or run failed; 2 wrong usage; 3 saved, but not loaded."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows would write a file or a pipe in its legacy code page.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     arguments = parser().parse_args(argv)
     progress.listeners.append(_show)
     try:
