@@ -1,6 +1,8 @@
 """The outcome of `cadangan validate`, in the forms that CI systems read."""
 
 import json
+import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -10,6 +12,8 @@ from pipeline.reports.summary import counts_text
 from pipeline.reports.terminal import findings_text, printable
 from schemas.errors import EXAMPLES, Finding
 from schemas.manifest import Manifest
+
+_NOT_XML = re.compile("[\ufffe\uffff]")  # Beside those that `printable` spells out.
 
 
 @dataclass
@@ -51,6 +55,10 @@ def as_json(outcome: Outcome) -> str:
     return json.dumps(document, indent=2)
 
 
+def _xml_text(text: str) -> str:
+    return _NOT_XML.sub(lambda found: found[0].encode("unicode_escape").decode(), printable(text))
+
+
 def as_junit(outcome: Outcome) -> str:
     """A test case for the whole input, and one for each broken rule."""
     cases = [("input", outcome.verdict, outcome.verdict, not outcome.passed)]
@@ -60,10 +68,14 @@ def as_junit(outcome: Outcome) -> str:
     totals = {"tests": str(len(cases)), "failures": str(sum(case[-1] for case in cases)), "errors": "0"}
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals, name="cadangan validate")
+    seen = Counter[str]()
     for name, message, detail, fails in cases:
-        case = ElementTree.SubElement(suite, "testcase", classname="cadangan.validate", name=printable(name))
-        attributes = {"message": printable(message.replace("\n", " "))} if fails else {}
-        ElementTree.SubElement(case, "failure" if fails else "system-out", attributes).text = detail
+        seen[name := _xml_text(name)] += 1  # CI systems merge cases of one name, as of one rule in two files.
+        unique = name if seen[name] == 1 else f"{name} ({seen[name]})"
+        case = ElementTree.SubElement(suite, "testcase", classname="cadangan.validate", name=unique)
+        attributes = {"message": _xml_text(message.replace("\n", " "))} if fails else {}
+        text = "\n".join(map(_xml_text, detail.split("\n")))
+        ElementTree.SubElement(case, "failure" if fails else "system-out", attributes).text = text
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode").encode("ascii", "xmlcharrefreplace").decode()
 

@@ -1,12 +1,16 @@
 """`cadangan validate`, as a CI job uses it."""
 
 import csv
+import os
 import tempfile
 from xml.etree import ElementTree
 
 import pytest
-from helpers import POLICY, config, policy
+from helpers import POLICY, config, policy, process
 from oracle import builtin
+
+from pipeline.reports.findings import Outcome, as_junit
+from schemas.errors import Finding, Place
 
 HOSTILE = '<b>"x",\n::error::%0A\x1b[2J'
 
@@ -47,6 +51,19 @@ def test_junit(faulty):
     suite = ElementTree.fromstring(faulty.validate("--format", "junit").out).find("testsuite")
     assert (suite.get("tests"), suite.get("failures"), len(suite.findall("testcase/failure"))) == ("3", "3", 3)
     assert ElementTree.fromstring(faulty.write().validate("--format", "junit").ok().out).get("failures") == "0"
+
+
+def test_junit_is_valid_xml_for_any_text_and_names_each_case_once():
+    text = "".join(map(chr, (*range(0x100), 0xD800, 0xFFFE, 0xFFFF, 0x1F600)))
+    findings = [Finding("rule", text, "field\uffff", (Place(name, 1, "\ufffe"),)) for name in ("a.csv", "b.csv")]
+    cases = ElementTree.fromstring(as_junit(Outcome(findings, refusal=text))).findall("*/testcase")
+    assert len({case.get("name") for case in cases}) == 3 and "é" in cases[2][0].text and "b.csv" in cases[2][0].text
+
+
+def test_redirected_output_is_utf_8_whatever_the_code_page(project):
+    project.write([policy("保险-é", sex="?")])
+    legacy = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert "policy 保险-é" in process("validate", project.config, env=legacy, encoding="utf-8").out
 
 
 def test_github_annotations_point_from_the_checkout_and_cannot_be_forged(faulty, monkeypatch):
