@@ -18,7 +18,7 @@ from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.config import Config
-from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
+from schemas.errors import Finding, InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
 from schemas.manifest import InputFile, Manifest
 
 _PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "openpyxl", "xlrd")
@@ -87,11 +87,32 @@ class Job:
         return Warehouse(self.folder / self.config.warehouse)
 
 
+def _warn_of_repeated_extracts(store: Store, warehouse: Warehouse) -> None:
+    """Last month's extract passes every other check."""
+    with store.editing() as manifest:
+        others = {
+            file["sha256"]: run
+            for run in sorted(warehouse.runs(), key=lambda run: run.listed)
+            if run.valuation_date != manifest.valuation_date and not run.listed.scenario
+            for file in run.record["inputs"]
+        }
+        for file in manifest.inputs:
+            if file.role == "portfolio" and (other := others.get(file.sha256)):
+                reason = (
+                    f"The file is identical to the extract for {other.valuation_date}, in run {other.id}. "
+                    f"Check that it is the one for {manifest.valuation_date}"
+                )
+                places = (Place(file.file),)
+                manifest.warnings.append(Finding("repeated_extract", reason, "portfolio", places, severity="warning"))
+
+
 def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None) -> None:
     """Values the job's portfolio, or `policies` in its place."""
     store.save(job.manifest())
     progress("Reading the tables and the portfolio")
     runner.call(steps.ingest, store, job.folder, policies)
+    if policies is None:
+        _warn_of_repeated_extracts(store, job.warehouse)
     progress("Validating")
     runner.call(steps.validate, store)
     value_validated(store, runner)
