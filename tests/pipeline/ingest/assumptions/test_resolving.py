@@ -1,7 +1,7 @@
 """Each file beside the portfolio has its own settings, and is read and recorded once."""
 
 from helpers import POLICY, config
-from samples import read, xlsx
+from samples import read, refusal, xlsx
 
 from pipeline.ingest.assumptions.exchange_rates import read_exchange_rates
 from pipeline.ingest.assumptions.resolving import AssumptionReader
@@ -23,6 +23,16 @@ def test_each_file_has_its_own_sheet_and_its_own_record(project):
     assert "q.xlsx: ignored the columns ex." in "".join(
         vars(project.validate("--strict").ok())[s] for s in ("out", "err")
     )
+
+
+def test_a_tables_own_sex_codes_are_given_as_advised(project):
+    basis = {"mortality": "q.fac"}
+    rows = "".join(f"*,{x},{sex},{0.02 - sex / 100}\n" for x in range(30, 70) for sex in (0, 1))
+    (project.write(settings=config(basis)).folder / "q.fac").write_text("!3,AGE,SEX,QX\n" + rows)
+    assert "[values.sex]" in refusal(project)[2]
+    project.write(settings=config(basis, values={"sex": {"0": "M", "1": "F"}}))
+    rates = AssumptionReader(Job.load(project.config).manifest(), project.folder).rates("q.fac")
+    assert rates.filter(age=30).select("sex", "qx").rows() == [("M", 0.02), ("F", 0.01)]
 
 
 def test_any_file_is_read_once_and_a_refusal_recorded(project):

@@ -85,6 +85,7 @@ REFUSALS = {
     "second_table, of another kind": "age,qx\n60,0.02\n61,0.03\n\nLapses\nyear,w\n1,0.1\n",
     "ambiguous_sheet": xlsx(A=[["age", "qx"], [60, 0.02], [61, 0.03]], B=[["age", "qx"], [60, 0.5]]),
     "two_candidates": "age,rate,mortality\n60,0.02,0.4\n61,0.03,0.5\n",
+    "ambiguous_decimal": "age;lx\n60;10.000\n61;9.800\n62;9.506\n",
     "rate_out_of_range": "age,qx\n60,20\n61,30\n",
     "data_above_header": "2019,0.5\nage,qx\n60,0.02\n61,0.03\n",
 }

@@ -83,6 +83,12 @@ def test_policies_above_a_stated_header_are_not_dropped_in_silence(project):
     assert [(found.rule, found.places[0].row) for found in table.source.warnings] == [("data_above_header", 1)]
 
 
+def test_an_encoding_is_named_as_advised(project):
+    content = CLEAN.replace("Bé 2", "、B").encode("cp932")
+    assert "[input] encoding" in refusal(project.write(content))[2]
+    assert policies(project.write(content, config(input={"encoding": "cp932"})))[1]["policy_id"] == "、B"
+
+
 def test_the_sheet_that_is_advised_is_read(project):
     content = xlsx(Now=SHEET, Before=SHEET[:4])
     advice = re.search(r'\[input\] (sheet = "\w+")', refusal(project.write(content))[2])[1]
