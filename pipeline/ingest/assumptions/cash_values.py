@@ -27,7 +27,7 @@ _OTHER_NAMES = {
         "((guaranteed)?(cash|surrender|cashsurrender)?values?|g?csv|cv|g?sv|nilai(tunai|tebus)?|nt)(per.*|‰)?"
     ),
 }
-_NUMBERED = re.compile(r"(?i)([^0-9]*)([0-9]{1,3})(?: ?(?:years?|yrs?|tahun|thn?))?")
+_NUMBERED = re.compile(r"(?i)([^0-9]*)([0-9]{1,3})(?:[.,]0)?(?: ?(?:years?|yrs?|tahun|thn?))?")
 
 
 def _key_of(header: str) -> str | None:
@@ -70,6 +70,8 @@ def _entries(columns: FileColumns) -> tuple[pl.DataFrame, set[str]]:
     for position, labels in values.items():
         own = columns.select(**{"text:value": columns.use("value", position)}, column=pl.lit(columns.title(position)))
         frames.append(text.with_columns(*own, *(pl.lit(x).alias(f"text:{ours}") for ours, x in labels.items())))
+    if across and "value" not in columns.named:
+        columns.refuse_stray_numbered(across, "20")
     columns.refuse_stacked(*keys.values())
     return pl.concat(frames), present.union(*values.values())
 

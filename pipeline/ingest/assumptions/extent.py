@@ -47,7 +47,9 @@ def find_extent(table: Table, meaning: Meaning) -> Extent:
     first = next(position for position, name in enumerate(names) if name)
 
     def is_data(cells: list[str]) -> bool:
-        return bool(_figures(cells) or _KEY.fullmatch("".join(cells[first : first + 1])))
+        key = "".join(cells[first : first + 1])
+        is_currency = re.fullmatch("[A-Z]{3}", key) and meaning(names[first]) == "currency"
+        return bool(_figures(cells) or _KEY.fullmatch(key) or is_currency)
 
     def numbers_columns(cells: list[str]) -> bool:
         """As policy years do, under a label such as "Duration"."""

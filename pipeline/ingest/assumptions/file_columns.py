@@ -246,6 +246,16 @@ class FileColumns:
             remedy = f"Choose one, as in {setting('where', earlier | telling)}"
             raise self.fault("stacked_tables", f"The file holds a table for each {listed([*telling])}. {remedy}")
 
+    def refuse_stray_numbered(self, across: Collection[int], example: str) -> None:
+        """Where terms or years run across, none may be dropped for a header such as "20*"."""
+        for position in self.free:
+            is_beside = position - 1 in across or position + 1 in across
+            if is_beside and re.search(r"^$|\d", "".join(self.labels[position][-1:])) and len(self.numbers(position)):
+                remedy = f'Head it like "{example}", or in words alone to have it ignored'
+                raise self.fault(
+                    "unreadable", f"has figures, but no header that is known. {remedy}", self.title(position)
+                )
+
     def has_rates(self, position: int) -> bool:
         """Whether most of a column is figures with a fractional part."""
         numbers = self.numbers(position)

@@ -30,7 +30,7 @@ _UNIT_WORDS = {"per", "mille", "mil", "permil", "permille", "thousand", "seribu"
 _FILLER = _UNIT_WORDS | {"x", "death", "dying", "tingkat", "of", "number"}
 _DURATION = re.compile(
     r"(?:durations?|dur|(?:policy[ _]?)?year|yr|tahun(?: ke| polis)?|durasi|select|sel)?[ _.-]*"
-    r"([0-9]{1,2}) ?(\+|and over|or more|and later)?"
+    r"([0-9]{1,2})(?:[.,]0)? ?(\+|and over|or more|and later)?"
 )
 _SELECT = re.compile(r"q\[x(-[0-9]+)?\](?:\+([0-9]{1,2}))?")
 

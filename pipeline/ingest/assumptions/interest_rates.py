@@ -124,7 +124,7 @@ def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day
     """`term` in years and `rate`. Of curves for many dates, that for `day`."""
     with reading(locate(source, folder), source, options, "unit", "terms") as found:
         with open_columns(found, _curve_meaning, ("term", "rate", "date")) as columns:
-            tenors = [i for i in columns.free if columns.labels[i] and is_tenor(columns.labels[i][-1])]
+            tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
             term = columns.find("term", *_TERMS)
             has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
             is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
@@ -209,14 +209,17 @@ def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.D
     return text.with_columns(scale=pl.lit(columns.scale(position), pl.Int32)), columns.names[term]
 
 
-def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
+def _across(
+    columns: FileColumns, tenors: dict[int, str], found: SideFile, day: date | None
+) -> tuple[pl.DataFrame, str]:
     """A column for each term, and a row for each date. Gives the text, and what stands over the terms."""
     _keep_the_day(columns, found, day, is_across=True)
     texts = {i: columns.use("rate", i) for i in tenors}
+    columns.refuse_stray_numbered(tenors, "20Y")
     columns.refuse_stacked()
     frames = [
         columns.select(
-            **{"text:term": pl.lit(re.sub(r"\s*\(?%\)?$", "", columns.labels[i][-1])), "text:rate": text},
+            **{"text:term": pl.lit(re.sub(r"\s*\(?%\)?$", "", tenors[i])), "text:rate": text},
             scale=pl.lit(columns.scale(i), pl.Int32),
         )
         for i, text in texts.items()
@@ -228,7 +231,9 @@ def _across(columns: FileColumns, tenors: list[int], found: SideFile, day: date 
     elif not _SPOT(around):
         found.note("the rates are taken as spot rates, with no conversion, though they may be par yields.")
     terms = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
-    return pl.concat(frames), " ".join([*terms, *columns.labels[tenors[0]][:-1]])
+    return pl.concat(frames), " ".join(
+        [*terms, *(label for label in columns.labels[min(tenors)] if not is_tenor(label))]
+    )
 
 
 def _as_published(frame: pl.DataFrame, found: SideFile) -> pl.DataFrame:

@@ -29,9 +29,10 @@ def curve(tmp_path):
         "Date,6M,2Y\n2025-11-30,4%,7%\n2025-12-31,5%,6%\n",
         "6M,2Y\n0.05,0.06\n",
         "Spot curve\n\nyears:,0.5,2\n30 Dec 25,4%,7%\n31 Dec 25,5%,6%\n",
+        "Date,6M,2Y\n,(%),(%)\n2025-12-31,5,6\n",
         "Term (days),Rate (bps)\n182.5,500\n730,600\n",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
     assert curve.rows(content) == CURVE
@@ -72,6 +73,13 @@ def test_the_advice_of_a_refusal_works(curve, content, rule, expected):
     finding = curve.refusal(content)
     assert finding.rule == rule
     assert curve.rows(content, **advised(finding.reason)) == expected
+
+
+def test_a_term_with_an_odd_header_is_not_dropped(curve):
+    finding = curve.refusal("6M,2Y,20Y*\n5%,6%,7%\n")
+    assert (finding.rule, finding.field) == ("unreadable", "20Y*")
+    assert curve.rows("6M,2Y,20Y\n5%,6%,7%\n") == [*CURVE, (20, 0.07)]
+    assert curve.rows("6M,2Y,Twenty\n5%,6%,7%\n") == CURVE
 
 
 def test_market_tenors(curve):

@@ -38,7 +38,9 @@ def test_a_choice_is_left_to_the_user(exchange, content):
 
 
 @pytest.mark.parametrize(
-    ("rows", "rule"), [("USD,0", "out_of_range"), ("USD,1\nUSD,2", "duplicate"), (",2", "missing")], ids=range(3)
+    ("rows", "rule"),
+    [("USD,0", "out_of_range"), ("USD,1\nUSD,2", "duplicate"), (",2", "missing"), ("USD,n/a\nJPY,2", "missing")],
+    ids=range(4),
 )
 def test_faults(exchange, rows, rule):
     assert exchange.refusal(f"currency,rate\n{rows}\n").rule == rule
