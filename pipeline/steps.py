@@ -84,7 +84,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         booked = batch.book(part)
         return (
             rounded(booked),
-            cells_table(part, model).with_columns(numbered),
+            cells_table(part).with_columns(numbered),
             cash_flows.project(booked, part.schedules),
         )
 

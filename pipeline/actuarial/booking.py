@@ -2,8 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import SPAN, look_up
-from pipeline.actuarial.model import Model
+from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.schedules import Schedules, surrender_shares
 from schemas.errors import CheckError
 from schemas.results import BOOKED_RULES, MONEY
@@ -53,18 +52,17 @@ def interpolation(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     )
 
 
-def _surrender_value(policies: pl.DataFrame, schedules: Schedules, model: Model) -> pl.Expr:
+def _surrender_value(policies: pl.DataFrame, schedules: Schedules) -> pl.Expr:
     """This policy year's share of the reserve at the valuation date on the surrender basis, not below 0."""
     if schedules.surrender is None:
         return pl.lit(None, dtype=pl.Float64)
     cells = schedules.grid.cells.select("surrender_cell", "died")[policies["position"]]
     reserve = interpolation(policies.with_columns(position=cells["surrender_cell"]), schedules.surrender)
-    shares = [share for plan in model.plans.values() for share in surrender_shares(plan.product)]
-    share = look_up(shares, pl.col("product").to_physical().cast(pl.Int32) * SPAN + pl.col("duration"))
+    share = look_up(surrender_shares(schedules.plan.product), pl.col("duration"))
     return share * reserve["interpolated"].clip(lower_bound=0) * ~cells["died"]
 
 
-def book(policies: pl.DataFrame, schedules: Schedules, model: Model) -> pl.DataFrame:
+def book(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Adds the checked, unrounded amounts that are booked. Premiums are per policy; the rest has the count."""
     reserve = pl.col("interpolated")
     booked = interpolation(policies, schedules).with_columns(
@@ -72,7 +70,7 @@ def book(policies: pl.DataFrame, schedules: Schedules, model: Model) -> pl.DataF
         unearned_premium=pl.col("unearned_premium") * count,
         reserve=(reserve.clip(lower_bound=0) if schedules.basis.floor_at_zero else reserve) * count,
         unfloored_reserve=reserve * count,
-        surrender_value=_surrender_value(policies, schedules, model) * count,
+        surrender_value=_surrender_value(policies, schedules) * count,
     )
     for rule, broken in BOOKED_RULES.breaches(booked):
         product = booked.filter(broken)["product"][0]

@@ -54,8 +54,8 @@ class FutureYears:
 
     def __init__(self, groups: pl.DataFrame, schedules: Schedules) -> None:
         self._source = source = schedules.grid
-        cells = source.cells.select("product", "premium_frequency", "years")[groups["position"]]
-        self.grid = grid = Grid(groups.hstack(cells).with_columns(years=pl.col("years") - pl.col("duration") - 1))
+        cells = source.cells.select("product", "premium_frequency", "periods")[groups["position"]]
+        self.grid = grid = Grid(groups.hstack(cells).with_columns(periods=pl.col("periods") - pl.col("duration") - 1))
         position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
         self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
         grid.add(q=self.now("q"), lapse=self.now("lapse") if schedules.basis.is_gross else 0.0)

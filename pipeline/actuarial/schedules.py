@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.contracts import contracts, product_vector
+from pipeline.actuarial.contracts import by_period, contracts, with_periods
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import by_year
-from pipeline.actuarial.methods.gross import add_gross_premium
-from pipeline.actuarial.methods.modified import METHODS, add_modified
+from pipeline.actuarial.methods import METHODS
 from pipeline.actuarial.methods.net_level import add_net_level
-from pipeline.actuarial.model import Assumptions, Model
+from pipeline.actuarial.model import Assumptions, Plan
 from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.product import Product
@@ -21,52 +21,54 @@ from schemas.view_columns import GROSS_UNITS
 
 @dataclass(frozen=True)
 class Schedules:
-    """The grid, its basis, and its `units`: the checked rows that someone survives to."""
+    """The grid, its plan, and its `units`: the checked rows that someone survives to."""
 
     grid: Grid
-    basis: Basis
+    plan: Plan
     units: pl.DataFrame
     surrender: "Schedules | None" = None  # The cell `surrender_cell` there belongs to each cell here.
+
+    @property
+    def basis(self) -> Basis:
+        return self.plan.assumptions.basis
 
 
 def surrender_shares(product: Product) -> list[float]:
     return by_year(product.surrender.share if product.surrender else {})
 
 
-def unit_schedules(
-    cells: pl.DataFrame, model: Model, assumptions: Assumptions, surrender: Assumptions | None = None
-) -> Schedules:
-    """Schedules for a sum assured of 1. `cells` has CELL_KEYS and a number `cell`."""
-    basis, cash_values = assumptions.basis, None
-    if surrender:
+def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
+    """Schedules for a sum assured of 1. `cells` has CELL_KEYS, its periods and a number `cell`."""
+    cash_values = None
+    if plan.surrender:
+        own = Plan(plan.product, plan.surrender, None)
         plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
-        cash_values = unit_schedules(plain.with_row_index("cell"), model, surrender)
+        cash_values = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
         cells = cells.with_columns(surrender_cell=position)
 
-    grid = contracts(cells, model, assumptions)
+    grid = contracts(cells, plan)
     add_net_level(grid)
-    if basis.is_gross:
-        grid.add(surrender=_surrender_values(grid, model, cash_values.grid) if cash_values else 0.0)
-        add_gross_premium(grid, basis)
-    elif basis.method in METHODS:
-        add_modified(grid, assumptions)
-    else:
-        grid.add(valuation_premium=pl.col("net_premium"), reserve=pl.col("prospective"))
-        grid.add_to_cells(method=pl.lit("net_level"))
+    if plan.assumptions.basis.is_gross:
+        add_surrender_values(grid, plan.product, cash_values.grid if cash_values else None)
+    METHODS[plan.assumptions.basis.method].add_reserves(grid, plan)
     grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
-    return Schedules(grid, basis, _checked_units(grid, assumptions), cash_values)
+    return Schedules(grid, plan, _checked_units(grid, plan.assumptions), cash_values)
 
 
-def _surrender_values(grid: Grid, model: Model, other: Grid) -> pl.Expr:
+@stage(needs="death", adds="surrender")
+def add_surrender_values(grid: Grid, product: Product, other: Grid | None) -> None:
     """The share of the reserve at t + 1 on the surrender basis, not below 0.
 
     Where that basis lets no one live so long, the death benefit stands for its reserve.
     """
+    if other is None:
+        grid.add(surrender=0.0)
+        return
     cell = grid.each("surrender_cell")
-    next_year = (grid.rows["t"] + 1).clip(upper_bound=other.cells["years"].gather(cell))
-    found = other.rows.select("reserve", "D")[other.locate(cell, next_year)]
-    reserve = pl.when(found["D"] > 0).then(found["reserve"]).otherwise("death")
-    return product_vector(grid, model, surrender_shares) * reserve.clip(lower_bound=0)
+    next_year = (grid.rows["t"] + 1).clip(upper_bound=other.cells["periods"].gather(cell))
+    found = other.rows.select("reserve", "reached")[other.locate(cell, next_year)]
+    reserve = pl.when(found["reached"]).then(found["reserve"]).otherwise("death")
+    grid.add(surrender=by_period(surrender_shares(product)) * reserve.clip(lower_bound=0))
 
 
 def _checked_units(grid: Grid, assumptions: Assumptions) -> pl.DataFrame:

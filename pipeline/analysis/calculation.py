@@ -7,26 +7,31 @@ import polars as pl
 
 from pipeline import policy_frames
 from pipeline.actuarial.engine.batches import Batch, map_slices
-from pipeline.actuarial.model import Plan
+from pipeline.actuarial.methods import METHODS
+from pipeline.actuarial.methods.method import Case, Method
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.manifest import BASE, Manifest
 
 
 @dataclass(frozen=True)
-class Calculation:
+class Calculation(Case):
     manifest: Manifest
-    plan: Plan
-    policy: dict[str, Any]  # Its validated inputs and timing.
-    cells: pl.DataFrame  # One row: the facts behind its premiums, per unit of sum assured.
-    years: pl.DataFrame  # Every vector of the engine, per unit of sum assured, by `t`.
     terms: dict[str, Any]  # The interpolation.
     schedule: pl.DataFrame  # As in `reserve_schedules`.
     booked: dict[str, Any]  # As in `reserves`.
 
     @property
-    def cell(self) -> dict[str, Any]:
-        return self.cells.row(0, named=True)
+    def method(self) -> Method:
+        """The method whose formulas apply. After a death they are the basis's own, with nothing to modify."""
+        unmodified = "gross_premium" if self.plan.assumptions.basis.is_gross else "net_level"
+        return METHODS.get(self.cell["method"], METHODS[unmodified])
+
+    @property
+    def reason(self) -> str:
+        if self.cell["died"]:
+            return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
+        return METHODS[self.plan.assumptions.basis.method].reason(self)
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,10 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
     cells, units = (store.scan(table).filter(cell=booked["cell"][0]) for table in ("cells", "units"))
     return Calculation(
         manifest=manifest,
-        plan=model.plans[policy["product"]],
+        plan=part.schedules.plan,
         policy=policy,
         cells=grid.cells,
-        years=grid.rows,
+        rows=grid.rows,
         terms=batch.book(part).row(0, named=True),
         schedule=policy_frames.schedules(booked.lazy(), units).collect(),
         booked=policy_frames.reserves(booked.lazy(), cells).collect().row(0, named=True),

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.actuarial.methods.method import Lines, Money
 from pipeline.analysis.calculation import Calculation, NotValued
 from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
@@ -19,91 +20,20 @@ _EXCLUSIONS = {
     "not_yet_issued": "its issue date is after the valuation date",
     "died": "its status is died, and no guaranteed benefit remains",
 }
-ALLOWANCES = {
-    "fpt": "a₁·β_F − c",
-    "crvm": "max(0, a₁·min(β_F, ₁₉Pₓ₊₁) − c)",
-    "illinois": "a₁·₁₉Pₓ₊₁ − c",
-    "canadian": "(a₁·Pₓ − c)·ä(0,h)/(ä(0,h) − a₁)",
-    "new_jersey": "V(1)·ä(0,k)/ä(1,k)",
-    "zillmer": "zillmer_rate·S",
-}
-_TESTS = {
-    "illinois": ("twenty_pay_premium", "the 20-pay life premium ₂₀Pₓ"),
-    "canadian": ("life_premium", "the whole life premium Pₓ"),
-}
 
 
 def money(amount: float | Decimal | None) -> Decimal | None:
     return None if amount is None else Decimal(f"{amount:.2f}") + 0  # Adding 0 drops the sign of -0.00.
 
 
-def _figures(items: list[tuple[str, Any]]) -> str:
-    return table(["", ""], items, "  ").split("\n", 2)[2]
-
-
-def method_reason(calculation: Calculation) -> str:
-    cell, asked = calculation.cell, calculation.plan.assumptions.basis.method
-    applied, cover = cell["method"], calculation.policy["sum_assured"]
-    if applied == "guaranteed_only":
-        return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
-    if applied == "net_level" and asked != "net_level":
-        return f"The basis asks for {asked}, but no premium follows the first year's to pay back an allowance."
-    if asked in _TESTS:
-        column, name = _TESTS[asked]
-        outcome = "exceeds" if applied == asked else "does not exceed"
-        return (
-            f"The basis asks for {asked}. The net premium, {cell['premium'] * cover:,.2f}, {outcome} "
-            f"{name}, {cell[column] * cover:,.2f}, so {applied} applies."
-        )
-    return f"The basis asks for {asked}, which has no eligibility test."
-
-
-def _premiums(calculation: Calculation) -> list[tuple[str, Any]]:
-    cell, cover = calculation.cell, calculation.policy["sum_assured"]
-
-    def amount(column: str) -> Decimal | None:
-        return money(cell[column] * cover)
-
-    lines: list[tuple[str, Any]] = [
-        ("B(0), the value of the benefits at issue", amount("single_premium")),
-        (f"ä(0,h), the value of 1 a year for h = {cell['premium_years']} years", cell["annuity_at_issue"]),
-        ("P = B(0)/ä(0,h), the net premium a year", amount("premium")),
-    ]
-    if (formula := ALLOWANCES.get(cell["method"])) is not None:
-        facts = {
-            "c": ("c, the first year's cost", amount("first_year_cost")),
-            "β_F": ("β_F = B(1)/ä(1,h)", amount("renewal_premium")),
-            "₁₉Pₓ₊₁": (
-                "₁₉Pₓ₊₁, the 19-pay life premium from t = 1",
-                "life_premium" in cell and amount("nineteen_pay_premium"),
-            ),
-            "·Pₓ": ("Pₓ, the whole life premium", "life_premium" in cell and amount("life_premium")),
-            "V(1)": ("V(1), the net level reserve", amount("first_reserve")),
-            "ä(1,k)": ("ä(1,k)", cell["annuity_1k"]),
-        }
-        lines += [
-            ("a₁, the value of 1 in the first year's instalments", cell["first_instalments"]),
-            *(fact for sign, fact in facts.items() if sign in formula),
-            (f"E = {formula}, the allowance", amount("allowance")),
-            (f"ä(0,k), for k = {cell['period']} years", cell["annuity_0k"]),
-            ("β = P + E/ä(0,k), in years 2 to k", amount("beta")),
-            ("α = β − E/a₁, in year 1", amount("alpha")),
-        ]
-    if cell["method"] == "gross_premium":
-        premium = calculation.policy["gross_premium"] or 0
-        now = calculation.years.row(calculation.policy["duration"], named=True)
-        lines += [
-            ("G, the policy's own premium a year, which is the one valued", money(premium)),
-            (f"At t = {now['t']}: benefits and surrenders to come", money(now["reserve"] * cover)),
-            ("  plus per-policy expenses to come", money(now["expense_reserve"])),
-            ("  less premiums to come, net of their expense share", money(now["gross_reserve"] * premium)),
-        ]
-    return lines
+def _figures(items: Lines) -> str:
+    shown = [(name, money(value) if isinstance(value, Money) else value) for name, value in items]
+    return table(["", ""], shown, "  ").split("\n", 2)[2]
 
 
 def _schedule(calculation: Calculation) -> str:
     gross = ["lapse"] if calculation.cell["method"] == "gross_premium" else []
-    rates = calculation.years.select(pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross)))
+    rates = calculation.rows.select(pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross)))
     rows = calculation.schedule.join(rates, on="t", maintain_order="left")
     amounts = ("valuation_premium", "benefit_due", "prospective", "reserve")
     names = ["t", "age", "q", "i", *gross]
@@ -122,7 +52,7 @@ def _interpolation(calculation: Calculation) -> list[tuple[str, Any]]:
     terms, booked, t = calculation.terms, calculation.booked, calculation.policy["duration"]
     is_gross = calculation.cell["method"] == "gross_premium"
     closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross else f"V({t + 1})"
-    if calculation.years["p"][t] == 0:
+    if calculation.rows["p"][t] == 0:
         closing = "the death benefit, since no one survives the year"
     unearned = terms["interpolated"] - (1 - terms["elapsed"]) * terms["opening"] - terms["elapsed"] * terms["closing"]
     lines = [
@@ -175,8 +105,8 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
         **adjusted,
         f"Product {found.policy['product']}": pairs(settings(found.plan.product).items()),
         f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
-        f"Method: {found.cell['method']}": "  " + method_reason(found),
-        "Premium": _figures(_premiums(found)),
+        f"Method: {found.cell['method']}": "  " + found.reason,
+        "Premium": _figures(found.method.lines(found)),
         "Schedule, for one policy. Each reserve stands before the payments due at t": _schedule(found),
         f"Reserve at {found.manifest.valuation_date}": _figures(_interpolation(found)),
     }

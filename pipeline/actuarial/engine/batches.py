@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from itertools import groupby
 from typing import TypeVar
 
 import polars as pl
 
 from pipeline.actuarial.booking import book, to_money
 from pipeline.actuarial.calendar import with_timing
+from pipeline.actuarial.contracts import with_periods
 from pipeline.actuarial.engine.cells import assign_cells, splitting_keys
 from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
@@ -19,15 +19,14 @@ from schemas.view_columns import GIVEN_AMOUNTS
 
 T = TypeVar("T")
 
-SLICE_CELLS = 10_000
+SLICE_ROWS = 400_000  # Of a grid: cells times periods.
 _FIGURES = ("product", "sum_assured", "gross_premium", "policy_count", "duration", "elapsed", "unearned", "outstanding")
 
 
 @dataclass(frozen=True)
 class Slice:
-    """Some cells on one basis, with their schedules."""
+    """Some cells of one plan, with their schedules."""
 
-    plan: Plan  # Any of the slice's plans: they have the same assumptions.
     first_cell: int
     schedules: Schedules
 
@@ -39,25 +38,19 @@ class Slice:
 def map_slices(cells: pl.DataFrame, model: Model, work: Callable[[Slice], T]) -> Iterator[T]:
     """Works through the cells, which are ordered by product, with a few slices under way at a time."""
 
-    def assumptions(product: tuple[int, str]) -> tuple[object, ...]:
-        plan = model.plans[product[1]]
-        return plan.assumptions.name, plan.product.surrender and plan.product.surrender.basis
+    def slices() -> Iterator[tuple[Plan, pl.DataFrame]]:
+        for (product,), own in cells.with_row_index("cell").group_by("product", maintain_order=True):
+            plan = model.plans[product]
+            own = with_periods(own, plan)
+            rows_before = (pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0)
+            for _, part in own.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True):
+                yield plan, part
 
-    def spans() -> Iterator[tuple[Plan, int, int]]:
-        end = 0
-        for _, alike in groupby(cells["product"].rle().struct.unnest().rows(), assumptions):
-            sizes, products = zip(*alike, strict=True)
-            begin, end = end, end + sum(sizes)
-            for start in range(begin, end, SLICE_CELLS):
-                yield model.plans[products[0]], start, min(SLICE_CELLS, end - start)
+    def run(found: tuple[Plan, pl.DataFrame]) -> T:
+        plan, part = found
+        return work(Slice(part["cell"][0], unit_schedules(part, plan)))
 
-    def run(span: tuple[Plan, int, int]) -> T:
-        plan, start, length = span
-        schedules = unit_schedules(numbered.slice(start, length), model, plan.assumptions, plan.surrender)
-        return work(Slice(plan, start, schedules))
-
-    numbered = cells.with_row_index("cell")
-    return map_ahead(run, spans())
+    return map_ahead(run, slices())
 
 
 class Batch:
@@ -83,7 +76,7 @@ class Batch:
         if (cells := part.cell_range) not in self._members:
             members = self._figures.filter(pl.col("cell").is_between(*cells))
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
-        return book(self._members[cells], part.schedules, self.model)
+        return book(self._members[cells], part.schedules)
 
     def _map_reserves(self, work: Callable[[pl.DataFrame], T]) -> Iterator[T]:
         def reserves(part: Slice) -> T:
@@ -116,10 +109,10 @@ def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
     return stacked.drop("index")[places.clone().scatter(stacked["index"], places)]
 
 
-def cells_table(part: Slice, model: Model) -> pl.DataFrame:
-    assumptions = part.plan.assumptions
+def cells_table(part: Slice) -> pl.DataFrame:
+    assumptions = part.schedules.plan.assumptions
     return part.schedules.grid.cells.with_columns(
-        currency=model.per_plan(lambda plan: plan.product.currency),
+        currency=pl.lit(part.schedules.plan.product.currency),
         basis=pl.lit(assumptions.name),
         status=pl.when("died").then(pl.lit("died")).otherwise(pl.lit("in_force")),
         issue_age=assumptions.issue_age(),

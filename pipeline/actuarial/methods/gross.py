@@ -5,28 +5,41 @@ A policy's reserve is S·`reserve` + G·`gross_reserve` + `expense_reserve`, for
 
 import polars as pl
 
+from pipeline.actuarial.contracts import by_period
 from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.vectors import SPAN, by_year, look_up
+from pipeline.actuarial.engine.stages import stage
+from pipeline.actuarial.engine.vectors import SPAN, by_year
+from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines, Money
+from pipeline.actuarial.methods.net_level import NetLevel
+from pipeline.actuarial.model import Plan
 from schemas.basis import Basis, Expenses
 
 t, q, p, v, w = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v"), pl.col("lapse")
 
 
-def add_gross_premium(grid: Grid, basis: Basis) -> None:
-    """Adds the three parts to a contract grid that has `surrender`, the value paid on a lapse at t + 1."""
+@stage(needs="in_term", adds="lapse expense expense_share")
+def add_lapses_and_expenses(grid: Grid, basis: Basis) -> None:
     expenses = basis.expenses or Expenses()
     inflation = [(1 + expenses.inflation) ** year for year in range(SPAN)]
     years_ahead = (t - grid.each("from_year")).clip(lower_bound=0)
     active = pl.col("in_term") & ~grid.each("died")
     grid.add(
-        lapse=pl.when(active & (t + 1 < grid.each("years")))
-        .then(look_up(by_year(basis.lapse or {}), t))
+        lapse=pl.when(active & (t + 1 < grid.each("periods")))
+        .then(by_period(by_year(basis.lapse or {})))
         .otherwise(0.0),
         expense=pl.when(active)
-        .then(look_up(by_year(expenses.per_policy), t) * look_up(inflation, years_ahead))
+        .then(by_period(by_year(expenses.per_policy)) * by_period(inflation, years_ahead))
         .otherwise(0.0),
-        expense_share=look_up(by_year(expenses.premium_share), t),
+        expense_share=by_period(by_year(expenses.premium_share)),
     )
+
+
+@stage(
+    needs="q p v paying instalments benefit_due claim surrender lapse expense expense_share",
+    adds="valuation_premium gross_due reserve gross_reserve expense_reserve",
+    adds_to_cells="method",
+)
+def add_gross_premium(grid: Grid) -> None:
     grid.add(persists=v * p * (1 - w))
     outgo = pl.col("benefit_due") + v * (q * pl.col("claim") + p * w * pl.col("surrender"))
     income = pl.col("instalments") * (1 - pl.col("expense_share"))
@@ -38,3 +51,40 @@ def add_gross_premium(grid: Grid, basis: Basis) -> None:
         gross_due=pl.col("paying").cast(pl.Float64),
     )
     grid.add_to_cells(method=pl.lit("gross_premium"))
+
+
+class GrossPremium(NetLevel):
+    name = "gross_premium"
+
+    def add_reserves(self, grid: Grid, plan: Plan) -> None:
+        add_lapses_and_expenses(grid, plan.assumptions.basis)
+        add_gross_premium(grid)
+
+    def lines(self, case: Case) -> Lines:
+        premium, now = case.policy["gross_premium"] or 0, case.rows.row(case.period, named=True)
+        return [
+            *super().lines(case),
+            ("G, the policy's own premium a year, which is the one valued", Money(premium)),
+            (f"At t = {now['t']}: benefits and surrenders to come", Money(now["reserve"] * case.policy["sum_assured"])),
+            ("  plus per-policy expenses to come", Money(now["expense_reserve"])),
+            ("  less premiums to come, net of their expense share", Money(now["gross_reserve"] * premium)),
+        ]
+
+    def reserve_columns(self, case: Case) -> Columns:
+        return {
+            **{name: case.rows[name] for name in ("lapse", "expense", "expense_share")},
+            "surrender_multiple": case.rows["surrender"],
+            "valuation_premium": "IF([t]<premium_years,gross_premium,0)",
+            "reserve": "[benefit_due]+[expense]-[valuation_premium]*(1-[expense_share])*[a1]"
+            "+[v]*([q]*[claim]+[p]*([lapse]*sum_assured*[surrender_multiple]+(1-[lapse])*[reserve+]))",
+        }
+
+    def figures(self, case: Case) -> Figures:
+        alive = "(1-[lapse@T])*[reserve@T+1]+[lapse@T]*sum_assured*[surrender_multiple@T]"
+        return {
+            "gross_premium": case.policy["gross_premium"] or 0.0,
+            **self.premium_figures(case),
+            "opening": "[reserve@T]-[benefit_due@T]-[expense@T]",
+            "closing": f"IF([p@T]>0,{alive},sum_assured*[death_multiple@T]+[guaranteed_pv@T+1])",
+            "unearned_premium": "unearned_share*[valuation_premium@T]*(1-[expense_share@T])",
+        }

@@ -1,106 +1,234 @@
 """Modified reserves. Each method is an allowance E, paid back over a period of k years."""
 
-from collections.abc import Callable
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import polars as pl
 
 from pipeline.actuarial.contracts import life_paths, years_to_live
 from pipeline.actuarial.engine.cells import LIFE_KEYS, distinct_rows
 from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.model import Assumptions
+from pipeline.actuarial.engine.stages import stage
+from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines
+from pipeline.actuarial.methods.net_level import NetLevel, life_columns
+from pipeline.actuarial.model import Plan
 from schemas.basis import Basis
 
 # The facts about a cell that a method may use, per unit of sum assured.
-h = pl.col("premium_years")
+h = pl.col("premium_periods")
 P = pl.col("premium")
 a1 = pl.col("first_instalments")
 cost = pl.col("first_year_cost")  # c = B(0) − v·p·B(1)
 beta_f = pl.col("renewal_premium")  # β_F = B(1)/ä(1,h)
 V1 = pl.col("first_reserve")
 annuity_0k, annuity_1k = pl.col("annuity_0k"), pl.col("annuity_1k")  # ä(0,k) and ä(1,k); for allowances only
-P_life, P_20_pay, P_19_pay = (pl.col("life_premium"), pl.col("twenty_pay_premium"), pl.col("nineteen_pay_premium"))
+P_life, P_19_pay = pl.col("life_premium"), pl.col("nineteen_pay_premium")
 
 
 @dataclass(frozen=True)
-class Modification:
+class Rule:
     method: pl.Expr
     allowance: pl.Expr
     period: pl.Expr
 
-    def only_if(self, applies: pl.Expr, otherwise: "Modification") -> "Modification":
-        return Modification(
+    def only_if(self, applies: pl.Expr, otherwise: "Rule") -> "Rule":
+        return Rule(
             pl.when(applies).then(self.method).otherwise(otherwise.method),
             pl.when(applies).then(self.allowance).otherwise(otherwise.allowance),
             pl.when(applies).then(self.period).otherwise(otherwise.period),
         )
 
 
-def _exceeds(premium: pl.Expr, limit: pl.Expr) -> pl.Expr:
-    """Premiums within 1e-12 of each other count as equal, so that rounding decides no eligibility test."""
-    return premium > limit * (1 + 1e-12)
+class Modified(NetLevel):
+    """A subclass gives its allowance three times: for the engine, for `explain` and for the workbook."""
+
+    text: ClassVar[str]
+    formula: ClassVar[str]
+    period: ClassVar[pl.Expr] = h
+    uses_whole_life: ClassVar[bool] = False
+    test: ClassVar[tuple[str, str] | None] = None  # The premium that P must exceed, and its name. Otherwise `fpt`.
+
+    @abstractmethod
+    def allowance(self, basis: Basis) -> pl.Expr: ...
+
+    def rule(self, basis: Basis) -> Rule:
+        rule = Rule(pl.lit(self.name), self.allowance(basis), self.period)
+        if self.test is None:
+            return rule
+        # Premiums within 1e-12 of each other count as equal, so that rounding decides no test.
+        return rule.only_if(pl.col(self.test[0]) * (1 + 1e-12) < P, otherwise=Fpt().rule(basis))
+
+    def add_reserves(self, grid: Grid, plan: Plan) -> None:
+        add_whole_life_premiums(grid, plan if self.uses_whole_life else None)
+        add_modified(grid, self.rule(plan.assumptions.basis))
+
+    def reason(self, case: Case) -> str:
+        applied = case.cell["method"]
+        if applied == "net_level":
+            return f"The basis asks for {self.name}, but no premium follows the first year's to pay back an allowance."
+        if self.test is None:
+            return super().reason(case)
+        (limit, name), outcome = self.test, "exceeds" if applied == self.name else "does not exceed"
+        return (
+            f"The basis asks for {self.name}. The net premium, {case.amount('premium'):,.2f}, {outcome} "
+            f"{name}, {case.amount(limit):,.2f}, so {applied} applies."
+        )
+
+    def lines(self, case: Case) -> Lines:
+        cell, amount = case.cell, case.amount
+        facts = {
+            "c": ("c, the first year's cost", "first_year_cost"),
+            "β_F": ("β_F = B(1)/ä(1,h)", "renewal_premium"),
+            "₁₉Pₓ₊₁": ("₁₉Pₓ₊₁, the 19-pay life premium from t = 1", "nineteen_pay_premium"),
+            "·Pₓ": ("Pₓ, the whole life premium", "life_premium"),
+            "V(1)": ("V(1), the net level reserve", "first_reserve"),
+        }
+        return [
+            *super().lines(case),
+            ("a₁, the value of 1 in the first year's instalments", cell["first_instalments"]),
+            *((name, amount(fact)) for sign, (name, fact) in facts.items() if sign in self.text),
+            *[("ä(1,k)", cell["annuity_1k"])] * ("ä(1,k)" in self.text),
+            (f"E = {self.text}, the allowance", amount("allowance")),
+            (f"ä(0,k), for k = {cell['period']} years", cell["annuity_0k"]),
+            ("β = P + E/ä(0,k), in years 2 to k", amount("beta")),
+            ("α = β − E/a₁, in year 1", amount("alpha")),
+        ]
+
+    def sheets(self, case: Case) -> dict[str, Columns]:
+        if case.cell["life_premium"] is None:
+            return super().sheets(case)
+        whole_life = life_columns(case, _whole_life_paths(case.cells, case.plan).rows) | {
+            "cover": "[v]*([q]*[claim_factor]+[p]*[cover+])",
+            "annuity": "[a1]+[v]*[p]*[annuity+]",
+            "annuity_20": "IF([t]<20,[a1]+[v]*[p]*[annuity_20+],0)",
+        }
+        return super().sheets(case) | {"WholeLife": whole_life}
+
+    def reserve_columns(self, case: Case) -> Columns:
+        return {
+            "annuity_k": "IF([t]<allowance_years,[a1]+[v]*[p]*[annuity_k+],0)",
+            "valuation_premium": "IF([t]=0,first_premium,IF([t]<allowance_years,renewal_premium,"
+            "IF([t]<premium_years,net_premium,0)))",
+            "reserve": "IF([t]=0,0,[net_level]-allowance*[annuity_k]/[annuity_k@0])",
+        }
+
+    def premium_figures(self, case: Case) -> Figures:
+        whole_life = {
+            "life_premium": "sum_assured*[WholeLife.cover@0]/[WholeLife.annuity@0]",
+            "twenty_pay_premium": "sum_assured*[WholeLife.cover@0]/[WholeLife.annuity_20@0]",
+            "nineteen_pay_premium": "sum_assured*[WholeLife.cover@1]/[WholeLife.annuity_20@1]",
+        }
+        return {
+            "allowance_years": case.cell["period"],
+            **({} if case.cell["life_premium"] is None else whole_life),
+            **super().premium_figures(case),
+            "first_year_cost": "[benefits_pv@0]-[v@0]*[p@0]*[benefits_pv@1]",
+            "allowance": self.formula,
+            "renewal_premium": "net_premium+allowance/[annuity_k@0]",
+            "first_premium": "renewal_premium-allowance/[a1@0]",
+        }
 
 
-def net_level(basis: Basis) -> Modification:
-    return Modification(pl.lit("net_level"), pl.lit(0.0), h)
+class Fpt(Modified):
+    name = "fpt"
+    text = "a₁·β_F − c"
+    formula = "[a1@0]*[benefits_pv@1]/[annuity@1]-first_year_cost"
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        return a1 * beta_f - cost
 
 
-def fpt(basis: Basis) -> Modification:
-    return Modification(pl.lit("fpt"), a1 * beta_f - cost, h)
+class Crvm(Modified):
+    name = "crvm"
+    text = "max(0, a₁·min(β_F, ₁₉Pₓ₊₁) − c)"
+    formula = "MAX(0,[a1@0]*MIN([benefits_pv@1]/[annuity@1],nineteen_pay_premium)-first_year_cost)"
+    uses_whole_life = True
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        return (a1 * pl.min_horizontal(beta_f, P_19_pay) - cost).clip(lower_bound=0)
 
 
-def crvm(basis: Basis) -> Modification:
-    allowance = a1 * pl.min_horizontal(beta_f, P_19_pay) - cost
-    return Modification(pl.lit("crvm"), allowance.clip(lower_bound=0), h)
+class Illinois(Modified):
+    name = "illinois"
+    text = "a₁·₁₉Pₓ₊₁ − c"
+    formula = "[a1@0]*nineteen_pay_premium-first_year_cost"
+    period = pl.min_horizontal(h, 20)
+    uses_whole_life = True
+    test = ("twenty_pay_premium", "the 20-pay life premium ₂₀Pₓ")
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        return a1 * P_19_pay - cost
 
 
-def illinois(basis: Basis) -> Modification:
-    capped = Modification(pl.lit("illinois"), a1 * P_19_pay - cost, pl.min_horizontal(h, 20))
-    return capped.only_if(_exceeds(P, P_20_pay), otherwise=fpt(basis))
+class Canadian(Modified):
+    name = "canadian"
+    text = "(a₁·Pₓ − c)·ä(0,h)/(ä(0,h) − a₁)"
+    formula = "([a1@0]*life_premium-first_year_cost)*[annuity@0]/([annuity@0]-[a1@0])"
+    uses_whole_life = True
+    test = ("life_premium", "the whole life premium Pₓ")
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        annuity = pl.col("annuity_at_issue")
+        return (a1 * P_life - cost) * annuity / (annuity - a1)
 
 
-def canadian(basis: Basis) -> Modification:
-    annuity = pl.col("annuity_at_issue")
-    capped = Modification(pl.lit("canadian"), (a1 * P_life - cost) * annuity / (annuity - a1), h)
-    return capped.only_if(_exceeds(P, P_life), otherwise=fpt(basis))
+class NewJersey(Modified):
+    name = "new_jersey"
+    text = "V(1)·ä(0,k)/ä(1,k)"
+    formula = "[net_level@1]*[annuity_k@0]/[annuity_k@1]"
+    period = pl.min_horizontal(h, 20)
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        return V1 * annuity_0k / annuity_1k
 
 
-def new_jersey(basis: Basis) -> Modification:
-    return Modification(pl.lit("new_jersey"), V1 * annuity_0k / annuity_1k, pl.min_horizontal(h, 20))
+class Zillmer(Modified):
+    name = "zillmer"
+    text = "zillmer_rate·S"
+    formula = "zillmer_rate*sum_assured"
+
+    def allowance(self, basis: Basis) -> pl.Expr:
+        return pl.lit(basis.zillmer_rate)
+
+    def rule(self, basis: Basis) -> Rule:
+        return Rule(pl.lit(self.name), self.allowance(basis), pl.min_horizontal(h, pl.lit(basis.zillmer_years)))
+
+    def premium_figures(self, case: Case) -> Figures:
+        return {"zillmer_rate": case.plan.assumptions.basis.zillmer_rate or 0.0, **super().premium_figures(case)}
 
 
-def zillmer(basis: Basis) -> Modification:
-    period = h if basis.zillmer_years is None else pl.min_horizontal(h, basis.zillmer_years)
-    return Modification(pl.lit("zillmer"), pl.lit(basis.zillmer_rate), period)
+def _whole_life_paths(lives: pl.DataFrame, plan: Plan) -> Grid:
+    return life_paths(lives.with_columns(periods=years_to_live(plan)), plan)
 
 
-METHODS: dict[str, Callable[[Basis], Modification]] = {
-    method.__name__: method for method in (fpt, crvm, illinois, canadian, new_jersey, zillmer)
-}
+@stage(adds_to_cells="life_premium twenty_pay_premium nineteen_pay_premium")
+def add_whole_life_premiums(grid: Grid, plan: Plan | None) -> None:
+    """Pₓ, ₂₀Pₓ and ₁₉Pₓ₊₁ for cover of 1 on each cell's own lives, basis and instalments. Null without a plan."""
+    if plan is None:
+        grid.add_to_cells(life_premium=None, twenty_pay_premium=None, nineteen_pay_premium=None)
+        return
+    lives, life = distinct_rows(grid.cells.select(LIFE_KEYS).with_columns(died=False))
+    paths = _whole_life_paths(lives, plan)
+    claims = paths.backward(pl.col("C") * pl.col("claim_factor"))
+    premiums = paths.backward(pl.col("D") * pl.col("a1"))
+    m0, m1 = (paths.at(claims, t).gather(life) for t in (0, 1))
+    n0, n1, n20 = (paths.at(premiums, t).gather(life) for t in (0, 1, 20))
+    grid.add_to_cells(life_premium=m0 / n0, twenty_pay_premium=m0 / (n0 - n20), nineteen_pay_premium=m1 / (n1 - n20))
 
 
-def whole_life_premiums(cells: pl.DataFrame, assumptions: Assumptions) -> dict[str, pl.Series]:
-    """Pₓ, ₂₀Pₓ and ₁₉Pₓ₊₁ for cover of 1 on each cell's own lives, basis and instalments."""
-    lives, life_of_cell = distinct_rows(cells.select(LIFE_KEYS).with_columns(died=False))
-    grid = life_paths(lives.with_columns(years=years_to_live(assumptions)), assumptions)
-    claims = grid.backward(pl.col("C") * pl.col("claim_factor"))
-    premiums = grid.backward(pl.col("D") * pl.col("a1"))
-    m0, m1 = (grid.at(claims, t) for t in (0, 1))
-    n0, n1, n20 = (grid.at(premiums, t) for t in (0, 1, 20))
-    found = {"life_premium": m0 / n0, "twenty_pay_premium": m0 / (n0 - n20), "nineteen_pay_premium": m1 / (n1 - n20)}
-    return {name: values.gather(life_of_cell) for name, values in found.items()}
-
-
-def add_modified(grid: Grid, assumptions: Assumptions) -> None:
-    """Adds `valuation_premium` and `reserve` to a grid with net level reserves, and each cell's `method`."""
-    basis, t = assumptions.basis, pl.col("t")
+@stage(
+    needs="D a1 D_benefits D_premiums M N net_premium prospective "
+    "premium annuity_at_issue life_premium twenty_pay_premium nineteen_pay_premium",
+    adds="valuation_premium reserve",
+    adds_to_cells="method period allowance alpha beta "
+    "first_instalments first_year_cost renewal_premium first_reserve annuity_0k annuity_1k",
+)
+def add_modified(grid: Grid, rule: Rule) -> None:
+    t = pl.col("t")
     # With one premium, or no one alive to pay a second, nothing can pay an allowance back.
     renews = (h > 1) & pl.lit(grid.at("D", 1) > 0)
-    rule = METHODS[basis.method](basis).only_if(renews, otherwise=net_level(basis))
-
-    used = {name for part in (rule.method, rule.allowance) for name in part.meta.root_names()}
-    if used & {"life_premium", "twenty_pay_premium", "nineteen_pay_premium"}:
-        grid.add_to_cells(**whole_life_premiums(grid.cells, assumptions))
+    rule = rule.only_if(renews, otherwise=Rule(pl.lit("net_level"), pl.lit(0.0), h))
     grid.add_to_cells(
         first_instalments=grid.at("a1", 0),
         first_year_cost=grid.at("D_benefits", 0),

@@ -3,6 +3,9 @@
 import polars as pl
 
 from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.stages import stage
+from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines, Method
+from pipeline.actuarial.model import Plan
 
 D, C, q, p, i = map(pl.col, "DCqpi")
 due, claim, instalments = pl.col("benefit_due"), pl.col("claim"), pl.col("instalments")
@@ -26,8 +29,13 @@ def fackler_reserve(grid: Grid, opening: pl.Expr, net_premium: pl.Expr) -> pl.Se
     )
 
 
+@stage(
+    needs="q p i D C benefit_due claim paying instalments",
+    adds="D_benefits D_premiums M N benefits_pv annuity net_premium prospective retrospective fackler",
+    adds_to_cells="single_premium annuity_at_issue premium",
+)
 def add_net_level(grid: Grid) -> None:
-    """Adds `benefits_pv`, `annuity`, `net_premium` and the three reserves, and each cell's `premium`."""
+    """Every method starts from these."""
     grid.add(D_benefits=D * due + C * claim, D_premiums=D * instalments)
     grid.add(M=grid.backward("D_benefits"), N=grid.backward("D_premiums"))
     grid.add(benefits_pv=pl.col("M") / D, annuity=pl.col("N") / D)
@@ -46,3 +54,64 @@ def add_net_level(grid: Grid) -> None:
         retrospective=retrospective_reserve(grid, opening, premium),
         fackler=fackler_reserve(grid, opening, premium),
     )
+
+
+@stage(needs="net_premium prospective", adds="valuation_premium reserve", adds_to_cells="method")
+def add_unmodified(grid: Grid) -> None:
+    grid.add(valuation_premium=pl.col("net_premium"), reserve=pl.col("prospective"))
+    grid.add_to_cells(method=pl.lit("net_level"))
+
+
+def life_columns(case: Case, rows: pl.DataFrame) -> Columns:
+    """The workbook's rates and factors for the lives and interest of these rows."""
+    basis, m = case.plan.assumptions.basis, case.policy["premium_frequency"]
+    factors = {"end_of_year": "1", "mid_year": "SQRT(1+[i])", "udd": "IF([i]=0,1,[i]/LN(1+[i]))"}
+    by_udd = "+".join(["1", *(f"[v]^({j}/{m})*(1-[q]*{j}/{m})" for j in range(1, m))])
+    return {
+        **{name: rows[name] for name in ("t", "q", "i")},
+        "p": "1-[q]",
+        "v": "1/(1+[i])",
+        "claim_factor": factors[basis.claims] if isinstance(basis.claims, str) else repr(basis.claims),
+        "a1": f"({by_udd})/{m}" if basis.instalments == "udd" else f"1-({m}-1)/(2*{m})*(1-[v]*[p])",
+    }
+
+
+class NetLevel(Method):
+    name = "net_level"
+
+    def add_reserves(self, grid: Grid, plan: Plan) -> None:
+        add_unmodified(grid)
+
+    def lines(self, case: Case) -> Lines:
+        cell = case.cell
+        return [
+            ("B(0), the value of the benefits at issue", case.amount("single_premium")),
+            (f"ä(0,h), the value of 1 a year for h = {cell['premium_periods']} years", cell["annuity_at_issue"]),
+            ("P = B(0)/ä(0,h), the net premium a year", case.amount("premium")),
+        ]
+
+    def sheets(self, case: Case) -> dict[str, Columns]:
+        schedule: Columns = {
+            **life_columns(case, case.rows),
+            **{f"{name}_multiple": case.rows[name] for name in ("death", "survival", "guaranteed")},
+            "benefit_due": "sum_assured*([survival_multiple]+[guaranteed_multiple])",
+            "guaranteed_pv": "sum_assured*[guaranteed_multiple]+[v]*[guaranteed_pv+]",
+            "claim": "sum_assured*[claim_factor]*[death_multiple]+[guaranteed_pv+]",
+            "benefits_pv": "[benefit_due]+[v]*([q]*[claim]+[p]*[benefits_pv+])",
+            "annuity": "IF([t]<premium_years,[a1]+[v]*[p]*[annuity+],0)",
+            "net_level": "[benefits_pv]-net_premium*[annuity]",
+        }
+        return {"Schedule": schedule | self.reserve_columns(case)}
+
+    def reserve_columns(self, case: Case) -> Columns:
+        return {"valuation_premium": "IF([t]<premium_years,net_premium,0)", "reserve": "[net_level]"}
+
+    def premium_figures(self, case: Case) -> Figures:
+        return {"net_premium": "IF(premium_years=0,0,[benefits_pv@0]/[annuity@0])"}
+
+    def figures(self, case: Case) -> Figures:
+        return self.premium_figures(case) | {
+            "opening": "[reserve@T]-[benefit_due@T]",
+            "closing": "IF([p@T]>0,[reserve@T+1],sum_assured*[death_multiple@T]+[guaranteed_pv@T+1])",
+            "unearned_premium": "unearned_share*[valuation_premium@T]",
+        }

@@ -137,7 +137,7 @@ def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_pa
     process("run", other.config, "--direct", env=os.environ | {"POLARS_MAX_THREADS": "1"}).ok()
     for view in ("summary", "reserves", "cash_flows", "scenario_summary"):
         assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
-    monkeypatch.setattr(batches, "SLICE_CELLS", 60)
+    monkeypatch.setattr(batches, "SLICE_ROWS", 2000)
     other.config.write_text(example.config.read_text().partition("[scenarios.")[0])
     other.run().ok()
     for view in ("reserves", "cash_flows", "reserve_schedules"):

@@ -1,0 +1,78 @@
+"""What a reserve method supplies: its stage for the engine, its lines for `explain` and its workbook formulas.
+
+The workbook's formulas are recursions, not the engine's sums, so they check the engine too. In them, [name] is that
+column in the same row and [name+] in the next. On the first sheet, [name@t] is the schedule's row t, and
+[Sheet.name@t] another sheet's. `T` is the period in progress.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import polars as pl
+
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.model import Plan
+
+Columns = dict[str, pl.Series | str]  # Inputs, or the formula of each row.
+Figures = dict[str, float | str]  # The same for the named cells of the first sheet.
+Lines = list[tuple[str, Any]]
+
+
+class Money(float):
+    """A figure that is shown to the cent."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One policy, with every figure that the engine works out for it."""
+
+    plan: Plan
+    policy: dict[str, Any]  # Its validated inputs and timing.
+    cells: pl.DataFrame  # One row: the facts behind its premiums, per unit of sum assured.
+    rows: pl.DataFrame  # Every vector of the engine, per unit of sum assured, by `t`.
+
+    @property
+    def cell(self) -> dict[str, Any]:
+        return self.cells.row(0, named=True)
+
+    @property
+    def period(self) -> int:
+        """The period in progress."""
+        return int(self.policy["duration"])
+
+    def amount(self, fact: str) -> Money:
+        return Money(self.cell[fact] * self.policy["sum_assured"])
+
+
+METHODS: dict[str, "Method"] = {}
+
+
+class Method(ABC):
+    """A subclass that sets `name` is the method of that name in the configuration."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            METHODS[cls.name] = cls()
+
+    @abstractmethod
+    def add_reserves(self, grid: Grid, plan: Plan) -> None:
+        """Adds `valuation_premium` and `reserve` to a grid with net level reserves, and each cell's `method`."""
+
+    def reason(self, case: Case) -> str:
+        """Why a policy whose basis asks for this method has the method that it has."""
+        return f"The basis asks for {self.name}, which has no eligibility test."
+
+    @abstractmethod
+    def lines(self, case: Case) -> Lines:
+        """How the premium comes about."""
+
+    @abstractmethod
+    def sheets(self, case: Case) -> dict[str, Columns]:
+        """The workbook's sheets after the first. `Schedule` has a `reserve`."""
+
+    @abstractmethod
+    def figures(self, case: Case) -> Figures:
+        """The first sheet, up to the `opening`, `closing` and `unearned_premium` that are interpolated."""
