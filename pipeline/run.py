@@ -21,7 +21,7 @@ from schemas.config import Config
 from schemas.errors import Finding, InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
 from schemas.manifest import InputFile, Manifest
 
-_PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "openpyxl", "xlrd")
+_PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd")
 
 
 class Runner:

@@ -4,6 +4,7 @@ import glob
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -53,16 +54,33 @@ def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
     if not config.portfolio:
         reason = "is needed. Name the policy file in the configuration, or with --portfolio"
         raise InputError.at(Place("configuration"), "configuration", reason, "portfolio")
-    paths: dict[Path, Path] = {}
+    files: dict[Path, File] = {}
     for entry in config.portfolio:
         pattern = with_date(entry, day)
         matches = [pattern]
         if not (folder / pattern).exists():
             found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
             matches = sorted(path for path in found if not Path(path).name.startswith("~$"))  # Excel's lock files
-        if not matches:
+        if not (own := [file for match in matches for file in _files_at(Path(match), folder)]):
             reason = "No such file is there. Check the path, which starts from the configuration's folder"
             raise NotReadyError.at(Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio")
-        for match in matches:
-            paths.setdefault((folder / match).resolve(), Path(match))
-    return [File.at(path, folder) for path in paths.values()]
+        for file in own:
+            files.setdefault(file.path.resolve(), file)
+    return list(files.values())
+
+
+def _files_at(path: Path, folder: Path) -> list[File]:
+    """A file, or all those in a folder but for markers such as `_SUCCESS`, and hidden ones."""
+    named = File.at(path, folder)
+    if not named.path.is_dir():
+        return [named]
+    if (
+        (named.path / "_delta_log").exists()
+        or (named.path / ".hoodie").exists()
+        or any(named.path.glob("metadata/*.avro"))
+    ):
+        reason = "This folder is a table with a log of changes, so some of its files may be out of date. Export it"
+        raise named.fault("unreadable_file", f"{reason} as plain Parquet")
+    inside = (found.relative_to(named.path) for found in sorted(named.path.rglob("*")) if found.is_file())
+    shown = (found for found in inside if not any(re.match(r"\.|~\$|_[^=]*$", part) for part in found.parts))
+    return [replace(File.at(path / found, folder), is_part=True) for found in shown]

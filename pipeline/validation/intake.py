@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.model import Model
 from pipeline.ingest.configuration import portfolio_files
+from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.formats.parquet import Frame
 from pipeline.ingest.formats.source import listed
 from pipeline.ingest.formats.tabular import Table, find_header, open_table
@@ -34,6 +35,7 @@ class Intake:
         self._manifest, self._config, self._store, self._models = (manifest, manifest.configuration, store, models)
         self._meaning = header_meaning(self._config)
         self._tally = adjustments.Tally()
+        self._empty_parts: list[Finding] = []
 
     def take_files(self, folder: Path) -> None:
         self._clear("")  # An earlier try may have left parts.
@@ -43,7 +45,7 @@ class Intake:
                 with file.unchanged(), ThreadPoolExecutor(1) as hasher:
                     digest = hasher.submit(file.sha256)
                     with open_table(file, self._config.input, self._meaning, enough=POLICY_HEADERS) as table:
-                        portfolio = self._take(table, prefix)
+                        portfolio = self._take(table, prefix, file)
                     record = InputFile(
                         role="portfolio",
                         file=file.name,
@@ -61,13 +63,16 @@ class Intake:
         self._close()
 
     def take_frame(self, policies: pl.DataFrame | pl.LazyFrame) -> None:
-        portfolio = self._take(find_header(Frame("policies", policies.lazy()), self._meaning), "00000-")
+        frame = Frame("policies", policies.lazy(), self._config.input.timezone)
+        portfolio = self._take(find_header(frame, self._meaning), "00000-")
         if ignored := portfolio.layout.ignored:  # A frame has no record among the inputs.
             self._manifest.notices.append(f"{portfolio.name}: ignored the columns {listed(ignored, 20)}.")
         self._close()
 
     def _close(self) -> None:
         """What can be said only once every file has been read whole."""
+        if not self._manifest.rows_read:
+            self._manifest.refusals += self._empty_parts
         if not self._manifest.refusals:
             self._manifest.notices += self._tally.notices(self._config.adjust)
             self._manifest.warnings += self._tally.warnings(self._config.adjust)
@@ -76,15 +81,17 @@ class Intake:
         for table in _TABLES:
             self._store.drop(table, prefix)
 
-    def _take(self, table: Table, prefix: str) -> Portfolio:
-        portfolio = Portfolio(table, self._config, self._manifest.valuation_date)
+    def _take(self, table: Table, prefix: str, file: File | None = None) -> Portfolio:
+        portfolio = Portfolio(table, self._config, self._manifest.valuation_date, file.partitions if file else {})
         rows = self._sort(portfolio, prefix)
         if portfolio.must_reread():
             self._clear(prefix)
             rows = self._sort(portfolio, prefix)
         if not rows:
             reason = "The file has a header but no policies. Check the export"
-            self._manifest.refusals.append(Finding("empty_file", reason, places=(Place(portfolio.name),)))
+            is_part = file and (file.is_part or file.partitions)  # Programs that write in parts leave some empty.
+            found = self._empty_parts if is_part else self._manifest.refusals
+            found.append(Finding("empty_file", reason, places=(Place(portfolio.name),)))
         self._manifest.rows_read += rows
         self._manifest.refusals += portfolio.problems
         self._manifest.warnings += portfolio.warnings

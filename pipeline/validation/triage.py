@@ -8,6 +8,7 @@ import polars.selectors as cs
 
 from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.model import Model
+from pipeline.ingest.formats.workbooks import RECALCULATE
 from pipeline.ingest.portfolio.implied import instalments, yearly_premium
 from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.row_context import with_facts
@@ -16,6 +17,8 @@ from schemas.policies import FIELDS, LIVES, STATUS, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
+
+_UNCALCULATED = f"is a formula that was never calculated. {RECALCULATE}"
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,9 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
         text = f"text:{rule.field}"
         value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
         shown = rows.select("file", "row", "policy_id", field=pl.lit(rule.field), value=value).filter(broken)
-        found.append(shown.with_columns(reason=pl.lit(rule.reason), rule=pl.lit(rule.name)))
+        is_formula = pl.col("value").str.starts_with("=") & (rule.field != "policy_id")
+        reason = pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise(pl.lit(rule.reason))
+        found.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)))
     return pl.concat(found)
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 from datetime import date, datetime
 
 import openpyxl
@@ -63,6 +64,15 @@ def xlsx(**sheets):
                 if isinstance(cell, tuple):
                     sheet.cell(sheet.max_row, place).number_format = cell[1]
     book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+def rewritten(content, change, part="xl/"):
+    """A workbook with `change` made to the text of each part whose path starts so."""
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name).decode()) if name.startswith(part) else old.read(name))
     return out.getvalue()
 
 

@@ -2,13 +2,12 @@
 
 from contextlib import ExitStack
 
-import polars as pl
-
 from pipeline.ingest.formats.delimited import delimited_sources
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.parquet import Frame
+from pipeline.ingest.formats.parquet import Parquet
 from pipeline.ingest.formats.source import Source
-from pipeline.ingest.formats.workbooks import xls_sources, xlsx_sources
+from pipeline.ingest.formats.xls import xls_sources
+from pipeline.ingest.formats.xlsx import xlsx_sources
 from schemas.reading import InputOptions
 
 
@@ -17,7 +16,7 @@ def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Sour
     start = file.start()
     if start.startswith(b"PAR1"):
         file.check_size(size := file.path.stat().st_size, size, file.limit)
-        return [Frame(file.name, pl.scan_parquet(file.path, glob=False, hive_partitioning=False))]
+        return [Parquet(file, options.timezone, stack)]
     if start.startswith(b"PK\x03\x04"):
         return xlsx_sources(file, stack)
     if start.startswith(b"\xd0\xcf\x11\xe0"):

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
+from urllib.parse import unquote
 from xml.parsers import expat
 
 from schemas import limits
@@ -21,6 +22,7 @@ class File:
     path: Path
     name: str  # As messages and results show it.
     limit: int = limits.GZIP_BYTES  # On its unpacked size.
+    is_part: bool = False  # Of a folder that was named whole.
 
     @classmethod
     def at(cls, path: Path, folder: Path, limit: int = limits.GZIP_BYTES) -> Self:
@@ -28,6 +30,12 @@ class File:
         path = folder / path
         name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
         return cls(path, name.encode(errors="replace").decode(), limit)
+
+    @property
+    def partitions(self) -> dict[str, str | None]:
+        """The columns that its folders' names give, as in `status=lapsed/`."""
+        pairs = (map(unquote, folder.split("=", 1)) for folder in self.name.split("/")[:-1] if "=" in folder[1:])
+        return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
     def fault(
         self, rule: str, reason: str, row: int | None = None, field: str | None = None, value: str | None = None

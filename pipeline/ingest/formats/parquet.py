@@ -1,56 +1,177 @@
 """Typed columns, from Parquet or from a Polars frame. Rows are numbered from 1."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import re
+from abc import abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import time, timedelta
+from typing import Any
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED, Row, Source
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.source import TYPED, Row, Source, utc_instants
+from schemas.errors import Place
 
 CHUNK_ROWS = 250_000
 
+_UTC = r"(?i)(etc/)?(utc|gmt|z|zulu|universal)?([-+]00?:?0?0?)?"
 
-def _as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+Zoned = tuple[pl.Series, str | None]  # A column, and the zone of its instants.
+
+
+def _uuid_or_hex(column: pl.Series) -> pl.Series:
+    return column.bin.encode("hex").str.replace("^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5")
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    dtype = column.dtype
     if dtype.is_float() or dtype.is_decimal():
-        whole = column.cast(pl.Int64, strict=False)
-        return pl.when(whole == column).then(whole.cast(pl.String)).otherwise(TYPED + column.cast(pl.String))
-    if isinstance(dtype, pl.Datetime):
-        return column.dt.date().cast(pl.String)
+        whole, own = pl.first().cast(pl.Int64, strict=False), pl.first()
+        text = pl.when(whole == own).then(whole.cast(pl.String)).otherwise(TYPED + own.cast(pl.String))
+        return column.to_frame().select(text).to_series()
     if dtype.is_nested() or dtype in (pl.Object, pl.Duration):
-        return pl.when(column.is_not_null()).then(pl.lit(f"({dtype})"))
-    return column.cast(pl.String)
+        return column.is_null().replace_strict({False: f"({dtype})", True: None}, return_dtype=pl.String)
+    if dtype == pl.Binary:
+        with suppress(pl.exceptions.PolarsError):
+            return column.cast(pl.String)
+        return _uuid_or_hex(column)
+    return (column.dt.date() if dtype == pl.Datetime else column).cast(pl.String)
 
 
-class Frame(Source):
-    def __init__(self, name: str, frame: pl.LazyFrame) -> None:
+def _in_zone(instants: pl.Series, zone: str) -> pl.Series:
+    """The time on the wall, in a named zone or at any fixed offset."""
+    if offset := re.fullmatch(r"(?:UTC)?([-+])([0-9]{1,2}):?([0-9]{2})?", zone):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * (1 if offset[1] == "+" else -1)
+        return _in_zone(instants, "UTC") + shift
+    return instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+
+
+class _Typed(Source):
+    def __init__(self, name: str, names: list[str], timezone: str | None) -> None:
         super().__init__(name)
-        self._frame = frame
+        self._names, self._timezone = names, timezone
+        self.check_width(len(names))
+
+    @abstractmethod
+    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]: ...
+
+    @abstractmethod
+    def _has_any(self, positions: Sequence[int]) -> pl.Series:
+        """For each row, whether it holds something in these columns."""
+
+    def head(self) -> list[Row]:
+        return [(0, self._names)]
+
+    def rows(self) -> Iterator[Row]:
+        (header,) = self.head()
+        yield header
+        for frame in self.frames(header, range(len(self._names))):
+            yield from ((row[-1], [cell or "" for cell in row[:-1]]) for row in frame.iter_rows())
+
+    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
+        positions, others = sorted(wanted), [i for i in range(len(self._names)) if i not in wanted]
+        start, has_others = 0, None
+        for batch in self._batches(positions):
+            chunk = pl.DataFrame({str(i): self._text(i, *own, start) for i, own in zip(positions, batch, strict=True)})
+            if others:  # A row with only these is not blank. They are read only if there is such a row.
+                is_blank = pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "")
+                unsure = chunk.filter(pl.first().str.strip_chars().fill_null("") == "").select(is_blank.any()).item()
+                has_others = self._has_any(others) if unsure and has_others is None else has_others
+                filled = True if has_others is None else has_others.slice(start, chunk.height)
+                chunk = chunk.with_columns(others=pl.when(filled).then(pl.lit("0")))
+            yield chunk.with_columns(row=pl.int_range(start + 1, start + 1 + chunk.height, dtype=pl.Int64))
+            start += chunk.height
+
+    def _text(self, position: int, column: pl.Series, zone: str | None, start: int) -> pl.Series:
+        if zone is None:
+            return _as_text(column)
+        is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
+        column = _in_zone(column, "UTC" if is_utc else self._timezone or zone)
+        if is_utc and (self.dated is None or position in self.dated):
+            name = self._names[position]
+            for index in (column.dt.time() != time()).arg_true().head(all(x.field != name for x in self.warnings)):
+                shown = f"{column.slice(index, 1).cast(pl.String)[0][:19]} UTC"
+                self.warnings.append(utc_instants(name, Place(self.name, start + index + 1, shown)))
+        return _as_text(column)
+
+
+class Frame(_Typed):
+    def __init__(self, name: str, frame: pl.LazyFrame, timezone: str | None = None) -> None:
+        self.name, self._frame = name, frame
         with self._reading():
-            self._schema = frame.collect_schema()
-        self.check_width(len(self._schema))
+            super().__init__(name, frame.collect_schema().names(), timezone)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-            raise self.fault("truncated_file", "The Parquet data is cut short or damaged. Export it again") from None
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+            reason = f"The frame cannot be computed: {type(error).__name__}. Collect it first, to see why"
+            raise self.fault("unreadable_file", reason) from None
 
-    def head(self) -> list[Row]:
-        return [(0, self._schema.names())]
-
-    def rows(self) -> Iterator[Row]:
-        (header,) = self.head()
-        yield header
-        for frame in self.frames(header, range(len(self._schema))):
-            yield from ((row[-1], [cell or "" for cell in row[:-1]]) for row in frame.iter_rows())
-
-    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
-        dtypes = self._schema.dtypes()
-        text = {str(i): _as_text(pl.nth(i), dtypes[i]) for i in sorted(wanted)}
-        if others := [i for i in range(len(dtypes)) if i not in wanted]:  # A row with only these is not blank.
-            text["others"] = pl.when(pl.any_horizontal(pl.nth(others).is_not_null())).then(pl.lit("0"))
+    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
         with self._reading():
             for start in range(0, self._frame.select(pl.len()).collect().item(), CHUNK_ROWS):
-                chunk = self._frame.slice(start, CHUNK_ROWS).select(**text).collect(engine="in-memory")
-                yield chunk.with_columns(row=pl.int_range(start + 1, start + 1 + chunk.height, dtype=pl.Int64))
+                chunk = self._frame.slice(start, CHUNK_ROWS).select(pl.nth(positions)).collect(engine="in-memory")
+                yield [(column, getattr(column.dtype, "time_zone", None)) for column in chunk]
+
+    def _has_any(self, positions: Sequence[int]) -> pl.Series:
+        with self._reading():
+            filled = self._frame.select(pl.any_horizontal(pl.nth(positions).is_not_null()))
+            return filled.collect(engine="in-memory").to_series()
+
+
+class Parquet(_Typed):
+    """Read with Arrow, which knows more of the format's types, and leaves the unwanted columns alone."""
+
+    def __init__(self, file: File, timezone: str | None, stack: ExitStack) -> None:
+        import pyarrow.parquet
+
+        self.name, stream = file.name, stack.enter_context(file.path.open("rb"))
+        stream.seek(-4, 2)
+        if stream.read() != b"PAR1":
+            raise self.fault("truncated_file", "The Parquet file lacks its end, so it is cut short. Copy it again")
+        with self._reading():
+            self._file = pyarrow.parquet.ParquetFile(stream, coerce_int96_timestamp_unit="ms")
+            super().__init__(file.name, self._file.schema_arrow.names, timezone)
+        self._stored = {column.path: column for column in self._file.schema}
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        import pyarrow
+
+        try:
+            yield
+        except (pyarrow.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
+            reason = "The file starts as Parquet does, but its data cannot be read. Export it again, or as CSV"
+            raise self.fault("unreadable_file", reason) from None
+
+    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
+        names = [self._names[position] for position in positions]
+        with self._reading():
+            for batch in self._file.iter_batches(CHUNK_ROWS, columns=list(dict.fromkeys(names))):
+                yield [self._column(name, batch.column(batch.schema.names.index(name))) for name in names]
+
+    def _column(self, name: str, array: Any) -> Zoned:
+        import pyarrow as pa
+
+        array, stored = getattr(array, "storage", array), self._stored.get(name)
+        if pa.types.is_dictionary(array.type):
+            array = array.dictionary_decode()
+        if pa.types.is_timestamp(array.type):
+            # Spark's old timestamps are instants in UTC, though they name no zone.
+            zone = array.type.tz or ("UTC" if stored and stored.physical_type == "INT96" else None)
+            return pl.Series(array.cast(pa.timestamp(array.type.unit, zone and "UTC"))), zone
+        if pa.types.is_nested(array.type):
+            return pl.Series(array.is_null()).replace_strict({False: f"({array.type})", True: None}), None
+        if pa.types.is_decimal256(array.type):
+            array = array.cast(pa.float64())
+        column = pl.Series(array)
+        return (_uuid_or_hex(column) if stored and stored.logical_type.type == "UUID" else column), None
+
+    def _has_any(self, positions: Sequence[int]) -> pl.Series:
+        with self._reading():
+            names = (self._names[position] for position in positions)
+            filled = [pl.Series(self._file.read([name]).column(0).is_valid()) for name in names]
+        return pl.select(pl.any_horizontal(*map(pl.lit, filled))).to_series()

@@ -46,6 +46,14 @@ def text_frame(rows: Sequence[Row], width: int) -> pl.DataFrame:
     return frame.with_columns(row=pl.Series([number for number, _ in rows], dtype=pl.Int64))
 
 
+def utc_instants(field: str, place: Place) -> Finding:
+    reason = (
+        "holds times in UTC, whose dates are used, though the local date may be another. "
+        'Set [input] timezone, as in "Asia/Jakarta", or "UTC" to keep these dates'
+    )
+    return Finding("utc_instants", reason, field, (place,), severity="warning")
+
+
 class Source(ABC):
     """One way to read a file: a sheet of a workbook, say, or a text file with one separator."""
 
@@ -56,6 +64,7 @@ class Source(ABC):
         self.detected = detected
         self.totals: set[int] = set()  # Totals rows that were skipped.
         self.last_row: int | None = None  # Where the data ends, if something else follows. `frames` may stop there.
+        self.dated: Collection[int] | None = None  # The columns that are read as dates, if the reader says.
         self.notices: list[str] = []
         self.warnings: list[Finding] = []  # Complete once the rows have been read.
 

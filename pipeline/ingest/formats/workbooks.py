@@ -1,134 +1,195 @@
-"""Excel workbooks, xlsx and xls. Each sheet is a source."""
+"""What Excel's two formats share: a sheet as a source, made from blocks of cells."""
 
-import io
 import re
-import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
-from itertools import islice
-from typing import Any
+import zlib
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
 
 from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import TYPED, Row, Source, cell_text
+from pipeline.ingest.formats.source import TYPED, Row, Source
 from schemas import limits
-from schemas.errors import CadanganError
+from schemas.errors import CadanganError, Finding, Place
 
-_UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+# Rows count from 1 and columns from 0. A formula's `text` is its stored result, if it has one.
+CELLS = pl.Schema({"row": pl.Int64, "column": pl.Int64, "text": pl.String, "formula": pl.String})
+RANGES = pl.Schema(dict.fromkeys(("row", "column", "last_row", "last_column"), pl.Int64))
+DAY_0 = {"1900": date(1899, 12, 30), "1904": date(1904, 1, 1)}
+RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it"
+
+# How a number is shown. A positive style is a count of digits, filled with leading zeros.
+PLAIN, DATE, PERCENT = 0, -1, -2
+
+_PLACEHOLDERS = ("", "0", "False")  # What libraries store for a formula that they cannot calculate.
+_CHUNK_CELLS = 2_000_000
+_MERGED_CELLS = 20_000_000
 
 
 @contextmanager
-def _reading(file: File) -> Iterator[None]:
-    """The libraries raise a dozen kinds of error for a damaged workbook, and warn about its styles."""
+def reading(file: File) -> Iterator[None]:
+    """A workbook that cannot be read raises any of a dozen kinds of error."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
+        yield
     except (CadanganError, MemoryError):
         raise
+    except (zipfile.BadZipFile, zlib.error, EOFError):
+        reason = "The workbook's zip archive is cut short or damaged. Copy it again"
+        raise file.fault("damaged_workbook", reason) from None
     except Exception:
-        reason = "The workbook is cut short, damaged or has a password. Save it again as xlsx or CSV"
+        reason = "The file starts as a workbook does, but cannot be read as one. Save it again as xlsx or CSV"
         raise file.fault("damaged_workbook", reason) from None
 
 
+def style_of(number_format: str) -> int:
+    """What a format adds to a number's meaning."""
+    if re.fullmatch("0{2,}", number_format):
+        return len(number_format)
+    codes = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0]
+    is_date = re.search("(?i)[dy]|mmm", codes) and not re.search("(?i)#|standard", codes)
+    return DATE if is_date else PERCENT if "%" in codes else PLAIN
+
+
+def number_text(numbers: pl.Series, styles: pl.Series, epoch: str) -> pl.Series:
+    """As `cell_text` gives them. Excel keeps 15 digits, so a longer whole number stays marked as a number."""
+    number, style = pl.col("number"), pl.col("style")
+    is_whole, digits = (number == number.floor()) & (number.abs() < 1e18), number.cast(pl.Int64, strict=False)
+    day = DAY_0[epoch] + pl.duration(days=(number + 1e-8).floor().cast(pl.Int64, strict=False))
+    forms = (
+        ((style == DATE) & number.is_between(1, 2_950_000), day.cast(pl.String)),
+        (style == PERCENT, TYPED + (number * 100).round_sig_figs(15).cast(pl.String).str.strip_suffix(".0") + "%"),
+        (is_whole & (number.abs() >= 1e15), TYPED + digits.cast(pl.String)),
+        (is_whole & (style > 0), digits.cast(pl.String).str.zfill(style.clip(0))),
+        (~is_whole, TYPED + number.cast(pl.String)),
+    )
+    cells = pl.DataFrame({"number": numbers, "style": styles}).with_row_index()
+    text = cells.select(digits.cast(pl.String)).to_series()
+    for applies, form in reversed(forms):
+        if (some := cells.filter(applies)).height:
+            text = text.scatter(some["index"], some.select(form).to_series())
+    return text
+
+
+@dataclass(frozen=True)
+class Book:
+    file: File
+    epoch: str  # "1900" or "1904".
+    is_stale: bool  # Whether it shows no sign of having been calculated.
+    last_row: int  # That its format allows.
+
+
 class Sheet(Source):
-    def __init__(self, file: File, title: str, read: Callable[[], Iterable[list[str]]]) -> None:
-        super().__init__(file.name, sheet=title)
-        self._file, self._read = file, read
+    """`blocks` gives CELLS in order of row, about so many bytes at a time, and `merged` the merged RANGES."""
+
+    def __init__(
+        self,
+        book: Book,
+        title: str,
+        blocks: Callable[[int], Iterable[pl.DataFrame]],
+        merged: Callable[[], pl.DataFrame],
+    ) -> None:
+        super().__init__(book.file.name, sheet=title, **({"epoch": book.epoch} if book.epoch != "1900" else {}))
+        self._book, self._blocks, self._read_merged = book, blocks, merged
+
+    @cached_property
+    def _merged(self) -> pl.DataFrame:
+        return self._read_merged()
+
+    def _cells(self, size: int) -> Iterator[pl.DataFrame]:
+        """`row`, `column` and `text` of the cells that hold something, and whether that is `doubtful`."""
+        with reading(self._book.file):
+            held = self._merged.clear().with_columns(text=pl.lit(""), is_title=False)
+            for block in self._blocks(size):
+                cells = self._calculated(block).filter(pl.col("text") != "")
+                if cells.is_empty():
+                    continue
+                if cells.select(pl.max("row")).item() > limits.SHEET_ROWS:
+                    raise self.fault("too_large", f"The sheet has more than {limits.SHEET_ROWS:,} rows. Give it as CSV")
+                for row, column in cells.filter(pl.col("column") >= limits.COLUMNS).select("row", "column")[:1].rows():
+                    self.check_width(column + 1, row)
+                if self._merged.height:
+                    titled = cells.select("row", "column", "text", is_title=pl.len().over("row") == 1)
+                    held = pl.concat([held, self._merged.join(titled, on=["row", "column"])])
+                    held = held.filter(pl.col("last_row") >= cells["row"].min())
+                    cells = pl.concat([cells, self._filling(cells, held)])
+                yield cells
+
+    def _calculated(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """A formula that was never calculated reads as its own text, which is no value and is not blank."""
+        text, formula = pl.col("text"), pl.col("formula")
+        if cells["formula"].null_count() == cells.height:
+            return cells.select("row", "column", "text", doubtful=False)
+        is_placeholder = text.str.strip_chars(f"{TYPED}%").str.replace("^0+$", "0").is_in(_PLACEHOLDERS)
+        suspect = formula.is_not_null() & is_placeholder & self._book.is_stale
+        has_results = (formula.is_not_null() & ~is_placeholder).any().over("column")
+        is_sum = formula.str.contains(r"^[\w$.\s]*[-+*/^][-+*/^\w$.\s]*$|^[0-9.]+$")  # Which cannot give a text.
+        never = formula.is_not_null() & (text.is_null() | (suspect & ~has_results) | ((text == "") & is_sum))
+        return cells.select(
+            "row",
+            "column",
+            text=pl.when(never).then("=" + formula).when(suspect & (text == "")).then(pl.lit(" ")).otherwise(text),
+            doubtful=(suspect & ~never).fill_null(False),
+        )
+
+    def _filling(self, cells: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+        """The cells that merged ranges cover. A row or column with nothing of its own is only spacing."""
+        first, last = cells.select(pl.min("row"), last=pl.max("row")).row(0)
+        spans = held.select(
+            "text",
+            "column",
+            pl.col("row").clip(first),
+            pl.col("last_row").clip(upper_bound=last),
+            last_column=pl.when("is_title").then("column").otherwise(pl.col("last_column").clip(0, limits.COLUMNS)),
+        )
+        area = (pl.col("last_row") - pl.col("row") + 1) * (pl.col("last_column") - pl.col("column") + 1)
+        if spans.select(area.clip(0).sum()).item() > _MERGED_CELLS:
+            raise self.fault("too_large", f"Its merged ranges cover over {_MERGED_CELLS:,} cells. Give it as CSV")
+        for axis in ("row", "column"):
+            spans = spans.with_columns(pl.int_ranges(axis, pl.col(f"last_{axis}") + 1)).explode(axis)
+            spans = spans.filter(pl.col(axis).is_in(cells[axis].unique().implode()))
+        return spans.join(cells, on=["row", "column"], how="anti").select("row", "column", "text", doubtful=False)
 
     def rows(self) -> Iterator[Row]:
-        rows = enumerate(self._read(), 1)
-        while True:
-            with _reading(self._file):
-                batch = list(islice(rows, limits.HEADER_ROWS))
-            if not batch:
-                return
-            for number, cells in batch:
-                if number > limits.SHEET_ROWS:
-                    raise self.fault("too_large", f"The sheet has more than {limits.SHEET_ROWS:,} rows. Give it as CSV")
-                while cells and not cells[-1]:
-                    cells.pop()
-                self.check_width(len(cells), number)
-                yield number, cells
+        last = 0
+        for cells in self._cells(limits.MIB // 4):
+            table = _spread(cells, cells.select(pl.max("column")).item() + 1)
+            for *texts, number in table.iter_rows():
+                while texts and not texts[-1]:
+                    texts.pop()
+                yield from ((blank, []) for blank in range(last + 1, number))
+                yield (last := number), [text or "" for text in texts]
+
+    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
+        tables, width = list[pl.DataFrame](), len(header[1])
+        for cells in self._cells(8 * limits.MIB):
+            cells = cells.filter(pl.col("row") > header[0])
+            for row in cells.filter("doubtful", pl.col("column").is_in([*wanted]))["row"].head(1):
+                reason = f"A formula here gives 0 or nothing, and may never have been calculated. {RECALCULATE}"
+                self._warn("uncalculated_formula", reason, row)
+            if cells["row"].max() == self._book.last_row:
+                reason = "The sheet is filled to the last row of its format, so rows may be missing. Export it as CSV"
+                self._warn("full_sheet", reason, self._book.last_row)
+            tables.append(_spread(cells, width))
+            if sum(table.height for table in tables) * width >= _CHUNK_CELLS:
+                yield pl.concat(tables, rechunk=True)
+                tables = []
+        if tables:
+            yield pl.concat(tables, rechunk=True)
+
+    def _warn(self, rule: str, reason: str, row: int) -> None:
+        if all(found.rule != rule for found in self.warnings):
+            self.warnings.append(Finding(rule, reason, None, (Place(self.name, row),), severity="warning"))
 
 
-def _formatted(value: object, number_format: str | None) -> str:
-    """A cell as text, with what its format adds to its meaning: leading zeros, or a percent sign."""
-    if type(value) in (int, float) and isinstance(value, int | float) and number_format:
-        if re.fullmatch("0{2,}", number_format) and float(value).is_integer():
-            return str(int(value)).zfill(len(number_format))
-        if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
-            return f"{TYPED}{value * 100:.15g}%"
-    return cell_text(value)
-
-
-def _inspect_archive(file: File) -> bool:
-    """Applies the limits, and tells whether some formula may have been saved without its value."""
-    uncalculated = False
-    with zipfile.ZipFile(file.path) as archive:
-        parts = archive.infolist()
-        size = file.path.stat().st_size
-        file.check_size(sum(part.file_size for part in parts), size, min(file.limit, limits.WORKBOOK_BYTES))
-        held = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
-        file.check_size(held, size, limits.WORKBOOK_HELD_BYTES)
-        for part in parts:
-            with archive.open(part) as stream:
-                if part.filename.endswith((".xml", ".rels")):
-                    file.refuse_dtd(stream)
-                stream.seek(0)
-                tail = b""
-                while "worksheets/" in part.filename and not uncalculated and (block := stream.read(limits.MIB)):
-                    uncalculated, tail = bool(_UNCALCULATED.search(tail + block)), block[-20:]
-    return uncalculated
-
-
-def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
-    import openpyxl
-
-    def sheets(*, values: bool) -> list[Any]:
-        book = openpyxl.load_workbook(
-            stack.enter_context(file.path.open("rb")), read_only=True, data_only=values, keep_links=False
-        )
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # A wrong stated size would hide rows.
-        return list(book.worksheets)
-
-    def text(cell: Any, formula: Any) -> str:
-        if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
-            return f"={str(formula.value).removeprefix('=')}"  # Never calculated, which is not blank.
-        return _formatted(cell.value, cell.number_format)
-
-    def read(sheet: Any, formulas: Any) -> Iterator[list[str]]:
-        rows = zip(sheet.rows, formulas.rows, strict=True) if formulas else ((row, row) for row in sheet.rows)
-        return (list(map(text, *pair)) for pair in rows)
-
-    with _reading(file):
-        uncalculated = _inspect_archive(file)
-        valued = sheets(values=True)
-        written = sheets(values=False) if uncalculated else [None] * len(valued)
-    return [Sheet(file, sheet.title, partial(read, sheet, other)) for sheet, other in zip(valued, written, strict=True)]
-
-
-def xls_sources(file: File) -> list[Source]:
-    import xlrd
-
-    def text(cell: Any) -> str:
-        if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 2_958_466:
-            return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return str(xlrd.error_text_from_code[cell.value])
-        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
-            return str(bool(cell.value))
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _formatted(cell.value, style and style.format_str)
-
-    def read(sheet: Any) -> Iterator[list[str]]:
-        return ([text(cell) for cell in row] for row in sheet.get_rows())
-
-    size = file.path.stat().st_size
-    file.check_size(size, size, min(file.limit, limits.WORKBOOK_HELD_BYTES))
-    with _reading(file):
-        book = xlrd.open_workbook(
-            file_contents=file.path.read_bytes(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
-    return [Sheet(file, sheet.name, partial(read, sheet)) for sheet in book.sheets()]
+def _spread(cells: pl.DataFrame, width: int) -> pl.DataFrame:
+    """Cells as a `text_frame`."""
+    numbers, cells = cells["row"].unique().sort(), cells.filter(pl.col("column") < width)
+    places = np.full((width, len(numbers)), cells.height, dtype=np.uint32)
+    places[cells["column"].to_numpy(), numbers.search_sorted(cells["row"]).to_numpy()] = np.arange(cells.height)
+    text = cells["text"].extend_constant(None, 1).rechunk()
+    return pl.DataFrame({str(i): text.gather(pl.Series(places[i])) for i in range(width)} | {"row": numbers})

@@ -1,7 +1,7 @@
 """Finds which of a file's columns is which: by `[columns]`, or else by a known header."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -58,8 +58,8 @@ def header_meaning(config: Config) -> Meaning:
 class _Search:
     """Each column has parts, mostly one, and each part the positions that it could have."""
 
-    def __init__(self, table: Table, config: Config) -> None:
-        self.names, self.config = table.names, config
+    def __init__(self, table: Table, config: Config, more: Sequence[str]) -> None:
+        self.names, self.config = [*table.names, *more], config
         self.place = Place(table.source.name, table.header[0] or None)
         self.named_as: dict[str, str] = {}
         self.rivals: dict[int, str] = {}
@@ -123,9 +123,9 @@ class _Search:
         return in_date_order(first, self.names) if FIELDS.get(column.removeprefix(KEPT)) == "date" else first
 
 
-def find_layout(table: Table, config: Config) -> Layout:
-    """Raises an `InputError` that lists every missing or doubled column."""
-    search = _Search(table, config)
+def find_layout(table: Table, config: Config, more: Sequence[str] = ()) -> Layout:
+    """`more` columns follow the table's own. Raises an `InputError` that lists every missing or doubled column."""
+    search = _Search(table, config, more)
     findings, place = [*search.settle_doubles()], search.place
     positions = {column: search.positions(column) for column in search.found}
     found = {column.removeprefix(KEPT) for column in positions} | {*search.named_as.values()}

@@ -40,8 +40,9 @@ def _read_text(text: pl.Series) -> Readings:
 class FieldReaders:
     """The conventions are shared by all of a file's columns, and gather evidence from each."""
 
-    def __init__(self, config: Config, valuation_date: date) -> None:
+    def __init__(self, config: Config, valuation_date: date, epoch: str) -> None:
         self._config, self._year = config, valuation_date.year
+        self._read_dates = partial(read_dates, epoch=epoch, timezone=config.input.timezone)
         self.decimal = decimal_convention(config.input.decimal)
         self.dates = date_convention(config.input.date_order)
         self.sex = sex_convention()
@@ -75,7 +76,7 @@ class FieldReaders:
                 return reader(read_whole_numbers, self.decimal, is_numeric=True)
             case "date", name:
                 last_year = self._year + _YEARS_AHEAD.get(name, 0)
-                return reader(partial(read_dates, last_year=last_year), self.dates)
+                return reader(partial(self._read_dates, last_year=last_year), self.dates)
             case "text", _:
                 return reader(_read_text)
             case _, "sex":

@@ -1,18 +1,19 @@
 """Reads a portfolio's rows into typed chunks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 import polars as pl
 
 from pipeline.ingest.formats.source import cell_text
 from pipeline.ingest.formats.tabular import Table
+from pipeline.ingest.portfolio import second_looks
 from pipeline.ingest.portfolio.adjustments import Adjuster, Tally
 from pipeline.ingest.portfolio.column_map import TESTED, find_layout
 from pipeline.ingest.portfolio.fields import FieldReaders
 from pipeline.ingest.portfolio.joining import joined, joined_date
-from pipeline.ingest.portfolio.second_looks import cut_digits, disagreement, refuse_second_header
 from pipeline.ingest.values.columns import Column
+from pipeline.ingest.values.vocabulary import plain
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS, read_dtypes
@@ -22,16 +23,22 @@ from schemas.view_columns import KEPT
 class Portfolio:
     """One file's policies. After `chunks`, ask `must_reread`, and then for `problems` and `warnings`."""
 
-    def __init__(self, table: Table, config: Config, valuation_date: date) -> None:
+    def __init__(
+        self, table: Table, config: Config, valuation_date: date, partitions: Mapping[str, str | None]
+    ) -> None:
+        """`partitions` are columns with one value for the whole file. They serve unless it has them itself."""
         self._table, self._config = table, config
         self.name = table.source.name
-        self.layout = layout = find_layout(table, config)
+        more = {name: value for name, value in partitions.items() if plain(name) not in map(plain, table.names)}
+        self._constants = dict(enumerate(more.values(), len(table.names)))
+        self.layout = layout = find_layout(table, config, list(more))
+        table.source.dated = [i for name, own in layout.positions.items() if FIELDS.get(name) == "date" for i in own]
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
         adjusted = [name for name in config.adjusted if name not in config.kept or name not in config.columns]
         self.present = [field for field in FIELDS if field in (*self._given, *adjusted)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
-        self._readers = FieldReaders(config, valuation_date)
+        self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
 
@@ -48,13 +55,22 @@ class Portfolio:
         """`file`, `row`, the kept columns and every field as read, with `text:FIELD` and `unreadable:FIELD`."""
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
         wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
-        anchor, *_ = layout.positions.get("issue_date", layout.positions.get("issue_age", [min(wanted, default=0)]))
+        wanted -= self._constants.keys()
+        figures = (
+            i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
+        )
+        anchor = next((i for i in figures if i in wanted), min(wanted, default=0))
         for text in self._table.chunks({*wanted, anchor}, anchor):
-            refuse_second_header(text, self._table, anchor, self._config)
+            second_looks.refuse_second_header(text, self._table, anchor, self._config)
+            text = text.with_columns(pl.lit(value, pl.String).alias(str(i)) for i, value in self._constants.items())
             rows = self._typed(text)
-            doubts = [*cut_digits(rows)]
+            doubts = [*second_looks.cut_digits(rows)]
+            doubts += second_looks.zoneless_dates(rows) if self._config.input.timezone is None else ()
+            doubts += second_looks.unread_cells(rows) if "sheet" in self._table.source.detected else ()
             for position, field in layout.rivals.items():
-                doubts += disagreement(rows, field, text[str(position)], position, layout, self._readers.of(field))
+                doubts += second_looks.disagreement(
+                    rows, field, text[str(position)], position, layout, self._readers.of(field)
+                )
             self._doubts = {(doubt.rule, doubt.field): doubt for doubt in doubts} | self._doubts
             yield rows
 

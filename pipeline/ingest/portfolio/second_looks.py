@@ -3,26 +3,35 @@
 from collections.abc import Iterator
 
 import polars as pl
+import polars.selectors as cs
 
-from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.formats.source import TYPED, utc_instants
 from pipeline.ingest.formats.tabular import Table
-from pipeline.ingest.portfolio.column_map import Layout, header_meaning
+from pipeline.ingest.formats.workbooks import RECALCULATE
+from pipeline.ingest.portfolio.column_map import TESTED, Layout, header_meaning
 from pipeline.ingest.portfolio.implied import DEFAULTS
 from pipeline.ingest.values.columns import Reader, as_shown, trimmed
 from schemas.config import Config
 from schemas.errors import Finding, Place
+from schemas.policies import FIELDS
 from schemas.rules import readable
+from schemas.view_columns import KEPT
 
 POLICY_HEADERS = 4  # A row with this many known headers may head policies.
 
 _AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
 # Excel shows a long number to six digits, and saves a CSV as it shows it. 1.5E+11 has lost nothing that can be seen.
 _CUT_AMOUNT = r"^\s*[0-9][.,][0-9]{4,5}E\+(1[1-9])\s*$"
-_CUT_ID = rf"^\s*(?:[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]|{TYPED}[0-9.]+e\+?[1-9][0-9])\s*(?:/|$)"
+_CUT_ID = (
+    rf"^\s*(?:[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]|{TYPED}(?:[0-9.]+e\+?[1-9][0-9]|[0-9]{{15}}0|[0-9]{{17,}}))\s*(?:/|$)"
+)
+_IN_UTC = r"(?i)[0-9]:[0-9]{2}\S* ?(z|utc|[-+]00:?(00)?)\s*$"
 
 
 def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
-    return tuple(Place(*row) for row in rows.head(1).select("file", "row", as_shown(text), "policy_id").rows())
+    return tuple(
+        Place(*row) for row in rows.head(1).select("file", "row", as_shown(text).alias("value"), "policy_id").rows()
+    )
 
 
 def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
@@ -48,8 +57,27 @@ def cut_digits(rows: pl.DataFrame) -> Iterator[Finding]:
         else:
             continue
         if places := _first(rows.filter(cut), text):
-            reason = "is written as Excel shortens a long number, so digits may be lost. Export it in full, as text"
+            reason = "looks like a long number that Excel has cut, so digits may be lost. Export it in full, as text"
             yield Finding("digits_lost", reason, field, places, severity="warning")
+
+
+def zoneless_dates(rows: pl.DataFrame) -> Iterator[Finding]:
+    for field in (field for field, kind in FIELDS.items() if kind == "date" and f"text:{field}" in rows):
+        text = pl.col(f"text:{field}")
+        timed = rows.filter(text.str.len_bytes() > 16)
+        for place in _first(timed.filter(text.str.contains(_IN_UTC), ~text.str.contains("[Tt ]00:00")), text):
+            yield utc_instants(field, place)
+
+
+def unread_cells(rows: pl.DataFrame) -> Iterator[Finding]:
+    """A workbook's errors and uncalculated formulas, in the columns that take any text and so reject none."""
+    for column in rows.select("policy_id", cs.starts_with(KEPT, TESTED)).columns:
+        text = pl.col(column)
+        faulty = text.str.starts_with("=") | (text.str.contains("^#[A-Z/0]+[!?]$|^#N/A$") & (KEPT not in column))
+        if places := _first(rows.filter(faulty), text):
+            reason = f"holds an error, or a formula that was never calculated. {RECALCULATE}"
+            name = column.removeprefix(KEPT).removeprefix(TESTED)
+            yield Finding("uncalculated_formula", reason, name, places, severity="warning")
 
 
 def disagreement(

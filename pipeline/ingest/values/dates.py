@@ -1,10 +1,9 @@
 """Dates as people write them, read day first and month first."""
 
-from datetime import date
-
 import polars as pl
 
 from pipeline.ingest.formats.source import TYPED
+from pipeline.ingest.formats.workbooks import DAY_0
 from pipeline.ingest.values.conventions import Readings
 
 _MONTH_NAMES = (
@@ -46,7 +45,10 @@ _PERIODS = (
     f"(?P<m>{_N}){_S}(?P<y>{_Y4})(?P<d>)",
     f"{_NAME}{_S}+(?P<y>{_Y})(?P<d>)",
 )
-_EXCEL_DAY_0 = date(1899, 12, 30)
+# A date and a time with its offset from UTC, as systems write them.
+_INSTANT = (
+    r"(?i)^([0-9]{4}-[0-9]{2}-[0-9]{2})[t ]([0-9]{2}:[0-9]{2})(?::[0-9.,]+)? ?(?:z|utc|([-+][0-9]{2}):?([0-9]{2})?)$"
+)
 
 
 def _possible(day: pl.Expr) -> pl.Expr:
@@ -63,16 +65,30 @@ def _assemble(form: str, last_year: int, *, swap: bool = False) -> pl.Expr:
     return _possible(text.str.to_date("%Y-%m-%d", strict=False))
 
 
-def read_dates(text: pl.Series, last_year: int, *, periods: bool = False) -> Readings:
-    """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`."""
+def _dated_in(text: pl.Expr, timezone: str) -> pl.Expr:
+    day, time, hours, minutes = (text.str.extract_groups(_INSTANT).struct[part] for part in range(4))
+    written = pl.format("{} {}{}{}", day, time, hours.fill_null("+00"), minutes.fill_null("00"))
+    instant = written.str.to_datetime("%Y-%m-%d %H:%M%z", time_zone=timezone, strict=False)
+    return instant.dt.date().cast(pl.String).fill_null(text)
+
+
+def read_dates(
+    text: pl.Series, last_year: int, *, periods: bool = False, epoch: str = "1900", timezone: str | None = None
+) -> Readings:
+    """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`.
+
+    Day numbers count from a workbook's `epoch`. A time that gives its offset from UTC is dated in `timezone`, if any.
+    """
     frame = pl.DataFrame({"text": text})
+    if timezone:
+        frame = frame.select(text=_dated_in(pl.col("text"), timezone))
     if text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
         iso = frame.select(_possible(pl.col("text").str.to_date("%Y-%m-%d", strict=False))).to_series()
         return Readings(iso, iso)
     tidy = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ")
     frame = frame.select(tidy.str.replace(_WEEKDAY, "").str.replace(_TIME, ""))
     serial = pl.col("text").str.extract(f"^{TYPED}?([1-9][0-9]{{4}})(?:[.,][0-9]+)?$").cast(pl.Int32)
-    certain = [_possible(_EXCEL_DAY_0 + pl.duration(days=serial))]
+    certain = [_possible(DAY_0[epoch] + pl.duration(days=serial))]
 
     def in_use(forms: tuple[str, ...]) -> list[str]:
         return [form for form in forms if frame["text"].str.contains(f"^(?:{form})$").any()]

@@ -140,7 +140,7 @@ def test_workbook_cells_that_hold_no_value_are_faults_not_blanks(project):
     rows += [[*policy(str(n)).values(), cell] for n, cell in enumerate([(1.25, "0%"), 1.125, "#N/A", "=1+1"])]
     found, manifest = read(project.write(xlsx(A=SHEET, B=rows), config(max_rejects=2, input={"sheet": "b"})))
     assert list(found["mortality_multiplier"]) == [1.25, 1.125]
-    assert [(place.row, place.value) for place in manifest.findings[0].places] == [(4, "#N/A"), (5, "=1+1")]
+    assert sorted((x.places[0].row, x.places[0].value) for x in manifest.findings) == [(4, "#N/A"), (5, "=1+1")]
 
 
 def test_columns_values_defaults_and_keep(project):

@@ -1,0 +1,100 @@
+"""The parts of an xlsx workbook, in its usual or its strict form."""
+
+import posixpath
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import IO
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import polars as pl
+
+from pipeline.ingest.formats import sheet_xml
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.source import Source
+from pipeline.ingest.formats.workbooks import DATE, PERCENT, PLAIN, Book, Sheet, reading, style_of
+from schemas import limits
+
+_BLOCK = 8 * limits.MIB
+_YES = ("1", "true")
+_BUILT_IN_STYLES = dict.fromkeys((14, 15, 16, 17, 22, *range(27, 32), 36, *range(50, 59)), DATE) | {
+    9: PERCENT,
+    10: PERCENT,
+}
+
+
+class _Package:
+    def __init__(self, file: File, archive: zipfile.ZipFile) -> None:
+        self._file, self._archive = file, archive
+        self._parts = {part.filename.replace("\\", "/").lower(): part for part in archive.infolist()}
+        size = file.path.stat().st_size
+        file.check_size(
+            sum(part.file_size for part in self._parts.values()), size, min(file.limit, limits.WORKBOOK_BYTES)
+        )
+        held = sum(part.file_size for name, part in self._parts.items() if "worksheets/" not in name)
+        file.check_size(held, size, limits.WORKBOOK_HELD_BYTES)
+
+    def open(self, path: str) -> IO[bytes]:
+        with self._archive.open(self._parts[path]) as stream:
+            self._file.refuse_dtd(stream)
+        return self._archive.open(self._parts[path])
+
+    def tree(self, path: str) -> ElementTree.Element:
+        with self.open(path) as stream:
+            return ElementTree.parse(stream).getroot()
+
+    def links(self, path: str) -> dict[str, tuple[str, str]]:
+        """The kind and the path of each part that this one links to, by the link's id."""
+        folder, name = posixpath.split(path)
+        listing, found = posixpath.join(folder, "_rels", f"{name}.rels"), {}
+        for link in self.tree(listing) if listing in self._parts else ():
+            target = posixpath.normpath(posixpath.join("/", folder, unquote(link.attrib["Target"]))).lstrip("/")
+            found[link.attrib["Id"]] = link.attrib["Type"].rpartition("/")[2], target.lower()
+        return found
+
+    def linked(self, path: str, kind: str) -> str | None:
+        return next((part for own, part in self.links(path).values() if own == kind and part in self._parts), None)
+
+
+def _styles(tree: ElementTree.Element) -> list[int]:
+    formats = tree.iterfind("{*}numFmts/{*}numFmt")
+    known = _BUILT_IN_STYLES | {int(own.attrib["numFmtId"]): style_of(own.get("formatCode", "")) for own in formats}
+    return [known.get(int(style.get("numFmtId", 0)), PLAIN) for style in tree.iterfind("{*}cellXfs/{*}xf")]
+
+
+def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
+    def blocks(path: str, size: int) -> Iterator[pl.DataFrame]:
+        with package.open(path) as stream:
+            yield from sheet_xml.cell_blocks(stream, size, strings, styles, book.epoch)
+
+    def merged(path: str) -> pl.DataFrame:
+        with package.open(path) as stream:
+            return sheet_xml.merged_ranges(stream, _BLOCK)
+
+    with reading(file):
+        package = _Package(file, stack.enter_context(zipfile.ZipFile(file.path)))
+        main = package.linked("", "officeDocument") or ""
+        if not main.endswith(".xml") or not (tree := package.tree(main)).tag.endswith("workbook"):
+            reason = "This is a zip archive, but no xlsx workbook. Unpack it, or if it is ods or xlsb, save it as xlsx"
+            raise file.fault("unreadable_file", reason)
+        settings = {
+            key: value
+            for name in ("workbookPr", "calcPr")
+            for own in tree.findall(f"{{*}}{name}")
+            for key, value in own.items()
+        }
+        is_stale = settings.get("fullCalcOnLoad") in _YES or settings.get("calcCompleted", "1") not in _YES
+        book = Book(file, "1904" if settings.get("date1904") in _YES else "1900", is_stale, limits.SHEET_ROWS)
+        styles = _styles(package.tree(path)) if (path := package.linked(main, "styles")) else []
+        strings = pl.Series(dtype=pl.String)
+        if path := package.linked(main, "sharedStrings"):
+            with package.open(path) as stream:
+                strings = sheet_xml.shared_strings(stream, _BLOCK)
+        sheets, links = list[Source](), package.links(main)
+        for sheet in tree.iterfind("{*}sheets/{*}sheet"):
+            kind, path = links.get(next((link for key, link in sheet.items() if key.endswith("}id")), ""), ("", ""))
+            if kind == "worksheet":
+                sheets.append(Sheet(book, sheet.attrib["name"], partial(blocks, path), partial(merged, path)))
+    return sheets
