@@ -1,6 +1,7 @@
 """Runs the pipeline's steps as Prefect tasks, here or on a Dask cluster."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 from prefect import State, Task, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 
+from flows import records
 from flows.privacy import withheld
 from pipeline.progress import progress
 from pipeline.run import Runner
 from pipeline.steps import BatchPlan
-from pipeline.warehouse.folders import Run
+from pipeline.warehouse.events import DamagedLogError
+from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
 
@@ -42,7 +46,10 @@ class TaskRunner(Runner):
         )
 
     def call(self, step: Callable[..., None], *arguments: Any) -> None:
-        self._task(step)(partial(step, *arguments))
+        try:
+            self._task(step)(partial(step, *arguments))
+        finally:
+            records.ended_tasks[flow_run.id] += 1
 
     def map(self, step: Callable[..., None], store: Store, batches: Sequence[BatchPlan]) -> None:
         if self.dask is None:
@@ -59,12 +66,17 @@ class TaskRunner(Runner):
             except (OSError, ValueError) as error:
                 raise CadanganError(f"The Dask scheduler does not answer ({error}). Check its address.") from None
             progress(f"  {len(batches)} batches for {workers} worker threads")
+            cluster.client.run(records.send_from_worker, 0, on_error="ignore")
             futures = [cluster.submit(self._task(step), {"work": partial(step, store, batch)}) for batch in batches]
-            for number, future in enumerate(futures, 1):
-                future.result()
-                progress(f"  batch {number} of {len(batches)}")
+            try:
+                for number, future in enumerate(futures, 1):
+                    future.result()
+                    records.ended_tasks[flow_run.id] += 1
+                    progress(f"  batch {number} of {len(batches)}")
+            finally:
+                cluster.client.run(records.send_from_worker, on_error="ignore")
 
-    def saved(self, run: Run) -> None:
+    def saved(self, warehouse: Warehouse, run: Run) -> None:
         store = FolderStore(run.folder)
         manifest = store.manifest()
         totals = [
@@ -72,9 +84,16 @@ class TaskRunner(Runner):
             for currency, product, policies, _, reserve in store.read("summary").rows()
         ]
         counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in manifest.counts.items())
-        scenario = f" Scenario {manifest.scenario}, not the base valuation." if manifest.scenario else ""
-        create_table_artifact(
-            totals,
-            key="cadangan-scenario-totals" if manifest.scenario else "cadangan-totals",
-            description=f"Reserves at {run.valuation_date}, run {run.id}: {counts}.{scenario} Digest {run.digest}.",
+        rules = ", ".join(dict.fromkeys(found.rule for found in manifest.all_findings if found.severity == "warning"))
+        signing = None
+        with suppress(DamagedLogError):  # The load says so.
+            signing = warehouse.choice().signed.get(run.valuation_date)
+        sentences = (
+            f"Reserves at {run.valuation_date}, run {run.id}: {counts}.",
+            manifest.scenario and f"Scenario {manifest.scenario}, not the base valuation.",
+            rules and f"Warnings: {rules}.",
+            signing and f"The signed run {signing.run_id} remains the one for that date.",
+            f"Digest {run.digest}.",
         )
+        key = "cadangan-scenario-totals" if manifest.scenario else "cadangan-totals"
+        create_table_artifact(totals, key=key, description=" ".join(filter(None, sentences)))

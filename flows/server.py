@@ -40,6 +40,7 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[str | None]
         with FileLock(home / "cadangan-server.lock"):  # One at a time, since a start migrates the database.
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.server_process", "full" if full else "embedded", str(port)],
+                env=os.environ | _own_database(home),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("w")),
@@ -56,8 +57,18 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[str | None]
                 importlib.import_module("flows.valuation")  # Takes seconds, as the server's start does.
             if not ready.result():
                 raise CadanganError(f"The Prefect server did not start. See {log}, or run with --direct.")
-        stack.callback(_flush)
+        _check_connection()
+        stack.callback(importlib.import_module("flows.records").settle)
         yield f"http://127.0.0.1:{port}"
+
+
+def _own_database(home: Path) -> dict[str, str]:
+    """A server migrates its database as it starts, which would break the user's own Prefect if that is older."""
+    url = f"sqlite+aiosqlite:///{home.absolute() / 'cadangan.db'}"
+    return {
+        **dict.fromkeys(("PREFECT_SERVER_DATABASE_CONNECTION_URL", "PREFECT_API_DATABASE_CONNECTION_URL"), url),
+        "PREFECT_SERVER_MEMO_STORE_PATH": str(home / "cadangan-memo.toml"),  # What that database is known to hold.
+    }
 
 
 def _is_ready(port: int) -> bool:
@@ -70,23 +81,24 @@ def _is_ready(port: int) -> bool:
 
 
 def _check_connection() -> None:
+    """A server's health check needs no password, so this asks for something that does."""
     from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
+    try:
+        with get_client(sync_client=True) as client:
+            if error := client.api_healthcheck():
+                raise error
+            client.request("POST", "/flows/count")
+    except Exception as error:
+        if (status := getattr(getattr(error, "response", None), "status_code", None)) in (401, 403):
             raise CadanganError(
-                f"The Prefect server at PREFECT_API_URL does not answer ({error}). "
-                "Start it, unset the variable, or run with --direct."
-            )
-
-
-def _flush() -> None:
-    """Sends the last logs and task records while the server is still there to take them."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)
+                f"The Prefect server refused the credentials ({status}). For a self-hosted server, set "
+                "PREFECT_API_AUTH_STRING to its user:password. PREFECT_API_KEY is for Prefect Cloud only."
+            ) from None
+        raise CadanganError(
+            f"The Prefect server at PREFECT_API_URL does not answer ({error}). "
+            "Start it, unset the variable, or run with --direct."
+        ) from None
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

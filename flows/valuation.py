@@ -1,7 +1,9 @@
 """The valuation as a Prefect flow."""
 
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from prefect import flow
@@ -11,6 +13,14 @@ from flows.privacy import withheld
 from flows.runner import TaskRunner
 from pipeline.reports.terminal import error_text
 from pipeline.run import Job, run
+
+
+def job_of(due: datetime, config: str, **parameters: Any) -> Job:
+    """What a flow run with these parameters values."""
+    zone = parameters.get("timezone")
+    settings = {name: parameters.get(name) for name in ("portfolio", "warehouse", "scenario", "label")}
+    today = due.astimezone(ZoneInfo(zone) if zone else None).date()
+    return Job.load(config, today=today, valuation_date=parameters.get("date"), **settings)
 
 
 @flow(name="cadangan-valuation", persist_result=False, log_prints=False)
@@ -35,9 +45,8 @@ def valuation_flow(
 
     def value() -> str:
         nonlocal folder
-        today = flow_run.scheduled_start_time.astimezone(ZoneInfo(timezone) if timezone else None).date()
-        overrides = {"valuation_date": date, "portfolio": portfolio, "warehouse": warehouse}
-        job = Job.load(config, today=today, scenario=scenario, label=label, **overrides)
+        chosen = {"date": date, "portfolio": portfolio, "warehouse": warehouse, "scenario": scenario, "label": label}
+        job = job_of(flow_run.scheduled_start_time, config, timezone=timezone, **chosen)
         folder = job.warehouse.folder
         return run(job, TaskRunner(retries, retry_delay, dask))
 

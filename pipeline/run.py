@@ -36,7 +36,7 @@ class Runner:
             if len(batches) > 1:
                 progress(f"  batch {number} of {len(batches)}")
 
-    def saved(self, run: Run) -> None:
+    def saved(self, warehouse: Warehouse, run: Run) -> None:
         """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
 
 
@@ -159,7 +159,7 @@ def run(job: Job, runner: Runner) -> str:
     with warehouse.staging() as folder:
         value_into(FolderStore(folder), job, runner)
         runner.call(save, FolderStore(folder), warehouse)
-    runner.saved(warehouse.open_run(folder.name))
+    runner.saved(warehouse, warehouse.open_run(folder.name))
     progress("Loading DuckDB")
     runner.call(load, warehouse, folder.name)
     return folder.name

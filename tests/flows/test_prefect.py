@@ -26,6 +26,8 @@ SECRETS = {
 GOOD = [policy(**SECRETS), policy("SECRET-2", branch="x")]
 BAD = [policy(**SECRETS | {"sex": "SECRET-SEX"})]
 
+PASSWORD = "admin:made-up"
+
 pytestmark = pytest.mark.xdist_group("prefect")
 
 
@@ -33,7 +35,13 @@ pytestmark = pytest.mark.xdist_group("prefect")
 def env(tmp_path_factory):
     """One Prefect home for all, since making its database is slow. The first test finds it new."""
     own = {name: text for name, text in os.environ.items() if not name.startswith("PREFECT_")}
-    return own | {"PREFECT_HOME": str(tmp_path_factory.mktemp("prefect"))}
+    home = tmp_path_factory.mktemp("prefect")
+    (home / "prefect.db").write_bytes(b"The user's own")
+    return own | {
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home}/prefect.db",
+        **dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), PASSWORD),
+    }
 
 
 @contextmanager
@@ -71,13 +79,14 @@ def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_da
         assert "Waiting for a local Prefect server" in err
         assert not any(noise in err for noise in ("Traceback", " | ", "Warning"))
 
-    with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/prefect.db")) as database:
+    assert Path(env["PREFECT_HOME"], "prefect.db").read_bytes() == b"The user's own"
+    with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/cadangan.db")) as database:
         states = database.execute("SELECT state_type FROM flow_run ORDER BY 1").fetchall()
         tasks = {name.partition("-")[0] for (name,) in database.execute("SELECT name FROM task_run")}
         artifacts = database.execute("SELECT data FROM artifact WHERE key = 'cadangan-totals'").fetchall()
     (totals,), (again,) = (json.loads(json.loads(data)) for (data,) in artifacts)
     assert states == [("COMPLETED",), ("COMPLETED",), ("FAILED",)]
-    assert tasks >= {"ingest", "validate", "commutation", "reserves", "check", "save"}
+    assert tasks == {"ingest", "validate", "commutation", "reserves", "check", "save", "load"}
     assert totals["reserve"] == again["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
     assert_no_secrets(env)
 
@@ -104,26 +113,38 @@ def served(tmp_path_factory, env):
         "--retries",
         200,
     ]
-    with running(command, stdout=subprocess.PIPE, env=env | quick) as server:
-        project.address = server.stdout.readline().removeprefix("Prefect UI: ").strip()
+    project.log = project.folder / "service.log"
+
+    @contextmanager
+    def service():
+        with (
+            project.log.open("a") as log,
+            running(command, stdout=subprocess.PIPE, stderr=log, env=env | quick) as server,
+        ):
+            project.address = server.stdout.readline().removeprefix("Prefect UI: ").strip()
+            yield
+        assert server.returncode == 0
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", int(project.address.rpartition(":")[2])))
+
+    with ExitStack() as stack:
+        project.restart = lambda: (stack.close(), stack.enter_context(service()))
+        project.restart()
         yield project
-    assert server.returncode == 0
-    with pytest.raises(ConnectionRefusedError):
-        socket.create_connection(("127.0.0.1", int(project.address.rpartition(":")[2])))
 
 
 def api(served, path, body=None, method="POST"):
     request = urllib.request.Request(
         f"{served.address}/api/{path}",
         json.dumps(body or {}).encode(),
-        {"Content-Type": "application/json"},
+        {"Content-Type": "application/json", "Authorization": f"Basic {base64.b64encode(PASSWORD.encode()).decode()}"},
         method=method,
     )
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
         return json.loads(response.read() or "null")
 
 
-def test_a_scheduled_run_fires_waits_for_its_extract_and_reaches_duckdb(served, env):
+def test_a_scheduled_run_fires_waits_for_its_extract_outlasts_a_restart_and_reaches_duckdb(served, env):
     def flow_runs(*states):
         return api(
             served,
@@ -134,7 +155,7 @@ def test_a_scheduled_run_fires_waits_for_its_extract_and_reaches_duckdb(served, 
     (fired,) = wait_for(lambda: flow_runs("RUNNING"), pause=0.5)
     deployment = f"deployments/{fired['deployment_id']}"
     (schedule,) = api(served, f"{deployment}/schedules", method="GET")
-    api(served, f"{deployment}/schedules/{schedule['id']}", method="DELETE")
+    api(served, f"{deployment}/schedules/{schedule['id']}", {"active": False}, method="PATCH")
     for waiting in flow_runs("SCHEDULED"):
         api(served, f"flow_runs/{waiting['id']}", method="DELETE")
 
@@ -144,12 +165,21 @@ def test_a_scheduled_run_fires_waits_for_its_extract_and_reaches_duckdb(served, 
         )
 
     wait_for(lambda: "not there yet" in messages(fired), pause=0.5)
+    state = {"type": "CANCELLED", "state_details": {"scheduled_time": "2023-01-01T06:00:00Z"}}
+    api(served, f"{deployment}/create_flow_run", {"state": state})  # As by a person, and so for good.
+    served.restart()
+    (successor,) = wait_for(lambda: flow_runs("RUNNING"), pause=0.5)
+    assert successor["expected_start_time"] == fired["expected_start_time"] and not flow_runs("SCHEDULED")
     scheduled = datetime.fromisoformat(fired["expected_start_time"]).astimezone(ZoneInfo("Asia/Jakarta"))
     month_end = scheduled.date().replace(day=1) - timedelta(1)
     extract = Project(served.folder / "incoming").write(GOOD).folder / "policies.csv"
     extract.rename(served.folder / f"book-{month_end:%Y%m}.csv")
     wait_for(lambda: flow_runs("COMPLETED"), pause=0.5)
     assert served.sql("SELECT valuation_date, valued FROM runs") == [(month_end, 2)]
+    ((run_id, digest),) = served.sql("SELECT run_id, digest FROM runs")
+    wait_for(lambda: f"completed. Reserves at {month_end}, run {run_id}" in served.log.read_text())
+    since = served.log.read_text().rpartition("Serving")[2]
+    assert f"Taking up {month_end} again" in since and "is paused in Prefect" in since and digest in since
 
     # A run that is years late, and due on 1 March in Jakarta while it was still February in UTC.
     Project(served.folder / "incoming").write(BAD)
@@ -161,11 +191,19 @@ def test_a_scheduled_run_fires_waits_for_its_extract_and_reaches_duckdb(served, 
     assert (
         "book-202402.csv, row 2, policy SECRET-ID" in (served.warehouse / "failures" / f"{late['id']}.txt").read_text()
     )
+    wait_for(lambda: "due 2024-03-01 01:00: failed." in served.log.read_text())
+    assert "SECRET" not in served.log.read_text()
     assert_no_secrets(env)
 
 
+def test_a_server_that_wants_a_password_is_explained(served, env, project):
+    keyed = {name: text for name, text in env.items() if "AUTH" not in name} | {"PREFECT_API_KEY": "made-up"}
+    result = process("run", project.write().config, env=keyed | {"PREFECT_API_URL": f"{served.address}/api"})
+    assert result.status == 1 and "(401)" in result.err and "PREFECT_API_AUTH_STRING" in result.err
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_dask_gives_the_local_results_also_when_a_worker_is_killed(served, env, tmp_path):
+def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_task_record(served, env, tmp_path):
     project = Project(tmp_path)
     cli("init", tmp_path, "--policies", 600).ok()
     project.config.write_text(
@@ -194,22 +232,38 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed(served, env, 
         victim.kill()
         assert len(list(project.warehouse.glob("staging/*/booked/0*"))) < 6
         err = run.communicate(timeout=200)[1]
-    assert run.returncode == 0 and "batch 6 of 6" in err and "Traceback" not in err, err
-    assert len(project.sql("FROM runs")) == 2
+        assert run.returncode == 0 and "batch 6 of 6" in err and "Traceback" not in err, err
+
+        # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
+        (home := tmp_path / "home").mkdir()
+        shutil.copy(f"{env['PREFECT_HOME']}/cadangan-memo.toml", home)
+        with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/cadangan.db")) as database:
+            database.execute("VACUUM INTO ?", [str(home / "cadangan.db")])
+        embedded = {name: text for name, text in env.items() if name != "PREFECT_API_URL"} | {"PREFECT_HOME": str(home)}
+        process("run", project.config, "--dask", address, "--label", "embedded", env=embedded).ok()
+    with closing(sqlite3.connect(home / "cadangan.db")) as database:
+        own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
+        tasks = database.execute(f"SELECT state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
+    assert tasks == [("COMPLETED",)] * 12  # Six batches, and six other steps.
+    assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
     assert [
         project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")
     ] == local
 
 
-def test_the_flow_takes_the_parameters_of_release_1(served, env, tmp_path):
+def test_the_flow_takes_the_parameters_of_release_1_and_is_deployed_as_the_docs_say(served, env, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "compatibility" / "release_1", tmp_path / "book")
-    call = [sys.executable, "-c", "import program; print(program.run_the_flow())"]
+    deploying = (ROOT / "docs" / "month-end.md").read_text().partition("```python\n")[2].partition("```")[0]
+    assert deploying.startswith("from flows")
+    api(served, "work_pools/", {"name": "valuation", "type": "process"})
+    call = [sys.executable, "-c", f"{deploying}import program; print(program.run_the_flow())"]
     run_id = process(command=call, cwd=folder, env=env | {"PREFECT_API_URL": f"{served.address}/api"}).ok().out.strip()
     found = cli(
         "sql", "FROM reserves ORDER BY 1", "--run", run_id, "--warehouse", folder / "by-flow", "--format", "json"
     )
     expected = json.loads((folder / "expected.json").read_text())["query_the_warehouse"]["november"]
     assert [float(row["reserve"]) for row in found.json()] == [row["reserve"] for row in expected]
+    assert api(served, "deployments/name/cadangan-valuation/month-end", method="GET")["work_pool_name"] == "valuation"
 
 
 def test_only_run_and_schedule_import_prefect(project):
