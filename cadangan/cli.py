@@ -8,12 +8,9 @@ import sys
 from collections.abc import Sequence
 
 from cadangan.arguments import parser
+from cadangan.display import display
 from pipeline import progress
-from pipeline.reports.terminal import error_text, printable
-
-
-def _show(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+from pipeline.reports.terminal import error_text
 
 
 def start() -> None:
@@ -32,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Windows would write a file or a pipe in its legacy code page.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     arguments = parser().parse_args(argv)
-    progress.listeners.append(_show)
+    progress.listeners.append(shown := display())
     try:
         status = importlib.import_module(f"cadangan.commands.{arguments.command}").main(arguments)
         sys.stdout.flush()
@@ -41,14 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        _show("Interrupted.")
+        shown.line("Interrupted.")
         return 130
     except SystemExit:
         raise
     except BaseException as error:  # A panic in Polars is no Exception.
         if os.environ.get("CADANGAN_DEBUG"):
             raise
-        _show(error_text(error))
+        shown.line(error_text(error))
         return int(getattr(error, "exit_status", 1))
     finally:
-        progress.listeners.remove(_show)
+        progress.listeners.remove(shown)

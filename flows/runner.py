@@ -13,7 +13,7 @@ from prefect.runtime import flow_run
 
 from flows import records
 from flows.privacy import withheld
-from pipeline.progress import progress
+from pipeline.progress import counted, progress
 from pipeline.run import Runner
 from pipeline.steps import BatchPlan
 from pipeline.warehouse.events import DamagedLogError
@@ -72,7 +72,7 @@ class TaskRunner(Runner):
                 for number, future in enumerate(futures, 1):
                     future.result()
                     records.ended_tasks[flow_run.id] += 1
-                    progress(f"  batch {number} of {len(batches)}")
+                    counted("batch", number, len(batches))
             finally:
                 cluster.client.run(records.send_from_worker, on_error="ignore")
 

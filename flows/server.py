@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pipeline.progress import progress
+from pipeline.progress import stage
 from schemas.errors import CadanganError
 
 _START_SECONDS = 300
@@ -28,16 +28,18 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[str | None]
     """
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if os.environ.get("PREFECT_API_URL"):
-        progress("Connecting to the Prefect server at PREFECT_API_URL")
-        _check_connection()
+        with stage("Connecting to the Prefect server at PREFECT_API_URL"):
+            _check_connection()
         yield None
         return
-    progress("Waiting for a local Prefect server to start: some seconds, and longer the first time")
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
     log = home / "cadangan-server.log"
     with ExitStack() as stack:
-        with FileLock(home / "cadangan-server.lock"):  # One at a time, since a start migrates the database.
+        with (
+            stage("Waiting for a local Prefect server to start: some seconds, and longer the first time"),
+            FileLock(home / "cadangan-server.lock"),  # One at a time, since a start migrates the database.
+        ):
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.server_process", "full" if full else "embedded", str(port)],
                 env=os.environ | _own_database(home),

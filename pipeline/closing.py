@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from pipeline.progress import progress
+from pipeline.progress import stage
 from pipeline.reperformance import reperform
 from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text
@@ -52,8 +52,9 @@ def _of_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], always
         verdict.notes.append("It is of format 1 and has no hashes, so it is re-performed instead.")
         verdict.notes += [f"Its files are those that were signed, with digest {run.digest}"] * bool(run.digest)
     if always_reperform or not run.has_hashes:
-        progress(f"Re-performing run {run_id}")
-        if differences := reperform(run):
+        with stage(f"Re-performing run {run_id}"):
+            differences = reperform(run)
+        if differences:
             verdict.faults.append(f"Valued again, it differs in {', '.join(differences)}.")
             if run.record["version"] != VERSION:
                 verdict.faults.append(

@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline import steps
 from pipeline.ingest.configuration import load_config, valuation_date
-from pipeline.progress import progress
+from pipeline.progress import counted, progress, stage
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
@@ -33,8 +33,7 @@ class Runner:
     def map(self, step: Callable[..., None], store: Store, batches: Sequence[steps.BatchPlan]) -> None:
         for number, batch in enumerate(batches, 1):
             self.call(step, store, batch)
-            if len(batches) > 1:
-                progress(f"  batch {number} of {len(batches)}")
+            counted("batch", number, len(batches))
 
     def saved(self, warehouse: Warehouse, run: Run) -> None:
         """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
@@ -109,23 +108,23 @@ def _warn_of_repeated_extracts(store: Store, warehouse: Warehouse) -> None:
 def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None) -> None:
     """Values the job's portfolio, or `policies` in its place."""
     store.save(job.manifest())
-    progress("Reading the tables and the portfolio")
-    runner.call(steps.ingest, store, job.folder, policies)
+    with stage("Reading the tables and the portfolio"):
+        runner.call(steps.ingest, store, job.folder, policies)
     if policies is None:
         _warn_of_repeated_extracts(store, job.warehouse)
-    progress("Validating")
-    runner.call(steps.validate, store)
+    with stage("Validating"):
+        runner.call(steps.validate, store)
     value_validated(store, runner)
 
 
 def value_validated(store: Store, runner: Runner) -> None:
     """The steps after validation, which read nothing but the store."""
-    progress("Computing commutation columns")
-    runner.call(steps.commutation, store)
-    progress(f"Valuing the policies in force: {store.manifest().valued:,}")
-    runner.map(steps.reserves, store, steps.plan_batches(store))
-    progress("Checking the totals")
-    runner.call(steps.check, store)
+    with stage("Computing commutation columns"):
+        runner.call(steps.commutation, store)
+    with stage(f"Valuing the policies in force: {store.manifest().valued:,}"):
+        runner.map(steps.reserves, store, steps.plan_batches(store))
+    with stage("Checking the totals"):
+        runner.call(steps.check, store)
 
 
 def save(store: FolderStore, warehouse: Warehouse) -> None:
@@ -160,6 +159,6 @@ def run(job: Job, runner: Runner) -> str:
         value_into(FolderStore(folder), job, runner)
         runner.call(save, FolderStore(folder), warehouse)
     runner.saved(warehouse, warehouse.open_run(folder.name))
-    progress("Loading DuckDB")
-    runner.call(load, warehouse, folder.name)
+    with stage("Loading DuckDB"):
+        runner.call(load, warehouse, folder.name)
     return folder.name

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.progress import progress
+from pipeline.progress import progress, stage
 from pipeline.reports.documents import write_html, write_xlsx
 from pipeline.reports.report_sections import build_report
 from pipeline.warehouse.folders import Warehouse
@@ -9,7 +9,7 @@ from pipeline.warehouse.folders import Warehouse
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
     run = warehouse.find(arguments.run)
-    progress(f"Preparing the report of run {run.id}")
-    report = build_report(warehouse, run, warehouse.find(arguments.opening) if arguments.opening else None)
-    (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)
+    with stage(f"Preparing the report of run {run.id}"):
+        report = build_report(warehouse, run, warehouse.find(arguments.opening) if arguments.opening else None)
+        (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)
     progress(f"Wrote {arguments.out}")
