@@ -130,6 +130,8 @@ def parser() -> ArgumentParser:
     add("opening", metavar="OPENING_RUN", help="a run's id or valuation date")
     add("closing", metavar="CLOSING_RUN")
     add("--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file")
+    add("--split", action="store_true", help="divide the expected change and the basis change into their causes")
+    add("--by", metavar="COLUMN", help="group by this kept column, in place of the product")
 
     does = "give the liability's distribution under Vasicek interest"
     add = command("simulate", does, "--warehouse", "--run", "--format", "--step").add_argument

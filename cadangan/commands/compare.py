@@ -1,15 +1,22 @@
+import shutil
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.analysis.movement import MOVEMENT, bridge, by_currency
+import polars as pl
+
+from pipeline.analysis.movement import across, bridge, by_currency, detail_of
 from pipeline.progress import progress
+from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, table, write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
+
+_AMOUNTS = {"amount": "Reserves", "ceded_amount": "Ceded reserves", "net_amount": "Net reserves"}
 
 
 def main(arguments: Namespace) -> None:
@@ -18,15 +25,36 @@ def main(arguments: Namespace) -> None:
     heading = "\n".join(
         printable(f"{side}: {run_title(run.manifest())}") for side, run in (("Opening", opening), ("Closing", closing))
     )
+    changes = changed_assumptions(opening, closing)
+    heading += f"\n\nChanged assumptions\n{_text(changes)}" if changes.height else "\nNo assumption has changed."
     with TemporaryDirectory(prefix="cadangan-") as folder:
         detail = FolderStore(Path(folder)) if arguments.detail else None
-        steps = bridge(opening, closing, detail)
+        steps = bridge(opening, closing, detail, by=arguments.by, split=arguments.split)
         if detail:
-            rows = export_frame(detail.scan("movements", schema=MOVEMENT), arguments.detail)
+            rows = export_frame(detail_of(detail, steps), arguments.detail)
             progress(f"Wrote {rows:,} rows to {arguments.detail}")
     if arguments.format == "table":
-        totals = by_currency(steps)
-        print(heading, table(totals.columns, totals.rows()), table(steps.columns, steps.rows()), sep="\n\n")
+        print(heading, _text(by_currency(steps)), sep="\n\n")
+        for amount in filter(steps.columns[2:].__contains__, _AMOUNTS):
+            title = printable(f"{_AMOUNTS[amount]} by {arguments.by or 'product'}")
+            print(f"\n{title}", "\n\n".join(_panels(across(steps, amount))), sep="\n")
     else:
         progress(heading)
         write_rows(sys.stdout, arguments.format, steps.columns, steps.rows())
+
+
+def _text(frame: pl.DataFrame) -> str:
+    return table(frame.columns, frame.rows())
+
+
+def _panels(wide: pl.DataFrame) -> Iterator[str]:
+    """As many steps side by side as a terminal has room for, and the rest below, after the first two columns again."""
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    keys, shown = wide.columns[:2], list[str]()
+    for step in wide.columns[2:]:
+        rule = _text(wide[[*keys, *shown, step]]).split("\n")[1]
+        if shown and len(rule) > room:
+            yield _text(wide[[*keys, *shown]])
+            shown = []
+        shown.append(step)
+    yield _text(wide[[*keys, *shown]])

@@ -1,4 +1,8 @@
-"""The movement in reserves between two runs, as steps that each belong to named policies."""
+"""The movement in reserves between two runs, as steps that each belong to named policies.
+
+A position is a frame of policies with their `currency`, their `line` (the product, or the column to group by), their
+reserve as `amount`, and the `ceded` part of it. A step is the difference of two positions that have the same rows.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,14 +10,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.engine.batches import Batch
 from pipeline.actuarial.model import Model
-from pipeline.validation.triage import sort_again
-from pipeline.warehouse.store import FolderStore, Store
+from pipeline.analysis.basis_change import KINDS, models_between
+from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
+from pipeline.parallel import map_ahead
+from pipeline.progress import counted, stage
+from pipeline.validation.triage import Sorted, sort_again
+from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
-from schemas.manifest import BASE
-from schemas.results import TOTAL
+from schemas.manifest import BASE, Manifest
+from schemas.results import MONEY, TOTAL
+from schemas.view_columns import KEPT
 
 SHARE_POLICIES = 500_000
 
@@ -24,133 +34,218 @@ STEPS = (
     "reinstated",
     *(f"exit_{cause}" for cause in EXITS),
     "expected_change",
+    "paid_up_conversions",
     "data_changes",
     "basis_change",
+    *(f"basis_{kind}" for kind in (*KINDS, "other")),
     "closing",
 )
 _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "basis_change", "closing")
+_ALWAYS_SPLIT = ("opening", "new_business", "expected_change", "data_changes", "basis_other", "closing")
 
-_ID = {"policy_id": pl.String()}
-_PRODUCT = {"currency": pl.String(), "product": pl.String()}
-_POSTING = pl.Schema({**_ID, **_PRODUCT, "amount": TOTAL})
-_FATE = pl.Schema({**_ID, "reason": pl.String()})
-MOVEMENT = pl.Schema({**_ID, **_PRODUCT, "step": pl.String(), "amount": TOTAL})
-
-
-def _pieces(run: Store) -> Iterator[tuple[str, pl.DataFrame]]:
-    """A run's policies, their booked reserves, and the fate of its other rows, a part at a time."""
-    for part in run.parts("policies"):
-        yield "policies", run.read("policies", [part])
-    for part in run.parts("booked"):
-        booked = run.scan("booked", [part]).join(run.scan("cells", [part]), on="cell")
-        yield ("booked", booked.select("policy_id", "currency", "product", amount="reserve").cast(_POSTING).collect())
-    for part in run.parts("excluded"):
-        yield "fates", run.scan("excluded", [part]).select(list(_FATE)).collect()
-    for part in run.parts("rejects"):
-        yield "fates", run.scan("rejects", [part]).select("policy_id", reason=pl.lit("rejected")).collect()
+_STEP = pl.Enum(STEPS)
+_KEYS = ("currency", "line", "step")
+_AMOUNTS = ("amount", "ceded")
+_POSITION = ("policy_id", "currency", "line", *_AMOUNTS)
 
 
-class _Side:
-    """One run, dealt into shares by policy id, so that a share of both runs fits in memory."""
-
-    def __init__(self, run: Store, shares: int, scratch: Path) -> None:
-        scratch.mkdir()
-        self._store = FolderStore(scratch)
-        for number, (table, frame) in enumerate(_pieces(run)):
-            for (share,), rows in frame.group_by(share=pl.col("policy_id").hash() % shares):
-                self._store.put(f"{table}-{share}", f"{number:07}", rows)
-
-    def read(self, table: str, share: int, schema: pl.Schema | None = None) -> pl.DataFrame:
-        return self._store.scan(f"{table}-{share}", schema=schema).collect()
+def _posted(position: pl.DataFrame, step: str | pl.Expr, sign: int = 1) -> pl.DataFrame:
+    amounts = pl.col(_AMOUNTS).cast(TOTAL)
+    name = (pl.lit(step) if isinstance(step, str) else step).cast(_STEP).alias("step")
+    return position.select("policy_id", "currency", "line", name, amounts if sign > 0 else -amounts)
 
 
-def _among(frame: pl.DataFrame, others: pl.DataFrame, *, keep: bool = True) -> pl.DataFrame:
-    return frame.join(others.select("policy_id"), on="policy_id", how="semi" if keep else "anti")
+def _change(before: pl.DataFrame, after: pl.DataFrame, step: str | pl.Series) -> pl.DataFrame:
+    """A policy that changes its line or currency leaves one and enters another."""
+    stays = before["currency"].eq_missing(after["currency"]) & before["line"].eq_missing(after["line"])
+    before, after = (_posted(side, step if isinstance(step, str) else pl.lit(step)) for side in (before, after))
+    gained = after.with_columns(pl.when(stays).then(pl.col(x) - before[x]).otherwise(x).alias(x) for x in _AMOUNTS)
+    left = before.filter(~stays).with_columns(-pl.col(_AMOUNTS))
+    return pl.concat([gained, left]).filter(pl.any_horizontal(pl.col(_AMOUNTS) != 0))
 
 
-def _revalued(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """The reserves of those policies that are in force under the model, and that it can value."""
-    fitting = sort_again(policies, model).policies
-    if fitting.is_empty():
-        return pl.DataFrame(schema=_POSTING)
-    currency = model.per_plan(lambda plan: plan.product.currency)
-    amount = Batch(fitting, model).reserves()
-    return fitting.select("policy_id", currency.alias("currency"), "product", amount=amount).cast(_POSTING)
+def _patched(position: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
+    """With the patch's values, on the rows that its `row` gives."""
+    places = pl.repeat(None, position.height, dtype=pl.UInt32, eager=True)
+    places.scatter(patch["row"], pl.int_range(patch.height, dtype=pl.UInt32, eager=True))
+    return position.with_columns(
+        pl.when(places.is_not_null()).then(column.gather(places)).otherwise(column.name).alias(column.name)
+        for column in patch.drop("row")
+    )
 
 
-def _change(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
-    """A policy that changes product or currency leaves one line and enters another."""
-    postings = pl.concat([after, before.with_columns(-pl.col("amount"))])
-    return postings.group_by("policy_id", "currency", "product").sum().filter(pl.col("amount") != 0)
+def _sorted(policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> Sorted:
+    """`row` is a policy's place among those given."""
+    own = policies.drop("currency", "line", *_AMOUNTS).with_row_index("row").filter(wanted)
+    return sort_again(own.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
 
 
-def _share_movements(opening: _Side, closing: _Side, share: int, old_basis: Model) -> pl.DataFrame:
-    first, last = (side.read("booked", share, _POSTING) for side in (opening, closing))
-    old_fate, new_fate = (side.read("fates", share, _FATE).unique("policy_id") for side in (opening, closing))
-    reason = pl.col("reason")
-    entries = _among(last, first, keep=False).join(old_fate, on="policy_id", how="left")
-    exits = _among(first, last, keep=False).join(new_fate, on="policy_id", how="left")
-    steps = [
-        first.with_columns(step=pl.lit("opening")),
-        entries.with_columns(
-            step=pl.when(reason != "not_yet_issued").then(pl.lit("reinstated")).otherwise(pl.lit("new_business"))
-        ),
-        exits.with_columns(-pl.col("amount"), step="exit_" + reason.fill_null("vanished")),
-        last.with_columns(step=pl.lit("closing")),
-    ]
-    start, end = _among(first, last), _among(last, first)
-    if start.height:
-        old_data, new_data = (_among(side.read("policies", share), start) for side in (opening, closing))
-        aged, corrected = _revalued(old_data, old_basis), _revalued(new_data, old_basis)
+def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
+    """Whether anything that a valuation reads of a policy has changed."""
+    differs = pl.repeat(False, old.height, eager=True)
+    for before in old.drop(*_POSITION, cs.starts_with(KEPT)):
+        after = new[before.name]
+        if before.dtype != after.dtype:  # As with another list of products.
+            before, after = before.cast(pl.String), after.cast(pl.String)
+        differs |= before.ne_missing(after)
+    return differs
+
+
+class _Walk:
+    """From one run to the other, a share of the policies at a time."""
+
+    def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
+        self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
+        self.old_basis = replace(opening.models()[BASE], valuation_date=self.new.valuation_date)
+        self.between = list(models_between(opening, closing)) if split else []
+
+    def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
+        line = self.kept or "product"
+        return policies.with_columns(currencies(run), line=pl.col(line).cast(pl.String) if line in policies else None)
+
+    def _with_lines(self, own: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+        """A run that did not keep the column takes it from the other."""
+        if self.kept is None or self.kept in own or self.kept not in other:
+            return own
+        return own.join(other.select("policy_id", self.kept), on="policy_id", how="left")
+
+    def _revalued(self, policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> pl.DataFrame:
+        """A patch, for those policies that are in force under the model and that it can value."""
+        fitting = _sorted(policies, model, wanted).policies
+        amount = Batch(fitting, model).reserves() if fitting.height else pl.Series(dtype=MONEY)
+        return fitting.select("row", currencies(self.old), amount=amount, ceded=pl.lit(0, MONEY))
+
+    def steps(self, opening: Holdings, closing: Holdings, share: int) -> Iterator[pl.DataFrame]:
+        first, last = opening.policies(share), closing.policies(share)
+        first, last = self._with_lines(first, last), self._with_lines(last, first)
+        first, last = (
+            self._position(*side).cast({"line": pl.String}) for side in ((first, self.old), (last, self.new))
+        )
+        ids = [side.select("policy_id").with_row_index(name) for side, name in ((first, "old"), (last, "new"))]
+        pairs = ids[0].join(ids[1], on="policy_id", how="full").drop(cs.starts_with("policy_id"))
+        old, new, reason = pl.col("old"), pl.col("new"), pl.col("reason")
+
+        yield _posted(first, "opening")
+        entries = last[pairs.filter(old.is_null())["new"]].join(opening.fates(share), on="policy_id", how="left")
+        is_back = reason != "not_yet_issued"
+        yield _posted(entries, pl.when(is_back).then(pl.lit("reinstated")).otherwise(pl.lit("new_business")))
+        if (exits := first[pairs.filter(new.is_null())["old"]]).height:
+            ended = _sorted(exits, self.old_basis).excluded.select("policy_id", "reason")
+            fates = pl.concat([closing.fates(share), ended]).unique("policy_id", keep="first")
+            yield _posted(exits.join(fates, on="policy_id", how="left"), "exit_" + reason.fill_null("vanished"), -1)
+        if (both := pairs.drop_nulls()).height:
+            yield from self._continuing(first[both["old"]], last[both["new"]])
+        yield _posted(last, "closing")
+
+    def _continuing(self, start: pl.DataFrame, end: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        nothing = start.select(_POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in _AMOUNTS)
+        aged = _patched(nothing, by_time := self._revalued(start, self.old_basis))
+        yield _change(start, aged, "expected_change")
+
         # New data that the old basis cannot value, as with a new product, counts wholly as a data change.
-        corrected = pl.concat([corrected, _among(end, corrected, keep=False)])
-        newly_dead = _among(new_data.filter(status="died"), old_data.filter(status="died"), keep=False)
-        by_data = _change(aged, corrected)
-        steps += [
-            _change(start, aged).with_columns(step=pl.lit("expected_change")),
-            _among(by_data, newly_dead).with_columns(step=pl.lit("exit_died")),
-            _among(by_data, newly_dead, keep=False).with_columns(step=pl.lit("data_changes")),
-            _change(corrected, end).with_columns(step=pl.lit("basis_change")),
-        ]
-    columns = ("policy_id", "currency", "product", pl.col("step").cast(pl.Enum(STEPS)), "amount")
-    return pl.concat(step.select(columns) for step in steps)
+        changed = _differs(start, end)
+        by_data = [by_time.filter(~changed.gather(by_time["row"])), self._revalued(end, self.old_basis, changed)]
+        corrected = _patched(end.select(_POSITION), pl.concat(by_data))
+
+        def became(status: str) -> pl.Series:
+            return (end["status"] == status) & (start["status"] != status)
+
+        step = (
+            pl.when(became("died"))
+            .then(pl.lit("exit_died", _STEP))
+            .when(became("paid_up") & self.split)
+            .then(pl.lit("paid_up_conversions", _STEP))
+            .otherwise(pl.lit("data_changes", _STEP))
+        )
+        yield _change(aged, corrected, pl.select(step).to_series())
+
+        is_valued = pl.repeat(False, end.height, eager=True).scatter(pl.concat(by_data)["row"], True)
+        for kind, model in self.between:
+            before, corrected = corrected, _patched(corrected, self._revalued(end, model, is_valued))
+            yield _change(before, corrected, f"basis_{kind}")
+        yield _change(corrected, end, "basis_other" if self.split else "basis_change")
 
 
-def bridge(opening: Store, closing: Store, detail: Store | None = None) -> pl.DataFrame:
-    """`currency`, `product`, `step`, the number of `policies`, and the `amount`.
+def bridge(
+    opening: Store, closing: Store, detail: Store | None = None, *, by: str | None = None, split: bool = False
+) -> pl.DataFrame:
+    """`currency`, `product` or the kept column `by`, `step`, the number of `policies`, and the `amount`.
 
-    Policies in both runs are revalued twice: the opening data, and then the closing data, each on the opening
-    basis at the closing date. Each policy's steps go to the table `movements` of `detail`.
+    Where either run has reinsurance, `ceded_amount` and `net_amount` follow. Policies in both runs are revalued: the
+    opening data, and then the closing data, each on the opening basis at the closing date. Each policy's steps go to
+    the table `movements` of `detail`.
     """
-    old_basis = replace(opening.models()[BASE], valuation_date=closing.manifest().valuation_date)
-    shares = max(run.manifest().rows_read for run in (opening, closing)) // SHARE_POLICIES + 1
-    keys, parts = ("currency", "product", "step"), []
+    runs = opening.manifest(), closing.manifest()
+    walk = _Walk(opening, closing, kept_column(by, *runs) if by else None, split)
+    shares = max(run.rows_read for run in runs) // SHARE_POLICIES + 1
+    is_reinsured = any(_booked(run)["ceded"].ne(0).any() for run in (opening, closing))
+
+    def shown(postings: pl.DataFrame) -> pl.DataFrame:
+        net = postings.rename({"ceded": "ceded_amount"}).with_columns(net_amount=pl.col("amount") - postings["ceded"])
+        return titled(net if is_reinsured else postings.drop("ceded"), by)
+
+    def summed(postings: pl.DataFrame) -> pl.DataFrame:
+        return postings.group_by(_KEYS).agg(pl.len().cast(pl.Int64).alias("policies"), pl.sum(*_AMOUNTS))
+
     with TemporaryDirectory(prefix="cadangan-") as scratch:
-        sides = (_Side(opening, shares, Path(scratch, "opening")), _Side(closing, shares, Path(scratch, "closing")))
-        for share in range(shares):
-            movements = _share_movements(*sides, share, old_basis)
-            parts.append(movements.group_by(keys).agg(policies=pl.len().cast(pl.Int64), amount=pl.sum("amount")))
-            if detail is not None:
-                ordered = movements.sort("policy_id", "step", "currency", "product")
-                detail.put("movements", f"{share:07}", ordered.with_columns(pl.col("step").cast(pl.String)))
+        with stage("Reading the two runs"):
+            named = ((opening, Path(scratch, "opening")), (closing, Path(scratch, "closing")))
+            first, last = map_ahead(lambda side: Holdings(side[0], shares, side[1], walk.kept), named)
+
+        def of_share(share: int) -> pl.DataFrame:
+            steps = walk.steps(first, last, share)
+            if detail is None:
+                return pl.concat(map(summed, steps))
+            postings = pl.concat(steps).sort("policy_id", "step", "currency", "line")
+            detail.put("movements", f"{share:07}", shown(postings.cast({"step": pl.String})))
+            return summed(postings)
+
+        with stage("Revaluing their policies"):
+            parts = []
+            for share in range(shares):
+                parts.append(of_share(share))
+                counted("share", share + 1, shares)
     found = pl.concat(parts)
-    always = pl.DataFrame({"step": pl.Series(_ALWAYS_SHOWN, dtype=pl.Enum(STEPS))})
-    blanks = found.select("currency", "product").unique().join(always, how="cross")
-    totals = pl.concat([found, blanks], how="diagonal").group_by(keys).sum().sort(keys)
-    _check_ties(totals, opening, closing)
-    return totals
+    always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=_STEP)})
+    blanks = found.select("currency", "line").unique().join(always, how="cross")
+    totals = pl.concat([found, blanks], how="diagonal").group_by(_KEYS).sum().sort(_KEYS, nulls_last=True)
+    _check_ties(totals, opening, closing, by)
+    return shown(totals)
 
 
-def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store) -> None:
-    def by_product(frame: pl.DataFrame, column: str) -> set[tuple[object, ...]]:
-        sums = frame.group_by("currency", "product").agg(pl.sum(column))
-        return set(sums.filter(pl.col(column) != 0).rows())
-
-    is_opening, is_closing = (pl.col("step") == step for step in ("opening", "closing"))
-    for run, steps in ((opening, is_opening), (closing, is_closing), (closing, ~is_closing)):
-        if by_product(totals.filter(steps), "amount") != by_product(run.read("summary"), "reserve"):
-            raise CheckError("The movement does not tie to the runs' totals, so a run folder has been changed.")
+def detail_of(detail: Store, steps: pl.DataFrame) -> pl.LazyFrame:
+    """What `bridge` left in `detail` as it gave `steps`."""
+    blank = steps.clear().select(pl.lit("").alias("policy_id"), pl.exclude("policies")).cast({"step": pl.String})
+    return detail.scan("movements", schema=blank.schema)
 
 
-def by_currency(totals: pl.DataFrame) -> pl.DataFrame:
-    return totals.drop("product").group_by("currency", "step").sum().sort("currency", "step")
+def _booked(run: Store) -> pl.DataFrame:
+    ceded = pl.coalesce(cs.by_name("ceded_reserve", require_all=False), 0).cast(TOTAL)
+    return run.read("summary").select("currency", line="product", amount="reserve", ceded=ceded)
+
+
+def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store, by: str | None) -> None:
+    def sums(frame: pl.DataFrame, *keys: str) -> set[tuple[object, ...]]:
+        found = frame.group_by("currency", *keys).agg(pl.sum(*_AMOUNTS))
+        return set(found.filter(pl.any_horizontal(pl.col(_AMOUNTS) != 0)).rows())
+
+    is_closing, keys = pl.col("step") == "closing", [] if by else ["line"]
+    if (
+        sums(totals.filter(step="opening"), *keys) != sums(_booked(opening), *keys)
+        or sums(totals.filter(is_closing), *keys) != sums(_booked(closing), *keys)
+        or sums(totals.filter(is_closing), "line") != sums(totals.filter(~is_closing), "line")
+    ):
+        raise CheckError("The movement does not tie to the runs' totals, so a run folder has been changed.")
+
+
+def by_currency(steps: pl.DataFrame) -> pl.DataFrame:
+    """The totals of `bridge`. A policy that changes its line counts in both."""
+    return steps.drop(steps.columns[1]).group_by("currency", "step").sum().sort("currency", "step")
+
+
+def across(steps: pl.DataFrame, amount: str = "amount") -> pl.DataFrame:
+    """One of the amounts of `bridge`, with the products or groups down and the steps across."""
+    line, names = steps.columns[1], steps["step"].unique().sort().cast(pl.String)
+    sums = [pl.col(amount).filter(pl.col("step") == name).sum().alias(name) for name in names]
+    own = pl.col(line).alias(KEPT + line if line in names else line)
+    return steps.group_by("currency", own, maintain_order=True).agg(sums)

@@ -1,0 +1,108 @@
+"""A run's policies beside what was booked for them, dealt into shares so that those of two runs fit in memory."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+import polars.selectors as cs
+
+from pipeline.actuarial.booking import to_money
+from pipeline.validation.triage import upgraded
+from pipeline.warehouse.store import Store
+from schemas.errors import CadanganError, CheckError, did_you_mean
+from schemas.manifest import Manifest
+from schemas.results import MONEY, TOTAL
+from schemas.view_columns import KEPT
+
+PIECE_ROWS = 1_000_000
+
+_FATE = pl.Schema({"policy_id": pl.String(), "reason": pl.String()})
+
+
+def kept_column(name: str, *runs: Manifest) -> str:
+    """The stored name of a column to group by, which one of the runs must have kept."""
+    kept = list(dict.fromkeys(column for run in runs for column in run.kept))
+    if name not in kept:
+        hint = did_you_mean(name, kept) if kept else "Add it to keep in the configuration, and run again."
+        raise CadanganError(f'No column "{name}" was kept. {hint}')
+    return KEPT + name
+
+
+def titled(frame: pl.DataFrame, by: str | None) -> pl.DataFrame:
+    """With `line` under its own name, or that after `keep:` if another column has it."""
+    name = by or "product"
+    return frame.rename({"line": KEPT + name if name != "line" and name in frame else name})
+
+
+def currencies(run: Manifest) -> pl.Expr:
+    """Of each row's product."""
+    own = {name: product.currency for name, product in run.configuration.products.items()}
+    return pl.col("product").replace_strict(own, default=None, return_dtype=pl.String).alias("currency")
+
+
+def totals_by(run: Store, column: str) -> pl.DataFrame:
+    """The run's `summary`, with a kept column in place of the product."""
+    line, count = kept_column(column, run.manifest()), pl.col("policy_count").cast(pl.Int64)
+    names = ["policies", "sum_assured", "reserve"]
+    if not run.parts("booked"):
+        return titled(run.read("summary").select("currency", pl.col("product").alias("line"), *names), column)
+    totals = (
+        run.scan("booked")
+        .join(run.scan("cells").select("cell", "currency"), on="cell")
+        .group_by("currency", line=line)
+        .agg(
+            policies=count.sum(),
+            sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
+            reserve=pl.col("reserve").cast(TOTAL).sum(),
+        )
+    )
+    return titled(totals.sort("currency", "line", nulls_last=True).collect(), column)
+
+
+def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
+    """Each batch was booked in the order of its parts of `policies`."""
+    parts = iter(run.parts("policies"))
+    for batch in run.parts("booked"):
+        ceded = pl.coalesce(cs.by_name("ceded_reserve", require_all=False), 0).cast(MONEY)
+        booked = run.scan("booked", [batch]).select("policy_id", amount="reserve", ceded=ceded).collect()
+        own, rows = [], 0
+        while rows < booked.height and (part := next(parts, None)):
+            own.append(part)
+            rows += run.count("policies", [part])
+        unused = cs.by_name("file", "row") | cs.starts_with(KEPT) - cs.by_name(kept or "", require_all=False)
+        policies = upgraded(run.scan("policies", own).drop(unused).collect())
+        if not policies["policy_id"].equals(booked["policy_id"]):
+            raise CheckError("A run's policies are not those that it booked, so its folder has been changed.")
+        yield from policies.hstack(booked.drop("policy_id")).iter_slices(PIECE_ROWS)
+
+
+def _fates(run: Store) -> Iterator[pl.DataFrame]:
+    rejected = run.scan("rejects").select("policy_id", reason=pl.lit("rejected"))
+    yield from pl.concat([run.scan("excluded").select(list(_FATE)), rejected]).collect_batches(chunk_size=PIECE_ROWS)
+
+
+class Holdings:
+    """One run, dealt by policy id. `kept` is the one kept column that is needed."""
+
+    def __init__(self, run: Store, shares: int, scratch: Path, kept: str | None) -> None:
+        self._scratch = scratch
+        scratch.mkdir()
+        for table, pieces in (("policies", _pieces(run, kept)), ("fates", _fates(run))):
+            for number, piece in enumerate(pieces):
+                for (share,), rows in piece.group_by(share=pl.col("policy_id").hash() % shares):
+                    rows.write_ipc(scratch / f"{table}-{share}-{number}", compression="lz4")
+
+    def _read(self, table: str, share: int) -> pl.DataFrame | None:
+        parts = [pl.read_ipc(path.read_bytes()) for path in sorted(self._scratch.glob(f"{table}-{share}-*"))]
+        return pl.concat(parts, rechunk=True) if parts else None
+
+    def policies(self, share: int) -> pl.DataFrame:
+        """With the booked reserve as `amount`, and the `ceded` part of it."""
+        found = self._read("policies", share)
+        blank = {"policy_id": pl.String(), "product": pl.String(), "amount": MONEY, "ceded": MONEY}
+        return pl.DataFrame(schema=blank) if found is None else found
+
+    def fates(self, share: int) -> pl.DataFrame:
+        """The `reason` for which each other policy in the file was not valued."""
+        found = self._read("fates", share)
+        return pl.DataFrame(schema=_FATE) if found is None else found.unique("policy_id", keep="first")
