@@ -144,7 +144,8 @@ class _Walk:
 
         # New data that the old basis cannot value, as with a new product, counts wholly as a data change.
         changed = _differs(start, end)
-        by_data = [by_time.filter(~changed.gather(by_time["row"])), self._revalued(end, self.old_basis, changed)]
+        by_data = [by_time.filter(~changed.gather(by_time["row"]))]
+        by_data += [self._revalued(end, self.old_basis, changed)] if changed.any() else []
         corrected = _patched(end.select(_POSITION), pl.concat(by_data))
 
         def became(status: str) -> pl.Series:
@@ -202,9 +203,9 @@ def bridge(
 
         with stage("Revaluing their policies"):
             parts = []
-            for share in range(shares):
-                parts.append(of_share(share))
-                counted("share", share + 1, shares)
+            for part in map_ahead(of_share, range(shares)):
+                parts.append(part)
+                counted("share", len(parts), shares)
     found = pl.concat(parts)
     always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=_STEP)})
     blanks = found.select("currency", "line").unique().join(always, how="cross")
