@@ -1,7 +1,7 @@
 """Runs the pipeline's steps as Prefect tasks, here or on a Dask cluster."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +16,8 @@ from flows.privacy import withheld
 from pipeline.progress import counted, progress
 from pipeline.run import Runner
 from pipeline.steps import BatchPlan
+from pipeline.validation.file_reading import Reading
+from pipeline.validation.spreading import Span, Spread
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
@@ -32,6 +34,29 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
 def step_task(work: Callable[[], None]) -> None:
     """`work` is a step bound to paths and part names. No data goes in, and nothing comes out."""
     withheld(work)
+
+
+@contextmanager
+def _cluster(address: str, work: str) -> Iterator[Any]:
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise CadanganError('--dask needs the extra "dask". In the project folder: pip install ".[dask]"') from None
+    progress(f"Waiting for the Dask cluster at {address}")
+    with DaskTaskRunner(address=address) as cluster:
+        try:
+            workers = sum(cluster.client.nthreads().values())
+        except (OSError, ValueError) as error:
+            raise CadanganError(f"The Dask scheduler does not answer ({error}). Check its address.") from None
+        progress(f"  {work} for {workers} worker threads")
+        yield cluster
+
+
+def _spread(address: str, read: Callable[[Span], Reading | None], spans: Sequence[Span]) -> Iterator[Reading | None]:
+    """These are no Prefect tasks, since what they give back may quote policies."""
+    with _cluster(address, f"{len(spans)} parts to read") as cluster:
+        for future in [cluster.client.submit(read, span, pure=False) for span in spans]:
+            yield future.result()
 
 
 @dataclass
@@ -55,17 +80,7 @@ class TaskRunner(Runner):
         if self.dask is None:
             super().map(step, store, batches)
             return
-        try:
-            from prefect_dask import DaskTaskRunner
-        except ImportError:
-            raise CadanganError('--dask needs the extra "dask". In the project folder: pip install ".[dask]"') from None
-        progress(f"Waiting for the Dask cluster at {self.dask}")
-        with DaskTaskRunner(address=self.dask) as cluster:
-            try:
-                workers = sum(cluster.client.nthreads().values())
-            except (OSError, ValueError) as error:
-                raise CadanganError(f"The Dask scheduler does not answer ({error}). Check its address.") from None
-            progress(f"  {len(batches)} batches for {workers} worker threads")
+        with _cluster(self.dask, f"{len(batches)} batches") as cluster:
             cluster.client.run(records.send_from_worker, 0, on_error="ignore")
             futures = [cluster.submit(self._task(step), {"work": partial(step, store, batch)}) for batch in batches]
             try:
@@ -75,6 +90,9 @@ class TaskRunner(Runner):
                     counted("batch", number, len(batches))
             finally:
                 cluster.client.run(records.send_from_worker, on_error="ignore")
+
+    def spread(self) -> Spread | None:
+        return partial(_spread, self.dask) if self.dask else None
 
     def saved(self, warehouse: Warehouse, run: Run) -> None:
         store = FolderStore(run.folder)

@@ -13,6 +13,7 @@ import polars as pl
 from pipeline import steps
 from pipeline.ingest.configuration import load_config, valuation_date
 from pipeline.progress import counted, progress, stage
+from pipeline.validation.spreading import Spread
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
@@ -34,6 +35,10 @@ class Runner:
         for number, batch in enumerate(batches, 1):
             self.call(step, store, batch)
             counted("batch", number, len(batches))
+
+    def spread(self) -> Spread | None:
+        """What gets files read on other machines, if there are any."""
+        return None
 
     def saved(self, warehouse: Warehouse, run: Run) -> None:
         """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
@@ -109,7 +114,7 @@ def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | 
     """Values the job's portfolio, or `policies` in its place."""
     store.save(job.manifest())
     with stage("Reading the tables and the portfolio"):
-        runner.call(steps.ingest, store, job.folder, policies)
+        runner.call(steps.ingest, store, job.folder, policies, runner.spread())
     if policies is None:
         _warn_of_repeated_extracts(store, job.warehouse)
     with stage("Validating"):

@@ -16,6 +16,7 @@ from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
 from pipeline.validation import across_rows
 from pipeline.validation.intake import Intake
+from pipeline.validation.spreading import Spread
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError, RefusedError
 from schemas.manifest import BASE
@@ -29,14 +30,16 @@ class BatchPlan:
     first_cell: int  # The policies before this batch, which no earlier cell's number can reach.
 
 
-def ingest(store: Store, folder: Path, policies: pl.DataFrame | pl.LazyFrame | None = None) -> None:
+def ingest(
+    store: Store, folder: Path, policies: pl.DataFrame | pl.LazyFrame | None = None, spread: Spread | None = None
+) -> None:
     """Reads the tables and the portfolio, applying the rules for single rows on the way."""
     with store.editing() as manifest:
         rates = AssumptionReader(manifest, folder).read()
         store.put("rates", "all", rates)
         intake = Intake(manifest, store, list(models_of(manifest, rates).values()))
         if policies is None:
-            intake.take_files(folder)
+            intake.take_files(folder, spread)
         else:
             intake.take_frame(policies)
 

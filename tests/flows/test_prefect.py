@@ -14,6 +14,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import polars as pl
 import pytest
 from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
 
@@ -206,9 +207,10 @@ def test_a_server_that_wants_a_password_is_explained(served, env, project):
 def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_task_record(served, env, tmp_path):
     project = Project(tmp_path)
     cli("init", tmp_path, "--policies", 600).ok()
-    project.config.write_text(
-        "batch_size = 100\n" + project.config.read_text().partition("[scenarios.interest_down]")[0]
-    )
+    settings = project.config.read_text().partition("[scenarios.interest_down]")[0]
+    project.config.write_text("batch_size = 100\n" + settings.replace("policies.csv", "policies.parquet"))
+    book = pl.read_csv(tmp_path / "policies.csv", infer_schema=False)
+    book.write_parquet(tmp_path / "policies.parquet", row_group_size=100)
     project.run().ok()
     local = [project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")]
 
@@ -233,6 +235,8 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         assert len(list(project.warehouse.glob("staging/*/booked/0*"))) < 6
         err = run.communicate(timeout=200)[1]
         assert run.returncode == 0 and "batch 6 of 6" in err and "Traceback" not in err, err
+        # Parts have a number for their range only if a worker read them.
+        assert len(list(project.warehouse.glob("runs/*/policies/00000-0000?-*"))) == 6
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
         (home := tmp_path / "home").mkdir()

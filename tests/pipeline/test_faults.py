@@ -7,7 +7,7 @@ import sys
 import pytest
 from helpers import COMMAND, KILLED_AFTER, POLICY, policy, script
 
-from pipeline.validation import intake
+from pipeline.validation import file_reading
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -97,12 +97,12 @@ def test_two_runs_at_once_into_a_new_warehouse(project):
 
 
 def test_an_extract_that_grows_while_it_is_read_is_not_valued(project, monkeypatch):
-    sort_rows = intake.sort_rows
+    sort_rows = file_reading.sort_rows
 
     def while_growing(*arguments):
         with (project.folder / "policies.csv").open("a") as stream:
             stream.write("\n")
         return sort_rows(*arguments)
 
-    monkeypatch.setattr(intake, "sort_rows", while_growing)
+    monkeypatch.setattr(file_reading, "sort_rows", while_growing)
     assert list(project.write().findings()) == [("file_changed", None)]

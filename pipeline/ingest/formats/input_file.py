@@ -23,6 +23,7 @@ class File:
     name: str  # As messages and results show it.
     limit: int = limits.GZIP_BYTES  # On its unpacked size.
     is_part: bool = False  # Of a folder that was named whole.
+    row_groups: range | None = None  # Of a Parquet file, if only these are to be read.
 
     @classmethod
     def at(cls, path: Path, folder: Path, limit: int = limits.GZIP_BYTES) -> Self:
@@ -99,17 +100,16 @@ class File:
         while not started and (block := xml.read(4096)):
             parser.Parse(block)
 
+    def state(self) -> tuple[int, int] | None:
+        return (stat.st_size, stat.st_mtime_ns) if self.path.exists() and (stat := self.path.stat()) else None
+
     @contextmanager
     def unchanged(self) -> Iterator[None]:
         """Refuses a file that was written to while it was read, whatever else the reading found."""
-
-        def state() -> tuple[int, int] | None:
-            return (stat.st_size, stat.st_mtime_ns) if self.path.exists() and (stat := self.path.stat()) else None
-
-        before = state()
+        before = self.state()
         try:
             yield
         finally:
-            if state() != before:
+            if self.state() != before:
                 reason = "The file changed while it was read. Run again once it is complete"
                 raise NotReadyError.at(Place(self.name), "file_changed", reason)

@@ -11,7 +11,7 @@ import polars as pl
 
 from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.formats.source import TYPED, Row, Source, utc_instants
-from schemas.errors import Place
+from schemas.errors import InputError, Place
 
 CHUNK_ROWS = 250_000
 
@@ -48,6 +48,8 @@ def _in_zone(instants: pl.Series, zone: str) -> pl.Series:
 
 
 class _Typed(Source):
+    _skipped = 0  # The rows before those to be read.
+
     def __init__(self, name: str, names: list[str], timezone: str | None) -> None:
         super().__init__(name)
         self._names, self._timezone = names, timezone
@@ -71,7 +73,7 @@ class _Typed(Source):
 
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         positions, others = sorted(wanted), [i for i in range(len(self._names)) if i not in wanted]
-        start, has_others = 0, None
+        start, has_others = self._skipped, None
         for batch in self._batches(positions):
             chunk = pl.DataFrame({str(i): self._text(i, *own, start) for i, own in zip(positions, batch, strict=True)})
             if others:  # A row with only these is not blank. They are read only if there is such a row.
@@ -136,6 +138,8 @@ class Parquet(_Typed):
             self._file = pyarrow.parquet.ParquetFile(stream, coerce_int96_timestamp_unit="ms")
             super().__init__(file.name, self._file.schema_arrow.names, timezone)
         self._stored = {column.path: column for column in self._file.schema}
+        self._groups = file.row_groups or range(self._file.num_row_groups)
+        self._skipped = sum(self._file.metadata.row_group(group).num_rows for group in range(self._groups.start))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -150,7 +154,7 @@ class Parquet(_Typed):
     def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
         names = [self._names[position] for position in positions]
         with self._reading():
-            for batch in self._file.iter_batches(CHUNK_ROWS, columns=list(dict.fromkeys(names))):
+            for batch in self._file.iter_batches(CHUNK_ROWS, list(self._groups), columns=list(dict.fromkeys(names))):
                 yield [self._column(name, batch.column(batch.schema.names.index(name))) for name in names]
 
     def _column(self, name: str, array: Any) -> Zoned:
@@ -175,3 +179,20 @@ class Parquet(_Typed):
             names = (self._names[position] for position in positions)
             filled = [pl.Series(self._file.read([name]).column(0).is_valid()) for name in names]
         return pl.select(pl.any_horizontal(*map(pl.lit, filled))).to_series()
+
+
+def row_ranges(file: File, rows: int) -> Sequence[range | None]:
+    """A Parquet file's row groups, in ranges of up to so many rows where they allow. Any other file is one, None."""
+    import pyarrow.parquet
+
+    ranges, size = list[range](), 0
+    with suppress(InputError, pyarrow.ArrowException, OSError, ValueError), file.open() as stream:  # Reading says why.
+        layout = pyarrow.parquet.read_metadata(stream)
+        for group in range(layout.num_row_groups):
+            own = layout.row_group(group).num_rows
+            if ranges and size + own <= rows:
+                ranges[-1], size = range(ranges[-1].start, group + 1), size + own
+            else:
+                ranges, size = [*ranges, range(group, group + 1)], own
+        return ranges or [None]
+    return [None]

@@ -100,6 +100,10 @@ class Portfolio:
         return any([convention.assumed_wrongly() for convention in self._readers.conventions])  # noqa: C419 (asks each)
 
     @property
+    def evidence(self) -> set[tuple[str, str]]:
+        return {(found.name, side) for found in self._readers.conventions for side in found.sides_met}
+
+    @property
     def problems(self) -> list[Finding]:
         return [problem for convention in self._readers.conventions if (problem := convention.problem())]
 

@@ -44,6 +44,10 @@ class Convention:
     def decided(self) -> str | None:
         return self._setting or (next(iter(self._proofs)) if self._proofs else self._fallback)
 
+    @property
+    def sides_met(self) -> set[str]:
+        return {*self._proofs, *filter(None, [self.decided])}
+
     def observe(self, readings: Readings, field: str, locate: Callable[[pl.Series], Place]) -> None:
         """`locate` finds the first row with one of the texts in a mask."""
         if self._setting or readings.first is readings.second:

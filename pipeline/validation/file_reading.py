@@ -1,0 +1,106 @@
+"""Reads one file of policies in chunks, sorts the rows, and writes them to the run's store."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from pipeline.actuarial.model import Model
+from pipeline.ingest.formats.input_file import File
+from pipeline.ingest.formats.parquet import Frame
+from pipeline.ingest.formats.tabular import Table, find_header, open_table
+from pipeline.ingest.portfolio import adjustments
+from pipeline.ingest.portfolio.column_map import header_meaning
+from pipeline.ingest.portfolio.reader import Portfolio
+from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
+from pipeline.parallel import map_ahead
+from pipeline.progress import reached
+from pipeline.validation.across_rows import ROW_COLUMNS
+from pipeline.validation.triage import sort_rows
+from pipeline.warehouse.store import Store
+from schemas.config import Config
+from schemas.errors import Finding
+from schemas.manifest import InputFile
+from schemas.policies import policy_rules
+
+_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted")
+
+
+@dataclass
+class Reading:
+    """What is known of a file besides its rows."""
+
+    record: InputFile
+    rows: int
+    problems: list[Finding]
+    warnings: list[Finding]
+    notices: list[str]
+    tally: adjustments.Tally
+    evidence: set[tuple[str, str]]  # Each convention, with every side that was proved or used.
+
+
+@dataclass(frozen=True)
+class FileReader:
+    """The names of the parts that it writes start with `prefix`."""
+
+    config: Config
+    valuation_date: date
+    store: Store
+    models: Sequence[Model]
+
+    def clear(self, prefix: str) -> None:
+        for table in _TABLES:
+            self.store.drop(table, prefix)
+
+    def read(self, file: File, prefix: str) -> Reading:
+        """Of the ranges of one file, only the first hashes it."""
+        with file.unchanged(), ThreadPoolExecutor(1) as hasher:
+            digest = hasher.submit(str if file.row_groups and file.row_groups.start else file.sha256)
+            with open_table(file, self.config.input, header_meaning(self.config), enough=POLICY_HEADERS) as table:
+                reading = self._take(table, prefix, file.partitions)
+            reading.record.sha256 = digest.result()
+        return reading
+
+    def read_frame(self, policies: pl.LazyFrame, prefix: str) -> Reading:
+        frame = Frame("policies", policies, self.config.input.timezone)
+        return self._take(find_header(frame, header_meaning(self.config)), prefix, {})
+
+    def _take(self, table: Table, prefix: str, partitions: dict[str, str | None]) -> Reading:
+        portfolio = Portfolio(table, self.config, self.valuation_date, partitions)
+        rows = self._sort(portfolio, prefix)
+        if portfolio.must_reread():
+            self.clear(prefix)
+            rows = self._sort(portfolio, prefix)
+        record = InputFile(
+            role="portfolio",
+            file=portfolio.name,
+            sha256="",
+            detected=portfolio.detected,
+            columns=portfolio.layout.used,
+            ignored=portfolio.layout.ignored,
+        )
+        findings = portfolio.problems, portfolio.warnings
+        return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
+
+    def _sort(self, portfolio: Portfolio, prefix: str) -> int:
+        rules = policy_rules(self.config.products, portfolio.present, portfolio.in_percent)
+
+        def store(numbered: tuple[int, pl.DataFrame]) -> int:
+            number, chunk = numbered
+            found = sort_rows(chunk, rules, self.models)
+            rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
+            adjusted = {"adjusted": adjustments.record(chunk)} if self.config.adjust else {}
+            for table, frame in (vars(found) | {"rejected_rows": rejected} | adjusted).items():
+                self.store.put(table, f"{prefix}{number:07}", frame)
+            return chunk.height
+
+        adjusted = map(portfolio.adjuster.apply, portfolio.chunks())
+        chunks = (part for chunk in adjusted for part in chunk.iter_slices(self.config.batch_size))
+        total = 0
+        for rows in map_ahead(store, enumerate(chunks)):
+            if (total + rows) // 1_000_000 > total // 1_000_000:
+                reached(f"{total + rows:,} rows of {portfolio.name}")
+            total += rows
+        return total
