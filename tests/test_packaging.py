@@ -64,7 +64,7 @@ def test_install_from_a_git_url(tmp_path):
     } - {"data"}
     assert (
         len(list(packages.glob("cadangan_data/examples/*/*"))) == 10
-        and (packages / "pipeline/reports/report.html").exists()
+        and (packages / "pipeline/reports/page/report.html").exists()
     )
     work.mkdir()
     options = {"command": [scripts / "cadangan"], "cwd": work, "env": os.environ | {"PYTHONPATH": ""}}

@@ -1,8 +1,9 @@
 from argparse import Namespace
 
 from pipeline.progress import progress, stage
-from pipeline.reports.documents import write_html, write_xlsx
+from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
+from pipeline.reports.report_workbook import write_xlsx
 from pipeline.warehouse.folders import Warehouse
 
 

@@ -23,10 +23,15 @@ def counts_text(manifest: Manifest) -> str:
     )
 
 
-def file_notes(file: InputFile) -> list[str]:
-    """What was detected in a file, which columns were used as what, and which were ignored."""
+def how_read(file: InputFile) -> tuple[str, str]:
+    """What was detected in a file, and which columns were used as what."""
     detected = ", ".join(f"{key.replace('_', ' ')} {value!r}" for key, value in file.detected.items())
     used = ", ".join(ours if ours == theirs else f'"{theirs}" as {ours}' for ours, theirs in file.columns.items())
+    return detected, used
+
+
+def file_notes(file: InputFile) -> list[str]:
+    detected, used = how_read(file)
     ignored = ", ".join(file.ignored[:20]) + (f" and {len(file.ignored) - 20} more" if len(file.ignored) > 20 else "")
     notes = (detected, used and f"read {used}.", ignored and f"ignored the columns {ignored}.")
     return [printable(f"{file.file}: {note}") for note in notes if note]

@@ -6,16 +6,32 @@ from datetime import datetime
 from html.parser import HTMLParser
 
 import openpyxl
+import polars as pl
 import pytest
 from helpers import BASIS, TODAY, config, policy
 from oracle import Contract
 
+from pipeline.reports.bars import BARS, Bar
+
+RELEASE_1_SHEETS = {
+    *("Totals", "Control counts", "Reserves by product", "Movement", "Movement by product", "Trend", "Sensitivities"),
+    *("Run-off", "Reserve curves", "Cash flows", "Rate forecast", "Liability distribution"),
+    *("Data faults", "Bases", "Products", "Inputs"),
+}
+
 
 class Page(HTMLParser):
+    """`texts` are by tag, and `bars` are each bar's name and amount by section."""
+
     def __init__(self, path):
         super().__init__()
         self.tags, self.links, self.texts, self.figures, self._open = set(), [], {}, [], None
-        self.feed(path.read_text(encoding="utf-8"))
+        source = path.read_text(encoding="utf-8")
+        self.feed(source)
+        self.bars = {
+            section.split('"')[0]: re.findall(r'"name">(.*?)<.*?"number">(.*?)<', section, re.S)
+            for section in source.split("</main>")[0].split('<section id="')[1:]
+        }
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -28,17 +44,95 @@ class Page(HTMLParser):
             self.figures += [json.loads(data)] if self._open == "figure" else []
 
 
+def page_of(project, folder=None, *flags):
+    path = (folder or project.folder) / "r.html"
+    project.command("report", path, *flags).ok()
+    return Page(path)
+
+
+def sheets_of(project, folder=None, *flags):
+    """Each sheet's rows: its title, two notes, its header and its table."""
+    path = (folder or project.folder) / "r.xlsx"
+    project.command("report", path, *flags).ok()
+    return {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)}
+
+
 def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path):
-    for name in ("r.html", "r.xlsx"):
-        example.command("report", tmp_path / name).ok()
-    page, sheets = Page(tmp_path / "r.html"), openpyxl.load_workbook(tmp_path / "r.xlsx")
+    page, sheets = page_of(example, tmp_path), sheets_of(example, tmp_path)
     (total,) = example.sql("SELECT sum(reserve) FROM summary")[0]
-    assert page.texts["h2"] == sheets.sheetnames and len(sheets.sheetnames) == 17
-    assert f"{total:,}" in page.texts["b"] and len(page.figures) == 9
-    assert all(link.startswith("#") for link in page.links)
-    (waterfall,) = (trace for figure in page.figures for trace in figure["data"] if trace["type"] == "waterfall")
-    assert sum(waterfall["y"][:-1]) == pytest.approx(waterfall["y"][-1]) == pytest.approx(float(total) / 1e9)
-    assert list(sheets["Trend"].values)[-1][::4] == (datetime(2025, 12, 31), float(total))
+    assert page.texts["h2"] == list(sheets) and sheets.keys() >= RELEASE_1_SHEETS
+    assert f"{total:,}" in page.texts["b"] and all(link.startswith("#") for link in page.links)
+    assert page.bars["movement"][-1] == ("Closing", f"{total / 10**9:.2f} billion")
+    assert sheets["Trend"][-1][:5:4] == (datetime(2025, 12, 31), float(total))
+
+
+def test_many_products_share_a_bar_and_one_product_gets_no_chart(project):
+    products = {f"P{n}": {"kind": "endowment"} for n in range(15)} | {"USD": {"kind": "endowment", "currency": "USD"}}
+    rows = [policy(name, product=name, sum_assured=(n + 1) * 10**8) for n, name in enumerate(products)]
+    project.write(rows, config(products=products)).run().ok()
+    bars = page_of(project).bars["reserves-by-product"]
+    smallest = sum(Contract(row, {"kind": "endowment"}, BASIS, TODAY).booked() for row in rows[:4])
+    assert [name for name, _ in bars] == [*(f"P{n}" for n in range(14, 3, -1)), "4 others"]
+    assert bars[-1][1] == f"{smallest / 1e6:.2f} million"
+
+
+@pytest.mark.parametrize(
+    ("amount", "text"),
+    [
+        (0, "0"),
+        (-0.01, "−0.01"),
+        (-40_000, "−40,000.00"),
+        (999_999_999, "+1.00 billion"),
+        (2.5e15, "+2,500.00 trillion"),
+    ],
+)
+def test_a_change_is_labelled_in_a_unit_of_its_own(amount, text):
+    assert Bar("", 0, amount, is_change=True).text == text
+
+
+@pytest.mark.parametrize(
+    ("amounts", "places"),
+    [
+        ((1000, 40, -20, 1020), [(0, 20), (20, 100), (60, 100), (0, 60)]),
+        ((-1000, -40, 20, -1020), [(80, 100), (0, 80), (0, 40), (40, 100)]),
+        ((50, -100, 75, 25), [(50, 100), (0, 100), (0, 75), (50, 75)]),
+        ((0, 0, 0, 0), [(0, 0)] * 4),
+    ],
+)
+def test_each_step_of_the_waterfall_starts_where_the_last_ended(amounts, places):
+    chart = BARS["Movement"](pl.DataFrame({"step": ["opening", "a", "b", "closing"], "amount": amounts}))
+    assert [tuple(map(chart.place, bar.ends)) for bar in chart.bars] == places
+
+
+def test_the_workbook_gives_a_total_of_more_than_15_digits_exactly(project):
+    rows = [policy(f"P{n}", sum_assured="600000000000.07") for n in range(101)]
+    project.write([*rows, policy("W", product="WL", term=None)]).run().ok()
+    sheets = sheets_of(project)
+    *_, (remark, *_), header, totals = sheets["Totals"]
+    assert "15 digits" in remark and dict(zip(header, totals, strict=True))["sum_assured_exact"] == "60600100000007.07"
+    assert not any(sheets["Control counts"][2])
+
+
+def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(project):
+    table = "Usia;qx;catatan\n" + "".join(f"{age};0,{age:03};a\n" for age in range(20, 100))
+    adjust = [{"when": {"sex": "F"}, "scale": {"mortality_multiplier": 2}}]
+    project.write(settings=config({"mortality": "t.csv"}, adjust=adjust))
+    (project.folder / "t.csv").write_text(table)
+    project.run().ok()
+    project.command("sign", TODAY, "--by", "The actuary").ok()
+    page, sheets = page_of(project), sheets_of(project)
+    ((digest,),) = project.sql("SELECT digest FROM runs")
+    assert digest in page.texts["span"] and ("Digest", digest) in sheets["Run"]
+    assert "signed by The actuary" in page.texts["p"][0] and "signed by The actuary" in sheets["Run"][1][0]
+    assert page.texts["b"][-1] == "1" and sheets["Data faults"][4][:2] == ("warning", "adjust.1")
+    (reading,) = (row for row in sheets["How files were read"] if row[0] == "t.csv")
+    assert "semicolon" in reading[1] and reading[2:] == ('"Usia" as age, qx', "catatan")
+    assert any("closed with q = 1 at age 100" in row[0] for row in sheets["Notices"][4:])
+
+
+def test_a_run_that_valued_nothing_has_a_report(project):
+    project.write([policy(status="lapsed")]).run().ok()
+    assert "Excluded: lapsed" in page_of(project).texts["td"] and sheets_of(project)["Control counts"][-1][1] == 1
 
 
 def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_owed(project):
@@ -47,8 +141,7 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
         {"kind": "endowment", "guaranteed": {17: 0.4}},
     )
     project.write([row], config(products={"END": product})).run().ok()
-    project.command("report", project.folder / "r.xlsx").ok()
-    found = [line[3] for line in list(openpyxl.load_workbook(project.folder / "r.xlsx")["Run-off"].values)[4:]]
+    found = [line[3] for line in sheets_of(project)["Run-off"][4:]]
     own = Contract(row, product, BASIS, TODAY)
     later = [
         own.survival(5, t) * own.reserve(t) + (1 - own.survival(5, t)) * own.guaranteed_value(t) for t in range(6, 21)
@@ -58,14 +151,14 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
 
 def test_users_text_stays_text(project):
     name = "</script><img src=x><a href='//x'>"
-    rows = [policy(product=name), policy("<u>", product="=1+1"), policy("<i>", product=name, sex="=2+2")]
+    rows = [policy(product=name), policy("<u>", product="=1+1"), policy("<del>", product=name, sex="=2+2")]
     products = {name: {"kind": "term"}, "=1+1": {"kind": "term", "currency": "<em>"}}
     project.write(rows, config(products=products, max_rejects=1, scenarios={"<s>": {"interest": 0.04}})).run().ok()
     for out in ("r.html", "r.xlsx"):
         project.command("report", project.folder / out).ok()
     page = Page(project.folder / "r.html")
-    assert not page.tags & {"img", "i", "u", "em", "s"} and name in page.texts["td"]
-    assert set(re.findall(r"<(\w+)", json.dumps(page.figures))) <= {"b", "br"}
+    assert not page.tags & {"img", "del", "u", "em", "s"} and name in page.texts["td"]
+    assert "&lt;img" in json.dumps(page.figures) and "<" not in json.dumps(page.figures)
     cells = [cell for sheet in openpyxl.load_workbook(project.folder / "r.xlsx") for row in sheet for cell in row]
     assert "=1+1" in [cell.value for cell in cells] and not any(
         cell.data_type == "f" or cell.hyperlink for cell in cells

@@ -1,0 +1,63 @@
+"""The report's audit trail: what was wrong with the data, which run this is, and what went into it."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from pipeline.reports.section import Section, texts
+from pipeline.reports.settings_text import settings
+from pipeline.reports.summary import how_read
+from pipeline.warehouse.folders import Run, Warehouse
+from schemas.basis import Basis
+from schemas.errors import EXAMPLES
+from schemas.manifest import BASE, Manifest
+from schemas.product import Product
+
+
+def faults(manifest: Manifest) -> Section:
+    rows = [
+        (
+            found.severity,
+            found.field,
+            found.reason,
+            found.count if found in manifest.findings else None,  # The others are about whole files.
+            "; ".join(map(str, found.places[:EXAMPLES])),
+        )
+        for found in manifest.all_findings
+    ]
+    if not rows:
+        return Section("Data faults", "No row was rejected, and no warning was raised.")
+    note = "Rows with an error are in no total, and the view rejects lists them all. A warning takes no row out."
+    columns = ["severity", "field", "fault", "rows", "examples"]
+    return Section("Data faults", note, pl.DataFrame(rows, schema=columns, orient="row", infer_schema_length=None))
+
+
+def _described(sections: Mapping[str, Basis | Product]) -> Iterator[tuple[str, str]]:
+    for name, section in sections.items():
+        yield name, "; ".join(f"{key}: {value}" for key, value in settings(section).items())
+
+
+def audit_trail(warehouse: Warehouse, run: Run, manifest: Manifest) -> Iterator[Section]:
+    digest = run.digest or "None: a run of format 1 has no hashes"
+    facts = {"Run": run.id, "Label": manifest.label, "User": manifest.user, "Digest": digest}
+    yield Section("Run", warehouse.standing(run), texts((fact for fact in facts.items() if fact[1]), "item", "value"))
+    bases, products = _described(manifest.bases[BASE]), _described(manifest.configuration.products)
+    yield Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
+    yield Section("Products", "Benefits are multiples of the sum assured.", texts(products, "product", "terms"))
+    packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
+    inputs = ((file.role, file.file, file.sha256) for file in manifest.inputs)
+    yield Section("Inputs", f"Cadangan {manifest.version}, with {packages}.", texts(inputs, "role", "file", "sha256"))
+    readings = [
+        (file.file, *how_read(file), ", ".join(file.ignored))
+        for file in manifest.inputs
+        if not file.is_builtin and (file.detected or file.columns)
+    ]
+    if readings:
+        note = "What was detected in each file, and which of its columns were used as what."
+        yield Section("How files were read", note, texts(readings, "file", "detected", "used", "ignored"))
+    if manifest.notices:
+        yield Section(
+            "Notices",
+            "What the adjustments did, and what else the run said of its inputs.",
+            texts(zip(manifest.notices), "notice"),
+        )

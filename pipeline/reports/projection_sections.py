@@ -1,0 +1,50 @@
+"""The report's look ahead: the run-off, reserve curves, cash flows and interest risk."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.actuarial.bases.vasicek import forecast
+from pipeline.analysis import simulation
+from pipeline.analysis.run_off import reserve_curves, run_off
+from pipeline.reports.section import Section
+from pipeline.warehouse.store import Store
+from schemas.view_columns import CASH_FLOWS
+
+PATHS, SEED = 10_000, 1
+
+
+def projections(store: Store) -> Iterator[Section]:
+    yield Section(
+        "Run-off",
+        "The reserve expected at each later anniversary, after deaths and any lapses, with no new business.",
+        run_off(store),
+        is_folded=True,
+        headings=("product",),
+    )
+    yield Section(
+        "Reserve curves",
+        "By policy year, per 1,000 of sum assured, for the commonest contracts: one for a product and method.",
+        reserve_curves(store),
+        is_folded=True,
+        headings=("product", "method", "sex", "issue_age"),
+    )
+    flows = store.read("cash_flows")
+    yield Section(
+        "Cash flows",
+        "Expected, undiscounted. Year 0 is the rest of the policy year in progress. "
+        "Net premium bases show their valuation premiums.",
+        flows.group_by("currency", "year").agg(pl.sum(*CASH_FLOWS)).sort("currency", "year"),
+        is_folded=True,
+    )
+    if flows.height and (found := simulation.configured_model(store.manifest())):
+        where, model = found
+        note = f"The Vasicek model of {where}: its expected rate and 95% band."
+        yield Section("Rate forecast", note, forecast(model, 30), is_folded=True)
+        values = simulation.path_values(flows, model, PATHS, SEED)
+        note = (
+            f"The cash flows above, discounted along {PATHS:,} paths of that model (seed {SEED}). It is not the booked "
+            "reserve: the rates differ, and flows move in yearly steps. "
+            "A tail mean averages the paths above its percentile."
+        )
+        yield Section("Liability distribution", note, simulation.statistics(values), plotted=values)
