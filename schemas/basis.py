@@ -141,7 +141,7 @@ class Basis(Section):
     mortality: MortalitySource
     mortality_multiplier: Multiple = 1.0
     select_factors: list[Multiple] = Field(default_factory=list, max_length=MAX_YEARS)
-    age: Literal["last", "nearest"] = "last"
+    age: Literal["last", "nearest", "next"] = "last"
     interest: Interest
     claims: Claims = "end_of_year"
     instalments: Literal["udd", "woolhouse"] = "udd"

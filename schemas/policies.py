@@ -151,7 +151,7 @@ def _term_rules(present: Collection[str]) -> Iterator[Rule]:
         yield Rule(
             "payment_after_term",
             field,
-            (months >= 12 * pl.col("shortest_term")) | other,
+            (months >= pl.col("shortest_term")) | other,
             "ends before a payment that the product schedules. Correct the term or the product",
         )
         yield Rule("not_whole_years", field, (months % 12 == 0) | pl.col("monthly") | other, _NOT_WHOLE_YEARS)
@@ -202,6 +202,13 @@ def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
         ~pl.col("outlived"),
         "puts the insured past the last age that the mortality basis lets anyone reach. "
         "Check the date, the age and the status",
+    )
+    yield Rule(
+        "past_table_end",
+        "term",
+        ~pl.col("past_table_end"),
+        "or the reserve method needs death rates past the age at which the mortality table stops. Use a longer table, "
+        "or accept certain death after that age with mortality = { file = …, close = true }",
     )
 
 

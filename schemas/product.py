@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.limits import MAX_YEARS
-from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Section, ShareSteps, Whole, Year
+from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Section, ShareSteps, Whole
+
+Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
 
 
 class Surrender(Section):
@@ -16,18 +18,24 @@ class Surrender(Section):
 class Product(Section):
     kind: Literal["whole_life", "term", "endowment", "pure_endowment", "annuity"]
     basis: str | None = None
-    lives: Literal["single", "joint"] = "single"
+    lives: Literal["single", "joint", "last_survivor"] = "single"
     death: MultipleSteps = Field(default_factory=dict)
-    survival: dict[Year, Multiple] = Field(default_factory=dict)
-    guaranteed: dict[Year, Multiple] = Field(default_factory=dict)
+    survival: Payments = Field(default_factory=dict)
+    guaranteed: Payments = Field(default_factory=dict)
     first_payment: Annotated[Whole, Field(ge=0, le=MAX_YEARS)] | None = None
     surrender: Surrender | None = None
     currency: Name = "IDR"
+    payments_from: Literal["issue", "maturity"] = "issue"
 
     @model_validator(mode="after")
-    def _first_payment_is_for_annuities(self) -> Self:
+    def _keys_suit_the_kind(self) -> Self:
         if self.first_payment is not None and self.kind != "annuity":
             raise KeyFault("first_payment", 'works only with kind = "annuity". Set that, or remove the key')
+        if self.payments_from == "maturity" and self.kind == "whole_life":
+            raise KeyFault("payments_from", "whole life has no maturity to count back from. Remove the key")
+        for key in ("survival", "guaranteed"):
+            if 0 in getattr(self, key) and self.payments_from == "issue":
+                raise KeyFault(f"{key}.0", 'must be 1 or more. To count back, set payments_from = "maturity"')
         return self
 
     @property
@@ -46,10 +54,11 @@ class Product(Section):
         return 1 if self.first_payment is None else self.first_payment
 
     @property
-    def last_guaranteed(self) -> int:
-        return max((year for year, amount in self.guaranteed.items() if amount), default=0)
+    def needs_term(self) -> bool:
+        return self.kind not in ("whole_life", "annuity") or self.payments_from == "maturity"
 
     @property
     def shortest_term(self) -> int:
-        """The least term that holds every scheduled payment."""
-        return max([*self.survival, *self.guaranteed, self.annuity_from or 0])
+        """The least term, in months, that holds every scheduled payment."""
+        staged = [*self.survival, *self.guaranteed] if self.payments_from == "issue" else []
+        return 12 * max([*staged, self.annuity_from or 0])

@@ -39,5 +39,7 @@ def main(arguments: Namespace) -> None:
         ultimate = closed_after(ultimate, ends)
     progress(f"Commutation columns at {arguments.interest * 100:g}% interest.")
     basis = Basis(mortality=arguments.source, interest=arguments.interest)
-    columns = commutation_columns(Assumptions("", basis, Mortality(ultimate, basis))).drop("basis", "Cx_bar", "Mx_bar")
+    columns = commutation_columns(Assumptions(Mortality(ultimate), basis.age, "", basis)).drop(
+        "basis", "Cx_bar", "Mx_bar"
+    )
     write_rows(sys.stdout, arguments.format, columns.columns, columns.rows())

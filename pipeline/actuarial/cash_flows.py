@@ -54,7 +54,7 @@ class FutureYears:
 
     def __init__(self, groups: pl.DataFrame, schedules: Schedules) -> None:
         self._source = source = schedules.grid
-        cells = source.cells.select("product", "premium_frequency", "periods")[groups["position"]]
+        cells = source.cells.select("premium_frequency", "periods")[groups["position"]]
         self.grid = grid = Grid(groups.hstack(cells).with_columns(periods=pl.col("periods") - pl.col("duration") - 1))
         position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
         self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
@@ -112,14 +112,12 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
 
     frames = [
-        grid.rows.lazy().select(product=grid.each("product"), year="t", **flows),
-        grid.cells.lazy().select("product", "cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
+        grid.rows.lazy().select(year="t", **flows),
+        grid.cells.lazy().select("cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
     ]
-    sums = pl.concat(
-        (frame.group_by("product", "year").sum().collect(engine="in-memory") for frame in frames), how="diagonal"
-    )
+    sums = pl.concat((frame.group_by("year").sum().collect(engine="in-memory") for frame in frames), how="diagonal")
     return sums.select(
-        pl.col("product").cast(pl.String),
+        pl.lit(schedules.plan.name).alias("product"),
         "year",
         *((pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name) for name in _SUMS),
     )

@@ -1,43 +1,67 @@
 """A contract as vectors by period. Mortality, interest and product each fill in their own."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from pipeline.actuarial.bases.interest import FREQUENCIES
-from pipeline.actuarial.bases.mortality import joint_death_rate
+from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import SPAN, at_anniversaries, by_year, look_up
-from pipeline.actuarial.model import Assumptions, Plan
+from pipeline.actuarial.model import Assumptions, LifeTable, Plan
 from schemas.basis import SpotCurve
+from schemas.policies import LIVES
+from schemas.product import Product
 
 t, q, p, v = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v")
 
 
 def years_to_live(plan: Plan) -> pl.Expr:
-    """Years from issue until the table lets no one live: of the life that ends first, where there are two."""
-    assumptions = plan.assumptions
-    return pl.min_horizontal(
-        assumptions.mortality.last_age(assumptions.path(life)) - assumptions.issue_age(life) + 1 for life in ("", "_2")
-    )
+    """Years from issue until the table lets no one live: of the life that ends the contract, where there are two."""
+    table = plan.assumptions
+    years = (table.mortality.last_age(table.path(life)) - table.issue_age(life) + 1 for life in LIVES)
+    return pl.max_horizontal(years) if plan.product.lives == "last_survivor" else pl.min_horizontal(years)
+
+
+def last_guaranteed(product: Product, term_months: pl.Expr) -> pl.Expr:
+    """The month of the last guaranteed payment, or 0."""
+    years = [year for year, amount in product.guaranteed.items() if amount]
+    if years and product.payments_from == "maturity":
+        return (term_months.cast(pl.Int32) - 12 * min(years)).clip(lower_bound=0)
+    return pl.lit(12 * max(years, default=0), pl.Int32)
 
 
 def with_periods(cells: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    """Adds the `periods` that each contract runs for, and the `premium_periods` among them."""
-    died, last_guaranteed = pl.col("died"), plan.product.last_guaranteed
-    lifelong = pl.max_horizontal(years_to_live(plan), last_guaranteed)
-    return cells.with_columns(
-        periods=pl.when(died).then(last_guaranteed).otherwise(pl.coalesce("term", lifelong)).cast(pl.Int32)
-    ).with_columns(premium_periods=pl.when(died).then(0).otherwise(pl.min_horizontal("premium_term", "periods")))
+    """Adds the `term` in periods, the `periods` that each contract runs for, and the `premium_periods` among them."""
+    died, last = pl.col("died"), last_guaranteed(plan.product, pl.col("term_months")) // 12
+    lifelong = pl.max_horizontal(years_to_live(plan), last)
+    paying = pl.min_horizontal(pl.col("premium_term_months") // 12, "periods")
+    return (
+        cells.with_columns(term=pl.col("term_months") // 12)
+        .with_columns(periods=pl.when(died).then(last).otherwise(pl.coalesce("term", lifelong)).cast(pl.Int32))
+        .with_columns(premium_periods=pl.when(died | pl.col("paid_up")).then(0).otherwise(paying))
+    )
+
+
+def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
+    """The yearly rate at which a cell's lives give rise to a claim."""
+    cells = years.cells
+    rated = pl.lit(years.each("mortality_multiplier")) if (cells["mortality_multiplier"] != 1).any() else None
+    rate = table.mortality.death_rate(t + years.each(table.path()), rated)
+    if lives != "single":
+        second = table.mortality.death_rate(t + years.each(table.path("_2")))
+        if lives == "joint":
+            rate = joint_death_rate(rate, second)
+        else:
+            alive = (pl.lit(years.forward(pl.lit(1.0), factor=1 - own)) for own in (rate, second))
+            rate = last_death_rate(rate, second, *alive)
+    return pl.when(years.each("died")).then(0.0).otherwise(rate) if cells["died"].any() else rate
 
 
 @stage(adds="q p")
 def add_mortality(grid: Grid, plan: Plan) -> None:
-    cells, assumptions = grid.cells, plan.assumptions
-    rated = pl.lit(grid.each("mortality_multiplier")) if (cells["mortality_multiplier"] != 1).any() else None
-    rate = assumptions.mortality.death_rate(t + grid.each(assumptions.path()), rated)
-    if plan.product.lives == "joint":
-        rate = joint_death_rate(rate, assumptions.mortality.death_rate(t + grid.each(assumptions.path("_2"))))
-    grid.add(q=pl.when(grid.each("died")).then(0.0).otherwise(rate) if cells["died"].any() else rate)
+    grid.add(q=death_rates(grid, plan.assumptions, plan.product.lives))
     grid.add(p=1 - q)
 
 
@@ -81,6 +105,12 @@ def by_period(vector: list[float], period: pl.Expr = t) -> pl.Expr:
     return look_up(vector, period, pl.Float64) if any(vector) else pl.lit(0.0)
 
 
+def _scheduled(grid: Grid, product: Product, payments: Mapping[int, float]) -> pl.Expr:
+    """Payments by years from issue, or before maturity. One that would fall on or before issue is dropped."""
+    since = t if product.payments_from == "issue" else pl.lit(grid.each("term")) - t
+    return pl.when(t > 0).then(by_period(at_anniversaries(payments), since)).otherwise(0.0) if payments else pl.lit(0.0)
+
+
 @stage(needs="in_term", adds="death survival guaranteed benefit_due")
 def add_benefits(grid: Grid, plan: Plan) -> None:
     """Per unit of sum assured. `death` is for a death in the period from t, and the others fall due at t.
@@ -89,13 +119,13 @@ def add_benefits(grid: Grid, plan: Plan) -> None:
     """
     product = plan.product
     start = SPAN if product.annuity_from is None else product.annuity_from
-    staged = by_period([amount + (year >= start) for year, amount in enumerate(at_anniversaries(product.survival))])
+    staged = _scheduled(grid, product, product.survival) + by_period([float(year >= start) for year in range(SPAN)])
     death = pl.when("in_term").then(by_period(by_year(product.death, float(product.covers_death)))).otherwise(0.0)
     survival = pl.when("in_term").then(staged).otherwise(staged + float(product.matures))
     if grid.cells["died"].any():
         living = ~grid.each("died")
         death, survival = death * living, survival * living
-    grid.add(death=death, survival=survival, guaranteed=by_period(at_anniversaries(product.guaranteed)))
+    grid.add(death=death, survival=survival, guaranteed=_scheduled(grid, product, product.guaranteed))
     grid.add(benefit_due=pl.col("survival") + pl.col("guaranteed"))
 
 

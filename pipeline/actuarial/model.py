@@ -10,63 +10,97 @@ import polars as pl
 
 from pipeline.actuarial.bases.interest import interest_factors
 from pipeline.actuarial.bases.mortality import Mortality
-from pipeline.actuarial.engine.vectors import by_product
+from pipeline.actuarial.engine.vectors import by_product, look_up
 from schemas.basis import Basis
 from schemas.manifest import BASE, Manifest
 from schemas.product import Product
 
 
 @dataclass(frozen=True)
-class Assumptions:
+class LifeTable:
+    """Death rates, and the birthday by which a policy's lives enter them."""
+
+    mortality: Mortality
+    age: str
+
+    def issue_age(self, life: str = "") -> pl.Expr:
+        return issue_age(self.age, life)
+
+    def path(self, life: str = "") -> pl.Expr:
+        return self.mortality.path(pl.col(f"sex{life}"), self.issue_age(life))
+
+
+def issue_age(birthday: str, life: str = "") -> pl.Expr:
+    """Of a cell, whose `issue_age` is as given, or else the age last birthday."""
+    age = pl.col(f"issue_age{life}")
+    return age if birthday == "last" else age + pl.col(f"{birthday}_is_older{life}").cast(pl.Int16)
+
+
+@dataclass(frozen=True)
+class Assumptions(LifeTable):
     """A basis with its files read and its models fitted."""
 
     name: str
     basis: Basis
-    mortality: Mortality
 
     @cached_property
     def interest(self) -> pl.DataFrame:
         return interest_factors(self.basis)
-
-    def issue_age(self, life: str = "") -> pl.Expr:
-        """Of a cell, whose `issue_age` is as given, or else the age last birthday."""
-        age = pl.col(f"issue_age{life}")
-        return age + pl.col(f"rounds_up{life}").cast(pl.Int16) if self.basis.age == "nearest" else age
-
-    def path(self, life: str = "") -> pl.Expr:
-        return self.mortality.path(pl.col(f"sex{life}"), self.issue_age(life))
 
 
 @dataclass(frozen=True)
 class Plan:
     """A product with the assumptions that it is valued on."""
 
+    name: str
     product: Product
     assumptions: Assumptions
-    surrender: Assumptions | None
+    surrender: Assumptions | None = None
+
+    @property
+    def basis(self) -> Basis:
+        return self.assumptions.basis
 
     @property
     def all_assumptions(self) -> list[Assumptions]:
         return [self.assumptions, self.surrender] if self.surrender else [self.assumptions]
 
+    @property
+    def birthdays(self) -> set[str]:
+        """Those by which any of its tables is entered."""
+        return {found.age for found in self.all_assumptions}
+
+    def for_reserves_only(self) -> "Plan":
+        """Without what is only shown beside a reserve, and plays no part in it."""
+        return self if self.basis.is_gross else replace(self, surrender=None)
+
 
 @dataclass(frozen=True)
 class Model:
     valuation_date: date
-    plans: Mapping[str, Plan]
+    plans: Mapping[str, Plan]  # Each product on its own basis.
     bases: Mapping[str, Assumptions]
 
-    def for_reserves_only(self) -> "Model":
-        """Without the surrender bases that are only shown beside a reserve, and play no part in it."""
-        plans = {
-            name: plan if plan.assumptions.basis.is_gross else replace(plan, surrender=None)
-            for name, plan in self.plans.items()
-        }
-        return replace(self, plans=plans)
+    @cached_property
+    def numbered_plans(self) -> list[Plan]:
+        """Each product on each basis, since a policy may name its own."""
+        return [replace(plan, assumptions=basis) for plan in self.plans.values() for basis in self.bases.values()]
+
+    def with_plans(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Adds `plan`, the number of each row's `product` on its `basis`. It is the same under every scenario."""
+        places = {name: place for place, name in enumerate(self.bases)}
+        basis = by_product([places[plan.assumptions.name] for plan in self.plans.values()], pl.UInt32)
+        if rows["basis"].null_count() < rows.height:
+            basis = pl.col("basis").replace_strict(places, default=None, return_dtype=pl.UInt32).fill_null(basis)
+        return rows.with_columns(plan=pl.col("product").to_physical().cast(pl.UInt32) * len(places) + basis)
 
     def per_plan(self, fact: Callable[[Plan], Any], dtype: Any = None) -> pl.Expr:
-        """A fact about the plan of each row's `product`."""
-        return by_product([fact(plan) for plan in self.plans.values()], dtype)
+        """A fact about each row's `plan`."""
+        return look_up([fact(plan) for plan in self.numbered_plans], pl.col("plan"), dtype)
+
+    def per_product(self, fact: Callable[[Product], Any], dtype: Any = None) -> pl.Expr:
+        """A fact about each row's `product`."""
+        return by_product([fact(plan.product) for plan in self.plans.values()], dtype)
 
 
 def models_of(manifest: Manifest, rates: pl.DataFrame) -> dict[str, Model]:
@@ -82,11 +116,15 @@ def models_of(manifest: Manifest, rates: pl.DataFrame) -> dict[str, Model]:
         for name, basis in resolved.items():
             key = (basis.mortality, basis.mortality_multiplier, *basis.select_factors)
             if key not in shared:
-                shared[key] = Mortality(tables.get((scenario, name), tables.get((BASE, name), rates.clear())), basis)
-            bases[name] = Assumptions(name, basis, shared[key])
+                own = tables.get((scenario, name), tables.get((BASE, name), rates.clear()))
+                shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
+            bases[name] = Assumptions(shared[key], basis.age, name, basis)
         plans = {
             name: Plan(
-                product, bases[config.basis_of(name)], bases[product.surrender.basis] if product.surrender else None
+                name,
+                product,
+                bases[config.basis_of(name)],
+                bases[product.surrender.basis] if product.surrender else None,
             )
             for name, product in config.products.items()
         }

@@ -11,7 +11,7 @@ from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import by_year
 from pipeline.actuarial.methods import METHODS
 from pipeline.actuarial.methods.net_level import add_net_level
-from pipeline.actuarial.model import Assumptions, Plan
+from pipeline.actuarial.model import Plan
 from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.product import Product
@@ -41,7 +41,7 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     """Schedules for a sum assured of 1. `cells` has CELL_KEYS, its periods and a number `cell`."""
     cash_values = None
     if plan.surrender:
-        own = Plan(plan.product, plan.surrender, None)
+        own = Plan(plan.name, plan.product, plan.surrender)
         plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
         cash_values = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
         cells = cells.with_columns(surrender_cell=position)
@@ -52,7 +52,7 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
         add_surrender_values(grid, plan.product, cash_values.grid if cash_values else None)
     METHODS[plan.assumptions.basis.method].add_reserves(grid, plan)
     grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
-    return Schedules(grid, plan, _checked_units(grid, plan.assumptions), cash_values)
+    return Schedules(grid, plan, _checked_units(grid, plan), cash_values)
 
 
 @stage(needs="death", adds="surrender")
@@ -71,7 +71,8 @@ def add_surrender_values(grid: Grid, product: Product, other: Grid | None) -> No
     grid.add(surrender=by_period(surrender_shares(product)) * reserve.clip(lower_bound=0))
 
 
-def _checked_units(grid: Grid, assumptions: Assumptions) -> pl.DataFrame:
+def _checked_units(grid: Grid, plan: Plan) -> pl.DataFrame:
+    assumptions = plan.assumptions
     # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
     tolerance = TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1)
     unused = {} if assumptions.basis.is_gross else dict.fromkeys(GROSS_UNITS, pl.lit(None, dtype=pl.Float64))
@@ -83,9 +84,9 @@ def _checked_units(grid: Grid, assumptions: Assumptions) -> pl.DataFrame:
     )
     for rule, broken in UNIT_RULES.breaches(units):
         cell, t = units.filter(broken).select("cell", "t").row(0)
-        product, issue_age = grid.cells.filter(cell=cell).select("product", assumptions.issue_age()).row(0)
+        issue_age = grid.cells.filter(cell=cell).select(assumptions.issue_age()).item()
         raise CheckError(
-            f"The run failed its own check: {rule.field} {rule.reason}, first for product {product} at issue age "
+            f"The run failed its own check: {rule.field} {rule.reason}, first for product {plan.name} at issue age "
             f"{issue_age} and t = {t}, on basis {assumptions.name}. Look for extreme rates in that basis."
         )
     return units.drop("D", "tolerance")

@@ -31,6 +31,8 @@ class Calculation(Case):
     def reason(self) -> str:
         if self.cell["died"]:
             return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
+        if self.cell["paid_up"]:
+            return "The policy is paid up, so the reserve is the value of its benefits and any expenses, unmodified."
         return METHODS[self.plan.assumptions.basis.method].reason(self)
 
 

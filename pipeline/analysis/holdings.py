@@ -7,7 +7,6 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.booking import to_money
-from pipeline.validation.triage import upgraded
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
 from schemas.manifest import Manifest
@@ -70,7 +69,7 @@ def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
             own.append(part)
             rows += run.count("policies", [part])
         unused = cs.by_name("file", "row") | cs.starts_with(KEPT) - cs.by_name(kept or "", require_all=False)
-        policies = upgraded(run.scan("policies", own).drop(unused).collect())
+        policies = run.scan("policies", own).drop(unused).collect()
         if not policies["policy_id"].equals(booked["policy_id"]):
             raise CheckError("A run's policies are not those that it booked, so its folder has been changed.")
         yield from policies.hstack(booked.drop("policy_id")).iter_slices(PIECE_ROWS)

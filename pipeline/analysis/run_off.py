@@ -41,9 +41,9 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     staying, dying = in_force * p * (1 - pl.col("lapse")), in_force * (1 - p)
     dead = (dying + grid.forward(pl.lit(0.0), addend=dying)) * grid.each("reserve") + grid.each("dead")
     held = pl.when(staying > 0).then(staying * reserve).otherwise(0.0) + dead * future.now("guaranteed_later")
-    currency = grid.each(batch.model.per_plan(lambda plan: plan.product.currency))
+    plan = part.schedules.plan
     rows = grid.rows.select(
-        currency=currency, product=grid.each("product").cast(pl.String), year=pl.col("t") + 1, reserve=held
+        currency=pl.lit(plan.product.currency), product=pl.lit(plan.name), year=pl.col("t") + 1, reserve=held
     )
     return rows.group_by("currency", "product", "year").sum()
 

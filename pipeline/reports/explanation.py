@@ -79,8 +79,8 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
     found = {field: policy.get(field) for field in FIELDS if field != "policy_id"}
     for years in ("term", "premium_term"):
         found[years if (found[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
-    if age == "nearest":
-        found |= {"issue_age": policy["nearest_age"], "issue_age_2": policy["nearest_age_2"]}
+    if age != "last":
+        found |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
     found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium")}
     found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"])))

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.model import Model
 from pipeline.ingest.formats.workbooks import RECALCULATE
 from pipeline.ingest.portfolio.implied import instalments, yearly_premium
 from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.row_context import with_facts
 from schemas.doubts import doubt_rules
-from schemas.policies import FIELDS, LIVES, STATUS, policy_rules, read_dtypes
+from schemas.policies import FIELDS, LIVES, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
@@ -101,32 +100,9 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def upgraded(policies: pl.DataFrame) -> pl.DataFrame:
-    """A run's `policies` with every column of today's format. Those of format 1 lack some."""
-    if "term_months" in policies:
-        return policies
-
-    def next_age(life: str) -> pl.Expr:
-        """Format 1 does not say whether an age was given. It was, unless the birth date leads to the same ages."""
-        months = completed_months(pl.col(f"birth_date{life}"), pl.col("issue_date"))
-        last, nearest = pl.col(f"issue_age{life}"), pl.col(f"nearest_age{life}")
-        from_birth = (last == months // 12) & (nearest == (months + 6) // 12)
-        return (last + from_birth.fill_null(False).cast(pl.Int16)).alias(f"next_age{life}")
-
-    return policies.with_columns(
-        pl.col("status").cast(pl.String).cast(STATUS),
-        (pl.col("term", "premium_term") * 12).name.suffix("_months"),
-        *map(next_age, LIVES),
-        basis=pl.lit(None, pl.String),
-        loan_rate=pl.lit(None, pl.Float64),
-        ceded_sum=pl.lit(None, pl.Float64),
-    )
-
-
 def sort_again(policies: pl.DataFrame, model: Model) -> Sorted:
     """Sorts one run's valid policies under another model, where they may have expired or no longer fit."""
     dtypes = read_dtypes(model.plans)
-    policies = upgraded(policies)
     rows = policies.with_columns(
         pl.col("product").cast(pl.String).cast(dtypes.pop("product"), strict=False),
         *(pl.lit(policies.get_column(field, default=None)).cast(dtype).alias(field) for field, dtype in dtypes.items()),

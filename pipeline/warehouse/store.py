@@ -14,6 +14,7 @@ from pipeline.actuarial.model import Model, models_of
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST
+from pipeline.warehouse.older_policies import upgraded
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 
@@ -143,6 +144,8 @@ class FolderStore(Store):
         paths = [self.folder / table / f"{part}.parquet" for part in parts]
         rows = pl.scan_parquet(paths, glob=False, hive_partitioning=False)
         stored = rows.collect_schema()  # A run of an older format lacks some columns.
+        if table == "policies" and "term_months" not in stored:
+            return upgraded(rows)
         return rows.with_columns(
             pl.lit(None, dtype).alias(name) for name, dtype in TABLES.get(table, {}).items() if name not in stored
         )

@@ -8,7 +8,10 @@ import calendar
 import csv
 import math
 from datetime import date
+from decimal import Decimal
 from functools import cache
+from itertools import accumulate, pairwise
+from operator import mul
 from pathlib import Path
 
 TABLES = Path(__file__).parents[2] / "data" / "tables"
@@ -57,13 +60,14 @@ class Contract:
         self.S, self.m = policy["sum_assured"], policy.get("premium_frequency") or 1
         self.months = months_between(policy["issue_date"], today)
         self.duration = self.months // 12
-        self.q = [self._death_rate(t) for t in range(160)]
+        self.q = self.death_rates(basis)
         self.i = [self._interest(t) for t in range(160)]
         self.last_alive = self.q.index(1.0)
-        self.guaranteed = {int(t): self.S * x for t, x in product.get("guaranteed", {}).items()}
         self.n = policy.get("term") or 155
+        self.guaranteed, self.staged = self.scheduled("guaranteed"), self.scheduled("survival")
         deferred = max(product.get("first_payment", 1), 1) if product["kind"] == "annuity" else None
         self.h = min(policy.get("premium_term") or deferred or self.n, self.last_alive + 1)
+        self.h *= policy.get("status") != "paid_up"
         self.rows = range(min(self.n, self.last_alive) + 1)
         self.cash_values = surrender_basis and Contract(policy, product, surrender_basis, today)
         for name in (
@@ -77,25 +81,37 @@ class Contract:
             "discount",
         ):
             setattr(self, name, cache(getattr(self, name)))
-        self.P = self.benefits(0) / self.annuity(0, self.h)
+        self.P = self.h and self.benefits(0) / self.annuity(0, self.h)
 
     def age(self, life=""):
         if self.policy.get(f"issue_age{life}") is not None:
             return self.policy[f"issue_age{life}"]
         months = months_between(self.policy[f"birth_date{life}"], self.policy["issue_date"])
-        return months // 12 + (self.basis.get("age") == "nearest" and months % 12 >= 6)
+        return months // 12 + {"last": 0, "nearest": months % 12 >= 6, "next": 1}[self.basis.get("age", "last")]
 
-    def _death_rate(self, t):
-        def of(life, rating):
-            rates, x = table(self.basis["mortality"], self.policy[f"sex{life}"]), self.age(life) + t
+    def scheduled(self, key):
+        back = self.product.get("payments_from") == "maturity"
+        payments = {self.n - int(t) if back else int(t): x for t, x in self.product.get(key, {}).items()}
+        return {t: self.S * x for t, x in payments.items() if t > 0}
+
+    def death_rates(self, basis):
+        def of(life, rating, t):
+            rates, x = table(basis["mortality"], self.policy[f"sex{life}"]), self.age(life) + t
             if x >= len(rates) - 1 or rates[x] == 1:
                 return 1.0
-            factors = self.basis.get("select_factors", [])
+            factors = basis.get("select_factors", [])
             select = factors[t] if t < len(factors) else 1
-            return min(1.0, rates[x] * select * self.basis.get("mortality_multiplier", 1) * rating)
+            return min(1.0, rates[x] * select * basis.get("mortality_multiplier", 1) * rating)
 
-        first = of("", self.policy.get("mortality_multiplier") or 1)
-        return 1 - (1 - first) * (1 - of("_2", 1)) if self.product.get("lives") == "joint" else first
+        first = [of("", self.policy.get("mortality_multiplier") or 1, t) for t in range(160)]
+        if self.product.get("lives", "single") == "single":
+            return first
+        second = [of("_2", 1, t) for t in range(160)]
+        if self.product["lives"] == "joint":
+            return [1 - (1 - one) * (1 - other) for one, other in zip(first, second, strict=True)]
+        alive = (accumulate((1 - Decimal(q) for q in own), mul, initial=1) for own in (first, second))
+        either = [one + other - one * other for one, other in zip(*alive, strict=True)]
+        return [float(1 - then / now) if now else 1.0 for now, then in pairwise(either)]
 
     def _interest(self, t):
         interest = self.basis["interest"]
@@ -139,9 +155,9 @@ class Contract:
 
     def if_alive(self, t):
         kind = self.product["kind"]
-        staged = {int(u): x for u, x in self.product.get("survival", {}).items()}.get(t, 0)
         matures = kind in ("endowment", "pure_endowment") and t == self.n
-        return self.S * (staged + matures + (kind == "annuity" and t >= self.product.get("first_payment", 1)))
+        annuity = kind == "annuity" and t >= self.product.get("first_payment", 1)
+        return self.staged.get(t, 0) + self.S * (matures + annuity)
 
     def due(self, t):
         return self.if_alive(t) + self.guaranteed.get(t, 0)
@@ -174,7 +190,7 @@ class Contract:
         method, h, a1 = self.basis.get("method", "net_level"), self.h, self.a1(0)
         if method == "gross_premium":
             return method, 0, h
-        if method == "net_level" or h == 1:
+        if method == "net_level" or h <= 1:
             return "net_level", 0, h
         cost = self.benefits(0) - (1 - self.q[0]) / (1 + self.i[0]) * self.benefits(1)
         renewal = self.benefits(1) / self.annuity(1, h)

@@ -51,7 +51,7 @@ def bases(draw, methods):
     optional = {
         "mortality_multiplier": thousandths(500, 2000),
         "select_factors": st.lists(thousandths(400, 1200), max_size=3),
-        "age": st.just("nearest"),
+        "age": st.sampled_from(["nearest", "next"]),
         "claims": st.sampled_from(["mid_year", "udd", 1.02]),
         "instalments": st.just("woolhouse"),
         "floor_at_zero": st.booleans(),
@@ -79,21 +79,26 @@ def products(draw):
     kind = draw(st.sampled_from(["endowment", "whole_life", "term", "pure_endowment", "annuity"]))
     multiples = thousandths(50, 2000)
     optional = {
-        "lives": st.just("joint"),
+        "lives": st.sampled_from(["joint", "last_survivor"]),
         "death": steps(multiples),
         "survival": steps(multiples),
         "guaranteed": steps(multiples),
         "surrender": st.fixed_dictionaries({"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}),
     } | ({"first_payment": st.integers(0, 10)} if kind == "annuity" else {})
+    if kind != "whole_life":
+        optional["payments_from"] = st.just("maturity")
     return draw(st.fixed_dictionaries({"kind": st.just(kind), "basis": st.just("main")}, optional=optional))
 
 
 @st.composite
 def policies(draw, product, both_bases, today, *, plain_timing=False):
     """A policy in force today, with its contract as the oracle sees it."""
-    shortest = max([1, *product.get("survival", ()), *product.get("guaranteed", ())])
-    shortest = max(shortest, product.get("first_payment", 1))
-    lifelong = product["kind"] == "whole_life" or (product["kind"] == "annuity" and draw(st.booleans()))
+    counts_back = "payments_from" in product
+    staged = [] if counts_back else [*product.get("survival", ()), *product.get("guaranteed", ())]
+    shortest = max([1, *staged, product.get("first_payment", 1)])
+    lifelong = product["kind"] == "whole_life" or (
+        product["kind"] == "annuity" and not counts_back and draw(st.booleans())
+    )
     term = None if lifelong else draw(st.one_of(st.just(shortest), st.integers(shortest, 40)))
     policy = {
         "term": term,
@@ -104,7 +109,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
         "policy_count": draw(st.sampled_from([1, 1, 7])),
         "mortality_multiplier": draw(st.sampled_from([1.0, 1.0, 0.5, 2.5])),
     }
-    lives = ["", "_2"] if product.get("lives") == "joint" else [""]
+    lives = ["", "_2"] if "lives" in product else [""]
     ages = {}
     for life in lives:
         policy[f"sex{life}"] = sex = draw(st.sampled_from("MF"))
@@ -129,9 +134,10 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
             policy[f"issue_age{life}"] = age
     contract = Contract(policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None)
     assume(all(contract.duration < min(own.n, own.last_alive + 1) for own in (contract, contract.cash_values) if own))
-    if contract.duration < max(product.get("guaranteed", ()), default=0) and draw(st.integers(0, 4)) == 0:
-        policy["status"] = "died"
-    return contract
+    status = draw(st.sampled_from([None, None, None, "died", "paid_up"]))
+    if status == "paid_up" or (status and contract.duration < max(contract.guaranteed, default=0)):
+        policy["status"] = status
+    return Contract(policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None)
 
 
 @st.composite

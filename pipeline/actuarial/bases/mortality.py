@@ -1,12 +1,13 @@
 """Death rates by sex, issue age and policy year. Tables, laws and selection all come down to these."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import polars as pl
 
 from pipeline.actuarial.engine.vectors import SPAN, look_up
-from schemas.basis import Basis, Law
+from schemas.basis import Law
 from schemas.limits import MAX_AGE
 from schemas.policies import SEX
 
@@ -22,15 +23,19 @@ def law_rates(law: Law) -> pl.DataFrame:
 
 
 class Mortality:
-    """A basis's mortality. `rates` has `sex`, `issue_age` (null for ultimate rates), `age` and `qx`."""
+    """`rates` has `sex`, `issue_age` (null for ultimate rates), `age` and `qx`."""
 
-    def __init__(self, rates: pl.DataFrame, basis: Basis) -> None:
+    def __init__(self, rates: pl.DataFrame, multiplier: float = 1.0, select_factors: Sequence[float] = ()) -> None:
         self.rates = rates.select(pl.col("sex").cast(SEX), "issue_age", "age", "qx")
-        self._basis = basis
+        self._multiplier, self._select_factors = multiplier, select_factors
 
     @property
     def is_select(self) -> bool:
-        return self.rates["issue_age"].is_not_null().any() or any(f != 1 for f in self._basis.select_factors)
+        return self.rates["issue_age"].is_not_null().any() or any(f != 1 for f in self._select_factors)
+
+    @property
+    def has_open_end(self) -> bool:
+        return bool(self._paths["is_open"].any())
 
     @cached_property
     def _paths(self) -> pl.DataFrame:
@@ -39,8 +44,8 @@ class Mortality:
         rates = self.rates.with_columns(sex.to_physical().cast(pl.Int32), pl.col("issue_age", "age").cast(pl.Int32))
         ultimate = rates.filter(pl.col("issue_age").is_null()).drop("issue_age")
         select = rates.drop_nulls("issue_age").rename({"qx": "select_qx"})
-        ends = ultimate.group_by("sex").agg(last_age=pl.col("age").max())
-        factors = [*self._basis.select_factors, *[1.0] * SPAN]
+        ends = ultimate.group_by("sex").agg(last_age=pl.col("age").max(), is_open=pl.col("qx").max() < 1)
+        factors = [*self._select_factors, *[1.0] * SPAN]
         row = pl.int_range(2 * _AGES * SPAN, dtype=pl.Int32)
         table_rate = pl.coalesce("select_qx", "qx")
         is_select = pl.col("select_qx").is_not_null().any()
@@ -51,13 +56,14 @@ class Mortality:
             .join(select, on=["sex", "issue_age", "age"], how="left", maintain_order="left")
             .join(ends, on="sex", how="left", maintain_order="left")
             .with_columns(
-                rate=pl.when((pl.col("age") >= pl.col("last_age")) | (table_rate == 1))
+                rate=pl.when((pl.col("age") > pl.col("last_age")) | (table_rate == 1))
                 .then(_CERTAIN)
-                .otherwise(table_rate * look_up(factors, t) * self._basis.mortality_multiplier)
+                .otherwise(table_rate * look_up(factors, t) * self._multiplier)
             )
             .select(
                 "rate",
                 "last_age",
+                "is_open",
                 peak=pl.col("rate").cum_max().shift(fill_value=0).over("sex", "issue_age"),
                 covered=(pl.col("issue_age") <= pl.col("last_age"))
                 & pl.col("rate").is_not_null().all().over("sex", "issue_age")
@@ -83,6 +89,10 @@ class Mortality:
     def last_age(self, path: pl.Expr) -> pl.Expr:
         return look_up(self._paths["last_age"], path)
 
+    def is_open(self, path: pl.Expr) -> pl.Expr:
+        """Whether the table stops with lives left. Its rates after the last age are then stand-ins, not to be used."""
+        return look_up(self._paths["is_open"], path)
+
     def covers(self, path: pl.Expr) -> pl.Expr:
         """Whether the table has every rate of this life. A select table serves only its own issue ages."""
         return look_up(self._paths["covered"].fill_null(False), path)
@@ -91,3 +101,15 @@ class Mortality:
 def joint_death_rate(first: pl.Expr, second: pl.Expr) -> pl.Expr:
     """First death of two independent lives: q = 1 − (1 − q₁)(1 − q₂)."""
     return 1 - (1 - first) * (1 - second)
+
+
+def last_death_rate(first: pl.Expr, second: pl.Expr, first_alive: pl.Expr, second_alive: pl.Expr) -> pl.Expr:
+    """Second death of two independent lives, by Frasier's method. Each chance of being alive counts from issue.
+
+    The status survives with p₁ + p₂ − p₁·p₂. That is split by who is alive, so that no digit cancels.
+    """
+    both = first_alive * second_alive
+    only_first, only_second = first_alive * (1 - second_alive), second_alive * (1 - first_alive)
+    either = both + only_first + only_second
+    ending = both * first * second + only_first * first + only_second * second
+    return pl.when(either > 0).then(ending / either).otherwise(1.0)

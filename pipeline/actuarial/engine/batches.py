@@ -35,12 +35,15 @@ class Slice:
         return self.first_cell, self.first_cell + self.schedules.grid.cells.height - 1
 
 
-def map_slices(cells: pl.DataFrame, model: Model, work: Callable[[Slice], T]) -> Iterator[T]:
-    """Works through the cells, which are ordered by product, with a few slices under way at a time."""
+def map_slices(
+    cells: pl.DataFrame, model: Model, work: Callable[[Slice], T], *, reserves_only: bool = False
+) -> Iterator[T]:
+    """Works through the cells, which are ordered by plan, with a few slices under way at a time."""
 
     def slices() -> Iterator[tuple[Plan, pl.DataFrame]]:
-        for (product,), own in cells.with_row_index("cell").group_by("product", maintain_order=True):
-            plan = model.plans[product]
+        for (number,), own in cells.with_row_index("cell").group_by("plan", maintain_order=True):
+            plan = model.numbered_plans[number]
+            plan = plan.for_reserves_only() if reserves_only else plan
             own = with_periods(own, plan)
             rows_before = (pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0)
             for _, part in own.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True):
@@ -82,7 +85,7 @@ class Batch:
         def reserves(part: Slice) -> T:
             return work(self.book(part).select("index", "product", to_money(pl.col("reserve"))))
 
-        return map_slices(self.cells, self.model.for_reserves_only(), reserves)
+        return map_slices(self.cells, self.model, reserves, reserves_only=True)
 
     def totals(self) -> pl.DataFrame:
         """The booked `reserve` by `product`, in parts that are still to be added up."""
@@ -110,11 +113,16 @@ def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def cells_table(part: Slice) -> pl.DataFrame:
-    assumptions = part.schedules.plan.assumptions
+    plan = part.schedules.plan
     return part.schedules.grid.cells.with_columns(
-        currency=pl.lit(part.schedules.plan.product.currency),
-        basis=pl.lit(assumptions.name),
-        status=pl.when("died").then(pl.lit("died")).otherwise(pl.lit("in_force")),
-        issue_age=assumptions.issue_age(),
-        term_months=12 * pl.col("term"),
+        product=pl.lit(plan.name),
+        currency=pl.lit(plan.product.currency),
+        basis=pl.lit(plan.assumptions.name),
+        status=pl.when("died")
+        .then(pl.lit("died"))
+        .when("paid_up")
+        .then(pl.lit("paid_up"))
+        .otherwise(pl.lit("in_force")),
+        issue_age=plan.assumptions.issue_age(),
+        **{name: (pl.col(f"{name}_months") + 11) // 12 for name in ("term", "premium_term")},
     ).select(pl.col(name).cast(dtype) for name, dtype in TABLES["cells"].items())

@@ -2,12 +2,15 @@
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import by_product, number_distinct
+from pipeline.actuarial.engine.vectors import look_up, number_distinct
 from pipeline.actuarial.model import Model
+from schemas.policies import LIVES
 
-_LIVES = ("sex", "issue_age", "rounds_up", "sex_2", "issue_age_2", "rounds_up_2")
+_BIRTHDAYS = ("nearest", "next")
+_LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS))
+_LIVES = tuple(key + life for life in LIVES for key in _LIFE)
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")
-CELL_KEYS = ("product", "term", "premium_term", *LIFE_KEYS)
+CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up")
 
 
 def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
@@ -33,29 +36,35 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
     return keys[first], position
 
 
-def splitting_keys(model: Model) -> tuple[list[bool], list[bool]]:
-    """For each product, whether the age nearest birthday matters, and whether the duration does."""
-    plans = model.plans.values()
-    return (
-        [any(found.basis.age == "nearest" for found in plan.all_assumptions) for plan in plans],
-        [plan.assumptions.basis.counts_from_valuation for plan in plans],
-    )
+def splitting_keys(model: Model) -> dict[str, list[bool]]:
+    """For each plan, whether the age by each birthday matters, and whether the duration does."""
+    plans = model.numbered_plans
+    ages = {birthday: [birthday in plan.birthdays for plan in plans] for birthday in _BIRTHDAYS}
+    return ages | {"duration": [plan.basis.counts_from_valuation for plan in plans]}
 
 
 def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Series]:
-    """The cells of these policies, ordered by product, and each policy's position among them.
+    """The cells of these policies, ordered by plan, and each policy's position among them.
 
     A key that makes no difference on a policy's basis is levelled out, so that it splits no cell.
     """
+    splits = splitting_keys(model)
 
-    def only_where(needed: list[bool], key: pl.Expr, otherwise: pl.Expr) -> pl.Expr:
-        return pl.when(by_product(needed)).then(key).otherwise(otherwise) if any(needed) else otherwise
+    def only_where(name: str, key: pl.Expr, otherwise: pl.Expr) -> pl.Expr:
+        needed = splits[name]
+        return pl.when(look_up(needed, pl.col("plan"))).then(key).otherwise(otherwise) if any(needed) else otherwise
 
-    rounding, dated = splitting_keys(model)
-    keys = policies.with_columns(
-        rounds_up=only_where(rounding, pl.col("nearest_age") > pl.col("issue_age"), pl.lit(False)),
-        rounds_up_2=only_where(rounding, pl.col("nearest_age_2") > pl.col("issue_age_2"), pl.lit(False)),
+    older = {
+        f"{birthday}_is_older{life}": only_where(
+            birthday, pl.col(f"{birthday}_age{life}") > pl.col(f"issue_age{life}"), pl.lit(False)
+        )
+        for birthday in _BIRTHDAYS
+        for life in LIVES
+    }
+    keys = model.with_plans(policies).with_columns(
+        **older,
         died=pl.col("status") == "died",
-        from_year=only_where(dated, pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
+        paid_up=pl.col("status") == "paid_up",
+        from_year=only_where("duration", pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
     )
     return distinct_rows(keys.select(CELL_KEYS))

@@ -52,6 +52,7 @@ class Method(ABC):
     """A subclass that sets `name` is the method of that name in the configuration."""
 
     name: ClassVar[str]
+    uses_whole_life: ClassVar[bool] = False  # Whether it needs death rates to the table's end, whatever the term.
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

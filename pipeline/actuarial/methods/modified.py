@@ -46,7 +46,6 @@ class Modified(NetLevel):
     text: ClassVar[str]
     formula: ClassVar[str]
     period: ClassVar[pl.Expr] = h
-    uses_whole_life: ClassVar[bool] = False
     test: ClassVar[tuple[str, str] | None] = None  # The premium that P must exceed, and its name. Otherwise `fpt`.
 
     @abstractmethod

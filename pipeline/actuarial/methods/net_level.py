@@ -40,11 +40,11 @@ def add_net_level(grid: Grid) -> None:
     grid.add(M=grid.backward("D_benefits"), N=grid.backward("D_premiums"))
     grid.add(benefits_pv=pl.col("M") / D, annuity=pl.col("N") / D)
 
-    # P = B(0)/ä(0,h). Where the insured has died no premium is due, and the fund opens at B(0).
+    # P = B(0)/ä(0,h). Where no premium is due, as on a paid-up policy, the fund opens at B(0).
     grid.add_to_cells(single_premium=grid.at("M", 0), annuity_at_issue=grid.at("N", 0))
-    died, single_premium = pl.col("died"), pl.col("single_premium")
-    grid.add_to_cells(premium=pl.when(died).then(0.0).otherwise(single_premium / pl.col("annuity_at_issue")))
-    opening = pl.when(died).then(single_premium).otherwise(0.0)
+    paid, single_premium = pl.col("premium_periods") == 0, pl.col("single_premium")
+    grid.add_to_cells(premium=pl.when(paid).then(0.0).otherwise(single_premium / pl.col("annuity_at_issue")))
+    opening = pl.when(paid).then(single_premium).otherwise(0.0)
 
     premium = pl.lit(grid.each("premium"))
     prospective = prospective_reserve(pl.col("benefits_pv"), premium, pl.col("annuity"))
@@ -83,9 +83,11 @@ class NetLevel(Method):
         add_unmodified(grid)
 
     def lines(self, case: Case) -> Lines:
-        cell = case.cell
+        cell, benefits = case.cell, ("B(0), the value of the benefits at issue", case.amount("single_premium"))
+        if not cell["premium_periods"]:
+            return [benefits, ("P, since no premium is to come", case.amount("premium"))]
         return [
-            ("B(0), the value of the benefits at issue", case.amount("single_premium")),
+            benefits,
             (f"ä(0,h), the value of 1 a year for h = {cell['premium_periods']} years", cell["annuity_at_issue"]),
             ("P = B(0)/ä(0,h), the net premium a year", case.amount("premium")),
         ]

@@ -22,6 +22,11 @@ SETTINGS = config(
     },
     bases={"b": BASIS, "gross": BASIS | {"method": "gross_premium"}},
 )
+FILES = {"young.csv": "age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 50))}
+EVERY_FEATURE = SETTINGS | {
+    "bases": SETTINGS["bases"] | {"young": BASIS | {"mortality": "young.csv"}},
+    "products": SETTINGS["products"] | {"YOUNG": {"kind": "term", "basis": "young"}},
+}
 COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
 WHOLE += ("term_months", "premium_term_months", "duration_months")
@@ -78,6 +83,7 @@ FAULTS = [
     ("premium_term", "above_term", {"premium_term": 21}),
     ("premium_term", "single_premium", {"premium_frequency": "Sekaligus", "premium_term": 5}),
     ("gross_premium", "missing", {"product": "GROSS"}),
+    ("term", "past_table_end", {"product": "YOUNG"}),
     ("issue_date", "outlived_table", {"issue_age": 107}),
     ("issue_date", "outlived_table", COUPLE | {"issue_age_2": 107}),
     ("issue_date", "outlived_table", {"issue_age": 96, "mortality_multiplier": 4}),
@@ -96,7 +102,10 @@ def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
         policy("couple") | COUPLE,
     ]
     named = {field: field for field in ("basis", "loan_rate", "ceded_sum")}
-    project.write(rows + good, SETTINGS | {"max_rejects": len(rows), "columns": named}).run().ok()
+    project.write(rows + good, EVERY_FEATURE | {"max_rejects": len(rows), "columns": named})
+    for name, text in FILES.items():
+        (project.folder / name).write_text(text)
+    project.run().ok()
     expected = [("policies.csv", line, field, rule) for line, (field, rule, _) in enumerate(FAULTS, 2)]
     assert project.sql("SELECT file, row, field, rule FROM rejects ORDER BY row") == expected
     assert project.sql("SELECT rows_read, valued, excluded, rejected FROM runs") == [(len(rows) + 4, 4, 0, len(rows))]

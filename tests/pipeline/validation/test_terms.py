@@ -9,7 +9,8 @@ from samples import read
 
 from pipeline import steps
 from pipeline.run import Job
-from pipeline.validation.triage import sort_again, upgraded
+from pipeline.validation.triage import sort_again
+from pipeline.warehouse.older_policies import upgraded
 from pipeline.warehouse.store import MemoryStore
 from schemas.policies import STATUS
 
@@ -90,7 +91,8 @@ def test_policies_of_format_1_are_sorted_again_as_they_were_valued(project):
     old = new.select(new.columns[: new.columns.index("term_months")]).with_columns(
         pl.col("status").cast(pl.String).cast(pl.Enum(STATUS.categories[:5])), premium_term="term"
     )
-    assert upgraded(old).schema == new.schema
+    old = upgraded(old.lazy()).collect()
+    assert old.schema == new.schema
     again = sort_again(old, store.models()[""]).policies
     assert again.select("term_months", "premium_term_months", "next_age").rows() == [(240, 240, 35), (None, None, 61)]
     assert sort_again(new, store.models()[""]).policies.equals(new)

@@ -1,0 +1,98 @@
+"""How each row fits the mortality tables that it needs."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import polars as pl
+
+from pipeline.actuarial.methods import METHODS
+from pipeline.actuarial.model import LifeTable, Model, Plan
+from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.policies import LIVES
+
+# Two lives' chances multiply, and below 1e-16 the product is lost beside 1.
+_JOINT_CERTAINTY = 1 - 1e-7
+
+
+def _users(
+    rows: pl.DataFrame, models: Sequence[Model], tables_of: Callable[[Plan], Iterable[LifeTable]]
+) -> Iterator[tuple[LifeTable, pl.Expr]]:
+    """Each distinct table, and whether a row uses it. A refused table is reported once, not on every row."""
+    users: dict[tuple[int, str], tuple[LifeTable, set[int]]] = {}
+    in_use = rows["plan"].unique().drop_nulls().to_list()
+    for model in models:
+        for number in in_use:
+            for table in tables_of(model.numbered_plans[number]):
+                if table.mortality.rates.height:
+                    users.setdefault((id(table.mortality), table.age), (table, set()))[1].add(number)
+    for table, numbers in users.values():
+        yield table, pl.lit(True) if len(numbers) == len(in_use) else pl.col("plan").is_in(sorted(numbers))
+
+
+def _path(table: LifeTable, age: pl.Expr, life: str) -> pl.Expr:
+    return table.mortality.path(pl.col(f"sex{life}"), age.clip(upper_bound=MAX_AGE))
+
+
+def _covers(table: LifeTable, life: str) -> pl.Expr:
+    age = pl.col(f"{table.age}_age{life}")
+    return table.mortality.covers(_path(table, age, life)) & (age <= MAX_AGE)
+
+
+def _stops_early(table: LifeTable, life: str, months: pl.Expr) -> pl.Expr:
+    """Whether cover for these months, or for life if they are null, runs past the end of an open table."""
+    age = pl.col(f"{table.age}_age{life}")
+    path = _path(table, age, life)
+    is_longer = (months > 12 * (table.mortality.last_age(path) + 1 - age)).fill_null(True)
+    insured = pl.col("joint") if life else True
+    return table.mortality.is_open(path) & _covers(table, life) & is_longer & insured
+
+
+def _has_ended(table: LifeTable, life: str) -> pl.Expr:
+    """Whether a rate of 1 lies before the policy year in progress."""
+    path = _path(table, pl.col(f"{table.age}_age{life}"), life)
+    peak = table.mortality.highest_rate_before(path + pl.col("duration").clip(0, MAX_YEARS + 1))
+    rated = peak if life else peak * pl.col("mortality_multiplier").clip(0, 50).fill_nan(1).fill_null(1)
+    return _covers(table, life) & (rated >= pl.when("joint").then(_JOINT_CERTAINTY).otherwise(1.0))
+
+
+def years_to_last_age(rows: pl.DataFrame, model: Model) -> pl.Expr:
+    """From issue until the insured reach the last age of their plan's table."""
+    years = pl.lit(None, pl.Int32)
+    first_death = model.per_product(lambda product: product.lives == "joint")
+    for table, uses in _users(rows, [model], lambda plan: [plan.assumptions]):
+        lives = []
+        for life in LIVES:
+            age = pl.col(f"{'next' if table.age == 'next' else 'nearest'}_age{life}")
+            left = table.mortality.last_age(_path(table, age, life)) - age
+            lives.append(pl.when("joint").then(left) if life else left)
+        own = pl.when(first_death).then(pl.min_horizontal(lives)).otherwise(pl.max_horizontal(lives))
+        years = pl.when(uses).then(own).otherwise(years)
+    return years
+
+
+def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
+    """Whether each life is `in_table`, and whether the policy has `outlived` it or runs `past_table_end`."""
+    lives = LIVES if rows["sex_2"].is_not_null().any() else LIVES[:1]
+    last_death = models[0].per_product(lambda product: product.lives == "last_survivor")
+    covered: dict[str, list[pl.Expr]] = {life: [pl.lit(True)] for life in LIVES}
+    outlived, past_end = [pl.lit(False)], [pl.lit(False)]
+
+    def for_whole_life(plan: Plan) -> list[LifeTable]:
+        return [found for found in plan.all_assumptions if METHODS[found.basis.method].uses_whole_life]
+
+    for table, uses in _users(rows, models, lambda plan: plan.all_assumptions):
+        for life in lives:
+            covered[life].append(_covers(table, life) | ~uses)
+        ended, *other = (_has_ended(table, life) for life in lives)
+        for second in other:
+            ended = pl.when(last_death).then(ended & second).otherwise(ended | (second & pl.col("joint")))
+        outlived.append(uses & ended)
+        if table.mortality.has_open_end:
+            past_end += [uses & _stops_early(table, life, pl.col("months")) for life in lives]
+    for table, uses in _users(rows, models, for_whole_life):
+        if table.mortality.has_open_end:
+            past_end += [uses & _stops_early(table, life, pl.lit(None, pl.Int32)) for life in lives]
+    past_table_end = living & pl.any_horizontal(past_end)
+    return {f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()} | {
+        "outlived": living & pl.any_horizontal(outlived) & ~past_table_end.fill_null(False),
+        "past_table_end": past_table_end,
+    }

@@ -1,0 +1,61 @@
+"""What a policy's own columns change: its basis, its status, and how it fits its table."""
+
+from datetime import date
+
+import pytest
+from helpers import BASIS, TODAY, config, policy, value
+from oracle import Contract
+
+ENDOWMENT = {"kind": "endowment"}
+
+
+def reserves(result):
+    return [float(reserve) for reserve in result.reserves["reserve"]]
+
+
+def test_a_policy_is_valued_on_the_basis_that_it_names():
+    bases = {"new": BASIS, "old": {"mortality": "tmi-1999", "interest": 0.09, "method": "fpt"}}
+    settings = config(products={"END": ENDOWMENT | {"basis": "new"}}, bases=bases, columns={"basis": "Tarif"})
+    rows = [policy("a", Tarif="old"), policy("b", Tarif=None), policy("c", Tarif="new")]
+    result = value(rows, settings)
+    assert result.reserves.select("basis", "method").rows() == [("old", "fpt"), *[("new", "net_level")] * 2]
+    expected = [Contract(rows[0], ENDOWMENT, bases[name], TODAY).booked() for name in ("old", "new", "new")]
+    assert reserves(result) == pytest.approx(expected, abs=0.006)
+    too_old = value([policy(Tarif="old", issue_age=105), rows[1]], settings | {"max_rejects": 1})
+    assert too_old.rejects["rule"].to_list() == ["outside_table"]
+
+
+@pytest.mark.parametrize("status", ["paid_up", "Paid-Up", "Bebas Premi"])
+def test_a_paid_up_policy_holds_the_value_of_its_benefits(status):
+    row = policy(issue_date=date(2020, 12, 31))
+    result = value([row | {"status": status}], config({"method": "zillmer", "zillmer_rate": 0.03}))
+    assert reserves(result) == pytest.approx([Contract(row, ENDOWMENT, BASIS, TODAY).benefits(5)], abs=0.006)
+    assert result.reserves.select("status", "method", "net_premium").row(0) == ("paid_up", "net_level", 0)
+    assert result.cash_flows["premiums"].sum() == 0
+
+
+def test_one_product_serves_every_term_where_payments_count_back_from_maturity():
+    product = ENDOWMENT | {"payments_from": "maturity", "guaranteed": {12: 0.1, 6: 0.2, 0: 0.3}}
+    result = value([policy("long", term=17), policy("short", term=12)], config(products={"END": product}))
+    due = result.schedules.collect().filter(result.schedules.collect()["benefit_due"] > 0)
+    assert due.select("policy_id", "t", "benefit_due").rows() == [
+        *[("long", 5, 1e7), ("long", 11, 2e7), ("long", 17, 1.3e8)],
+        *[("short", 6, 2e7), ("short", 12, 1.3e8)],
+    ]
+
+
+def test_cover_past_a_table_that_stops_young_needs_close(project):
+    project.folder.mkdir(exist_ok=True)
+    (project.folder / "q.csv").write_text("age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 55)))
+    rows = [policy("fits"), policy("longer", term=21), policy("life", product="WL", term=None)]
+    project.write(rows, config({"mortality": "q.csv"}))
+    assert project.findings() == {("past_table_end", "term"): [3, 4]}
+    project.write(rows, config({"mortality": "q.csv", "method": "crvm"}))
+    assert project.findings() == {("past_table_end", "term"): [2, 3, 4]}
+
+    project.write(rows[:1], config({"mortality": "q.csv"}, {"END": {"kind": "term"}})).run().ok()
+    assert float(project.sql("SELECT net_premium FROM reserves")[0][0]) == pytest.approx(1e8 * 0.002 / 1.05, abs=0.006)
+    project.write(rows, config({"mortality": {"file": "q.csv", "close": True}})).run().ok()
+    assert project.sql("SELECT benefits_pv FROM reserve_schedules WHERE policy_id = 'life' AND age = 55") == [
+        (pytest.approx(1e8 / 1.05),)
+    ]
