@@ -118,6 +118,8 @@ def parser() -> ArgumentParser:
     add = command("report", "write the valuation report", "--warehouse", "--run").add_argument
     add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
     add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
+    add("--split", action="store_true", help="divide the movement as compare --split does")
+    add("--by", metavar="COLUMN", help="also give the reserves by this kept column, and the movement by it")
 
     add = command("export", "stream a view to a file", "--warehouse", "--run").add_argument
     views = [*VIEWS, *(f"history.{view}" for view in VIEWS)]

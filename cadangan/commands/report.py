@@ -10,7 +10,8 @@ from pipeline.warehouse.folders import Warehouse
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
     run = warehouse.find(arguments.run)
+    opening = warehouse.find(arguments.opening) if arguments.opening else None
     with stage(f"Preparing the report of run {run.id}"):
-        report = build_report(warehouse, run, warehouse.find(arguments.opening) if arguments.opening else None)
+        report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
         (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)
     progress(f"Wrote {arguments.out}")

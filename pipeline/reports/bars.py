@@ -90,6 +90,7 @@ def _waterfall(rows: pl.DataFrame) -> Bars:
 
 BARS: dict[str, Callable[[pl.DataFrame], Bars]] = {
     "Reserves by product": _reserves,
+    "Reserves by group": _reserves,
     "Movement": _waterfall,
     "Sensitivities": _sensitivities,
 }

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.analysis import movement
+from pipeline.analysis.holdings import totals_by
 from pipeline.reports.audit_sections import audit_trail, faults
+from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.section import Section
 from pipeline.reports.summary import exclusions, run_title, scenario_totals, with_totals
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
+from schemas.errors import CadanganError
 from schemas.manifest import Manifest
+
+MOST_GROUPS = 1_000
 
 
 @dataclass(frozen=True)
@@ -42,16 +47,33 @@ def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
     return [warehouse.open_run(run_id, events) for day, run_id in ids.items() if day <= run.valuation_date]
 
 
-def _movement(store: Store, opening: Run | None) -> Iterator[Section]:
+def _grouped(table: pl.DataFrame) -> pl.DataFrame:
+    """With the kept column, which is the second, as `group`."""
+    return table.rename({table.columns[1]: "group"}).with_columns(pl.col("group").fill_null("(blank)"))
+
+
+def _by_group(store: Store, by: str) -> Section:
+    totals = _grouped(totals_by(store, by))
+    if (groups := totals["group"].n_unique()) > MOST_GROUPS:
+        reason = f'The column "{by}" has {groups:,} values, and a report shows at most {MOST_GROUPS:,}.'
+        raise CadanganError(f"{reason} Choose another, or group the view reserves with cadangan sql.")
+    return Section("Reserves by group", f'By the kept column "{by}".', totals, total="added")
+
+
+def _movement(store: Store, opening: Run | None, by: str | None, split: bool) -> Iterator[Section]:
     if opening is None:
         yield Section("Movement", "The warehouse has no earlier valuation date to start from.")
         return
     start = FolderStore.of(opening)
-    steps = movement.bridge(start, store)
+    steps = movement.bridge(start, store, by=by, split=split)
     note = f"From: {run_title(start.manifest())}. Each step is a revaluation, or a sum over named policies."
     yield Section("Movement", note, movement.by_currency(steps), total="last")
-    note = "The same steps for each product."
-    yield Section("Movement by product", note, steps, total="last", is_folded=True, headings=("product",))
+    changes = changed_assumptions(start, store)
+    note = "Old beside new. A long table or curve is told by its largest change." if changes.height else "None."
+    yield Section("Changed assumptions", note, changes)
+    line, table = ("group", _grouped(steps)) if by else ("product", steps)
+    note = f"The same steps for each {by or line}."
+    yield Section(f"Movement by {line}", note, table, total="last", is_folded=True, headings=(line,))
 
 
 def _trend(runs: list[Run]) -> Section:
@@ -72,7 +94,10 @@ def _sensitivities(store: Store) -> Iterator[Section]:
         yield Section("Sensitivities", note, table)
 
 
-def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> Report:
+def build_report(
+    warehouse: Warehouse, run: Run, opening: Run | None = None, *, by: str | None = None, split: bool = False
+) -> Report:
+    """`by` and `split` are those of `compare`."""
     store = FolderStore.of(run)
     manifest, summary = store.manifest(), store.read("summary")
     base_runs = _base_runs(warehouse, run)
@@ -83,7 +108,8 @@ def build_report(warehouse: Warehouse, run: Run, opening: Run | None = None) -> 
         _counts(store, manifest),
         faults(manifest),
         Section("Reserves by product", "Booked at the valuation date, with the unearned premium.", summary, "added"),
-        *_movement(store, opening or (earlier[-1] if earlier else None)),
+        *([_by_group(store, by)] if by else []),
+        *_movement(store, opening or (earlier[-1] if earlier else None), by, split),
         _trend(base_runs),
         *_sensitivities(store),
         *audit_trail(warehouse, run, manifest),

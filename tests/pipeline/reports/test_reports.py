@@ -130,6 +130,27 @@ def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(pro
     assert any("closed with q = 1 at age 100" in row[0] for row in sheets["Notices"][4:])
 
 
+def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_is_shown(project, monkeypatch):
+    rows = [policy("A", share="Retail"), policy("B", share="Retail", issue_age=50), policy("C", share=None)]
+    project.write(rows, config(keep=["share"])).run("--date", "2025-11-30").ok()
+    project.write(rows, config({"interest": 0.04}, keep=["share"])).run().ok()
+    sheets = sheets_of(project, None, "--by", "share", "--split")
+    old, new = (
+        [Contract(row, {"kind": "endowment"}, BASIS | {"interest": rate}, TODAY).booked() for row in rows]
+        for rate in (0.05, 0.04)
+    )
+    reserves = {row[1]: row[4] for row in sheets["Reserves by group"][4:]}
+    assert reserves == pytest.approx({"Retail": new[0] + new[1], "(blank)": new[2]}, abs=0.011)
+    steps = {row[1:3]: row[4] for row in sheets["Movement by group"][4:]}
+    assert steps["(blank)", "basis_interest"] == pytest.approx(new[2] - old[2], abs=0.011)
+    assert sheets["Changed assumptions"][4:] == [("basis b", "interest", "0.05", "0.04")]
+    assert [name for name, _ in page_of(project, None, "--by", "share").bars["reserves-by-group"]] == [*reserves]
+    monkeypatch.setattr("pipeline.reports.report_sections.MOST_GROUPS", 1)
+    for column, words in (("shares", 'Did you mean "share"'), ("share", "has 2 values")):
+        refused = project.command("report", project.folder / "no.html", "--by", column)
+        assert refused.status == 1 and words in refused.err
+
+
 def test_a_run_that_valued_nothing_has_a_report(project):
     project.write([policy(status="lapsed")]).run().ok()
     assert "Excluded: lapsed" in page_of(project).texts["td"] and sheets_of(project)["Control counts"][-1][1] == 1
