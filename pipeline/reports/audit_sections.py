@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from pipeline.reports.section import Section, texts
-from pipeline.reports.settings_text import settings
+from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
 from pipeline.warehouse.folders import Run, Warehouse
 from schemas.basis import Basis
@@ -35,6 +35,32 @@ def faults(manifest: Manifest) -> Section:
 def _described(sections: Mapping[str, Basis | Product]) -> Iterator[tuple[str, str]]:
     for name, section in sections.items():
         yield name, "; ".join(f"{key}: {value}" for key, value in settings(section).items())
+
+
+def _effect(base: Mapping[str, Basis], shocked: Mapping[str, Basis]) -> str:
+    """Each assumption as applied, before and after. Bases with the same change are named together."""
+    changes: dict[str, list[str]] = {}
+    for name, basis in base.items():
+        old, new = settings(basis), settings(shocked[name])
+        for key in old | new:
+            if old.get(key) != new.get(key):
+                changes.setdefault(f"{key} from {old.get(key, 'none')} to {new.get(key, 'none')}", []).append(name)
+    return "; ".join(f"{', '.join(names)}: {change}" for change, names in changes.items()) or "None"
+
+
+def scenarios(manifest: Manifest) -> Iterator[Section]:
+    configured, bases = manifest.configuration.scenarios, manifest.bases
+
+    def sets(name: str) -> str:
+        return "; ".join(f"{key}: {setting_text(value)}" for key, value in configured[name].items())
+
+    if own := manifest.scenario:
+        note = "This run is on a scenario. The section Bases shows the assumptions with it in place."
+        yield Section("Scenarios", note, texts([(own, sets(own))], "scenario", "sets"))
+    elif configured:
+        rows = ((name, sets(name), _effect(bases[BASE], bases[name])) for name in configured)
+        note = "What each scenario sets, and its effect on each basis."
+        yield Section("Scenarios", note, texts(rows, "scenario", "sets", "effect"))
 
 
 def audit_trail(warehouse: Warehouse, run: Run, manifest: Manifest) -> Iterator[Section]:

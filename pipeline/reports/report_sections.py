@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.analysis import movement
 from pipeline.analysis.holdings import totals_by
-from pipeline.reports.audit_sections import audit_trail, faults
+from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.section import Section
@@ -112,6 +112,7 @@ def build_report(
         *_movement(store, opening or (earlier[-1] if earlier else None), by, split),
         _trend(base_runs),
         *_sensitivities(store),
+        *scenarios(manifest),
         *audit_trail(warehouse, run, manifest),
         *projections(store),
     ]

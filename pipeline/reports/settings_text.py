@@ -27,12 +27,12 @@ def interest_text(interest: Interest) -> str:
     return str(interest)
 
 
-def _setting(value: Any) -> str:
+def setting_text(value: Any) -> str:
     if isinstance(value, Mapping):
-        inner = (f"{key} = {_setting(item)}" for key, item in value.items() if item not in (None, {}))
+        inner = (f"{key} = {setting_text(item)}" for key, item in value.items() if item not in (None, {}))
         return "{ " + ", ".join(inner) + " }"
     if isinstance(value, list):
-        return ", ".join(map(_setting, value))
+        return ", ".join(map(setting_text, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
@@ -40,5 +40,5 @@ def _setting(value: Any) -> str:
 
 def settings(section: Basis | Product) -> dict[str, str]:
     """Every key that is in use, defaults included."""
-    found = {key: _setting(value) for key, value in section.model_dump().items() if value not in (None, {}, [])}
+    found = {key: setting_text(value) for key, value in section.model_dump().items() if value not in (None, {}, [])}
     return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})

@@ -151,6 +151,17 @@ def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_
         assert refused.status == 1 and words in refused.err
 
 
+def test_the_report_says_what_each_scenario_changes(project):
+    scenarios = {"low": {"interest_shift": -0.01}, "same": {"interest": 0.05}}
+    project.write(settings=config(scenarios=scenarios)).run().ok()
+    assert sheets_of(project)["Scenarios"][4:] == [
+        ("low", "interest_shift: -0.01", "b: interest from 5% to 4%"),
+        ("same", "interest: 0.05", "None"),
+    ]
+    project.run("--scenario", "low").ok()
+    assert sheets_of(project)["Scenarios"][4:] == [("low", "interest_shift: -0.01")]
+
+
 def test_a_run_that_valued_nothing_has_a_report(project):
     project.write([policy(status="lapsed")]).run().ok()
     assert "Excluded: lapsed" in page_of(project).texts["td"] and sheets_of(project)["Control counts"][-1][1] == 1
