@@ -14,7 +14,7 @@ from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_sli
 from pipeline.actuarial.model import models_of
 from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
-from pipeline.validation import across_rows
+from pipeline.validation import across_rows, control
 from pipeline.validation.intake import Intake
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse.store import Store
@@ -35,7 +35,9 @@ def ingest(
 ) -> None:
     """Reads the tables and the portfolio, applying the rules for single rows on the way."""
     with store.editing() as manifest:
-        rates = AssumptionReader(manifest, folder).read()
+        reader = AssumptionReader(manifest, folder)
+        rates = reader.read()
+        store.put("control", "all", control.stated(manifest, folder, reader))
         store.put("rates", "all", rates)
         intake = Intake(manifest, store, list(models_of(manifest, rates).values()))
         if policies is None:
@@ -48,6 +50,7 @@ def validate(store: Store) -> None:
     """Makes the checks across rows, and stops the run if the input is refused."""
     with store.editing() as manifest:
         across_rows.reject_duplicates(store, manifest.rows_read)
+        control.check(store, manifest)
         across_rows.warn_of_outliers(store)
         manifest.findings = across_rows.grouped_findings(store)
         manifest.valued, manifest.excluded, manifest.rejected = map(

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, ValidationError, field_validator, mo
 
 from schemas.adjustments import Adjustment
 from schemas.basis import METHOD_OF_KEY, Basis
+from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.inheritance import with_inherited
 from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS
@@ -53,6 +54,7 @@ class Config(Section):
     defaults: dict[str, Cell] = Field(default_factory=dict)
     input: InputOptions = Field(default_factory=InputOptions)
     adjust: list[Adjustment] = Field(default_factory=list)
+    control: Control | None = None
 
     @model_validator(mode="before")
     @classmethod

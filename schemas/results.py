@@ -52,7 +52,13 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "summary": {**_PRODUCT, "policies": pl.Int64, "sum_assured": TOTAL, "reserve": TOTAL},
     "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
-    "excluded": {**_columns(pl.String, "policy_id", "reason", "product", "file"), "row": pl.Int64},
+    "excluded": {
+        **_columns(pl.String, "policy_id", "reason", "product", "file"),
+        "row": pl.Int64,
+        "currency": pl.String,
+        "policy_count": pl.Int32,
+        **_columns(MONEY, "sum_assured", "gross_premium"),
+    },
     "cash_flows": {**_PRODUCT, "year": pl.Int16, **_columns(TOTAL, *CASH_FLOWS), "year_end": pl.Float64},
     "scenario_summary": {"scenario": pl.String, **_PRODUCT, "reserve": TOTAL, "change": TOTAL},
     "rates": {

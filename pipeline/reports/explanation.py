@@ -93,7 +93,7 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
     if isinstance(found, NotValued):
         lines = [
             f"Excluded as {reason}: {_EXCLUSIONS.get(reason, f'its status is {reason}')} ({Place(file, row)})."
-            for _, reason, _, file, row in found.excluded.rows()
+            for reason, file, row in found.excluded.select("reason", "file", "row").rows()
         ]
         lines += [
             f"Rejected: {field} {reason} ({Place(file, row, value)})."

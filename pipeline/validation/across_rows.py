@@ -12,7 +12,8 @@ SUSPECTS_AT_ONCE = 500_000
 OUTLIER_RATIO = 200
 
 _PLACE = ("file", "row", "policy_id")
-ROW_COLUMNS = (pl.col(_PLACE), pl.col("product").cast(pl.String))  # What is kept of a rejected row.
+_IDENTITY = (pl.col(_PLACE), pl.col("product").cast(pl.String))
+ROW_COLUMNS = (*_IDENTITY, pl.col("sum_assured", "policy_count").cast(pl.Float64))  # What is kept of a rejected row.
 
 
 def reject_duplicates(store: Store, rows_read: int) -> None:
@@ -20,7 +21,7 @@ def reject_duplicates(store: Store, rows_read: int) -> None:
     tables = [table for table in ("policies", "excluded", "rejected_rows") if store.parts(table)]
     if not tables:
         return
-    ids = pl.concat(store.scan(table).select(ROW_COLUMNS) for table in tables).drop_nulls("policy_id")
+    ids = pl.concat(store.scan(table).select(_IDENTITY) for table in tables).drop_nulls("policy_id")
     key, shares, found = pl.col("policy_id").hash(), -(-rows_read // HASHES_AT_ONCE), 0
     for share in range(shares):
         hashes = ids.select(key).filter(pl.col("policy_id") % shares == share).collect().to_series().sort()

@@ -17,6 +17,7 @@ from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
 from pipeline.parallel import map_ahead
 from pipeline.progress import reached
+from pipeline.validation import control
 from pipeline.validation.across_rows import ROW_COLUMNS
 from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
@@ -25,7 +26,7 @@ from schemas.errors import Finding
 from schemas.manifest import InputFile
 from schemas.policies import policy_rules
 
-_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted")
+_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted", "read_totals")
 
 
 @dataclass
@@ -92,11 +93,13 @@ class FileReader:
             found = sort_rows(chunk, rules, self.models)
             rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
             adjusted = {"adjusted": adjustments.record(chunk)} if self.config.adjust else {}
-            for table, frame in (vars(found) | {"rejected_rows": rejected} | adjusted).items():
+            totals = {"read_totals": control.totals(chunk)} if self.config.control else {}
+            for table, frame in (vars(found) | {"rejected_rows": rejected} | adjusted | totals).items():
                 self.store.put(table, f"{prefix}{number:07}", frame)
             return chunk.height
 
-        adjusted = map(portfolio.adjuster.apply, portfolio.chunks())
+        as_read = map(control.marked, portfolio.chunks()) if self.config.control else portfolio.chunks()
+        adjusted = map(portfolio.adjuster.apply, as_read)
         chunks = (part for chunk in adjusted for part in chunk.iter_slices(self.config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):

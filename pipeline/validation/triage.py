@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 import polars.selectors as cs
 
+from pipeline.actuarial.booking import to_money
 from pipeline.actuarial.model import Model
 from pipeline.ingest.formats.workbooks import RECALCULATE
 from pipeline.ingest.portfolio.implied import instalments, yearly_premium
@@ -46,13 +47,23 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sor
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
     doubts = doubt_rules(models[0].plans, [field for field in FIELDS if f"text:{field}" in rows])
-    excluded = good.select("policy_id", pl.col("exclusion").alias("reason"), "product", "file", "row")
     return Sorted(
         policies=_policies(good),
-        excluded=excluded.drop_nulls("reason").cast(pl.Schema(TABLES["excluded"])),
+        excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
         warnings=faults(good, doubts.breaches(good) if doubts.rules else []),
     )
+
+
+def _excluded(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
+    needed = ("policy_id", "exclusion", "product", "file", "row", "policy_count", "sum_assured")
+    excluded = rows.select(*needed, yearly_premium()).drop_nulls("exclusion")
+    return excluded.with_columns(
+        to_money(pl.col("sum_assured", "gross_premium")),
+        pl.col("policy_count").fill_null(1),
+        reason="exclusion",
+        currency=model.per_product(lambda product: product.currency),
+    ).select(pl.col(name).cast(dtype) for name, dtype in TABLES["excluded"].items())
 
 
 def _policies(rows: pl.DataFrame) -> pl.DataFrame:

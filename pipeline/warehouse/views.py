@@ -90,7 +90,9 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         ),
         "summary": _View("summary", _own("currency product policies sum_assured reserve"), None, True),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
-        "excluded": _View("excluded", _own("policy_id reason product file row")),
+        "excluded": _View(
+            "excluded", _own("policy_id reason product file row currency policy_count sum_assured gross_premium")
+        ),
         "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
         "scenario_summary": _View("scenario_summary", _own("scenario currency product reserve change")),
         "rates": _View("rates", _own("scenario basis sex issue_age age qx")),

@@ -55,7 +55,7 @@ class Table:
                 cells = pl.exclude("row")
                 blank = suspects.filter(pl.all_horizontal(cells.str.strip_chars().fill_null("") == ""))
                 labelled = suspects.filter(pl.any_horizontal(cells.str.contains(TOTAL_LABEL)))
-                totals = [row[-1] for row in labelled.iter_rows() if is_totals(row[:-1])]
+                totals = [row[-1] for row in labelled.iter_rows() if self.source.skips_totals and is_totals(row[:-1])]
                 self.source.totals.update(totals)
                 frame = frame.filter(~pl.col("row").is_in([*blank["row"], *totals]))
             if frame.height:

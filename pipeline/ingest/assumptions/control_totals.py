@@ -1,0 +1,59 @@
+"""Reads a file of the source system's totals."""
+
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
+from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_side_table
+from pipeline.ingest.formats.source import TOTAL_LABEL
+from pipeline.ingest.values.columns import Reader, as_shown
+from pipeline.ingest.values.header_units import multiple_in
+from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
+from pipeline.ingest.values.vocabulary import field_of, plain
+from schemas.control import CONTROL_RULES, FIGURES
+from schemas.reading import FileSource, InputOptions
+
+_ROWS = headed("(total|numberof|noof)?(rows|records|policies)|(row|record)count|(jumlah|jml|total)?(baris|polis)")
+_PREMIUM = headed("(total|jumlah)?premi(ums?)?")  # If it is not the yearly one, the totals differ.
+_OURS = ("product", *FIGURES)
+
+
+def _meaning(header: str) -> str | None:
+    bare = plain(header.partition("(")[0] if multiple_in(header) > 1 else header)
+    field = field_of(bare) or field_of(bare.removeprefix("total").removeprefix("jumlah"))
+    field = "gross_premium" if _PREMIUM(bare) else field
+    return "rows" if _ROWS(header) or field == "policy_count" else field if field in _OURS else None
+
+
+def _means(ours: str, header: str) -> bool:
+    return _meaning(header) == ours
+
+
+def read_control_totals(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
+    """`row`, `product` as written or null for all, and the FIGURES, which are null where none is given."""
+    with reading(locate(source, folder), source, options) as found:
+        with open_side_table(found, _meaning) as table:
+            table.source.skips_totals = False
+            columns = FileColumns(found, table, _meaning, _OURS)
+            positions = {ours: columns.find(ours, partial(_means, ours)) for ours in _OURS}
+            labels = [i for i in (positions["product"], *columns.free) if i is not None]
+            is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))
+            is_total_row = columns.select(is_total=is_total.fill_null(False))["is_total"]
+            if not is_total_row.all():  # Beside the lines that it adds up, it would count them twice.
+                columns.keep(~is_total_row)
+            text = columns.texts(positions)
+        decimal = found.decimals()
+        readers = {name: Reader(read_whole_numbers if name == "rows" else read_numbers, decimal) for name in FIGURES}
+        found.check(frame := found.parse(text, readers), CONTROL_RULES)
+        if all(frame[name].is_null().all() for name in FIGURES):
+            reason = f"The file gives none of {', '.join(FIGURES)}. {columns.to_name('sum_assured')}"
+            raise columns.fault("missing_column", reason)
+        product = as_shown(pl.col("text:product")).str.strip_chars().replace("", None)
+        found.frame = frame.select(
+            "row",
+            pl.when(not is_total_row.all()).then(product).alias("product"),
+            *((pl.col(name) * multiple_in(found.columns.get(name, ""))).alias(name) for name in FIGURES),
+        )
+    return found

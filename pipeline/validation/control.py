@@ -1,0 +1,143 @@
+"""Ties the rows that were read to the source system's totals, and those to what is valued.
+
+Each chunk leaves its totals in the table `read_totals`, and `check` compares them with the table `control`.
+"""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from math import ulp
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.actuarial.booking import to_money
+from pipeline.ingest.assumptions.control_totals import read_control_totals
+from pipeline.ingest.assumptions.resolving import AssumptionReader
+from pipeline.ingest.configuration import with_date
+from pipeline.ingest.portfolio.implied import yearly_premium
+from pipeline.ingest.values.columns import as_shown
+from pipeline.warehouse.store import Store
+from schemas.control import FIGURES, Totals
+from schemas.errors import Finding, NotReadyError, Place
+from schemas.limits import MAX_AMOUNT, MAX_COUNT
+from schemas.manifest import Manifest
+from schemas.reading import FileSettings
+from schemas.results import TOTAL
+
+_AMOUNTS = FIGURES[1:]
+
+
+def stated(manifest: Manifest, folder: Path, reader: AssumptionReader) -> pl.DataFrame:
+    """The table `control`: `file`, `row`, `product` (null for all) and the FIGURES. Empty if there is none."""
+    control = manifest.configuration.control
+    if control is None:
+        return pl.DataFrame()
+    if isinstance(control, Totals):
+        schema = {"file": pl.String, "row": pl.Int64, "product": pl.String, **dict.fromkeys(FIGURES, pl.Float64)}
+        return pl.DataFrame([{"file": "configuration", **dict(control)}], schema=schema)
+    name = with_date(FileSettings.of(control).file, manifest.valuation_date)
+    if not (folder / name).exists():  # It comes with the extract, so a scheduled run waits for it too.
+        raise NotReadyError.at(Place(name), "missing_file", "There is no such file. Check the path", "control")
+    lines = reader.file("control", control, read_control_totals)
+    return pl.DataFrame() if lines is None else lines.with_columns(file=pl.lit(name))
+
+
+def marked(chunk: pl.DataFrame) -> pl.DataFrame:
+    """Keeps what the source system knows of each row, before any adjustment."""
+    code = as_shown(pl.col("text:product")) if "text:product" in chunk else pl.lit(None, pl.String)
+    source = {
+        "code": code.str.strip_chars(),
+        "sum_assured": pl.col("sum_assured"),
+        "gross_premium": yearly_premium(),
+        "policy_count": pl.col("policy_count"),
+    }
+    return chunk.with_columns(value.alias(f"source:{name}") for name, value in source.items())
+
+
+def _count(prefix: str = "") -> pl.Expr:
+    count = pl.col(f"{prefix}policy_count")
+    return pl.when(count.is_between(0, MAX_COUNT)).then(count).otherwise(1).cast(pl.Int64)
+
+
+def _total(name: str, prefix: str = "") -> pl.Expr:
+    """As in `summary`: each amount to the cent, times its count. One that is no amount adds nothing."""
+    amount = pl.col(prefix + name).cast(pl.Float64)
+    return (to_money(pl.when(amount.abs() <= MAX_AMOUNT).then(amount)).cast(TOTAL) * _count(prefix)).sum().cast(TOTAL)
+
+
+def totals(chunk: pl.DataFrame) -> pl.DataFrame:
+    """Of a `marked` chunk, by the file's product code and by our product."""
+
+    def rounding(name: str) -> pl.Expr:
+        """The cents by which a total of the unrounded amounts may differ."""
+        amount = pl.col(f"source:{name}")
+        return (_count("source:").filter(amount.round(2) != amount).sum() / 2).alias(f"rounding:{name}")
+
+    return chunk.group_by(code="source:code", product=pl.col("product").cast(pl.String)).agg(
+        pl.len().cast(TOTAL).alias("rows"),
+        *(_total(name, "source:").alias(name) for name in _AMOUNTS),
+        *map(rounding, _AMOUNTS),
+        adjusted=_total("sum_assured"),
+    )
+
+
+def _shown(figure: Decimal | float, name: str) -> str:
+    return f"{figure:,.0f}" if name == "rows" else f"{figure:,.2f}"
+
+
+def _mismatches(lines: pl.DataFrame, read: pl.DataFrame, whose: str) -> Iterator[Finding]:
+    """Lines for one product, as for each of its branches, add up."""
+    place = Place(*lines.select("file", "row").row(0))
+    for name in (name for name in FIGURES if lines[name].is_not_null().any()):
+        expected, found = sum(map(Decimal, lines[name].drop_nulls()), Decimal()), Decimal(read[name].sum())
+        slack = 0 if name == "rows" else 0.005 + float(read[f"rounding:{name}"].sum()) / 100 + ulp(expected)
+        if abs(found - expected) > slack:
+            reason = (
+                f"the control total{whose} is {_shown(expected, name)}, but the portfolio has {_shown(found, name)}, "
+                f"which is {_shown(abs(found - expected), name)} {'more' if found > expected else 'less'}. "
+                "Check that the extract is whole, and that both are of this date"
+            )
+            yield Finding("control_total", reason, name, (place,))
+
+
+def _compare(control: pl.DataFrame, read: pl.DataFrame) -> Iterator[Finding]:
+    in_all, lines = control.filter(pl.col("product").is_null()), control.drop_nulls("product")
+    if in_all.height:
+        yield from _mismatches(in_all, read, "")
+    if lines.is_empty():
+        return
+    code, product = (pl.col(name).str.to_lowercase() for name in ("code", "product"))
+    lines = lines.with_columns(line=product)
+    names = lines["line"].implode()
+    read = read.with_columns(line=pl.coalesce(pl.when(name.is_in(names)).then(name) for name in (code, product)))
+    for (line,), own in lines.group_by("line", maintain_order=True):
+        yield from _mismatches(own, read.filter(line=line), f' for "{own["product"][0]}"')
+    unlisted = read.filter(pl.col("line").is_null()).group_by(name=pl.coalesce("code", "product", pl.lit("")))
+    for name, rows in unlisted.agg(pl.sum("rows")).sort("name").head(20).rows():
+        reason = f'the control totals have no line for "{name[:40]}", but the portfolio has {rows:,.0f}. Add its line'
+        yield Finding("control_total", reason, "rows", (Place(lines["file"][0]),))
+
+
+def _reconciliation(store: Store, read: pl.DataFrame) -> str:
+    def outcome(table: str) -> Decimal:
+        return Decimal(store.scan(table).select(_total("sum_assured")).collect().item() if store.parts(table) else 0)
+
+    in_files, adjusted = (Decimal(read[name].sum()) for name in ("sum_assured", "adjusted"))
+    change = f", {adjusted - in_files:+,.2f} by adjustments" if adjusted != in_files else ""
+    return (
+        f"Sum assured: {in_files:,.2f} read{change}, less {outcome('excluded'):,.2f} excluded and "
+        f"{outcome('rejected_rows'):,.2f} rejected, leaves {outcome('policies'):,.2f} valued."
+    )
+
+
+def check(store: Store, manifest: Manifest) -> None:
+    """Once the rows are sorted for good. A portfolio that was not read whole has its own fault."""
+    if manifest.refusals or not store.parts("control"):
+        return
+    control, read = store.read("control"), store.read("read_totals")
+    manifest.refusals += _compare(control, read)
+    if not manifest.refusals:
+        given = [name for name in FIGURES if control[name].is_not_null().any()]
+        figures = ", ".join(f"{name} {_shown(Decimal(read[name].sum()), name)}" for name in given)
+        how = "by product" if control["product"].is_not_null().any() else "in all"
+        manifest.notices += [f"The control totals agree, {how}: {figures}.", _reconciliation(store, read)]

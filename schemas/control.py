@@ -1,0 +1,48 @@
+"""`control`: the source system's totals, which the portfolio must add up to."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import polars as pl
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from schemas.reading import FileShapes, is_file_settings
+from schemas.rules import Rule, Rules, readable, whole
+from schemas.section import KeyFault, Number, Section, Whole
+
+FIGURES = ("rows", "sum_assured", "gross_premium")
+
+
+class Totals(Section):
+    rows: Annotated[Whole, Field(ge=0)] | None = None
+    sum_assured: Annotated[Number, Field(ge=0)] | None = None
+    gross_premium: Annotated[Number, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _gives_one(self) -> Self:
+        if all(figure is None for _, figure in self):
+            raise KeyFault("rows", "is needed, or else sum_assured or gross_premium. Give a total")
+        return self
+
+
+def _shape(value: Any) -> str | None:
+    if is_file_settings(value):
+        return "[file]"
+    return "[text]" if isinstance(value, str) else "[table]" if isinstance(value, Mapping | Totals) else None
+
+
+Control = Annotated[
+    FileShapes | Annotated[Totals, Tag("[table]")],
+    Discriminator(_shape, custom_error_type="shape", custom_error_message="must be { rows = …, … } or a file"),
+]
+
+CONTROL_RULES = Rules(
+    dict.fromkeys(FIGURES, pl.Float64),
+    [
+        *(
+            Rule("unreadable", name, readable(name) & pl.col(name).is_finite(), "is not a number. Correct it")
+            for name in FIGURES
+        ),
+        Rule("not_whole", "rows", whole("rows"), "is not a whole number. Correct it"),
+    ],
+)
