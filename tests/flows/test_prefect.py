@@ -257,7 +257,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
 
 def test_the_flow_takes_the_parameters_of_release_1_and_is_deployed_as_the_docs_say(served, env, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "compatibility" / "release_1", tmp_path / "book")
-    deploying = (ROOT / "docs" / "month-end.md").read_text().partition("```python\n")[2].partition("```")[0]
+    deploying = (ROOT / "docs" / "schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
     assert deploying.startswith("from flows")
     api(served, "work_pools/", {"name": "valuation", "type": "process"})
     call = [sys.executable, "-c", f"{deploying}import program; print(program.run_the_flow())"]
