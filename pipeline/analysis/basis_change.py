@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
-import polars as pl
 from pydantic import ValidationError
 
-from pipeline.actuarial.model import Model, models_of
-from pipeline.warehouse.store import Store
+from pipeline.actuarial.model import Assumptions, Model
 from schemas.basis import METHOD_OF_KEY, Basis
-from schemas.manifest import BASE
 
 KINDS = {
     "mortality": ("mortality", "mortality_multiplier", "select_factors"),
@@ -19,43 +17,31 @@ KINDS = {
 }
 
 
-def _taking(basis: Basis, successor: Basis, keys: tuple[str, ...]) -> Basis:
-    """What comes or goes with the method, as lapses or a spot curve may, is left to the change of method."""
-    shared = [key for key in keys if key not in METHOD_OF_KEY or basis.method == successor.method]
+def _taking(own: Assumptions, successor: Assumptions, kind: str) -> Assumptions:
+    """The same object, if nothing changes. What comes or goes with the method, as lapses may, is left to that."""
+    basis, other = own.basis, successor.basis
+    shared = [key for key in KINDS[kind] if key not in METHOD_OF_KEY or basis.method == other.method]
     with suppress(ValidationError):
-        return Basis.model_validate(dict(basis) | {key: getattr(successor, key) for key in shared})
-    return basis
+        basis = Basis.model_validate(dict(basis) | {key: getattr(other, key) for key in shared})
+    if kind == "mortality" and (basis != own.basis or not own.mortality.rates.equals(successor.mortality.rates)):
+        return replace(own, basis=basis, mortality=successor.mortality)
+    return own if basis == own.basis else replace(own, basis=basis)
 
 
-def models_between(opening: Store, closing: Store) -> Iterator[tuple[str, Model]]:
-    """Each of KINDS that has changed, with the model at the closing date that has it and those before it.
+def models_between(old: Model, new: Model) -> Iterator[tuple[str, Model]]:
+    """Each of KINDS that has changed, with the old model as it is after that and those before it.
 
     A basis is succeeded by the one of its name. A product that has moved to another basis goes towards that.
+    Surrender values are terms of the product, and stay as they were.
     """
-    old, new = opening.manifest(), closing.manifest()
-    old_bases, new_bases, products = old.bases[BASE], new.bases[BASE], dict(old.configuration.products)
-    routes = {name: (name, name if name in new_bases else None) for name in old_bases}
-    for name, product in products.items():
-        start = old.configuration.basis_of(name)
-        end = new.configuration.basis_of(name) if name in new.configuration.products else start
-        route = start if start == end else f"{start}\n{end}"  # No basis has such a name.
-        routes.setdefault(route, (start, end))
-        products[name] = product.model_copy(update={"basis": route})
-
-    def table(run: Store, basis: str) -> pl.DataFrame:
-        return run.read("rates").filter(pl.col("scenario").is_null(), basis=basis).drop("basis")
-
-    bases = {route: old_bases[start] for route, (start, _) in routes.items()}
-    tables = {route: table(closing, end) if end else table(opening, start) for route, (start, end) in routes.items()}
-    rates = pl.concat(rows.with_columns(basis=pl.lit(route)) for route, rows in tables.items())
-    has_new_rates = any(not tables[route].equals(table(opening, start)) for route, (start, _) in routes.items())
-    config = old.configuration.model_copy(update={"products": products})
-    for kind, keys in KINDS.items():
-        before = bases
-        bases = {
-            route: _taking(bases[route], new_bases[end], keys) if end else bases[route]
-            for route, (_, end) in routes.items()
-        }
-        if bases != before or (kind == "mortality" and has_new_rates):
-            between = {"configuration": config, "bases": {BASE: bases}, "valuation_date": new.valuation_date}
-            yield kind, models_of(old.model_copy(update=between), rates)[BASE]
+    routes, homes = {name: (own, new.bases.get(name, own)) for name, own in old.bases.items()}, {}
+    for product, plan in old.plans.items():
+        start, end = plan.assumptions, new.plans.get(product, plan).assumptions
+        homes[product] = home = start.name if start.name == end.name else f"{start.name} to {end.name}"
+        routes.setdefault(home, (replace(start, name=home), end))
+    bases = {name: start for name, (start, _) in routes.items()}
+    for kind in KINDS:
+        before, bases = bases, {name: _taking(bases[name], end, kind) for name, (_, end) in routes.items()}
+        if any(bases[name] is not before[name] for name in bases):
+            plans = {product: replace(plan, assumptions=bases[homes[product]]) for product, plan in old.plans.items()}
+            yield kind, replace(old, plans=plans, bases=bases)

@@ -97,7 +97,7 @@ class _Walk:
     def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
         self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
         self.old_basis = replace(opening.models()[BASE], valuation_date=self.new.valuation_date)
-        self.between = list(models_between(opening, closing)) if split else []
+        self.between = list(models_between(self.old_basis, closing.models()[BASE])) if split else []
 
     def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
         line = self.kept or "product"
