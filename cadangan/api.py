@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pipeline import policy_frames
+from pipeline.ingest.formats.foreign_frames import as_polars
+from pipeline.reports.summary import file_notes
 from pipeline.run import Job, Runner, value_into
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding
@@ -29,26 +32,31 @@ class Valuation:
     notices: tuple[str, ...]
 
     def __repr__(self) -> str:
-        rejected = self.rejects["row"].n_unique()
+        rejected = self.rejects.n_unique(["file", "row"])
         return f"<Valuation: {self.reserves.height:,} valued, {self.excluded.height:,} excluded, {rejected:,} rejected>"
 
 
-def value(policies: pl.DataFrame | pl.LazyFrame, config: str | Path | Mapping[str, Any]) -> Valuation:
+def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
     """Validates and values policies in memory, by the same steps as `cadangan run`.
 
+    `policies` is a Polars or pandas frame, an Arrow table, or the path of a file or a folder.
     `config` is the path of a TOML file, or a mapping with the same keys; its `portfolio` and `warehouse` are
     not used. Raises `InputError` if it is refused or more than `max_rejects` rows are rejected.
     """
-    if not isinstance(policies, pl.DataFrame | pl.LazyFrame):
-        raise TypeError(f"policies must be a Polars frame, not {type(policies).__name__}.")
     store = MemoryStore()
-    value_into(store, Job.load(config), Runner(), policies)
+    if isinstance(policies, str | PathLike):
+        value_into(store, Job.load(config, portfolio=str(Path(policies).absolute())), Runner())
+    else:
+        value_into(store, Job.load(config), Runner(), as_polars(policies))
     manifest = store.manifest()
     return Valuation(
         reserves=policy_frames.reserves(store.scan("booked"), store.scan("cells")).collect(),
         schedules=policy_frames.schedules(store.scan("booked"), store.scan("units")),
-        rejects=store.read("rejects").sort("row", maintain_order=True),
+        rejects=store.read("rejects").sort("file", "row", maintain_order=True),
         **{name: store.read(name) for name in ("excluded", "summary", "commutation", "cash_flows", "scenario_summary")},
         warnings=tuple(finding for finding in manifest.all_findings if finding.severity == "warning"),
-        notices=tuple(manifest.notices),
+        notices=(
+            *(note for x in manifest.inputs if x.role == "portfolio" for note in file_notes(x)),
+            *manifest.notices,
+        ),
     )

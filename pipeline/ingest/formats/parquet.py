@@ -39,12 +39,27 @@ def _as_text(column: pl.Series) -> pl.Series:
     return (column.dt.date() if dtype == pl.Datetime else column).cast(pl.String)
 
 
-def _in_zone(instants: pl.Series, zone: str) -> pl.Series:
+def in_zone(instants: pl.Series, zone: str) -> pl.Series:
     """The time on the wall, in a named zone or at any fixed offset."""
     if offset := re.fullmatch(r"(?:UTC)?([-+])([0-9]{1,2}):?([0-9]{2})?", zone):
         shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)) * (1 if offset[1] == "+" else -1)
-        return _in_zone(instants, "UTC") + shift
+        return in_zone(instants, "UTC") + shift
     return instants.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+
+
+def from_arrow(array: Any) -> Zoned:
+    """Also for the types that Polars lacks. Instants are in UTC."""
+    import pyarrow as pa
+
+    is_uuid, array = array.type == pa.uuid(), getattr(array, "storage", array)
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if pa.types.is_timestamp(array.type):
+        return pl.Series(array.cast(pa.timestamp(array.type.unit, array.type.tz and "UTC"))), array.type.tz
+    if pa.types.is_nested(array.type) or pa.types.is_interval(array.type):
+        return pl.Series(array.is_null()).replace_strict({False: f"({array.type})", True: None}), None
+    column = pl.Series(array.cast(pa.float64()) if pa.types.is_decimal256(array.type) else array)
+    return (_uuid_or_hex(column) if is_uuid else column), None
 
 
 class _Typed(Source):
@@ -89,7 +104,7 @@ class _Typed(Source):
         if zone is None:
             return _as_text(column)
         is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
-        column = _in_zone(column, "UTC" if is_utc else self._timezone or zone)
+        column = in_zone(column, "UTC" if is_utc else self._timezone or zone)
         if is_utc and (self.dated is None or position in self.dated):
             name = self._names[position]
             for index in (column.dt.time() != time()).arg_true().head(all(x.field != name for x in self.warnings)):
@@ -158,21 +173,11 @@ class Parquet(_Typed):
                 yield [self._column(name, batch.column(batch.schema.names.index(name))) for name in names]
 
     def _column(self, name: str, array: Any) -> Zoned:
-        import pyarrow as pa
-
-        array, stored = getattr(array, "storage", array), self._stored.get(name)
-        if pa.types.is_dictionary(array.type):
-            array = array.dictionary_decode()
-        if pa.types.is_timestamp(array.type):
-            # Spark's old timestamps are instants in UTC, though they name no zone.
-            zone = array.type.tz or ("UTC" if stored and stored.physical_type == "INT96" else None)
-            return pl.Series(array.cast(pa.timestamp(array.type.unit, zone and "UTC"))), zone
-        if pa.types.is_nested(array.type):
-            return pl.Series(array.is_null()).replace_strict({False: f"({array.type})", True: None}), None
-        if pa.types.is_decimal256(array.type):
-            array = array.cast(pa.float64())
-        column = pl.Series(array)
-        return (_uuid_or_hex(column) if stored and stored.logical_type.type == "UUID" else column), None
+        (column, zone), stored = from_arrow(array), self._stored.get(name)
+        if stored and stored.physical_type == "INT96":  # Spark's old timestamps are in UTC, though they name no zone.
+            return column.dt.replace_time_zone("UTC"), zone or "UTC"
+        is_uuid = stored and stored.logical_type.type == "UUID" and column.dtype == pl.Binary
+        return (_uuid_or_hex(column) if is_uuid else column), zone
 
     def _has_any(self, positions: Sequence[int]) -> pl.Series:
         with self._reading():
