@@ -101,6 +101,9 @@ class FileColumns:
         name = self.names[position]
         return name if name and self.names.count(name) == 1 else f"{name} (column {letter(position)})".strip()
 
+    def listed(self, positions: Sequence[int]) -> str:
+        return listed([f'"{self.title(i)}"' if self.names[i] else f"column {letter(i)}" for i in positions])
+
     def key(self, position: int) -> str:
         """A column as a setting names it."""
         name = self.names[position]
@@ -220,9 +223,10 @@ class FileColumns:
         choice = listed([self.key(i)[:40] for i in self.free], 12) or "none"
         return f"Name it by its header or letter: {self.naming(**{ours: None})}. Columns not in use: {choice}"
 
-    def rivals(self, ours: str, positions: Sequence[int]) -> InputError:
-        titles = listed([f'"{self.title(i)}"' for i in positions])
-        reason = f"could be any of the columns {titles}. Choose one, as in {self.naming(**{ours: positions[0]})}"
+    def rivals(self, ours: str, positions: Sequence[int], **others: int) -> InputError:
+        """`others` are the columns that must be named with it."""
+        remedy = f"Choose one, as in {self.naming(**others | {ours: positions[0]})}"
+        reason = f"could be any of {self.listed(positions)}. {remedy}"
         return self.fault("two_candidates", reason, ours)
 
     def refuse_stacked(self, *keys: int | None) -> None:
@@ -255,6 +259,11 @@ class FileColumns:
                 raise self.fault(
                     "unreadable", f"has figures, but no header that is known. {remedy}", self.title(position)
                 )
+
+    def are_alike(self, one: int, other: int) -> bool:
+        """Whether most figures are within a factor of four, as those of two tables or two curves are."""
+        ratios = (self.figures(one) / self.figures(other)).drop_nulls().drop_nans()
+        return ratios.is_between(0.25, 4).sum() > 0.8 * len(ratios) and not (ratios == 1).all()
 
     def has_rates(self, position: int) -> bool:
         """Whether most of a column is figures with a fractional part."""

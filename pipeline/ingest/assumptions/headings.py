@@ -18,10 +18,10 @@ _KEYS = {
     "duration": "duration|dur|durasi|t|policyyear|polyear|selectyear|selectperiod|tahunpolis|tahunke",
 }
 _MEASURES = {
-    "qx": "q qx",
-    "px": "px survival",
+    "qx": "q qx nqx",
+    "px": "px npx survival",
     "lx": "lx lives survivors surviving",
-    OTHER: "mx dx ex tx ax cx nx sx rx v vx mux central force expectancy expectation deaths exposure",
+    OTHER: "mx nmx dx ndx nlx nax ex tx ax cx nx sx rx v vx mux central force expectancy expectation deaths exposure",
 }
 _MEASURE_OF_WORD = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
 _RATE_WORDS = {"rate", "rates", "mort", "mortality", "mortalita", "mortalitas"}

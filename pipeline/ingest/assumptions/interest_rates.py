@@ -40,9 +40,12 @@ _DATE = headed("(observation|effective|valuation|asof|curve)?date|tanggal")
 _YEAR, _MONTH = headed("year|tahun"), headed("month|bulan")
 _PERIOD = headed("month|year|period|bulan|tahun|periode|timeperiod")
 _ANY_RATE = headed(".*(rate|spot|zero|yield|interest|bunga|imbalhasil|bi7).*|[ri]%?")
-_NOT_SPOT = headed(".*(forward|fwd|discountfactor|monthly|continuous).*|d?f")
+_NOT_SPOT = headed(
+    ".*(forward|fwd|discountfactor|faktordiskonto|price|harga|(?<!zero)coupon|kupon(?!nol)|infla[ts]i).*|d?f|discount"
+    "|.*(monthly|permonth|bulanan|perbulan|quarterly|semiannual|continuous).*|.*(rate|spot|zero)cc%?"
+)
 _SPOT = headed(".*(spot|zero).*")
-_YIELD = headed(".*(yield|imbalhasil|ytm).*|par(rates?)?%?")
+_YIELD = headed(".*(yield|imbalhasil|ytm).*|(par|swap)(rates?)?%?")
 _WHOLE_DATE = r"^[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{2,4}\b"
 _COUNTERS = ("", "no", "nomor", "index")
 
@@ -68,10 +71,17 @@ def _rate_column(columns: FileColumns, *preferred: str) -> int:
     return position
 
 
-def _warn_of_unnamed_rates(columns: FileColumns, position: int, found: SideFile) -> None:
-    if "rate" not in columns.named and any(not columns.names[i] and columns.has_rates(i) for i in columns.free):
-        reason = "Figures with no header were not read, and may be the rates. Name the right column. That read now is"
-        found.warn("unnamed_rates", f"{reason} {columns.naming(rate=position)}", columns.row)
+def _warn_of_other_rates(columns: FileColumns, position: int, found: SideFile) -> None:
+    """Of unread columns with no header, or with figures like those read and a header that does not rule them out."""
+
+    def is_rival(other: int) -> bool:
+        name = columns.names[other]
+        is_ruled_out = _NOT_SPOT(name) or (_SPOT(columns.names[position]) and _YIELD(name))
+        return columns.has_rates(other) and (not name or (not is_ruled_out and columns.are_alike(other, position)))
+
+    if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
+        reason = f"The figures in {columns.listed(rivals)} were not read, and may be the rates. Name the right column"
+        found.warn("unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row)
 
 
 def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr, titles: str) -> None:
@@ -98,7 +108,7 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
             dates = [columns.use(ours, i).str.strip_chars() for ours, i in keys.items()]
             position = _rate_column(columns)
             columns.refuse_stacked(*keys.values())
-            _warn_of_unnamed_rates(columns, position, found)
+            _warn_of_other_rates(columns, position, found)
             text = columns.texts({"rate": position}).with_columns(
                 columns.select(**{"text:date": pl.concat_str(dates, separator=" ")})["text:date"],
                 scale=pl.lit(columns.scale(position), pl.Int32),
@@ -194,7 +204,7 @@ def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.D
     _keep_the_day(columns, found, day, is_across=False)
     position = _rate_column(columns, "spot", "rate")
     columns.refuse_stacked(term)
-    _warn_of_unnamed_rates(columns, position, found)
+    _warn_of_other_rates(columns, position, found)
     name = columns.names[position]
     is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))
     if (_NOT_SPOT(name) or is_forward) and "rate" not in columns.named:

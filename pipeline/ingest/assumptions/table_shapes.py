@@ -9,9 +9,9 @@ from pipeline.ingest.assumptions.assumption_file import SideFile
 from pipeline.ingest.assumptions.durations import durations_down, require_every_duration
 from pipeline.ingest.assumptions.file_columns import FileColumns
 from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning
+from pipeline.ingest.assumptions.plausibility import warn_of_unit_in_title
 from pipeline.ingest.assumptions.rival_rates import warn_of_other_rates
 from pipeline.ingest.assumptions.selection import ENTRY, Entries
-from pipeline.ingest.formats.source import listed
 from pipeline.ingest.values.vocabulary import SEXES, plain
 
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
@@ -24,6 +24,7 @@ _NAMED = {measure: Heading(measure) for measure in _MEASURES} | {
     **{f"duration_{n}": Heading(duration=n) for n in range(51)},
 }
 COLUMNS = (*_AGES, "sex", "duration", *_NAMED)
+_SEX_NAMES = {"M": "male", "F": "female"}
 _SYMBOLS = {"p": Heading("px"), "l": Heading("lx")}
 _LETTER_PAIRS = ({"m", "f"}, {"l", "p"}, {"p", "w"}, {"m", "w"})
 
@@ -51,6 +52,8 @@ class Shape:
         self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long, self._has_ultimate_apart)
         if not columns.named.keys() & _NAMED.keys():
             warn_of_other_rates(found, columns, self._headings, self._naming())
+        if self._measure == "qx" and frame["scale"].is_null().all():
+            warn_of_unit_in_title(columns.titles, frame["text:value"], found)
 
     def _keys(self, ours: str) -> list[int]:
         named = self._columns.named
@@ -102,9 +105,8 @@ class Shape:
     def _letters_as_symbols(self, headings: dict[int, Heading]) -> dict[int, Heading]:
         """L, P and M are sexes, or else survivors, a survival rate and a central rate, as in `x, l, p, q, m`."""
         columns = self._columns
-        letters = {
-            i: name for i, h in headings.items() if (name := plain(columns.labels[i][-1])) in ["l", "p", "m", "f", "w"]
-        }
+        names = {i: plain(columns.labels[i][-1]).rstrip("%") for i in headings}
+        letters = {i: name for i, name in names.items() if name in ("l", "p", "m", "f", "w")}
         survives = any(self._is_survival(i) for i, name in letters.items() if name == "p")
         is_paired = any(pair <= {*letters.values()} for pair in _LETTER_PAIRS)
         has_symbol = any(h.measure == "qx" and not h.sex for h in headings.values())
@@ -115,7 +117,7 @@ class Shape:
     def _is_survival(self, position: int) -> bool:
         """Whether the figures start above a half, and do not rise."""
         both = pl.DataFrame({"age": self._columns.figures(self._ages[0]), "p": self._columns.figures(position)})
-        figures = both.drop_nulls().sort("age")["p"]
+        figures = both.drop_nulls().sort("age")["p"] / (self._columns.scale(position) or 1)
         return bool(len(figures) and figures[0] > 0.5 and (figures[0] >= figures[-1] or figures[0] > 0.9))
 
     def _by_sex(self, headings: dict[int, Heading]) -> dict[int, Heading]:
@@ -125,7 +127,7 @@ class Shape:
         for position in sorted(headings.keys() - sexed.keys()) if sexed else ():
             is_astray = any(columns.labels[i][-1:] == columns.labels[position] for i in sexed)
             if is_astray or len({heading.sex for heading in sexed.values()}) < 2:
-                titles = listed([f'"{columns.title(i)}"' for i in sorted([position, *sexed])])
+                titles = columns.listed(sorted([position, *sexed]))
                 remedy = f"Name the columns, as in {columns.naming(male=None, female=None)}, or one for both as qx"
                 if is_astray:
                     raise columns.fault("two_candidates", f"The sexes of {titles} are not clear. {remedy}")
@@ -136,18 +138,17 @@ class Shape:
 
     def _drop_doubles(self) -> None:
         """Of columns that mean the same, a header with the symbol itself goes first, with a warning."""
-        columns, groups = self._columns, dict[tuple[object, ...], list[int]]()
+        columns, groups = self._columns, dict[tuple[str, str, int], list[int]]()
         for i, h in self._headings.items():
             kind = h.duration if h.duration is not None else h.is_ultimate and "ultimate"
-            groups.setdefault((SEXES.get(h.sex or "", h.sex), str(kind), self._age_of(i)), []).append(i)
+            groups.setdefault((str(SEXES.get(h.sex or "", h.sex)), str(kind), self._age_of(i)), []).append(i)
+        of_each_sex = {_SEX_NAMES[sex]: own[0] for (sex, _, _), own in groups.items() if sex in _SEX_NAMES}
         for (sex, _, _), (first, *others) in groups.items():
             positions = [first, *(i for i in others if not columns.shown(i).equals(columns.shown(first)))]
             best = [i for i in positions if self._measure in re.sub(r"[\s_(]", "", columns.names[i])]
             if len(positions) > 1:
-                error = columns.rivals(
-                    {"M": "male", "F": "female"}.get(str(sex), self._measure),
-                    best + [i for i in positions if i not in best],
-                )
+                likeliest = sorted(positions, key=lambda i: (i not in best, "prob" not in columns.names[i].lower()))
+                error = columns.rivals(_SEX_NAMES.get(sex, self._measure), likeliest, **of_each_sex)
                 if len(best) != 1:
                     raise error
                 self._found.warnings += [replace(finding, severity="warning") for finding in error.findings]
@@ -207,7 +208,7 @@ class Shape:
         return {name: i for name, i in by_sex.items() if name in _NAMED} or {"ultimate": max(self._headings)}
 
     def _ours(self, heading: Heading) -> str:
-        sex = {"M": "male", "F": "female"}.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
+        sex = _SEX_NAMES.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
         part = f"duration {heading.duration}" if heading.duration is not None else "ultimate" * heading.is_ultimate
         return " ".join(filter(None, [sex, part, self._measure if self._measure != "qx" else None])) or "qx"
 

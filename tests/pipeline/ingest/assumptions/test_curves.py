@@ -31,8 +31,9 @@ def curve(tmp_path):
         "Spot curve\n\nyears:,0.5,2\n30 Dec 25,4%,7%\n31 Dec 25,5%,6%\n",
         "Date,6M,2Y\n,(%),(%)\n2025-12-31,5,6\n",
         "Term (days),Rate (bps)\n182.5,500\n730,600\n",
+        "Term,Zero coupon yield,Coupon,Price\n0.5,0.05,0.055,0.97\n2,0.06,0.065,0.89\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
     assert curve.rows(content) == CURVE
@@ -49,8 +50,12 @@ def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
         ("Date,6M,2Y\n2025-12-29,4%,7%\n2025-12-30,5%,6%\n", "curve_date", CURVE),
         ("Forward rates\nterm,rate\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
         ("Yields in %, 2025\nterm,rate\n1,0.1\n", "unmarked_percent", [(1, 0.001)]),
+        ("term,rate,USD\n0.5,0.05,0.03\n2,0.06,0.04\n", "unnamed_rates", CURVE),
+        ("term,spot (semi-annual)\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
+        ("tenor,bunga per bulan\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
+        ("term,coupon rate\n0.5,0.05\n2,0.06\n", "not_spot_rates", CURVE),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_the_advice_of_a_warning_works(curve, content, rule, expected):
     finding = curve.warning(content)

@@ -32,6 +32,8 @@ SHAPES = {
     "commutation columns": ("x,q(x),D(x),M(x)\n60,0.02,0.5,0.2\n61,0.03,0.4,0.19\n", UNISEX),
     "bare symbols": ("x,l,p,q,m\n60,1000,0.98,0.02,0.0202\n61,980,0.97,0.03,0.0305\n", UNISEX),
     "p is survival": ("x,p\n60,0.98\n61,0.97\n", UNISEX),
+    "p in per cent": ("x,p (%)\n60,98\n61,97\n", UNISEX),
+    "demographers' symbols": ("Age,nMx,nqx,lx\n60,0.0202,0.02,10\n61,0.0305,0.03,10\n", UNISEX),
     "p is a sex": ("x,L,P\n60,0.02,0.01\n61,0.03,0.015\n", SEXED),
     "a scale beside it": ("age,qx,Projection scale\n60,0.02,0.015\n61,0.03,0.015\n", UNISEX),
     "two header rows": (xlsx(Tables=OFFICE), SEXED),
@@ -85,6 +87,8 @@ REFUSALS = {
     "second_table, of another kind": "age,qx\n60,0.02\n61,0.03\n\nLapses\nyear,w\n1,0.1\n",
     "ambiguous_sheet": xlsx(A=[["age", "qx"], [60, 0.02], [61, 0.03]], B=[["age", "qx"], [60, 0.5]]),
     "two_candidates": "age,rate,mortality\n60,0.02,0.4\n61,0.03,0.5\n",
+    "two_candidates, one a probability": "age,Death rate,Death probability\n60,0.0202,0.02\n61,0.0305,0.03\n",
+    "two_candidates, for each sex": ",Old,,New,\nage,M,F,M,F\n60,0.02,0.02,0.4,0.3\n61,0.03,0.03,0.5,0.4\n",
     "ambiguous_decimal": "age;lx\n60;10.000\n61;9.800\n62;9.506\n",
     "rate_out_of_range": "age,qx\n60,20\n61,30\n",
     "data_above_header": "2019,0.5\nage,qx\n60,0.02\n61,0.03\n",
@@ -105,10 +109,12 @@ def test_the_advice_of_a_refusal_works(table, rule):
         ("Age,Males,,Females,\n60,0.02,0.4,0.01,0.4\n61,0.03,0.5,0.015,0.5\n", "unnamed_rates", SEXED),
         ("x,qx,qy\n60,0.02,0.01\n61,0.03,0.015\n", "unnamed_rates", UNISEX),
         ("Death rates (period 1x1)\n\nAge  Female  Male\n60  0.01  0.02\n61  0.015  0.03\n", "central_rates", SEXED),
+        ("x,m\n60,0.02\n61,0.03\n", "central_rates", UNISEX[2:]),
+        ("Rates per 1,000\n\nage,qx\n60,0.2\n61,0.25\n", "unit_in_title", by_sex([0.0002, 0.00025])),
     ],
-    ids=range(4),
+    ids=range(6),
 )
-def test_a_pick_between_columns_is_warned_of_until_they_are_named(table, content, rule, expected):
+def test_the_advice_of_a_warning_works(table, content, rule, expected):
     finding = table.warning(content)
     assert finding.rule == rule
     assert table.rows(content, **advised(finding.reason)) == expected
