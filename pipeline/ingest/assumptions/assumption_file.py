@@ -17,7 +17,7 @@ from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.manifest import InputFile
 from schemas.reading import FileSettings, FileSource, InputOptions
-from schemas.rules import Rules
+from schemas.rules import Rules, given
 
 _SCALES = {"fraction": 1, "percent": 100, "per_mille": 1_000}
 _FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where"}
@@ -110,6 +110,13 @@ def as_fractions(frame: pl.DataFrame, name: str) -> pl.DataFrame:
         scaled = pl.when((pl.col("scale") == scale) & has_no_sign).then(divided(frame[name], scale))
         frame = frame.with_columns(scaled.otherwise(name).alias(name))
     return frame
+
+
+def between_blanks(frame: pl.DataFrame, run: str, order: str) -> pl.DataFrame:
+    """Each `run` of rows in that order, without the blank values at either end of it."""
+    filled = given("value").cast(pl.Int32)
+    inside = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
+    return frame.sort(run, order, "row").filter(inside.over(run))
 
 
 def locate(source: FileSource, folder: Path, builtin: Collection[str] = ()) -> File:

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
+from pipeline.ingest.assumptions.assumption_file import SideFile, between_blanks, locate, reading
 from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
 from pipeline.ingest.values.columns import BLANKS, Reader
 from pipeline.ingest.values.conventions import sex_convention
 from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
 from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
 from schemas.reading import FileSource, InputOptions
-from schemas.rules import given
 from schemas.tables import cash_value_rules
 
 KEYS = ("sex", "issue_age", "term", "premium_term")
@@ -133,9 +132,7 @@ def read_cash_values(
             "value": Reader(read_numbers, decimal, blanks=(*BLANKS, "–", "—")),
         }
         frame = found.parse(text, readers).with_columns(contract=pl.struct(KEYS).rank("dense"))
-        filled = given("value").cast(pl.Int32)
-        inside = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
-        frame = frame.sort("contract", "year", "row").filter(inside.over("contract"))
+        frame = between_blanks(frame, "contract", "year")
         if frame.is_empty():
             raise found.file.fault("not_a_table", "The table has no values. Fill them in")
         sexless = frame.filter(pl.col("sex").is_null() & ("sex" in present))

@@ -1,6 +1,7 @@
 """Reads interest rates: a history by date, or a spot curve by term."""
 
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -54,13 +55,9 @@ _LOWEST_LIKELY = -0.03
 _HOLIDAYS = timedelta(days=7)
 
 
-def _rate_column(columns: FileColumns, *preferred: str) -> int:
+def _rate_column(columns: FileColumns, *preferred: Callable[[str], object]) -> int:
     """The column headed as a rate, or else the only one left."""
-    tests = {
-        "spot": lambda header: _SPOT(header) and not _NOT_SPOT(header),
-        "rate": headed("rates?%?"),
-    }
-    position = columns.find("rate", *(tests[name] for name in preferred), _ANY_RATE)
+    position = columns.find("rate", *preferred, _ANY_RATE)
     if position is None:
         left = [i for i in columns.free if i not in columns.filters]
         left = [i for i in left if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
@@ -202,7 +199,7 @@ def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.D
     """A row for each term. Gives the text, and the terms' header."""
     term = columns.need("term", *_TERMS)
     _keep_the_day(columns, found, day, is_across=False)
-    position = _rate_column(columns, "spot", "rate")
+    position = _rate_column(columns, lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("rates?%?"))
     columns.refuse_stacked(term)
     _warn_of_other_rates(columns, position, found)
     name = columns.names[position]

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.ingest.assumptions import soa
-from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, reading
+from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
 from pipeline.ingest.assumptions.builtin import TABLES
 from pipeline.ingest.assumptions.file_columns import FileColumns, open_side_table
 from pipeline.ingest.assumptions.headings import header_meaning
@@ -22,7 +22,6 @@ from pipeline.ingest.values.numbers import read_numbers, read_whole_numbers
 from pipeline.ingest.values.vocabulary import read_sexes
 from schemas.limits import MAX_AGE
 from schemas.reading import FileSettings, FileSource, InputOptions, setting
-from schemas.rules import given
 from schemas.tables import DEATH_RATES, SURVIVORS
 
 age, qx, value = pl.col("age"), pl.col("qx"), pl.col("value")
@@ -96,14 +95,8 @@ def _curves(entries: Entries, found: SideFile, sex_codes: Mapping[str, str] | No
         reason = "is not male or female. Give its meaning under [values.sex], or leave such rows out with [input] where"
         raise found.file.fault("unknown_code", reason, row, "sex", text)
     ages = settle_ages(figures, entries, found)
-    filled = given("value").cast(pl.Int32)
-    inside = (filled.cum_sum() > 0) & (filled.cum_sum(reverse=True) > 0)
-    return (
-        placed(figures if entries.measure == "lx" else as_fractions(figures, "value"), ages, entries)
-        .with_columns(curve=pl.struct("sex", "issue_age").rank("dense"))
-        .sort("curve", "age", "row")
-        .filter(inside.over("curve"))
-    )
+    figures = placed(figures if entries.measure == "lx" else as_fractions(figures, "value"), ages, entries)
+    return between_blanks(figures.with_columns(curve=pl.struct("sex", "issue_age").rank("dense")), "curve", "age")
 
 
 def _death_rates(curves: pl.DataFrame, measure: str, found: SideFile) -> pl.DataFrame:

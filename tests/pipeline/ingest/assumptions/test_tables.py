@@ -23,11 +23,7 @@ MALE, FEMALE = [0.002, 0.25, 1.0], [0.001, 0.2, 1.0]
 
 @pytest.fixture
 def load(tmp_path):
-    def read(content, reader=read_mortality, **options):
-        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
-        return reader("table", tmp_path, InputOptions(**options))
-
-    return read
+    return lambda content, reader=read_mortality: SmallFile(tmp_path, reader)(content)
 
 
 def faults(load, *arguments):
