@@ -84,6 +84,6 @@ def audit_trail(warehouse: Warehouse, run: Run, manifest: Manifest) -> Iterator[
     if manifest.notices:
         yield Section(
             "Notices",
-            "What the adjustments did, and what else the run said of its inputs.",
+            "What else the run said of its inputs, such as of adjustments and control totals.",
             texts(zip(manifest.notices), "notice"),
         )

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.reports.report_sections import Report
 from pipeline.reports.section import PERCENTAGES, cell_text
-from pipeline.reports.sheets import SHARE, Book, new_book
+from pipeline.reports.sheets import HEADER, SHARE, Book, new_book
 from pipeline.reports.summary import run_title
 
 _DIGITS = 15  # All that a spreadsheet keeps of a number.
@@ -16,7 +16,8 @@ _ROUNDED = (
     f"A spreadsheet keeps {_DIGITS} digits of a number, so some amounts here have lost their cents. "
     "The columns whose names end in _exact hold every digit, as text."
 )
-_HEADER_ROW, _WIDEST = 3, 80
+_HEADER_ROW = 3
+_WIDEST, _TALLEST = 80, 409  # In characters, and in points.
 
 
 def _exact_columns(table: pl.DataFrame) -> list[pl.Series]:
@@ -29,13 +30,21 @@ def _exact_columns(table: pl.DataFrame) -> list[pl.Series]:
 
 
 def _write_table(book: Book, sheet: Any, table: pl.DataFrame) -> None:
-    book.header(sheet, _HEADER_ROW, table.columns)
+    lines: dict[int, int] = {}
     for place, column in enumerate(table):
-        width = max(len(text) for text in [column.name, *(cell_text(column.name, value) for value in column)]) + 3
+        lengths = [len(cell_text(column.name, value)) for value in column]
+        width = max([len(column.name), *lengths]) + 3
         sheet.set_column(place, place, min(width, _WIDEST))
+        align = "right" if column.dtype.is_numeric() or column.name.endswith("_exact") else "left"
+        book.write(sheet, _HEADER_ROW, place, column.name, None, align=align, **HEADER)
         number_format = SHARE if column.name in PERCENTAGES else None
-        for row, value in enumerate(column, _HEADER_ROW + 1):
-            book.write(sheet, row, place, value, number_format, text_wrap=width > _WIDEST, valign="top")
+        for row, (value, length) in enumerate(zip(column, lengths, strict=True), _HEADER_ROW + 1):
+            book.write(sheet, row, place, value, number_format, text_wrap=width > _WIDEST, align=align, valign="top")
+            lines[row] = max(lines.get(row, 1), -(-length // (_WIDEST - 10)))
+    for row, count in lines.items():
+        if count > 1:  # Not every spreadsheet fits a row to its wrapped text.
+            sheet.set_row(row, min(15 * count, _TALLEST))
+    sheet.freeze_panes(_HEADER_ROW + 1, 0)
 
 
 def write_xlsx(report: Report, path: Path) -> None:

@@ -12,6 +12,7 @@ import xlsxwriter
 from pipeline.warehouse.folders import output_file
 
 MONEY, RATE, WHOLE, SHARE = "#,##0.00", "0.00000000", "#,##0", "0.00%"
+HEADER: dict[str, Any] = {"bold": True, "bottom": 1, "text_wrap": True, "bg_color": "#E8EDF2"}
 
 
 class Formula(str):
@@ -45,7 +46,7 @@ class Book:
 
     def header(self, sheet: Any, row: int, names: list[str]) -> None:
         for column, name in enumerate(names):
-            self.write(sheet, row, column, name, bold=True, bottom=1, text_wrap=True, bg_color="#E8EDF2")
+            self.write(sheet, row, column, name, **HEADER)
         sheet.freeze_panes(row + 1, 0)
 
 
