@@ -14,7 +14,7 @@ from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_sli
 from pipeline.actuarial.model import models_of
 from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
-from pipeline.validation import across_rows, control
+from pipeline.validation import across_rows, control, plausibility
 from pipeline.validation.intake import Intake
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse.store import Store
@@ -138,6 +138,8 @@ def check(store: Store) -> None:
             store.put("cash_flows", "all", cash_flows.total(store.read("projections"), currencies))
         if store.parts("scenario_parts"):
             store.put("scenario_summary", "all", _scenario_summary(store.read("scenario_parts"), summary))
+        if plausibility.warn_of_low_premiums(store, manifest):
+            manifest.findings = across_rows.grouped_findings(store)
         for scratch in ("projections", "scenario_parts", "rejected_rows"):
             store.drop(scratch)
         manifest.table_rows = {table: store.count(table) for table in TABLES}

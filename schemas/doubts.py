@@ -1,13 +1,18 @@
 """Rules whose breach is a warning: the row is valued as it was read, but that reading may be wrong."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import polars as pl
 
 from schemas.policies import LIVES, read_dtypes
+from schemas.product import Product
 from schemas.rules import Rule, Rules
 
-_VALUED = pl.col("exclusion").is_null()
+
+def to_confirm(field: str, product: str | None = None) -> str:
+    """How a user says that figures which look wrong are right."""
+    when = f'when = {{ product = "{product}" }} and ' if product else ""
+    return f"If it is right, say so by [[adjust]] with {when}scale = {{ {field} = 1 }}"
 
 
 def _contradictions(present: Collection[str]) -> Iterator[Rule]:
@@ -39,6 +44,44 @@ def _contradictions(present: Collection[str]) -> Iterator[Rule]:
         )
 
 
-def doubt_rules(products: Collection[str], present: Collection[str]) -> Rules:
-    """For the rows that break no other rule, in a file that has the columns `present`."""
-    return Rules(read_dtypes(products), _contradictions(present))
+def _of_annuities(
+    products: Mapping[str, Product], present: Collection[str], confirmed: Callable[[str], pl.Expr], bare: str | None
+) -> Iterator[Rule]:
+    paying, frequency = pl.col("paying_months"), pl.col("premium_frequency")
+    unvalued = pl.col("exclusion").is_not_null()
+    is_paid_up = pl.col("status").eq_missing("paid_up")
+    if field := next((field for field in ("premium_term", "premium_term_months") if field in present), None):
+        yield Rule(
+            "premiums_after_annuity",
+            field,
+            (paying <= pl.col("months_to_annuity")) | unvalued | is_paid_up | confirmed(field),
+            "runs on after the annuity starts, and those premiums lower the reserve. Correct it or first_payment, "
+            f'or set {field} = "" by [[adjust]] to end them there. {to_confirm(field)}',
+        )
+    if bare:
+        paid = [getattr(product, "payment_frequency", 1) for product in products.values()]
+        is_settled = (frequency == pl.lit(pl.Series(paid)).gather(pl.col("product").to_physical())) & (
+            pl.col("months_run") >= 12
+        )
+        yield Rule(
+            "ambiguous_frequency",
+            "premium_frequency",
+            pl.col("months_to_annuity").is_null() | (paying > 12) | (frequency <= 1) | is_settled | unvalued,
+            f'is read from "{bare}", but on an annuity with one year of premiums that is more likely how often it '
+            'pays. If so, give the product payment_frequency and a basis with step = "month", and set '
+            f'premium_frequency = "" for it by [[adjust]]. If not, set premium_frequency = "{bare}" under [columns]',
+        )
+
+
+def doubt_rules(
+    products: Mapping[str, Product], present: Collection[str], confirmed: Callable[[str], pl.Expr], bare: str | None
+) -> Rules:
+    """For the rows that break no other rule, in a file that has the columns `present`.
+
+    `confirmed` gives the rows in which the user vouches for a field. `bare` is the header of the premiums' frequency,
+    if nothing says that it is theirs.
+    """
+    rules = [*_contradictions(present)]
+    if any(product.kind == "annuity" for product in products.values()):
+        rules += _of_annuities(products, present, confirmed, bare)
+    return Rules(read_dtypes(products), rules)

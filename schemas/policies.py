@@ -97,7 +97,8 @@ def _value_rules(field: str) -> Iterator[Rule]:
         low, high = WHOLE_RANGES[field]
         yield Rule("not_whole", field, whole(field), "is not a whole number. Correct it")
         in_range = value.is_between(low, high) | ~whole(field)
-        yield Rule("out_of_range", field, in_range, f"must lie from {low} to {high:,}. Correct it")
+        months = f", or if it is in months, name it as {field}_months under [columns]" * field.endswith("term")
+        yield Rule("out_of_range", field, in_range, f"must lie from {low} to {high:,}. Correct it{months}")
     if kind == "number":
         yield Rule("not_finite", field, value.is_finite(), "is not a finite number. Correct it")
     if field == "mortality_multiplier":

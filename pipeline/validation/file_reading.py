@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -19,9 +20,11 @@ from pipeline.parallel import map_ahead
 from pipeline.progress import reached
 from pipeline.validation import control
 from pipeline.validation.across_rows import ROW_COLUMNS
+from pipeline.validation.plausibility import TermWatch
 from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
 from schemas.config import Config
+from schemas.doubts import doubt_rules
 from schemas.errors import Finding
 from schemas.manifest import InputFile
 from schemas.policies import policy_rules
@@ -70,10 +73,10 @@ class FileReader:
 
     def _take(self, table: Table, prefix: str, partitions: dict[str, str | None]) -> Reading:
         portfolio = Portfolio(table, self.config, self.valuation_date, partitions)
-        rows = self._sort(portfolio, prefix)
+        rows, doubts = self._sort(portfolio, prefix)
         if portfolio.must_reread():
             self.clear(prefix)
-            rows = self._sort(portfolio, prefix)
+            rows, doubts = self._sort(portfolio, prefix)
         record = InputFile(
             role="portfolio",
             file=portfolio.name,
@@ -82,15 +85,19 @@ class FileReader:
             columns=portfolio.layout.used,
             ignored=portfolio.layout.ignored,
         )
-        findings = portfolio.problems, portfolio.warnings
+        findings = portfolio.problems, portfolio.warnings + doubts
         return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
 
-    def _sort(self, portfolio: Portfolio, prefix: str) -> int:
-        rules = policy_rules(self.config.products, portfolio.present, portfolio.in_percent)
+    def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
+        """The number of rows, and the warnings that they give as a whole."""
+        products, present = self.config.products, portfolio.present
+        rules = policy_rules(products, present, portfolio.in_percent)
+        doubts = doubt_rules(products, present, partial(adjustments.confirmed, self.config), portfolio.bare_frequency)
+        watch = TermWatch(self.config, self.valuation_date, portfolio.layout)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
             number, chunk = numbered
-            found = sort_rows(chunk, rules, self.models)
+            found = sort_rows(chunk, rules, self.models, doubts)
             rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
             adjusted = {"adjusted": adjustments.record(chunk)} if self.config.adjust else {}
             totals = {"read_totals": control.totals(chunk)} if self.config.control else {}
@@ -99,11 +106,11 @@ class FileReader:
             return chunk.height
 
         as_read = map(control.marked, portfolio.chunks()) if self.config.control else portfolio.chunks()
-        adjusted = map(portfolio.adjuster.apply, as_read)
+        adjusted = map(watch.see, map(portfolio.adjuster.apply, as_read))
         chunks = (part for chunk in adjusted for part in chunk.iter_slices(self.config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):
             if (total + rows) // 1_000_000 > total // 1_000_000:
                 reached(f"{total + rows:,} rows of {portfolio.name}")
             total += rows
-        return total
+        return total, [*watch.warnings()]

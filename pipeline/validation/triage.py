@@ -12,7 +12,6 @@ from pipeline.ingest.formats.workbooks import RECALCULATE
 from pipeline.ingest.portfolio.implied import instalments, yearly_premium
 from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.row_context import with_facts
-from schemas.doubts import doubt_rules
 from schemas.policies import FIELDS, LIVES, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
@@ -42,16 +41,15 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
     return pl.concat(found)
 
 
-def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model]) -> Sorted:
+def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts: Rules | None = None) -> Sorted:
     rows = with_facts(chunk, models)
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
-    doubts = doubt_rules(models[0].plans, [field for field in FIELDS if f"text:{field}" in rows])
     return Sorted(
         policies=_policies(good),
         excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
-        warnings=faults(good, doubts.breaches(good) if doubts.rules else []),
+        warnings=faults(good, doubts.breaches(good) if doubts and doubts.rules else []),
     )
 
 

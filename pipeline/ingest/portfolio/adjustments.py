@@ -214,6 +214,12 @@ class Adjuster:
         }
 
 
+def confirmed(config: Config, name: str) -> pl.Expr:
+    """The adjusted rows in which a column was scaled by 1, which says that its figures are right."""
+    numbers = (number for number, found in enumerate(config.adjust, 1) if found.scale.get(name) == 1)
+    return pl.any_horizontal(False, *(f"{TOUCHED}{number}" for number in numbers))
+
+
 def record(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows that an adjustment touched, for the run's table `adjusted`."""
     touched = cs.starts_with(TOUCHED)

@@ -42,6 +42,12 @@ class Portfolio:
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
 
+    @property
+    def bare_frequency(self) -> str | None:
+        """The header that gives the premiums' frequency, unless it or `[columns]` says that it is theirs."""
+        header = self.layout.header("premium_frequency")
+        return None if "prem" in plain(header) or "premium_frequency" in self._config.columns else header or None
+
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])
         if len(positions) == 1:

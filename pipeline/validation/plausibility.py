@@ -1,0 +1,105 @@
+"""Contracts that break no rule, but whose figures are probably in another unit."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from pipeline.ingest.portfolio.adjustments import confirmed
+from pipeline.ingest.portfolio.column_map import Layout
+from pipeline.ingest.portfolio.implied import implied, usable
+from pipeline.ingest.values.header_units import period_in
+from pipeline.warehouse.store import Store
+from schemas.config import Config
+from schemas.doubts import to_confirm
+from schemas.errors import Finding, Place
+from schemas.manifest import Manifest
+
+LONG_TERM = 36  # Rare in years, and common in months.
+IMPOSSIBLE_AGE = 125
+LOWEST_PREMIUM = 0.4  # Of the net one. A quarter's instalment, loaded by half, is still below it.
+
+_FOR_LIFE = (99, 100)  # As systems write it.
+_term = pl.col("years")
+
+
+class TermWatch:
+    """Gathers one file's terms in years, and tells of the products whose terms look like months."""
+
+    def __init__(self, config: Config, day: date, layout: Layout) -> None:
+        self._config, self._day = config, day
+        unlabelled = (x for x in ("term", "premium_term") if x in layout.positions and not period_in(layout.header(x)))
+        self._headers: dict[str, str] = {field: layout.header(field) for field in unlabelled}
+        self._seen: dict[str, list[pl.DataFrame]] = {field: [] for field in self._headers}
+
+    def see(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Takes adjusted rows, and passes them on. A premium term counts only where no term bounds it."""
+        for field, seen in self._seen.items():
+            others = ("term_months", "end_date") + ("term", "premium_term_months") * (field == "premium_term")
+            unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
+            terms = rows.lazy().filter(unproved, pl.col(field).is_not_null()).with_columns(years=usable(field))
+            terms = terms.filter(~_term.is_in(_FOR_LIFE))
+            counts = terms.group_by("product", "years").len()
+            age = implied("issue_age", self._config, self._day)
+            long = (
+                terms.filter(_term >= LONG_TERM)
+                .group_by("product", "years")
+                .agg(pl.first("file", "row", "policy_id"), first_end=(age + _term).min(), last_end=(age + _term).max())
+            )
+            seen.append(counts.join(long, on=["product", "years"], how="left").collect())
+        return rows
+
+    def warnings(self) -> Iterator[Finding]:
+        """Months come in twelves, where years to a set age do not, and they outrun any life."""
+
+        def share(of: pl.Expr) -> pl.Expr:
+            return pl.col("len").filter(of).sum() / pl.sum("len")
+
+        in_twelves = (pl.sum("len") > 1) & (share(_term % 12 == 0) > 0.5) & (share(_term % 3 == 0) >= 0.9)
+        to_one_age = (pl.min("first_end") == pl.max("last_end")) & ((_term >= LONG_TERM).all())
+        suspect = (_term.max() >= LONG_TERM) & ((in_twelves & ~to_one_age) | (pl.max("last_end") > IMPOSSIBLE_AGE))
+        for field in (field for field, seen in self._seen.items() if seen):
+            terms = pl.concat(self._seen[field]).drop_nulls("product").sort("product", -_term, "row")
+            for (name,), own in terms.group_by("product", maintain_order=True):
+                if own.select(suspect).item() and (field, self._config.products[name].kind) != ("term", "whole_life"):
+                    longest = Place(*own.select("file", "row", _term.cast(pl.String), "policy_id").row(0))
+                    yield Finding("like_months", self._reason(field, name), field, (longest,), severity="warning")
+
+    def _reason(self, field: str, product: str) -> str:
+        return (
+            f"is read in years, but those of {product} look like months. If the whole column is, set {field}_months = "
+            f'"{self._headers[field]}" in its place under [columns]. If only some products are, name it as both, '
+            f"and blank the wrong one for each by [[adjust]]. {to_confirm(field, product)}"
+        )
+
+
+def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
+    """Once the net premiums are booked, for the policies whose reserve counts on the gross one. True if any is low."""
+    config, gross, net = manifest.configuration, pl.col("exact_premium"), pl.col("net_premium").cast(pl.Float64)
+    cells = store.scan("cells").filter(method="gross_premium", status="in_force").select("cell", "premium_term")
+    low = (
+        store.scan("booked")
+        .filter(gross < LOWEST_PREMIUM * net)
+        .join(cells, on="cell")
+        .filter((pl.col("duration") < pl.col("premium_term")).fill_null(True))
+        .select("policy_id", gross)
+    )
+    if store.parts("adjusted"):
+        low = low.join(store.scan("adjusted").filter(confirmed(config, "gross_premium")), on="policy_id", how="anti")
+    if (found := low.collect()).is_empty():
+        return False
+    zero = f"is 0 while premiums are due. Give it, or the status paid_up. {to_confirm('gross_premium')}"
+    below = (
+        f"is under {LOWEST_PREMIUM:.0%} of the net premium. If it is one instalment, name its column as "
+        f"instalment_premium under [columns]. Check its unit too. {to_confirm('gross_premium')}"
+    )
+    places = store.scan("policies").select("file", "row", "policy_id")
+    warnings = places.join(found.lazy(), on="policy_id", maintain_order="left").select(
+        *places.collect_schema(),
+        field=pl.lit("gross_premium"),
+        value=gross.cast(pl.String).str.strip_suffix(".0"),
+        reason=pl.when(gross == 0).then(pl.lit(zero)).otherwise(pl.lit(below)),
+        rule=pl.when(gross == 0).then(pl.lit("zero_premium")).otherwise(pl.lit("low_premium")),
+    )
+    store.put("warnings", "premiums", warnings.collect())
+    return True
