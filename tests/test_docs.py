@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, cli, config
@@ -26,7 +27,7 @@ def blocks(language, text=None):
     )
 
 
-@pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if blocks("sh", text)))
+@pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - {"month-end"}))
 def test_shell_examples(page, example, tmp_path, monkeypatch):
     shutil.copytree(example.folder, tmp_path / "demo")
     shutil.copytree(ROOT / "data", tmp_path / "data")
@@ -37,6 +38,26 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
             monkeypatch.chdir(arguments[0])
         else:
             cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
+
+
+def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    told = {}
+    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", PAGES["month-end"], re.M | re.S):
+        if language == "toml":
+            Path("valuation.toml").write_text(text + Path("valuation.toml").read_text())
+            continue
+        for program, *arguments in map(shlex.split, text.splitlines()):
+            if program == "cd":
+                monkeypatch.chdir(arguments[0])
+            else:
+                result = cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
+                told.setdefault(arguments[0], []).append(result.out + result.err)
+    assert "ontrol totals" in told["validate"][0] and "identical to the extract" in told["validate"][0]
+    (digest,) = re.findall(r"Digest \w+", told["run"][1])
+    assert digest in told["verify"][0] and digest in told["sign"][0] and digest[7:] in Path("report.html").read_text()
+    assert "is not the one for 2025-12-31" in told["run"][2] and re.search("Final +Appointed actuary", told["sql"][0])
+    assert [line.split()[2] for line in told["sql"][-1].splitlines()[2:]] == ["run", "run", "sign", "run", "unsign"]
 
 
 def test_cookbook_queries_find_rows(example):
