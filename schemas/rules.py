@@ -1,7 +1,8 @@
 """Rules as Pandera checks, and the one way to apply them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,8 @@ from schemas.errors import CadanganError
 
 if TYPE_CHECKING:
     import pandera.polars as pa
+
+_FEW = 5  # Rules that are checked one by one at once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,22 @@ class Rules:
 
     @cached_property
     def schema(self) -> "pa.DataFrameSchema":
+        return self._schema(self.rules)
+
+    @cached_property
+    def _screen(self) -> "pa.DataFrameSchema":
+        """All rules as one check. Pandera spends more on each check than Polars does on 200,000 rows of it."""
+        first = next(iter(self.rules.values()))
+        return self._schema({"all": replace(first, holds=pl.all_horizontal(x.holds for x in self.rules.values()))})
+
+    def _schema(self, rules: Mapping[str, Rule]) -> "pa.DataFrameSchema":
         import pandera.polars as pa  # Slow to import, and the configuration model needs only the names here.
 
         def check(name: str, holds: pl.Expr) -> pa.Check:
             return pa.Check(lambda data: data.lazyframe.select(holds), name=name, n_failure_cases=1)
 
         checks: dict[str, list[pa.Check]] = {field: [] for field in self.dtypes}
-        for name, rule in self.rules.items():
+        for name, rule in rules.items():
             checks[rule.field].append(check(name, rule.holds))
         return pa.DataFrameSchema(
             {field: pa.Column(self.dtypes[field], found, nullable=True) for field, found in checks.items() if found}
@@ -61,6 +73,11 @@ class Rules:
             raise CadanganError("Pandera's narwhals backend reports wrong rows. Unset PANDERA_USE_NARWHALS_BACKEND.")
         try:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+                schema = frame.schema
+                if len(self.rules) > _FEW and all(schema.get(name) == own for name, own in self.dtypes.items()):
+                    with suppress(SchemaErrors):
+                        self._screen.validate(frame, lazy=True)
+                        return []
                 self.schema.validate(frame, lazy=True)
         except SchemaErrors as errors:
             if any(error.reason_code != SchemaErrorReason.DATAFRAME_CHECK for error in errors.schema_errors):

@@ -37,16 +37,18 @@ class TermWatch:
         for field, seen in self._seen.items():
             others = ("term_months", "end_date") + ("term", "premium_term_months") * (field == "premium_term")
             unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
-            terms = rows.lazy().filter(unproved, pl.col(field).is_not_null()).with_columns(years=usable(field))
-            terms = terms.filter(~_term.is_in(_FOR_LIFE))
-            counts = terms.group_by("product", "years").len()
-            age = implied("issue_age", self._config, self._day)
-            long = (
-                terms.filter(_term >= LONG_TERM)
-                .group_by("product", "years")
-                .agg(pl.first("file", "row", "policy_id"), first_end=(age + _term).min(), last_end=(age + _term).max())
+            counts = (
+                rows.select("product", field, unproved=unproved).filter("unproved").group_by("product", field).len()
             )
-            seen.append(counts.join(long, on=["product", "years"], how="left").collect())
+            counts = counts.select("product", "len", years=usable(field)).filter(~_term.is_in(_FOR_LIFE))
+            end = implied("issue_age", self._config, self._day) + pl.col(field)
+            long = (
+                rows.filter(unproved, pl.col(field) >= LONG_TERM) if (counts["years"] >= LONG_TERM).any() else rows[:0]
+            )
+            long = long.group_by("product", years=usable(field)).agg(
+                pl.first("file", "row", "policy_id"), first_end=end.min(), last_end=end.max()
+            )
+            seen.append(counts.join(long, on=["product", "years"], how="left"))
         return rows
 
     def warnings(self) -> Iterator[Finding]:

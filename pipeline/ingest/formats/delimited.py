@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 import polars as pl
 
-from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
+from pipeline.ingest.formats.encoding import detect_encoding, occurrences, text_blocks
 from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.formats.prophet import is_prophet, marked_lines
 from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
@@ -142,8 +142,8 @@ class Delimited(Source):
 
     def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
         quoted, separator = b'"' in block, self._separator
-        lines, separators = block.count(b"\n"), block.count(separator.encode())
-        if (quoted and block.count(b'"') % 2) or separators < (width - 1) * lines:
+        lines, separators = occurrences(block, "\n"), occurrences(block, separator)
+        if (quoted and occurrences(block, '"') % 2) or separators < (width - 1) * lines:
             return None
         schema = dict.fromkeys(map(str, range(width)), pl.String)
         with suppress(pl.exceptions.PolarsError):

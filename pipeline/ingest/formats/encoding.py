@@ -3,6 +3,8 @@
 import codecs
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from pipeline.ingest.formats.input_file import File
 from schemas import limits
 
@@ -12,6 +14,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+
+
+def occurrences(block: bytes, character: str) -> int:
+    """As `bytes.count`, but several times faster, and other threads can run meanwhile."""
+    codes, step = np.frombuffer(block, np.uint8), limits.MIB // 2
+    return sum(int(np.count_nonzero(codes[i : i + step] == ord(character))) for i in range(0, len(codes), step))
 
 
 def detect_encoding(file: File, setting: str | None) -> str:
@@ -61,7 +69,7 @@ def text_blocks(
         rest = block[end:] + held
         if end:
             yield block[:end]
-            line += block.count(b"\n")
+            line += occurrences(block, "\n")
 
 
 def _as_utf8(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool]]:

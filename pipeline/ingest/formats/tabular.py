@@ -22,6 +22,14 @@ Meaning = Callable[[str], object]
 _FIGURE_OR_DATE = rf"{TYPED}?[0-9]\S*( \S+){{0,4}}"
 
 
+def without_digits(frame: pl.DataFrame, position: int) -> pl.DataFrame:
+    """The rows with no digit in this column. Nearly all start with one, which is far quicker to see."""
+    text = frame[str(position)]
+    others = (~((text >= "0") & (text < ":"))).fill_null(True).arg_true()
+    found = others.filter(~text.gather(others).str.contains("[0-9]").fill_null(False))
+    return frame[found] if len(found) else frame.clear()
+
+
 @dataclass(frozen=True)
 class Table:
     source: Source
@@ -50,7 +58,7 @@ class Table:
         for frame in self.source.frames(self.header, wanted):
             if self.source.last_row is not None:
                 frame = frame.filter(pl.col("row") <= self.source.last_row)
-            suspects = frame.filter(~pl.col(str(anchor)).str.contains("[0-9]").fill_null(False))
+            suspects = without_digits(frame, anchor)
             if suspects.height:
                 cells = pl.exclude("row")
                 blank = suspects.filter(pl.all_horizontal(cells.str.strip_chars().fill_null("") == ""))
@@ -59,7 +67,7 @@ class Table:
                 self.source.totals.update(totals)
                 frame = frame.filter(~pl.col("row").is_in([*blank["row"], *totals]))
             if frame.height:
-                yield frame.select("row", *map(str, sorted(wanted)))
+                yield pl.DataFrame([frame[name].rechunk() for name in ("row", *map(str, sorted(wanted)))])
 
     def _refuse_data_above_the_header(self, wanted: Collection[int], anchor: int) -> None:
         """Sorting a file with its header leaves it so, and those rows must not pass for titles."""

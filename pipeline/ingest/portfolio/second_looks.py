@@ -6,7 +6,7 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.ingest.formats.source import TYPED, utc_instants
-from pipeline.ingest.formats.tabular import Table
+from pipeline.ingest.formats.tabular import Table, without_digits
 from pipeline.ingest.formats.workbooks import RECALCULATE
 from pipeline.ingest.portfolio.column_map import TESTED, Layout, header_meaning
 from pipeline.ingest.portfolio.implied import DEFAULTS
@@ -37,7 +37,7 @@ def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
 def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
     """A header that is merely repeated is a rejected row. One with other columns would have its rows misread."""
     meaning = header_meaning(config)
-    wordy = text.filter(~pl.col(str(anchor)).str.contains("[0-9]").fill_null(False)).drop("row")
+    wordy = without_digits(text, anchor).drop("row")
     for cells in wordy.unique(maintain_order=True).head(200).to_dicts():
         found = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
         is_moved = any(known != meaning(table.names[i]) for i, known in found.items())

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import number_distinct
 from pipeline.ingest.formats.source import TYPED
 from pipeline.ingest.values.conventions import Convention, Readings
 from schemas.errors import Place
@@ -82,6 +81,6 @@ def _plain_integers(text: pl.Series) -> pl.Series | None:
 
 def _distinct(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct texts, and each row's position among them."""
-    text = text.fill_null("")
-    first, position = number_distinct(text.cast(pl.Categorical(pl.Categories.random())).to_physical())
-    return text.gather(first), position
+    categories = pl.Categories.random()
+    coded = text.fill_null("").cast(pl.Categorical(categories))
+    return categories.to_series(), coded.to_physical()

@@ -5,6 +5,7 @@ Words with two common meanings are left out on purpose: `usia` may be the age to
 
 import re
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 
 import polars as pl
 
@@ -73,6 +74,7 @@ _HARMLESS_NOTE = re.compile(r"[(\[]\s*(rp\.?|idr|usd|rupiah|tahun|thn?|years?|yr
 _PERCENT = re.compile(r"(?i)(?:%|(?<![a-z])(?:persen|per ?cent|pct)(?![a-z]))(?: *(?:p\.? ?a\b\.?|per tahun|a year))?")
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """A header without case, spaces or punctuation."""
     words = re.findall(r"[^\W_]+|[%‰]", _HARMLESS_NOTE.sub("", name.casefold()))
