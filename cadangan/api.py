@@ -1,7 +1,7 @@
 """The Python API."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,8 @@ class Valuation:
     scenario_summary: pl.DataFrame
     warnings: tuple[Finding, ...]
     notices: tuple[str, ...]
+    monthly_schedules: pl.LazyFrame = field(default_factory=pl.LazyFrame)
+    monthly_cash_flows: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         rejected = self.rejects.n_unique(["file", "row"])
@@ -59,4 +61,6 @@ def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
             *(note for x in manifest.inputs if x.role == "portfolio" for note in file_notes(x)),
             *manifest.notices,
         ),
+        monthly_schedules=policy_frames.monthly_schedules(store.scan("booked"), store.scan("monthly_units")),
+        monthly_cash_flows=store.read("monthly_cash_flows"),
     )

@@ -1,5 +1,6 @@
 """A run's per-policy results as Polars frames, the same as the SQL views of those names."""
 
+from collections.abc import Mapping
 from functools import reduce
 from operator import add
 
@@ -10,6 +11,7 @@ from schemas.view_columns import (
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     KEPT,
+    MONTHLY_AMOUNTS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
     later_reserves_columns,
@@ -27,12 +29,12 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
-def schedule_amounts() -> dict[str, pl.Expr]:
+def schedule_amounts(amounts: Mapping[str, Mapping[str, str | None]] = SCHEDULE_AMOUNTS) -> dict[str, pl.Expr]:
     def term(unit: str, amount: str | None) -> pl.Expr:
         product = pl.col(unit) * pl.col(amount) if amount else pl.col(unit)
         return pl.when(pl.col(unit) != 0).then(product).otherwise(0.0) if unit in GROSS_UNITS else product
 
-    return {name: reduce(add, (term(*part) for part in parts.items())) for name, parts in SCHEDULE_AMOUNTS.items()}
+    return {name: reduce(add, (term(*part) for part in parts.items())) for name, parts in amounts.items()}
 
 
 def schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:
@@ -40,3 +42,10 @@ def schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:
     amounts = booked.select("policy_id", "cell", "exact_sum", "exact_premium")
     joined = amounts.join(units, on="cell", maintain_order="left_right")
     return joined.select("policy_id", "t", "age", **schedule_amounts())
+
+
+def monthly_schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame:
+    amounts = booked.select("policy_id", "cell", "issue_date", "exact_sum", "exact_premium")
+    joined = amounts.join(units, on="cell", maintain_order="left_right")
+    day = pl.col("issue_date").dt.offset_by(pl.format("{}mo", "month"))
+    return joined.select("policy_id", "month", date=day, **schedule_amounts(MONTHLY_AMOUNTS))

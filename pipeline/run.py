@@ -127,7 +127,10 @@ def value_validated(store: Store, runner: Runner) -> None:
     with stage("Computing commutation columns"):
         runner.call(steps.commutation, store)
     with stage(f"Valuing the policies in force: {store.manifest().valued:,}"):
-        runner.map(steps.reserves, store, steps.plan_batches(store))
+        runner.map(steps.reserves, store, batches := steps.plan_batches(store))
+    if store.parts("weights"):
+        with stage("Projecting the monthly cash flows"):
+            runner.map(steps.monthly_flows, store, batches)
     with stage("Checking the totals"):
         runner.call(steps.check, store)
 

@@ -1,16 +1,17 @@
 """The steps of a valuation. Each takes a store and leaves its results there; `pipeline.run` orders them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial import cash_flows
-from pipeline.actuarial.booking import to_money
+from pipeline import totals
+from pipeline.actuarial import cash_flows, monthly_cash_flows, projection
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, rounded
+from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.model import models_of
 from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.parallel import together
@@ -18,9 +19,9 @@ from pipeline.validation import across_rows, control, plausibility
 from pipeline.validation.intake import Intake
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse.store import Store
-from schemas.errors import CheckError, RefusedError
+from schemas.errors import RefusedError
 from schemas.manifest import BASE
-from schemas.results import TABLES, TOTAL
+from schemas.results import TABLES
 from schemas.view_columns import KEPT
 
 
@@ -28,6 +29,8 @@ from schemas.view_columns import KEPT
 class BatchPlan:
     parts: tuple[str, ...]
     first_cell: int  # The policies before this batch, which no earlier cell's number can reach.
+    number: int = 0
+    batches: int = 1
 
 
 def ingest(
@@ -75,7 +78,7 @@ def plan_batches(store: Store) -> list[BatchPlan]:
         else:
             batches.append(BatchPlan((part,), rows))
         rows += length
-    return batches
+    return [replace(batch, number=number, batches=len(batches)) for number, batch in enumerate(batches)]
 
 
 def reserves(store: Store, plan: BatchPlan) -> None:
@@ -86,12 +89,19 @@ def reserves(store: Store, plan: BatchPlan) -> None:
 
     def value(part: Slice) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
-        store.put("units", f"{plan.first_cell + part.first_cell:012}", part.schedules.units.with_columns(numbered))
-        booked = batch.book(part)
+        schedules, booked, own = part.schedules, batch.book(part), f"{plan.first_cell + part.first_cell:012}"
+        store.put("units", own, schedules.units.with_columns(numbered))
+        if schedules.basis.is_monthly:
+            store.put("monthly_units", own, schedules.monthly_units.with_columns(numbered))
+            weights = projection.weights(booked, schedules)
+            if plan.batches == 1:
+                store.put("monthly_parts", own, monthly_cash_flows.project(weights, schedules))
+            else:
+                store.put("weights", own, _by_cell(weights, part, plan.batches))
         return (
             rounded(booked),
             cells_table(part).with_columns(numbered),
-            cash_flows.project(booked, part.schedules),
+            cash_flows.project(booked, schedules),
         )
 
     amounts, cells, flows = map(list, zip(*map_slices(batch.cells, model, value), strict=True))
@@ -103,54 +113,42 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         store.put("projections", name, pl.concat(flows).group_by("product", "year").sum())
 
     def revalue(number: int, scenario: str) -> None:
-        totals = batch.under(models[scenario]).totals()
-        store.put("scenario_parts", f"{name}-{number}", totals.with_columns(scenario=pl.lit(scenario)))
+        found = batch.under(models[scenario]).totals()
+        store.put("scenario_parts", f"{name}-{number}", found.with_columns(scenario=pl.lit(scenario)))
 
     together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))
 
 
+def _by_cell(weights: pl.DataFrame, part: Slice, shares: int) -> pl.DataFrame:
+    """With each cell's keys in place of its position, and the `share` of the book that it belongs to in any batch."""
+    sums = weights.group_by("position", "period").sum()
+    keys = part.schedules.grid.cells.select(*CELL_KEYS, share=pl.struct(CELL_KEYS).hash() % shares)[sums["position"]]
+    filled = (pl.col(name) if name in sums else pl.lit(0, pl.Int64).alias(name) for name in projection.WEIGHTS)
+    return keys.hstack(sums.select("period", *filled))
+
+
+def monthly_flows(store: Store, plan: BatchPlan) -> None:
+    """Projects one share of the cells, each with its policies from all batches, so that no cent depends on those."""
+    weights = store.scan("weights").filter(share=plan.number).collect()
+    if weights.is_empty():
+        return
+    cells, cell = distinct_rows(weights.select(CELL_KEYS))
+    weights = weights.select("period", *projection.WEIGHTS, cell=cell)
+
+    def project(part: Slice) -> pl.DataFrame:
+        own = weights.filter(pl.col("cell").is_between(*part.cell_range))
+        return monthly_cash_flows.project(own.with_columns(position=pl.col("cell") - part.first_cell), part.schedules)
+
+    flows = pl.concat(map_slices(cells, store.models()[BASE], project, reserves_only=True))
+    store.put("monthly_parts", f"{plan.first_cell:012}", flows.group_by("product", "month").sum())
+
+
 def check(store: Store) -> None:
-    """Totals what was written, and ties it to the rows that were read."""
+    """Totals what was written, and ties it to the rows that were read and to the cash flows."""
     with store.editing() as manifest:
-        count = pl.col("policy_count").cast(pl.Int64)
-        summary = (
-            store.scan("booked")
-            .join(store.scan("cells").select("cell", "currency", "product"), on="cell")
-            .group_by("currency", "product")
-            .agg(
-                policies=count.sum(),
-                sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
-                reserve=pl.col("reserve").cast(TOTAL).sum(),
-                rows=pl.len(),
-            )
-            .sort("currency", "product")
-            .collect()
-        )
-        booked = int(summary["rows"].sum())
-        if booked != manifest.valued or manifest.rows_read != booked + manifest.excluded + manifest.rejected:
-            raise CheckError(
-                f"The run failed its own check: {manifest.rows_read:,} rows were read, but {booked:,} were valued, "
-                f"{manifest.excluded:,} excluded and {manifest.rejected:,} rejected. Check the disk, and run again."
-            )
-        store.put("summary", "all", summary.drop("rows"))
-        if store.parts("projections"):
-            currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
-            store.put("cash_flows", "all", cash_flows.total(store.read("projections"), currencies))
-        if store.parts("scenario_parts"):
-            store.put("scenario_summary", "all", _scenario_summary(store.read("scenario_parts"), summary))
+        totals.write_totals(store, manifest)
         if plausibility.warn_of_low_premiums(store, manifest):
             manifest.findings = across_rows.grouped_findings(store)
-        for scratch in ("projections", "scenario_parts", "rejected_rows"):
+        for scratch in ("projections", "monthly_parts", "weights", "scenario_parts", "rejected_rows"):
             store.drop(scratch)
         manifest.table_rows = {table: store.count(table) for table in TABLES}
-
-
-def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
-    return (
-        parts.group_by("scenario", "product", maintain_order=True)
-        .agg(pl.sum("reserve"))
-        .join(summary.select("currency", "product", base="reserve"), on="product")
-        .with_columns(change=pl.col("reserve") - pl.col("base"))
-        .select(pl.col(name).cast(dtype) for name, dtype in TABLES["scenario_summary"].items())
-        .sort("scenario", "currency", "product")
-    )

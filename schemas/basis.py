@@ -7,7 +7,18 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.reading import FileShapes, FileSource, is_file_settings
-from schemas.section import AmountSteps, KeyFault, Multiple, MultipleSteps, Number, Section, Share, ShareSteps, Whole
+from schemas.section import (
+    Amount,
+    AmountSteps,
+    KeyFault,
+    Multiple,
+    MultipleSteps,
+    Number,
+    Section,
+    Share,
+    ShareSteps,
+    Whole,
+)
 
 LOWEST_RATE = -0.5
 
@@ -19,6 +30,11 @@ METHOD_OF_KEY = {
     "zillmer_years": "zillmer",
     "expenses": "gross_premium",
     "lapse": "gross_premium",
+}
+MONTHLY_METHODS = ("net_level", "gross_premium")
+CLAIMS_OF_STEP = {
+    "year": ("end_of_year", "mid_year", "udd"),
+    "month": ("end_of_month", "mid_month", "udd", "start_of_month"),
 }
 
 
@@ -118,9 +134,9 @@ Interest = Annotated[
     _one_of("a rate such as 0.055 (no quotes), a list of rates, a Vasicek model or a spot curve"),
 ]
 Claims = Annotated[
-    Annotated[Literal["end_of_year", "mid_year", "udd"], Tag("[text]")]
+    Annotated[Literal["end_of_year", "mid_year", "udd", "end_of_month", "mid_month", "start_of_month"], Tag("[text]")]
     | Annotated[Number, Field(gt=0, le=2), Tag("[number]")],
-    _one_of('"end_of_year", "mid_year", "udd" or a factor'),
+    _one_of('a timing such as "mid_year", or a factor'),
 ]
 
 
@@ -128,6 +144,7 @@ class Expenses(Section):
     per_policy: AmountSteps = Field(default_factory=dict)
     premium_share: MultipleSteps = Field(default_factory=dict)
     inflation: Rate = 0.0
+    initial: Amount = 0.0
 
     @model_validator(mode="after")
     def _shares_are_not_percentages(self) -> Self:
@@ -151,6 +168,30 @@ class Basis(Section):
     expenses: Expenses | None = None
     lapse: ShareSteps | None = None
     floor_at_zero: Annotated[bool, Field(strict=True)] = False
+    step: Literal["year", "month"] = "year"
+    fractional: Literal["udd", "constant_force"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _monthly_defaults(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and data.get("step") == "month":
+            return {"claims": "end_of_month", **data, "fractional": data.get("fractional") or "udd"}
+        return data
+
+    @model_validator(mode="after")
+    def _keys_suit_the_step(self) -> Self:
+        timings = CLAIMS_OF_STEP[self.step]
+        if self.claims not in timings and (self.is_monthly or isinstance(self.claims, str)):
+            choices = ", ".join(f'"{timing}"' for timing in timings)
+            raise KeyFault("claims", f'with step = "{self.step}" it must be one of {choices}. Change it, or the step')
+        if self.is_monthly and self.method not in MONTHLY_METHODS:
+            reason = f'{self.method} works only by the year. Remove step = "month", or use net_level or gross_premium'
+            raise KeyFault("method", reason)
+        if self.is_monthly and self.instalments != "udd":
+            raise KeyFault("instalments", 'step = "month" values each instalment on its own date. Remove the key')
+        if self.fractional and not self.is_monthly:
+            raise KeyFault("fractional", 'works only with step = "month". Set that, or remove the key')
+        return self
 
     @model_validator(mode="after")
     def _keys_suit_the_method(self) -> Self:
@@ -168,6 +209,37 @@ class Basis(Section):
         return self.method == "gross_premium"
 
     @property
-    def counts_from_valuation(self) -> bool:
-        """Whether a rate counts its years from the valuation date, so that a policy's duration matters."""
-        return isinstance(self.interest, SpotCurve) or bool(self.expenses and self.expenses.inflation)
+    def is_monthly(self) -> bool:
+        return self.step == "month"
+
+    @property
+    def periods_a_year(self) -> int:
+        return 12 if self.is_monthly else 1
+
+    @property
+    def inflation(self) -> float:
+        return self.expenses.inflation if self.expenses else 0.0
+
+    @property
+    def splits_by_duration(self) -> bool:
+        """Whether a yearly schedule counts a rate's years from the valuation date. No monthly one does."""
+        return not self.is_monthly and (isinstance(self.interest, SpotCurve) or bool(self.inflation))
+
+    @property
+    def discounts_from_today(self) -> bool:
+        """Whether each row of a monthly schedule is valued on today's curve, and not by its policy year."""
+        return self.is_monthly and self.is_gross and isinstance(self.interest, SpotCurve | Vasicek)
+
+
+def changed(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A basis's keys with others in their place. Those of another method stay behind; `claims` follows the step."""
+    keys = dict(inherited)
+    if "method" in own:
+        keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, own["method"])}
+    steps = (keys.get("step", "year"), own.get("step"))
+    if steps in (("year", "month"), ("month", "year")):
+        keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}
+        for old, new in zip(*(CLAIMS_OF_STEP[step] for step in steps), strict=False):
+            if inherited.get("claims") == old:
+                keys["claims"] = new
+    return keys | dict(own)

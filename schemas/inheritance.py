@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from schemas.basis import METHOD_OF_KEY
+from schemas.basis import changed
 from schemas.errors import did_you_mean
 from schemas.section import KeyFault
 
@@ -34,8 +34,6 @@ def _resolved(section: str, entries: Mapping[str, Any], name: str) -> Any:
         return entry
     keys: dict[str, Any] = {}
     for own in map(entries.__getitem__, reversed(line)):
-        if "method" in own:  # The keys of another method stay behind.
-            keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, own["method"])}
-        keys |= own
+        keys = changed(keys, own)
     del keys["extends"]
     return keys

@@ -73,7 +73,8 @@ _UNREADABLE = {
         "is not in_force, paid_up, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
     ),
 }  # fmt: skip
-_NOT_WHOLE_YEARS = 'is not whole years, which a yearly basis needs. Set step = "month" in the product\'s basis'
+_BY_THE_MONTH = 'Set step = "month" in the policy\'s basis, and in any basis of its surrender values'
+_NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
 
 
 def read_dtypes(products: Collection[str]) -> dict[str, Any]:
@@ -155,7 +156,8 @@ def _term_rules(present: Collection[str]) -> Iterator[Rule]:
             (months >= pl.col("shortest_term")) | other,
             "ends before a payment that the product schedules. Correct the term or the product",
         )
-        yield Rule("not_whole_years", field, (months % 12 == 0) | pl.col("monthly") | other, _NOT_WHOLE_YEARS)
+        fits = (months % 12 == 0) | pl.col("monthly") | pl.col("needs_months")  # The last has a rule of its own.
+        yield Rule("not_whole_years", field, fits | other, _NOT_WHOLE_YEARS)
     if "end_date" in present:
         in_range = to_end.is_between(*WHOLE_RANGES["term_months"]) | ~given("end_date")
         reason = f"must lie from a month to {MAX_YEARS} years after the issue date. Correct one of them"
@@ -186,6 +188,10 @@ def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
         "is blank, but the gross premium method needs it while premiums are due. "
         "Give the yearly total, or instalment_premium",
     )
+    reason = f"is a loan, or an annuity paid more than once a year, which a yearly basis cannot value. {_BY_THE_MONTH}"
+    yield Rule("needs_monthly_step", "product", pl.col("monthly") | ~pl.col("needs_months"), reason)
+    reason = "is blank, and the product's loan has no rate. Give one of them"
+    yield Rule("missing", "loan_rate", given("loan_rate") | ~pl.col("needs_loan_rate"), reason)
     if "currency" in present:
         yield Rule(
             "other_currency",

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from schemas.basis import Rate
 from schemas.limits import MAX_YEARS
 from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Section, ShareSteps, Whole
 
@@ -13,6 +14,13 @@ Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
 class Surrender(Section):
     basis: str
     share: ShareSteps = Field(default_factory=lambda: {1: 1.0})
+
+
+class Loan(Section):
+    """Cover that falls with a loan's balance. A policy's `loan_rate` takes the place of `rate`."""
+
+    repayment: Literal["annuity", "equal_principal"]
+    rate: Annotated[Rate, Field(ge=0)] | None = None
 
 
 class Product(Section):
@@ -26,11 +34,14 @@ class Product(Section):
     surrender: Surrender | None = None
     currency: Name = "IDR"
     payments_from: Literal["issue", "maturity"] = "issue"
+    loan: Loan | None = None
+    payment_frequency: Literal[1, 2, 4, 12] | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        if self.first_payment is not None and self.kind != "annuity":
-            raise KeyFault("first_payment", 'works only with kind = "annuity". Set that, or remove the key')
+        for key, kind in (("first_payment", "annuity"), ("payment_frequency", "annuity"), ("loan", "term")):
+            if getattr(self, key) is not None and self.kind != kind:
+                raise KeyFault(key, f'works only with kind = "{kind}". Set that, or remove the key')
         if self.payments_from == "maturity" and self.kind == "whole_life":
             raise KeyFault("payments_from", "whole life has no maturity to count back from. Remove the key")
         for key in ("survival", "guaranteed"):
@@ -48,10 +59,18 @@ class Product(Section):
 
     @property
     def annuity_from(self) -> int | None:
-        """The anniversary of the first annuity payment, if this is an annuity."""
+        """The month of the first annuity payment, if this is an annuity."""
         if self.kind != "annuity":
             return None
-        return 1 if self.first_payment is None else self.first_payment
+        return 12 // self.payments_a_year if self.first_payment is None else 12 * self.first_payment
+
+    @property
+    def payments_a_year(self) -> int:
+        return self.payment_frequency or 1
+
+    @property
+    def needs_months(self) -> bool:
+        return self.loan is not None or self.payments_a_year > 1
 
     @property
     def needs_term(self) -> bool:
@@ -61,4 +80,4 @@ class Product(Section):
     def shortest_term(self) -> int:
         """The least term, in months, that holds every scheduled payment."""
         staged = [*self.survival, *self.guaranteed] if self.payments_from == "issue" else []
-        return 12 * max([*staged, self.annuity_from or 0])
+        return max(12 * max(staged, default=0), self.annuity_from or 0)

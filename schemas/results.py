@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from schemas.rules import Rule, Rules
-from schemas.view_columns import CASH_FLOWS, GROSS_UNITS, SCHEDULE_AMOUNTS
+from schemas.view_columns import CASH_FLOWS, MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)
@@ -18,6 +18,7 @@ BOOKED_MONEY = (
     "unfloored_reserve",
 )
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
+MONTHLY_UNIT_COLUMNS = tuple(column for parts in MONTHLY_AMOUNTS.values() for column in parts)
 
 
 def _columns(dtype: Any, *names: str) -> dict[str, Any]:
@@ -66,6 +67,13 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(pl.Int16, "issue_age", "age"),
         "qx": pl.Float64,
     },
+    "monthly_units": {"cell": pl.Int64, "month": pl.Int16, **_columns(pl.Float64, *MONTHLY_UNIT_COLUMNS)},
+    "monthly_cash_flows": {
+        **_PRODUCT,
+        "month": pl.Int16,
+        "month_end": pl.Date,
+        **_columns(TOTAL, *CASH_FLOWS, "present_value"),
+    },
 }
 
 # What the steps after validation make. `verify --reperform` makes these again from a run's other tables.
@@ -84,18 +92,14 @@ def _agrees(column: str) -> Rule:
     return Rule("reserves_disagree", column, difference <= pl.col("tolerance"), "differs from prospective")
 
 
-_net_units = [pl.col(column) for column in UNIT_COLUMNS if column not in GROSS_UNITS]
-
-# A sum is finite only if each of its terms is.
+# A sum is finite only if each of its terms is. A column with no meaning on a basis is null, and left out of it.
 UNIT_RULES = Rules(
     _columns(pl.Float64, *UNIT_COLUMNS),
     [
         Rule(
             "not_finite",
             "reserve",
-            (pl.sum_horizontal(_net_units, ignore_nulls=False) + pl.sum_horizontal(GROSS_UNITS).fill_null(0))
-            .is_finite()
-            .fill_null(False),
+            pl.sum_horizontal(UNIT_COLUMNS).is_finite() & pl.col("reserve").is_not_null(),
             "or another column of the schedule is not finite",
         ),
         _agrees("retrospective"),

@@ -51,8 +51,15 @@ SCHEDULE_AMOUNTS: dict[str, dict[str, str | None]] = {
     "fackler": {"fackler": "exact_sum"},
     "reserve": {"reserve": "exact_sum", "gross_reserve": "exact_premium", "expense_reserve": None},
 }
-# These are null under the net premium methods, and `exact_premium` is null where none was given.
-GROSS_UNITS = ("gross_due", "gross_reserve", "expense_reserve")
+MONTHLY_AMOUNTS: dict[str, dict[str, str | None]] = {
+    "premium": {"net_instalment": "exact_sum", "gross_instalment": "exact_premium"},
+    "death_benefit": {"death": "exact_sum"},
+    "benefit_due": SCHEDULE_AMOUNTS["benefit_due"],
+    "surrender_value": {"cash_value": "exact_sum"},
+    "reserve": SCHEDULE_AMOUNTS["reserve"],
+}
+# These are null where a plan has no use for them, and `exact_premium` is null where none was given.
+GROSS_UNITS = ("gross_due", "gross_reserve", "expense_reserve", "gross_instalment")
 
 CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
 
@@ -69,4 +76,6 @@ VIEWS = (
     "runs",
     "trend",
     "events",
+    "monthly_schedules",
+    "monthly_cash_flows",
 )

@@ -1,14 +1,19 @@
 """From unit schedules to each policy's reserve at the valuation date."""
 
+from collections.abc import Callable
+
 import polars as pl
 
+from pipeline.actuarial.calendar import LAST_INSTALMENT
+from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
-from pipeline.actuarial.schedules import Schedules, surrender_shares
+from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.surrender import share_of_reserve, surrender_shares
 from schemas.errors import CheckError
 from schemas.results import BOOKED_RULES, MONEY
 
 S, G = pl.col("sum_assured"), pl.col("gross_premium").fill_null(0.0)
-s, count = pl.col("elapsed"), pl.col("policy_count")
+s, count = pl.col("s"), pl.col("policy_count")
 
 
 def to_money(amount: pl.Expr) -> pl.Expr:
@@ -17,65 +22,78 @@ def to_money(amount: pl.Expr) -> pl.Expr:
 
 
 def interpolation(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
-    """The terms of reserve = (1 − s)·opening + s·closing + unearned premium, for one policy of each row.
+    """The terms of reserve = (1 − s)·opening + s·closing, for one policy of each row. Years add the unearned premium.
 
-    `policies` has its amounts, its timing, and the `position` of its cell in the grid.
+    `policies` has its amounts, its timing, and the `position` of its cell in the grid. `period` is the one in progress.
     """
-    grid, position, duration = schedules.grid, policies["position"], policies["duration"]
-    this_year, next_year = grid.locate(position, duration), grid.locate(position, duration + 1)
+    basis, grid = schedules.basis, schedules.grid
+    period, part = ("duration_months", "month_elapsed") if basis.is_monthly else ("duration", "elapsed")
+    policies = policies.with_columns(period=period, s=part)
+    now, then = (_column_at(grid, policies, pl.col("period") + ahead) for ahead in (0, 1))
+    paid = _column_at(grid, policies, LAST_INSTALMENT) if basis.is_monthly else now
 
-    def now(column: str) -> pl.Expr:
-        return look_up(grid.rows[column], this_year)
+    def premium(at: Callable[[str], pl.Expr]) -> pl.Expr:
+        return G * at("gross_due") if basis.is_gross else S * at("valuation_premium")
 
-    def then(column: str) -> pl.Expr:
-        return look_up(grid.rows[column], next_year)
+    def earning(at: Callable[[str], pl.Expr]) -> pl.Expr:
+        return premium(at) * (1 - at("expense_share")) if basis.is_gross else premium(at)
 
-    opening = S * (now("reserve") - now("benefit_due"))
-    closing = S * then("reserve")
-    premium = earning = S * now("valuation_premium")
-    if schedules.basis.is_gross:
+    opening, closing = S * (now("reserve") - now("benefit_due")), S * then("reserve")
+    if basis.is_gross:
         opening += G * now("gross_reserve") + now("expense_reserve") - now("expense")
-        staying = closing + G * then("gross_reserve") + then("expense_reserve")
-        closing = (1 - now("lapse")) * staying + now("lapse") * S * now("surrender")
-        premium = G * now("gross_due")
-        earning = premium * (1 - now("expense_share"))
-    on_death = S * (now("death") + now("guaranteed_later"))
+        closing = closing + G * then("gross_reserve") + then("expense_reserve")
+    if basis.is_monthly:
+        opening += earning(now) * now("premium_due")
+    elif basis.is_gross:
+        closing = (1 - now("lapse")) * closing + now("lapse") * S * now("surrender")
+    if not grid.rows["reached"].all():
+        closing = pl.when(then("reached")).then(closing).otherwise(S * (now("death") + now("guaranteed_later")))
     terms = policies.with_columns(
         opening=opening,
-        closing=pl.when(now("p") > 0).then(closing).otherwise(on_death),
-        valuation_premium=premium,
-        unearned_premium=earning * pl.col("unearned"),
-        dying=now("q") * (1 - s),
+        closing=closing,
+        valuation_premium=premium(paid),
+        unearned_premium=earning(paid) * pl.col("unearned"),
     )
-    return terms.with_columns(
-        interpolated=(1 - s) * pl.col("opening") + s * pl.col("closing") + pl.col("unearned_premium")
-    )
+    blend = (1 - s) * pl.col("opening") + s * pl.col("closing")
+    return terms.with_columns(interpolated=blend if basis.is_monthly else blend + pl.col("unearned_premium"))
 
 
-def _surrender_value(policies: pl.DataFrame, schedules: Schedules) -> pl.Expr:
-    """This policy year's share of the reserve at the valuation date on the surrender basis, not below 0."""
-    if schedules.surrender is None:
+def _column_at(grid: Grid, policies: pl.DataFrame, period: pl.Expr) -> Callable[[str], pl.Expr]:
+    rows = grid.locate(policies["position"], policies.select(period).to_series())
+    return lambda column: look_up(grid.rows[column], rows)
+
+
+def _surrender_value(terms: pl.DataFrame, schedules: Schedules) -> pl.Expr:
+    """The blend of SV at each end of the period. A yearly basis leaves it to its surrender basis's own step."""
+    grid, other = schedules.grid, schedules.surrender
+    if other is None:
         return pl.lit(None, dtype=pl.Float64)
-    cells = schedules.grid.cells.select("surrender_cell", "died")[policies["position"]]
-    reserve = interpolation(policies.with_columns(position=cells["surrender_cell"]), schedules.surrender)
+    now, then = (_column_at(grid, terms, pl.col("period") + ahead) for ahead in (0, 1))
+    if schedules.basis.is_monthly:
+        return S * ((1 - s) * now("cash_value") + s * then("cash_value"))
+    cells = grid.cells.select("surrender_cell", "died")[terms["position"]]
+    if other.basis.is_monthly:
+        month, part, stand_in = terms["duration_months"], pl.col("month_elapsed"), pl.select(now("death")).to_series()
+        start, end = (share_of_reserve(schedules.plan, other.grid, cells[:, 0], month + n, stand_in) for n in (0, 1))
+        return S * ((1 - part) * start + part * end)
+    reserve = interpolation(terms.with_columns(position=cells["surrender_cell"]), other)
     share = look_up(surrender_shares(schedules.plan.product), pl.col("duration"))
     return share * reserve["interpolated"].clip(lower_bound=0) * ~cells["died"]
 
 
 def book(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Adds the checked, unrounded amounts that are booked. Premiums are per policy; the rest has the count."""
-    reserve = pl.col("interpolated")
-    booked = interpolation(policies, schedules).with_columns(
+    reserve, terms = pl.col("interpolated"), interpolation(policies, schedules)
+    booked = terms.with_columns(
         net_premium=S * look_up(schedules.grid.cells["premium"], pl.col("position")),
         unearned_premium=pl.col("unearned_premium") * count,
         reserve=(reserve.clip(lower_bound=0) if schedules.basis.floor_at_zero else reserve) * count,
         unfloored_reserve=reserve * count,
-        surrender_value=_surrender_value(policies, schedules) * count,
+        surrender_value=_surrender_value(terms, schedules) * count,
     )
     for rule, broken in BOOKED_RULES.breaches(booked):
-        product = booked.filter(broken)["product"][0]
         raise CheckError(
             f"The run failed its own check: {rule.field} {rule.reason} on {broken.sum():,} rows, first for "
-            f"product {product}. Look for extreme amounts in its policies, benefits or basis."
+            f"product {schedules.plan.name}. Look for extreme amounts in its policies, benefits or basis."
         )
     return booked

@@ -4,7 +4,13 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import number_distinct
+from pipeline.actuarial.engine.vectors import look_up, number_distinct
+
+_FIRST_YEAR = 1700  # The years hold every contract that is in force on a possible valuation date.
+_MONTH_STARTS = pl.date_range(date(_FIRST_YEAR, 1, 1), date(2400, 1, 1), "1mo", eager=True).to_physical()
+
+# The month from issue of the latest date on which an instalment may have fallen due.
+LAST_INSTALMENT = pl.col("duration_months") - pl.col("duration_months") % (12 // pl.col("premium_frequency"))
 
 
 def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
@@ -14,30 +20,39 @@ def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return months - early.cast(pl.Int32)
 
 
-def _after_issue(months: pl.Expr) -> pl.Expr:
-    return pl.col("issue_date").dt.offset_by(pl.format("{}mo", months))
+def _day_after_issue(months: pl.Expr) -> pl.Expr:
+    """As a day's number. Looking it up is many times faster than date arithmetic on every policy."""
+    issued = pl.col("issue_date")
+    month = (issued.dt.year() - _FIRST_YEAR) * 12 + issued.dt.month() - 1 + months
+    start, following = look_up(_MONTH_STARTS, month), look_up(_MONTH_STARTS, month + 1)
+    return pl.min_horizontal(start + issued.dt.day(), following) - 1
+
+
+def part_run(first: pl.Expr, last: pl.Expr, today: pl.Expr) -> pl.Expr:
+    """The share of the days between two months from issue that has run."""
+    start, end = _day_after_issue(first), _day_after_issue(last)
+    return (today.to_physical() - start) / (end - start)
 
 
 def timing(dates: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Where each `issue_date` and `premium_frequency` stands at the valuation date.
 
-    `duration` is t, the completed policy years, and `elapsed` is s, the part of the next that has run.
-    `unearned` and `outstanding` are shares of the yearly premium: what is paid for days still to run, and
-    what is still to fall due in this policy year.
+    `duration` is the completed policy years, and `elapsed` the part of the next that has run. `duration_months` and
+    `month_elapsed` are the same in months. `unearned` and `outstanding` are shares of the yearly premium: what is
+    paid for days still to run, and what is still to fall due in this policy year.
     """
     today, m = pl.lit(valuation_date), pl.col("premium_frequency").cast(pl.Int32)
     months = completed_months(pl.col("issue_date"), today)
 
-    def part_run(period: pl.Expr) -> pl.Expr:
-        start = _after_issue(months // period * period)
-        end = _after_issue(months // period * period + period)
-        return (today - start).dt.total_days() / (end - start).dt.total_days()
+    def of_current(period: pl.Expr) -> pl.Expr:
+        return part_run(months // period * period, months // period * period + period, today)
 
     return dates.with_columns(
         duration=(months // 12).cast(pl.Int16),
         duration_months=months.cast(pl.Int16),
-        elapsed=part_run(pl.lit(12)),
-        unearned=(1 - part_run(12 // m)) / m,
+        elapsed=of_current(pl.lit(12)),
+        month_elapsed=of_current(pl.lit(1)),
+        unearned=(1 - of_current(12 // m)) / m,
         outstanding=(m - 1 - months // (12 // m) % m) / m,
     )
 
@@ -47,4 +62,10 @@ def with_timing(policies: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     dates = policies.select("issue_date", "premium_frequency")
     days = dates["issue_date"].to_physical()
     first, place = number_distinct((days - days.min()) * 16 + dates["premium_frequency"])
-    return policies.hstack(timing(dates[first], valuation_date).drop(dates.columns)[place])
+    policies = policies.hstack(timing(dates[first], valuation_date).drop(dates.columns)[place])
+    m, term = pl.col("premium_frequency"), pl.col("term_months")
+    if not policies.select((term % 12 != 0).any()).item():
+        return policies
+    # An instalment pays for no day after the term's end.
+    last = pl.min_horizontal(LAST_INSTALMENT + 12 // m, term)
+    return policies.with_columns(unearned=(1 - part_run(LAST_INSTALMENT, last, pl.lit(valuation_date))) / m)

@@ -7,10 +7,11 @@ were ordered or batched.
 
 import polars as pl
 
+from pipeline.actuarial.engine.exact import in_money
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.schedules import Schedules
-from schemas.results import TABLES, TOTAL
+from schemas.results import TABLES
 from schemas.view_columns import CASH_FLOWS
 
 _SCALE = 10**17  # Of a weight times a unit flow.
@@ -23,8 +24,9 @@ def _integer(value: pl.Expr, scale: int) -> pl.Expr:
     return (value * float(scale)).round().cast(pl.Int128)
 
 
-def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
-    count, dying = pl.col("policy_count"), pl.col("dying")
+def _weights(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    count = pl.col("policy_count")
+    dying = (1 - pl.col("elapsed")) * schedules.grid.on("q", booked["position"], booked["duration"])
     cover = pl.col("sum_assured") * count
     money = {
         "cover": cover,
@@ -33,7 +35,7 @@ def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
         "premium_left": pl.col("valuation_premium") * count * pl.col("outstanding") * (1 - dying / 2),
     }
     weights = {name: _integer(value, _MONEY_WEIGHT) for name, value in money.items()}
-    if is_gross:
+    if schedules.basis.is_gross:
         surviving = count * (1 - dying)
         weights["premium_surviving"] = _integer(pl.col("gross_premium").fill_null(0) * surviving, _MONEY_WEIGHT)
         weights["surviving"] = _integer(surviving, _COUNT_WEIGHT)
@@ -45,7 +47,7 @@ def _weights(booked: pl.DataFrame, is_gross: bool) -> pl.DataFrame:
     )
 
 
-class FutureYears:
+class _FutureYears:
     """The years ahead of groups of policies, each group having one cell's `position` and one `duration`.
 
     In `grid`, `t` counts from the year in progress. `in_force` is the chance of starting a year in force and `p`
@@ -58,7 +60,7 @@ class FutureYears:
         self.grid = grid = Grid(groups.hstack(cells).with_columns(periods=pl.col("periods") - pl.col("duration") - 1))
         position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
         self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
-        grid.add(q=self.now("q"), lapse=self.now("lapse") if schedules.basis.is_gross else 0.0)
+        grid.add(q=self.now("q"), lapse=self.now("lapse"))
         grid.add(p=pl.when(pl.col("t") == 0).then(1.0).otherwise(1 - pl.col("q")))
         grid.add(in_force=grid.forward(pl.lit(1.0), factor=pl.col("p") * (1 - pl.col("lapse"))))
 
@@ -78,8 +80,11 @@ class FutureYears:
 
 def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Scaled sums by `product` and `year`, for `total` to add up."""
+    if schedules.basis.is_monthly:  # Its years are whole ones, and `total` takes their flows from the months.
+        cover = _integer(pl.col("sum_assured") * pl.col("policy_count"), _MONEY_WEIGHT).sum()
+        return _in_shape(booked.select(year=0, cover=cover, cover_left=cover), pl.lit(schedules.plan.name))
     is_gross = schedules.basis.is_gross
-    future = FutureYears(_weights(booked, is_gross), schedules)
+    future = _FutureYears(_weights(booked, schedules), schedules)
     grid, now = future.grid, future.now
     q, p, w, in_force = map(pl.col, ("q", "p", "lapse", "in_force"))
 
@@ -116,22 +121,28 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         grid.cells.lazy().select("cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
     ]
     sums = pl.concat((frame.group_by("year").sum().collect(engine="in-memory") for frame in frames), how="diagonal")
-    return sums.select(
-        pl.lit(schedules.plan.name).alias("product"),
-        "year",
-        *((pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name) for name in _SUMS),
-    )
+    return _in_shape(sums, pl.lit(schedules.plan.name))
 
 
-def total(projections: pl.DataFrame, currencies: dict[str, str]) -> pl.DataFrame:
-    """The `cash_flows` table. `year_end` is the time from the valuation date, weighted by sum assured."""
-    cent = _SCALE // 100
+def _in_shape(sums: pl.DataFrame, product: pl.Expr) -> pl.DataFrame:
+    filled = ((pl.col(name).fill_null(0) if name in sums else pl.lit(0, pl.Int128)).alias(name) for name in _SUMS)
+    return sums.select(product.alias("product"), pl.col("year").cast(pl.Int32), *filled)
+
+
+def total(projections: pl.DataFrame, monthly: pl.DataFrame, currencies: dict[str, str]) -> pl.DataFrame:
+    """The `cash_flows` table, with the `monthly` flows twelve months to a year.
+
+    `year_end` is the time from the valuation date, weighted by sum assured.
+    """
+    cents = pl.col(CASH_FLOWS).to_physical() * (_SCALE // 100)
+    by_year = _in_shape(monthly.select("product", cents, year=(pl.col("month") - 1) // 12), pl.col("product"))
     cover, left = (pl.col(name).sum().over("product").cast(pl.Float64) for name in ("cover", "cover_left"))
     return (
-        projections.group_by("product", "year")
+        pl.concat([projections, by_year])
+        .group_by("product", "year")
         .sum()
         .with_columns(
-            ((pl.col(CASH_FLOWS) + cent // 2) // cent).cast(TOTAL) / 100,
+            in_money(pl.col(CASH_FLOWS) // (_SCALE // 1_000), 1_000),
             currency=pl.col("product").replace_strict(currencies),
             year_end=pl.col("year") + (left / cover).fill_nan(1.0),
         )

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.bases.interest import claim_factor, yearly_rates
+from pipeline.actuarial.bases.interest import yearly_claim_factor, yearly_rates
 from pipeline.actuarial.model import Assumptions
 from schemas.results import TABLES
 
@@ -29,9 +29,7 @@ def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
         .with_columns(basis=pl.lit(assumptions.name), qx=mortality.death_rate(mortality.path(pl.col("sex"), age)))
         .with_columns(lx=RADIX * (1 - qx).cum_prod().shift(fill_value=1).over("sex"))
         .with_columns(deaths=lx * qx, Dx=v.pow(age) * lx, Cx=v.pow(age + 1) * lx * qx)
-        .with_columns(
-            Nx=_onward("Dx"), Mx=_onward("Cx"), Cx_bar=pl.col("Cx") * claim_factor(basis.claims, pl.lit(rate))
-        )
+        .with_columns(Nx=_onward("Dx"), Mx=_onward("Cx"), Cx_bar=pl.col("Cx") * yearly_claim_factor(basis, rate))
         .with_columns(Sx=_onward("Nx"), Rx=_onward("Mx"), Mx_bar=_onward("Cx_bar"))
         .select(pl.col(name).cast(dtype) for name, dtype in TABLES["commutation"].items())
     )

@@ -1,6 +1,6 @@
-"""A contract as vectors by period. Mortality, interest and product each fill in their own."""
+"""A contract as vectors by period, which is a year or a month: its deaths, interest, premium dates and lapses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import polars as pl
 
@@ -8,9 +8,9 @@ from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.engine.vectors import SPAN, at_anniversaries, by_year, look_up
+from pipeline.actuarial.engine.vectors import SPAN, by_year, look_up
 from pipeline.actuarial.model import Assumptions, LifeTable, Plan
-from schemas.basis import SpotCurve
+from schemas.basis import Basis, SpotCurve
 from schemas.policies import LIVES
 from schemas.product import Product
 
@@ -34,14 +34,32 @@ def last_guaranteed(product: Product, term_months: pl.Expr) -> pl.Expr:
 
 def with_periods(cells: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """Adds the `term` in periods, the `periods` that each contract runs for, and the `premium_periods` among them."""
-    died, last = pl.col("died"), last_guaranteed(plan.product, pl.col("term_months")) // 12
-    lifelong = pl.max_horizontal(years_to_live(plan), last)
-    paying = pl.min_horizontal(pl.col("premium_term_months") // 12, "periods")
+    months = 12 // plan.basis.periods_a_year
+    died, last = pl.col("died"), last_guaranteed(plan.product, pl.col("term_months")) // months
+    lifelong = pl.max_horizontal(years_to_live(plan) * 12 // months, last)
+    paying = pl.min_horizontal(pl.col("premium_term_months") // months, "periods")
     return (
-        cells.with_columns(term=pl.col("term_months") // 12)
+        cells.with_columns(term=pl.col("term_months") // months)
         .with_columns(periods=pl.when(died).then(last).otherwise(pl.coalesce("term", lifelong)).cast(pl.Int32))
         .with_columns(premium_periods=pl.when(died | pl.col("paid_up")).then(0).otherwise(paying))
     )
+
+
+def by_period(vector: list[float], period: pl.Expr = t) -> pl.Expr:
+    return look_up(vector, period, pl.Float64) if any(vector) else pl.lit(0.0)
+
+
+def by_policy_year(vector: list[float], basis: Basis) -> pl.Expr:
+    """A period takes the value of the policy year that it lies in."""
+    return by_period([value for value in vector for _ in range(basis.periods_a_year)])
+
+
+def yearly_figure(grid: Grid, basis: Basis, figure: Callable[[Grid], pl.Expr]) -> pl.Expr:
+    """A figure that is worked out on a grid of policy years, on each of a year's periods."""
+    if not basis.is_monthly:
+        return figure(grid)
+    years = Grid(grid.cells.with_columns(pl.col("periods") // 12))
+    return pl.lit(years.on(figure(years), grid.position, grid.rows["t"] // 12))
 
 
 def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
@@ -61,84 +79,70 @@ def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
 
 @stage(adds="q p")
 def add_mortality(grid: Grid, plan: Plan) -> None:
-    grid.add(q=death_rates(grid, plan.assumptions, plan.product.lives))
+    def rate(years: Grid) -> pl.Expr:
+        yearly = death_rates(years, plan.assumptions, plan.product.lives)
+        return 1 - (1 - yearly) ** (1 / 12) if plan.basis.fractional == "constant_force" else yearly
+
+    grid.add(q=yearly_figure(grid, plan.basis, rate))
+    if plan.basis.fractional == "udd":
+        grid.add(q=q / (12 - t % 12 * q))
     grid.add(p=1 - q)
 
 
 @stage(needs="q", adds="i v claim_factor a1")
 def add_interest(grid: Grid, assumptions: Assumptions) -> None:
     """`a1` is the value at t of the period's instalments, for a yearly premium of 1."""
-    year = t
-    if isinstance(assumptions.basis.interest, SpotCurve):
-        year = (t - grid.each("from_year")).clip(lower_bound=0)
-    runs = {m: run * SPAN for run, m in enumerate(FREQUENCIES)}
-    run = grid.each(pl.col("premium_frequency").replace_strict(runs, return_dtype=pl.Int32))
-    grid.add(row=(year + run).cast(pl.UInt32))
+    m, row = pl.col("premium_frequency").cast(pl.Int32), t
+    if not assumptions.basis.is_monthly:
+        if isinstance(assumptions.basis.interest, SpotCurve):
+            row = (t - grid.each("from_year")).clip(lower_bound=0)
+        row += grid.each(m.replace_strict({m: run * SPAN for run, m in enumerate(FREQUENCIES)}, return_dtype=pl.Int32))
+    grid.add(row=row.cast(pl.UInt32))
     factor = {column.name: look_up(column, pl.col("row")) for column in assumptions.interest}
-    grid.add(
-        i=factor["i"], v=factor["v"], claim_factor=factor["claim_factor"], a1=factor["certain"] - factor["loss"] * q
-    )
+    if assumptions.basis.is_monthly:
+        a1 = pl.when(t % grid.each(12 // m) == 0).then(grid.each(1 / m)).otherwise(0.0)
+    else:
+        a1 = factor["certain"] - factor["loss"] * q
+    grid.add(i=factor["i"], v=factor["v"], claim_factor=factor["claim_factor"], a1=a1)
 
 
 @stage(needs="q p v", adds="D C reached")
-def add_commutation(grid: Grid) -> None:
-    """`D` and `C` along each cell's own path, from a `D` of 1 at issue. A row is `reached` if anyone lives to it."""
+def add_commutation(grid: Grid, basis: Basis) -> None:
+    """`D` and `C` along each cell's own path, from 1 at issue. A row is `reached` if anyone enters its policy year."""
     grid.add(D=grid.forward(pl.lit(1.0), factor=v * p))
-    grid.add(C=pl.col("D") * v * q, reached=pl.col("D") != 0)
+    period = grid.rows["t"]
+    entered = grid.on("D", grid.position, period - period % 12) if basis.is_monthly else grid.rows["D"]
+    grid.add(C=pl.col("D") * v * q, reached=entered != 0)
 
 
 def life_paths(cells: pl.DataFrame, plan: Plan) -> Grid:
     grid = Grid(cells)
     add_mortality(grid, plan)
     add_interest(grid, plan.assumptions)
-    add_commutation(grid)
+    add_commutation(grid, plan.basis)
     return grid
 
 
-@stage(needs="a1", adds="in_term paying instalments")
-def add_premium_dates(grid: Grid) -> None:
+@stage(needs="a1", adds="in_term paying instalments premium_due")
+def add_premium_dates(grid: Grid, basis: Basis) -> None:
+    """Of a yearly premium of 1, `premium_due` falls due in the period, and is worth `instalments` at its start."""
     grid.add(in_term=t < grid.each("periods"), paying=t < grid.each("premium_periods"))
     grid.add(instalments=pl.when("paying").then("a1").otherwise(0.0))
+    grid.add(premium_due=pl.col("instalments") if basis.is_monthly else pl.col("paying").cast(pl.Float64))
 
 
-def by_period(vector: list[float], period: pl.Expr = t) -> pl.Expr:
-    return look_up(vector, period, pl.Float64) if any(vector) else pl.lit(0.0)
-
-
-def _scheduled(grid: Grid, product: Product, payments: Mapping[int, float]) -> pl.Expr:
-    """Payments by years from issue, or before maturity. One that would fall on or before issue is dropped."""
-    since = t if product.payments_from == "issue" else pl.lit(grid.each("term")) - t
-    return pl.when(t > 0).then(by_period(at_anniversaries(payments), since)).otherwise(0.0) if payments else pl.lit(0.0)
-
-
-@stage(needs="in_term", adds="death survival guaranteed benefit_due")
-def add_benefits(grid: Grid, plan: Plan) -> None:
-    """Per unit of sum assured. `death` is for a death in the period from t, and the others fall due at t.
-
-    A cell whose insured has died is the same contract with no deaths, no premiums and only the guaranteed payments.
-    """
-    product = plan.product
-    start = SPAN if product.annuity_from is None else product.annuity_from
-    staged = _scheduled(grid, product, product.survival) + by_period([float(year >= start) for year in range(SPAN)])
-    death = pl.when("in_term").then(by_period(by_year(product.death, float(product.covers_death)))).otherwise(0.0)
-    survival = pl.when("in_term").then(staged).otherwise(staged + float(product.matures))
-    if grid.cells["died"].any():
-        living = ~grid.each("died")
-        death, survival = death * living, survival * living
-    grid.add(death=death, survival=survival, guaranteed=_scheduled(grid, product, product.guaranteed))
-    grid.add(benefit_due=pl.col("survival") + pl.col("guaranteed"))
-
-
-@stage(needs="v claim_factor death guaranteed", adds="guaranteed_later claim")
-def add_claims(grid: Grid, plan: Plan) -> None:
-    """`claim` is a death's cost at t + 1: its benefit, and the guaranteed payments that are then still to come."""
-    grid.add(guaranteed_later=grid.following(grid.backward("guaranteed", "v")) if plan.product.guaranteed else 0.0)
-    grid.add(claim=pl.col("claim_factor") * pl.col("death") + pl.col("guaranteed_later"))
+@stage(adds="lapse")
+def add_lapses(grid: Grid, basis: Basis) -> None:
+    """Among survivors, at the end of each period but the last, before the payments due then."""
+    rates = by_year(basis.lapse or {})
+    if basis.is_monthly:
+        rates = [1 - (1 - rate) ** (1 / 12) for rate in rates]
+    may_lapse = t < grid.each(pl.when("died").then(0).otherwise(pl.col("periods") - 1))
+    grid.add(lapse=pl.when(may_lapse).then(by_policy_year(rates, basis)).otherwise(0.0) if any(rates) else 0.0)
 
 
 def contracts(cells: pl.DataFrame, plan: Plan) -> Grid:
     grid = life_paths(cells, plan)
-    add_premium_dates(grid)
-    add_benefits(grid, plan)
-    add_claims(grid, plan)
+    add_premium_dates(grid, plan.basis)
+    add_lapses(grid, plan.basis)
     return grid

@@ -8,8 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.bases.interest import interest_factors
+from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
 from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.engine.grid import Floats
 from pipeline.actuarial.engine.vectors import by_product, look_up
 from schemas.basis import Basis
 from schemas.manifest import BASE, Manifest
@@ -47,6 +48,10 @@ class Assumptions(LifeTable):
     def interest(self) -> pl.DataFrame:
         return interest_factors(self.basis)
 
+    @cached_property
+    def discounts(self) -> dict[str, Floats]:
+        return discounts_ahead(self.interest)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -72,7 +77,11 @@ class Plan:
 
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
-        return self if self.basis.is_gross else replace(self, surrender=None)
+        return self if self.basis.is_gross else self.bare(self.assumptions)
+
+    def bare(self, assumptions: Assumptions) -> "Plan":
+        """The product's benefits alone, on these assumptions."""
+        return Plan(self.name, self.product.model_copy(update={"surrender": None}), assumptions)
 
 
 @dataclass(frozen=True)

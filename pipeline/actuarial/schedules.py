@@ -1,92 +1,92 @@
-"""Unit schedules: the stages from contract to reserve, for a set of cells on one basis."""
+"""Unit schedules: the stages from contract to reserve, for a set of cells of one plan."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.contracts import by_period, contracts, with_periods
+from pipeline.actuarial.benefits import add_benefits, add_claims
+from pipeline.actuarial.contracts import contracts, with_periods
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.engine.vectors import by_year
 from pipeline.actuarial.methods import METHODS
-from pipeline.actuarial.methods.net_level import add_net_level
+from pipeline.actuarial.methods.net_level import add_net_level, add_net_premium
 from pipeline.actuarial.model import Plan
+from pipeline.actuarial.surrender import add_surrender_values
 from schemas.basis import Basis
 from schemas.errors import CheckError
-from schemas.product import Product
-from schemas.results import TOLERANCE, UNIT_COLUMNS, UNIT_RULES
-from schemas.view_columns import GROSS_UNITS
+from schemas.results import MONTHLY_UNIT_COLUMNS, TOLERANCE, UNIT_COLUMNS, UNIT_RULES
+
+t = pl.col("t")
 
 
 @dataclass(frozen=True)
 class Schedules:
-    """The grid, its plan, and its `units`: the checked rows that someone survives to."""
+    """A checked grid, and its plan."""
 
     grid: Grid
     plan: Plan
-    units: pl.DataFrame
     surrender: "Schedules | None" = None  # The cell `surrender_cell` there belongs to each cell here.
 
     @property
     def basis(self) -> Basis:
-        return self.plan.assumptions.basis
+        return self.plan.basis
 
+    @property
+    def units(self) -> pl.DataFrame:
+        """The anniversaries that someone survives to."""
+        grid, k = self.grid, self.basis.periods_a_year
+        rows = _filled(grid.rows, UNIT_COLUMNS).select("t", *UNIT_COLUMNS, "reached", position=grid.position)
+        rows = rows.filter("reached", t % k == 0)
+        cells = grid.cells.select("cell", age=self.plan.assumptions.issue_age())[rows["position"]]
+        years = (t // k).cast(pl.Int16)
+        return rows.select(cells["cell"], years, (years + cells["age"]).cast(pl.Int16).alias("age"), *UNIT_COLUMNS)
 
-def surrender_shares(product: Product) -> list[float]:
-    return by_year(product.surrender.share if product.surrender else {})
+    @property
+    def monthly_units(self) -> pl.DataFrame:
+        due = pl.col("premium_due")
+        rows = self.grid.rows.with_columns(net_instalment=pl.col("valuation_premium") * due)
+        rows = _filled(rows.with_columns(gross_instalment=due) if self.basis.is_gross else rows, MONTHLY_UNIT_COLUMNS)
+        month = t.cast(pl.Int16).alias("month")
+        return rows.select(self.grid.each("cell"), month, *MONTHLY_UNIT_COLUMNS).filter(rows["reached"])
 
 
 def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     """Schedules for a sum assured of 1. `cells` has CELL_KEYS, its periods and a number `cell`."""
     cash_values = None
     if plan.surrender:
-        own = Plan(plan.name, plan.product, plan.surrender)
+        own = plan.bare(plan.surrender)
         plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
         cash_values = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
         cells = cells.with_columns(surrender_cell=position)
 
     grid = contracts(cells, plan)
-    add_net_level(grid)
-    if plan.assumptions.basis.is_gross:
-        add_surrender_values(grid, plan.product, cash_values.grid if cash_values else None)
-    METHODS[plan.assumptions.basis.method].add_reserves(grid, plan)
+    add_benefits(grid, plan)
+    add_claims(grid, plan)
+    add_surrender_values(grid, plan, cash_values.grid if cash_values else None)
+    add_net_premium(grid)
+    if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.
+        add_net_level(grid)
+    METHODS[plan.basis.method].add_reserves(grid, plan)
     grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
-    return Schedules(grid, plan, _checked_units(grid, plan), cash_values)
+    _check(grid, plan)
+    return Schedules(grid, plan, cash_values)
 
 
-@stage(needs="death", adds="surrender")
-def add_surrender_values(grid: Grid, product: Product, other: Grid | None) -> None:
-    """The share of the reserve at t + 1 on the surrender basis, not below 0.
-
-    Where that basis lets no one live so long, the death benefit stands for its reserve.
-    """
-    if other is None:
-        grid.add(surrender=0.0)
-        return
-    cell = grid.each("surrender_cell")
-    next_year = (grid.rows["t"] + 1).clip(upper_bound=other.cells["periods"].gather(cell))
-    found = other.rows.select("reserve", "reached")[other.locate(cell, next_year)]
-    reserve = pl.when(found["reached"]).then(found["reserve"]).otherwise("death")
-    grid.add(surrender=by_period(surrender_shares(product)) * reserve.clip(lower_bound=0))
+def _filled(rows: pl.DataFrame, names: tuple[str, ...]) -> pl.DataFrame:
+    """A column that has no meaning on a basis is null."""
+    return rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in names if name not in rows)
 
 
-def _checked_units(grid: Grid, plan: Plan) -> pl.DataFrame:
-    assumptions = plan.assumptions
+def _check(grid: Grid, plan: Plan) -> None:
     # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
-    tolerance = TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1)
-    unused = {} if assumptions.basis.is_gross else dict.fromkeys(GROSS_UNITS, pl.lit(None, dtype=pl.Float64))
-    age = pl.col("t") + grid.each(assumptions.issue_age())
-    units = (
-        grid.rows.with_columns(cell=grid.each("cell"), age=age, tolerance=grid.each(tolerance), **unused)
-        .select("cell", pl.col("t", "age").cast(pl.Int16), *UNIT_COLUMNS, "D", "tolerance")
-        .filter(pl.col("D") != 0)
-    )
-    for rule, broken in UNIT_RULES.breaches(units):
-        cell, t = units.filter(broken).select("cell", "t").row(0)
-        issue_age = grid.cells.filter(cell=cell).select(assumptions.issue_age()).item()
+    tolerance = grid.each(TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1))
+    rows = _filled(grid.rows, UNIT_COLUMNS).select("t", "D", *UNIT_COLUMNS, position=grid.position, tolerance=tolerance)
+    rows = rows.filter(grid.rows["reached"])
+    for rule, broken in UNIT_RULES.breaches(rows):
+        position, period = rows.filter(broken).select("position", "t").row(0)
+        issue_age = grid.cells[position].select(plan.assumptions.issue_age()).item()
         raise CheckError(
             f"The run failed its own check: {rule.field} {rule.reason}, first for product {plan.name} at issue age "
-            f"{issue_age} and t = {t}, on basis {assumptions.name}. Look for extreme rates in that basis."
+            f"{issue_age} and {plan.basis.step} {period}, on basis {plan.assumptions.name}. "
+            "Look for extreme rates in that basis."
         )
-    return units.drop("D", "tolerance")

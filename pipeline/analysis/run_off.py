@@ -1,11 +1,13 @@
 """How a run's reserves develop: the run-off of the whole book, and the curves of its commonest contracts."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import polars as pl
 
-from pipeline.actuarial.cash_flows import FutureYears
 from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.present_values import stays
 from pipeline.policy_frames import schedule_amounts
 from pipeline.steps import plan_batches
 from pipeline.warehouse.store import Store
@@ -13,35 +15,58 @@ from schemas.manifest import BASE
 from schemas.view_columns import SCHEDULE_AMOUNTS
 
 CURVES = 8
+_RUN_OFF = pl.Schema({"currency": pl.String(), "product": pl.String(), "year": pl.Int32(), "reserve": pl.Float64()})
 
 
 def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
-    count, is_gross = pl.col("policy_count"), part.schedules.basis.is_gross
+    """Each policy is taken to its next anniversary, and then with the others of its cell from year to year."""
+    source, plan, k = part.schedules.grid, part.schedules.plan, part.schedules.basis.periods_a_year
+    is_last = (pl.col("t") + 1) % k == 0  # Of its policy year.
+    onward = pl.when(is_last).then(0.0).otherwise(stays)
+    stays_on, dies = source.backward(is_last * stays, onward), source.backward("q", onward)  # Until the anniversary.
+
+    booked, s = batch.book(part), pl.col("s")
+    position, period = booked["position"], booked["period"]
+    if plan.basis.is_monthly:
+        ends = source.on(is_last, position, period)
+        staying, dying = (
+            (1 - s) * source.on(chance, position, period)
+            + s * pl.when(ends).then(at_end).otherwise(source.on(chance, position, period + 1))
+            for chance, at_end in ((stays_on, 1.0), (dies, 0.0))
+        )
+    else:
+        dying = (1 - s) * source.on("q", position, period)
+        staying = (1 - dying) * source.on(1 - pl.col("lapse"), position, period)
     amounts = {
         "exact_sum": pl.col("sum_assured"),
         "exact_premium": pl.col("gross_premium").fill_null(0),
         None: pl.lit(1),
     }
-    parts = {
-        unit: amounts[amount] for unit, amount in SCHEDULE_AMOUNTS["reserve"].items() if is_gross or unit == "reserve"
-    }
-    groups = (
-        batch.book(part)
-        .group_by("position", "duration")
-        .agg(
-            *((amount * count * (1 - pl.col("dying"))).sum().alias(unit) for unit, amount in parts.items()),
-            dead=(pl.col("sum_assured") * count * pl.col("dying")).sum(),
-        )
+    groups = booked.select(
+        "position",
+        *((amount * pl.col("policy_count") * staying).alias(name or "policies") for name, amount in amounts.items()),
+        dead=pl.col("sum_assured") * pl.col("policy_count") * dying,
+        first=pl.col("duration") + 1,
+        last=source.cells["periods"].gather(position) // k,
     )
-    future = FutureYears(groups, part.schedules)
-    grid, in_force, p = future.grid, pl.col("in_force"), pl.col("p")
-    reserve = pl.sum_horizontal(future.then(unit) * grid.each(unit) for unit in parts)
-    if part.schedules.basis.floor_at_zero:
+    groups = groups.filter(pl.col("first") <= pl.col("last")).group_by("position", "first", "last").sum()
+    if groups.is_empty():
+        return pl.DataFrame(schema=_RUN_OFF)
+
+    grid = Grid(groups.with_columns(periods=pl.col("last") - pl.col("first")))
+    cell, anniversary = grid.each("position"), (grid.each("first") + grid.rows["t"]) * k
+
+    def amount(parts: Mapping[str, str | None]) -> pl.Expr:
+        own = {unit: per or "policies" for unit, per in parts.items() if unit in source.rows}
+        return pl.sum_horizontal(source.on(unit, cell, anniversary) * grid.each(per) for unit, per in own.items())
+
+    reserve = amount(SCHEDULE_AMOUNTS["reserve"])
+    if plan.basis.floor_at_zero:
         reserve = reserve.clip(lower_bound=0)
-    staying, dying = in_force * p * (1 - pl.col("lapse")), in_force * (1 - p)
-    dead = (dying + grid.forward(pl.lit(0.0), addend=dying)) * grid.each("reserve") + grid.each("dead")
-    held = pl.when(staying > 0).then(staying * reserve).otherwise(0.0) + dead * future.now("guaranteed_later")
-    plan = part.schedules.plan
+    in_force = grid.forward(pl.lit(1.0), factor=source.on(stays_on, cell, anniversary))
+    dead = grid.forward("dead", addend=in_force * source.on(dies, cell, anniversary) * grid.each("exact_sum"))
+    held = pl.when(source.on("reached", cell, anniversary)).then(reserve * in_force).otherwise(0.0)
+    held += dead * source.on("guaranteed_later", cell, anniversary - 1)
     rows = grid.rows.select(
         currency=pl.lit(plan.product.currency), product=pl.lit(plan.name), year=pl.col("t") + 1, reserve=held
     )
@@ -54,7 +79,7 @@ def run_off(store: Store) -> pl.DataFrame:
     parts = [store.read("summary").select("currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64))]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
-        parts += map_slices(batch.cells, model, partial(_slice_run_off, batch))
+        parts += map_slices(batch.cells, model, partial(_slice_run_off, batch), reserves_only=True)
     totals = pl.concat(parts).group_by("currency", "product", "year").sum()
     return totals.with_columns(pl.col("reserve").round(2)).sort("currency", "product", "year")
 

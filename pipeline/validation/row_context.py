@@ -8,11 +8,12 @@ from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.contracts import last_guaranteed
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.model import Model, Plan
-from pipeline.ingest.portfolio.implied import usable
+from pipeline.ingest.portfolio.implied import instalments, usable
 from pipeline.ingest.values.vocabulary import currency_code
 from pipeline.validation.stand_ins import with_stand_ins
 from pipeline.validation.table_facts import table_facts, years_to_last_age
 from schemas.policies import LIVES, SINGLE_PREMIUM
+from schemas.product import Loan
 
 duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("months_run")
 
@@ -26,7 +27,8 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         needs_term=base.per_product(lambda product: product.needs_term),
         shortest_term=base.per_product(lambda product: product.shortest_term, pl.Float64),
         product_currency=base.per_product(lambda product: currency_code(product.currency)),
-        monthly=pl.lit(False),
+        needs_months=base.per_product(lambda product: product.needs_months),
+        monthly=~_under_any(models, lambda plan: not all(found.basis.is_monthly for found in plan.all_assumptions)),
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
         rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
@@ -43,8 +45,16 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     )
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
     is_gross = _under_any(models, lambda plan: plan.basis.is_gross)
-    paying = (months_run < pl.col("paying_months")).fill_null(duration.is_not_null()) & status.ne_missing("paid_up")
-    return rows.with_columns(needs_gross_premium=is_gross & living & paying, **table_facts(rows, models, living))
+    last_instalment = months_run - months_run % (12 // instalments())
+    lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
+    paying = (last_instalment < pl.col("paying_months")).fill_null(duration.is_not_null()) & status.ne_missing(
+        "paid_up"
+    )
+    return rows.with_columns(
+        needs_gross_premium=is_gross & living & paying,
+        needs_loan_rate=lacks_rate & living,
+        **table_facts(rows, models, living),
+    )
 
 
 def _under_any(models: Sequence[Model], holds: Callable[[Plan], object]) -> pl.Expr:
@@ -69,7 +79,7 @@ def _with_terms(rows: pl.DataFrame, base: Model) -> pl.DataFrame:
         rows = rows.with_columns(pl.when(~lifelong.fill_null(False)).then(months))
     single = pl.when(pl.col("premium_frequency") == SINGLE_PREMIUM).then(12)
     first_payment = base.per_product(lambda product: product.annuity_from, pl.Int32)
-    rows = rows.with_columns(months_to_annuity=12 * first_payment.clip(lower_bound=1))
+    rows = rows.with_columns(months_to_annuity=first_payment.clip(lower_bound=12))
     meant = pl.coalesce(single, "premium_months", "months_to_annuity")
     return rows.with_columns(paying_months=pl.min_horizontal(meant, months))
 

@@ -106,8 +106,8 @@ def _load(connection: Connection, run: Run) -> None:
     for table in TABLES:
         parts, expected = parquet(run.folder, table), run.record["table_rows"].get(table, 0)
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"
-        # The largest table loads faster in any order, and it is only ever read through a join.
-        connection.execute(f"SET preserve_insertion_order = {table != 'units'}")
+        # The largest tables load faster in any order, and they are only ever read through a join.
+        connection.execute(f"SET preserve_insertion_order = {not table.endswith('units')}")
         try:
             rows = connection.execute(insert).fetchall()[0][0] if parts else 0
         except (duckdb.InvalidInputException, duckdb.BinderException):

@@ -11,6 +11,7 @@ from schemas.view_columns import (
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     KEPT,
+    MONTHLY_AMOUNTS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
     later_reserves_columns,
@@ -79,7 +80,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         return [f"{sources.get(name, f'x.{name}')} AS {name}" for name in names]
 
     reserves = of_policy(RESERVES_COLUMNS) + [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
-    flows = " ".join(CASH_FLOWS)
+    flows, month_date = " ".join(CASH_FLOWS), "CAST(x.issue_date + to_months(c.month) AS DATE) AS date"
     return {
         "reserves": _View("booked", reserves, "cells", True, of_policy(later_reserves_columns(kept))),
         "reserve_schedules": _View(
@@ -96,6 +97,12 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
         "scenario_summary": _View("scenario_summary", _own("scenario currency product reserve change")),
         "rates": _View("rates", _own("scenario basis sex issue_age age qx")),
+        "monthly_schedules": _View(
+            "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True
+        ),
+        "monthly_cash_flows": _View(
+            "monthly_cash_flows", _own(f"currency product month month_end {flows} present_value"), None, True
+        ),
     }
 
 

@@ -54,7 +54,25 @@ def table(source, sex):
     return law(source.get("A", 0), source["B"], source["c"], source.get("last_age", 130))
 
 
+def spot_discount(curve, term):
+    points = sorted((float(years), rate) for years, rate in curve.items())
+    low = max((point for point in points if point[0] <= term), default=points[0])
+    high = min((point for point in points if point[0] >= term), default=points[-1])
+    rate = low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
+    return (1 + rate) ** -term
+
+
+def contract(policy, product, basis, today, surrender_basis=None):
+    from monthly_oracle import MonthlyContract
+
+    return (MonthlyContract if basis.get("step") == "month" else Contract)(
+        policy, product, basis, today, surrender_basis
+    )
+
+
 class Contract:
+    is_monthly = False
+
     def __init__(self, policy, product, basis, today, surrender_basis=None):
         self.policy, self.product, self.basis, self.today = policy, product, basis, today
         self.S, self.m = policy["sum_assured"], policy.get("premium_frequency") or 1
@@ -69,7 +87,7 @@ class Contract:
         self.h = min(policy.get("premium_term") or deferred or self.n, self.last_alive + 1)
         self.h *= policy.get("status") != "paid_up"
         self.rows = range(min(self.n, self.last_alive) + 1)
-        self.cash_values = surrender_basis and Contract(policy, product, surrender_basis, today)
+        self.cash_values = surrender_basis and contract(policy, product, surrender_basis, today)
         for name in (
             "benefits",
             "annuity",
@@ -121,16 +139,8 @@ class Contract:
             return interest
         if "spot" not in interest:
             return interest["mean"] + (interest["start"] - interest["mean"]) * math.exp(-interest["speed"] * (t + 1))
-        points = sorted(interest["spot"].items())
-
-        def growth(term):
-            low = max((point for point in points if point[0] <= term), default=points[0])
-            high = min((point for point in points if point[0] >= term), default=points[-1])
-            rate = low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
-            return (1 + rate) ** term
-
         ahead = max(t - self.duration, 0)
-        return growth(ahead + 1) / growth(ahead) - 1
+        return spot_discount(interest["spot"], ahead) / spot_discount(interest["spot"], ahead + 1) - 1
 
     def survival(self, t, u):
         return math.prod(1 - q for q in self.q[t:u])
@@ -227,17 +237,33 @@ class Contract:
     def expense(self, t):
         expenses = self.basis.get("expenses", {})
         growth = (1 + expenses.get("inflation", 0)) ** max(t - self.duration, 0)
-        return step(expenses.get("per_policy", {}), t + 1) * growth if t < self.n else 0
+        return (
+            step(expenses.get("per_policy", {}), t + 1) * growth + expenses.get("initial", 0) * (t == 0)
+            if t < self.n
+            else 0
+        )
 
     def share(self, t):
         return step(self.basis.get("expenses", {}).get("premium_share", {}), t + 1)
 
     def surrender(self, t):
         """Paid at anniversary t."""
-        if not self.cash_values or t > self.n:
+        return self.cash_value(12 * t, self.death(t - 1)) if t <= self.n else 0
+
+    def cash_value(self, month, on_death):
+        """Just before the payments due in that month."""
+        if not self.cash_values or self.policy.get("status") == "died":
             return 0
-        reserve = self.cash_values.reserve(t) if t <= self.cash_values.last_alive else self.death(t - 1)
-        return step(self.product["surrender"]["share"], t) * max(0, reserve)
+        share = step(self.product["surrender"]["share"], max(1, math.ceil(month / 12)))
+        return share * max(0, self.cash_values.reserve_in_month(month, on_death))
+
+    def reserve_in_month(self, month, on_death):
+        t = max(0, math.ceil(month / 12) - 1)
+        if t > self.last_alive:
+            return on_death
+        s, paid_ahead = month / 12 - t, -month % (12 // self.m)
+        closing = self.reserve(t + 1) if t < self.last_alive else on_death
+        return (1 - s) * (self.reserve(t) - self.due(t)) + s * closing + self.premium(t) * paid_ahead / 12
 
     def reserve(self, t):
         """The value at t of all outgo less all premiums, under the basis's method."""
@@ -275,5 +301,10 @@ class Contract:
         return reserve * self.policy.get("policy_count", 1)
 
     def surrender_value(self):
-        share = step(self.product["surrender"]["share"], self.duration + 1)
+        if self.is_monthly or self.cash_values.is_monthly:
+            s, on_death = self.part_run(1), self.death(self.months if self.is_monthly else self.duration)
+            earlier = self.death(self.months - 1) if self.is_monthly else on_death
+            blend = (1 - s) * self.cash_value(self.months, earlier) + s * self.cash_value(self.months + 1, on_death)
+            return blend * self.policy.get("policy_count", 1)
+        share = step(self.product["surrender"]["share"], self.duration + 1) * (self.policy.get("status") != "died")
         return share * max(0, self.cash_values.interpolated()) * self.policy.get("policy_count", 1)

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from hypothesis import assume
 from hypothesis import strategies as st
-from oracle import Contract, add_months, table
+from oracle import add_months, contract, table
 
 NET_METHODS = ["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer"]
 
@@ -45,7 +45,7 @@ spot = st.fixed_dictionaries(
 
 
 @st.composite
-def bases(draw, methods):
+def bases(draw, methods, step="year"):
     method = draw(st.sampled_from(methods))
     interest = [rates, st.lists(rates, min_size=1, max_size=4), vasicek, *[spot] * 2 * (method == "gross_premium")]
     optional = {
@@ -61,6 +61,10 @@ def bases(draw, methods):
         "mortality": st.one_of(tables, st.fixed_dictionaries({"male": tables, "female": tables})),
         "interest": st.one_of(interest),
     }
+    if step == "month":
+        del optional["instalments"]
+        required["step"], optional["fractional"] = st.just(step), st.just("constant_force")
+        optional["claims"] = st.sampled_from(["mid_month", "udd", "start_of_month"])
     if method == "zillmer":
         required["zillmer_rate"], optional["zillmer_years"] = thousandths(0, 50), st.integers(1, 15)
     if method == "gross_premium":
@@ -68,6 +72,7 @@ def bases(draw, methods):
             "per_policy": steps(st.integers(0, 500_000)),
             "premium_share": steps(thousandths(0, 900)),
             "inflation": thousandths(0, 50),
+            "initial": st.sampled_from([0, 750_000]),
         }
         required["lapse"] = steps(st.one_of(thousandths(10, 300), st.just(1.0)))
         required["expenses"] = st.fixed_dictionaries(expenses)
@@ -75,7 +80,7 @@ def bases(draw, methods):
 
 
 @st.composite
-def products(draw):
+def products(draw, *, by_month=False):
     kind = draw(st.sampled_from(["endowment", "whole_life", "term", "pure_endowment", "annuity"]))
     multiples = thousandths(50, 2000)
     optional = {
@@ -85,6 +90,11 @@ def products(draw):
         "guaranteed": steps(multiples),
         "surrender": st.fixed_dictionaries({"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}),
     } | ({"first_payment": st.integers(0, 10)} if kind == "annuity" else {})
+    if by_month and kind == "annuity":
+        optional["payment_frequency"] = st.sampled_from([2, 4, 12])
+    if by_month and kind == "term":
+        repayments = st.sampled_from(["annuity", "annuity", "equal_principal"])
+        optional["loan"] = st.fixed_dictionaries({"repayment": repayments, "rate": thousandths(0, 300)})
     if kind != "whole_life":
         optional["payments_from"] = st.just("maturity")
     return draw(st.fixed_dictionaries({"kind": st.just(kind), "basis": st.just("main")}, optional=optional))
@@ -116,7 +126,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
         last = min(len(table(basis["mortality"], sex)) for basis in both_bases) - 1
         ages[life] = draw(st.one_of(st.integers(20, 60), st.integers(0, last), st.integers(last - 2, last)))
     trial = policy | {"issue_date": today} | {f"issue_age{life}": age for life, age in ages.items()}
-    years = min(term or 40, *(Contract(trial, product, basis, today).last_alive + 1 for basis in both_bases), 40)
+    years = min(term or 40, *(contract(trial, product, basis, today).last_alive + 1 for basis in both_bases), 40)
     anniversary = add_months(today, -12 * draw(st.integers(0, years - 1)))
     leap_day = date(anniversary.year // 4 * 4, 2, 29)
     earlier = st.integers(0, 360).map(lambda days: anniversary - timedelta(days))
@@ -132,21 +142,28 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
             )
         else:
             policy[f"issue_age{life}"] = age
-    contract = Contract(policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None)
-    assume(all(contract.duration < min(own.n, own.last_alive + 1) for own in (contract, contract.cash_values) if own))
+    cash_basis = both_bases[1] if "surrender" in product else None
+    if term and all(basis.get("step") for basis in both_bases):
+        policy["term_months"] = 12 * term + draw(st.integers(0, 11))
+        policy["term"], policy["loan_rate"] = None, draw(st.sampled_from([None, 0.0, 0.24]))
+    drawn = contract(policy, product, both_bases[0], today, cash_basis)
+    assume(all(drawn.duration < min(own.n, own.last_alive + 1) for own in (drawn, drawn.cash_values) if own))
     status = draw(st.sampled_from([None, None, None, "died", "paid_up"]))
-    if status == "paid_up" or (status and contract.duration < max(contract.guaranteed, default=0)):
-        policy["status"] = status
-    return Contract(policy, product, both_bases[0], today, both_bases[1] if "surrender" in product else None)
+    owed = (drawn.months if drawn.is_monthly else drawn.duration) < max(drawn.guaranteed, default=0)
+    if status == "paid_up" or (status and owed):
+        return contract(policy | {"status": status}, product, both_bases[0], today, cash_basis)
+    return drawn
 
 
 @st.composite
-def books(draw, methods, *, plain_timing=False, **fixed):
+def books(draw, methods, *, step="year", plain_timing=False, **fixed):
     """A configuration, its policies, and the oracle's contract for each."""
     days = [date(2025, 12, 31), date(2025, 2, 28)] + ([] if plain_timing else [date(2024, 2, 29), date(2025, 6, 15)])
     today = draw(st.sampled_from(days))
-    both_bases = draw(bases(methods)) | fixed, draw(bases(NET_METHODS))
-    plans = {f"P{number}": draw(products()) for number in range(2)}
+    by_month = draw(st.integers(0, 3)) >= (1 if step == "month" else 3)
+    cash = bases(["net_level"], "month") if by_month else bases(NET_METHODS)
+    both_bases = draw(bases(methods, step)) | fixed, draw(cash)
+    plans = {f"P{number}": draw(products(by_month=by_month and step == "month")) for number in range(2)}
     rows, contracts = [], []
     for name, product in plans.items():
         for _ in range(3):

@@ -1,13 +1,17 @@
 """Interest by year, and the factors that follow from it. Rates, paths, models and curves end here."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
 from operator import add
 
+import numpy as np
 import polars as pl
 
 from pipeline.actuarial.bases.vasicek import expected_rate
+from pipeline.actuarial.engine.grid import Floats
 from pipeline.actuarial.engine.vectors import SPAN
 from schemas.basis import Basis, Interest, SpotCurve, Vasicek
 
@@ -27,6 +31,14 @@ def yearly_rates(interest: Interest) -> list[float]:
             growth = [(1 + spot_rate(curve, term)) ** term for term in range(SPAN + 1)]
             return [growth[t + 1] / growth[t] - 1 for t in range(SPAN)]
     raise TypeError("Interest from a file must be read first.")
+
+
+def monthly_rates(interest: Interest) -> list[float]:
+    """Element j is the effective rate for the month from j to j + 1. A spot curve's counts from today."""
+    if isinstance(interest, SpotCurve) and isinstance(interest.spot, dict):
+        force = [month / 12 * math.log1p(spot_rate(interest.spot, month / 12)) for month in range(12 * SPAN + 1)]
+        return [math.expm1(then - now) for now, then in pairwise(force)]
+    return [math.expm1(math.log1p(rate) / 12) for rate in yearly_rates(interest) for _ in range(12)]
 
 
 def spot_rate(curve: Mapping[float, float], term: float) -> float:
@@ -54,12 +66,22 @@ def shifted(interest: Interest, shift: float) -> Interest:
 
 
 def claim_factor(claims: str | float, i: pl.Expr) -> pl.Expr:
-    """f: what a death benefit is worth at the year's end, for being paid earlier."""
-    if claims == "mid_year":
+    """f: what a death benefit is worth at the period's end, for being paid earlier."""
+    if claims == "start_of_month":
+        return 1 + i
+    if claims in ("mid_year", "mid_month"):
         return (1 + i).sqrt()
     if claims == "udd":
         return pl.when(i == 0).then(1.0).otherwise(i / i.log1p())
     return pl.lit(1.0 if isinstance(claims, str) else claims)
+
+
+def yearly_claim_factor(basis: Basis, i: float) -> pl.Expr:
+    """f over a whole year. On a monthly basis it is the mean of the twelve months' own, carried to the year's end."""
+    if not basis.is_monthly:
+        return claim_factor(basis.claims, pl.lit(i))
+    growth = (1 + i) ** (1 / 12)
+    return claim_factor(basis.claims, pl.lit(growth - 1)) * (sum(growth**month for month in range(12)) / 12)
 
 
 def instalment_terms(rule: str, m: int, v: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
@@ -73,10 +95,17 @@ def instalment_terms(rule: str, m: int, v: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
 
 
 def interest_factors(basis: Basis) -> pl.DataFrame:
-    """`i`, `v`, `claim_factor`, `certain` and `loss`: a run of SPAN years for each of FREQUENCIES."""
+    """`i`, `v` and `claim_factor` by period. Years add `certain` and `loss`, in a run for each of FREQUENCIES."""
     i, v = pl.col("i"), pl.col("v")
-    years = pl.DataFrame({"i": yearly_rates(basis.interest)}).with_columns(
-        v=1 / (1 + i), claim_factor=claim_factor(basis.claims, i)
-    )
+    rates = monthly_rates(basis.interest) if basis.is_monthly else yearly_rates(basis.interest)
+    periods = pl.DataFrame({"i": rates}).with_columns(v=1 / (1 + i), claim_factor=claim_factor(basis.claims, i))
+    if basis.is_monthly:
+        return periods
     terms = [instalment_terms(basis.instalments, m, v) for m in FREQUENCIES]
-    return pl.concat([years.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True)
+    return pl.concat([periods.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True)
+
+
+def discounts_ahead(factors: pl.DataFrame) -> dict[str, Floats]:
+    """By periods ahead r, the value today of 1 at the `start` or `end` of the period from r, or of a `claim` in it."""
+    end = factors["v"].cum_prod().to_numpy()
+    return {"start": np.append(1.0, end[:-1]), "end": end, "claim": end * factors["claim_factor"].to_numpy()}

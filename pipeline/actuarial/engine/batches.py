@@ -20,7 +20,10 @@ from schemas.view_columns import GIVEN_AMOUNTS
 T = TypeVar("T")
 
 SLICE_ROWS = 400_000  # Of a grid: cells times periods.
-_FIGURES = ("product", "sum_assured", "gross_premium", "policy_count", "duration", "elapsed", "unearned", "outstanding")
+_FIGURES = (
+    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency"),
+    *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
+)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ _BIRTHDAYS = ("nearest", "next")
 _LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS))
 _LIVES = tuple(key + life for life in LIVES for key in _LIFE)
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")
-CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up")
+CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up", "loan_rate")
 
 
 def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
@@ -37,10 +37,13 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
 
 
 def splitting_keys(model: Model) -> dict[str, list[bool]]:
-    """For each plan, whether the age by each birthday matters, and whether the duration does."""
+    """For each plan, whether the age by each birthday matters, the duration, and the policy's loan rate."""
     plans = model.numbered_plans
     ages = {birthday: [birthday in plan.birthdays for plan in plans] for birthday in _BIRTHDAYS}
-    return ages | {"duration": [plan.basis.counts_from_valuation for plan in plans]}
+    return ages | {
+        "duration": [plan.basis.splits_by_duration for plan in plans],
+        "loan_rate": [bool(plan.product.loan and plan.product.loan.repayment == "annuity") for plan in plans],
+    }
 
 
 def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Series]:
@@ -66,5 +69,6 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
         died=pl.col("status") == "died",
         paid_up=pl.col("status") == "paid_up",
         from_year=only_where("duration", pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
+        loan_rate=only_where("loan_rate", pl.col("loan_rate"), pl.lit(None, dtype=pl.Float64)),
     )
     return distinct_rows(keys.select(CELL_KEYS))

@@ -1,12 +1,14 @@
 """Cells by periods, and the recursions that run along the periods."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 Column = pl.Expr | pl.Series | str
+Floats = NDArray[np.float64]
 
 
 class Grid:
@@ -39,9 +41,18 @@ class Grid:
         """A cell's value, on each of its rows."""
         return _evaluate(self.cells, of_cell).gather(self._cell)
 
+    @property
+    def position(self) -> pl.Series:
+        """Each row's cell, by its position in `cells`."""
+        return self._cell
+
     def locate(self, cell: pl.Series, t: pl.Series) -> pl.Series:
         """The numbers of the rows for these cells, given by their position in `cells`, at these `t`."""
         return self._offsets.gather(t) + self._rank.gather(cell)
+
+    def on(self, of_row: Column, cell: pl.Series, t: pl.Series) -> pl.Series:
+        """The values for these cells at these `t`."""
+        return _evaluate(self.rows, of_row).gather(self.locate(cell, t))
 
     def at(self, of_row: Column, t: int | pl.Expr) -> pl.Series:
         """For each cell, the value at `t`, or on its last row if that comes first."""
@@ -54,6 +65,14 @@ class Grid:
         found = np.zeros_like(values)
         for now, then in self._steps():
             found[now] = values[then]
+        return pl.Series(found)
+
+    def previous(self, of_row: Column) -> pl.Series:
+        """x(t − 1) on the row for t, and 0 on a cell's first row."""
+        values = self.array(of_row)
+        found = np.zeros_like(values)
+        for now, then in self._steps():
+            found[then] = values[now]
         return pl.Series(found)
 
     def forward(self, start: Column, factor: Column | None = None, addend: Column | None = None) -> pl.Series:
@@ -77,7 +96,14 @@ class Grid:
                 values[now] += values[then] if factors is None else values[then] * factors[now]
         return pl.Series(values)
 
-    def array(self, of_row: Column) -> NDArray[np.float64]:
+    @cached_property
+    def cell_by_cell(self) -> NDArray[np.intp]:
+        """The numbers of the rows, in order of cell and then of `t`."""
+        lengths = self.cells["periods"].to_numpy().astype(np.intp) + 1
+        t = np.arange(self.rows.height) - np.repeat(lengths.cumsum() - lengths, lengths)
+        return np.asarray(np.asarray(self._starts)[t] + np.repeat(self._rank.to_numpy(), lengths), dtype=np.intp)
+
+    def array(self, of_row: Column) -> Floats:
         return _evaluate(self.rows, of_row).cast(pl.Float64).to_numpy()
 
     def _steps(self) -> Iterator[tuple[slice, slice]]:

@@ -19,10 +19,6 @@ def by_year(steps: Mapping[int, float], before: float = 0.0) -> list[float]:
     return values[1:]
 
 
-def at_anniversaries(payments: Mapping[int, float]) -> list[float]:
-    return [payments.get(t, 0.0) for t in range(SPAN)]
-
-
 def look_up(values: Sequence[Any] | pl.Series, index: pl.Expr | pl.Series, dtype: Any = None) -> pl.Expr:
     """values[index]. The index must not be negative: Polars would count it from the end."""
     table = values if isinstance(values, pl.Series) else pl.Series(values, dtype=dtype)

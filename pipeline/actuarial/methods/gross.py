@@ -5,48 +5,48 @@ A policy's reserve is S·`reserve` + G·`gross_reserve` + `expense_reserve`, for
 
 import polars as pl
 
-from pipeline.actuarial.contracts import by_period
+from pipeline.actuarial.contracts import by_period, by_policy_year
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import SPAN, by_year
 from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines, Money
 from pipeline.actuarial.methods.net_level import NetLevel
 from pipeline.actuarial.model import Plan
+from pipeline.actuarial.present_values import NEEDS, PresentValues
 from schemas.basis import Basis, Expenses
 
-t, q, p, v, w = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v"), pl.col("lapse")
+t = pl.col("t")
 
 
-@stage(needs="in_term", adds="lapse expense expense_share")
-def add_lapses_and_expenses(grid: Grid, basis: Basis) -> None:
+@stage(needs="in_term", adds="expense expense_share")
+def add_expenses(grid: Grid, basis: Basis) -> None:
+    """`expense` falls at t. A yearly cell inflates it from its year in progress."""
     expenses = basis.expenses or Expenses()
-    inflation = [(1 + expenses.inflation) ** year for year in range(SPAN)]
-    years_ahead = (t - grid.each("from_year")).clip(lower_bound=0)
-    active = pl.col("in_term") & ~grid.each("died")
+    expense = by_policy_year([amount / basis.periods_a_year for amount in by_year(expenses.per_policy)], basis)
+    if expenses.inflation and not basis.is_monthly:
+        inflation = [(1 + expenses.inflation) ** year for year in range(SPAN)]
+        expense *= by_period(inflation, (t - grid.each("from_year")).clip(lower_bound=0))
+    if expenses.initial:
+        expense += (t == 0) * expenses.initial
     grid.add(
-        lapse=pl.when(active & (t + 1 < grid.each("periods")))
-        .then(by_period(by_year(basis.lapse or {})))
-        .otherwise(0.0),
-        expense=pl.when(active)
-        .then(by_period(by_year(expenses.per_policy)) * by_period(inflation, years_ahead))
-        .otherwise(0.0),
-        expense_share=by_period(by_year(expenses.premium_share)),
+        expense=pl.when(pl.col("in_term") & ~grid.each("died")).then(expense).otherwise(0.0),
+        expense_share=by_policy_year(by_year(expenses.premium_share), basis),
     )
 
 
 @stage(
-    needs="q p v paying instalments benefit_due claim surrender lapse expense expense_share",
-    adds="valuation_premium gross_due reserve gross_reserve expense_reserve",
+    needs=f"{NEEDS} paying instalments benefit_due guaranteed death surrender expense expense_share",
+    adds="valuation_premium gross_due reserve gross_reserve expense_reserve guaranteed_later",
     adds_to_cells="method",
 )
-def add_gross_premium(grid: Grid) -> None:
-    grid.add(persists=v * p * (1 - w))
-    outgo = pl.col("benefit_due") + v * (q * pl.col("claim") + p * w * pl.col("surrender"))
+def add_gross_premium(grid: Grid, plan: Plan) -> None:
+    values, guaranteed = PresentValues(grid, plan.assumptions), "guaranteed" if plan.product.guaranteed else None
     income = pl.col("instalments") * (1 - pl.col("expense_share"))
     grid.add(
-        reserve=grid.backward(outgo, "persists"),
-        gross_reserve=grid.backward(-income, "persists"),
-        expense_reserve=grid.backward("expense", "persists"),
+        reserve=values.of(pl.col("benefit_due"), pl.col("death"), pl.col("surrender"), guaranteed),
+        gross_reserve=values.of(-income),
+        expense_reserve=values.of_inflating(pl.col("expense")),
+        guaranteed_later=grid.following(values.certain(guaranteed)) if guaranteed else 0.0,
         valuation_premium=0.0,
         gross_due=pl.col("paying").cast(pl.Float64),
     )
@@ -57,8 +57,8 @@ class GrossPremium(NetLevel):
     name = "gross_premium"
 
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
-        add_lapses_and_expenses(grid, plan.assumptions.basis)
-        add_gross_premium(grid)
+        add_expenses(grid, plan.basis)
+        add_gross_premium(grid, plan)
 
     def lines(self, case: Case) -> Lines:
         premium, now = case.policy["gross_premium"] or 0, case.rows.row(case.period, named=True)

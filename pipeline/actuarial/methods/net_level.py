@@ -9,6 +9,7 @@ from pipeline.actuarial.model import Plan
 
 D, C, q, p, i = map(pl.col, "DCqpi")
 due, claim, instalments = pl.col("benefit_due"), pl.col("claim"), pl.col("instalments")
+_paid = pl.col("premium_periods") == 0
 
 
 def prospective_reserve(benefits_pv: pl.Expr, net_premium: pl.Expr, annuity: pl.Expr) -> pl.Expr:
@@ -23,36 +24,45 @@ def retrospective_reserve(grid: Grid, opening: pl.Expr, net_premium: pl.Expr) ->
 
 
 def fackler_reserve(grid: Grid, opening: pl.Expr, net_premium: pl.Expr) -> pl.Series:
-    """Year by year, with no commutation column: V(t+1) = (V(t) − due + P·a₁)·(1 + i)/p − claim·q/p."""
+    """Period by period, with no commutation column: V(t+1) = (V(t) − due + P·a₁)·(1 + i)/p − claim·q/p."""
     return grid.forward(
         opening, factor=(1 + i) / p, addend=((net_premium * instalments - due) * (1 + i) - claim * q) / p
     )
 
 
 @stage(
-    needs="q p i D C benefit_due claim paying instalments",
-    adds="D_benefits D_premiums M N benefits_pv annuity net_premium prospective retrospective fackler",
+    needs="D C benefit_due claim instalments",
+    adds="D_benefits D_premiums M N",
     adds_to_cells="single_premium annuity_at_issue premium",
 )
-def add_net_level(grid: Grid) -> None:
-    """Every method starts from these."""
+def add_net_premium(grid: Grid) -> None:
+    """P = B(0)/ä(0,h), or 0 where no premium is due, as on a paid-up policy."""
     grid.add(D_benefits=D * due + C * claim, D_premiums=D * instalments)
     grid.add(M=grid.backward("D_benefits"), N=grid.backward("D_premiums"))
-    grid.add(benefits_pv=pl.col("M") / D, annuity=pl.col("N") / D)
-
-    # P = B(0)/ä(0,h). Where no premium is due, as on a paid-up policy, the fund opens at B(0).
     grid.add_to_cells(single_premium=grid.at("M", 0), annuity_at_issue=grid.at("N", 0))
-    paid, single_premium = pl.col("premium_periods") == 0, pl.col("single_premium")
-    grid.add_to_cells(premium=pl.when(paid).then(0.0).otherwise(single_premium / pl.col("annuity_at_issue")))
-    opening = pl.when(paid).then(single_premium).otherwise(0.0)
+    grid.add_to_cells(premium=pl.when(_paid).then(0.0).otherwise(pl.col("single_premium") / pl.col("annuity_at_issue")))
 
-    premium = pl.lit(grid.each("premium"))
-    prospective = prospective_reserve(pl.col("benefits_pv"), premium, pl.col("annuity"))
+
+@stage(
+    needs="q p i v D benefit_due claim paying instalments D_benefits D_premiums M N single_premium premium",
+    adds="benefits_pv annuity net_premium prospective retrospective fackler",
+)
+def add_net_level(grid: Grid) -> None:
+    """Every method starts from these. Without premiums, the fund opens at B(0).
+
+    Under a constant force, a year of certain death has D = 0 after its first month. Death is then certain in each.
+    """
+    alive, premium = pl.when(D != 0), pl.lit(grid.each("premium"))
+    opening = pl.when(_paid).then("single_premium").otherwise(0.0)
+    grid.add(
+        benefits_pv=alive.then(pl.col("M") / D).otherwise(due + pl.col("v") * claim),
+        annuity=alive.then(pl.col("N") / D).otherwise(instalments),
+    )
     grid.add(
         net_premium=pl.when("paying").then(premium).otherwise(0.0),
-        prospective=prospective,
-        retrospective=retrospective_reserve(grid, opening, premium),
-        fackler=fackler_reserve(grid, opening, premium),
+        prospective=prospective_reserve(pl.col("benefits_pv"), premium, pl.col("annuity")),
+        retrospective=alive.then(retrospective_reserve(grid, opening, premium)),
+        fackler=alive.then(fackler_reserve(grid, opening, premium)),
     )
 
 

@@ -24,8 +24,12 @@ SETTINGS = config(
 )
 FILES = {"young.csv": "age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 50))}
 EVERY_FEATURE = SETTINGS | {
-    "bases": SETTINGS["bases"] | {"young": BASIS | {"mortality": "young.csv"}},
-    "products": SETTINGS["products"] | {"YOUNG": {"kind": "term", "basis": "young"}},
+    "bases": SETTINGS["bases"] | {"young": BASIS | {"mortality": "young.csv"}, "monthly": BASIS | {"step": "month"}},
+    "products": SETTINGS["products"]
+    | {
+        "YOUNG": {"kind": "term", "basis": "young"},
+        "LOAN": {"kind": "term", "basis": "monthly", "loan": {"repayment": "annuity"}},
+    },
 }
 COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
@@ -83,6 +87,8 @@ FAULTS = [
     ("premium_term", "above_term", {"premium_term": 21}),
     ("premium_term", "single_premium", {"premium_frequency": "Sekaligus", "premium_term": 5}),
     ("gross_premium", "missing", {"product": "GROSS"}),
+    ("loan_rate", "missing", {"product": "LOAN"}),
+    ("product", "needs_monthly_step", {"product": "LOAN", "basis": "b", "loan_rate": 0.1, "term_months": 230}),
     ("term", "past_table_end", {"product": "YOUNG"}),
     ("issue_date", "outlived_table", {"issue_age": 107}),
     ("issue_date", "outlived_table", COUPLE | {"issue_age_2": 107}),

@@ -1,0 +1,66 @@
+"""What a product pays, per unit of sum assured, as vectors by period."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from pipeline.actuarial.contracts import by_period, by_policy_year
+from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.engine.stages import stage
+from pipeline.actuarial.engine.vectors import SPAN, by_year
+from pipeline.actuarial.model import Plan
+from schemas.product import Loan
+
+t = pl.col("t")
+
+
+def _scheduled(grid: Grid, plan: Plan, payments: Mapping[int, float]) -> pl.Expr:
+    """Payments by years from issue, or before maturity. One that would fall on or before issue is dropped."""
+    k = plan.basis.periods_a_year
+    amounts = [0.0 if period % k else payments.get(period // k, 0.0) for period in range(SPAN * k)]
+    if plan.product.payments_from == "issue" or not payments:
+        return by_period(amounts)
+    return pl.when(t > 0).then(by_period(amounts, pl.lit(grid.each("term")) - t)).otherwise(0.0)
+
+
+def _annuity(plan: Plan) -> pl.Expr:
+    """1/k every 12/k months, from the first payment on."""
+    first, k = plan.product.annuity_from, plan.product.payments_a_year
+    months = range(0, 12 * SPAN, 12 // plan.basis.periods_a_year)
+    return by_period([] if first is None else [(month >= first and month % (12 // k) == 0) / k for month in months])
+
+
+def _balance(grid: Grid, loan: Loan) -> pl.Expr:
+    """What is owed at the start of month t: (1 − uᴺ⁻ᵗ)/(1 − uᴺ) with u = 1/(1 + rate/12), or else 1 − t/N."""
+    months = pl.lit(grid.each("term"))
+    if loan.repayment == "equal_principal":
+        return 1 - t / months
+    u = 1 / (1 + pl.col("loan_rate").fill_null(loan.rate or 0.0) / 12)
+    at_issue = pl.lit(grid.each(1 - u ** pl.col("term")))
+    level = (1 - pl.lit(grid.each(u)) ** (months - t)) / at_issue
+    return pl.when(at_issue > 1e-9).then(level).otherwise(1 - t / months)
+
+
+@stage(needs="in_term", adds="death survival guaranteed benefit_due")
+def add_benefits(grid: Grid, plan: Plan) -> None:
+    """`death` is for a death in the period from t, and the others fall due at t.
+
+    A cell whose insured has died is the same contract with no deaths, no premiums and only the guaranteed payments.
+    """
+    product = plan.product
+    cover = by_policy_year(by_year(product.death, float(product.covers_death)), plan.basis)
+    death = pl.when("in_term").then(cover * _balance(grid, product.loan) if product.loan else cover).otherwise(0.0)
+    staged = _scheduled(grid, plan, product.survival) + _annuity(plan)
+    survival = pl.when("in_term").then(staged).otherwise(staged + float(product.matures))
+    if grid.cells["died"].any():
+        living = ~grid.each("died")
+        death, survival = death * living, survival * living
+    grid.add(death=death, survival=survival, guaranteed=_scheduled(grid, plan, product.guaranteed))
+    grid.add(benefit_due=pl.col("survival") + pl.col("guaranteed"))
+
+
+@stage(needs="v claim_factor death guaranteed", adds="guaranteed_later claim")
+def add_claims(grid: Grid, plan: Plan) -> None:
+    """`claim` is a death's cost at t + 1: its benefit, and the guaranteed payments that are then still to come."""
+    grid.add(guaranteed_later=grid.following(grid.backward("guaranteed", "v")) if plan.product.guaranteed else 0.0)
+    grid.add(claim=pl.col("claim_factor") * pl.col("death") + pl.col("guaranteed_later"))

@@ -1,0 +1,100 @@
+"""A run's totals, and the checks that tie them to the rows read and to each other."""
+
+import polars as pl
+
+from pipeline.actuarial import cash_flows, monthly_cash_flows
+from pipeline.actuarial.booking import to_money
+from pipeline.warehouse.store import Store
+from schemas.basis import SpotCurve
+from schemas.errors import CheckError
+from schemas.manifest import BASE, Manifest
+from schemas.results import TABLES, TOTAL
+from schemas.view_columns import CASH_FLOWS
+
+
+def write_totals(store: Store, manifest: Manifest) -> None:
+    by_basis = _by_basis(store)
+    _check_rows(int(by_basis["rows"].sum()), manifest)
+    summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
+    store.put("summary", "all", _shaped(summary, "summary"))
+    currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
+    if store.parts("monthly_parts"):
+        monthly = monthly_cash_flows.total(store.read("monthly_parts"), currencies, manifest.valuation_date)
+        store.put("monthly_cash_flows", "all", monthly)
+    monthly = store.read("monthly_cash_flows")
+    _check_present_values(by_basis, monthly, manifest)
+    if store.parts("projections"):
+        store.put("cash_flows", "all", cash_flows.total(store.read("projections"), monthly, currencies))
+    if store.parts("scenario_parts"):
+        store.put("scenario_summary", "all", _scenario_summary(store.read("scenario_parts"), summary))
+    manifest.notices += [notice for notice in _advice(store, manifest) if notice not in manifest.notices]
+
+
+def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+    return frame.select(pl.col(name).cast(dtype) for name, dtype in TABLES[table].items())
+
+
+def _by_basis(store: Store) -> pl.DataFrame:
+    count = pl.col("policy_count").cast(pl.Int64)
+    return (
+        store.scan("booked")
+        .join(store.scan("cells").select("cell", "currency", "product", "basis"), on="cell")
+        .group_by("currency", "product", "basis")
+        .agg(
+            pl.col("reserve", "unfloored_reserve").cast(TOTAL).sum(),
+            policies=count.sum(),
+            sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
+            rows=pl.len().cast(pl.Int64),
+        )
+        .collect()
+    )
+
+
+def _check_rows(booked: int, manifest: Manifest) -> None:
+    if booked != manifest.valued or manifest.rows_read != booked + manifest.excluded + manifest.rejected:
+        raise CheckError(
+            f"The run failed its own check: {manifest.rows_read:,} rows were read, but {booked:,} were valued, "
+            f"{manifest.excluded:,} excluded and {manifest.rejected:,} rejected. Check the disk, and run again."
+        )
+
+
+def _check_present_values(by_basis: pl.DataFrame, monthly: pl.DataFrame, manifest: Manifest) -> None:
+    """To half a cent for each rounded figure, and 1e-11 of all that was discounted."""
+    names = [name for name, basis in manifest.bases[BASE].items() if basis.is_monthly]
+    for (product,), own in by_basis.filter(pl.col("basis").is_in(names)).group_by("product"):
+        flows = monthly.filter(product=product)
+        reserve, value = sum(own["unfloored_reserve"]), sum(flows["present_value"])
+        size = sum(abs(amount) for name in (*CASH_FLOWS, "present_value") for amount in flows[name])
+        if float(abs(reserve - value)) > 0.005 * (int(own["rows"].sum()) + flows.height + 1) + 1e-11 * float(size):
+            raise CheckError(
+                f"The run failed its own check: the cash flows of product {product} are worth {value:,.2f}, but its "
+                f"reserves before floors are {reserve:,.2f}. Look for extreme rates in its basis."
+            )
+
+
+def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
+    changes = (
+        parts.group_by("scenario", "product", maintain_order=True)
+        .agg(pl.sum("reserve"))
+        .join(summary.select("currency", "product", base="reserve"), on="product")
+        .with_columns(change=pl.col("reserve") - pl.col("base"))
+    )
+    return _shaped(changes, "scenario_summary").sort("scenario", "currency", "product")
+
+
+def _advice(store: Store, manifest: Manifest) -> list[str]:
+    """Where the yearly step is too coarse for the policies that it valued."""
+    found = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
+    notices = []
+    for name, frequency in found.rows():
+        basis = manifest.bases[BASE][name]
+        faults = [
+            *["applies its curve up to a year out of step"] * isinstance(basis.interest, SpotCurve),
+            *["charges a whole year's lapses at each anniversary"]
+            * (frequency > 1 and any((basis.lapse or {}).values())),
+        ]
+        if faults and not basis.is_monthly:
+            notices.append(
+                f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
+            )
+    return notices
