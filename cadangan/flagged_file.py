@@ -13,9 +13,9 @@ from pipeline.ingest.assumptions.resolving import FileReader
 from pipeline.progress import progress
 from pipeline.reports.summary import file_notes
 from pipeline.reports.terminal import findings_text, printable
-from schemas.config import describe
 from schemas.errors import UsageError
 from schemas.reading import FileSettings, InputOptions
+from schemas.section import describe
 
 _WHERE_IN_DOUBT = ("decimal", "date_order")
 

@@ -39,10 +39,10 @@ def ingest(
     """Reads the tables and the portfolio, applying the rules for single rows on the way."""
     with store.editing() as manifest:
         reader = AssumptionReader(manifest, folder)
-        rates = reader.read()
+        for table, rows in reader.read().items():
+            store.put(table, "all", rows)
         store.put("control", "all", control.stated(manifest, folder, reader))
-        store.put("rates", "all", rates)
-        intake = Intake(manifest, store, list(models_of(manifest, rates).values()))
+        intake = Intake(manifest, store, list(models_of(manifest, store.read("rates"), store.read).values()))
         if policies is None:
             intake.take_files(folder, spread)
         else:

@@ -8,14 +8,15 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 
 from schemas.adjustments import Adjustment
-from schemas.basis import METHOD_OF_KEY, Basis
+from schemas.basis import Basis
 from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.inheritance import with_inherited
 from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS
 from schemas.product import Product
 from schemas.reading import InputOptions
-from schemas.section import KeyFault, Name, Section, Whole
+from schemas.scenarios import Scenario
+from schemas.section import KeyFault, Name, Section, Whole, describe
 from schemas.view_columns import RESERVES_COLUMNS
 
 Cell = str | int | float | date
@@ -78,12 +79,12 @@ class Config(Section):
                 if basis is not None and basis not in self.bases:
                     hint = did_you_mean(basis, self.bases)
                     raise KeyFault(f"products.{name}.{key}", f'there is no basis "{basis}". {hint}')
-        for scenario in (None, *self.scenarios):
-            bases = self.bases_under(scenario)
-            for name, product in self.products.items():
-                if product.surrender and bases[product.surrender.basis].is_gross:
-                    key = f"scenarios.{scenario}.method" if scenario else f"products.{name}.surrender.basis"
-                    raise KeyFault(key, f"the surrender values of {name} need a net premium basis")
+            if surrender and self.bases[surrender].is_gross:
+                raise KeyFault(
+                    f"products.{name}.surrender.basis", f"the surrender values of {name} need a net premium basis"
+                )
+        for scenario in self.scenarios:
+            self.bases_under(scenario)
         return self
 
     def _check_columns(self) -> None:
@@ -146,60 +147,12 @@ class Config(Section):
     def basis_of(self, product: str) -> str:
         return self.products[product].basis or next(iter(self.bases))
 
-    def interest_shift(self, scenario: str | None) -> float:
-        return float(self.scenarios[scenario].get("interest_shift", 0)) if scenario else 0.0
+    def scenario(self, name: str | None) -> Scenario:
+        """With None, the one that changes nothing."""
+        return Scenario(name or "", self.scenarios[name] if name else {}, self.bases)
 
     def bases_under(self, scenario: str | None) -> dict[str, Basis]:
-        """The bases with a scenario's keys in place of their own, before any `interest_shift`."""
-        if scenario is None:
-            return dict(self.bases)
-        path, changes = f"scenarios.{scenario}", dict(self.scenarios[scenario])
-        known = [*Basis.model_fields, "interest_shift"]
-        for key in changes:
-            if key not in known:
-                raise KeyFault(f"{path}.{key}", f"unknown key. {did_you_mean(key, known)}")
-        shift = changes.pop("interest_shift", 0)
-        if type(shift) not in (int, float) or not abs(shift) <= 0.2:
-            raise KeyFault(f"{path}.interest_shift", "must lie from -0.2 to 0.2. Write 0.01 for one point")
-        bases, used = {}, set[str]()
-        for name, basis in self.bases.items():
-            method = changes.get("method", basis.method)
-            own = {key: value for key, value in changes.items() if _suits(key, value, method)}
-            inherited = {key: value for key, value in basis if METHOD_OF_KEY.get(key, method) == method}
-            used.update(own)
-            try:
-                bases[name] = Basis.model_validate(inherited | own)
-            except ValidationError as error:
-                key, reason = describe(error.errors()[0])
-                raise KeyFault(f"{path}.{key}", reason) from None
-        for key in changes.keys() - used:
-            raise KeyFault(f"{path}.{key}", "suits the method of no basis, so it would change nothing")
-        return bases
-
-
-def _suits(key: str, value: Any, method: str) -> bool:
-    if key == "interest" and isinstance(value, Mapping) and "spot" in value:
-        return method == "gross_premium"
-    return METHOD_OF_KEY.get(key, method) == method
-
-
-def describe(error: Mapping[str, Any]) -> tuple[str, str]:
-    """The dotted key and the reason for one of Pydantic's errors."""
-    path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
-    if path[:1] == ["adjust"] and path[1:2] and path[1].isdigit():
-        path[1] = str(int(path[1]) + 1)  # Adjustments count from 1 in every message.
-    cause = error.get("ctx", {}).get("error")
-    if isinstance(cause, KeyFault):
-        path.append(cause.path)
-    if cause is not None:
-        reason = str(cause)
-    elif error["type"] == "missing":
-        reason = "is needed. Add it"
-    else:
-        reason = error["msg"].replace("Input should", "must").replace(" or instance of", ":")
-        if isinstance(error["input"], str | int | float):
-            reason += f", not {error['input']!r:.40}"
-    return ".".join(path), reason
+        return self.scenario(scenario).bases()
 
 
 def parse_config(data: Mapping[str, Any], file: str) -> Config:

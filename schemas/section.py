@@ -45,3 +45,22 @@ class Section(BaseModel):
                 if key not in cls.model_fields:
                     raise KeyFault(str(key), f"unknown key. {did_you_mean(str(key), cls.model_fields)}")
         return data
+
+
+def describe(error: Mapping[str, Any]) -> tuple[str, str]:
+    """The dotted key and the reason for one of Pydantic's errors."""
+    path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
+    if path[:1] == ["adjust"] and path[1:2] and path[1].isdigit():
+        path[1] = str(int(path[1]) + 1)  # Adjustments count from 1 in every message.
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, KeyFault):
+        path.append(cause.path)
+    if cause is not None:
+        reason = str(cause)
+    elif error["type"] == "missing":
+        reason = "is needed. Add it"
+    else:
+        reason = error["msg"].replace("Input should", "must").replace(" or instance of", ":")
+        if isinstance(error["input"], str | int | float):
+            reason += f", not {error['input']!r:.40}"
+    return ".".join(path), reason

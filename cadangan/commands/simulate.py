@@ -15,9 +15,9 @@ from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
 from schemas.basis import Vasicek
-from schemas.config import describe
 from schemas.errors import CadanganError, UsageError
 from schemas.manifest import Manifest
+from schemas.section import describe
 
 _PARAMETERS = ("speed", "mean", "volatility", "start")
 

@@ -112,30 +112,38 @@ class Model:
         return by_product([fact(plan.product) for plan in self.plans.values()], dtype)
 
 
-def models_of(manifest: Manifest, rates: pl.DataFrame) -> dict[str, Model]:
-    """A run's model under BASE and under each scenario, from its manifest and its `rates` table.
+def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.DataFrame]) -> dict[str, Model]:
+    """A run's model under BASE and under each scenario. `read` gives the run's tables of contract terms.
 
-    A scenario has rates of its own only where it names another table.
+    A scenario has `rates` of its own only where it names another table.
     """
-    config, models = manifest.configuration, {}
+    config, models, no_rates = manifest.configuration, {}, rates.clear()
     tables = rates.with_columns(pl.col("scenario").fill_null(BASE)).partition_by("scenario", "basis", as_dict=True)
+    contract_rates = _partitions(read("contract_rates"), "of")
     shared: dict[tuple[object, ...], Mortality] = {}
+
+    def assumptions(name: str, basis: Basis, own: pl.DataFrame) -> Assumptions:
+        key = (basis.mortality, tuple(own["qx"]), basis.mortality_multiplier, *basis.select_factors)
+        if key not in shared:
+            shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
+        return Assumptions(shared[key], basis.age, name, basis)
+
+    fixed = {
+        name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))
+        for name, basis in (manifest.contract_bases or {}).items()
+    }
     for scenario, resolved in manifest.bases.items():
-        bases = {}
-        for name, basis in resolved.items():
-            key = (basis.mortality, basis.mortality_multiplier, *basis.select_factors)
-            if key not in shared:
-                own = tables.get((scenario, name), tables.get((BASE, name), rates.clear()))
-                shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
-            bases[name] = Assumptions(shared[key], basis.age, name, basis)
-        plans = {
-            name: Plan(
-                name,
-                product,
-                bases[config.basis_of(name)],
-                bases[product.surrender.basis] if product.surrender else None,
-            )
-            for name, product in config.products.items()
+        bases = {
+            name: assumptions(name, basis, tables.get((scenario, name), tables.get((BASE, name), no_rates)))
+            for name, basis in resolved.items()
         }
+        plans = {}
+        for name, product in config.products.items():
+            surrender = (bases | fixed)[product.surrender.basis] if product.surrender else None
+            plans[name] = Plan(name, product, bases[config.basis_of(name)], surrender)
         models[scenario] = Model(manifest.valuation_date, plans, bases)
     return models
+
+
+def _partitions(table: pl.DataFrame, key: str) -> dict[str, pl.DataFrame]:
+    return {name: rows for (name,), rows in table.group_by(key)} if table.height else {}

@@ -42,7 +42,7 @@ class Store(ABC):
         return int(self.scan(table, parts).select(pl.len()).collect().item())
 
     def models(self) -> dict[str, Model]:
-        return models_of(self.manifest(), self.read("rates"))
+        return models_of(self.manifest(), self.read("rates"), self.read)
 
     @contextmanager
     def editing(self) -> Iterator[Manifest]:

@@ -15,7 +15,7 @@ from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_c
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.ingest.assumptions.plausibility import swapped_sexes
 from pipeline.ingest.configuration import with_date
-from schemas.basis import LOWEST_RATE, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
+from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.manifest import BASE, Manifest
 from schemas.reading import FileSettings, FileSource, InputOptions
@@ -23,6 +23,8 @@ from schemas.results import TABLES
 
 # Takes the source, the configuration's folder and `[input]`.
 FileReader = Callable[[FileSource, Path, InputOptions], SideFile]
+
+_CONFIGURATION = (Place("configuration"),)
 
 
 class AssumptionReader:
@@ -32,22 +34,41 @@ class AssumptionReader:
         self._manifest, self._config, self._folder = manifest, manifest.configuration, folder
         self._frames: dict[tuple[str, FileSource], pl.DataFrame | None] = {}
 
-    def read(self) -> pl.DataFrame:
-        """Gives the `rates` table. A full run on a scenario has that scenario's bases as its own."""
+    def read(self) -> dict[str, pl.DataFrame]:
+        """The run's tables of assumptions. A full run on a scenario has that scenario's bases as its own."""
         config, chosen = self._config, self._manifest.scenario
         scenarios = {BASE: chosen} | ({} if chosen else {name: name for name in config.scenarios})
         tables = [pl.DataFrame(schema=TABLES["rates"])]
-        for key, scenario in scenarios.items():
-            bases = self._manifest.bases[key] = config.bases_under(scenario)
+        for key, scenario in ((key, config.scenario(name)) for key, name in scenarios.items()):
+            bases = self._manifest.bases[key] = scenario.bases()
             for name, basis in bases.items():
-                own = config.scenarios[scenario] if scenario else {}
-                path = f"scenarios.{scenario}" if own.keys() & {"interest", "interest_shift"} else f"bases.{name}"
-                interest = self._interest(basis.interest, config.interest_shift(scenario), f"{path}.interest")
-                bases[name] = basis.model_copy(update={"interest": interest})
+                own = scenario.keys_for(name)
+                path = f"scenarios.{scenario.name}" if own.keys() & {"interest", "interest_shift"} else f"bases.{name}"
+                bases[name] = self._with_interest(basis, own.get("interest_shift", 0), path)
                 if key == BASE or "mortality" in own:
                     rates = self.rates(basis.mortality)
                     tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
-        return pl.concat(tables, how="diagonal")
+            for name, multiplier in scenario.replaced_multipliers().items():
+                reason = (
+                    f"replaces the {multiplier:g} of the basis {name}, and does not multiply it. For a shock, write "
+                    "mortality_scale in its place. To replace it on purpose, set mortality_scale to the ratio"
+                )
+                field = f"scenarios.{scenario.name}.mortality_multiplier"
+                self._manifest.warnings.append(
+                    Finding("replaced_multiplier", reason, field, _CONFIGURATION, severity="warning")
+                )
+        return {"rates": pl.concat(tables, how="diagonal"), "contract_rates": self._contract_rates()}
+
+    def _contract_rates(self) -> pl.DataFrame:
+        """The death rates that contracts name, which no scenario moves."""
+        names = [product.surrender.basis for product in self._config.products.values() if product.surrender]
+        bases = {name: self._with_interest(self._config.bases[name], 0, f"bases.{name}") for name in names}
+        self._manifest.contract_bases = bases
+        tables = [self.rates(basis.mortality).with_columns(of=pl.lit(f"bases.{name}")) for name, basis in bases.items()]
+        return pl.concat(tables) if tables else pl.DataFrame()
+
+    def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
+        return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})
 
     def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
         findings += [finding for finding in more if finding not in findings]
@@ -110,5 +131,5 @@ class AssumptionReader:
             reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
         except FitError as error:
             reason = str(error)
-        self._note(self._manifest.refusals, [Finding("configuration", reason, key, (Place("configuration"),))])
+        self._note(self._manifest.refusals, [Finding("configuration", reason, key, _CONFIGURATION)])
         return interest

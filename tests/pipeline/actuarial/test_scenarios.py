@@ -7,7 +7,7 @@ from itertools import islice
 import polars as pl
 import pytest
 from helpers import BASIS, POLICY, TODAY, config, policy, value
-from oracle import Contract
+from oracle import Contract, contract
 
 from pipeline.actuarial.bases.vasicek import simulated_rates
 from schemas.basis import Vasicek
@@ -41,6 +41,44 @@ def test_each_scenario_is_a_valuation_on_its_changed_bases():
         basis = BASIS | scenarios[name][1] if product == "END" else GROSS | scenarios[name][2]
         assert float(reserve) == pytest.approx(Contract(row, products[product], basis, TODAY).booked(), abs=0.006)
         assert change == reserve - base[product]
+
+
+SHOCKED = GROSS | {
+    "mortality_multiplier": 0.8,
+    "lapse": {1: 0.8, 2: 0.05},
+    "expenses": {"initial": 4e5, "per_policy": {1: 1e5}, "premium_share": {1: 0.1}},
+}
+
+
+@pytest.mark.parametrize(
+    ("keys", "changes"),
+    [
+        ({"mortality_scale": 1.1}, {"mortality_multiplier": 0.88}),
+        ({"lapse_scale": 1.5}, {"lapse": {1: 1, 2: 0.075}}),
+        ({"expense_scale": 2}, {"expenses": {"initial": 8e5, "per_policy": {1: 2e5}, "premium_share": {1: 0.1}}}),
+        ({"step": "month", "bases": ["g"]}, {"step": "month"}),
+        ({"interest": 0.02, "mortality": "tmi-1999"}, {"interest": 0.02, "mortality": "tmi-1999"}),
+        ({"mortality_scale": 2, "interest_shift": 0.01, "bases": ["b"]}, {}),
+    ],
+)
+def test_a_shock_moves_what_the_basis_has_and_never_the_surrender_values(project, keys, changes):
+    row, cash = policy(gross_premium=3.5e6), BASIS | {"method": "fpt"}
+    product = {"kind": "endowment", "basis": "g", "surrender": {"basis": "b", "share": {1: 0.9}}}
+    settings = config(products={"END": product}, bases={"b": cash, "g": SHOCKED}, scenarios={"s": keys})
+    expected = contract(row, product, SHOCKED | changes, TODAY, cash)
+    result = value([row], settings)
+    assert not result.warnings
+    assert float(result.scenario_summary["reserve"][0]) == pytest.approx(expected.booked(), abs=0.006)
+    if "mortality" in keys:
+        project.write([row], settings).run("--scenario", "s").ok()
+        found = project.sql("SELECT reserve::DOUBLE, surrender_value::DOUBLE FROM reserves")[0]
+        assert found == pytest.approx((expected.booked(), expected.surrender_value()), abs=0.006)
+
+
+def test_replacing_a_multiplier_gets_a_warning():
+    settings = config({"mortality_multiplier": 0.8}, scenarios={"up": {"mortality_multiplier": 1.1}})
+    (warning,) = value([POLICY], settings).warnings
+    assert warning.field == "scenarios.up.mortality_multiplier" and "mortality_scale" in warning.reason
 
 
 def test_a_row_must_suit_every_scenario():

@@ -1,0 +1,97 @@
+"""A scenario: keys that replace those of the bases, and shocks that move what each basis has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from schemas.basis import METHOD_OF_KEY, Basis, changed
+from schemas.errors import did_you_mean
+from schemas.section import KeyFault, describe
+
+SCALES = ("mortality_scale", "lapse_scale", "expense_scale")
+_OWN_KEYS = ("interest_shift", *SCALES, "bases")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    keys: Mapping[str, Any]
+    configured: Mapping[str, Basis]
+
+    def keys_for(self, basis: str) -> Mapping[str, Any]:
+        return self.keys if basis in self.keys.get("bases", self.configured) else {}
+
+    def bases(self) -> dict[str, Basis]:
+        """Every basis under it, before any `interest_shift`, which waits until the rates have been read."""
+        self._check()
+        bases, used = dict(self.configured), {"interest_shift", "bases"}
+        for name, basis in self.configured.items():
+            keys = self.keys_for(name)
+            own = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
+            try:
+                replaced = Basis.model_validate(changed(dict(basis), own))
+                scaled = {key: found for key in SCALES if key in keys and (found := _scaled(replaced, key, keys[key]))}
+                bases[name] = Basis.model_validate(dict(replaced) | dict(scaled.values()))
+            except ValidationError as error:
+                key, reason = describe(error.errors()[0])
+                hint = f". That is in the basis {name}; to leave it as it is, list the others in bases = […]"
+                raise self._fault(key, reason + hint * (len(self.configured) > 1)) from None
+            used.update(own, scaled)
+        for key in (key for key in self.keys if key not in used):
+            raise self._fault(key, "suits the method of no basis, so it would change nothing")
+        return bases
+
+    def replaced_multipliers(self) -> dict[str, float]:
+        """The bases whose own multiplier, other than 1, gives way to the scenario's."""
+        return {
+            name: basis.mortality_multiplier
+            for name, basis in self.configured.items()
+            if basis.mortality_multiplier
+            not in (1, self.keys_for(name).get("mortality_multiplier", basis.mortality_multiplier))
+        }
+
+    def _fault(self, key: str, reason: str) -> KeyFault:
+        return KeyFault(f"scenarios.{self.name}.{key}", reason)
+
+    def _check(self) -> None:
+        known = [*Basis.model_fields, *_OWN_KEYS]
+        for key, value in self.keys.items():
+            is_number = type(value) in (int, float)
+            if key not in known:
+                raise self._fault(key, f"unknown key. {did_you_mean(key, known)}")
+            if key == "interest_shift" and not (is_number and abs(value) <= 0.2):
+                raise self._fault(key, "must lie from -0.2 to 0.2. Write 0.01 for one point")
+            if key in SCALES and not (is_number and 0 <= value <= 50):
+                raise self._fault(key, "must lie from 0 to 50. Write 1.1 for 10% more")
+        names = self.keys.get("bases", list(self.configured))
+        if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
+            raise self._fault("bases", 'must be a list of names, such as ["statutory"]')
+        for name in (name for name in names if name not in self.configured):
+            raise self._fault("bases", f'there is no basis "{name}". {did_you_mean(name, self.configured)}')
+
+
+def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
+    """A key of one method or step changes only the bases that have it."""
+    method, step = keys.get("method", basis.method), keys.get("step", basis.step)
+    if key == "interest" and isinstance(keys[key], Mapping) and "spot" in keys[key]:
+        return bool(method == "gross_premium")
+    if key == "claims" and keys[key] != "udd":
+        return bool((step == "month") == str(keys[key]).endswith("_month"))
+    return bool(
+        METHOD_OF_KEY.get(key, method) == method
+        and {"fractional": "month", "instalments": "year"}.get(key, step) == step
+    )
+
+
+def _scaled(basis: Basis, scale: str, factor: float) -> tuple[str, Any] | None:
+    """The key that a scale moves and its new value, if the basis has it."""
+    if scale == "mortality_scale":
+        return "mortality_multiplier", basis.mortality_multiplier * factor
+    if scale == "lapse_scale" and basis.lapse:
+        return "lapse", {year: min(1.0, rate * factor) for year, rate in basis.lapse.items()}
+    if scale == "expense_scale" and (expenses := basis.expenses):
+        per_policy = {year: amount * factor for year, amount in expenses.per_policy.items()}
+        return "expenses", dict(expenses) | {"initial": expenses.initial * factor, "per_policy": per_policy}
+    return None
