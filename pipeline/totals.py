@@ -83,7 +83,7 @@ def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFram
 
 
 def _advice(store: Store, manifest: Manifest) -> list[str]:
-    """Where the yearly step is too coarse for the policies that it valued."""
+    """Where the yearly step is too coarse for the policies that it valued, or a tariff was not made for them."""
     found = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
     notices = []
     for name, frequency in found.rows():
@@ -96,5 +96,13 @@ def _advice(store: Store, manifest: Manifest) -> list[str]:
         if faults and not basis.is_monthly:
             notices.append(
                 f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
+            )
+    for name in (
+        store.scan("cells").filter(status="paid_up").select(pl.col("product").unique().sort()).collect()["product"]
+    ):
+        if (terms := manifest.configuration.products[name].surrender) and terms.table is not None:
+            notices.append(
+                f"The paid-up policies of {name} take its cash value table times their paid-up sum. If the table is "
+                "for policies that still pay, that is too low: give them a product of their own, by [[adjust]]."
             )
     return notices

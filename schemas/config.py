@@ -71,10 +71,11 @@ class Config(Section):
     def _sections_agree(self) -> Self:
         self._check_columns()
         self._check_adjustments()
+        under = {scenario: self.bases_under(scenario) for scenario in (None, *self.scenarios)}
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:
                 raise KeyFault(f"products.{name}.basis", f"is needed. Choose from: {', '.join(self.bases)}")
-            surrender = product.surrender.basis if product.surrender else None
+            surrender = product.surrender_basis
             for key, basis in (("basis", product.basis), ("surrender.basis", surrender)):
                 if basis is not None and basis not in self.bases:
                     hint = did_you_mean(basis, self.bases)
@@ -83,8 +84,10 @@ class Config(Section):
                 raise KeyFault(
                     f"products.{name}.surrender.basis", f"the surrender values of {name} need a net premium basis"
                 )
-        for scenario in self.scenarios:
-            self.bases_under(scenario)
+            for scenario, bases in under.items():
+                if product.return_of_premium and not bases[self.basis_of(name)].is_gross:
+                    key = f"scenarios.{scenario}.method" if scenario else f"products.{name}.return_of_premium"
+                    raise KeyFault(key, f'the premiums that {name} returns need a basis with method = "gross_premium"')
         return self
 
     def _check_columns(self) -> None:

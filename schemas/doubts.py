@@ -59,7 +59,7 @@ def _of_annuities(
             f'or set {field} = "" by [[adjust]] to end them there. {to_confirm(field)}',
         )
     if bare:
-        paid = [getattr(product, "payment_frequency", 1) for product in products.values()]
+        paid = [product.payments_a_year for product in products.values()]
         is_settled = (frequency == pl.lit(pl.Series(paid)).gather(pl.col("product").to_physical())) & (
             pl.col("months_run") >= 12
         )

@@ -75,6 +75,28 @@ _UNREADABLE = {
 }  # fmt: skip
 _BY_THE_MONTH = 'Set step = "month" in the policy\'s basis, and in any basis of its surrender values'
 _NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
+# Facts about a row and its product's terms, each of which rejects it.
+_MISFITS = {
+    (
+        "returns_on_net_basis",
+        "basis",
+    ): "is a net premium basis, but the product returns premiums. Give a gross_premium one",
+    ("returns_unknown_premiums", "status"): (
+        "is paid up, but the product returns the premiums paid, which are then unknown. "
+        "Give such rows a product with their paid-up benefits, by [[adjust]]"
+    ),
+    ("refunds_instalments", "premium_term"): (
+        "gives more than one premium, but the product refunds a single one. Set premium_term to 1 and "
+        "premium_frequency to 1, or give such rows another product"
+    ),
+    ("lacks_cash_values", "product"): (
+        "has a cash value table that lacks this sex, issue age, term or premium term. Add them, or correct the row"
+    ),
+    ("cash_values_end_early", "product"): (
+        "has a cash value table that ends too early for this policy. It must reach the policy year in progress, and "
+        "with lapses or a monthly yrt treaty the last year but one. Add the later years"
+    ),
+}
 
 
 def read_dtypes(products: Collection[str]) -> dict[str, Any]:
@@ -185,9 +207,10 @@ def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
         "missing",
         "gross_premium",
         _given_somehow("gross_premium") | ~pl.col("needs_gross_premium"),
-        "is blank, but the gross premium method needs it while premiums are due. "
-        "Give the yearly total, or instalment_premium",
+        "is blank, but the gross premium method needs it while premiums are due, as does a refund or return of "
+        "premium. Give the yearly total, or instalment_premium",
     )
+    yield from (Rule(name, field, ~pl.col(name), reason) for (name, field), reason in _MISFITS.items())
     reason = f"is a loan, or an annuity paid more than once a year, which a yearly basis cannot value. {_BY_THE_MONTH}"
     yield Rule("needs_monthly_step", "product", pl.col("monthly") | ~pl.col("needs_months"), reason)
     reason = "is blank, and the product's loan has no rate. Give one of them"

@@ -6,14 +6,48 @@ from pydantic import Field, model_validator
 
 from schemas.basis import Rate
 from schemas.limits import MAX_YEARS
-from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Section, ShareSteps, Whole
+from schemas.reading import FileSource
+from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Number, Section, Share, ShareSteps, Whole
 
 Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
 
 
 class Surrender(Section):
-    basis: str
+    """A share of the reserve on a `basis`, a tariff's `table` of values `per` so much sum assured, or a `refund`."""
+
+    basis: str | None = None
     share: ShareSteps = Field(default_factory=lambda: {1: 1.0})
+    table: FileSource | None = None
+    per: Annotated[Number, Field(gt=0)] | None = None
+    refund: Share | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(source is not None for source in (self.basis, self.table, self.refund)) != 1:
+            raise KeyFault("basis", "give exactly one of basis, table and refund")
+        if self.basis is None and self.share != {1: 1.0}:
+            raise KeyFault("share", "works only with basis. Remove it")
+        if self.table is None and self.per is not None:
+            raise KeyFault("per", "works only with table. Remove it")
+        return self
+
+    @property
+    def unit(self) -> float:
+        return self.per or 1_000
+
+
+class ReturnOfPremium(Section):
+    """Shares of the premiums paid, on top of the other benefits."""
+
+    death: MultipleSteps = Field(default_factory=dict)
+    maturity: Multiple = 0.0
+
+    @model_validator(mode="after")
+    def _shares_are_not_percentages(self) -> Self:
+        for key, shares in (("death", self.death.values()), ("maturity", [self.maturity])):
+            if any(share > 5 for share in shares):
+                raise KeyFault(key, "a share above 5 looks like a percentage. Write 0.5 for 50%")
+        return self
 
 
 class Loan(Section):
@@ -36,14 +70,15 @@ class Product(Section):
     payments_from: Literal["issue", "maturity"] = "issue"
     loan: Loan | None = None
     payment_frequency: Literal[1, 2, 4, 12] | None = None
+    return_of_premium: ReturnOfPremium | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         for key, kind in (("first_payment", "annuity"), ("payment_frequency", "annuity"), ("loan", "term")):
             if getattr(self, key) is not None and self.kind != kind:
                 raise KeyFault(key, f'works only with kind = "{kind}". Set that, or remove the key')
-        if self.payments_from == "maturity" and self.kind == "whole_life":
-            raise KeyFault("payments_from", "whole life has no maturity to count back from. Remove the key")
+        for key in self._keys_needing_a_term if self.kind == "whole_life" else ():
+            raise KeyFault(key, "needs a term, which whole life does not have. Remove the key")
         for key in ("survival", "guaranteed"):
             if 0 in getattr(self, key) and self.payments_from == "issue":
                 raise KeyFault(f"{key}.0", 'must be 1 or more. To count back, set payments_from = "maturity"')
@@ -74,7 +109,24 @@ class Product(Section):
 
     @property
     def needs_term(self) -> bool:
-        return self.kind not in ("whole_life", "annuity") or self.payments_from == "maturity"
+        return self.kind not in ("whole_life", "annuity") or bool(self._keys_needing_a_term)
+
+    @property
+    def _keys_needing_a_term(self) -> list[str]:
+        uses = {
+            "payments_from": self.payments_from == "maturity",
+            "return_of_premium.maturity": self.return_of_premium and self.return_of_premium.maturity,
+            "surrender.refund": self.refund is not None,
+        }
+        return [key for key, is_used in uses.items() if is_used]
+
+    @property
+    def surrender_basis(self) -> str | None:
+        return self.surrender.basis if self.surrender else None
+
+    @property
+    def refund(self) -> float | None:
+        return self.surrender.refund if self.surrender else None
 
     @property
     def shortest_term(self) -> int:

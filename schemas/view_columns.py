@@ -45,7 +45,7 @@ SCHEDULE_AMOUNTS: dict[str, dict[str, str | None]] = {
     "annuity": {"annuity": None},
     "net_premium": {"net_premium": "exact_sum"},
     "valuation_premium": {"valuation_premium": "exact_sum", "gross_due": "exact_premium"},
-    "benefit_due": {"benefit_due": "exact_sum"},
+    "benefit_due": {"benefit_due": "exact_sum", "gross_benefit_due": "exact_premium"},
     "prospective": {"prospective": "exact_sum"},
     "retrospective": {"retrospective": "exact_sum"},
     "fackler": {"fackler": "exact_sum"},
@@ -53,13 +53,16 @@ SCHEDULE_AMOUNTS: dict[str, dict[str, str | None]] = {
 }
 MONTHLY_AMOUNTS: dict[str, dict[str, str | None]] = {
     "premium": {"net_instalment": "exact_sum", "gross_instalment": "exact_premium"},
-    "death_benefit": {"death": "exact_sum"},
+    "death_benefit": {"death": "exact_sum", "gross_death": "exact_premium"},
     "benefit_due": SCHEDULE_AMOUNTS["benefit_due"],
-    "surrender_value": {"cash_value": "exact_sum"},
+    "surrender_value": {"cash_value": "exact_sum", "gross_cash_value": "exact_premium"},
     "reserve": SCHEDULE_AMOUNTS["reserve"],
 }
 # These are null where a plan has no use for them, and `exact_premium` is null where none was given.
-GROSS_UNITS = ("gross_due", "gross_reserve", "expense_reserve", "gross_instalment")
+GROSS_UNITS = (
+    *("gross_due", "gross_reserve", "expense_reserve", "gross_instalment"),
+    *("gross_benefit_due", "gross_death", "gross_cash_value"),
+)
 
 CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
 

@@ -1,4 +1,4 @@
-"""What a product pays, per unit of sum assured, as vectors by period."""
+"""What a product pays, as vectors by period: per unit of sum assured, or of premium where a name starts `gross_`."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import SPAN, by_year
 from pipeline.actuarial.model import Plan
-from schemas.product import Loan
+from schemas.product import Loan, ReturnOfPremium
 
 t = pl.col("t")
 
@@ -64,3 +64,13 @@ def add_claims(grid: Grid, plan: Plan) -> None:
     """`claim` is a death's cost at t + 1: its benefit, and the guaranteed payments that are then still to come."""
     grid.add(guaranteed_later=grid.following(grid.backward("guaranteed", "v")) if plan.product.guaranteed else 0.0)
     grid.add(claim=pl.col("claim_factor") * pl.col("death") + pl.col("guaranteed_later"))
+
+
+@stage(needs="in_term premium_due", adds="gross_death gross_benefit_due")
+def add_returned_premiums(grid: Grid, plan: Plan, returned: ReturnOfPremium) -> None:
+    """Per unit of yearly premium, without interest. A death returns a share of those due up to and in its period."""
+    paid = pl.col("premium_due") + grid.forward(pl.lit(0.0), addend="premium_due")
+    grid.add(
+        gross_death=pl.when("in_term").then(by_policy_year(by_year(returned.death), plan.basis) * paid).otherwise(0.0),
+        gross_benefit_due=pl.when("in_term").then(0.0).otherwise(returned.maturity * paid),
+    )

@@ -46,8 +46,10 @@ def interpolation(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         opening += earning(now) * now("premium_due")
     elif basis.is_gross:
         closing = (1 - now("lapse")) * closing + now("lapse") * S * now("surrender")
+        closing += now("lapse") * G * now("gross_surrender")
     if not grid.rows["reached"].all():
-        closing = pl.when(then("reached")).then(closing).otherwise(S * (now("death") + now("guaranteed_later")))
+        on_death = S * (now("death") + now("guaranteed_later")) + G * now("gross_death")
+        closing = pl.when(then("reached")).then(closing).otherwise(on_death)
     terms = policies.with_columns(
         opening=opening,
         closing=closing,
@@ -59,18 +61,20 @@ def interpolation(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
 
 
 def _column_at(grid: Grid, policies: pl.DataFrame, period: pl.Expr) -> Callable[[str], pl.Expr]:
+    """A column that the plan does not have is 0."""
     rows = grid.locate(policies["position"], policies.select(period).to_series())
-    return lambda column: look_up(grid.rows[column], rows)
+    return lambda column: look_up(grid.rows[column], rows) if column in grid.rows else pl.lit(0.0)
 
 
 def _surrender_value(terms: pl.DataFrame, schedules: Schedules) -> pl.Expr:
     """The blend of SV at each end of the period. A yearly basis leaves it to its surrender basis's own step."""
     grid, other = schedules.grid, schedules.surrender
-    if other is None:
+    if schedules.plan.product.surrender is None:
         return pl.lit(None, dtype=pl.Float64)
     now, then = (_column_at(grid, terms, pl.col("period") + ahead) for ahead in (0, 1))
-    if schedules.basis.is_monthly:
-        return S * ((1 - s) * now("cash_value") + s * then("cash_value"))
+    if schedules.basis.is_monthly or other is None:
+        start, end = (S * at("cash_value") + G * at("gross_cash_value") for at in (now, then))
+        return (1 - s) * start + s * end
     cells = grid.cells.select("surrender_cell", "died")[terms["position"]]
     if other.basis.is_monthly:
         month, part, stand_in = terms["duration_months"], pl.col("month_elapsed"), pl.select(now("death")).to_series()

@@ -38,6 +38,7 @@ def _weights(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     if schedules.basis.is_gross:
         surviving = count * (1 - dying)
         weights["premium_surviving"] = _integer(pl.col("gross_premium").fill_null(0) * surviving, _MONEY_WEIGHT)
+        weights["premium_dying"] = _integer(pl.col("gross_premium").fill_null(0) * count * dying, _MONEY_WEIGHT)
         weights["surviving"] = _integer(surviving, _COUNT_WEIGHT)
     return (
         booked.select("position", "duration", **weights)
@@ -113,6 +114,12 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         flows["expenses"] += flow(grid.each("surviving"), ahead * now("expense"), _COUNT_WEIGHT)
         this_year["expenses"] = flow(left, future.first("expense_share"))
     flows["survival_benefits"] = flow(surviving, survival)
+    if is_gross and schedules.plan.product.return_of_premium:
+        flows["death_benefits"] += flow(payers, ahead * q * now("gross_death"))
+        this_year["death_benefits"] += flow(pl.col("premium_dying"), future.first("gross_death"))
+        flows["survival_benefits"] += flow(payers, in_force * p * (1 - w) * future.then("gross_benefit_due"))
+    if is_gross and schedules.plan.product.refund:
+        flows["surrenders"] += flow(payers, in_force * p * w * now("gross_surrender"))
     if schedules.grid.rows["guaranteed"].max():  # Owed to the living and the dead alike, unless they lapsed.
         flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
 

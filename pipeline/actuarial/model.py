@@ -1,6 +1,6 @@
 """Everything that a valuation needs besides the policies."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -10,6 +10,7 @@ import polars as pl
 
 from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
 from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.bases.tariff import Tariff
 from pipeline.actuarial.engine.grid import Floats
 from pipeline.actuarial.engine.vectors import by_product, look_up
 from schemas.basis import Basis
@@ -43,6 +44,7 @@ class Assumptions(LifeTable):
 
     name: str
     basis: Basis
+    contract_age: str = "last"  # The birthday by which a contract's own tables are entered. No scenario moves it.
 
     @cached_property
     def interest(self) -> pl.DataFrame:
@@ -61,6 +63,7 @@ class Plan:
     product: Product
     assumptions: Assumptions
     surrender: Assumptions | None = None
+    tariff: Tariff | None = None
 
     @property
     def basis(self) -> Basis:
@@ -73,7 +76,12 @@ class Plan:
     @property
     def birthdays(self) -> set[str]:
         """Those by which any of its tables is entered."""
-        return {found.age for found in self.all_assumptions}
+        return {self.assumptions.contract_age, *(found.age for found in self.all_assumptions)}
+
+    @property
+    def projects_surrender_values(self) -> bool:
+        """Whether those of later years count."""
+        return any((self.basis.lapse or {}).values())
 
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
@@ -81,7 +89,9 @@ class Plan:
 
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""
-        return Plan(self.name, self.product.model_copy(update={"surrender": None}), assumptions)
+        return Plan(
+            self.name, self.product.model_copy(update={"surrender": None, "return_of_premium": None}), assumptions
+        )
 
 
 @dataclass(frozen=True)
@@ -112,6 +122,12 @@ class Model:
         return by_product([fact(plan.product) for plan in self.plans.values()], dtype)
 
 
+def under_any(models: Sequence[Model], holds: Callable[[Plan], object]) -> pl.Expr:
+    """Whether something holds of each row's `plan` under any of these models."""
+    versions = zip(*(model.numbered_plans for model in models), strict=True)
+    return look_up([any(map(holds, plans)) for plans in versions], pl.col("plan"))
+
+
 def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.DataFrame]) -> dict[str, Model]:
     """A run's model under BASE and under each scenario. `read` gives the run's tables of contract terms.
 
@@ -126,11 +142,16 @@ def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.
         key = (basis.mortality, tuple(own["qx"]), basis.mortality_multiplier, *basis.select_factors)
         if key not in shared:
             shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
-        return Assumptions(shared[key], basis.age, name, basis)
+        return Assumptions(shared[key], basis.age, name, basis, config.bases.get(name, basis).age)
 
     fixed = {
         name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))
         for name, basis in (manifest.contract_bases or {}).items()
+    }
+    tariffs = {
+        name: Tariff(values, terms.unit)
+        for name, values in _partitions(read("cash_values"), "product").items()
+        if (terms := config.products[name].surrender)
     }
     for scenario, resolved in manifest.bases.items():
         bases = {
@@ -139,8 +160,8 @@ def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.
         }
         plans = {}
         for name, product in config.products.items():
-            surrender = (bases | fixed)[product.surrender.basis] if product.surrender else None
-            plans[name] = Plan(name, product, bases[config.basis_of(name)], surrender)
+            surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
+            plans[name] = Plan(name, product, bases[config.basis_of(name)], surrender, tariffs.get(name))
         models[scenario] = Model(manifest.valuation_date, plans, bases)
     return models
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.benefits import add_benefits, add_claims
+from pipeline.actuarial.benefits import add_benefits, add_claims, add_returned_premiums
 from pipeline.actuarial.contracts import contracts, with_periods
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.engine.grid import Grid
@@ -62,6 +62,8 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     grid = contracts(cells, plan)
     add_benefits(grid, plan)
     add_claims(grid, plan)
+    if plan.product.return_of_premium:
+        add_returned_premiums(grid, plan, plan.product.return_of_premium)
     add_surrender_values(grid, plan, cash_values.grid if cash_values else None)
     add_net_premium(grid)
     if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.

@@ -2,11 +2,14 @@
 
 import polars as pl
 
+from pipeline.actuarial.bases.tariff import Tariff
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.stages import stage
 from pipeline.actuarial.engine.vectors import by_year, look_up
-from pipeline.actuarial.model import Plan
+from pipeline.actuarial.model import Plan, issue_age
 from schemas.product import Product
+
+t = pl.col("t")
 
 
 def surrender_shares(product: Product) -> list[float]:
@@ -40,12 +43,41 @@ def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series,
     return share * value.clip(lower_bound=0)
 
 
-@stage(needs="death", adds="cash_value surrender")
+def _from_tariff(grid: Grid, plan: Plan, tariff: Tariff) -> pl.Expr:
+    """Linear between the ends of policy years. Where the table leaves out the last, what is paid then stands for it."""
+    k, periods = plan.basis.periods_a_year, pl.col("periods")
+    age = issue_age(plan.assumptions.contract_age)
+    contract = tariff.contracts(grid.cells, age, pl.col("term_months"), pl.col("premium_term_months"))
+    at_end = (
+        pl.when(pl.col("term").is_null()).then(grid.at("death", periods - 1)).otherwise(grid.at("benefit_due", periods))
+    )
+
+    def at(year: pl.Expr) -> pl.Expr:
+        final = pl.when(year * k >= grid.each("periods")).then(grid.each(at_end))
+        return tariff.value(grid.each(contract), year).fill_null(final)
+
+    start, part = at(t // k), t % k / k
+    return pl.when(part == 0).then(start).otherwise(start + (at(t // k + 1) - start) * part)
+
+
+@stage(needs="death benefit_due", adds="cash_value surrender gross_cash_value? gross_surrender?")
 def add_surrender_values(grid: Grid, plan: Plan, other: Grid | None) -> None:
-    """`cash_value` is SV(t) per unit of sum assured, and `surrender` is what a lapse in the period from t is paid."""
-    if other is None:
+    """`cash_value` is SV(t) per unit of sum assured, and `surrender` is what a lapse in the period from t is paid.
+
+    A refund is per unit of premium. Past a tariff's last year `cash_value` is null, and no policy that needs it is valid.
+    """
+    if plan.product.surrender is None:
         grid.add(cash_value=pl.lit(None, pl.Float64), surrender=0.0)
         return
-    month = grid.rows["t"] * (12 // plan.basis.periods_a_year)
-    grid.add(cash_value=share_of_reserve(plan, other, grid.each("surrender_cell"), month, grid.previous("death")))
-    grid.add(surrender=grid.following("cash_value"))
+    living, value = pl.when(~grid.each("died")), pl.lit(0.0)
+    if other is not None:
+        month = grid.rows["t"] * (12 // plan.basis.periods_a_year)
+        value = share_of_reserve(plan, other, grid.each("surrender_cell"), month, grid.previous("death"))
+    elif plan.tariff:
+        value = living.then(_from_tariff(grid, plan, plan.tariff)).otherwise(0.0)
+    else:
+        refund = (1 - t / grid.each("term")) * grid.each((plan.product.refund or 0) / pl.col("premium_frequency"))
+        grid.add(gross_cash_value=living.then(refund).otherwise(0.0))
+        grid.add(gross_surrender=grid.following("gross_cash_value"))
+    grid.add(cash_value=value)
+    grid.add(surrender=grid.following(pl.col("cash_value").fill_null(0)))

@@ -1,17 +1,16 @@
 """What the rules need to know about a row besides its fields: from its product, its bases and the date."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
 from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.contracts import last_guaranteed
-from pipeline.actuarial.engine.vectors import look_up
-from pipeline.actuarial.model import Model, Plan
+from pipeline.actuarial.model import Model, under_any
 from pipeline.ingest.portfolio.implied import instalments, usable
 from pipeline.ingest.values.vocabulary import currency_code
 from pipeline.validation.stand_ins import with_stand_ins
-from pipeline.validation.table_facts import table_facts, years_to_last_age
+from pipeline.validation.table_facts import table_facts, tariff_facts, years_to_last_age
 from schemas.policies import LIVES, SINGLE_PREMIUM
 from schemas.product import Loan
 
@@ -28,7 +27,7 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         shortest_term=base.per_product(lambda product: product.shortest_term, pl.Float64),
         product_currency=base.per_product(lambda product: currency_code(product.currency)),
         needs_months=base.per_product(lambda product: product.needs_months),
-        monthly=~_under_any(models, lambda plan: not all(found.basis.is_monthly for found in plan.all_assumptions)),
+        monthly=~under_any(models, lambda plan: not all(found.basis.is_monthly for found in plan.all_assumptions)),
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
         rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
@@ -44,22 +43,29 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         .then(pl.lit("expired"))
     )
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
-    is_gross = _under_any(models, lambda plan: plan.basis.is_gross)
-    last_instalment = months_run - months_run % (12 // instalments())
     lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
-    paying = (last_instalment < pl.col("paying_months")).fill_null(duration.is_not_null()) & status.ne_missing(
-        "paid_up"
-    )
     return rows.with_columns(
-        needs_gross_premium=is_gross & living & paying,
         needs_loan_rate=lacks_rate & living,
+        **_premium_facts(models, living),
         **table_facts(rows, models, living),
+        **tariff_facts(rows, models, living),
     )
 
 
-def _under_any(models: Sequence[Model], holds: Callable[[Plan], object]) -> pl.Expr:
-    versions = zip(*(model.numbered_plans for model in models), strict=True)
-    return look_up([any(map(holds, plans)) for plans in versions], pl.col("plan"))
+def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
+    """Whether the reserve needs the gross premium, and whether the premiums are as the product's terms assume."""
+    base, gap, paid_up = models[0], 12 // instalments(), status.eq_missing("paid_up")
+    paying = (months_run - months_run % gap < pl.col("paying_months")).fill_null(duration.is_not_null()) & ~paid_up
+    is_single = (pl.col("paying_months") <= gap).fill_null(False)
+    returns = base.per_product(lambda product: product.return_of_premium is not None) & living
+    refunds = base.per_product(lambda product: product.refund is not None) & living
+    is_gross = under_any(models, lambda plan: plan.basis.is_gross)
+    return {
+        "needs_gross_premium": (is_gross & paying & living) | (returns & ~paid_up) | (refunds & is_single),
+        "returns_on_net_basis": returns & under_any(models, lambda plan: not plan.basis.is_gross),
+        "returns_unknown_premiums": returns & paid_up,
+        "refunds_instalments": refunds & ~is_single,
+    }
 
 
 def _last_guaranteed(model: Model) -> pl.Expr:

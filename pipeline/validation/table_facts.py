@@ -1,11 +1,11 @@
-"""How each row fits the mortality tables that it needs."""
+"""How each row fits the tables that it needs: of mortality, and of cash values."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import polars as pl
 
 from pipeline.actuarial.methods import METHODS
-from pipeline.actuarial.model import LifeTable, Model, Plan
+from pipeline.actuarial.model import LifeTable, Model, Plan, under_any
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.policies import LIVES
 
@@ -95,4 +95,30 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     return {f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()} | {
         "outlived": living & pl.any_horizontal(outlived) & ~past_table_end.fill_null(False),
         "past_table_end": past_table_end,
+    }
+
+
+def tariff_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
+    """Whether a product's cash value table lacks the row's contract, or ends before a year that its reserve needs."""
+    base, months = models[0], pl.col("months")
+    tariffs = {name: plan.tariff for name, plan in base.plans.items() if plan.tariff}
+    if not tariffs:
+        return dict.fromkeys(("lacks_cash_values", "cash_values_end_early"), pl.lit(False))
+    birthday = base.per_plan(lambda plan: plan.assumptions.contract_age)
+    age = pl.coalesce(pl.when(birthday == name).then(f"{name}_age") for name in ("last", "nearest", "next"))
+    contracts = rows.select("product", "sex", "months", "paying_months", age=age).with_row_index()
+    last = pl.repeat(None, rows.height, dtype=pl.Int16, eager=True)
+    for name, tariff in tariffs.items():
+        own = contracts.filter(product=name)
+        last.scatter(
+            own["index"], tariff.last_year(tariff.contracts(own, pl.col("age"), months, pl.col("paying_months")))
+        )
+    projects = under_any(models, lambda plan: plan.projects_surrender_values)
+    all_but_last = pl.coalesce((months - 1) // 12, years_to_last_age(rows, base))
+    needed = pl.when(projects).then(all_but_last).otherwise(pl.min_horizontal(pl.col("duration") + 1, all_but_last))
+    has_table = living & pl.col("product").is_in(list(tariffs))
+    is_readable = pl.col("sex").is_not_null() & age.is_not_null() & (months.is_not_null() | ~pl.col("needs_term"))
+    return {
+        "lacks_cash_values": has_table & is_readable & last.is_null(),
+        "cash_values_end_early": has_table & (needed > last),
     }

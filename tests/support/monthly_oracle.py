@@ -92,8 +92,21 @@ class MonthlyContract(Contract):
         matures = kind in ("endowment", "pure_endowment") and j == self.N
         return 0 if self.is_dead else self.staged.get(j, 0) + self.S * (annuity + matures)
 
+    def paid_through(self, j):
+        return self.G / self.m * len(range(0, min(j + 1, self.H), 12 // self.m)) if self.is_gross else 0
+
+    def returned_on_death(self, j):
+        shares = self.product.get("return_of_premium", {}).get("death", {})
+        return step(shares, j // 12 + 1) * self.paid_through(j) if j < self.N else 0
+
+    def returned_at(self, j):
+        return self.product.get("return_of_premium", {}).get("maturity", 0) * self.paid_through(j) if j == self.N else 0
+
+    def claim(self, j):
+        return self.death(j) + self.returned_on_death(j)
+
     def premium(self, j):
-        yearly = self.policy.get("gross_premium") if self.is_gross else self.P
+        yearly = self.G if self.is_gross else self.P
         return yearly / self.m if j < self.H and j % (12 // self.m) == 0 else 0
 
     def expense(self, j, r=0):
@@ -112,12 +125,12 @@ class MonthlyContract(Contract):
             start = Counter(survival_benefits=(alive + dead) * self.guaranteed.get(u, 0))
             during, later = Counter(), v * self.month_discount(j, r)
             if alive:
-                start["survival_benefits"] += alive * self.if_alive(u)
+                start["survival_benefits"] += alive * (self.if_alive(u) + self.returned_at(u))
                 start["premiums"] = alive * self.premium(u)
                 start["expenses"] = alive * self.expense(u, r) + start["premiums"] * self.share(u // 12)
                 deaths = alive * self.dying(u)
                 lapses = (alive - deaths) * self.lapse(u)
-                during["death_benefits"] = deaths * self.death(u)
+                during["death_benefits"] = deaths * self.claim(u)
                 during["surrenders"] = lapses and lapses * self.cash_value(u + 1, self.death(u))
                 alive, dead = alive - deaths - lapses, dead + deaths
             flows[r, "start"] = start, Counter({name: v * amount for name, amount in start.items()})
@@ -166,7 +179,7 @@ class MonthlyContract(Contract):
             for (r, _), (amounts, values) in self.project(j + 1).items():
                 post(r + 1, s, amounts, self.outgo(values))
             return months
-        post(1, s, {"death_benefits": self.death(j)}, self.death(j))
+        post(1, s, {"death_benefits": self.claim(j)}, self.claim(j))
         for u, amount in self.guaranteed.items():
             if u > j:
                 value = amount * math.prod(self.month_discount(j + 1, r) for r in range(u - j - 1))

@@ -54,6 +54,19 @@ def table(source, sex):
     return law(source.get("A", 0), source["B"], source["c"], source.get("last_age", 130))
 
 
+@cache
+def tariff(path, sex, age, term):
+    """From a file with a column for each sex, or else in long form by issue age and term."""
+    rows = list(csv.DictReader(Path(path).read_text().splitlines()))
+    if "male" in rows[0]:
+        return {int(row["year"]): float(row["male" if sex == "M" else "female"]) for row in rows}
+    return {
+        int(row["year"]): float(row["value"])
+        for row in rows
+        if (int(row["issue_age"]), int(row["term"])) == (age, term)
+    }
+
+
 def spot_discount(curve, term):
     points = sorted((float(years), rate) for years, rate in curve.items())
     low = max((point for point in points if point[0] <= term), default=points[0])
@@ -169,8 +182,20 @@ class Contract:
         annuity = kind == "annuity" and t >= self.product.get("first_payment", 1)
         return self.staged.get(t, 0) + self.S * (matures + annuity)
 
+    @property
+    def G(self):
+        return self.policy.get("gross_premium") or 0
+
+    def returned_on_death(self, t):
+        shares = self.product.get("return_of_premium", {}).get("death", {})
+        return step(shares, t + 1) * self.G * min(t + 1, self.h) if self.is_gross and t < self.n else 0
+
+    def returned_at(self, t):
+        share = self.product.get("return_of_premium", {}).get("maturity", 0)
+        return share * self.G * min(t, self.h) if self.is_gross and t == self.n else 0
+
     def due(self, t):
-        return self.if_alive(t) + self.guaranteed.get(t, 0)
+        return self.if_alive(t) + self.guaranteed.get(t, 0) + self.returned_at(t)
 
     def guaranteed_value(self, t):
         return sum(x * self.discount(t, u) for u, x in self.guaranteed.items() if u >= t)
@@ -252,8 +277,15 @@ class Contract:
 
     def cash_value(self, month, on_death):
         """Just before the payments due in that month."""
-        if not self.cash_values or self.policy.get("status") == "died":
+        terms = self.product.get("surrender")
+        if not terms or self.policy.get("status") == "died":
             return 0
+        if "refund" in terms:
+            return terms["refund"] * self.G / self.m * (1 - month / (12 * self.n))
+        if "table" in terms:
+            values, part = tariff(terms["table"], self.policy["sex"], self.age(), self.n), month % 12 / 12
+            blend = (1 - part) * values.get(month // 12, 0) + part * values.get(month // 12 + 1, 0)
+            return self.S * blend / terms.get("per", 1000)
         share = step(self.product["surrender"]["share"], max(1, math.ceil(month / 12)))
         return share * max(0, self.cash_values.reserve_in_month(month, on_death))
 
@@ -271,7 +303,7 @@ class Contract:
         for u in self.rows[t:]:
             q, w = self.q[u], self.lapse(u)
             at_start = self.due(u) + self.expense(u) - self.premium(u) * self.a1(u) * (1 - self.share(u))
-            at_end = q * (self.factor(u) * self.death(u) + self.guaranteed_value(u + 1))
+            at_end = q * (self.factor(u) * (self.death(u) + self.returned_on_death(u)) + self.guaranteed_value(u + 1))
             at_end += (1 - q) * w * self.surrender(u + 1) if w else 0
             total += in_force * (at_start * self.discount(t, u) + at_end * self.discount(t, u + 1))
             in_force *= (1 - q) * (1 - w)
@@ -291,7 +323,7 @@ class Contract:
         if self.policy.get("status") == "died":
             return (1 - s) * (self.guaranteed_value(t) - self.guaranteed.get(t, 0)) + s * self.guaranteed_value(t + 1)
         if t == self.last_alive:
-            closing = self.death(t) + self.guaranteed_value(t + 1)
+            closing = self.death(t) + self.returned_on_death(t) + self.guaranteed_value(t + 1)
         else:
             closing = (1 - w) * self.reserve(t + 1) + (w and w * self.surrender(t + 1))
         return (1 - s) * (self.reserve(t) - self.due(t) - self.expense(t)) + s * closing + self.unearned()
@@ -301,6 +333,9 @@ class Contract:
         return reserve * self.policy.get("policy_count", 1)
 
     def surrender_value(self):
+        if not self.is_monthly and not self.cash_values:
+            s, t = self.part_run(12), self.duration
+            return ((1 - s) * self.surrender(t) + s * self.surrender(t + 1)) * self.policy.get("policy_count", 1)
         if self.is_monthly or self.cash_values.is_monthly:
             s, on_death = self.part_run(1), self.death(self.months if self.is_monthly else self.duration)
             earlier = self.death(self.months - 1) if self.is_monthly else on_death

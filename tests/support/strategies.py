@@ -1,6 +1,7 @@
 """Random bases, products and policies, in any combination."""
 
 from datetime import date, timedelta
+from pathlib import Path
 
 from hypothesis import assume
 from hypothesis import strategies as st
@@ -80,7 +81,7 @@ def bases(draw, methods, step="year"):
 
 
 @st.composite
-def products(draw, *, by_month=False):
+def products(draw, *, by_month=False, is_gross=False):
     kind = draw(st.sampled_from(["endowment", "whole_life", "term", "pure_endowment", "annuity"]))
     multiples = thousandths(50, 2000)
     optional = {
@@ -88,13 +89,20 @@ def products(draw, *, by_month=False):
         "death": steps(multiples),
         "survival": steps(multiples),
         "guaranteed": steps(multiples),
-        "surrender": st.fixed_dictionaries({"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}),
+        "surrender": st.one_of(
+            st.fixed_dictionaries({"basis": st.just("cash"), "share": steps(thousandths(100, 1000), 4)}),
+            st.just({"table": str(Path(__file__).with_name("tariff.csv"))}),
+            *[st.just({"refund": 0.4})] * (kind != "whole_life"),
+        ),
     } | ({"first_payment": st.integers(0, 10)} if kind == "annuity" else {})
     if by_month and kind == "annuity":
         optional["payment_frequency"] = st.sampled_from([2, 4, 12])
     if by_month and kind == "term":
         repayments = st.sampled_from(["annuity", "annuity", "equal_principal"])
         optional["loan"] = st.fixed_dictionaries({"repayment": repayments, "rate": thousandths(0, 300)})
+    if is_gross:
+        at_maturity = {} if kind == "whole_life" else {"maturity": st.just(0.5)}
+        optional["return_of_premium"] = st.fixed_dictionaries({"death": steps(multiples)} | at_maturity)
     if kind != "whole_life":
         optional["payments_from"] = st.just("maturity")
     return draw(st.fixed_dictionaries({"kind": st.just(kind), "basis": st.just("main")}, optional=optional))
@@ -103,11 +111,12 @@ def products(draw, *, by_month=False):
 @st.composite
 def policies(draw, product, both_bases, today, *, plain_timing=False):
     """A policy in force today, with its contract as the oracle sees it."""
-    counts_back = "payments_from" in product
+    counts_back, is_refunded = "payments_from" in product, "refund" in product.get("surrender", ())
+    needs_term = counts_back or is_refunded or "return_of_premium" in product
     staged = [] if counts_back else [*product.get("survival", ()), *product.get("guaranteed", ())]
     shortest = max([1, *staged, product.get("first_payment", 1)])
     lifelong = product["kind"] == "whole_life" or (
-        product["kind"] == "annuity" and not counts_back and draw(st.booleans())
+        product["kind"] == "annuity" and not needs_term and draw(st.booleans())
     )
     term = None if lifelong else draw(st.one_of(st.just(shortest), st.integers(shortest, 40)))
     policy = {
@@ -119,6 +128,8 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
         "policy_count": draw(st.sampled_from([1, 1, 7])),
         "mortality_multiplier": draw(st.sampled_from([1.0, 1.0, 0.5, 2.5])),
     }
+    if is_refunded:
+        policy["premium_term"] = policy["premium_frequency"] = 1
     lives = ["", "_2"] if "lives" in product else [""]
     ages = {}
     for life in lives:
@@ -142,7 +153,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
             )
         else:
             policy[f"issue_age{life}"] = age
-    cash_basis = both_bases[1] if "surrender" in product else None
+    cash_basis = both_bases[1] if "basis" in product.get("surrender", ()) else None
     if term and all(basis.get("step") for basis in both_bases):
         policy["term_months"] = 12 * term + draw(st.integers(0, 11))
         policy["term"], policy["loan_rate"] = None, draw(st.sampled_from([None, 0.0, 0.24]))
@@ -150,7 +161,7 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
     assume(all(drawn.duration < min(own.n, own.last_alive + 1) for own in (drawn, drawn.cash_values) if own))
     status = draw(st.sampled_from([None, None, None, "died", "paid_up"]))
     owed = (drawn.months if drawn.is_monthly else drawn.duration) < max(drawn.guaranteed, default=0)
-    if status == "paid_up" or (status and owed):
+    if (status == "paid_up" and "return_of_premium" not in product) or (status == "died" and owed):
         return contract(policy | {"status": status}, product, both_bases[0], today, cash_basis)
     return drawn
 
@@ -163,7 +174,10 @@ def books(draw, methods, *, step="year", plain_timing=False, **fixed):
     by_month = draw(st.integers(0, 3)) >= (1 if step == "month" else 3)
     cash = bases(["net_level"], "month") if by_month else bases(NET_METHODS)
     both_bases = draw(bases(methods, step)) | fixed, draw(cash)
-    plans = {f"P{number}": draw(products(by_month=by_month and step == "month")) for number in range(2)}
+    plans = {
+        f"P{number}": draw(products(by_month=by_month and step == "month", is_gross=methods == ["gross_premium"]))
+        for number in range(2)
+    }
     rows, contracts = [], []
     for name, product in plans.items():
         for _ in range(3):

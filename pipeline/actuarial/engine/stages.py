@@ -16,9 +16,9 @@ def stage(*, needs: str = "", adds: str = "", adds_to_cells: str = "") -> Callab
     """Each argument lists names, set apart by spaces.
 
     The stage sees only `t`, the cells' keys, and the columns of rows or cells that it `needs`. Of those that it
-    makes, only the ones that it `adds` are kept.
+    makes, only the ones that it `adds` are kept. A name that ends in `?` is of a column that only some plans have.
     """
-    needed = set(needs.split())
+    needed, seen = {name for name in needs.split() if not name.endswith("?")}, needs.replace("?", "").split()
 
     def declare(work: Stage[P]) -> Stage[P]:
         @wraps(work)
@@ -26,9 +26,10 @@ def stage(*, needs: str = "", adds: str = "", adds_to_cells: str = "") -> Callab
             rows, cells = grid.rows, grid.cells
             if missing := needed - {*rows.columns, *cells.columns}:
                 raise LookupError(f"{work.__name__} needs {sorted(missing)}, which no stage before it adds.")
-            grid.rows, grid.cells = _only(rows, {"t", *needed}), _only(cells, {*grid.keys, *needed})
+            grid.rows, grid.cells = _only(rows, {"t", *seen}), _only(cells, {*grid.keys, *seen})
             work(grid, *arguments, **keywords)
-            grid.rows = rows.with_columns([grid.rows[name] for name in adds.split()])
+            added = [name.rstrip("?") for name in adds.split() if not name.endswith("?") or name[:-1] in grid.rows]
+            grid.rows = rows.with_columns([grid.rows[name] for name in added])
             grid.cells = cells.with_columns([grid.cells[name] for name in adds_to_cells.split()])
 
         return run

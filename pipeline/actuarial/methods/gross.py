@@ -35,16 +35,18 @@ def add_expenses(grid: Grid, basis: Basis) -> None:
 
 
 @stage(
-    needs=f"{NEEDS} paying instalments benefit_due guaranteed death surrender expense expense_share",
+    needs=f"{NEEDS} paying instalments benefit_due guaranteed death surrender expense expense_share "
+    "gross_benefit_due? gross_death? gross_surrender?",
     adds="valuation_premium gross_due reserve gross_reserve expense_reserve guaranteed_later",
     adds_to_cells="method",
 )
 def add_gross_premium(grid: Grid, plan: Plan) -> None:
     values, guaranteed = PresentValues(grid, plan.assumptions), "guaranteed" if plan.product.guaranteed else None
     income = pl.col("instalments") * (1 - pl.col("expense_share"))
+    due, death, surrender = map(grid.optional, ("gross_benefit_due", "gross_death", "gross_surrender"))
     grid.add(
         reserve=values.of(pl.col("benefit_due"), pl.col("death"), pl.col("surrender"), guaranteed),
-        gross_reserve=values.of(-income),
+        gross_reserve=values.of(due - income, death, surrender),
         expense_reserve=values.of_inflating(pl.col("expense")),
         guaranteed_later=grid.following(values.certain(guaranteed)) if guaranteed else 0.0,
         valuation_premium=0.0,

@@ -11,6 +11,7 @@ from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted, yearly_rates
 from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.ingest.assumptions.assumption_file import SideFile
+from pipeline.ingest.assumptions.cash_values import read_cash_values
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.ingest.assumptions.plausibility import swapped_sexes
@@ -57,14 +58,35 @@ class AssumptionReader:
                 self._manifest.warnings.append(
                     Finding("replaced_multiplier", reason, field, _CONFIGURATION, severity="warning")
                 )
-        return {"rates": pl.concat(tables, how="diagonal"), "contract_rates": self._contract_rates()}
+        contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
+        return {"rates": pl.concat(tables, how="diagonal")} | contract_terms
 
     def _contract_rates(self) -> pl.DataFrame:
         """The death rates that contracts name, which no scenario moves."""
-        names = [product.surrender.basis for product in self._config.products.values() if product.surrender]
+        names = [product.surrender_basis for product in self._config.products.values() if product.surrender_basis]
         bases = {name: self._with_interest(self._config.bases[name], 0, f"bases.{name}") for name in names}
         self._manifest.contract_bases = bases
         tables = [self.rates(basis.mortality).with_columns(of=pl.lit(f"bases.{name}")) for name, basis in bases.items()]
+        return pl.concat(tables) if tables else pl.DataFrame()
+
+    def _cash_values(self) -> pl.DataFrame:
+        tables = []
+        for name, product in self._config.products.items():
+            if not (terms := product.surrender) or terms.table is None:
+                continue
+            values = self.file("cash_values", terms.table, partial(read_cash_values, sex_codes=self.sex_codes))
+            if values is None:
+                continue
+            tables.append(values.with_columns(product=pl.lit(name)))
+            # An annuity's values are multiples of a year's payments, so only they can well be many sums assured.
+            highest = max(values["value"]) / terms.unit
+            if highest > (100 if product.kind == "annuity" else 10) or (terms.per is None and 0 < highest <= 0.002):
+                reason = (
+                    f"is {terms.unit:,g}, which makes the table's highest value {highest:,.3g} times the sum assured. "
+                    "Set it to the sum assured that the table's values are for"
+                )
+                field, places = f"products.{name}.surrender.per", (Place(FileSettings.of(terms.table).file),)
+                self._manifest.warnings.append(Finding("implausible_unit", reason, field, places, severity="warning"))
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:

@@ -48,7 +48,7 @@ def assert_agrees(result, rows, contracts):
             found = schedule.row(j, named=True)
             assert found["date"] == add_months(row["issue_date"], j)
             amounts = [found[name] for name in ("premium", "death_benefit", "benefit_due", "reserve")]
-            assert amounts == near([own.premium(j), own.death(j), own.due(j), own.reserve(j)], own)
+            assert amounts == near([own.premium(j), own.claim(j), own.due(j), own.reserve(j)], own)
         for month, amounts in own.cash_flows().items():
             expected[row["product"], month].update({name: count * amount for name, amount in amounts.items()})
     flows = {(flow["product"], flow["month"]): flow for flow in result.monthly_cash_flows.to_dicts()}

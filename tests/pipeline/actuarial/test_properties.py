@@ -30,7 +30,7 @@ def assert_agrees(result, contracts):
         assert booked["method"] == contract.modification()[0]
         assert float(booked["net_premium"]) == near(contract.P, contract, 0.005)
         assert float(booked["unearned_premium"]) == near(contract.unearned() * booked["policy_count"], contract, 0.005)
-        if contract.cash_values:
+        if "surrender" in contract.product:
             assert float(booked["surrender_value"]) == near(contract.surrender_value(), contract, 0.005)
         assert [row["t"] for row in rows] == list(contract.rows)
         for t, row in enumerate(rows):

@@ -22,12 +22,18 @@ SETTINGS = config(
     },
     bases={"b": BASIS, "gross": BASIS | {"method": "gross_premium"}},
 )
-FILES = {"young.csv": "age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 50))}
+FILES = {
+    "tariff.csv": "issue_age,year,value\n35,1,10\n35,2,50\n",
+    "young.csv": "age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 50)),
+}
 EVERY_FEATURE = SETTINGS | {
     "bases": SETTINGS["bases"] | {"young": BASIS | {"mortality": "young.csv"}, "monthly": BASIS | {"step": "month"}},
     "products": SETTINGS["products"]
     | {
         "YOUNG": {"kind": "term", "basis": "young"},
+        "BACK": {"kind": "term", "basis": "gross", "return_of_premium": {"maturity": 1}},
+        "REFUND": {"kind": "term", "basis": "b", "surrender": {"refund": 0.5}},
+        "TARIFF": {"kind": "endowment", "basis": "b", "surrender": {"table": "tariff.csv"}},
         "LOAN": {"kind": "term", "basis": "monthly", "loan": {"repayment": "annuity"}},
     },
 }
@@ -89,6 +95,13 @@ FAULTS = [
     ("gross_premium", "missing", {"product": "GROSS"}),
     ("loan_rate", "missing", {"product": "LOAN"}),
     ("product", "needs_monthly_step", {"product": "LOAN", "basis": "b", "loan_rate": 0.1, "term_months": 230}),
+    ("gross_premium", "missing", {"product": "BACK", "premium_term": 2}),
+    ("gross_premium", "missing", {"product": "REFUND", "premium_term": 1}),
+    ("basis", "returns_on_net_basis", {"product": "BACK", "basis": "b", "gross_premium": 1e6}),
+    ("status", "returns_unknown_premiums", {"product": "BACK", "status": "paid_up"}),
+    ("premium_term", "refunds_instalments", {"product": "REFUND", "gross_premium": 1e6}),
+    ("product", "lacks_cash_values", {"product": "TARIFF", "issue_age": 36}),
+    ("product", "cash_values_end_early", {"product": "TARIFF"}),
     ("term", "past_table_end", {"product": "YOUNG"}),
     ("issue_date", "outlived_table", {"issue_age": 107}),
     ("issue_date", "outlived_table", COUPLE | {"issue_age_2": 107}),
