@@ -170,6 +170,7 @@ class Basis(Section):
     floor_at_zero: Annotated[bool, Field(strict=True)] = False
     step: Literal["year", "month"] = "year"
     fractional: Literal["udd", "constant_force"] | None = None
+    floors: list[Literal["zero", "surrender_value", "unearned_premium"]] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -215,6 +216,10 @@ class Basis(Section):
     @property
     def periods_a_year(self) -> int:
         return 12 if self.is_monthly else 1
+
+    @property
+    def all_floors(self) -> list[str]:
+        return list(dict.fromkeys(["zero"] * self.floor_at_zero + [*self.floors]))
 
     @property
     def inflation(self) -> float:

@@ -207,8 +207,8 @@ def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
         "missing",
         "gross_premium",
         _given_somehow("gross_premium") | ~pl.col("needs_gross_premium"),
-        "is blank, but the gross premium method needs it while premiums are due, as does a refund or return of "
-        "premium. Give the yearly total, or instalment_premium",
+        "is blank, but the gross premium method needs it while premiums are due, as does a refund, a return of "
+        "premium or a floor at the unearned premium. Give the yearly total, or instalment_premium",
     )
     yield from (Rule(name, field, ~pl.col(name), reason) for (name, field), reason in _MISFITS.items())
     reason = f"is a loan, or an annuity paid more than once a year, which a yearly basis cannot value. {_BY_THE_MONTH}"

@@ -1,10 +1,11 @@
 """From unit schedules to each policy's reserve at the valuation date."""
 
+import math
 from collections.abc import Callable
 
 import polars as pl
 
-from pipeline.actuarial.calendar import LAST_INSTALMENT
+from pipeline.actuarial.calendar import LAST_INSTALMENT, part_run
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.schedules import Schedules
@@ -85,15 +86,40 @@ def _surrender_value(terms: pl.DataFrame, schedules: Schedules) -> pl.Expr:
     return share * reserve["interpolated"].clip(lower_bound=0) * ~cells["died"]
 
 
+def _unexpired_premium(terms: pl.DataFrame, schedules: Schedules) -> pl.Expr:
+    """The current gross instalment times the share of its days still to run. A single one pays for the whole term."""
+    months, m = 12 // schedules.basis.periods_a_year, pl.col("premium_frequency")
+    cells = schedules.grid.cells.select(
+        is_single=(pl.col("premium_term_months") <= 12 // m).fill_null(False) & ~pl.col("died"),
+        end=pl.col("periods") * months,
+        last_premium=pl.col("premium_periods") * months,
+    )[terms["position"]]
+    of_term = (1 - part_run(pl.lit(0), pl.lit(cells["end"]), pl.col("valuation_date"))) / m
+    is_paying = pl.lit(cells["last_premium"]) > LAST_INSTALMENT
+    return G * pl.when(cells["is_single"]).then(of_term).when(is_paying).then("unearned").otherwise(0.0)
+
+
+def _with_floors(terms: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """Adds one policy's `surrender_value`, each of its basis's floors as `floor:NAME`, and the highest as `floor`."""
+    terms = terms.with_columns(surrender_value=_surrender_value(terms, schedules))
+    amounts = {
+        "zero": lambda: pl.lit(0.0),
+        "surrender_value": lambda: pl.col("surrender_value").fill_null(0.0),
+        "unearned_premium": lambda: _unexpired_premium(terms, schedules),
+    }
+    floors = {f"floor:{name}": amounts[name]() for name in schedules.basis.all_floors}
+    return terms.with_columns(**floors).with_columns(floor=pl.max_horizontal(list(floors)) if floors else -math.inf)
+
+
 def book(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Adds the checked, unrounded amounts that are booked. Premiums are per policy; the rest has the count."""
-    reserve, terms = pl.col("interpolated"), interpolation(policies, schedules)
-    booked = terms.with_columns(
+    reserve = pl.col("interpolated")
+    booked = _with_floors(interpolation(policies, schedules), schedules).with_columns(
         net_premium=S * look_up(schedules.grid.cells["premium"], pl.col("position")),
         unearned_premium=pl.col("unearned_premium") * count,
-        reserve=(reserve.clip(lower_bound=0) if schedules.basis.floor_at_zero else reserve) * count,
+        reserve=reserve.clip(lower_bound=pl.col("floor")) * count,
         unfloored_reserve=reserve * count,
-        surrender_value=_surrender_value(terms, schedules) * count,
+        surrender_value=pl.col("surrender_value") * count,
     )
     for rule, broken in BOOKED_RULES.breaches(booked):
         raise CheckError(

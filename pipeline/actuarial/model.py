@@ -85,7 +85,7 @@ class Plan:
 
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
-        return self if self.basis.is_gross else self.bare(self.assumptions)
+        return self if self.basis.is_gross or "surrender_value" in self.basis.floors else self.bare(self.assumptions)
 
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""

@@ -12,7 +12,7 @@ from pipeline.policy_frames import schedule_amounts
 from pipeline.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.manifest import BASE
-from schemas.view_columns import SCHEDULE_AMOUNTS
+from schemas.view_columns import MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
 
 CURVES = 8
 _RUN_OFF = pl.Schema({"currency": pl.String(), "product": pl.String(), "year": pl.Int32(), "reserve": pl.Float64()})
@@ -61,8 +61,16 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
         return pl.sum_horizontal(source.on(unit, cell, anniversary) * grid.each(per) for unit, per in own.items())
 
     reserve = amount(SCHEDULE_AMOUNTS["reserve"])
-    if plan.basis.floor_at_zero:
+    if plan.basis.all_floors:  # For the group as a whole. Just before an anniversary no instalment is unearned.
         reserve = reserve.clip(lower_bound=0)
+    if "surrender_value" in plan.basis.floors:
+        reserve = reserve.clip(lower_bound=amount(MONTHLY_AMOUNTS["surrender_value"]))
+    if "unearned_premium" in plan.basis.floors:
+        m, end = pl.col("premium_frequency"), source.cells["periods"].gather(cell)
+        single = source.cells.select((pl.col("premium_term_months") <= 12 // m).fill_null(False) / m).to_series()
+        reserve = reserve.clip(
+            lower_bound=pl.lit(grid.each("exact_premium") * single.gather(cell) * (1 - anniversary / end))
+        )
     in_force = grid.forward(pl.lit(1.0), factor=source.on(stays_on, cell, anniversary))
     dead = grid.forward("dead", addend=in_force * source.on(dies, cell, anniversary) * grid.each("exact_sum"))
     held = pl.when(source.on("reached", cell, anniversary)).then(reserve * in_force).otherwise(0.0)

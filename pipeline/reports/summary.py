@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest
+from schemas.results import MONEY, TOTAL
 
 
 def title(manifest: Manifest) -> str:
@@ -60,6 +61,28 @@ def scenario_totals(store: Store) -> pl.DataFrame:
     return scenarios.sort("currency", pl.col("scenario").replace_strict(order, default=None, return_dtype=pl.Int32))
 
 
+def shortfalls(store: Store) -> pl.DataFrame:
+    """By currency, the `reserves` that are negative or below the surrender value, before floors and as booked.
+
+    An amount is the sum of what they fall short by.
+    """
+    before, zero = pl.coalesce("unfloored_reserve", "reserve"), pl.lit(0, MONEY)
+    kinds = {"negative": zero, "below surrender value": pl.col("surrender_value")}
+
+    def figures(least: pl.Expr) -> pl.Expr:
+        found = {}
+        for suffix, reserve in (("", before), ("_after_floors", pl.col("reserve"))):
+            found[f"policies{suffix}"] = (pl.col("policy_count").cast(pl.Int64) * (reserve < least)).sum()
+            found[f"amount{suffix}"] = pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum()
+        return pl.struct(**found)
+
+    booked = store.scan("booked").join(store.scan("cells").select("cell", "currency"), on="cell")
+    totals = booked.group_by("currency").agg(**{kind: figures(least) for kind, least in kinds.items()}).collect()
+    return (
+        totals.unpivot(index="currency", variable_name="reserves").unnest("value").sort("currency", maintain_order=True)
+    )
+
+
 def exclusions(store: Store) -> pl.DataFrame:
     return store.scan("excluded").group_by("reason").len("rows").sort("reason").collect()
 
@@ -70,7 +93,7 @@ def summary_text(store: Store) -> str:
     if manifest.excluded:
         lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
     products = with_totals(store.read("summary")).with_columns(pl.col("product").fill_null("Total"))
-    for frame in (products, scenario_totals(store)):
+    for frame in (products, shortfalls(store), scenario_totals(store)):
         if frame.height:
             lines += ["", table(frame.columns, frame.rows())]
     return "\n".join(lines)

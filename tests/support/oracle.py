@@ -98,6 +98,7 @@ class Contract:
         self.guaranteed, self.staged = self.scheduled("guaranteed"), self.scheduled("survival")
         deferred = max(product.get("first_payment", 1), 1) if product["kind"] == "annuity" else None
         self.h = min(policy.get("premium_term") or deferred or self.n, self.last_alive + 1)
+        self.premium_months = 12 * min(policy.get("premium_term") or deferred or self.n, self.n)
         self.h *= policy.get("status") != "paid_up"
         self.rows = range(min(self.n, self.last_alive) + 1)
         self.cash_values = surrender_basis and contract(policy, product, surrender_basis, today)
@@ -328,9 +329,36 @@ class Contract:
             closing = (1 - w) * self.reserve(t + 1) + (w and w * self.surrender(t + 1))
         return (1 - s) * (self.reserve(t) - self.due(t) - self.expense(t)) + s * closing + self.unearned()
 
+    def unexpired_premium(self):
+        gap, months = 12 // self.m, round(12 * self.n) if self.n < 155 else 12 * self.cover_years
+        paid = self.months - self.months % gap
+        if self.policy.get("status") == "died":
+            return 0
+        if self.premium_months <= gap:
+            paid, gap = 0, months
+        elif paid >= self.premium_months or self.policy.get("status") == "paid_up":
+            return 0
+        start, end = (add_months(self.policy["issue_date"], j) for j in (paid, min(paid + gap, months)))
+        return self.G / self.m * (end - self.today).days / (end - start).days
+
+    @property
+    def cover_years(self):
+        """Of a contract for life."""
+        lives = ["", "_2"] if "lives" in self.product else [""]
+        years = [len(table(self.basis["mortality"], self.policy[f"sex{life}"])) - self.age(life) for life in lives]
+        guaranteed = max(map(int, self.product.get("guaranteed", ())), default=0)
+        return max(guaranteed, (max if self.product.get("lives") == "last_survivor" else min)(years))
+
+    def floored(self, reserve):
+        """With the count."""
+        count, floors = self.policy.get("policy_count", 1), self.basis.get("floors", [])
+        amounts = [reserve * count, *[0] * bool(floors or self.basis.get("floor_at_zero"))]
+        if "surrender_value" in floors and "surrender" in self.product:
+            amounts.append(self.surrender_value())
+        return max([*amounts, self.unexpired_premium() * count] if "unearned_premium" in floors else amounts)
+
     def booked(self):
-        reserve = max(0, self.interpolated()) if self.basis.get("floor_at_zero") else self.interpolated()
-        return reserve * self.policy.get("policy_count", 1)
+        return self.floored(self.interpolated())
 
     def surrender_value(self):
         if not self.is_monthly and not self.cash_values:

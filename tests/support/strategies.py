@@ -56,6 +56,7 @@ def bases(draw, methods, step="year"):
         "claims": st.sampled_from(["mid_year", "udd", 1.02]),
         "instalments": st.just("woolhouse"),
         "floor_at_zero": st.booleans(),
+        "floors": st.lists(st.sampled_from(["zero", "surrender_value", "unearned_premium"]), max_size=2),
     }
     required = {
         "method": st.just(method),

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 SLICE_ROWS = 400_000  # Of a grid: cells times periods.
 _FIGURES = (
-    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency"),
+    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 
@@ -66,7 +66,8 @@ class Batch:
         self.model = model
         self.policies = policies if "elapsed" in policies else with_timing(policies, model.valuation_date)
         self.cells, self._cell = assign_cells(self.policies, model)
-        self._figures = self.policies.select(_FIGURES).with_columns(cell=self._cell).with_row_index()
+        figures = self.policies.select(_FIGURES).with_row_index()
+        self._figures = figures.with_columns(cell=self._cell, valuation_date=model.valuation_date)
         self._members: dict[tuple[int, int], pl.DataFrame] = {}
 
     def under(self, model: Model) -> "Batch":

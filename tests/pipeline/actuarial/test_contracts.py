@@ -59,3 +59,20 @@ def test_cover_past_a_table_that_stops_young_needs_close(project):
     assert project.sql("SELECT benefits_pv FROM reserve_schedules WHERE policy_id = 'life' AND age = 55") == [
         (pytest.approx(1e8 / 1.05),)
     ]
+
+
+def test_the_summary_shows_what_floors_hide(project):
+    gross = BASIS | {"method": "gross_premium", "floors": ["zero"]}
+    product = ENDOWMENT | {"basis": "gross", "surrender": {"basis": "b", "share": {1: 1}}}
+    rows = [
+        policy("rich", gross_premium=9e6, policy_count=3),
+        policy("fair", gross_premium=4e6),
+        policy("poor", gross_premium=2e6),
+    ]
+    out = project.write(rows, config(products={"END": product}, bases={"b": BASIS, "gross": gross})).run().ok().out
+    rich, fair, _ = (Contract(row, product, gross, TODAY, BASIS) for row in rows)
+    negative, value = -3 * rich.interpolated(), round(rich.surrender_value(), 2) + round(fair.surrender_value(), 2)
+    below = value - round(fair.booked(), 2)
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert f"IDR negative 3 {negative:,.2f} 0 0.00" in lines
+    assert f"IDR below surrender value 4 {below + round(negative, 2):,.2f} 4 {below:,.2f}" in lines

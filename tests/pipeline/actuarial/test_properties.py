@@ -98,14 +98,16 @@ def test_gross_premium_with_nothing_but_the_net_premium_is_net_level(book):
     net = value(policies, configuration)
     configuration["bases"]["main"]["method"] = "gross_premium"
     gross = value([row | {"gross_premium": own.P} for row, own in zip(policies, contracts, strict=True)], configuration)
-    for contract, one, other in zip(contracts, net.reserves["reserve"], gross.reserves["reserve"], strict=True):
+    for contract, one, other in zip(
+        contracts, *(found.reserves["unfloored_reserve"] for found in (net, gross)), strict=True
+    ):
         assert float(other) == near(float(one), contract, 0.01)
 
 
 @pytest.mark.parametrize("methods", [NET_METHODS, ["gross_premium"]])
 def test_discounted_cash_flows_equal_the_booked_reserve(methods):
     @FEW
-    @given(books(methods, plain_timing=True, claims="end_of_year", interest=0.04, floor_at_zero=False))
+    @given(books(methods, plain_timing=True, claims="end_of_year", interest=0.04, floor_at_zero=False, floors=[]))
     def check(book):
         configuration, policies, _ = book
         result = value(policies, configuration)
