@@ -99,7 +99,7 @@ class TaskRunner(Runner):
         manifest = store.manifest()
         totals = [
             {"currency": currency, "product": product, "policies": policies, "reserve": f"{reserve:,}"}
-            for currency, product, policies, _, reserve in store.read("summary").rows()
+            for currency, product, policies, _, reserve, *_ in store.read("summary").rows()
         ]
         counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in manifest.counts.items())
         rules = ", ".join(dict.fromkeys(found.rule for found in manifest.all_findings if found.severity == "warning"))

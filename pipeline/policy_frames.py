@@ -7,6 +7,7 @@ from operator import add
 import polars as pl
 
 from pipeline.actuarial.booking import to_money
+from schemas.results import MONEY
 from schemas.view_columns import (
     GIVEN_AMOUNTS,
     GROSS_UNITS,
@@ -22,6 +23,8 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
+    shown |= {name: pl.col(name).fill_null(0) for name in ("ceded_sum", "ceded_reserve")}
+    shown["net_reserve"] = (pl.col("reserve") - shown["ceded_reserve"]).cast(MONEY)
     return (
         joined.with_columns(**shown)
         .select(*RESERVES_COLUMNS, *kept, *later_reserves_columns(kept.values()))

@@ -16,6 +16,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     by_basis = _by_basis(store)
     _check_rows(int(by_basis["rows"].sum()), manifest)
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
+    summary = summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
     store.put("summary", "all", _shaped(summary, "summary"))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
     if store.parts("monthly_parts"):
@@ -41,7 +42,7 @@ def _by_basis(store: Store) -> pl.DataFrame:
         .join(store.scan("cells").select("cell", "currency", "product", "basis"), on="cell")
         .group_by("currency", "product", "basis")
         .agg(
-            pl.col("reserve", "unfloored_reserve").cast(TOTAL).sum(),
+            pl.col("reserve", "unfloored_reserve", "ceded_reserve").cast(TOTAL).sum(),
             policies=count.sum(),
             sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
             rows=pl.len().cast(pl.Int64),

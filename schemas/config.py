@@ -145,7 +145,11 @@ class Config(Section):
         if key is None:
             return is_named or field != "basis"
         is_named |= any(field in adjustment.columns for adjustment in self.adjust) and field not in self.kept
-        return is_named or any(getattr(product, key, None) for product in self.products.values())
+        return is_named or any(getattr(product, key) for product in self.products.values())
+
+    @property
+    def is_reinsured(self) -> bool:
+        return any(product.reinsurance for product in self.products.values())
 
     def basis_of(self, product: str) -> str:
         return self.products[product].basis or next(iter(self.bases))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.basis import Rate
+from schemas.basis import MortalitySource, Rate
 from schemas.limits import MAX_YEARS
 from schemas.reading import FileSource
 from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Number, Section, Share, ShareSteps, Whole
@@ -50,6 +50,25 @@ class ReturnOfPremium(Section):
         return self
 
 
+class Reinsurance(Section):
+    """A `share` of the sum assured above `retention`. A policy's `ceded_sum` takes the place of that."""
+
+    kind: Literal["coinsurance", "yrt"]
+    share: Share = 1.0
+    retention: Annotated[Number, Field(ge=0)] = 0.0
+    rates: MortalitySource | None = None
+    rate_multiplier: Multiple = 1.0
+
+    @model_validator(mode="after")
+    def _rates_are_for_yrt(self) -> Self:
+        if self.kind == "yrt" and self.rates is None:
+            raise KeyFault("rates", 'kind = "yrt" needs them: a table, a file or a law, as for mortality')
+        for key in ("rates", "rate_multiplier") if self.kind != "yrt" else ():
+            if getattr(self, key) not in (None, 1):
+                raise KeyFault(key, 'works only with kind = "yrt". Set that, or remove the key')
+        return self
+
+
 class Loan(Section):
     """Cover that falls with a loan's balance. A policy's `loan_rate` takes the place of `rate`."""
 
@@ -71,6 +90,7 @@ class Product(Section):
     loan: Loan | None = None
     payment_frequency: Literal[1, 2, 4, 12] | None = None
     return_of_premium: ReturnOfPremium | None = None
+    reinsurance: Reinsurance | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:

@@ -16,6 +16,8 @@ BOOKED_MONEY = (
     "reserve",
     "surrender_value",
     "unfloored_reserve",
+    "ceded_sum",
+    "ceded_reserve",
 )
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
 MONTHLY_UNIT_COLUMNS = tuple(column for parts in MONTHLY_AMOUNTS.values() for column in parts)
@@ -51,7 +53,11 @@ TABLES: dict[str, dict[str, Any]] = {
         "age": pl.Int16,
         **_columns(pl.Float64, "qx", "lx", "deaths", "Dx", "Nx", "Cx", "Mx", "Sx", "Rx", "Cx_bar", "Mx_bar"),
     },
-    "summary": {**_PRODUCT, "policies": pl.Int64, "sum_assured": TOTAL, "reserve": TOTAL},
+    "summary": {
+        **_PRODUCT,
+        "policies": pl.Int64,
+        **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
+    },
     "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
     "excluded": {
         **_columns(pl.String, "policy_id", "reason", "product", "file"),

@@ -27,7 +27,14 @@ RESERVES_COLUMNS = (
     "reserve",
     "surrender_value",
 )
-_LATER_RESERVES_COLUMNS = ("term_months", "duration_months", "unfloored_reserve")
+_LATER_RESERVES_COLUMNS = (
+    "term_months",
+    "duration_months",
+    "unfloored_reserve",
+    "ceded_sum",
+    "ceded_reserve",
+    "net_reserve",
+)
 
 
 def later_reserves_columns(kept: Iterable[str]) -> list[str]:

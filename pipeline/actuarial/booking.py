@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.actuarial.calendar import LAST_INSTALMENT, part_run
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
+from pipeline.actuarial.reinsurance import ceded_sum
 from pipeline.actuarial.schedules import Schedules
 from pipeline.actuarial.surrender import share_of_reserve, surrender_shares
 from schemas.errors import CheckError
@@ -111,15 +112,36 @@ def _with_floors(terms: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     return terms.with_columns(**floors).with_columns(floor=pl.max_horizontal(list(floors)) if floors else -math.inf)
 
 
+def _with_cession(terms: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """Adds one policy's `ceded_sum`, and `cedable`, the reserve that would be ceded with the whole of it."""
+    treaty, basis = schedules.plan.product.reinsurance, schedules.basis
+    if treaty is None:
+        return terms.with_columns(ceded_sum=0.0, cedable=0.0)
+    now, then = (_column_at(schedules.grid, terms, pl.col("period") + ahead) for ahead in (0, 1))
+    if treaty.kind == "coinsurance":  # The insurer keeps its own expenses.
+        closing = pl.when(then("reached")).then(then("expense_reserve")).otherwise(0.0)
+        closing *= 1 if basis.is_monthly else 1 - now("lapse")
+        expenses = (1 - s) * (now("expense_reserve") - now("expense")) + s * closing
+        cedable = (pl.col("interpolated") - expenses).clip(lower_bound=pl.col("floor"))
+    elif basis.is_monthly:
+        closing = pl.when(then("reached")).then(then("treaty_value")).otherwise(now("at_risk"))
+        cedable = S * ((1 - s) * (now("treaty_value") + now("treaty_premium")) + s * closing)
+    else:
+        cedable = S * (1 - s) * now("treaty_premium")
+    return terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention), cedable=cedable)
+
+
 def book(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
-    """Adds the checked, unrounded amounts that are booked. Premiums are per policy; the rest has the count."""
-    reserve = pl.col("interpolated")
-    booked = _with_floors(interpolation(policies, schedules), schedules).with_columns(
+    """Adds the checked, unrounded amounts that are booked. Premiums and sums are per policy; the rest has the count."""
+    reserve, ceded = pl.col("interpolated"), pl.col("ceded_sum")
+    terms = _with_cession(_with_floors(interpolation(policies, schedules), schedules), schedules)
+    booked = terms.with_columns(
         net_premium=S * look_up(schedules.grid.cells["premium"], pl.col("position")),
         unearned_premium=pl.col("unearned_premium") * count,
         reserve=reserve.clip(lower_bound=pl.col("floor")) * count,
         unfloored_reserve=reserve * count,
         surrender_value=pl.col("surrender_value") * count,
+        ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0),
     )
     for rule, broken in BOOKED_RULES.breaches(booked):
         raise CheckError(

@@ -64,6 +64,7 @@ class Plan:
     assumptions: Assumptions
     surrender: Assumptions | None = None
     tariff: Tariff | None = None
+    treaty_rates: Mortality | None = None
 
     @property
     def basis(self) -> Basis:
@@ -74,6 +75,11 @@ class Plan:
         return [self.assumptions, self.surrender] if self.surrender else [self.assumptions]
 
     @property
+    def treaty(self) -> LifeTable | None:
+        """The rates of a yrt treaty."""
+        return LifeTable(self.treaty_rates, self.assumptions.contract_age) if self.treaty_rates else None
+
+    @property
     def birthdays(self) -> set[str]:
         """Those by which any of its tables is entered."""
         return {self.assumptions.contract_age, *(found.age for found in self.all_assumptions)}
@@ -81,17 +87,17 @@ class Plan:
     @property
     def projects_surrender_values(self) -> bool:
         """Whether those of later years count."""
-        return any((self.basis.lapse or {}).values())
+        return any((self.basis.lapse or {}).values()) or (self.basis.is_monthly and self.treaty_rates is not None)
 
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
-        return self if self.basis.is_gross or "surrender_value" in self.basis.floors else self.bare(self.assumptions)
+        uses_surrender_values = self.basis.is_gross or "surrender_value" in self.basis.floors
+        return self if uses_surrender_values or self.product.reinsurance else self.bare(self.assumptions)
 
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""
-        return Plan(
-            self.name, self.product.model_copy(update={"surrender": None, "return_of_premium": None}), assumptions
-        )
+        without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance"))
+        return Plan(self.name, self.product.model_copy(update=without), assumptions)
 
 
 @dataclass(frozen=True)
@@ -153,6 +159,11 @@ def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.
         for name, values in _partitions(read("cash_values"), "product").items()
         if (terms := config.products[name].surrender)
     }
+    treaties = {
+        name: Mortality(contract_rates.get(f"products.{name}", no_rates), treaty.rate_multiplier)
+        for name, product in config.products.items()
+        if (treaty := product.reinsurance) and treaty.rates is not None
+    }
     for scenario, resolved in manifest.bases.items():
         bases = {
             name: assumptions(name, basis, tables.get((scenario, name), tables.get((BASE, name), no_rates)))
@@ -161,7 +172,9 @@ def models_of(manifest: Manifest, rates: pl.DataFrame, read: Callable[[str], pl.
         plans = {}
         for name, product in config.products.items():
             surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
-            plans[name] = Plan(name, product, bases[config.basis_of(name)], surrender, tariffs.get(name))
+            plans[name] = Plan(
+                name, product, bases[config.basis_of(name)], surrender, tariffs.get(name), treaties.get(name)
+            )
         models[scenario] = Model(manifest.valuation_date, plans, bases)
     return models
 

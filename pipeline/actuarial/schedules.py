@@ -11,6 +11,7 @@ from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.methods import METHODS
 from pipeline.actuarial.methods.net_level import add_net_level, add_net_premium
 from pipeline.actuarial.model import Plan
+from pipeline.actuarial.reinsurance import add_yrt
 from pipeline.actuarial.surrender import add_surrender_values
 from schemas.basis import Basis
 from schemas.errors import CheckError
@@ -69,6 +70,8 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.
         add_net_level(grid)
     METHODS[plan.basis.method].add_reserves(grid, plan)
+    if plan.treaty:
+        add_yrt(grid, plan, plan.treaty)
     grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
     _check(grid, plan)
     return Schedules(grid, plan, cash_values)

@@ -11,7 +11,7 @@ from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.section import Section
-from pipeline.reports.summary import exclusions, run_title, scenario_totals, with_totals
+from pipeline.reports.summary import exclusions, product_totals, run_title, scenario_totals, with_totals
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CadanganError
@@ -78,7 +78,7 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
 
 def _trend(runs: list[Run]) -> Section:
     totals = [
-        FolderStore.of(run, "summary").read("summary").drop("product").group_by("currency").sum()
+        FolderStore.of(run, "summary").read("summary").group_by("currency").agg(pl.sum("policies", "sum_assured", "reserve"))
         .select(pl.lit(run.valuation_date).alias("valuation_date"), pl.all())
         for run in runs
     ]  # fmt: skip
@@ -99,7 +99,7 @@ def build_report(
 ) -> Report:
     """`by` and `split` are those of `compare`."""
     store = FolderStore.of(run)
-    manifest, summary = store.manifest(), store.read("summary")
+    manifest, summary = store.manifest(), product_totals(store)
     base_runs = _base_runs(warehouse, run)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
     totals = with_totals(summary).filter(pl.col("product").is_null()).drop("product")

@@ -49,6 +49,12 @@ def remarks(manifest: Manifest) -> str:
     return "\n".join(filter(None, [*reading_notes(manifest), findings_text(manifest.all_findings)]))
 
 
+def product_totals(store: Store) -> pl.DataFrame:
+    """The run's `summary`, without the columns that its configuration has no use for."""
+    unused = [] if store.manifest().configuration.is_reinsured else ["ceded_reserve", "net_reserve"]
+    return store.read("summary").drop(unused)
+
+
 def with_totals(summary: pl.DataFrame) -> pl.DataFrame:
     """Each currency's products, and then its total, whose `product` is null."""
     totals = summary.drop("product").group_by("currency").sum()
@@ -92,7 +98,7 @@ def summary_text(store: Store) -> str:
     lines = [printable(run_title(manifest)), counts_text(manifest)]
     if manifest.excluded:
         lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
-    products = with_totals(store.read("summary")).with_columns(pl.col("product").fill_null("Total"))
+    products = with_totals(product_totals(store)).with_columns(pl.col("product").fill_null("Total"))
     for frame in (products, shortfalls(store), scenario_totals(store)):
         if frame.height:
             lines += ["", table(frame.columns, frame.rows())]

@@ -43,8 +43,10 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         .then(pl.lit("expired"))
     )
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
+    is_ceded = pl.col("ceded_sum").is_between(0, "sum_assured", "right")
     lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
     return rows.with_columns(
+        ceded_without_treaty=base.per_product(lambda product: not product.reinsurance) & living & is_ceded,
         needs_loan_rate=lacks_rate & living,
         **_premium_facts(models, living),
         **table_facts(rows, models, living),

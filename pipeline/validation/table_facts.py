@@ -6,6 +6,7 @@ import polars as pl
 
 from pipeline.actuarial.methods import METHODS
 from pipeline.actuarial.model import LifeTable, Model, Plan, under_any
+from pipeline.actuarial.reinsurance import ceded_sum
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.policies import LIVES
 
@@ -91,10 +92,18 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     for table, uses in _users(rows, models, for_whole_life):
         if table.mortality.has_open_end:
             past_end += [uses & _stops_early(table, life, pl.lit(None, pl.Int32)) for life in lives]
+    share = models[0].per_product(lambda product: product.reinsurance and product.reinsurance.share, pl.Float64)
+    retention = models[0].per_product(lambda product: product.reinsurance and product.reinsurance.retention, pl.Float64)
+    is_ceded, outside_treaty = ceded_sum(share, retention) > 0, [pl.lit(False)]
+    for table, uses in _users(rows, models[:1], lambda plan: [plan.treaty] if plan.treaty else []):
+        for life in lives:
+            lacks = ~_covers(table, life) & (pl.col("joint") if life else True) & pl.all_horizontal(covered[life])
+            outside_treaty.append(uses & is_ceded & (lacks | _stops_early(table, life, pl.col("months"))))
     past_table_end = living & pl.any_horizontal(past_end)
     return {f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()} | {
         "outlived": living & pl.any_horizontal(outlived) & ~past_table_end.fill_null(False),
         "past_table_end": past_table_end,
+        "outside_treaty": living & pl.any_horizontal(outside_treaty),
     }
 
 

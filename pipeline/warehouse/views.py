@@ -25,6 +25,9 @@ _DERIVED = {
     "term_months": "coalesce(c.term_months, CAST(12 * c.term AS SMALLINT))",
     "duration_months": "coalesce(x.duration_months, datesub('month', x.issue_date, r.valuation_date)::SMALLINT)",
     "unfloored_reserve": "coalesce(x.unfloored_reserve, nullif(x.reserve, 0))",
+    "ceded_sum": "coalesce(x.ceded_sum, 0)",
+    "ceded_reserve": "coalesce(x.ceded_reserve, 0)",
+    "net_reserve": "x.reserve - coalesce(x.ceded_reserve, 0)",
 }
 
 
@@ -89,7 +92,13 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "commutation": _View(
             "commutation", _own("basis sex age qx lx deaths Dx Nx Cx Mx Sx Rx Cx_bar Mx_bar"), None, True
         ),
-        "summary": _View("summary", _own("currency product policies sum_assured reserve"), None, True),
+        "summary": _View(
+            "summary",
+            _own("currency product policies sum_assured reserve"),
+            None,
+            True,
+            of_policy(["ceded_reserve", "net_reserve"]),
+        ),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
         "excluded": _View(
             "excluded", _own("policy_id reason product file row currency policy_count sum_assured gross_premium")

@@ -186,6 +186,21 @@ class MonthlyContract(Contract):
                 post(u - j, s, {"survival_benefits": amount}, value)
         return months
 
+    def yrt(self, rates):
+        def value(j):
+            total, alive, v = 0, 1.0, 1.0
+            for r, u in enumerate(range(j, min(self.last + 1, self.N))):
+                later = v * self.month_discount(j, r)
+                total += (
+                    alive * self.at_risk(u) * (self.dying(u) * self.claim_discount(v, later) - v * rates[u // 12] / 12)
+                )
+                alive, v = alive * (1 - self.dying(u)) * (1 - self.lapse(u)), later
+            return total
+
+        j, s = self.months, self.part_run(1)
+        closing = value(j + 1) if j < self.last else self.at_risk(j)
+        return (1 - s) * (value(j) + rates[j // 12] / 12 * self.at_risk(j)) + s * closing
+
     def interpolated(self):
         return sum(month["present_value"] for month in self.cash_flows().values())
 

@@ -360,6 +360,31 @@ class Contract:
     def booked(self):
         return self.floored(self.interpolated())
 
+    def ceded_reserve(self):
+        treaty = self.product.get("reinsurance")
+        if not treaty:
+            return 0
+        formula = treaty.get("share", 1) * max(0, self.S - treaty.get("retention", 0))
+        fraction = (formula if self.policy.get("ceded_sum") is None else self.policy["ceded_sum"]) / self.S
+        if treaty["kind"] == "yrt":
+            rates = self.death_rates(
+                {"mortality": treaty["rates"], "mortality_multiplier": treaty.get("rate_multiplier", 1)}
+            )
+            return (
+                fraction * self.yrt(rates) * self.policy.get("policy_count", 1) * (self.policy.get("status") != "died")
+            )
+        basis = self.basis | {"expenses": self.basis.get("expenses", {}) | {"initial": 0, "per_policy": {}}}
+        cash_basis = self.cash_values and self.cash_values.basis
+        return fraction * contract(self.policy, self.product, basis, self.today, cash_basis).booked()
+
+    def at_risk(self, period):
+        month = (period + 1) * (1 if self.is_monthly else 12)
+        refunded = "refund" in self.product.get("surrender", ())
+        return max(0, self.death(period) - (0 if refunded else self.cash_value(month, self.death(period))))
+
+    def yrt(self, rates):
+        return (1 - self.part_run(12)) * rates[self.duration] * self.at_risk(self.duration)
+
     def surrender_value(self):
         if not self.is_monthly and not self.cash_values:
             s, t = self.part_run(12), self.duration

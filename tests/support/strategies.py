@@ -8,6 +8,17 @@ from hypothesis import strategies as st
 from oracle import add_months, contract, table
 
 NET_METHODS = ["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer"]
+TREATIES = [
+    {"kind": "coinsurance", "share": 0.3},
+    {"kind": "coinsurance", "retention": 2e8},
+    {
+        "kind": "yrt",
+        "share": 0.5,
+        "retention": 1e6,
+        "rate_multiplier": 0.9,
+        "rates": {"law": "gompertz", "B": 1e-4, "c": 1.07, "last_age": 140},
+    },
+]
 
 
 def thousandths(low, high):
@@ -95,6 +106,7 @@ def products(draw, *, by_month=False, is_gross=False):
             st.just({"table": str(Path(__file__).with_name("tariff.csv"))}),
             *[st.just({"refund": 0.4})] * (kind != "whole_life"),
         ),
+        "reinsurance": st.sampled_from(TREATIES),
     } | ({"first_payment": st.integers(0, 10)} if kind == "annuity" else {})
     if by_month and kind == "annuity":
         optional["payment_frequency"] = st.sampled_from([2, 4, 12])
@@ -129,6 +141,8 @@ def policies(draw, product, both_bases, today, *, plain_timing=False):
         "policy_count": draw(st.sampled_from([1, 1, 7])),
         "mortality_multiplier": draw(st.sampled_from([1.0, 1.0, 0.5, 2.5])),
     }
+    if "reinsurance" in product:
+        policy["ceded_sum"] = draw(st.sampled_from([None, None, 0.0, 12_000.0]))
     if is_refunded:
         policy["premium_term"] = policy["premium_frequency"] = 1
     lives = ["", "_2"] if "lives" in product else [""]

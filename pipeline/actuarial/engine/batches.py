@@ -1,6 +1,6 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import TypeVar
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 SLICE_ROWS = 400_000  # Of a grid: cells times periods.
 _FIGURES = (
-    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date"),
+    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 
@@ -85,9 +85,9 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         return book(self._members[cells], part.schedules)
 
-    def _map_reserves(self, work: Callable[[pl.DataFrame], T]) -> Iterator[T]:
+    def _map_reserves(self, work: Callable[[pl.DataFrame], T], names: Sequence[str] = ("reserve",)) -> Iterator[T]:
         def reserves(part: Slice) -> T:
-            return work(self.book(part).select("index", "product", to_money(pl.col("reserve"))))
+            return work(self.book(part).select("index", "product", to_money(pl.col(names))))
 
         return map_slices(self.cells, self.model, reserves, reserves_only=True)
 
@@ -98,11 +98,19 @@ class Batch:
 
     def reserves(self) -> pl.Series:
         """Each policy's booked reserve, in the order of the batch."""
-        return in_batch_order(list(self._map_reserves(lambda found: found.drop("product"))))["reserve"]
+        return self.amounts(["reserve"])["reserve"]
+
+    def amounts(self, names: Sequence[str] = ("reserve", "unfloored_reserve", "ceded_reserve")) -> pl.DataFrame:
+        """Any of these three as booked, in the order of the batch."""
+        return in_batch_order(list(self._map_reserves(lambda found: found.drop("product"), names)))
 
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int) -> pl.DataFrame:
         """The `booked` table, from each slice's `rounded` amounts."""
-        own = self.policies.rename(GIVEN_AMOUNTS).with_columns(cell=self._cell.cast(pl.Int64) + first_cell)
+        own = (
+            self.policies.drop("ceded_sum")
+            .rename(GIVEN_AMOUNTS)
+            .with_columns(cell=self._cell.cast(pl.Int64) + first_cell)
+        )
         return own.hstack(in_batch_order(amounts)).select(list(TABLES["booked"]))
 
 

@@ -67,6 +67,9 @@ class AssumptionReader:
         bases = {name: self._with_interest(self._config.bases[name], 0, f"bases.{name}") for name in names}
         self._manifest.contract_bases = bases
         tables = [self.rates(basis.mortality).with_columns(of=pl.lit(f"bases.{name}")) for name, basis in bases.items()]
+        for name, product in self._config.products.items():
+            if product.reinsurance and (source := product.reinsurance.rates) is not None:
+                tables.append(self.rates(source, "treaty_rates").with_columns(of=pl.lit(f"products.{name}")))
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _cash_values(self) -> pl.DataFrame:

@@ -76,3 +76,20 @@ def test_the_summary_shows_what_floors_hide(project):
     lines = [" ".join(line.split()) for line in out.splitlines()]
     assert f"IDR negative 3 {negative:,.2f} 0 0.00" in lines
     assert f"IDR below surrender value 4 {below + round(negative, 2):,.2f} 4 {below:,.2f}" in lines
+
+
+def test_ceded_sums_split_no_cell_and_the_net_reserve_ties(project):
+    product = ENDOWMENT | {"reinsurance": {"kind": "coinsurance", "share": 0.5, "retention": 4e7}}
+    rows = [policy("treaty"), policy("own", ceded_sum=1e7, policy_count=2), policy("small", sum_assured=3e7)]
+    out = project.write(rows, config(products={"END": product})).run().ok().out
+    assert project.sql("SELECT count(*) FROM store.cells") == [(1,)] and "net_reserve" in out
+    unit = Contract(rows[0], ENDOWMENT, BASIS, TODAY).booked() / 1e8
+    query = "SELECT ceded_sum::DOUBLE, ceded_reserve::DOUBLE, net_reserve = reserve - ceded_reserve FROM reserves"
+    assert project.sql(f"{query} ORDER BY policy_id") == [
+        (1e7, round(2e7 * unit, 2), True),
+        (0, 0, True),
+        (3e7, round(3e7 * unit, 2), True),
+    ]
+    assert project.sql("SELECT ceded_reserve, net_reserve FROM summary") == project.sql(
+        "SELECT sum(ceded_reserve), sum(net_reserve) FROM reserves"
+    )

@@ -41,6 +41,7 @@ def assert_agrees(result, rows, contracts):
         count = booked["policy_count"]
         assert float(booked["reserve"]) == near(own.booked(), own, 0.005)
         assert float(booked["unearned_premium"]) == near(own.unearned() * count, own, 0.005)
+        assert float(booked["ceded_reserve"]) == near(own.ceded_reserve(), own, 0.005)
         if "surrender" in own.product:
             assert float(booked["surrender_value"]) == near(own.surrender_value(), own, 0.005)
         assert schedule["month"].to_list() == list(range(own.last + 1))

@@ -23,6 +23,7 @@ def schedules_of(result):
 def assert_agrees(result, contracts):
     for contract, booked, rows in zip(contracts, result.reserves.to_dicts(), schedules_of(result), strict=True):
         assert float(booked["reserve"]) == near(contract.booked(), contract, 0.005)
+        assert float(booked["ceded_reserve"]) == near(contract.ceded_reserve(), contract, 0.005)
         assert (booked["duration"], booked["issue_age"]) == (contract.duration, contract.age())
         if contract.policy.get("status") == "died":
             assert all(row["reserve"] == near(contract.guaranteed_value(row["t"]), contract) for row in rows)

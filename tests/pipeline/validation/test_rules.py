@@ -32,6 +32,7 @@ EVERY_FEATURE = SETTINGS | {
     | {
         "YOUNG": {"kind": "term", "basis": "young"},
         "BACK": {"kind": "term", "basis": "gross", "return_of_premium": {"maturity": 1}},
+        "YRT": {"kind": "term", "basis": "b", "reinsurance": {"kind": "yrt", "rates": "young.csv"}},
         "REFUND": {"kind": "term", "basis": "b", "surrender": {"refund": 0.5}},
         "TARIFF": {"kind": "endowment", "basis": "b", "surrender": {"table": "tariff.csv"}},
         "LOAN": {"kind": "term", "basis": "monthly", "loan": {"repayment": "annuity"}},
@@ -102,6 +103,9 @@ FAULTS = [
     ("premium_term", "refunds_instalments", {"product": "REFUND", "gross_premium": 1e6}),
     ("product", "lacks_cash_values", {"product": "TARIFF", "issue_age": 36}),
     ("product", "cash_values_end_early", {"product": "TARIFF"}),
+    ("ceded_sum", "ceded_without_treaty", {"ceded_sum": 1}),
+    ("product", "outside_treaty", {"product": "YRT"}),
+    ("product", "outside_treaty", {"product": "YRT", "issue_age": 15}),
     ("term", "past_table_end", {"product": "YOUNG"}),
     ("issue_date", "outlived_table", {"issue_age": 107}),
     ("issue_date", "outlived_table", COUPLE | {"issue_age_2": 107}),
@@ -119,6 +123,7 @@ def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
         policy("paid up", product="GROSS", premium_term=5),
         policy("last payment", product="EDU", term=17),
         policy("couple") | COUPLE,
+        policy("retained", product="YRT", issue_age=15, ceded_sum=0),
     ]
     named = {field: field for field in ("basis", "loan_rate", "ceded_sum")}
     project.write(rows + good, EVERY_FEATURE | {"max_rejects": len(rows), "columns": named})
@@ -127,7 +132,7 @@ def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
     project.run().ok()
     expected = [("policies.csv", line, field, rule) for line, (field, rule, _) in enumerate(FAULTS, 2)]
     assert project.sql("SELECT file, row, field, rule FROM rejects ORDER BY row") == expected
-    assert project.sql("SELECT rows_read, valued, excluded, rejected FROM runs") == [(len(rows) + 4, 4, 0, len(rows))]
+    assert project.sql("SELECT rows_read, valued, excluded, rejected FROM runs") == [(len(rows) + 5, 5, 0, len(rows))]
     assert {f"{field}:{rule}" for field, rule, _ in FAULTS} == set(policy_rules(["END"], FIELDS).rules)
     assert project.sql("SELECT value FROM rejects WHERE rule = 'unknown_product'") == [("ENDOWMENT",)]
 
