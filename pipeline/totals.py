@@ -1,5 +1,7 @@
 """A run's totals, and the checks that tie them to the rows read and to each other."""
 
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+
 import polars as pl
 
 from pipeline.actuarial import cash_flows, monthly_cash_flows
@@ -16,7 +18,9 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     by_basis = _by_basis(store)
     _check_rows(int(by_basis["rows"].sum()), manifest)
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
-    summary = summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
+    summary = summary.with_columns(
+        net_reserve=pl.col("reserve") - pl.col("ceded_reserve"), converted_reserve=_converted(summary, manifest)
+    )
     store.put("summary", "all", _shaped(summary, "summary"))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
     if store.parts("monthly_parts"):
@@ -33,6 +37,16 @@ def write_totals(store: Store, manifest: Manifest) -> None:
 
 def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:
     return frame.select(pl.col(name).cast(dtype) for name, dtype in TABLES[table].items())
+
+
+def _converted(summary: pl.DataFrame, manifest: Manifest) -> pl.Series:
+    """Each product's reserve times its rate as written, rounded to the cent."""
+    rates = {currency: Decimal(repr(rate)) for currency, rate in manifest.exchange_rates.items()}
+    with localcontext(prec=60, rounding=ROUND_HALF_UP):
+        found = [
+            round(reserve * rates[own], 2) if rates else None for own, reserve in summary["currency", "reserve"].rows()
+        ]
+    return pl.Series(found, dtype=TOTAL)
 
 
 def _by_basis(store: Store) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from schemas.adjustments import Adjustment
 from schemas.basis import Basis
 from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
+from schemas.exchange import Exchange
 from schemas.inheritance import with_inherited
 from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS
 from schemas.product import Product
@@ -56,6 +57,7 @@ class Config(Section):
     input: InputOptions = Field(default_factory=InputOptions)
     adjust: list[Adjustment] = Field(default_factory=list)
     control: Control | None = None
+    exchange: Exchange | None = None
 
     @model_validator(mode="before")
     @classmethod

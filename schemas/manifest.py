@@ -41,6 +41,7 @@ class Manifest(BaseModel):
     kept: list[str] = Field(default_factory=list)
     bases: dict[str, dict[str, Basis]] = Field(default_factory=dict)  # By scenario; fitted and shifted.
     contract_bases: dict[str, Basis] | None = None  # Those of surrender values. In format 1, scenarios moved them.
+    exchange_rates: dict[str, float] = Field(default_factory=dict)  # By each product's currency, as it is written.
     inputs: list[InputFile] = Field(default_factory=list)
     packages: dict[str, str] = Field(default_factory=dict)
     table_rows: dict[str, int] = Field(default_factory=dict)

@@ -56,7 +56,7 @@ TABLES: dict[str, dict[str, Any]] = {
     "summary": {
         **_PRODUCT,
         "policies": pl.Int64,
-        **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
+        **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve", "converted_reserve"),
     },
     "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
     "excluded": {

@@ -51,8 +51,21 @@ def remarks(manifest: Manifest) -> str:
 
 def product_totals(store: Store) -> pl.DataFrame:
     """The run's `summary`, without the columns that its configuration has no use for."""
-    unused = [] if store.manifest().configuration.is_reinsured else ["ceded_reserve", "net_reserve"]
+    config = store.manifest().configuration
+    unused = ["ceded_reserve", "net_reserve"] * (not config.is_reinsured) + ["converted_reserve"] * (
+        not config.exchange
+    )
     return store.read("summary").drop(unused)
+
+
+def converted_total(store: Store) -> str | None:
+    """The one total in the reporting currency, with its rates, if there is an `exchange`."""
+    manifest = store.manifest()
+    if not (exchange := manifest.configuration.exchange):
+        return None
+    rates = ", ".join(f"{currency} {rate:,.10g}" for currency, rate in manifest.exchange_rates.items() if rate != 1)
+    total = sum(store.read("summary")["converted_reserve"])
+    return f"Total reserve in {exchange.into}: {total:,.2f}" + (f", at {rates}" if rates else "")
 
 
 def with_totals(summary: pl.DataFrame) -> pl.DataFrame:
@@ -102,4 +115,6 @@ def summary_text(store: Store) -> str:
     for frame in (products, shortfalls(store), scenario_totals(store)):
         if frame.height:
             lines += ["", table(frame.columns, frame.rows())]
+        if frame is products and (total := converted_total(store)):
+            lines.append(printable(total))
     return "\n".join(lines)

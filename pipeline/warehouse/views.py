@@ -97,7 +97,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             _own("currency product policies sum_assured reserve"),
             None,
             True,
-            of_policy(["ceded_reserve", "net_reserve"]),
+            of_policy(["ceded_reserve", "net_reserve", "converted_reserve"]),
         ),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
         "excluded": _View(

@@ -1,4 +1,4 @@
-"""Turns the configuration's bases into numbers: reads their files, fits their models, applies scenarios."""
+"""Turns the configuration's assumptions into numbers: reads their files, fits their models, applies scenarios."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,12 +12,15 @@ from pipeline.actuarial.bases.interest import shifted, yearly_rates
 from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.ingest.assumptions.assumption_file import SideFile
 from pipeline.ingest.assumptions.cash_values import read_cash_values
+from pipeline.ingest.assumptions.exchange_rates import read_exchange_rates
 from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
 from pipeline.ingest.assumptions.mortality_tables import read_mortality
 from pipeline.ingest.assumptions.plausibility import swapped_sexes
 from pipeline.ingest.configuration import with_date
+from pipeline.ingest.values.vocabulary import currency_code
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
+from schemas.exchange import Exchange
 from schemas.manifest import BASE, Manifest
 from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.results import TABLES
@@ -58,6 +61,8 @@ class AssumptionReader:
                 self._manifest.warnings.append(
                     Finding("replaced_multiplier", reason, field, _CONFIGURATION, severity="warning")
                 )
+        if config.exchange:
+            self._read_exchange(config.exchange)
         contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
         return {"rates": pl.concat(tables, how="diagonal")} | contract_terms
 
@@ -91,6 +96,25 @@ class AssumptionReader:
                 field, places = f"products.{name}.surrender.per", (Place(FileSettings.of(terms.table).file),)
                 self._manifest.warnings.append(Finding("implausible_unit", reason, field, places, severity="warning"))
         return pl.concat(tables) if tables else pl.DataFrame()
+
+    def _read_exchange(self, exchange: Exchange) -> None:
+        given = exchange.rates
+        if not isinstance(given, dict):
+            if (found := self.file("exchange", given, read_exchange_rates)) is None:
+                return
+            given = dict(found.rows())
+        into, rates, faults = currency_code(exchange.into), dict[str, float](), []
+        for name, rate in [(into, 1.0), *given.items()]:
+            if (known := rates.setdefault(currency_code(name), rate)) != rate:
+                faults.append(f"give {name} as {rate:,.10g}, but it is also {known:,.10g} {into}. Keep one of them")
+        for currency in dict.fromkeys(product.currency for product in self._config.products.values()):
+            if currency_code(currency) in rates:
+                self._manifest.exchange_rates[currency] = rates[currency_code(currency)]
+            else:
+                faults.append(f"have none for {currency}. Add the price of one {currency} in {exchange.into}")
+        self._manifest.refusals += [
+            Finding("configuration", fault, "exchange.rates", _CONFIGURATION) for fault in faults
+        ]
 
     def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
         return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})

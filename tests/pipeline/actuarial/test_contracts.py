@@ -93,3 +93,23 @@ def test_ceded_sums_split_no_cell_and_the_net_reserve_ties(project):
     assert project.sql("SELECT ceded_reserve, net_reserve FROM summary") == project.sql(
         "SELECT sum(ceded_reserve), sum(net_reserve) FROM reserves"
     )
+
+
+@pytest.mark.parametrize("rates", [{"USD": 16250.5}, "kurs.csv"])
+def test_exchange_gives_one_total_and_needs_every_rate(project, rates):
+    products = {"END": ENDOWMENT | {"currency": "Rp"}, "DOLLAR": ENDOWMENT | {"currency": "USD"}}
+    rows = [policy(), policy("B", product="DOLLAR", sum_assured=10_000)]
+    settings = config(products=products, exchange={"into": "IDR", "rates": rates})
+    project.write(rows, settings)
+    (project.folder / "kurs.csv").write_text("currency,rate\nUSD,16250.5\nSGD,12000\n")
+    rupiah, dollars = (round(Contract(row, ENDOWMENT, BASIS, TODAY).booked(), 2) for row in rows)
+    out = project.run().ok().out
+    ((total,),) = project.sql("SELECT sum(converted_reserve) FROM summary")
+    assert f"Total reserve in IDR: {total:,}, at USD 16,250.5" in out
+    assert project.sql("SELECT converted_reserve::DOUBLE FROM summary ORDER BY currency") == [
+        (rupiah,),
+        (pytest.approx(dollars * 16250.5, abs=0.0051),),
+    ]
+    products["EURO"] = ENDOWMENT | {"currency": "EUR"}
+    refused = project.write(rows, settings).run()
+    assert refused.status == 1 and "have none for EUR" in refused.err
