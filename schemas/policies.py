@@ -94,7 +94,7 @@ _MISFITS = {
         "ceded_sum",
     ): "is above 0, but the product has no treaty. Give it reinsurance, or blank the sum",
     ("outside_treaty", "product"): (
-        "has a treaty whose rates do not cover this issue age and term. Use rates that do, or set the row's ceded_sum to 0"
+        "has a treaty whose rates do not cover this issue age and term. Use rates that do, or set ceded_sum to 0"
     ),
     ("lacks_cash_values", "product"): (
         "has a cash value table that lacks this sex, issue age, term or premium term. Add them, or correct the row"

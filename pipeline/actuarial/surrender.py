@@ -64,7 +64,7 @@ def _from_tariff(grid: Grid, plan: Plan, tariff: Tariff) -> pl.Expr:
 def add_surrender_values(grid: Grid, plan: Plan, other: Grid | None) -> None:
     """`cash_value` is SV(t) per unit of sum assured, and `surrender` is what a lapse in the period from t is paid.
 
-    A refund is per unit of premium. Past a tariff's last year `cash_value` is null, and no policy that needs it is valid.
+    A refund is per unit of premium. Past a tariff's last year `cash_value` is null, and no valid policy needs it.
     """
     if plan.product.surrender is None:
         grid.add(cash_value=pl.lit(None, pl.Float64), surrender=0.0)

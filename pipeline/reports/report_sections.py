@@ -78,7 +78,8 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
 
 def _trend(runs: list[Run]) -> Section:
     totals = [
-        FolderStore.of(run, "summary").read("summary").group_by("currency").agg(pl.sum("policies", "sum_assured", "reserve"))
+        FolderStore.of(run, "summary").read("summary").group_by("currency")
+        .agg(pl.sum("policies", "sum_assured", "reserve"))
         .select(pl.lit(run.valuation_date).alias("valuation_date"), pl.all())
         for run in runs
     ]  # fmt: skip

@@ -89,11 +89,11 @@ def shortfalls(store: Store) -> pl.DataFrame:
     kinds = {"negative": zero, "below surrender value": pl.col("surrender_value")}
 
     def figures(least: pl.Expr) -> pl.Expr:
-        found = {}
+        found = []
         for suffix, reserve in (("", before), ("_after_floors", pl.col("reserve"))):
-            found[f"policies{suffix}"] = (pl.col("policy_count").cast(pl.Int64) * (reserve < least)).sum()
-            found[f"amount{suffix}"] = pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum()
-        return pl.struct(**found)
+            found.append((pl.col("policy_count").cast(pl.Int64) * (reserve < least)).sum().alias(f"policies{suffix}"))
+            found.append(pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum().alias(f"amount{suffix}"))
+        return pl.struct(found)
 
     booked = store.scan("booked").join(store.scan("cells").select("cell", "currency"), on="cell")
     totals = booked.group_by("currency").agg(**{kind: figures(least) for kind, least in kinds.items()}).collect()
