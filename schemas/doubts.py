@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 
 import polars as pl
 
-from schemas.policies import LIVES, read_dtypes
+from schemas.policies import LIVES
 from schemas.product import Product
-from schemas.rules import Rule, Rules
+from schemas.rules import Rule
 
 
 def to_confirm(field: str, product: str | None = None) -> str:
@@ -15,7 +15,7 @@ def to_confirm(field: str, product: str | None = None) -> str:
     return f"If it is right, say so by [[adjust]] with {when}scale = {{ {field} = 1 }}"
 
 
-def _contradictions(present: Collection[str]) -> Iterator[Rule]:
+def contradictions(present: Collection[str]) -> Iterator[Rule]:
     for life in LIVES:
         if f"issue_age{life}" in present and f"birth_date{life}" in present:
             yield Rule(
@@ -44,9 +44,13 @@ def _contradictions(present: Collection[str]) -> Iterator[Rule]:
         )
 
 
-def _of_annuities(
+def annuity_doubts(
     products: Mapping[str, Product], present: Collection[str], confirmed: Callable[[str], pl.Expr], bare: str | None
 ) -> Iterator[Rule]:
+    """`confirmed` gives the rows in which the user vouches for a field.
+
+    `bare` is the header of the premiums' frequency, if nothing says that it is theirs.
+    """
     paying, frequency = pl.col("paying_months"), pl.col("premium_frequency")
     unvalued = pl.col("exclusion").is_not_null()
     is_paid_up = pl.col("status").eq_missing("paid_up")
@@ -71,17 +75,3 @@ def _of_annuities(
             'pays. If so, give the product payment_frequency and a basis with step = "month", and set '
             f'premium_frequency = "" for it by [[adjust]]. If not, set premium_frequency = "{bare}" under [columns]',
         )
-
-
-def doubt_rules(
-    products: Mapping[str, Product], present: Collection[str], confirmed: Callable[[str], pl.Expr], bare: str | None
-) -> Rules:
-    """For the rows that break no other rule, in a file that has the columns `present`.
-
-    `confirmed` gives the rows in which the user vouches for a field. `bare` is the header of the premiums' frequency,
-    if nothing says that it is theirs.
-    """
-    rules = [*_contradictions(present)]
-    if any(product.kind == "annuity" for product in products.values()):
-        rules += _of_annuities(products, present, confirmed, bare)
-    return Rules(read_dtypes(products), rules)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import polars as pl
 
@@ -18,16 +17,14 @@ from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
 from pipeline.parallel import map_ahead
 from pipeline.progress import reached
-from pipeline.validation import control
+from pipeline.validation import control, file_rules
 from pipeline.validation.across_rows import ROW_COLUMNS
 from pipeline.validation.plausibility import TermWatch
 from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
 from schemas.config import Config
-from schemas.doubts import doubt_rules
 from schemas.errors import Finding
 from schemas.manifest import InputFile
-from schemas.policies import policy_rules
 
 _TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted", "read_totals")
 
@@ -90,9 +87,7 @@ class FileReader:
 
     def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
         """The number of rows, and the warnings that they give as a whole."""
-        products, present = self.config.products, portfolio.present
-        rules = policy_rules(products, present, portfolio.in_percent)
-        doubts = doubt_rules(products, present, partial(adjustments.confirmed, self.config), portfolio.bare_frequency)
+        rules, doubts = file_rules.rejections(self.config, portfolio), file_rules.doubts(self.config, portfolio)
         watch = TermWatch(self.config, self.valuation_date, portfolio.layout)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:

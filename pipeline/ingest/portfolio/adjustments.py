@@ -214,9 +214,10 @@ class Adjuster:
         }
 
 
-def confirmed(config: Config, name: str) -> pl.Expr:
+def confirmed(config: Config, name: str, *, by_any_factor: bool = False) -> pl.Expr:
     """The adjusted rows in which a column was scaled by 1, which says that its figures are right."""
-    numbers = (number for number, found in enumerate(config.adjust, 1) if found.scale.get(name) == 1)
+    factors = {number: found.scale[name] for number, found in enumerate(config.adjust, 1) if name in found.scale}
+    numbers = (number for number, factor in factors.items() if factor == 1 or by_any_factor)
     return pl.any_horizontal(False, *(f"{TOUCHED}{number}" for number in numbers))
 
 

@@ -16,6 +16,7 @@ from schemas.view_columns import KEPT
 
 TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
 
+_DATING = ("issue_date", "duration_months")  # Without either, a year and a month of issue will do.
 # Unknown headers that may hold a field whose blank is valid. Their values decide whether they are rivals.
 _MAY_HOLD = {
     "status": r".*(status|state).*|stat|sts|keterangan|ket",
@@ -103,6 +104,8 @@ class _Search:
             if field in _MAY_HOLD:
                 others += [i for i in free if not meanings[i] and re.fullmatch(_MAY_HOLD[field], plain(free[i]))]
             self.rivals |= dict.fromkeys(others, field)
+        if not any(found.get(x) or x in config.columns or x in config.defaults for x in _DATING):
+            found["issue_date"] = [[i] for i in date_parts("issue_date", self.names, with_day=False)]
         return {field: found[field] for field in FIELDS if field in found and config.seeks(field)}
 
     def settle_doubles(self) -> Iterator[Finding]:

@@ -16,11 +16,11 @@ _EVENTS = {
 _MONTHS = dict(enumerate(["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1))
 
 
-def date_parts(field: str, names: Sequence[str]) -> list[int]:
+def date_parts(field: str, names: Sequence[str], *, with_day: bool = True) -> list[int]:
     """The positions of a year, a month and a day that are named for this date, such as EFF_YEAR, if just one set is."""
     found = []
     for event in _EVENTS.get(field, "").split("|"):
-        patterns = [f"{event}({part})|({part}){event}" for part in _PARTS]
+        patterns = [f"{event}({part})|({part}){event}" for part in _PARTS[: 2 + with_day]]
         parts = [[i for i, name in enumerate(names) if re.fullmatch(pattern, plain(name))] for pattern in patterns]
         if event and all(len(positions) == 1 for positions in parts):
             found.append([positions[0] for positions in parts])

@@ -42,12 +42,6 @@ class Portfolio:
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
 
-    @property
-    def bare_frequency(self) -> str | None:
-        """The header that gives the premiums' frequency, unless it or `[columns]` says that it is theirs."""
-        header = self.layout.header("premium_frequency")
-        return None if "prem" in plain(header) or "premium_frequency" in self._config.columns else header or None
-
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])
         if len(positions) == 1:
@@ -128,6 +122,8 @@ class Portfolio:
         notices = self._table.notices
         for field in (field for field in self._given if self.layout.unit(field) > 1):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")
+        for field in (x for x in self._given if FIELDS[x] == "date" and len(self.layout.positions.get(x, ())) == 2):
+            notices.append(f"{self.name}: gives no day for {field}, so the first of the month is taken.")
         if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:
             notices.append(f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that.")
         return notices

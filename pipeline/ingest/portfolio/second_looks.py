@@ -19,7 +19,7 @@ from schemas.view_columns import KEPT
 
 POLICY_HEADERS = 4  # A row with this many known headers may head policies.
 
-_AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
+AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
 # Excel shows a long number to six digits, and saves a CSV as it shows it. 1.5E+11 has lost nothing that can be seen.
 _CUT_AMOUNT = r"^\s*[0-9][.,][0-9]{4,5}E\+(1[1-9])\s*$"
 _CUT_ID = (
@@ -48,7 +48,7 @@ def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: 
 
 
 def cut_digits(rows: pl.DataFrame) -> Iterator[Finding]:
-    for field in (field for field in ("policy_id", *_AMOUNTS) if f"text:{field}" in rows):
+    for field in (field for field in ("policy_id", *AMOUNTS) if f"text:{field}" in rows):
         text = pl.col(f"text:{field}")
         if field == "policy_id":
             cut = text.str.contains(_CUT_ID)

@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.ingest.values.vocabulary import says_percent
+from pipeline.ingest.values.vocabulary import currency_code, says_percent
 
 _PERIODS = {
     "years": r"years?|yrs?|tahun(an)?|thn?|annual(i[sz]ed)?|yearly|y$",
@@ -16,6 +16,7 @@ _MULTIPLES = {
     1e6: r"millions?|mn|mio|juta(an)?|jt|(1 ?)?000 ?000s?",
     1e3: r"thousands?|ribu(an)?|rb|(1 ?)?000s?",
 }
+_CURRENCIES = ("idr", "rp", "rupiah", "usd", "sgd", "aud", "eur", "gbp", "jpy", "myr", "cny", "hkd")
 
 
 def _words(header: str) -> str:
@@ -38,6 +39,12 @@ def multiple_in(header: str) -> float:
     if _says(header, r"per (rp )?(1|seribu|thousand|mill?e?|million|juta)\w*"):
         return 1
     return next((unit for unit, pattern in _MULTIPLES.items() if _says(header, pattern)), 1)
+
+
+def currency_in(header: str) -> str | None:
+    """The one currency that a header names, of those that an Indonesian book may hold."""
+    found = {currency_code(word) for word in _words(header).split() if word in _CURRENCIES}
+    return found.pop() if len(found) == 1 else None
 
 
 def ratio_in(header: str) -> float:

@@ -1,0 +1,62 @@
+"""The rules for one file's rows, which depend on its columns and on what their headers say."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from pipeline.ingest.formats.source import listed
+from pipeline.ingest.portfolio.adjustments import confirmed
+from pipeline.ingest.portfolio.reader import Portfolio
+from pipeline.ingest.portfolio.second_looks import AMOUNTS
+from pipeline.ingest.values.header_units import currency_in
+from pipeline.ingest.values.vocabulary import plain
+from schemas.config import Config
+from schemas.doubts import annuity_doubts, contradictions, to_confirm
+from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes
+from schemas.rules import Rule, Rules
+
+
+def rejections(config: Config, portfolio: Portfolio) -> Rules:
+    """A field that only some rows need is not merely blank if the file has no column for it."""
+    rules = policy_rules(config.products, portfolio.present, portfolio.in_percent)
+    unused = listed([name[:30] for name in portfolio.layout.ignored], 8) or "none"
+
+    def worded(rule: Rule) -> Rule:
+        ways = [rule.field, *(field for field, primary in STANDS_IN_FOR.items() if primary == rule.field)]
+        if rule.name != "missing" or len(ways) == 1 or any(field in portfolio.present for field in ways):
+            return rule
+        reason = f"is needed for this product, but has no column. Under [columns], name one as {' or '.join(ways)}"
+        return replace(rule, reason=f"{reason}. Columns not in use: {unused}")
+
+    return Rules(rules.dtypes, map(worded, rules.rules.values()))
+
+
+def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
+    """A column of currencies overrules a header. A bare $ may be any dollar."""
+    own = pl.col("product_currency")
+    for field in (field for field in AMOUNTS if field in portfolio.layout.positions):
+        text, by_header = pl.col(f"text:{field}"), currency_in(portfolio.layout.header(field))
+        is_other = (
+            (text.str.contains_any(["usd", "us$"], ascii_case_insensitive=True) & (own != "USD"))
+            | (text.str.contains("$", literal=True) & (own == "IDR"))
+            | (text.str.contains_any(["rp", "idr", "rupiah"], ascii_case_insensitive=True) & (own != "IDR"))
+        )
+        if by_header and "currency" not in portfolio.layout.positions:
+            is_other |= (own != by_header) & pl.col(field).is_not_null()
+        reason = (
+            "is marked, in the cell or the header, with another currency than its product's. "
+            f"Give such rows a product with that currency. {to_confirm(field)}"
+        )
+        yield Rule("marked_currency", field, ~is_other | confirmed(config, field, by_any_factor=True), reason)
+
+
+def doubts(config: Config, portfolio: Portfolio) -> Rules:
+    """For the rows that break no other rule."""
+    rules = [*contradictions(portfolio.present), *_currency_doubts(config, portfolio)]
+    if any(product.kind == "annuity" for product in config.products.values()):
+        header = portfolio.layout.header("premium_frequency")
+        bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
+        rules += annuity_doubts(config.products, portfolio.present, partial(confirmed, config), bare)
+    return Rules(read_dtypes(config.products), rules)
