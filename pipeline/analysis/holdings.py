@@ -42,17 +42,21 @@ def currencies(run: Manifest) -> pl.Expr:
 def totals_by(run: Store, column: str) -> pl.DataFrame:
     """The run's `summary`, with a kept column in place of the product."""
     line, count = kept_column(column, run.manifest()), pl.col("policy_count").cast(pl.Int64)
-    names = ["policies", "sum_assured", "reserve"]
-    if not run.parts("booked"):
-        return titled(run.read("summary").select("currency", pl.col("product").alias("line"), *names), column)
+    summary, reserves = run.read("summary"), ["reserve"]
+    reserves += ["ceded_reserve", "net_reserve"] * (summary["ceded_reserve"] != 0).any()
+    if summary.is_empty():
+        return titled(
+            summary.select("currency", pl.col("product").alias("line"), "policies", "sum_assured", *reserves), column
+        )
     totals = (
         run.scan("booked")
         .join(run.scan("cells").select("cell", "currency"), on="cell")
+        .with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
         .group_by("currency", line=line)
         .agg(
             policies=count.sum(),
             sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
-            reserve=pl.col("reserve").cast(TOTAL).sum(),
+            **{name: pl.col(name).cast(TOTAL).sum() for name in reserves},
         )
     )
     return titled(totals.sort("currency", "line", nulls_last=True).collect(), column)
@@ -62,7 +66,7 @@ def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
     """Each batch was booked in the order of its parts of `policies`."""
     parts = iter(run.parts("policies"))
     for batch in run.parts("booked"):
-        ceded = pl.coalesce(cs.by_name("ceded_reserve", require_all=False), 0).cast(MONEY)
+        ceded = pl.col("ceded_reserve").fill_null(0)
         booked = run.scan("booked", [batch]).select("policy_id", amount="reserve", ceded=ceded).collect()
         own, rows = [], 0
         while rows < booked.height and (part := next(parts, None)):

@@ -13,6 +13,7 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.engine.batches import Batch
+from pipeline.actuarial.expected_change import CAUSES, expected_change
 from pipeline.actuarial.model import Model
 from pipeline.analysis.basis_change import KINDS, models_between
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
@@ -34,6 +35,7 @@ STEPS = (
     "reinstated",
     *(f"exit_{cause}" for cause in EXITS),
     "expected_change",
+    *(f"expected_{cause}" for cause in (*CAUSES, "roll_down", "floors", "remainder", "reinsurance")),
     "paid_up_conversions",
     "data_changes",
     "basis_change",
@@ -41,11 +43,12 @@ STEPS = (
     "closing",
 )
 _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "basis_change", "closing")
-_ALWAYS_SPLIT = ("opening", "new_business", "expected_change", "data_changes", "basis_other", "closing")
+_ALWAYS_SPLIT = ("opening", "new_business", "expected_remainder", "data_changes", "basis_other", "closing")
 
 _STEP = pl.Enum(STEPS)
 _KEYS = ("currency", "line", "step")
 _AMOUNTS = ("amount", "ceded")
+_BOOKED = dict.fromkeys(("reserve", "ceded_reserve", "unfloored_reserve"), MONEY)
 _POSITION = ("policy_id", "currency", "line", *_AMOUNTS)
 
 
@@ -70,7 +73,8 @@ def _patched(position: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
     places.scatter(patch["row"], pl.int_range(patch.height, dtype=pl.UInt32, eager=True))
     return position.with_columns(
         pl.when(places.is_not_null()).then(column.gather(places)).otherwise(column.name).alias(column.name)
-        for column in patch.drop("row")
+        for column in patch
+        if column.name in position
     )
 
 
@@ -112,8 +116,9 @@ class _Walk:
     def _revalued(self, policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> pl.DataFrame:
         """A patch, for those policies that are in force under the model and that it can value."""
         fitting = _sorted(policies, model, wanted).policies
-        amount = Batch(fitting, model).reserves() if fitting.height else pl.Series(dtype=MONEY)
-        return fitting.select("row", currencies(self.old), amount=amount, ceded=pl.lit(0, MONEY))
+        booked = Batch(fitting, model).amounts(list(_BOOKED)) if fitting.height else pl.DataFrame(schema=_BOOKED)
+        named = booked.rename({"reserve": "amount", "ceded_reserve": "ceded"})
+        return fitting.select("row", currencies(self.old)).hstack(named)
 
     def steps(self, opening: Holdings, closing: Holdings, share: int) -> Iterator[pl.DataFrame]:
         first, last = opening.policies(share), closing.policies(share)
@@ -137,10 +142,35 @@ class _Walk:
             yield from self._continuing(first[both["old"]], last[both["new"]])
         yield _posted(last, "closing")
 
+    def _expected(self, start: pl.DataFrame, aged: pl.DataFrame, by_time: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        """The expected change by cause. Towards an earlier date, it is that from there with the other sign."""
+        early, late = sorted((self.old.valuation_date, self.new.valuation_date))
+        early_basis, late_basis = (replace(self.old_basis, valuation_date=day) for day in (early, late))
+        is_forward, zero = late == self.new.valuation_date, pl.lit(0, MONEY)
+        causes = dict.fromkeys((*CAUSES, "roll_down", "floors"), zero)
+        parts = start.select(_POSITION).with_columns(**causes)
+        if (fitting := _sorted(start, early_basis).policies).height:
+            ends = by_time if is_forward else self._revalued(start, late_basis)
+            ends = _patched(parts.with_columns(amount=zero, unfloored_reserve=zero), ends)[fitting["row"]]
+            unfloored = ends["unfloored_reserve"] - pl.col("unfloored_reserve")
+            found = expected_change(Batch(fitting, early_basis), late).with_columns(
+                roll_down=pl.when("is_restated").then(unfloored - pl.sum_horizontal(CAUSES)).otherwise(zero),
+                floors=ends["amount"] - pl.col("reserve") - unfloored,
+            )
+            amounts = pl.col(*causes).cast(MONEY)
+            parts = _patched(parts, found.select(amounts if is_forward else -amounts, fitting["row"]))
+        parts = parts.with_columns(remainder=aged["amount"] - pl.col("amount") - pl.sum_horizontal(*causes))
+        for cause in (*causes, "remainder"):
+            yield _posted(parts.with_columns(amount=cause, ceded=zero).filter(pl.col(cause) != 0), f"expected_{cause}")
+        yield _change(start, aged.with_columns(start["amount"]), "expected_reinsurance")
+
     def _continuing(self, start: pl.DataFrame, end: pl.DataFrame) -> Iterator[pl.DataFrame]:
         nothing = start.select(_POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in _AMOUNTS)
         aged = _patched(nothing, by_time := self._revalued(start, self.old_basis))
-        yield _change(start, aged, "expected_change")
+        if self.split:
+            yield from self._expected(start, aged, by_time)
+        else:
+            yield _change(start, aged, "expected_change")
 
         # New data that the old basis cannot value, as with a new product, counts wholly as a data change.
         changed = _differs(start, end)
@@ -221,7 +251,7 @@ def detail_of(detail: Store, steps: pl.DataFrame) -> pl.LazyFrame:
 
 
 def _booked(run: Store) -> pl.DataFrame:
-    ceded = pl.coalesce(cs.by_name("ceded_reserve", require_all=False), 0).cast(TOTAL)
+    ceded = pl.col("ceded_reserve").fill_null(0)
     return run.read("summary").select("currency", line="product", amount="reserve", ceded=ceded)
 
 

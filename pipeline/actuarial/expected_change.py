@@ -1,0 +1,108 @@
+"""What moves the reserve of a policy that stays in force from one date to a later one.
+
+Payments count on their dates. Within a period the reserve runs in a straight line from `opening` to `closing`, and so
+interest and the cost of cover accrue by the share of the period that passes.
+"""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from pipeline.actuarial.booking import G, S, count, interpolation, to_money
+from pipeline.actuarial.calendar import timing
+from pipeline.actuarial.engine.batches import Batch, Slice, in_batch_order, map_slices
+from pipeline.actuarial.engine.vectors import look_up
+from pipeline.actuarial.projection import payments
+from pipeline.actuarial.schedules import Schedules
+
+CAUSES = ("premiums", "benefits", "expenses", "cost_of_cover", "interest")
+
+_PER = {"sum_assured": S, "gross_premium": G, "policy": pl.lit(1.0)}
+_CAUSE_OF_FLOW = {"premiums": "premiums", "survival_benefits": "benefits", "expenses": "expenses"}
+
+
+def _unit_figures(schedules: Schedules) -> pl.DataFrame:
+    """For each row of the grid, its rates, and what each payment adds to the reserve as `WHEN:FLOW:PER`."""
+    grid, sums = schedules.grid, dict[str, pl.Expr]()
+    for payment in payments(schedules):
+        when = "due" if payment.when == "instalments" and schedules.basis.is_monthly else payment.when
+        name = f"{when}:{payment.flow}:{payment.per}"
+        sums[name] = sums.get(name, pl.lit(0.0)) - payment.sign * payment.amount
+    rows = grid.rows.with_columns(**sums).select(
+        *sums, "q", "p", "lapse", "i", "claim_factor", "a1", "guaranteed_later"
+    )
+    if schedules.basis.discounts_from_today:  # Every month starts on the same curve.
+        return rows.with_columns(**schedules.plan.assumptions.interest.select("i", "claim_factor").row(0, named=True))
+    return rows
+
+
+class _Period:
+    """For each policy, a period that it has begun. Payments are signed as they move the reserve."""
+
+    def __init__(self, policies: pl.DataFrame, schedules: Schedules, figures: pl.DataFrame, t: pl.Series) -> None:
+        self._figures, self._rows = figures, schedules.grid.locate(policies["position"], t)
+        running = t.clip(upper_bound=policies["periods"] - 1)
+        terms = interpolation(policies.with_columns(duration=running, duration_months=running), schedules)
+        self.opening, self.closing = pl.lit(terms["opening"]), pl.lit(terms["closing"])
+
+    def __getitem__(self, name: str) -> pl.Expr:
+        return look_up(self._figures[name], self._rows)
+
+    def paid(self, when: str, flow: str = "") -> pl.Expr:
+        names = (name for name in self._figures.columns if name.startswith(f"{when}:{flow}"))
+        return sum((self[name] * _PER[name.rpartition(":")[2]] for name in names), pl.lit(0.0))
+
+
+def _by_period(policies: pl.DataFrame, schedules: Schedules, later: date) -> Iterator[pl.DataFrame]:
+    """One policy's CAUSES in the period in progress, and then in each that it begins by the later date."""
+    is_monthly, figures = schedules.basis.is_monthly, _unit_figures(schedules)
+    end = timing(policies.select("issue_date", "premium_frequency"), later)
+    last, part = end.select(("duration_months", "month_elapsed") if is_monthly else ("duration", "elapsed"))
+    policies = policies.with_columns(periods=schedules.grid.cells["periods"].gather(policies["position"]))
+    first, final = policies["period"].cast(pl.Int32), last.cast(pl.Int32).clip(upper_bound=policies["periods"])
+    previous = None
+    for ahead in range(max((final - first).unique()) + 1):
+        t = (first + ahead).clip(upper_bound=final)
+        now, runs = _Period(policies, schedules, figures, t), t < policies["periods"]
+        passed = pl.when(t == last).then(part).otherwise(1.0) - (0.0 if previous else pl.col("s"))
+        falling_due = (1.0 if previous else pl.col("outstanding")) - end["outstanding"] * (t == last)
+
+        causes = {cause: now.paid("instalments", flow) * falling_due for flow, cause in _CAUSE_OF_FLOW.items()}
+        income = now.paid("instalments")  # The yearly step's, which earn interest from their own dates.
+        interest = now["i"] * now.opening + income * (now["a1"] * (1 + now["i"]) - 1)
+        claim = S * now["guaranteed_later"] - now["claim_factor"] * now.paid("death")
+        cover = now["q"] * (now.closing - claim)
+        if is_monthly:
+            cover += now["p"] * now["lapse"] * (now.closing + now.paid("lapse"))
+        cover *= passed
+        if previous:
+            causes = {cause: causes[cause] + now.paid("due", flow) for flow, cause in _CAUSE_OF_FLOW.items()}
+            cover += now.opening - now.paid("due") - previous.closing  # The yearly step's lapses fall here.
+        accrued = {"cost_of_cover": cover, "interest": interest * passed}
+        causes |= {cause: pl.when(runs).then(amount) for cause, amount in accrued.items()}
+        is_reached = pl.when(first + ahead <= final)
+        yield policies.select(**{x: is_reached.then(causes[x]).fill_nan(0.0).fill_null(0.0) for x in CAUSES})
+        previous = now
+
+
+def expected_change(batch: Batch, later: date) -> pl.DataFrame:
+    """In the order of the batch: CAUSES with the count, and today's `reserve` and `unfloored_reserve`.
+
+    A basis `is_restated` if its curve or its inflation counts from each valuation date anew.
+    """
+
+    def of_slice(part: Slice) -> pl.DataFrame:
+        booked, basis = batch.book(part), part.schedules.basis
+        periods = _by_period(booked, part.schedules, later)
+        total = next(periods)
+        for more in periods:
+            total += more
+        return booked.hstack(total).select(
+            "index",
+            to_money(pl.col(CAUSES) * count),
+            to_money(pl.col("reserve", "unfloored_reserve")),
+            is_restated=basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation),
+        )
+
+    return in_batch_order(list(map_slices(batch.cells, batch.model, of_slice, reserves_only=True)))
