@@ -1,5 +1,6 @@
 """Each assumption that differs between two runs, old beside new."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from pipeline.warehouse.store import Store
 from schemas.manifest import BASE, Manifest
 
 _LONGEST_LIST = 8  # Of changes to one table or curve.
-_TOP_LEVEL = ("adjust", "defaults", "values", "columns", "exchange")  # The other keys change no valued figure.
+_TOP_LEVEL = ("adjust", "defaults", "values", "columns")  # The other keys change no valued figure.
 _NOT_ASSUMPTIONS = ("configuration", "portfolio", "control")
 _NONE = "none"
 
@@ -27,17 +28,27 @@ def _text(value: Any) -> str:
     return _NONE if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def _changed_figures(old: Mapping[Any, float], new: Mapping[Any, float]) -> list[tuple[str, str, str]]:
+    """Of a table or a curve. Many are told by the one that changed most in proportion."""
+
+    def size(place: Any) -> float:
+        before, after = old.get(place), new.get(place)
+        return 0 if before is None or after is None else abs(after - before) / max(abs(before), abs(after))
+
+    places, note = [place for place in {**old, **new} if old.get(place) != new.get(place)], ""
+    if len(places) > _LONGEST_LIST:
+        places, note = [max(places, key=size)], f" (largest of {len(places):,} changes)"
+    return [(_text(place) + note, _text(old.get(place)), _text(new.get(place))) for place in places]
+
+
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, str, str]]:
-    """By dotted key, as the configuration has them. A long curve is told by its largest change."""
+    """By dotted key, as the configuration has them."""
     old, new = (None if value in ({}, []) else value for value in (old, new))
     if old == new:
         return
-    if key.endswith("spot") and old and new and len(old.keys() | new.keys()) > _LONGEST_LIST:
-        terms = [term for term in sorted(old.keys() | new.keys()) if old.get(term) != new.get(term)]
-        if len(terms) > _LONGEST_LIST:
-            term = max(terms, key=lambda term: abs(new[term] - old[term]) if term in old and term in new else 0)
-            yield f"{key}.{term:g} (most, of {len(terms):,} terms)", _text(old.get(term)), _text(new.get(term))
-            return
+    if key.endswith("spot") and old and new:
+        yield from ((f"{key}.{term}", before, after) for term, before, after in _changed_figures(old, new))
+        return
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         yield key, _text(old), _text(new)
         return
@@ -49,6 +60,8 @@ def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """The bases as applied: with curves read, models fitted and the run's scenario in place."""
     config = manifest.configuration
     top = {key: value for key, value in config.model_dump().items() if key in _TOP_LEVEL}
+    if config.exchange:
+        top["exchange"] = {"into": config.exchange.into, "rates": manifest.exchange_rates}
     return {
         **{f"basis {name}": basis.model_dump() for name, basis in manifest.bases[BASE].items()},
         **{
@@ -68,23 +81,35 @@ def _of_settings(old: Manifest, new: Manifest) -> Iterator[Change]:
             yield name, "", *(("defined", _NONE) if name in before else (_NONE, "defined"))
 
 
-def _of_rates(opening: Store, closing: Store) -> Iterator[Change]:
-    """The death rates as read, which a file can change under the same name."""
-    keys = ["basis", "sex", "issue_age", "age"]
-    old, new = (run.read("rates").filter(pl.col("scenario").is_null()).drop("scenario") for run in (opening, closing))
-    both = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True, suffix="_new")
-    in_both = pl.col("basis").is_in(set(old["basis"]) & set(new["basis"]))
-    changed = both.filter(in_both, pl.col("qx").ne_missing(pl.col("qx_new"))).sort(keys)
-    for (basis,), rates in changed.group_by("basis", maintain_order=True):
-        is_long = rates.height > _LONGEST_LIST
-        most = rates.sort(
-            (pl.col("qx_new") / pl.col("qx")).log().abs().fill_null(0), descending=True, maintain_order=True
-        )
-        for _, sex, issue_age, age, before, after in (
-            (most.head(1) if is_long else rates).select(*keys, "qx", "qx_new").rows()
-        ):
-            life = f"qx, {sex} aged {age}" + ("" if issue_age is None else f" from {issue_age}")
-            yield f"basis {basis}", life + f" (most, of {rates.height:,} rates)" * is_long, _text(before), _text(after)
+def _tables(run: Store) -> dict[tuple[str, str], dict[str, float]]:
+    """Each table as read, by its owner and its name: the figures, by their places in words."""
+    rates = run.read("rates").filter(pl.col("scenario").is_null()).drop("scenario")
+    found = [("qx", rates.with_columns(owner="basis " + pl.col("basis")).drop("basis").rename({"qx": "value"}))]
+    if run.parts("contract_rates"):  # Those of surrender bases are among the bases' own.
+        treaties = run.read("contract_rates").filter(pl.col("of").str.starts_with("products."))
+        owner = pl.col("of").str.replace("products.", "product ", literal=True)
+        found.append(("treaty rate", treaties.with_columns(owner=owner).drop("of").rename({"qx": "value"})))
+    if run.parts("cash_values"):
+        values = run.read("cash_values").with_columns(owner="product " + pl.col("product")).drop("product")
+        found.append(("cash value", values))
+    tables = defaultdict[tuple[str, str], dict[str, float]](dict)
+    for name, rows in found:
+        keys = [
+            f"{key.replace('_', ' ')} " + pl.col(key).cast(pl.String) for key in rows.drop("owner", "value").columns
+        ]
+        for owner, place, value in rows.select(
+            "owner", pl.concat_str(keys, separator=", ", ignore_nulls=True), "value"
+        ).rows():
+            tables[owner, name][place] = value
+    return tables
+
+
+def _of_tables(opening: Store, closing: Store) -> Iterator[Change]:
+    """A file can change under the same name."""
+    before, after = _tables(opening), _tables(closing)
+    for owner, name in filter(after.__contains__, before):
+        for place, old, new in _changed_figures(before[owner, name], after[owner, name]):
+            yield owner, f"{name}, {place}", old, new
 
 
 def _of_files(old: Manifest, new: Manifest) -> Iterator[Change]:
@@ -100,7 +125,7 @@ def _of_files(old: Manifest, new: Manifest) -> Iterator[Change]:
 def changed_assumptions(opening: Store, closing: Store) -> pl.DataFrame:
     """`of` which basis, product or file, the `setting`, and its `old` and `new` values, all as text."""
     old, new = opening.manifest(), closing.manifest()
-    rows = [*_of_settings(old, new), *_of_rates(opening, closing), *_of_files(old, new)]
+    rows = [*_of_settings(old, new), *_of_tables(opening, closing), *_of_files(old, new)]
     if old.version != new.version:
         rows.append(("Cadangan", "version", old.version, new.version))
     return pl.DataFrame(rows, schema=dict.fromkeys(("of", "setting", "old", "new"), pl.String), orient="row")

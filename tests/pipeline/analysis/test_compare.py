@@ -183,8 +183,8 @@ def test_one_changed_rate_in_a_table_and_a_long_curve_are_told_in_a_line_each(pr
         basis = {"mortality": "own.csv", "method": "gross_premium", "interest": {"spot": curve}}
         project.write([policy(gross_premium=3_000_000)], config(basis)).run("--date", day).ok()
     assert changed_assumptions(*stores(project)).rows()[:2] == [
-        ("basis b", "interest.spot.7 (most, of 30 terms)", "0.05", "0.052"),
-        ("basis b", "qx, M aged 50", "0.01", "0.012"),
+        ("basis b", "interest.spot.7 (largest of 30 changes)", "0.05", "0.052"),
+        ("basis b", "qx, sex M, age 50", "0.01", "0.012"),
     ]
 
 
@@ -228,3 +228,29 @@ def test_a_run_with_nothing_in_force(project):
     assert project.command("compare", OPENING, OPENING, "--split", "--detail", project.folder / "x.csv").ok()
     project.write().run().ok()
     assert set(steps_of(project, "--split")) == {("END", "reinstated"), ("END", "closing")}
+
+
+def test_cash_values_treaty_rates_and_exchange_rates_are_listed_as_read(project):
+    terms = {
+        "surrender": {"table": "values.csv", "per": 1000},
+        "reinsurance": {"kind": "yrt", "share": 0.5, "rates": "treaty.csv"},
+    }
+    exchange = {"into": "IDR", "rates": "exchange.csv"}
+    project.write(
+        settings=config(products={"END": {"kind": "endowment", "currency": "USD"} | terms}, exchange=exchange)
+    )
+    for more, day in enumerate((OPENING, TODAY)):
+        values = "".join(f"{year},{50 * year + more * (year == 6)}\n" for year in range(1, 21))
+        rates = "".join(f"{age},0.01,0.01{more * (age == 40)}\n" for age in range(110))
+        (project.folder / "values.csv").write_text(f"year,value\n{values}")
+        (project.folder / "treaty.csv").write_text(f"age,male,female\n{rates}110,1,1\n")
+        (project.folder / "exchange.csv").write_text(f"currency,rate\nUSD,1625{more}\n")
+        project.run("--date", day).ok()
+    listed = changed_assumptions(*stores(project)).rows()
+    assert listed[:3] == [
+        ("configuration", "exchange.rates.USD", "16250", "16251"),
+        ("product END", "treaty rate, sex F, age 40", "0.01", "0.011"),
+        ("product END", "cash value, year 6", "300", "301"),
+    ]
+    assert {row[0] for row in listed[3:]} == {"file values.csv", "file treaty.csv", "file exchange.csv"}
+    assert "Net reserves by product" in project.command("compare", OPENING, TODAY).out
