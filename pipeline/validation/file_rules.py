@@ -37,12 +37,8 @@ def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
     """A column of currencies overrules a header. A bare $ may be any dollar."""
     own = pl.col("product_currency")
     for field in (field for field in AMOUNTS if field in portfolio.layout.positions):
-        text, by_header = pl.col(f"text:{field}"), currency_in(portfolio.layout.header(field))
-        is_other = (
-            (text.str.contains_any(["usd", "us$"], ascii_case_insensitive=True) & (own != "USD"))
-            | (text.str.contains("$", literal=True) & (own == "IDR"))
-            | (text.str.contains_any(["rp", "idr", "rupiah"], ascii_case_insensitive=True) & (own != "IDR"))
-        )
+        mark, by_header = pl.col(f"mark:{field}"), currency_in(portfolio.layout.header(field))
+        is_other = ((mark != own) & ((mark != "$") | (own == "IDR"))).fill_null(False)
         if by_header and "currency" not in portfolio.layout.positions:
             is_other |= (own != by_header) & pl.col(field).is_not_null()
         reason = (

@@ -13,6 +13,7 @@ from pipeline.ingest.portfolio.column_map import TESTED, find_layout
 from pipeline.ingest.portfolio.fields import FieldReaders
 from pipeline.ingest.portfolio.joining import joined, joined_date
 from pipeline.ingest.values.columns import Column
+from pipeline.ingest.values.numbers import currency_marks
 from pipeline.ingest.values.vocabulary import plain
 from schemas.config import Config
 from schemas.errors import Finding
@@ -52,7 +53,10 @@ class Portfolio:
         return pl.Series([default], dtype=pl.String).new_from_index(0, chunk.height)
 
     def chunks(self) -> Iterator[pl.DataFrame]:
-        """`file`, `row`, the kept columns and every field as read, with `text:FIELD` and `unreadable:FIELD`."""
+        """`file`, `row`, the kept columns and every field as read, with `text:FIELD` and `unreadable:FIELD`.
+
+        An amount also has `mark:FIELD`, the currency that it is written with.
+        """
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
         wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
         wanted -= self._constants.keys()
@@ -82,9 +86,10 @@ class Portfolio:
             for field in self._given
             if field != "policy_id"
         }
-        columns = [Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers]
+        columns = {field: Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers}
         rows = chunk.select("row").with_columns(
-            *(series for column in columns for series in column.values()),
+            *(series for column in columns.values() for series in column.values()),
+            *(columns[x].besides(currency_marks).alias(f"mark:{x}") for x in second_looks.AMOUNTS if x in columns),
             *(pl.lit(None, dtypes[field]).alias(field) for field in FIELDS if field not in (*readers, "policy_id")),
             *(pl.lit(False).alias(f"unreadable:{field}") for field in FIELDS if field not in readers),
             *(text.alias(f"text:{field}") for field, text in texts.items()),

@@ -50,7 +50,7 @@ class Column:
             clean = key.replace_strict(reader.codes, default=None, return_dtype=pl.String).fill_null(clean)
         short = (clean.str.len_bytes() <= 4).arg_true()
         clean = clean.scatter(short.filter(clean.gather(short).str.to_lowercase().is_in(reader.blanks)), None)
-        self._readings, self._given = reader.read(clean), clean.is_not_null()
+        self._clean, self._readings, self._given = clean, reader.read(clean), clean.is_not_null()
 
         def locate(among: pl.Series) -> Place:
             first = among.gather(index).arg_true()[0]
@@ -69,6 +69,12 @@ class Column:
                 unreadable.gather(self._index) if unreadable.any() else unreadable.new_from_index(0, len(value))
             )
         return [value.alias(self._field), unreadable.alias(f"unreadable:{self._field}")]
+
+    def besides(self, find: Callable[[pl.Series], pl.Series]) -> pl.Expr:
+        """What `find` sees in each row's text besides its value. Plain digits hold nothing else."""
+        if self._index is None or (found := find(self._clean)).is_null().all():
+            return pl.lit(None, pl.String)
+        return pl.lit(found.gather(self._index))
 
 
 def _plain_integers(text: pl.Series) -> pl.Series | None:

@@ -57,6 +57,14 @@ def _read_dressed(text: pl.Series, percent: bool) -> Readings:
     return Readings(value(".", ","), value(",", "."))
 
 
+def currency_marks(text: pl.Series) -> pl.Series:
+    """IDR, USD or a bare $, where an amount is written with one."""
+    marks = {"IDR": "(?i)rp|idr|rupiah", "USD": r"(?i)us[d$]", "$": r"\$"}
+    return pl.select(
+        pl.coalesce(pl.when(text.str.contains(x)).then(pl.lit(code)) for code, x in marks.items())
+    ).to_series()
+
+
 def divided(number: pl.Series, scale: int) -> pl.Series:
     """Rounds off the division's error, so that 5.24 per mille is the same double as 0.00524."""
     return number if scale == 1 else (number / scale).round_sig_figs(15)
