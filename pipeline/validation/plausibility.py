@@ -76,15 +76,17 @@ class TermWatch:
 
 
 def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
-    """Once the net premiums are booked, for the policies whose reserve counts on the gross one. True if any is low."""
+    """Once the net premiums are booked, for the policies whose reserve counts on the gross one. False if all pass."""
     config, gross, net = manifest.configuration, pl.col("exact_premium"), pl.col("net_premium").cast(pl.Float64)
-    cells = store.scan("cells").filter(method="gross_premium", status="in_force").select("cell", "premium_term")
+    cells = store.scan("cells").filter(method="gross_premium", status="in_force")
+    gap, due = 12 // pl.col("premium_frequency"), pl.col("next_instalment")
     low = (
         store.scan("booked")
         .filter(gross < LOWEST_PREMIUM * net)
-        .join(cells, on="cell")
-        .filter((pl.col("duration") < pl.col("premium_term")).fill_null(True))
-        .select("policy_id", gross)
+        .join(cells.select("cell", "premium_term", "premium_frequency"), on="cell")
+        .with_columns(next_instalment=(pl.col("duration_months") // gap + 1) * gap)
+        .filter((due < 12 * pl.col("premium_term")).fill_null(True))
+        .select("policy_id", gross, due)
     )
     if store.parts("adjusted"):
         low = low.join(store.scan("adjusted").filter(confirmed(config, "gross_premium")), on="policy_id", how="anti")
@@ -95,9 +97,11 @@ def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
         f"is under {LOWEST_PREMIUM:.0%} of the net premium. If it is one instalment, name its column as "
         f"instalment_premium under [columns]. Check its unit too. {to_confirm('gross_premium')}"
     )
-    places = store.scan("policies").select("file", "row", "policy_id")
-    warnings = places.join(found.lazy(), on="policy_id", maintain_order="left").select(
-        *places.collect_schema(),
+    rows = store.scan("policies").join(found.lazy(), on="policy_id", maintain_order="left")
+    warnings = rows.filter((due < pl.col("premium_term_months")).fill_null(True)).select(
+        "file",
+        "row",
+        "policy_id",
         field=pl.lit("gross_premium"),
         value=gross.cast(pl.String).str.strip_suffix(".0"),
         reason=pl.when(gross == 0).then(pl.lit(zero)).otherwise(pl.lit(below)),

@@ -1,5 +1,7 @@
 """Contracts that are probably misread are warned of, and each remedy ends the warning."""
 
+from datetime import date
+
 import pytest
 from helpers import config, policy, value
 
@@ -7,6 +9,7 @@ PRODUCTS = {
     "END": {"kind": "endowment"},
     "WL": {"kind": "whole_life"},
     "NOW": {"kind": "annuity"},
+    "MONTHLY": {"kind": "annuity", "payment_frequency": 12},
     "LATER": {"kind": "annuity", "first_payment": 10},
 }
 
@@ -76,6 +79,14 @@ def test_a_gross_premium_of_0_or_far_below_the_net_one():
     assert (reserves["gross_premium"][0], warnings) == (3_600_000, [])
 
 
+def test_a_premium_matters_only_while_an_instalment_is_to_come():
+    rows = [{"premium_term_months": months, "premium_frequency": 12, "gross_premium": 0} for months in (70, 71)]
+    rows.append(
+        {"issue_date": date(2025, 6, 30), "premium_term_months": 12, "premium_frequency": 1, "gross_premium": 0}
+    )
+    assert valued(rows, {"method": "gross_premium", "step": "month"})[1] == [("zero_premium", 2)]
+
+
 def test_premiums_that_run_on_after_an_annuity_starts():
     rows = [{"product": name, "premium_term": years} for name, years in (("LATER", 11), ("LATER", 10), ("NOW", 1))]
     assert valued(rows)[1] == [("premiums_after_annuity", 1)]
@@ -91,3 +102,7 @@ def test_a_bare_frequency_may_be_an_annuitys_own():
     assert valued([{"product": "NOW", "premium_mode": 12}])[1] == []
     reserves, warnings = valued(rows, adjust=[{"when": {"product": "NOW"}, "set": {"premium_frequency": ""}}])
     assert (reserves["premium_frequency"].to_list(), warnings) == ([1, 12, 12], [])
+    paid = [{"product": "MONTHLY", "frequency": 12, "issue_date": day} for day in ("2024-12-31", "2025-01-31")]
+    assert valued(paid, {"step": "month"})[1] == [
+        ("ambiguous_frequency", 2)
+    ]  # The first has no premium left to misread.
