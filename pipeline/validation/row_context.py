@@ -15,6 +15,7 @@ from schemas.policies import LIVES, SINGLE_PREMIUM
 from schemas.product import Loan
 
 duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("months_run")
+_LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a birthday from which it counts.
 
 
 def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
@@ -45,13 +46,14 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
     is_ceded = pl.col("ceded_sum").is_between(0, "sum_assured", "right")
     lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
-    return rows.with_columns(
+    facts = rows.lazy().with_columns(  # Lazily, so that what they share is worked out once.
         ceded_without_treaty=base.per_product(lambda product: not product.reinsurance) & living & is_ceded,
         needs_loan_rate=lacks_rate & living,
         **_premium_facts(models, living),
         **table_facts(rows, models, living),
         **tariff_facts(rows, models, living),
     )
+    return facts.collect(engine="in-memory")
 
 
 def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
@@ -102,13 +104,12 @@ def _with_ages(rows: pl.DataFrame) -> pl.DataFrame:
     for life in LIVES:
         given, born = pl.col(f"issue_age{life}"), pl.col(f"birth_date{life}")
         months = pl.col(f"months_at_issue{life}")
-        has_births = rows[f"birth_date{life}"].is_not_null().any()
-        since_birth = completed_months(born, pl.col("issue_date")) if has_births else pl.lit(None, pl.Int32)
-        rows = rows.with_columns(since_birth.alias(f"months_at_issue{life}")).with_columns(
-            pl.when(given.is_null() & (months >= 0))
-            .then(((months + lead) // 12).cast(pl.Int16))
-            .otherwise(usable(f"issue_age{life}").cast(pl.Int16))
-            .alias(f"{name}{life}")
-            for name, lead in (("last_age", 0), ("nearest_age", 6), ("next_age", 12))
-        )
+        stated = pl.lit(rows.select(usable(f"issue_age{life}").cast(pl.Int16)).to_series())
+        since_birth, ages = pl.lit(None, pl.Int32), dict.fromkeys(_LEADS, stated)
+        if rows[f"birth_date{life}"].is_not_null().any():
+            since_birth, is_derived = completed_months(born, pl.col("issue_date")), given.is_null() & (months >= 0)
+            for name, lead in _LEADS.items():
+                ages[name] = pl.when(is_derived).then(((months + lead) // 12).cast(pl.Int16)).otherwise(stated)
+        rows = rows.with_columns(since_birth.alias(f"months_at_issue{life}"))
+        rows = rows.with_columns(age.alias(name + life) for name, age in ages.items())
     return rows
