@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +14,7 @@ from pipeline.ingest.assumptions.builtin import builtin_file, data_folder
 from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.values.columns import Column, Reader, as_shown
 from pipeline.ingest.values.conventions import Convention, date_convention, decimal_convention
+from pipeline.ingest.values.dates import read_dates
 from pipeline.ingest.values.numbers import divided
 from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
@@ -73,8 +76,11 @@ class SideFile:
     def decimals(self) -> Convention:
         return decimal_convention(self.settings.decimal, self.fallback.decimal)
 
-    def dates(self) -> Convention:
-        return date_convention(self.settings.date_order, self.fallback.date_order)
+    def dates(self, years_ahead: int = 0, *, periods: bool = False) -> Reader:
+        """A two-digit year may lie so far ahead. With `periods`, a month alone is a date."""
+        year, epoch = date.today().year + years_ahead, self.detected.get("epoch", "1900")
+        read = partial(read_dates, last_year=year, periods=periods, epoch=epoch, timezone=self.settings.timezone)
+        return Reader(read, date_convention(self.settings.date_order, self.fallback.date_order))
 
     def scale(self, header: str) -> int | None:
         """What figures under this header are per, if the settings or the header say."""

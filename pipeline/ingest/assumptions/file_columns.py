@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
-from functools import partial
 
 import polars as pl
 
@@ -12,8 +11,7 @@ from pipeline.ingest.assumptions.assumption_file import SideFile, may_be_a_unit
 from pipeline.ingest.assumptions.extent import find_extent
 from pipeline.ingest.formats.source import listed
 from pipeline.ingest.formats.tabular import Meaning, Table, open_table
-from pipeline.ingest.values.columns import Reader, as_shown
-from pipeline.ingest.values.dates import read_dates
+from pipeline.ingest.values.columns import as_shown
 from pipeline.ingest.values.numbers import read_numbers
 from pipeline.ingest.values.vocabulary import plain
 from schemas.errors import InputError, did_you_mean
@@ -48,8 +46,8 @@ def open_side_table(found: SideFile, meaning: Meaning) -> Iterator[Table]:
                 table = stack.enter_context(open_table(found.file, by_input, known))
             except InputError:
                 raise error from None
-        yield table
         found.detected = table.source.detected | found.detected
+        yield table
         found.notices[:0] = table.notices
         found.warnings[:0] = table.source.warnings
 
@@ -169,7 +167,7 @@ class FileColumns:
         return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
-        reader = Reader(partial(read_dates, last_year=date.today().year + 10), self._found.dates())
+        reader = self._found.dates(years_ahead=10)
         return self._found.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
 
     @property

@@ -21,7 +21,6 @@ from pipeline.ingest.assumptions.tenors import (
     warn_of_months,
 )
 from pipeline.ingest.values.columns import Reader
-from pipeline.ingest.values.dates import read_dates
 from pipeline.ingest.values.numbers import read_numbers
 from pipeline.ingest.values.vocabulary import plain
 from schemas.reading import FileSource, InputOptions, setting
@@ -111,7 +110,7 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
                 scale=pl.lit(columns.scale(position), pl.Int32),
             )
         readers = {
-            "date": Reader(partial(read_dates, last_year=date.today().year, periods=True), found.dates()),
+            "date": found.dates(periods=True),
             "rate": Reader(partial(read_numbers, percent=True), found.decimals()),
         }
         frame = as_fractions(found.parse(text, readers), "rate")

@@ -54,7 +54,7 @@ def _elements(stream: IO[bytes], tag: str, parent: str, size: int) -> Iterator[p
 def _split(text: str, tag: str) -> pl.Series:
     if "<!" in text or "<?" in text:
         text = _ASIDES.sub(lambda found: html.escape(found[1] or "", quote=False), text)
-    block = pl.Series([text])
+    block = pl.Series([text.replace("\r\n", "\n")])  # As XML reads a line end.
     if f":{tag}" in text:
         block = block.str.replace_all(r"<(/?)[\w.-]+:", "<${1}")
     return block.str.split(f"<{tag}").explode()[1:]

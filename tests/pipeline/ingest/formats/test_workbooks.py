@@ -17,8 +17,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import CLEAN, FORMS, ROWS, policies, read, refusal, rewritten, xls, xlsx
 
+from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.ingest.formats import sheet_xml
 from pipeline.ingest.formats.source import cell_text
+from schemas.reading import InputOptions
 
 SHEETS = "xl/worksheets/"
 HEAD = [*POLICY, "premium_term"]
@@ -180,6 +182,13 @@ def test_an_xls_of_1904_counts_its_days_from_then(project):
             sheet.write(row, column, cell)
     book.save(out := io.BytesIO())
     assert policies(project.write(out.getvalue())) == [POLICY]
+
+
+def test_a_history_counts_its_days_from_its_own_workbooks_epoch(tmp_path):
+    days = [date(2020, month, 1) for month in range(1, 13)]
+    rows = [["date", "rate"], *([(day - date(1904, 1, 1)).days, 0.05] for day in days)]
+    (tmp_path / "rates.xlsx").write_bytes(written(rows, date_1904=True))
+    assert read_history("rates.xlsx", tmp_path, InputOptions()).frame["date"].to_list() == days
 
 
 def test_a_sheet_that_is_filled_to_its_last_row_is_warned_of(project):
