@@ -11,7 +11,7 @@ from typing import Any, Self
 import polars as pl
 
 from pipeline import steps
-from pipeline.ingest.configuration import load_config, valuation_date
+from pipeline.ingest.configuration import load_config, portfolio_files, valuation_date
 from pipeline.progress import counted, progress, stage
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse import database, hashes
@@ -91,17 +91,21 @@ class Job:
         return Warehouse(self.folder / self.config.warehouse)
 
 
-def _warn_of_repeated_extracts(store: Store, warehouse: Warehouse) -> None:
-    """Last month's extract passes every other check."""
+def _warn_of_repeated_extracts(store: Store, job: Job) -> None:
+    """Last month's extract passes every other check. The parts of a folder are one extract."""
     with store.editing() as manifest:
         others = {
             file["sha256"]: run
-            for run in sorted(warehouse.runs(), key=lambda run: run.listed)
+            for run in sorted(job.warehouse.runs(), key=lambda run: run.listed)
             if run.valuation_date != manifest.valuation_date and not run.listed.scenario
             for file in run.record["inputs"]
         }
-        for file in manifest.inputs:
-            if file.role == "portfolio" and (other := others.get(file.sha256)):
+        files = [file for file in manifest.inputs if file.role == "portfolio"]
+        named = {x.name for x in portfolio_files(job.config, job.folder, job.valuation_date) if not x.is_one_of_many}
+        parts = [file for file in files if file.file not in named]
+        whole = parts[:1] if all(part.sha256 in others for part in parts) else []
+        for file in [*(file for file in files if file.file in named), *whole]:
+            if other := others.get(file.sha256):
                 reason = (
                     f"The file is identical to the extract for {other.valuation_date}, in run {other.id}. "
                     f"Check that it is the one for {manifest.valuation_date}"
@@ -116,7 +120,7 @@ def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | 
     with stage("Reading the tables and the portfolio"):
         runner.call(steps.ingest, store, job.folder, policies, runner.spread())
     if policies is None:
-        _warn_of_repeated_extracts(store, job.warehouse)
+        _warn_of_repeated_extracts(store, job)
     with stage("Validating"):
         runner.call(steps.validate, store)
     value_validated(store, runner)

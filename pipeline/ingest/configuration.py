@@ -15,6 +15,8 @@ from schemas import limits
 from schemas.config import Config, parse_config
 from schemas.errors import InputError, NotReadyError, Place
 
+_MARKER = re.compile(r"~\$|_(SUCCESS|(common_)?metadata)$|_(started|committed)_")  # Left by Excel, Spark and Dask.
+
 
 def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, File | None]:
     """The configuration, and its file if it has one. Overrides of None are left out."""
@@ -60,7 +62,7 @@ def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
         matches = [pattern]
         if not (folder / pattern).exists():
             found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
-            matches = sorted(path for path in found if not Path(path).name.startswith("~$"))  # Excel's lock files
+            matches = sorted(path for path in found if not _MARKER.match(Path(path).name))
         if not (own := [file for match in matches for file in _files_at(Path(match), folder)]):
             reason = "No such file is there. Check the path, which starts from the configuration's folder"
             raise NotReadyError.at(Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio")

@@ -40,7 +40,14 @@ def file_notes(file: InputFile) -> list[str]:
 
 def reading_notes(manifest: Manifest) -> list[str]:
     """How each of the user's files was read, and the notices."""
-    notes = [note for file in manifest.inputs if not file.is_builtin for note in file_notes(file)]
+    alike: dict[object, list[InputFile]] = {}
+    for file in (file for file in manifest.inputs if not file.is_builtin):
+        alike.setdefault((file.role, *how_read(file), *file.ignored), []).append(file)
+    notes = []
+    for first, *others in alike.values():  # A folder may have hundreds of parts.
+        if len(others) > 2:
+            first, others = first.model_copy(update={"file": f"{first.file} and {len(others):,} more files"}), []
+        notes += [note for file in (first, *others) for note in file_notes(file)]
     return notes + [printable(notice) for notice in manifest.notices]
 
 

@@ -33,7 +33,7 @@ class Intake:
         for prefix, file in files.items():
             try:
                 reading = done.get(prefix) or self._reader.read(file, prefix)
-                self._record(reading, is_part=file.is_part or bool(file.partitions))
+                self._record(reading, is_part=file.is_one_of_many)
                 self._manifest.inputs.append(reading.record)
             except NotReadyError:
                 raise
@@ -52,7 +52,6 @@ class Intake:
     def _record(self, reading: Reading, *, is_part: bool) -> None:
         if not reading.rows:
             reason = "The file has a header but no policies. Check the export"
-            # Programs that write in parts leave some empty.
             found = self._empty_parts if is_part else self._manifest.refusals
             found.append(Finding("empty_file", reason, places=(Place(reading.record.file),)))
         self._manifest.rows_read += reading.rows

@@ -38,6 +38,11 @@ class File:
         pairs = (map(unquote, folder.split("=", 1)) for folder in self.name.split("/")[:-1] if "=" in folder[1:])
         return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
+    @property
+    def is_one_of_many(self) -> bool:
+        """Programs that write in parts leave some empty, and others the same from month to month."""
+        return self.is_part or bool(self.partitions)
+
     def fault(
         self, rule: str, reason: str, row: int | None = None, field: str | None = None, value: str | None = None
     ) -> InputError:

@@ -29,9 +29,20 @@ def test_a_partitioned_folder_gives_the_columns_in_its_names(project, entry):
     (part,) = (project.folder / "book" / "status=died").iterdir()
     rows.clear().drop("status", "branch").write_parquet(part / "empty.parquet")
     (part / "_SUCCESS").touch()
+    (project.folder / "book" / "_SUCCESS").touch()
     found, manifest = read(project)
     assert found.select("policy_id", "keep:branch").rows() == [("in_force", "Jawa Barat/1")]
     assert manifest.excluded == 2 and not manifest.all_findings
+
+
+def test_the_parts_of_a_folder_are_one_extract(project):
+    (book := project.write(None, config(portfolio="book")).folder / "book").mkdir()
+    for name in "ABCD":
+        (book / f"{name}.parquet").write_bytes(arrow({"policy_id": [name]}))
+    assert project.run().ok().err.count("book/A.parquet and 3 more files: read policy_id") == 1
+    assert "identical to the extract" in project.validate("--date", "2026-01-31").out
+    (book / "D.parquet").write_bytes(arrow({"policy_id": ["E"]}))
+    project.validate("--date", "2026-01-31", "--strict").ok()
 
 
 def test_a_folder_with_a_log_of_changes_is_refused(project):
