@@ -11,6 +11,7 @@ import polars as pl
 from pipeline.reports.bars import UNITS, largest
 from pipeline.reports.section import label
 from pipeline.reports.terminal import printable
+from schemas.view_columns import CASH_FLOWS
 
 _BLUE, _GREY = "#1f4e79", "#aab4bd"
 _PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY]
@@ -97,10 +98,15 @@ def _curves(rows: pl.DataFrame) -> Iterator[Chart]:
 
 
 def _cash_flows(rows: pl.DataFrame) -> Iterator[Chart]:
-    outgo = rows.drop("currency", "year").with_columns(-pl.col("premiums"))
-    money, years = _Money(rows, *outgo.columns), rows["year"]
-    bars = [go.Bar(x=years.to_list(), y=money(own), name=label(own.name), visible=(own != 0).any()) for own in outgo]
-    yield _chart(bars, "Years from the valuation date", f"Outgo, {money.unit}", **_years(years))
+    """By year, or by month's end."""
+    outgo, when = rows.select(CASH_FLOWS).with_columns(-pl.col("premiums")), rows[:, 1]
+    money, is_monthly = _Money(rows, *CASH_FLOWS), when.name == "month_end"
+    x = (when.dt.strftime("%Y-%m") if is_monthly else when).to_list()
+    bars = [go.Bar(x=x, y=money(own), name=label(own.name), visible=(own != 0).any()) for own in outgo]
+    if is_monthly:
+        yield _chart(bars, "", f"Outgo, {money.unit}", xaxis_type="category", xaxis_dtick=12)
+    else:
+        yield _chart(bars, "Years from the valuation date", f"Outgo, {money.unit}", **_years(when))
 
 
 def _rate_fan(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -124,6 +130,7 @@ CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {
     "Run-off": _run_off,
     "Reserve curves": _curves,
     "Cash flows": _cash_flows,
+    "Monthly cash flows": _cash_flows,
     "Rate forecast": _rate_fan,
     "Liability distribution": _distribution,
 }

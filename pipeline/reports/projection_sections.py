@@ -12,6 +12,7 @@ from pipeline.warehouse.store import Store
 from schemas.view_columns import CASH_FLOWS
 
 PATHS, SEED = 10_000, 1
+MONTHS = 36
 
 
 def projections(store: Store) -> Iterator[Section]:
@@ -32,11 +33,18 @@ def projections(store: Store) -> Iterator[Section]:
     flows = store.read("cash_flows")
     yield Section(
         "Cash flows",
-        "Expected, undiscounted. Year 0 is the rest of the policy year in progress. "
-        "Net premium bases show their valuation premiums.",
+        "Expected, undiscounted. On a yearly basis, year 0 is the rest of the policy year in progress; on a monthly "
+        "one, it is the next twelve months. Net premium bases show their valuation premiums.",
         flows.group_by("currency", "year").agg(pl.sum(*CASH_FLOWS)).sort("currency", "year"),
         is_folded=True,
     )
+    if (months := store.scan("monthly_cash_flows").filter(pl.col("month") <= MONTHS).collect()).height:
+        yield Section(
+            "Monthly cash flows",
+            f"Of the monthly bases alone, for the next {MONTHS} months. The view monthly_cash_flows has them all.",
+            months.group_by("currency", "month_end").agg(pl.sum(*CASH_FLOWS)).sort("currency", "month_end"),
+            is_folded=True,
+        )
     if flows.height and (found := simulation.configured_model(store.manifest())):
         where, model = found
         note = f"The Vasicek model of {where}: its expected rate and 95% band."

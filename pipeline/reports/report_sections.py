@@ -1,4 +1,4 @@
-"""What a valuation report holds, and its sections on the reserve and how it moved."""
+"""What a valuation report holds, and its sections that set the reserve beside others: earlier, or shocked."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,18 +6,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.analysis import movement
-from pipeline.analysis.holdings import totals_by
 from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
+from pipeline.reports.reserve_sections import counts, grouped, reserves, totals
 from pipeline.reports.section import Section
-from pipeline.reports.summary import exclusions, product_totals, run_title, scenario_totals, with_totals
+from pipeline.reports.summary import run_title, scenario_totals
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
-from schemas.errors import CadanganError
 from schemas.manifest import Manifest
-
-MOST_GROUPS = 1_000
 
 
 @dataclass(frozen=True)
@@ -28,36 +25,12 @@ class Report:
     sections: dict[str, Section]
 
 
-def _counts(store: Store, manifest: Manifest) -> Section:
-    lines = [
-        ("Valued", manifest.valued),
-        *((f"Excluded: {reason.replace('_', ' ')}", rows) for reason, rows in exclusions(store).rows()),
-        ("Rejected", manifest.rejected),
-        ("Total read", manifest.rows_read),
-    ]
-    table = pl.DataFrame(lines, schema=["outcome", "rows"], orient="row")
-    return Section("Control counts", "Every row read is valued, excluded or rejected.", table, total="last")
-
-
 def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
     """The run that stands for each valuation date up to this run's."""
     choice, events = warehouse.choice(), warehouse.log().events
     stands_in = not run.record["scenario"] and run.valuation_date not in choice.signed
     ids = choice.by_date | ({run.valuation_date: run.id} if stands_in else {})
     return [warehouse.open_run(run_id, events) for day, run_id in ids.items() if day <= run.valuation_date]
-
-
-def _grouped(table: pl.DataFrame) -> pl.DataFrame:
-    """With the kept column, which is the second, as `group`."""
-    return table.rename({table.columns[1]: "group"}).with_columns(pl.col("group").fill_null("(blank)"))
-
-
-def _by_group(store: Store, by: str) -> Section:
-    totals = _grouped(totals_by(store, by))
-    if (groups := totals["group"].n_unique()) > MOST_GROUPS:
-        reason = f'The column "{by}" has {groups:,} values, and a report shows at most {MOST_GROUPS:,}.'
-        raise CadanganError(f"{reason} Choose another, or group the view reserves with cadangan sql.")
-    return Section("Reserves by group", f'By the kept column "{by}".', totals, total="added")
 
 
 def _movement(store: Store, opening: Run | None, by: str | None, split: bool) -> Iterator[Section]:
@@ -71,26 +44,24 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
     changes = changed_assumptions(start, store)
     note = "Old beside new. A long table or curve is told by its largest change." if changes.height else "None."
     yield Section("Changed assumptions", note, changes)
-    line, table = ("group", _grouped(steps)) if by else ("product", steps)
+    line, table = ("group", grouped(steps)) if by else ("product", steps)
     note = f"The same steps for each {by or line}."
     yield Section(f"Movement by {line}", note, table, total="last", is_folded=True, headings=(line,))
 
 
 def _trend(runs: list[Run]) -> Section:
-    totals = [
-        FolderStore.of(run, "summary").read("summary").group_by("currency")
-        .agg(pl.sum("policies", "sum_assured", "reserve"))
-        .select(pl.lit(run.valuation_date).alias("valuation_date"), pl.all())
-        for run in runs
-    ]  # fmt: skip
-    table = pl.concat(totals).sort("currency", "valuation_date") if totals else pl.DataFrame()
+    def totals_of(run: Run) -> pl.DataFrame:
+        summary = FolderStore.of(run, "summary").read("summary").with_columns(valuation_date=run.valuation_date)
+        return summary.group_by("valuation_date", "currency").agg(pl.sum("policies", "sum_assured", "reserve"))
+
+    table = pl.concat(map(totals_of, runs)).sort("currency", "valuation_date") if runs else pl.DataFrame()
     return Section("Trend", "The signed run of each valuation date, or else its last base run.", table)
 
 
 def _sensitivities(store: Store) -> Iterator[Section]:
-    if (totals := scenario_totals(store)).height:
+    if (shocked := scenario_totals(store)).height:
         base = (pl.col("reserve") - pl.col("change")).cast(pl.Float64)
-        table = totals.with_columns(share=pl.when(base != 0).then(pl.col("change").cast(pl.Float64) / base.abs()))
+        table = shocked.with_columns(share=pl.when(base != 0).then(pl.col("change").cast(pl.Float64) / base.abs()))
         note = "The reserve under each scenario, and its change from the base. These are no part of the totals."
         yield Section("Sensitivities", note, table)
 
@@ -100,16 +71,14 @@ def build_report(
 ) -> Report:
     """`by` and `split` are those of `compare`."""
     store = FolderStore.of(run)
-    manifest, summary = store.manifest(), product_totals(store)
+    manifest = store.manifest()
     base_runs = _base_runs(warehouse, run)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
-    totals = with_totals(summary).filter(pl.col("product").is_null()).drop("product")
     sections = [
-        Section("Totals", "Currencies are never added together.", totals),
-        _counts(store, manifest),
+        *totals(store, manifest),
+        counts(store, manifest),
         faults(manifest),
-        Section("Reserves by product", "Booked at the valuation date, with the unearned premium.", summary, "added"),
-        *([_by_group(store, by)] if by else []),
+        *reserves(store, manifest, by),
         *_movement(store, opening or (earlier[-1] if earlier else None), by, split),
         _trend(base_runs),
         *_sensitivities(store),

@@ -37,7 +37,7 @@ def _write_table(book: Book, sheet: Any, table: pl.DataFrame) -> None:
         sheet.set_column(place, place, min(width, _WIDEST))
         align = "right" if column.dtype.is_numeric() or column.name.endswith("_exact") else "left"
         book.write(sheet, _HEADER_ROW, place, column.name, None, align=align, **HEADER)
-        number_format = SHARE if column.name in PERCENTAGES else None
+        number_format = SHARE if column.name in PERCENTAGES else "General" if column.name == "rate" else None
         for row, (value, length) in enumerate(zip(column, lengths, strict=True), _HEADER_ROW + 1):
             book.write(sheet, row, place, value, number_format, text_wrap=width > _WIDEST, align=align, valign="top")
             lines[row] = max(lines.get(row, 1), -(-length // (_WIDEST - 10)))

@@ -11,7 +11,7 @@ from pipeline.reports.terminal import printable
 
 PERCENTAGES = ("share", "expected", "low", "high")
 _LABELS = {"sha256": "SHA-256", "t": "Year"}
-_OUR_WORDS = ("step", "statistic", "severity")
+_OUR_WORDS = ("step", "statistic", "severity", "reserves")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ def cell_text(column: str, value: Any) -> str:
         return ""
     if column in PERCENTAGES:
         return f"{value:z.2%}"
+    if column == "rate":
+        return f"{Decimal(repr(value)).normalize():,f}"
     if isinstance(value, float | Decimal):
         return f"{value:z,.2f}"
     if column in _OUR_WORDS:

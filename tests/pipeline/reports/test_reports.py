@@ -145,7 +145,7 @@ def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_
     assert steps["(blank)", "basis_interest"] == pytest.approx(new[2] - old[2], abs=0.011)
     assert sheets["Changed assumptions"][4:] == [("basis b", "interest", "0.05", "0.04")]
     assert [name for name, _ in page_of(project, None, "--by", "share").bars["reserves-by-group"]] == [*reserves]
-    monkeypatch.setattr("pipeline.reports.report_sections.MOST_GROUPS", 1)
+    monkeypatch.setattr("pipeline.reports.reserve_sections.MOST_GROUPS", 1)
     for column, words in (("shares", 'Did you mean "share"'), ("share", "has 2 values")):
         refused = project.command("report", project.folder / "no.html", "--by", column)
         assert refused.status == 1 and words in refused.err
@@ -162,8 +162,43 @@ def test_the_report_says_what_each_scenario_changes(project):
     assert sheets_of(project)["Scenarios"][4:] == [("low", "interest_shift: -0.01")]
 
 
+def test_gross_ceded_net_and_converted_reserves(project):
+    treaty = {"kind": "coinsurance", "share": 0.25}
+    products = {"END": {"kind": "endowment", "reinsurance": treaty}, "US": {"kind": "endowment", "currency": "USD"}}
+    rows = [policy(line="a"), policy("B", product="US", sum_assured=10_000, line="a")]
+    exchange = {"into": "USD", "rates": {"IDR": 0.0000625}}
+    project.write(rows, config(products=products, exchange=exchange, keep=["line"])).run().ok()
+    rupiah, dollars = (Contract(row, {"kind": "endowment"}, BASIS, TODAY).booked() for row in rows)
+    page, sheets = page_of(project), sheets_of(project, None, "--by", "line")
+    expected = [(rupiah, rupiah / 4, rupiah * 3 / 4), (dollars, 0, dollars)]
+    for name in ("Totals", "Reinsurance"):
+        assert sheets[name][3][-3:] == ("reserve", "ceded_reserve", "net_reserve")
+        assert [row[-3:] for row in sheets[name][4:]] == [pytest.approx(row, abs=0.011) for row in expected]
+    total = rupiah / 16_000 + dollars
+    assert sheets["Converted total"][-1][::3] == ("Total", pytest.approx(total, abs=0.011))
+    cards = [float(text.replace(",", "")) for text in page.texts["b"][:4]]
+    assert cards == pytest.approx([total, rupiah, rupiah * 3 / 4, dollars], abs=0.011)
+    assert "0.0000625" in page.texts["td"]
+
+
+def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project):
+    basis = {"method": "gross_premium", "step": "month"}
+    row = policy(gross_premium=12_000_000, premium_frequency=12, policy_count=3)
+    project.write([row], config(basis)).run().ok()
+    ((unfloored,),) = project.sql("SELECT reserve FROM summary")
+    project.write([row], config(basis | {"floors": ["zero"]})).run().ok()
+    sheets = sheets_of(project)
+    assert sheets["Low reserves"][4:] == [
+        ("IDR", "negative", 3, -float(unfloored), 0, 0),
+        ("IDR", "below surrender value", 0, 0, 0, 0),
+    ]
+    months = sheets["Monthly cash flows"][4:]
+    assert len(months) == 36 and months[0][1:3] == (datetime(2026, 1, 31), pytest.approx(3_000_000, rel=0.001))
+    assert sum(month[2] for month in months[:12]) == pytest.approx(sheets["Cash flows"][4][2], abs=0.1)
+
+
 def test_a_run_that_valued_nothing_has_a_report(project):
-    project.write([policy(status="lapsed")]).run().ok()
+    project.write([policy(status="lapsed")], config(exchange={"into": "IDR"})).run().ok()
     assert "Excluded: lapsed" in page_of(project).texts["td"] and sheets_of(project)["Control counts"][-1][1] == 1
 
 

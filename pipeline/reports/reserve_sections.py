@@ -1,0 +1,72 @@
+"""The report's sections on the reserve as booked: in all, by product and by group, net, converted and too low."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.analysis.holdings import totals_by
+from pipeline.reports.section import Section
+from pipeline.reports.summary import exclusions, product_totals, shortfalls, with_totals
+from pipeline.warehouse.store import Store
+from schemas.errors import CadanganError
+from schemas.manifest import Manifest
+
+MOST_GROUPS = 1_000
+
+
+def totals(store: Store, manifest: Manifest) -> Iterator[Section]:
+    table = with_totals(product_totals(store)).filter(pl.col("product").is_null()).drop("product")
+    note = "Each currency stands alone."
+    if manifest.configuration.is_reinsured:
+        note += " Here and below, a reserve is gross of reinsurance unless it is called ceded or net."
+    yield Section("Totals", note, table.drop("converted_reserve", strict=False))
+    if (exchange := manifest.configuration.exchange) and table.height:
+        rate = pl.col("currency").replace_strict(manifest.exchange_rates, return_dtype=pl.Float64)
+        converted = table.select("currency", "reserve", rate.alias("rate"), "converted_reserve")
+        total = converted.select(pl.lit("Total").alias("currency"), pl.sum("converted_reserve"))
+        note = f"In {exchange.into}. Each product's reserve is converted and rounded, and then they are added."
+        yield Section("Converted total", note, pl.concat([converted, total], how="diagonal"), total="last")
+
+
+def counts(store: Store, manifest: Manifest) -> Section:
+    lines = [
+        ("Valued", manifest.valued),
+        *((f"Excluded: {reason.replace('_', ' ')}", rows) for reason, rows in exclusions(store).rows()),
+        ("Rejected", manifest.rejected),
+        ("Total read", manifest.rows_read),
+    ]
+    table = pl.DataFrame(lines, schema=["outcome", "rows"], orient="row")
+    return Section("Control counts", "Every row read is valued, excluded or rejected.", table, total="last")
+
+
+def grouped(table: pl.DataFrame) -> pl.DataFrame:
+    """With the kept column, which is the second, as `group`."""
+    return table.rename({table.columns[1]: "group"}).with_columns(pl.col("group").fill_null("(blank)"))
+
+
+def _by_group(store: Store, by: str) -> Section:
+    totals = grouped(totals_by(store, by))
+    if (groups := totals["group"].n_unique()) > MOST_GROUPS:
+        reason = f'The column "{by}" has {groups:,} values, and a report shows at most {MOST_GROUPS:,}.'
+        raise CadanganError(f"{reason} Choose another, or group the view reserves with cadangan sql.")
+    return Section("Reserves by group", f'By the kept column "{by}".', totals, total="added")
+
+
+def _low_reserves(store: Store, manifest: Manifest) -> Section:
+    note = "Policies whose reserve is negative, or below their surrender value, and the sum by which they fall short: "
+    if manifest.format_version < 2:
+        table = shortfalls(store).drop("policies", "amount")
+        return Section("Low reserves", note + "as booked. A run of format 1 has no reserves before floors.", table)
+    return Section("Low reserves", note + "before any floor, and then as booked.", shortfalls(store))
+
+
+def reserves(store: Store, manifest: Manifest, by: str | None) -> Iterator[Section]:
+    summary = product_totals(store)
+    gross = summary.select("currency", "product", "policies", "sum_assured", "reserve")
+    yield Section("Reserves by product", "Booked at the valuation date, with the unearned premium.", gross, "added")
+    if manifest.configuration.is_reinsured:
+        net = summary.select("currency", "product", "reserve", "ceded_reserve", "net_reserve")
+        yield Section("Reinsurance", "The net reserve is the gross reserve less the ceded one.", net, "added")
+    if by:
+        yield _by_group(store, by)
+    yield _low_reserves(store, manifest)
