@@ -1,6 +1,7 @@
 """One policy's calculation, made again from its run's folder with every intermediate figure."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import polars as pl
@@ -18,8 +19,9 @@ from schemas.manifest import BASE, Manifest
 class Calculation(Case):
     manifest: Manifest
     terms: dict[str, Any]  # The interpolation.
-    schedule: pl.DataFrame  # As in `reserve_schedules`.
+    schedule: pl.DataFrame  # As in `reserve_schedules`, or `monthly_schedules`.
     booked: dict[str, Any]  # As in `reserves`.
+    ceded: Decimal  # The ceded reserve, whose name a kept column may have taken there.
 
     @property
     def method(self) -> Method:
@@ -58,14 +60,19 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
     batch = Batch(store.scan("policies").filter(own).collect(), model)
     (part,) = map_slices(batch.cells, model, lambda part: part)
     policy, grid = batch.policies.row(0, named=True), part.schedules.grid
-    cells, units = (store.scan(table).filter(cell=booked["cell"][0]) for table in ("cells", "units"))
+    is_monthly = part.schedules.basis.is_monthly
+    tables = ("cells", "monthly_units" if is_monthly else "units")
+    cells, units = (store.scan(table).filter(cell=booked["cell"][0]) for table in tables)
     return Calculation(
         manifest=manifest,
         plan=part.schedules.plan,
         policy=policy,
         cells=grid.cells,
         rows=grid.rows,
+        ceded=booked["ceded_reserve"].fill_null(0).item(),
         terms=batch.book(part).row(0, named=True),
-        schedule=policy_frames.schedules(booked.lazy(), units).collect(),
+        schedule=(policy_frames.monthly_schedules if is_monthly else policy_frames.schedules)(
+            booked.lazy(), units
+        ).collect(),
         booked=policy_frames.reserves(booked.lazy(), cells).collect().row(0, named=True),
     )

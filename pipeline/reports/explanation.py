@@ -32,46 +32,90 @@ def _figures(items: Lines) -> str:
 
 
 def _schedule(calculation: Calculation) -> str:
-    gross = ["lapse"] if calculation.cell["method"] == "gross_premium" else []
-    rates = calculation.rows.select(pl.col("t").cast(pl.Int16), pl.when("in_term").then(pl.col("q", "i", *gross)))
-    rows = calculation.schedule.join(rates, on="t", maintain_order="left")
-    amounts = ("valuation_premium", "benefit_due", "prospective", "reserve")
-    names = ["t", "age", "q", "i", *gross]
+    """Every anniversary. A monthly basis adds the months around today, and its last."""
+    basis, now = calculation.plan.basis, calculation.period
+    rates = ["q", "i", *["lapse"] * basis.is_gross]
+    shown = calculation.rows.select(pl.when("in_term").then(pl.col(rates))).head(calculation.schedule.height)
+    rows = calculation.schedule.hstack(shown)
+    if basis.is_monthly:
+        month = pl.col("month")
+        rows = rows.filter((month % 12 == 0) | month.is_between(now - 1, now + 2) | (month == month.max()))
+        names, amounts = ["month", "date", *rates], {name: name for name in ("premium", "death_benefit", "benefit_due")}
+        amounts |= {"surrender_value": "surrender_value"} if calculation.plan.product.surrender else {}
+    else:
+        names = ["t", "age", *rates]
+        amounts = {"premium": "valuation_premium", "benefit_due": "benefit_due", "net_level": "prospective"}
+    amounts["reserve"] = "reserve"
     lines = [
         [
             *(row[name] for name in names),
-            *(money(row[name]) for name in amounts),
-            "<- now" * (row["t"] == calculation.policy["duration"]),
+            *(money(row[own]) for own in amounts.values()),
+            "<- now" * (row[names[0]] == now),
         ]
         for row in rows.to_dicts()
     ]
-    return table([*names, "premium", "benefit due", "net level", "reserve", ""], lines, "  ")
+    return table([*names, *(name.replace("_", " ") for name in amounts), ""], lines, "  ")
 
 
-def _interpolation(calculation: Calculation) -> list[tuple[str, Any]]:
-    terms, booked, t = calculation.terms, calculation.booked, calculation.policy["duration"]
+def _blend(calculation: Calculation) -> Lines:
+    terms, basis, t = calculation.terms, calculation.plan.basis, calculation.period
     is_gross = calculation.cell["method"] == "gross_premium"
-    closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross else f"V({t + 1})"
-    if calculation.rows["p"][t] == 0:
-        closing = "the death benefit, since no one survives the year"
-    unearned = terms["interpolated"] - (1 - terms["elapsed"]) * terms["opening"] - terms["elapsed"] * terms["closing"]
-    lines = [
-        ("t, the completed policy years", t),
-        ("s, the part of the next year that has run", terms["elapsed"]),
-        (f"Opening: V({t}) less the benefit{' and the expense' if is_gross else ''} due then", money(terms["opening"])),
+    closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross and not basis.is_monthly else f"V({t + 1})"
+    if not calculation.survives:
+        closing = f"the death benefit, since no one survives the {basis.step}"
+    opening = (
+        f"V({t}) less the benefit{' and the expense' * is_gross} due then{', plus the premium' * basis.is_monthly}"
+    )
+    lines: Lines = [
+        ("j, the completed months" if basis.is_monthly else "t, the completed policy years", t),
+        (f"s, the part of the next {basis.step} that has run", terms["s"]),
+        (f"Opening: {opening}", money(terms["opening"])),
         (f"Closing: {closing}", money(terms["closing"])),
+    ]
+    if basis.is_monthly:
+        return [*lines, ("(1 − s)·opening + s·closing", money(terms["interpolated"]))]
+    unearned = terms["interpolated"] - (1 - terms["s"]) * terms["opening"] - terms["s"] * terms["closing"]
+    return [
+        *lines,
         ("Share of the yearly premium that is paid but unearned", terms["unearned"]),
-        (f"Unearned premium{', net of its expense share' if is_gross else ''}", money(unearned)),
+        (f"Unearned premium{', net of its expense share' * is_gross}", money(unearned)),
         ("(1 − s)·opening + s·closing + unearned premium", money(terms["interpolated"])),
     ]
-    if calculation.plan.assumptions.basis.floor_at_zero and terms["interpolated"] < 0:
-        lines.append(("Lifted to zero by floor_at_zero", money(0)))
+
+
+def _reserve(calculation: Calculation) -> Lines:
+    terms, booked, lines = calculation.terms, calculation.booked, _blend(calculation)
+    for name in calculation.plan.basis.all_floors:
+        floor = terms[f"floor:{name}"]
+        applies = ", to which the reserve is lifted" * (terms["interpolated"] < floor == terms["floor"])
+        lines.append((f"Floor: {name.replace('_', ' ')}{applies}", money(floor)))
     if booked["policy_count"] != 1:
         lines.append(("Times the policy count", booked["policy_count"]))
     lines.append((f"Booked reserve, {booked['currency']}", booked["reserve"]))
     if booked["surrender_value"] is not None:
         lines.append(("Surrender value", booked["surrender_value"]))
     return lines
+
+
+def _cession(calculation: Calculation) -> Lines:
+    terms, amount = calculation.terms, calculation.policy["sum_assured"]
+    now, is_own = calculation.rows.row(calculation.period, named=True), calculation.policy["ceded_sum"] is not None
+    lines: Lines = [
+        ("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"]))
+    ]
+    if terms["ceded_sum"]:
+        whole = "The reserve without initial and per-policy expenses, after any floors"
+        if calculation.plan.treaty:
+            lines.append(("At risk now: the death benefit less the surrender value", money(now["at_risk"] * amount)))
+            lines.append(("ρ, the treaty's yearly rate now", now["treaty_rate"]))
+            is_monthly = calculation.plan.basis.is_monthly
+            whole = "The value of recoveries less treaty premiums on it" if is_monthly else "(1 − s)·ρ times that"
+        lines += [(whole, money(terms["cedable"])), ("Times the ceded fraction", terms["ceded_sum"] / amount)]
+    return [
+        *lines,
+        ("Ceded reserve", calculation.ceded),
+        ("Net reserve", calculation.booked["reserve"] - calculation.ceded),
+    ]
 
 
 def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
@@ -81,7 +125,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
         found[years if (found[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age != "last":
         found |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
-    found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium")}
+    found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium", "ceded_sum")}
     found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"])))
     return [source, *((name, value) for name, value in found.items() if value is not None)]
@@ -107,8 +151,9 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
         f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
         f"Method: {found.cell['method']}": "  " + found.reason,
         "Premium": _figures(found.method.lines(found)),
-        "Schedule, for one policy. Each reserve stands before the payments due at t": _schedule(found),
-        f"Reserve at {found.manifest.valuation_date}": _figures(_interpolation(found)),
+        "Schedule, for one policy. Each reserve stands before the payments due on its row": _schedule(found),
+        f"Reserve at {found.manifest.valuation_date}": _figures(_reserve(found)),
+        **({"Reinsurance": _figures(_cession(found))} if found.plan.product.reinsurance else {}),
     }
     text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
     if abs(float(found.booked["reserve"]) - found.terms["reserve"]) > 0.011 + 1e-14 * abs(found.terms["reserve"]):

@@ -16,42 +16,49 @@ from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
 from pipeline.reports.summary import run_title
 
 _INPUT: dict[str, Any] = {"font_color": "#1F4FBF"}
-_RATE = re.compile(r"[qipv]|a1|lapse|cover|annuity.*|.*_(factor|multiple|share|rate|elapsed)")
-_REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:(\+)|@([\w+]+))?\]")
+_RATE = re.compile(
+    r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|alive|dead|discount)|annuity.*|(expense|unearned)_share"
+)
+_REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:([+-])|@([\w+]+))?\]")
+_OWN_RESULTS = ("engine_reserve", "booked_reserve", "booked_ceded_reserve")
 
 
-def _resolve(template: str, sheets: Mapping[str, Columns], own: str = "Schedule", row: int = 0) -> Formula:
+def _resolve(template: str, sheets: Mapping[str, Columns], step: str, own: str = "Schedule", row: int = 0) -> Formula:
     def address(found: re.Match[str]) -> str:
-        sheet, name, is_next, t = found[1] or own, found[2], bool(found[3]), found[4]
+        sheet, name, shift, t = found[1] or own, found[2], int(f"{found[3]}1") if found[3] else 0, found[4]
         letter = xl_col_to_name(list(sheets[sheet]).index(name))
         if t is None:
-            return f"{letter}{row + 2 + is_next}"
+            return f"{letter}{row + 2 + shift}"
         if t.isdecimal():
             return f"{sheet}!${letter}${int(t) + 2}"
-        last = len(sheets[sheet]["t"]) + 2
-        return f"INDEX({sheet}!${letter}$2:${letter}${last},{t.replace('T', 'completed_years')}+1)"
+        column = f"{sheet}!${letter}$2:${letter}${len(sheets[sheet]['t']) + 2}"
+        return column if t == "all" else f"INDEX({column},{t.replace('T', f'completed_{step}s')}+1)"
 
-    return Formula("=" + _REFERENCE.sub(address, template))
+    return Formula("=" + _REFERENCE.sub(address, re.sub(r"\bH\b", f"premium_{step}s", template)))
 
 
 def _figures(calculation: Calculation) -> Figures:
     """The first sheet. Each name is also the name of its cell."""
-    policy, basis = calculation.policy, calculation.plan.assumptions.basis
+    policy, terms, basis = calculation.policy, calculation.terms, calculation.plan.basis
+    s, floors = f"{basis.step}_elapsed", {f"floor_{name}": terms[f"floor:{name}"] for name in basis.all_floors}
+    ceded = {"booked_ceded_reserve": calculation.ceded} if calculation.plan.product.reinsurance else {}
     return {
         **{name: policy[name] for name in ("sum_assured", "policy_count")},
-        "premium_years": calculation.cell["premium_periods"],
-        "completed_years": policy["duration"],
-        "year_elapsed": policy["elapsed"],
-        "unearned_share": policy["unearned"],
+        f"premium_{basis.step}s": calculation.cell["premium_periods"],
+        f"completed_{basis.step}s": calculation.period,
+        s: terms["s"],
+        **({} if basis.is_monthly else {"unearned_share": policy["unearned"]}),
         **calculation.method.figures(calculation),
-        "interpolated": "(1-year_elapsed)*opening+year_elapsed*closing+unearned_premium",
-        "reserve": f"ROUND(policy_count*{'MAX(0,interpolated)' if basis.floor_at_zero else 'interpolated'},2)",
+        "interpolated": f"(1-{s})*opening+{s}*closing" + "+unearned_premium" * (not basis.is_monthly),
+        **floors,
+        "reserve": f"ROUND(policy_count*MAX({','.join(['interpolated', *floors])}),2)",
         "booked_reserve": calculation.booked["reserve"],
         "difference": "reserve-booked_reserve",
+        **ceded,
     }
 
 
-def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns]) -> None:
+def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns], step: str) -> None:
     sheet, columns = book.workbook.add_worksheet(name), sheets[name]
     book.header(sheet, 0, list(columns))
     for place, (heading, content) in enumerate(columns.items()):
@@ -60,15 +67,16 @@ def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns]) -> None:
         sheet.set_column(place, place, 5 if heading == "t" else max(12 if is_rate else 19, len(heading) + 2))
         if isinstance(content, str):
             for row in range(len(columns["t"])):
-                book.write(sheet, row + 1, place, _resolve(content, sheets, name, row), number_format)
+                book.write(sheet, row + 1, place, _resolve(content, sheets, step, name, row), number_format)
         else:
             for row, value in enumerate(content, 1):
-                book.write(sheet, row, place, value, number_format, **({} if heading == "engine_reserve" else _INPUT))
+                book.write(sheet, row, place, value, number_format, **({} if heading in _OWN_RESULTS else _INPUT))
 
 
 def write_policy_workbook(calculation: Calculation, path: Path) -> None:
-    sheets = calculation.method.sheets(calculation)
-    sheets["Schedule"]["engine_reserve"] = calculation.schedule["reserve"]
+    sheets, step = calculation.method.sheets(calculation), calculation.plan.basis.step
+    if "reserve" in sheets["Schedule"]:
+        sheets["Schedule"]["engine_reserve"] = calculation.schedule["reserve"]
     about = {
         **{name: calculation.policy[name] for name in ("policy_id", "product", "issue_date")},
         "valuation": run_title(calculation.manifest),
@@ -84,10 +92,10 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
         for row, (name, value) in enumerate(_figures(calculation).items(), len(about) + 1):
             book.write(sheet, row, 0, name, bold=True)
             if isinstance(value, str):
-                book.write(sheet, row, 1, _resolve(value, sheets), MONEY)
+                book.write(sheet, row, 1, _resolve(value, sheets, step), MONEY)
             else:
-                style = {} if name == "booked_reserve" else _INPUT
+                style = {} if name in _OWN_RESULTS else _INPUT
                 book.write(sheet, row, 1, value, RATE if _RATE.fullmatch(name) else None, **style)
             book.workbook.define_name(name, f"=Policy!$B${row + 1}")
         for name in sheets:
-            _write_rows(book, name, sheets)
+            _write_rows(book, name, sheets, step)

@@ -1,8 +1,9 @@
 """What a reserve method supplies: its stage for the engine, its lines for `explain` and its workbook formulas.
 
 The workbook's formulas are recursions, not the engine's sums, so they check the engine too. In them, [name] is that
-column in the same row and [name+] in the next. On the first sheet, [name@t] is the schedule's row t, and
-[Sheet.name@t] another sheet's. `T` is the period in progress.
+column in the same row, [name+] in the next and [name-] in the one before. On the first sheet, [name@t] is the schedule's
+row t, [name@all] its whole column, and [Sheet.name@t] another sheet's. `T` is the period in progress, and `H` the
+number of periods with premiums.
 """
 
 from abc import ABC, abstractmethod
@@ -39,7 +40,12 @@ class Case:
     @property
     def period(self) -> int:
         """The period in progress."""
-        return int(self.policy["duration"])
+        return int(self.policy["duration_months" if self.plan.basis.is_monthly else "duration"])
+
+    @property
+    def survives(self) -> bool:
+        """Whether the table lets anyone live to the period's end."""
+        return bool(self.rows["reached"][self.period + 1])
 
     def amount(self, fact: str) -> Money:
         return Money(self.cell[fact] * self.policy["sum_assured"])
@@ -72,8 +78,8 @@ class Method(ABC):
 
     @abstractmethod
     def sheets(self, case: Case) -> dict[str, Columns]:
-        """The workbook's sheets after the first. `Schedule` has a `reserve`."""
+        """The workbook's sheets after the first. One is named `Schedule`."""
 
     @abstractmethod
     def figures(self, case: Case) -> Figures:
-        """The first sheet, up to the `opening`, `closing` and `unearned_premium` that are interpolated."""
+        """The first sheet, up to the `opening` and `closing` that are blended, and a year's `unearned_premium`."""

@@ -108,7 +108,7 @@ class Modified(NetLevel):
         return {
             "annuity_k": "IF([t]<allowance_years,[a1]+[v]*[p]*[annuity_k+],0)",
             "valuation_premium": "IF([t]=0,first_premium,IF([t]<allowance_years,renewal_premium,"
-            "IF([t]<premium_years,net_premium,0)))",
+            "IF([t]<H,net_premium,0)))",
             "reserve": "IF([t]=0,0,[net_level]-allowance*[annuity_k]/[annuity_k@0])",
         }
 

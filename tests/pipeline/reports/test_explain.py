@@ -5,9 +5,9 @@ import subprocess
 from datetime import date
 
 import openpyxl
+import oracle
 import pytest
 from helpers import BASIS, TODAY, Project, config, policy
-from oracle import Contract
 from strategies import NET_METHODS
 
 BASES = {method: BASIS | {"method": method, "claims": "udd"} for method in NET_METHODS}
@@ -30,13 +30,49 @@ ROWS["orphan"] = policy("orphan", product="education", status="died")
 ROWS["=1+1"] = policy("=1+1", product="life", term=None, issue_age=106)
 ROWS["single"] = policy("single", product="crvm", premium_term=1)
 ROWS["life"] = policy("life", product="life", term=None)
+ROWS["paid up"] = policy("paid up", product="zillmer", status="paid_up")
+
+BASES["net by month"] = BASIS | {
+    "step": "month",
+    "claims": "udd",
+    "interest": [0.04, 0.05],
+    "floors": ["unearned_premium"],
+}
+BASES["by month"] = BASES["gross"] | {"step": "month", "claims": "start_of_month", "fractional": "constant_force"}
+BASES["curve"] = BASES["by month"] | {
+    "interest": {"spot": {1: 0.04, 10: 0.07}},
+    "claims": "mid_month",
+    "floors": ["surrender_value"],
+}
+BACK = {"return_of_premium": {"death": {2: 1}, "maturity": 0.5}, "surrender": {"refund": 0.3}}
+YRT = {"reinsurance": {"kind": "yrt", "rates": "tmi-2011", "share": 0.5}}
+for name, product, changes in (
+    (
+        "loan",
+        {"basis": "net by month", "loan": {"repayment": "annuity", "rate": 0.1}} | YRT,
+        {"term_months": 77, "term": None},
+    ),
+    ("returns", {"basis": "gross"} | BACK, {"premium_term": 1, "gross_premium": 2e7}),
+    ("returns by month", {"basis": "by month"} | BACK, {"premium_term": 1, "gross_premium": 2e7}),
+    (
+        "curve",
+        PRODUCTS["gross"] | {"basis": "curve", "guaranteed": {9: 0.2}, "reinsurance": {"kind": "coinsurance"}},
+        {"premium_frequency": 4},
+    ),
+    (
+        "oldest",
+        {"basis": "curve", "guaranteed": {9: 0.2}},
+        {"issue_age": 106, "issue_date": date(2020, 1, 9), "gross_premium": 7e7},
+    ),
+):
+    PRODUCTS[name] = {"kind": "term"} | product
+    ROWS[name] = policy(name, product=name, gross_premium=5e6) | changes
 
 
 def contract(name):
     product = PRODUCTS[ROWS[name]["product"]]
-    return Contract(
-        ROWS[name], product, BASES[product["basis"]], TODAY, BASES["fpt"] if "surrender" in product else None
-    )
+    cash_basis = BASES.get(product.get("surrender", {}).get("basis"))
+    return oracle.contract(ROWS[name], product, BASES[product["basis"]], TODAY, cash_basis)
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +97,10 @@ pytestmark = pytest.mark.xdist_group("explain")
         ("orphan", "The insured has died"),
         ("gross", "net of its expense share"),
         ("=1+1", "no one survives the year"),
+        ("paid up", "The policy is paid up"),
+        ("loan", "Floor: unearned premium, to which the reserve is lifted"),
+        ("curve", "j, the completed months"),
+        ("oldest", "no one survives the month"),
     ],
 )
 def test_the_text_says_why_and_ends_in_the_booked_figure(book, name, words):
@@ -68,6 +108,9 @@ def test_the_text_says_why_and_ends_in_the_booked_figure(book, name, words):
     (booked,) = (line for line in text.splitlines() if "Booked reserve" in line)
     assert words in text and booked.endswith(f" {contract(name).booked():,.2f}")
     assert "This version computes" not in text
+    if "reinsurance" in contract(name).product:
+        (ceded,) = (line for line in text.splitlines() if "Ceded reserve" in line)
+        assert ceded.endswith(f" {contract(name).ceded_reserve():,.2f}")
 
 
 def test_a_policy_that_was_not_valued_shows_its_reason(book):
@@ -99,6 +142,8 @@ def test_libreoffice_recalculates_each_workbook_to_the_engines_figures(book, tmp
         assert figures["reserve"] == pytest.approx(contract(name).booked(), abs=0.006), name
         assert figures["difference"] == pytest.approx(0, abs=1e-6)
         header, *years = sheets["Schedule"].values
+        if "reserve" not in header:  # A projection from today.
+            continue
         pairs = [(row[header.index("reserve")], row[-1]) for row in years if row[-1] is not None]
         assert len(pairs) > 5 and [ours for ours, _ in pairs] == pytest.approx(
             [engine for _, engine in pairs], abs=1e-4
