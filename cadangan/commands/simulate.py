@@ -5,12 +5,13 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
-from pipeline.analysis.simulation import configured_model, path_values, statistics
+from pipeline.analysis.simulation import booked_reserves, configured_model, path_values, statistics
+from pipeline.analysis.timed_flows import timed_flows
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.progress import progress
 from pipeline.reports.settings_text import interest_text
 from pipeline.reports.summary import run_title
-from pipeline.reports.terminal import write_rows
+from pipeline.reports.terminal import printable, write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
@@ -28,8 +29,12 @@ def main(arguments: Namespace) -> None:
     model = _model(manifest, arguments)
     progress(run_title(manifest))
     progress(f"{arguments.paths:,} paths, seed {arguments.seed}. {interest_text(model)}")
-    values = path_values(store.read("cash_flows"), model, arguments.paths, arguments.seed)
-    figures = statistics(values)
+    values = path_values(timed_flows(store), model, arguments.paths, arguments.seed)
+    figures = statistics(values, booked_reserves(store))
+    for currency, mean, booked in (
+        figures.pivot("statistic", index="currency").select("currency", "mean", "booked_reserve").rows()
+    ):
+        progress(printable(f"{currency}: mean {mean:,.2f}, booked reserve {booked:,.2f}"))
     write_rows(sys.stdout, arguments.format, figures.columns, figures.rows())
     if arguments.output:
         progress(f"Wrote {export_frame(values.lazy(), arguments.output):,} rows to {arguments.output}")

@@ -1,14 +1,16 @@
-"""The value of a run's cash flows along simulated Vasicek paths. The cost depends on years, not policies."""
+"""The value of a run's cash flows along simulated Vasicek paths."""
 
 import math
 
+import numpy as np
 import polars as pl
 
 from pipeline.actuarial.bases.vasicek import simulated_rates
+from pipeline.warehouse.store import Store
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest
-from schemas.view_columns import CASH_FLOWS
+from schemas.results import TOTAL
 
 PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 TAILS = (90, 95, 99)
@@ -23,45 +25,40 @@ def configured_model(manifest: Manifest) -> tuple[str, Vasicek] | None:
     return None
 
 
-def path_values(cash_flows: pl.DataFrame, model: Vasicek, paths: int, seed: int) -> pl.DataFrame:
-    """`currency`, `path`, and the `value` of outgo less income.
-
-    Year k earns r(k + 1), as policy year k + 1 does in a valuation. Premiums and expenses fall at a year's
-    start and benefits at its end. Year 0 is only as long as the product's policy years have left to run.
-    """
-    flows = cash_flows.with_columns(pl.col(CASH_FLOWS).cast(pl.Float64)).select(
-        "currency",
-        "product",
-        "year",
-        first_year=pl.col("year_end") - pl.col("year"),
-        at_start=pl.col("expenses") - pl.col("premiums"),
-        at_end=pl.col("death_benefits") + pl.col("survival_benefits") + pl.col("surrenders"),
-    )
+def path_values(flows: pl.DataFrame, model: Vasicek, paths: int, seed: int) -> pl.DataFrame:
+    """`currency`, `path`, and the `value` of the `timed_flows`. The first year ahead earns r(1), and so on."""
     if flows.is_empty():
         raise CadanganError("The run has no cash flows to discount, since it valued nothing that is still to be paid.")
-    by_year = flows.sort("currency", "product").partition_by("year", as_dict=True)
-    rates = simulated_rates(model, paths, seed)
-    nothing = pl.zeros(paths, eager=True)
-    values = dict.fromkeys(flows["currency"].unique().sort(), nothing)
-    first_discount: dict[str, pl.Series] = {}
-    end = nothing + 1  # The discount from the end of year 0.
+    flows = flows.with_columns(year=(pl.col("month") // 12).cast(pl.Int32), part=pl.col("month") % 12 / 12)
+    by_year, rates = flows.partition_by("year", as_dict=True), simulated_rates(model, paths, seed)
+    values, discount = {currency: np.zeros(paths) for currency in flows["currency"].unique().sort()}, np.ones(paths)
     for year in range(max(flows["year"]) + 1):
-        growth = 1 + next(rates)
+        growth = 1 + next(rates).to_numpy()
         if (growth <= 0).any():
             raise CadanganError("A simulated rate fell to -100%. Check the volatility: write 0.01 for one point.")
-        if year == 0:
-            lengths = flows.unique("product").select("product", "first_year").rows()
-            first_discount = {product: growth**-length for product, length in lengths}
-        start, end = end, end / growth if year else end
-        for currency, product, _, _, at_start, at_end in by_year.get((year,), flows.clear()).rows():
-            opening = first_discount[product] * start * at_start if year else at_start
-            values[currency] = values[currency] + opening + first_discount[product] * end * at_end
+        force = np.log(growth)
+        over_month = np.divide(-np.expm1(-force / 12), force / 12, out=np.ones(paths), where=force != 0)
+        for currency, _, is_spread, amount, _, part in by_year.get((year,), flows.clear()).rows():
+            values[currency] += amount * discount * np.exp(-force * part) * (over_month if is_spread else 1)
+        discount /= growth
     numbers = pl.int_range(1, paths + 1, eager=True)
-    return pl.concat(pl.select(currency=pl.lit(name), path=numbers, value=value) for name, value in values.items())
+    return pl.concat(
+        pl.select(currency=pl.lit(name), path=numbers, value=pl.Series(value)) for name, value in values.items()
+    )
 
 
-def statistics(values: pl.DataFrame) -> pl.DataFrame:
-    """`currency`, `statistic` and `value`. A tail mean averages the paths above that percentile."""
+def booked_reserves(store: Store) -> pl.DataFrame:
+    """By `currency`, what to hold a mean against. Format 1 has only the reserves after floors."""
+    booked = store.scan("booked").join(store.scan("cells").select("cell", "currency"), on="cell")
+    totals = booked.group_by("currency").agg(
+        booked_reserve=pl.col("reserve").cast(TOTAL).sum(),
+        reserve_before_floors=pl.coalesce("unfloored_reserve", "reserve").cast(TOTAL).sum(),
+    )
+    return totals.collect()
+
+
+def statistics(values: pl.DataFrame, booked: pl.DataFrame) -> pl.DataFrame:
+    """`currency`, `statistic` and `value`. A tail mean averages the paths above that percentile. `booked` comes last."""
     rows = []
     for (currency,), paths in values.group_by("currency", maintain_order=True):
         ordered = paths["value"].sort().to_list()
@@ -74,5 +71,9 @@ def statistics(values: pl.DataFrame) -> pl.DataFrame:
         for level in TAILS:
             worst = ordered[count * level // 100 :]
             figures[f"tail_mean_{level}"] = math.fsum(worst) / len(worst)
+        figures |= {
+            name: float(total)
+            for name, total in booked.filter(currency=currency).drop("currency").row(0, named=True).items()
+        }
         rows += [(currency, name, round(figure, 2)) for name, figure in figures.items()]
     return pl.DataFrame(rows, schema=["currency", "statistic", "value"], orient="row")

@@ -7,6 +7,7 @@ import polars as pl
 from pipeline.actuarial.bases.vasicek import forecast
 from pipeline.analysis import simulation
 from pipeline.analysis.run_off import reserve_curves, run_off
+from pipeline.analysis.timed_flows import timed_flows
 from pipeline.reports.section import Section
 from pipeline.warehouse.store import Store
 from schemas.view_columns import CASH_FLOWS
@@ -49,10 +50,15 @@ def projections(store: Store) -> Iterator[Section]:
         where, model = found
         note = f"The Vasicek model of {where}: its expected rate and 95% band."
         yield Section("Rate forecast", note, forecast(model, 30), is_folded=True)
-        values = simulation.path_values(flows, model, PATHS, SEED)
+        values = simulation.path_values(timed_flows(store), model, PATHS, SEED)
         note = (
             f"The cash flows above, discounted along {PATHS:,} paths of that model (seed {SEED}). It is not the booked "
-            "reserve: the rates differ, and flows move in yearly steps. "
+            "reserve: the rates differ, and no floor applies. "
             "A tail mean averages the paths above its percentile."
         )
-        yield Section("Liability distribution", note, simulation.statistics(values), plotted=values)
+        yield Section(
+            "Liability distribution",
+            note,
+            simulation.statistics(values, simulation.booked_reserves(store)),
+            plotted=values,
+        )

@@ -137,10 +137,51 @@ def test_zero_volatility_gives_the_deterministic_value(project):
         assert found[currency, "mean"] == found[currency, "p99.5"] == pytest.approx(float(reserve), abs=0.1)
 
 
-def test_between_anniversaries_year_0_is_discounted_for_what_is_left_of_it(project):
-    project.write([policy(term=6)], config(products={"END": {"kind": "pure_endowment", "death": 1}})).run().ok()
-    flat = ["--speed", 1, "--mean", 0.05, "--start", 0.05, "--volatility", 0, "--paths", 2]
-    assert figures(project, *flat)["IDR", "mean"] == pytest.approx(1e8 / 1.05 ** (84 / 365), abs=0.02)
+EXPENSES = {"per_policy": {1: 1e5}, "premium_share": {1: 0.3, 2: 0.05}, "inflation": 0.03}
+LAPSING = {"method": "gross_premium", "lapse": {1: 0.1}, "expenses": EXPENSES, "floors": ["zero"]}
+
+
+@pytest.mark.parametrize(
+    "basis",
+    [
+        {"claims": "mid_year", "method": "crvm"},
+        {"claims": "udd"} | LAPSING,
+        {"claims": 1.02, "mortality": "tmi-1999"},
+        {"step": "month", "claims": "udd"},
+        {"step": "month", "claims": "mid_month", "interest": MODEL} | LAPSING,
+    ],
+)
+def test_without_volatility_the_mean_is_the_reserve_before_floors_on_any_day(project, basis):
+    products = {
+        "END": {
+            "kind": "endowment",
+            "basis": "b",
+            "guaranteed": {9: 0.2},
+            "surrender": {"basis": "cash", "share": {1: 0.8}},
+        },
+        "WL": {"kind": "whole_life", "basis": "b"},
+    }
+    rows = [
+        policy(premium_frequency=12, gross_premium=9e6),
+        policy("dead", status="died"),
+        policy("life", product="WL", term=None, premium_frequency=4, gross_premium=9e6, policy_count=3),
+        policy("oldest", product="WL", term=None, issue_age=95 if "mortality" in basis else 106, premium_term=1),
+    ]
+    project.write(rows, config(products=products, bases={"b": BASIS | basis, "cash": BASIS})).run().ok()
+    flat = [] if "interest" in basis else ["--speed", 1, "--mean", 0.05, "--start", 0.05]
+    found = figures(project, *flat, "--volatility", 0, "--paths", 2)
+    own = [
+        contract(row, products[row["product"]], BASIS | basis, TODAY, BASIS if row["product"] == "END" else None)
+        for row in rows
+    ]
+    before = sum(one.interpolated() * one.policy.get("policy_count", 1) for one in own)
+    assert [found["IDR", name] for name in ("mean", "reserve_before_floors", "booked_reserve")] == pytest.approx(
+        [before, before, sum(one.booked() for one in own)], abs=0.03
+    )
+
+
+def test_a_simulation_needs_a_plausible_model(project):
+    project.write().run().ok()
     assert project.command("simulate").status == 2
     assert "percentage" in project.command("simulate", "--history", "bi-rate", "--mean", 5).err
 
