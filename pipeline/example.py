@@ -25,7 +25,38 @@ def _uniform(stream: int) -> pl.Expr:
 
 
 def synthetic_policies(start: int, stop: int) -> pl.DataFrame:
-    """Policies numbered from `start` + 1 to `stop`. Each depends on its number alone."""
+    """Policies numbered from `start` + 1 to `stop`, each of which depends on its number alone."""
+    number, age = pl.col("number"), pl.col("issue_age")
+    book = yearly_policies(start, stop).with_columns(number=pl.int_range(start + 1, stop + 1, dtype=pl.UInt64))
+    draw, place = _uniform(28), number.cast(pl.Int64) - len(_MIX)
+    is_loan, is_annuity = (place == 1) | ((place > 2) & (draw < 0.1)), (place == 2) | ((place > 2) & (draw > 0.98))
+    months = 6 * (2 + (_uniform(29) * 29).cast(pl.Int64))
+    risk = 0.0009 * 1.075 ** (age + months / 24 - 30) * months / 12
+    single = {"premium_term": pl.lit(1), "premium_frequency": pl.lit(1)}
+    changes = {
+        "CREDIT": (is_loan, {
+            "term_months": months,
+            "issue_date": VALUATION_DATE - pl.duration(days=(_uniform(30) * months * 30).cast(pl.Int64)),
+            "gross_premium": (risk * pl.col("sum_assured") / 1_000 + 150).cast(pl.Int64) * 1_000,
+        }),
+        "ANNUITY": (is_annuity, {
+            "issue_age": 55 + age % 11,
+            "sum_assured": pl.col("sum_assured") // 5,
+            "gross_premium": pl.col("sum_assured") * 3,
+        }),
+    }  # fmt: skip
+    book = book.with_columns(term_months=pl.lit(None, pl.Int64))
+    for product, (chosen, own) in changes.items():
+        blank = dict.fromkeys(("term", "sex_2", "issue_age_2"), pl.lit(None))
+        columns = {"product": pl.lit(product)} | single | blank | own
+        book = book.with_columns(pl.when(chosen).then(new).otherwise(name).alias(name) for name, new in columns.items())
+    return book.drop("number").with_columns(
+        status=pl.when(pl.int_range(start, stop) < 9).then(pl.lit("in_force")).otherwise("status")
+    )
+
+
+def yearly_policies(start: int, stop: int) -> pl.DataFrame:
+    """The same before some become loans and monthly annuities. The benchmarks value these on either step."""
     streams = count()
     number, product, age, term = pl.col("number"), pl.col("product"), pl.col("issue_age"), pl.col("term")
 
