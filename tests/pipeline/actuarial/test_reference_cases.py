@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -10,13 +11,25 @@ from helpers import POLICY, ROOT, TODAY, Project, cli, config, value
 from oracle import Contract, builtin
 
 CASES = {case["id"]: case for case in json.loads(Path(__file__).with_name("reference_cases.json").read_text())}
-EXAMPLES = sorted(path.name for path in (ROOT / "data" / "examples").iterdir())
+EXAMPLES = ["basic-plans", "education", "fackler-vasicek", "illinois", "joint-life"]
+pytestmark = pytest.mark.xdist_group("reference cases")
 
 
-def assert_matches(case, figure):
-    for column, expected in case["expect"].items():
-        for t, published in expected.items():
-            assert figure(column, int(t)) == pytest.approx(published, abs=case["tolerance"], rel=0), (column, t)
+def differences(project, name):
+    case, figure = CASES[name], stored(project, name)
+    scheduled = [
+        figure(column, int(t)) - expected
+        for column, by_t in case.get("expect", {}).items()
+        for t, expected in by_t.items()
+    ]
+    return scheduled + [
+        float(project.sql(f"SELECT {column} FROM reserves WHERE policy_id = '{name}'")[0][0]) - expected
+        for column, expected in case.get("booked", {}).items()
+    ]
+
+
+def assert_matches(project, name):
+    assert max(map(abs, differences(project, name))) <= CASES[name]["tolerance"]
 
 
 def stored(project, policy_id):
@@ -29,7 +42,7 @@ def stored(project, policy_id):
 def all_cases(tmp_path_factory):
     """Every case in one portfolio, from CSV to DuckDB, each on a basis of its own."""
     policies = [
-        case["policy"] | {"policy_id": name, "product": name, "issue_date": TODAY} for name, case in CASES.items()
+        {"policy_id": name, "product": name, "issue_date": TODAY} | case["policy"] for name, case in CASES.items()
     ]
     settings = {
         "valuation_date": TODAY,
@@ -43,17 +56,61 @@ def all_cases(tmp_path_factory):
 
 @pytest.mark.parametrize("name", CASES)
 def test_reference_case(all_cases, name):
-    assert_matches(CASES[name], stored(all_cases, name))
+    assert_matches(all_cases, name)
 
 
-def test_the_validation_page_shows_the_cases_and_what_the_pipeline_gives(all_cases):
+def test_the_validation_page_shows_each_sources_worst_difference(all_cases):
     lines = (ROOT / "docs" / "validation.md").read_text().splitlines()
     rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines if line.startswith("| `")]
-    shown = [row for row in rows if row[0] in CASES]
-    assert {row[0] for row in shown} == set(CASES)
-    for name, column, t, expected, ours in shown:
-        assert float(expected.replace(",", "")) == CASES[name]["expect"][column][t]
-        assert ours == f"{stored(all_cases, name)(column, int(t)):z,.{len(ours.partition('.')[2])}f}"
+    found = defaultdict(list)
+    for name, case in CASES.items():
+        found["model" if case["source"].startswith("Model") else name.split("-")[0]] += differences(all_cases, name)
+    shown = {key: (int(figures), float(worst)) for key, _, figures, worst, *_ in rows if key in found}
+    assert shown == {key: (len(own), float(f"{max(map(abs, own)):.1e}")) for key, own in found.items()}
+
+
+def test_lifelibs_basic_term_model(project):
+    """Five model points of BasicTerm_ME in lifelib 0.17.2 (MIT), with its rates at their ages and terms."""
+    points = [  # Age at entry, count, sum assured, months run, monthly premium, and the net value that lifelib gives.
+        (47, 86, 622_000, 1, 94.84, 108_625.005624),
+        (51, 83, 799_000, 15, 158.65, 265_915.612121),
+        (50, 100, 566_000, 0, 104.97, 108_612.251248),
+        (48, 5, 332_000, 60, 53.96, 177.402114),
+        (48, 94, 369_000, 119, 59.97, -603.471344),
+    ]
+    first_year = [659.23725373, 697.58812302, 739.22748213, 784.47912223, 833.70318885, 887.30067054, 945.71848953]
+    first_year += [
+        1009.45528141,
+        1079.06796346,
+        1155.17920738,
+        1238.48594961,
+        1329.7690936,
+        1429.90458284,
+        1539.87605174,
+    ]
+    spots = [0, 555, 684, 788, 866, 937, 997, 1050, 1098, 1144, 1188]
+    basis = {
+        "step": "month",
+        "method": "gross_premium",
+        "mortality": {"file": "q.csv", "ages": "attained"},
+        "fractional": "constant_force",
+        "claims": "start_of_month",
+        "interest": {"spot": {year + month / 12: spot / 1e5 for year, spot in enumerate(spots) for month in (0, 11)}},
+        "lapse": {year: 0.12 - 0.02 * year for year in range(1, 6)},
+        "expenses": {"initial": 300, "per_policy": 60, "inflation": 0.01, "premium_share": {1: 1, 2: 0}},
+    }
+    names = ("issue_age", "policy_count", "sum_assured", "duration_months", "instalment_premium")
+    fixed = {"product": "T", "sex": "M", "term": 10, "premium_frequency": 12}
+    rows = [fixed | {"policy_id": n} | dict(zip(names, point, strict=False)) for n, point in enumerate(points)]
+    project.write(rows, config(basis, {"T": {"kind": "term"}}))
+    rates = ([age, *(q / 1e6 * 1.1**year for year in range(6))] for age, q in enumerate(first_year, 47))
+    (project.folder / "q.csv").write_text("age,0,1,2,3,4,5\n" + "\n".join(",".join(map(str, row)) for row in rates))
+    project.run().ok()
+    found = project.sql(
+        "SELECT -s.reserve * policy_count FROM reserves r JOIN monthly_schedules s USING (policy_id) "
+        "WHERE month = duration_months ORDER BY policy_id"
+    )
+    assert [net for (net,) in found] == pytest.approx([point[-1] for point in points], abs=0.001)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -63,7 +120,7 @@ def test_shipped_example(name, tmp_path):
     settings = tomllib.loads(project.config.read_text())
     for row in project.command("sql", "FROM reserves", "--format", "json").json():
         if row["policy_id"] in CASES:
-            assert_matches(CASES[row["policy_id"]], stored(project, row["policy_id"]))
+            assert_matches(project, row["policy_id"])
             continue
         facts = row | {"issue_date": TODAY.replace(year=2020), "sum_assured": float(row["sum_assured"])}
         contract = Contract(facts, settings["products"][row["product"]], settings["bases"][row["basis"]], TODAY)
@@ -122,4 +179,5 @@ def test_commutation_columns_follow_their_definitions(all_cases):
     query += "WHERE basis = 'revani-as-stated' AND sex = 'M' AND age = 40"
     assert list(all_cases.sql(query)[0]) == pytest.approx(expected, rel=1e-12)
     listed = {basis for (basis,) in all_cases.sql("SELECT basis FROM commutation")}
-    assert listed == {name for name in CASES if not name.startswith(("vasicek", "faml-7.8"))}
+    flat = {name for name, case in CASES.items() if isinstance(case["basis"]["interest"], float)}
+    assert listed == flat - {"faml-7.8"}  # That one has selection.
