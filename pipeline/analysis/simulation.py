@@ -58,7 +58,7 @@ def booked_reserves(store: Store) -> pl.DataFrame:
 
 
 def statistics(values: pl.DataFrame, booked: pl.DataFrame) -> pl.DataFrame:
-    """`currency`, `statistic` and `value`. A tail mean averages the paths above that percentile. `booked` comes last."""
+    """`currency`, `statistic` and `value`, ending in `booked`. A tail mean averages the paths above a percentile."""
     rows = []
     for (currency,), paths in values.group_by("currency", maintain_order=True):
         ordered = paths["value"].sort().to_list()

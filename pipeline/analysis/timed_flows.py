@@ -1,6 +1,6 @@
 """A run's outgo less income by the time at which it falls, for discounting at other rates.
 
-These are the flows of the two standpoints that each reserve blends, so at a basis's own rate they are worth its reserve.
+They are those of the two standpoints that each reserve blends, so at a basis's own rate they are worth its reserve.
 """
 
 from collections.abc import Iterator
@@ -43,7 +43,7 @@ def _flows(projection: Projection, payment: Payment, schedules: Schedules) -> It
         yield from _instalments(projection, payment, schedules)
         return
     for spread in projection.spread(payment):
-        amounts, at_end = np.bincount(spread.paths.ahead, spread.amounts), spread.timing == "end"
+        amounts, at_end = np.bincount(spread.paths.ahead, spread.amounts).astype(np.float64), spread.timing == "end"
         if spread.timing != "claim":
             growth = growth_ahead(basis.inflation * payment.inflates, len(amounts) + 1)
             yield amounts * (growth[1:] if at_end else growth[:-1]), months * at_end, False

@@ -1,9 +1,9 @@
 """What a reserve method supplies: its stage for the engine, its lines for `explain` and its workbook formulas.
 
 The workbook's formulas are recursions, not the engine's sums, so they check the engine too. In them, [name] is that
-column in the same row, [name+] in the next and [name-] in the one before. On the first sheet, [name@t] is the schedule's
-row t, [name@all] its whole column, and [Sheet.name@t] another sheet's. `T` is the period in progress, and `H` the
-number of periods with premiums.
+column in the same row, [name+] in the next and [name-] in the one before. On the first sheet, [name@t] is the
+schedule's row t, [name@all] its whole column, and [Sheet.name@t] another sheet's. `T` is the period in progress, and
+`H` the number of periods with premiums.
 """
 
 from abc import ABC, abstractmethod
