@@ -40,5 +40,11 @@ def setting_text(value: Any) -> str:
 
 def settings(section: Basis | Product) -> dict[str, str]:
     """Every key that is in use, defaults included."""
-    found = {key: setting_text(value) for key, value in section.model_dump().items() if value not in (None, {}, [])}
+    unused: dict[str, Any] = {}
+    if isinstance(section, Basis) and section.is_monthly:
+        unused["instalments"] = True
+    if isinstance(section, Product) and not section.surrender_basis:
+        unused["surrender"] = {"share"}
+    keys = section.model_dump(exclude=unused)
+    found = {key: setting_text(value) for key, value in keys.items() if value not in (None, {}, [])}
     return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})
