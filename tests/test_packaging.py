@@ -63,7 +63,7 @@ def test_install_from_a_git_url(tmp_path):
         "cadangan_data",
     } - {"data"}
     assert (
-        len(list(packages.glob("cadangan_data/examples/*/*"))) == 10
+        len(list(packages.glob("cadangan_data/examples/*/*"))) == 15
         and (packages / "pipeline/reports/page/report.html").exists()
     )
     work.mkdir()

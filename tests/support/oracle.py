@@ -30,6 +30,7 @@ def months_between(start, end):
 
 
 def step(steps, year, before=0.0):
+    steps = steps if isinstance(steps, dict) else {1: steps}
     started = [int(key) for key in steps if int(key) <= year]
     return {int(key): value for key, value in steps.items()}[max(started)] if started else before
 
@@ -55,16 +56,9 @@ def table(source, sex):
 
 
 @cache
-def tariff(path, sex, age, term):
-    """From a file with a column for each sex, or else in long form by issue age and term."""
-    rows = list(csv.DictReader(Path(path).read_text().splitlines()))
-    if "male" in rows[0]:
-        return {int(row["year"]): float(row["male" if sex == "M" else "female"]) for row in rows}
-    return {
-        int(row["year"]): float(row["value"])
-        for row in rows
-        if (int(row["issue_age"]), int(row["term"])) == (age, term)
-    }
+def tariff(path, sex):
+    rows = csv.DictReader(Path(path).read_text().splitlines())
+    return {int(row["year"]): float(row["male" if sex == "M" else "female"]) for row in rows}
 
 
 def spot_discount(curve, term):
@@ -284,7 +278,7 @@ class Contract:
         if "refund" in terms:
             return terms["refund"] * self.G / self.m * (1 - month / (12 * self.n))
         if "table" in terms:
-            values, part = tariff(terms["table"], self.policy["sex"], self.age(), self.n), month % 12 / 12
+            values, part = self.policy.get("cash_values") or tariff(terms["table"], self.policy["sex"]), month % 12 / 12
             blend = (1 - part) * values.get(month // 12, 0) + part * values.get(month // 12 + 1, 0)
             return self.S * blend / terms.get("per", 1000)
         share = step(self.product["surrender"]["share"], max(1, math.ceil(month / 12)))
