@@ -100,6 +100,7 @@ def reserve_curves(store: Store) -> pl.DataFrame:
         .agg(pl.len(), pl.mean("exact_sum", "exact_premium"))
         .join(store.scan("cells"), on="cell")
         .filter(pl.col("status") == "in_force", pl.col("exact_sum") > 0)
+        .filter((pl.col("term_months") >= 24).fill_null(True))  # A shorter term has too few anniversaries to draw.
     )
     ranking = ("len", "cell")
     best = cells.group_by("product", "method").agg(pl.all().top_k_by(ranking, 1, reverse=[False, True]).first())

@@ -26,7 +26,7 @@ def projections(store: Store) -> Iterator[Section]:
     )
     yield Section(
         "Reserve curves",
-        "By policy year, per 1,000 of sum assured, for the commonest contracts: one for a product and method.",
+        "By policy year, per 1,000 of sum assured, for the commonest contracts of two years or more.",
         reserve_curves(store),
         is_folded=True,
         headings=("product", "method", "sex", "issue_age"),

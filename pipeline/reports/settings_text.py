@@ -46,5 +46,7 @@ def settings(section: Basis | Product) -> dict[str, str]:
     if isinstance(section, Product) and not section.surrender_basis:
         unused["surrender"] = {"share"}
     keys = section.model_dump(exclude=unused)
+    if isinstance(section, Basis):
+        keys |= {"floor_at_zero": None, "floors": section.all_floors or "none"}
     found = {key: setting_text(value) for key, value in keys.items() if value not in (None, {}, [])}
     return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})

@@ -171,7 +171,7 @@ def test_gross_ceded_net_and_converted_reserves(project):
     rupiah, dollars = (Contract(row, {"kind": "endowment"}, BASIS, TODAY).booked() for row in rows)
     page, sheets = page_of(project), sheets_of(project, None, "--by", "line")
     expected = [(rupiah, rupiah / 4, rupiah * 3 / 4), (dollars, 0, dollars)]
-    for name in ("Totals", "Reinsurance"):
+    for name in ("Totals", "Reinsurance", "Reserves by group"):
         assert sheets[name][3][-3:] == ("reserve", "ceded_reserve", "net_reserve")
         assert [row[-3:] for row in sheets[name][4:]] == [pytest.approx(row, abs=0.011) for row in expected]
     total = rupiah / 16_000 + dollars
@@ -184,9 +184,10 @@ def test_gross_ceded_net_and_converted_reserves(project):
 def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project):
     basis = {"method": "gross_premium", "step": "month"}
     row = policy(gross_premium=12_000_000, premium_frequency=12, policy_count=3)
+    short = [policy(name, term=None, term_months=6, issue_date=TODAY, gross_premium=1) for name in "BC"]
     project.write([row], config(basis)).run().ok()
     ((unfloored,),) = project.sql("SELECT reserve FROM summary")
-    project.write([row], config(basis | {"floors": ["zero"]})).run().ok()
+    project.write([row], config(basis | {"floor_at_zero": True})).run().ok()
     sheets = sheets_of(project)
     assert sheets["Low reserves"][4:] == [
         ("IDR", "negative", 3, -float(unfloored), 0, 0),
@@ -195,6 +196,9 @@ def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project)
     months = sheets["Monthly cash flows"][4:]
     assert len(months) == 36 and months[0][1:3] == (datetime(2026, 1, 31), pytest.approx(3_000_000, rel=0.001))
     assert sum(month[2] for month in months[:12]) == pytest.approx(sheets["Cash flows"][4][2], abs=0.1)
+    assert "floors: zero" in sheets["Bases"][4][1]
+    project.write([row, *short], config(basis)).run().ok()
+    assert [line[4] for line in sheets_of(project)["Reserve curves"][4:]] == list(range(21))
 
 
 def test_a_run_that_valued_nothing_has_a_report(project):
