@@ -152,6 +152,8 @@ class Benchmarks:
         }
         for name, found in in_turn({name: partial(self._read, *task) for name, task in tasks.items()}, 1).items():
             self.targets.at_most(f"{name}, GiB", found.gib, 3)
+            if name == "compare":
+                self.targets.at_most("compare / one run", found.seconds / ten.seconds, 1)
 
     def history(self) -> None:
         """The 1,000,000-policy example into a new warehouse, and into one that holds 24 runs or more."""
