@@ -9,7 +9,7 @@ import polars as pl
 from pipeline.reports.section import cell_text
 
 MOST_BARS = 12
-UNITS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+UNITS = ((1e9, "billion"), (1e6, "million"))  # In trillions, an opening and a closing reserve would read alike.
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def test_many_products_share_a_bar_and_one_product_gets_no_chart(project):
         (-0.01, "−0.01"),
         (-40_000, "−40,000.00"),
         (999_999_999, "+1.00 billion"),
-        (2.5e15, "+2,500.00 trillion"),
+        (2.5e12, "+2,500.00 billion"),
     ],
 )
 def test_a_change_is_labelled_in_a_unit_of_its_own(amount, text):
