@@ -13,10 +13,10 @@ from pathlib import Path
 
 import polars as pl
 from measure import Sample, Targets, in_turn, process, self_timed
-from workloads import BASES, MILLION, Workloads
+from workloads import CONTENDERS, MILLION, Workloads
 
 CADANGAN = [sys.executable, "-m", "cadangan"]
-CONTENDERS = Path(__file__).parent / "contenders"
+LIFELIB_ROWS = 500_000  # It keeps every month of every variable, and this many fill most of 24 GiB.
 
 
 class Benchmarks:
@@ -38,18 +38,19 @@ class Benchmarks:
         return sample
 
     def example(self) -> None:
-        """The 1,000,000-policy example, with its four scenarios, beside a bare copy and in other conventions."""
+        """Release 1's example of 1,000,000, with its four scenarios, beside a bare copy and in other conventions."""
         work, config = self.work, self.work.example()
         copy = [sys.executable, CONTENDERS / "bare_copy.py", config.with_name("policies.csv")]
-        bare, clean, indonesian, bad = self.in_turn(
+        bare, clean, indonesian, bad, _ = self.in_turn(
             {
                 "bare copy": lambda: process([*copy, work.fresh()]),
                 "run --direct": partial(self._totalled, config),
                 "in Indonesian conventions": partial(self._totalled, config, "--portfolio", work.indonesian()),
                 "with every row bad": partial(self._run, config, "--portfolio", work.all_bad(), status=1),
+                "today's example": partial(self._run, work.todays_example()),
             }
         ).values()
-        self.targets.at_most("run / bare copy", clean.seconds / bare.seconds, 3)
+        self.targets.at_most("run / bare copy", clean.seconds / bare.seconds, 2.5)
         self.targets.at_most("run, GiB", clean.gib, 1.5)
         self.targets.at_most("Indonesian / clean", indonesian.seconds / clean.seconds, 1.5)
         self.targets.at_most("all bad / clean", bad.seconds / clean.seconds, 3)
@@ -58,7 +59,7 @@ class Benchmarks:
 
     def methods(self) -> None:
         """The example's policies by net level and by gross premium, and with no scenario and five."""
-        configs = {name: self.work.on_basis(name) for name in BASES}
+        configs = {name: self.work.on_basis(name) for name in ("net_level", "gross", "gross_curve")}
         configs |= {"no scenario": self.work.without_scenarios(), "five scenarios": self.work.five_scenarios()}
         net, gross, curve, none, five = self.in_turn(
             {name: partial(self._run, path) for name, path in configs.items()}
@@ -66,6 +67,42 @@ class Benchmarks:
         self.targets.at_most("gross premium / net level", gross.seconds / net.seconds, 1.5)
         self.targets.at_most("the same with a spot curve and inflation", curve.seconds / net.seconds, 1.5)
         self.targets.at_most("five scenarios / none", five.seconds / none.seconds, 2)
+
+    def monthly(self) -> None:
+        """Whole runs by the month, by gross premium with a curve and inflation, beside yearly net level."""
+        configs = {name: self.work.on_basis(name) for name in ("net_level", "monthly")} | {"loans": self.work.loans()}
+        net, *others = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
+        for name, found in zip(("the example", "loans"), others, strict=True):
+            self.targets.at_most(f"{name} / net level", found.seconds / net.seconds, 2)
+            self.targets.at_most(f"{name}, GiB", found.gib, 2)
+
+    def rates(self) -> None:
+        """1,000,000 loans, each with a rate of its own."""
+        (found,) = in_turn({"a rate for each": partial(self._run, self.work.loans(own_rates=True))}, 1).values()
+        size = sum(path.stat().st_size for path in (self.work.folder / "out").rglob("*"))
+        print(f"  Its warehouse takes {size / 2**30:.2f} GiB.")
+        self.targets.at_most("a rate for each, GiB", found.gib, 3)
+
+    def projection(self) -> None:
+        """Each policy's monthly reserve in memory, for policies like those of lifelib's BasicTerm_ME."""
+        work = self.work
+        for peer, policies, target in (("numba", MILLION, 1.5), ("lifelib", LIFELIB_ROWS, 100)):
+            commands = {
+                f"Cadangan, {policies:,}": [sys.executable, CONTENDERS / "with_cadangan_monthly.py"],
+                peer: [work.peer(peer), CONTENDERS / f"with_{peer}.py"],
+            }
+            ours, theirs = self.in_turn(
+                {name: partial(self_timed, [*command, work.term_book(policies)]) for name, command in commands.items()}
+            ).values()
+            self.targets.at_least(f"speed / {peer}'s", theirs.seconds / ours.seconds, target)
+
+    def workbook(self) -> None:
+        """200,000 policies as CSV and as xlsx."""
+        config = self.work.example()
+        text, sheet = self.in_turn(
+            {path.suffix: partial(self._totalled, config, "--portfolio", path) for path in self.work.workbook()}
+        ).values()
+        self.targets.at_most("xlsx / CSV", sheet.seconds / text.seconds, 2.5)
 
     def engine(self) -> None:
         """Premiums and every reserve row of 1,000,000 policies, in memory."""
@@ -150,10 +187,10 @@ class Benchmarks:
                 "policy_id,t,reserve",
             ),
         }
-        for name, found in in_turn({name: partial(self._read, *task) for name, task in tasks.items()}, 1).items():
+        timed = in_turn({name: partial(self._read, *task) for name, task in tasks.items()}, 1)
+        for name, found in timed.items():
             self.targets.at_most(f"{name}, GiB", found.gib, 3)
-            if name == "compare":
-                self.targets.at_most("compare / one run", found.seconds / ten.seconds, 1)
+        self.targets.at_most("compare / one run", timed["compare"].seconds / ten.seconds, 1)
 
     def history(self) -> None:
         """The 1,000,000-policy example into a new warehouse, and into one that holds 24 runs or more."""
@@ -202,7 +239,10 @@ class Benchmarks:
             compare("running server", env)
 
 
-GROUPS = ("example", "methods", "engine", "distinct", "export", "scale", "history", "prefect")
+GROUPS = (
+    *("example", "methods", "monthly", "rates", "workbook", "scale", "history", "prefect"),
+    *("projection", "engine", "distinct", "export"),
+)
 
 
 def main() -> int:

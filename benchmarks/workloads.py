@@ -3,19 +3,23 @@
 import random
 import shutil
 import subprocess
+from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.example import write_example
+from pipeline.example import write_example, yearly_policies
 
 MILLION = 1_000_000
 PEERS = {
     "gaspatchio": ["gaspatchio==0.9.0"],
     "halley": ["halley==0.1.0"],
     "heavylight": ["heavylight==1.0.11", "pandas", "pyarrow"],
+    "lifelib": ["lifelib==0.17.2", "pandas", "pyarrow", "openpyxl"],
+    "numba": ["numba==0.68.1", "pyarrow"],
 }
+CONTENDERS = Path(__file__).parent / "contenders"
 
 _PEER_CONFIG = """
 valuation_date = 2025-12-31
@@ -32,6 +36,19 @@ BASES = {
     "gross": "interest = 0.055" + _GROSS % 0,
     "gross_curve": "interest = { spot = { 1 = 0.055, 10 = 0.068, 30 = 0.072 } }" + _GROSS % 0.03,
 }
+BASES["monthly"] = BASES["gross_curve"] + 'step = "month"'
+_LOANS = """
+valuation_date = 2025-12-31
+products.CREDIT = { kind = "term", loan.repayment = "annuity", surrender.refund = 0.4 }
+[bases.all]
+mortality = "tmi-2019"
+floors = ["unearned_premium"]
+"""
+
+
+def _drawn(columns: Mapping[str, Sequence[object]]) -> pl.DataFrame:
+    draw = random.Random(1).choices
+    return pl.DataFrame({name: draw(values, k=MILLION) for name, values in columns.items()})
 
 
 class Workloads:
@@ -51,11 +68,68 @@ class Workloads:
         return python
 
     def example(self, policies: int = MILLION) -> Path:
-        """What `cadangan init` writes."""
+        """What `cadangan init` wrote in release 1."""
         config = self.folder / f"example-{policies}" / "valuation.toml"
         if not config.exists():
-            write_example(config.parent, policies)
+            config.parent.mkdir(exist_ok=True)
+            with config.with_name("policies.csv").open("wb") as stream:
+                for start in range(0, policies, MILLION):
+                    yearly_policies(start, min(start + MILLION, policies)).write_csv(stream, include_header=not start)
+            shutil.copy(Path(__file__).with_name("release_1.toml"), config)
         return config
+
+    def todays_example(self) -> Path:
+        config = self.folder / "init" / "valuation.toml"
+        if not config.exists():
+            write_example(config.parent, MILLION)
+        return config
+
+    def workbook(self) -> tuple[Path, Path]:
+        """200,000 of the example's policies as CSV, and as xlsx with typed cells and shared strings."""
+        text, sheet = (self.example().with_name(f"200k.{suffix}") for suffix in ("csv", "xlsx"))
+        if not sheet.exists():
+            (book := yearly_policies(0, 200_000)).write_csv(text)
+            book.write_excel(sheet)
+        return text, sheet
+
+    def loans(self, *, own_rates: bool = False) -> Path:
+        """Loans with 30 terms, from 6 to 180 months, and with 30 rates or a rate for each."""
+        name = "loans-own" if own_rates else "loans"
+        config, book = self.folder / f"{name}.toml", self.folder / f"{name}.csv"
+        if not book.exists():
+            row, months = pl.int_range(MILLION), pl.col("term_months")
+            draws = {"sex": "MF", "issue_age": range(20, 61), "term_months": range(6, 181, 6), "rate": range(30)}
+            _drawn(draws | {"run": range(1_000), "millions": range(10, 1_000)}).select(
+                *("sex", "issue_age", "term_months"),
+                policy_id=pl.format("L{}", row.cast(pl.String).str.zfill(8)),
+                product=pl.lit("CREDIT"),
+                issue_date=date(2025, 12, 31) - pl.duration(days=months * 30 * pl.col("run") // 1_000),
+                premium_term=1,
+                sum_assured=pl.col("millions") * MILLION,
+                gross_premium=pl.col("millions") * months * pl.col("issue_age") * 20,
+                loan_rate=(0.08 + (row * 0.15 / MILLION if own_rates else pl.col("rate") / 200)).round(8),
+            ).write_csv(book)
+        config.write_text(f'portfolio = "{book.name}"{_LOANS}{BASES["monthly"]}')
+        return config
+
+    def term_book(self, policies: int = MILLION) -> Path:
+        """Policies in force like those of lifelib's BasicTerm_ME, on its tariff. Its rates lie beside them."""
+        path = self.folder / "term" / f"{policies}.parquet"
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            subprocess.run([self.peer("lifelib"), CONTENDERS / "with_lifelib.py", path.parent], check=True)
+            draws = {"sex": "MF", "issue_age": range(20, 60), "term": (10, 15, 20), "policy_count": range(1, 101)}
+            book = _drawn(draws | {"run": range(1_000), "thousands": range(10, 1_001)}).head(policies)
+            book.join(pl.read_csv(path.with_name("tariff.csv")), ["issue_age", "term"], maintain_order="left").select(
+                *draws,
+                policy_id=pl.int_range(policies),
+                product=pl.lit("term"),
+                duration_months=pl.col("term") * 12 * pl.col("run") // 1_000,
+                sum_assured=pl.col("thousands") * 1e3,
+                premium_frequency=12,
+                instalment_premium=(pl.col("thousands") * 1e3 * pl.col("rate")).round(2),
+            ).write_parquet(path)
+        return path
 
     def _variant(self, name: str, text: str) -> Path:
         (path := self.example().with_name(f"{name}.toml")).write_text(text)
@@ -72,7 +146,8 @@ class Workloads:
         text = self.without_scenarios().read_text()
         for old in ("net", "modified", "gross"):
             text = text.replace(f'\nbasis = "{old}"', '\nbasis = "all"')
-        return self._variant(name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "mid_year"\n{BASES[name]}')
+        claims = "mid_month" if name == "monthly" else "mid_year"
+        return self._variant(name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "{claims}"\n{BASES[name]}')
 
     def _rewritten(self, name: str, separator: str, *columns: pl.Expr, headers: dict[str, str] | None = None) -> Path:
         path = self.example().with_name(name)
@@ -120,9 +195,9 @@ class Workloads:
         """Equal parts endowment, term and whole life. With `distinct`, each policy has a rating of its own."""
         path = self.folder / ("distinct.parquet" if distinct else "shared.parquet")
         if not path.exists():
-            draw, row = random.Random(1).choices, pl.int_range(MILLION)
+            row = pl.int_range(MILLION)
             columns = {"sex": "MF", "issue_age": range(20, 61), "term": range(10, 31), "millions": range(10, 1_000)}
-            pl.DataFrame({name: draw(values, k=MILLION) for name, values in columns.items()}).select(
+            _drawn(columns).select(
                 "sex",
                 "issue_age",
                 policy_id=pl.format("P{}", row.cast(pl.String).str.zfill(8)),

@@ -1,7 +1,7 @@
 """What the contenders share. It needs only the standard library, since each runs in its own environment.
 
-Each contender takes a Parquet file of policies, works out every policy's net premium and every yearly
-reserve at 5% on TMI 2019, and prints its time and some sums by which the answers are compared.
+Each contender takes a Parquet file of policies, and prints its time and some sums by which the answers are compared.
+The yearly ones work out every policy's net premium and every reserve, at 5% on TMI 2019.
 """
 
 import csv
@@ -28,8 +28,8 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
-def report(seconds, premiums, reserves, second_reserves):
-    print(json.dumps({"seconds": seconds, "answer": [float(premiums), float(reserves), float(second_reserves)]}))
+def report(seconds, *sums):
+    print(json.dumps({"seconds": seconds, "answer": [float(total) for total in sums]}))
 
 
 def report_lists(seconds, frame):
