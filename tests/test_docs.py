@@ -6,6 +6,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import duckdb
 import pytest
 from helpers import ROOT, cli, config
 
@@ -75,6 +76,14 @@ def test_the_python_example():
     (text,) = blocks("python", PAGES["commands"])
     exec(text, names := {})
     assert float(names["result"].reserves["net_premium"][0]) == pytest.approx(1_380_966.7508, abs=100)  # Wahyudi et al.
+
+
+def test_the_recipe_for_the_warehouse_and_the_overflow_that_the_page_warns_of(example, monkeypatch):
+    monkeypatch.chdir(example.folder)
+    exec(*blocks("python", PAGES["sql"]), names := {})
+    assert names["summary"]["reserve"].sum() == example.sql("SELECT sum(reserve) FROM reserves")[0][0]
+    with pytest.raises(duckdb.OutOfRangeException):
+        example.sql("SELECT sum(reserve * sum_assured) FROM reserves")
 
 
 def test_serving_commands_parse():
