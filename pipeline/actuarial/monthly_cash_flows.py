@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.engine import exact
 from pipeline.actuarial.engine.grid import Floats
-from pipeline.actuarial.engine.paths import Paths
+from pipeline.actuarial.engine.paths import BAND, Paths
 from pipeline.actuarial.present_values import growth_ahead
 from pipeline.actuarial.projection import Projection, payments
 from pipeline.actuarial.schedules import Schedules
@@ -20,7 +20,7 @@ _SUMS = (*CASH_FLOWS, "present_value")
 
 def project(weights: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Exact sums by `product` and `month`, for `total` to add up. They repeat if `weights` are the whole book's."""
-    assumptions, months = schedules.plan.assumptions, int(schedules.grid.rows["t"][-1]) + 1
+    assumptions, months = schedules.plan.assumptions, int(schedules.grid.rows["t"][-1]) + BAND
     growth = growth_ahead(assumptions.basis.inflation, months + 1)
     by_policy_year = not assumptions.basis.discounts_from_today and assumptions.interest["i"].n_unique() > 1
     found: dict[tuple[Paths, str], Floats | float] = defaultdict(float)

@@ -1,66 +1,80 @@
 """Sums along each cell's rows that no recursion gives, since their weights count from each row anew.
 
-Both are correlations. Each cell's is computed alone, so that no bit of it depends on what else is in the batch.
+Both are correlations. Each dot product in them is of one cell, and its length follows from that cell's alone. So no bit
+of a result depends on what else is in the batch, as it would in a matrix product.
 """
 
 import numpy as np
 import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.actuarial.engine.grid import Column, Floats, Grid
+
+BAND = 8  # Paths are padded to a multiple of this, and those of one length then form a matrix.
+_TERMS = 64  # In one dot product. A longer sum is added up from several, and those with nothing in them are skipped.
 
 
 class Paths:
     """A grid's rows cell by cell, where 1 at t becomes `factor` at t + 1. After a factor of 0 a new path starts.
 
-    Write l(t) for what is left at t of 1 at a path's start. `ahead` counts each row's periods from that start.
+    Write l(t) for what is left at t of 1 at a path's start. `ahead` counts each place's periods from that start.
     """
 
     def __init__(self, grid: Grid, factor: Column) -> None:
-        self._grid, self._order = grid, grid.cell_by_cell
-        factors = grid.array(factor)
-        ends = factors == 0
-        self._left = grid.array(grid.forward(pl.lit(1.0), pl.Series(factors), pl.Series(ends)))[self._order]
-        is_start = grid.rows["t"].to_numpy()[self._order] == 0
-        is_start[1:] |= ends[self._order[:-1]]
-        self._starts = np.flatnonzero(is_start)
-        self.ahead = np.arange(len(is_start)) - np.repeat(self._starts, np.diff(self._starts, append=len(is_start)))
+        self._grid, order, factors = grid, grid.cell_by_cell, grid.array(factor)
+        is_start = grid.rows["t"].to_numpy()[order] == 0
+        is_start[1:] |= factors[order[:-1]] == 0
+        starts = np.flatnonzero(is_start)
+        lengths = np.diff(starts, append=len(order))
+        by_length = np.argsort(lengths, kind="stable")
+        starts, lengths = starts[by_length], lengths[by_length]
+        padded = -(-lengths // BAND) * BAND
+        offsets = padded.cumsum() - padded
+        self.ahead = np.arange(padded.sum()) - np.repeat(offsets, padded)
+        last = np.repeat(lengths - 1, padded)
+        self._rows = order[np.repeat(starts, padded) + np.minimum(self.ahead, last)]  # Padding repeats the last row.
+        is_real = self.ahead <= last
+        self._places = np.empty(len(order), np.intp)
+        self._places[self._rows[is_real]] = np.flatnonzero(is_real)
+        left = self.in_order(grid.forward(pl.lit(1.0), pl.Series(factors), pl.Series(factors == 0)))
+        with np.errstate(all="ignore"):
+            self._left, self._per_left = left * is_real, is_real / left
+        widths, first = np.unique(padded, return_index=True)
+        bounds = np.append(offsets[first], len(last)).tolist()
+        self._bands = list(zip(bounds, bounds[1:], widths.tolist(), strict=False))
 
     def value(self, amount: Column, kernel: Floats) -> pl.Series:
         """For each row t: Σ kernel(r)·amount(t + r)·l(t + r)/l(t), over r ≥ 0."""
-        values = np.empty(len(self._order))
+        if not (amounts := self._grid.array(amount)).any():
+            return pl.Series(amounts)
         with np.errstate(all="ignore"):
-            values[self._order] = self._correlate(kernel[self.ahead], self._grid.array(amount)) / self._left
-        return pl.Series(values)
+            return pl.Series((self._correlate(kernel[self.ahead], amounts) * self._per_left)[self._places])
 
     def spread(self, weight: Column, amount: Column) -> Floats:
         """For each path and each r in `ahead`: Σ weight(t)·amount(t + r)·l(t + r)/l(t), over the path's rows t."""
         with np.errstate(all="ignore"):
-            return self._correlate(self._grid.array(weight)[self._order] / self._left, self._grid.array(amount))
+            return self._correlate(self.in_order(weight) * self._per_left, self._grid.array(amount))
 
     def in_order(self, of_row: Column) -> Floats:
         """A column in the order of `ahead`."""
-        return self._grid.array(of_row)[self._order]
+        return self._grid.array(of_row)[self._rows]
 
     def _correlate(self, weights: Floats, amounts: Floats) -> Floats:
-        """Σ weights(k)·l(k + r)·amounts(k + r) within each path. Leading and trailing zeros cost nothing."""
-        found = np.zeros(len(weights))
-        if not amounts.any():
-            return found
-        amounts = amounts[self._order] * self._left
-        (first_weight, last_weight), (first, last) = self._extent(weights), self._extent(amounts)
-        first, last_weight = np.maximum(first, first_weight), np.minimum(last_weight, last)
-        nearest = np.maximum(first - last_weight, 0)
-        bounds = np.stack([
-            *(first_weight, last_weight + 1, first, last + 1),
-            *(nearest - first + last_weight, self._starts + nearest, self._starts + last - first_weight + 1),
-        ])  # fmt: skip
-        for w0, w1, a0, a1, skip, r0, r1 in bounds.T[first <= last].tolist():
-            found[r0:r1] = np.correlate(amounts[a0:a1], weights[w0:w1], "full")[skip:]
+        """Σ weights(k)·l(k + r)·amounts(k + r) within each path."""
+        found, amounts = np.zeros(len(weights)), amounts[self._rows] * self._left
+        for start, end, width in self._bands:
+            _add_correlations(*(values[start:end].reshape(-1, width) for values in (found, weights, amounts)))
         return found
 
-    def _extent(self, values: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """Each path's first and last rows that are not 0. Where it has none, the first lies after the last."""
-        rows = np.concatenate([[-1], np.flatnonzero(values), [len(values)]])
-        places = np.searchsorted(rows, np.append(self._starts, len(values)))
-        first, last = rows[places[:-1]], rows[places[1:] - 1]
-        return np.where(first <= last, first, len(values)), last
+
+def _add_correlations(sums: Floats, weights: Floats, amounts: Floats) -> None:
+    """Row by row."""
+    weighted, due = (np.flatnonzero(values.any(axis=0)).tolist() for values in (weights, amounts))
+    if not weighted or not due:
+        return
+    padded = np.zeros((len(amounts), amounts.shape[1] + _TERMS))
+    padded[:, :-_TERMS] = amounts
+    for k in range(weighted[0] // _TERMS * _TERMS, min(weighted[-1], due[-1]) + 1, _TERMS):
+        own = weights[:, np.newaxis, k : k + _TERMS]
+        first, end = max(due[0] - k - own.shape[2] + 1, 0), due[-1] - k + 1
+        sums[:, first:end] += np.vecdot(sliding_window_view(padded, own.shape[2], axis=1)[:, k + first : k + end], own)
