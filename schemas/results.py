@@ -3,6 +3,7 @@
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
 from schemas.rules import Rule, Rules
 from schemas.view_columns import CASH_FLOWS, MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
@@ -114,9 +115,9 @@ UNIT_RULES = Rules(
 )
 
 
-def _bookable(column: str) -> pl.Expr:
-    return (pl.col(column).abs() < 1e16).fill_null(column == "surrender_value")
-
+_amounts = cs.by_name(BOOKED_MONEY, require_all=False)
+_is_small = pl.all_horizontal((_amounts.as_expr().abs() < 1e16).fill_null(True))
+_is_known = pl.all_horizontal(_amounts.exclude("surrender_value").is_not_null())
 
 BOOKED_RULES = Rules(
     {"reserve": pl.Float64},
@@ -124,7 +125,7 @@ BOOKED_RULES = Rules(
         Rule(
             "not_finite",
             "reserve",
-            pl.all_horizontal(map(_bookable, BOOKED_MONEY)),
+            _is_small & _is_known,
             "or another booked amount is not finite, or too large to book",
         )
     ],

@@ -78,16 +78,17 @@ class Batch:
         twin.model = model
         return twin
 
-    def book(self, part: Slice) -> pl.DataFrame:
+    def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's policies. `index` is their place in the batch."""
         if (cells := part.cell_range) not in self._members:
-            members = self._figures.filter(pl.col("cell").is_between(*cells))
+            is_all = cells == (0, self.cells.height - 1)
+            members = self._figures if is_all else self._figures.filter(pl.col("cell").is_between(*cells))
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
-        return book(self._members[cells], part.schedules)
+        return book(self._members[cells], part.schedules, only)
 
     def _map_reserves(self, work: Callable[[pl.DataFrame], T], names: Sequence[str] = ("reserve",)) -> Iterator[T]:
         def reserves(part: Slice) -> T:
-            return work(self.book(part).select("index", "product", to_money(pl.col(names))))
+            return work(self.book(part, ["index", "product", *names]).with_columns(to_money(pl.col(names))))
 
         return map_slices(self.cells, self.model, reserves, reserves_only=True)
 
@@ -101,7 +102,7 @@ class Batch:
         return self.amounts(["reserve"])["reserve"]
 
     def amounts(self, names: Sequence[str] = ("reserve", "unfloored_reserve", "ceded_reserve")) -> pl.DataFrame:
-        """Any of these three as booked, in the order of the batch."""
+        """`reserve` and any of the other two as booked, in the order of the batch."""
         return in_batch_order(list(self._map_reserves(lambda found: found.drop("product"), names)))
 
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int) -> pl.DataFrame:
@@ -119,6 +120,8 @@ def rounded(booked: pl.DataFrame) -> pl.DataFrame:
 
 
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    if len(parts) == 1:
+        return parts[0].drop("index")
     stacked = pl.concat(parts, rechunk=True)
     places = pl.int_range(stacked.height, dtype=pl.UInt32, eager=True)
     return stacked.drop("index")[places.clone().scatter(stacked["index"], places)]

@@ -57,7 +57,7 @@ class Paths:
 
     def in_order(self, of_row: Column) -> Floats:
         """A column in the order of `ahead`."""
-        return self._grid.array(of_row)[self._rows]
+        return np.asarray(self._grid.array(of_row)[self._rows])
 
     def _correlate(self, weights: Floats, amounts: Floats) -> Floats:
         """Σ weights(k)·l(k + r)·amounts(k + r) within each path."""
