@@ -23,7 +23,7 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
-    shown |= {name: pl.col(name).fill_null(0) for name in ("ceded_sum", "ceded_reserve")}
+    shown |= {name: pl.col(name).fill_null(pl.lit(0, MONEY)) for name in ("ceded_sum", "ceded_reserve")}
     shown["net_reserve"] = (pl.col("reserve") - shown["ceded_reserve"]).cast(MONEY)
     return (
         joined.with_columns(**shown)

@@ -27,7 +27,7 @@ _DERIVED = {
     "unfloored_reserve": "coalesce(x.unfloored_reserve, nullif(x.reserve, 0))",
     "ceded_sum": "coalesce(x.ceded_sum, 0)",
     "ceded_reserve": "coalesce(x.ceded_reserve, 0)",
-    "net_reserve": "x.reserve - coalesce(x.ceded_reserve, 0)",
+    "net_reserve": "CAST(x.reserve - coalesce(x.ceded_reserve, 0) AS DECIMAL(18, 2))",
 }
 
 
@@ -97,7 +97,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             _own("currency product policies sum_assured reserve"),
             None,
             True,
-            of_policy(["ceded_reserve", "net_reserve", "converted_reserve"]),
+            [*of_policy(["ceded_reserve"]), "coalesce(x.net_reserve, x.reserve) AS net_reserve", "x.converted_reserve"],
         ),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
         "excluded": _View(

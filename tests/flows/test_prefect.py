@@ -248,7 +248,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     with closing(sqlite3.connect(home / "cadangan.db")) as database:
         own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
         tasks = database.execute(f"SELECT state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
-    assert tasks == [("COMPLETED",)] * 12  # Six batches, and six other steps.
+    assert tasks == [("COMPLETED",)] * 18  # Six batches, their monthly flows, and six other steps.
     assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
     assert [
         project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")

@@ -42,7 +42,7 @@ def product(**keys):
         (config({"mortality": "tmi-2018"}), "mortality", 'Did you mean "tmi-201'),
         (product(basis="c"), "products.END.basis", "no basis"),
         (product(first_payment=3), "products.END.first_payment", "annuity"),
-        (product(guaranteed={0: 1}), "products.END.guaranteed.0", "greater than or equal to 1"),
+        (product(guaranteed={0: 1}), "products.END.guaranteed.0", "must be 1 or more"),
         (
             product(surrender={"basis": "b"}) | {"bases": {"b": BASIS | GROSS}},
             "products.END.surrender.basis",

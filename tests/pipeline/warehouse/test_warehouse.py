@@ -26,19 +26,19 @@ HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
 def test_the_example_is_a_varied_book_and_init_overwrites_nothing(example, tmp_path):
     book = pl.read_csv(example.folder / "policies.csv", try_parse_dates=True)
     assert (book["product"].n_unique(), book["sex"].n_unique(), book["term"].min(), book["term"].max()) == (
-        7,
+        9,
         2,
         10,
         30,
     )
-    assert book["issue_age"].is_between(20, 60).all() and book["issue_date"].min().year == 2006
+    assert book["issue_age"].is_between(20, 65).all() and book["issue_date"].min().year == 2006
     assert book["sum_assured"].n_unique() > 100
     assert {"net_level", "illinois", "gross_premium"} <= {
         method for (method,) in example.sql("SELECT method FROM reserves")
     }
     assert cli("init", example.folder).status == 1
-    cli("init", tmp_path, "--policies", 7).ok()
-    assert pl.read_csv(tmp_path / "policies.csv", try_parse_dates=True).equals(book.head(7))
+    cli("init", tmp_path, "--policies", 9).ok()
+    assert pl.read_csv(tmp_path / "policies.csv", try_parse_dates=True).equals(book.head(9))
 
 
 def test_the_python_api_and_the_views_agree(example, tmp_path):
@@ -48,6 +48,7 @@ def test_the_python_api_and_the_views_agree(example, tmp_path):
         "reserve_schedules": found.schedules.collect(),
         "cash_flows": found.cash_flows,
         "summary": found.summary,
+        "monthly_cash_flows": found.monthly_cash_flows,
     }
     for view, frame in frames.items():
         example.command("export", view, tmp_path / "out.parquet").ok()
@@ -58,7 +59,7 @@ def test_the_python_api_and_the_views_agree(example, tmp_path):
         "SELECT currency, product, sum(policy_count), sum(sum_assured * policy_count), sum(reserve) "
         "FROM reserves GROUP BY ALL ORDER BY ALL"
     )
-    assert totals == found.summary.rows()
+    assert totals == found.summary[:, :5].rows()
 
 
 def test_export_names_its_run_and_orders_its_rows(project, monkeypatch):
@@ -135,12 +136,12 @@ def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_pa
     (tmp_path / "policies.csv").write_text("\n".join([header, *lines]))
     other.config.write_text("batch_size = 199\n" + example.config.read_text())
     process("run", other.config, "--direct", env=os.environ | {"POLARS_MAX_THREADS": "1"}).ok()
-    for view in ("summary", "reserves", "cash_flows", "scenario_summary"):
+    for view in ("summary", "reserves", "cash_flows", "monthly_cash_flows", "scenario_summary"):
         assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
-    monkeypatch.setattr(batches, "SLICE_ROWS", 2000)
+    monkeypatch.setattr(batches, "SLICE_ROWS", 4000)
     other.config.write_text(example.config.read_text().partition("[scenarios.")[0])
     other.run().ok()
-    for view in ("reserves", "cash_flows", "reserve_schedules"):
+    for view in ("reserves", "cash_flows", "monthly_cash_flows", "reserve_schedules"):
         assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
 
 
