@@ -11,7 +11,7 @@ from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.reinsurance import ceded_sum
 from pipeline.actuarial.schedules import Schedules
-from pipeline.actuarial.surrender import share_of_reserve, surrender_shares
+from pipeline.actuarial.surrender import share_at, share_of_reserve, surrender_shares
 from schemas.errors import CheckError
 from schemas.results import BOOKED_RULES, MONEY
 
@@ -84,14 +84,22 @@ class _Booking:
         plan, other, policies = self.schedules.plan, self.schedules.surrender, self.policies
         if plan.product.surrender is None:
             return pl.lit(None, dtype=pl.Float64)
-        if self.basis.is_monthly or other is None:
+        if other is None:
             start, end = (S * at("cash_value") + G * at("gross_cash_value") for at in (self.now, self.then))
             return (1 - s) * start + s * end
+        month, part = policies["duration_months"], pl.col("month_elapsed")
+
+        def by_month(start: pl.Expr, end: pl.Expr, due: pl.Expr | pl.Series) -> pl.Expr:
+            """The reserve behind SV(j) still holds the payment due at j, which has since been made."""
+            return S * ((1 - part) * (start - share_at(plan.product, month) * due).clip(lower_bound=0) + part * end)
+
+        if self.basis.is_monthly:
+            return by_month(self.now("cash_value"), self.then("cash_value"), self.now("benefit_due"))
         cell, died = self.grid.cells.select("surrender_cell", "died")[policies["position"]]
         if other.basis.is_monthly:
-            month, part, stand_in = policies["duration_months"], pl.col("month_elapsed"), pl.select(self.now("death"))
-            start, end = (share_of_reserve(plan, other.grid, cell, month + n, stand_in.to_series()) for n in (0, 1))
-            return S * ((1 - part) * start + part * end)
+            stand_in = pl.select(self.now("death")).to_series()
+            start, end = (share_of_reserve(plan, other.grid, cell, month + n, stand_in) for n in (0, 1))
+            return by_month(start, end, other.grid.on("benefit_due", cell, month))
         reserve = interpolation(policies.with_columns(position=cell), other)["interpolated"]
         return look_up(surrender_shares(plan.product), pl.col("duration")) * reserve.clip(lower_bound=0) * ~died
 

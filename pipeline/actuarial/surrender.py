@@ -16,13 +16,22 @@ def surrender_shares(product: Product) -> list[float]:
     return by_year(product.surrender.share if product.surrender else {})
 
 
+def _year_ending(month: pl.Series) -> pl.Series:
+    """From 0, the policy year that ends or runs at a month from issue."""
+    return ((month - 1) // 12).clip(lower_bound=0)
+
+
+def share_at(product: Product, month: pl.Series) -> pl.Expr:
+    return look_up(surrender_shares(product), _year_ending(month))
+
+
 def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series, stand_in: pl.Series) -> pl.Expr:
     """SV at these months from issue: the share of a reserve on the surrender basis, whose grid is `other`.
 
     Between anniversaries a yearly basis interpolates, with the premium for the whole months paid ahead. Where that
     basis lets no one live so long, `stand_in` takes the place of its reserve.
     """
-    last, year = other.cells["periods"].gather(cell), ((month - 1) // 12).clip(lower_bound=0)
+    last, year = other.cells["periods"].gather(cell), _year_ending(month)
 
     def at(period: pl.Series, value: pl.Expr) -> pl.Expr:
         found = other.rows.select("reached", value=value)[other.locate(cell, period.clip(upper_bound=last))]
@@ -39,7 +48,7 @@ def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series,
         premium = other.on(pl.col("valuation_premium") * pl.col("reached"), cell, year.clip(upper_bound=last))
         value = at(year, reserve - pl.col("benefit_due")) * (1 - s) + at(year + 1, reserve) * s
         value += (premium * paid_ahead).fill_nan(0)
-    share = look_up(surrender_shares(plan.product), year) * ~other.cells["died"].gather(cell)
+    share = share_at(plan.product, month) * ~other.cells["died"].gather(cell)
     return share * value.clip(lower_bound=0)
 
 

@@ -386,7 +386,11 @@ class Contract:
         if self.is_monthly or self.cash_values.is_monthly:
             s, on_death = self.part_run(1), self.death(self.months if self.is_monthly else self.duration)
             earlier = self.death(self.months - 1) if self.is_monthly else on_death
-            blend = (1 - s) * self.cash_value(self.months, earlier) + s * self.cash_value(self.months + 1, on_death)
+            start = self.cash_value(self.months, earlier)
+            if self.cash_values:
+                share = step(self.product["surrender"]["share"], max(1, math.ceil(self.months / 12)))
+                start = max(0, start - share * (self if self.is_monthly else self.cash_values).due(self.months))
+            blend = (1 - s) * start + s * self.cash_value(self.months + 1, on_death)
             return blend * self.policy.get("policy_count", 1)
         share = step(self.product["surrender"]["share"], self.duration + 1) * (self.policy.get("status") != "died")
         return share * max(0, self.cash_values.interpolated()) * self.policy.get("policy_count", 1)

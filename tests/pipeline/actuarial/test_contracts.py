@@ -113,3 +113,16 @@ def test_exchange_gives_one_total_and_needs_every_rate(project, rates):
     products["EURO"] = ENDOWMENT | {"currency": "EUR"}
     refused = project.write(rows, settings).run()
     assert refused.status == 1 and "have none for EUR" in refused.err
+
+
+@pytest.mark.parametrize("steps", [("year", "year"), ("year", "month"), ("month", "year"), ("month", "month")])
+def test_a_payment_that_was_just_made_is_no_part_of_the_surrender_value(steps):
+    basis = BASIS | {"claims": "udd", "floors": ["surrender_value"]}
+    bases = {name: basis | {"step": step} for name, step in zip(("own", "cash"), steps, strict=True)}
+    product = ENDOWMENT | {"survival": {5: 0.3}, "basis": "own", "surrender": {"basis": "cash"}}
+    row = policy(issue_date=date(2020, 12, 31))
+    found = value([row], config(products={"END": product}, bases=bases)).reserves["surrender_value"][0]
+    paid_ahead = Contract(row, product, basis, TODAY).P * (steps == ("year", "year"))
+    assert float(found) == pytest.approx(
+        max(0, Contract(row, product, basis, TODAY).reserve(5) - 3e7 + paid_ahead), abs=0.006
+    )
