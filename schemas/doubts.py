@@ -75,3 +75,17 @@ def annuity_doubts(
             'pays. If so, give the product payment_frequency and a basis with step = "month", and set '
             f'premium_frequency = "" for it by [[adjust]]. If not, set premium_frequency = "{bare}" under [columns]',
         )
+
+
+def loan_doubt(products: Mapping[str, Product]) -> Rule:
+    """Most loans pay once, and a bank's list seldom says so."""
+    is_loan = pl.lit(pl.Series([bool(product.loan) for product in products.values()]))
+    pays = pl.col("exclusion").is_null() & pl.col("status").ne_missing("paid_up")
+    every_year = (pl.col("premium_frequency").fill_null(1) == 1) & pl.col("premium_months").is_null()
+    return Rule(
+        "yearly_loan_premiums",
+        "premium_term",
+        ~(is_loan.gather(pl.col("product").to_physical()) & pays & every_year & (pl.col("months") > 12)),
+        "is blank, so this loan is valued as paying a premium every year. For a single premium, set it to 1 "
+        "by [defaults] or [[adjust]]. If it does pay yearly, give its premium term, in years or months",
+    )

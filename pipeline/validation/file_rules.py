@@ -13,7 +13,7 @@ from pipeline.ingest.portfolio.second_looks import AMOUNTS
 from pipeline.ingest.values.header_units import currency_in
 from pipeline.ingest.values.vocabulary import plain
 from schemas.config import Config
-from schemas.doubts import annuity_doubts, contradictions, to_confirm
+from schemas.doubts import annuity_doubts, contradictions, loan_doubt, to_confirm
 from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes
 from schemas.rules import Rule, Rules
 
@@ -55,4 +55,6 @@ def doubts(config: Config, portfolio: Portfolio) -> Rules:
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
         rules += annuity_doubts(config.products, portfolio.present, partial(confirmed, config), bare)
+    if any(product.loan for product in config.products.values()):
+        rules.append(loan_doubt(config.products))
     return Rules(read_dtypes(config.products), rules)

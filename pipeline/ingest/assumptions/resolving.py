@@ -58,9 +58,14 @@ class AssumptionReader:
                     "mortality_scale in its place. To replace it on purpose, set mortality_scale to the ratio"
                 )
                 field = f"scenarios.{scenario.name}.mortality_multiplier"
-                self._manifest.warnings.append(
-                    Finding("replaced_multiplier", reason, field, _CONFIGURATION, severity="warning")
+                self._warn("replaced_multiplier", reason, field)
+        for name, product in config.products.items():
+            if product.return_of_premium and product.surrender_basis:
+                reason = (
+                    "leaves out the premiums that the product returns, so each lapse looks like a profit. "
+                    "Give the contract's values as surrender = { table = … }"
                 )
+                self._warn("surrender_without_returns", reason, f"products.{name}.surrender.basis")
         if config.exchange:
             self._read_exchange(config.exchange)
         contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
@@ -94,7 +99,7 @@ class AssumptionReader:
                     "Set it to the sum assured that the table's values are for"
                 )
                 field, places = f"products.{name}.surrender.per", (Place(FileSettings.of(terms.table).file),)
-                self._manifest.warnings.append(Finding("implausible_unit", reason, field, places, severity="warning"))
+                self._warn("implausible_unit", reason, field, places)
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _read_exchange(self, exchange: Exchange) -> None:
@@ -115,6 +120,9 @@ class AssumptionReader:
         self._manifest.refusals += [
             Finding("configuration", fault, "exchange.rates", _CONFIGURATION) for fault in faults
         ]
+
+    def _warn(self, rule: str, reason: str, key: str, places: tuple[Place, ...] = _CONFIGURATION) -> None:
+        self._manifest.warnings.append(Finding(rule, reason, key, places, severity="warning"))
 
     def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
         return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})

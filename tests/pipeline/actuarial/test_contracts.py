@@ -3,9 +3,10 @@
 from datetime import date
 
 import pytest
-from helpers import BASIS, TODAY, config, policy, value
-from oracle import Contract
+from helpers import BASIS, ROOT, TODAY, config, policy, value
+from oracle import Contract, contract
 
+TARIFF = str(ROOT / "tests" / "support" / "tariff.csv")
 ENDOWMENT = {"kind": "endowment"}
 
 
@@ -126,3 +127,31 @@ def test_a_payment_that_was_just_made_is_no_part_of_the_surrender_value(steps):
     assert float(found) == pytest.approx(
         max(0, Contract(row, product, basis, TODAY).reserve(5) - 3e7 + paid_ahead), abs=0.006
     )
+
+
+def test_a_loan_that_would_pay_its_single_premium_every_year_gets_a_warning():
+    product, basis = {"kind": "term", "loan": {"repayment": "equal_principal"}}, BASIS | {"step": "month"}
+    rows = [
+        policy("doubtful"),
+        policy("monthly", premium_frequency="12"),
+        policy("once", premium_frequency="Sekaligus"),
+    ]
+    (warning,) = value(rows, config(basis, {"END": product})).warnings
+    assert [place.policy_id for place in warning.places] == ["doubtful"] and "[defaults]" in warning.reason
+    mended = value(rows[:1], config(basis, {"END": product}, defaults={"premium_term": 1}))
+    expected = contract(policy(premium_term=1), product, basis, TODAY).booked()
+    assert not mended.warnings and reserves(mended) == pytest.approx([expected], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("surrender", "rules"),
+    [
+        ({"basis": "b"}, ["surrender_without_returns"]),
+        ({"table": TARIFF}, []),
+        ({"table": TARIFF, "per": 1}, ["implausible_unit"]),
+    ],
+)
+def test_surrender_values_that_cannot_be_the_contracts_get_a_warning(surrender, rules):
+    product = ENDOWMENT | {"basis": "g", "return_of_premium": {"maturity": 1}, "surrender": surrender}
+    settings = config(products={"END": product}, bases={"b": BASIS, "g": BASIS | {"method": "gross_premium"}})
+    assert [warning.rule for warning in value([policy(gross_premium=9e6)], settings).warnings] == rules
