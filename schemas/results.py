@@ -109,6 +109,8 @@ UNIT_RULES = Rules(
             pl.sum_horizontal(UNIT_COLUMNS).is_finite() & pl.col("reserve").is_not_null(),
             "or another column of the schedule is not finite",
         ),
+        # A reserve is a difference of such values, and doubles would leave none of its digits.
+        Rule("too_large", "benefits_pv", pl.col("benefits_pv") < 1e9, "exceeds 1,000,000,000 times the sum assured"),
         _agrees("retrospective"),
         _agrees("fackler"),
     ],

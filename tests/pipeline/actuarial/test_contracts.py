@@ -6,6 +6,8 @@ import pytest
 from helpers import BASIS, ROOT, TODAY, config, policy, value
 from oracle import Contract, contract
 
+import cadangan
+
 TARIFF = str(ROOT / "tests" / "support" / "tariff.csv")
 ENDOWMENT = {"kind": "endowment"}
 
@@ -155,3 +157,8 @@ def test_surrender_values_that_cannot_be_the_contracts_get_a_warning(surrender, 
     product = ENDOWMENT | {"basis": "g", "return_of_premium": {"maturity": 1}, "surrender": surrender}
     settings = config(products={"END": product}, bases={"b": BASIS, "g": BASIS | {"method": "gross_premium"}})
     assert [warning.rule for warning in value([policy(gross_premium=9e6)], settings).warnings] == rules
+
+
+def test_a_reserve_whose_digits_all_cancel_is_not_booked():
+    with pytest.raises(cadangan.CheckError, match="extreme rates"):
+        value([policy(product="WL", term=None, issue_age=0)], config({"interest": -0.5}))
