@@ -35,7 +35,10 @@ def _schedule(calculation: Calculation) -> str:
     """Every anniversary. A monthly basis adds the months around today, and its last."""
     basis, now = calculation.plan.basis, calculation.period
     rates = ["q", "i", *["lapse"] * basis.is_gross]
-    shown = calculation.rows.select(pl.when("in_term").then(pl.col(rates))).head(calculation.schedule.height)
+    vectors = calculation.rows
+    if basis.discounts_from_today:  # As today's reserve meets the curve.
+        vectors = vectors.with_columns(i=calculation.plan.assumptions.interest["i"].head(vectors.height).shift(now))
+    shown = vectors.select(pl.when("in_term").then(pl.col(rates))).head(calculation.schedule.height)
     rows = calculation.schedule.hstack(shown)
     if basis.is_monthly:
         month = pl.col("month")

@@ -70,7 +70,7 @@ class GrossPremium(NetLevel):
             ("G, the policy's own premium a year, which is the one valued", Money(premium)),
             (f"In V({now['t']}): benefits and surrenders to come", Money(now["reserve"] * case.policy["sum_assured"])),
             ("  plus per-policy expenses to come", Money(now["expense_reserve"])),
-            (f"  less premiums to come, net of their expense share{paid_back}", Money(now["gross_reserve"] * premium)),
+            (f"  less premiums to come, net of their expense share{paid_back}", Money(-now["gross_reserve"] * premium)),
         ]
 
     def sheets(self, case: Case) -> dict[str, Columns]:

@@ -99,7 +99,7 @@ pytestmark = pytest.mark.xdist_group("explain")
         ("=1+1", "no one survives the year"),
         ("paid up", "The policy is paid up"),
         ("loan", "Floor: unearned premium, to which the reserve is lifted"),
-        ("curve", "j, the completed months"),
+        ("curve", f" {1.04 ** (1 / 12) - 1:.8g} "),
         ("oldest", "no one survives the month"),
     ],
 )
