@@ -98,7 +98,7 @@ def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFram
 
 
 def _advice(store: Store, manifest: Manifest) -> list[str]:
-    """Where the yearly step is too coarse for the policies that it valued, or a tariff was not made for them."""
+    """Where the yearly step is too coarse for its policies, a tariff was not made for them, or a scenario is idle."""
     found = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
     notices = []
     for name, frequency in found.rows():
@@ -120,4 +120,9 @@ def _advice(store: Store, manifest: Manifest) -> list[str]:
                 f"The paid-up policies of {name} take its cash value table times their paid-up sum. If the table is "
                 "for policies that still pay, that is too low: give them a product of their own, by [[adjust]]."
             )
-    return notices
+    changes = (
+        store.read("scenario_summary").group_by("scenario", maintain_order=True).agg((pl.col("change") != 0).any())
+    )
+    return notices + [
+        f"The scenario {name} changes no reserve. Check its bases." for name, moves in changes.rows() if not moves
+    ]

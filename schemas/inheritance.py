@@ -5,6 +5,7 @@ from typing import Any
 
 from schemas.basis import changed
 from schemas.errors import did_you_mean
+from schemas.product import KIND_OF_KEY
 from schemas.section import KeyFault
 
 _NOUNS = {"bases": "basis", "products": "product"}
@@ -34,6 +35,9 @@ def _resolved(section: str, entries: Mapping[str, Any], name: str) -> Any:
         return entry
     keys: dict[str, Any] = {}
     for own in map(entries.__getitem__, reversed(line)):
-        keys = changed(keys, own)
+        if "kind" in own:  # The keys of another kind stay behind.
+            keys = {key: value for key, value in keys.items() if KIND_OF_KEY.get(key) in (None, own["kind"])}
+        dropped = {key for key, value in own.items() if value == {} and key in keys}
+        keys = {key: value for key, value in changed(keys, own).items() if key not in dropped}
     del keys["extends"]
     return keys

@@ -73,7 +73,7 @@ _UNREADABLE = {
         "is not in_force, paid_up, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
     ),
 }  # fmt: skip
-_BY_THE_MONTH = 'Set step = "month" in the policy\'s basis, and in any basis of its surrender values'
+_BY_THE_MONTH = 'Set step = "month" in its basis and any basis of its surrender values, also under each scenario'
 _NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
 # Facts about a row and its product's terms, each of which rejects it.
 _MISFITS = {
@@ -125,7 +125,8 @@ def _value_rules(field: str) -> Iterator[Rule]:
         yield Rule(name, field, readable(field), reason.format(field=field))
     if kind == "whole":
         low, high = WHOLE_RANGES[field]
-        yield Rule("not_whole", field, whole(field), "is not a whole number. Correct it")
+        in_months = f", or give it as {field}_months" * (f"{field}_months" in FIELDS)
+        yield Rule("not_whole", field, whole(field), f"is not a whole number. Correct it{in_months}")
         in_range = value.is_between(low, high) | ~whole(field)
         months = f", or if it is in months, name it as {field}_months under [columns]" * field.endswith("term")
         yield Rule("out_of_range", field, in_range, f"must lie from {low} to {high:,}. Correct it{months}")

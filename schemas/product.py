@@ -9,6 +9,8 @@ from schemas.limits import MAX_YEARS
 from schemas.reading import FileSource
 from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Number, Section, Share, ShareSteps, Whole
 
+KIND_OF_KEY = {"first_payment": "annuity", "payment_frequency": "annuity", "loan": "term"}
+
 Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
 
 
@@ -44,6 +46,8 @@ class ReturnOfPremium(Section):
 
     @model_validator(mode="after")
     def _shares_are_not_percentages(self) -> Self:
+        if not self.death and not self.maturity:
+            raise KeyFault("death", "is needed, or else maturity. Give the share of the premiums that is returned")
         for key, shares in (("death", self.death.values()), ("maturity", [self.maturity])):
             if any(share > 5 for share in shares):
                 raise KeyFault(key, "a share above 5 looks like a percentage. Write 0.5 for 50%")
@@ -61,6 +65,8 @@ class Reinsurance(Section):
 
     @model_validator(mode="after")
     def _rates_are_for_yrt(self) -> Self:
+        if self.rate_multiplier > 10:
+            raise KeyFault("rate_multiplier", "looks like a percentage. Write 0.9 for 90%")
         if self.kind == "yrt" and self.rates is None:
             raise KeyFault("rates", 'kind = "yrt" needs them: a table, a file or a law, as for mortality')
         for key in ("rates", "rate_multiplier") if self.kind != "yrt" else ():
@@ -94,7 +100,7 @@ class Product(Section):
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        for key, kind in (("first_payment", "annuity"), ("payment_frequency", "annuity"), ("loan", "term")):
+        for key, kind in KIND_OF_KEY.items():
             if getattr(self, key) is not None and self.kind != kind:
                 raise KeyFault(key, f'works only with kind = "{kind}". Set that, or remove the key')
         for key in self._keys_needing_a_term if self.kind == "whole_life" else ():

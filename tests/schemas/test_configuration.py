@@ -7,6 +7,7 @@ from helpers import BASIS, POLICY, cli, config, value
 
 from cadangan import InputError
 from pipeline.run import Job
+from schemas.config import parse_config
 
 GROSS = {"method": "gross_premium"}
 
@@ -104,3 +105,46 @@ def test_bad_toml_and_a_missing_file(project):
     project.write().config.write_text("valuation_date = 2025-12-31\ninterest = 0,05\n")
     assert "valuation.toml, row 2" in project.run().err
     assert "cannot be read" in cli("run", project.folder / "none.toml").err
+
+
+def test_a_child_leaves_behind_what_its_kind_or_step_cannot_have_and_what_it_empties():
+    parent = {"kind": "annuity", "basis": "b", "first_payment": 5, "reinsurance": {"kind": "coinsurance"}}
+    products = {"A": parent, "B": {"extends": "A", "kind": "term", "reinsurance": {}}}
+    yearly = {"mortality": "tmi-2019", "interest": 0.05, "claims": "mid_year", "instalments": "woolhouse"}
+    parsed = parse_config(
+        config(products=products, bases={"b": yearly, "m": {"extends": "b", "step": "month"}}), "file"
+    )
+    assert parsed.products["B"].model_dump(exclude_defaults=True) == {"kind": "term", "basis": "b"}
+    assert (parsed.bases["m"].claims, parsed.bases["m"].instalments) == ("mid_month", "udd")
+
+
+@pytest.mark.parametrize(
+    ("settings", "key", "words"),
+    [
+        (config({"step": "month", "method": "illinois"}), "bases.b.method", "illinois works only by the year"),
+        (config({"step": "month", "claims": "mid_year"}), "bases.b.claims", "mid_month"),
+        (config({"claims": "mid_month"}), "bases.b.claims", "mid_year"),
+        (config({"fractional": "udd"}), "bases.b.fractional", 'step = "month"'),
+        (config({"step": "month", "instalments": "woolhouse"}), "bases.b.instalments", "own date"),
+        (config(scenarios={"s": {"lapse_scale": 2}}), "scenarios.s.lapse_scale", "would change nothing"),
+        (config(scenarios={"s": {"mortality_scale": 110}}), "scenarios.s.mortality_scale", "Write 1.1"),
+        (config(scenarios={"s": {"bases": ["c"]}}), "scenarios.s.bases", 'no basis "c"'),
+        *(
+            (config(products={"P": {"kind": "term"} | keys}), f"products.P.{key}", words)
+            for keys, key, words in (
+                ({"payment_frequency": 12}, "payment_frequency", "annuity"),
+                ({"surrender": {"basis": "b", "refund": 0.5}}, "surrender.basis", "exactly one"),
+                ({"surrender": {"refund": 0.5}, "kind": "whole_life"}, "surrender.refund", "needs a term"),
+                ({"return_of_premium": {"maturity": 1}}, "return_of_premium", "gross_premium"),
+                ({"return_of_premium": {"maturity": 50}}, "return_of_premium.maturity", "percentage"),
+                ({"reinsurance": {"kind": "yrt"}}, "reinsurance.rates", "needs them"),
+                ({"reinsurance": {"kind": "yrt", "rate_multiplier": 90}}, "reinsurance.rate_multiplier", "percentage"),
+            )
+        ),
+    ],
+)
+def test_keys_that_do_not_suit_the_step_or_the_contract(settings, key, words):
+    with pytest.raises(InputError) as refusal:
+        parse_config(settings, "file")
+    (finding,) = refusal.value.findings
+    assert finding.field == key and words in finding.reason

@@ -115,7 +115,7 @@ def products(draw, *, by_month=False, is_gross=False):
         optional["loan"] = st.fixed_dictionaries({"repayment": repayments, "rate": thousandths(0, 300)})
     if is_gross:
         at_maturity = {} if kind == "whole_life" else {"maturity": st.just(0.5)}
-        optional["return_of_premium"] = st.fixed_dictionaries({"death": steps(multiples)} | at_maturity)
+        optional["return_of_premium"] = st.fixed_dictionaries({"death": steps(multiples).filter(bool)} | at_maturity)
     if kind != "whole_life":
         optional["payments_from"] = st.just("maturity")
     return draw(st.fixed_dictionaries({"kind": st.just(kind), "basis": st.just("main")}, optional=optional))
