@@ -13,8 +13,6 @@ from schemas.errors import CadanganError
 if TYPE_CHECKING:
     import pandera.polars as pa
 
-_FEW = 5  # Rules that are checked one by one at once.
-
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -74,7 +72,7 @@ class Rules:
         try:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 schema = frame.schema
-                if len(self.rules) > _FEW and all(schema.get(name) == own for name, own in self.dtypes.items()):
+                if len(self.rules) > 1 and all(schema.get(name) == own for name, own in self.dtypes.items()):
                     with suppress(SchemaErrors):
                         self._screen.validate(frame, lazy=True)
                         return []

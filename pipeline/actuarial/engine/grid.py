@@ -1,6 +1,5 @@
 """Cells by periods, and the recursions that run along the periods."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -21,14 +20,14 @@ class Grid:
 
     def __init__(self, cells: pl.DataFrame) -> None:
         self.cells, self.keys = cells, cells.columns
-        order = cells["periods"].arg_sort(descending=True)
-        self._rank = order.arg_sort()
-        widths = np.bincount(cells["periods"].to_numpy())[::-1].cumsum()[::-1]
+        periods = cells["periods"].to_numpy()
+        self._longest_first = np.argsort(-periods, kind="stable").astype(np.uint32)
+        self._rank = pl.Series(np.argsort(self._longest_first).astype(np.uint32))
+        widths = np.bincount(periods)[::-1].cumsum()[::-1]
         starts = np.concatenate([[0], widths.cumsum()])
         self._widths, self._starts = widths.tolist(), starts.tolist()
         self._offsets = pl.Series(starts, dtype=pl.UInt32)
-        longest_first = order.to_numpy()
-        self._cell = pl.Series(np.concatenate([longest_first[:width] for width in self._widths]))
+        self._cell = pl.Series(np.concatenate([self._longest_first[:width] for width in self._widths]))
         self.rows = pl.DataFrame({"t": np.repeat(np.arange(len(widths), dtype=np.int32), widths)})
 
     def add(self, **columns: pl.Expr | pl.Series | float | None) -> None:
@@ -43,7 +42,7 @@ class Grid:
 
     def each(self, of_cell: Column) -> pl.Series:
         """A cell's value, on each of its rows."""
-        return _evaluate(self.cells, of_cell).gather(self._cell)
+        return _evaluate(self.cells, of_cell)[self._cell]
 
     @property
     def position(self) -> pl.Series:
@@ -52,22 +51,22 @@ class Grid:
 
     def locate(self, cell: pl.Series, t: pl.Series) -> pl.Series:
         """The numbers of the rows for these cells, given by their position in `cells`, at these `t`."""
-        return self._offsets.gather(t) + self._rank.gather(cell)
+        return self._offsets[t.cast(pl.UInt32)] + self._rank[cell]
 
     def on(self, of_row: Column, cell: pl.Series, t: pl.Series) -> pl.Series:
         """The values for these cells at these `t`."""
-        return _evaluate(self.rows, of_row).gather(self.locate(cell, t))
+        return _evaluate(self.rows, of_row)[self.locate(cell, t)]
 
     def at(self, of_row: Column, t: int | pl.Expr) -> pl.Series:
         """For each cell, the value at `t`, or on its last row if that comes first."""
         times = _evaluate(self.cells, pl.min_horizontal(t, pl.col("periods")))
-        return _evaluate(self.rows, of_row).gather(self._offsets.gather(times) + self._rank)
+        return _evaluate(self.rows, of_row)[self._offsets[times.cast(pl.UInt32)] + self._rank]
 
     def following(self, of_row: Column) -> pl.Series:
         """x(t + 1) on the row for t, and 0 on a cell's last row."""
         values = self.array(of_row)
         found = np.zeros_like(values)
-        for now, then in self._steps():
+        for now, then in self._steps:
             found[now] = values[then]
         return pl.Series(found)
 
@@ -75,7 +74,7 @@ class Grid:
         """x(t − 1) on the row for t, and 0 on a cell's first row."""
         values = self.array(of_row)
         found = np.zeros_like(values)
-        for now, then in self._steps():
+        for now, then in self._steps:
             found[then] = values[now]
         return pl.Series(found)
 
@@ -84,9 +83,9 @@ class Grid:
         factors = None if factor is None else self.array(factor)
         addends = None if addend is None else self.array(addend)
         values = np.empty(self.rows.height)
-        values[: self.cells.height] = _evaluate(self.cells, start).gather(self._cell.head(self.cells.height))
+        values[: self.cells.height] = _evaluate(self.cells, start).to_numpy()[self._longest_first]
         with np.errstate(all="ignore"):
-            for now, then in self._steps():
+            for now, then in self._steps:
                 value = values[now] if factors is None else values[now] * factors[now]
                 values[then] = value if addends is None else value + addends[now]
         return pl.Series(values)
@@ -96,7 +95,7 @@ class Grid:
         factors = None if factor is None else self.array(factor)
         values = self.array(addend).copy()
         with np.errstate(all="ignore"):
-            for now, then in reversed(list(self._steps())):
+            for now, then in reversed(self._steps):
                 values[now] += values[then] if factors is None else values[then] * factors[now]
         return pl.Series(values)
 
@@ -110,10 +109,11 @@ class Grid:
     def array(self, of_row: Column) -> Floats:
         return _evaluate(self.rows, of_row).cast(pl.Float64).to_numpy()
 
-    def _steps(self) -> Iterator[tuple[slice, slice]]:
+    @cached_property
+    def _steps(self) -> list[tuple[slice, slice]]:
         """For each t, the rows at t and at t + 1 of the cells that reach t + 1."""
-        for start, next_start, width in zip(self._starts, self._starts[1:], self._widths[1:], strict=False):
-            yield slice(start, start + width), slice(next_start, next_start + width)
+        bounds = zip(self._starts, self._starts[1:], self._widths[1:], strict=False)
+        return [(slice(start, start + width), slice(later, later + width)) for start, later, width in bounds]
 
 
 def _evaluate(frame: pl.DataFrame, column: Column) -> pl.Series:

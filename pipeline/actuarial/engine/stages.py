@@ -38,4 +38,4 @@ def stage(*, needs: str = "", adds: str = "", adds_to_cells: str = "") -> Callab
 
 
 def _only(frame: pl.DataFrame, names: set[str]) -> pl.DataFrame:
-    return frame.drop([name for name in frame.columns if name not in names])
+    return frame[[name for name in frame.columns if name in names]]
