@@ -10,7 +10,7 @@ import polars.selectors as cs
 from pipeline import totals
 from pipeline.actuarial import cash_flows, monthly_cash_flows, projection
 from pipeline.actuarial.commutation import commutation_columns
-from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, rounded
+from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.model import models_of
 from pipeline.ingest.assumptions.resolving import AssumptionReader
@@ -87,7 +87,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     model = models.pop(BASE)
     batch = Batch(store.scan("policies", plan.parts).drop("file", "row", cs.starts_with("birth_date")).collect(), model)
 
-    def value(part: Slice) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    def value(part: Slice) -> tuple[pl.DataFrame, ...]:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
         schedules, booked, own = part.schedules, batch.book(part), f"{plan.first_cell + part.first_cell:012}"
         store.put("units", own, schedules.units.with_columns(numbered))
@@ -98,13 +98,15 @@ def reserves(store: Store, plan: BatchPlan) -> None:
                 store.put("monthly_parts", own, monthly_cash_flows.project(weights, schedules))
             else:
                 store.put("weights", own, _by_cell(weights, part, plan.batches))
+        amounts = rounded(booked)
         return (
-            rounded(booked),
+            amounts,
+            plan_totals(amounts, part),
             cells_table(part).with_columns(numbered),
             cash_flows.project(booked, schedules),
         )
 
-    amounts, cells, flows = map(list, zip(*map_slices(batch.cells, model, value), strict=True))
+    amounts, sums, cells, flows = map(list, zip(*map_slices(batch.cells, model, value), strict=True))
 
     def write() -> None:
         kept = batch.policies.select(cs.starts_with(KEPT)).get_columns()
@@ -113,7 +115,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         store.put("projections", name, pl.concat(flows).group_by("product", "year").sum())
 
     def revalue(number: int, scenario: str) -> None:
-        found = batch.under(models[scenario]).totals()
+        found = batch.totals_under(models[scenario], pl.concat(sums))
         store.put("scenario_parts", f"{name}-{number}", found.with_columns(scenario=pl.lit(scenario)))
 
     together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))

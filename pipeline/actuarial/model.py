@@ -89,6 +89,11 @@ class Plan:
         """Whether those of later years count."""
         return any((self.basis.lapse or {}).values()) or (self.basis.is_monthly and self.treaty_rates is not None)
 
+    def is_like(self, other: "Plan") -> bool:
+        """Whether the same product and basis, under another scenario, has the same assumptions."""
+        pairs = zip(self.all_assumptions, other.all_assumptions, strict=True)
+        return all(one.basis == two.basis and one.mortality is two.mortality for one, two in pairs)
+
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
         uses_surrender_values = self.basis.is_gross or "surrender_value" in self.basis.floors

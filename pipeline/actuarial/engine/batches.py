@@ -1,7 +1,6 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -21,7 +20,7 @@ T = TypeVar("T")
 
 SLICE_ROWS = 400_000  # Of a grid: cells times periods.
 _FIGURES = (
-    *("product", "sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
+    *("sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 
@@ -39,12 +38,18 @@ class Slice:
 
 
 def map_slices(
-    cells: pl.DataFrame, model: Model, work: Callable[[Slice], T], *, reserves_only: bool = False
+    cells: pl.DataFrame,
+    model: Model,
+    work: Callable[[Slice], T],
+    *,
+    reserves_only: bool = False,
+    without: pl.Expr | bool = False,
 ) -> Iterator[T]:
     """Works through the cells, which are ordered by plan, with a few slices under way at a time."""
 
     def slices() -> Iterator[tuple[Plan, pl.DataFrame]]:
-        for (number,), own in cells.with_row_index("cell").group_by("plan", maintain_order=True):
+        wanted = cells.with_row_index("cell").remove(without)
+        for (number,), own in wanted.group_by("plan", maintain_order=True):
             plan = model.numbered_plans[number]
             plan = plan.for_reserves_only() if reserves_only else plan
             own = with_periods(own, plan)
@@ -70,13 +75,16 @@ class Batch:
         self._figures = figures.with_columns(cell=self._cell, valuation_date=model.valuation_date)
         self._members: dict[tuple[int, int], pl.DataFrame] = {}
 
-    def under(self, model: Model) -> "Batch":
-        """The same policies under other assumptions, on the same date. The cells are shared where they can be."""
-        if splitting_keys(model) != splitting_keys(self.model):
-            return Batch(self.policies, model)
-        twin = copy(self)
-        twin.model = model
-        return twin
+    def totals_under(self, model: Model, known: pl.DataFrame) -> pl.DataFrame:
+        """`plan_totals` under other assumptions. `known` has this batch's own, which serve where nothing changes."""
+        plans = zip(self.model.numbered_plans, model.numbered_plans, strict=True)
+        same = pl.col("plan").is_in([number for number, (own, other) in enumerate(plans) if own.is_like(other)])
+        batch = self if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
+
+        def total(part: Slice) -> pl.DataFrame:
+            return plan_totals(batch.book(part, ["reserve"]).select(to_money(pl.col("reserve"))), part)
+
+        return pl.concat([known.filter(same), *map_slices(batch.cells, model, total, reserves_only=True, without=same)])
 
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's policies. `index` is their place in the batch."""
@@ -86,24 +94,17 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         return book(self._members[cells], part.schedules, only)
 
-    def _map_reserves(self, work: Callable[[pl.DataFrame], T], names: Sequence[str] = ("reserve",)) -> Iterator[T]:
-        def reserves(part: Slice) -> T:
-            return work(self.book(part, ["index", "product", *names]).with_columns(to_money(pl.col(names))))
-
-        return map_slices(self.cells, self.model, reserves, reserves_only=True)
-
-    def totals(self) -> pl.DataFrame:
-        """The booked `reserve` by `product`, in parts that are still to be added up."""
-        parts = self._map_reserves(lambda found: found.group_by("product").agg(pl.col("reserve").cast(TOTAL).sum()))
-        return pl.concat(parts).with_columns(pl.col("product").cast(pl.String))
-
     def reserves(self) -> pl.Series:
         """Each policy's booked reserve, in the order of the batch."""
         return self.amounts(["reserve"])["reserve"]
 
     def amounts(self, names: Sequence[str] = ("reserve", "unfloored_reserve", "ceded_reserve")) -> pl.DataFrame:
         """`reserve` and any of the other two as booked, in the order of the batch."""
-        return in_batch_order(list(self._map_reserves(lambda found: found.drop("product"), names)))
+
+        def of_slice(part: Slice) -> pl.DataFrame:
+            return self.book(part, ["index", *names]).with_columns(to_money(pl.col(names)))
+
+        return in_batch_order(list(map_slices(self.cells, self.model, of_slice, reserves_only=True)))
 
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int) -> pl.DataFrame:
         """The `booked` table, from each slice's `rounded` amounts."""
@@ -117,6 +118,12 @@ class Batch:
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:
     return booked.select("index", to_money(pl.col(BOOKED_MONEY)))
+
+
+def plan_totals(amounts: pl.DataFrame, part: Slice) -> pl.DataFrame:
+    """A slice's `plan` and `product`, and the sum of its rounded `reserve`."""
+    plan, product = pl.lit(part.schedules.grid.cells["plan"][0], pl.UInt32), pl.lit(part.schedules.plan.name)
+    return amounts.select(pl.col("reserve").cast(TOTAL).sum(), plan=plan, product=product)
 
 
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
