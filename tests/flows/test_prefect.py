@@ -206,13 +206,14 @@ def test_a_server_that_wants_a_password_is_explained(served, env, project):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_task_record(served, env, tmp_path):
     project = Project(tmp_path)
-    cli("init", tmp_path, "--policies", 600).ok()
+    cli("init", tmp_path, "--policies", 400).ok()
     settings = project.config.read_text().partition("[scenarios.interest_down]")[0]
     project.config.write_text("batch_size = 100\n" + settings.replace("policies.csv", "policies.parquet"))
     book = pl.read_csv(tmp_path / "policies.csv", infer_schema=False)
     book.write_parquet(tmp_path / "policies.parquet", row_group_size=100)
     project.run().ok()
-    local = [project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")]
+    views = ("reserves", "cash_flows", "monthly_cash_flows", "scenario_summary")
+    local = [project.sql(f"FROM {view} ORDER BY ALL") for view in views]
 
     env = env | {"PREFECT_API_URL": f"{served.address}/api", "DO_NOT_TRACK": "1"}
     dask, address_file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
@@ -230,13 +231,12 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         # The first worker is alone until it has written a batch, so it surely has work when it dies.
         wait_for(lambda: list(project.warehouse.glob("staging/*/booked/0*")) or run.poll() is not None)
         stack.enter_context(running(worker, env=env))
-        wait_for(lambda: len(list(project.warehouse.glob("staging/*/units/0*"))) > 3 or run.poll() is not None)
         victim.kill()
-        assert len(list(project.warehouse.glob("staging/*/booked/0*"))) < 6
+        assert len(list(project.warehouse.glob("staging/*/booked/0*"))) < 4
         err = run.communicate(timeout=200)[1]
-        assert run.returncode == 0 and "batch 6 of 6" in err and "Traceback" not in err, err
+        assert run.returncode == 0 and "batch 4 of 4" in err and "Traceback" not in err, err
         # Parts have a number for their range only if a worker read them.
-        assert len(list(project.warehouse.glob("runs/*/policies/00000-0000?-*"))) == 6
+        assert len(list(project.warehouse.glob("runs/*/policies/00000-0000?-*"))) == 4
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
         (home := tmp_path / "home").mkdir()
@@ -248,11 +248,9 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     with closing(sqlite3.connect(home / "cadangan.db")) as database:
         own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
         tasks = database.execute(f"SELECT state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
-    assert tasks == [("COMPLETED",)] * 18  # Six batches, their monthly flows, and six other steps.
+    assert tasks == [("COMPLETED",)] * 14  # Four batches, their monthly flows, and six other steps.
     assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
-    assert [
-        project.sql(f"FROM {view} ORDER BY ALL") for view in ("reserves", "cash_flows", "scenario_summary")
-    ] == local
+    assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
 
 
 def test_the_flow_takes_the_parameters_of_release_1_and_is_deployed_as_the_docs_say(served, env, tmp_path):

@@ -39,6 +39,9 @@ class MonthlyContract(Contract):
             "dying",
             "if_alive",
             "_interest",
+            "lapse",
+            "share",
+            "claim",
         ):
             setattr(self, name, cache(getattr(self, name)))
         self.P = 0

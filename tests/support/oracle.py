@@ -105,6 +105,18 @@ class Contract:
             "modification",
             "survival",
             "discount",
+            *(
+                "death",
+                "due",
+                "lapse",
+                "expense",
+                "share",
+                "premium",
+                "factor",
+                "surrender",
+                "returned_on_death",
+                "if_alive",
+            ),
         ):
             setattr(self, name, cache(getattr(self, name)))
         self.P = self.h and self.benefits(0) / self.annuity(0, self.h)
