@@ -1,6 +1,6 @@
 """The value of payments still to come, for a policy that stands at each row of a grid."""
 
-from functools import cached_property
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,13 @@ _NOTHING = pl.lit(0.0)
 
 def growth_ahead(inflation: float, months: int) -> Floats:
     return np.asarray((1 + inflation) ** (np.arange(months) / 12))
+
+
+def in_force(grid: Grid) -> Paths:
+    """The chance of staying in force. A grid keeps it, since its reserves and its cash flows both need it."""
+    if "in force" not in grid.kept:
+        grid.kept["in force"] = Paths(grid, stays)
+    return cast(Paths, grid.kept["in force"])
 
 
 def dying_in_force(grid: Grid) -> pl.Expr:
@@ -52,7 +59,9 @@ class PresentValues:
             dying = dying_in_force(grid)
             due, owed = due - dying * pl.col(guaranteed), dying * self.certain(guaranteed)
         flows = {"start": due, "claim": q * death, "end": p * w * surrender}
-        values = (self._paths.value(amount, self._assumptions.discounts[when]) for when, amount in flows.items())
+        values = (
+            in_force(self._grid).value(amount, self._assumptions.discounts[when]) for when, amount in flows.items()
+        )
         return sum(values, pl.Series(grid.array(owed)))
 
     def of_inflating(self, due: pl.Expr) -> pl.Series:
@@ -60,7 +69,7 @@ class PresentValues:
         basis = self._assumptions.basis
         if self._from_today:
             discounts = self._assumptions.discounts["start"]
-            return self._paths.value(due, discounts * growth_ahead(basis.inflation, len(discounts)))
+            return in_force(self._grid).value(due, discounts * growth_ahead(basis.inflation, len(discounts)))
         growth = (1 + basis.inflation) ** (1 / 12) if basis.is_monthly else 1.0
         return self._grid.backward(due, v * p * (1 - w) * growth)
 
@@ -69,7 +78,3 @@ class PresentValues:
         if self._from_today:
             return Paths(self._grid, pl.lit(1.0)).value(due, self._assumptions.discounts["start"])
         return self._grid.backward(due, "v")
-
-    @cached_property
-    def _paths(self) -> Paths:
-        return Paths(self._grid, stays)

@@ -13,7 +13,7 @@ import polars as pl
 from pipeline.actuarial.engine import exact
 from pipeline.actuarial.engine.grid import Floats
 from pipeline.actuarial.engine.paths import Paths
-from pipeline.actuarial.present_values import dying_in_force, stays
+from pipeline.actuarial.present_values import dying_in_force, in_force, stays
 from pipeline.actuarial.schedules import Schedules
 
 Per = Literal["sum_assured", "gross_premium", "policy"]
@@ -106,7 +106,7 @@ class Projection:
         self._claim = self._v * pl.col("claim_factor") if discounted else self._v
         self._rows = self._grid.locate(weighted["position"], weighted["period"]).to_numpy()
         self._known: dict[Per, tuple[pl.Expr, pl.Expr]] = {}
-        self._in_force = Paths(self._grid, stays * self._v)
+        self._in_force = Paths(self._grid, stays * self._v) if discounted else in_force(self._grid)
 
     def spread(self, payment: Payment) -> Iterator[Spread]:
         grid, paths, amount = self._grid, self._in_force, payment.amount

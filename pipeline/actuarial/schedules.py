@@ -86,7 +86,7 @@ def _check(grid: Grid, plan: Plan) -> None:
     # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
     tolerance = grid.each(TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1))
     rows = _filled(grid.rows, UNIT_COLUMNS).select("t", "D", *UNIT_COLUMNS, position=grid.position, tolerance=tolerance)
-    rows = rows.filter(grid.rows["reached"])
+    rows = rows if grid.rows["reached"].all() else rows.filter(grid.rows["reached"])
     for rule, broken in UNIT_RULES.breaches(rows):
         position, period = rows.filter(broken).select("position", "t").row(0)
         issue_age = grid.cells[position].select(plan.assumptions.issue_age()).item()

@@ -20,6 +20,7 @@ class Grid:
 
     def __init__(self, cells: pl.DataFrame) -> None:
         self.cells, self.keys = cells, cells.columns
+        self.kept: dict[str, object] = {}  # What is worked out from its columns once, and is no column itself.
         periods = cells["periods"].to_numpy()
         self._longest_first = np.argsort(-periods, kind="stable").astype(np.uint32)
         self._rank = pl.Series(np.argsort(self._longest_first).astype(np.uint32))

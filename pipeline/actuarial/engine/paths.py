@@ -4,6 +4,8 @@ Both are correlations. Each dot product in them is of one cell, and its length f
 of a result depends on what else is in the batch, as it would in a matrix product.
 """
 
+from weakref import proxy
+
 import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,7 +23,8 @@ class Paths:
     """
 
     def __init__(self, grid: Grid, factor: Column) -> None:
-        self._grid, order, factors = grid, grid.cell_by_cell, grid.array(factor)
+        self._grid: Grid = proxy(grid)  # It may keep its paths, and a circle of references would hold their memory.
+        order, factors = grid.cell_by_cell, grid.array(factor)
         is_start = grid.rows["t"].to_numpy()[order] == 0
         is_start[1:] |= factors[order[:-1]] == 0
         starts = np.flatnonzero(is_start)
