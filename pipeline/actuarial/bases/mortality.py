@@ -56,7 +56,7 @@ class Mortality:
             .join(select, on=["sex", "issue_age", "age"], how="left", maintain_order="left")
             .join(ends, on="sex", how="left", maintain_order="left")
             .with_columns(
-                rate=pl.when((pl.col("age") > pl.col("last_age")) | (table_rate == 1))
+                rate=pl.when((pl.col("age") >= pl.col("last_age") + pl.col("is_open")) | (table_rate == 1))
                 .then(_CERTAIN)
                 .otherwise(table_rate * look_up(factors, t) * self._multiplier)
             )
