@@ -6,8 +6,8 @@ import polars as pl
 
 from pipeline.actuarial import cash_flows, monthly_cash_flows
 from pipeline.actuarial.booking import to_money
+from pipeline.advice import advice
 from pipeline.warehouse.store import Store
-from schemas.basis import SpotCurve
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest
 from schemas.results import TABLES, TOTAL
@@ -32,7 +32,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
         store.put("cash_flows", "all", cash_flows.total(store.read("projections"), monthly, currencies))
     if store.parts("scenario_parts"):
         store.put("scenario_summary", "all", _scenario_summary(store.read("scenario_parts"), summary))
-    manifest.notices += [notice for notice in _advice(store, manifest) if notice not in manifest.notices]
+    manifest.notices += [notice for notice in advice(store, manifest) if notice not in manifest.notices]
 
 
 def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:
@@ -95,34 +95,3 @@ def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFram
         .with_columns(change=pl.col("reserve") - pl.col("base"))
     )
     return _shaped(changes, "scenario_summary").sort("scenario", "currency", "product")
-
-
-def _advice(store: Store, manifest: Manifest) -> list[str]:
-    """Where the yearly step is too coarse for its policies, a tariff was not made for them, or a scenario is idle."""
-    found = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
-    notices = []
-    for name, frequency in found.rows():
-        basis = manifest.bases[BASE][name]
-        faults = [
-            *["applies its curve up to a year out of step"] * isinstance(basis.interest, SpotCurve),
-            *["charges a whole year's lapses at each anniversary"]
-            * (frequency > 1 and any((basis.lapse or {}).values())),
-        ]
-        if faults and not basis.is_monthly:
-            notices.append(
-                f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
-            )
-    for name in (
-        store.scan("cells").filter(status="paid_up").select(pl.col("product").unique().sort()).collect()["product"]
-    ):
-        if (terms := manifest.configuration.products[name].surrender) and terms.table is not None:
-            notices.append(
-                f"The paid-up policies of {name} take its cash value table times their paid-up sum. If the table is "
-                "for policies that still pay, that is too low: give them a product of their own, by [[adjust]]."
-            )
-    changes = (
-        store.read("scenario_summary").group_by("scenario", maintain_order=True).agg((pl.col("change") != 0).any())
-    )
-    return notices + [
-        f"The scenario {name} changes no reserve. Check its bases." for name, moves in changes.rows() if not moves
-    ]

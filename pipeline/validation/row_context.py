@@ -64,13 +64,10 @@ def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Exp
     returns = base.per_product(lambda product: product.return_of_premium is not None) & living
     refunds = base.per_product(lambda product: product.refund is not None) & living
     is_gross = under_any(models, lambda plan: plan.basis.is_gross)
-    unearned = under_any(models, lambda plan: "unearned_premium" in plan.basis.floors) & (
-        paying | (is_single & ~paid_up)
-    )
+    is_floored = under_any(models, lambda plan: "unearned_premium" in plan.basis.floors)
+    counts_on_it = (is_gross & paying) | (is_floored & (paying | (is_single & ~paid_up)))
     return {
-        "needs_gross_premium": (((is_gross & paying) | unearned) & living)
-        | (returns & ~paid_up)
-        | (refunds & is_single),
+        "needs_gross_premium": (counts_on_it & living) | (returns & ~paid_up) | (refunds & is_single),
         "returns_on_net_basis": returns & under_any(models, lambda plan: not plan.basis.is_gross),
         "returns_unknown_premiums": returns & paid_up,
         "refunds_instalments": refunds & ~is_single,

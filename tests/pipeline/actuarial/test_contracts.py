@@ -162,3 +162,21 @@ def test_surrender_values_that_cannot_be_the_contracts_get_a_warning(surrender, 
 def test_a_reserve_whose_digits_all_cancel_is_not_booked():
     with pytest.raises(cadangan.CheckError, match="extreme rates"):
         value([policy(product="WL", term=None, issue_age=0)], config({"interest": -0.5}))
+
+
+def test_no_select_life_outlives_the_ultimate_table(project):
+    project.write(
+        [policy(product="WL", term=None, issue_age=99, issue_date=TODAY)],
+        config({"mortality": {"file": "q.csv", "ages": "issue"}, "interest": 0.0}),
+    )
+    (project.folder / "q.csv").write_text("age,1,2,ultimate\n97,0.2,0.3,0.6\n98,0.3,0.4,1\n99,0.4,0.5,\n")
+    project.run().ok()
+    assert project.sql("SELECT age, benefits_pv FROM reserve_schedules ORDER BY t") == [(99, 1e8), (100, 1e8)]
+
+
+def test_notices_of_a_tariff_on_paid_up_policies_and_of_an_idle_scenario():
+    product = ENDOWMENT | {"basis": "b", "surrender": {"table": TARIFF}}
+    scenarios = {"idle": {"mortality_scale": 2, "bases": ["unused"]}, "busy": {"mortality_scale": 2}}
+    settings = config(products={"END": product}, bases={"b": BASIS, "unused": BASIS}, scenarios=scenarios)
+    tariff, idle = value([policy(status="paid_up")], settings).notices
+    assert "paid-up policies of END" in tariff and "scenario idle changes no reserve" in idle

@@ -1,0 +1,41 @@
+"""Notices about settings that work, but that this run's policies show to be a poor choice."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.warehouse.store import Store
+from schemas.basis import SpotCurve
+from schemas.manifest import BASE, Manifest
+
+
+def _coarse_steps(store: Store, manifest: Manifest) -> Iterator[str]:
+    used = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
+    for name, frequency in used.rows():
+        basis, faults = manifest.bases[BASE][name], []
+        if isinstance(basis.interest, SpotCurve):
+            faults.append("applies its curve up to a year out of step")
+        if frequency > 1 and any((basis.lapse or {}).values()):
+            faults.append("charges a whole year's lapses at each anniversary")
+        if faults and not basis.is_monthly:
+            yield f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
+
+
+def _paid_up_tariffs(store: Store, manifest: Manifest) -> Iterator[str]:
+    paid_up = store.scan("cells").filter(status="paid_up").select("product").unique().sort("product").collect()
+    for name in paid_up["product"]:
+        if (terms := manifest.configuration.products[name].surrender) and terms.table is not None:
+            yield (
+                f"The paid-up policies of {name} take its cash value table times their paid-up sum. If the table is "
+                "for policies that still pay, that is too low: give them a product of their own, by [[adjust]]."
+            )
+
+
+def _idle_scenarios(store: Store) -> Iterator[str]:
+    for (name,), own in store.read("scenario_summary").group_by("scenario", maintain_order=True):
+        if (own["change"] == 0).all():
+            yield f"The scenario {name} changes no reserve. Check its bases."
+
+
+def advice(store: Store, manifest: Manifest) -> list[str]:
+    return [*_coarse_steps(store, manifest), *_paid_up_tariffs(store, manifest), *_idle_scenarios(store)]
