@@ -5,6 +5,7 @@ import math
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -25,19 +26,26 @@ class Sample:
         return Sample(self.seconds + other.seconds, max(self.gib, other.gib), other.output)
 
 
+# A child's peak memory starts from its parent's, so a small process starts each command and reports on it.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, code, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+open(sys.argv[1], "w").write(f"{os.waitstatus_to_exitcode(code)} {time.perf_counter() - start} {usage.ru_maxrss}")
+"""
+
+
 def process(command: Command, status: int = 0, env: Mapping[str, str] | None = None) -> Sample:
-    with tempfile.TemporaryFile("w+") as out:
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            list(map(str, command)), stdout=out, stderr=subprocess.PIPE, text=True, env=os.environ | dict(env or {})
-        )
-        lines = [(time.perf_counter() - start, line.rstrip()) for line in child.stderr or ()]
-        _, code, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(code)
-        if child.returncode != status:
-            raise SystemExit(f"{command} ended with {child.returncode}:\n" + "\n".join(line for _, line in lines))
+    with tempfile.TemporaryFile("w+") as out, tempfile.NamedTemporaryFile("r") as report:
+        launcher = [sys.executable, "-S", "-c", _LAUNCHER, report.name, *map(str, command)]
+        start, env = time.perf_counter(), os.environ | dict(env or {})
+        with subprocess.Popen(launcher, stdout=out, stderr=subprocess.PIPE, text=True, env=env) as child:
+            lines = [(time.perf_counter() - start, line.rstrip()) for line in child.stderr or ()]
+        code, seconds, kib = map(float, report.read().split())
+        if code != status:
+            raise SystemExit(f"{command} ended with {code:g}:\n" + "\n".join(line for _, line in lines))
         out.seek(0)
-        return Sample(seconds, usage.ru_maxrss / 2**20, out.read(), lines)
+        return Sample(seconds, kib / 2**20, out.read(), lines)
 
 
 def self_timed(command: Command) -> Sample:

@@ -166,7 +166,7 @@ class Benchmarks:
         ).values()
         stages = [(at, line) for at, line in ten.lines if line[:1].isupper()]
         for (start, line), (end, _) in pairwise(stages):
-            print(f"    {line:<42}{end - start:8.2f} s")
+            print(f"    {line:<42.42}{end - start:8.2f} s")
         self.targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
         self.targets.at_most("10,000,000, GiB", ten.gib, 3)
         queries = {"one schedule": "FROM reserve_schedules WHERE policy_id = 'P07654321'", "summary": "FROM summary"}
