@@ -1,7 +1,7 @@
 """Gives a view of schedules in the portfolio's order and then by time, a share of the policies at once.
 
 `ORDER BY` over tens of millions of rows would treble the time of an export. Here the view is read with each policy's
-place in its share instead of its id, so that the rows are sorted as small integers.
+place in its share instead of its id, so that the rows can be put in order by arithmetic.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,25 +17,44 @@ from pipeline.warehouse.query import Reader
 from pipeline.warehouse.views import quoted
 
 POLICIES_AT_ONCE = {"t": 30_000, "month": 3_000}  # By the column of time: about a million rows.
+_OF_POLICY = "run, policy_id, cell, issue_date, exact_sum, exact_premium"
 
 
 def _shares(reader: Reader, view: str, time: str, columns: Sequence[str]) -> Iterator[pa.Table]:
+    """Each is put in order while DuckDB gives the next."""
     connection, size = reader.connection, POLICIES_AT_ONCE[time]
-    connection.execute(f"CREATE TEMPORARY TABLE _policies AS {reader.rows('booked')}")  # Keeps their order.
-    ((policies,),) = connection.execute("SELECT count(*) FROM _policies").fetchall()
-    selected = ", ".join(map(quoted, dict.fromkeys([*columns, "policy_id", time])))
-    for start in range(0, max(policies, 1), size):
-        share = f"_policies WHERE rowid >= {start} AND rowid < {start + size}"
-        ids = connection.sql(f"SELECT policy_id FROM {share} ORDER BY rowid").to_arrow_table()["policy_id"]
-        placed = f"SELECT * REPLACE (CAST(rowid - {start} AS INTEGER) AS policy_id) FROM {share}"
-        connection.execute(f"CREATE OR REPLACE TEMPORARY TABLE _share AS {placed}")
-        query = reader.views({"booked": "_share"})[view]
-        rows = connection.sql(f"SELECT {selected} FROM ({query})").to_arrow_table().combine_chunks()
-        places, times = (rows[name].to_numpy().astype(np.int64) for name in ("policy_id", time))
-        keys = np.sort(places << 46 | times << 32 | np.arange(len(rows)))  # Several times faster than `argsort`.
-        rows = rows.take(keys & 0xFFFFFFFF)
-        named = ids.take(rows["policy_id"])
-        yield pa.table([named if name == "policy_id" else rows[name] for name in columns], names=list(columns))
+    # A table of them keeps their order.
+    connection.execute(f"CREATE TEMPORARY TABLE _policies AS SELECT {_OF_POLICY} FROM ({reader.rows('booked')})")
+    ids = connection.sql("SELECT policy_id FROM _policies ORDER BY rowid").to_arrow_table()["policy_id"]
+    selected, pending = ", ".join(map(quoted, dict.fromkeys([*columns, "policy_id", time]))), None
+    with ThreadPoolExecutor(1) as thread:
+        for start in range(0, max(len(ids), 1), size):
+            placed = (
+                f"(SELECT * REPLACE (CAST(rowid - {start} AS INTEGER) AS policy_id) FROM _policies "
+                f"WHERE rowid >= {start} AND rowid < {start + size})"
+            )
+            rows = connection.sql(f"SELECT {selected} FROM ({reader.views({'booked': placed})[view]})").to_arrow_table()
+            if pending:
+                yield pending.result()
+            pending = thread.submit(_ordered, rows, ids[start : start + size].combine_chunks(), time, columns)
+        if pending:
+            yield pending.result()
+
+
+def _ordered(rows: pa.Table, ids: pa.Array, time: str, columns: Sequence[str]) -> pa.Table:
+    rows = rows.combine_chunks()
+    places, times = (rows[name].to_numpy() for name in ("policy_id", time))
+    lengths = np.bincount(places, minlength=len(ids))
+    order = pa.array(_order(places, times, lengths))
+    named = pa.DictionaryArray.from_arrays(np.repeat(np.arange(len(ids), dtype=np.int32), lengths), ids)
+    return pa.table([named if name == "policy_id" else rows[name].take(order) for name in columns], names=list(columns))
+
+
+def _order(places: np.ndarray, times: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """A schedule counts from 0 without a gap, so a row's place needs no sort, unless the database was edited."""
+    order, targets = np.full(len(places), -1, np.int32), (lengths.cumsum() - lengths).astype(np.int32)[places] + times
+    order.put(targets, np.arange(len(places), dtype=np.int32), mode="clip")
+    return order if (order >= 0).all() and targets.max(initial=-1) < len(order) else np.lexsort((times, places))
 
 
 def in_order(reader: Reader, view: str, time: str, columns: Sequence[str]) -> pa.RecordBatchReader:
@@ -46,12 +65,12 @@ def in_order(reader: Reader, view: str, time: str, columns: Sequence[str]) -> pa
 
 
 def write_parquet(batches: pa.RecordBatchReader, path: Path) -> int:
-    """Each batch is written while the next is read."""
+    """Each batch is written while the next is read. Without Arrow's own schema, the ids read back as plain text."""
     repeating = [column.name for column in batches.schema if not pa.types.is_floating(column.type)]
     rows, writing = 0, None
     with (
         path.open("wb") as stream,
-        pq.ParquetWriter(stream, batches.schema, use_dictionary=repeating) as writer,
+        pq.ParquetWriter(stream, batches.schema, use_dictionary=repeating, store_schema=False) as writer,
         ThreadPoolExecutor(1) as thread,
     ):
         for batch in batches:

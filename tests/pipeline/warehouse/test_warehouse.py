@@ -251,3 +251,12 @@ def test_wrong_usage_and_a_missing_warehouse(tmp_path):
     for arguments in (["sql", "FROM runs"], ["publish"], ["explain", "A"], ["remove", "x"], ["simulate"]):
         assert cli(*arguments, "--warehouse", tmp_path / "none").status == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_monthly_schedules_are_exported_in_order_even_with_a_row_taken_out(project):
+    project.write([policy("B", term=6), policy("A", term=7)], config({"step": "month"})).run().ok()
+    with duckdb.connect(project.database) as connection:
+        connection.execute("DELETE FROM store.monthly_units WHERE month = 3")
+    project.command("export", "monthly_schedules", out := project.folder / "out.csv").ok()
+    expected = [(name, month) for name, last in (("B", 72), ("A", 84)) for month in range(last + 1) if month != 3]
+    assert pl.read_csv(out).select("policy_id", "month").rows() == expected
