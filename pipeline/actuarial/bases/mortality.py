@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from schemas.limits import MAX_AGE
 from schemas.policies import SEX
 
 _AGES = MAX_AGE + 1
+_RATES = pl.Schema({"sex": SEX, "issue_age": pl.Int16(), "age": pl.Int16(), "qx": pl.Float64()})
 _CERTAIN = math.inf  # A rate of 1 in the table, which no multiplier may lower.
 
 
@@ -20,6 +22,45 @@ def law_rates(law: Law) -> pl.DataFrame:
     scale = law.B * (law.c - 1) / math.log(law.c)
     rates = [-math.expm1(-(law.A or 0) - scale * law.c**age) for age in range(law.last_age)]
     return pl.DataFrame({"qx": [*rates, 1.0]}).select(age=pl.int_range(pl.len(), dtype=pl.Int16), qx="qx")
+
+
+@lru_cache(32)  # Every step and batch of a run asks for the same few.
+def _life_paths(
+    rows: tuple[tuple[Any, ...], ...], multiplier: float, select_factors: tuple[float, ...]
+) -> pl.DataFrame:
+    """A run of SPAN rows for each sex and issue age, with the rate before any policy's multiplier."""
+    table = pl.DataFrame(rows, _RATES, orient="row")
+    sex, t = pl.col("sex"), pl.col("t")
+    rates = table.with_columns(sex.to_physical().cast(pl.Int32), pl.col("issue_age", "age").cast(pl.Int32))
+    ultimate = rates.filter(pl.col("issue_age").is_null()).drop("issue_age")
+    select = rates.drop_nulls("issue_age").rename({"qx": "select_qx"})
+    ends = ultimate.group_by("sex").agg(last_age=pl.col("age").max(), is_open=pl.col("qx").max() < 1)
+    factors = [*select_factors, *[1.0] * SPAN]
+    row = pl.int_range(2 * _AGES * SPAN, dtype=pl.Int32)
+    table_rate = pl.coalesce("select_qx", "qx")
+    is_select = pl.col("select_qx").is_not_null().any()
+    return (
+        pl.select(sex=row // (_AGES * SPAN), issue_age=row // SPAN % _AGES, t=row % SPAN)
+        .with_columns(age=pl.col("issue_age") + t)
+        .join(ultimate, on=["sex", "age"], how="left", maintain_order="left")
+        .join(select, on=["sex", "issue_age", "age"], how="left", maintain_order="left")
+        .join(ends, on="sex", how="left", maintain_order="left")
+        .with_columns(
+            rate=pl.when((pl.col("age") >= pl.col("last_age") + pl.col("is_open")) | (table_rate == 1))
+            .then(_CERTAIN)
+            .otherwise(table_rate * look_up(factors, t) * multiplier)
+        )
+        .select(
+            "rate",
+            "last_age",
+            "is_open",
+            peak=pl.col("rate").cum_max().shift(fill_value=0).over("sex", "issue_age"),
+            covered=(pl.col("issue_age") <= pl.col("last_age"))
+            & pl.col("rate").is_not_null().all().over("sex", "issue_age")
+            & (is_select.over("sex", "issue_age") | ~is_select.over("sex")),
+        )
+        .rechunk()
+    )
 
 
 class Mortality:
@@ -39,38 +80,7 @@ class Mortality:
 
     @cached_property
     def _paths(self) -> pl.DataFrame:
-        """A run of SPAN rows for each sex and issue age, with the rate before any policy's multiplier."""
-        sex, t = pl.col("sex"), pl.col("t")
-        rates = self.rates.with_columns(sex.to_physical().cast(pl.Int32), pl.col("issue_age", "age").cast(pl.Int32))
-        ultimate = rates.filter(pl.col("issue_age").is_null()).drop("issue_age")
-        select = rates.drop_nulls("issue_age").rename({"qx": "select_qx"})
-        ends = ultimate.group_by("sex").agg(last_age=pl.col("age").max(), is_open=pl.col("qx").max() < 1)
-        factors = [*self._select_factors, *[1.0] * SPAN]
-        row = pl.int_range(2 * _AGES * SPAN, dtype=pl.Int32)
-        table_rate = pl.coalesce("select_qx", "qx")
-        is_select = pl.col("select_qx").is_not_null().any()
-        return (
-            pl.select(sex=row // (_AGES * SPAN), issue_age=row // SPAN % _AGES, t=row % SPAN)
-            .with_columns(age=pl.col("issue_age") + t)
-            .join(ultimate, on=["sex", "age"], how="left", maintain_order="left")
-            .join(select, on=["sex", "issue_age", "age"], how="left", maintain_order="left")
-            .join(ends, on="sex", how="left", maintain_order="left")
-            .with_columns(
-                rate=pl.when((pl.col("age") >= pl.col("last_age") + pl.col("is_open")) | (table_rate == 1))
-                .then(_CERTAIN)
-                .otherwise(table_rate * look_up(factors, t) * self._multiplier)
-            )
-            .select(
-                "rate",
-                "last_age",
-                "is_open",
-                peak=pl.col("rate").cum_max().shift(fill_value=0).over("sex", "issue_age"),
-                covered=(pl.col("issue_age") <= pl.col("last_age"))
-                & pl.col("rate").is_not_null().all().over("sex", "issue_age")
-                & (is_select.over("sex", "issue_age") | ~is_select.over("sex")),
-            )
-            .rechunk()
-        )
+        return _life_paths(tuple(self.rates.rows()), self._multiplier, tuple(self._select_factors))
 
     @staticmethod
     def path(sex: pl.Expr, issue_age: pl.Expr) -> pl.Expr:

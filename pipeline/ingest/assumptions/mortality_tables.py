@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import polars as pl
@@ -37,6 +37,18 @@ def read_mortality(
 
     Ultimate rates that end below 1 are open: they are known up to that age, and no further.
     """
+    settings = FileSettings.of(source)
+    if settings.file in TABLES and not settings.given:
+        return _builtin(settings.file)
+    return _read(source, folder, options, sex_codes)
+
+
+@cache
+def _builtin(name: str) -> SideFile:
+    return _read(name, Path(), InputOptions(), None)
+
+
+def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None) -> SideFile:
     name = FileSettings.of(source).file
     file = soa.pymort_file(name) if name.startswith("soa:") else locate(source, folder, TABLES)
     with reading(file, source, options, "unit", "ages", "close") as found:
