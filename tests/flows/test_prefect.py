@@ -8,6 +8,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import urllib.error
 import urllib.request
 from contextlib import ExitStack, closing, contextmanager
 from datetime import date, datetime, timedelta
@@ -141,8 +142,17 @@ def api(served, path, body=None, method="POST"):
         {"Content-Type": "application/json", "Authorization": f"Basic {base64.b64encode(PASSWORD.encode()).decode()}"},
         method=method,
     )
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
-        return json.loads(response.read() or "null")
+
+    def answer():
+        try:
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
+                return response.read() or "null"
+        except urllib.error.HTTPError as error:
+            if error.code != 503:  # The server's word for a busy database. Prefect's own client tries again too.
+                raise
+            return None
+
+    return json.loads(wait_for(answer, seconds=60, pause=0.5))
 
 
 def test_a_scheduled_run_fires_waits_for_its_extract_outlasts_a_restart_and_reaches_duckdb(served, env):
