@@ -17,6 +17,11 @@ def start() -> None:
     """The program's entry point."""
     # Importing makes many objects and no garbage, and the data lives outside Python's heap.
     gc.set_threshold(200_000)
+    # These are read on import. Polars' allocator is to reuse freed memory, since fresh pages cost a tenth of a run,
+    # and NumPy's threads would only spin beside ours.
+    arenas = (os.cpu_count() or 1) // 4 + 1
+    os.environ.setdefault("_RJEM_MALLOC_CONF", f"narenas:{arenas},oversize_threshold:0,dirty_decay_ms:5000")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main()
     gc.freeze()
     sys.exit(status)
