@@ -29,13 +29,16 @@ class _Row:
 
     def __init__(self, grid: Grid, policies: pl.DataFrame, period: pl.Expr) -> None:
         self._grid, self._policies, self._period = grid, policies, period
+        self._found: dict[str, pl.Expr] = {}
 
     @cached_property
     def _numbers(self) -> pl.Series:
         return self._grid.locate(self._policies["position"], self._policies.select(self._period).to_series())
 
     def __call__(self, column: str) -> pl.Expr:
-        return look_up(self._grid.rows[column], self._numbers) if column in self._grid.rows else pl.lit(0.0)
+        if column not in self._found and column in self._grid.rows:
+            self._found[column] = look_up(self._grid.rows[column], self._numbers)
+        return self._found.get(column, pl.lit(0.0))
 
 
 class _Booking:
@@ -156,7 +159,7 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
     if not only:
         terms = terms.with_columns(
-            net_premium=S * look_up(schedules.grid.cells["premium"], pl.col("position")),
+            net_premium=S * look_up(schedules.grid.cells["premium"], policies["position"]),
             valuation_premium=booking.premium(booking.paid),
             unearned_premium=booking.unearned_premium() * count,
             surrender_value=booking.surrender_value() * count,

@@ -124,7 +124,7 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
         flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
 
     frames = [
-        grid.rows.lazy().select(year="t", **flows),
+        grid.rows.lazy().select(year="t", **flows).set_sorted("year"),
         grid.cells.lazy().select("cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
     ]
     sums = pl.concat((frame.group_by("year").sum().collect(engine="in-memory") for frame in frames), how="diagonal")

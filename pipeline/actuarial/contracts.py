@@ -97,12 +97,11 @@ def add_interest(grid: Grid, assumptions: Assumptions) -> None:
         if isinstance(assumptions.basis.interest, SpotCurve):
             row = (t - grid.each("from_year")).clip(lower_bound=0)
         row += grid.each(m.replace_strict({m: run * SPAN for run, m in enumerate(FREQUENCIES)}, return_dtype=pl.Int32))
-    grid.add(row=row.cast(pl.UInt32))
-    factor = {column.name: look_up(column, pl.col("row")) for column in assumptions.interest}
+    factor = assumptions.interest[grid.rows.select(row.cast(pl.UInt32)).to_series()]
     if assumptions.basis.is_monthly:
         a1 = pl.when(t % grid.each(12 // m) == 0).then(grid.each(1 / m)).otherwise(0.0)
     else:
-        a1 = factor["certain"] - factor["loss"] * q
+        a1 = pl.lit(factor["certain"]) - pl.lit(factor["loss"]) * q
     grid.add(i=factor["i"], v=factor["v"], claim_factor=factor["claim_factor"], a1=a1)
 
 

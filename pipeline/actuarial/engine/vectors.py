@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
+import numpy as np
 import polars as pl
 
 from schemas.limits import MAX_YEARS
@@ -22,7 +23,7 @@ def by_year(steps: Mapping[int, float], before: float = 0.0) -> list[float]:
 def look_up(values: Sequence[Any] | pl.Series, index: pl.Expr | pl.Series, dtype: Any = None) -> pl.Expr:
     """values[index]. The index must not be negative: Polars would count it from the end."""
     table = values if isinstance(values, pl.Series) else pl.Series(values, dtype=dtype)
-    return pl.lit(table).gather(index)
+    return pl.lit(table[index]) if isinstance(index, pl.Series) else pl.lit(table).gather(index)
 
 
 def by_product(values: Sequence[Any], dtype: Any = None) -> pl.Expr:
@@ -32,15 +33,15 @@ def by_product(values: Sequence[Any], dtype: Any = None) -> pl.Expr:
 
 def number_distinct(codes: pl.Series) -> tuple[pl.Series, pl.Series]:
     """For integers of 0 or more: a row that has each distinct one, in rising order, and each row's place there."""
-    rows = pl.int_range(len(codes), dtype=pl.UInt32, eager=True)
     size = cast(int, codes.max()) + 1
     if size > 4 * len(codes) + 1_000_000:
-        coded = pl.DataFrame({"code": codes, "row": rows})
+        coded = pl.DataFrame({"code": codes}).with_row_index("row")
         first = coded.group_by("code").first().sort("code").with_row_index()
         places = coded.select("code").join(first.drop("row"), on="code", how="left", maintain_order="left")
         return first["row"], places["index"].rechunk()
     # Small codes can index a table directly, which beats hashing.
-    codes = codes.cast(pl.UInt32)
-    table = pl.zeros(size, dtype=pl.UInt32, eager=True).scatter(codes, rows + 1)
-    taken = table > 0
-    return table.filter(taken) - 1, (taken.cum_sum() - 1).gather(codes)
+    index, table = codes.to_numpy().astype(np.intp, copy=False), np.zeros(size, np.uint32)
+    table[index] = np.arange(1, len(index) + 1, dtype=np.uint32)
+    taken = np.flatnonzero(table > 0)
+    rows, table[taken] = table[taken] - 1, np.arange(len(taken))
+    return pl.Series(rows), pl.Series(table.take(index))
