@@ -1,9 +1,7 @@
 """Expected payments by month after the valuation date, with present values that add up to the reserves."""
 
-from collections import defaultdict
 from datetime import date, timedelta
 
-import numpy as np
 import polars as pl
 
 from pipeline.actuarial.engine import exact
@@ -18,28 +16,37 @@ from schemas.view_columns import CASH_FLOWS
 _SUMS = (*CASH_FLOWS, "present_value")
 
 
+def _add(sums: dict[tuple[Paths, str], Floats], key: tuple[Paths, str], amounts: Floats) -> None:
+    """The first amounts become the sum, and the others are added to it in place."""
+    if sums.setdefault(key, amounts) is not amounts:
+        sums[key] += amounts
+
+
 def project(weights: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """Exact sums by `product` and `month`, for `total` to add up. They repeat if `weights` are the whole book's."""
     assumptions, months = schedules.plan.assumptions, int(schedules.grid.rows["t"][-1]) + BAND
     growth = growth_ahead(assumptions.basis.inflation, months + 1)
     by_policy_year = not assumptions.basis.discounts_from_today and assumptions.interest["i"].n_unique() > 1
-    found: dict[tuple[Paths, str], Floats | float] = defaultdict(float)
+    found: dict[tuple[Paths, str], Floats] = {}
+    outgo: dict[tuple[Paths, str], Floats] = {}  # Less income, by its timing.
     for discounted in (False, True)[: 1 + by_policy_year]:
         projection = Projection(weights, schedules, discounted=discounted)
         for payment in payments(schedules):
             for spread in projection.spread(payment):
                 paths, amounts = spread.paths, spread.amounts
                 if payment.inflates:
-                    amounts *= growth[paths.ahead + (spread.timing == "end")]
-                if not discounted:
-                    found[paths, payment.flow] += amounts
-                if not by_policy_year:
-                    amounts = amounts * assumptions.discounts[spread.timing][paths.ahead]
+                    amounts *= growth[spread.timing == "end" :].take(paths.ahead)
                 if discounted == by_policy_year:
-                    found[paths, "present_value"] += payment.sign * amounts
+                    _add(outgo, (paths, spread.timing), payment.sign * amounts)
+                if not discounted:
+                    _add(found, (paths, payment.flow), amounts)
+    for (paths, timing), amounts in outgo.items():
+        if not by_policy_year:
+            amounts *= assumptions.discounts[timing].take(paths.ahead)
+        _add(found, (paths, "present_value"), amounts)
     sums = dict.fromkeys(_SUMS, pl.zeros(months, pl.Int128, eager=True))
     for (paths, name), total in found.items():
-        sums[name] = sums[name] + exact.as_integers(exact.sums_at(paths.ahead, exact.split(np.asarray(total)), months))
+        sums[name] = sums[name] + exact.as_integers(exact.sums_at(paths.ahead, exact.split(total), months))
     month = pl.int_range(1, months + 1, dtype=pl.Int16)
     return pl.DataFrame(sums).with_columns(product=pl.lit(schedules.plan.name), month=month)
 

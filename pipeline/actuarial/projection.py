@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from pipeline.actuarial.engine import exact
-from pipeline.actuarial.engine.grid import Floats
+from pipeline.actuarial.engine.grid import Floats, Grid
 from pipeline.actuarial.engine.paths import Paths
+from pipeline.actuarial.engine.vectors import number_distinct
 from pipeline.actuarial.present_values import dying_in_force, in_force, stays
 from pipeline.actuarial.schedules import Schedules
 
@@ -104,46 +106,69 @@ class Projection:
         self._weighted, self._grid, self._is_monthly = weighted, schedules.grid, schedules.basis.is_monthly
         self._v = pl.col("v") if discounted else pl.lit(1.0)
         self._claim = self._v * pl.col("claim_factor") if discounted else self._v
-        self._rows = self._grid.locate(weighted["position"], weighted["period"]).to_numpy()
-        self._known: dict[Per, tuple[pl.Expr, pl.Expr]] = {}
+        rows = self._grid.locate(weighted["position"], weighted["period"])
+        first, place = number_distinct(rows)
+        self._rows, self._place = rows[first].to_numpy(), place.to_numpy()
         self._in_force = Paths(self._grid, stays * self._v) if discounted else in_force(self._grid)
+        self._standing: dict[Per, _Standing] = {}
 
     def spread(self, payment: Payment) -> Iterator[Spread]:
-        grid, paths, amount = self._grid, self._in_force, payment.amount
-        if not grid.array(amount).any():
+        grid, paths = self._grid, self._in_force
+        if not (values := grid.array(payment.amount)).any():
             return
-        opening, closing = self._standing(payment.per)
+        standing, amount = self._of(payment.per), pl.lit(pl.Series(values))
         if payment.when == "death":
-            yield Spread(paths, "claim", paths.spread(opening + closing, pl.col("q") * amount * self._claim))
+            yield Spread(paths, "claim", paths.spread(standing.both, paths.amounts(pl.col("q") * amount * self._claim)))
         elif payment.when == "lapse":
             lapsing = pl.col("p") * pl.col("lapse") * self._v
-            yield Spread(paths, "end", paths.spread(opening + closing, lapsing * amount))
+            yield Spread(paths, "end", paths.spread(standing.both, paths.amounts(lapsing * amount)))
         elif payment.when == "instalments" and not self._is_monthly:  # A yearly reserve counts its year's premium.
-            yield Spread(paths, "start", paths.spread(opening + closing, amount))
+            yield Spread(paths, "start", paths.spread(standing.both, paths.amounts(amount)))
         else:
             if payment.is_guaranteed:
-                dying = pl.when("reached").then(dying_in_force(grid)).otherwise(1.0)
-                yield from self._due(self._certain, grid.previous(opening * dying * self._v), closing * dying, amount)
+                certain, dying = Paths(grid, self._v), pl.when("reached").then(dying_in_force(grid)).otherwise(1.0)
+                carried = grid.previous(standing.opening * dying * self._v)
+                yield from _due(certain, [certain.weights(carried), certain.weights(standing.closing * dying)], amount)
                 amount *= 1 - dying
-            yield from self._due(paths, grid.previous(opening * stays * self._v), closing, amount)
+            yield from _due(paths, standing.next, amount)
 
-    @staticmethod
-    def _due(paths: Paths, carried: pl.Series, closing: pl.Expr, amount: pl.Expr) -> Iterator[Spread]:
-        """Both standpoints next meet the payments at t + 1: the one a period from now, and the other at once."""
-        yield Spread(paths, "end", paths.spread(carried, amount))
-        yield Spread(paths, "start", paths.spread(closing, amount))
-
-    def _standing(self, per: Per) -> tuple[pl.Expr, pl.Expr]:
-        """The weights on the rows where they stand. On the yearly step the closing one has had the year's lapses."""
-        if per not in self._known:
+    def _of(self, per: Per) -> "_Standing":
+        """On the yearly step the closing standpoint has had the year's lapses."""
+        if per not in self._standing:
             grid, found = self._grid, []
             for end in _ENDS:
                 whole, fraction = (self._weighted[f"{per}:{end}:{part}"].to_numpy() for part in "wf")
-                found.append(pl.Series(exact.as_floats(exact.sums_at(self._rows, (whole, fraction), grid.rows.height))))
-            closing = found[1] if self._is_monthly else found[1] * (1 - grid.rows["lapse"])
-            self._known[per] = pl.lit(found[0]), pl.lit(grid.previous(closing))
-        return self._known[per]
+                weight = np.zeros(grid.rows.height)
+                weight[self._rows] = exact.as_floats(exact.sums_at(self._place, (whole, fraction), len(self._rows)))
+                found.append(pl.Series(weight))
+            closing = grid.previous(found[1] if self._is_monthly else found[1] * (1 - grid.rows["lapse"]))
+            self._standing[per] = _Standing(grid, self._in_force, pl.lit(found[0]), pl.lit(closing), self._v)
+        return self._standing[per]
+
+
+@dataclass
+class _Standing:
+    """The weights of the two standpoints, on the rows where they stand."""
+
+    grid: Grid
+    paths: Paths
+    opening: pl.Expr
+    closing: pl.Expr
+    v: pl.Expr
 
     @cached_property
-    def _certain(self) -> Paths:
-        return Paths(self._grid, self._v)
+    def both(self) -> Floats:
+        return self.paths.weights(self.opening + self.closing)
+
+    @cached_property
+    def next(self) -> list[Floats]:
+        """As each meets the payments at t + 1."""
+        carried = self.grid.previous(self.opening * stays * self.v)
+        return [self.paths.weights(carried), self.paths.weights(self.closing)]
+
+
+def _due(paths: Paths, weights: list[Floats], amount: pl.Expr) -> Iterator[Spread]:
+    """Both standpoints next meet the payments at t + 1: the one a period from now, and the other at once."""
+    amounts = paths.amounts(amount)
+    for timing, own in zip(("end", "start"), weights, strict=True):
+        yield Spread(paths, timing, paths.spread(own, amounts))

@@ -4,6 +4,7 @@ Both are correlations. Each dot product in them is of one cell, and its length f
 of a result depends on what else is in the batch, as it would in a matrix product.
 """
 
+from collections.abc import Callable
 from weakref import proxy
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pipeline.actuarial.engine.grid import Column, Floats, Grid
 
 BAND = 8  # Paths are padded to a multiple of this, and those of one length then form a matrix.
-_TERMS = 64  # In one dot product. A longer sum is added up from several, and those with nothing in them are skipped.
+_TERMS = 128  # In one dot product. A longer sum is added up from several, and those with nothing in them are skipped.
 
 
 class Paths:
@@ -50,23 +51,39 @@ class Paths:
         """For each row t: Σ kernel(r)·amount(t + r)·l(t + r)/l(t), over r ≥ 0."""
         if not (amounts := self._grid.array(amount)).any():
             return pl.Series(amounts)
+        found = self._correlate(lambda _, width: kernel[np.newaxis, :width], self.amounts(pl.Series(amounts)))
         with np.errstate(all="ignore"):
-            return pl.Series((self._correlate(kernel[self.ahead], amounts) * self._per_left)[self._places])
+            return pl.Series(np.multiply(found, self._per_left, out=found).take(self._places))
 
-    def spread(self, weight: Column, amount: Column) -> Floats:
+    def spread(self, weights: Floats, amounts: Floats) -> Floats:
         """For each path and each r in `ahead`: Σ weight(t)·amount(t + r)·l(t + r)/l(t), over the path's rows t."""
-        with np.errstate(all="ignore"):
-            return self._correlate(self.in_order(weight) * self._per_left, self._grid.array(amount))
+        return self._correlate(lambda band, width: weights[band].reshape(-1, width), amounts)
+
+    @np.errstate(all="ignore")
+    def weights(self, weight: Column) -> Floats:
+        """As `spread` takes them: weight(t)/l(t)."""
+        found = self.in_order(weight)
+        found *= self._per_left
+        return found
+
+    @np.errstate(all="ignore")
+    def amounts(self, amount: Column) -> Floats:
+        """As `spread` takes them: amount(t)·l(t)."""
+        found = self.in_order(amount)
+        found *= self._left
+        return found
 
     def in_order(self, of_row: Column) -> Floats:
         """A column in the order of `ahead`."""
-        return np.asarray(self._grid.array(of_row)[self._rows])
+        return np.asarray(self._grid.array(of_row).take(self._rows))
 
-    def _correlate(self, weights: Floats, amounts: Floats) -> Floats:
-        """Σ weights(k)·l(k + r)·amounts(k + r) within each path."""
-        found, amounts = np.zeros(len(weights)), amounts[self._rows] * self._left
+    @np.errstate(all="ignore")
+    def _correlate(self, weights: Callable[[slice, int], Floats], amounts: Floats) -> Floats:
+        """Σ weights(k)·amounts(k + r) within each path. `weights` gives a band's: a row for each path, or for all."""
+        found = np.zeros(len(amounts))
         for start, end, width in self._bands:
-            _add_correlations(*(values[start:end].reshape(-1, width) for values in (found, weights, amounts)))
+            band = slice(start, end)
+            _add_correlations(found[band].reshape(-1, width), weights(band, width), amounts[band].reshape(-1, width))
         return found
 
 
@@ -75,9 +92,10 @@ def _add_correlations(sums: Floats, weights: Floats, amounts: Floats) -> None:
     weighted, due = (np.flatnonzero(values.any(axis=0)).tolist() for values in (weights, amounts))
     if not weighted or not due:
         return
-    padded = np.zeros((len(amounts), amounts.shape[1] + _TERMS))
-    padded[:, :-_TERMS] = amounts
-    for k in range(weighted[0] // _TERMS * _TERMS, min(weighted[-1], due[-1]) + 1, _TERMS):
-        own = weights[:, np.newaxis, k : k + _TERMS]
+    terms = min(_TERMS, amounts.shape[1])
+    padded = np.zeros((len(amounts), amounts.shape[1] + terms))
+    padded[:, :-terms] = amounts
+    for k in range(weighted[0] // terms * terms, min(weighted[-1], due[-1]) + 1, terms):
+        own = weights[:, np.newaxis, k : k + terms]
         first, end = max(due[0] - k - own.shape[2] + 1, 0), due[-1] - k + 1
         sums[:, first:end] += np.vecdot(sliding_window_view(padded, own.shape[2], axis=1)[:, k + first : k + end], own)
