@@ -10,15 +10,16 @@ import polars as pl
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+THREADS = min(pl.thread_pool_size(), 4)
+
 
 def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, in order, with a few items under way at once and no more than those in memory."""
-    threads = min(pl.thread_pool_size(), 4)
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(THREADS) as pool:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > threads:
+            if len(pending) > THREADS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

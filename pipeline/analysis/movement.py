@@ -116,7 +116,7 @@ class _Walk:
     def _revalued(self, policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> pl.DataFrame:
         """A patch, for those policies that are in force under the model and that it can value."""
         fitting = _sorted(policies, model, wanted).policies
-        booked = Batch(fitting, model).amounts(list(_BOOKED)) if fitting.height else pl.DataFrame(schema=_BOOKED)
+        booked = Batch(fitting, model).amounts(*_BOOKED) if fitting.height else pl.DataFrame(schema=_BOOKED)
         named = booked.rename({"reserve": "amount", "ceded_reserve": "ceded"})
         return fitting.select("row", currencies(self.old)).hstack(named)
 

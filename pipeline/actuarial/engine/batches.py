@@ -12,13 +12,14 @@ from pipeline.actuarial.contracts import with_periods
 from pipeline.actuarial.engine.cells import assign_cells, splitting_keys
 from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
-from pipeline.parallel import map_ahead
+from pipeline.parallel import THREADS, map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS
 
 T = TypeVar("T")
 
-SLICE_ROWS = 400_000  # Of a grid: cells times periods.
+# Of a grid: cells times periods. Larger slices are faster, so the threads share out what memory allows.
+SLICE_ROWS = 1_600_000 // max(THREADS, 2)
 _FIGURES = (
     *("sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
@@ -94,12 +95,8 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         return book(self._members[cells], part.schedules, only)
 
-    def reserves(self) -> pl.Series:
-        """Each policy's booked reserve, in the order of the batch."""
-        return self.amounts(["reserve"])["reserve"]
-
-    def amounts(self, names: Sequence[str] = ("reserve", "unfloored_reserve", "ceded_reserve")) -> pl.DataFrame:
-        """`reserve` and any of the other two as booked, in the order of the batch."""
+    def amounts(self, *names: str) -> pl.DataFrame:
+        """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""
 
         def of_slice(part: Slice) -> pl.DataFrame:
             return self.book(part, ["index", *names]).with_columns(to_money(pl.col(names)))
