@@ -15,7 +15,7 @@ from schemas.view_columns import CASH_FLOWS
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:
-    by_basis = _by_basis(store)
+    by_basis = booked_totals(store, "currency", "product", "basis")
     _check_rows(int(by_basis["rows"].sum()), manifest)
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
     summary = summary.with_columns(
@@ -49,20 +49,23 @@ def _converted(summary: pl.DataFrame, manifest: Manifest) -> pl.Series:
     return pl.Series(found, dtype=TOTAL)
 
 
-def _by_basis(store: Store) -> pl.DataFrame:
+def booked_totals(store: Store, *of_cell: str, **of_policy: str) -> pl.DataFrame:
+    """What was booked, by columns of `cells` and of `booked`. Format 1 has only the reserves after floors."""
     count = pl.col("policy_count").cast(pl.Int64)
-    return (
+    amounts = (pl.col("reserve", "ceded_reserve"), pl.coalesce("unfloored_reserve", "reserve"))
+    by_cell = (
         store.scan("booked")
-        .join(store.scan("cells").select("cell", "currency", "product", "basis"), on="cell")
-        .group_by("currency", "product", "basis")
+        .with_columns(**of_policy)
+        .group_by("cell", *of_policy)
         .agg(
-            pl.col("reserve", "unfloored_reserve", "ceded_reserve").cast(TOTAL).sum(),
+            *(amount.cast(TOTAL).sum() for amount in amounts),
             policies=count.sum(),
             sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
             rows=pl.len().cast(pl.Int64),
         )
-        .collect()
     )
+    keyed = by_cell.join(store.scan("cells").select("cell", *of_cell), on="cell").drop("cell")
+    return keyed.group_by(*of_cell, *of_policy).sum().collect()
 
 
 def _check_rows(booked: int, manifest: Manifest) -> None:

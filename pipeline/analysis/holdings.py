@@ -6,11 +6,11 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.booking import to_money
+from pipeline.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
 from schemas.manifest import Manifest
-from schemas.results import MONEY, TOTAL
+from schemas.results import MONEY
 from schemas.view_columns import KEPT
 
 PIECE_ROWS = 1_000_000
@@ -41,25 +41,12 @@ def currencies(run: Manifest) -> pl.Expr:
 
 def totals_by(run: Store, column: str) -> pl.DataFrame:
     """The run's `summary`, with a kept column in place of the product."""
-    line, count = kept_column(column, run.manifest()), pl.col("policy_count").cast(pl.Int64)
-    summary, reserves = run.read("summary"), ["reserve"]
-    reserves += ["ceded_reserve", "net_reserve"] * (summary["ceded_reserve"] != 0).any()
-    if summary.is_empty():
-        return titled(
-            summary.select("currency", pl.col("product").alias("line"), "policies", "sum_assured", *reserves), column
-        )
-    totals = (
-        run.scan("booked")
-        .join(run.scan("cells").select("cell", "currency"), on="cell")
-        .with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
-        .group_by("currency", line=line)
-        .agg(
-            policies=count.sum(),
-            sum_assured=(to_money(pl.col("exact_sum")).cast(TOTAL) * count).sum().cast(TOTAL),
-            **{name: pl.col(name).cast(TOTAL).sum() for name in reserves},
-        )
-    )
-    return titled(totals.sort("currency", "line", nulls_last=True).collect(), column)
+    line, summary = kept_column(column, run.manifest()), run.read("summary")
+    reserves = ["reserve", *["ceded_reserve", "net_reserve"] * (summary["ceded_reserve"] != 0).any()]
+    totals = booked_totals(run, "currency", line=line) if summary.height else summary.rename({"product": "line"})
+    totals = totals.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
+    totals = totals.select("currency", "line", "policies", "sum_assured", *reserves)
+    return titled(totals.sort("currency", "line", nulls_last=True), column)
 
 
 def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.bases.vasicek import simulated_rates
+from pipeline.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest
-from schemas.results import TOTAL
 
 PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 TAILS = (90, 95, 99)
@@ -48,13 +48,9 @@ def path_values(flows: pl.DataFrame, model: Vasicek, paths: int, seed: int) -> p
 
 
 def booked_reserves(store: Store) -> pl.DataFrame:
-    """By `currency`, what to hold a mean against. Format 1 has only the reserves after floors."""
-    booked = store.scan("booked").join(store.scan("cells").select("cell", "currency"), on="cell")
-    totals = booked.group_by("currency").agg(
-        booked_reserve=pl.col("reserve").cast(TOTAL).sum(),
-        reserve_before_floors=pl.coalesce("unfloored_reserve", "reserve").cast(TOTAL).sum(),
-    )
-    return totals.collect()
+    """By `currency`, what to hold a mean against."""
+    totals = booked_totals(store, "currency")
+    return totals.select("currency", booked_reserve="reserve", reserve_before_floors="unfloored_reserve")
 
 
 def statistics(values: pl.DataFrame, booked: pl.DataFrame) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from pipeline.ingest.formats.source import listed
 from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest
@@ -33,7 +34,7 @@ def how_read(file: InputFile) -> tuple[str, str]:
 
 def file_notes(file: InputFile) -> list[str]:
     detected, used = how_read(file)
-    ignored = ", ".join(file.ignored[:20]) + (f" and {len(file.ignored) - 20} more" if len(file.ignored) > 20 else "")
+    ignored = listed(file.ignored, 20)
     notes = (detected, used and f"read {used}.", ignored and f"ignored the columns {ignored}.")
     return [printable(f"{file.file}: {note}") for note in notes if note]
 
@@ -102,7 +103,8 @@ def shortfalls(store: Store) -> pl.DataFrame:
             found.append(pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum().alias(f"amount{suffix}"))
         return pl.struct(found)
 
-    booked = store.scan("booked").join(store.scan("cells").select("cell", "currency"), on="cell")
+    short = store.scan("booked").filter(pl.any_horizontal(before < least for least in kinds.values()))
+    booked = store.scan("cells").select("cell", "currency").join(short, on="cell", how="left")
     totals = booked.group_by("currency").agg(**{kind: figures(least) for kind, least in kinds.items()}).collect()
     return (
         totals.unpivot(index="currency", variable_name="reserves").unnest("value").sort("currency", maintain_order=True)
