@@ -41,14 +41,12 @@ class TermWatch:
                 rows.select("product", field, unproved=unproved).filter("unproved").group_by("product", field).len()
             )
             counts = counts.select("product", "len", years=usable(field)).filter(~_term.is_in(_FOR_LIFE))
-            end = implied("issue_age", self._config, self._day) + pl.col(field)
-            long = (
-                rows.filter(unproved, pl.col(field) >= LONG_TERM) if (counts["years"] >= LONG_TERM).any() else rows[:0]
-            )
-            long = long.group_by("product", years=usable(field)).agg(
-                pl.first("file", "row", "policy_id"), first_end=end.min(), last_end=end.max()
-            )
-            seen.append(counts.join(long, on=["product", "years"], how="left"))
+            if (counts["years"] >= LONG_TERM).any():
+                end = implied("issue_age", self._config, self._day) + pl.col(field)
+                long = rows.filter(unproved, pl.col(field) >= LONG_TERM).group_by("product", years=usable(field))
+                ends = long.agg(pl.first("file", "row", "policy_id"), first_end=end.min(), last_end=end.max())
+                counts = counts.join(ends, on=["product", "years"], how="left")
+            seen.append(counts)
         return rows
 
     def warnings(self) -> Iterator[Finding]:
@@ -60,8 +58,8 @@ class TermWatch:
         in_twelves = (pl.sum("len") > 1) & (share(_term % 12 == 0) > 0.5) & (share(_term % 3 == 0) >= 0.9)
         to_one_age = (pl.min("first_end") == pl.max("last_end")) & ((_term >= LONG_TERM).all())
         suspect = (_term.max() >= LONG_TERM) & ((in_twelves & ~to_one_age) | (pl.max("last_end") > IMPOSSIBLE_AGE))
-        for field in (field for field, seen in self._seen.items() if seen):
-            terms = pl.concat(self._seen[field]).drop_nulls("product").sort("product", -_term, "row")
+        for field in (field for field, seen in self._seen.items() if any("row" in part for part in seen)):
+            terms = pl.concat(self._seen[field], how="diagonal").drop_nulls("product").sort("product", -_term, "row")
             for (name,), own in terms.group_by("product", maintain_order=True):
                 if own.select(suspect).item() and (field, self._config.products[name].kind) != ("term", "whole_life"):
                     longest = Place(*own.select("file", "row", _term.cast(pl.String), "policy_id").row(0))
