@@ -1,4 +1,4 @@
-"""The extracts in `data/examples`, read here by hand and valued by the plain projections."""
+"""The extracts in `data/examples`, read here without the product's readers, and valued by the plain projections."""
 
 import csv
 import shutil

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 from helpers import POLICY, config, policy, process
-from oracle import builtin
+from oracle_inputs import builtin
 
 from pipeline.reports.findings import Outcome, as_junit
 from schemas.errors import Finding, Place

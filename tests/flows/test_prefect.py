@@ -278,7 +278,7 @@ def test_the_flow_takes_the_parameters_of_release_1_and_is_deployed_as_the_docs_
     assert api(served, "deployments/name/cadangan-valuation/month-end", method="GET")["work_pool_name"] == "valuation"
 
 
-def test_only_run_and_schedule_import_prefect(project):
+def test_a_direct_run_does_not_import_prefect(project):
     project.write()
     check = (
         "import sys; from cadangan.cli import main; assert main(sys.argv[1:]) == 0; assert 'prefect' not in sys.modules"

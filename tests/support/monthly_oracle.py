@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from functools import cache
 
-from oracle import Contract, add_months, contract, months_between, spot_discount, step
+from oracle import Contract, contract
+from oracle_inputs import add_months, months_between, spot_discount, step
 
 
 class MonthlyContract(Contract):
@@ -30,20 +30,7 @@ class MonthlyContract(Contract):
         self.premium_months = min(policy.get("premium_term_months") or 12 * years, self.N)
         self.H = 0 if policy.get("status") in ("died", "paid_up") else self.premium_months
         self.cash_values = surrender_basis and contract(policy, product, surrender_basis, today)
-        for name in (
-            "project",
-            "discount_ahead",
-            "net_reserves",
-            "cash_value",
-            "death",
-            "dying",
-            "if_alive",
-            "_interest",
-            "lapse",
-            "share",
-            "claim",
-        ):
-            setattr(self, name, cache(getattr(self, name)))
+        self.remember("project discount_ahead net_reserves cash_value death dying if_alive _interest lapse share claim")
         self.P = 0
         if self.H and not self.is_gross:
             benefits, self.P = self.reserve(0), 1

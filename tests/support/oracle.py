@@ -4,69 +4,14 @@ There are no cells, commutation columns or recursions here: each value is a sum 
 amount × probability × discount, for one policy, in Python floats.
 """
 
-import calendar
-import csv
 import math
-from datetime import date
 from decimal import Decimal
 from functools import cache
 from itertools import accumulate, pairwise
 from operator import mul
-from pathlib import Path
 
-TABLES = Path(__file__).parents[2] / "data" / "tables"
-
-
-def add_months(day, months):
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
-
-
-def months_between(start, end):
-    months = max(0, (end.year - start.year - 1) * 12)
-    while add_months(start, months + 1) <= end:
-        months += 1
-    return months
-
-
-def step(steps, year, before=0.0):
-    steps = steps if isinstance(steps, dict) else {1: steps}
-    started = [int(key) for key in steps if int(key) <= year]
-    return {int(key): value for key, value in steps.items()}[max(started)] if started else before
-
-
-@cache
-def builtin(name, sex):
-    rows = list(csv.DictReader((TABLES / f"{name}.csv").read_text().splitlines()))
-    column = "qx" if "qx" in rows[0] else {"M": "male", "F": "female"}[sex]
-    return [float(row[column]) for row in rows if row[column]]
-
-
-@cache
-def law(a, b, c, last_age):
-    return [1 - math.exp(-a - b * c**x * (c - 1) / math.log(c)) for x in range(last_age)] + [1.0]
-
-
-def table(source, sex):
-    if isinstance(source, str):
-        return builtin(source, sex)
-    if "male" in source:
-        return table(source["male" if sex == "M" else "female"], sex)
-    return law(source.get("A", 0), source["B"], source["c"], source.get("last_age", 130))
-
-
-@cache
-def tariff(path, sex):
-    rows = csv.DictReader(Path(path).read_text().splitlines())
-    return {int(row["year"]): float(row["male" if sex == "M" else "female"]) for row in rows}
-
-
-def spot_discount(curve, term):
-    points = sorted((float(years), rate) for years, rate in curve.items())
-    low = max((point for point in points if point[0] <= term), default=points[0])
-    high = min((point for point in points if point[0] >= term), default=points[-1])
-    rate = low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])
-    return (1 + rate) ** -term
+from oracle_booking import Booking
+from oracle_inputs import months_between, spot_discount, step, table, tariff
 
 
 def contract(policy, product, basis, today, surrender_basis=None):
@@ -77,7 +22,7 @@ def contract(policy, product, basis, today, surrender_basis=None):
     )
 
 
-class Contract:
+class Contract(Booking):
     is_monthly = False
 
     def __init__(self, policy, product, basis, today, surrender_basis=None):
@@ -96,30 +41,13 @@ class Contract:
         self.h *= policy.get("status") != "paid_up"
         self.rows = range(min(self.n, self.last_alive) + 1)
         self.cash_values = surrender_basis and contract(policy, product, surrender_basis, today)
-        for name in (
-            "benefits",
-            "annuity",
-            "reserve",
-            "guaranteed_value",
-            "a1",
-            "modification",
-            "survival",
-            "discount",
-            *(
-                "death",
-                "due",
-                "lapse",
-                "expense",
-                "share",
-                "premium",
-                "factor",
-                "surrender",
-                "returned_on_death",
-                "if_alive",
-            ),
-        ):
-            setattr(self, name, cache(getattr(self, name)))
+        self.remember("benefits annuity reserve guaranteed_value a1 modification survival discount death due")
+        self.remember("lapse expense share premium factor surrender returned_on_death if_alive")
         self.P = self.h and self.benefits(0) / self.annuity(0, self.h)
+
+    def remember(self, methods):
+        for name in methods.split():
+            setattr(self, name, cache(getattr(self, name)))
 
     def age(self, life=""):
         if self.policy.get(f"issue_age{life}") is not None:
@@ -316,11 +244,6 @@ class Contract:
             in_force *= (1 - q) * (1 - w)
         return total
 
-    def part_run(self, period):
-        first = self.months // period * period
-        start, end = (add_months(self.policy["issue_date"], months) for months in (first, first + period))
-        return (self.today - start).days / (end - start).days
-
     def unearned(self):
         t = self.duration
         return self.premium(t) * (1 - self.share(t)) / self.m * (1 - self.part_run(12 // self.m))
@@ -335,74 +258,5 @@ class Contract:
             closing = (1 - w) * self.reserve(t + 1) + (w and w * self.surrender(t + 1))
         return (1 - s) * (self.reserve(t) - self.due(t) - self.expense(t)) + s * closing + self.unearned()
 
-    def unexpired_premium(self):
-        gap, months = 12 // self.m, round(12 * self.n) if self.n < 155 else 12 * self.cover_years
-        paid = self.months - self.months % gap
-        if self.policy.get("status") == "died":
-            return 0
-        if self.premium_months <= gap:
-            paid, gap = 0, months
-        elif paid >= self.premium_months or self.policy.get("status") == "paid_up":
-            return 0
-        start, end = (add_months(self.policy["issue_date"], j) for j in (paid, min(paid + gap, months)))
-        return self.G / self.m * (end - self.today).days / (end - start).days
-
-    @property
-    def cover_years(self):
-        """Of a contract for life."""
-        lives = ["", "_2"] if "lives" in self.product else [""]
-        years = [len(table(self.basis["mortality"], self.policy[f"sex{life}"])) - self.age(life) for life in lives]
-        guaranteed = max(map(int, self.product.get("guaranteed", ())), default=0)
-        return max(guaranteed, (max if self.product.get("lives") == "last_survivor" else min)(years))
-
-    def floored(self, reserve):
-        """With the count."""
-        count, floors = self.policy.get("policy_count", 1), self.basis.get("floors", [])
-        amounts = [reserve * count, *[0] * bool(floors or self.basis.get("floor_at_zero"))]
-        if "surrender_value" in floors and "surrender" in self.product:
-            amounts.append(self.surrender_value())
-        return max([*amounts, self.unexpired_premium() * count] if "unearned_premium" in floors else amounts)
-
-    def booked(self):
-        return self.floored(self.interpolated())
-
-    def ceded_reserve(self):
-        treaty = self.product.get("reinsurance")
-        if not treaty:
-            return 0
-        formula = treaty.get("share", 1) * max(0, self.S - treaty.get("retention", 0))
-        fraction = (formula if self.policy.get("ceded_sum") is None else self.policy["ceded_sum"]) / self.S
-        if treaty["kind"] == "yrt":
-            rates = self.death_rates(
-                {"mortality": treaty["rates"], "mortality_multiplier": treaty.get("rate_multiplier", 1)}
-            )
-            return (
-                fraction * self.yrt(rates) * self.policy.get("policy_count", 1) * (self.policy.get("status") != "died")
-            )
-        basis = self.basis | {"expenses": self.basis.get("expenses", {}) | {"initial": 0, "per_policy": {}}}
-        cash_basis = self.cash_values and self.cash_values.basis
-        return fraction * contract(self.policy, self.product, basis, self.today, cash_basis).booked()
-
-    def at_risk(self, period):
-        month = (period + 1) * (1 if self.is_monthly else 12)
-        refunded = "refund" in self.product.get("surrender", ())
-        return max(0, self.death(period) - (0 if refunded else self.cash_value(month, self.death(period))))
-
     def yrt(self, rates):
         return (1 - self.part_run(12)) * rates[self.duration] * self.at_risk(self.duration)
-
-    def surrender_value(self):
-        if not self.is_monthly and not self.cash_values:
-            s, t = self.part_run(12), self.duration
-            return ((1 - s) * self.surrender(t) + s * self.surrender(t + 1)) * self.policy.get("policy_count", 1)
-        if self.is_monthly or self.cash_values.is_monthly:
-            s, on_death = self.part_run(1), self.death(self.months if self.is_monthly else self.duration)
-            earlier = self.death(self.months - 1) if self.is_monthly else on_death
-            start = self.cash_value(self.months, earlier)
-            if self.cash_values:
-                share = step(self.product["surrender"]["share"], max(1, math.ceil(self.months / 12)))
-                start = max(0, start - share * (self if self.is_monthly else self.cash_values).due(self.months))
-            blend = (1 - s) * start + s * self.cash_value(self.months + 1, on_death)
-            return blend * self.policy.get("policy_count", 1)
-        share = step(self.product["surrender"]["share"], self.duration + 1) * (self.policy.get("status") != "died")
-        return share * max(0, self.cash_values.interpolated()) * self.policy.get("policy_count", 1)

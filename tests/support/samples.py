@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import shutil
+import subprocess
 import zipfile
 from datetime import date, datetime
 
@@ -84,6 +86,18 @@ def xls(rows):
             sheet.write(r, c, content, xlwt.easyxf(num_format_str=style))
     book.save(out := io.BytesIO())
     return out.getvalue()
+
+
+needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+
+
+def recalculated(paths, kind="xlsx"):
+    """The paths of these workbooks as LibreOffice saves them."""
+    out = paths[0].parent / "recalculated"
+    profile = f"-env:UserInstallation={(out / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", out, *paths]
+    subprocess.run(command, check=True, capture_output=True, timeout=200)
+    return [out / f"{path.stem}.{kind}" for path in paths]
 
 
 def parquet(frame):

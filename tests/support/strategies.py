@@ -5,7 +5,8 @@ from pathlib import Path
 
 from hypothesis import assume
 from hypothesis import strategies as st
-from oracle import add_months, contract, table
+from oracle import contract
+from oracle_inputs import add_months, table
 
 NET_METHODS = ["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer"]
 TREATIES = [

@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 from helpers import BASIS, TODAY, config, policy, value
 from hypothesis import given, settings
-from oracle import add_months, contract
+from oracle import contract
+from oracle_inputs import add_months
 from strategies import books
 
 import cadangan

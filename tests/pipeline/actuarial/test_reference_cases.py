@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 from helpers import POLICY, ROOT, TODAY, Project, cli, config, value
-from oracle import Contract, builtin
+from oracle import Contract
+from oracle_inputs import builtin
 
 CASES = {case["id"]: case for case in json.loads(Path(__file__).with_name("reference_cases.json").read_text())}
 EXAMPLES = ["basic-plans", "education", "fackler-vasicek", "illinois", "joint-life"]

@@ -6,7 +6,8 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 from helpers import BASIS, config, policy
-from oracle import add_months, contract, months_between
+from oracle import contract
+from oracle_inputs import add_months, months_between
 
 from pipeline.analysis.movement import bridge
 from pipeline.run import Job, Runner, value_into

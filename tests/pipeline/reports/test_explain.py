@@ -1,13 +1,12 @@
 """One policy's explanation, and its workbook."""
 
-import shutil
-import subprocess
 from datetime import date
 
 import openpyxl
 import oracle
 import pytest
 from helpers import BASIS, TODAY, Project, config, policy
+from samples import needs_libreoffice, recalculated
 from strategies import NET_METHODS
 
 BASES = {method: BASIS | {"method": method, "claims": "udd"} for method in NET_METHODS}
@@ -125,19 +124,13 @@ def test_the_workbook_holds_formulas_and_keeps_text_as_text(book, tmp_path):
     assert (cells["policy_id"].value, cells["policy_id"].data_type, cells["reserve"].data_type) == ("=1+1", "s", "f")
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+@needs_libreoffice
 def test_libreoffice_recalculates_each_workbook_to_the_engines_figures(book, tmp_path):
     paths = [tmp_path / f"{number}.xlsx" for number in range(len(ROWS))]
     for name, path in zip(ROWS, paths, strict=True):
         book.command("explain", name, "--xlsx", path).ok()
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    subprocess.run(
-        ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", tmp_path / "out", *paths],
-        check=True,
-        timeout=200,
-    )
-    for name, path in zip(ROWS, paths, strict=True):
-        sheets = openpyxl.load_workbook(tmp_path / "out" / path.name, data_only=True)
+    for name, path in zip(ROWS, recalculated(paths), strict=True):
+        sheets = openpyxl.load_workbook(path, data_only=True)
         figures = {row[0]: row[1] for row in sheets["Policy"].values}
         assert figures["reserve"] == pytest.approx(contract(name).booked(), abs=0.006), name
         assert figures["difference"] == pytest.approx(0, abs=1e-6)

@@ -8,7 +8,8 @@ import pytest
 from helpers import POLICY, TODAY, cli, config, policy, value
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracle import Contract, builtin
+from oracle import Contract
+from oracle_inputs import builtin
 from samples import xlsx
 from small_files import SmallFile, advised
 

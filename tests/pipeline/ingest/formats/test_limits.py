@@ -1,47 +1,40 @@
 """Oversized and explosive input is refused by name, in a process whose memory is capped."""
 
 import gzip
-import io
 import json
 import sys
-import zipfile
 
 import pytest
 from helpers import ROOT, Project, config, process
-from samples import CLEAN, FORMS
+from samples import CLEAN, FORMS, rewritten
 
 from schemas.limits import MIB
 
 CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
-from helpers import ROOT, cli
+from helpers import cli
 for path in sys.argv[1:]:
     print(cli("validate", path, "--format", "json").out.replace("\\n", ""))
 """
 
 
-def workbook_with(part, change):
-    out = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(FORMS["xlsx"])) as old, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as new:
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)) if name == part else old.read(name))
-    return out.getvalue()
+def workbook_with(change):
+    return rewritten(FORMS["xlsx"], change, "xl/worksheets/sheet2.xml")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a process's memory")
 def test_each_limit(tmp_path, monkeypatch):
-    sheet = "xl/worksheets/sheet2.xml"
-    laughs = b'<!DOCTYPE a [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;">]>'
+    laughs = '<!DOCTYPE a [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;">]>'
     portfolios = {
         "limit of 1 MiB": CLEAN + "x" * (40 * MIB),
         "limit of 2,000 columns": CLEAN.replace("\n", "," * 5_000 + "\n"),
         "limit of 131,072 characters": CLEAN + '"' + "x\n" * MIB,
         "times its size": gzip.compress(CLEAN.encode()) + gzip.compress(b"\n" * (16 * MIB)) * 256,
-        "200 times": workbook_with(sheet, lambda xml: xml + b" " * (64 * MIB)),
-        "1,048,576 rows": workbook_with(sheet, lambda xml: xml.replace(b'<row r="6"', b'<row r="999999999999"')),
-        "2,000 columns": workbook_with(sheet, lambda xml: xml.replace(b'r="G5"', b'r="XFD5"')),
-        "DTD": workbook_with(sheet, lambda xml: laughs + xml),
+        "200 times": workbook_with(lambda xml: xml + " " * (64 * MIB)),
+        "1,048,576 rows": workbook_with(lambda xml: xml.replace('<row r="6"', '<row r="999999999999"')),
+        "2,000 columns": workbook_with(lambda xml: xml.replace('r="G5"', 'r="XFD5"')),
+        "DTD": workbook_with(lambda xml: laughs + xml),
     }
     projects = {
         words: Project(tmp_path / str(n)).write(content) for n, (words, content) in enumerate(portfolios.items())

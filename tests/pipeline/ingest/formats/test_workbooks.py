@@ -2,8 +2,6 @@
 
 import io
 import re
-import shutil
-import subprocess
 import zipfile
 from datetime import date
 from xml.dom import minidom
@@ -15,7 +13,7 @@ import xlwt
 from helpers import POLICY, config, policy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import CLEAN, FORMS, ROWS, policies, read, refusal, rewritten, xls, xlsx
+from samples import CLEAN, FORMS, ROWS, needs_libreoffice, policies, read, recalculated, refusal, rewritten, xls, xlsx
 
 from pipeline.ingest.assumptions.interest_rates import read_history
 from pipeline.ingest.formats import sheet_xml
@@ -124,15 +122,12 @@ def test_an_uncalculated_rate_refuses_a_table(project):
     assert refusal(project)[1] == [42]
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+@needs_libreoffice
 def test_formulas_are_read_once_a_spreadsheet_has_calculated_them(project, tmp_path):
     rows = [[*HEAD, "gross_premium", "status"], [*line("A", "=2+3"), "=F2-F2", '=IF(F2>5,"","lapsed")']]
     (source := tmp_path / "book.xlsx").write_bytes(xlsx(Data=rows))
     for kind in ("xlsx", "xls"):
-        profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-        command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", tmp_path / "out", source]
-        subprocess.run(command, check=True, capture_output=True, timeout=200)
-        found, manifest = read(project.write((tmp_path / "out" / f"book.{kind}").read_bytes()))
+        found, manifest = read(project.write(recalculated([source], kind)[0].read_bytes()))
         assert found.select("premium_term", "gross_premium").row(0) == (5, 0) and not manifest.all_findings
 
 
