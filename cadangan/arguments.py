@@ -136,10 +136,10 @@ def parser() -> ArgumentParser:
     add("--by", metavar="COLUMN", help="group by this kept column, in place of the product")
 
     does = "give the liability's distribution under Vasicek interest"
-    add = command("simulate", does, "--warehouse", "--run", "--format", "--step").add_argument
+    add = add_file_options(command("simulate", does, "--warehouse", "--run", "--format", "--step")).add_argument
     add("--paths", type=_between(2, 1_000_000), default=10_000, metavar="N", help="default: 10000")
     add("--seed", type=int, default=1, help="default: 1")
-    add("--history", metavar="SOURCE", help="fit the model to bi-rate, or to a file")
+    add("--history", dest="source", metavar="SOURCE", help="fit the model to bi-rate, or to a file")
     for parameter in ("speed", "mean", "volatility", "start"):
         add(f"--{parameter}", type=float, help="in place of the run's or the fitted value")
     add("--output", type=_DATA_FILE, metavar="FILE", help="write each path's value to a CSV or Parquet file")

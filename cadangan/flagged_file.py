@@ -4,6 +4,7 @@ import shlex
 import tomllib
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -38,9 +39,14 @@ class Flags(FileSettings):
                 return f"{_flag(key)} {shlex.quote(str(other))}"
 
 
-def read_flagged(arguments: Namespace, read: FileReader) -> SideFile:
-    given = {key: value for key in FLAGS if (value := getattr(arguments, f"file_{key}")) is not None}
-    fallback = InputOptions(**{key: given.pop(key, None) for key in _WHERE_IN_DOUBT})
+def given_flags(arguments: Namespace) -> dict[str, Any]:
+    return {key: value for key in FLAGS if (value := getattr(arguments, f"file_{key}")) is not None}
+
+
+def read_flagged(arguments: Namespace, read: FileReader, fallback: InputOptions | None = None) -> SideFile:
+    """`fallback` serves where the file and the flags leave doubt."""
+    given = given_flags(arguments)
+    stated = {key: given.pop(key) for key in _WHERE_IN_DOUBT if key in given}
     where: dict[str, list[str]] = {}
     for column, value in given.get("where", ()):
         where.setdefault(column, []).append(value)
@@ -50,7 +56,7 @@ def read_flagged(arguments: Namespace, read: FileReader) -> SideFile:
     except ValidationError as error:
         key, reason = describe(error.errors()[0])
         raise UsageError(f"{'The source' if key == 'file' else _flag(key)}: {reason}.") from None
-    found = read(settings, Path.cwd(), fallback)
+    found = read(settings, Path.cwd(), (fallback or InputOptions()).model_copy(update=stated))
     record = found.record("")
     notes = [] if record.is_builtin else file_notes(record)
     for line in filter(None, [*notes, *map(printable, found.notices), findings_text(found.warnings)]):

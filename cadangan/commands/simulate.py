@@ -1,9 +1,9 @@
 import sys
 from argparse import Namespace
-from pathlib import Path
 
 from pydantic import ValidationError
 
+from cadangan.flagged_file import given_flags, read_flagged
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import booked_reserves, configured_model, path_values, statistics
 from pipeline.analysis.timed_flows import timed_flows
@@ -44,12 +44,14 @@ def _model(manifest: Manifest, arguments: Namespace) -> Vasicek:
     """Given parameters, over those fitted to `--history`, or else over the run's own."""
     given = {name: value for name in _PARAMETERS if (value := getattr(arguments, name)) is not None}
     known = {}
-    if arguments.history:
-        history = read_history(arguments.history, Path.cwd(), manifest.configuration.input)
+    if arguments.source:
+        history = read_flagged(arguments, read_history, manifest.configuration.input)
         try:
             known = fit_vasicek(history.frame, arguments.step).model.model_dump()
         except FitError as error:
             raise CadanganError(f"{history.file.name}: {error}.") from None
+    elif given_flags(arguments):
+        raise UsageError("The flags that say how to read a file need one. Give --history FILE, or leave them out.")
     elif len(given) < len(_PARAMETERS):
         if not (found := configured_model(manifest)):
             raise UsageError(

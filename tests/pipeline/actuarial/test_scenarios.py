@@ -186,6 +186,18 @@ def test_a_simulation_needs_a_plausible_model(project):
     assert "percentage" in project.command("simulate", "--history", "bi-rate", "--mean", 5).err
 
 
+def test_a_simulation_tells_its_doubts_about_a_history_and_takes_the_advised_flag(project):
+    project.write().run().ok()
+    rates = [0.9, 0.75, 0.7, 0.6, 0.59, 0.52, 0.53, 0.5]
+    for name, sign in (("bare", ""), ("marked", "%")):
+        lines = "".join(f"{2010 + n},{rate / 2}{sign}\n" for n, rate in enumerate(rates))
+        (project.folder / f"{name}.csv").write_text(f"year,rate\n{lines}")
+    bare, marked = (("--paths", 9, "--history", project.folder / f"{name}.csv") for name in ("bare", "marked"))
+    assert "was read as 45.0% a year. Set --unit percent" in project.command("simulate", *bare).ok().err
+    assert figures(project, *bare, "--unit", "percent") == pytest.approx(figures(project, *marked))
+    assert "Give --history FILE" in project.command("simulate", "--unit", "percent").err
+
+
 def test_the_statistics_describe_the_exported_paths_and_repeat_with_the_seed(example, tmp_path):
     found = figures(example, "--paths", 400, "--output", tmp_path / "paths.csv")
     values = sorted(pl.read_csv(tmp_path / "paths.csv")["value"])
