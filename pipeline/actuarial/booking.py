@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from pipeline.actuarial.calendar import LAST_INSTALMENT, part_run
+from pipeline.actuarial.contracts import HAS_SINGLE_PREMIUM
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.engine.vectors import look_up
 from pipeline.actuarial.reinsurance import ceded_sum
@@ -112,7 +113,7 @@ class _Booking:
             return self.surrender_value().fill_null(0.0) if name == "surrender_value" else pl.lit(0.0)
         months, m = 12 // self.basis.periods_a_year, pl.col("premium_frequency")
         is_single, end, last_premium = self.grid.cells.select(
-            (pl.col("premium_term_months") <= 12 // m).fill_null(False) & ~pl.col("died"),
+            HAS_SINGLE_PREMIUM,
             pl.col("periods", "premium_periods") * months,
         )[self.policies["position"]]
         of_term = (1 - part_run(pl.lit(0), pl.lit(end), pl.col("valuation_date"))) / m

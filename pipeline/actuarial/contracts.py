@@ -16,6 +16,11 @@ from schemas.product import Product
 
 t, q, p, v = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v")
 
+# Of a cell: whether one instalment paid for the whole term, and some of it may still be unearned.
+HAS_SINGLE_PREMIUM = (pl.col("premium_term_months") <= 12 // pl.col("premium_frequency")).fill_null(False) & ~pl.col(
+    "died"
+)
+
 
 def years_to_live(plan: Plan) -> pl.Expr:
     """Years from issue until the table lets no one live: of the life that ends the contract, where there are two."""

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from pipeline.actuarial.contracts import HAS_SINGLE_PREMIUM
 from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.present_values import stays
@@ -66,11 +67,8 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     if "surrender_value" in plan.basis.floors:
         reserve = reserve.clip(lower_bound=amount(MONTHLY_AMOUNTS["surrender_value"]))
     if "unearned_premium" in plan.basis.floors:
-        m, end = pl.col("premium_frequency"), source.cells["periods"].gather(cell)
-        single = source.cells.select((pl.col("premium_term_months") <= 12 // m).fill_null(False) / m).to_series()
-        reserve = reserve.clip(
-            lower_bound=pl.lit(grid.each("exact_premium") * single.gather(cell) * (1 - anniversary / end))
-        )
+        single, end = source.cells.select(HAS_SINGLE_PREMIUM / pl.col("premium_frequency"), "periods")[cell]
+        reserve = reserve.clip(lower_bound=pl.lit(grid.each("exact_premium") * single * (1 - anniversary / end)))
     in_force = grid.forward(pl.lit(1.0), factor=source.on(stays_on, cell, anniversary))
     dead = grid.forward("dead", addend=in_force * source.on(dies, cell, anniversary) * grid.each("exact_sum"))
     held = pl.when(source.on("reached", cell, anniversary)).then(reserve * in_force).otherwise(0.0)

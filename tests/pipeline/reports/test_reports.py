@@ -220,6 +220,16 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
     assert found == pytest.approx([own.booked(), *later], abs=0.011)
 
 
+def test_the_run_off_floors_a_single_premium_only_while_the_insured_lives(project):
+    row = policy(issue_date=TODAY.replace(year=2020), premium_term=1, gross_premium=9e7, status="died")
+    product = {"kind": "term", "guaranteed": {8: 0.1}}
+    rows, products = [row, row | {"policy_id": "B", "product": "LIVE", "status": ""}], {"END": product}
+    project.write(rows, config({"floors": ["unearned_premium"]}, products | {"LIVE": {"kind": "term"}})).run().ok()
+    found = {line[1:3]: line[3] for line in sheets_of(project)["Run-off"][4:]}
+    assert [found["END", year] for year in range(4)] == pytest.approx([1e7 / 1.05**n for n in (3, 2, 1, 0)], abs=0.011)
+    assert found["LIVE", 5] == pytest.approx(4.5e7 * Contract(row, product, BASIS, TODAY).survival(5, 10), abs=0.011)
+
+
 def test_users_text_stays_text(project):
     name = "</script><img src=x><a href='//x'>"
     rows = [policy(product=name), policy("<u>", product="=1+1"), policy("<del>", product=name, sex="=2+2")]
