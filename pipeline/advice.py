@@ -21,10 +21,18 @@ def _coarse_steps(store: Store, manifest: Manifest) -> Iterator[str]:
             yield f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
 
 
-def _paid_up_tariffs(store: Store, manifest: Manifest) -> Iterator[str]:
-    paid_up = store.scan("cells").filter(status="paid_up").select("product").unique().sort("product").collect()
-    for name in paid_up["product"]:
-        if (terms := manifest.configuration.products[name].surrender) and terms.table is not None:
+def _tariffs(store: Store, manifest: Manifest) -> Iterator[str]:
+    used = store.scan("cells").group_by("product").agg((pl.col("status") == "paid_up").any()).sort("product").collect()
+    for name, has_paid_up in used.rows():
+        product = manifest.configuration.products[name]
+        if not product.surrender or product.surrender.table is None:
+            continue
+        if any(product.survival.values()) or any(product.guaranteed.values()):
+            yield (
+                f"The surrender values of {name} run straight from one year of its table to the next. If a year's "
+                "value includes a staged payment, they are too high in the year after it: give the values without."
+            )
+        if has_paid_up:
             yield (
                 f"The paid-up policies of {name} take its cash value table times their paid-up sum. If the table is "
                 "for policies that still pay, that is too low: give them a product of their own, by [[adjust]]."
@@ -38,4 +46,4 @@ def _idle_scenarios(store: Store) -> Iterator[str]:
 
 
 def advice(store: Store, manifest: Manifest) -> list[str]:
-    return [*_coarse_steps(store, manifest), *_paid_up_tariffs(store, manifest), *_idle_scenarios(store)]
+    return [*_coarse_steps(store, manifest), *_tariffs(store, manifest), *_idle_scenarios(store)]

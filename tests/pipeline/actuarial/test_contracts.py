@@ -180,3 +180,10 @@ def test_notices_of_a_tariff_on_paid_up_policies_and_of_an_idle_scenario():
     settings = config(products={"END": product}, bases={"b": BASIS, "unused": BASIS}, scenarios=scenarios)
     tariff, idle = value([policy(status="paid_up")], settings).notices
     assert "paid-up policies of END" in tariff and "scenario idle changes no reserve" in idle
+
+
+def test_a_notice_of_a_tariff_on_a_product_with_staged_payments():
+    plain = ENDOWMENT | {"surrender": {"table": TARIFF}}
+    products = {"END": plain, "STAGED": plain | {"survival": {5: 0.3}}, "UNSOLD": plain | {"survival": {5: 0.3}}}
+    (notice,) = value([policy(), policy("B", product="STAGED")], config(products=products)).notices
+    assert "surrender values of STAGED" in notice and "staged payment" in notice
