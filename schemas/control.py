@@ -1,12 +1,11 @@
 """`control`: the source system's totals, which the portfolio must add up to."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import polars as pl
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, Tag, model_validator
 
-from schemas.reading import FileShapes, is_file_settings
+from schemas.reading import FileShapes, file_or_table
 from schemas.rules import Rule, Rules, readable, whole
 from schemas.section import KeyFault, Number, Section, Whole
 
@@ -25,16 +24,7 @@ class Totals(Section):
         return self
 
 
-def _shape(value: Any) -> str | None:
-    if is_file_settings(value):
-        return "[file]"
-    return "[text]" if isinstance(value, str) else "[table]" if isinstance(value, Mapping | Totals) else None
-
-
-Control = Annotated[
-    FileShapes | Annotated[Totals, Tag("[table]")],
-    Discriminator(_shape, custom_error_type="shape", custom_error_message="must be { rows = …, … } or a file"),
-]
+Control = Annotated[FileShapes | Annotated[Totals, Tag("[table]")], file_or_table("{ rows = …, … }", Totals)]
 
 CONTROL_RULES = Rules(
     dict.fromkeys(FIGURES, pl.Float64),

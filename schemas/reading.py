@@ -112,6 +112,17 @@ def is_file_settings(value: Any) -> bool:
     )
 
 
+def file_or_table(expected: str, *tables: type) -> Discriminator:
+    """Tells `FileShapes` from figures that are written in place, whose tag is `[table]`."""
+
+    def shape(value: Any) -> str | None:
+        if is_file_settings(value):
+            return "[file]"
+        return "[text]" if isinstance(value, str) else "[table]" if isinstance(value, (Mapping, *tables)) else None
+
+    return Discriminator(shape, custom_error_type="shape", custom_error_message=f"must be {expected} or a file")
+
+
 def _path_or_settings(value: Any) -> str | None:
     return "[text]" if isinstance(value, str) else "[file]" if isinstance(value, Mapping | FileSettings) else None
 

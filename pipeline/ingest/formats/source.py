@@ -77,12 +77,9 @@ class Source(ABC):
         """The rows in which to look for the header."""
         return list(islice(self.rows(), limits.HEADER_ROWS))
 
+    @abstractmethod
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         """The rows below the header, as `text_frame`s. Columns that are not `wanted` may be left out."""
-        number, names = header
-        rows = (row for row in self.rows() if row[0] > number and any(row[1]))
-        while batch := list(islice(rows, 1_000_000 // max(len(names), 10))):
-            yield text_frame(batch, len(names))
 
     def note(self, text: str) -> None:
         """Adds a notice, once however often the rows are read."""
