@@ -3,6 +3,7 @@
 Usage: python -m flows.server_process embedded|full PORT. It prints the port that it took.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -24,6 +25,7 @@ def main() -> None:
     if is_embedded:
         os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
 
+    gc.set_threshold(200_000)  # Importing makes many objects and no garbage.
     import uvicorn
     from prefect.server.api.server import create_app
 
