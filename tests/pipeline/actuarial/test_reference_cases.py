@@ -4,8 +4,10 @@ import json
 import shutil
 import tomllib
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
+import duckdb
 import pytest
 from helpers import POLICY, ROOT, TODAY, Project, cli, config, value
 from oracle import Contract
@@ -16,27 +18,29 @@ EXAMPLES = ["basic-plans", "education", "fackler-vasicek", "illinois", "joint-li
 pytestmark = pytest.mark.xdist_group("reference cases")
 
 
+@cache
+def view(project, name):
+    """Each policy's rows. Opening the database for every figure would take most of these tests' time."""
+    with duckdb.connect(project.database, read_only=True) as connection:
+        rows = connection.sql(f"FROM {name}").pl()
+    return {policy_id: own for (policy_id,), own in rows.group_by("policy_id")}
+
+
+def scheduled(project, policy_id, column, t):
+    return view(project, "reserve_schedules")[policy_id].filter(t=t)[column].item()
+
+
 def differences(project, name):
-    case, figure = CASES[name], stored(project, name)
-    scheduled = [
-        figure(column, int(t)) - expected
+    case, booked = CASES[name], view(project, "reserves")[name]
+    return [
+        scheduled(project, name, column, int(t)) - expected
         for column, by_t in case.get("expect", {}).items()
         for t, expected in by_t.items()
-    ]
-    return scheduled + [
-        float(project.sql(f"SELECT {column} FROM reserves WHERE policy_id = '{name}'")[0][0]) - expected
-        for column, expected in case.get("booked", {}).items()
-    ]
+    ] + [float(booked[column].item()) - expected for column, expected in case.get("booked", {}).items()]
 
 
 def assert_matches(project, name):
     assert max(map(abs, differences(project, name))) <= CASES[name]["tolerance"]
-
-
-def stored(project, policy_id):
-    names = [name for name, *_ in project.sql("DESCRIBE reserve_schedules")]
-    rows = project.sql(f"FROM reserve_schedules WHERE policy_id = '{policy_id}' ORDER BY t")
-    return lambda column, t: rows[t][names.index(column)]
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +131,7 @@ def test_shipped_example(name, tmp_path):
         contract = Contract(facts, settings["products"][row["product"]], settings["bases"][row["basis"]], TODAY)
         assert float(row["reserve"]) == pytest.approx(contract.booked(), abs=0.006)
         if row["status"] == "in_force":
-            assert stored(project, row["policy_id"])("fackler", 7) == pytest.approx(contract.net_level(7))
+            assert scheduled(project, row["policy_id"], "fackler", 7) == pytest.approx(contract.net_level(7))
 
 
 @pytest.mark.parametrize(
