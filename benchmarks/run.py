@@ -141,7 +141,7 @@ class Benchmarks:
         work, book, peer = self.work, self.work.peer_book(), self.work.peer("halley")
 
         def run_and_export() -> Sample:
-            out = work.folder / "schedules.parquet"
+            (out := work.folder / "schedules.parquet").unlink(missing_ok=True)  # Each contender starts with no file.
             sample = self._run(work.peer_config(), "--portfolio", book)
             sample += self._read("export", "reserve_schedules", out, "--columns", "policy_id,t,reserve")
             premiums = self._read("sql", "SELECT sum(net_premium) FROM reserves", "--format", "csv").output.split()[1]

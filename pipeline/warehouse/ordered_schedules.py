@@ -43,7 +43,7 @@ def _shares(reader: Reader, view: str, time: str, columns: Sequence[str]) -> Ite
 
 def _ordered(rows: pa.Table, ids: pa.Array, time: str, columns: Sequence[str]) -> pa.Table:
     rows = rows.combine_chunks()
-    places, times = (rows[name].to_numpy() for name in ("policy_id", time))
+    places, times = rows["policy_id"].to_numpy().astype(np.intp), rows[time].to_numpy()
     lengths = np.bincount(places, minlength=len(ids))
     order = pa.array(_order(places, times, lengths))
     named = pa.DictionaryArray.from_arrays(np.repeat(np.arange(len(ids), dtype=np.int32), lengths), ids)
@@ -52,9 +52,10 @@ def _ordered(rows: pa.Table, ids: pa.Array, time: str, columns: Sequence[str]) -
 
 def _order(places: np.ndarray, times: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """A schedule counts from 0 without a gap, so a row's place needs no sort, unless the database was edited."""
-    order, targets = np.full(len(places), -1, np.int32), (lengths.cumsum() - lengths).astype(np.int32)[places] + times
+    order, targets = np.full(len(places), -1, np.int32), (lengths.cumsum() - lengths).take(places)
+    targets += times
     order.put(targets, np.arange(len(places), dtype=np.int32), mode="clip")
-    return order if (order >= 0).all() and targets.max(initial=-1) < len(order) else np.lexsort((times, places))
+    return order if order.min(initial=0) >= 0 and targets.max(initial=-1) < len(order) else np.lexsort((times, places))
 
 
 def in_order(reader: Reader, view: str, time: str, columns: Sequence[str]) -> pa.RecordBatchReader:
@@ -66,11 +67,20 @@ def in_order(reader: Reader, view: str, time: str, columns: Sequence[str]) -> pa
 
 def write_parquet(batches: pa.RecordBatchReader, path: Path) -> int:
     """Each batch is written while the next is read. Without Arrow's own schema, the ids read back as plain text."""
-    repeating = [column.name for column in batches.schema if not pa.types.is_floating(column.type)]
+    # The writer has one thread and sets the pace. Numbers go faster as they are, and all values in large pages.
+    kinds = zip(batches.schema.names, batches.schema.types, strict=True)
+    options = {
+        "use_dictionary": [
+            name for name, kind in kinds if not (pa.types.is_floating(kind) or pa.types.is_integer(kind))
+        ],
+        "write_statistics": [name for name in batches.schema.names if name != "policy_id"],  # Ids need have no order.
+        "write_batch_size": 1 << 16,
+        "max_rows_per_page": 1 << 20,
+    }
     rows, writing = 0, None
     with (
-        path.open("wb") as stream,
-        pq.ParquetWriter(stream, batches.schema, use_dictionary=repeating, store_schema=False) as writer,
+        pa.OSFile(str(path), "wb") as stream,
+        pq.ParquetWriter(stream, batches.schema, store_schema=False, **options) as writer,
         ThreadPoolExecutor(1) as thread,
     ):
         for batch in batches:
