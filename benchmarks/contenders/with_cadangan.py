@@ -31,6 +31,7 @@ def work(policies, model):
     return policies.lazy().with_columns(cell=cell).select("policy_id", *amounts).collect()
 
 
+pl.Config.set_streaming_chunk_size(4_000)  # The lists are multiplied out in small batches, as the peers' are.
 job, store = Job.load(CONFIG), MemoryStore()
 store.save(job.manifest())
 steps.ingest(store, job.folder, pl.scan_parquet(sys.argv[1]))
