@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import Project, cli, process
+from helpers import Project, process
 from release_1 import program
+from releases import assert_holds, command, described, folder_contents
 
 from schemas.version import FORMAT_VERSION
 
@@ -15,32 +16,8 @@ RELEASE = Path(program.__file__).parent
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 
 
-def command(*arguments):
-    return cli(*arguments).ok().out
-
-
-def assert_holds(found, expected, where=""):
-    """Equal, but for columns that were added after the old ones."""
-    if isinstance(expected, dict):
-        assert list(found)[: len(expected)] == list(expected), where
-        for name, value in expected.items():
-            assert_holds(found[name], value, f"{where}/{name}")
-    elif isinstance(expected, list):
-        assert len(found) == len(expected), where
-        for place, pair in enumerate(zip(found, expected, strict=True)):
-            assert_holds(*pair, f"{where}/{place}")
-    elif isinstance(expected, float):
-        assert found == pytest.approx(expected, rel=1e-13, abs=1e-6 if abs(expected) > 1 else 1e-7), where
-    else:
-        assert found == expected, where
-
-
 def assert_as_in_release_1(step):
     assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
-
-
-def folder_contents():
-    return {path: path.read_bytes() for path in Path("warehouse/runs").rglob("*") if path.is_file()}
 
 
 @pytest.fixture
@@ -60,6 +37,10 @@ def test_its_warehouse_is_read_whole_and_left_as_it_is(old):
     assert_as_in_release_1(program.query_the_warehouse)
     assert_as_in_release_1(program.examine_the_runs)
     assert (old.database.read_bytes(), folder_contents()) == before
+
+
+def test_its_runs_are_reperformed(old):
+    assert command("verify", "--all", "--reperform").count("gives the same results") == 3
 
 
 def test_a_run_is_added_to_its_warehouse(old):
@@ -83,11 +64,6 @@ def test_its_configuration_gives_the_same_figures(book):
     program.value_the_book(command)
     for step in (program.query_the_warehouse, program.examine_the_runs, program.use_the_rest):
         assert_as_in_release_1(step)
-
-
-def described(project):
-    listed = "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
-    return {pair for pair in project.sql(listed) if not pair[1].startswith("keep:")}
 
 
 def test_the_upgrade_only_adds_and_ends_where_a_new_database_starts(old, example):

@@ -263,11 +263,13 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
 
 
-def test_the_flow_takes_the_parameters_of_release_1_and_is_deployed_as_the_docs_say(served, env, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "compatibility" / "release_1", tmp_path / "book")
+@pytest.mark.parametrize("release", ["release_1", "release_2"])
+def test_the_flow_takes_each_releases_parameters_and_is_deployed_as_the_docs_say(served, env, tmp_path, release):
+    folder = shutil.copytree(ROOT / "tests" / "compatibility" / release, tmp_path / "book")
     deploying = (ROOT / "docs" / "schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
     assert deploying.startswith("from flows")
-    api(served, "work_pools/", {"name": "valuation", "type": "process"})
+    if not api(served, "work_pools/filter"):
+        api(served, "work_pools/", {"name": "valuation", "type": "process"})
     call = [sys.executable, "-c", f"{deploying}import program; print(program.run_the_flow())"]
     run_id = process(command=call, cwd=folder, env=env | {"PREFECT_API_URL": f"{served.address}/api"}).ok().out.strip()
     found = cli(

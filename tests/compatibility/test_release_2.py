@@ -1,0 +1,64 @@
+"""Both promises to users, held against a warehouse that release 2 wrote and a program written for it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import duckdb
+import pytest
+from helpers import Project
+from release_2 import program
+from releases import assert_holds, command, described, folder_contents
+
+from schemas.version import FORMAT_VERSION
+
+RELEASE = Path(program.__file__).parent
+EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+
+
+def assert_as_in_release_2(*steps):
+    for step in steps:
+        assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
+
+
+@pytest.fixture
+def book(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "book"))
+    return Project(Path.cwd())
+
+
+@pytest.fixture
+def old(book):
+    shutil.unpack_archive("warehouse.zip")
+    return book
+
+
+def test_its_warehouse_is_read_and_reperformed_whole_and_left_as_it_is(old):
+    log = old.warehouse / "events.jsonl"
+    before = old.database.read_bytes(), log.read_bytes(), folder_contents()
+    assert_as_in_release_2(program.query_the_warehouse, program.query_what_was_corrected, program.examine_the_runs)
+    assert (old.database.read_bytes(), log.read_bytes(), folder_contents()) == before
+
+
+def test_a_run_is_added_to_its_warehouse_and_the_signed_one_stands(old, example):
+    folders, columns, trend = folder_contents(), described(old), old.sql("FROM trend")
+    command("run", "valuation.toml", "--direct")
+    assert folders.items() < folder_contents().items() and old.sql("FROM trend") == trend
+    assert columns <= described(old) and old.sql("FROM store.format") == [(FORMAT_VERSION,)]
+    assert {pair for pair in described(old) ^ described(example) if pair[0].startswith("store.")} == set()
+    assert command("verify", "--all", "--reperform").count("gives the same results") == 5
+    for query in program.QUERIES:
+        assert_holds(program.as_json(program.sql(command, query)), EXPECTED["query_the_warehouse"][query])
+
+
+def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
+    old.database.unlink()
+    assert command("publish").count("Loaded") == 4
+    with duckdb.connect(old.database) as connection:
+        connection.execute(program.OWN_OBJECTS)
+    assert_as_in_release_2(program.query_the_warehouse, program.query_what_was_corrected)
+
+
+def test_its_configuration_gives_the_same_figures(book):
+    program.value_the_book(command)
+    assert_as_in_release_2(program.query_the_warehouse, program.examine_the_runs, program.use_the_rest)

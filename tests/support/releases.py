@@ -1,0 +1,35 @@
+"""What the tests of every earlier release share."""
+
+from pathlib import Path
+
+import pytest
+from helpers import cli
+
+
+def command(*arguments):
+    return cli(*arguments).ok().out
+
+
+def assert_holds(found, expected, where=""):
+    """Equal, but for columns that were added after the old ones."""
+    if isinstance(expected, dict):
+        assert list(found)[: len(expected)] == list(expected), where
+        for name, value in expected.items():
+            assert_holds(found[name], value, f"{where}/{name}")
+    elif isinstance(expected, list):
+        assert len(found) == len(expected), where
+        for place, pair in enumerate(zip(found, expected, strict=True)):
+            assert_holds(*pair, f"{where}/{place}")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=1e-13, abs=1e-6 if abs(expected) > 1 else 1e-7), where
+    else:
+        assert found == expected, where
+
+
+def folder_contents():
+    return {path: path.read_bytes() for path in Path("warehouse/runs").rglob("*") if path.is_file()}
+
+
+def described(project):
+    listed = "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
+    return {pair for pair in project.sql(listed) if not pair[1].startswith("keep:")}
