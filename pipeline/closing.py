@@ -9,15 +9,16 @@ from pipeline.progress import stage
 from pipeline.reperformance import reperform
 from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text
-from pipeline.warehouse.connection import Connection, bounded, connect
+from pipeline.warehouse.connection import Connection, bounded, connect, format_version
 from pipeline.warehouse.differences import REBUILD, run_faults, view_faults
 from pipeline.warehouse.events import DamagedLogError, Event, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.hashes import digest_of_folder
 from pipeline.warehouse.query import copied_events, loaded_runs
 from pipeline.warehouse.store import FolderStore
+from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from schemas.errors import CadanganError
-from schemas.version import VERSION
+from schemas.version import FORMAT_VERSION, VERSION
 
 
 @dataclass
@@ -76,7 +77,11 @@ def _of_database(connection: Connection, warehouse: Warehouse, whole: Verdict, r
                 whole.faults.append("The database lacks the latest events. Load them with cadangan publish.")
         except DamagedLogError as error:
             whole.faults += [str(error)] * (str(error) not in whole.faults)
-        whole.faults += view_faults(connection)
+        if format_version(connection) == FORMAT_VERSION:
+            whole.faults += view_faults(connection)
+        else:
+            whole.notes.append("An older release made the views, so they are unchecked. cadangan publish renews them.")
+        whole.notes += map(taken_notice, taken_by_user(connection))
         with bounded(connection):
             for verdict in runs:
                 if verdict.run:

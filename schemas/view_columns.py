@@ -73,19 +73,9 @@ GROSS_UNITS = (
 
 CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
 
-VIEWS = (
-    "reserves",
-    "reserve_schedules",
-    "commutation",
-    "summary",
-    "rejects",
-    "excluded",
-    "cash_flows",
-    "scenario_summary",
-    "rates",
-    "runs",
-    "trend",
-    "events",
-    "monthly_schedules",
-    "monthly_cash_flows",
+VIEWS_OF_FORMAT_1 = (
+    *("reserves", "reserve_schedules", "commutation", "summary", "rejects", "excluded"),
+    *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
 )
+VIEWS_OF_FORMAT_2 = (*VIEWS_OF_FORMAT_1, "events", "monthly_schedules", "monthly_cash_flows")
+VIEWS = VIEWS_OF_FORMAT_2

@@ -17,9 +17,10 @@ from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.events import DamagedLogError, Event, EventLog, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.migration import add_columns, missing_columns
-from pipeline.warehouse.query import copied_events, loaded_runs, views_of
+from pipeline.warehouse.query import copied_events, loaded_runs, view_queries
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
-from pipeline.warehouse.views import literal, quoted, views
+from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_user, taken_notice
+from pipeline.warehouse.views import literal, quoted
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
@@ -47,27 +48,19 @@ def _transaction(connection: Connection) -> Iterator[None]:
 def _upgrade(connection: Connection) -> None:
     """Makes the tables of a new database, or adds what an older one lacks, in one transaction."""
     if (lacking := missing_columns(connection)) or format_version(connection) != FORMAT_VERSION:
+        ours = made_by_us(connection)
         with _transaction(connection):
             add_columns(connection, lacking)
+            record_as_ours(connection, ours - made_by_us(connection))
             _point_views(connection)
 
 
-def view_queries(connection: Connection) -> dict[str, str]:
-    """Each of our views as it should be now, by its full name."""
-    stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
-    every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
-    choice = loaded_runs(connection)
-    plain, history = views_of(connection, choice, choice.latest), views(None, every_kept, choice.by_date.values())
-    return {
-        f"{schema}.{name}": query
-        for schema, queries in (("main", plain), ("history", history))
-        for name, query in queries.items()
-    }
-
-
 def _point_views(connection: Connection) -> None:
-    for view, query in view_queries(connection).items():
+    taken = taken_by_user(connection)
+    queries = {view: query for view, query in view_queries(connection).items() if view not in taken}
+    for view, query in queries.items():
         connection.execute(f"CREATE OR REPLACE VIEW {view} AS {query}")
+    record_as_ours(connection, queries.keys() - made_by_us(connection))
 
 
 def parquet(folder: Path, table: str) -> str | None:
@@ -162,6 +155,8 @@ def _writing(warehouse: Warehouse) -> Iterator[Connection]:
             with connect(warehouse.database, read_only=False) as connection:
                 connection.execute("SET memory_limit = '768MB'")
                 _upgrade(connection)
+                for name in taken_by_user(connection):
+                    progress(taken_notice(name))
                 yield connection
                 # Closing does this too, but hides a failure, and a copy of the file alone would then lack the run.
                 connection.execute("CHECKPOINT")

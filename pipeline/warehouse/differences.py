@@ -4,14 +4,15 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.warehouse.connection import Connection, format_version
-from pipeline.warehouse.database import parquet, run_row, view_queries
+from pipeline.warehouse.connection import Connection
+from pipeline.warehouse.database import parquet, run_row
 from pipeline.warehouse.events import Event, signings
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.migration import as_if_upgraded, missing_columns
+from pipeline.warehouse.query import view_queries
+from pipeline.warehouse.view_names import made_by_us, taken_by_user
 from pipeline.warehouse.views import quoted
 from schemas.results import TABLES
-from schemas.version import FORMAT_VERSION
 
 REBUILD = "Move the database away, and rebuild it with cadangan publish"
 
@@ -67,8 +68,7 @@ def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> lis
 
 
 def view_faults(connection: Connection) -> list[str]:
-    if format_version(connection) != FORMAT_VERSION:
-        return []  # Its views are an older release's.
+    """Of a database in today's format."""
     listed = "SELECT schema_name || '.' || view_name, sql FROM duckdb_views() WHERE NOT internal"
     stored = {view: text.partition(" AS ")[2] for view, text in connection.execute(listed).fetchall()}
 
@@ -80,9 +80,17 @@ def view_faults(connection: Connection) -> list[str]:
         respelt = "SELECT json_serialize_sql(json_deserialize_sql(json_serialize_sql(?::VARCHAR)))"
         return json.loads(connection.execute(respelt, [query]).fetchall()[0][0], object_pairs_hook=essentials)
 
-    expected = view_queries(connection)
+    ours, taken = made_by_us(connection), taken_by_user(connection)
     changed = [
-        view for view, query in expected.items() if view not in stored or meaning(stored[view]) != meaning(query)
+        view
+        for view, query in view_queries(connection).items()
+        if view not in taken and (view not in stored or meaning(stored[view]) != meaning(query))
     ]
-    remedy = "Restore them with cadangan publish"
-    return [f"These views are not as this version makes them: {', '.join(changed)}. {remedy}."] if changed else []
+    faults = []
+    if changed:
+        remedy = "Restore them with cadangan publish"
+        faults.append(f"These views are not as this version makes them: {', '.join(changed)}. {remedy}.")
+    if replaced := [view for view in taken if view in ours]:
+        remedy = "Rename the tables, and run cadangan publish"
+        faults.append(f"Tables have taken the place of these views: {', '.join(replaced)}. {remedy}.")
+    return faults

@@ -58,24 +58,24 @@ def _scratch() -> Iterator[tuple[Connection, Path]]:
 
 def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
     """Policies come in the portfolio's order, and other rows in order of each column in turn."""
-    name = view.removeprefix("history.")
+    name, relation = view.removeprefix("history."), reader.relation(view)
     runs = ["run_id"] * (name != view)
     if name in _OF_ALL_RUNS:
-        return view
+        return relation
     if name != "reserves" and name not in _TIMES:
         keys = [*runs, "file", "row"] if name == "excluded" else columns
-        return f"{view} v ORDER BY {', '.join(f'v.{quoted(key)}' for key in keys)}"
+        return f"{relation} v ORDER BY {', '.join(f'v.{quoted(key)}' for key in keys)}"
     places = "SELECT r.run_id, b.policy_id, b.rowid AS place FROM store.booked b JOIN store.runs r USING (run)"
     run_id = "v.run_id" if runs else literal(reader.shown and reader.shown.id)
     return (
-        f"(SELECT v.* FROM {view} v JOIN ({places}) p ON p.policy_id = v.policy_id AND p.run_id = {run_id} "
+        f"(SELECT v.* FROM {relation} v JOIN ({places}) p ON p.policy_id = v.policy_id AND p.run_id = {run_id} "
         f"ORDER BY {'p.run_id, ' * len(runs)}p.place{f', v.{_TIMES[name]}' if name in _TIMES else ''})"
     )
 
 
 def export(reader: Reader, view: str, path: Path, columns: Sequence[str] = (), *, verbatim: bool = False) -> int:
     """Gives the number of rows written. They come in the same order every time."""
-    every = _types(reader.connection, view)
+    every = _types(reader.connection, reader.relation(view))
     for column in columns:
         if column not in every:
             raise CadanganError(f'There is no column "{column}". {did_you_mean(column, every)}')

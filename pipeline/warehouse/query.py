@@ -12,9 +12,11 @@ from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.events import DamagedLogError, Event
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from pipeline.warehouse.views import Relations, quoted, views
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
+from schemas.view_columns import KEPT
 
 
 def copied_events(connection: Connection) -> list[Event]:
@@ -42,6 +44,20 @@ def views_of(
     return views(*_number_and_kept(connection, run_id), choice.by_date.values(), relations)
 
 
+def view_queries(connection: Connection, relations: Relations | None = None) -> dict[str, str]:
+    """Each of our views as it should be now, by its full name."""
+    stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
+    every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
+    choice = loaded_runs(connection)
+    plain = views_of(connection, choice, choice.latest, relations)
+    history = views(None, every_kept, choice.by_date.values(), relations)
+    return {
+        f"{schema}.{name}": query
+        for schema, queries in (("main", plain), ("history", history))
+        for name, query in queries.items()
+    }
+
+
 def _older_tables(connection: Connection) -> dict[str, str]:
     if format_version(connection) == FORMAT_VERSION:
         return {}
@@ -63,6 +79,13 @@ class Reader:
     def views(self, instead: Relations) -> dict[str, str]:
         """The plain views' queries, with other relations in place of some tables."""
         return views_of(self.connection, self.choice, self.shown and self.shown.id, {**self.older, **instead})
+
+    def relation(self, view: str) -> str:
+        """What to read for one of our views, whose name may be the user's own."""
+        if view.startswith("history."):
+            is_taken = view in taken_by_user(self.connection)
+            return f"({view_queries(self.connection, self.older)[view]})" if is_taken else view
+        return f"({self.views({})[view]})" if f"main.{view}" in taken_by_user(self.connection) else view
 
     def rows(self, table: str) -> str:
         """A query for the run's rows of a stored table."""
@@ -106,9 +129,12 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
                     f"The signed run {run_id} is not in the database. See why with cadangan verify --all"
                 )
             reader = Reader(connection, choice, choice.runs[run_id] if run_id else None, relations)
-            for name, query in reader.views({}).items() if run or relations else ():
-                connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
-            for remark in _remarks(reader, warehouse):
+            taken = taken_by_user(connection)
+            is_older = format_version(connection) != FORMAT_VERSION
+            for name, query in reader.views({}).items() if run or is_older else ():
+                if f"main.{name}" not in taken:
+                    connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
+            for remark in (*_remarks(reader, warehouse), *map(taken_notice, taken)):
                 progress(remark)
             yield reader
     except duckdb.Error as error:

@@ -41,3 +41,4 @@ STORED = {name: {"run": "INTEGER"} | columns for name, columns in _OF_RUNS.items
 STORED["events"] = (
     {"number": "INTEGER"} | dict.fromkeys(Event._fields, "VARCHAR") | {"at": "TIMESTAMP", "valuation_date": "DATE"}
 )
+STORED["views"] = {"name": "VARCHAR"}  # Each view that Cadangan has made, as in `main.summary`.
