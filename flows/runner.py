@@ -20,6 +20,7 @@ from pipeline.validation.file_reading import Reading
 from pipeline.validation.spreading import Span, Spread
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
 
@@ -105,7 +106,7 @@ class TaskRunner(Runner):
         rules = ", ".join(dict.fromkeys(found.rule for found in manifest.all_findings if found.severity == "warning"))
         signing = None
         with suppress(DamagedLogError):  # The load says so.
-            signing = warehouse.choice().signed.get(run.valuation_date)
+            signing = choice_of(warehouse).signed.get(run.valuation_date)
         sentences = (
             f"Reserves at {run.valuation_date}, run {run.id}: {counts}.",
             manifest.scenario and f"Scenario {manifest.scenario}, not the base valuation.",

@@ -14,7 +14,7 @@ from pipeline.warehouse.differences import REBUILD, run_faults, view_faults
 from pipeline.warehouse.events import DamagedLogError, Event, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.hashes import digest_of_folder
-from pipeline.warehouse.query import copied_events, loaded_runs
+from pipeline.warehouse.lookup import choice_of, copied_events, id_of, loaded_runs, no_run_error
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from schemas.errors import CadanganError
@@ -99,7 +99,10 @@ def _every_id(warehouse: Warehouse, events: Sequence[Event]) -> list[str]:
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:
             ids |= set(loaded_runs(connection).runs)
-    return sorted(ids | {folder.name for folder in warehouse.run_folders()}) or [warehouse.id_of(None)]
+    ids |= {folder.name for folder in warehouse.run_folders()}
+    if not ids:
+        raise no_run_error(warehouse)
+    return sorted(ids)
 
 
 def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again: bool = False) -> list[Verdict]:
@@ -109,7 +112,7 @@ def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again
         events = warehouse.log().events
     except DamagedLogError as error:
         whole.faults.append(str(error))
-    ids = _every_id(warehouse, events) if every else [warehouse.id_of(name)]
+    ids = _every_id(warehouse, events) if every else [id_of(warehouse, name)]
     runs = [_of_files(warehouse, run_id, events, again) for run_id in ids]
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:
@@ -121,13 +124,13 @@ def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again
 
 def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
     """One writer at a time gets in, and it keeps the database from verifying to signing."""
-    run_id = warehouse.id_of(name)
+    run_id = id_of(warehouse, name)
     with database.recording(warehouse) as (connection, log):
         run = warehouse.open_run(run_id, log.events)
         day, scenario = run.valuation_date, run.listed.scenario
         if scenario:
             raise CadanganError(f"Run {run_id} is of the scenario {scenario}. Only a base valuation can be signed.")
-        if signing := warehouse.choice().signed.get(day):
+        if signing := choice_of(warehouse, connection).signed.get(day):
             raise CadanganError(
                 f"Run {signing.run_id} is already the one for {day}, {signed_text(signing)}. "
                 f"To withdraw that: cadangan unsign {signing.run_id} --by NAME --note REASON"
@@ -143,7 +146,7 @@ def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
 
 def unsign(warehouse: Warehouse, name: str, by: str, note: str) -> Event:
     """Needs no folder, so that a signed run which was lost can be replaced."""
-    run_id = warehouse.id_of(name)
+    run_id = id_of(warehouse, name)
     with database.recording(warehouse) as (_, log):
         if not (signing := signings(log.events).get(run_id)):
             raise CadanganError(f"Run {run_id} is not signed.")

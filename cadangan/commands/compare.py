@@ -14,6 +14,7 @@ from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, table, write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
 
 _AMOUNTS = {"amount": "Reserves", "ceded_amount": "Ceded reserves", "net_amount": "Net reserves"}
@@ -21,7 +22,7 @@ _AMOUNTS = {"amount": "Reserves", "ceded_amount": "Ceded reserves", "net_amount"
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
-    opening, closing = (FolderStore.of(warehouse.find(name)) for name in (arguments.opening, arguments.closing))
+    opening, closing = (FolderStore.of(find_run(warehouse, name)) for name in (arguments.opening, arguments.closing))
     heading = "\n".join(
         printable(f"{side}: {run_title(run.manifest())}") for side, run in (("Opening", opening), ("Closing", closing))
     )

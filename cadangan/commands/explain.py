@@ -5,12 +5,13 @@ from pipeline.progress import progress
 from pipeline.reports.adjustment_lines import adjustment_lines
 from pipeline.reports.explanation import explanation
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import CadanganError
 
 
 def main(arguments: Namespace) -> None:
-    store = FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run))
+    store = FolderStore.of(find_run(Warehouse(arguments.warehouse), arguments.run))
     found = calculate(store, arguments.policy_id)
     print(explanation(arguments.policy_id, found, adjustment_lines(store, arguments.policy_id)))
     if arguments.xlsx:

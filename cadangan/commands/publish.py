@@ -3,13 +3,14 @@ from argparse import Namespace
 from pipeline.progress import progress
 from pipeline.warehouse import database
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import no_run_error
 from schemas.errors import WarehouseBusyError
 
 
 def main(arguments: Namespace) -> int:
     warehouse = Warehouse(arguments.warehouse)
-    if not warehouse.database.exists() and not warehouse.sweep():
-        warehouse.id_of(None)  # Says so if there is nothing to load, rather than making an empty warehouse.
+    if not warehouse.database.exists() and not warehouse.sweep() and not warehouse.run_folders():
+        raise no_run_error(warehouse)
     database.check_format(warehouse)
     try:
         published = database.publish(warehouse)

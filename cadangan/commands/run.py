@@ -6,6 +6,7 @@ from pipeline.reports.summary import remarks, summary_text
 from pipeline.reports.terminal import printable
 from pipeline.run import Job, Runner, run
 from pipeline.warehouse.events import DamagedLogError
+from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import UnpublishedError
 
@@ -35,7 +36,7 @@ def _show(job: Job, run_id: str) -> None:
     progress(remarks(store.manifest()) + "\n")
     print(summary_text(store), f"Digest {saved.digest}", sep="\n\n", flush=True)
     with suppress(DamagedLogError):  # The load has said so.
-        if overruled := warehouse.choice().overruled(run_id):
+        if overruled := choice_of(warehouse).overruled(run_id):
             print(printable(overruled), flush=True)
 
 

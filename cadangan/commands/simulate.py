@@ -14,6 +14,7 @@ from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, write_rows
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError, UsageError
@@ -24,7 +25,7 @@ _PARAMETERS = ("speed", "mean", "volatility", "start")
 
 
 def main(arguments: Namespace) -> None:
-    store = FolderStore.of(Warehouse(arguments.warehouse).find(arguments.run))
+    store = FolderStore.of(find_run(Warehouse(arguments.warehouse), arguments.run))
     manifest = store.manifest()
     model = _model(manifest, arguments)
     progress(run_title(manifest))

@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.reports.section import Section, texts
 from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
-from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.folders import Run
 from schemas.basis import Basis
 from schemas.errors import EXAMPLES
 from schemas.manifest import BASE, Manifest
@@ -63,10 +63,10 @@ def scenarios(manifest: Manifest) -> Iterator[Section]:
         yield Section("Scenarios", note, texts(rows, "scenario", "sets", "effect"))
 
 
-def audit_trail(warehouse: Warehouse, run: Run, manifest: Manifest) -> Iterator[Section]:
+def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section]:
     digest = run.digest or "None: a run of format 1 has no hashes"
     facts = {"Run": run.id, "Label": manifest.label, "User": manifest.user, "Digest": digest}
-    yield Section("Run", warehouse.standing(run), texts((fact for fact in facts.items() if fact[1]), "item", "value"))
+    yield Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
     bases, products = _described(manifest.bases[BASE]), _described(manifest.configuration.products)
     yield Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
     yield Section("Products", "Benefits are multiples of the sum assured.", texts(products, "product", "terms"))

@@ -12,7 +12,9 @@ from pipeline.reports.projection_sections import projections
 from pipeline.reports.reserve_sections import counts, grouped, reserves, totals
 from pipeline.reports.section import Section
 from pipeline.reports.summary import run_title, scenario_totals
+from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.manifest import Manifest
 
@@ -25,12 +27,11 @@ class Report:
     sections: dict[str, Section]
 
 
-def _base_runs(warehouse: Warehouse, run: Run) -> list[Run]:
+def _base_runs(warehouse: Warehouse, choice: Choice, run: Run) -> list[Run]:
     """The run that stands for each valuation date up to this run's."""
-    choice, events = warehouse.choice(), warehouse.log().events
     stands_in = not run.record["scenario"] and run.valuation_date not in choice.signed
     ids = choice.by_date | ({run.valuation_date: run.id} if stands_in else {})
-    return [warehouse.open_run(run_id, events) for day, run_id in ids.items() if day <= run.valuation_date]
+    return [warehouse.open_run(run_id, choice.events) for day, run_id in ids.items() if day <= run.valuation_date]
 
 
 def _movement(store: Store, opening: Run | None, by: str | None, split: bool) -> Iterator[Section]:
@@ -72,7 +73,8 @@ def build_report(
     """`by` and `split` are those of `compare`."""
     store = FolderStore.of(run)
     manifest = store.manifest()
-    base_runs = _base_runs(warehouse, run)
+    choice = choice_of(warehouse)
+    base_runs, standing = _base_runs(warehouse, choice, run), choice.standing(run.listed)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
     sections = [
         *totals(store, manifest),
@@ -83,7 +85,7 @@ def build_report(
         _trend(base_runs),
         *_sensitivities(store),
         *scenarios(manifest),
-        *audit_trail(warehouse, run, manifest),
+        *audit_trail(run, manifest, standing),
         *projections(store),
     ]
-    return Report(manifest, run.digest, warehouse.standing(run), {section.name: section for section in sections})
+    return Report(manifest, run.digest, standing, {section.name: section for section in sections})

@@ -1,6 +1,6 @@
-"""Which run a name or a valuation date stands for. The folders and the database both choose here."""
+"""The rule for which run a name or a valuation date stands for. `lookup` gathers what it is applied to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -20,8 +20,10 @@ def signed_text(signing: Event) -> str:
 
 
 class Choice:
-    def __init__(self, runs: Iterable[Listed], events: Iterable[Event]) -> None:
-        self.runs = {run.id: run for run in sorted(runs)}
+    """`doubt` is a sentence that says why the events may not be the true ones, if there is cause."""
+
+    def __init__(self, runs: Iterable[Listed], events: Sequence[Event], doubt: str | None = None) -> None:
+        self.runs, self.events, self.doubt = {run.id: run for run in sorted(runs)}, events, doubt
         self.signed = {event.valuation_date: event for event in signings(events).values() if event.valuation_date}
 
     @property
@@ -57,3 +59,13 @@ class Choice:
                 f"That is run {signing.run_id}, {signed_text(signing)}."
             )
         return None
+
+    def remarks(self, run_id: str | None) -> list[str]:
+        """What a command that shows this run must say about it."""
+        return [remark for remark in (self.doubt, run_id and self.overruled(run_id)) if remark]
+
+    def standing(self, run: Listed) -> str:
+        """Whether the run is signed, or another for its date, in a sentence or two."""
+        signing = self.signed.get(run.valuation_date)
+        sentence = self.overruled(run.id) or (f"It was {signed_text(signing)}." if signing else "It is not signed.")
+        return f"{sentence} {self.doubt}" if self.doubt else sentence

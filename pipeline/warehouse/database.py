@@ -16,8 +16,9 @@ from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.events import DamagedLogError, Event, EventLog, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
+from pipeline.warehouse.lookup import copied_events, loaded_runs
 from pipeline.warehouse.migration import add_columns, missing_columns
-from pipeline.warehouse.query import copied_events, loaded_runs, view_queries
+from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
 from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_user, taken_notice
 from pipeline.warehouse.views import literal, quoted

@@ -6,7 +6,7 @@ Each line's hash covers the line before it, so that none can be changed or taken
 import getpass
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -86,7 +86,7 @@ class EventLog:
         self._lines = lines
         self.events.append(event)
 
-    def require(self, copied: list[Event]) -> None:
+    def require(self, copied: Sequence[Event]) -> None:
         """The database's copy may lag after a kill. It is never ahead, and never differs."""
-        if copied != self.events[: len(copied)]:
+        if list(copied) != self.events[: len(copied)]:
             raise DamagedLogError(self.path, "lacks events that the database has, or has them otherwise")

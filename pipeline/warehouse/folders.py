@@ -10,10 +10,9 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from pipeline.progress import progress
 from pipeline.warehouse import hashes
 from pipeline.warehouse.atomic import DRAFT, rename, replacing, sync, write_durably
-from pipeline.warehouse.choice import Choice, Listed, signed_text
+from pipeline.warehouse.choice import Listed
 from pipeline.warehouse.events import Event, EventLog
 from pipeline.warehouse.hashes import DIGEST, MANIFEST
 from schemas.errors import EXAMPLES, CadanganError
@@ -130,38 +129,6 @@ class Warehouse:
             with suppress(DamagedRunError):
                 runs.append(self.open_run(folder.name))
         return runs
-
-    def choice(self) -> Choice:
-        """The log knows a run whose manifest is damaged, so that no other run takes its place in silence."""
-        events, listed = self.log().events, {run.id: run.listed for run in self.runs()}
-        for event in events:
-            if event.event == "run" and event.valuation_date and (self._runs / event.run_id).is_dir():
-                listed[event.run_id] = Listed(event.at, event.run_id, event.valuation_date, event.scenario)
-        return Choice(listed.values(), events)
-
-    def id_of(self, name: str | None) -> str:
-        """The id of a run by its id or valuation date, or else of the latest run."""
-        if name and name in (folder.name for folder in self.run_folders()):
-            return name
-        choice = self.choice()
-        if name is not None and (choice.runs or choice.signed):
-            return choice.named(name)
-        if choice.latest is None:
-            raise CadanganError(f"There is no run in {self.folder}. Make one with cadangan run, or give --warehouse.")
-        return choice.latest
-
-    def find(self, name: str | None) -> Run:
-        """Opens the run that the user named, and says so if another is signed for its date."""
-        run = self.open_run(self.id_of(name), self.log().events)
-        if notice := self.choice().overruled(run.id):
-            progress(notice)
-        return run
-
-    def standing(self, run: Run) -> str:
-        """Whether the run is signed, or another for its date, in a sentence."""
-        choice = self.choice()
-        signing = choice.signed.get(run.valuation_date)
-        return choice.overruled(run.id) or (f"It was {signed_text(signing)}." if signing else "It is not signed.")
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:

@@ -10,26 +10,13 @@ import duckdb
 from pipeline.progress import progress
 from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
-from pipeline.warehouse.events import DamagedLogError, Event
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import choice_of, loaded_runs
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
-from pipeline.warehouse.views import Relations, quoted, views
+from pipeline.warehouse.views import Relations, views
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import KEPT
-
-
-def copied_events(connection: Connection) -> list[Event]:
-    """The database's copy of the log. Format 1 has none."""
-    if format_version(connection) == 1:
-        return []
-    listed = f"SELECT {', '.join(map(quoted, Event._fields))} FROM store.events ORDER BY number"
-    return [Event(*row) for row in connection.execute(listed).fetchall()]
-
-
-def loaded_runs(connection: Connection) -> Choice:
-    rows = connection.execute("SELECT completed_at, run_id, valuation_date, scenario FROM store.runs").fetchall()
-    return Choice((Listed(*row) for row in rows), copied_events(connection))
 
 
 def _number_and_kept(connection: Connection, run_id: str | None) -> tuple[int, list[str]]:
@@ -93,21 +80,16 @@ class Reader:
         return f"SELECT * FROM {self.older.get(table, f'store.{table}')} WHERE run = {number}"
 
 
-def _remarks(reader: Reader, warehouse: Warehouse) -> Iterator[str]:
-    choice, shown = reader.choice, reader.shown
+def _remarks(reader: Reader, known: Choice) -> Iterator[str]:
+    """`known` is the whole warehouse's choice, of which the database may lack the latest part."""
+    loaded, shown = reader.choice, reader.shown
     if shown and shown.scenario:
         yield f"These results are for the scenario {shown.scenario}, not the base valuation."
-    if shown and (overruled := choice.overruled(shown.id)):
-        yield overruled
-    if waiting := [folder.name for folder in warehouse.run_folders() if folder.name not in choice.runs]:
+    yield from known.remarks(shown.id if shown else None)
+    if waiting := [run_id for run_id in known.runs if run_id not in loaded.runs]:
         yield f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish."
-    try:
-        log, copied = warehouse.log(), copied_events(reader.connection)
-        log.require(copied)
-        if len(copied) < len(log.events):
-            yield "The database lacks the latest events, such as a signing. Load them with cadangan publish."
-    except DamagedLogError as error:
-        yield str(error)
+    if len(loaded.events) < len(known.events):
+        yield "The database lacks the latest events, such as a signing. Load them with cadangan publish."
 
 
 @contextmanager
@@ -123,18 +105,18 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
     try:
         with connect(warehouse.database, read_only=True) as connection:
             choice, relations = loaded_runs(connection), _older_tables(connection)
-            run_id = choice.latest if run is None else choice.named(run)
+            known = choice_of(warehouse, connection)
+            run_id = choice.latest if run is None else known.named(run)
             if run_id and run_id not in choice.runs:
-                raise CadanganError(
-                    f"The signed run {run_id} is not in the database. See why with cadangan verify --all"
-                )
+                remedy = "Load it with cadangan publish, or see why with cadangan verify --all"
+                raise CadanganError(f"The run {run_id} is not in the database. {remedy}.")
             reader = Reader(connection, choice, choice.runs[run_id] if run_id else None, relations)
             taken = taken_by_user(connection)
             is_older = format_version(connection) != FORMAT_VERSION
             for name, query in reader.views({}).items() if run or is_older else ():
                 if f"main.{name}" not in taken:
                     connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
-            for remark in (*_remarks(reader, warehouse), *map(taken_notice, taken)):
+            for remark in (*_remarks(reader, known), *map(taken_notice, taken)):
                 progress(remark)
             yield reader
     except duckdb.Error as error:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import duckdb
 import openpyxl
 import pytest
 from helpers import COMMAND, KILLED_AFTER, cli, config, policy, script
@@ -66,6 +67,50 @@ def test_no_other_run_takes_the_place_of_a_signed_one_that_is_lost(months):
         assert result.status == 1 and months.december in result.out + result.err
     months.command("unsign", months.december, "--by", "A", "--note", "Lost").ok()
     assert len(months.sql("FROM trend")) == 2
+
+
+def commands_by_date(project):
+    """What each command says when it is given December's date."""
+    day, out = ("--run", "2025-12-31"), project.folder / "out"
+    model = ("--speed", 0.2, "--mean", 0.05, "--volatility", 0, "--start", 0.05, "--paths", 2)
+    commands = [
+        ("report", out.with_suffix(".xlsx"), *day),
+        ("export", "summary", out.with_suffix(".csv"), *day),
+        ("explain", "A1", *day),
+        ("simulate", *model, *day),
+        ("compare", "2025-11-30", "2025-12-31"),
+        ("verify", *day),
+    ]
+    return {command[0]: (result := project.command(*command)).out + result.err for command in commands}
+
+
+@pytest.mark.parametrize("lines_left", [None, 2], ids=["deleted", "cut short"])
+def test_every_command_takes_the_signed_run_and_warns_when_the_log_has_lost_its_signing(months, lines_left):
+    months.command("sign", months.december, "--by", "A").ok()
+    log = months.warehouse / "events.jsonl"
+    if lines_left is None:
+        log.unlink()
+    else:
+        log.write_text("".join(log.read_text().splitlines(keepends=True)[:lines_left]))
+    assert f"That is run {months.december}" in months.run().ok().out
+    (unsigned,) = set(months.runs()) - {months.november, months.december}
+    for name, told in commands_by_date(months).items():
+        assert months.december in told and unsigned not in told and "lacks events" in told, name
+    standing = openpyxl.load_workbook(months.folder / "out.xlsx")["Run"]["A2"].value
+    assert "signed by A" in standing and "lacks events" in standing
+
+    with duckdb.connect(months.database):  # Nothing knows of the signing now, and that is said.
+        assert "was not compared" in months.command("explain", "A1", "--run", "2025-12-31").ok().err
+
+
+def test_no_command_takes_an_earlier_run_for_one_that_is_saved_but_not_loaded(months):
+    before = months.database.read_bytes()
+    months.run().ok()
+    months.database.write_bytes(before)
+    (latest,) = set(months.runs()) - {months.november, months.december}
+    told = commands_by_date(months)
+    assert all(latest in text and months.december not in text for text in told.values()), told
+    assert "Load it with cadangan publish" in told["export"]
 
 
 def test_a_scenario_run_cannot_be_signed_and_a_signing_needs_its_words(months):

@@ -15,6 +15,7 @@ from helpers import ROOT, Project
 from pipeline.warehouse import atomic
 from pipeline.warehouse.differences import differing
 from pipeline.warehouse.folders import DamagedRunError, Warehouse
+from pipeline.warehouse.lookup import find_run
 
 
 def sha256(path):
@@ -61,7 +62,7 @@ def test_a_change_to_any_file_is_caught(months):
         for change in (lambda path=path, content=content: path.write_bytes(content + b" "), path.unlink):
             change()
             with pytest.raises(DamagedRunError, match=path.name):
-                warehouse.find("2025-12-31").check()
+                find_run(warehouse, "2025-12-31").check()
         path.write_bytes(content)
     shutil.copy(next((months.files / "booked").iterdir()), months.files / "booked" / "more.parquet")
     assert "booked/more.parquet was added" in differences(months)

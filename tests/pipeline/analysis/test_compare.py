@@ -12,6 +12,7 @@ from pipeline.analysis import movement
 from pipeline.analysis.holdings import totals_by
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
 
 OPENING = date(2025, 11, 30)
@@ -107,7 +108,7 @@ def test_only_time_moves_an_unchanged_book(example):
 
 
 def stores(project):
-    return [FolderStore.of(Warehouse(project.warehouse).find(str(day))) for day in (OPENING, TODAY)]
+    return [FolderStore.of(find_run(Warehouse(project.warehouse), str(day))) for day in (OPENING, TODAY)]
 
 
 def steps_of(project, *flags, by="product"):
