@@ -61,13 +61,21 @@ def _line(event: Event, previous: bytes) -> bytes:
     return json.dumps(fields | {"hash": chained}, default=str).encode()
 
 
+def _filled_lines(content: bytes) -> dict[int, bytes]:
+    """By line number, without what an editor may change: the encoding, line ends, blank lines and outer spaces."""
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    lines = (line.strip() for line in text.encode().splitlines())
+    return {number: line for number, line in enumerate(lines, 1) if line}
+
+
 class EventLog:
-    """Raises `DamagedLogError` unless every line is as it was written."""
+    """Raises `DamagedLogError` unless every line says what it did when it was written."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.events = path, list[Event]()
-        self._lines = path.read_bytes().splitlines() if path.exists() else []
-        for number, (previous, line) in enumerate(zip([b"", *self._lines], self._lines, strict=False), 1):
+        numbered = _filled_lines(path.read_bytes()) if path.exists() else {}
+        self._lines = list(numbered.values())
+        for previous, (number, line) in zip([b"", *self._lines], numbered.items(), strict=False):
             try:
                 fields = json.loads(line)
                 event = Event(*(fields[name] for name in Event._fields))

@@ -108,7 +108,9 @@ class Warehouse:
             listed = Listed(completed_at, record["run_id"], day, record["scenario"])
             is_hashed = record["format_version"] > 1 or "files" in record or (folder / DIGEST).exists()
             digest = hashes.digest_of(content) if is_hashed else logged
-            is_whole = not is_hashed or (folder / DIGEST).read_bytes() == hashes.digest_line(digest or "")
+            is_whole = (
+                not is_hashed or (folder / DIGEST).read_bytes().split() == hashes.digest_line(digest or "").split()
+            )
         except FileNotFoundError as error:
             lost = Path(error.filename).name if folder.exists() else "the whole folder"
             raise DamagedRunError(folder, f"{lost} is missing") from None

@@ -59,7 +59,7 @@ def test_a_change_to_any_file_is_caught(months):
     assert {"policies", "rates", "booked", "units", "rejects", "excluded"} < {path.parent.name for path in paths}
     for path in paths:
         content = path.read_bytes()
-        for change in (lambda path=path, content=content: path.write_bytes(content + b" "), path.unlink):
+        for change in (lambda path=path, content=content: path.write_bytes(content + b"0"), path.unlink):
             change()
             with pytest.raises(DamagedRunError, match=path.name):
                 find_run(warehouse, "2025-12-31").check()
@@ -145,6 +145,25 @@ def test_a_change_to_the_log_is_caught_and_stops_no_valuation(months):
     log.write_text(first + second + signing)
     months.command("publish").ok()
     assert months.sql("SELECT event FROM events") == [("run",), ("run",), ("sign",), ("run",)]
+
+
+def test_a_log_that_an_editor_saved_again_is_whole(months):
+    months.command("sign", "2025-12-31", "--by", "Aktuaris é").ok()
+    log, digest = months.warehouse / "events.jsonl", months.files / "manifest.sha256"
+    digest.write_bytes(digest.read_bytes().replace(b"\n", b"\r\n"))
+    text = log.read_text()
+    for content in (
+        text.replace("\n", "\r\n").encode() + b"\r\n",
+        text.replace("\n", " \n\n").encode("utf-8-sig"),
+        text.rstrip().encode("utf-16"),
+    ):
+        log.write_bytes(content)
+        assert "log" not in months.command("explain", "A1", "--run", "2025-12-31").ok().err
+        months.command("verify").ok()
+    months.command("unsign", "2025-12-31", "--by", "A", "--note", "Reopened").ok()
+    assert log.read_text().startswith(text)
+    log.write_text("\n" + log.read_text().replace("Reopened", "Other"))
+    assert "changed at line 5" in differences(months)
 
 
 def test_a_run_of_format_1_is_reperformed_and_once_signed_cannot_change(tmp_path):
