@@ -59,16 +59,23 @@ def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
     files: dict[Path, File] = {}
     for entry in config.portfolio:
         pattern = with_date(entry, day)
-        matches = [pattern]
-        if not (folder / pattern).exists():
-            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (patterns may be absolute)
-            matches = sorted(path for path in found if not _MARKER.match(Path(path).name))
-        if not (own := [file for match in matches for file in _files_at(Path(match), folder)]):
+        matches = _matches(Path(pattern), folder)
+        if not (own := [file for match in matches for file in _files_at(match, folder)]):
             reason = "No such file is there. Check the path, which starts from the configuration's folder"
             raise NotReadyError.at(Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio")
         for file in own:
             files.setdefault(file.path.resolve(), file)
     return list(files.values())
+
+
+def _matches(pattern: Path, folder: Path) -> list[Path]:
+    """As far as a pattern names what is there, it is taken to the letter. So a folder may be called `close [2025]`."""
+    start = next(path for path in (pattern, *pattern.parents) if not path.name or (folder / path).exists())
+    if start == pattern:
+        return [pattern]
+    rest = str(pattern.relative_to(start))
+    found = sorted(glob.glob(rest, root_dir=folder / start, recursive=True))  # noqa: PTH207 (it skips hidden files)
+    return [start / path for path in found if not _MARKER.match(Path(path).name)]
 
 
 def _files_at(path: Path, folder: Path) -> list[File]:

@@ -1,6 +1,8 @@
 """Opens the DuckDB file, waiting while another program holds it."""
 
+import glob
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +12,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 from pipeline.progress import progress
+from pipeline.warehouse.atomic import replacing, sync
 from pipeline.warehouse.folders import refuse_newer
 from pipeline.warehouse.views import literal
 from schemas.errors import CadanganError, WarehouseBusyError
@@ -58,9 +61,41 @@ def format_version(connection: Connection) -> int | None:
         return None
 
 
+def _has_backslash(path: Path) -> bool:
+    """In a name, which only POSIX allows. DuckDB takes it for a separator."""
+    return os.name == "posix" and "\\" in str(path)
+
+
+@contextmanager
+def _within_reach(path: Path, read_only: bool) -> Iterator[Path]:
+    """The file itself, or a copy where DuckDB would misread its path. A copy that was written to then replaces it.
+
+    DuckDB follows links first, and cannot place its journal beside a file with `?` in its path.
+    """
+    real = path.resolve()
+    if not _has_backslash(real) and (read_only or "?" not in str(real)):
+        yield path
+        return
+    with TemporaryDirectory(prefix="cadangan-") as folder:
+        copy = Path(folder, path.name)
+        if real.exists():
+            shutil.copyfile(real, copy)
+        yield copy
+        if not read_only:
+            with replacing(real) as draft:
+                shutil.copyfile(copy, draft)
+                sync(draft)
+
+
+def file_literal(path: Path) -> str:
+    """For `read_parquet`, which takes a pattern. One with a backslash matches nothing, and is then a name."""
+    return literal(str(path) if _has_backslash(path) else glob.escape(str(path)))
+
+
 @contextmanager
 def connect(path: Path, *, read_only: bool, seconds: float | None = None) -> Iterator[Connection]:
-    with _open(path, read_only, patience() if seconds is None else seconds) as connection:
+    seconds = patience() if seconds is None else seconds
+    with _within_reach(path, read_only) as file, _open(file, read_only, seconds) as connection:
         refuse_newer(format_version(connection) or 0, path)
         connection.execute("SET enable_progress_bar = false")
         yield connection

@@ -1,6 +1,5 @@
 """Loads run folders into DuckDB, one transaction each, removes them, and keeps its copy of the events."""
 
-import glob
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ import duckdb
 from pipeline.progress import progress
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.choice import signed_text
-from pipeline.warehouse.connection import Connection, connect, format_version
+from pipeline.warehouse.connection import Connection, connect, file_literal, format_version
 from pipeline.warehouse.events import DamagedLogError, Event, EventLog, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.lookup import copied_events, loaded_runs
@@ -21,7 +20,7 @@ from pipeline.warehouse.migration import add_columns, missing_columns
 from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
 from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_user, taken_notice
-from pipeline.warehouse.views import literal, quoted
+from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
@@ -66,7 +65,7 @@ def _point_views(connection: Connection) -> None:
 
 def parquet(folder: Path, table: str) -> str | None:
     """A query for a table of a run's folder, or None if it has no rows."""
-    paths = [literal(glob.escape(str(path))) for path in sorted((folder / table).glob("[!.]*.parquet"))]
+    paths = [file_literal(path) for path in sorted((folder / table).glob("[!.]*.parquet"))]
     return f"SELECT * FROM read_parquet([{', '.join(paths)}], hive_partitioning = false)" if paths else None
 
 

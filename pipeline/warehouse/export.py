@@ -1,6 +1,5 @@
 """Streams a view or a frame to a Parquet or CSV file, which appears whole or not at all."""
 
-import glob
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
-from pipeline.warehouse.connection import Connection, bounded, connect
+from pipeline.warehouse.connection import Connection, bounded, connect, file_literal
 from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.query import Reader
 from pipeline.warehouse.views import literal, quoted
@@ -103,5 +102,5 @@ def scope(reader: Reader, view: str) -> str:
 def export_frame(frame: "pl.LazyFrame", path: Path) -> int:
     with _scratch() as (connection, folder), output_file(path) as draft:
         frame.sink_parquet(parquet := folder / "frame.parquet", compression="lz4")
-        relation = f"read_parquet({literal(glob.escape(str(parquet)))})"
+        relation = f"read_parquet({file_literal(parquet)})"
         return _copy(connection, relation, _types(connection, relation), draft)

@@ -226,6 +226,21 @@ def test_users_text_stays_text(tmp_path):
         assert ids(out.read_text()) == expected
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows allows no such names")
+@pytest.mark.parametrize("name", ["close [2025]", "why?", "back\\slash [1]?*"])
+def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypatch):
+    project = Project(tmp_path / name).write()
+    (tmp_path / "back" / "slash 1xy").mkdir(parents=True)
+    monkeypatch.chdir(project.folder)
+    for day in ("2025-11-30", "2025-12-31"):
+        project.run("--portfolio", "pol*.csv", "--date", day).ok()
+    cli("sign", "2025-12-31", "--by", "A").ok()
+    cli("verify", "--all", "--reperform").ok()
+    cli("export", "trend", "trend.csv").ok()
+    assert pl.read_csv((project.folder / "trend.csv").read_bytes())["policies"].to_list() == [1, 1]
+    assert {path.parent for path in tmp_path.rglob("*.duckdb*")} == {project.warehouse}
+
+
 def test_sql_cannot_change_the_database_and_is_exact(example):
     for query in ("DROP VIEW summary", "FROM nothing", ""):
         assert example.command("sql", query).status == 1
