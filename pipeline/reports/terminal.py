@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
-from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
+from pipeline.csv_safety import inert
 from schemas.errors import EXAMPLES, CadanganError, Finding, InputError
 
 Rows = Iterable[Sequence[Any]]
@@ -78,8 +78,7 @@ def to_json(value: Any) -> str:
 def _csv_cell(value: Any, is_terminal: bool) -> Any:
     if not isinstance(value, str):
         return value
-    text = "'" + value if re.search(FORMULA, value) and not re.search(SIGNED_NUMBER, value) else value
-    return printable(text) if is_terminal else text
+    return printable(inert(value)) if is_terminal else inert(value)
 
 
 def write_rows(out: TextIO, form: str, names: Sequence[str], rows: Rows) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from pipeline.csv_safety import FORMULA, SIGNED_NUMBER
+from pipeline.csv_safety import FORMULA, SIGNED_NUMBER, inert
 from pipeline.warehouse.connection import Connection, bounded, connect, file_literal
 from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.query import Reader
@@ -21,9 +21,9 @@ _TIMES = {"reserve_schedules": "t", "monthly_schedules": "month"}
 
 
 def _inert(column: str) -> str:
-    """Text that a spreadsheet would run gets an apostrophe in front."""
+    """`csv_safety.inert`, in SQL."""
     runs = f"regexp_matches({column}, {literal(FORMULA)}) AND NOT regexp_matches({column}, {literal(SIGNED_NUMBER)})"
-    return f"CASE WHEN {runs} THEN '''' || {column} ELSE {column} END AS {column}"
+    return f"CASE WHEN {runs} THEN '''' || {column} ELSE {column} END"
 
 
 def _types(connection: Connection, relation: str) -> dict[str, str]:
@@ -36,12 +36,12 @@ def _is_csv(path: Path) -> bool:
 
 def _copy(connection: Connection, relation: str, types: dict[str, str], path: Path, verbatim: bool = False) -> int:
     """Gives the number of rows written. `relation` is SQL of our own making."""
-    selected = ", ".join(
-        _inert(quoted(name)) if _is_csv(path) and kind == "VARCHAR" and not verbatim else quoted(name)
-        for name, kind in types.items()
-    )
+    is_guarded, columns = _is_csv(path) and not verbatim, []
+    for name, kind in types.items():
+        value = _inert(quoted(name)) if is_guarded and kind == "VARCHAR" else quoted(name)
+        columns.append(f"{value} AS {quoted(inert(name) if is_guarded else name)}")
     options = "FORMAT csv, HEADER" if _is_csv(path) else "FORMAT parquet"
-    copy = f"COPY (SELECT {selected} FROM {relation}) TO {literal(str(path))} ({options})"
+    copy = f"COPY (SELECT {', '.join(columns)} FROM {relation}) TO {literal(str(path))} ({options})"
     return int(connection.execute(copy).fetchall()[0][0])
 
 

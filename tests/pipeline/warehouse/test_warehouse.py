@@ -241,6 +241,20 @@ def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypa
     assert {path.parent for path in tmp_path.rglob("*.duckdb*")} == {project.warehouse}
 
 
+def test_a_header_that_looks_like_a_formula_is_text_in_every_csv_file(project):
+    name, out = "=1+1", project.folder / "out.csv"
+    project.write([policy(**{name: "x"})], config(keep=[name])).run("--date", "2025-11-30").ok()
+    project.run().ok()
+    compare = ("compare", "2025-11-30", "2025-12-31", "--by", name)
+    for command in (("export", "reserves", out), (*compare, "--detail", out)):
+        project.command(*command).ok()
+        assert "'=1+1" in pl.read_csv(out)
+    for command in (("sql", "FROM reserves"), compare):
+        assert ",'=1+1," in project.command(*command, "--format", "csv").ok().out
+    project.command("export", "reserves", out, "--verbatim").ok()
+    assert name in pl.read_csv(out)
+
+
 def test_sql_cannot_change_the_database_and_is_exact(example):
     for query in ("DROP VIEW summary", "FROM nothing", ""):
         assert example.command("sql", query).status == 1
