@@ -5,6 +5,7 @@ from typing import Any
 
 from schemas.basis import changed
 from schemas.errors import did_you_mean
+from schemas.limits import EXTENDS_DEPTH
 from schemas.product import KIND_OF_KEY
 from schemas.section import KeyFault
 
@@ -30,6 +31,9 @@ def _resolved(section: str, entries: Mapping[str, Any], name: str) -> Any:
         if parent in line:
             circle = " extends ".join([*line[line.index(parent) :], parent])
             raise KeyFault(path, f"goes in a circle: {circle}. Remove one of them")
+        if len(line) > EXTENDS_DEPTH:
+            reason = f"starts a chain of more than {EXTENDS_DEPTH}, which is the limit. Extend one nearer to its end"
+            raise KeyFault(f"{section}.{name}.extends", reason)
         line.append(parent)
     if len(line) == 1 or not isinstance(entry, Mapping):
         return entry

@@ -8,6 +8,7 @@ MAX_AMOUNT = 1e14  # Per row, count included, so that booked money fits DECIMAL(
 MAX_COUNT = 1_000_000_000
 
 CONFIG_BYTES = 1 * MIB
+EXTENDS_DEPTH = 100
 TABLE_BYTES = 16 * MIB
 TABLE_CELLS = 1_000_000
 LINE_BYTES = 1 * MIB

@@ -148,3 +148,16 @@ def test_keys_that_do_not_suit_the_step_or_the_contract(settings, key, words):
         parse_config(settings, "file")
     (finding,) = refusal.value.findings
     assert finding.field == key and words in finding.reason
+
+
+@pytest.mark.parametrize(("section", "first"), [("bases", BASIS), ("products", {"kind": "term"})])
+def test_a_chain_of_extends_has_a_limit(section, first):
+    def chained(links):
+        chain = {"n0": first} | {f"n{n + 1}": {"extends": f"n{n}"} for n in range(links)}
+        return config(products={"END": {"kind": "term", "basis": "n0"}} if section == "bases" else None) | {
+            section: chain
+        }
+
+    assert len(getattr(parse_config(chained(100), "file"), section)) == 101
+    with pytest.raises(InputError, match=f"{section}.n101.extends: starts a chain of more than 100"):
+        parse_config(chained(2_000), "file")
