@@ -22,7 +22,8 @@ from schemas.config import Config
 from schemas.errors import Finding, InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
 from schemas.manifest import InputFile, Manifest
 
-_PACKAGES = ("polars", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd")
+# Those that can have a part in a figure. tzdata dates an instant.
+_PACKAGES = ("polars", "numpy", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
 
 
 class Runner:

@@ -1,6 +1,7 @@
 """Installed from a git URL, as a wheel, Cadangan works far from its checkout."""
 
 import ast
+import json
 import os
 import re
 import shutil
@@ -10,13 +11,18 @@ import sys
 import sysconfig
 import tomllib
 import venv
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import duckdb
 from helpers import ROOT, process
 
 SOURCES = ("cadangan", "data", "flows", "pipeline", "schemas")
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def names(requirements):
+    return {re.match(r"[\w.-]*", line)[0].lower().replace("_", "-") for line in requirements}
 
 
 def test_install_from_a_git_url(tmp_path):
@@ -74,9 +80,6 @@ def test_install_from_a_git_url(tmp_path):
 
 
 def test_every_package_that_is_imported_is_declared_and_pinned():
-    def names(requirements):
-        return {re.match(r"[\w.-]*", line)[0].lower().replace("_", "-") for line in requirements}
-
     imported = set()
     for path in (path for name in SOURCES for path in (ROOT / name).rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_bytes())):
@@ -85,9 +88,15 @@ def test_every_package_that_is_imported_is_declared_and_pinned():
                 imported.update(module.partition(".")[0] for module in modules)
     owners = packages_distributions()
     needed = names(owners[module][0] for module in imported - sys.stdlib_module_names - set(SOURCES))
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = names(project["dependencies"] + project["optional-dependencies"]["dask"])
+    declared = names(PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"])
     assert needed | {"pyarrow"} <= declared <= names((ROOT / "constraints.txt").read_text().splitlines())
+
+
+def test_a_run_records_the_version_of_every_package_that_can_have_a_part_in_a_figure(example):
+    only_show_or_serve = {"filelock", "jinja2", "plotly", "rich", "tzlocal", "uvicorn", "xlsxwriter"}
+    recorded = json.loads(example.sql("SELECT packages FROM runs")[0][0])
+    assert recorded.keys() == {"python"} | names(PROJECT["dependencies"]) - only_show_or_serve
+    assert recorded["numpy"] == version("numpy")
 
 
 def test_the_warehouse_can_be_read_into_polars(example):
