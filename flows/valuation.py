@@ -23,7 +23,8 @@ def job_of(due: datetime, config: str, **parameters: Any) -> Job:
     return Job.load(config, today=today, valuation_date=parameters.get("date"), **settings)
 
 
-@flow(name="cadangan-valuation", persist_result=False, log_prints=False)
+# Each option is given, so that no default in the user's Prefect profile applies. A retry would save a second run.
+@flow(name="cadangan-valuation", retries=0, persist_result=False, log_prints=False)
 def valuation_flow(
     config: str,
     date: str | None = None,

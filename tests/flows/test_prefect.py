@@ -15,6 +15,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import duckdb
 import polars as pl
 import pytest
 from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
@@ -205,6 +206,17 @@ def test_a_scheduled_run_fires_waits_for_its_extract_outlasts_a_restart_and_reac
     wait_for(lambda: "due 2024-03-01 01:00: failed." in served.log.read_text())
     assert "SECRET" not in served.log.read_text()
     assert_no_secrets(env)
+
+
+def test_no_default_in_the_users_profile_repeats_a_run(served, env, project):
+    project.write().run().ok()
+    profiles = project.folder / "profiles.toml"
+    defaults = ("FLOWS_DEFAULT_RETRIES", "TASKS_DEFAULT_RETRIES", "FLOWS_DEFAULT_RETRY_DELAY_SECONDS")
+    profiles.write_text('active = "own"\n[profiles.own]\n' + "".join(f'PREFECT_{x} = "2"\n' for x in defaults))
+    settings = {"PREFECT_PROFILES_PATH": str(profiles), "PREFECT_API_URL": f"{served.address}/api"}
+    with duckdb.connect(project.database):
+        result = process("run", project.config, env=env | settings | {"CADANGAN_BUSY_SECONDS": "0.1"})
+    assert result.status == 3 and result.err.count("Waiting up to") == 1 and len(project.runs()) == 2
 
 
 def test_a_server_that_wants_a_password_is_explained(served, env, project):
