@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from cadangan.arguments import parser
 from cadangan.display import display
-from pipeline import progress
 from pipeline.reports.terminal import error_text
+from pipeline.runtime import progress
 
 
 def start() -> None:

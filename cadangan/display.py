@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from pipeline.progress import Listener
 from pipeline.reports.terminal import printable
+from pipeline.runtime.progress import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from cadangan.file_options import FLAGS
 from pipeline.ingest.assumptions.assumption_file import SideFile
 from pipeline.ingest.assumptions.resolving import FileReader
-from pipeline.progress import progress
 from pipeline.reports.summary import file_notes
 from pipeline.reports.terminal import findings_text, printable
+from pipeline.runtime.progress import progress
 from schemas.errors import UsageError
 from schemas.reading import FileSettings, InputOptions
 from schemas.section import describe

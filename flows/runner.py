@@ -13,8 +13,8 @@ from prefect.runtime import flow_run
 
 from flows import records
 from flows.privacy import withheld
-from pipeline.progress import counted, progress
 from pipeline.run import Runner
+from pipeline.runtime.progress import counted, progress
 from pipeline.steps import BatchPlan
 from pipeline.validation.file_reading import Reading
 from pipeline.validation.spreading import Span, Spread

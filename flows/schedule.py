@@ -18,7 +18,7 @@ from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from flows.valuation import job_of, valuation_flow
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from schemas.errors import CadanganError, UsageError
 
 _STARTED = ["PENDING", "RUNNING", "CANCELLING", "CANCELLED", "CRASHED", "FAILED", "COMPLETED"]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pipeline.progress import stage
+from pipeline.runtime.progress import stage
 from schemas.errors import CadanganError
 
 _START_SECONDS = 300

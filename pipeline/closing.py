@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from pipeline.progress import stage
 from pipeline.reperformance import reperform
+from pipeline.runtime.progress import stage
 from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, bounded, connect, format_version

@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline import steps
 from pipeline.ingest.configuration import load_config, portfolio_files, valuation_date
-from pipeline.progress import counted, progress, stage
+from pipeline.runtime.progress import counted, progress, stage
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account

@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from pipeline.analysis.movement import across, bridge, by_currency, detail_of
-from pipeline.progress import progress
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, table, write_rows
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run

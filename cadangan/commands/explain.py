@@ -1,9 +1,9 @@
 from argparse import Namespace
 
 from pipeline.analysis.calculation import NotValued, calculate
-from pipeline.progress import progress
 from pipeline.reports.adjustment_lines import adjustment_lines
 from pipeline.reports.explanation import explanation
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.export import export, scope
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.query import reading

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse import database
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import no_run_error

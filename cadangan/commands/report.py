@@ -1,9 +1,9 @@
 from argparse import Namespace
 
-from pipeline.progress import progress, stage
 from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
 from pipeline.reports.report_workbook import write_xlsx
+from pipeline.runtime.progress import progress, stage
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 

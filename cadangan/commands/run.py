@@ -1,10 +1,10 @@
 from argparse import Namespace
 from contextlib import suppress
 
-from pipeline.progress import progress
 from pipeline.reports.summary import remarks, summary_text
 from pipeline.reports.terminal import printable
 from pipeline.run import Job, Runner, run
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore

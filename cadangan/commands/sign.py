@@ -1,8 +1,8 @@
 from argparse import Namespace
 
 from pipeline.closing import sign
-from pipeline.progress import progress
 from pipeline.reports.terminal import printable
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.folders import Warehouse
 

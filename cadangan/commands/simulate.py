@@ -8,10 +8,10 @@ from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import booked_reserves, configured_model, path_values, statistics
 from pipeline.analysis.timed_flows import timed_flows
 from pipeline.ingest.assumptions.interest_rates import read_history
-from pipeline.progress import progress
 from pipeline.reports.settings_text import interest_text
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, write_rows
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run

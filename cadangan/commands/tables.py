@@ -11,8 +11,8 @@ from pipeline.actuarial.model import Assumptions
 from pipeline.ingest.assumptions.builtin import TABLES
 from pipeline.ingest.assumptions.mortality_tables import closed_after, open_ends, read_mortality
 from pipeline.ingest.assumptions.plausibility import swapped_sexes
-from pipeline.progress import progress
 from pipeline.reports.terminal import findings_text, write_rows
+from pipeline.runtime.progress import progress
 from schemas.basis import Basis
 from schemas.reading import InputOptions
 

@@ -15,8 +15,8 @@ from pipeline.ingest.portfolio import adjustments
 from pipeline.ingest.portfolio.column_map import header_meaning
 from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
-from pipeline.parallel import map_ahead
-from pipeline.progress import reached
+from pipeline.runtime.parallel import map_ahead
+from pipeline.runtime.progress import reached
 from pipeline.validation import control, file_rules
 from pipeline.validation.across_rows import ROW_COLUMNS
 from pipeline.validation.plausibility import TermWatch

@@ -14,7 +14,7 @@ import polars as pl
 
 from pipeline.ingest.formats.input_file import File
 from pipeline.ingest.formats.parquet import row_ranges
-from pipeline.progress import counted
+from pipeline.runtime.progress import counted
 from pipeline.validation.file_reading import FileReader, Reading
 
 

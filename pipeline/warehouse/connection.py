@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.atomic import replacing, sync
 from pipeline.warehouse.folders import refuse_newer
 from pipeline.warehouse.views import literal

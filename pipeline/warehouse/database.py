@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, connect, file_literal, format_version

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import duckdb
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.events import DamagedLogError, Event

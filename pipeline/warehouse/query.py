@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import duckdb
 
-from pipeline.progress import progress
+from pipeline.runtime.progress import progress
 from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse

@@ -12,7 +12,7 @@ from pipeline.actuarial.contracts import with_periods
 from pipeline.actuarial.engine.cells import assign_cells, splitting_keys
 from pipeline.actuarial.model import Model, Plan
 from pipeline.actuarial.schedules import Schedules, unit_schedules
-from pipeline.parallel import THREADS, map_ahead
+from pipeline.runtime.parallel import THREADS, map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS
 

@@ -1,0 +1,1 @@
+"""Threads and progress, for every other room."""
