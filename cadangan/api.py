@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from pipeline import policy_frames
-from pipeline.ingest.formats.foreign_frames import as_polars
+from pipeline.files.formats.foreign_frames import as_polars
 from pipeline.reports.summary import file_notes
 from pipeline.run import Job, Runner, value_into
 from pipeline.warehouse.store import MemoryStore

@@ -11,7 +11,7 @@ from typing import Any, Self
 import polars as pl
 
 from pipeline import steps
-from pipeline.ingest.configuration import load_config, portfolio_files, valuation_date
+from pipeline.files.configuration import load_config, portfolio_files, valuation_date
 from pipeline.runtime.progress import counted, progress, stage
 from pipeline.validation.spreading import Spread
 from pipeline.warehouse import database, hashes

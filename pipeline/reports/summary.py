@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.ingest.formats.source import listed
+from pipeline.files.formats.source import listed
 from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest

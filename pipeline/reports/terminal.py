@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
-from pipeline.csv_safety import inert
+from pipeline.files.csv_safety import inert
 from schemas.errors import EXAMPLES, CadanganError, Finding, InputError
 
 Rows = Iterable[Sequence[Any]]

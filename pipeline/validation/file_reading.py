@@ -8,9 +8,9 @@ from datetime import date
 import polars as pl
 
 from pipeline.actuarial.model import Model
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.parquet import Frame
-from pipeline.ingest.formats.tabular import Table, find_header, open_table
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.parquet import Frame
+from pipeline.files.formats.tabular import Table, find_header, open_table
 from pipeline.ingest.portfolio import adjustments
 from pipeline.ingest.portfolio.column_map import header_meaning
 from pipeline.ingest.portfolio.reader import Portfolio

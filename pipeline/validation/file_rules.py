@@ -6,12 +6,12 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.ingest.formats.source import listed
+from pipeline.files.formats.source import listed
+from pipeline.files.values.header_units import currency_in
+from pipeline.files.values.vocabulary import plain
 from pipeline.ingest.portfolio.adjustments import confirmed
 from pipeline.ingest.portfolio.reader import Portfolio
 from pipeline.ingest.portfolio.second_looks import AMOUNTS
-from pipeline.ingest.values.header_units import currency_in
-from pipeline.ingest.values.vocabulary import plain
 from schemas.config import Config
 from schemas.doubts import annuity_doubts, contradictions, loan_doubt, to_confirm
 from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes

@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.model import Model
-from pipeline.ingest.configuration import portfolio_files
-from pipeline.ingest.formats.source import listed
+from pipeline.files.configuration import portfolio_files
+from pipeline.files.formats.source import listed
 from pipeline.ingest.portfolio import adjustments
 from pipeline.validation.file_reading import FileReader, Reading
 from pipeline.validation.spreading import Spread, read_elsewhere

@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.files.values.header_units import period_in
 from pipeline.ingest.portfolio.adjustments import confirmed
 from pipeline.ingest.portfolio.column_map import Layout
 from pipeline.ingest.portfolio.implied import implied, usable
-from pipeline.ingest.values.header_units import period_in
 from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.doubts import to_confirm

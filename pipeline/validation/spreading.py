@@ -12,8 +12,8 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.parquet import row_ranges
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.parquet import row_ranges
 from pipeline.runtime.progress import counted
 from pipeline.validation.file_reading import FileReader, Reading
 

@@ -8,9 +8,9 @@ import polars.selectors as cs
 
 from pipeline.actuarial.booking import to_money
 from pipeline.actuarial.model import Model
-from pipeline.ingest.formats.workbooks import RECALCULATE
+from pipeline.files.formats.workbooks import RECALCULATE
+from pipeline.files.values.columns import as_shown
 from pipeline.ingest.portfolio.implied import instalments, yearly_premium
-from pipeline.ingest.values.columns import as_shown
 from pipeline.validation.row_context import with_facts
 from schemas.policies import FIELDS, LIVES, policy_rules, read_dtypes
 from schemas.results import TABLES

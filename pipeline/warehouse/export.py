@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from pipeline.csv_safety import FORMULA, SIGNED_NUMBER, inert
+from pipeline.files.csv_safety import FORMULA, SIGNED_NUMBER, inert
 from pipeline.warehouse.connection import Connection, bounded, connect, file_literal
 from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.query import Reader

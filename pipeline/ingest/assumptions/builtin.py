@@ -3,7 +3,7 @@
 from importlib.resources import files
 from pathlib import Path
 
-from pipeline.ingest.formats.input_file import File
+from pipeline.files.formats.input_file import File
 from schemas import limits
 
 TABLES = {

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import dropwhile, pairwise
 
-from pipeline.ingest.formats.source import TYPED, Row, is_totals, listed
-from pipeline.ingest.formats.tabular import Meaning, Table
+from pipeline.files.formats.source import TYPED, Row, is_totals, listed
+from pipeline.files.formats.tabular import Meaning, Table
 from schemas import limits
 from schemas.reading import setting
 

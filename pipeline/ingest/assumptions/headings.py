@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from pipeline.ingest.values.vocabulary import FIELD_OF_HEADER, SEXES, plain
+from pipeline.files.values.vocabulary import FIELD_OF_HEADER, SEXES, plain
 
 OTHER = "other"  # The measure of a column that is known to hold no death rates, such as m(x) or e(x).
 IMPROVEMENT = re.compile(r"(?i)improvement|projection scale")

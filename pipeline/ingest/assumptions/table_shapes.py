@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipeline.files.values.vocabulary import SEXES, plain
 from pipeline.ingest.assumptions.assumption_file import SideFile
 from pipeline.ingest.assumptions.durations import durations_down, require_every_duration
 from pipeline.ingest.assumptions.file_columns import FileColumns
@@ -12,7 +13,6 @@ from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning
 from pipeline.ingest.assumptions.plausibility import warn_of_unit_in_title
 from pipeline.ingest.assumptions.rival_rates import warn_of_other_rates
 from pipeline.ingest.assumptions.selection import ENTRY, Entries
-from pipeline.ingest.values.vocabulary import SEXES, plain
 
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
 _AGES = ("issue_age", "age", "attained_age")

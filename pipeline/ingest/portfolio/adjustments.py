@@ -13,11 +13,11 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.ingest.formats.source import cell_text
+from pipeline.files.formats.source import cell_text
+from pipeline.files.values.columns import Column, as_shown
 from pipeline.ingest.portfolio.column_map import TESTED
 from pipeline.ingest.portfolio.fields import FieldReaders
 from pipeline.ingest.portfolio.implied import DEFAULTS, implied
-from pipeline.ingest.values.columns import Column, as_shown
 from schemas.adjustments import Adjustment, Test, Value
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place

@@ -6,12 +6,12 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED, cell_text
-from pipeline.ingest.values import vocabulary
-from pipeline.ingest.values.columns import Reader, trimmed
-from pipeline.ingest.values.conventions import Readings, date_convention, decimal_convention, sex_convention
-from pipeline.ingest.values.dates import read_dates
-from pipeline.ingest.values.numbers import divided, read_numbers, read_whole_numbers
+from pipeline.files.formats.source import TYPED, cell_text
+from pipeline.files.values import vocabulary
+from pipeline.files.values.columns import Reader, trimmed
+from pipeline.files.values.conventions import Readings, date_convention, decimal_convention, sex_convention
+from pipeline.files.values.dates import read_dates
+from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
 from schemas.config import Config
 from schemas.policies import FIELDS, RATIOS
 

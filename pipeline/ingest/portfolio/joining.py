@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pipeline.ingest.values.columns import BLANKS, as_shown
-from pipeline.ingest.values.vocabulary import plain
+from pipeline.files.values.columns import BLANKS, as_shown
+from pipeline.files.values.vocabulary import plain
 
 _PARTS = ("year|yr|yyyy|yy|tahun|thn", "month|mth|mm|bulan|bln", "day|dd|tanggal|hari")
 _EVENTS = {

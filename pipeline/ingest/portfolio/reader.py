@@ -5,16 +5,16 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.ingest.formats.source import cell_text
-from pipeline.ingest.formats.tabular import Table
+from pipeline.files.formats.source import cell_text
+from pipeline.files.formats.tabular import Table
+from pipeline.files.values.columns import Column
+from pipeline.files.values.numbers import currency_marks
+from pipeline.files.values.vocabulary import plain
 from pipeline.ingest.portfolio import second_looks
 from pipeline.ingest.portfolio.adjustments import Adjuster, Tally
 from pipeline.ingest.portfolio.column_map import TESTED, find_layout
 from pipeline.ingest.portfolio.fields import FieldReaders
 from pipeline.ingest.portfolio.joining import joined, joined_date
-from pipeline.ingest.values.columns import Column
-from pipeline.ingest.values.numbers import currency_marks
-from pipeline.ingest.values.vocabulary import plain
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS, read_dtypes

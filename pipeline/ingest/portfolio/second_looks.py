@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.ingest.formats.source import TYPED, utc_instants
-from pipeline.ingest.formats.tabular import Table, without_digits
-from pipeline.ingest.formats.workbooks import RECALCULATE
+from pipeline.files.formats.source import TYPED, utc_instants
+from pipeline.files.formats.tabular import Table, without_digits
+from pipeline.files.formats.workbooks import RECALCULATE
+from pipeline.files.values.columns import Reader, as_shown, trimmed
 from pipeline.ingest.portfolio.column_map import TESTED, Layout, header_meaning
 from pipeline.ingest.portfolio.implied import DEFAULTS
-from pipeline.ingest.values.columns import Reader, as_shown, trimmed
 from schemas.config import Config
 from schemas.errors import Finding, Place
 from schemas.policies import FIELDS

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pipeline.ingest.values.header_units import multiple_in, period_in, ratio_in
+from pipeline.files.values.header_units import multiple_in, period_in, ratio_in
 from schemas.config import Config
 from schemas.errors import Finding, Place
 from schemas.policies import FIELDS, RATIOS

@@ -80,7 +80,7 @@ def test_explain_lists_what_touched_a_policy_with_its_values_as_read(project):
 
 
 def test_counts_span_files_and_survive_a_second_reading(project, monkeypatch):
-    monkeypatch.setattr("pipeline.ingest.formats.parquet.CHUNK_ROWS", 1)
+    monkeypatch.setattr("pipeline.files.formats.parquet.CHUNK_ROWS", 1)
     project.write([policy()], config(portfolio="p*s.*", adjust=[{"when": {"term": 20}, "set": {"basis": "b"}}]))
     late = [policy("B", issue_date="03/04/2020"), policy("C", issue_date="03/25/2020", term=10)]
     pl.DataFrame(late).write_parquet(project.folder / "points.parquet")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pipeline.ingest.formats.source import Source, listed
+from pipeline.files.formats.source import Source, listed
 
 _HEADER = re.compile(rb' *"?![0-9]*"? *(?=,)')
 _DATA = re.compile(rb' *"?\*"? *,')

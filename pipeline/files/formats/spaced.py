@@ -6,9 +6,9 @@ from itertools import islice
 
 import polars as pl
 
-from pipeline.ingest.formats.encoding import text_blocks
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
+from pipeline.files.formats.encoding import text_blocks
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import Row, Source, is_totals, text_frame
 
 # A cell is a word, or else words with single spaces between them, as in "Issue age".
 _CELLS = re.compile(r'"[^"]*"|\S+'), re.compile(r'"[^"]*"|\S+(?: \S+)*')

@@ -12,7 +12,7 @@ from typing import IO
 
 import polars as pl
 
-from pipeline.ingest.formats.workbooks import CELLS, RANGES, number_text
+from pipeline.files.formats.workbooks import CELLS, RANGES, number_text
 
 _ASIDES = re.compile(r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)\]\]>", re.DOTALL)
 _ATTRIBUTE = re.compile(r"""([\w:]+)\s*=\s*["']([^"']*)""")

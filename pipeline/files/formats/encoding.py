@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pipeline.ingest.formats.input_file import File
+from pipeline.files.formats.input_file import File
 from schemas import limits
 
 _MARKS = {

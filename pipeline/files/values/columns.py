@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED
-from pipeline.ingest.values.conventions import Convention, Readings
+from pipeline.files.formats.source import TYPED
+from pipeline.files.values.conventions import Convention, Readings
 from schemas.errors import Place
 
 BLANKS = ("", "-", "null", "\\n", "n/a", "na")  # What exports write for "no value", in lower case.

@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import TYPED, Row, Source, utc_instants
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import TYPED, Row, Source, utc_instants
 from schemas.errors import InputError, Place
 
 CHUNK_ROWS = 250_000

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED
-from pipeline.ingest.values.conventions import Readings
+from pipeline.files.formats.source import TYPED
+from pipeline.files.values.conventions import Readings
 
 _CURRENCY = r"(?i)^([-+(]?)\s*(?:rp\.?|idr|usd|us\$|\$)\s*|\s*(?:idr|usd|rupiah)$"
 _GAP = r"[ '’\u00a0\u202f]"

@@ -2,7 +2,7 @@
 
 import re
 
-from pipeline.ingest.values.vocabulary import currency_code, says_percent
+from pipeline.files.values.vocabulary import currency_code, says_percent
 
 _PERIODS = {
     "years": r"years?|yrs?|tahun(an)?|thn?|annual(i[sz]ed)?|yearly|y$",

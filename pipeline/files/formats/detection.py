@@ -2,12 +2,12 @@
 
 from contextlib import ExitStack
 
-from pipeline.ingest.formats.delimited import delimited_sources
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.parquet import Parquet
-from pipeline.ingest.formats.source import Source
-from pipeline.ingest.formats.xls import xls_sources
-from pipeline.ingest.formats.xlsx import xlsx_sources
+from pipeline.files.formats.delimited import delimited_sources
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.parquet import Parquet
+from pipeline.files.formats.source import Source
+from pipeline.files.formats.xls import xls_sources
+from pipeline.files.formats.xlsx import xlsx_sources
 from schemas.reading import InputOptions
 
 

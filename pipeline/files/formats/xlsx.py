@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from pipeline.ingest.formats import sheet_xml
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import Source
-from pipeline.ingest.formats.workbooks import DATE, PERCENT, PLAIN, Book, Sheet, reading, style_of
+from pipeline.files.formats import sheet_xml
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import Source
+from pipeline.files.formats.workbooks import DATE, PERCENT, PLAIN, Book, Sheet, reading, style_of
 from schemas import limits
 
 _BLOCK = 8 * limits.MIB

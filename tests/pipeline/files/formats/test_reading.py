@@ -7,7 +7,7 @@ import pytest
 from helpers import POLICY, config, policy
 from samples import CLEAN, FORMS, HEADER, INDONESIAN, ROWS, SHEET, parquet, policies, read, refusal, xlsx
 
-from pipeline.ingest.formats import delimited
+from pipeline.files.formats import delimited
 
 
 @pytest.mark.parametrize("form", FORMS)

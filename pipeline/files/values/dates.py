@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED
-from pipeline.ingest.formats.workbooks import DAY_0
-from pipeline.ingest.values.conventions import Readings
+from pipeline.files.formats.source import TYPED
+from pipeline.files.formats.workbooks import DAY_0
+from pipeline.files.values.conventions import Readings
 
 _MONTH_NAMES = (
     "jan january januari",

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from samples import FORMS, policies
 
 from cadangan import InputError
-from pipeline.ingest.values.dates import read_dates
-from pipeline.ingest.values.numbers import read_numbers
+from pipeline.files.values.dates import read_dates
+from pipeline.files.values.numbers import read_numbers
 
 NUMBERS = {
     "1.234.567,89": (None, 1234567.89),

@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import Source
-from pipeline.ingest.formats.workbooks import CELLS, PLAIN, RANGES, Book, Sheet, number_text, reading, style_of
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import Source
+from pipeline.files.formats.workbooks import CELLS, PLAIN, RANGES, Book, Sheet, number_text, reading, style_of
 from schemas import limits
 
 _LAST_ROW = 65_536

@@ -9,9 +9,9 @@ from itertools import takewhile
 
 import polars as pl
 
-from pipeline.ingest.formats.detection import sources_of
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
+from pipeline.files.formats.detection import sources_of
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
 from schemas import limits
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.reading import InputOptions, setting

@@ -8,9 +8,9 @@ import pytest
 from helpers import config
 from samples import CLEAN, HEADER, ROWS, SHEET, policies, read, refusal, xlsx
 
-from pipeline.ingest.formats import delimited
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.tabular import open_table
+from pipeline.files.formats import delimited
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.tabular import open_table
 from schemas.limits import MIB
 from schemas.reading import InputOptions
 

@@ -12,11 +12,11 @@ from itertools import chain, islice
 
 import polars as pl
 
-from pipeline.ingest.formats.encoding import detect_encoding, occurrences, text_blocks
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.prophet import is_prophet, marked_lines
-from pipeline.ingest.formats.source import Row, Source, is_totals, text_frame
-from pipeline.ingest.formats.spaced import spaced_sources
+from pipeline.files.formats.encoding import detect_encoding, occurrences, text_blocks
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.prophet import is_prophet, marked_lines
+from pipeline.files.formats.source import Row, Source, is_totals, text_frame
+from pipeline.files.formats.spaced import spaced_sources
 from schemas import limits
 from schemas.errors import InputError
 from schemas.reading import InputOptions

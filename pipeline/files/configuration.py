@@ -9,8 +9,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from pipeline.ingest.formats.encoding import detect_encoding, text_blocks
-from pipeline.ingest.formats.input_file import File
+from pipeline.files.formats.encoding import detect_encoding, text_blocks
+from pipeline.files.formats.input_file import File
 from schemas import limits
 from schemas.config import Config, parse_config
 from schemas.errors import InputError, NotReadyError, Place

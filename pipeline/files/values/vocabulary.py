@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import polars as pl
 
-from pipeline.ingest.formats.source import TYPED
-from pipeline.ingest.values.conventions import Readings
+from pipeline.files.formats.source import TYPED
+from pipeline.files.values.conventions import Readings
 from schemas.policies import FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
 
 _HEADERS = {

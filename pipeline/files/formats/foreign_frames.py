@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.ingest.formats.parquet import from_arrow, in_zone
-from pipeline.ingest.formats.source import cell_text
+from pipeline.files.formats.parquet import from_arrow, in_zone
+from pipeline.files.formats.source import cell_text
 
 
 def as_polars(frame: Any) -> pl.DataFrame | pl.LazyFrame:

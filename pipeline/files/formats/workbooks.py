@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from pipeline.ingest.formats.input_file import File
-from pipeline.ingest.formats.source import TYPED, Row, Source
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import TYPED, Row, Source
 from schemas import limits
 from schemas.errors import CadanganError, Finding, Place
 
