@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from cadangan.file_options import FLAGS
-from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.resolving import FileReader
+from pipeline.assumptions.resolving import FileReader
+from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.reports.summary import file_notes
 from pipeline.reports.terminal import findings_text, printable
 from pipeline.runtime.progress import progress

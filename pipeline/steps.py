@@ -13,7 +13,7 @@ from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.model import models_of
-from pipeline.ingest.assumptions.resolving import AssumptionReader
+from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.runtime.parallel import together
 from pipeline.validation import across_rows, control, plausibility
 from pipeline.validation.intake import Intake

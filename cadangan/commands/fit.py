@@ -8,8 +8,8 @@ import polars as pl
 from cadangan.flagged_file import read_flagged
 from pipeline.actuarial.bases.fitting import FitError, fit_gompertz, fit_vasicek
 from pipeline.actuarial.bases.vasicek import forecast
-from pipeline.ingest.assumptions.interest_rates import read_history
-from pipeline.ingest.assumptions.mortality_tables import read_mortality
+from pipeline.assumptions.interest.interest_rates import read_history
+from pipeline.assumptions.mortality.mortality_tables import read_mortality
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import CadanganError, UsageError
 

@@ -7,7 +7,7 @@ from cadangan.flagged_file import given_flags, read_flagged
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import booked_reserves, configured_model, path_values, statistics
 from pipeline.analysis.timed_flows import timed_flows
-from pipeline.ingest.assumptions.interest_rates import read_history
+from pipeline.assumptions.interest.interest_rates import read_history
 from pipeline.reports.settings_text import interest_text
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, write_rows

@@ -8,9 +8,9 @@ from cadangan.flagged_file import read_flagged
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.commutation import commutation_columns
 from pipeline.actuarial.model import Assumptions
-from pipeline.ingest.assumptions.builtin import TABLES
-from pipeline.ingest.assumptions.mortality_tables import closed_after, open_ends, read_mortality
-from pipeline.ingest.assumptions.plausibility import swapped_sexes
+from pipeline.assumptions.mortality.mortality_tables import closed_after, open_ends, read_mortality
+from pipeline.assumptions.mortality.plausibility import swapped_sexes
+from pipeline.assumptions.side_files.builtin import TABLES
 from pipeline.reports.terminal import findings_text, write_rows
 from pipeline.runtime.progress import progress
 from schemas.basis import Basis

@@ -11,10 +11,10 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.booking import to_money
+from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import as_shown
 from pipeline.ingest.assumptions.control_totals import read_control_totals
-from pipeline.ingest.assumptions.resolving import AssumptionReader
 from pipeline.ingest.portfolio.implied import yearly_premium
 from pipeline.warehouse.store import Store
 from schemas.control import FIGURES, Totals

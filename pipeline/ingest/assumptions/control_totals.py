@@ -5,13 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
+from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_side_table
 from pipeline.files.formats.source import TOTAL_LABEL
 from pipeline.files.values.columns import Reader, as_shown
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import field_of, plain
-from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
-from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_side_table
 from schemas.control import CONTROL_RULES, FIGURES
 from schemas.reading import FileSource, InputOptions
 

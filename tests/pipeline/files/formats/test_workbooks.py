@@ -15,9 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import CLEAN, FORMS, ROWS, needs_libreoffice, policies, read, recalculated, refusal, rewritten, xls, xlsx
 
+from pipeline.assumptions.interest.interest_rates import read_history
 from pipeline.files.formats import sheet_xml
 from pipeline.files.formats.source import cell_text
-from pipeline.ingest.assumptions.interest_rates import read_history
 from schemas.reading import InputOptions
 
 SHEETS = "xl/worksheets/"

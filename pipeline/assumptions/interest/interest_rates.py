@@ -8,13 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.files.values.columns import Reader
-from pipeline.files.values.numbers import read_numbers
-from pipeline.files.values.vocabulary import plain
-from pipeline.ingest.assumptions.assumption_file import SideFile, as_fractions, locate, may_be_a_unit, reading, scale_in
-from pipeline.ingest.assumptions.builtin import HISTORIES
-from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
-from pipeline.ingest.assumptions.tenors import (
+from pipeline.assumptions.interest.tenors import (
     UNITS,
     in_one_unit,
     is_tenor,
@@ -23,6 +17,19 @@ from pipeline.ingest.assumptions.tenors import (
     unit_in,
     warn_of_months,
 )
+from pipeline.assumptions.side_files.assumption_file import (
+    SideFile,
+    as_fractions,
+    locate,
+    may_be_a_unit,
+    reading,
+    scale_in,
+)
+from pipeline.assumptions.side_files.builtin import HISTORIES
+from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.files.values.columns import Reader
+from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.vocabulary import plain
 from schemas.reading import FileSource, InputOptions, setting
 from schemas.rules import given
 from schemas.tables import RATE_HISTORY, SPOT_RATES

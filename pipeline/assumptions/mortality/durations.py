@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.file_columns import FileColumns
-from pipeline.ingest.assumptions.headings import Heading, meaning
+from pipeline.assumptions.mortality.headings import Heading, meaning
+from pipeline.assumptions.side_files.assumption_file import SideFile
+from pipeline.assumptions.side_files.file_columns import FileColumns
 
 _ULTIMATE = 999
 

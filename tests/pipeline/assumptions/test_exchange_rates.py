@@ -3,7 +3,7 @@
 import pytest
 from small_files import SmallFile, advised
 
-from pipeline.ingest.assumptions.exchange_rates import read_exchange_rates
+from pipeline.assumptions.exchange_rates import read_exchange_rates
 
 RATES = [("USD", 16_250.5), ("JPY", 104)]
 

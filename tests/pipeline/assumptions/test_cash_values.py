@@ -4,7 +4,7 @@ import pytest
 from samples import xlsx
 from small_files import SmallFile, advised
 
-from pipeline.ingest.assumptions.cash_values import read_cash_values
+from pipeline.assumptions.cash_values import read_cash_values
 
 BY_AGE = [(None, 30, None, None, 1, 0), (None, 30, None, None, 2, 45.5), (None, 31, None, None, 1, 2)]
 BY_AGE += [(None, 31, None, None, 2, 47)]

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
+from pipeline.assumptions.side_files.file_columns import headed, open_columns
 from pipeline.files.values.columns import Reader
 from pipeline.files.values.conventions import Readings
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
-from pipeline.ingest.assumptions.assumption_file import SideFile, locate, reading
-from pipeline.ingest.assumptions.file_columns import headed, open_columns
 from schemas.reading import FileSource, InputOptions
 from schemas.tables import EXCHANGE_RATES
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import TODAY
 from small_files import SmallFile, advised
 
-from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
+from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
 
 CURVE = [(0.5, 0.05), (2, 0.06)]
 ACROSS = "Date,6 Mo,1 Yr,2 Yr\n12/31/2025,5.00,,6.00\n12/30/2025,4.00,4.5,7.00\n"

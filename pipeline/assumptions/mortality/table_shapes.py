@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipeline.assumptions.mortality.durations import durations_down, require_every_duration
+from pipeline.assumptions.mortality.headings import OTHER, Heading, column_meaning
+from pipeline.assumptions.mortality.plausibility import warn_of_unit_in_title
+from pipeline.assumptions.mortality.rival_rates import warn_of_other_rates
+from pipeline.assumptions.mortality.selection import ENTRY, Entries
+from pipeline.assumptions.side_files.assumption_file import SideFile
+from pipeline.assumptions.side_files.file_columns import FileColumns
 from pipeline.files.values.vocabulary import SEXES, plain
-from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.durations import durations_down, require_every_duration
-from pipeline.ingest.assumptions.file_columns import FileColumns
-from pipeline.ingest.assumptions.headings import OTHER, Heading, column_meaning
-from pipeline.ingest.assumptions.plausibility import warn_of_unit_in_title
-from pipeline.ingest.assumptions.rival_rates import warn_of_other_rates
-from pipeline.ingest.assumptions.selection import ENTRY, Entries
 
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
 _AGES = ("issue_age", "age", "attained_age")

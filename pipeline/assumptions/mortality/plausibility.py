@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from pipeline.ingest.assumptions.assumption_file import SideFile, scale_in
+from pipeline.assumptions.side_files.assumption_file import SideFile, scale_in
 from schemas.errors import Finding, Place
 from schemas.reading import setting
 

@@ -10,14 +10,14 @@ import polars as pl
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted, yearly_rates
 from pipeline.actuarial.bases.mortality import law_rates
+from pipeline.assumptions.cash_values import read_cash_values
+from pipeline.assumptions.exchange_rates import read_exchange_rates
+from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
+from pipeline.assumptions.mortality.mortality_tables import read_mortality
+from pipeline.assumptions.mortality.plausibility import swapped_sexes
+from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.files.configuration import with_date
 from pipeline.files.values.vocabulary import currency_code
-from pipeline.ingest.assumptions.assumption_file import SideFile
-from pipeline.ingest.assumptions.cash_values import read_cash_values
-from pipeline.ingest.assumptions.exchange_rates import read_exchange_rates
-from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
-from pipeline.ingest.assumptions.mortality_tables import read_mortality
-from pipeline.ingest.assumptions.plausibility import swapped_sexes
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.exchange import Exchange

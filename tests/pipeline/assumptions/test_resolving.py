@@ -3,8 +3,8 @@
 from helpers import POLICY, config
 from samples import read, refusal, xlsx
 
-from pipeline.ingest.assumptions.exchange_rates import read_exchange_rates
-from pipeline.ingest.assumptions.resolving import AssumptionReader
+from pipeline.assumptions.exchange_rates import read_exchange_rates
+from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.run import Job
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.assumptions.side_files.assumption_file import SideFile, between_blanks, locate, reading
+from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
 from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.files.values.conventions import sex_convention
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
-from pipeline.ingest.assumptions.assumption_file import SideFile, between_blanks, locate, reading
-from pipeline.ingest.assumptions.file_columns import FileColumns, headed, open_columns
 from schemas.reading import FileSource, InputOptions
 from schemas.tables import cash_value_rules
 

@@ -4,7 +4,7 @@ import pytest
 from samples import xlsx
 from small_files import SmallFile, advised
 
-from pipeline.ingest.assumptions.mortality_tables import read_mortality
+from pipeline.assumptions.mortality.mortality_tables import read_mortality
 
 
 @pytest.fixture

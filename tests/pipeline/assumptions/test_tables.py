@@ -14,8 +14,8 @@ from samples import xlsx
 from small_files import SmallFile, advised
 
 from cadangan import InputError
-from pipeline.ingest.assumptions.interest_rates import read_history, read_spot_curve
-from pipeline.ingest.assumptions.mortality_tables import read_mortality
+from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
+from pipeline.assumptions.mortality.mortality_tables import read_mortality
 from schemas import tables
 from schemas.reading import InputOptions
 

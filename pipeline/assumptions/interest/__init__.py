@@ -1,0 +1,1 @@
+"""Spot curves and histories of rates."""

@@ -1,0 +1,1 @@
+"""What every small file beside the portfolio shares: its settings, its extent and its columns."""
