@@ -14,10 +14,12 @@ from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_sli
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.model import models_of
 from pipeline.assumptions.resolving import AssumptionReader
+from pipeline.intake import control
+from pipeline.intake.doubts import plausibility
+from pipeline.intake.intake import Intake
+from pipeline.intake.rules import across_rows
+from pipeline.intake.spreading import Spread
 from pipeline.runtime.parallel import together
-from pipeline.validation import across_rows, control, plausibility
-from pipeline.validation.intake import Intake
-from pipeline.validation.spreading import Spread
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
 from schemas.manifest import BASE

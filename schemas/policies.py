@@ -263,7 +263,7 @@ def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
 def policy_rules(products: Collection[str], present: Collection[str], in_percent: Collection[str] = ()) -> Rules:
     """The rules for a file that has the columns `present`, some under a header that says they are `in_percent`.
 
-    They read the fields, and the facts that `pipeline.validation.row_context` derives from the configuration.
+    They read the fields, and the facts that `pipeline.intake.rules.row_context` derives from the configuration.
     """
     rules = [rule for field in FIELDS if field in present for rule in _value_rules(field)]
     rules += [rule for life in LIVES for rule in _life_rules(life, present)]

@@ -17,9 +17,9 @@ from pipeline.actuarial.expected_change import CAUSES, expected_change
 from pipeline.actuarial.model import Model
 from pipeline.analysis.basis_change import KINDS, models_between
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
+from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
-from pipeline.validation.triage import Sorted, sort_again
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.ingest.portfolio.adjustments import AS_READ, TOUCHED
+from pipeline.intake.columns.adjustments import AS_READ, TOUCHED
 from pipeline.warehouse.store import Store
 
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 from helpers import COMMAND, KILLED_AFTER, POLICY, policy, script
 
-from pipeline.validation import file_reading
+from pipeline.intake import file_reading
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 

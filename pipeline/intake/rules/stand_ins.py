@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.ingest.portfolio.implied import date_from_duration, nearest_months, usable
+from pipeline.intake.columns.implied import date_from_duration, nearest_months, usable
 from schemas.policies import STANDS_IN_FOR, WHOLE_RANGES
 from schemas.rules import given
 

@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.actuarial.model import Model
 from pipeline.files.configuration import portfolio_files
 from pipeline.files.formats.source import listed
-from pipeline.ingest.portfolio import adjustments
-from pipeline.validation.file_reading import FileReader, Reading
-from pipeline.validation.spreading import Spread, read_elsewhere
+from pipeline.intake.columns import adjustments
+from pipeline.intake.file_reading import FileReader, Reading
+from pipeline.intake.spreading import Spread, read_elsewhere
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, NotReadyError, Place
 from schemas.manifest import Manifest

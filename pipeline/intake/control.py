@@ -14,8 +14,8 @@ from pipeline.actuarial.booking import to_money
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import as_shown
-from pipeline.ingest.assumptions.control_totals import read_control_totals
-from pipeline.ingest.portfolio.implied import yearly_premium
+from pipeline.intake.columns.implied import yearly_premium
+from pipeline.intake.control_totals import read_control_totals
 from pipeline.warehouse.store import Store
 from schemas.control import FIGURES, Totals
 from schemas.errors import Finding, NotReadyError, Place

@@ -8,9 +8,9 @@ from pipeline.actuarial.calendar import completed_months
 from pipeline.actuarial.contracts import last_guaranteed
 from pipeline.actuarial.model import Model, under_any
 from pipeline.files.values.vocabulary import currency_code
-from pipeline.ingest.portfolio.implied import instalments, usable
-from pipeline.validation.stand_ins import with_stand_ins
-from pipeline.validation.table_facts import table_facts, tariff_facts, years_to_last_age
+from pipeline.intake.columns.implied import instalments, usable
+from pipeline.intake.rules.stand_ins import with_stand_ins
+from pipeline.intake.rules.table_facts import table_facts, tariff_facts, years_to_last_age
 from schemas.policies import LIVES, SINGLE_PREMIUM
 from schemas.product import Loan
 

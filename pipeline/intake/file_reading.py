@@ -11,16 +11,16 @@ from pipeline.actuarial.model import Model
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import Frame
 from pipeline.files.formats.tabular import Table, find_header, open_table
-from pipeline.ingest.portfolio import adjustments
-from pipeline.ingest.portfolio.column_map import header_meaning
-from pipeline.ingest.portfolio.reader import Portfolio
-from pipeline.ingest.portfolio.second_looks import POLICY_HEADERS
+from pipeline.intake import control, file_rules
+from pipeline.intake.columns import adjustments
+from pipeline.intake.columns.column_map import header_meaning
+from pipeline.intake.doubts.plausibility import TermWatch
+from pipeline.intake.doubts.second_looks import POLICY_HEADERS
+from pipeline.intake.reader import Portfolio
+from pipeline.intake.rules.across_rows import ROW_COLUMNS
+from pipeline.intake.rules.triage import sort_rows
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
-from pipeline.validation import control, file_rules
-from pipeline.validation.across_rows import ROW_COLUMNS
-from pipeline.validation.plausibility import TermWatch
-from pipeline.validation.triage import sort_rows
 from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.errors import Finding

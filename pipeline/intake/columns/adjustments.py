@@ -15,9 +15,9 @@ import polars.selectors as cs
 
 from pipeline.files.formats.source import cell_text
 from pipeline.files.values.columns import Column, as_shown
-from pipeline.ingest.portfolio.column_map import TESTED
-from pipeline.ingest.portfolio.fields import FieldReaders
-from pipeline.ingest.portfolio.implied import DEFAULTS, implied
+from pipeline.intake.columns.column_map import TESTED
+from pipeline.intake.columns.fields import FieldReaders
+from pipeline.intake.columns.implied import DEFAULTS, implied
 from schemas.adjustments import Adjustment, Test, Value
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place

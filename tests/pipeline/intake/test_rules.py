@@ -8,7 +8,7 @@ from helpers import BASIS, POLICY, config, policy, process, value
 
 import cadangan
 from pipeline.actuarial.methods import net_level
-from pipeline.validation import across_rows
+from pipeline.intake.rules import across_rows
 from pipeline.warehouse.store import FolderStore
 from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules
 

@@ -9,9 +9,9 @@ import polars as pl
 from pipeline.files.formats.source import listed
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
-from pipeline.ingest.portfolio.adjustments import confirmed
-from pipeline.ingest.portfolio.reader import Portfolio
-from pipeline.ingest.portfolio.second_looks import AMOUNTS
+from pipeline.intake.columns.adjustments import confirmed
+from pipeline.intake.doubts.second_looks import AMOUNTS
+from pipeline.intake.reader import Portfolio
 from schemas.config import Config
 from schemas.doubts import annuity_doubts, contradictions, loan_doubt, to_confirm
 from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes

@@ -6,9 +6,9 @@ from datetime import date
 import polars as pl
 
 from pipeline.files.values.header_units import period_in
-from pipeline.ingest.portfolio.adjustments import confirmed
-from pipeline.ingest.portfolio.column_map import Layout
-from pipeline.ingest.portfolio.implied import implied, usable
+from pipeline.intake.columns.adjustments import confirmed
+from pipeline.intake.columns.column_map import Layout
+from pipeline.intake.columns.implied import implied, usable
 from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.doubts import to_confirm

@@ -14,8 +14,8 @@ import polars as pl
 
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import row_ranges
+from pipeline.intake.file_reading import FileReader, Reading
 from pipeline.runtime.progress import counted
-from pipeline.validation.file_reading import FileReader, Reading
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from pipeline.files.formats.source import TYPED, utc_instants
 from pipeline.files.formats.tabular import Table, without_digits
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import Reader, as_shown, trimmed
-from pipeline.ingest.portfolio.column_map import TESTED, Layout, header_meaning
-from pipeline.ingest.portfolio.implied import DEFAULTS
+from pipeline.intake.columns.column_map import TESTED, Layout, header_meaning
+from pipeline.intake.columns.implied import DEFAULTS
 from schemas.config import Config
 from schemas.errors import Finding, Place
 from schemas.policies import FIELDS

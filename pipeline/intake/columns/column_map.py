@@ -7,8 +7,8 @@ from difflib import get_close_matches
 
 from pipeline.files.formats.tabular import Meaning, Table
 from pipeline.files.values.vocabulary import FIRST_HEADERS, field_of, plain
-from pipeline.ingest.portfolio.joining import date_parts, in_date_order
-from pipeline.ingest.portfolio.units import field_in_unit, unit_findings, unit_of
+from pipeline.intake.columns.joining import date_parts, in_date_order
+from pipeline.intake.columns.units import field_in_unit, unit_findings, unit_of
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.policies import FIELDS, FIRST_FIELDS, REQUIRED, STANDS_IN_FOR

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.validation.triage import faults
+from pipeline.intake.rules.triage import faults
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.policies import RIDER_HINT, UNIQUE_IDS

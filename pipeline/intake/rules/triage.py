@@ -10,8 +10,8 @@ from pipeline.actuarial.booking import to_money
 from pipeline.actuarial.model import Model
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import as_shown
-from pipeline.ingest.portfolio.implied import instalments, yearly_premium
-from pipeline.validation.row_context import with_facts
+from pipeline.intake.columns.implied import instalments, yearly_premium
+from pipeline.intake.rules.row_context import with_facts
 from schemas.policies import FIELDS, LIVES, policy_rules, read_dtypes
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules

@@ -10,11 +10,11 @@ from pipeline.files.formats.tabular import Table
 from pipeline.files.values.columns import Column
 from pipeline.files.values.numbers import currency_marks
 from pipeline.files.values.vocabulary import plain
-from pipeline.ingest.portfolio import second_looks
-from pipeline.ingest.portfolio.adjustments import Adjuster, Tally
-from pipeline.ingest.portfolio.column_map import TESTED, find_layout
-from pipeline.ingest.portfolio.fields import FieldReaders
-from pipeline.ingest.portfolio.joining import joined, joined_date
+from pipeline.intake.columns.adjustments import Adjuster, Tally
+from pipeline.intake.columns.column_map import TESTED, find_layout
+from pipeline.intake.columns.fields import FieldReaders
+from pipeline.intake.columns.joining import joined, joined_date
+from pipeline.intake.doubts import second_looks
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS, read_dtypes

@@ -1,1 +1,0 @@
-"""Reads configurations, portfolios, tables and rates from files as people save them."""

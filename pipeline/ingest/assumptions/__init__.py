@@ -1,1 +1,0 @@
-"""The files that bases and products name: mortality tables, curves and histories."""

@@ -1,1 +1,0 @@
-"""A policy file: which column is which, and its rows as typed values."""

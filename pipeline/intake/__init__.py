@@ -1,0 +1,1 @@
+"""A portfolio, from its files to rows that are valued, excluded or rejected."""

@@ -1,0 +1,1 @@
+"""Sorts typed rows into valued, excluded and rejected."""

@@ -1,1 +1,0 @@
-"""Sorts the rows read into valued, excluded and rejected."""
