@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.example import write_example, yearly_policies
+from pipeline.starter.example import write_example, yearly_policies
 
 MILLION = 1_000_000
 PEERS = {

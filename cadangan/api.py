@@ -8,10 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from pipeline import policy_frames
 from pipeline.files.formats.foreign_frames import as_polars
 from pipeline.reports.summary import file_notes
-from pipeline.run import Job, Runner, value_into
+from pipeline.valuation import policy_frames
+from pipeline.valuation.run import Job, Runner, value_into
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding
 

@@ -15,9 +15,9 @@ from flows import records
 from flows.privacy import withheld
 from pipeline.intake.file_reading import Reading
 from pipeline.intake.spreading import Span, Spread
-from pipeline.run import Runner
 from pipeline.runtime.progress import counted, progress
-from pipeline.steps import BatchPlan
+from pipeline.valuation.run import Runner
+from pipeline.valuation.steps import BatchPlan
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of

@@ -12,7 +12,7 @@ from prefect.runtime import deployment, flow_run
 from flows.privacy import withheld
 from flows.runner import TaskRunner
 from pipeline.reports.terminal import error_text
-from pipeline.run import Job, run
+from pipeline.valuation.run import Job, run
 
 
 def job_of(due: datetime, config: str, **parameters: Any) -> Job:

@@ -1,1 +1,1 @@
-"""The work, as plain functions. `pipeline.steps` puts them in order."""
+"""The work, as plain functions in rooms. `pipeline.valuation.run` puts them in order."""

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, cli, config
 
 from cadangan.arguments import parser
-from pipeline.run import Job
+from pipeline.valuation.run import Job
 from schemas.basis import Basis
 from schemas.config import Config
 from schemas.policies import FIELDS

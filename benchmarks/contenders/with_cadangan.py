@@ -5,10 +5,10 @@ import sys
 import polars as pl
 from common import INTEREST, report_lists, timed
 
-from pipeline import steps
-from pipeline.actuarial.engine.batches import map_slices
 from pipeline.actuarial.engine.cells import assign_cells
-from pipeline.run import Job
+from pipeline.valuation import steps
+from pipeline.valuation.batches import map_slices
+from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
 from schemas.manifest import BASE
 

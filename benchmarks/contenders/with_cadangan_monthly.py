@@ -6,9 +6,9 @@ from pathlib import Path
 import polars as pl
 from common import report, timed
 
-from pipeline import steps
-from pipeline.actuarial.engine.batches import Batch
-from pipeline.run import Job
+from pipeline.valuation import steps
+from pipeline.valuation.batches import Batch
+from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
 from schemas.manifest import BASE
 

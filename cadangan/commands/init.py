@@ -1,8 +1,8 @@
 import shlex
 from argparse import Namespace
 
-from pipeline.example import write_example
 from pipeline.reports.terminal import printable
+from pipeline.starter.example import write_example
 
 
 def main(arguments: Namespace) -> None:

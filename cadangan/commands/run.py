@@ -3,8 +3,8 @@ from contextlib import suppress
 
 from pipeline.reports.summary import remarks, summary_text
 from pipeline.reports.terminal import printable
-from pipeline.run import Job, Runner, run
 from pipeline.runtime.progress import progress
+from pipeline.valuation.run import Job, Runner, run
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore

@@ -7,8 +7,8 @@ from contextlib import suppress
 from tzlocal import get_localzone_name
 
 from flows.server import prefect_server
-from pipeline.run import Job
 from pipeline.runtime.progress import progress
+from pipeline.valuation.run import Job
 
 
 def main(arguments: Namespace) -> None:

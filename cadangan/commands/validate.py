@@ -6,8 +6,8 @@ import polars as pl
 
 from pipeline.reports.findings import FORMATS, Outcome
 from pipeline.reports.summary import reading_notes
-from pipeline.run import Job, Runner, value_into
 from pipeline.runtime.progress import progress
+from pipeline.valuation.run import Job, Runner, value_into
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CheckError, Finding, InputError, RefusedError

@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from pipeline import policy_frames
-from pipeline.actuarial.engine.batches import Batch, map_slices
 from pipeline.actuarial.methods import METHODS
 from pipeline.actuarial.methods.method import Case, Method
+from pipeline.valuation import policy_frames
+from pipeline.valuation.batches import Batch, map_slices
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.manifest import BASE, Manifest

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.totals import booked_totals
+from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
 from schemas.manifest import Manifest

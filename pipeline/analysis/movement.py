@@ -12,14 +12,14 @@ from tempfile import TemporaryDirectory
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.engine.batches import Batch
-from pipeline.actuarial.expected_change import CAUSES, expected_change
 from pipeline.actuarial.model import Model
 from pipeline.analysis.basis_change import KINDS, models_between
+from pipeline.analysis.expected_change import CAUSES, expected_change
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
 from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
+from pipeline.valuation.batches import Batch
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest

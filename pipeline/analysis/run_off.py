@@ -6,11 +6,11 @@ from functools import partial
 import polars as pl
 
 from pipeline.actuarial.contracts import HAS_SINGLE_PREMIUM
-from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
 from pipeline.actuarial.engine.grid import Grid
 from pipeline.actuarial.present_values import stays
-from pipeline.policy_frames import schedule_amounts
-from pipeline.steps import plan_batches
+from pipeline.valuation.batches import Batch, Slice, map_slices
+from pipeline.valuation.policy_frames import schedule_amounts
+from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.manifest import BASE
 from schemas.view_columns import MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS

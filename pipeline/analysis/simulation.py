@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.bases.vasicek import simulated_rates
-from pipeline.totals import booked_totals
+from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.basis import Vasicek
 from schemas.errors import CadanganError

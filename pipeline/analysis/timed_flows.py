@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.bases.interest import FREQUENCIES
-from pipeline.actuarial.engine.batches import Batch, Slice, map_slices
 from pipeline.actuarial.engine.grid import Floats
 from pipeline.actuarial.present_values import growth_ahead
 from pipeline.actuarial.projection import Payment, Projection, payments, weights
 from pipeline.actuarial.schedules import Schedules
-from pipeline.steps import plan_batches
+from pipeline.valuation.batches import Batch, Slice, map_slices
+from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.manifest import BASE
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import BASIS, POLICY, cli, config, value
 
 from cadangan import InputError
-from pipeline.run import Job
+from pipeline.valuation.run import Job
 from schemas.config import parse_config
 
 GROSS = {"method": "gross_premium"}

@@ -14,8 +14,8 @@ import xlwt
 from helpers import POLICY, csv_text, policy
 
 from cadangan import InputError
-from pipeline import steps
-from pipeline.run import Job
+from pipeline.valuation import steps
+from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
 
 HEADER = "policy_id,product,sex,issue_age,issue_date,term,sum_assured\n"

@@ -5,7 +5,7 @@ from samples import read, refusal, xlsx
 
 from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.resolving import AssumptionReader
-from pipeline.run import Job
+from pipeline.valuation.run import Job
 
 
 def test_each_file_has_its_own_sheet_and_its_own_record(project):

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from helpers import config, csv_text, policy
 
-from pipeline import steps
-from pipeline.run import Job
+from pipeline.valuation import steps
+from pipeline.valuation.run import Job
 from pipeline.warehouse.store import FolderStore
 
 SETTINGS = config(batch_size=2, adjust=[{"when": {"sex": "F"}, "scale": {"mortality_multiplier": 1.5}}])

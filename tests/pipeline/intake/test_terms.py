@@ -7,9 +7,9 @@ import pytest
 from helpers import config, policy, value
 from samples import read
 
-from pipeline import steps
 from pipeline.intake.rules.triage import sort_again
-from pipeline.run import Job
+from pipeline.valuation import steps
+from pipeline.valuation.run import Job
 from pipeline.warehouse.older_policies import upgraded
 from pipeline.warehouse.store import MemoryStore
 from schemas.policies import STATUS

@@ -16,7 +16,7 @@ from helpers import POLICY, Project, cli, config, policy, process
 from polars.testing import assert_frame_equal
 
 import cadangan
-from pipeline.actuarial.engine import batches
+from pipeline.valuation import batches
 from pipeline.warehouse import ordered_schedules
 from schemas.view_columns import VIEWS
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from pipeline.reperformance import reperform
+from pipeline.audit.reperformance import reperform
 from pipeline.runtime.progress import stage
 from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text

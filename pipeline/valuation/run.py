@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import polars as pl
 
-from pipeline import steps
 from pipeline.files.configuration import load_config, portfolio_files, valuation_date
 from pipeline.intake.spreading import Spread
 from pipeline.runtime.progress import counted, progress, stage
+from pipeline.valuation import steps
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse

@@ -1,4 +1,4 @@
-"""The steps of a valuation. Each takes a store and leaves its results there; `pipeline.run` orders them."""
+"""The steps of a valuation. Each takes a store and leaves its results there; `pipeline.valuation.run` orders them."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,10 +7,8 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from pipeline import totals
 from pipeline.actuarial import cash_flows, monthly_cash_flows, projection
 from pipeline.actuarial.commutation import commutation_columns
-from pipeline.actuarial.engine.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
 from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
 from pipeline.actuarial.model import models_of
 from pipeline.assumptions.resolving import AssumptionReader
@@ -20,6 +18,8 @@ from pipeline.intake.intake import Intake
 from pipeline.intake.rules import across_rows
 from pipeline.intake.spreading import Spread
 from pipeline.runtime.parallel import together
+from pipeline.valuation import totals
+from pipeline.valuation.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
 from schemas.manifest import BASE

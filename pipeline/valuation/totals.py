@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.actuarial import cash_flows, monthly_cash_flows
 from pipeline.actuarial.booking import to_money
-from pipeline.advice import advice
+from pipeline.valuation.advice import advice
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest

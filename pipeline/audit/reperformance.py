@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.run import Runner, value_validated
+from pipeline.valuation.run import Runner, value_validated
 from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.database import parquet
 from pipeline.warehouse.differences import differing

@@ -1,0 +1,1 @@
+"""Verifies runs, re-performs them and signs them."""

@@ -1,0 +1,1 @@
+"""What `cadangan init` writes."""

@@ -1,0 +1,1 @@
+"""A run: its steps in order, its batches and its totals."""
