@@ -5,7 +5,7 @@ import sys
 import polars as pl
 from common import INTEREST, report_lists, timed
 
-from pipeline.actuarial.engine.cells import assign_cells
+from pipeline.actuarial.contracts.cells import assign_cells
 from pipeline.valuation import steps
 from pipeline.valuation.batches import map_slices
 from pipeline.valuation.run import Job

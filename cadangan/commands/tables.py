@@ -6,8 +6,8 @@ import polars as pl
 
 from cadangan.flagged_file import read_flagged
 from pipeline.actuarial.bases.mortality import Mortality
-from pipeline.actuarial.commutation import commutation_columns
-from pipeline.actuarial.model import Assumptions
+from pipeline.actuarial.contracts.model import Assumptions
+from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.mortality.mortality_tables import closed_after, open_ends, read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes
 from pipeline.assumptions.side_files.builtin import TABLES

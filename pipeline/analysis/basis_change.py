@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from pipeline.actuarial.model import Assumptions, Model
+from pipeline.actuarial.contracts.model import Assumptions, Model
 from schemas.basis import METHOD_OF_KEY, Basis
 
 KINDS = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.methods import METHODS
-from pipeline.actuarial.methods.method import Case, Method
+from pipeline.actuarial.reserves.methods import METHODS
+from pipeline.actuarial.reserves.methods.method import Case, Method
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
 from pipeline.warehouse.store import Store

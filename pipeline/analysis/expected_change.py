@@ -9,11 +9,11 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.booking import G, S, count, interpolation, to_money
-from pipeline.actuarial.calendar import timing
-from pipeline.actuarial.engine.vectors import look_up
-from pipeline.actuarial.projection import payments
-from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.arrays.vectors import look_up
+from pipeline.actuarial.contracts.calendar import timing
+from pipeline.actuarial.reserves.booking import G, S, count, interpolation, to_money
+from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.actuarial.reserves.standpoints import payments
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 
 CAUSES = ("premiums", "benefits", "expenses", "cost_of_cover", "interest")

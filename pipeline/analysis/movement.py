@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.model import Model
+from pipeline.actuarial.contracts.model import Model
 from pipeline.analysis.basis_change import KINDS, models_between
 from pipeline.analysis.expected_change import CAUSES, expected_change
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled

@@ -5,9 +5,9 @@ from functools import partial
 
 import polars as pl
 
-from pipeline.actuarial.contracts import HAS_SINGLE_PREMIUM
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.present_values import stays
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
+from pipeline.actuarial.reserves.present_values import stays
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.policy_frames import schedule_amounts
 from pipeline.valuation.steps import plan_batches

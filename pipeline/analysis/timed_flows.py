@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.interest import FREQUENCIES
-from pipeline.actuarial.engine.grid import Floats
-from pipeline.actuarial.present_values import growth_ahead
-from pipeline.actuarial.projection import Payment, Projection, payments, weights
-from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.reserves.present_values import growth_ahead
+from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.actuarial.reserves.standpoints import Payment, Projection, payments, weights
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store

@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.model import Model
+from pipeline.actuarial.contracts.model import Model
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import Frame
 from pipeline.files.formats.tabular import Table, find_header, open_table

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.model import Model
+from pipeline.actuarial.contracts.model import Model
 from pipeline.files.configuration import portfolio_files
 from pipeline.files.formats.source import listed
 from pipeline.intake.columns import adjustments

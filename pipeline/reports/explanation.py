@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.methods.method import Lines, Money
+from pipeline.actuarial.reserves.methods.method import Lines, Money
 from pipeline.analysis.calculation import Calculation, NotValued
 from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title

@@ -1,6 +1,6 @@
 """A workbook whose live formulas rebuild one policy's reserve from `q`, interest and the benefits.
 
-Its method supplies the formulas, in the notation of `pipeline.actuarial.methods.method`.
+Its method supplies the formulas, in the notation of `pipeline.actuarial.reserves.methods.method`.
 """
 
 import re
@@ -10,7 +10,7 @@ from typing import Any
 
 from xlsxwriter.utility import xl_col_to_name
 
-from pipeline.actuarial.methods.method import Columns, Figures
+from pipeline.actuarial.reserves.methods.method import Columns, Figures
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
 from pipeline.reports.summary import run_title

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.calendar import completed_months
+from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.assumptions.side_files.builtin import data_folder
 from pipeline.warehouse.atomic import replacing
 from schemas.errors import CadanganError

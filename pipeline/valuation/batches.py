@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import polars as pl
 
-from pipeline.actuarial.booking import book, to_money
-from pipeline.actuarial.calendar import with_timing
-from pipeline.actuarial.contracts import with_periods
-from pipeline.actuarial.engine.cells import assign_cells, splitting_keys
-from pipeline.actuarial.model import Model, Plan
-from pipeline.actuarial.schedules import Schedules, unit_schedules
+from pipeline.actuarial.contracts.calendar import with_timing
+from pipeline.actuarial.contracts.cells import assign_cells, splitting_keys
+from pipeline.actuarial.contracts.model import Model, Plan
+from pipeline.actuarial.contracts.periods import with_periods
+from pipeline.actuarial.reserves.booking import book, to_money
+from pipeline.actuarial.reserves.schedules import Schedules, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS

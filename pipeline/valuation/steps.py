@@ -7,10 +7,11 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial import cash_flows, monthly_cash_flows, projection
-from pipeline.actuarial.commutation import commutation_columns
-from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
-from pipeline.actuarial.model import models_of
+from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
+from pipeline.actuarial.contracts.model import models_of
+from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows
+from pipeline.actuarial.reserves import standpoints as projection
+from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.intake import control
 from pipeline.intake.doubts import plausibility

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.calendar import completed_months
+from pipeline.actuarial.contracts.calendar import completed_months
 from schemas.policies import LIVES, STATUS
 
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import polars as pl
 
-from pipeline.actuarial.model import Model, models_of
+from pipeline.actuarial.contracts.model import Model, models_of
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST

@@ -10,9 +10,9 @@ from operator import add
 import numpy as np
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.bases.vasicek import expected_rate
-from pipeline.actuarial.engine.grid import Floats
-from pipeline.actuarial.engine.vectors import SPAN
 from schemas.basis import Basis, Interest, SpotCurve, Vasicek
 
 FREQUENCIES = (1, 2, 4, 12)

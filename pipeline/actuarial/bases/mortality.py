@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import SPAN, look_up
+from pipeline.actuarial.arrays.vectors import SPAN, look_up
 from schemas.basis import Law
 from schemas.limits import MAX_AGE
 from schemas.policies import SEX

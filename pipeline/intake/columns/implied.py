@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.calendar import completed_months
+from pipeline.actuarial.contracts.calendar import completed_months
 from schemas.config import Config
 from schemas.policies import BLANK_IS_ONE, SINGLE_PREMIUM, WHOLE_RANGES
 from schemas.rules import readable, whole

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pipeline.actuarial.calendar import completed_months
-from pipeline.actuarial.contracts import last_guaranteed
-from pipeline.actuarial.model import Model, under_any
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.model import Model, under_any
+from pipeline.actuarial.contracts.periods import last_guaranteed
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.intake.columns.implied import instalments, usable
 from pipeline.intake.rules.stand_ins import with_stand_ins

@@ -13,7 +13,7 @@ from oracle_inputs import add_months
 from strategies import books
 
 import cadangan
-from pipeline.actuarial import projection
+from pipeline.actuarial.reserves import standpoints as projection
 from schemas.view_columns import CASH_FLOWS
 
 FEW = settings(max_examples=settings().max_examples // 3)
@@ -165,7 +165,9 @@ def test_no_cell_splits_by_duration_and_the_views_match_the_api(project):
 
 def test_a_run_fails_unless_its_present_values_add_up(monkeypatch):
     real = projection.payments
-    monkeypatch.setattr("pipeline.actuarial.monthly_cash_flows.payments", lambda schedules: real(schedules)[1:])
+    monkeypatch.setattr(
+        "pipeline.actuarial.reserves.monthly_cash_flows.payments", lambda schedules: real(schedules)[1:]
+    )
     with pytest.raises(cadangan.CheckError, match="cash flows of product END"):
         value([policy()], config(MONTHLY))
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import BASIS, POLICY, config, policy, process, value
 
 import cadangan
-from pipeline.actuarial.methods import net_level
+from pipeline.actuarial.reserves.methods import net_level
 from pipeline.intake.rules import across_rows
 from pipeline.warehouse.store import FolderStore
 from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules

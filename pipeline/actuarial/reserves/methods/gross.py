@@ -5,14 +5,14 @@ A policy's reserve is S·`reserve` + G·`gross_reserve` + `expense_reserve`, for
 
 import polars as pl
 
-from pipeline.actuarial.contracts import by_period, by_policy_year
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.engine.vectors import SPAN, by_year
-from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines, Money
-from pipeline.actuarial.methods.net_level import NetLevel, life_columns
-from pipeline.actuarial.model import Plan
-from pipeline.actuarial.present_values import NEEDS, PresentValues
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.arrays.vectors import SPAN, by_year
+from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.periods import by_period, by_policy_year
+from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines, Money
+from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
+from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
 from schemas.basis import Basis, Expenses
 
 t = pl.col("t")

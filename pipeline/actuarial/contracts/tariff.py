@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import look_up
+from pipeline.actuarial.arrays.vectors import look_up
 
 _KEYS = ("sex", "issue_age", "term", "premium_term")
 

@@ -6,7 +6,7 @@ from typing import Concatenate, ParamSpec
 
 import polars as pl
 
-from pipeline.actuarial.engine.grid import Grid
+from pipeline.actuarial.arrays.grid import Grid
 
 P = ParamSpec("P")
 Stage = Callable[Concatenate[Grid, P], None]

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pipeline.actuarial.engine.vectors import look_up, number_distinct
-from pipeline.actuarial.model import Model
+from pipeline.actuarial.arrays.vectors import look_up, number_distinct
+from pipeline.actuarial.contracts.model import Model
 from schemas.policies import LIVES
 
 _BIRTHDAYS = ("nearest", "next")

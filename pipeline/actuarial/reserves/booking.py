@@ -6,13 +6,13 @@ from functools import cached_property
 
 import polars as pl
 
-from pipeline.actuarial.calendar import LAST_INSTALMENT, part_run
-from pipeline.actuarial.contracts import HAS_SINGLE_PREMIUM
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.vectors import look_up
-from pipeline.actuarial.reinsurance import ceded_sum
-from pipeline.actuarial.schedules import Schedules
-from pipeline.actuarial.surrender import share_at, share_of_reserve, surrender_shares
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.vectors import look_up
+from pipeline.actuarial.contracts.calendar import LAST_INSTALMENT, part_run
+from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
+from pipeline.actuarial.contracts.reinsurance import ceded_sum
+from pipeline.actuarial.contracts.surrender import share_at, share_of_reserve, surrender_shares
+from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
 from schemas.results import BOOKED_RULES, MONEY
 

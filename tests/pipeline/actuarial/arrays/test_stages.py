@@ -5,9 +5,9 @@ from typing import get_args
 import polars as pl
 import pytest
 
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.methods import METHODS
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.reserves.methods import METHODS
 from schemas.basis import Method
 
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from pkgutil import iter_modules
 
-from pipeline.actuarial.methods.method import METHODS, Method
+from pipeline.actuarial.reserves.methods.method import METHODS, Method
 
 __all__ = ["METHODS", "Method"]
 

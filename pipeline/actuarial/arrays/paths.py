@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pipeline.actuarial.engine.grid import Column, Floats, Grid
+from pipeline.actuarial.arrays.grid import Column, Floats, Grid
 
 BAND = 8  # Paths are padded to a multiple of this, and those of one length then form a matrix.
 _TERMS = 128  # In one dot product. A longer sum is added up from several, and those with nothing in them are skipped.

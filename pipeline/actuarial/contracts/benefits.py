@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from pipeline.actuarial.contracts import by_period, by_policy_year
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.engine.vectors import SPAN, by_year
-from pipeline.actuarial.model import Plan
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.arrays.vectors import SPAN, by_year
+from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from schemas.product import Loan, ReturnOfPremium
 
 t = pl.col("t")

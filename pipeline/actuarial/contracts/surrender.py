@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from pipeline.actuarial.bases.tariff import Tariff
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.engine.vectors import by_year, look_up
-from pipeline.actuarial.model import Plan, issue_age
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.arrays.vectors import by_year, look_up
+from pipeline.actuarial.contracts.model import Plan, issue_age
+from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.product import Product
 
 t = pl.col("t")

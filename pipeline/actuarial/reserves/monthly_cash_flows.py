@@ -4,12 +4,12 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.actuarial.engine import exact
-from pipeline.actuarial.engine.grid import Floats
-from pipeline.actuarial.engine.paths import BAND, Paths
-from pipeline.actuarial.present_values import growth_ahead
-from pipeline.actuarial.projection import Projection, payments
-from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.arrays import exact
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.paths import BAND, Paths
+from pipeline.actuarial.reserves.present_values import growth_ahead
+from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.actuarial.reserves.standpoints import Projection, payments
 from schemas.results import TABLES
 from schemas.view_columns import CASH_FLOWS
 

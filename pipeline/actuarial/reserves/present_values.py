@@ -5,9 +5,9 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.engine.grid import Floats, Grid
-from pipeline.actuarial.engine.paths import Paths
-from pipeline.actuarial.model import Assumptions
+from pipeline.actuarial.arrays.grid import Floats, Grid
+from pipeline.actuarial.arrays.paths import Paths
+from pipeline.actuarial.contracts.model import Assumptions
 
 NEEDS = "q p v claim_factor lapse"  # What a stage must declare to use this.
 

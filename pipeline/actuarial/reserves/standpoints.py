@@ -11,12 +11,12 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.engine import exact
-from pipeline.actuarial.engine.grid import Floats, Grid
-from pipeline.actuarial.engine.paths import Paths
-from pipeline.actuarial.engine.vectors import number_distinct
-from pipeline.actuarial.present_values import dying_in_force, in_force, stays
-from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.arrays import exact
+from pipeline.actuarial.arrays.grid import Floats, Grid
+from pipeline.actuarial.arrays.paths import Paths
+from pipeline.actuarial.arrays.vectors import number_distinct
+from pipeline.actuarial.reserves.present_values import dying_in_force, in_force, stays
+from pipeline.actuarial.reserves.schedules import Schedules
 
 Per = Literal["sum_assured", "gross_premium", "policy"]
 _ENDS = ("opening", "closing")

@@ -8,11 +8,11 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.vectors import by_product, look_up
 from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
 from pipeline.actuarial.bases.mortality import Mortality
-from pipeline.actuarial.bases.tariff import Tariff
-from pipeline.actuarial.engine.grid import Floats
-from pipeline.actuarial.engine.vectors import by_product, look_up
+from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.basis import Basis
 from schemas.manifest import BASE, Manifest
 from schemas.product import Product

@@ -7,10 +7,10 @@ were ordered or batched.
 
 import polars as pl
 
-from pipeline.actuarial.engine.exact import in_money
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.vectors import look_up
-from pipeline.actuarial.schedules import Schedules
+from pipeline.actuarial.arrays.exact import in_money
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.vectors import look_up
+from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.results import TABLES
 from schemas.view_columns import CASH_FLOWS
 

@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import polars as pl
 
-from pipeline.actuarial.contracts import life_paths, years_to_live
-from pipeline.actuarial.engine.cells import LIFE_KEYS, distinct_rows
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines
-from pipeline.actuarial.methods.net_level import NetLevel, life_columns
-from pipeline.actuarial.model import Plan
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.contracts.cells import LIFE_KEYS, distinct_rows
+from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.periods import life_paths, years_to_live
+from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines
+from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
 from schemas.basis import Basis
 
 # The facts about a cell that a method may use, per unit of sum assured.

@@ -2,12 +2,12 @@
 
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.bases.interest import spot_rate, yearly_rates
-from pipeline.actuarial.contracts import death_rates
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.methods.method import Case, Columns, Figures, Lines, Method
-from pipeline.actuarial.model import Plan
+from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.periods import death_rates
+from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines, Method
 from schemas.basis import SpotCurve
 
 D, C, q, p, i = map(pl.col, "DCqpi")

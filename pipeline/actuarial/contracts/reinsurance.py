@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from pipeline.actuarial.contracts import death_rates, yearly_figure
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.engine.stages import stage
-from pipeline.actuarial.model import LifeTable, Plan
-from pipeline.actuarial.present_values import NEEDS, PresentValues
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.contracts.model import LifeTable, Plan
+from pipeline.actuarial.contracts.periods import death_rates, yearly_figure
+from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
 
 
 def ceded_sum(share: pl.Expr | float, retention: pl.Expr | float) -> pl.Expr:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.actuarial.engine.grid import Floats
+from pipeline.actuarial.arrays.grid import Floats
 from schemas.errors import CheckError
 from schemas.results import TOTAL
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.actuarial.benefits import add_benefits, add_claims, add_returned_premiums
-from pipeline.actuarial.contracts import contracts, with_periods
-from pipeline.actuarial.engine.cells import CELL_KEYS, distinct_rows
-from pipeline.actuarial.engine.grid import Grid
-from pipeline.actuarial.methods import METHODS
-from pipeline.actuarial.methods.net_level import add_net_level, add_net_premium
-from pipeline.actuarial.model import Plan
-from pipeline.actuarial.reinsurance import add_yrt
-from pipeline.actuarial.surrender import add_surrender_values
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.contracts.benefits import add_benefits, add_claims, add_returned_premiums
+from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
+from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.periods import contracts, with_periods
+from pipeline.actuarial.contracts.reinsurance import add_yrt
+from pipeline.actuarial.contracts.surrender import add_surrender_values
+from pipeline.actuarial.reserves.methods import METHODS
+from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
 from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.results import MONTHLY_UNIT_COLUMNS, TOLERANCE, UNIT_COLUMNS, UNIT_RULES

@@ -1,0 +1,1 @@
+"""What a policy promises: its dates, premiums, benefits, surrender values and treaty."""

@@ -1,0 +1,1 @@
+"""Reserves in Polars: commutation columns, unit schedules, the methods and booking."""
