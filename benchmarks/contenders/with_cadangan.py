@@ -6,6 +6,7 @@ import polars as pl
 from common import INTEREST, report_lists, timed
 
 from pipeline.actuarial.contracts.cells import assign_cells
+from pipeline.assumptions.stored import models_of
 from pipeline.valuation import steps
 from pipeline.valuation.batches import map_slices
 from pipeline.valuation.run import Job
@@ -36,5 +37,5 @@ job, store = Job.load(CONFIG), MemoryStore()
 store.save(job.manifest())
 steps.ingest(store, job.folder, pl.scan_parquet(sys.argv[1]))
 book = store.read("policies").rechunk()
-work(book.head(100_000), store.models()[BASE])
-report_lists(*timed(lambda: work(book, store.models()[BASE])))
+work(book.head(100_000), models_of(store)[BASE])
+report_lists(*timed(lambda: work(book, models_of(store)[BASE])))

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 from common import report, timed
 
+from pipeline.assumptions.stored import models_of
 from pipeline.valuation import steps
 from pipeline.valuation.batches import Batch
 from pipeline.valuation.run import Job
@@ -28,7 +29,7 @@ job = Job.load({"valuation_date": "2026-01-01", "bases": {"b": BASIS}, "products
 store = MemoryStore()
 store.save(job.manifest())
 steps.ingest(store, job.folder, pl.scan_parquet(path))
-book, model = store.read("policies").rechunk(), store.models()[BASE]
+book, model = store.read("policies").rechunk(), models_of(store)[BASE]
 Batch(book, model).amounts("reserve")
 seconds, found = timed(lambda: Batch(book, model).amounts("reserve"))
 report(seconds, found["reserve"].cast(pl.Float64).sum())

@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from cadangan.flagged_file import read_flagged
+from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.mortality import Mortality
-from pipeline.actuarial.contracts.model import Assumptions
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.mortality.mortality_tables import closed_after, open_ends, read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes

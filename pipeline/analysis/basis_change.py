@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from pipeline.actuarial.contracts.model import Assumptions, Model
+from pipeline.actuarial.bases.assumptions import Assumptions
+from pipeline.actuarial.contracts.model import Model
 from schemas.basis import METHOD_OF_KEY, Basis
 
 KINDS = {

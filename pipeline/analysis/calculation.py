@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.reserves.methods import METHODS
 from pipeline.actuarial.reserves.methods.method import Case, Method
+from pipeline.assumptions.stored import models_of
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
 from pipeline.warehouse.store import Store
@@ -56,7 +57,7 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
                 "Check its leading zeros and letter case, or give --run."
             )
         return NotValued(manifest, excluded, rejects)
-    model = store.models()[BASE]
+    model = models_of(store)[BASE]
     batch = Batch(store.scan("policies").filter(own).collect(), model)
     (part,) = map_slices(batch.cells, model, lambda part: part)
     policy, grid = batch.policies.row(0, named=True), part.schedules.grid

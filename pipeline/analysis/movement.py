@@ -16,6 +16,7 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.analysis.basis_change import KINDS, models_between
 from pipeline.analysis.expected_change import CAUSES, expected_change
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
+from pipeline.assumptions.stored import models_of
 from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
@@ -100,8 +101,8 @@ class _Walk:
 
     def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
         self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
-        self.old_basis = replace(opening.models()[BASE], valuation_date=self.new.valuation_date)
-        self.between = list(models_between(self.old_basis, closing.models()[BASE])) if split else []
+        self.old_basis = replace(models_of(opening)[BASE], valuation_date=self.new.valuation_date)
+        self.between = list(models_between(self.old_basis, models_of(closing)[BASE])) if split else []
 
     def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
         line = self.kept or "product"

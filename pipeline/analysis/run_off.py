@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
 from pipeline.actuarial.reserves.present_values import stays
+from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.policy_frames import schedule_amounts
 from pipeline.valuation.steps import plan_batches
@@ -81,7 +82,7 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
 
 def run_off(store: Store) -> pl.DataFrame:
     """The expected `reserve` at each policy's next anniversary (`year` 1) and later ones. Year 0 is as booked."""
-    model = store.models()[BASE]
+    model = models_of(store)[BASE]
     parts = [store.read("summary").select("currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64))]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)

@@ -15,6 +15,7 @@ from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.reserves.present_values import growth_ahead
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.actuarial.reserves.standpoints import Payment, Projection, payments, weights
+from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
@@ -91,7 +92,7 @@ def _added(flows: pl.DataFrame) -> pl.DataFrame:
 
 def timed_flows(store: Store) -> pl.DataFrame:
     """By `currency`, each `amount` falls `month` months from today, or `is_spread` evenly over the month from then."""
-    model, parts = store.models()[BASE], [pl.DataFrame(schema=_SCHEMA)]
+    model, parts = models_of(store)[BASE], [pl.DataFrame(schema=_SCHEMA)]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
         parts += map_slices(batch.cells, model, partial(_of_slice, batch), reserves_only=True)

@@ -8,11 +8,10 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
-from pipeline.actuarial.contracts.model import models_of
-from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows
-from pipeline.actuarial.reserves import standpoints as projection
+from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows, standpoints
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader
+from pipeline.assumptions.stored import models_of
 from pipeline.intake import control
 from pipeline.intake.doubts import plausibility
 from pipeline.intake.intake import Intake
@@ -45,7 +44,7 @@ def ingest(
         for table, rows in reader.read().items():
             store.put(table, "all", rows)
         store.put("control", "all", control.stated(manifest, folder, reader))
-        intake = Intake(manifest, store, list(models_of(manifest, store.read("rates"), store.read).values()))
+        intake = Intake(manifest, store, list(models_of(store, manifest).values()))
         if policies is None:
             intake.take_files(folder, spread)
         else:
@@ -67,7 +66,7 @@ def validate(store: Store) -> None:
 
 
 def commutation(store: Store) -> None:
-    bases = store.models()[BASE].bases
+    bases = models_of(store)[BASE].bases
     store.put("commutation", "all", pl.concat(map(commutation_columns, bases.values())))
 
 
@@ -86,7 +85,7 @@ def plan_batches(store: Store) -> list[BatchPlan]:
 
 def reserves(store: Store, plan: BatchPlan) -> None:
     """Values one batch, on the bases and under each scenario. Repeating it writes the same parts again."""
-    models, name = store.models(), f"{plan.first_cell:012}"
+    models, name = models_of(store), f"{plan.first_cell:012}"
     model = models.pop(BASE)
     batch = Batch(store.scan("policies", plan.parts).drop("file", "row", cs.starts_with("birth_date")).collect(), model)
 
@@ -96,7 +95,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         store.put("units", own, schedules.units.with_columns(numbered))
         if schedules.basis.is_monthly:
             store.put("monthly_units", own, schedules.monthly_units.with_columns(numbered))
-            weights = projection.weights(booked, schedules)
+            weights = standpoints.weights(booked, schedules)
             if plan.batches == 1:
                 store.put("monthly_parts", own, monthly_cash_flows.project(weights, schedules))
             else:
@@ -128,7 +127,7 @@ def _by_cell(weights: pl.DataFrame, part: Slice, shares: int) -> pl.DataFrame:
     """With each cell's keys in place of its position, and the `share` of the book that it belongs to in any batch."""
     sums = weights.group_by("position", "period").sum()
     keys = part.schedules.grid.cells.select(*CELL_KEYS, share=pl.struct(CELL_KEYS).hash() % shares)[sums["position"]]
-    filled = (pl.col(name) if name in sums else pl.lit(0, pl.Int64).alias(name) for name in projection.WEIGHTS)
+    filled = (pl.col(name) if name in sums else pl.lit(0, pl.Int64).alias(name) for name in standpoints.WEIGHTS)
     return keys.hstack(sums.select("period", *filled))
 
 
@@ -138,13 +137,13 @@ def monthly_flows(store: Store, plan: BatchPlan) -> None:
     if weights.is_empty():
         return
     cells, cell = distinct_rows(weights.select(CELL_KEYS))
-    weights = weights.select("period", *projection.WEIGHTS, cell=cell)
+    weights = weights.select("period", *standpoints.WEIGHTS, cell=cell)
 
     def project(part: Slice) -> pl.DataFrame:
         own = weights.filter(pl.col("cell").is_between(*part.cell_range))
         return monthly_cash_flows.project(own.with_columns(position=pl.col("cell") - part.first_cell), part.schedules)
 
-    flows = pl.concat(map_slices(cells, store.models()[BASE], project, reserves_only=True))
+    flows = pl.concat(map_slices(cells, models_of(store)[BASE], project, reserves_only=True))
     store.put("monthly_parts", f"{plan.first_cell:012}", flows.group_by("product", "month").sum())
 
 

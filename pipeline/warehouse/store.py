@@ -10,7 +10,6 @@ from typing import Self
 
 import polars as pl
 
-from pipeline.actuarial.contracts.model import Model, models_of
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST
@@ -40,9 +39,6 @@ class Store(ABC):
 
     def count(self, table: str, parts: Sequence[str] | None = None) -> int:
         return int(self.scan(table, parts).select(pl.len()).collect().item())
-
-    def models(self) -> dict[str, Model]:
-        return models_of(self.manifest(), self.read("rates"), self.read)
 
     @contextmanager
     def editing(self) -> Iterator[Manifest]:

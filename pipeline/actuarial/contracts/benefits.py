@@ -7,8 +7,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
-from pipeline.actuarial.contracts.model import Plan
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
+from pipeline.actuarial.contracts.plan import Plan
 from schemas.product import Loan, ReturnOfPremium
 
 t = pl.col("t")

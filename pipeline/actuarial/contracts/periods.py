@@ -7,9 +7,10 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year, look_up
+from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
-from pipeline.actuarial.contracts.model import Assumptions, LifeTable, Plan
+from pipeline.actuarial.contracts.plan import Plan
 from schemas.basis import Basis, SpotCurve
 from schemas.policies import LIVES
 from schemas.product import Product

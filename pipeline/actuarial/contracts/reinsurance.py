@@ -4,8 +4,9 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
-from pipeline.actuarial.contracts.model import LifeTable, Plan
+from pipeline.actuarial.bases.assumptions import LifeTable
 from pipeline.actuarial.contracts.periods import death_rates, yearly_figure
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
 
 

@@ -5,7 +5,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import by_year, look_up
-from pipeline.actuarial.contracts.model import Plan, issue_age
+from pipeline.actuarial.bases.assumptions import issue_age
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.product import Product
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.interest import yearly_claim_factor, yearly_rates
-from pipeline.actuarial.contracts.model import Assumptions
 from schemas.results import TABLES
 
 RADIX = 100_000

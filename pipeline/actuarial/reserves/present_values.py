@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats, Grid
 from pipeline.actuarial.arrays.paths import Paths
-from pipeline.actuarial.contracts.model import Assumptions
+from pipeline.actuarial.bases.assumptions import Assumptions
 
 NEEDS = "q p v claim_factor lapse"  # What a stage must declare to use this.
 

@@ -7,8 +7,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.benefits import add_benefits, add_claims, add_returned_premiums
 from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
-from pipeline.actuarial.contracts.model import Plan
 from pipeline.actuarial.contracts.periods import contracts, with_periods
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.reinsurance import add_yrt
 from pipeline.actuarial.contracts.surrender import add_surrender_values
 from pipeline.actuarial.reserves.methods import METHODS

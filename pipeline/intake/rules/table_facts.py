@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import polars as pl
 
-from pipeline.actuarial.contracts.model import LifeTable, Model, Plan, under_any
+from pipeline.actuarial.bases.assumptions import LifeTable
+from pipeline.actuarial.contracts.model import Model, under_any
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.methods import METHODS
 from schemas.limits import MAX_AGE, MAX_YEARS

@@ -13,7 +13,7 @@ from oracle_inputs import add_months
 from strategies import books
 
 import cadangan
-from pipeline.actuarial.reserves import standpoints as projection
+from pipeline.actuarial.reserves import standpoints
 from schemas.view_columns import CASH_FLOWS
 
 FEW = settings(max_examples=settings().max_examples // 3)
@@ -164,7 +164,7 @@ def test_no_cell_splits_by_duration_and_the_views_match_the_api(project):
 
 
 def test_a_run_fails_unless_its_present_values_add_up(monkeypatch):
-    real = projection.payments
+    real = standpoints.payments
     monkeypatch.setattr(
         "pipeline.actuarial.reserves.monthly_cash_flows.payments", lambda schedules: real(schedules)[1:]
     )

@@ -7,6 +7,7 @@ import pytest
 from helpers import config, policy, value
 from samples import read
 
+from pipeline.assumptions.stored import models_of
 from pipeline.intake.rules.triage import sort_again
 from pipeline.valuation import steps
 from pipeline.valuation.run import Job
@@ -93,10 +94,10 @@ def test_policies_of_format_1_are_sorted_again_as_they_were_valued(project):
     )
     old = upgraded(old.lazy()).collect()
     assert old.schema == new.schema
-    again = sort_again(old, store.models()[""]).policies
+    again = sort_again(old, models_of(store)[""]).policies
     assert again.select("term_months", "premium_term_months", "next_age").rows() == [(240, 240, 35), (None, None, 61)]
-    assert sort_again(new, store.models()[""]).policies.equals(new)
-    assert sort_again(new.with_columns(basis=pl.lit("gone")), store.models()[""]).policies.is_empty()
+    assert sort_again(new, models_of(store)[""]).policies.equals(new)
+    assert sort_again(new.with_columns(basis=pl.lit("gone")), models_of(store)[""]).policies.is_empty()
 
 
 def test_a_paid_up_policy_is_in_force_and_needs_no_premium(project):

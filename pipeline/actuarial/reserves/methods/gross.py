@@ -8,8 +8,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
-from pipeline.actuarial.contracts.model import Plan
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines, Money
 from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
 from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues

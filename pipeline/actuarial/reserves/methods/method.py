@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Grid
-from pipeline.actuarial.contracts.model import Plan
+from pipeline.actuarial.contracts.plan import Plan
 
 Columns = dict[str, pl.Series | str]  # Inputs, or the formula of each row.
 Figures = dict[str, float | str]  # The same for the named cells of the first sheet.

@@ -9,8 +9,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.contracts.cells import LIFE_KEYS, distinct_rows
-from pipeline.actuarial.contracts.model import Plan
 from pipeline.actuarial.contracts.periods import life_paths, years_to_live
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines
 from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
 from schemas.basis import Basis

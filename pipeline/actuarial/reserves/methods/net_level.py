@@ -5,8 +5,8 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.bases.interest import spot_rate, yearly_rates
-from pipeline.actuarial.contracts.model import Plan
 from pipeline.actuarial.contracts.periods import death_rates
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines, Method
 from schemas.basis import SpotCurve
 

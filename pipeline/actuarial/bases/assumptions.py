@@ -1,0 +1,48 @@
+"""A basis as numbers: its death rates and its interest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
+from pipeline.actuarial.bases.mortality import Mortality
+from schemas.basis import Basis
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """Death rates, and the birthday by which a policy's lives enter them."""
+
+    mortality: Mortality
+    age: str
+
+    def issue_age(self, life: str = "") -> pl.Expr:
+        return issue_age(self.age, life)
+
+    def path(self, life: str = "") -> pl.Expr:
+        return self.mortality.path(pl.col(f"sex{life}"), self.issue_age(life))
+
+
+def issue_age(birthday: str, life: str = "") -> pl.Expr:
+    """Of a cell, whose `issue_age` is as given, or else the age last birthday."""
+    age = pl.col(f"issue_age{life}")
+    return age if birthday == "last" else age + pl.col(f"{birthday}_is_older{life}").cast(pl.Int16)
+
+
+@dataclass(frozen=True)
+class Assumptions(LifeTable):
+    """A basis with its files read and its models fitted."""
+
+    name: str
+    basis: Basis
+    contract_age: str = "last"  # The birthday by which a contract's own tables are entered. No scenario moves it.
+
+    @cached_property
+    def interest(self) -> pl.DataFrame:
+        return interest_factors(self.basis)
+
+    @cached_property
+    def discounts(self) -> dict[str, Floats]:
+        return discounts_ahead(self.interest)

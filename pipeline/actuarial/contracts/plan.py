@@ -1,0 +1,59 @@
+"""A product on a basis."""
+
+from dataclasses import dataclass
+
+from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
+from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.contracts.tariff import Tariff
+from schemas.basis import Basis
+from schemas.product import Product
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A product with the assumptions that it is valued on."""
+
+    name: str
+    product: Product
+    assumptions: Assumptions
+    surrender: Assumptions | None = None
+    tariff: Tariff | None = None
+    treaty_rates: Mortality | None = None
+
+    @property
+    def basis(self) -> Basis:
+        return self.assumptions.basis
+
+    @property
+    def all_assumptions(self) -> list[Assumptions]:
+        return [self.assumptions, self.surrender] if self.surrender else [self.assumptions]
+
+    @property
+    def treaty(self) -> LifeTable | None:
+        """The rates of a yrt treaty."""
+        return LifeTable(self.treaty_rates, self.assumptions.contract_age) if self.treaty_rates else None
+
+    @property
+    def birthdays(self) -> set[str]:
+        """Those by which any of its tables is entered."""
+        return {self.assumptions.contract_age, *(found.age for found in self.all_assumptions)}
+
+    @property
+    def projects_surrender_values(self) -> bool:
+        """Whether those of later years count."""
+        return any((self.basis.lapse or {}).values()) or (self.basis.is_monthly and self.treaty_rates is not None)
+
+    def is_like(self, other: "Plan") -> bool:
+        """Whether the same product and basis, under another scenario, has the same assumptions."""
+        pairs = zip(self.all_assumptions, other.all_assumptions, strict=True)
+        return all(one.basis == two.basis and one.mortality is two.mortality for one, two in pairs)
+
+    def for_reserves_only(self) -> "Plan":
+        """Without what is only shown beside a reserve, and plays no part in it."""
+        uses_surrender_values = self.basis.is_gross or "surrender_value" in self.basis.floors
+        return self if uses_surrender_values or self.product.reinsurance else self.bare(self.assumptions)
+
+    def bare(self, assumptions: Assumptions) -> "Plan":
+        """The product's benefits alone, on these assumptions."""
+        without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance"))
+        return Plan(self.name, self.product.model_copy(update=without), assumptions)

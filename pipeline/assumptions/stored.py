@@ -1,0 +1,62 @@
+"""Builds a run's models from the tables that it has stored."""
+
+import polars as pl
+
+from pipeline.actuarial.bases.assumptions import Assumptions
+from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.plan import Plan
+from pipeline.actuarial.contracts.tariff import Tariff
+from pipeline.warehouse.store import Store
+from schemas.basis import Basis
+from schemas.manifest import BASE, Manifest
+
+
+def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model]:
+    """A run's model under BASE and under each scenario. `manifest` is one that is newer than the store's own.
+
+    A scenario has `rates` of its own only where it names another table.
+    """
+    manifest, rates = manifest or store.manifest(), store.read("rates")
+    config, models, no_rates = manifest.configuration, {}, rates.clear()
+    tables = rates.with_columns(pl.col("scenario").fill_null(BASE)).partition_by("scenario", "basis", as_dict=True)
+    contract_rates = _partitions(store.read("contract_rates"), "of")
+    shared: dict[tuple[object, ...], Mortality] = {}
+
+    def assumptions(name: str, basis: Basis, own: pl.DataFrame) -> Assumptions:
+        key = (basis.mortality, tuple(own["qx"]), basis.mortality_multiplier, *basis.select_factors)
+        if key not in shared:
+            shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
+        return Assumptions(shared[key], basis.age, name, basis, config.bases.get(name, basis).age)
+
+    fixed = {
+        name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))
+        for name, basis in (manifest.contract_bases or {}).items()
+    }
+    tariffs = {
+        name: Tariff(values, terms.unit)
+        for name, values in _partitions(store.read("cash_values"), "product").items()
+        if (terms := config.products[name].surrender)
+    }
+    treaties = {
+        name: Mortality(contract_rates.get(f"products.{name}", no_rates), treaty.rate_multiplier)
+        for name, product in config.products.items()
+        if (treaty := product.reinsurance) and treaty.rates is not None
+    }
+    for scenario, resolved in manifest.bases.items():
+        bases = {
+            name: assumptions(name, basis, tables.get((scenario, name), tables.get((BASE, name), no_rates)))
+            for name, basis in resolved.items()
+        }
+        plans = {}
+        for name, product in config.products.items():
+            surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
+            plans[name] = Plan(
+                name, product, bases[config.basis_of(name)], surrender, tariffs.get(name), treaties.get(name)
+            )
+        models[scenario] = Model(manifest.valuation_date, plans, bases)
+    return models
+
+
+def _partitions(table: pl.DataFrame, key: str) -> dict[str, pl.DataFrame]:
+    return {name: rows for (name,), rows in table.group_by(key)} if table.height else {}
