@@ -9,9 +9,10 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import timing
-from pipeline.actuarial.reserves.booking import G, S, count, interpolation, to_money
+from pipeline.actuarial.reserves.booking import G, S, count, interpolation
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.actuarial.reserves.standpoints import payments
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.reserves.booking import to_money
+from pipeline.actuarial.arrays.exact import to_money
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import as_shown

@@ -6,12 +6,13 @@ from typing import TypeVar
 
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.contracts.calendar import with_timing
 from pipeline.actuarial.contracts.cells import assign_cells, splitting_keys
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.reserves.booking import book, to_money
+from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
 from schemas.results import BOOKED_MONEY, TABLES, TOTAL

@@ -6,7 +6,7 @@ from operator import add
 
 import polars as pl
 
-from pipeline.actuarial.reserves.booking import to_money
+from pipeline.actuarial.arrays.exact import to_money
 from schemas.results import MONEY
 from schemas.view_columns import (
     GIVEN_AMOUNTS,

@@ -7,7 +7,8 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
+from pipeline.actuarial.arrays.distinct import distinct_rows
+from pipeline.actuarial.contracts.cells import CELL_KEYS
 from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows, standpoints
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader

@@ -4,8 +4,8 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows
-from pipeline.actuarial.reserves.booking import to_money
 from pipeline.valuation.advice import advice
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from pipeline.actuarial.arrays.grid import Floats
 from schemas.errors import CheckError
-from schemas.results import TOTAL
+from schemas.results import MONEY, TOTAL
 
 ONE = 2**38  # What a fraction is counted in. That leaves room for 2²⁵ terms in a sum.
 
@@ -43,3 +43,8 @@ def as_integers(parts: Parts) -> pl.Series:
 def in_money(integers: pl.Expr, one: int = ONE) -> pl.Expr:
     """Rounded to the cent."""
     return ((integers * 100 + one // 2) // one).cast(TOTAL) / 100
+
+
+def to_money(amount: pl.Expr) -> pl.Expr:
+    """Rounds to the cent, half away from zero as spreadsheets do."""
+    return amount.round(2, mode="half_away_from_zero").cast(MONEY)

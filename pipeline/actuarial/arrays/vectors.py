@@ -1,9 +1,8 @@
 """Short vectors by policy year or by product, and how rows look them up."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 import polars as pl
 
 from schemas.limits import MAX_YEARS
@@ -29,19 +28,3 @@ def look_up(values: Sequence[Any] | pl.Series, index: pl.Expr | pl.Series, dtype
 def by_product(values: Sequence[Any], dtype: Any = None) -> pl.Expr:
     """A value for each row's `product`, from a list in the configuration's order."""
     return look_up(values, pl.col("product").to_physical(), dtype)
-
-
-def number_distinct(codes: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """For integers of 0 or more: a row that has each distinct one, in rising order, and each row's place there."""
-    size = cast(int, codes.max()) + 1
-    if size > 4 * len(codes) + 1_000_000:
-        coded = pl.DataFrame({"code": codes}).with_row_index("row")
-        first = coded.group_by("code").first().sort("code").with_row_index()
-        places = coded.select("code").join(first.drop("row"), on="code", how="left", maintain_order="left")
-        return first["row"], places["index"].rechunk()
-    # Small codes can index a table directly, which beats hashing.
-    index, table = codes.to_numpy().astype(np.intp, copy=False), np.zeros(size, np.uint32)
-    table[index] = np.arange(1, len(index) + 1, dtype=np.uint32)
-    taken = np.flatnonzero(table > 0)
-    rows, table[taken] = table[taken] - 1, np.arange(len(taken))
-    return pl.Series(rows), pl.Series(table.take(index))

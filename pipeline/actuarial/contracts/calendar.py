@@ -4,7 +4,8 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.arrays.vectors import look_up, number_distinct
+from pipeline.actuarial.arrays.distinct import number_distinct
+from pipeline.actuarial.arrays.vectors import look_up
 
 _FIRST_YEAR = 1700  # The years hold every contract that is in force on a possible valuation date.
 _MONTH_STARTS = pl.date_range(date(_FIRST_YEAR, 1, 1), date(2400, 1, 1), "1mo", eager=True).to_physical()

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from pipeline.actuarial.arrays.vectors import look_up, number_distinct
+from pipeline.actuarial.arrays.distinct import distinct_rows
+from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.model import Model
 from schemas.policies import LIVES
 
@@ -11,29 +12,6 @@ _LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS
 _LIVES = tuple(key + life for life in LIVES for key in _LIFE)
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")
 CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up", "loan_rate")
-
-
-def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-    """The distinct rows in sorted order, and for each given row its position among them.
-
-    The keys are packed into one integer first, since grouping by it is much faster than by a dozen columns.
-    """
-    bounds = keys.select(pl.all().to_physical())
-    lows, highs, nulls = (found.row(0) for found in (bounds.min(), bounds.max(), bounds.null_count()))
-    code, size = pl.lit(0, dtype=pl.Int64), 1
-    for column, low, high, missing in zip(bounds.iter_columns(), lows, highs, nulls, strict=True):
-        if low == high and missing in (0, keys.height):
-            continue
-        numbers = pl.col(column.name).to_physical()
-        if column.dtype.is_float():
-            numbers, low, high = numbers.rank("dense"), 1, keys.height
-        width = high - low + 2  # One more, for null.
-        if size * width >= 2**63:
-            code, size = code.rank("dense").cast(pl.Int64), keys.height + 1
-        digit = numbers.cast(pl.Int64) - (low - 1)
-        code, size = code * width + (digit.fill_null(0) if missing else digit), size * width
-    first, position = number_distinct(keys.lazy().with_columns(code=code).select("code").collect().to_series())
-    return keys[first], position
 
 
 def splitting_keys(model: Model) -> dict[str, list[bool]]:

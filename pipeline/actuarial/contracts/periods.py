@@ -15,7 +15,7 @@ from schemas.basis import Basis, SpotCurve
 from schemas.policies import LIVES
 from schemas.product import Product
 
-t, q, p, v = pl.col("t"), pl.col("q"), pl.col("p"), pl.col("v")
+t, q = pl.col("t"), pl.col("q")
 
 # Of a cell: whether one instalment paid for the whole term, and some of it may still be unearned.
 HAS_SINGLE_PREMIUM = (pl.col("premium_term_months") <= 12 // pl.col("premium_frequency")).fill_null(False) & ~pl.col(
@@ -111,23 +111,6 @@ def add_interest(grid: Grid, assumptions: Assumptions) -> None:
     grid.add(i=factor["i"], v=factor["v"], claim_factor=factor["claim_factor"], a1=a1)
 
 
-@stage(needs="q p v", adds="D C reached")
-def add_commutation(grid: Grid, basis: Basis) -> None:
-    """`D` and `C` along each cell's own path, from 1 at issue. A row is `reached` if anyone enters its policy year."""
-    grid.add(D=grid.forward(pl.lit(1.0), factor=v * p))
-    period = grid.rows["t"]
-    entered = grid.on("D", grid.position, period - period % 12) if basis.is_monthly else grid.rows["D"]
-    grid.add(C=pl.col("D") * v * q, reached=entered != 0)
-
-
-def life_paths(cells: pl.DataFrame, plan: Plan) -> Grid:
-    grid = Grid(cells)
-    add_mortality(grid, plan)
-    add_interest(grid, plan.assumptions)
-    add_commutation(grid, plan.basis)
-    return grid
-
-
 @stage(needs="a1", adds="in_term paying instalments premium_due")
 def add_premium_dates(grid: Grid, basis: Basis) -> None:
     """Of a yearly premium of 1, `premium_due` falls due in the period, and is worth `instalments` at its start."""
@@ -144,10 +127,3 @@ def add_lapses(grid: Grid, basis: Basis) -> None:
         rates = [1 - (1 - rate) ** (1 / 12) for rate in rates]
     may_lapse = t < grid.each(pl.when("died").then(0).otherwise(pl.col("periods") - 1))
     grid.add(lapse=pl.when(may_lapse).then(by_policy_year(rates, basis)).otherwise(0.0) if any(rates) else 0.0)
-
-
-def contracts(cells: pl.DataFrame, plan: Plan) -> Grid:
-    grid = life_paths(cells, plan)
-    add_premium_dates(grid, plan.basis)
-    add_lapses(grid, plan.basis)
-    return grid

@@ -14,15 +14,10 @@ from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.contracts.surrender import share_at, share_of_reserve, surrender_shares
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
-from schemas.results import BOOKED_RULES, MONEY
+from schemas.results import BOOKED_RULES
 
 S, G = pl.col("sum_assured"), pl.col("gross_premium").fill_null(0.0)
 s, count = pl.col("s"), pl.col("policy_count")
-
-
-def to_money(amount: pl.Expr) -> pl.Expr:
-    """Rounds to the cent, half away from zero as spreadsheets do."""
-    return amount.round(2, mode="half_away_from_zero").cast(MONEY)
 
 
 class _Row:

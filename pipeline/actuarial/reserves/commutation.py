@@ -1,9 +1,14 @@
-"""Commutation columns by age, for bases whose rates depend on age alone."""
+"""Commutation columns: by age where a basis's rates depend on age alone, and along each contract's own path."""
 
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.interest import yearly_claim_factor, yearly_rates
+from pipeline.actuarial.contracts.periods import add_interest, add_mortality
+from pipeline.actuarial.contracts.plan import Plan
+from schemas.basis import Basis
 from schemas.results import TABLES
 
 RADIX = 100_000
@@ -33,3 +38,20 @@ def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
         .with_columns(Sx=_onward("Nx"), Rx=_onward("Mx"), Mx_bar=_onward("Cx_bar"))
         .select(pl.col(name).cast(dtype) for name, dtype in TABLES["commutation"].items())
     )
+
+
+@stage(needs="q p v", adds="D C reached")
+def add_commutation(grid: Grid, basis: Basis) -> None:
+    """`D` and `C` along each cell's own path, from 1 at issue. A row is `reached` if anyone enters its policy year."""
+    grid.add(D=grid.forward(pl.lit(1.0), factor=pl.col("v") * pl.col("p")))
+    period = grid.rows["t"]
+    entered = grid.on("D", grid.position, period - period % 12) if basis.is_monthly else grid.rows["D"]
+    grid.add(C=pl.col("D") * pl.col("v") * pl.col("q"), reached=entered != 0)
+
+
+def life_paths(cells: pl.DataFrame, plan: Plan) -> Grid:
+    grid = Grid(cells)
+    add_mortality(grid, plan)
+    add_interest(grid, plan.assumptions)
+    add_commutation(grid, plan.basis)
+    return grid

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.benefits import add_benefits, add_claims, add_returned_premiums
-from pipeline.actuarial.contracts.cells import CELL_KEYS, distinct_rows
-from pipeline.actuarial.contracts.periods import contracts, with_periods
+from pipeline.actuarial.contracts.cells import CELL_KEYS
+from pipeline.actuarial.contracts.periods import add_lapses, add_premium_dates, with_periods
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.contracts.reinsurance import add_yrt
 from pipeline.actuarial.contracts.surrender import add_surrender_values
+from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods import METHODS
 from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
+from pipeline.actuarial.reserves.treaties import add_yrt
 from schemas.basis import Basis
 from schemas.errors import CheckError
 from schemas.results import MONTHLY_UNIT_COLUMNS, TOLERANCE, UNIT_COLUMNS, UNIT_RULES
@@ -60,7 +62,9 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
         cash_values = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
         cells = cells.with_columns(surrender_cell=position)
 
-    grid = contracts(cells, plan)
+    grid = life_paths(cells, plan)
+    add_premium_dates(grid, plan.basis)
+    add_lapses(grid, plan.basis)
     add_benefits(grid, plan)
     add_claims(grid, plan)
     if plan.product.return_of_premium:

@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays import exact
+from pipeline.actuarial.arrays.distinct import number_distinct
 from pipeline.actuarial.arrays.grid import Floats, Grid
 from pipeline.actuarial.arrays.paths import Paths
-from pipeline.actuarial.arrays.vectors import number_distinct
 from pipeline.actuarial.reserves.present_values import dying_in_force, in_force, stays
 from pipeline.actuarial.reserves.schedules import Schedules
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 import polars.selectors as cs
 
+from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.contracts.model import Model
-from pipeline.actuarial.reserves.booking import to_money
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.implied import instalments, yearly_premium

@@ -6,11 +6,13 @@ from typing import ClassVar
 
 import polars as pl
 
+from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
-from pipeline.actuarial.contracts.cells import LIFE_KEYS, distinct_rows
-from pipeline.actuarial.contracts.periods import life_paths, years_to_live
+from pipeline.actuarial.contracts.cells import LIFE_KEYS
+from pipeline.actuarial.contracts.periods import years_to_live
 from pipeline.actuarial.contracts.plan import Plan
+from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines
 from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
 from schemas.basis import Basis

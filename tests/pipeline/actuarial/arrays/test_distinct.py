@@ -4,7 +4,7 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.actuarial.contracts.cells import distinct_rows
+from pipeline.actuarial.arrays.distinct import distinct_rows
 
 KEYS = st.sampled_from([None, -3, 0, 1, 900, 2**31 - 1])
 
