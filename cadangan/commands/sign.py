@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.audit.closing import sign
+from pipeline.audit.signing import sign
 from pipeline.reports.terminal import printable
 from pipeline.runtime.progress import progress
 from pipeline.warehouse.choice import signed_text

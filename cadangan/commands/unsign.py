@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.audit.closing import unsign
+from pipeline.audit.signing import unsign
 from pipeline.warehouse.folders import Warehouse
 
 

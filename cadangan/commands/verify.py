@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from pipeline.audit.closing import verify
+from pipeline.audit.verification import verify
 from pipeline.reports.terminal import printable
 from pipeline.warehouse.folders import Warehouse
 

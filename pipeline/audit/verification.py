@@ -1,4 +1,4 @@
-"""Verifies runs, and signs them."""
+"""Holds a run's files to their hashes, and the database to the files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,17 +7,14 @@ import duckdb
 
 from pipeline.audit.reperformance import reperform
 from pipeline.runtime.progress import stage
-from pipeline.warehouse import database
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, bounded, connect, format_version
 from pipeline.warehouse.differences import REBUILD, run_faults, view_faults
-from pipeline.warehouse.events import DamagedLogError, Event, account, now, signings
+from pipeline.warehouse.events import DamagedLogError, Event, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
-from pipeline.warehouse.hashes import digest_of_folder
-from pipeline.warehouse.lookup import choice_of, copied_events, id_of, loaded_runs, no_run_error
+from pipeline.warehouse.lookup import copied_events, id_of, loaded_runs, no_run_error
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
-from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION, VERSION
 
 
@@ -36,7 +33,7 @@ class Verdict:
         return [f"{self.subject}: {outcome}", *(f"  {line}" for line in self.notes + self.faults)]
 
 
-def _of_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], always_reperform: bool) -> Verdict:
+def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], always_reperform: bool) -> Verdict:
     verdict = Verdict(f"Run {run_id}")
     try:
         run = warehouse.open_run(run_id, events)
@@ -67,7 +64,7 @@ def _of_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], always
     return verdict
 
 
-def _of_database(connection: Connection, warehouse: Warehouse, whole: Verdict, runs: Sequence[Verdict]) -> None:
+def verify_database(connection: Connection, warehouse: Warehouse, whole: Verdict, runs: Sequence[Verdict]) -> None:
     try:
         copied = copied_events(connection)
         try:
@@ -113,42 +110,10 @@ def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again
     except DamagedLogError as error:
         whole.faults.append(str(error))
     ids = _every_id(warehouse, events) if every else [id_of(warehouse, name)]
-    runs = [_of_files(warehouse, run_id, events, again) for run_id in ids]
+    runs = [verify_files(warehouse, run_id, events, again) for run_id in ids]
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:
-            _of_database(connection, warehouse, whole, runs)
+            verify_database(connection, warehouse, whole, runs)
     else:
         whole.notes.append("There is no database to compare with the files. Rebuild it with cadangan publish.")
     return [*runs, whole]
-
-
-def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
-    """One writer at a time gets in, and it keeps the database from verifying to signing."""
-    run_id = id_of(warehouse, name)
-    with database.recording(warehouse) as (connection, log):
-        run = warehouse.open_run(run_id, log.events)
-        day, scenario = run.valuation_date, run.listed.scenario
-        if scenario:
-            raise CadanganError(f"Run {run_id} is of the scenario {scenario}. Only a base valuation can be signed.")
-        if signing := choice_of(warehouse, connection).signed.get(day):
-            raise CadanganError(
-                f"Run {signing.run_id} is already the one for {day}, {signed_text(signing)}. "
-                f"To withdraw that: cadangan unsign {signing.run_id} --by NAME --note REASON"
-            )
-        digest = run.digest or digest_of_folder(run.folder)
-        verdict = _of_files(warehouse, run_id, log.events, always_reperform=False)
-        _of_database(connection, warehouse, verdict, [verdict])
-        if verdict.faults:
-            raise CadanganError("\n".join([*verdict.lines, "It was not signed."]))
-        log.add(signing := Event(now(), "sign", run_id, account(), by, note, day, digest=digest))
-    return signing
-
-
-def unsign(warehouse: Warehouse, name: str, by: str, note: str) -> Event:
-    """Needs no folder, so that a signed run which was lost can be replaced."""
-    run_id = id_of(warehouse, name)
-    with database.recording(warehouse) as (_, log):
-        if not (signing := signings(log.events).get(run_id)):
-            raise CadanganError(f"Run {run_id} is not signed.")
-        log.add(withdrawal := Event(now(), "unsign", run_id, account(), by, note, signing.valuation_date))
-    return withdrawal
