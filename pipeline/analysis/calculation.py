@@ -6,8 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.reserves.methods import METHODS
-from pipeline.actuarial.reserves.methods.method import Case, Method
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
@@ -17,7 +16,13 @@ from schemas.manifest import BASE, Manifest
 
 
 @dataclass(frozen=True)
-class Calculation(Case):
+class Calculation:
+    """One policy, with every figure that the engine works out for it."""
+
+    plan: Plan
+    policy: dict[str, Any]  # Its validated inputs and timing.
+    cells: pl.DataFrame  # One row: the facts behind its premiums, per unit of sum assured.
+    rows: pl.DataFrame  # Every vector of the engine, per unit of sum assured, by `t`.
     manifest: Manifest
     terms: dict[str, Any]  # The interpolation.
     schedule: pl.DataFrame  # As in `reserve_schedules`, or `monthly_schedules`.
@@ -25,18 +30,22 @@ class Calculation(Case):
     ceded: Decimal  # The ceded reserve, whose name a kept column may have taken there.
 
     @property
-    def method(self) -> Method:
-        """The method whose formulas apply. After a death they are the basis's own, with nothing to modify."""
-        unmodified = "gross_premium" if self.plan.assumptions.basis.is_gross else "net_level"
-        return METHODS.get(self.cell["method"], METHODS[unmodified])
+    def cell(self) -> dict[str, Any]:
+        return self.cells.row(0, named=True)
 
     @property
-    def reason(self) -> str:
-        if self.cell["died"]:
-            return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
-        if self.cell["paid_up"]:
-            return "The policy is paid up, so the reserve is the value of its benefits and any expenses, unmodified."
-        return METHODS[self.plan.assumptions.basis.method].reason(self)
+    def period(self) -> int:
+        """The period in progress."""
+        return int(self.policy["duration_months" if self.plan.basis.is_monthly else "duration"])
+
+    @property
+    def survives(self) -> bool:
+        """Whether the table lets anyone live to the period's end."""
+        return bool(self.rows["reached"][self.period + 1])
+
+    def amount(self, fact: str) -> float:
+        """A fact of the cell, for this policy's sum assured."""
+        return float(self.cell[fact] * self.policy["sum_assured"])
 
 
 @dataclass(frozen=True)

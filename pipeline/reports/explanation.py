@@ -6,8 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.actuarial.reserves.methods.method import Lines, Money
 from pipeline.analysis.calculation import Calculation, NotValued
+from pipeline.reports.methods import method_reason, presentation_of
+from pipeline.reports.methods.presentation import Lines, Money
 from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
@@ -152,8 +153,8 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
         **adjusted,
         f"Product {found.policy['product']}": pairs(settings(found.plan.product).items()),
         f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
-        f"Method: {found.cell['method']}": "  " + found.reason,
-        "Premium": _figures(found.method.lines(found)),
+        f"Method: {found.cell['method']}": "  " + method_reason(found),
+        "Premium": _figures(presentation_of(found).lines(found)),
         "Schedule, for one policy. Each reserve stands before the payments due on its row": _schedule(found),
         f"Reserve at {found.manifest.valuation_date}": _figures(_reserve(found)),
         **({"Reinsurance": _figures(_cession(found))} if found.plan.product.reinsurance else {}),

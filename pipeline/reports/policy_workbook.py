@@ -1,6 +1,6 @@
 """A workbook whose live formulas rebuild one policy's reserve from `q`, interest and the benefits.
 
-Its method supplies the formulas, in the notation of `pipeline.actuarial.reserves.methods.method`.
+Its method supplies the formulas, in the notation of `pipeline.reports.methods.presentation`.
 """
 
 import re
@@ -10,8 +10,9 @@ from typing import Any
 
 from xlsxwriter.utility import xl_col_to_name
 
-from pipeline.actuarial.reserves.methods.method import Columns, Figures
 from pipeline.analysis.calculation import Calculation
+from pipeline.reports.methods import method_reason, presentation_of
+from pipeline.reports.methods.presentation import Columns, Figures
 from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
 from pipeline.reports.summary import run_title
 
@@ -48,7 +49,7 @@ def _figures(calculation: Calculation) -> Figures:
         f"completed_{basis.step}s": calculation.period,
         s: terms["s"],
         **({} if basis.is_monthly else {"unearned_share": policy["unearned"]}),
-        **calculation.method.figures(calculation),
+        **presentation_of(calculation).figures(calculation),
         "interpolated": f"(1-{s})*opening+{s}*closing" + "+unearned_premium" * (not basis.is_monthly),
         **floors,
         "reserve": f"ROUND(policy_count*MAX({','.join(['interpolated', *floors])}),2)",
@@ -74,13 +75,13 @@ def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns], step: str)
 
 
 def write_policy_workbook(calculation: Calculation, path: Path) -> None:
-    sheets, step = calculation.method.sheets(calculation), calculation.plan.basis.step
+    sheets, step = presentation_of(calculation).sheets(calculation), calculation.plan.basis.step
     if "reserve" in sheets["Schedule"]:
         sheets["Schedule"]["engine_reserve"] = calculation.schedule["reserve"]
     about = {
         **{name: calculation.policy[name] for name in ("policy_id", "product", "issue_date")},
         "valuation": run_title(calculation.manifest),
-        "method": f"{calculation.cell['method']}. {calculation.reason}",
+        "method": f"{calculation.cell['method']}. {method_reason(calculation)}",
         "how to read this": "Blue figures are inputs. Black ones are live formulas, but for the engine's own results.",
     }
     with new_book(path) as book:

@@ -13,8 +13,7 @@ from pipeline.actuarial.contracts.cells import LIFE_KEYS
 from pipeline.actuarial.contracts.periods import years_to_live
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.commutation import life_paths
-from pipeline.actuarial.reserves.methods.method import Case, Columns, Figures, Lines
-from pipeline.actuarial.reserves.methods.net_level import NetLevel, life_columns
+from pipeline.actuarial.reserves.methods.method import Method
 from schemas.basis import Basis
 
 # The facts about a cell that a method may use, per unit of sum assured.
@@ -42,99 +41,29 @@ class Rule:
         )
 
 
-class Modified(NetLevel):
-    """A subclass gives its allowance three times: for the engine, for `explain` and for the workbook."""
+class Modified(Method):
+    """A subclass gives its allowance."""
 
-    text: ClassVar[str]
-    formula: ClassVar[str]
     period: ClassVar[pl.Expr] = h
-    test: ClassVar[tuple[str, str] | None] = None  # The premium that P must exceed, and its name. Otherwise `fpt`.
+    limit: ClassVar[str | None] = None  # The premium that P must exceed. Otherwise `fpt` applies.
 
     @abstractmethod
     def allowance(self, basis: Basis) -> pl.Expr: ...
 
     def rule(self, basis: Basis) -> Rule:
         rule = Rule(pl.lit(self.name), self.allowance(basis), self.period)
-        if self.test is None:
+        if self.limit is None:
             return rule
         # Premiums within 1e-12 of each other count as equal, so that rounding decides no test.
-        return rule.only_if(pl.col(self.test[0]) * (1 + 1e-12) < P, otherwise=Fpt().rule(basis))
+        return rule.only_if(pl.col(self.limit) * (1 + 1e-12) < P, otherwise=Fpt().rule(basis))
 
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
         add_whole_life_premiums(grid, plan if self.uses_whole_life else None)
         add_modified(grid, self.rule(plan.assumptions.basis))
 
-    def reason(self, case: Case) -> str:
-        applied = case.cell["method"]
-        if applied == "net_level":
-            return f"The basis asks for {self.name}, but no premium follows the first year's to pay back an allowance."
-        if self.test is None:
-            return super().reason(case)
-        (limit, name), outcome = self.test, "exceeds" if applied == self.name else "does not exceed"
-        return (
-            f"The basis asks for {self.name}. The net premium, {case.amount('premium'):,.2f}, {outcome} "
-            f"{name}, {case.amount(limit):,.2f}, so {applied} applies."
-        )
-
-    def lines(self, case: Case) -> Lines:
-        cell, amount = case.cell, case.amount
-        facts = {
-            "c": ("c, the first year's cost", "first_year_cost"),
-            "β_F": ("β_F = B(1)/ä(1,h)", "renewal_premium"),
-            "₁₉Pₓ₊₁": ("₁₉Pₓ₊₁, the 19-pay life premium from t = 1", "nineteen_pay_premium"),
-            "·Pₓ": ("Pₓ, the whole life premium", "life_premium"),
-            "V(1)": ("V(1), the net level reserve", "first_reserve"),
-        }
-        return [
-            *super().lines(case),
-            ("a₁, the value of 1 in the first year's instalments", cell["first_instalments"]),
-            *((name, amount(fact)) for sign, (name, fact) in facts.items() if sign in self.text),
-            *[("ä(1,k)", cell["annuity_1k"])] * ("ä(1,k)" in self.text),
-            (f"E = {self.text}, the allowance", amount("allowance")),
-            (f"ä(0,k), for k = {cell['period']} years", cell["annuity_0k"]),
-            ("β = P + E/ä(0,k), in years 2 to k", amount("beta")),
-            ("α = β − E/a₁, in year 1", amount("alpha")),
-        ]
-
-    def sheets(self, case: Case) -> dict[str, Columns]:
-        if case.cell["life_premium"] is None:
-            return super().sheets(case)
-        whole_life = life_columns(case, _whole_life_paths(case.cells, case.plan).rows) | {
-            "cover": "[v]*([q]*[claim_factor]+[p]*[cover+])",
-            "annuity": "[a1]+[v]*[p]*[annuity+]",
-            "annuity_20": "IF([t]<20,[a1]+[v]*[p]*[annuity_20+],0)",
-        }
-        return super().sheets(case) | {"WholeLife": whole_life}
-
-    def reserve_columns(self, case: Case) -> Columns:
-        return {
-            "annuity_k": "IF([t]<allowance_years,[a1]+[v]*[p]*[annuity_k+],0)",
-            "valuation_premium": "IF([t]=0,first_premium,IF([t]<allowance_years,renewal_premium,"
-            "IF([t]<H,net_premium,0)))",
-            "reserve": "IF([t]=0,0,[net_level]-allowance*[annuity_k]/[annuity_k@0])",
-        }
-
-    def premium_figures(self, case: Case) -> Figures:
-        whole_life = {
-            "life_premium": "sum_assured*[WholeLife.cover@0]/[WholeLife.annuity@0]",
-            "twenty_pay_premium": "sum_assured*[WholeLife.cover@0]/[WholeLife.annuity_20@0]",
-            "nineteen_pay_premium": "sum_assured*[WholeLife.cover@1]/[WholeLife.annuity_20@1]",
-        }
-        return {
-            "allowance_years": case.cell["period"],
-            **({} if case.cell["life_premium"] is None else whole_life),
-            **super().premium_figures(case),
-            "first_year_cost": "[benefits_pv@0]-[v@0]*[p@0]*[benefits_pv@1]",
-            "allowance": self.formula,
-            "renewal_premium": "net_premium+allowance/[annuity_k@0]",
-            "first_premium": "renewal_premium-allowance/[a1@0]",
-        }
-
 
 class Fpt(Modified):
     name = "fpt"
-    text = "a₁·β_F − c"
-    formula = "[a1@0]*[benefits_pv@1]/[annuity@1]-first_year_cost"
 
     def allowance(self, basis: Basis) -> pl.Expr:
         return a1 * beta_f - cost
@@ -142,8 +71,6 @@ class Fpt(Modified):
 
 class Crvm(Modified):
     name = "crvm"
-    text = "max(0, a₁·min(β_F, ₁₉Pₓ₊₁) − c)"
-    formula = "MAX(0,[a1@0]*MIN([benefits_pv@1]/[annuity@1],nineteen_pay_premium)-first_year_cost)"
     uses_whole_life = True
 
     def allowance(self, basis: Basis) -> pl.Expr:
@@ -152,11 +79,9 @@ class Crvm(Modified):
 
 class Illinois(Modified):
     name = "illinois"
-    text = "a₁·₁₉Pₓ₊₁ − c"
-    formula = "[a1@0]*nineteen_pay_premium-first_year_cost"
     period = pl.min_horizontal(h, 20)
     uses_whole_life = True
-    test = ("twenty_pay_premium", "the 20-pay life premium ₂₀Pₓ")
+    limit = "twenty_pay_premium"
 
     def allowance(self, basis: Basis) -> pl.Expr:
         return a1 * P_19_pay - cost
@@ -164,10 +89,8 @@ class Illinois(Modified):
 
 class Canadian(Modified):
     name = "canadian"
-    text = "(a₁·Pₓ − c)·ä(0,h)/(ä(0,h) − a₁)"
-    formula = "([a1@0]*life_premium-first_year_cost)*[annuity@0]/([annuity@0]-[a1@0])"
     uses_whole_life = True
-    test = ("life_premium", "the whole life premium Pₓ")
+    limit = "life_premium"
 
     def allowance(self, basis: Basis) -> pl.Expr:
         annuity = pl.col("annuity_at_issue")
@@ -176,8 +99,6 @@ class Canadian(Modified):
 
 class NewJersey(Modified):
     name = "new_jersey"
-    text = "V(1)·ä(0,k)/ä(1,k)"
-    formula = "[net_level@1]*[annuity_k@0]/[annuity_k@1]"
     period = pl.min_horizontal(h, 20)
 
     def allowance(self, basis: Basis) -> pl.Expr:
@@ -186,8 +107,6 @@ class NewJersey(Modified):
 
 class Zillmer(Modified):
     name = "zillmer"
-    text = "zillmer_rate·S"
-    formula = "zillmer_rate*sum_assured"
 
     def allowance(self, basis: Basis) -> pl.Expr:
         return pl.lit(basis.zillmer_rate)
@@ -195,11 +114,8 @@ class Zillmer(Modified):
     def rule(self, basis: Basis) -> Rule:
         return Rule(pl.lit(self.name), self.allowance(basis), pl.min_horizontal(h, pl.lit(basis.zillmer_years)))
 
-    def premium_figures(self, case: Case) -> Figures:
-        return {"zillmer_rate": case.plan.assumptions.basis.zillmer_rate or 0.0, **super().premium_figures(case)}
 
-
-def _whole_life_paths(lives: pl.DataFrame, plan: Plan) -> Grid:
+def whole_life_paths(lives: pl.DataFrame, plan: Plan) -> Grid:
     return life_paths(lives.with_columns(periods=years_to_live(plan)), plan)
 
 
@@ -210,7 +126,7 @@ def add_whole_life_premiums(grid: Grid, plan: Plan | None) -> None:
         grid.add_to_cells(life_premium=None, twenty_pay_premium=None, nineteen_pay_premium=None)
         return
     lives, life = distinct_rows(grid.cells.select(LIFE_KEYS).with_columns(died=False))
-    paths = _whole_life_paths(lives, plan)
+    paths = whole_life_paths(lives, plan)
     claims = paths.backward(pl.col("C") * pl.col("claim_factor"))
     premiums = paths.backward(pl.col("D") * pl.col("a1"))
     m0, m1 = (paths.at(claims, t).gather(life) for t in (0, 1))

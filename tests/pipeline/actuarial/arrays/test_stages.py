@@ -8,6 +8,7 @@ import pytest
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.reserves.methods import METHODS
+from pipeline.reports.methods import PRESENTATIONS
 from schemas.basis import Method
 
 
@@ -42,4 +43,4 @@ def test_a_false_declaration_fails(grid, declared, error, name):
 
 
 def test_each_method_of_the_configuration_is_found():
-    assert set(METHODS) == set(get_args(Method))
+    assert set(METHODS) == set(PRESENTATIONS) == set(get_args(Method))
