@@ -12,7 +12,7 @@ import polars as pl
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import timing
-from pipeline.actuarial.reserves.booking import G, S, count, interpolation
+from pipeline.actuarial.reserves.interpolation import G, S, count, interpolated
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.actuarial.reserves.standpoints import payments
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
@@ -44,7 +44,7 @@ class _Period:
     def __init__(self, policies: pl.DataFrame, schedules: Schedules, figures: pl.DataFrame, t: pl.Series) -> None:
         self._figures, self._rows = figures, schedules.grid.locate(policies["position"], t)
         running = t.clip(upper_bound=policies["periods"] - 1)
-        terms = interpolation(policies.with_columns(duration=running, duration_months=running), schedules)
+        terms = interpolated(policies.with_columns(duration=running, duration_months=running), schedules)
         self.opening, self.closing = pl.lit(terms["opening"]), pl.lit(terms["closing"])
 
     def __getitem__(self, name: str) -> pl.Expr:

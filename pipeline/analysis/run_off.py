@@ -59,7 +59,7 @@ def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
     cell, anniversary = grid.each("position"), (grid.each("first") + grid.rows["t"]) * k
 
     def amount(parts: Mapping[str, str | None]) -> pl.Expr:
-        own = {unit: per or "policies" for unit, per in parts.items() if unit in source.rows}
+        own = {unit: per or "policies" for unit, per in parts.items()}
         return pl.sum_horizontal(source.on(unit, cell, anniversary) * grid.each(per) for unit, per in own.items())
 
     reserve = amount(SCHEDULE_AMOUNTS["reserve"])

@@ -60,8 +60,7 @@ def _held_today(booked: pl.DataFrame, schedules: Schedules) -> float:
     """What a yearly reserve holds besides its two standpoints: the unearned premium, and the year's surrenders."""
     grid, position, period = schedules.grid, booked["position"], booked["period"]
     paid = (
-        grid.on(pl.col("lapse") * (pl.col("p") > 0) * grid.optional(unit), position, period)
-        * booked[amount].fill_null(0)
+        grid.on(pl.col("lapse") * (pl.col("p") > 0) * pl.col(unit), position, period) * booked[amount].fill_null(0)
         for unit, amount in (("surrender", "sum_assured"), ("gross_surrender", "gross_premium"))
     )
     return float((sum(paid) * booked["s"] * booked["policy_count"] + booked["unearned_premium"]).sum())

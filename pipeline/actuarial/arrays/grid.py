@@ -37,10 +37,6 @@ class Grid:
     def add_to_cells(self, **columns: pl.Expr | pl.Series | float | None) -> None:
         self.cells = self.cells.with_columns(**columns)
 
-    def optional(self, name: str) -> pl.Expr:
-        """A column that only some plans have, or else 0."""
-        return pl.col(name) if name in self.rows else pl.lit(0.0)
-
     def each(self, of_cell: Column) -> pl.Series:
         """A cell's value, on each of its rows."""
         return _evaluate(self.cells, of_cell)[self._cell]

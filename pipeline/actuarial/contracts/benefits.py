@@ -9,7 +9,7 @@ from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.product import Loan, ReturnOfPremium
+from schemas.product import Loan
 
 t = pl.col("t")
 
@@ -67,8 +67,12 @@ def add_claims(grid: Grid, plan: Plan) -> None:
 
 
 @stage(needs="in_term premium_due", adds="gross_death gross_benefit_due")
-def add_returned_premiums(grid: Grid, plan: Plan, returned: ReturnOfPremium) -> None:
+def add_returned_premiums(grid: Grid, plan: Plan) -> None:
     """Per unit of yearly premium, without interest. A death returns a share of those due up to and in its period."""
+    returned = plan.product.return_of_premium
+    if returned is None:
+        grid.add(gross_death=0.0, gross_benefit_due=0.0)
+        return
     paid = pl.col("premium_due") + grid.forward(pl.lit(0.0), addend="premium_due")
     grid.add(
         gross_death=pl.when("in_term").then(by_policy_year(by_year(returned.death), plan.basis) * paid).otherwise(0.0),

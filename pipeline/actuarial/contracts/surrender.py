@@ -70,12 +70,13 @@ def _from_tariff(grid: Grid, plan: Plan, tariff: Tariff) -> pl.Expr:
     return pl.when(part == 0).then(start).otherwise(start + (at(t // k + 1) - start) * part)
 
 
-@stage(needs="death benefit_due", adds="cash_value surrender gross_cash_value? gross_surrender?")
+@stage(needs="death benefit_due", adds="cash_value surrender gross_cash_value gross_surrender")
 def add_surrender_values(grid: Grid, plan: Plan, other: Grid | None) -> None:
     """`cash_value` is SV(t) per unit of sum assured, and `surrender` is what a lapse in the period from t is paid.
 
     A refund is per unit of premium. Past a tariff's last year `cash_value` is null, and no valid policy needs it.
     """
+    grid.add(gross_cash_value=0.0, gross_surrender=0.0)
     if plan.product.surrender is None:
         grid.add(cash_value=pl.lit(None, pl.Float64), surrender=0.0)
         return

@@ -38,7 +38,7 @@ class Schedules:
     def units(self) -> pl.DataFrame:
         """The anniversaries that someone survives to."""
         grid, k = self.grid, self.basis.periods_a_year
-        rows = _filled(grid.rows, UNIT_COLUMNS).select("t", *UNIT_COLUMNS, "reached", position=grid.position)
+        rows = _to_store(grid.rows, self.plan).select("t", *UNIT_COLUMNS, "reached", position=grid.position)
         rows = rows.filter("reached", t % k == 0)
         cells = grid.cells.select("cell", age=self.plan.assumptions.issue_age())[rows["position"]]
         years = (t // k).cast(pl.Int16)
@@ -47,8 +47,11 @@ class Schedules:
     @property
     def monthly_units(self) -> pl.DataFrame:
         due = pl.col("premium_due")
-        rows = self.grid.rows.with_columns(net_instalment=pl.col("valuation_premium") * due)
-        rows = _filled(rows.with_columns(gross_instalment=due) if self.basis.is_gross else rows, MONTHLY_UNIT_COLUMNS)
+        instalments = {
+            "net_instalment": pl.col("valuation_premium") * due,
+            "gross_instalment": pl.col("gross_due") * due,
+        }
+        rows = _to_store(self.grid.rows.with_columns(**instalments), self.plan)
         month = t.cast(pl.Int16).alias("month")
         return rows.select(self.grid.each("cell"), month, *MONTHLY_UNIT_COLUMNS).filter(rows["reached"])
 
@@ -67,8 +70,7 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     add_lapses(grid, plan.basis)
     add_benefits(grid, plan)
     add_claims(grid, plan)
-    if plan.product.return_of_premium:
-        add_returned_premiums(grid, plan, plan.product.return_of_premium)
+    add_returned_premiums(grid, plan)
     add_surrender_values(grid, plan, cash_values.grid if cash_values else None)
     add_net_premium(grid)
     if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.
@@ -81,15 +83,24 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     return Schedules(grid, plan, cash_values)
 
 
-def _filled(rows: pl.DataFrame, names: tuple[str, ...]) -> pl.DataFrame:
-    """A column that has no meaning on a basis is null."""
-    return rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in names if name not in rows)
+def _to_store(rows: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    """With nulls, which take no room, in the columns that have no meaning for this plan."""
+    unused: list[str] = []
+    if plan.basis.discounts_from_today:
+        unused += ["benefits_pv", "annuity", "net_premium", "prospective", "retrospective", "fackler"]
+    if not plan.basis.is_gross:
+        unused += ["gross_due", "gross_instalment", "gross_reserve", "expense_reserve"]
+    if plan.product.return_of_premium is None:
+        unused += ["gross_death", "gross_benefit_due"]
+    if plan.product.refund is None:
+        unused += ["gross_cash_value"]
+    return rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in unused)
 
 
 def _check(grid: Grid, plan: Plan) -> None:
     # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
     tolerance = grid.each(TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1))
-    rows = _filled(grid.rows, UNIT_COLUMNS).select("t", "D", *UNIT_COLUMNS, position=grid.position, tolerance=tolerance)
+    rows = _to_store(grid.rows, plan).select("t", "D", *UNIT_COLUMNS, position=grid.position, tolerance=tolerance)
     rows = rows if grid.rows["reached"].all() else rows.filter(grid.rows["reached"])
     for rule, broken in UNIT_RULES.breaches(rows):
         position, period = rows.filter(broken).select("position", "t").row(0)

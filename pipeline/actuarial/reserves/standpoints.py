@@ -54,9 +54,9 @@ def payments(schedules: Schedules) -> list[Payment]:
             Payment("expenses", "gross_premium", due * pl.col("expense_share"), "instalments"),
             Payment("expenses", "policy", pl.col("expense"), inflates=schedules.basis.is_monthly),
             Payment("surrenders", "sum_assured", pl.col("surrender"), "lapse"),
-            Payment("death_benefits", "gross_premium", grid.optional("gross_death"), "death"),
-            Payment("survival_benefits", "gross_premium", grid.optional("gross_benefit_due")),
-            Payment("surrenders", "gross_premium", grid.optional("gross_surrender"), "lapse"),
+            Payment("death_benefits", "gross_premium", pl.col("gross_death"), "death"),
+            Payment("survival_benefits", "gross_premium", pl.col("gross_benefit_due")),
+            Payment("surrenders", "gross_premium", pl.col("gross_surrender"), "lapse"),
         ]
     else:
         found.append(Payment("premiums", "sum_assured", due * pl.col("valuation_premium"), "instalments"))

@@ -13,7 +13,7 @@ class GrossPremium(NetLevel):
 
     def lines(self, case: Calculation) -> Lines:
         premium, now = case.policy["gross_premium"] or 0, case.rows.row(case.period, named=True)
-        paid_back = " and what is paid back" * ("gross_death" in now or "gross_surrender" in now)
+        paid_back = " and what is paid back" if case.plan.product.return_of_premium or case.plan.product.refund else ""
         return [
             *super().lines(case),
             ("G, the policy's own premium a year, which is the one valued", Money(premium)),
@@ -54,10 +54,11 @@ def _payment_columns(rows: pl.DataFrame) -> Columns:
     """The workbook's expenses, premiums, and what is paid back of them, if the product pays any back."""
     given = {"gross_death": "returned_on_death", "gross_benefit_due": "returned_due", "gross_surrender": "refund"}
     columns: Columns = {name: rows[name] for name in ("expense", "expense_share")}
-    for own, name in given.items():
-        columns |= (
-            {f"{name}_multiple": rows[own], name: f"gross_premium*[{name}_multiple]"} if own in rows else {name: "0"}
-        )
+    for unit_column, name in given.items():
+        if (rows[unit_column] != 0).any():
+            columns |= {f"{name}_multiple": rows[unit_column], name: f"gross_premium*[{name}_multiple]"}
+        else:
+            columns[name] = "0"
     return columns | {
         "surrender_multiple": rows["surrender"],
         "surrender": "sum_assured*[surrender_multiple]+[refund]",

@@ -1,7 +1,4 @@
-"""Gross premium reserves, in three parts so that policies with different amounts still share a cell.
-
-A policy's reserve is S·`reserve` + G·`gross_reserve` + `expense_reserve`, for sum assured S and premium G.
-"""
+"""Gross premium reserves, in the three parts that let policies with different amounts share a cell."""
 
 import polars as pl
 
@@ -35,14 +32,14 @@ def add_expenses(grid: Grid, basis: Basis) -> None:
 
 @stage(
     needs=f"{NEEDS} paying instalments benefit_due guaranteed death surrender expense expense_share "
-    "gross_benefit_due? gross_death? gross_surrender?",
+    "gross_benefit_due gross_death gross_surrender",
     adds="valuation_premium gross_due reserve gross_reserve expense_reserve guaranteed_later",
     adds_to_cells="method",
 )
 def add_gross_premium(grid: Grid, plan: Plan) -> None:
     values, guaranteed = PresentValues(grid, plan.assumptions), "guaranteed" if plan.product.guaranteed else None
     income = pl.col("instalments") * (1 - pl.col("expense_share"))
-    due, death, surrender = map(grid.optional, ("gross_benefit_due", "gross_death", "gross_surrender"))
+    due, death, surrender = map(pl.col, ("gross_benefit_due", "gross_death", "gross_surrender"))
     grid.add(
         reserve=values.of(pl.col("benefit_due"), pl.col("death"), pl.col("surrender"), guaranteed),
         gross_reserve=values.of(due - income, death, surrender),

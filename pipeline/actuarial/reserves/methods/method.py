@@ -6,6 +6,16 @@ from typing import ClassVar
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.plan import Plan
 
+# What every method gives, by period. With sum assured S and yearly premium G, one policy's
+#   premium is  S·valuation_premium + G·gross_due,
+#   expenses are  expense + expense_share·premium,  and
+#   reserve is  S·reserve + G·gross_reserve + expense_reserve.
+METHOD_COLUMNS = (
+    *("valuation_premium", "gross_due"),
+    *("expense", "expense_share"),
+    *("reserve", "gross_reserve", "expense_reserve"),
+)
+
 METHODS: dict[str, "Method"] = {}
 
 
@@ -21,4 +31,4 @@ class Method(ABC):
 
     @abstractmethod
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
-        """Adds `valuation_premium` and `reserve` to a grid with net level reserves, and each cell's `method`."""
+        """Adds METHOD_COLUMNS to a grid with net level reserves, and each cell's `method`."""

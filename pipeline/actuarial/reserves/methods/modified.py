@@ -14,6 +14,7 @@ from pipeline.actuarial.contracts.periods import years_to_live
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods.method import Method
+from pipeline.actuarial.reserves.methods.net_level import add_no_loadings
 from schemas.basis import Basis
 
 # The facts about a cell that a method may use, per unit of sum assured.
@@ -60,6 +61,7 @@ class Modified(Method):
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
         add_whole_life_premiums(grid, plan if self.uses_whole_life else None)
         add_modified(grid, self.rule(plan.assumptions.basis))
+        add_no_loadings(grid)
 
 
 class Fpt(Modified):

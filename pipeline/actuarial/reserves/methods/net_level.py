@@ -72,8 +72,15 @@ def add_unmodified(grid: Grid) -> None:
     grid.add_to_cells(method=pl.lit("net_level"))
 
 
+@stage(adds="gross_due expense expense_share gross_reserve expense_reserve")
+def add_no_loadings(grid: Grid) -> None:
+    """A net premium method values neither the policy's own premium nor any expense."""
+    grid.add(gross_due=0.0, expense=0.0, expense_share=0.0, gross_reserve=0.0, expense_reserve=0.0)
+
+
 class NetLevel(Method):
     name = "net_level"
 
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
         add_unmodified(grid)
+        add_no_loadings(grid)

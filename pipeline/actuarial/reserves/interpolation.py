@@ -1,0 +1,204 @@
+"""Each policy's figures at the valuation date, from those at the two ends of its period in progress.
+
+Every figure is for one policy of a row, without its count. S is its sum assured, G its yearly premium, and s the part
+of the period that has run. docs/formulas.md has the same formulas.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import ClassVar
+
+import polars as pl
+
+from pipeline.actuarial.arrays.grid import Grid
+from pipeline.actuarial.arrays.vectors import look_up
+from pipeline.actuarial.contracts.calendar import LAST_INSTALMENT, part_run
+from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
+from pipeline.actuarial.contracts.surrender import share_at, share_of_reserve, surrender_shares
+from pipeline.actuarial.reserves.schedules import Schedules
+
+S, G = pl.col("sum_assured"), pl.col("gross_premium").fill_null(0.0)
+s, count = pl.col("s"), pl.col("policy_count")
+
+
+class _Row:
+    """Each policy's row of the grid at some period. Called with a column's name, it gives the values there."""
+
+    def __init__(self, grid: Grid, policies: pl.DataFrame, period: pl.Expr) -> None:
+        self._grid, self._policies, self._period = grid, policies, period
+        self._looked_up: dict[str, pl.Expr] = {}
+
+    @cached_property
+    def _numbers(self) -> pl.Series:
+        return self._grid.locate(self._policies["position"], self._policies.select(self._period).to_series())
+
+    def __call__(self, name: str) -> pl.Expr:
+        if name not in self._looked_up:
+            column = self._grid.rows[name]
+            is_all_zero = column.dtype.is_float() and not column.to_numpy().any()  # Then no look-up is needed.
+            self._looked_up[name] = pl.lit(0.0) if is_all_zero else look_up(column, self._numbers)
+        return self._looked_up[name]
+
+
+class Interpolation(ABC):
+    """`policies` has its amounts, its timing, and the `position` of its cell in the grid.
+
+    `now` is the row at the start of the period in progress, `then` that at its end, and `paid` that of the latest
+    instalment.
+    """
+
+    months_in_period: ClassVar[int]
+    period: ClassVar[str]  # The columns of `policies` with the completed periods,
+    part_run: ClassVar[str]  # and with the part of the next that has run.
+    period_of_last_instalment: ClassVar[pl.Expr]
+
+    def __init__(self, policies: pl.DataFrame, schedules: Schedules) -> None:
+        self.schedules, self.plan, self.grid = schedules, schedules.plan, schedules.grid
+        self.policies = policies.with_columns(period=self.period, s=self.part_run)
+        self.now = _Row(self.grid, self.policies, pl.col("period"))
+        self.then = _Row(self.grid, self.policies, pl.col("period") + 1)
+        self.paid = _Row(self.grid, self.policies, self.period_of_last_instalment)
+
+    def premium(self, at: _Row) -> pl.Expr:
+        """The yearly premium that the method values."""
+        return S * at("valuation_premium") + G * at("gross_due")
+
+    def premium_less_expenses(self, at: _Row) -> pl.Expr:
+        return self.premium(at) * (1 - at("expense_share"))
+
+    def unearned_premium(self) -> pl.Expr:
+        return self.premium_less_expenses(self.paid) * pl.col("unearned")
+
+    def terms(self) -> pl.LazyFrame:
+        """The policies with `opening`, `closing` and `interpolated`, which is the reserve before floors."""
+        closing = self.closing()
+        if not self.grid.rows["reached"].all():
+            on_death = S * (self.now("death") + self.now("guaranteed_later")) + G * self.now("gross_death")
+            closing = pl.when(self.then("reached")).then(closing).otherwise(on_death)
+        ends = self.policies.lazy().with_columns(opening=self.opening(), closing=closing)
+        return ends.with_columns(interpolated=self.between(pl.col("opening"), pl.col("closing")))
+
+    def opening(self) -> pl.Expr:
+        """The reserve at the period's start, once the benefits and the expenses due then are paid."""
+        now = self.now
+        for_benefits = S * (now("reserve") - now("benefit_due"))
+        for_premiums_and_expenses = G * now("gross_reserve") + now("expense_reserve") - now("expense")
+        return for_benefits + for_premiums_and_expenses
+
+    def closing(self) -> pl.Expr:
+        """The reserve at the period's end, before the payments due then."""
+        return S * self.then("reserve") + G * self.then("gross_reserve") + self.then("expense_reserve")
+
+    def between(self, opening: pl.Expr, closing: pl.Expr) -> pl.Expr:
+        return (1 - s) * opening + s * closing
+
+    def surrender_value(self) -> pl.Expr:
+        """The blend of SV at each end of the period."""
+        if self.plan.product.surrender is None:
+            return pl.lit(None, dtype=pl.Float64)
+        if self.schedules.surrender is not None:
+            return self.surrender_value_on_basis(self.schedules.surrender)
+        start, end = (S * at("cash_value") + G * at("gross_cash_value") for at in (self.now, self.then))
+        return (1 - s) * start + s * end
+
+    @abstractmethod
+    def surrender_value_on_basis(self, other: Schedules) -> pl.Expr:
+        """Where it is a share of the reserve in the `other` schedules."""
+
+    def surrender_value_in_month(self, start: pl.Expr, end: pl.Expr, due: pl.Expr | pl.Series) -> pl.Expr:
+        """The reserve behind SV at the month's start still holds the payment `due` then, which has since been made."""
+        share, part = share_at(self.plan.product, self.policies["duration_months"]), pl.col("month_elapsed")
+        return S * ((1 - part) * (start - share * due).clip(lower_bound=0) + part * end)
+
+    def floor(self, name: str) -> pl.Expr:
+        if name == "surrender_value":
+            return self.surrender_value().fill_null(0.0)
+        return self.gross_unearned_premium() if name == "unearned_premium" else pl.lit(0.0)
+
+    def gross_unearned_premium(self) -> pl.Expr:
+        """The gross instalment for its days still to run. A single premium is for the whole term."""
+        in_months = pl.col("periods", "premium_periods") * self.months_in_period
+        is_single, term, premium_term = self.grid.cells.select(HAS_SINGLE_PREMIUM, in_months)[self.policies["position"]]
+        term_left = 1 - part_run(pl.lit(0), pl.lit(term), pl.col("valuation_date"))
+        is_paying = pl.lit(premium_term) > LAST_INSTALMENT
+        of_single = term_left / pl.col("premium_frequency")
+        return G * pl.when(is_single).then(of_single).when(is_paying).then("unearned").otherwise(0.0)
+
+    def cedable(self) -> pl.Expr:
+        """The reserve that would be ceded with the whole sum assured. It reads `interpolated` and `floor`."""
+        if self.plan.treaty:
+            return self.yrt_value()
+        # Under coinsurance the insurer keeps its own expenses.
+        opening = self.now("expense_reserve") - self.now("expense")
+        closing = pl.when(self.then("reached")).then(self.closing_expenses()).otherwise(0.0)
+        expenses = (1 - s) * opening + s * closing
+        return (pl.col("interpolated") - expenses).clip(lower_bound=pl.col("floor"))
+
+    def closing_expenses(self) -> pl.Expr:
+        """The part of `closing` that is for per-policy expenses."""
+        return self.then("expense_reserve")
+
+    @abstractmethod
+    def yrt_value(self) -> pl.Expr:
+        """Of a yearly renewable term treaty on the whole sum assured."""
+
+
+class ByYear(Interpolation):
+    """The year's premium is in neither end, but added as unearned. Its lapses fall just before its end."""
+
+    months_in_period, period, part_run = 12, "duration", "elapsed"
+    period_of_last_instalment = pl.col("duration")
+
+    def closing(self) -> pl.Expr:
+        lapse = self.now("lapse")
+        staying = (1 - lapse) * super().closing()
+        return staying + lapse * S * self.now("surrender") + lapse * G * self.now("gross_surrender")
+
+    def closing_expenses(self) -> pl.Expr:
+        return super().closing_expenses() * (1 - self.now("lapse"))
+
+    def between(self, opening: pl.Expr, closing: pl.Expr) -> pl.Expr:
+        return super().between(opening, closing) + self.unearned_premium()
+
+    def surrender_value_on_basis(self, other: Schedules) -> pl.Expr:
+        """By that basis's own step."""
+        cell, died = self.grid.cells.select("surrender_cell", "died")[self.policies["position"]]
+        if other.basis.is_monthly:
+            month = self.policies["duration_months"]
+            death_benefit = self.grid.on("death", self.policies["position"], self.policies["period"])
+            start, end = (share_of_reserve(self.plan, other.grid, cell, month + n, death_benefit) for n in (0, 1))
+            return self.surrender_value_in_month(start, end, other.grid.on("benefit_due", cell, month))
+        reserve = interpolated(self.policies.with_columns(position=cell), other)["interpolated"]
+        return look_up(surrender_shares(self.plan.product), pl.col("duration")) * reserve.clip(lower_bound=0) * ~died
+
+    def yrt_value(self) -> pl.Expr:
+        """The unearned part of this year's treaty premium."""
+        return S * (1 - s) * self.now("treaty_premium")
+
+
+class ByMonth(Interpolation):
+    """An instalment that fell due at the month's start is in `opening`."""
+
+    months_in_period, period, part_run = 1, "duration_months", "month_elapsed"
+    period_of_last_instalment = LAST_INSTALMENT
+
+    def opening(self) -> pl.Expr:
+        return super().opening() + self.premium_less_expenses(self.now) * self.now("premium_due")
+
+    def surrender_value_on_basis(self, other: Schedules) -> pl.Expr:
+        return self.surrender_value_in_month(self.now("cash_value"), self.then("cash_value"), self.now("benefit_due"))
+
+    def yrt_value(self) -> pl.Expr:
+        """Recoveries less treaty premiums."""
+        opening = self.now("treaty_value") + self.now("treaty_premium")
+        closing = pl.when(self.then("reached")).then(self.then("treaty_value")).otherwise(self.now("at_risk"))
+        return S * self.between(opening, closing)
+
+
+def interpolation_for(policies: pl.DataFrame, schedules: Schedules) -> Interpolation:
+    return ByMonth(policies, schedules) if schedules.basis.is_monthly else ByYear(policies, schedules)
+
+
+def interpolated(policies: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """Adds `opening`, `closing` and `interpolated`, the reserve of one policy before floors."""
+    return interpolation_for(policies, schedules).terms().collect(engine="in-memory")
