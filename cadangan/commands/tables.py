@@ -1,5 +1,6 @@
 import sys
 from argparse import Namespace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -39,7 +40,7 @@ def main(arguments: Namespace) -> None:
         ultimate = closed_after(ultimate, ends)
     progress(f"Commutation columns at {arguments.interest * 100:g}% interest.")
     basis = Basis(mortality=arguments.source, interest=arguments.interest)
-    columns = commutation_columns(Assumptions(Mortality(ultimate), basis.age, "", basis)).drop(
+    columns = commutation_columns(Assumptions(Mortality(ultimate), basis.age, "", basis, date.today())).drop(
         "basis", "Cx_bar", "Mx_bar"
     )
     write_rows(sys.stdout, arguments.format, columns.columns, columns.rows())

@@ -5,7 +5,6 @@ reserve as `amount`, and the `ceded` part of it. A step is the difference of two
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -101,7 +100,7 @@ class _Walk:
 
     def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
         self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
-        self.old_basis = replace(models_of(opening)[BASE], valuation_date=self.new.valuation_date)
+        self.old_basis = models_of(opening)[BASE].at(self.new.valuation_date)
         self.between = list(models_between(self.old_basis, models_of(closing)[BASE])) if split else []
 
     def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
@@ -146,7 +145,7 @@ class _Walk:
     def _expected(self, start: pl.DataFrame, aged: pl.DataFrame, by_time: pl.DataFrame) -> Iterator[pl.DataFrame]:
         """The expected change by cause. Towards an earlier date, it is that from there with the other sign."""
         early, late = sorted((self.old.valuation_date, self.new.valuation_date))
-        early_basis, late_basis = (replace(self.old_basis, valuation_date=day) for day in (early, late))
+        early_basis, late_basis = (self.old_basis.at(day) for day in (early, late))
         is_forward, zero = late == self.new.valuation_date, pl.lit(0, MONEY)
         causes = dict.fromkeys((*CAUSES, "roll_down", "floors"), zero)
         parts = start.select(_POSITION).with_columns(**causes)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
-from pipeline.actuarial.bases.interest import shifted, yearly_rates
+from pipeline.actuarial.bases.interest import shifted
 from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.assumptions.cash_values import read_cash_values
 from pipeline.assumptions.exchange_rates import read_exchange_rates
@@ -183,7 +184,7 @@ class AssumptionReader:
                     return interest
                 interest = SpotCurve(spot=dict(curve.rows()))
             moved = shifted(interest, shift)
-            if all(LOWEST_RATE <= rate <= 1 for rate in yearly_rates(moved)):
+            if all(LOWEST_RATE <= rate <= 1 for rate in Curve.of(moved).yearly_forwards):
                 return moved
             reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
         except FitError as error:

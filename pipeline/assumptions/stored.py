@@ -27,7 +27,9 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
         key = (basis.mortality, tuple(own["qx"]), basis.mortality_multiplier, *basis.select_factors)
         if key not in shared:
             shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
-        return Assumptions(shared[key], basis.age, name, basis, config.bases.get(name, basis).age)
+        return Assumptions(
+            shared[key], basis.age, name, basis, manifest.valuation_date, config.bases.get(name, basis).age
+        )
 
     fixed = {
         name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))

@@ -1,11 +1,13 @@
 """A basis as numbers: its death rates and its interest."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
 from pipeline.actuarial.bases.mortality import Mortality
 from schemas.basis import Basis
@@ -37,12 +39,18 @@ class Assumptions(LifeTable):
 
     name: str
     basis: Basis
+    valuation_date: date
     contract_age: str = "last"  # The birthday by which a contract's own tables are entered. No scenario moves it.
 
     @cached_property
+    def curve(self) -> Curve:
+        return Curve.of_basis(self.basis, self.valuation_date)
+
+    @cached_property
     def interest(self) -> pl.DataFrame:
-        return interest_factors(self.basis)
+        return interest_factors(self.curve, self.basis)
 
     @cached_property
     def discounts(self) -> dict[str, Floats]:
-        return discounts_ahead(self.interest)
+        """Of a monthly basis."""
+        return discounts_ahead(self.curve, self.interest["claim_factor"])

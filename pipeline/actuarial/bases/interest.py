@@ -1,54 +1,15 @@
-"""Interest by year, and the factors that follow from it. Rates, paths, models and curves end here."""
+"""The factors that follow from a curve: for discounting, for the timing of claims, and for instalments."""
 
-import math
-from bisect import bisect_right
-from collections.abc import Mapping
 from functools import reduce
-from itertools import pairwise
 from operator import add
 
-import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.arrays.vectors import SPAN
-from pipeline.actuarial.bases.vasicek import expected_rate
+from pipeline.actuarial.bases.curve import Curve
 from schemas.basis import Basis, Interest, SpotCurve, Vasicek
 
 FREQUENCIES = (1, 2, 4, 12)
-
-
-def yearly_rates(interest: Interest) -> list[float]:
-    """Element t is the effective rate from t to t + 1. A spot curve counts from the year in progress."""
-    match interest:
-        case float() | int():
-            return [float(interest)] * SPAN
-        case list():
-            return [interest[min(t, len(interest) - 1)] for t in range(SPAN)]
-        case Vasicek():
-            return [expected_rate(interest, t + 1) for t in range(SPAN)]
-        case SpotCurve(spot=dict() as curve):
-            growth = [(1 + spot_rate(curve, term)) ** term for term in range(SPAN + 1)]
-            return [growth[t + 1] / growth[t] - 1 for t in range(SPAN)]
-    raise TypeError("Interest from a file must be read first.")
-
-
-def monthly_rates(interest: Interest) -> list[float]:
-    """Element j is the effective rate for the month from j to j + 1. A spot curve's counts from today."""
-    if isinstance(interest, SpotCurve) and isinstance(interest.spot, dict):
-        force = [month / 12 * math.log1p(spot_rate(interest.spot, month / 12)) for month in range(12 * SPAN + 1)]
-        return [math.expm1(then - now) for now, then in pairwise(force)]
-    return [math.expm1(math.log1p(rate) / 12) for rate in yearly_rates(interest) for _ in range(12)]
-
-
-def spot_rate(curve: Mapping[float, float], term: float) -> float:
-    """Linear in the rate between the given terms, and flat beyond them."""
-    terms = sorted(curve)
-    above = bisect_right(terms, term)
-    if above in (0, len(terms)):
-        return curve[terms[max(above - 1, 0)]]
-    low, high = terms[above - 1], terms[above]
-    return curve[low] + (curve[high] - curve[low]) * (term - low) / (high - low)
 
 
 def shifted(interest: Interest, shift: float) -> Interest:
@@ -94,10 +55,10 @@ def instalment_terms(rule: str, m: int, v: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
     return reduce(add, (v.pow(time) for time in times)) / m, reduce(add, (v.pow(time) * time for time in times)) / m
 
 
-def interest_factors(basis: Basis) -> pl.DataFrame:
+def interest_factors(curve: Curve, basis: Basis) -> pl.DataFrame:
     """`i`, `v` and `claim_factor` by period. Years add `certain` and `loss`, in a run for each of FREQUENCIES."""
     i, v = pl.col("i"), pl.col("v")
-    rates = monthly_rates(basis.interest) if basis.is_monthly else yearly_rates(basis.interest)
+    rates = curve.monthly_forwards if basis.is_monthly else curve.yearly_forwards
     periods = pl.DataFrame({"i": rates}).with_columns(v=1 / (1 + i), claim_factor=claim_factor(basis.claims, i))
     if basis.is_monthly:
         return periods
@@ -105,7 +66,7 @@ def interest_factors(basis: Basis) -> pl.DataFrame:
     return pl.concat([periods.with_columns(certain=certain, loss=loss) for certain, loss in terms], rechunk=True)
 
 
-def discounts_ahead(factors: pl.DataFrame) -> dict[str, Floats]:
-    """By periods ahead r, the value today of 1 at the `start` or `end` of the period from r, or of a `claim` in it."""
-    end = factors["v"].cum_prod().to_numpy()
-    return {"start": np.append(1.0, end[:-1]), "end": end, "claim": end * factors["claim_factor"].to_numpy()}
+def discounts_ahead(curve: Curve, claim_factors: pl.Series) -> dict[str, Floats]:
+    """By months ahead r, the value today of 1 at the `start` or `end` of the month from r, or of a `claim` in it."""
+    start, end = curve.discount_factors[:-1], curve.discount_factors[1:]
+    return {"start": start, "end": end, "claim": end * claim_factors.to_numpy()}

@@ -25,6 +25,21 @@ class Model:
         """Each product on each basis, since a policy may name its own."""
         return [replace(plan, assumptions=basis) for plan in self.plans.values() for basis in self.bases.values()]
 
+    def at(self, valuation_date: date) -> "Model":
+        """The same assumptions at another date. A curve that starts at the valuation date moves with it."""
+
+        def moved(assumptions: Assumptions) -> Assumptions:
+            return replace(assumptions, valuation_date=valuation_date)
+
+        bases = {name: moved(assumptions) for name, assumptions in self.bases.items()}
+        plans = {
+            name: replace(
+                plan, assumptions=bases[plan.assumptions.name], surrender=plan.surrender and moved(plan.surrender)
+            )
+            for name, plan in self.plans.items()
+        }
+        return Model(valuation_date, plans, bases)
+
     def with_plans(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Adds `plan`, the number of each row's `product` on its `basis`. It is the same under every scenario."""
         places = {name: place for place, name in enumerate(self.bases)}

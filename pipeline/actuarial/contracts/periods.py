@@ -11,7 +11,7 @@ from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.basis import Basis, SpotCurve
+from schemas.basis import Basis
 from schemas.policies import LIVES
 from schemas.product import Product
 
@@ -100,7 +100,7 @@ def add_interest(grid: Grid, assumptions: Assumptions) -> None:
     """`a1` is the value at t of the period's instalments, for a yearly premium of 1."""
     m, row = pl.col("premium_frequency").cast(pl.Int32), t
     if not assumptions.basis.is_monthly:
-        if isinstance(assumptions.basis.interest, SpotCurve):
+        if assumptions.curve.reference_date:  # Its first year serves the policy year in progress.
             row = (t - grid.each("from_year")).clip(lower_bound=0)
         row += grid.each(m.replace_strict({m: run * SPAN for run, m in enumerate(FREQUENCIES)}, return_dtype=pl.Int32))
     factor = assumptions.interest[grid.rows.select(row.cast(pl.UInt32)).to_series()]

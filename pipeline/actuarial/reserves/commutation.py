@@ -5,7 +5,7 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.bases.assumptions import Assumptions
-from pipeline.actuarial.bases.interest import yearly_claim_factor, yearly_rates
+from pipeline.actuarial.bases.interest import yearly_claim_factor
 from pipeline.actuarial.contracts.periods import add_interest, add_mortality
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.basis import Basis
@@ -25,8 +25,8 @@ def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
     each contract's own path.
     """
     basis, mortality = assumptions.basis, assumptions.mortality
-    rate, *other_rates = set(yearly_rates(basis.interest))
-    if other_rates or mortality.is_select:
+    rate = assumptions.curve.flat_rate
+    if rate is None or mortality.is_select:
         return pl.DataFrame(schema=TABLES["commutation"])
     age, qx, lx, v = pl.col("age"), pl.col("qx"), pl.col("lx"), pl.lit(1 / (1 + rate))
     return (
