@@ -29,6 +29,7 @@ def blocks(language, text=None):
 
 
 @pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - {"month-end"}))
+@pytest.mark.slow
 def test_shell_examples(page, example, tmp_path, monkeypatch):
     shutil.copytree(example.folder, tmp_path / "demo")
     shutil.copytree(ROOT / "data", tmp_path / "data")
@@ -41,6 +42,7 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
             cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
 
 
+@pytest.mark.slow
 def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     told = {}

@@ -15,6 +15,7 @@ from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import duckdb
+import pytest
 from helpers import ROOT, process
 
 SOURCES = ("cadangan", "data", "flows", "pipeline", "schemas")
@@ -25,6 +26,7 @@ def names(requirements):
     return {re.match(r"[\w.-]*", line)[0].lower().replace("_", "-") for line in requirements}
 
 
+@pytest.mark.slow
 def test_install_from_a_git_url(tmp_path):
     source, home, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
     for name in SOURCES:

@@ -15,6 +15,8 @@ from schemas.version import FORMAT_VERSION
 RELEASE = Path(program.__file__).parent
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 
+pytestmark = pytest.mark.slow
+
 
 def assert_as_in_release_2(*steps):
     for step in steps:

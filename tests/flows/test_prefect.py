@@ -31,7 +31,7 @@ BAD = [policy(**SECRETS | {"sex": "SECRET-SEX"})]
 
 PASSWORD = "admin:made-up"
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 
 @pytest.fixture(scope="module")

@@ -122,6 +122,7 @@ def test_a_scenario_run_cannot_be_signed_and_a_signing_needs_its_words(months):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_sign_and_remove_killed_midway(months):
     def killed_after(function, *command):
         result = script(KILLED_AFTER, f"pipeline.{function}", *command, "--warehouse", months.warehouse)
@@ -143,6 +144,7 @@ def test_sign_and_remove_killed_midway(months):
     months.command("verify", "--all").ok()
 
 
+@pytest.mark.slow
 def test_of_two_signers_at_once_one_wins(months):
     months.run().ok()
     rivals = {

@@ -125,6 +125,7 @@ def test_the_workbook_holds_formulas_and_keeps_text_as_text(book, tmp_path):
 
 
 @needs_libreoffice
+@pytest.mark.slow
 def test_libreoffice_recalculates_each_workbook_to_the_engines_figures(book, tmp_path):
     paths = [tmp_path / f"{number}.xlsx" for number in range(len(ROWS))]
     for name, path in zip(ROWS, paths, strict=True):

@@ -50,6 +50,7 @@ def browse(page, *flags):
 
 
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium or Chrome on the PATH")
+@pytest.mark.slow
 def test_nothing_is_cut_off_covered_or_left_out(project):
     assert BROWSER, "CI must have Chromium on the PATH"
     names = [f"DWIGUNA_SYARIAH_SERI_{n}" if n % 2 else f"Proteksi Keluarga Sejahtera Plus {n}" for n in range(30)]

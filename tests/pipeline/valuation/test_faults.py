@@ -9,7 +9,7 @@ from helpers import COMMAND, KILLED_AFTER, POLICY, policy, script
 
 from pipeline.intake import file_reading
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")]
 
 STAGES = {  # And whether the run is saved by then.
     "pipeline.valuation.steps.ingest": False,

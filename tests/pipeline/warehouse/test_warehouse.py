@@ -129,6 +129,7 @@ def test_the_audit_trail(example):
     assert example.sql("SELECT qx FROM rates WHERE basis = 'net' AND sex = 'M' AND age = 0") == [(0.00524,)]
 
 
+@pytest.mark.slow
 def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_path, monkeypatch):
     other = Project(tmp_path)
     header, *lines = (example.folder / "policies.csv").read_text().splitlines()

@@ -122,6 +122,7 @@ def test_an_uncalculated_rate_refuses_a_table(project):
     assert refusal(project)[1] == [42]
 
 
+@pytest.mark.slow
 @needs_libreoffice
 def test_formulas_are_read_once_a_spreadsheet_has_calculated_them(project, tmp_path):
     rows = [[*HEAD, "gross_premium", "status"], [*line("A", "=2+3"), "=F2-F2", '=IF(F2>5,"","lapsed")']]
