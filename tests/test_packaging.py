@@ -81,6 +81,12 @@ def test_install_from_a_git_url(tmp_path):
     assert process("sql", "SELECT count(*) AS n FROM reserves", "--format", "json", **options).json() == [{"n": 7}]
 
 
+def test_every_room_is_in_the_wheel():
+    rooms = {".".join(path.parent.relative_to(ROOT).parts) for name in SOURCES for path in (ROOT / name).rglob("*.py")}
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert rooms - {"data"} == set(listed) - {"cadangan_data"}
+
+
 def test_every_package_that_is_imported_is_declared_and_pinned():
     imported = set()
     for path in (path for name in SOURCES for path in (ROOT / name).rglob("*.py")):
