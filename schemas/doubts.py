@@ -89,3 +89,13 @@ def loan_doubt(products: Mapping[str, Product]) -> Rule:
         "is blank, so this loan is valued as paying a premium every year. For a single premium, set it to 1 "
         "by [defaults] or [[adjust]]. If it does pay yearly, give its premium term, in years or months",
     )
+
+
+LAPSES_FOR_NOTHING = Rule(
+    "lapses_for_nothing",
+    "product",
+    ~pl.col("lapses_for_nothing"),
+    "has a survival benefit and no surrender value, and this policy lapses though no premium is to come. That lowers "
+    'its reserve. Give the product lapses = "while_paying", or its surrender values. If such policies do lapse, set '
+    'lapses = "always"',
+)

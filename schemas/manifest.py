@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from schemas.basis import Basis
 from schemas.config import Config
+from schemas.conventions import Conventions
 from schemas.errors import Finding
 from schemas.version import FORMAT_VERSION, VERSION
 
@@ -50,6 +51,10 @@ class Manifest(BaseModel):
     findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
     warnings: list[Finding] = Field(default_factory=list)  # About whole files.
     refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions.of_format(self.format_version)
 
     @property
     def all_findings(self) -> list[Finding]:

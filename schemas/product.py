@@ -11,6 +11,7 @@ from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Number, Sec
 
 KIND_OF_KEY = {"first_payment": "annuity", "payment_frequency": "annuity", "loan": "term"}
 
+Lapses = Literal["always", "never", "while_paying"]
 Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
 
 
@@ -97,6 +98,7 @@ class Product(Section):
     payment_frequency: Literal[1, 2, 4, 12] | None = None
     return_of_premium: ReturnOfPremium | None = None
     reinsurance: Reinsurance | None = None
+    lapses: Lapses | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
@@ -117,6 +119,11 @@ class Product(Section):
     @property
     def matures(self) -> bool:
         return self.kind in ("endowment", "pure_endowment")
+
+    @property
+    def default_lapses(self) -> Lapses:
+        """No one gives up an annuity that is paid for, and gets nothing in return."""
+        return "while_paying" if self.kind == "annuity" and self.surrender is None else "always"
 
     @property
     def annuity_from(self) -> int | None:

@@ -53,9 +53,8 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
         plans = {}
         for name, product in config.products.items():
             surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
-            plans[name] = Plan(
-                name, product, bases[config.basis_of(name)], surrender, tariffs.get(name), treaties.get(name)
-            )
+            own_basis, tariff, treaty_rates = bases[config.basis_of(name)], tariffs.get(name), treaties.get(name)
+            plans[name] = Plan(name, product, own_basis, surrender, tariff, treaty_rates, manifest.conventions)
         models[scenario] = Model(manifest.valuation_date, plans, bases)
     return models
 

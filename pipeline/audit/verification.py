@@ -15,6 +15,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.lookup import copied_events, id_of, loaded_runs, no_run_error
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
+from schemas.conventions import Conventions
 from schemas.version import FORMAT_VERSION, VERSION
 
 
@@ -61,6 +62,11 @@ def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], alw
                 )
         else:
             verdict.notes.append("Valued again from its stored inputs, it gives the same results.")
+        if corrected := Conventions.of_format(run.record["format_version"]).since_corrected:
+            verdict.notes.append(
+                f"That used the conventions of Cadangan {run.record['version']}, which have since been corrected: "
+                f"{'; '.join(corrected)}. See the page on upgrading."
+            )
     return verdict
 
 

@@ -13,7 +13,7 @@ from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.config import Config
-from schemas.doubts import annuity_doubts, contradictions, loan_doubt, to_confirm
+from schemas.doubts import LAPSES_FOR_NOTHING, annuity_doubts, contradictions, loan_doubt, to_confirm
 from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes
 from schemas.rules import Rule, Rules
 
@@ -50,7 +50,7 @@ def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
 
 def doubts(config: Config, portfolio: Portfolio) -> Rules:
     """For the rows that break no other rule."""
-    rules = [*contradictions(portfolio.present), *_currency_doubts(config, portfolio)]
+    rules = [*contradictions(portfolio.present), *_currency_doubts(config, portfolio), LAPSES_FOR_NOTHING]
     if any(product.kind == "annuity" for product in config.products.values()):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header

@@ -65,7 +65,8 @@ def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
     return {
         **{f"basis {name}": basis.model_dump() for name, basis in manifest.bases[BASE].items()},
         **{
-            f"product {name}": product.model_dump() | {"basis": config.basis_of(name)}
+            f"product {name}": product.model_dump()
+            | {"basis": config.basis_of(name), "lapses": manifest.conventions.lapses(product)}
             for name, product in config.products.items()
         },
         "configuration": top | {"adjust": dict(enumerate(top["adjust"], 1))},

@@ -122,6 +122,11 @@ def _cession(calculation: Calculation) -> Lines:
     ]
 
 
+def _product_terms(calculation: Calculation) -> dict[str, str]:
+    plan = calculation.plan
+    return settings(plan.product) | ({"lapses": plan.lapses} if plan.basis.lapse else {})
+
+
 def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
     policy, age = calculation.policy, calculation.plan.assumptions.basis.age
     found = {field: policy.get(field) for field in FIELDS if field != "policy_id"}
@@ -151,7 +156,7 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
     sections = {
         "Inputs": pairs(policy_inputs(found)),
         **adjusted,
-        f"Product {found.policy['product']}": pairs(settings(found.plan.product).items()),
+        f"Product {found.policy['product']}": pairs(_product_terms(found).items()),
         f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
         f"Method: {found.cell['method']}": "  " + method_reason(found),
         "Premium": _figures(presentation_of(found).lines(found)),

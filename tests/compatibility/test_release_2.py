@@ -64,3 +64,15 @@ def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
 def test_its_configuration_gives_the_same_figures(book):
     program.value_the_book(command)
     assert_as_in_release_2(program.query_the_warehouse, program.examine_the_runs, program.use_the_rest)
+
+
+def test_what_it_valued_wrongly_is_reperformed_its_way_and_a_new_run_shows_a_change_of_basis(old):
+    assert "conventions of Cadangan 0.2.0" in command("verify", "--run", "2025-06-30", "--reperform")
+    for policy in ("C1", "C2", "C3"):
+        assert "This version computes" not in command("explain", policy, "--run", "2025-06-30")
+    ((earlier,),) = old.sql("SELECT run_id FROM runs WHERE valuation_date = '2025-06-30'")
+    command("run", "corrected.toml", "--direct")
+    assert "conventions" not in command("verify", "--reperform")
+    result = old.command("compare", earlier, "2025-06-30", "--format", "json").ok()
+    moved = {(row["product"], row["step"]) for row in result.json() if row["amount"] and "ing" not in row["step"]}
+    assert moved == {("PENSION", "basis_change"), ("DEFERRED", "basis_change")} and "while_paying" in result.err

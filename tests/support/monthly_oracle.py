@@ -44,7 +44,10 @@ class MonthlyContract(Contract):
 
     def lapse(self, j):
         yearly = step(self.basis.get("lapse", {}), j // 12 + 1)
-        return 0 if self.is_dead or j + 1 >= self.N else 1 - (1 - yearly) ** (1 / 12)
+        return 0 if self.is_dead or j + 1 >= self.N or not self.may_lapse(j + 1) else 1 - (1 - yearly) ** (1 / 12)
+
+    def has_premium_from(self, j):
+        return any(month % (12 // self.m) == 0 for month in range(j, min(self.H, j + 12)))
 
     def discount_ahead(self, r):
         if "spot" in self.basis["interest"]:

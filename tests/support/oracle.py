@@ -192,7 +192,16 @@ class Contract(Booking):
         return beta - allowance / self.a1(0) if t == 0 else beta if t < k else self.P
 
     def lapse(self, t):
-        return step(self.basis.get("lapse", {}), t + 1) if t + 1 < self.n else 0
+        return step(self.basis.get("lapse", {}), t + 1) if t + 1 < self.n and self.may_lapse(t + 1) else 0
+
+    def may_lapse(self, end):
+        """In the period that ends then."""
+        for_nothing = self.product["kind"] == "annuity" and "surrender" not in self.product
+        rule = self.product.get("lapses", "while_paying" if for_nothing else "always")
+        return rule == "always" or (rule == "while_paying" and self.has_premium_from(end))
+
+    def has_premium_from(self, t):
+        return t < self.h
 
     def expense(self, t):
         expenses = self.basis.get("expenses", {})

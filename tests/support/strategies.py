@@ -115,6 +115,7 @@ def products(draw, *, by_month=False, is_gross=False):
         repayments = st.sampled_from(["annuity", "annuity", "equal_principal"])
         optional["loan"] = st.fixed_dictionaries({"repayment": repayments, "rate": thousandths(0, 300)})
     if is_gross:
+        optional["lapses"] = st.sampled_from(["always", "never", "while_paying"])
         at_maturity = {} if kind == "whole_life" else {"maturity": st.just(0.5)}
         optional["return_of_premium"] = st.fixed_dictionaries({"death": steps(multiples).filter(bool)} | at_maturity)
     if kind != "whole_life":

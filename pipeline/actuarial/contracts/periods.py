@@ -119,11 +119,26 @@ def add_premium_dates(grid: Grid, basis: Basis) -> None:
     grid.add(premium_due=pl.col("instalments") if basis.is_monthly else pl.col("paying").cast(pl.Float64))
 
 
+def periods_with_lapses(plan: Plan) -> pl.Expr:
+    """Of a cell: how many of its periods, from the first, end in lapses. The last period never does."""
+    if plan.lapses == "never":
+        return pl.lit(0)
+    periods = pl.when("died").then(0).otherwise(pl.col("periods") - 1)
+    if plan.lapses == "always":
+        return periods
+    periods_between_premiums = 12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1)
+    last_premium = (pl.col("premium_periods") - 1) // periods_between_premiums * periods_between_premiums
+    return pl.min_horizontal(periods, last_premium)
+
+
 @stage(adds="lapse")
-def add_lapses(grid: Grid, basis: Basis) -> None:
-    """Among survivors, at the end of each period but the last, before the payments due then."""
-    rates = by_year(basis.lapse or {})
-    if basis.is_monthly:
+def add_lapses(grid: Grid, plan: Plan) -> None:
+    """Among survivors, at the end of a period, before the payments due then."""
+    if plan.lapses == "never":
+        grid.add(lapse=0.0)
+        return
+    rates = by_year(plan.basis.lapse or {})
+    if plan.basis.is_monthly:
         rates = [1 - (1 - rate) ** (1 / 12) for rate in rates]
-    may_lapse = t < grid.each(pl.when("died").then(0).otherwise(pl.col("periods") - 1))
-    grid.add(lapse=pl.when(may_lapse).then(by_policy_year(rates, basis)).otherwise(0.0) if any(rates) else 0.0)
+    may_lapse = t < grid.each(periods_with_lapses(plan))
+    grid.add(lapse=pl.when(may_lapse).then(by_policy_year(rates, plan.basis)).otherwise(0.0))

@@ -1,12 +1,13 @@
 """A product on a basis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.basis import Basis
-from schemas.product import Product
+from schemas.conventions import Conventions
+from schemas.product import Lapses, Product
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,16 @@ class Plan:
     surrender: Assumptions | None = None
     tariff: Tariff | None = None
     treaty_rates: Mortality | None = None
+    conventions: Conventions = field(default_factory=Conventions)
 
     @property
     def basis(self) -> Basis:
         return self.assumptions.basis
+
+    @property
+    def lapses(self) -> Lapses:
+        """When its policies lapse, by the product and the basis together."""
+        return self.conventions.lapses(self.product) if any((self.basis.lapse or {}).values()) else "never"
 
     @property
     def all_assumptions(self) -> list[Assumptions]:
@@ -41,7 +48,7 @@ class Plan:
     @property
     def projects_surrender_values(self) -> bool:
         """Whether those of later years count."""
-        return any((self.basis.lapse or {}).values()) or (self.basis.is_monthly and self.treaty_rates is not None)
+        return self.lapses != "never" or (self.basis.is_monthly and self.treaty_rates is not None)
 
     def is_like(self, other: "Plan") -> bool:
         """Whether the same product and basis, under another scenario, has the same assumptions."""
@@ -56,4 +63,4 @@ class Plan:
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""
         without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance"))
-        return Plan(self.name, self.product.model_copy(update=without), assumptions)
+        return Plan(self.name, self.product.model_copy(update=without), assumptions, conventions=self.conventions)

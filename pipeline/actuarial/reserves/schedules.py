@@ -67,7 +67,7 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
 
     grid = life_paths(cells, plan)
     add_premium_dates(grid, plan.basis)
-    add_lapses(grid, plan.basis)
+    add_lapses(grid, plan)
     add_benefits(grid, plan)
     add_claims(grid, plan)
     add_returned_premiums(grid, plan)

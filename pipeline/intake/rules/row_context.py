@@ -1,12 +1,15 @@
 """What the rules need to know about a row besides its fields: from its product, its bases and the date."""
 
+import math
 from collections.abc import Sequence
 
 import polars as pl
 
+from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model, under_any
 from pipeline.actuarial.contracts.periods import last_guaranteed
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.intake.columns.implied import instalments, usable
 from pipeline.intake.rules.stand_ins import with_stand_ins
@@ -49,6 +52,7 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     facts = rows.lazy().with_columns(  # Lazily, so that what they share is worked out once.
         ceded_without_treaty=base.per_product(lambda product: not product.reinsurance) & living & is_ceded,
         needs_loan_rate=lacks_rate & living,
+        lapses_for_nothing=_lapses_for_nothing(base) & living,
         **_premium_facts(models, living),
         **table_facts(rows, models, living),
         **tariff_facts(rows, models, living),
@@ -72,6 +76,30 @@ def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Exp
         "returns_unknown_premiums": returns & paid_up,
         "refunds_instalments": refunds & ~is_single,
     }
+
+
+def _lapses_for_nothing(model: Model) -> pl.Expr:
+    """Whether a policy with no premium to come still lapses by default, and so forfeits a benefit."""
+
+    def last_month_at_stake(plan: Plan) -> float:
+        """The month from issue until which a lapse forfeits a survival benefit."""
+        product, lapse = plan.product, plan.basis.lapse or {}
+        if product.lapses or product.surrender or plan.lapses != "always":
+            return 0
+        staged = [year for payments in (product.survival, product.guaranteed) for year, x in payments.items() if x]
+        returned = product.return_of_premium and product.return_of_premium.maturity
+        at_the_end = product.matures or returned or (staged and product.payments_from == "maturity")
+        last_year_of_lapses = max(year for year, rate in enumerate(by_year(lapse), 1) if rate)
+        return 12 * min(last_year_of_lapses, math.inf if at_the_end else max(staged, default=0))
+
+    if not any(map(last_month_at_stake, model.numbered_plans)):
+        return pl.lit(False)
+    gap = 12 // instalments()
+    next_premium = months_run - months_run % gap + gap
+    is_paid = status.eq_missing("paid_up") | (next_premium >= pl.col("paying_months")).fill_null(False)
+    period = pl.when(model.per_plan(lambda plan: plan.basis.is_monthly)).then(1).otherwise(12)
+    is_before_last_period = (months_run < pl.col("months") - period).fill_null(True)
+    return is_paid & is_before_last_period & (months_run < model.per_plan(last_month_at_stake, pl.Float64))
 
 
 def _last_guaranteed(model: Model) -> pl.Expr:
