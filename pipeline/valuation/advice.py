@@ -39,6 +39,17 @@ def _tariffs(store: Store, manifest: Manifest) -> Iterator[str]:
             )
 
 
+def _tests_on_the_sum_assured(store: Store, manifest: Manifest) -> Iterator[str]:
+    for name, basis in store.scan("cells").select("product", "basis").unique().sort(pl.all()).collect().rows():
+        method, product = manifest.bases[BASE][basis].method, manifest.configuration.products[name]
+        if method in ("illinois", "canadian") and set(product.death.values()) - {float(product.covers_death)}:
+            yield (
+                f"The death benefit of {name} is not its sum assured, but {method} compares it with whole life cover "
+                "of the sum assured. So its reserve depends on which amount the file calls that. Check that it is the "
+                "one that your method intends."
+            )
+
+
 def _idle_scenarios(store: Store) -> Iterator[str]:
     for (name,), own in store.read("scenario_summary").group_by("scenario", maintain_order=True):
         if (own["change"] == 0).all():
@@ -46,4 +57,5 @@ def _idle_scenarios(store: Store) -> Iterator[str]:
 
 
 def advice(store: Store, manifest: Manifest) -> list[str]:
-    return [*_coarse_steps(store, manifest), *_tariffs(store, manifest), *_idle_scenarios(store)]
+    of_plans = (_coarse_steps, _tariffs, _tests_on_the_sum_assured)
+    return [*(notice for notices in of_plans for notice in notices(store, manifest)), *_idle_scenarios(store)]

@@ -75,4 +75,5 @@ def test_what_it_valued_wrongly_is_reperformed_its_way_and_a_new_run_shows_a_cha
     assert "conventions" not in command("verify", "--reperform")
     result = old.command("compare", earlier, "2025-06-30", "--format", "json").ok()
     moved = {(row["product"], row["step"]) for row in result.json() if row["amount"] and "ing" not in row["step"]}
-    assert moved == {("PENSION", "basis_change"), ("DEFERRED", "basis_change")} and "while_paying" in result.err
+    assert moved == {(product, "basis_change") for product in ("PENSION", "DEFERRED", "RISING")}
+    assert "while_paying" in result.err

@@ -170,7 +170,9 @@ class Contract(Booking):
             k = min(h, 20)
             return method, self.net_level(1) * self.annuity(0, k) / self.annuity(1, k), k
         if method == "crvm":
-            return method, max(0, a1 * min(renewal, self.life_premium(1, 19)) - cost), h
+            later = [self.death(t) for t in range(1, min(10, self.n))]
+            cap = self.life_premium(1, 19) * ((sum(later) / len(later) or self.S) / self.S)
+            return method, max(0, a1 * min(renewal, cap) - cost), h
         if method == "illinois" and self.life_premium(0, 20) * (1 + 1e-12) < self.P:
             return method, a1 * self.life_premium(1, 19) - cost, min(h, 20)
         if method == "canadian" and self.life_premium(0, 155) * (1 + 1e-12) < self.P:

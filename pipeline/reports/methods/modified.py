@@ -33,6 +33,7 @@ class Modified(NetLevel):
             "c": ("c, the first year's cost", "first_year_cost"),
             "β_F": ("β_F = B(1)/ä(1,h)", "renewal_premium"),
             "₁₉Pₓ₊₁": ("₁₉Pₓ₊₁, the 19-pay life premium from t = 1", "nineteen_pay_premium"),
+            "S̄": ("S̄, the mean death benefit of years 2 to 10", "renewal_cover"),
             "·Pₓ": ("Pₓ, the whole life premium", "life_premium"),
             "V(1)": ("V(1), the net level reserve", "first_reserve"),
         }
@@ -90,8 +91,11 @@ class Fpt(Modified):
 
 class Crvm(Modified):
     name = "crvm"
-    text = "max(0, a₁·min(β_F, ₁₉Pₓ₊₁) − c)"
-    formula = "MAX(0,[a1@0]*MIN([benefits_pv@1]/[annuity@1],nineteen_pay_premium)-first_year_cost)"
+    text = "max(0, a₁·min(β_F, ₁₉Pₓ₊₁·S̄/S) − c)"
+    formula = "MAX(0,[a1@0]*MIN([benefits_pv@1]/[annuity@1],nineteen_pay_premium*cover_multiple)-first_year_cost)"
+
+    def premium_figures(self, case: Calculation) -> Figures:
+        return {"cover_multiple": case.cell["renewal_cover"], **super().premium_figures(case)}
 
 
 class Illinois(Modified):

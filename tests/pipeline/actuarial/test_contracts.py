@@ -187,3 +187,21 @@ def test_a_notice_of_a_tariff_on_a_product_with_staged_payments():
     products = {"END": plain, "STAGED": plain | {"survival": {5: 0.3}}, "UNSOLD": plain | {"survival": {5: 0.3}}}
     (notice,) = value([policy(), policy("B", product="STAGED")], config(products=products)).notices
     assert "surrender values of STAGED" in notice and "staged payment" in notice
+
+
+@pytest.mark.parametrize(("kind", "term"), [("whole_life", None), ("endowment", 8)])
+def test_crvm_gives_one_contract_one_reserve_whichever_amount_is_called_its_sum_assured(kind, term):
+    at_maturity = {"survival": {term: 1}} if term else {}
+    products = {
+        "FIRST": {"kind": kind, "death": {6: 2}} | at_maturity,
+        "LATER": {"kind": kind, "death": {1: 0.5, 6: 1}},
+    }
+    terms = {"term": term, "premium_term": 7, "issue_date": date(2023, 12, 31)}
+    rows = [
+        policy("A", product="FIRST", sum_assured=1e8, **terms),
+        policy("B", product="LATER", sum_assured=2e8, **terms),
+    ]
+    first, later = value(rows, config({"method": "crvm"}, products)).reserves["reserve"]
+    expected = Contract(rows[0], products["FIRST"], BASIS | {"method": "crvm"}, TODAY).booked()
+    assert first == later and float(first) == pytest.approx(expected, abs=0.011)
+    assert "depends on which amount" in value(rows, config({"method": "illinois"}, products)).notices[-1]

@@ -20,6 +20,7 @@ BASES["gross"] = BASIS | {
 PRODUCTS = {name: {"kind": "endowment", "basis": name} for name in BASES}
 PRODUCTS["education"]["guaranteed"] = {5: 0.1, 11: 0.2}
 PRODUCTS["gross"]["surrender"] = {"basis": "fpt", "share": {3: 0.8}}
+PRODUCTS["crvm"]["death"] = {4: 1.5}
 PRODUCTS["life"] = {"kind": "whole_life", "basis": "illinois"}
 ROWS = {
     name: policy(name, product=name, term=25, premium_frequency=4, gross_premium=2_500_000, policy_count=2)

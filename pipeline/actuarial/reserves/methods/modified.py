@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from statistics import fmean
 from typing import ClassVar
 
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
+from pipeline.actuarial.arrays.vectors import by_year, look_up
 from pipeline.actuarial.contracts.cells import LIFE_KEYS
 from pipeline.actuarial.contracts.periods import years_to_live
 from pipeline.actuarial.contracts.plan import Plan
@@ -25,6 +27,7 @@ cost = pl.col("first_year_cost")  # c = B(0) − v·p·B(1)
 beta_f = pl.col("renewal_premium")  # β_F = B(1)/ä(1,h)
 V1 = pl.col("first_reserve")
 annuity_0k, annuity_1k = pl.col("annuity_0k"), pl.col("annuity_1k")  # ä(0,k) and ä(1,k); for allowances only
+renewal_cover = pl.col("renewal_cover")  # The death benefit that the cap of CRVM is for.
 P_life, P_19_pay = pl.col("life_premium"), pl.col("nineteen_pay_premium")
 
 
@@ -60,6 +63,7 @@ class Modified(Method):
 
     def add_reserves(self, grid: Grid, plan: Plan) -> None:
         add_whole_life_premiums(grid, plan if self.uses_whole_life else None)
+        add_renewal_cover(grid, plan)
         add_modified(grid, self.rule(plan.assumptions.basis))
         add_no_loadings(grid)
 
@@ -76,7 +80,7 @@ class Crvm(Modified):
     uses_whole_life = True
 
     def allowance(self, basis: Basis) -> pl.Expr:
-        return (a1 * pl.min_horizontal(beta_f, P_19_pay) - cost).clip(lower_bound=0)
+        return (a1 * pl.min_horizontal(beta_f, renewal_cover * P_19_pay) - cost).clip(lower_bound=0)
 
 
 class Illinois(Modified):
@@ -136,9 +140,20 @@ def add_whole_life_premiums(grid: Grid, plan: Plan | None) -> None:
     grid.add_to_cells(life_premium=m0 / n0, twenty_pay_premium=m0 / (n0 - n20), nineteen_pay_premium=m1 / (n1 - n20))
 
 
+@stage(adds_to_cells="renewal_cover")
+def add_renewal_cover(grid: Grid, plan: Plan) -> None:
+    """The mean death benefit of policy years 2 to 10, or to the term. Where that is 0 it is the sum assured."""
+    if plan.conventions.crvm_cap_is_on_sum_assured:
+        grid.add_to_cells(renewal_cover=1.0)
+        return
+    death = by_year(plan.product.death, float(plan.product.covers_death))
+    by_last_year = [1.0, 1.0] + [fmean(death[1:last_year]) or 1.0 for last_year in range(2, 11)]
+    grid.add_to_cells(renewal_cover=look_up(by_last_year, pl.min_horizontal("term", 10)))
+
+
 @stage(
     needs="D a1 D_benefits D_premiums M N net_premium prospective "
-    "premium annuity_at_issue life_premium twenty_pay_premium nineteen_pay_premium",
+    "premium annuity_at_issue life_premium twenty_pay_premium nineteen_pay_premium renewal_cover",
     adds="valuation_premium reserve",
     adds_to_cells="method period allowance alpha beta "
     "first_instalments first_year_cost renewal_premium first_reserve annuity_0k annuity_1k",
