@@ -1,13 +1,16 @@
 """How a run's reserves develop: the run-off of the whole book, and the curves of its commonest contracts."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import in_money
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
 from pipeline.actuarial.reserves.present_values import stays
+from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.policy_frames import schedule_amounts
@@ -17,78 +20,100 @@ from schemas.manifest import BASE
 from schemas.view_columns import MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
 
 CURVES = 8
-_RUN_OFF = pl.Schema({"currency": pl.String(), "product": pl.String(), "year": pl.Int32(), "reserve": pl.Float64()})
+POLICIES_AT_ONCE = 40_000  # Each has a row for every year that it has left.
+
+_SCALE = 10_000  # Each policy's figure is counted in such parts of a unit, so that totals are exact in any order.
+_RUN_OFF = pl.Schema({"currency": pl.String(), "product": pl.String(), "year": pl.Int32(), "reserve": pl.Int128()})
 
 
-def _slice_run_off(batch: Batch, part: Slice) -> pl.DataFrame:
-    """Each policy is taken to its next anniversary, and then with the others of its cell from year to year."""
-    source, plan, k = part.schedules.grid, part.schedules.plan, part.schedules.basis.periods_a_year
-    is_last = (pl.col("t") + 1) % k == 0  # Of its policy year.
-    onward = pl.when(is_last).then(0.0).otherwise(stays)
-    stays_on, dies = source.backward(is_last * stays, onward), source.backward("q", onward)  # Until the anniversary.
+class _SliceRunOff:
+    """Takes each policy of a slice to its next anniversary, and then from year to year."""
 
-    booked, s = batch.book(part), pl.col("s")
-    position, period = booked["position"], booked["period"]
-    if plan.basis.is_monthly:
-        ends = source.on(is_last, position, period)
-        staying, dying = (
-            (1 - s) * source.on(chance, position, period)
-            + s * pl.when(ends).then(at_end).otherwise(source.on(chance, position, period + 1))
-            for chance, at_end in ((stays_on, 1.0), (dies, 0.0))
+    def __init__(self, schedules: Schedules) -> None:
+        self._source, self._plan, self._periods_a_year = schedules.grid, schedules.plan, schedules.basis.periods_a_year
+        self._ends_year = (pl.col("t") + 1) % self._periods_a_year == 0
+        within_year = pl.when(self._ends_year).then(0.0).otherwise(stays)
+        # From the start of each period until the next anniversary:
+        self._stays = self._source.backward(self._ends_year * stays, within_year)
+        self._dies = self._source.backward("q", within_year)
+
+    def at_next_anniversary(self, booked: pl.DataFrame) -> pl.DataFrame:
+        """The policies that have one left, with the chance of `staying` in force until it and of `dying` before it."""
+        source, position, period, s = self._source, booked["position"], booked["period"], pl.col("s")
+
+        def blend(chance: pl.Series, at_anniversary: float) -> pl.Expr:
+            is_there = source.on(self._ends_year, position, period)
+            closing = pl.when(is_there).then(at_anniversary).otherwise(source.on(chance, position, period + 1))
+            return (1 - s) * source.on(chance, position, period) + s * closing
+
+        if self._plan.basis.is_monthly:
+            staying, dying = blend(self._stays, 1.0), blend(self._dies, 0.0)
+        else:
+            dying = (1 - s) * source.on("q", position, period)
+            staying = (1 - dying) * source.on(1 - pl.col("lapse"), position, period)
+        first, last = pl.col("duration") + 1, source.cells["periods"].gather(position) // self._periods_a_year
+        policies = booked.select(
+            "position",
+            "policy_count",
+            exact_sum="sum_assured",
+            exact_premium=pl.col("gross_premium").fill_null(0),
+            staying=staying,
+            dying=dying,
+            first=first,
+            periods=last - first,
         )
-    else:
-        dying = (1 - s) * source.on("q", position, period)
-        staying = (1 - dying) * source.on(1 - pl.col("lapse"), position, period)
-    amounts = {
-        "exact_sum": pl.col("sum_assured"),
-        "exact_premium": pl.col("gross_premium").fill_null(0),
-        None: pl.lit(1),
-    }
-    groups = booked.select(
-        "position",
-        *((amount * pl.col("policy_count") * staying).alias(name or "policies") for name, amount in amounts.items()),
-        dead=pl.col("sum_assured") * pl.col("policy_count") * dying,
-        first=pl.col("duration") + 1,
-        last=source.cells["periods"].gather(position) // k,
-    )
-    groups = groups.filter(pl.col("first") <= pl.col("last")).group_by("position", "first", "last").sum()
-    if groups.is_empty():
-        return pl.DataFrame(schema=_RUN_OFF)
+        return policies.filter(pl.col("periods") >= 0)
 
-    grid = Grid(groups.with_columns(periods=pl.col("last") - pl.col("first")))
-    cell, anniversary = grid.each("position"), (grid.each("first") + grid.rows["t"]) * k
+    def by_year(self, policies: pl.DataFrame) -> pl.DataFrame:
+        source, years = self._source, Grid(policies)
+        cell, anniversary = years.each("position"), (years.each("first") + years.rows["t"]) * self._periods_a_year
+        in_force = years.forward("staying", factor=source.on(self._stays, cell, anniversary))
+        dead = years.forward("dying", addend=in_force * source.on(self._dies, cell, anniversary))
+        reserve = self._floored_reserve(years, cell, anniversary)
+        for_the_living = pl.when(source.on("reached", cell, anniversary)).then(reserve * in_force).otherwise(0.0)
+        for_the_dead = dead * years.each("exact_sum") * source.on("guaranteed_later", cell, anniversary - 1)
+        held = (for_the_living + for_the_dead) * years.each("policy_count")
+        rows = years.rows.select(year=pl.col("t") + 1, reserve=(held * _SCALE).round().cast(pl.Int128))
+        names = {"currency": pl.lit(self._plan.product.currency), "product": pl.lit(self._plan.name)}
+        return rows.group_by("year").sum().with_columns(**names).select(_RUN_OFF.names())
 
-    def amount(parts: Mapping[str, str | None]) -> pl.Expr:
-        own = {unit: per or "policies" for unit, per in parts.items()}
-        return pl.sum_horizontal(source.on(unit, cell, anniversary) * grid.each(per) for unit, per in own.items())
+    def _floored_reserve(self, years: Grid, cell: pl.Series, anniversary: pl.Series) -> pl.Expr:
+        """Of one policy in force."""
+        source, floors = self._source, self._plan.basis.all_floors
 
-    reserve = amount(SCHEDULE_AMOUNTS["reserve"])
-    if plan.basis.all_floors:  # For the group as a whole. Just before an anniversary no instalment is unearned.
-        reserve = reserve.clip(lower_bound=0)
-    if "surrender_value" in plan.basis.floors:
-        reserve = reserve.clip(lower_bound=amount(MONTHLY_AMOUNTS["surrender_value"]))
-    if "unearned_premium" in plan.basis.floors:
-        single, end = source.cells.select(HAS_SINGLE_PREMIUM / pl.col("premium_frequency"), "periods")[cell]
-        reserve = reserve.clip(lower_bound=pl.lit(grid.each("exact_premium") * single * (1 - anniversary / end)))
-    in_force = grid.forward(pl.lit(1.0), factor=source.on(stays_on, cell, anniversary))
-    dead = grid.forward("dead", addend=in_force * source.on(dies, cell, anniversary) * grid.each("exact_sum"))
-    held = pl.when(source.on("reached", cell, anniversary)).then(reserve * in_force).otherwise(0.0)
-    held += dead * source.on("guaranteed_later", cell, anniversary - 1)
-    rows = grid.rows.select(
-        currency=pl.lit(plan.product.currency), product=pl.lit(plan.name), year=pl.col("t") + 1, reserve=held
-    )
-    return rows.group_by("currency", "product", "year").sum()
+        def amount(parts: Mapping[str, str | None]) -> pl.Expr:
+            terms = (
+                source.on(unit, cell, anniversary) * (years.each(per) if per else 1) for unit, per in parts.items()
+            )
+            return pl.lit(reduce(add, (term.fill_null(0) for term in terms)))
+
+        reserve = amount(SCHEDULE_AMOUNTS["reserve"])
+        if floors:  # Just before an anniversary no instalment is unearned, so each floor is at least 0.
+            reserve = reserve.clip(lower_bound=0)
+        if "surrender_value" in floors:
+            reserve = reserve.clip(lower_bound=amount(MONTHLY_AMOUNTS["surrender_value"]))
+        if "unearned_premium" in floors:
+            single, term = source.cells.select(HAS_SINGLE_PREMIUM / pl.col("premium_frequency"), "periods")[cell]
+            reserve = reserve.clip(lower_bound=pl.lit(years.each("exact_premium") * single * (1 - anniversary / term)))
+        return reserve
+
+
+def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
+    run_off = _SliceRunOff(part.schedules)
+    policies = run_off.at_next_anniversary(batch.book(part))
+    return pl.concat([pl.DataFrame(schema=_RUN_OFF), *map(run_off.by_year, policies.iter_slices(POLICIES_AT_ONCE))])
 
 
 def run_off(store: Store) -> pl.DataFrame:
     """The expected `reserve` at each policy's next anniversary (`year` 1) and later ones. Year 0 is as booked."""
-    model = models_of(store)[BASE]
-    parts = [store.read("summary").select("currency", "product", year=0, reserve=pl.col("reserve").cast(pl.Float64))]
+    model, parts = models_of(store)[BASE], [pl.DataFrame(schema=_RUN_OFF)]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
-        parts += map_slices(batch.cells, model, partial(_slice_run_off, batch), reserves_only=True)
-    totals = pl.concat(parts).group_by("currency", "product", "year").sum()
-    return totals.with_columns(pl.col("reserve").round(2)).sort("currency", "product", "year")
+        parts += map_slices(batch.cells, model, partial(_of_slice, batch), reserves_only=True)
+    later = pl.concat(parts).group_by("currency", "product", "year").sum()
+    today = store.read("summary").select("currency", "product", year=0, reserve="reserve")
+    totals = pl.concat([today, later.with_columns(in_money(pl.col("reserve"), _SCALE))], how="vertical_relaxed")
+    return totals.with_columns(pl.col("reserve").cast(pl.Float64)).sort("currency", "product", "year")
 
 
 def reserve_curves(store: Store) -> pl.DataFrame:

@@ -19,7 +19,8 @@ MONTHS = 36
 def projections(store: Store) -> Iterator[Section]:
     yield Section(
         "Run-off",
-        "The reserve expected at each later anniversary, after deaths and any lapses, with no new business.",
+        "The reserve expected at each policy's later anniversaries, after its floors, deaths and any lapses. There is "
+        "no new business.",
         run_off(store),
         is_folded=True,
         headings=("product",),

@@ -220,6 +220,17 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
     assert found == pytest.approx([own.booked(), *later], abs=0.011)
 
 
+@pytest.mark.parametrize("batch_size", [1, 1_000])
+def test_the_run_off_floors_each_policy_whatever_the_batches(project, batch_size):
+    rows = [policy(str(premium), issue_date=TODAY.replace(year=2020), gross_premium=premium) for premium in (1e5, 9e6)]
+    basis, term = {"method": "gross_premium", "floors": ["zero"]}, {"kind": "term"}
+    project.write(rows, config(basis, {"END": term}, batch_size=batch_size)).run().ok()
+    cheap, dear = (Contract(row, term, BASIS | basis, TODAY) for row in rows)
+    assert dear.reserve(6) < -cheap.reserve(6) < 0
+    expected = [cheap.survival(5, t) * cheap.reserve(t) for t in range(6, 21)]
+    assert [line[3] for line in sheets_of(project)["Run-off"][5:]] == pytest.approx(expected, abs=0.006)
+
+
 def test_the_run_off_floors_a_single_premium_only_while_the_insured_lives(project):
     row = policy(issue_date=TODAY.replace(year=2020), premium_term=1, gross_premium=9e7, status="died")
     product = {"kind": "term", "guaranteed": {8: 0.1}}
