@@ -57,7 +57,8 @@ TABLES: dict[str, dict[str, Any]] = {
     "summary": {
         **_PRODUCT,
         "policies": pl.Int64,
-        **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve", "converted_reserve"),
+        **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
+        **_columns(TOTAL, "converted_reserve", "converted_net_reserve"),
     },
     "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
     "excluded": {

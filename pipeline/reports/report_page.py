@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 
 import polars as pl
@@ -90,15 +89,6 @@ def _blocks(section: Section) -> Iterator[Block]:
         )
 
 
-def _headlines(report: Report) -> Iterator[tuple[str, Decimal]]:
-    if (exchange := report.manifest.configuration.exchange) and (converted := report.sections.get("Converted total")):
-        yield f"Total reserve, in {exchange.into}", converted.table["converted_reserve"][-1]
-    for total in report.sections["Totals"].table.to_dicts():
-        yield f"Reserve, {total['currency']}", total["reserve"]
-        if total.get("ceded_reserve"):
-            yield f"Net of reinsurance, {total['currency']}", total["net_reserve"]
-
-
 def write_html(report: Report, path: Path) -> None:
     loader = PackageLoader("pipeline.reports", "page")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
@@ -106,7 +96,7 @@ def write_html(report: Report, path: Path) -> None:
     page = environment.get_template("report.html").render(
         report=report,
         title=title(report.manifest),
-        headlines=_headlines(report),
+        headlines=report.headlines.items(),
         blocks={name: [*_blocks(section)] for name, section in report.sections.items()},
         plotly=get_plotlyjs(),
         cell=cell_text,

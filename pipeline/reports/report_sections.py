@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.reserve_sections import counts, grouped, reserves, totals
 from pipeline.reports.section import Section
-from pipeline.reports.summary import run_title, scenario_totals
+from pipeline.reports.summary import headline_totals, run_title, scenario_totals
 from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
@@ -24,6 +25,7 @@ class Report:
     manifest: Manifest
     digest: str | None
     standing: str  # Whether the run is signed, in a sentence.
+    headlines: dict[str, Decimal]
     sections: dict[str, Section]
 
 
@@ -88,4 +90,6 @@ def build_report(
         *audit_trail(run, manifest, standing),
         *projections(store),
     ]
-    return Report(manifest, run.digest, standing, {section.name: section for section in sections})
+    return Report(
+        manifest, run.digest, standing, headline_totals(store), {section.name: section for section in sections}
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.analysis.holdings import totals_by
 from pipeline.reports.section import Section
@@ -19,11 +20,16 @@ def totals(store: Store, manifest: Manifest) -> Iterator[Section]:
     note = "Each currency stands alone."
     if manifest.configuration.is_reinsured:
         note += " Here and below, a reserve is gross of reinsurance unless it is called ceded or net."
-    yield Section("Totals", note, table.drop("converted_reserve", strict=False))
+    yield Section("Totals", note, table.drop(cs.starts_with("converted_")))
     if (exchange := manifest.configuration.exchange) and table.height:
         rate = pl.col("currency").replace_strict(manifest.exchange_rates, return_dtype=pl.Float64)
         converted = table.select("currency", "reserve", rate.alias("rate"), "converted_reserve")
-        total = converted.select(pl.lit("Total").alias("currency"), pl.sum("converted_reserve"))
+        if manifest.configuration.is_reinsured:
+            net = table["converted_net_reserve"]
+            converted = converted.with_columns(
+                (pl.col("converted_reserve") - net).alias("converted_ceded_reserve"), net
+            )
+        total = converted.select(pl.lit("Total").alias("currency"), cs.starts_with("converted_").sum())
         note = f"In {exchange.into}. Each product's reserve is converted and rounded, and then they are added."
         yield Section("Converted total", note, pl.concat([converted, total], how="diagonal"), total="last")
 

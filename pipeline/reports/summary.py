@@ -1,9 +1,13 @@
 """A run in a few lines of text, and the tables that the reports share with it."""
 
+from decimal import Decimal
+
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.files.formats.source import listed
 from pipeline.reports.terminal import findings_text, printable, table
+from pipeline.valuation.totals import with_converted
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest
 from schemas.results import MONEY, TOTAL
@@ -59,21 +63,38 @@ def remarks(manifest: Manifest) -> str:
 
 def product_totals(store: Store) -> pl.DataFrame:
     """The run's `summary`, without the columns that its configuration has no use for."""
-    config = store.manifest().configuration
-    unused = ["ceded_reserve", "net_reserve"] * (not config.is_reinsured) + ["converted_reserve"] * (
-        not config.exchange
-    )
-    return store.read("summary").drop(unused)
+    manifest, summary = store.manifest(), store.read("summary")
+    config, columns = manifest.configuration, ["currency", "product", "policies", "sum_assured", "reserve"]
+    if config.is_reinsured:
+        columns += ["ceded_reserve", "net_reserve"]
+    if config.exchange:
+        summary = with_converted(summary, manifest)  # A run of format 2 did not store the net one.
+        columns += ["converted_reserve", "converted_net_reserve"] if config.is_reinsured else ["converted_reserve"]
+    return summary.select(columns)
 
 
-def converted_total(store: Store) -> str | None:
-    """The one total in the reporting currency, with its rates, if there is an `exchange`."""
+def headline_totals(store: Store) -> dict[str, Decimal]:
+    """The reserve, and with a treaty the ceded and the net one: in the reporting currency, or else in each."""
+    config, totals, headlines = store.manifest().configuration, product_totals(store), {}
+    if config.exchange:
+        converted = cs.starts_with("converted_").sum().name.map(lambda name: name.removeprefix("converted_"))
+        totals = totals.select(converted, currency=pl.lit(config.exchange.into))
+    for total in totals.group_by("currency").agg(cs.ends_with("reserve").sum()).sort("currency").to_dicts():
+        currency, gross = total["currency"], total["reserve"]
+        headlines[f"Total reserve in {currency}"] = gross
+        if config.is_reinsured:
+            headlines[f"Ceded reserve in {currency}"] = gross - total["net_reserve"]
+            headlines[f"Net reserve in {currency}"] = total["net_reserve"]
+    return headlines
+
+
+def _converted_lines(store: Store) -> list[str]:
     manifest = store.manifest()
-    if not (exchange := manifest.configuration.exchange):
-        return None
+    if not manifest.configuration.exchange:
+        return []
     rates = ", ".join(f"{currency} {rate:,.10g}" for currency, rate in manifest.exchange_rates.items() if rate != 1)
-    total = sum(store.read("summary")["converted_reserve"])
-    return f"Total reserve in {exchange.into}: {total:,.2f}" + (f", at {rates}" if rates else "")
+    gross, *others = (f"{name}: {amount:,.2f}" for name, amount in headline_totals(store).items())
+    return [printable(line) for line in (f"{gross}, at {rates}" if rates else gross, *others)]
 
 
 def with_totals(summary: pl.DataFrame) -> pl.DataFrame:
@@ -120,10 +141,11 @@ def summary_text(store: Store) -> str:
     lines = [printable(run_title(manifest)), counts_text(manifest)]
     if manifest.excluded:
         lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
-    products = with_totals(product_totals(store)).with_columns(pl.col("product").fill_null("Total"))
+    products = with_totals(product_totals(store).drop("converted_net_reserve", strict=False))
+    products = products.with_columns(pl.col("product").fill_null("Total"))
     for frame in (products, shortfalls(store), scenario_totals(store)):
         if frame.height:
             lines += ["", table(frame.columns, frame.rows())]
-        if frame is products and (total := converted_total(store)):
-            lines.append(printable(total))
+        if frame is products:
+            lines += _converted_lines(store)
     return "\n".join(lines)

@@ -18,9 +18,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     by_basis = booked_totals(store, "currency", "product", "basis")
     _check_rows(int(by_basis["rows"].sum()), manifest)
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
-    summary = summary.with_columns(
-        net_reserve=pl.col("reserve") - pl.col("ceded_reserve"), converted_reserve=_converted(summary, manifest)
-    )
+    summary = with_converted(summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve")), manifest)
     store.put("summary", "all", _shaped(summary, "summary"))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
     if store.parts("monthly_parts"):
@@ -39,14 +37,16 @@ def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:
     return frame.select(pl.col(name).cast(dtype) for name, dtype in TABLES[table].items())
 
 
-def _converted(summary: pl.DataFrame, manifest: Manifest) -> pl.Series:
-    """Each product's reserve times its rate as written, rounded to the cent."""
+def with_converted(summary: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
+    """Adds each product's gross and net reserve times its rate as written, to the cent. They are null without rates."""
     rates = {currency: Decimal(repr(rate)) for currency, rate in manifest.exchange_rates.items()}
-    with localcontext(prec=60, rounding=ROUND_HALF_UP):
-        found = [
-            round(reserve * rates[own], 2) if rates else None for own, reserve in summary["currency", "reserve"].rows()
-        ]
-    return pl.Series(found, dtype=TOTAL)
+
+    def converted(column: str) -> pl.Series:
+        with localcontext(prec=60, rounding=ROUND_HALF_UP):
+            rows = summary["currency", column].rows()
+            return pl.Series([round(amount * rates[name], 2) if rates else None for name, amount in rows], dtype=TOTAL)
+
+    return summary.with_columns(converted_reserve=converted("reserve"), converted_net_reserve=converted("net_reserve"))
 
 
 def booked_totals(store: Store, *of_cell: str, **of_policy: str) -> pl.DataFrame:

@@ -97,7 +97,11 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             _own("currency product policies sum_assured reserve"),
             None,
             True,
-            [*of_policy(["ceded_reserve"]), "coalesce(x.net_reserve, x.reserve) AS net_reserve", "x.converted_reserve"],
+            [
+                *of_policy(["ceded_reserve"]),
+                "coalesce(x.net_reserve, x.reserve) AS net_reserve",
+                *_own("converted_reserve converted_net_reserve"),
+            ],
         ),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
         "excluded": _View(

@@ -174,10 +174,13 @@ def test_gross_ceded_net_and_converted_reserves(project):
     for name in ("Totals", "Reinsurance", "Reserves by group"):
         assert sheets[name][3][-3:] == ("reserve", "ceded_reserve", "net_reserve")
         assert [row[-3:] for row in sheets[name][4:]] == [pytest.approx(row, abs=0.011) for row in expected]
-    total = rupiah / 16_000 + dollars
-    assert sheets["Converted total"][-1][::3] == ("Total", pytest.approx(total, abs=0.011))
-    cards = [float(text.replace(",", "")) for text in page.texts["b"][:4]]
-    assert cards == pytest.approx([total, rupiah, rupiah * 3 / 4, dollars], abs=0.011)
+    gross, ceded = rupiah / 16_000 + dollars, rupiah / 4 / 16_000
+    in_dollars = pytest.approx([gross, ceded, gross - ceded], abs=0.016)
+    assert sheets["Converted total"][-1][0] == "Total" and list(sheets["Converted total"][-1][3:]) == in_dollars
+    assert page.texts["span"][1:4] == [f"{kind} reserve in USD" for kind in ("Total", "Ceded", "Net")]
+    assert [float(text.replace(",", "")) for text in page.texts["b"][:3]] == in_dollars
+    ((net,),) = project.sql("SELECT sum(converted_net_reserve) FROM summary")
+    assert page.texts["b"][2] == f"{net:,}" and f"Net reserve in USD: {net:,}" in project.run().out
     assert "0.0000625" in page.texts["td"]
 
 
