@@ -1,9 +1,11 @@
 """`cadangan.value` takes the policies in whatever form a notebook has them."""
 
+import itertools
 import uuid
 from datetime import UTC, date, datetime
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from helpers import config, policy, value
@@ -40,3 +42,11 @@ def test_what_cannot_be_valued_is_refused_by_name(tmp_path):
     for wrong in (ROWS, frame.sex):
         with pytest.raises(TypeError, match="pandas frame, an Arrow table or a path"):
             cadangan.value(wrong, config())
+
+
+def test_a_lazy_frame_is_computed_once_whatever_order_its_rows_come_in(monkeypatch):
+    monkeypatch.setattr("pipeline.files.formats.parquet.CHUNK_ROWS", 7)
+    rows, seeds = pl.DataFrame([policy(str(number)) for number in range(30)]), itertools.count()
+    shuffled = rows.lazy().map_batches(lambda frame: frame.sample(frame.height, shuffle=True, seed=next(seeds)))
+    valued = cadangan.value(shuffled, config()).reserves["policy_id"]
+    assert sorted(valued) == sorted(rows["policy_id"]) and next(seeds) == 1

@@ -114,29 +114,23 @@ class _Typed(Source):
 
 
 class Frame(_Typed):
-    def __init__(self, name: str, frame: pl.LazyFrame, timezone: str | None = None) -> None:
-        self.name, self._frame = name, frame
-        with self._reading():
-            super().__init__(name, frame.collect_schema().names(), timezone)
+    """It is computed once. A query may give its rows in another order each time, so its slices would not add up."""
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def __init__(self, name: str, frame: pl.LazyFrame, timezone: str | None = None) -> None:
+        self.name = name
         try:
-            yield
+            self._frame = frame.collect(engine="in-memory")
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             reason = f"The frame cannot be computed: {type(error).__name__}. Collect it first, to see why"
             raise self.fault("unreadable_file", reason) from None
+        super().__init__(name, self._frame.columns, timezone)
 
     def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
-        with self._reading():
-            for start in range(0, self._frame.select(pl.len()).collect().item(), CHUNK_ROWS):
-                chunk = self._frame.slice(start, CHUNK_ROWS).select(pl.nth(positions)).collect(engine="in-memory")
-                yield [(column, getattr(column.dtype, "time_zone", None)) for column in chunk]
+        for chunk in self._frame.select(pl.nth(positions)).iter_slices(CHUNK_ROWS):
+            yield [(column, getattr(column.dtype, "time_zone", None)) for column in chunk]
 
     def _has_any(self, positions: Sequence[int]) -> pl.Series:
-        with self._reading():
-            filled = self._frame.select(pl.any_horizontal(pl.nth(positions).is_not_null()))
-            return filled.collect(engine="in-memory").to_series()
+        return self._frame.select(pl.any_horizontal(pl.nth(positions).is_not_null())).to_series()
 
 
 class Parquet(_Typed):
