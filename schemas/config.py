@@ -13,11 +13,11 @@ from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.exchange import Exchange
 from schemas.inheritance import with_inherited
-from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS
+from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS, ONLY_IF_NAMED
 from schemas.product import Product
 from schemas.reading import InputOptions
 from schemas.scenarios import Scenario
-from schemas.section import KeyFault, Name, Section, Whole, describe
+from schemas.section import KeyFault, Name, Section, Share, Whole, describe
 from schemas.view_columns import RESERVES_COLUMNS
 
 Cell = str | int | float | date
@@ -46,7 +46,9 @@ class Config(Section):
     portfolio: list[str] = Field(default_factory=list)
     warehouse: str = "warehouse"
     max_rejects: Annotated[Whole, Field(ge=0)] = 0
+    max_excluded: Share = 0.9
     keep: list[Name] = Field(default_factory=list)
+    ignore: list[Name] | None = None
     batch_size: Annotated[Whole, Field(ge=1)] = 1_000_000
     bases: dict[Name, Basis] = Field(min_length=1)
     products: dict[Name, Product] = Field(min_length=1)
@@ -103,6 +105,9 @@ class Config(Section):
             if most and len(self.headers(column)) > most and (column in FIRST_FIELDS or column not in self.keep):
                 reason = "joins a year, a month and a day at most" if most == 3 else "is a number, so it has one column"
                 raise KeyFault(f"columns.{column}", f"{reason}. Shorten the list")
+        for column in (*self.columns, *self.keep, *self.tested):
+            if used := [header for header in self.headers(column) if self.ignores(header)]:
+                raise KeyFault("ignore", f'lists "{used[0]}", which is in use as {column}. Remove one of the two')
         taken = {*RESERVES_COLUMNS, "run_id", "scenario"} - set(FIRST_FIELDS)
         for column in self.keep:
             if column.lower() in taken or (column.lower() in FIRST_FIELDS and column not in FIRST_FIELDS):
@@ -124,6 +129,10 @@ class Config(Section):
         named = self.columns.get(column, column)
         return named if isinstance(named, list) else [named] if named else []
 
+    def ignores(self, header: str) -> bool:
+        """Whether `ignore` lists a file's column, in any letter case and spacing."""
+        return any(name.casefold().split() == header.casefold().split() for name in self.ignore or ())
+
     @property
     def adjusted(self) -> set[str]:
         """The columns that an adjustment may fill."""
@@ -133,7 +142,8 @@ class Config(Section):
     def tested(self) -> list[str]:
         """The file's own columns that adjustments test."""
         names = dict.fromkeys(column for adjustment in self.adjust for column in adjustment.when)
-        return [name for name in names if name not in FIELDS and name not in self.keep]
+        ours = [field for field in FIELDS if field not in ONLY_IF_NAMED or self.seeks(field)]
+        return [name for name in names if name not in ours and name not in self.keep]
 
     @property
     def kept(self) -> list[str]:
@@ -143,6 +153,9 @@ class Config(Section):
     def seeks(self, field: str) -> bool:
         """Whether a field is read from a file that has it. Some mean nothing unless a setting calls for them."""
         is_named = field in self.columns and field not in self.kept
+        if field in ONLY_IF_NAMED:
+            is_changed = any(field in (*adjustment.set, *adjustment.scale) for adjustment in self.adjust)
+            return field not in self.kept and (is_named or is_changed or field in self.defaults)
         key = {"loan_rate": "loan", "ceded_sum": "reinsurance"}.get(field)
         if key is None:
             return is_named or field != "basis"

@@ -1,6 +1,7 @@
 """Rules whose breach is a warning: the row is valued as it was read, but that reading may be wrong."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from datetime import date
 
 import polars as pl
 
@@ -42,6 +43,61 @@ def contradictions(present: Collection[str]) -> Iterator[Rule]:
             'is not where the term ends, and the term is used. Under [columns], set the wrong one to "", '
             'as in end_date = ""',
         )
+
+
+def status_doubts(
+    products: Mapping[str, Product], present: Collection[str], day: date, confirmed: Callable[[str], pl.Expr]
+) -> Iterator[Rule]:
+    """A status that the row's dates or its product contradict."""
+    status = pl.col("stated:status")
+    if "status" in present:
+        # A policy that ended in the last month often waits for its new status.
+        is_long_expired = (pl.col("exclusion") == "expired") & (pl.col("months_run") > pl.col("months"))
+        yield Rule(
+            "in_force_but_expired",
+            "status",
+            ~(is_long_expired & status.is_not_null()) | confirmed("term"),
+            "says that the policy is in force, but its term ended over a month ago, so it is excluded as expired. "
+            "If it was renewed, give the start of its current term as issue_date. If it has ended, say so by "
+            "[[adjust]] with scale = { term = 1 }",
+        )
+        last_survivors = [name for name, product in products.items() if product.lives == "last_survivor"]
+        yield Rule(
+            "one_of_two_died",
+            "status",
+            ~((pl.col("status") == "died") & pl.col("product").is_in(last_survivors)) | confirmed("sum_assured"),
+            "is died, which on a last survivor policy means that both have died, so its cover is not valued. After the "
+            "first death, give it a single-life product on the survivor. If both have died, say so by [[adjust]] with "
+            'when = { status = "died" } and scale = { sum_assured = 1 }',
+        )
+    if "end_date" in present:
+        yield Rule(
+            "expired_before_its_end",
+            "end_date",
+            ~((pl.col("exclusion") == "expired") & (pl.col("stated:end_date") > day)) | confirmed("term"),
+            "is after the valuation date, but the term has run out, so the policy is excluded as expired. To value "
+            'its last days, take the term from end_date alone, on a basis with step = "month". If it has ended, say so '
+            "by [[adjust]] with scale = { term = 1 }",
+        )
+    if "exit_date" in present:
+        yield Rule(
+            "exit_while_in_force",
+            "exit_date",
+            (pl.col("exit_date") > day) | (status.fill_null("in_force") != "in_force"),
+            "has passed, but the policy's status is in force, and it is valued so. Give the status that took effect. "
+            'If the date is that of a reinstatement, add [[adjust]] with when = { status = "in_force" } and '
+            'set = { exit_date = "" }',
+        )
+
+
+def extra_mortality_doubt(confirmed: Callable[[str], pl.Expr]) -> Rule:
+    return Rule(
+        "high_extra_mortality",
+        "extra_mortality",
+        (pl.col("extra_mortality") <= 5) | confirmed("extra_mortality"),
+        "is over 500%. If 25 means 25%, add [[adjust]] with scale = { extra_mortality = 0.01 }. "
+        + to_confirm("extra_mortality"),
+    )
 
 
 def annuity_doubts(

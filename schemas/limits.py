@@ -17,6 +17,7 @@ HEADER_ROWS = 100
 SHEET_ROWS = 1_048_576
 WORKBOOK_BYTES = 2048 * MIB
 WORKBOOK_HELD_BYTES = 256 * MIB  # What cannot be streamed: an xls file, or the shared text of an xlsx.
+HTML_CELLS = 20_000_000
 GZIP_BYTES = 64 * 1024 * MIB
 PACKING_RATIO = 200
 PACKING_GRACE_BYTES = 32 * MIB  # Below this size any ratio passes.

@@ -21,6 +21,7 @@ class InputFile(BaseModel):
     detected: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, str] = Field(default_factory=dict)  # What each column in use was read as: ours = the file's.
     ignored: list[str] = Field(default_factory=list)  # The file's other columns.
+    member_column: str | None = None  # It tells rows of one id apart.
 
 
 class Manifest(BaseModel):

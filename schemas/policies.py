@@ -39,7 +39,12 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "basis": "code",
     "loan_rate": "number",
     "ceded_sum": "number",
+    "exit_date": "date",
+    "extra_mortality": "number",
+    "ceded_share": "number",
 }
+# An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
+ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share")
 FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
 STANDS_IN_FOR = {
     "term_months": "term",
@@ -55,7 +60,9 @@ WHOLE_RANGES = {
     "duration_months": (-12 * MAX_YEARS, 12 * MAX_YEARS),
     "policy_count": (0, MAX_COUNT),
 }
-RATIOS = ("mortality_multiplier", "loan_rate")  # The numbers that may be written as percentages.
+# Fractions, unless their header or their cells say per cent or per mille. Each has its least and its most.
+SHARES = {"extra_mortality": (-0.99, 49), "ceded_share": (0, 1)}
+RATIOS = ("mortality_multiplier", "loan_rate", *SHARES)  # The numbers that may be written as percentages.
 BLANK_IS_ONE = ("mortality_multiplier", "policy_count")
 REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
 LIVES = ("", "_2")  # Suffixes of each life's columns.
@@ -128,13 +135,23 @@ def _value_rules(field: str) -> Iterator[Rule]:
         in_months = f", or give it as {field}_months" * (f"{field}_months" in FIELDS)
         yield Rule("not_whole", field, whole(field), f"is not a whole number. Correct it{in_months}")
         in_range = value.is_between(low, high) | ~whole(field)
-        months = f", or if it is in months, name it as {field}_months under [columns]" * field.endswith("term")
-        yield Rule("out_of_range", field, in_range, f"must lie from {low} to {high:,}. Correct it{months}")
+        reason = f"must lie from {low} to {high:,}. Correct it"
+        if field.endswith("term"):
+            reason += f", or if it is in months, name it as {field}_months under [columns]"
+        if "term" in field:
+            reason += f'. If it is a code for life, such as 999 or 0, blank it under [values.{field}], as in 999 = ""'
+        yield Rule("out_of_range", field, in_range, reason)
     if kind == "number":
         yield Rule("not_finite", field, value.is_finite(), "is not a finite number. Correct it")
     if field == "mortality_multiplier":
         in_range = ((value > 0) & (value <= 50)) | ~value.is_finite()
-        yield Rule("out_of_range", field, in_range, "must lie above 0, up to 50. Write 1.5 for 150%")
+        reason = "must lie above 0, up to 50. Write 1.5 for 150%. If 0 is a standard life, name it as extra_mortality"
+        yield Rule("out_of_range", field, in_range, reason)
+    elif field in SHARES:
+        least, most = SHARES[field]
+        remedy = f"Write 0.5 or 50%, or add [[adjust]] with scale = {{ {field} = 0.01 }}"
+        reason = f"must lie from {least} to {most}. {remedy}"
+        yield Rule("out_of_range", field, value.is_between(least, most) | ~value.is_finite(), reason)
     elif field == "loan_rate":
         reason = "must lie from 0 to below 1. Write 0.12 or 12%, or add [[adjust]] with scale = { loan_rate = 0.01 }"
         yield Rule("out_of_range", field, value.is_between(0, 1, "left") | ~value.is_finite(), reason)
@@ -160,10 +177,15 @@ def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
     if birth in present:
         in_order = (pl.col(birth) <= pl.col("issue_date")) | given(age) | ~insured
         yield Rule("born_after_issue", birth, in_order, "is after the issue date. Correct one of them")
+    in_table, has_sex = pl.col(f"in_table{life}"), pl.col(f"table_has_sex{life}")
+    reason = "has no rates in the mortality table. Correct it, or give the basis a table for each sex"
+    if f"sex{life}" in present:
+        yield Rule("outside_table", f"sex{life}", has_sex | ~insured, reason)
+        in_table |= ~has_sex
     reason = "gives an age outside the mortality table. Correct it, or use a table that covers the age"
     for field, used in ((age, given(age)), (birth, ~given(age))):
         if field in present:
-            yield Rule("outside_table", field, pl.col(f"in_table{life}") | ~used | ~insured, reason)
+            yield Rule("outside_table", field, in_table | ~used | ~insured, reason)
 
 
 def _term_rules(present: Collection[str]) -> Iterator[Rule]:
@@ -278,7 +300,8 @@ UNIQUE_IDS = Rules(
             "duplicate",
             "policy_id",
             pl.col("policy_id").is_unique(),
-            "stands on more than one row, and all of them are rejected. Give each policy one row",
+            "stands on more than one row, and all of them are rejected. Give each policy one row, or join a "
+            'second column to the id under [columns], as in policy_id = ["No Polis", "No Urut"]',
         )
     ],
 )
@@ -286,3 +309,6 @@ RIDER_HINT = (
     "stands on rows of different products, and all of them are rejected. If they are a policy and its riders, "
     'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
 )
+
+# What `policies` has gained since format 2. An older run has nulls there.
+LATER_POLICY_COLUMNS = {"exit_date": pl.Date}

@@ -38,11 +38,18 @@ class InputOptions(Section):
     sheet: str | Whole | None = None
     header_row: Annotated[Whole, Field(ge=1)] | None = None
     timezone: str | None = None
+    epoch: Literal["1900", "1904", "1960", "1970"] | None = None  # From when a date that is a number counts its days.
+    as_of: date | None = None  # The date that the file is of, where that is not the valuation date.
 
     @field_validator("separator", mode="before")
     @classmethod
     def _separator_by_name(cls, value: Any) -> Any:
         return "\t" if value in ("tab", "\\t") else " " if value == "space" else value
+
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _epoch_as_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
     @field_validator("timezone")
     @classmethod

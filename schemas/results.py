@@ -42,6 +42,7 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(pl.Float64, "exact_sum", "exact_premium"),
         **_columns(MONEY, *BOOKED_MONEY),
         "duration_months": pl.Int16,
+        "exit_date": pl.Date,
     },
     "cells": {
         "cell": pl.Int64,

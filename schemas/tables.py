@@ -34,25 +34,22 @@ _AGES = [
 ]
 _COLUMNS = {"age": pl.Float64, "value": pl.Float64}
 
-# A table in long form, sorted by age. Each `curve` is one sex's rates, or one issue age's select rates.
-DEATH_RATES = Rules(
-    _COLUMNS,
-    [
-        *_AGES,
-        Rule(
-            "rate_out_of_range",
-            "value",
-            _value.is_between(0, 1) | _value.is_nan(),
-            f"must lie from 0 to 1. If the rates are per thousand, set {setting('unit', 'per_mille')}",
-        ),
-        Rule(
-            "rate_after_the_end",
-            "value",
-            (_value == 1) | (_value.shift().over("curve") != 1),
-            "follows an age that no one survives. Correct it, or the rate before it",
-        ),
-    ],
-)
+
+def death_rate_rules(remedy: str) -> Rules:
+    """A table in long form, sorted by age. Each `curve` is one sex's rates, or one issue age's select rates."""
+    is_last = (_value == 1) | (_value.shift().over("curve") != 1)
+    after_the_end = "follows an age that no one survives. Correct it, or the rate before it"
+    in_range = _value.is_between(0, 1) | _value.is_nan()
+    return Rules(
+        _COLUMNS,
+        [
+            *_AGES,
+            Rule("rate_out_of_range", "value", in_range, f"must lie from 0 to 1. {remedy}"),
+            Rule("rate_after_the_end", "value", is_last, after_the_end),
+        ],
+    )
+
+
 SURVIVORS = Rules(
     _COLUMNS,
     [
@@ -64,32 +61,31 @@ SURVIVORS = Rules(
     ],
 )
 
-_RATE = [
-    *_filled("rate"),
-    Rule(
-        "rate_out_of_range",
-        "rate",
-        pl.col("rate").is_between(LOWEST_RATE, 1) | pl.col("rate").is_nan(),
-        f"must lie from {LOWEST_RATE} to 1. If the rates are in per cent, set {setting('unit', 'percent')}",
-    ),
-]
-SPOT_RATES = Rules(
-    {"term": pl.Float64, "rate": pl.Float64},
-    [
-        *_filled("term", "a term such as 10, 10Y or 6M"),
-        Rule(
-            "out_of_range",
-            "term",
-            pl.col("term").is_between(0, MAX_YEARS),
-            f"must lie from 0 to {MAX_YEARS} years. If the terms are months, set {setting('terms', 'months')}",
-        ),
-        _once("term"),
-        *_RATE,
-    ],
-)
-RATE_HISTORY = Rules(
-    {"date": pl.Date, "rate": pl.Float64}, [*_filled("date", "a date, month or year"), _once("date"), *_RATE]
-)
+
+def _interest_rate(remedy: str) -> list[Rule]:
+    in_range = pl.col("rate").is_between(LOWEST_RATE, 1) | pl.col("rate").is_nan()
+    return [
+        *_filled("rate"),
+        Rule("rate_out_of_range", "rate", in_range, f"must lie from {LOWEST_RATE} to 1. {remedy}"),
+    ]
+
+
+def spot_rate_rules(remedy: str) -> Rules:
+    too_long = f"must lie from 0 to {MAX_YEARS} years. If the terms are months, set {setting('terms', 'months')}"
+    return Rules(
+        {"term": pl.Float64, "rate": pl.Float64},
+        [
+            *_filled("term", "a term such as 10, 10Y or 6M"),
+            Rule("out_of_range", "term", pl.col("term").is_between(0, MAX_YEARS), too_long),
+            _once("term"),
+            *_interest_rate(remedy),
+        ],
+    )
+
+
+def rate_history_rules(remedy: str) -> Rules:
+    rules = [*_filled("date", "a date, month or year"), _once("date"), *_interest_rate(remedy)]
+    return Rules({"date": pl.Date, "rate": pl.Float64}, rules)
 
 
 def _whole_years(field: str) -> Rule:

@@ -34,6 +34,7 @@ _LATER_RESERVES_COLUMNS = (
     "ceded_sum",
     "ceded_reserve",
     "net_reserve",
+    "exit_date",
 )
 
 

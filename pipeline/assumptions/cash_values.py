@@ -6,7 +6,14 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, between_blanks, locate, reading
+from pipeline.assumptions.side_files.assumption_file import (
+    SideFile,
+    between_blanks,
+    locate,
+    may_be_a_unit,
+    reading,
+    scale_in,
+)
 from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
 from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.files.values.conventions import sex_convention
@@ -17,6 +24,7 @@ from schemas.tables import cash_value_rules
 
 KEYS = ("sex", "issue_age", "term", "premium_term")
 
+_LATEST_START = 5  # Few contracts go longer with no cash value.
 _YEAR = "(endof|akhir)?((policy|pol)?(year|yr)|tahun(polis)?(ke)?|thn)|duration|durasi|t"
 _OTHER_NAMES = {
     "issue_age": headed("age|x|usia|umur|(issue)?age(policy)?year|usia(masuk)?tahun(polis|ke)?"),
@@ -116,6 +124,33 @@ def _refuse_attained_ages(columns: FileColumns, age: int | None, year: int) -> N
         raise columns.fault("attained_ages", reason, columns.title(age))
 
 
+def _unit_in(label: str) -> int | None:
+    bare = re.sub(r"(?i)(?<![a-z])(rp|idr|usd)\.? ?|\$ ?", "", label)
+    return 1_000_000 if re.search(r"(?i)per[ _]?(1[ _]?)?(juta|million)", bare) else scale_in(bare)
+
+
+def _record_claims(columns: FileColumns, found: SideFile) -> None:
+    """What the file says of itself, which each product that uses it is held to."""
+    if unit := _unit_in(found.columns["value"]):
+        found.detected["per"] = str(unit)
+    elif may_be_a_unit(columns.titles.replace("Rp", "").replace("  ", " ")) and (unit := _unit_in(columns.titles)):
+        found.detected["per_in_title"] = str(unit)
+    found.labels = [] if columns.is_header_stated else [columns.titles]
+    for position in columns.free:
+        cells = columns.shown(position).drop_nulls().unique()
+        if len(cells) == 1 and position not in columns.filters and not found.settings.where:
+            found.labels.append(cells[0])
+
+
+def _warn_of_late_start(frame: pl.DataFrame, found: SideFile) -> None:
+    starts = frame.group_by("contract").agg(pl.col("row", "year").first()).filter(pl.col("year") > _LATEST_START)
+    for row, year in starts.sort("row").select("row", "year").head(1).rows():
+        reason = (
+            f"The values start in year {year:g}, so each earlier one is 0. Add the earlier years, even if they are 0"
+        )
+        found.warn("late_cash_values", reason, row, "year")
+
+
 def read_cash_values(
     source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None = None
 ) -> SideFile:
@@ -126,6 +161,7 @@ def read_cash_values(
     with reading(locate(source, folder), source, options) as found:
         with open_columns(found, _meaning, (*KEYS, "year", "value")) as columns:
             text, present = _entries(columns)
+            _record_claims(columns, found)
         decimal = found.decimals()
         readers = dict.fromkeys((*KEYS, "year"), Reader(read_whole_numbers, decimal, is_numeric=True)) | {
             "sex": Reader(read_sexes, sex_convention(), sex_codes),
@@ -140,6 +176,7 @@ def read_cash_values(
             reason = "is not male or female. Correct it, or give its meaning under [values.sex]"
             raise found.file.fault("unknown_code", reason, row, "sex", code or "")
         found.check(frame, cash_value_rules([key for key in KEYS[1:] if key in present]))
+        _warn_of_late_start(frame, found)
         found.frame = frame.select(
             pl.col("sex").cast(pl.String), pl.col(*KEYS[1:], "year").cast(pl.Int16), "value"
         ).sort(*KEYS, "year")

@@ -1,11 +1,13 @@
 """Reads exchange rates."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
 from pipeline.assumptions.side_files.file_columns import headed, open_columns
+from pipeline.assumptions.side_files.file_dates import holds_dates, keep_the_day, warn_of_other_date
 from pipeline.files.values.columns import Reader
 from pipeline.files.values.conventions import Readings
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
@@ -28,11 +30,16 @@ def _meaning(header: str) -> str | None:
     return next((ours for ours, tests in _HEADERS.items() if any(test(header) for test in tests)), None)
 
 
-def read_exchange_rates(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
-    """`currency` as written, and `rate`, the price of one unit of it."""
+def read_exchange_rates(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
+    """`currency` as written, and `rate`, the price of one unit of it. Of rates for many dates, those for `day`."""
     with reading(locate(source, folder), source, options) as found:
         with open_columns(found, _meaning, _HEADERS) as columns:
             currency, rate = (columns.need(ours, *_HEADERS[ours]) for ours in ("currency", "rate"))
+            if day := found.settings.as_of or day:
+                dates = [i for i in columns.free if holds_dates(columns, i)]
+                if len(dates) == 1 and columns.shown(currency).is_duplicated().any():
+                    keep_the_day(columns, dates[0], found, day)
+                warn_of_other_date(columns, found, day, columns.names[rate])
             per = columns.find("per", *_HEADERS["per"])
             if per is not None and "per" not in columns.named and not (columns.numbers(per).log10() % 1 == 0).all():
                 per = None  # Not 1, 100 or the like, so some other value.

@@ -11,6 +11,7 @@ from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted
 from pipeline.actuarial.bases.mortality import law_rates
+from pipeline.assumptions import tariffs
 from pipeline.assumptions.cash_values import read_cash_values
 from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
@@ -37,7 +38,7 @@ class AssumptionReader:
 
     def __init__(self, manifest: Manifest, folder: Path) -> None:
         self._manifest, self._config, self._folder = manifest, manifest.configuration, folder
-        self._frames: dict[tuple[str, FileSource], pl.DataFrame | None] = {}
+        self._files: dict[tuple[str, FileSource], SideFile | None] = {}
 
     def read(self) -> dict[str, pl.DataFrame]:
         """The run's tables of assumptions. A full run on a scenario has that scenario's bases as its own."""
@@ -70,7 +71,19 @@ class AssumptionReader:
         if config.exchange:
             self._read_exchange(config.exchange)
         contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
-        return {"rates": pl.concat(tables, how="diagonal")} | contract_terms
+        return {"rates": pl.concat(tables, how="diagonal"), "borrowed_rates": self._borrowed_rates()} | contract_terms
+
+    def _borrowed_rates(self) -> pl.DataFrame:
+        """Each `basis` and `sex` whose `file` says that it is for the other sex, unless it is named for both."""
+        rows = []
+        for name, basis in self._manifest.bases[BASE].items():
+            table = basis.mortality
+            male, female = (table.male, table.female) if isinstance(table, BySex) else (table, table)
+            for sex, source in () if isinstance(table, BySex) and male == female else (("M", male), ("F", female)):
+                found = None if isinstance(source, Law) else self._files["mortality", source]
+                if found and found.detected.get("sex", sex) != sex:
+                    rows.append((name, sex, found.file.name))
+        return pl.DataFrame(rows, dict.fromkeys(("basis", "sex", "file"), pl.String), orient="row")
 
     def _contract_rates(self) -> pl.DataFrame:
         """The death rates that contracts name, which no scenario moves."""
@@ -88,25 +101,18 @@ class AssumptionReader:
         for name, product in self._config.products.items():
             if not (terms := product.surrender) or terms.table is None:
                 continue
-            values = self.file("cash_values", terms.table, partial(read_cash_values, sex_codes=self.sex_codes))
-            if values is None:
-                continue
-            tables.append(values.with_columns(product=pl.lit(name)))
-            # An annuity's values are multiples of a year's payments, so only they can well be many sums assured.
-            highest = max(values["value"]) / terms.unit
-            if highest > (100 if product.kind == "annuity" else 10) or (terms.per is None and 0 < highest <= 0.002):
-                reason = (
-                    f"is {terms.unit:,g}, which makes the table's highest value {highest:,.3g} times the sum assured. "
-                    "Set it to the sum assured that the table's values are for"
-                )
-                field, places = f"products.{name}.surrender.per", (Place(FileSettings.of(terms.table).file),)
-                self._warn("implausible_unit", reason, field, places)
+            if found := self._side_file(
+                "cash_values", terms.table, partial(read_cash_values, sex_codes=self.sex_codes)
+            ):
+                tables.append(tariffs.values_in_unit(found, terms).with_columns(product=pl.lit(name)))
+                self._manifest.warnings += tariffs.doubts(found, name, self._config.products)
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _read_exchange(self, exchange: Exchange) -> None:
         given = exchange.rates
         if not isinstance(given, dict):
-            if (found := self.file("exchange", given, read_exchange_rates)) is None:
+            read = partial(read_exchange_rates, day=self._manifest.valuation_date)
+            if (found := self.file("exchange", given, read)) is None:
                 return
             given = dict(found.rows())
         into, rates, faults = currency_code(exchange.into), dict[str, float](), []
@@ -122,8 +128,8 @@ class AssumptionReader:
             Finding("configuration", fault, "exchange.rates", _CONFIGURATION) for fault in faults
         ]
 
-    def _warn(self, rule: str, reason: str, key: str, places: tuple[Place, ...] = _CONFIGURATION) -> None:
-        self._manifest.warnings.append(Finding(rule, reason, key, places, severity="warning"))
+    def _warn(self, rule: str, reason: str, key: str) -> None:
+        self._manifest.warnings.append(Finding(rule, reason, key, _CONFIGURATION, severity="warning"))
 
     def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
         return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})
@@ -132,11 +138,16 @@ class AssumptionReader:
         findings += [finding for finding in more if finding not in findings]
 
     def file(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame | None:
-        """The frame that `read` gives, or None if the file was refused. Each file is read and recorded once."""
-        if (role, source) not in self._frames:
+        """The frame that `read` gives, or None if the file was refused."""
+        found = self._side_file(role, source, read)
+        return found.frame if found else None
+
+    def _side_file(self, role: str, source: FileSource, read: FileReader) -> SideFile | None:
+        """Each file is read and recorded once."""
+        if (role, source) not in self._files:
             manifest, settings = self._manifest, FileSettings.of(source)
             dated = settings.model_copy(update={"file": with_date(settings.file, manifest.valuation_date)})
-            self._frames[role, source] = None
+            self._files[role, source] = None
             try:
                 found = read(dated, self._folder, self._config.input)
             except InputError as error:
@@ -145,8 +156,8 @@ class AssumptionReader:
                 manifest.inputs.append(found.record(role))
                 manifest.notices += [notice for notice in found.notices if notice not in manifest.notices]
                 self._note(manifest.warnings, [replace(f, field=f.field or role) for f in found.warnings])
-                self._frames[role, source] = found.frame
-        return self._frames[role, source]
+                self._files[role, source] = found
+        return self._files[role, source]
 
     @property
     def sex_codes(self) -> dict[str, str]:

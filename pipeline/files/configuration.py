@@ -3,7 +3,8 @@
 import glob
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -13,9 +14,10 @@ from pipeline.files.formats.encoding import detect_encoding, text_blocks
 from pipeline.files.formats.input_file import File
 from schemas import limits
 from schemas.config import Config, parse_config
-from schemas.errors import InputError, NotReadyError, Place
+from schemas.errors import Finding, InputError, NotReadyError, Place
 
-_MARKER = re.compile(r"~\$|_(SUCCESS|(common_)?metadata)$|_(started|committed)_")  # Left by Excel, Spark and Dask.
+_LITTER = r"(?i:desktop\.ini|(eh)?thumbs\.db)$|~\$|Icon\r$"  # Left by Windows, Excel and macOS.
+_MARKER = re.compile(rf"{_LITTER}|_(SUCCESS|(common_)?metadata)$|_(started|committed)_")  # And by Spark and Dask.
 
 
 def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, File | None]:
@@ -83,13 +85,27 @@ def _files_at(path: Path, folder: Path) -> list[File]:
     named = File.at(path, folder)
     if not named.path.is_dir():
         return [named]
-    if (
-        (named.path / "_delta_log").exists()
-        or (named.path / ".hoodie").exists()
-        or any(named.path.glob("metadata/*.avro"))
-    ):
+    if _has_log(named.path):
         reason = "This folder is a table with a log of changes, so some of its files may be out of date. Export it"
         raise named.fault("unreadable_file", f"{reason} as plain Parquet")
     inside = (found.relative_to(named.path) for found in sorted(named.path.rglob("*")) if found.is_file())
-    shown = (found for found in inside if not any(re.match(r"\.|~\$|_[^=]*$", part) for part in found.parts))
+    shown = (found for found in inside if not any(re.match(rf"\.|_[^=]*$|{_LITTER}", part) for part in found.parts))
     return [replace(File.at(path / found, folder), is_part=True) for found in shown]
+
+
+def _has_log(folder: Path) -> bool:
+    """Whether it is a Delta, Hudi or Iceberg table."""
+    with suppress(OSError):
+        return (folder / "_delta_log").exists() or (folder / ".hoodie").exists() or any(folder.glob("metadata/*.avro"))
+    return False
+
+
+def logged_tables(files: Iterable[File]) -> Iterator[Finding]:
+    """A warning for each such table that any of these files lies in, however deep."""
+    folders = {folder: file for file in files for folder in file.path.resolve().parents}
+    for folder in filter(_has_log, folders):
+        reason = (
+            f'lies in the table "{folder.name}", whose log of changes may have removed this file or others. '
+            "Export the table as plain Parquet, into a folder outside it"
+        )
+        yield Finding("logged_table", reason, "portfolio", (Place(folders[folder].name),), severity="warning")

@@ -5,6 +5,7 @@ Each chunk leaves its totals in the table `read_totals`, and `check` compares th
 
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import partial
 from math import ulp
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def stated(manifest: Manifest, folder: Path, reader: AssumptionReader) -> pl.Dat
     name = with_date(FileSettings.of(control).file, manifest.valuation_date)
     if not (folder / name).exists():  # It comes with the extract, so a scheduled run waits for it too.
         raise NotReadyError.at(Place(name), "missing_file", "There is no such file. Check the path", "control")
-    lines = reader.file("control", control, read_control_totals)
+    lines = reader.file("control", control, partial(read_control_totals, day=manifest.valuation_date))
     return pl.DataFrame() if lines is None else lines.with_columns(file=pl.lit(name))
 
 

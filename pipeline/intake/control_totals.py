@@ -1,5 +1,7 @@
 """Reads a file of the source system's totals."""
 
+from collections.abc import Mapping
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -7,6 +9,7 @@ import polars as pl
 
 from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
 from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_side_table
+from pipeline.assumptions.side_files.file_dates import holds_dates, warn_of_other_date
 from pipeline.files.formats.source import TOTAL_LABEL
 from pipeline.files.values.columns import Reader, as_shown
 from pipeline.files.values.header_units import multiple_in
@@ -17,6 +20,7 @@ from schemas.reading import FileSource, InputOptions
 
 _ROWS = headed("(total|numberof|noof)?(rows|records|policies)|(row|record)count|(jumlah|jml|total)?(baris|polis)")
 _PREMIUM = headed("(total|jumlah)?premi(ums?)?")  # If it is not the yearly one, the totals differ.
+_LABEL = headed("no|nomor|(kode|code).*|.*(code|id|date)|branch|cabang|year|tahun|month|bulan|periode?|(tanggal|tgl).*")
 _OURS = ("product", *FIGURES)
 
 
@@ -31,7 +35,18 @@ def _means(ours: str, header: str) -> bool:
     return _meaning(header) == ours
 
 
-def read_control_totals(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
+def _warn_of_unread_totals(columns: FileColumns, positions: Mapping[str, int | None], found: SideFile) -> None:
+    """A figure that the file seems to lack may stand under a header that is not known."""
+    missing = [name for name in FIGURES if positions[name] is None and name not in found.settings.columns]
+    unread = [i for i in columns.free if i not in columns.filters and not _LABEL(columns.names[i])]
+    unread = [i for i in unread if len(columns.numbers(i)) and not holds_dates(columns, i)]
+    if missing and unread:
+        remedy = f"If they are {' or '.join(missing)}, name the column, as in {columns.naming(**{missing[0]: None})}"
+        reason = f'The figures in {columns.listed(unread)} were not checked. {remedy}. Name "" for a total it lacks'
+        found.warn("unread_column", reason, columns.row)
+
+
+def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`row`, `product` as written or null for all, and the FIGURES, which are null where none is given."""
     with reading(locate(source, folder), source, options) as found:
         with open_side_table(found, _meaning) as table:
@@ -44,6 +59,9 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions)
             if not is_total_row.all():  # Beside the lines that it adds up, it would count them twice.
                 columns.keep(~is_total_row)
             text = columns.texts(positions)
+            _warn_of_unread_totals(columns, positions, found)
+            if day := found.settings.as_of or options.as_of or day:
+                warn_of_other_date(columns, found, day)
         decimal = found.decimals()
         readers = {name: Reader(read_whole_numbers if name == "rows" else read_numbers, decimal) for name in FIGURES}
         found.check(frame := found.parse(text, readers), CONTROL_RULES)

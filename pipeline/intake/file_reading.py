@@ -81,13 +81,15 @@ class FileReader:
             detected=portfolio.detected,
             columns=portfolio.layout.used,
             ignored=portfolio.layout.ignored,
+            member_column=portfolio.member_column,
         )
         findings = portfolio.problems, portfolio.warnings + doubts
         return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
 
     def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
         """The number of rows, and the warnings that they give as a whole."""
-        rules, doubts = file_rules.rejections(self.config, portfolio), file_rules.doubts(self.config, portfolio)
+        rules = file_rules.rejections(self.config, portfolio)
+        doubts = file_rules.doubts(self.config, portfolio, self.valuation_date)
         watch = TermWatch(self.config, self.valuation_date, portfolio.layout)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
@@ -101,7 +103,7 @@ class FileReader:
             return chunk.height
 
         as_read = map(control.marked, portfolio.chunks()) if self.config.control else portfolio.chunks()
-        adjusted = map(watch.see, map(portfolio.adjuster.apply, as_read))
+        adjusted = map(watch.see, map(portfolio.adjusted, as_read))
         chunks = (part for chunk in adjusted for part in chunk.iter_slices(self.config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import polars as pl
@@ -13,7 +14,15 @@ from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.config import Config
-from schemas.doubts import LAPSES_FOR_NOTHING, annuity_doubts, contradictions, loan_doubt, to_confirm
+from schemas.doubts import (
+    LAPSES_FOR_NOTHING,
+    annuity_doubts,
+    contradictions,
+    extra_mortality_doubt,
+    loan_doubt,
+    status_doubts,
+    to_confirm,
+)
 from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes
 from schemas.rules import Rule, Rules
 
@@ -48,9 +57,38 @@ def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
         yield Rule("marked_currency", field, ~is_other | confirmed(config, field, by_any_factor=True), reason)
 
 
-def doubts(config: Config, portfolio: Portfolio) -> Rules:
+def _dash_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
+    """Accountants write 0 as a dash. It is read as a blank, which matters where a blank is not 0."""
+    ceding = [name for name, product in config.products.items() if product.reinsurance]
+    lending = [name for name, x in config.products.items() if x.loan and x.loan.repayment == "annuity"]
+    defaults = {
+        "ceded_sum": (ceding, "the treaty's formula"),
+        "ceded_share": (ceding, "the treaty's formula"),
+        "loan_rate": (lending, "the product's rate"),
+        "policy_count": (list(config.products), "a count of 1"),
+    }
+    for field, (products, default) in defaults.items():
+        if field in portfolio.layout.positions and "-" not in config.values.get(field, {}):
+            is_dash = (pl.col(f"text:{field}").str.strip_chars() == "-") & pl.col(field).is_null()
+            reason = (
+                f'is a dash, which is read as a blank, so {default} applies. Under [values.{field}], set "-" = 0 '
+                'if it means 0, or "-" = "" if it is a blank'
+            )
+            matters = pl.col("product").is_in(products) & pl.col("exclusion").is_null()
+            yield Rule("dash", field, ~(is_dash & matters), reason)
+
+
+def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     """For the rows that break no other rule."""
-    rules = [*contradictions(portfolio.present), *_currency_doubts(config, portfolio), LAPSES_FOR_NOTHING]
+    rules = [
+        *contradictions(portfolio.present),
+        *_currency_doubts(config, portfolio),
+        *_dash_doubts(config, portfolio),
+        LAPSES_FOR_NOTHING,
+    ]
+    rules += status_doubts(config.products, portfolio.present, day, partial(confirmed, config))
+    if "extra_mortality" in portfolio.present:
+        rules.append(extra_mortality_doubt(partial(confirmed, config)))
     if any(product.kind == "annuity" for product in config.products.values()):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header

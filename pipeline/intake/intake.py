@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.contracts.model import Model
-from pipeline.files.configuration import portfolio_files
+from pipeline.files.configuration import logged_tables, portfolio_files
 from pipeline.files.formats.source import listed
 from pipeline.intake.columns import adjustments
 from pipeline.intake.file_reading import FileReader, Reading
@@ -28,6 +28,7 @@ class Intake:
     def take_files(self, folder: Path, spread: Spread | None = None) -> None:
         self._reader.clear("")  # An earlier try may have left parts.
         found = portfolio_files(self._config, folder, self._manifest.valuation_date)
+        self._manifest.warnings += logged_tables(found)
         files = {f"{number:05}-": file for number, file in enumerate(found)}
         done = read_elsewhere(self._reader, files, spread) if spread else {}
         for prefix, file in files.items():

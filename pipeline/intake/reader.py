@@ -8,13 +8,19 @@ import polars as pl
 from pipeline.files.formats.source import cell_text
 from pipeline.files.formats.tabular import Table
 from pipeline.files.values.columns import Column
+from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import currency_marks
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
 from pipeline.intake.columns.column_map import TESTED, find_layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.joining import joined, joined_date
+from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, MAY_LACK_A_DAY, with_months, with_units
 from pipeline.intake.doubts import second_looks
+from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
+from pipeline.intake.doubts.own_date import OwnDateWatch
+from pipeline.intake.doubts.unrated import UnratedWatch
+from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS, read_dtypes
@@ -28,12 +34,13 @@ class Portfolio:
         self, table: Table, config: Config, valuation_date: date, partitions: Mapping[str, str | None]
     ) -> None:
         """`partitions` are columns with one value for the whole file. They serve unless it has them itself."""
-        self._table, self._config = table, config
+        self._table, self._config, self._day = table, config, valuation_date
         self.name = table.source.name
         more = {name: value for name, value in partitions.items() if plain(name) not in map(plain, table.names)}
         self._constants = dict(enumerate(more.values(), len(table.names)))
         self.layout = layout = find_layout(table, config, list(more))
         table.source.dated = [i for name, own in layout.positions.items() if FIELDS.get(name) == "date" for i in own]
+        table.source.in_use = [position for positions in layout.positions.values() for position in positions]
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
         adjusted = [name for name in config.adjusted if name not in config.kept or name not in config.columns]
@@ -42,6 +49,40 @@ class Portfolio:
         self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
+        self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
+        self._has_new_field = False
+        self._unrated = UnratedWatch(config, self.adjuster)
+        self._unread = UnreadWatch(config, valuation_date, self._readers, layout, self._sample())
+        self._own_date = OwnDateWatch(table, config.input.as_of or valuation_date)
+
+    def _sample(self) -> dict[int, pl.Series]:
+        """The first cells of each column that is neither read, nor tested, nor known to be of no use."""
+        layout, config = self.layout, self._config
+        tested = {i for found in config.adjust for name in found.when for i in layout.positions.get(KEPT + name, ())}
+        unread = [i for i in layout.unread if i not in tested and not config.ignores(layout.names[i])]
+        constants = {i: pl.Series([self._constants[i]], dtype=pl.String) for i in unread if i in self._constants}
+        in_file = [i for i in unread if i not in constants]
+        return (self._table.source.sample(self._table.header, in_file) if in_file else {}) | constants
+
+    @property
+    def member_column(self) -> str | None:
+        """A column that numbers the members of a policy, if the first rows show ids that it tells apart."""
+        names, ids = self.layout.names, self.layout.positions.get("policy_id", [])
+        numbering = [i for i in self.layout.unread if (says := HeaderWords(names[i]))("member") and says("id")]
+        if not numbering or not ids or not self._constants.keys().isdisjoint([*ids, *numbering]):
+            return None
+        cells = self._table.source.sample(self._table.header, [*ids, *numbering])
+        rows, key = pl.DataFrame({str(i): column for i, column in cells.items()}), [*map(str, ids)]
+        if not {*key} <= {*rows.columns} or not rows.select(key).is_duplicated().any():
+            return None
+        apart = (i for i in numbering if i in cells and not rows.select(*key, str(i)).is_duplicated().any())
+        return next((names[i] for i in apart), None)
+
+    def adjusted(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A chunk after `[[adjust]]`, which is when it can be doubted as a whole."""
+        self._own_date.see(rows := self.adjuster.apply(rows))
+        self._unrated.see(rows)
+        return self._unread.see(rows)
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])
@@ -59,7 +100,10 @@ class Portfolio:
         """
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
         wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
-        wanted -= self._constants.keys()
+        wanted = (wanted | self._unread.positions) - self._constants.keys()
+        self._unread.restart()
+        self._own_date.restart()
+        self._unrated.restart()
         figures = (
             i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
         )
@@ -68,7 +112,9 @@ class Portfolio:
             second_looks.refuse_second_header(text, self._table, anchor, self._config)
             text = text.with_columns(pl.lit(value, pl.String).alias(str(i)) for i, value in self._constants.items())
             rows = self._typed(text)
-            doubts = [*second_looks.cut_digits(rows)]
+            doubts = [*second_looks.cut_digits(rows, [text[str(i)] for i in layout.positions.get("policy_id", ())])]
+            doubts += format_doubts(rows, text, layout, self._config)
+            doubts += second_looks.early_day_numbers(rows, self._day) if self._config.input.epoch is None else ()
             doubts += second_looks.zoneless_dates(rows) if self._config.input.timezone is None else ()
             doubts += second_looks.unread_cells(rows) if "sheet" in self._table.source.detected else ()
             for position, field in layout.rivals.items():
@@ -95,14 +141,34 @@ class Portfolio:
             *(text.alias(f"text:{field}") for field, text in texts.items()),
             *(as_text(self._text(chunk, KEPT + name), name).alias(KEPT + name) for name in self._config.kept),
             *(self._text(chunk, TESTED + name).alias(TESTED + name) for name in self._config.tested),
+            *(chunk[str(position)].alias(f"{UNREAD}{position}") for position in self._unread.positions),
             file=pl.lit(self.name),
             policy_id=as_text(texts["policy_id"], "policy_id"),
         )
-        return rows.cast({"basis": pl.String})
+        for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
+            rows = self._read_again(rows, field)
+        return with_format_marks(rows, chunk, layout).cast({"basis": pl.String})
+
+    def _read_again(self, rows: pl.DataFrame, field: str) -> pl.DataFrame:
+        if field in MAY_LACK_A_DAY:
+            dated = with_months(rows, field, self._readers.of_months(field))
+            if dated[field].count() > rows[field].count():
+                self._without_day.add(field)
+            return dated
+        if field not in (*IN_YEARS, *IN_MONTHS):
+            return rows
+        rows, in_months = with_units(rows, field), f"{field}_months"
+        if in_months in IN_MONTHS and in_months not in self.present:
+            if rows[in_months].is_null().all():
+                return rows.drop(f"text:{in_months}")
+            self.present.append(in_months)
+            self._has_new_field = True
+        return rows
 
     def must_reread(self) -> bool:
-        """Whether a late row settled a convention against the reading of an earlier chunk."""
-        return any([convention.assumed_wrongly() for convention in self._readers.conventions])  # noqa: C419 (asks each)
+        """Whether a late row settled a convention against an earlier chunk's reading, or gave one more field."""
+        overturned = [convention.assumed_wrongly() for convention in self._readers.conventions]
+        return any(overturned) or self._has_new_field
 
     @property
     def evidence(self) -> set[tuple[str, str]]:
@@ -114,7 +180,14 @@ class Portfolio:
 
     @property
     def warnings(self) -> list[Finding]:
-        return [*self.layout.warnings, *self._table.source.warnings, *self._doubts.values()]
+        found = [
+            *self.layout.warnings,
+            *self._table.source.warnings,
+            *self._doubts.values(),
+            *self._own_date.warnings(),
+            *self._unrated.warnings(),
+        ]
+        return [*found, *self._unread.warnings(self.name, {finding.field for finding in found})]
 
     @property
     def detected(self) -> dict[str, str]:
@@ -124,10 +197,10 @@ class Portfolio:
 
     @property
     def notices(self) -> list[str]:
-        notices = self._table.notices
+        notices = [*self._table.notices, *self._own_date.notices()]
         for field in (field for field in self._given if self.layout.unit(field) > 1):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")
-        for field in (x for x in self._given if FIELDS[x] == "date" and len(self.layout.positions.get(x, ())) == 2):
+        for field in sorted(self._without_day):
             notices.append(f"{self.name}: gives no day for {field}, so the first of the month is taken.")
         if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:
             notices.append(f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that.")

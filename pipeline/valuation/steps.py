@@ -14,7 +14,7 @@ from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.assumptions.stored import models_of
 from pipeline.intake import control
-from pipeline.intake.doubts import plausibility
+from pipeline.intake.doubts import plausibility, whole_book
 from pipeline.intake.intake import Intake
 from pipeline.intake.rules import across_rows
 from pipeline.intake.spreading import Spread
@@ -55,13 +55,17 @@ def ingest(
 def validate(store: Store) -> None:
     """Makes the checks across rows, and stops the run if the input is refused."""
     with store.editing() as manifest:
-        across_rows.reject_duplicates(store, manifest.rows_read)
+        across_rows.reject_duplicates(store, manifest)
         control.check(store, manifest)
         across_rows.warn_of_outliers(store)
         manifest.findings = across_rows.grouped_findings(store)
         manifest.valued, manifest.excluded, manifest.rejected = map(
             store.count, ("policies", "excluded", "rejected_rows")
         )
+        if not manifest.refusals:
+            whole_book.warn_of_exclusions(store, manifest)
+            whole_book.warn_of_borrowed_rates(store, manifest)
+            whole_book.note_later_exits(store, manifest)
     if manifest.is_refused:
         raise RefusedError.of(manifest.rejected, manifest.configuration.max_rejects, manifest.all_findings)
 
@@ -154,6 +158,6 @@ def check(store: Store) -> None:
         totals.write_totals(store, manifest)
         if plausibility.warn_of_low_premiums(store, manifest):
             manifest.findings = across_rows.grouped_findings(store)
-        for scratch in ("projections", "monthly_parts", "weights", "scenario_parts", "rejected_rows"):
+        for scratch in ("projections", "monthly_parts", "weights", "scenario_parts", "rejected_rows", "borrowed_rates"):
             store.drop(scratch)
         manifest.table_rows = {table: store.count(table) for table in TABLES}

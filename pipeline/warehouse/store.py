@@ -15,6 +15,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST
 from pipeline.warehouse.older_policies import upgraded
 from schemas.manifest import Manifest
+from schemas.policies import LATER_POLICY_COLUMNS
 from schemas.results import TABLES
 
 _ROW_GROUP = 122_880  # As in DuckDB, which then loads each group whole.
@@ -141,7 +142,8 @@ class FolderStore(Store):
         rows = pl.scan_parquet(paths, glob=False, hive_partitioning=False)
         stored = rows.collect_schema()  # A run of an older format lacks some columns.
         if table == "policies" and "term_months" not in stored:
-            return upgraded(rows)
+            rows = upgraded(rows)
+        wanted = LATER_POLICY_COLUMNS if table == "policies" else TABLES.get(table, {})
         return rows.with_columns(
-            pl.lit(None, dtype).alias(name) for name, dtype in TABLES.get(table, {}).items() if name not in stored
+            pl.lit(None, dtype).alias(name) for name, dtype in wanted.items() if name not in stored
         )

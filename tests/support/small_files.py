@@ -34,7 +34,7 @@ class SmallFile:
         return finding
 
 
-def advised(message):
-    """The settings that a message first shows, as a user would paste them."""
+def advised(message, choice="…"):
+    """The settings that a message first shows, as a user would paste them, with their `choice` where it leaves one."""
     table = re.search(r'\{ file = "[^"]*", (?:…, )?(\w+ = (?:\{.*?\}|"[^"]*"|\w+)) \}', message)
-    return tomllib.loads(table[1])
+    return tomllib.loads(table[1].replace("…", str(choice)))

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
@@ -27,15 +28,18 @@ from pipeline.assumptions.side_files.assumption_file import (
 )
 from pipeline.assumptions.side_files.builtin import HISTORIES
 from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.assumptions.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
+from pipeline.files.formats.source import listed
 from pipeline.files.values.columns import Reader
 from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import plain
+from schemas.basis import LOWEST_RATE
 from schemas.reading import FileSource, InputOptions, setting
 from schemas.rules import given
-from schemas.tables import RATE_HISTORY, SPOT_RATES
+from schemas.tables import rate_history_rules, spot_rate_rules
 
 rate = pl.col("rate")
-_UNMARKED = pl.col("scale").is_null() & ~pl.col("text:rate").str.contains("%")
+_UNMARKED = pl.col("scale").is_null() & ~pl.col("text:rate").str.contains("[%‰]")
 
 # Each in order of preference.
 _TERMS = (
@@ -43,7 +47,6 @@ _TERMS = (
     headed(f"duration(in)?({UNITS})?|years?|t|tahun"),
     headed("months?|bulan"),
 )
-_DATE = headed("(observation|effective|valuation|asof|curve)?date|tanggal")
 _YEAR, _MONTH = headed("year|tahun"), headed("month|bulan")
 _PERIOD = headed("month|year|period|bulan|tahun|periode|timeperiod")
 _ANY_RATE = headed(".*(rate|spot|zero|yield|interest|bunga|imbalhasil|bi7).*|[ri]%?")
@@ -51,14 +54,13 @@ _NOT_SPOT = headed(
     ".*(forward|fwd|discountfactor|faktordiskonto|price|harga|(?<!zero)coupon|kupon(?!nol)|infla[ts]i).*|d?f|discount"
     "|.*(monthly|permonth|bulanan|perbulan|quarterly|semiannual|continuous).*|.*(rate|spot|zero)cc%?"
 )
+_EARLIER = headed(".*(yesterday|kemarin).*")
 _SPOT = headed(".*(spot|zero).*")
 _YIELD = headed(".*(yield|imbalhasil|ytm).*|(par|swap)(rates?)?%?")
-_WHOLE_DATE = r"^[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{2,4}\b"
 _COUNTERS = ("", "no", "nomor", "index")
 
 _HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a percentage.
 _LOWEST_LIKELY = -0.03
-_HOLIDAYS = timedelta(days=7)
 
 
 def _rate_column(columns: FileColumns, *preferred: Callable[[str], object]) -> int:
@@ -79,7 +81,7 @@ def _warn_of_other_rates(columns: FileColumns, position: int, found: SideFile) -
 
     def is_rival(other: int) -> bool:
         name = columns.names[other]
-        is_ruled_out = _NOT_SPOT(name) or (_SPOT(columns.names[position]) and _YIELD(name))
+        is_ruled_out = _NOT_SPOT(name) or _EARLIER(name) or (_SPOT(columns.names[position]) and _YIELD(name))
         return columns.has_rates(other) and (not name or (not is_ruled_out and columns.are_alike(other, position)))
 
     if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
@@ -96,15 +98,24 @@ def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr,
         found.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
 
 
+def _out_of_range_remedy(frame: pl.DataFrame) -> str:
+    """Names a unit only if none is in use, and the rates would then be in range."""
+    rates = frame.filter(_UNMARKED)["rate"].drop_nulls()
+    is_one_slip = len(rates) > 3 and (rates.abs() > _HIGHEST_LIKELY).sum() == 1
+    if len(rates) and (rates / 100).is_between(LOWEST_RATE, 1).all() and not is_one_slip:
+        return f"If the rates are in per cent, set {setting('unit', 'percent')}"
+    return "Correct it, and check that the column holds rates with their decimal marks"
+
+
 def _history_meaning(header: str) -> str | None:
-    return "date" if _DATE(header) or _PERIOD(header) else "rate" if _ANY_RATE(header) else None
+    return "date" if DATE(header) or _PERIOD(header) else "rate" if _ANY_RATE(header) else None
 
 
 def read_history(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`date` and `rate`, oldest first."""
     with reading(locate(source, folder, HISTORIES), source, options, "unit") as found:
         with open_columns(found, _history_meaning, ("date", "year", "month", "rate")) as columns:
-            parts = {"date": None if columns.named.keys() & {"year", "month"} else columns.find("date", _DATE)}
+            parts = {"date": None if columns.named.keys() & {"year", "month"} else columns.find("date", DATE)}
             if parts["date"] is None:
                 parts = {"month": columns.find("month", _MONTH), "year": columns.find("year", _YEAR)}
             keys = {ours: i for ours, i in parts.items() if i is not None} or {"date": columns.need("date", _PERIOD)}
@@ -121,14 +132,14 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
             "rate": Reader(partial(read_numbers, percent=True), found.decimals()),
         }
         frame = as_fractions(found.parse(text, readers), "rate")
-        found.check(frame, RATE_HISTORY)
+        found.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
         _warn_of_percentages(frame, found, pl.min_horizontal(rate, rate.median()), columns.titles)
         found.frame = frame.select("date", "rate").sort("date")
     return found
 
 
 def _curve_meaning(header: str) -> str | None:
-    tests = {"term": _TERMS, "date": (_DATE,), "rate": (_ANY_RATE,)}
+    tests = {"term": _TERMS, "date": (DATE,), "rate": (_ANY_RATE,)}
     named = next((name for name in tests if any(test(header) for test in tests[name])), None)
     return named or ("tenor" if is_tenor(header) else None)
 
@@ -136,6 +147,7 @@ def _curve_meaning(header: str) -> str | None:
 def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`term` in years and `rate`. Of curves for many dates, that for `day`."""
     with reading(locate(source, folder), source, options, "unit", "terms") as found:
+        day = found.settings.as_of or day
         with open_columns(found, _curve_meaning, ("term", "rate", "date")) as columns:
             tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
             term = columns.find("term", *_TERMS)
@@ -152,7 +164,7 @@ def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day
             frame = _as_published(frame, found)
         unit = unit_in(found.settings.terms or header)
         frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / per_year(unit or 1.0))
-        found.check(frame, SPOT_RATES)
+        found.check(frame, spot_rate_rules(_out_of_range_remedy(frame)))
         _warn_of_percentages(frame, found, rate, columns.titles)
         if not unit:
             warn_of_months(frame, found)
@@ -160,33 +172,11 @@ def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day
     return found
 
 
-def _keep_the_day(columns: FileColumns, found: SideFile, day: date | None, *, is_across: bool) -> None:
-    """The valuation date's rows, or with a warning those of a day just before it, unless `where` has chosen."""
-    position = columns.find("date", _DATE) if is_across or "date" in columns.named else _varying_dates(columns)
-    if position is None and is_across:  # Whatever heads them.
-        position = next((i for i in columns.free if columns.shown(i).str.contains(_WHOLE_DATE).mean() == 1), None)
-    if position is None or position in columns.filters or day is None:
-        return
-    dates = columns.dates(position)
-    columns.use("date", position)
-    earlier = [found_day for found_day in dates.drop_nulls() if found_day <= day]
-    latest = max(earlier, default=None) or min(dates.drop_nulls(), default=day)
-    remedy = setting("where", found.settings.where | {columns.key(position): latest.isoformat()})
-    if not earlier or latest < day - _HOLIDAYS:
-        raise columns.fault("no_rows", f"The file has no curve for {day}. Add it, or choose another, as in {remedy}")
-    if latest < day:
-        found.warn(
-            "curve_date", f"The file has no curve for {day}, so that for {latest} was read. To agree, set {remedy}"
-        )
-    found.detected["date"] = latest.isoformat()
-    columns.keep(dates.eq_missing(latest))
-
-
 def _varying_dates(columns: FileColumns) -> int | None:
     """A column of dates that tells curves apart, and does not just give each term's end."""
     for position in columns.free:
         dates = columns.shown(position).drop_nulls()
-        if _DATE(columns.names[position]) and 1 < dates.n_unique() < len(dates):
+        if DATE(columns.names[position]) and 1 < dates.n_unique() < len(dates):
             return position
     return None
 
@@ -201,14 +191,40 @@ def _speaks_of_forwards(text: str) -> bool:
     return "forward" in text.lower() and not _SPOT(text)
 
 
+def _refuse_coded_terms(columns: FileColumns) -> None:
+    """Series codes such as DGS10 do not say whether they count months or years."""
+    coded = [i for i in columns.free if re.search("[0-9]", columns.names[i]) and columns.has_rates(i)]
+    is_dated = any(holds_dates(columns, i) for i in columns.free)
+    if len(coded) > 1 and is_dated and columns.find("term", *_TERMS) is None:
+        reason = f'The terms seem to run across, as {columns.listed(coded)}. Head each column with its term, as "10Y"'
+        raise columns.fault("not_a_table", reason, "term")
+
+
+def _skip_parameters(columns: FileColumns, term: int, found: SideFile) -> None:
+    """Named rows between the header and the first term, such as EIOPA's LLP and UFR."""
+    labels = columns.shown(term).to_list()
+    named = [*takewhile(lambda x: x and not (is_tenor(x) or unit_in(x) or re.search("[0-9=#]", x)), labels)]
+    if 1 < len(named) < len(labels):  # One alone may be a term that is mistyped.
+        found.note(f"skipped the rows above the first term: {listed(named, 10)}.")
+        columns.keep(pl.int_range(len(labels), eager=True) >= len(named))
+
+
 def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
     """A row for each term. Gives the text, and the terms' header."""
+    _refuse_coded_terms(columns)
     term = columns.need("term", *_TERMS)
-    _keep_the_day(columns, found, day, is_across=False)
-    position = _rate_column(columns, lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("rates?%?"))
+    _skip_parameters(columns, term, found)
+    dates = columns.named.get("date", _varying_dates(columns))
+    if day and dates is not None:
+        keep_the_day(columns, dates, found, day)
+    position = _rate_column(
+        columns, lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("(rates?|today|hariini)%?")
+    )
     columns.refuse_stacked(term)
     _warn_of_other_rates(columns, position, found)
     name = columns.names[position]
+    if day:
+        warn_of_other_date(columns, found, day, name)
     is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))
     if (_NOT_SPOT(name) or is_forward) and "rate" not in columns.named:
         reason = (
@@ -226,8 +242,16 @@ def _across(
     columns: FileColumns, tenors: dict[int, str], found: SideFile, day: date | None
 ) -> tuple[pl.DataFrame, str]:
     """A column for each term, and a row for each date. Gives the text, and what stands over the terms."""
-    _keep_the_day(columns, found, day, is_across=True)
     texts = {i: columns.use("rate", i) for i in tenors}
+    has_rates = pl.DataFrame([columns.shown(i) for i in tenors]).select(pl.any_horizontal(pl.all().is_not_null()))
+    dates = columns.find("date", DATE)
+    if dates is None and has_rates.to_series().any():  # A row with no rate may hold anything, such as an error.
+        columns.keep(has_rates.to_series())
+        dates = next((i for i in columns.free if holds_dates(columns, i)), None)
+    if day and dates is not None:
+        keep_the_day(columns, dates, found, day)
+    if day:
+        warn_of_other_date(columns, found, day)
     columns.refuse_stray_numbered(tenors, "20Y")
     columns.refuse_stacked()
     frames = [

@@ -9,20 +9,21 @@ import polars as pl
 
 from pipeline.assumptions.mortality import soa
 from pipeline.assumptions.mortality.headings import header_meaning
-from pipeline.assumptions.mortality.plausibility import doubt_death_rates
+from pipeline.assumptions.mortality.plausibility import doubt_death_rates, out_of_range_remedy, sex_named_in
 from pipeline.assumptions.mortality.selection import Entries, placed, settle_ages, whole_lives
 from pipeline.assumptions.mortality.table_shapes import COLUMNS, Shape
 from pipeline.assumptions.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
 from pipeline.assumptions.side_files.builtin import TABLES
 from pipeline.assumptions.side_files.file_columns import FileColumns, open_side_table
 from pipeline.files.formats.encoding import detect_encoding, text_blocks
+from pipeline.files.formats.html_tables import is_html
 from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.files.values.conventions import Readings, sex_convention
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import read_sexes
 from schemas.limits import MAX_AGE
 from schemas.reading import FileSettings, FileSource, InputOptions, setting
-from schemas.tables import DEATH_RATES, SURVIVORS
+from schemas.tables import SURVIVORS, death_rate_rules
 
 age, qx, value = pl.col("age"), pl.col("qx"), pl.col("value")
 
@@ -57,6 +58,8 @@ def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Ma
         doubt_death_rates(rates, entries.heading, found)
         rates = _closed(rates, found)
         if rates["sex"].is_null().all():
+            if named := sex_named_in(entries.heading, found.detected.get("sheet", ""), Path(name).stem):
+                found.detected["sex"] = named
             rates = pl.concat(rates.with_columns(sex=pl.lit(sex)) for sex in "MF")
         elif rates["sex"].n_unique() == 1:
             found.note(f"has rates for {rates['sex'][0]} only.")
@@ -66,7 +69,7 @@ def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Ma
 
 def _is_xml(found: SideFile) -> bool:
     file = found.file
-    if file.start().startswith((b"PK", b"PAR1", b"\xd0\xcf")):
+    if file.start().startswith((b"PK", b"PAR1", b"\xd0\xcf")) or is_html(file):
         return False
     if next(file.blocks(64), b"").removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
         return True
@@ -119,7 +122,7 @@ def _death_rates(curves: pl.DataFrame, measure: str, found: SideFile) -> pl.Data
         raise file.fault("not_a_table", "A select table of survivors cannot be read. Give its death rates")
     if measure == "px":
         curves = curves.with_columns(value=(1 - value).round(15))
-    found.check(curves, SURVIVORS if measure == "lx" else DEATH_RATES)
+    found.check(curves, SURVIVORS if measure == "lx" else death_rate_rules(out_of_range_remedy(curves, found)))
     if found.detected.get("ages") == "attained":
         curves = whole_lives(curves)
     rate = value

@@ -5,6 +5,8 @@ import re
 import polars as pl
 
 from pipeline.assumptions.side_files.assumption_file import SideFile, scale_in
+from pipeline.files.values.header_units import spaced_words
+from pipeline.files.values.vocabulary import SEXES
 from schemas.errors import Finding, Place
 from schemas.reading import setting
 
@@ -21,10 +23,44 @@ def _any_sex(rates: pl.DataFrame, test: pl.Expr, *ages: pl.Expr) -> bool:
     return bool(rates.filter(pl.col("issue_age").is_null(), *ages).group_by("sex").agg(test=test)["test"].any())
 
 
+def _absurdity(rates: pl.DataFrame, *, may_be_high: bool = False) -> str | None:
+    """What no population shows, whatever unit the rates were given in."""
+    working, adult = age.is_between(20, 60), age.is_between(20, 100)
+    signs = {
+        "most rates at ages 20 to 60 exceed 0.15": not may_be_high
+        and _any_sex(rates, (age.len() > 3) & (qx.median() > 0.15), working),
+        "a rate is under a twentieth of that at the age before": _any_sex(
+            rates, ((qx > 0) & (qx < qx.shift() / 20)).any(), adult
+        ),
+        "no rate from age 70 on reaches 0.002": _any_sex(rates, qx.max().is_between(1e-12, 0.002), age >= 70),
+    }
+    return next((sign for sign, shows in signs.items() if shows), None)
+
+
+def out_of_range_remedy(curves: pl.DataFrame, found: SideFile) -> str:
+    """Names a unit only if the table would be a likely one in it."""
+    figures = curves.select("sex", "issue_age", "age", qx="value").drop_nulls("qx")
+    if (figures["qx"] > 1).sum() > 1 and curves["scale"].is_null().all():
+        for unit, scale, words in (("per_mille", 1_000, "per thousand"), ("percent", 100, "in per cent")):
+            rates = figures.with_columns(qx / scale)
+            is_too_light = _any_sex(rates, qx.max() < 0.11, age >= 100)
+            if rates["qx"].is_between(0, 1).all() and not is_too_light and not _absurdity(rates):
+                return f"If the rates are {words}, set {setting('unit', unit)}"
+    return "Correct it, and check that the column holds death rates with their decimal marks"
+
+
 def doubt_death_rates(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
-    """Refuses an improvement scale, and warns of other factors. A `unit` vouches for the table."""
-    if found.settings.unit:
-        return
+    """Of the table as finally read. A `unit` vouches that it holds death rates, but not that they are likely."""
+    warned = len(found.warnings)
+    if not found.settings.unit:
+        _doubt_kind(rates, heading, found)
+    if len(found.warnings) == warned and (sign := _absurdity(rates, may_be_high=found.settings.unit == "fraction")):
+        reason = f"As read, {sign}. Check the unit, and that each rate in the file has its decimal mark"
+        found.warn("implausible_rates", reason)
+
+
+def _doubt_kind(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
+    """Refuses an improvement scale, and warns of other factors."""
     years = age.last() - age.first()
     rises = _any_sex(rates, (years > 0) & (qx.last() > qx.first() * 1.03**years) & (qx.min() < 0.3), age >= 30)
     vouch = f"If these are death rates after all, set {setting('unit', 'fraction')}"
@@ -47,10 +83,18 @@ def doubt_death_rates(rates: pl.DataFrame, heading: str, found: SideFile) -> Non
 
 def warn_of_unit_in_title(titles: str, figures: pl.Series, found: SideFile) -> None:
     """A title is not applied, since it may be about other columns."""
-    if (words := _UNIT.search(titles)) and not figures.str.contains("%").any():
+    if (words := _UNIT.search(titles)) and not figures.str.contains("[%‰]").any():
         unit = "percent" if scale_in(words[0]) == 100 else "per_mille"
         remedy = f'Set {setting("unit", unit)} if it applies to them, or "fraction" if not'
         found.warn("unit_in_title", f'The title says "{words[0]}", but the rates were read as fractions. {remedy}')
+
+
+def sex_named_in(*texts: str) -> str | None:
+    """M or F, by the first of these texts that speaks of a sex, unless it speaks of both."""
+    for text in texts:
+        if named := {SEXES[word] for word in spaced_words(text).split() if len(word) > 2 and word in SEXES}:
+            return str(named.pop()) if len(named) == 1 and not re.search("(?i)unisex|blend|[0-9] ?%", text) else None
+    return None
 
 
 def swapped_sexes(rates: pl.DataFrame, name: str) -> list[Finding]:

@@ -68,6 +68,8 @@ class Shape:
         """Several under one header are those of tables side by side."""
         columns = self._columns
         kinds = [kind for kind in _AGES if kind in columns.named] or [kind for kind in _AGES if self._keys(kind)]
+        if not kinds and (corner := self._blank_corner()) is not None:
+            return "age", [corner]
         if not kinds:
             raise columns.fault("not_a_table", f"No column of ages is known by its header. {columns.to_name('age')}")
         first, *others = self._keys(kinds[0])
@@ -76,6 +78,13 @@ class Shape:
             raise columns.rivals("age", [first, *others])
         own = column_meaning(columns.labels[first])
         return own if own in _AGES and kinds[0] == "age" else kinds[0], [first, *others]
+
+    def _blank_corner(self) -> int | None:
+        """The column of ages in a grid that heads only its durations."""
+        columns = self._columns
+        first, *others = columns.free or [0]
+        is_grid = len(others) > 1 and all(columns.names[i].rstrip("+").isdigit() for i in others)
+        return first if is_grid and not columns.names[first] and (columns.numbers(first).diff() == 1).all() else None
 
     def _age_of(self, position: int) -> int:
         return max((i for i in self._ages if i < position), default=self._ages[0])
@@ -91,6 +100,9 @@ class Shape:
             own = column_meaning(columns.labels[position])
             if isinstance(own, Heading) and not heading.measure and own.measure in _MEASURES:
                 named[position] = replace(heading, measure=own.measure)
+            elif not heading.measure and self._counts_survivors(position):
+                named[position] = replace(heading, measure="lx")
+                self._found.note(f'the figures under "{columns.title(position)}" are read as survivors.')
         if any(not heading.is_ultimate for heading in named.values()):
             headings = {}
         elif named:
@@ -114,10 +126,19 @@ class Shape:
             return {}
         return {i: _SYMBOLS.get(name, Heading(OTHER)) for i, name in letters.items() if name in "lpm"}
 
+    def _by_age(self, position: int) -> pl.Series:
+        both = pl.DataFrame({"age": self._columns.figures(self._ages[0]), "figure": self._columns.figures(position)})
+        return both.drop_nulls().sort("age")["figure"]
+
+    def _counts_survivors(self, position: int) -> bool:
+        """Whether the figures start too high to be rates in any unit, and only fall."""
+        figures = self._by_age(position)
+        is_falling = len(figures) > 5 and (figures.diff() <= 0).all() and figures[0] > figures[-1]
+        return is_falling and figures[0] >= 1_000 and not self._columns.scale(position)
+
     def _is_survival(self, position: int) -> bool:
         """Whether the figures start above a half, and do not rise."""
-        both = pl.DataFrame({"age": self._columns.figures(self._ages[0]), "p": self._columns.figures(position)})
-        figures = both.drop_nulls().sort("age")["p"] / (self._columns.scale(position) or 1)
+        figures = self._by_age(position) / (self._columns.scale(position) or 1)
         return bool(len(figures) and figures[0] > 0.5 and (figures[0] >= figures[-1] or figures[0] > 0.9))
 
     def _by_sex(self, headings: dict[int, Heading]) -> dict[int, Heading]:

@@ -53,6 +53,7 @@ class SideFile:
     detected: dict[str, str] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)  # Its titles and constant cells, which may say what it is for.
     notices: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
 
@@ -78,7 +79,7 @@ class SideFile:
 
     def dates(self, years_ahead: int = 0, *, periods: bool = False) -> Reader:
         """A two-digit year may lie so far ahead. With `periods`, a month alone is a date."""
-        year, epoch = date.today().year + years_ahead, self.detected.get("epoch", "1900")
+        year, epoch = date.today().year + years_ahead, self.settings.epoch or self.detected.get("epoch", "1900")
         read = partial(read_dates, last_year=year, periods=periods, epoch=epoch, timezone=self.settings.timezone)
         return Reader(read, date_convention(self.settings.date_order, self.fallback.date_order))
 
@@ -111,7 +112,7 @@ class SideFile:
 
 def as_fractions(frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """Divides a field by its row's `scale`, unless its own text is in per cent."""
-    has_no_sign = ~pl.col(f"text:{name}").str.contains("%")
+    has_no_sign = ~pl.col(f"text:{name}").str.contains("[%‰]")
     for scale in frame["scale"].drop_nulls().unique():
         scaled = pl.when((pl.col("scale") == scale) & has_no_sign).then(divided(frame[name], scale))
         frame = frame.with_columns(scaled.otherwise(name).alias(name))

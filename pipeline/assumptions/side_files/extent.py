@@ -23,6 +23,7 @@ class Extent:
     header_end: int
     repeated_headers: list[int]  # As at the top of each printed page.
     last_row: int | None  # None if nothing else follows the data.
+    width: int  # Of the widest row of data.
 
 
 def _figures(cells: list[str]) -> list[str]:
@@ -38,6 +39,18 @@ def _filled_rows(table: Table) -> list[Row]:
         if any(text := [" ".join(cell.replace(TYPED, "").split()) for cell in cells]):
             rows.append((number, text))
     return rows
+
+
+def _grid_header(rows: list[Row]) -> int | None:
+    """The first row of figures, if it counts 1, 2, 3 beside a blank corner, and a row with a key follows it."""
+    at = next((place for place, (_, cells) in enumerate(rows[:-1]) if len(_figures(cells)) > 1), None)
+    if at is None:
+        return None
+    cells, below = rows[at][1], rows[at + 1][1]
+    corner = next(position for position, cell in enumerate(cells) if cell) - 1
+    numbers = [cell.rstrip("+") for cell in cells if cell]
+    counts = any(numbers == [*map(str, range(start, start + len(numbers)))] for start in (0, 1))
+    return at if counts and corner >= 0 and "".join(below[corner : corner + 1]).isdigit() else None
 
 
 def find_extent(table: Table, meaning: Meaning) -> Extent:
@@ -57,7 +70,11 @@ def find_extent(table: Table, meaning: Meaning) -> Extent:
         steps = {int(b[1]) - int(a[1]) if a and b else 0 for a, b in pairwise(numbers)}
         return steps == {1} and not _figures(names) and "".join(cells[first : first + 1]) in ("", names[first])
 
-    if not table.is_stated and not any(meaning(name) for name in names if name and not _KEY.fullmatch(name)):
+    is_known = table.is_stated or any(meaning(name) for name in names if name and not _KEY.fullmatch(name))
+    grid = None if is_known else _grid_header(rows)
+    if grid is not None:
+        at, table, names = grid, replace(table, header=rows[grid]), rows[grid][1]
+    elif not is_known:
         # No header is known, so columns may go by letter. Then no row of data may pass for the header.
         at = next((place - 1 for place, (_, cells) in enumerate(rows) if len(_figures(cells)) > 1), at)
         if at < 0 or len(rows[at][1]) < 2:
@@ -89,6 +106,7 @@ def find_extent(table: Table, meaning: Meaning) -> Extent:
         rows[end][0],
         repeated,
         None if is_last else rows[end + kept][0],
+        max((len(cells) for _, cells in body[:kept]), default=0),
     )
 
 

@@ -69,6 +69,9 @@ class FileColumns:
         self._found = found
         headers = {plain(header) for header in found.settings.columns.values()}
         extent = find_extent(table, lambda header: meaning(header) or (plain(header) in headers and header) or None)
+        if table.is_stated and any(map(_is_letter, found.settings.columns.values())):  # It may head too few columns.
+            extent.labels.extend([] for _ in range(extent.width - len(extent.labels)))
+        self.is_header_stated = table.is_stated
         self.labels, self.titles, self.row = extent.labels, extent.titles, extent.header_end or None
         self.names = [" ".join(labels) for labels in self.labels]
         if extent.header_row > 1:
@@ -84,7 +87,8 @@ class FileColumns:
         for name in found.settings.columns:
             if name not in ours:
                 raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', "columns")
-        self.named = {name: self._position(header, name) for name, header in found.settings.columns.items()}
+        self.named = {name: self._position(header, name) for name, header in found.settings.columns.items() if header}
+        self._absent = found.settings.columns.keys() - self.named.keys()
         self._used: set[int] = set()
         self._figures: dict[int, pl.Series] = {}
         self._record()
@@ -195,8 +199,8 @@ class FileColumns:
 
     def find(self, ours: str, *tests: Callable[[str], object], among: Collection[int] | None = None) -> int | None:
         """The column that the settings name, else the only one whose header passes the first test that any passes."""
-        if ours in self.named:
-            return self.named[ours]
+        if ours in self.named or ours in self._absent:
+            return self.named.get(ours)
         free = [i for i in self.free if among is None or i in among]
         for test in tests:
             matches = [i for i in free if any(map(test, [self.names[i], *self.labels[i]]))]
@@ -234,19 +238,22 @@ class FileColumns:
         if key:
             frame = frame.filter(pl.any_horizontal(pl.col(key).fill_null("") != ""))
         frame, key = frame.with_columns(all=0), ["all", *key]
-        distinct = frame.select(key).n_unique()
         most = max(frame.group_by(key).len()["len"], default=0)
-        telling: dict[str, object] = {}
-        for position in sorted(self.free, key=lambda i: frame[str(i)].n_unique()):
-            values, more = frame[str(position)], frame.select(*key, str(position)).n_unique()
-            if more > distinct and values.n_unique() <= most and not self.has_rates(position):
-                last = self.shown(position).fill_null("")[-1]
-                telling[self.key(position)] = int(last) if re.fullmatch("0|[1-9][0-9]{0,8}", last) else last
-                key, distinct = [*key, str(position)], more
-        if telling and distinct == frame.height:
-            earlier = {name: x[0] if len(x) == 1 else x for name, x in self._found.settings.where.items()}
-            remedy = f"Choose one, as in {setting('where', earlier | telling)}"
-            raise self.fault("stacked_tables", f"The file holds a table for each {listed([*telling])}. {remedy}")
+
+        def tell_apart(positions: Sequence[int]) -> bool:
+            return frame.select(*key, *map(str, positions)).n_unique() == frame.height
+
+        telling = [i for i in self.free if 1 < frame[str(i)].n_unique() <= most and not self.has_rates(i)]
+        if not telling or not tell_apart(telling):
+            return
+        for position in sorted(telling, key=lambda i: (frame[str(i)].n_unique(), i), reverse=True):
+            if tell_apart(others := [i for i in telling if i != position]):  # As a column of remarks adds nothing.
+                telling = others
+        choices = (self.shown(i).fill_null("").unique(maintain_order=True).to_list() for i in telling)
+        tables = " and ".join(f"{self.key(i)} ({listed(own, 10)})" for i, own in zip(telling, choices, strict=True))
+        earlier = {name: x[0] if len(x) == 1 else x for name, x in self._found.settings.where.items()}
+        remedy = f"Choose yours, as in {setting('where', earlier | dict.fromkeys(map(self.key, telling), '…'))}"
+        raise self.fault("stacked_tables", f"The file holds a table for each {tables}. {remedy}")
 
     def refuse_stray_numbered(self, across: Collection[int], example: str) -> None:
         """Where terms or years run across, none may be dropped for a header such as "20*"."""

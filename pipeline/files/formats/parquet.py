@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import TYPED, Row, Source, utc_instants
+from pipeline.files.formats.source import SAMPLE_ROWS, TYPED, Row, Source, utc_instants
 from schemas.errors import InputError, Place
 
 CHUNK_ROWS = 250_000
@@ -24,19 +24,45 @@ def _uuid_or_hex(column: pl.Series) -> pl.Series:
     return column.bin.encode("hex").str.replace("^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5")
 
 
+def _decimal_text(digits: pl.Series) -> pl.Series:
+    """With every digit."""
+    whole = digits.str.replace(r"\.0*$", "")
+    return (TYPED + whole).zip_with(whole.str.contains("[.Ee]"), whole)
+
+
+def _is_endless(column: pl.Series) -> pl.Series:
+    """Databases write "infinity" as a date far beyond any calendar."""
+    days = column.to_physical()
+    if isinstance(column.dtype, pl.Datetime):
+        days //= 86_400 * {"ms": 10**3, "us": 10**6, "ns": 10**9}[column.dtype.time_unit]
+    return (~days.is_between(-700_000, 3_000_000)).fill_null(False)
+
+
+def _date_text(column: pl.Series) -> pl.Series:
+    endless = _is_endless(column)
+    return column.set(endless, None).dt.date().cast(pl.String).set(endless, "infinity")
+
+
 def _as_text(column: pl.Series) -> pl.Series:
     dtype = column.dtype
-    if dtype.is_float() or dtype.is_decimal():
-        whole, own = pl.first().cast(pl.Int64, strict=False), pl.first()
-        text = pl.when(whole == own).then(whole.cast(pl.String)).otherwise(TYPED + own.cast(pl.String))
+    if dtype.is_decimal():
+        return _decimal_text(column.cast(pl.String))
+    if dtype.is_float():
+        number, whole = pl.first(), pl.first().cast(pl.Int64, strict=False)
+        mark = (
+            pl.when(number.abs() < (2**53 if dtype == pl.Float64 else 2**24)).then(pl.lit("")).otherwise(pl.lit(TYPED))
+        )
+        text = pl.when(whole == number).then(mark + whole.cast(pl.String)).otherwise(TYPED + number.cast(pl.String))
         return column.to_frame().select(text).to_series()
+    if dtype in (pl.Date, pl.Datetime):
+        return _date_text(column)
     if dtype.is_nested() or dtype in (pl.Object, pl.Duration):
         return column.is_null().replace_strict({False: f"({dtype})", True: None}, return_dtype=pl.String)
     if dtype == pl.Binary:
         with suppress(pl.exceptions.PolarsError):
             return column.cast(pl.String)
         return _uuid_or_hex(column)
-    return (column.dt.date() if dtype == pl.Datetime else column).cast(pl.String)
+    return column.cast(pl.String)
 
 
 def in_zone(instants: pl.Series, zone: str) -> pl.Series:
@@ -58,7 +84,10 @@ def from_arrow(array: Any) -> Zoned:
         return pl.Series(array.cast(pa.timestamp(array.type.unit, array.type.tz and "UTC"))), array.type.tz
     if pa.types.is_nested(array.type) or pa.types.is_interval(array.type):
         return pl.Series(array.is_null()).replace_strict({False: f"({array.type})", True: None}), None
-    column = pl.Series(array.cast(pa.float64()) if pa.types.is_decimal256(array.type) else array)
+    if pa.types.is_decimal256(array.type):
+        digits = [None if number is None else f"{number:f}" for number in array.to_pylist()]
+        return _decimal_text(pl.Series(digits, dtype=pl.String)), None
+    column = pl.Series(array)
     return (_uuid_or_hex(column) if is_uuid else column), None
 
 
@@ -71,7 +100,7 @@ class _Typed(Source):
         self.check_width(len(names))
 
     @abstractmethod
-    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]: ...
+    def _batches(self, positions: Sequence[int], rows: int) -> Iterator[list[Zoned]]: ...
 
     @abstractmethod
     def _has_any(self, positions: Sequence[int]) -> pl.Series:
@@ -86,10 +115,18 @@ class _Typed(Source):
         for frame in self.frames(header, range(len(self._names))):
             yield from ((row[-1], [cell or "" for cell in row[:-1]]) for row in frame.iter_rows())
 
+    def sample(self, header: Row, positions: Collection[int]) -> dict[int, pl.Series]:
+        cells = {}
+        for position in positions:
+            with suppress(InputError, StopIteration):
+                ((column, _),) = next(self._batches([position], SAMPLE_ROWS))
+                cells[position] = _as_text(column)
+        return cells
+
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
         positions, others = sorted(wanted), [i for i in range(len(self._names)) if i not in wanted]
         start, has_others = self._skipped, None
-        for batch in self._batches(positions):
+        for batch in self._batches(positions, CHUNK_ROWS):
             chunk = pl.DataFrame({str(i): self._text(i, *own, start) for i, own in zip(positions, batch, strict=True)})
             if others:  # A row with only these is not blank. They are read only if there is such a row.
                 is_blank = pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "")
@@ -103,6 +140,8 @@ class _Typed(Source):
     def _text(self, position: int, column: pl.Series, zone: str | None, start: int) -> pl.Series:
         if zone is None:
             return _as_text(column)
+        if (endless := _is_endless(column)).any():
+            return self._text(position, column.set(endless, None), zone, start).set(endless, "infinity")
         is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
         column = in_zone(column, "UTC" if is_utc else self._timezone or zone)
         if is_utc and (self.dated is None or position in self.dated):
@@ -125,8 +164,8 @@ class Frame(_Typed):
             raise self.fault("unreadable_file", reason) from None
         super().__init__(name, self._frame.columns, timezone)
 
-    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
-        for chunk in self._frame.select(pl.nth(positions)).iter_slices(CHUNK_ROWS):
+    def _batches(self, positions: Sequence[int], rows: int) -> Iterator[list[Zoned]]:
+        for chunk in self._frame.select(pl.nth(positions)).iter_slices(rows):
             yield [(column, getattr(column.dtype, "time_zone", None)) for column in chunk]
 
     def _has_any(self, positions: Sequence[int]) -> pl.Series:
@@ -160,10 +199,10 @@ class Parquet(_Typed):
             reason = "The file starts as Parquet does, but its data cannot be read. Export it again, or as CSV"
             raise self.fault("unreadable_file", reason) from None
 
-    def _batches(self, positions: Sequence[int]) -> Iterator[list[Zoned]]:
+    def _batches(self, positions: Sequence[int], rows: int) -> Iterator[list[Zoned]]:
         names = [self._names[position] for position in positions]
         with self._reading():
-            for batch in self._file.iter_batches(CHUNK_ROWS, list(self._groups), columns=list(dict.fromkeys(names))):
+            for batch in self._file.iter_batches(rows, list(self._groups), columns=list(dict.fromkeys(names))):
                 yield [self._column(name, batch.column(batch.schema.names.index(name))) for name in names]
 
     def _column(self, name: str, array: Any) -> Zoned:

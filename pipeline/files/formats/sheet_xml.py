@@ -12,7 +12,8 @@ from typing import IO
 
 import polars as pl
 
-from pipeline.files.formats.workbooks import CELLS, RANGES, number_text
+from pipeline.files.formats.source import TYPED
+from pipeline.files.formats.workbooks import CELLS, RANGES, Style, number_text
 
 _ASIDES = re.compile(r"<!--.*?-->|<\?.*?\?>|<!\[CDATA\[(.*?)\]\]>", re.DOTALL)
 _ATTRIBUTE = re.compile(r"""([\w:]+)\s*=\s*["']([^"']*)""")
@@ -103,8 +104,8 @@ def _counted_on(stated: str, start: int) -> pl.Expr:
     return index + (pl.col(stated) - index).forward_fill().fill_null(start)
 
 
-def _tags(tags: pl.Series, styles: Sequence[int]) -> pl.DataFrame:
-    """Each cell's `column`, `style` and `kind`. Without their row numbers, few tags differ."""
+def _tags(tags: pl.Series, styles: Sequence[Style]) -> pl.DataFrame:
+    """Each cell's `column`, `style`, `note` and `kind`. Without their row numbers, few tags differ."""
     before, place, after = tags.str.splitn('"', 3).struct.unnest()
     if (before == "r=").fill_null(False).all():
         keys = 'r="' + place.str.strip_chars_end("0123456789") + '"' + after
@@ -112,16 +113,19 @@ def _tags(tags: pl.Series, styles: Sequence[int]) -> pl.DataFrame:
         keys = tags.str.replace(r"""(\br\s*=\s*["'][A-Za-z]+)[0-9]+""", "${1}")
     distinct, facts = keys.unique(), []
     for found in (dict(_ATTRIBUTE.findall(key)) for key in distinct):
-        style = int(found.get("s") or 0)
+        number, kind = int(found.get("s") or 0), found.get("t", "n")
+        style = styles[number] if number < len(styles) else Style()
         column = column_number(found["r"].rstrip("0123456789")) if "r" in found else None
-        facts.append((column, styles[style] if style < len(styles) else 0, found.get("t", "n")))
+        facts.append((column, style.shown, style.note if kind == "n" else None, kind))
     kinds = pl.Enum(["n", "s", "b", "inlineStr", "str", "e", "d"])
-    table = pl.DataFrame(facts, schema={"column": pl.Int64, "style": pl.Int32, "kind": kinds}, orient="row")
+    table = pl.DataFrame(
+        facts, schema={"column": pl.Int64, "style": pl.Int32, "note": pl.String, "kind": kinds}, orient="row"
+    )
     return table[keys.cast(pl.Enum(distinct)).to_physical()]
 
 
 def cell_blocks(
-    stream: IO[bytes], size: int, strings: pl.Series, styles: Sequence[int], epoch: str
+    stream: IO[bytes], size: int, strings: pl.Series, styles: Sequence[Style], epoch: str
 ) -> Iterator[pl.DataFrame]:
     last = 0
     for xml in _elements(stream, "row", "worksheet", size):
@@ -139,6 +143,16 @@ def cell_blocks(
         yield _valued(cells, strings, epoch).select(CELLS.names())
 
 
+def _with_long_digits(stored: pl.Series, shown: pl.Series) -> pl.Series:
+    """A library may write more digits than Excel keeps. They stay TYPED where a double may have cut them."""
+    if not (is_long := stored.str.len_bytes() > 15).any():
+        return shown
+    whole = stored.cast(pl.Int128, strict=False)
+    is_written_out = (is_long & whole.is_not_null() & ~stored.str.ends_with("0")).fill_null(False)
+    may_be_a_double = (whole >= 2**53) & (whole < 10**17)  # Which a library writes to 16 or 17 digits.
+    return (TYPED + stored).zip_with(may_be_a_double, stored).zip_with(is_written_out, shown)
+
+
 def _valued(cells: pl.DataFrame, strings: pl.Series, epoch: str) -> pl.DataFrame:
     body, kind = cells["body"], cells["kind"]
     value = _content(body, "<v>", pl.col("xml").str.extract(r"<v\b[^>]*>([^<]*)").str.strip_chars())
@@ -150,8 +164,7 @@ def _valued(cells: pl.DataFrame, strings: pl.Series, epoch: str) -> pl.DataFrame
             case "n":
                 stored = stored.str.strip_chars()
                 shown = number_text(stored.cast(pl.Float64), cells["style"].gather(own), epoch)
-                is_exact = (stored.str.len_bytes() > 15) & stored.cast(pl.Int128, strict=False).is_not_null()
-                shown = stored.zip_with(is_exact & ~stored.str.ends_with("0"), shown)  # As a library wrote it.
+                shown = _with_long_digits(stored, shown)
             case "s":
                 shown = strings.gather(stored.str.strip_chars().cast(pl.UInt32))
             case "b":

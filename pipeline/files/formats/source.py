@@ -16,6 +16,8 @@ Row = tuple[int, list[str]]
 # Leads a number that its file holds as a number, not as text. No decimal convention applies to it.
 TYPED = "\ue000"
 
+NOTE = "note:"  # With a position after it, a column of what the formats of those cells show besides their numbers.
+SAMPLE_ROWS = 300
 TOTAL_LABEL = r"(?i)^\s*(grand\s*|sub[\s-]*)?(totals?|jumlah)([\s:].*)?$"
 _FIGURE = re.compile(rf"(?i)=.*|[{TYPED}\s(:-]*(rp|idr|usd|\$)?[\d\s.,)e+%-]*(polis|policies|rows|records)?")
 
@@ -33,7 +35,9 @@ def listed(items: Sequence[object], most: int = 5) -> str:
 def cell_text(value: object) -> str:
     """A typed value as text that reads the same in every convention."""
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{TYPED}{value!r}"
+        if value.is_integer() and abs(value) < 1e18:
+            return str(int(value)) if abs(value) < 2**53 else f"{TYPED}{int(value)}"
+        return f"{TYPED}{value!r}"
     if isinstance(value, date):
         return (value.date() if isinstance(value, datetime) else value).isoformat()
     return "" if value is None else str(value)
@@ -66,6 +70,7 @@ class Source(ABC):
         self.totals: set[int] = set()  # Totals rows that were skipped.
         self.last_row: int | None = None  # Where the data ends, if something else follows. `frames` may stop there.
         self.dated: Collection[int] | None = None  # The columns that are read as dates, if the reader says.
+        self.in_use: Collection[int] | None = None  # The columns that are read and not only looked at, likewise.
         self.notices: list[str] = []
         self.warnings: list[Finding] = []  # Complete once the rows have been read.
 
@@ -76,6 +81,12 @@ class Source(ABC):
     def head(self) -> list[Row]:
         """The rows in which to look for the header."""
         return list(islice(self.rows(), limits.HEADER_ROWS))
+
+    def sample(self, header: Row, positions: Collection[int]) -> dict[int, pl.Series]:
+        """The first cells of these columns, to tell what kind each is. One that cannot be read is left out."""
+        below = list(islice((row for row in self.rows() if row[0] > header[0] and any(row[1])), SAMPLE_ROWS))
+        frame = text_frame(below, len(header[1]))
+        return {position: frame[str(position)] for position in positions}
 
     @abstractmethod
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.files.formats.detection import sources_of
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
+from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
 from schemas import limits
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.reading import InputOptions, setting
@@ -58,7 +59,7 @@ class Table:
         for frame in self.source.frames(self.header, wanted):
             if self.source.last_row is not None:
                 frame = frame.filter(pl.col("row") <= self.source.last_row)
-            suspects = without_digits(frame, anchor)
+            suspects = without_digits(frame, anchor).select(~cs.starts_with(NOTE))
             if suspects.height:
                 cells = pl.exclude("row")
                 blank = suspects.filter(pl.all_horizontal(cells.str.strip_chars().fill_null("") == ""))
@@ -67,7 +68,8 @@ class Table:
                 self.source.totals.update(totals)
                 frame = frame.filter(~pl.col("row").is_in([*blank["row"], *totals]))
             if frame.height:
-                yield pl.DataFrame([frame[name].rechunk() for name in ("row", *map(str, sorted(wanted)))])
+                names = ["row", *map(str, sorted(wanted)), *(name for name in frame.columns if name.startswith(NOTE))]
+                yield pl.DataFrame([frame[name].rechunk() for name in names])
 
     def _refuse_data_above_the_header(self, wanted: Collection[int], anchor: int) -> None:
         """Sorting a file with its header leaves it so, and those rows must not pass for titles."""
@@ -91,7 +93,7 @@ class Table:
             if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS:
                 reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
                 raise self.source.fault("too_large", reason)
-            chunks.append(chunk)
+            chunks.append(chunk.select(~cs.starts_with(NOTE)))
         if not chunks:
             raise self.source.fault("empty_file", "The file has a header but no rows. Check the export")
         return pl.concat(chunks)
@@ -125,7 +127,9 @@ def _named_sheet(sheets: list[Source], wanted: str | int) -> list[Source]:
 def _merit(table: Table) -> tuple[int, ...]:
     is_usual = not table.source.is_last_resort
     is_split = table.is_split or "sheet" in table.source.detected
-    return is_split and table.known > 0, is_usual and table.known > 1, table.known, is_usual, is_split, len(table.names)
+    is_cut_at_decimals = any(re.search("[0-9][;\t|][0-9]", name) for name in table.names)
+    is_known = is_split and table.known > 0 and not is_cut_at_decimals
+    return is_known, is_usual and table.known > 1, table.known, is_usual, is_split, len(table.names)
 
 
 def _no_header(file: File, options: InputOptions, is_workbook: bool) -> InputError:

@@ -8,17 +8,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import TYPED, Row, Source
+from pipeline.files.formats.source import NOTE, TYPED, Row, Source
 from schemas import limits
 from schemas.errors import CadanganError, Finding, Place
 
 # Rows count from 1 and columns from 0. A formula's `text` is its stored result, if it has one.
-CELLS = pl.Schema({"row": pl.Int64, "column": pl.Int64, "text": pl.String, "formula": pl.String})
+# A number's `note` is that of its `Style`.
+CELLS = pl.Schema({"row": pl.Int64, "column": pl.Int64, "text": pl.String, "formula": pl.String, "note": pl.String})
 RANGES = pl.Schema(dict.fromkeys(("row", "column", "last_row", "last_column"), pl.Int64))
 DAY_0 = {"1900": date(1899, 12, 30), "1904": date(1904, 1, 1)}
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it, and save it"
@@ -46,13 +48,31 @@ def reading(file: File) -> Iterator[None]:
         raise file.fault("damaged_workbook", reason) from None
 
 
-def style_of(number_format: str) -> int:
-    """What a format adds to a number's meaning."""
+class Style(NamedTuple):
+    """What a format adds to a number's meaning. `note` is the format itself, if it shows more than the number has."""
+
+    shown: int = PLAIN
+    note: str | None = None
+
+
+def literal_text(number_format: str) -> str:
+    """The words and signs that a format writes beside a positive number."""
+    pieces = re.findall(
+        r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|[_*].|\[[^]]*\]|(;.*)|([^-0-9#?.,%()/@+ Ee])', number_format
+    )
+    return "".join(quoted + escaped + symbol + bare for quoted, escaped, symbol, _, bare in pieces).strip()
+
+
+def style_of(number_format: str) -> Style:
     if re.fullmatch("0{2,}", number_format):
-        return len(number_format)
+        return Style(len(number_format))
     codes = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0]
-    is_date = re.search("(?i)[dy]|mmm", codes) and not re.search("(?i)#|standard", codes)
-    return DATE if is_date else PERCENT if "%" in codes else PLAIN
+    if re.search("(?i)[dy]|mmm", codes) and not re.search("(?i)#|standard", codes):
+        return Style(DATE)
+    if "%" in codes:
+        return Style(PERCENT)
+    shows_more = "0" in codes and (literal_text(number_format) or re.match(r"\W*00", codes))
+    return Style(PLAIN, number_format if shows_more else None)
 
 
 def number_text(numbers: pl.Series, styles: pl.Series, epoch: str) -> pl.Series:
@@ -81,6 +101,7 @@ class Book:
     epoch: str  # "1900" or "1904".
     is_stale: bool  # Whether it shows no sign of having been calculated.
     last_row: int  # That its format allows.
+    asks_for_calculation: bool = False  # Whether it says itself that its formulas' results may be out of date.
 
 
 class Sheet(Source):
@@ -101,7 +122,7 @@ class Sheet(Source):
         return self._read_merged()
 
     def _cells(self, size: int) -> Iterator[pl.DataFrame]:
-        """`row`, `column` and `text` of the cells that hold something, and whether that is `doubtful`."""
+        """`row`, `column`, `text` and `note` of the cells that hold something, and whether that is `doubtful`."""
         with reading(self._book.file):
             held = self._merged.clear().with_columns(text=pl.lit(""), is_title=False)
             for block in self._blocks(size):
@@ -123,7 +144,7 @@ class Sheet(Source):
         """A formula that was never calculated reads as its own text, which is no value and is not blank."""
         text, formula = pl.col("text"), pl.col("formula")
         if cells["formula"].null_count() == cells.height:
-            return cells.select("row", "column", "text", doubtful=False)
+            return cells.select("row", "column", "note", "text", doubtful=False)
         is_placeholder = text.str.strip_chars(f"{TYPED}%").str.replace("^0+$", "0").is_in(_PLACEHOLDERS)
         suspect = formula.is_not_null() & is_placeholder & self._book.is_stale
         has_results = (formula.is_not_null() & ~is_placeholder).any().over("column")
@@ -132,8 +153,9 @@ class Sheet(Source):
         return cells.select(
             "row",
             "column",
+            "note",
             text=pl.when(never).then("=" + formula).when(suspect & (text == "")).then(pl.lit(" ")).otherwise(text),
-            doubtful=(suspect & ~never).fill_null(False),
+            doubtful=((suspect | (formula.is_not_null() & self._book.asks_for_calculation)) & ~never).fill_null(False),
         )
 
     def _filling(self, cells: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
@@ -152,7 +174,8 @@ class Sheet(Source):
         for axis in ("row", "column"):
             spans = spans.with_columns(pl.int_ranges(axis, pl.col(f"last_{axis}") + 1)).explode(axis)
             spans = spans.filter(pl.col(axis).is_in(cells[axis].unique().implode()))
-        return spans.join(cells, on=["row", "column"], how="anti").select("row", "column", "text", doubtful=False)
+        covered = spans.join(cells, on=["row", "column"], how="anti")
+        return covered.select("row", "column", pl.lit(None, pl.String).alias("note"), "text", doubtful=False)
 
     def rows(self) -> Iterator[Row]:
         last = 0
@@ -168,18 +191,19 @@ class Sheet(Source):
         tables, width = list[pl.DataFrame](), len(header[1])
         for cells in self._cells(8 * limits.MIB):
             cells = cells.filter(pl.col("row") > header[0])
-            for row in cells.filter("doubtful", pl.col("column").is_in([*wanted]))["row"].head(1):
-                reason = f"A formula here gives 0 or nothing, and may never have been calculated. {RECALCULATE}"
+            in_use = cells.filter(pl.col("column").is_in([*(wanted if self.in_use is None else self.in_use)]))
+            for row in in_use.filter("doubtful")["row"].head(1):
+                reason = f"The workbook is marked as not calculated, so this formula may be out of date. {RECALCULATE}"
                 self._warn("uncalculated_formula", reason, row)
             if cells["row"].max() == self._book.last_row:
                 reason = "The sheet is filled to the last row of its format, so rows may be missing. Export it as CSV"
                 self._warn("full_sheet", reason, self._book.last_row)
-            tables.append(_spread(cells, width))
+            tables.append(_with_notes(_spread(cells, width), in_use))
             if sum(table.height for table in tables) * width >= _CHUNK_CELLS:
-                yield pl.concat(tables, rechunk=True)
+                yield pl.concat(tables, how="diagonal", rechunk=True)
                 tables = []
         if tables:
-            yield pl.concat(tables, rechunk=True)
+            yield pl.concat(tables, how="diagonal", rechunk=True)
 
     def _warn(self, rule: str, reason: str, row: int) -> None:
         if all(found.rule != rule for found in self.warnings):
@@ -193,3 +217,11 @@ def _spread(cells: pl.DataFrame, width: int) -> pl.DataFrame:
     places[cells["column"].to_numpy(), numbers.search_sorted(cells["row"]).to_numpy()] = np.arange(cells.height)
     text = cells["text"].extend_constant(None, 1).rechunk()
     return pl.DataFrame({str(i): text.gather(pl.Series(places[i])) for i in range(width)} | {"row": numbers})
+
+
+def _with_notes(table: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+    """Adds a column of notes for each position that has any."""
+    for (position,), noted in cells.drop_nulls("note").group_by("column"):
+        notes = pl.col("row").replace_strict(noted["row"], noted["note"], default=None)
+        table = table.with_columns(notes.alias(f"{NOTE}{position}"))
+    return table

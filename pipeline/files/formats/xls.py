@@ -10,7 +10,7 @@ import polars as pl
 
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Source
-from pipeline.files.formats.workbooks import CELLS, PLAIN, RANGES, Book, Sheet, number_text, reading, style_of
+from pipeline.files.formats.workbooks import CELLS, RANGES, Book, Sheet, Style, number_text, reading, style_of
 from schemas import limits
 
 _LAST_ROW = 65_536
@@ -28,6 +28,25 @@ def _records(stream: bytes, start: int, *kinds: int) -> Iterator[tuple[int, byte
         if kind in kinds:
             yield kind, stream[start + 4 : start + 4 + size]
         start += 4 + size
+
+
+def _workbook_stream(file: File, content: bytes) -> tuple[bytes, bool]:
+    """The workbook's records, and whether they share a sector with the file's own tables, which Excel overlooks."""
+    from xlrd.compdoc import CompDoc, CompDocError
+
+    def stream(*, overlooks_it: bool) -> bytes:
+        document = CompDoc(content, logfile=io.StringIO(), ignore_workbook_corruption=overlooks_it)
+        if any(entry.name == "EncryptedPackage" for entry in document.dirlist):
+            raise file.fault("unreadable_file", "The workbook has a password. Save a copy without one")
+        memory, start, size = document.locate_named_stream("Workbook")
+        if memory is None:
+            memory, start, size = document.locate_named_stream("Book")
+        return bytes(memory[start : start + size])
+
+    try:
+        return stream(overlooks_it=False), False
+    except CompDocError:
+        return stream(overlooks_it=True), True
 
 
 def xls_sources(file: File) -> list[Source]:
@@ -48,16 +67,16 @@ def xls_sources(file: File) -> list[Source]:
                     column,
                     text(cell),
                     "formula" if (row, column) in formulas else None,
+                    styles.get(cell.xf_index, Style()).note if cell.ctype == xlrd.XL_CELL_NUMBER else None,
                     cell.ctype,
-                    cell.xf_index,
+                    styles.get(cell.xf_index, Style()).shown,
                 )
                 for row in range(first, min(first + step, sheet.nrows))
                 for column, cell in enumerate(sheet.row(row))
             ]
             cells = pl.DataFrame(found, schema=CELLS | {"kind": pl.Int8, "style": pl.Int32}, orient="row")
             own = cells["kind"].is_in([xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE]).arg_true()
-            shown = cells["style"].gather(own).replace_strict(styles, default=PLAIN, return_dtype=pl.Int32)
-            numbers = number_text(cells["text"].gather(own).cast(pl.Float64), shown, book.epoch)
+            numbers = number_text(cells["text"].gather(own).cast(pl.Float64), cells["style"].gather(own), book.epoch)
             yield cells.with_columns(cells["text"].scatter(own, numbers)).select(CELLS.names())
 
     def merged(sheet: Any) -> pl.DataFrame:
@@ -68,20 +87,20 @@ def xls_sources(file: File) -> list[Source]:
     file.check_size(size, size, min(file.limit, limits.WORKBOOK_HELD_BYTES))
     with reading(file):
         content = file.path.read_bytes()
-        document = xlrd.compdoc.CompDoc(content, logfile=io.StringIO())
-        if any(entry.name == "EncryptedPackage" for entry in document.dirlist):
-            raise file.fault("unreadable_file", "The workbook has a password. Save a copy without one")
-        opened = xlrd.open_workbook(
-            file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
-        stream = document.get_named_stream("Workbook") or document.get_named_stream("Book")
+        stream, is_tangled = _workbook_stream(file, content)
+        opened = xlrd.open_workbook(file_contents=stream, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
         records = [*_records(stream, 0, _SHEET, _CALCULATED_BY)]
         starts = [struct.unpack_from("<I", record)[0] for kind, record in records if kind == _SHEET and not record[5]]
         is_stale = opened.biff_version >= 80 and all(kind != _CALCULATED_BY for kind, _ in records)
         book = Book(file, "1904" if opened.datemode else "1900", is_stale, _LAST_ROW)
+        # The formats below 164 are built in, and show the currency of whichever computer opens them.
         formats = {key: style_of(found.format_str or "") for key, found in opened.format_map.items()}
-        styles = {number: formats.get(style.format_key, PLAIN) for number, style in enumerate(opened.xf_list)}
-        return [
+        formats |= {key: Style(style.shown) for key, style in formats.items() if key < 164}
+        styles = {number: formats.get(style.format_key, Style()) for number, style in enumerate(opened.xf_list)}
+        sheets: list[Source] = [
             Sheet(book, sheet.name, partial(blocks, sheet, start), partial(merged, sheet))
             for sheet, start in zip(opened.sheets(), starts, strict=True)
         ]
+    for source in sheets if is_tangled else ():
+        source.note("the workbook's table of sectors overlaps itself, as some exporters write it. Check the totals.")
+    return sheets

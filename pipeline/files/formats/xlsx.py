@@ -14,14 +14,14 @@ import polars as pl
 from pipeline.files.formats import sheet_xml
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Source
-from pipeline.files.formats.workbooks import DATE, PERCENT, PLAIN, Book, Sheet, reading, style_of
+from pipeline.files.formats.workbooks import DATE, PERCENT, Book, Sheet, Style, reading, style_of
 from schemas import limits
 
 _BLOCK = 8 * limits.MIB
 _YES = ("1", "true")
-_BUILT_IN_STYLES = dict.fromkeys((14, 15, 16, 17, 22, *range(27, 32), 36, *range(50, 59)), DATE) | {
-    9: PERCENT,
-    10: PERCENT,
+_BUILT_IN_STYLES = {
+    **dict.fromkeys((14, 15, 16, 17, 22, *range(27, 32), 36, *range(50, 59)), Style(DATE)),
+    **dict.fromkeys((9, 10), Style(PERCENT)),
 }
 
 
@@ -58,10 +58,10 @@ class _Package:
         return next((part for own, part in self.links(path).values() if own == kind and part in self._parts), None)
 
 
-def _styles(tree: ElementTree.Element) -> list[int]:
+def _styles(tree: ElementTree.Element) -> list[Style]:
     formats = tree.iterfind("{*}numFmts/{*}numFmt")
     known = _BUILT_IN_STYLES | {int(own.attrib["numFmtId"]): style_of(own.get("formatCode", "")) for own in formats}
-    return [known.get(int(style.get("numFmtId", 0)), PLAIN) for style in tree.iterfind("{*}cellXfs/{*}xf")]
+    return [known.get(int(style.get("numFmtId", 0)), Style()) for style in tree.iterfind("{*}cellXfs/{*}xf")]
 
 
 def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
@@ -86,7 +86,9 @@ def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
             for key, value in own.items()
         }
         is_stale = settings.get("fullCalcOnLoad") in _YES or settings.get("calcCompleted", "1") not in _YES
-        book = Book(file, "1904" if settings.get("date1904") in _YES else "1900", is_stale, limits.SHEET_ROWS)
+        is_stale |= settings.get("calcMode") == "manual" and settings.get("calcOnSave", "1") not in _YES
+        epoch = "1904" if settings.get("date1904") in _YES else "1900"
+        book = Book(file, epoch, is_stale, limits.SHEET_ROWS, asks_for_calculation=is_stale)
         styles = _styles(package.tree(path)) if (path := package.linked(main, "styles")) else []
         strings = pl.Series(dtype=pl.String)
         if path := package.linked(main, "sharedStrings"):

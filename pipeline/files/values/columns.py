@@ -18,6 +18,12 @@ def trimmed(text: pl.Series) -> pl.Series:
     return text.set(text == "", None) if (text == "").any() else text
 
 
+def without_blanks(text: pl.Series) -> pl.Series:
+    """Trimmed, and null also where an export has written "NULL" or the like."""
+    text = trimmed(text)
+    return text.set(text.str.to_lowercase().is_in(BLANKS).fill_null(False), None)
+
+
 def as_shown(text: pl.Expr) -> pl.Expr:
     return text.str.strip_prefix(TYPED)
 
@@ -31,6 +37,13 @@ class Reader:
     codes: Mapping[str, str] | None = None  # The file's own codes, in lower case, and the text they stand for.
     blanks: tuple[str, ...] = BLANKS
     is_numeric: bool = False
+
+    def roughly(self, text: pl.Series) -> pl.Series:
+        """The values of a column that is only looked at. It gives the file's conventions no evidence."""
+        readings = self.read(text)
+        if self.convention and self.convention.is_second_side:
+            return readings.second.fill_null(readings.first)
+        return readings.first.fill_null(readings.second)
 
 
 class Column:

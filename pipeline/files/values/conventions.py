@@ -45,6 +45,10 @@ class Convention:
         return self._setting or (next(iter(self._proofs)) if self._proofs else self._fallback)
 
     @property
+    def is_second_side(self) -> bool:
+        return self.decided == self._sides[1]
+
+    @property
     def sides_met(self) -> set[str]:
         return {*self._proofs, *filter(None, [self.decided])}
 

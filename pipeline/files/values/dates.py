@@ -1,5 +1,7 @@
 """Dates as people write them, read day first and month first."""
 
+from datetime import date
+
 import polars as pl
 
 from pipeline.files.formats.source import TYPED
@@ -77,7 +79,7 @@ def read_dates(
 ) -> Readings:
     """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`.
 
-    Day numbers count from a workbook's `epoch`. A time that gives its offset from UTC is dated in `timezone`, if any.
+    Day numbers count from the year `epoch`. A time that gives its offset from UTC is dated in `timezone`, if any.
     """
     frame = pl.DataFrame({"text": text})
     if timezone:
@@ -87,8 +89,9 @@ def read_dates(
         return Readings(iso, iso)
     tidy = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ")
     frame = frame.select(tidy.str.replace(_WEEKDAY, "").str.replace(_TIME, ""))
-    serial = pl.col("text").str.extract(f"^{TYPED}?([1-9][0-9]{{4}})(?:[.,][0-9]+)?$").cast(pl.Int32)
-    certain = [_possible(DAY_0[epoch] + pl.duration(days=serial))]
+    digits = "[1-9][0-9]{4}" if epoch in DAY_0 else "-?[0-9]{1,5}"  # Excel's have five since 1927.
+    serial = pl.col("text").str.extract(f"^{TYPED}?({digits})(?:[.,][0-9]+)?$").cast(pl.Int32)
+    certain = [_possible(DAY_0.get(epoch, date(int(epoch), 1, 1)) + pl.duration(days=serial))]
 
     def in_use(forms: tuple[str, ...]) -> list[str]:
         return [form for form in forms if frame["text"].str.contains(f"^(?:{form})$").any()]

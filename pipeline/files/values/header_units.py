@@ -19,13 +19,14 @@ _MULTIPLES = {
 _CURRENCIES = ("idr", "rp", "rupiah", "usd", "sgd", "aud", "eur", "gbp", "jpy", "myr", "cny", "hkd")
 
 
-def _words(header: str) -> str:
+def spaced_words(header: str) -> str:
+    """In lower case, with one space between words, however the header sets them apart."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", header)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def _says(header: str, pattern: str) -> bool:
-    return re.search(rf"(?:^| )(?:{pattern})(?: |$)", _words(header)) is not None
+    return re.search(rf"(?:^| )(?:{pattern})(?: |$)", spaced_words(header)) is not None
 
 
 def period_in(header: str) -> str | None:
@@ -43,9 +44,13 @@ def multiple_in(header: str) -> float:
 
 def currency_in(header: str) -> str | None:
     """The one currency that a header names, of those that an Indonesian book may hold."""
-    found = {currency_code(word) for word in _words(header).split() if word in _CURRENCIES}
+    found = {currency_code(word) for word in spaced_words(header).split() if word in _CURRENCIES}
     return found.pop() if len(found) == 1 else None
 
 
-def ratio_in(header: str) -> float:
+def ratio_in(header: str, *, may_be_per_mille: bool = False) -> float:
+    if may_be_per_mille and (
+        "‰" in header or _says(header, "per ?mil+e?|promil+e?|per 1 ?000|per ?seribu|per thousand")
+    ):
+        return 0.001
     return 0.01 if says_percent(header) else 1

@@ -6,6 +6,8 @@ from pipeline.files.formats.source import TYPED
 from pipeline.files.values.conventions import Readings
 
 _CURRENCY = r"(?i)^([-+(]?)\s*(?:rp\.?|idr|usd|us\$|\$)\s*|\s*(?:idr|usd|rupiah)$"
+YEARS_AFTER = r"(?i) ?(?:years?|yrs?|y|tahun|thn?)\.?$"
+MONTHS_AFTER = r"(?i) ?(?:months?|mths?|mos?|m|bulan|bln)\.?$"
 _GAP = r"[ '’\u00a0\u202f]"
 
 
@@ -43,16 +45,18 @@ def read_numbers(text: pl.Series, *, percent: bool = False) -> Readings:
 
 def _read_dressed(text: pl.Series, percent: bool) -> Readings:
     """The slower way, for the texts that are more than digits and marks."""
-    in_percent = text.str.ends_with("%") & percent
+    in_percent, in_per_mille = text.str.ends_with("%"), text.str.ends_with("‰")
     if percent:
-        text = text.str.strip_suffix("%").str.strip_chars_end()
+        text = text.str.replace("[%‰]$", "").str.strip_chars_end()
     is_neutral = text.str.starts_with(TYPED) | text.str.contains(r"(?i)^[-+]?(inf|infinity|nan)$")
     neutral = text.str.strip_prefix(TYPED).cast(pl.Float64, strict=False)
     bare = pl.select(_bare(pl.lit(text.set(is_neutral, None)))).to_series()
 
     def value(decimal: str, group: str) -> pl.Series:
         number = neutral.zip_with(is_neutral, _reading(bare, decimal, group))
-        return divided(number, 100).zip_with(in_percent, number) if percent else number
+        if percent:
+            return divided(number, 100).zip_with(in_percent, divided(number, 1_000).zip_with(in_per_mille, number))
+        return number
 
     return Readings(value(".", ","), value(",", "."))
 
@@ -76,3 +80,8 @@ def read_whole_numbers(text: pl.Series) -> Readings:
     nothing = pl.Series([False])
     first, second = readings.first, readings.second
     return Readings(first.fill_null(second), second.fill_null(first), proof=(nothing, nothing))
+
+
+def without_unit(text: pl.Series) -> pl.Series:
+    """A length of time without the unit after it, as in "36 months"."""
+    return text.str.replace(f"{YEARS_AFTER}|{MONTHS_AFTER}", "")

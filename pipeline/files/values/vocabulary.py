@@ -60,6 +60,9 @@ _FURTHER_HEADERS = {
     "loan_rate": "loan interest, loan interest rate, suku bunga, bunga pinjaman, bunga kredit, suku bunga pinjaman, "
     "suku bunga kredit",
     "ceded_sum": "sum ceded, ceded sum assured, reinsured sum, sum reinsured, up reas, up reasuransi, up sesi",
+    "exit_date": "date of exit",
+    "extra_mortality": "ekstra mortalita",
+    "ceded_share": "share ceded",
 }
 _MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
 _YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")

@@ -33,6 +33,7 @@ _ALTERNATIVES = (
     ("premium_term", "premium_term_months"),
     ("issue_date", "duration_months"),
     ("gross_premium", "instalment_premium"),
+    ("ceded_sum", "ceded_share"),
     ("issue_age", "birth_date"),
     ("issue_age_2", "birth_date_2"),
 )
@@ -107,7 +108,7 @@ class Adjuster:
         names = dict.fromkeys(name for adjustment in self._config.adjust for name in adjustment.columns)
         rows = rows.with_columns(self._as_read(rows, name).alias(AS_READ + name) for name in names)
         for number, adjustment in enumerate(self._config.adjust, 1):
-            tests = [self._matches(rows, number, name, test) for name, test in adjustment.when.items()]
+            tests = [self.matches(rows, number, name, test) for name, test in adjustment.when.items()]
             rows = rows.with_columns(pl.all_horizontal(True, *tests).fill_null(False).alias(f"{TOUCHED}{number}"))
             self.tally.touched[number] += int(rows[f"{TOUCHED}{number}"].sum())
             for changes in self._changes(number, adjustment):
@@ -118,16 +119,17 @@ class Adjuster:
                 )
         return rows
 
-    def _is_field(self, name: str) -> bool:
-        return name in FIELDS and name != "policy_id" and (name in self._present or name not in self._config.kept)
+    def is_field(self, name: str) -> bool:
+        is_only_text = name in self._config.tested or (name in self._config.kept and name not in self._present)
+        return name in FIELDS and name != "policy_id" and not is_only_text
 
-    def _text_column(self, name: str) -> str:
-        if self._is_field(name):
+    def text_column(self, name: str) -> str:
+        if self.is_field(name):
             return f"text:{name}"
         return name if name == "policy_id" else KEPT + name if name in self._config.kept else TESTED + name
 
     def _as_read(self, rows: pl.DataFrame, name: str) -> pl.Expr:
-        column = self._text_column(name)
+        column = self.text_column(name)
         return as_shown(pl.col(column)) if column in rows else pl.lit(None, pl.String)
 
     def _stated(self, key: str, kind: str, value: Value) -> Any:
@@ -136,16 +138,16 @@ class Adjuster:
             raise InputError.at(_CONFIGURATION, "configuration", reason, key)
         return found
 
-    def _matches(self, rows: pl.DataFrame, number: int, name: str, test: Test) -> pl.Expr:
-        column = self._text_column(name)
+    def matches(self, rows: pl.DataFrame, number: int, name: str, test: Test) -> pl.Expr:
+        column = self.text_column(name)
         text = _folded(column) if column in rows else pl.lit("")
         if isinstance(test, dict):
             return self._within(rows, number, name, test, text)
-        if not self._is_field(name):
+        if not self.is_field(name):
             found = [text.is_in([*map(_key, test)])]
             for kind in {*map(_kind, test)} - {None}:
                 values = [self._readers.stated(str(kind), value) for value in test if _kind(value) == kind]
-                found.append(pl.lit(self._typed(rows, name, str(kind))[0].is_in(values)))
+                found.append(pl.lit(self.typed(rows, name, str(kind))[0].is_in(values)))
             return pl.any_horizontal(found)
         meant, found = implied(name, self._config, self._day), []
         for value in test:
@@ -160,7 +162,7 @@ class Adjuster:
 
     def _within(self, rows: pl.DataFrame, number: int, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
         key, kinds = f"adjust.{number}.when.{name}", {*map(_kind, ends.values())}
-        if self._is_field(name) and FIELDS[name] != "code":
+        if self.is_field(name) and FIELDS[name] != "code":
             value = implied(name, self._config, self._day)
             bounds = {end: self._stated(key, name, bound) for end, bound in ends.items()}
         elif len(kinds) > 1:
@@ -172,30 +174,28 @@ class Adjuster:
             if name == "premium_frequency":
                 value = implied(name, self._config, self._day)
             else:
-                typed, unreadable = self._typed(rows, name, kind)
+                typed, unreadable = self.typed(rows, name, kind)
                 value = pl.lit(typed)
-                for file, row, cell in (
-                    rows.filter(unreadable).select("file", "row", self._text_column(name))[:1].rows()
-                ):
+                for file, row, cell in rows.filter(unreadable).select("file", "row", self.text_column(name))[:1].rows():
                     self.tally.untested.setdefault((number, name), Place(file, row, cell))
         return pl.all_horizontal(
             value >= pl.lit(x) if end == "from" else value <= pl.lit(x) for end, x in bounds.items()
         )
 
-    def _typed(self, rows: pl.DataFrame, name: str, kind: str) -> list[pl.Series]:
+    def typed(self, rows: pl.DataFrame, name: str, kind: str) -> list[pl.Series]:
         """A column of text as numbers or dates, by the file's conventions, and where that fails."""
-        text = rows.get_column(self._text_column(name), default=pl.Series(dtype=pl.String).clear(rows.height))
+        text = rows.get_column(self.text_column(name), default=pl.Series(dtype=pl.String).clear(rows.height))
         return Column(name, text, rows["row"], rows["file"][0], replace(self._readers.of(kind), codes=None)).values()
 
     def _changes(self, number: int, adjustment: Adjustment) -> Iterator[dict[str, pl.Expr]]:
         """New values by column, one step at a time."""
         for name, value in adjustment.set.items():
-            if _key(value) and self._is_field(name):
+            if _key(value) and self.is_field(name):
                 yield from (
                     self._filled(other, None, None) for other in _alternatives(name) if other not in adjustment.set
                 )
                 yield self._filled(name, self._stated(f"adjust.{number}.set.{name}", name, value), cell_text(value))
-            elif self._is_field(name):
+            elif self.is_field(name):
                 yield self._filled(name, None, None)
             text = as_shown(pl.lit(cell_text(value).strip() or None, pl.String))
             yield dict.fromkeys([KEPT + name, *[name] * (name == "policy_id")], text)

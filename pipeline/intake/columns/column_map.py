@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
+from difflib import get_close_matches, ndiff
 
 from pipeline.files.formats.tabular import Meaning, Table
+from pipeline.files.values.header_units import spaced_words
+from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.vocabulary import FIRST_HEADERS, field_of, plain
 from pipeline.intake.columns.joining import date_parts, in_date_order
 from pipeline.intake.columns.units import field_in_unit, unit_findings, unit_of
@@ -16,6 +18,7 @@ from schemas.view_columns import KEPT
 
 TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
 
+_MOST_SLIPS = 2  # Letters left out or put in. With more, a header is another word and no misspelling.
 _DATING = ("issue_date", "duration_months")  # Without either, a year and a month of issue will do.
 # Unknown headers that may hold a field whose blank is valid. Their values decide whether they are rivals.
 _MAY_HOLD = {
@@ -44,6 +47,12 @@ class Layout:
     def used(self) -> dict[str, str]:
         """Our name for each column in use, and the file's."""
         return {column.removeprefix(KEPT).removeprefix(TESTED): self.header(column) for column in self.positions}
+
+    @property
+    def unread(self) -> list[int]:
+        """The columns that are no field and that no adjustment tests. They may be kept as text."""
+        used = {i for column, positions in self.positions.items() if not column.startswith(KEPT) for i in positions}
+        return [position for position, name in enumerate(self.names) if name and position not in used]
 
     @property
     def ignored(self) -> list[str]:
@@ -94,7 +103,7 @@ class _Search:
         # A column that is joined into an id may also be a field of its own, as a rider's code is its product.
         own = (field for field in found if field in FIRST_FIELDS or field not in config.kept)
         mapped = {i for field in own if len(found[field]) == 1 for i in found[field][0]}
-        free = {i: name for i, name in enumerate(self.names) if name and i not in mapped}
+        free = {i: name for i, name in enumerate(self.names) if name and i not in mapped and not config.ignores(name)}
         meanings = {i: field_of(name) for i, name in free.items()}
         for field in (field for field in FIELDS if field not in found and config.seeks(field)):
             known = [i for i, meaning in meanings.items() if meaning == field]
@@ -102,7 +111,8 @@ class _Search:
             found[field] = [best] if best else [[i] for i in date_parts(field, self.names)]
             others = [i for i in known if i not in best and field != "policy_id"]
             if field in _MAY_HOLD:
-                others += [i for i in free if not meanings[i] and re.fullmatch(_MAY_HOLD[field], plain(free[i]))]
+                unknown = (i for i in free if not meanings[i] and not HeaderWords(free[i])("other"))
+                others += [i for i in unknown if re.fullmatch(_MAY_HOLD[field], plain(free[i]))]
             self.rivals |= dict.fromkeys(others, field)
         if not any(found.get(x) or x in config.columns or x in config.defaults for x in _DATING):
             found["issue_date"] = [[i] for i in date_parts("issue_date", self.names, with_day=False)]
@@ -152,9 +162,12 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = ()) -> Layou
         raise InputError("The portfolio's columns were refused.", list(dict.fromkeys(faults)))
 
     settled = {*found, *replaced, *config.columns}
+    if all(product.lives == "single" for product in config.products.values()):
+        settled |= {field for field in FIELDS if field.endswith("_2")}
     absent = {header: field for header, field in FIRST_HEADERS.items() if field not in settled}
-    for name in layout.ignored:
-        if like := _resembled(plain(name), absent, {plain(column) for column in found}):
+    # A header about something else, such as a guarantee, is no misspelling however alike it looks.
+    for name in (name for name in layout.ignored if not config.ignores(name) and not HeaderWords(name)("other")):
+        if like := _resembled(name, absent, {plain(column) for column in found}):
             reason = (
                 f'is not read from the column "{name}", which looks like it. '
                 f'Under [columns], set {like} = "{name}" if it is, or {like} = "" if it is not'
@@ -165,9 +178,13 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = ()) -> Layou
     return layout
 
 
-def _resembled(header: str, absent: dict[str, str], present: set[str]) -> str | None:
-    """The absent field whose name this header is nearly, or starts with."""
+def _resembled(written: str, absent: dict[str, str], present: set[str]) -> str | None:
+    """The absent field whose name this header is nearly, or starts with. `uw_status` is another thing than a status."""
+    header, words = plain(written), spaced_words(written).split()
+    if len(words) > 1 and words[-1] in absent:
+        return None
     near = get_close_matches(header, [*absent, *present], n=1, cutoff=0.85)
+    near = [name for name in near if sum(line[0] != " " for line in ndiff(header, name)) <= _MOST_SLIPS]
     near = near or [name for name in absent if len(name) >= 10 and header.startswith(name)]
     return absent.get(near[0]) if near else None
 

@@ -1,5 +1,6 @@
 """How the text of each field is read in one file."""
 
+import math
 from collections.abc import Mapping
 from datetime import date
 from functools import partial
@@ -15,15 +16,16 @@ from pipeline.files.values.numbers import divided, read_numbers, read_whole_numb
 from schemas.config import Config
 from schemas.policies import FIELDS, RATIOS
 
-_YEARS_AHEAD = {"issue_date": 10, "end_date": 70}  # How far past the valuation date a two-digit year may lie.
+# How far past the valuation date a two-digit year may lie.
+_YEARS_AHEAD = {"issue_date": 10, "end_date": 70, "exit_date": 10}
 _PLAIN_UP_TO = {"mortality_multiplier": 10, "loan_rate": 0}  # Under a % header, a multiplier of 1.5 is still 150%.
 
 
-def _read_percentages(text: pl.Series, above: float) -> Readings:
-    """Numbers under a header that says percent, with or without a % sign of their own."""
-    readings, is_bare = read_numbers(text, percent=True), ~text.str.ends_with("%")
+def _read_ratios(text: pl.Series, per: int, above: float) -> Readings:
+    """Numbers under a header that says per cent or per mille. One with a sign of its own is read by that."""
+    readings, is_bare = read_numbers(text, percent=True), ~text.str.contains("[%‰]$")
     first, second = (
-        divided(side, 100).zip_with(is_bare & (side > above), side) for side in (readings.first, readings.second)
+        divided(side, per).zip_with(is_bare & (side > above), side) for side in (readings.first, readings.second)
     )
     return Readings(first, second)
 
@@ -42,7 +44,7 @@ class FieldReaders:
 
     def __init__(self, config: Config, valuation_date: date, epoch: str) -> None:
         self._config, self._year = config, valuation_date.year
-        self._read_dates = partial(read_dates, epoch=epoch, timezone=config.input.timezone)
+        self._read_dates = partial(read_dates, epoch=config.input.epoch or epoch, timezone=config.input.timezone)
         self.decimal = decimal_convention(config.input.decimal)
         self.dates = date_convention(config.input.date_order)
         self.sex = sex_convention()
@@ -61,6 +63,9 @@ class FieldReaders:
             return trimmed(mapped.str.strip_prefix(TYPED).fill_null(text))
         return text
 
+    def _last_year(self, field: str) -> int:
+        return self._year + _YEARS_AHEAD.get(field.removesuffix("_2"), 0)
+
     def of(self, field: str, unit: float = 1, named_as: str | None = None) -> Reader:
         """`unit` is what the header says that a figure counts: 0.01 for percent, 1,000 for thousands."""
         reader = partial(Reader, codes=self.codes(field) or self.codes(named_as or field))
@@ -68,15 +73,14 @@ class FieldReaders:
             case "number", _:
                 read = partial(read_numbers, percent=field in RATIOS)
                 if unit < 1:
-                    read = partial(_read_percentages, above=_PLAIN_UP_TO[field])
+                    read = partial(_read_ratios, per=round(1 / unit), above=_PLAIN_UP_TO.get(field, -math.inf))
                 elif unit > 1:
                     read = partial(_read_multiples, unit=unit)
                 return reader(read, self.decimal, is_numeric=unit == 1)
             case "whole", _:
                 return reader(read_whole_numbers, self.decimal, is_numeric=True)
-            case "date", name:
-                last_year = self._year + _YEARS_AHEAD.get(name, 0)
-                return reader(partial(self._read_dates, last_year=last_year), self.dates)
+            case "date", _:
+                return reader(partial(self._read_dates, last_year=self._last_year(field)), self.dates)
             case "text", _:
                 return reader(_read_text)
             case _, "sex":
@@ -88,6 +92,10 @@ class FieldReaders:
             case _, "basis":
                 return reader(partial(vocabulary.read_names, names=self._config.bases))
         return reader(vocabulary.read_statuses if field == "status" else vocabulary.read_frequencies)
+
+    def of_months(self, field: str) -> Reader:
+        """For a date that may be only a month."""
+        return Reader(partial(self._read_dates, last_year=self._last_year(field), periods=True), self.dates)
 
     def stated(self, field: str, value: object) -> object:
         """A value of the configuration, to which no file's convention applies. None unless it has one reading."""

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 
 from pipeline.files.values.header_units import multiple_in, period_in, ratio_in
+from pipeline.files.values.header_words import HeaderWords
+from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS
 from schemas.config import Config
+from schemas.doubts import to_confirm
 from schemas.errors import Finding, Place
-from schemas.policies import FIELDS, RATIOS
-
-_IN_YEARS = ("term", "premium_term", "issue_age", "issue_age_2")
-_IN_MONTHS = ("term_months", "premium_term_months", "duration_months")
+from schemas.policies import FIELDS, RATIOS, SHARES
 
 
 def unit_of(field: str, header: str) -> float:
     """What one of the figures under this header counts."""
-    return 1 if FIELDS.get(field) != "number" else ratio_in(header) if field in RATIOS else multiple_in(header)
+    if field in RATIOS:
+        return ratio_in(header, may_be_per_mille=field in SHARES)
+    return multiple_in(header) if FIELDS.get(field) == "number" else 1
 
 
 def _is_converted(field: str, config: Config) -> bool:
@@ -31,7 +33,7 @@ def field_in_unit(field: str, header: str, config: Config) -> str:
 
 def unit_findings(field: str, header: str, config: Config, place: Place) -> Iterator[Finding]:
     """For a column named under `[columns]`. An amount's period may be a mere label, so that is only a warning."""
-    period, own = period_in(header), "years" if field in _IN_YEARS else "months" if field in _IN_MONTHS else None
+    period, own = period_in(header), "years" if field in IN_YEARS else "months" if field in IN_MONTHS else None
     if period and own and period != own:
         remedy = "Name the dates instead: issue_date, birth_date or end_date"
         if is_converted := _is_converted(field, config):
@@ -46,6 +48,16 @@ def unit_findings(field: str, header: str, config: Config, place: Place) -> Iter
     }.get(field, "")
     if remedy and is_short and not is_scaled:
         reason = f'is read as yearly, but the column "{header}" speaks of {period}. {remedy}'
+        yield Finding("other_unit", reason, field, (place,), severity="warning")
+    says = HeaderWords(header)
+    if field == "mortality_multiplier" and says("extra") and not is_scaled and field not in config.values:
+        reason = (
+            f'is read as the whole multiple, so that 50% halves the death rates, but "{header}" speaks of an extra. '
+            f"If 0 is a standard life, name it as extra_mortality under [columns]. {to_confirm(field)}"
+        )
+        yield Finding("other_unit", reason, field, (place,), severity="warning")
+    if field == "issue_age" and says("now") and not is_scaled:
+        reason = f'is the age at issue, but "{header}" speaks of today. Name another column. {to_confirm(field)}'
         yield Finding("other_unit", reason, field, (place,), severity="warning")
     if field == "instalment_premium" and period == "years":
         reason = f'is multiplied by the frequency, but "{header}" speaks of years. If so, name it as gross_premium'

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from pipeline.files.values.header_units import period_in
+from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER
 from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied, usable
@@ -37,6 +38,7 @@ class TermWatch:
         for field, seen in self._seen.items():
             others = ("term_months", "end_date") + ("term", "premium_term_months") * (field == "premium_term")
             unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
+            unproved &= ~pl.col(f"text:{field}").str.contains(f"{YEARS_AFTER}|{MONTHS_AFTER}").fill_null(False)
             counts = (
                 rows.select("product", field, unproved=unproved).filter("unproved").group_by("product", field).len()
             )

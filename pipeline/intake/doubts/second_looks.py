@@ -1,11 +1,12 @@
 """Signs in a portfolio's text that its plain reading is not the right one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.files.formats.source import TYPED, utc_instants
+from pipeline.files.formats.source import NOTE, TYPED, utc_instants
 from pipeline.files.formats.tabular import Table, without_digits
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import Reader, as_shown, trimmed
@@ -22,9 +23,9 @@ POLICY_HEADERS = 4  # A row with this many known headers may head policies.
 AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
 # Excel shows a long number to six digits, and saves a CSV as it shows it. 1.5E+11 has lost nothing that can be seen.
 _CUT_AMOUNT = r"^\s*[0-9][.,][0-9]{4,5}E\+(1[1-9])\s*$"
-_CUT_ID = (
-    rf"^\s*(?:[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]|{TYPED}(?:[0-9.]+e\+?[1-9][0-9]|[0-9]{{15}}0|[0-9]{{17,}}))\s*(?:/|$)"
-)
+# A whole number is marked as TYPED only where its type cannot hold so many digits.
+_CUT_ID = rf"^\s*(?:[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]|{TYPED}(?:[0-9.]+e\+?[1-9][0-9]|[0-9]+))\s*$"
+_DAYS_TO_1970 = 25_569
 _IN_UTC = r"(?i)[0-9]:[0-9]{2}\S* ?(z|utc|[-+]00:?(00)?)\s*$"
 
 
@@ -37,7 +38,7 @@ def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
 def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
     """A header that is merely repeated is a rejected row. One with other columns would have its rows misread."""
     meaning = header_meaning(config)
-    wordy = without_digits(text, anchor).drop("row")
+    wordy = without_digits(text, anchor).drop("row", cs.starts_with(NOTE))
     for cells in wordy.unique(maintain_order=True).head(200).to_dicts():
         found = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
         is_moved = any(known != meaning(table.names[i]) for i, known in found.items())
@@ -47,18 +48,35 @@ def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: 
             raise table.source.fault("second_table", reason, row)
 
 
-def cut_digits(rows: pl.DataFrame) -> Iterator[Finding]:
-    for field in (field for field in ("policy_id", *AMOUNTS) if f"text:{field}" in rows):
-        text = pl.col(f"text:{field}")
-        if field == "policy_id":
-            cut = text.str.contains(_CUT_ID)
-        elif rows.select((pl.col(field) >= 1e11).any()).item():
-            cut = text.str.contains(_CUT_AMOUNT)
-        else:
+def cut_digits(rows: pl.DataFrame, id_parts: Sequence[pl.Series]) -> Iterator[Finding]:
+    """`id_parts` are the columns that make the id, as the file has them."""
+    cut = {"policy_id": pl.any_horizontal(False, *(pl.lit(part.str.contains(_CUT_ID)) for part in id_parts))}
+    for field in (field for field in AMOUNTS if f"text:{field}" in rows):
+        if rows.select((pl.col(field) >= 1e11).any()).item():
+            cut[field] = pl.col(f"text:{field}").str.contains(_CUT_AMOUNT)
+    for field, is_cut in cut.items():
+        if (damaged := rows.filter(is_cut)).height:
+            reason = (
+                "looks like a long number that Excel, or a column of floating point numbers, has cut, so digits may be "
+                "lost. Export it in full, as text"
+            )
+            yield Finding("digits_lost", reason, field, _first(damaged, pl.col(f"text:{field}")), severity="warning")
+
+
+def early_day_numbers(rows: pl.DataFrame, day: date) -> Iterator[Finding]:
+    """Most systems count days from 1970, and SAS from 1960. Read as Excel's, those dates are 70 or 60 years early."""
+    for field in (field for field, kind in FIELDS.items() if kind == "date" and f"text:{field}" in rows):
+        is_birth, text = field.startswith("birth"), pl.col(f"text:{field}")
+        too_early = pl.col(field) < (day - timedelta(days=_DAYS_TO_1970) if is_birth else date(1970, 1, 1))
+        if not rows.select(too_early.all() & too_early.any() if is_birth else too_early.any()).item():
             continue
-        if places := _first(rows.filter(cut), text):
-            reason = "looks like a long number that Excel has cut, so digits may be lost. Export it in full, as text"
-            yield Finding("digits_lost", reason, field, places, severity="warning")
+        is_number = as_shown(text).str.contains(r"^\s*[0-9]{5}([.,][0-9]+)?\s*$")
+        if places := _first(rows.filter(too_early, is_number), text):
+            reason = (
+                "is a number, and was read as Excel's days from 1900, which puts it long ago. If the days count from "
+                "1970, set [input] epoch = 1970. For SAS that is 1960, and 1900 keeps this reading"
+            )
+            yield Finding("other_epoch", reason, field, places, severity="warning")
 
 
 def zoneless_dates(rows: pl.DataFrame) -> Iterator[Finding]:

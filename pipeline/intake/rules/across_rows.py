@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.intake.rules.triage import faults
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
+from schemas.manifest import Manifest
 from schemas.policies import RIDER_HINT, UNIQUE_IDS
 
 HASHES_AT_ONCE = 12_000_000
@@ -16,13 +17,25 @@ _IDENTITY = (pl.col(_PLACE), pl.col("product").cast(pl.String))
 ROW_COLUMNS = (*_IDENTITY, pl.col("sum_assured", "policy_count").cast(pl.Float64))  # What is kept of a rejected row.
 
 
-def reject_duplicates(store: Store, rows_read: int) -> None:
+def _member_hints(manifest: Manifest) -> dict[str, str]:
+    """By file, what to say where its doubled ids look like those of group policies."""
+    hints = {}
+    for file in (file for file in manifest.inputs if file.member_column):
+        parts = ", ".join(f'"{name}"' for name in (*file.columns["policy_id"].split(" + "), file.member_column))
+        hints[file.file] = (
+            "stands on more than one row, and all of them are rejected. If they are the members of one policy, "
+            f"join their numbers to it under [columns]: policy_id = [{parts}]"
+        )
+    return hints
+
+
+def reject_duplicates(store: Store, manifest: Manifest) -> None:
     """Rejects every row whose id stands twice, so that the order of the rows decides nothing."""
     tables = [table for table in ("policies", "excluded", "rejected_rows") if store.parts(table)]
     if not tables:
         return
     ids = pl.concat(store.scan(table).select(_IDENTITY) for table in tables).drop_nulls("policy_id")
-    key, shares, found = pl.col("policy_id").hash(), -(-rows_read // HASHES_AT_ONCE), 0
+    key, shares, found = pl.col("policy_id").hash(), -(-manifest.rows_read // HASHES_AT_ONCE), 0
     for share in range(shares):
         hashes = ids.select(key).filter(pl.col("policy_id") % shares == share).collect().to_series().sort()
         repeated = hashes.filter(hashes == hashes.shift()).unique()
@@ -33,6 +46,7 @@ def reject_duplicates(store: Store, rows_read: int) -> None:
             )
             riders = suspects.filter(pl.col("product").drop_nulls().n_unique().over("policy_id") > 1)["policy_id"]
             reason = pl.when(pl.col("policy_id").is_in(riders.implode())).then(pl.lit(RIDER_HINT)).otherwise("reason")
+            reason = pl.col("file").replace_strict(_member_hints(manifest), default=reason, return_dtype=pl.String)
             doubled = faults(suspects, UNIQUE_IDS.breaches(suspects)).with_columns(reason=reason)
             store.put("rejects", f"duplicates-{found:06}", doubled)
             found += 1

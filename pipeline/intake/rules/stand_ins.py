@@ -1,11 +1,12 @@
-"""One issue date, term and premium term for each row, from whichever columns give them."""
+"""One issue date, term, status, rating and ceded sum for each row, from whichever columns give them."""
 
 from datetime import date
 
 import polars as pl
 
+from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.implied import date_from_duration, nearest_months, usable
-from schemas.policies import STANDS_IN_FOR, WHOLE_RANGES
+from schemas.policies import SHARES, STANDS_IN_FOR, STATUS, WHOLE_RANGES
 from schemas.rules import given
 
 
@@ -15,11 +16,30 @@ def _months(years: str, months: str) -> pl.Expr:
     return pl.when(~given(years) | ((fine - coarse).abs() < 12)).then(fine).otherwise(coarse)
 
 
+def _with_modifiers(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+    """Applies the columns that change another. `stated:status` keeps the status as the file has it."""
+    changes = {"stated:status": pl.col("status")}
+    if "text:exit_date" in rows:
+        exits_later = (pl.col("exit_date") > valuation_date).fill_null(False)
+        changes["status"] = pl.when(exits_later).then(pl.lit("in_force", STATUS)).otherwise("status")
+    if "text:extra_mortality" in rows:
+        extra = pl.col("extra_mortality")
+        rated = pl.col("mortality_multiplier").fill_null(1) * (1 + extra)
+        changes["mortality_multiplier"] = (
+            pl.when(extra.is_between(*SHARES["extra_mortality"])).then(rated).otherwise("mortality_multiplier")
+        )
+    if "text:ceded_share" in rows:
+        share = pl.when(pl.col("ceded_share").is_between(*SHARES["ceded_share"])).then("ceded_share")
+        changes["ceded_sum"] = pl.coalesce("ceded_sum", share * pl.col("sum_assured"))
+    return rows.with_columns(**changes)
+
+
 def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Fills in `issue_date`, and adds `months`, `premium_months` and `months_to_end`, each null unless given.
 
     A stand-in is blanked where it is not needed, so that its faults reject no row. `stated:FIELD` keeps its value.
     """
+    rows = _with_modifiers(rows, valuation_date)
     filled = [field for field in STANDS_IN_FOR if f"text:{field}" in rows]
     if "duration_months" in filled:
         dated = date_from_duration(valuation_date)
@@ -41,6 +61,11 @@ def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     if to_end is None:
         return rows
     in_range = pl.col("months_to_end").is_between(*WHOLE_RANGES["term_months"])
+    # Cover that still runs has not expired, though its term to the nearest month has.
+    months_run = completed_months(pl.col("issue_date"), pl.lit(valuation_date))
+    is_in_part_month = (pl.col("end_date") > valuation_date) & (months_run >= pl.col("months_to_end"))
+    to_end = pl.col("months_to_end") + (is_in_part_month & pl.col("monthly")).cast(pl.Int32)
+    rows = rows.with_columns(months_to_end=pl.when(given("end_date")).then(to_end).otherwise("months_to_end"))
     return rows.with_columns(pl.coalesce("months", pl.when(given("end_date") & in_range).then("months_to_end")))
 
 

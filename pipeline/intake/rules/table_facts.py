@@ -77,6 +77,7 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     lives = LIVES if rows["sex_2"].is_not_null().any() else LIVES[:1]
     last_death = models[0].per_product(lambda product: product.lives == "last_survivor")
     covered: dict[str, list[pl.Expr]] = {life: [pl.lit(True)] for life in LIVES}
+    has_sex: dict[str, list[pl.Expr]] = {life: [pl.lit(True)] for life in LIVES}
     outlived, past_end = [pl.lit(False)], [pl.lit(False)]
 
     def for_whole_life(plan: Plan) -> list[LifeTable]:
@@ -85,6 +86,8 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     for table, uses in _users(rows, models, lambda plan: plan.all_assumptions):
         for life in lives:
             covered[life].append(_covers(table, life) | ~uses)
+            if len(sexes := table.mortality.rates["sex"].unique()) == 1:
+                has_sex[life].append((pl.col(f"sex{life}") == sexes[0]).fill_null(True) | ~uses)
         ended, *other = (_has_ended(table, life) for life in lives)
         for second in other:
             ended = pl.when(last_death).then(ended & second).otherwise(ended | (second & pl.col("joint")))
@@ -102,7 +105,9 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
             lacks = ~_covers(table, life) & (pl.col("joint") if life else True) & pl.all_horizontal(covered[life])
             outside_treaty.append(uses & is_ceded & (lacks | _stops_early(table, life, pl.col("months"))))
     past_table_end = living & pl.any_horizontal(past_end)
-    return {f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()} | {
+    return {
+        **{f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()},
+        **{f"table_has_sex{life}": pl.all_horizontal(checks) for life, checks in has_sex.items()},
         "outlived": living & pl.any_horizontal(outlived) & ~past_table_end.fill_null(False),
         "past_table_end": past_table_end,
         "outside_treaty": living & pl.any_horizontal(outside_treaty),

@@ -103,6 +103,7 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             basis="basis",
             loan_rate="loan_rate",
             ceded_sum="ceded_sum",
+            exit_date="exit_date",
         )
         .filter(pl.col("exclusion").is_null())
         .drop("exclusion")

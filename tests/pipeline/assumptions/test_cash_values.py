@@ -48,8 +48,15 @@ def test_the_sexes_side_by_side(tariff, content):
 
 
 def test_one_plan_of_several_is_chosen_as_advised(tariff):
-    content = "plan,year,value\nA,1,5\nA,2,6\nB,1,7\nB,2,8\n"
-    assert [row[4:] for row in tariff.rows(content, **advised(tariff.refusal(content).reason))] == [(1, 7), (2, 8)]
+    content = "plan,year,value,remark\nA,1,5,old\nA,2,6,old\nB,1,7,old\nB,2,8,new\nC,1,9,old\nC,2,9,old\n"
+    reason = tariff.refusal(content).reason
+    assert "plan (A, B, C)" in reason and "remark" not in reason
+    assert [row[4:] for row in tariff.rows(content, **advised(reason, "B"))] == [(1, 7), (2, 8)]
+
+
+def test_values_that_start_late_are_warned_of(tariff):
+    assert tariff.warning("year,value\n9,800\n10,1000\n").rule == "late_cash_values"
+    assert len(tariff.rows("year,value\n3,100\n4,200\n")) == 2
 
 
 @pytest.mark.parametrize(

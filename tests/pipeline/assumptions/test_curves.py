@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 from helpers import TODAY
+from samples import xlsx
 from small_files import SmallFile, advised
 
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
@@ -77,7 +78,57 @@ def test_the_advice_of_a_warning_works(curve, content, rule, expected):
 def test_the_advice_of_a_refusal_works(curve, content, rule, expected):
     finding = curve.refusal(content)
     assert finding.rule == rule
-    assert curve.rows(content, **advised(finding.reason)) == expected
+    assert curve.rows(content, **advised(finding.reason, "IDR")) == expected
+
+
+def test_rows_of_parameters_under_the_header_are_skipped(curve):
+    rows = [[None, "Menu", "Rupiah", "Baht"], [None, "LLP", 30, 15], [None, "UFR", 5.5, 3], [None, "VA"]]
+    content = xlsx(spot=[*rows, [None, 0.5, 0.05, 0.01], [None, 2, 0.06, 0.02]])
+    assert curve.rows(content, columns={"term": "B", "rate": "Rupiah"}) == CURVE
+    assert curve.rows(content, columns={"term": "B", "rate": "C"}, header_row=4) == CURVE
+    assert curve.refusal("term,rate\nsix months,0.05\n2,0.06\n").rule == "unreadable"
+
+
+def test_dates_under_any_corner_choose_the_valuation_date(curve):
+    content = "years:,0.5,2\n#REF!,,\n2025-12-31,5%,6%\n2026-01-30,7%,8%\n"
+    assert curve.rows(content) == CURVE
+
+
+def test_coded_terms_are_to_be_headed(curve):
+    reason = curve.refusal("day,GS6,GS2\n2025-12-31,5.1%,6.1%\n").reason
+    assert 'as "10Y"' in reason and "columns =" not in reason
+
+
+def test_two_days_side_by_side_with_decimal_commas(curve):
+    content = "Tenor (Tahun);Today;Yesterday\n0,5;5,0000;5,0100\n2;6,0000;6,0200\n"
+    assert curve.rows(content, **advised(curve.refusal(content).reason)) == CURVE
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("Tanggal,term,rate\n30/06/2025,0.5,0.05\n30/06/2025,2,0.06\n", {}),
+        ("Posisi,term,rate\n30 Jun 2025,0.5,0.05\n30 Jun 2025,2,0.06\n", {}),
+        ("Spot curve as at 30 June 2025\n\nterm,rate\n0.5,0.05\n2,0.06\n", {}),
+        ("term,spot 2025-06-30\n0.5,0.05\n2,0.06\n", {}),
+        ("day,6M,2Y\n2025-06-30,5%,6%\n2025-12-31,1%,2%\n", {"where": {"day": "2025-06-30"}}),
+    ],
+    ids=range(5),
+)
+def test_a_curve_of_another_date_is_warned_of(curve, content, settings):
+    finding = curve.warning(content, **settings)
+    assert finding.rule == "other_date"
+    assert curve.rows(content, **settings, **advised(finding.reason, "2025-06-30")) == CURVE
+
+
+def test_dates_that_are_not_the_curves_own_raise_no_alarm(curve):
+    assert curve.rows("date,term,rate\n2026-06-30,0.5,0.05\n2027-12-31,2,0.06\n") == CURVE
+    assert curve.rows("Downloaded 2026-01-05\n\nterm,rate,date\n0.5,0.05,2025-12-30\n2,0.06,2025-12-30\n") == CURVE
+
+
+def test_per_cent_is_advised_only_where_it_would_work(curve):
+    for content, settings in (("term,rate\n1,500\n2,600\n", {}), ("term,rate\n1,500\n", {"unit": "percent"})):
+        assert "unit =" not in curve.refusal(content, **settings).reason
 
 
 def test_a_term_with_an_odd_header_is_not_dropped(curve):

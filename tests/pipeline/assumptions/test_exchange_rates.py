@@ -1,6 +1,9 @@
 """Files of exchange rates. The rates are synthetic."""
 
+from functools import partial
+
 import pytest
+from helpers import TODAY
 from small_files import SmallFile, advised
 
 from pipeline.assumptions.exchange_rates import read_exchange_rates
@@ -10,7 +13,7 @@ RATES = [("USD", 16_250.5), ("JPY", 104)]
 
 @pytest.fixture
 def exchange(tmp_path):
-    return SmallFile(tmp_path, read_exchange_rates)
+    return SmallFile(tmp_path, partial(read_exchange_rates, day=TODAY))
 
 
 @pytest.mark.parametrize(
@@ -29,12 +32,29 @@ def test_rates_are_for_one_unit(exchange, content):
     "content",
     [
         "currency,buy,sell\nUSD,16250.5,16300\nJPY,104,105\n",
-        "date,currency,rate\n2025-11-30,USD,16000\n2025-11-30,JPY,100\n2025-12-31,USD,16250.5\n2025-12-31,JPY,104\n",
+        "desk,currency,rate\nBank,USD,16250.5\nBank,JPY,104\nTax,USD,16000\nTax,JPY,100\n",
     ],
     ids=range(2),
 )
 def test_a_choice_is_left_to_the_user(exchange, content):
-    assert exchange.rows(content, **advised(exchange.refusal(content).reason)) == RATES
+    assert exchange.rows(content, **advised(exchange.refusal(content).reason, "Bank")) == RATES
+
+
+def test_of_several_days_the_valuation_date_serves(exchange):
+    content = "date,currency,rate\n2025-12-31,USD,16250.5\n2025-12-31,JPY,104\n2026-01-30,USD,1\n2026-01-30,JPY,2\n"
+    assert exchange.rows(content) == RATES
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Kurs tengah per 28 November 2025\n\nccy,rate\nUSD,16250.5\nJPY,104\n",
+        "ccy,rate,Tgl Kurs\nUSD,16250.5,28/11/2025\nJPY,104,27/11/2025\n",
+    ],
+    ids=range(2),
+)
+def test_rates_of_another_date_are_warned_of(exchange, content):
+    assert exchange.rows(content, **advised(exchange.warning(content).reason, "2025-11-28")) == RATES
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from samples import xlsx
 from small_files import SmallFile, advised
 
+from cadangan import InputError
 from pipeline.assumptions.mortality.mortality_tables import read_mortality
 
 
@@ -99,7 +100,44 @@ REFUSALS = {
 def test_the_advice_of_a_refusal_works(table, rule):
     finding = table.refusal(REFUSALS[rule])
     assert finding.rule == rule.split(",")[0]
-    assert table.rows(REFUSALS[rule], **advised(finding.reason)) == UNISEX
+    assert table.rows(REFUSALS[rule], **advised(finding.reason, 2019)) == UNISEX
+
+
+def listing(header, figure, ages=range(101)):
+    return header + "\n" + "".join(f"{age};{figure(age)}\n" for age in ages)
+
+
+def likely(age):
+    return round(0.0005 + 0.00003 * 1.1**age, 6)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("per_mille", 1_000), ("percent", 100)])
+def test_the_unit_that_is_advised_gives_a_likely_table(table, unit, scale):
+    content = listing("age;qx", lambda age: f"{likely(age) * scale:.4f}")
+    with pytest.raises(InputError) as refused:
+        table(content)
+    assert advised(refused.value.findings[0].reason) == {"unit": unit}
+    assert table.rows(content, unit=unit)[40][3] == pytest.approx(likely(40))
+
+
+def test_no_unit_is_advised_or_vouches_for_rates_that_lost_their_leading_zeros(table):
+    content = listing("age;qx", lambda age: round(likely(age) * 1e6) % 1_000, range(60))
+    assert "unit =" not in table.refusal(content).reason
+    assert table.warning(content, unit="per_mille").rule == "implausible_rates"
+
+
+def test_fractions_that_are_divided_again_are_warned_of(table):
+    assert table.warning(listing("age;qx", likely), unit="per_mille").rule == "implausible_rates"
+
+
+def test_named_columns_of_survivors_are_read_as_such(table):
+    content = listing("age;TV", lambda age: 100_000 * 0.5 ** (age - 60), range(60, 66))
+    assert [row[3] for row in table.rows(content, columns={"female": "TV"})] == [0.5] * 5 + [1]
+
+
+def test_a_grid_with_a_blank_corner_is_read(table):
+    rates = "40,0.001,0.002,0.003\n41,0.0015,0.0025,0.004\n42,0.002,0.003,0.005\n"
+    assert table.rows(",1,2,3\n" + rates, ages="issue") == table.rows("issue_age,1,2,ultimate\n" + rates)
 
 
 @pytest.mark.parametrize(

@@ -182,7 +182,7 @@ def test_every_rule_for_tables_curves_and_histories_fires(load):
 
     cases = [
         (
-            tables.DEATH_RATES,
+            tables.death_rate_rules(""),
             [ages.format("qx", *[0.1] * 8, "a", "", 1.5, 1, 0.5)],
             of_ages
             | {
@@ -199,11 +199,15 @@ def test_every_rule_for_tables_curves_and_histories_fires(load):
             | {("unreadable", "lx"): [10], ("missing", "lx"): [11], ("rising", "lx"): [13], ("negative", "lx"): [14]},
         ),
         (
-            tables.SPOT_RATES,
+            tables.spot_rate_rules(""),
             [rates.format("term", 1, 2, 3, 360), read_spot_curve],
             of_key("term") | of_rates | {("out_of_range", "term"): [8]},
         ),
-        (tables.RATE_HISTORY, [rates.format("year", 2001, 2002, 2003, 2004), read_history], of_key("date") | of_rates),
+        (
+            tables.rate_history_rules(""),
+            [rates.format("year", 2001, 2002, 2003, 2004), read_history],
+            of_key("date") | of_rates,
+        ),
     ]
     for rules, arguments, expected in cases:
         assert faults(load, *arguments) == expected

@@ -164,7 +164,7 @@ def test_a_banks_loan_list_needs_only_its_product(project, cells):
 @pytest.mark.parametrize(
     ("dating", "cells", "issued"),
     [
-        ("EFF_DAY,EFF_MONTH,EFF_YEAR,DURATIONIF_M", "4,3,2020,1", date(2020, 3, 4)),
+        ("EFF_DAY,EFF_MONTH,EFF_YEAR,DURATIONIF_M", "4,3,2020,69", date(2020, 3, 4)),
         ("ENTRY_YEAR,ENTRY_MONTH", "2020,3", date(2020, 3, 1)),
         ("DURATIONIF_M", "12", date(2024, 12, 31)),
     ],
@@ -178,8 +178,8 @@ def test_prophets_usual_names(project, dating, cells, issued):
 
 
 def test_a_header_keeps_its_unit_when_it_is_mapped_to_another(project):
-    rows = [row("term", **{"Lama (bln)": 240, "Bayar (tahun)": 5, "Ekstra (%)": 150})]
-    named = columns(term="Lama (bln)", premium_term_months="Bayar (tahun)", mortality_multiplier="Ekstra (%)")
+    rows = [row("term", **{"Lama (bln)": 240, "Bayar (tahun)": 5, "Tarif (%)": 150})]
+    named = columns(term="Lama (bln)", premium_term_months="Bayar (tahun)", mortality_multiplier="Tarif (%)")
     found, findings = outcome(project, rows, **named)
     assert (found["term"], found["premium_term"], found["mortality_multiplier"], findings) == (20, 5, 1.5, [])
 

@@ -10,7 +10,7 @@ import cadangan
 from pipeline.actuarial.reserves.methods import net_level
 from pipeline.intake.rules import across_rows
 from pipeline.warehouse.store import FolderStore
-from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules
+from schemas.policies import FIELDS, ONLY_IF_NAMED, STANDS_IN_FOR, policy_rules
 
 SETTINGS = config(
     products={
@@ -24,10 +24,16 @@ SETTINGS = config(
 )
 FILES = {
     "tariff.csv": "issue_age,year,value\n35,1,10\n35,2,50\n",
+    "men.csv": "age,male\n" + "".join(f"{age},0.002\n" for age in range(100)),
     "young.csv": "age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 50)),
 }
 EVERY_FEATURE = SETTINGS | {
-    "bases": SETTINGS["bases"] | {"young": BASIS | {"mortality": "young.csv"}, "monthly": BASIS | {"step": "month"}},
+    "bases": SETTINGS["bases"]
+    | {
+        "men": BASIS | {"mortality": "men.csv"},
+        "young": BASIS | {"mortality": "young.csv"},
+        "monthly": BASIS | {"step": "month"},
+    },
     "products": SETTINGS["products"]
     | {
         "YOUNG": {"kind": "term", "basis": "young"},
@@ -42,7 +48,7 @@ COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
 WHOLE += ("term_months", "premium_term_months", "duration_months")
 AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
-RATIOS = ("mortality_multiplier", "loan_rate")
+RATIOS = ("mortality_multiplier", "loan_rate", "extra_mortality", "ceded_share")
 FAULTS = [
     *(
         (field, "missing", {field: ""})
@@ -59,13 +65,15 @@ FAULTS = [
     ),
     *(
         (field, "impossible_date", {field: "2021-02-29"})
-        for field in ("issue_date", "birth_date", "birth_date_2", "end_date")
+        for field in ("issue_date", "birth_date", "birth_date_2", "end_date", "exit_date")
     ),
     *((field, "unknown_code", {field: "3"}) for field in ("sex", "sex_2", "premium_frequency", "status")),
     ("sum_assured", "not_finite", {"sum_assured": "NaN"}),
     ("issue_date", "impossible_date", {"issue_date": "1900-01-01"}),
     ("mortality_multiplier", "out_of_range", {"mortality_multiplier": 150}),
     ("product", "unknown_product", {"product": "ENDOWMENT"}),
+    ("sex", "outside_table", {"basis": "men", "sex": "F"}),
+    ("sex_2", "outside_table", COUPLE | {"basis": "men", "sex_2": "F"}),
     ("issue_age", "outside_table", {"issue_age": 112}),
     ("issue_age_2", "outside_table", COUPLE | {"issue_age_2": 112}),
     ("birth_date", "outside_table", {"issue_age": "", "birth_date": "1902-01-01"}),
@@ -125,7 +133,7 @@ def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
         policy("couple") | COUPLE,
         policy("retained", product="YRT", issue_age=15, ceded_sum=0),
     ]
-    named = {field: field for field in ("basis", "loan_rate", "ceded_sum")}
+    named = {field: field for field in ("basis", "loan_rate", "ceded_sum", *ONLY_IF_NAMED)}
     project.write(rows + good, EVERY_FEATURE | {"max_rejects": len(rows), "columns": named})
     for name, text in FILES.items():
         (project.folder / name).write_text(text)

@@ -13,7 +13,7 @@ from pipeline.valuation import steps
 from pipeline.valuation.run import Job
 from pipeline.warehouse.older_policies import upgraded
 from pipeline.warehouse.store import MemoryStore
-from schemas.policies import STATUS
+from schemas.policies import LATER_POLICY_COLUMNS, STATUS
 
 PRODUCTS = {
     "END": {"kind": "endowment"},
@@ -93,7 +93,7 @@ def test_policies_of_format_1_are_sorted_again_as_they_were_valued(project):
         pl.col("status").cast(pl.String).cast(pl.Enum(STATUS.categories[:5])), premium_term="term"
     )
     old = upgraded(old.lazy()).collect()
-    assert old.schema == new.schema
+    assert old.schema == new.drop(LATER_POLICY_COLUMNS).schema
     again = sort_again(old, models_of(store)[""]).policies
     assert again.select("term_months", "premium_term_months", "next_age").rows() == [(240, 240, 35), (None, None, 61)]
     assert sort_again(new, models_of(store)[""]).policies.equals(new)

@@ -142,7 +142,7 @@ def test_formulas_that_cannot_be_trusted_but_reject_nothing_are_warned_of(projec
     found, manifest = read(project.write(content, config(keep=["branch"])))
     assert found["premium_term"].to_list() == [5, 20]
     assert [(x.rule, x.field, x.places[0].row) for x in manifest.warnings] == [
-        ("uncalculated_formula", None, 3),
+        ("uncalculated_formula", None, 2),
         ("uncalculated_formula", "branch", 2),
     ]
 
