@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
 from pipeline.assumptions.side_files.file_columns import headed, open_columns
-from pipeline.assumptions.side_files.file_dates import holds_dates, keep_the_day, warn_of_other_date
+from pipeline.assumptions.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
 from pipeline.files.values.columns import Reader
 from pipeline.files.values.conventions import Readings
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
@@ -36,7 +36,7 @@ def read_exchange_rates(source: FileSource, folder: Path, options: InputOptions,
         with open_columns(found, _meaning, _HEADERS) as columns:
             currency, rate = (columns.need(ours, *_HEADERS[ours]) for ours in ("currency", "rate"))
             if day := found.settings.as_of or day:
-                dates = [i for i in columns.free if holds_dates(columns, i)]
+                dates = [i for i in columns.free if DATE(columns.names[i]) or holds_dates(columns, i)]
                 if len(dates) == 1 and columns.shown(currency).is_duplicated().any():
                     keep_the_day(columns, dates[0], found, day)
                 warn_of_other_date(columns, found, day, columns.names[rate])
