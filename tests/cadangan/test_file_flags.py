@@ -24,7 +24,9 @@ def test_the_advised_flags_work(file):
     path = file("Data year,Age,qx,ex\n2018,90,400,3\n2018,91,500,2\n2019,90,200,3\n2019,91,300,2\n")
     flags = []
     while (result := cli("tables", path, "--format", "json", *flags)).status:
-        flags += shlex.split(re.search(r"--(where|unit) ('[^']*'|\S+)", result.err + result.out)[0].replace("…", "2019"))
+        flags += shlex.split(
+            re.search(r"--(where|unit) ('[^']*'|\S+)", result.err + result.out)[0].replace("…", "2019")
+        )
         assert len(flags) <= 4
     assert male_rates(result) == {90: 0.2, 91: 0.3, 92: 1}
     assert 'read "Age" as age, qx.' in result.err and "ignored the columns ex." in result.err

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from datetime import date, timedelta
 from itertools import pairwise
 
+import matrix
 import polars as pl
 import pytest
 from helpers import BASIS, TODAY, config, policy, value
@@ -66,6 +67,12 @@ def check(rows, configuration):
     result = value(rows, configuration)
     assert_agrees(result, rows, [contract(row, products[row["product"]], basis, today) for row in rows])
     return result
+
+
+@pytest.mark.parametrize(("method", "interest"), matrix.CASES)
+def test_every_feature_on_every_kind_of_interest(method, interest):
+    configuration, rows = matrix.book(method, interest)
+    assert_agrees(value(rows, configuration), rows, matrix.contracts(configuration, rows))
 
 
 @pytest.mark.parametrize("method", ["net_level", "gross_premium"])
