@@ -32,6 +32,9 @@ class Valuation:
     notices: tuple[str, ...]
     monthly_schedules: pl.LazyFrame = field(default_factory=pl.LazyFrame)
     monthly_cash_flows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    projected_flows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    projected_policies: pl.DataFrame = field(default_factory=pl.DataFrame)
+    present_values: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         rejected = self.rejects.n_unique(["file", "row"])
@@ -63,4 +66,7 @@ def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
         ),
         monthly_schedules=policy_frames.monthly_schedules(store.scan("booked"), store.scan("monthly_units")),
         monthly_cash_flows=store.read("monthly_cash_flows"),
+        projected_flows=policy_frames.projected(store.read("projected_flows"), manifest.configuration),
+        projected_policies=policy_frames.projected(store.read("projected_policies"), manifest.configuration),
+        present_values=policy_frames.present_values(store.scan("booked"), store.scan("cells")).collect(),
     )

@@ -171,6 +171,7 @@ class Basis(Section):
     step: Literal["year", "month"] = "year"
     fractional: Literal["udd", "constant_force"] | None = None
     floors: list[Literal["zero", "surrender_value", "unearned_premium"]] = Field(default_factory=list)
+    schedules: Annotated[bool, Field(strict=True)] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -192,6 +193,9 @@ class Basis(Section):
             raise KeyFault("instalments", 'step = "month" values each instalment on its own date. Remove the key')
         if self.fractional and not self.is_monthly:
             raise KeyFault("fractional", 'works only with step = "month". Set that, or remove the key')
+        if not self.schedules and not (self.is_monthly and self.is_gross):
+            reason = 'may be false only with step = "month" and method = "gross_premium". Set those, or remove the key'
+            raise KeyFault("schedules", reason)
         return self
 
     @model_validator(mode="after")
@@ -241,6 +245,8 @@ def changed(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, A
     keys = dict(inherited)
     if "method" in own:
         keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, own["method"])}
+    if own.get("method", "gross_premium") != "gross_premium" or own.get("step") == "year":
+        keys.pop("schedules", None)
     steps = (keys.get("step", "year"), own.get("step"))
     if steps in (("year", "month"), ("month", "year")):
         keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}

@@ -18,7 +18,7 @@ from schemas.product import Product
 from schemas.reading import InputOptions
 from schemas.scenarios import Scenario
 from schemas.section import KeyFault, Name, Section, Share, Whole, describe
-from schemas.view_columns import RESERVES_COLUMNS
+from schemas.view_columns import GROUP_TYPES, PROJECTED_FLOWS, PROJECTED_POLICIES, RESERVES_COLUMNS, grouping_columns
 
 Cell = str | int | float | date
 
@@ -49,6 +49,7 @@ class Config(Section):
     max_excluded: Share = 0.9
     keep: list[Name] = Field(default_factory=list)
     ignore: list[Name] | None = None
+    project_by: list[Name] = Field(default_factory=list)
     batch_size: Annotated[Whole, Field(ge=1)] = 1_000_000
     bases: dict[Name, Basis] = Field(min_length=1)
     products: dict[Name, Product] = Field(min_length=1)
@@ -75,6 +76,7 @@ class Config(Section):
     def _sections_agree(self) -> Self:
         self._check_columns()
         self._check_adjustments()
+        self._check_project_by()
         under = {scenario: self.bases_under(scenario) for scenario in (None, *self.scenarios)}
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:
@@ -115,6 +117,18 @@ class Config(Section):
                 raise KeyFault("keep", f'the results already have a column "{column.lower()}". {remedy}')
             if column not in FIRST_FIELDS:
                 taken.add(column.lower())
+
+    def _check_project_by(self) -> None:
+        known = [*self.kept, *GROUP_TYPES]
+        taken = {"month", "month_end", "timing", *PROJECTED_FLOWS, *PROJECTED_POLICIES}
+        for column in grouping_columns(self.project_by):
+            if column not in known:
+                hint = did_you_mean(column, known)
+                raise KeyFault("project_by", f'"{column}" is neither ours nor listed under keep. {hint}')
+            if column.lower() in taken:
+                remedy = f'Keep it as "old_{column}", with old_{column} = "{column}" under [columns]'
+                raise KeyFault("project_by", f'the projected views already have a column "{column.lower()}". {remedy}')
+            taken.add(column.lower())
 
     def _check_adjustments(self) -> None:
         for number, adjustment in enumerate(self.adjust, 1):

@@ -6,7 +6,14 @@ import polars as pl
 import polars.selectors as cs
 
 from schemas.rules import Rule, Rules
-from schemas.view_columns import CASH_FLOWS, MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
+from schemas.view_columns import (
+    CASH_FLOWS,
+    MONTHLY_AMOUNTS,
+    PROJECTED_FLOWS,
+    PROJECTED_POLICIES,
+    SCHEDULE_AMOUNTS,
+    VALUE_OF,
+)
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)
@@ -20,6 +27,7 @@ BOOKED_MONEY = (
     "ceded_sum",
     "ceded_reserve",
 )
+PRESENT_VALUES = tuple(VALUE_OF + flow for flow in CASH_FLOWS)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
 MONTHLY_UNIT_COLUMNS = tuple(column for parts in MONTHLY_AMOUNTS.values() for column in parts)
 
@@ -30,6 +38,7 @@ def _columns(dtype: Any, *names: str) -> dict[str, Any]:
 
 _PLACE = {"file": pl.String, "row": pl.Int64, "policy_id": pl.String}
 _PRODUCT = _columns(pl.String, "currency", "product")
+_PROJECTED_MONTH = {**_PRODUCT, "basis": pl.String, "month": pl.Int16, "month_end": pl.Date}
 
 # What DuckDB is loaded with. Tables and columns may only be added, under a new FORMAT_VERSION.
 TABLES: dict[str, dict[str, Any]] = {
@@ -43,6 +52,7 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(MONEY, *BOOKED_MONEY),
         "duration_months": pl.Int16,
         "exit_date": pl.Date,
+        **_columns(pl.Float64, *PRESENT_VALUES),
     },
     "cells": {
         "cell": pl.Int64,
@@ -70,7 +80,11 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(MONEY, "sum_assured", "gross_premium"),
     },
     "cash_flows": {**_PRODUCT, "year": pl.Int16, **_columns(TOTAL, *CASH_FLOWS), "year_end": pl.Float64},
-    "scenario_summary": {"scenario": pl.String, **_PRODUCT, "reserve": TOTAL, "change": TOTAL},
+    "scenario_summary": {
+        "scenario": pl.String,
+        **_PRODUCT,
+        **_columns(TOTAL, "reserve", "change", "ceded_reserve", "net_reserve"),
+    },
     "rates": {
         **_columns(pl.String, "scenario", "basis", "sex"),
         **_columns(pl.Int16, "issue_age", "age"),
@@ -83,12 +97,15 @@ TABLES: dict[str, dict[str, Any]] = {
         "month_end": pl.Date,
         **_columns(TOTAL, *CASH_FLOWS, "present_value"),
     },
+    # These two also have the columns of `project_by`.
+    "projected_flows": {**_PROJECTED_MONTH, "timing": pl.String, **_columns(pl.Float64, *PROJECTED_FLOWS)},
+    "projected_policies": {**_PROJECTED_MONTH, **_columns(pl.Float64, *PROJECTED_POLICIES)},
 }
 
 # What the steps after validation make. `verify --reperform` makes these again from a run's other tables.
 RESULTS = (
     *("commutation", "booked", "cells", "units", "monthly_units"),
-    *("summary", "cash_flows", "monthly_cash_flows", "scenario_summary"),
+    *("summary", "cash_flows", "monthly_cash_flows", "scenario_summary", "projected_flows", "projected_policies"),
 )
 
 TOLERANCE = 1e-9
@@ -115,6 +132,7 @@ UNIT_RULES = Rules(
         Rule("too_large", "benefits_pv", pl.col("benefits_pv") < 1e9, "exceeds 1,000,000,000 times the sum assured"),
         _agrees("retrospective"),
         _agrees("fackler"),
+        Rule("fund_disagrees", "reserve", pl.col("gap") <= TOLERANCE, "does not pay for its year and the next reserve"),
     ],
 )
 

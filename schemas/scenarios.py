@@ -77,6 +77,8 @@ def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
     method, step = keys.get("method", basis.method), keys.get("step", basis.step)
     if key == "interest" and isinstance(keys[key], Mapping) and "spot" in keys[key]:
         return bool(method == "gross_premium")
+    if key == "schedules":
+        return bool(method == "gross_premium" and step == "month")
     if key == "claims" and keys[key] != "udd":
         return bool((step == "month") == str(keys[key]).endswith("_month"))
     return bool(

@@ -73,10 +73,37 @@ GROSS_UNITS = (
 )
 
 CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
+# No product has these yet, so they are 0.
+UNUSED_FLOWS = ("cover_benefits", "dividends", "commissions", "to_fund")
+PROJECTED_FLOWS = (
+    *CASH_FLOWS,
+    *UNUSED_FLOWS,
+    *("acquisition", "investment_component", "ceded_premiums", "ceded_benefits"),
+)
+PROJECTED_POLICIES = ("in_force", "cover", "fund", "deaths", "lapses", "other_exits")
+VALUE_OF = "value_of_"  # Prefix of a flow's present value in the table `booked`.
+
+BY = "by:"  # Prefix of the columns of `project_by`, which are stored as text.
+# What `project_by` may list besides kept columns, with their types in the views.
+GROUP_TYPES = {
+    **dict.fromkeys(("policy_id", "sex", "sex_2", "status"), "VARCHAR"),
+    **dict.fromkeys(("issue_year", "issue_age", "issue_age_2", "premium_frequency"), "SMALLINT"),
+    **dict.fromkeys(("term", "premium_term", "term_months", "premium_term_months", "duration_months"), "SMALLINT"),
+    **dict.fromkeys(("issue_date", "birth_date", "birth_date_2", "exit_date"), "DATE"),
+    **dict.fromkeys(("sum_assured", "gross_premium", "ceded_sum", "mortality_multiplier", "loan_rate"), "DOUBLE"),
+    "policy_count": "INTEGER",
+}
+ALWAYS_GROUPED_BY = ("currency", "product", "basis")
+
+
+def grouping_columns(project_by: Iterable[str]) -> list[str]:
+    """Those that `project_by` adds to the views."""
+    return [name for name in dict.fromkeys(project_by) if name not in ALWAYS_GROUPED_BY]
+
 
 VIEWS_OF_FORMAT_1 = (
     *("reserves", "reserve_schedules", "commutation", "summary", "rejects", "excluded"),
     *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
 )
 VIEWS_OF_FORMAT_2 = (*VIEWS_OF_FORMAT_1, "events", "monthly_schedules", "monthly_cash_flows")
-VIEWS = VIEWS_OF_FORMAT_2
+VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values")

@@ -14,7 +14,7 @@ from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import timing
 from pipeline.actuarial.reserves.interpolation import G, S, count, interpolated
 from pipeline.actuarial.reserves.schedules import Schedules
-from pipeline.actuarial.reserves.standpoints import payments
+from pipeline.analysis.unit_payments import payments
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 
 CAUSES = ("premiums", "benefits", "expenses", "cost_of_cover", "interest")

@@ -153,7 +153,7 @@ class _Walk:
             ends = by_time if is_forward else self._revalued(start, late_basis)
             ends = _patched(parts.with_columns(amount=zero, unfloored_reserve=zero), ends)[fitting["row"]]
             unfloored = ends["unfloored_reserve"] - pl.col("unfloored_reserve")
-            found = expected_change(Batch(fitting, early_basis), late).with_columns(
+            found = expected_change(Batch(fitting, early_basis.with_schedules()), late).with_columns(
                 roll_down=pl.when("is_restated").then(unfloored - pl.sum_horizontal(CAUSES)).otherwise(zero),
                 floors=ends["amount"] - pl.col("reserve") - unfloored,
             )

@@ -106,7 +106,7 @@ def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
 
 def run_off(store: Store) -> pl.DataFrame:
     """The expected `reserve` at each policy's next anniversary (`year` 1) and later ones. Year 0 is as booked."""
-    model, parts = models_of(store)[BASE], [pl.DataFrame(schema=_RUN_OFF)]
+    model, parts = models_of(store)[BASE].with_schedules(), [pl.DataFrame(schema=_RUN_OFF)]
     for plan in plan_batches(store):
         batch = Batch(store.read("policies", plan.parts), model)
         parts += map_slices(batch.cells, model, partial(_of_slice, batch), reserves_only=True)

@@ -4,83 +4,71 @@ They are those of the two standpoints that each reserve blends, so at a basis's 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import polars as pl
 
-from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.bases.interest import FREQUENCIES
-from pipeline.actuarial.reserves.present_values import growth_ahead
-from pipeline.actuarial.reserves.schedules import Schedules
-from pipeline.actuarial.reserves.standpoints import Payment, Projection, payments, weights
+from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
+from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
+from schemas.basis import Basis
 from schemas.manifest import BASE
 
 _SCHEMA = pl.Schema({"currency": pl.String(), "month": pl.Float64(), "is_spread": pl.Boolean(), "amount": pl.Float64()})
 _CLAIMS_AT = {"start_of_month": 0.0, "mid_month": 0.5, "mid_year": 0.5}  # As a part of the period. Otherwise 1.
 
-Flow = tuple[Floats, float, bool]  # Amounts by period ahead, the months into it, and whether they spread over a month.
+
+def _dated(flows: pl.DataFrame, amount: pl.Expr, months_in: float, *, is_spread: bool = False) -> pl.DataFrame:
+    """An amount of each period, which falls so many months after the period's start."""
+    month = (pl.col("period_start") + months_in).cast(pl.Float64)
+    return flows.select(month=month, is_spread=pl.lit(is_spread), amount=amount)
 
 
-def _instalments(projection: Projection, payment: Payment, schedules: Schedules) -> Iterator[Flow]:
-    """A year's premium on each of its dates, from those who are still alive then."""
-    frequency = schedules.grid.each("premium_frequency")
-    for share, amount in ((1, payment.amount), (0, -payment.amount * pl.col("q"))):
-        for spread in projection.spread(replace(payment, amount=amount)):
-            own = spread.paths.in_order(frequency)
-            for m in FREQUENCIES:
-                amounts = np.bincount(spread.paths.ahead, spread.amounts * (own == m)) / m
-                yield from ((amounts * (share or k / m), 12 * k / m, False) for k in range(m))
+def _claims(during: pl.DataFrame, basis: Basis) -> Iterator[pl.DataFrame]:
+    claims, months = pl.col("death_benefits"), 12 // basis.periods_a_year
+    if basis.claims == "udd":
+        yield from (_dated(during, claims / months, month, is_spread=True) for month in range(months))
+    elif isinstance(basis.claims, str):
+        yield _dated(during, claims, months * _CLAIMS_AT.get(basis.claims, 1))
+    else:
+        yield _dated(during, claims * basis.claims, months)
 
 
-def _flows(projection: Projection, payment: Payment, schedules: Schedules) -> Iterator[Flow]:
-    basis, months = schedules.basis, 12 // schedules.basis.periods_a_year
-    if payment.when == "instalments" and not basis.is_monthly:
-        yield from _instalments(projection, payment, schedules)
-        return
-    for spread in projection.spread(payment):
-        amounts, at_end = np.bincount(spread.paths.ahead, spread.amounts).astype(np.float64), spread.timing == "end"
-        if spread.timing != "claim":
-            growth = growth_ahead(basis.inflation * payment.inflates, len(amounts) + 1)
-            yield amounts * (growth[1:] if at_end else growth[:-1]), months * at_end, False
-        elif basis.claims == "udd":
-            yield from ((amounts / months, month, True) for month in range(months))
-        elif isinstance(basis.claims, str):
-            yield amounts, months * _CLAIMS_AT.get(basis.claims, 1), False
-        else:
-            yield amounts * basis.claims, months, False
-
-
-def _held_today(booked: pl.DataFrame, schedules: Schedules) -> float:
-    """What a yearly reserve holds besides its two standpoints: the unearned premium, and the year's surrenders."""
-    grid, position, period = schedules.grid, booked["position"], booked["period"]
-    paid = (
-        grid.on(pl.col("lapse") * (pl.col("p") > 0) * pl.col(unit), position, period) * booked[amount].fill_null(0)
-        for unit, amount in (("surrender", "sum_assured"), ("gross_surrender", "gross_premium"))
-    )
-    return float((sum(paid) * booked["s"] * booked["policy_count"] + booked["unearned_premium"]).sum())
+def _instalments(start: pl.DataFrame, during: pl.DataFrame, frequency: int) -> Iterator[pl.DataFrame]:
+    """On a yearly basis: each instalment on its date, less those of the year's deaths until then."""
+    instalment = pl.col("instalments") / frequency
+    for number in range(frequency):
+        part_of_year = number / frequency
+        yield _dated(start, -instalment, 12 * part_of_year)
+        yield _dated(during, instalment * part_of_year, 12 * part_of_year)
 
 
 def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
-    schedules, booked = part.schedules, batch.book(part)
-    projection, months = Projection(weights(booked, schedules), schedules), 12 // schedules.basis.periods_a_year
-    flows = [
-        (payment.sign * amounts, offset, is_spread)
-        for payment in payments(schedules)
-        for amounts, offset, is_spread in _flows(projection, payment, schedules)
+    members, basis = batch.members(part), part.schedules.basis
+    months = 12 // basis.periods_a_year
+    flows = projection_of(members, part.schedules).by_group(members["premium_frequency"]).flows.sort("group", "month")
+    flows = flows.with_columns(
+        pl.col(pl.Int128).cast(pl.Float64) / MONEY_UNITS, period_start=(pl.col("month") - 1) * months
+    )
+    start, during, end = (flows.filter(timing=timing) for timing in ("start", "during", "end"))
+    benefits = pl.col("death_benefits") + pl.col("survival_benefits") + pl.col("surrenders")
+    net_outgo = benefits + pl.col("expenses") - pl.col("premiums")
+    dated = [
+        _dated(start, net_outgo, 0),
+        *_claims(during, basis),
+        _dated(during, pl.col("surrenders"), months),
+        _dated(end, net_outgo, months),
     ]
-    flows.append((np.array([0.0 if schedules.basis.is_monthly else _held_today(booked, schedules)]), 0, False))
-    columns = {
-        "month": np.concatenate([np.arange(len(amounts)) * float(months) + offset for amounts, offset, _ in flows]),
-        "is_spread": np.concatenate([np.full(len(amounts), is_spread) for amounts, _, is_spread in flows]),
-        "amount": np.concatenate([amounts for amounts, _, _ in flows]),
-    }
-    return _added(pl.select(currency=pl.lit(schedules.plan.product.currency)).join(pl.DataFrame(columns), how="cross"))
+    if not basis.is_monthly:
+        for frequency in members["premium_frequency"].unique().sort():
+            dated += _instalments(start.filter(group=frequency), during.filter(group=frequency), frequency)
+        unearned = batch.book(part)["unearned_premium"].sum()  # A yearly reserve holds it beside its two standpoints.
+        dated.append(_dated(pl.DataFrame({"period_start": [0]}), pl.lit(float(unearned)), 0))
+    currency = pl.lit(part.schedules.plan.product.currency)
+    return _added(pl.concat(dated).with_columns(currency=currency))
 
 
 def _added(flows: pl.DataFrame) -> pl.DataFrame:

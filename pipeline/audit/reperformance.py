@@ -13,6 +13,9 @@ from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError
 from schemas.results import RESULTS, TABLES, TOLERANCE
+from schemas.view_columns import CASH_FLOWS
+
+_FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
 
 
 def reperform(run: Run) -> list[str]:
@@ -28,6 +31,15 @@ def reperform(run: Run) -> list[str]:
             return [f"its checks ({error})"]
         with connect(Path(scratch, "scratch.duckdb"), read_only=False) as connection, bounded(connection):
             return _compare(connection, run, again)
+
+
+def _unlike_flows(old: str, new: str, period: str) -> str:
+    """Earlier releases added the policies' flows in another order, so a sum may differ by a few cents."""
+    amounts = [*CASH_FLOWS, "present_value"] if period == "month" else CASH_FLOWS
+    tests = [f"abs(coalesce(a.{name}, 0) - coalesce(b.{name}, 0)) > 0.05" for name in amounts]
+    tests.append("a.month_end <> b.month_end" if period == "month" else f"abs(a.year_end - b.year_end) > {TOLERANCE}")
+    joined = f"({old}) a FULL JOIN ({new}) b USING (currency, product, {period})"
+    return f"SELECT currency, product, {period} FROM {joined} WHERE {' OR '.join(tests)}"
 
 
 def _compare(connection: Connection, run: Run, again: Path) -> list[str]:
@@ -50,7 +62,9 @@ def _compare(connection: Connection, run: Run, again: Path) -> list[str]:
     differences = []
     for table in (table for table in RESULTS if table in TABLES and table in run.record["table_rows"]):
         old, new = parquet(run.folder, table), parquet(again, table)
-        if old and new:
+        if old and new and table in _FLOW_KEYS and run.record["format_version"] < 3:
+            old, new = _unlike_flows(old, new, _FLOW_KEYS[table]), None
+        elif old and new:
             names = [name for name, *_ in connection.execute(f"FROM ({old}) LIMIT 0").description]
             old, new = rows(old, names, "_old"), rows(new, names, "_new")
         if difference := differing(connection, old, new, TOLERANCE):

@@ -8,6 +8,8 @@ from pipeline.warehouse.store import Store
 from schemas.basis import SpotCurve
 from schemas.manifest import BASE, Manifest
 
+MANY_SCHEDULES = 100_000
+
 
 def _coarse_steps(store: Store, manifest: Manifest) -> Iterator[str]:
     used = store.scan("cells").group_by("basis").agg(pl.max("premium_frequency")).sort("basis").collect()
@@ -50,6 +52,21 @@ def _tests_on_the_sum_assured(store: Store, manifest: Manifest) -> Iterator[str]
             )
 
 
+def _many_schedules(store: Store, manifest: Manifest) -> Iterator[str]:
+    """Where policies share few cells, their schedules are most of a run's time and disk."""
+    counts = store.scan("cells").group_by("basis").len().sort("basis").collect().rows()
+    stored = {name: count for name, count in counts if manifest.bases[BASE][name].schedules}
+    if sum(stored.values()) > MANY_SCHEDULES:
+        name = max(stored, key=stored.__getitem__)
+        basis = manifest.bases[BASE][name]
+        is_ready = basis.is_monthly and basis.is_gross
+        needs = "" if is_ready else ' That key needs step = "month" and method = "gross_premium".'
+        yield (
+            f"The run stores {sum(stored.values()):,} schedules, {stored[name]:,} of them on the basis {name}. "
+            f"With schedules = false, a basis gives the same reserves without storing them.{needs}"
+        )
+
+
 def _idle_scenarios(store: Store) -> Iterator[str]:
     for (name,), own in store.read("scenario_summary").group_by("scenario", maintain_order=True):
         if (own["change"] == 0).all():
@@ -57,5 +74,5 @@ def _idle_scenarios(store: Store) -> Iterator[str]:
 
 
 def advice(store: Store, manifest: Manifest) -> list[str]:
-    of_plans = (_coarse_steps, _tariffs, _tests_on_the_sum_assured)
+    of_plans = (_coarse_steps, _tariffs, _tests_on_the_sum_assured, _many_schedules)
     return [*(notice for notices in of_plans for notice in notices(store, manifest)), *_idle_scenarios(store)]

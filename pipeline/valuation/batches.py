@@ -13,17 +13,20 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.booking import book
-from pipeline.actuarial.reserves.schedules import Schedules, unit_schedules
+from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
-from schemas.results import BOOKED_MONEY, TABLES, TOTAL
+from pipeline.valuation.projecting import book_projected, projection_of
+from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS
 
 T = TypeVar("T")
 
 # Of a grid: cells times periods. Larger slices are faster, so the threads share out what memory allows.
 SLICE_ROWS = 1_600_000 // max(THREADS, 2)
+_RESERVES = ("reserve", "ceded_reserve")
 _FIGURES = (
     *("sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
+    *("mortality_multiplier", "loan_rate"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 
@@ -62,7 +65,8 @@ def map_slices(
 
     def run(found: tuple[Plan, pl.DataFrame]) -> T:
         plan, part = found
-        return work(Slice(part["cell"][0], unit_schedules(part, plan)))
+        schedules = unit_schedules(part, plan) if plan.basis.schedules else schedules_without_reserves(part, plan)
+        return work(Slice(part["cell"][0], schedules))
 
     return map_ahead(run, slices())
 
@@ -85,17 +89,24 @@ class Batch:
         batch = self if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
 
         def total(part: Slice) -> pl.DataFrame:
-            return plan_totals(batch.book(part, ["reserve"]).select(to_money(pl.col("reserve"))), part)
+            return plan_totals(batch.book(part, _RESERVES).select(to_money(pl.col(_RESERVES))), part)
 
         return pl.concat([known.filter(same), *map_slices(batch.cells, model, total, reserves_only=True, without=same)])
 
-    def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
-        """The booked amounts of a slice's policies. `index` is their place in the batch."""
+    def members(self, part: Slice) -> pl.DataFrame:
+        """A slice's policies. `index` is their place in the batch, and `position` their cell's in the slice."""
         if (cells := part.cell_range) not in self._members:
             is_all = cells == (0, self.cells.height - 1)
             members = self._figures if is_all else self._figures.filter(pl.col("cell").is_between(*cells))
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
-        return book(self._members[cells], part.schedules, only)
+        return self._members[cells]
+
+    def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
+        """The booked amounts of a slice's `members`."""
+        if part.schedules.basis.schedules:
+            return book(self.members(part), part.schedules, only)
+        projection = projection_of(self.members(part), part.schedules)
+        return book_projected(self.members(part), part.schedules, projection, projection.values(), only)
 
     def amounts(self, *names: str) -> pl.DataFrame:
         """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""
@@ -116,13 +127,15 @@ class Batch:
 
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:
-    return booked.select("index", to_money(pl.col(BOOKED_MONEY)))
+    """With the present values, which are unrounded, and null on a yearly basis."""
+    values = (pl.col(name) if name in booked else pl.lit(None, pl.Float64).alias(name) for name in PRESENT_VALUES)
+    return booked.select("index", to_money(pl.col(BOOKED_MONEY)), *values)
 
 
 def plan_totals(amounts: pl.DataFrame, part: Slice) -> pl.DataFrame:
-    """A slice's `plan` and `product`, and the sum of its rounded `reserve`."""
+    """A slice's `plan` and `product`, and the sums of its rounded `reserve` and `ceded_reserve`."""
     plan, product = pl.lit(part.schedules.grid.cells["plan"][0], pl.UInt32), pl.lit(part.schedules.plan.name)
-    return amounts.select(pl.col("reserve").cast(TOTAL).sum(), plan=plan, product=product)
+    return amounts.select(pl.col(_RESERVES).cast(TOTAL).sum(), plan=plan, product=product)
 
 
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:

@@ -7,16 +7,26 @@ from operator import add
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
+from schemas.config import Config
 from schemas.results import MONEY
 from schemas.view_columns import (
+    ALWAYS_GROUPED_BY,
+    BY,
+    CASH_FLOWS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
+    GROUP_TYPES,
     KEPT,
     MONTHLY_AMOUNTS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
+    UNUSED_FLOWS,
+    VALUE_OF,
+    grouping_columns,
     later_reserves_columns,
 )
+
+_TYPES = {"VARCHAR": pl.String, "SMALLINT": pl.Int16, "INTEGER": pl.Int32, "DOUBLE": pl.Float64}
 
 
 def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
@@ -52,3 +62,21 @@ def monthly_schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame
     joined = amounts.join(units, on="cell", maintain_order="left_right")
     day = pl.col("issue_date").dt.offset_by(pl.format("{}mo", "month"))
     return joined.select("policy_id", "month", date=day, **schedule_amounts(MONTHLY_AMOUNTS))
+
+
+def present_values(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
+    values = {flow: pl.col(VALUE_OF + flow) for flow in CASH_FLOWS} | dict.fromkeys(UNUSED_FLOWS, pl.lit(0.0))
+    monthly = booked.drop_nulls(f"{VALUE_OF}premiums").join(cells, on="cell", maintain_order="left")
+    return monthly.select("policy_id", "product", "currency", **values)
+
+
+def projected(table: pl.DataFrame, config: Config) -> pl.DataFrame:
+    """`projected_flows` or `projected_policies`, with the columns of `project_by` in their places and types."""
+
+    def typed(name: str) -> pl.Expr:
+        text = pl.col(BY + name) if BY + name in table else pl.lit(None, pl.String)
+        sql_type = "VARCHAR" if name in config.kept else GROUP_TYPES[name]
+        return (text.str.to_date("%Y-%m-%d") if sql_type == "DATE" else text.cast(_TYPES[sql_type])).alias(name)
+
+    figures = [name for name in table.columns if name not in ALWAYS_GROUPED_BY and not name.startswith(BY)]
+    return table.select(*ALWAYS_GROUPED_BY, *map(typed, grouping_columns(config.project_by)), *figures)

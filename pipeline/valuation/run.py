@@ -23,7 +23,7 @@ from schemas.errors import Finding, InputError, Place, UnpublishedError, Warehou
 from schemas.manifest import InputFile, Manifest
 
 # Those that can have a part in a figure. tzdata dates an instant.
-_PACKAGES = ("polars", "numpy", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
+_PACKAGES = ("polars", "numpy", "numba", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
 
 
 class Runner:
@@ -132,10 +132,7 @@ def value_validated(store: Store, runner: Runner) -> None:
     with stage("Computing commutation columns"):
         runner.call(steps.commutation, store)
     with stage(f"Valuing the policies in force: {store.manifest().valued:,}"):
-        runner.map(steps.reserves, store, batches := steps.plan_batches(store))
-    if store.parts("weights"):
-        with stage("Projecting the monthly cash flows"):
-            runner.map(steps.monthly_flows, store, batches)
+        runner.map(steps.reserves, store, steps.plan_batches(store))
     with stage("Checking the totals"):
         runner.call(steps.check, store)
 

@@ -1,15 +1,14 @@
 """The steps of a valuation. Each takes a store and leaves its results there; `pipeline.valuation.run` orders them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.arrays.distinct import distinct_rows
-from pipeline.actuarial.contracts.cells import CELL_KEYS
-from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows, standpoints
+from pipeline.actuarial.reserves import cash_flows
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.assumptions.stored import models_of
@@ -19,8 +18,9 @@ from pipeline.intake.intake import Intake
 from pipeline.intake.rules import across_rows
 from pipeline.intake.spreading import Spread
 from pipeline.runtime.parallel import together
-from pipeline.valuation import totals
+from pipeline.valuation import projected_tables, totals
 from pipeline.valuation.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
+from pipeline.valuation.projecting import book_projected, check_against_reserves, present_values, projection_of
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
 from schemas.manifest import BASE
@@ -32,8 +32,17 @@ from schemas.view_columns import KEPT
 class BatchPlan:
     parts: tuple[str, ...]
     first_cell: int  # The policies before this batch, which no earlier cell's number can reach.
-    number: int = 0
-    batches: int = 1
+
+
+@dataclass(frozen=True)
+class _Valued:
+    """What a slice of a batch comes to."""
+
+    amounts: pl.DataFrame
+    totals: pl.DataFrame
+    cells: pl.DataFrame
+    yearly_flows: pl.DataFrame
+    monthly_sums: tuple[pl.DataFrame, ...]
 
 
 def ingest(
@@ -85,71 +94,60 @@ def plan_batches(store: Store) -> list[BatchPlan]:
         else:
             batches.append(BatchPlan((part,), rows))
         rows += length
-    return [replace(batch, number=number, batches=len(batches)) for number, batch in enumerate(batches)]
+    return batches
 
 
 def reserves(store: Store, plan: BatchPlan) -> None:
     """Values one batch, on the bases and under each scenario. Repeating it writes the same parts again."""
     models, name = models_of(store), f"{plan.first_cell:012}"
-    model = models.pop(BASE)
-    batch = Batch(store.scan("policies", plan.parts).drop("file", "row", cs.starts_with("birth_date")).collect(), model)
+    model, project_by = models.pop(BASE), store.manifest().configuration.project_by
+    unused = ["file", "row", *({"birth_date", "birth_date_2"} - {*project_by})]
+    batch = Batch(store.scan("policies", plan.parts).drop(unused).collect(), model)
 
-    def value(part: Slice) -> tuple[pl.DataFrame, ...]:
+    def value(part: Slice) -> _Valued:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
-        schedules, booked, own = part.schedules, batch.book(part), f"{plan.first_cell + part.first_cell:012}"
-        store.put("units", own, schedules.units.with_columns(numbered))
-        if schedules.basis.is_monthly:
-            store.put("monthly_units", own, schedules.monthly_units.with_columns(numbered))
-            weights = standpoints.weights(booked, schedules)
-            if plan.batches == 1:
-                store.put("monthly_parts", own, monthly_cash_flows.project(weights, schedules))
-            else:
-                store.put("weights", own, _by_cell(weights, part, plan.batches))
+        schedules, part_name = part.schedules, f"{plan.first_cell + part.first_cell:012}"
+        if schedules.basis.schedules:
+            store.put("units", part_name, schedules.units.with_columns(numbered))
+        if schedules.basis.schedules and schedules.basis.is_monthly:
+            store.put("monthly_units", part_name, schedules.monthly_units.with_columns(numbered))
+        booked, sums = _project(batch, part, project_by) if schedules.basis.is_monthly else (batch.book(part), ())
         amounts = rounded(booked)
-        return (
-            amounts,
-            plan_totals(amounts, part),
-            cells_table(part).with_columns(numbered),
-            cash_flows.project(booked, schedules),
-        )
+        cells, yearly_flows = cells_table(part).with_columns(numbered), cash_flows.project(booked, schedules)
+        return _Valued(amounts, plan_totals(amounts, part), cells, yearly_flows, sums)
 
-    amounts, sums, cells, flows = map(list, zip(*map_slices(batch.cells, model, value), strict=True))
+    slices = list(map_slices(batch.cells, model, value))
 
     def write() -> None:
         kept = batch.policies.select(cs.starts_with(KEPT)).get_columns()
-        store.put("booked", name, batch.booked_table(amounts, plan.first_cell).hstack(kept))
-        store.put("cells", name, pl.concat(cells))
-        store.put("projections", name, pl.concat(flows).group_by("product", "year").sum())
+        store.put("booked", name, batch.booked_table([x.amounts for x in slices], plan.first_cell).hstack(kept))
+        store.put("cells", name, pl.concat(x.cells for x in slices))
+        store.put("projections", name, pl.concat(x.yearly_flows for x in slices).group_by("product", "year").sum())
+        for place, table in enumerate(projected_tables.SCRATCH):
+            if sums := [x.monthly_sums[place] for x in slices if x.monthly_sums]:
+                store.put(table, name, projected_tables.added_up(pl.concat(sums)))
 
     def revalue(number: int, scenario: str) -> None:
-        found = batch.totals_under(models[scenario], pl.concat(sums))
+        found = batch.totals_under(models[scenario], pl.concat(x.totals for x in slices))
         store.put("scenario_parts", f"{name}-{number}", found.with_columns(scenario=pl.lit(scenario)))
 
     together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))
 
 
-def _by_cell(weights: pl.DataFrame, part: Slice, shares: int) -> pl.DataFrame:
-    """With each cell's keys in place of its position, and the `share` of the book that it belongs to in any batch."""
-    sums = weights.group_by("position", "period").sum()
-    keys = part.schedules.grid.cells.select(*CELL_KEYS, share=pl.struct(CELL_KEYS).hash() % shares)[sums["position"]]
-    filled = (pl.col(name) if name in sums else pl.lit(0, pl.Int64).alias(name) for name in standpoints.WEIGHTS)
-    return keys.hstack(sums.select("period", *filled))
-
-
-def monthly_flows(store: Store, plan: BatchPlan) -> None:
-    """Projects one share of the cells, each with its policies from all batches, so that no cent depends on those."""
-    weights = store.scan("weights").filter(share=plan.number).collect()
-    if weights.is_empty():
-        return
-    cells, cell = distinct_rows(weights.select(CELL_KEYS))
-    weights = weights.select("period", *standpoints.WEIGHTS, cell=cell)
-
-    def project(part: Slice) -> pl.DataFrame:
-        own = weights.filter(pl.col("cell").is_between(*part.cell_range))
-        return monthly_cash_flows.project(own.with_columns(position=pl.col("cell") - part.first_cell), part.schedules)
-
-    flows = pl.concat(map_slices(cells, models_of(store)[BASE], project, reserves_only=True))
-    store.put("monthly_parts", f"{plan.first_cell:012}", flows.group_by("product", "month").sum())
+def _project(batch: Batch, part: Slice, project_by: Sequence[str]) -> tuple[pl.DataFrame, tuple[pl.DataFrame, ...]]:
+    """Of a slice on a monthly basis: what is booked, with its present values, and its sums by group and month."""
+    members, schedules = batch.members(part), part.schedules
+    policies = batch.policies[members["index"]] if project_by else pl.DataFrame()
+    groups, numbers = projected_tables.groups_of(policies, schedules.plan, project_by)
+    projection = projection_of(members, schedules)
+    projected = projection.by_group(numbers)
+    if schedules.basis.schedules:
+        booked = batch.book(part)
+        check_against_reserves(booked, projected.values, schedules)
+    else:
+        booked = book_projected(members, schedules, projection, projected.values)
+    sums = projected_tables.named_sums(projected, groups, schedules.plan)
+    return booked.hstack(present_values(booked, projected.values)), sums
 
 
 def check(store: Store) -> None:
@@ -158,6 +156,6 @@ def check(store: Store) -> None:
         totals.write_totals(store, manifest)
         if plausibility.warn_of_low_premiums(store, manifest):
             manifest.findings = across_rows.grouped_findings(store)
-        for scratch in ("projections", "monthly_parts", "weights", "scenario_parts", "rejected_rows", "borrowed_rates"):
+        for scratch in ("projections", "scenario_parts", "rejected_rows", "borrowed_rates", *projected_tables.SCRATCH):
             store.drop(scratch)
         manifest.table_rows = {table: store.count(table) for table in TABLES}

@@ -5,7 +5,8 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
-from pipeline.actuarial.reserves import cash_flows, monthly_cash_flows
+from pipeline.actuarial.reserves import cash_flows
+from pipeline.valuation import projected_tables
 from pipeline.valuation.advice import advice
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
@@ -21,9 +22,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     summary = with_converted(summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve")), manifest)
     store.put("summary", "all", _shaped(summary, "summary"))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
-    if store.parts("monthly_parts"):
-        monthly = monthly_cash_flows.total(store.read("monthly_parts"), currencies, manifest.valuation_date)
-        store.put("monthly_cash_flows", "all", monthly)
+    projected_tables.write_tables(store, manifest)
     monthly = store.read("monthly_cash_flows")
     _check_present_values(by_basis, monthly, manifest)
     if store.parts("projections"):
@@ -93,8 +92,10 @@ def _check_present_values(by_basis: pl.DataFrame, monthly: pl.DataFrame, manifes
 def _scenario_summary(parts: pl.DataFrame, summary: pl.DataFrame) -> pl.DataFrame:
     changes = (
         parts.group_by("scenario", "product", maintain_order=True)
-        .agg(pl.sum("reserve"))
+        .agg(pl.sum("reserve", "ceded_reserve"))
         .join(summary.select("currency", "product", base="reserve"), on="product")
-        .with_columns(change=pl.col("reserve") - pl.col("base"))
+        .with_columns(
+            change=pl.col("reserve") - pl.col("base"), net_reserve=pl.col("reserve") - pl.col("ceded_reserve")
+        )
     )
     return _shaped(changes, "scenario_summary").sort("scenario", "currency", "product")

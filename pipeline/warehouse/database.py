@@ -24,7 +24,7 @@ from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
-from schemas.view_columns import KEPT
+from schemas.view_columns import BY, KEPT, grouping_columns
 
 
 @dataclass
@@ -94,8 +94,11 @@ def _delete(connection: Connection, number: int) -> None:
 def _load(connection: Connection, run: Run) -> None:
     number = connection.execute("SELECT coalesce(max(run), 0) + 1 FROM store.runs").fetchall()[0][0]
     _delete(connection, number)  # Rows are left under that number if a run was deleted from `store.runs` by hand.
-    for column in run.record["kept"]:
-        connection.execute(f"ALTER TABLE store.booked ADD COLUMN IF NOT EXISTS {quoted(KEPT + column)} VARCHAR")
+    grouping = [BY + column for column in grouping_columns(run.record["configuration"].get("project_by", ()))]
+    kept = [KEPT + column for column in run.record["kept"]]
+    for table, columns in {"booked": kept, "projected_flows": grouping, "projected_policies": grouping}.items():
+        for column in columns:
+            connection.execute(f"ALTER TABLE store.{table} ADD COLUMN IF NOT EXISTS {quoted(column)} VARCHAR")
     for table in TABLES:
         parts, expected = parquet(run.folder, table), run.record["table_rows"].get(table, 0)
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"

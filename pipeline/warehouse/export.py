@@ -61,7 +61,7 @@ def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
     runs = ["run_id"] * (name != view)
     if name in _OF_ALL_RUNS:
         return relation
-    if name != "reserves" and name not in _TIMES:
+    if name not in ("reserves", "present_values", *_TIMES):
         keys = [*runs, "file", "row"] if name == "excluded" else columns
         return f"{relation} v ORDER BY {', '.join(f'v.{quoted(key)}' for key in keys)}"
     places = "SELECT r.run_id, b.policy_id, b.rowid AS place FROM store.booked b JOIN store.runs r USING (run)"

@@ -13,31 +13,41 @@ from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import choice_of, loaded_runs
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
-from pipeline.warehouse.views import Relations, views
+from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
 from schemas.version import FORMAT_VERSION
-from schemas.view_columns import KEPT
+from schemas.view_columns import BY, KEPT, grouping_columns
 
 
-def _number_and_kept(connection: Connection, run_id: str | None) -> tuple[int, list[str]]:
-    found = connection.execute("SELECT run, kept FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
-    return (found[0][0], json.loads(found[0][1])) if found else (0, [])
+def _number_and_columns(connection: Connection, run_id: str | None) -> tuple[int, OwnColumns]:
+    found = connection.execute("SELECT run, kept, configuration FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
+    if not found:
+        return 0, OwnColumns()
+    number, kept, configuration = found[0]
+    return number, OwnColumns(json.loads(kept), grouping_columns(json.loads(configuration).get("project_by", ())))
+
+
+def _columns_of_all_runs(connection: Connection) -> OwnColumns:
+    def named(table: str, prefix: str) -> list[str]:
+        listed = "SELECT column_name FROM duckdb_columns() WHERE schema_name = 'store' AND table_name = ?"
+        stored = connection.execute(f"{listed} ORDER BY column_index", [table]).fetchall()
+        return [name.removeprefix(prefix) for (name,) in stored if name.startswith(prefix)]
+
+    return OwnColumns(named("booked", KEPT), named("projected_flows", BY))
 
 
 def views_of(
     connection: Connection, choice: Choice, run_id: str | None, relations: Relations | None = None
 ) -> dict[str, str]:
     """The queries of the plain views, showing this run. With None, they show nothing."""
-    return views(*_number_and_kept(connection, run_id), choice.by_date.values(), relations)
+    return views(*_number_and_columns(connection, run_id), choice.by_date.values(), relations)
 
 
 def view_queries(connection: Connection, relations: Relations | None = None) -> dict[str, str]:
     """Each of our views as it should be now, by its full name."""
-    stored = connection.execute("SELECT * FROM store.booked LIMIT 0").description
-    every_kept = [name.removeprefix(KEPT) for name, *_ in stored if name.startswith(KEPT)]
     choice = loaded_runs(connection)
     plain = views_of(connection, choice, choice.latest, relations)
-    history = views(None, every_kept, choice.by_date.values(), relations)
+    history = views(None, _columns_of_all_runs(connection), choice.by_date.values(), relations)
     return {
         f"{schema}.{name}": query
         for schema, queries in (("main", plain), ("history", history))
@@ -76,7 +86,7 @@ class Reader:
 
     def rows(self, table: str) -> str:
         """A query for the run's rows of a stored table."""
-        number, _ = _number_and_kept(self.connection, self.shown and self.shown.id)
+        number, _ = _number_and_columns(self.connection, self.shown and self.shown.id)
         return f"SELECT * FROM {self.older.get(table, f'store.{table}')} WHERE run = {number}"
 
 

@@ -7,13 +7,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from schemas.view_columns import (
+    BY,
     CASH_FLOWS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
+    GROUP_TYPES,
     KEPT,
     MONTHLY_AMOUNTS,
+    PROJECTED_FLOWS,
+    PROJECTED_POLICIES,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
+    UNUSED_FLOWS,
+    VALUE_OF,
     later_reserves_columns,
 )
 
@@ -40,6 +46,14 @@ def literal(text: str | None) -> str:
 
 
 @dataclass(frozen=True)
+class OwnColumns:
+    """The columns that a configuration adds to the views."""
+
+    kept: Sequence[str] = ()
+    project_by: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class _View:
     """`table` is read as `x`, and its run as `r`. The table `by_cell` is joined to it as `c`."""
 
@@ -48,12 +62,13 @@ class _View:
     by_cell: str | None = None
     shows_scenario: bool = False
     later: list[str] = field(default_factory=list)
+    only_where: str | None = None
 
     def query(self, relations: Relations, run: int | None) -> str:
         """For one run, or for all. A run's number is written out, so that DuckDB skips the other runs' row groups."""
         tables = {"x": self.table, "r": "runs"} | ({"c": self.by_cell} if self.by_cell else {})
         conditions = [f"{alias}.run = {'x.run' if run is None else run}" for alias in tables]
-        conditions += ["c.cell = x.cell"] * bool(self.by_cell)
+        conditions += ["c.cell = x.cell"] * bool(self.by_cell) + ([self.only_where] if self.only_where else [])
         columns = ["r.run_id"] * (run is None) + self.columns + ["r.scenario"] * self.shows_scenario + self.later
         sources = ", ".join(f"{_relation(table, relations)} {alias}" for alias, table in tables.items())
         return f"SELECT {', '.join(columns)} FROM {sources} WHERE {' AND '.join(conditions)}"
@@ -73,6 +88,26 @@ def _amounts(amounts: Mapping[str, Mapping[str, str | None]]) -> list[str]:
         return f"CASE WHEN c.{unit} <> 0 THEN {product} ELSE 0 END" if unit in GROSS_UNITS else product
 
     return [f"{' + '.join(term(*part) for part in parts.items())} AS {name}" for name, parts in amounts.items()]
+
+
+def _projected_views(columns: OwnColumns) -> dict[str, _View]:
+    def typed(name: str) -> str:
+        sql_type = "VARCHAR" if name.lower() in map(str.lower, columns.kept) else GROUP_TYPES.get(name, "VARCHAR")
+        return f"CAST(x.{quoted(BY + name)} AS {sql_type}) AS {quoted(name)}"
+
+    keys = [*_own("currency product basis"), *map(typed, columns.project_by), *_own("month month_end")]
+    values = [f"x.{VALUE_OF}{flow} AS {flow}" for flow in CASH_FLOWS] + [f"0::DOUBLE AS {x}" for x in UNUSED_FLOWS]
+    return {
+        "projected_flows": _View("projected_flows", [*keys, *_own(" ".join(["timing", *PROJECTED_FLOWS]))], None, True),
+        "projected_policies": _View("projected_policies", [*keys, *_own(" ".join(PROJECTED_POLICIES))], None, True),
+        "present_values": _View(
+            "booked",
+            ["x.policy_id", "c.product", "c.currency", *values],
+            "cells",
+            True,
+            only_where=f"x.{VALUE_OF}premiums IS NOT NULL",
+        ),
+    }
 
 
 def _views(kept: Sequence[str]) -> dict[str, _View]:
@@ -108,7 +143,9 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             "excluded", _own("policy_id reason product file row currency policy_count sum_assured gross_premium")
         ),
         "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
-        "scenario_summary": _View("scenario_summary", _own("scenario currency product reserve change")),
+        "scenario_summary": _View(
+            "scenario_summary", _own("scenario currency product reserve change ceded_reserve net_reserve")
+        ),
         "rates": _View("rates", _own("scenario basis sex issue_age age qx")),
         "monthly_schedules": _View(
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True
@@ -133,12 +170,13 @@ def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str
 
 
 def views(
-    run: int | None, kept: Sequence[str], standing: Iterable[str], relations: Relations | None = None
+    run: int | None, columns: OwnColumns, standing: Iterable[str], relations: Relations | None = None
 ) -> dict[str, str]:
     """Each view's query: of one run for schema `main`, or of all for `history`.
 
     `standing` has the id of the run that stands for each valuation date.
     """
     relations = relations or {}
-    of_one = {name: view.query(relations, run) for name, view in _views(kept).items()}
+    of_runs = _views(columns.kept) | _projected_views(columns)
+    of_one = {name: view.query(relations, run) for name, view in of_runs.items()}
     return of_one | _of_all_runs(relations, standing)

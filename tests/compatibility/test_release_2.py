@@ -57,6 +57,7 @@ def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
     old.database.unlink()
     assert command("publish").count("Loaded") == 4
     with duckdb.connect(old.database) as connection:
+        connection.execute("DROP VIEW present_values")  # A new database has ours, where the user had theirs.
         connection.execute(program.OWN_OBJECTS)
     assert_as_in_release_2(program.query_the_warehouse, program.query_what_was_corrected)
 

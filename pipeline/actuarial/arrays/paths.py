@@ -1,10 +1,9 @@
 """Sums along each cell's rows that no recursion gives, since their weights count from each row anew.
 
-Both are correlations. Each dot product in them is of one cell, and its length follows from that cell's alone. So no bit
+Each dot product in them is of one cell, and its length follows from that cell's alone. So no bit
 of a result depends on what else is in the batch, as it would in a matrix product.
 """
 
-from collections.abc import Callable
 from weakref import proxy
 
 import numpy as np
@@ -20,7 +19,7 @@ _TERMS = 128  # In one dot product. A longer sum is added up from several, and t
 class Paths:
     """A grid's rows cell by cell, where 1 at t becomes `factor` at t + 1. After a factor of 0 a new path starts.
 
-    Write l(t) for what is left at t of 1 at a path's start. `ahead` counts each place's periods from that start.
+    Write l(t) for what is left at t of 1 at a path's start.
     """
 
     def __init__(self, grid: Grid, factor: Column) -> None:
@@ -34,13 +33,13 @@ class Paths:
         starts, lengths = starts[by_length], lengths[by_length]
         padded = -(-lengths // BAND) * BAND
         offsets = padded.cumsum() - padded
-        self.ahead = np.arange(padded.sum()) - np.repeat(offsets, padded)
+        ahead = np.arange(padded.sum()) - np.repeat(offsets, padded)
         last = np.repeat(lengths - 1, padded)
-        self._rows = order[np.repeat(starts, padded) + np.minimum(self.ahead, last)]  # Padding repeats the last row.
-        is_real = self.ahead <= last
+        self._rows = order[np.repeat(starts, padded) + np.minimum(ahead, last)]  # Padding repeats the last row.
+        is_real = ahead <= last
         self._places = np.empty(len(order), np.intp)
         self._places[self._rows[is_real]] = np.flatnonzero(is_real)
-        left = self.in_order(grid.forward(pl.lit(1.0), pl.Series(factors), pl.Series(factors == 0)))
+        left = self._in_order(grid.forward(pl.lit(1.0), pl.Series(factors), pl.Series(factors == 0)))
         with np.errstate(all="ignore"):
             self._left, self._per_left = left * is_real, is_real / left
         widths, first = np.unique(padded, return_index=True)
@@ -51,39 +50,29 @@ class Paths:
         """For each row t: Σ kernel(r)·amount(t + r)·l(t + r)/l(t), over r ≥ 0."""
         if not (amounts := self._grid.array(amount)).any():
             return pl.Series(amounts)
-        found = self._correlate(lambda _, width: kernel[np.newaxis, :width], self.amounts(pl.Series(amounts)))
+        found = self._correlate(kernel, self._amounts(pl.Series(amounts)))
         with np.errstate(all="ignore"):
             return pl.Series(np.multiply(found, self._per_left, out=found).take(self._places))
 
-    def spread(self, weights: Floats, amounts: Floats) -> Floats:
-        """For each path and each r in `ahead`: Σ weight(t)·amount(t + r)·l(t + r)/l(t), over the path's rows t."""
-        return self._correlate(lambda band, width: weights[band].reshape(-1, width), amounts)
-
     @np.errstate(all="ignore")
-    def weights(self, weight: Column) -> Floats:
-        """As `spread` takes them: weight(t)/l(t)."""
-        found = self.in_order(weight)
-        found *= self._per_left
-        return found
-
-    @np.errstate(all="ignore")
-    def amounts(self, amount: Column) -> Floats:
-        """As `spread` takes them: amount(t)·l(t)."""
-        found = self.in_order(amount)
+    def _amounts(self, amount: Column) -> Floats:
+        """amount(t)·l(t)."""
+        found = self._in_order(amount)
         found *= self._left
         return found
 
-    def in_order(self, of_row: Column) -> Floats:
-        """A column in the order of `ahead`."""
+    def _in_order(self, of_row: Column) -> Floats:
+        """A column, path by path."""
         return np.asarray(self._grid.array(of_row).take(self._rows))
 
     @np.errstate(all="ignore")
-    def _correlate(self, weights: Callable[[slice, int], Floats], amounts: Floats) -> Floats:
-        """Σ weights(k)·amounts(k + r) within each path. `weights` gives a band's: a row for each path, or for all."""
+    def _correlate(self, kernel: Floats, amounts: Floats) -> Floats:
+        """Σ kernel(r)·amounts(t + r) within each path."""
         found = np.zeros(len(amounts))
         for start, end, width in self._bands:
             band = slice(start, end)
-            _add_correlations(found[band].reshape(-1, width), weights(band, width), amounts[band].reshape(-1, width))
+            weights = kernel[np.newaxis, :width]
+            _add_correlations(found[band].reshape(-1, width), weights, amounts[band].reshape(-1, width))
         return found
 
 

@@ -82,6 +82,11 @@ class Mortality:
     def _paths(self) -> pl.DataFrame:
         return _life_paths(tuple(self.rates.rows()), self._multiplier, tuple(self._select_factors))
 
+    @property
+    def rates_by_path(self) -> pl.Series:
+        """Element `path` + t is the rate in policy year t + 1, before a policy's multiplier and the cap at 1."""
+        return self._paths["rate"]
+
     @staticmethod
     def path(sex: pl.Expr, issue_age: pl.Expr) -> pl.Expr:
         """Where a life's rates start. The other methods take this, plus t where they ask for a year."""

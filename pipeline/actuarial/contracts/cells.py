@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.plan import Plan
 from schemas.policies import LIVES
 
 _BIRTHDAYS = ("nearest", "next")
@@ -15,13 +16,25 @@ CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up"
 
 
 def splitting_keys(model: Model) -> dict[str, list[bool]]:
-    """For each plan, whether the age by each birthday matters, the duration, and the policy's loan rate."""
+    """For each plan, whether the age by each birthday matters, the duration, the rating and the policy's loan rate.
+
+    Without schedules, the last two matter only to surrender values on a basis.
+    """
     plans = model.numbered_plans
     ages = {birthday: [birthday in plan.birthdays for plan in plans] for birthday in _BIRTHDAYS}
     return ages | {
         "duration": [plan.basis.splits_by_duration for plan in plans],
-        "loan_rate": [bool(plan.product.loan and plan.product.loan.repayment == "annuity") for plan in plans],
+        "rating": [_has_reserves(plan) for plan in plans],
+        "loan_rate": [_has_reserves(plan) and _follows_loan_rate(plan) for plan in plans],
     }
+
+
+def _has_reserves(plan: Plan) -> bool:
+    return plan.basis.schedules or plan.surrender is not None
+
+
+def _follows_loan_rate(plan: Plan) -> bool:
+    return plan.product.loan is not None and plan.product.loan.repayment == "annuity"
 
 
 def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Series]:
@@ -47,6 +60,7 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
         died=pl.col("status") == "died",
         paid_up=pl.col("status") == "paid_up",
         from_year=only_where("duration", pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
+        mortality_multiplier=only_where("rating", pl.col("mortality_multiplier"), pl.lit(1.0)),
         loan_rate=only_where("loan_rate", pl.col("loan_rate"), pl.lit(None, dtype=pl.Float64)),
     )
     return distinct_rows(keys.select(CELL_KEYS))

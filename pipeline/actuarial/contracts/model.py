@@ -40,6 +40,15 @@ class Model:
         }
         return Model(valuation_date, plans, bases)
 
+    def with_schedules(self) -> "Model":
+        """The same assumptions without `schedules = false`, for a question that needs a policy's schedule."""
+        bases = {
+            name: x if x.basis.schedules else replace(x, basis=x.basis.model_copy(update={"schedules": True}))
+            for name, x in self.bases.items()
+        }
+        plans = {name: replace(plan, assumptions=bases[plan.assumptions.name]) for name, plan in self.plans.items()}
+        return Model(self.valuation_date, plans, bases)
+
     def with_plans(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Adds `plan`, the number of each row's `product` on its `basis`. It is the same under every scenario."""
         places = {name: place for place, name in enumerate(self.bases)}

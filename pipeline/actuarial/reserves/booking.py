@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.interpolation import S, count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
@@ -24,17 +23,21 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     terms = terms.with_columns(floor=pl.max_horizontal(list(floors)) if floors else -math.inf)
     reserve, ceded = pl.col("interpolated"), pl.col("ceded_sum")
     if treaty:
-        terms = terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention), cedable=today.cedable())
+        terms = terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention))
+        terms = terms.with_columns(unfloored_cedable=today.cedable())
+        unfloored = pl.col("unfloored_cedable")
+        terms = terms.with_columns(cedable=unfloored if treaty.kind == "yrt" else unfloored.clip(pl.col("floor")))
         terms = terms.with_columns(
-            ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0)
+            unfloored_ceded=pl.when(ceded > 0).then(ceded / S * unfloored).otherwise(0.0),
+            ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0),
         )
     else:
-        terms = terms.with_columns(ceded_sum=0.0, ceded_reserve=0.0)
+        terms = terms.with_columns(ceded_sum=0.0, unfloored_ceded=0.0, ceded_reserve=0.0)
     floored = reserve.clip(lower_bound=pl.col("floor")) if floors else reserve
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
     if not only:
         terms = terms.with_columns(
-            net_premium=S * look_up(schedules.grid.cells["premium"], policies["position"]),
+            net_premium=today.net_premium(),
             valuation_premium=today.premium(today.paid),
             unearned_premium=today.unearned_premium() * count,
             surrender_value=today.surrender_value() * count,

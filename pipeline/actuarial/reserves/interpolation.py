@@ -124,15 +124,18 @@ class Interpolation(ABC):
         of_single = term_left / pl.col("premium_frequency")
         return G * pl.when(is_single).then(of_single).when(is_paying).then("unearned").otherwise(0.0)
 
+    def net_premium(self) -> pl.Expr:
+        return S * look_up(self.grid.cells["premium"], self.policies["position"])
+
     def cedable(self) -> pl.Expr:
-        """The reserve that would be ceded with the whole sum assured. It reads `interpolated` and `floor`."""
+        """The reserve before floors that would be ceded with the whole sum assured. It reads `interpolated`."""
         if self.plan.treaty:
             return self.yrt_value()
         # Under coinsurance the insurer keeps its own expenses.
         opening = self.now("expense_reserve") - self.now("expense")
         closing = pl.when(self.then("reached")).then(self.closing_expenses()).otherwise(0.0)
         expenses = (1 - s) * opening + s * closing
-        return (pl.col("interpolated") - expenses).clip(lower_bound=pl.col("floor"))
+        return pl.col("interpolated") - expenses
 
     def closing_expenses(self) -> pl.Expr:
         """The part of `closing` that is for per-policy expenses."""
@@ -195,7 +198,22 @@ class ByMonth(Interpolation):
         return S * self.between(opening, closing)
 
 
+class AsProjected(ByMonth):
+    """For a basis with `schedules = false`. Its policies bring their values with them, from the projection."""
+
+    def terms(self) -> pl.LazyFrame:
+        return self.policies.lazy().with_columns(interpolated="projected_reserve")
+
+    def net_premium(self) -> pl.Expr:
+        return pl.col("projected_net_premium")
+
+    def cedable(self) -> pl.Expr:
+        return pl.col("projected_ceded_reserve") * S / pl.col("ceded_sum")
+
+
 def interpolation_for(policies: pl.DataFrame, schedules: Schedules) -> Interpolation:
+    if not schedules.basis.schedules:
+        return AsProjected(policies, schedules)
     return ByMonth(policies, schedules) if schedules.basis.is_monthly else ByYear(policies, schedules)
 
 

@@ -21,7 +21,7 @@ def growth_ahead(inflation: float, months: int) -> Floats:
 
 
 def in_force(grid: Grid) -> Paths:
-    """The chance of staying in force. A grid keeps it, since its reserves and its cash flows both need it."""
+    """The chance of staying in force. A grid keeps it, since each part of its reserves needs it."""
     if "in force" not in grid.kept:
         grid.kept["in force"] = Paths(grid, stays)
     return cast(Paths, grid.kept["in force"])

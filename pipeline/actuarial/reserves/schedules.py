@@ -13,7 +13,9 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.surrender import add_surrender_values
 from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods import METHODS
+from pipeline.actuarial.reserves.methods.gross import add_expenses
 from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
+from pipeline.actuarial.reserves.roll_forward import largest_gap
 from pipeline.actuarial.reserves.treaties import add_yrt
 from schemas.basis import Basis
 from schemas.errors import CheckError
@@ -56,8 +58,8 @@ class Schedules:
         return rows.select(self.grid.each("cell"), month, *MONTHLY_UNIT_COLUMNS).filter(rows["reached"])
 
 
-def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
-    """Schedules for a sum assured of 1. `cells` has CELL_KEYS, its periods and a number `cell`."""
+def _contracts(cells: pl.DataFrame, plan: Plan) -> Schedules:
+    """What each contract pays and is paid, with no reserve yet."""
     cash_values = None
     if plan.surrender:
         own = plan.bare(plan.surrender)
@@ -72,15 +74,41 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     add_claims(grid, plan)
     add_returned_premiums(grid, plan)
     add_surrender_values(grid, plan, cash_values.grid if cash_values else None)
+    return Schedules(grid, plan, cash_values)
+
+
+def schedules_without_reserves(cells: pl.DataFrame, plan: Plan) -> Schedules:
+    """For a basis with `schedules = false`: only what its floors need, and what is shown beside its reserves.
+
+    Policies with different ratings and loan rates may share such a cell, so it keeps no death rate or death benefit.
+    """
+    contracts = _contracts(cells, plan)
+    grid = contracts.grid
+    add_expenses(grid, plan.basis)
+    grid.add(valuation_premium=0.0, gross_due=pl.col("paying").cast(pl.Float64))
+    premiums = ("valuation_premium", "gross_due", "expense_share")
+    grid.rows = grid.rows.select("t", *premiums, "benefit_due", "cash_value", "gross_cash_value")
+    grid.add_to_cells(method=_or_guaranteed_only(pl.lit("gross_premium")))
+    return contracts
+
+
+def _or_guaranteed_only(method: pl.Expr) -> pl.Expr:
+    return pl.when("died").then(pl.lit("guaranteed_only")).otherwise(method)
+
+
+def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
+    """Schedules for a sum assured of 1. `cells` has CELL_KEYS, its periods and a number `cell`."""
+    schedules = _contracts(cells, plan)
+    grid = schedules.grid
     add_net_premium(grid)
     if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.
         add_net_level(grid)
     METHODS[plan.basis.method].add_reserves(grid, plan)
     if plan.treaty:
         add_yrt(grid, plan, plan.treaty)
-    grid.add_to_cells(method=pl.when("died").then(pl.lit("guaranteed_only")).otherwise("method"))
+    grid.add_to_cells(method=_or_guaranteed_only(pl.col("method")))
     _check(grid, plan)
-    return Schedules(grid, plan, cash_values)
+    return schedules
 
 
 def _to_store(rows: pl.DataFrame, plan: Plan) -> pl.DataFrame:
@@ -101,6 +129,8 @@ def _check(grid: Grid, plan: Plan) -> None:
     # 1e-9 of the sum assured. Doubles cannot hold that once the benefits are worth over 1,000 times it.
     tolerance = grid.each(TOLERANCE * (pl.col("single_premium") / 1_000).clip(lower_bound=1))
     rows = _to_store(grid.rows, plan).select("t", "D", *UNIT_COLUMNS, position=grid.position, tolerance=tolerance)
+    is_yearly_gross = plan.basis.is_gross and not plan.basis.is_monthly  # A monthly one has its projection.
+    rows = rows.with_columns(gap=largest_gap(grid) if is_yearly_gross else 0.0)
     rows = rows if grid.rows["reached"].all() else rows.filter(grid.rows["reached"])
     for rule, broken in UNIT_RULES.breaches(rows):
         position, period = rows.filter(broken).select("position", "t").row(0)

@@ -13,8 +13,6 @@ from oracle import contract
 from oracle_inputs import add_months
 from strategies import books
 
-import cadangan
-from pipeline.actuarial.reserves import standpoints
 from schemas.view_columns import CASH_FLOWS
 
 FEW = settings(max_examples=settings().max_examples // 3)
@@ -168,15 +166,6 @@ def test_no_cell_splits_by_duration_and_the_views_match_the_api(project):
     by_year = result.monthly_cash_flows.group_by(year=(pl.col("month") - 1) // 12).agg(pl.sum(*CASH_FLOWS)).sort("year")
     assert result.cash_flows.select("year", *CASH_FLOWS).rows() == by_year.rows()
     assert result.cash_flows["year_end"][:2].to_list() == [1, 2]
-
-
-def test_a_run_fails_unless_its_present_values_add_up(monkeypatch):
-    real = standpoints.payments
-    monkeypatch.setattr(
-        "pipeline.actuarial.reserves.monthly_cash_flows.payments", lambda schedules: real(schedules)[1:]
-    )
-    with pytest.raises(cadangan.CheckError, match="cash flows of product END"):
-        value([policy()], config(MONTHLY))
 
 
 @pytest.mark.parametrize(

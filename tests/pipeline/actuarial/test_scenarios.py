@@ -37,7 +37,7 @@ def test_each_scenario_is_a_valuation_on_its_changed_bases():
     result = value([row, row | {"policy_id": "B", "product": "G"}], settings)
     base = dict(result.summary.select("product", "reserve").rows())
     assert result.scenario_summary.height == 8
-    for name, _, product, reserve, change in result.scenario_summary.rows():
+    for name, _, product, reserve, change, *_ in result.scenario_summary.rows():
         basis = BASIS | scenarios[name][1] if product == "END" else GROSS | scenarios[name][2]
         assert float(reserve) == pytest.approx(Contract(row, products[product], basis, TODAY).booked(), abs=0.006)
         assert change == reserve - base[product]

@@ -1,0 +1,94 @@
+"""The projection's totals by group and month: each batch's exact sums, and the three tables made from them."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money
+from pipeline.actuarial.contracts.plan import Plan
+from pipeline.warehouse.store import Store
+from schemas.manifest import Manifest
+from schemas.results import TABLES
+from schemas.view_columns import ALWAYS_GROUPED_BY, BY, CASH_FLOWS, KEPT, grouping_columns
+
+if TYPE_CHECKING:
+    from pipeline.actuarial.projection.book import Projected
+
+SCRATCH = ("flow_parts", "policy_parts")
+_COUNTS = ("in_force", "deaths", "lapses", "other_exits")
+_TIMINGS = pl.Enum(["start", "during", "end"])
+
+
+def groups_of(policies: pl.DataFrame, plan: Plan, project_by: Sequence[str]) -> tuple[pl.DataFrame, pl.Series | None]:
+    """The distinct values of `project_by` as text, each with its number `group`, and each policy's number."""
+
+    def value(name: str) -> pl.Expr:
+        if KEPT + name in policies:
+            return pl.col(KEPT + name)
+        if name == "issue_age" and plan.basis.age != "last":  # As in the view `reserves`.
+            return pl.col(f"{plan.basis.age}_age")
+        return pl.col("issue_date").dt.year() if name == "issue_year" else pl.col(name)
+
+    keys = policies.select(value(name).cast(pl.String).alias(BY + name) for name in grouping_columns(project_by))
+    if not keys.width:
+        return pl.DataFrame({"group": [0]}), None
+    groups = keys.unique().with_columns(group=pl.int_range(pl.len()))
+    return groups, keys.join(groups, on=keys.columns, how="left", nulls_equal=True, maintain_order="left")["group"]
+
+
+def named_sums(projected: "Projected", groups: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, ...]:
+    """A slice's part of each of SCRATCH."""
+    names = {"currency": plan.product.currency, "product": plan.name, "basis": plan.assumptions.name}
+    named = groups.with_columns(pl.lit(name).alias(column) for column, name in names.items())
+    return tuple(named.join(sums, on="group").drop("group") for sums in (projected.flows, projected.others))
+
+
+def added_up(parts: pl.DataFrame) -> pl.DataFrame:
+    """The sums are the 128-bit integers, and all else is a key."""
+    return parts.group_by(pl.exclude(pl.Int128)).sum()
+
+
+def _month_end(valuation_date: date) -> pl.Expr:
+    """From a month's last day, each month is a calendar month."""
+    month_end = pl.lit(valuation_date).dt.offset_by(pl.format("{}mo", "month"))
+    return month_end.dt.month_end() if (valuation_date + timedelta(1)).day == 1 else month_end
+
+
+def _view_table(sums: pl.DataFrame, table: str, grouping: Sequence[str]) -> pl.DataFrame:
+    """In doubles. A figure that no product has yet is 0."""
+
+    def shown(name: str) -> pl.Expr:
+        if name not in sums:
+            return pl.lit(0.0).alias(name)
+        if sums[name].dtype == pl.Int128:
+            return pl.col(name).cast(pl.Float64) / (COUNT_UNITS if name in _COUNTS else MONEY_UNITS)
+        return pl.col(name)
+
+    timing = [pl.col("timing").cast(_TIMINGS)] if "timing" in sums else []
+    return sums.sort(*ALWAYS_GROUPED_BY, *grouping, "month", *timing).select(*map(shown, TABLES[table]), *grouping)
+
+
+def _monthly_cash_flows(sums: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    keys, amounts = pl.col("currency", "product", "month", "month_end"), pl.col(*CASH_FLOWS, "present_value")
+    return (
+        added_up(pl.concat(sums, how="diagonal").select(keys, amounts))
+        .with_columns(in_money(amounts, MONEY_UNITS))
+        .filter(pl.any_horizontal(amounts != 0))
+        .select(pl.col(name).cast(dtype) for name, dtype in TABLES["monthly_cash_flows"].items())
+        .sort("currency", "product", "month")
+    )
+
+
+def write_tables(store: Store, manifest: Manifest) -> None:
+    """A book with no amounts has policies but no flows."""
+    grouping = [BY + name for name in grouping_columns(manifest.configuration.project_by)]
+    month_end = _month_end(manifest.valuation_date)
+    sums = {x: added_up(store.read(x)).with_columns(month_end=month_end) for x in SCRATCH if store.parts(x)}
+    if "policy_parts" in sums:
+        in_force = sums["policy_parts"].filter(pl.col("in_force") != 0)
+        store.put("projected_policies", "all", _view_table(in_force, "projected_policies", grouping))
+    if len(sums) == len(SCRATCH):
+        store.put("projected_flows", "all", _view_table(sums["flow_parts"], "projected_flows", grouping))
+        store.put("monthly_cash_flows", "all", _monthly_cash_flows(list(sums.values())))

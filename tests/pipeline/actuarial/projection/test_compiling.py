@@ -1,0 +1,57 @@
+"""When Numba is imported, where its code is kept, and that the loop stays within its arrays."""
+
+import os
+
+import matrix
+import pytest
+from helpers import config, process, script
+
+from pipeline.runtime.code_cache import cache_folder
+
+pytestmark = pytest.mark.slow
+FLOWS = "SELECT * FROM projected_flows"
+
+
+def test_a_yearly_run_does_not_import_numba(project):
+    run = "import sys; from cadangan.cli import main; main(sys.argv[1:]); sys.exit('numba' in sys.modules)"
+    script(run, "run", project.write().config, "--direct").ok()
+    assert project.runs()
+
+
+def test_the_first_run_says_that_it_compiles_and_no_index_passes_its_array_on_any_number_of_threads(project, tmp_path):
+    configuration, rows = matrix.book("gross_premium", "spot", schedules=False)
+    project.write(rows, configuration).run().ok()
+    expected = project.sql(FLOWS)
+    checked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_BOUNDSCHECK": "1", "POLARS_MAX_THREADS": "1"}
+    assert "Compiling the projection" in process("run", project.config, "--direct", env=checked).ok().err
+    assert project.sql(FLOWS) == expected
+    configuration, rows = matrix.book("net_level", "flat", step="year", claims="udd")
+    yearly = [row for row in rows if "loan" not in row["product"] and row["product"] != "annuity"]
+    project.write(yearly, configuration).run().ok()
+    model = ("--speed", 0.3, "--mean", 0.05, "--volatility", 0.01, "--start", 0.05)
+    again = process("simulate", "--warehouse", project.warehouse, "--paths", 10, *model, env=checked).ok()
+    assert "Compiling" not in again.err
+
+
+def test_as_plain_python_the_loop_gives_the_same_flows(project):
+    configuration, rows = matrix.book("gross_premium", "by policy year", schedules=False)
+    project.write(rows, configuration).run().ok()
+    expected = project.sql(FLOWS)
+    process("run", project.config, "--direct", env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).ok()
+    assert [x[6:-1] for x in project.sql(FLOWS)] == [pytest.approx(x[6:-1], abs=1e-6) for x in expected]
+
+
+def test_it_runs_where_no_folder_can_keep_the_code(project):
+    project.write(settings=config({"step": "month"}))
+    unwritable = os.environ | {"NUMBA_CACHE_DIR": str(project.config / "below a file")}
+    assert "set NUMBA_CACHE_DIR" in process("run", project.config, "--direct", env=unwritable).ok().err
+
+
+def test_a_change_to_any_file_of_the_room_gives_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kept"))
+    for name in ("one.py", "other.py"):
+        (tmp_path / name).write_text("1")
+    before = cache_folder(str(tmp_path / "one.py"))
+    assert before == cache_folder(str(tmp_path / "one.py"))
+    (tmp_path / "other.py").write_text("2")
+    assert before != cache_folder(str(tmp_path / "one.py"))
