@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.actuarial.contracts.plan import Plan
+from pipeline.analysis.policy_projection import Standpoint, standpoints
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
@@ -28,6 +29,7 @@ class Calculation:
     schedule: pl.DataFrame  # As in `reserve_schedules`, or `monthly_schedules`.
     booked: dict[str, Any]  # As in `reserves`.
     ceded: Decimal  # The ceded reserve, whose name a kept column may have taken there.
+    standpoints: list[Standpoint]  # The projection, on a monthly basis.
 
     @property
     def cell(self) -> dict[str, Any]:
@@ -66,14 +68,17 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
                 "Check its leading zeros and letter case, or give --run."
             )
         return NotValued(manifest, excluded, rejects)
-    model = models_of(store)[BASE]
+    model = models_of(store)[BASE].with_schedules()
     batch = Batch(store.scan("policies").filter(own).collect(), model)
     (part,) = map_slices(batch.cells, model, lambda part: part)
     policy, grid = batch.policies.row(0, named=True), part.schedules.grid
     is_monthly = part.schedules.basis.is_monthly
     tables = ("cells", "monthly_units" if is_monthly else "units")
     cells, units = (store.scan(table).filter(cell=booked["cell"][0]) for table in tables)
+    if not manifest.bases[BASE][part.schedules.plan.assumptions.name].schedules:
+        units = part.schedules.monthly_units.with_columns(cell=booked["cell"][0]).cast({"cell": pl.Int64}).lazy()
     return Calculation(
+        standpoints=standpoints(batch.members(part), part.schedules) if is_monthly else [],
         manifest=manifest,
         plan=part.schedules.plan,
         policy=policy,

@@ -7,15 +7,18 @@ from typing import Any
 import polars as pl
 
 from pipeline.analysis.calculation import Calculation, NotValued
+from pipeline.analysis.policy_projection import Standpoint
 from pipeline.reports.methods import method_reason, presentation_of
 from pipeline.reports.methods.presentation import Lines, Money
 from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
+from schemas.manifest import BASE
 from schemas.policies import FIELDS
 from schemas.view_columns import KEPT
 
+_FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surrenders")
 _EXCLUSIONS = {
     "expired": "its term ended on or before the valuation date",
     "not_yet_issued": "its issue date is after the valuation date",
@@ -59,6 +62,33 @@ def _schedule(calculation: Calculation) -> str:
         for row in rows.to_dicts()
     ]
     return table([*names, *(name.replace("_", " ") for name in amounts), ""], lines, "  ")
+
+
+def _projection(calculation: Calculation, standpoint: Standpoint) -> str:
+    """The first thirteen months, every later anniversary and the last month."""
+    month, months = pl.col("month"), standpoint.months
+    shown = months.filter((pl.col("ahead") <= 12) | (month % 12 == 0) | (month == month.max()))
+    flows = [flow for flow in _FLOWS if months[flow].max()]
+    amounts = [*flows, "discount", "running_value"]
+    if calculation.terms["ceded_sum"]:
+        amounts += ["ceded_premiums", "ceded_benefits", "running_ceded_value"]
+    names = ["month", "in_force", "deaths", "lapses", *amounts]
+    lines = [
+        [money(row[name]) if name in amounts and name != "discount" else row[name] for name in names]
+        for row in shown.to_dicts()
+    ]
+    return table([name.replace("_", " ") for name in names], lines, "  ")
+
+
+def _projections(calculation: Calculation) -> dict[str, str]:
+    sections = {}
+    for standpoint in calculation.standpoints:
+        when = (
+            "Opening: from just after" if standpoint.first_month == calculation.period else "Closing: from just before"
+        )
+        title = f"{when} the payments of month {standpoint.first_month}, with weight {standpoint.weight:.6f}"
+        sections[f"Projection of one policy. {title}"] = _projection(calculation, standpoint)
+    return sections
 
 
 def _blend(calculation: Calculation) -> Lines:
@@ -157,10 +187,13 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
         "Inputs": pairs(policy_inputs(found)),
         **adjusted,
         f"Product {found.policy['product']}": pairs(_product_terms(found).items()),
-        f"Basis {found.plan.assumptions.name}": pairs(settings(found.plan.assumptions.basis).items()),
+        f"Basis {found.plan.assumptions.name}": pairs(
+            settings(found.manifest.bases[BASE][found.plan.assumptions.name]).items()
+        ),
         f"Method: {found.cell['method']}": "  " + method_reason(found),
         "Premium": _figures(presentation_of(found).lines(found)),
         "Schedule, for one policy. Each reserve stands before the payments due on its row": _schedule(found),
+        **_projections(found),
         f"Reserve at {found.manifest.valuation_date}": _figures(_reserve(found)),
         **({"Reinsurance": _figures(_cession(found))} if found.plan.product.reinsurance else {}),
     }

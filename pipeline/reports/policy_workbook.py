@@ -13,12 +13,14 @@ from xlsxwriter.utility import xl_col_to_name
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods import method_reason, presentation_of
 from pipeline.reports.methods.presentation import Columns, Figures
+from pipeline.reports.methods.projection import projection_figures, projection_sheets
 from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
 from pipeline.reports.summary import run_title
 
 _INPUT: dict[str, Any] = {"font_color": "#1F4FBF"}
 _RATE = re.compile(
-    r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|alive|dead|discount)|annuity.*|(expense|unearned)_share"
+    r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|dead|discount|fraction)|annuity.*"
+    r"|(expense|unearned)_share|in_force|deaths|lapses"
 )
 _REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:([+-])|@([\w+]+))?\]")
 _OWN_RESULTS = ("engine_reserve", "booked_reserve", "booked_ceded_reserve")
@@ -29,7 +31,7 @@ def _resolve(template: str, sheets: Mapping[str, Columns], step: str, own: str =
         sheet, name, shift, t = found[1] or own, found[2], int(f"{found[3]}1") if found[3] else 0, found[4]
         letter = xl_col_to_name(list(sheets[sheet]).index(name))
         if t is None:
-            return f"{letter}{row + 2 + shift}"
+            return f"{'' if sheet == own else f'{sheet}!'}{letter}{row + 2 + shift}"
         if t.isdecimal():
             return f"{sheet}!${letter}${int(t) + 2}"
         column = f"{sheet}!${letter}$2:${letter}${len(sheets[sheet]['t']) + 2}"
@@ -42,13 +44,16 @@ def _figures(calculation: Calculation) -> Figures:
     """The first sheet. Each name is also the name of its cell."""
     policy, terms, basis = calculation.policy, calculation.terms, calculation.plan.basis
     s, floors = f"{basis.step}_elapsed", {f"floor_{name}": terms[f"floor:{name}"] for name in basis.all_floors}
+    of_step: Figures = {"unearned_share": policy["unearned"]}
+    if basis.is_monthly:
+        of_step = {"gross_premium": policy["gross_premium"] or 0.0, "inflation_rate": basis.inflation}
     ceded = {"booked_ceded_reserve": calculation.ceded} if calculation.plan.product.reinsurance else {}
     return {
         **{name: policy[name] for name in ("sum_assured", "policy_count")},
         f"premium_{basis.step}s": calculation.cell["premium_periods"],
         f"completed_{basis.step}s": calculation.period,
         s: terms["s"],
-        **({} if basis.is_monthly else {"unearned_share": policy["unearned"]}),
+        **of_step,
         **presentation_of(calculation).figures(calculation),
         "interpolated": f"(1-{s})*opening+{s}*closing" + "+unearned_premium" * (not basis.is_monthly),
         **floors,
@@ -56,6 +61,7 @@ def _figures(calculation: Calculation) -> Figures:
         "booked_reserve": calculation.booked["reserve"],
         "difference": "reserve-booked_reserve",
         **ceded,
+        **(projection_figures(calculation, list(floors)) if basis.is_monthly else {}),
     }
 
 
@@ -78,6 +84,8 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
     sheets, step = presentation_of(calculation).sheets(calculation), calculation.plan.basis.step
     if "reserve" in sheets["Schedule"]:
         sheets["Schedule"]["engine_reserve"] = calculation.schedule["reserve"]
+    if calculation.plan.basis.is_monthly:
+        sheets |= projection_sheets(calculation)
     about = {
         **{name: calculation.policy[name] for name in ("policy_id", "product", "issue_date")},
         "valuation": run_title(calculation.manifest),

@@ -1,7 +1,8 @@
 """How a reserve method is shown: its lines for `explain`, and its formulas for the workbook.
 
 The workbook's formulas are recursions, not the engine's sums, so they check the engine too. In them, [name] is that
-column in the same row, [name+] in the next and [name-] in the one before. On the first sheet, [name@t] is the
+column in the same row, [name+] in the next and [name-] in the one before. [Sheet.name] is that row of
+another sheet. On the first sheet, [name@t] is the
 schedule's row t, [name@all] its whole column, and [Sheet.name@t] another sheet's. `T` is the period in progress, and
 `H` the number of periods with premiums.
 """

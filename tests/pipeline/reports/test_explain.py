@@ -136,6 +136,10 @@ def test_libreoffice_recalculates_each_workbook_to_the_engines_figures(book, tmp
         figures = {row[0]: row[1] for row in sheets["Policy"].values}
         assert figures["reserve"] == pytest.approx(contract(name).booked(), abs=0.006), name
         assert figures["difference"] == pytest.approx(0, abs=1e-6)
+        if contract(name).is_monthly:
+            assert figures["projected"] == pytest.approx(contract(name).interpolated(), abs=1e-4), name
+        if "ceded_reserve" in figures:
+            assert figures["ceded_reserve"] == pytest.approx(contract(name).ceded_reserve(), abs=0.006), name
         header, *years = sheets["Schedule"].values
         if "reserve" not in header:  # A projection from today.
             continue
