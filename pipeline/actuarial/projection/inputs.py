@@ -67,6 +67,7 @@ class Terms(NamedTuple):
     lapse_rate: Floats
     death: Floats
     is_loan: bool
+    has_benefits_due: bool  # Whether it has any staged, guaranteed or annuity payment.
     staged: Floats
     guaranteed: Floats
     counts_from_maturity: bool  # Whether `staged` and `guaranteed` go by the periods left.
@@ -128,6 +129,7 @@ def terms_of(plan: Plan) -> Terms:
         lapse_rate=1 - (1 - yearly_lapse_rate) ** (1 / 12) if basis.is_monthly else yearly_lapse_rate,
         death=by_policy_year(product.death, before=float(product.covers_death)),
         is_loan=product.loan is not None,
+        has_benefits_due=bool(product.survival or product.guaranteed or annuity.any()),
         staged=on_anniversaries(product.survival),
         guaranteed=on_anniversaries(product.guaranteed),
         counts_from_maturity=product.payments_from == "maturity",

@@ -44,9 +44,8 @@ def new_ledger(months: int) -> Ledger:
 
 @compiled
 def record(ledger: Ledger, line: int, ahead: int, figure: float) -> None:
-    if figure != 0:
-        ledger.lines[line, ahead] += figure
-        ledger.is_used[line] = True
+    ledger.lines[line, np.uintp(ahead)] += figure  # An unsigned index needs no test for counting from the end.
+    ledger.is_used[line] = True
 
 
 @compiled

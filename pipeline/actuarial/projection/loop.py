@@ -30,7 +30,7 @@ from pipeline.actuarial.projection.ledger import (
     pay,
     record,
 )
-from pipeline.actuarial.projection.payments import Contract
+from pipeline.actuarial.projection.payments import Contract, OnLeaving
 
 
 @compiled
@@ -52,7 +52,8 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
 
         if month > policy.today:
             when_due = When(month - policy.today - 1, timing_of_dues, discount[ahead] * to_today)
-            pay_benefits_due(contract, ledger, when_due, month, in_force, dead)
+            if terms.has_benefits_due:
+                pay_benefits_due(contract, ledger, when_due, month, in_force, dead)
             if month == policy.periods:
                 pay_maturities(contract, ledger, when_due, in_force)
                 break
@@ -62,13 +63,14 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
         survivors = in_force - deaths
         lapses = survivors * lapse_rate(contract, month)
 
-        pay_deaths(contract, ledger, When(ahead, DURING, claim_discount[ahead] * to_today), month, deaths)
-        pay_lapses(contract, ledger, When(ahead, DURING, discount[ahead + 1] * to_today), month, lapses)
+        on_leaving = payments.on_leaving(contract, month)
+        pay_deaths(contract, ledger, When(ahead, DURING, claim_discount[ahead] * to_today), deaths, on_leaving)
+        pay_lapses(contract, ledger, When(ahead, DURING, discount[ahead + 1] * to_today), lapses, on_leaving)
         if terms.periods_a_year == 1:
             spread_premiums_over_the_year(contract, ledger, ahead, month, in_force, deaths)
 
         record(ledger, IN_FORCE, ahead, in_force)
-        record(ledger, COVER, ahead, in_force * paid_on_death(contract, month))
+        record(ledger, COVER, ahead, in_force * on_leaving.death_benefit)
         record(ledger, DEATHS, ahead, deaths)
         record(ledger, LAPSES, ahead, lapses)
         in_force = survivors - lapses
@@ -86,13 +88,13 @@ def project(contract: Contract, ledger: Ledger) -> None:
             continue
         in_force, dead = (0.0, weight) if policy.has_died else (weight, 0.0)
         if first_month > today:
-            at_once = When(0, START, 1.0)
+            at_once, on_leaving = When(0, START, 1.0), payments.on_leaving(contract, today)
             if no_one_reaches(contract, first_month):
-                pay_deaths(contract, ledger, at_once, today, in_force)
+                pay_deaths(contract, ledger, at_once, in_force, on_leaving)
                 in_force, dead = 0.0, weight
             elif contract.terms.periods_a_year == 1:  # A whole year's lapses fall just before the anniversary.
                 lapses = in_force * lapse_rate(contract, today)
-                pay_lapses(contract, ledger, at_once, today, lapses)
+                pay_lapses(contract, ledger, at_once, lapses, on_leaving)
                 in_force -= lapses
         follow(contract, ledger, first_month, in_force, dead)
 
@@ -106,12 +108,6 @@ def no_one_reaches(contract: Contract, month: int) -> bool:
 @compiled
 def lapse_rate(contract: Contract, month: int) -> float:
     return float(contract.terms.lapse_rate[month]) if month < contract.policy.lapse_periods else 0.0
-
-
-@compiled
-def paid_on_death(contract: Contract, month: int) -> float:
-    returned = payments.returned_premiums(contract, contract.terms.returned_on_death[month], month)
-    return payments.death_benefit(contract, month) + returned
 
 
 @compiled
@@ -147,36 +143,35 @@ def pay_premiums_and_expenses(
         pay(ledger, when, CEDED_BENEFITS, policy.coinsured_share * expenses_on_premiums)
     if policy.yrt_share > 0:
         treaty_rate = contract.rates.yearly_treaty_rate[month // terms.periods_a_year] / terms.periods_a_year
-        ceded_at_risk = in_force * policy.yrt_share * payments.amount_at_risk(contract, month)
+        ceded_at_risk = in_force * policy.yrt_share * payments.on_leaving(contract, month).at_risk
         pay(ledger, when, CEDED_PREMIUMS, treaty_rate * ceded_at_risk)
 
 
 @compiled
-def pay_deaths(contract: Contract, ledger: Ledger, when: When, month: int, deaths: float) -> None:
+def pay_deaths(contract: Contract, ledger: Ledger, when: When, deaths: float, each: OnLeaving) -> None:
     """The part of a death benefit that a surrender would also have paid is savings."""
-    benefit = paid_on_death(contract, month)
-    savings = min(benefit, payments.surrender_value(contract, month))
-    pay_benefit(contract, ledger, when, DEATH_BENEFITS, deaths * benefit, deaths * savings)
+    savings = min(each.death_benefit, each.surrender_value)
+    pay_benefit(contract, ledger, when, DEATH_BENEFITS, deaths * each.death_benefit, deaths * savings)
     if contract.policy.yrt_share > 0:
-        recoveries = deaths * contract.policy.yrt_share * payments.amount_at_risk(contract, month)
-        pay(ledger, when, CEDED_BENEFITS, recoveries)
+        pay(ledger, when, CEDED_BENEFITS, deaths * contract.policy.yrt_share * each.at_risk)
 
 
 @compiled
-def pay_lapses(contract: Contract, ledger: Ledger, when: When, month: int, lapses: float) -> None:
+def pay_lapses(contract: Contract, ledger: Ledger, when: When, lapses: float, each: OnLeaving) -> None:
     """They are paid at the month's end. The reinsurer's share is dated there, to keep it apart from its claims."""
-    surrenders = lapses * payments.surrender_value(contract, month)
-    pay(ledger, when, SURRENDERS, surrenders)
-    pay(ledger, when, INVESTMENT_COMPONENT, surrenders)
-    pay(ledger, When(when.ahead, END, when.discount), CEDED_BENEFITS, contract.policy.coinsured_share * surrenders)
+    surrenders = lapses * each.surrender_value
+    if surrenders != 0:
+        pay(ledger, when, SURRENDERS, surrenders)
+        pay(ledger, when, INVESTMENT_COMPONENT, surrenders)
+        pay(ledger, When(when.ahead, END, when.discount), CEDED_BENEFITS, contract.policy.coinsured_share * surrenders)
 
 
 @compiled
 def pay_benefit(contract: Contract, ledger: Ledger, when: When, flow: int, amount: float, savings: float) -> None:
     """`savings` is the part of the amount that is an investment component."""
-    if amount != 0:
-        pay(ledger, when, flow, amount)
-        pay(ledger, when, INVESTMENT_COMPONENT, savings)
+    pay(ledger, when, flow, amount)
+    pay(ledger, when, INVESTMENT_COMPONENT, savings)
+    if contract.policy.coinsured_share > 0:
         pay(ledger, when, CEDED_BENEFITS, contract.policy.coinsured_share * amount)
 
 

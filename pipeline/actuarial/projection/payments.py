@@ -17,6 +17,14 @@ class Contract(NamedTuple):
     handed: Handed
 
 
+class OnLeaving(NamedTuple):
+    """What a policy is paid if it leaves in some month."""
+
+    death_benefit: float  # With any returned premiums.
+    surrender_value: float
+    at_risk: float  # What a yearly renewable term treaty would recover, if all were ceded.
+
+
 @compiled
 def _scheduled(contract: Contract, payments: Floats, month: int) -> float:
     if not contract.terms.counts_from_maturity:
@@ -80,16 +88,17 @@ def cash_value(contract: Contract, month: int) -> float:
 
 
 @compiled
-def surrender_value(contract: Contract, month: int) -> float:
-    """At the month's end. A refund is of the single premium, for the share of the term still to run."""
+def refund(contract: Contract, month: int) -> float:
+    """At the month's end: of the single premium, for the share of the term still to run."""
     policy, terms = contract.policy, contract.terms
     if terms.refund == 0:
-        return cash_value(contract, month)
+        return 0.0
     single_premium = policy.gross_premium * policy.instalment_share
     return terms.refund * single_premium * (1 - (month + 1) / policy.term)
 
 
 @compiled
-def amount_at_risk(contract: Contract, month: int) -> float:
-    """Under a yearly renewable term treaty, if all were ceded."""
-    return max(0.0, death_benefit(contract, month) - cash_value(contract, month))
+def on_leaving(contract: Contract, month: int) -> OnLeaving:
+    cover, value = death_benefit(contract, month), cash_value(contract, month)
+    returned = returned_premiums(contract, contract.terms.returned_on_death[month], month)
+    return OnLeaving(cover + returned, value + refund(contract, month), max(0.0, cover - value))
