@@ -77,16 +77,18 @@ class Benchmarks:
             self.targets.at_most(f"{name}, GiB", found.gib, 2)
 
     def rates(self) -> None:
-        """1,000,000 loans, each with a rate of its own."""
-        (found,) = in_turn({"a rate for each": partial(self._run, self.work.loans(own_rates=True))}, 1).values()
+        """1,000,000 loans, each with a rate of its own and no schedule, beside the yearly example."""
+        configs = {"the yearly example": self.work.example(), "a rate for each": self.work.loans(own_rates=True)}
+        example, loans = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
         size = sum(path.stat().st_size for path in (self.work.folder / "out").rglob("*"))
-        print(f"  Its warehouse takes {size / 2**30:.2f} GiB.")
-        self.targets.at_most("a rate for each, GiB", found.gib, 3)
+        self.targets.at_most("a rate for each / the yearly example", loans.seconds / example.seconds, 2)
+        self.targets.at_most("a rate for each, GiB", loans.gib, 2)
+        self.targets.at_most("a rate for each, MiB of disk", size / 2**20, 400)
 
     def projection(self) -> None:
-        """Each policy's monthly reserve in memory, for policies like those of lifelib's BasicTerm_ME."""
+        """Each policy's reserve and every flow by month, in memory, for policies like lifelib's BasicTerm_ME."""
         work = self.work
-        for peer, policies, target in (("numba", MILLION, 1.5), ("lifelib", LIFELIB_ROWS, 100)):
+        for peer, policies in (("numba", MILLION), ("lifelib", LIFELIB_ROWS)):
             commands = {
                 f"Cadangan, {policies:,}": [sys.executable, CONTENDERS / "with_cadangan_monthly.py"],
                 peer: [work.peer(peer), CONTENDERS / f"with_{peer}.py"],
@@ -94,7 +96,10 @@ class Benchmarks:
             ours, theirs = self.in_turn(
                 {name: partial(self_timed, [*command, work.term_book(policies)]) for name, command in commands.items()}
             ).values()
-            self.targets.at_least(f"speed / {peer}'s", theirs.seconds / ours.seconds, target)
+            if peer == "lifelib":
+                self.targets.at_least("speed / lifelib's", theirs.seconds / ours.seconds, 100)
+            else:
+                self.targets.at_most("time / that of the loop for values alone", ours.seconds / theirs.seconds, 4)
 
     def workbook(self) -> None:
         """200,000 policies as CSV and as xlsx."""

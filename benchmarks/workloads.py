@@ -93,7 +93,7 @@ class Workloads:
         return text, sheet
 
     def loans(self, *, own_rates: bool = False) -> Path:
-        """Loans with 30 terms, from 6 to 180 months, and with 30 rates or a rate for each."""
+        """Loans with 30 terms, from 6 to 180 months, and with 30 rates, or a rate for each and no schedules."""
         name = "loans-own" if own_rates else "loans"
         config, book = self.folder / f"{name}.toml", self.folder / f"{name}.csv"
         if not book.exists():
@@ -109,7 +109,9 @@ class Workloads:
                 gross_premium=pl.col("millions") * months * pl.col("issue_age") * 20,
                 loan_rate=(0.08 + (row * 0.15 / MILLION if own_rates else pl.col("rate") / 200)).round(8),
             ).write_csv(book)
-        config.write_text(f'portfolio = "{book.name}"{_LOANS}{BASES["monthly"]}')
+        config.write_text(
+            f'portfolio = "{book.name}"{_LOANS}{BASES["monthly"]}\nschedules = {str(not own_rates).lower()}'
+        )
         return config
 
     def term_book(self, policies: int = MILLION) -> Path:

@@ -1,4 +1,4 @@
-"""The same model in Cadangan's engine: from valid policies with their issue dates to checked, rounded reserves."""
+"""The same model in Cadangan's projection: from valid policies to each one's present values and every flow by month."""
 
 import sys
 from pathlib import Path
@@ -8,7 +8,8 @@ from common import report, timed
 
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import steps
-from pipeline.valuation.batches import Batch
+from pipeline.valuation.batches import Batch, map_slices
+from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
 from schemas.manifest import BASE
@@ -18,6 +19,7 @@ spots = pl.read_csv(path.with_name("spots.csv")).head(21).rows()
 BASIS = {
     "step": "month",
     "method": "gross_premium",
+    "schedules": False,
     "mortality": {"file": str(path.with_name("mortality.csv")), "ages": "attained"},
     "fractional": "constant_force",
     "claims": "start_of_month",
@@ -30,6 +32,18 @@ store = MemoryStore()
 store.save(job.manifest())
 steps.ingest(store, job.folder, pl.scan_parquet(path))
 book, model = store.read("policies").rechunk(), models_of(store)[BASE]
-Batch(book, model).amounts("reserve")
-seconds, found = timed(lambda: Batch(book, model).amounts("reserve"))
-report(seconds, found["reserve"].cast(pl.Float64).sum())
+
+
+def project():
+    batch = Batch(book, model)
+
+    def of_slice(part):
+        members = batch.members(part)
+        values = projection_of(members, part.schedules).by_group().values
+        return ((values["death_benefits"] + values["expenses"] - values["premiums"]) * members["policy_count"]).sum()
+
+    return sum(map_slices(batch.cells, model, of_slice))
+
+
+project()
+report(*timed(project))
