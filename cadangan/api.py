@@ -13,7 +13,7 @@ from pipeline.reports.summary import file_notes
 from pipeline.valuation import policy_frames
 from pipeline.valuation.run import Job, Runner, value_into
 from pipeline.warehouse.store import MemoryStore
-from schemas.errors import Finding
+from schemas.errors import Finding, InputError, Place
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,24 +35,40 @@ class Valuation:
     projected_flows: pl.DataFrame = field(default_factory=pl.DataFrame)
     projected_policies: pl.DataFrame = field(default_factory=pl.DataFrame)
     present_values: pl.DataFrame = field(default_factory=pl.DataFrame)
+    provisions: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
-        rejected = self.rejects.n_unique(["file", "row"])
+        rejected = self.rejects.n_unique(["extract", "file", "row"])
         return f"<Valuation: {self.reserves.height:,} valued, {self.excluded.height:,} excluded, {rejected:,} rejected>"
+
+
+def _value_extracts(store: MemoryStore, given: Any, config: str | Path | Mapping[str, Any], job: Job) -> None:
+    given, names = {} if given is None else given, [extract.name for extract in job.config.extracts]
+    if not isinstance(given, Mapping) or not given.keys() <= {*names}:
+        reason = (
+            f"must be None, or a mapping from the names of extracts to frames or paths. Choose from: {', '.join(names)}"
+        )
+        raise InputError.at(Place("configuration"), "configuration", reason, "policies")
+    paths = [f"{name}={Path(x).absolute()}" for name, x in given.items() if isinstance(x, str | PathLike)]
+    frames = {name: as_polars(x) for name, x in given.items() if not isinstance(x, str | PathLike)}
+    value_into(store, Job.load(config, portfolio=paths or None), Runner(), frames)
 
 
 def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
     """Validates and values policies in memory, by the same steps as `cadangan run`.
 
-    `policies` is a Polars or pandas frame, an Arrow table, or the path of a file or a folder.
+    `policies` is a Polars or pandas frame, an Arrow table, or the path of a file or a folder. Where the
+    configuration has extracts it is None, or a mapping from some of their names to frames or paths.
     `config` is the path of a TOML file, or a mapping with the same keys; its `portfolio` and `warehouse` are
     not used. Raises `InputError` if it is refused or more than `max_rejects` rows are rejected.
     """
     store = MemoryStore()
     if isinstance(policies, str | PathLike):
         value_into(store, Job.load(config, portfolio=str(Path(policies).absolute())), Runner())
+    elif (job := Job.load(config)).config.extracts:
+        _value_extracts(store, policies, config, job)
     else:
-        value_into(store, Job.load(config), Runner(), as_polars(policies))
+        value_into(store, job, Runner(), as_polars(policies))
     manifest = store.manifest()
     return Valuation(
         reserves=policy_frames.reserves(store.scan("booked"), store.scan("cells")).collect(),
@@ -68,5 +84,6 @@ def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
         monthly_cash_flows=store.read("monthly_cash_flows"),
         projected_flows=policy_frames.projected(store.read("projected_flows"), manifest.configuration),
         projected_policies=policy_frames.projected(store.read("projected_policies"), manifest.configuration),
+        provisions=store.read("provisions"),
         present_values=policy_frames.present_values(store.scan("booked"), store.scan("cells")).collect(),
     )

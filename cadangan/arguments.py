@@ -63,9 +63,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "config": {"type": Path, "metavar": "CONFIG", "help": "the configuration, a TOML file"},
     "--date": {"type": _day, "help": "the valuation date, in place of the configuration's"},
     "--portfolio": {
-        "type": _absolute,
         "action": "append",
-        "help": "a policy file or glob, in place of the configuration's",
+        "help": "a policy file or glob, in place of the configuration's; with extracts, NAME=PATH",
     },
     "--scenario": {"metavar": "NAME", "help": "value in full on this scenario"},
     "--warehouse": {"type": Path, "default": Path("warehouse"), "metavar": "DIR", "help": "default: warehouse"},
@@ -87,9 +86,10 @@ def parser() -> ArgumentParser:
             added.add_argument(option, **_OPTIONS[option])
         return added
 
-    add = command("init", "write an example configuration and a synthetic portfolio").add_argument
+    add = command("init", "write an example configuration and portfolio, or draft one for your extracts").add_argument
     add("folder", type=Path, metavar="DIR")
     add("--policies", type=_between(1, 10**9), default=1_000, metavar="N", help="default: 1000")
+    add("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="draft a configuration for these extracts")
 
     run = command("run", "value a portfolio", "config", "--date", "--portfolio", "--scenario")
     run.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
@@ -133,7 +133,8 @@ def parser() -> ArgumentParser:
     add("closing", metavar="CLOSING_RUN")
     add("--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file")
     add("--split", action="store_true", help="divide the expected change and the basis change into their causes")
-    add("--by", metavar="COLUMN", help="group by this kept column, in place of the product")
+    add("--by", metavar="COLUMN", help="group by this kept column or by extract, in place of the product")
+    add("--converted", action="store_true", help="give the movement in the exchange currency")
 
     does = "give the liability's distribution under Vasicek interest"
     add = add_file_options(command("simulate", does, "--warehouse", "--run", "--format", "--step")).add_argument

@@ -5,9 +5,10 @@ from datetime import date
 from math import isfinite
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.errors import did_you_mean
+from schemas.expressions import parse
 from schemas.policies import FIELDS
 from schemas.section import KeyFault, Name, Number, Section
 
@@ -42,34 +43,54 @@ def _written(value: Value | Test) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value).strip() or "blank"
 
 
+def _expression(text: str) -> str:
+    parse(text)
+    return text
+
+
 class Adjustment(Section):
     when: dict[Name, Annotated[Test, BeforeValidator(_test)]] = Field(default_factory=dict)
     set: dict[Name, Annotated[Value, BeforeValidator(_value)]] = Field(default_factory=dict)
     scale: dict[Name, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
+    compute: dict[Name, Annotated[str, AfterValidator(_expression)]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if not self.set and not self.scale:
-            raise KeyFault("set", "is needed, or else scale. Say what changes in the rows that match")
+        if not self.set and not self.scale and not self.compute:
+            raise KeyFault("set", "is needed, or else scale or compute. Say what changes in the rows that match")
+        if twice := [column for column in self.compute if column in self.set]:
+            raise KeyFault(f"compute.{twice[0]}", "is also under set. Remove one of the two")
         return self
 
     @property
+    def inputs(self) -> list[str]:
+        """The columns that it tests, or that its expressions read."""
+        return list(dict.fromkeys([*self.when, *(x for text in self.compute.values() for x in parse(text).columns)]))
+
+    @property
+    def changed(self) -> list[str]:
+        return list(dict.fromkeys([*self.compute, *self.set, *self.scale]))
+
+    @property
     def columns(self) -> list[str]:
-        """Those that it tests or changes."""
-        return list(dict.fromkeys([*self.when, *self.set, *self.scale]))
+        return list(dict.fromkeys([*self.inputs, *self.changed]))
 
     def __str__(self) -> str:
         tests = " and ".join(f"{name} is {_written(test)}" for name, test in self.when.items())
-        changes = [f"{name} = {_written(value)}" for name, value in self.set.items()]
+        changes = [f"{name} = {' '.join(text.split())}" for name, text in self.compute.items()]
+        changes += [f"{name} = {_written(value)}" for name, value in self.set.items()]
         changes += [f"{name} times {_written(factor)}" for name, factor in self.scale.items()]
         return f"{f'where {tests}' if tests else 'in every row'}: {', '.join(changes)}"
 
     def check_names(self, path: str, keep: Collection[str], names: Mapping[str, Collection[str]]) -> None:
         """`names` holds the products and the bases. The columns under `when` are checked against each file."""
-        for column, value in self.set.items():
+        for column in (*self.set, *self.compute):
             if column not in (known := [*FIELDS, *keep]):
                 hint = f"To add a column to the results, list it under keep. {did_you_mean(column, known)}"
-                raise KeyFault(f"{path}.set.{column}", f"unknown column. {hint}")
+                raise KeyFault(
+                    f"{path}.{'set' if column in self.set else 'compute'}.{column}", f"unknown column. {hint}"
+                )
+        for column, value in self.set.items():
             if column in names and value != "" and str(value) not in names[column]:
                 hint = did_you_mean(str(value), names[column])
                 raise KeyFault(f"{path}.set.{column}", f'there is no {column} "{value}". {hint}')

@@ -5,22 +5,21 @@ from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationError, model_validator
 
 from schemas.adjustments import Adjustment
 from schemas.basis import Basis
 from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.exchange import Exchange
+from schemas.extracts import Cell, Extract, Headers, Paths, generations
 from schemas.inheritance import with_inherited
 from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS, ONLY_IF_NAMED
 from schemas.product import Product
-from schemas.reading import InputOptions
+from schemas.reading import FileSource, InputOptions
 from schemas.scenarios import Scenario
 from schemas.section import KeyFault, Name, Section, Share, Whole, describe
 from schemas.view_columns import GROUP_TYPES, PROJECTED_FLOWS, PROJECTED_POLICIES, RESERVES_COLUMNS, grouping_columns
-
-Cell = str | int | float | date
 
 
 def _valuation_date(value: Any) -> date | str:
@@ -34,16 +33,9 @@ def _valuation_date(value: Any) -> date | str:
     return value
 
 
-def _headers(value: Any) -> str | list[str]:
-    is_list = isinstance(value, list | tuple) and len(value) > 0 and all(value)
-    if not all(isinstance(header, str) and len(header) <= 200 for header in (value if is_list else [value])):
-        raise ValueError('must be a header in quotes, a list of headers to join, or "" for none')
-    return list(value) if is_list else str(value)
-
-
 class Config(Section):
     valuation_date: Annotated[date | str, PlainValidator(_valuation_date)]
-    portfolio: list[str] = Field(default_factory=list)
+    portfolio: Paths = Field(default_factory=list)
     warehouse: str = "warehouse"
     max_rejects: Annotated[Whole, Field(ge=0)] = 0
     max_excluded: Share = 0.9
@@ -54,29 +46,27 @@ class Config(Section):
     bases: dict[Name, Basis] = Field(min_length=1)
     products: dict[Name, Product] = Field(min_length=1)
     scenarios: dict[Name, dict[str, Any]] = Field(default_factory=dict)
-    columns: dict[str, Annotated[str | list[str], PlainValidator(_headers)]] = Field(default_factory=dict)
+    columns: dict[str, Headers] = Field(default_factory=dict)
     values: dict[str, dict[str, Cell]] = Field(default_factory=dict)
     defaults: dict[str, Cell] = Field(default_factory=dict)
     input: InputOptions = Field(default_factory=InputOptions)
     adjust: list[Adjustment] = Field(default_factory=list)
     control: Control | None = None
     exchange: Exchange | None = None
+    extracts: Annotated[list[Extract], Field(max_length=1_000)] = Field(default_factory=list)
+    claims: FileSource | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _inherit(cls, data: Any) -> Any:
         return with_inherited(data) if isinstance(data, Mapping) else data
 
-    @field_validator("portfolio", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return [str(path) for path in value] if isinstance(value, list | tuple) else [str(value)]
-
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         self._check_columns()
         self._check_adjustments()
         self._check_project_by()
+        self._check_extracts()
         under = {scenario: self.bases_under(scenario) for scenario in (None, *self.scenarios)}
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:
@@ -86,6 +76,8 @@ class Config(Section):
                 if basis is not None and basis not in self.bases:
                     hint = did_you_mean(basis, self.bases)
                     raise KeyFault(f"products.{name}.{key}", f'there is no basis "{basis}". {hint}')
+            if product.reinsurance and (life := product.reinsurance.per) and life not in self.kept:
+                raise KeyFault(f"products.{name}.reinsurance.per", f'"{life}" is not kept. List it under keep')
             if surrender and self.bases[surrender].is_gross:
                 raise KeyFault(
                     f"products.{name}.surrender.basis", f"the surrender values of {name} need a net premium basis"
@@ -117,6 +109,30 @@ class Config(Section):
                 raise KeyFault("keep", f'the results already have a column "{column.lower()}". {remedy}')
             if column not in FIRST_FIELDS:
                 taken.add(column.lower())
+
+    def _check_extracts(self) -> None:
+        if self.extracts and self.portfolio:
+            raise KeyFault("portfolio", "cannot stand beside extracts. Move it into an extract of its own")
+        generations(self.extracts)
+        for extract in self.extracts:
+            try:
+                self.for_extract(extract)._check_columns()
+                self.for_extract(extract)._check_adjustments()
+            except KeyFault as fault:
+                raise KeyFault(f"extracts.{extract.name}.{fault.path}", str(fault)) from None
+
+    def for_extract(self, extract: Extract) -> "Config":
+        """As if that extract were the portfolio. The top-level tables serve key by key where it gives none."""
+        given = {key: value for key, value in extract.input if value is not None}
+        own = {
+            **{table: getattr(self, table) | getattr(extract, table) for table in ("columns", "values", "defaults")},
+            "portfolio": extract.portfolio,
+            "input": self.input.model_copy(update=given),
+            "ignore": self.ignore if extract.ignore is None else extract.ignore,
+            "adjust": [*extract.adjust, *self.adjust],
+            "control": extract.control or self.control,
+        }
+        return self.model_copy(update=own)
 
     def _check_project_by(self) -> None:
         known = [*self.kept, *GROUP_TYPES]
@@ -150,12 +166,16 @@ class Config(Section):
     @property
     def adjusted(self) -> set[str]:
         """The columns that an adjustment may fill."""
-        return {column for found in self.adjust for column in (*found.set, *found.scale.keys() & BLANK_IS_ONE)}
+        return {
+            column
+            for found in self.adjust
+            for column in (*found.set, *found.compute, *found.scale.keys() & BLANK_IS_ONE)
+        }
 
     @property
     def tested(self) -> list[str]:
-        """The file's own columns that adjustments test."""
-        names = dict.fromkeys(column for adjustment in self.adjust for column in adjustment.when)
+        """The file's own columns that adjustments test or compute with."""
+        names = dict.fromkeys(column for adjustment in self.adjust for column in adjustment.inputs)
         ours = [field for field in FIELDS if field not in ONLY_IF_NAMED or self.seeks(field)]
         return [name for name in names if name not in ours and name not in self.keep]
 
@@ -168,7 +188,7 @@ class Config(Section):
         """Whether a field is read from a file that has it. Some mean nothing unless a setting calls for them."""
         is_named = field in self.columns and field not in self.kept
         if field in ONLY_IF_NAMED:
-            is_changed = any(field in (*adjustment.set, *adjustment.scale) for adjustment in self.adjust)
+            is_changed = any(field in adjustment.changed for adjustment in self.adjust)
             return field not in self.kept and (is_named or is_changed or field in self.defaults)
         key = {"loan_rate": "loan", "ceded_sum": "reinsurance"}.get(field)
         if key is None:

@@ -90,6 +90,16 @@ def status_doubts(
         )
 
 
+def flat_extra_doubt(confirmed: Callable[[str], pl.Expr]) -> Rule:
+    return Rule(
+        "high_flat_extra",
+        "flat_extra",
+        (pl.col("flat_extra") <= 0.2) | confirmed("flat_extra"),
+        "is over 200 per mille. If 1 means 1 per mille, add [[adjust]] with scale = { flat_extra = 0.001 }. "
+        + to_confirm("flat_extra"),
+    )
+
+
 def extra_mortality_doubt(confirmed: Callable[[str], pl.Expr]) -> Rule:
     return Rule(
         "high_extra_mortality",

@@ -16,11 +16,13 @@ class Place:
     row: int | None = None
     value: str | None = None
     policy_id: str | None = None
+    extract: str | None = None
 
     def __str__(self) -> str:
         where = ", ".join(
             part
             for part in (
+                self.extract and f"extract {self.extract}",
                 self.file,
                 self.row is not None and f"row {self.row}",
                 self.policy_id and f"policy {_shorten(self.policy_id)}",
@@ -88,6 +90,10 @@ class RefusedError(InputError):
             rows = "1 row was" if rejected == 1 else f"{rejected:,} rows were"
             message = f"The input was refused: {rows} rejected, and max_rejects is {allowed:,}."
         return cls(message, findings)
+
+
+class NoRowsError(InputError):
+    """A small file has a header and nothing else."""
 
 
 class NotReadyError(InputError):

@@ -22,6 +22,7 @@ class InputFile(BaseModel):
     columns: dict[str, str] = Field(default_factory=dict)  # What each column in use was read as: ours = the file's.
     ignored: list[str] = Field(default_factory=list)  # The file's other columns.
     member_column: str | None = None  # It tells rows of one id apart.
+    extract: str | None = None
 
 
 class Manifest(BaseModel):
@@ -39,6 +40,7 @@ class Manifest(BaseModel):
     valued: int = 0
     excluded: int = 0
     rejected: int = 0
+    extract_counts: dict[str, dict[str, int]] = Field(default_factory=dict)  # The same four, by extract.
     configuration: Config
     kept: list[str] = Field(default_factory=list)
     bases: dict[str, dict[str, Basis]] = Field(default_factory=dict)  # By scenario; fitted and shifted.

@@ -42,9 +42,11 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "exit_date": "date",
     "extra_mortality": "number",
     "ceded_share": "number",
+    "flat_extra": "number",
+    "grace_months": "whole",
 }
 # An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
-ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share")
+ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months")
 FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
 STANDS_IN_FOR = {
     "term_months": "term",
@@ -59,9 +61,10 @@ WHOLE_RANGES = {
     **dict.fromkeys(("term_months", "premium_term_months"), (1, 12 * MAX_YEARS)),
     "duration_months": (-12 * MAX_YEARS, 12 * MAX_YEARS),
     "policy_count": (0, MAX_COUNT),
+    "grace_months": (0, 12 * MAX_YEARS),
 }
 # Fractions, unless their header or their cells say per cent or per mille. Each has its least and its most.
-SHARES = {"extra_mortality": (-0.99, 49), "ceded_share": (0, 1)}
+SHARES = {"extra_mortality": (-0.99, 49), "ceded_share": (0, 1), "flat_extra": (0, 1)}
 RATIOS = ("mortality_multiplier", "loan_rate", *SHARES)  # The numbers that may be written as percentages.
 BLANK_IS_ONE = ("mortality_multiplier", "policy_count")
 REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
@@ -150,6 +153,8 @@ def _value_rules(field: str) -> Iterator[Rule]:
     elif field in SHARES:
         least, most = SHARES[field]
         remedy = f"Write 0.5 or 50%, or add [[adjust]] with scale = {{ {field} = 0.01 }}"
+        if field == "flat_extra":
+            remedy = "Write 0.002 or 2‰, or add [[adjust]] with scale = { flat_extra = 0.001 }"
         reason = f"must lie from {least} to {most}. {remedy}"
         yield Rule("out_of_range", field, value.is_between(least, most) | ~value.is_finite(), reason)
     elif field == "loan_rate":
@@ -272,6 +277,23 @@ def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
     )
 
 
+def _grace_rules() -> Iterator[Rule]:
+    grace = pl.col("grace_months")
+    has_none = (grace == 0) | ~(whole("grace_months") & grace.is_between(*WHOLE_RANGES["grace_months"]))
+    reasons = {
+        "grace_without_loan": (
+            pl.col("is_loan"),
+            "is above 0, but the product has no loan. Give it one, or blank this",
+        ),
+        "above_term": (grace < pl.col("months"), "must end before the term does. Correct one of them"),
+        "needs_gross_months": (
+            pl.col("monthly_gross") | ~pl.col("is_loan"),
+            'needs a basis with step = "month" and method = "gross_premium", also under each scenario. Give it one',
+        ),
+    }
+    yield from (Rule(name, "grace_months", has_none | holds, reason) for name, (holds, reason) in reasons.items())
+
+
 def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
     if "loan_rate" in in_percent:
         is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").str.contains("%")
@@ -290,6 +312,7 @@ def policy_rules(products: Collection[str], present: Collection[str], in_percent
     rules = [rule for field in FIELDS if field in present for rule in _value_rules(field)]
     rules += [rule for life in LIVES for rule in _life_rules(life, present)]
     rules += [*_term_rules(present), *_premium_term_rules(present), *_contract_rules(present)]
+    rules += _grace_rules() if "grace_months" in present else ()
     return Rules(read_dtypes(products), [*rules, *_percent_rules(in_percent)])
 
 
@@ -311,4 +334,10 @@ RIDER_HINT = (
 )
 
 # What `policies` has gained since format 2. An older run has nulls there.
-LATER_POLICY_COLUMNS = {"exit_date": pl.Date}
+LATER_POLICY_COLUMNS = {
+    "exit_date": pl.Date,
+    "flat_extra": pl.Float64,
+    "grace_months": pl.Int16,
+    "retained_before": pl.Float64,  # On the same life, by its earlier policies.
+    "extract": pl.String,
+}

@@ -56,13 +56,17 @@ class ReturnOfPremium(Section):
 
 
 class Reinsurance(Section):
-    """A `share` of the sum assured above `retention`. A policy's `ceded_sum` takes the place of that."""
+    """A `share` of the sum assured above `retention`. A policy's `ceded_sum` takes the place of that.
+
+    With `per`, a kept column that names the life, all of a life's policies share one retention.
+    """
 
     kind: Literal["coinsurance", "yrt"]
     share: Share = 1.0
     retention: Annotated[Number, Field(ge=0)] = 0.0
     rates: MortalitySource | None = None
     rate_multiplier: Multiple = 1.0
+    per: Name | None = None
 
     @model_validator(mode="after")
     def _rates_are_for_yrt(self) -> Self:

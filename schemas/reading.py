@@ -16,16 +16,16 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _SETTING = re.compile(rf'\[input\] (\w+)(?: = ({_QUOTED}|\{{(?:{_QUOTED}|[^}}"])*\}}|\w+))?')
 
 
-def _toml(value: object) -> str:
+def as_toml(value: object) -> str:
     if not isinstance(value, Mapping):
-        return json.dumps(value, ensure_ascii=False)
-    pairs = (f"{key if re.fullmatch('[A-Za-z_]+', key) else _toml(key)} = {_toml(x)}" for key, x in value.items())
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    pairs = (f"{key if re.fullmatch('[A-Za-z_]+', key) else as_toml(key)} = {as_toml(x)}" for key, x in value.items())
     return "{ " + ", ".join(pairs) + " }"
 
 
 def setting(key: str, value: object) -> str:
     """A setting as a message names it. For a file with settings of its own, `FileSettings.reworded` moves it there."""
-    return f"[input] {key} = {_toml(value)}"
+    return f"[input] {key} = {as_toml(value)}"
 
 
 class InputOptions(Section):
@@ -106,7 +106,7 @@ class FileSettings(InputOptions):
     def advice(self, key: str, value: str | None) -> str:
         """How the user gives this file one more setting. `value` is TOML."""
         others = "…, " if set(self.given) - {key} else ""
-        return f"{{ file = {_toml(self.file)}, {others}{key} = {value or '…'} }}"
+        return f"{{ file = {as_toml(self.file)}, {others}{key} = {value or '…'} }}"
 
     def reworded(self, message: str) -> str:
         return _SETTING.sub(lambda found: self.advice(found[1], found[2]), message)

@@ -11,6 +11,7 @@ from schemas.view_columns import (
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
     PROJECTED_POLICIES,
+    PROVISIONS,
     SCHEDULE_AMOUNTS,
     VALUE_OF,
 )
@@ -26,6 +27,7 @@ BOOKED_MONEY = (
     "unfloored_reserve",
     "ceded_sum",
     "ceded_reserve",
+    "gross_unearned_premium",
 )
 PRESENT_VALUES = tuple(VALUE_OF + flow for flow in CASH_FLOWS)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
@@ -52,6 +54,8 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(MONEY, *BOOKED_MONEY),
         "duration_months": pl.Int16,
         "exit_date": pl.Date,
+        "mortality_multiplier": pl.Float64,
+        "extract": pl.String,
         **_columns(pl.Float64, *PRESENT_VALUES),
     },
     "cells": {
@@ -71,13 +75,14 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
         **_columns(TOTAL, "converted_reserve", "converted_net_reserve"),
     },
-    "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule")},
+    "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule", "extract")},
     "excluded": {
         **_columns(pl.String, "policy_id", "reason", "product", "file"),
         "row": pl.Int64,
         "currency": pl.String,
         "policy_count": pl.Int32,
         **_columns(MONEY, "sum_assured", "gross_premium"),
+        "extract": pl.String,
     },
     "cash_flows": {**_PRODUCT, "year": pl.Int16, **_columns(TOTAL, *CASH_FLOWS), "year_end": pl.Float64},
     "scenario_summary": {
@@ -97,6 +102,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "month_end": pl.Date,
         **_columns(TOTAL, *CASH_FLOWS, "present_value"),
     },
+    "provisions": {**_PRODUCT, **_columns(TOTAL, *PROVISIONS, "total", "converted_total")},
     # These two also have the columns of `project_by`.
     "projected_flows": {**_PROJECTED_MONTH, "timing": pl.String, **_columns(pl.Float64, *PROJECTED_FLOWS)},
     "projected_policies": {**_PROJECTED_MONTH, **_columns(pl.Float64, *PROJECTED_POLICIES)},
@@ -105,7 +111,15 @@ TABLES: dict[str, dict[str, Any]] = {
 # What the steps after validation make. `verify --reperform` makes these again from a run's other tables.
 RESULTS = (
     *("commutation", "booked", "cells", "units", "monthly_units"),
-    *("summary", "cash_flows", "monthly_cash_flows", "scenario_summary", "projected_flows", "projected_policies"),
+    *(
+        "summary",
+        "cash_flows",
+        "monthly_cash_flows",
+        "scenario_summary",
+        "projected_flows",
+        "projected_policies",
+        "provisions",
+    ),
 )
 
 TOLERANCE = 1e-9
@@ -139,7 +153,7 @@ UNIT_RULES = Rules(
 
 _amounts = cs.by_name(BOOKED_MONEY, require_all=False)
 _is_small = pl.all_horizontal((_amounts.as_expr().abs() < 1e16).fill_null(True))
-_is_known = pl.all_horizontal(_amounts.exclude("surrender_value").is_not_null())
+_is_known = pl.all_horizontal(_amounts.exclude("surrender_value", "gross_unearned_premium").is_not_null())
 
 BOOKED_RULES = Rules(
     {"reserve": pl.Float64},

@@ -35,6 +35,9 @@ _LATER_RESERVES_COLUMNS = (
     "ceded_reserve",
     "net_reserve",
     "exit_date",
+    "gross_unearned_premium",
+    "mortality_multiplier",
+    "extract",
 )
 
 
@@ -83,15 +86,22 @@ PROJECTED_FLOWS = (
 PROJECTED_POLICIES = ("in_force", "cover", "fund", "deaths", "lapses", "other_exits")
 VALUE_OF = "value_of_"  # Prefix of a flow's present value in the table `booked`.
 
+# The first four add up to the reserve.
+PROVISIONS = (
+    *("policy_reserve", "unearned_premium_reserve", "unexpired_risk", "unit_reserve"),
+    *("outstanding_claims", "unreported_claims"),
+)
+
 BY = "by:"  # Prefix of the columns of `project_by`, which are stored as text.
 # What `project_by` may list besides kept columns, with their types in the views.
 GROUP_TYPES = {
-    **dict.fromkeys(("policy_id", "sex", "sex_2", "status"), "VARCHAR"),
+    **dict.fromkeys(("policy_id", "sex", "sex_2", "status", "extract"), "VARCHAR"),
     **dict.fromkeys(("issue_year", "issue_age", "issue_age_2", "premium_frequency"), "SMALLINT"),
     **dict.fromkeys(("term", "premium_term", "term_months", "premium_term_months", "duration_months"), "SMALLINT"),
     **dict.fromkeys(("issue_date", "birth_date", "birth_date_2", "exit_date"), "DATE"),
     **dict.fromkeys(("sum_assured", "gross_premium", "ceded_sum", "mortality_multiplier", "loan_rate"), "DOUBLE"),
-    "policy_count": "INTEGER",
+    "flat_extra": "DOUBLE",
+    **dict.fromkeys(("policy_count", "grace_months"), "INTEGER"),
 }
 ALWAYS_GROUPED_BY = ("currency", "product", "basis")
 
@@ -106,4 +116,4 @@ VIEWS_OF_FORMAT_1 = (
     *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
 )
 VIEWS_OF_FORMAT_2 = (*VIEWS_OF_FORMAT_1, "events", "monthly_schedules", "monthly_cash_flows")
-VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values")
+VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values", "provisions")

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from pipeline.analysis import conversion
 from pipeline.analysis.movement import across, bridge, by_currency, detail_of
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.summary import run_title
@@ -34,6 +35,8 @@ def main(arguments: Namespace) -> None:
         if detail:
             rows = export_frame(detail_of(detail, steps), arguments.detail)
             progress(f"Wrote {rows:,} rows to {arguments.detail}")
+    if arguments.converted:
+        steps = conversion.converted_movement(steps, opening.manifest(), closing.manifest())
     if arguments.format == "table":
         print(heading, _text(by_currency(steps)), sep="\n\n")
         for amount in filter(steps.columns[2:].__contains__, _AMOUNTS):

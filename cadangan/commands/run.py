@@ -1,6 +1,7 @@
 from argparse import Namespace
 from contextlib import suppress
 
+from pipeline.files.configuration import from_working_folder
 from pipeline.reports.summary import remarks, summary_text
 from pipeline.reports.terminal import printable
 from pipeline.runtime.progress import progress
@@ -12,6 +13,7 @@ from schemas.errors import UnpublishedError
 
 
 def main(arguments: Namespace) -> None:
+    arguments.portfolio = from_working_folder(arguments.portfolio, arguments.config)
     job = Job.load(
         arguments.config,
         scenario=arguments.scenario,

@@ -4,6 +4,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from pipeline.files.configuration import from_working_folder
 from pipeline.reports.findings import FORMATS, Outcome
 from pipeline.reports.summary import reading_notes
 from pipeline.runtime.progress import progress
@@ -20,7 +21,8 @@ def main(arguments: Namespace) -> int:
     with TemporaryDirectory(prefix="cadangan-") as folder:
         store, apart = FolderStore(Path(folder)), list[Finding]()
         try:
-            job = Job.load(arguments.config, valuation_date=arguments.date, portfolio=arguments.portfolio)
+            portfolio = from_working_folder(arguments.portfolio, arguments.config)
+            job = Job.load(arguments.config, valuation_date=arguments.date, portfolio=portfolio)
             outcome.folder = job.folder
             value_into(store, job, Runner())
         except RefusedError as error:
@@ -46,13 +48,14 @@ def main(arguments: Namespace) -> int:
 def _every_fault(store: Store, of_files: list[Finding]) -> pl.LazyFrame:
     schema = TABLES["rejects"] | {"severity": pl.String}
     rows = [
-        (place.file, place.row, place.policy_id, found.field, place.value, found.reason, found.rule, found.severity)
-        for found in of_files
-        for place in found.places
+        (at.file, at.row, at.policy_id, x.field, at.value, x.reason, x.rule, at.extract, x.severity)
+        for x in of_files
+        for at in x.places
     ]
     of_rows = [
         store.scan(table).with_columns(severity=pl.lit(severity))
         for table, severity in (("rejects", "error"), ("warnings", "warning"))
         if store.parts(table)
     ]
-    return pl.concat([pl.LazyFrame(rows, schema=schema, orient="row"), *of_rows])
+    every = pl.concat([pl.LazyFrame(rows, schema=schema, orient="row"), *of_rows])
+    return every.select(pl.exclude("extract"), "extract")

@@ -19,8 +19,10 @@ _FATE = pl.Schema({"policy_id": pl.String(), "reason": pl.String()})
 
 
 def kept_column(name: str, *runs: Manifest) -> str:
-    """The stored name of a column to group by, which one of the runs must have kept."""
+    """The stored name of a column to group by, which is `extract` or one that a run has kept."""
     kept = list(dict.fromkeys(column for run in runs for column in run.kept))
+    if name == "extract" and name not in kept and any(run.configuration.extracts for run in runs):
+        return name
     if name not in kept:
         hint = did_you_mean(name, kept) if kept else "Add it to keep in the configuration, and run again."
         raise CadanganError(f'No column "{name}" was kept. {hint}')

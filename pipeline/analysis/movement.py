@@ -36,10 +36,12 @@ STEPS = (
     *(f"exit_{cause}" for cause in EXITS),
     "expected_change",
     *(f"expected_{cause}" for cause in (*CAUSES, "roll_down", "floors", "remainder", "reinsurance")),
+    "renewed",
     "paid_up_conversions",
     "data_changes",
     "basis_change",
     *(f"basis_{kind}" for kind in (*KINDS, "other")),
+    "exchange_rates",
     "closing",
 )
 _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "basis_change", "closing")
@@ -93,6 +95,12 @@ def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
             before, after = before.cast(pl.String), after.cast(pl.String)
         differs |= before.ne_missing(after)
     return differs
+
+
+def _is_renewed(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
+    """Whether the new term begins where the old one ended, to within a day."""
+    old_end = old.select(pl.col("issue_date").dt.offset_by(pl.format("{}mo", "term_months"))).to_series()
+    return ((new["issue_date"] - old_end).dt.total_days().abs() <= 1).fill_null(False)
 
 
 class _Walk:
@@ -181,9 +189,12 @@ class _Walk:
         def became(status: str) -> pl.Series:
             return (end["status"] == status) & (start["status"] != status)
 
+        is_renewed = _is_renewed(start, end)
         step = (
             pl.when(became("died"))
             .then(pl.lit("exit_died", _STEP))
+            .when(is_renewed & self.split)
+            .then(pl.lit("renewed", _STEP))
             .when(became("paid_up") & self.split)
             .then(pl.lit("paid_up_conversions", _STEP))
             .otherwise(pl.lit("data_changes", _STEP))

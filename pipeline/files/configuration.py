@@ -3,7 +3,7 @@
 import glob
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -14,7 +14,7 @@ from pipeline.files.formats.encoding import detect_encoding, text_blocks
 from pipeline.files.formats.input_file import File
 from schemas import limits
 from schemas.config import Config, parse_config
-from schemas.errors import Finding, InputError, NotReadyError, Place
+from schemas.errors import Finding, InputError, NotReadyError, Place, did_you_mean
 
 _LITTER = r"(?i:desktop\.ini|(eh)?thumbs\.db)$|~\$|Icon\r$"  # Left by Windows, Excel and macOS.
 _MARKER = re.compile(rf"{_LITTER}|_(SUCCESS|(common_)?metadata)$|_(started|committed)_")  # And by Spark and Dask.
@@ -27,8 +27,35 @@ def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tup
     else:
         file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
         data = _read_toml(file)
+    if overrides.get("portfolio") is not None and isinstance(data.get("extracts"), list) and data["extracts"]:
+        data["extracts"] = _with_files(data["extracts"], overrides.pop("portfolio"))
     data |= {key: value for key, value in overrides.items() if value is not None}
     return parse_config(data, file.name if file else "configuration"), file
+
+
+def _with_files(extracts: list[Any], entries: str | Sequence[str]) -> list[Any]:
+    """Each entry, NAME=PATH, takes the place of that extract's files."""
+    names = [extract.get("name") if isinstance(extract, Mapping) else None for extract in extracts]
+    paths: dict[str, list[str]] = {}
+    for entry in [entries] if isinstance(entries, str) else entries:
+        name, _, path = entry.partition("=")
+        if name not in names or not path:
+            hint = did_you_mean(name, map(str, names))
+            reason = f"must say which extract it replaces, as NAME=PATH, since the configuration has extracts. {hint}"
+            raise InputError.at(Place("configuration", value=entry), "configuration", reason, "portfolio")
+        paths.setdefault(name, []).append(path)
+    named = zip(names, extracts, strict=True)
+    return [{**x, "portfolio": paths[name]} if isinstance(name, str) and name in paths else x for name, x in named]
+
+
+def from_working_folder(entries: Sequence[str] | None, config: Path) -> list[str] | None:
+    """The values of `--portfolio`, with whole paths. Only with extracts does an `=` set a name apart."""
+    if entries is None:
+        return None
+    if not _read_toml(File.at(config, Path.cwd(), limits.CONFIG_BYTES)).get("extracts"):
+        return [str(Path(entry).absolute()) for entry in entries]
+    parts = (entry.partition("=") for entry in entries)
+    return [f"{name}={Path(path).absolute()}" if path else name for name, _, path in parts]
 
 
 def _read_toml(file: File) -> dict[str, Any]:

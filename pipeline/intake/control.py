@@ -17,8 +17,10 @@ from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.implied import yearly_premium
 from pipeline.intake.control_totals import read_control_totals
+from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.store import Store
-from schemas.control import FIGURES, Totals
+from schemas.config import Config
+from schemas.control import FIGURES, Control, Totals
 from schemas.errors import Finding, NotReadyError, Place
 from schemas.limits import MAX_AMOUNT, MAX_COUNT
 from schemas.manifest import Manifest
@@ -28,18 +30,37 @@ from schemas.results import TOTAL
 _AMOUNTS = FIGURES[1:]
 
 
-def stated(manifest: Manifest, folder: Path, reader: AssumptionReader) -> pl.DataFrame:
-    """The table `control`: `file`, `row`, `product` (null for all) and the FIGURES. Empty if there is none."""
-    control = manifest.configuration.control
-    if control is None:
-        return pl.DataFrame()
+def _checked(config: Config) -> list[tuple[Source, Control]]:
+    """Each extract with totals of its own, and the whole book if it has them."""
+    own = [(x, x.extract.control) for x in sources_of(config) if x.extract and x.extract.control]
+    return [*own, *([(Source(config), config.control)] if config.control else [])]
+
+
+def store_stated(store: Store, manifest: Manifest, folder: Path, reader: AssumptionReader) -> None:
+    """Writes the table `control`, with a part for each of those."""
+    for source, control in _checked(manifest.configuration):
+        earlier = len(manifest.refusals), len(manifest.warnings)
+        try:
+            store.put("control", f"{source.part_prefix}all", _stated(source, control, manifest, folder, reader))
+        except NotReadyError as error:
+            raise NotReadyError(error.message, source.named(error.findings)) from None
+        for findings, start in zip((manifest.refusals, manifest.warnings), earlier, strict=True):
+            findings[start:] = source.named(findings[start:])
+
+
+def _stated(
+    source: Source, control: Control, manifest: Manifest, folder: Path, reader: AssumptionReader
+) -> pl.DataFrame:
+    """`file`, `row`, `product` (null for all) and the FIGURES."""
     if isinstance(control, Totals):
         schema = {"file": pl.String, "row": pl.Int64, "product": pl.String, **dict.fromkeys(FIGURES, pl.Float64)}
         return pl.DataFrame([{"file": "configuration", **dict(control)}], schema=schema)
     name = with_date(FileSettings.of(control).file, manifest.valuation_date)
     if not (folder / name).exists():  # It comes with the extract, so a scheduled run waits for it too.
         raise NotReadyError.at(Place(name), "missing_file", "There is no such file. Check the path", "control")
-    lines = reader.file("control", control, partial(read_control_totals, day=manifest.valuation_date))
+    lines = reader.file(
+        "control", control, partial(read_control_totals, day=source.config.input.as_of or manifest.valuation_date)
+    )
     return pl.DataFrame() if lines is None else lines.with_columns(file=pl.lit(name))
 
 
@@ -119,9 +140,12 @@ def _compare(control: pl.DataFrame, read: pl.DataFrame) -> Iterator[Finding]:
         yield Finding("control_total", reason, "rows", (Place(lines["file"][0]),))
 
 
-def _reconciliation(store: Store, read: pl.DataFrame) -> str:
+def _reconciliation(store: Store, read: pl.DataFrame, extract: str | None) -> str:
     def outcome(table: str) -> Decimal:
-        return Decimal(store.scan(table).select(_total("sum_assured")).collect().item() if store.parts(table) else 0)
+        if not store.parts(table):
+            return Decimal(0)
+        rows = store.scan(table).filter(pl.col("extract") == extract) if extract else store.scan(table)
+        return Decimal(rows.select(_total("sum_assured")).collect().item())
 
     in_files, adjusted = (Decimal(read[name].sum()) for name in ("sum_assured", "adjusted"))
     change = f", {adjusted - in_files:+,.2f} by adjustments" if adjusted != in_files else ""
@@ -133,12 +157,16 @@ def _reconciliation(store: Store, read: pl.DataFrame) -> str:
 
 def check(store: Store, manifest: Manifest) -> None:
     """Once the rows are sorted for good. A portfolio that was not read whole has its own fault."""
-    if manifest.refusals or not store.parts("control"):
+    if manifest.refusals:
         return
-    control, read = store.read("control"), store.read("read_totals")
-    manifest.refusals += _compare(control, read)
-    if not manifest.refusals:
+    for source, _ in _checked(manifest.configuration):
+        control = store.read("control", [f"{source.part_prefix}all"])
+        read = store.read("read_totals", source.parts(store, "read_totals"))
+        if mismatches := source.named(_compare(control, read)):
+            manifest.refusals += mismatches
+            continue
         given = [name for name in FIGURES if control[name].is_not_null().any()]
         figures = ", ".join(f"{name} {_shown(Decimal(read[name].sum()), name)}" for name in given)
         how = "by product" if control["product"].is_not_null().any() else "in all"
-        manifest.notices += [f"The control totals agree, {how}: {figures}.", _reconciliation(store, read)]
+        notices = [f"The control totals agree, {how}: {figures}.", _reconciliation(store, read, source.name)]
+        manifest.notices += map(source.said, notices)

@@ -60,7 +60,7 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
                 columns.keep(~is_total_row)
             text = columns.texts(positions)
             _warn_of_unread_totals(columns, positions, found)
-            if day := found.settings.as_of or options.as_of or day:
+            if day := found.settings.as_of or day:
                 warn_of_other_date(columns, found, day)
         decimal = found.decimals()
         readers = {name: Reader(read_whole_numbers if name == "rows" else read_numbers, decimal) for name in FIGURES}

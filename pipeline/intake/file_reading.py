@@ -14,11 +14,13 @@ from pipeline.files.formats.tabular import Table, find_header, open_table
 from pipeline.intake import control, file_rules
 from pipeline.intake.columns import adjustments
 from pipeline.intake.columns.column_map import header_meaning
+from pipeline.intake.columns.parents import Parents, as_parents
 from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.triage import sort_rows
+from pipeline.intake.sources import Source, with_own_tables
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
 from pipeline.warehouse.store import Store
@@ -26,7 +28,7 @@ from schemas.config import Config
 from schemas.errors import Finding
 from schemas.manifest import InputFile
 
-_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted", "read_totals")
+_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted", "read_totals", "parents")
 
 
 @dataclass
@@ -46,10 +48,15 @@ class Reading:
 class FileReader:
     """The names of the parts that it writes start with `prefix`."""
 
-    config: Config
+    source: Source
     valuation_date: date
     store: Store
     models: Sequence[Model]
+    parents: Parents | None = None
+
+    @property
+    def config(self) -> Config:
+        return self.source.config
 
     def clear(self, prefix: str) -> None:
         for table in _TABLES:
@@ -69,7 +76,7 @@ class FileReader:
         return self._take(find_header(frame, header_meaning(self.config)), prefix, {})
 
     def _take(self, table: Table, prefix: str, partitions: dict[str, str | None]) -> Reading:
-        portfolio = Portfolio(table, self.config, self.valuation_date, partitions)
+        portfolio = Portfolio(table, self.source, self.valuation_date, partitions, self.parents)
         rows, doubts = self._sort(portfolio, prefix)
         if portfolio.must_reread():
             self.clear(prefix)
@@ -82,6 +89,7 @@ class FileReader:
             columns=portfolio.layout.used,
             ignored=portfolio.layout.ignored,
             member_column=portfolio.member_column,
+            extract=self.source.name,
         )
         findings = portfolio.problems, portfolio.warnings + doubts
         return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
@@ -96,9 +104,19 @@ class FileReader:
             number, chunk = numbered
             found = sort_rows(chunk, rules, self.models, doubts)
             rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
-            adjusted = {"adjusted": adjustments.record(chunk)} if self.config.adjust else {}
-            totals = {"read_totals": control.totals(chunk)} if self.config.control else {}
-            for table, frame in (vars(found) | {"rejected_rows": rejected} | adjusted | totals).items():
+            tables = vars(found) | {"rejected_rows": rejected}
+            if self.parents:  # Its other faults follow from having no base policy.
+                is_orphan = pl.col("rule").is_in(["no_base_policy", "base_policy_rejected"])
+                tables["rejects"] = found.rejects.filter(is_orphan | ~is_orphan.any().over("row"))
+            if self.source.extract:
+                tables |= {table: with_own_tables(tables[table]) for table in ("rejects", "warnings")}
+            if self.source.is_parent:
+                tables["parents"] = as_parents(chunk, rejected["row"], self.valuation_date)
+            if self.config.adjust:
+                tables["adjusted"] = adjustments.record(chunk)
+            if self.config.control:
+                tables["read_totals"] = control.totals(chunk)
+            for table, frame in tables.items():
                 self.store.put(table, f"{prefix}{number:07}", frame)
             return chunk.height
 

@@ -10,7 +10,8 @@ import polars as pl
 from pipeline.files.formats.source import listed
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
-from pipeline.intake.columns.adjustments import confirmed
+from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
+from pipeline.intake.columns.parents import orphan_rules
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.config import Config
@@ -19,11 +20,12 @@ from schemas.doubts import (
     annuity_doubts,
     contradictions,
     extra_mortality_doubt,
+    flat_extra_doubt,
     loan_doubt,
     status_doubts,
     to_confirm,
 )
-from schemas.policies import STANDS_IN_FOR, policy_rules, read_dtypes
+from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules, read_dtypes
 from schemas.rules import Rule, Rules
 
 
@@ -39,7 +41,14 @@ def rejections(config: Config, portfolio: Portfolio) -> Rules:
         reason = f"is needed for this product, but has no column. Under [columns], name one as {' or '.join(ways)}"
         return replace(rule, reason=f"{reason}. Columns not in use: {unused}")
 
-    return Rules(rules.dtypes, map(worded, rules.rules.values()))
+    orphans = orphan_rules(portfolio.parents.base.name) if portfolio.parents else []
+    return Rules(rules.dtypes, [*map(worded, rules.rules.values()), *orphans, *_compute_rules(config)])
+
+
+def _compute_rules(config: Config) -> Iterator[Rule]:
+    for name in dict.fromkeys(name for adjustment in config.adjust for name in adjustment.compute):
+        reason = f"has no result from its expression for {name}, though no input is blank. Let that cover such rows"
+        yield Rule(f"uncomputed_{name}", name if name in FIELDS else "policy_id", ~pl.col(UNCOMPUTED + name), reason)
 
 
 def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
@@ -79,20 +88,23 @@ def _dash_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
 
 
 def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
-    """For the rows that break no other rule."""
+    """For the rows that break no other rule. What a rider inherits is doubted in its base policy."""
+    present = [field for field in portfolio.present if field not in portfolio.inherited]
     rules = [
-        *contradictions(portfolio.present),
+        *contradictions(present),
         *_currency_doubts(config, portfolio),
         *_dash_doubts(config, portfolio),
         LAPSES_FOR_NOTHING,
     ]
-    rules += status_doubts(config.products, portfolio.present, day, partial(confirmed, config))
-    if "extra_mortality" in portfolio.present:
+    rules += status_doubts(config.products, present, day, partial(confirmed, config))
+    if "extra_mortality" in present:
         rules.append(extra_mortality_doubt(partial(confirmed, config)))
+    if "flat_extra" in present:
+        rules.append(flat_extra_doubt(partial(confirmed, config)))
     if any(product.kind == "annuity" for product in config.products.values()):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
-        rules += annuity_doubts(config.products, portfolio.present, partial(confirmed, config), bare)
+        rules += annuity_doubts(config.products, present, partial(confirmed, config), bare)
     if any(product.loan for product in config.products.values()):
         rules.append(loan_doubt(config.products))
     return Rules(read_dtypes(config.products), rules)

@@ -12,16 +12,17 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import currency_marks
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
-from pipeline.intake.columns.column_map import TESTED, find_layout
+from pipeline.intake.columns.column_map import PARENT_ID, TESTED, find_layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.joining import joined, joined_date
+from pipeline.intake.columns.parents import Parents, inherited_columns
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, MAY_LACK_A_DAY, with_months, with_units
 from pipeline.intake.doubts import second_looks
 from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
 from pipeline.intake.doubts.own_date import OwnDateWatch
 from pipeline.intake.doubts.unrated import UnratedWatch
 from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
-from schemas.config import Config
+from pipeline.intake.sources import Source
 from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS, read_dtypes
 from schemas.view_columns import KEPT
@@ -31,20 +32,27 @@ class Portfolio:
     """One file's policies. After `chunks`, ask `must_reread`, and then for `problems` and `warnings`."""
 
     def __init__(
-        self, table: Table, config: Config, valuation_date: date, partitions: Mapping[str, str | None]
+        self,
+        table: Table,
+        source: Source,
+        valuation_date: date,
+        partitions: Mapping[str, str | None],
+        parents: Parents | None = None,
     ) -> None:
         """`partitions` are columns with one value for the whole file. They serve unless it has them itself."""
+        config, self._extract, self.parents = source.config, source.extract, parents
         self._table, self._config, self._day = table, config, valuation_date
         self.name = table.source.name
         more = {name: value for name, value in partitions.items() if plain(name) not in map(plain, table.names)}
         self._constants = dict(enumerate(more.values(), len(table.names)))
-        self.layout = layout = find_layout(table, config, list(more))
+        self.layout = layout = find_layout(table, config, list(more), source.extract)
         table.source.dated = [i for name, own in layout.positions.items() if FIELDS.get(name) == "date" for i in own]
         table.source.in_use = [position for positions in layout.positions.values() for position in positions]
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
         adjusted = [name for name in config.adjusted if name not in config.kept or name not in config.columns]
-        self.present = [field for field in FIELDS if field in (*self._given, *adjusted)]
+        self.inherited = inherited_columns(layout, source.extract, config.kept) if source.extract and parents else []
+        self.present = [field for field in FIELDS if field in (*self._given, *adjusted, *self.inherited)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
         self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
@@ -82,7 +90,9 @@ class Portfolio:
         """A chunk after `[[adjust]]`, which is when it can be doubted as a whole."""
         self._own_date.see(rows := self.adjuster.apply(rows))
         self._unrated.see(rows)
-        return self._unread.see(rows)
+        self._unread.see(rows)
+        prefix = self._extract.prefix if self._extract else ""
+        return rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])
@@ -143,10 +153,14 @@ class Portfolio:
             *(self._text(chunk, TESTED + name).alias(TESTED + name) for name in self._config.tested),
             *(chunk[str(position)].alias(f"{UNREAD}{position}") for position in self._unread.positions),
             file=pl.lit(self.name),
+            extract=pl.lit(self._extract.name if self._extract else None, pl.String),
             policy_id=as_text(texts["policy_id"], "policy_id"),
         )
         for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
             rows = self._read_again(rows, field)
+        if self.parents:
+            rows = rows.with_columns(as_text(self._text(chunk, PARENT_ID), PARENT_ID).alias(PARENT_ID))
+            rows = self.parents.hand_down(rows, self.inherited, self._day)
         return with_format_marks(rows, chunk, layout).cast({"basis": pl.String})
 
     def _read_again(self, rows: pl.DataFrame, field: str) -> pl.DataFrame:
@@ -168,11 +182,12 @@ class Portfolio:
     def must_reread(self) -> bool:
         """Whether a late row settled a convention against an earlier chunk's reading, or gave one more field."""
         overturned = [convention.assumed_wrongly() for convention in self._readers.conventions]
-        return any(overturned) or self._has_new_field
+        return any(overturned) or self._has_new_field or self.adjuster.own_kinds.has_changed
 
     @property
     def evidence(self) -> set[tuple[str, str]]:
-        return {(found.name, side) for found in self._readers.conventions for side in found.sides_met}
+        sides = {(found.name, side) for found in self._readers.conventions for side in found.sides_met}
+        return sides | self.adjuster.own_kinds.evidence
 
     @property
     def problems(self) -> list[Finding]:

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import polars as pl
 
@@ -20,6 +19,7 @@ from pipeline.runtime.progress import counted
 
 @dataclass(frozen=True)
 class Span:
+    reader: FileReader
     file: File
     state: tuple[int, int] | None  # The file's, as this machine saw it.
     prefix: str
@@ -29,10 +29,10 @@ class Span:
 Spread = Callable[[Callable[[Span], Reading | None], Sequence[Span]], Iterator[Reading | None]]  # As `map` is.
 
 
-def read_span(reader: FileReader, span: Span) -> Reading | None:
+def read_span(span: Span) -> Reading | None:
     with suppress(Exception, pl.exceptions.PanicException):  # Its text, which may hold policy data, reaches no log.
         if span.file.state() == span.state:
-            return reader.read(span.file, f"{span.prefix}{span.number:05}-")
+            return span.reader.read(span.file, f"{span.prefix}{span.number:05}-")
     return None
 
 
@@ -51,21 +51,21 @@ def _joined(readings: Sequence[Reading]) -> Reading | None:
     return None if others and (whole.problems or len(dict(whole.evidence)) < len(whole.evidence)) else whole
 
 
-def read_elsewhere(reader: FileReader, files: dict[str, File], spread: Spread) -> dict[str, Reading]:
+def read_elsewhere(files: dict[str, tuple[FileReader, File]], spread: Spread) -> dict[str, Reading]:
     """The files that were read, by their prefixes. The others have left nothing in the store."""
-    states = {prefix: file.state() for prefix, file in files.items()}
+    states = {prefix: file.state() for prefix, (_, file) in files.items()}
     spans = [
-        Span(replace(file, row_groups=groups), states[prefix], prefix, number)
-        for prefix, file in files.items()
+        Span(reader, replace(file, row_groups=groups), states[prefix], prefix, number)
+        for prefix, (reader, file) in files.items()
         for number, groups in enumerate(row_ranges(file, reader.config.batch_size))
     ]
-    if len(spans) < 2:
+    if len(spans) < 2 and not any(span.reader.source.extract for span in spans):
         return {}
     found, readings = defaultdict[str, list[Reading | None]](list), {}
-    for number, (span, reading) in enumerate(zip(spans, spread(partial(read_span, reader), spans), strict=True), 1):
+    for number, (span, reading) in enumerate(zip(spans, spread(read_span, spans), strict=True), 1):
         found[span.prefix].append(reading)
         counted("part", number, len(spans))
-    for prefix, file in files.items():
+    for prefix, (reader, file) in files.items():
         parts = [reading for reading in found[prefix] if reading]
         if len(parts) == len(found[prefix]) and file.state() == states[prefix] and (whole := _joined(parts)):
             readings[prefix] = whole

@@ -1,20 +1,35 @@
 """The adjustments that touched one policy, in words."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import polars as pl
 
-from pipeline.intake.columns.adjustments import AS_READ, TOUCHED
+from pipeline.intake.columns.adjustments import AS_READ, COMPUTED, TOUCHED
+from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.store import Store
 
 
+def _cells(cells: dict[str, str | None]) -> str:
+    texts = {name: (cell or "").strip() for name, cell in cells.items()}
+    return ", ".join(f'{name} "{text}"' if text else f"{name} blank" for name, text in texts.items())
+
+
+def _lines(source: Source, row: dict[str, Any]) -> Iterator[str]:
+    for number, adjustment in enumerate(source.config.adjust, 1):
+        if row[f"{TOUCHED}{number}"]:
+            own = source.own_adjustments
+            yield f"{number} of {source.name}. {adjustment}" if number <= own else f"{number - own}. {adjustment}"
+            yield "   as read: " + _cells({name: row[AS_READ + name] for name in adjustment.columns})
+            if adjustment.compute:
+                yield "   computed: " + _cells({name: row[f"{COMPUTED}{number}:{name}"] for name in adjustment.compute})
+
+
 def adjustment_lines(store: Store, policy_id: str) -> list[str]:
-    """Each in order, and below it the columns that it tests or changes, as the file has them."""
-    if not store.parts("adjusted"):
-        return []
-    adjustments, lines = store.manifest().configuration.adjust, []
-    for row in store.scan("adjusted").filter(pl.col("policy_id") == policy_id).head(10).collect().to_dicts():
-        for number, adjustment in enumerate(adjustments, 1):
-            if row[f"{TOUCHED}{number}"]:
-                cells = {name: (row[AS_READ + name] or "").strip() for name in adjustment.columns}
-                read = ", ".join(f'{name} "{cell}"' if cell else f"{name} blank" for name, cell in cells.items())
-                lines += [f"{number}. {adjustment}", f"   as read: {read}"]
+    """Each in order, and below it the columns that it uses or changes, as the file has them."""
+    lines: list[str] = []
+    for source in sources_of(store.manifest().configuration):
+        if parts := source.parts(store, "adjusted"):
+            touched = store.scan("adjusted", parts).filter(pl.col("policy_id") == policy_id).head(10).collect()
+            lines += (line for row in touched.to_dicts() for line in _lines(source, row))
     return lines

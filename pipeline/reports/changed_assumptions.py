@@ -11,7 +11,7 @@ from schemas.manifest import BASE, Manifest
 
 _LONGEST_LIST = 8  # Of changes to one table or curve.
 _TOP_LEVEL = ("adjust", "defaults", "values", "columns")  # The other keys change no valued figure.
-_NOT_ASSUMPTIONS = ("configuration", "portfolio", "control")
+_NOT_ASSUMPTIONS = ("configuration", "portfolio", "control", "claims")
 _NONE = "none"
 
 Change = tuple[str, str, str, str]
@@ -56,6 +56,11 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, str, 
         yield from _differences(old.get(inner), new.get(inner), f"{key}.{_text(inner)}" if key else _text(inner))
 
 
+def _reading_settings(extract: dict[str, Any]) -> dict[str, Any]:
+    settings = {key: value for key, value in extract.items() if key in (*_TOP_LEVEL, "parent", "prefix")}
+    return settings | {"adjust": dict(enumerate(extract["adjust"], 1))}
+
+
 def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """The bases as applied: with curves read, models fitted and the run's scenario in place."""
     config = manifest.configuration
@@ -69,6 +74,7 @@ def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
             | {"basis": config.basis_of(name), "lapses": manifest.conventions.lapses(product)}
             for name, product in config.products.items()
         },
+        **{f"extract {extract.name}": _reading_settings(extract.model_dump()) for extract in config.extracts},
         "configuration": top | {"adjust": dict(enumerate(top["adjust"], 1))},
     }
 

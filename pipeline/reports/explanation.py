@@ -134,9 +134,10 @@ def _reserve(calculation: Calculation) -> Lines:
 def _cession(calculation: Calculation) -> Lines:
     terms, amount = calculation.terms, calculation.policy["sum_assured"]
     now, is_own = calculation.rows.row(calculation.period, named=True), calculation.policy["ceded_sum"] is not None
-    lines: Lines = [
-        ("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"]))
-    ]
+    lines: Lines = []
+    if (retained := calculation.policy["retained_before"]) and not is_own:
+        lines.append(("Retained by this life's earlier policies, which lowers the retention", money(retained)))
+    lines.append(("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"])))
     if terms["ceded_sum"]:
         whole = "The reserve without initial and per-policy expenses, after any floors"
         if calculation.plan.treaty:
@@ -166,7 +167,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
         found |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
     found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium", "ceded_sum")}
     found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
-    source = ("read from", str(Place(policy["file"], policy["row"])))
+    source = ("read from", str(Place(policy["file"], policy["row"], extract=policy["extract"])))
     return [source, *((name, value) for name, value in found.items() if value is not None)]
 
 
@@ -180,7 +181,7 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
         ]
         lines += [
             f"Rejected: {field} {reason} ({Place(file, row, value)})."
-            for file, row, _, field, value, reason, _ in found.rejects.head(50).rows()
+            for file, row, _, field, value, reason, *_ in found.rejects.head(50).rows()
         ]
         return "\n".join([heading, *map(printable, lines), *(f"\n{name}\n{body}" for name, body in adjusted.items())])
     sections = {

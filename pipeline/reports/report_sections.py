@@ -6,11 +6,11 @@ from decimal import Decimal
 
 import polars as pl
 
-from pipeline.analysis import movement
+from pipeline.analysis import conversion, movement
 from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
-from pipeline.reports.reserve_sections import counts, grouped, reserves, totals
+from pipeline.reports.reserve_sections import counts, counts_by_extract, grouped, provisions, reserves, totals
 from pipeline.reports.section import Section
 from pipeline.reports.summary import headline_totals, run_title, scenario_totals
 from pipeline.warehouse.choice import Choice
@@ -44,6 +44,10 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
     steps = movement.bridge(start, store, by=by, split=split)
     note = f"From: {run_title(start.manifest())}. Each step is a revaluation, or a sum over named policies."
     yield Section("Movement", note, movement.by_currency(steps), total="last")
+    if conversion.refusal(start.manifest(), store.manifest()) is None:
+        in_one = movement.by_currency(conversion.converted_movement(steps, start.manifest(), store.manifest()))
+        note = "The opening is at the opening rates, and all else at the closing ones. A step of their own is the rest."
+        yield Section("Converted movement", note, in_one, total="last")
     changes = changed_assumptions(start, store)
     note = "Old beside new. A long table or curve is told by its largest change." if changes.height else "None."
     yield Section("Changed assumptions", note, changes)
@@ -79,8 +83,10 @@ def build_report(
     base_runs, standing = _base_runs(warehouse, choice, run), choice.standing(run.listed)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
     sections = [
+        provisions(store, manifest),
         *totals(store, manifest),
         counts(store, manifest),
+        *counts_by_extract(manifest),
         faults(manifest),
         *reserves(store, manifest, by),
         *_movement(store, opening or (earlier[-1] if earlier else None), by, split),
@@ -90,6 +96,10 @@ def build_report(
         *audit_trail(run, manifest, standing),
         *projections(store),
     ]
-    return Report(
-        manifest, run.digest, standing, headline_totals(store), {section.name: section for section in sections}
-    )
+    headlines = {}
+    if manifest.configuration.claims:
+        for currency, _, gross, _, net in sections[0].table.filter(provision="total").rows():
+            headlines[f"Total provisions in {currency}"] = gross
+            headlines |= {f"Net provisions in {currency}": net} if manifest.configuration.is_reinsured else {}
+    named = {section.name: section for section in sections}
+    return Report(manifest, run.digest, standing, headlines | headline_totals(store), named)

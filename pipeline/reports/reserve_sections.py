@@ -7,12 +7,34 @@ import polars.selectors as cs
 
 from pipeline.analysis.holdings import totals_by
 from pipeline.reports.section import Section
-from pipeline.reports.summary import exclusions, product_totals, shortfalls, with_totals
+from pipeline.reports.summary import (
+    exclusions,
+    extract_counts,
+    product_totals,
+    provision_totals,
+    shortfalls,
+    with_totals,
+)
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.manifest import Manifest
 
 MOST_GROUPS = 1_000
+
+
+def provisions(store: Store, manifest: Manifest) -> Section:
+    config = manifest.configuration
+    note = f"In {config.exchange.into}." if config.exchange else "Each currency stands alone."
+    if config.claims is None:
+        note += " No file of unpaid claims was given."
+    elif config.is_reinsured:
+        note += " No reinsurer's share of the unpaid claims is counted."
+    return Section("Provisions", note, provision_totals(store), total="last")
+
+
+def counts_by_extract(manifest: Manifest) -> Iterator[Section]:
+    if manifest.extract_counts:
+        yield Section("Extracts", "The same counts for each extract.", extract_counts(manifest), total="added")
 
 
 def totals(store: Store, manifest: Manifest) -> Iterator[Section]:
@@ -55,7 +77,7 @@ def _by_group(store: Store, by: str) -> Section:
     if (groups := totals["group"].n_unique()) > MOST_GROUPS:
         reason = f'The column "{by}" has {groups:,} values, and a report shows at most {MOST_GROUPS:,}.'
         raise CadanganError(f"{reason} Choose another, or group the view reserves with cadangan sql.")
-    return Section("Reserves by group", f'By the kept column "{by}".', totals, total="added")
+    return Section("Reserves by group", f'By the column "{by}".', totals, total="added")
 
 
 def _low_reserves(store: Store, manifest: Manifest) -> Section:

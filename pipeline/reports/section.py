@@ -11,7 +11,7 @@ from pipeline.reports.terminal import printable
 
 PERCENTAGES = ("share", "expected", "low", "high")
 _LABELS = {"sha256": "SHA-256", "t": "Year"}
-_OUR_WORDS = ("step", "statistic", "severity", "reserves")
+_OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision")
 
 
 @dataclass(frozen=True)

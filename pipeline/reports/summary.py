@@ -1,16 +1,18 @@
 """A run in a few lines of text, and the tables that the reports share with it."""
 
 from decimal import Decimal
+from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.files.formats.source import listed
 from pipeline.reports.terminal import findings_text, printable, table
-from pipeline.valuation.totals import with_converted
+from pipeline.valuation.totals import converted, provisions, with_converted
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest
 from schemas.results import MONEY, TOTAL
+from schemas.view_columns import PROVISIONS
 
 
 def title(manifest: Manifest) -> str:
@@ -40,14 +42,15 @@ def file_notes(file: InputFile) -> list[str]:
     detected, used = how_read(file)
     ignored = listed(file.ignored, 20)
     notes = (detected, used and f"read {used}.", ignored and f"ignored the columns {ignored}.")
-    return [printable(f"{file.file}: {note}") for note in notes if note]
+    name = f"Extract {file.extract}: {file.file}" if file.extract else file.file
+    return [printable(f"{name}: {note}") for note in notes if note]
 
 
 def reading_notes(manifest: Manifest) -> list[str]:
     """How each of the user's files was read, and the notices."""
     alike: dict[object, list[InputFile]] = {}
     for file in (file for file in manifest.inputs if not file.is_builtin):
-        alike.setdefault((file.role, *how_read(file), *file.ignored), []).append(file)
+        alike.setdefault((file.role, file.extract, *how_read(file), *file.ignored), []).append(file)
     notes = []
     for first, *others in alike.values():  # A folder may have hundreds of parts.
         if len(others) > 2:
@@ -136,6 +139,37 @@ def exclusions(store: Store) -> pl.DataFrame:
     return store.scan("excluded").group_by("reason").len("rows").sort("reason").collect()
 
 
+def extract_counts(manifest: Manifest) -> pl.DataFrame:
+    return pl.DataFrame([{"extract": name} | counts for name, counts in manifest.extract_counts.items()])
+
+
+def provision_totals(store: Store) -> pl.DataFrame:
+    """Each `provision` that the run has and their total, `gross`, `ceded` and `net`: as `headline_totals` are."""
+    manifest, summary = store.manifest(), store.read("summary")
+    ceded = summary.select("product", ceded_reserve=pl.col("ceded_reserve").fill_null(0))
+    rows = (
+        provisions(store, manifest)
+        .join(ceded, on="product", how="left")
+        .with_columns(pl.col("ceded_reserve").fill_null(0))
+    )
+    rows = rows.with_columns(net_reserve=pl.col("policy_reserve") - pl.col("ceded_reserve"))
+    if exchange := manifest.configuration.exchange:
+        amounts = [converted(rows, name, manifest.exchange_rates).alias(name) for name in (*PROVISIONS, "net_reserve")]
+        rows = rows.with_columns(*amounts, currency=pl.lit(exchange.into))
+    lines = []
+    for sums in rows.group_by("currency").agg(pl.sum(*PROVISIONS, "net_reserve")).sort("currency").to_dicts():
+        own = {name: (sums[name], sums[name]) for name in PROVISIONS if sums[name]}
+        own = {"policy_reserve": (0, 0)} | own | {"policy_reserve": (sums["policy_reserve"], sums["net_reserve"])}
+        own["total"] = sum(gross for gross, _ in own.values()), sum(net for _, net in own.values())
+        lines += [(sums["currency"], name, gross, gross - net, net) for name, (gross, net) in own.items()]
+    schema: dict[str, Any] = {
+        "currency": pl.String,
+        "provision": pl.String,
+        **dict.fromkeys(("gross", "ceded", "net"), TOTAL),
+    }
+    return pl.DataFrame(lines, schema=schema, orient="row")
+
+
 def summary_text(store: Store) -> str:
     manifest = store.manifest()
     lines = [printable(run_title(manifest)), counts_text(manifest)]
@@ -143,7 +177,8 @@ def summary_text(store: Store) -> str:
         lines.append("Excluded: " + ", ".join(f"{rows:,} {reason}" for reason, rows in exclusions(store).rows()))
     products = with_totals(product_totals(store).drop("converted_net_reserve", strict=False))
     products = products.with_columns(pl.col("product").fill_null("Total"))
-    for frame in (products, shortfalls(store), scenario_totals(store)):
+    claims = provision_totals(store) if manifest.configuration.claims else pl.DataFrame()
+    for frame in (extract_counts(manifest), products, claims, shortfalls(store), scenario_totals(store)):
         if frame.height:
             lines += ["", table(frame.columns, frame.rows())]
         if frame is products:

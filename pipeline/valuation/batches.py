@@ -26,7 +26,7 @@ SLICE_ROWS = 1_600_000 // max(THREADS, 2)
 _RESERVES = ("reserve", "ceded_reserve")
 _FIGURES = (
     *("sum_assured", "gross_premium", "policy_count", "premium_frequency", "issue_date", "ceded_sum"),
-    *("mortality_multiplier", "loan_rate"),
+    *("mortality_multiplier", "flat_extra", "loan_rate", "grace_months", "retained_before"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 

@@ -10,16 +10,17 @@ from typing import Any, Self
 
 import polars as pl
 
-from pipeline.files.configuration import load_config, portfolio_files, valuation_date
+from pipeline.files.configuration import load_config, valuation_date
+from pipeline.intake.intake import Frames
 from pipeline.intake.spreading import Spread
 from pipeline.runtime.progress import counted, progress, stage
-from pipeline.valuation import steps
+from pipeline.valuation import earlier_runs, steps
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.config import Config
-from schemas.errors import Finding, InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
+from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
 from schemas.manifest import InputFile, Manifest
 
 # Those that can have a part in a figure. tzdata dates an instant.
@@ -92,38 +93,23 @@ class Job:
         return Warehouse(self.folder / self.config.warehouse)
 
 
-def _warn_of_repeated_extracts(store: Store, job: Job) -> None:
-    """Last month's extract passes every other check. The parts of a folder are one extract."""
-    with store.editing() as manifest:
-        others = {
-            file["sha256"]: run
-            for run in sorted(job.warehouse.runs(), key=lambda run: run.listed)
-            if run.valuation_date != manifest.valuation_date and not run.listed.scenario
-            for file in run.record["inputs"]
-        }
-        files = [file for file in manifest.inputs if file.role == "portfolio"]
-        named = {x.name for x in portfolio_files(job.config, job.folder, job.valuation_date) if not x.is_one_of_many}
-        parts = [file for file in files if file.file not in named]
-        whole = parts[:1] if all(part.sha256 in others for part in parts) else []
-        for file in [*(file for file in files if file.file in named), *whole]:
-            if other := others.get(file.sha256):
-                reason = (
-                    f"The file is identical to the extract for {other.valuation_date}, in run {other.id}. "
-                    f"Check that it is the one for {manifest.valuation_date}"
-                )
-                places = (Place(file.file),)
-                manifest.warnings.append(Finding("repeated_extract", reason, "portfolio", places, severity="warning"))
-
-
-def value_into(store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | None = None) -> None:
-    """Values the job's portfolio, or `policies` in its place."""
+def value_into(
+    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | Frames | None = None
+) -> None:
+    """Values the job's portfolio, or `policies` in its place, which are held against no earlier run."""
     store.save(job.manifest())
     with stage("Reading the tables and the portfolio"):
         runner.call(steps.ingest, store, job.folder, policies, runner.spread())
-    if policies is None:
-        _warn_of_repeated_extracts(store, job)
+    runs = job.warehouse.runs() if policies is None else []
+    base_runs = sorted((run for run in runs if not run.listed.scenario), key=lambda run: run.listed)
+    if base_runs:
+        with store.editing() as manifest:
+            earlier_runs.warn_of_repeated_extracts(manifest, job.folder, base_runs)
     with stage("Validating"):
         runner.call(steps.validate, store)
+    if base_runs:
+        with store.editing() as manifest:
+            earlier_runs.warn_of_another_book(store, manifest, base_runs)
     value_validated(store, runner)
 
 

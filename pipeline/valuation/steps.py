@@ -12,10 +12,10 @@ from pipeline.actuarial.reserves import cash_flows
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.resolving import AssumptionReader
 from pipeline.assumptions.stored import models_of
-from pipeline.intake import control
+from pipeline.intake import claims, control
 from pipeline.intake.doubts import plausibility, whole_book
-from pipeline.intake.intake import Intake
-from pipeline.intake.rules import across_rows
+from pipeline.intake.intake import Frames, Intake
+from pipeline.intake.rules import across_rows, retention
 from pipeline.intake.spreading import Spread
 from pipeline.runtime.parallel import together
 from pipeline.valuation import projected_tables, totals
@@ -26,6 +26,8 @@ from schemas.errors import RefusedError
 from schemas.manifest import BASE
 from schemas.results import TABLES
 from schemas.view_columns import KEPT
+
+_SCRATCH = ("projections", "scenario_parts", "rejected_rows", "borrowed_rates", "parents", "stated_claims")
 
 
 @dataclass(frozen=True)
@@ -46,19 +48,20 @@ class _Valued:
 
 
 def ingest(
-    store: Store, folder: Path, policies: pl.DataFrame | pl.LazyFrame | None = None, spread: Spread | None = None
+    store: Store,
+    folder: Path,
+    policies: pl.DataFrame | pl.LazyFrame | Frames | None = None,
+    spread: Spread | None = None,
 ) -> None:
     """Reads the tables and the portfolio, applying the rules for single rows on the way."""
     with store.editing() as manifest:
         reader = AssumptionReader(manifest, folder)
         for table, rows in reader.read().items():
             store.put(table, "all", rows)
-        store.put("control", "all", control.stated(manifest, folder, reader))
-        intake = Intake(manifest, store, list(models_of(store, manifest).values()))
-        if policies is None:
-            intake.take_files(folder, spread)
-        else:
-            intake.take_frame(policies)
+        control.store_stated(store, manifest, folder, reader)
+        store.put("stated_claims", "all", claims.stated(manifest, folder, reader))
+        frames: Frames = {None: policies} if isinstance(policies, pl.DataFrame | pl.LazyFrame) else policies or {}
+        Intake(manifest, store, list(models_of(store, manifest).values())).take(folder, frames, spread)
 
 
 def validate(store: Store) -> None:
@@ -66,11 +69,14 @@ def validate(store: Store) -> None:
     with store.editing() as manifest:
         across_rows.reject_duplicates(store, manifest)
         control.check(store, manifest)
+        claims.assign_to_products(store, manifest)
+        retention.share_out_retentions(store, manifest)
         across_rows.warn_of_outliers(store)
         manifest.findings = across_rows.grouped_findings(store)
         manifest.valued, manifest.excluded, manifest.rejected = map(
             store.count, ("policies", "excluded", "rejected_rows")
         )
+        across_rows.count_by_extract(store, manifest)
         if not manifest.refusals:
             whole_book.warn_of_exclusions(store, manifest)
             whole_book.warn_of_borrowed_rates(store, manifest)
@@ -156,6 +162,6 @@ def check(store: Store) -> None:
         totals.write_totals(store, manifest)
         if plausibility.warn_of_low_premiums(store, manifest):
             manifest.findings = across_rows.grouped_findings(store)
-        for scratch in ("projections", "scenario_parts", "rejected_rows", "borrowed_rates", *projected_tables.SCRATCH):
+        for scratch in (*_SCRATCH, *projected_tables.SCRATCH):
             store.drop(scratch)
         manifest.table_rows = {table: store.count(table) for table in TABLES}

@@ -1,5 +1,6 @@
 """A run's totals, and the checks that tie them to the rows read and to each other."""
 
+from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 import polars as pl
@@ -9,10 +10,11 @@ from pipeline.actuarial.reserves import cash_flows
 from pipeline.valuation import projected_tables
 from pipeline.valuation.advice import advice
 from pipeline.warehouse.store import Store
+from schemas.claims import KINDS
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest
 from schemas.results import TABLES, TOTAL
-from schemas.view_columns import CASH_FLOWS
+from schemas.view_columns import CASH_FLOWS, PROVISIONS
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:
@@ -21,6 +23,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
     summary = with_converted(summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve")), manifest)
     store.put("summary", "all", _shaped(summary, "summary"))
+    store.put("provisions", "all", provisions(store, manifest))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
     projected_tables.write_tables(store, manifest)
     monthly = store.read("monthly_cash_flows")
@@ -36,16 +39,37 @@ def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:
     return frame.select(pl.col(name).cast(dtype) for name, dtype in TABLES[table].items())
 
 
+def converted(totals: pl.DataFrame, column: str, exchange_rates: Mapping[str, float]) -> pl.Series:
+    """Each amount times the rate of its `currency` as written, to the cent. They are null without rates."""
+    rates = {currency: Decimal(repr(rate)) for currency, rate in exchange_rates.items()}
+    with localcontext(prec=60, rounding=ROUND_HALF_UP):
+        rows = totals["currency", column].rows()
+        return pl.Series([round(amount * rates[name], 2) if rates else None for name, amount in rows], dtype=TOTAL)
+
+
 def with_converted(summary: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
-    """Adds each product's gross and net reserve times its rate as written, to the cent. They are null without rates."""
-    rates = {currency: Decimal(repr(rate)) for currency, rate in manifest.exchange_rates.items()}
+    """Adds each product's gross and net reserve in the reporting currency."""
+    columns = ("reserve", "net_reserve")
+    return summary.with_columns(converted(summary, x, manifest.exchange_rates).alias(f"converted_{x}") for x in columns)
 
-    def converted(column: str) -> pl.Series:
-        with localcontext(prec=60, rounding=ROUND_HALF_UP):
-            rows = summary["currency", column].rows()
-            return pl.Series([round(amount * rates[name], 2) if rates else None for name, amount in rows], dtype=TOTAL)
 
-    return summary.with_columns(converted_reserve=converted("reserve"), converted_net_reserve=converted("net_reserve"))
+def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
+    """Each product's reserve and unpaid claims. No product has a fund or renews, so its reserve is all of one kind."""
+    parts = [store.read("summary").select("product", policy_reserve="reserve")]
+    if store.parts("claims"):
+        amount, kind = pl.col("amount").cast(TOTAL), pl.col("kind")
+        parts.append(
+            store.read("claims").select("product", **{f"{x}_claims": pl.when(kind == x).then(amount) for x in KINDS})
+        )
+    currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
+    blank = pl.DataFrame(schema=TABLES["provisions"]).select("product", *PROVISIONS)
+    sums = pl.concat([blank, *parts], how="diagonal").group_by("product").sum()
+    sums = sums.with_columns(
+        currency=pl.col("product").replace_strict(currencies, return_dtype=pl.String),
+        total=pl.sum_horizontal(PROVISIONS),
+    )
+    sums = sums.with_columns(converted_total=converted(sums, "total", manifest.exchange_rates))
+    return _shaped(sums, "provisions").sort("currency", "product")
 
 
 def booked_totals(store: Store, *of_cell: str, **of_policy: str) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from schemas.view_columns import (
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
     PROJECTED_POLICIES,
+    PROVISIONS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
     UNUSED_FLOWS,
@@ -138,13 +139,17 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
                 *_own("converted_reserve converted_net_reserve"),
             ],
         ),
-        "rejects": _View("rejects", _own("file row policy_id field value reason rule")),
+        "rejects": _View("rejects", _own("file row policy_id field value reason rule extract")),
         "excluded": _View(
-            "excluded", _own("policy_id reason product file row currency policy_count sum_assured gross_premium")
+            "excluded",
+            _own("policy_id reason product file row currency policy_count sum_assured gross_premium extract"),
         ),
         "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
         "scenario_summary": _View(
             "scenario_summary", _own("scenario currency product reserve change ceded_reserve net_reserve")
+        ),
+        "provisions": _View(
+            "provisions", _own(f"currency product {' '.join(PROVISIONS)} total converted_total"), None, True
         ),
         "rates": _View("rates", _own("scenario basis sex issue_age age qx")),
         "monthly_schedules": _View(

@@ -13,6 +13,9 @@ from releases import assert_holds, command, described, folder_contents
 from schemas.version import FORMAT_VERSION
 
 RELEASE = Path(program.__file__).parent
+# The program's user has a table and a view whose names later became ours. In a new database, ours are there first.
+AS_IF_FIRST = """DROP VIEW present_values; DROP VIEW provisions;
+    DELETE FROM store.views WHERE name IN ('main.present_values', 'main.provisions');"""
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
 
 pytestmark = pytest.mark.slow
@@ -57,12 +60,12 @@ def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
     old.database.unlink()
     assert command("publish").count("Loaded") == 4
     with duckdb.connect(old.database) as connection:
-        connection.execute("DROP VIEW present_values")  # A new database has ours, where the user had theirs.
-        connection.execute(program.OWN_OBJECTS)
+        connection.execute(AS_IF_FIRST + program.OWN_OBJECTS)
     assert_as_in_release_2(program.query_the_warehouse, program.query_what_was_corrected)
 
 
-def test_its_configuration_gives_the_same_figures(book):
+def test_its_configuration_gives_the_same_figures(book, monkeypatch):
+    monkeypatch.setattr(program, "OWN_OBJECTS", AS_IF_FIRST + program.OWN_OBJECTS)
     program.value_the_book(command)
     assert_as_in_release_2(program.query_the_warehouse, program.examine_the_runs, program.use_the_rest)
 

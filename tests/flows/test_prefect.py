@@ -15,6 +15,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import company
 import duckdb
 import polars as pl
 import pytest
@@ -260,6 +261,12 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         # Parts have a number for their range only if a worker read them.
         assert len(list(project.warehouse.glob("runs/*/policies/00000-0000?-*"))) == 4
 
+        extracts = company.write(Project(tmp_path / "company"))
+        process("run", extracts.config, "--dask", address, env=env).ok()
+        assert len(list(extracts.warehouse.glob("runs/*/policies/00?00000-00000-*"))) == 3
+        extracts.run().ok()
+        assert extracts.sql("SELECT count(*) FROM (SELECT DISTINCT * EXCLUDE (run_id) FROM history.reserves)") == [(4,)]
+
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
         (home := tmp_path / "home").mkdir()
         shutil.copy(f"{env['PREFECT_HOME']}/cadangan-memo.toml", home)
@@ -270,7 +277,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     with closing(sqlite3.connect(home / "cadangan.db")) as database:
         own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
         tasks = database.execute(f"SELECT state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
-    assert tasks == [("COMPLETED",)] * 14  # Four batches, their monthly flows, and six other steps.
+    assert tasks == [("COMPLETED",)] * 10  # Four batches, and six other steps.
     assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
     assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
 

@@ -53,6 +53,12 @@ FEATURES = {
         {"kind": "term", "loan": {"repayment": "equal_principal"}, "surrender": {"refund": 0.4}},
         {"premium_term": 1, "premium_frequency": 1},
     ),
+    "grace": ({"kind": "term", "loan": {"repayment": "annuity", "rate": 0.1}}, {"grace_months": 73}),
+    "flat grace": ({"kind": "term", "loan": {"repayment": "equal_principal"}}, {"grace_months": 65}),
+    "flat extra": (
+        {"kind": "endowment", "lives": "joint", "surrender": {"basis": "cash", "share": {1: 1}}, "reinsurance": YRT},
+        COUPLE | {"flat_extra": 0.004, "mortality_multiplier": 1.25},
+    ),
     "tariff": ({"kind": "endowment", "surrender": TARIFF, "reinsurance": YRT}, {}),
     "yearly values": (
         {"kind": "endowment", "surrender": {"basis": "cash", "share": {1: 0.5, 7: 0.9}}, "reinsurance": COINSURANCE},
@@ -64,6 +70,7 @@ FEATURES = {
     ),
     "returned premiums": ({"kind": "term", "return_of_premium": {"death": {1: 1, 7: 1.1}, "maturity": 0.8}}, {}),
 }
+_GROSS_ONLY = ("returned premiums", "grace", "flat grace")
 CASES = [(method, kind) for method in ("net_level", "gross_premium") for kind in INTEREST]
 CASES.remove(("net_level", "spot"))
 
@@ -80,7 +87,7 @@ def book(method, kind, **more):
     """The configuration and its policies."""
     basis = {"mortality": "tmi-2019", "interest": INTEREST[kind], "method": method, "step": "month"}
     basis |= _TIMINGS[kind] | (_GROSS if method == "gross_premium" else {}) | more
-    features = {name: x for name, x in FEATURES.items() if method != "net_level" or "return_of_premium" not in x[0]}
+    features = {name: x for name, x in FEATURES.items() if method != "net_level" or name not in _GROSS_ONLY}
     rows = [
         policy(f"{name} {number}", product=name, term=10, gross_premium=8e6) | times | facts
         for name, (_, facts) in features.items()
@@ -88,7 +95,9 @@ def book(method, kind, **more):
         if times["issue_date"] > add_months(TODAY, -72) or name not in ("died", "past the table")
     ]
     products = {name: product | {"basis": "main"} for name, (product, _) in features.items()}
-    return {"valuation_date": TODAY, "bases": {"main": basis, **CASH_BASES}, "products": products}, rows
+    columns = {name: name for name in ("flat_extra", "grace_months") if any(name in row for row in rows)}
+    bases = {"main": basis, **CASH_BASES}
+    return {"valuation_date": TODAY, "bases": bases, "products": products, "columns": columns}, rows
 
 
 def contracts(settings, rows):

@@ -73,8 +73,9 @@ class MonthlyContract(Contract):
             return cover
         rate = self.policy.get("loan_rate")
         rate = (loan.get("rate") if rate is None else rate) if loan["repayment"] == "annuity" else 0
-        instalment, balance = 1 / sum((1 + rate / 12) ** -k for k in range(1, self.N + 1)), 1
-        for _ in range(j):
+        grace = self.policy.get("grace_months") or 0
+        instalment, balance = 1 / sum((1 + rate / 12) ** -k for k in range(1, self.N - grace + 1)), 1
+        for _ in range(j - grace):
             balance = balance * (1 + rate / 12) - instalment
         return cover * balance
 

@@ -65,9 +65,9 @@ class Contract(Booking):
             rates, x = table(basis["mortality"], self.policy[f"sex{life}"]), self.age(life) + t
             if x >= len(rates) - 1 or rates[x] == 1:
                 return 1.0
-            factors = basis.get("select_factors", [])
+            factors, flat = basis.get("select_factors", []), 0 if life else self.policy.get("flat_extra") or 0
             select = factors[t] if t < len(factors) else 1
-            return min(1.0, rates[x] * select * basis.get("mortality_multiplier", 1) * rating)
+            return min(1.0, rates[x] * select * basis.get("mortality_multiplier", 1) * rating + flat)
 
         first = [of("", self.policy.get("mortality_multiplier") or 1, t) for t in range(160)]
         if self.product.get("lives", "single") == "single":

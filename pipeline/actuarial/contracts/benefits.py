@@ -31,14 +31,18 @@ def _annuity(plan: Plan) -> pl.Expr:
 
 
 def _balance(grid: Grid, loan: Loan) -> pl.Expr:
-    """What is owed at the start of month t: (1 − uᴺ⁻ᵗ)/(1 − uᴺ) with u = 1/(1 + rate/12), or else 1 − t/N."""
-    months = pl.lit(grid.each("term"))
+    """What is owed at the start of month t, with g months of grace.
+
+    That is 1 until g. Then it is (1 − uᴺ⁻ᵗ)/(1 − uᴺ⁻ᵍ) with u = 1/(1 + rate/12), or else 1 − (t − g)/(N − g).
+    """
+    repaying = pl.col("term") - pl.col("grace_months")
+    months, repaid = pl.lit(grid.each(repaying)), (t - grid.each("grace_months")).clip(lower_bound=0)
     if loan.repayment == "equal_principal":
-        return 1 - t / months
+        return 1 - repaid / months
     u = 1 / (1 + pl.col("loan_rate").fill_null(loan.rate or 0.0) / 12)
-    at_issue = pl.lit(grid.each(1 - u ** pl.col("term")))
-    level = (1 - pl.lit(grid.each(u)) ** (months - t)) / at_issue
-    return pl.when(at_issue > 1e-9).then(level).otherwise(1 - t / months)
+    at_issue = pl.lit(grid.each(1 - u**repaying))
+    level = (1 - pl.lit(grid.each(u)) ** (months - repaid)) / at_issue
+    return pl.when(at_issue > 1e-9).then(level).otherwise(1 - repaid / months)
 
 
 @stage(needs="in_term", adds="death survival guaranteed benefit_due")

@@ -11,14 +11,14 @@ from schemas.policies import LIVES
 _BIRTHDAYS = ("nearest", "next")
 _LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS))
 _LIVES = tuple(key + life for life in LIVES for key in _LIFE)
-LIFE_KEYS = (*_LIVES, "mortality_multiplier", "premium_frequency", "died", "from_year")
-CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up", "loan_rate")
+LIFE_KEYS = (*_LIVES, "mortality_multiplier", "flat_extra", "premium_frequency", "died", "from_year")
+CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up", "loan_rate", "grace_months")
 
 
 def splitting_keys(model: Model) -> dict[str, list[bool]]:
     """For each plan, whether the age by each birthday matters, the duration, the rating and the policy's loan rate.
 
-    Without schedules, the last two matter only to surrender values on a basis.
+    Without schedules, the last two matter only to surrender values on a basis. So does a grace period.
     """
     plans = model.numbered_plans
     ages = {birthday: [birthday in plan.birthdays for plan in plans] for birthday in _BIRTHDAYS}
@@ -61,6 +61,8 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
         paid_up=pl.col("status") == "paid_up",
         from_year=only_where("duration", pl.col("duration"), pl.lit(0, dtype=pl.Int16)),
         mortality_multiplier=only_where("rating", pl.col("mortality_multiplier"), pl.lit(1.0)),
+        flat_extra=only_where("rating", pl.col("flat_extra").fill_null(0), pl.lit(0.0)),
+        grace_months=only_where("rating", pl.col("grace_months").fill_null(0), pl.lit(0, pl.Int16)),
         loan_rate=only_where("loan_rate", pl.col("loan_rate"), pl.lit(None, dtype=pl.Float64)),
     )
     return distinct_rows(keys.select(CELL_KEYS))

@@ -73,6 +73,8 @@ def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
     cells = years.cells
     rated = pl.lit(years.each("mortality_multiplier")) if (cells["mortality_multiplier"] != 1).any() else None
     rate = table.mortality.death_rate(t + years.each(table.path()), rated)
+    if (cells["flat_extra"] != 0).any():
+        rate = (rate + years.each("flat_extra")).clip(upper_bound=1.0)
     if lives != "single":
         second = table.mortality.death_rate(t + years.each(table.path("_2")))
         if lives == "joint":

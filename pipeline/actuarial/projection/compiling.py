@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 # The functions allocate nothing, so Numba need not count references to their arrays, which would double the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _FOLDER = cache_folder(__file__, numba.__version__, numba.config.BOUNDSCHECK)
+_FIRST_COMPILING = Lock()  # Taken once and for all, by whichever thread is to say so.
 
 
 def compiled(function: Callable[P, Result]) -> Callable[P, Result]:
@@ -36,12 +37,11 @@ def entry_point(function: Callable[P, None]) -> Callable[P, None]:
         machine_code = numba.njit(cache=_FOLDER is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
-    first_call = Lock()
+    is_ready = numba.config.DISABLE_JIT or is_cached(_FOLDER, function.__name__)
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> None:
-        is_first = first_call.acquire(blocking=False)
-        if is_first and not numba.config.DISABLE_JIT and not is_cached(_FOLDER, function.__name__):
+        if not is_ready and _FIRST_COMPILING.acquire(blocking=False):
             again = (
                 "Later runs reuse it" if _FOLDER else "To keep it, set NUMBA_CACHE_DIR to a folder that you can write"
             )

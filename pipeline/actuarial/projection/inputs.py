@@ -43,6 +43,8 @@ class Policy(NamedTuple):
     first_life_ceded: int  # and in `Terms.treaty_rates`.
     second_life_ceded: int
     mortality_multiplier: float
+    flat_extra: float
+    grace_months: int
     loan_rate: float  # A month's. It is 0 where the principal is repaid in equal parts.
     coinsured_share: float
     yrt_share: float
@@ -181,6 +183,7 @@ def of_policies(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
         "position",
         "sum_assured",
         "mortality_multiplier",
+        pl.col("flat_extra", "grace_months").fill_null(0),
         gross_premium=pl.col("gross_premium").fill_null(0) if plan.basis.is_gross else nothing,
         policy_count="policy_count",
         instalment_share=1 / pl.col("premium_frequency"),
@@ -221,6 +224,8 @@ def policy_in(record: Any) -> Policy:
         record.first_life_ceded,
         record.second_life_ceded,
         record.mortality_multiplier,
+        record.flat_extra,
+        record.grace_months,
         record.loan_rate,
         record.coinsured_share,
         record.yrt_share,

@@ -22,7 +22,7 @@ def write_yearly_rates(policy: Policy, terms: Terms, table: Floats, first: int, 
     """The rate at which the policy's lives give rise to a claim. A last survivor's counts from issue."""
     first_alive = second_alive = 1.0
     for year in range((policy.periods - 1) // terms.periods_a_year + 1):
-        first_rate = min(1.0, table[first + year] * policy.mortality_multiplier)
+        first_rate = min(1.0, table[first + year] * policy.mortality_multiplier + policy.flat_extra)
         if policy.has_died:
             rates[year] = 0.0
         elif terms.lives == SINGLE_LIFE:
@@ -59,13 +59,13 @@ def write_death_rates(policy: Policy, terms: Terms, rates: Rates, from_period: i
 
 @compiled
 def write_balance(policy: Policy, rates: Rates, from_month: int) -> None:
-    """What is owed is the value, at the loan's own rate, of the instalments still to come."""
-    rate = policy.loan_rate
-    instalment = rate / -math.expm1(-policy.term * math.log1p(rate)) if rate > 0 else 1 / policy.term
+    """What is owed is the value, at the loan's own rate, of the instalments to come. They start after any grace."""
+    rate, instalments = policy.loan_rate, policy.term - policy.grace_months
+    instalment = rate / -math.expm1(-instalments * math.log1p(rate)) if rate > 0 else 1 / instalments
     discount = 1 / (1 + rate)
     balance = 0.0
     for month in range(policy.term - 1, from_month - 1, -1):
-        balance = (balance + instalment) * discount
+        balance = (balance + instalment) * discount if month >= policy.grace_months else 1.0
         rates.balance[month] = balance
 
 

@@ -36,10 +36,12 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     floored = reserve.clip(lower_bound=pl.col("floor")) if floors else reserve
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
     if not only:
+        has_premium = pl.col("gross_premium").is_not_null()
         terms = terms.with_columns(
             net_premium=today.net_premium(),
             valuation_premium=today.premium(today.paid),
             unearned_premium=today.unearned_premium() * count,
+            gross_unearned_premium=pl.when(has_premium).then(today.gross_unearned_premium() * count),
             surrender_value=today.surrender_value() * count,
         )
     booked = terms.select(only or pl.all()).collect(engine="in-memory")

@@ -60,6 +60,15 @@ def warn_of_other_date(columns: FileColumns, found: SideFile, day: date, *header
     others = [_other_date_under(columns, i, day) for i in columns.free]
     if not any(holds_dates(columns, i) for i in columns.filters):
         others.append(other_date_in(" ".join([columns.titles, *headers]), day))
-    for stated in [*filter(None, others)][:1]:
+    _warn(found, day, next(filter(None, others), None))
+
+
+def warn_of_other_title_date(columns: FileColumns, found: SideFile, day: date) -> None:
+    """For a file whose rows have dates of their own."""
+    _warn(found, day, other_date_in(columns.titles, day))
+
+
+def _warn(found: SideFile, day: date, stated: str | None) -> None:
+    if stated:
         remedy = f"Give the file for that day. To use this one all the same, set {setting('as_of', '…')} to its date"
         found.warn("other_date", f'The file is dated "{stated}", but it is needed for {day}. {remedy}')

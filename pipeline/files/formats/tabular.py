@@ -14,7 +14,7 @@ from pipeline.files.formats.detection import sources_of
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
 from schemas import limits
-from schemas.errors import Finding, InputError, Place, did_you_mean
+from schemas.errors import Finding, InputError, NoRowsError, Place, did_you_mean
 from schemas.reading import InputOptions, setting
 
 # Gives a header's meaning to the caller, or None. The row with the most distinct meanings is the header.
@@ -95,7 +95,9 @@ class Table:
                 raise self.source.fault("too_large", reason)
             chunks.append(chunk.select(~cs.starts_with(NOTE)))
         if not chunks:
-            raise self.source.fault("empty_file", "The file has a header but no rows. Check the export")
+            reason = "The file has a header but no rows. Check the export"
+            error = self.source.fault("empty_file", reason)
+            raise NoRowsError(error.message, error.findings) if self.known else error
         return pl.concat(chunks)
 
 

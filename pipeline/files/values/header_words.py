@@ -70,7 +70,7 @@ def _parts(word: str) -> tuple[str, ...]:
 
 class HeaderWords:
     def __init__(self, header: str) -> None:
-        spaced = _PHRASES.sub(r"\1\2", spaced_words(header[:200]))
+        spaced = _PHRASES.sub(r"\1\2", spaced_words(header[:200].replace("‰", " permil ")))
         self._words = {part for word in re.findall(r"[^\W\d_]+", spaced) for part in _parts(word) or (word,)}
 
     def __call__(self, *ideas: str) -> bool:

@@ -63,6 +63,8 @@ _FURTHER_HEADERS = {
     "exit_date": "date of exit",
     "extra_mortality": "ekstra mortalita",
     "ceded_share": "share ceded",
+    "flat_extra": "flat extra mortality",
+    "grace_months": "months of grace",
 }
 _MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
 _YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")

@@ -1,6 +1,7 @@
 """Applies `[[adjust]]` to chunks of typed rows, and keeps the record of what it touched.
 
 A chunk gains `touched:N` for each adjustment, and `read:NAME` for each column that any of them tests or changes.
+For an expression it gains `computed:N:NAME`, the result as text, and `uncomputed:NAME` where it failed.
 """
 
 import re
@@ -14,18 +15,20 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.files.formats.source import cell_text
-from pipeline.files.values.columns import Column, as_shown
+from pipeline.files.values.columns import Column, as_shown, without_blanks
+from pipeline.intake.columns import computing
 from pipeline.intake.columns.column_map import TESTED
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import DEFAULTS, implied
 from schemas.adjustments import Adjustment, Test, Value
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place
+from schemas.expressions import parse
 from schemas.policies import FIELDS, read_dtypes
 from schemas.rules import readable
 from schemas.view_columns import KEPT
 
-TOUCHED, AS_READ = "touched:", "read:"
+TOUCHED, AS_READ, COMPUTED, UNCOMPUTED = "touched:", "read:", "computed:", "uncomputed:"
 
 # Each of these gives the same fact, so the one that is set must not be overruled by another.
 _ALTERNATIVES = (
@@ -72,6 +75,15 @@ class Tally:
         self.strange.update(other.strange)
         self.untested = other.untested | self.untested
 
+    def of(self, numbers: range) -> "Tally":
+        """That of these adjustments alone, numbered from 1."""
+        shift = numbers.start - 1
+        return Tally(
+            Counter({n - shift: rows for n, rows in self.touched.items() if n in numbers}),
+            Counter({(n - shift, name, x): rows for (n, name, x), rows in self.strange.items() if n in numbers}),
+            {(n - shift, name): place for (n, name), place in self.untested.items() if n in numbers},
+        )
+
     def notices(self, adjustments: list[Adjustment]) -> list[str]:
         return [
             f"Adjustment {number} touched {self.touched[number]:,} row{'s' * (self.touched[number] != 1)}, {found}."
@@ -102,7 +114,7 @@ class Adjuster:
     def __init__(self, config: Config, day: date, readers: FieldReaders, present: Collection[str]) -> None:
         self._config, self._day, self._readers, self._present = config, day, readers, present
         self._dtypes = read_dtypes(config.products)
-        self.tally = Tally()
+        self.tally, self.own_kinds = Tally(), computing.OwnKinds(readers)
 
     def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
         names = dict.fromkeys(name for adjustment in self._config.adjust for name in adjustment.columns)
@@ -111,13 +123,49 @@ class Adjuster:
             tests = [self.matches(rows, number, name, test) for name, test in adjustment.when.items()]
             rows = rows.with_columns(pl.all_horizontal(True, *tests).fill_null(False).alias(f"{TOUCHED}{number}"))
             self.tally.touched[number] += int(rows[f"{TOUCHED}{number}"].sum())
-            for changes in self._changes(number, adjustment):
+            rows, computed = self._compute(rows, number, adjustment)
+            for changes in (*computed, *self._changes(number, adjustment)):
                 rows = rows.with_columns(
                     pl.when(f"{TOUCHED}{number}").then(new).otherwise(column).alias(column)
                     for column, new in changes.items()
                     if column in rows
                 )
         return rows
+
+    def _input(self, rows: pl.DataFrame, name: str) -> tuple[pl.Series, pl.Series]:
+        """A column as an expression sees it, and where it is blank."""
+        if not self.is_field(name):
+            text = rows[self.text_column(name)]
+            value = text if name == "policy_id" else self.own_kinds.typed(name, text, rows)
+            return value, value.is_null()
+        value = rows.select(implied(name, self._config, self._day)).to_series()
+        return value.cast(pl.String) if value.dtype == pl.Enum else value, value.is_null() & ~rows[f"unreadable:{name}"]
+
+    def _compute(
+        self, rows: pl.DataFrame, number: int, adjustment: Adjustment
+    ) -> tuple[pl.DataFrame, list[dict[str, pl.Expr]]]:
+        """The rows with its record, and the changes to make. Each expression sees the row as it was before them."""
+        touched, blanked, filled = rows[f"{TOUCHED}{number}"], list[dict[str, pl.Expr]](), list[dict[str, pl.Expr]]()
+        for name, expression in ((name, parse(text)) for name, text in adjustment.compute.items()):
+            inputs = [self._input(rows, column) for column in expression.columns]
+            key = f"adjust.{number}.compute.{name}"
+            result = computing.evaluated(expression, [value for value, _ in inputs], touched, key, rows["file"][0])
+            text = computing.as_text(result)
+            has_failed = touched & result.is_null() & ~pl.any_horizontal(False, *(is_blank for _, is_blank in inputs))
+            has_failed |= pl.col(UNCOMPUTED + name) if UNCOMPUTED + name in rows else False
+            rows = rows.with_columns(text.alias(f"{COMPUTED}{number}:{name}"), has_failed.alias(UNCOMPUTED + name))
+            filled.append(dict.fromkeys([KEPT + name, *[name] * (name == "policy_id")], pl.lit(text)))
+            if self.is_field(name):
+                value = computing.as_field(result, name, self._readers).cast(self._dtypes[name])
+                is_unreadable = without_blanks(text).is_not_null() & value.is_null()
+                changes = {name: value, f"text:{name}": text, f"unreadable:{name}": is_unreadable}
+                filled.append({column: pl.lit(series) for column, series in changes.items()})
+                blanked += [self._blanked(other, unless=result.is_null()) for other in _alternatives(name)]
+        return rows, blanked + filled
+
+    def _blanked(self, name: str, unless: pl.Series) -> dict[str, pl.Expr]:
+        blank = self._filled(name, None, None)
+        return {column: pl.when(unless).then(column).otherwise(value) for column, value in blank.items()}
 
     def is_field(self, name: str) -> bool:
         is_only_text = name in self._config.tested or (name in self._config.kept and name not in self._present)
@@ -224,4 +272,4 @@ def confirmed(config: Config, name: str, *, by_any_factor: bool = False) -> pl.E
 def record(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows that an adjustment touched, for the run's table `adjusted`."""
     touched = cs.starts_with(TOUCHED)
-    return rows.select("policy_id", touched, cs.starts_with(AS_READ)).filter(pl.any_horizontal(touched))
+    return rows.select("policy_id", touched, cs.starts_with(AS_READ, COMPUTED)).filter(pl.any_horizontal(touched))

@@ -13,10 +13,12 @@ from pipeline.intake.columns.joining import date_parts, in_date_order
 from pipeline.intake.columns.units import field_in_unit, unit_findings, unit_of
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place, did_you_mean
+from schemas.extracts import Extract
 from schemas.policies import FIELDS, FIRST_FIELDS, REQUIRED, STANDS_IN_FOR
 from schemas.view_columns import KEPT
 
 TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
+PARENT_ID = "parent_id"
 
 _MOST_SLIPS = 2  # Letters left out or put in. With more, a header is another word and no misspelling.
 _DATING = ("issue_date", "duration_months")  # Without either, a year and a month of issue will do.
@@ -68,7 +70,7 @@ def header_meaning(config: Config) -> Meaning:
 class _Search:
     """Each column has parts, mostly one, and each part the positions that it could have."""
 
-    def __init__(self, table: Table, config: Config, more: Sequence[str]) -> None:
+    def __init__(self, table: Table, config: Config, more: Sequence[str], parent_id: Sequence[str]) -> None:
         self.names, self.config = [*table.names, *more], config
         self.place = Place(table.source.name, table.header[0] or None)
         self.named_as: dict[str, str] = {}
@@ -84,6 +86,7 @@ class _Search:
             if any(found.get(primary, ())) and found.get(field) in kept:
                 del found[field]  # Only kept, as before it was a field.
         found |= {TESTED + name: [self.called(name)] for name in config.tested}
+        found[PARENT_ID] = [*map(self.called, parent_id)]
         self.found = {column: parts for column, parts in found.items() if parts and all(parts)}
 
     def called(self, header: str) -> list[int]:
@@ -136,9 +139,10 @@ class _Search:
         return in_date_order(first, self.names) if FIELDS.get(column.removeprefix(KEPT)) == "date" else first
 
 
-def find_layout(table: Table, config: Config, more: Sequence[str] = ()) -> Layout:
+def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract: Extract | None = None) -> Layout:
     """`more` columns follow the table's own. Raises an `InputError` that lists every missing or doubled column."""
-    search = _Search(table, config, more)
+    parent_id = extract.parent.headers if extract and extract.parent else []
+    search = _Search(table, config, more, parent_id)
     findings, place = [*search.settle_doubles()], search.place
     positions = {column: search.positions(column) for column in search.found}
     found = {column.removeprefix(KEPT) for column in positions} | {*search.named_as.values()}
@@ -149,12 +153,18 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = ()) -> Layou
     named = [column for column in config.columns if config.headers(column)]
     available = found | ({*defaults, *config.adjusted} - {*named})
     available |= {STANDS_IN_FOR[field] for field in available & STANDS_IN_FOR.keys()} - {*named}
+    if extract:  # A kept column that it lacks is blank, and a base policy gives the life.
+        available |= {*config.kept, *(("sex", "birth_date") if parent_id else ())} - extract.columns.keys()
+    if parent_id and PARENT_ID not in positions:
+        lacking = next(header for header in parent_id if not search.called(header))
+        reason = f'the file has no column "{lacking}". {did_you_mean(lacking, filter(None, search.names))}'
+        findings.append(Finding("missing_column", reason, "parent.id", (place,)))
     for column in dict.fromkeys([*REQUIRED, *named, *config.keep, *["issue_age"] * ("birth_date" not in available)]):
         if column not in available:
             findings.append(Finding("missing_column", _missing(column, search, layout.ignored), column, (place,)))
     for name in (name for name in config.tested if TESTED + name not in positions):
         hint = did_you_mean(name, [*filter(None, search.names), *FIELDS])
-        reason = f"is tested under [[adjust]], but is no column of ours or of the file. {hint}"
+        reason = f"is used under [[adjust]], but is no column of ours or of the file. {hint}"
         findings.append(Finding("missing_column", reason, name, (place,)))
     for field in (field for field in FIELDS if len(positions.get(field, ())) == 1):
         findings += unit_findings(field, layout.header(field), config, place)

@@ -40,7 +40,10 @@ def unit_findings(field: str, header: str, config: Config, place: Place) -> Iter
             remedy = f"Figures not in [values.{field}] are read as {own}. Remove that, and the header's unit is used"
         reason = f'is in {own}, but the column "{header}" is in {period}. {remedy}'
         yield Finding("other_unit", reason, field, (place,), severity="warning" if is_converted else "error")
-    is_short, is_scaled = period in ("months", "quarters", "weeks"), any(field in x.scale for x in config.adjust)
+    is_short, is_scaled = (
+        period in ("months", "quarters", "weeks"),
+        any(field in (*x.scale, *x.compute) for x in config.adjust),
+    )
     remedy = {
         "gross_premium": "If it holds one instalment, name it as instalment_premium under [columns]",
         "sum_assured": "If it holds a month's payment, add [[adjust]] with scale = { sum_assured = 12 }",

@@ -10,6 +10,7 @@ from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER
 from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied, usable
+from pipeline.intake.sources import sources_of, with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.doubts import to_confirm
@@ -88,8 +89,10 @@ def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
         .filter((due < 12 * pl.col("premium_term")).fill_null(True))
         .select("policy_id", gross, due)
     )
-    if store.parts("adjusted"):
-        low = low.join(store.scan("adjusted").filter(confirmed(config, "gross_premium")), on="policy_id", how="anti")
+    for source in sources_of(config):
+        if parts := source.parts(store, "adjusted"):
+            vouched = store.scan("adjusted", parts).filter(confirmed(source.config, "gross_premium"))
+            low = low.join(vouched, on="policy_id", how="anti")
     if (found := low.collect()).is_empty():
         return False
     zero = f"is 0 while premiums are due. Give it, or the status paid_up. {to_confirm('gross_premium')}"
@@ -106,6 +109,7 @@ def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
         value=gross.cast(pl.String).str.strip_suffix(".0"),
         reason=pl.when(gross == 0).then(pl.lit(zero)).otherwise(pl.lit(below)),
         rule=pl.when(gross == 0).then(pl.lit("zero_premium")).otherwise(pl.lit("low_premium")),
+        extract="extract",
     )
-    store.put("warnings", "premiums", warnings.collect())
+    store.put("warnings", "premiums", with_own_tables(warnings.collect()))
     return True

@@ -32,6 +32,7 @@ _ENDED = (
     *("lunas", "tutup", "berakhir", "tidakaktif", "nonaktif", "closed", "paidoff", "fullypaid", "repaid"),
     *("terminated", "cancelled", "canceled", "inactive", "expired"),
 )
+_FLAT = ("flat", "permil", "permille", "promil", "mil", "mille", "seribu", "thousand")
 _CURRENCIES = ("IDR", "USD", "SGD", "AUD", "EUR", "GBP", "JPY", "MYR", "CNY", "HKD")
 
 
@@ -45,6 +46,7 @@ class Suspect(ABC):
     rule: ClassVar[str] = "unread_column"
     least_fit: ClassVar[float] = 0.9  # The share of its filled cells that must read as such values.
     is_told_by_values: ClassVar[bool] = False  # Whether its values tell it under any header.
+    minds_other_words: ClassVar[bool] = True  # Whether a header about something else, such as an agent, clears it.
 
     @abstractmethod
     def is_named(self, says: HeaderWords) -> bool: ...
@@ -301,7 +303,8 @@ class Rating(Suspect):
         return super().is_sought(read) and "mortality_multiplier" not in (*read, *self.config.columns)
 
     def is_named(self, says: HeaderWords) -> bool:
-        return (says("rating") or (says.has("rating") and says.only("class", "label"))) and not says("premium", "id")
+        is_rating = says("rating") or (says.has("rating") and says.only("class", "label"))
+        return is_rating and not says("premium", "id") and not says.has(*_FLAT)
 
     def read(self, text: pl.Series) -> pl.Series:
         return self.numbers(text, 0, 5_000)
@@ -314,6 +317,36 @@ class Rating(Suspect):
 
     def remedy(self, header: str) -> str:
         return f"{super().remedy(header)} if 0 is a standard life, or mortality_multiplier if 1 is"
+
+
+class FlatExtra(Suspect):
+    field = "flat_extra"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("rating") and says.has(*_FLAT)
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 1_000)
+
+    def matters(self) -> pl.Expr:
+        return value > 0
+
+
+class Grace(Suspect):
+    """On other products a grace period is for paying the premium, and changes no reserve."""
+
+    field, minds_other_words = "grace_months", False
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says.has("grace", "tenggang") and not says.has("days", "hari") and not says("premium", "date")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 12 * MAX_YEARS)
+
+    def matters(self) -> pl.Expr:
+        return self.is_of_product([name for name, product in self.config.products.items() if product.loan]) & (
+            value > 0
+        )
 
 
 class Contradiction(Suspect):
@@ -401,7 +434,7 @@ _KINDS = (
         PremiumTerm,
         PremiumEnd,
     ),
-    *(AnnuityTerm, Count, LoanRate, Cession, Rating, OwnDate, ExtractionDate, AttainedAge, BareAge),
+    *(AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace, OwnDate, ExtractionDate, AttainedAge, BareAge),
 )
 
 

@@ -98,9 +98,9 @@ class UnreadWatch:
 
 def _suspicions(header: str, cells: pl.Series, sought: list[Suspect]) -> Iterator[Suspect]:
     says, texts = HeaderWords(header), without_blanks(cells).drop_nulls()
-    if says("other"):
-        return
     for suspect in sought:
+        if says("other") and suspect.minds_other_words:
+            continue
         if suspect.is_named(says):
             yield suspect
         elif suspect.is_told_by_values and len(texts) and texts.n_unique() <= _TEXTS_KEPT:

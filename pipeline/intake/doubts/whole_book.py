@@ -9,19 +9,23 @@ from schemas.manifest import BASE, Manifest
 
 
 def warn_of_exclusions(store: Store, manifest: Manifest) -> None:
-    """A misread date or status shows as a book that has nearly all ended."""
-    if manifest.excluded <= manifest.configuration.max_excluded * manifest.rows_read:
-        return
-    excluded = store.scan("excluded")
-    commonest = excluded.group_by("reason").len().sort("len", "reason", descending=[True, False]).collect()["reason"][0]
-    file, row, policy_id = excluded.filter(reason=commonest).select("file", "row", "policy_id").head(1).collect().row(0)
-    reason = (
-        f"{manifest.excluded:,} of the {manifest.rows_read:,} rows are excluded, most of them as {commonest}. "
-        "Check the valuation date, and how the dates, terms and statuses were read. "
-        "If that is right, set max_excluded = 1"
-    )
-    place = Place(file, row, policy_id=policy_id)
-    manifest.warnings.append(Finding("nearly_all_excluded", reason, "portfolio", (place,), severity="warning"))
+    """A misread date or status shows as a book, or an extract, that has nearly all ended."""
+    every: dict[str | None, dict[str, int]] = dict(manifest.extract_counts.items())
+    for extract, counts in (every or {None: manifest.counts}).items():
+        if counts["excluded"] <= manifest.configuration.max_excluded * counts["rows_read"]:
+            continue
+        excluded = store.scan("excluded").filter(pl.col("extract").eq_missing(extract))
+        by_reason = excluded.group_by("reason").len().sort("len", "reason", descending=[True, False])
+        commonest = by_reason.collect()["reason"][0]
+        example = excluded.filter(reason=commonest).select("file", "row", "policy_id").head(1)
+        file, row, policy_id = example.collect().row(0)
+        reason = (
+            f"{counts['excluded']:,} of the {counts['rows_read']:,} rows are excluded, most of them as {commonest}. "
+            "Check the valuation date, and how the dates, terms and statuses were read. "
+            "If that is right, set max_excluded = 1"
+        )
+        place = Place(file, row, None, policy_id, extract)
+        manifest.warnings.append(Finding("nearly_all_excluded", reason, "portfolio", (place,), severity="warning"))
 
 
 def warn_of_borrowed_rates(store: Store, manifest: Manifest) -> None:

@@ -3,16 +3,18 @@
 import polars as pl
 
 from pipeline.intake.rules.triage import faults
+from pipeline.intake.sources import with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.manifest import Manifest
 from schemas.policies import RIDER_HINT, UNIQUE_IDS
+from schemas.results import TABLES
 
 HASHES_AT_ONCE = 12_000_000
 SUSPECTS_AT_ONCE = 500_000
 OUTLIER_RATIO = 200
 
-_PLACE = ("file", "row", "policy_id")
+_PLACE = ("file", "row", "policy_id", "extract")
 _IDENTITY = (pl.col(_PLACE), pl.col("product").cast(pl.String))
 ROW_COLUMNS = (*_IDENTITY, pl.col("sum_assured", "policy_count").cast(pl.Float64))  # What is kept of a rejected row.
 
@@ -44,14 +46,37 @@ def reject_duplicates(store: Store, manifest: Manifest) -> None:
             suspects = suspects.sort("policy_id", "file", "row").with_columns(
                 pl.col("policy_id").alias("text:policy_id")
             )
+            is_shared = pl.col("extract").n_unique().over("policy_id") > 1
+            _refuse_ids_in_two_extracts(suspects.filter(is_shared), manifest)
+            suspects = suspects.filter(~is_shared)
             riders = suspects.filter(pl.col("product").drop_nulls().n_unique().over("policy_id") > 1)["policy_id"]
             reason = pl.when(pl.col("policy_id").is_in(riders.implode())).then(pl.lit(RIDER_HINT)).otherwise("reason")
             reason = pl.col("file").replace_strict(_member_hints(manifest), default=reason, return_dtype=pl.String)
             doubled = faults(suspects, UNIQUE_IDS.breaches(suspects)).with_columns(reason=reason)
-            store.put("rejects", f"duplicates-{found:06}", doubled)
+            store.put("rejects", f"duplicates-{found:06}", with_own_tables(doubled))
             found += 1
     if found:
         _withdraw(store, store.scan("rejects").filter(rule="duplicate").select("policy_id"))
+
+
+def _refuse_ids_in_two_extracts(shared: pl.DataFrame, manifest: Manifest) -> None:
+    """Either one policy is in two systems or their numbers clash, so `max_rejects` does not excuse it."""
+    if shared.height and all(finding.rule != "id_in_two_extracts" for finding in manifest.refusals):
+        reason = (
+            "stands in two extracts. If it is one policy, remove it from one of them. "
+            'If the two systems use the same numbers, give one extract a prefix, as in prefix = "UL-"'
+        )
+        examples = shared.unique(["policy_id", "extract"], maintain_order=True).head(2)
+        places = tuple(Place(x["file"], x["row"], None, x["policy_id"], x["extract"]) for x in examples.to_dicts())
+        manifest.refusals.append(Finding("id_in_two_extracts", reason, "policy_id", places, shared.height))
+
+
+def count_by_extract(store: Store, manifest: Manifest) -> None:
+    for outcome, table in {"valued": "policies", "excluded": "excluded", "rejected": "rejected_rows"}.items():
+        has_rows = manifest.extract_counts and store.parts(table)
+        counts = dict(store.scan(table).group_by("extract").len().collect().rows()) if has_rows else {}
+        for name, own in manifest.extract_counts.items():
+            own[outcome] = counts.get(name, 0)
 
 
 def _withdraw(store: Store, duplicates: pl.LazyFrame) -> None:
@@ -83,7 +108,7 @@ def warn_of_outliers(store: Store) -> None:
                 reason=pl.lit(reason),
                 rule=pl.lit("outlier"),
             )
-            store.put("warnings", f"outliers-{number:06}", outliers.collect())
+            store.put("warnings", f"outliers-{number:06}", outliers.select(list(TABLES["rejects"])).collect())
 
 
 def grouped_findings(store: Store) -> list[Finding]:
@@ -101,6 +126,8 @@ def grouped_findings(store: Store) -> list[Finding]:
         )
         for rule, field, reason, count in counts.rows():
             examples = found.filter(rule=rule, field=field, reason=reason).head(EXAMPLES).collect()
-            places = tuple(Place(*row) for row in examples.select("file", "row", "value", "policy_id").rows())
+            places = tuple(
+                Place(*row) for row in examples.select("file", "row", "value", "policy_id", "extract").rows()
+            )
             findings.append(Finding(rule, reason, field, places, count, "error" if table == "rejects" else "warning"))
     return findings

@@ -31,6 +31,8 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         shortest_term=base.per_product(lambda product: product.shortest_term, pl.Float64),
         product_currency=base.per_product(lambda product: currency_code(product.currency)),
         needs_months=base.per_product(lambda product: product.needs_months),
+        is_loan=base.per_product(lambda product: product.loan is not None),
+        monthly_gross=~under_any(models, lambda plan: not (plan.basis.is_monthly and plan.basis.is_gross)),
         monthly=~under_any(models, lambda plan: not all(found.basis.is_monthly for found in plan.all_assumptions)),
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.

@@ -11,6 +11,7 @@ from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.methods import METHODS
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.policies import LIVES
+from schemas.product import Product
 
 # Two lives' chances multiply, and below 1e-16 the product is lost beside 1.
 _JOINT_CERTAINTY = 1 - 1e-7
@@ -53,7 +54,9 @@ def _has_ended(table: LifeTable, life: str) -> pl.Expr:
     """Whether a rate of 1 lies before the policy year in progress."""
     path = _path(table, pl.col(f"{table.age}_age{life}"), life)
     peak = table.mortality.highest_rate_before(path + pl.col("duration").clip(0, MAX_YEARS + 1))
-    rated = peak if life else peak * pl.col("mortality_multiplier").clip(0, 50).fill_nan(1).fill_null(1)
+    multiplier = pl.col("mortality_multiplier").clip(0, 50).fill_nan(1).fill_null(1)
+    flat_extra = pl.when(pl.col("flat_extra").is_between(0, 1) & (pl.col("duration") > 0)).then("flat_extra")
+    rated = peak if life else peak * multiplier + flat_extra.fill_null(0)
     return _covers(table, life) & (rated >= pl.when("joint").then(_JOINT_CERTAINTY).otherwise(1.0))
 
 
@@ -70,6 +73,12 @@ def years_to_last_age(rows: pl.DataFrame, model: Model) -> pl.Expr:
         own = pl.when(first_death).then(pl.min_horizontal(lives)).otherwise(pl.max_horizontal(lives))
         years = pl.when(uses).then(own).otherwise(years)
     return years
+
+
+def _sure_retention(product: Product) -> float | None:
+    """A retention by life may have been used up by other policies, which is not known yet."""
+    treaty = product.reinsurance
+    return None if treaty is None else 0.0 if treaty.per else treaty.retention
 
 
 def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
@@ -98,8 +107,8 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
         if table.mortality.has_open_end:
             past_end += [uses & _stops_early(table, life, pl.lit(None, pl.Int32)) for life in lives]
     share = models[0].per_product(lambda product: product.reinsurance and product.reinsurance.share, pl.Float64)
-    retention = models[0].per_product(lambda product: product.reinsurance and product.reinsurance.retention, pl.Float64)
-    is_ceded, outside_treaty = ceded_sum(share, retention) > 0, [pl.lit(False)]
+    retention = models[0].per_product(_sure_retention, pl.Float64)
+    is_ceded, outside_treaty = ceded_sum(share, retention, retained_before=0.0) > 0, [pl.lit(False)]
     for table, uses in _users(rows, models[:1], lambda plan: [plan.treaty] if plan.treaty else []):
         for life in lives:
             lacks = ~_covers(table, life) & (pl.col("joint") if life else True) & pl.all_horizontal(covered[life])

@@ -34,10 +34,10 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
     for rule, broken in breaches:
         text = f"text:{rule.field}"
         value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
-        shown = rows.select("file", "row", "policy_id", field=pl.lit(rule.field), value=value).filter(broken)
+        shown = rows.select("file", "row", "policy_id", "extract", field=pl.lit(rule.field), value=value).filter(broken)
         is_formula = pl.col("value").str.starts_with("=") & (rule.field != "policy_id")
         reason = pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise(pl.lit(rule.reason))
-        found.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)))
+        found.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)).select(list(TABLES["rejects"])))
     return pl.concat(found)
 
 
@@ -54,7 +54,7 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts
 
 
 def _excluded(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
-    needed = ("policy_id", "exclusion", "product", "file", "row", "policy_count", "sum_assured")
+    needed = ("policy_id", "exclusion", "product", "file", "row", "policy_count", "sum_assured", "extract")
     excluded = rows.select(*needed, yearly_premium()).drop_nulls("exclusion")
     return excluded.with_columns(
         to_money(pl.col("sum_assured", "gross_premium")),
@@ -104,6 +104,10 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             loan_rate="loan_rate",
             ceded_sum="ceded_sum",
             exit_date="exit_date",
+            flat_extra="flat_extra",
+            grace_months=pl.col("grace_months").cast(pl.Int16),
+            retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
+            extract="extract",
         )
         .filter(pl.col("exclusion").is_null())
         .drop("exclusion")

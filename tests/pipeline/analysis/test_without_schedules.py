@@ -18,7 +18,7 @@ SHOWN = ("loan 0", "flat loan 1", "guaranteed 2", "past the table 2", "yearly va
 
 def book(schedules):
     configuration, rows = matrix.book("gross_premium", "spot", schedules=schedules)
-    return configuration, [row for row in rows if row["product"] in KINDS]
+    return configuration | {"columns": {}}, [row for row in rows if row["product"] in KINDS]
 
 
 def contract(policy_id):

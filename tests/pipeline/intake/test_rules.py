@@ -30,6 +30,7 @@ FILES = {
 EVERY_FEATURE = SETTINGS | {
     "bases": SETTINGS["bases"]
     | {
+        "both": BASIS | {"step": "month", "method": "gross_premium"},
         "men": BASIS | {"mortality": "men.csv"},
         "young": BASIS | {"mortality": "young.csv"},
         "monthly": BASIS | {"step": "month"},
@@ -72,6 +73,20 @@ FAULTS = [
     ("issue_date", "impossible_date", {"issue_date": "1900-01-01"}),
     ("mortality_multiplier", "out_of_range", {"mortality_multiplier": 150}),
     ("product", "unknown_product", {"product": "ENDOWMENT"}),
+    ("flat_extra", "not_a_number", {"flat_extra": "x"}),
+    ("flat_extra", "not_finite", {"flat_extra": "inf"}),
+    ("flat_extra", "out_of_range", {"flat_extra": 2.5}),
+    ("issue_date", "outlived_table", {"flat_extra": 1}),
+    ("grace_months", "not_a_number", {"grace_months": "x"}),
+    ("grace_months", "not_whole", {"grace_months": 1.5}),
+    ("grace_months", "out_of_range", {"grace_months": -1}),
+    ("grace_months", "grace_without_loan", {"grace_months": 6}),
+    ("grace_months", "needs_gross_months", {"product": "LOAN", "loan_rate": 0.1, "grace_months": 6}),
+    (
+        "grace_months",
+        "above_term",
+        {"product": "LOAN", "loan_rate": 0.1, "grace_months": 240, "basis": "both", "gross_premium": 1},
+    ),
     ("sex", "outside_table", {"basis": "men", "sex": "F"}),
     ("sex_2", "outside_table", COUPLE | {"basis": "men", "sex_2": "F"}),
     ("issue_age", "outside_table", {"issue_age": 112}),

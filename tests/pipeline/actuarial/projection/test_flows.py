@@ -138,7 +138,7 @@ def test_a_scenario_has_its_own_ceded_and_net_reserves():
 
 def test_no_digit_depends_on_the_order_of_rows_or_on_the_batches(monkeypatch):
     configuration, rows = matrix.book("gross_premium", "spot")
-    configuration["project_by"] = ["issue_year"]
+    configuration |= {"project_by": ["issue_year"], "columns": {}}
     rows = [x | {"policy_id": f"{x['policy_id']}/{n}", "sum_assured": 1e8 / 7**n} for x in rows[:12] for n in range(9)]
     whole = value(rows, configuration)
     monkeypatch.setattr("pipeline.files.formats.parquet.CHUNK_ROWS", 25)

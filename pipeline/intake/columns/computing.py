@@ -1,0 +1,73 @@
+"""Works out the expressions of `compute`, on columns that are numbers or dates where all their cells are."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.files.values.columns import Column, as_shown, without_blanks
+from pipeline.intake.columns.fields import FieldReaders
+from schemas.errors import InputError, Place
+from schemas.expressions import Expression
+from schemas.policies import FIELDS
+
+_READ_AS = {"number": "mortality_multiplier", "date": "issue_date"}  # In order of preference.
+
+
+class OwnKinds:
+    """The kind of each of the file's own columns. A late cell may rule one out, and then the file is read again."""
+
+    def __init__(self, readers: FieldReaders) -> None:
+        self._readers = readers
+        self._possible: dict[str, list[str]] = {}
+        self.has_changed = False
+
+    @property
+    def evidence(self) -> set[tuple[str, str]]:
+        return {(f"column {name}", kinds[0]) for name, kinds in self._possible.items()}
+
+    def typed(self, name: str, text: pl.Series, rows: pl.DataFrame) -> pl.Series:
+        filled = without_blanks(text.unique()).drop_nulls()
+        if len(filled):
+            before = self._possible.get(name, [*_READ_AS, "text"])
+            kinds = [kind for kind in before if kind == "text" or self._reads_all(kind, filled)]
+            self.has_changed |= name in self._possible and kinds[0] != before[0]
+            self._possible[name] = kinds
+        if name not in self._possible:
+            return pl.Series(values=[None] * len(text))
+        if (kind := self._possible[name][0]) == "text":
+            return without_blanks(pl.select(as_shown(pl.lit(text))).to_series())
+        reader = replace(self._readers.of(_READ_AS[kind]), codes=None)
+        return Column(name, text, rows["row"], rows["file"][0], reader).values()[0]
+
+    def _reads_all(self, kind: str, texts: pl.Series) -> bool:
+        return not self._readers.of(_READ_AS[kind]).roughly(texts).has_nulls()
+
+
+def evaluated(expression: Expression, inputs: list[pl.Series], touched: pl.Series, key: str, file: str) -> pl.Series:
+    """The result on the rows that are `touched`, and null on the others."""
+    try:
+        result = expression.evaluate([column.filter(touched) for column in inputs], int(touched.sum()))
+        if result.dtype.is_nested():
+            raise pl.exceptions.ComputeError("it gives a list")
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        kinds = ", ".join(f"{name} as {x.dtype}" for name, x in zip(expression.columns, inputs, strict=True))
+        reason = f"cannot be worked out: {str(error).splitlines()[0][:200]}. Correct it"
+        reason += f". This file has {kinds}" if kinds else ""
+        raise InputError.at(Place(file), "configuration", reason, key) from None
+    return result.gather((touched.cum_sum().cast(pl.Int64) - 1).set(~touched, None))
+
+
+def as_text(result: pl.Series) -> pl.Series:
+    if result.dtype.is_numeric():
+        return result.cast(pl.Float64).round_sig_figs(15).cast(pl.String).str.strip_suffix(".0")
+    return (result.dt.date() if result.dtype == pl.Datetime else result).cast(pl.String)
+
+
+def as_field(result: pl.Series, field: str, readers: FieldReaders) -> pl.Series:
+    """Null where a result is no value for the field. No convention of the file applies to it."""
+    if result.dtype.is_numeric() and FIELDS[field] in ("number", "whole"):
+        return result.cast(pl.Float64).round_sig_figs(15)
+    readings = readers.of(field).read(without_blanks(as_text(result)))
+    is_ambiguous = (readings.first != readings.second).fill_null(False)
+    value = readings.first.fill_null(readings.second)
+    return pl.select(pl.when(~is_ambiguous).then(value)).to_series()

@@ -1,0 +1,86 @@
+"""Gives a rider what its own file has no column for, from its base policy in another extract."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+import polars.selectors as cs
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.intake.columns.column_map import PARENT_ID, Layout
+from pipeline.intake.columns.implied import date_from_duration
+from pipeline.warehouse.store import Store
+from schemas.extracts import Extract
+from schemas.policies import STATUS
+from schemas.rules import Rule
+from schemas.view_columns import KEPT
+
+_AGE = ("birth_date", "issue_age")
+_OTHERS = ("sex", "status", "premium_frequency", "mortality_multiplier", "extra_mortality", "flat_extra")
+_BASE = "base:"
+
+
+def as_parents(rows: pl.DataFrame, rejected: pl.Series, day: date) -> pl.DataFrame:
+    """What the table `parents` keeps of each adjusted row. One that left after the valuation date is in force."""
+    return rows.with_columns(
+        pl.coalesce("issue_date", date_from_duration(day)),
+        status=pl.when(pl.col("exit_date") > day).then(pl.lit("in_force", STATUS)).otherwise("status"),
+    ).select(
+        "policy_id",
+        "issue_date",
+        *_AGE,
+        *_OTHERS,
+        cs.starts_with(KEPT),
+        is_rejected=pl.col("row").is_in(rejected.implode()),
+    )
+
+
+def inherited_columns(layout: Layout, extract: Extract, kept: Sequence[str]) -> list[str]:
+    """An age and a birth date count as one column. The extract's own `defaults` count as columns too."""
+
+    def lacks(*columns: str) -> bool:
+        return not any(x in layout.positions or x.removeprefix(KEPT) in extract.defaults for x in columns)
+
+    return [*(_AGE if lacks(*_AGE) else ()), *filter(lacks, (*_OTHERS, *(KEPT + name for name in kept)))]
+
+
+def orphan_rules(base: str) -> list[Rule]:
+    reasons = {
+        "no_base_policy": f"has no base policy in the extract {base}. Add that, or correct the id, or remove this row",
+        "base_policy_rejected": f"has a base policy in the extract {base} that is rejected. Correct that one",
+    }
+    return [Rule(name, "policy_id", ~pl.col(name), reason) for name, reason in reasons.items()]
+
+
+@dataclass(frozen=True)
+class Parents:
+    """The rows of the extract `base`, which are the parts of the table `parents` whose names start so."""
+
+    store: Store
+    base: Extract
+    part_prefix: str
+
+    def _of(self, ids: pl.Series) -> pl.DataFrame:
+        """An id that stands twice will be rejected, and so counts as that already."""
+        parts = [part for part in self.store.parts("parents") if part.startswith(self.part_prefix)]
+        bases = self.store.scan("parents", parts).filter(pl.col("policy_id").is_in(ids.unique().implode())).collect()
+        bases = bases.with_columns(pl.col("is_rejected") | pl.col("policy_id").is_duplicated())
+        return bases.unique("policy_id").select(pl.all().name.prefix(_BASE))
+
+    def hand_down(self, rows: pl.DataFrame, columns: Sequence[str], day: date) -> pl.DataFrame:
+        """Fills in `columns`, and adds the facts of `orphan_rules`."""
+        ids = rows.select(self.base.prefix + pl.col(PARENT_ID)).to_series()
+        rows = rows.with_columns(ids.alias(f"{_BASE}policy_id"))
+        rows = rows.join(self._of(ids), on=f"{_BASE}policy_id", how="left", maintain_order="left")
+        issued = pl.coalesce("issue_date", date_from_duration(day))
+        years_later = completed_months(pl.col(f"{_BASE}issue_date"), issued) // 12
+        age = pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(pl.col(f"{_BASE}issue_age") + years_later)
+        values = {column: age if column == "issue_age" else pl.col(_BASE + column) for column in columns}
+        fields = [column for column in columns if not column.startswith(KEPT)]
+        return rows.with_columns(
+            *(value.alias(column) for column, value in values.items()),
+            *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),
+            no_base_policy=pl.col(f"{_BASE}is_rejected").is_null(),
+            base_policy_rejected=pl.col(f"{_BASE}is_rejected").fill_null(False),
+        ).drop(cs.starts_with(_BASE))
