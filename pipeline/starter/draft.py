@@ -1,0 +1,156 @@
+"""Drafts a configuration for real extracts. Every guess is marked CHECK, and every decision TODO."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
+
+from pipeline.files.formats.input_file import File
+from pipeline.files.values.header_units import period_in
+from pipeline.files.values.header_words import HeaderWords
+from pipeline.starter.guesses import SINGLE
+from pipeline.starter.survey import Survey, survey
+from pipeline.warehouse.atomic import replacing
+from schemas.errors import CadanganError
+from schemas.policies import REQUIRED, STANDS_IN_FOR
+from schemas.reading import as_toml
+
+_MEANINGS = {
+    "sex": "M or F",
+    "status": "in_force, paid_up, lapsed, surrendered, matured or died",
+    "premium_frequency": "1, 2, 4, 12 or single",
+}
+_OPENING = """\
+# A draft. Fill in each TODO, and confirm or correct each line that is marked CHECK. Then run cadangan validate.
+valuation_date = "TODO"  # TODO: the date of these extracts, as 2025-12-31, or "last_month_end"
+"""
+_BASES = """
+[bases.main]  # Add more bases as you need them, and then give each product its basis.
+mortality = "TODO"  # TODO: a table such as "tmi-2019", or a file
+interest = "TODO"  # TODO: a rate such as 0.055, or a curve
+method = "TODO"  # TODO: such as "net_level" or "gross_premium"
+step = "TODO"  # TODO: "year" or "month". Loans and monthly annuities need "month"
+"""
+
+
+def _comment(text: str) -> str:
+    """A header may hold anything, and a line end would end the comment."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _parent(own: Survey, others: Mapping[str, Survey]) -> tuple[str, str] | None:
+    """For a file with no lives of its own: the extract and the column, if most of its cells are that one's ids."""
+    if not own.columns.keys().isdisjoint({"sex", "birth_date", "issue_age"}):
+        return None
+    for name, other in others.items():
+        if other is not own and len(ids := other.headers("policy_id")) == 1 and "sex" in other.columns:
+            for column in own.cells:
+                if column.is_in(other.cells[ids[0]].implode()).sum() > len(column) / 2:
+                    return name, column.name
+    return None
+
+
+def _shares_ids_with(name: str, surveys: Mapping[str, Survey]) -> str | None:
+    """An earlier extract with some of the same ids."""
+    ids = {
+        x: own.cells[own.headers("policy_id")[0]] for x, own in surveys.items() if len(own.headers("policy_id")) == 1
+    }
+    earlier = takewhile(lambda other: other != name, ids) if name in ids else ()
+    return next((other for other in earlier if ids[name].is_in(ids[other].implode()).any()), None)
+
+
+def _lone_product(name: str, surveys: Mapping[str, Survey]) -> str:
+    """A name for the product of a file that names none. It must not pass for another file's."""
+    taken = {code.upper() for found in surveys.values() for code in found.codes_of("product")}
+    return f"{name.upper()}_PRODUCT" if name.upper() in taken else name.upper()
+
+
+def _column_lines(found: Survey, has_parent: bool) -> Iterator[str]:
+    yield from (f"{ours} = {as_toml(header)}" for ours, header in found.known.items())
+    for ours, header in found.guessed.items():
+        is_bare = ours == "gross_premium" and not period_in(str(header)) and not HeaderWords(str(header)).has("ape")
+        if is_bare and "premium_frequency" in found.columns:
+            choice = "gross_premium if it is a year's, or instalment_premium if it is one payment"
+            yield f"TODO_premium = {as_toml(header)}  # TODO: name it {choice}"
+        else:
+            yield f"{ours} = {as_toml(header)}  # CHECK: a guess, from its header and its cells"
+    given = {*found.columns, *(STANDS_IN_FOR.get(ours) for ours in found.columns), "product"}
+    given |= {"issue_age"} if "birth_date" in given else set()
+    given |= {"sex", "issue_age"} if has_parent else set()
+    for ours in (ours for ours in (*REQUIRED, "issue_age") if ours not in given):
+        yield f'{ours} = "TODO"  # TODO: its header, which is then taken out of ignore'
+
+
+def _extract_lines(name: str, path: str, surveys: Mapping[str, Survey]) -> Iterator[str]:
+    found, parent = surveys[name], _parent(surveys[name], surveys)
+    yield from ("", "[[extracts]]", f"name = {as_toml(name)}", f"portfolio = {as_toml(path)}")
+    if parent:
+        setting = as_toml({"extract": parent[0], "id": parent[1]})
+        yield f"parent = {setting}  # CHECK: it has no sex or age, and this column holds that extract's ids"
+        if found.headers("policy_id") == [parent[1]] and "product" in found.columns:  # Or it would be the base's id.
+            found.known.pop("policy_id", None)
+            found.guessed["policy_id"] = [parent[1], *found.headers("product")]
+    elif other := _shares_ids_with(name, surveys):
+        yield f"prefix = {as_toml(name + '-')}  # CHECK: some of its ids are also in {other}"
+    unread = [header for header in found.unread if not parent or header != parent[1]]
+    if figures := [header for header in unread if found.kind(header) in ("number", "date")]:
+        yield _comment(f"# CHECK: these hold figures or dates, and no reserve will reflect them: {', '.join(figures)}")
+    yield f"ignore = {as_toml(unread)}"
+    if "product" not in found.columns:
+        yield f"defaults.product = {as_toml(_lone_product(name, surveys))}  # CHECK: no column seems to name it"
+    if HeaderWords(" ".join(found.headers("gross_premium"))).has(*SINGLE) and "premium_frequency" not in found.columns:
+        yield 'defaults.premium_frequency = "single"  # CHECK: as the header of the premium suggests'
+    yield from ("", "[extracts.columns]", *_column_lines(found, parent is not None))
+    for ours, codes in found.unknown_codes().items():
+        yield from ("", f"[extracts.values.{ours}]  # Each means {_MEANINGS[ours]}.")
+        yield from (f'{as_toml(code)} = "TODO"' for code in codes)
+    if period_in(" ".join(found.headers("sum_assured"))) == "months":
+        yield from ("", "[[extracts.adjust]]", "scale = { sum_assured = 12 }  # CHECK: its header speaks of months")
+
+
+def _product_lines(surveys: Mapping[str, Survey]) -> Iterator[str]:
+    sources: dict[str, list[str]] = {}
+    for name, found in surveys.items():
+        for code in found.codes_of("product") if "product" in found.columns else [_lone_product(name, surveys)]:
+            code = next((known for known in sources if known.lower() == code.lower()), code)
+            sources.setdefault(code, []).append(name)
+    yield from (
+        "",
+        "# Each kind is whole_life, term, endowment, pure_endowment or annuity. Add the product's other terms.",
+    )
+    for code, names in sources.items():
+        yield from ("", f"[products.{as_toml(code)}]  # In {_comment(', '.join(names))}.", 'kind = "TODO"')
+        currencies = {x for name in names for x in surveys[name].currencies_of(code)}
+        if currencies - {"IDR"}:
+            choices = _comment(", ".join(sorted(currencies)))
+            only = currencies.pop() if len(currencies) == 1 else "TODO"
+            yield f"currency = {as_toml(only)}  # CHECK: its rows have {choices}. A product has one currency"
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    names: list[str] = []
+    for path in paths:
+        stem = re.sub(r"\W+", "_", path.name.partition(".")[0]).strip("_")[:40] or "extract"
+        names.append(next(x for x in (stem, *(f"{stem}_{n}" for n in range(2, len(paths) + 2))) if x not in names))
+    return names
+
+
+def write_draft(folder: Path, paths: Sequence[Path]) -> str:
+    """Gives the text that it wrote. The extracts stay where they are."""
+    config = folder / "valuation.toml"
+    if config.exists() or config.is_symlink():
+        raise CadanganError(f"{config} is already there, and init overwrites nothing. Choose another folder.")
+    files = dict(zip(_names(paths), (File.at(path, Path.cwd()) for path in paths), strict=True))
+    for file in files.values():
+        if not file.path.is_file():
+            raise file.fault("missing_file", "There is no such file. Name each extract's file")
+    surveys = {name: survey(file) for name, file in files.items()}
+    lines = [_OPENING.rstrip()]
+    for name, file in files.items():
+        lines += _extract_lines(name, Path(os.path.relpath(file.path.resolve(), folder.resolve())).as_posix(), surveys)
+    text = "\n".join([*lines, _BASES.rstrip(), *_product_lines(surveys), ""])
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(config) as draft:
+        draft.write_text(text, encoding="utf-8")
+    return text

@@ -1,0 +1,51 @@
+"""`init --from` leaves only decisions, and marks each guess."""
+
+import re
+import tomllib
+
+import company
+from helpers import Project, cli
+
+FILLED = {
+    'valuation_date = "TODO"': "valuation_date = 2025-12-31",
+    "TODO_premium": "instalment_premium",
+    '"B" = "TODO"': '"B" = 12',
+    '"T" = "TODO"': '"T" = 1',
+    '"2" = "TODO"': '"2" = "F"',
+    'mortality = "TODO"': 'mortality = "tmi-2019"\nlapse = 0.05',
+    'interest = "TODO"': "interest = 0.05",
+    'method = "TODO"': 'method = "gross_premium"',
+    'step = "TODO"': 'step = "month"',
+    'polis.\nkind = "TODO"': 'polis.\nkind = "endowment"',
+    'rider.\nkind = "TODO"': 'rider.\nkind = "term"',
+    'kredit.\nkind = "TODO"': 'kredit.\nkind = "term"\nloan.repayment = "annuity"',
+    'prefix = "kredit-"': 'prefix = "K-"',
+}
+
+
+def test_once_its_decisions_are_made_the_draft_gives_the_companys_reserves(project, tmp_path):
+    company.write(project).run().ok()
+    draft = Project(tmp_path / "draft")
+    cli("init", draft.folder, "--from", *(project.folder / name for name in company.FILES)).ok()
+    text = draft.config.read_text()
+    assert draft.validate().status == 1 and 'ignore = ["CIF", "CABANG"]' in text
+    for guess in ("EM_PERSEN", "EP_PERMIL", "MANFAAT", "Grace Period", "No Sertifikat"):
+        assert re.search(f'= "{guess}"  # CHECK', text)
+    for open_point, decision in FILLED.items():
+        assert open_point in text
+        text = text.replace(open_point, decision)
+    draft.config.write_text(text)
+    assert "warning" not in draft.run().ok().err
+    reserves = "SELECT policy_id, reserve FROM reserves ORDER BY ALL"
+    assert draft.sql(reserves) == project.sql(reserves)
+    assert "overwrites nothing" in cli("init", draft.folder, "--from", project.folder / "polis.csv").err
+
+
+def test_a_files_text_stays_text_in_the_draft(tmp_path):
+    header = 'x"\n[bases.evil]'
+    (path := tmp_path / "a b.csv").write_text('policy_id,product,sex,"x""\n[bases.evil]"\n1,"]\'=",M,5\n2,B,F,6\n')
+    cli("init", tmp_path / "draft", "--from", path).ok()
+    drafted = tomllib.loads((tmp_path / "draft" / "valuation.toml").read_text())
+    assert list(drafted["bases"]) == ["main"] and set(drafted["products"]) == {"]'=", "B"}
+    assert [name.split() for name in drafted["extracts"][0]["ignore"]] == [header.split()]
+    assert "no such file" in cli("init", tmp_path / "other", "--from", tmp_path / "none.csv").err
