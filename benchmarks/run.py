@@ -101,6 +101,14 @@ class Benchmarks:
             else:
                 self.targets.at_most("time / that of the loop for values alone", ours.seconds / theirs.seconds, 4)
 
+    def extracts(self) -> None:
+        """1,000,000 rows in six extracts, with parents and retention by life, beside the same rows in one file."""
+        configs = dict(zip(("one file", "six extracts"), self.work.company(), strict=True))
+        one, six = self.in_turn({name: partial(self._totalled, path) for name, path in configs.items()}).values()
+        self.targets.at_most("six extracts / one file", six.seconds / one.seconds, 1.3)
+        (large,) = in_turn({"10,000,000": partial(self._run, self.work.company(10 * MILLION)[1])}, 1).values()
+        self.targets.at_most("10,000,000, GiB", large.gib, 3)
+
     def workbook(self) -> None:
         """200,000 policies as CSV and as xlsx."""
         config = self.work.example()
@@ -245,7 +253,7 @@ class Benchmarks:
 
 
 GROUPS = (
-    *("example", "methods", "monthly", "rates", "workbook", "scale", "history", "prefect"),
+    *("example", "methods", "monthly", "rates", "extracts", "workbook", "scale", "history", "prefect"),
     *("projection", "engine", "distinct", "export"),
 )
 

@@ -1,6 +1,7 @@
 """The seeded, synthetic files that the benchmarks value, and the peers' environments. Each is made once."""
 
 import random
+import re
 import shutil
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -113,6 +114,36 @@ class Workloads:
             f'portfolio = "{book.name}"{_LOANS}{BASES["monthly"]}\nschedules = {str(not own_rates).lower()}'
         )
         return config
+
+    def company(self, policies: int = MILLION) -> tuple[Path, Path]:
+        """The example's rows in one file, and in six extracts with riders and a retention by life.
+
+        A sixth of the rows are riders, which take their life from a base policy. A life has four rows on average.
+        """
+        example = self.example(policies)
+        one, six = example.with_name("one.toml"), example.with_name("six.toml")
+        if not six.exists():
+            number = pl.int_range(pl.len())
+            book = pl.scan_csv(example.with_name("policies.csv"), infer_schema=False).with_columns(
+                part=number % 6, life=pl.format("C{}", (number * 7919) % (policies // 4))
+            )
+            is_rider, lives = pl.col("part") == 1, ["sex", "issue_age", "issue_date", "status", "life"]
+            from_base = pl.when(is_rider).then(pl.col(lives).shift()).otherwise(pl.col(lives))
+            terms = {"product": "TERM", "term": "30", "premium_term": "10"}
+            of_riders = (pl.when(is_rider).then(pl.lit(x)).otherwise(name).alias(name) for name, x in terms.items())
+            book = book.with_columns(from_base, *of_riders, base=pl.col("policy_id").shift()).collect()
+            book.drop("part", "base").write_csv(example.with_name("one.csv"))
+            for (part,), rows in book.group_by("part"):
+                inherited = ["sex", "issue_age", "status", "life"] if part == 1 else ["base"]
+                rows.drop("part", *inherited).write_csv(example.with_name(f"part-{part}.csv"))
+        text = example.read_text().replace('keep = ["', 'keep = ["life", "', 1)
+        treaty = '[products.TERM]\nreinsurance = { kind = "coinsurance", retention = 200_000_000%s }'
+        one.write_text(text.replace("policies.csv", "one.csv").replace("[products.TERM]", treaty % ""))
+        extracts = [f'[[extracts]]\nname = "{part}"\nportfolio = "part-{part}.csv"\n' for part in range(6)]
+        extracts[1] += 'parent = { extract = "0", id = "base" }\n'
+        text = re.sub(r"(?m)^portfolio = .*$", "", text).replace("[products.TERM]", treaty % ', per = "life"')
+        six.write_text("\n".join([text, *extracts]))
+        return one, six
 
     def term_book(self, policies: int = MILLION) -> Path:
         """Policies in force like those of lifelib's BasicTerm_ME, on its tariff. Its rates lie beside them."""
