@@ -23,7 +23,7 @@ from pipeline.actuarial.projection.sums import MOST_POLICIES, Sums, in_fine_unit
 from pipeline.runtime.parallel import map_ahead
 
 _FLOW_COUNT = len(FLOWS)
-_MONTHS_AT_ONCE = 100_000  # Of all groups, before their sums are packed into a frame.
+_SUMS_AT_ONCE = 40  # So many wait, before they are packed into one frame.
 
 
 @entry_point
@@ -105,23 +105,19 @@ class Projection:
         order = np.argsort(numbers, kind="stable")
         numbers, policies = numbers[order], self._policies if groups is None else self._policies[order]
 
-        def of_chunk(start: int) -> tuple[Floats, list[pl.DataFrame]]:
-            records = self._records(policies.slice(start, MOST_POLICIES))
-            own_groups = numbers[start : start + MOST_POLICIES]
-            bounds = [0, *np.flatnonzero(np.diff(own_groups)) + 1, len(records)]
-            values, frames, waiting, months = [], [], dict[int, Sums](), 0
-            for first, end in pairwise(bounds):
-                group_values, sums = self._project(records[first:end], adds_up=True)
-                values.append(group_values)
-                waiting[int(own_groups[first])], months = sums, months + sums.coarse.shape[1]
-                if months > _MONTHS_AT_ONCE or end == len(records):
-                    frames.append(_lines_frame(waiting))
-                    waiting, months = {}, 0
-            return np.concatenate(values, axis=1), frames
+        def of_chunk(start: int) -> list[tuple[int, Floats, Sums]]:
+            records, own = self._records(policies.slice(start, MOST_POLICIES)), numbers[start : start + MOST_POLICIES]
+            bounds = [0, *np.flatnonzero(np.diff(own)) + 1, len(records)]
+            return [(own[first], *self._project(records[first:end], adds_up=True)) for first, end in pairwise(bounds)]
 
-        chunks = list(map_ahead(of_chunk, range(0, policies.height, MOST_POLICIES)))
-        values = _values_frame([chunk_values for chunk_values, _ in chunks])
-        lines = pl.concat(frame for _, frames in chunks for frame in frames).group_by("group", "month").sum()
+        all_values, frames, waiting = list[Floats](), list[pl.DataFrame](), list[tuple[int, Sums]]()
+        for chunk in map_ahead(of_chunk, range(0, policies.height, MOST_POLICIES)):
+            all_values += [values for _, values, _ in chunk]
+            waiting += [(group, sums) for group, _, sums in chunk]
+            if len(waiting) >= _SUMS_AT_ONCE:
+                frames, waiting = [*frames, _lines_frame(waiting)], []
+        frames += [_lines_frame(waiting)] if waiting else []
+        values, lines = _values_frame(all_values), pl.concat(frames).group_by("group", "month").sum()
         values = values if groups is None else values[np.argsort(order)]
         return Projected(values, pl.concat(_by_timing(lines)), _named(lines, OTHER_LINES, len(TIMINGS) * len(FLOWS)))
 
@@ -130,14 +126,15 @@ def _values_frame(chunks: list[Floats]) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(FLOWS, np.concatenate(chunks, axis=1), strict=True)))
 
 
-def _lines_frame(by_group: dict[int, Sums]) -> pl.DataFrame:
+def _lines_frame(by_group: list[tuple[int, Sums]]) -> pl.DataFrame:
     """`group`, `month`, and each line under its number."""
-    months = [sums.coarse.shape[1] for sums in by_group.values()]
+    groups, all_sums = zip(*by_group, strict=True)
+    months = [sums.coarse.shape[1] for sums in all_sums]
     keys = {
-        "group": np.repeat(list(by_group), months),
+        "group": np.repeat(groups, months),
         "month": np.concatenate([np.arange(1, length + 1, dtype=np.int16) for length in months]),
     }
-    return pl.DataFrame(keys | {str(line): x for line, x in enumerate(in_fine_units(list(by_group.values())))})
+    return pl.DataFrame(keys | {str(line): figures for line, figures in enumerate(in_fine_units(all_sums))})
 
 
 def _named(lines: pl.DataFrame, names: tuple[str, ...], first_line: int) -> pl.DataFrame:

@@ -143,7 +143,7 @@ def test_no_digit_depends_on_the_order_of_rows_or_on_the_batches(monkeypatch):
     whole = value(rows, configuration)
     monkeypatch.setattr("pipeline.files.formats.parquet.CHUNK_ROWS", 25)
     monkeypatch.setattr("pipeline.actuarial.projection.book.MOST_POLICIES", 4)
-    monkeypatch.setattr("pipeline.actuarial.projection.book._MONTHS_AT_ONCE", 1)
+    monkeypatch.setattr("pipeline.actuarial.projection.book._SUMS_AT_ONCE", 1)
     in_pieces = value(rows[::-1], configuration | {"batch_size": 25})
     for view in VIEWS:
         assert_frame_equal(getattr(whole, view), getattr(in_pieces, view), check_exact=True, check_row_order=False)
