@@ -149,7 +149,9 @@ class Adjuster:
         for name, expression in ((name, parse(text)) for name, text in adjustment.compute.items()):
             inputs = [self._input(rows, column) for column in expression.columns]
             key = f"adjust.{number}.compute.{name}"
-            result = computing.evaluated(expression, [value for value, _ in inputs], touched, key, rows["file"][0])
+            misfits = [place for column, place in self.own_kinds.misfits.items() if column in expression.columns]
+            places = misfits or [Place(rows["file"][0])]
+            result = computing.evaluated(expression, [value for value, _ in inputs], touched, key, places)
             text = computing.as_text(result)
             has_failed = touched & result.is_null() & ~pl.any_horizontal(False, *(is_blank for _, is_blank in inputs))
             has_failed |= pl.col(UNCOMPUTED + name) if UNCOMPUTED + name in rows else False

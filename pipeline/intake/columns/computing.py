@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.files.values.columns import Column, as_shown, without_blanks
 from pipeline.intake.columns.fields import FieldReaders
-from schemas.errors import InputError, Place
+from schemas.errors import Finding, InputError, Place
 from schemas.expressions import Expression
 from schemas.policies import FIELDS
 
@@ -20,6 +20,7 @@ class OwnKinds:
         self._readers = readers
         self._possible: dict[str, list[str]] = {}
         self.has_changed = False
+        self.misfits: dict[str, Place] = {}  # The first cell that keeps a column of numbers or dates as text.
 
     @property
     def evidence(self) -> set[tuple[str, str]]:
@@ -32,6 +33,8 @@ class OwnKinds:
             kinds = [kind for kind in before if kind == "text" or self._reads_all(kind, filled)]
             self.has_changed |= name in self._possible and kinds[0] != before[0]
             self._possible[name] = kinds
+            if kinds == ["text"] and name not in self.misfits:
+                self._find_misfit(name, without_blanks(text), rows)
         if name not in self._possible:
             return pl.Series(values=[None] * len(text))
         if (kind := self._possible[name][0]) == "text":
@@ -39,12 +42,20 @@ class OwnKinds:
         reader = replace(self._readers.of(_READ_AS[kind]), codes=None)
         return Column(name, text, rows["row"], rows["file"][0], reader).values()[0]
 
+    def _find_misfit(self, name: str, text: pl.Series, rows: pl.DataFrame) -> None:
+        for field in _READ_AS.values():
+            values = self._readers.of(field).roughly(text)
+            if values.count() and (misfits := (values.is_null() & text.is_not_null()).arg_true()).len():
+                self.misfits.setdefault(name, Place(rows["file"][0], rows["row"][misfits[0]], text[misfits[0]]))
+
     def _reads_all(self, kind: str, texts: pl.Series) -> bool:
         return not self._readers.of(_READ_AS[kind]).roughly(texts).has_nulls()
 
 
-def evaluated(expression: Expression, inputs: list[pl.Series], touched: pl.Series, key: str, file: str) -> pl.Series:
-    """The result on the rows that are `touched`, and null on the others."""
+def evaluated(
+    expression: Expression, inputs: list[pl.Series], touched: pl.Series, key: str, places: list[Place]
+) -> pl.Series:
+    """The result on the rows that are `touched`, and null on the others. An error names these `places`."""
     try:
         result = expression.evaluate([column.filter(touched) for column in inputs], int(touched.sum()))
         if result.dtype.is_nested():
@@ -53,7 +64,8 @@ def evaluated(expression: Expression, inputs: list[pl.Series], touched: pl.Serie
         kinds = ", ".join(f"{name} as {x.dtype}" for name, x in zip(expression.columns, inputs, strict=True))
         reason = f"cannot be worked out: {str(error).splitlines()[0][:200]}. Correct it"
         reason += f". This file has {kinds}" if kinds else ""
-        raise InputError.at(Place(file), "configuration", reason, key) from None
+        reason += ", since a cell is no number or date. Correct that cell" if places[0].row else ""
+        raise InputError("The input was refused.", [Finding("configuration", reason, key, tuple(places))]) from None
     return result.gather((touched.cum_sum().cast(pl.Int64) - 1).set(~touched, None))
 
 

@@ -80,3 +80,9 @@ def test_only_the_rows_that_match_are_computed_and_explain_shows_how(project):
     text = project.command("explain", "A1").ok().out
     assert all(x in text for x in ("term = CAST(X AS INTEGER)", 'X "12", term "20"', 'computed: term "12"'))
     assert cadangan.value(pl.DataFrame(rows), config(**adjust)).reserves["term"].to_list() == [12, 20]
+
+
+def test_the_cell_that_keeps_a_column_from_being_numbers_is_named(project):
+    rows = [row(X=5), row(policy_id="B", X="#DIV/0!")]
+    (finding,) = outcome(project, rows, **adjusted(compute={"term": "X * 2"}))[1]
+    assert (finding.places[0].row, finding.places[0].value) == (3, "#DIV/0!")
