@@ -111,7 +111,8 @@ class FileReader:
             if self.source.extract:
                 tables |= {table: with_own_tables(tables[table]) for table in ("rejects", "warnings")}
             if self.source.is_parent:
-                tables["parents"] = as_parents(chunk, rejected["row"], self.valuation_date)
+                expired = found.excluded.filter(reason="expired")["row"]
+                tables["parents"] = as_parents(chunk, rejected["row"], expired, self.valuation_date)
             if self.config.adjust:
                 tables["adjusted"] = adjustments.record(chunk)
             if self.config.control:

@@ -11,6 +11,7 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.column_map import PARENT_ID, Layout
 from pipeline.intake.columns.implied import date_from_duration
 from pipeline.warehouse.store import Store
+from schemas.doubts import to_confirm
 from schemas.extracts import Extract
 from schemas.policies import STATUS
 from schemas.rules import Rule
@@ -21,7 +22,7 @@ _OTHERS = ("sex", "status", "premium_frequency", "mortality_multiplier", "extra_
 _BASE = "base:"
 
 
-def as_parents(rows: pl.DataFrame, rejected: pl.Series, day: date) -> pl.DataFrame:
+def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day: date) -> pl.DataFrame:
     """What the table `parents` keeps of each adjusted row. One that left after the valuation date is in force."""
     return rows.with_columns(
         pl.coalesce("issue_date", date_from_duration(day)),
@@ -33,6 +34,7 @@ def as_parents(rows: pl.DataFrame, rejected: pl.Series, day: date) -> pl.DataFra
         *_OTHERS,
         cs.starts_with(KEPT),
         is_rejected=pl.col("row").is_in(rejected.implode()),
+        has_expired=pl.col("row").is_in(expired.implode()),
     )
 
 
@@ -53,6 +55,15 @@ def orphan_rules(base: str) -> list[Rule]:
     return [Rule(name, "policy_id", ~pl.col(name), reason) for name, reason in reasons.items()]
 
 
+def outliving_doubt(is_confirmed: pl.Expr) -> Rule:
+    reason = (
+        "is valued, but the term of its base policy has ended. Correct the rider's term, or give it a status. "
+        + to_confirm("sum_assured")
+    )
+    outlives = pl.col("base_has_expired") & pl.col("exclusion").is_null()
+    return Rule("outlives_base_policy", "policy_id", ~outlives | is_confirmed, reason)
+
+
 @dataclass(frozen=True)
 class Parents:
     """The rows of the extract `base`, which are the parts of the table `parents` whose names start so."""
@@ -69,7 +80,7 @@ class Parents:
         return bases.unique("policy_id").select(pl.all().name.prefix(_BASE))
 
     def hand_down(self, rows: pl.DataFrame, columns: Sequence[str], day: date) -> pl.DataFrame:
-        """Fills in `columns`, and adds the facts of `orphan_rules`."""
+        """Fills in `columns`, and adds the facts for the rules above."""
         ids = rows.select(self.base.prefix + pl.col(PARENT_ID)).to_series()
         rows = rows.with_columns(ids.alias(f"{_BASE}policy_id"))
         rows = rows.join(self._of(ids), on=f"{_BASE}policy_id", how="left", maintain_order="left")
@@ -81,6 +92,7 @@ class Parents:
         return rows.with_columns(
             *(value.alias(column) for column, value in values.items()),
             *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),
+            base_has_expired=pl.col(f"{_BASE}has_expired").fill_null(False),
             no_base_policy=pl.col(f"{_BASE}is_rejected").is_null(),
             base_policy_rejected=pl.col(f"{_BASE}is_rejected").fill_null(False),
         ).drop(cs.starts_with(_BASE))

@@ -179,3 +179,9 @@ def test_an_unread_grace_period_is_named_as_the_remedy(project):
     (finding,) = findings(company.write(project, loans={"columns": without}))
     assert 'Under [extracts.columns], set grace_months = "Grace Period"' in finding["reason"]
     assert finding["places"][0]["extract"] == "loans"
+
+
+def test_a_rider_that_outlives_its_base_policy_is_warned_of(project):
+    files = {"polis.csv": FILES["polis.csv"].replace("25/03/2020;20", "25/12/2020;5")}
+    assert [finding["rule"] for finding in findings(company.write(project, files=files))] == ["outlives_base_policy"]
+    assert findings(company.write(project, files=files, riders={"adjust": [{"scale": {"sum_assured": 1}}]})) == []
