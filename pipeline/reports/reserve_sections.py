@@ -6,12 +6,12 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.analysis.holdings import totals_by
+from pipeline.reports.provisions import provision_totals
 from pipeline.reports.section import Section
 from pipeline.reports.summary import (
     exclusions,
     extract_counts,
     product_totals,
-    provision_totals,
     shortfalls,
     with_totals,
 )

@@ -1,18 +1,17 @@
 """A run in a few lines of text, and the tables that the reports share with it."""
 
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.files.formats.source import listed
+from pipeline.reports.provisions import provision_totals
 from pipeline.reports.terminal import findings_text, printable, table
-from pipeline.valuation.totals import converted, provisions, with_converted
+from pipeline.valuation.totals import with_converted
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest
 from schemas.results import MONEY, TOTAL
-from schemas.view_columns import PROVISIONS
 
 
 def title(manifest: Manifest) -> str:
@@ -141,33 +140,6 @@ def exclusions(store: Store) -> pl.DataFrame:
 
 def extract_counts(manifest: Manifest) -> pl.DataFrame:
     return pl.DataFrame([{"extract": name} | counts for name, counts in manifest.extract_counts.items()])
-
-
-def provision_totals(store: Store) -> pl.DataFrame:
-    """Each `provision` that the run has and their total, `gross`, `ceded` and `net`: as `headline_totals` are."""
-    manifest, summary = store.manifest(), store.read("summary")
-    ceded = summary.select("product", ceded_reserve=pl.col("ceded_reserve").fill_null(0))
-    rows = (
-        provisions(store, manifest)
-        .join(ceded, on="product", how="left")
-        .with_columns(pl.col("ceded_reserve").fill_null(0))
-    )
-    rows = rows.with_columns(net_reserve=pl.col("policy_reserve") - pl.col("ceded_reserve"))
-    if exchange := manifest.configuration.exchange:
-        amounts = [converted(rows, name, manifest.exchange_rates).alias(name) for name in (*PROVISIONS, "net_reserve")]
-        rows = rows.with_columns(*amounts, currency=pl.lit(exchange.into))
-    lines = []
-    for sums in rows.group_by("currency").agg(pl.sum(*PROVISIONS, "net_reserve")).sort("currency").to_dicts():
-        own = {name: (sums[name], sums[name]) for name in PROVISIONS if sums[name]}
-        own = {"policy_reserve": (0, 0)} | own | {"policy_reserve": (sums["policy_reserve"], sums["net_reserve"])}
-        own["total"] = sum(gross for gross, _ in own.values()), sum(net for _, net in own.values())
-        lines += [(sums["currency"], name, gross, gross - net, net) for name, (gross, net) in own.items()]
-    schema: dict[str, Any] = {
-        "currency": pl.String,
-        "provision": pl.String,
-        **dict.fromkeys(("gross", "ceded", "net"), TOTAL),
-    }
-    return pl.DataFrame(lines, schema=schema, orient="row")
 
 
 def summary_text(store: Store) -> str:

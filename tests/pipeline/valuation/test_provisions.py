@@ -89,3 +89,10 @@ def test_a_new_term_that_begins_where_the_old_one_ended_is_renewed(project):
     amounts = {row["step"]: row["amount"] for row in steps}
     assert [(amounts["renewed"],), (amounts["data_changes"],)] == project.sql("SELECT reserve FROM reserves")
     assert "exchange rates" in project.command("compare", "2025-11-30", "2025-12-31", "--converted").err
+
+
+def test_the_summarys_total_is_the_views_to_the_cent(project):
+    claims = "policy_id,kind,amount\n007,outstanding,0.01\n007,unreported,0.01\n"
+    out = written(project, claims, rate=16_000.5).run().ok().out
+    ((total,),) = project.sql("SELECT sum(converted_total) FROM provisions")
+    assert f"{total:,.2f}" in next(line for line in out.splitlines() if " total " in line)
