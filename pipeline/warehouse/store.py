@@ -1,5 +1,6 @@
 """Where a run keeps its tables while it works: in a folder of Parquet files, or in memory."""
 
+import errno
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -133,7 +134,12 @@ class FolderStore(Store):
     def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
         (self.folder / table).mkdir(exist_ok=True)
         with replacing(self.folder / table / f"{part}.parquet") as draft, draft.open("wb") as stream:
-            frame.write_parquet(stream, compression="lz4", statistics=False, row_group_size=_ROW_GROUP)
+            try:
+                frame.write_parquet(stream, compression="lz4", statistics=False, row_group_size=_ROW_GROUP)
+            except pl.exceptions.ComputeError as error:  # Polars reports a disk that fills within the footer so.
+                if "transport error" not in str(error):
+                    raise
+                raise OSError(errno.EIO, "The file could not be written to its end", str(draft)) from None
             stream.flush()
             os.fsync(stream.fileno())
 
