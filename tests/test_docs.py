@@ -91,7 +91,7 @@ def test_the_recipe_for_the_warehouse_and_the_overflow_that_the_page_warns_of(ex
 def test_serving_commands_parse():
     for line in "".join(blocks("console")).splitlines():
         if line.startswith("cadangan "):
-            assert parser().parse_args(shlex.split(line)[1:]).command in ("schedule", "run")
+            assert parser().parse_args(shlex.split(line)[1:]).command in ("schedule", "run", "init")
 
 
 def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere():

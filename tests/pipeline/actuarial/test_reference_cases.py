@@ -127,7 +127,8 @@ def test_shipped_example(name, tmp_path):
         if row["policy_id"] in CASES:
             assert_matches(project, row["policy_id"])
             continue
-        facts = row | {"issue_date": TODAY.replace(year=2020), "sum_assured": float(row["sum_assured"])}
+        facts = row | {name: float(row[name]) for name in ("sum_assured", "mortality_multiplier")}
+        facts["issue_date"] = TODAY.replace(year=2020)
         contract = Contract(facts, settings["products"][row["product"]], settings["bases"][row["basis"]], TODAY)
         assert float(row["reserve"]) == pytest.approx(contract.booked(), abs=0.006)
         if row["status"] == "in_force":

@@ -106,7 +106,7 @@ def test_an_adjustment_that_may_have_missed_rows_is_warned_of():
         ({"when": {"basis": "c"}, "set": {"term": 5}}, 'adjust.1.when.basis: there is no basis "c"'),
         ({"set": {"line": "x"}}, "adjust.1.set.line: unknown column"),
         ({"scale": {"sex": 2}}, "adjust.1.scale.sex: is no column of numbers"),
-        ({"when": {"smoker": "Y"}, "set": {"term": 5}}, "smoker: is tested under"),
+        ({"when": {"smoker": "Y"}, "set": {"term": 5}}, "smoker: is used under"),
         ({"when": {"term": {"min": 5}}, "set": {"term": 5}}, "adjust.1.when.term: a range has from"),
         ({"when": {"issue_date": {"to": "03/04/2020"}}, "set": {"term": 5}}, 'issue_date: "03/04/2020" is no value'),
         ({"set": {"sum_assured": "1.500"}}, 'adjust.1.set.sum_assured: "1.500" is no value'),

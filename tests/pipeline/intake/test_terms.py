@@ -94,6 +94,7 @@ def test_policies_of_format_1_are_sorted_again_as_they_were_valued(project):
     )
     old = upgraded(old.lazy()).collect()
     assert old.schema == new.drop(LATER_POLICY_COLUMNS).schema
+    old = old.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in LATER_POLICY_COLUMNS.items())
     again = sort_again(old, models_of(store)[""]).policies
     assert again.select("term_months", "premium_term_months", "next_age").rows() == [(240, 240, 35), (None, None, 61)]
     assert sort_again(new, models_of(store)[""]).policies.equals(new)
