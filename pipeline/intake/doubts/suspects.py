@@ -1,13 +1,13 @@
-"""What an unread column looks like if it would change a reserve, or if it contradicts the run.
+"""What an unread column looks like if it would change a reserve.
 
 Each kind of suspect says which headers may be it, how its cells are read, and on which rows such a value matters.
 `unread.UnreadWatch` applies them.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 from typing import ClassVar
 
@@ -15,15 +15,13 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.files.values.columns import Reader
-from pipeline.files.values.dates import read_dates
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import read_numbers, without_unit
-from pipeline.files.values.stated_dates import DAYS_EARLY, DAYS_LATE
 from pipeline.files.values.vocabulary import currency_code, plain
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied
 from schemas.config import Config
-from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.limits import MAX_YEARS
 from schemas.policies import STANDS_IN_FOR
 
 value = pl.col("value")
@@ -349,96 +347,7 @@ class Grace(Suspect):
         )
 
 
-class Contradiction(Suspect):
-    """A column that no reserve needs, but that says which date the file is of."""
-
-    field, rule = "valuation_date", "other_date"
-
-    def is_sought(self, read: Collection[str]) -> bool:
-        return True
-
-    def reason(self, header: str) -> str:
-        return (
-            f'is {self.day}, which the column "{header}" contradicts. Check that the extract is of that date, or '
-            "value it at its own. If the column means something else, list it under ignore"
-        )
-
-
-class OwnDate(Contradiction):
-    def is_named(self, says: HeaderWords) -> bool:
-        return says("valuation") and says.only("valuation", "date", "month", "extraction", "label")
-
-    def read(self, text: pl.Series) -> pl.Series:
-        """A month stands for its day nearest to the valuation date."""
-        month = read_dates(text, self.day.year, periods=True).first.set(text.str.len_bytes() <= 4, None)
-        return self.dates(text).fill_null(month.replace(self.own_day.replace(day=1), self.own_day))
-
-    @property
-    def own_day(self) -> date:
-        return self.config.input.as_of or self.day
-
-    def matters(self) -> pl.Expr:
-        return ~value.is_between(self.own_day - timedelta(DAYS_EARLY), self.own_day + timedelta(DAYS_LATE))
-
-
-class ExtractionDate(OwnDate):
-    """An extract is made some days after its date, but not before it."""
-
-    def is_named(self, says: HeaderWords) -> bool:
-        return says("extraction") and says.only("extraction", "date", "month", "label")
-
-    def matters(self) -> pl.Expr:
-        return value < self.own_day - timedelta(DAYS_EARLY)
-
-
-class AttainedAge(Contradiction):
-    def is_named(self, says: HeaderWords) -> bool:
-        return says("age") and says("now") and not says.has("2", "second", "kedua")
-
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, MAX_AGE)
-
-    def matters(self) -> pl.Expr:
-        """Either age may be by the last, the nearest or the next birthday."""
-        attained = self.of_row("issue_age") + self.of_row("duration_months") // 12
-        return ~(value - attained).is_between(-1, 2) & (self.of_row("status") == "in_force")
-
-    def reason(self, header: str) -> str:
-        return (
-            f'is {self.day}, at which the issue age and the issue date give another age than "{header}". Check those '
-            "two, and that the extract is of that date. If the column means something else, list it under ignore"
-        )
-
-
-class BareAge(AttainedAge):
-    """It is the age at issue or the age today, and so contradicts the run only if it is neither."""
-
-    def is_named(self, says: HeaderWords) -> bool:
-        return says("age") and says.only("age", "policy")
-
-    def matters(self) -> pl.Expr:
-        return super().matters() & ~(value - self.of_row("issue_age")).is_between(-1, 1)
-
-
-_KINDS = (
-    *(
-        Product,
-        Basis,
-        Sex,
-        Frequency,
-        Currency,
-        StatusInOwnCodes,
-        Status,
-        ExitDate,
-        StatusDate,
-        PremiumTerm,
-        PremiumEnd,
-    ),
-    *(AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace, OwnDate, ExtractionDate, AttainedAge, BareAge),
+FIELD_SUSPECTS = (
+    *(Product, Basis, Sex, Frequency, Currency, StatusInOwnCodes, Status, ExitDate, StatusDate),
+    *(PremiumTerm, PremiumEnd, AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace),
 )
-
-
-def suspects(config: Config, day: date, readers: FieldReaders, read: Collection[str]) -> Iterator[Suspect]:
-    """Those to look for in a file from which the fields `read` are read."""
-    every = (kind(config, day, readers) for kind in _KINDS)
-    return (suspect for suspect in every if suspect.is_sought(read))

@@ -11,7 +11,8 @@ from pipeline.files.values.columns import as_shown, without_blanks
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
-from pipeline.intake.doubts.suspects import Suspect, suspects
+from pipeline.intake.doubts.contradictions import CONTRADICTIONS
+from pipeline.intake.doubts.suspects import FIELD_SUSPECTS, Suspect
 from schemas.config import Config
 from schemas.errors import Finding, Place
 
@@ -59,7 +60,8 @@ class UnreadWatch:
         self, config: Config, day: date, readers: FieldReaders, layout: Layout, sample: Mapping[int, pl.Series]
     ) -> None:
         self._layout, self._config = layout, config
-        sought = [*suspects(config, day, readers, layout.positions)]
+        suspects = (kind(config, day, readers) for kind in (*FIELD_SUSPECTS, *CONTRADICTIONS))
+        sought = [suspect for suspect in suspects if suspect.is_sought(layout.positions)]
         self._leads = [
             _Lead(position, suspect)
             for position, cells in sample.items()
