@@ -38,6 +38,7 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
     """Projects those who stand today at the start of `first_month`, to the end of the contract.
 
     `first_month` is the month in progress, whose opening payments have been made, or else the next month.
+    `month` counts from issue, as j does in the manual, and `ahead` from today, as r does.
     """
     policy, terms = contract.policy, contract.terms
     first_month = max(first_month, 0)  # This changes nothing, but spares the compiled code a test at each look-up.
@@ -50,6 +51,7 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
     for ahead in range(policy.periods - first_month + 1):
         month = first_month + ahead
 
+        # Steps 1 and 2: what falls due at the month's start.
         if month > policy.today:
             when_due = When(month - policy.today - 1, timing_of_dues, discount[ahead] * to_today)
             if terms.has_benefits_due:
@@ -59,6 +61,7 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
                 break
             pay_premiums_and_expenses(contract, ledger, when_due, month, in_force, month - prices_from)
 
+        # Steps 3 and 4: the moves out of force, and what each is paid.
         deaths = in_force * contract.rates.death_rate[month]
         survivors = in_force - deaths
         lapses = survivors * lapse_rate(contract, month)
@@ -69,6 +72,7 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, in_force: float
         if terms.periods_a_year == 1:
             spread_premiums_over_the_year(contract, ledger, ahead, month, in_force, deaths)
 
+        # The numbers of policies, and the states in which they start the next month.
         record(ledger, IN_FORCE, ahead, in_force)
         record(ledger, COVER, ahead, in_force * on_leaving.death_benefit)
         record(ledger, DEATHS, ahead, deaths)
