@@ -1,6 +1,6 @@
 """Looks among a file's unread columns for one that would change a reserve, or that contradicts the run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -98,7 +98,7 @@ class UnreadWatch:
             yield Finding("new_column", reason, "ignore", (Place(file),), severity="warning")
 
 
-def _suspicions(header: str, cells: pl.Series, sought: list[Suspect]) -> Iterator[Suspect]:
+def _suspicions(header: str, cells: pl.Series, sought: Sequence[Suspect]) -> Iterator[Suspect]:
     says, texts = HeaderWords(header), without_blanks(cells).drop_nulls()
     for suspect in sought:
         if says("other") and suspect.minds_other_words:
