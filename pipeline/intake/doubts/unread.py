@@ -12,7 +12,8 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.doubts.contradictions import CONTRADICTIONS
-from pipeline.intake.doubts.suspects import FIELD_SUSPECTS, Suspect
+from pipeline.intake.doubts.field_suspects import FIELD_SUSPECTS
+from pipeline.intake.doubts.suspects import Suspect
 from schemas.config import Config
 from schemas.errors import Finding, Place
 

@@ -1,0 +1,280 @@
+"""The suspects for a field that is read from no column, and so falls back on a default."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.files.values.header_words import HeaderWords
+from pipeline.files.values.vocabulary import currency_code, plain
+from pipeline.intake.doubts.suspects import Suspect, value
+from schemas.limits import MAX_YEARS
+
+_ENDED = (
+    *("lunas", "tutup", "berakhir", "tidakaktif", "nonaktif", "closed", "paidoff", "fullypaid", "repaid"),
+    *("terminated", "cancelled", "canceled", "inactive", "expired"),
+)
+_FLAT = ("flat", "permil", "permille", "promil", "mil", "mille", "seribu", "thousand")
+_CURRENCIES = ("IDR", "USD", "SGD", "AUD", "EUR", "GBP", "JPY", "MYR", "CNY", "HKD")
+
+
+class Code(Suspect):
+    """A column of our own codes, which differ from the default that the rows have."""
+
+    is_told_by_values = True
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return False
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.readers.of(self.field).roughly(text).cast(pl.String)
+
+    def matters(self) -> pl.Expr:
+        return value != self.of_row(self.field).cast(pl.String)
+
+
+class Product(Code):
+    field = "product"
+
+
+class Basis(Code):
+    field = "basis"
+
+
+class Sex(Code):
+    field = "sex"
+
+    def is_telling(self, texts: Collection[str]) -> bool:
+        return len({*texts} - {""}) <= 4
+
+
+class Frequency(Code):
+    """In words. A column of numbers is told by its header, as a rival in `column_map`."""
+
+    field = "premium_frequency"
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return super().read(text).set(text.str.contains("^[0-9]"), None)
+
+
+class Currency(Code):
+    field = "currency"
+
+    def read(self, text: pl.Series) -> pl.Series:
+        codes = super().read(text)
+        return codes.set(~codes.is_in(_CURRENCIES).fill_null(False) | text.str.contains("^[0-9]"), None)
+
+    def matters(self) -> pl.Expr:
+        currencies = {name: currency_code(product.currency) for name, product in self.config.products.items()}
+        return value != pl.col("product").cast(pl.String).replace_strict(currencies, default=None)
+
+
+class Status(Code):
+    """Mostly statuses that we know. One that we do not know may be an ended one."""
+
+    field, least_fit = "status", 0.5
+
+    def matters(self) -> pl.Expr:
+        return value.ne_missing("in_force") & pl.col("text").is_not_null() & (self.of_row("status") == "in_force")
+
+
+class StatusInOwnCodes(Status):
+    least_fit, is_told_by_values = 0.0, False
+
+    def is_named(self, says: HeaderWords) -> bool:
+        is_a_place = says.has("state") and says.only("status")
+        return says("status") and says.only("status", "policy", "label") and not is_a_place
+
+    def is_telling(self, texts: Collection[str]) -> bool:
+        """One code on every row is taken to mean in force, unless it is a word for the opposite."""
+        return 1 < len(texts) <= 20 or any(plain(text) in _ENDED for text in texts)
+
+
+class ExitDate(Suspect):
+    field = "exit_date"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("date") and (says("exit") or says.has("term", "dod"))
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.dates(text)
+
+    def left_later(self) -> pl.Expr:
+        return (value > self.day) & (self.of_row("status") != "in_force") & (self.of_row("issue_date") <= self.day)
+
+    def matters(self) -> pl.Expr:
+        is_in_term = (self.of_row("duration_months") < self.of_row("term_months")).fill_null(True)
+        return is_in_term & (self.left_later() | ((value <= self.day) & (self.of_row("status") == "in_force")))
+
+    def remedy(self, header: str) -> str:
+        return f"{super().remedy(header)}, and give each row its status"
+
+
+class StatusDate(ExitDate):
+    """It also dates reinstatements, so it says nothing against a policy in force."""
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("date") and says("status")
+
+    def matters(self) -> pl.Expr:
+        return self.left_later()
+
+
+class PremiumTerm(Suspect):
+    field = "premium_term"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("premium") and (says("length") or (says("end") and says("age"))) and not says("date")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        numbers = self.numbers(text, 0, 12 * MAX_YEARS)
+        return numbers.set((numbers % 1 != 0).fill_null(False), None)
+
+    def matters(self) -> pl.Expr:
+        months = pl.coalesce(self.of_row("premium_term_months"), self.of_row("term_months"))
+        return ((value != months) & (12 * value != months)).fill_null(value.is_between(1, 98))
+
+    def remedy(self, header: str) -> str:
+        return f"{super().remedy(header)}, or premium_term_months if it is in months"
+
+
+class PremiumEnd(PremiumTerm):
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("premium") and says("end")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.readers.of("end_date").roughly(text)
+
+    def matters(self) -> pl.Expr:
+        months = pl.coalesce(self.of_row("premium_term_months"), self.of_row("term_months"))
+        return (completed_months(self.of_row("issue_date"), value) < months - 13).fill_null(value.is_not_null())
+
+    def remedy(self, header: str) -> str:
+        return "Give the premium term as a column of years or months, and name that under [columns]"
+
+
+class AnnuityTerm(Suspect):
+    field = "term"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("length") and not says("premium", "date") and not says.has("duration", "dur")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 12 * MAX_YEARS)
+
+    def matters(self) -> pl.Expr:
+        annuities = (name for name, product in self.config.products.items() if product.kind == "annuity")
+        return self.is_of_product([*annuities]) & self.of_row("term").is_null() & value.is_between(1, 98)
+
+
+class Count(Suspect):
+    field = "policy_count"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        counts_policies = (says("number") and says("policy")) or (says("numbered") and says("policies"))
+        is_bare = (
+            says.only("number", "policies", "label") and not says.only("label") and not says.has("total", "jumlah")
+        )
+        return (counts_policies or is_bare) and not says("premium", "length", "date")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 99_999)  # More than that is an amount.
+
+    def matters(self) -> pl.Expr:
+        return value != self.of_row("policy_count")
+
+
+class LoanRate(Suspect):
+    field = "loan_rate"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("interest", "rate") and not says("premium", "cession", "rating", "valuation")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 100)
+
+    def matters(self) -> pl.Expr:
+        loans = {name: product.loan for name, product in self.config.products.items() if product.loan}
+        rates = {name: loan.rate for name, loan in loans.items() if loan.repayment == "annuity"}
+        by_product = pl.col("product").cast(pl.String).replace_strict(rates, default=None, return_dtype=pl.Float64)
+        rate = pl.coalesce("loan_rate", by_product)
+        return ((value - rate).abs() > 1e-9) & ((value / 100 - rate).abs() > 1e-9) & self.is_of_product(rates)
+
+
+class Cession(Suspect):
+    field = "ceded_sum"
+
+    def is_sought(self, read: Collection[str]) -> bool:
+        return super().is_sought(read) and "ceded_share" not in read
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("cession") and not says("premium", "id", "date", "length")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, float("inf"))
+
+    def matters(self) -> pl.Expr:
+        ceding = (name for name, product in self.config.products.items() if product.reinsurance)
+        return self.is_of_product([*ceding]) & value.is_not_null()
+
+    def remedy(self, header: str) -> str:
+        return f'Under [columns], set ceded_share = "{header}" if it is a share, or ceded_sum if it is the sum ceded'
+
+
+class Rating(Suspect):
+    field = "extra_mortality"
+
+    def is_sought(self, read: Collection[str]) -> bool:
+        return super().is_sought(read) and "mortality_multiplier" not in (*read, *self.config.columns)
+
+    def is_named(self, says: HeaderWords) -> bool:
+        is_rating = says("rating") or (says.has("rating") and says.only("class", "label"))
+        return is_rating and not says("premium", "id") and not says.has(*_FLAT)
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 5_000)
+
+    def matters(self) -> pl.Expr:
+        return value > 0
+
+    def is_telling(self, texts: Collection[str]) -> bool:
+        return {*texts} - {""} not in ({"1"}, {"100"}, {"100%"})
+
+    def remedy(self, header: str) -> str:
+        return f"{super().remedy(header)} if 0 is a standard life, or mortality_multiplier if 1 is"
+
+
+class FlatExtra(Suspect):
+    field = "flat_extra"
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says("rating") and says.has(*_FLAT)
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 1_000)
+
+    def matters(self) -> pl.Expr:
+        return value > 0
+
+
+class Grace(Suspect):
+    """On other products a grace period is for paying the premium, and changes no reserve."""
+
+    field, minds_other_words = "grace_months", False
+
+    def is_named(self, says: HeaderWords) -> bool:
+        return says.has("grace", "tenggang") and not says.has("days", "hari") and not says("premium", "date")
+
+    def read(self, text: pl.Series) -> pl.Series:
+        return self.numbers(text, 0, 12 * MAX_YEARS)
+
+    def matters(self) -> pl.Expr:
+        return self.is_of_product([name for name, product in self.config.products.items() if product.loan]) & (
+            value > 0
+        )
+
+
+FIELD_SUSPECTS = (
+    *(Product, Basis, Sex, Frequency, Currency, StatusInOwnCodes, Status, ExitDate, StatusDate),
+    *(PremiumTerm, PremiumEnd, AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace),
+)
