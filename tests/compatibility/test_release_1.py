@@ -1,12 +1,11 @@
 """Both promises to users, held against a warehouse that release 1 wrote and a program written for it."""
 
 import json
-import shutil
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import Project, process
+from helpers import process
 from release_1 import program
 from releases import assert_holds, command, described, folder_contents
 
@@ -20,18 +19,6 @@ pytestmark = pytest.mark.slow
 
 def assert_as_in_release_1(step):
     assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
-
-
-@pytest.fixture
-def book(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "book"))
-    return Project(Path.cwd())
-
-
-@pytest.fixture
-def old(book):
-    shutil.unpack_archive("warehouse.zip")
-    return book
 
 
 def test_its_warehouse_is_read_whole_and_left_as_it_is(old):

@@ -1,12 +1,10 @@
 """Both promises to users, held against a warehouse that release 2 wrote and a program written for it."""
 
 import json
-import shutil
 from pathlib import Path
 
 import duckdb
 import pytest
-from helpers import Project
 from release_2 import program
 from releases import assert_holds, command, described, folder_contents
 
@@ -24,18 +22,6 @@ pytestmark = pytest.mark.slow
 def assert_as_in_release_2(*steps):
     for step in steps:
         assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
-
-
-@pytest.fixture
-def book(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "book"))
-    return Project(Path.cwd())
-
-
-@pytest.fixture
-def old(book):
-    shutil.unpack_archive("warehouse.zip")
-    return book
 
 
 def test_its_warehouse_is_read_and_reperformed_whole_and_left_as_it_is(old):
