@@ -3,50 +3,35 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from schemas.experience import Bonus, Improvement, Incidence
+from schemas.experience import Expenses as Expenses
 from schemas.limits import MAX_AGE, MAX_YEARS
+from schemas.look_ups import NumberOrLookUp, Varying, look_ups_in, require_first_year
 from schemas.reading import FileShapes, FileSource, is_file_settings
-from schemas.section import (
-    Amount,
-    AmountSteps,
-    KeyFault,
-    Multiple,
-    MultipleSteps,
-    Number,
-    Section,
-    Share,
-    ShareSteps,
-    Whole,
-)
-
-LOWEST_RATE = -0.5
+from schemas.section import LOWEST_RATE as LOWEST_RATE
+from schemas.section import Flag, KeyFault, Multiple, Name, Number, Rate, Section, Share, Whole
 
 Method = Literal["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer", "gross_premium"]
 
+# Keys that mean nothing to a product without a cover, a fund or a bonus.
+KEYS_FOR_FEATURES = ("incidence", "fund_return", "premium_holiday", "bonus")
 # Keys that mean something under one method only.
 METHOD_OF_KEY = {
     "zillmer_rate": "zillmer",
     "zillmer_years": "zillmer",
     "expenses": "gross_premium",
     "lapse": "gross_premium",
+    "lapse_timing": "gross_premium",
+    **dict.fromkeys(KEYS_FOR_FEATURES, "gross_premium"),
 }
+NEEDS_GROSS_MONTHS = 'step = "month" and method = "gross_premium"'
 MONTHLY_METHODS = ("net_level", "gross_premium")
 CLAIMS_OF_STEP = {
     "year": ("end_of_year", "mid_year", "udd"),
     "month": ("end_of_month", "mid_month", "udd", "start_of_month"),
 }
-
-
-def _plausible_rate(rate: float) -> float:
-    if rate > 1:
-        raise ValueError(f"{rate:g} looks like a percentage. Write {rate / 100:g} for {rate:g}%")
-    if rate < LOWEST_RATE:
-        raise ValueError(f"must not be below {LOWEST_RATE}. Write -0.01 for -1%")
-    return rate
-
-
-Rate = Annotated[Number, AfterValidator(_plausible_rate)]
 
 
 class Law(Section):
@@ -140,23 +125,9 @@ Claims = Annotated[
 ]
 
 
-class Expenses(Section):
-    per_policy: AmountSteps = Field(default_factory=dict)
-    premium_share: MultipleSteps = Field(default_factory=dict)
-    inflation: Rate = 0.0
-    initial: Amount = 0.0
-
-    @model_validator(mode="after")
-    def _shares_are_not_percentages(self) -> Self:
-        # First-year costs may well exceed the premium, but not threefold.
-        if any(share > 3 for share in self.premium_share.values()):
-            raise KeyFault("premium_share", "a share above 3 looks like a percentage. Write 0.05 for 5%")
-        return self
-
-
 class Basis(Section):
     mortality: MortalitySource
-    mortality_multiplier: Multiple = 1.0
+    mortality_multiplier: NumberOrLookUp[Multiple] = 1.0
     select_factors: list[Multiple] = Field(default_factory=list, max_length=MAX_YEARS)
     age: Literal["last", "nearest", "next"] = "last"
     interest: Interest
@@ -166,12 +137,18 @@ class Basis(Section):
     zillmer_rate: Share | None = None
     zillmer_years: Annotated[Whole, Field(ge=1, le=MAX_YEARS)] | None = None
     expenses: Expenses | None = None
-    lapse: ShareSteps | None = None
-    floor_at_zero: Annotated[bool, Field(strict=True)] = False
+    lapse: Varying[Share] | None = None
+    floor_at_zero: Flag = False
     step: Literal["year", "month"] = "year"
-    fractional: Literal["udd", "constant_force"] | None = None
-    floors: list[Literal["zero", "surrender_value", "unearned_premium"]] = Field(default_factory=list)
-    schedules: Annotated[bool, Field(strict=True)] = True
+    fractional: Literal["udd", "constant_force", "year_end"] | None = None
+    floors: list[Literal["zero", "surrender_value", "unearned_premium", "zeroised"]] = Field(default_factory=list)
+    schedules: Flag = True
+    lapse_timing: Literal["end_of_month", "mid_month", "udd", "start_of_month"] | None = None
+    improvement: Improvement | None = None
+    incidence: dict[Name, Incidence] | None = None
+    fund_return: Varying[Annotated[Number, Field(gt=-1, le=10)]] | None = None
+    premium_holiday: Varying[Share] | None = None
+    bonus: Bonus | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -208,6 +185,35 @@ class Basis(Section):
         if isinstance(self.interest, SpotCurve) and not self.is_gross:
             raise KeyFault("interest", 'a spot curve works only with method = "gross_premium"')
         return self
+
+    @model_validator(mode="after")
+    def _projection_can_value_it(self) -> Self:
+        for_features = [key for key in ("lapse_timing", *KEYS_FOR_FEATURES) if getattr(self, key) is not None]
+        if (keys := [*self.projected_keys, *for_features]) and not (self.is_monthly and self.is_gross):
+            raise KeyFault(keys[0], f"as it is given works only with {NEEDS_GROSS_MONTHS}. Set those, or remove it")
+        require_first_year(self, "fund_return")
+        if isinstance(self.fund_return, Mapping) and (highest := max(self.fund_return.values())) > 1:
+            raise KeyFault("fund_return", f"{highest:g} looks like a percentage. Write 0.07 for 7%")
+        return self
+
+    @property
+    def projected_keys(self) -> list[str]:
+        """Its settings that cells cannot follow, whatever the product. With any, the projection books its policies."""
+        expenses = self.expenses or Expenses()
+        uses = {
+            "improvement": self.improvement,
+            "expenses.commission": expenses.commission,
+            "expenses.initial_share": expenses.initial_share,
+            "lapse_timing": self.lapses_paid != "end_of_month",
+            "fractional": self.fractional == "year_end",
+            "floors": "zeroised" in self.floors,
+        }
+        looked_up = [use.path for use in look_ups_in(self) if not use.path.startswith(KEYS_FOR_FEATURES)]
+        return [key for key, is_in_use in uses.items() if is_in_use] + looked_up
+
+    @property
+    def lapses_paid(self) -> str:
+        return self.lapse_timing or "end_of_month"
 
     @property
     def is_gross(self) -> bool:
@@ -246,7 +252,9 @@ def changed(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, A
     if "method" in own:
         keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, own["method"])}
     if own.get("method", "gross_premium") != "gross_premium" or own.get("step") == "year":
-        keys.pop("schedules", None)
+        keys = {
+            key: value for key, value in keys.items() if key not in ("schedules", "lapse_timing", *KEYS_FOR_FEATURES)
+        }
     steps = (keys.get("step", "year"), own.get("step"))
     if steps in (("year", "month"), ("month", "year")):
         keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}

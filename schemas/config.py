@@ -1,6 +1,6 @@
 """The configuration model: what `valuation.toml` may hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, Self
@@ -9,12 +9,14 @@ from pydantic import Field, PlainValidator, ValidationError, model_validator
 
 from schemas.adjustments import Adjustment
 from schemas.basis import Basis
+from schemas.combinations import misfits
 from schemas.control import Control
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.exchange import Exchange
 from schemas.extracts import Cell, Extract, Headers, Paths, generations
 from schemas.inheritance import with_inherited
-from schemas.policies import BLANK_IS_ONE, FIELDS, FIRST_FIELDS, ONLY_IF_NAMED
+from schemas.look_ups import MOVING_KEYS, LookUpUse, look_ups_in
+from schemas.policies import BLANK_IS_ONE, FEATURE_OF_FIELD, FIELDS, FIRST_FIELDS, ONLY_IF_NAMED
 from schemas.product import Product
 from schemas.reading import FileSource, InputOptions
 from schemas.scenarios import Scenario
@@ -86,7 +88,40 @@ class Config(Section):
                 if product.return_of_premium and not bases[self.basis_of(name)].is_gross:
                     key = f"scenarios.{scenario}.method" if scenario else f"products.{name}.return_of_premium"
                     raise KeyFault(key, f'the premiums that {name} returns need a basis with method = "gross_premium"')
+            self._check_features(name, under)
+        self._check_look_ups()
         return self
+
+    def _check_features(self, name: str, under: Mapping[str | None, Mapping[str, Basis]]) -> None:
+        product, basis = self.products[name], self.basis_of(name)
+        for scenario, bases in under.items():
+            for key, lacking in misfits(product, bases[basis]):
+                where = f" under the scenario {scenario}" if scenario else ""
+                raise KeyFault(f"products.{name}.{key}", f"needs the basis {basis}{where} to have {lacking}")
+        for title, cover in product.covers.items():
+            if cover.kept_column and cover.kept_column not in self.kept:
+                reason = f'"{cover.amount}" is not sum_assured, gross_premium or a kept column. List it under keep'
+                raise KeyFault(f"products.{name}.covers.{title}.amount", reason)
+
+    def _check_look_ups(self) -> None:
+        known = [*FIELDS, *self.kept, "issue_year", "extract"]
+        for path, use in self.look_ups():
+            for key in (key for key in use.look_up.fixed_keys if key not in known):
+                hint = did_you_mean(key, [*known, *MOVING_KEYS])
+                raise KeyFault(f"{path}.by", f'"{key}" is neither ours nor listed under keep. {hint}')
+            if "month_ahead" in use.look_up.by and use.key != "fund_return":
+                raise KeyFault(f"{path}.by", "month_ahead serves only fund_return. Use policy_year or calendar_year")
+
+    def look_ups(self) -> Iterator[tuple[str, LookUpUse]]:
+        """Each with the path of its key. Those that scenarios bring come last."""
+        owners: dict[str, Section] = {f"products.{name}": product for name, product in self.products.items()}
+        owners |= {f"bases.{name}": basis for name, basis in self.bases.items()}
+        for owner, section in owners.items():
+            yield from ((f"{owner}.{use.path}", use) for use in look_ups_in(section))
+        for name, keys in self.scenarios.items():
+            for basis in self.bases_under(name).values():
+                own = (use for use in look_ups_in(basis) if use.path.partition(".")[0] in keys)
+                yield from ((f"scenarios.{name}.{use.path}", use) for use in own)
 
     def _check_columns(self) -> None:
         for section in ("columns", "values", "defaults"):
@@ -188,13 +223,31 @@ class Config(Section):
         """Whether a field is read from a file that has it. Some mean nothing unless a setting calls for them."""
         is_named = field in self.columns and field not in self.kept
         if field in ONLY_IF_NAMED:
-            is_changed = any(field in adjustment.changed for adjustment in self.adjust)
-            return field not in self.kept and (is_named or is_changed or field in self.defaults)
+            return bool(self.products_using(field)) or (field not in self.kept and self.names(field))
         key = {"loan_rate": "loan", "ceded_sum": "reinsurance"}.get(field)
         if key is None:
             return is_named or field != "basis"
         is_named |= any(field in adjustment.columns for adjustment in self.adjust) and field not in self.kept
         return is_named or any(getattr(product, key) for product in self.products.values())
+
+    @property
+    def cover_columns(self) -> dict[str, list[str]]:
+        """Each kept column that is a cover's amount, and the products that have such a cover."""
+        columns = dict[str, list[str]]()
+        for name, product in self.products.items():
+            for column in filter(None, dict.fromkeys(cover.kept_column for cover in product.covers.values())):
+                columns.setdefault(column, []).append(name)
+        return columns
+
+    def names(self, field: str) -> bool:
+        """Whether `[columns]`, `[defaults]` or an adjustment gives a field its values."""
+        is_changed = any(field in adjustment.changed for adjustment in self.adjust)
+        return field in self.columns or field in self.defaults or is_changed
+
+    def products_using(self, field: str) -> list[str]:
+        """Those with the feature that a field belongs to."""
+        feature = FEATURE_OF_FIELD.get(field)
+        return [name for name, product in self.products.items() if feature and feature in product.projected_keys]
 
     @property
     def is_reinsured(self) -> bool:

@@ -44,9 +44,26 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "ceded_share": "number",
     "flat_extra": "number",
     "grace_months": "whole",
+    "fund_value": "number",
+    "top_up_premium": "number",
+    "holiday_months": "whole",
+    "vested_bonus": "number",
+    "claimed": "text",
+    "escalation_rate": "number",
+    "guarantee_years": "whole",
+    "spouse_share": "number",
+}
+# The columns of a feature, and the key of the product that calls for each. Only its rows are read by the header alone.
+FEATURE_OF_FIELD = {
+    **dict.fromkeys(("fund_value", "top_up_premium", "holiday_months"), "fund"),
+    "vested_bonus": "participating",
+    "claimed": "covers",
+    "escalation_rate": "escalation",
+    "guarantee_years": "guarantee_years",
+    "spouse_share": "spouse_share",
 }
 # An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
-ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months")
+ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months", *FEATURE_OF_FIELD)
 FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
 STANDS_IN_FOR = {
     "term_months": "term",
@@ -61,10 +78,12 @@ WHOLE_RANGES = {
     **dict.fromkeys(("term_months", "premium_term_months"), (1, 12 * MAX_YEARS)),
     "duration_months": (-12 * MAX_YEARS, 12 * MAX_YEARS),
     "policy_count": (0, MAX_COUNT),
-    "grace_months": (0, 12 * MAX_YEARS),
+    **dict.fromkeys(("grace_months", "holiday_months"), (0, 12 * MAX_YEARS)),
+    "guarantee_years": (0, MAX_YEARS),
 }
 # Fractions, unless their header or their cells say per cent or per mille. Each has its least and its most.
 SHARES = {"extra_mortality": (-0.99, 49), "ceded_share": (0, 1), "flat_extra": (0, 1)}
+SHARES |= {"spouse_share": (0, 1), "escalation_rate": (-0.5, 1)}
 RATIOS = ("mortality_multiplier", "loan_rate", *SHARES)  # The numbers that may be written as percentages.
 BLANK_IS_ONE = ("mortality_multiplier", "policy_count")
 REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
@@ -172,9 +191,9 @@ def _value_rules(field: str) -> Iterator[Rule]:
 def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
     age, birth = f"issue_age{life}", f"birth_date{life}"
     has_age = given(age) | given(birth)
-    insured = pl.col("joint") if life else pl.lit(True)
+    insured = pl.col("two_lives") if life else pl.lit(True)
     if life:
-        reason = "is blank, but the product covers two lives. Give the second life"
+        reason = "is blank, but the product covers two lives, or pays a spouse. Give the second life"
         yield Rule("missing_second_life", "sex_2", given("sex_2") | ~insured, reason)
         yield Rule("missing_second_life", age, has_age | ~insured, reason)
     else:
@@ -340,4 +359,9 @@ LATER_POLICY_COLUMNS = {
     "grace_months": pl.Int16,
     "retained_before": pl.Float64,  # On the same life, by its earlier policies.
     "extract": pl.String,
+    **dict.fromkeys(("fund_value", "top_up_premium", "vested_bonus", "escalation_rate", "spouse_share"), pl.Float64),
+    **dict.fromkeys(("holiday_months", "guarantee_years"), pl.Int16),
+    "claimed": pl.String,
 }
+# A policy also has a column for each fixed key of a look-up, and for each kept column that is a cover's amount.
+KEY, AMOUNT = "key:", "amount:"

@@ -1,15 +1,41 @@
 """A product: its benefits, as data."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.basis import MortalitySource, Rate
+from schemas.basis import MortalitySource
+from schemas.combinations import clashes
+from schemas.features import Cover, Escalation, Fund, Renewable, Years
 from schemas.limits import MAX_YEARS
+from schemas.look_ups import LookUp, Varying
 from schemas.reading import FileSource
-from schemas.section import KeyFault, Multiple, MultipleSteps, Name, Number, Section, Share, ShareSteps, Whole
+from schemas.section import (
+    Flag,
+    KeyFault,
+    Multiple,
+    MultipleSteps,
+    Name,
+    Number,
+    Rate,
+    Section,
+    Share,
+    ShareSteps,
+    Whole,
+)
 
-KIND_OF_KEY = {"first_payment": "annuity", "payment_frequency": "annuity", "loan": "term"}
+_ANNUITY_TERMS = ("escalation", "guarantee_years", "spouse_share")
+KIND_OF_KEY = {
+    **dict.fromkeys(("first_payment", "payment_frequency", *_ANNUITY_TERMS), "annuity"),
+    **dict.fromkeys(("loan", "renewable"), "term"),
+    "fund": "unit_linked",
+}
+# The keys that only the projection values, as they are when they are not in use.
+WITHOUT_FEATURES: dict[str, Any] = {"covers": {}} | dict.fromkeys(
+    ("fund", "participating", "renewable", *_ANNUITY_TERMS)
+)
+MOST_COVERS = 30
 
 Lapses = Literal["always", "never", "while_paying"]
 Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
@@ -88,10 +114,10 @@ class Loan(Section):
 
 
 class Product(Section):
-    kind: Literal["whole_life", "term", "endowment", "pure_endowment", "annuity"]
+    kind: Literal["whole_life", "term", "endowment", "pure_endowment", "annuity", "unit_linked"]
     basis: str | None = None
     lives: Literal["single", "joint", "last_survivor"] = "single"
-    death: MultipleSteps = Field(default_factory=dict)
+    death: Varying[Multiple] = Field(default_factory=dict)
     survival: Payments = Field(default_factory=dict)
     guaranteed: Payments = Field(default_factory=dict)
     first_payment: Annotated[Whole, Field(ge=0, le=MAX_YEARS)] | None = None
@@ -103,6 +129,20 @@ class Product(Section):
     return_of_premium: ReturnOfPremium | None = None
     reinsurance: Reinsurance | None = None
     lapses: Lapses | None = None
+    covers: Annotated[dict[Name, Cover], Field(max_length=MOST_COVERS)] = Field(default_factory=dict)
+    fund: Fund | None = None
+    participating: Flag | None = None
+    bonus_surrender: Varying[Share] = Field(default_factory=dict)
+    renewable: Renewable | None = None
+    escalation: Escalation | None = None
+    guarantee_years: Years | None = None
+    spouse_share: Share | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _linked_has_a_fund(cls, data: Any) -> Any:
+        is_linked = isinstance(data, Mapping) and data.get("kind") == "unit_linked"
+        return {**data, "fund": data.get("fund") or {}} if is_linked else data
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
@@ -116,9 +156,22 @@ class Product(Section):
                 raise KeyFault(f"{key}.0", 'must be 1 or more. To count back, set payments_from = "maturity"')
         return self
 
+    @model_validator(mode="after")
+    def _features_suit_each_other(self) -> Self:
+        if fault := next(clashes(self), None):
+            raise fault
+        return self
+
+    @property
+    def projected_keys(self) -> list[str]:
+        """Its settings that cells cannot follow. With any, the projection books its policies."""
+        uses = {key: getattr(self, key) != unused for key, unused in WITHOUT_FEATURES.items()}
+        uses |= {"participating": bool(self.participating), "death": isinstance(self.death, LookUp)}
+        return [key for key, is_in_use in uses.items() if is_in_use]
+
     @property
     def covers_death(self) -> bool:
-        return self.kind in ("whole_life", "term", "endowment")
+        return self.kind in ("whole_life", "term", "endowment", "unit_linked")
 
     @property
     def matures(self) -> bool:
@@ -146,7 +199,8 @@ class Product(Section):
 
     @property
     def needs_term(self) -> bool:
-        return self.kind not in ("whole_life", "annuity") or bool(self._keys_needing_a_term)
+        may_be_for_life = self.kind in ("whole_life", "annuity", "unit_linked") or self.renewable is not None
+        return not may_be_for_life or bool(self._keys_needing_a_term)
 
     @property
     def _keys_needing_a_term(self) -> list[str]:

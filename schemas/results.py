@@ -7,11 +7,14 @@ import polars.selectors as cs
 
 from schemas.rules import Rule, Rules
 from schemas.view_columns import (
+    ALL_FLOWS,
     CASH_FLOWS,
+    LATER_FLOWS,
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
     PROJECTED_POLICIES,
     PROVISIONS,
+    RESERVE_PARTS,
     SCHEDULE_AMOUNTS,
     VALUE_OF,
 )
@@ -28,8 +31,9 @@ BOOKED_MONEY = (
     "ceded_sum",
     "ceded_reserve",
     "gross_unearned_premium",
+    *RESERVE_PARTS,
 )
-PRESENT_VALUES = tuple(VALUE_OF + flow for flow in CASH_FLOWS)
+PRESENT_VALUES = tuple(VALUE_OF + flow for flow in ALL_FLOWS)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
 MONTHLY_UNIT_COLUMNS = tuple(column for parts in MONTHLY_AMOUNTS.values() for column in parts)
 
@@ -74,6 +78,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "policies": pl.Int64,
         **_columns(TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
         **_columns(TOTAL, "converted_reserve", "converted_net_reserve"),
+        **_columns(TOTAL, "unit_reserve", "non_unit_reserve", "unearned_premium_reserve", "unexpired_risk"),
     },
     "rejects": {**_PLACE, **_columns(pl.String, "field", "value", "reason", "rule", "extract")},
     "excluded": {
@@ -84,7 +89,13 @@ TABLES: dict[str, dict[str, Any]] = {
         **_columns(MONEY, "sum_assured", "gross_premium"),
         "extract": pl.String,
     },
-    "cash_flows": {**_PRODUCT, "year": pl.Int16, **_columns(TOTAL, *CASH_FLOWS), "year_end": pl.Float64},
+    "cash_flows": {
+        **_PRODUCT,
+        "year": pl.Int16,
+        **_columns(TOTAL, *CASH_FLOWS),
+        "year_end": pl.Float64,
+        **_columns(TOTAL, *LATER_FLOWS),
+    },
     "scenario_summary": {
         "scenario": pl.String,
         **_PRODUCT,
@@ -100,7 +111,7 @@ TABLES: dict[str, dict[str, Any]] = {
         **_PRODUCT,
         "month": pl.Int16,
         "month_end": pl.Date,
-        **_columns(TOTAL, *CASH_FLOWS, "present_value"),
+        **_columns(TOTAL, *CASH_FLOWS, "present_value", *LATER_FLOWS),
     },
     "provisions": {**_PRODUCT, **_columns(TOTAL, *PROVISIONS, "total", "converted_total")},
     # These two also have the columns of `project_by`.
@@ -153,7 +164,8 @@ UNIT_RULES = Rules(
 
 _amounts = cs.by_name(BOOKED_MONEY, require_all=False)
 _is_small = pl.all_horizontal((_amounts.as_expr().abs() < 1e16).fill_null(True))
-_is_known = pl.all_horizontal(_amounts.exclude("surrender_value", "gross_unearned_premium").is_not_null())
+_MAY_BE_NULL = ("surrender_value", "gross_unearned_premium", *RESERVE_PARTS)
+_is_known = pl.all_horizontal(_amounts.exclude(_MAY_BE_NULL).is_not_null())
 
 BOOKED_RULES = Rules(
     {"reserve": pl.Float64},

@@ -22,6 +22,8 @@ class Rule:
     field: str
     holds: pl.Expr
     reason: str
+    detail: pl.Expr | None = None  # Text that takes the place of {} in the reason. It must hold no policy data.
+    shown: pl.Expr | None = None  # What to show in place of the field's own text.
 
 
 class Rules:

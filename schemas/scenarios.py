@@ -6,11 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from schemas.basis import METHOD_OF_KEY, Basis, changed
+from schemas.basis import KEYS_FOR_FEATURES, METHOD_OF_KEY, Basis, changed
 from schemas.errors import did_you_mean
+from schemas.look_ups import LookUp, scaled
 from schemas.section import KeyFault, describe
 
-SCALES = ("mortality_scale", "lapse_scale", "expense_scale")
+SCALES = ("mortality_scale", "lapse_scale", "expense_scale", "cover_scale")
 _OWN_KEYS = ("interest_shift", *SCALES, "bases")
 
 
@@ -32,18 +33,18 @@ class Scenario:
             own = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
             try:
                 replaced = Basis.model_validate(changed(dict(basis), own))
-                scaled = {key: found for key in SCALES if key in keys and (found := _scaled(replaced, key, keys[key]))}
-                bases[name] = Basis.model_validate(dict(replaced) | dict(scaled.values()))
+                shocked = {key: found for key in SCALES if key in keys and (found := _scaled(replaced, key, keys[key]))}
+                bases[name] = Basis.model_validate(dict(replaced) | dict(shocked.values()))
             except ValidationError as error:
                 key, reason = describe(error.errors()[0])
                 hint = f". That is in the basis {name}; to leave it as it is, list the others in bases = […]"
                 raise self._fault(key, reason + hint * (len(self.configured) > 1)) from None
-            used.update(own, scaled)
+            used.update(own, shocked)
         for key in (key for key in self.keys if key not in used):
             raise self._fault(key, "suits the method of no basis, so it would change nothing")
         return bases
 
-    def replaced_multipliers(self) -> dict[str, float]:
+    def replaced_multipliers(self) -> dict[str, float | LookUp]:
         """The bases whose own multiplier, other than 1, gives way to the scenario's."""
         return {
             name: basis.mortality_multiplier
@@ -77,7 +78,7 @@ def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
     method, step = keys.get("method", basis.method), keys.get("step", basis.step)
     if key == "interest" and isinstance(keys[key], Mapping) and "spot" in keys[key]:
         return bool(method == "gross_premium")
-    if key == "schedules":
+    if key in ("schedules", "lapse_timing", *KEYS_FOR_FEATURES):
         return bool(method == "gross_premium" and step == "month")
     if key == "claims" and keys[key] != "udd":
         return bool((step == "month") == str(keys[key]).endswith("_month"))
@@ -90,10 +91,12 @@ def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
 def _scaled(basis: Basis, scale: str, factor: float) -> tuple[str, Any] | None:
     """The key that a scale moves and its new value, if the basis has it."""
     if scale == "mortality_scale":
-        return "mortality_multiplier", basis.mortality_multiplier * factor
+        return "mortality_multiplier", scaled(basis.mortality_multiplier, factor)
     if scale == "lapse_scale" and basis.lapse:
-        return "lapse", {year: min(1.0, rate * factor) for year, rate in basis.lapse.items()}
+        return "lapse", scaled(basis.lapse, factor, most=1.0)
     if scale == "expense_scale" and (expenses := basis.expenses):
-        per_policy = {year: amount * factor for year, amount in expenses.per_policy.items()}
-        return "expenses", dict(expenses) | {"initial": expenses.initial * factor, "per_policy": per_policy}
+        return "expenses", dict(expenses) | {x: scaled(getattr(expenses, x), factor) for x in ("initial", "per_policy")}
+    if scale == "cover_scale" and basis.incidence:
+        covers = basis.incidence.items()
+        return "incidence", {name: dict(x) | {"multiplier": scaled(x.multiplier, factor)} for name, x in covers}
     return None

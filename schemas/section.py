@@ -3,27 +3,41 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from schemas.errors import did_you_mean
 from schemas.limits import MAX_YEARS
+
+LOWEST_RATE = -0.5
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Amount = Annotated[Number, Field(ge=0, le=1e12)]
 Multiple = Annotated[Number, Field(ge=0, le=1_000)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Flag = Annotated[bool, Field(strict=True)]
 Whole = Annotated[int, Field(strict=True)]
 Year = Annotated[int, Field(ge=1, le=MAX_YEARS)]  # Not strict: TOML keys are text.
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-def _as_steps(value: Any) -> Any:
+def _plausible_rate(rate: float) -> float:
+    if rate > 1:
+        raise ValueError(f"{rate:g} looks like a percentage. Write {rate / 100:g} for {rate:g}%")
+    if rate < LOWEST_RATE:
+        raise ValueError(f"must not be below {LOWEST_RATE}. Write -0.01 for -1%")
+    return rate
+
+
+Rate = Annotated[Number, AfterValidator(_plausible_rate)]
+
+
+def as_steps(value: Any) -> Any:
+    """A number holds from the first policy year on."""
     return value if isinstance(value, Mapping) else {1: value}
 
 
-AmountSteps = Annotated[dict[Year, Amount], BeforeValidator(_as_steps)]
-MultipleSteps = Annotated[dict[Year, Multiple], BeforeValidator(_as_steps)]
-ShareSteps = Annotated[dict[Year, Share], BeforeValidator(_as_steps)]
+MultipleSteps = Annotated[dict[Year, Multiple], BeforeValidator(as_steps)]
+ShareSteps = Annotated[dict[Year, Share], BeforeValidator(as_steps)]
 
 
 class KeyFault(ValueError):

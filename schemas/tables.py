@@ -1,6 +1,7 @@
 """The rules for the files beside a portfolio: mortality tables, curves, histories, cash values and exchange rates."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import polars as pl
 
@@ -123,3 +124,13 @@ EXCHANGE_RATES = Rules(
         *_positive("per"),
     ],
 )
+
+
+def look_up_rules(keys: Mapping[str, Any]) -> Rules:
+    """`keys` are its columns besides `value`, with their types. A blank key serves where nothing else matches."""
+    reason = "is not a value of this key. Correct it, or leave it blank to serve all others"
+    unreadable = [Rule("unreadable", key, readable(key), reason) for key in keys]
+    is_once = pl.struct(*keys).is_unique() | ~pl.all_horizontal(map(readable, keys))
+    doubled = Rule("duplicate", "value", is_once, "has the same keys as another row. Keep one, or add a key to by")
+    finite = Rule("not_finite", "value", ~_value.is_infinite(), "is not a finite number. Correct it")
+    return Rules({**keys, "value": pl.Float64}, [*unreadable, *_filled("value"), finite, doubled])

@@ -38,6 +38,10 @@ _LATER_RESERVES_COLUMNS = (
     "gross_unearned_premium",
     "mortality_multiplier",
     "extract",
+    "unit_reserve",
+    "non_unit_reserve",
+    "unearned_premium_reserve",
+    "unexpired_risk",
 )
 
 
@@ -76,16 +80,14 @@ GROSS_UNITS = (
 )
 
 CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses")
-# No product has these yet, so they are 0.
-UNUSED_FLOWS = ("cover_benefits", "dividends", "commissions", "to_fund")
-PROJECTED_FLOWS = (
-    *CASH_FLOWS,
-    *UNUSED_FLOWS,
-    *("acquisition", "investment_component", "ceded_premiums", "ceded_benefits"),
-)
+LATER_FLOWS = ("cover_benefits", "dividends", "commissions", "to_fund")  # No column of CASH_FLOWS includes them.
+ALL_FLOWS = (*CASH_FLOWS, *LATER_FLOWS)
+PROJECTED_FLOWS = (*ALL_FLOWS, "acquisition", "investment_component", "ceded_premiums", "ceded_benefits")
 PROJECTED_POLICIES = ("in_force", "cover", "fund", "deaths", "lapses", "other_exits")
 VALUE_OF = "value_of_"  # Prefix of a flow's present value in the table `booked`.
 
+# The parts of a reserve that only some products have.
+RESERVE_PARTS = ("unit_reserve", "unearned_premium_reserve", "unexpired_risk")
 # The first four add up to the reserve.
 PROVISIONS = (
     *("policy_reserve", "unearned_premium_reserve", "unexpired_risk", "unit_reserve"),

@@ -11,7 +11,7 @@ from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted
 from pipeline.actuarial.bases.mortality import law_rates
-from pipeline.assumptions import tariffs
+from pipeline.assumptions import look_ups, tariffs
 from pipeline.assumptions.cash_values import read_cash_values
 from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
@@ -23,6 +23,7 @@ from pipeline.files.values.vocabulary import currency_code
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.exchange import Exchange
+from schemas.look_ups import LookUp
 from schemas.manifest import BASE, Manifest
 from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.results import TABLES
@@ -55,8 +56,9 @@ class AssumptionReader:
                     rates = self.rates(basis.mortality)
                     tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
             for name, multiplier in scenario.replaced_multipliers().items():
+                replaced = "look-up" if isinstance(multiplier, LookUp) else f"{multiplier:g}"
                 reason = (
-                    f"replaces the {multiplier:g} of the basis {name}, and does not multiply it. For a shock, write "
+                    f"replaces the {replaced} of the basis {name}, and does not multiply it. For a shock, write "
                     "mortality_scale in its place. To replace it on purpose, set mortality_scale to the ratio"
                 )
                 field = f"scenarios.{scenario.name}.mortality_multiplier"
@@ -72,6 +74,19 @@ class AssumptionReader:
             self._read_exchange(config.exchange)
         contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
         return {"rates": pl.concat(tables, how="diagonal"), "borrowed_rates": self._borrowed_rates()} | contract_terms
+
+    def look_ups(self) -> dict[str, pl.DataFrame]:
+        """The rows of each, by its `stored_name`."""
+        config, tables = self._config, {}
+        covers = (pair for product in config.products.values() for pair in product.covers.items())
+        probabilities = {f"incidence.{name}.rate" for name, cover in covers if cover.effect != "repeats"}
+        for path, use in config.look_ups():
+            if found := self._side_file("look_up", use.look_up.unscaled, partial(look_ups.read_look_up, config=config)):
+                most = 1.0 if use.path in probabilities else None
+                self._note(self._manifest.refusals, [*look_ups.value_faults(found, use, path, most)])
+                self._note(self._manifest.warnings, [*look_ups.value_doubts(found, use, path)])
+                tables[use.look_up.stored_name] = found.frame.drop("row")
+        return tables
 
     def _borrowed_rates(self) -> pl.DataFrame:
         """Each `basis` and `sex` whose `file` says that it is for the other sex, unless it is named for both."""

@@ -3,13 +3,16 @@
 import polars as pl
 
 from pipeline.actuarial.bases.assumptions import Assumptions
+from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
 from pipeline.warehouse.store import Store
 from schemas.basis import Basis
+from schemas.look_ups import LookUp, look_ups_in
 from schemas.manifest import BASE, Manifest
+from schemas.section import Section
 
 
 def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model]:
@@ -23,13 +26,20 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
     contract_rates = _partitions(store.read("contract_rates"), "of")
     shared: dict[tuple[object, ...], Mortality] = {}
 
+    all_look_ups = {name: LookUpTable(store.read("look_ups", [name])) for name in store.parts("look_ups")}
+
+    def look_ups(section: Section) -> dict[str, LookUpTable]:
+        """Without any whose file was refused."""
+        names = {use.path: use.look_up.stored_name for use in look_ups_in(section)}
+        return {path: all_look_ups[name] for path, name in names.items() if name in all_look_ups}
+
     def assumptions(name: str, basis: Basis, own: pl.DataFrame) -> Assumptions:
-        key = (basis.mortality, tuple(own["qx"]), basis.mortality_multiplier, *basis.select_factors)
+        multiplier = 1.0 if isinstance(basis.mortality_multiplier, LookUp) else basis.mortality_multiplier
+        key = (basis.mortality, tuple(own["qx"]), multiplier, *basis.select_factors)
         if key not in shared:
-            shared[key] = Mortality(own, basis.mortality_multiplier, basis.select_factors)
-        return Assumptions(
-            shared[key], basis.age, name, basis, manifest.valuation_date, config.bases.get(name, basis).age
-        )
+            shared[key] = Mortality(own, multiplier, basis.select_factors)
+        contract_age = config.bases.get(name, basis).age
+        return Assumptions(shared[key], basis.age, name, basis, manifest.valuation_date, contract_age, look_ups(basis))
 
     fixed = {
         name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))
@@ -54,7 +64,8 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
         for name, product in config.products.items():
             surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
             own_basis, tariff, treaty_rates = bases[config.basis_of(name)], tariffs.get(name), treaties.get(name)
-            plans[name] = Plan(name, product, own_basis, surrender, tariff, treaty_rates, manifest.conventions)
+            tables_of_contract = tariff, treaty_rates, manifest.conventions, look_ups(product)
+            plans[name] = Plan(name, product, own_basis, surrender, *tables_of_contract)
         models[scenario] = Model(manifest.valuation_date, plans, bases)
     return models
 

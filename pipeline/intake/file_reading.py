@@ -19,6 +19,7 @@ from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
+from pipeline.intake.rules.feature_facts import has_features
 from pipeline.intake.rules.triage import sort_rows
 from pipeline.intake.sources import Source, with_own_tables
 from pipeline.runtime.parallel import map_ahead
@@ -96,7 +97,7 @@ class FileReader:
 
     def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
         """The number of rows, and the warnings that they give as a whole."""
-        rules = file_rules.rejections(self.config, portfolio)
+        rules = file_rules.rejections(self.config, portfolio, has_features(self.models))
         doubts = file_rules.doubts(self.config, portfolio, self.valuation_date)
         watch = TermWatch(self.config, self.valuation_date, portfolio.layout)
 

@@ -25,11 +25,12 @@ from schemas.doubts import (
     status_doubts,
     to_confirm,
 )
+from schemas.feature_rules import amount_rules, column_rules, feature_doubts, projection_rules, stray_doubts
 from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules, read_dtypes
 from schemas.rules import Rule, Rules
 
 
-def rejections(config: Config, portfolio: Portfolio) -> Rules:
+def rejections(config: Config, portfolio: Portfolio, has_features: bool) -> Rules:
     """A field that only some rows need is not merely blank if the file has no column for it."""
     rules = policy_rules(config.products, portfolio.present, portfolio.in_percent)
     unused = listed([name[:30] for name in portfolio.layout.ignored], 8) or "none"
@@ -41,8 +42,10 @@ def rejections(config: Config, portfolio: Portfolio) -> Rules:
         reason = f"is needed for this product, but has no column. Under [columns], name one as {' or '.join(ways)}"
         return replace(rule, reason=f"{reason}. Columns not in use: {unused}")
 
+    features = [*column_rules(config.products, portfolio.present), *amount_rules(config.cover_columns)]
+    features += projection_rules(config.products) if has_features else ()
     orphans = orphan_rules(portfolio.parents.base.name) if portfolio.parents else []
-    return Rules(rules.dtypes, [*map(worded, rules.rules.values()), *orphans, *_compute_rules(config)])
+    return Rules(rules.dtypes, [*map(worded, rules.rules.values()), *orphans, *_compute_rules(config), *features])
 
 
 def _compute_rules(config: Config) -> Iterator[Rule]:
@@ -109,4 +112,7 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
         rules += annuity_doubts(config.products, present, partial(confirmed, config), bare)
     if any(product.loan for product in config.products.values()):
         rules.append(loan_doubt(config.products))
+    if any(product.projected_keys for product in config.products.values()):
+        rules += stray_doubts(portfolio.features.by_header_alone)
+        rules += feature_doubts(config.products, present, config.columns, day, partial(confirmed, config))
     return Rules(read_dtypes(config.products), rules)

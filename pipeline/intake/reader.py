@@ -13,6 +13,7 @@ from pipeline.files.values.numbers import currency_marks
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
 from pipeline.intake.columns.column_map import PARENT_ID, TESTED, find_layout
+from pipeline.intake.columns.features import FeatureColumns
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.joining import joined, joined_date
 from pipeline.intake.columns.parents import Parents, inherited_columns
@@ -24,7 +25,7 @@ from pipeline.intake.doubts.unrated import UnratedWatch
 from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
 from pipeline.intake.sources import Source
 from schemas.errors import Finding
-from schemas.policies import FIELDS, RATIOS, read_dtypes
+from schemas.policies import FIELDS, ONLY_IF_NAMED, RATIOS, read_dtypes
 from schemas.view_columns import KEPT
 
 
@@ -51,11 +52,13 @@ class Portfolio:
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
         adjusted = [name for name in config.adjusted if name not in config.kept or name not in config.columns]
+        adjusted = [name for name in adjusted if name not in ONLY_IF_NAMED or config.seeks(name)]
         self.inherited = inherited_columns(layout, source.extract, config.kept) if source.extract and parents else []
         self.present = [field for field in FIELDS if field in (*self._given, *adjusted, *self.inherited)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
         self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
+        self.features = FeatureColumns(config, valuation_date, self.adjuster, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
         self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
         self._has_new_field = False
@@ -92,7 +95,7 @@ class Portfolio:
         self._unrated.see(rows)
         self._unread.see(rows)
         prefix = self._extract.prefix if self._extract else ""
-        return rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows
+        return self.features.added_to(rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows)
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])

@@ -1,11 +1,13 @@
 """Notices about settings that work, but that this run's policies show to be a poor choice."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import polars as pl
 
 from pipeline.warehouse.store import Store
 from schemas.basis import SpotCurve
+from schemas.look_ups import is_used, steps_of
 from schemas.manifest import BASE, Manifest
 
 MANY_SCHEDULES = 100_000
@@ -17,7 +19,7 @@ def _coarse_steps(store: Store, manifest: Manifest) -> Iterator[str]:
         basis, faults = manifest.bases[BASE][name], []
         if isinstance(basis.interest, SpotCurve):
             faults.append("applies its curve up to a year out of step")
-        if frequency > 1 and any((basis.lapse or {}).values()):
+        if frequency > 1 and is_used(basis.lapse):
             faults.append("charges a whole year's lapses at each anniversary")
         if faults and not basis.is_monthly:
             yield f'The basis {name} moves by the year, so it {" and ".join(faults)}. Set step = "month" in it.'
@@ -44,7 +46,7 @@ def _tariffs(store: Store, manifest: Manifest) -> Iterator[str]:
 def _tests_on_the_sum_assured(store: Store, manifest: Manifest) -> Iterator[str]:
     for name, basis in store.scan("cells").select("product", "basis").unique().sort(pl.all()).collect().rows():
         method, product = manifest.bases[BASE][basis].method, manifest.configuration.products[name]
-        if method in ("illinois", "canadian") and set(product.death.values()) - {float(product.covers_death)}:
+        if method in ("illinois", "canadian") and set(steps_of(product.death).values()) - {float(product.covers_death)}:
             yield (
                 f"The death benefit of {name} is not its sum assured, but {method} compares it with whole life cover "
                 "of the sum assured. So its reserve depends on which amount the file calls that. Check that it is the "
@@ -54,8 +56,11 @@ def _tests_on_the_sum_assured(store: Store, manifest: Manifest) -> Iterator[str]
 
 def _many_schedules(store: Store, manifest: Manifest) -> Iterator[str]:
     """Where policies share few cells, their schedules are most of a run's time and disk."""
-    counts = store.scan("cells").group_by("basis").len().sort("basis").collect().rows()
-    stored = {name: count for name, count in counts if manifest.bases[BASE][name].schedules}
+    stored, products = Counter[str](), manifest.configuration.products
+    for name, product, count in store.scan("cells").group_by("basis", "product").len().sort("basis").collect().rows():
+        basis = manifest.bases[BASE][name]
+        if basis.schedules and not basis.projected_keys and not products[product].projected_keys:
+            stored[name] += count
     if sum(stored.values()) > MANY_SCHEDULES:
         name = max(stored, key=stored.__getitem__)
         basis = manifest.bases[BASE][name]
@@ -67,6 +72,18 @@ def _many_schedules(store: Store, manifest: Manifest) -> Iterator[str]:
         )
 
 
+def _features(store: Store, manifest: Manifest) -> Iterator[str]:
+    for name, on in store.scan("cells").select("product", "basis").unique().sort(pl.all()).collect().rows():
+        basis, product = manifest.bases[BASE][on], manifest.configuration.products[name]
+        if product.participating and basis.bonus is None:
+            yield f"The basis {on} has no bonus, so {name} is valued with its vested bonuses and no later ones."
+        if product.fund and "zero" in basis.all_floors and "zeroised" not in basis.floors:
+            yield (
+                f"The floor zero of the basis {on} holds up the whole reserve of {name}, which may still be below the "
+                'fund. To keep the non-unit reserve at 0 or more, add "zeroised" to its floors.'
+            )
+
+
 def _idle_scenarios(store: Store) -> Iterator[str]:
     for (name,), own in store.read("scenario_summary").group_by("scenario", maintain_order=True):
         if (own["change"] == 0).all():
@@ -74,5 +91,5 @@ def _idle_scenarios(store: Store) -> Iterator[str]:
 
 
 def advice(store: Store, manifest: Manifest) -> list[str]:
-    of_plans = (_coarse_steps, _tariffs, _tests_on_the_sum_assured, _many_schedules)
+    of_plans = (_coarse_steps, _tariffs, _tests_on_the_sum_assured, _many_schedules, _features)
     return [*(notice for notices in of_plans for notice in notices(store, manifest)), *_idle_scenarios(store)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.contracts.calendar import with_timing
@@ -16,6 +17,7 @@ from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.projecting import book_projected, projection_of
+from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY
 from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS
 
@@ -29,6 +31,7 @@ _FIGURES = (
     *("mortality_multiplier", "flat_extra", "loan_rate", "grace_months", "retained_before"),
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
+_FOR_THE_PROJECTION = cs.by_name(*FEATURE_OF_FIELD) | cs.ends_with("_age", "_age_2") | cs.starts_with(KEY, AMOUNT)
 
 
 @dataclass(frozen=True)
@@ -60,22 +63,27 @@ def map_slices(
             plan = plan.for_reserves_only() if reserves_only else plan
             own = with_periods(own, plan)
             rows_before = (pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0)
-            for _, part in own.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True):
-                yield plan, part
+            if plan.has_schedules or plan.product.surrender:
+                yield from ((plan, x) for _, x in own.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True))
+            else:  # Its grid gets no rows.
+                yield plan, own
 
     def run(found: tuple[Plan, pl.DataFrame]) -> T:
         plan, part = found
-        schedules = unit_schedules(part, plan) if plan.basis.schedules else schedules_without_reserves(part, plan)
+        schedules = unit_schedules(part, plan) if plan.has_schedules else schedules_without_reserves(part, plan)
         return work(Slice(part["cell"][0], schedules))
 
     return map_ahead(run, slices())
 
 
 class Batch:
-    """Valid policies that are in force on the model's valuation date, sorted into cells."""
+    """Valid policies that are in force on the model's valuation date, sorted into cells.
 
-    def __init__(self, policies: pl.DataFrame, model: Model) -> None:
-        self.model = model
+    `months_passed` is as for `Projection`, and moves only the plans without schedules.
+    """
+
+    def __init__(self, policies: pl.DataFrame, model: Model, months_passed: int = 0) -> None:
+        self.model, self.months_passed = model, months_passed
         self.policies = policies if "elapsed" in policies else with_timing(policies, model.valuation_date)
         self.cells, self._cell = assign_cells(self.policies, model)
         figures = self.policies.select(_FIGURES).with_row_index()
@@ -99,14 +107,18 @@ class Batch:
             is_all = cells == (0, self.cells.height - 1)
             members = self._figures if is_all else self._figures.filter(pl.col("cell").is_between(*cells))
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
-        return self._members[cells]
+        members = self._members[cells]
+        if part.schedules.plan.needs_projection:
+            return members.hstack(self.policies.select(_FOR_THE_PROJECTION)[members["index"]])
+        return members
 
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's `members`."""
-        if part.schedules.basis.schedules:
+        if part.schedules.plan.has_schedules:
             return book(self.members(part), part.schedules, only)
-        projection = projection_of(self.members(part), part.schedules)
-        return book_projected(self.members(part), part.schedules, projection, projection.values(), only)
+        members = self.members(part)
+        projection = projection_of(members, part.schedules, self.months_passed)
+        return book_projected(members, part.schedules, projection, projection.values(), only)
 
     def amounts(self, *names: str) -> pl.DataFrame:
         """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""

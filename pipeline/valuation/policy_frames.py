@@ -10,9 +10,9 @@ from pipeline.actuarial.arrays.exact import to_money
 from schemas.config import Config
 from schemas.results import MONEY
 from schemas.view_columns import (
+    ALL_FLOWS,
     ALWAYS_GROUPED_BY,
     BY,
-    CASH_FLOWS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     GROUP_TYPES,
@@ -20,7 +20,6 @@ from schemas.view_columns import (
     MONTHLY_AMOUNTS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
-    UNUSED_FLOWS,
     VALUE_OF,
     grouping_columns,
     later_reserves_columns,
@@ -33,7 +32,8 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
-    shown |= {name: pl.col(name).fill_null(pl.lit(0, MONEY)) for name in ("ceded_sum", "ceded_reserve")}
+    shown |= {name: pl.col(name).fill_null(pl.lit(0, MONEY)) for name in ("ceded_sum", "ceded_reserve", "unit_reserve")}
+    shown["non_unit_reserve"] = (pl.col("reserve") - shown["unit_reserve"]).cast(MONEY)
     shown["net_reserve"] = (pl.col("reserve") - shown["ceded_reserve"]).cast(MONEY)
     return (
         joined.with_columns(**shown)
@@ -65,7 +65,7 @@ def monthly_schedules(booked: pl.LazyFrame, units: pl.LazyFrame) -> pl.LazyFrame
 
 
 def present_values(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
-    values = {flow: pl.col(VALUE_OF + flow) for flow in CASH_FLOWS} | dict.fromkeys(UNUSED_FLOWS, pl.lit(0.0))
+    values = {flow: pl.col(VALUE_OF + flow).fill_null(0) for flow in ALL_FLOWS}
     monthly = booked.drop_nulls(f"{VALUE_OF}premiums").join(cells, on="cell", maintain_order="left")
     return monthly.select("policy_id", "product", "currency", **values)
 

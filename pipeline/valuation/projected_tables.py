@@ -11,7 +11,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.warehouse.store import Store
 from schemas.manifest import Manifest
 from schemas.results import TABLES
-from schemas.view_columns import ALWAYS_GROUPED_BY, BY, CASH_FLOWS, KEPT, grouping_columns
+from schemas.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT, grouping_columns
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected
@@ -57,11 +57,9 @@ def _month_end(valuation_date: date) -> pl.Expr:
 
 
 def _view_table(sums: pl.DataFrame, table: str, grouping: Sequence[str]) -> pl.DataFrame:
-    """In doubles. A figure that no product has yet is 0."""
+    """In doubles."""
 
     def shown(name: str) -> pl.Expr:
-        if name not in sums:
-            return pl.lit(0.0).alias(name)
         if sums[name].dtype == pl.Int128:
             return pl.col(name).cast(pl.Float64) / (COUNT_UNITS if name in _COUNTS else MONEY_UNITS)
         return pl.col(name)
@@ -71,7 +69,7 @@ def _view_table(sums: pl.DataFrame, table: str, grouping: Sequence[str]) -> pl.D
 
 
 def _monthly_cash_flows(sums: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    keys, amounts = pl.col("currency", "product", "month", "month_end"), pl.col(*CASH_FLOWS, "present_value")
+    keys, amounts = pl.col("currency", "product", "month", "month_end"), pl.col(*ALL_FLOWS, "present_value")
     return (
         added_up(pl.concat(sums, how="diagonal").select(keys, amounts))
         .with_columns(in_money(amounts, MONEY_UNITS))
@@ -90,5 +88,6 @@ def write_tables(store: Store, manifest: Manifest) -> None:
         in_force = sums["policy_parts"].filter(pl.col("in_force") != 0)
         store.put("projected_policies", "all", _view_table(in_force, "projected_policies", grouping))
     if len(sums) == len(SCRATCH):
-        store.put("projected_flows", "all", _view_table(sums["flow_parts"], "projected_flows", grouping))
+        flows = sums["flow_parts"].with_columns(acquisition="commissions")  # The expenses at issue lie in the past.
+        store.put("projected_flows", "all", _view_table(flows, "projected_flows", grouping))
         store.put("monthly_cash_flows", "all", _monthly_cash_flows(list(sums.values())))

@@ -1,6 +1,8 @@
 """Joins the projection to the cells: hands it their figures, books by it, and holds the two to each other."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,18 +12,19 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
+from schemas.look_ups import LookUp
 from schemas.results import TOLERANCE
-from schemas.view_columns import CASH_FLOWS, VALUE_OF
+from schemas.view_columns import ALL_FLOWS, VALUE_OF
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projection
 
-_OUTGO = pl.col("death_benefits") + pl.col("survival_benefits") + pl.col("surrenders") + pl.col("expenses")
-_RESERVE = _OUTGO - pl.col("premiums")
+_OUTGO = reduce(add, (pl.col(flow) for flow in ALL_FLOWS if flow != "premiums"))
+NET_OUTGO = _OUTGO - pl.col("premiums")
 _CEDED_RESERVE = pl.col("ceded_benefits") - pl.col("ceded_premiums")
 
 
-def projection_of(policies: pl.DataFrame, schedules: Schedules) -> "Projection":
+def projection_of(policies: pl.DataFrame, schedules: Schedules, months_passed: int = 0) -> "Projection":
     """Of the cells' figures, it is handed only their cash values and their valuation premiums."""
     from pipeline.actuarial.projection.book import Projection  # So a yearly run does not import Numba.
 
@@ -32,7 +35,7 @@ def projection_of(policies: pl.DataFrame, schedules: Schedules) -> "Projection":
 
     cash_value = cell_by_cell("cash_value") if plan.tariff or plan.surrender else None
     valuation_premium = None if plan.basis.is_gross else cell_by_cell("valuation_premium")
-    return Projection(plan, grid.cells, policies, cash_value, valuation_premium)
+    return Projection(plan, grid.cells, policies, cash_value, valuation_premium, months_passed)
 
 
 def book_projected(
@@ -42,20 +45,40 @@ def book_projected(
     values: pl.DataFrame,
     only: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """As `book`, by the projection's present `values`, for a basis with `schedules = false`."""
-    projected = values.select(projected_reserve=_RESERVE, projected_ceded_reserve=_CEDED_RESERVE)
+    """As `book`, by the projection's `values`, for a plan without schedules."""
+    plan, years = schedules.plan, policies["duration"].cast(pl.Int64).to_numpy()
+
+    def today(setting: str) -> pl.Series:
+        return pl.Series(projection.settings.yearly[setting].in_year(years))
+
+    on_surrender = pl.lit(0.0)
+    if plan.product.fund:
+        on_surrender = pl.lit(policies["fund_value"] * (1 - today("surrender_charge")))
+    elif plan.product.participating:
+        is_living = ~schedules.grid.cells["died"].gather(policies["position"])
+        on_surrender = pl.lit(policies["vested_bonus"].fill_null(0) * today("bonus_surrender") * is_living)
+    projected = values.select(
+        net_outgo=NET_OUTGO,
+        ceded_reserve=_CEDED_RESERVE,
+        strain="strain",
+        ceded_strain="ceded_strain",
+        savings_on_surrender=on_surrender,
+    )
     if not only:
-        projected = projected.with_columns(projected_net_premium=projection.net_premiums())
-    return book(policies.hstack(projected), schedules, only)
+        has_net_premium = not (plan.product.fund or plan.product.renewable)
+        net_premium = projection.net_premiums().fill_nan(0) if has_net_premium else 0.0
+        projected = projected.with_columns(net_premium=net_premium, expense_share=today("premium_share").fill_nan(0))
+    return book(policies.hstack(projected.select(pl.all().name.prefix("projected_"))), schedules, only)
 
 
 def check_against_reserves(booked: pl.DataFrame, values: pl.DataFrame, schedules: Schedules) -> None:
     """Each policy's present values must give its gross and its ceded reserve, before floors."""
     expenses = schedules.basis.expenses
-    amounts = booked["sum_assured"] + booked["gross_premium"].fill_null(0) + (expenses.initial if expenses else 0)
+    initial = expenses.initial if expenses and not isinstance(expenses.initial, LookUp) else 0
+    amounts = booked["sum_assured"] + booked["gross_premium"].fill_null(0) + initial
     # A reserve is a difference of such values, and doubles hold only so many of their digits.
     tolerance = TOLERANCE * (_OUTGO + pl.col("premiums") + pl.col("ceded_premiums") + amounts / 1_000 + 1)
-    pairs = {"reserve": (_RESERVE, "interpolated"), "ceded reserve": (_CEDED_RESERVE, "unfloored_ceded")}
+    pairs = {"reserve": (NET_OUTGO, "interpolated"), "ceded reserve": (_CEDED_RESERVE, "unfloored_ceded")}
     for name, (projected, column) in pairs.items():
         agrees = ((projected - booked[column]).abs() <= tolerance) & projected.is_finite()
         if differing := values.select((~agrees.fill_null(False)).sum()).item():
@@ -68,4 +91,4 @@ def check_against_reserves(booked: pl.DataFrame, values: pl.DataFrame, schedules
 
 def present_values(booked: pl.DataFrame, values: pl.DataFrame) -> list[pl.Series]:
     """The columns that the table `booked` has for them, with the count."""
-    return [(values[flow] * booked["policy_count"]).alias(VALUE_OF + flow) for flow in CASH_FLOWS]
+    return [(values[flow] * booked["policy_count"]).alias(VALUE_OF + flow) for flow in ALL_FLOWS]

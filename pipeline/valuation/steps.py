@@ -27,7 +27,10 @@ from schemas.manifest import BASE
 from schemas.results import TABLES
 from schemas.view_columns import KEPT
 
-_SCRATCH = ("projections", "scenario_parts", "rejected_rows", "borrowed_rates", "parents", "stated_claims")
+_SCRATCH = (
+    *("projections", "scenario_parts", "rejected_rows", "borrowed_rates"),
+    *("parents", "stated_claims", "low_premiums"),
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ def ingest(
         reader = AssumptionReader(manifest, folder)
         for table, rows in reader.read().items():
             store.put(table, "all", rows)
+        for name, rows in reader.look_ups().items():
+            store.put("look_ups", name, rows)
         control.store_stated(store, manifest, folder, reader)
         store.put("stated_claims", "all", claims.stated(manifest, folder, reader))
         frames: Frames = {None: policies} if isinstance(policies, pl.DataFrame | pl.LazyFrame) else policies or {}
@@ -113,12 +118,14 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     def value(part: Slice) -> _Valued:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
         schedules, part_name = part.schedules, f"{plan.first_cell + part.first_cell:012}"
-        if schedules.basis.schedules:
+        if schedules.plan.has_schedules:
             store.put("units", part_name, schedules.units.with_columns(numbered))
-        if schedules.basis.schedules and schedules.basis.is_monthly:
+        if schedules.plan.has_schedules and schedules.basis.is_monthly:
             store.put("monthly_units", part_name, schedules.monthly_units.with_columns(numbered))
         booked, sums = _project(batch, part, project_by) if schedules.basis.is_monthly else (batch.book(part), ())
         amounts = rounded(booked)
+        if schedules.plan.needs_projection:
+            store.put("low_premiums", part_name, plausibility.low_premiums(booked, batch.policies["policy_id"]))
         cells, yearly_flows = cells_table(part).with_columns(numbered), cash_flows.project(booked, schedules)
         return _Valued(amounts, plan_totals(amounts, part), cells, yearly_flows, sums)
 
@@ -147,7 +154,7 @@ def _project(batch: Batch, part: Slice, project_by: Sequence[str]) -> tuple[pl.D
     groups, numbers = projected_tables.groups_of(policies, schedules.plan, project_by)
     projection = projection_of(members, schedules)
     projected = projection.by_group(numbers)
-    if schedules.basis.schedules:
+    if schedules.plan.has_schedules:
         booked = batch.book(part)
         check_against_reserves(booked, projected.values, schedules)
     else:

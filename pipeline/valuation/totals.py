@@ -14,14 +14,20 @@ from schemas.claims import KINDS
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest
 from schemas.results import TABLES, TOTAL
-from schemas.view_columns import CASH_FLOWS, PROVISIONS
+from schemas.view_columns import ALL_FLOWS, PROVISIONS, RESERVE_PARTS
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:
     by_basis = booked_totals(store, "currency", "product", "basis")
     _check_rows(int(by_basis["rows"].sum()), manifest)
     summary = by_basis.drop("basis").group_by("currency", "product").sum().sort("currency", "product")
-    summary = with_converted(summary.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve")), manifest)
+    renewable = [name for name, product in manifest.configuration.products.items() if product.renewable]
+    summary = summary.with_columns(
+        pl.when(pl.col("product").is_in(renewable)).then(pl.col("unearned_premium_reserve", "unexpired_risk")),
+        net_reserve=pl.col("reserve") - pl.col("ceded_reserve"),
+        non_unit_reserve=pl.col("reserve") - pl.col("unit_reserve"),
+    )
+    summary = with_converted(summary, manifest)
     store.put("summary", "all", _shaped(summary, "summary"))
     store.put("provisions", "all", provisions(store, manifest))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
@@ -54,8 +60,9 @@ def with_converted(summary: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
 
 
 def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
-    """Each product's reserve and unpaid claims. No product has a fund or renews, so its reserve is all of one kind."""
-    parts = [store.read("summary").select("product", policy_reserve="reserve")]
+    """Each product's reserve in its parts, and its unpaid claims."""
+    rest = pl.col("reserve") - pl.sum_horizontal(RESERVE_PARTS)
+    parts = [store.read("summary").select("product", *RESERVE_PARTS, policy_reserve=rest)]
     if store.parts("claims"):
         amount, kind = pl.col("amount").cast(TOTAL), pl.col("kind")
         parts.append(
@@ -75,7 +82,7 @@ def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
 def booked_totals(store: Store, *of_cell: str, **of_policy: str) -> pl.DataFrame:
     """What was booked, by columns of `cells` and of `booked`. Format 1 has only the reserves after floors."""
     count = pl.col("policy_count").cast(pl.Int64)
-    amounts = (pl.col("reserve", "ceded_reserve"), pl.coalesce("unfloored_reserve", "reserve"))
+    amounts = (pl.col("reserve", "ceded_reserve", *RESERVE_PARTS), pl.coalesce("unfloored_reserve", "reserve"))
     by_cell = (
         store.scan("booked")
         .with_columns(**of_policy)
@@ -104,12 +111,13 @@ def _check_present_values(by_basis: pl.DataFrame, monthly: pl.DataFrame, manifes
     names = [name for name, basis in manifest.bases[BASE].items() if basis.is_monthly]
     for (product,), own in by_basis.filter(pl.col("basis").is_in(names)).group_by("product"):
         flows = monthly.filter(product=product)
-        reserve, value = sum(own["unfloored_reserve"]), sum(flows["present_value"])
-        size = sum(abs(amount) for name in (*CASH_FLOWS, "present_value") for amount in flows[name])
-        if float(abs(reserve - value)) > 0.005 * (int(own["rows"].sum()) + flows.height + 1) + 1e-11 * float(size):
+        reserve, value = sum(own["unfloored_reserve"]), sum(flows["present_value"]) + sum(own["unit_reserve"])
+        size = sum(abs(amount) for name in (*ALL_FLOWS, "present_value") for amount in flows[name])
+        rounded = int(own["rows"].sum()) * (2 if manifest.configuration.products[product].fund else 1)
+        if float(abs(reserve - value)) > 0.005 * (rounded + flows.height + 1) + 1e-11 * float(size):
             raise CheckError(
-                f"The run failed its own check: the cash flows of product {product} are worth {value:,.2f}, but its "
-                f"reserves before floors are {reserve:,.2f}. Look for extreme rates in its basis."
+                f"The run failed its own check: the cash flows and any funds of product {product} are worth "
+                f"{value:,.2f}, but its reserves before floors are {reserve:,.2f}. Look for extreme rates in its basis."
             )
 
 

@@ -7,19 +7,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from schemas.view_columns import (
+    ALL_FLOWS,
     BY,
     CASH_FLOWS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     GROUP_TYPES,
     KEPT,
+    LATER_FLOWS,
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
     PROJECTED_POLICIES,
     PROVISIONS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
-    UNUSED_FLOWS,
     VALUE_OF,
     later_reserves_columns,
 )
@@ -35,6 +36,8 @@ _DERIVED = {
     "ceded_sum": "coalesce(x.ceded_sum, 0)",
     "ceded_reserve": "coalesce(x.ceded_reserve, 0)",
     "net_reserve": "CAST(x.reserve - coalesce(x.ceded_reserve, 0) AS DECIMAL(18, 2))",
+    "unit_reserve": "coalesce(x.unit_reserve, 0)",
+    "non_unit_reserve": "CAST(x.reserve - coalesce(x.unit_reserve, 0) AS DECIMAL(18, 2))",
 }
 
 
@@ -97,7 +100,7 @@ def _projected_views(columns: OwnColumns) -> dict[str, _View]:
         return f"CAST(x.{quoted(BY + name)} AS {sql_type}) AS {quoted(name)}"
 
     keys = [*_own("currency product basis"), *map(typed, columns.project_by), *_own("month month_end")]
-    values = [f"x.{VALUE_OF}{flow} AS {flow}" for flow in CASH_FLOWS] + [f"0::DOUBLE AS {x}" for x in UNUSED_FLOWS]
+    values = [f"coalesce(x.{VALUE_OF}{flow}, 0) AS {flow}" for flow in ALL_FLOWS]
     return {
         "projected_flows": _View("projected_flows", [*keys, *_own(" ".join(["timing", *PROJECTED_FLOWS]))], None, True),
         "projected_policies": _View("projected_policies", [*keys, *_own(" ".join(PROJECTED_POLICIES))], None, True),
@@ -120,6 +123,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
 
     reserves = of_policy(RESERVES_COLUMNS) + [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
     flows, month_date = " ".join(CASH_FLOWS), "CAST(x.issue_date + to_months(c.month) AS DATE) AS date"
+    later_flows = [f"coalesce(x.{flow}, 0) AS {flow}" for flow in LATER_FLOWS]
     return {
         "reserves": _View("booked", reserves, "cells", True, of_policy(later_reserves_columns(kept))),
         "reserve_schedules": _View(
@@ -137,6 +141,9 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
                 *of_policy(["ceded_reserve"]),
                 "coalesce(x.net_reserve, x.reserve) AS net_reserve",
                 *_own("converted_reserve converted_net_reserve"),
+                *of_policy(["unit_reserve"]),
+                "coalesce(x.non_unit_reserve, x.reserve) AS non_unit_reserve",
+                *_own("unearned_premium_reserve unexpired_risk"),
             ],
         ),
         "rejects": _View("rejects", _own("file row policy_id field value reason rule extract")),
@@ -144,7 +151,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             "excluded",
             _own("policy_id reason product file row currency policy_count sum_assured gross_premium extract"),
         ),
-        "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True),
+        "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True, later_flows),
         "scenario_summary": _View(
             "scenario_summary", _own("scenario currency product reserve change ceded_reserve net_reserve")
         ),
@@ -156,7 +163,11 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True
         ),
         "monthly_cash_flows": _View(
-            "monthly_cash_flows", _own(f"currency product month month_end {flows} present_value"), None, True
+            "monthly_cash_flows",
+            _own(f"currency product month month_end {flows} present_value"),
+            None,
+            True,
+            later_flows,
         ),
     }
 

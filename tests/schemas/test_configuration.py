@@ -35,7 +35,7 @@ def product(**keys):
         (config({"method": "zillmer"}), "bases.b.zillmer_rate", "needs it"),
         (config({"zillmer_rate": 0.03}), "bases.b.zillmer_rate", "works only"),
         (config({"lapse": 0.03}), "bases.b.lapse", "works only"),
-        (config(GROSS | {"expenses": {"premium_share": 40}}), "bases.b.expenses.premium_share", "percentage"),
+        (config(GROSS | {"expenses": {"premium_share": 40}}), "bases.b.expenses.premium_share.1", "percentage"),
         (config({"method": "ilinois"}), "bases.b.method", "'illinois'"),
         (config({"mortality": {"law": "gompertz", "B": 1e-5, "c": 1}}), "bases.b.mortality.c", "greater than 1"),
         (config({"mortality": {"law": "gompertz", "A": 0.1, "B": 1e-5, "c": 1.1}}), "bases.b.mortality.A", "makeham"),

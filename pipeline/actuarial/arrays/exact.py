@@ -13,6 +13,10 @@ def in_money(integers: pl.Expr, one: int) -> pl.Expr:
     return ((integers * 100 + one // 2) // one).cast(TOTAL) / 100
 
 
-def to_money(amount: pl.Expr) -> pl.Expr:
+def to_cents(amount: pl.Expr) -> pl.Expr:
     """Rounds to the cent, half away from zero as spreadsheets do."""
-    return amount.round(2, mode="half_away_from_zero").cast(MONEY)
+    return amount.round(2, mode="half_away_from_zero")
+
+
+def to_money(amount: pl.Expr) -> pl.Expr:
+    return to_cents(amount).cast(MONEY)

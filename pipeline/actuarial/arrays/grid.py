@@ -28,8 +28,15 @@ class Grid:
         starts = np.concatenate([[0], widths.cumsum()])
         self._widths, self._starts = widths.tolist(), starts.tolist()
         self._offsets = pl.Series(starts, dtype=pl.UInt32)
-        self._cell = pl.Series(np.concatenate([self._longest_first[:width] for width in self._widths]))
-        self.rows = pl.DataFrame({"t": np.repeat(np.arange(len(widths), dtype=np.int32), widths)})
+
+    @cached_property
+    def rows(self) -> pl.DataFrame:
+        """They are made when they are first needed, which for most projected cells is never."""
+        return pl.DataFrame({"t": np.repeat(np.arange(len(self._widths), dtype=np.int32), self._widths)})
+
+    @cached_property
+    def _cell(self) -> pl.Series:
+        return pl.Series(np.concatenate([self._longest_first[:width] for width in self._widths]))
 
     def add(self, **columns: pl.Expr | pl.Series | float | None) -> None:
         self.rows = self.rows.with_columns(**columns)

@@ -1,6 +1,7 @@
 """A basis as numbers: its death rates and its interest."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
+from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
 from schemas.basis import Basis
 
@@ -41,6 +43,7 @@ class Assumptions(LifeTable):
     basis: Basis
     valuation_date: date
     contract_age: str = "last"  # The birthday by which a contract's own tables are entered. No scenario moves it.
+    look_ups: Mapping[str, LookUpTable] = field(default_factory=dict)  # By their keys in the basis.
 
     @cached_property
     def curve(self) -> Curve:

@@ -9,6 +9,7 @@ from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from pipeline.actuarial.contracts.plan import Plan
+from schemas.look_ups import steps_of
 from schemas.product import Loan
 
 t = pl.col("t")
@@ -52,7 +53,7 @@ def add_benefits(grid: Grid, plan: Plan) -> None:
     A cell whose insured has died is the same contract with no deaths, no premiums and only the guaranteed payments.
     """
     product = plan.product
-    cover = by_policy_year(by_year(product.death, float(product.covers_death)), plan.basis)
+    cover = by_policy_year(by_year(steps_of(product.death), float(product.covers_death)), plan.basis)
     death = pl.when("in_term").then(cover * _balance(grid, product.loan) if product.loan else cover).otherwise(0.0)
     staged = _scheduled(grid, plan, product.survival) + _annuity(plan)
     survival = pl.when("in_term").then(staged).otherwise(staged + float(product.matures))

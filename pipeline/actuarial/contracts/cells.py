@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.own_terms import last_certain_payment, next_renewal
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.policies import LIVES
 
@@ -12,7 +13,10 @@ _BIRTHDAYS = ("nearest", "next")
 _LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS))
 _LIVES = tuple(key + life for life in LIVES for key in _LIFE)
 LIFE_KEYS = (*_LIVES, "mortality_multiplier", "flat_extra", "premium_frequency", "died", "from_year")
-CELL_KEYS = ("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up", "loan_rate", "grace_months")
+CELL_KEYS = (
+    *("plan", "term_months", "premium_term_months", *LIFE_KEYS, "paid_up"),
+    *("loan_rate", "grace_months", "last_certain_payment", "next_renewal"),
+)
 
 
 def splitting_keys(model: Model) -> dict[str, list[bool]]:
@@ -30,7 +34,7 @@ def splitting_keys(model: Model) -> dict[str, list[bool]]:
 
 
 def _has_reserves(plan: Plan) -> bool:
-    return plan.basis.schedules or plan.surrender is not None
+    return plan.has_schedules or plan.surrender is not None
 
 
 def _follows_loan_rate(plan: Plan) -> bool:
@@ -64,5 +68,7 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
         flat_extra=only_where("rating", pl.col("flat_extra").fill_null(0), pl.lit(0.0)),
         grace_months=only_where("rating", pl.col("grace_months").fill_null(0), pl.lit(0, pl.Int16)),
         loan_rate=only_where("loan_rate", pl.col("loan_rate"), pl.lit(None, dtype=pl.Float64)),
+        last_certain_payment=last_certain_payment(model, pl.col("duration_months")),
+        next_renewal=next_renewal(model, pl.col("duration_months")),
     )
     return distinct_rows(keys.select(CELL_KEYS))

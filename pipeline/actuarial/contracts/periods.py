@@ -12,6 +12,7 @@ from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.basis import Basis
+from schemas.look_ups import steps_of
 from schemas.policies import LIVES
 from schemas.product import Product
 
@@ -23,11 +24,15 @@ HAS_SINGLE_PREMIUM = (pl.col("premium_term_months") <= 12 // pl.col("premium_fre
 )
 
 
+def _years_of(life: str, plan: Plan) -> pl.Expr:
+    table = plan.assumptions
+    return table.mortality.last_age(table.path(life)) - table.issue_age(life) + 1
+
+
 def years_to_live(plan: Plan) -> pl.Expr:
     """Years from issue until the table lets no one live: of the life that ends the contract, where there are two."""
-    table = plan.assumptions
-    years = (table.mortality.last_age(table.path(life)) - table.issue_age(life) + 1 for life in LIVES)
-    return pl.max_horizontal(years) if plan.product.lives == "last_survivor" else pl.min_horizontal(years)
+    years = (_years_of(life, plan) for life in LIVES)
+    return pl.min_horizontal(years) if plan.product.lives == "joint" else pl.max_horizontal(years)
 
 
 def last_guaranteed(product: Product, term_months: pl.Expr) -> pl.Expr:
@@ -42,11 +47,15 @@ def with_periods(cells: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """Adds the `term` in periods, the `periods` that each contract runs for, and the `premium_periods` among them."""
     months = 12 // plan.basis.periods_a_year
     died, last = pl.col("died"), last_guaranteed(plan.product, pl.col("term_months")) // months
+    last = pl.max_horizontal(last, "last_certain_payment")
     lifelong = pl.max_horizontal(years_to_live(plan) * 12 // months, last)
+    if plan.product.spouse_share is not None:
+        last = pl.max_horizontal(last, 12 * _years_of("_2", plan))
+    end = pl.when(died).then(pl.min_horizontal(last, "term")).otherwise(pl.coalesce("term", lifelong))
     paying = pl.min_horizontal(pl.col("premium_term_months") // months, "periods")
     return (
         cells.with_columns(term=pl.col("term_months") // months)
-        .with_columns(periods=pl.when(died).then(last).otherwise(pl.coalesce("term", lifelong)).cast(pl.Int32))
+        .with_columns(periods=pl.min_horizontal(end, "next_renewal").cast(pl.Int32))
         .with_columns(premium_periods=pl.when(died | pl.col("paid_up")).then(0).otherwise(paying))
     )
 
@@ -122,14 +131,17 @@ def add_premium_dates(grid: Grid, basis: Basis) -> None:
 
 
 def periods_with_lapses(plan: Plan) -> pl.Expr:
-    """Of a cell: how many of its periods, from the first, end in lapses. The last period never does."""
+    """Of a cell: how many of its periods, from the first, have lapses. The last has none that fall at its end."""
     if plan.lapses == "never":
         return pl.lit(0)
-    periods = pl.when("died").then(0).otherwise(pl.col("periods") - 1)
+    periods = pl.when("died").then(0).otherwise(pl.col("periods") - int(plan.basis.lapses_paid == "end_of_month"))
     if plan.lapses == "always":
         return periods
     periods_between_premiums = 12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1)
     last_premium = (pl.col("premium_periods") - 1) // periods_between_premiums * periods_between_premiums
+    if plan.product.renewable:  # Its premiums go on after the renewal at which its periods stop.
+        pays_on = (pl.col("premium_term_months") > pl.col("periods")).fill_null(True) & ~pl.col("paid_up")
+        last_premium = pl.when(pays_on).then("periods").otherwise(last_premium)
     return pl.min_horizontal(periods, last_premium)
 
 
@@ -139,7 +151,7 @@ def add_lapses(grid: Grid, plan: Plan) -> None:
     if plan.lapses == "never":
         grid.add(lapse=0.0)
         return
-    rates = by_year(plan.basis.lapse or {})
+    rates = by_year(steps_of(plan.basis.lapse))
     if plan.basis.is_monthly:
         rates = [1 - (1 - rate) ** (1 / 12) for rate in rates]
     may_lapse = t < grid.each(periods_with_lapses(plan))

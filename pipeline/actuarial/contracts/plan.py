@@ -1,13 +1,17 @@
 """A product on a basis."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
+from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.basis import Basis
 from schemas.conventions import Conventions
-from schemas.product import Lapses, Product
+from schemas.look_ups import is_used
+from schemas.product import WITHOUT_FEATURES, Lapses, Product
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Plan:
     tariff: Tariff | None = None
     treaty_rates: Mortality | None = None
     conventions: Conventions = field(default_factory=Conventions)
+    look_ups: Mapping[str, LookUpTable] = field(default_factory=dict)  # By their keys in the product.
 
     @property
     def basis(self) -> Basis:
@@ -29,7 +34,22 @@ class Plan:
     @property
     def lapses(self) -> Lapses:
         """When its policies lapse, by the product and the basis together."""
-        return self.conventions.lapses(self.product) if any((self.basis.lapse or {}).values()) else "never"
+        return self.conventions.lapses(self.product) if is_used(self.basis.lapse) else "never"
+
+    @cached_property
+    def needs_projection(self) -> bool:
+        """Whether it has a setting that the policies of a cell cannot share."""
+        return bool(self.product.projected_keys or self.basis.projected_keys)
+
+    @property
+    def has_schedules(self) -> bool:
+        """Otherwise the projection books its policies."""
+        return self.basis.schedules and not self.needs_projection
+
+    @property
+    def floors(self) -> list[str]:
+        """The basis's, and the one that renewable business always has."""
+        return [*self.basis.all_floors, *(["unearned_premium_reserve"] if self.product.renewable else [])]
 
     @property
     def all_assumptions(self) -> list[Assumptions]:
@@ -62,5 +82,5 @@ class Plan:
 
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""
-        without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance"))
+        without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance")) | WITHOUT_FEATURES
         return Plan(self.name, self.product.model_copy(update=without), assumptions, conventions=self.conventions)

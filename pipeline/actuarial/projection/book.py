@@ -3,47 +3,57 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.arrays.vectors import SPAN
+from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.projection import inputs
 from pipeline.actuarial.projection.compiling import entry_point
-from pipeline.actuarial.projection.inputs import Handed, Terms, policy_in
-from pipeline.actuarial.projection.ledger import FLOWS, OTHER_LINES, TIMINGS, Ledger, new_ledger
+from pipeline.actuarial.projection.contract import Book, contract_in, new_rates
+from pipeline.actuarial.projection.inputs import Handed
+from pipeline.actuarial.projection.ledger import (
+    FLOW_COUNT,
+    FLOW_LINES,
+    FLOWS,
+    OTHER_LINES,
+    TIMINGS,
+    VALUE_COUNT,
+    VALUES,
+    Ledger,
+    new_ledger,
+)
 from pipeline.actuarial.projection.loop import project
 from pipeline.actuarial.projection.net_premium import write_net_premiums
-from pipeline.actuarial.projection.payments import Contract
-from pipeline.actuarial.projection.rates import Rates, write_rates
+from pipeline.actuarial.projection.rates import write_rates
+from pipeline.actuarial.projection.settings import PolicySettings
+from pipeline.actuarial.projection.staying import OUTCOMES, stay_each
 from pipeline.actuarial.projection.sums import MOST_POLICIES, Sums, in_fine_units, move_to_sums, new_sums
+from pipeline.actuarial.projection.terms import TO_CLAIMS, TO_LAPSES, TO_START, floats, terms_of
 from pipeline.runtime.parallel import map_ahead
 
-_FLOW_COUNT = len(FLOWS)
 _SUMS_AT_ONCE = 40  # So many wait, before they are packed into one frame.
 
 
 @entry_point
-def project_each(
-    policies: Any, terms: Terms, handed: Handed, rates: Rates, ledger: Ledger, sums: Sums, values: Floats
-) -> None:
-    for number in range(len(policies)):
-        policy = policy_in(policies[number])
-        write_rates(policy, terms, rates, policy.today)
-        project(Contract(policy, terms, rates, handed), ledger)
-        for flow in range(_FLOW_COUNT):
-            values[flow, number] = ledger.present_values[flow]
-            ledger.present_values[flow] = 0.0
+def project_each(book: Book, ledger: Ledger, sums: Sums, values: Floats) -> None:
+    for number in range(len(book.policies)):
+        contract = contract_in(book, number)
+        policy = contract.policy
+        write_rates(contract, policy.today)
+        project(contract, ledger)
+        for place in range(VALUE_COUNT):
+            values[place, number] = ledger.values[place]
+            ledger.values[place] = 0.0
         if sums.coarse.size:
             move_to_sums(ledger, policy.periods - policy.today, policy.policy_count, sums)
 
 
 @dataclass(frozen=True)
 class Projected:
-    """`values` has each policy's present value of each flow, without its count.
+    """`values` has each policy's VALUES, without its count.
 
     `flows` has a row for each `group`, `month` and `timing`, and `others` one for each `group` and `month`. Their
     figures are integers, in the units of `arrays.exact`, so that they add up exactly.
@@ -54,14 +64,11 @@ class Projected:
     others: pl.DataFrame
 
 
-def _new_rates() -> Rates:
-    return Rates(np.empty(SPAN), np.empty(SPAN), np.empty(12 * SPAN), np.empty(12 * SPAN))
-
-
 class Projection:
-    """`policies` has its amounts, its timing and the `position` of its row in `cells`.
+    """`policies` has its amounts, its timing, its look-ups' keys and the `position` of its row in `cells`.
 
-    `cash_value` and `valuation_premium` are as in `Handed`, or None where the plan has none.
+    `cash_value` and `valuation_premium` are as in `Handed`, or None where the plan has none. With `months_passed`, the
+    curve, inflation and the fund's returns run on from a valuation date that lies so far back.
     """
 
     def __init__(
@@ -71,47 +78,70 @@ class Projection:
         policies: pl.DataFrame,
         cash_value: Floats | None,
         valuation_premium: Floats | None,
+        months_passed: int = 0,
     ) -> None:
-        self._terms = inputs.terms_of(plan)
+        self._terms, self.settings = terms_of(plan, months_passed), PolicySettings(plan, policies, months_passed)
         self._cells, self._policies = inputs.of_cells(cells, plan), inputs.of_policies(policies, plan)
-        self._handed = Handed(*(inputs.floats([] if x is None else x) for x in (cash_value, valuation_premium)))
+        self._cover_amounts = inputs.cover_amounts(policies, plan)
+        self._handed = Handed(*(floats([] if x is None else x) for x in (cash_value, valuation_premium)))
 
-    def _project(self, policies: Any, *, adds_up: bool) -> tuple[Floats, Sums]:
-        months = int((policies.periods - policies.today).max())
-        values, sums = np.empty((len(FLOWS), len(policies))), new_sums(months if adds_up else 0)
-        project_each(policies, self._terms, self._handed, _new_rates(), new_ledger(months), sums, values)
-        return values, sums
+    def _chunks(self, order: Integers | None = None) -> Iterator[Integers]:
+        """The policies' numbers."""
+        numbers = np.arange(self._policies.height) if order is None else order
+        return (numbers[start : start + MOST_POLICIES] for start in range(0, len(numbers), MOST_POLICIES))
 
-    def _records(self, policies: pl.DataFrame) -> Any:
-        return inputs.records(policies, self._cells)
+    def _book(self, numbers: Integers) -> Book:
+        records, rates = inputs.records(self._policies[numbers], self._cells), new_rates(len(self._terms.covers))
+        of_each = records, self.settings.starts(numbers), self._cover_amounts[numbers]
+        return Book(*of_each, self._terms, self.settings.for_the_loop, self._handed, rates)
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
-        chunks = self._policies.iter_slices(MOST_POLICIES)
-        found = map_ahead(lambda chunk: self._project(self._records(chunk), adds_up=False)[0], chunks)
+        found = map_ahead(lambda numbers: _project(self._book(numbers), adds_up=False)[0], self._chunks())
         return _values_frame(list(found))
 
+    def discounts(self, first_month: int) -> pl.DataFrame:
+        """By the month ahead of a standpoint: to its start, and to when its claims and its lapses are paid."""
+        factors = self._terms.discount[:, 0 if self._terms.curve_starts_today else first_month :]
+        rows = {"discount": TO_START, "claim_discount": TO_CLAIMS, "lapse_discount": TO_LAPSES}
+        return pl.DataFrame({name: factors[row] / factors[TO_START, 0] for name, row in rows.items()})
+
     def net_premiums(self) -> pl.Series:
-        def of_chunk(chunk: pl.DataFrame) -> Floats:
-            premiums = np.empty(chunk.height)
-            write_net_premiums(self._records(chunk), self._terms, self._handed, _new_rates(), premiums)
+        def of_chunk(numbers: Integers) -> Floats:
+            premiums = np.empty(len(numbers))
+            write_net_premiums(self._book(numbers), premiums)
             return premiums
 
-        return pl.Series(np.concatenate(list(map_ahead(of_chunk, self._policies.iter_slices(MOST_POLICIES)))))
+        return pl.Series(np.concatenate(list(map_ahead(of_chunk, self._chunks()))))
+
+    def staying(self, later_month: pl.Series, later_part: pl.Series) -> pl.DataFrame:
+        """The OUTCOMES of each policy, if it stays in force until that part of that month from issue has run."""
+        months, parts = floats(later_month), floats(later_part)
+
+        def of_chunk(numbers: Integers) -> Floats:
+            outcomes = np.empty((len(numbers), len(OUTCOMES)))
+            stay_each(self._book(numbers), new_ledger(1), months[numbers], parts[numbers], outcomes)
+            return outcomes
+
+        return pl.DataFrame(np.concatenate(list(map_ahead(of_chunk, self._chunks()))), OUTCOMES, orient="row")
+
+    def run_off(self) -> pl.DataFrame:
+        """The `reserve` after floors that is expected in each `year` ahead, in the units of `arrays.exact`."""
+        self._terms = self._terms._replace(keeps_run_off=True)
+        return self.by_group().others.select(year="month", reserve="run_off").filter(pl.col("reserve") != 0)
 
     def by_group(self, groups: pl.Series | None = None) -> Projected:
         """`groups` has a number for each policy. Without it, all are in group 0."""
-        numbers = np.zeros(self._policies.height, np.int64) if groups is None else groups.to_numpy()
-        order = np.argsort(numbers, kind="stable")
-        numbers, policies = numbers[order], self._policies if groups is None else self._policies[order]
+        group_of = np.zeros(self._policies.height, np.int64) if groups is None else groups.to_numpy()
+        order = np.argsort(group_of, kind="stable")
 
-        def of_chunk(start: int) -> list[tuple[int, Floats, Sums]]:
-            records, own = self._records(policies.slice(start, MOST_POLICIES)), numbers[start : start + MOST_POLICIES]
-            bounds = [0, *np.flatnonzero(np.diff(own)) + 1, len(records)]
-            return [(own[first], *self._project(records[first:end], adds_up=True)) for first, end in pairwise(bounds)]
+        def of_chunk(numbers: Integers) -> list[tuple[int, Floats, Sums]]:
+            book, group = self._book(numbers), group_of[numbers]
+            bounds = [0, *np.flatnonzero(np.diff(group)) + 1, len(numbers)]
+            return [(group[first], *_project(_part(book, first, end), adds_up=True)) for first, end in pairwise(bounds)]
 
         all_values, frames, waiting = list[Floats](), list[pl.DataFrame](), list[tuple[int, Sums]]()
-        for chunk in map_ahead(of_chunk, range(0, policies.height, MOST_POLICIES)):
+        for chunk in map_ahead(of_chunk, self._chunks(order)):
             all_values += [values for _, values, _ in chunk]
             waiting += [(group, sums) for group, _, sums in chunk]
             if len(waiting) >= _SUMS_AT_ONCE:
@@ -119,11 +149,23 @@ class Projection:
         frames += [_lines_frame(waiting)] if waiting else []
         values, lines = _values_frame(all_values), pl.concat(frames).group_by("group", "month").sum()
         values = values if groups is None else values[np.argsort(order)]
-        return Projected(values, pl.concat(_by_timing(lines)), _named(lines, OTHER_LINES, len(TIMINGS) * len(FLOWS)))
+        return Projected(values, pl.concat(_by_timing(lines)), _named(lines, OTHER_LINES, FLOW_LINES))
+
+
+def _part(book: Book, first: int, end: int) -> Book:
+    policies, starts, amounts = book.policies[first:end], book.starts[first:end], book.cover_amounts[first:end]
+    return book._replace(policies=policies, starts=starts, cover_amounts=amounts)
+
+
+def _project(book: Book, *, adds_up: bool) -> tuple[Floats, Sums]:
+    months = int((book.policies.periods - book.policies.today).max())
+    values, sums = np.empty((VALUE_COUNT, len(book.policies))), new_sums(months if adds_up else 0)
+    project_each(book, new_ledger(months), sums, values)
+    return values, sums
 
 
 def _values_frame(chunks: list[Floats]) -> pl.DataFrame:
-    return pl.DataFrame(dict(zip(FLOWS, np.concatenate(chunks, axis=1), strict=True)))
+    return pl.DataFrame(dict(zip(VALUES, np.concatenate(chunks, axis=1), strict=True)))
 
 
 def _lines_frame(by_group: list[tuple[int, Sums]]) -> pl.DataFrame:
@@ -145,4 +187,4 @@ def _named(lines: pl.DataFrame, names: tuple[str, ...], first_line: int) -> pl.D
 
 def _by_timing(lines: pl.DataFrame) -> Iterator[pl.DataFrame]:
     for number, timing in enumerate(TIMINGS):
-        yield _named(lines, FLOWS, number * len(FLOWS)).with_columns(timing=pl.lit(timing))
+        yield _named(lines, FLOWS, number * FLOW_COUNT).with_columns(timing=pl.lit(timing))

@@ -6,30 +6,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.projection.compiling import compiled
+from schemas.view_columns import ALL_FLOWS
 
-FLOWS = (
-    *("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses"),
-    *("ceded_premiums", "ceded_benefits", "investment_component", "instalments"),
-)
+FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments")
 PREMIUMS, DEATH_BENEFITS, SURVIVAL_BENEFITS, SURRENDERS, EXPENSES = range(5)
-CEDED_PREMIUMS, CEDED_BENEFITS, INVESTMENT_COMPONENT, INSTALMENTS = range(5, 9)
+COVER_BENEFITS, DIVIDENDS, COMMISSIONS, TO_FUND = range(5, 9)
+CEDED_PREMIUMS, CEDED_BENEFITS, INVESTMENT_COMPONENT, INSTALMENTS = range(9, 13)
+FLOW_COUNT = len(FLOWS)
+
+# What is kept for each policy: the present value of each flow, and then these.
+VALUES = (*FLOWS, "strain", "ceded_strain")
+VALUE_COUNT = len(VALUES)
+STRAIN, CEDED_STRAIN = range(FLOW_COUNT, VALUE_COUNT)
 
 TIMINGS = ("start", "during", "end")
 START, DURING, END = range(3)
 
-# The ledger has a line for each timing and flow, and then these.
-OTHER_LINES = ("present_value", "in_force", "cover", "deaths", "lapses", "other_exits")
-_FLOW_COUNT = len(FLOWS)
-_FLOW_LINES = len(TIMINGS) * _FLOW_COUNT
-LINES = _FLOW_LINES + len(OTHER_LINES)
-NET_OUTGO_VALUE, IN_FORCE, COVER, DEATHS, LAPSES, OTHER_EXITS = range(_FLOW_LINES, LINES)
+# The ledger has a line for each timing and flow, and then these. The last goes by the years ahead.
+OTHER_LINES = ("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits", "run_off")
+FLOW_LINES = len(TIMINGS) * FLOW_COUNT
+LINES = FLOW_LINES + len(OTHER_LINES)
+NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF = range(FLOW_LINES, LINES)
+TRAIL_ROWS = 6
 
 
 class Ledger(NamedTuple):
     lines: Floats  # By line and month ahead.
     is_used: NDArray[np.bool_]  # By line.
-    present_values: Floats  # By flow.
+    values: Floats
+    trail: Floats  # See the file of that name.
 
 
 class When(NamedTuple):
@@ -38,8 +45,19 @@ class When(NamedTuple):
     discount: float
 
 
+class Times(NamedTuple):
+    """When the payments of one month's risk fall."""
+
+    start: When
+    claims: When
+    lapses: When
+    end: When
+    lapses_at_start: float  # As in `Terms.discount`.
+
+
 def new_ledger(months: int) -> Ledger:
-    return Ledger(np.zeros((LINES, months)), np.zeros(LINES, np.bool_), np.zeros(len(FLOWS)))
+    lines, trail = np.zeros((LINES, months)), np.zeros((TRAIL_ROWS, SPAN + 1))
+    return Ledger(lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail)
 
 
 @compiled
@@ -53,7 +71,23 @@ def pay(ledger: Ledger, when: When, flow: int, amount: float) -> None:
     """Records an amount, and adds its value today to its flow's and to that month's net outgo."""
     if amount != 0:
         present_value = amount * when.discount
-        record(ledger, when.timing * _FLOW_COUNT + flow, when.ahead, amount)
-        ledger.present_values[flow] += present_value
-        if flow <= EXPENSES:
+        record(ledger, when.timing * FLOW_COUNT + flow, when.ahead, amount)
+        ledger.values[flow] += present_value
+        if flow <= TO_FUND:
             record(ledger, NET_OUTGO_VALUE, when.ahead, -present_value if flow == PREMIUMS else present_value)
+
+
+@compiled
+def pay_with_lapses(ledger: Ledger, times: Times, flow: int, amount: float) -> None:
+    """For a flow in which `during` means the claims' timing. It is dated at the month's ends, for the same value."""
+    pay(ledger, times.start, flow, amount * times.lapses_at_start)
+    pay(ledger, times.end, flow, amount * (1 - times.lapses_at_start))
+
+
+@compiled
+def net_outgo(ledger: Ledger) -> float:
+    """The value of all that has been paid so far, less the premiums."""
+    outgo = 0.0
+    for flow in range(DEATH_BENEFITS, TO_FUND + 1):
+        outgo += ledger.values[flow]
+    return float(outgo - ledger.values[PREMIUMS])

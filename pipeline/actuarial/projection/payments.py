@@ -1,28 +1,19 @@
 """What one policy pays, or is paid, if it is in a state or makes a move. The loop says how many are."""
 
-from typing import NamedTuple
-
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.inputs import Handed, Policy, Terms
-from pipeline.actuarial.projection.rates import Rates
+from pipeline.actuarial.projection.contract import BALANCE, Contract, setting
+from pipeline.actuarial.projection.ledger import CEDED_BENEFITS, INVESTMENT_COMPONENT, Ledger, When, pay
+from pipeline.actuarial.projection.settings import DEATH
 
 
-class Contract(NamedTuple):
-    """All that is known of one policy."""
-
-    policy: Policy
-    terms: Terms
-    rates: Rates
-    handed: Handed
-
-
-class OnLeaving(NamedTuple):
-    """What a policy is paid if it leaves in some month."""
-
-    death_benefit: float  # With any returned premiums.
-    surrender_value: float
-    at_risk: float  # What a yearly renewable term treaty would recover, if all were ceded.
+@compiled
+def pay_benefit(contract: Contract, ledger: Ledger, when: When, flow: int, amount: float, savings: float) -> None:
+    """`savings` is the part of the amount that is an investment component."""
+    pay(ledger, when, flow, amount)
+    pay(ledger, when, INVESTMENT_COMPONENT, savings)
+    if contract.policy.coinsured_share > 0:
+        pay(ledger, when, CEDED_BENEFITS, contract.policy.coinsured_share * amount)
 
 
 @compiled
@@ -43,20 +34,15 @@ def guaranteed_payment(contract: Contract, month: int) -> float:
 
 
 @compiled
-def annuity_payment(contract: Contract, month: int) -> float:
-    return float(contract.policy.sum_assured * contract.terms.annuity[month])
-
-
-@compiled
 def maturity_benefit(contract: Contract) -> float:
     return contract.policy.sum_assured * contract.terms.maturity
 
 
 @compiled
 def death_benefit(contract: Contract, month: int) -> float:
-    """Without any returned premiums."""
-    cover = contract.policy.sum_assured * contract.terms.death[month]
-    return float(cover * contract.rates.balance[month] if contract.terms.is_loan else cover)
+    """D, which is without any fund, bonus or returned premiums."""
+    cover = contract.policy.sum_assured * setting(contract, DEATH, month)
+    return float(cover * contract.rates.by_month[BALANCE, month] if contract.terms.is_loan else cover)
 
 
 @compiled
@@ -95,10 +81,3 @@ def refund(contract: Contract, month: int) -> float:
         return 0.0
     single_premium = policy.gross_premium * policy.instalment_share
     return terms.refund * single_premium * (1 - (month + 1) / policy.term)
-
-
-@compiled
-def on_leaving(contract: Contract, month: int) -> OnLeaving:
-    cover, value = death_benefit(contract, month), cash_value(contract, month)
-    returned = returned_premiums(contract, contract.terms.returned_on_death[month], month)
-    return OnLeaving(cover + returned, value + refund(contract, month), max(0.0, cover - value))

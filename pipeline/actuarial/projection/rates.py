@@ -1,55 +1,80 @@
-"""One policy's own vectors by period: its death rates, its treaty's rates and its loan's balance."""
+"""One policy's own vectors: its death rates, its treaty's rates and its loan's balance."""
 
 import math
-from typing import NamedTuple
 
 from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.projection import annuities, covers
 from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.inputs import FIRST_DEATH, SINGLE_LIFE, Policy, Terms
-
-
-class Rates(NamedTuple):
-    """Room that each policy fills in turn."""
-
-    yearly_death_rate: Floats  # These two go by policy year.
-    yearly_treaty_rate: Floats
-    death_rate: Floats
-    balance: Floats  # At the month's start, as a share of the loan.
+from pipeline.actuarial.projection.contract import (
+    BALANCE,
+    DEATH_RATE,
+    MONTHS_DEATH_RATE,
+    MONTHS_SPOUSE_DEATH_RATE,
+    SPOUSE_DEATH_RATE,
+    TREATY_RATE,
+    Contract,
+    in_year,
+    year_of,
+)
+from pipeline.actuarial.projection.inputs import Policy
+from pipeline.actuarial.projection.settings import (
+    IMPROVEMENT,
+    IMPROVEMENT_2,
+    MORTALITY_MULTIPLIER,
+    MORTALITY_MULTIPLIER_2,
+)
+from pipeline.actuarial.projection.terms import FIRST_DEATH, SINGLE_LIFE, Terms
 
 
 @compiled
-def write_yearly_rates(policy: Policy, terms: Terms, table: Floats, first: int, second: int, rates: Floats) -> None:
-    """The rate at which the policy's lives give rise to a claim. A last survivor's counts from issue."""
-    first_alive = second_alive = 1.0
-    for year in range((policy.periods - 1) // terms.periods_a_year + 1):
-        first_rate = min(1.0, table[first + year] * policy.mortality_multiplier + policy.flat_extra)
+def life_rate(table_rate: float, factor: float, flat_extra: float) -> float:
+    """A rate of 1 in the table comes as infinity, and no factor lowers it."""
+    rate = table_rate * factor + flat_extra
+    return 1.0 if rate > 1 or math.isinf(table_rate) else rate
+
+
+@compiled
+def write_yearly_rates(contract: Contract, row: int, table: Floats, first: int, second: int) -> None:
+    """The rate at which the policy's lives give rise to a claim. A last survivor's counts from issue.
+
+    The basis's look-ups and improvement do not move a treaty's rates.
+    """
+    policy, lives, rates = contract.policy, contract.terms.lives, contract.rates.by_year
+    first_alive = second_alive = first_factor = second_factor = 1.0
+    for year in range(year_of(contract, policy.periods - 1) + 1):
+        if row == DEATH_RATE:
+            first_factor = in_year(contract, MORTALITY_MULTIPLIER, year) * in_year(contract, IMPROVEMENT, year)
+            second_factor = in_year(contract, MORTALITY_MULTIPLIER_2, year) * in_year(contract, IMPROVEMENT_2, year)
+        first_rate = life_rate(table[first + year], first_factor * policy.mortality_multiplier, policy.flat_extra)
+        second_rate = life_rate(table[second + year], second_factor, 0.0)
+        if row == DEATH_RATE:
+            rates[SPOUSE_DEATH_RATE, year] = second_rate
         if policy.has_died:
-            rates[year] = 0.0
-        elif terms.lives == SINGLE_LIFE:
-            rates[year] = first_rate
-        elif terms.lives == FIRST_DEATH:
-            rates[year] = 1 - (1 - first_rate) * (1 - min(1.0, table[second + year]))
+            rates[row, year] = 0.0
+        elif lives == SINGLE_LIFE:
+            rates[row, year] = first_rate
+        elif lives == FIRST_DEATH:
+            rates[row, year] = 1 - (1 - first_rate) * (1 - second_rate)
         else:
-            second_rate = min(1.0, table[second + year])
             both = first_alive * second_alive
             only_first = first_alive * (1 - second_alive)
             only_second = second_alive * (1 - first_alive)
             either = both + only_first + only_second
             last_deaths = both * first_rate * second_rate + only_first * first_rate + only_second * second_rate
-            rates[year] = last_deaths / either if either > 0 else 1.0
+            rates[row, year] = last_deaths / either if either > 0 else 1.0
             first_alive *= 1 - first_rate
             second_alive *= 1 - second_rate
 
 
 @compiled
-def write_death_rates(policy: Policy, terms: Terms, rates: Rates, from_period: int) -> None:
-    """Spreads each year's rate over its months."""
-    periods_a_year = terms.periods_a_year
-    for year in range(from_period // periods_a_year, (policy.periods - 1) // periods_a_year + 1):
-        yearly = rates.yearly_death_rate[year]
-        months = rates.death_rate[year * periods_a_year :]
-        if periods_a_year == 1:
+def spread_over_months(terms: Terms, yearly_rates: Floats, rates: Floats, first_year: int, last_year: int) -> None:
+    for year in range(first_year, last_year + 1):
+        yearly = yearly_rates[year]
+        months = rates[year * terms.periods_a_year :]
+        if terms.periods_a_year == 1:
             months[0] = yearly
+        elif terms.has_year_ends:
+            months[:11], months[11] = 0.0, yearly
         elif terms.has_constant_force:
             months[:12] = 1 - (1 - yearly) ** (1 / 12)
         else:
@@ -58,7 +83,7 @@ def write_death_rates(policy: Policy, terms: Terms, rates: Rates, from_period: i
 
 
 @compiled
-def write_balance(policy: Policy, rates: Rates, from_month: int) -> None:
+def write_balance(policy: Policy, balances: Floats, from_month: int) -> None:
     """What is owed is the value, at the loan's own rate, of the instalments to come. They start after any grace."""
     rate, instalments = policy.loan_rate, policy.term - policy.grace_months
     instalment = rate / -math.expm1(-instalments * math.log1p(rate)) if rate > 0 else 1 / instalments
@@ -66,15 +91,21 @@ def write_balance(policy: Policy, rates: Rates, from_month: int) -> None:
     balance = 0.0
     for month in range(policy.term - 1, from_month - 1, -1):
         balance = (balance + instalment) * discount if month >= policy.grace_months else 1.0
-        rates.balance[month] = balance
+        balances[month] = balance
 
 
 @compiled
-def write_rates(policy: Policy, terms: Terms, rates: Rates, from_period: int) -> None:
-    write_yearly_rates(policy, terms, terms.death_rates, policy.first_life, policy.second_life, rates.yearly_death_rate)
-    write_death_rates(policy, terms, rates, from_period)
+def write_rates(contract: Contract, from_period: int) -> None:
+    policy, terms, by_year, by_month = contract.policy, contract.terms, contract.rates.by_year, contract.rates.by_month
+    first_year, last_year = year_of(contract, from_period), year_of(contract, policy.periods - 1)
+    write_yearly_rates(contract, DEATH_RATE, terms.death_rates, policy.first_life, policy.second_life)
+    spread_over_months(terms, by_year[DEATH_RATE], by_month[MONTHS_DEATH_RATE], first_year, last_year)
+    if policy.spouse_share > 0:
+        spread_over_months(terms, by_year[SPOUSE_DEATH_RATE], by_month[MONTHS_SPOUSE_DEATH_RATE], first_year, last_year)
     if policy.yrt_share > 0:
-        first, second = policy.first_life_ceded, policy.second_life_ceded
-        write_yearly_rates(policy, terms, terms.treaty_rates, first, second, rates.yearly_treaty_rate)
+        write_yearly_rates(contract, TREATY_RATE, terms.treaty_rates, policy.first_life_ceded, policy.second_life_ceded)
     if terms.is_loan:
-        write_balance(policy, rates, from_period)
+        write_balance(policy, by_month[BALANCE], from_period)
+    if terms.has_benefits_due:
+        annuities.write_escalation(contract)
+    covers.write_covers(contract, first_year, last_year)

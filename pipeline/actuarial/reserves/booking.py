@@ -1,10 +1,10 @@
 """From unit schedules to the amounts that are booked for each policy at the valuation date."""
 
-import math
 from collections.abc import Sequence
 
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.interpolation import S, count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
@@ -18,15 +18,16 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     With `only`, it gives just those columns, which may be the three reserves and any of `policies`.
     """
     today, treaty = interpolation_for(policies, schedules), schedules.plan.product.reinsurance
-    floors = {f"floor:{name}": today.floor(name) for name in schedules.basis.all_floors}
+    floors = {f"floor:{name}": today.floor(name) for name in schedules.plan.floors}
     terms = today.terms().with_columns(**floors)
-    terms = terms.with_columns(floor=pl.max_horizontal(list(floors)) if floors else -math.inf)
+    terms = terms.with_columns(floor=pl.max_horizontal(list(floors)) if floors else float("-inf"))
     reserve, ceded = pl.col("interpolated"), pl.col("ceded_sum")
     if treaty:
         terms = terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention))
         terms = terms.with_columns(unfloored_cedable=today.cedable())
         unfloored = pl.col("unfloored_cedable")
-        terms = terms.with_columns(cedable=unfloored if treaty.kind == "yrt" else unfloored.clip(pl.col("floor")))
+        ceded_floors = map(today.ceded_floor, schedules.plan.floors if treaty.kind == "coinsurance" else ())
+        terms = terms.with_columns(cedable=pl.max_horizontal(unfloored, *ceded_floors))
         terms = terms.with_columns(
             unfloored_ceded=pl.when(ceded > 0).then(ceded / S * unfloored).otherwise(0.0),
             ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0),
@@ -43,6 +44,8 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
             unearned_premium=today.unearned_premium() * count,
             gross_unearned_premium=pl.when(has_premium).then(today.gross_unearned_premium() * count),
             surrender_value=today.surrender_value() * count,
+            unit_reserve=today.unit_reserve() * count,
+            **_of_renewals(schedules),
         )
     booked = terms.select(only or pl.all()).collect(engine="in-memory")
     for rule, broken in BOOKED_RULES.breaches(booked):
@@ -50,4 +53,16 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
             f"The run failed its own check: {rule.field} {rule.reason} on {broken.sum():,} rows, first for "
             f"product {schedules.plan.name}. Look for extreme amounts in its policies, benefits or basis."
         )
+    if schedules.plan.needs_projection and not only:  # The net premium leaves out much of what such a policy is paid.
+        nothing = pl.lit(None, pl.Float64)
+        return booked.with_columns(plain_net_premium="net_premium", net_premium=nothing, valuation_premium=nothing)
     return booked
+
+
+def _of_renewals(schedules: Schedules) -> dict[str, pl.Expr]:
+    """The unexpired risk is the difference of two booked amounts, so that the two add up to the cent."""
+    if not schedules.plan.product.renewable:
+        return dict.fromkeys(("unearned_premium_reserve", "unexpired_risk"), pl.lit(None, pl.Float64))
+    unearned = pl.col("floor:unearned_premium_reserve") * count
+    excess = to_cents(pl.col("unfloored_reserve")) - to_cents(unearned)
+    return {"unearned_premium_reserve": unearned, "unexpired_risk": excess.clip(lower_bound=0)}

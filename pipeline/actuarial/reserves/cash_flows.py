@@ -12,12 +12,12 @@ from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.results import TABLES
-from schemas.view_columns import CASH_FLOWS
+from schemas.view_columns import ALL_FLOWS
 
 _SCALE = 10**17  # Of a weight times a unit flow.
 _MONEY_WEIGHT = 10**4
 _COUNT_WEIGHT = 10**9
-_SUMS = (*CASH_FLOWS, "cover", "cover_left")
+_SUMS = (*ALL_FLOWS, "cover", "cover_left")
 
 
 def _integer(value: pl.Expr, scale: int) -> pl.Expr:
@@ -141,7 +141,7 @@ def total(projections: pl.DataFrame, monthly: pl.DataFrame, currencies: dict[str
 
     `year_end` is the time from the valuation date, weighted by sum assured.
     """
-    cents = pl.col(CASH_FLOWS).to_physical() * (_SCALE // 100)
+    cents = pl.col(ALL_FLOWS).to_physical() * (_SCALE // 100)
     by_year = _in_shape(monthly.select("product", cents, year=(pl.col("month") - 1) // 12), pl.col("product"))
     cover, left = (pl.col(name).sum().over("product").cast(pl.Float64) for name in ("cover", "cover_left"))
     return (
@@ -149,11 +149,11 @@ def total(projections: pl.DataFrame, monthly: pl.DataFrame, currencies: dict[str
         .group_by("product", "year")
         .sum()
         .with_columns(
-            in_money(pl.col(CASH_FLOWS) // (_SCALE // 1_000), 1_000),
+            in_money(pl.col(ALL_FLOWS) // (_SCALE // 1_000), 1_000),
             currency=pl.col("product").replace_strict(currencies),
             year_end=pl.col("year") + (left / cover).fill_nan(1.0),
         )
-        .filter(pl.any_horizontal(pl.col(CASH_FLOWS) != 0))
+        .filter(pl.any_horizontal(pl.col(ALL_FLOWS) != 0))
         .select(pl.col(name).cast(dtype) for name, dtype in TABLES["cash_flows"].items())
         .sort("currency", "product", "year")
     )

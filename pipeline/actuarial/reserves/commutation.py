@@ -9,6 +9,7 @@ from pipeline.actuarial.bases.interest import yearly_claim_factor
 from pipeline.actuarial.contracts.periods import add_interest, add_mortality
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.basis import Basis
+from schemas.look_ups import LookUp
 from schemas.results import TABLES
 
 RADIX = 100_000
@@ -21,12 +22,13 @@ def _onward(column: str) -> pl.Expr:
 def commutation_columns(assumptions: Assumptions) -> pl.DataFrame:
     """l, d, D = vˣl, N = ΣD, C = vˣ⁺¹d, M = ΣC, S = ΣN, R = ΣM, and C̄ and M̄ with the claim factor.
 
-    The frame is empty where rates depend on the policy year. The engine then has the same columns along
+    The frame is empty where rates depend on the policy or its year. The engine then has the same columns along
     each contract's own path.
     """
     basis, mortality = assumptions.basis, assumptions.mortality
     rate = assumptions.curve.flat_rate
-    if rate is None or mortality.is_select:
+    is_by_policy = basis.improvement is not None or isinstance(basis.mortality_multiplier, LookUp)
+    if rate is None or mortality.is_select or is_by_policy:
         return pl.DataFrame(schema=TABLES["commutation"])
     age, qx, lx, v = pl.col("age"), pl.col("qx"), pl.col("lx"), pl.lit(1 / (1 + rate))
     return (

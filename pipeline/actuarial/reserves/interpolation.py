@@ -115,6 +115,13 @@ class Interpolation(ABC):
             return self.surrender_value().fill_null(0.0)
         return self.gross_unearned_premium() if name == "unearned_premium" else pl.lit(0.0)
 
+    def ceded_floor(self, name: str) -> pl.Expr:
+        """Under coinsurance of the whole sum assured."""
+        return pl.col(f"floor:{name}")
+
+    def unit_reserve(self) -> pl.Expr:
+        return pl.lit(0.0)
+
     def gross_unearned_premium(self) -> pl.Expr:
         """The gross instalment for its days still to run. A single premium is for the whole term."""
         in_months = pl.col("periods", "premium_periods") * self.months_in_period
@@ -199,20 +206,50 @@ class ByMonth(Interpolation):
 
 
 class AsProjected(ByMonth):
-    """For a basis with `schedules = false`. Its policies bring their values with them, from the projection."""
+    """For a plan without schedules. Its policies bring their values with them, in columns that start `projected_`."""
 
     def terms(self) -> pl.LazyFrame:
-        return self.policies.lazy().with_columns(interpolated="projected_reserve")
+        return self.policies.lazy().with_columns(interpolated=self.unit_reserve() + pl.col("projected_net_outgo"))
+
+    def unit_reserve(self) -> pl.Expr:
+        return pl.col("fund_value") if self.plan.product.fund else pl.lit(0.0)
 
     def net_premium(self) -> pl.Expr:
         return pl.col("projected_net_premium")
+
+    def premium(self, at: _Row) -> pl.Expr:
+        return G * (self.grid.cells["premium_periods"].gather(self.policies["position"]) > LAST_INSTALMENT)
+
+    def premium_less_expenses(self, at: _Row) -> pl.Expr:
+        return self.premium(at) * (1 - pl.col("projected_expense_share"))
+
+    def surrender_value(self) -> pl.Expr:
+        """With what the fund and the bonus add."""
+        if not self.plan.needs_projection:
+            return super().surrender_value()
+        return super().surrender_value().fill_null(0.0) + pl.col("projected_savings_on_surrender")
+
+    def floor(self, name: str) -> pl.Expr:
+        if name == "zeroised":
+            return self.unit_reserve() + pl.col("projected_strain")
+        if name == "unearned_premium_reserve" and self.plan.product.renewable:
+            return (1 - self.plan.product.renewable.acquisition) * self.gross_unearned_premium()
+        return super().floor(name)
+
+    def ceded_floor(self, name: str) -> pl.Expr:
+        """The reinsurer's share has a strain of its own, since it bears no expense per policy."""
+        return (
+            pl.col("projected_ceded_strain") * S / pl.col("ceded_sum")
+            if name == "zeroised"
+            else super().ceded_floor(name)
+        )
 
     def cedable(self) -> pl.Expr:
         return pl.col("projected_ceded_reserve") * S / pl.col("ceded_sum")
 
 
 def interpolation_for(policies: pl.DataFrame, schedules: Schedules) -> Interpolation:
-    if not schedules.basis.schedules:
+    if not schedules.plan.has_schedules:
         return AsProjected(policies, schedules)
     return ByMonth(policies, schedules) if schedules.basis.is_monthly else ByYear(policies, schedules)
 

@@ -13,7 +13,6 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.surrender import add_surrender_values
 from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods import METHODS
-from pipeline.actuarial.reserves.methods.gross import add_expenses
 from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
 from pipeline.actuarial.reserves.roll_forward import largest_gap
 from pipeline.actuarial.reserves.treaties import add_yrt
@@ -58,15 +57,19 @@ class Schedules:
         return rows.select(self.grid.each("cell"), month, *MONTHLY_UNIT_COLUMNS).filter(rows["reached"])
 
 
+def _with_surrender_basis(cells: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, Schedules | None]:
+    """The cells with their `surrender_cell` in the schedules of that basis, if there is one."""
+    if not plan.surrender:
+        return cells, None
+    own = plan.bare(plan.surrender)
+    plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
+    schedules = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
+    return cells.with_columns(surrender_cell=position), schedules
+
+
 def _contracts(cells: pl.DataFrame, plan: Plan) -> Schedules:
     """What each contract pays and is paid, with no reserve yet."""
-    cash_values = None
-    if plan.surrender:
-        own = plan.bare(plan.surrender)
-        plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
-        cash_values = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
-        cells = cells.with_columns(surrender_cell=position)
-
+    cells, cash_values = _with_surrender_basis(cells, plan)
     grid = life_paths(cells, plan)
     add_premium_dates(grid, plan.basis)
     add_lapses(grid, plan)
@@ -78,18 +81,19 @@ def _contracts(cells: pl.DataFrame, plan: Plan) -> Schedules:
 
 
 def schedules_without_reserves(cells: pl.DataFrame, plan: Plan) -> Schedules:
-    """For a basis with `schedules = false`: only what its floors need, and what is shown beside its reserves.
+    """For a plan that the projection books: only its surrender values, if it has any.
 
-    Policies with different ratings and loan rates may share such a cell, so it keeps no death rate or death benefit.
+    Policies with different ratings and loan rates may share such a cell, so it keeps no death benefit.
     """
-    contracts = _contracts(cells, plan)
-    grid = contracts.grid
-    add_expenses(grid, plan.basis)
-    grid.add(valuation_premium=0.0, gross_due=pl.col("paying").cast(pl.Float64))
-    premiums = ("valuation_premium", "gross_due", "expense_share")
-    grid.rows = grid.rows.select("t", *premiums, "benefit_due", "cash_value", "gross_cash_value")
+    cells, cash_values = _with_surrender_basis(cells, plan)
+    grid = Grid(cells)
     grid.add_to_cells(method=_or_guaranteed_only(pl.lit("gross_premium")))
-    return contracts
+    if plan.product.surrender:
+        grid.add(in_term=t < grid.each("periods"))
+        add_benefits(grid, plan)
+        add_surrender_values(grid, plan, cash_values.grid if cash_values else None)
+        grid.rows = grid.rows.select("t", "benefit_due", "cash_value", "gross_cash_value")
+    return Schedules(grid, plan, cash_values)
 
 
 def _or_guaranteed_only(method: pl.Expr) -> pl.Expr:

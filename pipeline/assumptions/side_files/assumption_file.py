@@ -19,6 +19,7 @@ from pipeline.files.values.numbers import divided
 from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.manifest import InputFile
+from schemas.policies import KEY
 from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.rules import Rules, given
 
@@ -101,7 +102,7 @@ class SideFile:
         """Raises every breach at once. A `column` in the frame gives the user's name for the field `value`."""
         findings = []
         for rule, broken in rules.breaches(frame):
-            name = pl.col("column") if rule.field == "value" else pl.lit(rule.field)
+            name = pl.col("column") if rule.field == "value" else pl.lit(rule.field.removeprefix(KEY))
             faults = frame.filter(broken).select("row", name=name, value=as_shown(pl.col(f"text:{rule.field}")))
             for (column,), group in faults.unique().sort("row", "name").group_by("name", maintain_order=True):
                 places = tuple(Place(self.file.name, row, text) for row, _, text in group.head(1_000 * EXAMPLES).rows())

@@ -65,6 +65,14 @@ _FURTHER_HEADERS = {
     "ceded_share": "share ceded",
     "flat_extra": "flat extra mortality",
     "grace_months": "months of grace",
+    "fund_value": "account value, nilai dana, nilai investasi, saldo dana",
+    "top_up_premium": "regular top up, top up berkala",
+    "holiday_months": "premium holiday months",
+    "vested_bonus": "accrued bonus, attaching bonus",
+    "claimed": "covers claimed",
+    "escalation_rate": "tingkat eskalasi",
+    "guarantee_years": "guaranteed years",
+    "spouse_share": "share for spouse",
 }
 _MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
 _YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")

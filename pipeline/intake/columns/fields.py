@@ -36,7 +36,8 @@ def _read_multiples(text: pl.Series, unit: float) -> Readings:
 
 
 def _read_text(text: pl.Series) -> Readings:
-    return Readings(text, text)
+    shown = text.str.strip_prefix(TYPED)
+    return Readings(shown, shown)
 
 
 class FieldReaders:

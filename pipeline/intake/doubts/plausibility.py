@@ -76,14 +76,23 @@ class TermWatch:
         )
 
 
+def low_premiums(booked: pl.DataFrame, ids: pl.Series) -> pl.DataFrame:
+    """The `policy_id` of those that book no net premium, and pay too little for even their plain benefits."""
+    is_low = pl.col("gross_premium") < LOWEST_PREMIUM * pl.col("plain_net_premium")
+    return ids.gather(booked.select("index", is_low).filter("gross_premium")["index"]).to_frame()
+
+
 def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
     """Once the net premiums are booked, for the policies whose reserve counts on the gross one. False if all pass."""
     config, gross, net = manifest.configuration, pl.col("exact_premium"), pl.col("net_premium").cast(pl.Float64)
     cells = store.scan("cells").filter(method="gross_premium", status="in_force")
     gap, due = 12 // pl.col("premium_frequency"), pl.col("next_instalment")
+    is_low = gross < LOWEST_PREMIUM * net
+    if store.parts("low_premiums"):
+        is_low |= pl.col("policy_id").is_in(store.read("low_premiums")["policy_id"].implode())
     low = (
         store.scan("booked")
-        .filter(gross < LOWEST_PREMIUM * net)
+        .filter(is_low)
         .join(cells.select("cell", "premium_term", "premium_frequency"), on="cell")
         .with_columns(next_instalment=(pl.col("duration_months") // gap + 1) * gap)
         .filter((due < 12 * pl.col("premium_term")).fill_null(True))

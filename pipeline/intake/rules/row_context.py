@@ -8,14 +8,18 @@ import polars as pl
 from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model, under_any
+from pipeline.actuarial.contracts.own_terms import last_certain_payment, next_renewal, spouse_share
 from pipeline.actuarial.contracts.periods import last_guaranteed
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.intake.columns.implied import instalments, usable
+from pipeline.intake.rules.feature_facts import has_features, with_feature_facts
 from pipeline.intake.rules.stand_ins import with_stand_ins
 from pipeline.intake.rules.table_facts import table_facts, tariff_facts, years_to_last_age
+from schemas.look_ups import LookUp, steps_of
 from schemas.policies import LIVES, SINGLE_PREMIUM
 from schemas.product import Loan
+from schemas.rules import given
 
 duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("months_run")
 _LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a birthday from which it counts.
@@ -38,8 +42,13 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
         rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
     rows = rows.with_columns(months_run=completed_months(pl.col("issue_date"), pl.lit(base.valuation_date)))
-    rows = rows.with_columns(duration=months_run // 12)
-    owed = (duration >= 0) & (months_run < _last_guaranteed(base))
+    rows = rows.with_columns(
+        duration=months_run // 12,
+        months_valued=pl.min_horizontal("months", next_renewal(base, months_run)),
+        has_spouse=spouse_share(base) > 0,
+    )
+    last_payment = pl.max_horizontal(_last_guaranteed(base), last_certain_payment(base, months_run))
+    owed = (duration >= 0) & ((months_run < last_payment) | pl.col("has_spouse"))
     rows = rows.with_columns(
         exclusion=pl.when((status != "in_force") & (status != "paid_up") & ~((status == "died") & owed))
         .then(status.cast(pl.String))
@@ -48,6 +57,7 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         .when(months_run >= pl.col("months"))
         .then(pl.lit("expired"))
     )
+    rows = rows.with_columns(two_lives=pl.col("joint") | (pl.col("has_spouse") & pl.col("exclusion").is_null()))
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
     is_ceded = pl.col("ceded_sum").is_between(0, "sum_assured", "right")
     lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
@@ -59,7 +69,8 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         **table_facts(rows, models, living),
         **tariff_facts(rows, models, living),
     )
-    return facts.collect(engine="in-memory")
+    rows = facts.collect(engine="in-memory")
+    return with_feature_facts(rows, models) if has_features(models) else rows
 
 
 def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
@@ -70,7 +81,7 @@ def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Exp
     returns = base.per_product(lambda product: product.return_of_premium is not None) & living
     refunds = base.per_product(lambda product: product.refund is not None) & living
     is_gross = under_any(models, lambda plan: plan.basis.is_gross)
-    is_floored = under_any(models, lambda plan: "unearned_premium" in plan.basis.floors)
+    is_floored = under_any(models, _uses_a_paid_premium)
     counts_on_it = (is_gross & paying) | (is_floored & (paying | (is_single & ~paid_up)))
     return {
         "needs_gross_premium": (counts_on_it & living) | (returns & ~paid_up) | (refunds & is_single),
@@ -80,12 +91,17 @@ def _premium_facts(models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Exp
     }
 
 
+def _uses_a_paid_premium(plan: Plan) -> bool:
+    on_premium = any(cover.amount == "gross_premium" for cover in plan.product.covers.values())
+    return on_premium or "unearned_premium" in plan.basis.floors or plan.product.renewable is not None
+
+
 def _lapses_for_nothing(model: Model) -> pl.Expr:
     """Whether a policy with no premium to come still lapses by default, and so forfeits a benefit."""
 
     def last_month_at_stake(plan: Plan) -> float:
         """The month from issue until which a lapse forfeits a survival benefit."""
-        product, lapse = plan.product, plan.basis.lapse or {}
+        product, lapse = plan.product, {1: 1.0} if isinstance(plan.basis.lapse, LookUp) else steps_of(plan.basis.lapse)
         if product.lapses or product.surrender or plan.lapses != "always":
             return 0
         staged = [year for payments in (product.survival, product.guaranteed) for year, x in payments.items() if x]
@@ -123,18 +139,29 @@ def _with_terms(rows: pl.DataFrame, base: Model) -> pl.DataFrame:
     first_payment = base.per_product(lambda product: product.annuity_from, pl.Int32)
     rows = rows.with_columns(months_to_annuity=first_payment.clip(lower_bound=12))
     meant = pl.coalesce(single, "premium_months", "months_to_annuity")
-    return rows.with_columns(paying_months=pl.min_horizontal(meant, months))
+    rows = rows.with_columns(paying_months=pl.min_horizontal(meant, months))
+    return _with_renewals(rows, base) if any(plan.product.renewable for plan in base.plans.values()) else rows
+
+
+def _with_renewals(rows: pl.DataFrame, base: Model) -> pl.DataFrame:
+    """A term of one period renews for life, unless `end_date` gave it. A premium term of one period renews with it."""
+    period = base.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    renews = (pl.col("months").fill_null(period) == period) & ~given("end_date")
+    return rows.with_columns(
+        pl.when(renews).then(None).otherwise("months").alias("months"),
+        paying_months=pl.when(renews & (pl.col("paying_months") == period)).then(None).otherwise("paying_months"),
+    )
 
 
 def _with_ages(rows: pl.DataFrame) -> pl.DataFrame:
     """`last_age`, `nearest_age` and `next_age` at issue: as given, or else from the birth date. Null if unusable."""
     for life in LIVES:
-        given, born = pl.col(f"issue_age{life}"), pl.col(f"birth_date{life}")
+        given_age, born = pl.col(f"issue_age{life}"), pl.col(f"birth_date{life}")
         months = pl.col(f"months_at_issue{life}")
         stated = pl.lit(rows.select(usable(f"issue_age{life}").cast(pl.Int16)).to_series())
         since_birth, ages = pl.lit(None, pl.Int32), dict.fromkeys(_LEADS, stated)
         if rows[f"birth_date{life}"].is_not_null().any():
-            since_birth, is_derived = completed_months(born, pl.col("issue_date")), given.is_null() & (months >= 0)
+            since_birth, is_derived = completed_months(born, pl.col("issue_date")), given_age.is_null() & (months >= 0)
             for name, lead in _LEADS.items():
                 ages[name] = pl.when(is_derived).then(((months + lead) // 12).cast(pl.Int16)).otherwise(stated)
         rows = rows.with_columns(since_birth.alias(f"months_at_issue{life}"))

@@ -46,7 +46,7 @@ def _stops_early(table: LifeTable, life: str, months: pl.Expr) -> pl.Expr:
     age = pl.col(f"{table.age}_age{life}")
     path = _path(table, age, life)
     is_longer = (months > 12 * (table.mortality.last_age(path) + 1 - age)).fill_null(True)
-    insured = pl.col("joint") if life else True
+    insured = pl.col("two_lives") if life else True
     return table.mortality.is_open(path) & _covers(table, life) & is_longer & insured
 
 
@@ -88,6 +88,8 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     covered: dict[str, list[pl.Expr]] = {life: [pl.lit(True)] for life in LIVES}
     has_sex: dict[str, list[pl.Expr]] = {life: [pl.lit(True)] for life in LIVES}
     outlived, past_end = [pl.lit(False)], [pl.lit(False)]
+    spouse_is_paid = pl.col("two_lives") & ~pl.col("joint")  # Also once the first life has died.
+    spouse_outlived, spouse_past_end = [pl.lit(False)], [pl.lit(False)]
 
     def for_whole_life(plan: Plan) -> list[LifeTable]:
         return [found for found in plan.all_assumptions if METHODS[found.basis.method].uses_whole_life]
@@ -99,10 +101,12 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
                 has_sex[life].append((pl.col(f"sex{life}") == sexes[0]).fill_null(True) | ~uses)
         ended, *other = (_has_ended(table, life) for life in lives)
         for second in other:
+            spouse_outlived.append(uses & second)
             ended = pl.when(last_death).then(ended & second).otherwise(ended | (second & pl.col("joint")))
         outlived.append(uses & ended)
         if table.mortality.has_open_end:
-            past_end += [uses & _stops_early(table, life, pl.col("months")) for life in lives]
+            past_end += [uses & _stops_early(table, life, pl.col("months_valued")) for life in lives]
+            spouse_past_end += [uses & _stops_early(table, life, pl.col("months")) for life in lives[1:]]
     for table, uses in _users(rows, models, for_whole_life):
         if table.mortality.has_open_end:
             past_end += [uses & _stops_early(table, life, pl.lit(None, pl.Int32)) for life in lives]
@@ -112,12 +116,13 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     for table, uses in _users(rows, models[:1], lambda plan: [plan.treaty] if plan.treaty else []):
         for life in lives:
             lacks = ~_covers(table, life) & (pl.col("joint") if life else True) & pl.all_horizontal(covered[life])
-            outside_treaty.append(uses & is_ceded & (lacks | _stops_early(table, life, pl.col("months"))))
-    past_table_end = living & pl.any_horizontal(past_end)
+            outside_treaty.append(uses & is_ceded & (lacks | _stops_early(table, life, pl.col("months_valued"))))
+    past_table_end = (living & pl.any_horizontal(past_end)) | (spouse_is_paid & pl.any_horizontal(spouse_past_end))
+    has_outlived = (living & pl.any_horizontal(outlived)) | (spouse_is_paid & pl.any_horizontal(spouse_outlived))
     return {
         **{f"in_table{life}": pl.all_horizontal(checks) for life, checks in covered.items()},
         **{f"table_has_sex{life}": pl.all_horizontal(checks) for life, checks in has_sex.items()},
-        "outlived": living & pl.any_horizontal(outlived) & ~past_table_end.fill_null(False),
+        "outlived": has_outlived & ~past_table_end.fill_null(False),
         "past_table_end": past_table_end,
         "outside_treaty": living & pl.any_horizontal(outside_treaty),
     }

@@ -11,8 +11,20 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.implied import instalments, yearly_premium
+from pipeline.intake.rules.feature_facts import has_features
 from pipeline.intake.rules.row_context import with_facts
-from schemas.policies import FIELDS, LIVES, policy_rules, read_dtypes
+from schemas.feature_rules import column_rules, projection_rules
+from schemas.look_ups import look_ups_in
+from schemas.policies import (
+    AMOUNT,
+    FEATURE_OF_FIELD,
+    FIELDS,
+    KEY,
+    LATER_POLICY_COLUMNS,
+    LIVES,
+    policy_rules,
+    read_dtypes,
+)
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
@@ -34,9 +46,11 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
     for rule, broken in breaches:
         text = f"text:{rule.field}"
         value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
-        shown = rows.select("file", "row", "policy_id", "extract", field=pl.lit(rule.field), value=value).filter(broken)
+        value = value if rule.shown is None else rule.shown
+        reason = pl.lit(rule.reason) if rule.detail is None else pl.format(rule.reason, rule.detail)
+        shown = rows.select("file", "row", "policy_id", "extract", field=pl.lit(rule.field), value=value, reason=reason)
         is_formula = pl.col("value").str.starts_with("=") & (rule.field != "policy_id")
-        reason = pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise(pl.lit(rule.reason))
+        shown, reason = shown.filter(broken), pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise("reason")
         found.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)).select(list(TABLES["rejects"])))
     return pl.concat(found)
 
@@ -46,7 +60,7 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
     return Sorted(
-        policies=_policies(good),
+        policies=_policies(good, _looks_up_second_age(models)),
         excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
         warnings=faults(good, doubts.breaches(good) if doubts and doubts.rules else []),
@@ -64,12 +78,17 @@ def _excluded(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
     ).select(pl.col(name).cast(dtype) for name, dtype in TABLES["excluded"].items())
 
 
-def _policies(rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows to value as the engine takes them: defaults filled in, and a second life only where insured."""
+def _looks_up_second_age(models: Sequence[Model]) -> bool:
+    sections = [*(x.product for x in models[0].plans.values()), *(x.basis for m in models for x in m.bases.values())]
+    return any("age_2" in use.look_up.by for section in sections for use in look_ups_in(section))
+
+
+def _policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
+    """The rows to value as the engine takes them: defaults filled in, and a second life only where it counts."""
     months, paying = pl.col("months").cast(pl.Int16), pl.col("paying_months").cast(pl.Int16)
 
     def second(column: str) -> pl.Expr:
-        return pl.when("joint").then(column)
+        return pl.col(column) if keeps_second_age and "_age" in column else pl.when("two_lives").then(column)
 
     return (
         rows.select(
@@ -108,6 +127,8 @@ def _policies(rows: pl.DataFrame) -> pl.DataFrame:
             grace_months=pl.col("grace_months").cast(pl.Int16),
             retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
             extract="extract",
+            **{field: pl.col(field).cast(LATER_POLICY_COLUMNS[field]) for field in FEATURE_OF_FIELD},
+            **{column: column for column in rows.columns if column.startswith((KEY, AMOUNT))},
         )
         .filter(pl.col("exclusion").is_null())
         .drop("exclusion")
@@ -129,4 +150,9 @@ def sort_again(policies: pl.DataFrame, model: Model) -> Sorted:
     )
     rows = rows.with_columns((~pl.col("basis").is_in(list(model.bases))).fill_null(False).alias("unreadable:basis"))
     present = ["product", "basis", "issue_age", "issue_age_2", "term", "premium_term"]
-    return sort_rows(rows, policy_rules(model.plans, present), [model])
+    rules, products = policy_rules(model.plans, present), {name: plan.product for name, plan in model.plans.items()}
+    of_features = [
+        *column_rules(products, FEATURE_OF_FIELD),
+        *(projection_rules(products) if has_features([model]) else ()),
+    ]
+    return sort_rows(rows, Rules(rules.dtypes, [*rules.rules.values(), *of_features]), [model])

@@ -6,6 +6,7 @@ from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods.net_level import life_columns
 from pipeline.reports.methods.presentation import Columns, Figures
+from schemas.look_ups import steps_of
 
 
 def payment_columns(rows: pl.DataFrame, premium: str = "gross_premium") -> Columns:
@@ -29,7 +30,7 @@ def month_columns(case: Calculation) -> Columns:
     rows, basis = case.rows[case.period :], case.plan.basis
     columns: Columns = {
         **life_columns(case, rows),
-        "yearly_lapse": pl.Series(by_year(basis.lapse or {})).gather(rows["t"] // 12) * (rows["lapse"] > 0),
+        "yearly_lapse": pl.Series(by_year(steps_of(basis.lapse))).gather(rows["t"] // 12) * (rows["lapse"] > 0),
         "lapse": "1-(1-[yearly_lapse])^(1/12)",
         **{f"{name}_multiple": rows[name] for name in ("death", "survival", "guaranteed")},
         **payment_columns(rows, "gross_premium" if basis.is_gross else "net_premium"),

@@ -148,7 +148,9 @@ def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
         policy("couple") | COUPLE,
         policy("retained", product="YRT", issue_age=15, ceded_sum=0),
     ]
-    named = {field: field for field in ("basis", "loan_rate", "ceded_sum", *ONLY_IF_NAMED)}
+    named = {
+        field: field for field in ("basis", "loan_rate", "ceded_sum", *ONLY_IF_NAMED) if any(field in x for x in rows)
+    }
     project.write(rows + good, EVERY_FEATURE | {"max_rejects": len(rows), "columns": named})
     for name, text in FILES.items():
         (project.folder / name).write_text(text)

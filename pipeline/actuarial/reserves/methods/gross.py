@@ -10,6 +10,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.methods.method import Method
 from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
 from schemas.basis import Basis, Expenses
+from schemas.look_ups import LookUp, steps_of
 
 t = pl.col("t")
 
@@ -18,15 +19,16 @@ t = pl.col("t")
 def add_expenses(grid: Grid, basis: Basis) -> None:
     """`expense` falls at t. A yearly cell inflates it from its year in progress."""
     expenses = basis.expenses or Expenses()
-    expense = by_policy_year([amount / basis.periods_a_year for amount in by_year(expenses.per_policy)], basis)
+    per_policy = by_year(steps_of(expenses.per_policy))
+    expense = by_policy_year([amount / basis.periods_a_year for amount in per_policy], basis)
     if expenses.inflation and not basis.is_monthly:
         inflation = [(1 + expenses.inflation) ** year for year in range(SPAN)]
         expense *= by_period(inflation, (t - grid.each("from_year")).clip(lower_bound=0))
-    if expenses.initial:
+    if expenses.initial and not isinstance(expenses.initial, LookUp):
         expense += (t == 0) * expenses.initial
     grid.add(
         expense=pl.when(pl.col("in_term") & ~grid.each("died")).then(expense).otherwise(0.0),
-        expense_share=by_policy_year(by_year(expenses.premium_share), basis),
+        expense_share=by_policy_year(by_year(steps_of(expenses.premium_share)), basis),
     )
 
 

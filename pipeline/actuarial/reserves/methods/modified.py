@@ -18,6 +18,7 @@ from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods.method import Method
 from pipeline.actuarial.reserves.methods.net_level import add_no_loadings
 from schemas.basis import Basis
+from schemas.look_ups import steps_of
 
 # The facts about a cell that a method may use, per unit of sum assured.
 h = pl.col("premium_periods")
@@ -146,7 +147,7 @@ def add_renewal_cover(grid: Grid, plan: Plan) -> None:
     if plan.conventions.crvm_cap_is_on_sum_assured:
         grid.add_to_cells(renewal_cover=1.0)
         return
-    death = by_year(plan.product.death, float(plan.product.covers_death))
+    death = by_year(steps_of(plan.product.death), float(plan.product.covers_death))
     by_last_year = [1.0, 1.0] + [fmean(death[1:last_year]) or 1.0 for last_year in range(2, 11)]
     grid.add_to_cells(renewal_cover=look_up(by_last_year, pl.min_horizontal("term", 10)))
 

@@ -1,0 +1,21 @@
+"""What a policy's own row says of its covers."""
+
+import polars as pl
+
+from schemas.features import Cover
+from schemas.policies import AMOUNT
+
+# The names in the column `claimed`, in lower case.
+CLAIMS = pl.col("claimed").str.to_lowercase().str.replace_all(r"\s*\+\s*", "+").str.split("+")
+
+
+def is_claimed(name: str) -> pl.Expr:
+    return CLAIMS.list.contains(name.lower()).fill_null(False)
+
+
+def cover_amount(cover: Cover) -> pl.Expr:
+    """What its `benefit` multiplies. A blank is 0."""
+    amount = cover.amount_or_default
+    if not isinstance(amount, str):
+        return pl.lit(float(amount))
+    return pl.col(AMOUNT + amount if cover.kept_column else amount).fill_null(0.0)

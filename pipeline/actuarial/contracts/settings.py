@@ -1,0 +1,102 @@
+"""A plan's settings that may vary by policy and policy year, whether they are numbers, steps or look-ups."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.actuarial.arrays.vectors import by_year
+from pipeline.actuarial.bases.look_ups import ByYear, LookUpTable, years_since
+from pipeline.actuarial.contracts.plan import Plan
+from schemas.experience import Bonus, Expenses
+from schemas.features import Cover
+from schemas.look_ups import LookUp, Setting
+from schemas.policies import KEY
+from schemas.section import as_steps
+
+OF_EXPENSES = ("per_policy", "premium_share", "commission")
+OF_BONUS = ("reversionary", "on_bonus", "terminal", "dividend")
+OF_FUND = (
+    *("allocation", "top_up_allocation", "admin_fee", "admin_share", "management_charge"),
+    *("cost_of_insurance", "surrender_charge", "multiple", "guaranteed_return"),
+)
+KEYS_OF_A_LIFE = ("sex", "issue_age", "birth_date")  # For the second life's mortality, its own take their place.
+
+
+@dataclass(frozen=True)
+class PlanSetting:
+    """`path` is its key in the configuration. A look-up's `age` counts by `birthday`."""
+
+    path: str
+    given: Setting
+    table: LookUpTable | None
+    birthday: str
+    before: float = 0.0  # Until the first step.
+    base_year: int | None = None  # With it, `given` is a rate of improvement, and the values are its factors.
+    is_of_second_life: bool = False
+    cover: Cover | None = None
+
+    def _keys(self, policies: pl.DataFrame) -> pl.DataFrame:
+        age = "issue_age" if self.birthday == "last" else f"{self.birthday}_age"
+        keys = {"age": pl.col(age), "age_2": pl.col(f"{age}_2"), "issue_year": pl.col("issue_date").dt.year()}
+        if self.is_of_second_life:
+            keys["age"] = keys["age_2"]
+            keys |= {KEY + name: pl.col(f"{KEY}{name}_2") for name in KEYS_OF_A_LIFE if KEY + name in policies}
+        return policies.with_columns(**keys)
+
+    def by_year(self, policies: pl.DataFrame) -> ByYear:
+        if isinstance(self.given, LookUp):
+            assert self.table
+            if self.base_year is not None:
+                return self.table.improvement(self._keys(policies), self.base_year, self.given.scale)
+            found = self.table.by_year(self._keys(policies))
+            return replace(found, values=found.values * self.given.scale)
+        if self.base_year is not None:
+            assert not isinstance(self.given, Mapping)
+            issue_years, cohort = np.unique(policies["issue_date"].dt.year(), return_inverse=True)
+            factors = (1 - self.given) ** years_since(self.base_year, pl.Series(issue_years))
+            return ByYear(np.asarray(factors, np.float64)[:, :, None], cohort)
+        return ByYear(np.array(by_year(as_steps(self.given), self.before), np.float64)[None, :, None])
+
+
+def settings_of(plan: Plan) -> dict[str, PlanSetting]:
+    """Those that the plan uses, by name. A cover's have its name before theirs, as in `illness.rate`."""
+    product, basis = plan.product, plan.basis
+
+    def of_basis(path: str, given: Setting | None) -> PlanSetting:
+        table, owner = plan.assumptions.look_ups.get(path), f"bases.{plan.assumptions.name}"
+        return PlanSetting(f"{owner}.{path}", given or {}, table, plan.assumptions.age)
+
+    def of_product(path: str, given: Setting | None) -> PlanSetting:
+        table, owner = plan.look_ups.get(path), f"products.{plan.name}"
+        return PlanSetting(f"{owner}.{path}", given or {}, table, plan.assumptions.contract_age)
+
+    expenses, bonus = basis.expenses or Expenses(), basis.bonus or Bonus()
+    settings = {"death": replace(of_product("death", product.death), before=float(product.covers_death))}
+    settings |= {key: of_basis(f"expenses.{key}", getattr(expenses, key)) for key in OF_EXPENSES}
+    if plan.lapses != "never":
+        settings["lapse"] = of_basis("lapse", basis.lapse)
+
+    of_mortality = {}
+    if isinstance(basis.mortality_multiplier, LookUp):  # A number is already in the basis's death rates.
+        of_mortality["mortality_multiplier"] = of_basis("mortality_multiplier", basis.mortality_multiplier)
+    if basis.improvement and basis.improvement.rate:
+        rate = of_basis("improvement.rate", basis.improvement.rate)
+        of_mortality["improvement"] = replace(rate, base_year=basis.improvement.base_year)
+    settings |= of_mortality
+    if product.lives != "single" or product.spouse_share is not None:
+        settings |= {f"{name}_2": replace(first, is_of_second_life=True) for name, first in of_mortality.items()}
+
+    if product.fund:
+        settings |= {key: of_product(f"fund.{key}", getattr(product.fund, key)) for key in OF_FUND}
+        settings |= {key: of_basis(key, getattr(basis, key)) for key in ("fund_return", "premium_holiday")}
+    if product.participating:
+        settings |= {key: of_basis(f"bonus.{key}", getattr(bonus, key)) for key in OF_BONUS}
+        settings["bonus_surrender"] = of_product("bonus_surrender", product.bonus_surrender)
+    for name, cover in product.covers.items():
+        own = {key: of_product(f"covers.{name}.{key}", getattr(cover, key)) for key in ("benefit", "charge")}
+        if incidence := (basis.incidence or {}).get(name):  # A row whose basis lacks it is rejected.
+            own |= {key: of_basis(f"incidence.{name}.{key}", getattr(incidence, key)) for key in ("rate", "multiplier")}
+        settings |= {f"{name}.{key}": replace(setting, cover=cover) for key, setting in own.items()}
+    return settings

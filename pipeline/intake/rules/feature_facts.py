@@ -1,0 +1,136 @@
+"""What `schemas.feature_rules` needs to know: whether a row suits its basis, and whether each look-up has its rows."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from pipeline.actuarial.arrays.vectors import SPAN, look_up
+from pipeline.actuarial.contracts.covers import CLAIMS, cover_amount
+from pipeline.actuarial.contracts.model import Model, under_any
+from pipeline.actuarial.contracts.settings import PlanSetting, settings_of
+from pipeline.intake.columns.implied import yearly_premium
+from schemas.combinations import misfits
+from schemas.feature_rules import holds_something
+from schemas.limits import MAX_YEARS
+from schemas.look_ups import LookUp
+from schemas.policies import AMOUNT, KEY, LIVES
+
+
+def has_features(models: Sequence[Model]) -> bool:
+    """Whether any row could have a setting that needs the projection."""
+    products = (plan.product for plan in models[0].plans.values())
+    bases = (assumptions.basis for model in models for assumptions in model.bases.values())
+    return any(product.projected_keys for product in products) or any(basis.projected_keys for basis in bases)
+
+
+def _unsuited_basis(models: Sequence[Model]) -> pl.Expr:
+    lacking = []
+    for plans in zip(*(model.numbered_plans for model in models), strict=True):
+        lacking.append(next((what for plan in plans for _, what in misfits(plan.product, plan.basis)), None))
+    return look_up(lacking, pl.col("plan"), pl.String)
+
+
+def _claims_unknown_cover(model: Model) -> pl.Expr:
+    is_unknown = pl.lit(False)
+    for name, plan in model.plans.items():
+        if covers := plan.product.covers:
+            known = pl.Series([own.lower() for own, cover in covers.items() if cover.is_claimed_once], dtype=pl.String)
+            is_unknown |= (pl.col("product") == name) & ~CLAIMS.list.eval(
+                pl.element().is_in(known.implode())
+            ).list.all()
+    return is_unknown & holds_something("claimed")
+
+
+def _look_ups(rows: pl.DataFrame, models: Sequence[Model]) -> Iterator[tuple[PlanSetting, list[int]]]:
+    """Each distinct use of a look-up, with the numbers of the plans that make it."""
+    uses: dict[tuple[object, ...], tuple[PlanSetting, list[int]]] = {}
+    for number in rows["plan"].unique().sort():
+        for model in models:
+            for setting in settings_of(model.numbered_plans[number]).values():
+                if setting.table:
+                    cover = setting.cover and (setting.cover.amount_or_default, _last_age(setting))
+                    alike = (id(setting.table), setting.birthday, setting.base_year, setting.is_of_second_life, cover)
+                    uses.setdefault((*alike, _is_of_mortality(setting)), (setting, []))[1].append(number)
+    return iter(uses.values())
+
+
+def _last_age(setting: PlanSetting) -> int | None:
+    """From which a cover's setting is not needed. A waiver goes on paying after it stops taking claims."""
+    assert setting.cover
+    return None if setting.cover.effect == "waives" and setting.path.endswith(".benefit") else setting.cover.until_age
+
+
+def _is_of_mortality(setting: PlanSetting) -> bool:
+    return setting.path.endswith((".mortality_multiplier", ".improvement.rate"))
+
+
+def _gaps(rows: pl.DataFrame, setting: PlanSetting) -> pl.DataFrame:
+    """The rows that lack a value in a year that their projection needs, with the first such `year`."""
+    first_year, years = pl.col("duration"), ((pl.col("months_valued") + 11) // 12).fill_null(SPAN)
+    if _is_of_mortality(setting):
+        first_year = pl.when("counts_from_issue").then(0).otherwise(first_year)
+        rows = rows.filter("two_lives") if setting.is_of_second_life else rows
+    if cover := setting.cover:
+        rows = rows.filter(cover_amount(cover) > 0)
+        if until_age := _last_age(setting):
+            years = pl.min_horizontal(years, until_age - pl.col("contract_age"))
+    if rows.is_empty():
+        return rows.with_columns(year=0)
+    from_year = rows.select(first_year.clip(0, MAX_YEARS).cast(pl.Int64)).to_series().to_numpy()
+    return rows.with_columns(year=setting.by_year(rows).first_gap(from_year)).filter(pl.col("year") < years)
+
+
+def _keys_in_words(setting: PlanSetting) -> pl.Expr:
+    assert isinstance(setting.given, LookUp)
+    age, year = "issue_age" if setting.birthday == "last" else f"{setting.birthday}_age", pl.col("year")
+    moving = {
+        "policy_year": year + 1,
+        "age": pl.col(age + "_2" * setting.is_of_second_life) + year,
+        "age_2": pl.col(f"{age}_2") + year,
+        "calendar_year": pl.col("issue_date").dt.year() + year,
+        "month_ahead": pl.lit(1),
+    }
+    values = (moving[key] if key in moving else pl.col(KEY + key) for key in setting.given.by)
+    return pl.concat_str((x.cast(pl.String).str.strip_suffix(".0").fill_null("blank") for x in values), separator=", ")
+
+
+def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Series]:
+    """For each row, a look-up that fails it, and the keys that find nothing there."""
+    base = models[0]
+    birthday = base.per_plan(lambda plan: plan.assumptions.contract_age)
+    ages = [f"{name}_age{life}" for name in ("nearest", "next") for life in LIVES]
+    needed = rows.select(
+        *("plan", "issue_date", "duration", "months_valued", "two_lives", "sum_assured", *ages),
+        pl.selectors.starts_with(KEY, AMOUNT),
+        yearly_premium(),
+        index=pl.int_range(pl.len()),
+        issue_age="last_age",
+        issue_age_2="last_age_2",
+        contract_age=pl.coalesce(pl.when(birthday == x).then(f"{x}_age") for x in ("last", "nearest", "next")),
+        counts_from_issue=base.per_product(lambda product: product.lives == "last_survivor"),
+        is_valued=pl.col("exclusion").is_null() & pl.col("sex").is_not_null() & pl.col("unsuited_basis").is_null(),
+    )
+    needed = needed.filter("is_valued").drop_nulls(["plan", "issue_date", "issue_age"])
+    failing, keys = (
+        pl.Series(name, dtype=pl.String).clear(rows.height) for name in ("no_assumption", "no_assumption_keys")
+    )
+    for setting, plans in _look_ups(needed, models):
+        assert isinstance(setting.given, LookUp)
+        if (gaps := _gaps(needed.filter(pl.col("plan").is_in(plans)), setting)).height:
+            by = ", ".join(setting.given.by)
+            failing.scatter(gaps["index"], f"{setting.given.file} of {setting.path}, for its {by}")
+            keys.scatter(gaps["index"], gaps.with_columns(keys=_keys_in_words(setting))["keys"])
+    return [failing, keys]
+
+
+def with_feature_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
+    base, months, is_valued = models[0], pl.col("months"), pl.col("exclusion").is_null()
+    period = base.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    outlasts_period = period.is_not_null() & (months > period).fill_null(True)
+    rows = rows.with_columns(
+        unsuited_basis=pl.when(is_valued).then(_unsuited_basis(models)),
+        claims_unknown_cover=is_valued & _claims_unknown_cover(base),
+        premiums_do_not_renew=outlasts_period & (pl.col("paying_months") < months.fill_null(12 * SPAN)),
+        has_year_ends=under_any(models, lambda plan: plan.basis.fractional == "year_end"),
+    )
+    return rows.with_columns(_no_assumption(rows, models))
