@@ -12,6 +12,7 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.doubts.contradictions import CONTRADICTIONS
+from pipeline.intake.doubts.feature_suspects import FEATURE_SUSPECTS
 from pipeline.intake.doubts.field_suspects import FIELD_SUSPECTS
 from pipeline.intake.doubts.suspects import Suspect
 from schemas.config import Config
@@ -61,7 +62,7 @@ class UnreadWatch:
         self, config: Config, day: date, readers: FieldReaders, layout: Layout, sample: Mapping[int, pl.Series]
     ) -> None:
         self._layout, self._config = layout, config
-        suspects = (kind(config, day, readers) for kind in (*FIELD_SUSPECTS, *CONTRADICTIONS))
+        suspects = (kind(config, day, readers) for kind in (*FIELD_SUSPECTS, *FEATURE_SUSPECTS, *CONTRADICTIONS))
         sought = [suspect for suspect in suspects if suspect.is_sought(layout.positions)]
         self._leads = [
             _Lead(position, suspect)
