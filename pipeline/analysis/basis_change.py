@@ -1,20 +1,23 @@
 """The models that lie between two runs' own: the opening bases, taking the closing assumptions a kind at a time."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from pydantic import ValidationError
 
 from pipeline.actuarial.bases.assumptions import Assumptions
+from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.contracts.model import Model
 from schemas.basis import METHOD_OF_KEY, Basis
 
 KINDS = {
-    "mortality": ("mortality", "mortality_multiplier", "select_factors"),
+    "mortality": ("mortality", "mortality_multiplier", "select_factors", "improvement"),
     "interest": ("interest",),
-    "lapses": ("lapse",),
+    "lapses": ("lapse", "lapse_timing", "premium_holiday"),
     "expenses": ("expenses",),
+    "incidence": ("incidence",),
+    "fund_return": ("fund_return",),
+    "bonuses": ("bonus",),
 }
 
 
@@ -22,11 +25,20 @@ def _taking(own: Assumptions, successor: Assumptions, kind: str) -> Assumptions:
     """The same object, if nothing changes. What comes or goes with the method, as lapses may, is left to that."""
     basis, other = own.basis, successor.basis
     shared = [key for key in KINDS[kind] if key not in METHOD_OF_KEY or basis.method == other.method]
-    with suppress(ValidationError):
+    try:
         basis = Basis.model_validate(dict(basis) | {key: getattr(other, key) for key in shared})
-    if kind == "mortality" and (basis != own.basis or not own.mortality.rates.equals(successor.mortality.rates)):
-        return replace(own, basis=basis, mortality=successor.mortality)
-    return own if basis == own.basis else replace(own, basis=basis)
+    except ValidationError:
+        return own
+
+    def look_ups(of: Assumptions, *, is_taken: bool) -> dict[str, LookUpTable]:
+        return {path: table for path, table in of.look_ups.items() if (path.partition(".")[0] in shared) == is_taken}
+
+    old, new = look_ups(own, is_taken=True), look_ups(successor, is_taken=True)
+    mortality = successor.mortality if kind == "mortality" else own.mortality
+    has_same_rows = all(new[path].rows.equals(old[path].rows) for path in old.keys() & new.keys())
+    if basis == own.basis and has_same_rows and mortality.rates.equals(own.mortality.rates):
+        return own
+    return replace(own, basis=basis, mortality=mortality, look_ups=look_ups(own, is_taken=False) | new)
 
 
 def models_between(old: Model, new: Model) -> Iterator[tuple[str, Model]]:

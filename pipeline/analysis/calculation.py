@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.analysis.policy_projection import Standpoint, standpoints
+from pipeline.analysis.policy_projection import Standpoint, settings_by_year, standpoints
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
@@ -30,6 +30,7 @@ class Calculation:
     booked: dict[str, Any]  # As in `reserves`.
     ceded: Decimal  # The ceded reserve, whose name a kept column may have taken there.
     standpoints: list[Standpoint]  # The projection, on a monthly basis.
+    settings: pl.DataFrame  # From `settings_by_year`, for a plan that needs the projection. It has no schedule.
 
     @property
     def cell(self) -> dict[str, Any]:
@@ -75,12 +76,14 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
     is_monthly = part.schedules.basis.is_monthly
     tables = ("cells", "monthly_units" if is_monthly else "units")
     cells, units = (store.scan(table).filter(cell=booked["cell"][0]) for table in tables)
-    if not manifest.bases[BASE][part.schedules.plan.assumptions.name].schedules:
+    plan, member = part.schedules.plan, batch.members(part)
+    if plan.has_schedules and not manifest.bases[BASE][plan.assumptions.name].schedules:
         units = part.schedules.monthly_units.with_columns(cell=booked["cell"][0]).cast({"cell": pl.Int64}).lazy()
     return Calculation(
-        standpoints=standpoints(batch.members(part), part.schedules) if is_monthly else [],
+        standpoints=standpoints(member, part.schedules) if is_monthly else [],
+        settings=settings_by_year(member, part.schedules) if plan.needs_projection else pl.DataFrame(),
         manifest=manifest,
-        plan=part.schedules.plan,
+        plan=plan,
         policy=policy,
         cells=grid.cells,
         rows=grid.rows,

@@ -6,16 +6,20 @@ interest and the cost of cover accrue by the share of the period that passes.
 
 from collections.abc import Iterator
 from datetime import date
+from functools import reduce
+from operator import add
 
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import timing
+from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.reserves.interpolation import G, S, count, interpolated
-from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves
 from pipeline.analysis.unit_payments import payments
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
+from pipeline.valuation.projecting import projection_of
 
 CAUSES = ("premiums", "benefits", "expenses", "cost_of_cover", "interest")
 
@@ -87,23 +91,51 @@ def _by_period(policies: pl.DataFrame, schedules: Schedules, later: date) -> Ite
         previous = now
 
 
+def _staying(batch: Batch, part: Slice, later: date) -> pl.DataFrame:
+    """The outcomes of `projection.staying` for a slice's members, who stay through any renewal."""
+    members, schedules = batch.members(part), part.schedules
+    if schedules.plan.product.renewable:
+        renewing = with_periods(schedules.grid.cells.with_columns(next_renewal=None), schedules.plan)
+        schedules = schedules_without_reserves(renewing, schedules.plan)
+    end = timing(members.select("issue_date", "premium_frequency"), later)
+    outcomes = projection_of(members, schedules).staying(end["duration_months"], end["month_elapsed"])
+    return outcomes.with_columns(members["index"], months_begun=end["duration_months"] - members["duration_months"])
+
+
+def outcomes_of_staying(batch: Batch, later: date) -> pl.DataFrame:
+    """In the order of the batch, all of whose plans need the projection."""
+    return in_batch_order(list(map_slices(batch.cells, batch.model, lambda part: _staying(batch, part, later))))
+
+
+def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame) -> pl.DataFrame:
+    """The fund earns its own return, and the rest of the reserve the basis's interest. The cost of cover is null."""
+    non_unit_reserve = booked["projected_net_outgo"]
+    return outcomes.select(
+        "premiums",
+        -pl.col("benefits", "expenses"),
+        cost_of_cover=pl.lit(None, pl.Float64),
+        interest=pl.col("interest") + non_unit_reserve * (pl.col("growth") - 1),
+    )
+
+
 def expected_change(batch: Batch, later: date) -> pl.DataFrame:
     """In the order of the batch: CAUSES with the count, and today's `reserve` and `unfloored_reserve`.
 
-    A basis `is_restated` if its curve or its inflation counts from each valuation date anew.
+    A plan `is_restated` if its curve, its inflation or its fund's returns count from each valuation date anew.
     """
 
     def of_slice(part: Slice) -> pl.DataFrame:
-        booked, basis = batch.book(part), part.schedules.basis
-        periods = _by_period(booked, part.schedules, later)
-        total = next(periods)
-        for more in periods:
-            total += more
-        return booked.hstack(total).select(
+        booked, plan, basis = batch.book(part), part.schedules.plan, part.schedules.basis
+        if plan.needs_projection:
+            causes = _of_projected(booked, _staying(batch, part, later))
+        else:
+            causes = reduce(add, _by_period(booked, part.schedules, later))
+        is_restated = basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation)
+        return booked.hstack(causes).select(
             "index",
             to_money(pl.col(CAUSES) * count),
             to_money(pl.col("reserve", "unfloored_reserve")),
-            is_restated=basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation),
+            is_restated=is_restated or plan.needs_projection,
         )
 
     return in_batch_order(list(map_slices(batch.cells, batch.model, of_slice, reserves_only=True)))

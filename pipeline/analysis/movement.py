@@ -1,8 +1,4 @@
-"""The movement in reserves between two runs, as steps that each belong to named policies.
-
-A position is a frame of policies with their `currency`, their `line` (the product, or the column to group by), their
-reserve as `amount`, and the `ceded` part of it. A step is the difference of two positions that have the same rows.
-"""
+"""The movement in reserves between two runs, as steps that each belong to named policies."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,85 +7,40 @@ from tempfile import TemporaryDirectory
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.contracts.model import Model
-from pipeline.analysis.basis_change import KINDS, models_between
-from pipeline.analysis.expected_change import CAUSES, expected_change
+from pipeline.analysis.basis_change import models_between
+from pipeline.analysis.expected_steps import expected_steps
 from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
+from pipeline.analysis.positions import AMOUNTS, POSITION, STEP, change, patched, posted, revalued, sorted_under
+from pipeline.analysis.rolling import rolled_forward
 from pipeline.assumptions.stored import models_of
-from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
-from pipeline.valuation.batches import Batch
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest
-from schemas.results import MONEY, TOTAL
+from schemas.policies import AMOUNT, KEY
+from schemas.results import MONEY
 from schemas.view_columns import KEPT
 
 SHARE_POLICIES = 500_000
 
-EXITS = ("died", "surrendered", "lapsed", "matured", "expired", "not_yet_issued", "rejected", "vanished")
-STEPS = (
-    "opening",
-    "new_business",
-    "reinstated",
-    *(f"exit_{cause}" for cause in EXITS),
-    "expected_change",
-    *(f"expected_{cause}" for cause in (*CAUSES, "roll_down", "floors", "remainder", "reinsurance")),
-    "renewed",
-    "paid_up_conversions",
-    "data_changes",
-    "basis_change",
-    *(f"basis_{kind}" for kind in (*KINDS, "other")),
-    "exchange_rates",
-    "closing",
-)
 _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "basis_change", "closing")
 _ALWAYS_SPLIT = ("opening", "new_business", "expected_remainder", "data_changes", "basis_other", "closing")
 
-_STEP = pl.Enum(STEPS)
 _KEYS = ("currency", "line", "step")
-_AMOUNTS = ("amount", "ceded")
-_BOOKED = dict.fromkeys(("reserve", "ceded_reserve", "unfloored_reserve"), MONEY)
-_POSITION = ("policy_id", "currency", "line", *_AMOUNTS)
+# The steps in which a column goes from what the opening basis expected of it to what the closing data has.
+_ACTUAL_SAVINGS = {"fund_return": "fund_value", "bonuses_declared": "vested_bonus"}
 
 
-def _posted(position: pl.DataFrame, step: str | pl.Expr, sign: int = 1) -> pl.DataFrame:
-    amounts = pl.col(_AMOUNTS).cast(TOTAL)
-    name = (pl.lit(step) if isinstance(step, str) else step).cast(_STEP).alias("step")
-    return position.select("policy_id", "currency", "line", name, amounts if sign > 0 else -amounts)
-
-
-def _change(before: pl.DataFrame, after: pl.DataFrame, step: str | pl.Series) -> pl.DataFrame:
-    """A policy that changes its line or currency leaves one and enters another."""
-    stays = before["currency"].eq_missing(after["currency"]) & before["line"].eq_missing(after["line"])
-    before, after = (_posted(side, step if isinstance(step, str) else pl.lit(step)) for side in (before, after))
-    gained = after.with_columns(pl.when(stays).then(pl.col(x) - before[x]).otherwise(x).alias(x) for x in _AMOUNTS)
-    left = before.filter(~stays).with_columns(-pl.col(_AMOUNTS))
-    return pl.concat([gained, left]).filter(pl.any_horizontal(pl.col(_AMOUNTS) != 0))
-
-
-def _patched(position: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
-    """With the patch's values, on the rows that its `row` gives."""
-    places = pl.repeat(None, position.height, dtype=pl.UInt32, eager=True)
-    places.scatter(patch["row"], pl.int_range(patch.height, dtype=pl.UInt32, eager=True))
-    return position.with_columns(
-        pl.when(places.is_not_null()).then(column.gather(places)).otherwise(column.name).alias(column.name)
-        for column in patch
-        if column.name in position
-    )
-
-
-def _sorted(policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> Sorted:
-    """`row` is a policy's place among those given."""
-    own = policies.drop("currency", "line", *_AMOUNTS).with_row_index("row").filter(wanted)
-    return sort_again(own.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
+def _with_look_up_keys(own: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    """A run stores only the keys and cover amounts that its own settings use. The same policy in the other has more."""
+    return own.with_columns(column for column in other.select(cs.starts_with(KEY, AMOUNT)) if column.name not in own)
 
 
 def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
     """Whether anything that a valuation reads of a policy has changed."""
     differs = pl.repeat(False, old.height, eager=True)
-    for before in old.drop(*_POSITION, cs.starts_with(KEPT)):
+    for before in old.drop(*POSITION, cs.starts_with(KEPT)):
         after = new[before.name]
         if before.dtype != after.dtype:  # As with another list of products.
             before, after = before.cast(pl.String), after.cast(pl.String)
@@ -121,13 +72,6 @@ class _Walk:
             return own
         return own.join(other.select("policy_id", self.kept), on="policy_id", how="left")
 
-    def _revalued(self, policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> pl.DataFrame:
-        """A patch, for those policies that are in force under the model and that it can value."""
-        fitting = _sorted(policies, model, wanted).policies
-        booked = Batch(fitting, model).amounts(*_BOOKED) if fitting.height else pl.DataFrame(schema=_BOOKED)
-        named = booked.rename({"reserve": "amount", "ceded_reserve": "ceded"})
-        return fitting.select("row", currencies(self.old)).hstack(named)
-
     def steps(self, opening: Holdings, closing: Holdings, share: int) -> Iterator[pl.DataFrame]:
         first, last = opening.policies(share), closing.policies(share)
         first, last = self._with_lines(first, last), self._with_lines(last, first)
@@ -138,53 +82,42 @@ class _Walk:
         pairs = ids[0].join(ids[1], on="policy_id", how="full").drop(cs.starts_with("policy_id"))
         old, new, reason = pl.col("old"), pl.col("new"), pl.col("reason")
 
-        yield _posted(first, "opening")
+        yield posted(first, "opening")
         entries = last[pairs.filter(old.is_null())["new"]].join(opening.fates(share), on="policy_id", how="left")
         is_back = reason != "not_yet_issued"
-        yield _posted(entries, pl.when(is_back).then(pl.lit("reinstated")).otherwise(pl.lit("new_business")))
+        yield posted(entries, pl.when(is_back).then(pl.lit("reinstated")).otherwise(pl.lit("new_business")))
         if (exits := first[pairs.filter(new.is_null())["old"]]).height:
-            ended = _sorted(exits, self.old_basis).excluded.select("policy_id", "reason")
+            ended = sorted_under(exits, self.old_basis).excluded.select("policy_id", "reason")
             fates = pl.concat([closing.fates(share), ended]).unique("policy_id", keep="first")
-            yield _posted(exits.join(fates, on="policy_id", how="left"), "exit_" + reason.fill_null("vanished"), -1)
+            yield posted(exits.join(fates, on="policy_id", how="left"), "exit_" + reason.fill_null("vanished"), -1)
         if (both := pairs.drop_nulls()).height:
             yield from self._continuing(first[both["old"]], last[both["new"]])
-        yield _posted(last, "closing")
-
-    def _expected(self, start: pl.DataFrame, aged: pl.DataFrame, by_time: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        """The expected change by cause. Towards an earlier date, it is that from there with the other sign."""
-        early, late = sorted((self.old.valuation_date, self.new.valuation_date))
-        early_basis, late_basis = (self.old_basis.at(day) for day in (early, late))
-        is_forward, zero = late == self.new.valuation_date, pl.lit(0, MONEY)
-        causes = dict.fromkeys((*CAUSES, "roll_down", "floors"), zero)
-        parts = start.select(_POSITION).with_columns(**causes)
-        if (fitting := _sorted(start, early_basis).policies).height:
-            ends = by_time if is_forward else self._revalued(start, late_basis)
-            ends = _patched(parts.with_columns(amount=zero, unfloored_reserve=zero), ends)[fitting["row"]]
-            unfloored = ends["unfloored_reserve"] - pl.col("unfloored_reserve")
-            found = expected_change(Batch(fitting, early_basis.with_schedules()), late).with_columns(
-                roll_down=pl.when("is_restated").then(unfloored - pl.sum_horizontal(CAUSES)).otherwise(zero),
-                floors=ends["amount"] - pl.col("reserve") - unfloored,
-            )
-            amounts = pl.col(*causes).cast(MONEY)
-            parts = _patched(parts, found.select(amounts if is_forward else -amounts, fitting["row"]))
-        parts = parts.with_columns(remainder=aged["amount"] - pl.col("amount") - pl.sum_horizontal(*causes))
-        for cause in (*causes, "remainder"):
-            yield _posted(parts.with_columns(amount=cause, ceded=zero).filter(pl.col(cause) != 0), f"expected_{cause}")
-        yield _change(start, aged.with_columns(start["amount"]), "expected_reinsurance")
+        yield posted(last, "closing")
 
     def _continuing(self, start: pl.DataFrame, end: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        nothing = start.select(_POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in _AMOUNTS)
-        aged = _patched(nothing, by_time := self._revalued(start, self.old_basis))
+        start, end = _with_look_up_keys(start, end), _with_look_up_keys(end, start)
+        expected = rolled_forward(start, self.old_basis.at(self.old.valuation_date), self.new.valuation_date)
+        nothing = start.select(POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in AMOUNTS)
+        aged = patched(nothing, by_time := revalued(expected, self.old_basis))
         if self.split:
-            yield from self._expected(start, aged, by_time)
+            yield from expected_steps(start, aged, by_time, self.old_basis, self.old.valuation_date)
         else:
-            yield _change(start, aged, "expected_change")
+            yield change(start, aged, "expected_change")
+
+        for name, column in _ACTUAL_SAVINGS.items() if self.split else ():
+            is_same_product = end["product"].cast(pl.String) == start["product"].cast(pl.String)
+            if (differs := is_same_product & expected[column].ne_missing(end[column])).any():
+                expected = expected.with_columns(end[column].zip_with(differs, expected[column]))
+                patch = revalued(expected, self.old_basis, differs)
+                by_time = pl.concat([by_time.filter(~differs.gather(by_time["row"])), patch])
+                before, aged = aged, patched(aged, patch)
+                yield change(before, aged, name)
 
         # New data that the old basis cannot value, as with a new product, counts wholly as a data change.
-        changed = _differs(start, end)
+        changed = _differs(expected, end)
         by_data = [by_time.filter(~changed.gather(by_time["row"]))]
-        by_data += [self._revalued(end, self.old_basis, changed)] if changed.any() else []
-        corrected = _patched(end.select(_POSITION), pl.concat(by_data))
+        by_data += [revalued(end, self.old_basis, changed)] if changed.any() else []
+        corrected = patched(end.select(POSITION), pl.concat(by_data))
 
         def became(status: str) -> pl.Series:
             return (end["status"] == status) & (start["status"] != status)
@@ -192,20 +125,20 @@ class _Walk:
         is_renewed = _is_renewed(start, end)
         step = (
             pl.when(became("died"))
-            .then(pl.lit("exit_died", _STEP))
+            .then(pl.lit("exit_died", STEP))
             .when(is_renewed & self.split)
-            .then(pl.lit("renewed", _STEP))
+            .then(pl.lit("renewed", STEP))
             .when(became("paid_up") & self.split)
-            .then(pl.lit("paid_up_conversions", _STEP))
-            .otherwise(pl.lit("data_changes", _STEP))
+            .then(pl.lit("paid_up_conversions", STEP))
+            .otherwise(pl.lit("data_changes", STEP))
         )
-        yield _change(aged, corrected, pl.select(step).to_series())
+        yield change(aged, corrected, pl.select(step).to_series())
 
         is_valued = pl.repeat(False, end.height, eager=True).scatter(pl.concat(by_data)["row"], True)
         for kind, model in self.between:
-            before, corrected = corrected, _patched(corrected, self._revalued(end, model, is_valued))
-            yield _change(before, corrected, f"basis_{kind}")
-        yield _change(corrected, end, "basis_other" if self.split else "basis_change")
+            before, corrected = corrected, patched(corrected, revalued(end, model, is_valued))
+            yield change(before, corrected, f"basis_{kind}")
+        yield change(corrected, end, "basis_other" if self.split else "basis_change")
 
 
 def bridge(
@@ -227,7 +160,7 @@ def bridge(
         return titled(net if is_reinsured else postings.drop("ceded"), by)
 
     def summed(postings: pl.DataFrame) -> pl.DataFrame:
-        return postings.group_by(_KEYS).agg(pl.len().cast(pl.Int64).alias("policies"), pl.sum(*_AMOUNTS))
+        return postings.group_by(_KEYS).agg(pl.len().cast(pl.Int64).alias("policies"), pl.sum(*AMOUNTS))
 
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         with stage("Reading the two runs"):
@@ -248,7 +181,7 @@ def bridge(
                 parts.append(part)
                 counted("share", len(parts), shares)
     found = pl.concat(parts)
-    always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=_STEP)})
+    always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=STEP)})
     blanks = found.select("currency", "line").unique().join(always, how="cross")
     totals = pl.concat([found, blanks], how="diagonal").group_by(_KEYS).sum().sort(_KEYS, nulls_last=True)
     _check_ties(totals, opening, closing, by)
@@ -268,8 +201,8 @@ def _booked(run: Store) -> pl.DataFrame:
 
 def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store, by: str | None) -> None:
     def sums(frame: pl.DataFrame, *keys: str) -> set[tuple[object, ...]]:
-        found = frame.group_by("currency", *keys).agg(pl.sum(*_AMOUNTS))
-        return set(found.filter(pl.any_horizontal(pl.col(_AMOUNTS) != 0)).rows())
+        found = frame.group_by("currency", *keys).agg(pl.sum(*AMOUNTS))
+        return set(found.filter(pl.any_horizontal(pl.col(AMOUNTS) != 0)).rows())
 
     is_closing, keys = pl.col("step") == "closing", [] if by else ["line"]
     if (

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS
+from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.schedules import Schedules
-from pipeline.valuation.projecting import projection_of
+from pipeline.valuation.projecting import NET_OUTGO, projection_of
+from schemas.look_ups import LookUp
+from schemas.view_columns import ALL_FLOWS
 
 
 @dataclass(frozen=True)
@@ -19,36 +23,49 @@ class Standpoint:
 
 
 def _months(policy: pl.DataFrame, schedules: Schedules, first_month: int) -> pl.DataFrame:
+    """Each flow, and their net outgo by when it is paid: `due` at the month's start, with the `claims`, or on lapse."""
     part_run = float(first_month - policy["duration_months"][0])
-    projected = projection_of(policy.with_columns(month_elapsed=part_run, policy_count=1), schedules).by_group()
-    ahead = pl.col("month") - 1
-    counts = projected.others.select(pl.col("in_force", "deaths", "lapses").cast(pl.Float64) / COUNT_UNITS, ahead=ahead)
-    flows = projected.flows.select("timing", pl.col(pl.Int128).cast(pl.Float64) / MONEY_UNITS, ahead=ahead)
-    is_claim = pl.col("timing") == "during"
-    # The end of one month is the start of the next.
-    due = flows.filter(~is_claim).with_columns(pl.col("ahead") + (pl.col("timing") == "end")).drop("timing")
-    due = due.group_by("ahead").sum().rename({"death_benefits": "deaths_at_once", "ceded_benefits": "ceded_due"})
-    during = flows.filter(is_claim).select("ahead", "death_benefits", "surrenders", recoveries="ceded_benefits")
-
-    assumptions, rows = schedules.plan.assumptions, schedules.grid.cells["periods"][0] - first_month + 1
-    origin = 0 if assumptions.basis.discounts_from_today else first_month
-    start, claim, end = (
-        pl.Series(assumptions.discounts[when][origin : origin + rows] / assumptions.discounts["start"][origin])
-        for when in ("start", "claim", "end")
+    projection = projection_of(policy.with_columns(month_elapsed=part_run, policy_count=1), schedules)
+    projected, ahead = projection.by_group(), pl.col("month") - 1
+    numbers = projected.others.select(
+        pl.col("in_force", "deaths", "lapses", "other_exits").cast(pl.Float64) / COUNT_UNITS,
+        pl.col("cover", "fund").cast(pl.Float64) / MONEY_UNITS,
+        ahead=ahead,
     )
-    months = pl.select(ahead=pl.int_range(rows, dtype=pl.Int16), discount=start)
-    for figures in (counts, due.drop("surrenders"), during):
+    is_claim, ceded_outgo = pl.col("timing") == "during", pl.col("ceded_benefits") - pl.col("ceded_premiums")
+    flows = projected.flows.select(
+        "timing",
+        pl.col(pl.Int128).cast(pl.Float64) / MONEY_UNITS,
+        ahead=ahead + (pl.col("timing") == "end"),  # The end of one month is the start of the next.
+    )
+    flows = flows.group_by("ahead").agg(
+        pl.col(*ALL_FLOWS, "ceded_premiums", "ceded_benefits").sum(),
+        due=NET_OUTGO.filter(~is_claim).sum(),
+        claims=(NET_OUTGO - pl.col("surrenders")).filter(is_claim).sum(),
+        ceded_due=ceded_outgo.filter(~is_claim).sum(),
+        recoveries=ceded_outgo.filter(is_claim).sum(),
+    )
+    rows = schedules.grid.cells["periods"][0] - first_month + 1
+    months = projection.discounts(first_month).head(rows).with_columns(ahead=pl.int_range(rows, dtype=pl.Int16))
+    for figures in (numbers, flows):
         months = months.join(figures.cast({"ahead": pl.Int16}), on="ahead", how="left", maintain_order="left")
-    paid_at_start = pl.col("survival_benefits") + pl.col("deaths_at_once") + pl.col("expenses") - pl.col("premiums")
-    value = paid_at_start * start + pl.col("death_benefits") * claim + pl.col("surrenders") * end
-    ceded_value = (pl.col("ceded_due") - pl.col("ceded_premiums")) * start + pl.col("recoveries") * claim
+    at_start, with_claims, on_lapse = map(pl.col, ("discount", "claim_discount", "lapse_discount"))
+    value = pl.col("due") * at_start + pl.col("claims") * with_claims + pl.col("surrenders") * on_lapse
+    ceded_value = pl.col("ceded_due") * at_start + pl.col("recoveries") * with_claims
     return months.fill_null(0).with_columns(
-        month=pl.col("ahead") + first_month,
-        death_benefits=pl.col("death_benefits") + pl.col("deaths_at_once"),
-        ceded_benefits=pl.col("ceded_due") + pl.col("recoveries"),
-        running_value=value.cum_sum(),
-        running_ceded_value=ceded_value.cum_sum(),
+        month=pl.col("ahead") + first_month, running_value=value.cum_sum(), running_ceded_value=ceded_value.cum_sum()
     )
+
+
+def settings_by_year(policy: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """`policy_year` from the one in progress, and each setting that this policy takes from a file or by its year."""
+    years = np.arange(policy["duration"][0], (schedules.grid.cells["periods"][0] + 11) // 12)
+    columns = {"policy_year": pl.Series(years + 1)}
+    for name, setting in settings_of(schedules.plan).items():
+        is_varying = setting.table or setting.base_year
+        if is_varying and not (isinstance(setting.given, LookUp) and "month_ahead" in setting.given.by):
+            columns[name] = pl.Series(setting.by_year(policy).in_year(years)).fill_nan(None)
+    return pl.DataFrame(columns)
 
 
 def standpoints(policy: pl.DataFrame, schedules: Schedules) -> list[Standpoint]:

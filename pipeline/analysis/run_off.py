@@ -6,7 +6,7 @@ from operator import add
 
 import polars as pl
 
-from pipeline.actuarial.arrays.exact import in_money
+from pipeline.actuarial.arrays.exact import MONEY_UNITS, in_money
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
 from pipeline.actuarial.reserves.present_values import stays
@@ -14,6 +14,7 @@ from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.policy_frames import schedule_amounts
+from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.manifest import BASE
@@ -99,6 +100,11 @@ class _SliceRunOff:
 
 
 def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
+    if (plan := part.schedules.plan).needs_projection:
+        years = projection_of(batch.members(part), part.schedules).run_off()
+        reserve = (pl.col("reserve") * _SCALE + MONEY_UNITS // 2) // MONEY_UNITS
+        named = years.with_columns(reserve, currency=pl.lit(plan.product.currency), product=pl.lit(plan.name))
+        return named.select(_RUN_OFF.names()).cast(_RUN_OFF)
     run_off = _SliceRunOff(part.schedules)
     policies = run_off.at_next_anniversary(batch.book(part))
     return pl.concat([pl.DataFrame(schema=_RUN_OFF), *map(run_off.by_year, policies.iter_slices(POLICIES_AT_ONCE))])
@@ -123,6 +129,7 @@ def reserve_curves(store: Store) -> pl.DataFrame:
         .group_by("cell")
         .agg(pl.len(), pl.mean("exact_sum", "exact_premium"))
         .join(store.scan("cells"), on="cell")
+        .join(store.scan("units").filter(t=0), on="cell", how="semi")  # Projected policies have no schedule.
         .filter(pl.col("status") == "in_force", pl.col("exact_sum") > 0)
         .filter((pl.col("term_months") >= 24).fill_null(True))  # A shorter term has too few anniversaries to draw.
     )

@@ -11,7 +11,7 @@ import polars as pl
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
-from pipeline.valuation.projecting import projection_of
+from pipeline.valuation.projecting import NET_OUTGO, projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.basis import Basis
@@ -27,14 +27,15 @@ def _dated(flows: pl.DataFrame, amount: pl.Expr, months_in: float, *, is_spread:
     return flows.select(month=month, is_spread=pl.lit(is_spread), amount=amount)
 
 
-def _claims(during: pl.DataFrame, basis: Basis) -> Iterator[pl.DataFrame]:
-    claims, months = pl.col("death_benefits"), 12 // basis.periods_a_year
-    if basis.claims == "udd":
-        yield from (_dated(during, claims / months, month, is_spread=True) for month in range(months))
-    elif isinstance(basis.claims, str):
-        yield _dated(during, claims, months * _CLAIMS_AT.get(basis.claims, 1))
+def _within_period(during: pl.DataFrame, amount: pl.Expr, timing: str | float, basis: Basis) -> Iterator[pl.DataFrame]:
+    """`timing` is the basis's `claims` or its `lapse_timing`."""
+    months = 12 // basis.periods_a_year
+    if timing == "udd":
+        yield from (_dated(during, amount / months, month, is_spread=True) for month in range(months))
+    elif isinstance(timing, str):
+        yield _dated(during, amount, months * _CLAIMS_AT.get(timing, 1))
     else:
-        yield _dated(during, claims * basis.claims, months)
+        yield _dated(during, amount * timing, months)
 
 
 def _instalments(start: pl.DataFrame, during: pl.DataFrame, frequency: int) -> Iterator[pl.DataFrame]:
@@ -54,19 +55,20 @@ def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
         pl.col(pl.Int128).cast(pl.Float64) / MONEY_UNITS, period_start=(pl.col("month") - 1) * months
     )
     start, during, end = (flows.filter(timing=timing) for timing in ("start", "during", "end"))
-    benefits = pl.col("death_benefits") + pl.col("survival_benefits") + pl.col("surrenders")
-    net_outgo = benefits + pl.col("expenses") - pl.col("premiums")
     dated = [
-        _dated(start, net_outgo, 0),
-        *_claims(during, basis),
-        _dated(during, pl.col("surrenders"), months),
-        _dated(end, net_outgo, months),
+        _dated(start, NET_OUTGO, 0),
+        *_within_period(during, NET_OUTGO - pl.col("surrenders"), basis.claims, basis),
+        *_within_period(during, pl.col("surrenders"), basis.lapses_paid, basis),
+        _dated(end, NET_OUTGO, months),
     ]
+    today = pl.DataFrame({"period_start": [0]})
+    if part.schedules.plan.product.fund:  # The flows are those outside the fund, which is worth what it is.
+        dated.append(_dated(today, pl.lit(float((members["fund_value"] * members["policy_count"]).sum())), 0))
     if not basis.is_monthly:
         for frequency in members["premium_frequency"].unique().sort():
             dated += _instalments(start.filter(group=frequency), during.filter(group=frequency), frequency)
         unearned = batch.book(part)["unearned_premium"].sum()  # A yearly reserve holds it beside its two standpoints.
-        dated.append(_dated(pl.DataFrame({"period_start": [0]}), pl.lit(float(unearned)), 0))
+        dated.append(_dated(today, pl.lit(float(unearned)), 0))
     currency = pl.lit(part.schedules.plan.product.currency)
     return _added(pl.concat(dated).with_columns(currency=currency))
 
