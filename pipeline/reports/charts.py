@@ -11,7 +11,7 @@ import polars as pl
 from pipeline.reports.bars import UNITS, largest
 from pipeline.reports.section import label
 from pipeline.reports.terminal import printable
-from schemas.view_columns import CASH_FLOWS
+from schemas.view_columns import ALL_FLOWS
 
 _BLUE, _GREY = "#1f4e79", "#aab4bd"
 _PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY]
@@ -99,8 +99,9 @@ def _curves(rows: pl.DataFrame) -> Iterator[Chart]:
 
 def _cash_flows(rows: pl.DataFrame) -> Iterator[Chart]:
     """By year, or by month's end."""
-    outgo, when = rows.select(CASH_FLOWS).with_columns(-pl.col("premiums")), rows[:, 1]
-    money, is_monthly = _Money(rows, *CASH_FLOWS), when.name == "month_end"
+    flows = [flow for flow in ALL_FLOWS if flow in rows]
+    outgo, when = rows.select(flows).with_columns(-pl.col("premiums")), rows[:, 1]
+    money, is_monthly = _Money(rows, *flows), when.name == "month_end"
     x = (when.dt.strftime("%Y-%m") if is_monthly else when).to_list()
     bars = [go.Bar(x=x, y=money(own), name=label(own.name), visible=(own != 0).any()) for own in outgo]
     if is_monthly:

@@ -16,9 +16,10 @@ from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
 from schemas.manifest import BASE
 from schemas.policies import FIELDS
-from schemas.view_columns import KEPT
+from schemas.view_columns import KEPT, LATER_FLOWS
 
-_FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surrenders")
+_FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surrenders", *LATER_FLOWS)
+_AMOUNTS = ("sum_assured", "gross_premium", "ceded_sum", "fund_value", "top_up_premium", "vested_bonus")
 _EXCLUSIONS = {
     "expired": "its term ended on or before the valuation date",
     "not_yet_issued": "its issue date is after the valuation date",
@@ -64,15 +65,24 @@ def _schedule(calculation: Calculation) -> str:
     return table([*names, *(name.replace("_", " ") for name in amounts), ""], lines, "  ")
 
 
+def _on_schedule(calculation: Calculation) -> dict[str, str]:
+    return {
+        "Premium": _figures(presentation_of(calculation).lines(calculation)),
+        "Schedule, for one policy. Each reserve stands before the payments due on its row": _schedule(calculation),
+    }
+
+
 def _projection(calculation: Calculation, standpoint: Standpoint) -> str:
     """The first thirteen months, every later anniversary and the last month."""
     month, months = pl.col("month"), standpoint.months
     shown = months.filter((pl.col("ahead") <= 12) | (month % 12 == 0) | (month == month.max()))
-    flows = [flow for flow in _FLOWS if months[flow].max()]
-    amounts = [*flows, "discount", "running_value"]
+    flows = [flow for flow in _FLOWS if (months[flow] != 0).any()]
+    product = calculation.plan.product
+    held = [name for name, is_shown in (("fund", product.fund), ("cover", product.participating)) if is_shown]
+    amounts = [*held, *flows, "discount", "running_value"]
     if calculation.terms["ceded_sum"]:
         amounts += ["ceded_premiums", "ceded_benefits", "running_ceded_value"]
-    names = ["month", "in_force", "deaths", "lapses", *amounts]
+    names = ["month", "in_force", "deaths", "lapses", *(["other_exits"] if product.covers else []), *amounts]
     lines = [
         [money(row[name]) if name in amounts and name != "discount" else row[name] for name in names]
         for row in shown.to_dicts()
@@ -89,6 +99,27 @@ def _projections(calculation: Calculation) -> dict[str, str]:
         title = f"{when} the payments of month {standpoint.first_month}, with weight {standpoint.weight:.6f}"
         sections[f"Projection of one policy. {title}"] = _projection(calculation, standpoint)
     return sections
+
+
+def _looked_up(calculation: Calculation) -> dict[str, str]:
+    settings = calculation.settings
+    title = "Look-ups and improvement, as they apply to this policy"
+    return {title: table(settings.columns, settings.rows(), "  ")} if settings.width > 1 else {}
+
+
+def _projected_blend(calculation: Calculation) -> Lines:
+    terms = calculation.terms
+    lines: Lines = [
+        ("j, the completed months", calculation.period),
+        ("s, the part of the next that has run", terms["s"]),
+    ]
+    for standpoint in calculation.standpoints:
+        name = "Opening" if standpoint.first_month == calculation.period else "Closing"
+        lines.append((f"{name}: the value of the net outgo", money(standpoint.months["running_value"][-1])))
+    if calculation.plan.product.fund:
+        lines.append(("The fund, which is the unit reserve", money(terms["fund_value"])))
+    total = "(1 − s)·opening + s·closing" + " + fund" * bool(calculation.plan.product.fund)
+    return [*lines, (total, money(terms["interpolated"]))]
 
 
 def _blend(calculation: Calculation) -> Lines:
@@ -118,8 +149,9 @@ def _blend(calculation: Calculation) -> Lines:
 
 
 def _reserve(calculation: Calculation) -> Lines:
-    terms, booked, lines = calculation.terms, calculation.booked, _blend(calculation)
-    for name in calculation.plan.basis.all_floors:
+    terms, booked = calculation.terms, calculation.booked
+    lines = _projected_blend(calculation) if calculation.plan.needs_projection else _blend(calculation)
+    for name in calculation.plan.floors:
         floor = terms[f"floor:{name}"]
         applies = ", to which the reserve is lifted" * (terms["interpolated"] < floor == terms["floor"])
         lines.append((f"Floor: {name.replace('_', ' ')}{applies}", money(floor)))
@@ -128,19 +160,24 @@ def _reserve(calculation: Calculation) -> Lines:
     lines.append((f"Booked reserve, {booked['currency']}", booked["reserve"]))
     if booked["surrender_value"] is not None:
         lines.append(("Surrender value", booked["surrender_value"]))
+    if calculation.plan.product.renewable:
+        lines.append(("Unexpired risk, which is part of the reserve", money(terms["unexpired_risk"])))
     return lines
 
 
 def _cession(calculation: Calculation) -> Lines:
     terms, amount = calculation.terms, calculation.policy["sum_assured"]
-    now, is_own = calculation.rows.row(calculation.period, named=True), calculation.policy["ceded_sum"] is not None
+    is_own = calculation.policy["ceded_sum"] is not None
     lines: Lines = []
     if (retained := calculation.policy["retained_before"]) and not is_own:
         lines.append(("Retained by this life's earlier policies, which lowers the retention", money(retained)))
     lines.append(("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"])))
     if terms["ceded_sum"]:
         whole = "The reserve without initial and per-policy expenses, after any floors"
-        if calculation.plan.treaty:
+        if calculation.plan.treaty and calculation.plan.needs_projection:
+            whole = "The value of recoveries less treaty premiums, if all were ceded"
+        elif calculation.plan.treaty:
+            now = calculation.rows.row(calculation.period, named=True)
             lines.append(("At risk now: the death benefit less the surrender value", money(now["at_risk"] * amount)))
             lines.append(("ρ, the treaty's yearly rate now", now["treaty_rate"]))
             is_monthly = calculation.plan.basis.is_monthly
@@ -165,7 +202,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
         found[years if (found[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age != "last":
         found |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
-    found |= {field: money(policy[field]) for field in ("sum_assured", "gross_premium", "ceded_sum")}
+    found |= {field: money(policy[field]) for field in _AMOUNTS}
     found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"], extract=policy["extract"])))
     return [source, *((name, value) for name, value in found.items() if value is not None)]
@@ -192,8 +229,7 @@ def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Seq
             settings(found.manifest.bases[BASE][found.plan.assumptions.name]).items()
         ),
         f"Method: {found.cell['method']}": "  " + method_reason(found),
-        "Premium": _figures(presentation_of(found).lines(found)),
-        "Schedule, for one policy. Each reserve stands before the payments due on its row": _schedule(found),
+        **(_looked_up(found) if found.plan.needs_projection else _on_schedule(found)),
         **_projections(found),
         f"Reserve at {found.manifest.valuation_date}": _figures(_reserve(found)),
         **({"Reinsurance": _figures(_cession(found))} if found.plan.product.reinsurance else {}),

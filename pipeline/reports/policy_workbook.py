@@ -14,13 +14,14 @@ from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods import method_reason, presentation_of
 from pipeline.reports.methods.presentation import Columns, Figures
 from pipeline.reports.methods.projection import projection_figures, projection_sheets
+from pipeline.reports.methods.without_schedule import figures_without_schedule, sheets_without_schedule
 from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
 from pipeline.reports.summary import run_title
 
 _INPUT: dict[str, Any] = {"font_color": "#1F4FBF"}
 _RATE = re.compile(
     r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|dead|discount|fraction)|annuity.*"
-    r"|(expense|unearned)_share|in_force|deaths|lapses"
+    r"|(expense|unearned)_share|in_force|deaths|lapses|other_exits"
 )
 _REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:([+-])|@([\w+]+))?\]")
 _OWN_RESULTS = ("engine_reserve", "booked_reserve", "booked_ceded_reserve")
@@ -80,12 +81,19 @@ def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns], step: str)
                 book.write(sheet, row, place, value, number_format, **({} if heading in _OWN_RESULTS else _INPUT))
 
 
-def write_policy_workbook(calculation: Calculation, path: Path) -> None:
-    sheets, step = presentation_of(calculation).sheets(calculation), calculation.plan.basis.step
+def _sheets(calculation: Calculation) -> dict[str, Columns]:
+    sheets = presentation_of(calculation).sheets(calculation)
     if "reserve" in sheets["Schedule"]:
         sheets["Schedule"]["engine_reserve"] = calculation.schedule["reserve"]
-    if calculation.plan.basis.is_monthly:
-        sheets |= projection_sheets(calculation)
+    return sheets | projection_sheets(calculation) if calculation.plan.basis.is_monthly else sheets
+
+
+def write_policy_workbook(calculation: Calculation, path: Path) -> None:
+    step = calculation.plan.basis.step
+    if calculation.plan.needs_projection:
+        sheets, figures = sheets_without_schedule(calculation), figures_without_schedule(calculation)
+    else:
+        sheets, figures = _sheets(calculation), _figures(calculation)
     about = {
         **{name: calculation.policy[name] for name in ("policy_id", "product", "issue_date")},
         "valuation": run_title(calculation.manifest),
@@ -98,7 +106,7 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
         for row, (name, value) in enumerate(about.items()):
             book.write(sheet, row, 0, name, bold=True)
             book.write(sheet, row, 1, value, align="left")
-        for row, (name, value) in enumerate(_figures(calculation).items(), len(about) + 1):
+        for row, (name, value) in enumerate(figures.items(), len(about) + 1):
             book.write(sheet, row, 0, name, bold=True)
             if isinstance(value, str):
                 book.write(sheet, row, 1, _resolve(value, sheets, step), MONEY)

@@ -10,7 +10,7 @@ from pipeline.analysis.run_off import reserve_curves, run_off
 from pipeline.analysis.timed_flows import timed_flows
 from pipeline.reports.section import Section
 from pipeline.warehouse.store import Store
-from schemas.view_columns import CASH_FLOWS
+from schemas.view_columns import CASH_FLOWS, LATER_FLOWS
 
 PATHS, SEED = 10_000, 1
 MONTHS = 36
@@ -33,18 +33,19 @@ def projections(store: Store) -> Iterator[Section]:
         headings=("product", "method", "sex", "issue_age"),
     )
     flows = store.read("cash_flows")
+    kinds = [*CASH_FLOWS, *(name for name in LATER_FLOWS if (flows[name] != 0).any())]
     yield Section(
         "Cash flows",
         "Expected, undiscounted. On a yearly basis, year 0 is the rest of the policy year in progress; on a monthly "
         "one, it is the next twelve months. Net premium bases show their valuation premiums.",
-        flows.group_by("currency", "year").agg(pl.sum(*CASH_FLOWS)).sort("currency", "year"),
+        flows.group_by("currency", "year").agg(pl.sum(*kinds)).sort("currency", "year"),
         is_folded=True,
     )
     if (months := store.scan("monthly_cash_flows").filter(pl.col("month") <= MONTHS).collect()).height:
         yield Section(
             "Monthly cash flows",
             f"Of the monthly bases alone, for the next {MONTHS} months. The view monthly_cash_flows has them all.",
-            months.group_by("currency", "month_end").agg(pl.sum(*CASH_FLOWS)).sort("currency", "month_end"),
+            months.group_by("currency", "month_end").agg(pl.sum(*kinds)).sort("currency", "month_end"),
             is_folded=True,
         )
     if flows.height and (found := simulation.configured_model(store.manifest())):

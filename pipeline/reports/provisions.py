@@ -21,23 +21,32 @@ def _converted(rows: pl.DataFrame, rates: Mapping[str, float]) -> pl.DataFrame:
         for count in range(1, len(PROVISIONS) + 1)
     ]
     parts = [so_far[0], *(after - before for before, after in pairwise(so_far))]
-    net_reserve = converted(rows, "net_reserve", rates)
-    return rows.with_columns(**dict(zip(PROVISIONS, parts, strict=True)), net_reserve=net_reserve)
+    net = rows.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
+    ceded = converted(rows, "reserve", rates) - converted(net, "net_reserve", rates)
+    return rows.with_columns(**dict(zip(PROVISIONS, parts, strict=True)), ceded_reserve=ceded)
 
 
 def provision_totals(store: Store) -> pl.DataFrame:
-    """Each `provision` that the run has, and their total: in the reporting currency, or else in each."""
+    """Each `provision` that the run has, and their total: in the reporting currency, or else in each.
+
+    What is ceded stands against the policy reserve, or for renewable business against the unearned premium.
+    """
     manifest = store.manifest()
-    ceded = store.read("summary").select("product", "ceded_reserve")
-    rows = provisions(store, manifest).join(ceded, on="product", how="left")
-    rows = rows.with_columns(net_reserve=pl.col("policy_reserve") - pl.col("ceded_reserve").fill_null(0))
+    booked = store.read("summary").select("product", "reserve", "ceded_reserve")
+    rows = provisions(store, manifest).join(booked, on="product", how="left")
+    rows = rows.with_columns(pl.col("reserve", "ceded_reserve").fill_null(0))
     if exchange := manifest.configuration.exchange:
         rows = _converted(rows, manifest.exchange_rates).with_columns(currency=pl.lit(exchange.into))
+    renews = pl.col("product").is_in([name for name, x in manifest.configuration.products.items() if x.renewable])
+    totals = rows.group_by("currency").agg(
+        pl.sum(*PROVISIONS),
+        pl.col("ceded_reserve").filter(~renews).sum().alias("ceded:policy_reserve"),
+        pl.col("ceded_reserve").filter(renews).sum().alias("ceded:unearned_premium_reserve"),
+    )
     lines = []
-    for sums in rows.group_by("currency").agg(pl.sum(*PROVISIONS, "net_reserve")).sort("currency").to_dicts():
-        gross_and_net = {"policy_reserve": (sums["policy_reserve"], sums["net_reserve"])}
-        gross_and_net |= {name: (sums[name], sums[name]) for name in PROVISIONS[1:] if sums[name]}
-        grosses, nets = zip(*gross_and_net.values(), strict=True)
-        gross_and_net["total"] = sum(grosses), sum(nets)
-        lines += [(sums["currency"], name, gross, gross - net, net) for name, (gross, net) in gross_and_net.items()]
+    for sums in totals.sort("currency").to_dicts():
+        gross_and_ceded = {name: (sums[name], sums.get(f"ceded:{name}", 0)) for name in PROVISIONS}
+        shown = {name: pair for name, pair in gross_and_ceded.items() if any(pair) or name == "policy_reserve"}
+        shown["total"] = sum(gross for gross, _ in shown.values()), sum(ceded for _, ceded in shown.values())
+        lines += [(sums["currency"], name, gross, ceded, gross - ceded) for name, (gross, ceded) in shown.items()]
     return pl.DataFrame(lines, schema=_COLUMNS, orient="row")

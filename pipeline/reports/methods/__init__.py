@@ -18,6 +18,9 @@ def presentation_of(case: Calculation) -> Presentation:
 
 def method_reason(case: Calculation) -> str:
     """Why the policy has the method that it has."""
+    if (plan := case.plan).needs_projection:
+        keys = ", ".join([*plan.product.projected_keys, *plan.basis.projected_keys])
+        return f"The reserve is the value of the projected flows. The policy has no schedule, because of: {keys}."
     if case.cell["died"]:
         return "The insured has died, so the reserve is the value of the guaranteed payments still to come."
     if case.cell["paid_up"]:
