@@ -101,6 +101,22 @@ class Benchmarks:
             else:
                 self.targets.at_most("time / that of the loop for values alone", ours.seconds / theirs.seconds, 4)
 
+    def savings(self) -> None:
+        """Each policy's present values and every flow by month, in memory, for lifelib's CashValue_ME."""
+        commands = {
+            "Cadangan": [sys.executable, CONTENDERS / "with_cadangan_savings.py", self.work.savings_book()],
+            "lifelib": [self.work.peer("lifelib"), CONTENDERS / "with_lifelib_savings.py"],
+        }
+        ours, theirs = self.in_turn({name: partial(self_timed, command) for name, command in commands.items()}).values()
+        self.targets.at_least("speed / lifelib's", theirs.seconds / ours.seconds, 100)
+
+    def features(self) -> None:
+        """1,000,000 policies with covers, funds, bonuses, renewals and look-ups, beside the yearly example."""
+        configs = {"the yearly example": self.work.example(), "every feature": self.work.mixed_book()}
+        example, mixed = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
+        self.targets.at_most("every feature / the yearly example", mixed.seconds / example.seconds, 3)
+        self.targets.at_most("every feature, GiB", mixed.gib, 2)
+
     def extracts(self) -> None:
         """1,000,000 rows in six extracts, with parents and retention by life, beside the same rows in one file."""
         configs = dict(zip(("one file", "six extracts"), self.work.company(), strict=True))
@@ -253,8 +269,8 @@ class Benchmarks:
 
 
 GROUPS = (
-    *("example", "methods", "monthly", "rates", "extracts", "workbook", "scale", "history", "prefect"),
-    *("projection", "engine", "distinct", "export"),
+    *("example", "methods", "monthly", "rates", "features", "extracts", "workbook", "scale", "history", "prefect"),
+    *("projection", "savings", "engine", "distinct", "export"),
 )
 
 

@@ -164,6 +164,33 @@ class Workloads:
             ).write_parquet(path)
         return path
 
+    def savings_book(self) -> Path:
+        """The folder of lifelib's CashValue_ME: its 10,000 model points and its rates."""
+        folder = self.folder / "savings"
+        if not (folder / "points.parquet").exists():
+            folder.mkdir(exist_ok=True)
+            subprocess.run([self.peer("lifelib"), CONTENDERS / "with_lifelib_savings.py", folder], check=True)
+        return folder
+
+    def mixed_book(self) -> Path:
+        """The 300 policies with every feature that the tests value, drawn again with other ages, dates and amounts."""
+        config = self.folder / "mixed" / "valuation.toml"
+        if not config.exists():
+            shutil.copytree(Path(__file__).parents[1] / "tests" / "cases" / "products" / "random-book", config.parent)
+            seeds = pl.read_csv(config.with_name("policies.csv"), infer_schema_length=None, try_parse_dates=True)
+            draws = _drawn(
+                {"seed": range(seeds.height), "years": range(-4, 5), "days": range(300), "size": range(50, 200)}
+            )
+            seeds[draws["seed"]].with_columns(
+                (pl.col("sum_assured", "gross_premium", "fund_value", "vested_bonus") * draws["size"] / 100).round(),
+                policy_id=pl.format("P{}", pl.int_range(MILLION).cast(pl.String).str.zfill(8)),
+                issue_age=pl.col("issue_age") + draws["years"],
+                issue_date=(pl.col("issue_date") + pl.duration(days=draws["days"])).clip(
+                    upper_bound=date(2025, 12, 30)
+                ),
+            ).write_csv(config.with_name("policies.csv"))
+        return config
+
     def _variant(self, name: str, text: str) -> Path:
         (path := self.example().with_name(f"{name}.toml")).write_text(text)
         return path

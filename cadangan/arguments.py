@@ -89,6 +89,7 @@ def parser() -> ArgumentParser:
     add = command("init", "write an example configuration and portfolio, or draft one for your extracts").add_argument
     add("folder", type=Path, metavar="DIR")
     add("--policies", type=_between(1, 10**9), default=1_000, metavar="N", help="default: 1000")
+    add("--company", action="store_true", help="a whole company, in six extracts at two month ends")
     add("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="draft a configuration for these extracts")
 
     run = command("run", "value a portfolio", "config", "--date", "--portfolio", "--scenario")

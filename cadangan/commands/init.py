@@ -2,14 +2,22 @@ import shlex
 from argparse import Namespace
 
 from pipeline.reports.terminal import printable
+from pipeline.starter.company import write_company
 from pipeline.starter.draft import write_draft
 from pipeline.starter.example import write_example
+from schemas.errors import UsageError
 
 
 def main(arguments: Namespace) -> None:
     folder = arguments.folder
     config = shlex.quote(str(folder / "valuation.toml"))
-    if arguments.files:
+    if arguments.files and arguments.company:
+        raise UsageError("--company writes an example, and --from drafts for your own files. Give one of them.")
+    if arguments.company:
+        write_company(folder, arguments.policies)
+        print(printable(f"Wrote a synthetic company, in six extracts at two month ends, to {folder}."))
+        print(printable(f"Next: cadangan run {config} --date 2025-11-30, and then the same without --date"))
+    elif arguments.files:
         lines = write_draft(folder, arguments.files).splitlines()[1:]
         open_points, guesses = (sum(mark in line for line in lines) for mark in ("TODO", "CHECK"))
         print(

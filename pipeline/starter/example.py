@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.assumptions.side_files.builtin import data_folder
+from pipeline.starter import draws
 from pipeline.warehouse.atomic import replacing
 from schemas.errors import CadanganError
 
@@ -16,27 +17,19 @@ _MIX = {"ENDOW": 30, "TERM": 25, "WHOLE": 20, "EDU17": 12, "SAVER": 5, "PENSION"
 _CHUNK = 500_000
 
 
-def _uniform(stream: int) -> pl.Expr:
-    """A number in [0, 1) for each row, by SplitMix64. Polars' own hash may change between its versions."""
-    x = (pl.col("number") * 32 + stream) * pl.lit(0x9E3779B97F4A7C15, pl.UInt64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        x = x.xor(x // 2**shift) * pl.lit(factor, pl.UInt64)
-    return (x // 2**11).cast(pl.Float64) / 2**53
-
-
 def synthetic_policies(start: int, stop: int) -> pl.DataFrame:
     """Policies numbered from `start` + 1 to `stop`, each of which depends on its number alone."""
     number, age = pl.col("number"), pl.col("issue_age")
     book = yearly_policies(start, stop).with_columns(number=pl.int_range(start + 1, stop + 1, dtype=pl.UInt64))
-    draw, place = _uniform(28), number.cast(pl.Int64) - len(_MIX)
+    draw, place = draws.uniform(28), number.cast(pl.Int64) - len(_MIX)
     is_loan, is_annuity = (place == 1) | ((place > 2) & (draw < 0.1)), (place == 2) | ((place > 2) & (draw > 0.98))
-    months = 6 * (2 + (_uniform(29) * 29).cast(pl.Int64))
+    months = 6 * (2 + (draws.uniform(29) * 29).cast(pl.Int64))
     risk = 0.0009 * 1.075 ** (age + months / 24 - 30) * months / 12
     single = {"premium_term": pl.lit(1), "premium_frequency": pl.lit(1)}
     changes = {
         "CREDIT": (is_loan, {
             "term_months": months,
-            "issue_date": VALUATION_DATE - pl.duration(days=(_uniform(30) * months * 30).cast(pl.Int64)),
+            "issue_date": VALUATION_DATE - pl.duration(days=(draws.uniform(30) * months * 30).cast(pl.Int64)),
             "gross_premium": (risk * pl.col("sum_assured") / 1_000 + 150).cast(pl.Int64) * 1_000,
         }),
         "ANNUITY": (is_annuity, {
@@ -61,11 +54,10 @@ def yearly_policies(start: int, stop: int) -> pl.DataFrame:
     number, product, age, term = pl.col("number"), pl.col("product"), pl.col("issue_age"), pl.col("term")
 
     def below(limit: int | pl.Expr) -> pl.Expr:
-        return (_uniform(next(streams)) * limit).cast(pl.Int64)
+        return draws.below(next(streams), limit)
 
     def one_of(weights: dict[str, int] | dict[int, int]) -> pl.Expr:
-        urn = pl.Series([value for value, weight in weights.items() for _ in range(weight)])
-        return pl.lit(urn).gather(below(len(urn)))
+        return draws.one_of(next(streams), weights)
 
     first_ones = pl.lit(pl.Series(list(_MIX))).gather((number - 1) % len(_MIX))
     book = pl.select(number=pl.int_range(start + 1, stop + 1, dtype=pl.UInt64)).with_columns(
@@ -120,11 +112,15 @@ def _premium_rate() -> pl.Expr:
     return 1.1 * cost / annuity(pl.coalesce("premium_term", years))
 
 
-def write_example(folder: Path, policies: int) -> None:
-    config, portfolio = folder / "valuation.toml", folder / "policies.csv"
-    for path in (config, portfolio):
+def refuse_to_overwrite(*paths: Path) -> None:
+    for path in paths:
         if path.exists() or path.is_symlink():
             raise CadanganError(f"{path} is already there, and init overwrites nothing. Choose another folder.")
+
+
+def write_example(folder: Path, policies: int) -> None:
+    config, portfolio = folder / "valuation.toml", folder / "policies.csv"
+    refuse_to_overwrite(config, portfolio)
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(portfolio) as draft, draft.open("wb") as stream:
         for start in range(0, policies, _CHUNK):
