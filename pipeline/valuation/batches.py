@@ -109,7 +109,9 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         members = self._members[cells]
         if part.schedules.plan.needs_projection:
-            return members.hstack(self.policies.select(_FOR_THE_PROJECTION)[members["index"]])
+            return members.hstack(
+                self.policies.select(_FOR_THE_PROJECTION).filter(self._cell.is_between(*cells)).rechunk()
+            )
         return members
 
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
@@ -153,9 +155,10 @@ def plan_totals(amounts: pl.DataFrame, part: Slice) -> pl.DataFrame:
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
     if len(parts) == 1:
         return parts[0].drop("index")
-    stacked = pl.concat(parts, rechunk=True)
+    stacked = pl.concat(parts)
     places = pl.int_range(stacked.height, dtype=pl.UInt32, eager=True)
-    return stacked.drop("index")[places.clone().scatter(stacked["index"], places)]
+    order = places.clone().scatter(stacked["index"].rechunk(), places)
+    return pl.DataFrame([column.rechunk().gather(order) for column in stacked.drop("index")])  # One copy at a time.
 
 
 def cells_table(part: Slice) -> pl.DataFrame:

@@ -20,11 +20,11 @@ def declare(contract: Contract, ledger: Ledger, when: When, month: int, in_force
 @compiled
 def with_terminal(contract: Contract, month: int, bonus: float) -> float:
     """What a claim or a maturity gains."""
-    if not contract.terms.is_participating:
+    if not contract.features.is_participating:
         return 0.0
     return bonus + setting(contract, TERMINAL, month) * (contract.policy.sum_assured + bonus)
 
 
 @compiled
 def on_surrender(contract: Contract, month: int, bonus: float) -> float:
-    return bonus * setting(contract, BONUS_SURRENDER, month) if contract.terms.is_participating else 0.0
+    return bonus * setting(contract, BONUS_SURRENDER, month) if contract.features.is_participating else 0.0

@@ -11,7 +11,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.projection import inputs
-from pipeline.actuarial.projection.compiling import entry_point
+from pipeline.actuarial.projection.compiling import compiled, entry_point
 from pipeline.actuarial.projection.contract import Book, contract_in, new_rates
 from pipeline.actuarial.projection.inputs import Handed
 from pipeline.actuarial.projection.ledger import (
@@ -31,7 +31,16 @@ from pipeline.actuarial.projection.rates import write_rates
 from pipeline.actuarial.projection.settings import PolicySettings
 from pipeline.actuarial.projection.staying import OUTCOMES, stay_each
 from pipeline.actuarial.projection.sums import MOST_POLICIES, Sums, in_fine_units, move_to_sums, new_sums
-from pipeline.actuarial.projection.terms import TO_CLAIMS, TO_LAPSES, TO_START, floats, terms_of
+from pipeline.actuarial.projection.terms import (
+    PLAIN,
+    TO_CLAIMS,
+    TO_LAPSES,
+    TO_START,
+    Features,
+    features_of,
+    floats,
+    terms_of,
+)
 from pipeline.runtime.parallel import map_ahead
 
 _SUMS_AT_ONCE = 40  # So many wait, before they are packed into one frame.
@@ -39,8 +48,16 @@ _SUMS_AT_ONCE = 40  # So many wait, before they are packed into one frame.
 
 @entry_point
 def project_each(book: Book, ledger: Ledger, sums: Sums, values: Floats) -> None:
+    if book.features == PLAIN:
+        project_with(PLAIN, book, ledger, sums, values)
+    else:
+        project_with(book.features, book, ledger, sums, values)
+
+
+@compiled
+def project_with(features: Features, book: Book, ledger: Ledger, sums: Sums, values: Floats) -> None:
     for number in range(len(book.policies)):
-        contract = contract_in(book, number)
+        contract = contract_in(book, number, features)
         policy = contract.policy
         write_rates(contract, policy.today)
         project(contract, ledger)
@@ -81,8 +98,11 @@ class Projection:
         months_passed: int = 0,
     ) -> None:
         self._terms, self.settings = terms_of(plan, months_passed), PolicySettings(plan, policies, months_passed)
-        self._cells, self._policies = inputs.of_cells(cells, plan), inputs.of_policies(policies, plan)
-        self._cover_amounts = inputs.cover_amounts(policies, plan)
+        self._cells, self._policies = (
+            inputs.of_cells(cells, plan).rechunk(),
+            inputs.of_policies(policies, plan).rechunk(),
+        )
+        self._features, self._cover_amounts = features_of(plan), inputs.cover_amounts(policies, plan)
         self._handed = Handed(*(floats([] if x is None else x) for x in (cash_value, valuation_premium)))
 
     def _chunks(self, order: Integers | None = None) -> Iterator[Integers]:
@@ -93,7 +113,7 @@ class Projection:
     def _book(self, numbers: Integers) -> Book:
         records, rates = inputs.records(self._policies[numbers], self._cells), new_rates(len(self._terms.covers))
         of_each = records, self.settings.starts(numbers), self._cover_amounts[numbers]
-        return Book(*of_each, self._terms, self.settings.for_the_loop, self._handed, rates)
+        return Book(*of_each, self._features, self._terms, self.settings.for_the_loop, self._handed, rates)
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
@@ -127,7 +147,10 @@ class Projection:
 
     def run_off(self) -> pl.DataFrame:
         """The `reserve` after floors that is expected in each `year` ahead, in the units of `arrays.exact`."""
-        self._terms = self._terms._replace(keeps_run_off=True)
+        self._features, self._terms = (
+            self._features._replace(keeps_trail=True),
+            self._terms._replace(keeps_run_off=True),
+        )
         return self.by_group().others.select(year="month", reserve="run_off").filter(pl.col("reserve") != 0)
 
     def by_group(self, groups: pl.Series | None = None) -> Projected:

@@ -10,7 +10,7 @@ from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.projection.compiling import compiled
 from pipeline.actuarial.projection.inputs import Handed, Policy, policy_in
 from pipeline.actuarial.projection.settings import Settings
-from pipeline.actuarial.projection.terms import Terms
+from pipeline.actuarial.projection.terms import Features, Terms
 
 # The rows of `Rates.by_year`,
 DEATH_RATE, TREATY_RATE, SPOUSE_DEATH_RATE, COVER_CHARGES, ESCALATION = range(5)
@@ -39,6 +39,7 @@ class Book(NamedTuple):
     policies: Any
     starts: NDArray[np.int64]
     cover_amounts: Floats
+    features: Features
     terms: Terms
     settings: Settings
     handed: Handed
@@ -49,6 +50,7 @@ class Contract(NamedTuple):
     policy: Policy
     starts: NDArray[np.int64]  # Of each of its settings, in `settings.values`.
     cover_amounts: Floats
+    features: Features
     terms: Terms
     settings: Settings
     handed: Handed
@@ -65,15 +67,15 @@ class Lives(NamedTuple):
 
 
 @compiled
-def contract_in(book: Book, number: int) -> Contract:
+def contract_in(book: Book, number: int, features: Features) -> Contract:
     policy, starts, amounts = policy_in(book.policies[number]), book.starts[number], book.cover_amounts[number]
-    return Contract(policy, starts, amounts, book.terms, book.settings, book.handed, book.rates)
+    return Contract(policy, starts, amounts, features, book.terms, book.settings, book.handed, book.rates)
 
 
 @compiled
 def year_of(contract: Contract, month: int) -> int:
     """The completed policy years."""
-    return month // 12 if contract.terms.periods_a_year == 12 else month
+    return month // 12 if contract.features.periods_a_year == 12 else month
 
 
 @compiled
@@ -89,9 +91,9 @@ def setting(contract: Contract, which: int, month: int) -> float:
 @compiled
 def opening_weight(contract: Contract, month: int) -> float:
     """α: the share of a yearly amount that falls at the month's start."""
-    if contract.terms.has_year_ends:
+    if contract.features.has_year_ends:
         return 1.0 if month % 12 == 0 else 0.0
-    return 1 / 12 if contract.terms.periods_a_year == 12 else 1.0
+    return 1 / 12 if contract.features.periods_a_year == 12 else 1.0
 
 
 @compiled

@@ -41,7 +41,7 @@ def write_covers(contract: Contract, first_year: int, last_year: int) -> None:
     """Each cover's sum and incidence, and what the fund is charged for them all."""
     terms, charges = contract.terms, contract.rates.by_year[COVER_CHARGES]
     charges[first_year : last_year + 1] = 0.0
-    for cover in range(len(terms.covers)):
+    for cover in range(contract.features.covers):
         rows, amount, own = contract.rates.by_cover[cover], contract.cover_amounts[cover], cover * SETTINGS_A_COVER
         for year in range(first_year, last_year + 1):
             is_of_age = contract.policy.issue_age + year < terms.covers[cover, UNTIL_AGE]
@@ -54,12 +54,12 @@ def write_covers(contract: Contract, first_year: int, last_year: int) -> None:
                     charges[year] += in_year(contract, CHARGE + own, year) * cover_sum
             escaping = 0.0 if incidence > 1 else 1 - incidence
             rows[COVER_SUM, year], rows[INCIDENCE, year] = cover_sum, incidence
-            rows[MONTHS_INCIDENCE, year] = 1 - (escaping if terms.has_year_ends else escaping ** (1 / 12))
+            rows[MONTHS_INCIDENCE, year] = 1 - (escaping if contract.features.has_year_ends else escaping ** (1 / 12))
 
 
 @compiled
 def start_unclaimed(contract: Contract) -> None:
-    for cover in range(len(contract.terms.covers)):
+    for cover in range(contract.features.covers):
         contract.rates.unclaimed[cover] = 0.0 if is_claimed(contract, cover) else 1.0
 
 
@@ -85,7 +85,7 @@ def pay_ending_claims(
 ) -> tuple[float, float]:
     """The effect `ends`, which competes with death. It gives the month's deaths, and its claims."""
     staying, claim_rate, outgo, savings = 1 - death_rate, 0.0, 0.0, 0.0
-    for cover in range(len(contract.terms.covers)):
+    for cover in range(contract.features.covers):
         if contract.terms.covers[cover, EFFECT] == ENDS:
             rate = incidence(contract, cover, MONTHS_INCIDENCE, month)
             benefit = funds.with_fund(contract, month, cover_sum(contract, cover, month), each.fund) + each.bonuses
@@ -130,7 +130,7 @@ def pay_other_claims(
 ) -> None:
     """Step 6. A waiver's claim pays nothing now."""
     outgo = 0.0
-    for cover in range(len(contract.terms.covers)):
+    for cover in range(contract.features.covers):
         effect, claims = contract.terms.covers[cover, EFFECT], 0.0
         if effect == ON_DEATH:
             claims = added_to_deaths(contract, cover, month, deaths)

@@ -25,7 +25,7 @@ from pipeline.actuarial.projection.settings import COMMISSION, PER_POLICY, PREMI
 @compiled
 def pay_benefits_due(contract: Contract, ledger: Ledger, when: When, month: int, lives: Lives, bonus: float) -> float:
     """It gives the bonus, with any that is declared now."""
-    if contract.terms.is_participating and month % 12 == 0:
+    if contract.features.is_participating and month % 12 == 0:
         bonus = bonuses.declare(contract, ledger, when, month, lives.in_force, bonus)
     if contract.terms.has_benefits_due:
         annuity = annuities.payment(contract, month)
@@ -54,7 +54,7 @@ def share_due(contract: Contract, month: int) -> float:
     if month >= contract.policy.premium_periods:
         return 0.0
     instalment = float(contract.terms.instalment[contract.policy.frequency, month])
-    return instalment * funds.share_paying(contract, month) if contract.terms.has_fund else instalment
+    return instalment * funds.share_paying(contract, month) if contract.features.has_fund else instalment
 
 
 @compiled
@@ -63,7 +63,7 @@ def pay_premiums_and_expenses(
 ) -> None:
     """Under coinsurance the reinsurer shares the premiums and the costs on them, but not those per policy."""
     policy, terms = contract.policy, contract.terms
-    prices = terms.price_index[len(terms.covers), months_of_inflation]
+    prices = terms.price_index[contract.features.covers, months_of_inflation]
     expenses = in_force * opening_weight(contract, month) * setting(contract, PER_POLICY, month) * prices
     if share > 0:
         regular = in_force * share * payments.yearly_premium(contract, month)
@@ -73,7 +73,7 @@ def pay_premiums_and_expenses(
         expenses += on_premiums
         pay(ledger, when, PREMIUMS, premiums)
         pay(ledger, when, COMMISSIONS, commissions)
-        if terms.waiver >= 0:
+        if contract.features.covers and terms.waiver >= 0:
             covers.pay_waived_premiums(contract, ledger, when, month, in_force * share)
         if policy.coinsured_share > 0:
             pay(ledger, when, CEDED_PREMIUMS, policy.coinsured_share * premiums)

@@ -40,7 +40,7 @@ def pay_deaths(contract: Contract, ledger: Ledger, when: When, deaths: float, cl
     """The part of a death benefit that a surrender would also have paid is savings. `claims` take their fund too."""
     savings = min(each.death_benefit, each.surrender_value)
     pay_benefit(contract, ledger, when, DEATH_BENEFITS, deaths * each.death_benefit, deaths * savings)
-    if contract.terms.has_fund:
+    if contract.features.has_fund:
         pay(ledger, when, TO_FUND, -(deaths + claims) * each.fund)
     if contract.policy.yrt_share > 0:
         pay(ledger, when, CEDED_BENEFITS, deaths * contract.policy.yrt_share * each.at_risk)
@@ -51,7 +51,7 @@ def pay_lapses(contract: Contract, ledger: Ledger, times: Times, lapses: float, 
     surrenders = lapses * each.surrender_value
     pay(ledger, times.lapses, SURRENDERS, surrenders)
     pay(ledger, times.lapses, INVESTMENT_COMPONENT, surrenders)
-    if contract.terms.has_fund:
+    if contract.features.has_fund:
         pay_with_lapses(ledger, times, TO_FUND, -lapses * each.fund)
     if contract.policy.coinsured_share > 0:
         pay_with_lapses(ledger, times, CEDED_BENEFITS, contract.policy.coinsured_share * surrenders)
@@ -64,7 +64,7 @@ def pay_exits(
     death_rate, lapsing = contract.rates.by_month[MONTHS_DEATH_RATE, month], lapse_rate(contract, month)
     deaths, claims = in_force * death_rate, 0.0
     survivors = in_force - deaths
-    if len(contract.terms.covers):
+    if contract.features.covers:
         deaths, claims = covers.pay_ending_claims(contract, ledger, times.claims, month, in_force, death_rate, each)
         survivors = max(0.0, in_force - deaths - claims)
         covers.pay_other_claims(contract, ledger, times.claims, month, in_force, deaths, survivors)

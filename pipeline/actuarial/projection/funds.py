@@ -46,7 +46,7 @@ def share_paying(contract: Contract, month: int) -> float:
 @compiled
 def with_fund(contract: Contract, month: int, insured: float, fund: float) -> float:
     """K(x, F): what a claim is paid, of a sum insured and the fund together."""
-    if not contract.terms.has_fund:
+    if not contract.features.has_fund:
         return insured
     from_fund = setting(contract, MULTIPLE, month) * fund
     return insured + from_fund if contract.terms.adds_fund_to_benefit else max(insured, from_fund)
@@ -54,7 +54,7 @@ def with_fund(contract: Contract, month: int, insured: float, fund: float) -> fl
 
 @compiled
 def on_surrender(contract: Contract, month: int, fund: float) -> float:
-    return fund * (1 - setting(contract, SURRENDER_CHARGE, month)) if contract.terms.has_fund else 0.0
+    return fund * (1 - setting(contract, SURRENDER_CHARGE, month)) if contract.features.has_fund else 0.0
 
 
 @compiled

@@ -37,13 +37,12 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
     `first_month` is the month in progress, whose opening payments have been made, or else the next month.
     `month` counts from issue, as j does in the manual, and `ahead` from today, as r does.
     """
-    policy, terms = contract.policy, contract.terms
+    policy, terms, features = contract.policy, contract.terms, contract.features
     month = first_month = max(first_month, 0)  # This changes nothing, but spares the compiled code a test at each use.
     curve_start = 0 if terms.curve_starts_today else first_month
     to_today = 1 / terms.discount[TO_START, curve_start]
-    prices_from = first_month if terms.periods_a_year == 12 else policy.today
+    prices_from = first_month if features.periods_a_year == 12 else policy.today
     timing_of_dues = END if first_month == policy.today else START
-    keeps_trail = terms.is_zeroised or terms.keeps_run_off
     fund, bonus = policy.fund_value, policy.vested_bonus
     covers.start_unclaimed(contract)
 
@@ -54,12 +53,12 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
 
         if month > policy.today:
             # Step 1: benefits fall due.
-            if keeps_trail and month % 12 == 0:
+            if features.keeps_trail and month % 12 == 0:
                 trail.note_anniversary(contract, ledger, month, discount, in_force, fund, bonus)
             bonus = dues.pay_benefits_due(contract, ledger, when_due, month, lives, bonus)
             if month == policy.periods:
                 dues.pay_maturities(contract, ledger, when_due, in_force, fund, bonus)
-            if keeps_trail:
+            if features.keeps_trail:
                 trail.note_benefits_paid(contract, ledger, month)
             if month == policy.periods or in_force + lives.dead == 0:
                 break
@@ -67,12 +66,12 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
             # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
             share = dues.share_due(contract, month)
             dues.pay_premiums_and_expenses(contract, ledger, when_due, month, in_force, share, month - prices_from)
-            if terms.has_fund:
+            if features.has_fund:
                 fund, is_exhausted = funds.allocate_and_charge(contract, ledger, when_due, month, in_force, share, fund)
 
         # Step 4: the fund grows.
         times, leavers_fund = times_of(contract, ahead, curve_start + ahead, to_today), 0.0
-        if terms.has_fund:
+        if features.has_fund:
             record(ledger, FUND, ahead, in_force * fund)
             gross_fund, fund, leavers_fund = funds.growth(contract, month, ahead, fund)
             pay(ledger, times.end, TO_FUND, in_force * (fund - gross_fund))
@@ -82,7 +81,7 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
 
         # Steps 5 to 7: deaths, claims and lapses.
         gone = exits.pay_exits(contract, ledger, times, month, in_force, each, is_exhausted)
-        if terms.periods_a_year == 1:
+        if features.periods_a_year == 1:
             dues.spread_premiums_over_the_year(contract, ledger, ahead, month, in_force, gone.deaths)
         record_numbers(ledger, ahead, in_force, each, gone, month + 1 == policy.periods)
         lives = annuities.after_month(contract, month, lives, gone.staying, gone.deaths + gone.claims)
@@ -101,14 +100,14 @@ def project(contract: Contract, ledger: Ledger) -> None:
         if first_month > today:
             lives = at_the_months_end(contract, ledger, lives)
         last_month = follow(contract, ledger, first_month, lives)
-        if contract.terms.is_zeroised or contract.terms.keeps_run_off:
+        if contract.features.keeps_trail:
             trail.close(contract, ledger, last_month, outgo_before)
 
 
 @compiled
 def at_the_months_end(contract: Contract, ledger: Ledger, lives: Lives) -> Lives:
     """Those who stand there today have survived the month in progress, unless the table lets no one do that."""
-    policy, at_once, periods_a_year = contract.policy, When(0, START, 1.0), contract.terms.periods_a_year
+    policy, at_once, periods_a_year = contract.policy, When(0, START, 1.0), contract.features.periods_a_year
     each = on_leaving(contract, policy.today, policy.fund_value, policy.vested_bonus)
     ends_year = (policy.today + 1) % periods_a_year == 0
     if ends_year and contract.rates.by_month[MONTHS_DEATH_RATE, policy.today] == 1:

@@ -32,6 +32,6 @@ def net_premium(contract: Contract) -> float:
 @entry_point
 def write_net_premiums(book: Book, premiums: Floats) -> None:
     for number in range(len(book.policies)):
-        contract = contract_in(book, number)
+        contract = contract_in(book, number, book.features)
         write_rates(contract, 0)
         premiums[number] = net_premium(contract)

@@ -23,7 +23,7 @@ from pipeline.actuarial.projection.settings import (
     MORTALITY_MULTIPLIER,
     MORTALITY_MULTIPLIER_2,
 )
-from pipeline.actuarial.projection.terms import FIRST_DEATH, SINGLE_LIFE, Terms
+from pipeline.actuarial.projection.terms import FIRST_DEATH, SINGLE_LIFE
 
 
 @compiled
@@ -67,15 +67,17 @@ def write_yearly_rates(contract: Contract, row: int, table: Floats, first: int, 
 
 
 @compiled
-def spread_over_months(terms: Terms, yearly_rates: Floats, rates: Floats, first_year: int, last_year: int) -> None:
+def spread_over_months(
+    contract: Contract, yearly_rates: Floats, rates: Floats, first_year: int, last_year: int
+) -> None:
     for year in range(first_year, last_year + 1):
         yearly = yearly_rates[year]
-        months = rates[year * terms.periods_a_year :]
-        if terms.periods_a_year == 1:
+        months = rates[year * contract.features.periods_a_year :]
+        if contract.features.periods_a_year == 1:
             months[0] = yearly
-        elif terms.has_year_ends:
+        elif contract.features.has_year_ends:
             months[:11], months[11] = 0.0, yearly
-        elif terms.has_constant_force:
+        elif contract.terms.has_constant_force:
             months[:12] = 1 - (1 - yearly) ** (1 / 12)
         else:
             for month in range(12):
@@ -99,9 +101,11 @@ def write_rates(contract: Contract, from_period: int) -> None:
     policy, terms, by_year, by_month = contract.policy, contract.terms, contract.rates.by_year, contract.rates.by_month
     first_year, last_year = year_of(contract, from_period), year_of(contract, policy.periods - 1)
     write_yearly_rates(contract, DEATH_RATE, terms.death_rates, policy.first_life, policy.second_life)
-    spread_over_months(terms, by_year[DEATH_RATE], by_month[MONTHS_DEATH_RATE], first_year, last_year)
+    spread_over_months(contract, by_year[DEATH_RATE], by_month[MONTHS_DEATH_RATE], first_year, last_year)
     if policy.spouse_share > 0:
-        spread_over_months(terms, by_year[SPOUSE_DEATH_RATE], by_month[MONTHS_SPOUSE_DEATH_RATE], first_year, last_year)
+        spread_over_months(
+            contract, by_year[SPOUSE_DEATH_RATE], by_month[MONTHS_SPOUSE_DEATH_RATE], first_year, last_year
+        )
     if policy.yrt_share > 0:
         write_yearly_rates(contract, TREATY_RATE, terms.treaty_rates, policy.first_life_ceded, policy.second_life_ceded)
     if terms.is_loan:

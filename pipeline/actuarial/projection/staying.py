@@ -49,14 +49,14 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
                 break
             share, months_of_inflation = dues.share_due(contract, month), month - policy.today - 1
             dues.pay_premiums_and_expenses(contract, ledger, now, month, lives.in_force, share, months_of_inflation)
-            if terms.has_fund:
+            if contract.features.has_fund:
                 fund, _ = funds.allocate_and_charge(contract, ledger, now, month, lives.in_force, share, fund)
 
         first, last = policy.part_run if month == policy.today else 0.0, later_part if month == later_month else 1.0
         rate = discount_at(contract, month + first) / discount_at(contract, month + last) - 1
         earned = rate * (kept - net_outgo(ledger))
         interest, kept, growth = interest + earned, kept + earned, growth * (1 + rate)
-        if terms.has_fund:
+        if contract.features.has_fund:
             grown = funds.growth(contract, month, month - policy.today, fund)
             interest += (last - first) * (grown.gross - fund)
             kept += (last - first) * (grown.gross - grown.closing)
@@ -76,6 +76,6 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
 @entry_point
 def stay_each(book: Book, ledger: Ledger, later_months: Floats, later_parts: Floats, outcomes: Floats) -> None:
     for number in range(len(book.policies)):
-        contract = contract_in(book, number)
+        contract = contract_in(book, number, book.features)
         write_rates(contract, contract.policy.today)
         stay(contract, ledger, int(later_months[number]), later_parts[number], outcomes[number])

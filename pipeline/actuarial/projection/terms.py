@@ -29,15 +29,42 @@ EFFECT, WAITING_MONTHS, UNTIL_AGE, FOLLOWS_BALANCE = range(4)
 TO_START, TO_CLAIMS, TO_LAPSES, LAPSES_AT_START = range(4)
 
 
+class Features(NamedTuple):
+    """What decides which of the loop's steps a plan takes at all."""
+
+    periods_a_year: int
+    has_year_ends: bool  # Whether a year's charges fall in its first month, and its exits in its last.
+    covers: int
+    has_fund: bool
+    is_participating: bool
+    keeps_trail: bool
+
+
+# Most plans are so. The loop is compiled a second time for them, which lets the compiler leave the other steps out.
+PLAIN = Features(
+    periods_a_year=12, has_year_ends=False, covers=0, has_fund=False, is_participating=False, keeps_trail=False
+)
+
+
+def features_of(plan: Plan) -> Features:
+    product, basis = plan.product, plan.basis
+    return Features(
+        periods_a_year=basis.periods_a_year,
+        has_year_ends=basis.fractional == "year_end",
+        covers=len(product.covers),
+        has_fund=product.fund is not None,
+        is_participating=bool(product.participating),
+        keeps_trail="zeroised" in plan.floors,
+    )
+
+
 class Terms(NamedTuple):
     """Benefits are per unit of sum assured. What may vary by policy is in `settings`."""
 
-    periods_a_year: int
     lives: int
     death_rates: Floats  # Yearly, before look-ups, improvement and the policy's own multiplier.
     treaty_rates: Floats
     has_constant_force: bool
-    has_year_ends: bool  # Whether a year's charges fall in its first month, and its exits in its last.
     is_loan: bool
     has_benefits_due: bool  # Whether it has any staged, guaranteed or annuity payment.
     staged: Floats
@@ -60,8 +87,6 @@ class Terms(NamedTuple):
     curve_starts_today: bool  # Otherwise it starts at the policy's issue.
     covers: NDArray[np.int64]  # A row for each.
     waiver: int  # Its place among the covers, or -1.
-    is_participating: bool
-    has_fund: bool
     adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
     has_guaranteed_return: bool
     no_lapse_months: int
@@ -128,12 +153,10 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         instalment = np.zeros((len(FREQUENCIES), len(period)))
         instalments_so_far = np.array([period + 1.0 for _ in FREQUENCIES])
     return Terms(
-        periods_a_year=periods_a_year,
         lives=_LIVES[product.lives],
         death_rates=floats(plan.assumptions.mortality.rates_by_path),
         treaty_rates=floats(plan.treaty_rates.rates_by_path if plan.treaty_rates else []),
         has_constant_force=basis.fractional == "constant_force",
-        has_year_ends=basis.fractional == "year_end",
         is_loan=product.loan is not None,
         has_benefits_due=bool(product.survival or product.guaranteed or annuity.any()),
         staged=on_anniversaries(product.survival),
@@ -156,8 +179,6 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         curve_starts_today=basis.discounts_from_today,
         covers=_covers(plan),
         waiver=effects.index("waives") if "waives" in effects else -1,
-        is_participating=bool(product.participating),
-        has_fund=product.fund is not None,
         adds_fund_to_benefit=fund.death_rule == "sum",
         has_guaranteed_return=fund.guaranteed_return is not None,
         no_lapse_months=12 * fund.no_lapse_years,
