@@ -19,7 +19,7 @@ from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.projecting import book_projected, projection_of
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY
 from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
-from schemas.view_columns import GIVEN_AMOUNTS
+from schemas.view_columns import GIVEN_AMOUNTS, KEPT
 
 T = TypeVar("T")
 
@@ -130,14 +130,15 @@ class Batch:
 
         return in_batch_order(list(map_slices(self.cells, self.model, of_slice, reserves_only=True)))
 
-    def booked_table(self, amounts: list[pl.DataFrame], first_cell: int) -> pl.DataFrame:
-        """The `booked` table, from each slice's `rounded` amounts."""
-        own = (
-            self.policies.drop("ceded_sum")
-            .rename(GIVEN_AMOUNTS)
-            .with_columns(cell=self._cell.cast(pl.Int64) + first_cell)
-        )
-        return own.hstack(in_batch_order(amounts)).select(list(TABLES["booked"]))
+    def booked_table(self, amounts: list[pl.DataFrame], first_cell: int, start: int, length: int) -> pl.DataFrame:
+        """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
+        cell = self._cell.slice(start, length).cast(pl.Int64) + first_cell
+        own = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS).with_columns(cell=cell)
+        parts = []
+        for of_slice in amounts:
+            first, end = of_slice["index"].search_sorted(pl.Series([start, start + length], dtype=pl.UInt32))
+            parts.append(of_slice[first:end].with_columns(pl.col("index") - start))
+        return own.hstack(in_batch_order(parts)).select(*TABLES["booked"], cs.starts_with(KEPT))
 
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:
@@ -155,10 +156,9 @@ def plan_totals(amounts: pl.DataFrame, part: Slice) -> pl.DataFrame:
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
     if len(parts) == 1:
         return parts[0].drop("index")
-    stacked = pl.concat(parts)
+    stacked = pl.concat(parts, rechunk=True)
     places = pl.int_range(stacked.height, dtype=pl.UInt32, eager=True)
-    order = places.clone().scatter(stacked["index"].rechunk(), places)
-    return pl.DataFrame([column.rechunk().gather(order) for column in stacked.drop("index")])  # One copy at a time.
+    return stacked.drop("index")[places.clone().scatter(stacked["index"], places)]
 
 
 def cells_table(part: Slice) -> pl.DataFrame:

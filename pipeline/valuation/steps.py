@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
-import polars.selectors as cs
 
 from pipeline.actuarial.reserves import cash_flows
 from pipeline.actuarial.reserves.commutation import commutation_columns
@@ -25,8 +24,8 @@ from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
 from schemas.manifest import BASE
 from schemas.results import TABLES
-from schemas.view_columns import KEPT
 
+_BOOKED_AT_ONCE = 300_000
 _SCRATCH = (
     *("projections", "scenario_parts", "rejected_rows", "borrowed_rates"),
     *("parents", "stated_claims", "low_premiums"),
@@ -96,9 +95,13 @@ def commutation(store: Store) -> None:
 
 
 def plan_batches(store: Store) -> list[BatchPlan]:
-    size, batches = store.manifest().configuration.batch_size, list[BatchPlan]()
-    rows = 0
-    for part in store.parts("policies"):
+    return _grouped(store, store.parts("policies"), store.manifest().configuration.batch_size)
+
+
+def _grouped(store: Store, parts: Sequence[str], size: int) -> list[BatchPlan]:
+    """These parts of `policies`, in runs of at most so many rows."""
+    rows, batches = 0, list[BatchPlan]()
+    for part in parts:
         length = store.count("policies", [part])
         if batches and rows + length - batches[-1].first_cell <= size:
             batches[-1] = BatchPlan((*batches[-1].parts, part), batches[-1].first_cell)
@@ -132,8 +135,10 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     slices = list(map_slices(batch.cells, model, value))
 
     def write() -> None:
-        kept = batch.policies.select(cs.starts_with(KEPT)).get_columns()
-        store.put("booked", name, batch.booked_table([x.amounts for x in slices], plan.first_cell).hstack(kept))
+        for piece in _grouped(store, plan.parts, _BOOKED_AT_ONCE):
+            start, rows = piece.first_cell, store.count("policies", piece.parts)
+            booked = batch.booked_table([x.amounts for x in slices], plan.first_cell, start, rows)
+            store.put("booked", f"{plan.first_cell + start:012}", booked)
         store.put("cells", name, pl.concat(x.cells for x in slices))
         store.put("projections", name, pl.concat(x.yearly_flows for x in slices).group_by("product", "year").sum())
         for place, table in enumerate(projected_tables.SCRATCH):
