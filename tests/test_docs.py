@@ -10,6 +10,7 @@ import duckdb
 import pytest
 from helpers import ROOT, cli, config
 
+import cadangan
 from cadangan.arguments import parser
 from pipeline.valuation.run import Job
 from schemas.basis import Basis
@@ -72,6 +73,14 @@ def test_cookbook_queries_find_rows(example):
 def test_configuration_examples_are_accepted():
     for text in blocks("toml"):
         assert Job.load(config() | tomllib.loads(text)).config.products
+
+
+@pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities"])
+def test_the_worked_policies_have_the_reserves_that_are_shown(page, tmp_path):
+    (tmp_path / "policies.csv").write_text(*blocks("csv", PAGES[page]))
+    found = cadangan.value(tmp_path / "policies.csv", config() | tomllib.loads(*blocks("toml", PAGES[page])))
+    assert found.reserves.height and not found.warnings
+    assert [reserve for reserve in found.reserves["reserve"] if f"{reserve:,}" not in PAGES[page]] == []
 
 
 def test_the_python_example():

@@ -45,7 +45,7 @@ def entry_point(function: Callable[P, None]) -> Callable[P, None]:
             again = (
                 "Later runs reuse it" if _FOLDER else "To keep it, set NUMBA_CACHE_DIR to a folder that you can write"
             )
-            progress(f"Compiling the projection, which takes some seconds. {again}.")
+            progress(f"Compiling the projection, which takes up to a minute. {again}.")
         machine_code(*arguments, **keywords)
 
     return call
