@@ -14,7 +14,8 @@ from pipeline.reports.terminal import printable
 from schemas.view_columns import ALL_FLOWS
 
 _BLUE, _GREY = "#1f4e79", "#aab4bd"
-_PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY]
+_PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY, "#3f8f6b"]
+_MOST_PRODUCTS = 8
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _trend(rows: pl.DataFrame) -> Iterator[Chart]:
 
 def _run_off(rows: pl.DataFrame) -> Iterator[Chart]:
     """As bars, since areas cannot stack a negative reserve."""
-    sums = largest(rows, "product", len(_PALETTE)).group_by("rank", "currency", "product", "year").sum()
+    sums = largest(rows, "product", _MOST_PRODUCTS).group_by("rank", "currency", "product", "year").sum()
     money = _Money(sums, "reserve")
     bars = [
         go.Bar(x=own["year"].to_list(), y=money(own["reserve"]), name=own["product"][0])
