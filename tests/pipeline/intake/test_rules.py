@@ -34,6 +34,8 @@ EVERY_FEATURE = SETTINGS | {
         "men": BASIS | {"mortality": "men.csv"},
         "young": BASIS | {"mortality": "young.csv"},
         "monthly": BASIS | {"step": "month"},
+        "savings": BASIS
+        | {"step": "month", "method": "gross_premium", "fund_return": 0.05, "bonus": {"dividend": 0.01}},
     },
     "products": SETTINGS["products"]
     | {
@@ -43,13 +45,23 @@ EVERY_FEATURE = SETTINGS | {
         "REFUND": {"kind": "term", "basis": "b", "surrender": {"refund": 0.5}},
         "TARIFF": {"kind": "endowment", "basis": "b", "surrender": {"table": "tariff.csv"}},
         "LOAN": {"kind": "term", "basis": "monthly", "loan": {"repayment": "annuity"}},
+        "LINK": {"kind": "unit_linked", "basis": "savings", "fund": {"allocation": 1}},
+        "PAR": {"kind": "endowment", "basis": "savings", "participating": True},
+        "PENSION": {"kind": "annuity", "basis": "savings", "guarantee_years": 0, "spouse_share": 0}
+        | {"escalation": {"rate": 0, "amount": "original"}},
     },
 }
+LINK, PAR = {"product": "LINK", "gross_premium": 1, "fund_value": 1}, {"product": "PAR", "gross_premium": 1}
+PENSION = {"product": "PENSION", "gross_premium": 1, "sex_2": "F", "issue_age_2": 30}
+ON_ITS_PRODUCT = {"fund_value": LINK, "top_up_premium": LINK, "holiday_months": LINK, "vested_bonus": PAR}
+ON_ITS_PRODUCT |= {"guarantee_years": PENSION, "escalation_rate": PENSION, "spouse_share": PENSION}
 COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
 WHOLE += ("term_months", "premium_term_months", "duration_months")
+WHOLE += ("guarantee_years", "holiday_months")
 AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
-RATIOS = ("mortality_multiplier", "loan_rate", "extra_mortality", "ceded_share")
+AMOUNTS += ("fund_value", "top_up_premium", "vested_bonus")
+RATIOS = ("mortality_multiplier", "loan_rate", "extra_mortality", "ceded_share", "escalation_rate", "spouse_share")
 FAULTS = [
     *(
         (field, "missing", {field: ""})
@@ -138,7 +150,7 @@ FAULTS = [
 
 def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
     rows = [
-        policy(f"bad{number}") | {STANDS_IN_FOR.get(field, "term_months"): ""} | change
+        policy(f"bad{number}") | ON_ITS_PRODUCT.get(field, {}) | {STANDS_IN_FOR.get(field, "term_months"): ""} | change
         for number, (field, _, change) in enumerate(FAULTS)
     ]
     good = [
