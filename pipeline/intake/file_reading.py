@@ -29,7 +29,10 @@ from schemas.config import Config
 from schemas.errors import Finding
 from schemas.manifest import InputFile
 
-_TABLES = ("policies", "excluded", "rejects", "warnings", "rejected_rows", "adjusted", "read_totals", "parents")
+_TABLES = (
+    *("policies", "excluded", "leavers", "rejects", "warnings"),
+    *("rejected_rows", "adjusted", "read_totals", "parents"),
+)
 
 
 @dataclass

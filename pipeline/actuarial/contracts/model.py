@@ -40,12 +40,18 @@ class Model:
         }
         return Model(valuation_date, plans, bases)
 
-    def with_schedules(self) -> "Model":
-        """The same assumptions without `schedules = false`, for a question that needs a policy's schedule."""
+    def with_schedules(self, wanted: bool = True) -> "Model":
+        """The same assumptions with `schedules` as wanted, for a question that needs a policy's schedule, or none."""
         bases = {
-            name: x if x.basis.schedules else replace(x, basis=x.basis.model_copy(update={"schedules": True}))
+            name: x
+            if x.basis.schedules == wanted
+            else replace(x, basis=x.basis.model_copy(update={"schedules": wanted}))
             for name, x in self.bases.items()
         }
+        return self.on_bases(bases)
+
+    def on_bases(self, bases: Mapping[str, Assumptions]) -> "Model":
+        """The same products, with other assumptions under the same names."""
         plans = {name: replace(plan, assumptions=bases[plan.assumptions.name]) for name, plan in self.plans.items()}
         return Model(self.valuation_date, plans, bases)
 

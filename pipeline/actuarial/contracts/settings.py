@@ -15,7 +15,7 @@ from schemas.look_ups import LookUp, Setting
 from schemas.policies import KEY
 from schemas.section import as_steps
 
-OF_EXPENSES = ("per_policy", "premium_share", "commission")
+OF_EXPENSES = ("per_policy", "premium_share", "commission", "initial", "initial_share")
 OF_BONUS = ("reversionary", "on_bonus", "terminal", "dividend")
 OF_FUND = (
     *("allocation", "top_up_allocation", "admin_fee", "admin_share", "management_charge"),

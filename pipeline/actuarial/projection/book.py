@@ -1,8 +1,10 @@
 """Runs the loop over many policies of one plan, on all threads."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -59,7 +61,7 @@ def project_with(features: Features, book: Book, ledger: Ledger, sums: Sums, val
     for number in range(len(book.policies)):
         contract = contract_in(book, number, features)
         policy = contract.policy
-        write_rates(contract, policy.today)
+        write_rates(contract, policy.today + policy.is_new)
         project(contract, ledger)
         for place in range(VALUE_COUNT):
             values[place, number] = ledger.values[place]
@@ -104,6 +106,16 @@ class Projection:
         )
         self._features, self._cover_amounts = features_of(plan), inputs.cover_amounts(policies, plan)
         self._handed = Handed(*(floats([] if x is None else x) for x in (cash_value, valuation_premium)))
+
+    def for_accounts(self, start: Floats, claims: Floats, lapses: Floats, lapses_at_start: float) -> Self:
+        """The same with coverage units, without floors, and on other discount factors, as in `Terms.discount`.
+
+        Each policy's `curve_start` is today's place among those factors.
+        """
+        other, discount = copy(self), floats([start, claims, lapses, np.full(len(start), lapses_at_start)])
+        other._features = self._features._replace(keeps_trail=False)
+        other._terms = self._terms._replace(discount=discount, curve_starts_today=True, is_for_accounts=True)
+        return other
 
     def _chunks(self, order: Integers | None = None) -> Iterator[Integers]:
         """The policies' numbers."""

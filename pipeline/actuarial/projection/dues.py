@@ -9,6 +9,7 @@ from pipeline.actuarial.projection.ledger import (
     COMMISSIONS,
     DURING,
     EXPENSES,
+    INITIAL_EXPENSES,
     INSTALMENTS,
     PREMIUMS,
     START,
@@ -19,13 +20,14 @@ from pipeline.actuarial.projection.ledger import (
     pay,
 )
 from pipeline.actuarial.projection.payments import pay_benefit
-from pipeline.actuarial.projection.settings import COMMISSION, PER_POLICY, PREMIUM_SHARE
+from pipeline.actuarial.projection.settings import COMMISSION, INITIAL, INITIAL_SHARE, PER_POLICY, PREMIUM_SHARE
 
 
 @compiled
 def pay_benefits_due(contract: Contract, ledger: Ledger, when: When, month: int, lives: Lives, bonus: float) -> float:
     """It gives the bonus, with any that is declared now."""
-    if contract.features.is_participating and month % 12 == 0:
+    is_its_start = contract.policy.is_new and month == contract.policy.today + 1
+    if contract.features.is_participating and month % 12 == 0 and not is_its_start:
         bonus = bonuses.declare(contract, ledger, when, month, lives.in_force, bonus)
     if contract.terms.has_benefits_due:
         annuity = annuities.payment(contract, month)
@@ -79,6 +81,14 @@ def pay_premiums_and_expenses(
             pay(ledger, when, CEDED_PREMIUMS, policy.coinsured_share * premiums)
             pay(ledger, when, CEDED_BENEFITS, policy.coinsured_share * (on_premiums + commissions))
     pay(ledger, when, EXPENSES, expenses)
+
+
+@compiled
+def pay_initial_expenses(contract: Contract, ledger: Ledger, when: When, in_force: float) -> None:
+    """Only a projection from issue meets them."""
+    on_premium = in_force * contract.policy.gross_premium * setting(contract, INITIAL_SHARE, 0)
+    pay(ledger, when, INITIAL_EXPENSES, in_force * setting(contract, INITIAL, 0) + on_premium)
+    pay(ledger, when, CEDED_BENEFITS, contract.policy.coinsured_share * on_premium)
 
 
 @compiled

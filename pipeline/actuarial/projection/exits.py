@@ -8,6 +8,8 @@ from pipeline.actuarial.projection.contract import MONTHS_DEATH_RATE, Contract, 
 from pipeline.actuarial.projection.leaving import OnLeaving
 from pipeline.actuarial.projection.ledger import (
     CEDED_BENEFITS,
+    CEDED_CLAIMS,
+    CEDED_SAVINGS,
     DEATH_BENEFITS,
     INVESTMENT_COMPONENT,
     SURRENDERS,
@@ -43,7 +45,10 @@ def pay_deaths(contract: Contract, ledger: Ledger, when: When, deaths: float, cl
     if contract.features.has_fund:
         pay(ledger, when, TO_FUND, -(deaths + claims) * each.fund)
     if contract.policy.yrt_share > 0:
-        pay(ledger, when, CEDED_BENEFITS, deaths * contract.policy.yrt_share * each.at_risk)
+        recoveries = deaths * contract.policy.yrt_share * each.at_risk
+        pay(ledger, when, CEDED_BENEFITS, recoveries)
+        if contract.terms.is_for_accounts:
+            pay(ledger, when, CEDED_CLAIMS, recoveries)
 
 
 @compiled
@@ -55,6 +60,8 @@ def pay_lapses(contract: Contract, ledger: Ledger, times: Times, lapses: float, 
         pay_with_lapses(ledger, times, TO_FUND, -lapses * each.fund)
     if contract.policy.coinsured_share > 0:
         pay_with_lapses(ledger, times, CEDED_BENEFITS, contract.policy.coinsured_share * surrenders)
+        if contract.terms.is_for_accounts:
+            pay_with_lapses(ledger, times, CEDED_SAVINGS, contract.policy.coinsured_share * surrenders)
 
 
 @compiled

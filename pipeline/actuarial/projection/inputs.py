@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.assumptions import issue_age
@@ -51,6 +52,8 @@ class Policy(NamedTuple):
     escalation_rate: float
     last_certain_payment: int
     spouse_share: float
+    is_new: int  # Whether its contract starts within the month after `today`, and has paid nothing yet.
+    curve_start: int  # Where today stands on a curve that starts today.
 
 
 class Handed(NamedTuple):
@@ -112,6 +115,7 @@ def of_policies(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
         "sum_assured",
         "mortality_multiplier",
         pl.col("flat_extra", "grace_months").fill_null(0),
+        cs.by_name("is_new", "curve_start", require_all=False),
         gross_premium=pl.col("gross_premium").fill_null(0) if plan.basis.is_gross else nothing,
         policy_count="policy_count",
         instalment_share=1 / pl.col("premium_frequency"),
@@ -177,4 +181,6 @@ def policy_in(record: Any) -> Policy:
         record.escalation_rate,
         record.last_certain_payment,
         record.spouse_share,
+        record.is_new,
+        record.curve_start,
     )

@@ -10,10 +10,12 @@ from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.projection.compiling import compiled
 from schemas.view_columns import ALL_FLOWS
 
-FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments")
+_FOR_ACCOUNTS = ("initial_expenses", "ceded_claims", "ceded_savings")  # The last two are parts of `ceded_benefits`.
+FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments", *_FOR_ACCOUNTS)
 PREMIUMS, DEATH_BENEFITS, SURVIVAL_BENEFITS, SURRENDERS, EXPENSES = range(5)
 COVER_BENEFITS, DIVIDENDS, COMMISSIONS, TO_FUND = range(5, 9)
 CEDED_PREMIUMS, CEDED_BENEFITS, INVESTMENT_COMPONENT, INSTALMENTS = range(9, 13)
+INITIAL_EXPENSES, CEDED_CLAIMS, CEDED_SAVINGS = range(13, 16)
 FLOW_COUNT = len(FLOWS)
 
 # What is kept for each policy: the present value of each flow, and then these.
@@ -24,11 +26,16 @@ STRAIN, CEDED_STRAIN = range(FLOW_COUNT, VALUE_COUNT)
 TIMINGS = ("start", "during", "end")
 START, DURING, END = range(3)
 
-# The ledger has a line for each timing and flow, and then these. The last goes by the years ahead.
-OTHER_LINES = ("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits", "run_off")
+# The ledger has a line for each timing and flow, and then these. `run_off` goes by the years ahead.
+OTHER_LINES = (
+    *("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits"),
+    *("run_off", "units", "ceded_units"),
+)
 FLOW_LINES = len(TIMINGS) * FLOW_COUNT
 LINES = FLOW_LINES + len(OTHER_LINES)
-NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF = range(FLOW_LINES, LINES)
+NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF, UNITS, CEDED_UNITS = range(
+    FLOW_LINES, LINES
+)
 TRAIL_ROWS = 6
 
 

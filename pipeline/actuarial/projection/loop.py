@@ -5,7 +5,7 @@ spouse goes on. Or it has *ended*. The moves out of force are a death, a claim t
 term. Each step pays those who are in a state, or those who make a move.
 """
 
-from pipeline.actuarial.projection import annuities, covers, dues, exits, funds, trail
+from pipeline.actuarial.projection import annuities, covers, dues, exits, funds, trail, units
 from pipeline.actuarial.projection.compiling import compiled
 from pipeline.actuarial.projection.contract import MONTHS_DEATH_RATE, Contract, Lives
 from pipeline.actuarial.projection.exits import Exits
@@ -38,16 +38,17 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
     `month` counts from issue, as j does in the manual, and `ahead` from today, as r does.
     """
     policy, terms, features = contract.policy, contract.terms, contract.features
-    month = first_month = max(first_month, 0)  # This changes nothing, but spares the compiled code a test at each use.
-    curve_start = 0 if terms.curve_starts_today else first_month
+    skipped = 1 if policy.is_new and first_month == policy.today else 0  # It then starts at the first month's end.
+    month = start = max(first_month + skipped, 0)  # The `max` only spares the compiled code a test at each use.
+    curve_start = max(policy.curve_start if terms.curve_starts_today else first_month, 0)
     to_today = 1 / terms.discount[TO_START, curve_start]
     prices_from = first_month if features.periods_a_year == 12 else policy.today
     timing_of_dues = END if first_month == policy.today else START
     fund, bonus = policy.fund_value, policy.vested_bonus
     covers.start_unclaimed(contract)
 
-    for ahead in range(policy.periods - first_month + 1):
-        month, in_force, is_exhausted = first_month + ahead, lives.in_force, False
+    for passed in range(policy.periods - start + 1):
+        month, ahead, in_force, is_exhausted = start + passed, skipped + passed, lives.in_force, False
         discount = terms.discount[TO_START, curve_start + ahead] * to_today
         when_due = When(month - policy.today - 1, timing_of_dues, discount)
 
@@ -66,6 +67,8 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
             # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
             share = dues.share_due(contract, month)
             dues.pay_premiums_and_expenses(contract, ledger, when_due, month, in_force, share, month - prices_from)
+            if month == 0:
+                dues.pay_initial_expenses(contract, ledger, when_due, in_force)
             if features.has_fund:
                 fund, is_exhausted = funds.allocate_and_charge(contract, ledger, when_due, month, in_force, share, fund)
 
@@ -84,20 +87,25 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
         if features.periods_a_year == 1:
             dues.spread_premiums_over_the_year(contract, ledger, ahead, month, in_force, gone.deaths)
         record_numbers(ledger, ahead, in_force, each, gone, month + 1 == policy.periods)
+        if terms.is_for_accounts:
+            units.record_units(contract, ledger, ahead, month, lives, each)
         lives = annuities.after_month(contract, month, lives, gone.staying, gone.deaths + gone.claims)
     return month
 
 
 @compiled
 def project(contract: Contract, ledger: Ledger) -> None:
-    """The valuation date lies within a month, so a policy is a blend of one at its start and one at its end."""
+    """The valuation date lies within a month, so a policy is a blend of one at its start and one at its end.
+
+    A new contract is likewise a blend of one that starts at the coming month's end, and one that starts today.
+    """
     policy, today = contract.policy, contract.policy.today
     for first_month, weight in ((today, 1 - policy.part_run), (today + 1, policy.part_run)):
         if weight == 0:
             continue
         outgo_before = trail.start(ledger)
         lives = Lives(0.0, weight, weight, 1.0) if policy.has_died else Lives(weight, 0.0, 0.0, 1.0)
-        if first_month > today:
+        if first_month > today and not policy.is_new:
             lives = at_the_months_end(contract, ledger, lives)
         last_month = follow(contract, ledger, first_month, lives)
         if contract.features.keeps_trail:

@@ -3,7 +3,15 @@
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.compiling import compiled
 from pipeline.actuarial.projection.contract import BALANCE, Contract, setting
-from pipeline.actuarial.projection.ledger import CEDED_BENEFITS, INVESTMENT_COMPONENT, Ledger, When, pay
+from pipeline.actuarial.projection.ledger import (
+    CEDED_BENEFITS,
+    CEDED_CLAIMS,
+    CEDED_SAVINGS,
+    INVESTMENT_COMPONENT,
+    Ledger,
+    When,
+    pay,
+)
 from pipeline.actuarial.projection.settings import DEATH
 
 
@@ -14,6 +22,9 @@ def pay_benefit(contract: Contract, ledger: Ledger, when: When, flow: int, amoun
     pay(ledger, when, INVESTMENT_COMPONENT, savings)
     if contract.policy.coinsured_share > 0:
         pay(ledger, when, CEDED_BENEFITS, contract.policy.coinsured_share * amount)
+        if contract.terms.is_for_accounts:
+            pay(ledger, when, CEDED_CLAIMS, contract.policy.coinsured_share * (amount - savings))
+            pay(ledger, when, CEDED_SAVINGS, contract.policy.coinsured_share * savings)
 
 
 @compiled

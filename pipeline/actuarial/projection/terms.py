@@ -70,6 +70,7 @@ class Terms(NamedTuple):
     staged: Floats
     guaranteed: Floats
     counts_from_maturity: bool  # Whether `staged` and `guaranteed` go by the periods left.
+    is_annuity: bool
     annuity: Floats
     first_annuity: int
     is_escalated_to_today: bool  # Whether the sum assured is the annuity's level today, and not its first.
@@ -96,6 +97,7 @@ class Terms(NamedTuple):
     has_floor_at_surrender_value: bool
     has_floor_at_unearned_premium: bool
     keeps_run_off: bool
+    is_for_accounts: bool  # Whether to keep the coverage units, and the parts of what is ceded.
 
 
 def floats(values: Any) -> Floats:
@@ -162,6 +164,7 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         staged=on_anniversaries(product.survival),
         guaranteed=on_anniversaries(product.guaranteed),
         counts_from_maturity=product.payments_from == "maturity",
+        is_annuity=bool(annuity.any()),
         annuity=annuity,
         first_annuity=product.annuity_from or 0,
         is_escalated_to_today=bool(product.escalation and product.escalation.amount == "current"),
@@ -188,4 +191,5 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         has_floor_at_surrender_value="surrender_value" in plan.floors,
         has_floor_at_unearned_premium="unearned_premium" in plan.floors,
         keeps_run_off=False,
+        is_for_accounts=False,
     )

@@ -36,6 +36,7 @@ _UNCALCULATED = f"is a formula that was never calculated. {RECALCULATE}"
 class Sorted:
     policies: pl.DataFrame
     excluded: pl.DataFrame
+    leavers: pl.DataFrame  # Like `policies`, the excluded ones that have ended. IFRS 17 projects new ones from issue.
     rejects: pl.DataFrame  # One row for each fault.
     warnings: pl.DataFrame
 
@@ -59,8 +60,11 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts
     rows = with_facts(chunk, models)
     breaches = rules.breaches(rows)
     good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+    has_left = pl.col("monthly_gross") & (pl.col("exclusion") != "not_yet_issued")
+    keeps_second_age = _looks_up_second_age(models)
     return Sorted(
-        policies=_policies(good, _looks_up_second_age(models)),
+        policies=_policies(good, keeps_second_age).filter(pl.col("exclusion").is_null()).drop("exclusion"),
+        leavers=_policies(good.filter(has_left), keeps_second_age).drop("exclusion"),
         excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
         warnings=faults(good, doubts.breaches(good) if doubts and doubts.rules else []),
@@ -84,54 +88,51 @@ def _looks_up_second_age(models: Sequence[Model]) -> bool:
 
 
 def _policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
-    """The rows to value as the engine takes them: defaults filled in, and a second life only where it counts."""
+    """The rows as the engine takes them: defaults filled in, and a second life only where it counts."""
     months, paying = pl.col("months").cast(pl.Int16), pl.col("paying_months").cast(pl.Int16)
+    has_two_lives = pl.col("joint") | pl.col("has_spouse")
 
     def second(column: str) -> pl.Expr:
-        return pl.col(column) if keeps_second_age and "_age" in column else pl.when("two_lives").then(column)
+        return pl.col(column) if keeps_second_age and "_age" in column else pl.when(has_two_lives).then(column)
 
-    return (
-        rows.select(
-            "file",
-            "row",
-            "policy_id",
-            "product",
-            "sex",
-            "issue_date",
-            "sum_assured",
-            yearly_premium(),
-            "birth_date",
-            "nearest_age",
-            cs.starts_with(KEPT),
-            "exclusion",
-            issue_age="last_age",
-            term=(months + 11) // 12,
-            premium_term=(paying + 11) // 12,
-            premium_frequency=instalments(),
-            sex_2=second("sex_2"),
-            birth_date_2=second("birth_date_2"),
-            issue_age_2=second("last_age_2"),
-            nearest_age_2=second("nearest_age_2"),
-            mortality_multiplier=pl.col("mortality_multiplier").fill_null(1.0),
-            policy_count=pl.col("policy_count").fill_null(1).cast(pl.Int32),
-            status=pl.col("status").fill_null("in_force"),
-            term_months=months,
-            premium_term_months=paying,
-            next_age="next_age",
-            next_age_2=second("next_age_2"),
-            basis="basis",
-            loan_rate="loan_rate",
-            ceded_sum="ceded_sum",
-            exit_date="exit_date",
-            flat_extra="flat_extra",
-            grace_months=pl.col("grace_months").cast(pl.Int16),
-            retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
-            extract="extract",
-            **{field: pl.col(field).cast(LATER_POLICY_COLUMNS[field]) for field in FEATURE_OF_FIELD},
-            **{column: column for column in rows.columns if column.startswith((KEY, AMOUNT))},
-        )
-        .filter(pl.col("exclusion").is_null())
-        .drop("exclusion")
+    return rows.select(
+        "file",
+        "row",
+        "policy_id",
+        "product",
+        "sex",
+        "issue_date",
+        "sum_assured",
+        yearly_premium(),
+        "birth_date",
+        "nearest_age",
+        cs.starts_with(KEPT),
+        "exclusion",
+        issue_age="last_age",
+        term=(months + 11) // 12,
+        premium_term=(paying + 11) // 12,
+        premium_frequency=instalments(),
+        sex_2=second("sex_2"),
+        birth_date_2=second("birth_date_2"),
+        issue_age_2=second("last_age_2"),
+        nearest_age_2=second("nearest_age_2"),
+        mortality_multiplier=pl.col("mortality_multiplier").fill_null(1.0),
+        policy_count=pl.col("policy_count").fill_null(1).cast(pl.Int32),
+        status=pl.col("status").fill_null("in_force"),
+        term_months=months,
+        premium_term_months=paying,
+        next_age="next_age",
+        next_age_2=second("next_age_2"),
+        basis="basis",
+        loan_rate="loan_rate",
+        ceded_sum="ceded_sum",
+        exit_date="exit_date",
+        flat_extra="flat_extra",
+        grace_months=pl.col("grace_months").cast(pl.Int16),
+        retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
+        extract="extract",
+        **{field: pl.col(field).cast(LATER_POLICY_COLUMNS[field]) for field in FEATURE_OF_FIELD},
+        **{column: column for column in rows.columns if column.startswith((KEY, AMOUNT))},
     )
 
 
