@@ -1,5 +1,6 @@
 """Cadangan: batch valuation of life insurance reserves."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from schemas.errors import CadanganError, CheckError, Finding, InputError, Place
@@ -7,14 +8,25 @@ from schemas.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
+    from cadangan.ifrs17_api import Measurement, ifrs17
 
-__all__ = ["CadanganError", "CheckError", "Finding", "InputError", "Place", "Valuation", "__version__", "value"]
+__all__ = [
+    "CadanganError",
+    "CheckError",
+    "Finding",
+    "InputError",
+    "Measurement",
+    "Place",
+    "Valuation",
+    "__version__",
+    "ifrs17",
+    "value",
+]
+_MODULES = {"Valuation": "api", "value": "api", "Measurement": "ifrs17_api", "ifrs17": "ifrs17_api"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that commands which need no Polars start without it.
-    if name in ("Valuation", "value"):
-        from cadangan import api
-
-        return getattr(api, name)
+    if name in _MODULES:
+        return getattr(import_module(f"cadangan.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

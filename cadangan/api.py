@@ -11,7 +11,8 @@ import polars as pl
 from pipeline.files.formats.foreign_frames import as_polars
 from pipeline.reports.summary import file_notes
 from pipeline.valuation import policy_frames
-from pipeline.valuation.run import Job, Runner, value_into
+from pipeline.valuation.run import Job, value_into
+from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding, InputError, Place
 

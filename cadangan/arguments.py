@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cadangan.file_options import add_file_options
+from schemas.kinds import KINDS
 from schemas.version import VERSION
 from schemas.view_columns import VIEWS
 
@@ -69,6 +70,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--scenario": {"metavar": "NAME", "help": "value in full on this scenario"},
     "--warehouse": {"type": Path, "default": Path("warehouse"), "metavar": "DIR", "help": "default: warehouse"},
     "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
+    "--kind": {"choices": tuple(KINDS), "help": "the kind of run that a date or the default means; default: valuation"},
     "--format": {"choices": _ROWS, "default": "table"},
     "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
 }
@@ -92,12 +94,18 @@ def parser() -> ArgumentParser:
     add("--company", action="store_true", help="a whole company, in six extracts at two month ends")
     add("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="draft a configuration for these extracts")
 
-    run = command("run", "value a portfolio", "config", "--date", "--portfolio", "--scenario")
-    run.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
-    run.add_argument("--label", type=_words, metavar="TEXT", help="a name for the run")
-    where = run.add_mutually_exclusive_group()
-    where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
-    where.add_argument("--dask", **_DASK)
+    def making_a_run(name: str, does: str, *shared: str) -> ArgumentParser:
+        added = command(name, does, "config", *shared)
+        added.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
+        added.add_argument("--label", type=_words, metavar="TEXT", help="a name for the run")
+        where = added.add_mutually_exclusive_group()
+        where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
+        where.add_argument("--dask", **_DASK)
+        return added
+
+    making_a_run("run", "value a portfolio", "--date", "--portfolio", "--scenario")
+    add = making_a_run("ifrs17", "measure groups of contracts under IFRS 17, and write their journal").add_argument
+    add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
 
     add = command("validate", "check the inputs as run would", "config", "--date", "--portfolio").add_argument
     add("--format", choices=("text", "json", "junit", "github"), default="text")
@@ -112,11 +120,13 @@ def parser() -> ArgumentParser:
         "--format",
     ).add_argument("query")
 
-    add = command("explain", "show one policy's calculation", "--warehouse", "--run").add_argument
-    add("policy_id", metavar="POLICY_ID")
+    add = command(
+        "explain", "show the calculation of one policy or group", "--warehouse", "--run", "--kind"
+    ).add_argument
+    add("policy_id", metavar="ID", help="a policy's id, or an IFRS 17 group's")
     add("--xlsx", type=_file(".xlsx"), metavar="FILE", help="also write a workbook with live formulas")
 
-    add = command("report", "write the valuation report", "--warehouse", "--run").add_argument
+    add = command("report", "write a run's report", "--warehouse", "--run", "--kind").add_argument
     add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
     add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
     add("--split", action="store_true", help="divide the movement as compare --split does")
@@ -161,14 +171,16 @@ def parser() -> ArgumentParser:
     add("--port", type=_between(0, 65_535), default=4200, help="of the local server, if free; default: 4200")
     add("--dask", **_DASK)
 
-    verify = command("verify", "check a run's files against their hashes, and DuckDB against the files", "--warehouse")
+    verify = command(
+        "verify", "check a run's files against their hashes, and DuckDB against the files", "--warehouse", "--kind"
+    )
     which = verify.add_mutually_exclusive_group()
     which.add_argument("--run", **_OPTIONS["--run"])
     which.add_argument("--all", action="store_true", help="every run")
     verify.add_argument("--reperform", action="store_true", help="also value its stored inputs again")
 
     for name, does in (("sign", "verify a run, and make it the one for its date"), ("unsign", "withdraw a signing")):
-        add = command(name, does, "--warehouse").add_argument
+        add = command(name, does, "--warehouse", "--kind").add_argument
         add("run", metavar="RUN", help="a run's id or valuation date")
         add("--by", required=True, type=_words, metavar="NAME", help="who does so")
         add("--note", required=name == "unsign", type=_words, metavar="TEXT", help="why")

@@ -11,6 +11,7 @@ from cadangan.arguments import parser
 from cadangan.display import display
 from pipeline.reports.terminal import error_text
 from pipeline.runtime import progress
+from schemas.kinds import OTHER_SECTIONS
 
 
 def start() -> None:
@@ -50,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BaseException as error:  # A panic in Polars is no Exception.
         if os.environ.get("CADANGAN_DEBUG"):
             raise
-        shown.line(error_text(error))
+        shown.line(error_text(error, is_of_valuation=arguments.command not in OTHER_SECTIONS))
         return int(getattr(error, "exit_status", 1))
     finally:
         progress.listeners.remove(shown)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import polars as pl
 from prefect import State, Task, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
@@ -15,14 +16,16 @@ from flows import records
 from flows.privacy import withheld
 from pipeline.intake.file_reading import Reading
 from pipeline.intake.spreading import Span, Spread
+from pipeline.reports.ifrs17.summary import headline_totals, title
 from pipeline.runtime.progress import counted, progress
-from pipeline.valuation.run import Runner
-from pipeline.valuation.steps import BatchPlan
+from pipeline.valuation.runner import Runner
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
+from schemas.ifrs17 import Ifrs17Record
+from schemas.kinds import IFRS17
 
 
 def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -77,7 +80,7 @@ class TaskRunner(Runner):
         finally:
             records.ended_tasks[flow_run.id] += 1
 
-    def map(self, step: Callable[..., None], store: Store, batches: Sequence[BatchPlan]) -> None:
+    def map(self, step: Callable[..., None], store: Store, batches: Sequence[Any]) -> None:
         if self.dask is None:
             super().map(step, store, batches)
             return
@@ -97,6 +100,11 @@ class TaskRunner(Runner):
 
     def saved(self, warehouse: Warehouse, run: Run) -> None:
         store = FolderStore(run.folder)
+        if run.kind == IFRS17:
+            rows = headline_totals(store).cast(pl.String).to_dicts()
+            description = f"{title(store.record(Ifrs17Record))}, run {run.id}. Digest {run.digest}."
+            create_table_artifact(rows, key="cadangan-ifrs17-totals", description=description)
+            return
         manifest = store.manifest()
         totals = [
             {"currency": currency, "product": product, "policies": policies, "reserve": f"{reserve:,}"}

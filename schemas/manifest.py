@@ -1,6 +1,7 @@
 """The record of a run, kept in its folder as `manifest.json`."""
 
 from datetime import date, datetime
+from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -8,6 +9,7 @@ from schemas.basis import Basis
 from schemas.config import Config
 from schemas.conventions import Conventions
 from schemas.errors import Finding
+from schemas.kinds import VALUATION
 from schemas.version import FORMAT_VERSION, VERSION
 
 BASE = ""  # The key of the bases as configured, beside the scenarios' names.
@@ -25,17 +27,48 @@ class InputFile(BaseModel):
     extract: str | None = None
 
 
-class Manifest(BaseModel):
+class SourceRun(BaseModel):
+    run_id: str
+    digest: str | None
+
+
+class RunRecord(BaseModel):
+    """What every kind of run records."""
+
     model_config = ConfigDict(defer_build=True)
+    kind: ClassVar[str]
 
     format_version: int = FORMAT_VERSION
     version: str = VERSION
     run_id: str = ""
     valuation_date: date
     scenario: str | None = None
+    trial: str | None = None  # Why it may not be signed, if it is a trial.
     completed_at: datetime | None = None
     label: str | None = None
     user: str | None = None
+    inputs: list[InputFile] = Field(default_factory=list)
+    sources: dict[str, SourceRun] = Field(default_factory=dict)  # The runs that it was made from, by their part in it.
+    packages: dict[str, str] = Field(default_factory=dict)
+    table_rows: dict[str, int] = Field(default_factory=dict)
+    files: dict[str, str] = Field(default_factory=dict)  # The SHA-256 of every other file in the run's folder.
+    notices: list[str] = Field(default_factory=list)
+    warnings: list[Finding] = Field(default_factory=list)  # About whole files.
+
+    @property
+    def all_findings(self) -> list[Finding]:
+        return self.warnings
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {}
+
+
+class Manifest(RunRecord):
+    """The record of a valuation."""
+
+    kind = VALUATION
+
     rows_read: int = 0
     valued: int = 0
     excluded: int = 0
@@ -46,13 +79,7 @@ class Manifest(BaseModel):
     bases: dict[str, dict[str, Basis]] = Field(default_factory=dict)  # By scenario; fitted and shifted.
     contract_bases: dict[str, Basis] | None = None  # Those of surrender values. In format 1, scenarios moved them.
     exchange_rates: dict[str, float] = Field(default_factory=dict)  # By each product's currency, as it is written.
-    inputs: list[InputFile] = Field(default_factory=list)
-    packages: dict[str, str] = Field(default_factory=dict)
-    table_rows: dict[str, int] = Field(default_factory=dict)
-    files: dict[str, str] = Field(default_factory=dict)  # The SHA-256 of every other file in the run's folder.
-    notices: list[str] = Field(default_factory=list)
     findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
-    warnings: list[Finding] = Field(default_factory=list)  # About whole files.
     refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
 
     @property

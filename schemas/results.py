@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
+from schemas.kinds import KINDS
 from schemas.rules import Rule, Rules
 from schemas.view_columns import (
     ALL_FLOWS,
@@ -41,6 +42,19 @@ MONTHLY_UNIT_COLUMNS = tuple(column for parts in MONTHLY_AMOUNTS.values() for co
 def _columns(dtype: Any, *names: str) -> dict[str, Any]:
     return dict.fromkeys(names, dtype)
 
+
+SQL_TYPES: dict[Any, str] = {
+    pl.String: "VARCHAR",
+    pl.Date: "DATE",
+    pl.Boolean: "BOOLEAN",
+    pl.Int16: "SMALLINT",
+    pl.Int32: "INTEGER",
+    pl.Int64: "BIGINT",
+    pl.Float64: "DOUBLE",
+    MONEY: "DECIMAL(18, 2)",
+    TOTAL: "DECIMAL(38, 2)",
+}
+_TYPE_OF_SQL = {sql_type: dtype for dtype, sql_type in SQL_TYPES.items()}
 
 _PLACE = {"file": pl.String, "row": pl.Int64, "policy_id": pl.String}
 _PRODUCT = _columns(pl.String, "currency", "product")
@@ -117,6 +131,11 @@ TABLES: dict[str, dict[str, Any]] = {
     # These two also have the columns of `project_by`.
     "projected_flows": {**_PROJECTED_MONTH, "timing": pl.String, **_columns(pl.Float64, *PROJECTED_FLOWS)},
     "projected_policies": {**_PROJECTED_MONTH, **_columns(pl.Float64, *PROJECTED_POLICIES)},
+}
+TABLES |= {
+    table: {column: _TYPE_OF_SQL[sql_type] for column, sql_type in columns.items()}
+    for kind in KINDS.values()
+    for table, columns in kind.tables.items()
 }
 
 # What the steps after validation make. `verify --reperform` makes these again from a run's other tables.

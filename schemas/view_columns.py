@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from schemas.kinds import KIND_OF_VIEW
+
 KEPT = "keep:"  # Prefix of kept columns, until they are shown.
 
 RESERVES_COLUMNS = (
@@ -118,4 +120,4 @@ VIEWS_OF_FORMAT_1 = (
     *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
 )
 VIEWS_OF_FORMAT_2 = (*VIEWS_OF_FORMAT_1, "events", "monthly_schedules", "monthly_cash_flows")
-VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values", "provisions")
+VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values", "provisions", *KIND_OF_VIEW)

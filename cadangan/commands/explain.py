@@ -1,17 +1,38 @@
 from argparse import Namespace
+from contextlib import suppress
 
-from pipeline.analysis.calculation import NotValued, calculate
+from pipeline.analysis.calculation import NotValued, calculate, has_policy
 from pipeline.reports.adjustment_lines import adjustment_lines
 from pipeline.reports.explanation import explanation
+from pipeline.reports.ifrs17.explanation import group_explanation, has_group
 from pipeline.runtime.progress import progress
-from pipeline.warehouse.folders import Warehouse
-from pipeline.warehouse.lookup import find_run
+from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.lookup import find_run, id_of
 from pipeline.warehouse.store import FolderStore
-from schemas.errors import CadanganError
+from schemas.errors import CadanganError, UsageError
+from schemas.kinds import IFRS17, VALUATION
+
+
+def _run_to_explain(warehouse: Warehouse, arguments: Namespace) -> Run:
+    """An id that is no policy of the valuation may be a group of the IFRS 17 run of the same name."""
+    run = find_run(warehouse, arguments.run, arguments.kind)
+    if run.kind == VALUATION and arguments.kind is None:
+        with suppress(CadanganError):
+            other = warehouse.open_run(id_of(warehouse, arguments.run, IFRS17))
+            is_group = has_group(FolderStore.of(other, "ifrs17_groups"), arguments.policy_id)
+            if is_group and not has_policy(FolderStore.of(run), arguments.policy_id):
+                return find_run(warehouse, other.id, IFRS17)
+    return run
 
 
 def main(arguments: Namespace) -> None:
-    store = FolderStore.of(find_run(Warehouse(arguments.warehouse), arguments.run))
+    run = _run_to_explain(Warehouse(arguments.warehouse), arguments)
+    store = FolderStore.of(run)
+    if run.kind == IFRS17:
+        if arguments.xlsx:
+            raise UsageError("--xlsx is for a policy. For a workbook of the groups: cadangan report --kind ifrs17")
+        print(group_explanation(store, arguments.policy_id))
+        return
     found = calculate(store, arguments.policy_id)
     print(explanation(arguments.policy_id, found, adjustment_lines(store, arguments.policy_id)))
     if arguments.xlsx:

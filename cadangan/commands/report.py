@@ -1,18 +1,26 @@
 from argparse import Namespace
 
+from pipeline.reports.ifrs17 import disclosures
 from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
 from pipeline.reports.report_workbook import write_xlsx
 from pipeline.runtime.progress import progress, stage
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
+from schemas.errors import UsageError
+from schemas.kinds import IFRS17, VALUATION
 
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
-    run = find_run(warehouse, arguments.run)
+    run = find_run(warehouse, arguments.run, arguments.kind)
+    if run.kind != VALUATION and (arguments.opening or arguments.by or arguments.split):
+        raise UsageError("--opening, --by and --split are for the report of a valuation. Leave them out.")
     opening = find_run(warehouse, arguments.opening) if arguments.opening else None
     with stage(f"Preparing the report of run {run.id}"):
-        report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
+        if run.kind == IFRS17:
+            report = disclosures.build_report(warehouse, run)
+        else:
+            report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
         (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)
     progress(f"Wrote {arguments.out}")

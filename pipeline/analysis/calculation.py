@@ -58,6 +58,12 @@ class NotValued:
     rejects: pl.DataFrame
 
 
+def has_policy(store: Store, policy_id: str) -> bool:
+    """Whether it was valued, excluded or rejected."""
+    tables = (store.scan(table).filter(policy_id=policy_id) for table in ("booked", "excluded", "rejects"))
+    return any(rows.head(1).collect().height for rows in tables)
+
+
 def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
     manifest, own = store.manifest(), pl.col("policy_id") == policy_id
     booked = store.scan("booked").filter(own).collect()

@@ -1,36 +1,72 @@
 """Values a run's stored inputs again, and compares the results with those that it stored."""
 
 import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pipeline.valuation.run import Runner, value_validated
+from pipeline.ifrs17.run import measure_stored, results_of
+from pipeline.valuation.run import value_validated
+from pipeline.valuation.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.database import parquet
 from pipeline.warehouse.differences import differing
-from pipeline.warehouse.folders import Run
+from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
-from schemas.errors import CheckError
+from schemas.errors import CheckError, InputError
+from schemas.kinds import VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
 from schemas.view_columns import CASH_FLOWS
 
 _FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
 
 
-def reperform(run: Run) -> list[str]:
-    """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`."""
+def source_runs(warehouse: Warehouse, run: Run) -> tuple[dict[str, Run], list[str]]:
+    """The runs that it was made from, by their part in it, and the ids of those that are gone or changed."""
+    found, lost = {}, []
+    for part, source in run.record.get("sources", {}).items():
+        with suppress(DamagedRunError):
+            own = warehouse.open_run(source["run_id"])
+            own.check()
+            found[part] = own
+        if part not in found or found[part].digest != source["digest"]:
+            lost.append(source["run_id"])
+    return found, lost
+
+
+def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
+    """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`.
+
+    Without its `sources`, an IFRS 17 run is rolled forward again from the cash flows that it stored.
+    """
+    results = RESULTS if run.kind == VALUATION else results_of(has_sources=bool(sources))
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         again = Path(scratch, "run")
-        shutil.copytree(run.folder, again, ignore=lambda *_: RESULTS, copy_function=shutil.copyfile)
+        shutil.copytree(run.folder, again, ignore=lambda *_: results, copy_function=shutil.copyfile)
         for folder in (again, *filter(Path.is_dir, again.iterdir())):
             folder.chmod(0o700)  # An archived run may be read-only.
         try:
-            value_validated(FolderStore(again), Runner())
-        except CheckError as error:
+            if run.kind == VALUATION:
+                value_validated(FolderStore(again), Runner())
+            else:
+                measure_stored(FolderStore(again), sources or {}, Runner())
+        except (CheckError, InputError) as error:
             return [f"its checks ({error})"]
         with connect(Path(scratch, "scratch.duckdb"), read_only=False) as connection, bounded(connection):
-            return _compare(connection, run, again)
+            if run.kind == VALUATION:
+                return _compare(connection, run, again)
+            return _compare_amounts(connection, run, again, [table for table in results if table in TABLES])
+
+
+def _compare_amounts(connection: Connection, run: Run, again: Path, tables: Sequence[str]) -> list[str]:
+    """An amount may be a small difference of large ones, so it may always differ by half a cent."""
+    found = {
+        table: differing(connection, parquet(run.folder, table), parquet(again, table), TOLERANCE, 0.005 / TOLERANCE)
+        for table in tables
+    }
+    return [f"{table} ({difference})" for table, difference in found.items() if difference]
 
 
 def _unlike_flows(old: str, new: str, period: str) -> str:

@@ -10,15 +10,17 @@ from pipeline.warehouse.lookup import choice_of, id_of
 from schemas.errors import CadanganError
 
 
-def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
+def sign(warehouse: Warehouse, name: str, by: str, note: str | None, kind: str | None = None) -> Event:
     """One writer at a time gets in, and it keeps the database from verifying to signing."""
-    run_id = id_of(warehouse, name)
+    run_id = id_of(warehouse, name, kind)
     with database.recording(warehouse) as (connection, log):
         run = warehouse.open_run(run_id, log.events)
         day, scenario = run.valuation_date, run.listed.scenario
         if scenario:
             raise CadanganError(f"Run {run_id} is of the scenario {scenario}. Only a base valuation can be signed.")
-        if signing := choice_of(warehouse, connection).signed.get(day):
+        if trial := run.record.get("trial"):
+            raise CadanganError(f"Run {run_id} is a trial, and cannot be signed: {trial}.")
+        if signing := choice_of(warehouse, connection).of(run.kind).signed.get(day):
             raise CadanganError(
                 f"Run {signing.run_id} is already the one for {day}, {signed_text(signing)}. "
                 f"To withdraw that: cadangan unsign {signing.run_id} --by NAME --note REASON"
@@ -32,9 +34,9 @@ def sign(warehouse: Warehouse, name: str, by: str, note: str | None) -> Event:
     return signing
 
 
-def unsign(warehouse: Warehouse, name: str, by: str, note: str) -> Event:
+def unsign(warehouse: Warehouse, name: str, by: str, note: str, kind: str | None = None) -> Event:
     """Needs no folder, so that a signed run which was lost can be replaced."""
-    run_id = id_of(warehouse, name)
+    run_id = id_of(warehouse, name, kind)
     with database.recording(warehouse) as (_, log):
         if not (signing := signings(log.events).get(run_id)):
             raise CadanganError(f"Run {run_id} is not signed.")

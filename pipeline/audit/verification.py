@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from pipeline.audit.reperformance import reperform
+from pipeline.audit.reperformance import reperform, source_runs
 from pipeline.runtime.progress import stage
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, bounded, connect, format_version
@@ -16,6 +16,7 @@ from pipeline.warehouse.lookup import copied_events, id_of, loaded_runs, no_run_
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from schemas.conventions import Conventions
+from schemas.kinds import KINDS
 from schemas.version import FORMAT_VERSION, VERSION
 
 
@@ -44,15 +45,19 @@ def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], alw
         return verdict
     signing = signings(events).get(run_id)
     verdict.run = run
-    verdict.notes.append(f"Valuation at {run.valuation_date}, {signed_text(signing) if signing else 'not signed'}.")
+    standing = signed_text(signing) if signing else "not signed"
+    verdict.notes.append(f"{KINDS[run.kind].title} at {run.valuation_date}, {standing}.")
     if run.has_hashes:
         verdict.notes += [f"Digest {run.digest}", f"Its {len(run.record['files']):,} files match their hashes."]
     else:
         verdict.notes.append("It is of format 1 and has no hashes, so it is re-performed instead.")
         verdict.notes += [f"Its files are those that were signed, with digest {run.digest}"] * bool(run.digest)
     if always_reperform or not run.has_hashes:
+        sources, lost = source_runs(warehouse, run)
+        verdict.notes += [f"Run {own}, which it was made from, is not here as it was then." for own in lost]
+        verdict.notes += ["So what it took from its source runs is not worked out again."] * bool(lost)
         with stage(f"Re-performing run {run_id}"):
-            differences = reperform(run)
+            differences = reperform(run, None if lost else sources)
         if differences:
             verdict.faults.append(f"Valued again, it differs in {', '.join(differences)}.")
             if run.record["version"] != VERSION:
@@ -101,21 +106,23 @@ def _every_id(warehouse: Warehouse, events: Sequence[Event]) -> list[str]:
     ids = {run_id for run_id, kind in last.items() if kind != "remove"}
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:
-            ids |= set(loaded_runs(connection).runs)
+            ids |= set(loaded_runs(connection).of_every_kind)
     ids |= {folder.name for folder in warehouse.run_folders()}
     if not ids:
         raise no_run_error(warehouse)
     return sorted(ids)
 
 
-def verify(warehouse: Warehouse, name: str | None, *, every: bool = False, again: bool = False) -> list[Verdict]:
+def verify(
+    warehouse: Warehouse, name: str | None, *, every: bool = False, again: bool = False, kind: str | None = None
+) -> list[Verdict]:
     """A verdict on each run, and then one on the log and the views. Nothing is written to the warehouse."""
     whole, events = Verdict("Events and views"), []
     try:
         events = warehouse.log().events
     except DamagedLogError as error:
         whole.faults.append(str(error))
-    ids = _every_id(warehouse, events) if every else [id_of(warehouse, name)]
+    ids = _every_id(warehouse, events) if every else [id_of(warehouse, name, kind)]
     runs = [verify_files(warehouse, run_id, events, again) for run_id in ids]
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:

@@ -15,18 +15,23 @@ from pipeline.files.formats.input_file import File
 from schemas import limits
 from schemas.config import Config, parse_config
 from schemas.errors import Finding, InputError, NotReadyError, Place, did_you_mean
+from schemas.kinds import OTHER_SECTIONS
 
 _LITTER = r"(?i:desktop\.ini|(eh)?thumbs\.db)$|~\$|Icon\r$"  # Left by Windows, Excel and macOS.
 _MARKER = re.compile(rf"{_LITTER}|_(SUCCESS|(common_)?metadata)$|_(started|committed)_")  # And by Spark and Dask.
 
 
+def read_configuration(source: str | Path | Mapping[str, Any]) -> tuple[dict[str, Any], File | None]:
+    if isinstance(source, Mapping):
+        return dict(source), None
+    file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
+    return _read_toml(file), file
+
+
 def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, File | None]:
     """The configuration, and its file if it has one. Overrides of None are left out."""
-    if isinstance(source, Mapping):
-        data, file = dict(source), None
-    else:
-        file = File.at(Path(source), Path.cwd(), limits.CONFIG_BYTES)
-        data = _read_toml(file)
+    data, file = read_configuration(source)
+    data = {key: value for key, value in data.items() if key not in OTHER_SECTIONS}
     if overrides.get("portfolio") is not None and isinstance(data.get("extracts"), list) and data["extracts"]:
         data["extracts"] = _with_files(data["extracts"], overrides.pop("portfolio"))
     data |= {key: value for key, value in overrides.items() if value is not None}
@@ -58,8 +63,12 @@ def from_working_folder(entries: Sequence[str] | None, config: Path) -> list[str
     return [f"{name}={Path(path).absolute()}" if path else name for name, _, path in parts]
 
 
+def toml_text(file: File) -> str:
+    return b"".join(text_blocks(file, detect_encoding(file, None), limits.CONFIG_BYTES)).decode()
+
+
 def _read_toml(file: File) -> dict[str, Any]:
-    text = b"".join(text_blocks(file, detect_encoding(file, None), limits.CONFIG_BYTES)).decode()
+    text = toml_text(file)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -10,17 +10,18 @@ from pipeline.reports.summary import how_read
 from pipeline.warehouse.folders import Run
 from schemas.basis import Basis
 from schemas.errors import EXAMPLES
-from schemas.manifest import BASE, Manifest
+from schemas.manifest import BASE, Manifest, RunRecord
 from schemas.product import Product
 
 
-def faults(manifest: Manifest) -> Section:
+def faults(manifest: RunRecord) -> Section:
+    of_files = [*manifest.warnings, *getattr(manifest, "refusals", ())]
     rows = [
         (
             found.severity,
             found.field,
             found.reason,
-            found.count if found in manifest.findings else None,  # The others are about whole files.
+            found.count if found.count > 1 or found not in of_files else None,  # The others are about whole files.
             "; ".join(map(str, found.places[:EXAMPLES])),
         )
         for found in manifest.all_findings
@@ -28,6 +29,7 @@ def faults(manifest: Manifest) -> Section:
     if not rows:
         return Section("Data faults", "No row was rejected, and no warning was raised.")
     note = "Rows with an error are in no total, and the view rejects lists them all. A warning takes no row out."
+    note = note if isinstance(manifest, Manifest) else "A warning changes no figure."
     columns = ["severity", "field", "fault", "rows", "examples"]
     return Section("Data faults", note, pl.DataFrame(rows, schema=columns, orient="row", infer_schema_length=None))
 
@@ -63,13 +65,22 @@ def scenarios(manifest: Manifest) -> Iterator[Section]:
         yield Section("Scenarios", note, texts(rows, "scenario", "sets", "effect"))
 
 
-def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section]:
+def run_facts(run: Run, record: RunRecord, standing: str) -> Section:
     digest = run.digest or "None: a run of format 1 has no hashes"
-    facts = {"Run": run.id, "Label": manifest.label, "User": manifest.user, "Digest": digest}
-    yield Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
+    facts = {"Run": run.id, "Label": record.label, "User": record.user, "Digest": digest}
+    facts |= {f"{part.capitalize()} run": f"{own.run_id}, digest {own.digest}" for part, own in record.sources.items()}
+    return Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
+
+
+def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section]:
+    yield run_facts(run, manifest, standing)
     bases, products = _described(manifest.bases[BASE]), _described(manifest.configuration.products)
     yield Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
     yield Section("Products", "Benefits are multiples of the sum assured.", texts(products, "product", "terms"))
+    yield from inputs_and_notices(manifest)
+
+
+def inputs_and_notices(manifest: RunRecord) -> Iterator[Section]:
     packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
     inputs = ((file.role, file.file, file.sha256) for file in manifest.inputs)
     yield Section("Inputs", f"Cadangan {manifest.version}, with {packages}.", texts(inputs, "role", "file", "sha256"))

@@ -77,8 +77,10 @@ def _sensitivities(rows: pl.DataFrame) -> Bars:
 def _waterfall(rows: pl.DataFrame) -> Bars:
     levels = [float(level) for level in accumulate(rows["amount"][:-1])]
     bars = [
-        Bar(cell_text("step", step), start, float(amount), step not in ("opening", "closing"))
-        for step, amount, start in zip(rows["step"], rows["amount"], [0, *levels[:-1], 0], strict=True)
+        Bar(cell_text("step", step), start, float(amount), 0 < place < len(levels))
+        for place, (step, amount, start) in enumerate(
+            zip(rows["step"], rows["amount"], [0, *levels[:-1], 0], strict=True)
+        )
     ]
     low, high = min(levels), max(levels)
     margin = (high - low) / 4
@@ -92,5 +94,7 @@ BARS: dict[str, Callable[[pl.DataFrame], Bars]] = {
     "Reserves by product": _reserves,
     "Reserves by group": _reserves,
     "Movement": _waterfall,
+    "Margin": _waterfall,
+    "Bridge from the reserve": _waterfall,
     "Sensitivities": _sensitivities,
 }

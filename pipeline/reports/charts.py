@@ -127,8 +127,17 @@ def _distribution(rows: pl.DataFrame) -> Iterator[Chart]:
     yield _chart([bars], f"Value, {escape(money.unit, quote=False)}", "Paths", height=240)
 
 
+def _margin_run_off(rows: pl.DataFrame) -> Iterator[Chart]:
+    years = rows["year"].to_list()
+    for name, caption in {"release": "Released in each year", "csm": "Left at each year's end"}.items():
+        money = _Money(rows, name)
+        bars = go.Bar(x=years, y=money(rows[name]))
+        yield _chart([bars], "Years ahead", f"{caption}, {money.unit}", height=220, **_years(rows["year"]))
+
+
 CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {
     "Trend": _trend,
+    "Margin run-off": _margin_run_off,
     "Run-off": _run_off,
     "Reserve curves": _curves,
     "Cash flows": _cash_flows,

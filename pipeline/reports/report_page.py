@@ -10,9 +10,7 @@ from plotly.offline import get_plotlyjs
 
 from pipeline.reports.bars import BARS, Bars
 from pipeline.reports.charts import CHARTS, Chart
-from pipeline.reports.report_sections import Report
-from pipeline.reports.section import Section, cell_text, label
-from pipeline.reports.summary import title
+from pipeline.reports.section import Report, Section, cell_text, label
 from pipeline.reports.terminal import printable
 from pipeline.warehouse.folders import output_file
 
@@ -77,7 +75,7 @@ def _blocks(section: Section) -> Iterator[Block]:
     is_split = "currency" in table and table["currency"].is_duplicated().any()
     for rows in table.partition_by("currency") if is_split else [table] * bool(table.height):
         currency = rows["currency"][0] if is_split else ""
-        plotted = rows if section.plotted is None else section.plotted.filter(currency=currency)
+        plotted = rows if section.plotted is None else section.plotted.filter(currency=currency or rows["currency"][0])
         is_drawn = plotted.height > 1 and (is_split or "currency" not in table)
         figures = rows.drop("currency") if is_split else rows
         parts = figures.partition_by(section.headings) if section.headings else [figures]
@@ -95,7 +93,7 @@ def write_html(report: Report, path: Path) -> None:
     environment.filters["printable"] = printable
     page = environment.get_template("report.html").render(
         report=report,
-        title=title(report.manifest),
+        title=report.title,
         headlines=report.headlines.items(),
         blocks={name: [*_blocks(section)] for name, section in report.sections.items()},
         plotly=get_plotlyjs(),

@@ -1,8 +1,6 @@
 """What a valuation report holds, and its sections that set the reserve beside others: earlier, or shocked."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from decimal import Decimal
 
 import polars as pl
 
@@ -11,22 +9,12 @@ from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.reserve_sections import counts, counts_by_extract, grouped, provisions, reserves, totals
-from pipeline.reports.section import Section
-from pipeline.reports.summary import headline_totals, run_title, scenario_totals
+from pipeline.reports.section import Report, Section
+from pipeline.reports.summary import headline_totals, run_title, scenario_totals, title
 from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
-from schemas.manifest import Manifest
-
-
-@dataclass(frozen=True)
-class Report:
-    manifest: Manifest
-    digest: str | None
-    standing: str  # Whether the run is signed, in a sentence.
-    headlines: dict[str, Decimal]
-    sections: dict[str, Section]
 
 
 def _base_runs(warehouse: Warehouse, choice: Choice, run: Run) -> list[Run]:
@@ -102,4 +90,6 @@ def build_report(
             headlines[f"Total provisions in {currency}"] = gross
             headlines |= {f"Net provisions in {currency}": net} if manifest.configuration.is_reinsured else {}
     named = {section.name: section for section in sections}
-    return Report(manifest, run.digest, standing, headlines | headline_totals(store), named)
+    return Report(
+        manifest, title(manifest), run_title(manifest), run.digest, standing, headlines | headline_totals(store), named
+    )

@@ -6,10 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.reports.report_sections import Report
-from pipeline.reports.section import PERCENTAGES, cell_text
+from pipeline.reports.section import PERCENTAGES, Report, cell_text
 from pipeline.reports.sheets import HEADER, SHARE, Book, new_book
-from pipeline.reports.summary import run_title
 
 _DIGITS = 15  # All that a spreadsheet keeps of a number.
 _ROUNDED = (
@@ -51,7 +49,7 @@ def write_xlsx(report: Report, path: Path) -> None:
     with new_book(path) as book:
         for section in report.sections.values():
             sheet, exact = book.workbook.add_worksheet(section.name), _exact_columns(section.table)
-            book.write(sheet, 0, 0, f"{section.name}. {run_title(report.manifest)}", bold=True)
+            book.write(sheet, 0, 0, f"{section.name}. {report.run_title}", bold=True)
             book.write(sheet, 1, 0, section.note, italic=True)
             book.write(sheet, 2, 0, _ROUNDED if exact else None, italic=True)
             _write_table(book, sheet, section.table.with_columns(exact))

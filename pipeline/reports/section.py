@@ -1,4 +1,4 @@
-"""One table of the valuation report. The HTML and the workbook show the same ones."""
+"""A report and its tables. The HTML and the workbook show the same ones."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,10 +8,12 @@ from typing import Any, Literal
 import polars as pl
 
 from pipeline.reports.terminal import printable
+from schemas.manifest import RunRecord
 
-PERCENTAGES = ("share", "expected", "low", "high")
-_LABELS = {"sha256": "SHA-256", "t": "Year"}
-_OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision")
+PERCENTAGES = ("share", "expected", "low", "high", "level")
+_LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group"}
+_INITIALS = ("csm", "lrc", "lic", "oci", "pv")
+_OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry")
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,24 @@ class Section:
     plotted: pl.DataFrame | None = None  # What the chart shows, if not the table.
 
 
+@dataclass(frozen=True)
+class Report:
+    manifest: RunRecord
+    title: str
+    run_title: str  # The same, with the run's id and label.
+    digest: str | None
+    standing: str  # Whether the run is signed, in a sentence.
+    headlines: dict[str, Decimal]
+    sections: dict[str, Section]
+
+
 def texts(rows: Iterable[tuple[str | None, ...]], *names: str) -> pl.DataFrame:
     return pl.DataFrame([*rows], schema=dict.fromkeys(names, pl.String), orient="row")
 
 
 def label(name: str) -> str:
-    return _LABELS.get(name, name.replace("_", " ").capitalize())
+    words = " ".join(word.upper() if word in _INITIALS else word for word in name.split("_"))
+    return _LABELS.get(name, words[:1].upper() + words[1:])
 
 
 def cell_text(column: str, value: Any) -> str:

@@ -10,7 +10,7 @@ from pipeline.reports.provisions import provision_totals
 from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.valuation.totals import with_converted
 from pipeline.warehouse.store import Store
-from schemas.manifest import InputFile, Manifest
+from schemas.manifest import InputFile, Manifest, RunRecord
 from schemas.results import MONEY, TOTAL
 
 
@@ -45,7 +45,7 @@ def file_notes(file: InputFile) -> list[str]:
     return [printable(f"{name}: {note}") for note in notes if note]
 
 
-def reading_notes(manifest: Manifest) -> list[str]:
+def reading_notes(manifest: RunRecord) -> list[str]:
     """How each of the user's files was read, and the notices."""
     alike: dict[object, list[InputFile]] = {}
     for file in (file for file in manifest.inputs if not file.is_builtin):
@@ -58,7 +58,7 @@ def reading_notes(manifest: Manifest) -> list[str]:
     return notes + [printable(notice) for notice in manifest.notices]
 
 
-def remarks(manifest: Manifest) -> str:
+def remarks(manifest: RunRecord) -> str:
     """For standard error: how the files were read, and the faults and warnings that did not stop the run."""
     return "\n".join(filter(None, [*reading_notes(manifest), findings_text(manifest.all_findings)]))
 

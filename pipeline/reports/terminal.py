@@ -111,11 +111,13 @@ def findings_text(findings: Sequence[Finding]) -> str:
     return "\n".join(lines)
 
 
-def error_text(error: BaseException) -> str:
+def error_text(error: BaseException, *, is_of_valuation: bool = True) -> str:
     """What to tell the user about any fault."""
     if isinstance(error, InputError):
         hidden = len(error.findings) > _SCREEN_LINES or any(finding.count > EXAMPLES for finding in error.findings)
-        more = ["To list every fault: cadangan validate CONFIG --faults faults.csv"] if hidden else []
+        more = (
+            ["To list every fault: cadangan validate CONFIG --faults faults.csv"] if hidden and is_of_valuation else []
+        )
         return "\n".join([findings_text(error.findings[:_SCREEN_LINES]), error.message, *more])
     text = "\n".join(map(printable, str(error).splitlines()))
     if isinstance(error, CadanganError):

@@ -1,10 +1,8 @@
 """The order of the steps, written once for the Prefect flow, `--direct`, `validate` and the Python API."""
 
-import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from importlib.metadata import version
+from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,38 +10,15 @@ import polars as pl
 
 from pipeline.files.configuration import load_config, valuation_date
 from pipeline.intake.intake import Frames
-from pipeline.intake.spreading import Spread
-from pipeline.runtime.progress import counted, progress, stage
+from pipeline.runtime.progress import stage
 from pipeline.valuation import earlier_runs, steps
-from pipeline.warehouse import database, hashes
-from pipeline.warehouse.events import account
-from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
-from pipeline.warehouse.store import FolderStore, Store
+from pipeline.valuation.runner import Runner
+from pipeline.valuation.saving import make_run
+from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.store import Store
 from schemas.config import Config
-from schemas.errors import InputError, Place, UnpublishedError, WarehouseBusyError, did_you_mean
+from schemas.errors import InputError, Place, did_you_mean
 from schemas.manifest import InputFile, Manifest
-
-# Those that can have a part in a figure. tzdata dates an instant.
-_PACKAGES = ("polars", "numpy", "numba", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
-
-
-class Runner:
-    """Runs steps here and now. The flow's runner makes each one a Prefect task instead."""
-
-    def call(self, step: Callable[..., None], *arguments: Any) -> None:
-        step(*arguments)
-
-    def map(self, step: Callable[..., None], store: Store, batches: Sequence[steps.BatchPlan]) -> None:
-        for number, batch in enumerate(batches, 1):
-            self.call(step, store, batch)
-            counted("batch", number, len(batches))
-
-    def spread(self) -> Spread | None:
-        """What gets files read on other machines, if there are any."""
-        return None
-
-    def saved(self, warehouse: Warehouse, run: Run) -> None:
-        """Called once the results are safe in their folder, whether or not DuckDB then takes them."""
 
 
 @dataclass(frozen=True)
@@ -123,38 +98,6 @@ def value_validated(store: Store, runner: Runner) -> None:
         runner.call(steps.check, store)
 
 
-def save(store: FolderStore, warehouse: Warehouse) -> None:
-    with store.editing() as manifest:
-        manifest.run_id, manifest.completed_at = store.folder.name, datetime.now(UTC)
-        manifest.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        manifest.user, manifest.files = account(), hashes.hashes_of(store.folder, hashes.files_in(store.folder))
-    warehouse.seal(store.folder)
-
-
-def load(warehouse: Warehouse, run_id: str) -> None:
-    try:
-        published = database.publish(warehouse)
-    except WarehouseBusyError:
-        raise UnpublishedError(
-            f"The results are saved as run {run_id}, but {warehouse.database} is open in another program.\n"
-            f'Close it there, and then run: cadangan publish --warehouse "{warehouse.folder}"\n'
-            "The next run would also load them.",
-            run_id,
-        ) from None
-    for error in published.faults:
-        if isinstance(error, DamagedRunError) and error.folder.name == run_id:
-            raise error
-        progress(str(error))
-
-
 def run(job: Job, runner: Runner) -> str:
     """Values the job into a new run of its warehouse, and gives the run's id."""
-    warehouse = job.warehouse
-    database.check_format(warehouse)
-    with warehouse.staging() as folder:
-        value_into(FolderStore(folder), job, runner)
-        runner.call(save, FolderStore(folder), warehouse)
-    runner.saved(warehouse, warehouse.open_run(folder.name))
-    with stage("Loading DuckDB"):
-        runner.call(load, warehouse, folder.name)
-    return folder.name
+    return make_run(job.warehouse, Manifest, lambda store: value_into(store, job, runner), runner)

@@ -22,6 +22,7 @@ from pipeline.valuation.batches import Batch, Slice, cells_table, map_slices, pl
 from pipeline.valuation.projecting import book_projected, check_against_reserves, present_values, projection_of
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
+from schemas.kinds import KIND_OF_VIEW
 from schemas.manifest import BASE
 from schemas.results import TABLES
 
@@ -176,4 +177,4 @@ def check(store: Store) -> None:
             manifest.findings = across_rows.grouped_findings(store)
         for scratch in (*_SCRATCH, *projected_tables.SCRATCH):
             store.drop(scratch)
-        manifest.table_rows = {table: store.count(table) for table in TABLES}
+        manifest.table_rows = {table: store.count(table) for table in TABLES if table not in KIND_OF_VIEW}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pipeline.warehouse.events import Event, signings
 from schemas.errors import CadanganError
+from schemas.kinds import KINDS, VALUATION, kind_of
 
 
 class Listed(NamedTuple):
@@ -20,11 +21,27 @@ def signed_text(signing: Event) -> str:
 
 
 class Choice:
-    """`doubt` is a sentence that says why the events may not be the true ones, if there is cause."""
+    """Among the runs of one kind. `doubt` is a sentence that says why the events may not be the true ones."""
 
-    def __init__(self, runs: Iterable[Listed], events: Sequence[Event], doubt: str | None = None) -> None:
-        self.runs, self.events, self.doubt = {run.id: run for run in sorted(runs)}, events, doubt
-        self.signed = {event.valuation_date: event for event in signings(events).values() if event.valuation_date}
+    def __init__(
+        self, runs: Iterable[Listed], events: Sequence[Event], doubt: str | None = None, kind: str = VALUATION
+    ) -> None:
+        self.of_every_kind = {run.id: run for run in sorted(runs)}
+        self.events, self.doubt, self.kind = events, doubt, kind
+        self.runs = {run_id: run for run_id, run in self.of_every_kind.items() if kind_of(run_id) == kind}
+        own_signings = (event for run_id, event in signings(events).items() if kind_of(run_id) == kind)
+        self.signed = {event.valuation_date: event for event in own_signings if event.valuation_date}
+
+    def of(self, kind: str) -> "Choice":
+        return Choice(self.of_every_kind.values(), self.events, self.doubt, kind)
+
+    def meant_by(self, name: str | None) -> "Choice":
+        """The choice among the kind that a name means: an id's own, and else the first kind that has such a run."""
+        if name and kind_of(name) != VALUATION:
+            return self.of(kind_of(name))
+        choices = [own for own in map(self.of, KINDS) if own.runs or own.signed]
+        with_date = (own for own in choices if any(str(day) == name for day in own.by_date))
+        return next(with_date, choices[0] if choices else self)
 
     @property
     def latest(self) -> str | None:
@@ -45,9 +62,10 @@ class Choice:
         if name in self.runs or name in by_date.values():
             return name
         if name not in by_date:
+            noun = KINDS[self.kind].noun
             known = ", ".join(f"{run.id} ({run.valuation_date})" for run in list(self.runs.values())[-5:])
-            hint = f"The latest are: {known}." if known else "There is no run yet."
-            raise CadanganError(f'No run has the id or valuation date "{name}". {hint}')
+            hint = f"The latest are: {known}." if known else f"There is no {noun} yet."
+            raise CadanganError(f'No {noun} has the id or valuation date "{name}". {hint}')
         return by_date[name]
 
     def overruled(self, run_id: str) -> str | None:

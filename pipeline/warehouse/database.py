@@ -22,6 +22,7 @@ from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
 from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_user, taken_notice
 from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError, WarehouseBusyError
+from schemas.kinds import KINDS, kind_of
 from schemas.results import TABLES
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import BY, KEPT, grouping_columns
@@ -74,7 +75,8 @@ def run_row(run: Run, signing: Event | None) -> dict[str, Any]:
     record = run.record
     return (
         {name: record.get(name) for name in (*RUN_COLUMNS, "label", "user")}
-        | {name: json.dumps(record[name], ensure_ascii=False) for name in (*RUN_JSON, "kept")}
+        | {name: json.dumps(record.get(name, {}), ensure_ascii=False) for name in RUN_JSON}
+        | {"kept": json.dumps(record.get("kept", []), ensure_ascii=False)}
         | {"valuation_date": run.valuation_date, "completed_at": run.listed.completed_at}
         | {"digest": run.digest if run.has_hashes else signing and signing.digest}
         | {"signed_by": signing and signing.by, "signed_at": signing and signing.at}
@@ -95,7 +97,7 @@ def _load(connection: Connection, run: Run) -> None:
     number = connection.execute("SELECT coalesce(max(run), 0) + 1 FROM store.runs").fetchall()[0][0]
     _delete(connection, number)  # Rows are left under that number if a run was deleted from `store.runs` by hand.
     grouping = [BY + column for column in grouping_columns(run.record["configuration"].get("project_by", ()))]
-    kept = [KEPT + column for column in run.record["kept"]]
+    kept = [KEPT + column for column in run.record.get("kept", ())]
     for table, columns in {"booked": kept, "projected_flows": grouping, "projected_policies": grouping}.items():
         for column in columns:
             connection.execute(f"ALTER TABLE store.{table} ADD COLUMN IF NOT EXISTS {quoted(column)} VARCHAR")
@@ -178,7 +180,7 @@ def _trusted_log(connection: Connection, warehouse: Warehouse) -> EventLog:
 
 def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None) -> Published:
     """Brings the log up to the folders, and the database up to both. This also mends what a kill left half done."""
-    published, present, runs = Published(faults=[*warehouse.sweep()]), loaded_runs(connection).runs, []
+    published, present, runs = Published(faults=[*warehouse.sweep()]), loaded_runs(connection).of_every_kind, []
     for folder in warehouse.run_folders():
         try:
             run = warehouse.open_run(folder.name, log.events if log else copied_events(connection))
@@ -257,7 +259,7 @@ def remove(warehouse: Warehouse, run_id: str) -> None:
                 _delete(connection, number)
             _point_views(connection)
         day, digest = (history[0].valuation_date, history[0].digest) if history else (None, None)
-        note = f"Valuation at {day}" + (f", digest {digest}" if digest else "") if day else None
+        note = f"{KINDS[kind_of(run_id)].title} at {day}" + (f", digest {digest}" if digest else "") if day else None
         log.add(Event(now(), "remove", run_id, account(), None, note, day))
         for folder in folders:
             warehouse.discard(folder)

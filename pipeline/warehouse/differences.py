@@ -17,10 +17,12 @@ from schemas.results import TABLES
 REBUILD = "Move the database away, and rebuild it with cadangan publish"
 
 
-def differing(connection: Connection, first: str | None, second: str | None, tolerance: float = 0) -> str | None:
+def differing(
+    connection: Connection, first: str | None, second: str | None, tolerance: float = 0, least: float = 1
+) -> str | None:
     """Says how two queries' rows differ, in any order. None is a table with no rows, and a column it lacks is null.
 
-    With a `tolerance`, doubles may differ by that share of their size, or of 1 if they are smaller.
+    With a `tolerance`, doubles may differ by that share of their size, or of `least` if they are smaller.
     """
     sides = [f"SELECT *, {sign} AS _side FROM ({query})" for sign, query in ((1, first), (-1, second)) if query]
     if not sides:
@@ -32,10 +34,10 @@ def differing(connection: Connection, first: str | None, second: str | None, tol
     exact = [quoted(name) for name in types if name not in near]
     tests = ["sum(_side) <> 0"] + [
         f"count({x}) NOT IN (0, count(*)) OR min({x}) <> max({x}) "
-        f"AND NOT max({x}) - min({x}) <= {tolerance} * greatest(1, least(abs(min({x})), abs(max({x}))))"
+        f"AND NOT max({x}) - min({x}) <= {tolerance} * greatest({least}, least(abs(min({x})), abs(max({x}))))"
         for x in map(quoted, near)
     ]
-    example = next((quoted(name) for name in ("policy_id", "product") if name in types), "NULL")
+    example = next((quoted(name) for name in ("policy_id", "product", "group_id") if name in types), "NULL")
     unmatched = (
         f"SELECT sum(_side) AS side, min({example}) AS example FROM ({both}) "
         f"GROUP BY {', '.join(exact)} HAVING {' OR '.join(tests)}"

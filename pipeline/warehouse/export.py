@@ -12,6 +12,7 @@ from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.query import Reader
 from pipeline.warehouse.views import literal, quoted
 from schemas.errors import CadanganError, did_you_mean
+from schemas.kinds import KIND_OF_VIEW, VALUATION
 
 if TYPE_CHECKING:
     import polars as pl
@@ -59,7 +60,7 @@ def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
     """Policies come in the portfolio's order, and other rows in order of each column in turn."""
     name, relation = view.removeprefix("history."), reader.relation(view)
     runs = ["run_id"] * (name != view)
-    if name in _OF_ALL_RUNS:
+    if name in _OF_ALL_RUNS or view in KIND_OF_VIEW:
         return relation
     if name not in ("reserves", "present_values", *_TIMES):
         keys = [*runs, "file", "row"] if name == "excluded" else columns
@@ -94,8 +95,10 @@ def export(reader: Reader, view: str, path: Path, columns: Sequence[str] = (), *
 
 def scope(reader: Reader, view: str) -> str:
     """Which runs a view's rows are of."""
-    if view.startswith("history.") or view in _OF_ALL_RUNS or not (run := reader.shown):
+    if view.startswith("history.") or view in _OF_ALL_RUNS:
         return "all runs"
+    if not (run := reader.shown_of(KIND_OF_VIEW.get(view, VALUATION))):
+        return "no run"
     return f"run {run.id} ({run.valuation_date}" + (f", scenario {run.scenario})" if run.scenario else ")")
 
 

@@ -16,6 +16,7 @@ from pipeline.warehouse.choice import Listed
 from pipeline.warehouse.events import Event, EventLog
 from pipeline.warehouse.hashes import DIGEST, MANIFEST
 from schemas.errors import EXAMPLES, CadanganError
+from schemas.kinds import VALUATION, id_suffix, kind_of
 from schemas.version import FORMAT_VERSION
 
 
@@ -64,6 +65,10 @@ class Run:
     @property
     def id(self) -> str:
         return self.folder.name
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.id)
 
     @property
     def valuation_date(self) -> date:
@@ -124,13 +129,13 @@ class Warehouse:
             raise DamagedRunError(folder, f"it holds the run {listed.id}")
         return Run(folder, record, listed, digest)
 
-    def runs(self) -> list[Run]:
-        """The readable runs."""
+    def runs(self, kind: str = VALUATION) -> list[Run]:
+        """The readable runs of one kind. It raises if a run of any kind is from a newer version."""
         runs = []
         for folder in self.run_folders():
             with suppress(DamagedRunError):
                 runs.append(self.open_run(folder.name))
-        return runs
+        return [run for run in runs if run.kind == kind]
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:
@@ -142,12 +147,12 @@ class Warehouse:
             yield
 
     @contextmanager
-    def staging(self) -> Iterator[Path]:
+    def staging(self, kind: str = VALUATION) -> Iterator[Path]:
         """A folder for a run under way, named by its id. It is locked while in use, and removed unless finished."""
         from filelock import FileLock
 
         self.sweep()
-        folder = self._staging / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
+        folder = self._staging / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}{id_suffix(kind)}"
         own = FileLock(f"{folder}.lock", thread_local=False)
         with self.locked("staging"):
             self._staging.mkdir(exist_ok=True)

@@ -12,6 +12,7 @@ from pipeline.warehouse.events import DamagedLogError, Event
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError
+from schemas.kinds import KINDS, VALUATION, kind_of
 
 _UNCOMPARED = "DuckDB is busy or cannot be read, so the log of signings was not compared with its copy there."
 
@@ -45,7 +46,7 @@ def choice_of(warehouse: Warehouse, connection: Connection | None = None) -> Cho
         if loaded is None:
             raise
         events, doubt = loaded.events, f"{error} Until then, the database's copy of the log serves."
-    runs = (loaded.runs if loaded else {}) | _in_folders(warehouse, events)
+    runs = (loaded.of_every_kind if loaded else {}) | _in_folders(warehouse, events)
     return Choice(runs.values(), events, doubt)
 
 
@@ -71,26 +72,31 @@ def _in_folders(warehouse: Warehouse, events: Sequence[Event]) -> dict[str, List
     return runs
 
 
-def no_run_error(warehouse: Warehouse) -> CadanganError:
-    return CadanganError(f"There is no run in {warehouse.folder}. Make one with cadangan run, or give --warehouse.")
+def no_run_error(warehouse: Warehouse, kind: str = VALUATION) -> CadanganError:
+    _, noun, command, _ = KINDS[kind]
+    remedy = f"Make one with cadangan {command}, or give --warehouse"
+    return CadanganError(f"There is no {noun} in {warehouse.folder}. {remedy}.")
 
 
-def id_of(warehouse: Warehouse, name: str | None, choice: Choice | None = None) -> str:
-    """The id of a run by its id or valuation date, or else of the latest run."""
+def id_of(warehouse: Warehouse, name: str | None, kind: str | None = None, choice: Choice | None = None) -> str:
+    """The id of a run by its id or valuation date, or else of the latest run. Without a `kind`, any kind will do."""
     if name and name in (folder.name for folder in warehouse.run_folders()):
+        if kind not in (None, kind_of(name)):
+            raise CadanganError(f"Run {name} is of the kind {kind_of(name)}. Name one of the kind {kind}.")
         return name
     choice = choice or choice_of(warehouse)
+    choice = choice.of(kind) if kind else choice.meant_by(name)
     if name is not None and (choice.runs or choice.signed):
         return choice.named(name)
     if choice.latest is None:
-        raise no_run_error(warehouse)
+        raise no_run_error(warehouse, choice.kind)
     return choice.latest
 
 
-def find_run(warehouse: Warehouse, name: str | None) -> Run:
+def find_run(warehouse: Warehouse, name: str | None, kind: str | None = VALUATION) -> Run:
     """Opens the run that the user named, and says so if another is signed for its date, or if that is in doubt."""
     choice = choice_of(warehouse)
-    run = warehouse.open_run(id_of(warehouse, name, choice), choice.events)
-    for remark in choice.remarks(run.id):
+    run = warehouse.open_run(id_of(warehouse, name, kind, choice), choice.events)
+    for remark in choice.of(run.kind).remarks(run.id):
         progress(remark)
     return run

@@ -1,7 +1,7 @@
 """Read-only use of the database. This module stays free of Polars, so that a query starts at once."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -15,8 +15,11 @@ from pipeline.warehouse.lookup import choice_of, loaded_runs
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
+from schemas.kinds import KINDS, VALUATION
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import BY, KEPT, grouping_columns
+
+Shown = Mapping[str, str | None]  # The id of the run that each kind's views show. With None, they show nothing.
 
 
 def _number_and_columns(connection: Connection, run_id: str | None) -> tuple[int, OwnColumns]:
@@ -36,17 +39,32 @@ def _columns_of_all_runs(connection: Connection) -> OwnColumns:
     return OwnColumns(named("booked", KEPT), named("projected_flows", BY))
 
 
+def _latest(choice: Choice) -> Shown:
+    return {kind: choice.of(kind).latest for kind in KINDS}
+
+
+def _named(choice: Choice, name: str) -> Shown:
+    """The run of that name, and of each other kind the one that stands for the same date."""
+    own = choice.meant_by(name)
+    run_id = own.named(name)
+    dates = [day for day, standing in own.by_date.items() if standing == run_id]
+    day = own.runs[run_id].valuation_date if run_id in own.runs else dates[0]
+    return {kind: choice.of(kind).by_date.get(day) for kind in KINDS} | {own.kind: run_id}
+
+
 def views_of(
-    connection: Connection, choice: Choice, run_id: str | None, relations: Relations | None = None
+    connection: Connection, choice: Choice, shown: Shown, relations: Relations | None = None
 ) -> dict[str, str]:
-    """The queries of the plain views, showing this run. With None, they show nothing."""
-    return views(*_number_and_columns(connection, run_id), choice.by_date.values(), relations)
+    """The queries of the plain views, showing these runs."""
+    found = {kind: _number_and_columns(connection, run_id) for kind, run_id in shown.items()}
+    numbers = {kind: number for kind, (number, _) in found.items()}
+    return views(numbers, found[VALUATION][1], choice.by_date.values(), relations)
 
 
 def view_queries(connection: Connection, relations: Relations | None = None) -> dict[str, str]:
     """Each of our views as it should be now, by its full name."""
     choice = loaded_runs(connection)
-    plain = views_of(connection, choice, choice.latest, relations)
+    plain = views_of(connection, choice, _latest(choice), relations)
     history = views(None, _columns_of_all_runs(connection), choice.by_date.values(), relations)
     return {
         f"{schema}.{name}": query
@@ -66,16 +84,23 @@ def _older_tables(connection: Connection) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Reader:
-    """An open database, whose plain views show the run `shown`."""
+    """An open database, whose plain views show the runs of these `ids`."""
 
     connection: Connection
     choice: Choice
-    shown: Listed | None
+    ids: Shown
     older: Relations
+
+    def shown_of(self, kind: str) -> Listed | None:
+        return self.choice.of_every_kind.get(self.ids[kind] or "")
+
+    @property
+    def shown(self) -> Listed | None:
+        return self.shown_of(VALUATION)
 
     def views(self, instead: Relations) -> dict[str, str]:
         """The plain views' queries, with other relations in place of some tables."""
-        return views_of(self.connection, self.choice, self.shown and self.shown.id, {**self.older, **instead})
+        return views_of(self.connection, self.choice, self.ids, {**self.older, **instead})
 
     def relation(self, view: str) -> str:
         """What to read for one of our views, whose name may be the user's own."""
@@ -96,7 +121,10 @@ def _remarks(reader: Reader, known: Choice) -> Iterator[str]:
     if shown and shown.scenario:
         yield f"These results are for the scenario {shown.scenario}, not the base valuation."
     yield from known.remarks(shown.id if shown else None)
-    if waiting := [run_id for run_id in known.runs if run_id not in loaded.runs]:
+    for kind, run_id in reader.ids.items():
+        if kind != VALUATION and run_id and (overruled := known.of(kind).overruled(run_id)):
+            yield overruled
+    if waiting := [run_id for run_id in known.of_every_kind if run_id not in loaded.of_every_kind]:
         yield f"The run {waiting[-1]} is saved but not loaded yet. Load it with cadangan publish."
     if len(loaded.events) < len(known.events):
         yield "The database lacks the latest events, such as a signing. Load them with cadangan publish."
@@ -104,7 +132,7 @@ def _remarks(reader: Reader, known: Choice) -> Iterator[str]:
 
 @contextmanager
 def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
-    """`run` is an id or a valuation date. Without it, the latest run is shown."""
+    """`run` is an id or a valuation date. Without it, the latest run of each kind is shown."""
     if not warehouse.database.exists():
         remedy = (
             "Rebuild it with cadangan publish"
@@ -116,11 +144,11 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
         with connect(warehouse.database, read_only=True) as connection:
             choice, relations = loaded_runs(connection), _older_tables(connection)
             known = choice_of(warehouse, connection)
-            run_id = choice.latest if run is None else known.named(run)
-            if run_id and run_id not in choice.runs:
+            ids = _latest(choice) if run is None else _named(known, run)
+            for run_id in (run_id for run_id in ids.values() if run_id and run_id not in choice.of_every_kind):
                 remedy = "Load it with cadangan publish, or see why with cadangan verify --all"
                 raise CadanganError(f"The run {run_id} is not in the database. {remedy}.")
-            reader = Reader(connection, choice, choice.runs[run_id] if run_id else None, relations)
+            reader = Reader(connection, choice, ids, relations)
             taken = taken_by_user(connection)
             is_older = format_version(connection) != FORMAT_VERSION
             for name, query in reader.views({}).items() if run or is_older else ():

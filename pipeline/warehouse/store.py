@@ -4,10 +4,10 @@ import errno
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import polars as pl
 
@@ -15,9 +15,11 @@ from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST
 from pipeline.warehouse.older_policies import upgraded
-from schemas.manifest import Manifest
+from schemas.manifest import Manifest, RunRecord
 from schemas.policies import LATER_POLICY_COLUMNS
 from schemas.results import TABLES
+
+R = TypeVar("R", bound=RunRecord)
 
 _ROW_GROUP = 122_880  # As in DuckDB, which then loads each group whole.
 
@@ -42,18 +44,25 @@ class Store(ABC):
     def count(self, table: str, parts: Sequence[str] | None = None) -> int:
         return int(self.scan(table, parts).select(pl.len()).collect().item())
 
+    def manifest(self) -> Manifest:
+        """The record of a valuation."""
+        return self.record(Manifest)
+
+    def editing(self) -> AbstractContextManager[Manifest]:
+        return self.editing_record(Manifest)
+
     @contextmanager
-    def editing(self) -> Iterator[Manifest]:
-        """The manifest, which is saved again if the block ends well."""
-        manifest = self.manifest()
-        yield manifest
-        self.save(manifest)
+    def editing_record(self, model: type[R]) -> Iterator[R]:
+        """The run's record, which is saved again if the block ends well."""
+        record = self.record(model)
+        yield record
+        self.save(record)
 
     @abstractmethod
-    def manifest(self) -> Manifest: ...
+    def record(self, model: type[R]) -> R: ...
 
     @abstractmethod
-    def save(self, manifest: Manifest) -> None: ...
+    def save(self, record: RunRecord) -> None: ...
 
     @abstractmethod
     def parts(self, table: str) -> list[str]:
@@ -73,13 +82,14 @@ class Store(ABC):
 @dataclass
 class MemoryStore(Store):
     _frames: dict[tuple[str, str], pl.DataFrame] = field(default_factory=dict)
-    _manifest: Manifest = field(init=False)
+    _record: RunRecord = field(init=False)
 
-    def manifest(self) -> Manifest:
-        return self._manifest
+    def record(self, model: type[R]) -> R:
+        assert isinstance(self._record, model)
+        return self._record
 
-    def save(self, manifest: Manifest) -> None:
-        self._manifest = manifest
+    def save(self, record: RunRecord) -> None:
+        self._record = record
 
     def parts(self, table: str) -> list[str]:
         return sorted(part for name, part in list(self._frames) if name == table)
@@ -107,19 +117,19 @@ class FolderStore(Store):
         """A finished run, once its files are seen to be unchanged, or `only` those of the one table to be read."""
         run.check(only)
         store = cls(run.folder)
-        for table, rows in (run.record["table_rows"] | {"policies": run.record["valued"]}).items():
+        for table, rows in (run.record["table_rows"] | {"policies": run.record.get("valued", 0)}).items():
             with suppress(pl.exceptions.PolarsError, OSError):  # The count is all that format 1 can be held to.
                 if only not in (None, table) or store.count(table) == rows:
                     continue
             raise DamagedRunError(run.folder, f"{table} does not have its {rows:,} rows")
         return store
 
-    def manifest(self) -> Manifest:
-        return Manifest.model_validate_json((self.folder / MANIFEST).read_bytes())
+    def record(self, model: type[R]) -> R:
+        return model.model_validate_json((self.folder / MANIFEST).read_bytes())
 
-    def save(self, manifest: Manifest) -> None:
+    def save(self, record: RunRecord) -> None:
         with replacing(self.folder / MANIFEST) as draft:
-            draft.write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+            draft.write_text(record.model_dump_json(indent=2), encoding="utf-8")
 
     def parts(self, table: str) -> list[str]:
         return sorted(path.stem for path in (self.folder / table).glob("[!.]*.parquet"))

@@ -1,20 +1,8 @@
 """The tables of the database's schema `store`, with their SQL types. In each, `run` is a run's number."""
 
-from typing import Any
-
-import polars as pl
-
 from pipeline.warehouse.events import Event
-from schemas.results import TABLES
+from schemas.results import SQL_TYPES, TABLES
 
-_SQL_TYPES: dict[Any, str] = {
-    pl.String: "VARCHAR",
-    pl.Date: "DATE",
-    pl.Int16: "SMALLINT",
-    pl.Int32: "INTEGER",
-    pl.Int64: "BIGINT",
-    pl.Float64: "DOUBLE",
-}
 RUN_COLUMNS = {
     "run_id": "VARCHAR",
     "valuation_date": "DATE",
@@ -26,12 +14,7 @@ RUN_COLUMNS = {
 }
 RUN_JSON = ("inputs", "configuration", "bases", "packages", "notices")
 
-
-def _sql_type(dtype: Any) -> str:
-    return f"DECIMAL({dtype.precision}, {dtype.scale})" if isinstance(dtype, pl.Decimal) else _SQL_TYPES[dtype]
-
-
-_OF_RUNS = {name: {column: _sql_type(dtype) for column, dtype in columns.items()} for name, columns in TABLES.items()}
+_OF_RUNS = {name: {column: SQL_TYPES[dtype] for column, dtype in columns.items()} for name, columns in TABLES.items()}
 _OF_RUNS["runs"] = (
     RUN_COLUMNS
     | dict.fromkeys((*RUN_JSON, "kept", "label", "user", "digest", "signed_by"), "VARCHAR")

@@ -6,6 +6,7 @@ A view's columns keep their places for good: those of release 1, then the kept o
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from schemas.kinds import KINDS, VALUATION
 from schemas.view_columns import (
     ALL_FLOWS,
     BY,
@@ -39,6 +40,7 @@ _DERIVED = {
     "unit_reserve": "coalesce(x.unit_reserve, 0)",
     "non_unit_reserve": "CAST(x.reserve - coalesce(x.unit_reserve, 0) AS DECIMAL(18, 2))",
 }
+_KIND = f"coalesce(nullif(split_part(run_id, '-', 3), ''), '{VALUATION}')"
 
 
 def quoted(name: str) -> str:
@@ -175,7 +177,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
 def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str]:
     runs, summary, events = (_relation(table, relations) for table in ("runs", "summary", "events"))
     return {
-        "runs": f"SELECT * EXCLUDE (run, kept) FROM {runs} ORDER BY completed_at, run_id",
+        "runs": f"SELECT * EXCLUDE (run, kept), {_KIND} AS kind FROM {runs} ORDER BY completed_at, run_id",
         "trend": f"""
             SELECT r.valuation_date, s.currency, s.product, s.policies, s.sum_assured, s.reserve, r.run_id
             FROM {summary} s JOIN {runs} r USING (run)
@@ -185,14 +187,25 @@ def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str
     }
 
 
-def views(
-    run: int | None, columns: OwnColumns, standing: Iterable[str], relations: Relations | None = None
-) -> dict[str, str]:
-    """Each view's query: of one run for schema `main`, or of all for `history`.
+def _as_stored(table: str, columns: Iterable[str], relations: Relations, run: int | None) -> str:
+    """One run's rows keep their order, since no join is needed for them."""
+    view = _View(table, _own(" ".join(columns)))
+    if run is None:
+        return view.query(relations, None)
+    return f"SELECT {', '.join(view.columns)} FROM {_relation(table, relations)} x WHERE x.run = {run}"
 
-    `standing` has the id of the run that stands for each valuation date.
+
+def views(
+    shown: Mapping[str, int] | None, columns: OwnColumns, standing: Iterable[str], relations: Relations | None = None
+) -> dict[str, str]:
+    """Each view's query: for schema `main`, of the run whose number is `shown` for its kind, or of all for `history`.
+
+    `standing` has the id of the valuation that stands for each date.
     """
     relations = relations or {}
-    of_runs = _views(columns.kept) | _projected_views(columns)
-    of_one = {name: view.query(relations, run) for name, view in of_runs.items()}
-    return of_one | _of_all_runs(relations, standing)
+    numbers = shown or dict.fromkeys(KINDS)
+    of_valuations = _views(columns.kept) | _projected_views(columns)
+    queries = {name: view.query(relations, numbers[VALUATION]) for name, view in of_valuations.items()}
+    for name, kind in KINDS.items():
+        queries |= {table: _as_stored(table, own, relations, numbers[name]) for table, own in kind.tables.items()}
+    return queries | _of_all_runs(relations, standing)

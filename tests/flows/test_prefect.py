@@ -20,6 +20,7 @@ import duckdb
 import polars as pl
 import pytest
 from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
+from months import DECEMBER, Months, contract
 
 SECRETS = {
     "policy_id": "SECRET-ID",
@@ -266,6 +267,14 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         assert len(list(extracts.warehouse.glob("runs/*/policies/00?00000-00000-*"))) == 3
         extracts.run().ok()
         assert extracts.sql("SELECT count(*) FROM (SELECT DISTINCT * EXCLUDE (run_id) FROM history.reserves)") == [(4,)]
+
+        book = Months(tmp_path / "ifrs17", {"TERM": {"kind": "term"}})
+        book.value(DECEMBER, [])
+        book.value(DECEMBER + 1, [contract(f"SECRET-{n}", "TERM", date(2025, 1, n), 2e5) for n in (3, 9)], batch_size=1)
+        spread = process("ifrs17", book.settings(DECEMBER, DECEMBER + 1), "--dask", address, env=env).ok()
+        assert spread.err.count("2 batches for") == 2  # The new contracts, and then the policies in force.
+        assert book.sql("FROM ifrs17_movements") == book.in_memory(DECEMBER, DECEMBER + 1).movements.rows()
+        assert "SECRET" not in str([api(served, f"{records}/filter") for records in ("artifacts", "task_runs", "logs")])
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
         (home := tmp_path / "home").mkdir()

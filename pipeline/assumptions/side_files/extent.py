@@ -53,6 +53,13 @@ def _grid_header(rows: list[Row]) -> int | None:
     return at if counts and corner >= 0 and "".join(below[corner : corner + 1]).isdigit() else None
 
 
+def to_the_end(table: Table) -> Extent:
+    """A table that fills its file below one row of header. Its rows are not looked at."""
+    titles = " ".join(" ".join(cells) for _, cells in table.above)
+    labels = [[" ".join(name.split())] if name else [] for name in table.names]
+    return Extent(labels, titles, table.header[0], table.header[0], [], None, len(labels))
+
+
 def find_extent(table: Table, meaning: Meaning) -> Extent:
     rows = _filled_rows(table)
     at = next(place for place, row in enumerate(rows) if row[0] == table.header[0])

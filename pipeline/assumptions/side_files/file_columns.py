@@ -8,7 +8,7 @@ from datetime import date
 import polars as pl
 
 from pipeline.assumptions.side_files.assumption_file import SideFile, may_be_a_unit
-from pipeline.assumptions.side_files.extent import find_extent
+from pipeline.assumptions.side_files.extent import find_extent, to_the_end
 from pipeline.files.formats.source import listed
 from pipeline.files.formats.tabular import Meaning, Table, open_table
 from pipeline.files.values.columns import as_shown
@@ -16,6 +16,8 @@ from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import plain
 from schemas.errors import InputError, did_you_mean
 from schemas.reading import setting
+
+_DATES = ("month_end", "as_at", "locked_at")
 
 
 def letter(position: int) -> str:
@@ -63,12 +65,21 @@ def _is_letter(text: str) -> bool:
 
 
 class FileColumns:
-    """Columns go by position. `ours` are the names that the setting `columns` may give them."""
+    """Columns go by position. `ours` are the names that the setting `columns` may give them.
 
-    def __init__(self, found: SideFile, table: Table, meaning: Meaning, ours: Collection[str]) -> None:
+    A file that `is_long` has one row of header, and only data below it.
+    """
+
+    def __init__(
+        self, found: SideFile, table: Table, meaning: Meaning, ours: Collection[str], *, is_long: bool = False
+    ) -> None:
         self._found = found
         headers = {plain(header) for header in found.settings.columns.values()}
-        extent = find_extent(table, lambda header: meaning(header) or (plain(header) in headers and header) or None)
+
+        def known(header: str) -> object:
+            return meaning(header) or (plain(header) in headers and header) or None
+
+        extent = to_the_end(table) if is_long else find_extent(table, known)
         if table.is_stated and any(map(_is_letter, found.settings.columns.values())):  # It may head too few columns.
             extent.labels.extend([] for _ in range(extent.width - len(extent.labels)))
         self.is_header_stated = table.is_stated
@@ -78,8 +89,11 @@ class FileColumns:
             found.detected["header_row"] = str(extent.header_row)
         table.source.last_row = extent.last_row
         header = self.names if any(self.names) else [*map(letter, range(len(self.names)))]
-        below = Table(table.source, (extent.header_end, header), [], table.known)
-        text = below.whole(range(len(below.names)), next((i for i, name in enumerate(self.names) if name), 0))
+        below = table if is_long else Table(table.source, (extent.header_end, header), [], table.known)
+        anchor = next((i for i, name in enumerate(self.names) if name), 0)
+        if is_long:  # Its first column may be of names, and a date tells data from a title or a total far sooner.
+            anchor = next((i for i, name in enumerate(self.names) if meaning(name) in _DATES), anchor)
+        text = below.whole(range(len(below.names)), anchor, is_long=is_long)
         self._text = text.filter(~pl.col("row").is_in(extent.repeated_headers))
         # Not the empty columns, nor that of Prophet's marks.
         self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]

@@ -86,11 +86,11 @@ class Table:
                 self.source.warnings += [] if warning in self.source.warnings else [warning]
                 return
 
-    def whole(self, wanted: Collection[int], anchor: int) -> pl.DataFrame:
-        """All chunks of a small file, as one frame."""
+    def whole(self, wanted: Collection[int], anchor: int, *, is_long: bool = False) -> pl.DataFrame:
+        """All chunks as one frame. The file must be small, unless it is of a kind that `is_long`."""
         chunks, cells = [], 0
         for chunk in self.chunks(wanted, anchor):
-            if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS:
+            if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS and not is_long:
                 reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
                 raise self.source.fault("too_large", reason)
             chunks.append(chunk.select(~cs.starts_with(NOTE)))

@@ -45,6 +45,11 @@ class Convention:
         return self._setting or (next(iter(self._proofs)) if self._proofs else self._fallback)
 
     @property
+    def is_settled(self) -> bool:
+        """By a setting or by evidence, and not by the fallback."""
+        return bool(self._setting or self._proofs)
+
+    @property
     def is_second_side(self) -> bool:
         return self.decided == self._sides[1]
 

@@ -1,0 +1,69 @@
+"""Loads the section of a configuration that sets up another kind of run than a valuation."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from pydantic import ValidationError, create_model
+
+from pipeline.files.configuration import read_configuration, toml_text
+from schemas.config import Config
+from schemas.errors import Finding, InputError, Place
+from schemas.kinds import OTHER_SECTIONS
+from schemas.manifest import InputFile
+from schemas.reading import InputOptions
+from schemas.section import Section, describe
+
+S = TypeVar("S", bound=Section)
+
+
+@dataclass(frozen=True)
+class Setup(Generic[S]):
+    settings: S
+    folder: Path  # Where the configuration's paths start.
+    warehouse: Path
+    input: InputOptions
+    inputs: tuple[InputFile, ...]  # The configuration's own file, if it has one.
+    label: str | None
+
+
+def _line_of(key: str, text: str) -> int | None:
+    """The line that sets a dotted key, or else the nearest table around it."""
+    lines, table = dict[str, int](), ""
+    for number, line in enumerate(text.splitlines(), 1):
+        if header := re.match(r"\s*\[+\s*([\w.]+)\s*\]", line):
+            table = header[1]
+            lines.setdefault(table, number)
+        elif name := re.match(r"\s*([\w.]+)\s*=", line):
+            lines[f"{table}.{name[1]}".lstrip(".")] = number
+    around = [own for own in lines if f"{key}.".startswith(f"{own}.")]
+    return lines[max(around, key=len)] if around else None
+
+
+def load_section(
+    source: str | Path | Mapping[str, Any],
+    name: str,
+    model: type[S],
+    *,
+    warehouse: str | None = None,
+    label: str | None = None,
+) -> Setup[S]:
+    """Of the keys of a valuation, which may stand beside it, only `warehouse` and `[input]` are read."""
+    data, file = read_configuration(source)
+    unread = {*Config.model_fields, *OTHER_SECTIONS} - {name, "warehouse", "input"}
+    fields: dict[str, Any] = {name: (model, ...), "warehouse": (str, "warehouse")}
+    top = create_model("Top", __base__=Section, input=(InputOptions, InputOptions()), **fields)
+    try:
+        read = dict(top.model_validate({key: value for key, value in data.items() if key not in unread}))
+    except ValidationError as error:
+        text, place = (toml_text(file), file.name) if file else ("", "configuration")
+        faults = dict.fromkeys(map(describe, error.errors()))
+        findings = [
+            Finding("configuration", reason, key, (Place(place, _line_of(key, text)),)) for key, reason in faults
+        ]
+        raise InputError("The configuration was refused.", findings) from None
+    folder = file.path.parent if file else Path.cwd()
+    inputs = (InputFile(role="configuration", file=file.path.name, sha256=file.sha256()),) if file else ()
+    return Setup(read[name], folder, folder / (warehouse or read["warehouse"]), read["input"], inputs, label)

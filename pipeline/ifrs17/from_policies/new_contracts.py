@@ -1,0 +1,160 @@
+"""Finds the contracts that start in the period or are first reported in it, and makes each as it was at its start."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import polars as pl
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.measurement.refusal import Refusal
+from pipeline.ifrs17.from_policies.sources import Sources, runs_of
+from pipeline.intake.rules.triage import sort_again
+from schemas.errors import EXAMPLES, Finding, InputError, Place
+from schemas.ifrs17 import Ifrs17Record
+from schemas.view_columns import KEPT
+
+_issued = pl.col("issue_date")
+
+
+def _with_start(policies: pl.DataFrame, model: Model, seen_on: pl.Expr) -> pl.DataFrame:
+    """The contract that was in force on that day starts in the month `starts` from issue, on `start_date`.
+
+    That is month 0, but a renewable policy is a new contract at each renewal.
+    """
+    between_renewals = model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    last_month = pl.col("term_months").cast(pl.Int32) - 1
+    months = pl.min_horizontal(completed_months(_issued, seen_on), last_month).clip(lower_bound=0)
+    policies = policies.with_columns(starts=(months // between_renewals * between_renewals).fill_null(0))
+    if (policies["starts"] == 0).all():  # Date arithmetic is slow.
+        return policies.with_columns(start_date=_issued)
+    return policies.with_columns(start_date=_issued.dt.offset_by(pl.format("{}mo", "starts")))
+
+
+def _at_their_start(policies: pl.DataFrame) -> pl.DataFrame:
+    """Without all that has happened to them since. A paid-up policy's first terms are not known, so it stays so."""
+    status = pl.col("status")
+    since = ("exit_date", "fund_value", "vested_bonus", "holiday_months", "claimed")
+    return policies.with_columns(
+        pl.when(status == "paid_up")
+        .then(status)
+        .otherwise(pl.lit("in_force", policies["status"].dtype))
+        .alias("status"),
+        *(pl.lit(None, policies[name].dtype).alias(name) for name in since),
+    )
+
+
+def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
+    """The valuation asked little of a row that it excluded, so each is now checked as if it were in force."""
+    for (day,), own in leavers.group_by(pl.col("start_date").dt.month_end(), maintain_order=True):
+        if (faults := sort_again(own, model.at(day)).rejects).height:
+            field, reason = faults["field"][0], faults["reason"][0]
+            alike = faults.filter(field=field, reason=reason)
+            places = tuple(
+                Place(*row) for row in alike.select("file", "row", "value", "policy_id").head(EXAMPLES).rows()
+            )
+            why = "The policy has ended, but it is new, and so is projected from issue. Then value that date again"
+            raise InputError("The input was refused.", [Finding("new_leaver", f"{reason}. {why}", field, places)])
+
+
+def _require_leavers(sources: Sources, members: pl.Series) -> None:
+    """A policy that has ended is kept whole only on a monthly gross premium basis, and not before format 3."""
+    ended = sources.closing.scan("excluded").filter(pl.col("reason") != "not_yet_issued")
+    seen = [sources.opening.scan("excluded"), members.to_frame().lazy()]
+    seen += [sources.closing.scan("leavers")] if sources.closing.parts("leavers") else []
+    unknown = ended.join(pl.concat(rows.select("policy_id") for rows in seen), on="policy_id", how="anti").collect()
+    if unknown.height:
+        reason = (
+            "has ended, and may be new, but the closing run did not keep its terms. "
+            "Value that date again with this release, and with its product on a monthly gross premium basis"
+        )
+        places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in unknown.head(EXAMPLES).to_dicts())
+        raise InputError("The input was refused.", [Finding("new_leaver", reason, "policy_id", places, unknown.height)])
+
+
+def _new_leavers(
+    sources: Sources, record: Ifrs17Record, model: Model, is_member: pl.Expr, with_actuals: pl.Series
+) -> Iterator[pl.DataFrame]:
+    """An extract may keep old policies for years. One of those is new only if there is a sign of life in the period."""
+    opening, closing = pl.lit(record.start), pl.lit(record.valuation_date)
+    last_day = pl.min_horizontal(pl.coalesce(pl.col("exit_date") - timedelta(1), opening), closing)
+    had_ended = sources.opening.scan("excluded").filter(pl.col("reason") != "not_yet_issued").collect()["policy_id"]
+    shows_life = (pl.col("exit_date") > opening) | pl.col("policy_id").is_in(with_actuals.implode())
+    is_late = ~is_member & ~pl.col("policy_id").is_in(had_ended.implode()) & shows_life
+    excluded = sources.closing.read("excluded")["policy_id"].implode()  # So not those rejected as duplicates.
+    for part in sources.closing.parts("leavers"):
+        leavers = sources.closing.read("leavers", [part]).filter(pl.col("policy_id").is_in(excluded))
+        new = _with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
+        _require_valuable(new := _at_their_start(new), model)
+        yield new
+
+
+def new_contracts(
+    sources: Sources, record: Ifrs17Record, model: Model, members: pl.Series, with_actuals: pl.Series
+) -> pl.DataFrame:
+    """Their policies' columns, with `starts`, `start_date`, `portfolio`, `currency` and `cohort`.
+
+    `members` and `with_actuals` are the ids of the policies that have a group, and of those with cash in the period.
+    """
+    _require_leavers(sources, members)
+    closing, is_member = sources.closing, pl.col("policy_id").is_in(members.implode())
+    is_new = ~is_member | (pl.col("start_date") > record.start)
+    found = list(_new_leavers(sources, record, model, is_member, with_actuals))
+    if closing.parts("policies"):
+        dates = closing.scan("policies").select("policy_id", "product", "issue_date", "term_months").collect()
+        dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new)
+        starts = dates.lazy().select("policy_id", "starts", "start_date")
+        found.append(_at_their_start(closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")))
+    if not found:
+        return pl.DataFrame()
+    name = runs_of(record).portfolio
+    contracts = pl.concat(found, how="diagonal_relaxed").sort("policy_id")
+    contracts = contracts.with_columns(
+        portfolio=pl.col(KEPT + name if KEPT + name in contracts else name).cast(pl.String),
+        currency=model.per_product(lambda product: product.currency, pl.String),
+        cohort=pl.col("start_date").dt.year().cast(pl.String),
+    )
+    if (blank := contracts.filter(pl.col("portfolio").fill_null("") == "")).height:
+        reason = "is blank, so the policy has no portfolio. Fill it in, and value that date again"
+        places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in blank.head(EXAMPLES).to_dicts())
+        raise InputError("The input was refused.", [Finding("no_portfolio", reason, name, places, blank.height)])
+    return contracts
+
+
+def _lock(currency: str, first_start: date, curves: pl.DataFrame) -> date:
+    earlier = curves.filter(pl.col("curve") == currency, pl.col("as_at") < first_start)["as_at"]
+    if earlier.is_empty():
+        reason = f'there is no curve "{currency}" dated before {first_start}, when a cohort starts. Add one'
+        raise Refusal("missing_curve", "curve", reason, ("curves", None))
+    return max(earlier)  # type: ignore[no-any-return]
+
+
+def with_locked_curves(contracts: pl.DataFrame, groups: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
+    """Adds `curve` and `locked_at`: those of the cohort's known groups, or the last curve before its first contract."""
+    of_cohort, keys = ["currency", "cohort"], ["portfolio", "currency", "cohort"]
+    firsts = dict(contracts.group_by(of_cohort).agg(pl.min("start_date")).rows_by_key(of_cohort, unique=True))
+    issued, locks = groups.filter(pl.col("held").ne_missing(True)), []
+    for portfolio, currency, cohort in contracts.select(keys).unique().sort(keys).rows():
+        alike = issued.filter(currency=currency, cohort=cohort).sort(pl.col("portfolio") != portfolio, "locked_at")
+        if alike.height:
+            lock = alike.select("curve", "locked_at").row(0)
+        else:
+            lock = currency, _lock(currency, firsts[currency, cohort][0], curves)
+        locks.append((portfolio, currency, cohort, *lock))
+    return contracts.join(
+        pl.DataFrame(locks, [*keys, "curve", "locked_at"], orient="row"), on=keys, maintain_order="left"
+    )
+
+
+def late_reports(contracts: pl.DataFrame, record: Ifrs17Record) -> None:
+    """Their past is in this period's revenue, so the user should know of them."""
+    if (late := contracts.filter(pl.col("start_date") <= record.start)).is_empty():
+        return
+    record.notices.append(f"{late.height:,} policies were reported late, and are recognised at the period's start.")
+    if (old := late.filter(pl.col("start_date") <= record.start - timedelta(366))).height:
+        reason = (
+            "has no group, but started over a year before the period. All its expected past falls in the first month. "
+            "If it was reinstated or renumbered, give it its group in the first run's members"
+        )
+        places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in old.head(EXAMPLES).to_dicts())
+        record.warnings.append(Finding("reported_very_late", reason, "policy_id", places, old.height, "warning"))

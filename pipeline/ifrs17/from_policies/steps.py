@@ -1,0 +1,130 @@
+"""The steps from two valuations to a measured period, in their order."""
+
+import polars as pl
+
+from pipeline.actuarial.measurement.months import month_of
+from pipeline.actuarial.measurement.refusal import Refusal, Refusals
+from pipeline.ifrs17.from_policies import batches, brought_forward, explaining, new_contracts
+from pipeline.ifrs17.from_policies.actuals import in_period
+from pipeline.ifrs17.from_policies.assembling import assemble
+from pipeline.ifrs17.from_policies.batches import GROUP_TERMS, Part
+from pipeline.ifrs17.from_policies.brought_forward import as_input
+from pipeline.ifrs17.from_policies.sets import set_values
+from pipeline.ifrs17.from_policies.sources import Sources, runs_of, scenario_models
+from pipeline.ifrs17.groups import curves_in
+from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
+from pipeline.ifrs17.measuring import measure
+from pipeline.ifrs17.tables import without_negative_zeros
+from pipeline.runtime.progress import stage
+from pipeline.valuation.runner import Runner
+from pipeline.valuation.steps import plan_batches
+from pipeline.warehouse.store import Store
+from schemas.errors import Finding
+from schemas.ifrs17 import Ifrs17Record
+from schemas.ifrs17_tables import IFRS17_TABLES
+from schemas.results import TABLES
+
+_SCRATCH = ("joining", "new_members", "issued_groups", "flow_parts", "value_parts", "treaties")
+
+
+def _require_curves(store: Store, needed: pl.DataFrame) -> None:
+    """`needed` has the name and the date of each."""
+    curves = curves_in(stored(store, "curves"))
+    lacking = [
+        (name, day) for name, day in needed.unique().sort(pl.all()).rows() if (name, month_of(day)) not in curves
+    ]
+    reasons = [f'there is no curve "{name}" as at {day}. Add its rates' for name, day in lacking]
+    if reasons:
+        raise Refusals([Refusal("missing_curve", "curve", reason, ("curves", None)) for reason in reasons])
+
+
+def find_new(store: Store, sources: Sources) -> None:
+    """Writes the curves, and the table `joining` of the new contracts, in a part for each batch."""
+    with store.editing_record(Ifrs17Record) as record, naming_files(record):
+        members, curves = brought_forward.known_members(store, sources), brought_forward.curves(store, sources, record)
+        brought_forward.require_members(store, sources, members)
+        store.put(INPUT + "curves", "all", curves)
+        model = scenario_models(sources.closing, runs_of(record))["best_estimate"]
+        with_actuals = stored(store, "actuals", GIVEN).filter(in_period(pl.col("month_end"), record))["policy_id"]
+        contracts = new_contracts.new_contracts(sources, record, model, members["policy_id"], with_actuals.drop_nulls())
+        if contracts.is_empty():
+            return
+        contracts = new_contracts.with_locked_curves(contracts, brought_forward.known(store, sources, "groups"), curves)
+        _require_curves(store, contracts.select("curve", "locked_at"))
+        new_contracts.late_reports(contracts, record)
+        for number, batch in enumerate(contracts.iter_slices(sources.closing.manifest().configuration.batch_size)):
+            store.put("joining", f"{number:06}", batch)
+
+
+def _warn_of_other_models(groups: pl.DataFrame, record: Ifrs17Record) -> None:
+    for portfolio, model in runs_of(record).models.items():
+        own = groups.filter(portfolio=portfolio)
+        reason = None
+        if own.is_empty() and runs_of(record).portfolio != "product":
+            reason = "is the portfolio of no group. Check its spelling"
+        elif (own["model"] != model).any():
+            reason = "has groups that were recognised under another model. They keep it"
+        if reason:
+            record.warnings.append(
+                Finding("other_model", reason, f"ifrs17.runs.models.{portfolio}", severity="warning")
+            )
+
+
+def enrol(store: Store, sources: Sources) -> None:
+    """Adds the new contracts to the members, and their groups to the groups issued."""
+    with store.editing_record(Ifrs17Record) as record, naming_files(record):
+        members = brought_forward.known_members(store, sources)
+        groups = brought_forward.known(store, sources, "groups").filter(pl.col("held").ne_missing(True))
+        if store.parts("new_members"):
+            new = store.read("new_members")
+            members = pl.concat([members.join(new, on="policy_id", how="anti"), new.select(members.columns)])
+            added = new.select("group_id", *GROUP_TERMS).unique().join(groups, on="group_id", how="anti")
+            model = pl.col("portfolio").replace_strict(runs_of(record).models, default="gmm", return_dtype=pl.String)
+            choices = groups.unique("portfolio", keep="first").select("portfolio", "oci")  # It goes by portfolio.
+            added = added.with_columns(model=model).join(choices, on="portfolio", how="left").sort("group_id")
+            groups = as_input("groups", groups, added)
+        with_margins = groups.filter(pl.col("model") != "paa")
+        needed = [groups.select("curve", as_at=record.valuation_date), with_margins.select("curve", as_at="locked_at")]
+        if sources.previous is None and sources.opening.parts("policies"):
+            needed.append(brought_forward.known(store, sources, "groups").select("curve", as_at=record.start))
+        _require_curves(store, pl.concat(needed))
+        _warn_of_other_models(groups, record)
+        store.put("ifrs17_members", "all", members.sort("policy_id"))
+        store.put("issued_groups", "all", groups)
+
+
+def explain(store: Store, sources: Sources) -> None:
+    with store.editing_record(Ifrs17Record) as record, naming_files(record):
+        values = set_values(store)
+        groups = explaining.closing_groups(store, values, record)
+        explaining.check_against_policies(groups)
+        levels = list(explaining.confidence(groups, record))
+        tables = {
+            "ifrs17_confidence": pl.DataFrame(levels, TABLES["ifrs17_confidence"], orient="row"),
+            "ifrs17_changes": explaining.changes_by_cause(store, values, record),
+            "ifrs17_bridge": explaining.bridge(groups, sources, record),
+        }
+        for table, rows in tables.items():
+            store.put(table, "all", without_negative_zeros(rows))
+        for table in _SCRATCH:
+            store.drop(table)
+        record.table_rows = {table: store.count(table) for table in IFRS17_TABLES}
+
+
+def measure_from_policies(store: Store, sources: Sources, runner: Runner) -> None:
+    """The steps after the reading of the files."""
+    with stage("Finding the new contracts"):
+        runner.call(find_new, store, sources)
+    if joining := [Part(sources, "new", (part,)) for part in store.parts("joining")]:
+        with stage(f"Projecting the new contracts from their start: {store.count('joining'):,}"):
+            runner.map(batches.project_new, store, joining)
+    runner.call(enrol, store, sources)
+    in_force = [Part(sources, "closing", batch.parts) for batch in plan_batches(sources.closing)]
+    if sources.previous is None:
+        in_force += [Part(sources, "opening", batch.parts) for batch in plan_batches(sources.opening)]
+    with stage("Projecting the policies in force"):
+        runner.map(batches.project_in_force, store, in_force)
+    with stage("Rolling the groups forward"):
+        runner.call(assemble, store, sources)
+        runner.call(measure, store)
+        runner.call(explain, store, sources)

@@ -1,0 +1,80 @@
+"""Reads a run's files into its store, and says where a refused row came from."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.actuarial.measurement.refusal import Refusal, Refusals
+from pipeline.assumptions.side_files.long_files import read_long_file
+from pipeline.files.configuration import with_date
+from pipeline.warehouse.store import Store
+from schemas.errors import Finding, InputError, Place
+from schemas.ifrs17 import Ifrs17Record
+from schemas.ifrs17_inputs import LAYOUTS, LAYOUTS_WITH_POLICIES
+from schemas.reading import FileSettings, InputOptions
+
+# The roll-forward reads the tables INPUT. A run from policies makes them, from the tables GIVEN and its projections.
+INPUT, GIVEN = "input_", "given_"
+_FOR_THE_FIRST_RUN = ("groups", "opening", "members", "covers")
+
+
+def read_files(store: Store, folder: Path, options: InputOptions) -> None:
+    """The faults of every file are raised together."""
+    with store.editing_record(Ifrs17Record) as record:
+        settings, findings = record.configuration, list[Finding]()
+        prefix, layouts = (GIVEN, LAYOUTS_WITH_POLICIES) if settings.runs else (INPUT, LAYOUTS)
+        for name, layout in layouts.items():
+            if (source := getattr(settings, name)) is None or (name == "actuals" and settings.is_trial):
+                continue
+            if name in _FOR_THE_FIRST_RUN and "previous" in record.sources:
+                record.notices.append(f"The {name} come from run {record.sources['previous'].run_id}, not from a file.")
+                continue
+            file = FileSettings.of(source)
+            dated = file.model_copy(update={"file": with_date(file.file, record.valuation_date)})
+            if not (folder / dated.file).is_file():
+                reason = (
+                    f'there is no file "{dated.file}". Check the path, which starts from the configuration\'s folder'
+                )
+                place = Place(record.inputs[0].file if record.inputs else "configuration")
+                findings.append(Finding("missing_file", reason, f"ifrs17.{name}", (place,)))
+                continue
+            try:
+                found = read_long_file(dated, folder, options, layout)
+            except InputError as error:
+                findings += error.findings
+                continue
+            store.put(prefix + name, "all", found.frame)
+            record.inputs.append(found.record(name))
+            record.notices += found.notices
+            record.warnings += found.warnings
+        if findings:
+            raise InputError("The input was refused.", findings)
+
+
+def stored(store: Store, name: str, prefix: str = INPUT) -> pl.DataFrame:
+    layout = (LAYOUTS_WITH_POLICIES if prefix == GIVEN else LAYOUTS)[name]
+    return store.scan(prefix + name, schema=pl.Schema(layout.schema)).collect()
+
+
+def _finding(refusal: Refusal, record: Ifrs17Record) -> Finding:
+    """What no file gave was projected or brought forward, or else the configuration should name a file for it."""
+    files = {file.role: file.file for file in record.inputs}
+    places = []
+    for name, row in refusal.places:
+        if name in files:
+            places.append(Place(files[name], row))
+        elif name in ("incurred", "opening") and "previous" not in record.sources:
+            places.append(Place(f"{files.get('configuration', 'the configuration')}, which names no file as {name}"))
+    return Finding(refusal.rule, refusal.reason, refusal.field, tuple(dict.fromkeys(places)), refusal.count)
+
+
+@contextmanager
+def naming_files(record: Ifrs17Record) -> Iterator[None]:
+    """Turns a refusal into an error that names the user's own files."""
+    try:
+        yield
+    except (Refusal, Refusals) as refused:
+        refusals = refused.refusals if isinstance(refused, Refusals) else [refused]
+        raise InputError("The input was refused.", [_finding(refusal, record) for refusal in refusals]) from None

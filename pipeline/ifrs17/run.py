@@ -1,0 +1,79 @@
+"""The order of an IFRS 17 run's steps, written once for the Prefect flow, `--direct` and the Python API."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pipeline.actuarial.measurement.months import month_of
+from pipeline.files.sections import Setup, load_section
+from pipeline.ifrs17.from_policies.sources import Sources, doubts, find_sources
+from pipeline.ifrs17.from_policies.steps import measure_from_policies
+from pipeline.ifrs17.inputs import INPUT, read_files
+from pipeline.ifrs17.measuring import measure
+from pipeline.runtime.progress import stage
+from pipeline.valuation.runner import Runner
+from pipeline.valuation.saving import make_run
+from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.store import Store
+from schemas.ifrs17 import PERIOD_MONTHS, Ifrs17, Ifrs17Record
+from schemas.ifrs17_inputs import LAYOUTS
+from schemas.ifrs17_tables import IFRS17_TABLES, MEASURED
+from schemas.kinds import IFRS17
+from schemas.manifest import SourceRun
+
+
+def load_setup(
+    source: str | Path | Mapping[str, Any], warehouse: str | None = None, label: str | None = None
+) -> Setup[Ifrs17]:
+    return load_section(source, IFRS17, Ifrs17, warehouse=warehouse, label=label)
+
+
+def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
+    settings = setup.settings
+    start, end = (
+        (runs["opening"].valuation_date, runs["closing"].valuation_date) if runs else (settings.start, settings.end)
+    )
+    assert start and end
+    record = Ifrs17Record(
+        configuration=settings,
+        start=start,
+        valuation_date=end,
+        period_months=month_of(end) - month_of(start) if runs else PERIOD_MONTHS[settings.period or "year"],
+        label=setup.label,
+        inputs=list(setup.inputs),
+        sources={part: SourceRun(run_id=run.id, digest=run.digest) for part, run in runs.items()},
+        warnings=list(doubts(Warehouse(setup.warehouse), runs, settings)) if runs else [],
+    )
+    if settings.is_trial:
+        record.trial = "its actuals are the expected ones"
+    elif "previous" in runs and runs["previous"].record["trial"]:
+        record.trial = f"it opens on the trial {runs['previous'].id}"
+    return record
+
+
+def results_of(*, has_sources: bool) -> tuple[str, ...]:
+    """The tables that `measure_stored` makes."""
+    return (*IFRS17_TABLES, *(INPUT + name for name in LAYOUTS), "fund_moves") if has_sources else tuple(MEASURED)
+
+
+def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> None:
+    """The steps that read nothing but the store, and the `runs` that it starts from. Without any, it has its flows."""
+    if runs:
+        measure_from_policies(store, Sources.of(runs), runner)
+        return
+    with stage("Rolling the groups forward"):
+        runner.call(measure, store)
+
+
+def measure_into(store: Store, setup: Setup[Ifrs17], runner: Runner) -> None:
+    file = setup.inputs[0].file if setup.inputs else "configuration"
+    runs = find_sources(Warehouse(setup.warehouse), setup.settings, file) if setup.settings.runs else {}
+    store.save(_record(setup, runs))
+    with stage("Reading the files"):
+        runner.call(read_files, store, setup.folder, setup.input)
+    measure_stored(store, runs, runner)
+
+
+def run(setup: Setup[Ifrs17], runner: Runner) -> str:
+    """Measures the groups into a new run of the warehouse, and gives the run's id."""
+    return make_run(Warehouse(setup.warehouse), Ifrs17Record, lambda store: measure_into(store, setup, runner), runner)

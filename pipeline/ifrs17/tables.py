@@ -1,0 +1,54 @@
+"""Lays out what the roll-forward gives as the tables of a run."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+import polars.selectors as cs
+
+from pipeline.actuarial.measurement.balances import Balances
+from pipeline.actuarial.measurement.months import month_end
+from pipeline.actuarial.measurement.outcome import Outcome
+from schemas.ifrs17 import Ifrs17
+from schemas.ifrs17_tables import BALANCES, MEASURED, MOVEMENTS
+from schemas.results import TABLES
+
+
+class Tables:
+    """Gathers the rows of every table of MEASURED but `ifrs17_groups`."""
+
+    def __init__(self, settings: Ifrs17) -> None:
+        self._rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in MEASURED if table != "ifrs17_groups"}
+        self._codes = {False: settings.accounts, True: settings.accounts | settings.held_accounts}
+
+    def add_balances(self, group_id: str, month: int, balances: Balances) -> None:
+        amounts = (getattr(balances, name) for name in BALANCES)
+        self._rows["ifrs17_balances"].append((group_id, month_end(month), *amounts))
+
+    def add(self, outcome: Outcome) -> None:
+        group, end = outcome.period.group, outcome.period.end
+        self.add_balances(group.id, end, outcome.closing)
+        key = (group.id, month_end(end))
+        for table, row in self._rows_of(outcome):
+            self._rows[table].append((*key, *row))
+
+    def _rows_of(self, outcome: Outcome) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        moves, codes = outcome.moves, self._codes[outcome.period.group.is_held]
+        yield "ifrs17_movements", tuple(getattr(moves, name) for name in MOVEMENTS)
+        yield "ifrs17_profit", outcome.profit
+        for table, lines in (("ifrs17_coverage", outcome.coverage), ("ifrs17_components", outcome.components)):
+            yield from ((table, (line, *cells, sum(cells))) for line, cells in lines.items())
+        if outcome.finance:
+            yield "ifrs17_finance", (*outcome.finance, -moves.finance_to_margin, moves.finance_pv + moves.finance_risk)
+        yield from (("ifrs17_runoff", year) for year in outcome.run_off)
+        for line, account, cents in outcome.journal:
+            yield "ifrs17_journal", (line, account, Decimal(cents).scaleb(-2), codes.get(account))
+
+    def frames(self) -> dict[str, pl.DataFrame]:
+        frames = {table: pl.DataFrame(rows, TABLES[table], orient="row") for table, rows in self._rows.items()}
+        return {table: without_negative_zeros(frame) for table, frame in frames.items()}
+
+
+def without_negative_zeros(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.when(cs.float() != 0).then(cs.float()).otherwise(0.0).name.keep())

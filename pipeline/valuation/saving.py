@@ -1,0 +1,54 @@
+"""Makes a run of any kind: its steps fill a staged folder, which is then sealed, moved and loaded."""
+
+import platform
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from pipeline.runtime.progress import progress, stage
+from pipeline.valuation.runner import Runner
+from pipeline.warehouse import database, hashes
+from pipeline.warehouse.events import account
+from pipeline.warehouse.folders import DamagedRunError, Warehouse
+from pipeline.warehouse.store import FolderStore
+from schemas.errors import UnpublishedError, WarehouseBusyError
+from schemas.manifest import RunRecord
+
+# Those that can have a part in a figure. tzdata dates an instant.
+_PACKAGES = ("polars", "numpy", "numba", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
+
+
+def save(store: FolderStore, warehouse: Warehouse, model: type[RunRecord]) -> None:
+    with store.editing_record(model) as record:
+        record.run_id, record.completed_at = store.folder.name, datetime.now(UTC)
+        record.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        record.user, record.files = account(), hashes.hashes_of(store.folder, hashes.files_in(store.folder))
+    warehouse.seal(store.folder)
+
+
+def load(warehouse: Warehouse, run_id: str) -> None:
+    try:
+        published = database.publish(warehouse)
+    except WarehouseBusyError:
+        raise UnpublishedError(
+            f"The results are saved as run {run_id}, but {warehouse.database} is open in another program.\n"
+            f'Close it there, and then run: cadangan publish --warehouse "{warehouse.folder}"\n'
+            "The next run would also load them.",
+            run_id,
+        ) from None
+    for error in published.faults:
+        if isinstance(error, DamagedRunError) and error.folder.name == run_id:
+            raise error
+        progress(str(error))
+
+
+def make_run(warehouse: Warehouse, model: type[RunRecord], fill: Callable[[FolderStore], None], runner: Runner) -> str:
+    """`fill` writes the run's tables, and a record of this `model`. Gives the run's id."""
+    database.check_format(warehouse)
+    with warehouse.staging(model.kind) as folder:
+        fill(FolderStore(folder))
+        runner.call(save, FolderStore(folder), warehouse, model)
+    runner.saved(warehouse, warehouse.open_run(folder.name))
+    with stage("Loading DuckDB"):
+        runner.call(load, warehouse, folder.name)
+    return folder.name

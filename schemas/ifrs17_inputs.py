@@ -1,0 +1,137 @@
+"""The files of an IFRS 17 run, and the rules that each of their rows must meet."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from schemas.ifrs17 import OPTIONS
+from schemas.ifrs17_tables import BALANCES
+from schemas.long_files import Holds, Layout
+from schemas.rules import Rule
+from schemas.section import LOWEST_RATE
+
+OUTGO = ("claims", "expenses", "investment_component")
+CASH = ("premiums", "acquisition", *OUTGO)
+PROJECTED = (*CASH, "risk_release", "coverage_units")
+OF_INCURRED_CLAIMS = ("paid", "incurred_risk", "lic_finance")
+ACTUAL = (*CASH, *OF_INCURRED_CLAIMS, "underlying_return", "underlying_income", "coverage_units")
+
+
+def _amounts(*names: str) -> dict[str, Holds]:
+    return dict.fromkeys(names, "amount")
+
+
+def _is_month_end(name: str) -> pl.Expr:
+    return (pl.col(name) + pl.duration(days=1)).dt.day() == 1
+
+
+def _month_ends(*names: str) -> list[Rule]:
+    return [Rule("not_month_end", name, _is_month_end(name), "must be the last day of a month") for name in names]
+
+
+def _not_negative(*names: str) -> list[Rule]:
+    reason = "must not be negative. Give every flow as a positive amount, also for reinsurance held"
+    return [Rule("negative", name, pl.col(name) >= 0, reason) for name in names]
+
+
+def _share(name: str) -> Rule:
+    return Rule("out_of_range", name, pl.col(name).is_between(0, 1), "must lie from 0 to 1. Write 0.3 for 30%")
+
+
+_GROUPS = Layout(
+    {
+        **dict.fromkeys(("group_id", "portfolio", "cohort"), "text"),
+        "profitability": ("onerous", "resilient", "remaining"),
+        "currency": "text",
+        "model": ("gmm", "vfa", "paa"),
+        "curve": "text",
+        "locked_at": "date",
+    },
+    {"held": "flag", "csm_curve": "text", **dict.fromkeys(OPTIONS, "flag"), "premium_future_share": "rate"},
+    ["group_id"],
+    [
+        *_month_ends("locked_at"),
+        _share("premium_future_share"),
+        Rule("held_vfa", "model", ~pl.col("held") | (pl.col("model") != "vfa"), "must be gmm or paa for a held group"),
+    ],
+)
+
+_is_rate = pl.col("rate").is_between(LOWEST_RATE, 1)
+_CURVES = Layout(
+    {"curve": "text", "as_at": "date", "term": "number", "rate": "rate"},
+    key=["curve", "as_at", "term"],
+    own_rules=[
+        *_month_ends("as_at"),
+        Rule("out_of_range", "term", pl.col("term").is_between(0, 200), "must lie from 0 to 200. Give it in years"),
+        Rule("out_of_range", "rate", _is_rate, f"must lie from {LOWEST_RATE} to 1. Write 0.05 or 5% for 5%"),
+    ],
+)
+
+_step, _as_at, _month_end = pl.col("step"), pl.col("as_at"), pl.col("month_end")
+_is_new_from_the_first = (_step == "new") & (_as_at.dt.day() == 1)
+_is_empty = pl.all_horizontal(pl.col(PROJECTED).fill_null(0) == 0)
+_is_cash_at_the_end = pl.all_horizontal(
+    (pl.col(name).fill_null(0) == 0) | (pl.col("timing").fill_null(name in ("claims", "investment_component")) >= 1)
+    for name in CASH
+)
+_follows_recognition = _is_empty | (_month_end > _as_at) | ((_month_end == _as_at) & _is_cash_at_the_end)
+_CASH_FLOWS = Layout(
+    {"group_id": "text", "as_at": "date", "step": ("new", "closing", "financial"), "month_end": "date"},
+    {"timing": "number", **_amounts(*PROJECTED)},
+    own_rules=[
+        Rule(
+            "not_month_end",
+            "as_at",
+            _is_month_end("as_at") | _is_new_from_the_first,
+            "must be the last day of a month, or for a new set the first",
+        ),
+        *_month_ends("month_end"),
+        Rule(
+            "misdated",
+            "month_end",
+            ((_step != "closing") | (_month_end > _as_at)) & ((_step != "new") | _follows_recognition),
+            "is too early. A closing set has only the months after its as_at, and a new set nothing before it",
+        ),
+        Rule("out_of_range", "timing", pl.col("timing").is_between(0, 1), "must lie from 0, the month's start, to 1"),
+        *_not_negative(*PROJECTED[1:]),
+    ],
+)
+
+_ACTUALS = Layout(
+    {"group_id": "text", "month_end": "date"},
+    _amounts(*ACTUAL),
+    own_rules=[*_month_ends("month_end"), *_not_negative("coverage_units")],
+)
+
+LAYOUTS = {
+    "groups": _GROUPS,
+    "curves": _CURVES,
+    "cash_flows": _CASH_FLOWS,
+    "actuals": _ACTUALS,
+    "incurred": Layout(
+        {"group_id": "text", "as_at": "date", "lic": "amount"},
+        {"lic_risk": "amount"},
+        ["group_id", "as_at"],
+        _month_ends("as_at"),
+    ),
+    "covers": Layout(
+        {"held_id": "text", "group_id": "text", "share": "rate"},
+        key=["held_id", "group_id"],
+        own_rules=[_share("share")],
+    ),
+    "opening": Layout(
+        {"group_id": "text"}, {"as_at": "date", **_amounts(*BALANCES, "fair_value")}, own_rules=_month_ends("as_at")
+    ),
+}
+
+_is_placed = pl.col("group_id").is_not_null() | pl.col("policy_id").is_not_null()
+# The files of a run that starts from valuation runs.
+LAYOUTS_WITH_POLICIES = {name: layout for name, layout in LAYOUTS.items() if name != "cash_flows"} | {
+    "actuals": replace(
+        _ACTUALS,
+        required={"month_end": "date"},
+        optional={"group_id": "text", "policy_id": "text", **_ACTUALS.optional},
+        own_rules=[*_ACTUALS.own_rules, Rule("missing", "group_id", _is_placed, "is blank. Give it, or the policy_id")],
+    ),
+    "members": Layout({"policy_id": "text", "group_id": "text"}, {"recognised_at": "date"}, ["policy_id"]),
+}

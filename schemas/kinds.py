@@ -1,0 +1,33 @@
+"""The kinds of run. All are saved, hashed, loaded, verified and signed alike, and each kind has views of its own."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from schemas.ifrs17_tables import IFRS17_TABLES
+
+VALUATION, IFRS17 = "valuation", "ifrs17"
+
+
+class Kind(NamedTuple):
+    title: str  # As in "IFRS 17 at 2025-12-31".
+    noun: str  # As in "There is no IFRS 17 run".
+    command: str
+    tables: Mapping[str, Mapping[str, str]]  # Those that a view of the same name shows as they are, with SQL types.
+
+
+KINDS = {
+    VALUATION: Kind("Valuation", "run", "run", {}),
+    IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES),
+}
+KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}
+OTHER_SECTIONS = tuple(name for name in KINDS if name != VALUATION)  # In a configuration. A valuation ignores them.
+
+
+def id_suffix(kind: str) -> str:
+    """A run's id is its time, a dash and some random digits. Unless it is a valuation, its kind follows."""
+    return "" if kind == VALUATION else f"-{kind}"
+
+
+def kind_of(run_id: str) -> str:
+    suffix = run_id.rpartition("-")[2]
+    return suffix if suffix in KINDS else VALUATION
