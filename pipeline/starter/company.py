@@ -1,208 +1,55 @@
-"""The synthetic company that `cadangan init --company` writes: six extracts at two month ends.
+"""What `cadangan init --company` writes: a synthetic company's settings, extracts and accounts."""
 
-Its tariffs and funds are rough: enough to be believable, and no part of any valuation.
-"""
-
-from collections.abc import Callable
-from datetime import date
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.assumptions.side_files.builtin import data_folder
-from pipeline.starter.draws import below, one_of, uniform
+from pipeline.starter import company_accounts
+from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER
 from pipeline.starter.example import refuse_to_overwrite
 from pipeline.warehouse.atomic import replacing
 
-NOVEMBER, DECEMBER = date(2025, 11, 30), date(2025, 12, 31)
 _CHUNK = 500_000
 
-_age, _term, _product = pl.col("issue_age"), pl.col("term"), pl.col("product")
-_amount, _premium, _months = pl.col("sum_assured"), pl.col("gross_premium"), pl.col("months")
-_RISK = 0.0008 * 1.08 ** (_age - 30)  # A year's, at the age at issue.
+
+def _numbers(extract: str, policies: int) -> Iterator[pl.DataFrame]:
+    size = max(40, round(EXTRACTS[extract][0] * policies))
+    for start in range(0, size, _CHUNK):
+        yield pl.select(number=pl.int_range(start, min(start + _CHUNK, size), dtype=pl.UInt64))
 
 
-def _named(prefix: str, number: pl.Expr) -> pl.Expr:
-    return pl.format(prefix + "{}", number.cast(pl.String).str.zfill(8))
+def _write(path: Path, chunks: Iterable[pl.DataFrame], separator: str = ",") -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft, draft.open("wb") as stream:
+        for number, rows in enumerate(chunks):
+            rows.write_csv(stream, include_header=not number, separator=separator)
 
 
-def _issued_within(days: int | pl.Expr) -> pl.Expr:
-    return DECEMBER - pl.duration(days=below(5, days))
+def _write_accounts(folder: Path, policies: int) -> None:
+    """What IFRS 17 needs besides the valuations: where it stood in November, and December's cash."""
 
+    def books() -> Iterator[pl.DataFrame]:
+        return (company_accounts.book(name, numbers) for name in EXTRACTS for numbers in _numbers(name, policies))
 
-def _lives(numbers: pl.DataFrame, prefix: str) -> pl.DataFrame:
-    return numbers.with_columns(
-        policy_id=_named(prefix, pl.col("number")),
-        sex=one_of(1, {"M": 11, "F": 9}),
-        issue_age=21 + below(2, 20) + below(3, 15),
-        sum_assured=(10 ** (1.4 + uniform(4) * 1.5) / 5).round().cast(pl.Int64) * 5_000_000,
-        channel=one_of(6, {"agency": 3, "bank": 2}),
-    )
-
-
-def _at(book: pl.DataFrame, day: date, exits: dict[str, int]) -> pl.DataFrame:
-    """Those issued by that day, with their `months` in force. About 1.5% leave in the last quarter of the year."""
-    leaves_on = DECEMBER - pl.duration(days=below(7, 92))
-    has_left = (uniform(8) < 0.015) & (leaves_on <= day) & (leaves_on > pl.col("issue_date"))
-    return book.filter(pl.col("issue_date") <= day).with_columns(
-        status=pl.when(has_left).then(one_of(9, exits)).otherwise(pl.lit("in_force")),
-        exit_date=pl.when(has_left).then(leaves_on),
-        months=completed_months(pl.col("issue_date"), pl.lit(day)),
-    )
-
-
-def _individual(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    book = _lives(numbers, "P").with_columns(
-        product=one_of(10, {"ENDOW": 7, "TERM": 5, "WHOLE": 4, "PAR": 3, "DOLLAR": 1})
-    )
-    book = book.with_columns(
-        term=pl.when(_product != "WHOLE").then(one_of(11, {10: 1, 15: 1, 20: 2})),
-        sum_assured=pl.when(_product == "DOLLAR").then(_amount // 5_000).otherwise(_amount),
-    )
-    paying, years = _term.fill_null(20), _term.fill_null(78 - _age)
-    savings = _product.replace_strict({"TERM": 0.0, "PAR": 1.3, "DOLLAR": 1.1}, default=1.0) * 1.055**-years
-    risk = _RISK * 1.06 ** (paying / 2) * pl.when(_product == "TERM").then(1.3).otherwise(0.6)
-    rate = 1.2 * (savings * 0.052 / (1 - 1.055**-paying) + risk)
-    fee = pl.when(_product == "DOLLAR").then(20).otherwise(300_000)
-    book = book.with_columns(
-        issue_date=_issued_within(paying * 365 - 30),
-        premium_term=paying,
-        gross_premium=(rate * _amount + fee).round_sig_figs(3).round().cast(pl.Int64),
-    )
-    return _at(book, day, {"lapsed": 5, "surrendered": 4, "died": 1})
-
-
-def _in_indonesian(book: pl.DataFrame) -> pl.DataFrame:
-    statuses = {"in_force": "Aktif", "lapsed": "Batal", "surrendered": "Tebus", "died": "Meninggal"}
-    columns = {
-        "No Polis": pl.col("policy_id"),
-        "No Nasabah": _named("C", pl.col("number") * 4 // 5),
-        "Produk": _product,
-        "Jenis Kelamin": pl.col("sex").replace({"M": "Pria", "F": "Wanita"}),
-        "Usia Masuk": _age,
-        "Tanggal Mulai": pl.col("issue_date"),
-        "Masa Asuransi": _term,
-        "Masa Bayar": pl.col("premium_term"),
-        "Cara Bayar": one_of(12, {"Tahunan": 5, "Triwulanan": 1, "Bulanan": 4}),
-        "Uang Pertanggungan": _amount,
-        "Premi Tahunan": _premium,
-        "Bonus Terkumpul": pl.when(_product == "PAR").then(_amount * 16 // 1_000 * (_months // 12)),
-        "Saluran": pl.col("channel"),
-        "Status": pl.col("status").replace(statuses),
-        "Tanggal Keluar": pl.col("exit_date"),
-    }
-    return book.select(**columns)
-
-
-def _riders(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    """On a third of the individual policies in rupiah, for as long as those pay."""
-    book = _individual(numbers, day).filter(uniform(13) < 1 / 3, _product != "DOLLAR")
-    book = book.with_columns(product=one_of(14, {"ILLNESS": 2, "WAIVER": 1, "HOSPITAL": 1}))
-    benefit = pl.when(_product == "ILLNESS").then(_amount // 2).when(_product == "WAIVER").then(_premium)
-    book = book.with_columns(sum_assured=benefit.otherwise(250_000 * (1 + below(15, 4))))
-    rate = _product.replace_strict({"ILLNESS": 3.0, "WAIVER": 14.0}, default=None) * _RISK
-    columns = {
-        "No Polis": pl.col("policy_id"),
-        "Kode Rider": _product,
-        "Tanggal Mulai": pl.col("issue_date"),
-        "Masa Asuransi": pl.col("premium_term"),
-        "Manfaat": _amount,
-        "Premi Tahunan": (rate.fill_null(0.33 * 1.018 ** (_age - 20)) * _amount)
-        .round_sig_figs(3)
-        .round()
-        .cast(pl.Int64),
-    }
-    return book.select(**columns)
-
-
-def _loans(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    months = 12 * (1 + below(10, 10))
-    book = _lives(numbers, "L").with_columns(term_months=months, issue_date=_issued_within(months * 30))
-    return _at(book, day, {"surrendered": 9, "died": 1}).select(
-        *("policy_id", "sex", "issue_age", "issue_date", "term_months", "sum_assured", "status", "exit_date"),
-        loan_rate=(800 + below(11, 1_000)) / 10_000,
-        single_premium=((_RISK * 1.1 * _amount + 25_000) * pl.col("term_months") / 12)
-        .round_sig_figs(3)
-        .round()
-        .cast(pl.Int64),
-    )
-
-
-def _group(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Schemes of 40, each of which started on the first of a month and renews every year."""
-    scheme = pl.col("number") // 40
-    start = pl.date(2025 - scheme % 3, 12 - scheme * 5 % 12, 1)
-    book = _lives(numbers, "").with_columns(issue_date=start, sum_assured=50_000_000 * (1 + below(10, 4)))
-    return _at(book, day, {"lapsed": 9, "died": 1}).select(
-        *("sex", "issue_age", "issue_date", "sum_assured", "status", "exit_date"),
-        scheme=_named("G", scheme),
-        member=pl.col("number") % 40 + 1,
-        term=1,
-        gross_premium=_amount * 3 // 1_000,
-    )
-
-
-def _linked(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    """The funds grow by about 4% a year after charges, and gain a further 1% in December."""
-    book = _lives(numbers, "U").with_columns(
-        issue_date=_issued_within(10 * 365), gross_premium=1_200_000 * (4 + below(10, 17))
-    )
-    invested = 0.8 * (_months + 1) - 0.36 * (_months + 1).clip(upper_bound=12)
-    growth = 1.04 ** (_months / 24) * (1.01 if day == DECEMBER else 1)
-    return _at(book, day, {"surrendered": 9, "died": 1}).select(
-        *("policy_id", "sex", "issue_age", "issue_date", "gross_premium", "channel", "status", "exit_date"),
-        sum_assured=10 * _premium,
-        fund=one_of(11, {"equity": 2, "balanced": 2, "bond": 1}),
-        fund_value=(_premium / 12 * invested * growth).round(2),
-    )
-
-
-def _annuities(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    book = _lives(numbers, "A").with_columns(
-        issue_date=_issued_within(12 * 365),
-        issue_age=56 + below(10, 7),
-        spouse_share=one_of(11, {0.0: 2, 0.6: 2, 1.0: 1}),
-        escalation_rate=one_of(12, {0.0: 3, 0.03: 1}),
-    )
-    with_spouse, price = (
-        pl.when(pl.col("spouse_share") > 0),
-        13.5 + 2 * pl.col("spouse_share") + 190 * pl.col("escalation_rate"),
-    )
-    return _at(book, day, {"died": 1}).select(
-        *("policy_id", "sex", "issue_age", "issue_date", "spouse_share", "escalation_rate", "status", "exit_date"),
-        pension=_amount // 8,
-        price=(_amount // 8 * price).round_sig_figs(4).round().cast(pl.Int64),
-        guarantee_years=one_of(13, {0: 2, 5: 1, 10: 1}),
-        sex_2=with_spouse.then(pl.col("sex").replace({"M": "F", "F": "M"})),
-        issue_age_2=with_spouse.then(_age - 4 + below(14, 7)),
-    )
-
-
-# Each extract, with its share of the numbers. The riders have the individual policies' numbers, and add about 12%.
-_EXTRACTS: dict[str, tuple[float, Callable[[pl.DataFrame, date], pl.DataFrame]]] = {
-    "individual": (0.38, lambda numbers, day: _in_indonesian(_individual(numbers, day))),
-    "riders": (0.38, _riders),
-    "loans": (0.22, _loans),
-    "group": (0.12, _group),
-    "linked": (0.13, _linked),
-    "annuities": (0.03, _annuities),
-}
+    totals = company_accounts.group_totals(books())
+    _write(folder / "groups.csv", [company_accounts.groups(totals)])
+    _write(folder / "opening.csv", [company_accounts.opening(totals)])
+    _write(folder / "members.csv", map(company_accounts.members, books()))
+    _write(folder / "actuals.csv", chain([company_accounts.ceded_cash(totals)], map(company_accounts.cash, books())))
 
 
 def write_company(folder: Path, policies: int) -> None:
     """About so many rows in all, and at least 40 in each extract."""
     settings = sorted((data_folder() / "company").iterdir())
     months = {day: folder / f"{day:%Y-%m}" for day in (NOVEMBER, DECEMBER)}
-    refuse_to_overwrite(*(folder / path.name for path in settings), *months.values())
+    refuse_to_overwrite(*(folder / path.name for path in settings), *months.values(), folder / "ifrs17")
     for day, month in months.items():
-        month.mkdir(parents=True)
-        for name, (share, rows_of) in _EXTRACTS.items():
-            size = max(40, round(share * policies))
-            with replacing(month / f"{name}.csv") as draft, draft.open("wb") as stream:
-                for start in range(0, size, _CHUNK):
-                    numbers = pl.select(number=pl.int_range(start, min(start + _CHUNK, size), dtype=pl.UInt64))
-                    separator = ";" if name in ("individual", "riders") else ","
-                    rows_of(numbers, day).write_csv(stream, include_header=not start, separator=separator)
+        for name, (_, rows_of) in EXTRACTS.items():
+            chunks = (rows_of(numbers, day) for numbers in _numbers(name, policies))
+            _write(month / f"{name}.csv", chunks, ";" if name in ("individual", "riders") else ",")
+    _write_accounts(folder / "ifrs17", policies)
     for path in settings:
         (folder / path.name).write_bytes(path.read_bytes())

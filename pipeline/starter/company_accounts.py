@@ -1,0 +1,152 @@
+"""The synthetic company's files for IFRS 17. Its opening margins and its cash are invented, from rough rules."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER, individual
+from pipeline.starter.draws import uniform
+
+_COLUMNS = {
+    **dict.fromkeys(("policy_id", "product", "status"), pl.String),
+    **dict.fromkeys(("issue_date", "exit_date"), pl.Date),
+    **dict.fromkeys(("sum_assured", "gross_premium", "instalments", "fund_value"), pl.Float64),
+    **dict.fromkeys(("guarantee_years", "escalation_rate"), pl.Float64),
+}
+_INSTALMENTS = {"Tahunan": 1, "Triwulanan": 4, "Bulanan": 12}
+_CASH = ("premiums", "acquisition", "claims", "expenses", "investment_component", "underlying_return")
+_MODELS = {"linked": "vfa", "group": "paa"}
+_EXPENSES = {"individual": 120_000, "loans": 15_000, "group": 5_000, "linked": 120_000, "annuities": 120_000}
+_INITIAL_SHARES = {"loans": 0.2, "group": 0.1, "annuities": 0.02}
+_MARGINS = {"individual": 0.5, "riders": 0.8, "loans": 0.04, "linked": 0.6, "annuities": 0.02}  # Of the premium.
+_RETENTION = 300_000_000
+
+_extract, _product, _status = pl.col("extract"), pl.col("product"), pl.col("status")
+_amount, _premium, _fund = pl.col("sum_assured"), pl.col("gross_premium"), pl.col("fund_value").fill_null(0)
+_was_in_force = pl.col("issue_date") <= NOVEMBER
+
+
+def _in_our_columns(extract: str, numbers: pl.DataFrame) -> pl.DataFrame:
+    rows = EXTRACTS[extract][1](numbers, DECEMBER)
+    if extract in ("individual", "riders"):
+        bases = individual(numbers, DECEMBER).hstack(EXTRACTS["individual"][1](numbers, DECEMBER).select("Cara Bayar"))
+        bases = bases.with_columns(instalments=pl.col("Cara Bayar").replace_strict(_INSTALMENTS))
+        if extract == "individual":
+            return bases
+        riders = rows.join(bases, left_on="No Polis", right_on="policy_id", maintain_order="left")
+        return riders.with_columns(
+            policy_id=pl.concat_str("No Polis", "Kode Rider", separator="/"),
+            product="Kode Rider",
+            sum_assured="Manfaat",
+            gross_premium="Premi Tahunan",
+        )
+    if extract == "group":
+        return rows.with_columns(policy_id=pl.concat_str("scheme", "member", separator="/"), instalments=1)
+    if extract == "linked":
+        return rows.with_columns(instalments=12)
+    return rows.rename(
+        {"single_premium": "gross_premium", "price": "gross_premium", "pension": "sum_assured"}, strict=False
+    )
+
+
+def book(extract: str, numbers: pl.DataFrame) -> pl.DataFrame:
+    """December's policies that had not left by November, each with the group that it was in then."""
+    had_ended = (pl.col("exit_date") <= NOVEMBER).fill_null(False) & (_extract != "annuities")  # A spouse may be paid.
+    rows = pl.concat([pl.DataFrame(schema=_COLUMNS), _in_our_columns(extract, numbers)], how="diagonal_relaxed")
+    rows = rows.select(*_COLUMNS, extract=pl.lit(extract)).filter(~had_ended)
+    renews = (_extract == "group") | (_product == "HOSPITAL").fill_null(False)
+    started_this_year = (
+        pl.when(renews).then(pl.col("issue_date").dt.month() < 12).otherwise(pl.col("issue_date").dt.year() == 2025)
+    )
+    return rows.with_columns(
+        number=pl.col("policy_id").str.extract("([0-9]+)").cast(pl.UInt64),
+        months=completed_months(pl.col("issue_date"), pl.lit(DECEMBER)),
+        currency=pl.when(_product == "DOLLAR").then(pl.lit("USD")).otherwise(pl.lit("IDR")),
+        cohort=pl.when(started_this_year).then(2025).otherwise(2024),  # The years before 2025 are one cohort.
+    ).with_columns(group_id=pl.concat_str("extract", "currency", "cohort", pl.lit("remaining"), separator="/"))
+
+
+def members(policies: pl.DataFrame) -> pl.DataFrame:
+    return policies.filter(_was_in_force).select("policy_id", "group_id")
+
+
+def group_totals(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    keys = ("group_id", "extract", "currency", "cohort")
+    is_reinsured = (_extract == "individual") & (_product != "DOLLAR")
+    sums = {
+        "premium": _premium,
+        "unearned": _premium * (12 - (pl.col("months") - 1) % 12 - 1) / 12,
+        "ceded": pl.when(is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0)).otherwise(0),
+    }
+    parts = (own.filter(_was_in_force).select(*keys, **sums).group_by(keys).sum() for own in books)
+    return pl.concat(parts).group_by(keys).sum().sort("group_id")
+
+
+def _held(totals: pl.DataFrame) -> pl.DataFrame:
+    return totals.filter(extract="individual", currency="IDR").with_columns(pl.col("group_id") + "/held")
+
+
+def groups(totals: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([totals.with_columns(held=False), _held(totals).with_columns(held=True)]).select(
+        *("group_id", _extract.alias("portfolio"), "cohort", pl.lit("remaining").alias("profitability"), "currency"),
+        model=_extract.replace_strict(_MODELS, default="gmm"),
+        curve="currency",
+        locked_at=pl.date(2024, 12, 31),
+        held="held",
+    )
+
+
+def opening(totals: pl.DataFrame) -> pl.DataFrame:
+    issued = totals.select(
+        "group_id",
+        csm=(pl.col("premium") * _extract.replace_strict(_MARGINS, default=None)).round(),
+        lrc_excluding_loss=pl.when(_extract == "group").then((0.9 * pl.col("unearned")).round()),
+        unamortised_acquisition=pl.when(_extract == "group").then((0.1 * pl.col("unearned")).round()),
+    )
+    return pl.concat([issued, _held(totals).select("group_id", csm=(-0.002 * pl.col("ceded")).round())], how="diagonal")
+
+
+def _as_actuals(rows: pl.DataFrame) -> pl.DataFrame:
+    schema = {"group_id": pl.String, "policy_id": pl.String, "month_end": pl.Date} | dict.fromkeys(_CASH, pl.Float64)
+    rows = pl.concat([pl.DataFrame(schema=schema), rows.with_columns(month_end=DECEMBER)], how="diagonal_relaxed")
+    return rows.with_columns(pl.col(_CASH).round().cast(pl.Int64))
+
+
+def ceded_cash(totals: pl.DataFrame) -> pl.DataFrame:
+    return _as_actuals(_held(totals).select("group_id", premiums=0.003 / 12 * pl.col("ceded")))
+
+
+def cash(policies: pl.DataFrame) -> pl.DataFrame:
+    """December's, by policy."""
+    months, instalments, is_new = pl.col("months"), pl.col("instalments"), pl.col("issue_date") > NOVEMBER
+    due = pl.when(instalments.is_null()).then(is_new * _premium).when(months % (12 // instalments) == 0)
+    premiums = due.then(_premium / instalments).otherwise(0) * (
+        (_extract != "linked") | (months < 60) | (uniform(21) < 0.8)
+    )
+    has_agent = _extract.is_in(["individual", "riders", "linked"])
+    in_rupiah = pl.when(pl.col("currency") == "USD").then(1 / 15_000).otherwise(1)
+    commission = pl.when(_extract == "riders").then(0.1).when(months < 12).then(0.35).otherwise(0.04)
+    at_issue = _premium * _extract.replace_strict(_INITIAL_SHARES, default=0.0)
+    at_issue += 600_000 * in_rupiah * _extract.is_in(["individual", "linked"])
+    pays_on_death = (_status == "died") & ~_extract.is_in(["riders", "annuities"])
+    is_in_hospital = (_product == "HOSPITAL").fill_null(False) & (uniform(22) < 0.005)
+    pension = _amount / 12 * (1 + pl.col("escalation_rate")) ** (months // 12)
+    guaranteed_pension = pl.when(months < 12 * pl.col("guarantee_years")).then(pension)  # An investment component.
+    life_pension = pl.when(guaranteed_pension.is_null() & (_status != "died")).then(pension).fill_null(0)
+    cash_value = pl.when((_extract == "individual") & (_product != "TERM") & (months >= 24)).then(
+        0.7 * _premium * months / 12
+    )
+    return _as_actuals(
+        policies.select(
+            "policy_id",
+            premiums=premiums,
+            acquisition=has_agent * commission * premiums + is_new * at_issue,
+            claims=pays_on_death * (_amount + _fund) + is_in_hospital * 5 * _amount + life_pension,
+            expenses=_extract.replace_strict(_EXPENSES, default=0) * in_rupiah / 12 + 0.02 * has_agent * premiums,
+            investment_component=pl.when(_status == "surrendered")
+            .then(cash_value.otherwise(0) + _fund)
+            .otherwise(guaranteed_pension),
+            underlying_return=pl.when(_extract == "linked").then(0.015 * _fund),
+        )
+    )
