@@ -5,6 +5,7 @@ Needs Linux, about 15 GB of disk, and Python 3.12 or later for the peers. It end
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -116,6 +117,34 @@ class Benchmarks:
         example, mixed = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
         self.targets.at_most("every feature / the yearly example", mixed.seconds / example.seconds, 3)
         self.targets.at_most("every feature, GiB", mixed.gib, 2)
+
+    def ifrs17(self) -> None:
+        """IFRS 17 from files beside the yearly example, and from the company's 1,000,000 policies beside their run."""
+        config, company = self.work.ifrs17_groups(), self.work.whole_company()
+
+        def measure(path: Path, warehouse: Path) -> Sample:
+            return process([*CADANGAN, "ifrs17", path, "--direct", "--warehouse", warehouse])
+
+        def from_policies() -> Sample:
+            return measure(company, self.work.folder / "out")
+
+        def december() -> Sample:
+            shutil.copytree(november, self.work.fresh())
+            return process([*CADANGAN, "run", company, "--direct", "--warehouse", self.work.folder / "out"])
+
+        november = self.work.fresh("november")
+        process([*CADANGAN, "run", company, "--direct", "--date", "2025-11-30", "--warehouse", november])
+        example, groups, valuation, policies = self.in_turn(
+            {
+                "the yearly example": partial(self._run, self.work.example()),
+                "1,000 groups of 600 months": lambda: measure(config, self.work.fresh()),
+                "the company's valuation": december,
+                "its first IFRS 17 run": from_policies,
+            }
+        ).values()
+        self.targets.at_most("1,000 groups / the yearly example", groups.seconds / example.seconds, 1)
+        self.targets.at_most("from policies / their valuation", policies.seconds / valuation.seconds, 3)
+        self.targets.at_most("from policies, GiB", policies.gib, 3)
 
     def extracts(self) -> None:
         """1,000,000 rows in six extracts, with parents and retention by life, beside the same rows in one file."""
@@ -270,7 +299,7 @@ class Benchmarks:
 
 GROUPS = (
     *("example", "methods", "monthly", "rates", "features", "extracts", "workbook", "scale", "history", "prefect"),
-    *("projection", "savings", "engine", "distinct", "export"),
+    *("ifrs17", "projection", "savings", "engine", "distinct", "export"),
 )
 
 

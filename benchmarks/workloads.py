@@ -10,6 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pipeline.starter.company import write_company
 from pipeline.starter.example import write_example, yearly_policies
 
 MILLION = 1_000_000
@@ -190,6 +191,51 @@ class Workloads:
                 ),
             ).write_csv(config.with_name("policies.csv"))
         return config
+
+    def whole_company(self) -> Path:
+        """What `cadangan init --company` writes."""
+        folder = self.fresh("whole-company")
+        write_company(folder, MILLION)
+        return folder / "valuation.toml"
+
+    def ifrs17_groups(self) -> Path:
+        """1,000 groups, each with an opening and a closing set of 600 months, and a year of actuals."""
+        folder, start, end = self.folder / "ifrs17", date(2024, 12, 31), date(2025, 12, 31)
+        folder.mkdir(exist_ok=True)
+        groups = pl.select(number=pl.int_range(1_000)).with_columns(group_id=pl.format("G{}", "number"))
+        sets = groups.join(pl.DataFrame({"as_at": [start, end]}), how="cross")
+        months = sets.join(pl.select(month=pl.int_range(1, 601)), how="cross")
+        in_force = 1e7 * (1 + pl.col("number")) * 0.993 ** pl.col("month") * (1 + pl.col("as_at").dt.year() % 2 / 50)
+        shares = {"premiums": 1.0, "acquisition": 0.03, "claims": 0.6, "expenses": 0.07, "investment_component": 0.2}
+        flows = months.select(
+            "group_id",
+            "as_at",
+            step=pl.lit("closing"),
+            month_end=pl.col("as_at").dt.offset_by(pl.format("{}mo", "month")).dt.month_end(),
+            **{kind: in_force * x for kind, x in (shares | {"risk_release": 0.04, "coverage_units": 90}).items()},
+        )
+        terms = {"portfolio": "life", "cohort": "2024", "profitability": "remaining", "currency": "IDR", "model": "gmm"}
+        files = {
+            "groups": groups.select(
+                "group_id", **{k: pl.lit(x) for k, x in terms.items()}, curve=pl.lit("c"), locked_at=start
+            ),
+            "curves": pl.DataFrame(
+                {
+                    "curve": "c",
+                    "as_at": [start, start, end, end],
+                    "term": [1, 30] * 2,
+                    "rate": [0.06, 0.07, 0.055, 0.068],
+                }
+            ),
+            "cash_flows": flows,
+            "actuals": flows.filter(pl.col("month_end") <= end).select("group_id", "month_end", pl.col(*shares) * 1.01),
+            "opening": groups.select("group_id", csm=1e8 * (1 + pl.col("number"))),
+        }
+        for name, rows in files.items():
+            rows.write_csv(folder / f"{name}.csv")
+        keys = "".join(f'{name} = "{name}.csv"\n' for name in files)
+        (folder / "ifrs17.toml").write_text(f"[ifrs17]\nstart = {start}\nend = {end}\n{keys}")
+        return folder / "ifrs17.toml"
 
     def _variant(self, name: str, text: str) -> Path:
         (path := self.example().with_name(f"{name}.toml")).write_text(text)
