@@ -28,7 +28,7 @@ def period_holding(months: int) -> str:
     """The shortest that is no shorter. A last period may be short, so that gives the same one period."""
     fitting = [name for name, length in PERIOD_MONTHS.items() if length >= months]
     if not fitting:
-        raise CadanganError("--files needs two runs at most a year apart, since no period in a file is longer.")
+        raise CadanganError("The run is saved, but --files needs two valuations at most a year apart.")
     return fitting[0]
 
 

@@ -24,16 +24,16 @@ def in_period(day: pl.Expr, record: Ifrs17Record) -> pl.Expr:
 def _with_groups(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """A renewed policy's cash goes to its old contract's group until the month of the renewal.
 
-    What a late-reported policy paid before the period is moved into the first month, as its expected flows are.
+    What a new policy paid before the period is moved into the first month, since no earlier run has had it.
     """
     old = known_members(store, sources).select("policy_id", old_group="group_id")
     schema = pl.Schema({"policy_id": pl.String, "group_id": pl.String, "start_date": pl.Date})
     new = store.scan("new_members", schema=schema).select("policy_id", "start_date", new_group="group_id").collect()
     for members in (old, new):
         rows = rows.join(members, on="policy_id", how="left", maintain_order="left")
-    is_late = pl.col("old_group").is_null() & (pl.col("start_date") <= record.start)
+    is_first_seen = pl.col("old_group").is_null() & pl.col("new_group").is_not_null()
     first_month = pl.lit(record.start + timedelta(1)).dt.month_end()
-    moved = pl.when(is_late).then(pl.max_horizontal(_month_end, first_month)).otherwise(_month_end)
+    moved = pl.when(is_first_seen).then(pl.max_horizontal(_month_end, first_month)).otherwise(_month_end)
     has_started = pl.col("old_group").is_null() | (_month_end >= pl.col("start_date"))
     group = pl.when(has_started).then("new_group").otherwise("old_group")
     return rows.with_columns(month_end=moved, group_id=group).filter(in_period(_month_end, record))

@@ -10,6 +10,7 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.measurement.refusal import Refusal
 from pipeline.ifrs17.from_policies.sources import Sources, runs_of
 from pipeline.intake.rules.triage import sort_again
+from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, InputError, Place
 from schemas.ifrs17 import Ifrs17Record
 from schemas.view_columns import KEPT
@@ -34,13 +35,13 @@ def _with_start(policies: pl.DataFrame, model: Model, seen_on: pl.Expr) -> pl.Da
 def _at_their_start(policies: pl.DataFrame) -> pl.DataFrame:
     """Without all that has happened to them since. A paid-up policy's first terms are not known, so it stays so."""
     status = pl.col("status")
-    since = ("exit_date", "fund_value", "vested_bonus", "holiday_months", "claimed")
+    at_start = {"exit_date": None, "claimed": None, "holiday_months": None, "fund_value": 0, "vested_bonus": 0}
     return policies.with_columns(
         pl.when(status == "paid_up")
         .then(status)
         .otherwise(pl.lit("in_force", policies["status"].dtype))
         .alias("status"),
-        *(pl.lit(None, policies[name].dtype).alias(name) for name in since),
+        *(pl.lit(value, policies[name].dtype).alias(name) for name, value in at_start.items()),
     )
 
 
@@ -57,10 +58,14 @@ def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
             raise InputError("The input was refused.", [Finding("new_leaver", f"{reason}. {why}", field, places)])
 
 
+def _ended(valuation: Store) -> pl.LazyFrame:
+    return valuation.scan("excluded").filter(pl.col("reason") != "not_yet_issued")
+
+
 def _require_leavers(sources: Sources, members: pl.Series) -> None:
     """A policy that has ended is kept whole only on a monthly gross premium basis, and not before format 3."""
-    ended = sources.closing.scan("excluded").filter(pl.col("reason") != "not_yet_issued")
-    seen = [sources.opening.scan("excluded"), members.to_frame().lazy()]
+    ended = _ended(sources.closing)
+    seen = [_ended(sources.opening), members.to_frame().lazy()]
     seen += [sources.closing.scan("leavers")] if sources.closing.parts("leavers") else []
     unknown = ended.join(pl.concat(rows.select("policy_id") for rows in seen), on="policy_id", how="anti").collect()
     if unknown.height:
@@ -78,12 +83,14 @@ def _new_leavers(
     """An extract may keep old policies for years. One of those is new only if there is a sign of life in the period."""
     opening, closing = pl.lit(record.start), pl.lit(record.valuation_date)
     last_day = pl.min_horizontal(pl.coalesce(pl.col("exit_date") - timedelta(1), opening), closing)
-    had_ended = sources.opening.scan("excluded").filter(pl.col("reason") != "not_yet_issued").collect()["policy_id"]
+    had_ended = _ended(sources.opening).collect()["policy_id"]
     shows_life = (pl.col("exit_date") > opening) | pl.col("policy_id").is_in(with_actuals.implode())
     is_late = ~is_member & ~pl.col("policy_id").is_in(had_ended.implode()) & shows_life
     excluded = sources.closing.read("excluded")["policy_id"].implode()  # So not those rejected as duplicates.
     for part in sources.closing.parts("leavers"):
-        leavers = sources.closing.read("leavers", [part]).filter(pl.col("policy_id").is_in(excluded))
+        leavers = sources.closing.read("leavers", [part]).filter(
+            pl.col("policy_id").is_in(excluded), _issued <= closing
+        )
         new = _with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
         _require_valuable(new := _at_their_start(new), model)
         yield new

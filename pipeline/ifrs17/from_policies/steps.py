@@ -83,10 +83,11 @@ def enrol(store: Store, sources: Sources) -> None:
             choices = groups.unique("portfolio", keep="first").select("portfolio", "oci")  # It goes by portfolio.
             added = added.with_columns(model=model).join(choices, on="portfolio", how="left").sort("group_id")
             groups = as_input("groups", groups, added)
-        with_margins = groups.filter(pl.col("model") != "paa")
-        needed = [groups.select("curve", as_at=record.valuation_date), with_margins.select("curve", as_at="locked_at")]
+        known = brought_forward.known(store, sources, "groups")
+        every = pl.concat([groups, known.filter("held")])
+        needed = [every.select("curve", as_at=record.valuation_date), every.select("curve", as_at="locked_at")]
         if sources.previous is None and sources.opening.parts("policies"):
-            needed.append(brought_forward.known(store, sources, "groups").select("curve", as_at=record.start))
+            needed.append(known.select("curve", as_at=record.start))
         _require_curves(store, pl.concat(needed))
         _warn_of_other_models(groups, record)
         store.put("ifrs17_members", "all", members.sort("policy_id"))

@@ -137,6 +137,20 @@ def test_coinsurance_is_a_share_of_the_flows_and_recovers_that_share_of_a_loss(t
         assert held[name] == pytest.approx(-0.4 * issued[name])
 
 
+def test_new_policies_that_have_left_are_projected_and_old_or_future_ones_are_not(tmp_path):
+    products = {"LINK": {"kind": "unit_linked", "fund": {"allocation": 0.9}}} | TERM
+    products["PAR"] = {"kind": "endowment", "participating": True}
+    book = Months(tmp_path, products, {"fund_return": 0.06, "bonus": {"reversionary": 0.02}})
+    book.value(DECEMBER, [])
+    rows = [contract(name, name, date(2025, 1, 1), 250_000, status="died") for name in products]
+    rows += [contract(str(year), "TERM", date(year, 6, 1), 250_000, status="lapsed") for year in (2024, 2025)]
+    book.value(JANUARY, rows)
+    found = book.in_memory(DECEMBER, JANUARY)
+    assert found.members["policy_id"].to_list() == ["LINK", "PAR", "TERM"]
+    assert found.movements["new_inflows"].to_list() == [-250_000] * 3
+    assert found.balances["liability"].to_list() == [0] * 3
+
+
 def test_every_family_of_products_is_worth_its_reserve_on_the_curve_of_its_basis(tmp_path):
     pension = {"kind": "annuity", "payment_frequency": 12, "guarantee_years": 5}
     products = {
