@@ -128,11 +128,9 @@ def _distribution(rows: pl.DataFrame) -> Iterator[Chart]:
 
 
 def _margin_run_off(rows: pl.DataFrame) -> Iterator[Chart]:
-    years = rows["year"].to_list()
-    for name, caption in {"release": "Released in each year", "csm": "Left at each year's end"}.items():
-        money = _Money(rows, name)
-        bars = go.Bar(x=years, y=money(rows[name]))
-        yield _chart([bars], "Years ahead", f"{caption}, {money.unit}", height=220, **_years(rows["year"]))
+    money = _Money(rows, "release")
+    bars = go.Bar(x=rows["year"].to_list(), y=money(rows["release"]))
+    yield _chart([bars], "Years ahead", f"Released by contracts issued, {money.unit}", **_years(rows["year"]))
 
 
 CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {

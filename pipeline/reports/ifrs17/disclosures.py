@@ -70,7 +70,7 @@ def _statements(store: Store, record: Ifrs17Record) -> Iterator[Section]:
     balances = totals_by(closing, "contracts", "portfolio").select(
         "currency", "contracts", "portfolio", "csm", *COVERAGE_COLUMNS, "liability"
     )
-    note = "A portfolio with a negative liability is an asset, and is presented apart from the others (78)."
+    note = "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
     yield Section("Balances by portfolio", note, in_money(balances), total="added", headings=_BY_CONTRACTS)
 
 
@@ -144,6 +144,6 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
     for (currency,), own in headline_totals(store).group_by("currency", maintain_order=True):
         headlines[f"Liability in {currency}, after reinsurance"] = sum(own["liability"], Decimal(0))
         headlines[f"Margin in {currency}, before reinsurance"] = sum(own.filter(contracts=ISSUED)["csm"], Decimal(0))
-        headlines[f"Profit in {currency}"] = sum(own["profit"], Decimal(0))
+        headlines[f"Profit in {currency}, before investment income"] = sum(own["profit"], Decimal(0))
     named = {section.name: section for section in sections}
     return Report(record, title(record), run_title(record), run.digest, standing, headlines, named)
