@@ -12,9 +12,11 @@ from helpers import ROOT, cli, config
 
 import cadangan
 from cadangan.arguments import parser
+from pipeline.ifrs17.run import load_setup
 from pipeline.valuation.run import Job
 from schemas.basis import Basis
 from schemas.config import Config
+from schemas.ifrs17 import FromRuns, Ifrs17
 from schemas.policies import FIELDS
 from schemas.product import Product
 from schemas.reading import InputOptions
@@ -40,7 +42,7 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
         if program == "cd":
             monkeypatch.chdir(arguments[0])
         else:
-            cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
+            cli(*arguments, *["--direct"] * (arguments[0] in ("run", "ifrs17"))).ok()
 
 
 @pytest.mark.slow
@@ -72,7 +74,20 @@ def test_cookbook_queries_find_rows(example):
 
 def test_configuration_examples_are_accepted():
     for text in blocks("toml"):
-        assert Job.load(config() | tomllib.loads(text)).config.products
+        settings = tomllib.loads(text)
+        assert Job.load(config() | settings).config.products
+        assert "ifrs17" not in settings or load_setup(settings).settings.curves
+
+
+def test_the_worked_group_has_the_figures_that_are_shown(tmp_path):
+    page = PAGES["ifrs17"]
+    for name, text in zip(("groups", "curves", "cash_flows", "actuals"), blocks("csv", page), strict=True):
+        (tmp_path / f"{name}.csv").write_text(text)
+    (tmp_path / "ifrs17.toml").write_text(blocks("toml", page)[0])
+    found = cadangan.ifrs17(tmp_path / "ifrs17.toml")
+    figures = [*found.movements.select("new_csm", "finance_csm", "csm_release").row(0), found.balances["csm"][0]]
+    figures += found.profit.select("revenue", "finance_expenses", "profit").row(0)
+    assert [figure for figure in figures if f"{figure:,.2f}" not in page] == []
 
 
 @pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities"])
@@ -110,6 +125,8 @@ def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere(
         *Basis.model_fields,
         *Product.model_fields,
         *InputOptions.model_fields,
+        *Ifrs17.model_fields,
+        *FromRuns.model_fields,
         *FIELDS,
         *VIEWS,
     } <= words
