@@ -59,54 +59,63 @@ def _warn_of_funds(groups: pl.DataFrame, fund_moves: pl.DataFrame, record: Ifrs1
         record.warnings.append(Finding("fund_under_gmm", reason, "ifrs17.runs.models", severity="warning"))
 
 
+def _earlier_losses(opening: pl.DataFrame, flows: pl.DataFrame, record: Ifrs17Record) -> pl.Series:
+    """The groups that open with a loss, but for those that a first run finds to be ceding already."""
+    ceding = sets.ceded(flows).filter(as_at=record.start)["group_id"].implode()
+    return opening.filter(pl.col("loss_component") > 0, ~_group_id.is_in(ceding))["group_id"]
+
+
+def _cash_flows(
+    projected: list[pl.DataFrame], opening: pl.DataFrame, sources: Sources, record: Ifrs17Record
+) -> pl.DataFrame:
+    """The projected sets, the previous run's closing ones, and an empty one for each group that has ended."""
+    if sources.previous:
+        earlier = stored(sources.previous, "cash_flows").filter(step="closing", as_at=record.start)
+        projected = [*projected, earlier.drop("row")]
+    cash_flows = as_input("cash_flows", *projected)
+    recognised = pl.concat([opening["group_id"], cash_flows.filter(step="new")["group_id"]])
+    cash_flows = as_input("cash_flows", cash_flows, _empty_sets(recognised, cash_flows, record))
+    return cash_flows.sort("group_id", "as_at", "step", "month_end", "timing")
+
+
+def _inputs(store: Store, sources: Sources, record: Ifrs17Record) -> dict[str, pl.DataFrame]:
+    """It also stores what later steps need of the treaties and the funds."""
+    flows, values = sets.set_flows(store), sets.set_values(store)
+    known = brought_forward.known(store, sources, "groups")
+    covers = brought_forward.known(store, sources, "covers")
+    opening = brought_forward.opening_rows(store, sources, record)
+
+    issued = store.scan("issued_groups", schema=known.schema).collect()
+    ceding = issued.filter(_group_id.is_in(sets.ceded(flows)["group_id"].implode()))
+    held_ids, new_treaties = treaties.treaty_groups(ceding, known, covers)
+    groups = pl.concat([issued, known.filter("held"), new_treaties])
+    new_covers = treaties.new_covers(held_ids, values, covers, _earlier_losses(opening, flows, record))
+    store.put("treaties", "all", held_ids)
+
+    terms, curves = with_options(groups, record.configuration), curves_in(stored(store, "curves"))
+    issued_sets = sets.issued_sets(flows, values, terms, curves)
+    held_sets = sets.held_sets(flows, values, held_ids, terms, curves)
+    opening = as_input("opening", opening, _treaties_to_open(held_sets, opening, record))
+    cash_flows = _cash_flows([issued_sets, held_sets], opening, sources, record)
+
+    fund_moves = _fund_moves(flows, values, sources, record)
+    store.put("fund_moves", "all", fund_moves)
+    _warn_of_funds(groups, fund_moves, record)
+    if record.configuration.is_trial:
+        cash = actuals.expected_actuals(cash_flows, fund_moves, record)
+    else:
+        cash = actuals.given_actuals(store, sources, record)
+    return {
+        "groups": groups,
+        "cash_flows": cash_flows,
+        "actuals": cash,
+        "incurred": stored(store, "incurred", GIVEN).filter(actuals.in_period(pl.col("as_at"), record)),
+        "covers": pl.concat([covers, new_covers]),
+        "opening": opening,
+    }
+
+
 def assemble(store: Store, sources: Sources) -> None:
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
-        flows, values, curves = sets.set_flows(store), sets.set_values(store), curves_in(stored(store, "curves"))
-        known, issued = (
-            brought_forward.known(store, sources, "groups"),
-            store.scan("issued_groups", schema=as_input("groups").schema).collect(),
-        )
-        covers, opening = (
-            brought_forward.known(store, sources, "covers"),
-            brought_forward.opening_rows(store, sources, record),
-        )
-        ceding = issued.filter(_group_id.is_in(sets.ceded(flows)["group_id"].implode()))
-        held_ids, new_treaties = treaties.treaty_groups(ceding, known, covers)
-        groups = pl.concat([issued, known.filter("held"), new_treaties])
-        terms = with_options(groups, record.configuration)
-
-        held_sets = sets.held_sets(flows, values, held_ids, terms, curves)
-        projected = [sets.issued_sets(flows, values, terms, curves), held_sets]
-        earlier_losses = opening.filter(pl.col("loss_component") > 0)["group_id"]
-        if sources.previous:
-            projected.append(
-                stored(sources.previous, "cash_flows").filter(step="closing", as_at=record.start).drop("row")
-            )
-        else:  # Whatever the opening run cedes was covered before the period.
-            earlier_losses = earlier_losses.filter(
-                ~earlier_losses.is_in(sets.ceded(flows).filter(as_at=record.start)["group_id"].implode())
-            )
-        covers = pl.concat([covers, treaties.new_covers(held_ids, values, covers, earlier_losses)])
-        opening = as_input("opening", opening, _treaties_to_open(held_sets, opening, record))
-        cash_flows = as_input("cash_flows", *projected)
-        recognised = pl.concat([opening["group_id"], cash_flows.filter(step="new")["group_id"]])
-        cash_flows = as_input("cash_flows", cash_flows, _empty_sets(recognised, cash_flows, record))
-
-        fund_moves = _fund_moves(flows, values, sources, record)
-        _warn_of_funds(groups, fund_moves, record)
-        if record.configuration.is_trial:
-            cash = actuals.expected_actuals(cash_flows, fund_moves, record)
-        else:
-            cash = actuals.given_actuals(store, sources, record)
-        inputs = {
-            "groups": groups,
-            "cash_flows": cash_flows.sort("group_id", "as_at", "step", "month_end", "timing"),
-            "actuals": cash,
-            "incurred": stored(store, "incurred", GIVEN).filter(actuals.in_period(pl.col("as_at"), record)),
-            "covers": covers,
-            "opening": opening,
-        }
-        for name, rows in inputs.items():
+        for name, rows in _inputs(store, sources, record).items():
             store.put(INPUT + name, "all", rows)
-        for table, rows in {"fund_moves": fund_moves, "treaties": held_ids}.items():
-            store.put(table, "all", rows)

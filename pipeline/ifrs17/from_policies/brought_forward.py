@@ -68,14 +68,19 @@ def require_members(store: Store, sources: Sources, members: pl.DataFrame) -> No
     strange = stored(store, "members", GIVEN).join(groups, on="group_id", how="anti", maintain_order="left")
     reason = '"{group_id}" is no group of contracts issued. Correct it, or add the group'
     refusals = list(refusal_of(strange, "members", "unknown_group", "group_id", reason))
-    booked = sources.opening.scan("booked").join(sources.opening.scan("cells"), on="cell", maintain_order="left")
-    valued = booked.select("policy_id", own="currency").collect()
-    placed = valued.join(members, on="policy_id", how="left", maintain_order="left")
+
+    def with_groups(valuation: Store) -> pl.DataFrame:
+        booked = valuation.scan("booked").join(valuation.scan("cells"), on="cell", maintain_order="left")
+        valued = booked.select("policy_id", own="currency").collect()
+        return valued.join(members, on="policy_id", how="left", maintain_order="left")
+
+    placed = with_groups(sources.opening)
     if (without := placed.filter(pl.col("group_id").is_null())).height:
         remedy = "Add it to the file of members" if sources.previous is None else "Run IFRS 17 again up to that date"
         reason = f'"{without["policy_id"][0]}" is valued in the opening run, but is in no group. {remedy}'
         refusals.append(Refusal("no_group", "policy_id", reason, ("members", None), count=without.height))
-    if (crossed := placed.join(groups, on="group_id").filter(pl.col("own") != pl.col("currency"))).height:
+    at_either_date = pl.concat([placed, with_groups(sources.closing)])
+    if (crossed := at_either_date.join(groups, on="group_id").filter(pl.col("own") != pl.col("currency"))).height:
         first = crossed.row(0, named=True)
         reason = '"{policy_id}" is in {own}, and its group {group_id} in {currency}. Give it a group in its currency'
         refusals.append(Refusal("other_currency", "policy_id", reason.format_map(first), ("members", None)))

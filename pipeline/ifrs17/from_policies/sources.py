@@ -112,6 +112,9 @@ def doubts(warehouse: Warehouse, runs: Mapping[str, Run], settings: Ifrs17) -> I
         if rejected := Manifest.model_validate(runs[part].record).rejected:
             reason = f"run {runs[part].id} rejected {rejected:,} rows. Their policies are in no cash flow of that date"
             yield warning("rejected_rows", reason, f"ifrs17.runs.{part}")
+    if settings.incurred is None and FolderStore(runs["closing"].folder).parts("claims"):
+        reason = "is not given, so the unpaid claims of the closing valuation are in no liability here. Give the file"
+        yield warning("unpaid_claims", reason, "ifrs17.incurred")
     if "previous" not in runs:
         if earlier := [run for run in warehouse.runs(IFRS17) if run.valuation_date < opening.valuation_date]:
             reason = (

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from pipeline.actuarial.measurement.refusal import Refusals
+from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.brought_forward import as_input
 
 _COHORT = ["portfolio", "currency", "cohort"]
@@ -12,8 +14,12 @@ def treaty_groups(ceding: pl.DataFrame, known: pl.DataFrame, covers: pl.DataFram
 
     That is the group which `covers` names for it, or else a known one of its portfolio, currency and cohort.
     """
+    twice = covers.filter(~pl.col("group_id").is_first_distinct())
+    reason = "{group_id} has two held groups, but all that it cedes is projected as one. Keep one row"
+    if refusals := list(refusal_of(twice, "covers", "two_treaties", "group_id", reason)):
+        raise Refusals(refusals)
     held = known.filter("held").unique(_COHORT, keep="first").select(*_COHORT, of_cohort="group_id")
-    named = covers.unique("group_id", keep="first").select("group_id", named="held_id")
+    named = covers.select("group_id", named="held_id")
     ceding = ceding.join(named, on="group_id", how="left", maintain_order="left")
     ceding = ceding.join(held, on=_COHORT, how="left", maintain_order="left").with_columns(
         held_id=pl.coalesce("named", "of_cohort", pl.concat_str(*_COHORT, pl.lit("remaining/held"), separator="/"))

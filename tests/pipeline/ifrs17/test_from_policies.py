@@ -88,6 +88,18 @@ def test_actuals_must_be_of_known_policies_and_of_every_group(january, monkeypat
         january.in_memory(DECEMBER, JANUARY)
 
 
+def test_what_the_valuation_knows_and_the_measurement_lacks_is_warned_of(tmp_path):
+    book = Months(tmp_path, TERM)
+    book.value(DECEMBER, [])
+    (tmp_path / "claims.csv").write_text("policy_id,amount\nA,500\n")
+    rows = [contract("A", "TERM", date(2025, 1, 1), 200_000), contract("B", "TERM", date(2025, 1, 1), 1, sex="?")]
+    rows.append(contract("old", "TERM", date(2023, 1, 1), 200_000, term=5))
+    book.value(JANUARY, rows, claims="claims.csv", max_rejects=1)
+    book.rates[DECEMBER - 24] = 0.05
+    rules = {warning.rule for warning in book.in_memory(DECEMBER, JANUARY).warnings}
+    assert rules == {"rejected_rows", "unpaid_claims", "reported_very_late"}
+
+
 def test_a_yearly_basis_is_refused(tmp_path):
     book = Months(tmp_path, TERM, {"step": "year"})
     for month in (DECEMBER, JANUARY):
