@@ -52,17 +52,13 @@ def totals_by(run: Store, column: str) -> pl.DataFrame:
 
 
 def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
-    """Each batch was booked in the order of its parts of `policies`."""
-    parts = iter(run.parts("policies"))
-    for batch in run.parts("booked"):
-        ceded = pl.col("ceded_reserve").fill_null(0)
-        booked = run.scan("booked", [batch]).select("policy_id", amount="reserve", ceded=ceded).collect()
-        own, rows = [], 0
-        while rows < booked.height and (part := next(parts, None)):
-            own.append(part)
-            rows += run.count("policies", [part])
-        unused = cs.by_name("file", "row") | cs.starts_with(KEPT) - cs.by_name(kept or "", require_all=False)
-        policies = run.scan("policies", own).drop(unused).collect()
+    """The policies were booked in their own order."""
+    unused = cs.by_name("file", "row") | cs.starts_with(KEPT) - cs.by_name(kept or "", require_all=False)
+    ceded, start = pl.col("ceded_reserve").fill_null(0), 0
+    for part in run.parts("booked"):
+        booked = run.scan("booked", [part]).select("policy_id", amount="reserve", ceded=ceded).collect()
+        policies = run.scan("policies").drop(unused).slice(start, booked.height).collect()
+        start += booked.height
         if not policies["policy_id"].equals(booked["policy_id"]):
             raise CheckError("A run's policies are not those that it booked, so its folder has been changed.")
         yield from policies.hstack(booked.drop("policy_id")).iter_slices(PIECE_ROWS)

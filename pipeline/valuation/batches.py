@@ -114,6 +114,10 @@ class Batch:
             )
         return members
 
+    def forget(self, part: Slice) -> None:
+        """Frees the memory of a slice's `members`, which are otherwise kept for the scenarios."""
+        self._members.pop(part.cell_range, None)
+
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's `members`."""
         if part.schedules.plan.has_schedules:

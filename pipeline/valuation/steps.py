@@ -26,7 +26,7 @@ from schemas.kinds import KIND_OF_VIEW
 from schemas.manifest import BASE
 from schemas.results import TABLES
 
-_BOOKED_AT_ONCE = 300_000
+_BOOKED_AT_ONCE = 122_880
 _SCRATCH = (
     *("projections", "scenario_parts", "rejected_rows", "borrowed_rates"),
     *("parents", "stated_claims", "low_premiums"),
@@ -96,13 +96,9 @@ def commutation(store: Store) -> None:
 
 
 def plan_batches(store: Store) -> list[BatchPlan]:
-    return _grouped(store, store.parts("policies"), store.manifest().configuration.batch_size)
-
-
-def _grouped(store: Store, parts: Sequence[str], size: int) -> list[BatchPlan]:
-    """These parts of `policies`, in runs of at most so many rows."""
-    rows, batches = 0, list[BatchPlan]()
-    for part in parts:
+    """The parts of `policies`, in runs of at most `batch_size` rows."""
+    size, rows, batches = store.manifest().configuration.batch_size, 0, list[BatchPlan]()
+    for part in store.parts("policies"):
         length = store.count("policies", [part])
         if batches and rows + length - batches[-1].first_cell <= size:
             batches[-1] = BatchPlan((*batches[-1].parts, part), batches[-1].first_cell)
@@ -131,13 +127,15 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         if schedules.plan.needs_projection:
             store.put("low_premiums", part_name, plausibility.low_premiums(booked, batch.policies["policy_id"]))
         cells, yearly_flows = cells_table(part).with_columns(numbered), cash_flows.project(booked, schedules)
+        if not models:
+            batch.forget(part)
         return _Valued(amounts, plan_totals(amounts, part), cells, yearly_flows, sums)
 
     slices = list(map_slices(batch.cells, model, value))
 
     def write() -> None:
-        for piece in _grouped(store, plan.parts, _BOOKED_AT_ONCE):
-            start, rows = piece.first_cell, store.count("policies", piece.parts)
+        for start in range(0, batch.policies.height, _BOOKED_AT_ONCE):
+            rows = min(_BOOKED_AT_ONCE, batch.policies.height - start)
             booked = batch.booked_table([x.amounts for x in slices], plan.first_cell, start, rows)
             store.put("booked", f"{plan.first_cell + start:012}", booked)
         store.put("cells", name, pl.concat(x.cells for x in slices))

@@ -20,6 +20,7 @@ from pipeline.actuarial.projection.ledger import (
     FLOW_COUNT,
     FLOW_LINES,
     FLOWS,
+    FOR_ACCOUNTS,
     OTHER_LINES,
     TIMINGS,
     VALUE_COUNT,
@@ -39,6 +40,7 @@ from pipeline.actuarial.projection.terms import (
     TO_LAPSES,
     TO_START,
     Features,
+    Terms,
     features_of,
     floats,
     terms_of,
@@ -130,7 +132,7 @@ class Projection:
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
         found = map_ahead(lambda numbers: _project(self._book(numbers), adds_up=False)[0], self._chunks())
-        return _values_frame(list(found))
+        return _values_frame(list(found), self._terms)
 
     def discounts(self, first_month: int) -> pl.DataFrame:
         """By the month ahead of a standpoint: to its start, and to when its claims and its lapses are paid."""
@@ -182,7 +184,7 @@ class Projection:
             if len(waiting) >= _SUMS_AT_ONCE:
                 frames, waiting = [*frames, _lines_frame(waiting)], []
         frames += [_lines_frame(waiting)] if waiting else []
-        values, lines = _values_frame(all_values), pl.concat(frames).group_by("group", "month").sum()
+        values, lines = _values_frame(all_values, self._terms), pl.concat(frames).group_by("group", "month").sum()
         values = values if groups is None else values[np.argsort(order)]
         return Projected(values, pl.concat(_by_timing(lines)), _named(lines, OTHER_LINES, FLOW_LINES))
 
@@ -196,11 +198,17 @@ def _project(book: Book, *, adds_up: bool) -> tuple[Floats, Sums]:
     months = int((book.policies.periods - book.policies.today).max())
     values, sums = np.empty((VALUE_COUNT, len(book.policies))), new_sums(months if adds_up else 0)
     project_each(book, new_ledger(months), sums, values)
-    return values, sums
+    return values[[VALUES.index(name) for name in _kept_values(book.terms)]], sums
 
 
-def _values_frame(chunks: list[Floats]) -> pl.DataFrame:
-    return pl.DataFrame(dict(zip(VALUES, np.concatenate(chunks, axis=1), strict=True)))
+def _kept_values(terms: Terms) -> list[str]:
+    """Each takes memory for every policy, so those that a valuation has no use for are dropped at once."""
+    unused = () if terms.is_for_accounts else ("investment_component", "instalments", *FOR_ACCOUNTS)
+    return [name for name in VALUES if name not in unused]
+
+
+def _values_frame(chunks: list[Floats], terms: Terms) -> pl.DataFrame:
+    return pl.DataFrame(dict(zip(_kept_values(terms), np.concatenate(chunks, axis=1), strict=True)))
 
 
 def _lines_frame(by_group: list[tuple[int, Sums]]) -> pl.DataFrame:

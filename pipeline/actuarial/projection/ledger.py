@@ -10,8 +10,8 @@ from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.projection.compiling import compiled
 from schemas.view_columns import ALL_FLOWS
 
-_FOR_ACCOUNTS = ("initial_expenses", "ceded_claims", "ceded_savings")  # The last two are parts of `ceded_benefits`.
-FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments", *_FOR_ACCOUNTS)
+FOR_ACCOUNTS = ("initial_expenses", "ceded_claims", "ceded_savings")  # The last two are parts of `ceded_benefits`.
+FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments", *FOR_ACCOUNTS)
 PREMIUMS, DEATH_BENEFITS, SURVIVAL_BENEFITS, SURRENDERS, EXPENSES = range(5)
 COVER_BENEFITS, DIVIDENDS, COMMISSIONS, TO_FUND = range(5, 9)
 CEDED_PREMIUMS, CEDED_BENEFITS, INVESTMENT_COMPONENT, INSTALMENTS = range(9, 13)
