@@ -18,6 +18,7 @@ from polars.testing import assert_frame_equal
 import cadangan
 from pipeline.valuation import batches
 from pipeline.warehouse import ordered_schedules
+from schemas.kinds import KIND_OF_VIEW
 from schemas.view_columns import VIEWS
 
 HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
@@ -90,7 +91,7 @@ def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_
             latest, every = (
                 len(connection.execute(f"FROM other.{schema}.{view}").fetchall()) for schema in ("main", "history")
             )
-            assert every >= latest > 0 or view == "rejects"
+            assert every >= latest > 0 or view in ("rejects", *KIND_OF_VIEW)  # It holds only valuations.
 
 
 def test_main_shows_the_last_run_and_history_all(project):
