@@ -1,31 +1,25 @@
 """Runs the pipeline's steps as Prefect tasks, here or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import polars as pl
 from prefect import State, Task, task
-from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from flows import records
+from flows.artifacts import create_artifact
 from flows.privacy import withheld
 from pipeline.intake.file_reading import Reading
 from pipeline.intake.spreading import Span, Spread
-from pipeline.reports.ifrs17.summary import headline_totals, title
 from pipeline.runtime.progress import counted, progress
 from pipeline.valuation.runner import Runner
-from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.lookup import choice_of
-from pipeline.warehouse.store import FolderStore, Store
+from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, NotReadyError, WarehouseBusyError
-from schemas.ifrs17 import Ifrs17Record
-from schemas.kinds import IFRS17
 
 
 def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -99,28 +93,4 @@ class TaskRunner(Runner):
         return partial(_spread, self.dask) if self.dask else None
 
     def saved(self, warehouse: Warehouse, run: Run) -> None:
-        store = FolderStore(run.folder)
-        if run.kind == IFRS17:
-            rows = headline_totals(store).cast(pl.String).to_dicts()
-            description = f"{title(store.record(Ifrs17Record))}, run {run.id}. Digest {run.digest}."
-            create_table_artifact(rows, key="cadangan-ifrs17-totals", description=description)
-            return
-        manifest = store.manifest()
-        totals = [
-            {"currency": currency, "product": product, "policies": policies, "reserve": f"{reserve:,}"}
-            for currency, product, policies, _, reserve, *_ in store.read("summary").rows()
-        ]
-        counts = ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in manifest.counts.items())
-        rules = ", ".join(dict.fromkeys(found.rule for found in manifest.all_findings if found.severity == "warning"))
-        signing = None
-        with suppress(DamagedLogError):  # The load says so.
-            signing = choice_of(warehouse).signed.get(run.valuation_date)
-        sentences = (
-            f"Reserves at {run.valuation_date}, run {run.id}: {counts}.",
-            manifest.scenario and f"Scenario {manifest.scenario}, not the base valuation.",
-            rules and f"Warnings: {rules}.",
-            signing and f"The signed run {signing.run_id} remains the one for that date.",
-            f"Digest {run.digest}.",
-        )
-        key = "cadangan-scenario-totals" if manifest.scenario else "cadangan-totals"
-        create_table_artifact(totals, key=key, description=" ".join(filter(None, sentences)))
+        create_artifact(warehouse, run)

@@ -10,6 +10,8 @@ from pipeline.warehouse.lookup import find_run
 from schemas.errors import UsageError
 from schemas.kinds import IFRS17, VALUATION
 
+_OTHER_REPORTS = {IFRS17: disclosures.build_report}
+
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
@@ -18,9 +20,9 @@ def main(arguments: Namespace) -> None:
         raise UsageError("--opening, --by and --split are for the report of a valuation. Leave them out.")
     opening = find_run(warehouse, arguments.opening) if arguments.opening else None
     with stage(f"Preparing the report of run {run.id}"):
-        if run.kind == IFRS17:
-            report = disclosures.build_report(warehouse, run)
-        else:
+        if run.kind == VALUATION:
             report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
+        else:
+            report = _OTHER_REPORTS[run.kind](warehouse, run)
         (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)
     progress(f"Wrote {arguments.out}")

@@ -1,10 +1,11 @@
 """Values a run's stored inputs again, and compares the results with those that it stored."""
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from pipeline.ifrs17.run import measure_stored, results_of
 from pipeline.valuation.run import value_validated
@@ -16,7 +17,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
-from schemas.kinds import VALUATION
+from schemas.kinds import IFRS17, KINDS, VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
 from schemas.view_columns import CASH_FLOWS
 
@@ -36,37 +37,57 @@ def source_runs(warehouse: Warehouse, run: Run) -> tuple[dict[str, Run], list[st
     return found, lost
 
 
-def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
-    """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`.
+class _Recipe(NamedTuple):
+    """How a run of one kind is worked out again."""
 
-    Without its `sources`, an IFRS 17 run is rolled forward again from the cash flows that it stored.
+    results: Sequence[str]  # The tables that `perform` makes from the run's other tables.
+    perform: Callable[[FolderStore, Runner], None]
+    least_size: float = 1  # A smaller figure may differ by as much as one of this size.
+
+
+def _of_valuation(_sources: Mapping[str, Run]) -> _Recipe:
+    return _Recipe(RESULTS, value_validated)
+
+
+def _of_ifrs17(sources: Mapping[str, Run]) -> _Recipe:
+    """Without its `sources`, it is rolled forward again from the cash flows that it stored.
+
+    An amount may be a small difference of large ones, so it may always differ by half a cent.
     """
-    results = RESULTS if run.kind == VALUATION else results_of(has_sources=bool(sources))
+
+    def perform(store: FolderStore, runner: Runner) -> None:
+        measure_stored(store, sources, runner)
+
+    return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE)
+
+
+_RECIPES = {VALUATION: _of_valuation, IFRS17: _of_ifrs17}
+
+
+def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
+    """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`."""
+    recipe = _RECIPES[run.kind](sources or {})
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         again = Path(scratch, "run")
-        shutil.copytree(run.folder, again, ignore=lambda *_: results, copy_function=shutil.copyfile)
+        shutil.copytree(run.folder, again, ignore=lambda *_: recipe.results, copy_function=shutil.copyfile)
         for folder in (again, *filter(Path.is_dir, again.iterdir())):
             folder.chmod(0o700)  # An archived run may be read-only.
         try:
-            if run.kind == VALUATION:
-                value_validated(FolderStore(again), Runner())
-            else:
-                measure_stored(FolderStore(again), sources or {}, Runner())
+            recipe.perform(FolderStore(again), Runner())
         except (CheckError, InputError) as error:
             return [f"its checks ({error})"]
         with connect(Path(scratch, "scratch.duckdb"), read_only=False) as connection, bounded(connection):
-            if run.kind == VALUATION:
-                return _compare(connection, run, again)
-            return _compare_amounts(connection, run, again, [table for table in results if table in TABLES])
+            of_valuation = _compare_valuation(connection, run, again) if "booked" in recipe.results else []
+            return of_valuation + _compare_tables_of_kind(connection, run, again, recipe)
 
 
-def _compare_amounts(connection: Connection, run: Run, again: Path, tables: Sequence[str]) -> list[str]:
-    """An amount may be a small difference of large ones, so it may always differ by half a cent."""
-    found = {
-        table: differing(connection, parquet(run.folder, table), parquet(again, table), TOLERANCE, 0.005 / TOLERANCE)
-        for table in tables
-    }
-    return [f"{table} ({difference})" for table, difference in found.items() if difference]
+def _compare_tables_of_kind(connection: Connection, run: Run, again: Path, recipe: _Recipe) -> list[str]:
+    differences = []
+    for table in (table for table in recipe.results if table in KINDS[run.kind].tables):
+        stored, repeated = parquet(run.folder, table), parquet(again, table)
+        if difference := differing(connection, stored, repeated, TOLERANCE, recipe.least_size):
+            differences.append(f"{table} ({difference})")
+    return differences
 
 
 def _unlike_flows(old: str, new: str, period: str) -> str:
@@ -78,7 +99,7 @@ def _unlike_flows(old: str, new: str, period: str) -> str:
     return f"SELECT currency, product, {period} FROM {joined} WHERE {' OR '.join(tests)}"
 
 
-def _compare(connection: Connection, run: Run, again: Path) -> list[str]:
+def _compare_valuation(connection: Connection, run: Run, again: Path) -> list[str]:
     """Only what the run stored: an older one lacks some tables and columns.
 
     A cell's number means nothing outside its run, so each is replaced by the pair of numbers that its policies have.
