@@ -82,7 +82,7 @@ def _shape(value: Any) -> str:
     return "[text]" if isinstance(value, str) else "[list]" if isinstance(value, list | tuple) else "[number]"
 
 
-def _one_of(expected: str) -> Discriminator:
+def one_of(expected: str) -> Discriminator:
     return Discriminator(_shape, custom_error_type="shape", custom_error_message=f"must be {expected}")
 
 
@@ -94,12 +94,12 @@ class SpotCurve(Section):
 
     spot: Annotated[
         Annotated[dict[SpotTerm, Rate], Field(min_length=1), Tag("[table]")] | FileShapes,
-        _one_of("rates by term, such as { 1 = 0.06, 10 = 0.07 }, or a file"),
+        one_of("rates by term, such as { 1 = 0.06, 10 = 0.07 }, or a file"),
     ]
 
 
 _Table = FileShapes | Annotated[Law, Tag("[table]")]
-TableSource = Annotated[_Table, _one_of("a table's name, a file or a law")]
+TableSource = Annotated[_Table, one_of("a table's name, a file or a law")]
 
 
 class BySex(Section):
@@ -108,7 +108,7 @@ class BySex(Section):
 
 
 MortalitySource = Annotated[
-    _Table | Annotated[BySex, Tag("[by sex]")], _one_of("a table's name, a file, a law, or { male = …, female = … }")
+    _Table | Annotated[BySex, Tag("[by sex]")], one_of("a table's name, a file, a law, or { male = …, female = … }")
 ]
 Interest = Annotated[
     Annotated[Rate, Tag("[number]")]
@@ -116,12 +116,12 @@ Interest = Annotated[
     | Annotated[Vasicek, Tag("[table]")]
     | Annotated[VasicekHistory, Tag("[history]")]
     | Annotated[SpotCurve, Tag("[spot]")],
-    _one_of("a rate such as 0.055 (no quotes), a list of rates, a Vasicek model or a spot curve"),
+    one_of("a rate such as 0.055 (no quotes), a list of rates, a Vasicek model or a spot curve"),
 ]
 Claims = Annotated[
     Annotated[Literal["end_of_year", "mid_year", "udd", "end_of_month", "mid_month", "start_of_month"], Tag("[text]")]
     | Annotated[Number, Field(gt=0, le=2), Tag("[number]")],
-    _one_of('a timing such as "mid_year", or a factor'),
+    one_of('a timing such as "mid_year", or a factor'),
 ]
 
 
@@ -222,6 +222,11 @@ class Basis(Section):
     @property
     def is_monthly(self) -> bool:
         return self.step == "month"
+
+    @property
+    def is_monthly_gross(self) -> bool:
+        """Whether the projection alone can value its policies."""
+        return self.is_monthly and self.is_gross
 
     @property
     def periods_a_year(self) -> int:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.grid import Floats, Grid
 from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
@@ -24,17 +24,19 @@ NET_OUTGO = _OUTGO - pl.col("premiums")
 _CEDED_RESERVE = pl.col("ceded_benefits") - pl.col("ceded_premiums")
 
 
+def cell_by_cell(grid: Grid, figure: pl.Expr) -> Floats:
+    """A figure of each row, laid out as the projection takes it."""
+    return np.asarray(grid.array(figure.fill_null(0))[grid.cell_by_cell])
+
+
 def projection_of(policies: pl.DataFrame, schedules: Schedules, months_passed: int = 0) -> "Projection":
     """Of the cells' figures, it is handed only their cash values and their valuation premiums."""
     from pipeline.actuarial.projection.book import Projection  # So a yearly run does not import Numba.
 
     grid, plan = schedules.grid, schedules.plan
 
-    def cell_by_cell(column: str) -> Floats:
-        return np.asarray(grid.array(pl.col(column).fill_null(0))[grid.cell_by_cell])
-
-    cash_value = cell_by_cell("cash_value") if plan.tariff or plan.surrender else None
-    valuation_premium = None if plan.basis.is_gross else cell_by_cell("valuation_premium")
+    cash_value = cell_by_cell(grid, pl.col("cash_value")) if plan.tariff or plan.surrender else None
+    valuation_premium = None if plan.basis.is_gross else cell_by_cell(grid, pl.col("valuation_premium"))
     return Projection(plan, grid.cells, policies, cash_value, valuation_premium, months_passed)
 
 

@@ -1,11 +1,14 @@
 """Money to the cent, and the units in which sums are kept as integers, so that they are the same in any order."""
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from schemas.results import MONEY, TOTAL
 
 # How many units of a projected sum make 1. Numbers of policies are small beside amounts, so their units are smaller.
 MONEY_UNITS, COUNT_UNITS = 2**36, 2**52
+FINE_IN_COARSE = 2**40  # A figure is too large for one integer of such fine units, so it is kept as two.
 
 
 def in_money(integers: pl.Expr, one: int) -> pl.Expr:
@@ -20,3 +23,15 @@ def to_cents(amount: pl.Expr) -> pl.Expr:
 
 def to_money(amount: pl.Expr) -> pl.Expr:
     return to_cents(amount).cast(MONEY)
+
+
+def column_sums(figures: NDArray[np.float64], one: int) -> pl.Series:
+    """Of each column, as an integer. `one` is how many of them make 1.
+
+    Each figure is cut into whole coarse units and whole fine ones, and neither sum then loses a digit.
+    """
+    in_coarse_units = figures * (one / FINE_IN_COARSE)
+    coarse = np.rint(in_coarse_units)
+    fine = np.rint((in_coarse_units - coarse) * FINE_IN_COARSE)
+    sums = (part.astype(np.int64).sum(axis=0).tolist() for part in (coarse, fine))
+    return pl.Series([whole * FINE_IN_COARSE + rest for whole, rest in zip(*sums, strict=True)], dtype=pl.Int128)

@@ -42,12 +42,10 @@ class Model:
 
     def with_schedules(self, wanted: bool = True) -> "Model":
         """The same assumptions with `schedules` as wanted, for a question that needs a policy's schedule, or none."""
-        bases = {
-            name: x
-            if x.basis.schedules == wanted
-            else replace(x, basis=x.basis.model_copy(update={"schedules": wanted}))
-            for name, x in self.bases.items()
-        }
+        bases = dict(self.bases)
+        for name, assumptions in self.bases.items():
+            if assumptions.basis.is_monthly_gross and assumptions.basis.schedules != wanted:  # No other has the choice.
+                bases[name] = replace(assumptions, basis=assumptions.basis.model_copy(update={"schedules": wanted}))
         return self.on_bases(bases)
 
     def on_bases(self, bases: Mapping[str, Assumptions]) -> "Model":

@@ -124,14 +124,20 @@ class Projection:
         numbers = np.arange(self._policies.height) if order is None else order
         return (numbers[start : start + MOST_POLICIES] for start in range(0, len(numbers), MOST_POLICIES))
 
-    def _book(self, numbers: Integers) -> Book:
+    def spans(self) -> tuple[Integers, Integers]:
+        """Each policy's period in progress, and its last."""
+        last = self._cells["periods"].gather(self._policies["position"])
+        return self._policies["today"].cast(pl.Int64).to_numpy(), last.to_numpy()
+
+    def book(self, numbers: Integers) -> Book:
+        """What the loop is given of the policies of these numbers."""
         records, rates = inputs.records(self._policies[numbers], self._cells), new_rates(len(self._terms.covers))
         of_each = records, self.settings.starts(numbers), self._cover_amounts[numbers]
         return Book(*of_each, self._features, self._terms, self.settings.for_the_loop, self._handed, rates)
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
-        found = map_ahead(lambda numbers: _project(self._book(numbers), adds_up=False)[0], self._chunks())
+        found = map_ahead(lambda numbers: _project(self.book(numbers), adds_up=False)[0], self._chunks())
         return _values_frame(list(found), self._terms)
 
     def discounts(self, first_month: int) -> pl.DataFrame:
@@ -143,7 +149,7 @@ class Projection:
     def net_premiums(self) -> pl.Series:
         def of_chunk(numbers: Integers) -> Floats:
             premiums = np.empty(len(numbers))
-            write_net_premiums(self._book(numbers), premiums)
+            write_net_premiums(self.book(numbers), premiums)
             return premiums
 
         return pl.Series(np.concatenate(list(map_ahead(of_chunk, self._chunks()))))
@@ -154,7 +160,7 @@ class Projection:
 
         def of_chunk(numbers: Integers) -> Floats:
             outcomes = np.empty((len(numbers), len(OUTCOMES)))
-            stay_each(self._book(numbers), new_ledger(1), months[numbers], parts[numbers], outcomes)
+            stay_each(self.book(numbers), new_ledger(1), months[numbers], parts[numbers], outcomes)
             return outcomes
 
         return pl.DataFrame(np.concatenate(list(map_ahead(of_chunk, self._chunks()))), OUTCOMES, orient="row")
@@ -173,7 +179,7 @@ class Projection:
         order = np.argsort(group_of, kind="stable")
 
         def of_chunk(numbers: Integers) -> list[tuple[int, Floats, Sums]]:
-            book, group = self._book(numbers), group_of[numbers]
+            book, group = self.book(numbers), group_of[numbers]
             bounds = [0, *np.flatnonzero(np.diff(group)) + 1, len(numbers)]
             return [(group[first], *_project(_part(book, first, end), adds_up=True)) for first, end in pairwise(bounds)]
 

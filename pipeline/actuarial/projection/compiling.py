@@ -30,6 +30,11 @@ def compiled(function: Callable[P, Result]) -> Callable[P, Result]:
     )
 
 
+def compiled_once(function: Callable[P, Result]) -> Callable[P, Result]:
+    """As `compiled`, for a long function with several callers. A copy in each would take long to compile."""
+    return cast(Callable[P, Result], numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
 def entry_point(function: Callable[P, None]) -> Callable[P, None]:
     """For a function that Python calls. It is compiled when it is first needed, and kept on disk."""
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _FOLDER or ""

@@ -10,7 +10,7 @@ from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.projection.compiling import compiled
 from pipeline.actuarial.projection.inputs import Handed, Policy, policy_in
 from pipeline.actuarial.projection.settings import Settings
-from pipeline.actuarial.projection.terms import Features, Terms
+from pipeline.actuarial.projection.terms import TO_START, Features, Terms
 
 # The rows of `Rates.by_year`,
 DEATH_RATE, TREATY_RATE, SPOUSE_DEATH_RATE, COVER_CHARGES, ESCALATION = range(5)
@@ -66,6 +66,16 @@ class Lives(NamedTuple):
     spouse_alive: float  # The chance that the spouse lives, whether or not the first life does.
 
 
+class State(NamedTuple):
+    """Where a projection starts or resumes. The shares that have not claimed each cover are in `Rates.unclaimed`."""
+
+    month: int
+    has_paid_benefits: bool  # Whether step 1 of that month is done.
+    lives: Lives
+    fund: float
+    bonus: float
+
+
 @compiled
 def contract_in(book: Book, number: int, features: Features) -> Contract:
     policy, starts, amounts = policy_in(book.policies[number]), book.starts[number], book.cover_amounts[number]
@@ -100,3 +110,16 @@ def opening_weight(contract: Contract, month: int) -> float:
 def closing_weight(contract: Contract, month: int) -> float:
     """ω: the share of a year's risk that the month bears."""
     return opening_weight(contract, month + 1)
+
+
+@compiled
+def place_on_curve(contract: Contract, first_month: int) -> int:
+    """Of today in `Terms.discount`, for a policy that stands today at the start of `first_month`."""
+    return max(contract.policy.curve_start if contract.terms.curve_starts_today else first_month, 0)
+
+
+@compiled
+def discount_to(contract: Contract, first_month: int, month: int) -> float:
+    """v(r), to the start of a later month of that policy."""
+    today, factors = place_on_curve(contract, first_month), contract.terms.discount[TO_START]
+    return float(factors[today + month - first_month] / factors[today])

@@ -37,13 +37,15 @@ NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF, UN
     FLOW_LINES, LINES
 )
 TRAIL_ROWS = 6
+YEAR_END_FIGURES = FLOW_COUNT + 8  # And one more for each cover.
 
 
 class Ledger(NamedTuple):
     lines: Floats  # By line and month ahead.
     is_used: NDArray[np.bool_]  # By line.
     values: Floats
-    trail: Floats  # See the file of that name.
+    trail: Floats  # These two have files of their names.
+    year_ends: Floats
 
 
 class When(NamedTuple):
@@ -62,9 +64,10 @@ class Times(NamedTuple):
     lapses_at_start: float  # As in `Terms.discount`.
 
 
-def new_ledger(months: int) -> Ledger:
+def new_ledger(months: int, covers: int = 0) -> Ledger:
     lines, trail = np.zeros((LINES, months)), np.zeros((TRAIL_ROWS, SPAN + 1))
-    return Ledger(lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail)
+    year_ends = np.zeros((SPAN + 1, YEAR_END_FIGURES + covers))
+    return Ledger(lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail, year_ends)
 
 
 @compiled

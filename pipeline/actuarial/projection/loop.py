@@ -5,9 +5,9 @@ spouse goes on. Or it has *ended*. The moves out of force are a death, a claim t
 term. Each step pays those who are in a state, or those who make a move.
 """
 
-from pipeline.actuarial.projection import annuities, covers, dues, exits, funds, trail, units
+from pipeline.actuarial.projection import annuities, covers, dues, exits, funds, trail, units, year_ends
 from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import MONTHS_DEATH_RATE, Contract, Lives
+from pipeline.actuarial.projection.contract import MONTHS_DEATH_RATE, Contract, Lives, State, place_on_curve
 from pipeline.actuarial.projection.exits import Exits
 from pipeline.actuarial.projection.leaving import OnLeaving, on_leaving
 from pipeline.actuarial.projection.ledger import (
@@ -31,29 +31,29 @@ from pipeline.actuarial.projection.terms import LAPSES_AT_START, TO_CLAIMS, TO_L
 
 
 @compiled
-def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -> int:
+def follow(contract: Contract, ledger: Ledger, first_month: int, state: State) -> int:
     """Projects those who stand today at the start of `first_month`, and gives the month in which the last has left.
 
     `first_month` is the month in progress, whose opening payments have been made, or else the next month.
+    The projection begins at `state`, which is later only where a profit test needs a future reserve.
     `month` counts from issue, as j does in the manual, and `ahead` from today, as r does.
     """
     policy, terms, features = contract.policy, contract.terms, contract.features
-    skipped = 1 if policy.is_new and first_month == policy.today else 0  # It then starts at the first month's end.
-    month = start = max(first_month + skipped, 0)  # The `max` only spares the compiled code a test at each use.
-    curve_start = max(policy.curve_start if terms.curve_starts_today else first_month, 0)
+    month = start = max(state.month, 0)  # Each `max` only spares the compiled code a test at each use.
+    skipped = max(start - first_month, 0)
+    curve_start = place_on_curve(contract, first_month)
     to_today = 1 / terms.discount[TO_START, curve_start]
     prices_from = first_month if features.periods_a_year == 12 else policy.today
     timing_of_dues = END if first_month == policy.today else START
-    fund, bonus = policy.fund_value, policy.vested_bonus
-    covers.start_unclaimed(contract)
+    lives, fund, bonus = state.lives, state.fund, state.bonus
 
     for passed in range(policy.periods - start + 1):
         month, ahead, in_force, is_exhausted = start + passed, skipped + passed, lives.in_force, False
         discount = terms.discount[TO_START, curve_start + ahead] * to_today
         when_due = When(month - policy.today - 1, timing_of_dues, discount)
 
-        if month > policy.today:
-            # Step 1: benefits fall due.
+        # Step 1: benefits fall due.
+        if passed > 0 or not state.has_paid_benefits:
             if features.keeps_trail and month % 12 == 0:
                 trail.note_anniversary(contract, ledger, month, discount, in_force, fund, bonus)
             bonus = dues.pay_benefits_due(contract, ledger, when_due, month, lives, bonus)
@@ -61,10 +61,14 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, lives: Lives) -
                 dues.pay_maturities(contract, ledger, when_due, in_force, fund, bonus)
             if features.keeps_trail:
                 trail.note_benefits_paid(contract, ledger, month)
-            if month == policy.periods or in_force + lives.dead == 0:
+            is_over = month == policy.periods or in_force + lives.dead == 0
+            if features.notes_years:
+                year_ends.note_benefits_paid(contract, ledger, State(month, True, lives, fund, bonus), is_over)
+            if is_over:
                 break
 
-            # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
+        # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
+        if month > policy.today:
             share = dues.share_due(contract, month)
             dues.pay_premiums_and_expenses(contract, ledger, when_due, month, in_force, share, month - prices_from)
             if month == 0:
@@ -104,12 +108,22 @@ def project(contract: Contract, ledger: Ledger) -> None:
         if weight == 0:
             continue
         outgo_before = trail.start(ledger)
-        lives = Lives(0.0, weight, weight, 1.0) if policy.has_died else Lives(weight, 0.0, 0.0, 1.0)
-        if first_month > today and not policy.is_new:
-            lives = at_the_months_end(contract, ledger, lives)
-        last_month = follow(contract, ledger, first_month, lives)
+        last_month = follow(contract, ledger, first_month, state_today(contract, ledger, first_month, weight))
         if contract.features.keeps_trail:
             trail.close(contract, ledger, last_month, outgo_before)
+
+
+@compiled
+def state_today(contract: Contract, ledger: Ledger, first_month: int, weight: float) -> State:
+    """Of `weight` policies that stand today at the start of `first_month`, as the extract has them."""
+    policy = contract.policy
+    covers.start_unclaimed(contract)
+    lives = Lives(0.0, weight, weight, 1.0) if policy.has_died else Lives(weight, 0.0, 0.0, 1.0)
+    if policy.is_new:
+        return State(policy.today + 1, False, lives, policy.fund_value, policy.vested_bonus)
+    if first_month > policy.today:
+        lives = at_the_months_end(contract, ledger, lives)
+    return State(first_month, first_month == policy.today, lives, policy.fund_value, policy.vested_bonus)
 
 
 @compiled

@@ -85,6 +85,15 @@ def cash_value(contract: Contract, month: int) -> float:
 
 
 @compiled
+def unearned_single_premium(contract: Contract, month: int) -> float:
+    """At the month's start, for the share of the term still to run."""
+    policy = contract.policy
+    if not policy.has_single_premium:
+        return 0.0
+    return policy.gross_premium * policy.instalment_share * (1 - month / policy.periods)
+
+
+@compiled
 def refund(contract: Contract, month: int) -> float:
     """At the month's end: of the single premium, for the share of the term still to run."""
     policy, terms = contract.policy, contract.terms

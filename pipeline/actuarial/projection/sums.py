@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS
+from pipeline.actuarial.arrays.exact import COUNT_UNITS, FINE_IN_COARSE, MONEY_UNITS
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.compiling import compiled
 from pipeline.actuarial.projection.ledger import DEATHS, IN_FORCE, LAPSES, LINES, OTHER_EXITS, Ledger
 from schemas.errors import CheckError
 
 MOST_POLICIES = 2**13  # In one `Sums`, so that the fine units stay below 2⁵³.
-_FINE_IN_COARSE = 2**40
 # By line, how many fine units make 1. It is passed in `Sums`, since compiled code would keep an old value.
 UNITS = np.full(LINES, float(MONEY_UNITS))
 UNITS[[IN_FORCE, DEATHS, LAPSES, OTHER_EXITS]] = COUNT_UNITS
@@ -42,12 +41,12 @@ def move_to_sums(ledger: Ledger, months: int, count: float, sums: Sums) -> None:
         if ledger.is_used[line]:
             ledger.is_used[line] = False
             figures, coarse, fine = ledger.lines[line], sums.coarse[line], sums.fine[line]
-            to_coarse_units = count * sums.units[line] / _FINE_IN_COARSE
+            to_coarse_units = count * sums.units[line] / FINE_IN_COARSE
             for ahead in range(months):
                 figure = figures[ahead] * to_coarse_units
                 whole = np.rint(figure)
                 coarse[ahead] += whole
-                fine[ahead] += np.rint((figure - whole) * _FINE_IN_COARSE)
+                fine[ahead] += np.rint((figure - whole) * FINE_IN_COARSE)
                 figures[ahead] = 0.0
 
 
@@ -61,6 +60,6 @@ def in_fine_units(all_sums: Sequence[Sums]) -> list[pl.Series]:
             "Look for extreme amounts in the policies, or extreme rates in their basis."
         )
     wide = (pl.Series(part.astype(np.int64).ravel()).cast(pl.Int128) for part in (coarse, fine))
-    total = pl.select(pl.lit(next(wide)) * _FINE_IN_COARSE + next(wide)).to_series()
+    total = pl.select(pl.lit(next(wide)) * FINE_IN_COARSE + next(wide)).to_series()
     months = coarse.shape[1]
     return [total.slice(line * months, months) for line in range(LINES)]

@@ -38,6 +38,7 @@ class Features(NamedTuple):
     has_fund: bool
     is_participating: bool
     keeps_trail: bool
+    notes_years: bool = False  # For a profit test.
 
 
 # Most plans are so. The loop is compiled a second time for them, which lets the compiler leave the other steps out.
@@ -76,6 +77,7 @@ class Terms(NamedTuple):
     is_escalated_to_today: bool  # Whether the sum assured is the annuity's level today, and not its first.
     guarantee_starts: int  # A death before this month has no guaranteed annuity payments.
     pays_the_dead: bool
+    has_guaranteed_payments: bool
     maturity: float
     maturity_is_claim: bool  # As a pure endowment's is, since a death forfeits it.
     instalment: Floats  # By frequency and period: the share of a year's premium that falls due at the period's start,
@@ -93,7 +95,7 @@ class Terms(NamedTuple):
     no_lapse_months: int
     exit_growth: float
     is_zeroised: bool
-    has_floor_at_zero: bool  # These three, and `keeps_run_off`, serve only the run-off.
+    has_floor_at_zero: bool  # These three serve only the reserves of later years.
     has_floor_at_surrender_value: bool
     has_floor_at_unearned_premium: bool
     keeps_run_off: bool
@@ -170,6 +172,7 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         is_escalated_to_today=bool(product.escalation and product.escalation.amount == "current"),
         guarantee_starts=12 * (product.first_payment or 0),
         pays_the_dead=bool(product.guaranteed) or product.kind == "annuity",
+        has_guaranteed_payments=bool(product.guaranteed),
         maturity=float(product.matures),
         maturity_is_claim=product.kind == "pure_endowment",
         instalment=floats(instalment),

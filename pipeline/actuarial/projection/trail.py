@@ -44,12 +44,12 @@ def start(ledger: Ledger) -> tuple[float, float]:
 @compiled
 def floor_at_anniversary(contract: Contract, month: int, fund: float, bonus: float) -> float:
     """Of one policy. Just before an anniversary no instalment is unearned, but a single premium may be."""
-    policy, floor = contract.policy, 0.0
+    floor = 0.0
     if contract.terms.has_floor_at_surrender_value:
         floor = payments.cash_value(contract, month - 1) + payments.refund(contract, month - 1)
         floor += funds.on_surrender(contract, month - 1, fund) + bonuses.on_surrender(contract, month - 1, bonus)
-    if contract.terms.has_floor_at_unearned_premium and policy.has_single_premium:
-        floor = max(floor, policy.gross_premium * policy.instalment_share * (1 - month / policy.periods))
+    if contract.terms.has_floor_at_unearned_premium:
+        floor = max(floor, payments.unearned_single_premium(contract, month))
     return floor
 
 
