@@ -9,6 +9,7 @@ from schemas.version import VERSION as __version__
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
     from cadangan.ifrs17_api import Measurement, ifrs17
+    from cadangan.profit_api import Profits, profit
 
 __all__ = [
     "CadanganError",
@@ -17,12 +18,18 @@ __all__ = [
     "InputError",
     "Measurement",
     "Place",
+    "Profits",
     "Valuation",
     "__version__",
     "ifrs17",
+    "profit",
     "value",
 ]
-_MODULES = {"Valuation": "api", "value": "api", "Measurement": "ifrs17_api", "ifrs17": "ifrs17_api"}
+_MODULES = {
+    **dict.fromkeys(("Valuation", "value"), "api"),
+    **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),
+    **dict.fromkeys(("Profits", "profit"), "profit_api"),
+}
 
 
 def __getattr__(name: str) -> Any:

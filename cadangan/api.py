@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.files.formats.foreign_frames import as_polars
+from pipeline.intake.intake import Frames
 from pipeline.reports.summary import file_notes
 from pipeline.valuation import policy_frames
 from pipeline.valuation.run import Job, value_into
@@ -43,8 +44,17 @@ class Valuation:
         return f"<Valuation: {self.reserves.height:,} valued, {self.excluded.height:,} excluded, {rejected:,} rejected>"
 
 
-def _value_extracts(store: MemoryStore, given: Any, config: str | Path | Mapping[str, Any], job: Job) -> None:
-    given, names = {} if given is None else given, [extract.name for extract in job.config.extracts]
+Configuration = str | Path | Mapping[str, Any]
+
+
+def job_and_frames(policies: Any, config: Configuration) -> tuple[Job, pl.DataFrame | pl.LazyFrame | Frames | None]:
+    """What to value, from the arguments of `value`. Paths go into the job, and frames stay beside it."""
+    if isinstance(policies, str | PathLike):
+        return Job.load(config, portfolio=str(Path(policies).absolute())), None
+    job = Job.load(config)
+    if not job.config.extracts:
+        return job, as_polars(policies)
+    given, names = {} if policies is None else policies, [extract.name for extract in job.config.extracts]
     if not isinstance(given, Mapping) or not given.keys() <= {*names}:
         reason = (
             f"must be None, or a mapping from the names of extracts to frames or paths. Choose from: {', '.join(names)}"
@@ -52,10 +62,10 @@ def _value_extracts(store: MemoryStore, given: Any, config: str | Path | Mapping
         raise InputError.at(Place("configuration"), "configuration", reason, "policies")
     paths = [f"{name}={Path(x).absolute()}" for name, x in given.items() if isinstance(x, str | PathLike)]
     frames = {name: as_polars(x) for name, x in given.items() if not isinstance(x, str | PathLike)}
-    value_into(store, Job.load(config, portfolio=paths or None), Runner(), frames)
+    return Job.load(config, portfolio=paths or None), frames
 
 
-def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
+def value(policies: Any, config: Configuration) -> Valuation:
     """Validates and values policies in memory, by the same steps as `cadangan run`.
 
     `policies` is a Polars or pandas frame, an Arrow table, or the path of a file or a folder. Where the
@@ -63,13 +73,12 @@ def value(policies: Any, config: str | Path | Mapping[str, Any]) -> Valuation:
     `config` is the path of a TOML file, or a mapping with the same keys; its `portfolio` and `warehouse` are
     not used. Raises `InputError` if it is refused or more than `max_rejects` rows are rejected.
     """
-    store = MemoryStore()
-    if isinstance(policies, str | PathLike):
-        value_into(store, Job.load(config, portfolio=str(Path(policies).absolute())), Runner())
-    elif (job := Job.load(config)).config.extracts:
-        _value_extracts(store, policies, config, job)
-    else:
-        value_into(store, job, Runner(), as_polars(policies))
+    store, (job, frames) = MemoryStore(), job_and_frames(policies, config)
+    value_into(store, job, Runner(), frames)
+    return valuation_in(store)
+
+
+def valuation_in(store: MemoryStore) -> Valuation:
     manifest = store.manifest()
     return Valuation(
         reserves=policy_frames.reserves(store.scan("booked"), store.scan("cells")).collect(),

@@ -70,7 +70,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--scenario": {"metavar": "NAME", "help": "value in full on this scenario"},
     "--warehouse": {"type": Path, "default": Path("warehouse"), "metavar": "DIR", "help": "default: warehouse"},
     "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
-    "--kind": {"choices": tuple(KINDS), "help": "the kind of run that a date or the default means; default: valuation"},
+    "--kind": {"choices": tuple(KINDS), "help": "the kind of run that a date or the default means"},
     "--format": {"choices": _ROWS, "default": "table"},
     "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
 }
@@ -104,6 +104,7 @@ def parser() -> ArgumentParser:
         return added
 
     making_a_run("run", "value a portfolio", "--date", "--portfolio", "--scenario")
+    making_a_run("profit", "value a portfolio, and test what its policies earn", "--date", "--portfolio", "--scenario")
     add = making_a_run("ifrs17", "measure groups of contracts under IFRS 17, and write their journal").add_argument
     add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
 

@@ -6,12 +6,13 @@ import polars as pl
 from prefect.artifacts import create_table_artifact
 
 from pipeline.reports.ifrs17 import summary as ifrs17
+from pipeline.reports.profit import summary as profit
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.ifrs17 import Ifrs17Record
-from schemas.kinds import IFRS17, VALUATION
+from schemas.kinds import IFRS17, PROFIT, VALUATION
 
 
 def _of_valuation(warehouse: Warehouse, run: Run) -> None:
@@ -47,7 +48,12 @@ def _of_ifrs17(_warehouse: Warehouse, run: Run) -> None:
     _totals(run, ifrs17.title(store.record(Ifrs17Record)), ifrs17.headline_totals(store))
 
 
-_ARTIFACTS = {VALUATION: _of_valuation, IFRS17: _of_ifrs17}
+def _of_profit(_warehouse: Warehouse, run: Run) -> None:
+    store = FolderStore(run.folder)
+    _totals(run, profit.title(store.manifest()), profit.product_totals(store))
+
+
+_ARTIFACTS = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17}
 
 
 def create_artifact(warehouse: Warehouse, run: Run) -> None:

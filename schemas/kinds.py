@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from schemas.ifrs17_tables import IFRS17_TABLES
+from schemas.profit_tables import PROFIT_TABLES
 
-VALUATION, IFRS17 = "valuation", "ifrs17"
+VALUATION, IFRS17, PROFIT = "valuation", "ifrs17", "profit"
 
 
 class Kind(NamedTuple):
@@ -13,10 +14,12 @@ class Kind(NamedTuple):
     noun: str  # As in "There is no IFRS 17 run".
     command: str
     tables: Mapping[str, Mapping[str, str]]  # Those that a view of the same name shows as they are, with SQL types.
+    has_valuation: bool = False  # Whether it values a portfolio, and so fills the views of a valuation.
 
 
 KINDS = {
-    VALUATION: Kind("Valuation", "run", "run", {}),
+    VALUATION: Kind("Valuation", "run", "run", {}, has_valuation=True),
+    PROFIT: Kind("Profit tests", "profit run", "profit", PROFIT_TABLES, has_valuation=True),
     IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES),
 }
 KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}

@@ -9,7 +9,8 @@ from schemas.basis import Basis
 from schemas.config import Config
 from schemas.conventions import Conventions
 from schemas.errors import Finding
-from schemas.kinds import VALUATION
+from schemas.kinds import PROFIT, VALUATION
+from schemas.profit import ProfitTest
 from schemas.version import FORMAT_VERSION, VERSION
 
 BASE = ""  # The key of the bases as configured, beside the scenarios' names.
@@ -81,6 +82,7 @@ class Manifest(RunRecord):
     exchange_rates: dict[str, float] = Field(default_factory=dict)  # By each product's currency, as it is written.
     findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
     refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
+    profit_tests: dict[str, ProfitTest] = Field(default_factory=dict)  # Of a profit run, with their curves read.
 
     @property
     def conventions(self) -> Conventions:
@@ -97,3 +99,9 @@ class Manifest(RunRecord):
     @property
     def is_refused(self) -> bool:
         return bool(self.refusals) or self.rejected > self.configuration.max_rejects
+
+
+class ProfitManifest(Manifest):
+    """The record of a valuation that is made for its `profit_tests`."""
+
+    kind = PROFIT

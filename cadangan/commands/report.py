@@ -1,6 +1,7 @@
 from argparse import Namespace
 
 from pipeline.reports.ifrs17 import disclosures
+from pipeline.reports.profit import sections as profit
 from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
 from pipeline.reports.report_workbook import write_xlsx
@@ -8,9 +9,9 @@ from pipeline.runtime.progress import progress, stage
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 from schemas.errors import UsageError
-from schemas.kinds import IFRS17, VALUATION
+from schemas.kinds import IFRS17, PROFIT, VALUATION
 
-_OTHER_REPORTS = {IFRS17: disclosures.build_report}
+_OTHER_REPORTS = {IFRS17: disclosures.build_report, PROFIT: profit.build_report}
 
 
 def main(arguments: Namespace) -> None:

@@ -72,6 +72,9 @@ class AssumptionReader:
                 self._warn("surrender_without_returns", reason, f"products.{name}.surrender.basis")
         if config.exchange:
             self._read_exchange(config.exchange)
+        for name, test in self._manifest.profit_tests.items():
+            discount = self._interest(test.discount, 0, f"profit.{name}.discount")
+            self._manifest.profit_tests[name] = test.model_copy(update={"discount": discount})
         contract_terms = {"contract_rates": self._contract_rates(), "cash_values": self._cash_values()}
         return {"rates": pl.concat(tables, how="diagonal"), "borrowed_rates": self._borrowed_rates()} | contract_terms
 

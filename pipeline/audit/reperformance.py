@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pipeline.ifrs17.run import measure_stored, results_of
+from pipeline.profit.run import add_profits
 from pipeline.valuation.run import value_validated
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
@@ -17,7 +18,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
-from schemas.kinds import IFRS17, KINDS, VALUATION
+from schemas.kinds import IFRS17, KINDS, PROFIT, VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
 from schemas.view_columns import CASH_FLOWS
 
@@ -61,7 +62,15 @@ def _of_ifrs17(sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE)
 
 
-_RECIPES = {VALUATION: _of_valuation, IFRS17: _of_ifrs17}
+def _of_profit(_sources: Mapping[str, Run]) -> _Recipe:
+    def perform(store: FolderStore, runner: Runner) -> None:
+        value_validated(store, runner)
+        add_profits(store, runner)
+
+    return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
+
+
+_RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17}
 
 
 def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:

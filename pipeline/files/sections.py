@@ -1,7 +1,7 @@
 """Loads the section of a configuration that sets up another kind of run than a valuation."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -16,7 +16,7 @@ from schemas.manifest import InputFile
 from schemas.reading import InputOptions
 from schemas.section import Section, describe
 
-S = TypeVar("S", bound=Section)
+S = TypeVar("S")
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,17 @@ def _line_of(key: str, text: str) -> int | None:
     return lines[max(around, key=len)] if around else None
 
 
+def refusal(source: str | Path | Mapping[str, Any], faults: Iterable[tuple[str, str]]) -> InputError:
+    """Of a configuration, for these dotted keys and reasons. It gives the line of each."""
+    _, file = read_configuration(source)
+    text, name = (toml_text(file), file.name) if file else ("", "configuration")
+    findings = [
+        Finding("configuration", reason, key, (Place(name, _line_of(key, text)),))
+        for key, reason in dict.fromkeys(faults)
+    ]
+    return InputError("The configuration was refused.", findings)
+
+
 def load_section(
     source: str | Path | Mapping[str, Any],
     name: str,
@@ -58,12 +69,7 @@ def load_section(
     try:
         read = dict(top.model_validate({key: value for key, value in data.items() if key not in unread}))
     except ValidationError as error:
-        text, place = (toml_text(file), file.name) if file else ("", "configuration")
-        faults = dict.fromkeys(map(describe, error.errors()))
-        findings = [
-            Finding("configuration", reason, key, (Place(place, _line_of(key, text)),)) for key, reason in faults
-        ]
-        raise InputError("The configuration was refused.", findings) from None
+        raise refusal(source, map(describe, error.errors())) from None
     folder = file.path.parent if file else Path.cwd()
     inputs = (InputFile(role="configuration", file=file.path.name, sha256=file.sha256()),) if file else ()
     return Setup(read[name], folder, folder / (warehouse or read["warehouse"]), read["input"], inputs, label)

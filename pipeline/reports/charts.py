@@ -133,9 +133,20 @@ def _margin_run_off(rows: pl.DataFrame) -> Iterator[Chart]:
     yield _chart([bars], "Years ahead", f"Released by contracts issued, {money.unit}", **_years(rows["year"]))
 
 
+def _signatures(rows: pl.DataFrame) -> Iterator[Chart]:
+    """One for each test and product, since their sizes differ widely."""
+    for years in rows.partition_by("test", "product"):
+        money = _Money(years, "signature")
+        bars = go.Bar(x=years["year"].to_list(), y=money(years["signature"]))
+        caption = printable(f"{years['test'][0]}, {years['product'][0]}: ") + money.unit
+        ticks = _years(years["year"]) if years.height < 6 else {}
+        yield _chart([bars], "Year", caption, height=190, **ticks)
+
+
 CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {
     "Trend": _trend,
     "Margin run-off": _margin_run_off,
+    "Signatures": _signatures,
     "Run-off": _run_off,
     "Reserve curves": _curves,
     "Cash flows": _cash_flows,

@@ -10,9 +10,9 @@ import polars as pl
 from pipeline.reports.terminal import printable
 from schemas.manifest import RunRecord
 
-PERCENTAGES = ("share", "expected", "low", "high", "level")
+PERCENTAGES = ("share", "expected", "low", "high", "level", "margin", "irr")
 _LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group"}
-_INITIALS = ("csm", "lrc", "lic", "oci", "pv")
+_INITIALS = ("csm", "lrc", "lic", "oci", "pv", "npv", "irr")
 _OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry")
 
 

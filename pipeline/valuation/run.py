@@ -1,7 +1,7 @@
 """The order of the steps, written once for the Prefect flow, `--direct`, `validate` and the Python API."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +19,7 @@ from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.errors import InputError, Place, did_you_mean
 from schemas.manifest import InputFile, Manifest
+from schemas.profit import ProfitTest
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Job:
     scenario: str | None = None
     inputs: tuple[InputFile, ...] = ()
     label: str | None = None
+    profit_tests: Mapping[str, ProfitTest] = field(default_factory=dict)
 
     @classmethod
     def load(
@@ -61,6 +63,7 @@ class Job:
             configuration=config,
             kept=config.kept,
             inputs=list(self.inputs),
+            profit_tests=dict(self.profit_tests),
         )
 
     @property

@@ -36,9 +36,12 @@ class Choice:
         return Choice(self.of_every_kind.values(), self.events, self.doubt, kind)
 
     def meant_by(self, name: str | None) -> "Choice":
-        """The choice among the kind that a name means: an id's own, and else the first kind that has such a run."""
-        if name and kind_of(name) != VALUATION:
-            return self.of(kind_of(name))
+        """The choice among the kind that a name means: an id's own, and else the first kind that has such a run.
+
+        With no name, it is the kind of the run that the views of a valuation show.
+        """
+        if (run_id := name or self.latest_with_valuation) and kind_of(run_id) != VALUATION:
+            return self.of(kind_of(run_id))
         choices = [own for own in map(self.of, KINDS) if own.runs or own.signed]
         with_date = (own for own in choices if any(str(day) == name for day in own.by_date))
         return next(with_date, choices[0] if choices else self)
@@ -46,6 +49,11 @@ class Choice:
     @property
     def latest(self) -> str | None:
         return next(reversed(self.runs), None)
+
+    @property
+    def latest_with_valuation(self) -> str | None:
+        """Among all the kinds that value a portfolio."""
+        return next((run_id for run_id in reversed(self.of_every_kind) if KINDS[kind_of(run_id)].has_valuation), None)
 
     @property
     def by_date(self) -> dict[date, str]:

@@ -73,15 +73,15 @@ def _in_folders(warehouse: Warehouse, events: Sequence[Event]) -> dict[str, List
 
 
 def no_run_error(warehouse: Warehouse, kind: str = VALUATION) -> CadanganError:
-    _, noun, command, _ = KINDS[kind]
-    remedy = f"Make one with cadangan {command}, or give --warehouse"
-    return CadanganError(f"There is no {noun} in {warehouse.folder}. {remedy}.")
+    remedy = f"Make one with cadangan {KINDS[kind].command}, or give --warehouse"
+    return CadanganError(f"There is no {KINDS[kind].noun} in {warehouse.folder}. {remedy}.")
 
 
 def id_of(warehouse: Warehouse, name: str | None, kind: str | None = None, choice: Choice | None = None) -> str:
     """The id of a run by its id or valuation date, or else of the latest run. Without a `kind`, any kind will do."""
     if name and name in (folder.name for folder in warehouse.run_folders()):
-        if kind not in (None, kind_of(name)):
+        serves_as_valuation = kind == VALUATION and KINDS[kind_of(name)].has_valuation
+        if kind not in (None, kind_of(name)) and not serves_as_valuation:
             raise CadanganError(f"Run {name} is of the kind {kind_of(name)}. Name one of the kind {kind}.")
         return name
     choice = choice or choice_of(warehouse)

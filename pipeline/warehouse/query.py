@@ -15,7 +15,7 @@ from pipeline.warehouse.lookup import choice_of, loaded_runs
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
-from schemas.kinds import KINDS, VALUATION
+from schemas.kinds import KINDS, VALUATION, kind_of
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import BY, KEPT, grouping_columns
 
@@ -40,7 +40,7 @@ def _columns_of_all_runs(connection: Connection) -> OwnColumns:
 
 
 def _latest(choice: Choice) -> Shown:
-    return {kind: choice.of(kind).latest for kind in KINDS}
+    return {kind: choice.of(kind).latest for kind in KINDS} | {VALUATION: choice.latest_with_valuation}
 
 
 def _named(choice: Choice, name: str) -> Shown:
@@ -49,7 +49,8 @@ def _named(choice: Choice, name: str) -> Shown:
     run_id = own.named(name)
     dates = [day for day, standing in own.by_date.items() if standing == run_id]
     day = own.runs[run_id].valuation_date if run_id in own.runs else dates[0]
-    return {kind: choice.of(kind).by_date.get(day) for kind in KINDS} | {own.kind: run_id}
+    shown = {kind: choice.of(kind).by_date.get(day) for kind in KINDS} | {own.kind: run_id}
+    return shown | {VALUATION: run_id} if KINDS[own.kind].has_valuation else shown
 
 
 def views_of(
@@ -120,6 +121,8 @@ def _remarks(reader: Reader, known: Choice) -> Iterator[str]:
     loaded, shown = reader.choice, reader.shown
     if shown and shown.scenario:
         yield f"These results are for the scenario {shown.scenario}, not the base valuation."
+    if shown and (kind := kind_of(shown.id)) != VALUATION:
+        yield f"The views of a valuation show the {KINDS[kind].noun} {shown.id}, which stands for no date in trend."
     yield from known.remarks(shown.id if shown else None)
     for kind, run_id in reader.ids.items():
         if kind != VALUATION and run_id and (overruled := known.of(kind).overruled(run_id)):

@@ -22,6 +22,8 @@ import pytest
 from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
 from months import DECEMBER, Months, contract
 
+import cadangan
+
 SECRETS = {
     "policy_id": "SECRET-ID",
     "sum_assured": 987_654_321,
@@ -30,6 +32,8 @@ SECRETS = {
 }
 GOOD = [policy(**SECRETS), policy("SECRET-2", branch="x")]
 BAD = [policy(**SECRETS | {"sex": "SECRET-SEX"})]
+
+GROSS = {"step": "month", "method": "gross_premium"}
 
 PASSWORD = "admin:made-up"
 
@@ -274,6 +278,13 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         spread = process("ifrs17", book.settings(DECEMBER, DECEMBER + 1), "--dask", address, env=env).ok()
         assert spread.err.count("2 batches for") == 2  # The new contracts, and then the policies in force.
         assert book.sql("FROM ifrs17_movements") == book.in_memory(DECEMBER, DECEMBER + 1).movements.rows()
+        pricing = config(GROSS, keep=["branch"], batch_size=1, profit={"new": {"discount": 0.1}})
+        priced = Project(tmp_path / "profit").write([row | {"gross_premium": 4e6} for row in GOOD], pricing)
+        assert process("profit", priced.config, "--dask", address, env=env).ok().err.count("2 batches for") == 2
+        assert (
+            priced.sql("FROM profits") == cadangan.profit(priced.folder / "policies.csv", priced.config).profits.rows()
+        )
+        assert "cadangan-profit-totals" in [artifact["key"] for artifact in api(served, "artifacts/filter")]
         assert "SECRET" not in str([api(served, f"{records}/filter") for records in ("artifacts", "task_runs", "logs")])
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.

@@ -201,8 +201,11 @@ class FeatureContract:
 
     # The chain
 
-    def project(self, start):
-        """[(r, step, flow, amount, discount)] for one policy, from step 4 of this month or step 1 of the next."""
+    def project(self, start, resumed=None):
+        """[(r, step, flow, amount, discount)] for one policy, from step 4 of this month or step 1 of the next.
+
+        `states` then has the state after each step 1. Given one of them, with its month, it goes on from there.
+        """
         basis, policy, entries = self.basis, self.policy, []
         costs, declared = basis.get("expenses", {}), basis.get("bonus", {}) if self.product.get("participating") else {}
         claimed = frozenset(filter(None, policy.get("claimed", "").split("+")))
@@ -215,7 +218,12 @@ class FeatureContract:
             self.product.get("reinsurance", {}),
         )
 
-        for j in range(start, self.N + 1):
+        first, self.states = start, {}
+        if resumed:
+            first, (living, dead, spouse, fund, bonus) = resumed
+            dead = Counter(dead)
+
+        for j in range(first, self.N + 1):
             r, alive, is_exhausted = j - start, sum(living.values()), False
             v, later = self.discount(r), self.discount(r + 1)
 
@@ -225,8 +233,8 @@ class FeatureContract:
                     ceded = "ceded_premiums" if flow == "premiums" else "ceded_benefits"
                     entries.append((r, number, ceded, self.ceded * amount, factor))
 
-            if j > self.now:
-                if j % 12 == 0:
+            if j > self.now and not (resumed and j == first):
+                if j % 12 == 0 and j > 0:
                     post(1, "dividends", alive * self.S * self.get(declared, "dividend", j - 1), v)
                     bonus = bonus * (1 + self.get(declared, "on_bonus", j - 1)) + self.S * self.get(
                         declared, "reversionary", j - 1
@@ -248,6 +256,8 @@ class FeatureContract:
                     )
                     post(1, "to_fund", -alive * fund, v)
                     break
+                self.states[j] = (dict(living), dict(dead), spouse, fund, bonus)
+            if j > self.now:
                 rests = self.is_linked and j <= self.now + policy.get("holiday_months", 0)
                 share = (
                     self.is_due(j) * (not rests) / self.m * (1 - self.is_linked * self.get(basis, "premium_holiday", j))

@@ -26,7 +26,10 @@ _LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a bi
 
 
 def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
-    """Adds the facts. A row must suit every model: the base, which comes first, and each scenario."""
+    """Adds the facts. A row must suit every model: the base, which comes first, and each scenario.
+
+    A row stands at the valuation date, unless it brings its own `months_run`.
+    """
     base = models[0]
     rows = base.with_plans(rows).with_columns(
         joint=base.per_product(lambda product: product.lives != "single"),
@@ -41,7 +44,8 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
         rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
-    rows = rows.with_columns(months_run=completed_months(pl.col("issue_date"), pl.lit(base.valuation_date)))
+    if "months_run" not in rows:
+        rows = rows.with_columns(months_run=completed_months(pl.col("issue_date"), pl.lit(base.valuation_date)))
     rows = rows.with_columns(
         duration=months_run // 12,
         months_valued=pl.min_horizontal("months", next_renewal(base, months_run)),

@@ -1,0 +1,45 @@
+"""Warns of profit tests whose figures are as defined, but are easily taken for something else."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.warehouse.store import Store
+from schemas.errors import Finding, Place
+from schemas.manifest import Manifest
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
+
+
+def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str, str, str]]:
+    """Each rule, key and reason."""
+    test = manifest.profit_tests[name]
+    if not test.is_new and test.reserves is None:
+        reason = (
+            "is not given, so no reserve is released, and the npv is no value of in-force: it is only the value of "
+            "the premiums less the outgo. Name the basis that the reserves are held on"
+        )
+        yield "no_reserves", "reserves", reason
+    if test.is_new and (
+        paid_up := store.scan("policies").select((pl.col("status") == "paid_up").sum()).collect().item()
+    ):
+        reason = (
+            f"takes {_rows(paid_up)} with the status paid_up as new, with the sum assured and the premium that they "
+            "have today. If those were cut when the premiums stopped, test a file of policies as they were sold"
+        )
+        yield "paid_up_as_new", "business", reason
+    unsolved = store.scan("profits").filter(test=name).select(pl.col("solved_premium").null_count())
+    if test.target and (count := unsolved.collect().item()):
+        reason = (
+            f"is met by no premium for {_rows(count)}, whose solved_premium is null. The search starts from the row's "
+            "gross_premium, which must be above 0. Check that the costs on a premium leave room for the target"
+        )
+        yield "target_not_met", "target", reason
+
+
+def doubts(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    for name in manifest.profit_tests if manifest.valued else ():
+        for rule, key, reason in _reasons(store, manifest, name):
+            yield Finding(rule, reason, f"profit.{name}.{key}", (Place("configuration"),), severity="warning")

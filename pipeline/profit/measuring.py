@@ -1,0 +1,105 @@
+"""The measures of each policy in a profit test, and of each product's total."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, column_sums, to_cents
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.curve import Curve
+from pipeline.actuarial.bases.look_ups import Integers
+from pipeline.actuarial.profitability.measures import internal_rate_of_return, net_present_value, payback_year
+from pipeline.actuarial.profitability.pricing import solved_premiums
+from pipeline.profit.pairing import Pair
+from schemas.errors import CheckError
+from schemas.profit import ProfitTest, Target
+
+if TYPE_CHECKING:
+    from pipeline.actuarial.projection.profit_book import Accounts
+
+_LARGEST = 1e16  # As for a booked amount.
+_MARGIN = pl.when(pl.col("premiums_pv") != 0).then(pl.col("npv") / pl.col("premiums_pv"))
+
+
+def _measures(values: Floats, premiums_pv: Floats, irr: Floats | None) -> pl.DataFrame:
+    """`values` are those of each signature's years. Business in force has no `irr`, and no year of payback."""
+    measures = pl.DataFrame({"npv": net_present_value(values), "premiums_pv": premiums_pv})
+    nothing = np.full(len(values), np.nan)
+    return measures.with_columns(
+        margin=_MARGIN,
+        irr=pl.Series(nothing if irr is None else irr, nan_to_null=True),
+        payback_year=pl.Series(nothing if irr is None else payback_year(values), nan_to_null=True).cast(pl.Int16),
+    )
+
+
+def _require_finite(pair: Pair, *amounts: Floats) -> None:
+    if not all(np.abs(figures).max() < _LARGEST for figures in amounts):
+        plan = pair.experience.plan
+        raise CheckError(
+            f"The run failed its own check: a profit of product {plan.name} on basis {plan.assumptions.name} is not "
+            "finite, or too large to add up. Look for extreme amounts in its policies, or extreme rates in the test."
+        )
+
+
+def _of_accounts(pair: Pair, accounts: "Accounts") -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each policy's measures, and the sums of them all by `year` and the `month` in which it ends."""
+    counts = pair.members["policy_count"].gather(accounts.numbers).to_numpy()[:, None]
+    signatures, values = accounts.figures["signature"] * counts, accounts.values * counts
+    premiums_pv = accounts.premiums_pv[:, None] * counts
+    _require_finite(pair, signatures, values, premiums_pv)
+    irr = internal_rate_of_return(signatures, accounts.year_ends) if pair.is_new else None
+    policies = _measures(values, premiums_pv[:, 0], irr).with_columns(number=accounts.numbers)
+    years = pl.DataFrame({"year": np.arange(len(accounts.year_ends))}).with_columns(
+        month=accounts.year_ends * pair.is_new,
+        in_force=column_sums(accounts.figures["in_force"] * counts, COUNT_UNITS),
+        signature=column_sums(signatures, MONEY_UNITS),
+        value=column_sums(values, MONEY_UNITS),
+        premiums_pv=pl.when(pl.col("year") == 0).then(pl.lit(column_sums(premiums_pv, MONEY_UNITS)).first()),
+    )
+    return policies, years
+
+
+def _excess(pair: Pair, test: ProfitTest, target: Target, numbers: Integers, premiums: Floats) -> Floats:
+    """Of the profit over its target, for one policy of each of these members."""
+    discount = Curve.of(test.discount if target.irr is None else target.irr).discount_factors
+    excess = np.empty(len(numbers))
+    for accounts in pair.at_premiums(numbers, premiums).projection().map(lambda accounts: accounts, discount):
+        wanted = (target.npv or 0) + (target.margin or 0) * accounts.premiums_pv
+        excess[accounts.numbers] = net_present_value(accounts.values) - wanted
+    return excess
+
+
+def of_policies(pair: Pair, test: ProfitTest) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The measures of each member, with its `index`, and the integer sums by year that `of_product` takes."""
+    chunks = pair.projection().map(partial(_of_accounts, pair), Curve.of(test.discount).discount_factors)
+    policies, years = map(pl.concat, zip(*chunks, strict=True))
+    solved = np.full(pair.members.height, np.nan)
+    if test.target:
+        premiums = pair.members["gross_premium"].fill_null(0).to_numpy()
+        solved = solved_premiums(partial(_excess, pair, test, test.target), premiums)
+    policies = policies.sort("number").with_columns(
+        pair.members["index"], solved_premium=to_cents(pl.lit(pl.Series(solved, nan_to_null=True)))
+    )
+    return policies.drop("number"), years.group_by("year", "month").sum()
+
+
+def _as_floats(sums: pl.DataFrame) -> pl.DataFrame:
+    return sums.with_columns(
+        pl.col("signature", "value", "premiums_pv").cast(pl.Float64) / MONEY_UNITS,
+        pl.col("in_force").cast(pl.Float64) / COUNT_UNITS,
+    )
+
+
+def of_product(sums: pl.DataFrame, test: ProfitTest) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The measures of a product's total, and its years. A year in which nothing is left has no row."""
+    years = _as_floats(sums.group_by("year").sum().sort("year"))
+    irr = None
+    if test.is_new:
+        months = _as_floats(sums.group_by("month").sum().sort("month"))
+        irr = internal_rate_of_return(months["signature"].to_numpy()[None, :], months["month"].to_numpy())
+    measures = _measures(years["value"].to_numpy()[None, :], years["premiums_pv"].head(1).to_numpy(), irr)
+    in_force, signature = pl.col("in_force"), pl.col("signature")
+    years = years.filter((in_force != 0) | (signature != 0))
+    return measures, years.select("year", in_force, signature, vector=pl.when(in_force > 0).then(signature / in_force))

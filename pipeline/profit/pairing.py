@@ -1,0 +1,116 @@
+"""Puts each policy on a test's two bases: that of its experience, and that of its reserves."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import polars as pl
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.look_ups import Integers
+from pipeline.actuarial.contracts.calendar import with_timing
+from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.profit.bases import experience_basis, reserving_basis
+from pipeline.profit.tested_policies import as_tested
+from pipeline.valuation.batches import Batch, Slice, map_slices
+from pipeline.valuation.projecting import cell_by_cell, projection_of
+from schemas.errors import InputError, Place
+from schemas.policies import KEY
+from schemas.profit import ProfitTest
+
+if TYPE_CHECKING:
+    from pipeline.actuarial.projection.profit_book import ProfitProjection
+
+# A new policy's cell is that of its first day. The loop takes it from the end of the month before, with nothing paid.
+_FIRST_DAY = {
+    **dict.fromkeys(("duration", "duration_months"), pl.lit(0, pl.Int16)),
+    **dict.fromkeys(("elapsed", "month_elapsed", "unearned", "outstanding"), pl.lit(0.0)),
+}
+_EVE_OF_ISSUE = {"duration_months": -1, "month_elapsed": 1.0, "is_new": 1}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Some policies of one product, on one basis of experience and one of reserves."""
+
+    members: pl.DataFrame  # As `Batch.members` gives them, with `position_of_reserves` and `booked_reserve`.
+    experience: Schedules
+    reserves: Schedules | None
+    schedule: Floats | None  # The reserves by anniversary, where they are not projected.
+    is_new: bool
+
+    def at_premiums(self, numbers: Integers, premiums: Floats) -> Self:
+        """Only the members of these numbers, each with another premium."""
+        columns = [name for name in ("gross_premium", KEY + "gross_premium") if name in self.members]
+        return replace(self, members=self.members[numbers].with_columns(pl.Series(name, premiums) for name in columns))
+
+    def projection(self) -> "ProfitProjection":
+        from pipeline.actuarial.projection.profit_book import ProfitProjection  # So other commands import no Numba.
+
+        members = self.members.with_columns(**_EVE_OF_ISSUE) if self.is_new else self.members
+        experience, reserved = projection_of(members, self.experience), None
+        if self.reserves:
+            reserved = projection_of(members.with_columns(position="position_of_reserves"), self.reserves)
+        return ProfitProjection(experience, reserved, self.schedule, members["booked_reserve"].to_numpy(), self.is_new)
+
+
+def _schedule(schedules: Schedules) -> Floats:
+    """The rows of `Reserving.schedule`: each part of a reserve, once the benefits that are due have been paid."""
+    grid = schedules.grid
+    per_sum_assured = pl.when("reached").then(pl.col("reserve") - pl.col("benefit_due")).otherwise(float("nan"))
+    per_premium = pl.col("gross_reserve") - pl.col("gross_benefit_due")
+    of_the_dead = pl.lit(grid.previous("guaranteed_later")) - pl.col("guaranteed")
+    parts = (per_sum_assured, per_premium, pl.col("expense_reserve"), of_the_dead)
+    return np.array([cell_by_cell(grid, part) for part in parts])
+
+
+def _require_later_cash_values(schedules: Schedules) -> None:
+    """A valuation needs only today's value for its floor, but a profit test needs that of every anniversary."""
+    plan = schedules.plan
+    if plan.tariff and "surrender_value" in plan.floors and schedules.grid.rows["cash_value"].null_count():
+        reason = f"ends too early for the later reserves on the basis {plan.assumptions.name}. Add the later years"
+        key = f"products.{plan.name}.surrender.table"
+        raise InputError.at(Place("configuration"), "cash_values_end_early", reason, key)
+
+
+def _booked_reserves(batch: Batch, part: Slice) -> pl.Series:
+    """The non-unit reserve of each member, unrounded."""
+    reserves = batch.book(part, ["reserve"])["reserve"]
+    return reserves - batch.members(part)["fund_value"] if part.schedules.plan.product.fund else reserves
+
+
+def _with_reserves(pair: Pair, policies: pl.DataFrame, model: Model) -> Iterator[Pair]:
+    """`policies` are the pair's members on the reserving basis, where they may fall into other cells."""
+    batch = Batch(policies.with_columns(policy_count=1), model)
+    for part in map_slices(batch.cells, model, lambda part: part):
+        _require_later_cash_values(part.schedules)
+        reserved = batch.members(part)
+        members = pair.members[reserved["index"]].with_columns(
+            *reserved.select(pl.exclude(pair.members.columns)),  # The keys of look-ups that only this basis has.
+            position_of_reserves=reserved["position"],
+            booked_reserve=0.0 if pair.is_new else _booked_reserves(batch, part),
+        )
+        schedule = None if part.schedules.basis.is_monthly_gross else _schedule(part.schedules)
+        batch.forget(part)
+        yield replace(pair, members=members, reserves=part.schedules, schedule=schedule)
+
+
+def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model]) -> Iterator[Pair]:
+    """Every policy is a member of one. Its `index` there is its place among the `policies`."""
+    experience, reserving = experience_basis(test, models), reserving_basis(test, models)
+    policies = as_tested(policies, test, experience.model)
+    if test.is_new:
+        policies = policies.with_columns(**_FIRST_DAY)
+    else:
+        policies = with_timing(policies, experience.model.valuation_date)
+    batch = Batch(experience.applied_to(policies), experience.model)
+    for part in map_slices(batch.cells, experience.model, lambda part: part):
+        members = batch.members(part).with_columns(booked_reserve=0.0)
+        batch.forget(part)
+        pair = Pair(members, part.schedules, None, None, test.is_new)
+        if reserving is None:
+            yield pair
+        else:
+            yield from _with_reserves(pair, reserving.applied_to(policies[members["index"]]), reserving.model)

@@ -1,0 +1,1 @@
+"""A profit run as text and as a report."""

@@ -1,0 +1,70 @@
+"""A profit run in a few lines, and the tables that the report shares with it."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from pipeline.actuarial.arrays.exact import to_cents
+from pipeline.reports import summary as valuation
+from pipeline.reports.settings_text import interest_text, percent
+from pipeline.reports.terminal import printable, table
+from pipeline.warehouse.store import Store
+from schemas.manifest import Manifest
+from schemas.profit import ProfitTest, Target
+from schemas.results import TOTAL
+
+
+def title(manifest: Manifest) -> str:
+    scenario = f", SCENARIO {manifest.scenario} (not the base valuation)" if manifest.scenario else ""
+    return f"Profit tests at {manifest.valuation_date}{scenario}"
+
+
+def _target_text(target: Target) -> str:
+    if target.npv is not None:
+        return f"an NPV of {target.npv:,.2f} for one policy"
+    return (
+        f"a margin of {percent(target.margin)}"
+        if target.margin is not None
+        else f"an IRR of {percent(target.irr or 0)}"
+    )
+
+
+def described(test: ProfitTest, own_basis: str = "each policy's own basis") -> dict[str, str]:
+    """Each setting in words."""
+    under_scenario = f", under the scenario {test.scenario}" if test.scenario else ""
+    return {
+        "business": "new" if test.is_new else "in force",
+        "experience": (test.basis or own_basis) + under_scenario,
+        "reserves_on": test.reserves or "no basis, so only a fund is held",
+        "discount": interest_text(test.discount),
+        "target": _target_text(test.target) if test.target else "none",
+    }
+
+
+def product_totals(store: Store) -> pl.DataFrame:
+    """`profit_summary`, with money to the cent."""
+    return store.read("profit_summary").with_columns(to_cents(pl.col("npv", "premiums_pv")).cast(TOTAL))
+
+
+def headline_totals(store: Store) -> dict[str, Decimal]:
+    tests, headlines = store.manifest().profit_tests, {}
+    totals = product_totals(store).group_by("test", "currency", maintain_order=True).agg(pl.sum("npv"))
+    for name, currency, npv in totals.rows():
+        is_value_of_in_force = not tests[name].is_new and tests[name].reserves
+        headlines[f"{name}: {'value of in-force' if is_value_of_in_force else 'NPV'} in {currency}"] = npv
+    return headlines
+
+
+def as_percent(share: float | None) -> Decimal | None:
+    return None if share is None else Decimal(f"{100 * share:z.2f}")
+
+
+def summary_text(store: Store) -> str:
+    rows = [
+        (*keys_and_values, as_percent(margin), as_percent(irr), payback_year)
+        for *keys_and_values, margin, irr, payback_year in product_totals(store).rows()
+    ]
+    names = ["test", "currency", "product", "npv", "premiums_pv", "margin %", "irr %", "payback_year"]
+    totals = [printable(f"{name}: {amount:,.2f}") for name, amount in headline_totals(store).items()]
+    heading = "Profit tests, before tax, capital and reinsurance"
+    return "\n".join([valuation.summary_text(store), "", heading, table(names, rows), *totals])
