@@ -13,12 +13,14 @@ from helpers import ROOT, cli, config
 import cadangan
 from cadangan.arguments import parser
 from pipeline.ifrs17.run import load_setup
+from pipeline.profit.run import with_tests
 from pipeline.valuation.run import Job
 from schemas.basis import Basis
 from schemas.config import Config
 from schemas.ifrs17 import FromRuns, Ifrs17
 from schemas.policies import FIELDS
 from schemas.product import Product
+from schemas.profit import ProfitTest
 from schemas.reading import InputOptions
 from schemas.view_columns import VIEWS
 
@@ -76,6 +78,7 @@ def test_configuration_examples_are_accepted():
     for text in blocks("toml"):
         settings = tomllib.loads(text)
         assert Job.load(config() | settings).config.products
+        assert "profit" not in settings or with_tests(Job.load(config() | settings), settings).profit_tests
         assert "ifrs17" not in settings or load_setup(settings).settings.curves
 
 
@@ -96,6 +99,15 @@ def test_the_worked_policies_have_the_reserves_that_are_shown(page, tmp_path):
     found = cadangan.value(tmp_path / "policies.csv", config() | tomllib.loads(*blocks("toml", PAGES[page])))
     assert found.reserves.height and not found.warnings
     assert [reserve for reserve in found.reserves["reserve"] if f"{reserve:,}" not in PAGES[page]] == []
+
+
+def test_the_worked_profit_test_is_as_shown(project):
+    page = PAGES["profit-tests"]
+    rates, policies = blocks("csv", page)
+    (project.write(policies).folder / "rates.csv").write_text(rates)
+    project.config.write_text(blocks("toml", page)[0])
+    cli("profit", project.config, "--direct").ok()
+    assert project.command("explain", "T1").ok().out.endswith(*blocks("text", page))
 
 
 def test_the_python_example():
@@ -127,6 +139,7 @@ def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere(
         *InputOptions.model_fields,
         *Ifrs17.model_fields,
         *FromRuns.model_fields,
+        *ProfitTest.model_fields,
         *FIELDS,
         *VIEWS,
     } <= words
