@@ -146,6 +146,16 @@ class Benchmarks:
         self.targets.at_most("from policies / their valuation", policies.seconds / valuation.seconds, 3)
         self.targets.at_most("from policies, GiB", policies.gib, 3)
 
+    def profit(self) -> None:
+        """The value of in-force for the example's 1,000,000 policies by the month, beside their valuation."""
+        config = self.work.with_profit_test()
+
+        def test() -> Sample:
+            return process([*CADANGAN, "profit", config, "--direct", "--warehouse", self.work.fresh()])
+
+        valuation, tested = self.in_turn({"run": partial(self._run, config), "profit": test}).values()
+        self.targets.at_most("profit / run", tested.seconds / valuation.seconds, 3)
+
     def extracts(self) -> None:
         """1,000,000 rows in six extracts, with parents and retention by life, beside the same rows in one file."""
         configs = dict(zip(("one file", "six extracts"), self.work.company(), strict=True))
@@ -299,7 +309,7 @@ class Benchmarks:
 
 GROUPS = (
     *("example", "methods", "monthly", "rates", "features", "extracts", "workbook", "scale", "history", "prefect"),
-    *("ifrs17", "projection", "savings", "engine", "distinct", "export"),
+    *("ifrs17", "profit", "projection", "savings", "engine", "distinct", "export"),
 )
 
 

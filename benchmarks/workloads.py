@@ -255,6 +255,12 @@ class Workloads:
         claims = "mid_month" if name == "monthly" else "mid_year"
         return self._variant(name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "{claims}"\n{BASES[name]}')
 
+    def with_profit_test(self) -> Path:
+        """The example by the month. Its reserves are on its own basis, and its experience is lighter."""
+        experience = '[bases.best]\nextends = "all"\nmortality_multiplier = 0.8\n'
+        test = '[profit.value]\nbusiness = "in_force"\nbasis = "best"\nreserves = "all"\ndiscount = 0.11\n'
+        return self._variant("profit", f"{self.on_basis('monthly').read_text()}\n{experience}{test}")
+
     def _rewritten(self, name: str, separator: str, *columns: pl.Expr, headers: dict[str, str] | None = None) -> Path:
         path = self.example().with_name(name)
         if not path.exists():
