@@ -203,7 +203,7 @@ def _part(book: Book, first: int, end: int) -> Book:
 def _project(book: Book, *, adds_up: bool) -> tuple[Floats, Sums]:
     months = int((book.policies.periods - book.policies.today).max())
     values, sums = np.empty((VALUE_COUNT, len(book.policies))), new_sums(months if adds_up else 0)
-    project_each(book, new_ledger(months), sums, values)
+    project_each(book, new_ledger(months, keeps_lines=adds_up), sums, values)
     return values[[VALUES.index(name) for name in _kept_values(book.terms)]], sums
 
 

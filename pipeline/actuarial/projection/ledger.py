@@ -41,6 +41,7 @@ YEAR_END_FIGURES = FLOW_COUNT + 8  # And one more for each cover.
 
 
 class Ledger(NamedTuple):
+    keeps_lines: bool  # Otherwise only the values are wanted, which is faster.
     lines: Floats  # By line and month ahead.
     is_used: NDArray[np.bool_]  # By line.
     values: Floats
@@ -64,16 +65,17 @@ class Times(NamedTuple):
     lapses_at_start: float  # As in `Terms.discount`.
 
 
-def new_ledger(months: int, covers: int = 0) -> Ledger:
+def new_ledger(months: int, covers: int = 0, *, keeps_lines: bool = True) -> Ledger:
     lines, trail = np.zeros((LINES, months)), np.zeros((TRAIL_ROWS, SPAN + 1))
     year_ends = np.zeros((SPAN + 1, YEAR_END_FIGURES + covers))
-    return Ledger(lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail, year_ends)
+    return Ledger(keeps_lines, lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail, year_ends)
 
 
 @compiled
 def record(ledger: Ledger, line: int, ahead: int, figure: float) -> None:
-    ledger.lines[line, np.uintp(ahead)] += figure  # An unsigned index needs no test for counting from the end.
-    ledger.is_used[line] = True
+    if ledger.keeps_lines:
+        ledger.lines[line, np.uintp(ahead)] += figure  # An unsigned index needs no test for counting from the end.
+        ledger.is_used[line] = True
 
 
 @compiled
