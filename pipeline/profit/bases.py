@@ -30,7 +30,7 @@ def experience_basis(test: ProfitTest, models: Mapping[str, Model]) -> ChosenBas
 def reserving_basis(test: ProfitTest, models: Mapping[str, Model]) -> ChosenBasis | None:
     if test.reserves is None:
         return None
-    model = models[BASE].with_schedules(False)
+    model = models[BASE].with_schedules(False) if test.is_new else models[BASE]  # Cells book today's reserve fastest.
     return ChosenBasis(model, test.reserves if test.reserves in model.bases else None)
 
 

@@ -20,18 +20,19 @@ if TYPE_CHECKING:
     from pipeline.actuarial.projection.profit_book import Accounts
 
 _LARGEST = 1e16  # As for a booked amount.
-_MARGIN = pl.when(pl.col("premiums_pv") != 0).then(pl.col("npv") / pl.col("premiums_pv"))
 
 
 def _measures(values: Floats, premiums_pv: Floats, irr: Floats | None) -> pl.DataFrame:
     """`values` are those of each signature's years. Business in force has no `irr`, and no year of payback."""
-    measures = pl.DataFrame({"npv": net_present_value(values), "premiums_pv": premiums_pv})
-    nothing = np.full(len(values), np.nan)
-    return measures.with_columns(
-        margin=_MARGIN,
-        irr=pl.Series(nothing if irr is None else irr, nan_to_null=True),
-        payback_year=pl.Series(nothing if irr is None else payback_year(values), nan_to_null=True).cast(pl.Int16),
-    )
+    npv, nothing = net_present_value(values), np.full(len(values), np.nan)
+    measures = {
+        "npv": npv,
+        "premiums_pv": premiums_pv,
+        "margin": np.divide(npv, premiums_pv, out=nothing.copy(), where=premiums_pv != 0),
+        "irr": nothing if irr is None else irr,
+        "payback_year": nothing if irr is None else payback_year(values),
+    }
+    return pl.DataFrame(measures, nan_to_null=True).cast({"payback_year": pl.Int16})
 
 
 def _require_finite(pair: Pair, *amounts: Floats) -> None:

@@ -83,6 +83,13 @@ def contract_in(book: Book, number: int, features: Features) -> Contract:
 
 
 @compiled
+def with_features(contract: Contract, features: Features) -> Contract:
+    """Given a constant, the compiler leaves out the steps that it does not take."""
+    policy, starts, cover_amounts, _, terms, settings, handed, rates = contract
+    return Contract(policy, starts, cover_amounts, features, terms, settings, handed, rates)
+
+
+@compiled
 def year_of(contract: Contract, month: int) -> int:
     """The completed policy years."""
     return month // 12 if contract.features.periods_a_year == 12 else month

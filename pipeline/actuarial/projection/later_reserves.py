@@ -9,15 +9,18 @@ from typing import NamedTuple
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection import annuities, bonuses, funds, payments, year_ends
 from pipeline.actuarial.projection.compiling import compiled, compiled_once
-from pipeline.actuarial.projection.contract import Contract, Lives, State, discount_to
+from pipeline.actuarial.projection.contract import Contract, Lives, State, discount_to, with_features
 from pipeline.actuarial.projection.ledger import Ledger
 from pipeline.actuarial.projection.loop import follow
+from pipeline.actuarial.projection.terms import PLAIN
 from pipeline.actuarial.projection.year_ends import BONUS, FUND, HIGHEST_OUTGO, IN_FORCE, OUTGO, UNCLAIMED
 
 # Where the reserves come from.
 NOWHERE, FROM_SCHEDULE, FROM_PROJECTION = range(3)
 # The rows of `Reserving.schedule`. The first three are the parts of a reserve in force, and NaN past the table's end.
 PER_SUM_ASSURED, PER_PREMIUM, PER_POLICY, OF_THE_DEAD = range(4)
+
+_PLAIN_BY_YEAR = PLAIN._replace(notes_years=True)
 
 
 class Reserving(NamedTuple):
@@ -30,7 +33,11 @@ class Reserving(NamedTuple):
 @compiled_once
 def follow_by_year(contract: Contract, ledger: Ledger, first_month: int, state: State) -> int:
     """As `follow`, but it gives the last year that it has noted."""
-    return year_ends.year_with(contract, follow(contract, ledger, first_month, state))
+    if contract.features == _PLAIN_BY_YEAR:
+        last_month = follow(with_features(contract, _PLAIN_BY_YEAR), ledger, first_month, state)
+    else:
+        last_month = follow(contract, ledger, first_month, state)
+    return year_ends.year_with(contract, last_month)
 
 
 @compiled

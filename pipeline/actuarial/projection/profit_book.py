@@ -92,11 +92,8 @@ class ProfitProjection:
 
         source = NOWHERE if self.reserved is None else FROM_PROJECTION if self.schedule is None else FROM_SCHEDULE
         schedule = floats([[]] if self.schedule is None else self.schedule)
-        ledger, reserving_ledger = (
-            new_ledger(int((book.policies.periods - book.policies.today).max()), covers)
-            for book in (experience, reserved)
-        )
-        reserving = Reserving(source, schedule, reserving_ledger, np.zeros(SPAN + 1))
+        ledger = new_ledger(int((experience.policies.periods - experience.policies.today).max()), covers)
+        reserving = Reserving(source, schedule, new_ledger(0, covers, keeps_lines=False), np.zeros(SPAN + 1))
         account = np.empty((len(year_ends), len(FIGURES)))
         figures, premiums = np.empty((len(names), len(numbers), len(year_ends))), np.empty(len(numbers))
         booked = floats(self.booked_reserves[numbers])
