@@ -69,6 +69,12 @@ class Benchmarks:
         self.targets.at_most("the same with a spot curve and inflation", curve.seconds / net.seconds, 1.5)
         self.targets.at_most("five scenarios / none", five.seconds / none.seconds, 2)
 
+    def products(self) -> None:
+        """The same 2,000 policies, with four scenarios, as 3 products and as 300."""
+        configs = {"3 products": self.work.many_products(1), "300 products": self.work.many_products(100)}
+        few, many = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
+        self.targets.at_most("300 products / 3", many.seconds / few.seconds, 3)
+
     def monthly(self) -> None:
         """Whole runs by the month, by gross premium with a curve and inflation, beside yearly net level."""
         configs = {name: self.work.on_basis(name) for name in ("net_level", "monthly")} | {"loans": self.work.loans()}
@@ -308,7 +314,19 @@ class Benchmarks:
 
 
 GROUPS = (
-    *("example", "methods", "monthly", "rates", "features", "extracts", "workbook", "scale", "history", "prefect"),
+    *(
+        "example",
+        "methods",
+        "products",
+        "monthly",
+        "rates",
+        "features",
+        "extracts",
+        "workbook",
+        "scale",
+        "history",
+        "prefect",
+    ),
     *("ifrs17", "profit", "projection", "savings", "engine", "distinct", "export"),
 )
 

@@ -255,6 +255,24 @@ class Workloads:
         claims = "mid_month" if name == "monthly" else "mid_year"
         return self._variant(name, f'{text}[bases.all]\nmortality = "tmi-2019"\nclaims = "{claims}"\n{BASES[name]}')
 
+    def many_products(self, each: int) -> Path:
+        """2,000 of the example's policies, of three of its products, each of which is sold in `each` versions.
+
+        Every version has benefits of its own, so no two can share a schedule.
+        """
+        config, kinds = self.folder / f"products-{each}" / "valuation.toml", ("ENDOW", "TERM", "WHOLE")
+        config.parent.mkdir(exist_ok=True)
+        book = yearly_policies(0, 4_000).filter(pl.col("product").is_in(kinds)).head(2_000)
+        version = pl.int_range(pl.len()).over("product") % each
+        book.with_columns(product=pl.format("{}-{}", "product", version)).write_csv(config.with_name("policies.csv"))
+        versions = (
+            f'[products.{kind}-{number}]\nextends = "{kind}"\ndeath = {{ 1 = {1 - number / 1_000}, 2 = 1 }}\n'
+            for kind in kinds
+            for number in range(each)
+        )
+        config.write_text("\n".join([Path(__file__).with_name("release_1.toml").read_text(), *versions]))
+        return config
+
     def with_profit_test(self) -> Path:
         """The example by the month. Its reserves are on its own basis, and its experience is lighter."""
         experience = '[bases.best]\nextends = "all"\nmortality_multiplier = 0.8\n'

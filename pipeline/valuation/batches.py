@@ -1,7 +1,8 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import TypeVar
 
 import polars as pl
@@ -10,6 +11,7 @@ import polars.selectors as cs
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.contracts.calendar import with_timing
 from pipeline.actuarial.contracts.cells import assign_cells, splitting_keys
+from pipeline.actuarial.contracts.families import of_each
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
@@ -36,7 +38,7 @@ _FOR_THE_PROJECTION = cs.by_name(*FEATURE_OF_FIELD) | cs.ends_with("_age", "_age
 
 @dataclass(frozen=True)
 class Slice:
-    """Some cells of one plan, with their schedules."""
+    """Some cells of one plan or one family, with their schedules."""
 
     first_cell: int
     schedules: Schedules
@@ -53,23 +55,35 @@ def map_slices(
     *,
     reserves_only: bool = False,
     without: pl.Expr | bool = False,
+    in_families: Callable[[Plan], bool] = lambda _: False,
 ) -> Iterator[T]:
-    """Works through the cells, which are ordered by plan, with a few slices under way at a time."""
+    """Works through the cells, as `assign_cells` orders them, with a few slices under way at a time.
+
+    A slice has one plan. For the plans of which `in_families` holds, it may have a whole family.
+    """
+
+    def plans() -> Iterator[tuple[Plan, pl.DataFrame]]:
+        for of_family in cells.with_row_index("cell").remove(without).partition_by("family"):
+            members = {number: model.numbered_plans[number] for number in of_family["plan"].unique().sort()}
+            first, *others = members.values()
+            if others and first.has_schedules and in_families(first):
+                yield replace(first, family=members), of_family
+            else:
+                yield from zip(members.values(), of_family.partition_by("plan"), strict=True)
 
     def slices() -> Iterator[tuple[Plan, pl.DataFrame]]:
-        wanted = cells.with_row_index("cell").remove(without)
-        for (number,), own in wanted.group_by("plan", maintain_order=True):
-            plan = model.numbered_plans[number]
+        for plan, of_plan in plans():
             plan = plan.for_reserves_only() if reserves_only else plan
-            own = with_periods(own, plan)
-            rows_before = (pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0)
+            of_plan = with_periods(of_plan, plan)
             if plan.has_schedules or plan.product.surrender:
-                yield from ((plan, x) for _, x in own.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True))
+                rows_before = (pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0)
+                for _, of_slice in of_plan.group_by(slice=rows_before // SLICE_ROWS, maintain_order=True):
+                    yield plan, of_slice
             else:  # Its grid gets no rows.
-                yield plan, own
+                yield plan, of_plan
 
-    def run(found: tuple[Plan, pl.DataFrame]) -> T:
-        plan, part = found
+    def run(plan_and_cells: tuple[Plan, pl.DataFrame]) -> T:
+        plan, part = plan_and_cells
         schedules = unit_schedules(part, plan) if plan.has_schedules else schedules_without_reserves(part, plan)
         return work(Slice(part["cell"][0], schedules))
 
@@ -93,13 +107,15 @@ class Batch:
     def totals_under(self, model: Model, known: pl.DataFrame) -> pl.DataFrame:
         """`plan_totals` under other assumptions. `known` has this batch's own, which serve where nothing changes."""
         plans = zip(self.model.numbered_plans, model.numbered_plans, strict=True)
-        same = pl.col("plan").is_in([number for number, (own, other) in enumerate(plans) if own.is_like(other)])
+        same = pl.col("plan").is_in([number for number, (plan, other) in enumerate(plans) if plan.is_like(other)])
         batch = self if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
 
         def total(part: Slice) -> pl.DataFrame:
-            return plan_totals(batch.book(part, _RESERVES).select(to_money(pl.col(_RESERVES))), part)
+            booked = batch.book(part, [*_RESERVES, "position"])
+            return plan_totals(booked.select(to_money(pl.col(_RESERVES))), booked["position"], part)
 
-        return pl.concat([known.filter(same), *map_slices(batch.cells, model, total, reserves_only=True, without=same)])
+        totals = map_slices(batch.cells, model, total, reserves_only=True, without=same, in_families=lambda _: True)
+        return pl.concat([known.filter(same), *totals])
 
     def members(self, part: Slice) -> pl.DataFrame:
         """A slice's policies. `index` is their place in the batch, and `position` their cell's in the slice."""
@@ -132,7 +148,8 @@ class Batch:
         def of_slice(part: Slice) -> pl.DataFrame:
             return self.book(part, ["index", *names]).with_columns(to_money(pl.col(names)))
 
-        return in_batch_order(list(map_slices(self.cells, self.model, of_slice, reserves_only=True)))
+        slices = map_slices(self.cells, self.model, of_slice, reserves_only=True, in_families=lambda _: True)
+        return in_batch_order(list(slices))
 
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int, start: int, length: int) -> pl.DataFrame:
         """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
@@ -151,10 +168,14 @@ def rounded(booked: pl.DataFrame) -> pl.DataFrame:
     return booked.select("index", to_money(pl.col(BOOKED_MONEY)), *values)
 
 
-def plan_totals(amounts: pl.DataFrame, part: Slice) -> pl.DataFrame:
-    """A slice's `plan` and `product`, and the sums of its rounded `reserve` and `ceded_reserve`."""
-    plan, product = pl.lit(part.schedules.grid.cells["plan"][0], pl.UInt32), pl.lit(part.schedules.plan.name)
-    return amounts.select(pl.col(_RESERVES).cast(TOTAL).sum(), plan=plan, product=product)
+def plan_totals(amounts: pl.DataFrame, positions: pl.Series, part: Slice) -> pl.DataFrame:
+    """Each `plan` of a slice and its `product`, with the sums of the rounded `reserve` and `ceded_reserve`."""
+    plan, numbers, sums = part.schedules.plan, part.schedules.grid.cells["plan"], pl.col(_RESERVES).cast(TOTAL).sum()
+    if plan.family:
+        totals = amounts.group_by(plan=numbers.gather(positions), maintain_order=True).agg(sums)
+    else:
+        totals = amounts.select(pl.lit(numbers[0], pl.UInt32).alias("plan"), sums)
+    return totals.with_columns(product=of_each(plan, attrgetter("name")))
 
 
 def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
@@ -168,8 +189,8 @@ def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
 def cells_table(part: Slice) -> pl.DataFrame:
     plan = part.schedules.plan
     return part.schedules.grid.cells.with_columns(
-        product=pl.lit(plan.name),
-        currency=pl.lit(plan.product.currency),
+        product=of_each(plan, attrgetter("name")),
+        currency=of_each(plan, attrgetter("product.currency")),
         basis=pl.lit(plan.assumptions.name),
         status=pl.when("died")
         .then(pl.lit("died"))

@@ -129,9 +129,10 @@ def reserves(store: Store, plan: BatchPlan) -> None:
         cells, yearly_flows = cells_table(part).with_columns(numbered), cash_flows.project(booked, schedules)
         if not models:
             batch.forget(part)
-        return _Valued(amounts, plan_totals(amounts, part), cells, yearly_flows, sums)
+        return _Valued(amounts, plan_totals(amounts, booked["position"], part), cells, yearly_flows, sums)
 
-    slices = list(map_slices(batch.cells, model, value))
+    # The projection takes one product at a time.
+    slices = list(map_slices(batch.cells, model, value, in_families=lambda plan: not plan.basis.is_monthly))
 
     def write() -> None:
         for start in range(0, batch.policies.height, _BOOKED_AT_ONCE):

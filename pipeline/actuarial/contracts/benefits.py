@@ -1,27 +1,42 @@
 """What a product pays, as vectors by period: per unit of sum assured, or of premium where a name starts `gross_`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from operator import attrgetter
 
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
+from pipeline.actuarial.contracts.families import from_vector
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.look_ups import steps_of
-from schemas.product import Loan
+from schemas.product import Loan, Product
 
 t = pl.col("t")
 
 
-def _scheduled(grid: Grid, plan: Plan, payments: Mapping[int, float]) -> pl.Expr:
+def _scheduled(grid: Grid, plan: Plan, payments_of: Callable[[Product], Mapping[int, float]]) -> pl.Expr:
     """Payments by years from issue, or before maturity. One that would fall on or before issue is dropped."""
-    k = plan.basis.periods_a_year
-    amounts = [0.0 if period % k else payments.get(period // k, 0.0) for period in range(SPAN * k)]
-    if plan.product.payments_from == "issue" or not payments:
-        return by_period(amounts)
-    return pl.when(t > 0).then(by_period(amounts, pl.lit(grid.each("term")) - t)).otherwise(0.0)
+    periods_a_year, plan_numbers = plan.basis.periods_a_year, partial(grid.each, "plan")
+
+    def amounts(product: Product) -> list[float]:
+        vector = [0.0] * (SPAN * periods_a_year)
+        for year, amount in payments_of(product).items():
+            vector[year * periods_a_year] = amount
+        return vector
+
+    if plan.product.payments_from == "issue":
+        return from_vector(plan, amounts, t, plan_numbers)
+    periods_left = pl.lit(grid.each("term")) - t
+    return pl.when(t > 0).then(from_vector(plan, amounts, periods_left, plan_numbers)).otherwise(0.0)
+
+
+def death_by_year(product: Product) -> list[float]:
+    """The death benefit as a multiple of the sum assured."""
+    return by_year(steps_of(product.death), float(product.covers_death))
 
 
 def _annuity(plan: Plan) -> pl.Expr:
@@ -53,14 +68,14 @@ def add_benefits(grid: Grid, plan: Plan) -> None:
     A cell whose insured has died is the same contract with no deaths, no premiums and only the guaranteed payments.
     """
     product = plan.product
-    cover = by_policy_year(by_year(steps_of(product.death), float(product.covers_death)), plan.basis)
+    cover = from_vector(plan, death_by_year, t // plan.basis.periods_a_year, partial(grid.each, "plan"))
     death = pl.when("in_term").then(cover * _balance(grid, product.loan) if product.loan else cover).otherwise(0.0)
-    staged = _scheduled(grid, plan, product.survival) + _annuity(plan)
+    staged = _scheduled(grid, plan, attrgetter("survival")) + _annuity(plan)
     survival = pl.when("in_term").then(staged).otherwise(staged + float(product.matures))
     if grid.cells["died"].any():
         living = ~grid.each("died")
         death, survival = death * living, survival * living
-    grid.add(death=death, survival=survival, guaranteed=_scheduled(grid, plan, product.guaranteed))
+    grid.add(death=death, survival=survival, guaranteed=_scheduled(grid, plan, attrgetter("guaranteed")))
     grid.add(benefit_due=pl.col("survival") + pl.col("guaranteed"))
 
 

@@ -42,7 +42,7 @@ def _follows_loan_rate(plan: Plan) -> bool:
 
 
 def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl.Series]:
-    """The cells of these policies, ordered by plan, and each policy's position among them.
+    """The cells of these policies, ordered by `family` and plan, and each policy's position among them.
 
     A key that makes no difference on a policy's basis is levelled out, so that it splits no cell.
     """
@@ -71,4 +71,4 @@ def assign_cells(policies: pl.DataFrame, model: Model) -> tuple[pl.DataFrame, pl
         last_certain_payment=last_certain_payment(model, pl.col("duration_months")),
         next_renewal=next_renewal(model, pl.col("duration_months")),
     )
-    return distinct_rows(keys.select(CELL_KEYS))
+    return distinct_rows(keys.select(look_up(model.families, pl.col("plan"), pl.UInt32).alias("family"), *CELL_KEYS))

@@ -10,6 +10,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.vectors import by_product, look_up
 from pipeline.actuarial.bases.assumptions import Assumptions
+from pipeline.actuarial.contracts.families import family_numbers
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.product import Product
 
@@ -24,6 +25,11 @@ class Model:
     def numbered_plans(self) -> list[Plan]:
         """Each product on each basis, since a policy may name its own."""
         return [replace(plan, assumptions=basis) for plan in self.plans.values() for basis in self.bases.values()]
+
+    @cached_property
+    def families(self) -> list[int]:
+        """For each of `numbered_plans`, the number of the first of its family."""
+        return family_numbers(self.numbered_plans)
 
     def at(self, valuation_date: date) -> "Model":
         """The same assumptions at another date. A curve that starts at the valuation date moves with it."""

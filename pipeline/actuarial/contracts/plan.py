@@ -26,6 +26,8 @@ class Plan:
     treaty_rates: Mortality | None = None
     conventions: Conventions = field(default_factory=Conventions)
     look_ups: Mapping[str, LookUpTable] = field(default_factory=dict)  # By their keys in the product.
+    # Where it stands for its whole family in a grid, the members by their numbers. See the file `families`.
+    family: Mapping[int, "Plan"] = field(default_factory=dict)
 
     @property
     def basis(self) -> Basis:
@@ -83,4 +85,5 @@ class Plan:
     def bare(self, assumptions: Assumptions) -> "Plan":
         """The product's benefits alone, on these assumptions."""
         without = dict.fromkeys(("surrender", "return_of_premium", "reinsurance")) | WITHOUT_FEATURES
-        return Plan(self.name, self.product.model_copy(update=without), assumptions, conventions=self.conventions)
+        product = self.product.model_copy(update=without)
+        return Plan(self.name, product, assumptions, conventions=self.conventions, family=self.family)

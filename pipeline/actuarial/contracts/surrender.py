@@ -4,8 +4,9 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
-from pipeline.actuarial.arrays.vectors import by_year, look_up
+from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.bases.assumptions import issue_age
+from pipeline.actuarial.contracts.families import from_vector
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.product import Product
@@ -22,8 +23,13 @@ def _year_ending(month: pl.Series) -> pl.Series:
     return ((month - 1) // 12).clip(lower_bound=0)
 
 
-def share_at(product: Product, month: pl.Series) -> pl.Expr:
-    return look_up(surrender_shares(product), _year_ending(month))
+def share_in_year(plan: Plan, grid: Grid, cell: pl.Series, year: pl.Expr | pl.Series) -> pl.Expr:
+    """Of the reserve that a surrender is paid, for these cells of the grid in these policy years from 0."""
+    return from_vector(plan, surrender_shares, year, lambda: grid.cells["plan"].gather(cell))
+
+
+def share_at(plan: Plan, grid: Grid, cell: pl.Series, month: pl.Series) -> pl.Expr:
+    return share_in_year(plan, grid, cell, _year_ending(month))
 
 
 def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series, stand_in: pl.Series) -> pl.Expr:
@@ -49,7 +55,7 @@ def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series,
         premium = other.on(pl.col("valuation_premium") * pl.col("reached"), cell, year.clip(upper_bound=last))
         value = at(year, reserve - pl.col("benefit_due")) * (1 - s) + at(year + 1, reserve) * s
         value += (premium * paid_ahead).fill_nan(0)
-    share = share_at(plan.product, month) * ~other.cells["died"].gather(cell)
+    share = share_at(plan, other, cell, month) * ~other.cells["died"].gather(cell)
     return share * value.clip(lower_bound=0)
 
 

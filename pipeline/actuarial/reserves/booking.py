@@ -49,9 +49,10 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
         )
     booked = terms.select(only or pl.all()).collect(engine="in-memory")
     for rule, broken in BOOKED_RULES.breaches(booked):
+        product = schedules.product_of(policies["position"].filter(broken)[0])
         raise CheckError(
             f"The run failed its own check: {rule.field} {rule.reason} on {broken.sum():,} rows, first for "
-            f"product {schedules.plan.name}. Look for extreme amounts in its policies, benefits or basis."
+            f"product {product}. Look for extreme amounts in its policies, benefits or basis."
         )
     if schedules.plan.needs_projection and not only:  # The net premium leaves out much of what such a policy is paid.
         nothing = pl.lit(None, pl.Float64)

@@ -5,11 +5,14 @@ rounded to integers first. Their products then add up exactly, so that no total 
 were ordered or batched.
 """
 
+from operator import attrgetter
+
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import in_money
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.vectors import look_up
+from pipeline.actuarial.contracts.families import of_each
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.results import TABLES
 from schemas.view_columns import ALL_FLOWS
@@ -57,7 +60,7 @@ class _FutureYears:
 
     def __init__(self, groups: pl.DataFrame, schedules: Schedules) -> None:
         self._source = source = schedules.grid
-        cells = source.cells.select("premium_frequency", "periods")[groups["position"]]
+        cells = source.cells.select("plan", "premium_frequency", "periods")[groups["position"]]
         self.grid = grid = Grid(groups.hstack(cells).with_columns(periods=pl.col("periods") - pl.col("duration") - 1))
         position, t = grid.each("position"), grid.each("duration") + grid.rows["t"]
         self._this_year, self._next_year = source.locate(position, t), source.locate(position, t + 1)
@@ -123,12 +126,13 @@ def project(booked: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     if schedules.grid.rows["guaranteed"].max():  # Owed to the living and the dead alike, unless they lapsed.
         flows["survival_benefits"] += flow(grid.each("cover"), guaranteed)
 
+    by_plan = {"plan": grid.each("plan")} if schedules.plan.family else {}  # By the year alone is faster.
     frames = [
-        grid.rows.lazy().select(year="t", **flows).set_sorted("year"),
-        grid.cells.lazy().select("cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
+        grid.rows.lazy().select(year="t", **by_plan, **flows).set_sorted("year"),
+        grid.cells.lazy().select(*by_plan, "cover", "cover_left", year=pl.lit(0, pl.Int32), **this_year),
     ]
-    sums = pl.concat((frame.group_by("year").sum().collect(engine="in-memory") for frame in frames), how="diagonal")
-    return _in_shape(sums, pl.lit(schedules.plan.name))
+    sums = (frame.group_by("year", *by_plan).sum().collect(engine="in-memory") for frame in frames)
+    return _in_shape(pl.concat(sums, how="diagonal"), of_each(schedules.plan, attrgetter("name")))
 
 
 def _in_shape(sums: pl.DataFrame, product: pl.Expr) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import LAST_INSTALMENT, part_run
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
-from pipeline.actuarial.contracts.surrender import share_at, share_of_reserve, surrender_shares
+from pipeline.actuarial.contracts.surrender import share_at, share_in_year, share_of_reserve
 from pipeline.actuarial.reserves.schedules import Schedules
 
 S, G = pl.col("sum_assured"), pl.col("gross_premium").fill_null(0.0)
@@ -107,7 +107,8 @@ class Interpolation(ABC):
 
     def surrender_value_in_month(self, start: pl.Expr, end: pl.Expr, due: pl.Expr | pl.Series) -> pl.Expr:
         """The reserve behind SV at the month's start still holds the payment `due` then, which has since been made."""
-        share, part = share_at(self.plan.product, self.policies["duration_months"]), pl.col("month_elapsed")
+        share = share_at(self.plan, self.grid, self.policies["position"], self.policies["duration_months"])
+        part = pl.col("month_elapsed")
         return S * ((1 - part) * (start - share * due).clip(lower_bound=0) + part * end)
 
     def floor(self, name: str) -> pl.Expr:
@@ -179,7 +180,8 @@ class ByYear(Interpolation):
             start, end = (share_of_reserve(self.plan, other.grid, cell, month + n, death_benefit) for n in (0, 1))
             return self.surrender_value_in_month(start, end, other.grid.on("benefit_due", cell, month))
         reserve = interpolated(self.policies.with_columns(position=cell), other)["interpolated"]
-        return look_up(surrender_shares(self.plan.product), pl.col("duration")) * reserve.clip(lower_bound=0) * ~died
+        share = share_in_year(self.plan, self.grid, self.policies["position"], pl.col("duration"))
+        return share * reserve.clip(lower_bound=0) * ~died
 
     def yrt_value(self) -> pl.Expr:
         """The unearned part of this year's treaty premium."""

@@ -35,6 +35,10 @@ class Schedules:
     def basis(self) -> Basis:
         return self.plan.basis
 
+    def product_of(self, position: int) -> str:
+        """The name of that cell's own product."""
+        return self.plan.family.get(self.grid.cells["plan"][position], self.plan).name
+
     @property
     def units(self) -> pl.DataFrame:
         """The anniversaries that someone survives to."""
@@ -139,8 +143,9 @@ def _check(grid: Grid, plan: Plan) -> None:
     for rule, broken in UNIT_RULES.breaches(rows):
         position, period = rows.filter(broken).select("position", "t").row(0)
         issue_age = grid.cells[position].select(plan.assumptions.issue_age()).item()
+        product = Schedules(grid, plan).product_of(position)
         raise CheckError(
-            f"The run failed its own check: {rule.field} {rule.reason}, first for product {plan.name} at issue age "
+            f"The run failed its own check: {rule.field} {rule.reason}, first for product {product} at issue age "
             f"{issue_age} and {plan.basis.step} {period}, on basis {plan.assumptions.name}. "
             "Look for extreme rates in that basis."
         )

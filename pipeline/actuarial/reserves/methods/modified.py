@@ -10,15 +10,16 @@ import polars as pl
 from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
-from pipeline.actuarial.arrays.vectors import by_year, look_up
+from pipeline.actuarial.contracts.benefits import death_by_year
 from pipeline.actuarial.contracts.cells import LIFE_KEYS
+from pipeline.actuarial.contracts.families import from_vector
 from pipeline.actuarial.contracts.periods import years_to_live
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods.method import Method
 from pipeline.actuarial.reserves.methods.net_level import add_no_loadings
 from schemas.basis import Basis
-from schemas.look_ups import steps_of
+from schemas.product import Product
 
 # The facts about a cell that a method may use, per unit of sum assured.
 h = pl.col("premium_periods")
@@ -147,9 +148,13 @@ def add_renewal_cover(grid: Grid, plan: Plan) -> None:
     if plan.conventions.crvm_cap_is_on_sum_assured:
         grid.add_to_cells(renewal_cover=1.0)
         return
-    death = by_year(steps_of(plan.product.death), float(plan.product.covers_death))
-    by_last_year = [1.0, 1.0] + [fmean(death[1:last_year]) or 1.0 for last_year in range(2, 11)]
-    grid.add_to_cells(renewal_cover=look_up(by_last_year, pl.min_horizontal("term", 10)))
+
+    def by_last_year(product: Product) -> list[float]:
+        death = death_by_year(product)
+        return [1.0, 1.0] + [fmean(death[1:last_year]) or 1.0 for last_year in range(2, 11)]
+
+    last_year = pl.min_horizontal("term", 10)
+    grid.add_to_cells(renewal_cover=from_vector(plan, by_last_year, last_year, lambda: grid.cells["plan"]))
 
 
 @stage(
