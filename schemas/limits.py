@@ -1,4 +1,4 @@
-"""Limits on input. Each lies well above real use; docs/files.md lists them."""
+"""Limits on input. Each lies well above real use; docs/reference/files.md lists them."""
 
 MIB = 1024 * 1024
 

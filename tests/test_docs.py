@@ -24,7 +24,8 @@ from schemas.profit import ProfitTest
 from schemas.reading import InputOptions
 from schemas.view_columns import VIEWS
 
-PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+PATHS = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))}
+PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
 
 
 def blocks(language, text=None):
@@ -145,4 +146,4 @@ def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere(
     } <= words
     for name, text in PAGES.items():
         for link in re.findall(r"\]\(([^)#]+)", text):
-            assert (ROOT / ("" if name == "README" else "docs") / link).exists(), link
+            assert (PATHS[name].parent / link).exists(), link

@@ -305,7 +305,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
 @pytest.mark.parametrize("release", ["release_1", "release_2"])
 def test_the_flow_takes_each_releases_parameters_and_is_deployed_as_the_docs_say(served, env, tmp_path, release):
     folder = shutil.copytree(ROOT / "tests" / "compatibility" / release, tmp_path / "book")
-    deploying = (ROOT / "docs" / "schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
+    deploying = (ROOT / "docs/guides/schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
     assert deploying.startswith("from flows")
     if not api(served, "work_pools/filter"):
         api(served, "work_pools/", {"name": "valuation", "type": "process"})

@@ -1,4 +1,4 @@
-"""Follows one policy month by month. Read it beside "The projection" in docs/formulas.md.
+"""Follows one policy month by month. Read it beside "The projection" in docs/reference/formulas.md.
 
 A policy is in one of three states. It is *in force*. Or its insured is *dead*, and only what is guaranteed or owed to a
 spouse goes on. Or it has *ended*. The moves out of force are a death, a claim that ends it, a lapse and the end of the

@@ -1,4 +1,4 @@
-"""One policy's profit in each year. Read it beside "Profit tests" in docs/formulas.md.
+"""One policy's profit in each year. Read it beside "Profit tests" in docs/reference/formulas.md.
 
 `experience` is the policy on the basis of what is expected to happen, and `reserved` the same on the reserving basis.
 """

@@ -1,7 +1,7 @@
 """Each policy's figures at the valuation date, from those at the two ends of its period in progress.
 
 Every figure is for one policy of a row, without its count. S is its sum assured, G its yearly premium, and s the part
-of the period that has run. docs/formulas.md has the same formulas.
+of the period that has run. docs/reference/formulas.md has the same formulas.
 """
 
 from abc import ABC, abstractmethod

@@ -65,7 +65,7 @@ def test_reference_case(all_cases, name):
 
 
 def test_the_validation_page_shows_each_sources_worst_difference(all_cases):
-    lines = (ROOT / "docs" / "validation.md").read_text().splitlines()
+    lines = (ROOT / "docs/explanation/validation.md").read_text().splitlines()
     rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines if line.startswith("| `")]
     found = defaultdict(list)
     for name, case in CASES.items():
