@@ -234,7 +234,7 @@ class Basis(Section):
 
     @property
     def all_floors(self) -> list[str]:
-        return list(dict.fromkeys(["zero"] * self.floor_at_zero + [*self.floors]))
+        return list(dict.fromkeys(["zero", *self.floors] if self.floor_at_zero else self.floors))
 
     @property
     def inflation(self) -> float:
@@ -251,19 +251,19 @@ class Basis(Section):
         return self.is_monthly and self.is_gross and isinstance(self.interest, SpotCurve | Vasicek)
 
 
-def changed(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+def changed(inherited: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A basis's keys with others in their place. Those of another method stay behind; `claims` follows the step."""
     keys = dict(inherited)
-    if "method" in own:
-        keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, own["method"])}
-    if own.get("method", "gross_premium") != "gross_premium" or own.get("step") == "year":
+    if "method" in changes:
+        keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, changes["method"])}
+    if changes.get("method", "gross_premium") != "gross_premium" or changes.get("step") == "year":
         keys = {
             key: value for key, value in keys.items() if key not in ("schedules", "lapse_timing", *KEYS_FOR_FEATURES)
         }
-    steps = (keys.get("step", "year"), own.get("step"))
+    steps = (keys.get("step", "year"), changes.get("step"))
     if steps in (("year", "month"), ("month", "year")):
         keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}
         for old, new in zip(*(CLAIMS_OF_STEP[step] for step in steps), strict=False):
             if inherited.get("claims") == old:
                 keys["claims"] = new
-    return keys | dict(own)
+    return keys | dict(changes)

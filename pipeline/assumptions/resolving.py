@@ -49,10 +49,14 @@ class AssumptionReader:
         for key, scenario in ((key, config.scenario(name)) for key, name in scenarios.items()):
             bases = self._manifest.bases[key] = scenario.bases()
             for name, basis in bases.items():
-                own = scenario.keys_for(name)
-                path = f"scenarios.{scenario.name}" if own.keys() & {"interest", "interest_shift"} else f"bases.{name}"
-                bases[name] = self._with_interest(basis, own.get("interest_shift", 0), path)
-                if key == BASE or "mortality" in own:
+                changed_keys = scenario.keys_for(name)
+                path = (
+                    f"scenarios.{scenario.name}"
+                    if changed_keys.keys() & {"interest", "interest_shift"}
+                    else f"bases.{name}"
+                )
+                bases[name] = self._with_interest(basis, changed_keys.get("interest_shift", 0), path)
+                if key == BASE or "mortality" in changed_keys:
                     rates = self.rates(basis.mortality)
                     tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
             for name, multiplier in scenario.replaced_multipliers().items():
@@ -84,11 +88,13 @@ class AssumptionReader:
         covers = (pair for product in config.products.values() for pair in product.covers.items())
         probabilities = {f"incidence.{name}.rate" for name, cover in covers if cover.effect != "repeats"}
         for path, use in config.look_ups():
-            if found := self._side_file("look_up", use.look_up.unscaled, partial(look_ups.read_look_up, config=config)):
+            if side_file := self._side_file(
+                "look_up", use.look_up.unscaled, partial(look_ups.read_look_up, config=config)
+            ):
                 most = 1.0 if use.path in probabilities else None
-                self._note(self._manifest.refusals, [*look_ups.value_faults(found, use, path, most)])
-                self._note(self._manifest.warnings, [*look_ups.value_doubts(found, use, path)])
-                tables[use.look_up.stored_name] = found.frame.drop("row")
+                self._note(self._manifest.refusals, [*look_ups.value_faults(side_file, use, path, most)])
+                self._note(self._manifest.warnings, [*look_ups.value_doubts(side_file, use, path)])
+                tables[use.look_up.stored_name] = side_file.frame.drop("row")
         return tables
 
     def _borrowed_rates(self) -> pl.DataFrame:
@@ -98,9 +104,9 @@ class AssumptionReader:
             table = basis.mortality
             male, female = (table.male, table.female) if isinstance(table, BySex) else (table, table)
             for sex, source in () if isinstance(table, BySex) and male == female else (("M", male), ("F", female)):
-                found = None if isinstance(source, Law) else self._files["mortality", source]
-                if found and found.detected.get("sex", sex) != sex:
-                    rows.append((name, sex, found.file.name))
+                side_file = None if isinstance(source, Law) else self._files["mortality", source]
+                if side_file and side_file.detected.get("sex", sex) != sex:
+                    rows.append((name, sex, side_file.file.name))
         return pl.DataFrame(rows, dict.fromkeys(("basis", "sex", "file"), pl.String), orient="row")
 
     def _contract_rates(self) -> pl.DataFrame:
@@ -119,20 +125,20 @@ class AssumptionReader:
         for name, product in self._config.products.items():
             if not (terms := product.surrender) or terms.table is None:
                 continue
-            if found := self._side_file(
+            if side_file := self._side_file(
                 "cash_values", terms.table, partial(read_cash_values, sex_codes=self.sex_codes)
             ):
-                tables.append(tariffs.values_in_unit(found, terms).with_columns(product=pl.lit(name)))
-                self._manifest.warnings += tariffs.doubts(found, name, self._config.products)
+                tables.append(tariffs.values_in_unit(side_file, terms).with_columns(product=pl.lit(name)))
+                self._manifest.warnings += tariffs.doubts(side_file, name, self._config.products)
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _read_exchange(self, exchange: Exchange) -> None:
         given = exchange.rates
         if not isinstance(given, dict):
             read = partial(read_exchange_rates, day=self._manifest.valuation_date)
-            if (found := self.file("exchange", given, read)) is None:
+            if (rows := self.file("exchange", given, read)) is None:
                 return
-            given = dict(found.rows())
+            given = dict(rows.rows())
         into, rates, faults = currency_code(exchange.into), dict[str, float](), []
         for name, rate in [(into, 1.0), *given.items()]:
             if (known := rates.setdefault(currency_code(name), rate)) != rate:
@@ -157,8 +163,8 @@ class AssumptionReader:
 
     def file(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame | None:
         """The frame that `read` gives, or None if the file was refused."""
-        found = self._side_file(role, source, read)
-        return found.frame if found else None
+        side_file = self._side_file(role, source, read)
+        return side_file.frame if side_file else None
 
     def _side_file(self, role: str, source: FileSource, read: FileReader) -> SideFile | None:
         """Each file is read and recorded once."""
@@ -167,14 +173,14 @@ class AssumptionReader:
             dated = settings.model_copy(update={"file": with_date(settings.file, manifest.valuation_date)})
             self._files[role, source] = None
             try:
-                found = read(dated, self._folder, self._config.input)
+                side_file = read(dated, self._folder, self._config.input)
             except InputError as error:
                 self._note(manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
-                manifest.inputs.append(found.record(role))
-                manifest.notices += [notice for notice in found.notices if notice not in manifest.notices]
-                self._note(manifest.warnings, [replace(f, field=f.field or role) for f in found.warnings])
-                self._files[role, source] = found
+                manifest.inputs.append(side_file.record(role))
+                manifest.notices += [notice for notice in side_file.notices if notice not in manifest.notices]
+                self._note(manifest.warnings, [replace(f, field=f.field or role) for f in side_file.warnings])
+                self._files[role, source] = side_file
         return self._files[role, source]
 
     @property

@@ -38,7 +38,7 @@ def _line_of(key: str, text: str) -> int | None:
             lines.setdefault(table, number)
         elif name := re.match(r"\s*([\w.]+)\s*=", line):
             lines[f"{table}.{name[1]}".lstrip(".")] = number
-    around = [own for own in lines if f"{key}.".startswith(f"{own}.")]
+    around = [outer for outer in lines if f"{key}.".startswith(f"{outer}.")]
     return lines[max(around, key=len)] if around else None
 
 

@@ -1,7 +1,7 @@
 """The projection's totals by group and month: each batch's exact sums, and the three tables made from them."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.warehouse.store import Store
+from schemas.ifrs17 import is_month_end
 from schemas.manifest import Manifest
 from schemas.results import TABLES
 from schemas.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT, grouping_columns
@@ -53,7 +54,7 @@ def added_up(parts: pl.DataFrame) -> pl.DataFrame:
 def _month_end(valuation_date: date) -> pl.Expr:
     """From a month's last day, each month is a calendar month."""
     month_end = pl.lit(valuation_date).dt.offset_by(pl.format("{}mo", "month"))
-    return month_end.dt.month_end() if (valuation_date + timedelta(1)).day == 1 else month_end
+    return month_end.dt.month_end() if is_month_end(valuation_date) else month_end
 
 
 def _view_table(sums: pl.DataFrame, table: str, grouping: Sequence[str]) -> pl.DataFrame:

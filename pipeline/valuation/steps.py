@@ -146,8 +146,8 @@ def reserves(store: Store, plan: BatchPlan) -> None:
                 store.put(table, name, projected_tables.added_up(pl.concat(sums)))
 
     def revalue(number: int, scenario: str) -> None:
-        found = batch.totals_under(models[scenario], pl.concat(x.totals for x in slices))
-        store.put("scenario_parts", f"{name}-{number}", found.with_columns(scenario=pl.lit(scenario)))
+        by_plan = batch.totals_under(models[scenario], pl.concat(x.totals for x in slices))
+        store.put("scenario_parts", f"{name}-{number}", by_plan.with_columns(scenario=pl.lit(scenario)))
 
     together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))
 

@@ -42,8 +42,8 @@ class Choice:
         """
         if (run_id := name or self.latest_with_valuation) and kind_of(run_id) != VALUATION:
             return self.of(kind_of(run_id))
-        choices = [own for own in map(self.of, KINDS) if own.runs or own.signed]
-        with_date = (own for own in choices if any(str(day) == name for day in own.by_date))
+        choices = [choice for choice in map(self.of, KINDS) if choice.runs or choice.signed]
+        with_date = (choice for choice in choices if any(str(day) == name for day in choice.by_date))
         return next(with_date, choices[0] if choices else self)
 
     @property

@@ -65,7 +65,7 @@ class Plan:
     @property
     def birthdays(self) -> set[str]:
         """Those by which any of its tables is entered."""
-        return {self.assumptions.contract_age, *(found.age for found in self.all_assumptions)}
+        return {self.assumptions.contract_age, *(assumptions.age for assumptions in self.all_assumptions)}
 
     @property
     def projects_surrender_values(self) -> bool:

@@ -41,8 +41,8 @@ def share_of_reserve(plan: Plan, other: Grid, cell: pl.Series, month: pl.Series,
     last, year = other.cells["periods"].gather(cell), _year_ending(month)
 
     def at(period: pl.Series, value: pl.Expr) -> pl.Expr:
-        found = other.rows.select("reached", value=value)[other.locate(cell, period.clip(upper_bound=last))]
-        return pl.when(found["reached"]).then(found["value"]).otherwise(stand_in)
+        rows = other.rows.select("reached", value=value)[other.locate(cell, period.clip(upper_bound=last))]
+        return pl.when(rows["reached"]).then(rows["value"]).otherwise(stand_in)
 
     reserve = pl.col("reserve")
     if plan.surrender and plan.surrender.basis.is_monthly:

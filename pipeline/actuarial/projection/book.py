@@ -137,8 +137,8 @@ class Projection:
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
-        found = map_ahead(lambda numbers: _project(self.book(numbers), adds_up=False)[0], self._chunks())
-        return _values_frame(list(found), self._terms)
+        chunks = map_ahead(lambda numbers: _project(self.book(numbers), adds_up=False)[0], self._chunks())
+        return _values_frame(list(chunks), self._terms)
 
     def discounts(self, first_month: int) -> pl.DataFrame:
         """By the month ahead of a standpoint: to its start, and to when its claims and its lapses are paid."""

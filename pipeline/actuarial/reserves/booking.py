@@ -48,7 +48,8 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
             **_of_renewals(schedules),
         )
     booked = terms.select(only or pl.all()).collect(engine="in-memory")
-    for rule, broken in BOOKED_RULES.breaches(booked):
+    if breaches := BOOKED_RULES.breaches(booked):
+        rule, broken = breaches[0]
         product = schedules.product_of(policies["position"].filter(broken)[0])
         raise CheckError(
             f"The run failed its own check: {rule.field} {rule.reason} on {broken.sum():,} rows, first for "

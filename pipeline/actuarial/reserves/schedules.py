@@ -65,9 +65,9 @@ def _with_surrender_basis(cells: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame
     """The cells with their `surrender_cell` in the schedules of that basis, if there is one."""
     if not plan.surrender:
         return cells, None
-    own = plan.bare(plan.surrender)
+    surrender_plan = plan.bare(plan.surrender)
     plain, position = distinct_rows(cells.select(CELL_KEYS).with_columns(from_year=0))
-    schedules = unit_schedules(with_periods(plain, own).with_row_index("cell"), own)
+    schedules = unit_schedules(with_periods(plain, surrender_plan).with_row_index("cell"), surrender_plan)
     return cells.with_columns(surrender_cell=position), schedules
 
 
@@ -140,7 +140,8 @@ def _check(grid: Grid, plan: Plan) -> None:
     is_yearly_gross = plan.basis.is_gross and not plan.basis.is_monthly  # A monthly one has its projection.
     rows = rows.with_columns(gap=largest_gap(grid) if is_yearly_gross else 0.0)
     rows = rows if grid.rows["reached"].all() else rows.filter(grid.rows["reached"])
-    for rule, broken in UNIT_RULES.breaches(rows):
+    if breaches := UNIT_RULES.breaches(rows):
+        rule, broken = breaches[0]
         position, period = rows.filter(broken).select("position", "t").row(0)
         issue_age = grid.cells[position].select(plan.assumptions.issue_age()).item()
         product = Schedules(grid, plan).product_of(position)

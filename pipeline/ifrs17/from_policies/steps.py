@@ -58,11 +58,11 @@ def find_new(store: Store, sources: Sources) -> None:
 
 def _warn_of_other_models(groups: pl.DataFrame, record: Ifrs17Record) -> None:
     for portfolio, model in runs_of(record).models.items():
-        own = groups.filter(portfolio=portfolio)
+        of_portfolio = groups.filter(portfolio=portfolio)
         reason = None
-        if own.is_empty() and runs_of(record).portfolio != "product":
+        if of_portfolio.is_empty() and runs_of(record).portfolio != "product":
             reason = "is the portfolio of no group. Check its spelling"
-        elif (own["model"] != model).any():
+        elif (of_portfolio["model"] != model).any():
             reason = "has groups that were recognised under another model. They keep it"
         if reason:
             record.warnings.append(
@@ -74,7 +74,8 @@ def enrol(store: Store, sources: Sources) -> None:
     """Adds the new contracts to the members, and their groups to the groups issued."""
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
         members = brought_forward.known_members(store, sources)
-        groups = brought_forward.known(store, sources, "groups").filter(pl.col("held").ne_missing(True))
+        known = brought_forward.known(store, sources, "groups")
+        groups = known.filter(pl.col("held").ne_missing(True))
         if store.parts("new_members"):
             new = store.read("new_members")
             members = pl.concat([members.join(new, on="policy_id", how="anti"), new.select(members.columns)])
@@ -83,7 +84,6 @@ def enrol(store: Store, sources: Sources) -> None:
             choices = groups.unique("portfolio", keep="first").select("portfolio", "oci")  # It goes by portfolio.
             added = added.with_columns(model=model).join(choices, on="portfolio", how="left").sort("group_id")
             groups = as_input("groups", groups, added)
-        known = brought_forward.known(store, sources, "groups")
         every = pl.concat([groups, known.filter("held")])
         needed = [every.select("curve", as_at=record.valuation_date), every.select("curve", as_at="locked_at")]
         if sources.previous is None and sources.opening.parts("policies"):
