@@ -70,10 +70,9 @@ def test_install_from_a_git_url(tmp_path):
         *SOURCES,
         "cadangan_data",
     } - {"data"}
-    assert (
-        len(list(packages.glob("cadangan_data/examples/*/*"))) == 15
-        and (packages / "pipeline/reports/page/report.html").exists()
-    )
+    for folder, installed in (("data/examples", "cadangan_data/examples"), ("pipeline/reports", "pipeline/reports")):
+        files = (path for path in (ROOT / folder).glob("*/*.*") if path.suffix != ".pyc")
+        assert [path for path in files if not (packages / installed / path.relative_to(ROOT / folder)).exists()] == []
     work.mkdir()
     options = {"command": [scripts / "cadangan"], "cwd": work, "env": os.environ | {"PYTHONPATH": ""}}
     process("init", ".", "--policies", 7, **options).ok()
