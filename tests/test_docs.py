@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import duckdb
@@ -24,8 +25,12 @@ from schemas.profit import ProfitTest
 from schemas.reading import InputOptions
 from schemas.view_columns import VIEWS
 
-PATHS = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))}
-PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
+PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
+PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
+INDEX = ROOT / "docs/index.md"
+# The first has its own test below, and test_tutorials.py follows the others.
+RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
+FLOW_COMMANDS = ("run", "ifrs17", "profit", "study")
 
 
 def blocks(language, text=None):
@@ -34,7 +39,33 @@ def blocks(language, text=None):
     )
 
 
-@pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - {"month-end"}))
+def without_prefect(arguments):
+    return [*arguments, "--direct"] if arguments[0] in FLOW_COMMANDS else arguments
+
+
+def prose(path):
+    return re.sub(r"^```.*?^```", "", path.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def links(path):
+    """The file and the anchor of each link within the repository. The anchor may be blank."""
+    for link in re.findall(r"\]\(([^)\s]+)\)", prose(path)):
+        if "://" not in link:
+            file, _, anchor = link.partition("#")
+            yield (path.parent / file).resolve() if file else path, anchor
+
+
+def anchors(path):
+    """As GitHub makes them from the headings. A repeated heading gets -1, -2 and so on."""
+    seen = Counter()
+    for heading in re.findall(r"^#+ (.+)", prose(path), re.M):
+        words = re.sub(r"\]\([^)]*\)", "", heading).strip().lower()
+        anchor = re.sub(r"[^\w -]", "", words).replace(" ", "-")
+        yield f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor
+        seen[anchor] += 1
+
+
+@pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - RUN_ELSEWHERE))
 @pytest.mark.slow
 def test_shell_examples(page, example, tmp_path, monkeypatch):
     shutil.copytree(example.folder, tmp_path / "demo")
@@ -45,7 +76,7 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
         if program == "cd":
             monkeypatch.chdir(arguments[0])
         else:
-            cli(*arguments, *["--direct"] * (arguments[0] in ("run", "ifrs17"))).ok()
+            cli(*without_prefect(arguments)).ok()
 
 
 @pytest.mark.slow
@@ -60,7 +91,7 @@ def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
             if program == "cd":
                 monkeypatch.chdir(arguments[0])
             else:
-                result = cli(*arguments, *["--direct"] * (arguments[0] == "run")).ok()
+                result = cli(*without_prefect(arguments)).ok()
                 told.setdefault(arguments[0], []).append(result.out + result.err)
     assert "ontrol totals" in told["validate"][0] and "identical to the extract" in told["validate"][0]
     (digest,) = re.findall(r"Digest \w+", told["run"][1])
@@ -131,7 +162,7 @@ def test_serving_commands_parse():
             assert parser().parse_args(shlex.split(line)[1:]).command in ("schedule", "run", "init")
 
 
-def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere():
+def test_every_key_column_and_view_is_documented():
     words = set(re.findall(r"\w+", "".join(text for name, text in PAGES.items() if name != "architecture")))
     assert {
         *Config.model_fields,
@@ -144,6 +175,23 @@ def test_every_key_column_and_view_is_documented_and_every_link_leads_somewhere(
         *FIELDS,
         *VIEWS,
     } <= words
-    for name, text in PAGES.items():
-        for link in re.findall(r"\]\(([^)#]+)", text):
-            assert (PATHS[name].parent / link).exists(), link
+
+
+def test_every_link_leads_to_a_file_and_every_anchor_to_a_heading():
+    broken = [
+        f"{page.relative_to(ROOT)} links to {target.name}#{anchor}".removesuffix("#")
+        for page in PATHS
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+    assert not broken, "\n".join(broken)
+
+
+def test_the_index_lists_every_page():
+    listed = {target for target, _ in links(INDEX)}
+    assert set(PATHS) - listed - {INDEX, ROOT / "README.md"} == set()
+
+
+def test_no_two_pages_have_one_name():
+    """The tests above find a page by its name, so they would miss the second."""
+    assert len(PAGES) == len(PATHS)
