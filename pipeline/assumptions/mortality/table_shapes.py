@@ -253,11 +253,20 @@ class Shape:
             durations |= {i: place for place, i in enumerate([*(i for _, i in numbered), *ultimate])}
         return durations if any(durations.values()) else {}
 
+    def _has_ultimate_rows(self) -> bool:
+        """Rates with an attained age and no issue age. After one select year, nothing else shows a select table."""
+        columns, others = self._columns, self._other_ages()
+        if self._age_kind != "issue_age" or not others:
+            return False
+        is_filled = columns.shown(others[0]).is_not_null() & columns.shown(min(self._headings)).is_not_null()
+        return (is_filled & columns.shown(self._ages[0]).is_null()).any()
+
     def _durations_down(self, sex: int | None) -> tuple[int | None, pl.Series | None]:
         """The column that gives each row's duration, and those durations, in a select table in long form."""
         columns, others = self._columns, self._other_ages()
         repeats = pl.DataFrame([columns.shown(i) for i in (self._ages[0], sex) if i is not None]).drop_nulls()
-        if len(self._ages) > 1 or not ("duration" in columns.named or repeats.is_duplicated().any()):
+        is_long = "duration" in columns.named or repeats.is_duplicated().any() or self._has_ultimate_rows()
+        if len(self._ages) > 1 or not is_long:
             return None, None
         if (position := self._only("duration")) is not None:
             columns.use("duration", position)

@@ -209,6 +209,11 @@ def test_a_select_table_in_each_shape(table, shape):
     assert male(table.rows(SELECT_SHAPES[shape])) == SELECTED
 
 
+def test_a_long_table_with_one_select_year(table):
+    rows = male(table.rows("issue_age,age,qx\n60,60,.01\n61,61,.03\n,61,.05\n,62,.06\n"))
+    assert rows == [(None, 61, 0.05), (None, 62, 0.06), (60, 60, 0.01), (61, 61, 0.03)]
+
+
 def test_a_grid_that_does_not_say_which_ages_it_has(table):
     content = "Age,0,1,2\n60,0.01,0.015,0.04\n61,0.03,0.02,0.045\n62,0.035,0.04,0.05\n"
     finding = table.warning(content)
