@@ -92,10 +92,25 @@ class Mortality:
         """Where a life's rates start. The other methods take this, plus t where they ask for a year."""
         return (sex.to_physical().cast(pl.Int32) * _AGES + issue_age.cast(pl.Int32)) * SPAN
 
-    def death_rate(self, path_year: pl.Expr, multiplier: pl.Expr | None = None) -> pl.Expr:
-        """q = table rate × select factor × basis multiplier × policy multiplier, capped at 1."""
+    def death_rate(
+        self,
+        path_year: pl.Expr,
+        multiplier: pl.Expr | None = None,
+        flat_extra: pl.Expr | None = None,
+        factor: pl.Expr | None = None,
+    ) -> pl.Expr:
+        """q = table rate × select factor × basis multiplier × `factor` × `multiplier` + `flat_extra`, capped at 1.
+
+        `multiplier` and `flat_extra` are the policy's. `factor` is what the basis's look-ups and improvement give.
+        """
         rate = look_up(self._paths["rate"], path_year)
-        return (rate if multiplier is None else rate * multiplier).clip(upper_bound=1.0)
+        if factor is not None:  # It may be 0, and even that leaves a certain death certain.
+            rate = pl.when(rate == _CERTAIN).then(rate).otherwise(rate * factor)
+        if multiplier is not None:
+            rate = rate * multiplier
+        if flat_extra is not None:
+            rate = rate + flat_extra
+        return rate.clip(upper_bound=1.0)
 
     def highest_rate_before(self, path_year: pl.Expr) -> pl.Expr:
         """The highest uncapped rate in the years before. If it reaches 1, no one survives to this year."""

@@ -21,7 +21,7 @@ def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return months - early.cast(pl.Int32)
 
 
-def _day_after_issue(months: pl.Expr) -> pl.Expr:
+def day_after_issue(months: pl.Expr) -> pl.Expr:
     """As a day's number. Looking it up is many times faster than date arithmetic on every policy."""
     issued = pl.col("issue_date")
     month = (issued.dt.year() - _FIRST_YEAR) * 12 + issued.dt.month() - 1 + months
@@ -29,9 +29,14 @@ def _day_after_issue(months: pl.Expr) -> pl.Expr:
     return pl.min_horizontal(start + issued.dt.day(), following) - 1
 
 
+def new_years_day(year: pl.Expr) -> pl.Expr:
+    """As a day's number."""
+    return look_up(_MONTH_STARTS, (year - _FIRST_YEAR) * 12)
+
+
 def part_run(first: pl.Expr, last: pl.Expr, today: pl.Expr) -> pl.Expr:
     """The share of the days between two months from issue that has run."""
-    start, end = _day_after_issue(first), _day_after_issue(last)
+    start, end = day_after_issue(first), day_after_issue(last)
     return (today.to_physical() - start) / (end - start)
 
 

@@ -81,9 +81,8 @@ def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
     """The yearly rate at which a cell's lives give rise to a claim."""
     cells = years.cells
     rated = pl.lit(years.each("mortality_multiplier")) if (cells["mortality_multiplier"] != 1).any() else None
-    rate = table.mortality.death_rate(t + years.each(table.path()), rated)
-    if (cells["flat_extra"] != 0).any():
-        rate = (rate + years.each("flat_extra")).clip(upper_bound=1.0)
+    flat_extra = pl.lit(years.each("flat_extra")) if (cells["flat_extra"] != 0).any() else None
+    rate = table.mortality.death_rate(t + years.each(table.path()), rated, flat_extra)
     if lives != "single":
         second = table.mortality.death_rate(t + years.each(table.path("_2")))
         if lives == "joint":
@@ -130,6 +129,11 @@ def add_premium_dates(grid: Grid, basis: Basis) -> None:
     grid.add(premium_due=pl.col("instalments") if basis.is_monthly else pl.col("paying").cast(pl.Float64))
 
 
+def last_premium_period(premium_periods: pl.Expr, periods_between_premiums: pl.Expr) -> pl.Expr:
+    """The periods from issue after which the last premium falls due."""
+    return (premium_periods - 1) // periods_between_premiums * periods_between_premiums
+
+
 def periods_with_lapses(plan: Plan) -> pl.Expr:
     """Of a cell: how many of its periods, from the first, have lapses. The last has none that fall at its end."""
     if plan.lapses == "never":
@@ -138,7 +142,7 @@ def periods_with_lapses(plan: Plan) -> pl.Expr:
     if plan.lapses == "always":
         return periods
     periods_between_premiums = 12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1)
-    last_premium = (pl.col("premium_periods") - 1) // periods_between_premiums * periods_between_premiums
+    last_premium = last_premium_period(pl.col("premium_periods"), periods_between_premiums)
     if plan.product.renewable:  # Its premiums go on after the renewal at which its periods stop.
         pays_on = (pl.col("premium_term_months") > pl.col("periods")).fill_null(True) & ~pl.col("paid_up")
         last_premium = pl.when(pays_on).then("periods").otherwise(last_premium)

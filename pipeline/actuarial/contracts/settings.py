@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.vectors import by_year
+from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.look_ups import ByYear, LookUpTable, years_since
 from pipeline.actuarial.contracts.plan import Plan
 from schemas.experience import Bonus, Expenses
@@ -60,13 +62,26 @@ class PlanSetting:
         return ByYear(np.array(by_year(as_steps(self.given), self.before), np.float64)[None, :, None])
 
 
+def _of_basis(assumptions: Assumptions, path: str, given: Setting | None) -> PlanSetting:
+    return PlanSetting(f"bases.{assumptions.name}.{path}", given or {}, assumptions.look_ups.get(path), assumptions.age)
+
+
+def rate_settings(assumptions: Assumptions) -> dict[str, PlanSetting]:
+    """A basis's `lapse`, and those of `mortality_multiplier` and `improvement` that multiply its death rates."""
+    basis = assumptions.basis
+    settings = {"lapse": _of_basis(assumptions, "lapse", basis.lapse)}
+    if isinstance(basis.mortality_multiplier, LookUp):  # A number is already in the basis's death rates.
+        settings["mortality_multiplier"] = _of_basis(assumptions, "mortality_multiplier", basis.mortality_multiplier)
+    if basis.improvement and basis.improvement.rate:
+        rate = _of_basis(assumptions, "improvement.rate", basis.improvement.rate)
+        settings["improvement"] = replace(rate, base_year=basis.improvement.base_year)
+    return settings
+
+
 def settings_of(plan: Plan) -> dict[str, PlanSetting]:
     """Those that the plan uses, by name. A cover's have its name before theirs, as in `illness.rate`."""
     product, basis = plan.product, plan.basis
-
-    def of_basis(path: str, given: Setting | None) -> PlanSetting:
-        table, owner = plan.assumptions.look_ups.get(path), f"bases.{plan.assumptions.name}"
-        return PlanSetting(f"{owner}.{path}", given or {}, table, plan.assumptions.age)
+    of_basis = partial(_of_basis, plan.assumptions)
 
     def of_product(path: str, given: Setting | None) -> PlanSetting:
         table, owner = plan.look_ups.get(path), f"products.{plan.name}"
@@ -75,15 +90,10 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
     expenses, bonus = basis.expenses or Expenses(), basis.bonus or Bonus()
     settings = {"death": replace(of_product("death", product.death), before=float(product.covers_death))}
     settings |= {key: of_basis(f"expenses.{key}", getattr(expenses, key)) for key in OF_EXPENSES}
+    of_mortality = rate_settings(plan.assumptions)
+    lapse = of_mortality.pop("lapse")
     if plan.lapses != "never":
-        settings["lapse"] = of_basis("lapse", basis.lapse)
-
-    of_mortality = {}
-    if isinstance(basis.mortality_multiplier, LookUp):  # A number is already in the basis's death rates.
-        of_mortality["mortality_multiplier"] = of_basis("mortality_multiplier", basis.mortality_multiplier)
-    if basis.improvement and basis.improvement.rate:
-        rate = of_basis("improvement.rate", basis.improvement.rate)
-        of_mortality["improvement"] = replace(rate, base_year=basis.improvement.base_year)
+        settings["lapse"] = lapse
     settings |= of_mortality
     if product.lives != "single" or product.spouse_share is not None:
         settings |= {f"{name}_2": replace(first, is_of_second_life=True) for name, first in of_mortality.items()}
