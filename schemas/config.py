@@ -57,6 +57,7 @@ class Config(Section):
     exchange: Exchange | None = None
     extracts: Annotated[list[Extract], Field(max_length=1_000)] = Field(default_factory=list)
     claims: FileSource | None = None
+    study: dict[str, Any] | None = None  # A valuation reads none of its keys. With it, a run stores exit dates.
 
     @model_validator(mode="before")
     @classmethod

@@ -52,6 +52,7 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "escalation_rate": "number",
     "guarantee_years": "whole",
     "spouse_share": "number",
+    "entry_date": "date",
 }
 # The columns of a feature, and the key of the product that calls for each. Only its rows are read by the header alone.
 FEATURE_OF_FIELD = {
@@ -63,7 +64,10 @@ FEATURE_OF_FIELD = {
     "spouse_share": "spouse_share",
 }
 # An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
-ONLY_IF_NAMED = ("exit_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months", *FEATURE_OF_FIELD)
+ONLY_IF_NAMED = (
+    *("exit_date", "entry_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months"),
+    *FEATURE_OF_FIELD,
+)
 FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
 STANDS_IN_FOR = {
     "term_months": "term",
@@ -352,6 +356,8 @@ RIDER_HINT = (
     'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
 )
 
+# An exit date that is stored for a study, and plays no part in a reserve: one found by its header, or a base policy's.
+NOTED_EXIT = "noted_exit_date"
 # What `policies` has gained since format 2. An older run has nulls there.
 LATER_POLICY_COLUMNS = {
     "exit_date": pl.Date,
@@ -362,6 +368,7 @@ LATER_POLICY_COLUMNS = {
     **dict.fromkeys(("fund_value", "top_up_premium", "vested_bonus", "escalation_rate", "spouse_share"), pl.Float64),
     **dict.fromkeys(("holiday_months", "guarantee_years"), pl.Int16),
     "claimed": pl.String,
+    NOTED_EXIT: pl.Date,
 }
 # A policy also has a column for each fixed key of a look-up, and for each kept column that is a cover's amount.
 KEY, AMOUNT = "key:", "amount:"

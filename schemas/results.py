@@ -54,7 +54,7 @@ SQL_TYPES: dict[Any, str] = {
     MONEY: "DECIMAL(18, 2)",
     TOTAL: "DECIMAL(38, 2)",
 }
-_TYPE_OF_SQL = {sql_type: dtype for dtype, sql_type in SQL_TYPES.items()}
+TYPE_OF_SQL = {sql_type: dtype for dtype, sql_type in SQL_TYPES.items()}
 
 _PLACE = {"file": pl.String, "row": pl.Int64, "policy_id": pl.String}
 _PRODUCT = _columns(pl.String, "currency", "product")
@@ -102,6 +102,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "policy_count": pl.Int32,
         **_columns(MONEY, "sum_assured", "gross_premium"),
         "extract": pl.String,
+        "exit_date": pl.Date,
     },
     "cash_flows": {
         **_PRODUCT,
@@ -133,7 +134,7 @@ TABLES: dict[str, dict[str, Any]] = {
     "projected_policies": {**_PROJECTED_MONTH, **_columns(pl.Float64, *PROJECTED_POLICIES)},
 }
 TABLES |= {
-    table: {column: _TYPE_OF_SQL[sql_type] for column, sql_type in columns.items()}
+    table: {column: TYPE_OF_SQL[sql_type] for column, sql_type in columns.items()}
     for kind in KINDS.values()
     for table, columns in kind.tables.items()
 }

@@ -31,7 +31,7 @@ def read_configuration(source: str | Path | Mapping[str, Any]) -> tuple[dict[str
 def load_config(source: str | Path | Mapping[str, Any], **overrides: Any) -> tuple[Config, File | None]:
     """The configuration, and its file if it has one. Overrides of None are left out."""
     data, file = read_configuration(source)
-    data = {key: value for key, value in data.items() if key not in OTHER_SECTIONS}
+    data = {key: value for key, value in data.items() if key not in OTHER_SECTIONS or key in Config.model_fields}
     if overrides.get("portfolio") is not None and isinstance(data.get("extracts"), list) and data["extracts"]:
         data["extracts"] = _with_files(data["extracts"], overrides.pop("portfolio"))
     data |= {key: value for key, value in overrides.items() if value is not None}

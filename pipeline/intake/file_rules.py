@@ -11,6 +11,7 @@ from pipeline.files.formats.source import listed
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
+from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
 from pipeline.intake.columns.parents import orphan_rules, outliving_doubt
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
@@ -102,6 +103,8 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     rules += status_doubts(config.products, present, day, partial(confirmed, config))
     if "extra_mortality" in present:
         rules.append(extra_mortality_doubt(partial(confirmed, config)))
+    if portfolio.noted_exit:
+        rules.append(UNSTORED_EXIT)
     if portfolio.parents:
         rules.append(outliving_doubt(confirmed(config, "sum_assured")))
     if "flat_extra" in present:

@@ -13,6 +13,7 @@ from pipeline.files.values.numbers import currency_marks
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
 from pipeline.intake.columns.column_map import PARENT_ID, TESTED, find_layout
+from pipeline.intake.columns.exit_dates import exit_date_position, noted_exits
 from pipeline.intake.columns.features import FeatureColumns
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.joining import joined, joined_date
@@ -62,6 +63,7 @@ class Portfolio:
         self._doubts: dict[tuple[str, str | None], Finding] = {}
         self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
         self._has_new_field = False
+        self.noted_exit = exit_date_position(layout, config)
         self._unrated = UnratedWatch(config, self.adjuster)
         self._unread = UnreadWatch(config, valuation_date, self._readers, layout, self._sample())
         self._own_date = OwnDateWatch(table, config.input.as_of or valuation_date)
@@ -113,7 +115,7 @@ class Portfolio:
         """
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
         wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
-        wanted = (wanted | self._unread.positions) - self._constants.keys()
+        wanted = (wanted | self._unread.positions | {*self.noted_exit}) - self._constants.keys()
         self._unread.restart()
         self._own_date.restart()
         self._unrated.restart()
@@ -159,6 +161,8 @@ class Portfolio:
             extract=pl.lit(self._extract.name if self._extract else None, pl.String),
             policy_id=as_text(texts["policy_id"], "policy_id"),
         )
+        exits = chunk[str(self.noted_exit[0])] if self.noted_exit else None
+        rows = rows.with_columns(noted_exits(exits, chunk["row"], self._readers))
         for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
             rows = self._read_again(rows, field)
         if self.parents:
@@ -218,6 +222,8 @@ class Portfolio:
         notices = [*self._table.notices, *self._own_date.notices()]
         for field in (field for field in self._given if self.layout.unit(field) > 1):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")
+        for header in (self.layout.names[position] for position in self.noted_exit):
+            notices.append(f'{self.name}: stored "{header}" as exit_date, for studies. It changes no reserve.')
         for field in sorted(self._without_day):
             notices.append(f"{self.name}: gives no day for {field}, so the first of the month is taken.")
         if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:

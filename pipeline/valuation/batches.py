@@ -19,7 +19,7 @@ from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.projecting import book_projected, projection_of
-from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY
+from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
 from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS, KEPT
 
@@ -154,7 +154,8 @@ class Batch:
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int, start: int, length: int) -> pl.DataFrame:
         """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
         cell = self._cell.slice(start, length).cast(pl.Int64) + first_cell
-        own = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS).with_columns(cell=cell)
+        own = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS)
+        own = own.with_columns(pl.coalesce("exit_date", NOTED_EXIT), cell=cell)
         parts = []
         for of_slice in amounts:
             first, end = of_slice["index"].search_sorted(pl.Series([start, start + length], dtype=pl.UInt32))

@@ -151,7 +151,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "rejects": _View("rejects", _own("file row policy_id field value reason rule extract")),
         "excluded": _View(
             "excluded",
-            _own("policy_id reason product file row currency policy_count sum_assured gross_premium extract"),
+            _own("policy_id reason product file row currency policy_count sum_assured gross_premium extract exit_date"),
         ),
         "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True, later_flows),
         "scenario_summary": _View(

@@ -60,7 +60,7 @@ _FURTHER_HEADERS = {
     "loan_rate": "loan interest, loan interest rate, suku bunga, bunga pinjaman, bunga kredit, suku bunga pinjaman, "
     "suku bunga kredit",
     "ceded_sum": "sum ceded, ceded sum assured, reinsured sum, sum reinsured, up reas, up reasuransi, up sesi",
-    "exit_date": "date of exit",
+    "exit_date": "date of exit, termination date, date of termination, tanggal keluar",
     "extra_mortality": "ekstra mortalita",
     "ceded_share": "share ceded",
     "flat_extra": "flat extra mortality",

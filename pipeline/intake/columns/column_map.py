@@ -21,6 +21,7 @@ TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
 PARENT_ID = "parent_id"
 
 _MOST_SLIPS = 2  # Letters left out or put in. With more, a header is another word and no misspelling.
+_ENTRY = "entrydate"  # Alone it is the issue date. Beside one, a study takes it as the first day observed.
 _DATING = ("issue_date", "duration_months")  # Without either, a year and a month of issue will do.
 # Unknown headers that may hold a field whose blank is valid. Their values decide whether they are rivals.
 _MAY_HOLD = {
@@ -111,6 +112,11 @@ class _Search:
         for field in (field for field in FIELDS if field not in found and config.seeks(field)):
             known = [i for i, meaning in meanings.items() if meaning == field]
             best = [i for i in known if plain(free[i]) in FIRST_HEADERS] or known
+            if field == "issue_date" and config.study is not None and len(best) > 1:
+                known = [i for i in known if plain(free[i]) != _ENTRY]
+                best = [i for i in best if i in known] or best
+            if field == "entry_date":
+                best = [i for i in free if plain(free[i]) == _ENTRY and [i] not in found.get("issue_date", ())]
             found[field] = [best] if best else [[i] for i in date_parts(field, self.names)]
             others = [i for i in known if i not in best and field != "policy_id"]
             if field in _MAY_HOLD:

@@ -13,7 +13,7 @@ from pipeline.intake.columns.implied import date_from_duration
 from pipeline.warehouse.store import Store
 from schemas.doubts import to_confirm
 from schemas.extracts import Extract
-from schemas.policies import STATUS
+from schemas.policies import NOTED_EXIT, STATUS
 from schemas.rules import Rule
 from schemas.view_columns import KEPT
 
@@ -33,6 +33,8 @@ def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day:
         *_AGE,
         *_OTHERS,
         cs.starts_with(KEPT),
+        "entry_date",
+        pl.coalesce("exit_date", NOTED_EXIT),
         is_rejected=pl.col("row").is_in(rejected.implode()),
         has_expired=pl.col("row").is_in(expired.implode()),
     )
@@ -89,6 +91,9 @@ class Parents:
         age = pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(pl.col(f"{_BASE}issue_age") + years_later)
         values = {column: age if column == "issue_age" else pl.col(_BASE + column) for column in columns}
         fields = [column for column in columns if not column.startswith(KEPT)]
+        if "status" in columns:  # The date belongs to the status.
+            values[NOTED_EXIT] = pl.coalesce(NOTED_EXIT, f"{_BASE}exit_date")
+        values["entry_date"] = pl.coalesce("entry_date", f"{_BASE}entry_date")
         return rows.with_columns(
             *(value.alias(column) for column, value in values.items()),
             *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),

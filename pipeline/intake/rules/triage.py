@@ -22,6 +22,7 @@ from schemas.policies import (
     KEY,
     LATER_POLICY_COLUMNS,
     LIVES,
+    NOTED_EXIT,
     policy_rules,
     read_dtypes,
 )
@@ -56,15 +57,19 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
     return pl.concat(found)
 
 
+def passing(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl.DataFrame:
+    return rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+
+
 def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts: Rules | None = None) -> Sorted:
     rows = with_facts(chunk, models)
     breaches = rules.breaches(rows)
-    good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+    good = passing(rows, breaches)
     has_left = pl.col("monthly_gross") & (pl.col("exclusion") != "not_yet_issued")
     keeps_second_age = _looks_up_second_age(models)
     return Sorted(
-        policies=_policies(good, keeps_second_age).filter(pl.col("exclusion").is_null()).drop("exclusion"),
-        leavers=_policies(good.filter(has_left), keeps_second_age).drop("exclusion"),
+        policies=as_policies(good, keeps_second_age).filter(pl.col("exclusion").is_null()).drop("exclusion"),
+        leavers=as_policies(good.filter(has_left), keeps_second_age).drop("exclusion"),
         excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
         warnings=faults(good, doubts.breaches(good) if doubts and doubts.rules else []),
@@ -73,7 +78,7 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts
 
 def _excluded(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
     needed = ("policy_id", "exclusion", "product", "file", "row", "policy_count", "sum_assured", "extract")
-    excluded = rows.select(*needed, yearly_premium()).drop_nulls("exclusion")
+    excluded = rows.select(*needed, yearly_premium(), pl.coalesce("exit_date", NOTED_EXIT)).drop_nulls("exclusion")
     return excluded.with_columns(
         to_money(pl.col("sum_assured", "gross_premium")),
         pl.col("policy_count").fill_null(1),
@@ -87,7 +92,7 @@ def _looks_up_second_age(models: Sequence[Model]) -> bool:
     return any("age_2" in use.look_up.by for section in sections for use in look_ups_in(section))
 
 
-def _policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
+def as_policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
     """The rows as the engine takes them: defaults filled in, and a second life only where it counts."""
     months, paying = pl.col("months").cast(pl.Int16), pl.col("paying_months").cast(pl.Int16)
     has_two_lives = pl.col("joint") | pl.col("has_spouse")
@@ -108,6 +113,7 @@ def _policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
         "nearest_age",
         cs.starts_with(KEPT),
         "exclusion",
+        NOTED_EXIT,
         issue_age="last_age",
         term=(months + 11) // 12,
         premium_term=(paying + 11) // 12,

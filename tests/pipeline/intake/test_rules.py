@@ -78,7 +78,7 @@ FAULTS = [
     ),
     *(
         (field, "impossible_date", {field: "2021-02-29"})
-        for field in ("issue_date", "birth_date", "birth_date_2", "end_date", "exit_date")
+        for field in ("issue_date", "birth_date", "birth_date_2", "end_date", "exit_date", "entry_date")
     ),
     *((field, "unknown_code", {field: "3"}) for field in ("sex", "sex_2", "premium_frequency", "status")),
     ("sum_assured", "not_finite", {"sum_assured": "NaN"}),
