@@ -1,6 +1,6 @@
 """Reads one file of policies in chunks, sorts the rows, and writes them to the run's store."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
@@ -20,7 +20,7 @@ from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.feature_facts import has_features
-from pipeline.intake.rules.triage import sort_rows
+from pipeline.intake.rules.triage import Sorted, sort_rows
 from pipeline.intake.sources import Source, with_own_tables
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
@@ -33,6 +33,8 @@ _TABLES = (
     *("policies", "excluded", "leavers", "rejects", "warnings"),
     *("rejected_rows", "adjusted", "read_totals", "parents"),
 )
+
+Sorter = Callable[[pl.DataFrame], Sorted]
 
 
 @dataclass
@@ -98,25 +100,32 @@ class FileReader:
         findings = portfolio.problems, portfolio.warnings + doubts
         return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
 
-    def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
-        """The number of rows, and the warnings that they give as a whole."""
+    def sorter(self, portfolio: Portfolio) -> Sorter:
+        """By the rules of a valuation."""
         rules = file_rules.rejections(self.config, portfolio, has_features(self.models))
         doubts = file_rules.doubts(self.config, portfolio, self.valuation_date)
-        watch = TermWatch(self.config, self.valuation_date, portfolio.layout)
+        return lambda chunk: sort_rows(chunk, rules, self.models, doubts)
+
+    def for_riders(self, chunk: pl.DataFrame, rejected: pl.Series, outcome: Sorted) -> pl.DataFrame:
+        """What the riders of these rows may inherit."""
+        return as_parents(chunk, rejected, outcome.excluded.filter(reason="expired")["row"], self.valuation_date)
+
+    def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
+        """The number of rows, and the warnings that they give as a whole."""
+        sort, watch = self.sorter(portfolio), TermWatch(self.config, self.valuation_date, portfolio.layout)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
             number, chunk = numbered
-            found = sort_rows(chunk, rules, self.models, doubts)
-            rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(found.rejects["row"].implode()))
-            tables = vars(found) | {"rejected_rows": rejected}
+            outcome = sort(chunk)
+            rejected = chunk.select(ROW_COLUMNS).filter(pl.col("row").is_in(outcome.rejects["row"].implode()))
+            tables = vars(outcome) | {"rejected_rows": rejected}
             if self.parents:  # Its other faults follow from having no base policy.
                 is_orphan = pl.col("rule").is_in(["no_base_policy", "base_policy_rejected"])
-                tables["rejects"] = found.rejects.filter(is_orphan | ~is_orphan.any().over("row"))
+                tables["rejects"] = outcome.rejects.filter(is_orphan | ~is_orphan.any().over("row"))
             if self.source.extract:
                 tables |= {table: with_own_tables(tables[table]) for table in ("rejects", "warnings")}
             if self.source.is_parent:
-                expired = found.excluded.filter(reason="expired")["row"]
-                tables["parents"] = as_parents(chunk, rejected["row"], expired, self.valuation_date)
+                tables["parents"] = self.for_riders(chunk, rejected["row"], outcome)
             if self.config.adjust:
                 tables["adjusted"] = adjustments.record(chunk)
             if self.config.control:

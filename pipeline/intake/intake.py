@@ -27,7 +27,11 @@ Frames = Mapping[str | None, pl.DataFrame | pl.LazyFrame]  # In place of files, 
 class Intake:
     """Records in the manifest what it read, and the faults that concern a whole file."""
 
-    def __init__(self, manifest: Manifest, store: Store, models: Sequence[Model]) -> None:
+    def __init__(
+        self, manifest: Manifest, store: Store, models: Sequence[Model], reader: type[FileReader] = FileReader
+    ) -> None:
+        """`reader` says by which rules the rows are sorted."""
+        self._kind_of_reader = reader
         self._manifest, self._config, self._store, self._models = manifest, manifest.configuration, store, models
         self._sources = {source.name: source for source in sources_of(self._config)}
         self._tallies = defaultdict[str | None, Tally](Tally)
@@ -77,7 +81,7 @@ class Intake:
             base = self._sources[source.extract.parent.extract]
             assert base.extract
             parents = Parents(self._store, base.extract, base.part_prefix)
-        return FileReader(source, self._manifest.valuation_date, self._store, self._models, parents)
+        return self._kind_of_reader(source, self._manifest.valuation_date, self._store, self._models, parents)
 
     def _take_files(self, files: dict[str, tuple[FileReader, File]], spread: Spread | None) -> None:
         done = read_elsewhere(files, spread) if spread else {}

@@ -80,7 +80,7 @@ def _gaps(rows: pl.DataFrame, setting: PlanSetting) -> pl.DataFrame:
     return rows.with_columns(year=setting.by_year(rows).first_gap(from_year)).filter(pl.col("year") < years)
 
 
-def _keys_in_words(setting: PlanSetting) -> pl.Expr:
+def keys_in_words(setting: PlanSetting) -> pl.Expr:
     assert isinstance(setting.given, LookUp)
     age, year = "issue_age" if setting.birthday == "last" else f"{setting.birthday}_age", pl.col("year")
     moving = {
@@ -119,7 +119,7 @@ def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Serie
         if (gaps := _gaps(needed.filter(pl.col("plan").is_in(plans)), setting)).height:
             by = ", ".join(setting.given.by)
             failing.scatter(gaps["index"], f"{setting.given.file} of {setting.path}, for its {by}")
-            keys.scatter(gaps["index"], gaps.with_columns(keys=_keys_in_words(setting))["keys"])
+            keys.scatter(gaps["index"], gaps.with_columns(keys=keys_in_words(setting))["keys"])
     return [failing, keys]
 
 

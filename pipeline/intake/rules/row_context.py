@@ -25,8 +25,8 @@ duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("mon
 _LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a birthday from which it counts.
 
 
-def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
-    """Adds the facts. A row must suit every model: the base, which comes first, and each scenario.
+def with_contract(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
+    """Adds what each row's contract is: its plan, its ages, its terms, and why it is excluded, if it is.
 
     A row stands at the valuation date, unless it brings its own `months_run`.
     """
@@ -61,7 +61,12 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         .when(months_run >= pl.col("months"))
         .then(pl.lit("expired"))
     )
-    rows = rows.with_columns(two_lives=pl.col("joint") | (pl.col("has_spouse") & pl.col("exclusion").is_null()))
+    return rows.with_columns(two_lives=pl.col("joint") | (pl.col("has_spouse") & pl.col("exclusion").is_null()))
+
+
+def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
+    """Adds the facts. A row must suit every model: the base, which comes first, and each scenario."""
+    base, rows = models[0], with_contract(rows, models)
     living = pl.col("exclusion").is_null() & status.ne_missing("died")
     is_ceded = pl.col("ceded_sum").is_between(0, "sum_assured", "right")
     lacks_rate = base.per_product(lambda product: product.loan == Loan(repayment="annuity"))
