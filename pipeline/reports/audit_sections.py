@@ -14,7 +14,7 @@ from schemas.manifest import BASE, Manifest, RunRecord
 from schemas.product import Product
 
 
-def faults(manifest: RunRecord) -> Section:
+def faults(manifest: RunRecord, view: str = "rejects") -> Section:
     of_files = [*manifest.warnings, *getattr(manifest, "refusals", ())]
     rows = [
         (
@@ -28,7 +28,7 @@ def faults(manifest: RunRecord) -> Section:
     ]
     if not rows:
         return Section("Data faults", "No row was rejected, and no warning was raised.")
-    note = "Rows with an error are in no total, and the view rejects lists them all. A warning takes no row out."
+    note = f"Rows with an error are in no total, and the view {view} lists them all. A warning takes no row out."
     note = note if isinstance(manifest, Manifest) else "A warning changes no figure."
     columns = ["severity", "field", "fault", "rows", "examples"]
     return Section("Data faults", note, pl.DataFrame(rows, schema=columns, orient="row", infer_schema_length=None))
@@ -72,10 +72,15 @@ def run_facts(run: Run, record: RunRecord, standing: str) -> Section:
     return Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
 
 
+def bases_applied(manifest: Manifest) -> Section:
+    bases = _described(manifest.bases[BASE])
+    return Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
+
+
 def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section]:
     yield run_facts(run, manifest, standing)
-    bases, products = _described(manifest.bases[BASE]), _described(manifest.configuration.products)
-    yield Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
+    yield bases_applied(manifest)
+    products = _described(manifest.configuration.products)
     yield Section("Products", "Benefits are multiples of the sum assured.", texts(products, "product", "terms"))
     yield from inputs_and_notices(manifest)
 

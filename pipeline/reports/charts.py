@@ -1,7 +1,6 @@
 """The report's charts over time, drawn by Plotly. Each takes one currency's rows of its section's table."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -9,22 +8,13 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pipeline.reports.bars import UNITS, largest
-from pipeline.reports.section import label
+from pipeline.reports.section import Chart, label
 from pipeline.reports.terminal import printable
 from schemas.view_columns import ALL_FLOWS
 
 _BLUE, _GREY = "#1f4e79", "#aab4bd"
 _PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY, "#3f8f6b"]
 _MOST_PRODUCTS = 8
-
-
-@dataclass(frozen=True)
-class Chart:
-    """The caption and the legend are the page's text, which wraps where Plotly's would overprint."""
-
-    figure: dict[str, Any]
-    caption: str
-    legend: list[tuple[str, str]]  # Each name and its colour.
 
 
 class _Money:
@@ -39,7 +29,7 @@ class _Money:
         return (amounts.cast(pl.Float64) / self._scale).to_list()
 
 
-def _chart(traces: list[Any], x: str, caption: str, **layout: Any) -> Chart:
+def chart_of(traces: list[Any], x: str, caption: str, **layout: Any) -> Chart:
     legend = []
     for trace, colour in zip(traces, _PALETTE, strict=False):
         name = printable(trace.name or "")
@@ -71,7 +61,7 @@ def _years(years: pl.Series) -> dict[str, int]:
 def _trend(rows: pl.DataFrame) -> Iterator[Chart]:
     money, days = _Money(rows, "reserve"), rows["valuation_date"].cast(pl.String).to_list()
     line = go.Scatter(x=days, y=money(rows["reserve"]), mode="lines+markers")
-    yield _chart([line], "", f"Reserve, {money.unit}", xaxis_type="category", yaxis_rangemode="tozero", height=220)
+    yield chart_of([line], "", f"Reserve, {money.unit}", xaxis_type="category", yaxis_rangemode="tozero", height=220)
 
 
 def _run_off(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -82,7 +72,7 @@ def _run_off(rows: pl.DataFrame) -> Iterator[Chart]:
         go.Bar(x=own["year"].to_list(), y=money(own["reserve"]), name=own["product"][0])
         for own in sums.sort("rank", "year").partition_by("rank")
     ]
-    yield _chart(bars, "Years from the valuation date", f"Reserve, {money.unit}", **_years(rows["year"]))
+    yield chart_of(bars, "Years from the valuation date", f"Reserve, {money.unit}", **_years(rows["year"]))
 
 
 def _curves(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -95,7 +85,7 @@ def _curves(rows: pl.DataFrame) -> Iterator[Chart]:
             net_level = own["net_level"].to_list()
             lines.append(go.Scatter(x=years, y=net_level, mode="lines", name="net_level", line_dash="dot"))
         ticks = _years(own["t"]) if len(years) < 6 else {}
-        yield _chart(lines, "", printable(f"{product}, {sex} {age}"), height=160, **ticks)
+        yield chart_of(lines, "", printable(f"{product}, {sex} {age}"), height=160, **ticks)
 
 
 def _cash_flows(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -106,9 +96,9 @@ def _cash_flows(rows: pl.DataFrame) -> Iterator[Chart]:
     x = (when.dt.strftime("%Y-%m") if is_monthly else when).to_list()
     bars = [go.Bar(x=x, y=money(own), name=label(own.name), visible=(own != 0).any()) for own in outgo]
     if is_monthly:
-        yield _chart(bars, "", f"Outgo, {money.unit}", xaxis_type="category", xaxis_dtick=12)
+        yield chart_of(bars, "", f"Outgo, {money.unit}", xaxis_type="category", xaxis_dtick=12)
     else:
-        yield _chart(bars, "Years from the valuation date", f"Outgo, {money.unit}", **_years(when))
+        yield chart_of(bars, "Years from the valuation date", f"Outgo, {money.unit}", **_years(when))
 
 
 def _rate_fan(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -116,7 +106,7 @@ def _rate_fan(rows: pl.DataFrame) -> Iterator[Chart]:
     line = go.Scatter(x=year, y=expected, mode="lines", name="Expected")
     band = go.Scatter(x=year + year[::-1], y=high + low[::-1], fill="toself", mode="none", name="95% band")
     band.update(fillcolor="rgba(74,163,199,.25)", hoverinfo="skip")
-    yield _chart([line, band], "Years ahead", "Yearly rate", yaxis_tickformat=".2~%", yaxis_hoverformat=".2%")
+    yield chart_of([line, band], "Years ahead", "Yearly rate", yaxis_tickformat=".2~%", yaxis_hoverformat=".2%")
 
 
 def _distribution(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -124,13 +114,13 @@ def _distribution(rows: pl.DataFrame) -> Iterator[Chart]:
     bins = pl.Series(money(rows["value"])).hist(bin_count=60)
     middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
     bars = go.Bar(x=middles.to_list(), y=bins["count"].to_list())
-    yield _chart([bars], f"Value, {escape(money.unit, quote=False)}", "Paths", height=240)
+    yield chart_of([bars], f"Value, {escape(money.unit, quote=False)}", "Paths", height=240)
 
 
 def _margin_run_off(rows: pl.DataFrame) -> Iterator[Chart]:
     money = _Money(rows, "release")
     bars = go.Bar(x=rows["year"].to_list(), y=money(rows["release"]))
-    yield _chart([bars], "Years ahead", f"Released by contracts issued, {money.unit}", **_years(rows["year"]))
+    yield chart_of([bars], "Years ahead", f"Released by contracts issued, {money.unit}", **_years(rows["year"]))
 
 
 def _signatures(rows: pl.DataFrame) -> Iterator[Chart]:
@@ -140,7 +130,7 @@ def _signatures(rows: pl.DataFrame) -> Iterator[Chart]:
         bars = go.Bar(x=years["year"].to_list(), y=money(years["signature"]))
         caption = printable(f"{years['test'][0]}, {years['product'][0]}: ") + money.unit
         ticks = _years(years["year"]) if years.height < 6 else {}
-        yield _chart([bars], "Year", caption, height=190, **ticks)
+        yield chart_of([bars], "Year", caption, height=190, **ticks)
 
 
 CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from pipeline.reports.bars import BARS, Bars
-from pipeline.reports.charts import CHARTS, Chart
-from pipeline.reports.section import Report, Section, cell_text, label
+from pipeline.reports.charts import CHARTS
+from pipeline.reports.section import Chart, Report, Section, cell_text, label
 from pipeline.reports.terminal import printable
 from pipeline.warehouse.folders import output_file
 
@@ -44,6 +44,7 @@ class Block:
     bars: Bars | None
     charts: list[Chart]
     tables: list[Table]
+    has_wide_panels: bool = False
 
 
 def _column(values: pl.Series, cells: list[str]) -> Column:
@@ -72,6 +73,10 @@ def _table(section: Section, rows: pl.DataFrame) -> Table:
 
 def _blocks(section: Section) -> Iterator[Block]:
     table, name = section.table, section.name
+    if section.charts is not None:
+        parts = table.partition_by(section.headings) if section.headings else [table]
+        yield Block("", None, [*section.charts], [_table(section, part) for part in parts], has_wide_panels=True)
+        return
     is_split = "currency" in table and table["currency"].is_duplicated().any()
     for rows in table.partition_by("currency") if is_split else [table] * bool(table.height):
         currency = rows["currency"][0] if is_split else ""

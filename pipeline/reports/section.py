@@ -1,6 +1,6 @@
 """A report and its tables. The HTML and the workbook show the same ones."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Literal
@@ -10,10 +10,22 @@ import polars as pl
 from pipeline.reports.terminal import printable
 from schemas.manifest import RunRecord
 
-PERCENTAGES = ("share", "expected", "low", "high", "level", "margin", "irr")
-_LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group"}
+PERCENTAGES = (
+    *("share", "expected", "low", "high", "level", "margin", "irr"),
+    *("ae", "ae_low", "ae_high", "credibility", "graduated", "factor", "observed", "assumed", "proposed"),
+)
+_LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group", "ae": "A/E", "ae_low": "Low", "ae_high": "High"}
 _INITIALS = ("csm", "lrc", "lic", "oci", "pv", "npv", "irr")
 _OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry")
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The caption and the legend are the page's text, which wraps where Plotly's would overprint."""
+
+    figure: dict[str, Any]
+    caption: str
+    legend: list[tuple[str, str]]  # Each name and its colour.
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class Section:
     is_folded: bool = False
     headings: tuple[str, ...] = ()  # Columns that head a small table for each of their values.
     plotted: pl.DataFrame | None = None  # What the chart shows, if not the table.
+    charts: Sequence[Chart] | None = None  # Drawn already, where they do not go by currency.
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Report:
     run_title: str  # The same, with the run's id and label.
     digest: str | None
     standing: str  # Whether the run is signed, in a sentence.
-    headlines: dict[str, Decimal]
+    headlines: Mapping[str, Decimal | str]
     sections: dict[str, Section]
 
 
