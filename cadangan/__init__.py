@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from cadangan.api import Valuation, value
     from cadangan.ifrs17_api import Measurement, ifrs17
     from cadangan.profit_api import Profits, profit
+    from cadangan.study_api import Experience, study
 
 __all__ = [
     "CadanganError",
     "CheckError",
+    "Experience",
     "Finding",
     "InputError",
     "Measurement",
@@ -23,12 +25,14 @@ __all__ = [
     "__version__",
     "ifrs17",
     "profit",
+    "study",
     "value",
 ]
 _MODULES = {
     **dict.fromkeys(("Valuation", "value"), "api"),
     **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),
     **dict.fromkeys(("Profits", "profit"), "profit_api"),
+    **dict.fromkeys(("Experience", "study"), "study_api"),
 }
 
 

@@ -107,6 +107,10 @@ def parser() -> ArgumentParser:
     making_a_run("profit", "value a portfolio, and test what its policies earn", "--date", "--portfolio", "--scenario")
     add = making_a_run("ifrs17", "measure groups of contracts under IFRS 17, and write their journal").add_argument
     add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
+    does = "compare deaths and lapses with the basis, and propose a new one"
+    add = making_a_run("study", does, "--format").add_argument
+    add("--report", type=_file(".html"), metavar="OUT.html", help="also write the study's report")
+    add("--propose", type=Path, metavar="DIR", help="also write a configuration with the proposed basis")
 
     add = command("validate", "check the inputs as run would", "config", "--date", "--portfolio").add_argument
     add("--format", choices=("text", "json", "junit", "github"), default="text")

@@ -27,15 +27,25 @@ def in_flow(kind: str, *arguments: Any, **parameters: Any) -> str:
             raise failure.error from None
 
 
-def make_and_show(warehouse: Warehouse, make: Callable[[], str], show: Callable[[FolderStore], str]) -> None:
-    """`show` gives a saved run's summary. That is printed even if DuckDB was too busy to take the run."""
+def to_output(text: str) -> None:
+    print(text, flush=True)
+
+
+def make_and_show(
+    warehouse: Warehouse,
+    make: Callable[[], str],
+    show: Callable[[FolderStore], str],
+    say: Callable[[str], None] = to_output,
+) -> None:
+    """`show` gives a saved run's summary, which goes to `say` even if DuckDB was too busy to take the run."""
 
     def print_summary(run_id: str) -> None:
         saved = warehouse.open_run(run_id)
-        print(show(FolderStore(saved.folder)), f"Digest {saved.digest}", sep="\n\n", flush=True)
+        summary = show(FolderStore(saved.folder))
+        say(f"{summary}\n\nDigest {saved.digest}" if summary else f"\nDigest {saved.digest}")
         with suppress(DamagedLogError):  # The load has said so.
             if overruled := choice_of(warehouse).of(saved.kind).overruled(run_id):
-                print(printable(overruled), flush=True)
+                say(printable(overruled))
 
     try:
         run_id = make()

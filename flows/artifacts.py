@@ -7,12 +7,14 @@ from prefect.artifacts import create_table_artifact
 
 from pipeline.reports.ifrs17 import summary as ifrs17
 from pipeline.reports.profit import summary as profit
+from pipeline.reports.study import summary as study
 from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.ifrs17 import Ifrs17Record
-from schemas.kinds import IFRS17, PROFIT, VALUATION
+from schemas.kinds import IFRS17, PROFIT, STUDY, VALUATION
+from schemas.study import StudyRecord
 
 
 def _of_valuation(warehouse: Warehouse, run: Run) -> None:
@@ -53,7 +55,12 @@ def _of_profit(_warehouse: Warehouse, run: Run) -> None:
     _totals(run, profit.title(store.manifest()), profit.product_totals(store))
 
 
-_ARTIFACTS = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17}
+def _of_study(_warehouse: Warehouse, run: Run) -> None:
+    store = FolderStore(run.folder)
+    _totals(run, study.title(store.record(StudyRecord)), study.headline_totals(store))
+
+
+_ARTIFACTS = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}
 
 
 def create_artifact(warehouse: Warehouse, run: Run) -> None:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from schemas.ifrs17_tables import IFRS17_TABLES
 from schemas.profit_tables import PROFIT_TABLES
+from schemas.study_tables import GROUPED_TABLES, STUDY_TABLES
 
-VALUATION, IFRS17, PROFIT = "valuation", "ifrs17", "profit"
+VALUATION, IFRS17, PROFIT, STUDY = "valuation", "ifrs17", "profit", "study"
 
 
 class Kind(NamedTuple):
@@ -15,14 +16,29 @@ class Kind(NamedTuple):
     command: str
     tables: Mapping[str, Mapping[str, str]]  # Those that a view of the same name shows as they are, with SQL types.
     has_valuation: bool = False  # Whether it values a portfolio, and so fills the views of a valuation.
+    folder: str = "runs"  # Of the warehouse, in which its runs are kept.
+    id_column: str = "run_id"  # In the views of schema `history`.
+    listing: str | None = None  # A view with a row for each of its runs, besides `runs`.
+    grouped_tables: tuple[str, ...] = ()  # Those of its tables that gain the columns which its section lists in `by`.
 
 
 KINDS = {
     VALUATION: Kind("Valuation", "run", "run", {}, has_valuation=True),
     PROFIT: Kind("Profit tests", "profit run", "profit", PROFIT_TABLES, has_valuation=True),
     IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES),
+    STUDY: Kind(
+        "Study",
+        "study",
+        "study",
+        STUDY_TABLES,
+        folder="studies",
+        id_column="study_id",
+        listing="studies",
+        grouped_tables=GROUPED_TABLES,
+    ),
 }
 KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}
+LISTINGS = {kind.listing: name for name, kind in KINDS.items() if kind.listing}
 OTHER_SECTIONS = tuple(name for name in KINDS if name != VALUATION)  # In a configuration. A valuation ignores them.
 
 

@@ -55,9 +55,10 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
-                if key not in cls.model_fields:
-                    raise KeyFault(str(key), f"unknown key. {did_you_mean(str(key), cls.model_fields)}")
+                if key not in known:
+                    raise KeyFault(str(key), f"unknown key. {did_you_mean(str(key), known)}")
         return data
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from schemas.kinds import KIND_OF_VIEW
+from schemas.kinds import KIND_OF_VIEW, LISTINGS
 
 KEPT = "keep:"  # Prefix of kept columns, until they are shown.
 
@@ -120,4 +120,12 @@ VIEWS_OF_FORMAT_1 = (
     *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
 )
 VIEWS_OF_FORMAT_2 = (*VIEWS_OF_FORMAT_1, "events", "monthly_schedules", "monthly_cash_flows")
-VIEWS = (*VIEWS_OF_FORMAT_2, "projected_flows", "projected_policies", "present_values", "provisions", *KIND_OF_VIEW)
+VIEWS = (
+    *VIEWS_OF_FORMAT_2,
+    "projected_flows",
+    "projected_policies",
+    "present_values",
+    "provisions",
+    *KIND_OF_VIEW,
+    *LISTINGS,
+)

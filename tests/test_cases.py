@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import groupby
 
 import polars as pl
 import pytest
@@ -19,14 +20,22 @@ for path in sorted(CASES.glob("*/expected.json")):
 @pytest.mark.parametrize(("command", "case"), FIGURES)
 def test_each_figure(command, case, tmp_path):
     project = Project(shutil.copytree(CASES / case, tmp_path / "case"))
-    (configuration,) = project.folder.glob("*.toml")
-    cli(command, configuration, "--direct").ok()
-    for figure in FIGURES[command, case]:
-        ((found,),) = project.sql(figure["query"])
-        expected = figure["expected"]
-        if isinstance(expected, int | float):
-            found, expected = float(found), pytest.approx(expected, abs=figure["tolerance"])
-        assert found == expected, figure
+    for day in FIGURES[command, case][0].get("runs", ()):
+        cli("run", next(project.folder.glob("*.toml")), "--direct", "--date", day).ok()
+    for name, figures in groupby(FIGURES[command, case], lambda figure: figure.get("config", "*.toml")):
+        (configuration,) = project.folder.glob(name)
+        result = cli(command, configuration, "--direct")
+        for figure in figures:
+            assert result.status == (figure["expected"] == "refused"), result.err
+            if figure["query"]:
+                assert_agrees(project.sql(figure["query"]), figure)
+
+
+def assert_agrees(rows, figure):
+    ((answer,),), expected = rows, figure["expected"]
+    if isinstance(expected, int | float):
+        answer, expected = float(answer), pytest.approx(expected, abs=figure["tolerance"])
+    assert answer == expected, figure
 
 
 def test_a_random_book_with_every_feature():

@@ -12,7 +12,7 @@ from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import find_run, id_of
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import CadanganError, UsageError
-from schemas.kinds import IFRS17, KINDS, PROFIT
+from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY
 
 
 def _run_to_explain(warehouse: Warehouse, arguments: Namespace) -> Run:
@@ -29,6 +29,8 @@ def _run_to_explain(warehouse: Warehouse, arguments: Namespace) -> Run:
 
 def main(arguments: Namespace) -> None:
     run = _run_to_explain(Warehouse(arguments.warehouse), arguments)
+    if run.kind == STUDY:
+        raise UsageError('A study explains no policy. To see each one\'s exposure, study with by = ["policy_id"].')
     store = FolderStore.of(run)
     if run.kind == IFRS17:
         if arguments.xlsx:

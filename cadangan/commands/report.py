@@ -5,13 +5,14 @@ from pipeline.reports.profit import sections as profit
 from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
 from pipeline.reports.report_workbook import write_xlsx
+from pipeline.reports.study import report as study
 from pipeline.runtime.progress import progress, stage
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 from schemas.errors import UsageError
-from schemas.kinds import IFRS17, PROFIT, VALUATION
+from schemas.kinds import IFRS17, PROFIT, STUDY, VALUATION
 
-_OTHER_REPORTS = {IFRS17: disclosures.build_report, PROFIT: profit.build_report}
+_OTHER_REPORTS = {IFRS17: disclosures.build_report, PROFIT: profit.build_report, STUDY: study.build_report}
 
 
 def main(arguments: Namespace) -> None:

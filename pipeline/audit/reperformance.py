@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pipeline.ifrs17.run import measure_stored, results_of
 from pipeline.profit.run import add_profits
+from pipeline.study import run as study
 from pipeline.valuation.run import value_validated
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
@@ -18,7 +19,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
-from schemas.kinds import IFRS17, KINDS, PROFIT, VALUATION
+from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY, VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
 from schemas.view_columns import CASH_FLOWS
 
@@ -70,7 +71,16 @@ def _of_profit(_sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
 
 
-_RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17}
+def _of_study(sources: Mapping[str, Run]) -> _Recipe:
+    """Without its `sources`, it starts from the census that it stored."""
+
+    def perform(store: FolderStore, runner: Runner) -> None:
+        study.study_stored(store, sources, runner)
+
+    return _Recipe(study.results_of(has_sources=bool(sources)), perform)
+
+
+_RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}
 
 
 def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:

@@ -24,6 +24,7 @@ from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.kinds import KINDS, kind_of
 from schemas.results import TABLES
+from schemas.study_columns import by_types
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import BY, KEPT, grouping_columns
 
@@ -70,6 +71,26 @@ def parquet(folder: Path, table: str) -> str | None:
     return f"SELECT * FROM read_parquet([{', '.join(paths)}], hive_partitioning = false)" if paths else None
 
 
+def rows_to_load(run: Run, table: str) -> str | None:
+    """As `parquet`. A run that values nothing may work with a valuation's tables, but they stay in its folder."""
+    kind = KINDS[run.kind]
+    return parquet(run.folder, table) if kind.has_valuation or table in kind.tables else None
+
+
+def _own_columns(run: Run) -> dict[str, list[str]]:
+    """By table, the columns of text that the run's configuration adds."""
+    kind, configuration, kept = KINDS[run.kind], run.record["configuration"], run.record.get("kept", ())
+    columns = {table: [BY + name for name in by_types(configuration[run.kind], kept)] for table in kind.grouped_tables}
+    if kind.has_valuation:
+        grouping = [BY + column for column in grouping_columns(configuration.get("project_by", ()))]
+        columns |= {
+            "booked": [KEPT + name for name in kept],
+            "projected_flows": grouping,
+            "projected_policies": grouping,
+        }
+    return columns
+
+
 def run_row(run: Run, signing: Event | None) -> dict[str, Any]:
     """A run's row of `store.runs`."""
     record = run.record
@@ -96,13 +117,11 @@ def _delete(connection: Connection, number: int) -> None:
 def _load(connection: Connection, run: Run) -> None:
     number = connection.execute("SELECT coalesce(max(run), 0) + 1 FROM store.runs").fetchall()[0][0]
     _delete(connection, number)  # Rows are left under that number if a run was deleted from `store.runs` by hand.
-    grouping = [BY + column for column in grouping_columns(run.record["configuration"].get("project_by", ()))]
-    kept = [KEPT + column for column in run.record.get("kept", ())]
-    for table, columns in {"booked": kept, "projected_flows": grouping, "projected_policies": grouping}.items():
+    for table, columns in _own_columns(run).items():
         for column in columns:
             connection.execute(f"ALTER TABLE store.{table} ADD COLUMN IF NOT EXISTS {quoted(column)} VARCHAR")
     for table in TABLES:
-        parts, expected = parquet(run.folder, table), run.record["table_rows"].get(table, 0)
+        parts, expected = rows_to_load(run, table), run.record["table_rows"].get(table, 0)
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"
         # The largest tables load faster in any order, and they are only ever read through a join.
         connection.execute(f"SET preserve_insertion_order = {not table.endswith('units')}")

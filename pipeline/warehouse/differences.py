@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pipeline.warehouse.connection import Connection
-from pipeline.warehouse.database import parquet, run_row
+from pipeline.warehouse.database import rows_to_load, run_row
 from pipeline.warehouse.events import Event, signings
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.migration import as_if_upgraded, missing_columns
@@ -64,7 +64,7 @@ def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> lis
     parts += ["runs (it is there twice)"] * (twins.fetchall() != [(1,)])
     for table in TABLES:
         loaded = f"SELECT * EXCLUDE (run) FROM {stored[table]} WHERE run = {number}"
-        if difference := differing(connection, loaded, parquet(run.folder, table)):
+        if difference := differing(connection, loaded, rows_to_load(run, table)):
             parts.append(f"{table} ({difference})")
     return [f"The database differs from the files in {', '.join(parts)}. {REBUILD}."] if parts else []
 

@@ -12,12 +12,12 @@ from pipeline.warehouse.folders import output_file
 from pipeline.warehouse.query import Reader
 from pipeline.warehouse.views import literal, quoted
 from schemas.errors import CadanganError, did_you_mean
-from schemas.kinds import KIND_OF_VIEW, VALUATION
+from schemas.kinds import KIND_OF_VIEW, LISTINGS, VALUATION
 
 if TYPE_CHECKING:
     import polars as pl
 
-_OF_ALL_RUNS = ("runs", "trend", "events")  # These have an order of their own.
+_OF_ALL_RUNS = ("runs", "trend", "events", *LISTINGS)  # These have an order of their own.
 _TIMES = {"reserve_schedules": "t", "monthly_schedules": "month"}
 
 

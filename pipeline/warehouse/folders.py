@@ -1,4 +1,4 @@
-"""The warehouse's folders. A run appears in `runs/` whole, by one rename, and never changes."""
+"""The warehouse's folders. A run appears whole in its kind's folder, by one rename, and never changes."""
 
 import json
 import secrets
@@ -16,15 +16,19 @@ from pipeline.warehouse.choice import Listed
 from pipeline.warehouse.events import Event, EventLog
 from pipeline.warehouse.hashes import DIGEST, MANIFEST
 from schemas.errors import EXAMPLES, CadanganError
-from schemas.kinds import VALUATION, id_suffix, kind_of
+from schemas.kinds import KINDS, VALUATION, id_suffix, kind_of
 from schemas.version import FORMAT_VERSION
+
+
+def require_writable(path: Path) -> None:
+    if not path.parent.is_dir() or path.is_dir():
+        raise CadanganError(f"{path} cannot be written. Name a file in a folder that exists.")
 
 
 @contextmanager
 def output_file(path: Path) -> Iterator[Path]:
     """`replacing`, for a file that the user named."""
-    if not path.parent.is_dir() or path.is_dir():
-        raise CadanganError(f"{path} cannot be written. Name a file in a folder that exists.")
+    require_writable(path)
     with replacing(path.absolute()) as draft:
         yield draft
 
@@ -91,18 +95,26 @@ class Warehouse:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.database = self.folder / "valuation.duckdb"
-        self._runs = self.folder / "runs"
         self._staging = self.folder / "staging"
 
     def log(self) -> EventLog:
         return EventLog(self.folder / "events.jsonl")
 
     def run_folders(self) -> list[Path]:
-        return sorted(path for path in self._runs.glob("[!.]*") if path.is_dir())
+        """Of every kind, in order of id."""
+        paths = (
+            path for name in {kind.folder for kind in KINDS.values()} for path in (self.folder / name).glob("[!.]*")
+        )
+        return sorted(
+            (path for path in paths if path.is_dir() and path == self._place_of(path.name)), key=lambda path: path.name
+        )
+
+    def _place_of(self, run_id: str) -> Path:
+        return self.folder / KINDS[kind_of(run_id)].folder / run_id
 
     def open_run(self, run_id: str, events: Sequence[Event] = ()) -> Run:
         """Holds the manifest to its digest, and that to any which the events have for it."""
-        folder = self._runs / run_id
+        folder = self._place_of(run_id)
         logged = next((event.digest for event in events if event.run_id == run_id and event.digest), None)
         try:
             content = (folder / MANIFEST).read_bytes()
@@ -197,16 +209,17 @@ class Warehouse:
         self._admit(folder)
 
     def _admit(self, folder: Path) -> None:
+        place = self._place_of(folder.name)
         try:
-            self._runs.mkdir(exist_ok=True)
-            rename(folder, self._runs / folder.name)
+            place.parent.mkdir(exist_ok=True)
+            rename(folder, place)
         except OSError as error:
             raise StrandedRunError(
-                f"The results are saved in {folder}, but could not be moved to {self._runs}: {error.strerror}.\n"
+                f"The results are saved in {folder}, but could not be moved to {place.parent}: {error.strerror}.\n"
                 f'Close any program that has them open, and then run: cadangan publish --warehouse "{self.folder}"\n'
                 "The next run would also move and load them."
             ) from None
-        sync(self._runs)
+        sync(place.parent)
 
     def discard(self, folder: Path) -> None:
         """Takes a run out of `runs/` in one step, and then deletes it."""

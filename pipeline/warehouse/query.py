@@ -1,9 +1,9 @@
 """Read-only use of the database. This module stays free of Polars, so that a query starts at once."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 
@@ -16,6 +16,7 @@ from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
 from schemas.kinds import KINDS, VALUATION, kind_of
+from schemas.study_columns import by_types
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import BY, KEPT, grouping_columns
 
@@ -30,13 +31,32 @@ def _number_and_columns(connection: Connection, run_id: str | None) -> tuple[int
     return number, OwnColumns(json.loads(kept), grouping_columns(json.loads(configuration).get("project_by", ())))
 
 
-def _columns_of_all_runs(connection: Connection) -> OwnColumns:
+def _by_columns(connection: Connection, run_ids: Iterable[str | None]) -> dict[str, dict[str, str]]:
+    """By kind, the columns that these runs list in `by`. Where two give one different types, it takes the wider."""
+    columns = {name: dict[str, str]() for name, kind in KINDS.items() if kind.grouped_tables}
+    listed = "SELECT run_id, kept, configuration FROM store.runs WHERE list_contains(?, run_id) ORDER BY run"
+    grouped = [run_id for run_id in run_ids if run_id and kind_of(run_id) in columns]
+    for run_id, kept, configuration in connection.execute(listed, [grouped]).fetchall() if grouped else ():
+        types = columns[kind_of(run_id)]
+        for name, sql_type in by_types(json.loads(configuration)[kind_of(run_id)], json.loads(kept)).items():
+            known = next((other for other in types if other.lower() == name.lower()), name)
+            types[known] = _wider(types.get(known, sql_type), sql_type)
+    return columns
+
+
+def _wider(one: str, other: str) -> str:
+    return one if one == other else "DOUBLE" if {one, other} == {"BIGINT", "DOUBLE"} else "VARCHAR"
+
+
+def _columns_of_all_runs(connection: Connection, choice: Choice) -> OwnColumns:
     def named(table: str, prefix: str) -> list[str]:
         listed = "SELECT column_name FROM duckdb_columns() WHERE schema_name = 'store' AND table_name = ?"
         stored = connection.execute(f"{listed} ORDER BY column_index", [table]).fetchall()
         return [name.removeprefix(prefix) for (name,) in stored if name.startswith(prefix)]
 
-    return OwnColumns(named("booked", KEPT), named("projected_flows", BY))
+    return OwnColumns(
+        named("booked", KEPT), named("projected_flows", BY), _by_columns(connection, choice.of_every_kind)
+    )
 
 
 def _latest(choice: Choice) -> Shown:
@@ -59,14 +79,15 @@ def views_of(
     """The queries of the plain views, showing these runs."""
     found = {kind: _number_and_columns(connection, run_id) for kind, run_id in shown.items()}
     numbers = {kind: number for kind, (number, _) in found.items()}
-    return views(numbers, found[VALUATION][1], choice.by_date.values(), relations)
+    columns = replace(found[VALUATION][1], by=_by_columns(connection, shown.values()))
+    return views(numbers, columns, choice.by_date.values(), relations)
 
 
 def view_queries(connection: Connection, relations: Relations | None = None) -> dict[str, str]:
     """Each of our views as it should be now, by its full name."""
     choice = loaded_runs(connection)
     plain = views_of(connection, choice, _latest(choice), relations)
-    history = views(None, _columns_of_all_runs(connection), choice.by_date.values(), relations)
+    history = views(None, _columns_of_all_runs(connection, choice), choice.by_date.values(), relations)
     return {
         f"{schema}.{name}": query
         for schema, queries in (("main", plain), ("history", history))

@@ -6,7 +6,7 @@ A view's columns keep their places for good: those of release 1, then the kept o
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from schemas.kinds import KINDS, VALUATION
+from schemas.kinds import KINDS, LISTINGS, VALUATION, Kind
 from schemas.view_columns import (
     ALL_FLOWS,
     BY,
@@ -57,6 +57,7 @@ class OwnColumns:
 
     kept: Sequence[str] = ()
     project_by: Sequence[str] = ()
+    by: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # By kind: each column of `by`, and its type.
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,15 @@ class _View:
     shows_scenario: bool = False
     later: list[str] = field(default_factory=list)
     only_where: str | None = None
+    id_column: str = "run_id"
 
     def query(self, relations: Relations, run: int | None) -> str:
         """For one run, or for all. A run's number is written out, so that DuckDB skips the other runs' row groups."""
         tables = {"x": self.table, "r": "runs"} | ({"c": self.by_cell} if self.by_cell else {})
         conditions = [f"{alias}.run = {'x.run' if run is None else run}" for alias in tables]
         conditions += ["c.cell = x.cell"] * bool(self.by_cell) + ([self.only_where] if self.only_where else [])
-        columns = ["r.run_id"] * (run is None) + self.columns + ["r.scenario"] * self.shows_scenario + self.later
+        run_id = "r.run_id" if self.id_column == "run_id" else f"r.run_id AS {self.id_column}"
+        columns = [run_id] * (run is None) + self.columns + ["r.scenario"] * self.shows_scenario + self.later
         sources = ", ".join(f"{_relation(table, relations)} {alias}" for alias, table in tables.items())
         return f"SELECT {', '.join(columns)} FROM {sources} WHERE {' AND '.join(conditions)}"
 
@@ -176,7 +179,12 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
 
 def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str]:
     runs, summary, events = (_relation(table, relations) for table in ("runs", "summary", "events"))
-    return {
+    listings = {
+        view: f"SELECT run_id AS {KINDS[kind].id_column}, completed_at, configuration, inputs, notices, digest "
+        f"FROM {runs} WHERE {_KIND} = {literal(kind)} ORDER BY completed_at, run_id"
+        for view, kind in LISTINGS.items()
+    }
+    return listings | {
         "runs": f"SELECT * EXCLUDE (run, kept), {_KIND} AS kind FROM {runs} ORDER BY completed_at, run_id",
         "trend": f"""
             SELECT r.valuation_date, s.currency, s.product, s.policies, s.sum_assured, s.reserve, r.run_id
@@ -187,9 +195,16 @@ def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str
     }
 
 
-def _as_stored(table: str, columns: Iterable[str], relations: Relations, run: int | None) -> str:
-    """One run's rows keep their order, since no join is needed for them."""
-    view = _View(table, _own(" ".join(columns)))
+def _as_stored(kind: Kind, table: str, by: Mapping[str, str], relations: Relations, run: int | None) -> str:
+    """One run's rows keep their order, since no join is needed for them. The columns of `by` follow `currency`."""
+    stored = list(kind.tables[table])
+    columns = _own(" ".join(stored))
+    if table in kind.grouped_tables:
+        place = stored.index("currency") + 1
+        columns[place:place] = [
+            f"CAST(x.{quoted(BY + name)} AS {by[name]}) AS {quoted(name)}" for name in by if name not in stored
+        ]
+    view = _View(table, columns, id_column=kind.id_column)
     if run is None:
         return view.query(relations, None)
     return f"SELECT {', '.join(view.columns)} FROM {_relation(table, relations)} x WHERE x.run = {run}"
@@ -207,5 +222,6 @@ def views(
     of_valuations = _views(columns.kept) | _projected_views(columns)
     queries = {name: view.query(relations, numbers[VALUATION]) for name, view in of_valuations.items()}
     for name, kind in KINDS.items():
-        queries |= {table: _as_stored(table, own, relations, numbers[name]) for table, own in kind.tables.items()}
+        by = columns.by.get(name, {})
+        queries |= {table: _as_stored(kind, table, by, relations, numbers[name]) for table in kind.tables}
     return queries | _of_all_runs(relations, standing)

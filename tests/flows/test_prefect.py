@@ -285,6 +285,12 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
             priced.sql("FROM profits") == cadangan.profit(priced.folder / "policies.csv", priced.config).profits.rows()
         )
         assert "cadangan-profit-totals" in [artifact["key"] for artifact in api(served, "artifacts/filter")]
+        study = {"from": date(2024, 1, 1), "by": ["policy_id", "branch"]}
+        studied = Project(tmp_path / "study").write(GOOD, config(keep=["branch"], batch_size=1, study=study))
+        spread = process("study", studied.config, "--dask", address, "--propose", tmp_path / "proposal", env=env).ok()
+        assert "2 batches for" in spread.err and (tmp_path / "proposal" / "valuation.toml").exists()
+        assert studied.sql("FROM study_summary") == cadangan.study(studied.config).summary.rows()
+        assert "cadangan-study-totals" in [artifact["key"] for artifact in api(served, "artifacts/filter")]
         assert "SECRET" not in str([api(served, f"{records}/filter") for records in ("artifacts", "task_runs", "logs")])
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.

@@ -1,0 +1,1 @@
+"""Experience studies: exposure, the rates that a basis expects, statistics and graduation."""

@@ -1,0 +1,1 @@
+"""The text and the report of an experience study."""

@@ -1,0 +1,56 @@
+"""What to study: a valuation's configuration, with its section `[study]`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pipeline.files.configuration import load_config, read_configuration
+from pipeline.files.sections import load_section, refusal
+from pipeline.valuation.run import Job
+from schemas.config import Config
+from schemas.kinds import STUDY
+from schemas.section import KeyFault
+from schemas.study import CensusConfig, Study, StudyRecord
+
+
+@dataclass(frozen=True)
+class StudyJob:
+    valuation: Job  # Its portfolio is the census.
+    study: Study
+    as_written: Mapping[str, Any]  # The whole configuration, from which a proposal starts.
+
+    @classmethod
+    def load(
+        cls, source: str | Path | Mapping[str, Any], warehouse: str | None = None, label: str | None = None
+    ) -> Self:
+        """Raises an `InputError` that names each bad key."""
+        study = load_section(source, STUDY, Study).settings
+        job, (as_written, _) = Job.load(source, warehouse=warehouse, label=label), read_configuration(source)
+        try:
+            study = study.settled(job.config, job.valuation_date)
+        except KeyFault as fault:
+            raise refusal(source, [(f"{STUDY}.{fault.path}", str(fault))]) from None
+        keys = dict(job.config) | _census_keys(job.config, study, as_written)
+        keys[STUDY] = study.model_dump(mode="json", by_alias=True)
+        config = CensusConfig.model_construct(**keys)
+        return cls(Job(config, job.folder, job.valuation_date, None, job.inputs, label), study, as_written)
+
+    def record(self) -> StudyRecord:
+        return StudyRecord(**dict(self.valuation.manifest()))
+
+
+def _census_keys(config: Config, study: Study, as_written: Mapping[str, Any]) -> dict[str, Any]:
+    """`census` is one file for the whole book, unless each entry is NAME=PATH for an extract.
+
+    Control totals are those of the portfolio, so they do not hold a census that takes its place.
+    """
+    if study.census is None:
+        return {}
+    names = [extract.name for extract in config.extracts]
+    replaced = [entry.partition("=")[0] for entry in study.census if "=" in entry]
+    if len(replaced) < len(study.census) or not {*replaced} <= {*names}:
+        return {"portfolio": study.census, "extracts": [], "control": None}
+    extracts = load_config(as_written, portfolio=study.census)[0].extracts
+    extracts = [x.model_copy(update={"control": None}) if x.name in replaced else x for x in extracts]
+    return {"extracts": extracts, "control": None}
