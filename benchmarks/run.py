@@ -13,6 +13,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
+import studies
 from measure import Sample, Targets, in_turn, process, self_timed
 from workloads import CONTENDERS, MILLION, Workloads
 
@@ -22,7 +23,7 @@ LIFELIB_ROWS = 500_000  # It keeps every month of every variable, and this many 
 
 class Benchmarks:
     def __init__(self, work: Workloads, repeats: int) -> None:
-        self.work, self.targets = work, Targets()
+        self.work, self.targets, self.repeats = work, Targets(), repeats
         self.in_turn = partial(in_turn, repeats=repeats)
 
     def _run(self, config: Path, *flags: object, status: int = 0) -> Sample:
@@ -161,6 +162,11 @@ class Benchmarks:
 
         valuation, tested = self.in_turn({"run": partial(self._run, config), "profit": test}).values()
         self.targets.at_most("profit / run", tested.seconds / valuation.seconds, 3)
+
+    def study(self) -> None:
+        """An experience study of 200,000 policies beside actxps, and one of 10,000,000 beside 1,000,000."""
+        studies.beside_actxps(self.work, self.targets, self.repeats)
+        studies.at_scale(self.work, self.targets, self.repeats)
 
     def extracts(self) -> None:
         """1,000,000 rows in six extracts, with parents and retention by life, beside the same rows in one file."""
@@ -327,7 +333,7 @@ GROUPS = (
         "history",
         "prefect",
     ),
-    *("ifrs17", "profit", "projection", "savings", "engine", "distinct", "export"),
+    *("ifrs17", "profit", "study", "projection", "savings", "engine", "distinct", "export"),
 )
 
 

@@ -15,6 +15,7 @@ from pipeline.starter.example import write_example, yearly_policies
 
 MILLION = 1_000_000
 PEERS = {
+    "actxps": ["actxps==1.1.0", "polars==0.20.31"],  # It fails under a later Polars.
     "gaspatchio": ["gaspatchio==0.9.0"],
     "halley": ["halley==0.1.0"],
     "heavylight": ["heavylight==1.0.11", "pandas", "pyarrow"],
