@@ -15,6 +15,7 @@ import cadangan
 from cadangan.arguments import parser
 from pipeline.ifrs17.run import load_setup
 from pipeline.profit.run import with_tests
+from pipeline.study.job import StudyJob
 from pipeline.valuation.run import Job
 from schemas.basis import Basis
 from schemas.config import Config
@@ -23,6 +24,7 @@ from schemas.policies import FIELDS
 from schemas.product import Product
 from schemas.profit import ProfitTest
 from schemas.reading import InputOptions
+from schemas.study import Study
 from schemas.view_columns import VIEWS
 
 PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
@@ -111,6 +113,7 @@ def test_configuration_examples_are_accepted():
         settings = tomllib.loads(text)
         assert Job.load(config() | settings).config.products
         assert "profit" not in settings or with_tests(Job.load(config() | settings), settings).profit_tests
+        assert "study" not in settings or StudyJob.load(config() | settings).study.to
         assert "ifrs17" not in settings or load_setup(settings).settings.curves
 
 
@@ -123,6 +126,20 @@ def test_the_worked_group_has_the_figures_that_are_shown(tmp_path):
     figures = [*found.movements.select("new_csm", "finance_csm", "csm_release").row(0), found.balances["csm"][0]]
     figures += found.profit.select("revenue", "finance_expenses", "profit").row(0)
     assert [figure for figure in figures if f"{figure:,.2f}" not in page] == []
+
+
+@pytest.mark.slow
+def test_the_worked_study_is_as_shown(project, monkeypatch):
+    page = PAGES["studies"]
+    project.write(*blocks("csv", page), name="census.csv").config.write_text(blocks("toml", page)[0])
+    monkeypatch.chdir(project.folder)
+    for _, *arguments in map(shlex.split, blocks("shell", page)[0].splitlines()):
+        cli(*arguments, *["--direct"] * (arguments[0] != "sql")).ok()
+    columns = "decrement, claims, exposure, expected, ae, ae_low, ae_high, credibility"
+    for row in project.sql(f"SELECT {columns} FROM study_summary WHERE weight = 'count'"):
+        assert "| {} | {:,} | {:,.2f} | {:.2f} | {:.4f} | {:.4f} | {:.4f} | {:.4f} |".format(*row) in page
+    (proposed,) = project.sql("SELECT factor, proposed FROM study_graduation, study_lapses")
+    assert [figure for figure in proposed if f"= {figure:.4f}." not in page] == []
 
 
 @pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities"])
@@ -172,6 +189,7 @@ def test_every_key_column_and_view_is_documented():
         *Ifrs17.model_fields,
         *FromRuns.model_fields,
         *ProfitTest.model_fields,
+        *(field.alias or name for name, field in Study.model_fields.items()),
         *FIELDS,
         *VIEWS,
     } <= words
