@@ -68,10 +68,26 @@ def job_and_frames(policies: Any, config: Configuration) -> tuple[Job, pl.DataFr
 def value(policies: Any, config: Configuration) -> Valuation:
     """Validates and values policies in memory, by the same steps as `cadangan run`.
 
-    `policies` is a Polars or pandas frame, an Arrow table, or the path of a file or a folder. Where the
-    configuration has extracts it is None, or a mapping from some of their names to frames or paths.
-    `config` is the path of a TOML file, or a mapping with the same keys; its `portfolio` and `warehouse` are
-    not used. Raises `InputError` if it is refused or more than `max_rejects` rows are rejected.
+    Args:
+        policies: A Polars or pandas frame, an Arrow table, or the path of a file or a folder. Where the
+            configuration has extracts, it is None, or a mapping from some of their names to frames or paths.
+        config: The path of a TOML file, or a mapping with the same keys. Its `portfolio` and `warehouse` are not used.
+
+    Raises:
+        InputError: If the configuration is refused, or if more than `max_rejects` rows are rejected.
+
+    Example:
+        No one dies and nothing earns interest, so the policy saves 100 a year. Its fourth premium is due today.
+
+        >>> import polars as pl, cadangan
+        >>> policy = {"policy_id": "A1", "product": "SAVE", "sex": "F", "issue_age": 30, "issue_date": "2022-12-31"}
+        >>> policy |= {"term": 10, "sum_assured": 1_000}
+        >>> basis = {"method": "net_level", "mortality": "tmi-2019", "mortality_multiplier": 0, "interest": 0}
+        >>> products = {"SAVE": {"kind": "endowment"}}
+        >>> config = {"valuation_date": "2025-12-31", "bases": {"statutory": basis}, "products": products}
+        >>> result = cadangan.value(pl.DataFrame([policy]), config)
+        >>> result.reserves.select("policy_id", "reserve").rows()
+        [('A1', Decimal('400.00'))]
     """
     store, (job, frames) = MemoryStore(), job_and_frames(policies, config)
     value_into(store, job, Runner(), frames)

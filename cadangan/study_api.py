@@ -37,12 +37,28 @@ class Experience:
 def study(config: str | Path | Mapping[str, Any], *, propose: str | Path | None = None) -> Experience:
     """Compares deaths and lapses with the basis in memory, by the same steps as `cadangan study`. It saves no study.
 
-    `config` is the path of a valuation's TOML file with a section `[study]`, or a mapping with the same keys.
-    `propose` is a folder to write the proposed basis to. Nothing in it is overwritten.
-    Raises `InputError` if the configuration or the census is refused.
+    Args:
+        config: The path of a valuation's TOML file with a section `[study]`, or a mapping with the same keys.
+        propose: A folder to write the proposed basis to. Nothing in it is overwritten.
 
-        result = cadangan.study("valuation.toml")
-        result.summary.filter(decrement="death", weight="count").select("basis", "ae", "ae_low", "ae_high")
+    Raises:
+        InputError: If the configuration or the census is refused.
+
+    Example:
+        Of 1,000 policies, 50 lapse in their first year. The basis expects 10%, which is 100.
+
+        >>> import polars as pl, cadangan
+        >>> policy = {"product": "TERM", "sex": "M", "issue_age": 50, "issue_date": "2025-01-01", "term": 10}
+        >>> policy |= {"sum_assured": 1_000, "gross_premium": 12}
+        >>> stayed = policy | {"policy_id": "A", "policy_count": 950, "status": "in_force", "exit_date": None}
+        >>> left = policy | {"policy_id": "B", "policy_count": 50, "status": "lapsed", "exit_date": "2025-07-01"}
+        >>> pl.DataFrame([stayed, left]).write_csv("census.csv")
+        >>> basis = {"method": "gross_premium", "mortality": "tmi-2019", "interest": 0.05, "lapse": 0.1}
+        >>> config = {"valuation_date": "2025-12-31", "portfolio": "census.csv", "study": {"from": "2025-01-01"}}
+        >>> config |= {"bases": {"best": basis}, "products": {"TERM": {"kind": "term"}}}
+        >>> lapses = cadangan.study(config).summary.filter(decrement="lapse", weight="count")
+        >>> round(lapses["ae"].item(), 4)
+        0.5
     """
     store = MemoryStore()
     study_into(store, StudyJob.load(config), Runner(), None if propose is None else Path(propose))

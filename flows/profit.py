@@ -18,7 +18,17 @@ def profit_flow(
     dask: str | None = None,
     label: str | None = None,
 ) -> str:
-    """Values the portfolio of the configuration file `config`, makes its profit tests, and returns the run's id."""
+    """Values the portfolio of the configuration file `config`, makes its profit tests, and returns the run's id.
+
+    Args:
+        config: The path of the TOML file.
+        date: The valuation date, such as 2025-12-31, in place of the configuration's.
+        portfolio: A policy file or glob, in place of the configuration's. With extracts, a list of NAME=PATH.
+        warehouse: The warehouse's folder, in place of the configuration's.
+        scenario: A scenario to value on in full.
+        dask: The address of a Dask cluster to spread the batches over.
+        label: A name for the run.
+    """
 
     def value_and_test() -> str:
         job = Job.load(

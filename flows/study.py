@@ -20,7 +20,12 @@ def study_flow(
 ) -> str:
     """Makes the study of the section `[study]` in the configuration file `config`, and returns its id.
 
-    With `propose`, it also writes the proposed basis to that folder.
+    Args:
+        config: The path of the TOML file.
+        warehouse: The warehouse's folder, in place of the configuration's.
+        dask: The address of a Dask cluster to spread the batches over.
+        label: A name for the run.
+        propose: A folder to write the proposed basis to.
     """
     folder = Path(propose) if propose else None
     return withheld(lambda: run(StudyJob.load(config, warehouse, label), TaskRunner(dask=dask), folder))

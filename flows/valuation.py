@@ -39,8 +39,18 @@ def valuation_flow(
 ) -> str:
     """Values the portfolio of the configuration file `config`, and returns the run's id.
 
-    `last_month_end` counts from the run's scheduled time in `timezone`, so a late run values the right month.
-    A missing extract or a busy database is tried `retries` more times, `retry_delay` seconds apart.
+    Args:
+        config: The path of the TOML file.
+        date: The valuation date, such as 2025-12-31, in place of the configuration's.
+        portfolio: A policy file or glob, in place of the configuration's. With extracts, a list of NAME=PATH.
+        warehouse: The warehouse's folder, in place of the configuration's.
+        scenario: A scenario to value on in full.
+        timezone: The date `last_month_end` counts from the run's scheduled time in this zone, so a late run values
+            the right month.
+        retries: How many more times to try, if an extract is missing or the database is busy.
+        retry_delay: The seconds between two tries.
+        dask: The address of a Dask cluster to spread the batches over.
+        label: A name for the run.
     """
     folder = Path(config).parent / (warehouse or "warehouse")
 
