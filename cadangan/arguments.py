@@ -1,6 +1,6 @@
 """The commands and their arguments."""
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -12,6 +12,13 @@ from schemas.version import VERSION
 from schemas.view_columns import VIEWS
 
 _ROWS = ("table", "csv", "json")
+_TASKS = {
+    "Prepare": ("init", "validate", "tables", "fit"),
+    "Calculate": ("run", "schedule", "ifrs17", "profit", "study"),
+    "Read the results": ("report", "explain", "compare", "simulate", "sql", "export"),
+    "Check and sign": ("verify", "sign", "unsign"),
+    "Look after the warehouse": ("publish", "remove"),
+}
 
 
 def _between(low: float, high: float, kind: type[int] | type[float] = int) -> Callable[[str], float]:
@@ -77,18 +84,32 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over this Dask cluster"}
 
 
+def _by_task(purposes: dict[str, str]) -> str:
+    lines = []
+    for task, names in _TASKS.items():
+        lines += [f"{task}:", *(f"  {name:<10}{purposes[name]}" for name in names), ""]
+    return "\n".join([*lines, "For a command's options: cadangan COMMAND --help"])
+
+
 def parser() -> ArgumentParser:
-    root = ArgumentParser(prog="cadangan", description="Values life insurance reserves: files in, DuckDB out.")
+    root = ArgumentParser(
+        prog="cadangan",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description="Values life insurance reserves: files in, DuckDB out.",
+        formatter_class=RawDescriptionHelpFormatter,
+    )
     root.add_argument("--version", action="version", version=f"cadangan {VERSION}")
-    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="cadangan", help=SUPPRESS)
+    purposes: dict[str, str] = {}
 
     def command(name: str, does: str, *shared: str) -> ArgumentParser:
-        added = commands.add_parser(name, help=does, description=f"{does[0].upper()}{does[1:]}.", allow_abbrev=False)
+        purposes[name] = does
+        added = commands.add_parser(name, description=f"{does[0].upper()}{does[1:]}.", allow_abbrev=False)
         for option in shared:
             added.add_argument(option, **_OPTIONS[option])
         return added
 
-    add = command("init", "write an example configuration and portfolio, or draft one for your extracts").add_argument
+    add = command("init", "write an example, or draft a configuration for your extracts").add_argument
     add("folder", type=Path, metavar="DIR")
     add("--policies", type=_between(1, 10**9), default=1_000, metavar="N", help="default: 1000")
     add("--company", action="store_true", help="a whole company, in six extracts at two month ends")
@@ -119,7 +140,7 @@ def parser() -> ArgumentParser:
 
     command(
         "sql",
-        "query the database, which is opened read-only; COPY can still write files",
+        "query the database, read-only; COPY can still write files",
         "--warehouse",
         "--run",
         "--format",
@@ -207,4 +228,5 @@ def parser() -> ArgumentParser:
     add("--format", choices=("text", "table", "json", "toml"), default="text")
     add("--years", type=_between(1, 150), default=10, metavar="N", help="of the Vasicek forecast; default: 10")
     add("--ages", default="30-90", metavar="FROM-TO", help="for Gompertz; default: 30-90")
+    root.epilog = _by_task(purposes)
     return root
