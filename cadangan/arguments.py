@@ -79,6 +79,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--run": {"metavar": "ID", "help": "a run's id or valuation date; default: the latest run"},
     "--kind": {"choices": tuple(KINDS), "help": "the kind of run that a date or the default means"},
     "--format": {"choices": _ROWS, "default": "table"},
+    "--language": {"choices": ("en", "id"), "default": "en", "help": "of the report: English or Indonesian"},
     "--step": {"choices": ("year", "month"), "default": "year", "help": "what the history is averaged by"},
 }
 _DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over this Dask cluster"}
@@ -129,7 +130,7 @@ def parser() -> ArgumentParser:
     add = making_a_run("ifrs17", "measure groups of contracts under IFRS 17, and write their journal").add_argument
     add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
     does = "compare deaths and lapses with the basis, and propose a new one"
-    add = making_a_run("study", does, "--format").add_argument
+    add = making_a_run("study", does, "--format", "--language").add_argument
     add("--report", type=_file(".html"), metavar="OUT.html", help="also write the study's report")
     add("--propose", type=Path, metavar="DIR", help="also write a configuration with the proposed basis")
 
@@ -152,7 +153,7 @@ def parser() -> ArgumentParser:
     add("policy_id", metavar="ID", help="a policy's id, or an IFRS 17 group's")
     add("--xlsx", type=_file(".xlsx"), metavar="FILE", help="also write a workbook with live formulas")
 
-    add = command("report", "write a run's report", "--warehouse", "--run", "--kind").add_argument
+    add = command("report", "write a run's report", "--warehouse", "--run", "--kind", "--language").add_argument
     add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
     add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
     add("--split", action="store_true", help="divide the movement as compare --split does")

@@ -6,6 +6,7 @@ from pipeline.reports.report_page import write_html
 from pipeline.reports.report_sections import build_report
 from pipeline.reports.report_workbook import write_xlsx
 from pipeline.reports.study import report as study
+from pipeline.runtime.language import written_in
 from pipeline.runtime.progress import progress, stage
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
@@ -21,7 +22,7 @@ def main(arguments: Namespace) -> None:
     if run.kind != VALUATION and (arguments.opening or arguments.by or arguments.split):
         raise UsageError("--opening, --by and --split are for the report of a valuation. Leave them out.")
     opening = find_run(warehouse, arguments.opening) if arguments.opening else None
-    with stage(f"Preparing the report of run {run.id}"):
+    with stage(f"Preparing the report of run {run.id}"), written_in(arguments.language):
         if run.kind == VALUATION:
             report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
         else:

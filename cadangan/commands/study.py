@@ -5,6 +5,7 @@ from pathlib import Path
 from cadangan.running import in_flow, make_and_show, to_output
 from pipeline.reports.study.summary import exits_text, heading, write_summary
 from pipeline.reports.summary import remarks
+from pipeline.runtime.language import written_in
 from pipeline.runtime.progress import progress, stage
 from pipeline.study.job import StudyJob
 from pipeline.study.run import run
@@ -33,7 +34,7 @@ def main(arguments: Namespace) -> None:
         record = store.record(StudyRecord)
         progress(remarks(record) + "\n")
         if arguments.report:
-            _write_report(warehouse, record.run_id, arguments.report)
+            _write_report(warehouse, record.run_id, arguments.report, arguments.language)
         say(f"{heading(record)}\n{exits_text(record)}\n")
         write_summary(sys.stdout, arguments.format, store)
         return ""
@@ -41,10 +42,10 @@ def main(arguments: Namespace) -> None:
     make_and_show(warehouse, make, show, say)
 
 
-def _write_report(warehouse: Warehouse, study_id: str, path: Path) -> None:
+def _write_report(warehouse: Warehouse, study_id: str, path: Path, language: str) -> None:
     from pipeline.reports.report_page import write_html  # Plotly is slow to import.
     from pipeline.reports.study.report import build_report
 
-    with stage("Preparing the report"):
+    with stage("Preparing the report"), written_in(language):
         write_html(build_report(warehouse, warehouse.open_run(study_id)), path)
     progress(f"Wrote {path}")

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from pipeline.reports.section import Section, texts
+from pipeline.reports.section import Section, label, texts
 from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
+from pipeline.runtime.language import say
 from pipeline.warehouse.folders import Run
 from schemas.basis import Basis
 from schemas.errors import EXAMPLES
@@ -18,18 +19,23 @@ def faults(manifest: RunRecord, view: str = "rejects") -> Section:
     of_files = [*manifest.warnings, *getattr(manifest, "refusals", ())]
     rows = [
         (
-            found.severity,
-            found.field,
-            found.reason,
-            found.count if found.count > 1 or found not in of_files else None,  # The others are about whole files.
-            "; ".join(map(str, found.places[:EXAMPLES])),
+            finding.severity,
+            finding.field,
+            finding.reason,
+            finding.count
+            if finding.count > 1 or finding not in of_files
+            else None,  # The others are about whole files.
+            "; ".join(map(str, finding.places[:EXAMPLES])),
         )
-        for found in manifest.all_findings
+        for finding in manifest.all_findings
     ]
     if not rows:
         return Section("Data faults", "No row was rejected, and no warning was raised.")
-    note = f"Rows with an error are in no total, and the view {view} lists them all. A warning takes no row out."
-    note = note if isinstance(manifest, Manifest) else "A warning changes no figure."
+    if isinstance(manifest, Manifest):
+        note = "Rows with an error are in no total, and the view {view} lists them all. A warning takes no row out."
+        note = say(note, view=view)
+    else:
+        note = "A warning changes no figure."
     columns = ["severity", "field", "fault", "rows", "examples"]
     return Section("Data faults", note, pl.DataFrame(rows, schema=columns, orient="row", infer_schema_length=None))
 
@@ -47,7 +53,7 @@ def _effect(base: Mapping[str, Basis], shocked: Mapping[str, Basis]) -> str:
         for key in old | new:
             if old.get(key) != new.get(key):
                 changes.setdefault(f"{key} from {old.get(key, 'none')} to {new.get(key, 'none')}", []).append(name)
-    return "; ".join(f"{', '.join(names)}: {change}" for change, names in changes.items()) or "None"
+    return "; ".join(f"{', '.join(names)}: {change}" for change, names in changes.items()) or say("None")
 
 
 def scenarios(manifest: Manifest) -> Iterator[Section]:
@@ -56,9 +62,9 @@ def scenarios(manifest: Manifest) -> Iterator[Section]:
     def sets(name: str) -> str:
         return "; ".join(f"{key}: {setting_text(value)}" for key, value in configured[name].items())
 
-    if own := manifest.scenario:
+    if scenario := manifest.scenario:
         note = "This run is on a scenario. The section Bases shows the assumptions with it in place."
-        yield Section("Scenarios", note, texts([(own, sets(own))], "scenario", "sets"))
+        yield Section("Scenarios", note, texts([(scenario, sets(scenario))], "scenario", "sets"))
     elif configured:
         rows = ((name, sets(name), _effect(bases[BASE], bases[name])) for name in configured)
         note = "What each scenario sets, and its effect on each basis."
@@ -66,9 +72,11 @@ def scenarios(manifest: Manifest) -> Iterator[Section]:
 
 
 def run_facts(run: Run, record: RunRecord, standing: str) -> Section:
-    digest = run.digest or "None: a run of format 1 has no hashes"
-    facts = {"Run": run.id, "Label": record.label, "User": record.user, "Digest": digest}
-    facts |= {f"{part.capitalize()} run": f"{own.run_id}, digest {own.digest}" for part, own in record.sources.items()}
+    digest = run.digest or say("None: a run of format 1 has no hashes")
+    facts = {say("Run"): run.id, say("Label"): record.label, say("User"): record.user, say("Digest"): digest}
+    for part, source in record.sources.items():
+        named = say("{run}, digest {digest}", run=source.run_id, digest=source.digest)
+        facts[say("{part} run", part=label(part))] = named
     return Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
 
 
@@ -88,7 +96,8 @@ def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section
 def inputs_and_notices(manifest: RunRecord) -> Iterator[Section]:
     packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
     inputs = ((file.role, file.file, file.sha256) for file in manifest.inputs)
-    yield Section("Inputs", f"Cadangan {manifest.version}, with {packages}.", texts(inputs, "role", "file", "sha256"))
+    note = say("Cadangan {version}, with {packages}.", version=manifest.version, packages=packages)
+    yield Section("Inputs", note, texts(inputs, "role", "file", "sha256"))
     readings = [
         (file.file, *how_read(file), ", ".join(file.ignored))
         for file in manifest.inputs

@@ -2,14 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import accumulate
 
 import polars as pl
 
 from pipeline.reports.section import cell_text
+from pipeline.runtime.language import figure, say
 
 MOST_BARS = 12
 UNITS = ((1e9, "billion"), (1e6, "million"))  # In trillions, an opening and a closing reserve would read alike.
+
+
+def in_units(amount: float | Decimal) -> str:
+    """Its size in a unit of its own, so that a small amount never reads as 0."""
+    size = abs(float(amount))
+    scale, word = next((unit for unit in UNITS if round(size / unit[0], 5) >= 1), (1.0, ""))
+    return f"{figure(size / scale, ',.2f')} {say(word)}".strip()
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,8 @@ class Bar:
 
     @property
     def text(self) -> str:
-        """In a unit of its own, so that a small amount never reads as 0."""
-        size = abs(self.amount)
-        scale, word = next((unit for unit in UNITS if round(size / unit[0], 5) >= 1), (1.0, ""))
-        sign = "−" if self.amount < 0 else "+" * self.is_change
-        return f"{sign}{size / scale:,.2f} {word}".strip() if size >= 0.005 else "0"
+        sign = "−" if self.amount < 0 else "+" if self.is_change else ""
+        return sign + in_units(self.amount) if abs(self.amount) >= 0.005 else "0"
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ def largest(rows: pl.DataFrame, name: str, most: int) -> pl.DataFrame:
     sizes = rows.group_by(name).agg(size=pl.col("reserve").abs().max()).sort("size", name, descending=[True, False])
     kept = most if sizes.height <= most else most - 1
     ranked = rows.join(sizes.with_row_index("rank"), on=name, nulls_equal=True)
-    others = pl.lit(f"{sizes.height - kept:,} others")
+    others = pl.lit(say("{count:,} others", count=sizes.height - kept))
     return ranked.with_columns(
         pl.when(pl.col("rank") < kept).then(name).otherwise(others).alias(name), pl.col("rank").clip(upper_bound=kept)
     ).sort("rank")
@@ -66,7 +72,7 @@ def largest(rows: pl.DataFrame, name: str, most: int) -> pl.DataFrame:
 def _reserves(rows: pl.DataFrame) -> Bars:
     name = rows.columns[1]
     sums = largest(rows, name, MOST_BARS).group_by("rank", name, maintain_order=True).agg(pl.sum("reserve"))
-    return Bars.from_zero([Bar(cell_text(name, own), 0, float(reserve)) for _, own, reserve in sums.rows()])
+    return Bars.from_zero([Bar(cell_text(name, line), 0, float(reserve)) for _, line, reserve in sums.rows()])
 
 
 def _sensitivities(rows: pl.DataFrame) -> Bars:
@@ -74,7 +80,7 @@ def _sensitivities(rows: pl.DataFrame) -> Bars:
     return Bars.from_zero([Bar(cell_text("scenario", name), 0, float(change), True) for name, change in changes])
 
 
-def _waterfall(rows: pl.DataFrame) -> Bars:
+def waterfall(rows: pl.DataFrame) -> Bars:
     levels = [float(level) for level in accumulate(rows["amount"][:-1])]
     bars = [
         Bar(cell_text("step", step), start, float(amount), 0 < place < len(levels))
@@ -93,8 +99,8 @@ def _waterfall(rows: pl.DataFrame) -> Bars:
 BARS: dict[str, Callable[[pl.DataFrame], Bars]] = {
     "Reserves by product": _reserves,
     "Reserves by group": _reserves,
-    "Movement": _waterfall,
-    "Margin": _waterfall,
-    "Bridge from the reserve": _waterfall,
+    "Movement": waterfall,
+    "Margin": waterfall,
+    "Bridge from the reserve": waterfall,
     "Sensitivities": _sensitivities,
 }

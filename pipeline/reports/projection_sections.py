@@ -9,6 +9,7 @@ from pipeline.analysis import simulation
 from pipeline.analysis.run_off import reserve_curves, run_off
 from pipeline.analysis.timed_flows import timed_flows
 from pipeline.reports.section import Section
+from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.view_columns import CASH_FLOWS, LATER_FLOWS
 
@@ -44,19 +45,23 @@ def projections(store: Store) -> Iterator[Section]:
     if (months := store.scan("monthly_cash_flows").filter(pl.col("month") <= MONTHS).collect()).height:
         yield Section(
             "Monthly cash flows",
-            f"Of the monthly bases alone, for the next {MONTHS} months. The view monthly_cash_flows has them all.",
+            say(
+                "Of the monthly bases alone, for the next {months} months. The view monthly_cash_flows has them all.",
+                months=MONTHS,
+            ),
             months.group_by("currency", "month_end").agg(pl.sum(*kinds)).sort("currency", "month_end"),
             is_folded=True,
         )
-    if flows.height and (found := simulation.configured_model(store.manifest())):
-        where, model = found
-        note = f"The Vasicek model of {where}: its expected rate and 95% band."
+    if flows.height and (configured := simulation.configured_model(store.manifest())):
+        where, model = configured
+        note = say("The Vasicek model of {where}: its expected rate and 95% band.", where=where)
         yield Section("Rate forecast", note, forecast(model, 30), is_folded=True)
         values = simulation.path_values(timed_flows(store), model, PATHS, SEED)
-        note = (
-            f"The cash flows above, discounted along {PATHS:,} paths of that model (seed {SEED}). It is not the booked "
-            "reserve: the rates differ, and no floor applies. "
-            "A tail mean averages the paths above its percentile."
+        note = say(
+            "The cash flows above, discounted along {paths:,} paths of that model (seed {seed}). It is not the booked "
+            "reserve: the rates differ, and no floor applies. A tail mean averages the paths above its percentile.",
+            paths=PATHS,
+            seed=SEED,
         )
         yield Section(
             "Liability distribution",

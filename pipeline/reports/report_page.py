@@ -8,10 +8,11 @@ import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from pipeline.reports.bars import BARS, Bars
+from pipeline.reports.bars import BARS, Bars, waterfall
 from pipeline.reports.charts import CHARTS
 from pipeline.reports.section import Chart, Report, Section, cell_text, label
 from pipeline.reports.terminal import printable
+from pipeline.runtime.language import current_language, say
 from pipeline.warehouse.folders import output_file
 
 _SHORT = 12  # Characters. Text that is no longer is never wrapped.
@@ -64,7 +65,7 @@ def _table(section: Section, rows: pl.DataFrame) -> Table:
     if is_summed:
         name = rows.columns[0]
         rows = pl.concat(
-            [rows, rows.drop(name).sum().with_columns(pl.lit("Total").alias(name))], how="diagonal_relaxed"
+            [rows, rows.drop(name).sum().with_columns(pl.lit(say("Total")).alias(name))], how="diagonal_relaxed"
         )
     cells = [[cell_text(column.name, value) for value in column] for column in rows]
     columns = [*map(_column, rows, cells)]
@@ -77,8 +78,10 @@ def _blocks(section: Section) -> Iterator[Block]:
         parts = table.partition_by(section.headings) if section.headings else [table]
         yield Block("", None, [*section.charts], [_table(section, part) for part in parts], has_wide_panels=True)
         return
+    if table.is_empty():
+        return
     is_split = "currency" in table and table["currency"].is_duplicated().any()
-    for rows in table.partition_by("currency") if is_split else [table] * bool(table.height):
+    for rows in table.partition_by("currency") if is_split else [table]:
         currency = rows["currency"][0] if is_split else ""
         plotted = rows if section.plotted is None else section.plotted.filter(currency=currency or rows["currency"][0])
         is_drawn = plotted.height > 1 and (is_split or "currency" not in table)
@@ -104,6 +107,9 @@ def write_html(report: Report, path: Path) -> None:
         plotly=get_plotlyjs(),
         cell=cell_text,
         label=label,
+        waterfall=waterfall,
+        say=say,
+        language=current_language().code,
     )
     with output_file(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -7,10 +7,12 @@ import polars as pl
 from pipeline.analysis import conversion, movement
 from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
+from pipeline.reports.first_page import valuation_answers
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.reserve_sections import counts, counts_by_extract, grouped, provisions, reserves, totals
 from pipeline.reports.section import Report, Section
 from pipeline.reports.summary import headline_totals, run_title, scenario_totals, title
+from pipeline.runtime.language import say
 from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
@@ -30,7 +32,9 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
         return
     start = FolderStore.of(opening)
     steps = movement.bridge(start, store, by=by, split=split)
-    note = f"From: {run_title(start.manifest())}. Each step is a revaluation, or a sum over named policies."
+    note = say(
+        "From: {run}. Each step is a revaluation, or a sum over named policies.", run=run_title(start.manifest())
+    )
     yield Section("Movement", note, movement.by_currency(steps), total="last")
     if conversion.refusal(start.manifest(), store.manifest()) is None:
         in_one = movement.by_currency(conversion.converted_movement(steps, start.manifest(), store.manifest()))
@@ -40,7 +44,7 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
     note = "Old beside new. A long table or curve is told by its largest change." if changes.height else "None."
     yield Section("Changed assumptions", note, changes)
     line, table = ("group", grouped(steps)) if by else ("product", steps)
-    note = f"The same steps for each {by or line}."
+    note = say("The same steps for each {line}.", line=by or say("product"))
     yield Section(f"Movement by {line}", note, table, total="last", is_folded=True, headings=(line,))
 
 
@@ -70,6 +74,7 @@ def build_report(
     choice = choice_of(warehouse)
     base_runs, standing = _base_runs(warehouse, choice, run), choice.standing(run.listed)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
+    opening = opening or (earlier[-1] if earlier else None)
     sections = [
         provisions(store, manifest),
         *totals(store, manifest),
@@ -77,7 +82,7 @@ def build_report(
         *counts_by_extract(manifest),
         faults(manifest),
         *reserves(store, manifest, by),
-        *_movement(store, opening or (earlier[-1] if earlier else None), by, split),
+        *_movement(store, opening, by, split),
         _trend(base_runs),
         *_sensitivities(store),
         *scenarios(manifest),
@@ -87,9 +92,10 @@ def build_report(
     headlines = {}
     if manifest.configuration.claims:
         for currency, _, gross, _, net in sections[0].table.filter(provision="total").rows():
-            headlines[f"Total provisions in {currency}"] = gross
-            headlines |= {f"Net provisions in {currency}": net} if manifest.configuration.is_reinsured else {}
+            headlines[say("Total provisions in {currency}", currency=currency)] = gross
+            if manifest.configuration.is_reinsured:
+                headlines[say("Net provisions in {currency}", currency=currency)] = net
+    headlines |= headline_totals(store)
     named = {section.name: section for section in sections}
-    return Report(
-        manifest, title(manifest), run_title(manifest), run.digest, standing, headlines | headline_totals(store), named
-    )
+    answers = valuation_answers(manifest, named, standing, opening.valuation_date if opening else None)
+    return Report(manifest, title(manifest), run_title(manifest), run.digest, standing, headlines, named, answers)

@@ -6,12 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.reports.section import PERCENTAGES, Report, cell_text
+from pipeline.reports.section import OUR_WORDS, PERCENTAGES, Report, cell_text, english_label
 from pipeline.reports.sheets import HEADER, SHARE, Book, new_book
+from pipeline.runtime.language import current_language, say
 
 _DIGITS = 15  # All that a spreadsheet keeps of a number.
 _ROUNDED = (
-    f"A spreadsheet keeps {_DIGITS} digits of a number, so some amounts here have lost their cents. "
+    "A spreadsheet keeps {digits} digits of a number, so some amounts here have lost their cents. "
     "The columns whose names end in _exact hold every digit, as text."
 )
 _HEADER_ROW = 3
@@ -27,16 +28,23 @@ def _exact_columns(table: pl.DataFrame) -> list[pl.Series]:
     ]
 
 
+def _translated(name: str) -> str:
+    """In English a sheet keeps the names of the views, which programs read."""
+    return current_language().phrases.get(english_label(name), name)
+
+
 def _write_table(book: Book, sheet: Any, table: pl.DataFrame) -> None:
     lines: dict[int, int] = {}
     for place, column in enumerate(table):
         lengths = [len(cell_text(column.name, value)) for value in column]
-        width = max([len(column.name), *lengths]) + 3
+        heading = _translated(column.name)
+        width = max([len(heading), *lengths]) + 3
         sheet.set_column(place, place, min(width, _WIDEST))
         align = "right" if column.dtype.is_numeric() or column.name.endswith("_exact") else "left"
-        book.write(sheet, _HEADER_ROW, place, column.name, None, align=align, **HEADER)
+        book.write(sheet, _HEADER_ROW, place, heading, None, align=align, **HEADER)
         number_format = SHARE if column.name in PERCENTAGES else "General" if column.name == "rate" else None
-        for row, (value, length) in enumerate(zip(column, lengths, strict=True), _HEADER_ROW + 1):
+        values = [value and _translated(value) for value in column] if column.name in OUR_WORDS else column
+        for row, (value, length) in enumerate(zip(values, lengths, strict=True), _HEADER_ROW + 1):
             book.write(sheet, row, place, value, number_format, text_wrap=width > _WIDEST, align=align, valign="top")
             lines[row] = max(lines.get(row, 1), -(-length // (_WIDEST - 10)))
     for row, count in lines.items():
@@ -48,10 +56,11 @@ def _write_table(book: Book, sheet: Any, table: pl.DataFrame) -> None:
 def write_xlsx(report: Report, path: Path) -> None:
     with new_book(path) as book:
         for section in report.sections.values():
-            sheet, exact = book.workbook.add_worksheet(section.name), _exact_columns(section.table)
-            book.write(sheet, 0, 0, f"{section.name}. {report.run_title}", bold=True)
-            book.write(sheet, 1, 0, section.note, italic=True)
-            book.write(sheet, 2, 0, _ROUNDED if exact else None, italic=True)
+            name = say(section.name)
+            sheet, exact = book.workbook.add_worksheet(name), _exact_columns(section.table)
+            book.write(sheet, 0, 0, f"{name}. {report.run_title}", bold=True)
+            book.write(sheet, 1, 0, say(section.note), italic=True)
+            book.write(sheet, 2, 0, say(_ROUNDED, digits=_DIGITS) if exact else None, italic=True)
             _write_table(book, sheet, section.table.with_columns(exact))
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import polars as pl
 
 from pipeline.reports.terminal import printable
+from pipeline.runtime.language import figure, say
 from schemas.manifest import RunRecord
 
 PERCENTAGES = (
@@ -16,7 +17,7 @@ PERCENTAGES = (
 )
 _LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group", "ae": "A/E", "ae_low": "Low", "ae_high": "High"}
 _INITIALS = ("csm", "lrc", "lic", "oci", "pv", "npv", "irr")
-_OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry")
+OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry", "decrement", "weight")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Section:
+    """Its name and its note are translated as they are written. A note of several parts is translated part by part."""
+
     name: str  # Also its sheet's name.
     note: str
     table: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -42,6 +45,16 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """To a question that the first page asks."""
+
+    question: str
+    sentences: Sequence[str]
+    alerts: Sequence[str] = ()  # Sentences that come first, and stand out.
+    steps: pl.DataFrame | None = None  # For a waterfall.
+
+
+@dataclass(frozen=True)
 class Report:
     manifest: RunRecord
     title: str
@@ -50,26 +63,31 @@ class Report:
     standing: str  # Whether the run is signed, in a sentence.
     headlines: Mapping[str, Decimal | str]
     sections: dict[str, Section]
+    answers: Sequence[Answer]  # For the HTML alone.
 
 
 def texts(rows: Iterable[tuple[str | None, ...]], *names: str) -> pl.DataFrame:
     return pl.DataFrame([*rows], schema=dict.fromkeys(names, pl.String), orient="row")
 
 
-def label(name: str) -> str:
+def english_label(name: str) -> str:
     words = " ".join(word.upper() if word in _INITIALS else word for word in name.split("_"))
     return _LABELS.get(name, words[:1].upper() + words[1:])
+
+
+def label(name: str) -> str:
+    return say(english_label(name))
 
 
 def cell_text(column: str, value: Any) -> str:
     if value is None:
         return ""
     if column in PERCENTAGES:
-        return f"{value:z.2%}"
+        return figure(value, "z.2%")
     if column == "rate":
-        return f"{Decimal(repr(value)).normalize():,f}"
+        return figure(Decimal(repr(value)).normalize(), ",f")
     if isinstance(value, float | Decimal):
-        return f"{value:z,.2f}"
-    if column in _OUR_WORDS:
+        return figure(value, "z,.2f")
+    if column in OUR_WORDS:
         return label(value)
-    return f"{value:,}" if isinstance(value, int) else printable(str(value))
+    return figure(value, ",") if isinstance(value, int) else printable(str(value))

@@ -8,19 +8,27 @@ import polars.selectors as cs
 from pipeline.files.formats.source import listed
 from pipeline.reports.provisions import provision_totals
 from pipeline.reports.terminal import findings_text, printable, table
+from pipeline.runtime.language import say
 from pipeline.valuation.totals import with_converted
 from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest, RunRecord
 from schemas.results import MONEY, TOTAL
 
 
+def scenario_remark(manifest: Manifest) -> str:
+    return say(", SCENARIO {name} (not the base valuation)", name=manifest.scenario) if manifest.scenario else ""
+
+
 def title(manifest: Manifest) -> str:
-    scenario = f", SCENARIO {manifest.scenario} (not the base valuation)" if manifest.scenario else ""
-    return f"Valuation at {manifest.valuation_date}{scenario}"
+    return say("Valuation at {day}", day=manifest.valuation_date) + scenario_remark(manifest)
+
+
+def with_run(title: str, record: RunRecord) -> str:
+    return f"{title}, {say('run')} {record.run_id}" + (f" ({record.label})" if record.label else "")
 
 
 def run_title(manifest: Manifest) -> str:
-    return f"{title(manifest)}, run {manifest.run_id}" + (f" ({manifest.label})" if manifest.label else "")
+    return with_run(title(manifest), manifest)
 
 
 def counts_text(manifest: Manifest) -> str:
@@ -83,10 +91,10 @@ def headline_totals(store: Store) -> dict[str, Decimal]:
         totals = totals.select(converted, currency=pl.lit(config.exchange.into))
     for total in totals.group_by("currency").agg(cs.ends_with("reserve").sum()).sort("currency").to_dicts():
         currency, gross = total["currency"], total["reserve"]
-        headlines[f"Total reserve in {currency}"] = gross
+        headlines[say("Total reserve in {currency}", currency=currency)] = gross
         if config.is_reinsured:
-            headlines[f"Ceded reserve in {currency}"] = gross - total["net_reserve"]
-            headlines[f"Net reserve in {currency}"] = total["net_reserve"]
+            headlines[say("Ceded reserve in {currency}", currency=currency)] = gross - total["net_reserve"]
+            headlines[say("Net reserve in {currency}", currency=currency)] = total["net_reserve"]
     return headlines
 
 
@@ -120,11 +128,11 @@ def shortfalls(store: Store) -> pl.DataFrame:
     kinds = {"negative": zero, "below surrender value": pl.col("surrender_value")}
 
     def figures(least: pl.Expr) -> pl.Expr:
-        found = []
+        columns = []
         for suffix, reserve in (("", before), ("_after_floors", pl.col("reserve"))):
-            found.append((pl.col("policy_count").cast(pl.Int64) * (reserve < least)).sum().alias(f"policies{suffix}"))
-            found.append(pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum().alias(f"amount{suffix}"))
-        return pl.struct(found)
+            columns.append((pl.col("policy_count").cast(pl.Int64) * (reserve < least)).sum().alias(f"policies{suffix}"))
+            columns.append(pl.when(reserve < least).then((least - reserve).cast(TOTAL)).sum().alias(f"amount{suffix}"))
+        return pl.struct(columns)
 
     short = store.scan("booked").filter(pl.any_horizontal(before < least for least in kinds.values()))
     booked = store.scan("cells").select("cell", "currency").join(short, on="cell", how="left")

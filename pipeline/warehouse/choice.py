@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
+from pipeline.runtime.language import say
 from pipeline.warehouse.events import Event, signings
 from schemas.errors import CadanganError
 from schemas.kinds import KINDS, VALUATION, kind_of
@@ -17,7 +18,7 @@ class Listed(NamedTuple):
 
 
 def signed_text(signing: Event) -> str:
-    return f"signed by {signing.by} on {signing.at:%Y-%m-%d %H:%M} UTC"
+    return say("signed by {name} on {time:%Y-%m-%d %H:%M} UTC", name=signing.by, time=signing.at)
 
 
 class Choice:
@@ -80,10 +81,8 @@ class Choice:
         """What to say of a run whose valuation date has another that is signed."""
         run = self.runs.get(run_id)
         if run and (signing := self.signed.get(run.valuation_date)) and signing.run_id != run_id:
-            return (
-                f"Run {run_id} is not the one for {run.valuation_date}. "
-                f"That is run {signing.run_id}, {signed_text(signing)}."
-            )
+            sentences = "Run {run} is not the one for {day}. That is run {other}, {signed}."
+            return say(sentences, run=run_id, day=run.valuation_date, other=signing.run_id, signed=signed_text(signing))
         return None
 
     def remarks(self, run_id: str | None) -> list[str]:
@@ -93,5 +92,6 @@ class Choice:
     def standing(self, run: Listed) -> str:
         """Whether the run is signed, or another for its date, in a sentence or two."""
         signing = self.signed.get(run.valuation_date)
-        sentence = self.overruled(run.id) or (f"It was {signed_text(signing)}." if signing else "It is not signed.")
-        return f"{sentence} {self.doubt}" if self.doubt else sentence
+        whether_signed = say("It was {signed}.", signed=signed_text(signing)) if signing else say("It is not signed.")
+        sentence = self.overruled(run.id) or whether_signed
+        return f"{sentence} {say(self.doubt)}" if self.doubt else sentence

@@ -7,6 +7,7 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.reports.audit_sections import faults, inputs_and_notices, run_facts
+from pipeline.reports.first_page import moved_and_why, what_is_wrong
 from pipeline.reports.ifrs17.summary import (
     HELD,
     ISSUED,
@@ -18,6 +19,7 @@ from pipeline.reports.ifrs17.summary import (
     with_terms,
 )
 from pipeline.reports.section import Report, Section, texts
+from pipeline.runtime.language import say
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
@@ -141,9 +143,13 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         *inputs_and_notices(record),
     ]
     headlines = dict[str, Decimal]()
-    for (currency,), own in headline_totals(store).group_by("currency", maintain_order=True):
-        headlines[f"Liability in {currency}, after reinsurance"] = sum(own["liability"], Decimal(0))
-        headlines[f"Margin in {currency}, before reinsurance"] = sum(own.filter(contracts=ISSUED)["csm"], Decimal(0))
-        headlines[f"Profit in {currency}, before investment income"] = sum(own["profit"], Decimal(0))
+    for (currency,), totals in headline_totals(store).group_by("currency", maintain_order=True):
+        figures = {
+            say("Liability in {currency}, after reinsurance", currency=currency): totals["liability"],
+            say("Margin in {currency}, before reinsurance", currency=currency): totals.filter(contracts=ISSUED)["csm"],
+            say("Profit in {currency}, before investment income", currency=currency): totals["profit"],
+        }
+        headlines |= {name: sum(amounts, Decimal(0)) for name, amounts in figures.items()}
     named = {section.name: section for section in sections}
-    return Report(record, title(record), run_title(record), run.digest, standing, headlines, named)
+    answers = [*moved_and_why(named["Margin"].table, say("The margin"), record.start), what_is_wrong(record, standing)]
+    return Report(record, title(record), run_title(record), run.digest, standing, headlines, named, answers)

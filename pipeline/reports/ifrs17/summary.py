@@ -4,7 +4,9 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import to_cents
+from pipeline.reports.summary import with_run
 from pipeline.reports.terminal import printable, table
+from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.ifrs17 import Ifrs17Record
 from schemas.results import TOTAL
@@ -13,12 +15,12 @@ ISSUED, HELD = "issued", "held"
 
 
 def title(record: Ifrs17Record) -> str:
-    trial = f", A TRIAL ({record.trial})" if record.trial else ""
-    return f"IFRS 17 from {record.start} to {record.valuation_date}{trial}"
+    trial = say(", A TRIAL ({reason})", reason=record.trial) if record.trial else ""
+    return say("IFRS 17 from {start} to {end}", start=record.start, end=record.valuation_date) + trial
 
 
 def run_title(record: Ifrs17Record) -> str:
-    return f"{title(record)}, run {record.run_id}" + (f" ({record.label})" if record.label else "")
+    return with_run(title(record), record)
 
 
 def with_terms(store: Store, view: str) -> pl.DataFrame:

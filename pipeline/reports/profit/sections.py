@@ -3,9 +3,11 @@
 import polars as pl
 
 from pipeline.reports.audit_sections import audit_trail, faults
+from pipeline.reports.first_page import what_is_wrong
 from pipeline.reports.profit.summary import described, headline_totals, product_totals, title
 from pipeline.reports.reserve_sections import counts, totals
 from pipeline.reports.section import Report, Section
+from pipeline.reports.summary import with_run
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
@@ -37,6 +39,7 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         faults(manifest),
         *audit_trail(run, manifest, standing),
     ]
-    run_title = f"{title(manifest)}, run {run.id}" + (f" ({manifest.label})" if manifest.label else "")
+    run_title = with_run(title(manifest), manifest)
     named = {section.name: section for section in sections}
-    return Report(manifest, title(manifest), run_title, run.digest, standing, headline_totals(store), named)
+    answers = [what_is_wrong(manifest, standing)]
+    return Report(manifest, title(manifest), run_title, run.digest, standing, headline_totals(store), named, answers)

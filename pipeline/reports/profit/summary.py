@@ -6,8 +6,9 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.reports import summary as valuation
-from pipeline.reports.settings_text import interest_text, percent
+from pipeline.reports.settings_text import interest_text
 from pipeline.reports.terminal import printable, table
+from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.manifest import Manifest
 from schemas.profit import ProfitTest, Target
@@ -15,29 +16,26 @@ from schemas.results import TOTAL
 
 
 def title(manifest: Manifest) -> str:
-    scenario = f", SCENARIO {manifest.scenario} (not the base valuation)" if manifest.scenario else ""
-    return f"Profit tests at {manifest.valuation_date}{scenario}"
+    return say("Profit tests at {day}", day=manifest.valuation_date) + valuation.scenario_remark(manifest)
 
 
 def _target_text(target: Target) -> str:
     if target.npv is not None:
-        return f"an NPV of {target.npv:,.2f} for one policy"
-    return (
-        f"a margin of {percent(target.margin)}"
-        if target.margin is not None
-        else f"an IRR of {percent(target.irr or 0)}"
-    )
+        return say("an NPV of {npv:,.2f} for one policy", npv=target.npv)
+    if target.margin is not None:
+        return say("a margin of {percent:.6g}%", percent=100 * target.margin)
+    return say("an IRR of {percent:.6g}%", percent=100 * (target.irr or 0))
 
 
 def described(test: ProfitTest, own_basis: str = "each policy's own basis") -> dict[str, str]:
     """Each setting in words."""
-    under_scenario = f", under the scenario {test.scenario}" if test.scenario else ""
+    under_scenario = say(", under the scenario {name}", name=test.scenario) if test.scenario else ""
     return {
-        "business": "new" if test.is_new else "in force",
-        "experience": (test.basis or own_basis) + under_scenario,
-        "reserves_on": test.reserves or "no basis, so only a fund is held",
+        "business": say("new") if test.is_new else say("in force"),
+        "experience": (test.basis or say(own_basis)) + under_scenario,
+        "reserves_on": test.reserves or say("no basis, so only a fund is held"),
         "discount": interest_text(test.discount),
-        "target": _target_text(test.target) if test.target else "none",
+        "target": _target_text(test.target) if test.target else say("none"),
     }
 
 
@@ -51,7 +49,8 @@ def headline_totals(store: Store) -> dict[str, Decimal]:
     totals = product_totals(store).group_by("test", "currency", maintain_order=True).agg(pl.sum("npv"))
     for name, currency, npv in totals.rows():
         is_value_of_in_force = not tests[name].is_new and tests[name].reserves
-        headlines[f"{name}: {'value of in-force' if is_value_of_in_force else 'NPV'} in {currency}"] = npv
+        measure = say("value of in-force") if is_value_of_in_force else "NPV"
+        headlines[say("{test}: {measure} in {currency}", test=name, measure=measure, currency=currency)] = npv
     return headlines
 
 

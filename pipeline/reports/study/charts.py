@@ -8,8 +8,9 @@ import plotly.graph_objects as go
 import polars as pl
 
 from pipeline.reports.charts import chart_of
-from pipeline.reports.section import Chart
+from pipeline.reports.section import Chart, label
 from pipeline.reports.terminal import printable
+from pipeline.runtime.language import say
 
 _HIGHEST_SHOWN = 3.0  # An interval may run off the chart above this ratio, since it would flatten all the others.
 _THIN = 0.05  # A group that expects less than this share of what the largest does sets no scale by its interval.
@@ -22,6 +23,7 @@ def _points(x: list[Any], rows: pl.DataFrame, figure: str, name: str, **style: A
     value, low, high = rows[figure], rows[f"{figure}_low"], rows[f"{figure}_high"]
     bars = {"array": (high - value).to_list(), "arrayminus": (value - low).to_list(), "width": 0, "thickness": 1.2}
     digits = ".1%" if figure == "ae" else ".3~%"
+    interval = say("{low} to {high}", low=f"%{{customdata[0]:{digits}}}", high=f"%{{customdata[1]:{digits}}}")
     return go.Scatter(
         x=x,
         y=value.to_list(),
@@ -29,8 +31,7 @@ def _points(x: list[Any], rows: pl.DataFrame, figure: str, name: str, **style: A
         mode="markers",
         error_y=bars,
         customdata=[*zip(low, high, rows["claims"], strict=True)],
-        hovertemplate=f"%{{y:{digits}}} (%{{customdata[0]:{digits}}} to %{{customdata[1]:{digits}}}), "
-        "claims: %{customdata[2]:,}",
+        hovertemplate=f"%{{y:{digits}}} ({interval}), {label('claims').lower()}: %{{customdata[2]:,}}",
         **style,
     )
 
@@ -61,18 +62,22 @@ def ratio_chart(rows: pl.DataFrame, caption: str, axis: str) -> Chart:
         weighted = rows.filter(weight=weight)
         places = [groups.index(group) + offset for group in weighted["group"]]
         size = 7 if len(groups) <= 15 else 5
-        traces.append(_points(places, weighted, "ae", f"By {weight}", marker_size=size))
+        traces.append(_points(places, weighted, "ae", label(f"by_{weight}"), marker_size=size))
         traces[-1].update(text=[*map(_tick, weighted["group"])], hovertemplate="%{text}: " + traces[-1].hovertemplate)
     bottom, top = _scale(rows)
     beyond = rows.filter(pl.col("ae") > top)
     if beyond.height:
         places = [groups.index(group) for group in beyond["group"]]
         text = [
-            f"{_tick(group)}: {ae:.0%} by {weight}"
+            say("{group}: {ae:.0%} {by}", group=_tick(group), ae=ae, by=label(f"by_{weight}").lower())
             for group, ae, weight in beyond.select("group", "ae", "weight").rows()
         ]
         off_chart = go.Scatter(
-            x=places, y=[top - 0.03 * (top - bottom)] * len(places), mode="markers", name="Above the scale", text=text
+            x=places,
+            y=[top - 0.03 * (top - bottom)] * len(places),
+            mode="markers",
+            name=say("Above the scale"),
+            text=text,
         )
         traces.append(off_chart.update(marker_symbol="triangle-up", marker_size=9, hoverinfo="text"))
     every = math.ceil(len(groups) / 12) if all(group.isdigit() for group in groups) else 1
@@ -95,11 +100,11 @@ def ratio_chart(rows: pl.DataFrame, caption: str, axis: str) -> Chart:
 def rate_chart(rows: pl.DataFrame, x: str, caption: str, axis: str, *, is_logarithmic: bool) -> Chart:
     """The crude `rate` with its interval, and the `assumed` and `proposed` rates where there are any."""
     crude = rows.filter(pl.col("rate") > 0) if is_logarithmic else rows
-    traces = [_points(crude[x].to_list(), crude, "rate", "Crude", marker_size=5)]
+    traces = [_points(crude[x].to_list(), crude, "rate", say("Crude"), marker_size=5)]
     traces[0].update(error_y_color="rgba(31,78,121,.35)")
     for name, dash in (("assumed", "dash"), ("proposed", "solid")):
         if rows[name].count():
-            line = go.Scatter(x=rows[x].to_list(), y=rows[name].to_list(), name=name.capitalize(), line_dash=dash)
+            line = go.Scatter(x=rows[x].to_list(), y=rows[name].to_list(), name=label(name), line_dash=dash)
             traces.append(line.update(mode="lines" if rows.height > 1 else "markers", connectgaps=True))
     shown = pl.concat([crude["rate"], rows["assumed"], rows["proposed"]]).drop_nulls()
     lowest, highest = min(shown.filter(shown > 0), default=0.01), max(shown.filter(shown > 0), default=0.01)

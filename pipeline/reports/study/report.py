@@ -11,10 +11,12 @@ from pipeline.actuarial.experience.lapses import allowed_only
 from pipeline.actuarial.experience.statistics import with_statistics
 from pipeline.actuarial.experience.sums import SUMS
 from pipeline.reports.audit_sections import bases_applied, faults, inputs_and_notices, run_facts
+from pipeline.reports.first_page import what_is_wrong
 from pipeline.reports.section import Report, Section, label, texts
 from pipeline.reports.settings_text import setting_text
 from pipeline.reports.study.charts import rate_chart, ratio_chart
 from pipeline.reports.study.summary import headline_totals, run_title, title
+from pipeline.runtime.language import figure, say
 from pipeline.study.measuring import sums_of
 from pipeline.study.proposal import NO_MARGIN
 from pipeline.warehouse.folders import Run, Warehouse
@@ -28,9 +30,15 @@ from schemas.view_columns import BY
 MOST_GROUPS = 40
 
 _PANEL = ("decrement", "basis", "currency")
-_PLURAL = {DEATH: "Deaths", LAPSE: "Lapses"}
-_SEXES = {"M": "men", "F": "women"}
 _EVERY_CELL = pl.lit(True)
+
+
+def _exits(decrement: str) -> str:
+    return say("Deaths") if decrement == DEATH else say("Lapses")
+
+
+def _lives(sex: str) -> str:
+    return say("men") if sex == "M" else say("women")
 
 
 def _figures(rows: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -54,11 +62,13 @@ def _overall(store: Store, study: Study) -> Section:
         .otherwise(name)
     )
     drawn = rows.with_columns(group=group).drop_nulls("ae")
-    charts = [ratio_chart(part, _PLURAL[part["decrement"][0]], "Basis") for part in drawn.partition_by("decrement")]
-    note = (
+    charts = [ratio_chart(part, _exits(part["decrement"][0]), say("Basis")) for part in drawn.partition_by("decrement")]
+    note = say(
         "A/E is actual over expected, and the line at 100% is the basis. "
-        f"Each bar is the {100 * study.confidence:.4g}% interval. A bar that reaches a chart's edge goes on. "
-        f"Exposure is in policy years, and by amount in years times the {label(study.amount).lower()}."
+        "Each bar is the {confidence:.4g}% interval. A bar that reaches a chart's edge goes on. "
+        "Exposure is in policy years, and by amount in years times the {amount}.",
+        confidence=100 * study.confidence,
+        amount=label(study.amount).lower(),
     )
     table = _figures(rows, "decrement", "weight", "basis", "currency")
     return Section("Actual over expected", note, table, headings=("decrement", "weight"), charts=charts)
@@ -71,18 +81,19 @@ def _grouped(store: Store, column: str) -> tuple[pl.DataFrame, str]:
     text = value.cast(pl.String).str.strip_suffix(".0") if rows[column].dtype.is_float() else value.cast(pl.String)
     if column == "age" and rows["age"].n_unique() > 15:
         rows = sums_by([rows.with_columns(value // 5 * 5)], [*keys, column], SUMS)
-        return rows.with_columns(group=text), " Ages are joined in fives, so 40 stands for 40 to 44."
-    remark = (
-        " Each band is named by its lowest value." if column.endswith(BAND) and rows[column].dtype.is_numeric() else ""
-    )
+        return rows.with_columns(group=text), " " + say("Ages are joined in fives, so 40 stands for 40 to 44.")
+    is_band = column.endswith(BAND) and rows[column].dtype.is_numeric()
+    remark = " " + say("Each band is named by its lowest value.") if is_band else ""
     if column not in YEARLY_KEYS and (values := rows[column].n_unique()) > MOST_GROUPS:
         sizes = rows.filter(weight=COUNT).group_by(column).agg(pl.sum("exposure").round(6))
         largest = sizes.sort("exposure", column, descending=[True, False]).head(MOST_GROUPS)
         rows = rows.join(largest, on=column, how="semi", nulls_equal=True, maintain_order="left")
-        remark += (
-            f" Of {values:,} values, these are the {MOST_GROUPS} with most exposure. The view study_summary has all."
+        remark += " " + say(
+            "Of {values:,} values, these are the {most} with most exposure. The view study_summary has all.",
+            values=values,
+            most=MOST_GROUPS,
         )
-    return rows.with_columns(group=text.fill_null("(blank)")), remark
+    return rows.with_columns(group=text.fill_null(say("(blank)"))), remark
 
 
 def _by(store: Store, study: Study, column: str, name: str) -> Section:
@@ -91,8 +102,9 @@ def _by(store: Store, study: Study, column: str, name: str) -> Section:
     charts = []
     for panel in rows.drop_nulls("ae").partition_by(_PANEL):
         decrement, basis, currency = panel.select(_PANEL).row(0)
-        charts.append(ratio_chart(panel.sort(column), f"{_PLURAL[decrement]}, {basis}, {currency}", words))
-    note = f"Actual over expected by {words.lower()}. Where a bar crosses the line, chance may explain the gap.{remark}"
+        charts.append(ratio_chart(panel.sort(column), f"{_exits(decrement)}, {basis}, {currency}", words))
+    note = "Actual over expected by {column}. Where a bar crosses the line, chance may explain the gap."
+    note = say(note, column=words.lower()) + remark
     table = _figures(rows, *_PANEL, "weight", "group")
     return Section(name, note, table, is_folded=True, headings=(*_PANEL, "weight"), charts=charts)
 
@@ -102,8 +114,8 @@ def _splits(store: Store, record: StudyRecord) -> Iterator[Section]:
     columns = [*YEARLY_KEYS, *(BY + name for name in record.by_types if name not in YEARLY_KEYS)]
     taken = set[str]()
     for number, column in enumerate(columns, 1):
-        plain = "".join(letter if letter.isalnum() else " " for letter in column.removeprefix(BY))
-        name = " ".join(["By", *plain.lower().split()])[:27].strip()
+        plain = "".join(letter if letter.isalnum() else " " for letter in label(column.removeprefix(BY)))
+        name = " ".join([say("By"), *plain.lower().split()])[:27].strip()
         name = f"{name} {number}" if name in taken else name
         taken.add(name)
         yield _by(store, record.study, column, name)
@@ -115,7 +127,8 @@ def _rates_of(store: Store, study: Study, decrement: str, *keys: str) -> pl.Data
 
 
 def _kind_of_rate(study: Study) -> str:
-    return f"Yearly rates by {study.weight}" if study.is_annual else f"Central rates by {study.weight}"
+    kind = say("Yearly rates") if study.is_annual else say("Central rates")
+    return f"{kind} {label(f'by_{study.weight}').lower()}"
 
 
 def _mortality(store: Store, study: Study) -> Section:
@@ -125,13 +138,14 @@ def _mortality(store: Store, study: Study) -> Section:
     assumed = pl.when(pl.col("exposure") > 0).then(pl.col("expected") / pl.col("exposure"))
     rows = rows.with_columns(assumed=assumed, proposed=assumed * pl.col("factor"))
     charts = [
-        rate_chart(part, "age", f"{part['basis'][0]}, {_SEXES[part['sex'][0]]}", "Age", is_logarithmic=True)
+        rate_chart(part, "age", f"{part['basis'][0]}, {_lives(part['sex'][0])}", say("Age"), is_logarithmic=True)
         for part in rows.partition_by("basis", "sex")
     ]
-    note = (
-        f"{_kind_of_rate(study)}, on a logarithmic scale, which has no point for an age without deaths. "
+    note = say(
+        "{rates}, on a logarithmic scale, which has no point for an age without deaths. "
         "The assumed rate is the mean over the lives studied, with their ratings and select factors. "
-        "The proposal multiplies it by the factor."
+        "The proposal multiplies it by the factor.",
+        rates=_kind_of_rate(study),
     )
     table = rows.select(*keys, pl.col("claims").cast(pl.Int64), "ae", "graduated", "credibility", "factor")
     return Section("Death rates", note, table, is_folded=True, headings=("basis", "sex"), charts=charts)
@@ -145,23 +159,26 @@ def _lapses(store: Store, study: Study) -> Section:
     )
     rows = crude if study.is_annual else crude.with_columns(as_force(pl.col("assumed", "proposed")))
     charts = [
-        rate_chart(part, "policy_year", part["basis"][0], "Policy year", is_logarithmic=False)
+        rate_chart(part, "policy_year", part["basis"][0], say("Policy year"), is_logarithmic=False)
         for part in rows.partition_by("basis")
     ]
-    note = (
-        f"{_kind_of_rate(study)}, over the time in which a product allows for lapses. Only a gross premium basis has "
-        f"assumed and proposed rates, which the figures give as yearly rates. {NO_MARGIN}."
+    note = say(
+        "{rates}, over the time in which a product allows for lapses. Only a gross premium basis has "
+        "assumed and proposed rates, which the figures give as yearly rates. {caution}.",
+        rates=_kind_of_rate(study),
+        caution=say(NO_MARGIN),
     )
     return Section("Lapse rates", note, proposals, is_folded=True, headings=("basis",), charts=charts)
 
 
 def _rows(record: StudyRecord) -> Section:
-    lines = [("Rows read", record.rows_read), ("Rows exposed", record.valued)]
-    lines += [(f"Rows not exposed: {label(reason).lower()}", rows) for reason, rows in record.unexposed.items()]
-    lines.append(("Rows rejected", record.rejected))
+    lines = [(say("Rows read"), record.rows_read), (say("Rows exposed"), record.valued)]
+    for reason, rows in record.unexposed.items():
+        lines.append((say("Rows not exposed: {reason}", reason=label(reason).lower()), rows))
+    lines.append((say("Rows rejected"), record.rejected))
     for decrement in DECREMENTS:
-        lines.append((f"{_PLURAL[decrement]} read", record.exits_read[decrement]))
-        lines.append((f"{_PLURAL[decrement]} counted", record.exits_counted[decrement]))
+        lines.append((say("{exits} read", exits=_exits(decrement)), record.exits_read[decrement]))
+        lines.append((say("{exits} counted", exits=_exits(decrement)), record.exits_counted[decrement]))
     note = "An exit counts only on a day that is exposed, before the term ends. A death counts only on a single life."
     return Section("Rows and exits", note, pl.DataFrame(lines, ["item", "number"], orient="row"))
 
@@ -169,9 +186,13 @@ def _rows(record: StudyRecord) -> Section:
 def _headlines(store: Store) -> dict[str, Decimal | str]:
     headlines = dict[str, Decimal | str]()
     for decrement, claims, _, _, ae, low, high in headline_totals(store).rows():
-        interval = "" if low is None else f" ({low:.1%} to {high:.1%})"
-        name = f"Actual over expected by count, for {claims:,} {decrement}s on the bases that expect any"
-        headlines[name] = f"{ae:.1%}{interval}"
+        interval = "" if low is None else say(" ({low:.1%} to {high:.1%})", low=low, high=high)
+        name = say(
+            "Actual over expected by count, for {claims:,} {exits} on the bases that expect any",
+            claims=claims,
+            exits=_exits(decrement).lower(),
+        )
+        headlines[name] = figure(ae, ".1%") + interval
     return headlines
 
 
@@ -197,4 +218,5 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         *inputs_and_notices(record),
     ]
     named = {section.name: section for section in sections}
-    return Report(record, title(record), run_title(record), run.digest, standing, _headlines(store), named)
+    answers = [what_is_wrong(record, standing)]
+    return Report(record, title(record), run_title(record), run.digest, standing, _headlines(store), named, answers)

@@ -10,6 +10,7 @@ from pipeline.actuarial.arrays.groups import sums_by
 from pipeline.actuarial.experience.statistics import with_statistics
 from pipeline.actuarial.experience.sums import SUMS
 from pipeline.reports.terminal import printable, write_rows
+from pipeline.runtime.language import say
 from pipeline.study.measuring import as_view, sums_of
 from pipeline.warehouse.store import Store
 from schemas.study import StudyRecord
@@ -19,11 +20,11 @@ _DECIMALS = {"exposure": 2, "actual": 2, "expected": 2} | {x: 6 if x.startswith(
 
 
 def title(record: StudyRecord) -> str:
-    return f"Experience from {record.study.start} to {record.study.end}"
+    return say("Experience from {start} to {end}", start=record.study.start, end=record.study.end)
 
 
 def run_title(record: StudyRecord) -> str:
-    return f"{title(record)}, study {record.run_id}" + (f" ({record.label})" if record.label else "")
+    return f"{title(record)}, {say('study')} {record.run_id}" + (f" ({record.label})" if record.label else "")
 
 
 def heading(record: StudyRecord) -> str:

@@ -78,13 +78,17 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
     screens = [json.loads(html.unescape(line)) for line in re.search("<pre>(.*?)</pre>", shown, re.S)[1].splitlines()]
     assert sorted(screen["width"] for screen in screens) == [375, 1280]
     for screen in screens:
-        assert screen["drawn"] == [True] * 17 and screen["cut"] == screen["covered"] == []
+        assert (
+            screen["drawn"] == [True] * page.count('class="chart"') != [] and screen["cut"] == screen["covered"] == []
+        )
         assert sorted(colour[0] for colour in screen["colours"]) == ["+", "−"]
         assert len({colour[1:] for colour in screen["colours"]}) == 2
 
     browse(report, f"--print-to-pdf={project.folder / 'report.pdf'}")
     sheets = [sheet.extract_text() for sheet in pypdf.PdfReader(project.folder / "report.pdf").pages]
     ((run_id, digest),) = project.sql(f"SELECT run_id, digest FROM runs WHERE valuation_date = '{TODAY}'")
+    questions = ("How much?", "How did it move?", "Why?", "Is anything wrong?", "Rejected")
+    assert [question for question in questions if question not in sheets[0]] == []
     printed = "".join("".join(sheets).split())
     cells = re.findall('<td class="(?:number|hash)"[^>]*>([^<]+)', page)
     assert len(cells) > 1_000 and [cell for cell in [*cells, digest] if cell not in printed] == []

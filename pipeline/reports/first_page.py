@@ -1,0 +1,141 @@
+"""What a board asks first: how the figure moved, why, and whether anything is wrong. It adds no figure of its own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from textwrap import shorten
+
+import polars as pl
+
+from pipeline.reports.bars import in_units
+from pipeline.reports.section import Answer, Section, label
+from pipeline.runtime.language import figure, say
+from schemas.manifest import Manifest, RunRecord
+
+_MOST_BARS, _MOST_NAMED = 8, 3  # So that all the answers fit one sheet of A4.
+_LONGEST_FAULT = 200  # Characters.
+
+# By how the name of the step starts. The first that fits is taken.
+MEANINGS = {
+    "new_business": "This is the reserve of the policies that are new.",
+    "reinstated": "This is the reserve of the policies that came back into force.",
+    "exit_": "This is the reserve that was held for the policies that left.",
+    "expected_premiums": "The premiums that fell due went into the reserve.",
+    "expected_interest": "The reserve earned interest at the assumed rates.",
+    "expected_": "The opening assumptions expected this, as time passed and premiums and benefits fell due.",
+    "fund_return": "The funds earned more or less than was assumed.",
+    "bonuses_declared": "The bonuses differ from those that were assumed.",
+    "renewed": "These policies began a new period of cover.",
+    "paid_up_conversions": "These policies stopped paying premiums.",
+    "data_changes": "The data of policies that stayed in force have changed.",
+    "basis_": "An assumption or a product's definition has changed.",
+    "exchange_rates": "The opening reserve in other currencies is converted at the new rates.",
+}
+
+
+def _money(currency: str, amount: Decimal, plus: str = "") -> str:
+    return f"{'−' if amount < 0 else plus}{currency} {in_units(amount)}"
+
+
+def _change(steps: pl.DataFrame, subject: str, since: date) -> str:
+    currency, opening, closing = steps["currency"][0], steps["amount"][0], steps["amount"][-1]
+    facts = {"subject": subject, "day": since, "closing": _money(currency, closing)}
+    if closing == opening:
+        return say("{subject} is {closing}, as it was on {day}.", **facts)
+    change = _money(currency, abs(closing - opening))
+    if opening > 0:
+        change += f" ({figure(abs(closing - opening) / opening, ',.2%')})"
+    facts |= {"opening": _money(currency, opening), "change": change}
+    if closing > opening:
+        return say("{subject} rose by {change}, from {opening} on {day} to {closing}.", **facts)
+    return say("{subject} fell by {change}, from {opening} on {day} to {closing}.", **facts)
+
+
+def _largest_first(steps: pl.DataFrame) -> pl.DataFrame:
+    """The steps between the opening and the closing that moved anything, each with its `place` among them."""
+    moves = steps.with_row_index("place")[1:-1].filter(pl.col("amount") != 0)
+    return moves.sort(pl.col("amount").abs(), descending=True, maintain_order=True)
+
+
+def _shortened(steps: pl.DataFrame) -> pl.DataFrame:
+    """The largest steps in their order, and the others as one."""
+    steps = steps.select(pl.col("step").cast(pl.String), "amount")
+    moves = _largest_first(steps)
+    if moves.height <= _MOST_BARS:
+        return pl.concat([steps[:1], moves.sort("place").drop("place"), steps[-1:]])
+    largest = moves[: _MOST_BARS - 1].sort("place").drop("place")
+    others = moves[_MOST_BARS - 1 :].select(step=pl.lit("all_other_steps"), amount=pl.sum("amount"))
+    return pl.concat([steps[:1], largest, others, steps[-1:]], how="vertical_relaxed")
+
+
+def _reasons(steps: pl.DataFrame, most: int) -> Iterator[str]:
+    for currency, step, amount in _largest_first(steps).select("currency", "step", "amount").head(most).rows():
+        meaning = next((meaning for start, meaning in MEANINGS.items() if step.startswith(start)), "")
+        yield f"{label(step)}: {_money(currency, amount, '+')}. {say(meaning)}".strip()
+
+
+def moved_and_why(steps: pl.DataFrame, subject: str, since: date, remarks: Sequence[str] = ()) -> list[Answer]:
+    """`steps` has each `currency`'s `amount` by `step`, from the opening to the closing."""
+    currencies = steps.partition_by("currency")
+    changes = [_change(currency, subject, since) for currency in currencies]
+    drawn = _shortened(steps) if len(currencies) == 1 else None
+    most = _MOST_NAMED if len(currencies) <= 2 else 1
+    reasons = [reason for currency in currencies for reason in _reasons(currency, most)]
+    answers = [Answer(say("How did it move?"), changes, steps=drawn), Answer(say("Why?"), [*reasons, *remarks])]
+    return [answer for answer in answers if answer.sentences]
+
+
+def what_is_wrong(record: RunRecord, standing: str, alerts: Sequence[str] = (), remarks: Sequence[str] = ()) -> Answer:
+    alerts, findings = [*alerts], record.all_findings
+    if rejected := record.counts.get("rejected"):
+        alerts.insert(0, say("Rows that were rejected, and are in no total: {count:,}.", count=rejected))
+    for finding in findings[:_MOST_NAMED]:
+        alerts.append(f"{label(finding.severity)}: {shorten(finding.title, _LONGEST_FAULT, placeholder=' …')}")
+    if len(findings) > _MOST_NAMED:
+        alerts.append(say("The section Data faults has {count:,} more.", count=len(findings) - _MOST_NAMED))
+    all_clear = [] if findings or rejected else [say("No row was rejected, and no warning was raised.")]
+    return Answer(say("Is anything wrong?"), [*all_clear, *remarks, standing], alerts)
+
+
+def _changed_assumptions(changes: pl.DataFrame) -> str:
+    if changes.is_empty():
+        return say("No assumption has changed.")
+    owners = changes["of"].unique(maintain_order=True).to_list()
+    named = ", ".join(owners[:_MOST_NAMED]) + (", …" if len(owners) > _MOST_NAMED else "")
+    return say(
+        "Assumptions or their files have changed: {named}. The section Changed assumptions lists them.", named=named
+    )
+
+
+def _vanished(steps: pl.DataFrame) -> Iterator[str]:
+    for step in steps.filter(step="exit_vanished").to_dicts():
+        yield say(
+            "Policies that should still be in force, but are missing from the extract: {count:,}. They held {reserve}.",
+            count=abs(step["policies"]),
+            reserve=_money(step["currency"], -step["amount"]),
+        )
+
+
+def _negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
+    for low in low_reserves.filter(pl.col("policies_after_floors") > 0, reserves="negative").to_dicts():
+        yield say(
+            "Policies that are booked at a negative reserve: {count:,}. They lower the total by {amount}.",
+            count=low["policies_after_floors"],
+            amount=_money(low["currency"], low["amount_after_floors"]),
+        )
+
+
+def valuation_answers(
+    manifest: Manifest, sections: Mapping[str, Section], standing: str, since: date | None
+) -> list[Answer]:
+    """`since` is the opening run's date, if there is such a run."""
+    negative = [*_negative_reserves(sections["Low reserves"].table)]
+    movement = sections.get("Converted movement", sections["Movement"])
+    if since is None:
+        no_movement = Answer(say("How did it move?"), [say(movement.note)])
+        return [no_movement, what_is_wrong(manifest, standing, remarks=negative)]
+    changed = _changed_assumptions(sections["Changed assumptions"].table)
+    return [
+        *moved_and_why(movement.table, say("The reserve"), since, [changed]),
+        what_is_wrong(manifest, standing, [*_vanished(movement.table)], negative),
+    ]
