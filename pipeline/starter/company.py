@@ -16,7 +16,8 @@ _CHUNK = 500_000
 
 
 def _numbers(extract: str, policies: int) -> Iterator[pl.DataFrame]:
-    size = max(40, round(EXTRACTS[extract][0] * policies))
+    least = 60 if extract == "group" else 40  # The first scheme, of 40, starts only in December.
+    size = max(least, round(EXTRACTS[extract][0] * policies))
     for start in range(0, size, _CHUNK):
         yield pl.select(number=pl.int_range(start, min(start + _CHUNK, size), dtype=pl.UInt64))
 

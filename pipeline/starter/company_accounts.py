@@ -79,7 +79,7 @@ def group_totals(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
         "unearned": _premium * (12 - (pl.col("months") - 1) % 12 - 1) / 12,
         "ceded": pl.when(is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0)).otherwise(0),
     }
-    parts = (own.filter(_was_in_force).select(*keys, **sums).group_by(keys).sum() for own in books)
+    parts = (rows.filter(_was_in_force).select(*keys, **sums).group_by(keys).sum() for rows in books)
     return pl.concat(parts).group_by(keys).sum().sort("group_id")
 
 
