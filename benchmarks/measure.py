@@ -10,8 +10,10 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 Command = Sequence[object]
+CADANGAN = [sys.executable, "-m", "cadangan"]
 
 
 @dataclass
@@ -60,7 +62,7 @@ def in_turn(contenders: Mapping[str, Callable[[], Sample]], repeats: int) -> dic
     rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
     results = {}
     for name in contenders:
-        samples = [found[name] for found in rounds]
+        samples = [by_name[name] for by_name in rounds]
         times = [sample.seconds for sample in samples]
         results[name] = result = samples[-1]
         result.seconds, result.gib = statistics.median(times), max(sample.gib for sample in samples)
@@ -74,6 +76,13 @@ def in_turn(contenders: Mapping[str, Callable[[], Sample]], repeats: int) -> dic
     if len(answers) > 1:
         print(f"  The {len(answers)} answers agree to 1e-9.")
     return results
+
+
+def print_stages(sample: Sample) -> None:
+    stages = [(at, line) for at, line in sample.lines if line[:1].isupper()]
+    for (start, line), (end, _) in pairwise(stages):
+        if end - start >= 0.005:
+            print(f"    {line:<42.42}{end - start:8.2f} s")
 
 
 class Targets:

@@ -9,15 +9,14 @@ import shutil
 import subprocess
 import sys
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
+import company
 import polars as pl
 import studies
-from measure import Sample, Targets, in_turn, process, self_timed
+from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process, self_timed
 from workloads import CONTENDERS, MILLION, Workloads
 
-CADANGAN = [sys.executable, "-m", "cadangan"]
 LIFELIB_ROWS = 500_000  # It keeps every month of every variable, and this many fill most of 24 GiB.
 
 
@@ -59,6 +58,18 @@ class Benchmarks:
         self.targets.at_most("all bad, GiB", bad.gib, 2)
         self.targets.at_most("all bad, lines shown", len(bad.lines), 24)
 
+    def company(self) -> None:
+        """The company example of 1,000,000, with its three scenarios, beside the yearly example."""
+        company.beside_the_yearly_example(self.work, self.targets, self.repeats)
+
+    def company_scale(self) -> None:
+        """The company example of 10,000,000 beside that of 1,000,000, once each."""
+        company.at_scale(self.work, self.targets)
+
+    def dask(self) -> None:
+        """The company example of 1,000,000 on two Dask workers, and without them. It needs the extra `dask`."""
+        company.on_dask(self.work, self.repeats)
+
     def methods(self) -> None:
         """The example's policies by net level and by gross premium, and with no scenario and five."""
         configs = {name: self.work.on_basis(name) for name in ("net_level", "gross", "gross_curve")}
@@ -80,9 +91,9 @@ class Benchmarks:
         """Whole runs by the month, by gross premium with a curve and inflation, beside yearly net level."""
         configs = {name: self.work.on_basis(name) for name in ("net_level", "monthly")} | {"loans": self.work.loans()}
         net, *others = self.in_turn({name: partial(self._run, path) for name, path in configs.items()}).values()
-        for name, found in zip(("the example", "loans"), others, strict=True):
-            self.targets.at_most(f"{name} / net level", found.seconds / net.seconds, 2)
-            self.targets.at_most(f"{name}, GiB", found.gib, 2)
+        for name, sample in zip(("the example", "loans"), others, strict=True):
+            self.targets.at_most(f"{name} / net level", sample.seconds / net.seconds, 2)
+            self.targets.at_most(f"{name}, GiB", sample.gib, 2)
 
     def rates(self) -> None:
         """1,000,000 loans, each with a rate of its own and no schedule, beside the yearly example."""
@@ -127,20 +138,20 @@ class Benchmarks:
 
     def ifrs17(self) -> None:
         """IFRS 17 from files beside the yearly example, and from the company's 1,000,000 policies beside their run."""
-        config, company = self.work.ifrs17_groups(), self.work.whole_company()
+        config, settings = self.work.ifrs17_groups(), self.work.whole_company()
 
         def measure(path: Path, warehouse: Path) -> Sample:
             return process([*CADANGAN, "ifrs17", path, "--direct", "--warehouse", warehouse])
 
         def from_policies() -> Sample:
-            return measure(company, self.work.folder / "out")
+            return measure(settings, self.work.folder / "out")
 
         def december() -> Sample:
             shutil.copytree(november, self.work.fresh())
-            return process([*CADANGAN, "run", company, "--direct", "--warehouse", self.work.folder / "out"])
+            return process([*CADANGAN, "run", settings, "--direct", "--warehouse", self.work.folder / "out"])
 
         november = self.work.fresh("november")
-        process([*CADANGAN, "run", company, "--direct", "--date", "2025-11-30", "--warehouse", november])
+        process([*CADANGAN, "run", settings, "--direct", "--date", "2025-11-30", "--warehouse", november])
         example, groups, valuation, policies = self.in_turn(
             {
                 "the yearly example": partial(self._run, self.work.example()),
@@ -244,18 +255,16 @@ class Benchmarks:
         one, ten = self.in_turn(
             {"1,000,000": partial(self._run, work.example()), "10,000,000": partial(self._run, large)}
         ).values()
-        stages = [(at, line) for at, line in ten.lines if line[:1].isupper()]
-        for (start, line), (end, _) in pairwise(stages):
-            print(f"    {line:<42.42}{end - start:8.2f} s")
+        print_stages(ten)
         self.targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
         self.targets.at_most("10,000,000, GiB", ten.gib, 3)
         queries = {"one schedule": "FROM reserve_schedules WHERE policy_id = 'P07654321'", "summary": "FROM summary"}
-        for name, found in self.in_turn(
+        for name, sample in self.in_turn(
             {name: partial(self._read, "sql", query) for name, query in queries.items()}
         ).items():
-            if len(found.output.splitlines()) < 5:
+            if len(sample.output.splitlines()) < 5:
                 raise SystemExit(f"The query for {name} found nothing.")
-            self.targets.at_most(f"{name}, % of the run", 100 * found.seconds / ten.seconds, 1)
+            self.targets.at_most(f"{name}, % of the run", 100 * sample.seconds / ten.seconds, 1)
         process([*CADANGAN, "run", large, "--direct", "--date", "2026-01-31", "--warehouse", work.folder / "out"])
         tasks = {
             "compare": ("compare", "2025-12-31", "2026-01-31"),
@@ -268,8 +277,8 @@ class Benchmarks:
             ),
         }
         timed = in_turn({name: partial(self._read, *task) for name, task in tasks.items()}, 1)
-        for name, found in timed.items():
-            self.targets.at_most(f"{name}, GiB", found.gib, 3)
+        for name, sample in timed.items():
+            self.targets.at_most(f"{name}, GiB", sample.gib, 3)
         self.targets.at_most("compare / one run", timed["compare"].seconds / ten.seconds, 1)
 
     def history(self) -> None:
@@ -320,20 +329,9 @@ class Benchmarks:
 
 
 GROUPS = (
-    *(
-        "example",
-        "methods",
-        "products",
-        "monthly",
-        "rates",
-        "features",
-        "extracts",
-        "workbook",
-        "scale",
-        "history",
-        "prefect",
-    ),
-    *("ifrs17", "profit", "study", "projection", "savings", "engine", "distinct", "export"),
+    *("example", "company", "company_scale", "dask", "methods", "products", "monthly", "rates", "features"),
+    *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "profit", "study"),
+    *("projection", "savings", "engine", "distinct", "export"),
 )
 
 

@@ -1,17 +1,15 @@
 """The benchmarks of `cadangan study`, and the seeded, synthetic census that they read."""
 
 import os
-import sys
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from measure import Sample, Targets, in_turn, process
+from measure import CADANGAN, Sample, Targets, in_turn, process
 from workloads import CONTENDERS, MILLION, Workloads
 
-CADANGAN = [sys.executable, "-m", "cadangan"]
 EXTRACTED, YEARS_OF_SALES = date(2025, 12, 31), 15
 
 _CONFIG = """

@@ -193,10 +193,10 @@ class Workloads:
             ).write_csv(config.with_name("policies.csv"))
         return config
 
-    def whole_company(self) -> Path:
+    def whole_company(self, policies: int = MILLION) -> Path:
         """What `cadangan init --company` writes."""
-        folder = self.fresh("whole-company")
-        write_company(folder, MILLION)
+        folder = self.fresh(f"whole-company-{policies}")
+        write_company(folder, policies)
         return folder / "valuation.toml"
 
     def ifrs17_groups(self) -> Path:

@@ -1,0 +1,84 @@
+"""The benchmarks of what `cadangan init --company` writes, valued with its three scenarios."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process
+from workloads import MILLION, Workloads
+
+_DASK = [sys.executable, "-m", "dask"]
+_LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def _run(work: Workloads, config: Path, *flags: str) -> Sample:
+    sample = process([*CADANGAN, "run", config, "--warehouse", work.fresh(), *flags])
+    total = [*CADANGAN, "sql", "SELECT sum(reserve) FROM summary", "--format", "csv"]
+    sample.answer = [float(process([*total, "--warehouse", work.folder / "out"]).output.split()[1])]
+    return sample
+
+
+def _direct(work: Workloads, config: Path) -> Sample:
+    return process([*CADANGAN, "run", config, "--warehouse", work.fresh(), "--direct"])
+
+
+def beside_the_yearly_example(work: Workloads, targets: Targets, repeats: int) -> None:
+    configs = {"the yearly example": work.example(), "the company": work.whole_company()}
+    yearly, company = in_turn({name: partial(_direct, work, path) for name, path in configs.items()}, repeats).values()
+    targets.at_most("the company / the yearly example", company.seconds / yearly.seconds, 4)
+    targets.at_most("the company, GiB", company.gib, 2)
+
+
+def at_scale(work: Workloads, targets: Targets) -> None:
+    runs = {f"{size:,}": partial(_direct, work, work.whole_company(size)) for size in (MILLION, 10 * MILLION)}
+    one, ten = in_turn(runs, 1).values()
+    print_stages(ten)
+    size = sum(path.stat().st_size for path in (work.folder / "out").rglob("*"))
+    print(f"    Its warehouse takes {size / 2**30:.2f} GiB of disk.")
+    targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
+    targets.at_most("10,000,000, GiB", ten.gib, 3)
+
+
+@contextmanager
+def _two_workers(folder: Path) -> Iterator[str]:
+    """On this machine. It gives the scheduler's address."""
+    folder.mkdir()
+    with ExitStack() as stack:
+
+        def start(*arguments: object) -> subprocess.Popen[bytes]:
+            command = [*_DASK, *map(str, arguments), *_LOOPBACK]
+            started = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(started.terminate)
+            return started
+
+        scheduler = start("scheduler", "--port", 0, "--scheduler-file", listing := folder / "scheduler.json")
+        while not (listing.exists() and listing.read_text()):
+            if scheduler.poll() is not None:
+                raise SystemExit('Dask did not start. Install the extra with: pip install ".[dask]"')
+            time.sleep(0.2)
+        address = json.loads(listing.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", folder)
+        yield address
+
+
+def on_dask(work: Workloads, repeats: int) -> None:
+    """Both are Prefect flows on the embedded server, in batches of 250,000. The memory leaves out the workers."""
+    config = work.whole_company()
+    config.write_text("batch_size = 250_000\n" + config.read_text())
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ |= {"PREFECT_HOME": str(work.fresh("prefect")), "DO_NOT_TRACK": "1"}
+    with _two_workers(work.fresh("dask")) as address:
+        _run(work, work.whole_company(1_000), "--dask", address)  # The first start makes Prefect's database.
+        runs = {
+            "without Dask": partial(_run, work, config),
+            "two workers": partial(_run, work, config, "--dask", address),
+        }
+        alone, spread = in_turn(runs, repeats).values()
+    print(f"         two workers / without Dask: {spread.seconds / alone.seconds:.2f}")
