@@ -32,7 +32,8 @@ FLAGS: dict[str, dict[str, Any]] = {
 def add_file_options(command: ArgumentParser) -> ArgumentParser:
     group = command.add_argument_group("how to read the file")
     for key, settings in FLAGS.items():
-        # `fit --ages` is the range to fit.
-        flags = ["--table-ages", *["--ages"] * command.prog.endswith("tables")] if key == "ages" else [f"--{key}"]
+        flags = [f"--{key}"]
+        if key == "ages":  # `fit --ages` is the range to fit.
+            flags = ["--table-ages", "--ages"] if command.prog.endswith("tables") else ["--table-ages"]
         group.add_argument(*(flag.replace("_", "-") for flag in flags), dest=f"file_{key}", **settings)
     return command

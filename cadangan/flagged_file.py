@@ -56,9 +56,9 @@ def read_flagged(arguments: Namespace, read: FileReader, fallback: InputOptions 
     except ValidationError as error:
         key, reason = describe(error.errors()[0])
         raise UsageError(f"{'The source' if key == 'file' else _flag(key)}: {reason}.") from None
-    found = read(settings, Path.cwd(), (fallback or InputOptions()).model_copy(update=stated))
-    record = found.record("")
+    side_file = read(settings, Path.cwd(), (fallback or InputOptions()).model_copy(update=stated))
+    record = side_file.record("")
     notes = [] if record.is_builtin else file_notes(record)
-    for line in filter(None, [*notes, *map(printable, found.notices), findings_text(found.warnings)]):
+    for line in filter(None, [*notes, *map(printable, side_file.notices), findings_text(side_file.warnings)]):
         progress(line)
-    return found
+    return side_file

@@ -37,14 +37,14 @@ def main(arguments: Namespace) -> None:
             raise UsageError("--xlsx is for a policy. For a workbook of the groups: cadangan report --kind ifrs17")
         print(group_explanation(store, arguments.policy_id))
         return
-    found = calculate(store, arguments.policy_id)
-    print(explanation(arguments.policy_id, found, adjustment_lines(store, arguments.policy_id)))
-    if run.kind == PROFIT and not isinstance(found, NotValued):
+    calculation = calculate(store, arguments.policy_id)
+    print(explanation(arguments.policy_id, calculation, adjustment_lines(store, arguments.policy_id)))
+    if run.kind == PROFIT and not isinstance(calculation, NotValued):
         print("\n" + profit_explanation(tests_of(store, arguments.policy_id)))
     if arguments.xlsx:
         from pipeline.reports.policy_workbook import write_policy_workbook
 
-        if isinstance(found, NotValued):
+        if isinstance(calculation, NotValued):
             raise CadanganError("The policy was not valued, so there is no workbook to write.")
-        write_policy_workbook(found, arguments.xlsx)
+        write_policy_workbook(calculation, arguments.xlsx)
         progress(f"Wrote {arguments.xlsx}")

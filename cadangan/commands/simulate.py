@@ -54,12 +54,12 @@ def _model(manifest: Manifest, arguments: Namespace) -> Vasicek:
     elif given_flags(arguments):
         raise UsageError("The flags that say how to read a file need one. Give --history FILE, or leave them out.")
     elif len(given) < len(_PARAMETERS):
-        if not (found := configured_model(manifest)):
+        if not (configured := configured_model(manifest)):
             raise UsageError(
                 "The run has no Vasicek model. Give --history bi-rate, or --speed, --mean, --volatility and --start."
             )
-        progress(f"Using the Vasicek model of {found[0]}")
-        known = found[1].model_dump()
+        progress(f"Using the Vasicek model of {configured[0]}")
+        known = configured[1].model_dump()
     try:
         return Vasicek.model_validate(known | given)
     except ValidationError as error:
