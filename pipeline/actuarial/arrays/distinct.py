@@ -12,7 +12,7 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
     The keys are packed into one integer first, since grouping by it is much faster than by a dozen columns.
     """
     bounds = keys.select(pl.all().to_physical())
-    lows, highs, nulls = (found.row(0) for found in (bounds.min(), bounds.max(), bounds.null_count()))
+    lows, highs, nulls = (statistic.row(0) for statistic in (bounds.min(), bounds.max(), bounds.null_count()))
     code, size = pl.lit(0, dtype=pl.Int64), 1
     for column, low, high, missing in zip(bounds.iter_columns(), lows, highs, nulls, strict=True):
         if low == high and missing in (0, keys.height):

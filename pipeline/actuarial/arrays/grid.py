@@ -69,18 +69,18 @@ class Grid:
     def following(self, of_row: Column) -> pl.Series:
         """x(t + 1) on the row for t, and 0 on a cell's last row."""
         values = self.array(of_row)
-        found = np.zeros_like(values)
+        shifted = np.zeros_like(values)
         for now, then in self._steps:
-            found[now] = values[then]
-        return pl.Series(found)
+            shifted[now] = values[then]
+        return pl.Series(shifted)
 
     def previous(self, of_row: Column) -> pl.Series:
         """x(t − 1) on the row for t, and 0 on a cell's first row."""
         values = self.array(of_row)
-        found = np.zeros_like(values)
+        shifted = np.zeros_like(values)
         for now, then in self._steps:
-            found[then] = values[now]
-        return pl.Series(found)
+            shifted[then] = values[now]
+        return pl.Series(shifted)
 
     def forward(self, start: Column, factor: Column | None = None, addend: Column | None = None) -> pl.Series:
         """x(0) = start, a value of the cell; x(t + 1) = x(t)·factor(t) + addend(t)."""

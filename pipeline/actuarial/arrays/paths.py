@@ -50,16 +50,16 @@ class Paths:
         """For each row t: Σ kernel(r)·amount(t + r)·l(t + r)/l(t), over r ≥ 0."""
         if not (amounts := self._grid.array(amount)).any():
             return pl.Series(amounts)
-        found = self._correlate(kernel, self._amounts(pl.Series(amounts)))
+        sums = self._correlate(kernel, self._amounts(pl.Series(amounts)))
         with np.errstate(all="ignore"):
-            return pl.Series(np.multiply(found, self._per_left, out=found).take(self._places))
+            return pl.Series(np.multiply(sums, self._per_left, out=sums).take(self._places))
 
     @np.errstate(all="ignore")
     def _amounts(self, amount: Column) -> Floats:
         """amount(t)·l(t)."""
-        found = self._in_order(amount)
-        found *= self._left
-        return found
+        weighted = self._in_order(amount)
+        weighted *= self._left
+        return weighted
 
     def _in_order(self, of_row: Column) -> Floats:
         """A column, path by path."""
@@ -68,12 +68,12 @@ class Paths:
     @np.errstate(all="ignore")
     def _correlate(self, kernel: Floats, amounts: Floats) -> Floats:
         """Σ kernel(r)·amounts(t + r) within each path."""
-        found = np.zeros(len(amounts))
+        sums = np.zeros(len(amounts))
         for start, end, width in self._bands:
             band = slice(start, end)
             weights = kernel[np.newaxis, :width]
-            _add_correlations(found[band].reshape(-1, width), weights, amounts[band].reshape(-1, width))
-        return found
+            _add_correlations(sums[band].reshape(-1, width), weights, amounts[band].reshape(-1, width))
+        return sums
 
 
 def _add_correlations(sums: Floats, weights: Floats, amounts: Floats) -> None:
@@ -85,6 +85,7 @@ def _add_correlations(sums: Floats, weights: Floats, amounts: Floats) -> None:
     padded = np.zeros((len(amounts), amounts.shape[1] + terms))
     padded[:, :-terms] = amounts
     for k in range(weighted[0] // terms * terms, min(weighted[-1], due[-1]) + 1, terms):
-        own = weights[:, np.newaxis, k : k + terms]
-        first, end = max(due[0] - k - own.shape[2] + 1, 0), due[-1] - k + 1
-        sums[:, first:end] += np.vecdot(sliding_window_view(padded, own.shape[2], axis=1)[:, k + first : k + end], own)
+        block = weights[:, np.newaxis, k : k + terms]
+        first, end = max(due[0] - k - block.shape[2] + 1, 0), due[-1] - k + 1
+        windows = sliding_window_view(padded, block.shape[2], axis=1)[:, k + first : k + end]
+        sums[:, first:end] += np.vecdot(windows, block)

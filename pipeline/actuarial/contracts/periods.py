@@ -88,7 +88,7 @@ def death_rates(years: Grid, table: LifeTable, lives: str) -> pl.Expr:
         if lives == "joint":
             rate = joint_death_rate(rate, second)
         else:
-            alive = (pl.lit(years.forward(pl.lit(1.0), factor=1 - own)) for own in (rate, second))
+            alive = (pl.lit(years.forward(pl.lit(1.0), factor=1 - of_life)) for of_life in (rate, second))
             rate = last_death_rate(rate, second, *alive)
     return pl.when(years.each("died")).then(0.0).otherwise(rate) if cells["died"].any() else rate
 

@@ -52,8 +52,8 @@ class PlanSetting:
             assert self.table
             if self.base_year is not None:
                 return self.table.improvement(self._keys(policies), self.base_year, self.given.scale)
-            found = self.table.by_year(self._keys(policies))
-            return replace(found, values=found.values * self.given.scale)
+            unscaled = self.table.by_year(self._keys(policies))
+            return replace(unscaled, values=unscaled.values * self.given.scale)
         if self.base_year is not None:
             assert not isinstance(self.given, Mapping)
             issue_years, cohort = np.unique(policies["issue_date"].dt.year(), return_inverse=True)
@@ -105,8 +105,10 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
         settings |= {key: of_basis(f"bonus.{key}", getattr(bonus, key)) for key in OF_BONUS}
         settings["bonus_surrender"] = of_product("bonus_surrender", product.bonus_surrender)
     for name, cover in product.covers.items():
-        own = {key: of_product(f"covers.{name}.{key}", getattr(cover, key)) for key in ("benefit", "charge")}
+        of_cover = {key: of_product(f"covers.{name}.{key}", getattr(cover, key)) for key in ("benefit", "charge")}
         if incidence := (basis.incidence or {}).get(name):  # A row whose basis lacks it is rejected.
-            own |= {key: of_basis(f"incidence.{name}.{key}", getattr(incidence, key)) for key in ("rate", "multiplier")}
-        settings |= {f"{name}.{key}": replace(setting, cover=cover) for key, setting in own.items()}
+            of_cover |= {
+                key: of_basis(f"incidence.{name}.{key}", getattr(incidence, key)) for key in ("rate", "multiplier")
+            }
+        settings |= {f"{name}.{key}": replace(setting, cover=cover) for key, setting in of_cover.items()}
     return settings

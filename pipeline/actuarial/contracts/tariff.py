@@ -27,11 +27,10 @@ class Tariff:
         years = {
             name: pl.when(x % 12 == 0).then(x // 12) for name, x in (("term", term), ("premium_term", premium_term))
         }
-        own = rows.select(pl.col("sex").cast(pl.String), issue_age=issue_age, **years)
-        own = own.select(pl.col(key).cast(self._contracts[key].dtype) for key in self.keys)
-        return own.join(self._contracts.select(*self.keys, "contract"), self.keys, "left", maintain_order="left")[
-            "contract"
-        ]
+        wanted = rows.select(pl.col("sex").cast(pl.String), issue_age=issue_age, **years)
+        wanted = wanted.select(pl.col(key).cast(self._contracts[key].dtype) for key in self.keys)
+        numbered = self._contracts.select(*self.keys, "contract")
+        return wanted.join(numbered, self.keys, "left", maintain_order="left")["contract"]
 
     def last_year(self, contract: pl.Series) -> pl.Series:
         return self._contracts["last"].gather(contract)
@@ -39,5 +38,5 @@ class Tariff:
     def value(self, contract: pl.Series, year: pl.Expr) -> pl.Expr:
         """Per unit of sum assured, at the year's end. It is 0 at issue and until the first, and null after the last."""
         row, first, last = (pl.lit(self._contracts[name].gather(contract)) for name in ("row", "first", "last"))
-        found = look_up(self._values, row + (year.clip(first, last) - first))
-        return pl.when((year < first) | (year == 0)).then(0.0).when(year <= last).then(found)
+        tabulated = look_up(self._values, row + (year.clip(first, last) - first))
+        return pl.when((year < first) | (year == 0)).then(0.0).when(year <= last).then(tabulated)

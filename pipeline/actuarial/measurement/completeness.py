@@ -49,7 +49,7 @@ def require_no_earlier_loss(group: Group, opening: Mapping[str, Balances]) -> No
 def require_whole(period: Period) -> None:
     group, day = period.group, month_end(period.end)
     sets = [group.closing_sets.get(period.start), *period.new_sets, group.financial_sets.get(period.end)]
-    expecting = ("cash_flows", next((own.row for own in sets if own), None))
+    expecting = ("cash_flows", next((flow_set.row for flow_set in sets if flow_set), None))
     if period.end not in group.closing_sets and period.expected_flows.later_than(period.end).amounts.any():
         reason = (
             f"group {group.id} has flows after {day}, but no closing set as at that date. "

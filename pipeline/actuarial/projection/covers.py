@@ -42,16 +42,17 @@ def write_covers(contract: Contract, first_year: int, last_year: int) -> None:
     terms, charges = contract.terms, contract.rates.by_year[COVER_CHARGES]
     charges[first_year : last_year + 1] = 0.0
     for cover in range(contract.features.covers):
-        rows, amount, own = contract.rates.by_cover[cover], contract.cover_amounts[cover], cover * SETTINGS_A_COVER
+        rows, amount = contract.rates.by_cover[cover], contract.cover_amounts[cover]
+        offset = cover * SETTINGS_A_COVER
         for year in range(first_year, last_year + 1):
             is_of_age = contract.policy.issue_age + year < terms.covers[cover, UNTIL_AGE]
             is_payable = amount > 0 and (is_of_age or terms.covers[cover, EFFECT] == WAIVES)
-            cover_sum = amount * in_year(contract, BENEFIT + own, year) if is_payable else 0.0
+            cover_sum = amount * in_year(contract, BENEFIT + offset, year) if is_payable else 0.0
             incidence = 0.0
             if is_of_age and cover_sum != 0:
-                incidence = in_year(contract, RATE + own, year) * in_year(contract, MULTIPLIER + own, year)
+                incidence = in_year(contract, RATE + offset, year) * in_year(contract, MULTIPLIER + offset, year)
                 if not is_claimed(contract, cover):
-                    charges[year] += in_year(contract, CHARGE + own, year) * cover_sum
+                    charges[year] += in_year(contract, CHARGE + offset, year) * cover_sum
             escaping = 0.0 if incidence > 1 else 1 - incidence
             rows[COVER_SUM, year], rows[INCIDENCE, year] = cover_sum, incidence
             rows[MONTHS_INCIDENCE, year] = 1 - (escaping if contract.features.has_year_ends else escaping ** (1 / 12))

@@ -138,10 +138,10 @@ def cover_amounts(policies: pl.DataFrame, plan: Plan) -> Floats:
 
 def records(policies: pl.DataFrame, cells: pl.DataFrame) -> Any:
     """One record like `Policy` for each row, from `of_policies` and `of_cells`."""
-    found = np.zeros(policies.height, dtype=list(Policy.__annotations__.items())).view(np.recarray)
+    policy_records = np.zeros(policies.height, dtype=list(Policy.__annotations__.items())).view(np.recarray)
     for column in (*policies.drop("position"), *cells[policies["position"]]):
-        found[column.name] = column.to_numpy()
-    return found
+        policy_records[column.name] = column.to_numpy()
+    return policy_records
 
 
 @compiled

@@ -54,11 +54,11 @@ class PolicySettings:
         self.yearly = {name: setting.by_year(policies) for name, setting in settings_of(plan).items()}
         unused = {name: ByYear(np.full((1, SPAN, 1), float(name in _OF_MORTALITY))) for name in names}
         in_order = {name: self.yearly.get(name, unused[name]) for name in names}
-        self._found = [replace(x, values=_for_a_period(name, x.values, plan)) for name, x in in_order.items()]
-        self._offsets = np.cumsum([0, *(found.values.size for found in self._found)])
+        self._settings = [replace(x, values=_for_a_period(name, x.values, plan)) for name, x in in_order.items()]
+        self._offsets = np.cumsum([0, *(by_period.values.size for by_period in self._settings)])
         bands = in_order["fund_return"].bands
         self.for_the_loop = Settings(
-            values=np.concatenate([found.values.ravel() for found in self._found]),
+            values=np.concatenate([by_period.values.ravel() for by_period in self._settings]),
             return_bands=len(bands),
             return_band=np.searchsorted(bands, np.arange(12 * SPAN) + 1 + months_passed, side="right") - 1,
         )
@@ -66,7 +66,7 @@ class PolicySettings:
     def starts(self, policies: NDArray[np.int64]) -> NDArray[np.int64]:
         """For the policies of these numbers, where the first policy year of each setting stands in `values`."""
         starts = np.tile(self._offsets[:-1], (len(policies), 1))
-        for place, found in enumerate(self._found):
-            if not isinstance(found.row, int):
-                starts[:, place] += found.row[policies] * found.values[0].size
+        for place, setting in enumerate(self._settings):
+            if not isinstance(setting.row, int):
+                starts[:, place] += setting.row[policies] * setting.values[0].size
         return starts
