@@ -21,24 +21,24 @@ KINDS = {
 }
 
 
-def _taking(own: Assumptions, successor: Assumptions, kind: str) -> Assumptions:
+def _taking(current: Assumptions, successor: Assumptions, kind: str) -> Assumptions:
     """The same object, if nothing changes. What comes or goes with the method, as lapses may, is left to that."""
-    basis, other = own.basis, successor.basis
+    basis, other = current.basis, successor.basis
     shared = [key for key in KINDS[kind] if key not in METHOD_OF_KEY or basis.method == other.method]
     try:
         basis = Basis.model_validate(dict(basis) | {key: getattr(other, key) for key in shared})
     except ValidationError:
-        return own
+        return current
 
     def look_ups(of: Assumptions, *, is_taken: bool) -> dict[str, LookUpTable]:
         return {path: table for path, table in of.look_ups.items() if (path.partition(".")[0] in shared) == is_taken}
 
-    old, new = look_ups(own, is_taken=True), look_ups(successor, is_taken=True)
-    mortality = successor.mortality if kind == "mortality" else own.mortality
+    old, new = look_ups(current, is_taken=True), look_ups(successor, is_taken=True)
+    mortality = successor.mortality if kind == "mortality" else current.mortality
     has_same_rows = all(new[path].rows.equals(old[path].rows) for path in old.keys() & new.keys())
-    if basis == own.basis and has_same_rows and mortality.rates.equals(own.mortality.rates):
-        return own
-    return replace(own, basis=basis, mortality=mortality, look_ups=look_ups(own, is_taken=False) | new)
+    if basis == current.basis and has_same_rows and mortality.rates.equals(current.mortality.rates):
+        return current
+    return replace(current, basis=basis, mortality=mortality, look_ups=look_ups(current, is_taken=False) | new)
 
 
 def models_between(old: Model, new: Model) -> Iterator[tuple[str, Model]]:
@@ -47,7 +47,7 @@ def models_between(old: Model, new: Model) -> Iterator[tuple[str, Model]]:
     A basis is succeeded by the one of its name. A product that has moved to another basis goes towards that.
     Surrender values are terms of the product, and stay as they were.
     """
-    routes, homes = {name: (own, new.bases.get(name, own)) for name, own in old.bases.items()}, {}
+    routes, homes = {name: (old_basis, new.bases.get(name, old_basis)) for name, old_basis in old.bases.items()}, {}
     for product, plan in old.plans.items():
         start, end = plan.assumptions, new.plans.get(product, plan).assumptions
         homes[product] = home = start.name if start.name == end.name else f"{start.name} to {end.name}"

@@ -65,10 +65,10 @@ def has_policy(store: Store, policy_id: str) -> bool:
 
 
 def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
-    manifest, own = store.manifest(), pl.col("policy_id") == policy_id
-    booked = store.scan("booked").filter(own).collect()
+    manifest, is_the_policy = store.manifest(), pl.col("policy_id") == policy_id
+    booked = store.scan("booked").filter(is_the_policy).collect()
     if booked.is_empty():
-        excluded, rejects = (store.scan(table).filter(own).collect() for table in ("excluded", "rejects"))
+        excluded, rejects = (store.scan(table).filter(is_the_policy).collect() for table in ("excluded", "rejects"))
         if excluded.is_empty() and rejects.is_empty():
             raise CadanganError(
                 f'Run {manifest.run_id} has no policy "{policy_id}". '
@@ -76,7 +76,7 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
             )
         return NotValued(manifest, excluded, rejects)
     model = models_of(store)[BASE].with_schedules()
-    batch = Batch(store.scan("policies").filter(own).collect(), model)
+    batch = Batch(store.scan("policies").filter(is_the_policy).collect(), model)
     (part,) = map_slices(batch.cells, model, lambda part: part)
     policy, grid = batch.policies.row(0, named=True), part.schedules.grid
     is_monthly = part.schedules.basis.is_monthly

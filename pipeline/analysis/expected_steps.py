@@ -44,13 +44,13 @@ def expected_steps(
         ends = by_time if is_forward else revalued(rolled_forward(start, early_basis, late), model.at(late))
         ends = patched(parts.with_columns(amount=_ZERO, unfloored_reserve=_ZERO), ends)[fitting["row"]]
         unfloored = ends["unfloored_reserve"] - pl.col("unfloored_reserve")
-        found = expected_change(Batch(fitting, early_basis.with_schedules()), late).with_columns(fitting["row"])
-        found = _with_cost_of_cover(found, start, early_basis, late).with_columns(
+        changes = expected_change(Batch(fitting, early_basis.with_schedules()), late).with_columns(fitting["row"])
+        changes = _with_cost_of_cover(changes, start, early_basis, late).with_columns(
             roll_down=pl.when("is_restated").then(unfloored - pl.sum_horizontal(CAUSES)).otherwise(_ZERO),
             floors=ends["amount"] - pl.col("reserve") - unfloored,
         )
         amounts = pl.col(*causes).cast(MONEY)
-        parts = patched(parts, found.select(amounts if is_forward else -amounts, "row"))
+        parts = patched(parts, changes.select(amounts if is_forward else -amounts, "row"))
     parts = parts.with_columns(remainder=aged["amount"] - pl.col("amount") - pl.sum_horizontal(*causes))
     for cause in (*causes, "remainder"):
         yield posted(parts.with_columns(amount=cause, ceded=_ZERO).filter(pl.col(cause) != 0), f"expected_{cause}")

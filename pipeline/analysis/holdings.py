@@ -37,14 +37,16 @@ def titled(frame: pl.DataFrame, by: str | None) -> pl.DataFrame:
 
 def currencies(run: Manifest) -> pl.Expr:
     """Of each row's product."""
-    own = {name: product.currency for name, product in run.configuration.products.items()}
-    return pl.col("product").replace_strict(own, default=None, return_dtype=pl.String).alias("currency")
+    of_product = {name: product.currency for name, product in run.configuration.products.items()}
+    return pl.col("product").replace_strict(of_product, default=None, return_dtype=pl.String).alias("currency")
 
 
 def totals_by(run: Store, column: str) -> pl.DataFrame:
     """The run's `summary`, with a kept column in place of the product."""
     line, summary = kept_column(column, run.manifest()), run.read("summary")
-    reserves = ["reserve", *["ceded_reserve", "net_reserve"] * (summary["ceded_reserve"] != 0).any()]
+    reserves = ["reserve"]
+    if (summary["ceded_reserve"] != 0).any():
+        reserves += ["ceded_reserve", "net_reserve"]
     totals = booked_totals(run, "currency", line=line) if summary.height else summary.rename({"product": "line"})
     totals = totals.with_columns(net_reserve=pl.col("reserve") - pl.col("ceded_reserve"))
     totals = totals.select("currency", "line", "policies", "sum_assured", *reserves)
@@ -86,11 +88,11 @@ class Holdings:
 
     def policies(self, share: int) -> pl.DataFrame:
         """With the booked reserve as `amount`, and the `ceded` part of it."""
-        found = self._read("policies", share)
+        stored = self._read("policies", share)
         blank = {"policy_id": pl.String(), "product": pl.String(), "amount": MONEY, "ceded": MONEY}
-        return pl.DataFrame(schema=blank) if found is None else found
+        return pl.DataFrame(schema=blank) if stored is None else stored
 
     def fates(self, share: int) -> pl.DataFrame:
         """The `reason` for which each other policy in the file was not valued."""
-        found = self._read("fates", share)
-        return pl.DataFrame(schema=_FATE) if found is None else found.unique("policy_id", keep="first")
+        stored = self._read("fates", share)
+        return pl.DataFrame(schema=_FATE) if stored is None else stored.unique("policy_id", keep="first")

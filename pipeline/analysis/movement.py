@@ -32,9 +32,11 @@ _KEYS = ("currency", "line", "step")
 _ACTUAL_SAVINGS = {"fund_return": "fund_value", "bonuses_declared": "vested_bonus"}
 
 
-def _with_look_up_keys(own: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+def _with_look_up_keys(policies: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
     """A run stores only the keys and cover amounts that its own settings use. The same policy in the other has more."""
-    return own.with_columns(column for column in other.select(cs.starts_with(KEY, AMOUNT)) if column.name not in own)
+    return policies.with_columns(
+        column for column in other.select(cs.starts_with(KEY, AMOUNT)) if column.name not in policies
+    )
 
 
 def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
@@ -66,11 +68,11 @@ class _Walk:
         line = self.kept or "product"
         return policies.with_columns(currencies(run), line=pl.col(line).cast(pl.String) if line in policies else None)
 
-    def _with_lines(self, own: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
+    def _with_lines(self, policies: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
         """A run that did not keep the column takes it from the other."""
-        if self.kept is None or self.kept in own or self.kept not in other:
-            return own
-        return own.join(other.select("policy_id", self.kept), on="policy_id", how="left")
+        if self.kept is None or self.kept in policies or self.kept not in other:
+            return policies
+        return policies.join(other.select("policy_id", self.kept), on="policy_id", how="left")
 
     def steps(self, opening: Holdings, closing: Holdings, share: int) -> Iterator[pl.DataFrame]:
         first, last = opening.policies(share), closing.policies(share)
@@ -180,10 +182,10 @@ def bridge(
             for part in map_ahead(of_share, range(shares)):
                 parts.append(part)
                 counted("share", len(parts), shares)
-    found = pl.concat(parts)
+    of_shares = pl.concat(parts)
     always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=STEP)})
-    blanks = found.select("currency", "line").unique().join(always, how="cross")
-    totals = pl.concat([found, blanks], how="diagonal").group_by(_KEYS).sum().sort(_KEYS, nulls_last=True)
+    blanks = of_shares.select("currency", "line").unique().join(always, how="cross")
+    totals = pl.concat([of_shares, blanks], how="diagonal").group_by(_KEYS).sum().sort(_KEYS, nulls_last=True)
     _check_ties(totals, opening, closing, by)
     return shown(totals)
 
@@ -201,8 +203,8 @@ def _booked(run: Store) -> pl.DataFrame:
 
 def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store, by: str | None) -> None:
     def sums(frame: pl.DataFrame, *keys: str) -> set[tuple[object, ...]]:
-        found = frame.group_by("currency", *keys).agg(pl.sum(*AMOUNTS))
-        return set(found.filter(pl.any_horizontal(pl.col(AMOUNTS) != 0)).rows())
+        summed = frame.group_by("currency", *keys).agg(pl.sum(*AMOUNTS))
+        return set(summed.filter(pl.any_horizontal(pl.col(AMOUNTS) != 0)).rows())
 
     is_closing, keys = pl.col("step") == "closing", [] if by else ["line"]
     if (
@@ -222,5 +224,5 @@ def across(steps: pl.DataFrame, amount: str = "amount") -> pl.DataFrame:
     """One of the amounts of `bridge`, with the products or groups down and the steps across."""
     line, names = steps.columns[1], steps["step"].unique().sort().cast(pl.String)
     sums = [pl.col(amount).filter(pl.col("step") == name).sum().alias(name) for name in names]
-    own = pl.col(line).alias(KEPT + line if line in names else line)
-    return steps.group_by("currency", own, maintain_order=True).agg(sums)
+    line_column = pl.col(line).alias(KEPT + line if line in names else line)
+    return steps.group_by("currency", line_column, maintain_order=True).agg(sums)

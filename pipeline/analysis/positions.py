@@ -66,8 +66,8 @@ def patched(position: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
 
 def sorted_under(policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> Sorted:
     """`row` is a policy's place among those given."""
-    own = policies.drop("currency", "line", *AMOUNTS).with_row_index("row").filter(wanted)
-    return sort_again(own.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
+    chosen = policies.drop("currency", "line", *AMOUNTS).with_row_index("row").filter(wanted)
+    return sort_again(chosen.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
 
 
 def revalued(

@@ -26,14 +26,14 @@ class Payment:
 def payments(schedules: Schedules) -> list[Payment]:
     """Everything that a policy of these cells pays or is paid."""
     grid, due = schedules.grid, pl.col("premium_due")
-    found = [
+    scheduled = [
         Payment("death_benefits", "sum_assured", pl.col("death"), "death"),
         Payment("survival_benefits", "sum_assured", pl.col("survival")),
     ]
     if schedules.plan.product.guaranteed:
-        found.append(Payment("survival_benefits", "sum_assured", pl.col("guaranteed"), is_guaranteed=True))
+        scheduled.append(Payment("survival_benefits", "sum_assured", pl.col("guaranteed"), is_guaranteed=True))
     if schedules.basis.is_gross:
-        found += [
+        scheduled += [
             Payment("premiums", "gross_premium", due, "instalments"),
             Payment("expenses", "gross_premium", due * pl.col("expense_share"), "instalments"),
             Payment("expenses", "policy", pl.col("expense")),
@@ -43,17 +43,20 @@ def payments(schedules: Schedules) -> list[Payment]:
             Payment("surrenders", "gross_premium", pl.col("gross_surrender"), "lapse"),
         ]
     else:
-        found.append(Payment("premiums", "sum_assured", due * pl.col("valuation_premium"), "instalments"))
+        scheduled.append(Payment("premiums", "sum_assured", due * pl.col("valuation_premium"), "instalments"))
     if grid.rows["reached"].all():
-        return found
+        return scheduled
     # Where no one lives to t + 1, a death benefit that is due at once stands for the reserve there.
     reached = pl.when("reached")
     stand_ins = [
-        Payment(own.flow, own.per, reached.then(0.0).otherwise(grid.previous(own.amount * pl.col("reached"))))
-        for own in found
-        if own.when == "death"
+        Payment(
+            payment.flow, payment.per, reached.then(0.0).otherwise(grid.previous(payment.amount * pl.col("reached")))
+        )
+        for payment in scheduled
+        if payment.when == "death"
     ]
     living = [
-        own if own.is_guaranteed else replace(own, amount=reached.then(own.amount).otherwise(0.0)) for own in found
+        payment if payment.is_guaranteed else replace(payment, amount=reached.then(payment.amount).otherwise(0.0))
+        for payment in scheduled
     ]
     return living + stand_ins
