@@ -45,10 +45,10 @@ def _key_of(header: str) -> str | None:
 
 def _numbered(header: str) -> tuple[str | None, str] | None:
     """A header such as "3", "Year 3" or "Age 30": what it counts, if it says, and its number."""
-    found = _NUMBERED.fullmatch(header)
-    if not found or (key := _key_of(found[1])) in ("sex", "value") or (plain(found[1]) and not key):
+    match = _NUMBERED.fullmatch(header)
+    if not match or (key := _key_of(match[1])) in ("sex", "value") or (plain(match[1]) and not key):
         return None
-    return key, found[2]
+    return key, match[2]
 
 
 def _meaning(header: str) -> str | None:
@@ -63,7 +63,7 @@ def _find(columns: FileColumns, ours: str, among: Collection[int]) -> int | None
 
 def _entries(columns: FileColumns) -> tuple[pl.DataFrame, set[str]]:
     """One row for each value, and what the table varies by."""
-    across = {i: found for i in columns.free if columns.labels[i] and (found := _numbered(columns.labels[i][-1]))}
+    across = {i: header for i in columns.free if columns.labels[i] and (header := _numbered(columns.labels[i][-1]))}
     others = [i for i in columns.free if i not in across]
     keys = {ours: _find(columns, ours, others) for ours in (*KEYS, "year")}
     text, present = columns.texts(keys), {ours for ours, position in keys.items() if position is not None}
@@ -75,8 +75,10 @@ def _entries(columns: FileColumns) -> tuple[pl.DataFrame, set[str]]:
         values = {i: _over(columns, i, present, *numbered) for i, numbered in across.items()}
     frames = []
     for position, labels in values.items():
-        own = columns.select(**{"text:value": columns.use("value", position)}, column=pl.lit(columns.title(position)))
-        frames.append(text.with_columns(*own, *(pl.lit(x).alias(f"text:{ours}") for ours, x in labels.items())))
+        value_cells = columns.select(
+            **{"text:value": columns.use("value", position)}, column=pl.lit(columns.title(position))
+        )
+        frames.append(text.with_columns(*value_cells, *(pl.lit(x).alias(f"text:{ours}") for ours, x in labels.items())))
     if across and "value" not in columns.named:
         columns.refuse_stray_numbered(across, "20")
     columns.refuse_stacked(*keys.values())
@@ -129,26 +131,26 @@ def _unit_in(label: str) -> int | None:
     return 1_000_000 if re.search(r"(?i)per[ _]?(1[ _]?)?(juta|million)", bare) else scale_in(bare)
 
 
-def _record_claims(columns: FileColumns, found: SideFile) -> None:
+def _record_claims(columns: FileColumns, side_file: SideFile) -> None:
     """What the file says of itself, which each product that uses it is held to."""
-    if unit := _unit_in(found.columns["value"]):
-        found.detected["per"] = str(unit)
+    if unit := _unit_in(side_file.columns["value"]):
+        side_file.detected["per"] = str(unit)
     elif may_be_a_unit(columns.titles.replace("Rp", "").replace("  ", " ")) and (unit := _unit_in(columns.titles)):
-        found.detected["per_in_title"] = str(unit)
-    found.labels = [] if columns.is_header_stated else [columns.titles]
+        side_file.detected["per_in_title"] = str(unit)
+    side_file.labels = [] if columns.is_header_stated else [columns.titles]
     for position in columns.free:
         cells = columns.shown(position).drop_nulls().unique()
-        if len(cells) == 1 and position not in columns.filters and not found.settings.where:
-            found.labels.append(cells[0])
+        if len(cells) == 1 and position not in columns.filters and not side_file.settings.where:
+            side_file.labels.append(cells[0])
 
 
-def _warn_of_late_start(frame: pl.DataFrame, found: SideFile) -> None:
+def _warn_of_late_start(frame: pl.DataFrame, side_file: SideFile) -> None:
     starts = frame.group_by("contract").agg(pl.col("row", "year").first()).filter(pl.col("year") > _LATEST_START)
     for row, year in starts.sort("row").select("row", "year").head(1).rows():
         reason = (
             f"The values start in year {year:g}, so each earlier one is 0. Add the earlier years, even if they are 0"
         )
-        found.warn("late_cash_values", reason, row, "year")
+        side_file.warn("late_cash_values", reason, row, "year")
 
 
 def read_cash_values(
@@ -158,26 +160,27 @@ def read_cash_values(
 
     A contract's years have no gap, but blanks before its first value and after its last are left out.
     """
-    with reading(locate(source, folder), source, options) as found:
-        with open_columns(found, _meaning, (*KEYS, "year", "value")) as columns:
+    with reading(locate(source, folder), source, options) as side_file:
+        with open_columns(side_file, _meaning, (*KEYS, "year", "value")) as columns:
             text, present = _entries(columns)
-            _record_claims(columns, found)
-        decimal = found.decimals()
+            _record_claims(columns, side_file)
+        decimal = side_file.decimals()
         readers = dict.fromkeys((*KEYS, "year"), Reader(read_whole_numbers, decimal, is_numeric=True)) | {
             "sex": Reader(read_sexes, sex_convention(), sex_codes),
             "value": Reader(read_numbers, decimal, blanks=(*BLANKS, "–", "—")),
         }
-        frame = found.parse(text, readers).with_columns(contract=pl.struct(KEYS).rank("dense"))
+        frame = side_file.parse(text, readers).with_columns(contract=pl.struct(KEYS).rank("dense"))
         frame = between_blanks(frame, "contract", "year")
         if frame.is_empty():
-            raise found.file.fault("not_a_table", "The table has no values. Fill them in")
+            raise side_file.file.fault("not_a_table", "The table has no values. Fill them in")
         sexless = frame.filter(pl.col("sex").is_null() & ("sex" in present))
-        for row, code in sexless.select("row", "text:sex").head(1).rows():
+        if not sexless.is_empty():
+            row, code = sexless.select("row", "text:sex").row(0)
             reason = "is not male or female. Correct it, or give its meaning under [values.sex]"
-            raise found.file.fault("unknown_code", reason, row, "sex", code or "")
-        found.check(frame, cash_value_rules([key for key in KEYS[1:] if key in present]))
-        _warn_of_late_start(frame, found)
-        found.frame = frame.select(
+            raise side_file.file.fault("unknown_code", reason, row, "sex", code or "")
+        side_file.check(frame, cash_value_rules([key for key in KEYS[1:] if key in present]))
+        _warn_of_late_start(frame, side_file)
+        side_file.frame = frame.select(
             pl.col("sex").cast(pl.String), pl.col(*KEYS[1:], "year").cast(pl.Int16), "value"
         ).sort(*KEYS, "year")
-    return found
+    return side_file

@@ -32,26 +32,26 @@ def _meaning(header: str) -> str | None:
 
 def read_exchange_rates(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`currency` as written, and `rate`, the price of one unit of it. Of rates for many dates, those for `day`."""
-    with reading(locate(source, folder), source, options) as found:
-        with open_columns(found, _meaning, _HEADERS) as columns:
+    with reading(locate(source, folder), source, options) as side_file:
+        with open_columns(side_file, _meaning, _HEADERS) as columns:
             currency, rate = (columns.need(ours, *_HEADERS[ours]) for ours in ("currency", "rate"))
-            if day := found.settings.as_of or day:
+            if day := side_file.settings.as_of or day:
                 dates = [i for i in columns.free if DATE(columns.names[i]) or holds_dates(columns, i)]
                 if len(dates) == 1 and columns.shown(currency).is_duplicated().any():
-                    keep_the_day(columns, dates[0], found, day)
-                warn_of_other_date(columns, found, day, columns.names[rate])
+                    keep_the_day(columns, dates[0], side_file, day)
+                warn_of_other_date(columns, side_file, day, columns.names[rate])
             per = columns.find("per", *_HEADERS["per"])
             if per is not None and "per" not in columns.named and not (columns.numbers(per).log10() % 1 == 0).all():
                 per = None  # Not 1, 100 or the like, so some other value.
             text = columns.texts({"currency": currency, "rate": rate, "per": per})
             columns.refuse_stacked(currency)
-        decimal = found.decimals()
+        decimal = side_file.decimals()
         readers = {
             "currency": Reader(lambda codes: Readings(codes, codes), blanks=("",)),
             "rate": Reader(read_numbers, decimal),
             "per": Reader(read_whole_numbers, decimal, is_numeric=True),
         }
-        frame = found.parse(text if per is not None else text.with_columns(pl.lit("1").alias("text:per")), readers)
-        found.check(frame, EXCHANGE_RATES)
-        found.frame = frame.select("currency", rate=pl.col("rate") / pl.col("per"))
-    return found
+        frame = side_file.parse(text if per is not None else text.with_columns(pl.lit("1").alias("text:per")), readers)
+        side_file.check(frame, EXCHANGE_RATES)
+        side_file.frame = frame.select("currency", rate=pl.col("rate") / pl.col("per"))
+    return side_file

@@ -64,11 +64,11 @@ def _as_text(text: pl.Series) -> Readings:
     return Readings(shown, shown)
 
 
-def _key_reader(key: str, found: SideFile, decimal: Convention, config: Config) -> Reader:
+def _key_reader(key: str, side_file: SideFile, decimal: Convention, config: Config) -> Reader:
     """A key of ours is read as the portfolio's column is. A kept column is plain text."""
     kind = kind_of_key(key, config.kept)
     if kind == "date":
-        return found.dates(years_ahead=70)
+        return side_file.dates(years_ahead=70)
     if key == "premium_frequency":
         return Reader(vocabulary.read_frequencies)
     if kind == "number":
@@ -88,40 +88,40 @@ def read_look_up(source: FileSource, folder: Path, options: InputOptions, config
         known = (key for key in source.by if _is_header_of(key, header))
         return next(known, "value" if _is_value(header) else None)
 
-    with reading(locate(source, folder), source, options, "by", "unit", "scale") as found:
-        with open_columns(found, meaning, (*source.by, "value")) as columns:
+    with reading(locate(source, folder), source, options, "by", "unit", "scale") as side_file:
+        with open_columns(side_file, meaning, (*source.by, "value")) as columns:
             text = _texts(columns, source)
-        decimal = found.decimals()
-        readers = {KEY + key: _key_reader(key, found, decimal, config) for key in source.by}
-        frame = found.parse(text, readers | {"value": Reader(partial(read_numbers, percent=True), decimal)})
+        decimal = side_file.decimals()
+        readers = {KEY + key: _key_reader(key, side_file, decimal, config) for key in source.by}
+        frame = side_file.parse(text, readers | {"value": Reader(partial(read_numbers, percent=True), decimal)})
         for key in source.by:
             cells, kind = pl.col(KEY + key), kind_of_key(key, config.kept)
             if kind != "date":
                 cells = cells.cast(pl.String).str.to_lowercase() if kind == "text" else cells.cast(pl.Float64)
             frame = frame.with_columns(cells)
-        found.check(frame, look_up_rules({key: frame[key].dtype for key in readers}))
-        found.frame = as_fractions(frame, "value").select("row", *readers, "value")
-        _warn_of_unknown_names(found, {"product": config.products, "basis": config.bases})
-    return found
+        side_file.check(frame, look_up_rules({key: frame[key].dtype for key in readers}))
+        side_file.frame = as_fractions(frame, "value").select("row", *readers, "value")
+        _warn_of_unknown_names(side_file, {"product": config.products, "basis": config.bases})
+    return side_file
 
 
-def _warn_of_unknown_names(found: SideFile, names: Mapping[str, Collection[str]]) -> None:
+def _warn_of_unknown_names(side_file: SideFile, names: Mapping[str, Collection[str]]) -> None:
     """A misspelt product would take the rows with a blank."""
     for key, known in names.items():
-        if KEY + key in found.frame:
-            strange = found.frame.filter(~pl.col(KEY + key).is_in([name.lower() for name in known]))
+        if KEY + key in side_file.frame:
+            strange = side_file.frame.filter(~pl.col(KEY + key).is_in([name.lower() for name in known]))
             for row, name in strange.select("row", KEY + key).head(1).rows():
                 hint = did_you_mean(name, [name.lower() for name in known])
                 reason = f'"{name}" is no known {key}, so no policy takes its rows. {hint} Or leave them out with where'
-                found.warn("unknown_key", reason, row, key)
+                side_file.warn("unknown_key", reason, row, key)
 
 
-def value_faults(found: SideFile, use: LookUpUse, path: str, most: float | None) -> Iterator[Finding]:
+def value_faults(side_file: SideFile, use: LookUpUse, path: str, most: float | None) -> Iterator[Finding]:
     """Its least and greatest values are held to what its key would take as a number, and to `most`.
 
     A path of monthly returns may swing widely, so there the middle value stands for the greatest.
     """
-    rows = found.frame.select("row", pl.col("value") * use.look_up.scale).sort("value")
+    rows = side_file.frame.select("row", pl.col("value") * use.look_up.scale).sort("value")
     greatest = rows.height // 2 if "month_ahead" in use.look_up.by else -1
     remedy = "If the file's values are per cent or per mille, give the look-up that unit"
     for row, value in dict.fromkeys([rows.row(0), rows.row(greatest)]):
@@ -131,14 +131,14 @@ def value_faults(found: SideFile, use: LookUpUse, path: str, most: float | None)
         except ValidationError as error:
             _, reason = describe(error.errors()[0])
         if reason:
-            yield Finding("out_of_range", f"{reason}. {remedy}", path, (Place(found.file.name, row, f"{value:g}"),))
+            yield Finding("out_of_range", f"{reason}. {remedy}", path, (Place(side_file.file.name, row, f"{value:g}"),))
 
 
-def value_doubts(found: SideFile, use: LookUpUse, path: str) -> Iterator[Finding]:
+def value_doubts(side_file: SideFile, use: LookUpUse, path: str) -> Iterator[Finding]:
     """Tariffs print the cost of insurance per mille, and multiples of mortality are often per cent."""
     least_plausible = {"cost_of_insurance": 0.05, "mortality_multiplier": 10}.get(use.key)
-    values = found.frame["value"] * use.look_up.scale
+    values = side_file.frame["value"] * use.look_up.scale
     lowest = min(values.filter(values > 0), default=0)
     if least_plausible and lowest > least_plausible and use.look_up.unit is None:
         reason = f'is nowhere below {lowest:g}. Give the look-up its unit: "per_mille", "percent" or "fraction"'
-        yield Finding("implausible_unit", reason, path, (Place(found.file.name),), severity="warning")
+        yield Finding("implausible_unit", reason, path, (Place(side_file.file.name),), severity="warning")

@@ -33,11 +33,11 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
         names = {use.path: use.look_up.stored_name for use in look_ups_in(section)}
         return {path: all_look_ups[name] for path, name in names.items() if name in all_look_ups}
 
-    def assumptions(name: str, basis: Basis, own: pl.DataFrame) -> Assumptions:
+    def assumptions(name: str, basis: Basis, death_rates: pl.DataFrame) -> Assumptions:
         multiplier = 1.0 if isinstance(basis.mortality_multiplier, LookUp) else basis.mortality_multiplier
-        key = (basis.mortality, tuple(own["qx"]), multiplier, *basis.select_factors)
+        key = (basis.mortality, tuple(death_rates["qx"]), multiplier, *basis.select_factors)
         if key not in shared:
-            shared[key] = Mortality(own, multiplier, basis.select_factors)
+            shared[key] = Mortality(death_rates, multiplier, basis.select_factors)
         contract_age = config.bases.get(name, basis).age
         return Assumptions(shared[key], basis.age, name, basis, manifest.valuation_date, contract_age, look_ups(basis))
 

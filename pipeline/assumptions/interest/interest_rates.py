@@ -76,7 +76,7 @@ def _rate_column(columns: FileColumns, *preferred: Callable[[str], object]) -> i
     return position
 
 
-def _warn_of_other_rates(columns: FileColumns, position: int, found: SideFile) -> None:
+def _warn_of_other_rates(columns: FileColumns, position: int, side_file: SideFile) -> None:
     """Of unread columns with no header, or with figures like those read and a header that does not rule them out."""
 
     def is_rival(other: int) -> bool:
@@ -86,16 +86,16 @@ def _warn_of_other_rates(columns: FileColumns, position: int, found: SideFile) -
 
     if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
         reason = f"The figures in {columns.listed(rivals)} were not read, and may be the rates. Name the right column"
-        found.warn("unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row)
+        side_file.warn("unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row)
 
 
-def _warn_of_percentages(frame: pl.DataFrame, found: SideFile, telling: pl.Expr, titles: str) -> None:
+def _warn_of_percentages(frame: pl.DataFrame, side_file: SideFile, telling: pl.Expr, titles: str) -> None:
     unmarked = frame.filter(_UNMARKED)
     if not (scale_in(titles) == 100 and may_be_a_unit(re.sub(r"[0-9](?![0-9.,]* ?%)", "", titles))):
         unmarked = unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
     for row, figure in unmarked.select("row", "rate").head(1).rows():
         remedy = f'Set {setting("unit", "percent")} if the rates are in per cent, or "fraction" if they are not'
-        found.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
+        side_file.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
 
 
 def _out_of_range_remedy(frame: pl.DataFrame) -> str:
@@ -113,8 +113,8 @@ def _history_meaning(header: str) -> str | None:
 
 def read_history(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`date` and `rate`, oldest first."""
-    with reading(locate(source, folder, HISTORIES), source, options, "unit") as found:
-        with open_columns(found, _history_meaning, ("date", "year", "month", "rate")) as columns:
+    with reading(locate(source, folder, HISTORIES), source, options, "unit") as side_file:
+        with open_columns(side_file, _history_meaning, ("date", "year", "month", "rate")) as columns:
             parts = {"date": None if columns.named.keys() & {"year", "month"} else columns.find("date", DATE)}
             if parts["date"] is None:
                 parts = {"month": columns.find("month", _MONTH), "year": columns.find("year", _YEAR)}
@@ -122,20 +122,20 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
             dates = [columns.use(ours, i).str.strip_chars() for ours, i in keys.items()]
             position = _rate_column(columns)
             columns.refuse_stacked(*keys.values())
-            _warn_of_other_rates(columns, position, found)
+            _warn_of_other_rates(columns, position, side_file)
             text = columns.texts({"rate": position}).with_columns(
                 columns.select(**{"text:date": pl.concat_str(dates, separator=" ")})["text:date"],
                 scale=pl.lit(columns.scale(position), pl.Int32),
             )
         readers = {
-            "date": found.dates(periods=True),
-            "rate": Reader(partial(read_numbers, percent=True), found.decimals()),
+            "date": side_file.dates(periods=True),
+            "rate": Reader(partial(read_numbers, percent=True), side_file.decimals()),
         }
-        frame = as_fractions(found.parse(text, readers), "rate")
-        found.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
-        _warn_of_percentages(frame, found, pl.min_horizontal(rate, rate.median()), columns.titles)
-        found.frame = frame.select("date", "rate").sort("date")
-    return found
+        frame = as_fractions(side_file.parse(text, readers), "rate")
+        side_file.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
+        _warn_of_percentages(frame, side_file, pl.min_horizontal(rate, rate.median()), columns.titles)
+        side_file.frame = frame.select("date", "rate").sort("date")
+    return side_file
 
 
 def _curve_meaning(header: str) -> str | None:
@@ -146,30 +146,30 @@ def _curve_meaning(header: str) -> str | None:
 
 def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`term` in years and `rate`. Of curves for many dates, that for `day`."""
-    with reading(locate(source, folder), source, options, "unit", "terms") as found:
-        day = found.settings.as_of or day
-        with open_columns(found, _curve_meaning, ("term", "rate", "date")) as columns:
+    with reading(locate(source, folder), source, options, "unit", "terms") as side_file:
+        day = side_file.settings.as_of or day
+        with open_columns(side_file, _curve_meaning, ("term", "rate", "date")) as columns:
             tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
             term = columns.find("term", *_TERMS)
             has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
             is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
-            text, header = _across(columns, tenors, found, day) if is_across else _down(columns, found, day)
-        decimal = found.decimals()
+            text, header = _across(columns, tenors, side_file, day) if is_across else _down(columns, side_file, day)
+        decimal = side_file.decimals()
         readers = {
             "term": Reader(read_terms, decimal),
             "rate": Reader(partial(read_numbers, percent=True), decimal),
         }
-        frame = found.parse(text.with_columns(in_one_unit(text["text:term"])), readers)
+        frame = side_file.parse(text.with_columns(in_one_unit(text["text:term"])), readers)
         if is_across:
-            frame = _as_published(frame, found)
-        unit = unit_in(found.settings.terms or header)
+            frame = _as_published(frame, side_file)
+        unit = unit_in(side_file.settings.terms or header)
         frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / per_year(unit or 1.0))
-        found.check(frame, spot_rate_rules(_out_of_range_remedy(frame)))
-        _warn_of_percentages(frame, found, rate, columns.titles)
+        side_file.check(frame, spot_rate_rules(_out_of_range_remedy(frame)))
+        _warn_of_percentages(frame, side_file, rate, columns.titles)
         if not unit:
-            warn_of_months(frame, found)
-        found.frame = frame.select("term", "rate").sort("term")
-    return found
+            warn_of_months(frame, side_file)
+        side_file.frame = frame.select("term", "rate").sort("term")
+    return side_file
 
 
 def _varying_dates(columns: FileColumns) -> int | None:
@@ -200,46 +200,46 @@ def _refuse_coded_terms(columns: FileColumns) -> None:
         raise columns.fault("not_a_table", reason, "term")
 
 
-def _skip_parameters(columns: FileColumns, term: int, found: SideFile) -> None:
+def _skip_parameters(columns: FileColumns, term: int, side_file: SideFile) -> None:
     """Named rows between the header and the first term, such as EIOPA's LLP and UFR."""
     labels = columns.shown(term).to_list()
     named = [*takewhile(lambda x: x and not (is_tenor(x) or unit_in(x) or re.search("[0-9=#]", x)), labels)]
     if 1 < len(named) < len(labels):  # One alone may be a term that is mistyped.
-        found.note(f"skipped the rows above the first term: {listed(named, 10)}.")
+        side_file.note(f"skipped the rows above the first term: {listed(named, 10)}.")
         columns.keep(pl.int_range(len(labels), eager=True) >= len(named))
 
 
-def _down(columns: FileColumns, found: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
+def _down(columns: FileColumns, side_file: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
     """A row for each term. Gives the text, and the terms' header."""
     _refuse_coded_terms(columns)
     term = columns.need("term", *_TERMS)
-    _skip_parameters(columns, term, found)
+    _skip_parameters(columns, term, side_file)
     dates = columns.named.get("date", _varying_dates(columns))
     if day and dates is not None:
-        keep_the_day(columns, dates, found, day)
+        keep_the_day(columns, dates, side_file, day)
     position = _rate_column(
         columns, lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("(rates?|today|hariini)%?")
     )
     columns.refuse_stacked(term)
-    _warn_of_other_rates(columns, position, found)
+    _warn_of_other_rates(columns, position, side_file)
     name = columns.names[position]
     if day:
-        warn_of_other_date(columns, found, day, name)
+        warn_of_other_date(columns, side_file, day, name)
     is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))
     if (_NOT_SPOT(name) or is_forward) and "rate" not in columns.named:
         reason = (
             f'The column "{name}" was taken as yearly effective spot rates, but the file calls it something else. '
             f"Give such rates. If it does hold them, set {columns.naming(rate=position)}"
         )
-        found.warn("not_spot_rates", reason, columns.row, "rate")
+        side_file.warn("not_spot_rates", reason, columns.row, "rate")
     elif _NOT_SPOT(name) or (_YIELD(name) and not _SPOT(name)):
-        found.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
+        side_file.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
     text = columns.texts({"term": term, "rate": position})
     return text.with_columns(scale=pl.lit(columns.scale(position), pl.Int32)), columns.names[term]
 
 
 def _across(
-    columns: FileColumns, tenors: dict[int, str], found: SideFile, day: date | None
+    columns: FileColumns, tenors: dict[int, str], side_file: SideFile, day: date | None
 ) -> tuple[pl.DataFrame, str]:
     """A column for each term, and a row for each date. Gives the text, and what stands over the terms."""
     texts = {i: columns.use("rate", i) for i in tenors}
@@ -249,9 +249,9 @@ def _across(
         columns.keep(has_rates.to_series())
         dates = next((i for i in columns.free if holds_dates(columns, i)), None)
     if day and dates is not None:
-        keep_the_day(columns, dates, found, day)
+        keep_the_day(columns, dates, side_file, day)
     if day:
-        warn_of_other_date(columns, found, day)
+        warn_of_other_date(columns, side_file, day)
     columns.refuse_stray_numbered(tenors, "20Y")
     columns.refuse_stacked()
     frames = [
@@ -264,20 +264,20 @@ def _across(
     around = " ".join([_around(columns), *columns.names])
     if _speaks_of_forwards(around):
         reason = "The file speaks of forward rates, which were taken as spot rates. Give spot rates"
-        found.warn("not_spot_rates", reason)
+        side_file.warn("not_spot_rates", reason)
     elif not _SPOT(around):
-        found.note("the rates are taken as spot rates, with no conversion, though they may be par yields.")
+        side_file.note("the rates are taken as spot rates, with no conversion, though they may be par yields.")
     terms = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
     return pl.concat(frames), " ".join(
         [*terms, *(label for label in columns.labels[min(tenors)] if not is_tenor(label))]
     )
 
 
-def _as_published(frame: pl.DataFrame, found: SideFile) -> pl.DataFrame:
+def _as_published(frame: pl.DataFrame, side_file: SideFile) -> pl.DataFrame:
     """Published curves leave a term blank on some days, and are in per cent with no sign."""
     frame = frame.filter(given("rate") | ~given("rate").any())
     if frame.filter(_UNMARKED, rate > _HIGHEST_LIKELY).height:
         reason = f"The rates have no unit, and were read as per cent. To agree, set {setting('unit', 'percent')}"
-        found.warn("unmarked_percent", reason, frame["row"][0], "rate")
+        side_file.warn("unmarked_percent", reason, frame["row"][0], "rate")
         return frame.with_columns(pl.col("scale").fill_null(100))
     return frame

@@ -52,7 +52,7 @@ def per_year(default: float) -> pl.Expr:
     return pl.coalesce(*(pl.when(unit.str.contains(f"^({units})$")).then(n) for units, n in _PER_YEAR.items()), default)
 
 
-def warn_of_months(frame: pl.DataFrame, found: SideFile) -> None:
+def warn_of_months(frame: pl.DataFrame, side_file: SideFile) -> None:
     """Terms with no unit that go by half years beyond 12, such as 1, 6, 12, 24 and 60."""
     terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"])
     short, long = {term for term in terms if term <= 12}, {term for term in terms if term > 12}
@@ -60,4 +60,4 @@ def warn_of_months(frame: pl.DataFrame, found: SideFile) -> None:
     is_telling = bool(long - {30}) or (by_quarters and {6, 12} <= short)
     if is_telling and all(term % 6 == 0 for term in long) and (by_quarters or len(short) >= 12):
         remedy = f'Set {setting("terms", "months")} if they are, or "years" if not'
-        found.warn("terms_in_months", f"were read as years, but look like months. {remedy}", field="term")
+        side_file.warn("terms_in_months", f"were read as years, but look like months. {remedy}", field="term")

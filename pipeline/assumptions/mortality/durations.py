@@ -14,25 +14,29 @@ _ULTIMATE = 999
 def require_every_duration(columns: FileColumns, durations: list[int], what: str) -> None:
     if durations[0] > 1 or durations != list(range(durations[0], durations[0] + len(durations))):
         reason = f"Numbered {what} are durations, and must run from 0 or 1 without a gap. Add the missing {what}"
-        raise columns.fault("gap", reason + (". If they are ages, put them down a column" * (what == "columns")))
+        if what == "columns":
+            reason += ". If they are ages, put them down a column"
+        raise columns.fault("gap", reason)
 
 
 def _duration(text: str) -> int | None:
     if re.fullmatch(r"[0-9]{1,3}([.,]0+)?", text):
         return int(re.split("[.,]", text)[0])
-    found = meaning(text)
-    if not isinstance(found, Heading):
+    heading = meaning(text)
+    if not isinstance(heading, Heading):
         return None
-    return _ULTIMATE if found.duration is None and found.is_ultimate else found.duration
+    return _ULTIMATE if heading.duration is None and heading.is_ultimate else heading.duration
 
 
-def durations_down(found: SideFile, columns: FileColumns, position: int, years: pl.Series) -> pl.Series:
+def durations_down(side_file: SideFile, columns: FileColumns, position: int, years: pl.Series) -> pl.Series:
     """Each row's duration from 0, in a table in long form. `years` is their text, from the column at `position`."""
     known: dict[str, int | None] = {text: _duration(text) for text in years.drop_nulls().unique()}
     durations = years.replace_strict(known, default=None, return_dtype=pl.Int16)
-    for row, text in columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null()).head(1).rows():
+    unreadable = columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null())
+    if not unreadable.is_empty():
+        row, text = unreadable.row(0)
         reason = 'gives no policy year. Write a whole number, or "ultimate"'
-        raise found.file.fault("unreadable", reason, row, columns.title(position), text or "")
+        raise side_file.file.fault("unreadable", reason, row, columns.title(position), text or "")
     numbered: list[int] = sorted({*durations} - {_ULTIMATE}) or [0]
     require_every_duration(columns, numbered, "rows")
     return durations.replace(_ULTIMATE, numbered[-1] + 1) - numbered[0]

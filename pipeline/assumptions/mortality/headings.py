@@ -67,12 +67,12 @@ def _key(label: str) -> str | None:
 
 
 def _select(label: str) -> Heading | None:
-    if found := _DURATION.fullmatch(label.lower()):
-        return Heading(duration=int(found[1]), is_ultimate=bool(found[2]))
+    if match := _DURATION.fullmatch(label.lower()):
+        return Heading(duration=int(match[1]), is_ultimate=bool(match[2]))
     symbol = re.sub(r"[\s_{}()]", "", label.lower().replace("−", "-"))
-    if found := _SELECT.fullmatch(symbol):
-        ages = "attained" if found[1] else "issue" if found[2] else None
-        return Heading("qx", duration=int(found[2] or 0), ages=ages)
+    if match := _SELECT.fullmatch(symbol):
+        ages = "attained" if match[1] else "issue" if match[2] else None
+        return Heading("qx", duration=int(match[2] or 0), ages=ages)
     if re.fullmatch(r"qx\+[0-9]+", symbol):
         return Heading("qx", is_ultimate=True, ages="issue")
     return Heading(OTHER) if re.match(r"[ld](\[x|x\+)", symbol) else None
@@ -80,8 +80,8 @@ def _select(label: str) -> Heading | None:
 
 def meaning(label: str) -> Heading | str | None:
     """A key column's name, or what the figures under the label are."""
-    if found := _key(label) or _select(label):
-        return found
+    if meant := _key(label) or _select(label):
+        return meant
     if IMPROVEMENT.search(label):
         return Heading(OTHER)
     words = _words(label)
@@ -97,20 +97,20 @@ def meaning(label: str) -> Heading | str | None:
 
 def header_meaning(label: str) -> Heading | str | None:
     """To find the header by. Bare numbers count once, or a row of data could outrank it."""
-    found = meaning(label)
-    if not isinstance(found, Heading):
-        return found
-    return None if found.measure == OTHER else Heading(duration=0) if found.duration is not None else found
+    meant = meaning(label)
+    if not isinstance(meant, Heading):
+        return meant
+    return None if meant.measure == OTHER else Heading(duration=0) if meant.duration is not None else meant
 
 
 def column_meaning(labels: list[str]) -> Heading | str | None:
     """The lowest label decides, and those above it add what it leaves open, as "Males" does over "qx"."""
-    found = [meaning(label) for label in labels if meaning(label) or _words(label)]
-    if not found or not isinstance(own := found[-1], Heading):
-        return next((key for key in reversed(found) if isinstance(key, str)), None)
-    for upper in reversed(found[:-1]):
+    meanings = [meaning(label) for label in labels if meaning(label) or _words(label)]
+    if not meanings or not isinstance(heading := meanings[-1], Heading):
+        return next((key for key in reversed(meanings) if isinstance(key, str)), None)
+    for upper in reversed(meanings[:-1]):
         if isinstance(upper, Heading):
-            own = replace(own, measure=own.measure or upper.measure, sex=own.sex or upper.sex)
-            if own.duration is None and not own.is_ultimate:
-                own = replace(own, duration=upper.duration, is_ultimate=upper.is_ultimate)
-    return own
+            heading = replace(heading, measure=heading.measure or upper.measure, sex=heading.sex or upper.sex)
+            if heading.duration is None and not heading.is_ultimate:
+                heading = replace(heading, duration=upper.duration, is_ultimate=upper.is_ultimate)
+    return heading

@@ -52,37 +52,38 @@ def _builtin(name: str) -> SideFile:
 def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None) -> SideFile:
     name = FileSettings.of(source).file
     file = soa.pymort_file(name) if name.startswith("soa:") else locate(source, folder, TABLES)
-    with reading(file, source, options, "unit", "ages", "close") as found:
-        entries = _entries(found)
-        rates = _death_rates(_curves(entries, found, sex_codes), entries.measure, found)
-        doubt_death_rates(rates, entries.heading, found)
-        rates = _closed(rates, found)
+    with reading(file, source, options, "unit", "ages", "close") as side_file:
+        entries = _entries(side_file)
+        rates = _death_rates(_curves(entries, side_file, sex_codes), entries.measure, side_file)
+        doubt_death_rates(rates, entries.heading, side_file)
+        rates = _closed(rates, side_file)
         if rates["sex"].is_null().all():
-            if named := sex_named_in(entries.heading, found.detected.get("sheet", ""), Path(name).stem):
-                found.detected["sex"] = named
+            if named := sex_named_in(entries.heading, side_file.detected.get("sheet", ""), Path(name).stem):
+                side_file.detected["sex"] = named
             rates = pl.concat(rates.with_columns(sex=pl.lit(sex)) for sex in "MF")
         elif rates["sex"].n_unique() == 1:
-            found.note(f"has rates for {rates['sex'][0]} only.")
-        found.frame = rates.with_columns(pl.col("sex").cast(pl.String)).sort("sex", "issue_age", "age")
-    return found
+            side_file.note(f"has rates for {rates['sex'][0]} only.")
+        side_file.frame = rates.with_columns(pl.col("sex").cast(pl.String)).sort("sex", "issue_age", "age")
+    return side_file
 
 
-def _is_xml(found: SideFile) -> bool:
-    file = found.file
+def _is_xml(side_file: SideFile) -> bool:
+    file = side_file.file
     if file.start().startswith((b"PK", b"PAR1", b"\xd0\xcf")) or is_html(file):
         return False
     if next(file.blocks(64), b"").removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
         return True
-    return next(text_blocks(file, detect_encoding(file, found.settings.encoding), 4096), b"").lstrip().startswith(b"<")
+    encoding = detect_encoding(file, side_file.settings.encoding)
+    return next(text_blocks(file, encoding, 4096), b"").lstrip().startswith(b"<")
 
 
-def _entries(found: SideFile) -> Entries:
-    if _is_xml(found):
-        return soa.xml_entries(found)
-    with open_side_table(found, header_meaning) as table:
+def _entries(side_file: SideFile) -> Entries:
+    if _is_xml(side_file):
+        return soa.xml_entries(side_file)
+    with open_side_table(side_file, header_meaning) as table:
         if soa.is_soa_csv(table.source):
-            return soa.csv_entries(found, table.source)
-        return Shape(found, FileColumns(found, table, header_meaning, COLUMNS)).entries
+            return soa.csv_entries(side_file, table.source)
+        return Shape(side_file, FileColumns(side_file, table, header_meaning, COLUMNS)).entries
 
 
 def _read_ages(text: pl.Series) -> Readings:
@@ -97,33 +98,35 @@ def _span_of_one_year(text: str) -> re.Match[str] | None:
     return ends if ends and int(ends[2]) == int(ends[1]) + 1 else None
 
 
-def _curves(entries: Entries, found: SideFile, sex_codes: Mapping[str, str] | None) -> pl.DataFrame:
+def _curves(entries: Entries, side_file: SideFile, sex_codes: Mapping[str, str] | None) -> pl.DataFrame:
     """The figures by `curve` and attained `age`, without the blanks at either end of a curve."""
-    decimal = found.decimals()
+    decimal = side_file.decimals()
     readers = {
         "age": Reader(_read_ages, decimal, is_numeric=True),
         "value": Reader(partial(read_numbers, percent=True), decimal, blanks=(*BLANKS, ".", "–", "—")),
         "sex": Reader(read_sexes, sex_convention(), sex_codes),
     }
-    figures = found.parse(entries.frame, readers)
-    for row, text in figures.filter("unreadable:sex").select("row", "text:sex").head(1).rows():
+    figures = side_file.parse(entries.frame, readers)
+    unknown_sexes = figures.filter("unreadable:sex").select("row", "text:sex")
+    if not unknown_sexes.is_empty():
+        row, text = unknown_sexes.row(0)
         reason = "is not male or female. Give its meaning under [values.sex], or leave such rows out with [input] where"
-        raise found.file.fault("unknown_code", reason, row, "sex", text)
-    ages = settle_ages(figures, entries, found)
+        raise side_file.file.fault("unknown_code", reason, row, "sex", text)
+    ages = settle_ages(figures, entries, side_file)
     figures = placed(figures if entries.measure == "lx" else as_fractions(figures, "value"), ages, entries)
     return between_blanks(figures.with_columns(curve=pl.struct("sex", "issue_age").rank("dense")), "curve", "age")
 
 
-def _death_rates(curves: pl.DataFrame, measure: str, found: SideFile) -> pl.DataFrame:
-    file = found.file
+def _death_rates(curves: pl.DataFrame, measure: str, side_file: SideFile) -> pl.DataFrame:
+    file = side_file.file
     if curves.filter(~pl.col("is_select")).is_empty():
         raise file.fault("not_a_table", "This is no mortality table: it has no rates by age. Fill them in")
     if measure == "lx" and curves["is_select"].any():
         raise file.fault("not_a_table", "A select table of survivors cannot be read. Give its death rates")
     if measure == "px":
         curves = curves.with_columns(value=(1 - value).round(15))
-    found.check(curves, SURVIVORS if measure == "lx" else death_rate_rules(out_of_range_remedy(curves, found)))
-    if found.detected.get("ages") == "attained":
+    side_file.check(curves, SURVIVORS if measure == "lx" else death_rate_rules(out_of_range_remedy(curves, side_file)))
+    if side_file.detected.get("ages") == "attained":
         curves = whole_lives(curves)
     rate = value
     if measure == "lx":
@@ -144,15 +147,15 @@ def closed_after(rates: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([rates, ends.with_columns(age=age + 1, qx=1.0)])
 
 
-def _closed(rates: pl.DataFrame, found: SideFile) -> pl.DataFrame:
+def _closed(rates: pl.DataFrame, side_file: SideFile) -> pl.DataFrame:
     """Adds q = 1 at the age after a last rate below 1, unless the table stops young."""
-    ends, close = open_ends(rates), found.settings.close
+    ends, close = open_ends(rates), side_file.settings.close
     if ends.filter(age >= MAX_AGE).height:
         reason = f"must end with a rate of 1 by {MAX_AGE}. Shorten the table"
-        raise found.file.fault("out_of_range", reason, field="age")
+        raise side_file.file.fault("out_of_range", reason, field="age")
     closes = (age >= OLD_AGE) | (qx >= OLD_RATE) if close is None else pl.lit(close)
     for sex, last, rate, is_closed in ends.select("sex", "age", "qx", closes=closes).rows():
         stays_open = f"cover past that age is rejected, unless {setting('close', True)} accepts certain death there"
         outcome = f"the table is closed with q = 1 at age {last + 1}" if is_closed else stays_open
-        found.note(f"the last rate{f' for {sex}' if sex else ''} is {rate:g} at age {last}, so {outcome}.")
+        side_file.note(f"the last rate{f' for {sex}' if sex else ''} is {rate:g} at age {last}, so {outcome}.")
     return closed_after(rates, ends.filter(closes))

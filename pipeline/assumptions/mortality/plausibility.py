@@ -37,7 +37,7 @@ def _absurdity(rates: pl.DataFrame, *, may_be_high: bool = False) -> str | None:
     return next((sign for sign, shows in signs.items() if shows), None)
 
 
-def out_of_range_remedy(curves: pl.DataFrame, found: SideFile) -> str:
+def out_of_range_remedy(curves: pl.DataFrame, side_file: SideFile) -> str:
     """Names a unit only if the table would be a likely one in it."""
     figures = curves.select("sex", "issue_age", "age", qx="value").drop_nulls("qx")
     if (figures["qx"] > 1).sum() > 1 and curves["scale"].is_null().all():
@@ -49,26 +49,27 @@ def out_of_range_remedy(curves: pl.DataFrame, found: SideFile) -> str:
     return "Correct it, and check that the column holds death rates with their decimal marks"
 
 
-def doubt_death_rates(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
+def doubt_death_rates(rates: pl.DataFrame, heading: str, side_file: SideFile) -> None:
     """Of the table as finally read. A `unit` vouches that it holds death rates, but not that they are likely."""
-    warned = len(found.warnings)
-    if not found.settings.unit:
-        _doubt_kind(rates, heading, found)
-    if len(found.warnings) == warned and (sign := _absurdity(rates, may_be_high=found.settings.unit == "fraction")):
+    warned = len(side_file.warnings)
+    if not side_file.settings.unit:
+        _doubt_kind(rates, heading, side_file)
+    may_be_high = side_file.settings.unit == "fraction"
+    if len(side_file.warnings) == warned and (sign := _absurdity(rates, may_be_high=may_be_high)):
         reason = f"As read, {sign}. Check the unit, and that each rate in the file has its decimal mark"
-        found.warn("implausible_rates", reason)
+        side_file.warn("implausible_rates", reason)
 
 
-def _doubt_kind(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
+def _doubt_kind(rates: pl.DataFrame, heading: str, side_file: SideFile) -> None:
     """Refuses an improvement scale, and warns of other factors."""
     years = age.last() - age.first()
     rises = _any_sex(rates, (years > 0) & (qx.last() > qx.first() * 1.03**years) & (qx.min() < 0.3), age >= 30)
     vouch = f"If these are death rates after all, set {setting('unit', 'fraction')}"
     scale = "This looks like an improvement scale: {}. Give a table of death rates. " + vouch
     if _SCALE.search(heading) and not rises:
-        raise found.file.fault("not_a_table", scale.format("its heading says so"))
+        raise side_file.file.fault("not_a_table", scale.format("its heading says so"))
     if _any_sex(rates, (age.last() >= 80) & (qx.last() < 0.05) & (qx.last() < qx.max() / 2), age >= 20):
-        raise found.file.fault("not_a_table", scale.format("its rates fall away at old ages"))
+        raise side_file.file.fault("not_a_table", scale.format("its rates fall away at old ages"))
     signs = {
         "its heading speaks of factors": _FACTORS.search(heading) and not rises,
         "most rates at ages 20 to 60 exceed 0.15": _any_sex(
@@ -78,15 +79,15 @@ def _doubt_kind(rates: pl.DataFrame, heading: str, found: SideFile) -> None:
     }
     for sign in [sign for sign, shows in signs.items() if shows][:1]:
         reason = f'These may be factors or percentages: {sign}. {vouch}, or "percent" or "per_mille" as they are given'
-        found.warn("not_death_rates", reason)
+        side_file.warn("not_death_rates", reason)
 
 
-def warn_of_unit_in_title(titles: str, figures: pl.Series, found: SideFile) -> None:
+def warn_of_unit_in_title(titles: str, figures: pl.Series, side_file: SideFile) -> None:
     """A title is not applied, since it may be about other columns."""
     if (words := _UNIT.search(titles)) and not figures.str.contains("[%‰]").any():
         unit = "percent" if scale_in(words[0]) == 100 else "per_mille"
         remedy = f'Set {setting("unit", unit)} if it applies to them, or "fraction" if not'
-        found.warn("unit_in_title", f'The title says "{words[0]}", but the rates were read as fractions. {remedy}')
+        side_file.warn("unit_in_title", f'The title says "{words[0]}", but the rates were read as fractions. {remedy}')
 
 
 def sex_named_in(*texts: str) -> str | None:

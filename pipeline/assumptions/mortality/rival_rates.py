@@ -13,7 +13,7 @@ _CENTRAL = re.compile(r"(?i)central (death |mortality )?rates?|death rates \((pe
 
 
 def warn_of_other_rates(
-    found: SideFile, columns: FileColumns, read: Mapping[int, Heading], naming: Mapping[str, int]
+    side_file: SideFile, columns: FileColumns, read: Mapping[int, Heading], naming: Mapping[str, int]
 ) -> None:
     """`naming` is the columns that were `read`, under our names."""
     is_sexed = len({heading.sex for heading in read.values()}) > 1
@@ -32,12 +32,12 @@ def warn_of_other_rates(
             f'The column "{columns.title(after)}" was not read. If it holds the ultimate rates, set '
             f'{columns.naming(ultimate=after)}, or else name "{columns.key(after - 1)}" there'
         )
-        found.warn("unnamed_rates", reason, columns.row)
+        side_file.warn("unnamed_rates", reason, columns.row)
     elif rivals:
         reason = f"The figures in {columns.listed(rivals)} were not read, and may be death rates. {remedy}"
-        found.warn("unnamed_rates", reason, columns.row)
+        side_file.warn("unnamed_rates", reason, columns.row)
     elif (is_bare_m or _CENTRAL.search(columns.titles)) and not any(heading.measure for heading in read.values()):
         remedy = f"Give q(x). If they are q(x), set {columns.naming(**naming)}"
         sign = 'The header "m" may mean males, or' if is_bare_m else "The title speaks of"
         reason = f"{sign} central rates, m(x). The figures were read as q(x). {remedy}"
-        found.warn("central_rates", reason, columns.row)
+        side_file.warn("central_rates", reason, columns.row)

@@ -53,25 +53,25 @@ def _ages_by_blanks(figures: pl.DataFrame) -> str | None:
     return proven[0] if len(proven) == 1 else None
 
 
-def settle_ages(figures: pl.DataFrame, entries: Entries, found: SideFile) -> str:
+def settle_ages(figures: pl.DataFrame, entries: Entries, side_file: SideFile) -> str:
     """The setting, else what the file states or shows. A grid that does neither is taken by issue age."""
     period = max(figures["duration"].drop_nulls(), default=0)
     if not period:
         return "attained"
-    ages = found.settings.ages or entries.ages or _ages_by_blanks(figures)
+    ages = side_file.settings.ages or entries.ages or _ages_by_blanks(figures)
     if entries.has_ultimate_apart:
-        ages = found.detected["ages"] = ages or "issue"  # As that format has it.
+        ages = side_file.detected["ages"] = ages or "issue"  # As that format has it.
         return ages
     if not ages:
         remedy = f'Set {setting("ages", "attained")} if each row is the age reached, or "issue" if the age at entry'
         if entries.is_long:
-            raise found.file.fault("ambiguous_ages", f"Nothing tells which ages this select table has. {remedy}")
-        found.warn("ambiguous_ages", f"The rows of this select table were taken as issue ages, unproven. {remedy}")
-    ages = found.detected["ages"] = ages or "issue"
+            raise side_file.file.fault("ambiguous_ages", f"Nothing tells which ages this select table has. {remedy}")
+        side_file.warn("ambiguous_ages", f"The rows of this select table were taken as issue ages, unproven. {remedy}")
+    ages = side_file.detected["ages"] = ages or "issue"
     later = f" at the issue age plus {period}" if ages == "issue" else ""
     ultimate = figures.filter(duration == period)["column"][0]
     last = "The longest duration" if entries.is_long else f'The column "{ultimate}"'
-    found.note(f"read as {ages} age by duration. {last} is the ultimate rate{later}.")
+    side_file.note(f"read as {ages} age by duration. {last} is the ultimate rate{later}.")
     return ages
 
 

@@ -54,7 +54,7 @@ def is_soa_csv(source: Source) -> bool:
     return any(cells and cells[0].startswith(("Table Identity", "Table #")) for _, cells in source.head())
 
 
-def csv_entries(found: SideFile, source: Source) -> Entries:
+def csv_entries(side_file: SideFile, source: Source) -> Entries:
     facts, blocks, durations = dict[str, str](), [_Block()], list[str]()
     for line, row in source.rows():
         label, *cells = [cell.strip() for cell in row] or [""]
@@ -76,12 +76,12 @@ def csv_entries(found: SideFile, source: Source) -> Entries:
             blocks[-1].figures += [(line, label, *pair) for pair in zip(durations, cells, strict=False)]
         elif label.endswith("MaxScaleValue:") and filled:
             blocks[-1].last_age = filled[0]
-    found.detected["format"] = "SOA CSV"
-    return _entries(found, facts, [block for block in blocks if block.axes or block.figures])
+    side_file.detected["format"] = "SOA CSV"
+    return _entries(side_file, facts, [block for block in blocks if block.axes or block.figures])
 
 
-def xml_entries(found: SideFile) -> Entries:
-    file = found.file
+def xml_entries(side_file: SideFile) -> Entries:
+    file = side_file.file
     data = b"".join(file.blocks(limits.MIB))
     parser = expat.ParserCreate()
     blocks, facts, text, keys = [_Block()], dict[str, str](), list[str](), list[str | None]()
@@ -114,13 +114,13 @@ def xml_entries(found: SideFile) -> Entries:
     except (expat.ExpatError, LookupError, ValueError) as error:
         reason = f"The file starts as XML, but is not well formed ({error}). Export it again, as XTbML or CSV"
         raise file.fault("truncated_file", reason) from None
-    found.detected["format"] = "XTbML"
-    return _entries(found, facts, blocks[1:])
+    side_file.detected["format"] = "XTbML"
+    return _entries(side_file, facts, blocks[1:])
 
 
-def _chosen(blocks: list[_Block], found: SideFile) -> list[_Block]:
+def _chosen(blocks: list[_Block], side_file: SideFile) -> list[_Block]:
     """`where` chooses among an export's tables, or one value on an axis such as the calendar year."""
-    for key, values in found.settings.where.items():
+    for key, values in side_file.settings.where.items():
         if key.lower() == "table":
             blocks = [block for number, block in enumerate(blocks, 1) if str(number) in values]
         elif len(blocks) == 1 and key.lower() in (axes := blocks[0].shape) and len(axes) == 2 and len(values) == 1:
@@ -131,8 +131,8 @@ def _chosen(blocks: list[_Block], found: SideFile) -> list[_Block]:
             blocks = []
         if not blocks:
             reason = f"the export has no {key} {listed(values)}. Choose a table by its number, or one value on an axis"
-            raise found.file.fault("no_rows", reason, field="where")
-        found.note(f"read only {key} {listed(values)}.")
+            raise side_file.file.fault("no_rows", reason, field="where")
+        side_file.note(f"read only {key} {listed(values)}.")
     return blocks
 
 
@@ -155,13 +155,13 @@ def _refuse_shape(blocks: list[_Block], file: File) -> None:
     raise file.fault("not_a_table", reason)
 
 
-def _entries(found: SideFile, facts: dict[str, str], blocks: list[_Block]) -> Entries:
-    file, content, name = found.file, facts.get("ContentType"), facts.get("TableName", "")
+def _entries(side_file: SideFile, facts: dict[str, str], blocks: list[_Block]) -> Entries:
+    file, content, name = side_file.file, facts.get("ContentType"), facts.get("TableName", "")
     if content and not _MORTALITY.search(content):
         raise file.fault("not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is')
-    if found.settings.columns:
+    if side_file.settings.columns:
         raise file.fault("configuration", "means nothing for an SOA export. Remove it", field="columns")
-    _refuse_shape(blocks := _chosen(blocks, found), file)
+    _refuse_shape(blocks := _chosen(blocks, side_file), file)
     for block in blocks:
         if block.scaling not in ("", "0"):
             raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
@@ -171,11 +171,11 @@ def _entries(found: SideFile, facts: dict[str, str], blocks: list[_Block]) -> En
         if age.isdecimal() and block.last_age.isdecimal() and float(age) < float(block.last_age):
             reason = f"The table ends before its stated last age, {block.last_age}. Export it again"
             raise file.fault("truncated_file", reason, line)
-    select, scale = [figure for block in blocks[:-1] for figure in block.figures], found.scale("")
+    select, scale = [figure for block in blocks[:-1] for figure in block.figures], side_file.scale("")
     durations = [int(figure[2]) for figure in select]
     first, period = min(durations, default=0), max(durations, default=-1) + 1
     rows = [(line, f"duration {t}", age, None, rate, int(t) - first, scale) for line, age, t, rate in select]
     rows += [(line, "rate", age, None, rate, period - first, scale) for line, age, _, rate in blocks[-1].figures]
-    found.detected |= {"table": name} if name else {}
+    side_file.detected |= {"table": name} if name else {}
     ages = "attained" if facts.get("TableIdentity") in _BY_ATTAINED_AGE else None
     return Entries(pl.DataFrame(rows, schema=ENTRY, orient="row"), heading=name, ages=ages, has_ultimate_apart=True)

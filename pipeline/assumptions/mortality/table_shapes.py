@@ -32,8 +32,8 @@ _LETTER_PAIRS = ({"m", "f"}, {"l", "p"}, {"p", "w"}, {"m", "w"})
 class Shape:
     """Finds a wide, long or select table's `entries`."""
 
-    def __init__(self, found: SideFile, columns: FileColumns) -> None:
-        self._found, self._columns = found, columns
+    def __init__(self, side_file: SideFile, columns: FileColumns) -> None:
+        self._side_file, self._columns = side_file, columns
         self._meanings = {i: column_meaning(columns.labels[i]) for i in columns.free}
         self._meanings |= {i: ours for ours, i in columns.named.items() if ours not in _NAMED}
         self._age_kind, self._ages = self._age_columns()
@@ -51,13 +51,13 @@ class Shape:
         heading = " ".join([columns.titles, *(columns.names[i] for i in (*self._ages, *self._headings))])
         self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long, self._has_ultimate_apart)
         if not columns.named.keys() & _NAMED.keys():
-            warn_of_other_rates(found, columns, self._headings, self._naming())
+            warn_of_other_rates(side_file, columns, self._headings, self._naming())
         if self._measure == "qx" and frame["scale"].is_null().all():
-            warn_of_unit_in_title(columns.titles, frame["text:value"], found)
+            warn_of_unit_in_title(columns.titles, frame["text:value"], side_file)
 
     def _keys(self, ours: str) -> list[int]:
         named = self._columns.named
-        return [named[ours]] if ours in named else [i for i, found in self._meanings.items() if found == ours]
+        return [named[ours]] if ours in named else [i for i, meant in self._meanings.items() if meant == ours]
 
     def _only(self, ours: str) -> int | None:
         if len(positions := self._keys(ours)) > 1:
@@ -76,8 +76,8 @@ class Shape:
         others = [i for i in others if not columns.shown(i).equals(columns.shown(first))]
         if any(columns.labels[i][-1] != columns.labels[first][-1] for i in others):
             raise columns.rivals("age", [first, *others])
-        own = column_meaning(columns.labels[first])
-        return own if own in _AGES and kinds[0] == "age" else kinds[0], [first, *others]
+        by_header = column_meaning(columns.labels[first])
+        return by_header if by_header in _AGES and kinds[0] == "age" else kinds[0], [first, *others]
 
     def _blank_corner(self) -> int | None:
         """The column of ages in a grid that heads only its durations."""
@@ -91,18 +91,18 @@ class Shape:
 
     def _rate_columns(self) -> tuple[dict[int, Heading], str]:
         columns = self._columns
-        headings = {i: found for i, found in self._meanings.items() if isinstance(found, Heading)}
+        headings = {i: meant for i, meant in self._meanings.items() if isinstance(meant, Heading)}
         headings |= self._letters_as_symbols(headings)
         if any(labels[-1:] == ["lx"] for labels in columns.labels):  # Then Lx is the years lived.
             headings = {i: heading for i, heading in headings.items() if columns.labels[i][-1] != "Lx"}
         named = {i: _NAMED[ours] for ours, i in columns.named.items() if ours in _NAMED}
         for position, heading in named.items():
-            own = column_meaning(columns.labels[position])
-            if isinstance(own, Heading) and not heading.measure and own.measure in _MEASURES:
-                named[position] = replace(heading, measure=own.measure)
+            by_header = column_meaning(columns.labels[position])
+            if isinstance(by_header, Heading) and not heading.measure and by_header.measure in _MEASURES:
+                named[position] = replace(heading, measure=by_header.measure)
             elif not heading.measure and self._counts_survivors(position):
                 named[position] = replace(heading, measure="lx")
-                self._found.note(f'the figures under "{columns.title(position)}" are read as survivors.')
+                self._side_file.note(f'the figures under "{columns.title(position)}" are read as survivors.')
         if any(not heading.is_ultimate for heading in named.values()):
             headings = {}
         elif named:
@@ -153,7 +153,7 @@ class Shape:
                 if is_astray:
                     raise columns.fault("two_candidates", f"The sexes of {titles} are not clear. {remedy}")
                 reason = f"Of {titles}, only the rates that name a sex were read. {remedy}"
-                self._found.warn("two_candidates", reason, columns.row)
+                self._side_file.warn("two_candidates", reason, columns.row)
                 break
         return sexed or headings
 
@@ -163,7 +163,7 @@ class Shape:
         for i, h in self._headings.items():
             kind = h.duration if h.duration is not None else h.is_ultimate and "ultimate"
             groups.setdefault((str(SEXES.get(h.sex or "", h.sex)), str(kind), self._age_of(i)), []).append(i)
-        of_each_sex = {_SEX_NAMES[sex]: own[0] for (sex, _, _), own in groups.items() if sex in _SEX_NAMES}
+        of_each_sex = {_SEX_NAMES[sex]: alike[0] for (sex, _, _), alike in groups.items() if sex in _SEX_NAMES}
         for (sex, _, _), (first, *others) in groups.items():
             positions = [first, *(i for i in others if not columns.shown(i).equals(columns.shown(first)))]
             best = [i for i in positions if self._measure in re.sub(r"[\s_(]", "", columns.names[i])]
@@ -172,7 +172,7 @@ class Shape:
                 error = columns.rivals(_SEX_NAMES.get(sex, self._measure), likeliest, **of_each_sex)
                 if len(best) != 1:
                     raise error
-                self._found.warnings += [replace(finding, severity="warning") for finding in error.findings]
+                self._side_file.warnings += [replace(finding, severity="warning") for finding in error.findings]
                 positions = best
             for position in {first, *others} - {positions[0]}:
                 del self._headings[position]
@@ -214,7 +214,7 @@ class Shape:
     def _ultimate_ages(self, durations: dict[int, int]) -> dict[int, int]:
         """A grid by issue age may give the ages of its ultimate rates in a column of their own."""
         columns, others = self._columns, [i for i in self._keys("attained_age") if i not in self._ages]
-        if not durations or not others or (self._found.settings.ages or self._stated_ages) == "attained":
+        if not durations or not others or (self._side_file.settings.ages or self._stated_ages) == "attained":
             return {}
         if self._age_kind == "age" and columns.shown(others[0]).equals(columns.shown(self._ages[0])):
             return {}
@@ -230,22 +230,27 @@ class Shape:
 
     def _ours(self, heading: Heading) -> str:
         sex = _SEX_NAMES.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
-        part = f"duration {heading.duration}" if heading.duration is not None else "ultimate" * heading.is_ultimate
+        part = ""
+        if heading.duration is not None:
+            part = f"duration {heading.duration}"
+        elif heading.is_ultimate:
+            part = "ultimate"
         return " ".join(filter(None, [sex, part, self._measure if self._measure != "qx" else None])) or "qx"
 
     def _durations_across(self) -> dict[int, int]:
         """Each column's duration, in a grid. Its last column is the ultimate."""
         columns, durations = self._columns, dict[int, int]()
         for sex in dict.fromkeys(heading.sex for heading in self._headings.values()):
-            own = {i: heading for i, heading in self._headings.items() if heading.sex == sex}
-            numbered = sorted((h.duration, i) for i, h in own.items() if h.duration is not None)
-            ultimate = [i for i, h in own.items() if h.duration is None and h.is_ultimate]
-            plain_rates = [i for i, h in own.items() if h.duration is None and not h.is_ultimate]
+            of_sex = {i: heading for i, heading in self._headings.items() if heading.sex == sex}
+            numbered = sorted((h.duration, i) for i, h in of_sex.items() if h.duration is not None)
+            ultimate = [i for i, h in of_sex.items() if h.duration is None and h.is_ultimate]
+            plain_rates = [i for i, h in of_sex.items() if h.duration is None and not h.is_ultimate]
             if not numbered and not (ultimate and plain_rates):
                 continue
             if not numbered:
                 raise columns.rivals("qx", plain_rates + ultimate)
-            if not ultimate and self._stated_ages == "attained" and own[numbered[-1][1]].ages:  # q[x], q[x-1]+1 and qx.
+            # As with the headings q[x], q[x-1]+1 and qx.
+            if not ultimate and self._stated_ages == "attained" and of_sex[numbered[-1][1]].ages:
                 ultimate, plain_rates = plain_rates, []
             for position in plain_rates:
                 del self._headings[position]
@@ -270,7 +275,7 @@ class Shape:
             return None, None
         if (position := self._only("duration")) is not None:
             columns.use("duration", position)
-            return position, durations_down(self._found, columns, position, columns.shown(position))
+            return position, durations_down(self._side_file, columns, position, columns.shown(position))
         if self._age_kind != "issue_age" or not others:
             return None, None
         position, self._ages, self._stated_ages = self._ages[0], others[:1], "attained"
@@ -278,5 +283,5 @@ class Shape:
         years = (columns.figures(others[0]) - columns.figures(position)).cast(pl.String).fill_null("?")
         # A row with no issue age is an ultimate rate.
         return position, durations_down(
-            self._found, columns, position, years.set(columns.shown(position).is_null(), "ultimate")
+            self._side_file, columns, position, years.set(columns.shown(position).is_null(), "ultimate")
         )

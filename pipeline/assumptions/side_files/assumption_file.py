@@ -29,8 +29,8 @@ _FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where"}
 
 def scale_in(header: str) -> int | None:
     """What the header says its figures are per, if it does."""
-    if found := re.search(r"(?i)(?:per|/)[ _]?(10|100|1[., ]?000)[., ]?000(?![0-9])", header):
-        return int(re.sub("[^0-9]", "", found[1])) * 1_000
+    if match := re.search(r"(?i)(?:per|/)[ _]?(10|100|1[., ]?000)[., ]?000(?![0-9])", header):
+        return int(re.sub("[^0-9]", "", match[1])) * 1_000
     if re.search(r"(?i)(?<![a-z])bps?(?![a-z])|basis.points?", header.replace("BPS", "")):  # BPS is a publisher.
         return 10_000
     if re.search(r"(?i)‰|per[ _-]?mil|seribu|thousand|(?<![0-9])1[., ]?000(?![0-9]|[., ]000)", header):
@@ -150,9 +150,9 @@ def reading(file: File, source: FileSource, fallback: InputOptions, *own_keys: s
     for key in settings.given:
         if key not in _FOR_ANY_FILE and key not in own_keys:
             raise file.fault("configuration", "means nothing for this kind of file. Remove it", field=key)
-    found = SideFile(file, settings, fallback)
+    side_file = SideFile(file, settings, fallback)
     try:
-        yield found
+        yield side_file
     except InputError as error:
         raise type(error)(error.message, reworded(error.findings)) from None
-    found.warnings, found.notices = reworded(found.warnings), [*map(settings.reworded, found.notices)]
+    side_file.warnings, side_file.notices = reworded(side_file.warnings), [*map(settings.reworded, side_file.notices)]

@@ -145,14 +145,14 @@ def _before_next_table(
     """Another table has this one's header or key, or any header after a gap."""
 
     def meanings(cells: list[str]) -> list[object]:
-        return [found for cell in cells if cell and not _KEY.fullmatch(cell) and (found := meaning(cell[:200]))]
+        return [meant for cell in cells if cell and not _KEY.fullmatch(cell) and (meant := meaning(cell[:200]))]
 
     names = [" ".join(name.split()) for name in table.names]
     key, has_gap = meanings(names)[:1], False
     for place, (number, cells) in enumerate(rows):
         has_gap = place > 0 and (number > rows[place - 1][0] + 1 or (has_gap and not is_data(rows[place - 1][1])))
         is_header = not _figures(cells) and len({*cells} - {""}) > 1
-        has_key = is_header and key and len(found := meanings(cells)) > 1 and key[0] in found
+        has_key = is_header and key and len(headings := meanings(cells)) > 1 and key[0] in headings
         heads_data = is_header and has_gap and any(len(_figures(below)) > 1 for _, below in rows[place + 1 : place + 2])
         if cells == names or has_key or heads_data:
             if table.is_stated:
@@ -172,8 +172,8 @@ def _labels(rows: list[list[str]]) -> list[list[str]]:
         # The ages' label is over no group, unless their column comes again, as in tables side by side.
         heads_a_group = bool(labels[first]) and labels.count(labels[first]) > 1
         for position, below in enumerate(labels):
-            if own := "".join(cells[position : position + 1]):
-                group = own if position > first or heads_a_group else ""
-            if (label := own or (group if below else "")) and label not in below:
+            if written := "".join(cells[position : position + 1]):
+                group = written if position > first or heads_a_group else ""
+            if (label := written or (group if below else "")) and label not in below:
                 below.insert(0, label)
     return labels

@@ -30,8 +30,8 @@ def headed(pattern: str) -> Callable[[str], object]:
 
 
 @contextmanager
-def open_side_table(found: SideFile, meaning: Meaning) -> Iterator[Table]:
-    settings = found.settings
+def open_side_table(side_file: SideFile, meaning: Meaning) -> Iterator[Table]:
+    settings = side_file.settings
     named = {plain(header) for header in (*settings.columns.values(), *settings.where) if not _is_letter(header)}
 
     def known(header: str) -> object:
@@ -39,25 +39,25 @@ def open_side_table(found: SideFile, meaning: Meaning) -> Iterator[Table]:
 
     with ExitStack() as stack:
         try:
-            table = stack.enter_context(open_table(found.file, settings, known))
+            table = stack.enter_context(open_table(side_file.file, settings, known))
         except InputError as error:
-            if error.findings[0].rule != "ambiguous_sheet" or found.fallback.sheet is None:
+            if error.findings[0].rule != "ambiguous_sheet" or side_file.fallback.sheet is None:
                 raise
             try:
-                by_input = settings.model_copy(update={"sheet": found.fallback.sheet})
-                table = stack.enter_context(open_table(found.file, by_input, known))
+                by_input = settings.model_copy(update={"sheet": side_file.fallback.sheet})
+                table = stack.enter_context(open_table(side_file.file, by_input, known))
             except InputError:
                 raise error from None
-        found.detected = table.source.detected | found.detected
+        side_file.detected = table.source.detected | side_file.detected
         yield table
-        found.notices[:0] = table.notices
-        found.warnings[:0] = table.source.warnings
+        side_file.notices[:0] = table.notices
+        side_file.warnings[:0] = table.source.warnings
 
 
 @contextmanager
-def open_columns(found: SideFile, meaning: Meaning, ours: Collection[str]) -> Iterator["FileColumns"]:
-    with open_side_table(found, meaning) as table:
-        yield FileColumns(found, table, meaning, ours)
+def open_columns(side_file: SideFile, meaning: Meaning, ours: Collection[str]) -> Iterator["FileColumns"]:
+    with open_side_table(side_file, meaning) as table:
+        yield FileColumns(side_file, table, meaning, ours)
 
 
 def _is_letter(text: str) -> bool:
@@ -71,22 +71,23 @@ class FileColumns:
     """
 
     def __init__(
-        self, found: SideFile, table: Table, meaning: Meaning, ours: Collection[str], *, is_long: bool = False
+        self, side_file: SideFile, table: Table, meaning: Meaning, ours: Collection[str], *, is_long: bool = False
     ) -> None:
-        self._found = found
-        headers = {plain(header) for header in found.settings.columns.values()}
+        self._side_file = side_file
+        headers = {plain(header) for header in side_file.settings.columns.values()}
 
         def known(header: str) -> object:
             return meaning(header) or (plain(header) in headers and header) or None
 
         extent = to_the_end(table) if is_long else find_extent(table, known)
-        if table.is_stated and any(map(_is_letter, found.settings.columns.values())):  # It may head too few columns.
+        if table.is_stated and any(map(_is_letter, side_file.settings.columns.values())):
+            # The stated header may head too few columns.
             extent.labels.extend([] for _ in range(extent.width - len(extent.labels)))
         self.is_header_stated = table.is_stated
         self.labels, self.titles, self.row = extent.labels, extent.titles, extent.header_end or None
         self.names = [" ".join(labels) for labels in self.labels]
         if extent.header_row > 1:
-            found.detected["header_row"] = str(extent.header_row)
+            side_file.detected["header_row"] = str(extent.header_row)
         table.source.last_row = extent.last_row
         header = self.names if any(self.names) else [*map(letter, range(len(self.names)))]
         below = table if is_long else Table(table.source, (extent.header_end, header), [], table.known)
@@ -97,12 +98,14 @@ class FileColumns:
         self._text = text.filter(~pl.col("row").is_in(extent.repeated_headers))
         # Not the empty columns, nor that of Prophet's marks.
         self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]
-        self.filters = {self._position(header, "where"): values for header, values in found.settings.where.items()}
-        for name in found.settings.columns:
+        self.filters = {self._position(header, "where"): values for header, values in side_file.settings.where.items()}
+        for name in side_file.settings.columns:
             if name not in ours:
                 raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', "columns")
-        self.named = {name: self._position(header, name) for name, header in found.settings.columns.items() if header}
-        self._absent = found.settings.columns.keys() - self.named.keys()
+        self.named = {
+            name: self._position(header, name) for name, header in side_file.settings.columns.items() if header
+        }
+        self._absent = side_file.settings.columns.keys() - self.named.keys()
         self._used: set[int] = set()
         self._figures: dict[int, pl.Series] = {}
         self._record()
@@ -110,7 +113,7 @@ class FileColumns:
             self._filter(position, values)
 
     def fault(self, rule: str, reason: str, field: str | None = None) -> InputError:
-        return self._found.file.fault(rule, reason, self.row, field)
+        return self._side_file.file.fault(rule, reason, self.row, field)
 
     def title(self, position: int) -> str:
         """A column as a message or the record names it."""
@@ -127,8 +130,8 @@ class FileColumns:
 
     def scale(self, position: int) -> int | None:
         """What a column's figures are per, if the settings or its labels say."""
-        *upper, own = self.labels[position] or [""]
-        return self._found.scale(" ".join([*filter(may_be_a_unit, upper), own]))
+        *upper, lowest = self.labels[position] or [""]
+        return self._side_file.scale(" ".join([*filter(may_be_a_unit, upper), lowest]))
 
     def _position(self, header: str, field: str) -> int:
         """By the exact header, else by letter, else by the header in any case and spacing."""
@@ -149,11 +152,13 @@ class FileColumns:
         raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
 
     def _record(self) -> None:
-        self._found.ignored = [self.title(i) for i in self._positions if i not in self._used and i not in self.filters]
+        self._side_file.ignored = [
+            self.title(i) for i in self._positions if i not in self._used and i not in self.filters
+        ]
 
     def use(self, ours: str, position: int) -> pl.Expr:
         """Records what a column is read as, and gives its text."""
-        columns, title = self._found.columns, self.title(position)
+        columns, title = self._side_file.columns, self.title(position)
         if position not in self._used or ours not in columns:
             columns[ours] = f"{columns[ours]}, {title}" if ours in columns else title
         self._used.add(position)
@@ -185,8 +190,8 @@ class FileColumns:
         return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
-        reader = self._found.dates(years_ahead=10)
-        return self._found.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
+        reader = self._side_file.dates(years_ahead=10)
+        return self._side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
 
     @property
     def free(self) -> list[int]:
@@ -208,7 +213,9 @@ class FileColumns:
         if not matches.any():
             known = listed(shown.unique(maintain_order=True).to_list(), 10)
             raise self.fault("no_rows", f'no row has {listed(values)} in "{title}". Choose from: {known}', "where")
-        self._found.note(f"read only the {matches.sum():,} of {len(shown):,} rows where {title} is {listed(values)}.")
+        self._side_file.note(
+            f"read only the {matches.sum():,} of {len(shown):,} rows where {title} is {listed(values)}."
+        )
         self.keep(matches)
 
     def find(self, ours: str, *tests: Callable[[str], object], among: Collection[int] | None = None) -> int | None:
@@ -233,7 +240,7 @@ class FileColumns:
     def naming(self, **positions: int | None) -> str:
         """The setting that names these columns, beside those named already."""
         keys = {ours: "…" if i is None else self.key(i) for ours, i in positions.items()}
-        return setting("columns", self._found.settings.columns | keys)
+        return setting("columns", self._side_file.settings.columns | keys)
 
     def to_name(self, ours: str) -> str:
         choice = listed([self.key(i)[:40] for i in self.free], 12) or "none"
@@ -264,8 +271,10 @@ class FileColumns:
             if tell_apart(others := [i for i in telling if i != position]):  # As a column of remarks adds nothing.
                 telling = others
         choices = (self.shown(i).fill_null("").unique(maintain_order=True).to_list() for i in telling)
-        tables = " and ".join(f"{self.key(i)} ({listed(own, 10)})" for i, own in zip(telling, choices, strict=True))
-        earlier = {name: x[0] if len(x) == 1 else x for name, x in self._found.settings.where.items()}
+        tables = " and ".join(
+            f"{self.key(i)} ({listed(values, 10)})" for i, values in zip(telling, choices, strict=True)
+        )
+        earlier = {name: x[0] if len(x) == 1 else x for name, x in self._side_file.settings.where.items()}
         remedy = f"Choose yours, as in {setting('where', earlier | dict.fromkeys(map(self.key, telling), '…'))}"
         raise self.fault("stacked_tables", f"The file holds a table for each {tables}. {remedy}")
 

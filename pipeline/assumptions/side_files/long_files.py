@@ -32,10 +32,10 @@ def _read_text(text: pl.Series, holds: Holds) -> Readings:
     return Readings(values, values)
 
 
-def _readers(found: SideFile, layout: Layout, decimal: Convention) -> dict[str, Reader]:
+def _readers(side_file: SideFile, layout: Layout, decimal: Convention) -> dict[str, Reader]:
     number = Reader(read_numbers, decimal, blanks=_NOTHING, is_numeric=True)
     rate = Reader(partial(read_numbers, percent=True), decimal, blanks=_NOTHING)
-    known: dict[Holds, Reader] = {"amount": number, "number": number, "rate": rate, "date": found.dates(70)}
+    known: dict[Holds, Reader] = {"amount": number, "number": number, "rate": rate, "date": side_file.dates(70)}
     return {
         name: known.get(holds) or Reader(partial(_read_text, holds=holds), blanks=("",))
         for name, holds in layout.columns.items()
@@ -48,7 +48,9 @@ def _texts(columns: FileColumns, layout: Layout) -> pl.DataFrame:
 
     positions = {ours: columns.find(ours, partial(is_header_of, ours)) for ours in layout.columns}
     text = columns.texts(positions)
-    for position in (position for position in columns.free if position not in columns.filters):
+    unknown = [position for position in columns.free if position not in columns.filters]
+    if unknown:
+        position = unknown[0]
         hint = did_you_mean(columns.names[position], layout.columns)
         reason = f"is no column of this file. {hint} Correct it, remove it, or name it under columns"
         raise columns.fault("unknown_column", reason, columns.title(position))
@@ -57,30 +59,30 @@ def _texts(columns: FileColumns, layout: Layout) -> pl.DataFrame:
     return text
 
 
-def _plain_decimals(found: SideFile, text: pl.DataFrame, readers: dict[str, Reader]) -> dict[str, pl.Series]:
+def _plain_decimals(side_file: SideFile, text: pl.DataFrame, readers: dict[str, Reader]) -> dict[str, pl.Series]:
     """The columns of plain numbers, where the first rows prove a decimal point. These need no slower reading."""
     numeric = {name: reader for name, reader in readers.items() if reader.is_numeric}
     head, decimal = text.head(_SAMPLE), next((reader.convention for reader in numeric.values()), None)
     for name, reader in numeric.items():
-        Column(name, head[f"text:{name}"], head["row"], found.file.name, reader)  # This gives the evidence.
+        Column(name, head[f"text:{name}"], head["row"], side_file.file.name, reader)  # This gives the evidence.
     if decimal is None or not decimal.is_settled or decimal.decided != ".":
         return {}
     texts = {name: text[f"text:{name}"].replace("", None) for name in numeric}
-    numbers = {name: own.cast(pl.Float64, strict=False) for name, own in texts.items()}
-    return {name: own for name, own in numbers.items() if own.null_count() == texts[name].null_count()}
+    numbers = {name: column.cast(pl.Float64, strict=False) for name, column in texts.items()}
+    return {name: column for name, column in numbers.items() if column.null_count() == texts[name].null_count()}
 
 
-def _in_units(found: SideFile, frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def _in_units(side_file: SideFile, frame: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Applies what a header says, as in "claims (Rp juta)" or "rate (%)", and the setting `unit`."""
-    for name, header in found.columns.items():
+    for name, header in side_file.columns.items():
         if layout.columns[name] == "amount" and multiple_in(header) != 1:
             frame = frame.with_columns(pl.col(name) * multiple_in(header))
-        elif layout.columns[name] == "rate" and (scale := found.scale(header)):
+        elif layout.columns[name] == "rate" and (scale := side_file.scale(header)):
             has_own_sign = pl.col(f"text:{name}").str.contains("[%‰]")
             frame = frame.with_columns(pl.when(has_own_sign).then(name).otherwise(divided(frame[name], scale)))
-        elif layout.columns[name] != "amount" and "(" in header and name not in found.settings.columns:
+        elif layout.columns[name] != "amount" and "(" in header and name not in side_file.settings.columns:
             reason = f"may have a unit that is not known. Head the column {name}"
-            raise found.file.fault("ambiguous_unit", reason, field=header)
+            raise side_file.file.fault("ambiguous_unit", reason, field=header)
     return frame
 
 
@@ -92,18 +94,19 @@ def read_long_file(source: FileSource, folder: Path, options: InputOptions, layo
     def meaning(header: str) -> str | None:
         return names.get(plain(header.partition("(")[0]))
 
-    with reading(file, source, options, *["unit"] * ("rate" in layout.columns.values())) as found:
+    own_keys = ["unit"] if "rate" in layout.columns.values() else []
+    with reading(file, source, options, *own_keys) as side_file:
         try:
-            with open_side_table(found, meaning) as table:
-                text = _texts(FileColumns(found, table, meaning, layout.columns, is_long=True), layout)
+            with open_side_table(side_file, meaning) as table:
+                text = _texts(FileColumns(side_file, table, meaning, layout.columns, is_long=True), layout)
         except NoRowsError:
-            found.frame = pl.DataFrame(schema=layout.schema)
-            return found
-        readers = _readers(found, layout, found.decimals())
-        numbers = _plain_decimals(found, text, readers)
-        frame = found.parse(text, {name: reader for name, reader in readers.items() if name not in numbers})
+            side_file.frame = pl.DataFrame(schema=layout.schema)
+            return side_file
+        readers = _readers(side_file, layout, side_file.decimals())
+        numbers = _plain_decimals(side_file, text, readers)
+        frame = side_file.parse(text, {name: reader for name, reader in readers.items() if name not in numbers})
         frame = frame.with_columns(**numbers, **{f"unreadable:{name}": False for name in numbers})
-        frame = _in_units(found, frame, layout).cast(pl.Schema(layout.schema))
-        found.check(frame, layout.rules)
-        found.frame = frame.select(*layout.schema)
-    return found
+        frame = _in_units(side_file, frame, layout).cast(pl.Schema(layout.schema))
+        side_file.check(frame, layout.rules)
+        side_file.frame = frame.select(*layout.schema)
+    return side_file
