@@ -28,15 +28,15 @@ _FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
 
 def source_runs(warehouse: Warehouse, run: Run) -> tuple[dict[str, Run], list[str]]:
     """The runs that it was made from, by their part in it, and the ids of those that are gone or changed."""
-    found, lost = {}, []
+    by_part, lost = {}, []
     for part, source in run.record.get("sources", {}).items():
         with suppress(DamagedRunError):
-            own = warehouse.open_run(source["run_id"])
-            own.check()
-            found[part] = own
-        if part not in found or found[part].digest != source["digest"]:
+            source_run = warehouse.open_run(source["run_id"])
+            source_run.check()
+            by_part[part] = source_run
+        if part not in by_part or by_part[part].digest != source["digest"]:
             lost.append(source["run_id"])
-    return found, lost
+    return by_part, lost
 
 
 class _Recipe(NamedTuple):

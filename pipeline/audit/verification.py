@@ -51,11 +51,13 @@ def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], alw
         verdict.notes += [f"Digest {run.digest}", f"Its {len(run.record['files']):,} files match their hashes."]
     else:
         verdict.notes.append("It is of format 1 and has no hashes, so it is re-performed instead.")
-        verdict.notes += [f"Its files are those that were signed, with digest {run.digest}"] * bool(run.digest)
+        if run.digest:
+            verdict.notes.append(f"Its files are those that were signed, with digest {run.digest}")
     if always_reperform or not run.has_hashes:
         sources, lost = source_runs(warehouse, run)
-        verdict.notes += [f"Run {own}, which it was made from, is not here as it was then." for own in lost]
-        verdict.notes += ["So what it took from its source runs is not worked out again."] * bool(lost)
+        verdict.notes += [f"Run {lost_id}, which it was made from, is not here as it was then." for lost_id in lost]
+        if lost:
+            verdict.notes.append("So what it took from its source runs is not worked out again.")
         with stage(f"Re-performing run {run_id}"):
             differences = reperform(run, None if lost else sources)
         if differences:
@@ -84,7 +86,8 @@ def verify_database(connection: Connection, warehouse: Warehouse, whole: Verdict
             if len(copied) < len(log.events):
                 whole.faults.append("The database lacks the latest events. Load them with cadangan publish.")
         except DamagedLogError as error:
-            whole.faults += [str(error)] * (str(error) not in whole.faults)
+            if str(error) not in whole.faults:
+                whole.faults.append(str(error))
         if format_version(connection) == FORMAT_VERSION:
             whole.faults += view_faults(connection)
         else:
@@ -95,7 +98,8 @@ def verify_database(connection: Connection, warehouse: Warehouse, whole: Verdict
                 if verdict.run:
                     faults = run_faults(connection, verdict.run, copied)
                     verdict.faults += faults
-                    verdict.notes += ["The database matches its files."] * (not faults)
+                    if not faults:
+                        verdict.notes.append("The database matches its files.")
     except (duckdb.Error, ValueError, TypeError) as error:
         whole.faults.append(f"The database cannot be compared with the files: {error}. {REBUILD}.")
 
