@@ -86,7 +86,7 @@ def valuation_date(config: Config, today: date) -> date:
 
 def with_date(pattern: str, day: date) -> str:
     """Fills in `{date:%Y%m}`, or a bare `{date}`."""
-    return re.sub(r"\{date(?::([^}]*))?\}", lambda found: day.strftime(found[1] or "%Y-%m-%d"), pattern)
+    return re.sub(r"\{date(?::([^}]*))?\}", lambda match: day.strftime(match[1] or "%Y-%m-%d"), pattern)
 
 
 def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
@@ -98,10 +98,10 @@ def portfolio_files(config: Config, folder: Path, day: date) -> list[File]:
     for entry in config.portfolio:
         pattern = with_date(entry, day)
         matches = _matches(Path(pattern), folder)
-        if not (own := [file for match in matches for file in _files_at(match, folder)]):
+        if not (of_entry := [file for match in matches for file in _files_at(match, folder)]):
             reason = "No such file is there. Check the path, which starts from the configuration's folder"
             raise NotReadyError.at(Place(File.at(Path(pattern), folder).name), "missing_file", reason, "portfolio")
-        for file in own:
+        for file in of_entry:
             files.setdefault(file.path.resolve(), file)
     return list(files.values())
 
@@ -112,8 +112,8 @@ def _matches(pattern: Path, folder: Path) -> list[Path]:
     if start == pattern:
         return [pattern]
     rest = str(pattern.relative_to(start))
-    found = sorted(glob.glob(rest, root_dir=folder / start, recursive=True))  # noqa: PTH207 (it skips hidden files)
-    return [start / path for path in found if not _MARKER.match(Path(path).name)]
+    paths = sorted(glob.glob(rest, root_dir=folder / start, recursive=True))  # noqa: PTH207 (it skips hidden files)
+    return [start / path for path in paths if not _MARKER.match(Path(path).name)]
 
 
 def _files_at(path: Path, folder: Path) -> list[File]:
@@ -124,9 +124,9 @@ def _files_at(path: Path, folder: Path) -> list[File]:
     if _has_log(named.path):
         reason = "This folder is a table with a log of changes, so some of its files may be out of date. Export it"
         raise named.fault("unreadable_file", f"{reason} as plain Parquet")
-    inside = (found.relative_to(named.path) for found in sorted(named.path.rglob("*")) if found.is_file())
-    shown = (found for found in inside if not any(re.match(rf"\.|_[^=]*$|{_LITTER}", part) for part in found.parts))
-    return [replace(File.at(path / found, folder), is_part=True) for found in shown]
+    inside = (file.relative_to(named.path) for file in sorted(named.path.rglob("*")) if file.is_file())
+    shown = (file for file in inside if not any(re.match(rf"\.|_[^=]*$|{_LITTER}", part) for part in file.parts))
+    return [replace(File.at(path / file, folder), is_part=True) for file in shown]
 
 
 def _has_log(folder: Path) -> bool:

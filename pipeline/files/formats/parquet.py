@@ -127,7 +127,9 @@ class _Typed(Source):
         positions, others = sorted(wanted), [i for i in range(len(self._names)) if i not in wanted]
         start, has_others = self._skipped, None
         for batch in self._batches(positions, CHUNK_ROWS):
-            chunk = pl.DataFrame({str(i): self._text(i, *own, start) for i, own in zip(positions, batch, strict=True)})
+            chunk = pl.DataFrame(
+                {str(i): self._text(i, *column, start) for i, column in zip(positions, batch, strict=True)}
+            )
             if others:  # A row with only these is not blank. They are read only if there is such a row.
                 is_blank = pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "")
                 unsure = chunk.filter(pl.first().str.strip_chars().fill_null("") == "").select(is_blank.any()).item()
@@ -227,10 +229,10 @@ def row_ranges(file: File, rows: int) -> Sequence[range | None]:
     with suppress(InputError, pyarrow.ArrowException, OSError, ValueError), file.open() as stream:  # Reading says why.
         layout = pyarrow.parquet.read_metadata(stream)
         for group in range(layout.num_row_groups):
-            own = layout.row_group(group).num_rows
-            if ranges and size + own <= rows:
-                ranges[-1], size = range(ranges[-1].start, group + 1), size + own
+            group_rows = layout.row_group(group).num_rows
+            if ranges and size + group_rows <= rows:
+                ranges[-1], size = range(ranges[-1].start, group + 1), size + group_rows
             else:
-                ranges, size = [*ranges, range(group, group + 1)], own
+                ranges, size = [*ranges, range(group, group + 1)], group_rows
         return ranges or [None]
     return [None]

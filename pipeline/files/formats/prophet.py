@@ -42,8 +42,8 @@ def marked_lines(blocks: Iterator[bytes], source: Source) -> Iterator[bytes]:
                 kept.append(line[mark.end() :])
             else:
                 kept.append(b"")
-                if found := _COUNT.match(line):
-                    stated = int(found[1]), number
+                if count_match := _COUNT.match(line):
+                    stated = int(count_match[1]), number
                 elif has_header and not _OWN.match(line):
                     skipped.append(number)
         yield b"\n".join([*kept, b""])

@@ -44,7 +44,7 @@ def _elements(stream: IO[bytes], tag: str, parent: str, size: int) -> Iterator[p
     for text in _texts(stream, size):
         rest += text
         for reach in (20_000, len(text) + 100):  # The last end is nearly always close by.
-            if ends := [found.end() for found in closing.finditer(rest, len(rest) - reach)]:
+            if ends := [match.end() for match in closing.finditer(rest, len(rest) - reach)]:
                 yield _split(rest[: ends[-1]], tag)
                 rest = rest[ends[-1] :]
                 break
@@ -54,7 +54,7 @@ def _elements(stream: IO[bytes], tag: str, parent: str, size: int) -> Iterator[p
 
 def _split(text: str, tag: str) -> pl.Series:
     if "<!" in text or "<?" in text:
-        text = _ASIDES.sub(lambda found: html.escape(found[1] or "", quote=False), text)
+        text = _ASIDES.sub(lambda match: html.escape(match[1] or "", quote=False), text)
     block = pl.Series([text.replace("\r\n", "\n")])  # As XML reads a line end.
     if f":{tag}" in text:
         block = block.str.replace_all(r"<(/?)[\w.-]+:", "<${1}")
@@ -89,12 +89,12 @@ def shared_strings(stream: IO[bytes], size: int) -> pl.Series:
 
 
 def merged_ranges(stream: IO[bytes], size: int) -> pl.DataFrame:
-    found, tail = set[tuple[bytes, ...]](), b""
+    corners, tail = set[tuple[bytes, ...]](), b""
     while block := stream.read(size):
         if b"mergeCell" in (block := tail + block):
-            found.update(_MERGED.findall(block))
+            corners.update(_MERGED.findall(block))
         tail = block[-200:]
-    ranges = [(int(r), column_number(c.decode()), int(s), column_number(d.decode())) for c, r, d, s in found]
+    ranges = [(int(r), column_number(c.decode()), int(s), column_number(d.decode())) for c, r, d, s in corners]
     return pl.DataFrame(ranges, schema=RANGES, orient="row")
 
 
@@ -112,10 +112,10 @@ def _tags(tags: pl.Series, styles: Sequence[Style]) -> pl.DataFrame:
     else:
         keys = tags.str.replace(r"""(\br\s*=\s*["'][A-Za-z]+)[0-9]+""", "${1}")
     distinct, facts = keys.unique(), []
-    for found in (dict(_ATTRIBUTE.findall(key)) for key in distinct):
-        number, kind = int(found.get("s") or 0), found.get("t", "n")
+    for attributes in (dict(_ATTRIBUTE.findall(key)) for key in distinct):
+        number, kind = int(attributes.get("s") or 0), attributes.get("t", "n")
         style = styles[number] if number < len(styles) else Style()
-        column = column_number(found["r"].rstrip("0123456789")) if "r" in found else None
+        column = column_number(attributes["r"].rstrip("0123456789")) if "r" in attributes else None
         facts.append((column, style.shown, style.note if kind == "n" else None, kind))
     kinds = pl.Enum(["n", "s", "b", "inlineStr", "str", "e", "d"])
     table = pl.DataFrame(
@@ -158,12 +158,12 @@ def _valued(cells: pl.DataFrame, strings: pl.Series, epoch: str) -> pl.DataFrame
     value = _content(body, "<v>", pl.col("xml").str.extract(r"<v\b[^>]*>([^<]*)").str.strip_chars())
     text = pl.Series("text", dtype=pl.String).clear(cells.height)
     for name in kind.unique():
-        own = ((kind == name) & ((value != "") | (name in ("str", "inlineStr")))).arg_true()
-        stored = value.gather(own)
+        of_kind = ((kind == name) & ((value != "") | (name in ("str", "inlineStr")))).arg_true()
+        stored = value.gather(of_kind)
         match name:
             case "n":
                 stored = stored.str.strip_chars()
-                shown = number_text(stored.cast(pl.Float64), cells["style"].gather(own), epoch)
+                shown = number_text(stored.cast(pl.Float64), cells["style"].gather(of_kind), epoch)
                 shown = _with_long_digits(stored, shown)
             case "s":
                 shown = strings.gather(stored.str.strip_chars().cast(pl.UInt32))
@@ -172,11 +172,12 @@ def _valued(cells: pl.DataFrame, strings: pl.Series, epoch: str) -> pl.DataFrame
             case "d":
                 shown = stored.str.head(10)
             case "inlineStr":
-                shown = _strings(body.gather(own), "<is><t>")
+                shown = _strings(body.gather(of_kind), "<is><t>")
             case _:
                 shown = _unescaped(stored)
-        text = text.scatter(own, shown)
+        text = text.scatter(of_kind, shown)
     formula = pl.Series("formula", dtype=pl.String).clear(cells.height)
-    if (own := body.str.contains("<f", literal=True).arg_true()).len():
-        formula = formula.scatter(own, _unescaped(body.gather(own).str.extract(r"<f(?:\s[^>]*|/)?>=?([^<]*)")))
+    if (with_formula := body.str.contains("<f", literal=True).arg_true()).len():
+        written = body.gather(with_formula).str.extract(r"<f(?:\s[^>]*|/)?>=?([^<]*)")
+        formula = formula.scatter(with_formula, _unescaped(written))
     return cells.with_columns(text, formula)

@@ -27,8 +27,8 @@ def without_digits(frame: pl.DataFrame, position: int) -> pl.DataFrame:
     """The rows with no digit in this column. Nearly all start with one, which is far quicker to see."""
     text = frame[str(position)]
     others = (~((text >= "0") & (text < ":"))).fill_null(True).arg_true()
-    found = others.filter(~text.gather(others).str.contains("[0-9]").fill_null(False))
-    return frame[found] if len(found) else frame.clear()
+    digitless = others.filter(~text.gather(others).str.contains("[0-9]").fill_null(False))
+    return frame[digitless] if len(digitless) else frame.clear()
 
 
 @dataclass(frozen=True)

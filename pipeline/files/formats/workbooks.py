@@ -206,7 +206,7 @@ class Sheet(Source):
             yield pl.concat(tables, how="diagonal", rechunk=True)
 
     def _warn(self, rule: str, reason: str, row: int) -> None:
-        if all(found.rule != rule for found in self.warnings):
+        if all(warning.rule != rule for warning in self.warnings):
             self.warnings.append(Finding(rule, reason, None, (Place(self.name, row),), severity="warning"))
 
 

@@ -61,7 +61,7 @@ def xls_sources(file: File) -> list[Source]:
         formulas = {struct.unpack_from("<HH", record) for _, record in _records(stream, start, _FORMULA)}
         step = max(size // (40 * max(sheet.ncols, 1)), 1)
         for first in range(0, sheet.nrows, step):
-            found = [
+            cell_records = [
                 (
                     row + 1,
                     column,
@@ -74,10 +74,12 @@ def xls_sources(file: File) -> list[Source]:
                 for row in range(first, min(first + step, sheet.nrows))
                 for column, cell in enumerate(sheet.row(row))
             ]
-            cells = pl.DataFrame(found, schema=CELLS | {"kind": pl.Int8, "style": pl.Int32}, orient="row")
-            own = cells["kind"].is_in([xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE]).arg_true()
-            numbers = number_text(cells["text"].gather(own).cast(pl.Float64), cells["style"].gather(own), book.epoch)
-            yield cells.with_columns(cells["text"].scatter(own, numbers)).select(CELLS.names())
+            cells = pl.DataFrame(cell_records, schema=CELLS | {"kind": pl.Int8, "style": pl.Int32}, orient="row")
+            numeric = cells["kind"].is_in([xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE]).arg_true()
+            numbers = number_text(
+                cells["text"].gather(numeric).cast(pl.Float64), cells["style"].gather(numeric), book.epoch
+            )
+            yield cells.with_columns(cells["text"].scatter(numeric, numbers)).select(CELLS.names())
 
     def merged(sheet: Any) -> pl.DataFrame:
         ranges = [(top + 1, left, bottom, right - 1) for top, bottom, left, right in sheet.merged_cells]
@@ -94,7 +96,7 @@ def xls_sources(file: File) -> list[Source]:
         is_stale = opened.biff_version >= 80 and all(kind != _CALCULATED_BY for kind, _ in records)
         book = Book(file, "1904" if opened.datemode else "1900", is_stale, _LAST_ROW)
         # The formats below 164 are built in, and show the currency of whichever computer opens them.
-        formats = {key: style_of(found.format_str or "") for key, found in opened.format_map.items()}
+        formats = {key: style_of(number_format.format_str or "") for key, number_format in opened.format_map.items()}
         formats |= {key: Style(style.shown) for key, style in formats.items() if key < 164}
         styles = {number: formats.get(style.format_key, Style()) for number, style in enumerate(opened.xf_list)}
         sheets: list[Source] = [

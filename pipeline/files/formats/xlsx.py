@@ -48,19 +48,23 @@ class _Package:
     def links(self, path: str) -> dict[str, tuple[str, str]]:
         """The kind and the path of each part that this one links to, by the link's id."""
         folder, name = posixpath.split(path)
-        listing, found = posixpath.join(folder, "_rels", f"{name}.rels"), {}
+        listing, by_id = posixpath.join(folder, "_rels", f"{name}.rels"), {}
         for link in self.tree(listing) if listing in self._parts else ():
             target = posixpath.normpath(posixpath.join("/", folder, unquote(link.attrib["Target"]))).lstrip("/")
-            found[link.attrib["Id"]] = link.attrib["Type"].rpartition("/")[2], target.lower()
-        return found
+            by_id[link.attrib["Id"]] = link.attrib["Type"].rpartition("/")[2], target.lower()
+        return by_id
 
     def linked(self, path: str, kind: str) -> str | None:
-        return next((part for own, part in self.links(path).values() if own == kind and part in self._parts), None)
+        return next(
+            (part for its_kind, part in self.links(path).values() if its_kind == kind and part in self._parts), None
+        )
 
 
 def _styles(tree: ElementTree.Element) -> list[Style]:
     formats = tree.iterfind("{*}numFmts/{*}numFmt")
-    known = _BUILT_IN_STYLES | {int(own.attrib["numFmtId"]): style_of(own.get("formatCode", "")) for own in formats}
+    known = _BUILT_IN_STYLES | {
+        int(element.attrib["numFmtId"]): style_of(element.get("formatCode", "")) for element in formats
+    }
     return [known.get(int(style.get("numFmtId", 0)), Style()) for style in tree.iterfind("{*}cellXfs/{*}xf")]
 
 
@@ -82,8 +86,8 @@ def xlsx_sources(file: File, stack: ExitStack) -> list[Source]:
         settings = {
             key: value
             for name in ("workbookPr", "calcPr")
-            for own in tree.findall(f"{{*}}{name}")
-            for key, value in own.items()
+            for element in tree.findall(f"{{*}}{name}")
+            for key, value in element.items()
         }
         is_stale = settings.get("fullCalcOnLoad") in _YES or settings.get("calcCompleted", "1") not in _YES
         is_stale |= settings.get("calcMode") == "manual" and settings.get("calcOnSave", "1") not in _YES

@@ -85,9 +85,9 @@ class Column:
 
     def besides(self, find: Callable[[pl.Series], pl.Series]) -> pl.Expr:
         """What `find` sees in each row's text besides its value. Plain digits hold nothing else."""
-        if self._index is None or (found := find(self._clean)).is_null().all():
+        if self._index is None or (seen := find(self._clean)).is_null().all():
             return pl.lit(None, pl.String)
-        return pl.lit(found.gather(self._index))
+        return pl.lit(seen.gather(self._index))
 
 
 def _plain_integers(text: pl.Series) -> pl.Series | None:

@@ -74,7 +74,10 @@ class Convention:
         if self._setting or self._may_mix:
             return readings.first if side == self._sides[0] else readings.second
         # A text that only the other side can read is proof of a mixed file, which `problem` reports once.
-        one, other = (readings.first, readings.second)[:: 1 if side == self._sides[0] else -1]
+        if side == self._sides[0]:
+            one, other = readings.first, readings.second
+        else:
+            one, other = readings.second, readings.first
         return one if one is other else one.fill_null(other)
 
     def assumed_wrongly(self) -> bool:

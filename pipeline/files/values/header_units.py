@@ -31,8 +31,8 @@ def _says(header: str, pattern: str) -> bool:
 
 def period_in(header: str) -> str | None:
     """The one unit of time that a header names."""
-    found = [period for period, pattern in _PERIODS.items() if _says(header, pattern)]
-    return found[0] if len(found) == 1 else None
+    periods = [period for period, pattern in _PERIODS.items() if _says(header, pattern)]
+    return periods[0] if len(periods) == 1 else None
 
 
 def multiple_in(header: str) -> float:
@@ -44,8 +44,8 @@ def multiple_in(header: str) -> float:
 
 def currency_in(header: str) -> str | None:
     """The one currency that a header names, of those that an Indonesian book may hold."""
-    found = {currency_code(word) for word in spaced_words(header).split() if word in _CURRENCIES}
-    return found.pop() if len(found) == 1 else None
+    currencies = {currency_code(word) for word in spaced_words(header).split() if word in _CURRENCIES}
+    return currencies.pop() if len(currencies) == 1 else None
 
 
 def ratio_in(header: str, *, may_be_per_mille: bool = False) -> float:

@@ -35,15 +35,15 @@ def suits(stated: date, day: date) -> bool:
 def _dates_in(text: str, day: date) -> Iterator[tuple[str, str, set[date]]]:
     """Each date's text, what stands before it, and its readings. A month stands for its day nearest to `day`."""
     for pattern in (_DAY, _MONTH):
-        for found in pattern.finditer(text):
-            written = pl.Series([found[0].replace("_", "-").replace(". ", " ")])
+        for match in pattern.finditer(text):
+            written = pl.Series([match[0].replace("_", "-").replace(". ", " ")])
             readings = read_dates(written, day.year, periods=pattern is _MONTH)
             days = {readings.first[0], readings.second[0]} - {None}
             if pattern is _MONTH:
                 days = {day if first == day.replace(day=1) else first for first in days}
             if days:
-                yield found[0], text[max(found.start() - 40, 0) : found.start()], days
-        text = pattern.sub(lambda found: "#" * len(found[0]), text)
+                yield match[0], text[max(match.start() - 40, 0) : match.start()], days
+        text = pattern.sub(lambda match: "#" * len(match[0]), text)
 
 
 def other_date_in(title: str, day: date) -> str | None:
