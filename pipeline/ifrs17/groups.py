@@ -56,11 +56,11 @@ def _add_sets(groups: dict[str, Group], rows: pl.DataFrame) -> None:
     bounds = pairwise([*firsts["index"], rows.height])
     for (group_id, step, as_at, _, row), (first, end) in zip(firsts.iter_rows(), bounds, strict=True):
         group = groups[group_id]
-        own = FlowSet(as_at, Flows(months[first:end], flows.times[first:end], flows.amounts[first:end]), row)
+        flow_set = FlowSet(as_at, Flows(months[first:end], flows.times[first:end], flows.amounts[first:end]), row)
         if step == "new":
-            group.new_sets.append(own)
+            group.new_sets.append(flow_set)
         else:
-            (group.closing_sets if step == "closing" else group.financial_sets)[own.time] = own
+            (group.closing_sets if step == "closing" else group.financial_sets)[flow_set.time] = flow_set
 
 
 def _add_actuals(groups: dict[str, Group], rows: pl.DataFrame) -> None:

@@ -41,14 +41,14 @@ def read_files(store: Store, folder: Path, options: InputOptions) -> None:
                 findings.append(Finding("missing_file", reason, f"ifrs17.{name}", (place,)))
                 continue
             try:
-                found = read_long_file(dated, folder, options, layout)
+                side_file = read_long_file(dated, folder, options, layout)
             except InputError as error:
                 findings += error.findings
                 continue
-            store.put(prefix + name, "all", found.frame)
-            record.inputs.append(found.record(name))
-            record.notices += found.notices
-            record.warnings += found.warnings
+            store.put(prefix + name, "all", side_file.frame)
+            record.inputs.append(side_file.record(name))
+            record.notices += side_file.notices
+            record.warnings += side_file.warnings
         if findings:
             raise InputError("The input was refused.", findings)
 

@@ -50,7 +50,7 @@ def _numbered_curves(store: Store, names: pl.Series, dates: pl.Series) -> tuple[
 
 def _store_values(store: Store, name: str, sets: pl.DataFrame, values: Mapping[str, pl.DataFrame]) -> None:
     """Adds up each row's values under each scenario, as whole numbers, so that their order makes no difference."""
-    columns = [column.alias(f"{scenario}_{column.name}") for scenario, own in values.items() for column in own]
+    columns = [column.alias(f"{scenario}_{column.name}") for scenario, frame in values.items() for column in frame]
     exact = pl.DataFrame(columns).select((pl.all() * MONEY_UNITS).round().cast(pl.Int128))
     store.put("value_parts", name, added_up(sets.select(SET).hstack(exact)))
 
@@ -155,7 +155,7 @@ def _is_unchanged(old: Assumptions, new: Assumptions) -> bool:
 def _on_opening_bases(closing: Model, opening: Model) -> Model:
     """The closing products on the opening assumptions."""
     moved = opening.at(closing.valuation_date)
-    model = closing.on_bases({name: moved.bases.get(name, own) for name, own in closing.bases.items()})
+    model = closing.on_bases({name: moved.bases.get(name, basis) for name, basis in closing.bases.items()})
     plans, bases = dict(model.plans), dict(model.bases)
     for name in plans.keys() & moved.plans.keys():  # A product may have moved to another basis.
         earlier = moved.plans[name].assumptions

@@ -47,8 +47,8 @@ def _at_their_start(policies: pl.DataFrame) -> pl.DataFrame:
 
 def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
     """The valuation asked little of a row that it excluded, so each is now checked as if it were in force."""
-    for (day,), own in leavers.group_by(pl.col("start_date").dt.month_end(), maintain_order=True):
-        if (faults := sort_again(own, model.at(day)).rejects).height:
+    for (day,), of_month in leavers.group_by(pl.col("start_date").dt.month_end(), maintain_order=True):
+        if (faults := sort_again(of_month, model.at(day)).rejects).height:
             field, reason = faults["field"][0], faults["reason"][0]
             alike = faults.filter(field=field, reason=reason)
             places = tuple(
@@ -106,16 +106,16 @@ def new_contracts(
     _require_leavers(sources, members)
     closing, is_member = sources.closing, pl.col("policy_id").is_in(members.implode())
     is_new = ~is_member | (pl.col("start_date") > record.start)
-    found = list(_new_leavers(sources, record, model, is_member, with_actuals))
+    parts = list(_new_leavers(sources, record, model, is_member, with_actuals))
     if closing.parts("policies"):
         dates = closing.scan("policies").select("policy_id", "product", "issue_date", "term_months").collect()
         dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new)
         starts = dates.lazy().select("policy_id", "starts", "start_date")
-        found.append(_at_their_start(closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")))
-    if not found:
+        parts.append(_at_their_start(closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")))
+    if not parts:
         return pl.DataFrame()
     name = runs_of(record).portfolio
-    contracts = pl.concat(found, how="diagonal_relaxed").sort("policy_id")
+    contracts = pl.concat(parts, how="diagonal_relaxed").sort("policy_id")
     contracts = contracts.with_columns(
         portfolio=pl.col(KEPT + name if KEPT + name in contracts else name).cast(pl.String),
         currency=model.per_product(lambda product: product.currency, pl.String),

@@ -68,9 +68,9 @@ def _with_discounts(flows: pl.DataFrame, groups: pl.DataFrame, curves: Curves) -
         dated=pl.when(is_new).then("locked_at").otherwise("as_at"), valued_at=month_number(pl.col("as_at")) - is_new
     )
     from_row, from_month_end = np.ones(flows.height), np.ones(flows.height)
-    for (name, day, valued_at), own in dated.group_by("curve", "dated", "valued_at"):
-        curve, months, places = curves[name, month_of(day)], own["month"].to_numpy(), own["index"].to_numpy()
-        from_row[places] = curve.worth(months - 1 + own["timing"].to_numpy(), valued_at)
+    for (name, day, valued_at), rows in dated.group_by("curve", "dated", "valued_at"):
+        curve, months, places = curves[name, month_of(day)], rows["month"].to_numpy(), rows["index"].to_numpy()
+        from_row[places] = curve.worth(months - 1 + rows["timing"].to_numpy(), valued_at)
         from_month_end[places] = curve.worth(months, valued_at)
     return flows.with_columns(discount=from_row, end_discount=from_month_end)
 
@@ -101,7 +101,9 @@ def _with_risk_release(flows: pl.DataFrame, values: pl.DataFrame, side: str) -> 
     risk = (pl.col(f"margin_{side}") - pl.col(f"best_estimate_{side}")).clip(lower_bound=0)
     flows = flows.join(values.select(*SET, risk=risk), on=SET, maintain_order="left")
     patterns = (pl.col("claims") + pl.col("expenses"), pl.col("coverage_units"), pl.col("investment_component"))
-    flows = flows.with_columns(weight=pl.coalesce(pl.when(own.sum().over(SET) > 0).then(own) for own in patterns))
+    flows = flows.with_columns(
+        weight=pl.coalesce(pl.when(pattern.sum().over(SET) > 0).then(pattern) for pattern in patterns)
+    )
     worth = pl.when("discount_risk").then("end_discount").otherwise(1.0)
     share = pl.col("weight") / (pl.col("weight") * worth).sum().over(SET)
     return flows.with_columns(risk_release=(pl.col("risk") * share).fill_null(0))
@@ -131,6 +133,6 @@ def by_treaty(sums: pl.DataFrame, treaties: pl.DataFrame, *keys: str) -> pl.Data
 def held_sets(
     flows: pl.DataFrame, values: pl.DataFrame, treaties: pl.DataFrame, groups: pl.DataFrame, curves: Curves
 ) -> pl.DataFrame:
-    own = by_treaty(ceded(flows), treaties, "month", "timing").select(*SET, "month", "timing", *_CEDED).rename(_CEDED)
-    own = _with_discounts(own.with_columns(acquisition=0.0, expenses=0.0), groups, curves)
-    return _as_cash_flows(_with_risk_release(own, by_treaty(values, treaties), "ceded"))
+    held = by_treaty(ceded(flows), treaties, "month", "timing").select(*SET, "month", "timing", *_CEDED).rename(_CEDED)
+    held = _with_discounts(held.with_columns(acquisition=0.0, expenses=0.0), groups, curves)
+    return _as_cash_flows(_with_risk_release(held, by_treaty(values, treaties), "ceded"))
