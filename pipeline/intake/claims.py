@@ -46,22 +46,22 @@ def _texts(columns: FileColumns) -> pl.DataFrame:
 
 def read_claims(source: FileSource, folder: Path, options: InputOptions, day: date) -> SideFile:
     """`row`, `policy_id` and `product` as written, `kind` and `amount`. The file may have a header alone."""
-    with reading(locate(source, folder), source, options) as found:
+    with reading(locate(source, folder), source, options) as side_file:
         try:
-            with open_columns(found, _meaning, _OURS) as columns:
+            with open_columns(side_file, _meaning, _OURS) as columns:
                 text = _texts(columns)
-                warn_of_other_title_date(columns, found, found.settings.as_of or day)
+                warn_of_other_title_date(columns, side_file, side_file.settings.as_of or day)
         except NoRowsError:
-            return found
+            return side_file
         words = {name: as_shown(pl.col(f"text:{name}")).str.strip_chars().replace("", None) for name in _OURS[1:]}
-        frame = found.parse(text, {"amount": Reader(read_numbers, found.decimals())}).with_columns(**words)
+        frame = side_file.parse(text, {"amount": Reader(read_numbers, side_file.decimals())}).with_columns(**words)
         frame = frame.with_columns(
             pl.col("kind").str.to_lowercase().fill_null(KINDS[0]),
-            pl.col("amount") * multiple_in(found.columns["amount"]),
+            pl.col("amount") * multiple_in(side_file.columns["amount"]),
         )
-        found.check(frame, CLAIM_RULES)
-        found.frame = frame.select("row", "policy_id", "product", "kind", to_money(pl.col("amount")))
-    return found
+        side_file.check(frame, CLAIM_RULES)
+        side_file.frame = frame.select("row", "policy_id", "product", "kind", to_money(pl.col("amount")))
+    return side_file
 
 
 def stated(manifest: Manifest, folder: Path, reader: AssumptionReader) -> pl.DataFrame:
@@ -82,7 +82,7 @@ def assign_to_products(store: Store, manifest: Manifest) -> None:
         return
     claims = store.read("stated_claims")
     rows = (store.scan(table) for table in ("policies", "excluded", "rejected_rows") if store.parts(table))
-    book = pl.concat(own.select("policy_id", of_policy=pl.col("product").cast(pl.String)) for own in rows)
+    book = pl.concat(frame.select("policy_id", of_policy=pl.col("product").cast(pl.String)) for frame in rows)
     policies = book.filter(pl.col("policy_id").is_in(claims["policy_id"].implode())).collect()
     known = {name.lower(): name for name in manifest.configuration.products}
     claims = claims.join(policies.unique("policy_id"), on="policy_id", how="left", maintain_order="left").with_columns(

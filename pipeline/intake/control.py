@@ -32,8 +32,8 @@ _AMOUNTS = FIGURES[1:]
 
 def _checked(config: Config) -> list[tuple[Source, Control]]:
     """Each extract with totals of its own, and the whole book if it has them."""
-    own = [(x, x.extract.control) for x in sources_of(config) if x.extract and x.extract.control]
-    return [*own, *([(Source(config), config.control)] if config.control else [])]
+    of_extracts = [(x, x.extract.control) for x in sources_of(config) if x.extract and x.extract.control]
+    return [*of_extracts, *([(Source(config), config.control)] if config.control else [])]
 
 
 def store_stated(store: Store, manifest: Manifest, folder: Path, reader: AssumptionReader) -> None:
@@ -111,12 +111,12 @@ def _mismatches(lines: pl.DataFrame, read: pl.DataFrame, whose: str) -> Iterator
     """Lines for one product, as for each of its branches, add up."""
     place = Place(*lines.select("file", "row").row(0))
     for name in (name for name in FIGURES if lines[name].is_not_null().any()):
-        expected, found = sum(map(Decimal, lines[name].drop_nulls()), Decimal()), Decimal(read[name].sum())
+        expected, actual = sum(map(Decimal, lines[name].drop_nulls()), Decimal()), Decimal(read[name].sum())
         slack = 0 if name == "rows" else 0.005 + float(read[f"rounding:{name}"].sum()) / 100 + ulp(expected)
-        if abs(found - expected) > slack:
+        if abs(actual - expected) > slack:
             reason = (
-                f"the control total{whose} is {_shown(expected, name)}, but the portfolio has {_shown(found, name)}, "
-                f"which is {_shown(abs(found - expected), name)} {'more' if found > expected else 'less'}. "
+                f"the control total{whose} is {_shown(expected, name)}, but the portfolio has {_shown(actual, name)}, "
+                f"which is {_shown(abs(actual - expected), name)} {'more' if actual > expected else 'less'}. "
                 "Check that the extract is whole, and that both are of this date"
             )
             yield Finding("control_total", reason, name, (place,))
@@ -132,8 +132,8 @@ def _compare(control: pl.DataFrame, read: pl.DataFrame) -> Iterator[Finding]:
     lines = lines.with_columns(line=product)
     names = lines["line"].implode()
     read = read.with_columns(line=pl.coalesce(pl.when(name.is_in(names)).then(name) for name in (code, product)))
-    for (line,), own in lines.group_by("line", maintain_order=True):
-        yield from _mismatches(own, read.filter(line=line), f' for "{own["product"][0]}"')
+    for (line,), of_line in lines.group_by("line", maintain_order=True):
+        yield from _mismatches(of_line, read.filter(line=line), f' for "{of_line["product"][0]}"')
     unlisted = read.filter(pl.col("line").is_null()).group_by(name=pl.coalesce("code", "product", pl.lit("")))
     for name, rows in unlisted.agg(pl.sum("rows")).sort("name").head(20).rows():
         reason = f'the control totals have no line for "{name[:40]}", but the portfolio has {rows:,.0f}. Add its line'

@@ -35,23 +35,23 @@ def _means(ours: str, header: str) -> bool:
     return _meaning(header) == ours
 
 
-def _warn_of_unread_totals(columns: FileColumns, positions: Mapping[str, int | None], found: SideFile) -> None:
+def _warn_of_unread_totals(columns: FileColumns, positions: Mapping[str, int | None], side_file: SideFile) -> None:
     """A figure that the file seems to lack may stand under a header that is not known."""
-    missing = [name for name in FIGURES if positions[name] is None and name not in found.settings.columns]
+    missing = [name for name in FIGURES if positions[name] is None and name not in side_file.settings.columns]
     unread = [i for i in columns.free if i not in columns.filters and not _LABEL(columns.names[i])]
     unread = [i for i in unread if len(columns.numbers(i)) and not holds_dates(columns, i)]
     if missing and unread:
         remedy = f"If they are {' or '.join(missing)}, name the column, as in {columns.naming(**{missing[0]: None})}"
         reason = f'The figures in {columns.listed(unread)} were not checked. {remedy}. Name "" for a total it lacks'
-        found.warn("unread_column", reason, columns.row)
+        side_file.warn("unread_column", reason, columns.row)
 
 
 def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`row`, `product` as written or null for all, and the FIGURES, which are null where none is given."""
-    with reading(locate(source, folder), source, options) as found:
-        with open_side_table(found, _meaning) as table:
+    with reading(locate(source, folder), source, options) as side_file:
+        with open_side_table(side_file, _meaning) as table:
             table.source.skips_totals = False
-            columns = FileColumns(found, table, _meaning, _OURS)
+            columns = FileColumns(side_file, table, _meaning, _OURS)
             positions = {ours: columns.find(ours, partial(_means, ours)) for ours in _OURS}
             labels = [i for i in (positions["product"], *columns.free) if i is not None]
             is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))
@@ -59,19 +59,19 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
             if not is_total_row.all():  # Beside the lines that it adds up, it would count them twice.
                 columns.keep(~is_total_row)
             text = columns.texts(positions)
-            _warn_of_unread_totals(columns, positions, found)
-            if day := found.settings.as_of or day:
-                warn_of_other_date(columns, found, day)
-        decimal = found.decimals()
+            _warn_of_unread_totals(columns, positions, side_file)
+            if day := side_file.settings.as_of or day:
+                warn_of_other_date(columns, side_file, day)
+        decimal = side_file.decimals()
         readers = {name: Reader(read_whole_numbers if name == "rows" else read_numbers, decimal) for name in FIGURES}
-        found.check(frame := found.parse(text, readers), CONTROL_RULES)
+        side_file.check(frame := side_file.parse(text, readers), CONTROL_RULES)
         if all(frame[name].is_null().all() for name in FIGURES):
             reason = f"The file gives none of {', '.join(FIGURES)}. {columns.to_name('sum_assured')}"
             raise columns.fault("missing_column", reason)
         product = as_shown(pl.col("text:product")).str.strip_chars().replace("", None)
-        found.frame = frame.select(
+        side_file.frame = frame.select(
             "row",
             pl.when(not is_total_row.all()).then(product).alias("product"),
-            *((pl.col(name) * multiple_in(found.columns.get(name, ""))).alias(name) for name in FIGURES),
+            *((pl.col(name) * multiple_in(side_file.columns.get(name, ""))).alias(name) for name in FIGURES),
         )
-    return found
+    return side_file

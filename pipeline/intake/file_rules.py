@@ -57,12 +57,12 @@ def _compute_rules(config: Config) -> Iterator[Rule]:
 
 def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
     """A column of currencies overrules a header. A bare $ may be any dollar."""
-    own = pl.col("product_currency")
+    currency = pl.col("product_currency")
     for field in (field for field in AMOUNTS if field in portfolio.layout.positions):
         mark, by_header = pl.col(f"mark:{field}"), currency_in(portfolio.layout.header(field))
-        is_other = ((mark != own) & ((mark != "$") | (own == "IDR"))).fill_null(False)
+        is_other = ((mark != currency) & ((mark != "$") | (currency == "IDR"))).fill_null(False)
         if by_header and "currency" not in portfolio.layout.positions:
-            is_other |= (own != by_header) & pl.col(field).is_not_null()
+            is_other |= (currency != by_header) & pl.col(field).is_not_null()
         reason = (
             "is marked, in the cell or the header, with another currency than its product's. "
             f"Give such rows a product with that currency. {to_confirm(field)}"

@@ -115,7 +115,9 @@ class Intake:
         self._record(reader.source, reading, is_part=False)
 
     def _refuse(self, source: Source, findings: Sequence[Finding]) -> None:
-        self._manifest.refusals += [found for found in source.named(findings) if found not in self._manifest.refusals]
+        self._manifest.refusals += [
+            finding for finding in source.named(findings) if finding not in self._manifest.refusals
+        ]
         self._refused.update([source.name] if findings else [])
 
     def _record(self, source: Source, reading: Reading, *, is_part: bool) -> None:
@@ -149,9 +151,10 @@ class Intake:
         if manifest.refusals:
             return
         for name, source in self._sources.items():
-            own, tally = source.own_adjustments, self._tallies[name]
-            manifest.notices += map(source.said, tally.of(range(1, own + 1)).notices(source.config.adjust[:own]))
-            manifest.warnings += source.named(tally.of(range(1, own + 1)).warnings(source.config.adjust[:own]))
-            top_level.add(tally.of(range(own + 1, len(source.config.adjust) + 1)))
+            own_count, tally = source.own_adjustments, self._tallies[name]
+            numbers, adjustments = range(1, own_count + 1), source.config.adjust[:own_count]
+            manifest.notices += map(source.said, tally.of(numbers).notices(adjustments))
+            manifest.warnings += source.named(tally.of(numbers).warnings(adjustments))
+            top_level.add(tally.of(range(own_count + 1, len(source.config.adjust) + 1)))
         manifest.notices += top_level.notices(config.adjust)
         manifest.warnings += top_level.warnings(config.adjust)

@@ -48,7 +48,9 @@ class Portfolio:
         more = {name: value for name, value in partitions.items() if plain(name) not in map(plain, table.names)}
         self._constants = dict(enumerate(more.values(), len(table.names)))
         self.layout = layout = find_layout(table, config, list(more), source.extract)
-        table.source.dated = [i for name, own in layout.positions.items() if FIELDS.get(name) == "date" for i in own]
+        table.source.dated = [
+            i for name, places in layout.positions.items() if FIELDS.get(name) == "date" for i in places
+        ]
         table.source.in_use = [position for positions in layout.positions.values() for position in positions]
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
@@ -71,7 +73,9 @@ class Portfolio:
     def _sample(self) -> dict[int, pl.Series]:
         """The first cells of each column that is neither read, nor tested, nor known to be of no use."""
         layout, config = self.layout, self._config
-        tested = {i for found in config.adjust for name in found.when for i in layout.positions.get(KEPT + name, ())}
+        tested = {
+            i for adjustment in config.adjust for name in adjustment.when for i in layout.positions.get(KEPT + name, ())
+        }
         unread = [i for i in layout.unread if i not in tested and not config.ignores(layout.names[i])]
         constants = {i: pl.Series([self._constants[i]], dtype=pl.String) for i in unread if i in self._constants}
         in_file = [i for i in unread if i not in constants]
@@ -193,7 +197,7 @@ class Portfolio:
 
     @property
     def evidence(self) -> set[tuple[str, str]]:
-        sides = {(found.name, side) for found in self._readers.conventions for side in found.sides_met}
+        sides = {(convention.name, side) for convention in self._readers.conventions for side in convention.sides_met}
         return sides | self.adjuster.own_kinds.evidence
 
     @property
@@ -202,18 +206,20 @@ class Portfolio:
 
     @property
     def warnings(self) -> list[Finding]:
-        found = [
+        findings = [
             *self.layout.warnings,
             *self._table.source.warnings,
             *self._doubts.values(),
             *self._own_date.warnings(),
             *self._unrated.warnings(),
         ]
-        return [*found, *self._unread.warnings(self.name, {finding.field for finding in found})]
+        return [*findings, *self._unread.warnings(self.name, {finding.field for finding in findings})]
 
     @property
     def detected(self) -> dict[str, str]:
-        decided = {found.name: found.decided for found in self._readers.conventions if found.decided}
+        decided = {
+            convention.name: convention.decided for convention in self._readers.conventions if convention.decided
+        }
         header = {"header_row": str(self._table.header[0])} if self._table.header[0] > 1 else {}
         return self._table.source.detected | header | decided
 

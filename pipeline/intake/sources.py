@@ -37,8 +37,8 @@ class Source:
         return [part for part in store.parts(table) if part.startswith(self.part_prefix)]
 
     def adjustment_key(self, number: int) -> str:
-        own = self.own_adjustments
-        return f"extracts.{self.name}.adjust.{number}" if number <= own else f"adjust.{number - own}"
+        own_count = self.own_adjustments
+        return f"extracts.{self.name}.adjust.{number}" if number <= own_count else f"adjust.{number - own_count}"
 
     def said(self, notice: str) -> str:
         return f"Extract {self.name}: {notice}" if self.extract else notice

@@ -42,8 +42,8 @@ def _joined(readings: Sequence[Reading]) -> Reading | None:
     for other in others:
         whole.rows += other.rows
         whole.problems += other.problems
-        known = {(found.rule, found.field) for found in whole.warnings}
-        whole.warnings += [found for found in other.warnings if (found.rule, found.field) not in known]
+        known = {(warning.rule, warning.field) for warning in whole.warnings}
+        whole.warnings += [warning for warning in other.warnings if (warning.rule, warning.field) not in known]
         whole.notices += [notice for notice in other.notices if notice not in whole.notices]
         whole.tally.add(other.tally)
         whole.evidence |= other.evidence
@@ -61,13 +61,13 @@ def read_elsewhere(files: dict[str, tuple[FileReader, File]], spread: Spread) ->
     ]
     if len(spans) < 2 and not any(span.reader.source.extract for span in spans):
         return {}
-    found, readings = defaultdict[str, list[Reading | None]](list), {}
+    of_spans, readings = defaultdict[str, list[Reading | None]](list), {}
     for number, (span, reading) in enumerate(zip(spans, spread(read_span, spans), strict=True), 1):
-        found[span.prefix].append(reading)
+        of_spans[span.prefix].append(reading)
         counted("part", number, len(spans))
     for prefix, (reader, file) in files.items():
-        parts = [reading for reading in found[prefix] if reading]
-        if len(parts) == len(found[prefix]) and file.state() == states[prefix] and (whole := _joined(parts)):
+        parts = [reading for reading in of_spans[prefix] if reading]
+        if len(parts) == len(of_spans[prefix]) and file.state() == states[prefix] and (whole := _joined(parts)):
             readings[prefix] = whole
         else:
             reader.clear(prefix)

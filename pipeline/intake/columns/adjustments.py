@@ -43,6 +43,11 @@ _ALTERNATIVES = (
 _CONFIGURATION = Place("configuration")
 
 
+def _text_columns(name: str) -> list[str]:
+    """The columns that take an adjusted value as text: the kept one, and the id itself if that is adjusted."""
+    return [KEPT + name, name] if name == "policy_id" else [KEPT + name]
+
+
 def _alternatives(name: str) -> list[str]:
     return [other for group in _ALTERNATIVES if name in group for other in group if other != name]
 
@@ -85,15 +90,16 @@ class Tally:
         )
 
     def notices(self, adjustments: list[Adjustment]) -> list[str]:
-        return [
-            f"Adjustment {number} touched {self.touched[number]:,} row{'s' * (self.touched[number] != 1)}, {found}."
-            for number, found in enumerate(adjustments, 1)
-        ]
+        notices = []
+        for number, adjustment in enumerate(adjustments, 1):
+            rows = "row" if self.touched[number] == 1 else "rows"
+            notices.append(f"Adjustment {number} touched {self.touched[number]:,} {rows}, {adjustment}.")
+        return notices
 
     def warnings(self, adjustments: list[Adjustment]) -> Iterator[Finding]:
-        for number, found in enumerate(adjustments, 1):
+        for number, adjustment in enumerate(adjustments, 1):
             if not self.touched[number]:
-                reason = f"touched no row ({found}). Correct its when, or remove it"
+                reason = f"touched no row ({adjustment}). Correct its when, or remove it"
                 yield Finding("idle_adjustment", reason, f"adjust.{number}", (_CONFIGURATION,), severity="warning")
         for (number, name, value), rows in self.strange.items():
             if self.touched[number] and not rows:
@@ -156,7 +162,7 @@ class Adjuster:
             has_failed = touched & result.is_null() & ~pl.any_horizontal(False, *(is_blank for _, is_blank in inputs))
             has_failed |= pl.col(UNCOMPUTED + name) if UNCOMPUTED + name in rows else False
             rows = rows.with_columns(text.alias(f"{COMPUTED}{number}:{name}"), has_failed.alias(UNCOMPUTED + name))
-            filled.append(dict.fromkeys([KEPT + name, *[name] * (name == "policy_id")], pl.lit(text)))
+            filled.append(dict.fromkeys(_text_columns(name), pl.lit(text)))
             if self.is_field(name):
                 value = computing.as_field(result, name, self._readers).cast(self._dtypes[name])
                 is_unreadable = without_blanks(text).is_not_null() & value.is_null()
@@ -183,10 +189,10 @@ class Adjuster:
         return as_shown(pl.col(column)) if column in rows else pl.lit(None, pl.String)
 
     def _stated(self, key: str, kind: str, value: Value) -> Any:
-        if (found := self._readers.stated(kind, value)) is None:
+        if (reading := self._readers.stated(kind, value)) is None:
             reason = f'"{value}" is no value for it. Write numbers and dates without quotes, as 1500 and 2014-12-31'
             raise InputError.at(_CONFIGURATION, "configuration", reason, key)
-        return found
+        return reading
 
     def matches(self, rows: pl.DataFrame, number: int, name: str, test: Test) -> pl.Expr:
         column = self.text_column(name)
@@ -194,21 +200,21 @@ class Adjuster:
         if isinstance(test, dict):
             return self._within(rows, number, name, test, text)
         if not self.is_field(name):
-            found = [text.is_in([*map(_key, test)])]
+            conditions = [text.is_in([*map(_key, test)])]
             for kind in {*map(_kind, test)} - {None}:
                 values = [self._readers.stated(str(kind), value) for value in test if _kind(value) == kind]
-                found.append(pl.lit(self.typed(rows, name, str(kind))[0].is_in(values)))
-            return pl.any_horizontal(found)
-        meant, found = implied(name, self._config, self._day), []
+                conditions.append(pl.lit(self.typed(rows, name, str(kind))[0].is_in(values)))
+            return pl.any_horizontal(conditions)
+        meant, conditions = implied(name, self._config, self._day), []
         for value in test:
             if _key(value) == "":
-                found.append((pl.col(name) if name in (*DEFAULTS, "basis") else meant).is_null() & readable(name))
+                conditions.append((pl.col(name) if name in (*DEFAULTS, "basis") else meant).is_null() & readable(name))
             elif (stated := self._readers.stated(name, value)) is not None:
-                found.append(meant == pl.lit(stated))
+                conditions.append(meant == pl.lit(stated))
             else:  # It may be the file's own code.
-                found.append(text == _key(value))
-                self.tally.strange[number, name, str(value)] += rows.filter(found[-1]).height
-        return pl.any_horizontal(found)
+                conditions.append(text == _key(value))
+                self.tally.strange[number, name, str(value)] += rows.filter(conditions[-1]).height
+        return pl.any_horizontal(conditions)
 
     def _within(self, rows: pl.DataFrame, number: int, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
         key, kinds = f"adjust.{number}.when.{name}", {*map(_kind, ends.values())}
@@ -248,7 +254,7 @@ class Adjuster:
             elif self.is_field(name):
                 yield self._filled(name, None, None)
             text = as_shown(pl.lit(cell_text(value).strip() or None, pl.String))
-            yield dict.fromkeys([KEPT + name, *[name] * (name == "policy_id")], text)
+            yield dict.fromkeys(_text_columns(name), text)
         for name, factor in adjustment.scale.items():
             numbers = [other for other in _alternatives(name) if FIELDS[other] == FIELDS[name]]
             for column in (name, *(other for other in numbers if other not in adjustment.scale)):
@@ -266,7 +272,9 @@ class Adjuster:
 
 def confirmed(config: Config, name: str, *, by_any_factor: bool = False) -> pl.Expr:
     """The adjusted rows in which a column was scaled by 1, which says that its figures are right."""
-    factors = {number: found.scale[name] for number, found in enumerate(config.adjust, 1) if name in found.scale}
+    factors = {
+        number: adjustment.scale[name] for number, adjustment in enumerate(config.adjust, 1) if name in adjustment.scale
+    }
     numbers = (number for number, factor in factors.items() if factor == 1 or by_any_factor)
     return pl.any_horizontal(False, *(f"{TOUCHED}{number}" for number in numbers))
 

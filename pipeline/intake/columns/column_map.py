@@ -77,18 +77,18 @@ class _Search:
         self.named_as: dict[str, str] = {}
         self.rivals: dict[int, str] = {}
         named = {column: [*map(self.called, config.headers(column))] for column in config.columns}
-        found = self._fields(named)
+        located = self._fields(named)
         for column in config.kept:
             is_own = column in named or column not in FIRST_FIELDS
-            own = named.get(column, [self.called(column)]) if is_own else []
-            found[KEPT + column] = own if any(own) or column in named else found.get(column, [])
-        kept = [found[KEPT + column] for column in config.kept if plain(column) in map(plain, STANDS_IN_FOR)]
+            by_name = named.get(column, [self.called(column)]) if is_own else []
+            located[KEPT + column] = by_name if any(by_name) or column in named else located.get(column, [])
+        kept = [located[KEPT + column] for column in config.kept if plain(column) in map(plain, STANDS_IN_FOR)]
         for field, primary in STANDS_IN_FOR.items():
-            if any(found.get(primary, ())) and found.get(field) in kept:
-                del found[field]  # Only kept, as before it was a field.
-        found |= {TESTED + name: [self.called(name)] for name in config.tested}
-        found[PARENT_ID] = [*map(self.called, parent_id)]
-        self.found = {column: parts for column, parts in found.items() if parts and all(parts)}
+            if any(located.get(primary, ())) and located.get(field) in kept:
+                del located[field]  # Only kept, as before it was a field.
+        located |= {TESTED + name: [self.called(name)] for name in config.tested}
+        located[PARENT_ID] = [*map(self.called, parent_id)]
+        self.found = {column: parts for column, parts in located.items() if parts and all(parts)}
 
     def called(self, header: str) -> list[int]:
         exact = [i for i, name in enumerate(self.names) if name and name == header]
@@ -96,36 +96,36 @@ class _Search:
 
     def _fields(self, named: dict[str, list[list[int]]]) -> dict[str, list[list[int]]]:
         """A `[columns]` entry replaces the known names of its field."""
-        config, found = self.config, {field: parts for field, parts in named.items() if field in FIELDS}
-        for field, parts in list(found.items()):
+        config, located = self.config, {field: parts for field, parts in named.items() if field in FIELDS}
+        for field, parts in list(located.items()):
             if (
                 len(parts) == 1
                 and parts[0]
                 and (meant := field_in_unit(field, self.names[parts[0][0]], config)) != field
             ):
-                found[meant], found[field], self.named_as[meant] = parts, [], field
+                located[meant], located[field], self.named_as[meant] = parts, [], field
         # A column that is joined into an id may also be a field of its own, as a rider's code is its product.
-        own = (field for field in found if field in FIRST_FIELDS or field not in config.kept)
-        mapped = {i for field in own if len(found[field]) == 1 for i in found[field][0]}
+        as_fields = (field for field in located if field in FIRST_FIELDS or field not in config.kept)
+        mapped = {i for field in as_fields if len(located[field]) == 1 for i in located[field][0]}
         free = {i: name for i, name in enumerate(self.names) if name and i not in mapped and not config.ignores(name)}
         meanings = {i: field_of(name) for i, name in free.items()}
-        for field in (field for field in FIELDS if field not in found and config.seeks(field)):
+        for field in (field for field in FIELDS if field not in located and config.seeks(field)):
             known = [i for i, meaning in meanings.items() if meaning == field]
             best = [i for i in known if plain(free[i]) in FIRST_HEADERS] or known
             if field == "issue_date" and config.study is not None and len(best) > 1:
                 known = [i for i in known if plain(free[i]) != _ENTRY]
                 best = [i for i in best if i in known] or best
             if field == "entry_date":
-                best = [i for i in free if plain(free[i]) == _ENTRY and [i] not in found.get("issue_date", ())]
-            found[field] = [best] if best else [[i] for i in date_parts(field, self.names)]
+                best = [i for i in free if plain(free[i]) == _ENTRY and [i] not in located.get("issue_date", ())]
+            located[field] = [best] if best else [[i] for i in date_parts(field, self.names)]
             others = [i for i in known if i not in best and field != "policy_id"]
             if field in _MAY_HOLD:
                 unknown = (i for i in free if not meanings[i] and not HeaderWords(free[i])("other"))
                 others += [i for i in unknown if re.fullmatch(_MAY_HOLD[field], plain(free[i]))]
             self.rivals |= dict.fromkeys(others, field)
-        if not any(found.get(x) or x in config.columns or x in config.defaults for x in _DATING):
-            found["issue_date"] = [[i] for i in date_parts("issue_date", self.names, with_day=False)]
-        return {field: found[field] for field in FIELDS if field in found and config.seeks(field)}
+        if not any(located.get(x) or x in config.columns or x in config.defaults for x in _DATING):
+            located["issue_date"] = [[i] for i in date_parts("issue_date", self.names, with_day=False)]
+        return {field: located[field] for field in FIELDS if field in located and config.seeks(field)}
 
     def settle_doubles(self) -> Iterator[Finding]:
         """Two candidates are an error, unless the file can do without the field."""
@@ -151,13 +151,13 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract:
     search = _Search(table, config, more, parent_id)
     findings, place = [*search.settle_doubles()], search.place
     positions = {column: search.positions(column) for column in search.found}
-    found = {column.removeprefix(KEPT) for column in positions} | {*search.named_as.values()}
+    in_file = {column.removeprefix(KEPT) for column in positions} | {*search.named_as.values()}
     replaced = {STANDS_IN_FOR[field] for field in positions if field in STANDS_IN_FOR and field != "end_date"}
-    defaults = [column for column in config.defaults if column not in found | replaced]
+    defaults = [column for column in config.defaults if column not in in_file | replaced]
     layout = Layout(search.names, positions, search.named_as, search.rivals, defaults, [])
 
     named = [column for column in config.columns if config.headers(column)]
-    available = found | ({*defaults, *config.adjusted} - {*named})
+    available = in_file | ({*defaults, *config.adjusted} - {*named})
     available |= {STANDS_IN_FOR[field] for field in available & STANDS_IN_FOR.keys()} - {*named}
     if extract:  # A kept column that it lacks is blank, and a base policy gives the life.
         available |= {*config.kept, *(("sex", "birth_date") if parent_id else ())} - extract.columns.keys()
@@ -165,7 +165,10 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract:
         lacking = next(header for header in parent_id if not search.called(header))
         reason = f'the file has no column "{lacking}". {did_you_mean(lacking, filter(None, search.names))}'
         findings.append(Finding("missing_column", reason, "parent.id", (place,)))
-    for column in dict.fromkeys([*REQUIRED, *named, *config.keep, *["issue_age"] * ("birth_date" not in available)]):
+    needed = [*REQUIRED, *named, *config.keep]
+    if "birth_date" not in available:
+        needed.append("issue_age")
+    for column in dict.fromkeys(needed):
         if column not in available:
             findings.append(Finding("missing_column", _missing(column, search, layout.ignored), column, (place,)))
     for name in (name for name in config.tested if TESTED + name not in positions):
@@ -177,13 +180,13 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract:
     if faults := [finding for finding in findings if finding.severity == "error"]:
         raise InputError("The portfolio's columns were refused.", list(dict.fromkeys(faults)))
 
-    settled = {*found, *replaced, *config.columns}
+    settled = {*in_file, *replaced, *config.columns}
     if all(product.lives == "single" for product in config.products.values()):
         settled |= {field for field in FIELDS if field.endswith("_2")}
     absent = {header: field for header, field in FIRST_HEADERS.items() if field not in settled}
     # A header about something else, such as a guarantee, is no misspelling however alike it looks.
     for name in (name for name in layout.ignored if not config.ignores(name) and not HeaderWords(name)("other")):
-        if like := _resembled(name, absent, {plain(column) for column in found}):
+        if like := _resembled(name, absent, {plain(column) for column in in_file}):
             reason = (
                 f'is not read from the column "{name}", which looks like it. '
                 f'Under [columns], set {like} = "{name}" if it is, or {like} = "" if it is not'

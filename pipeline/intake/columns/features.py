@@ -22,7 +22,7 @@ def _key(name: str, config: Config, day: date) -> pl.Expr:
     elif name == "issue_year":
         value = implied("issue_date", config, day).dt.year()
     elif name == "currency":
-        currencies = {own: currency_code(product.currency) for own, product in config.products.items()}
+        currencies = {code: currency_code(product.currency) for code, product in config.products.items()}
         value = pl.col("product").cast(pl.String).replace_strict(currencies, default=None)
     else:
         value = pl.col(name) if name in ("extract", "policy_id") else implied(name, config, day)

@@ -101,5 +101,5 @@ class FieldReaders:
     def stated(self, field: str, value: object) -> object:
         """A value of the configuration, to which no file's convention applies. None unless it has one reading."""
         readings = self.of(field).read(pl.Series([cell_text(value).strip()]))
-        found = {readings.first[0], readings.second[0]} - {None}
-        return found.pop() if len(found) == 1 else None
+        meanings = {readings.first[0], readings.second[0]} - {None}
+        return meanings.pop() if len(meanings) == 1 else None

@@ -18,19 +18,20 @@ _MONTHS = dict(enumerate(["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug"
 
 def date_parts(field: str, names: Sequence[str], *, with_day: bool = True) -> list[int]:
     """The positions of a year, a month and a day that are named for this date, such as EFF_YEAR, if just one set is."""
-    found = []
+    wanted = _PARTS if with_day else _PARTS[:2]
+    candidates = []
     for event in _EVENTS.get(field, "").split("|"):
-        patterns = [f"{event}({part})|({part}){event}" for part in _PARTS[: 2 + with_day]]
+        patterns = [f"{event}({part})|({part}){event}" for part in wanted]
         parts = [[i for i, name in enumerate(names) if re.fullmatch(pattern, plain(name))] for pattern in patterns]
         if event and all(len(positions) == 1 for positions in parts):
-            found.append([positions[0] for positions in parts])
-    return found[0] if len(found) == 1 else []
+            candidates.append([positions[0] for positions in parts])
+    return candidates[0] if len(candidates) == 1 else []
 
 
 def in_date_order(positions: list[int], names: Sequence[str]) -> list[int]:
     """Year, month and day: as the headers say, or else as they were listed."""
     parts = [[i for i in positions if re.search(f"^({part})|({part})$", plain(names[i]))] for part in _PARTS]
-    ordered = [i for found in parts for i in found]
+    ordered = [i for of_part in parts for i in of_part]
     return ordered if sorted(ordered) == sorted(positions) else positions
 
 

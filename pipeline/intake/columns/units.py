@@ -33,12 +33,15 @@ def field_in_unit(field: str, header: str, config: Config) -> str:
 
 def unit_findings(field: str, header: str, config: Config, place: Place) -> Iterator[Finding]:
     """For a column named under `[columns]`. An amount's period may be a mere label, so that is only a warning."""
-    period, own = period_in(header), "years" if field in IN_YEARS else "months" if field in IN_MONTHS else None
-    if period and own and period != own:
+    period = period_in(header)
+    our_period = "years" if field in IN_YEARS else "months" if field in IN_MONTHS else None
+    if period and our_period and period != our_period:
         remedy = "Name the dates instead: issue_date, birth_date or end_date"
         if is_converted := _is_converted(field, config):
-            remedy = f"Figures not in [values.{field}] are read as {own}. Remove that, and the header's unit is used"
-        reason = f'is in {own}, but the column "{header}" is in {period}. {remedy}'
+            remedy = (
+                f"Figures not in [values.{field}] are read as {our_period}. Remove that, and the header's unit is used"
+            )
+        reason = f'is in {our_period}, but the column "{header}" is in {period}. {remedy}'
         yield Finding("other_unit", reason, field, (place,), severity="warning" if is_converted else "error")
     is_short, is_scaled = (
         period in ("months", "quarters", "weeks"),
@@ -65,6 +68,7 @@ def unit_findings(field: str, header: str, config: Config, place: Place) -> Iter
     if field == "instalment_premium" and period == "years":
         reason = f'is multiplied by the frequency, but "{header}" speaks of years. If so, name it as gross_premium'
         yield Finding("other_unit", reason, field, (place,), severity="warning")
-    if (unit := unit_of(field, header)) != 1 and any(found.scale.get(field) == unit for found in config.adjust):
+    unit = unit_of(field, header)
+    if unit != 1 and any(adjustment.scale.get(field) == unit for adjustment in config.adjust):
         reason = f'is already multiplied by {unit:,g}, as the header "{header}" says. Remove that scale from [[adjust]]'
         yield Finding("other_unit", reason, field, (place,))

@@ -37,7 +37,9 @@ class TermWatch:
     def see(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Takes adjusted rows, and passes them on. A premium term counts only where no term bounds it."""
         for field, seen in self._seen.items():
-            others = ("term_months", "end_date") + ("term", "premium_term_months") * (field == "premium_term")
+            others = ["term_months", "end_date"]
+            if field == "premium_term":
+                others += ["term", "premium_term_months"]
             unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
             unproved &= ~pl.col(f"text:{field}").str.contains(f"{YEARS_AFTER}|{MONTHS_AFTER}").fill_null(False)
             counts = (
@@ -63,9 +65,10 @@ class TermWatch:
         suspect = (_term.max() >= LONG_TERM) & ((in_twelves & ~to_one_age) | (pl.max("last_end") > IMPOSSIBLE_AGE))
         for field in (field for field, seen in self._seen.items() if any("row" in part for part in seen)):
             terms = pl.concat(self._seen[field], how="diagonal").drop_nulls("product").sort("product", -_term, "row")
-            for (name,), own in terms.group_by("product", maintain_order=True):
-                if own.select(suspect).item() and (field, self._config.products[name].kind) != ("term", "whole_life"):
-                    longest = Place(*own.select("file", "row", _term.cast(pl.String), "policy_id").row(0))
+            for (name,), of_product in terms.group_by("product", maintain_order=True):
+                is_suspect = of_product.select(suspect).item()
+                if is_suspect and (field, self._config.products[name].kind) != ("term", "whole_life"):
+                    longest = Place(*of_product.select("file", "row", _term.cast(pl.String), "policy_id").row(0))
                     yield Finding("like_months", self._reason(field, name), field, (longest,), severity="warning")
 
     def _reason(self, field: str, product: str) -> str:
@@ -102,14 +105,14 @@ def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
         if parts := source.parts(store, "adjusted"):
             vouched = store.scan("adjusted", parts).filter(confirmed(source.config, "gross_premium"))
             low = low.join(vouched, on="policy_id", how="anti")
-    if (found := low.collect()).is_empty():
+    if (suspects := low.collect()).is_empty():
         return False
     zero = f"is 0 while premiums are due. Give it, or the status paid_up. {to_confirm('gross_premium')}"
     below = (
         f"is under {LOWEST_PREMIUM:.0%} of the net premium. If it is one instalment, name its column as "
         f"instalment_premium under [columns]. Check its unit too. {to_confirm('gross_premium')}"
     )
-    rows = store.scan("policies").join(found.lazy(), on="policy_id", maintain_order="left")
+    rows = store.scan("policies").join(suspects.lazy(), on="policy_id", maintain_order="left")
     warnings = rows.filter((due < pl.col("premium_term_months")).fill_null(True)).select(
         "file",
         "row",

@@ -40,9 +40,9 @@ def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: 
     meaning = header_meaning(config)
     wordy = without_digits(text, anchor).drop("row", cs.starts_with(NOTE))
     for cells in wordy.unique(maintain_order=True).head(200).to_dicts():
-        found = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
-        is_moved = any(known != meaning(table.names[i]) for i, known in found.items())
-        if is_moved and len({*found.values()} - {None}) >= POLICY_HEADERS:
+        meanings = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
+        is_moved = any(known != meaning(table.names[i]) for i, known in meanings.items())
+        if is_moved and len({*meanings.values()} - {None}) >= POLICY_HEADERS:
             row = text.filter(pl.col(position).eq_missing(cell) for position, cell in cells.items())["row"][0]
             reason = "A second table starts here, with other columns. Save it as a file of its own, and list both"
             raise table.source.fault("second_table", reason, row)
@@ -113,9 +113,9 @@ def disagreement(
     if field == "status":  # Of two statuses, the rival adds nothing by saying that a policy goes on.
         agrees |= first == "in_force"
     if places := _first(rows.with_columns(rival=text).filter(~agrees & readable(field)), pl.col("rival")):
-        own, other = layout.header(field), layout.names[position]
-        reason = (f'is read from the column "{own}"' if own else "is read from no column") + (
+        in_use, other = layout.header(field), layout.names[position]
+        reason = (f'is read from the column "{in_use}"' if in_use else "is read from no column") + (
             f', but "{other}" could be it, and says otherwise. '
-            f'Under [columns], set {field} = "{other}", or {field} = "{own}" to keep this reading'
+            f'Under [columns], set {field} = "{other}", or {field} = "{in_use}" to keep this reading'
         )
         yield Finding("two_candidates", reason, field, places, severity="warning")

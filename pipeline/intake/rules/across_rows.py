@@ -37,7 +37,7 @@ def reject_duplicates(store: Store, manifest: Manifest) -> None:
     if not tables:
         return
     ids = pl.concat(store.scan(table).select(_IDENTITY) for table in tables).drop_nulls("policy_id")
-    key, shares, found = pl.col("policy_id").hash(), -(-manifest.rows_read // HASHES_AT_ONCE), 0
+    key, shares, parts_written = pl.col("policy_id").hash(), -(-manifest.rows_read // HASHES_AT_ONCE), 0
     for share in range(shares):
         hashes = ids.select(key).filter(pl.col("policy_id") % shares == share).collect().to_series().sort()
         repeated = hashes.filter(hashes == hashes.shift()).unique()
@@ -53,9 +53,9 @@ def reject_duplicates(store: Store, manifest: Manifest) -> None:
             reason = pl.when(pl.col("policy_id").is_in(riders.implode())).then(pl.lit(RIDER_HINT)).otherwise("reason")
             reason = pl.col("file").replace_strict(_member_hints(manifest), default=reason, return_dtype=pl.String)
             doubled = faults(suspects, UNIQUE_IDS.breaches(suspects)).with_columns(reason=reason)
-            store.put("rejects", f"duplicates-{found:06}", with_own_tables(doubled))
-            found += 1
-    if found:
+            store.put("rejects", f"duplicates-{parts_written:06}", with_own_tables(doubled))
+            parts_written += 1
+    if parts_written:
         _withdraw(store, store.scan("rejects").filter(rule="duplicate").select("policy_id"))
 
 
@@ -75,16 +75,17 @@ def count_by_extract(store: Store, manifest: Manifest) -> None:
     for outcome, table in {"valued": "policies", "excluded": "excluded", "rejected": "rejected_rows"}.items():
         has_rows = manifest.extract_counts and store.parts(table)
         counts = dict(store.scan(table).group_by("extract").len().collect().rows()) if has_rows else {}
-        for name, own in manifest.extract_counts.items():
-            own[outcome] = counts.get(name, 0)
+        for name, of_extract in manifest.extract_counts.items():
+            of_extract[outcome] = counts.get(name, 0)
 
 
 def _withdraw(store: Store, duplicates: pl.LazyFrame) -> None:
     for table in ("policies", "excluded"):
         for part in store.parts(table):
             rows = store.read(table, [part])
-            own = duplicates.filter(pl.col("policy_id").is_in(rows["policy_id"].implode())).collect().to_series()
-            doubled = pl.col("policy_id").is_in(own.implode())
+            is_in_part = pl.col("policy_id").is_in(rows["policy_id"].implode())
+            doubled_ids = duplicates.filter(is_in_part).collect().to_series()
+            doubled = pl.col("policy_id").is_in(doubled_ids.implode())
             store.put("rejected_rows", f"{table}-{part}", rows.filter(doubled).select(ROW_COLUMNS))
             store.put(table, part, rows.filter(~doubled))
 
@@ -117,15 +118,15 @@ def grouped_findings(store: Store) -> list[Finding]:
     for table in ("rejects", "warnings"):
         if not store.parts(table):
             continue
-        found = store.scan(table)
+        recorded = store.scan(table)
         counts = (
-            found.group_by("rule", "field", "reason")
+            recorded.group_by("rule", "field", "reason")
             .len()
             .collect()
             .sort("len", "field", "rule", "reason", descending=[True, False, False, False])
         )
         for rule, field, reason, count in counts.rows():
-            examples = found.filter(rule=rule, field=field, reason=reason).head(EXAMPLES).collect()
+            examples = recorded.filter(rule=rule, field=field, reason=reason).head(EXAMPLES).collect()
             places = tuple(
                 Place(*row) for row in examples.select("file", "row", "value", "policy_id", "extract").rows()
             )

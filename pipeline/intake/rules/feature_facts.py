@@ -34,7 +34,9 @@ def _claims_unknown_cover(model: Model) -> pl.Expr:
     is_unknown = pl.lit(False)
     for name, plan in model.plans.items():
         if covers := plan.product.covers:
-            known = pl.Series([own.lower() for own, cover in covers.items() if cover.is_claimed_once], dtype=pl.String)
+            known = pl.Series(
+                [title.lower() for title, cover in covers.items() if cover.is_claimed_once], dtype=pl.String
+            )
             is_unknown |= (pl.col("product") == name) & ~CLAIMS.list.eval(
                 pl.element().is_in(known.implode())
             ).list.all()
@@ -85,7 +87,7 @@ def keys_in_words(setting: PlanSetting) -> pl.Expr:
     age, year = "issue_age" if setting.birthday == "last" else f"{setting.birthday}_age", pl.col("year")
     moving = {
         "policy_year": year + 1,
-        "age": pl.col(age + "_2" * setting.is_of_second_life) + year,
+        "age": pl.col(f"{age}_2" if setting.is_of_second_life else age) + year,
         "age_2": pl.col(f"{age}_2") + year,
         "calendar_year": pl.col("issue_date").dt.year() + year,
         "month_ahead": pl.lit(1),

@@ -44,7 +44,7 @@ def share_out_retentions(store: Store, manifest: Manifest) -> None:
             pools.setdefault((treaty.per, currency_code(product.currency)), {})[name] = treaty.retention
     if not pools or not store.parts("policies"):
         return
-    shares, found = manifest.rows_read // POLICIES_AT_ONCE + 1, []
+    shares, of_shares = manifest.rows_read // POLICIES_AT_ONCE + 1, []
     for (column, _), retentions in pools.items():
         policies = store.scan("policies").with_row_index().filter(pl.col("product").is_in(list(retentions)))
         policies = policies.select(
@@ -52,12 +52,12 @@ def share_out_retentions(store: Store, manifest: Manifest) -> None:
             life=KEPT + column,
             retention=pl.col("product").replace_strict(retentions, default=None, return_dtype=pl.Float64),
         ).filter(~pl.col("life").str.to_lowercase().is_in(BLANKS))
-        found += [_later_policies(policies.filter(pl.col("life").hash() % shares == n)) for n in range(shares)]
-    later, first = pl.concat(found), 0
+        of_shares += [_later_policies(policies.filter(pl.col("life").hash() % shares == n)) for n in range(shares)]
+    later, first = pl.concat(of_shares), 0
     for part in store.parts("policies"):
         end = first + store.count("policies", [part])
-        if (own := later.filter(pl.col("index").is_between(first, end, "left"))).height:
+        if (of_part := later.filter(pl.col("index").is_between(first, end, "left"))).height:
             rows = store.read("policies", [part])
-            retained = rows["retained_before"].scatter(own["index"] - first, own["retained_before"])
+            retained = rows["retained_before"].scatter(of_part["index"] - first, of_part["retained_before"])
             store.put("policies", part, rows.with_columns(retained))
         first = end

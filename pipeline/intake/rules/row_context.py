@@ -40,7 +40,7 @@ def with_contract(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         needs_months=base.per_product(lambda product: product.needs_months),
         is_loan=base.per_product(lambda product: product.loan is not None),
         monthly_gross=~under_any(models, lambda plan: not (plan.basis.is_monthly and plan.basis.is_gross)),
-        monthly=~under_any(models, lambda plan: not all(found.basis.is_monthly for found in plan.all_assumptions)),
+        monthly=~under_any(models, lambda plan: not all(assumed.basis.is_monthly for assumed in plan.all_assumptions)),
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
         rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
@@ -133,8 +133,8 @@ def _last_guaranteed(model: Model) -> pl.Expr:
     month = pl.lit(0, pl.Int32)
     for name, plan in model.plans.items():
         if plan.product.guaranteed:
-            own = last_guaranteed(plan.product, pl.col("months"))
-            month = pl.when(pl.col("product") == name).then(own).otherwise(month)
+            of_product = last_guaranteed(plan.product, pl.col("months"))
+            month = pl.when(pl.col("product") == name).then(of_product).otherwise(month)
     return month
 
 

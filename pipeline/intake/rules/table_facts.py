@@ -70,8 +70,8 @@ def years_to_last_age(rows: pl.DataFrame, model: Model) -> pl.Expr:
             age = pl.col(f"{'next' if table.age == 'next' else 'nearest'}_age{life}")
             left = table.mortality.last_age(_path(table, age, life)) - age
             lives.append(pl.when("joint").then(left) if life else left)
-        own = pl.when(first_death).then(pl.min_horizontal(lives)).otherwise(pl.max_horizontal(lives))
-        years = pl.when(uses).then(own).otherwise(years)
+        on_table = pl.when(first_death).then(pl.min_horizontal(lives)).otherwise(pl.max_horizontal(lives))
+        years = pl.when(uses).then(on_table).otherwise(years)
     return years
 
 
@@ -92,7 +92,7 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     spouse_outlived, spouse_past_end = [pl.lit(False)], [pl.lit(False)]
 
     def for_whole_life(plan: Plan) -> list[LifeTable]:
-        return [found for found in plan.all_assumptions if METHODS[found.basis.method].uses_whole_life]
+        return [assumed for assumed in plan.all_assumptions if METHODS[assumed.basis.method].uses_whole_life]
 
     for table, uses in _users(rows, models, lambda plan: plan.all_assumptions):
         for life in lives:
@@ -139,9 +139,10 @@ def tariff_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -
     contracts = rows.select("product", "sex", "months", "paying_months", age=age).with_row_index()
     last = pl.repeat(None, rows.height, dtype=pl.Int16, eager=True)
     for name, tariff in tariffs.items():
-        own = contracts.filter(product=name)
+        of_product = contracts.filter(product=name)
         last.scatter(
-            own["index"], tariff.last_year(tariff.contracts(own, pl.col("age"), months, pl.col("paying_months")))
+            of_product["index"],
+            tariff.last_year(tariff.contracts(of_product, pl.col("age"), months, pl.col("paying_months"))),
         )
     projects = under_any(models, lambda plan: plan.projects_surrender_values)
     all_but_last = pl.coalesce((months - 1) // 12, years_to_last_age(rows, base))

@@ -44,7 +44,7 @@ class Sorted:
 
 def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl.DataFrame:
     """The breaches in the shape of `rejects`, with each value as the file has it."""
-    found = [pl.DataFrame(schema=TABLES["rejects"])]
+    rejects = [pl.DataFrame(schema=TABLES["rejects"])]
     for rule, broken in breaches:
         text = f"text:{rule.field}"
         value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
@@ -53,8 +53,8 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
         shown = rows.select("file", "row", "policy_id", "extract", field=pl.lit(rule.field), value=value, reason=reason)
         is_formula = pl.col("value").str.starts_with("=") & (rule.field != "policy_id")
         shown, reason = shown.filter(broken), pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise("reason")
-        found.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)).select(list(TABLES["rejects"])))
-    return pl.concat(found)
+        rejects.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)).select(list(TABLES["rejects"])))
+    return pl.concat(rejects)
 
 
 def passing(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl.DataFrame:
