@@ -18,8 +18,11 @@ def _cells(cells: dict[str, str | None]) -> str:
 def _lines(source: Source, row: dict[str, Any]) -> Iterator[str]:
     for number, adjustment in enumerate(source.config.adjust, 1):
         if row[f"{TOUCHED}{number}"]:
-            own = source.own_adjustments
-            yield f"{number} of {source.name}. {adjustment}" if number <= own else f"{number - own}. {adjustment}"
+            own_count = source.own_adjustments
+            if number <= own_count:
+                yield f"{number} of {source.name}. {adjustment}"
+            else:
+                yield f"{number - own_count}. {adjustment}"
             yield "   as read: " + _cells({name: row[AS_READ + name] for name in adjustment.columns})
             if adjustment.compute:
                 yield "   computed: " + _cells({name: row[f"{COMPUTED}{number}:{name}"] for name in adjustment.compute})

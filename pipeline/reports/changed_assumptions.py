@@ -85,7 +85,7 @@ def _of_settings(old: Manifest, new: Manifest) -> Iterator[Change]:
     before, after = _sections(old), _sections(new)
     for name in before | after:
         if name in before and name in after:
-            yield from ((name, *found) for found in _differences(before[name], after[name]))
+            yield from ((name, *difference) for difference in _differences(before[name], after[name]))
         else:
             yield name, "", *(("defined", _NONE) if name in before else (_NONE, "defined"))
 
@@ -93,25 +93,27 @@ def _of_settings(old: Manifest, new: Manifest) -> Iterator[Change]:
 def _tables(run: Store) -> dict[tuple[str, str], dict[str, float]]:
     """Each table as read, by its owner and its name: the figures, by their places in words."""
     rates = run.read("rates").filter(pl.col("scenario").is_null()).drop("scenario")
-    found = [
+    named_tables = [
         ("qx", rates.with_columns(("basis " + pl.col("basis")).alias(_OWNER)).drop("basis").rename({"qx": "value"}))
     ]
     if run.parts("contract_rates"):  # Those of surrender bases are among the bases' own.
         treaties = run.read("contract_rates").filter(pl.col("of").str.starts_with("products."))
         owner = pl.col("of").str.replace("products.", "product ", literal=True)
-        found.append(("treaty rate", treaties.with_columns(owner.alias(_OWNER)).drop("of").rename({"qx": "value"})))
+        named_tables.append(
+            ("treaty rate", treaties.with_columns(owner.alias(_OWNER)).drop("of").rename({"qx": "value"}))
+        )
     if run.parts("cash_values"):
         values = run.read("cash_values").with_columns(("product " + pl.col("product")).alias(_OWNER)).drop("product")
-        found.append(("cash value", values))
+        named_tables.append(("cash value", values))
     for path, use in run.manifest().configuration.look_ups():
         kind, name = path.removesuffix(f".{use.path}").split(".", 1)
         if kind != "scenarios" and use.look_up.stored_name in run.parts("look_ups"):
             rows = run.read("look_ups", [use.look_up.stored_name]).rename(lambda column: column.removeprefix(KEY))
             keys_as_text = pl.exclude("value").cast(pl.String).str.strip_suffix(".0").fill_null("blank")
             owner = pl.lit(f"{'basis' if kind == 'bases' else 'product'} {name}")
-            found.append((use.path, rows.with_columns(keys_as_text).with_columns(owner.alias(_OWNER))))
+            named_tables.append((use.path, rows.with_columns(keys_as_text).with_columns(owner.alias(_OWNER))))
     tables = defaultdict[tuple[str, str], dict[str, float]](dict)
-    for name, rows in found:
+    for name, rows in named_tables:
         keys = [f"{key.replace('_', ' ')} " + pl.col(key).cast(pl.String) for key in rows.drop(_OWNER, "value").columns]
         for owner, place, value in rows.select(
             _OWNER, pl.concat_str(keys, separator=", ", ignore_nulls=True), "value"

@@ -39,7 +39,7 @@ def _figures(items: Lines) -> str:
 def _schedule(calculation: Calculation) -> str:
     """Every anniversary. A monthly basis adds the months around today, and its last."""
     basis, now = calculation.plan.basis, calculation.period
-    rates = ["q", "i", *["lapse"] * basis.is_gross]
+    rates = ["q", "i", "lapse"] if basis.is_gross else ["q", "i"]
     vectors = calculation.rows
     if basis.discounts_from_today:  # As today's reserve meets the curve.
         vectors = vectors.with_columns(i=calculation.plan.assumptions.interest["i"].head(vectors.height).shift(now))
@@ -57,8 +57,8 @@ def _schedule(calculation: Calculation) -> str:
     lines = [
         [
             *(row[name] for name in names),
-            *(money(row[own]) for own in amounts.values()),
-            "<- now" * (row[names[0]] == now),
+            *(money(row[column]) for column in amounts.values()),
+            "<- now" if row[names[0]] == now else "",
         ]
         for row in rows.to_dicts()
     ]
@@ -116,9 +116,10 @@ def _projected_blend(calculation: Calculation) -> Lines:
     for standpoint in calculation.standpoints:
         name = "Opening" if standpoint.first_month == calculation.period else "Closing"
         lines.append((f"{name}: the value of the net outgo", money(standpoint.months["running_value"][-1])))
+    total = "(1 − s)·opening + s·closing"
     if calculation.plan.product.fund:
         lines.append(("The fund, which is the unit reserve", money(terms["fund_value"])))
-    total = "(1 − s)·opening + s·closing" + " + fund" * bool(calculation.plan.product.fund)
+        total += " + fund"
     return [*lines, (total, money(terms["interpolated"]))]
 
 
@@ -128,9 +129,10 @@ def _blend(calculation: Calculation) -> Lines:
     closing = f"(1 − w)·V({t + 1}) + w·surrender value" if is_gross and not basis.is_monthly else f"V({t + 1})"
     if not calculation.survives:
         closing = f"the death benefit, since no one survives the {basis.step}"
-    opening = (
-        f"V({t}) less the benefit{' and the expense' * is_gross} due then{', plus the premium' * basis.is_monthly}"
-    )
+    outgo = "the benefit and the expense" if is_gross else "the benefit"
+    opening = f"V({t}) less {outgo} due then"
+    if basis.is_monthly:
+        opening += ", plus the premium"
     lines: Lines = [
         ("j, the completed months" if basis.is_monthly else "t, the completed policy years", t),
         (f"s, the part of the next {basis.step} that has run", terms["s"]),
@@ -143,7 +145,7 @@ def _blend(calculation: Calculation) -> Lines:
     return [
         *lines,
         ("Share of the yearly premium that is paid but unearned", terms["unearned"]),
-        (f"Unearned premium{', net of its expense share' * is_gross}", money(unearned)),
+        ("Unearned premium, net of its expense share" if is_gross else "Unearned premium", money(unearned)),
         ("(1 − s)·opening + s·closing + unearned premium", money(terms["interpolated"])),
     ]
 
@@ -153,7 +155,8 @@ def _reserve(calculation: Calculation) -> Lines:
     lines = _projected_blend(calculation) if calculation.plan.needs_projection else _blend(calculation)
     for name in calculation.plan.floors:
         floor = terms[f"floor:{name}"]
-        applies = ", to which the reserve is lifted" * (terms["interpolated"] < floor == terms["floor"])
+        is_lifted = terms["interpolated"] < floor and floor == terms["floor"]
+        applies = ", to which the reserve is lifted" if is_lifted else ""
         lines.append((f"Floor: {name.replace('_', ' ')}{applies}", money(floor)))
     if booked["policy_count"] != 1:
         lines.append(("Times the policy count", booked["policy_count"]))
@@ -197,46 +200,44 @@ def _product_terms(calculation: Calculation) -> dict[str, str]:
 
 def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
     policy, age = calculation.policy, calculation.plan.assumptions.basis.age
-    found = {field: policy.get(field) for field in FIELDS if field != "policy_id"}
+    inputs = {field: policy.get(field) for field in FIELDS if field != "policy_id"}
     for years in ("term", "premium_term"):
-        found[years if (found[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
+        inputs[years if (inputs[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age != "last":
-        found |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
-    found |= {field: money(policy[field]) for field in _AMOUNTS}
-    found |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
+        inputs |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
+    inputs |= {field: money(policy[field]) for field in _AMOUNTS}
+    inputs |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"], extract=policy["extract"])))
-    return [source, *((name, value) for name, value in found.items() if value is not None)]
+    return [source, *((name, value) for name, value in inputs.items() if value is not None)]
 
 
-def explanation(policy_id: str, found: Calculation | NotValued, adjustments: Sequence[str] = ()) -> str:
+def explanation(policy_id: str, case: Calculation | NotValued, adjustments: Sequence[str] = ()) -> str:
     adjusted = {"Adjustments": "\n".join(f"  {printable(line)}" for line in adjustments)} if adjustments else {}
-    heading = printable(f"Policy {policy_id}. {run_title(found.manifest)}")
-    if isinstance(found, NotValued):
+    heading = printable(f"Policy {policy_id}. {run_title(case.manifest)}")
+    if isinstance(case, NotValued):
         lines = [
             f"Excluded as {reason}: {_EXCLUSIONS.get(reason, f'its status is {reason}')} ({Place(file, row)})."
-            for reason, file, row in found.excluded.select("reason", "file", "row").rows()
+            for reason, file, row in case.excluded.select("reason", "file", "row").rows()
         ]
         lines += [
             f"Rejected: {field} {reason} ({Place(file, row, value)})."
-            for file, row, _, field, value, reason, *_ in found.rejects.head(50).rows()
+            for file, row, _, field, value, reason, *_ in case.rejects.head(50).rows()
         ]
         return "\n".join([heading, *map(printable, lines), *(f"\n{name}\n{body}" for name, body in adjusted.items())])
     sections = {
-        "Inputs": pairs(policy_inputs(found)),
+        "Inputs": pairs(policy_inputs(case)),
         **adjusted,
-        f"Product {found.policy['product']}": pairs(_product_terms(found).items()),
-        f"Basis {found.plan.assumptions.name}": pairs(
-            settings(found.manifest.bases[BASE][found.plan.assumptions.name]).items()
+        f"Product {case.policy['product']}": pairs(_product_terms(case).items()),
+        f"Basis {case.plan.assumptions.name}": pairs(
+            settings(case.manifest.bases[BASE][case.plan.assumptions.name]).items()
         ),
-        f"Method: {found.cell['method']}": "  " + method_reason(found),
-        **(_looked_up(found) if found.plan.needs_projection else _on_schedule(found)),
-        **_projections(found),
-        f"Reserve at {found.manifest.valuation_date}": _figures(_reserve(found)),
-        **({"Reinsurance": _figures(_cession(found))} if found.plan.product.reinsurance else {}),
+        f"Method: {case.cell['method']}": "  " + method_reason(case),
+        **(_looked_up(case) if case.plan.needs_projection else _on_schedule(case)),
+        **_projections(case),
+        f"Reserve at {case.manifest.valuation_date}": _figures(_reserve(case)),
+        **({"Reinsurance": _figures(_cession(case))} if case.plan.product.reinsurance else {}),
     }
     text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
-    if abs(float(found.booked["reserve"]) - found.terms["reserve"]) > 0.011 + 1e-14 * abs(found.terms["reserve"]):
-        text += (
-            f"\n\nVersion {found.manifest.version} booked that. This version computes {found.terms['reserve']:,.2f}."
-        )
+    if abs(float(case.booked["reserve"]) - case.terms["reserve"]) > 0.011 + 1e-14 * abs(case.terms["reserve"]):
+        text += f"\n\nVersion {case.manifest.version} booked that. This version computes {case.terms['reserve']:,.2f}."
     return text

@@ -56,7 +56,7 @@ def as_json(outcome: Outcome) -> str:
 
 
 def _xml_text(text: str) -> str:
-    return _NOT_XML.sub(lambda found: found[0].encode("unicode_escape").decode(), printable(text))
+    return _NOT_XML.sub(lambda match: match[0].encode("unicode_escape").decode(), printable(text))
 
 
 def as_junit(outcome: Outcome) -> str:

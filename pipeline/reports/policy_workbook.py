@@ -27,12 +27,14 @@ _REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:([+-])|@([\w+]+))?\]")
 _OWN_RESULTS = ("engine_reserve", "booked_reserve", "booked_ceded_reserve")
 
 
-def _resolve(template: str, sheets: Mapping[str, Columns], step: str, own: str = "Schedule", row: int = 0) -> Formula:
-    def address(found: re.Match[str]) -> str:
-        sheet, name, shift, t = found[1] or own, found[2], int(f"{found[3]}1") if found[3] else 0, found[4]
+def _resolve(
+    template: str, sheets: Mapping[str, Columns], step: str, home_sheet: str = "Schedule", row: int = 0
+) -> Formula:
+    def address(match: re.Match[str]) -> str:
+        sheet, name, shift, t = match[1] or home_sheet, match[2], int(f"{match[3]}1") if match[3] else 0, match[4]
         letter = xl_col_to_name(list(sheets[sheet]).index(name))
         if t is None:
-            return f"{'' if sheet == own else f'{sheet}!'}{letter}{row + 2 + shift}"
+            return f"{'' if sheet == home_sheet else f'{sheet}!'}{letter}{row + 2 + shift}"
         if t.isdecimal():
             return f"{sheet}!${letter}${int(t) + 2}"
         column = f"{sheet}!${letter}$2:${letter}${len(sheets[sheet]['t']) + 2}"
@@ -56,7 +58,7 @@ def _figures(calculation: Calculation) -> Figures:
         s: terms["s"],
         **of_step,
         **presentation_of(calculation).figures(calculation),
-        "interpolated": f"(1-{s})*opening+{s}*closing" + "+unearned_premium" * (not basis.is_monthly),
+        "interpolated": f"(1-{s})*opening+{s}*closing" + ("" if basis.is_monthly else "+unearned_premium"),
         **floors,
         "reserve": f"ROUND(policy_count*MAX({','.join(['interpolated', *floors])}),2)",
         "booked_reserve": calculation.booked["reserve"],

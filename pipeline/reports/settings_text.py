@@ -48,5 +48,5 @@ def settings(section: Basis | Product) -> dict[str, str]:
     keys = section.model_dump(exclude=unused)
     if isinstance(section, Basis):
         keys |= {"floor_at_zero": None, "floors": section.all_floors or "none"}
-    found = {key: setting_text(value) for key, value in keys.items() if value not in (None, {}, [])}
-    return found | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})
+    texts = {key: setting_text(value) for key, value in keys.items() if value not in (None, {}, [])}
+    return texts | ({"interest": interest_text(section.interest)} if isinstance(section, Basis) else {})

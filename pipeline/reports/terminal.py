@@ -21,7 +21,7 @@ _SCREEN_LINES = 20
 
 def printable(text: str) -> str:
     """With control characters spelt out, so that users' text cannot move the cursor or forge a line."""
-    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def shown(value: Any) -> str:
@@ -107,7 +107,8 @@ def findings_text(findings: Sequence[Finding]) -> str:
     for finding in findings:
         rows = f" [{finding.count:,} rows]" if finding.count > 1 else ""
         lines.append(printable(f"{finding.severity}: {finding.title}{rows}"))
-        lines += [printable(f"    {place}") for place in finding.places[: max(examples, 2 - (finding.count > 1))]]
+        least = 1 if finding.count > 1 else 2
+        lines += [printable(f"    {place}") for place in finding.places[: max(examples, least)]]
     return "\n".join(lines)
 
 

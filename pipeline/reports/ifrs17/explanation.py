@@ -57,7 +57,7 @@ def _steps(steps: tuple[tuple[str, str, int], ...], moves: dict[str, Any]) -> li
 
 
 def _measurement(model: str, moves: dict[str, Any], opening: dict[str, Any], closing: dict[str, Any]) -> Iterator[str]:
-    balances = [("Contractual service margin", "csm", _MARGIN)] * (model != "paa")
+    balances = [("Contractual service margin", "csm", _MARGIN)] if model != "paa" else []
     for heading, name, steps in [*balances, ("Loss component", "loss_component", _LOSS)]:
         lines = [("Opening", opening.get(name, Decimal("0.00"))), *_steps(steps, moves), ("Closing", closing[name])]
         if any(amount for _, amount in lines):
@@ -73,7 +73,7 @@ def group_explanation(store: Store, group_id: str) -> str:
         hint = did_you_mean(group_id, groups["group_id"])
         raise CadanganError(f'Run {record.run_id} has no group "{group_id}". {hint}')
 
-    def own(view: str) -> pl.DataFrame:
+    def of_group(view: str) -> pl.DataFrame:
         return in_money(store.scan(view).filter(group_id=group_id).drop("group_id").collect())
 
     terms = groups.row(by_predicate=pl.col("group_id") == group_id, named=True)
@@ -83,19 +83,19 @@ def group_explanation(store: Store, group_id: str) -> str:
         for name, value in terms.items()
         if name not in ("group_id", "model", "held")
     ]
-    if members := own("ifrs17_members").height:
+    if members := of_group("ifrs17_members").height:
         facts.append(("Policies ever in it", members))
     parts = [
         printable(f"Group {group_id}. {run_title(record)}"),
         f"{kind}, under {_MODELS[terms['model']]}. A number in brackets is a paragraph of IFRS 17.\n{pairs(facts)}",
     ]
-    balances, opening = own("ifrs17_balances"), dict[str, Any]()
+    balances, opening = of_group("ifrs17_balances"), dict[str, Any]()
     by_date = {row["as_at"]: row for row in balances.iter_rows(named=True)}
-    for moves in own("ifrs17_movements").iter_rows(named=True):
+    for moves in of_group("ifrs17_movements").iter_rows(named=True):
         opening, closing = opening or by_date.get(record.start, {}), by_date[moves["period_end"]]
         parts += [f"The period to {moves['period_end']}", *_measurement(terms["model"], moves, opening, closing)]
         for view, heading in _BY_PERIOD.items():
-            rows = own(view).filter(period_end=moves["period_end"]).drop("period_end")
+            rows = of_group(view).filter(period_end=moves["period_end"]).drop("period_end")
             if rows.height:
                 parts.append(f"  {heading}\n{table(rows.columns, rows.rows(), '  ')}")
         opening = closing

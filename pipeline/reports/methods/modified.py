@@ -37,11 +37,12 @@ class Modified(NetLevel):
             "·Pₓ": ("Pₓ, the whole life premium", "life_premium"),
             "V(1)": ("V(1), the net level reserve", "first_reserve"),
         }
+        renewal_annuity = [("ä(1,k)", cell["annuity_1k"])] if "ä(1,k)" in self.text else []
         return [
             *super().lines(case),
             ("a₁, the value of 1 in the first year's instalments", cell["first_instalments"]),
             *((name, Money(case.amount(fact))) for sign, (name, fact) in facts.items() if sign in self.text),
-            *[("ä(1,k)", cell["annuity_1k"])] * ("ä(1,k)" in self.text),
+            *renewal_annuity,
             (f"E = {self.text}, the allowance", Money(case.amount("allowance"))),
             (f"ä(0,k), for k = {cell['period']} years", cell["annuity_0k"]),
             ("β = P + E/ä(0,k), in years 2 to k", Money(case.amount("beta"))),

@@ -86,8 +86,11 @@ class NetLevel(Presentation):
 
     def figures(self, case: Calculation) -> Figures:
         on_death = "sum_assured*[death_multiple@T]+[guaranteed_pv@T+1]"
+        opening = "[reserve@T]-[benefit_due@T]"
+        if case.plan.basis.is_monthly:
+            opening += "+[valuation_premium@T]*[a1@T]"
         figures = self.premium_figures(case) | {
-            "opening": "[reserve@T]-[benefit_due@T]" + "+[valuation_premium@T]*[a1@T]" * case.plan.basis.is_monthly,
+            "opening": opening,
             "closing": "[reserve@T+1]" if case.survives else on_death,
         }
         return figures | (
