@@ -39,13 +39,13 @@ def _comment(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _parent(own: Survey, others: Mapping[str, Survey]) -> tuple[str, str] | None:
+def _parent(surveyed: Survey, others: Mapping[str, Survey]) -> tuple[str, str] | None:
     """For a file with no lives of its own: the extract and the column, if most of its cells are that one's ids."""
-    if not own.columns.keys().isdisjoint({"sex", "birth_date", "issue_age"}):
+    if not surveyed.columns.keys().isdisjoint({"sex", "birth_date", "issue_age"}):
         return None
     for name, other in others.items():
-        if other is not own and len(ids := other.headers("policy_id")) == 1 and "sex" in other.columns:
-            for column in own.cells:
+        if other is not surveyed and len(ids := other.headers("policy_id")) == 1 and "sex" in other.columns:
+            for column in surveyed.cells:
                 if column.is_in(other.cells[ids[0]].implode()).sum() > len(column) / 2:
                     return name, column.name
     return None
@@ -54,7 +54,9 @@ def _parent(own: Survey, others: Mapping[str, Survey]) -> tuple[str, str] | None
 def _shares_ids_with(name: str, surveys: Mapping[str, Survey]) -> str | None:
     """An earlier extract with some of the same ids."""
     ids = {
-        x: own.cells[own.headers("policy_id")[0]] for x, own in surveys.items() if len(own.headers("policy_id")) == 1
+        extract: surveyed.cells[surveyed.headers("policy_id")[0]]
+        for extract, surveyed in surveys.items()
+        if len(surveyed.headers("policy_id")) == 1
     }
     earlier = takewhile(lambda other: other != name, ids) if name in ids else ()
     return next((other for other in earlier if ids[name].is_in(ids[other].implode()).any()), None)
@@ -62,20 +64,20 @@ def _shares_ids_with(name: str, surveys: Mapping[str, Survey]) -> str | None:
 
 def _lone_product(name: str, surveys: Mapping[str, Survey]) -> str:
     """A name for the product of a file that names none. It must not pass for another file's."""
-    taken = {code.upper() for found in surveys.values() for code in found.codes_of("product")}
+    taken = {code.upper() for surveyed in surveys.values() for code in surveyed.codes_of("product")}
     return f"{name.upper()}_PRODUCT" if name.upper() in taken else name.upper()
 
 
-def _column_lines(found: Survey, has_parent: bool) -> Iterator[str]:
-    yield from (f"{ours} = {as_toml(header)}" for ours, header in found.known.items())
-    for ours, header in found.guessed.items():
+def _column_lines(surveyed: Survey, has_parent: bool) -> Iterator[str]:
+    yield from (f"{ours} = {as_toml(header)}" for ours, header in surveyed.known.items())
+    for ours, header in surveyed.guessed.items():
         is_bare = ours == "gross_premium" and not period_in(str(header)) and not HeaderWords(str(header)).has("ape")
-        if is_bare and "premium_frequency" in found.columns:
+        if is_bare and "premium_frequency" in surveyed.columns:
             choice = "gross_premium if it is a year's, or instalment_premium if it is one payment"
             yield f"TODO_premium = {as_toml(header)}  # TODO: name it {choice}"
         else:
             yield f"{ours} = {as_toml(header)}  # CHECK: a guess, from its header and its cells"
-    given = {*found.columns, *(STANDS_IN_FOR.get(ours) for ours in found.columns), "product"}
+    given = {*surveyed.columns, *(STANDS_IN_FOR.get(ours) for ours in surveyed.columns), "product"}
     given |= {"issue_age"} if "birth_date" in given else set()
     given |= {"sex", "issue_age"} if has_parent else set()
     for ours in (ours for ours in (*REQUIRED, "issue_age") if ours not in given):
@@ -83,36 +85,40 @@ def _column_lines(found: Survey, has_parent: bool) -> Iterator[str]:
 
 
 def _extract_lines(name: str, path: str, surveys: Mapping[str, Survey]) -> Iterator[str]:
-    found, parent = surveys[name], _parent(surveys[name], surveys)
+    surveyed, parent = surveys[name], _parent(surveys[name], surveys)
     yield from ("", "[[extracts]]", f"name = {as_toml(name)}", f"portfolio = {as_toml(path)}")
     if parent:
         setting = as_toml({"extract": parent[0], "id": parent[1]})
         yield f"parent = {setting}  # CHECK: it has no sex or age, and this column holds that extract's ids"
-        if found.headers("policy_id") == [parent[1]] and "product" in found.columns:  # Or it would be the base's id.
-            found.known.pop("policy_id", None)
-            found.guessed["policy_id"] = [parent[1], *found.headers("product")]
+        if surveyed.headers("policy_id") == [parent[1]] and "product" in surveyed.columns:
+            # The product joins the id, or it would be the base's id.
+            surveyed.known.pop("policy_id", None)
+            surveyed.guessed["policy_id"] = [parent[1], *surveyed.headers("product")]
     elif other := _shares_ids_with(name, surveys):
         yield f"prefix = {as_toml(name + '-')}  # CHECK: some of its ids are also in {other}"
-    unread = [header for header in found.unread if not parent or header != parent[1]]
-    if figures := [header for header in unread if found.kind(header) in ("number", "date")]:
+    unread = [header for header in surveyed.unread if not parent or header != parent[1]]
+    if figures := [header for header in unread if surveyed.kind(header) in ("number", "date")]:
         yield _comment(f"# CHECK: these hold figures or dates, and no reserve will reflect them: {', '.join(figures)}")
     yield f"ignore = {as_toml(unread)}"
-    if "product" not in found.columns:
+    if "product" not in surveyed.columns:
         yield f"defaults.product = {as_toml(_lone_product(name, surveys))}  # CHECK: no column seems to name it"
-    if HeaderWords(" ".join(found.headers("gross_premium"))).has(*SINGLE) and "premium_frequency" not in found.columns:
+    if (
+        HeaderWords(" ".join(surveyed.headers("gross_premium"))).has(*SINGLE)
+        and "premium_frequency" not in surveyed.columns
+    ):
         yield 'defaults.premium_frequency = "single"  # CHECK: as the header of the premium suggests'
-    yield from ("", "[extracts.columns]", *_column_lines(found, parent is not None))
-    for ours, codes in found.unknown_codes().items():
+    yield from ("", "[extracts.columns]", *_column_lines(surveyed, parent is not None))
+    for ours, codes in surveyed.unknown_codes().items():
         yield from ("", f"[extracts.values.{ours}]  # Each means {_MEANINGS[ours]}.")
         yield from (f'{as_toml(code)} = "TODO"' for code in codes)
-    if period_in(" ".join(found.headers("sum_assured"))) == "months":
+    if period_in(" ".join(surveyed.headers("sum_assured"))) == "months":
         yield from ("", "[[extracts.adjust]]", "scale = { sum_assured = 12 }  # CHECK: its header speaks of months")
 
 
 def _product_lines(surveys: Mapping[str, Survey]) -> Iterator[str]:
     sources: dict[str, list[str]] = {}
-    for name, found in surveys.items():
-        for code in found.codes_of("product") if "product" in found.columns else [_lone_product(name, surveys)]:
+    for name, surveyed in surveys.items():
+        for code in surveyed.codes_of("product") if "product" in surveyed.columns else [_lone_product(name, surveys)]:
             code = next((known for known in sources if known.lower() == code.lower()), code)
             sources.setdefault(code, []).append(name)
     yield from (

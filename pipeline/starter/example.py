@@ -39,9 +39,9 @@ def synthetic_policies(start: int, stop: int) -> pl.DataFrame:
         }),
     }  # fmt: skip
     book = book.with_columns(term_months=pl.lit(None, pl.Int64))
-    for product, (chosen, own) in changes.items():
+    for product, (chosen, of_product) in changes.items():
         blank = dict.fromkeys(("term", "sex_2", "issue_age_2"), pl.lit(None))
-        columns = {"product": pl.lit(product)} | single | blank | own
+        columns = {"product": pl.lit(product)} | single | blank | of_product
         book = book.with_columns(pl.when(chosen).then(new).otherwise(name).alias(name) for name, new in columns.items())
     return book.drop("number").with_columns(
         status=pl.when(pl.int_range(start, stop) < 9).then(pl.lit("in_force")).otherwise("status")

@@ -62,13 +62,13 @@ GUESSES = (
 
 def guessed(kinds: dict[str, str], known: Collection[str]) -> dict[str, str]:
     """Fields and their headers, among the unread columns whose `kinds` are given. Two candidates make no guess."""
-    found: dict[str, str] = {}
+    headers: dict[str, str] = {}
     for guess in GUESSES:
-        if {guess.field, *guess.unless}.isdisjoint({*known, *found}):
-            free = (header for header, kind in kinds.items() if kind == guess.kind and header not in found.values())
+        if {guess.field, *guess.unless}.isdisjoint({*known, *headers}):
+            free = (header for header, kind in kinds.items() if kind == guess.kind and header not in headers.values())
             if len(candidates := [header for header in free if guess.is_named(HeaderWords(header))]) == 1:
-                found[guess.field] = candidates[0]
-    return found
+                headers[guess.field] = candidates[0]
+    return headers
 
 
 def id_columns(cells: pl.DataFrame, known: str | None) -> list[str]:

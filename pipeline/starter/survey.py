@@ -59,10 +59,10 @@ class Survey:
         texts = self.cells[header].drop_nulls().unique()
         readings = {"date": read_dates(texts, date.today().year + 10), "number": read_numbers(texts, percent=True)}
         is_day_number = texts.str.contains("^[0-9]{5}$").any()  # It is as likely to be an amount.
-        for kind, found in readings.items():
+        for kind, reading in readings.items():
             if (
                 len(texts)
-                and not found.first.fill_null(found.second).has_nulls()
+                and not reading.first.fill_null(reading.second).has_nulls()
                 and not (kind == "date" and is_day_number)
             ):
                 return kind
@@ -101,12 +101,12 @@ def _read(file: File) -> Survey:
 
 
 def survey(file: File) -> Survey:
-    found = _read(file)
-    meanings = {header: vocabulary.field_of(header) for header in found.cells.columns}
+    surveyed = _read(file)
+    meanings = {header: vocabulary.field_of(header) for header in surveyed.cells.columns}
     fields = list(meanings.values())
-    found.known = {ours: header for header, ours in meanings.items() if ours and fields.count(ours) == 1}
-    found.guessed |= guessed({header: found.kind(header) for header in found.unread}, found.known)
-    if (ids := id_columns(found.cells, found.known.get("policy_id"))) != found.headers("policy_id"):
-        found.guessed["policy_id"] = ids if len(ids) > 1 else ids[0]
-        found.known.pop("policy_id", None)
-    return found
+    surveyed.known = {ours: header for header, ours in meanings.items() if ours and fields.count(ours) == 1}
+    surveyed.guessed |= guessed({header: surveyed.kind(header) for header in surveyed.unread}, surveyed.known)
+    if (ids := id_columns(surveyed.cells, surveyed.known.get("policy_id"))) != surveyed.headers("policy_id"):
+        surveyed.guessed["policy_id"] = ids if len(ids) > 1 else ids[0]
+        surveyed.known.pop("policy_id", None)
+    return surveyed
