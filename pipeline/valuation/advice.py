@@ -85,8 +85,8 @@ def _features(store: Store, manifest: Manifest) -> Iterator[str]:
 
 
 def _idle_scenarios(store: Store) -> Iterator[str]:
-    for (name,), own in store.read("scenario_summary").group_by("scenario", maintain_order=True):
-        if (own["change"] == 0).all():
+    for (name,), of_scenario in store.read("scenario_summary").group_by("scenario", maintain_order=True):
+        if (of_scenario["change"] == 0).all():
             yield f"The scenario {name} changes no reserve. Check its bases."
 
 

@@ -154,13 +154,13 @@ class Batch:
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int, start: int, length: int) -> pl.DataFrame:
         """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
         cell = self._cell.slice(start, length).cast(pl.Int64) + first_cell
-        own = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS)
-        own = own.with_columns(pl.coalesce("exit_date", NOTED_EXIT), cell=cell)
+        policies = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS)
+        policies = policies.with_columns(pl.coalesce("exit_date", NOTED_EXIT), cell=cell)
         parts = []
         for of_slice in amounts:
             first, end = of_slice["index"].search_sorted(pl.Series([start, start + length], dtype=pl.UInt32))
             parts.append(of_slice[first:end].with_columns(pl.col("index") - start))
-        return own.hstack(in_batch_order(parts)).select(*TABLES["booked"], cs.starts_with(KEPT))
+        return policies.hstack(in_batch_order(parts)).select(*TABLES["booked"], cs.starts_with(KEPT))
 
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:

@@ -109,11 +109,11 @@ def _check_rows(booked: int, manifest: Manifest) -> None:
 def _check_present_values(by_basis: pl.DataFrame, monthly: pl.DataFrame, manifest: Manifest) -> None:
     """To half a cent for each rounded figure, and 1e-11 of all that was discounted."""
     names = [name for name, basis in manifest.bases[BASE].items() if basis.is_monthly]
-    for (product,), own in by_basis.filter(pl.col("basis").is_in(names)).group_by("product"):
+    for (product,), totals in by_basis.filter(pl.col("basis").is_in(names)).group_by("product"):
         flows = monthly.filter(product=product)
-        reserve, value = sum(own["unfloored_reserve"]), sum(flows["present_value"]) + sum(own["unit_reserve"])
+        reserve, value = sum(totals["unfloored_reserve"]), sum(flows["present_value"]) + sum(totals["unit_reserve"])
         size = sum(abs(amount) for name in (*ALL_FLOWS, "present_value") for amount in flows[name])
-        rounded = int(own["rows"].sum()) * (2 if manifest.configuration.products[product].fund else 1)
+        rounded = int(totals["rows"].sum()) * (2 if manifest.configuration.products[product].fund else 1)
         if float(abs(reserve - value)) > 0.005 * (rounded + flows.height + 1) + 1e-11 * float(size):
             raise CheckError(
                 f"The run failed its own check: the cash flows and any funds of product {product} are worth "
