@@ -58,10 +58,11 @@ def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> lis
     listed = f"SELECT run, {', '.join(map(quoted, expected))} FROM {stored['runs']} WHERE run_id = ?"
     if not (rows := connection.execute(listed, [run.id]).fetchall()):
         return ["The database does not have this run. Load it with cadangan publish."]
-    number, *found = rows[0]
-    parts = [f"runs ({name})" for name, value in zip(expected, found, strict=True) if value != expected[name]]
+    number, *in_database = rows[0]
+    parts = [f"runs ({name})" for name, value in zip(expected, in_database, strict=True) if value != expected[name]]
     twins = connection.execute("SELECT count(*) FROM store.runs WHERE run = ? OR run_id = ?", [number, run.id])
-    parts += ["runs (it is there twice)"] * (twins.fetchall() != [(1,)])
+    if twins.fetchall() != [(1,)]:
+        parts.append("runs (it is there twice)")
     for table in TABLES:
         loaded = f"SELECT * EXCLUDE (run) FROM {stored[table]} WHERE run = {number}"
         if difference := differing(connection, loaded, rows_to_load(run, table)):

@@ -59,7 +59,7 @@ def _scratch() -> Iterator[tuple[Connection, Path]]:
 def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
     """Policies come in the portfolio's order, and other rows in order of each column in turn."""
     name, relation = view.removeprefix("history."), reader.relation(view)
-    runs = ["run_id"] * (name != view)
+    runs = ["run_id"] if name != view else []
     if name in _OF_ALL_RUNS or view in KIND_OF_VIEW:
         return relation
     if name not in ("reserves", "present_values", *_TIMES):
@@ -67,9 +67,12 @@ def _ordered(reader: Reader, view: str, columns: Sequence[str]) -> str:
         return f"{relation} v ORDER BY {', '.join(f'v.{quoted(key)}' for key in keys)}"
     places = "SELECT r.run_id, b.policy_id, b.rowid AS place FROM store.booked b JOIN store.runs r USING (run)"
     run_id = "v.run_id" if runs else literal(reader.shown and reader.shown.id)
+    order = "p.run_id, p.place" if runs else "p.place"
+    if name in _TIMES:
+        order += f", v.{_TIMES[name]}"
     return (
         f"(SELECT v.* FROM {relation} v JOIN ({places}) p ON p.policy_id = v.policy_id AND p.run_id = {run_id} "
-        f"ORDER BY {'p.run_id, ' * len(runs)}p.place{f', v.{_TIMES[name]}' if name in _TIMES else ''})"
+        f"ORDER BY {order})"
     )
 
 

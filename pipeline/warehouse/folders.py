@@ -165,10 +165,10 @@ class Warehouse:
 
         self.sweep()
         folder = self._staging / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}{id_suffix(kind)}"
-        own = FileLock(f"{folder}.lock", thread_local=False)
+        folder_lock = FileLock(f"{folder}.lock", thread_local=False)
         with self.locked("staging"):
             self._staging.mkdir(exist_ok=True)
-            own.acquire()
+            folder_lock.acquire()
         try:
             folder.mkdir()
             yield folder
@@ -176,8 +176,8 @@ class Warehouse:
             if not (folder / DIGEST).exists():
                 shutil.rmtree(folder, ignore_errors=True)
             with self.locked("staging"):
-                own.release()
-                Path(own.lock_file).unlink(missing_ok=True)
+                folder_lock.release()
+                Path(folder_lock.lock_file).unlink(missing_ok=True)
 
     def sweep(self) -> list[StrandedRunError]:
         """A staged folder whose lock is free was left behind. A finished one joins the runs, and any other goes."""

@@ -21,8 +21,8 @@ def files_in(folder: Path) -> list[str]:
     names = []
     for parent, folders, files in os.walk(folder, followlinks=True):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        own = [name for name in files if not name.startswith(".") and name.lower() not in _WINDOWS_LITTER]
-        names += [Path(parent, name).relative_to(folder).as_posix() for name in own]
+        kept = [name for name in files if not name.startswith(".") and name.lower() not in _WINDOWS_LITTER]
+        names += [Path(parent, name).relative_to(folder).as_posix() for name in kept]
     return sorted(set(names) - {MANIFEST, DIGEST})
 
 
@@ -46,14 +46,14 @@ def digest_line(digest: str) -> bytes:
 def digest_of_folder(folder: Path) -> str:
     """For a run of format 1, whose manifest has no hashes: that of a list of its files as they are now."""
     hashes = hashes_of(folder, [MANIFEST, *files_in(folder)])
-    return digest_of("".join(f"{found}  {name}\n" for name, found in hashes.items()).encode(errors="replace"))
+    return digest_of("".join(f"{file_hash}  {name}\n" for name, file_hash in hashes.items()).encode(errors="replace"))
 
 
 def changes(folder: Path, expected: Mapping[str, str], prefix: str = "") -> list[str]:
     """How the files whose names start with `prefix` differ from those expected."""
-    found = hashes_of(folder, [name for name in files_in(folder) if name.startswith(prefix)])
+    actual = hashes_of(folder, [name for name in files_in(folder) if name.startswith(prefix)])
     return [
-        f"{name} " + ("is missing" if name not in found else "was changed" if name in expected else "was added")
-        for name in sorted({*found, *expected})
-        if name.startswith(prefix) and found.get(name) != expected.get(name)
+        f"{name} " + ("is missing" if name not in actual else "was changed" if name in expected else "was added")
+        for name in sorted({*actual, *expected})
+        if name.startswith(prefix) and actual.get(name) != expected.get(name)
     ]

@@ -24,10 +24,10 @@ Shown = Mapping[str, str | None]  # The id of the run that each kind's views sho
 
 
 def _number_and_columns(connection: Connection, run_id: str | None) -> tuple[int, OwnColumns]:
-    found = connection.execute("SELECT run, kept, configuration FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
-    if not found:
+    rows = connection.execute("SELECT run, kept, configuration FROM store.runs WHERE run_id = ?", [run_id]).fetchall()
+    if not rows:
         return 0, OwnColumns()
-    number, kept, configuration = found[0]
+    number, kept, configuration = rows[0]
     return number, OwnColumns(json.loads(kept), grouping_columns(json.loads(configuration).get("project_by", ())))
 
 
@@ -65,21 +65,21 @@ def _latest(choice: Choice) -> Shown:
 
 def _named(choice: Choice, name: str) -> Shown:
     """The run of that name, and of each other kind the one that stands for the same date."""
-    own = choice.meant_by(name)
-    run_id = own.named(name)
-    dates = [day for day, standing in own.by_date.items() if standing == run_id]
-    day = own.runs[run_id].valuation_date if run_id in own.runs else dates[0]
-    shown = {kind: choice.of(kind).by_date.get(day) for kind in KINDS} | {own.kind: run_id}
-    return shown | {VALUATION: run_id} if KINDS[own.kind].has_valuation else shown
+    of_kind = choice.meant_by(name)
+    run_id = of_kind.named(name)
+    dates = [day for day, standing in of_kind.by_date.items() if standing == run_id]
+    day = of_kind.runs[run_id].valuation_date if run_id in of_kind.runs else dates[0]
+    shown = {kind: choice.of(kind).by_date.get(day) for kind in KINDS} | {of_kind.kind: run_id}
+    return shown | {VALUATION: run_id} if KINDS[of_kind.kind].has_valuation else shown
 
 
 def views_of(
     connection: Connection, choice: Choice, shown: Shown, relations: Relations | None = None
 ) -> dict[str, str]:
     """The queries of the plain views, showing these runs."""
-    found = {kind: _number_and_columns(connection, run_id) for kind, run_id in shown.items()}
-    numbers = {kind: number for kind, (number, _) in found.items()}
-    columns = replace(found[VALUATION][1], by=_by_columns(connection, shown.values()))
+    by_kind = {kind: _number_and_columns(connection, run_id) for kind, run_id in shown.items()}
+    numbers = {kind: number for kind, (number, _) in by_kind.items()}
+    columns = replace(by_kind[VALUATION][1], by=_by_columns(connection, shown.values()))
     return views(numbers, columns, choice.by_date.values(), relations)
 
 
@@ -169,9 +169,10 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
             choice, relations = loaded_runs(connection), _older_tables(connection)
             known = choice_of(warehouse, connection)
             ids = _latest(choice) if run is None else _named(known, run)
-            for run_id in (run_id for run_id in ids.values() if run_id and run_id not in choice.of_every_kind):
+            unloaded = [run_id for run_id in ids.values() if run_id and run_id not in choice.of_every_kind]
+            if unloaded:
                 remedy = "Load it with cadangan publish, or see why with cadangan verify --all"
-                raise CadanganError(f"The run {run_id} is not in the database. {remedy}.")
+                raise CadanganError(f"The run {unloaded[0]} is not in the database. {remedy}.")
             reader = Reader(connection, choice, ids, relations)
             taken = taken_by_user(connection)
             is_older = format_version(connection) != FORMAT_VERSION

@@ -118,10 +118,11 @@ class FolderStore(Store):
         run.check(only)
         store = cls(run.folder)
         for table, rows in (run.record["table_rows"] | {"policies": run.record.get("valued", 0)}).items():
+            is_sound = False
             with suppress(pl.exceptions.PolarsError, OSError):  # The count is all that format 1 can be held to.
-                if only not in (None, table) or store.count(table) == rows:
-                    continue
-            raise DamagedRunError(run.folder, f"{table} does not have its {rows:,} rows")
+                is_sound = only not in (None, table) or store.count(table) == rows
+            if not is_sound:
+                raise DamagedRunError(run.folder, f"{table} does not have its {rows:,} rows")
         return store
 
     def record(self, model: type[R]) -> R:

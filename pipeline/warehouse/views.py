@@ -76,9 +76,16 @@ class _View:
         """For one run, or for all. A run's number is written out, so that DuckDB skips the other runs' row groups."""
         tables = {"x": self.table, "r": "runs"} | ({"c": self.by_cell} if self.by_cell else {})
         conditions = [f"{alias}.run = {'x.run' if run is None else run}" for alias in tables]
-        conditions += ["c.cell = x.cell"] * bool(self.by_cell) + ([self.only_where] if self.only_where else [])
+        if self.by_cell:
+            conditions.append("c.cell = x.cell")
+        if self.only_where:
+            conditions.append(self.only_where)
         run_id = "r.run_id" if self.id_column == "run_id" else f"r.run_id AS {self.id_column}"
-        columns = [run_id] * (run is None) + self.columns + ["r.scenario"] * self.shows_scenario + self.later
+        columns = [run_id] if run is None else []
+        columns += self.columns
+        if self.shows_scenario:
+            columns.append("r.scenario")
+        columns += self.later
         sources = ", ".join(f"{_relation(table, relations)} {alias}" for alias, table in tables.items())
         return f"SELECT {', '.join(columns)} FROM {sources} WHERE {' AND '.join(conditions)}"
 
