@@ -96,7 +96,8 @@ class Config(Section):
     def _check_features(self, name: str, under: Mapping[str | None, Mapping[str, Basis]]) -> None:
         product, basis = self.products[name], self.basis_of(name)
         for scenario, bases in under.items():
-            for key, lacking in misfits(product, bases[basis]):
+            if misfit := next(misfits(product, bases[basis]), None):
+                key, lacking = misfit
                 where = f" under the scenario {scenario}" if scenario else ""
                 raise KeyFault(f"products.{name}.{key}", f"needs the basis {basis}{where} to have {lacking}")
         for title, cover in product.covers.items():
@@ -107,9 +108,10 @@ class Config(Section):
     def _check_look_ups(self) -> None:
         known = [*FIELDS, *self.kept, "issue_year", "extract"]
         for path, use in self.look_ups():
-            for key in (key for key in use.look_up.fixed_keys if key not in known):
-                hint = did_you_mean(key, [*known, *MOVING_KEYS])
-                raise KeyFault(f"{path}.by", f'"{key}" is neither ours nor listed under keep. {hint}')
+            unknown = [key for key in use.look_up.fixed_keys if key not in known]
+            if unknown:
+                hint = did_you_mean(unknown[0], [*known, *MOVING_KEYS])
+                raise KeyFault(f"{path}.by", f'"{unknown[0]}" is neither ours nor listed under keep. {hint}')
             if "month_ahead" in use.look_up.by and use.key != "fund_return":
                 raise KeyFault(f"{path}.by", "month_ahead serves only fund_return. Use policy_year or calendar_year")
 
@@ -121,8 +123,8 @@ class Config(Section):
             yield from ((f"{owner}.{use.path}", use) for use in look_ups_in(section))
         for name, keys in self.scenarios.items():
             for basis in self.bases_under(name).values():
-                own = (use for use in look_ups_in(basis) if use.path.partition(".")[0] in keys)
-                yield from ((f"scenarios.{name}.{use.path}", use) for use in own)
+                brought = (use for use in look_ups_in(basis) if use.path.partition(".")[0] in keys)
+                yield from ((f"scenarios.{name}.{use.path}", use) for use in brought)
 
     def _check_columns(self) -> None:
         for section in ("columns", "values", "defaults"):
@@ -160,7 +162,7 @@ class Config(Section):
     def for_extract(self, extract: Extract) -> "Config":
         """As if that extract were the portfolio. The top-level tables serve key by key where it gives none."""
         given = {key: value for key, value in extract.input if value is not None}
-        own = {
+        of_extract = {
             **{table: getattr(self, table) | getattr(extract, table) for table in ("columns", "values", "defaults")},
             "portfolio": extract.portfolio,
             "input": self.input.model_copy(update=given),
@@ -168,7 +170,7 @@ class Config(Section):
             "adjust": [*extract.adjust, *self.adjust],
             "control": extract.control or self.control,
         }
-        return self.model_copy(update=own)
+        return self.model_copy(update=of_extract)
 
     def _check_project_by(self) -> None:
         known = [*self.kept, *GROUP_TYPES]
@@ -186,9 +188,10 @@ class Config(Section):
         for number, adjustment in enumerate(self.adjust, 1):
             adjustment.check_names(f"adjust.{number}", self.keep, {"product": self.products, "basis": self.bases})
             tested = [] if "basis" in self.columns else adjustment.when.get("basis", [])
-            for name in (str(name) for name in tested if name != "" and str(name) not in self.bases):
-                hint = did_you_mean(name, self.bases)
-                raise KeyFault(f"adjust.{number}.when.basis", f'there is no basis "{name}". {hint}')
+            unknown = [str(name) for name in tested if name != "" and str(name) not in self.bases]
+            if unknown:
+                hint = did_you_mean(unknown[0], self.bases)
+                raise KeyFault(f"adjust.{number}.when.basis", f'there is no basis "{unknown[0]}". {hint}')
 
     def headers(self, column: str) -> list[str]:
         """The headers that `[columns]` gives a column, or else its own name."""
@@ -204,8 +207,8 @@ class Config(Section):
         """The columns that an adjustment may fill."""
         return {
             column
-            for found in self.adjust
-            for column in (*found.set, *found.compute, *found.scale.keys() & BLANK_IS_ONE)
+            for adjustment in self.adjust
+            for column in (*adjustment.set, *adjustment.compute, *adjustment.scale.keys() & BLANK_IS_ONE)
         }
 
     @property

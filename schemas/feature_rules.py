@@ -117,8 +117,8 @@ def feature_doubts(
 
     def has_cover(effect: str, *, on_premium: bool) -> pl.Expr:
         def holds(product: Product) -> bool:
-            own = (cover for cover in product.covers.values() if cover.effect == effect)
-            return any((cover.amount_or_default == "gross_premium") == on_premium for cover in own)
+            covers = (cover for cover in product.covers.values() if cover.effect == effect)
+            return any((cover.amount_or_default == "gross_premium") == on_premium for cover in covers)
 
         return _of_products(products, holds) & _pays & ~confirmed("premium_term")
 

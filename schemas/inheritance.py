@@ -38,10 +38,10 @@ def _resolved(section: str, entries: Mapping[str, Any], name: str) -> Any:
     if len(line) == 1 or not isinstance(entry, Mapping):
         return entry
     keys: dict[str, Any] = {}
-    for own in map(entries.__getitem__, reversed(line)):
-        if "kind" in own:  # The keys of another kind stay behind.
-            keys = {key: value for key, value in keys.items() if KIND_OF_KEY.get(key) in (None, own["kind"])}
-        dropped = {key for key, value in own.items() if value == {} and key in keys}
-        keys = {key: value for key, value in changed(keys, own).items() if key not in dropped}
+    for stated in map(entries.__getitem__, reversed(line)):
+        if "kind" in stated:  # The keys of another kind stay behind.
+            keys = {key: value for key, value in keys.items() if KIND_OF_KEY.get(key) in (None, stated["kind"])}
+        dropped = {key for key, value in stated.items() if value == {} and key in keys}
+        keys = {key: value for key, value in changed(keys, stated).items() if key not in dropped}
     del keys["extends"]
     return keys

@@ -158,7 +158,7 @@ def _value_rules(field: str) -> Iterator[Rule]:
         yield Rule(name, field, readable(field), reason.format(field=field))
     if kind == "whole":
         low, high = WHOLE_RANGES[field]
-        in_months = f", or give it as {field}_months" * (f"{field}_months" in FIELDS)
+        in_months = f", or give it as {field}_months" if f"{field}_months" in FIELDS else ""
         yield Rule("not_whole", field, whole(field), f"is not a whole number. Correct it{in_months}")
         in_range = value.is_between(low, high) | ~whole(field)
         reason = f"must lie from {low} to {high:,}. Correct it"

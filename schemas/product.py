@@ -149,8 +149,8 @@ class Product(Section):
         for key, kind in KIND_OF_KEY.items():
             if getattr(self, key) is not None and self.kind != kind:
                 raise KeyFault(key, f'works only with kind = "{kind}". Set that, or remove the key')
-        for key in self._keys_needing_a_term if self.kind == "whole_life" else ():
-            raise KeyFault(key, "needs a term, which whole life does not have. Remove the key")
+        if self.kind == "whole_life" and self._keys_needing_a_term:
+            raise KeyFault(self._keys_needing_a_term[0], "needs a term, which whole life does not have. Remove the key")
         for key in ("survival", "guaranteed"):
             if 0 in getattr(self, key) and self.payments_from == "issue":
                 raise KeyFault(f"{key}.0", 'must be 1 or more. To count back, set payments_from = "maturity"')

@@ -109,7 +109,7 @@ class FileSettings(InputOptions):
         return f"{{ file = {as_toml(self.file)}, {others}{key} = {value or '…'} }}"
 
     def reworded(self, message: str) -> str:
-        return _SETTING.sub(lambda found: self.advice(found[1], found[2]), message)
+        return _SETTING.sub(lambda match: self.advice(match[1], match[2]), message)
 
 
 def is_file_settings(value: Any) -> bool:

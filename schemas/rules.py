@@ -57,7 +57,11 @@ class Rules:
         for name, rule in rules.items():
             checks[rule.field].append(check(name, rule.holds))
         return pa.DataFrameSchema(
-            {field: pa.Column(self.dtypes[field], found, nullable=True) for field, found in checks.items() if found}
+            {
+                field: pa.Column(self.dtypes[field], of_field, nullable=True)
+                for field, of_field in checks.items()
+                if of_field
+            }
         )
 
     def breaches(self, frame: pl.DataFrame) -> list[tuple[Rule, pl.Series]]:
@@ -74,7 +78,7 @@ class Rules:
         try:
             with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
                 schema = frame.schema
-                if len(self.rules) > 1 and all(schema.get(name) == own for name, own in self.dtypes.items()):
+                if len(self.rules) > 1 and all(schema.get(name) == dtype for name, dtype in self.dtypes.items()):
                     with suppress(SchemaErrors):
                         self._screen.validate(frame, lazy=True)
                         return []

@@ -30,18 +30,22 @@ class Scenario:
         bases, used = dict(self.configured), {"interest_shift", "bases"}
         for name, basis in self.configured.items():
             keys = self.keys_for(name)
-            own = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
+            suited = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
             try:
-                replaced = Basis.model_validate(changed(dict(basis), own))
-                shocked = {key: found for key in SCALES if key in keys and (found := _scaled(replaced, key, keys[key]))}
+                replaced = Basis.model_validate(changed(dict(basis), suited))
+                shocked = {
+                    key: scaled for key in SCALES if key in keys and (scaled := _scaled(replaced, key, keys[key]))
+                }
                 bases[name] = Basis.model_validate(dict(replaced) | dict(shocked.values()))
             except ValidationError as error:
                 key, reason = describe(error.errors()[0])
-                hint = f". That is in the basis {name}; to leave it as it is, list the others in bases = […]"
-                raise self._fault(key, reason + hint * (len(self.configured) > 1)) from None
-            used.update(own, shocked)
-        for key in (key for key in self.keys if key not in used):
-            raise self._fault(key, "suits the method of no basis, so it would change nothing")
+                if len(self.configured) > 1:
+                    reason += f". That is in the basis {name}; to leave it as it is, list the others in bases = […]"
+                raise self._fault(key, reason) from None
+            used.update(suited, shocked)
+        unused = [key for key in self.keys if key not in used]
+        if unused:
+            raise self._fault(unused[0], "suits the method of no basis, so it would change nothing")
         return bases
 
     def replaced_multipliers(self) -> dict[str, float | LookUp]:
@@ -69,8 +73,10 @@ class Scenario:
         names = self.keys.get("bases", list(self.configured))
         if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
             raise self._fault("bases", 'must be a list of names, such as ["statutory"]')
-        for name in (name for name in names if name not in self.configured):
-            raise self._fault("bases", f'there is no basis "{name}". {did_you_mean(name, self.configured)}')
+        unknown = [name for name in names if name not in self.configured]
+        if unknown:
+            hint = did_you_mean(unknown[0], self.configured)
+            raise self._fault("bases", f'there is no basis "{unknown[0]}". {hint}')
 
 
 def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
