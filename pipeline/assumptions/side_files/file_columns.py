@@ -17,8 +17,6 @@ from pipeline.files.values.vocabulary import plain
 from schemas.errors import InputError, did_you_mean
 from schemas.reading import setting
 
-_DATES = ("month_end", "as_at", "locked_at")
-
 
 def letter(position: int) -> str:
     return (letter(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
@@ -67,11 +65,18 @@ def _is_letter(text: str) -> bool:
 class FileColumns:
     """Columns go by position. `ours` are the names that the setting `columns` may give them.
 
-    A file that `is_long` has one row of header, and only data below it.
+    A file that `is_long` has one row of header, and only data below it. Its `dates` are the columns that must hold one.
     """
 
     def __init__(
-        self, side_file: SideFile, table: Table, meaning: Meaning, ours: Collection[str], *, is_long: bool = False
+        self,
+        side_file: SideFile,
+        table: Table,
+        meaning: Meaning,
+        ours: Collection[str],
+        *,
+        is_long: bool = False,
+        dates: Collection[str] = (),
     ) -> None:
         self._side_file = side_file
         headers = {plain(header) for header in side_file.settings.columns.values()}
@@ -93,7 +98,7 @@ class FileColumns:
         below = table if is_long else Table(table.source, (extent.header_end, header), [], table.known)
         anchor = next((i for i, name in enumerate(self.names) if name), 0)
         if is_long:  # Its first column may be of names, and a date tells data from a title or a total far sooner.
-            anchor = next((i for i, name in enumerate(self.names) if meaning(name) in _DATES), anchor)
+            anchor = next((i for i, name in enumerate(self.names) if meaning(name) in dates), anchor)
         text = below.whole(range(len(below.names)), anchor, is_long=is_long)
         self._text = text.filter(~pl.col("row").is_in(extent.repeated_headers))
         # Not the empty columns, nor that of Prophet's marks.

@@ -94,11 +94,13 @@ def read_long_file(source: FileSource, folder: Path, options: InputOptions, layo
     def meaning(header: str) -> str | None:
         return names.get(plain(header.partition("(")[0]))
 
+    dates = [name for name, holds in layout.required.items() if holds == "date"]
     own_keys = ["unit"] if "rate" in layout.columns.values() else []
     with reading(file, source, options, *own_keys) as side_file:
         try:
             with open_side_table(side_file, meaning) as table:
-                text = _texts(FileColumns(side_file, table, meaning, layout.columns, is_long=True), layout)
+                columns = FileColumns(side_file, table, meaning, layout.columns, is_long=True, dates=dates)
+                text = _texts(columns, layout)
         except NoRowsError:
             side_file.frame = pl.DataFrame(schema=layout.schema)
             return side_file
