@@ -146,7 +146,8 @@ def _record_claims(columns: FileColumns, side_file: SideFile) -> None:
 
 def _warn_of_late_start(frame: pl.DataFrame, side_file: SideFile) -> None:
     starts = frame.group_by("contract").agg(pl.col("row", "year").first()).filter(pl.col("year") > _LATEST_START)
-    for row, year in starts.sort("row").select("row", "year").head(1).rows():
+    if not starts.is_empty():
+        row, year = starts.sort("row").select("row", "year").row(0)
         reason = (
             f"The values start in year {year:g}, so each earlier one is 0. Add the earlier years, even if they are 0"
         )

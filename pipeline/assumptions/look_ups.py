@@ -110,7 +110,8 @@ def _warn_of_unknown_names(side_file: SideFile, names: Mapping[str, Collection[s
     for key, known in names.items():
         if KEY + key in side_file.frame:
             strange = side_file.frame.filter(~pl.col(KEY + key).is_in([name.lower() for name in known]))
-            for row, name in strange.select("row", KEY + key).head(1).rows():
+            if not strange.is_empty():
+                row, name = strange.select("row", KEY + key).row(0)
                 hint = did_you_mean(name, [name.lower() for name in known])
                 reason = f'"{name}" is no known {key}, so no policy takes its rows. {hint} Or leave them out with where'
                 side_file.warn("unknown_key", reason, row, key)

@@ -93,7 +93,8 @@ def _warn_of_percentages(frame: pl.DataFrame, side_file: SideFile, telling: pl.E
     unmarked = frame.filter(_UNMARKED)
     if not (scale_in(titles) == 100 and may_be_a_unit(re.sub(r"[0-9](?![0-9.,]* ?%)", "", titles))):
         unmarked = unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
-    for row, figure in unmarked.select("row", "rate").head(1).rows():
+    if not unmarked.is_empty():
+        row, figure = unmarked.select("row", "rate").row(0)
         remedy = f'Set {setting("unit", "percent")} if the rates are in per cent, or "fraction" if they are not'
         side_file.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
 
