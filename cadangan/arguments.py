@@ -170,7 +170,7 @@ def parser() -> ArgumentParser:
     add("opening", metavar="OPENING_RUN", help="a run's id or valuation date")
     add("closing", metavar="CLOSING_RUN")
     add("--detail", type=_DATA_FILE, metavar="FILE", help="write each policy's steps to a CSV or Parquet file")
-    add("--split", action="store_true", help="divide the expected change and the basis change into their causes")
+    add("--split", action="store_true", help="divide the expected, data and basis changes into their causes")
     add("--by", metavar="COLUMN", help="group by this kept column or by extract, in place of the product")
     add("--converted", action="store_true", help="give the movement in the exchange currency")
 

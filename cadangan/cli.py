@@ -29,7 +29,7 @@ def start() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done; 1 input refused or run failed; 2 wrong usage; 3 saved, but not loaded."""
+    """Exit status: 0 done; 1 input refused or run failed; 2 wrong usage; 3 saved, but not loaded; 130 interrupted."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in its legacy code page.

@@ -1,4 +1,4 @@
-"""Prefect flows around the pipeline's steps. The public one is `flows.valuation.valuation_flow`."""
+"""Prefect flows around the pipeline's steps. Each kind of run has a public one, in the module of its name."""
 
 import os
 
