@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -145,11 +144,13 @@ def reserves(store: Store, plan: BatchPlan) -> None:
             if sums := [x.monthly_sums[place] for x in slices if x.monthly_sums]:
                 store.put(table, name, projected_tables.added_up(pl.concat(sums)))
 
-    def revalue(number: int, scenario: str) -> None:
-        by_plan = batch.totals_under(models[scenario], pl.concat(x.totals for x in slices))
-        store.put("scenario_parts", f"{name}-{number}", by_plan.with_columns(scenario=pl.lit(scenario)))
+    def revalue() -> None:
+        """One scenario at a time, since each uses all the threads, and two at once would only take more memory."""
+        for number, (scenario, shocked) in enumerate(models.items()):
+            by_plan = batch.totals_under(shocked, pl.concat(x.totals for x in slices))
+            store.put("scenario_parts", f"{name}-{number}", by_plan.with_columns(scenario=pl.lit(scenario)))
 
-    together(write, *(partial(revalue, *numbered) for numbered in enumerate(models)))
+    together(write, revalue)
 
 
 def _project(batch: Batch, part: Slice, project_by: Sequence[str]) -> tuple[pl.DataFrame, tuple[pl.DataFrame, ...]]:
