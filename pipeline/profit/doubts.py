@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from pipeline.files.formats.source import listed
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
 from schemas.manifest import Manifest
@@ -30,6 +31,14 @@ def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str,
             "have today. If those were cut when the premiums stopped, test a file of policies as they were sold"
         )
         yield "paid_up_as_new", "business", reason
+    if test.is_new:
+        unpaid = store.scan("profits").filter(test=name, premiums_pv=0).select("product").collect()["product"]
+        if not unpaid.is_empty():
+            reason = (
+                f"takes {_rows(len(unpaid))} with no premium as new, of the product {listed(sorted({*unpaid}))}. "
+                "All their benefits count as a loss. Give the premium at which they were sold as gross_premium"
+            )
+            yield "no_premium", "business", reason
     unsolved = store.scan("profits").filter(test=name).select(pl.col("solved_premium").null_count())
     if test.target and (count := unsolved.collect().item()):
         reason = (

@@ -105,11 +105,13 @@ def test_the_solved_premium_meets_its_target_with_the_covers_and_look_ups_that_f
     [
         (NEW | {"business": "in_force"}, {}, "no_reserves"),
         (NEW, {"status": "paid_up"}, "paid_up_as_new"),
+        (NEW, {"gross_premium": 0, "premium_term": 1}, "no_premium"),
         (NEW | {"target": {"margin": 0.99}}, {}, "target_not_met"),
     ],
 )
 def test_figures_that_may_mislead_are_warned_of(test, row, rule):
-    assert [warning.rule for warning in profit([policy(gross_premium=4e6, **row)], book(test)).warnings] == [rule]
+    warnings = profit([policy(**{"gross_premium": 4e6} | row)], book(test)).warnings
+    assert [warning.rule for warning in warnings] == [rule]
 
 
 @pytest.mark.parametrize(
