@@ -100,7 +100,7 @@ def test_every_package_that_is_imported_is_declared_and_pinned():
 
 
 def test_a_run_records_the_version_of_every_package_that_can_have_a_part_in_a_figure(example):
-    only_show_or_serve = {"filelock", "jinja2", "plotly", "rich", "tzlocal", "uvicorn", "xlsxwriter"}
+    only_show_or_serve = {"filelock", "jinja2", "plotly", "rich", "tomli-w", "tzlocal", "uvicorn", "xlsxwriter"}
     recorded = json.loads(example.sql("SELECT packages FROM runs")[0][0])
     assert recorded.keys() == {"python"} | names(PROJECT["dependencies"]) - only_show_or_serve
     assert recorded["numpy"] == version("numpy")

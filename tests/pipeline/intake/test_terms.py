@@ -89,7 +89,8 @@ def test_policies_of_format_1_are_sorted_again_as_they_were_valued(project):
     store.save(job.manifest())
     steps.ingest(store, job.folder)
     new = store.read("policies")
-    old = new.select(new.columns[: new.columns.index("term_months")]).with_columns(
+    of_format_1 = [name for name in new.columns[: new.columns.index("term_months")] if name not in LATER_POLICY_COLUMNS]
+    old = new.select(of_format_1).with_columns(
         pl.col("status").cast(pl.String).cast(pl.Enum(STATUS.categories[:5])), premium_term="term"
     )
     old = upgraded(old.lazy()).collect()
