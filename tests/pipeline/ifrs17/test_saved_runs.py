@@ -7,6 +7,8 @@ import polars as pl
 import pytest
 from helpers import KILLED_AFTER, ROOT, cli, script
 
+pytestmark = pytest.mark.xdist_group("saved IFRS 17 runs")
+
 CASE = ROOT / "tests" / "cases" / "ifrs17" / "ie07"  # It ends on this date:
 END = "2023-12-31"
 

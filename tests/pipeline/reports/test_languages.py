@@ -18,6 +18,8 @@ from pipeline.reports.section import english_label
 from pipeline.runtime.language import figure, languages, say, written_in
 from schemas.view_columns import ALL_FLOWS, PROVISIONS
 
+pytestmark = pytest.mark.xdist_group("languages")
+
 PHRASES = languages()["id"].phrases
 TEXTS = {
     "title": "<h1>(.*?)<",
