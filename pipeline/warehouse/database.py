@@ -49,14 +49,12 @@ def _transaction(connection: Connection) -> Iterator[None]:
 
 def _upgrade(connection: Connection) -> None:
     """Makes the tables of a new database, or adds what an older one lacks, in one transaction."""
-    version = format_version(connection)
-    if (lacking := missing_columns(connection)) or version != FORMAT_VERSION:
+    if (lacking := missing_columns(connection)) or format_version(connection) != FORMAT_VERSION:
         ours = made_by_us(connection)
         with _transaction(connection):
             add_columns(connection, lacking)
             record_as_ours(connection, ours - made_by_us(connection))
-            if version is not None:  # A new database gets its views from the load that follows.
-                _point_views(connection)
+            _point_views(connection)
 
 
 def _point_views(connection: Connection) -> None:
