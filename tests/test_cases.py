@@ -17,6 +17,7 @@ for path in sorted(CASES.glob("*/expected.json")):
         FIGURES.setdefault((figure["command"], f"{path.parent.name}/{figure['case']}"), []).append(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "case"), FIGURES)
 def test_each_figure(command, case, tmp_path):
     project = Project(shutil.copytree(CASES / case, tmp_path / "case"))

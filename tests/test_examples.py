@@ -63,6 +63,7 @@ def test_the_banks_loan_list(tmp_path):
     assert found == expected
 
 
+@pytest.mark.slow
 def test_the_insurers_extract(tmp_path):
     folder, settings, found = valued("insurer", tmp_path)
     tariff = {(row["Masa Asuransi"], int(row["Usia Masuk"])): row for row in rows_of(folder / "nilai-tunai.csv")}

@@ -11,6 +11,7 @@ from helpers import COMMAND, config, policy
 pty = pytest.importorskip("pty")
 
 
+@pytest.mark.slow
 def test_bars_on_a_terminal_and_plain_lines_in_a_pipe(project):
     project.write([policy(), policy("B", **{"[red]note\x1b[2J": 1})], config(batch_size=1))
     piped = project.run().ok()

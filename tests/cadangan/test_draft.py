@@ -4,6 +4,7 @@ import re
 import tomllib
 
 import company
+import pytest
 from helpers import Project, cli
 
 FILLED = {
@@ -23,6 +24,7 @@ FILLED = {
 }
 
 
+@pytest.mark.slow
 def test_once_its_decisions_are_made_the_draft_gives_the_companys_reserves(project, tmp_path):
     company.write(project).run().ok()
     draft = Project(tmp_path / "draft")

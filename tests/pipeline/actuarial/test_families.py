@@ -24,6 +24,7 @@ def version(number, **shared):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("basis", "shared"),
     [

@@ -46,6 +46,7 @@ def test_while_paying_has_its_last_lapses_in_the_month_before_the_last_premium()
     assert last == [9, 9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("product", "changes", "lapse", "is_warned"),
     [

@@ -67,6 +67,7 @@ def check(rows, configuration):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "interest"), matrix.CASES)
 def test_every_feature_on_every_kind_of_interest(method, interest):
     configuration, rows = matrix.book(method, interest)

@@ -73,6 +73,7 @@ def test_gross_premium_agrees_with_the_summation(book):
     assert_agrees(value(policies, configuration), contracts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interest", [0.0, -0.02, 0.055])
 @pytest.mark.parametrize("today", [date(2025, 2, 28), date(2025, 3, 1), date(2028, 2, 28), date(2028, 2, 29)])
 def test_edges_of_age_term_and_calendar(interest, today):

@@ -118,6 +118,7 @@ def test_lifelibs_basic_term_model(project):
     assert [net for (net,) in found] == pytest.approx([point[-1] for point in points], abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_shipped_example(name, tmp_path):
     project = Project(shutil.copytree(ROOT / "data" / "examples" / name, tmp_path / name))

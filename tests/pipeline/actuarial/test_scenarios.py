@@ -50,6 +50,7 @@ SHOCKED = GROSS | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "changes"),
     [
@@ -88,6 +89,7 @@ def test_a_row_must_suit_every_scenario():
     assert result.rejects.select("policy_id", "rule").rows() == [("old", "outside_table")]
 
 
+@pytest.mark.slow
 def test_a_full_run_on_a_scenario_is_marked_and_stays_out_of_the_trend(project):
     project.write(settings=config(scenarios={"up": {"interest_shift": 0.01}})).run().ok()
     (base,), (shocked,) = (project.sql(f"SELECT reserve FROM {view}") for view in ("summary", "scenario_summary"))
@@ -141,6 +143,7 @@ EXPENSES = {"per_policy": {1: 1e5}, "premium_share": {1: 0.3, 2: 0.05}, "inflati
 LAPSING = {"method": "gross_premium", "lapse": {1: 0.1}, "expenses": EXPENSES, "floors": ["zero"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "basis",
     [
@@ -198,6 +201,7 @@ def test_a_simulation_tells_its_doubts_about_a_history_and_takes_the_advised_fla
     assert "Give --history FILE" in project.command("simulate", "--unit", "percent").err
 
 
+@pytest.mark.slow
 def test_the_statistics_describe_the_exported_paths_and_repeat_with_the_seed(example, tmp_path):
     found = figures(example, "--paths", 400, "--output", tmp_path / "paths.csv")
     values = sorted(pl.read_csv(tmp_path / "paths.csv")["value"])

@@ -41,6 +41,7 @@ STORY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [{"method": "illinois"}, {"method": "gross_premium", "lapse": {1: 0.03}}])
 def test_each_step_is_a_revaluation_and_together_they_tie(project, monkeypatch, method):
     monkeypatch.setattr(movement, "SHARE_POLICIES", 7)
@@ -94,6 +95,7 @@ def test_each_step_is_a_revaluation_and_together_they_tie(project, monkeypatch, 
         assert own.pop("closing") == closing == sum(own.values())
 
 
+@pytest.mark.slow
 def test_only_time_moves_an_unchanged_book(example):
     steps = example.command("compare", "2025-11-30", "2025-12-31", "--format", "json").ok().json()
     assert {row["step"] for row in steps if row["amount"]} <= {
@@ -116,6 +118,7 @@ def steps_of(project, *flags, by="product"):
     return {(row[by], row["step"]): row["amount"] for row in rows if row["amount"]}
 
 
+@pytest.mark.slow
 def test_the_basis_change_is_split_in_order_and_each_changed_assumption_is_listed(project):
     gross = BASIS | {"method": "gross_premium", "lapse": {1: 0.03}, "expenses": {"per_policy": {1: 50_000}}}
     changes = {
@@ -189,6 +192,7 @@ def test_one_changed_rate_in_a_table_and_a_long_curve_are_told_in_a_line_each(pr
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["line", "amount"])
 def test_a_kept_column_takes_the_place_of_the_product(project, column):
     def run(day, lines, keep):

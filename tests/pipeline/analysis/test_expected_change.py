@@ -102,6 +102,7 @@ def diary(row, basis):
     return {cause: amount * row.get("policy_count", 1) for cause, amount in found.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "basis",
     [
@@ -127,6 +128,7 @@ def test_each_cause_and_a_small_remainder(basis):
     assert any(own["floors"] for own in found.values()) == ("floors" in basis)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["year", "month"])
 def test_a_curve_that_stands_still_is_a_roll_down_and_the_way_back_has_the_other_sign(step):
     row, basis = ROWS[0], BASIS | GROSS | CURVE | {"step": step}

@@ -38,6 +38,7 @@ def steps(project, *dates):
     return {row["step"]: float(row["amount"]) for row in found if row["amount"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy_id", SHOWN)
 def test_the_months_that_explain_shows_add_up_to_the_reserve(book, policy_id):
     text, figures = book.command("explain", policy_id).ok().out, expected(book, policy_id)
@@ -61,6 +62,7 @@ def test_the_workbooks_formulas_give_the_reserve(book, tmp_path):
         assert figures["reserve"] == pytest.approx(reserve, abs=0.011), policy_id
 
 
+@pytest.mark.slow
 def test_simulation_the_report_and_the_reperformance(book, tmp_path):
     still = "simulate --paths 2 --speed 1 --mean 0.06 --volatility 0 --start 0.06 --format json"
     figures = {row["statistic"]: float(row["value"]) for row in book.command(*still.split()).ok().json()}
@@ -75,6 +77,7 @@ def test_simulation_the_report_and_the_reperformance(book, tmp_path):
     assert book.sql(f"SELECT sum({parts}) FROM provisions") == book.sql("SELECT sum(reserve) FROM reserves")
 
 
+@pytest.mark.slow
 def test_a_setting_of_nothing_moves_and_runs_off_as_the_schedules_do(tmp_path):
     """The causes differ only by the interest on the cost of cover, and by compounding within a month."""
     rows = [policy(f"P{m}", gross_premium=4e6, premium_frequency=m, issue_age=30 + 2 * m) for m in (1, 12)]
@@ -110,6 +113,7 @@ def test_a_zeroised_fund_runs_off_to_its_maturity(project):
     ]
 
 
+@pytest.mark.slow
 def test_the_funds_return_and_the_bonuses_declared(project):
     """With no interest, deaths or charges, each reserve is its fund or its sum assured and bonus."""
     bonus = {"reversionary": {1: 0.02, 7: 0}}
@@ -133,6 +137,7 @@ def test_the_funds_return_and_the_bonuses_declared(project):
     assert found["expected_benefits"] == -1_100
 
 
+@pytest.mark.slow
 def test_a_change_in_a_look_up_is_named_and_has_its_step(project):
     rows = [policy(gross_premium=4e6, channel="bank", smoker="Y")]
 
@@ -152,6 +157,7 @@ def test_a_change_in_a_look_up_is_named_and_has_its_step(project):
     assert not {x for x in steps(project, "2025-11-30", "2025-12-31") if x[:4] in ("basi", "data")}
 
 
+@pytest.mark.slow
 def test_the_synthetic_company_at_both_month_ends(tmp_path):
     project = Project(tmp_path / "company")
     cli("init", project.folder, "--company", "--policies", 600).ok()

@@ -39,6 +39,7 @@ def projects(tmp_path_factory):
     return both
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -51,6 +52,7 @@ def test_the_answers_are_those_with_schedules(projects, command):
     assert without == scheduled and len(without) > 10
 
 
+@pytest.mark.slow
 def test_the_run_off_the_report_and_the_reperformance(projects, tmp_path):
     without, scheduled = (run_off(FolderStore(x.warehouse / "runs" / x.runs()[-1])) for x in projects)
     assert without.equals(scheduled) and without["year"].max() > 3

@@ -46,6 +46,7 @@ def tariff(header, unit, lead=""):
     return f"{header}\n" + "".join(f"{lead}{year};{year * unit // 20}\n" for year in range(1, 8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "unit"),
     [

@@ -17,6 +17,7 @@ def kinds(project):
     return [kind for (kind,) in project.sql("SELECT event FROM events")]
 
 
+@pytest.mark.slow
 def test_a_signed_run_outlasts_a_what_if_and_a_rebuild(months):
     signed, report = months.december, months.folder / "report.xlsx"
     ((reserve,),) = months.sql("SELECT reserve FROM summary")
@@ -55,6 +56,7 @@ def test_a_signed_run_outlasts_a_what_if_and_a_rebuild(months):
     ]
 
 
+@pytest.mark.slow
 def test_no_other_run_takes_the_place_of_a_signed_one_that_is_lost(months):
     months.command("sign", months.december, "--by", "A").ok()
     months.run().ok()
@@ -84,6 +86,7 @@ def commands_by_date(project):
     return {command[0]: (result := project.command(*command)).out + result.err for command in commands}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lines_left", [None, 2], ids=["deleted", "cut short"])
 def test_every_command_takes_the_signed_run_and_warns_when_the_log_has_lost_its_signing(months, lines_left):
     months.command("sign", months.december, "--by", "A").ok()
@@ -103,6 +106,7 @@ def test_every_command_takes_the_signed_run_and_warns_when_the_log_has_lost_its_
         assert "was not compared" in months.command("explain", "A1", "--run", "2025-12-31").ok().err
 
 
+@pytest.mark.slow
 def test_no_command_takes_an_earlier_run_for_one_that_is_saved_but_not_loaded(months):
     before = months.database.read_bytes()
     months.run().ok()

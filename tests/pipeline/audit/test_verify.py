@@ -68,6 +68,7 @@ def test_a_change_to_any_file_is_caught(months):
     assert "booked/more.parquet was added" in differences(months)
 
 
+@pytest.mark.slow
 def test_no_command_reads_or_loads_a_changed_file(months):
     for table in ("booked", "summary"):
         rewrite(months.files, table, pl.col("reserve") - Decimal(100))
@@ -128,6 +129,7 @@ def test_a_run_deleted_by_hand_is_missed(months):
     months.command("verify", "--all").ok()
 
 
+@pytest.mark.slow
 def test_a_change_to_the_log_is_caught_and_stops_no_valuation(months):
     months.command("sign", "2025-12-31", "--by", "A").ok()
     log = months.warehouse / "events.jsonl"
@@ -147,6 +149,7 @@ def test_a_change_to_the_log_is_caught_and_stops_no_valuation(months):
     assert months.sql("SELECT event FROM events") == [("run",), ("run",), ("sign",), ("run",)]
 
 
+@pytest.mark.slow
 def test_a_log_that_an_editor_saved_again_is_whole(months):
     months.command("sign", "2025-12-31", "--by", "Aktuaris é").ok()
     log, digest = months.warehouse / "events.jsonl", months.files / "manifest.sha256"
@@ -166,6 +169,7 @@ def test_a_log_that_an_editor_saved_again_is_whole(months):
     assert "changed at line 5" in differences(months)
 
 
+@pytest.mark.slow
 def test_a_run_of_format_1_is_reperformed_and_once_signed_cannot_change(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "compatibility" / "release_1" / "warehouse.zip", tmp_path)
     old = Project(tmp_path)

@@ -20,6 +20,7 @@ def changed(case, folder, file="ifrs17.toml", old="", new=""):
     return folder / "ifrs17.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", json.loads((CASES / "refusals.json").read_text()), ids=lambda bad: bad["what"])
 def test_a_refusal_names_its_file_and_row_and_saves_nothing(bad, tmp_path):
     result = cli("ifrs17", changed(bad["case"], tmp_path, bad["file"], bad["old"], bad["new"]), "--direct")

@@ -107,6 +107,7 @@ def test_a_yearly_basis_is_refused(tmp_path):
     assert 'on the yearly or net premium basis "b"' in book.measure(DECEMBER, JANUARY).err
 
 
+@pytest.mark.slow
 def test_a_first_run_opens_on_files_and_a_renewal_is_a_new_contract(tmp_path):
     book = Months(tmp_path, {"YEARLY": {"kind": "term", "renewable": {"years": 1}}})
     old = [contract(name, "YEARLY", date(2024, month, 1), 200_000, term=5) for name, month in (("A", 1), ("B", 6))]

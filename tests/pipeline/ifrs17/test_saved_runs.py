@@ -24,6 +24,7 @@ def both(project):
     return project
 
 
+@pytest.mark.slow
 def test_it_leaves_the_valuations_alone_and_is_signed_apart_from_them(both):
     assert {view: both.sql(f"FROM {view}") for view in both.before} == both.before
     assert both.sql("SELECT kind, label FROM runs") == [("valuation", None), ("ifrs17", "Year end")]
@@ -40,6 +41,7 @@ def test_it_leaves_the_valuations_alone_and_is_signed_apart_from_them(both):
     both.command("verify", "--all", "--reperform").ok()
 
 
+@pytest.mark.slow
 def test_a_name_never_shows_another_dates_run(both):
     both.run("--date", "2024-12-31").ok()
     query = ("sql", "SELECT count(*) FROM ifrs17_profit", "--format", "csv")
@@ -68,6 +70,7 @@ def test_reperforming_finds_a_result_that_the_inputs_do_not_give(both, monkeypat
     assert verdict.status == 1 and "it differs in ifrs17_balances" in verdict.out
 
 
+@pytest.mark.slow
 def test_a_group_is_explained_and_reported_as_text(both):
     name = "<b>=G\x1b"
     for path in both.folder.glob("*.csv"):

@@ -132,6 +132,7 @@ ADVICE = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ADVICE)
 def test_following_the_advice_gives_the_right_value_and_no_further_remark(project, case):
     written, at_first, remedy, followed, expected = ADVICE[case]

@@ -10,6 +10,7 @@ from remedies import adjusted, outcome, row
 import cadangan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "compute", "plain"),
     [

@@ -46,6 +46,7 @@ CASES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_is_told_and_its_remedy_gives_the_right_reserves(project, case):
     assert_remedy_works(project, *CASES[case])

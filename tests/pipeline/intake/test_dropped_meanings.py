@@ -65,6 +65,7 @@ CASES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_remedy_reaches_the_plain_figure(project, case):
     assert_remedy_works(project, *CASES[case])

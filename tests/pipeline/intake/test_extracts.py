@@ -34,6 +34,7 @@ def findings(project):
     return project.validate("--format", "json").json()["findings"]
 
 
+@pytest.mark.slow
 def test_each_policy_has_the_reserve_that_the_oracle_gives_its_plain_facts(project):
     result = company.write(project, {"project_by": ["extract"], "batch_size": 1}).run().ok()
     assert "warning" not in result.err and "riders           2       1         1         0" in result.out
@@ -118,6 +119,7 @@ REFUSED = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFUSED)
 def test_bad_input_gets_a_clear_error_and_saves_nothing(project, case):
     changes, files, *words = REFUSED[case]

@@ -113,6 +113,7 @@ CASES = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_is_told_and_its_remedy_gives_the_right_reserves(project, case):
     assert_remedy_works(project, *CASES[case])
@@ -161,6 +162,7 @@ def harmless(number):
     }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["END", "CEDED", "LOAN", "LIFE"])
 def test_harmless_columns_raise_no_warning(project, product):
     rows = [row(policy_id=str(n), product=product, premium_term=1, **harmless(n)) for n in range(60)]

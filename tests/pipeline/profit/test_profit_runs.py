@@ -40,6 +40,7 @@ def tested(tmp_path_factory):
     return project
 
 
+@pytest.mark.slow
 def test_it_values_as_run_does_and_stays_out_of_the_trend(tested):
     assert tested.sql("SELECT DISTINCT run_id FROM trend") == [(tested.valuation,)]
     assert tested.sql("SELECT kind FROM runs") == [("valuation",), ("profit",)]
@@ -77,6 +78,7 @@ def test_the_report_charts_each_products_signature(tested, tmp_path):
     tested.command("report", tmp_path / "profit.xlsx").ok()
 
 
+@pytest.mark.slow
 def test_it_is_verified_and_worked_out_again(tested, monkeypatch):
     assert "gives the same results" in tested.command("verify", "--reperform").ok().out
     monkeypatch.setattr("pipeline.profit.measuring.payback_year", lambda values: values[:, 0] * 0 + 99)
@@ -84,6 +86,7 @@ def test_it_is_verified_and_worked_out_again(tested, monkeypatch):
     assert differing.status == 1 and "differs in profits (4 rows" in differing.out and "profit_summary" in differing.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [{"margin": 0.08}, {"npv": 3e6}, {"irr": 0.25}])
 def test_the_solved_premium_meets_its_target_with_the_covers_and_look_ups_that_follow_it(target, tmp_path):
     (tmp_path / "upkeep.csv").write_text("gross_premium,value\n0,0\n2000000,150000\n")
@@ -136,6 +139,7 @@ def test_a_bad_test_is_refused_and_run_ignores_it(test, message, project):
         project.run().ok()
 
 
+@pytest.mark.slow
 def test_a_row_that_a_test_cannot_take_refuses_the_run_whatever_max_rejects_is(project):
     (project.write().folder / "lapse.csv").write_text("policy_year,value\n3,0.05\n")
     (project.folder / "cash.csv").write_text("year,value\n" + "".join(f"{t},{40 * t}\n" for t in range(1, 8)))

@@ -50,6 +50,7 @@ def agrees_with_the_oracle(configuration, rows, business):
         assert [years.get(year, 0) / count for year in signature] == pytest.approx([*signature.values()], abs=1e-3), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("business", "prudent"), [("new", "floored"), ("in_force", "unfloored")])
 def test_every_feature(business, prudent, tmp_path):
     configuration, rows = two_bases(tmp_path, prudent, each=1, seed=len(prudent))
@@ -57,6 +58,7 @@ def test_every_feature(business, prudent, tmp_path):
     agrees_with_the_oracle(configuration, [*map(short, rows)], business)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4 + 1)
 @given(st.integers(0, 2**32), st.sampled_from(list(PRUDENT)), st.sampled_from(["new", "in_force"]), st.data())
 def test_any_policy(tmp_path_factory, seed, prudent, business, data):
@@ -67,6 +69,7 @@ def test_any_policy(tmp_path_factory, seed, prudent, business, data):
     agrees_with_the_oracle(configuration, [short(row)], business)
 
 
+@pytest.mark.slow
 def test_reserves_on_the_experience_leave_no_profit_in_any_year_even_for_heirs_and_spouses(tmp_path):
     configuration, rows = feature_book.book(tmp_path, floors=[])
     rows = [row for row in rows if row["product"] != "group"]  # Renewable business always has a floor.
@@ -83,6 +86,7 @@ PRODUCTS = {
 COSTS = {"expenses": {"per_policy": 50_000, "premium_share": 0.03}, "lapse": 0.05}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("product", "reserves"),
     [
@@ -157,6 +161,7 @@ def test_a_scenario_changes_the_experience_and_not_the_reserves():
     assert one == two > 100_000
 
 
+@pytest.mark.slow
 def test_no_digit_depends_on_the_order_of_the_rows_or_the_size_of_a_batch(tmp_path):
     configuration, rows = two_bases(tmp_path, "floored")
     rows = [row for row in rows if row["product"] in ("covers", "linked", "loan")]

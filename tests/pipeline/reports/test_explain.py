@@ -88,6 +88,7 @@ def book(tmp_path_factory):
 pytestmark = pytest.mark.xdist_group("explain")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words"),
     [

@@ -37,6 +37,7 @@ def test_a_long_movement_keeps_its_largest_steps_and_still_adds_up():
     assert [re.search(r": (.*?)\.00", reason)[1] for reason in why.sentences] == ["−IDR 60", "+IDR 40", "−IDR 20"]
 
 
+@pytest.mark.slow
 def test_a_vanished_policy_a_rejected_row_and_a_changed_basis_are_on_the_first_page(project):
     def first_page():
         project.command("report", out := project.folder / "r.html").ok()

@@ -57,6 +57,7 @@ def sheets_of(project, folder=None, *flags):
     return {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)}
 
 
+@pytest.mark.slow
 def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path):
     page, sheets = page_of(example, tmp_path), sheets_of(example, tmp_path)
     (total,) = example.sql("SELECT sum(reserve) FROM summary")[0]
@@ -66,6 +67,7 @@ def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path
     assert sheets["Trend"][-1][:5:4] == (datetime(2025, 12, 31), float(total))
 
 
+@pytest.mark.slow
 def test_many_products_share_a_bar_and_one_product_gets_no_chart(project):
     products = {f"P{n}": {"kind": "endowment"} for n in range(15)} | {"USD": {"kind": "endowment", "currency": "USD"}}
     rows = [policy(name, product=name, sum_assured=(n + 1) * 10**8) for n, name in enumerate(products)]
@@ -113,6 +115,7 @@ def test_the_workbook_gives_a_total_of_more_than_15_digits_exactly(project):
     assert not any(sheets["Control counts"][2])
 
 
+@pytest.mark.slow
 def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(project):
     table = "Usia;qx;catatan\n" + "".join(f"{age};0,{age:03};a\n" for age in range(20, 100))
     adjust = [{"when": {"sex": "F"}, "scale": {"mortality_multiplier": 2}}]
@@ -130,6 +133,7 @@ def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(pro
     assert any("closed with q = 1 at age 100" in row[0] for row in sheets["Notices"][4:])
 
 
+@pytest.mark.slow
 def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_is_shown(project, monkeypatch):
     rows = [policy("A", share="Retail"), policy("B", share="Retail", issue_age=50), policy("C", share=None)]
     project.write(rows, config(keep=["share"])).run("--date", "2025-11-30").ok()
@@ -151,6 +155,7 @@ def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_
         assert refused.status == 1 and words in refused.err
 
 
+@pytest.mark.slow
 def test_the_report_says_what_each_scenario_changes(project):
     scenarios = {"low": {"interest_shift": -0.01}, "same": {"interest": 0.05}}
     project.write(settings=config(scenarios=scenarios)).run().ok()
@@ -162,6 +167,7 @@ def test_the_report_says_what_each_scenario_changes(project):
     assert sheets_of(project)["Scenarios"][4:] == [("low", "interest_shift: -0.01")]
 
 
+@pytest.mark.slow
 def test_gross_ceded_net_and_converted_reserves(project):
     treaty = {"kind": "coinsurance", "share": 0.25}
     products = {"END": {"kind": "endowment", "reinsurance": treaty}, "US": {"kind": "endowment", "currency": "USD"}}
@@ -184,6 +190,7 @@ def test_gross_ceded_net_and_converted_reserves(project):
     assert "0.0000625" in page.texts["td"]
 
 
+@pytest.mark.slow
 def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project):
     basis = {"method": "gross_premium", "step": "month"}
     row = policy(gross_premium=12_000_000, premium_frequency=12, policy_count=3)
@@ -223,6 +230,7 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
     assert found == pytest.approx([own.booked(), *later], abs=0.011)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [1, 1_000])
 def test_the_run_off_floors_each_policy_whatever_the_batches(project, batch_size):
     rows = [policy(str(premium), issue_date=TODAY.replace(year=2020), gross_premium=premium) for premium in (1e5, 9e6)]
@@ -244,6 +252,7 @@ def test_the_run_off_floors_a_single_premium_only_while_the_insured_lives(projec
     assert found["LIVE", 5] == pytest.approx(4.5e7 * Contract(row, product, BASIS, TODAY).survival(5, 10), abs=0.011)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(project):
     name = "</script><img src=x><a href='//x'>"
     rows = [policy(product=name), policy("<u>", product="=1+1"), policy("<del>", product=name, sex="=2+2")]

@@ -56,6 +56,7 @@ def policies(draw):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exposure", "partial_years", "lapse_day"),
     [

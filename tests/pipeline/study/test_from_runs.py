@@ -55,6 +55,7 @@ def study_of(book, study=None, **settings):
     return cadangan.study(write(book, None, RUNS | {"to": MAY} | (study or {}), **keys).config)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_once", [spells.POLICIES_AT_ONCE, 3])
 def test_each_policy_is_followed_through_the_runs(book, monkeypatch, at_once):
     monkeypatch.setattr(spells, "POLICIES_AT_ONCE", at_once)
@@ -88,6 +89,7 @@ def test_a_study_is_re_performed_from_its_runs(book):
     assert "gives the same results" in verdict and "not worked out again" not in verdict
 
 
+@pytest.mark.slow
 def test_runs_that_cannot_serve_are_refused(book, project):
     assert "the warehouse has 0" in refused(project, None, RUNS)["too_few_runs", "study.source"].reason
     assert "set to = 2025-05-31" in refused(book, None, RUNS)["too_few_runs", "study.to"].reason

@@ -44,6 +44,7 @@ def columns(book, view):
     return [name for name, *_ in book.sql(f"DESCRIBE {view}")]
 
 
+@pytest.mark.slow
 def test_main_shows_the_latest_study_and_history_all_of_them(book):
     keys = ["decrement", "weight", "basis", "currency"]
     assert columns(book, "study_summary")[:10] == [*keys, BRANCH, "policy_year", *SUMS]
@@ -79,6 +80,7 @@ def test_main_shows_the_latest_study_and_history_all_of_them(book):
     assert json.loads(book.sql("SELECT configuration FROM studies")[1][0])["study"]["to"] == "2025-12-31"
 
 
+@pytest.mark.slow
 def test_python_gives_the_same_views(book):
     result = cadangan.study(book.config)
     for name in ("summary", "cells", "graduation", "lapses", "rejects"):
@@ -136,6 +138,7 @@ def test_a_study_in_which_nothing_is_expected_has_a_report(project):
     assert "<h2>By age</h2>" in (project.folder / "r.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_study_is_verified_signed_exported_and_removed_as_any_run_is(book, tmp_path):
     project = Project(shutil.copytree(book.folder, tmp_path / "book"))
     first, second = book.ids

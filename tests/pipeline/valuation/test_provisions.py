@@ -21,6 +21,7 @@ def written(project, claims, rate=16_000, rows=ROWS):
     return project
 
 
+@pytest.mark.slow
 def test_claims_are_added_to_their_products_reserves(project):
     claims = "policy_id,product,kind,amount\nD,,,100000000\n007,US,Outstanding,250.5\n,us,unreported,100\n"
     claims += "Total,,,100000350.5\n"
@@ -63,6 +64,7 @@ def test_a_faulty_claim_refuses_the_run(project, claims, words):
     assert result.status == 1 and words in result.err and "claims.csv" in result.err and not project.runs()
 
 
+@pytest.mark.slow
 def test_the_converted_movement_ties_to_both_converted_totals(project):
     written(project, "policy_id,amount\n").run("--date", "2025-11-30").ok()
     written(project, "policy_id,amount\n", 16_500.25, [*ROWS, policy("N", product="US", sum_assured=7_000)]).run().ok()
@@ -78,6 +80,7 @@ def test_the_converted_movement_ties_to_both_converted_totals(project):
     assert "Converted movement" in out.read_text()
 
 
+@pytest.mark.slow
 def test_a_new_term_that_begins_where_the_old_one_ended_is_renewed(project):
     def member(name, start):
         return policy(name, product="T", term=1, issue_date=start)

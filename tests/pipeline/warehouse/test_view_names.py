@@ -35,6 +35,7 @@ def assert_still_the_users(project):
             assert result.json() == [{"note": "mine"}] and f"{name} is a table or a view of your own" in result.err
 
 
+@pytest.mark.slow
 def test_an_upgrade_and_every_later_load_leave_them(old):
     assert_still_the_users(old)
     assert "Cadangan's is history.events" in old.command("publish").ok().err

@@ -42,6 +42,7 @@ def test_the_example_is_a_varied_book_and_init_overwrites_nothing(example, tmp_p
     assert pl.read_csv(tmp_path / "policies.csv", try_parse_dates=True).equals(book.head(9))
 
 
+@pytest.mark.slow
 def test_the_python_api_and_the_views_agree(example, tmp_path):
     found = cadangan.value(pl.read_csv(example.folder / "policies.csv"), example.config)
     frames = {
@@ -94,6 +95,7 @@ def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_
             assert every >= latest > 0 or view in ("rejects", "studies", *KIND_OF_VIEW)  # It holds only valuations.
 
 
+@pytest.mark.slow
 def test_main_shows_the_last_run_and_history_all(project):
     project.write([policy(branch="A")], config(keep=["branch"])).run().ok()
     project.write([POLICY, policy("B")]).run("--date", "2025-11-30").ok()
@@ -154,6 +156,7 @@ def test_currencies_are_never_added(project):
     assert totals == [["IDR", "Total", "1", "100,000,000.00"], ["USD", "Total", "3", "300,000,000.00"]]
 
 
+@pytest.mark.slow
 def test_publish_rebuilds_a_deleted_database_and_spares_the_users_own_objects(project):
     project.write().run().ok()
     with duckdb.connect(project.database) as connection:
@@ -171,6 +174,7 @@ def test_publish_rebuilds_a_deleted_database_and_spares_the_users_own_objects(pr
     assert [project.sql(f"FROM {view} ORDER BY ALL") for view in ("history.reserves", "summary", "runs")] == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [os.remove, lambda path: path.write_bytes(path.read_bytes()[:-20])])
 def test_a_damaged_folder_is_never_half_loaded_and_stops_no_other_run(project, damage):
     project.write().run().ok()
@@ -228,6 +232,7 @@ def test_users_text_stays_text(tmp_path):
         assert ids(out.read_text()) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="Windows allows no such names")
 @pytest.mark.parametrize("name", ["close [2025]", "why?", "back\\slash [1]?*"])
 def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypatch):

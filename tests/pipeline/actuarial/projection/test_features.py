@@ -36,6 +36,7 @@ def agrees_with_the_oracle(configuration, rows, basis=None):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASES)
 def test_each_feature_with_each_other_setting(name, tmp_path):
     agrees_with_the_oracle(*feature_book.book(tmp_path, seed=len(name), **BASES[name]))
@@ -75,6 +76,7 @@ def test_scenarios_move_look_ups_as_they_move_numbers(tmp_path):
         assert figures == pytest.approx((count * expected["reserve"], count * expected["ceded_reserve"]), abs=0.006)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timings", [("mid_month", "end_of_month"), ("start_of_month", "mid_month")])
 def test_the_views_flows_discount_to_the_reserves(tmp_path, timings):
     claims, lapses = timings

@@ -48,6 +48,7 @@ def test_two_months_by_hand(tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "interest"), [x for x in matrix.CASES if x[1] in ("flat", "spot")])
 def test_the_flows_discount_to_the_gross_and_the_ceded_reserves(method, interest):
     configuration, rows = matrix.book(method, interest, floors=[])
@@ -110,6 +111,7 @@ def assert_same_results(projected, scheduled):
         assert_frame_equal(getattr(projected, view), getattr(scheduled, view), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interest", matrix.INTEREST)
 def test_without_schedules_every_other_result_is_the_same(interest):
     projected, scheduled = (valued("gross_premium", interest, schedules) for schedules in (False, True))
@@ -149,6 +151,7 @@ def test_no_digit_depends_on_the_order_of_rows_or_on_the_batches(monkeypatch):
         assert_frame_equal(getattr(whole, view), getattr(in_pieces, view), check_exact=True, check_row_order=False)
 
 
+@pytest.mark.slow
 def test_the_views_have_the_groups_of_each_run_and_match_the_api(project):
     rows = [policy(branch="x'; --"), policy("B", sex="F", issue_date=date(2019, 1, 5)), policy("C", branch="x'; --")]
     by = ["branch", "product", "issue_year", "sex", "issue_date"]

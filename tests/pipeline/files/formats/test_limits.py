@@ -23,6 +23,7 @@ def workbook_with(change):
     return rewritten(FORMS["xlsx"], change, "xl/worksheets/sheet2.xml")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a process's memory")
 def test_each_limit(tmp_path, monkeypatch):
     laughs = '<!DOCTYPE a [<!ENTITY a "ha"><!ENTITY b "&a;&a;&a;">]>'

@@ -187,6 +187,7 @@ def test_a_history_counts_its_days_from_its_own_workbooks_epoch(tmp_path):
     assert read_history("rates.xlsx", tmp_path, InputOptions()).frame["date"].to_list() == days
 
 
+@pytest.mark.slow
 def test_a_sheet_that_is_filled_to_its_last_row_is_warned_of(project):
     for last, rules in ((1_048_575, ["full_sheet"]), (1_048_574, [])):
         content = written([HEAD, line("A")], lambda sheet, last=last: sheet.write_row(last, 0, line("B")))
