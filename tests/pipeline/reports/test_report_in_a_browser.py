@@ -17,6 +17,10 @@ FLAGS = [
     *("--disable-component-update", "--disable-sync", "--no-pdf-header-footer"),
     *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
 ]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium or Chrome on the PATH"),
+]
 
 # Runs at the end of the report, and tells what a reader would see with every table unfolded.
 MEASURE = """<script>
@@ -45,14 +49,17 @@ SCREENS = """<!doctype html><pre></pre>
 
 
 def browse(page, *flags):
+    assert BROWSER, "CI must have Chromium on the PATH"
     command = [BROWSER, *FLAGS, f"--user-data-dir={page.with_suffix('.profile')}", *flags, page.as_uri()]
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=200).stdout
 
 
-@pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium or Chrome on the PATH")
-@pytest.mark.slow
+def printed_sheets(page):
+    browse(page, f"--print-to-pdf={page.with_suffix('.pdf')}")
+    return [sheet.extract_text() for sheet in pypdf.PdfReader(page.with_suffix(".pdf")).pages]
+
+
 def test_nothing_is_cut_off_covered_or_left_out(project):
-    assert BROWSER, "CI must have Chromium on the PATH"
     names = [f"DWIGUNA_SYARIAH_SERI_{n}" if n % 2 else f"Proteksi Keluarga Sejahtera Plus {n}" for n in range(30)]
     products = {
         name: {"kind": "term" if n % 3 else "endowment", "currency": "USD" if n > 27 else "IDR"}
@@ -84,8 +91,7 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
         assert sorted(colour[0] for colour in screen["colours"]) == ["+", "−"]
         assert len({colour[1:] for colour in screen["colours"]}) == 2
 
-    browse(report, f"--print-to-pdf={project.folder / 'report.pdf'}")
-    sheets = [sheet.extract_text() for sheet in pypdf.PdfReader(project.folder / "report.pdf").pages]
+    sheets = printed_sheets(report)
     ((run_id, digest),) = project.sql(f"SELECT run_id, digest FROM runs WHERE valuation_date = '{TODAY}'")
     questions = ("How much?", "How did it move?", "Why?", "Is anything wrong?", "Rejected")
     assert [question for question in questions if question not in sheets[0]] == []
@@ -93,3 +99,21 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
     cells = re.findall('<td class="(?:number|hash)"[^>]*>([^<]+)', page)
     assert len(cells) > 1_000 and [cell for cell in [*cells, digest] if cell not in printed] == []
     assert printed.count("Yearsfromthevaluationdate") == 4 and all(run_id in sheet for sheet in sheets)
+
+
+def test_text_copied_from_the_pdf_has_its_own_letters(project):
+    """A font may draw "ff" or "fi" as one sign. An id or a name that is copied with that sign matches nothing."""
+    name = "Staff_benefit"
+    project.write([policy("P1", product=name)], config(products={name: {"kind": "endowment"}})).run().ok()
+    report = project.folder / "report.html"
+    project.command("report", report).ok()
+    ((random_id,),) = project.sql("SELECT run_id FROM runs")
+    run_id = f"{random_id[:-6]}ffd712"
+    page = report.read_text(encoding="utf-8").replace(random_id, run_id)
+    report.write_text(page.replace("Years from the", "Years off the"), encoding="utf-8")  # The title of a chart's axis.
+
+    sheets = printed_sheets(report)
+    printed = "".join("".join(sheets).split())
+    assert re.findall("[\ufb00-\ufb06]", printed) == []
+    assert name in printed and "Yearsoffthe" in printed
+    assert printed.count(run_id) > len(sheets)  # In the heading, and at the foot of each sheet.
