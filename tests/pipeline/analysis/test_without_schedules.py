@@ -27,6 +27,11 @@ def contract(policy_id):
     return matrix.contracts(configuration, [row for row in rows if row["policy_id"] == policy_id])[0]
 
 
+def december_run_off(project):
+    ((run_id,),) = project.sql("SELECT run_id FROM runs WHERE valuation_date = '2025-12-31'")
+    return run_off(FolderStore(project.warehouse / "runs" / run_id))
+
+
 @pytest.fixture(scope="module")
 def projects(tmp_path_factory):
     both = []
@@ -54,7 +59,7 @@ def test_the_answers_are_those_with_schedules(projects, command):
 
 @pytest.mark.slow
 def test_the_run_off_the_report_and_the_reperformance(projects, tmp_path):
-    without, scheduled = (run_off(FolderStore(x.warehouse / "runs" / x.runs()[-1])) for x in projects)
+    without, scheduled = map(december_run_off, projects)
     assert without.equals(scheduled) and without["year"].max() > 3
     projects[0].command("report", tmp_path / "report.html").ok()
     projects[0].command("export", "monthly_schedules", tmp_path / "none.parquet").ok()
