@@ -21,6 +21,8 @@ import polars as pl
 import pytest
 from helpers import COMMAND, ROOT, Project, cli, config, policy, process, wait_for
 from months import DECEMBER, Months, contract
+from release_3 import program as release_3
+from releases import assert_holds, command
 
 import cadangan
 
@@ -323,6 +325,17 @@ def test_the_flow_takes_each_releases_parameters_and_is_deployed_as_the_docs_say
     expected = json.loads((folder / "expected.json").read_text())["query_the_warehouse"]["november"]
     assert [float(row["reserve"]) for row in found.json()] == [row["reserve"] for row in expected]
     assert api(served, "deployments/name/cadangan-valuation/month-end", method="GET")["work_pool_name"] == "valuation"
+
+
+def test_the_flows_of_the_other_kinds_take_the_parameters_of_release_3(served, env, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/compatibility/release_3", tmp_path / "book"))
+    call = [sys.executable, "-c", "import sys, program; print(*program.run_the_flows(sys.argv[1]))"]
+    env = env | {"PREFECT_API_URL": f"{served.address}/api"}
+    made = process(Path("warehouse").absolute(), command=call, env=env).ok().out.split()
+    assert Project(Path.cwd()).sql("SELECT list(run_id ORDER BY completed_at) FROM runs") == [(made,)]
+    expected = json.loads(Path("expected.json").read_text())
+    for step in (release_3.query_the_profits, release_3.query_ifrs17_from_cash_flows):
+        assert_holds(step(command), expected[step.__name__])
 
 
 def test_a_direct_run_does_not_import_prefect(project):

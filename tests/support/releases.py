@@ -26,10 +26,16 @@ def assert_holds(found, expected, where=""):
         assert found == expected, where
 
 
+def without_columns(found, names):
+    if isinstance(found, dict):
+        return {name: without_columns(x, names) for name, x in found.items() if name not in names}
+    return [without_columns(x, names) for x in found] if isinstance(found, list) else found
+
+
 def folder_contents():
-    return {path: path.read_bytes() for path in Path("warehouse/runs").rglob("*") if path.is_file()}
+    return {path: path.read_bytes() for path in Path("warehouse").glob("*/*/**/*") if path.is_file()}
 
 
 def described(project):
     listed = "SELECT table_schema || '.' || table_name, column_name || ' ' || data_type FROM information_schema.columns"
-    return {pair for pair in project.sql(listed) if not pair[1].startswith("keep:")}
+    return {pair for pair in project.sql(listed) if not pair[1].startswith(("keep:", "by:"))}
