@@ -16,6 +16,7 @@ class Kind(NamedTuple):
     command: str
     tables: Mapping[str, Mapping[str, str]]  # Those that a view of the same name shows as they are, with SQL types.
     has_valuation: bool = False  # Whether it values a portfolio, and so fills the views of a valuation.
+    may_have_sources: bool = False  # Whether it can be made from other runs.
     folder: str = "runs"  # Of the warehouse, in which its runs are kept.
     id_column: str = "run_id"  # In the views of schema `history`.
     listing: str | None = None  # A view with a row for each of its runs, besides `runs`.
@@ -25,12 +26,13 @@ class Kind(NamedTuple):
 KINDS = {
     VALUATION: Kind("Valuation", "run", "run", {}, has_valuation=True),
     PROFIT: Kind("Profit tests", "profit run", "profit", PROFIT_TABLES, has_valuation=True),
-    IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES),
+    IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES, may_have_sources=True),
     STUDY: Kind(
         "Study",
         "study",
         "study",
         STUDY_TABLES,
+        may_have_sources=True,
         folder="studies",
         id_column="study_id",
         listing="studies",

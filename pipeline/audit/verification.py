@@ -1,10 +1,11 @@
-"""Holds a run's files to their hashes, and the database to the files."""
+"""Holds a run's files to their hashes, the database to the files, and the signed runs to each other."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import duckdb
 
+from pipeline.audit.chains import breaks_at
 from pipeline.audit.reperformance import reperform, source_runs
 from pipeline.runtime.progress import stage
 from pipeline.warehouse.choice import signed_text
@@ -12,6 +13,7 @@ from pipeline.warehouse.connection import Connection, bounded, connect, format_v
 from pipeline.warehouse.differences import REBUILD, run_faults, view_faults
 from pipeline.warehouse.events import DamagedLogError, Event, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
+from pipeline.warehouse.lineage import Lineage
 from pipeline.warehouse.lookup import copied_events, id_of, loaded_runs, no_run_error
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
@@ -104,6 +106,13 @@ def verify_database(connection: Connection, warehouse: Warehouse, whole: Verdict
         whole.faults.append(f"The database cannot be compared with the files: {error}. {REBUILD}.")
 
 
+def _verify_chains(lineage: Lineage, runs: Sequence[Verdict]) -> None:
+    for verdict in runs:
+        if verdict.run and verdict.run.id in lineage.signed:
+            for each in breaks_at(verdict.run.id, lineage):
+                (verdict.faults if each.is_fault else verdict.notes).append(each.told_of(verdict.run.id, True))
+
+
 def _every_id(warehouse: Warehouse, events: Sequence[Event]) -> list[str]:
     """Also the runs that the log or the database has, whose folders should be there."""
     last = {event.run_id: event.event for event in events}
@@ -128,6 +137,7 @@ def verify(
         whole.faults.append(str(error))
     ids = _every_id(warehouse, events) if every else [id_of(warehouse, name, kind)]
     runs = [verify_files(warehouse, run_id, events, again) for run_id in ids]
+    _verify_chains(Lineage(warehouse, events), runs)
     if warehouse.database.exists():
         with connect(warehouse.database, read_only=True) as connection:
             verify_database(connection, warehouse, whole, runs)

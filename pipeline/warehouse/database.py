@@ -15,6 +15,7 @@ from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, connect, file_literal, format_version
 from pipeline.warehouse.events import DamagedLogError, Event, EventLog, account, now, signings
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
+from pipeline.warehouse.lineage import Lineage, unsign_command
 from pipeline.warehouse.lookup import copied_events, loaded_runs
 from pipeline.warehouse.migration import add_columns, missing_columns
 from pipeline.warehouse.query import view_queries
@@ -271,8 +272,9 @@ def remove(warehouse: Warehouse, run_id: str) -> None:
         if signing := signings(history).get(run_id):
             raise CadanganError(
                 f"Run {run_id} was {signed_text(signing)}, and cannot be removed. "
-                f"To withdraw that: cadangan unsign {run_id} --by NAME --note REASON"
+                f"To withdraw that: {unsign_command(run_id)}"
             )
+        Lineage(warehouse, log.events).require_unused(run_id)
         with _transaction(connection):
             for (number,) in numbers:
                 _delete(connection, number)

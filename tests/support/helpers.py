@@ -80,6 +80,12 @@ class Result:
         assert self.status == 0, self.out + self.err
         return self
 
+    def refused(self, reason, *more, status=1):
+        """It failed, and said each of these."""
+        told = self.out + self.err
+        assert self.status == status and all(words and words in told for words in (reason, *more)), told
+        return self
+
 
 def cli(*arguments):
     """Runs the command line in this process."""
