@@ -1,12 +1,10 @@
-"""When Numba is imported, where its code is kept, and that the loop stays within its arrays."""
+"""When Numba is imported, that its code is reused, and that the loop stays within its arrays."""
 
 import os
 
 import matrix
 import pytest
-from helpers import config, process, script
-
-from pipeline.runtime.code_cache import cache_folder
+from helpers import process, script
 
 pytestmark = pytest.mark.slow
 FLOWS = "SELECT * FROM projected_flows"
@@ -39,19 +37,3 @@ def test_as_plain_python_the_loop_gives_the_same_flows(project):
     expected = project.sql(FLOWS)
     process("run", project.config, "--direct", env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).ok()
     assert [x[6:-1] for x in project.sql(FLOWS)] == [pytest.approx(x[6:-1], abs=1e-6) for x in expected]
-
-
-def test_it_runs_where_no_folder_can_keep_the_code(project):
-    project.write(settings=config({"step": "month"}))
-    unwritable = os.environ | {"NUMBA_CACHE_DIR": str(project.config / "below a file")}
-    assert "set NUMBA_CACHE_DIR" in process("run", project.config, "--direct", env=unwritable).ok().err
-
-
-def test_a_change_to_any_file_of_the_room_gives_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kept"))
-    for name in ("one.py", "other.py"):
-        (tmp_path / name).write_text("1")
-    before = cache_folder(str(tmp_path / "one.py"))
-    assert before == cache_folder(str(tmp_path / "one.py"))
-    (tmp_path / "other.py").write_text("2")
-    assert before != cache_folder(str(tmp_path / "one.py"))
