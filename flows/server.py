@@ -46,7 +46,9 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[str | None]
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stack.enter_context(log.open("w")),
-                start_new_session=True,  # Ctrl-C is for us: the server must stay up to record it.
+                # Ctrl-C is for us: the server must stay up to record it. Windows needs the second of these.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             stack.callback(_stop, process)
             port = int((process.stdout and process.stdout.readline()) or 0)

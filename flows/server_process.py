@@ -26,6 +26,7 @@ def main() -> None:
         os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
 
     gc.set_threshold(200_000)  # Importing makes many objects and no garbage.
+    import numpy  # noqa: F401 (on Windows, importing it hangs once a thread waits on standard input)
     import uvicorn
     from prefect.server.api.server import create_app
 

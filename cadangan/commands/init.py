@@ -1,7 +1,7 @@
-import shlex
 from argparse import Namespace
 
 from pipeline.reports.terminal import printable
+from pipeline.runtime.system import shell_word
 from pipeline.starter.company import write_company
 from pipeline.starter.draft import write_draft
 from pipeline.starter.example import write_example
@@ -10,7 +10,7 @@ from schemas.errors import UsageError
 
 def main(arguments: Namespace) -> None:
     folder = arguments.folder
-    config = shlex.quote(str(folder / "valuation.toml"))
+    config = shell_word(str(folder / "valuation.toml"))
     if arguments.files and arguments.company:
         raise UsageError("--company writes an example, and --from drafts for your own files. Give one of them.")
     if arguments.company:

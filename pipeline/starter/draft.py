@@ -1,6 +1,6 @@
 """Drafts a configuration for real extracts. Every guess is marked CHECK, and every decision TODO."""
 
-import os
+import glob
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import takewhile
@@ -9,6 +9,7 @@ from pathlib import Path
 from pipeline.files.formats.input_file import File
 from pipeline.files.values.header_units import period_in
 from pipeline.files.values.header_words import HeaderWords
+from pipeline.runtime.system import way_to
 from pipeline.starter.guesses import SINGLE
 from pipeline.starter.survey import Survey, survey
 from pipeline.warehouse.atomic import replacing
@@ -142,11 +143,18 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
+def _matches(path: Path) -> list[Path]:
+    """The shells of Windows pass on a pattern such as `*.csv` as it is."""
+    names = [] if path.exists() else sorted(glob.glob(path.name, root_dir=path.parent))  # noqa: PTH207 (skips hidden)
+    return [path.parent / name for name in names] or [path]
+
+
 def write_draft(folder: Path, paths: Sequence[Path]) -> str:
     """Gives the text that it wrote. The extracts stay where they are."""
     config = folder / "valuation.toml"
     if config.exists() or config.is_symlink():
         raise CadanganError(f"{config} is already there, and init overwrites nothing. Choose another folder.")
+    paths = [match for path in paths for match in _matches(path)]
     files = dict(zip(_names(paths), (File.at(path, Path.cwd()) for path in paths), strict=True))
     for file in files.values():
         if not file.path.is_file():
@@ -154,7 +162,7 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> str:
     surveys = {name: survey(file) for name, file in files.items()}
     lines = [_OPENING.rstrip()]
     for name, file in files.items():
-        lines += _extract_lines(name, Path(os.path.relpath(file.path.resolve(), folder.resolve())).as_posix(), surveys)
+        lines += _extract_lines(name, way_to(file.path.resolve(), folder.resolve()).as_posix(), surveys)
     text = "\n".join([*lines, _BASES.rstrip(), *_product_lines(surveys), ""])
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(config) as draft:

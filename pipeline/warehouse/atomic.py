@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pipeline.runtime.system import IS_WINDOWS
+from schemas.errors import CadanganError
+
 DRAFT = ".draft-"
 RENAME_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4)  # Seconds
 
@@ -27,7 +30,13 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f"{DRAFT}{secrets.token_hex(4)}{path.suffix}")
     try:
         yield draft
-        rename(draft, path)
+        try:
+            rename(draft, path)
+        except PermissionError:
+            raise CadanganError(
+                f"{path} could not be replaced. If it is open in another program, such as Excel, close it there. "
+                "Otherwise check its permissions. Then try again."
+            ) from None
     finally:
         draft.unlink(missing_ok=True)
 
@@ -41,9 +50,11 @@ def write_durably(path: Path, content: bytes) -> None:
 
 
 def sync(path: Path) -> None:
-    if os.name == "posix":  # Windows cannot open a folder to flush it.
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    """Windows flushes only what is open for writing, which a folder cannot be."""
+    if IS_WINDOWS and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if IS_WINDOWS else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
