@@ -1,4 +1,4 @@
 """The product's version, and the version of the warehouse format that it writes."""
 
-VERSION = "0.3.0"
-FORMAT_VERSION = 3
+VERSION = "0.4.0"
+FORMAT_VERSION = 4
