@@ -21,6 +21,7 @@ from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
 from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY, VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
+from schemas.version import FORMAT_VERSION
 from schemas.view_columns import CASH_FLOWS
 
 _FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
@@ -40,18 +41,24 @@ def source_runs(warehouse: Warehouse, run: Run) -> tuple[dict[str, Run], list[st
 
 
 class _Recipe(NamedTuple):
-    """How a run of one kind is worked out again."""
+    """How a run is worked out again.
+
+    Only today's calculation is kept. Where that corrects a step of an older run, the recipe starts from what the step
+    stored, or leaves its columns out of the comparison, and names it in `not_repeated`.
+    """
 
     results: Sequence[str]  # The tables that `perform` makes from the run's other tables.
     perform: Callable[[FolderStore, Runner], None]
     least_size: float = 1  # A smaller figure may differ by as much as one of this size.
+    not_repeated: Sequence[str] = ()  # Each as in "making its census from the runs".
+    not_compared: Sequence[str] = ()  # The columns that such a step gave to the tables of its kind.
 
 
-def _of_valuation(_sources: Mapping[str, Run]) -> _Recipe:
+def _of_valuation(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe(RESULTS, value_validated)
 
 
-def _of_ifrs17(sources: Mapping[str, Run]) -> _Recipe:
+def _of_ifrs17(_run: Run, sources: Mapping[str, Run]) -> _Recipe:
     """Without its `sources`, it is rolled forward again from the cash flows that it stored.
 
     An amount may be a small difference of large ones, so it may always differ by half a cent.
@@ -63,7 +70,7 @@ def _of_ifrs17(sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE)
 
 
-def _of_profit(_sources: Mapping[str, Run]) -> _Recipe:
+def _of_profit(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
     def perform(store: FolderStore, runner: Runner) -> None:
         value_validated(store, runner)
         add_profits(store, runner)
@@ -71,7 +78,7 @@ def _of_profit(_sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
 
 
-def _of_study(sources: Mapping[str, Run]) -> _Recipe:
+def _of_study(_run: Run, sources: Mapping[str, Run]) -> _Recipe:
     """Without its `sources`, it starts from the census that it stored."""
 
     def perform(store: FolderStore, runner: Runner) -> None:
@@ -83,9 +90,18 @@ def _of_study(sources: Mapping[str, Run]) -> _Recipe:
 _RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}
 
 
+def not_repeated(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
+    """A sentence on each step that `reperform` takes as the run stored it."""
+    return [
+        f"One step was not repeated, since it has been corrected: {step}. "
+        f"Cadangan {run.record['version']} can repeat it. See the page on upgrading."
+        for step in _RECIPES[run.kind](run, sources or {}).not_repeated
+    ]
+
+
 def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
     """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`."""
-    recipe = _RECIPES[run.kind](sources or {})
+    recipe = _RECIPES[run.kind](run, sources or {})
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         again = Path(scratch, "run")
         shutil.copytree(run.folder, again, ignore=lambda *_: recipe.results, copy_function=shutil.copyfile)
@@ -100,10 +116,20 @@ def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
             return of_valuation + _compare_tables_of_kind(connection, run, again, recipe)
 
 
+def _columns(connection: Connection, query: str) -> list[str]:
+    return [name for name, *_ in connection.execute(f"FROM ({query}) LIMIT 0").description]
+
+
 def _compare_tables_of_kind(connection: Connection, run: Run, again: Path, recipe: _Recipe) -> list[str]:
-    differences = []
+    """Only what the run stored: an older one lacks some tables and columns."""
+    differences, is_older = [], run.record["format_version"] < FORMAT_VERSION
     for table in (table for table in recipe.results if table in KINDS[run.kind].tables):
+        if is_older and table not in run.record["table_rows"]:
+            continue
         stored, repeated = parquet(run.folder, table), parquet(again, table)
+        if is_older and stored and repeated:
+            names = ", ".join(quoted(name) for name in _columns(connection, stored) if name not in recipe.not_compared)
+            stored, repeated = (f"SELECT {names} FROM ({query})" for query in (stored, repeated))
         if difference := differing(connection, stored, repeated, TOLERANCE, recipe.least_size):
             differences.append(f"{table} ({difference})")
     return differences
@@ -141,7 +167,7 @@ def _compare_valuation(connection: Connection, run: Run, again: Path) -> list[st
         if old and new and table in _FLOW_KEYS and run.record["format_version"] < 3:
             old, new = _unlike_flows(old, new, _FLOW_KEYS[table]), None
         elif old and new:
-            names = [name for name, *_ in connection.execute(f"FROM ({old}) LIMIT 0").description]
+            names = _columns(connection, old)
             old, new = rows(old, names, "_old"), rows(new, names, "_new")
         if difference := differing(connection, old, new, TOLERANCE):
             differences.append(f"{table} ({difference})")
