@@ -149,6 +149,8 @@ class Basis(Section):
     fund_return: Varying[Annotated[Number, Field(gt=-1, le=10)]] | None = None
     premium_holiday: Varying[Share] | None = None
     bonus: Bonus | None = None
+    net_floor: Flag | None = None  # Whether the ceded reserve is capped at the gross one.
+    floor_below_fund: Flag | None = None  # It changes no figure, and only ends a warning.
 
     @model_validator(mode="before")
     @classmethod

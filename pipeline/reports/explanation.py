@@ -186,6 +186,8 @@ def _cession(calculation: Calculation) -> Lines:
             is_monthly = calculation.plan.basis.is_monthly
             whole = "The value of recoveries less treaty premiums on it" if is_monthly else "(1 − s)·ρ times that"
         lines += [(whole, money(terms["cedable"])), ("Times the ceded fraction", terms["ceded_sum"] / amount)]
+        if calculation.plan.basis.net_floor:
+            lines.append(("At most the booked reserve, by net_floor", calculation.booked["reserve"]))
     return [
         *lines,
         ("Ceded reserve", calculation.ceded),

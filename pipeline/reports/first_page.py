@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.reports.bars import in_units
 from pipeline.reports.section import Answer, Section, label
+from pipeline.reports.summary import NEGATIVE_NET
 from pipeline.runtime.language import figure, say
 from schemas.manifest import Manifest, RunRecord
 
@@ -120,6 +121,12 @@ def _negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
     for low in low_reserves.filter(pl.col("policies_after_floors") > 0, reserves="negative").to_dicts():
         yield say(
             "Policies that are booked at a negative reserve: {count:,}. They lower the total by {amount}.",
+            count=low["policies_after_floors"],
+            amount=_money(low["currency"], low["amount_after_floors"]),
+        )
+    for low in low_reserves.filter(reserves=NEGATIVE_NET).to_dicts():
+        yield say(
+            "Policies whose reserve turns negative after reinsurance: {count:,}. They lower the net total by {amount}.",
             count=low["policies_after_floors"],
             amount=_money(low["currency"], low["amount_after_floors"]),
         )

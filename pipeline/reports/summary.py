@@ -14,6 +14,8 @@ from pipeline.warehouse.store import Store
 from schemas.manifest import InputFile, Manifest, RunRecord
 from schemas.results import MONEY, TOTAL
 
+NEGATIVE_NET = "negative after reinsurance"
+
 
 def scenario_remark(manifest: Manifest) -> str:
     return say(", SCENARIO {name} (not the base valuation)", name=manifest.scenario) if manifest.scenario else ""
@@ -122,7 +124,8 @@ def scenario_totals(store: Store) -> pl.DataFrame:
 def shortfalls(store: Store) -> pl.DataFrame:
     """By currency, the `reserves` that are negative or below the surrender value, before floors and as booked.
 
-    An amount is the sum of what they fall short by.
+    An amount is the sum of what they fall short by. If reinsurance turns any other reserve negative, a row follows
+    with the booked figures of those.
     """
     before, zero = pl.coalesce("unfloored_reserve", "reserve"), pl.lit(0, MONEY)
     kinds = {"negative": zero, "below surrender value": pl.col("surrender_value")}
@@ -137,9 +140,18 @@ def shortfalls(store: Store) -> pl.DataFrame:
     short = store.scan("booked").filter(pl.any_horizontal(before < least for least in kinds.values()))
     booked = store.scan("cells").select("cell", "currency").join(short, on="cell", how="left")
     totals = booked.group_by("currency").agg(**{kind: figures(least) for kind, least in kinds.items()}).collect()
-    return (
-        totals.unpivot(index="currency", variable_name="reserves").unnest("value").sort("currency", maintain_order=True)
+    gross = totals.unpivot(index="currency", variable_name="reserves").unnest("value")
+    return pl.concat([gross, _negative_net_reserves(store)], how="diagonal").sort("currency", maintain_order=True)
+
+
+def _negative_net_reserves(store: Store) -> pl.DataFrame:
+    reserve, ceded = pl.col("reserve"), pl.col("ceded_reserve")
+    negative = store.scan("booked").filter(reserve >= 0, ceded > reserve).join(store.scan("cells"), on="cell")
+    totals = negative.group_by("currency").agg(
+        policies_after_floors=pl.col("policy_count").cast(pl.Int64).sum(),
+        amount_after_floors=(ceded - reserve).cast(TOTAL).sum(),
     )
+    return totals.with_columns(reserves=pl.lit(NEGATIVE_NET)).collect()
 
 
 def exclusions(store: Store) -> pl.DataFrame:

@@ -77,11 +77,6 @@ def _features(store: Store, manifest: Manifest) -> Iterator[str]:
         basis, product = manifest.bases[BASE][on], manifest.configuration.products[name]
         if product.participating and basis.bonus is None:
             yield f"The basis {on} has no bonus, so {name} is valued with its vested bonuses and no later ones."
-        if product.fund and "zero" in basis.all_floors and "zeroised" not in basis.floors:
-            yield (
-                f"The floor zero of the basis {on} holds up the whole reserve of {name}, which may still be below the "
-                'fund. To keep the non-unit reserve at 0 or more, add "zeroised" to its floors.'
-            )
 
 
 def _idle_scenarios(store: Store) -> Iterator[str]:

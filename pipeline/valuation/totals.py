@@ -9,6 +9,7 @@ from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.reserves import cash_flows
 from pipeline.valuation import projected_tables
 from pipeline.valuation.advice import advice
+from pipeline.valuation.unsettled import unsettled
 from pipeline.warehouse.store import Store
 from schemas.claims import KINDS
 from schemas.errors import CheckError
@@ -39,6 +40,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     if store.parts("scenario_parts"):
         store.put("scenario_summary", "all", _scenario_summary(store.read("scenario_parts"), summary))
     manifest.notices += [notice for notice in advice(store, manifest) if notice not in manifest.notices]
+    manifest.warnings += [warning for warning in unsettled(store, manifest) if warning not in manifest.warnings]
 
 
 def _shaped(frame: pl.DataFrame, table: str) -> pl.DataFrame:

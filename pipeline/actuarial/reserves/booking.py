@@ -36,6 +36,9 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
         terms = terms.with_columns(ceded_sum=0.0, unfloored_ceded=0.0, ceded_reserve=0.0)
     floored = reserve.clip(lower_bound=pl.col("floor")) if floors else reserve
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
+    if treaty and schedules.basis.net_floor:
+        capped = pl.min_horizontal("ceded_reserve", "reserve")
+        terms = terms.with_columns(ceded_reserve=pl.when(ceded > 0).then(capped).otherwise(0.0))
     if not only:
         has_premium = pl.col("gross_premium").is_not_null()
         terms = terms.with_columns(

@@ -115,9 +115,11 @@ def projection_figures(case: Calculation, floors: list[str]) -> Figures:
     on_death = f"[{_months_sheet(case)}.{'at_risk' if case.plan.treaty else 'death'}@0]"
     ceded_closing = "SUM([Closing.ceded_value@all])" + ("" if case.survives else f"+ceded_fraction*{on_death}")
     ceded_floors = [] if case.plan.treaty else [f"ceded_fraction*{floor}" for floor in floors]
+    ceded = f"ROUND(policy_count*MAX({','.join(['projected_ceded', *ceded_floors])}),2)"
+    is_capped = case.plan.basis.net_floor and case.terms["ceded_sum"]
     return figures | {
         "ceded_fraction": case.terms["ceded_sum"] and case.terms["ceded_sum"] / case.policy["sum_assured"],
         "projected_ceded": f"(1-month_elapsed)*SUM([Opening.ceded_value@all])+month_elapsed*({ceded_closing})",
-        "ceded_reserve": f"ROUND(policy_count*MAX({','.join(['projected_ceded', *ceded_floors])}),2)",
+        "ceded_reserve": f"MIN({ceded},reserve)" if is_capped else ceded,
         "ceded_difference": "ceded_reserve-booked_ceded_reserve",
     }

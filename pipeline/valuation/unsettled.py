@@ -1,0 +1,56 @@
+"""Warns of booked figures that are right for some insurers and wrong for others, until a setting says which."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from pipeline.warehouse.store import Store
+from schemas.errors import EXAMPLES, Finding, Place
+from schemas.manifest import BASE, Manifest
+
+_reserve = pl.col("reserve")
+
+
+def _rows_where(store: Store, holds: pl.Expr, of_cells: pl.Expr) -> pl.LazyFrame:
+    cells = store.scan("cells").filter(of_cells).select("cell")
+    return store.scan("booked").filter(holds).join(cells, on="cell", how="semi", maintain_order="left")
+
+
+def _warning(store: Store, rows: pl.LazyFrame, rule: str, key: str, reason: str) -> Iterator[Finding]:
+    """There is none without any booked `rows`."""
+    if count := rows.select(pl.len()).collect().item():
+        ids = rows.select("policy_id").head(EXAMPLES).collect().to_series()
+        examples = store.scan("policies").filter(pl.col("policy_id").is_in(ids.implode()))
+        places = examples.select("file", "row", pl.lit(None).alias("value"), "policy_id", "extract").collect()
+        yield Finding(rule, reason, key, tuple(Place(*place) for place in places.rows()), count, "warning")
+
+
+def _negative_net_reserves(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    """A basis without floors promises nothing about the sign of a reserve."""
+    reason = (
+        "is not given, so the floors hold up only the gross reserve, and the reserve net of reinsurance is negative. "
+        "Set net_floor = true to cap the ceded reserve at the gross one, or false to keep it"
+    )
+    ceding = {name: product for name, product in manifest.configuration.products.items() if product.reinsurance}
+    for name, basis in manifest.bases[BASE].items():
+        floored = [key for key, product in ceding.items() if basis.all_floors or product.renewable]
+        if floored and basis.net_floor is None:
+            of_cells = (pl.col("basis") == name) & pl.col("product").is_in(floored)
+            rows = _rows_where(store, pl.col("ceded_reserve") > _reserve, of_cells)
+            yield from _warning(store, rows, "negative_net_reserve", f"bases.{name}.net_floor", reason)
+
+
+def _reserves_below_funds(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    reason = (
+        "has zero, which holds up the whole reserve and not its non-unit part, so less than the fund is booked. "
+        'Add "zeroised" to the floors to book at least the fund, or set floor_below_fund = true to accept that'
+    )
+    has_funds = any(product.fund for product in manifest.configuration.products.values())
+    for name, basis in manifest.bases[BASE].items():
+        if has_funds and "zero" in basis.all_floors and not basis.floor_below_fund:
+            rows = _rows_where(store, _reserve < pl.col("unit_reserve"), pl.col("basis") == name)
+            yield from _warning(store, rows, "reserve_below_fund", f"bases.{name}.floors", reason)
+
+
+def unsettled(store: Store, manifest: Manifest) -> list[Finding]:
+    return [*_negative_net_reserves(store, manifest), *_reserves_below_funds(store, manifest)]
