@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
@@ -35,6 +35,7 @@ class Parent(Section):
 
     extract: Name
     id: Headers
+    paid_up: Literal["lapsed", "in_force", "paid_up"] | None = None  # The status that a paid-up base policy hands down.
 
     @property
     def headers(self) -> list[str]:

@@ -12,7 +12,7 @@ from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
 from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
-from pipeline.intake.columns.parents import orphan_rules, outliving_doubt
+from pipeline.intake.columns.parents import free_cover_doubt, orphan_rules, outliving_doubt
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.config import Config
@@ -107,6 +107,8 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
         rules.append(UNSTORED_EXIT)
     if portfolio.parents:
         rules.append(outliving_doubt(confirmed(config, "sum_assured")))
+    if portfolio.parents and portfolio.parents.paid_up is None:
+        rules.append(free_cover_doubt())
     if "flat_extra" in present:
         rules.append(flat_extra_doubt(partial(confirmed, config)))
     if any(product.kind == "annuity" for product in config.products.values()):

@@ -80,7 +80,7 @@ class Intake:
         if source.extract and source.extract.parent:
             base = self._sources[source.extract.parent.extract]
             assert base.extract
-            parents = Parents(self._store, base.extract, base.part_prefix)
+            parents = Parents(self._store, base.extract, base.part_prefix, source.extract.parent.paid_up)
         return self._kind_of_reader(source, self._manifest.valuation_date, self._store, self._models, parents)
 
     def _take_files(self, files: dict[str, tuple[FileReader, File]], spread: Spread | None) -> None:

@@ -11,7 +11,7 @@ from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.row_context import with_contract
 from pipeline.intake.rules.triage import Sorted, as_policies, faults, passing
 from pipeline.study.triage import Triage
-from schemas.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STANDS_IN_FOR
+from schemas.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STANDS_IN_FOR, STATUS
 from schemas.rules import Rule, Rules
 from schemas.study import StudyRecord
 from schemas.study_rules import LIVE, exit_rules
@@ -71,7 +71,8 @@ class CensusReader(FileReader):
         blanks = [pl.lit(None, rules.dtypes[field]).alias(field) for field in FIELDS if field not in needed]
 
         def sort(chunk: pl.DataFrame) -> Sorted:
-            rows = with_contract(chunk.with_columns(*blanks, left_on=pl.coalesce("exit_date", NOTED_EXIT)), self.models)
+            rows = chunk.with_columns(*blanks, left_on=pl.coalesce("exit_date", NOTED_EXIT))
+            rows = with_contract(_without_undated_conversions(rows) if self.parents else rows, self.models)
             breaches = rules.breaches(rows)
             good = passing(rows, breaches)
             outcome = triage.sort(_as_census(good))
@@ -86,6 +87,12 @@ class CensusReader(FileReader):
     def for_riders(self, chunk: pl.DataFrame, rejected: pl.Series, outcome: Sorted) -> pl.DataFrame:
         """A rider takes its base policy's status with its date, even where that lies after the valuation date."""
         return as_parents(chunk, rejected, rejected.clear(), self.valuation_date).with_columns(chunk["status"])
+
+
+def _without_undated_conversions(riders: pl.DataFrame) -> pl.DataFrame:
+    """A rider that lapsed when its base policy became paid-up stays exposed, since no census dates that."""
+    is_undated = pl.col("base_is_paid_up") & (pl.col("status") == "lapsed") & pl.col("left_on").is_null()
+    return riders.with_columns(status=pl.when(is_undated).then(pl.lit("paid_up", STATUS)).otherwise("status"))
 
 
 def _as_census(rows: pl.DataFrame) -> pl.DataFrame:

@@ -66,6 +66,18 @@ def outliving_doubt(is_confirmed: pl.Expr) -> Rule:
     return Rule("outlives_base_policy", "policy_id", ~outlives | is_confirmed, reason)
 
 
+def free_cover_doubt() -> Rule:
+    """It spares a rider that has paid all its premiums, since that is rightly paid up."""
+    reason = (
+        "is paid_up only because the base policy is, so the rider is valued as cover with no more premiums. In the "
+        'parent of its extract, set paid_up = "lapsed" if such a rider ends, "in_force" if it goes on '
+        'paying, or "paid_up" if it is free'
+    )
+    is_made_paid_up = pl.col("base_is_paid_up") & pl.col("status").eq_missing("paid_up")
+    is_free = is_made_paid_up & ~pl.col("is_past_last_premium") & pl.col("exclusion").is_null()
+    return Rule("rider_made_paid_up", "status", ~is_free, reason)
+
+
 @dataclass(frozen=True)
 class Parents:
     """The rows of the extract `base`, which are the parts of the table `parents` whose names start so."""
@@ -73,6 +85,7 @@ class Parents:
     store: Store
     base: Extract
     part_prefix: str
+    paid_up: str | None  # As in `Parent`.
 
     def _of(self, ids: pl.Series) -> pl.DataFrame:
         """An id that stands twice will be rejected, and so counts as that already."""
@@ -91,12 +104,16 @@ class Parents:
         age = pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(pl.col(f"{_BASE}issue_age") + years_later)
         values = {column: age if column == "issue_age" else pl.col(_BASE + column) for column in columns}
         fields = [column for column in columns if not column.startswith(KEPT)]
-        if "status" in columns:  # The date belongs to the status.
-            values[NOTED_EXIT] = pl.coalesce(NOTED_EXIT, f"{_BASE}exit_date")
+        base_is_paid_up = pl.col(f"{_BASE}status").eq_missing("paid_up") & ("status" in columns)
+        if "status" in columns:
+            handed = pl.lit(self.paid_up or "paid_up", STATUS)
+            values["status"] = pl.when(base_is_paid_up).then(handed).otherwise(values["status"])
+            values[NOTED_EXIT] = pl.coalesce(NOTED_EXIT, f"{_BASE}exit_date")  # The date belongs to the status.
         values["entry_date"] = pl.coalesce("entry_date", f"{_BASE}entry_date")
         return rows.with_columns(
             *(value.alias(column) for column, value in values.items()),
             *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),
+            base_is_paid_up=base_is_paid_up,
             base_has_expired=pl.col(f"{_BASE}has_expired").fill_null(False),
             no_base_policy=pl.col(f"{_BASE}is_rejected").is_null(),
             base_policy_rejected=pl.col(f"{_BASE}is_rejected").fill_null(False),

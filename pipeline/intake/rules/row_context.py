@@ -73,6 +73,7 @@ def with_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     facts = rows.lazy().with_columns(  # Lazily, so that what they share is worked out once.
         ceded_without_treaty=base.per_product(lambda product: not product.reinsurance) & living & is_ceded,
         needs_loan_rate=lacks_rate & living,
+        is_past_last_premium=_is_past_last_premium(),
         lapses_for_nothing=_lapses_for_nothing(base) & living,
         **_premium_facts(models, living),
         **table_facts(rows, models, living),
@@ -105,6 +106,13 @@ def _uses_a_paid_premium(plan: Plan) -> bool:
     return on_premium or "unearned_premium" in plan.basis.floors or plan.product.renewable is not None
 
 
+def _is_past_last_premium() -> pl.Expr:
+    """By the premium term, whatever the status."""
+    gap = 12 // instalments()
+    next_premium = months_run - months_run % gap + gap
+    return (next_premium >= pl.col("paying_months")).fill_null(False)
+
+
 def _lapses_for_nothing(model: Model) -> pl.Expr:
     """Whether a policy with no premium to come still lapses by default, and so forfeits a benefit."""
 
@@ -121,9 +129,7 @@ def _lapses_for_nothing(model: Model) -> pl.Expr:
 
     if not any(map(last_month_at_stake, model.numbered_plans)):
         return pl.lit(False)
-    gap = 12 // instalments()
-    next_premium = months_run - months_run % gap + gap
-    is_paid = status.eq_missing("paid_up") | (next_premium >= pl.col("paying_months")).fill_null(False)
+    is_paid = status.eq_missing("paid_up") | _is_past_last_premium()
     period = pl.when(model.per_plan(lambda plan: plan.basis.is_monthly)).then(1).otherwise(12)
     is_before_last_period = (months_run < pl.col("months") - period).fill_null(True)
     return is_paid & is_before_last_period & (months_run < model.per_plan(last_month_at_stake, pl.Float64))
