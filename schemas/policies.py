@@ -356,6 +356,9 @@ RIDER_HINT = (
     'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
 )
 
+# The base policy whose status a rider takes, and whether the rider's death is its base policy's. Only studies use them.
+RIDER_COLUMNS = {"base_id": pl.String, "shares_life": pl.Boolean}
+
 # An exit date that is stored for a study, and plays no part in a reserve: one found by its header, or a base policy's.
 NOTED_EXIT = "noted_exit_date"
 # What `policies` has gained since format 2. An older run has nulls there.
@@ -363,6 +366,7 @@ LATER_POLICY_COLUMNS = {
     "exit_date": pl.Date,
     "flat_extra": pl.Float64,
     "grace_months": pl.Int16,
+    **RIDER_COLUMNS,
     "retained_before": pl.Float64,  # On the same life, by its earlier policies.
     "extract": pl.String,
     **dict.fromkeys(("fund_value", "top_up_premium", "vested_bonus", "escalation_rate", "spouse_share"), pl.Float64),

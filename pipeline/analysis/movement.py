@@ -18,7 +18,7 @@ from pipeline.runtime.progress import counted, stage
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.manifest import BASE, Manifest
-from schemas.policies import AMOUNT, KEY, NOTED_EXIT
+from schemas.policies import AMOUNT, KEY, NOTED_EXIT, RIDER_COLUMNS
 from schemas.results import MONEY
 from schemas.view_columns import KEPT
 
@@ -42,7 +42,7 @@ def _with_look_up_keys(policies: pl.DataFrame, other: pl.DataFrame) -> pl.DataFr
 def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
     """Whether anything that a valuation reads of a policy has changed."""
     differs = pl.repeat(False, old.height, eager=True)
-    for before in old.drop(*POSITION, cs.starts_with(KEPT), cs.by_name(NOTED_EXIT, require_all=False)):
+    for before in old.drop(*POSITION, cs.starts_with(KEPT), cs.by_name(NOTED_EXIT, *RIDER_COLUMNS, require_all=False)):
         after = new[before.name]
         if before.dtype != after.dtype:  # As with another list of products.
             before, after = before.cast(pl.String), after.cast(pl.String)

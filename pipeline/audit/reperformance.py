@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pipeline.ifrs17.run import measure_stored, results_of
 from pipeline.profit.run import add_profits
 from pipeline.study import run as study
+from pipeline.study.from_runs import unlinked_riders
 from pipeline.valuation.run import value_validated
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
@@ -78,13 +79,17 @@ def _of_profit(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
 
 
-def _of_study(_run: Run, sources: Mapping[str, Run]) -> _Recipe:
+def _of_study(run: Run, sources: Mapping[str, Run]) -> _Recipe:
     """Without its `sources`, it starts from the census that it stored."""
+    steps = []
+    if run.record["format_version"] < 4 and unlinked_riders(sources):
+        sources = {}
+        steps.append("making its census from the runs, in which a rider's exit now counts only once")
 
     def perform(store: FolderStore, runner: Runner) -> None:
         study.study_stored(store, sources, runner)
 
-    return _Recipe(study.results_of(has_sources=bool(sources)), perform)
+    return _Recipe(study.results_of(has_sources=bool(sources)), perform, not_repeated=steps)
 
 
 _RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}

@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.actuarial.experience.exposure import anniversary, completed_years
 from pipeline.intake import control
 from pipeline.intake.rules import across_rows
+from pipeline.study.riders import count_exits_once
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
 from schemas.study import StudyRecord
@@ -38,6 +39,7 @@ def validate(store: Store) -> None:
         record.unexposed = dict(sorted(store.scan("excluded").group_by("reason").len().collect().rows()))
         _require_exposure(record)
         _require_one_currency(store, record)
+        count_exits_once(store, record)
         record.exits_read = _exits(store, ("policies", "excluded"), "cause")
         record.exits_counted = _exits(store, ("policies",), "decrement")
         record.warnings += _doubts(store, record)

@@ -1,6 +1,6 @@
 """Makes a study's census from the valuations in the warehouse."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -136,18 +136,37 @@ def _census_rows(ended: Ended, record: StudyRecord, triage: Triage) -> Iterator[
         yield pl.concat(waiting, how="diagonal_relaxed")
 
 
+def unlinked_riders(runs: Mapping[str, Run]) -> set[str]:
+    """The extracts of riders in the runs of formats before 4, which did not store RIDER_COLUMNS."""
+    older = (run.record["configuration"] for run in runs.values() if run.record["format_version"] < 4)
+    return {extract["name"] for keys in older for extract in keys.get("extracts", ()) if extract["parent"]}
+
+
+def _unlinked(rows: pl.DataFrame, extracts: Collection[str]) -> pl.DataFrame:
+    """Also in the later runs. Otherwise the riders that stayed would be left out, and those that left would count."""
+    is_unlinked = pl.col("extract").is_in(list(extracts)).fill_null(False)
+    return rows.with_columns(pl.when(~is_unlinked).then("base_id"), shares_life=is_unlinked | pl.col("shares_life"))
+
+
 def take_from_runs(store: Store, runs: Mapping[str, Run]) -> None:
     """Writes the tables that reading a census would. `runs` are those of `find_runs`."""
     with store.editing_record(StudyRecord) as record:
         if record.refusals:
             return
         triage, record.rows_read, estimated = Triage(record, models_of(store, record)[BASE]), 0, 0
+        if unlinked := unlinked_riders(runs):
+            reason = (
+                "has runs of an earlier release, which did not store the base policies of their riders. So a lapse "
+                "counts once for each rider, and its credibility may be too high. Value those dates again"
+            )
+            place = Place("configuration")
+            _note(record.warnings, Finding("unlinked_riders", reason, "study.source", (place,), severity="warning"))
         for number, ended in enumerate(spells_of([*map(_opened, runs.values())], record.study.vanished)):
             _note_spells(record, ended)
             record.rows_read += ended.spells.height
             estimated += int(ended.spells["is_estimated"].sum())
             for place, rows in enumerate(_census_rows(ended, record, triage)):
-                outcome = triage.sort(rows)
+                outcome = triage.sort(_unlinked(rows, unlinked) if unlinked else rows)
                 is_rejected = pl.col("policy_id").is_in(outcome.rejects["policy_id"].implode())
                 for table, frame in (
                     vars(outcome) | {"rejected_rows": rows.filter(is_rejected).select(ROW_COLUMNS)}

@@ -72,6 +72,8 @@ def expose(store: Store, part: str) -> None:
     record = store.record(StudyRecord)
     study, model, fixed = record.study, models_of(store, record)[BASE], _by_columns(record, yearly=False)
     policies, keys = store.read("policies", [part]).with_columns(**fixed), ["basis", "product", "sex", *fixed]
+    if "shares_lapses" not in policies:  # As in format 3.
+        policies = policies.with_columns(shares_lapses=False)
     sums = pl.concat(cell_sums(rows, keys, model.bases[rows["basis"][0]], study) for rows in _slices(policies, keys))
     currency = model.per_product(lambda product: product.currency)
     currencies = pl.Enum(sorted({plan.product.currency for plan in model.plans.values()}))

@@ -12,7 +12,7 @@ from pipeline.intake.rules.feature_facts import keys_in_words
 from pipeline.intake.rules.triage import Sorted, faults, passing
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.look_ups import LookUp
-from schemas.policies import KEY, STATUS
+from schemas.policies import KEY, RIDER_COLUMNS, STATUS
 from schemas.rules import Rules
 from schemas.study import StudyRecord
 from schemas.study_rules import exit_doubts, exposure_rules, name_rules
@@ -24,11 +24,11 @@ NUMBER = "number:"  # Prefix of a kept column as a number, where it has bands.
 _GIVEN = (
     *("file", "row", "policy_id", "extract", "product", "basis", "sex", "issue_date", "status", "exit_date"),
     *("issue_age", "nearest_age", "next_age", "issue_age_2", "nearest_age_2", "next_age_2"),
-    *("term_months", "sum_assured", "policy_count", "mortality_multiplier", "flat_extra"),
+    *("term_months", "sum_assured", "policy_count", "mortality_multiplier", "flat_extra", *RIDER_COLUMNS),
 )
 _OBSERVED = (
     *("age", "has_one_life", "first_day", "last_day", "first_year", "last_year", "lapses_end"),
-    *("cause", "decrement", "has_cut_year"),
+    *("cause", "decrement", "has_cut_year", "shares_lapses"),
 )
 _is_exposed = pl.col("unexposed").is_null()
 
@@ -87,12 +87,13 @@ class Triage:
         )
 
     def _with_facts(self, rows: pl.DataFrame) -> pl.DataFrame:
-        model = self._model
+        model, is_on_own_life = self._model, ~pl.col("shares_life").fill_null(False)
         rows = rows.with_columns(
             *(self._as_number(rows[KEPT + name]).alias(NUMBER + name) for name in self._banded),
             pl.col("flat_extra").fill_null(0),
             age=entry_age(model),
-            has_one_life=model.per_product(lambda product: product.lives == "single"),
+            has_one_life=model.per_product(lambda product: product.lives == "single") & is_on_own_life,
+            shares_lapses=False,
             lapses_end=lapses_end(model),
             cause=cause(),
             issue_year=pl.col("issue_date").dt.year(),

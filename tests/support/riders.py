@@ -21,14 +21,14 @@ def rider(policy_id, base_id, **changes):
     return {"policy_id": policy_id, "base_id": base_id} | terms | changes
 
 
-def write(project, bases, riders, parent=None, basis=None, **top):
+def write(project, base_rows, riders, parent=None, basis=None, **top):
     """`parent` has more keys for the riders' own."""
     extracts = [
         {"name": "base", "portfolio": "base.csv"},
         {"name": "riders", "portfolio": "riders.csv", "parent": {"extract": "base", "id": "base_id"} | (parent or {})},
     ]
     project.folder.mkdir(parents=True, exist_ok=True)
-    for name, rows in (("base", bases), ("riders", riders)):
+    for name, rows in (("base", base_rows), ("riders", riders)):
         (project.folder / f"{name}.csv").write_text(csv_text(rows))
     project.config.write_text(toml(config(GROSS | (basis or {}), PRODUCTS, extracts=extracts) | top))
     return project

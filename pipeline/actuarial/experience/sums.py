@@ -79,12 +79,13 @@ def cell_sums(policies: pl.DataFrame, keys: Sequence[str], assumptions: Assumpti
     """The SUMS by `decrement`, `weight`, the policies' `keys`, `age`, `policy_year` and `calendar_year`.
 
     The `policies` all have exposure, and are all on the basis `assumptions`. They have the columns of
-    `with_observation`, their `age` at issue, and `lapses_end`. Those on two lives have no sums for deaths.
+    `with_observation`, their `age` at issue, and `lapses_end`. There are sums for deaths only where a policy
+    `has_one_life` of its own, and none for lapses where it `shares_lapses` with another row.
 
     For example, a policy of 1 July that is observed for its first year gives eight rows: one for each decrement,
     each weight, and each of the two calendar years.
     """
-    kinds = Groups(policies.select(*keys, "has_one_life"))
+    kinds = Groups(policies.select(*keys, "has_one_life", "shares_lapses"))
     years = policy_years(policies.select(_OF_POLICY).with_row_index("policy"))
     parts = pieces(with_rates(years, policies, assumptions).select(_OF_YEAR))
     weights = policies.select(pl.col("policy_count").cast(pl.Float64), amount=study.amount, kind=kinds.number)
@@ -97,6 +98,6 @@ def cell_sums(policies: pl.DataFrame, keys: Sequence[str], assumptions: Assumpti
         units = _of_one_policy(parts, decrement, study)
         for weight, size in ((COUNT, 1.0), (AMOUNT, parts["amount"])):
             table = names.hstack(cells.sums(_terms(units, parts["policy_count"], size)))
-            table = table.filter("has_one_life") if decrement == DEATH else table
+            table = table.filter("has_one_life" if decrement == DEATH else ~pl.col("shares_lapses"))
             tables.append(table.with_columns(decrement=pl.lit(decrement, DECREMENT), weight=pl.lit(weight, WEIGHT)))
-    return pl.concat(tables).drop("has_one_life")
+    return pl.concat(tables).drop("has_one_life", "shares_lapses")

@@ -35,6 +35,7 @@ def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day:
         cs.starts_with(KEPT),
         "entry_date",
         pl.coalesce("exit_date", NOTED_EXIT),
+        pl.coalesce(cs.by_name("base_id", require_all=False), "policy_id").alias("base_id"),
         is_rejected=pl.col("row").is_in(rejected.implode()),
         has_expired=pl.col("row").is_in(expired.implode()),
     )
@@ -78,6 +79,14 @@ def free_cover_doubt() -> Rule:
     return Rule("rider_made_paid_up", "status", ~is_free, reason)
 
 
+def _is_same_life(issued: pl.Expr) -> pl.Expr:
+    """As the base policy's. An age gives the year of birth only to within one."""
+    own, base = pl.col("birth_date"), pl.col(f"{_BASE}birth_date")
+    own_year = pl.coalesce(own.dt.year(), issued.dt.year() - pl.col("issue_age"))
+    base_year = pl.coalesce(base.dt.year(), pl.col(f"{_BASE}issue_date").dt.year() - pl.col(f"{_BASE}issue_age"))
+    return (pl.col("sex") == pl.col(f"{_BASE}sex")) & pl.coalesce(own == base, (own_year - base_year).abs() <= 1)
+
+
 @dataclass(frozen=True)
 class Parents:
     """The rows of the extract `base`, which are the parts of the table `parents` whose names start so."""
@@ -95,7 +104,7 @@ class Parents:
         return bases.unique("policy_id").select(pl.all().name.prefix(_BASE))
 
     def hand_down(self, rows: pl.DataFrame, columns: Sequence[str], day: date) -> pl.DataFrame:
-        """Fills in `columns`, and adds the facts for the rules above."""
+        """Fills in `columns`, and adds RIDER_COLUMNS and the facts for the rules above."""
         ids = rows.select(self.base.prefix + pl.col(PARENT_ID)).to_series()
         rows = rows.with_columns(ids.alias(f"{_BASE}policy_id"))
         rows = rows.join(self._of(ids), on=f"{_BASE}policy_id", how="left", maintain_order="left")
@@ -109,12 +118,14 @@ class Parents:
             handed = pl.lit(self.paid_up or "paid_up", STATUS)
             values["status"] = pl.when(base_is_paid_up).then(handed).otherwise(values["status"])
             values[NOTED_EXIT] = pl.coalesce(NOTED_EXIT, f"{_BASE}exit_date")  # The date belongs to the status.
+            values["base_id"] = pl.col(f"{_BASE}base_id")
         values["entry_date"] = pl.coalesce("entry_date", f"{_BASE}entry_date")
-        return rows.with_columns(
+        rows = rows.with_columns(
             *(value.alias(column) for column, value in values.items()),
             *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),
             base_is_paid_up=base_is_paid_up,
             base_has_expired=pl.col(f"{_BASE}has_expired").fill_null(False),
             no_base_policy=pl.col(f"{_BASE}is_rejected").is_null(),
             base_policy_rejected=pl.col(f"{_BASE}is_rejected").fill_null(False),
-        ).drop(cs.starts_with(_BASE))
+        )
+        return rows.with_columns(shares_life=_is_same_life(issued) | ("status" in columns)).drop(cs.starts_with(_BASE))
