@@ -7,6 +7,7 @@ SUMMARY_KEYS = ("decrement", "weight", "basis", "currency")  # The columns of `b
 YEARLY_KEYS = ("age", "policy_year", "calendar_year")  # These change while a policy is observed.
 CELL_KEYS = ("product", "sex", *YEARLY_KEYS)
 STATISTICS = ("rate", "rate_low", "rate_high", "ae", "ae_low", "ae_high", "credibility", "credible_ae")
+INTERVALS = ("rate_low", "rate_high", "ae_low", "ae_high")
 
 _KEYS = dict.fromkeys(SUMMARY_KEYS, "VARCHAR")
 _SUMS = {"claims": "BIGINT", **dict.fromkeys(("exposure", "actual", "expected"), "DOUBLE")}

@@ -7,6 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import polars as pl
+
 from pipeline.ifrs17.run import measure_stored, results_of
 from pipeline.profit.run import add_profits
 from pipeline.study import run as study
@@ -22,6 +24,7 @@ from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
 from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY, VALUATION
 from schemas.results import RESULTS, TABLES, TOLERANCE
+from schemas.study_tables import INTERVALS
 from schemas.version import FORMAT_VERSION
 from schemas.view_columns import CASH_FLOWS
 
@@ -79,17 +82,27 @@ def _of_profit(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
 
 
+def _lacks_an_interval(study: Run) -> bool:
+    """Whether any of its ratios has none, or one that leaves it out."""
+    holds = (pl.col(x).is_null() | pl.col(x).is_between(f"{x}_low", f"{x}_high") for x in ("rate", "ae"))
+    summary = FolderStore(study.folder).scan("study_summary")
+    return not summary.select(pl.all_horizontal(holds).fill_null(False).all()).collect().item()
+
+
 def _of_study(run: Run, sources: Mapping[str, Run]) -> _Recipe:
     """Without its `sources`, it starts from the census that it stored."""
-    steps = []
-    if run.record["format_version"] < 4 and unlinked_riders(sources):
+    steps, columns, is_before_4 = [], list[str](), run.record["format_version"] < 4
+    if is_before_4 and _lacks_an_interval(run):
+        columns += INTERVALS
+        steps.append("working out its intervals, which now hold their ratios where the claims exceed the exposure")
+    if is_before_4 and unlinked_riders(sources):
         sources = {}
         steps.append("making its census from the runs, in which a rider's exit now counts only once")
 
     def perform(store: FolderStore, runner: Runner) -> None:
         study.study_stored(store, sources, runner)
 
-    return _Recipe(study.results_of(has_sources=bool(sources)), perform, not_repeated=steps)
+    return _Recipe(study.results_of(has_sources=bool(sources)), perform, not_repeated=steps, not_compared=columns)
 
 
 _RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}

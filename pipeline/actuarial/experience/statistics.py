@@ -1,11 +1,13 @@
 """Actual over expected, with its interval and its credibility."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import polars as pl
 
 from schemas.study import Study
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,21 @@ class Ratio:
     def interval(self) -> tuple[pl.Expr, pl.Expr]:
         """Wilson's interval, extended to unequal rates and amounts: the ratios that the actual claims do not reject.
 
-        It keeps a width where there is no claim. It is null where no ratio fits, as when the claims far exceed the
-        exposure. For example, 81 deaths among 263 lives give a rate from 0.2553 to 0.3662.
+        It keeps a width where there is no claim. For example, 81 deaths among 263 lives give a rate from 0.2553 to
+        0.3662. Claims that exceed their exposure are no binomial count, and have a negative `variance`. They are
+        taken as a Poisson count, which has no `overlap`.
         """
-        z = self._quantile
-        square = z**2 * self.spread**2 + 4 * self.expected**2 * self.variance
-        half_width = z * pl.when(square >= 0).then(square.sqrt())
+        z, is_binomial = self._quantile, self.variance >= -_ROUNDING * self.value * self.spread
+        overlap = pl.when(is_binomial).then(self.overlap).otherwise(0.0)
+        variance = replace(self, overlap=overlap).variance.clip(lower_bound=0)
+        half_width = z * (z**2 * self.spread**2 + 4 * self.expected**2 * variance).sqrt()
         middle = 2 * self.actual * self.expected + z**2 * self.spread
-        divisor = 2 * (self.expected**2 + z**2 * self.overlap)
+        divisor = 2 * (self.expected**2 + z**2 * overlap)
         high = (middle + half_width) / divisor
         # The two ends multiply to this, which loses no digits where the lower one is near 0.
         product = 2 * self.actual**2 / divisor
-        return pl.when(high > 0).then(product / high).otherwise(high), high
+        low = pl.when(high > 0).then(product / high).otherwise(high)
+        return low, high.clip(lower_bound=self.value)  # At a rate of 1, only rounding parts the two.
 
     def credibility(self) -> pl.Expr:
         """Limited fluctuation: 1 once the claims lie within `tolerance` of their mean at the study's confidence.

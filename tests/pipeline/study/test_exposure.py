@@ -85,6 +85,7 @@ def test_every_cell_is_that_of_a_walk_through_the_days(tmp_path_factory, exposur
     for row in result.summary.drop_nulls("ae_high").iter_rows(named=True):
         of_row = [cell for key, cell in expected.items() if key[:3] == tuple(row[name] for name in keys[:3])]
         A, E, B, C = (sum(cell[name] for cell in of_row) for name in ("actual", "expected", "B", "C"))
+        C *= A * C <= B * E * (1 + 1e-9)  # More claims than exposure are a Poisson count.
         for end in (row["ae_low"], row["ae_high"]):  # At each end, the claims lie z deviations from their mean.
             assert (A - end * E) ** 2 == pytest.approx(z**2 * (end * B - end**2 * C), abs=1e-7 * (B + A**2))
 
