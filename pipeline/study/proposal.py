@@ -4,12 +4,14 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 import tomli_w
+import xlsxwriter
 
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.experience.graduation import factored_rates
@@ -77,11 +79,29 @@ def _look_up_file(rows: pl.DataFrame) -> pl.DataFrame:
             return "single"
         if isinstance(value, float):
             return str(value).removesuffix(".0")
-        return None if value is None else inert(str(value))
+        return None if value is None else str(value)
 
     columns = {column.name.removeprefix(KEY): column for column in rows}
-    cells = {inert(key): [cell(value, key) for value in column] for key, column in columns.items()}
+    cells = {key: [cell(value, key) for value in column] for key, column in columns.items()}
     return pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+
+
+def _suffix(cells: pl.DataFrame) -> str:
+    """A spreadsheet would run a key such as =A in a CSV file, and an apostrophe before it would make another key."""
+    texts = [*cells.columns, *(text for column in cells for text in column.drop_nulls())]
+    return ".csv" if all(inert(text) == text for text in texts) else ".xlsx"
+
+
+def _content(name: str, rows: pl.DataFrame) -> bytes:
+    if name.endswith(".csv"):
+        return rows.write_csv().encode()
+    with xlsxwriter.Workbook(out := BytesIO(), {"in_memory": True}) as workbook:
+        sheet = workbook.add_worksheet()
+        for row, cells in enumerate([rows.columns, *rows.rows()]):
+            for column, text in enumerate(cells):
+                if text is not None:
+                    sheet.write_string(row, column, text)
+    return out.getvalue()
 
 
 def _change(assumptions: Assumptions, factors: pl.DataFrame, lapses: pl.DataFrame, stem: str) -> _Change:
@@ -93,11 +113,9 @@ def _change(assumptions: Assumptions, factors: pl.DataFrame, lapses: pl.DataFram
         # A table that stops with lives left is to stop so again, whatever its last rate has become.
         change.keys["mortality"] = {"file": file, "close": False} if open_ends(change.death_rates).height else file
     if lapses.height and isinstance(lapse, LookUp):
-        change.lapse_rows, file = (
-            proposed_look_up(assumptions.look_ups["lapse"].rows, lapse.scale, lapses),
-            f"lapse-{stem}.csv",
-        )
-        change.files[file] = _look_up_file(change.lapse_rows)
+        change.lapse_rows = proposed_look_up(assumptions.look_ups["lapse"].rows, lapse.scale, lapses)
+        cells = _look_up_file(change.lapse_rows)
+        change.files[file := f"lapse-{stem}{_suffix(cells)}"] = cells
         by = [name.removeprefix(KEY) for name in change.lapse_rows.columns[:-1]]
         change.keys["lapse"] = {"file": file, "by": by, "decimal": "."}
     elif (lapses["proposed"] != lapses["assumed"]).any():
@@ -154,11 +172,21 @@ def _misread(folder: Path, changes: Mapping[str, _Change]) -> list[Finding]:
         for key, (meant, read) in pairs.items():
             if not meant.sort(meant.columns).equals(read.select(meant.columns).sort(meant.columns)):
                 reason = (
-                    "cannot be written to a file that reads back as the same rates. Study without --propose, "
+                    f"cannot be written to a file that reads back as the same rates{_first_lost(meant, read)}. "
+                    "Study without --propose, "
                     "and change it yourself by the views study_graduation and study_lapses"
                 )
                 faults.append(Finding("no_proposal", reason, f"bases.{name}.{key}", (Place("configuration"),)))
     return faults
+
+
+def _first_lost(meant: pl.DataFrame, read: pl.DataFrame) -> str:
+    """The keys of a row that does not come back, in words. The rate is the last column."""
+    lost = meant.join(read.cast(meant.schema, strict=False), on=meant.columns, how="anti", nulls_equal=True)
+    keys = lost.drop(meant.columns[-1]).head(1).to_dicts()
+    return "".join(
+        f', for {key.removeprefix(KEY)} "{x!s:.60}"' for row in keys for key, x in row.items() if x is not None
+    )
 
 
 def _until_certain_death(rates: pl.DataFrame) -> pl.DataFrame:
@@ -199,16 +227,16 @@ def write_proposal(store: Store, job: StudyJob, folder: Path) -> None:
         changes, study = _changes(store, record), record.study
         proposed = _with_changes(moved(job.as_written, job.valuation.folder, folder), record.configuration, changes)
         heading = f"# Proposed by a study of the experience from {study.start} to {study.end}.\n# {NO_MARGIN}.\n\n"
-        texts = {name: rows.write_csv() for change in changes.values() for name, rows in change.files.items()}
-        texts[CONFIGURATION] = heading + tomli_w.dumps(proposed)
-        require_free(folder, texts)
+        contents = {name: _content(name, rows) for change in changes.values() for name, rows in change.files.items()}
+        contents[CONFIGURATION] = (heading + tomli_w.dumps(proposed)).encode()
+        require_free(folder, contents)
         is_new, written = not folder.exists(), list[Path]()
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for name, text in texts.items():
-                with (folder / name).open("x", encoding="utf-8", newline="\n") as file:
+            for name, content in contents.items():
+                with (folder / name).open("xb") as file:
                     written.append(folder / name)
-                    file.write(text)
+                    file.write(content)
             if faults := _misread(folder, changes):
                 raise InputError(_REFUSED, faults)
         except BaseException:
@@ -219,4 +247,4 @@ def write_proposal(store: Store, job: StudyJob, folder: Path) -> None:
                     folder.rmdir()
             raise
         record.warnings += [*_doubts(changes), *_steep_ends(store.read("study_graduation"))]
-        record.notices.append(f"Wrote the proposal to {folder}: {', '.join(texts)}.")
+        record.notices.append(f"Wrote the proposal to {folder}: {', '.join(contents)}.")

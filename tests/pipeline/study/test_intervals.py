@@ -10,7 +10,7 @@ from censuses import GROSS, counted, left, life, studied
 Z = NormalDist().inv_cdf(0.975)
 
 
-@pytest.mark.parametrize(("issued", "days"), [(date(2020, 6, 10), 160), (date(2020, 1, 20), 19)])
+@pytest.mark.parametrize(("issued", "days"), [(date(2020, 11, 17), 320), (date(2020, 1, 20), 19)])
 def test_one_lapse_in_a_part_of_a_year_gets_the_score_interval_of_a_poisson_count(project, issued, days):
     result = studied(project, [left("A", "lapsed", date(2025, 1, 10), issue_date=issued)], basis=GROSS)
     exposure = days / (366 if issued.month == 1 else 365)

@@ -5,9 +5,10 @@ import tomllib
 from datetime import date
 from pathlib import Path
 
+import openpyxl
 import polars as pl
 import pytest
-from censuses import GROSS, MONTHLY, YEAR, left, life, refused, studied, warned
+from censuses import GROSS, MONTHLY, YEAR, counted, left, life, refused, studied, warned
 from helpers import cli, config
 
 import cadangan
@@ -127,9 +128,24 @@ def test_a_proposal_that_would_overwrite_or_misread_is_refused_and_leaves_nothin
     assert ("file_exists", "--propose") in refused(project, [life()], propose=folder)
     assert [(path.name, path.read_text()) for path in folder.iterdir()] == [("mortality-b.csv", "Mine")]
 
-    basis, files = MONTHLY | {"lapse": {"file": "lapse.csv", "by": ["code"]}}, {"lapse.csv": "code,value\n=A,0.1\n"}
-    findings = refused(project, [life(code="=A")], None, files, basis=basis, keep=["code"], propose=folder / "other")
-    assert list(findings) == [("no_proposal", "bases.b.lapse")] and not (folder / "other").exists()
+    code = "=" + "a" * 32_767  # It is too long for a workbook's cell.
+    findings = refused(project, [life(code=code)], propose=folder / "other", **by_code("code", [code]))
+    assert 'for code "=aaa' in findings["no_proposal", "bases.b.lapse"].reason and not (folder / "other").exists()
+
+
+def by_code(column, codes):
+    text = f"{column},value\n" + "".join(f"{code},0.1\n" for code in codes)
+    basis = MONTHLY | {"lapse": {"file": "lapse.csv", "by": [column]}}
+    return {"files": {"lapse.csv": text}, "basis": basis, "keep": [column]}
+
+
+@pytest.mark.parametrize(("column", "codes"), [("code", ["=a", "@agent", "-x", "{=1}", "007"]), ("@code", ["a"])])
+def test_keys_that_look_like_formulas_are_proposed_as_the_text_of_a_workbook(project, column, codes):
+    rows = [row for code in codes for row in experience(lapses=20_000, **{column: code})]
+    studied(project, rows, propose=(folder := project.folder / "new"), **by_code(column, codes))
+    cells = [row[0] for row in openpyxl.load_workbook(folder / "lapse-b.xlsx").active]
+    assert {(cell.value, cell.data_type) for cell in cells} == {(text, "s") for text in (column, *codes)}
+    assert counted(cadangan.study(folder / "valuation.toml"), "lapse", "ae") == [(pytest.approx(1),)]
 
 
 def test_every_path_leads_to_its_old_file(tmp_path):
