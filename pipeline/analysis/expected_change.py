@@ -109,18 +109,21 @@ def outcomes_of_staying(batch: Batch, later: date) -> pl.DataFrame:
 
 def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame) -> pl.DataFrame:
     """The fund earns its own return, and the rest of the reserve the basis's interest. The cost of cover is null."""
-    non_unit_reserve = booked["projected_net_outgo"]
+    non_unit_reserve, rate = booked["projected_net_outgo"], pl.col("growth") - 1
+    added_by_floors = (booked["reserve"] - booked["unfloored_reserve"]) / booked["policy_count"]
     return outcomes.select(
         "premiums",
         -pl.col("benefits", "expenses"),
         cost_of_cover=pl.lit(None, pl.Float64),
-        interest=pl.col("interest") + non_unit_reserve * (pl.col("growth") - 1),
+        interest=pl.col("interest") + non_unit_reserve * rate,
+        floor_interest=added_by_floors * rate,
     )
 
 
 def expected_change(batch: Batch, later: date) -> pl.DataFrame:
     """In the order of the batch: CAUSES with the count, and today's `reserve` and `unfloored_reserve`.
 
+    The CAUSES move the reserve before floors. `floor_interest` is the interest on what the floors add to it.
     A plan `is_restated` if its curve, its inflation or its fund's returns count from each valuation date anew.
     """
 
@@ -129,11 +132,11 @@ def expected_change(batch: Batch, later: date) -> pl.DataFrame:
         if plan.needs_projection:
             causes = _of_projected(booked, _staying(batch, part, later))
         else:
-            causes = reduce(add, _by_period(booked, part.schedules, later))
+            causes = reduce(add, _by_period(booked, part.schedules, later)).with_columns(floor_interest=0.0)
         is_restated = basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation)
         return booked.hstack(causes).select(
             "index",
-            to_money(pl.col(CAUSES) * count),
+            to_money(pl.col(*CAUSES, "floor_interest") * count),
             to_money(pl.col("reserve", "unfloored_reserve")),
             is_restated=is_restated or plan.needs_projection,
         )

@@ -47,7 +47,8 @@ def expected_steps(
         changes = expected_change(Batch(fitting, early_basis.with_schedules()), late).with_columns(fitting["row"])
         changes = _with_cost_of_cover(changes, start, early_basis, late).with_columns(
             roll_down=pl.when("is_restated").then(unfloored - pl.sum_horizontal(CAUSES)).otherwise(_ZERO),
-            floors=ends["amount"] - pl.col("reserve") - unfloored,
+            floors=ends["amount"] - pl.col("reserve") - unfloored - pl.col("floor_interest"),
+            interest=pl.col("interest") + pl.col("floor_interest"),
         )
         amounts = pl.col(*causes).cast(MONEY)
         parts = patched(parts, changes.select(amounts if is_forward else -amounts, "row"))

@@ -162,3 +162,17 @@ def test_ceded_and_net_reserves_take_the_same_steps():
         ceded = {step: float(amount) for step, amount in steps["step", "ceded_amount"].rows() if amount}
         expected = {"opening": before / 4, f"expected_{by_time}": (after - before) / 4, f"basis_{by_terms}": after / 4}
         assert ceded == pytest.approx(expected | {"closing": after / 2}, abs=0.011)
+
+
+@pytest.mark.parametrize("floor", ["zeroised", "zero"])
+def test_the_interest_of_a_floored_fund_is_that_on_what_is_booked(floor):
+    """The charges are worth more than the fund. No premium falls due, and nothing is paid."""
+    basis = BASIS | {"step": "month", "method": "gross_premium", "fund_return": 0.03, "floors": [floor]}
+    products = {"LINK": {"kind": "unit_linked", "fund": {"allocation": 0.5}}}
+    row = policy(product="LINK", issue_date=date(2023, 6, 30), sum_assured=1e6, fund_value=5e6)
+    runs = [valued([row], basis, day, products) for day in (date(2025, 11, 30), date(2025, 12, 30))]
+    assert runs[0].read("booked")["unfloored_reserve"].item() < -1e7
+    own, non_unit_reserve = split(*runs)["A1"], 0 if floor == "zeroised" else -5e6
+    on_fund, on_the_rest = 5e6 * (1.03 ** (1 / 12) - 1), non_unit_reserve * (1.05 ** (1 / 12) - 1)
+    assert own["interest"] == pytest.approx(on_fund + on_the_rest, abs=0.011)
+    assert abs(own["remainder"]) < 0.05
