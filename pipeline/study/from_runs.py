@@ -159,8 +159,8 @@ def take_from_runs(store: Store, runs: Mapping[str, Run]) -> None:
                 "has runs of an earlier release, which did not store the base policies of their riders. So a lapse "
                 "counts once for each rider, and its credibility may be too high. Value those dates again"
             )
-            place = Place("configuration")
-            _note(record.warnings, Finding("unlinked_riders", reason, "study.source", (place,), severity="warning"))
+            places = (Place("configuration"),)
+            _note(record.warnings, Finding("unlinked_riders", reason, "study.source", places, severity="warning"))
         for number, ended in enumerate(spells_of([*map(_opened, runs.values())], record.study.vanished)):
             _note_spells(record, ended)
             record.rows_read += ended.spells.height
