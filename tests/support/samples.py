@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import shutil
 import subprocess
 import zipfile
@@ -88,7 +89,9 @@ def xls(rows):
     return out.getvalue()
 
 
-needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+needs_libreoffice = pytest.mark.skipif(
+    not shutil.which("soffice") and not os.environ.get("CI"), reason="needs LibreOffice"
+)
 
 
 def recalculated(paths, kind="xlsx"):
