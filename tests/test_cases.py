@@ -1,12 +1,14 @@
-"""The cases in `tests/cases`, from their files to SQL."""
+"""The cases in `tests/cases`, calculated in memory and queried in SQL."""
 
 import json
+import re
 import shutil
 from itertools import groupby
 
+import duckdb
 import polars as pl
 import pytest
-from helpers import ROOT, Project, cli
+from helpers import ROOT, cli
 
 import cadangan
 
@@ -17,19 +19,36 @@ for path in sorted(CASES.glob("*/expected.json")):
         FIGURES.setdefault((figure["command"], f"{path.parent.name}/{figure['case']}"), []).append(figure)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("command", "case"), FIGURES)
+def views_of(command, configuration):
+    """The frames that Python gives, by the names of their SQL views."""
+    if command in ("run", "profit"):
+        calculate = cadangan.value if command == "run" else cadangan.profit
+        result, prefix = calculate(configuration.with_name("policies.csv"), configuration), ""
+    else:
+        result, prefix = getattr(cadangan, command)(configuration), f"{command}_"
+    return {prefix + name: frame for name, frame in vars(result).items() if isinstance(frame, pl.DataFrame)}
+
+
+@pytest.mark.parametrize(
+    ("command", "case"),
+    [pytest.param(*key, marks=[pytest.mark.slow] * ("runs" in figures[0])) for key, figures in FIGURES.items()],
+)
 def test_each_figure(command, case, tmp_path):
-    project = Project(shutil.copytree(CASES / case, tmp_path / "case"))
+    folder = shutil.copytree(CASES / case, tmp_path / "case")
     for day in FIGURES[command, case][0].get("runs", ()):
-        cli("run", next(project.folder.glob("*.toml")), "--direct", "--date", day).ok()
-    for name, figures in groupby(FIGURES[command, case], lambda figure: figure.get("config", "*.toml")):
-        (configuration,) = project.folder.glob(name)
-        result = cli(command, configuration, "--direct")
-        for figure in figures:
-            assert result.status == (figure["expected"] == "refused"), result.err
-            if figure["query"]:
-                assert_agrees(project.sql(figure["query"]), figure)
+        cli("run", next(folder.glob("*.toml")), "--direct", "--date", day).ok()
+    for name, group in groupby(FIGURES[command, case], lambda figure: figure.get("config", "*.toml")):
+        (configuration,), figures = folder.glob(name), list(group)
+        if saying := figures[0].get("saying"):
+            with pytest.raises(cadangan.InputError, match=re.escape(saying)):
+                views_of(command, configuration)
+            continue
+        with duckdb.connect() as connection:
+            for view, frame in views_of(command, configuration).items():
+                if any(view in figure["query"] for figure in figures):
+                    connection.from_arrow(frame.to_arrow()).create(view)
+            for figure in figures:
+                assert_agrees(connection.execute(figure["query"]).fetchall(), figure)
 
 
 def assert_agrees(rows, figure):
