@@ -7,7 +7,6 @@ releases correct on purpose. These keep their shape, and the tests of each corre
 import json
 from pathlib import Path
 
-import duckdb
 import pytest
 from release_3 import program
 from releases import assert_holds, command, described, folder_contents, without_columns
@@ -89,9 +88,9 @@ def test_january_opens_on_the_december_that_it_signed(old, example):
 def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
     old.database.unlink()
     assert command("publish").count("Loaded") == 7
-    with duckdb.connect(old.database) as connection:
-        connection.execute(program.OWN_OBJECTS)
-    assert_as_in_release_3(*STORED)
+    assert command("verify", "--all").count("The database matches its files") == 7
+    assert old.sql("SELECT label FROM runs WHERE signed_by IS NOT NULL") == [("December",), ("From policies",)]
+    assert_as_in_release_3(program.query_the_study_of_runs)
 
 
 def test_its_configurations_give_the_same_figures(book):
