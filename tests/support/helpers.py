@@ -14,6 +14,7 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
+import pytest
 
 import cadangan
 from cadangan.cli import main
@@ -67,11 +68,36 @@ def csv_text(policies):
     return out.getvalue()
 
 
-@dataclass
+_UNREAD = set()  # The refusals of the test under way, until it reads what they said.
+
+
+@pytest.fixture(autouse=True)
+def every_refusal_is_read():
+    """A status alone does not show that a command failed for the right reason."""
+    _UNREAD.clear()
+    yield
+    assert not _UNREAD, "Check the reason of each refusal, as with Result.refused."
+
+
+@dataclass(eq=False)
 class Result:
     status: int
-    out: str
-    err: str
+    _out: str
+    _err: str
+
+    def __post_init__(self):
+        if self.status in (1, 2, 3):
+            _UNREAD.add(self)
+
+    @property
+    def out(self):
+        _UNREAD.discard(self)
+        return self._out
+
+    @property
+    def err(self):
+        _UNREAD.discard(self)
+        return self._err
 
     def json(self):
         return json.loads(self.out, parse_float=Decimal)

@@ -121,8 +121,9 @@ def test_a_scenario_run_cannot_be_signed_and_a_signing_needs_its_words(months):
     months.run("--scenario", "low").ok()
     result = months.command("sign", months.sql("SELECT run_id FROM runs")[-1][0], "--by", "A")
     assert result.status == 1 and "scenario low" in result.err and kinds(months) == ["run"] * 3
-    for arguments in (["sign", "x"], ["sign", "x", "--by", " "], ["unsign", "x", "--by", "A"]):
-        assert cli(*arguments).status == 2
+    cli("sign", "x").refused("required: --by", status=2)
+    cli("sign", "x", "--by", " ").refused("must be some text", status=2)
+    cli("unsign", "x", "--by", "A").refused("required: --note", status=2)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -116,7 +116,7 @@ def test_a_change_to_the_database_is_caught(months):
     for part in ('booked (1 row, as of "B")', "units (2 rows)", "summary (1 row", "rejects (1 row", "runs (signed_by)"):
         assert part in out
     assert all(part in out for part in ("runs (valuation_date)", "has them otherwise", "main.cash_flows", "y.rates"))
-    assert months.command("sign", months.december, "--by", "A").status == 1
+    months.command("sign", months.december, "--by", "A").refused("log of events", "has them otherwise")
 
 
 def test_a_run_deleted_by_hand_is_missed(months):

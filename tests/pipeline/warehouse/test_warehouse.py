@@ -37,7 +37,7 @@ def test_the_example_is_a_varied_book_and_init_overwrites_nothing(example, tmp_p
     assert {"net_level", "illinois", "gross_premium"} <= {
         method for (method,) in example.sql("SELECT method FROM reserves")
     }
-    assert cli("init", example.folder).status == 1
+    cli("init", example.folder).refused("init overwrites nothing")
     cli("init", tmp_path, "--policies", 9).ok()
     assert pl.read_csv(tmp_path / "policies.csv", try_parse_dates=True).equals(book.head(9))
 
@@ -118,7 +118,8 @@ def test_main_shows_the_last_run_and_history_all(project):
     project.command("remove", third).ok()
     assert project.sql("SELECT count(*) FROM reserves") == [(2,)] and project.runs() == sorted([first, second])
     assert "No run was waiting" in project.command("publish").ok().out
-    assert project.command("remove", "../runs").status == 1 and len(project.runs()) == 2
+    project.command("remove", "../runs").refused('There is no run "../runs"')
+    assert len(project.runs()) == 2
 
 
 def test_the_audit_trail(example):
@@ -263,8 +264,8 @@ def test_a_header_that_looks_like_a_formula_is_text_in_every_csv_file(project):
 
 
 def test_sql_cannot_change_the_database_and_is_exact(example):
-    for query in ("DROP VIEW summary", "FROM nothing", ""):
-        assert example.command("sql", query).status == 1
+    for query, reason in (("DROP VIEW summary", "read-only"), ("FROM nothing", "does not exist"), ("", "is empty")):
+        example.command("sql", query).refused(reason)
     exact = example.command("sql", "SELECT 123456789012345678.91::DECIMAL(38, 2) AS x", "--format", "json").json()
     assert exact == [{"x": Decimal("123456789012345678.91")}]
 
@@ -276,16 +277,17 @@ def test_a_column_of_counts_has_separators_and_one_of_years_has_none(example):
 
 def test_wrong_usage_and_a_missing_warehouse(tmp_path):
     assert cli("--version").out == f"cadangan {cadangan.__version__}\n"
-    for arguments in (
-        [],
-        ["run"],
-        ["run", "x", "--direct", "--dask", "y"],
-        ["export", "summary", "x.txt"],
-        ["run", "x", "--date", "1/1/25"],
+    for arguments, reason in (
+        ([], "required: COMMAND"),
+        (["run"], "required: CONFIG"),
+        (["run", "x", "--direct", "--dask", "y"], "not allowed with argument --direct"),
+        (["export", "summary", "x.txt"], "must end in .parquet or .csv"),
+        (["run", "x", "--date", "1/1/25"], "must be a date such as"),
     ):
-        assert cli(*arguments).status == 2
-    for arguments in (["sql", "FROM runs"], ["publish"], ["explain", "A"], ["remove", "x"], ["simulate"]):
-        assert cli(*arguments, "--warehouse", tmp_path / "none").status == 1
+        cli(*arguments).refused(reason, status=2)
+    cli("sql", "FROM runs", "--warehouse", tmp_path / "none").refused("There is no database")
+    for arguments in (["publish"], ["explain", "A"], ["remove", "x"], ["simulate"]):
+        cli(*arguments, "--warehouse", tmp_path / "none").refused("There is no run")
     assert not list(tmp_path.iterdir())
 
 
