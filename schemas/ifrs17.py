@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, field_validator, model_validator
 
 from schemas.errors import did_you_mean
 from schemas.ifrs17_tables import ACCOUNTS
@@ -94,6 +94,18 @@ class Ifrs17(Section):
     def is_trial(self) -> bool:
         return self.actuals == EXPECTED
 
+    def account_codes(self, *, is_held: bool) -> dict[str, str]:
+        """Exchange differences go with the finance expenses, unless they have a code of their own."""
+        codes = self.accounts | self.held_accounts if is_held else self.accounts
+        return {"exchange": codes["finance_expenses"]} | codes if "finance_expenses" in codes else codes
+
+
+class ExchangeRates(BaseModel):
+    """By date and currency code, the price of one unit in the currency `into`."""
+
+    into: str
+    rates: dict[date, dict[str, float]]
+
 
 class Ifrs17Record(RunRecord):
     """Its `valuation_date` is the end of its last period."""
@@ -103,3 +115,4 @@ class Ifrs17Record(RunRecord):
     configuration: Ifrs17
     start: date
     period_months: int
+    exchange: ExchangeRates | None = None

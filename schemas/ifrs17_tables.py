@@ -12,7 +12,7 @@ BALANCES = (
     *("liability", "unamortised_acquisition", "accumulated_oci"),
 )
 PROFIT = ("revenue", "service_expenses", "service_result", "finance_expenses", "profit", "oci_expense")
-ACCOUNTS = (*COVERAGE_COLUMNS, "revenue", "service_expenses", "finance_expenses", "oci", "cash")
+ACCOUNTS = (*COVERAGE_COLUMNS, "revenue", "service_expenses", "finance_expenses", "oci", "cash", "exchange")
 
 
 def _texts(*names: str) -> dict[str, str]:
@@ -37,7 +37,9 @@ MEASURED: dict[str, dict[str, str]] = {
     "ifrs17_profit": _OF_PERIOD | _amounts(*PROFIT),
     "ifrs17_finance": _OF_PERIOD | _amounts("unwinding", "rate_changes", "financial_assumptions", "to_margin", "total"),
     "ifrs17_runoff": _OF_PERIOD | {"year": "INTEGER"} | _amounts("interest", "release", "csm"),
-    "ifrs17_journal": _OF_LINE | {"account": "VARCHAR", "amount": "DECIMAL(38, 2)", "account_code": "VARCHAR"},
+    "ifrs17_journal": _OF_LINE
+    | {"account": "VARCHAR", "amount": "DECIMAL(38, 2)", "account_code": "VARCHAR"}
+    | {"currency": "VARCHAR", "converted_amount": "DECIMAL(38, 2)"},
 }
 # What only a run that starts from valuation runs has.
 FROM_POLICIES: dict[str, dict[str, str]] = {

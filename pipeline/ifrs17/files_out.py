@@ -17,7 +17,7 @@ _CONFIGURATION = "ifrs17.toml"
 
 
 def require_free(folder: Path) -> None:
-    names = [_CONFIGURATION, *(f"{name}.{ending}" for name in LAYOUTS for ending in ("csv", "parquet"))]
+    names = [_CONFIGURATION, *(f"{name}.{ending}" for name in (*LAYOUTS, "exchange") for ending in ("csv", "parquet"))]
     if taken := next(
         (folder / name for name in names if (folder / name).exists()), folder if folder.is_file() else None
     ):
@@ -55,5 +55,11 @@ def write_files(store: Store, folder: Path) -> None:
     keys |= {option: getattr(settings, option) for option in OPTIONS}
     keys |= {name: codes for name in ("accounts", "held_accounts") if (codes := getattr(settings, name))}
     lines += [f"{key} = {as_toml(value)}" for key, value in keys.items()]
+    if exchange := record.exchange:
+        rates = [(day, *rate) for day, of_day in exchange.rates.items() for rate in of_day.items()]
+        lines += ["", "[exchange]", f"into = {as_toml(exchange.into)}"]
+        if rates:
+            rows = pl.DataFrame(rates, ["date", "currency", "rate"], orient="row")
+            lines.append(f"rates = {as_toml(_write(rows, folder, 'exchange'))}")
     with replacing(folder / _CONFIGURATION) as draft:
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8")

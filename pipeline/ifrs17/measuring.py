@@ -5,10 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.actuarial.measurement.months import month_end, month_of, period_ends
+from pipeline.actuarial.measurement.months import month_of
 from pipeline.actuarial.measurement.refusal import Refusal
 from pipeline.actuarial.measurement.roll_forward import open_groups, roll_forward
 from pipeline.files.formats.source import listed
+from pipeline.ifrs17.conversion import converted_journal, dates_of
 from pipeline.ifrs17.crosschecks import Inputs, crosscheck
 from pipeline.ifrs17.groups import groups_in, opening_at, with_options
 from pipeline.ifrs17.inputs import naming_files, stored
@@ -66,9 +67,8 @@ def _note_other_actuals(actuals: pl.DataFrame, dates: list[date], record: Ifrs17
 
 def measure(store: Store) -> None:
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
-        start, end = month_of(record.start), month_of(record.valuation_date)
-        months = [start, *period_ends(start, end, record.period_months)]
-        dates = [month_end(month) for month in months]
+        dates = dates_of(record)
+        start, months = month_of(record.start), [month_of(day) for day in dates]
         inputs = {name: stored(store, name) for name in LAYOUTS}
         inputs["groups"] = with_options(inputs["groups"], record.configuration)
         inputs["opening"] = opening_at(inputs["opening"], record.start)
@@ -82,6 +82,7 @@ def measure(store: Store) -> None:
             tables.add(outcome)
 
         results = tables.frames() | {"ifrs17_groups": inputs["groups"].select(*TABLES["ifrs17_groups"])}
+        results["ifrs17_journal"] = converted_journal(results, record)
         _require_account_codes(results["ifrs17_journal"], record)
         record.warnings += _doubts(inputs, results, record)
         _note_other_actuals(inputs["actuals"], dates, record)

@@ -1,11 +1,14 @@
 """The order of an IFRS 17 run's steps, written once for the Prefect flow, `--direct` and the Python API."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pipeline.actuarial.measurement.months import month_of
+from pipeline.files.configuration import read_configuration
 from pipeline.files.sections import Setup, load_section
+from pipeline.ifrs17.exchange import rates_of_sources, read_rates
 from pipeline.ifrs17.from_policies.sources import Sources, doubts, find_sources
 from pipeline.ifrs17.from_policies.steps import measure_from_policies
 from pipeline.ifrs17.inputs import INPUT, read_files
@@ -15,6 +18,7 @@ from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import Store
+from schemas.exchange import Exchange
 from schemas.ifrs17 import PERIOD_MONTHS, Ifrs17, Ifrs17Record
 from schemas.ifrs17_inputs import LAYOUTS
 from schemas.ifrs17_tables import IFRS17_TABLES, MEASURED
@@ -22,10 +26,18 @@ from schemas.kinds import IFRS17
 from schemas.manifest import SourceRun
 
 
+@dataclass(frozen=True)
+class Ifrs17Setup(Setup[Ifrs17]):
+    exchange: Exchange | None  # Of a run from cash flows. A run from policies has its valuations' rates.
+
+
 def load_setup(
     source: str | Path | Mapping[str, Any], warehouse: str | None = None, label: str | None = None
-) -> Setup[Ifrs17]:
-    return load_section(source, IFRS17, Ifrs17, warehouse=warehouse, label=label)
+) -> Ifrs17Setup:
+    setup = load_section(source, IFRS17, Ifrs17, warehouse=warehouse, label=label)
+    has_exchange = not setup.settings.runs and read_configuration(source)[0].get("exchange") is not None
+    exchange = load_section(source, "exchange", Exchange).settings if has_exchange else None
+    return Ifrs17Setup(**vars(setup), exchange=exchange)
 
 
 def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
@@ -39,6 +51,7 @@ def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
         start=start,
         valuation_date=end,
         period_months=month_of(end) - month_of(start) if runs else PERIOD_MONTHS[settings.period or "year"],
+        exchange=rates_of_sources(runs) if runs else None,
         label=setup.label,
         inputs=list(setup.inputs),
         sources={part: SourceRun(run_id=run.id, digest=run.digest) for part, run in runs.items()},
@@ -65,15 +78,17 @@ def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> Non
         runner.call(measure, store)
 
 
-def measure_into(store: Store, setup: Setup[Ifrs17], runner: Runner) -> None:
+def measure_into(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
     file = setup.inputs[0].file if setup.inputs else "configuration"
     runs = find_sources(Warehouse(setup.warehouse), setup.settings, file) if setup.settings.runs else {}
     store.save(_record(setup, runs))
     with stage("Reading the files"):
         runner.call(read_files, store, setup.folder, setup.input)
+        if setup.exchange:
+            runner.call(read_rates, store, setup.exchange, setup.folder, setup.input)
     measure_stored(store, runs, runner)
 
 
-def run(setup: Setup[Ifrs17], runner: Runner) -> str:
+def run(setup: Ifrs17Setup, runner: Runner) -> str:
     """Measures the groups into a new run of the warehouse, and gives the run's id."""
     return make_run(Warehouse(setup.warehouse), Ifrs17Record, lambda store: measure_into(store, setup, runner), runner)

@@ -16,11 +16,11 @@ from schemas.results import TABLES
 
 
 class Tables:
-    """Gathers the rows of every table of MEASURED but `ifrs17_groups`."""
+    """Gathers the rows of every table of MEASURED but `ifrs17_groups`. The journal is yet to be converted."""
 
     def __init__(self, settings: Ifrs17) -> None:
         self._rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in MEASURED if table != "ifrs17_groups"}
-        self._codes = {False: settings.accounts, True: settings.accounts | settings.held_accounts}
+        self._codes = {is_held: settings.account_codes(is_held=is_held) for is_held in (False, True)}
 
     def add_balances(self, group_id: str, month: int, balances: Balances) -> None:
         amounts = (getattr(balances, name) for name in BALANCES)
@@ -43,7 +43,7 @@ class Tables:
             yield "ifrs17_finance", (*outcome.finance, -moves.finance_to_margin, moves.finance_pv + moves.finance_risk)
         yield from (("ifrs17_runoff", year) for year in outcome.run_off)
         for line, account, cents in outcome.journal:
-            yield "ifrs17_journal", (line, account, Decimal(cents).scaleb(-2), codes.get(account))
+            yield "ifrs17_journal", (line, account, Decimal(cents).scaleb(-2), codes.get(account), None, None)
 
     def frames(self) -> dict[str, pl.DataFrame]:
         frames = {table: pl.DataFrame(rows, TABLES[table], orient="row") for table, rows in self._rows.items()}

@@ -96,6 +96,7 @@ def group_explanation(store: Store, group_id: str) -> str:
         parts += [f"The period to {moves['period_end']}", *_measurement(terms["model"], moves, opening, closing)]
         for view, heading in _BY_PERIOD.items():
             rows = of_group(view).filter(period_end=moves["period_end"]).drop("period_end")
+            rows = rows.drop("currency", *(() if record.exchange else ["converted_amount"]), strict=False)
             if rows.height:
                 parts.append(f"  {heading}\n{table(rows.columns, rows.rows(), '  ')}")
         opening = closing

@@ -27,7 +27,7 @@ def with_terms(store: Store, view: str) -> pl.DataFrame:
     """A view's rows with their group's `currency`, `portfolio` and `model`, and its `contracts`: issued or held."""
     contracts = pl.when("held").then(pl.lit(HELD)).otherwise(pl.lit(ISSUED))
     terms = store.read("ifrs17_groups").select("group_id", "currency", "portfolio", "model", contracts=contracts)
-    return store.read(view).join(terms, on="group_id", maintain_order="left")
+    return store.read(view).drop("currency", strict=False).join(terms, on="group_id", maintain_order="left")
 
 
 def in_money(frame: pl.DataFrame) -> pl.DataFrame:
