@@ -31,7 +31,7 @@ MEASURED: dict[str, dict[str, str]] = {
     "ifrs17_groups": _texts("group_id", "portfolio", "cohort", "profitability", "currency", "model", "curve")
     | {"locked_at": "DATE", "held": "BOOLEAN"},
     "ifrs17_balances": {"group_id": "VARCHAR", "as_at": "DATE"} | _amounts(*BALANCES),
-    "ifrs17_movements": _OF_PERIOD | _amounts(*MOVEMENTS),
+    "ifrs17_movements": _OF_PERIOD | _amounts(*MOVEMENTS, "new_acquisition"),
     "ifrs17_coverage": _OF_LINE | _amounts(*COVERAGE_COLUMNS, "total"),
     "ifrs17_components": _OF_LINE | _amounts("present_value", "risk_adjustment", "csm", "total"),
     "ifrs17_profit": _OF_PERIOD | _amounts(*PROFIT),

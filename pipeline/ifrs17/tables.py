@@ -35,7 +35,7 @@ class Tables:
 
     def _rows_of(self, outcome: Outcome) -> Iterator[tuple[str, tuple[Any, ...]]]:
         moves, codes = outcome.moves, self._codes[outcome.period.group.is_held]
-        yield "ifrs17_movements", tuple(getattr(moves, name) for name in MOVEMENTS)
+        yield "ifrs17_movements", (*(getattr(moves, name) for name in MOVEMENTS), outcome.new_acquisition)
         yield "ifrs17_profit", outcome.profit
         for table, lines in (("ifrs17_coverage", outcome.coverage), ("ifrs17_components", outcome.components)):
             yield from ((table, (line, *cells, sum(cells))) for line, cells in lines.items())

@@ -23,6 +23,13 @@ class Outcome:
     run_off: list[RunOffYear]
     journal: list[Posting]
 
+    @property
+    def new_acquisition(self) -> float:
+        """The part of `moves.new_outflows` that is acquisition cash flows, and so on the same curve (107(a))."""
+        group = self.period.group
+        new_sets = [] if group.model == "paa" else self.period.new_sets
+        return sum(group.locked_value(new.flows, new.time).acquisition for new in new_sets)
+
     @classmethod
     def of(cls, period: Period, moves: Movements, closing: Balances) -> Self:
         coverage = by_coverage(period, moves, closing)
