@@ -46,6 +46,13 @@ def _day(text: str) -> str:
         raise ArgumentTypeError("must be a date such as 2025-12-31, or last_month_end") from None
 
 
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise ArgumentTypeError("must be a date such as 2024-12-31") from None
+
+
 def _absolute(text: str) -> str:
     """Paths on the command line start from the working folder, not from the configuration's."""
     return str(Path(text).absolute())
@@ -156,6 +163,7 @@ def parser() -> ArgumentParser:
     add = command("report", "write a run's report", "--warehouse", "--run", "--kind", "--language").add_argument
     add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
     add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
+    add("--from", dest="since", type=_date, metavar="DATE", help="add up the chain of IFRS 17 runs from this date")
     add("--split", action="store_true", help="divide the movement as compare --split does")
     add("--by", metavar="COLUMN", help="also give the reserves by this kept column, and the movement by it")
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pipeline.ifrs17.run import load_setup, measure_into
+from pipeline.reports.ifrs17.accounts import Accounts, Measured
+from pipeline.reports.ifrs17.chain import earlier_runs, opening_date
+from pipeline.reports.ifrs17.statements import headlines
 from pipeline.valuation.runner import Runner
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import MemoryStore
-from schemas.errors import Finding
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_tables import IFRS17_TABLES
+from schemas.errors import CadanganError, Finding
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,19 +37,27 @@ class Measurement:
     bridge: pl.DataFrame
     warnings: tuple[Finding, ...]
     notices: tuple[str, ...]
+    _accounts: Accounts
+
+    @property
+    def totals(self) -> pl.DataFrame:
+        """The closing position and the result of all the periods, in the `exchange` currency if there is one."""
+        return headlines(self._accounts)
 
     def __repr__(self) -> str:
         return f"<Measurement: {self.groups.height:,} groups>"
 
 
-def ifrs17(config: str | Path | Mapping[str, Any]) -> Measurement:
+def ifrs17(config: str | Path | Mapping[str, Any], *, since: date | str | None = None) -> Measurement:
     r"""Measures groups of contracts in memory, by the same steps as `cadangan ifrs17`. It saves no run.
 
     Args:
         config: The path of a TOML file with a section `[ifrs17]`, or a mapping with the same keys.
+        since: Also give the periods of the saved runs from which this one continues, back to that date.
 
     Raises:
         InputError: If the configuration or a file is refused.
+        CadanganError: If the chain of runs has a gap after `since`.
 
     Example:
         A premium of 1,000 covers claims of 400 in each of two years, with no interest. So the margin starts at 200,
@@ -70,8 +81,21 @@ def ifrs17(config: str | Path | Mapping[str, Any]) -> Measurement:
         >>> cadangan.ifrs17({"ifrs17": section}).profit.select("revenue", "profit").rows()
         [(500.0, 100.0)]
     """
-    store = MemoryStore()
-    measure_into(store, load_setup(config), Runner())
-    record = store.record(Ifrs17Record)
-    frames = {table.removeprefix("ifrs17_"): store.read(table) for table in IFRS17_TABLES}
-    return Measurement(**frames, warnings=tuple(record.warnings), notices=tuple(record.notices))
+    try:
+        start = opening_date(date.fromisoformat(str(since))) if since else None
+    except ValueError:
+        raise CadanganError(f'since must be a date such as 2024-12-31, and not "{since}".') from None
+    store, setup = MemoryStore(), load_setup(config)
+    measure_into(store, setup, Runner())
+    last, warehouse = Measured.of(store), Warehouse(setup.warehouse)
+    earlier = earlier_runs(warehouse, store, start) if start else []
+    accounts = Accounts.of([*(Measured.saved(warehouse, run) for run in earlier), last], start)
+    frames = {table.removeprefix("ifrs17_"): accounts.view(table) for table in last.tables}
+    record = accounts.record
+    return Measurement(
+        **frames,
+        members=store.read("ifrs17_members"),
+        warnings=tuple(record.warnings),
+        notices=tuple(record.notices),
+        _accounts=accounts,
+    )

@@ -21,10 +21,14 @@ def main(arguments: Namespace) -> None:
     run = find_run(warehouse, arguments.run, arguments.kind)
     if run.kind != VALUATION and (arguments.opening or arguments.by or arguments.split):
         raise UsageError("--opening, --by and --split are for the report of a valuation. Leave them out.")
+    if run.kind != IFRS17 and arguments.since:
+        raise UsageError("--from is for the report of IFRS 17 runs. Add --kind ifrs17, or leave it out.")
     opening = find_run(warehouse, arguments.opening) if arguments.opening else None
     with stage(f"Preparing the report of run {run.id}"), written_in(arguments.language):
         if run.kind == VALUATION:
             report = build_report(warehouse, run, opening, by=arguments.by, split=arguments.split)
+        elif arguments.since:
+            report = disclosures.build_report(warehouse, run, arguments.since)
         else:
             report = _OTHER_REPORTS[run.kind](warehouse, run)
         (write_html if arguments.out.suffix.lower() == ".html" else write_xlsx)(report, arguments.out)

@@ -1,155 +1,243 @@
-"""The report of an IFRS 17 run. Each table adds up the run's periods, and keeps contracts issued and held apart."""
+"""The report of an IFRS 17 run, or of a chain of them. Each table adds up the periods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
+from typing import Literal
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.reports.audit_sections import faults, inputs_and_notices, run_facts
 from pipeline.reports.first_page import moved_and_why, what_is_wrong
-from pipeline.reports.ifrs17.summary import (
-    HELD,
-    ISSUED,
-    headline_totals,
+from pipeline.reports.ifrs17.accounts import EXCHANGE, HELD, ISSUED, Accounts, Measured
+from pipeline.reports.ifrs17.chain import earlier_runs, opening_date
+from pipeline.reports.ifrs17.statements import (
+    SIDES,
+    by_portfolio,
+    entries,
+    headlines,
     in_money,
-    run_title,
-    title,
+    income_statement,
+    position,
     totals_by,
-    with_terms,
 )
-from pipeline.reports.section import Report, Section, texts
+from pipeline.reports.ifrs17.summary import run_title, title
+from pipeline.reports.section import Report, Section, label, texts
 from pipeline.runtime.language import say
+from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
-from pipeline.warehouse.store import FolderStore, Store
+from pipeline.warehouse.store import FolderStore
 from schemas.ifrs17 import OPTIONS, Ifrs17Record
-from schemas.ifrs17_tables import COVERAGE_COLUMNS, PROFIT
+from schemas.ifrs17_tables import COVERAGE_COLUMNS
 
 _BY_CONTRACTS = ("contracts",)
+_RESTATED = "restated_between_runs"
+_line, _end, _entry = pl.col("line"), pl.col("period_end"), pl.col("entry")
+_is_paa = pl.col("model") == "paa"
 
 
-def _reconciliation(store: Store, view: str, record: Ifrs17Record) -> pl.DataFrame:
-    """Over all periods: the first one's opening, and the last one's closing. A later group opens with nothing."""
-    rows, line, end = with_terms(store, view), pl.col("line"), pl.col("period_end")
-    is_inner = ((line == "opening") & (end > end.min())) | ((line == "closing") & (end < record.valuation_date))
-    order = {name: place for place, name in enumerate(rows["line"].unique(maintain_order=True))}
-    rows = rows.with_columns(pl.when(is_inner).then(0.0).otherwise(cs.float()).name.keep())
-    rows = rows.sort(line.replace_strict(order, return_dtype=pl.Int32)).rename({"line": "entry"})
-    return in_money(totals_by(rows, "contracts", "entry"))
+def _reconciliation(accounts: Accounts, view: str) -> pl.DataFrame:
+    """From the first period's opening to the last one's closing. Those between cancel, unless a run was restated."""
+    rows = accounts.rows(view)
+    is_inner = ((_line == "opening") & (_end > accounts.first_end)) | ((_line == "closing") & (_end < accounts.end))
+    between = rows.filter(is_inner).with_columns(
+        cs.float() * pl.when(_line == "opening").then(1).otherwise(-1), line=pl.lit(_RESTATED)
+    )
+    rows = pl.concat([rows.with_columns(cs.float() * ~is_inner), between])
+    names = sorted(rows["line"].unique(maintain_order=True), key=lambda name: name == "closing")
+    rows = rows.sort(_line.replace_strict({name: place for place, name in enumerate(names)}, return_dtype=pl.Int32))
+    is_ceded = (_line == "revenue") & (pl.col("contracts") == HELD)
+    rows = rows.with_columns(entry=pl.when(is_ceded).then(pl.lit("reinsurance_premiums")).otherwise(_line))
+    totals = totals_by(rows, "contracts", "entry")
+    noise = 0.01 + 1e-9 * pl.max_horizontal(cs.float().abs().max())  # What a run allows of its opening liability.
+    return in_money(totals.filter((_entry != _RESTATED) | (pl.max_horizontal(cs.float().abs()) > noise)))
 
 
-def _margin(store: Store, record: Ifrs17Record) -> Iterator[Section]:
-    components = _reconciliation(store, "ifrs17_components", record).filter(contracts=ISSUED)
+def _added(rows: pl.DataFrame) -> Literal["added"] | None:
+    """Where each currency has one row, they share a table, which must then have no total."""
+    return "added" if rows["currency"].is_duplicated().any() else None
+
+
+def _statements(accounts: Accounts) -> Iterator[Section]:
+    note = "Income is positive, and expenses are negative. The profit leaves out what the assets earn (80, 82, 86)."
+    yield Section("Profit or loss", note, income_statement(accounts), total="last", headings=("step",))
+    opening, closing = accounts.opening("ifrs17_balances"), accounts.closing("ifrs17_balances")
+    sides = position(closing).join(position(opening), on=["currency", "entry"], how="left", maintain_order="left")
+    sides = sides.select("currency", "entry", opening=pl.col("amount_right").fill_null(0), closing="amount")
+    note = "Each portfolio is an asset or a liability as a whole, and none is set off against another (78)."
+    yield Section("Financial position", note, sides, total="last")
+    balances = by_portfolio(closing).select("currency", "entry", "portfolio", "csm", *COVERAGE_COLUMNS, "liability")
+    note = "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
+    yield Section("Balances by portfolio", note, in_money(balances), total=_added(balances), headings=("entry",))
+
+
+def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
     steps = {
         "opening": "opening",
         "new_contracts": "new_contracts",
         "finance": "interest",
         "estimates_csm": "changes_in_estimates",
         "csm_release": "released",
+        EXCHANGE: EXCHANGE,
+        _RESTATED: _RESTATED,
         "closing": "closing",
     }
-    place = pl.col("entry").replace_strict({line: place for place, line in enumerate(steps)}, default=None)
-    movement = components.with_columns(place=place).drop_nulls("place").sort("currency", "place")
+    place = _entry.replace_strict({line: place for place, line in enumerate(steps)}, default=None)
+    movement = components.filter(contracts=ISSUED).with_columns(place=place).drop_nulls("place")
+    movement = movement.sort("currency", "place").select("currency", step=_entry.replace(steps), amount="csm")
     note = "The contractual service margin of the contracts issued is the profit that they have still to earn."
-    yield Section(
-        "Margin", note, movement.select("currency", step=pl.col("entry").replace(steps), amount="csm"), total="last"
-    )
-    last = with_terms(store, "ifrs17_runoff").filter(period_end=record.valuation_date).sort("year")
-    run_off = in_money(totals_by(last, "contracts", "year"))
+    yield Section("Margin", note, movement, total="last")
+    run_off = in_money(totals_by(accounts.closing("ifrs17_runoff").sort("year"), "contracts", "year"))
     note = "When the closing margin is expected to reach profit or loss, by the year ahead (paragraph 109)."
     issued = run_off.filter(contracts=ISSUED).drop("contracts")
     yield Section("Margin run-off", note, run_off, is_folded=True, headings=_BY_CONTRACTS, plotted=issued)
 
 
-def _statements(store: Store, record: Ifrs17Record) -> Iterator[Section]:
-    profit = totals_by(with_terms(store, "ifrs17_profit"), "contracts").select("currency", "contracts", *PROFIT)
-    lines = profit.unpivot(index=["currency", "contracts"], variable_name="entry").pivot("contracts", values="value")
-    lines = lines.with_columns(total=pl.sum_horizontal(cs.float())).sort("currency", maintain_order=True)
-    note = "For reinsurance held, revenue is minus the premiums allocated, and expenses are minus the recoveries (80)."
-    yield Section("Profit or loss", note, in_money(lines))
-    closing = with_terms(store, "ifrs17_balances").filter(as_at=record.valuation_date).sort("portfolio")
-    balances = totals_by(closing, "contracts", "portfolio").select(
-        "currency", "contracts", "portfolio", "csm", *COVERAGE_COLUMNS, "liability"
-    )
-    note = "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
-    yield Section("Balances by portfolio", note, in_money(balances), total="added", headings=_BY_CONTRACTS)
+def _new_contracts(moves: pl.DataFrame) -> pl.DataFrame:
+    amounts = {
+        "outflows_without_acquisition": pl.col("new_outflows") - pl.col("new_acquisition"),
+        "acquisition_cash_flows": pl.col("new_acquisition"),
+        "inflows": pl.col("new_inflows"),
+        "risk_adjustment": pl.col("new_risk"),
+        "csm": pl.col("new_csm"),
+        "loss": pl.col("new_loss"),
+    }
+    is_issued = pl.col("contracts") == ISSUED
+    is_onerous = (pl.col("profitability") == "onerous") | (pl.col("new_loss") >= 0.005)
+    kinds = {
+        "not_onerous": is_issued & ~is_onerous,
+        "onerous": is_issued & is_onerous,
+        ISSUED: is_issued,
+        HELD: ~is_issued,
+    }
+    columns = {
+        name: entries(moves.filter(~_is_paa), {entry: amount * is_kind for entry, amount in amounts.items()})
+        for name, is_kind in kinds.items()
+    }
+    return in_money(columns[ISSUED].drop("amount").with_columns(x["amount"].alias(name) for name, x in columns.items()))
 
 
-def _reconciliations(store: Store, record: Ifrs17Record) -> Iterator[Section]:
+def _revenue(moves: pl.DataFrame, profit: pl.DataFrame) -> pl.DataFrame:
+    parts = {name: pl.col(name) for name in ("expected_service", "risk_release")}
+    parts["loss_allocated"] = -pl.col("loss_allocated")
+    parts |= {name: pl.col(name) for name in ("csm_release", "premium_experience", "acquisition_amortised")}
+    amounts = {name: amount * ~_is_paa for name, amount in parts.items()}
+    amounts |= {"premium_allocation": pl.col("revenue") * _is_paa, "insurance_revenue": pl.col("revenue")}
+    return in_money(entries(pl.concat([moves, profit], how="diagonal").filter(contracts=ISSUED), amounts))
+
+
+def _reconciliations(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
     note = "The liability for remaining coverage (LRC), and for incurred claims (LIC), as in paragraph 100."
-    coverage = _reconciliation(store, "ifrs17_coverage", record)
+    coverage = _reconciliation(accounts, "ifrs17_coverage")
     yield Section("Coverage and claims", note, coverage, total="last", headings=_BY_CONTRACTS)
     note = "As in paragraph 101, without the groups under the premium allocation approach."
-    components = _reconciliation(store, "ifrs17_components", record)
     yield Section("Components", note, components, total="last", headings=_BY_CONTRACTS)
-    moves = totals_by(with_terms(store, "ifrs17_movements").filter(pl.col("model") != "paa"), "contracts")
-    new = moves.select("currency", "contracts", cs.starts_with("new_").name.map(lambda name: name.removeprefix("new_")))
-    yield Section("New contracts", "Their effect when they were first recognised (107).", in_money(new))
-    parts = (
-        "expected_service",
-        "risk_release",
-        "loss_allocated",
-        "csm_release",
-        "premium_experience",
-        "acquisition_amortised",
-    )
-    revenue = moves.with_columns(-pl.col("loss_allocated")).select("currency", "contracts", *parts)
-    note = "What the revenue is made of, without the groups under the premium allocation approach (106)."
-    yield Section("Revenue", note, in_money(revenue))
-    finance = totals_by(with_terms(store, "ifrs17_finance"), "contracts")
+    moves = accounts.rows("ifrs17_movements")
+    note = "Their effect when first recognised, without the groups under the premium allocation approach (107, 108)."
+    yield Section("New contracts", note, _new_contracts(moves), total="last")
+    note = "What the revenue of the contracts issued is made of (106)."
+    yield Section("Revenue", note, _revenue(moves, accounts.rows("ifrs17_profit")), total="last")
+    finance = totals_by(accounts.rows("ifrs17_finance"), "contracts")
     note = "On the fulfilment cash flows. It leaves out the margin's interest, and includes what goes to OCI."
     yield Section("Finance", note, in_money(finance))
 
 
-def _from_policies(store: Store) -> Iterator[Section]:
+def _from_policies(accounts: Accounts) -> Iterator[Section]:
     note = "From the valuation's reserve, before reinsurance, to the liability after it."
-    bridge = in_money(store.read("ifrs17_bridge").drop("as_at"))
-    yield Section("Bridge from the reserve", note, bridge, total="last")
+    bridge = totals_by(accounts.closing("ifrs17_bridge"), "step")
+    yield Section("Bridge from the reserve", note, in_money(bridge), total="last")
     note = "A positive amount lowers the margin, or adds to a loss. Risk is the new estimate of the risk adjustment."
-    yield Section(
-        "Changes for future service", note, in_money(totals_by(with_terms(store, "ifrs17_changes"), "contracts"))
-    )
-    levels = store.read("ifrs17_confidence")
+    yield Section("Changes for future service", note, in_money(totals_by(accounts.rows("ifrs17_changes"), "contracts")))
+    levels = accounts.runs[-1].tables["ifrs17_confidence"]
     note = "For a normal distribution that is fitted to the one stress. Sigma is its standard deviation (119)."
     yield Section("Confidence level", note, in_money(levels.drop("as_at", "level")).hstack(levels.select("level")))
 
 
-def _details(store: Store, record: Ifrs17Record) -> Iterator[Section]:
-    closing = with_terms(store, "ifrs17_balances").filter(as_at=record.valuation_date)
-    profits = store.read("ifrs17_profit").group_by("group_id").agg(pl.sum("profit"))
-    groups = closing.join(profits, on="group_id").sort("currency", pl.col("contracts") == HELD, "group_id")
-    groups = groups.select("currency", "group_id", "model", "csm", "loss_component", "liability", "profit")
-    yield Section("Groups", "The closing balances, and the profit.", in_money(groups), total="added", is_folded=True)
-    journal = with_terms(store, "ifrs17_journal").group_by("currency", "account", "account_code").agg(pl.sum("amount"))
-    journal = journal if record.configuration.accounts else journal.drop("account_code")
+def _currencies(accounts: Accounts) -> Iterator[Section]:
+    if (rates := accounts.exchange_rates).is_empty():
+        return
+    mean_rate = (pl.col("opening_rate") + pl.col("closing_rate")) / 2
+    rates = rates.select("currency", _end.cast(pl.String), "opening_rate", mean_rate.alias("mean_rate"), "closing_rate")
+    rates = rates.unpivot(index=["currency", "period_end"], variable_name="entry", value_name="rate")
+    rates = rates.with_columns(pl.col("rate").round_sig_figs(14)).sort("currency", "period_end", maintain_order=True)
+    note = "A period's movements are converted at its mean rate, and a balance at the rate of its date (30)."
+    yield Section("Rates of exchange", note, rates, is_folded=True)
+    note = "The main figures of the business in each currency, before conversion."
+    yield Section("By currency", note, headlines(accounts.unconverted), is_folded=True)
+
+
+def _details(accounts: Accounts, record: Ifrs17Record) -> Iterator[Section]:
+    own = accounts.unconverted
+    profits = own.rows("ifrs17_profit").group_by("group_id").agg(pl.sum("profit"))
+    groups = own.closing("ifrs17_balances").join(profits, on="group_id")
+    groups = groups.sort("currency", pl.col("contracts") == HELD, "group_id")
+    groups = groups.select("currency", "contracts", "group_id", "model", "csm", "loss_component", "liability", "profit")
+    note = "The closing balances, and the profit."
+    yield Section("Groups", note, in_money(groups), total=_added(groups), is_folded=True, headings=_BY_CONTRACTS)
+    journal = own.rows("ifrs17_journal")
+    if accounts.currency:
+        journal = journal.with_columns(currency=pl.lit(accounts.currency), amount="converted_amount")
+    keys = ["currency", "contracts", "account", *(["account_code"] if journal["account_code"].count() else [])]
+    journal = journal.group_by(keys).agg(pl.sum("amount")).sort("currency", pl.col("contracts") == HELD, *keys[2:])
     note = "The net posting to each account, with debits positive. The view ifrs17_journal has every line."
-    yield Section("Journal", note, journal.sort(pl.exclude("amount")))
+    yield Section("Journal", note, journal, headings=_BY_CONTRACTS)
     options = ((option, str(getattr(record.configuration, option)).lower()) for option in OPTIONS)
     yield Section("Options", "A group may override each in its own row.", texts(options, "option", "value"))
 
 
-def build_report(warehouse: Warehouse, run: Run) -> Report:
-    store = FolderStore.of(run)
-    record, standing = store.record(Ifrs17Record), choice_of(warehouse).of(run.kind).standing(run.listed)
+def _chain(runs: Sequence[Run], choice: Choice) -> Iterator[Section]:
+    if len(runs) > 1:
+        rows = ((x.record["start"], str(x.valuation_date), x.id, choice.standing(x.listed), x.digest) for x in runs)
+        note = "The runs that this report adds up. The sections below describe the last of them."
+        yield Section("Chain of runs", note, texts(rows, "start", "end", "run", "signing", "sha256"))
+
+
+def _alerts(runs: Sequence[Run], choice: Choice, coverage: pl.DataFrame) -> Iterator[str]:
+    for run in runs[:-1]:
+        if overruled := choice.overruled(run.id):
+            yield overruled
+    if unsigned := [str(run.valuation_date) for run in runs[:-1] if run.valuation_date not in choice.signed]:
+        yield say("These earlier periods have no signed run: {days}.", days=", ".join(unsigned))
+    if _RESTATED in coverage["entry"]:
+        yield say("A run did not open as the one before it closed. The reconciliations show the difference.")
+
+
+def _cards(accounts: Accounts) -> Iterator[tuple[str, Decimal]]:
+    for currency, entry, amount in headlines(accounts).rows():
+        if entry == "csm":
+            yield say("Margin in {currency}, before reinsurance", currency=currency), amount
+        elif entry == "profit":
+            yield say("Profit in {currency}, before investment income", currency=currency), amount
+        elif amount and entry in (*SIDES, "insurance_revenue", "result_of_reinsurance"):
+            yield say("{entry} in {currency}", entry=label(entry), currency=currency), amount
+
+
+def build_report(warehouse: Warehouse, run: Run, since: date | None = None) -> Report:
+    """With `since`, it adds up the chain of runs from that date to this run."""
+    start = opening_date(since) if since else None
+    runs = [*(earlier_runs(warehouse, FolderStore.of(run), start) if start else ()), run]
+    accounts = Accounts.of([Measured.saved(warehouse, each) for each in runs], start)
+    record, choice = accounts.record, choice_of(warehouse).of(run.kind)
+    standing, components = choice.standing(run.listed), _reconciliation(accounts, "ifrs17_components")
     sections = [
-        *_statements(store, record),
-        *_margin(store, record),
+        *_statements(accounts),
+        *_margin(accounts, components),
         faults(record),
-        *(_from_policies(store) if record.sources else ()),
-        *_reconciliations(store, record),
-        *_details(store, record),
+        *(_from_policies(accounts) if record.sources else ()),
+        *_reconciliations(accounts, components),
+        *_currencies(accounts),
+        *_details(accounts, record),
+        *_chain(runs, choice),
         run_facts(run, record, standing),
         *inputs_and_notices(record),
     ]
-    headlines = dict[str, Decimal]()
-    for (currency,), totals in headline_totals(store).group_by("currency", maintain_order=True):
-        figures = {
-            say("Liability in {currency}, after reinsurance", currency=currency): totals["liability"],
-            say("Margin in {currency}, before reinsurance", currency=currency): totals.filter(contracts=ISSUED)["csm"],
-            say("Profit in {currency}, before investment income", currency=currency): totals["profit"],
-        }
-        headlines |= {name: sum(amounts, Decimal(0)) for name, amounts in figures.items()}
     named = {section.name: section for section in sections}
-    answers = [*moved_and_why(named["Margin"].table, say("The margin"), record.start), what_is_wrong(record, standing)]
-    return Report(record, title(record), run_title(record), run.digest, standing, headlines, named, answers)
+    alerts = [*_alerts(runs, choice, named["Coverage and claims"].table)]
+    answers = [
+        *moved_and_why(named["Margin"].table, say("The margin"), record.start),
+        what_is_wrong(record, standing, alerts),
+    ]
+    cards = dict(_cards(accounts))
+    return Report(record, title(record), run_title(record), run.digest, standing, cards, named, answers)

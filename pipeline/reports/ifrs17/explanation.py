@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.reports.ifrs17.summary import in_money, run_title
+from pipeline.reports.ifrs17.statements import in_money
+from pipeline.reports.ifrs17.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, did_you_mean
