@@ -134,7 +134,9 @@ def parser() -> ArgumentParser:
 
     making_a_run("run", "value a portfolio", "--date", "--portfolio", "--scenario")
     making_a_run("profit", "value a portfolio, and test what its policies earn", "--date", "--portfolio", "--scenario")
-    add = making_a_run("ifrs17", "measure groups of contracts under IFRS 17, and write their journal").add_argument
+    does = "measure groups of contracts under IFRS 17, and write their journal"
+    add = making_a_run("ifrs17", does).add_mutually_exclusive_group().add_argument
+    add("--draft", type=Path, metavar="DIR", help="only draft the groups, members and opening of a first run")
     add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
     does = "compare deaths and lapses with the basis, and propose a new one"
     add = making_a_run("study", does, "--format", "--language").add_argument

@@ -1,8 +1,10 @@
 from argparse import Namespace
 
-from cadangan.running import in_flow, make_and_show
+from cadangan.running import in_flow, make_and_show, to_output
+from pipeline.ifrs17.draft import draft
 from pipeline.ifrs17.files_out import require_free, write_files
 from pipeline.ifrs17.run import load_setup, run
+from pipeline.reports.ifrs17.draft_files import write_draft
 from pipeline.reports.ifrs17.summary import summary_text
 from pipeline.reports.summary import remarks
 from pipeline.runtime.progress import progress
@@ -15,6 +17,9 @@ from schemas.kinds import IFRS17
 
 def main(arguments: Namespace) -> None:
     setup = load_setup(arguments.config, arguments.warehouse, arguments.label)
+    if arguments.draft:
+        to_output(write_draft(draft(setup), arguments.draft, arguments.config))
+        return
     if arguments.files:
         require_free(arguments.files)
 

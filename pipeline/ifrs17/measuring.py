@@ -37,10 +37,16 @@ def _doubts(inputs: Inputs, results: dict[str, pl.DataFrame], record: Ifrs17Reco
     has_return = pl.col("group_id").is_in(with_returns.drop_nulls("underlying_return")["group_id"].implode())
     in_force = results["ifrs17_balances"].filter(pl.col("pv_future") != 0)["group_id"].implode()
     negative_revenue = results["ifrs17_profit"].filter(pl.col("revenue") < -0.005)["group_id"].implode()
+    opening_figures = pl.col("csm", "loss_component", "fair_value", "lrc_excluding_loss")
+    blank_openings = inputs["opening"].filter(pl.col("row").is_not_null(), pl.all_horizontal(opening_figures.is_null()))
     doubts = {
         "unmeasured_group": (
             ~is_measured,
             "have no opening row and no new set in these periods, so they are in no figure",
+        ),
+        "blank_opening": (
+            pl.col("group_id").is_in(blank_openings["group_id"].implode()) & bool(record.sources),
+            "have a blank opening row, so they open with no margin. Give their csm, even if it is 0",
         ),
         "no_underlying_return": (
             (pl.col("model") == "vfa") & pl.col("group_id").is_in(in_force) & ~has_return,
