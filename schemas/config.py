@@ -100,6 +100,9 @@ class Config(Section):
                 key, lacking = misfit
                 where = f" under the scenario {scenario}" if scenario else ""
                 raise KeyFault(f"products.{name}.{key}", f"needs the basis {basis}{where} to have {lacking}")
+        if product.renewable and (pool := product.renewable.kept_column) and pool not in self.kept:
+            reason = f'"{pool}" is not policy, product or a kept column. List it under keep'
+            raise KeyFault(f"products.{name}.renewable.pool", reason)
         for title, cover in product.covers.items():
             if cover.kept_column and cover.kept_column not in self.kept:
                 reason = f'"{cover.amount}" is not sum_assured, gross_premium or a kept column. List it under keep'

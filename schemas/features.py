@@ -75,6 +75,11 @@ class Renewable(Section):
 
     years: Annotated[Years, Field(ge=1)] = 1
     acquisition: Share = 0.0
+    pool: Name | None = None  # Over what unexpired risk is tested: "policy", "product" or a kept column.
+
+    @property
+    def kept_column(self) -> str | None:
+        return None if self.pool in ("policy", "product") else self.pool
 
 
 class Escalation(Section):

@@ -163,6 +163,11 @@ class Product(Section):
         return self
 
     @property
+    def is_pooled(self) -> bool:
+        """Whether the unexpired risk of its policies is tested together with that of others."""
+        return self.renewable is not None and self.renewable.pool not in (None, "policy")
+
+    @property
     def projected_keys(self) -> list[str]:
         """Its settings that cells cannot follow. With any, the projection books its policies."""
         uses = {key: getattr(self, key) != unused for key, unused in WITHOUT_FEATURES.items()}

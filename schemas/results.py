@@ -141,7 +141,7 @@ TABLES |= {
 
 # What the steps after validation make. `verify --reperform` makes these again from a run's other tables.
 RESULTS = (
-    *("commutation", "booked", "cells", "units", "monthly_units"),
+    *("commutation", "pools", "booked", "cells", "units", "monthly_units"),
     *(
         "summary",
         "cash_flows",

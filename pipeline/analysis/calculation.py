@@ -11,6 +11,7 @@ from pipeline.analysis.policy_projection import Standpoint, settings_by_year, st
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import policy_frames
 from pipeline.valuation.batches import Batch, map_slices
+from pipeline.valuation.pools import stored_pools, with_pools
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.manifest import BASE, Manifest
@@ -31,6 +32,7 @@ class Calculation:
     ceded: Decimal  # The ceded reserve, whose name a kept column may have taken there.
     standpoints: list[Standpoint]  # The projection, on a monthly basis.
     settings: pl.DataFrame  # From `settings_by_year`, for a plan that needs the projection. It has no schedule.
+    pool: dict[str, Any] | None  # The sums of its pool of unexpired risk.
 
     @property
     def cell(self) -> dict[str, Any]:
@@ -76,7 +78,8 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
             )
         return NotValued(manifest, excluded, rejects)
     model = models_of(store)[BASE].with_schedules()
-    batch = Batch(store.scan("policies").filter(is_the_policy).collect(), model)
+    pools = stored_pools(store)
+    batch = Batch(with_pools(store.scan("policies").filter(is_the_policy).collect(), pools, model), model)
     (part,) = map_slices(batch.cells, model, lambda part: part)
     policy, grid = batch.policies.row(0, named=True), part.schedules.grid
     is_monthly = part.schedules.basis.is_monthly
@@ -88,6 +91,7 @@ def calculate(store: Store, policy_id: str) -> Calculation | NotValued:
     return Calculation(
         standpoints=standpoints(member, part.schedules) if is_monthly else [],
         settings=settings_by_year(member, part.schedules) if plan.needs_projection else pl.DataFrame(),
+        pool=next(pools.filter(pl.col("pool").eq_missing(policy["pool"])).iter_rows(named=True), None),
         manifest=manifest,
         plan=plan,
         policy=policy,

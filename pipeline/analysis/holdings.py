@@ -6,10 +6,12 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
+from pipeline.assumptions.stored import models_of
+from pipeline.valuation.pools import stored_pools, with_pools
 from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
-from schemas.manifest import Manifest
+from schemas.manifest import BASE, Manifest
 from schemas.results import MONEY
 from schemas.view_columns import KEPT
 
@@ -57,9 +59,12 @@ def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
     """The policies were booked in their own order."""
     unused = cs.by_name("file", "row") | cs.starts_with(KEPT) - cs.by_name(kept or "", require_all=False)
     ceded, start = pl.col("ceded_reserve").fill_null(0), 0
+    model, pools = models_of(run)[BASE], stored_pools(run)
     for part in run.parts("booked"):
         booked = run.scan("booked", [part]).select("policy_id", amount="reserve", ceded=ceded).collect()
-        policies = run.scan("policies").drop(unused).slice(start, booked.height).collect()
+        policies = (
+            with_pools(run.scan("policies").slice(start, booked.height), pools, model).drop("pool", unused).collect()
+        )
         start += booked.height
         if not policies["policy_id"].equals(booked["policy_id"]):
             raise CheckError("A run's policies are not those that it booked, so its folder has been changed.")

@@ -62,7 +62,8 @@ class _Walk:
     def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
         self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
         self.old_basis = models_of(opening)[BASE].at(self.new.valuation_date)
-        self.between = list(models_between(self.old_basis, models_of(closing)[BASE])) if split else []
+        self.new_basis = models_of(closing)[BASE]
+        self.between = list(models_between(self.old_basis, self.new_basis)) if split else []
 
     def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
         line = self.kept or "product"
@@ -97,7 +98,9 @@ class _Walk:
         yield posted(last, "closing")
 
     def _continuing(self, start: pl.DataFrame, end: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        start, end = _with_look_up_keys(start, end), _with_look_up_keys(end, start)
+        """A pool's share depends on all its rows, so each row keeps its opening one until the last step."""
+        start, booked = _with_look_up_keys(start, end), _with_look_up_keys(end, start)
+        end = booked.with_columns(start["pool_share"])
         expected = rolled_forward(start, self.old_basis.at(self.old.valuation_date), self.new.valuation_date)
         nothing = start.select(POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in AMOUNTS)
         aged = patched(nothing, by_time := revalued(expected, self.old_basis))
@@ -140,6 +143,9 @@ class _Walk:
         for kind, model in self.between:
             before, corrected = corrected, patched(corrected, revalued(end, model, is_valued))
             yield change(before, corrected, f"basis_{kind}")
+        if (is_repooled := end["pool_share"].ne_missing(booked["pool_share"])).any():
+            end = patched(end, revalued(end, self.new_basis, is_repooled))
+            yield change(end, booked, "pooling")
         yield change(corrected, end, "basis_other" if self.split else "basis_change")
 
 

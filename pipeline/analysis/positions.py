@@ -4,6 +4,8 @@ The line is the product, or the column to group by. A step of the movement is th
 the same rows. A patch has new values for some of a position's rows, whose places it gives as `row`.
 """
 
+from dataclasses import replace
+
 import polars as pl
 
 from pipeline.actuarial.contracts.model import Model
@@ -28,6 +30,7 @@ STEPS = (
     "data_changes",
     "basis_change",
     *(f"basis_{kind}" for kind in (*KINDS, "other")),
+    "pooling",
     "exchange_rates",
     "closing",
 )
@@ -65,9 +68,11 @@ def patched(position: pl.DataFrame, patch: pl.DataFrame) -> pl.DataFrame:
 
 
 def sorted_under(policies: pl.DataFrame, model: Model, wanted: pl.Series | bool = True) -> Sorted:
-    """`row` is a policy's place among those given."""
+    """`row` is a policy's place among those given. Each keeps its `pool_share`."""
     chosen = policies.drop("currency", "line", *AMOUNTS).with_row_index("row").filter(wanted)
-    return sort_again(chosen.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
+    outcome = sort_again(chosen.with_columns(pl.col("row").cast(pl.Int64), file=pl.lit("")), model)
+    shares = policies["pool_share"].gather(outcome.policies["row"])
+    return replace(outcome, policies=outcome.policies.with_columns(shares))
 
 
 def revalued(

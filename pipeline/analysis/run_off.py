@@ -14,6 +14,7 @@ from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.policy_frames import schedule_amounts
+from pipeline.valuation.pools import SUMS, added_up, pool_of
 from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
@@ -99,12 +100,29 @@ class _SliceRunOff:
         return reserve
 
 
+def _projected(members: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
+    """With the SUMS of each pool."""
+    plan, pools = schedules.plan, members.select("pool").unique().with_row_index("group")
+    groups = members.select("pool").join(pools, on="pool", nulls_equal=True, maintain_order="left")["group"]
+    years = projection_of(members, schedules).run_off(groups if plan.product.is_pooled else None)
+    names = {"currency": pl.lit(plan.product.currency), "product": pl.lit(plan.name)}
+    return years.with_columns(pools["pool"].gather(years["group"]), **names).drop("group").cast({"year": pl.Int32})
+
+
+def _after_pooling(projected: pl.DataFrame) -> pl.DataFrame:
+    """Each pool is tested again in each year."""
+    keys = ["currency", "product", "pool", "year"]
+    rows = projected.group_by(keys).sum()
+    pools = added_up([rows.drop_nulls("pool").select(SUMS.names()).cast(SUMS)]).cast({"year": pl.Int32})
+    rows = rows.join(pools.select("pool", "year", "pool_share"), on=["pool", "year"], how="left")
+    offset = (pl.col("shortfall").cast(pl.Float64) * (1 - pl.col("pool_share").fill_null(1))).cast(pl.Int128)
+    reserve = ((pl.col("reserve") - offset) * _SCALE + MONEY_UNITS // 2) // MONEY_UNITS
+    return rows.with_columns(reserve).filter(pl.col("reserve") != 0).select(_RUN_OFF.names())
+
+
 def _of_slice(batch: Batch, part: Slice) -> pl.DataFrame:
-    if (plan := part.schedules.plan).needs_projection:
-        years = projection_of(batch.members(part), part.schedules).run_off()
-        reserve = (pl.col("reserve") * _SCALE + MONEY_UNITS // 2) // MONEY_UNITS
-        named = years.with_columns(reserve, currency=pl.lit(plan.product.currency), product=pl.lit(plan.name))
-        return named.select(_RUN_OFF.names()).cast(_RUN_OFF)
+    if part.schedules.plan.needs_projection:
+        return _projected(batch.members(part), part.schedules)
     run_off = _SliceRunOff(part.schedules)
     policies = run_off.at_next_anniversary(batch.book(part))
     return pl.concat([pl.DataFrame(schema=_RUN_OFF), *map(run_off.by_year, policies.iter_slices(POLICIES_AT_ONCE))])
@@ -114,8 +132,10 @@ def run_off(store: Store) -> pl.DataFrame:
     """The expected `reserve` at each policy's next anniversary (`year` 1) and later ones. Year 0 is as booked."""
     model, parts = models_of(store)[BASE].with_schedules(), [pl.DataFrame(schema=_RUN_OFF)]
     for plan in plan_batches(store):
-        batch = Batch(store.read("policies", plan.parts), model)
+        batch = Batch(store.read("policies", plan.parts).with_columns(pool_of(model)), model)
         parts += map_slices(batch.cells, model, partial(_of_slice, batch), reserves_only=True)
+    if projected := [part for part in parts if "pool" in part]:
+        parts = [*(part for part in parts if "pool" not in part), _after_pooling(pl.concat(projected))]
     later = pl.concat(parts).group_by("currency", "product", "year").sum()
     today = store.read("summary").select("currency", "product", year=0, reserve="reserve")
     totals = pl.concat([today, later.with_columns(in_money(pl.col("reserve"), _SCALE))], how="vertical_relaxed")

@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.actuarial.bases.curve import Curve
 from pipeline.assumptions.stored import models_of
 from pipeline.profit.pairing import pairs
+from pipeline.valuation.pools import stored_pools
 from pipeline.warehouse.store import Store
 from schemas.profit import ProfitTest
 
@@ -28,7 +29,7 @@ def tests_of(store: Store, policy_id: str) -> list[PolicyTest]:
     stored = store.scan("profits").filter(policy_id=policy_id).collect()
     models, tests = models_of(store), []
     for name, test in store.manifest().profit_tests.items():
-        (pair,) = pairs(policy, test, models)
+        (pair,) = pairs(policy, test, models, stored_pools(store, test=name))
         discount = Curve.of(test.discount).discount_factors
         (accounts,) = pair.projection().map(lambda accounts: accounts, discount, in_full=True)
         years = pl.DataFrame({figure: by_year[0] for figure, by_year in accounts.figures.items()}).with_row_index(

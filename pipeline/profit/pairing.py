@@ -1,6 +1,6 @@
 """Puts each policy on a test's two bases: that of its experience, and that of its reserves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -15,7 +15,8 @@ from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.profit.bases import experience_basis, reserving_basis
 from pipeline.profit.tested_policies import as_tested
 from pipeline.valuation.batches import Batch, Slice, map_slices
-from pipeline.valuation.projecting import cell_by_cell, projection_of
+from pipeline.valuation.pools import with_pools
+from pipeline.valuation.projecting import book_any, cell_by_cell, projection_of
 from schemas.errors import InputError, Place
 from schemas.policies import KEY
 from schemas.profit import ProfitTest
@@ -40,6 +41,7 @@ class Pair:
     reserves: Schedules | None
     schedule: Floats | None  # The reserves by anniversary, where they are not projected.
     is_new: bool
+    pools: pl.DataFrame  # As `added_up` gives them, for this test.
 
     def at_premiums(self, numbers: Integers, premiums: Floats) -> Self:
         """Only the members of these numbers, each with another premium."""
@@ -53,7 +55,35 @@ class Pair:
         experience, reserved = projection_of(members, self.experience), None
         if self.reserves:
             reserved = projection_of(members.with_columns(position="position_of_reserves"), self.reserves)
-        return ProfitProjection(experience, reserved, self.schedule, members["booked_reserve"].to_numpy(), self.is_new)
+        booked = members["booked_reserve"].to_numpy()
+        return ProfitProjection(experience, reserved, self.schedule, booked, self._pool_shares(), self.is_new)
+
+    def _pool_shares(self) -> Floats:
+        renewable = self.experience.plan.product.renewable
+        if not (renewable and self.is_pooled):
+            return np.empty((self.members.height, 0))
+        shares = np.ones((self.members.height, renewable.years + 1))
+        known = self.members.select("pool").with_row_index().join(self.pools, on="pool")
+        known = known.filter(pl.col("year") <= renewable.years)  # Another product of the pool may run for longer.
+        shares[known["index"].to_numpy(), known["year"].to_numpy()] = known["pool_share"].to_numpy()
+        return shares
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.reserves is not None and self.experience.plan.product.is_pooled
+
+    def first_payments(self) -> pl.DataFrame:
+        """The outcomes of `projection.staying` for each new policy, once its first day's payments are made."""
+        at_once = pl.zeros(self.members.height, eager=True)
+        return projection_of(self.members.with_columns(**_EVE_OF_ISSUE), self.experience).staying(at_once, at_once)
+
+    def booked(self, only: Sequence[str], fund_value: pl.Series | None = None) -> pl.DataFrame:
+        """What the reserving basis books for one policy of each member: today, or just after issue if it is new."""
+        assert self.reserves
+        members = self.members.with_columns(position="position_of_reserves", policy_count=1)
+        if self.is_new:
+            members = members.with_columns(valuation_date="issue_date", unearned=1 / pl.col("premium_frequency"))
+        return book_any(members if fund_value is None else members.with_columns(fund_value), self.reserves, only)
 
 
 def _schedule(schedules: Schedules) -> Floats:
@@ -97,10 +127,10 @@ def _with_reserves(pair: Pair, policies: pl.DataFrame, model: Model) -> Iterator
         yield replace(pair, members=members, reserves=part.schedules, schedule=schedule)
 
 
-def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model]) -> Iterator[Pair]:
+def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model], pools: pl.DataFrame) -> Iterator[Pair]:
     """Every policy is a member of one. Its `index` there is its place among the `policies`."""
     experience, reserving = experience_basis(test, models), reserving_basis(test, models)
-    policies = as_tested(policies, test, experience.model)
+    policies = with_pools(as_tested(policies, test, experience.model), pools, experience.model)
     if test.is_new:
         policies = policies.with_columns(**_FIRST_DAY)
     else:
@@ -109,7 +139,7 @@ def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model])
     for part in map_slices(batch.cells, experience.model, lambda part: part):
         members = batch.members(part).with_columns(booked_reserve=0.0)
         batch.forget(part)
-        pair = Pair(members, part.schedules, None, None, test.is_new)
+        pair = Pair(members, part.schedules, None, None, test.is_new, pools)
         if reserving is None:
             yield pair
         else:

@@ -9,6 +9,7 @@ from pipeline.files.sections import load_section, refusal
 from pipeline.profit import steps
 from pipeline.profit.bases import faults_of
 from pipeline.runtime.progress import stage
+from pipeline.valuation.pools import POOLS
 from pipeline.valuation.run import Job, value_into
 from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
@@ -32,6 +33,9 @@ def add_profits(store: Store, runner: Runner) -> None:
     """The steps after the valuation, which read nothing but the store."""
     with stage("Checking the policies against the bases of the profit tests"):
         runner.call(steps.check_policies, store)
+    if store.parts(POOLS):
+        with stage("Testing the pools of the profit tests"):
+            runner.call(steps.pools, store)
     with stage(f"Testing the profits: {', '.join(store.manifest().profit_tests)}"):
         runner.map(steps.profits, store, plan_batches(store))
     with stage("Adding up the profits"):

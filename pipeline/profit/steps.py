@@ -9,9 +9,11 @@ from pipeline.assumptions.stored import models_of
 from pipeline.profit import measuring
 from pipeline.profit.doubts import doubts
 from pipeline.profit.pairing import pairs
+from pipeline.profit.pooling import pool_sums
 from pipeline.profit.tested_policies import faults_under
 from pipeline.valuation.batches import in_batch_order
-from pipeline.valuation.steps import BatchPlan
+from pipeline.valuation.pools import added_up, pooled, put_pools, stored_pools
+from pipeline.valuation.steps import BatchPlan, plan_batches
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, CheckError, Finding, InputError, Place
 from schemas.manifest import BASE
@@ -42,6 +44,15 @@ def check_policies(store: Store) -> None:
         raise InputError("The profit tests were refused, since they cannot take every valued row.", findings.values())
 
 
+def pools(store: Store) -> None:
+    """Adds up each pool of unexpired risk, for each test that holds reserves."""
+    models, batches = models_of(store), plan_batches(store)
+    for number, (name, test) in enumerate(store.manifest().profit_tests.items()):
+        members = (pooled(store.scan("policies", batch.parts), models[BASE]) for batch in batches if test.reserves)
+        unpooled = (pair for rows in members if rows.height for pair in pairs(rows, test, models, added_up([])))
+        put_pools(store, f"test-{number:04}", added_up(x for pair in unpooled for x in pool_sums(pair)), test=name)
+
+
 def profits(store: Store, batch: BatchPlan) -> None:
     """Makes every test on one batch. Repeating it writes the same parts again."""
     models = models_of(store)
@@ -50,7 +61,7 @@ def profits(store: Store, batch: BatchPlan) -> None:
     names = policies.select("policy_id", pl.col("product").cast(pl.String), currency=currency)
     for number, (name, test) in enumerate(store.manifest().profit_tests.items()):
         all_measures, all_sums = [], []
-        for pair in pairs(policies, test, models):
+        for pair in pairs(policies, test, models, stored_pools(store, test=name)):
             measures, sums = measuring.of_policies(pair, test)
             all_measures.append(measures)
             all_sums.append(sums.with_columns(test=pl.lit(name), product=pl.lit(pair.experience.plan.name)))

@@ -153,9 +153,17 @@ def _blend(calculation: Calculation) -> Lines:
 def _reserve(calculation: Calculation) -> Lines:
     terms, booked = calculation.terms, calculation.booked
     lines = _projected_blend(calculation) if calculation.plan.needs_projection else _blend(calculation)
+    if pool := calculation.pool:
+        lines += [
+            ("Its pool of unexpired risk", pool["pool"]),
+            ("What the pool's rows exceed their unearned premium reserves by", money(pool["shortfall"])),
+            ("What its other rows are below theirs by", money(pool["surplus"])),
+            ("The share of its own excess that each row holds", pool["pool_share"]),
+            ("Less the rest of this policy's excess", money(terms["pool_offset"])),
+        ]
     for name in calculation.plan.floors:
         floor = terms[f"floor:{name}"]
-        is_lifted = terms["interpolated"] < floor and floor == terms["floor"]
+        is_lifted = terms["interpolated"] - terms["pool_offset"] < floor and floor == terms["floor"]
         applies = ", to which the reserve is lifted" if is_lifted else ""
         lines.append((f"Floor: {name.replace('_', ' ')}{applies}", money(floor)))
     if booked["policy_count"] != 1:
@@ -176,7 +184,9 @@ def _cession(calculation: Calculation) -> Lines:
         lines.append(("Retained by this life's earlier policies, which lowers the retention", money(retained)))
     lines.append(("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"])))
     if terms["ceded_sum"]:
-        whole = "The reserve without initial and per-policy expenses, after any floors"
+        whole = "The reserve without initial and per-policy expenses, after any floors" + (
+            " and its pool" if calculation.pool else ""
+        )
         if calculation.plan.treaty and calculation.plan.needs_projection:
             whole = "The value of recoveries less treaty premiums, if all were ceded"
         elif calculation.plan.treaty:

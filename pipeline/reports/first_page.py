@@ -30,6 +30,7 @@ MEANINGS = {
     "paid_up_conversions": "These policies stopped paying premiums.",
     "data_changes": "The data of policies that stayed in force have changed.",
     "basis_": "An assumption or a product's definition has changed.",
+    "pooling": "The surplus in the pools offsets more or less of the unexpired risk.",
     "exchange_rates": "The opening reserve in other currencies is converted at the new rates.",
 }
 

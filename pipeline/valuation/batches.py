@@ -1,6 +1,7 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import TypeVar
@@ -15,10 +16,10 @@ from pipeline.actuarial.contracts.families import of_each
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
-from pipeline.valuation.projecting import book_projected, projection_of
+from pipeline.valuation.pools import POOL_TERMS, has_pools, sums_of, with_pools
+from pipeline.valuation.projecting import book_any
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
 from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS, KEPT
@@ -34,6 +35,7 @@ _FIGURES = (
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 _FOR_THE_PROJECTION = cs.by_name(*FEATURE_OF_FIELD) | cs.ends_with("_age", "_age_2") | cs.starts_with(KEY, AMOUNT)
+_OF_POOL = cs.by_name("pool", "pool_share", require_all=False)
 
 
 @dataclass(frozen=True)
@@ -104,11 +106,17 @@ class Batch:
         self._figures = figures.with_columns(cell=self._cell, valuation_date=model.valuation_date)
         self._members: dict[tuple[int, int], pl.DataFrame] = {}
 
-    def totals_under(self, model: Model, known: pl.DataFrame) -> pl.DataFrame:
-        """`plan_totals` under other assumptions. `known` has this batch's own, which serve where nothing changes."""
-        plans = zip(self.model.numbered_plans, model.numbered_plans, strict=True)
-        same = pl.col("plan").is_in([number for number, (plan, other) in enumerate(plans) if plan.is_like(other)])
-        batch = self if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
+    def totals_under(self, model: Model, pools: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+        """`plan_totals` under other assumptions. `known` has this batch's own, which serve where nothing changes.
+
+        A pooled plan changes with any other plan of its `pools`.
+        """
+        plans = enumerate(zip(self.model.numbered_plans, model.numbered_plans, strict=True))
+        same = pl.col("plan").is_in(
+            [n for n, (plan, other) in plans if plan.is_like(other) and not plan.product.is_pooled]
+        )
+        batch = copy(self) if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
+        batch.policies = with_pools(self.policies, pools, model) if has_pools(model) else self.policies
 
         def total(part: Slice) -> pl.DataFrame:
             booked = batch.book(part, [*_RESERVES, "position"])
@@ -125,9 +133,8 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         members = self._members[cells]
         if part.schedules.plan.needs_projection:
-            return members.hstack(
-                self.policies.select(_FOR_THE_PROJECTION).filter(self._cell.is_between(*cells)).rechunk()
-            )
+            more = self.policies.select(_FOR_THE_PROJECTION | _OF_POOL)
+            return members.hstack(more.filter(self._cell.is_between(*cells)).rechunk())
         return members
 
     def forget(self, part: Slice) -> None:
@@ -136,11 +143,15 @@ class Batch:
 
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's `members`."""
-        if part.schedules.plan.has_schedules:
-            return book(self.members(part), part.schedules, only)
-        members = self.members(part)
-        projection = projection_of(members, part.schedules, self.months_passed)
-        return book_projected(members, part.schedules, projection, projection.values(), only)
+        return book_any(self.members(part), part.schedules, only, self.months_passed)
+
+    def pool_sums(self) -> Iterator[pl.DataFrame]:
+        """Today's, of a batch whose policies all have a `pool`."""
+
+        def of_slice(part: Slice) -> pl.DataFrame:
+            return sums_of(self.book(part, ["reserve", *POOL_TERMS]).with_columns(year=0))
+
+        return map_slices(self.cells, self.model, of_slice, reserves_only=True)
 
     def amounts(self, *names: str) -> pl.DataFrame:
         """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""

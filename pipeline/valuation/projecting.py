@@ -73,6 +73,16 @@ def book_projected(
     return book(policies.hstack(projected.select(pl.all().name.prefix("projected_"))), schedules, only)
 
 
+def book_any(
+    policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = (), months_passed: int = 0
+) -> pl.DataFrame:
+    """As `book`, by the schedules if the plan has any, or else by the projection."""
+    if schedules.plan.has_schedules:
+        return book(policies, schedules, only)
+    projection = projection_of(policies, schedules, months_passed)
+    return book_projected(policies, schedules, projection, projection.values(), only)
+
+
 def check_against_reserves(booked: pl.DataFrame, values: pl.DataFrame, schedules: Schedules) -> None:
     """Each policy's present values must give its gross and its ceded reserve, before floors."""
     expenses = schedules.basis.expenses

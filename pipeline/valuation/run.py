@@ -95,6 +95,9 @@ def value_validated(store: Store, runner: Runner) -> None:
     """The steps after validation, which read nothing but the store."""
     with stage("Computing commutation columns"):
         runner.call(steps.commutation, store)
+    if any(product.is_pooled for product in store.manifest().configuration.products.values()):
+        with stage("Testing the pools for unexpired risk"):
+            runner.call(steps.pools, store)
     with stage(f"Valuing the policies in force: {store.manifest().valued:,}"):
         runner.map(steps.reserves, store, steps.plan_batches(store))
     with stage("Checking the totals"):

@@ -18,6 +18,7 @@ from pipeline.intake.spreading import Spread
 from pipeline.runtime.parallel import together
 from pipeline.valuation import projected_tables, totals
 from pipeline.valuation.batches import Batch, Slice, cells_table, map_slices, plan_totals, rounded
+from pipeline.valuation.pools import added_up, has_pools, pooled, put_pools, stored_pools, with_pools
 from pipeline.valuation.projecting import book_projected, check_against_reserves, present_values, projection_of
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
@@ -107,12 +108,22 @@ def plan_batches(store: Store) -> list[BatchPlan]:
     return batches
 
 
+def pools(store: Store) -> None:
+    """Adds up each pool of unexpired risk, on the bases and under each scenario."""
+    batches = plan_batches(store)
+    for number, (scenario, model) in enumerate(models_of(store).items()):
+        members = (pooled(store.scan("policies", plan.parts), model) for plan in batches)
+        sums = (sums for rows in members if rows.height for sums in Batch(rows, model).pool_sums())
+        put_pools(store, f"scenario-{number:04}", added_up(sums), scenario)
+
+
 def reserves(store: Store, plan: BatchPlan) -> None:
     """Values one batch, on the bases and under each scenario. Repeating it writes the same parts again."""
     models, name = models_of(store), f"{plan.first_cell:012}"
     model, project_by = models.pop(BASE), store.manifest().configuration.project_by
     unused = ["file", "row", *({"birth_date", "birth_date_2"} - {*project_by})]
-    batch = Batch(store.scan("policies", plan.parts).drop(unused).collect(), model)
+    policies = store.scan("policies", plan.parts).drop(unused).collect()
+    batch = Batch(with_pools(policies, stored_pools(store), model) if has_pools(model) else policies, model)
 
     def value(part: Slice) -> _Valued:
         numbered = pl.col("cell").cast(pl.Int64) + plan.first_cell
@@ -147,7 +158,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     def revalue() -> None:
         """One scenario at a time, since each uses all the threads, and two at once would only take more memory."""
         for number, (scenario, shocked) in enumerate(models.items()):
-            by_plan = batch.totals_under(shocked, pl.concat(x.totals for x in slices))
+            by_plan = batch.totals_under(shocked, stored_pools(store, scenario), pl.concat(x.totals for x in slices))
             store.put("scenario_parts", f"{name}-{number}", by_plan.with_columns(scenario=pl.lit(scenario)))
 
     together(write, revalue)

@@ -52,5 +52,19 @@ def _reserves_below_funds(store: Store, manifest: Manifest) -> Iterator[Finding]
             yield from _warning(store, rows, "reserve_below_fund", f"bases.{name}.floors", reason)
 
 
+def _risks_tested_apart(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    reason = (
+        "is not given, so each row is tested for unexpired risk by itself, and the surplus of some does not offset "
+        'what others fall short by. Set pool to "product", to a kept column such as the scheme, or to "policy"'
+    )
+    for name, product in manifest.configuration.products.items():
+        if product.renewable and product.renewable.pool is None:
+            has_surplus = pl.col("unfloored_reserve") < pl.col("unearned_premium_reserve")
+            if _rows_where(store, has_surplus, pl.col("product") == name).head(1).collect().height:
+                rows = _rows_where(store, pl.col("unexpired_risk") > 0, pl.col("product") == name)
+                yield from _warning(store, rows, "unpooled_risk", f"products.{name}.renewable.pool", reason)
+
+
 def unsettled(store: Store, manifest: Manifest) -> list[Finding]:
-    return [*_negative_net_reserves(store, manifest), *_reserves_below_funds(store, manifest)]
+    kinds = (_negative_net_reserves, _reserves_below_funds, _risks_tested_apart)
+    return [warning for warnings in kinds for warning in warnings(store, manifest)]

@@ -165,13 +165,17 @@ class Projection:
 
         return pl.DataFrame(np.concatenate(list(map_ahead(of_chunk, self._chunks()))), OUTCOMES, orient="row")
 
-    def run_off(self) -> pl.DataFrame:
-        """The `reserve` after floors that is expected in each `year` ahead, in the units of `arrays.exact`."""
+    def run_off(self, groups: pl.Series | None = None) -> pl.DataFrame:
+        """By `group` and `year` ahead, the expected `reserve` after floors, `shortfall` and `surplus`.
+
+        They are in the units of `arrays.exact`.
+        """
         self._features, self._terms = (
             self._features._replace(keeps_trail=True),
             self._terms._replace(keeps_run_off=True),
         )
-        return self.by_group().others.select(year="month", reserve="run_off").filter(pl.col("reserve") != 0)
+        years = self.by_group(groups).others.select("group", "shortfall", "surplus", year="month", reserve="run_off")
+        return years.filter((pl.col("reserve") != 0) | (pl.col("surplus") != 0))
 
     def by_group(self, groups: pl.Series | None = None) -> Projected:
         """`groups` has a number for each policy. Without it, all are in group 0."""

@@ -100,6 +100,13 @@ def floored(contract: Contract, period: int, state: State, reserve: float) -> fl
 
 
 @compiled
+def beside_floor(contract: Contract, state: State, reserve: float) -> tuple[float, float]:
+    """Of all the policies in force in this state: how far the `reserve` of each lies above its floor, and below it."""
+    excess = state.lives.in_force * (reserve - floored(contract, state.month, state, -math.inf))
+    return max(excess, 0.0), max(-excess, 0.0)
+
+
+@compiled
 def from_schedule(contract: Contract, reserving: Reserving, state: State, death_benefit: float) -> float:
     """Of all the policies in this state."""
     policy, period = contract.policy, state.month * contract.features.periods_a_year // 12

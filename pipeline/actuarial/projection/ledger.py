@@ -26,16 +26,18 @@ STRAIN, CEDED_STRAIN = range(FLOW_COUNT, VALUE_COUNT)
 TIMINGS = ("start", "during", "end")
 START, DURING, END = range(3)
 
-# The ledger has a line for each timing and flow, and then these. `run_off` goes by the years ahead.
+# The ledger has a line for each timing and flow, and then these. `run_off`, `shortfall` and `surplus` go by the
+# years ahead. The last two are how far its reserve before floors lies above or below its floor.
 OTHER_LINES = (
     *("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits"),
-    *("run_off", "units", "ceded_units"),
+    *("run_off", "units", "ceded_units", "shortfall", "surplus"),
 )
 FLOW_LINES = len(TIMINGS) * FLOW_COUNT
 LINES = FLOW_LINES + len(OTHER_LINES)
 NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF, UNITS, CEDED_UNITS = range(
-    FLOW_LINES, LINES
+    FLOW_LINES, LINES - 2
 )
+SHORTFALL, SURPLUS = LINES - 2, LINES - 1
 TRAIL_ROWS = 6
 YEAR_END_FIGURES = FLOW_COUNT + 8  # And one more for each cover.
 

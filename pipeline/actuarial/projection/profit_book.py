@@ -31,6 +31,7 @@ def write_accounts(
     ledger: Ledger,
     reserving: Reserving,
     booked_reserves: Floats,
+    pool_shares: Floats,
     discount: Floats,
     account: Floats,
     figures: Floats,
@@ -42,7 +43,8 @@ def write_accounts(
         on_reserving_basis = contract_in(reserved, number, reserved.features)
         for on_a_basis in (contract, on_reserving_basis):
             write_rates(on_a_basis, max(on_a_basis.policy.today, 0))
-        write_account(contract, on_reserving_basis, ledger, reserving, booked_reserves[number], discount, account)
+        booked, shares = booked_reserves[number], pool_shares[number]
+        write_account(contract, on_reserving_basis, ledger, reserving, booked, shares, discount, account)
         premiums[number] = take_premiums(contract, ledger, discount)
         for figure in range(len(figures)):
             for year in range(len(account)):
@@ -72,6 +74,7 @@ class ProfitProjection:
     reserved: Projection | None
     schedule: Floats | None
     booked_reserves: Floats  # The non-unit reserve of each, today.
+    pool_shares: Floats  # By policy and year. It has no columns unless the product is pooled.
     is_new: bool
 
     def _chunks(self) -> Iterator[Integers]:
@@ -96,8 +99,8 @@ class ProfitProjection:
         reserving = Reserving(source, schedule, new_ledger(0, covers, keeps_lines=False), np.zeros(SPAN + 1))
         account = np.empty((len(year_ends), len(FIGURES)))
         figures, premiums = np.empty((len(names), len(numbers), len(year_ends))), np.empty(len(numbers))
-        booked = floats(self.booked_reserves[numbers])
-        write_accounts(experience, reserved, ledger, reserving, booked, discount, account, figures, premiums)
+        booked, shares = floats(self.booked_reserves[numbers]), floats(self.pool_shares[numbers])
+        write_accounts(experience, reserved, ledger, reserving, booked, shares, discount, account, figures, premiums)
         return Accounts(numbers, dict(zip(names, figures, strict=True)), premiums, year_ends)
 
     def map(self, work: Callable[[Accounts], T], discount: Floats, *, in_full: bool = False) -> Iterator[T]:

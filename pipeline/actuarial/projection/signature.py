@@ -22,9 +22,10 @@ from pipeline.actuarial.projection.loop import state_today
 from schemas.view_columns import ALL_FLOWS
 
 # A policy's account has a row for each year, from 0, and these columns. Each amount ends as a value at the year's end.
-FIGURES = ("in_force", "signature", "discount", "opening_reserve", "closing_reserve", *ALL_FLOWS, "earned_discount")
+FIGURES: tuple[str, ...] = ("in_force", "signature", "discount", "opening_reserve", "closing_reserve", *ALL_FLOWS)
+FIGURES += ("earned_discount", "shortfall", "surplus")  # The last two are those of the closing reserve, for its pool.
 IN_FORCE, SIGNATURE, DISCOUNT, OPENING_RESERVE, CLOSING_RESERVE, FIRST_FLOW = range(6)
-EARNED_DISCOUNT = len(FIGURES) - 1
+EARNED_DISCOUNT, SHORTFALL, SURPLUS = range(len(FIGURES) - 3, len(FIGURES))
 
 # A profit below this share of the amounts that it is the difference of is only their rounding. It is taken as 0,
 # since at a negative rate a speck in a late year would grow, and could pass for a rate of return.
@@ -39,6 +40,7 @@ def add_closing_reserves(
     reserving: Reserving,
     first_month: int,
     last_year: int,
+    pool_shares: Floats,
     account: Floats,
 ) -> None:
     """What closes one year opens the next. The `last_year` leaves no one to hold a reserve for."""
@@ -55,6 +57,11 @@ def add_closing_reserves(
             reserves, known_until = later_reserves.from_projection(
                 reserved, reserving, first_month, state, unclaimed, known_until
             )
+            if len(pool_shares) and state.lives.in_force > 0:
+                shortfall, surplus = later_reserves.beside_floor(reserved, state, reserving.by_year[year])
+                account[year, SHORTFALL] += shortfall
+                account[year, SURPLUS] += surplus
+                reserves -= (1 - pool_shares[year]) * shortfall
         value = reserves * discount_to(experience, first_month, state.month)
         account[year, CLOSING_RESERVE] += value
         account[year + 1, OPENING_RESERVE] += value
@@ -111,6 +118,7 @@ def write_account(
     ledger: Ledger,
     reserving: Reserving,
     booked_reserve: float,
+    pool_shares: Floats,
     discount: Floats,
     account: Floats,
 ) -> None:
@@ -130,7 +138,7 @@ def write_account(
         add_flows(ledger, last_year, account)
         add_discounts(experience, first_month, weight, discount, account)
         if reserving.source != NOWHERE:
-            add_closing_reserves(experience, reserved, ledger, reserving, first_month, last_year, account)
+            add_closing_reserves(experience, reserved, ledger, reserving, first_month, last_year, pool_shares, account)
 
     for year in range(len(account)):
         close_year(account[year])

@@ -40,8 +40,8 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
     fund, bonus, interest, growth = policy.fund_value, policy.vested_bonus, 0.0, 1.0
     kept = 0.0  # Outside the fund: the interest so far, and the management charges.
     covers.start_unclaimed(contract)
-    month = policy.today
-    for month in range(policy.today, min(later_month, policy.periods) + 1):
+    month = first_month = max(policy.today, 0)  # A new policy stands at the end of the month before its first.
+    for month in range(first_month, min(later_month, policy.periods) + 1):
         if month > policy.today:
             bonus = dues.pay_benefits_due(contract, ledger, now, month, lives, bonus)
             if month == policy.periods:
@@ -77,5 +77,5 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
 def stay_each(book: Book, ledger: Ledger, later_months: Floats, later_parts: Floats, outcomes: Floats) -> None:
     for number in range(len(book.policies)):
         contract = contract_in(book, number, book.features)
-        write_rates(contract, contract.policy.today)
+        write_rates(contract, max(contract.policy.today, 0))
         stay(contract, ledger, int(later_months[number]), later_parts[number], outcomes[number])

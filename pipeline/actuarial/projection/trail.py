@@ -12,7 +12,9 @@ from pipeline.actuarial.projection.ledger import (
     CEDED_PREMIUMS,
     CEDED_STRAIN,
     RUN_OFF,
+    SHORTFALL,
     STRAIN,
+    SURPLUS,
     TRAIL_ROWS,
     Ledger,
     net_outgo,
@@ -82,5 +84,7 @@ def close(contract: Contract, ledger: Ledger, last_month: int, outgo_before: tup
             outgo = max(highest, trail[OUTGO, year]) if terms.is_zeroised else net_outgo(ledger)
             reserve = trail[FUND, year] + (outgo - trail[OUTGO, year]) / trail[DISCOUNT, year]
             record(ledger, RUN_OFF, year - 1, max(reserve, trail[FLOOR, year]) if terms.has_floor_at_zero else reserve)
+            record(ledger, SHORTFALL, year - 1, max(reserve - trail[FLOOR, year], 0.0))
+            record(ledger, SURPLUS, year - 1, max(trail[FLOOR, year] - reserve, 0.0))
     ledger.values[STRAIN] += highest - outgo_before[0]
     ledger.values[CEDED_STRAIN] += highest_ceded - outgo_before[1]

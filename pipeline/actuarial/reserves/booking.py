@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
@@ -15,26 +16,29 @@ from schemas.results import BOOKED_RULES
 def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ()) -> pl.DataFrame:
     """Adds the checked, unrounded amounts that are booked, with their terms. Premiums and sums are without the count.
 
-    With `only`, it gives just those columns, which may be the three reserves and any of `policies`.
+    With `only`, it gives just those columns, which may be the three reserves and any term or column of
+    `policies`.
     """
     today, treaty = interpolation_for(policies, schedules), schedules.plan.product.reinsurance
     floors = {f"floor:{name}": today.floor(name) for name in schedules.plan.floors}
     terms = today.terms().with_columns(**floors)
     terms = terms.with_columns(floor=pl.max_horizontal(list(floors)) if floors else float("-inf"))
-    reserve, ceded = pl.col("interpolated"), pl.col("ceded_sum")
+    reserve, ceded, offset = pl.col("interpolated"), pl.col("ceded_sum"), pl.col("pool_offset")
+    terms = _with_pool_offset(terms) if schedules.plan.product.is_pooled else terms.with_columns(pool_offset=0.0)
     if treaty:
         terms = terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention))
         terms = terms.with_columns(unfloored_cedable=today.cedable())
         unfloored = pl.col("unfloored_cedable")
         ceded_floors = map(today.ceded_floor, schedules.plan.floors if treaty.kind == "coinsurance" else ())
-        terms = terms.with_columns(cedable=pl.max_horizontal(unfloored, *ceded_floors))
+        pooled = unfloored - offset if treaty.kind == "coinsurance" else unfloored
+        terms = terms.with_columns(cedable=pl.max_horizontal(pooled, *ceded_floors))
         terms = terms.with_columns(
             unfloored_ceded=pl.when(ceded > 0).then(ceded / S * unfloored).otherwise(0.0),
             ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0),
         )
     else:
         terms = terms.with_columns(ceded_sum=0.0, unfloored_ceded=0.0, ceded_reserve=0.0)
-    floored = reserve.clip(lower_bound=pl.col("floor")) if floors else reserve
+    floored = (reserve - offset).clip(lower_bound=pl.col("floor")) if floors else reserve
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
     if treaty and schedules.basis.net_floor:
         capped = pl.min_horizontal("ceded_reserve", "reserve")
@@ -64,10 +68,18 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     return booked
 
 
+def _with_pool_offset(terms: pl.LazyFrame) -> pl.LazyFrame:
+    """The part of a row's `shortfall` that its pool's `surplus` meets. A row without a `pool_share` stands alone."""
+    excess = pl.col("interpolated") - pl.col("floor:unearned_premium_reserve")
+    share = pl.coalesce(cs.by_name("pool_share", require_all=False), 1.0)
+    terms = terms.with_columns(shortfall=excess.clip(lower_bound=0), surplus=(-excess).clip(lower_bound=0))
+    return terms.with_columns(pool_offset=pl.col("shortfall") * (1 - share))
+
+
 def _of_renewals(schedules: Schedules) -> dict[str, pl.Expr]:
     """The unexpired risk is the difference of two booked amounts, so that the two add up to the cent."""
     if not schedules.plan.product.renewable:
         return dict.fromkeys(("unearned_premium_reserve", "unexpired_risk"), pl.lit(None, pl.Float64))
     unearned = pl.col("floor:unearned_premium_reserve") * count
-    excess = to_cents(pl.col("unfloored_reserve")) - to_cents(unearned)
+    excess = to_cents((pl.col("interpolated") - pl.col("pool_offset")) * count) - to_cents(unearned)
     return {"unearned_premium_reserve": unearned, "unexpired_risk": excess.clip(lower_bound=0)}

@@ -26,6 +26,13 @@ def sheets_without_schedule(case: Calculation) -> dict[str, Columns]:
 def figures_without_schedule(case: Calculation) -> Figures:
     terms, floors = case.terms, {f"floor_{name}": case.terms[f"floor:{name}"] for name in case.plan.floors}
     values = {_name(case, x).lower(): f"SUM([{_name(case, x)}.value@all])" for x in case.standpoints}
+    pool: Figures = {}
+    if case.pool:
+        pool = {
+            **{f"pool_{name}": case.pool[name] for name in ("shortfall", "surplus")},
+            "pool_fraction": "IF(pool_shortfall>pool_surplus,1-pool_surplus/pool_shortfall,0)",
+            "pooled": "interpolated-(1-pool_fraction)*MAX(interpolated-floor_unearned_premium_reserve,0)",
+        }
     return {
         "policy_count": case.policy["policy_count"],
         "month_elapsed": terms["s"],
@@ -33,7 +40,8 @@ def figures_without_schedule(case: Calculation) -> Figures:
         **{"opening": 0.0, "closing": 0.0} | values,
         "interpolated": "(1-month_elapsed)*opening+month_elapsed*closing+fund_value",
         **floors,
-        "reserve": f"ROUND(policy_count*MAX({','.join(['interpolated', *floors])}),2)",
+        **pool,
+        "reserve": f"ROUND(policy_count*MAX({','.join(['pooled' if pool else 'interpolated', *floors])}),2)",
         "booked_reserve": case.booked["reserve"],
         "difference": "reserve-booked_reserve",
         **({"booked_ceded_reserve": case.ceded} if case.plan.product.reinsurance else {}),
