@@ -16,11 +16,12 @@ class Target(Section):
     margin: Annotated[Number, Field(ge=-1, lt=1)] | None = None
     npv: Number | None = None
     irr: Rate | None = None
+    strain_irr: Rate | None = None
 
     @model_validator(mode="after")
     def _has_one_aim(self) -> Self:
         if sum(aim is not None for _, aim in self) != 1:
-            raise ValueError("must give one of margin, npv and irr, as in { margin = 0.1 }")
+            raise ValueError("must give one of margin, npv, strain_irr and irr, as in { margin = 0.1 }")
         return self
 
 

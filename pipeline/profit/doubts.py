@@ -9,6 +9,8 @@ from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
 from schemas.manifest import Manifest
 
+_FAR_APART = 0.02  # Of two rates of return.
+
 
 def _rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"
@@ -39,6 +41,16 @@ def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str,
                 "All their benefits count as a loss. Give the premium at which they were sold as gross_premium"
             )
             yield "no_premium", "business", reason
+    if test.target and test.target.irr is not None:
+        irr, strain_irr = pl.col("irr"), pl.col("strain_irr")
+        is_apart = ((irr - strain_irr).abs() > _FAR_APART).fill_null(irr.is_null() != strain_irr.is_null())
+        if apart := store.scan("profits").filter(test=name).select(is_apart.sum()).collect().item():
+            reason = (
+                "is an irr, which leaves the first premium, commission and reserve to the end of year 1. It is over "
+                f"{100 * _FAR_APART:g} points from the return on the strain for {_rows(apart)}. "
+                f"Set target = {{ strain_irr = {test.target.irr:g} }} to price on the capital that is needed at issue"
+            )
+            yield "irr_without_strain", "target", reason
     unsolved = store.scan("profits").filter(test=name).select(pl.col("solved_premium").null_count())
     if test.target and (count := unsolved.collect().item()):
         reason = (

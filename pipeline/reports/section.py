@@ -12,7 +12,7 @@ from pipeline.runtime.language import figure, say
 from schemas.manifest import RunRecord
 
 PERCENTAGES = (
-    *("share", "expected", "low", "high", "level", "margin", "irr"),
+    *("share", "expected", "low", "high", "level", "margin", "irr", "strain_irr"),
     *("ae", "ae_low", "ae_high", "credibility", "graduated", "factor", "observed", "assumed", "proposed"),
 )
 _LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group", "ae": "A/E", "ae_low": "Low", "ae_high": "High"}

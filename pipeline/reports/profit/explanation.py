@@ -34,6 +34,11 @@ def _measures(tested: PolicyTest) -> str:
         "premiums_pv, with that count": money(stored["premiums_pv"]),
         "margin %": as_percent(stored["margin"]),
     }
+    if stored["strain"] is not None:
+        measures |= {
+            "strain, with that count": money(stored["strain"]),
+            "strain_irr %": as_percent(stored["strain_irr"]),
+        }
     if tested.test.is_new:
         measures |= {"irr %": as_percent(stored["irr"]), "payback_year": stored["payback_year"]}
     if tested.test.target:

@@ -21,7 +21,8 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         Section(
             "Profits",
             "The net present value (NPV) of each product's profits, before tax, capital and reinsurance. The margin is "
-            "the NPV over the value of the premiums. Only new business has a rate of return (IRR) and a payback year.",
+            "the NPV over the value of the premiums. Only new business has a strain, rates of return (IRR) and a "
+            "payback year. The strain is the capital that is needed at issue, and the strain IRR is the return on it.",
             product_totals(store),
             headings=("test",),
         ),

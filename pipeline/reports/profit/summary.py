@@ -6,6 +6,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.reports import summary as valuation
+from pipeline.reports.section import PERCENTAGES
 from pipeline.reports.settings_text import interest_text
 from pipeline.reports.terminal import printable, table
 from pipeline.runtime.language import say
@@ -24,6 +25,8 @@ def _target_text(target: Target) -> str:
         return say("an NPV of {npv:,.2f} for one policy", npv=target.npv)
     if target.margin is not None:
         return say("a margin of {percent:.6g}%", percent=100 * target.margin)
+    if target.strain_irr is not None:
+        return say("an IRR of {percent:.6g}% on the strain", percent=100 * target.strain_irr)
     return say("an IRR of {percent:.6g}%", percent=100 * (target.irr or 0))
 
 
@@ -40,8 +43,9 @@ def described(test: ProfitTest, own_basis: str = "each policy's own basis") -> d
 
 
 def product_totals(store: Store) -> pl.DataFrame:
-    """`profit_summary`, with money to the cent."""
-    return store.read("profit_summary").with_columns(to_cents(pl.col("npv", "premiums_pv")).cast(TOTAL))
+    """`profit_summary`, with money to the cent, and the return on the strain before the plain one."""
+    totals = store.read("profit_summary").with_columns(to_cents(pl.col("npv", "premiums_pv", "strain")).cast(TOTAL))
+    return totals.select(pl.exclude("irr", "payback_year"), "irr", "payback_year")
 
 
 def headline_totals(store: Store) -> dict[str, Decimal]:
@@ -59,11 +63,9 @@ def as_percent(share: float | None) -> Decimal | None:
 
 
 def summary_text(store: Store) -> str:
-    rows = [
-        (*keys_and_values, as_percent(margin), as_percent(irr), payback_year)
-        for *keys_and_values, margin, irr, payback_year in product_totals(store).rows()
-    ]
-    names = ["test", "currency", "product", "npv", "premiums_pv", "margin %", "irr %", "payback_year"]
+    products = product_totals(store)
+    rows = [[as_percent(x) if name in PERCENTAGES else x for name, x in row.items()] for row in products.to_dicts()]
+    names = [f"{name} %" if name in PERCENTAGES else name for name in products.columns]
     totals = [printable(f"{name}: {amount:,.2f}") for name, amount in headline_totals(store).items()]
     heading = "Profit tests, before tax, capital and reinsurance"
     return "\n".join([valuation.summary_text(store), "", heading, table(names, rows), *totals])
