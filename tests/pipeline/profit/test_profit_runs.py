@@ -128,7 +128,7 @@ def test_figures_that_may_mislead_are_warned_of(test, row, rule):
         (NEW | {"basis": "net"}, 'profit.t.basis: must name a basis with step = "month"'),
         (NEW | {"reserves": "nett"}, 'profit.t.reserves: there is no basis "nett". Did you mean "net"?'),
         (NEW | {"scenario": "low"}, 'profit.t.scenario: there is no scenario "low"'),
-        (NEW | {"target": {"npv": 1, "irr": 0.1}}, "profit.t.target: must give one of margin, npv and irr"),
+        (NEW | {"target": {"npv": 1, "irr": 0.1}}, "profit.t.target: must give one of margin, npv, strain_irr and irr"),
         (NEW | {"target": {"npv": 1}, "business": "in_force"}, 'profit.t.target: works only with business = "new"'),
     ],
 )
