@@ -84,18 +84,22 @@ def test_a_row_without_a_rate_or_an_amount_for_a_year_that_is_studied_is_rejecte
 
 def test_a_rider_leaves_with_its_base_policy_and_an_extract_may_have_a_census_of_its_own(project):
     bases = [life("A", entry_date=date(2025, 10, 20)), left("B", "died", JUNE), left("C", "lapsed", date(2026, 1, 1))]
-    riders = "base,code,issue_date,term,sum_assured\n" + "".join(f"{x},END,2020-01-01,20,5\n" for x in "ABC")
+    riders = "base,code,issue_date,term,sum_assured\n" + "".join(f"{x},RIDER,2020-01-01,20,5\n" for x in "ABC")
     of_riders = {
         "columns": {"policy_id": ["base", "code"], "product": "code"},
         "parent": {"extract": "base", "id": "base"},
     }
     extracts = [{"name": "base", "portfolio": "absent.csv"}, {"name": "riders", "portfolio": "riders.csv", **of_riders}]
     study = YEAR | {"census": ["base=history.csv"], "by": ["extract"]}
-    project.write(riders, config(extracts=extracts, portfolio=[], study=study), "riders.csv")
+    products = {"END": {"kind": "endowment", "basis": "b"}, "RIDER": {"kind": "term", "basis": "riders"}}
+    settings = config(products=products, extracts=extracts, portfolio=[], study=study)
+    settings["bases"]["riders"] = settings["bases"]["b"]
+    project.write(riders, settings, "riders.csv")
     (project.folder / "history.csv").write_text(csv_text(bases))
     result = cadangan.study(project.config)
-    assert counted(result, "death", "extract", "claims", "exposure") == [("base", 1, 2.2), ("riders", 1, 2.2)]
-    assert counted(result, "lapse", "claims") == [(1,), (1,)]
+    assert counted(result, "death", "extract", "claims", "exposure") == [("base", 1, 2.2)]
+    years = pytest.approx(0.2 + JUNE.timetuple().tm_yday / 365 + 1)
+    assert counted(result, "lapse", "extract", "claims", "exposure") == [("base", 1, years), ("riders", 1, years)]
 
 
 def test_entry_date_is_the_issue_date_alone_and_the_first_day_observed_beside_one(project):
