@@ -1,6 +1,5 @@
 """Reads the file that a command names, as its flags say, and tells how it was read."""
 
-import shlex
 import tomllib
 from argparse import Namespace
 from pathlib import Path
@@ -14,6 +13,7 @@ from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.reports.summary import file_notes
 from pipeline.reports.terminal import findings_text, printable
 from pipeline.runtime.progress import progress
+from pipeline.runtime.system import shell_word
 from schemas.errors import UsageError
 from schemas.reading import FileSettings, InputOptions
 from schemas.section import describe
@@ -34,9 +34,9 @@ class Flags(FileSettings):
                 return _flag(key)
             case dict() as pairs:
                 each = ((name, x) for name, some in pairs.items() for x in (some if isinstance(some, list) else [some]))
-                return " ".join(f"{_flag(key)} {shlex.quote(f'{name}={x}')}" for name, x in each)
+                return " ".join(f"{_flag(key)} {shell_word(f'{name}={x}')}" for name, x in each)
             case other:
-                return f"{_flag(key)} {shlex.quote(str(other))}"
+                return f"{_flag(key)} {shell_word(str(other))}"
 
 
 def given_flags(arguments: Namespace) -> dict[str, Any]:

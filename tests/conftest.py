@@ -1,7 +1,7 @@
 import gc
 
 import pytest
-from helpers import Project, cli
+from helpers import Project, cli, every_refusal_is_read  # noqa: F401 (a fixture of every test)
 from hypothesis import HealthCheck, settings
 
 gc.set_threshold(200_000)  # As the command line does.

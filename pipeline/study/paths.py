@@ -1,11 +1,11 @@
 """Moves a configuration to another folder, so that each of its paths still leads to the same file."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 from pipeline.assumptions.side_files.builtin import HISTORIES, TABLES
+from pipeline.runtime.system import way_to
 from schemas.ifrs17 import EXPECTED
 
 _Key = tuple[str, ...]  # The keys that lead to a value. Here "*" stands for any name, and a list adds no key.
@@ -42,10 +42,7 @@ def _names_a_file(key: _Key, text: str) -> bool:
 
 def moved(configuration: Mapping[str, Any], old_folder: Path, new_folder: Path) -> dict[str, Any]:
     """For example, "policies.csv" becomes "../policies.csv" where the new folder lies inside the old one."""
-    try:
-        way_back = PurePath(os.path.relpath(old_folder.resolve(), new_folder.resolve()))
-    except ValueError:  # They are on two drives.
-        way_back = old_folder.resolve()
+    way_back = way_to(old_folder.resolve(), new_folder.resolve())
     extracts = [extract["name"] for extract in configuration.get("extracts", ())]
 
     def path(text: str) -> str:

@@ -30,7 +30,8 @@ def test_once_its_decisions_are_made_the_draft_gives_the_companys_reserves(proje
     draft = Project(tmp_path / "draft")
     cli("init", draft.folder, "--from", *(project.folder / name for name in company.FILES)).ok()
     text = draft.config.read_text()
-    assert draft.validate().status == 1 and 'ignore = ["CIF", "CABANG"]' in text
+    draft.validate().refused("TODO")
+    assert 'ignore = ["CIF", "CABANG"]' in text
     for guess in ("EM_PERSEN", "EP_PERMIL", "MANFAAT", "Grace Period", "No Sertifikat"):
         assert re.search(f'= "{guess}"  # CHECK', text)
     for open_point, decision in FILLED.items():

@@ -101,13 +101,14 @@ def test_warnings_fail_only_with_strict(project):
         ("misspelt_column", "premium_frequency"): [1],
         ("sexes_swapped", "mortality"): [None],
     }
-    assert (project.validate().status, project.validate("--strict").status) == (0, 1)
+    project.validate().ok()
+    project.validate("--strict").refused("warning: sum_assured")
 
 
 def test_an_extract_identical_to_that_of_another_date_is_warned_of(project):
     project.write(name="november.csv").run("--date", "2025-11-30").ok()
     project.validate("--strict", "--date", "2025-11-30").ok()
     assert project.write(name="december.csv").findings() == {("repeated_extract", "portfolio"): [None]}
-    assert project.validate("--strict").status == 1
+    project.validate("--strict").refused("identical to the extract")
     assert "warning: portfolio: The file is identical to the extract for 2025-11-30" in project.run().ok().err
     project.write([POLICY, policy("B")]).validate("--strict").ok()

@@ -185,7 +185,7 @@ def test_without_volatility_the_mean_is_the_reserve_before_floors_on_any_day(pro
 
 def test_a_simulation_needs_a_plausible_model(project):
     project.write().run().ok()
-    assert project.command("simulate").status == 2
+    project.command("simulate").refused("has no Vasicek model", status=2)
     assert "percentage" in project.command("simulate", "--history", "bi-rate", "--mean", 5).err
 
 

@@ -168,4 +168,4 @@ def test_the_synthetic_company_at_both_month_ends(tmp_path):
     assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(6, 12)]
     found = steps(project, "2025-11-30", "2025-12-31")
     assert found["fund_return"] > 0 and not {"data_changes", "expected_remainder", "exit_vanished"} & {*found}
-    assert cli("init", project.folder, "--company").status == 1
+    cli("init", project.folder, "--company").refused("init overwrites nothing")

@@ -24,7 +24,7 @@ def changed(case, folder, file="ifrs17.toml", old="", new=""):
 @pytest.mark.parametrize("bad", json.loads((CASES / "refusals.json").read_text()), ids=lambda bad: bad["what"])
 def test_a_refusal_names_its_file_and_row_and_saves_nothing(bad, tmp_path):
     result = cli("ifrs17", changed(bad["case"], tmp_path, bad["file"], bad["old"], bad["new"]), "--direct")
-    assert (result.status, result.out) == (1, "") and bad["file"] in result.err
+    assert result.refused(bad["saying"], bad["file"]).out == ""
     assert ", row " in result.err or bad["what"] == "a missing file"
     assert not list(tmp_path.glob("warehouse/*/*"))
 

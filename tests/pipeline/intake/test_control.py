@@ -92,5 +92,5 @@ def test_a_file_that_checks_nothing_is_refused_until_a_column_is_named(project):
         read(with_file(project, "product,Nilai\nEND,1651.1\nWL,2000\n"))
     read(with_file(project, "product,Nilai\nEND,1651.1\nWL,2000\n", columns={"sum_assured": "Nilai"}))
     assert refusal(project.write(settings=config(control={})))[0] == "configuration"
-    with pytest.raises(NotReadyError):
+    with pytest.raises(NotReadyError, match=r"later\.csv"):
         read(project.write(settings=config(control="later.csv")))

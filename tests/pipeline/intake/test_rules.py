@@ -272,7 +272,7 @@ def test_a_faulty_reserve_fails_the_run(project, monkeypatch, function, error, m
 
 def test_a_reserve_too_large_to_book_fails_validate_and_run(project):
     project.write([policy(sum_assured=1e14)], config(products={"END": {"kind": "endowment", "survival": {10: 1000}}}))
-    assert project.validate().status == 1
+    project.validate().refused("too large to book")
     assert "too large to book" in project.run().err
 
 

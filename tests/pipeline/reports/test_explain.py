@@ -117,7 +117,7 @@ def test_the_text_says_why_and_ends_in_the_booked_figure(book, name, words):
 def test_a_policy_that_was_not_valued_shows_its_reason(book):
     assert "Excluded as expired" in book.command("explain", "old").ok().out
     assert "Rejected: sex is not M or F" in book.command("explain", "bad").ok().out
-    assert book.command("explain", "nobody").status == 1
+    book.command("explain", "nobody").refused('has no policy "nobody"')
 
 
 def test_the_workbook_holds_formulas_and_keeps_text_as_text(book, tmp_path):

@@ -156,7 +156,7 @@ def test_a_study_is_verified_signed_exported_and_removed_as_any_run_is(book, tmp
 def test_a_refused_study_saves_nothing(book):
     (book.folder / "taken").mkdir(exist_ok=True)
     (book.folder / "taken" / "mortality-b.csv").touch()
-    assert cli("study", book.config, "--direct", "--propose", book.folder / "taken").status == 1
+    cli("study", book.config, "--direct", "--propose", book.folder / "taken").refused("overwrites nothing")
     assert len(list((book.warehouse / "studies").iterdir())) == 2 and not list((book.warehouse / "staging").iterdir())
 
 
