@@ -61,7 +61,8 @@ def _column(values: pl.Series, cells: list[str]) -> Column:
 def _table(section: Section, rows: pl.DataFrame) -> Table:
     caption = ", ".join(cell_text(name, rows[name][0]) for name in section.headings)
     rows = rows.drop(section.headings)
-    is_summed = section.total == "added" and rows.height > 1
+    has_one_currency = "currency" not in rows or rows["currency"].n_unique() == 1
+    is_summed = section.total == "added" and rows.height > 1 and has_one_currency
     if is_summed:
         name = rows.columns[0]
         rows = pl.concat(

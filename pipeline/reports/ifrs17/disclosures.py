@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Literal
 
 import polars as pl
 import polars.selectors as cs
@@ -55,11 +54,6 @@ def _reconciliation(accounts: Accounts, view: str) -> pl.DataFrame:
     return in_money(totals.filter((_entry != _RESTATED) | (pl.max_horizontal(cs.float().abs()) > noise)))
 
 
-def _added(rows: pl.DataFrame) -> Literal["added"] | None:
-    """Where each currency has one row, they share a table, which must then have no total."""
-    return "added" if rows["currency"].is_duplicated().any() else None
-
-
 def _statements(accounts: Accounts) -> Iterator[Section]:
     note = "Income is positive, and expenses are negative. The profit leaves out what the assets earn (80, 82, 86)."
     yield Section("Profit or loss", note, income_statement(accounts), total="last", headings=("step",))
@@ -70,7 +64,7 @@ def _statements(accounts: Accounts) -> Iterator[Section]:
     yield Section("Financial position", note, sides, total="last")
     balances = by_portfolio(closing).select("currency", "entry", "portfolio", "csm", *COVERAGE_COLUMNS, "liability")
     note = "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
-    yield Section("Balances by portfolio", note, in_money(balances), total=_added(balances), headings=("entry",))
+    yield Section("Balances by portfolio", note, in_money(balances), total="added", headings=("entry",))
 
 
 def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
@@ -175,7 +169,7 @@ def _details(accounts: Accounts, record: Ifrs17Record) -> Iterator[Section]:
     groups = groups.sort("currency", pl.col("contracts") == HELD, "group_id")
     groups = groups.select("currency", "contracts", "group_id", "model", "csm", "loss_component", "liability", "profit")
     note = "The closing balances, and the profit."
-    yield Section("Groups", note, in_money(groups), total=_added(groups), is_folded=True, headings=_BY_CONTRACTS)
+    yield Section("Groups", note, in_money(groups), total="added", is_folded=True, headings=_BY_CONTRACTS)
     journal = own.rows("ifrs17_journal")
     if accounts.currency:
         journal = journal.with_columns(currency=pl.lit(accounts.currency), amount="converted_amount")

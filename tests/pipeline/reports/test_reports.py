@@ -187,7 +187,8 @@ def test_gross_ceded_net_and_converted_reserves(project):
     assert [float(text.replace(",", "")) for text in page.texts["b"][:3]] == in_dollars
     ((net,),) = project.sql("SELECT sum(converted_net_reserve) FROM summary")
     assert page.texts["b"][2] == f"{net:,}" and f"Net reserve in USD: {net:,}" in project.run().out
-    assert "0.0000625" in page.texts["td"]
+    ((of_both_currencies,),) = project.sql("SELECT sum(reserve) FROM summary")
+    assert "0.0000625" in page.texts["td"] and f"{of_both_currencies:,}" not in page.texts["td"]
 
 
 @pytest.mark.slow
