@@ -53,6 +53,7 @@ FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
     "guarantee_years": "whole",
     "spouse_share": "number",
     "entry_date": "date",
+    "premiums_due": "number",
 }
 # The columns of a feature, and the key of the product that calls for each. Only its rows are read by the header alone.
 FEATURE_OF_FIELD = {
@@ -65,7 +66,7 @@ FEATURE_OF_FIELD = {
 }
 # An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
 ONLY_IF_NAMED = (
-    *("exit_date", "entry_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months"),
+    *("exit_date", "entry_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months", "premiums_due"),
     *FEATURE_OF_FIELD,
 )
 FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
@@ -356,8 +357,11 @@ RIDER_HINT = (
     'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
 )
 
-# The base policy whose status a rider takes, and whether the rider's death is its base policy's. Only studies use them.
-RIDER_COLUMNS = {"base_id": pl.String, "shares_life": pl.Boolean}
+RIDER_COLUMNS = {
+    "rider_of": pl.String,  # The policy at the head of a rider's contract.
+    "base_id": pl.String,  # The policy whose status it takes, if any.
+    "shares_life": pl.Boolean,  # Whether its death is its base policy's.
+}
 
 # An exit date that is stored for a study, and plays no part in a reserve: one found by its header, or a base policy's.
 NOTED_EXIT = "noted_exit_date"
@@ -373,6 +377,7 @@ LATER_POLICY_COLUMNS = {
     **dict.fromkeys(("holiday_months", "guarantee_years"), pl.Int16),
     "claimed": pl.String,
     NOTED_EXIT: pl.Date,
+    "premiums_due": pl.Float64,
 }
 # A policy also has a column for each fixed key of a look-up, and for each kept column that is a cover's amount.
 KEY, AMOUNT = "key:", "amount:"

@@ -35,7 +35,10 @@ def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day:
         cs.starts_with(KEPT),
         "entry_date",
         pl.coalesce("exit_date", NOTED_EXIT),
-        pl.coalesce(cs.by_name("base_id", require_all=False), "policy_id").alias("base_id"),
+        *(
+            pl.coalesce(cs.by_name(link, require_all=False), "policy_id").alias(link)
+            for link in ("rider_of", "base_id")
+        ),
         is_rejected=pl.col("row").is_in(rejected.implode()),
         has_expired=pl.col("row").is_in(expired.implode()),
     )
@@ -123,6 +126,7 @@ class Parents:
         rows = rows.with_columns(
             *(value.alias(column) for column, value in values.items()),
             *(values[field].cast(pl.String).str.strip_suffix(".0").alias(f"text:{field}") for field in fields),
+            rider_of=f"{_BASE}rider_of",
             base_is_paid_up=base_is_paid_up,
             base_has_expired=pl.col(f"{_BASE}has_expired").fill_null(False),
             no_base_policy=pl.col(f"{_BASE}is_rejected").is_null(),

@@ -138,6 +138,7 @@ def as_policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
         grace_months=pl.col("grace_months").cast(pl.Int16),
         retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
         extract="extract",
+        premiums_due="premiums_due",
         **{name: pl.col(name) if name in rows else pl.lit(None, dtype) for name, dtype in RIDER_COLUMNS.items()},
         **{field: pl.col(field).cast(LATER_POLICY_COLUMNS[field]) for field in FEATURE_OF_FIELD},
         **{column: column for column in rows.columns if column.startswith((KEY, AMOUNT))},
