@@ -4,41 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.at_issue import as_at_issue
 from pipeline.actuarial.contracts.model import Model
 from pipeline.intake.rules.triage import faults, sort_again
 from pipeline.profit.bases import NEEDS_MONTHLY_EXPERIENCE, experience_basis, reserving_basis
-from schemas.policies import KEY
 from schemas.profit import ProfitTest
 from schemas.rules import Rule
 
-_AT_ISSUE = {
-    "status": "in_force",
-    "exit_date": None,
-    "claimed": None,
-    **dict.fromkeys(("fund_value", "vested_bonus", "holiday_months"), 0),
-}
-
-
-def _first_annuity(model: Model) -> pl.Expr:
-    """The sum assured at issue. Where an annuity's is today's level, its rises so far are taken off."""
-    escalation = model.per_product(lambda product: product.escalation and product.escalation.rate, pl.Float64)
-    is_of_today = model.per_product(lambda product: bool(product.escalation and product.escalation.amount == "current"))
-    months_run = completed_months(pl.col("issue_date"), pl.lit(model.valuation_date))
-    rises = (months_run - model.per_product(lambda product: product.annuity_from, pl.Int32)).clip(lower_bound=0) // 12
-    level = (1 + pl.col("escalation_rate").fill_null(escalation)) ** rises
-    return pl.col("sum_assured") / pl.when(is_of_today).then(level).otherwise(1.0)
-
 
 def as_tested(policies: pl.DataFrame, test: ProfitTest, model: Model) -> pl.DataFrame:
-    """New business is each row as it was at issue, also as look-ups see it."""
-    if not test.is_new:
-        return policies
-    at_issue = {prefix + field: value for field, value in _AT_ISSUE.items() for prefix in ("", KEY)}
-    return policies.with_columns(
-        *(pl.lit(value, policies[name].dtype).alias(name) for name, value in at_issue.items() if name in policies),
-        sum_assured=_first_annuity(model),
-    )
+    return as_at_issue(policies, model) if test.is_new else policies
 
 
 def _unprojected(policies: pl.DataFrame, model: Model) -> pl.DataFrame:

@@ -1,0 +1,33 @@
+"""A policy as it was at issue, for profit tests of new business and for the recognition of a new contract."""
+
+import polars as pl
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.model import Model
+from schemas.policies import KEY
+
+_AT_ISSUE = {
+    "status": "in_force",
+    "exit_date": None,
+    "claimed": None,
+    **dict.fromkeys(("fund_value", "vested_bonus", "holiday_months", "premiums_due"), 0),
+}
+
+
+def _first_annuity(model: Model) -> pl.Expr:
+    """The sum assured at issue. Where an annuity's is today's level, its rises so far are taken off."""
+    escalation = model.per_product(lambda product: product.escalation and product.escalation.rate, pl.Float64)
+    is_of_today = model.per_product(lambda product: bool(product.escalation and product.escalation.amount == "current"))
+    months_run = completed_months(pl.col("issue_date"), pl.lit(model.valuation_date))
+    rises = (months_run - model.per_product(lambda product: product.annuity_from, pl.Int32)).clip(lower_bound=0) // 12
+    level = (1 + pl.col("escalation_rate").fill_null(escalation)) ** rises
+    return pl.col("sum_assured") / pl.when(is_of_today).then(level).otherwise(1.0)
+
+
+def as_at_issue(policies: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """Without all that has happened to them by the model's date, also as look-ups see them."""
+    at_issue = {prefix + field: value for field, value in _AT_ISSUE.items() for prefix in ("", KEY)}
+    return policies.with_columns(
+        *(pl.lit(value, policies[name].dtype).alias(name) for name, value in at_issue.items() if name in policies),
+        sum_assured=_first_annuity(model),
+    )
