@@ -111,10 +111,7 @@ class Batch:
 
         A pooled plan changes with any other plan of its `pools`.
         """
-        plans = enumerate(zip(self.model.numbered_plans, model.numbered_plans, strict=True))
-        same = pl.col("plan").is_in(
-            [n for n, (plan, other) in plans if plan.is_like(other) and not plan.product.is_pooled]
-        )
+        same = self.model.is_unchanged_in(model) & ~self.model.per_plan(lambda plan: plan.product.is_pooled)
         batch = copy(self) if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
         batch.policies = with_pools(self.policies, pools, model) if has_pools(model) else self.policies
 
