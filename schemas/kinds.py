@@ -41,7 +41,8 @@ KINDS = {
 }
 KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}
 LISTINGS = {kind.listing: name for name, kind in KINDS.items() if kind.listing}
-OTHER_SECTIONS = tuple(name for name in KINDS if name != VALUATION)  # In a configuration. A valuation ignores them.
+# In a configuration. A valuation ignores them.
+OTHER_SECTIONS = (*(name for name in KINDS if name != VALUATION), "risks")
 
 
 def id_suffix(kind: str) -> str:

@@ -20,6 +20,7 @@ class Scenario:
     name: str
     keys: Mapping[str, Any]
     configured: Mapping[str, Basis]
+    section: str = "scenarios"  # Of the configuration.
 
     def keys_for(self, basis: str) -> Mapping[str, Any]:
         return self.keys if basis in self.keys.get("bases", self.configured) else {}
@@ -58,7 +59,7 @@ class Scenario:
         }
 
     def _fault(self, key: str, reason: str) -> KeyFault:
-        return KeyFault(f"scenarios.{self.name}.{key}", reason)
+        return KeyFault(f"{self.section}.{self.name}.{key}", reason)
 
     def _check(self) -> None:
         known = [*Basis.model_fields, *_OWN_KEYS]

@@ -1,5 +1,7 @@
 """Builds a run's models from the tables that it has stored."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from pipeline.actuarial.bases.assumptions import Assumptions
@@ -15,10 +17,13 @@ from schemas.manifest import BASE, Manifest
 from schemas.section import Section
 
 
-def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model]:
+def models_of(
+    store: Store, manifest: Manifest | None = None, on_top_of: Mapping[str, str] | None = None
+) -> dict[str, Model]:
     """A run's model under BASE and under each scenario. `manifest` is one that is newer than the store's own.
 
-    A scenario has `rates` of its own only where it names another table.
+    A scenario has `rates` of its own only where it names another table. `on_top_of` gives the scenario whose rates
+    a stress takes.
     """
     manifest, rates = manifest or store.manifest(), store.read("rates")
     config, models, no_rates = manifest.configuration, {}, rates.clear()
@@ -56,8 +61,9 @@ def models_of(store: Store, manifest: Manifest | None = None) -> dict[str, Model
         if (treaty := product.reinsurance) and treaty.rates is not None
     }
     for scenario, resolved in manifest.bases.items():
+        of_rates = (on_top_of or {}).get(scenario, scenario)
         bases = {
-            name: assumptions(name, basis, tables.get((scenario, name), tables.get((BASE, name), no_rates)))
+            name: assumptions(name, basis, tables.get((of_rates, name), tables.get((BASE, name), no_rates)))
             for name, basis in resolved.items()
         }
         plans = {}

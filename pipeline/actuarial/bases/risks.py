@@ -1,0 +1,26 @@
+"""How the losses under the stresses of a set of risks combine."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class RiskSet:
+    stresses: Sequence[Sequence[str]]  # The names of each risk's.
+    correlations: Sequence[Sequence[float]] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [name for of_risk in self.stresses for name in of_risk]
+
+    def combined(self, loss_under: Callable[[str], pl.Expr]) -> pl.Expr:
+        """A risk's loss L is that of its worst stress, or 0. They give √(Σ Σ ρ·L·L), or without correlations Σ L."""
+        losses = [pl.max_horizontal(0.0, *map(loss_under, of_risk)) for of_risk in self.stresses]
+        if self.correlations is None:
+            return pl.sum_horizontal(losses)
+        rows = (
+            pl.sum_horizontal(rho * loss for rho, loss in zip(row, losses, strict=True)) for row in self.correlations
+        )
+        return pl.sum_horizontal(row * loss for row, loss in zip(rows, losses, strict=True)).clip(lower_bound=0).sqrt()

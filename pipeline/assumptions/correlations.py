@@ -1,0 +1,40 @@
+"""Reads the correlations of a set of risks."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.assumptions.side_files.assumption_file import SideFile
+from pipeline.assumptions.side_files.long_files import read_long_file
+from pipeline.files.values.vocabulary import plain
+from schemas.errors import did_you_mean
+from schemas.reading import InputOptions
+from schemas.risks import Risks
+
+
+def read_correlations(risks: Risks, folder: Path, options: InputOptions) -> SideFile:
+    """Its frame has a row and a column for each risk, in the order of the stresses."""
+    assert risks.correlations
+    side_file, names = read_long_file(risks.correlations, folder, options, risks.layout), list(risks.stresses)
+    file, unplaced, places = side_file.file, {plain(name): name for name in names}, {}
+    for place, (row, risk) in enumerate(side_file.frame.select("row", "risk").rows()):
+        if plain(risk) not in unplaced:
+            reason = f'"{risk}" is no risk of the set, or stands twice. {did_you_mean(risk, names)}'
+            raise file.fault("unknown_risk", reason, row=row, field="risk")
+        places[unplaced.pop(plain(risk))] = place
+    for name in unplaced.values():
+        raise file.fault("missing_risk", f'has no row for "{name}". Add one', field="risk")
+    ordered = side_file.frame[[places[name] for name in names]]
+    matrix = ordered.select(names).to_numpy()
+    for one, other in np.argwhere((matrix != matrix.T) | (np.eye(len(names), dtype=bool) & (matrix != 1))).tolist():
+        reason = (
+            "must be 1, as it is on the diagonal"
+            if one == other
+            else f"differs from {names[one]} in the row {names[other]}"
+        )
+        raise file.fault("not_symmetric", f"{reason}. Correct it", row=ordered["row"][one], field=names[other])
+    if np.linalg.eigvalsh(matrix).min() < -1e-9:
+        reason = "is not positive semi-definite, so no risks can have all these correlations together. Check them"
+        side_file.warn("not_positive_semi_definite", reason)
+    side_file.frame = ordered.select(names)
+    return side_file
