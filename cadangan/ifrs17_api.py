@@ -37,6 +37,8 @@ class Measurement:
     bridge: pl.DataFrame
     warnings: tuple[Finding, ...]
     notices: tuple[str, ...]
+    locked_curves: pl.DataFrame
+    covers: pl.DataFrame
     _accounts: Accounts
 
     @property

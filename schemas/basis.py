@@ -26,6 +26,7 @@ METHOD_OF_KEY = {
     "lapse_timing": "gross_premium",
     **dict.fromkeys(KEYS_FOR_FEATURES, "gross_premium"),
 }
+AT_INTEREST = "interest"  # As `fund_return`, it has the funds earn the basis's own forward rates.
 NEEDS_GROSS_MONTHS = 'step = "month" and method = "gross_premium"'
 MONTHLY_METHODS = ("net_level", "gross_premium")
 CLAIMS_OF_STEP = {
@@ -124,6 +125,12 @@ Claims = Annotated[
     one_of('a timing such as "mid_year", or a factor'),
 ]
 
+FundReturn = Annotated[
+    Annotated[Varying[Annotated[Number, Field(gt=-1, le=10)]], Tag("[rates]")]
+    | Annotated[Literal["interest"], Tag("[text]")],
+    Discriminator(lambda value: "[text]" if isinstance(value, str) else "[rates]"),
+]
+
 
 class Basis(Section):
     mortality: MortalitySource
@@ -146,7 +153,7 @@ class Basis(Section):
     lapse_timing: Literal["end_of_month", "mid_month", "udd", "start_of_month"] | None = None
     improvement: Improvement | None = None
     incidence: dict[Name, Incidence] | None = None
-    fund_return: Varying[Annotated[Number, Field(gt=-1, le=10)]] | None = None
+    fund_return: FundReturn | None = None
     premium_holiday: Varying[Share] | None = None
     bonus: Bonus | None = None
     net_floor: Flag | None = None  # Whether the ceded reserve is capped at the gross one.

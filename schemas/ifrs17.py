@@ -10,11 +10,14 @@ from schemas.ifrs17_tables import ACCOUNTS
 from schemas.kinds import IFRS17
 from schemas.manifest import RunRecord
 from schemas.reading import FileSource
+from schemas.risks import RecordedRisks
 from schemas.section import Flag, KeyFault, Name, Number, Section, Share
 
 PERIOD_MONTHS = {"month": 1, "quarter": 3, "half_year": 6, "year": 12}
 OPTIONS = ("oci", "discount_risk", "discount_units", "expense_acquisition", "premium_future_share")
 EXPECTED = "expected"  # As `actuals`, it asks for a trial.
+FROM_VALUATIONS = "valuation"  # As `incurred`, it asks for their unpaid claims.
+NOT_FILES = (("actuals", EXPECTED), ("incurred", FROM_VALUATIONS))
 BASE_SCENARIO = "base"
 
 
@@ -43,6 +46,7 @@ class FromRuns(Section):
     stress: Name
     stress_level: Annotated[Number, Field(gt=0.5, lt=1)]
     models: dict[Name, Literal["gmm", "vfa", "paa"]] = Field(default_factory=dict)
+    contract: Name | None = None
 
 
 class Ifrs17(Section):
@@ -58,6 +62,7 @@ class Ifrs17(Section):
     covers: FileSource | None = None
     opening: FileSource | None = None
     members: FileSource | None = None
+    locked_curves: FileSource | None = None
     oci: Flag = False
     discount_risk: Flag = False
     discount_units: Flag = False
@@ -86,8 +91,8 @@ class Ifrs17(Section):
                 raise KeyFault(key, "is needed. Add it, or project the cash flows with [ifrs17.runs]")
         if self.start and self.end and self.start >= self.end:
             raise KeyFault("end", "must be after start")
-        if self.members or self.is_trial:
-            raise KeyFault("members" if self.members else "actuals", "needs [ifrs17.runs]. Add that, or change this")
+        for key in ["members"] if self.members else [key for key, word in NOT_FILES if getattr(self, key) == word]:
+            raise KeyFault(key, "needs [ifrs17.runs]. Add that, or change this")
         return self
 
     @property
@@ -116,3 +121,4 @@ class Ifrs17Record(RunRecord):
     start: date
     period_months: int
     exchange: ExchangeRates | None = None
+    risks: dict[str, RecordedRisks] = Field(default_factory=dict)  # The sets that `margin` and `stress` name.

@@ -13,6 +13,8 @@ from schemas.section import LOWEST_RATE
 OUTGO = ("claims", "expenses", "investment_component")
 CASH = ("premiums", "acquisition", *OUTGO)
 PROJECTED = (*CASH, "risk_release", "coverage_units")
+OF_FUNDS = ("to_fund", "fund_growth")
+IN_A_SET = (*PROJECTED, "premiums_due", *OF_FUNDS)
 OF_INCURRED_CLAIMS = ("paid", "incurred_risk", "lic_finance")
 ACTUAL = (*CASH, *OF_INCURRED_CLAIMS, "underlying_return", "underlying_income", "coverage_units")
 
@@ -29,9 +31,9 @@ def _month_ends(*names: str) -> list[Rule]:
     return [Rule("not_month_end", name, _is_month_end(name), "must be the last day of a month") for name in names]
 
 
-def _not_negative(*names: str) -> list[Rule]:
+def _not_negative(*names: str, unless: pl.Expr | bool = False) -> list[Rule]:
     reason = "must not be negative. Give every flow as a positive amount, also for reinsurance held"
-    return [Rule("negative", name, pl.col(name) >= 0, reason) for name in names]
+    return [Rule("negative", name, (pl.col(name) >= 0) | unless, reason) for name in names]
 
 
 def _share(name: str) -> Rule:
@@ -76,8 +78,8 @@ _is_cash_at_the_end = pl.all_horizontal(
 )
 _follows_recognition = _is_empty | (_month_end > _as_at) | ((_month_end == _as_at) & _is_cash_at_the_end)
 _CASH_FLOWS = Layout(
-    {"group_id": "text", "as_at": "date", "step": ("new", "closing", "financial"), "month_end": "date"},
-    {"timing": "number", **_amounts(*PROJECTED)},
+    {"group_id": "text", "as_at": "date", "step": ("new", "closing", "financial", "corrected"), "month_end": "date"},
+    {"timing": "number", **_amounts(*IN_A_SET), "curve_at": "date"},
     own_rules=[
         Rule(
             "not_month_end",
@@ -85,15 +87,22 @@ _CASH_FLOWS = Layout(
             _is_month_end("as_at") | _is_new_from_the_first,
             "must be the last day of a month, or for a new set the first",
         ),
-        *_month_ends("month_end"),
+        *_month_ends("month_end", "curve_at"),
+        Rule(
+            "misdated",
+            "curve_at",
+            pl.col("curve_at").is_null() | ((_step == "new") & (pl.col("curve_at") <= _as_at)),
+            "is only for a new set, and must not be after its as_at. Correct it, or blank it",
+        ),
         Rule(
             "misdated",
             "month_end",
-            ((_step != "closing") | (_month_end > _as_at)) & ((_step != "new") | _follows_recognition),
+            (~_step.is_in(["closing", "corrected"]) | (_month_end > _as_at))
+            & ((_step != "new") | _follows_recognition),
             "is too early. A closing set has only the months after its as_at, and a new set nothing before it",
         ),
         Rule("out_of_range", "timing", pl.col("timing").is_between(0, 1), "must lie from 0, the month's start, to 1"),
-        *_not_negative(*PROJECTED[1:]),
+        *_not_negative(*PROJECTED[1:], "premiums_due", unless=_step == "financial"),
     ],
 )
 
@@ -116,8 +125,15 @@ LAYOUTS = {
     ),
     "covers": Layout(
         {"held_id": "text", "group_id": "text", "share": "rate"},
-        key=["held_id", "group_id"],
-        own_rules=[_share("share")],
+        {"as_at": "date"},
+        ["held_id", "group_id", "as_at"],
+        [_share("share")],
+    ),
+    "locked_curves": Layout(
+        {"group_id": "text", "curve_at": "date", "weight": "amount"},
+        {"as_at": "date"},
+        ["group_id", "as_at", "curve_at"],
+        [*_month_ends("as_at", "curve_at"), *_not_negative("weight")],
     ),
     "opening": Layout(
         {"group_id": "text"}, {"as_at": "date", **_amounts(*BALANCES, "fair_value")}, own_rules=_month_ends("as_at")

@@ -35,7 +35,10 @@ MEASURED: dict[str, dict[str, str]] = {
     "ifrs17_coverage": _OF_LINE | _amounts(*COVERAGE_COLUMNS, "total"),
     "ifrs17_components": _OF_LINE | _amounts("present_value", "risk_adjustment", "csm", "total"),
     "ifrs17_profit": _OF_PERIOD | _amounts(*PROFIT),
-    "ifrs17_finance": _OF_PERIOD | _amounts("unwinding", "rate_changes", "financial_assumptions", "to_margin", "total"),
+    "ifrs17_finance": _OF_PERIOD
+    | _amounts("unwinding", "rate_changes", "financial_assumptions", "to_margin", "total", "curve_revision"),
+    "ifrs17_locked_curves": {"group_id": "VARCHAR", "as_at": "DATE", "curve_at": "DATE", "weight": "DOUBLE"},
+    "ifrs17_covers": {"held_id": "VARCHAR", "period_end": "DATE", "group_id": "VARCHAR", "share": "DOUBLE"},
     "ifrs17_runoff": _OF_PERIOD | {"year": "INTEGER"} | _amounts("interest", "release", "csm"),
     "ifrs17_journal": _OF_LINE
     | {"account": "VARCHAR", "amount": "DECIMAL(38, 2)", "account_code": "VARCHAR"}
@@ -45,7 +48,7 @@ MEASURED: dict[str, dict[str, str]] = {
 FROM_POLICIES: dict[str, dict[str, str]] = {
     "ifrs17_members": _texts("policy_id", "group_id") | {"recognised_at": "DATE"},
     "ifrs17_confidence": {"currency": "VARCHAR", "as_at": "DATE"} | _amounts("risk_adjustment", "sigma", "level"),
-    "ifrs17_changes": _OF_PERIOD | _amounts("experience", "assumptions", "risk", "total"),
+    "ifrs17_changes": _OF_PERIOD | _amounts("experience", "assumptions", "risk", "total", "corrections"),
     "ifrs17_bridge": {"currency": "VARCHAR", "as_at": "DATE", "step": "VARCHAR", "amount": "DOUBLE"},
 }
 IFRS17_TABLES = MEASURED | FROM_POLICIES

@@ -62,16 +62,19 @@ def _of_valuation(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
     return _Recipe(RESULTS, value_validated)
 
 
-def _of_ifrs17(_run: Run, sources: Mapping[str, Run]) -> _Recipe:
+def _of_ifrs17(run: Run, sources: Mapping[str, Run]) -> _Recipe:
     """Without its `sources`, it is rolled forward again from the cash flows that it stored.
 
     An amount may be a small difference of large ones, so it may always differ by half a cent.
     """
+    steps = []
+    if sources and run.record["format_version"] < 4:
+        sources, steps = {}, ["projecting its cash flows from the policies, and the views that explain them"]
 
     def perform(store: FolderStore, runner: Runner) -> None:
         measure_stored(store, sources, runner)
 
-    return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE)
+    return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE, not_repeated=steps)
 
 
 def _of_profit(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:

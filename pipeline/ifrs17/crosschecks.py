@@ -41,13 +41,16 @@ def _unknown_groups(inputs: Inputs) -> Iterator[Refusal]:
 
 def _cash_flows(flows: pl.DataFrame, dates: list[date]) -> Iterator[Refusal]:
     is_within = pl.col("as_at").is_between(dates[0], dates[-1], closed="none")
-    misdated = flows.filter((pl.col("step") == "financial") & is_within & ~pl.col("as_at").is_in(dates))
-    reason = "a financial set must be dated at the end of a period. Correct its date, or the period"
+    misdated = flows.filter(pl.col("step").is_in(["financial", "corrected"]), is_within, ~pl.col("as_at").is_in(dates))
+    reason = "a {step} set must be dated at the end of a period. Correct its date, or the period"
     yield from refusal_of(misdated, "cash_flows", "misdated", "as_at", reason)
-    totals = flows.group_by("group_id", "as_at", "step").agg(pl.min("row"), pl.sum("claims", "coverage_units"))
+    sums = pl.min("row"), pl.sum("claims", "coverage_units"), pl.col("curve_at").drop_nulls().n_unique()
+    totals = flows.group_by("group_id", "as_at", "step").agg(*sums).sort("row")
+    reason = "differs within the new set of group {group_id} as at {as_at}. Give the set one curve"
+    yield from refusal_of(totals.filter(pl.col("curve_at") > 1), "cash_flows", "two_curves", "curve_at", reason)
     has_no_units = (pl.col("step") != "financial") & (pl.col("claims") > 0) & (pl.col("coverage_units") == 0)
     reason = "the {step} set of group {group_id} as at {as_at} has claims, but no coverage units. Add them"
-    yield from refusal_of(totals.filter(has_no_units).sort("row"), "cash_flows", "no_units", "coverage_units", reason)
+    yield from refusal_of(totals.filter(has_no_units), "cash_flows", "no_units", "coverage_units", reason)
 
 
 def _held_acquisition(inputs: Inputs) -> Iterator[Refusal]:
@@ -76,9 +79,19 @@ def _covers(covers: pl.DataFrame, groups: pl.DataFrame) -> Iterator[Refusal]:
     crossing = treaties.filter(treaties["currency"] != covered["currency"])
     reason = "{held_id} is in {currency}, and group {group_id} is not. Give the treaty a group in each currency"
     yield from refusal_of(crossing, "covers", "other_currency", "held_id", reason)
-    too_much = covers.filter(pl.col("share").sum().over("group_id") > 1 + 1e-9)
+    too_much = covers.filter(pl.col("share").sum().over("group_id", "as_at") > 1 + 1e-9)
     reason = "the shares of group {group_id} total more than 1. Correct them"
     yield from refusal_of(too_much, "covers", "out_of_range", "share", reason)
+
+
+def _dated_covers(covers: pl.DataFrame, flows: pl.DataFrame) -> Iterator[Refusal]:
+    dated, pair = covers.drop_nulls("as_at"), ["held_id", "group_id"]
+    alone = dated.join(covers.filter(pl.col("as_at").is_null()), on=pair, how="anti", maintain_order="left")
+    reason = "needs a row for {held_id} and {group_id} with a blank as_at, for the group's own share. Add it"
+    yield from refusal_of(alone, "covers", "missing_share", "as_at", reason)
+    strays = dated.join(flows.filter(step="new"), on=["group_id", "as_at"], how="anti", maintain_order="left")
+    reason = "is the date of no new set of group {group_id}. Correct it"
+    yield from refusal_of(strays, "covers", "misdated", "as_at", reason)
 
 
 def _groups_and_opening(groups: pl.DataFrame, opening: pl.DataFrame) -> Iterator[Refusal]:
@@ -98,6 +111,7 @@ def crosscheck(inputs: Inputs, dates: list[date]) -> None:
         *_held_acquisition(inputs),
         *_actuals(inputs["actuals"], inputs["incurred"]),
         *_covers(inputs["covers"], groups),
+        *_dated_covers(inputs["covers"], inputs["cash_flows"]),
     ]
     if refusals:
         raise Refusals(refusals)

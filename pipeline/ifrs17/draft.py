@@ -3,12 +3,12 @@
 import polars as pl
 
 from pipeline.assumptions.stored import models_of
-from pipeline.files.sections import Setup
 from pipeline.ifrs17.from_policies.sources import find_sources
+from pipeline.ifrs17.run import Ifrs17Setup
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import EXAMPLES, CadanganError, Finding, InputError, Place
-from schemas.ifrs17 import FromRuns, Ifrs17
+from schemas.ifrs17 import FromRuns
 from schemas.ifrs17_inputs import LAYOUTS
 from schemas.manifest import BASE
 from schemas.view_columns import KEPT
@@ -19,8 +19,8 @@ UNFILLED = "FILL IN"  # A blank would be read as 0, but this is no number.
 _COHORT = ("portfolio", "currency", "cohort")
 
 
-def _opening_valuation(setup: Setup[Ifrs17]) -> Run:
-    runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.inputs[0].file)
+def _opening_valuation(setup: Ifrs17Setup) -> Run:
+    runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.risks, setup.inputs[0].file)
     opening, previous = runs["opening"], runs.get("previous")
     if previous:
         raise CadanganError(
@@ -77,7 +77,7 @@ def _groups(policies: pl.DataFrame, settings: FromRuns) -> pl.DataFrame:
     return pl.concat([issued, held])
 
 
-def draft(setup: Setup[Ifrs17]) -> dict[str, pl.DataFrame]:
+def draft(setup: Ifrs17Setup) -> dict[str, pl.DataFrame]:
     """By the names of FILES. Each group locks in the curve of the opening date, as at a transition (C23)."""
     if (settings := setup.settings.runs) is None:
         raise CadanganError("--draft starts from two valuations. Name them under [ifrs17.runs].")

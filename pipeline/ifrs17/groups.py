@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.measurement.curves import SpotCurve
+from pipeline.actuarial.measurement.curves import Lock, SpotCurve
 from pipeline.actuarial.measurement.flows import KINDS, Flows
 from pipeline.actuarial.measurement.group import Actuals, Cover, Curves, FlowSet, Group, Incurred, Stated
-from pipeline.actuarial.measurement.months import month_of
+from pipeline.actuarial.measurement.months import instant_of, month_of
 from pipeline.ifrs17.crosschecks import Inputs
 from schemas.ifrs17 import OPTIONS, Ifrs17
 from schemas.ifrs17_inputs import OUTGO
@@ -30,7 +30,7 @@ def with_options(groups: pl.DataFrame, settings: Ifrs17) -> pl.DataFrame:
 
 
 def opening_at(opening: pl.DataFrame, start: date) -> pl.DataFrame:
-    return opening.filter(pl.col("as_at").fill_null(start) == start)
+    return opening.with_columns(pl.col("as_at").fill_null(start)).filter(as_at=start)
 
 
 def curves_in(points: pl.DataFrame) -> Curves:
@@ -47,20 +47,30 @@ def _signed(rows: pl.DataFrame, groups: dict[str, Group], *money: str) -> pl.Dat
     return rows.with_columns(pl.col(money).fill_null(0) * pl.when(is_held).then(-1.0).otherwise(1.0))
 
 
+def flows_of(rows: pl.DataFrame) -> Flows:
+    months = rows.select(month_number(pl.col("month_end"))).to_series().to_numpy()
+    return Flows.of(months, rows["timing"].to_numpy(), rows.select(KINDS).fill_null(0).to_numpy(order="c"))
+
+
 def _add_sets(groups: dict[str, Group], rows: pl.DataFrame) -> None:
     keys = ("group_id", "step", "as_at")
     rows = _signed(rows, groups, *(kind for kind in KINDS if kind != "coverage_units")).sort(keys, maintain_order=True)
-    months = rows.select(month_number(pl.col("month_end"))).to_series().to_numpy()
-    flows = Flows.of(months, rows["timing"].to_numpy(), rows.select(KINDS).fill_null(0).to_numpy(order="c"))
-    firsts = rows.with_row_index().group_by(keys, maintain_order=True).agg(pl.first("index", "row"))
+    flows, own_curve = flows_of(rows), month_number(pl.max("curve_at"))
+    firsts = rows.with_row_index().group_by(keys, maintain_order=True).agg(pl.first("index", "row"), own_curve)
     bounds = pairwise([*firsts["index"], rows.height])
-    for (group_id, step, as_at, _, row), (first, end) in zip(firsts.iter_rows(), bounds, strict=True):
+    for (group_id, step, as_at, _, row, curve_at), (first, end) in zip(firsts.iter_rows(), bounds, strict=True):
         group = groups[group_id]
-        flow_set = FlowSet(as_at, Flows(months[first:end], flows.times[first:end], flows.amounts[first:end]), row)
+        own_flows = Flows(flows.months[first:end], flows.times[first:end], flows.amounts[first:end])
+        flow_set = FlowSet(as_at, own_flows, row, curve_at)
         if step == "new":
             group.new_sets.append(flow_set)
         else:
-            (group.closing_sets if step == "closing" else group.financial_sets)[flow_set.time] = flow_set
+            by_step = {
+                "closing": group.closing_sets,
+                "financial": group.financial_sets,
+                "corrected": group.corrected_sets,
+            }
+            by_step[step][flow_set.time] = flow_set
 
 
 def _add_actuals(groups: dict[str, Group], rows: pl.DataFrame) -> None:
@@ -73,6 +83,15 @@ def _add_actuals(groups: dict[str, Group], rows: pl.DataFrame) -> None:
         group.actuals[month], group.actual_rows[month] = Actuals(*amounts), row
         if own_units is not None:
             group.actual_units[month] = own_units
+
+
+def _add_covers(groups: dict[str, Group], rows: pl.DataFrame) -> None:
+    dated = (
+        rows.drop_nulls("as_at").select("held_id", "group_id", "as_at", "share").rows_by_key(["held_id", "group_id"])
+    )
+    for row, held_id, group_id, share, _ in rows.filter(pl.col("as_at").is_null()).iter_rows():
+        of_new_sets = {instant_of(as_at): own_share for as_at, own_share in dated[held_id, group_id]}
+        groups[held_id].covers.append(Cover(group_id, share, row, of_new_sets))
 
 
 def groups_in(inputs: Inputs) -> list[Group]:
@@ -90,8 +109,10 @@ def groups_in(inputs: Inputs) -> list[Group]:
     _add_actuals(groups, inputs["actuals"])
     for _, group_id, as_at, *balances in _signed(inputs["incurred"], groups, *Incurred._fields).iter_rows():
         groups[group_id].incurred[month_of(as_at)] = Incurred(*balances)
-    for row_number, held_id, group_id, share in inputs["covers"].iter_rows():
-        groups[held_id].covers.append(Cover(group_id, share, row_number))
+    _add_covers(groups, inputs["covers"])
+    for _, group_id, curve_at, weight, as_at in inputs["locked_curves"].sort("curve_at").iter_rows():
+        group = groups[group_id]
+        group.opening_locks.append(Lock(group.current_curve(month_of(curve_at)), weight, month_of(as_at)))
     for row in inputs["opening"].iter_rows(named=True):
         given = {name: amount for name, amount in row.items() if isinstance(amount, float)}
         groups[row["group_id"]].opening = Stated(given, row["row"])

@@ -11,13 +11,13 @@ from pipeline.assumptions.side_files.long_files import read_long_file
 from pipeline.files.configuration import with_date
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, Place
-from schemas.ifrs17 import Ifrs17Record
+from schemas.ifrs17 import NOT_FILES, Ifrs17Record
 from schemas.ifrs17_inputs import LAYOUTS, LAYOUTS_WITH_POLICIES
 from schemas.reading import FileSettings, InputOptions
 
 # The roll-forward reads the tables INPUT. A run from policies makes them, from the tables GIVEN and its projections.
 INPUT, GIVEN = "input_", "given_"
-_FOR_THE_FIRST_RUN = ("groups", "opening", "members", "covers")
+_FOR_THE_FIRST_RUN = ("groups", "opening", "members", "covers", "locked_curves")
 
 
 def read_files(store: Store, folder: Path, options: InputOptions) -> None:
@@ -26,7 +26,7 @@ def read_files(store: Store, folder: Path, options: InputOptions) -> None:
         settings, findings = record.configuration, list[Finding]()
         prefix, layouts = (GIVEN, LAYOUTS_WITH_POLICIES) if settings.runs else (INPUT, LAYOUTS)
         for name, layout in layouts.items():
-            if (source := getattr(settings, name)) is None or (name == "actuals" and settings.is_trial):
+            if (source := getattr(settings, name)) is None or (name, source) in NOT_FILES:
                 continue
             if name in _FOR_THE_FIRST_RUN and "previous" in record.sources:
                 record.notices.append(f"The {name} come from run {record.sources['previous'].run_id}, not from a file.")
@@ -54,8 +54,9 @@ def read_files(store: Store, folder: Path, options: InputOptions) -> None:
 
 
 def stored(store: Store, name: str, prefix: str = INPUT) -> pl.DataFrame:
-    layout = (LAYOUTS_WITH_POLICIES if prefix == GIVEN else LAYOUTS)[name]
-    return store.scan(prefix + name, schema=pl.Schema(layout.schema)).collect()
+    """With nulls in any column that an earlier release did not have."""
+    schema = pl.Schema((LAYOUTS_WITH_POLICIES if prefix == GIVEN else LAYOUTS)[name].schema)
+    return store.scan(prefix + name, schema=schema).match_to_schema(schema, missing_columns="insert").collect()
 
 
 def _finding(refusal: Refusal, record: Ifrs17Record) -> Finding:

@@ -71,13 +71,17 @@ def _note_other_actuals(actuals: pl.DataFrame, dates: list[date], record: Ifrs17
         record.notices.append(f"{outside:,} rows of actuals are of months outside the run, and are in no figure.")
 
 
+def inputs_of(store: Store, record: Ifrs17Record) -> Inputs:
+    inputs = {name: stored(store, name) for name in LAYOUTS}
+    inputs["groups"] = with_options(inputs["groups"], record.configuration)
+    return inputs | {name: opening_at(inputs[name], record.start) for name in ("opening", "locked_curves")}
+
+
 def measure(store: Store) -> None:
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
         dates = dates_of(record)
         start, months = month_of(record.start), [month_of(day) for day in dates]
-        inputs = {name: stored(store, name) for name in LAYOUTS}
-        inputs["groups"] = with_options(inputs["groups"], record.configuration)
-        inputs["opening"] = opening_at(inputs["opening"], record.start)
+        inputs = inputs_of(store, record)
         crosscheck(inputs, dates)
 
         groups, tables = groups_in(inputs), Tables(record.configuration)

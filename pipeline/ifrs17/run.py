@@ -11,6 +11,7 @@ from pipeline.files.sections import Setup, load_section
 from pipeline.ifrs17.exchange import rates_of_sources, read_rates
 from pipeline.ifrs17.from_policies.sources import Sources, doubts, find_sources
 from pipeline.ifrs17.from_policies.steps import measure_from_policies
+from pipeline.ifrs17.from_policies.stresses import record_risks
 from pipeline.ifrs17.inputs import INPUT, read_files
 from pipeline.ifrs17.measuring import measure
 from pipeline.runtime.progress import stage
@@ -19,16 +20,25 @@ from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import Store
 from schemas.exchange import Exchange
-from schemas.ifrs17 import PERIOD_MONTHS, Ifrs17, Ifrs17Record
+from schemas.ifrs17 import PERIOD_MONTHS, FromRuns, Ifrs17, Ifrs17Record
 from schemas.ifrs17_inputs import LAYOUTS
 from schemas.ifrs17_tables import IFRS17_TABLES, MEASURED
 from schemas.kinds import IFRS17
 from schemas.manifest import SourceRun
+from schemas.risks import Risks
 
 
 @dataclass(frozen=True)
 class Ifrs17Setup(Setup[Ifrs17]):
     exchange: Exchange | None  # Of a run from cash flows. A run from policies has its valuations' rates.
+    risks: Mapping[str, Risks]  # The sets that `margin` and `stress` name.
+
+
+def _named_risks(source: str | Path | Mapping[str, Any], runs: FromRuns | None) -> dict[str, Risks]:
+    if runs is None or "risks" not in read_configuration(source)[0]:
+        return {}
+    sets = load_section(source, "risks", dict[str, Risks]).settings
+    return {name: risks for name, risks in sets.items() if name in (runs.margin, runs.stress)}
 
 
 def load_setup(
@@ -37,7 +47,7 @@ def load_setup(
     setup = load_section(source, IFRS17, Ifrs17, warehouse=warehouse, label=label)
     has_exchange = not setup.settings.runs and read_configuration(source)[0].get("exchange") is not None
     exchange = load_section(source, "exchange", Exchange).settings if has_exchange else None
-    return Ifrs17Setup(**vars(setup), exchange=exchange)
+    return Ifrs17Setup(**vars(setup), exchange=exchange, risks=_named_risks(source, setup.settings.runs))
 
 
 def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
@@ -66,7 +76,9 @@ def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
 
 def results_of(*, has_sources: bool) -> tuple[str, ...]:
     """The tables that `measure_stored` makes."""
-    return (*IFRS17_TABLES, *(INPUT + name for name in LAYOUTS), "fund_moves") if has_sources else tuple(MEASURED)
+    if not has_sources:
+        return tuple(MEASURED)
+    return (*IFRS17_TABLES, *(INPUT + name for name in LAYOUTS), "made_groups", "prepaid")
 
 
 def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> None:
@@ -80,12 +92,14 @@ def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> Non
 
 def measure_into(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
     file = setup.inputs[0].file if setup.inputs else "configuration"
-    runs = find_sources(Warehouse(setup.warehouse), setup.settings, file) if setup.settings.runs else {}
+    runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.risks, file) if setup.settings.runs else {}
     store.save(_record(setup, runs))
     with stage("Reading the files"):
         runner.call(read_files, store, setup.folder, setup.input)
         if setup.exchange:
             runner.call(read_rates, store, setup.exchange, setup.folder, setup.input)
+        if setup.risks:
+            runner.call(record_risks, store, setup.risks, setup.folder, setup.input)
     measure_stored(store, runs, runner)
 
 

@@ -1,6 +1,8 @@
 """Lays out what the roll-forward gives as the tables of a run."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -10,9 +12,17 @@ import polars.selectors as cs
 from pipeline.actuarial.measurement.balances import Balances
 from pipeline.actuarial.measurement.months import month_end
 from pipeline.actuarial.measurement.outcome import Outcome
+from pipeline.actuarial.measurement.period import Period
 from schemas.ifrs17 import Ifrs17
 from schemas.ifrs17_tables import BALANCES, MEASURED, MOVEMENTS
 from schemas.results import TABLES
+
+
+def _weights_by_date(period: Period) -> list[tuple[date, float]]:
+    weights = defaultdict[date, float](float)
+    for lock in period.group.locks(period.end):
+        weights[month_end(lock.curve.dated)] += lock.weight
+    return sorted(weights.items())
 
 
 class Tables:
@@ -40,7 +50,10 @@ class Tables:
         for table, lines in (("ifrs17_coverage", outcome.coverage), ("ifrs17_components", outcome.components)):
             yield from ((table, (line, *cells, sum(cells))) for line, cells in lines.items())
         if outcome.finance:
-            yield "ifrs17_finance", (*outcome.finance, -moves.finance_to_margin, moves.finance_pv + moves.finance_risk)
+            (*causes, revision), total = outcome.finance, moves.finance_pv + moves.finance_risk
+            yield "ifrs17_finance", (*causes, -moves.finance_to_margin, total, revision)
+            yield from (("ifrs17_locked_curves", lock) for lock in _weights_by_date(outcome.period))
+        yield from (("ifrs17_covers", share) for share in outcome.closing.recovered_shares.items())
         yield from (("ifrs17_runoff", year) for year in outcome.run_off)
         for line, account, cents in outcome.journal:
             yield "ifrs17_journal", (line, account, Decimal(cents).scaleb(-2), codes.get(account), None, None)

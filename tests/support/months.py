@@ -13,6 +13,11 @@ SCENARIOS = {"margin": {"mortality_scale": 1.1}, "stress": {"mortality_scale": 1
 RUNS = {"margin": "margin", "stress": "stress", "stress_level": 0.995}
 
 
+def claims_of(rate, since=0):
+    """The value at 6% of a year's cover for 1,000,000 with deaths spread evenly, once so many months have run."""
+    return sum(1e6 * rate / (12 - since * rate) * 1.06 ** -((month - since) / 12) for month in range(since + 1, 13))
+
+
 def contract(policy_id, product, issued, premium, **more):
     own = {"product": product, "issue_date": issued, "term": 1, "sum_assured": 1_000_000, "gross_premium": premium}
     return policy(policy_id, **own | {"status": "in_force", "exit_date": None} | more)
@@ -37,13 +42,13 @@ class Months(Project):
         columns = {"max_excluded": 1, "columns": {"exit_date": "exit_date"}, "scenarios": SCENARIOS}
         self.write(rows, settings | columns | top).run().ok()
 
-    def settings(self, start, end, runs=None, **keys):
+    def settings(self, start, end, runs=None, risks=None, **keys):
         curves = [{"curve": "IDR", "as_at": day(month), "term": 1, "rate": rate} for month, rate in self.rates.items()]
         (self.folder / "curves.csv").write_text(csv_text(curves))
         (self.folder / "actuals.csv").write_text(csv_text(self.actuals))
         own = {"curves": "curves.csv", "actuals": "actuals.csv" if self.actuals else "expected"} | keys
         own["runs"] = {"opening": day(start), "closing": day(end)} | RUNS | (runs or {})
-        (self.folder / "ifrs17.toml").write_text(toml({"ifrs17": own}))
+        (self.folder / "ifrs17.toml").write_text(toml({"ifrs17": own} | ({"risks": risks} if risks else {})))
         return self.folder / "ifrs17.toml"
 
     def measure(self, start, end, *flags, **keys):

@@ -100,7 +100,9 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
 
     if product.fund:
         settings |= {key: of_product(f"fund.{key}", getattr(product.fund, key)) for key in OF_FUND}
-        settings |= {key: of_basis(key, getattr(basis, key)) for key in ("fund_return", "premium_holiday")}
+        settings["premium_holiday"] = of_basis("premium_holiday", basis.premium_holiday)
+        if not isinstance(basis.fund_return, str):
+            settings["fund_return"] = of_basis("fund_return", basis.fund_return)
     if product.participating:
         settings |= {key: of_basis(f"bonus.{key}", getattr(bonus, key)) for key in OF_BONUS}
         settings["bonus_surrender"] = of_product("bonus_surrender", product.bonus_surrender)

@@ -1,5 +1,6 @@
 """A group's balances at a date, and their movements over a period."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.actuarial.measurement.group import Group
@@ -16,6 +17,7 @@ class Balances:
     lic_risk: float = 0
     unamortised_acquisition: float = 0
     accumulated_oci: float = 0
+    recovered_shares: Mapping[str, float] = field(default_factory=dict)  # A treaty's, of each covered group's loss.
 
     @property
     def coverage(self) -> tuple[float, float, float, float]:

@@ -38,7 +38,7 @@ def require_locked_in(group: Group, recognised: int) -> None:
 def require_no_earlier_loss(group: Group, opening: Mapping[str, Balances]) -> None:
     """For a treaty as it is first recognised. It may recover only a loss that arises with it, or later (B119C)."""
     for cover in group.covers:
-        if cover.group_id in opening and opening[cover.group_id].loss_component:
+        if cover.share and cover.group_id in opening and opening[cover.group_id].loss_component:
             reason = (
                 f"{group.id} starts after the loss of group {cover.group_id}, and so cannot recover it. "
                 "Remove this row, or give the treaty an opening row if it was already in force"

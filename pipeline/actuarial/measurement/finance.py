@@ -13,26 +13,37 @@ class Finance(NamedTuple):
     unwinding: float
     rate_changes: float
     financial_assumptions: float
+    curve_revision: float
 
 
-def _unwinding(group: Group, flows: Flows, measured_at: int, end: int) -> float:
-    """Each flow's value earns the locked-in interest, until the flow is paid or the period ends."""
-    curve = group.locked_curve
-    interest_rates = 1 / curve.worth(np.minimum(flows.times, end), measured_at) - 1
-    interest = flows.worth(curve, measured_at) * interest_rates
-    interest[:, RISK] *= group.discount_risk
-    return Amounts(*interest.sum(axis=0).tolist()).fulfilment
+def _unwinding(period: Period, flows: Flows, measured_at: int) -> float:
+    """Each flow's value earns the locked-in interest, until it is paid or the period ends. A fund earns its growth."""
+    curve = period.locked_curve
+    interest_rates = 1 / curve.worth(np.minimum(flows.times, period.end), measured_at) - 1
+    by_flow = flows.worth(curve, measured_at) * interest_rates
+    by_flow[:, RISK] *= period.group.discount_risk
+    interest = Amounts(*by_flow.sum(axis=0).tolist())
+    return interest.fulfilment + interest.to_fund + flows.between(period.start, period.end).total().fund_growth
 
 
-def _gap_to_current_rates(group: Group, month: int) -> float:
-    """By how much a closing set is worth more at the rates of its date than at the locked-in ones."""
-    if month not in group.closing_sets:
+def _gap_to_current_rates(group: Group, flows: Flows, month: int) -> float:
+    """By how much a set is worth more at the rates of its date than at the locked-in ones."""
+    if not len(flows.months):
         return 0.0
-    flows = group.closing_flows(month)
     return group.current_value(flows, month).fulfilment - group.locked_value(flows, month).fulfilment
 
 
-def _revision(period: Period) -> float:
+def _curve_revision(period: Period) -> float:
+    """What the sets are worth more on the revised locked-in curve than on the curves that they came with (B73)."""
+    group, opening = period.group, period.group.opening_flows(period.start)
+    if not period.new_sets:
+        return 0.0
+    before = [group.locked_value(opening, period.start), *map(group.first_value, period.new_sets)]
+    revised = [group.value(flows, period.locked_curve, time) for time, flows in period.brought_forward]
+    return sum(new.fulfilment - old.fulfilment for new, old in zip(revised, before, strict=True))
+
+
+def _financial_assumptions(period: Period) -> float:
     """What a financial set adds to the cash of the period, and to the value of that after it."""
 
     def net_outflow(flows: Flows) -> float:
@@ -45,9 +56,11 @@ def _revision(period: Period) -> float:
 
 
 def finance_by_cause(period: Period) -> Finance:
-    group, end = period.group, period.end
+    group, start = period.group, period.start
+    opening_gap = _gap_to_current_rates(group, group.opening_flows(start), start)
     return Finance(
-        unwinding=sum(_unwinding(group, flows, time, end) for time, flows in period.brought_forward),
-        rate_changes=_gap_to_current_rates(group, end) - _gap_to_current_rates(group, period.start),
-        financial_assumptions=_revision(period),
+        unwinding=sum(_unwinding(period, flows, time) for time, flows in period.brought_forward),
+        rate_changes=_gap_to_current_rates(group, period.closing_flows, period.end) - opening_gap,
+        financial_assumptions=_financial_assumptions(period),
+        curve_revision=_curve_revision(period),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.actuarial.measurement.curves import Floats, SpotCurve
+from pipeline.actuarial.measurement.curves import DiscountCurve, Floats
 
 
 class Amounts(NamedTuple):
@@ -21,6 +21,9 @@ class Amounts(NamedTuple):
     investment_component: float
     risk_release: float
     coverage_units: float
+    premiums_due: float  # The part of `premiums` that is overdue.
+    to_fund: float  # What is put into the policies' funds, less what is taken out.
+    fund_growth: float
 
     @property
     def service(self) -> float:
@@ -44,7 +47,7 @@ KINDS = Amounts._fields
 RISK, UNITS = KINDS.index("risk_release"), KINDS.index("coverage_units")
 IS_CASH = np.array([kind not in ("risk_release", "coverage_units") for kind in KINDS])
 # Where in its month each kind falls, from 0 for the start to 1 for the end, unless a row gives a timing for its cash.
-_USUAL_TIMING = np.array([kind not in ("premiums", "acquisition", "expenses") for kind in KINDS], np.float64)
+_USUAL_TIMING = np.array([kind not in ("premiums", "acquisition", "expenses", "to_fund") for kind in KINDS], np.float64)
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Flows:
     def total(self) -> Amounts:
         return Amounts(*self.amounts.sum(axis=0).tolist())
 
-    def worth(self, curve: SpotCurve, at: float) -> Floats:
+    def worth(self, curve: DiscountCurve, at: float) -> Floats:
         """Each amount's present value."""
         return self.amounts * curve.worth(self.times, at)
 

@@ -27,10 +27,10 @@ class General:
         return self.moves, self.closing
 
     def recognise_new_contracts(self) -> None:
-        """Each new set is valued at its own date, at the locked-in rates (32, 44(a))."""
+        """Each new set is valued at its own date, on its own curve (32, 44(a))."""
         moves = self.moves
         for new in self.period.new_sets:
-            value = self.group.locked_value(new.flows, new.time)
+            value = self.group.first_value(new)
             moves.new_inflows -= value.premiums
             moves.new_outflows += value.outgo + value.acquisition
             moves.new_risk += value.risk_release
@@ -46,17 +46,22 @@ class General:
     def accrete_margin(self) -> None:
         """Interest on the opening margin, and on each new one from its own date (44(b))."""
         margins = [(self.period.start, self.opening.csm), *self.new_margins]
+        end = self.period.end
         self.moves.finance_csm = sum(
-            margin * self.group.csm_curve.interest(time, self.period.end) for time, margin in margins if margin
+            csm * self.group.csm_curve(end).interest(time, end) for time, csm in margins if csm
         )
 
     def measure_future_service(self) -> None:
         """New estimates at locked-in rates, and the period's variances that relate to future service (B96)."""
         moves, period = self.moves, self.period
         actual, expected = period.actual, period.expected
-        moves.change_pv = period.closing_locked.net_outflow - period.expected_later.net_outflow
-        moves.change_risk = period.closing_locked.risk_release - period.expected_later.risk_release
-        extra_premiums = actual.premiums - expected.premiums
+        corrected_pv, corrected_risk = self.group.correction(period.start)
+        still_due = period.closing_total.premiums_due  # They were expected, and still are (B65(a)).
+        moves.change_pv = (
+            period.closing_locked.net_outflow - period.expected_later.net_outflow + still_due + corrected_pv
+        )
+        moves.change_risk = period.closing_locked.risk_release - period.expected_later.risk_release + corrected_risk
+        extra_premiums = actual.premiums + still_due - expected.premiums
         for_future_service = self.group.premium_future_share * extra_premiums
         extra_investment_component = actual.investment_component - expected.investment_component
         extra_acquisition = actual.acquisition - expected.acquisition
@@ -69,7 +74,8 @@ class General:
         moves, opening, closing = self.moves, self.opening, self.closing
         closing.measure_fulfilment(self.group, self.period.end)
         brought_forward = opening.pv_future + moves.new_inflows + moves.new_outflows
-        without_finance = brought_forward - self.period.expected.net_outflow + moves.change_pv
+        released = self.period.expected.net_outflow + self.period.closing_total.premiums_due
+        without_finance = brought_forward - released + moves.change_pv
         moves.finance_pv = closing.pv_future - without_finance
         risk_without_finance = opening.risk_adjustment + moves.new_risk - moves.risk_release + moves.change_risk
         moves.finance_risk = closing.risk_adjustment - risk_without_finance
@@ -77,7 +83,7 @@ class General:
     def loss_growth(self) -> float:
         """The rate of interest that the outgo and the risk adjustment earned, at locked-in rates (51(c))."""
         period = self.period
-        values = [self.group.locked_value(flows, time) for time, flows in period.brought_forward]
+        values = [self.group.value(flows, period.locked_curve, time) for time, flows in period.brought_forward]
         at_start = sum(value.outgo + value.risk_release for value in values)
         still_to_come = period.expected_later.outgo + period.expected_later.risk_release
         released = period.expected.outgo + period.expected.risk_release

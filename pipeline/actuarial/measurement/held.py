@@ -4,32 +4,54 @@ from collections.abc import Mapping
 
 from pipeline.actuarial.measurement.balances import Balances, Movements
 from pipeline.actuarial.measurement.general import General
-from pipeline.actuarial.measurement.group import Group
+from pipeline.actuarial.measurement.group import Cover, Group
 from pipeline.actuarial.measurement.period import Period
 from pipeline.actuarial.measurement.premium_allocation import PremiumAllocation
 
+Rolled = tuple[Period, Movements, Balances]  # A group's period, with its movements and its closing balances.
 
-def loss_recovery(group: Group, month: int, issued: Mapping[str, Balances]) -> float:
+
+def loss_recovery(group: Group, month: int, shares: Mapping[str, float], issued: Mapping[str, Balances]) -> float:
     """The treaty's share of the covered groups' loss components, while it has cover left (66B, B119D to B119F)."""
     if not group.closing_flows(month).total().coverage_units:
         return 0.0
-    covers = [cover for cover in group.covers if cover.group_id in issued]
-    return -sum(cover.share * issued[cover.group_id].loss_component for cover in covers)
+    return -sum(share * issued[group_id].loss_component for group_id, share in shares.items() if group_id in issued)
+
+
+def _share(cover: Cover, opening_share: float, covered: Period) -> float:
+    """The recovery over the loss, once each new set has added its own to both (B119D)."""
+    loss = covered.opening.loss_component
+    new_sets = [new for new in covered.new_sets if cover.of_new_sets]
+    new_losses = [(new.time, max(0.0, covered.group.first_value(new).fulfilment)) for new in new_sets]
+    if not any(new_loss for _, new_loss in new_losses):
+        return opening_share if loss else cover.share
+    recovery = opening_share * loss + sum(cover.of_new_sets.get(time, cover.share) * x for time, x in new_losses)
+    return recovery / (loss + sum(new_loss for _, new_loss in new_losses))
+
+
+def _closing_recovery(period: Period, issued: Mapping[str, Rolled]) -> tuple[dict[str, float], float]:
+    """The share of each covered group's loss at the period's end, and the loss-recovery component."""
+    opening, covers = period.opening.recovered_shares, [x for x in period.group.covers if x.group_id in issued]
+    shares = {x.group_id: _share(x, opening.get(x.group_id, x.share), issued[x.group_id][0]) for x in covers}
+    closing = {group_id: balances for group_id, (_, _, balances) in issued.items()}
+    return shares, loss_recovery(period.group, period.end, shares, closing)
 
 
 class HeldGeneral(General):
-    """`issued_moves` and `issued` are the issued groups' movements in this period, and their closing balances."""
-
-    def __init__(self, period: Period, issued_moves: Mapping[str, Movements], issued: Mapping[str, Balances]) -> None:
+    def __init__(self, period: Period, issued: Mapping[str, Rolled]) -> None:
         super().__init__(period)
-        self.closing_recovery = loss_recovery(self.group, period.end, issued)
+        self.closing.recovered_shares, self.closing_recovery = _closing_recovery(period, issued)
         has_cover = period.expected_flows.total().coverage_units != 0
-        covers = [cover for cover in self.group.covers if has_cover and cover.group_id in issued_moves]
-        self.covered = [(cover.share, issued_moves[cover.group_id]) for cover in covers]
+        covers = [cover for cover in self.group.covers if has_cover and cover.group_id in issued]
+        self.covered = [(cover, issued[cover.group_id][1]) for cover in covers]
 
     def recognise_new_contracts(self) -> None:
         """The recovery of a loss on new onerous contracts is income at once, and adjusts the margin (66A)."""
-        recoveries = [(time, -share * loss) for share, moves in self.covered for time, loss in moves.dated_losses]
+        recoveries = [
+            (time, -cover.of_new_sets.get(time, cover.share) * loss)
+            for cover, moves in self.covered
+            for time, loss in moves.dated_losses
+        ]
         self.moves.dated_losses += recoveries
         self.new_margins += recoveries
         super().recognise_new_contracts()
@@ -40,9 +62,9 @@ class HeldGeneral(General):
 
     def allocate_to_loss_component(self) -> None:
         """The component follows the covered losses, and what is left of its movement is allocated (B119F)."""
-        moves = self.moves
-        moves.loss_finance = -sum(share * covered.loss_finance for share, covered in self.covered)
-        moves.loss_change = -sum(share * covered.loss_change for share, covered in self.covered)
+        moves, shares = self.moves, self.closing.recovered_shares
+        moves.loss_finance = -sum(shares[cover.group_id] * covered.loss_finance for cover, covered in self.covered)
+        moves.loss_change = -sum(shares[cover.group_id] * covered.loss_change for cover, covered in self.covered)
         before_allocation = self.opening.loss_component + moves.new_loss + moves.loss_finance + moves.loss_change
         moves.loss_allocated = before_allocation - self.closing_recovery
         self.closing.loss_component = self.closing_recovery
@@ -54,10 +76,10 @@ class HeldGeneral(General):
 
 
 class HeldPremiumAllocation(PremiumAllocation):
-    def __init__(self, period: Period, issued: Mapping[str, Balances]) -> None:
+    def __init__(self, period: Period, issued: Mapping[str, Rolled]) -> None:
         super().__init__(period)
-        self.issued = issued
+        self.closing.recovered_shares, self.closing_recovery = _closing_recovery(period, issued)
 
     def closing_loss(self) -> float:
         """A treaty is never onerous. The loss recovery takes the place of that test (68, 70A)."""
-        return loss_recovery(self.group, self.period.end, self.issued)
+        return self.closing_recovery

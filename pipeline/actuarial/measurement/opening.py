@@ -14,7 +14,8 @@ _GIVEN_BY_MODEL = {"gmm": ("csm",), "vfa": ("csm", "accumulated_oci"), "paa": ("
 
 def opening_balances(group: Group, stated: Stated, start: int, issued: Mapping[str, Balances]) -> Balances:
     given, place = stated.balances, ("opening", stated.row)
-    balances = Balances(**{name: given.get(name, 0.0) for name in (*_GIVEN, *_GIVEN_BY_MODEL[group.model])})
+    amounts = {name: given.get(name, 0.0) for name in (*_GIVEN, *_GIVEN_BY_MODEL[group.model])}
+    balances = Balances(**amounts, recovered_shares={cover.group_id: cover.share for cover in group.covers})
     if start not in group.closing_sets and (balances.csm or balances.loss_component or "fair_value" in given):
         reason = f"group {group.id} has an opening margin or loss, but no closing set as at {month_end(start)}. Add it"
         raise Refusal("missing_set", "csm", reason, place, ("cash_flows", None))
@@ -26,7 +27,7 @@ def opening_balances(group: Group, stated: Stated, start: int, issued: Mapping[s
             raise Refusal("two_margins", "fair_value", reason, place)
         _from_fair_value(group, balances, given["fair_value"])
     if group.is_held:
-        balances.loss_component = loss_recovery(group, start, issued)
+        balances.loss_component = loss_recovery(group, start, balances.recovered_shares, issued)
     elif min(balances.csm, balances.loss_component) != 0:
         reason = "an issued group has a margin or a loss component: never both, and neither below 0. Correct them"
         raise Refusal("out_of_range", "csm", reason, place)

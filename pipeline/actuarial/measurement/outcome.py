@@ -28,7 +28,7 @@ class Outcome:
         """The part of `moves.new_outflows` that is acquisition cash flows, and so on the same curve (107(a))."""
         group = self.period.group
         new_sets = [] if group.model == "paa" else self.period.new_sets
-        return sum(group.locked_value(new.flows, new.time).acquisition for new in new_sets)
+        return sum(group.first_value(new).acquisition for new in new_sets)
 
     @classmethod
     def of(cls, period: Period, moves: Movements, closing: Balances) -> Self:

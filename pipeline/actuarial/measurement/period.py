@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.actuarial.measurement.balances import Balances
+from pipeline.actuarial.measurement.curves import DiscountCurve
 from pipeline.actuarial.measurement.flows import IS_CASH, NO_FLOWS, Amounts, Flows
 from pipeline.actuarial.measurement.group import Actuals, FlowSet, Group
 from pipeline.actuarial.measurement.months import month_of
@@ -28,9 +29,14 @@ class Period:
         return [new for new in self.group.new_sets if self.start < month_of(new.as_at) <= self.end]
 
     @cached_property
+    def locked_curve(self) -> DiscountCurve:
+        """As the period's new sets have revised it."""
+        return self.group.locked_curve(self.end)
+
+    @cached_property
     def brought_forward(self) -> list[tuple[int, Flows]]:
         """The opening set and the new sets, each with the time at which it was measured."""
-        opening = (self.start, self.group.closing_flows(self.start))
+        opening = (self.start, self.group.opening_flows(self.start))
         return [opening, *((new.time, new.flows) for new in self.new_sets)]
 
     @cached_property
@@ -102,7 +108,7 @@ class Period:
         if not group.discount_units:
             return self.share_provided
         if self._actual_units:
-            factors = group.locked_curve.worth([*self._actual_units], self.end)
+            factors = self.locked_curve.worth([*self._actual_units], self.end)
             provided = float(np.dot(factors, [*self._actual_units.values()]))
         else:
             provided = group.locked_value(self.expected_flows.between(self.start, self.end), self.end).coverage_units

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from pipeline.actuarial.measurement import completeness
-from pipeline.actuarial.measurement.balances import Balances, Movements
+from pipeline.actuarial.measurement.balances import Balances
 from pipeline.actuarial.measurement.general import General
 from pipeline.actuarial.measurement.group import Group, Incurred
-from pipeline.actuarial.measurement.held import HeldGeneral, HeldPremiumAllocation
+from pipeline.actuarial.measurement.held import HeldGeneral, HeldPremiumAllocation, Rolled
 from pipeline.actuarial.measurement.identities import broken_identities
 from pipeline.actuarial.measurement.months import month_end
 from pipeline.actuarial.measurement.opening import opening_balances
@@ -40,14 +40,10 @@ def open_groups(groups: Sequence[Group], start: int) -> dict[str, Balances]:
     return balances
 
 
-def _model(
-    period: Period, moves: Mapping[str, Movements], closing: Mapping[str, Balances]
-) -> General | PremiumAllocation:
+def _model(period: Period, issued: Mapping[str, Rolled]) -> General | PremiumAllocation:
     if not period.group.is_held:
         return _ISSUED[period.group.model](period)
-    if period.group.model == "paa":
-        return HeldPremiumAllocation(period, closing)
-    return HeldGeneral(period, moves, closing)
+    return HeldPremiumAllocation(period, issued) if period.group.model == "paa" else HeldGeneral(period, issued)
 
 
 def _is_recognised(period: Period, opening: Mapping[str, Balances]) -> bool:
@@ -78,18 +74,17 @@ def _periods(groups: Sequence[Group], start: int, end: int, opening: Mapping[str
 def roll_forward(groups: Sequence[Group], dates: Sequence[int], opening: Mapping[str, Balances]) -> Iterator[Outcome]:
     """`dates` are the start and each period's end, and `opening` is what `open_groups` gives."""
     for start, end in pairwise(dates):
-        moves: dict[str, Movements] = {}
-        closing: dict[str, Balances] = {}
+        rolled: dict[str, Rolled] = {}
         for period in _periods(groups, start, end, opening):
             group = period.group
-            moves[group.id], balances = _model(period, moves, closing).roll()
+            moves, balances = _model(period, rolled).roll()
             balances.lic, balances.lic_risk = group.incurred.get(end, Incurred())
-            closing[group.id] = balances
-            outcome = Outcome.of(period, moves[group.id], balances)
+            rolled[group.id] = period, moves, balances
+            outcome = Outcome.of(period, moves, balances)
             if broken := broken_identities(outcome):
                 raise CheckError(
                     f"Group {group.id} fails the run's own checks in the period to {month_end(end)}. "
                     f"It should hold that {'; and that '.join(broken)}. Nothing was saved. Please report this."
                 )
             yield outcome
-        opening = closing
+        opening = {group_id: closing for group_id, (_, _, closing) in rolled.items()}

@@ -24,12 +24,12 @@ def margin_run_off(group: Group, csm: float, month: int) -> list[RunOffYear]:
         return []
     units, months = flows.amounts[has_units, UNITS], flows.months[has_units]
     if group.discount_units:  # A share is the same at whichever date all units are valued.
-        units = units * group.locked_curve.worth(months, month)
+        units = units * group.locked_curve(month).worth(months, month)
     units_by_year = np.bincount((months - month - 1) // 12, units)
     units_after = np.append(units_by_year[::-1].cumsum()[::-1][1:], 0.0)
     growth = np.ones(len(units_by_year))
     if group.model == "gmm":
-        discounts = group.csm_curve.discount(month + 12 * np.arange(len(units_by_year) + 1))
+        discounts = group.csm_curve(month).discount(month + 12 * np.arange(len(units_by_year) + 1))
         growth = discounts[:-1] / discounts[1:]
     years = []
     for year, (now, later, factor) in enumerate(np.column_stack([units_by_year, units_after, growth]).tolist(), 1):

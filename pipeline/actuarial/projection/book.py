@@ -112,11 +112,13 @@ class Projection:
     def for_accounts(self, start: Floats, claims: Floats, lapses: Floats, lapses_at_start: float) -> Self:
         """The same with coverage units, without floors, and on other discount factors, as in `Terms.discount`.
 
-        Each policy's `curve_start` is today's place among those factors.
+        Each policy's `curve_start` is today's place among those factors, and its fund earns their interest.
         """
         other, discount = copy(self), floats([start, claims, lapses, np.full(len(start), lapses_at_start)])
         other._features = self._features._replace(keeps_trail=False)
-        other._terms = self._terms._replace(discount=discount, curve_starts_today=True, is_for_accounts=True)
+        other._terms = self._terms._replace(
+            discount=discount, curve_starts_today=True, fund_earns_interest=True, is_for_accounts=True
+        )
         return other
 
     def _chunks(self, order: Integers | None = None) -> Iterator[Integers]:

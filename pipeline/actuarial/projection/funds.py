@@ -26,6 +26,7 @@ from pipeline.actuarial.projection.settings import (
     SURRENDER_CHARGE,
     TOP_UP_ALLOCATION,
 )
+from pipeline.actuarial.projection.terms import TO_START
 
 
 class Growth(NamedTuple):
@@ -79,11 +80,14 @@ def allocate_and_charge(
 
 
 @compiled
-def growth(contract: Contract, month: int, ahead: int, fund: float) -> Growth:
-    """Step 4."""
-    settings = contract.settings
-    place = year_of(contract, month) * settings.return_bands + settings.return_band[ahead]
-    gross = fund * (1 + settings.values[contract.starts[FUND_RETURN] + place])
+def growth(contract: Contract, month: int, ahead: int, on_curve: int, fund: float) -> Growth:
+    """Step 4. `on_curve` is the month's place in `Terms.discount`."""
+    settings, discount = contract.settings, contract.terms.discount
+    if contract.terms.fund_earns_interest:
+        gross = fund * discount[TO_START, on_curve] / discount[TO_START, on_curve + 1]
+    else:
+        place = year_of(contract, month) * settings.return_bands + settings.return_band[ahead]
+        gross = fund * (1 + settings.values[contract.starts[FUND_RETURN] + place])
     closing = gross * (1 - closing_weight(contract, month) * setting(contract, MANAGEMENT_CHARGE, month))
     if contract.terms.has_guaranteed_return:
         closing = max(closing, fund * (1 + setting(contract, GUARANTEED_RETURN, month)))

@@ -54,6 +54,8 @@ class Policy(NamedTuple):
     spouse_share: float
     is_new: int  # Whether its contract starts within the month after `today`, and has paid nothing yet.
     curve_start: int  # Where today stands on a curve that starts today.
+    is_under_paa: int  # Whether its coverage units are premiums,
+    monthly_premium: float  # and the premium for its period of cover, over the months of that period.
 
 
 class Handed(NamedTuple):
@@ -115,7 +117,7 @@ def of_policies(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
         "sum_assured",
         "mortality_multiplier",
         pl.col("flat_extra", "grace_months").fill_null(0),
-        cs.by_name("is_new", "curve_start", require_all=False),
+        cs.by_name("is_new", "curve_start", "is_under_paa", "monthly_premium", require_all=False),
         gross_premium=pl.col("gross_premium").fill_null(0) if plan.basis.is_gross else nothing,
         policy_count="policy_count",
         instalment_share=1 / pl.col("premium_frequency"),
@@ -183,4 +185,6 @@ def policy_in(record: Any) -> Policy:
         record.spouse_share,
         record.is_new,
         record.curve_start,
+        record.is_under_paa,
+        record.monthly_premium,
     )

@@ -30,14 +30,12 @@ START, DURING, END = range(3)
 # years ahead. The last two are how far its reserve before floors lies above or below its floor.
 OTHER_LINES = (
     *("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits"),
-    *("run_off", "units", "ceded_units", "shortfall", "surplus"),
+    *("run_off", "units", "ceded_units", "fund_growth", "shortfall", "surplus"),
 )
 FLOW_LINES = len(TIMINGS) * FLOW_COUNT
 LINES = FLOW_LINES + len(OTHER_LINES)
-NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS, RUN_OFF, UNITS, CEDED_UNITS = range(
-    FLOW_LINES, LINES - 2
-)
-SHORTFALL, SURPLUS = LINES - 2, LINES - 1
+NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS = range(FLOW_LINES, FLOW_LINES + 7)
+RUN_OFF, UNITS, CEDED_UNITS, FUND_GROWTH, SHORTFALL, SURPLUS = range(FLOW_LINES + 7, LINES)
 TRAIL_ROWS = 6
 YEAR_END_FIGURES = FLOW_COUNT + 8  # And one more for each cover.
 

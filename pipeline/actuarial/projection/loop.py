@@ -16,6 +16,7 @@ from pipeline.actuarial.projection.ledger import (
     DURING,
     END,
     FUND,
+    FUND_GROWTH,
     IN_FORCE,
     LAPSES,
     OTHER_EXITS,
@@ -77,11 +78,12 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, state: State) -
                 fund, is_exhausted = funds.allocate_and_charge(contract, ledger, when_due, month, in_force, share, fund)
 
         # Step 4: the fund grows.
-        times, leavers_fund = times_of(contract, ahead, curve_start + ahead, to_today), 0.0
+        times, leavers_fund, growth = times_of(contract, ahead, curve_start + ahead, to_today), 0.0, 0.0
         if features.has_fund:
             record(ledger, FUND, ahead, in_force * fund)
-            gross_fund, fund, leavers_fund = funds.growth(contract, month, ahead, fund)
-            pay(ledger, times.end, TO_FUND, in_force * (fund - gross_fund))
+            grown = funds.growth(contract, month, ahead, curve_start + ahead, fund)
+            growth, fund, leavers_fund = grown.gross - fund, grown.closing, grown.for_leavers
+            pay(ledger, times.end, TO_FUND, in_force * (fund - grown.gross))
         each = on_leaving(contract, month, leavers_fund, bonus)
         if policy.yrt_share > 0 and month > policy.today:
             dues.pay_treaty_premium(contract, ledger, when_due, month, in_force * each.at_risk)
@@ -93,6 +95,9 @@ def follow(contract: Contract, ledger: Ledger, first_month: int, state: State) -
         record_numbers(ledger, ahead, in_force, each, gone, month + 1 == policy.periods)
         if terms.is_for_accounts:
             units.record_units(contract, ledger, ahead, month, lives, each)
+            if features.has_fund:  # Those who leave may forgo a part of it.
+                forgone = (in_force - gone.staying) * (fund - leavers_fund)
+                record(ledger, FUND_GROWTH, ahead, in_force * growth - forgone)
         lives = annuities.after_month(contract, month, lives, gone.staying, gone.deaths + gone.claims)
     return month
 

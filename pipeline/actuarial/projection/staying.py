@@ -3,12 +3,14 @@
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection import annuities, covers, dues, funds
 from pipeline.actuarial.projection.compiling import compiled, entry_point
-from pipeline.actuarial.projection.contract import Book, Contract, Lives, contract_in
+from pipeline.actuarial.projection.contract import Book, Contract, Lives, contract_in, place_on_curve
+from pipeline.actuarial.projection.leaving import on_leaving
 from pipeline.actuarial.projection.ledger import (
     COMMISSIONS,
     COVER_BENEFITS,
     DIVIDENDS,
     EXPENSES,
+    INVESTMENT_COMPONENT,
     PREMIUMS,
     START,
     SURVIVAL_BENEFITS,
@@ -20,7 +22,10 @@ from pipeline.actuarial.projection.rates import write_rates
 from pipeline.actuarial.projection.terms import TO_START
 
 # `interest` is that on the payments, with the fund's return. `growth` is what 1 grows to, and `level` the annuity's.
-OUTCOMES = ("fund_value", "vested_bonus", "premiums", "benefits", "expenses", "interest", "growth", "level")
+OUTCOMES = (
+    *("fund_value", "vested_bonus", "premiums", "benefits", "expenses", "interest", "growth", "level"),
+    *("investment_component", "on_surrender"),  # Of its `benefits`, and what a surrender in its last month pays.
+)
 
 
 @compiled
@@ -41,6 +46,7 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
     kept = 0.0  # Outside the fund: the interest so far, and the management charges.
     covers.start_unclaimed(contract)
     month = first_month = max(policy.today, 0)  # A new policy stands at the end of the month before its first.
+    curve_start = place_on_curve(contract, policy.today)
     for month in range(first_month, min(later_month, policy.periods) + 1):
         if month > policy.today:
             bonus = dues.pay_benefits_due(contract, ledger, now, month, lives, bonus)
@@ -57,7 +63,7 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
         earned = rate * (kept - net_outgo(ledger))
         interest, kept, growth = interest + earned, kept + earned, growth * (1 + rate)
         if contract.features.has_fund:
-            grown = funds.growth(contract, month, month - policy.today, fund)
+            grown = funds.growth(contract, month, month - policy.today, curve_start + month - policy.today, fund)
             interest += (last - first) * (grown.gross - fund)
             kept += (last - first) * (grown.gross - grown.closing)
             fund += (last - first) * (grown.closing - fund)
@@ -68,8 +74,10 @@ def stay(contract: Contract, ledger: Ledger, later_month: int, later_part: float
         paid[EXPENSES] + paid[COMMISSIONS],
     )
     level = annuities.level(contract, month) if terms.is_escalated_to_today else 1.0
+    surrender_value = on_leaving(contract, month, fund, bonus).surrender_value if month < policy.periods else 0.0
     for place, outcome in enumerate((fund, bonus, paid[PREMIUMS], benefits, expenses, interest, growth, level)):
         outcomes[place] = outcome
+    outcomes[-2], outcomes[-1] = paid[INVESTMENT_COMPONENT], surrender_value
     paid[:] = 0.0
 
 

@@ -14,6 +14,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.arrays.vectors import SPAN, by_year
 from pipeline.actuarial.bases.interest import FREQUENCIES, claim_factor
 from pipeline.actuarial.contracts.plan import Plan
+from schemas.basis import AT_INTEREST
 from schemas.features import Effect, Fund
 from schemas.limits import MAX_AGE
 from schemas.product import ReturnOfPremium
@@ -74,6 +75,7 @@ class Terms(NamedTuple):
     is_annuity: bool
     annuity: Floats
     first_annuity: int
+    annuity_interval: int  # The months between two payments.
     is_escalated_to_today: bool  # Whether the sum assured is the annuity's level today, and not its first.
     guarantee_starts: int  # A death before this month has no guaranteed annuity payments.
     pays_the_dead: bool
@@ -91,6 +93,7 @@ class Terms(NamedTuple):
     covers: NDArray[np.int64]  # A row for each.
     waiver: int  # Its place among the covers, or -1.
     adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
+    fund_earns_interest: bool  # The forward rates of `discount`, in place of `fund_return`.
     has_guaranteed_return: bool
     no_lapse_months: int
     exit_growth: float
@@ -169,6 +172,7 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         is_annuity=bool(annuity.any()),
         annuity=annuity,
         first_annuity=product.annuity_from or 0,
+        annuity_interval=12 // product.payments_a_year,
         is_escalated_to_today=bool(product.escalation and product.escalation.amount == "current"),
         guarantee_starts=12 * (product.first_payment or 0),
         pays_the_dead=bool(product.guaranteed) or product.kind == "annuity",
@@ -186,6 +190,7 @@ def terms_of(plan: Plan, months_passed: int = 0) -> Terms:
         covers=_covers(plan),
         waiver=effects.index("waives") if "waives" in effects else -1,
         adds_fund_to_benefit=fund.death_rule == "sum",
+        fund_earns_interest=basis.fund_return == AT_INTEREST,
         has_guaranteed_return=fund.guaranteed_return is not None,
         no_lapse_months=12 * fund.no_lapse_years,
         exit_growth=float(fund.exit_growth),

@@ -5,15 +5,19 @@ from datetime import timedelta
 import polars as pl
 
 from pipeline.files.formats.source import listed
-from pipeline.ifrs17.from_policies import actuals, brought_forward, sets, treaties
+from pipeline.ifrs17.crosschecks import Inputs
+from pipeline.ifrs17.from_policies import actuals, brought_forward, sets, treaties, unpaid_claims
 from pipeline.ifrs17.from_policies.batches import SET
 from pipeline.ifrs17.from_policies.brought_forward import as_input
-from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.ifrs17.from_policies.contracts import with_curve_dates
+from pipeline.ifrs17.from_policies.fund_returns import fund_gains
+from pipeline.ifrs17.from_policies.sources import Sources, stresses_of
+from pipeline.ifrs17.from_policies.warnings import warnings_of
 from pipeline.ifrs17.groups import curves_in, with_options
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding
-from schemas.ifrs17 import Ifrs17Record
+from schemas.ifrs17 import FROM_VALUATIONS, Ifrs17Record
 
 _group_id = pl.col("group_id")
 
@@ -39,80 +43,97 @@ def _treaties_to_open(held_sets: pl.DataFrame, opening: pl.DataFrame, record: If
     return lacking
 
 
-def _fund_moves(flows: pl.DataFrame, values: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
-    """Each set's `fund`, and its transfers `to_fund` by month, with those of the previous run's closing sets."""
-    transfers = flows.filter("has_fund").select(*SET, "month", "to_fund")
-    funds = values.join(transfers, on=SET, how="semi").select(*SET, fund="best_estimate_fund")
-    parts = [funds, transfers]
-    if sources.previous and sources.previous.parts("fund_moves"):
-        parts.append(sources.previous.read("fund_moves").filter(step="closing", as_at=record.start))
-    return pl.concat(parts, how="diagonal")
+def _groups_and_treaties(
+    store: Store, sources: Sources, flows: pl.DataFrame, covers: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """All groups, and each issued one that cedes with its `held_id`. A new treaty locks in its first set's curve."""
+    known = brought_forward.known_groups(store, sources)
+    issued = store.scan("issued_groups", schema=known.schema).collect()
+    first_ceded = sets.ceded(flows).group_by("group_id").agg(pl.col("as_at", "step").sort_by("as_at").first())
+    ceding = issued.join(first_ceded, on="group_id", maintain_order="left")
+    ceding = with_curve_dates(ceding, pl.col("as_at"), stored(store, "curves"))
+    ceding = ceding.with_columns(locked_at=pl.when(step="new").then("curve_at").otherwise("locked_at"))
+    held_ids, new_treaties = treaties.treaty_groups(ceding, known, covers)
+    return pl.concat([issued, known.filter("held"), new_treaties]), held_ids
 
 
-def _warn_of_funds(groups: pl.DataFrame, fund_moves: pl.DataFrame, record: Ifrs17Record) -> None:
-    names = groups.filter(pl.col("model") == "gmm", _group_id.is_in(fund_moves["group_id"].implode()))["group_id"]
-    if len(names):
-        reason = (
-            f"the groups {listed(names.to_list())} have funds, but use the general model. So a fund's gain above "
-            'its expected return is taken off the margin. If they qualify, give their portfolio the model "vfa"'
-        )
-        record.warnings.append(Finding("fund_under_gmm", reason, "ifrs17.runs.models", severity="warning"))
-
-
-def _earlier_losses(opening: pl.DataFrame, flows: pl.DataFrame, record: Ifrs17Record) -> pl.Series:
-    """The groups that open with a loss, but for those that a first run finds to be ceding already."""
-    ceding = sets.ceded(flows).filter(as_at=record.start)["group_id"].implode()
-    return opening.filter(pl.col("loss_component") > 0, ~_group_id.is_in(ceding))["group_id"]
-
-
-def _cash_flows(
-    projected: list[pl.DataFrame], opening: pl.DataFrame, sources: Sources, record: Ifrs17Record
+def _projected_sets(
+    rows: pl.DataFrame, risks: pl.DataFrame, groups: pl.DataFrame, curves: pl.DataFrame
 ) -> pl.DataFrame:
+    """With the release of their risk adjustments. A new set names its curve."""
+    terms = risks.join(groups.select("group_id", "curve", "discount_risk"), on="group_id", maintain_order="left")
+    rows = rows.join(with_curve_dates(terms, pl.col("as_at"), curves), on=SET, maintain_order="left")
+    rows = sets.with_risk_release(sets.with_units(rows), curves_in(curves))
+    return rows.with_columns(curve_at=pl.when(step="new").then("curve_at"))
+
+
+def _cash_flows(projected: pl.DataFrame, opening: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """The projected sets, the previous run's closing ones, and an empty one for each group that has ended."""
+    cash_flows = as_input("cash_flows", projected)
     if sources.previous:
         earlier = stored(sources.previous, "cash_flows").filter(step="closing", as_at=record.start)
-        projected = [*projected, earlier.drop("row")]
-    cash_flows = as_input("cash_flows", *projected)
+        cash_flows = as_input("cash_flows", cash_flows, earlier.drop("row"))
     recognised = pl.concat([opening["group_id"], cash_flows.filter(step="new")["group_id"]])
     cash_flows = as_input("cash_flows", cash_flows, _empty_sets(recognised, cash_flows, record))
     return cash_flows.sort("group_id", "as_at", "step", "month_end", "timing")
 
 
+def _without_cash(store: Store, sources: Sources, inputs: Inputs, record: Ifrs17Record) -> pl.DataFrame:
+    """A row of zeros for each group that this run made, or an earlier one, and that has no actuals.
+
+    Where the file has nothing at all for the period, it is more likely the wrong file, so the earlier groups get none.
+    """
+    groups = inputs["groups"].select("group_id")
+    new = made = groups.join(brought_forward.known_groups(store, sources), on="group_id", how="anti")
+    if sources.previous and sources.previous.parts("made_groups"):
+        made = pl.concat([new, sources.previous.read("made_groups")])
+    store.put("made_groups", "all", made.sort("group_id"))
+    expecting = actuals.first_expected(inputs["cash_flows"], record).filter(pl.col("timing").is_not_null())
+    given = stored(store, "actuals", GIVEN).filter(actuals.in_period(pl.col("month_end"), record))
+    lacking = (made if given.height else new).join(inputs["actuals"], on="group_id", how="anti")
+    lacking = lacking.join(expecting, on="group_id", how="semi").sort("group_id")
+    if lacking.height:
+        record.notices.append(f"The groups {listed(lacking['group_id'].to_list())} have no actuals, and so no cash.")
+    return lacking.with_columns(month_end=record.valuation_date)
+
+
 def _inputs(store: Store, sources: Sources, record: Ifrs17Record) -> dict[str, pl.DataFrame]:
     """It also stores what later steps need of the treaties and the funds."""
-    flows, values = sets.set_flows(store), sets.set_values(store)
-    known = brought_forward.known(store, sources, "groups")
-    covers = brought_forward.known(store, sources, "covers")
-    opening = brought_forward.opening_rows(store, sources, record)
-
-    issued = store.scan("issued_groups", schema=known.schema).collect()
-    ceding = issued.filter(_group_id.is_in(sets.ceded(flows)["group_id"].implode()))
-    held_ids, new_treaties = treaties.treaty_groups(ceding, known, covers)
-    groups = pl.concat([issued, known.filter("held"), new_treaties])
-    new_covers = treaties.new_covers(held_ids, values, covers, _earlier_losses(opening, flows, record))
+    flows, values = sets.set_flows(store, "new", "closing", "corrected"), sets.set_values(store, stresses_of(record))
+    known_covers, curves = brought_forward.known_covers(store, sources), stored(store, "curves")
+    groups, held_ids = _groups_and_treaties(store, sources, flows, known_covers)
     store.put("treaties", "all", held_ids)
+    rows, risks = sets.issued_and_held(flows, held_ids), sets.risk_adjustments(values, held_ids)
+    projected = _projected_sets(rows, risks, with_options(groups, record.configuration), curves)
 
-    terms, curves = with_options(groups, record.configuration), curves_in(stored(store, "curves"))
-    issued_sets = sets.issued_sets(flows, values, terms, curves)
-    held_sets = sets.held_sets(flows, values, held_ids, terms, curves)
+    opening = brought_forward.opening_rows(store, sources, record)
+    held_sets = projected.filter(_group_id.is_in(held_ids["held_id"].implode()))
     opening = as_input("opening", opening, _treaties_to_open(held_sets, opening, record))
-    cash_flows = _cash_flows([issued_sets, held_sets], opening, sources, record)
-
-    fund_moves = _fund_moves(flows, values, sources, record)
-    store.put("fund_moves", "all", fund_moves)
-    _warn_of_funds(groups, fund_moves, record)
-    if record.configuration.is_trial:
-        cash = actuals.expected_actuals(cash_flows, fund_moves, record)
-    else:
-        cash = actuals.given_actuals(store, sources, record)
-    return {
+    is_from_valuations = record.configuration.incurred == FROM_VALUATIONS
+    if is_from_valuations and sources.previous is None:
+        opening = unpaid_claims.with_opening_claims(opening, store, sources)
+    cash_flows = _cash_flows(projected, opening, sources, record)
+    inputs = {
         "groups": groups,
         "cash_flows": cash_flows,
-        "actuals": cash,
         "incurred": stored(store, "incurred", GIVEN).filter(actuals.in_period(pl.col("as_at"), record)),
-        "covers": pl.concat([covers, new_covers]),
+        "covers": treaties.covers(held_ids, values, known_covers, opening, record),
+        "locked_curves": brought_forward.locked_curves(store, sources),
         "opening": opening,
     }
+    if is_from_valuations:
+        inputs["incurred"] = unpaid_claims.closing_claims(inputs, store, sources, record)
+    if record.configuration.is_trial:
+        inputs["actuals"] = actuals.expected_actuals(cash_flows, record)
+    else:
+        inputs["actuals"] = actuals.given_actuals(store, sources, record)
+    inputs["actuals"] = as_input("actuals", inputs["actuals"], _without_cash(store, sources, inputs, record))
+
+    closing = values.filter(step="closing", as_at=record.valuation_date)
+    if (gains := fund_gains(inputs, closing, held_ids, record)).height:
+        store.put("fund_gains", "all", gains)
+    record.warnings += warnings_of(inputs, closing, record)
+    return inputs
 
 
 def assemble(store: Store, sources: Sources) -> None:

@@ -1,30 +1,31 @@
 """The steps that each project one batch of policies. Repeating one writes the same parts again."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
-from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.contracts.calendar import with_timing
 from pipeline.actuarial.contracts.model import Model
-from pipeline.actuarial.measurement.curves import SpotCurve
 from pipeline.actuarial.measurement.months import month_of
-from pipeline.ifrs17.from_policies.brought_forward import known_members
-from pipeline.ifrs17.from_policies.projecting import Projector, Timelines
-from pipeline.ifrs17.from_policies.sources import Sources, runs_of, scenario_models
+from pipeline.ifrs17.from_policies import brought_forward
+from pipeline.ifrs17.from_policies.changed_bases import on_opening_bases, with_changed_bases
+from pipeline.ifrs17.from_policies.contracts import with_curve_dates
+from pipeline.ifrs17.from_policies.premiums import fallen_due
+from pipeline.ifrs17.from_policies.projecting import Projector, exact
+from pipeline.ifrs17.from_policies.sources import Sources, opening_stresses, runs_of, stresses_of
+from pipeline.ifrs17.from_policies.stresses import Stresses, rise
 from pipeline.ifrs17.groups import curves_in, month_number
 from pipeline.ifrs17.inputs import stored
-from pipeline.intake.rules.triage import sort_again
 from pipeline.valuation.projected_tables import added_up
 from pipeline.warehouse.store import Store
 from schemas.ifrs17 import Ifrs17Record
 
 SET = ("group_id", "step", "as_at")  # The keys of a set of cash flows.
-GROUP_TERMS = ("portfolio", "currency", "cohort", "profitability", "curve", "locked_at")
+GROUP_TERMS = ("portfolio", "currency", "cohort", "profitability", "curve", "model")
+# Steps of sets that are projected only to be compared with others.
+NEW_BASES, OLD_BASES, EXPECTED_FUNDS = "new_bases", "old_bases", "expected_funds"
 
 
 @dataclass(frozen=True)
@@ -40,149 +41,122 @@ class Part:
         return f"{self.of}-{self.parts[0]}"
 
 
-def _numbered_curves(store: Store, names: pl.Series, dates: pl.Series) -> tuple[list[SpotCurve], pl.Expr]:
-    """The distinct curves of these names and dates, and the number of each row's."""
-    keys = pl.DataFrame({"name": names, "day": dates})
-    distinct, curves = keys.unique(maintain_order=True).with_row_index(), curves_in(stored(store, "curves"))
-    numbers = keys.join(distinct, on=keys.columns, how="left", maintain_order="left")["index"]
-    return [curves[name, month_of(day)] for _, name, day in distinct.rows()], pl.lit(numbers)
+def _store_values(store: Store, name: str, sets: pl.DataFrame, values: pl.DataFrame) -> None:
+    store.put("value_parts", name, added_up(sets.select(SET).hstack(values.select(exact(pl.all())))))
 
 
-def _store_values(store: Store, name: str, sets: pl.DataFrame, values: Mapping[str, pl.DataFrame]) -> None:
-    """Adds up each row's values under each scenario, as whole numbers, so that their order makes no difference."""
-    columns = [column.alias(f"{scenario}_{column.name}") for scenario, frame in values.items() for column in frame]
-    exact = pl.DataFrame(columns).select((pl.all() * MONEY_UNITS).round().cast(pl.Int128))
-    store.put("value_parts", name, added_up(sets.select(SET).hstack(exact)))
-
-
-def _project_sets(store: Store, name: str, sets: pl.DataFrame, projector: Projector, model: Model) -> pl.DataFrame:
-    """`sets` has each row's SET, and the month's end from which it is `projected`. It gives their values."""
-    distinct = sets.unique(maintain_order=True).with_columns(group=pl.int_range(pl.len()))
-    values, flows = projector.flows(model, sets.join(distinct, on=sets.columns, maintain_order="left")["group"])
+def _project_sets(store: Store, name: str, sets: pl.DataFrame, projector: Projector) -> pl.DataFrame:
+    """`sets` has each row's SET, its `model` and the month from which it is `projected`. It gives their values."""
+    keys = sets.select(*SET, "projected")
+    distinct = keys.unique(maintain_order=True).with_columns(group=pl.int_range(pl.len()))
+    numbers = keys.join(distinct, on=keys.columns, maintain_order="left")["group"]
+    values, flows = projector.flows(numbers, sets["model"] == "paa")
     dated = flows.join(distinct, on="group").with_columns(month=pl.col("projected") + pl.col("month"))
     store.put("flow_parts", name, added_up(dated.drop("group", "projected")))
     return values
 
 
-def _from_their_start(store: Store, contracts: pl.DataFrame, record: Ifrs17Record) -> Projector:
-    start_date, starts = pl.col("start_date"), pl.col("starts").cast(pl.Int16)
-    month_before = month_number(start_date) - 1
-    curves, numbers = _numbered_curves(store, contracts["curve"], contracts["locked_at"])
-    first_month = contracts.select(month_before.min()).item()
-    timelines = Timelines(curves, first_month, month_of(record.start), month_of(record.valuation_date))
-    # One that starts on the 1st stands wholly at its month's start, and one on the last day wholly at its end.
-    at_the_start = 1 - (start_date.dt.day() - 1) / (start_date.dt.days_in_month() - 1)
-    standing = contracts.select(
-        duration_months=starts - 1,
-        month_elapsed=at_the_start,
-        is_new=pl.lit(1),
-        curve_start=timelines.place(numbers, month_before),
-    )
-    nothing_run = dict.fromkeys(("elapsed", "month_elapsed", "unearned", "outstanding"), pl.lit(0.0))
-    policies = contracts.with_columns(duration=starts // 12, duration_months=starts, **nothing_run)
-    return Projector(policies, standing, timelines)
-
-
-def _profitability(values: Mapping[str, pl.DataFrame]) -> pl.Expr:
-    """By the fulfilment cash flows at recognition. The risk adjustment is never negative, hence the greater value."""
-    best_estimate = pl.lit(values["best_estimate"]["issued"])
-    fulfilment = pl.max_horizontal(best_estimate, pl.lit(values["margin"]["issued"]))
-    under_stress = pl.max_horizontal(best_estimate, pl.lit(values["stress"]["issued"]))
+def _tested(contracts: pl.Series, values: pl.DataFrame, stresses: Stresses) -> pl.DataFrame:
+    """For each row, its contract's `profitability` (16, 47), and its own part of the `loss` and `recovered_loss`."""
+    totals = values.select(exact(pl.all())).group_by(contracts, maintain_order=True).sum()
+    totals = totals.with_columns(pl.col(values.columns).cast(pl.Float64) / MONEY_UNITS)
+    fulfilment = pl.col("issued") + stresses.margin.combined(rise)
+    under_stress = pl.col("issued") + stresses.stress.combined(rise)
     others = pl.when(under_stress < 0).then(pl.lit("resilient")).otherwise(pl.lit("remaining"))
-    return pl.when(fulfilment > 0).then(pl.lit("onerous")).otherwise(others)
+    recovered_share = (pl.col("recoveries") / pl.col("claims")).fill_nan(0).clip(0, 1)
+    tested = totals.select(
+        contracts.name,
+        profitability=pl.when(fulfilment > 0).then(pl.lit("onerous")).otherwise(others),
+        loss=fulfilment.clip(lower_bound=0),
+        recovered_loss=fulfilment.clip(lower_bound=0) * recovered_share,
+    )
+    by_row = contracts.to_frame().join(tested, on=contracts.name, maintain_order="left")
+    return by_row.select("profitability", pl.col("loss", "recovered_loss") * contracts.is_first_distinct())
 
 
 def project_new(store: Store, part: Part) -> None:
     """Gives each new contract its group, and projects the new sets."""
-    record, contracts = store.record(Ifrs17Record), store.read("joining", part.parts)
-    models, projector = (
-        scenario_models(part.sources.closing, runs_of(record)),
-        _from_their_start(store, contracts, record),
+    record, rows = store.record(Ifrs17Record), store.read("joining", part.parts)
+    stresses = stresses_of(record)
+    best_estimate, stressed = stresses.models(part.sources.closing, stresses.names)
+    projector = Projector.from_their_start(rows, best_estimate, curves_in(stored(store, "curves")), record)
+    values = projector.with_stresses(projector.values(), stressed)
+    tested = _tested(rows["contract"], values, stresses)
+    members = rows.with_columns(tested["profitability"]).with_columns(
+        group_id=pl.concat_str("portfolio", "currency", "cohort", "profitability", separator="/")
     )
-    values = {scenario: projector.values(model) for scenario, model in models.items()}
-    members = contracts.with_columns(profitability=_profitability(values)).with_columns(
-        group_id=pl.concat_str("portfolio", "currency", "cohort", "profitability", separator="/"),
-        recognised_at=pl.col("start_date").dt.month_start().clip(lower_bound=record.start + timedelta(1)),
+    known = brought_forward.known_groups(store, part.sources).select("group_id", "model")
+    of_portfolio = pl.col("portfolio").replace_strict(runs_of(record).models, default="gmm", return_dtype=pl.String)
+    members = members.join(known, on="group_id", how="left", maintain_order="left")
+    members = members.select(
+        *("policy_id", "group_id", "recognised_at", "start_date", "curve_at", *GROUP_TERMS[:-1]),
+        pl.coalesce("model", of_portfolio),
     )
-    store.put(
-        "new_members", part.name, members.select("policy_id", "group_id", "recognised_at", "start_date", *GROUP_TERMS)
-    )
-    sets = members.select(
-        "group_id", step=pl.lit("new"), as_at="recognised_at", projected=month_number(pl.col("start_date")) - 1
-    )
-    _project_sets(store, part.name, sets, projector, models["best_estimate"])
-    _store_values(store, part.name, sets, values)
+    store.put("new_members", part.name, members)
+    projected = month_number(pl.col("start_date")) - 1
+    sets = members.select("group_id", "model", step=pl.lit("new"), as_at="recognised_at", projected=projected)
+    _project_sets(store, part.name, sets, projector)
+    _store_values(store, part.name, sets, values.hstack(tested.drop("profitability")))
 
 
-def _in_force(store: Store, policies: pl.DataFrame, dates: pl.Series, month: int) -> Projector:
-    """On each policy's `curve`, as it stood at its one of the `dates`."""
-    curves, numbers = _numbered_curves(store, policies["curve"], dates)
-    timelines = Timelines(curves, month, month, month)
-    return Projector(policies, pl.select(curve_start=timelines.place(numbers, month)), timelines)
-
-
-def project_in_force(store: Store, part: Part) -> None:
-    """Projects the closing sets of one valuation's date."""
-    record, is_closing = store.record(Ifrs17Record), part.of == "closing"
-    valuation, day = (
-        (part.sources.closing, record.valuation_date) if is_closing else (part.sources.opening, record.start)
-    )
-    members = store.read("ifrs17_members") if is_closing else known_members(store, part.sources)
-    curves = store.read("issued_groups").select("group_id", "curve", "locked_at")
+def _in_their_groups(store: Store, part: Part, record: Ifrs17Record) -> pl.DataFrame:
+    """A valuation's policies with their timing, and their groups' `model` and `curve` at that date."""
+    if part.of == "closing":
+        valuation, day, members = part.sources.closing, record.valuation_date, store.read("ifrs17_members")
+    else:
+        valuation, day, members = part.sources.opening, record.start, brought_forward.known_members(store, part.sources)
+    groups = store.read("issued_groups").select("group_id", "model", "curve", curve_at=day)
     policies = valuation.read("policies", part.parts).join(members, on="policy_id", maintain_order="left")
-    policies = with_timing(policies.join(curves, on="group_id", maintain_order="left"), day)
-    models = scenario_models(valuation, runs_of(record))
-    best_estimate = models.pop("best_estimate")
-    projector = _in_force(store, policies, pl.repeat(day, policies.height, eager=True), month_of(day))
-    sets = policies.select("group_id", step=pl.lit("closing"), as_at=day, projected=pl.lit(month_of(day), pl.Int64))
-    values = {"best_estimate": _project_sets(store, part.name, sets, projector, best_estimate)}
-    values |= {name: projector.values(model) for name, model in models.items() if is_closing or name == "margin"}
-    _store_values(store, part.name, sets, values)
-    if is_closing:
-        is_old = pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start)
-        _value_changed_bases(store, part, policies.filter(is_old), best_estimate)
+    policies = with_timing(policies.join(groups, on="group_id", maintain_order="left"), day)
+    return policies.with_columns(premiums_due=0.0) if record.configuration.is_trial else policies
 
 
-def _is_unchanged(old: Assumptions, new: Assumptions) -> bool:
-    """But for its interest, its floors and its schedules, which play no part here."""
-    unused = {key: getattr(new.basis, key) for key in ("interest", "floors", "schedules")}
-    if old.basis.model_copy(update=unused).model_dump() != new.basis.model_dump():
-        return False
-    same_look_ups = all(table.rows.equals(old.look_ups[path].rows) for path, table in new.look_ups.items())
-    return same_look_ups and old.mortality.rates.equals(new.mortality.rates)
+def _project_in_force(
+    store: Store, name: str, step: str, policies: pl.DataFrame, model: Model
+) -> tuple[Projector, pl.DataFrame, pl.DataFrame]:
+    """It stores the flows, and gives each row's set and its values."""
+    day, projector = model.valuation_date, Projector.in_force(policies, model, curves_in(stored(store, "curves")))
+    sets = policies.select("group_id", "model", step=pl.lit(step), as_at=day, projected=pl.lit(month_of(day), pl.Int64))
+    return projector, sets, _project_sets(store, f"{name}-{step}", sets, projector)
 
 
-def _on_opening_bases(closing: Model, opening: Model) -> Model:
-    """The closing products on the opening assumptions."""
-    moved = opening.at(closing.valuation_date)
-    model = closing.on_bases({name: moved.bases.get(name, basis) for name, basis in closing.bases.items()})
-    plans, bases = dict(model.plans), dict(model.bases)
-    for name in plans.keys() & moved.plans.keys():  # A product may have moved to another basis.
-        earlier = moved.plans[name].assumptions
-        plans[name] = replace(plans[name], assumptions=bases.setdefault(earlier.name, earlier))
-    return Model(closing.valuation_date, plans, bases)
-
-
-def _value_changed_bases(store: Store, part: Part, policies: pl.DataFrame, closing: Model) -> None:
-    """What the change of assumptions adds to the value of the older policies, at locked-in rates."""
+def project_opening(store: Store, part: Part) -> None:
+    """A first run's opening sets, or the sets that correct those of an earlier release."""
     record = store.record(Ifrs17Record)
-    opening = scenario_models(part.sources.opening, runs_of(record)).get("best_estimate")
-    if opening is None or policies.is_empty():
-        return
-    before = _on_opening_bases(closing, opening)
-    numbers = pl.DataFrame({"old": before.with_plans(policies)["plan"], "new": closing.with_plans(policies)["plan"]})
-    changed = [
-        pl.all_horizontal(pl.col("old") == old, pl.col("new") == new)
-        for old, new in numbers.unique().rows()
-        if not _is_unchanged(before.numbered_plans[old].assumptions, closing.numbered_plans[new].assumptions)
-    ]
-    if not changed:
-        return
-    policies = policies.filter(numbers.select(pl.any_horizontal(changed)).to_series())
-    fitting = sort_again(policies, before).policies["policy_id"]  # The old tables may lack a policy's new age.
-    if (policies := policies.filter(pl.col("policy_id").is_in(fitting.implode()))).is_empty():
-        return
-    projector = _in_force(store, policies, policies["locked_at"], month_of(record.valuation_date))
-    change = (projector.values(closing) - projector.values(before)).select("issued", "ceded")
-    sets = policies.select("group_id", step=pl.lit("closing"), as_at=record.valuation_date)
-    _store_values(store, f"{part.name}-changes", sets, {"assumptions": change})
+    stresses = opening_stresses(stresses_of(record), part.sources.previous)
+    best_estimate, stressed = stresses.models(part.sources.opening, stresses.margin.names)
+    step, policies = "corrected" if part.sources.previous else "closing", _in_their_groups(store, part, record)
+    projector, sets, values = _project_in_force(store, part.name, step, policies, best_estimate)
+    _store_values(store, part.name, sets, projector.with_stresses(values, stressed))
+
+
+def project_closing(store: Store, part: Part) -> None:
+    """The closing sets. The older policies whose assumptions have changed are projected on the old ones too."""
+    record = store.record(Ifrs17Record)
+    stresses, policies = stresses_of(record), _in_their_groups(store, part, record)
+    best_estimate, stressed = stresses.models(part.sources.closing, stresses.names)
+    projector, sets, values = _project_in_force(store, part.name, "closing", policies, best_estimate)
+    facts = policies.select(
+        fallen_due=fallen_due(best_estimate, record.start),
+        participating=best_estimate.per_product(lambda product: bool(product.participating)).cast(pl.Float64),
+    )
+    _store_values(store, part.name, sets, projector.with_stresses(values, stressed).hstack(facts))
+
+    before = on_opening_bases(best_estimate, part.sources, stresses)
+    older = policies.filter(pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start))
+    if before and (changed := with_changed_bases(older, before, best_estimate)).height:
+        _project_in_force(store, part.name, NEW_BASES, changed, best_estimate)
+        _project_in_force(store, part.name, OLD_BASES, changed, before)
+
+
+def project_expected_funds(store: Store, part: Part) -> None:
+    """The closing policies with a fund, had it earned what was expected, and had the curve not moved since."""
+    record = store.record(Ifrs17Record)
+    best_estimate, _ = stresses_of(record).models(part.sources.closing)
+    policies = _in_their_groups(store, part, record).filter(best_estimate.per_product(lambda x: x.fund is not None))
+    policies = policies.join(store.read("fund_gains").select("group_id", "scale"), on="group_id", maintain_order="left")
+    if policies.height:
+        first_expected = pl.max_horizontal("recognised_at", pl.lit(record.start))
+        policies = with_curve_dates(policies.drop("curve_at"), first_expected, stored(store, "curves"))
+        policies = policies.with_columns(pl.col("fund_value") * pl.col("scale"))
+        _project_in_force(store, part.name, EXPECTED_FUNDS, policies, best_estimate)

@@ -20,17 +20,32 @@ def as_input(name: str, *parts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def known(store: Store, sources: Sources, name: str) -> pl.DataFrame:
-    """The `groups` or the `covers`."""
+def known_groups(store: Store, sources: Sources) -> pl.DataFrame:
     if sources.previous is None:
-        return stored(store, name, GIVEN)
-    return as_input(name, stored(sources.previous, name).drop("row"))
+        return stored(store, "groups", GIVEN)
+    return as_input("groups", stored(sources.previous, "groups").drop("row"))
 
 
 def known_members(store: Store, sources: Sources) -> pl.DataFrame:
+    """With the riders that are `returning` to their groups, once those are found."""
+    members = (
+        sources.previous.read("ifrs17_members") if sources.previous else stored(store, "members", GIVEN).drop("row")
+    )
+    return pl.concat([members, store.scan("returning", schema=members.schema).collect()])
+
+
+def known_covers(store: Store, sources: Sources) -> pl.DataFrame:
+    """Each group's own share, as the previous run closed with it."""
     if sources.previous is None:
-        return stored(store, "members", GIVEN).drop("row")
-    return sources.previous.read("ifrs17_members")
+        return stored(store, "covers", GIVEN).filter(pl.col("as_at").is_null())
+    opening = stored(sources.previous, "covers").filter(pl.col("as_at").is_null()).drop("row")
+    return as_input("covers", opening.update(sources.previous.read("ifrs17_covers"), on=["held_id", "group_id"]))
+
+
+def locked_curves(store: Store, sources: Sources) -> pl.DataFrame:
+    if sources.previous is None:
+        return stored(store, "locked_curves", GIVEN)
+    return as_input("locked_curves", sources.previous.read("ifrs17_locked_curves"))
 
 
 def opening_rows(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
@@ -50,6 +65,7 @@ def curves(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame
             groups.select("curve", as_at=record.start),
             groups.select("curve", as_at="locked_at"),
             groups.select(curve="csm_curve", as_at="locked_at"),
+            groups.join(locked_curves(store, sources), on="group_id").select("curve", as_at="curve_at"),
         ]
     )
     earlier = as_input("curves", stored(sources.previous, "curves").join(in_use, on=keys, how="semi").drop("row"))
@@ -64,7 +80,7 @@ def curves(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame
 
 def require_members(store: Store, sources: Sources, members: pl.DataFrame) -> None:
     """Each policy that the opening run valued must be in a known group of contracts issued, in its own currency."""
-    groups = known(store, sources, "groups").filter(pl.col("held").ne_missing(True)).select("group_id", "currency")
+    groups = known_groups(store, sources).filter(pl.col("held").ne_missing(True)).select("group_id", "currency")
     strange = stored(store, "members", GIVEN).join(groups, on="group_id", how="anti", maintain_order="left")
     reason = '"{group_id}" is no group of contracts issued. Correct it, or add the group'
     refusals = list(refusal_of(strange, "members", "unknown_group", "group_id", reason))

@@ -5,16 +5,24 @@ from statistics import NormalDist
 
 import polars as pl
 
+from pipeline.actuarial.measurement.group import Group
+from pipeline.actuarial.measurement.months import month_of
 from pipeline.actuarial.measurement.refusal import Refusal
-from pipeline.ifrs17.from_policies.sets import by_treaty
-from pipeline.ifrs17.from_policies.sources import Sources, runs_of
+from pipeline.ifrs17.from_policies.batches import NEW_BASES, OLD_BASES
+from pipeline.ifrs17.from_policies.brought_forward import as_input
+from pipeline.ifrs17.from_policies.sets import issued_and_held, set_flows, stored_treaties
+from pipeline.ifrs17.from_policies.sources import Sources, runs_of, stresses_of
+from pipeline.ifrs17.from_policies.stresses import rise
+from pipeline.ifrs17.groups import flows_of, groups_in
+from pipeline.ifrs17.inputs import stored
+from pipeline.ifrs17.measuring import inputs_of
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
 from schemas.ifrs17 import Ifrs17Record
 from schemas.results import TABLES
 
 _is_issued, _is_paa = ~pl.col("held"), pl.col("model") == "paa"
-_best_estimate = pl.col("best_estimate_issued")
+_best_estimate = pl.col("issued")
 
 
 def closing_groups(store: Store, values: pl.DataFrame, record: Ifrs17Record) -> pl.DataFrame:
@@ -27,7 +35,7 @@ def closing_groups(store: Store, values: pl.DataFrame, record: Ifrs17Record) -> 
 
 def check_against_policies(groups: pl.DataFrame) -> None:
     """A group's flows on its curve must be worth what its policies are, each projected on that curve by itself."""
-    size = _best_estimate.abs() + pl.col("best_estimate_claims").abs() + pl.col("best_estimate_fund") + 1
+    size = _best_estimate.abs() + pl.col("claims").abs() + pl.col("fund") + 1
     gap = (pl.col("pv_future") - _best_estimate.fill_null(0)).abs()
     if (differing := groups.filter(_is_issued, ~_is_paa, ~(gap <= 1e-7 * size.fill_null(1)))).height:
         raise CheckError(
@@ -39,42 +47,53 @@ def check_against_policies(groups: pl.DataFrame) -> None:
 def confidence(groups: pl.DataFrame, record: Ifrs17Record) -> Iterator[tuple[object, ...]]:
     """Of a normal distribution, of which the stress is the quantile `stress_level` (119)."""
     with_risk = groups.filter(_is_issued, ~_is_paa, _best_estimate.is_not_null())
-    totals = with_risk.group_by("currency").agg(
-        pl.sum("risk_adjustment"), (pl.col("stress_issued") - _best_estimate).sum()
-    )
+    stress = stresses_of(record).stress
+    losses = {name: rise(name).clip(lower_bound=0).sum() for name in stress.names}  # No group's gain offsets a loss.
+    totals = with_risk.group_by("currency").agg(pl.sum("risk_adjustment"), **losses)
+    totals = totals.select("currency", "risk_adjustment", stressed_by=stress.combined(pl.col))
     for currency, risk_adjustment, stressed_by in totals.sort("currency").rows():
         sigma = stressed_by / NormalDist().inv_cdf(runs_of(record).stress_level)
         if sigma <= 0:
             reason = (
                 f"does not raise the value of the policies in {currency}, so it gives no confidence level. "
-                "Name a scenario that is worse than the best estimate, in more than its interest"
+                "Name a scenario or a set of risks that is worse than the best estimate, in more than its interest"
             )
             raise Refusal("no_stress", "ifrs17.runs.stress", reason, ("configuration", None))
         yield currency, record.valuation_date, risk_adjustment, sigma, NormalDist().cdf(risk_adjustment / sigma)
 
 
-def changes_by_cause(store: Store, values: pl.DataFrame, record: Ifrs17Record) -> pl.DataFrame:
-    """The change for future service. Experience is what the assumptions and the risk adjustment leave of it."""
-    closing = values.filter(step="closing", as_at=record.valuation_date)
-    treaties = store.scan("treaties", schema=pl.Schema(dict.fromkeys(("group_id", "held_id"), pl.String))).collect()
-    effects = pl.concat(
-        [
-            closing.select("group_id", assumptions="assumptions_issued"),
-            by_treaty(closing, treaties).select("group_id", assumptions=-pl.col("assumptions_ceded")),
-        ]
+def _changes(groups: list[Group], compared: pl.DataFrame, record: Ifrs17Record) -> Iterator[tuple[object, ...]]:
+    """For each group, the effect of its changed bases at locked-in rates, and the two effects of a corrected set."""
+    start, end, by_set = (
+        month_of(record.start),
+        month_of(record.valuation_date),
+        compared.partition_by("group_id", "step", as_dict=True),
     )
-    with_margins = store.read("ifrs17_groups").filter(~_is_paa)
-    moves = store.read("ifrs17_movements").join(with_margins, on="group_id", how="semi", maintain_order="left")
-    moves = moves.join(effects, on="group_id", how="left", maintain_order="left").fill_null(0.0)
+    for group in (group for group in groups if group.model != "paa"):
+        effect = 0.0
+        for step, sign in ((NEW_BASES, 1), (OLD_BASES, -1)):
+            if (rows := by_set.get((group.id, step))) is not None:
+                effect += (-sign if group.is_held else sign) * group.locked_value(flows_of(rows), end).net_outflow
+        yield group.id, effect, *group.correction(start)
+
+
+def changes_by_cause(store: Store, record: Ifrs17Record) -> pl.DataFrame:
+    """The change for future service. Experience is what the other causes leave of it."""
+    compared = issued_and_held(set_flows(store, NEW_BASES, OLD_BASES), stored_treaties(store))
+    changes = _changes(groups_in(inputs_of(store, record)), as_input("cash_flows", compared), record)
+    schema = {"group_id": pl.String} | dict.fromkeys(("assumptions", "corrected_pv", "corrected_risk"), pl.Float64)
+    effects = pl.DataFrame(list(changes), schema, orient="row")
     of_cash_flows = pl.col("change_pv") + pl.col("variance")
+    moves = store.read("ifrs17_movements").join(effects, on="group_id", maintain_order="left")
     return moves.with_columns(
-        experience=of_cash_flows - pl.col("assumptions"),
-        risk="change_risk",
+        experience=of_cash_flows - pl.col("assumptions") - pl.col("corrected_pv"),
+        risk=pl.col("change_risk") - pl.col("corrected_risk"),
         total=of_cash_flows + pl.col("change_risk"),
+        corrections=pl.col("corrected_pv") + pl.col("corrected_risk"),
     ).select(*TABLES["ifrs17_changes"])
 
 
-def bridge(groups: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+def bridge(store: Store, groups: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """From the closing valuation's reserve, before reinsurance, to the liability net of it."""
     booked = sources.closing.scan("booked").join(sources.closing.scan("cells"), on="cell")
     reserves = booked.group_by("currency").agg(pl.sum("reserve", "unfloored_reserve").cast(pl.Float64)).collect()
@@ -87,14 +106,20 @@ def bridge(groups: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.D
         incurred_claims=(pl.col("lic") + pl.col("lic_risk")).filter(_is_issued).sum(),
         reinsurance_held=pl.col("liability").filter("held").sum(),
     )
+    sets = stored(store, "cash_flows").filter(step="closing", as_at=record.valuation_date)
+    owed = sets.join(groups, on="group_id").group_by("currency").agg(-pl.col("premiums_due").sort().sum())
     steps = (
         totals.join(reserves, on="currency", how="left")
+        .join(owed, on="currency", how="left")
         .fill_null(0.0)
         .select(
             "currency",
             "reserve",
             (pl.col("unfloored_reserve") - pl.col("reserve")).alias("floors"),
-            (pl.col("best_estimate") - pl.col("unfloored_reserve")).alias("assumptions_and_rates"),
+            *(["premiums_due"] if owed["premiums_due"].sum() else []),
+            (pl.col("best_estimate") - pl.col("unfloored_reserve") - pl.col("premiums_due")).alias(
+                "assumptions_and_rates"
+            ),
             *("risk_adjustment", "csm", "premium_allocation", "incurred_claims", "reinsurance_held", "liability"),
         )
     )

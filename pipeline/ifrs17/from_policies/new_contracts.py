@@ -1,19 +1,19 @@
-"""Finds the contracts that start in the period or are first reported in it, and makes each as it was at its start."""
+"""Finds the rows that start in the period or are first reported in it, and makes each as it was at its start."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 
 import polars as pl
 
+from pipeline.actuarial.contracts.at_issue import as_at_issue
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
-from pipeline.actuarial.measurement.refusal import Refusal
-from pipeline.ifrs17.from_policies.sources import Sources, runs_of
+from pipeline.ifrs17.from_policies.premiums import months_between_renewals
+from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, InputError, Place
 from schemas.ifrs17 import Ifrs17Record
-from schemas.view_columns import KEPT
 
 _issued = pl.col("issue_date")
 
@@ -23,26 +23,13 @@ def _with_start(policies: pl.DataFrame, model: Model, seen_on: pl.Expr) -> pl.Da
 
     That is month 0, but a renewable policy is a new contract at each renewal.
     """
-    between_renewals = model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    between_renewals = months_between_renewals(model)
     last_month = pl.col("term_months").cast(pl.Int32) - 1
     months = pl.min_horizontal(completed_months(_issued, seen_on), last_month).clip(lower_bound=0)
     policies = policies.with_columns(starts=(months // between_renewals * between_renewals).fill_null(0))
     if (policies["starts"] == 0).all():  # Date arithmetic is slow.
         return policies.with_columns(start_date=_issued)
     return policies.with_columns(start_date=_issued.dt.offset_by(pl.format("{}mo", "starts")))
-
-
-def _at_their_start(policies: pl.DataFrame) -> pl.DataFrame:
-    """Without all that has happened to them since. A paid-up policy's first terms are not known, so it stays so."""
-    status = pl.col("status")
-    at_start = {"exit_date": None, "claimed": None, "holiday_months": None, "fund_value": 0, "vested_bonus": 0}
-    return policies.with_columns(
-        pl.when(status == "paid_up")
-        .then(status)
-        .otherwise(pl.lit("in_force", policies["status"].dtype))
-        .alias("status"),
-        *(pl.lit(value, policies[name].dtype).alias(name) for name, value in at_start.items()),
-    )
 
 
 def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
@@ -92,14 +79,14 @@ def _new_leavers(
             pl.col("policy_id").is_in(excluded), _issued <= closing
         )
         new = _with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
-        _require_valuable(new := _at_their_start(new), model)
+        _require_valuable(new := as_at_issue(new, model), model)
         yield new
 
 
-def new_contracts(
+def new_rows(
     sources: Sources, record: Ifrs17Record, model: Model, members: pl.Series, with_actuals: pl.Series
 ) -> pl.DataFrame:
-    """Their policies' columns, with `starts`, `start_date`, `portfolio`, `currency` and `cohort`.
+    """Their policies' columns, with `starts`, `start_date` and `currency`.
 
     `members` and `with_actuals` are the ids of the policies that have a group, and of those with cash in the period.
     """
@@ -111,46 +98,28 @@ def new_contracts(
         dates = closing.scan("policies").select("policy_id", "product", "issue_date", "term_months").collect()
         dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new)
         starts = dates.lazy().select("policy_id", "starts", "start_date")
-        parts.append(_at_their_start(closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")))
+        in_force = closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")
+        parts.append(as_at_issue(in_force, model))
     if not parts:
         return pl.DataFrame()
-    name = runs_of(record).portfolio
-    contracts = pl.concat(parts, how="diagonal_relaxed").sort("policy_id")
-    contracts = contracts.with_columns(
-        portfolio=pl.col(KEPT + name if KEPT + name in contracts else name).cast(pl.String),
-        currency=model.per_product(lambda product: product.currency, pl.String),
-        cohort=pl.col("start_date").dt.year().cast(pl.String),
-    )
-    if (blank := contracts.filter(pl.col("portfolio").fill_null("") == "")).height:
-        reason = "is blank, so the policy has no portfolio. Fill it in, and value that date again"
-        places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in blank.head(EXAMPLES).to_dicts())
-        raise InputError("The input was refused.", [Finding("no_portfolio", reason, name, places, blank.height)])
-    return contracts
+    rows = pl.concat(parts, how="diagonal_relaxed").sort("policy_id")
+    return rows.with_columns(currency=model.per_product(lambda product: product.currency, pl.String))
 
 
-def _lock(currency: str, first_start: date, curves: pl.DataFrame) -> date:
-    earlier = curves.filter(pl.col("curve") == currency, pl.col("as_at") < first_start)["as_at"]
-    if earlier.is_empty():
-        reason = f'there is no curve "{currency}" dated before {first_start}, when a cohort starts. Add one'
-        raise Refusal("missing_curve", "curve", reason, ("curves", None))
-    return max(earlier)  # type: ignore[no-any-return]
+def returning_riders(rows: pl.DataFrame, members: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """As members, those of the `rows` that join the group of their base policy, since they are no new contract.
 
-
-def with_locked_curves(contracts: pl.DataFrame, groups: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
-    """Adds `curve` and `locked_at`: those of the cohort's known groups, or the last curve before its first contract."""
-    of_cohort, keys = ["currency", "cohort"], ["portfolio", "currency", "cohort"]
-    firsts = dict(contracts.group_by(of_cohort).agg(pl.min("start_date")).rows_by_key(of_cohort, unique=True))
-    issued, locks = groups.filter(pl.col("held").ne_missing(True)), []
-    for portfolio, currency, cohort in contracts.select(keys).unique().sort(keys).rows():
-        alike = issued.filter(currency=currency, cohort=cohort).sort(pl.col("portfolio") != portfolio, "locked_at")
-        if alike.height:
-            lock = alike.select("curve", "locked_at").row(0)
-        else:
-            lock = currency, _lock(currency, firsts[currency, cohort][0], curves)
-        locks.append((portfolio, currency, cohort, *lock))
-    return contracts.join(
-        pl.DataFrame(locks, [*keys, "curve", "locked_at"], orient="row"), on=keys, maintain_order="left"
-    )
+    That is a rider from before the period that had ended, or whose base policy had, or that started with that policy.
+    `members` has each one's `currency`.
+    """
+    riders = rows.filter(pl.col("start_date") <= record.start, pl.col("rider_of").is_not_null())
+    riders = riders.join(members, left_on=["rider_of", "currency"], right_on=["policy_id", "currency"])
+    bases = sources.opening.scan("booked").select(rider_of="policy_id", base_issued="issue_date")
+    riders = riders.lazy().join(bases, on="rider_of", how="left").collect()
+    had_ended = pl.col("policy_id").is_in(_ended(sources.opening).collect()["policy_id"].implode())
+    started_with_it = pl.col("start_date").dt.month_start() == pl.col("base_issued").dt.month_start()
+    returning = riders.filter(had_ended | pl.col("base_issued").is_null() | started_with_it)
+    return returning.select("policy_id", "group_id", recognised_at=pl.lit(None, pl.Date)).sort("policy_id")
 
 
 def late_reports(contracts: pl.DataFrame, record: Ifrs17Record) -> None:

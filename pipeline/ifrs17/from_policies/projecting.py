@@ -1,19 +1,26 @@
 """Projects a batch of policies for the accounts: each one's value on a given curve, and the flows of each set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import polars as pl
 
+from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.actuarial.arrays.vectors import SPAN
+from pipeline.actuarial.contracts.cells import splitting_keys
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.measurement.curves import Floats, SpotCurve
+from pipeline.actuarial.measurement.group import Curves
+from pipeline.actuarial.measurement.months import month_of
+from pipeline.ifrs17.from_policies.premiums import flows_of_premiums_due, monthly_premium
+from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import NET_OUTGO, projection_of
 from schemas.errors import CheckError
+from schemas.ifrs17 import Ifrs17Record
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected, Projection
@@ -52,10 +59,26 @@ def _timings(plan: Plan) -> tuple[float, float]:
     return _TIMINGS.get(str(plan.basis.claims), 0.5), _TIMINGS.get(plan.basis.lapses_paid, 0.5)
 
 
+def _numbered(curves: Curves, policies: pl.DataFrame) -> tuple[list[SpotCurve], pl.Expr]:
+    """The distinct curves of the policies, and the number of each one's."""
+    keys = policies.select("curve", "curve_at")
+    distinct = keys.unique(maintain_order=True).with_row_index()
+    numbers = keys.join(distinct, on=keys.columns, how="left", maintain_order="left")["index"]
+    return [curves[name, month_of(day)] for _, name, day in distinct.rows()], pl.lit(numbers)
+
+
+def exact(amount: pl.Expr) -> pl.Expr:
+    """As a whole number of tiny units, so that the order of a sum makes no difference."""
+    return (amount * MONEY_UNITS).round().cast(pl.Int128)
+
+
 def _values(members: pl.DataFrame, values: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     fund = members["fund_value"].fill_null(0) if plan.product.fund else 0.0
+    owed: pl.Series | float = 0.0
+    if "premiums_due" in members:
+        fund, owed = fund - members["to_fund"], members["premiums_due"] - members["acquisition"] - members["to_fund"]
     of_one = values.select(
-        issued=NET_OUTGO + pl.col("initial_expenses") + fund,
+        issued=NET_OUTGO + pl.col("initial_expenses") + fund - owed,
         ceded=pl.col("ceded_benefits") - pl.col("ceded_premiums"),
         claims=_CLAIMS,
         recoveries="ceded_claims",
@@ -66,6 +89,13 @@ def _values(members: pl.DataFrame, values: pl.DataFrame, plan: Plan) -> pl.DataF
             "Check that its look-ups have a row for every policy year from issue."
         )
     return of_one.select(pl.all() * members["policy_count"], index=members["index"])
+
+
+def _payable_at_once(members: pl.DataFrame, groups: pl.Series) -> Iterator[pl.DataFrame]:
+    if "premiums_due" in members:
+        amounts = exact(pl.col("premiums_due", "acquisition", "to_fund") * pl.col("policy_count"))
+        sums = members.select(amounts, group=groups).group_by("group").sum()
+        yield sums.with_columns(premiums="premiums_due", month=pl.lit(1, pl.Int16), timing=0.0)
 
 
 def _flows(projected: "Projected", plan: Plan) -> Iterator[pl.DataFrame]:
@@ -81,7 +111,8 @@ def _flows(projected: "Projected", plan: Plan) -> Iterator[pl.DataFrame]:
         ceded_premiums=pl.col("ceded_premiums") - ceded_commission,
     )
     yield projected.flows.select("group", "month", timing=pl.lit(of_lapses), investment_component="surrenders")
-    yield projected.others.select("group", "month", "ceded_units", timing=pl.lit(1.0), coverage_units="units")
+    at_the_end = {"timing": pl.lit(1.0), "coverage_units": pl.col("units")}
+    yield projected.others.select("group", "month", "ceded_units", "fund_growth", **at_the_end)
 
 
 class Projector:
@@ -90,34 +121,95 @@ class Projector:
     That is always its `curve_start`, a place in the `timelines`.
     """
 
-    def __init__(self, policies: pl.DataFrame, standing: pl.DataFrame, timelines: Timelines) -> None:
-        self._policies, self._standing, self._timelines = policies, standing, timelines
+    def __init__(self, policies: pl.DataFrame, model: Model, standing: pl.DataFrame, timelines: Timelines) -> None:
+        self._batch, self._standing, self._timelines = Batch(policies, model), standing, timelines
+
+    @classmethod
+    def in_force(cls, policies: pl.DataFrame, model: Model, curves: Curves) -> Self:
+        """At the model's date. Each has its timing, and is valued on its `curve` as at its `curve_at`."""
+        month, (distinct, numbers) = month_of(model.valuation_date), _numbered(curves, policies)
+        timelines = Timelines(distinct, month, month, month)
+        standing = policies.select(pl.col("premiums_due").fill_null(0), curve_start=timelines.place(numbers, month))
+        return cls(policies, model, standing, timelines)
+
+    @classmethod
+    def from_their_start(cls, contracts: pl.DataFrame, model: Model, curves: Curves, record: Ifrs17Record) -> Self:
+        start_date, starts = pl.col("start_date"), pl.col("starts").cast(pl.Int16)
+        month_before, (distinct, numbers) = month_number(start_date) - 1, _numbered(curves, contracts)
+        first_month = contracts.select(month_before.min()).item()
+        timelines = Timelines(distinct, first_month, month_of(record.start), month_of(record.valuation_date))
+        # One that starts on the 1st stands wholly at its month's start, and one on the last day wholly at its end.
+        at_the_start = 1 - (start_date.dt.day() - 1) / (start_date.dt.days_in_month() - 1)
+        standing = contracts.select(
+            "premiums_due",
+            duration_months=starts - 1,
+            month_elapsed=at_the_start,
+            is_new=pl.lit(1),
+            curve_start=timelines.place(numbers, month_before),
+        )
+        nothing_run = dict.fromkeys(("elapsed", "month_elapsed", "unearned", "outstanding"), pl.lit(0.0))
+        policies = contracts.with_columns(duration=starts // 12, duration_months=starts, **nothing_run)
+        return cls(policies, model, standing, timelines)
 
     def _projection(self, batch: Batch, part: Slice) -> tuple[pl.DataFrame, "Projection"]:
-        members, (of_claims, of_lapses) = batch.members(part), _timings(part.schedules.plan)
+        """The members have the column `premiums_due` only if any of them owes some. Their fund then includes it."""
+        members, plan = batch.members(part), part.schedules.plan
         members = members.with_columns(self._standing[members["index"]])
+        if members["premiums_due"].sum():
+            members = members.with_columns(flows_of_premiums_due(members, plan))
+            members = members.with_columns(pl.col("fund_value") + pl.col("to_fund")) if plan.product.fund else members
+        else:
+            members = members.drop("premiums_due")
+        of_claims, of_lapses = _timings(plan)
         start, claims, lapses = map(self._timelines.factors, (0.0, of_claims, of_lapses))
         return members, projection_of(members, part.schedules).for_accounts(start, claims, lapses, 1 - of_lapses)
 
-    def values(self, model: Model) -> pl.DataFrame:
-        """Each row's `issued` and `ceded` net outflow, its `claims` and `recoveries`, and its `fund`."""
-        batch = Batch(self._policies, model)
-
+    def _values_by_slice(self, batch: Batch, model: Model, without: pl.Expr | bool = False) -> list[pl.DataFrame]:
         def of_slice(part: Slice) -> pl.DataFrame:
             members, projection = self._projection(batch, part)
             return _values(members, projection.values(), part.schedules.plan)
 
-        return in_batch_order(list(map_slices(batch.cells, model, of_slice)))
+        return list(map_slices(batch.cells, model, of_slice, without=without))
 
-    def flows(self, model: Model, groups: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def values(self) -> pl.DataFrame:
+        """Each row's `issued` and `ceded` net outflow, its `claims` and `recoveries`, and its `fund`."""
+        return in_batch_order(self._values_by_slice(self._batch, self._batch.model))
+
+    def with_stresses(self, values: pl.DataFrame, stresses: Mapping[str, Model]) -> pl.DataFrame:
+        """Adds `issued` and `ceded` under each. A plan that a stress leaves as it is keeps its `values`."""
+        own = self._batch
+        for name, model in stresses.items():
+            batch = own if splitting_keys(model) == splitting_keys(own.model) else Batch(own.policies, model)
+            stressed = values.select(pl.col("issued", "ceded").name.suffix(f" under {name}")).get_columns()
+            for part in self._values_by_slice(batch, model, without=own.model.is_unchanged_in(model)):
+                stressed = [
+                    x.scatter(part["index"], new) for x, new in zip(stressed, part["issued", "ceded"], strict=True)
+                ]
+            values = values.with_columns(stressed)
+        return values
+
+    def flows(self, groups: pl.Series, is_under_paa: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The `values`, and the flows for each number in `groups`. `has_fund` sets those of funds apart."""
-        batch = Batch(self._policies, model)
+        batch = self._batch
+        if is_under_paa.any():
+            premiums = batch.policies.select(monthly_premium=monthly_premium(batch.model))
+            self._standing = self._standing.with_columns(*premiums, is_under_paa=is_under_paa)
 
         def of_slice(part: Slice) -> tuple[pl.DataFrame, pl.DataFrame]:
             (members, projection), plan = self._projection(batch, part), part.schedules.plan
-            projected = projection.by_group(groups[members["index"]])
-            flows = pl.concat(_flows(projected, plan), how="diagonal").with_columns(has_fund=bool(plan.product.fund))
-            return _values(members, projected.values, plan), flows
+            projected = projection.by_group(own_groups := groups[members["index"]])
+            flows = pl.concat([*_flows(projected, plan), *_payable_at_once(members, own_groups)], how="diagonal")
+            return _values(members, projected.values, plan), flows.with_columns(has_fund=bool(plan.product.fund))
 
-        values, flows = zip(*map_slices(batch.cells, model, of_slice), strict=True)
-        return in_batch_order(list(values)), pl.concat(flows)
+        values, flows = zip(*map_slices(batch.cells, batch.model, of_slice), strict=True)
+        return in_batch_order(list(values)), pl.concat(flows, how="diagonal")
+
+    def staying(self, until: pl.Series) -> pl.DataFrame:
+        """What becomes of one policy of each row, if it stays until the end of that month from issue."""
+
+        def of_slice(part: Slice) -> pl.DataFrame:
+            members, projection = self._projection(self._batch, part)
+            months = until[members["index"]]
+            return projection.staying(months, pl.repeat(1.0, len(months), eager=True)).with_columns(members["index"])
+
+        return in_batch_order(list(map_slices(self._batch.cells, self._batch.model, of_slice)))

@@ -2,17 +2,16 @@
 
 import numpy as np
 import polars as pl
-import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.actuarial.measurement.group import Curves
 from pipeline.actuarial.measurement.months import month_of
-from pipeline.actuarial.measurement.refusal import Refusal
 from pipeline.ifrs17.from_policies.batches import SET
+from pipeline.ifrs17.from_policies.stresses import Stresses, rise
 from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.projected_tables import added_up
 from pipeline.warehouse.store import Store
-from schemas.ifrs17_inputs import PROJECTED
+from schemas.ifrs17_inputs import IN_A_SET
 
 _KEYS = {"group_id": pl.String, "step": pl.String, "as_at": pl.Date}
 _CEDED = {
@@ -21,118 +20,100 @@ _CEDED = {
     "ceded_savings": "investment_component",
     "ceded_units": "coverage_units",
 }
-_FLOW_SUMS = (*(kind for kind in PROJECTED if kind != "risk_release"), "to_fund", *_CEDED)
-_VALUE_SUMS = (
-    *(f"{of}_{side}" for of in ("best_estimate", "margin", "stress", "assumptions") for side in ("issued", "ceded")),
-    *("best_estimate_claims", "best_estimate_recoveries", "best_estimate_fund"),
-)
+_KINDS = tuple(kind for kind in IN_A_SET if kind != "risk_release")
+_VALUES = ("issued", "ceded", "claims", "recoveries", "fund", "loss", "recovered_loss", "fallen_due", "participating")
 _NOISE = 1e-12  # A claim is a benefit less its savings. So small a share of those is only the error of that.
 
 
-def _in_money(store: Store, table: str, keys: dict[str, type[pl.DataType]], sums: tuple[str, ...]) -> pl.DataFrame:
+def _in_money(
+    store: Store, table: str, keys: dict[str, type[pl.DataType]], sums: tuple[str, ...], where: pl.Expr | bool = True
+) -> pl.DataFrame:
     empty = pl.DataFrame(schema=keys | dict.fromkeys(sums, pl.Int128))
-    parts = pl.concat([empty, *(store.read(table, [part]) for part in store.parts(table))], how="diagonal_relaxed")
-    totals = added_up(parts.select(empty.columns)).sort(*keys)
+    parts = (store.scan(table, [part]).filter(where).collect() for part in store.parts(table))
+    totals = added_up(pl.concat([empty, *parts], how="diagonal_relaxed").select(empty.columns)).sort(*keys)
     return totals.with_columns(pl.col(sums).cast(pl.Float64) / MONEY_UNITS)
 
 
-def set_values(store: Store) -> pl.DataFrame:
-    """Each set's value under each scenario: on the locked-in curve if it is new, and otherwise on the current one."""
-    return _in_money(store, "value_parts", _KEYS, _VALUE_SUMS)
+def set_values(store: Store, stresses: Stresses) -> pl.DataFrame:
+    """Each set's values on its own curve. `risk` is its risk adjustment, and `ceded_risk` that less the net one."""
+    stressed = tuple(f"{side} under {name}" for name in stresses.names for side in ("issued", "ceded"))
+    gross, net = stresses.margin.combined(rise), stresses.margin.combined(lambda x: rise(x) - rise(x, "ceded"))
+    return _in_money(store, "value_parts", _KEYS, _VALUES + stressed).with_columns(risk=gross, ceded_risk=gross - net)
 
 
-def set_flows(store: Store) -> pl.DataFrame:
+def set_flows(store: Store, *steps: str) -> pl.DataFrame:
     """By set, `month` and `timing`. What a late-reported policy had before its recognition is moved to that day."""
     keys = _KEYS | {"has_fund": pl.Boolean, "month": pl.Int64, "timing": pl.Float64}
-    flows, first_month = _in_money(store, "flow_parts", keys, _FLOW_SUMS), month_number(pl.col("as_at"))
-    is_early = pl.col("month") < first_month
+    flows = _in_money(store, "flow_parts", keys, (*_KINDS, *_CEDED), pl.col("step").is_in(steps))
+    first_month = month_number(pl.col("as_at"))
 
     def without_noise(claims: str, savings: str) -> pl.Expr:
         return pl.when(pl.col(claims) > _NOISE * pl.col(savings) + 1e-9).then(claims).otherwise(0.0)
 
     return flows.with_columns(
         pl.max_horizontal("month", first_month),
-        pl.when(is_early).then(0.0).otherwise("timing").alias("timing"),
+        pl.when(pl.col("month") < first_month).then(0.0).otherwise("timing").alias("timing"),
         without_noise("claims", "investment_component"),
         without_noise("ceded_claims", "ceded_savings"),
         pl.col("investment_component").clip(lower_bound=0),
     )
 
 
-def _with_discounts(flows: pl.DataFrame, groups: pl.DataFrame, curves: Curves) -> pl.DataFrame:
-    """To each set's date, on the curve that valued it: from the row's own time, and from its month's end."""
-    is_new = pl.col("step") == "new"
-    terms = groups.select("group_id", "curve", "locked_at", "discount_risk")
-    flows = flows.join(terms, on="group_id", maintain_order="left")
-    dated = flows.with_row_index().with_columns(
-        dated=pl.when(is_new).then("locked_at").otherwise("as_at"), valued_at=month_number(pl.col("as_at")) - is_new
-    )
-    from_row, from_month_end = np.ones(flows.height), np.ones(flows.height)
-    for (name, day, valued_at), rows in dated.group_by("curve", "dated", "valued_at"):
-        curve, months, places = curves[name, month_of(day)], rows["month"].to_numpy(), rows["index"].to_numpy()
-        from_row[places] = curve.worth(months - 1 + rows["timing"].to_numpy(), valued_at)
-        from_month_end[places] = curve.worth(months, valued_at)
-    return flows.with_columns(discount=from_row, end_discount=from_month_end)
-
-
-def _with_funds_at_market(flows: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    """A fund is worth what it holds today, whatever it is assumed to earn (B74(b)).
-
-    One curve discounts all of a set. So the fund's payments are scaled until the set is worth the fund and the value
-    of the other flows, as the reserve is. If the fund is assumed to earn the curve's rates, nothing changes.
-    """
-    flows = flows.join(values.select(*SET, fund="best_estimate_fund"), on=SET, maintain_order="left")
-    savings = (pl.col("investment_component") * pl.col("discount") * pl.col("has_fund")).sum().over(SET)
-    excess = pl.col("fund") + (pl.col("to_fund") * pl.col("discount")).sum().over(SET)
-    flows = flows.with_columns(
-        scale=pl.when(pl.col("has_fund") & (savings > 0)).then(1 + excess / savings).otherwise(1)
-    )
-    if (impossible := flows.filter(pl.col("scale") < 0)).height:
-        reason = (
-            f"the funds of group {impossible['group_id'][0]} are assumed to earn so far above its curve that their "
-            "charges are worth more than the funds. Bring fund_return nearer to the curve"
-        )
-        raise Refusal("fund_return", "fund_return", reason, ("curves", None))
-    return flows.with_columns(pl.col("investment_component") * pl.col("scale"))
-
-
-def _with_risk_release(flows: pl.DataFrame, values: pl.DataFrame, side: str) -> pl.DataFrame:
-    """Spreads each set's risk adjustment as its claims and expenses fall, or else its units, or else its savings."""
-    risk = (pl.col(f"margin_{side}") - pl.col(f"best_estimate_{side}")).clip(lower_bound=0)
-    flows = flows.join(values.select(*SET, risk=risk), on=SET, maintain_order="left")
-    patterns = (pl.col("claims") + pl.col("expenses"), pl.col("coverage_units"), pl.col("investment_component"))
-    flows = flows.with_columns(
-        weight=pl.coalesce(pl.when(pattern.sum().over(SET) > 0).then(pattern) for pattern in patterns)
-    )
-    worth = pl.when("discount_risk").then("end_discount").otherwise(1.0)
-    share = pl.col("weight") / (pl.col("weight") * worth).sum().over(SET)
-    return flows.with_columns(risk_release=(pl.col("risk") * share).fill_null(0))
-
-
-def _as_cash_flows(flows: pl.DataFrame) -> pl.DataFrame:
-    months = flows.group_by(*SET, "month", "timing", maintain_order=True).agg(pl.col(PROJECTED).sum())
-    month_end = pl.date((pl.col("month") - 1) // 12, (pl.col("month") - 1) % 12 + 1, 1).dt.month_end()
-    return months.filter(pl.any_horizontal(pl.col(PROJECTED) != 0)).with_columns(month_end=month_end).drop("month")
-
-
-def issued_sets(flows: pl.DataFrame, values: pl.DataFrame, groups: pl.DataFrame, curves: Curves) -> pl.DataFrame:
-    at_market = _with_funds_at_market(_with_discounts(flows, groups, curves), values)
-    return _as_cash_flows(_with_risk_release(at_market, values, "issued"))
-
-
 def ceded(flows: pl.DataFrame) -> pl.DataFrame:
     return flows.filter(pl.any_horizontal(pl.col(*_CEDED) != 0))
 
 
-def by_treaty(sums: pl.DataFrame, treaties: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    """Adds up the issued groups' sums by their held group. `treaties` has each `group_id` with its `held_id`."""
-    renamed = sums.join(treaties, on="group_id", maintain_order="left").with_columns(group_id="held_id")
-    return renamed.group_by(*SET, *keys, maintain_order=True).agg(cs.float().exclude(keys).sum())
+def stored_treaties(store: Store) -> pl.DataFrame:
+    """Each issued `group_id` that cedes, with its `held_id`."""
+    return store.scan("treaties", schema=pl.Schema(dict.fromkeys(("group_id", "held_id"), pl.String))).collect()
 
 
-def held_sets(
-    flows: pl.DataFrame, values: pl.DataFrame, treaties: pl.DataFrame, groups: pl.DataFrame, curves: Curves
-) -> pl.DataFrame:
-    held = by_treaty(ceded(flows), treaties, "month", "timing").select(*SET, "month", "timing", *_CEDED).rename(_CEDED)
-    held = _with_discounts(held.with_columns(acquisition=0.0, expenses=0.0), groups, curves)
-    return _as_cash_flows(_with_risk_release(held, by_treaty(values, treaties), "ceded"))
+def _of_treaties(rows: pl.DataFrame, treaties: pl.DataFrame) -> pl.DataFrame:
+    return rows.join(treaties, on="group_id", maintain_order="left").with_columns(group_id="held_id")
+
+
+def issued_and_held(flows: pl.DataFrame, treaties: pl.DataFrame) -> pl.DataFrame:
+    """The `set_flows` as those of the groups issued and of the groups held, by set, `month_end` and `timing`."""
+    keys = (*SET, "month", "timing")
+    held = _of_treaties(ceded(flows), treaties).select(*keys, *_CEDED).rename(_CEDED)
+    both = pl.concat([flows.select(*keys, *_KINDS), held], how="diagonal")
+    months = both.group_by(keys, maintain_order=True).agg(pl.col(_KINDS).sum())
+    month_end = pl.date((pl.col("month") - 1) // 12, (pl.col("month") - 1) % 12 + 1, 1).dt.month_end()
+    return months.filter(pl.any_horizontal(pl.col(_KINDS) != 0)).with_columns(month_end=month_end).drop("month")
+
+
+def risk_adjustments(values: pl.DataFrame, treaties: pl.DataFrame) -> pl.DataFrame:
+    """The `risk` of each set, issued or held. A treaty's is what it takes off the risk (64), or 0."""
+    held = _of_treaties(values, treaties).group_by(SET, maintain_order=True)
+    return pl.concat([values.select(*SET, "risk"), held.agg(risk=pl.sum("ceded_risk").clip(lower_bound=0))])
+
+
+def _risk_discounts(rows: pl.DataFrame, curves: Curves) -> pl.Series:
+    """From each row's month's end to its set's date, on the set's own curve, if its group discounts the risk."""
+    valued_at = month_number(pl.col("as_at")) - (pl.col("step") == "new")
+    dated = rows.select(
+        "curve", "curve_at", "discount_risk", valued_at=valued_at, month=month_number(pl.col("month_end"))
+    )
+    discounts = np.ones(rows.height)
+    for (name, day, time), of_set in (
+        dated.with_row_index().filter("discount_risk").group_by("curve", "curve_at", "valued_at")
+    ):
+        discounts[of_set["index"].to_numpy()] = curves[name, month_of(day)].worth(of_set["month"].to_numpy(), time)
+    return pl.Series(discounts)
+
+
+def with_risk_release(rows: pl.DataFrame, curves: Curves) -> pl.DataFrame:
+    """Spreads each set's `risk` as its claims and expenses fall, or else its units, or else its savings."""
+    patterns = (pl.col("claims") + pl.col("expenses"), pl.col("coverage_units"), pl.col("investment_component"))
+    rows = rows.with_columns(
+        weight=pl.coalesce(pl.when(pattern.sum().over(SET) > 0).then(pattern) for pattern in patterns),
+        discount=_risk_discounts(rows, curves),
+    )
+    share = pl.col("weight") / (pl.col("weight") * pl.col("discount")).sum().over(SET)
+    return rows.with_columns(risk_release=(pl.col("risk") * share).fill_null(0))
+
+
+def with_units(rows: pl.DataFrame) -> pl.DataFrame:
+    """A set whose cover is free has no units under premium allocation. Its claims stand in for them."""
+    has_units = pl.sum("coverage_units").over(SET) > 0
+    return rows.with_columns(pl.when(has_units).then("coverage_units").otherwise("claims"))

@@ -1,22 +1,23 @@
 """Finds the runs that an IFRS 17 run starts from, and refuses those that cannot serve."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import polars as pl
 
-from pipeline.actuarial.contracts.model import Model
-from pipeline.assumptions.stored import models_of
+from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of, find_run
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import Finding, InputError, Place, did_you_mean
-from schemas.ifrs17 import BASE_SCENARIO, OPTIONS, FromRuns, Ifrs17, Ifrs17Record, is_month_end
+from schemas.ifrs17 import BASE_SCENARIO, FROM_VALUATIONS, OPTIONS, FromRuns, Ifrs17, Ifrs17Record, is_month_end
 from schemas.kinds import IFRS17
 from schemas.manifest import BASE, Manifest
+from schemas.risks import Risks
+from schemas.section import KeyFault
 
-SCENARIOS = ("best_estimate", "margin", "stress")
+_CORRECTED_FORMAT = 4  # A run of an earlier format projected its cash flows under other conventions.
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,20 @@ def runs_of(record: Ifrs17Record) -> FromRuns:
     return record.configuration.runs
 
 
-def scenario_models(valuation: FolderStore, settings: FromRuns) -> dict[str, Model]:
-    """By each of SCENARIOS that the run has. No schedule is needed, so none is made."""
-    models = models_of(valuation)
-    models.setdefault(BASE_SCENARIO, models[BASE])
-    named = {part: getattr(settings, part) for part in SCENARIOS}
-    return {part: models[name].with_schedules(False) for part, name in named.items() if name in models}
+def stresses_of(record: Ifrs17Record) -> Stresses:
+    return Stresses.of(runs_of(record), record.risks)
+
+
+def predates_corrections(run: FolderStore) -> bool:
+    return run.record(Ifrs17Record).format_version < _CORRECTED_FORMAT
+
+
+def opening_stresses(stresses: Stresses, previous: FolderStore | None) -> Stresses:
+    """The scenarios are those on which the previous run closed, since its valuation may have no others."""
+    if previous is None:
+        return stresses
+    earlier = runs_of(previous.record(Ifrs17Record)).model_dump(include={"best_estimate", "margin"})
+    return replace(stresses, settings=stresses.settings.model_copy(update=earlier))
 
 
 def _previous(warehouse: Warehouse, opening: Run, is_trial: bool) -> Run | None:
@@ -58,47 +67,68 @@ def _previous(warehouse: Warehouse, opening: Run, is_trial: bool) -> Run | None:
     return next(reversed(preferred or from_policies), None)
 
 
-def _faults(run: Run, part: str, settings: FromRuns, scenarios: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    """Each key of `[ifrs17.runs]` that this run does not suit, and why."""
-    store = FolderStore(run.folder)
+def _faults(run: Run, part: str, stresses: Stresses, names: list[str]) -> Iterator[tuple[str, str]]:
+    """Each key that this run does not suit, and why. `names` are of the scenarios and stresses that it must serve."""
+    store, settings = FolderStore(run.folder), stresses.settings
     manifest = store.manifest()
     if not is_month_end(run.valuation_date):
-        yield part, f"run {run.id} is at {run.valuation_date}, which is no month end. Value a month end"
+        yield (
+            f"ifrs17.runs.{part}",
+            f"run {run.id} is at {run.valuation_date}, which is no month end. Value a month end",
+        )
     if manifest.scenario:
-        yield part, f"run {run.id} is of the scenario {manifest.scenario}. Name a base valuation"
+        yield f"ifrs17.runs.{part}", f"run {run.id} is of the scenario {manifest.scenario}. Name a base valuation"
         return
     in_use = store.scan("cells").select(pl.col("basis").unique().sort()).collect().to_series()
-    for key in scenarios if manifest.valued or part == "closing" else ():
+    names = names if manifest.valued or part == "closing" else []
+    for key in (name for name in names if name not in stresses.of_risks):
         name = getattr(settings, key)
         if name not in (BASE_SCENARIO, *manifest.bases):
             hint = did_you_mean(name, [BASE_SCENARIO, *manifest.configuration.scenarios])
-            yield key, f'run {run.id} has no scenario "{name}". {hint} Or add it, and value that date again'
+            remedy = "Or add it, and value that date again" + ", or name a set of [risks]" * (key != "best_estimate")
+            yield f"ifrs17.runs.{key}", f'run {run.id} has no scenario "{name}". {hint} {remedy}'
             continue
         bases = manifest.bases.get(name, manifest.bases[BASE])
-        for basis in (basis for basis in in_use if not (bases[basis].is_monthly and bases[basis].is_gross)):
+        for basis in (basis for basis in in_use if not bases[basis].is_monthly_gross):
             remedy = 'Give it step = "month" and method = "gross_premium", and value that date again'
-            yield part, f'run {run.id} has policies on the yearly or net premium basis "{basis}". {remedy}'
-    columns = ["product", "extract", *manifest.kept]
-    if part == "closing" and settings.portfolio not in columns:
-        yield "portfolio", f"is no kept column of run {run.id}. {did_you_mean(settings.portfolio, columns)}"
-    if part == "closing" and settings.portfolio == "product":
-        for name in (name for name in settings.models if name not in manifest.configuration.products):
-            yield f"models.{name}", f"is no product. {did_you_mean(name, manifest.configuration.products)}"
+            reason = f'run {run.id} has policies on the yearly or net premium basis "{basis}". {remedy}'
+            yield f"ifrs17.runs.{part}", reason
+    if settings.best_estimate in (BASE_SCENARIO, *manifest.bases):
+        try:
+            stresses.bases(manifest, names)
+        except KeyFault as fault:
+            yield fault.path, str(fault)
 
 
-def find_sources(warehouse: Warehouse, settings: Ifrs17, file: str) -> dict[str, Run]:
+def _closing_faults(run: Run, settings: FromRuns, risks: Mapping[str, Risks]) -> Iterator[tuple[str, str]]:
+    manifest = Manifest.model_validate(run.record)
+    for key, columns in (("portfolio", ["product", "extract", *manifest.kept]), ("contract", manifest.kept)):
+        if (name := getattr(settings, key)) and name not in columns:
+            hint = did_you_mean(name, columns) if columns else "List it under keep, and value that date again."
+            yield f"ifrs17.runs.{key}", f"is no kept column of run {run.id}. {hint}"
+    products = manifest.configuration.products
+    for name in (name for name in settings.models if settings.portfolio == "product" and name not in products):
+        yield f"ifrs17.runs.models.{name}", f"is no product. {did_you_mean(name, products)}"
+    for name in sorted(risks.keys() & manifest.configuration.scenarios.keys()):
+        yield f"risks.{name}", f"is also the name of a scenario of run {run.id}. Rename the set of risks"
+
+
+def find_sources(warehouse: Warehouse, settings: Ifrs17, risks: Mapping[str, Risks], file: str) -> dict[str, Run]:
     """By their names in `Sources`. `file` is the configuration's."""
     assert settings.runs
     opening, closing = (find_run(warehouse, name) for name in (settings.runs.opening, settings.runs.closing))
-    previous = _previous(warehouse, opening, settings.is_trial)
+    previous, stresses = _previous(warehouse, opening, settings.is_trial), Stresses.of(settings.runs, risks)
+    earlier = FolderStore(previous.folder) if previous else None
+    of_opening = ["best_estimate", *(stresses.margin.names if not earlier or predates_corrections(earlier) else ())]
     faults = [
-        *_faults(opening, "opening", settings.runs, () if previous else SCENARIOS[:2]),
-        *_faults(closing, "closing", settings.runs, SCENARIOS),
+        *_faults(opening, "opening", opening_stresses(stresses, earlier), of_opening),
+        *_faults(closing, "closing", stresses, ["best_estimate", *stresses.names]),
+        *_closing_faults(closing, settings.runs, risks),
     ]
     if opening.valuation_date >= closing.valuation_date:
-        faults.append(("closing", f"must be later than the opening, {opening.valuation_date}"))
+        faults.append(("ifrs17.runs.closing", f"must be later than the opening, {opening.valuation_date}"))
     if faults:
-        findings = [Finding("configuration", why, f"ifrs17.runs.{key}", (Place(file),)) for key, why in faults]
+        findings = [Finding("configuration", why, key, (Place(file),)) for key, why in faults]
         raise InputError("The configuration was refused.", dict.fromkeys(findings))
     return {"opening": opening, "closing": closing} | ({"previous": previous} if previous else {})
 
@@ -113,8 +143,12 @@ def doubts(warehouse: Warehouse, runs: Mapping[str, Run], settings: Ifrs17) -> I
             reason = f"run {runs[part].id} rejected {rejected:,} rows. Their policies are in no cash flow of that date"
             yield warning("rejected_rows", reason, f"ifrs17.runs.{part}")
     if settings.incurred is None and FolderStore(runs["closing"].folder).parts("claims"):
-        reason = "is not given, so the unpaid claims of the closing valuation are in no liability here. Give the file"
-        yield warning("unpaid_claims", reason, "ifrs17.incurred")
+        reason = "is not given, so the unpaid claims of the closing valuation are in no liability here"
+        yield warning("unpaid_claims", f'{reason}. Set it to "{FROM_VALUATIONS}", or give a file', "ifrs17.incurred")
+    closing = Manifest.model_validate(runs["closing"].record)
+    if closing.format_version < _CORRECTED_FORMAT and any(x.parent for x in closing.configuration.extracts):
+        reason = f"run {closing.run_id} did not keep the riders' base policies, so each new rider is tested alone"
+        yield warning("riders_tested_alone", f"{reason}. Value that date again", "ifrs17.runs.closing")
     if "previous" not in runs:
         if earlier := [run for run in warehouse.runs(IFRS17) if run.valuation_date < opening.valuation_date]:
             reason = (
@@ -124,6 +158,13 @@ def doubts(warehouse: Warehouse, runs: Mapping[str, Run], settings: Ifrs17) -> I
             yield warning("broken_chain", reason, "ifrs17.runs.opening")
         return
     previous = Ifrs17Record.model_validate(runs["previous"].record)
+    if previous.format_version < _CORRECTED_FORMAT:
+        reason = (
+            f"run {previous.run_id} was made by an earlier release, whose conventions have been corrected. "
+            "Its balances stand, and ifrs17_changes shows the effect in the column corrections. "
+            "You may need to restate earlier periods"
+        )
+        yield warning("corrections", reason, "ifrs17.runs.opening")
     if (closed_on := previous.sources["closing"].run_id) != opening.id:
         reason = f"run {previous.run_id} closed on the valuation {closed_on}, not on {opening.id}. Its balances stand"
         yield warning("other_opening", reason, "ifrs17.runs.opening")

@@ -4,13 +4,14 @@ import polars as pl
 
 from pipeline.actuarial.measurement.months import month_of
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
-from pipeline.ifrs17.from_policies import batches, brought_forward, explaining, new_contracts
+from pipeline.ifrs17.from_policies import batches, brought_forward, contracts, explaining, new_contracts
 from pipeline.ifrs17.from_policies.actuals import in_period
 from pipeline.ifrs17.from_policies.assembling import assemble
 from pipeline.ifrs17.from_policies.batches import GROUP_TERMS, Part
 from pipeline.ifrs17.from_policies.brought_forward import as_input
+from pipeline.ifrs17.from_policies.fund_returns import add_financial_sets
 from pipeline.ifrs17.from_policies.sets import set_values
-from pipeline.ifrs17.from_policies.sources import Sources, runs_of, scenario_models
+from pipeline.ifrs17.from_policies.sources import Sources, predates_corrections, runs_of, stresses_of
 from pipeline.ifrs17.groups import curves_in
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
 from pipeline.ifrs17.measuring import measure
@@ -24,7 +25,10 @@ from schemas.ifrs17 import Ifrs17Record
 from schemas.ifrs17_tables import IFRS17_TABLES
 from schemas.results import TABLES
 
-_SCRATCH = ("joining", "new_members", "issued_groups", "flow_parts", "value_parts", "treaties")
+_SCRATCH = (
+    *("returning", "joining", "new_members", "issued_groups"),
+    *("flow_parts", "value_parts", "treaties", "fund_gains"),
+)
 
 
 def _require_curves(store: Store, needed: pl.DataFrame) -> None:
@@ -40,19 +44,23 @@ def _require_curves(store: Store, needed: pl.DataFrame) -> None:
 
 def find_new(store: Store, sources: Sources) -> None:
     """Writes the curves, and the table `joining` of the new contracts, in a part for each batch."""
+    store.drop("returning")
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
         members, curves = brought_forward.known_members(store, sources), brought_forward.curves(store, sources, record)
         brought_forward.require_members(store, sources, members)
         store.put(INPUT + "curves", "all", curves)
-        model = scenario_models(sources.closing, runs_of(record))["best_estimate"]
+        (model, _), groups = stresses_of(record).models(sources.closing), brought_forward.known_groups(store, sources)
         with_actuals = stored(store, "actuals", GIVEN).filter(in_period(pl.col("month_end"), record))["policy_id"]
-        contracts = new_contracts.new_contracts(sources, record, model, members["policy_id"], with_actuals.drop_nulls())
-        if contracts.is_empty():
+        rows = new_contracts.new_rows(sources, record, model, members["policy_id"], with_actuals.drop_nulls())
+        if rows.height and rows["rider_of"].count():
+            in_groups = members.join(groups, on="group_id").select("policy_id", "group_id", "currency")
+            store.put("returning", "all", returning := new_contracts.returning_riders(rows, in_groups, sources, record))
+            rows = rows.join(returning, on="policy_id", how="anti", maintain_order="left")
+        if rows.is_empty():
             return
-        contracts = new_contracts.with_locked_curves(contracts, brought_forward.known(store, sources, "groups"), curves)
-        _require_curves(store, contracts.select("curve", "locked_at"))
-        new_contracts.late_reports(contracts, record)
-        for number, batch in enumerate(contracts.iter_slices(sources.closing.manifest().configuration.batch_size)):
+        new_contracts.late_reports(rows, record)
+        rows = contracts.with_curves(contracts.as_contracts(rows, model, record), groups, curves)
+        for number, batch in enumerate(contracts.in_batches(rows, sources.closing.manifest().configuration.batch_size)):
             store.put("joining", f"{number:06}", batch)
 
 
@@ -73,17 +81,15 @@ def _warn_of_other_models(groups: pl.DataFrame, record: Ifrs17Record) -> None:
 def enrol(store: Store, sources: Sources) -> None:
     """Adds the new contracts to the members, and their groups to the groups issued."""
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
-        members = brought_forward.known_members(store, sources)
-        known = brought_forward.known(store, sources, "groups")
+        members, known = brought_forward.known_members(store, sources), brought_forward.known_groups(store, sources)
         groups = known.filter(pl.col("held").ne_missing(True))
         if store.parts("new_members"):
             new = store.read("new_members")
             members = pl.concat([members.join(new, on="policy_id", how="anti"), new.select(members.columns)])
-            added = new.select("group_id", *GROUP_TERMS).unique().join(groups, on="group_id", how="anti")
-            model = pl.col("portfolio").replace_strict(runs_of(record).models, default="gmm", return_dtype=pl.String)
+            added = new.group_by("group_id", *GROUP_TERMS).agg(locked_at=pl.min("curve_at"))
             choices = groups.unique("portfolio", keep="first").select("portfolio", "oci")  # It goes by portfolio.
-            added = added.with_columns(model=model).join(choices, on="portfolio", how="left").sort("group_id")
-            groups = as_input("groups", groups, added)
+            added = added.join(groups, on="group_id", how="anti").join(choices, on="portfolio", how="left")
+            groups = as_input("groups", groups, added.sort("group_id"))
         every = pl.concat([groups, known.filter("held")])
         needed = [every.select("curve", as_at=record.valuation_date), every.select("curve", as_at="locked_at")]
         if sources.previous is None and sources.opening.parts("policies"):
@@ -96,14 +102,13 @@ def enrol(store: Store, sources: Sources) -> None:
 
 def explain(store: Store, sources: Sources) -> None:
     with store.editing_record(Ifrs17Record) as record, naming_files(record):
-        values = set_values(store)
-        groups = explaining.closing_groups(store, values, record)
+        groups = explaining.closing_groups(store, set_values(store, stresses_of(record)), record)
         explaining.check_against_policies(groups)
         levels = list(explaining.confidence(groups, record))
         tables = {
             "ifrs17_confidence": pl.DataFrame(levels, TABLES["ifrs17_confidence"], orient="row"),
-            "ifrs17_changes": explaining.changes_by_cause(store, values, record),
-            "ifrs17_bridge": explaining.bridge(groups, sources, record),
+            "ifrs17_changes": explaining.changes_by_cause(store, record),
+            "ifrs17_bridge": explaining.bridge(store, groups, sources, record),
         }
         for table, rows in tables.items():
             store.put(table, "all", without_negative_zeros(rows))
@@ -120,12 +125,16 @@ def measure_from_policies(store: Store, sources: Sources, runner: Runner) -> Non
         with stage(f"Projecting the new contracts from their start: {store.count('joining'):,}"):
             runner.map(batches.project_new, store, joining)
     runner.call(enrol, store, sources)
-    in_force = [Part(sources, "closing", batch.parts) for batch in plan_batches(sources.closing)]
-    if sources.previous is None:
-        in_force += [Part(sources, "opening", batch.parts) for batch in plan_batches(sources.opening)]
+    closing = [Part(sources, "closing", batch.parts) for batch in plan_batches(sources.closing)]
     with stage("Projecting the policies in force"):
-        runner.map(batches.project_in_force, store, in_force)
+        runner.map(batches.project_closing, store, closing)
+        if sources.previous is None or predates_corrections(sources.previous):
+            opening = [Part(sources, "opening", batch.parts) for batch in plan_batches(sources.opening)]
+            runner.map(batches.project_opening, store, opening)
     with stage("Rolling the groups forward"):
         runner.call(assemble, store, sources)
+        if store.parts("fund_gains"):
+            runner.map(batches.project_expected_funds, store, closing)
+            runner.call(add_financial_sets, store)
         runner.call(measure, store)
         runner.call(explain, store, sources)

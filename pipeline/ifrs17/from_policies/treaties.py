@@ -1,10 +1,11 @@
-"""The groups of reinsurance held, and the share of each issued group's claims that they recover."""
+"""The groups of reinsurance held, and the share of each issued group's loss that they recover."""
 
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusals
 from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.brought_forward import as_input
+from schemas.ifrs17 import Ifrs17Record
 
 _COHORT = ["portfolio", "currency", "cohort"]
 
@@ -35,18 +36,22 @@ def treaty_groups(ceding: pl.DataFrame, known: pl.DataFrame, covers: pl.DataFram
     return ceding.select("group_id", "held_id"), as_input("groups", added)
 
 
-def new_covers(
-    treaties: pl.DataFrame, values: pl.DataFrame, covers: pl.DataFrame, earlier_losses: pl.Series
+def covers(
+    treaties: pl.DataFrame, values: pl.DataFrame, known: pl.DataFrame, opening: pl.DataFrame, record: Ifrs17Record
 ) -> pl.DataFrame:
-    """A share is the value of recoveries over that of claims, in the group's first set that has any recoveries.
+    """A group that opens with a loss keeps its share, which is 0 if it ceded nothing before (B119C).
 
-    A treaty recovers nothing of the `earlier_losses`, which are the groups that were onerous before it began (B119C).
+    Any other group's is the value of its recoveries over that of its claims. Each onerous new set has its own (B119D).
     """
-    uncovered = treaties.join(covers, on="group_id", how="anti")
-    with_recoveries = values.filter(pl.col("best_estimate_recoveries") > 0).sort("as_at", pl.col("step") != "new")
-    firsts = with_recoveries.unique("group_id", keep="first").join(uncovered, on="group_id").sort("group_id")
-    share = (pl.col("best_estimate_recoveries") / pl.col("best_estimate_claims")).clip(0, 1)
-    is_too_late = pl.col("group_id").is_in(earlier_losses.implode())
-    return as_input(
-        "covers", firsts.select("held_id", "group_id", share=pl.when(is_too_late).then(0.0).otherwise(share))
-    )
+    with_claims = values.filter(pl.col("claims") > 0).sort("as_at")
+    ratios = with_claims.select("group_id", "step", "as_at", share=(pl.col("recoveries") / pl.col("claims")).clip(0, 1))
+    at_the_opening = ratios.filter(step="closing", as_at=record.start).select("group_id", first="share")
+    latest = ratios.unique("group_id", keep="last").select("group_id", latest="share")
+    rows = as_input("covers", known, treaties.join(known, on="group_id", how="anti", maintain_order="left"))
+    for facts in (at_the_opening, latest, opening.select("group_id", "loss_component").unique("group_id")):
+        rows = rows.join(facts, on="group_id", how="left", maintain_order="left")
+    is_kept = (pl.col("loss_component") > 0) | pl.col("row").is_not_null() | pl.col("first").is_not_null()
+    share = pl.when(is_kept).then(pl.coalesce("share", "first")).otherwise(pl.coalesce("latest", "share"))
+    onerous = values.filter(pl.col("loss") > 0).join(treaties, on="group_id", maintain_order="left")
+    of_new_sets = onerous.select("held_id", "group_id", "as_at", share=pl.col("recovered_loss") / pl.col("loss"))
+    return as_input("covers", rows.with_columns(share=share.fill_null(0)), of_new_sets)

@@ -7,17 +7,12 @@ import polars as pl
 import pytest
 from helpers import csv_text
 from ifrs17_oracle import day
-from months import DECEMBER, Months, contract
+from months import DECEMBER, Months, claims_of, contract
 
 import cadangan
 
 JANUARY, FEBRUARY = DECEMBER + 1, DECEMBER + 2
 TERM = {"TERM": {"kind": "term"}}
-
-
-def claims_of(rate, since=0):
-    """The value at 6% of a year's cover for 1,000,000 with deaths spread evenly, once so many months have run."""
-    return sum(1e6 * rate / (12 - since * rate) * 1.06 ** -((month - since) / 12) for month in range(since + 1, 13))
 
 
 @pytest.fixture(scope="module")
@@ -78,13 +73,10 @@ def test_settings_that_do_not_suit_the_runs_are_refused(january, runs, words):
     assert result.status == 1 and words in result.err and len(january.runs()) == 2
 
 
-def test_actuals_must_be_of_known_policies_and_of_every_group(january, monkeypatch):
+def test_actuals_must_be_of_known_policies(january, monkeypatch):
     rows = [{"policy_id": name, "month_end": day(JANUARY), "premiums": 1} for name in ("onerous", "stranger")]
     monkeypatch.setattr(january, "actuals", rows)
     with pytest.raises(cadangan.InputError, match=r'"stranger" is in no group.*actuals.csv, row 3'):
-        january.in_memory(DECEMBER, JANUARY)
-    rows.pop()
-    with pytest.raises(cadangan.InputError, match=r"(?s)2025/remaining expected cash.*2025/resilient expected cash"):
         january.in_memory(DECEMBER, JANUARY)
 
 
@@ -173,7 +165,7 @@ def test_every_family_of_products_is_worth_its_reserve_on_the_curve_of_its_basis
         "PURE": {"kind": "pure_endowment"},
         "ILL": {"kind": "term", "death": 0, "covers": {"illness": {"effect": "ends"}}},
     }
-    basis = {"lapse": 0.05, "fund_return": 0.09, "bonus": {"reversionary": 0.02, "dividend": 0.01}}
+    basis = {"lapse": 0.05, "fund_return": "interest", "bonus": {"reversionary": 0.02, "dividend": 0.01}}
     book = Months(tmp_path, products, basis | {"incidence": {"illness": {"rate": 0.05}}})
     book.value(DECEMBER, [])
     rows = [contract(name, name, date(2025, 1, 31), 250_000, term=10) for name in products]

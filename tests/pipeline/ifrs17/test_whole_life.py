@@ -94,13 +94,11 @@ def test_lifetime_profit_is_net_cash_through_deaths_lapses_a_late_report_and_cha
     assert book.sql(
         "SELECT DISTINCT month(period_end) FROM history.ifrs17_profit WHERE abs(oci_expense) > 1 ORDER BY 1"
     ) == [(4,), (5,)]
-    # Half of the single premium for the two and a half months left is what a surrender would have paid.
-    reserves = "history.reserves JOIN runs USING (run_id)"
-    savings = book.one(f"SELECT surrender_value FROM {reserves} WHERE policy_id = 'dies' AND month(valuation_date) = 2")
+    # Half of the single premium for the two months left is what a surrender in the month of the death would have paid.
     repaid = (
-        "SELECT sum(lic) FROM history.ifrs17_coverage WHERE line = 'investment_component' AND month(period_end) = 3"
+        "FROM history.ifrs17_coverage SELECT sum(lic) WHERE line = 'investment_component' AND month(period_end) = {}"
     )
-    assert 300_000 < savings < 400_000 and book.one(repaid) == pytest.approx(float(savings))
+    assert (book.one(repaid.format(3)), book.one(repaid.format(5))) == pytest.approx((300_000, 1_000_000))
 
     from_files = cadangan.ifrs17(tmp_path / "files-3" / "ifrs17.toml")
     march = "SELECT * EXCLUDE (run_id) FROM history.ifrs17_movements WHERE month(period_end) = 3"

@@ -1,0 +1,62 @@
+"""What the accounts need to know of a policy's premiums: those of its period of cover, and those that it owes."""
+
+from datetime import date
+
+import polars as pl
+
+from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.plan import Plan
+from schemas.limits import MAX_YEARS
+
+_gap = 12 // pl.col("premium_frequency").cast(pl.Int32)
+_term = pl.col("term_months").cast(pl.Int32).fill_null(12 * MAX_YEARS)
+
+
+def months_between_renewals(model: Model) -> pl.Expr:
+    """It is null for a product that is not renewable."""
+    return model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+
+
+def _contract_starts(model: Model) -> pl.Expr:
+    between_renewals = months_between_renewals(model)
+    return (pl.col("duration_months") // between_renewals * between_renewals).fill_null(0)
+
+
+def _instalments(first: pl.Expr, end: pl.Expr) -> pl.Expr:
+    """One policy's premiums that fall due from one month from issue until before another."""
+    end = pl.min_horizontal(end, "premium_term_months", _term)
+    number = ((end + _gap - 1) // _gap - (first + _gap - 1) // _gap).clip(lower_bound=0)
+    return number * pl.col("gross_premium").fill_null(0) / pl.col("premium_frequency")
+
+
+def monthly_premium(model: Model) -> pl.Expr:
+    """One policy's premium for its period of cover, over the months of that period (B126)."""
+    first = _contract_starts(model)
+    end = pl.min_horizontal(first + months_between_renewals(model), _term)
+    return _instalments(first, end) / (end - first)
+
+
+def fallen_due(model: Model, since: date) -> pl.Expr:
+    """What a row's contracts in force should have paid after that day."""
+    first = pl.max_horizontal(completed_months(pl.col("issue_date"), pl.lit(since)) + 1, _contract_starts(model))
+    is_paying = (pl.col("status") == "in_force") & (pl.col("holiday_months").fill_null(0) == 0)
+    return _instalments(first, pl.col("duration_months") + 1) * pl.col("policy_count") * is_paying
+
+
+def flows_of_premiums_due(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    """One policy's `premiums_due`, with the `acquisition` and the transfer `to_fund` that they will bring."""
+    from pipeline.actuarial.projection.settings import PolicySettings
+
+    yearly, years = PolicySettings(plan, policies).yearly, policies["duration"].cast(pl.Int64).to_numpy()
+
+    def rate(name: str) -> pl.Expr:
+        return pl.lit(pl.Series(yearly[name].in_year(years))).fill_nan(0) if name in yearly else pl.lit(0.0)
+
+    due, top_up = pl.col("premiums_due"), pl.col("top_up_premium").fill_null(0) if plan.product.fund else pl.lit(0.0)
+    of_top_ups = due * (top_up / (top_up + pl.col("gross_premium").fill_null(0))).fill_nan(0)
+    return policies.select(
+        due,
+        acquisition=(due - of_top_ups) * rate("commission"),
+        to_fund=(due - of_top_ups) * rate("allocation") + of_top_ups * rate("top_up_allocation"),
+    )

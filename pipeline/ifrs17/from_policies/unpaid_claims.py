@@ -1,0 +1,97 @@
+"""The liability for incurred claims, from the unpaid claims of the two valuations."""
+
+import polars as pl
+
+from pipeline.actuarial.measurement.refusal import Refusal
+from pipeline.ifrs17.crosschecks import Inputs
+from pipeline.ifrs17.from_policies.brought_forward import as_input, known_members
+from pipeline.ifrs17.from_policies.payments import up_to
+from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.warehouse.store import Store
+from schemas.ifrs17 import Ifrs17Record
+from schemas.ifrs17_inputs import OUTGO
+from schemas.results import MONEY
+
+_group_id = pl.col("group_id")
+
+
+def _claims(valuation: Store, members: pl.DataFrame) -> pl.DataFrame:
+    """With the `group_id` of those whose policy has one."""
+    schema = pl.Schema({"policy_id": pl.String(), "product": pl.String(), "amount": MONEY})
+    claims = valuation.scan("claims", schema=schema).select(*schema).collect()
+    return claims.join(members.select("policy_id", "group_id"), on="policy_id", how="left")
+
+
+def _by_group(valuation: Store, members: pl.DataFrame) -> pl.DataFrame:
+    """Each group's `lic`. A claim that is in no group is shared among those of its product, by their sums assured."""
+    claims, lic = _claims(valuation, members), pl.sum("amount").cast(pl.Float64).alias("lic")
+    parts = [claims.drop_nulls("group_id").group_by("group_id").agg(lic)]
+    if (of_products := claims.filter(_group_id.is_null()).group_by("product").agg(lic)).height:
+        valued = valuation.scan("booked").join(valuation.scan("cells").select("cell", "product"), on="cell")
+        cover = pl.col("exact_sum").ceil().clip(1).cast(pl.Int128) * pl.col("policy_count")
+        in_groups = valued.join(members.lazy(), on="policy_id")
+        sums = in_groups.group_by("product", "group_id").agg(cover=cover.sum()).collect()
+        for product in of_products.join(sums, on="product", how="anti")["product"].sort():
+            day = valuation.manifest().valuation_date
+            reason = (
+                f"the unpaid claims of {product} at {day} are in no group, as none of its policies is in force. "
+                "Give each a policy_id that is a member, or give this as a file"
+            )
+            raise Refusal("unplaced_claims", "ifrs17.incurred", reason, ("configuration", None))
+        share = pl.col("cover").cast(pl.Float64) / pl.sum("cover").over("product").cast(pl.Float64)
+        parts.append(sums.join(of_products, on="product").select("group_id", pl.col("lic") * share))
+    return pl.concat(parts).group_by("group_id").agg(pl.col("lic").sort().sum()).sort("group_id")
+
+
+def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -> pl.DataFrame:
+    """For a first run. A `lic` that the file gives stands."""
+    unpaid = _by_group(sources.opening, known_members(store, sources))
+    given = opening.join(unpaid, on="group_id", how="left", maintain_order="left", suffix="_unpaid")
+    valued = (
+        sources.opening.scan("booked").select("policy_id").join(known_members(store, sources).lazy(), on="policy_id")
+    )
+    ended = unpaid.join(
+        pl.concat([opening.select("group_id"), valued.select("group_id").collect()]), on="group_id", how="anti"
+    )
+    return as_input("opening", given.with_columns(pl.coalesce("lic", "lic_unpaid")), ended.sort("group_id"))
+
+
+def closing_claims(inputs: Inputs, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """A row of `incurred` for each group that is recognised."""
+    unpaid = _by_group(sources.closing, store.read("ifrs17_members"))
+    recognised = pl.concat(
+        [inputs["opening"].select("group_id"), inputs["cash_flows"].filter(step="new").select("group_id")]
+    )
+    for group_id in unpaid.join(recognised, on="group_id", how="anti")["group_id"].sort():
+        reason = f"group {group_id} has unpaid claims at {record.valuation_date}, but no opening row. Add one"
+        raise Refusal("missing_opening", "group_id", reason, ("opening", None))
+    rows = recognised.unique().join(unpaid, on="group_id", how="left").sort("group_id")
+    return as_input("incurred", rows.with_columns(pl.col("lic").fill_null(0), as_at=record.valuation_date))
+
+
+def as_incurred(cash: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """Turns the cash by policy into what was incurred, and what was `paid`.
+
+    A policy's payments first settle what it was owed at the opening. What it is newly owed at the closing is incurred.
+    """
+
+    def owed(valuation: Store) -> pl.DataFrame:
+        claims = _claims(valuation, store.read("ifrs17_members")).drop_nulls("group_id")
+        return claims.group_by("policy_id", "group_id").agg(owed=pl.sum("amount").cast(pl.Float64))
+
+    before, after = owed(sources.opening).select("policy_id", before="owed"), owed(sources.closing)
+    claims, savings, settled = pl.col("claims"), pl.col("investment_component"), pl.col("settled")
+    settling = cash.join(before, on="policy_id").sort("month_end", "row", "policy_id")
+    payment = claims.fill_null(0) + savings.fill_null(0)
+    settling = settling.with_columns(
+        settled=up_to(payment.clip(lower_bound=0), pl.col("before")), paid=pl.sum_horizontal(OUTGO)
+    )
+    of_claims = pl.min_horizontal(claims.fill_null(0).clip(lower_bound=0), settled)
+    settling = settling.with_columns(claims - of_claims, savings - (settled - of_claims))
+
+    still_owed = before.join(settling.group_by("policy_id").agg(settled.sum()), on="policy_id", how="left")
+    newly = pl.col("owed") - (pl.col("before") - settled.fill_null(0)).fill_null(0)
+    new = after.join(still_owed, on="policy_id", how="left").filter(newly > 0.005).sort("policy_id")
+    incurred = new.select("policy_id", "group_id", claims=newly, paid=0.0, month_end=record.valuation_date)
+    others = cash.join(before, on="policy_id", how="anti", maintain_order="left")
+    return pl.concat([others, settling.select(cash.columns), incurred], how="diagonal")
