@@ -13,8 +13,9 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.arrays.vectors import look_up
-from pipeline.actuarial.contracts.calendar import timing
+from pipeline.actuarial.contracts.calendar import day_after_issue, timing
 from pipeline.actuarial.contracts.periods import with_periods
+from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.interpolation import G, S, count, interpolated
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves
 from pipeline.analysis.unit_payments import payments
@@ -22,6 +23,8 @@ from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import projection_of
 
 CAUSES = ("premiums", "benefits", "expenses", "cost_of_cover", "interest")
+# The causes move the reserve before floors. The last part is what the floors add to the interest.
+_PARTS = (*CAUSES, "floor_interest")
 
 _PER = {"sum_assured": S, "gross_premium": G, "policy": pl.lit(1.0)}
 _CAUSE_OF_FLOW = {"premiums": "premiums", "survival_benefits": "benefits", "expenses": "expenses"}
@@ -59,8 +62,15 @@ class _Period:
         return sum((self[name] * _PER[name.rpartition(":")[2]] for name in names), pl.lit(0.0))
 
 
+def _booked_at_start(policies: pl.DataFrame, schedules: Schedules, t: pl.Series) -> pl.DataFrame:
+    """As `book`, on the first day of each policy's period `t`."""
+    months = t.clip(upper_bound=policies["periods"] - 1) * (12 // schedules.basis.periods_a_year)
+    day = policies.select(day_after_issue(pl.lit(months)).cast(pl.Date)).to_series()
+    return book(timing(policies, day).with_columns(valuation_date=day), schedules, ["reserve", "unfloored_reserve"])
+
+
 def _by_period(policies: pl.DataFrame, schedules: Schedules, later: date) -> Iterator[pl.DataFrame]:
-    """One policy's CAUSES in the period in progress, and then in each that it begins by the later date."""
+    """One policy's _PARTS in the period in progress, and then in each that it begins by the later date."""
     is_monthly, figures = schedules.basis.is_monthly, _unit_figures(schedules)
     end = timing(policies.select("issue_date", "premium_frequency"), later)
     last, part = end.select(("duration_months", "month_elapsed") if is_monthly else ("duration", "elapsed"))
@@ -84,10 +94,15 @@ def _by_period(policies: pl.DataFrame, schedules: Schedules, later: date) -> Ite
         if previous:
             causes = {cause: causes[cause] + now.paid("due", flow) for flow, cause in _CAUSE_OF_FLOW.items()}
             cover += now.opening - now.paid("due") - previous.closing  # The yearly step's lapses fall here.
-        accrued = {"cost_of_cover": cover, "interest": interest * passed}
+        accrued = {"cost_of_cover": cover, "interest": interest * passed, "floor_interest": pl.lit(0.0)}
+        if schedules.plan.floors:
+            start = _booked_at_start(policies, schedules, t) if previous else policies
+            is_floored = pl.lit(start["reserve"] > start["unfloored_reserve"]) | (interest * now["i"] < 0)
+            on_booked = now["i"] * start["reserve"] / count
+            accrued["floor_interest"] = pl.when(is_floored).then(on_booked - interest) * passed
         causes |= {cause: pl.when(runs).then(amount) for cause, amount in accrued.items()}
         is_reached = pl.when(first + ahead <= final)
-        yield policies.select(**{x: is_reached.then(causes[x]).fill_nan(0.0).fill_null(0.0) for x in CAUSES})
+        yield policies.select(**{x: is_reached.then(causes[x]).fill_nan(0.0).fill_null(0.0) for x in _PARTS})
         previous = now
 
 
@@ -121,9 +136,8 @@ def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame) -> pl.DataFrame:
 
 
 def expected_change(batch: Batch, later: date) -> pl.DataFrame:
-    """In the order of the batch: CAUSES with the count, and today's `reserve` and `unfloored_reserve`.
+    """In the order of the batch: _PARTS with the count, and today's `reserve` and `unfloored_reserve`.
 
-    The CAUSES move the reserve before floors. `floor_interest` is the interest on what the floors add to it.
     A plan `is_restated` if its curve, its inflation or its fund's returns count from each valuation date anew.
     """
 
@@ -132,11 +146,11 @@ def expected_change(batch: Batch, later: date) -> pl.DataFrame:
         if plan.needs_projection:
             causes = _of_projected(booked, _staying(batch, part, later))
         else:
-            causes = reduce(add, _by_period(booked, part.schedules, later)).with_columns(floor_interest=0.0)
+            causes = reduce(add, _by_period(booked, part.schedules, later))
         is_restated = basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation)
         return booked.hstack(causes).select(
             "index",
-            to_money(pl.col(*CAUSES, "floor_interest") * count),
+            to_money(pl.col(_PARTS) * count),
             to_money(pl.col("reserve", "unfloored_reserve")),
             is_restated=is_restated or plan.needs_projection,
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 import pytest
 from release_2 import program
-from releases import assert_holds, command, described, folder_contents
+from releases import assert_holds, command, described, folder_contents, with_floors_in_interest
 
 from schemas.version import FORMAT_VERSION
 
@@ -15,13 +15,19 @@ RELEASE = Path(program.__file__).parent
 AS_IF_FIRST = """DROP VIEW present_values; DROP VIEW provisions;
     DELETE FROM store.views WHERE name IN ('main.present_values', 'main.provisions');"""
 EXPECTED = json.loads((RELEASE / "expected.json").read_text())
+CORRECTED_STEPS = ("expected_interest", "expected_floors")
 
 pytestmark = pytest.mark.slow
 
 
 def assert_as_in_release_2(*steps):
     for step in steps:
-        assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
+        found, expected = program.as_json(step(command)), dict(EXPECTED[step.__name__])
+        if "split" in expected:
+            splits = [found.pop("split"), expected.pop("split")]
+            assert_holds(*([row for row in rows if row["step"] not in CORRECTED_STEPS] for rows in splits))
+            assert with_floors_in_interest(splits[0]) == pytest.approx(with_floors_in_interest(splits[1]), abs=0.005)
+        assert_holds(found, expected)
 
 
 def test_its_warehouse_is_read_and_reperformed_whole_and_left_as_it_is(old):

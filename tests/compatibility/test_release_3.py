@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from release_3 import program
-from releases import assert_holds, command, described, folder_contents, without_columns
+from releases import assert_holds, command, described, folder_contents, with_floors_in_interest, without_columns
 
 from schemas.version import FORMAT_VERSION
 
@@ -43,19 +43,11 @@ def assert_same_shape(found, expected):
 
 
 def assert_same_movement():
-    """How the split divides the expected change is corrected, but not its sum or any other step."""
-
-    def amounts(rows):
-        sums = {}
-        for row in rows:
-            key = row["product"], "expected" if row["step"].startswith("expected") else row["step"]
-            sums[key] = sums.get(key, 0) + row["amount"]
-        return sums
-
     assert_as_in_release_3(program.compare_the_months)
     found, expected = outcome(program.split_the_movement)
     assert_same_shape(found, expected)
-    assert amounts(found["split"]) == pytest.approx(amounts(expected["split"]), abs=0.005)
+    found, expected = (with_floors_in_interest(x["split"]) for x in (found, expected))
+    assert found == pytest.approx(expected, abs=0.005)
 
 
 def test_its_warehouse_is_read_and_reperformed_whole_and_left_as_it_is(old):

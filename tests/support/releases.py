@@ -32,6 +32,15 @@ def without_columns(found, names):
     return [without_columns(x, names) for x in found] if isinstance(found, list) else found
 
 
+def with_floors_in_interest(split):
+    """The rows of `compare --split` by product and step. Interest on a floor has moved between these two steps."""
+    sums = {}
+    for row in split:
+        key = f"{row['product']} {row['step'].replace('expected_floors', 'expected_interest')}"
+        sums[key] = sums.get(key, 0) + row["amount"]
+    return sums
+
+
 def folder_contents():
     return {path: path.read_bytes() for path in Path("warehouse").glob("*/*/**/*") if path.is_file()}
 

@@ -40,7 +40,7 @@ def part_run(first: pl.Expr, last: pl.Expr, today: pl.Expr) -> pl.Expr:
     return (today.to_physical() - start) / (end - start)
 
 
-def timing(dates: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+def timing(dates: pl.DataFrame, valuation_date: date | pl.Series) -> pl.DataFrame:
     """Where each `issue_date` and `premium_frequency` stands at the valuation date.
 
     `duration` is the completed policy years, and `elapsed` the part of the next that has run. `duration_months` and

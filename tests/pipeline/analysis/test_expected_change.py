@@ -77,15 +77,28 @@ def a_year(c, t):
     return interest, c.q[t] * (c.factor(t) * c.death(t) + c.guaranteed_value(t + 1) - later)
 
 
+def booked_interest(row, basis, day, unfloored_interest):
+    """For a whole period, of which the movement takes the part from this day on."""
+    if "floors" not in basis:
+        return unfloored_interest
+    c = plain(row, basis, day)
+    rate = (1 + basis["interest"]) ** (1 / 12 if c.is_monthly else 1) - 1
+    is_floored = c.interpolated() < 0 or unfloored_interest < 0
+    return rate * c.booked() / row.get("policy_count", 1) if is_floored else unfloored_interest
+
+
 def diary(row, basis):
     c, issued, found, rates = plain(row, basis, START), row["issue_date"], Counter(), {}
-    length, is_alive = 1 if c.is_monthly else 12, row.get("status") != "died"
+    length, is_alive, on_booked = 1 if c.is_monthly else 12, row.get("status") != "died", {}
     for day in (START + timedelta(n + 1) for n in range((END - START).days)):
         t = months_between(issued, day - timedelta(1)) // length
         if t not in rates:
             rates[t] = (a_month if c.is_monthly else a_year)(c, t)
         days = (add_months(issued, length * (t + 1)) - add_months(issued, length * t)).days
-        found["interest"] += rates[t][0] / days
+        if t not in on_booked:
+            on_booked[t] = booked_interest(row, basis, day - timedelta(1), rates[t][0])
+        found["interest"] += on_booked[t] / days
+        found["floors"] -= (on_booked[t] - rates[t][0]) / days
         found["cost_of_cover"] -= rates[t][1] / days
         if add_months(issued, month := months_between(issued, day)) != day:
             continue
@@ -120,7 +133,7 @@ def test_each_cause_and_a_small_remainder(basis):
         own, expected = found[row["policy_id"]], diary(row, basis)
         before, after = (plain(row, basis, day) for day in (START, END))
         added = [c.booked() - c.interpolated() * row.get("policy_count", 1) for c in (before, after)]
-        expected["floors"] = added[1] - added[0]
+        expected["floors"] += added[1] - added[0]
         assert {cause: own[cause] for cause in expected} == pytest.approx(expected, abs=0.021), row
         # A month is up to 3 days off a twelfth of the year.
         is_exact, premium = before.is_monthly or before.m == 1, max(c.premium(c.duration) for c in (before, after))
@@ -176,3 +189,11 @@ def test_the_interest_of_a_floored_fund_is_that_on_what_is_booked(floor):
     on_fund, on_the_rest = 5e6 * (1.03 ** (1 / 12) - 1), non_unit_reserve * (1.05 ** (1 / 12) - 1)
     assert own["interest"] == pytest.approx(on_fund + on_the_rest, abs=0.011)
     assert abs(own["remainder"]) < 0.05
+
+
+@pytest.mark.parametrize("step", ["year", "month"])
+def test_a_reserve_that_is_booked_at_zero_earns_no_interest(step):
+    basis = BASIS | GROSS | {"step": step, "floors": ["zero"]}
+    runs = [valued([policy(product="TERM")], basis, day) for day in (START, END)]
+    assert [run.read("booked")["reserve"].item() for run in runs] == [0, 0]
+    assert split(*runs)["A1"]["interest"] == 0
