@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import duckdb
 
 from pipeline.audit.chains import breaks_at
-from pipeline.audit.reperformance import reperform, source_runs
+from pipeline.audit.reperformance import not_repeated, reperform, source_runs
 from pipeline.runtime.progress import stage
 from pipeline.warehouse.choice import signed_text
 from pipeline.warehouse.connection import Connection, bounded, connect, format_version
@@ -71,6 +71,7 @@ def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], alw
                 )
         else:
             verdict.notes.append("Valued again from its stored inputs, it gives the same results.")
+        verdict.notes += not_repeated(run, None if lost else sources)
         if corrected := Conventions.of_format(run.record["format_version"]).since_corrected:
             verdict.notes.append(
                 f"That used the conventions of Cadangan {run.record['version']}, which have since been corrected: "
