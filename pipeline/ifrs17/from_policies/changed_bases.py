@@ -10,10 +10,11 @@ from pipeline.ifrs17.from_policies.sources import Sources, opening_stresses
 from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.intake.rules.triage import sort_again
 
+_UNUSED_KEYS = ("interest", "fund_return", "floors", "net_floor", "floor_below_fund", "schedules")
+
 
 def _is_unchanged(old: Assumptions, new: Assumptions) -> bool:
-    """But for its interest, its funds' return, its floors and its schedules, which play no part here."""
-    unused = {key: getattr(new.basis, key) for key in ("interest", "fund_return", "floors", "schedules")}
+    unused = {key: getattr(new.basis, key) for key in _UNUSED_KEYS}
     if old.basis.model_copy(update=unused).model_dump() != new.basis.model_dump():
         return False
     look_ups = ((path, table) for path, table in new.look_ups.items() if path not in unused)
