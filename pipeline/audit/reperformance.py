@@ -18,6 +18,7 @@ from pipeline.valuation.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.database import parquet
 from pipeline.warehouse.differences import differing
+from pipeline.warehouse.events import Event
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
@@ -31,15 +32,18 @@ from schemas.view_columns import CASH_FLOWS
 _FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
 
 
-def source_runs(warehouse: Warehouse, run: Run) -> tuple[dict[str, Run], list[str]]:
-    """The runs that it was made from, by their part in it, and the ids of those that are gone or changed."""
+def source_runs(warehouse: Warehouse, run: Run, events: Sequence[Event] = ()) -> tuple[dict[str, Run], list[str]]:
+    """The runs that it was made from, by their part in it, and the ids of those that are gone or changed.
+
+    A run of format 1 has its digest only in the `events`, once it is signed.
+    """
     by_part, lost = {}, []
     for part, source in run.record.get("sources", {}).items():
         with suppress(DamagedRunError):
-            source_run = warehouse.open_run(source["run_id"])
+            source_run = warehouse.open_run(source["run_id"], events)
             source_run.check()
             by_part[part] = source_run
-        if part not in by_part or by_part[part].digest != source["digest"]:
+        if part not in by_part or source["digest"] not in (None, by_part[part].digest):
             lost.append(source["run_id"])
     return by_part, lost
 

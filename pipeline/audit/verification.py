@@ -56,7 +56,7 @@ def verify_files(warehouse: Warehouse, run_id: str, events: Sequence[Event], alw
         if run.digest:
             verdict.notes.append(f"Its files are those that were signed, with digest {run.digest}")
     if always_reperform or not run.has_hashes:
-        sources, lost = source_runs(warehouse, run)
+        sources, lost = source_runs(warehouse, run, events)
         verdict.notes += [f"Run {lost_id}, which it was made from, is not here as it was then." for lost_id in lost]
         if lost:
             verdict.notes.append("So what it took from its source runs is not worked out again.")

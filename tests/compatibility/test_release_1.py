@@ -32,6 +32,14 @@ def test_its_runs_are_reperformed(old):
     assert command("verify", "--all", "--reperform").count("gives the same results") == 3
 
 
+def test_a_run_that_is_made_from_one_of_its_signed_runs_finds_it_again(old):
+    command("sign", "2025-12-31", "--by", "A")
+    Path("study.toml").write_text(old.config.read_text() + '\n[study]\nsource = "runs"\nfrom = 2025-12-01\n')
+    command("study", "study.toml", "--direct")
+    repeated = command("verify", "--kind", "study", "--reperform")
+    assert "gives the same results" in repeated and "is not here" not in repeated
+
+
 def test_a_run_is_added_to_its_warehouse(old):
     folders, reserves = folder_contents(), old.sql("SELECT run_id, policy_id, reserve FROM history.reserves")
     program.value_december_again(command)
