@@ -217,6 +217,10 @@ class Product(Section):
         return [key for key, is_used in uses.items() if is_used]
 
     @property
+    def has_surrender_value(self) -> bool:
+        return bool(self.surrender or self.fund or self.bonus_surrender)
+
+    @property
     def surrender_basis(self) -> str | None:
         return self.surrender.basis if self.surrender else None
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 from pipeline.assumptions.stored import models_of
+from pipeline.ifrs17.from_policies.contracts import with_hosts
 from pipeline.ifrs17.from_policies.sources import find_sources
 from pipeline.ifrs17.run import Ifrs17Setup
 from pipeline.warehouse.folders import Run, Warehouse
@@ -35,7 +36,7 @@ def _opening_valuation(setup: Ifrs17Setup) -> Run:
 
 
 def _policies(valuation: FolderStore, column: str) -> pl.DataFrame:
-    """Those that were valued and those that had ended, each with its cohort, and whether it `cedes`."""
+    """Those that were valued and those that had ended, each with its contract's cohort, and whether it `cedes`."""
     kept = valuation.manifest().kept
     if column not in ("product", "extract", *kept):
         raise CadanganError(f'The opening valuation did not keep the column "{column}". Keep it, and value it again.')
@@ -44,7 +45,8 @@ def _policies(valuation: FolderStore, column: str) -> pl.DataFrame:
     policies = pl.concat(
         valuation.scan(table)
         .select(
-            *("policy_id", "file", "row"),
+            *("policy_id", "file", "row", "product", "rider_of"),
+            month=pl.col("issue_date").dt.month_start(),
             portfolio=pl.col(KEPT + column if column in kept else column).cast(pl.String).replace("", None),
             currency=model.per_product(lambda product: product.currency, pl.String),
             cohort=pl.col("issue_date").dt.year().cast(pl.String),
@@ -59,7 +61,10 @@ def _policies(valuation: FolderStore, column: str) -> pl.DataFrame:
         reason = "is blank, so the policy has no portfolio. Fill it in, and value that date again"
         places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in blank.head(EXAMPLES).to_dicts())
         raise InputError("The input was refused.", [Finding("no_portfolio", reason, column, places, blank.height)])
-    return policies.unique("policy_id", keep="first").with_columns(
+    policies = with_hosts(policies.unique("policy_id", keep="first"), model)
+    portfolios = policies.select(host="policy_id", of_host="portfolio")
+    policies = policies.join(portfolios, on="host").with_columns(portfolio=pl.coalesce("of_host", "portfolio"))
+    return policies.with_columns(
         group_id=pl.concat_str(*_COHORT, pl.lit("remaining"), separator="/"),
         cedes=pl.col("policy_id").is_in(ceding["policy_id"].implode()),
     )

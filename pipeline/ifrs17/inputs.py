@@ -59,7 +59,7 @@ def stored(store: Store, name: str, prefix: str = INPUT) -> pl.DataFrame:
     return store.scan(prefix + name, schema=schema).match_to_schema(schema, missing_columns="insert").collect()
 
 
-def _finding(refusal: Refusal, record: Ifrs17Record) -> Finding:
+def finding_of(refusal: Refusal, record: Ifrs17Record) -> Finding:
     """What no file gave was projected or brought forward, or else the configuration should name a file for it."""
     files = {file.role: file.file for file in record.inputs}
     places = []
@@ -78,4 +78,4 @@ def naming_files(record: Ifrs17Record) -> Iterator[None]:
         yield
     except (Refusal, Refusals) as refused:
         refusals = refused.refusals if isinstance(refused, Refusals) else [refused]
-        raise InputError("The input was refused.", [_finding(refusal, record) for refusal in refusals]) from None
+        raise InputError("The input was refused.", [finding_of(refusal, record) for refusal in refusals]) from None

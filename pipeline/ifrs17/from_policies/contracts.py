@@ -15,7 +15,7 @@ from schemas.view_columns import KEPT
 _month = pl.col("start_date").dt.month_start()
 
 
-def _with_hosts(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
+def with_hosts(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
     """`host` is the base policy of a rider that starts with it and is not renewable, and otherwise the row itself."""
     keys, bases = (
         ["rider_of", "currency", "month"],
@@ -39,7 +39,7 @@ def as_contracts(rows: pl.DataFrame, model: Model, record: Ifrs17Record) -> pl.D
 
     A scheme whose base policies are of several portfolios goes to the one that has most of its premium.
     """
-    settings, rows = runs_of(record), _with_hosts(rows.with_columns(month=_month), model)
+    settings, rows = runs_of(record), with_hosts(rows.with_columns(month=_month), model)
     name = settings.portfolio
     scheme = pl.col(KEPT + settings.contract).replace("", None) if settings.contract else pl.lit(None, pl.String)
     hosts = rows.filter(pl.col("host") == pl.col("policy_id")).with_columns(

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 
 import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months, with_timing
-from pipeline.actuarial.contracts.covers import is_claimed
+from pipeline.actuarial.contracts.covers import cover_amount, is_claimed
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.measurement.refusal import Refusals
 from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.projecting import Projector
 from pipeline.ifrs17.from_policies.sources import Sources, opening_stresses, stresses_of
 from pipeline.ifrs17.groups import curves_in
-from pipeline.ifrs17.inputs import stored
+from pipeline.ifrs17.inputs import finding_of, stored
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
 from schemas.ifrs17 import Ifrs17Record
-from schemas.policies import NOTED_EXIT
-from schemas.product import Product
+from schemas.policies import AMOUNT, NOTED_EXIT
 
 _cause, _left, _issued = pl.col("cause"), pl.col("left"), pl.col("issue_date")
 _OUTCOMES = ("scheduled", "surrender_value", "projected_fund")
@@ -36,8 +36,15 @@ def _rows_of(store: Store, table: str, claimants: pl.DataFrame) -> list[pl.DataF
     return [store.scan(table).filter(is_wanted).collect(engine="streaming")] if store.parts(table) else []
 
 
-def _pays_claims_in_force(product: Product) -> bool:
-    return product.kind == "annuity" or any(cover.effect not in ("ends", "death") for cover in product.covers.values())
+def _pays_claims_in_force(rows: pl.DataFrame, model: Model) -> pl.Expr:
+    """Whether a policy is an annuity, or has some amount of a cover that pays a living insured and goes on."""
+    has_cover = [
+        (pl.col("product") == name) & (cover_amount(cover) > 0)
+        for name, plan in model.plans.items()
+        for cover in plan.product.covers.values()
+        if cover.effect not in ("ends", "death") and (not cover.kept_column or AMOUNT + cover.kept_column in rows)
+    ]
+    return pl.any_horizontal(model.per_product(lambda product: product.kind == "annuity"), *has_cover)
 
 
 def _causes(rows: pl.DataFrame, model: Model, record: Ifrs17Record) -> pl.DataFrame:
@@ -64,13 +71,14 @@ def _causes(rows: pl.DataFrame, model: Model, record: Ifrs17Record) -> pl.DataFr
     return rows.select(
         *("policy_id", "policy_count", "curve", "curve_at"),
         is_valued=is_valued.fill_null(False),
+        has_vanished=is_valued.is_null(),
         closing_fund=pl.when(is_valued.is_not_null()).then("fund_value"),
         cause=cause,
         left=pl.when(cause == "in_force").then(record.valuation_date).otherwise(left.clip(None, record.valuation_date)),
         has_fund=model.per_product(lambda product: product.fund is not None),
-        pays_claims_in_force=model.per_product(_pays_claims_in_force),
+        pays_claims_in_force=_pays_claims_in_force(rows, model),
         is_renewable=model.per_product(lambda product: product.renewable is not None),
-        is_surrenderable=model.per_product(lambda x: bool(x.surrender or x.fund or x.bonus_surrender)),
+        is_surrenderable=model.per_product(lambda product: product.has_surrender_value),
         matures_as_savings=model.per_product(lambda x: bool(x.matures or x.fund) and x.kind != "pure_endowment"),
     )
 
@@ -103,7 +111,9 @@ def _projected(
         waiting = waiting.join(found, on="policy_id", how="anti")
         return found.with_columns(premiums_due=0.0)
 
-    if (old := taken(_rows_of(sources.opening, "policies", waiting))).height:
+    # One that left before the opening is taken back to that month, but a fund cannot be.
+    from_the_opening = causes.filter((_left > record.start) | pl.col("has_fund") | pl.col("has_vanished"))
+    if (old := taken(_rows_of(sources.opening, "policies", from_the_opening))).height:
         opening, _ = opening_stresses(stresses, sources.previous).models(sources.opening)
         yield _outcomes(old, Projector.in_force(with_timing(old, record.start), opening, curves), record)
     if (new := taken(_rows_of(store, "joining", waiting))).height:
@@ -180,5 +190,12 @@ def with_investment_components(
     is_of_cause = ~pl.col("pays_claims_in_force") | (pl.col("month_end") >= _left)
     of_cause = up_to(pl.when(is_of_cause).then("rest").otherwise(0.0), pl.col("on_leaving").fill_null(0))
     payments = payments.with_columns(own=(pl.col("rest") - of_cause).round(6))
+    doubtful = payments.filter("has_fund", "pays_claims_in_force", pl.col("own") > 0, cause="in_force")
+    reason = (
+        "is paid on a policy in force that has both a fund and a cover, and counts as a claim on the cover. "
+        "Give investment_component: the amount if it is a withdrawal, and otherwise 0"
+    )
+    for doubt in refusal_of(doubtful, "actuals", "claim_or_withdrawal", "claims", reason):
+        record.warnings.append(replace(finding_of(doubt, record), severity="warning"))
     split = payments.with_columns(claims="own", investment_component=claims - pl.col("own"))
     return pl.concat([rows.remove(to_split), split.select(rows.columns)])

@@ -1,5 +1,7 @@
 """The liability for incurred claims, from the unpaid claims of the two valuations."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal
@@ -8,6 +10,7 @@ from pipeline.ifrs17.from_policies.brought_forward import as_input, known_member
 from pipeline.ifrs17.from_policies.payments import up_to
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.warehouse.store import Store
+from schemas.errors import EXAMPLES, Finding, Place
 from schemas.ifrs17 import Ifrs17Record
 from schemas.ifrs17_inputs import OUTGO
 from schemas.results import MONEY
@@ -56,9 +59,25 @@ def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -
     return as_input("opening", given.with_columns(pl.coalesce("lic", "lic_unpaid")), ended.sort("group_id"))
 
 
+def _unsplit_claims(valuation: Store) -> Iterator[Finding]:
+    if not valuation.parts("claims"):
+        return
+    products = valuation.manifest().configuration.products
+    with_savings = pl.col("product").is_in([name for name, product in products.items() if product.has_surrender_value])
+    claims = valuation.read("claims").filter(pl.col("policy_id").is_null(), with_savings, kind="outstanding")
+    if claims.height:
+        reason = (
+            "is blank on an unpaid claim whose product has a surrender value. So all of it is an expense, and none is "
+            "investment component. Give the policy, and value that date again"
+        )
+        places = tuple(Place(*row) for row in claims.select("file", "row").head(EXAMPLES).rows())
+        yield Finding("unsplit_claim", reason, "claims.policy_id", places, claims.height, "warning")
+
+
 def closing_claims(inputs: Inputs, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """A row of `incurred` for each group that is recognised."""
     unpaid = _by_group(sources.closing, store.read("ifrs17_members"))
+    record.warnings += _unsplit_claims(sources.closing)
     recognised = pl.concat(
         [inputs["opening"].select("group_id"), inputs["cash_flows"].filter(step="new").select("group_id")]
     )

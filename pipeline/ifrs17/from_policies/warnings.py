@@ -36,8 +36,8 @@ def warnings_of(inputs: Inputs, closing: pl.DataFrame, record: Ifrs17Record) -> 
     found = {
         ("no_risk_adjustment", "ifrs17.runs.margin"): (
             sums.filter(pl.col("claims") > 0, pl.col("risk_release") < 0.005),
-            "expect claims, but have no risk adjustment, since this does not raise their value. "
-            "Name a set of [risks] that has theirs, such as longevity for annuities",
+            "expect claims, but have no risk adjustment, since no stress that this names raises their value. "
+            "If that matters, name a set of [risks] that has their own, such as longevity for annuities",
         ),
         ("premiums_not_received", "premiums"): (
             premiums.filter(pl.col("received") < _LEAST_RECEIVED * pl.min_horizontal("fallen_due", "expected") - 0.005),

@@ -39,7 +39,7 @@ def test_a_payment_is_split_by_its_cause(tmp_path):
         "END": {"kind": "endowment", "surrender": {"table": "values.csv"}},
         "STAGED": {"kind": "endowment", "survival": {2: 0.1}},
         "PURE": {"kind": "pure_endowment"},
-        "FUND": FUND,
+        "FUND": FUND | {"covers": {"stay": {"effect": "repeats", "amount": "daily"}}},
         "PENSION": {"kind": "annuity", "payment_frequency": 12, "guarantee_years": 2},
         "CARE": {"kind": "term", "covers": {"stay": {"effect": "repeats"}}},
     }
@@ -54,6 +54,7 @@ def test_a_payment_is_split_by_its_cause(tmp_path):
         "survives": ("PURE", 2, {}, 1e6, 0),
         "staged": ("STAGED", 3, {}, 100_000, 100_000),
         "withdraws": ("FUND", 3, {"fund_value": 300_000}, 200_000, 200_000),
+        "withdraws or claims": ("FUND", 3, {"daily": 100}, 200_000, 0),
         "leaves a fund": ("FUND", 3, died | {"fund_value": 520_000}, 1_520_000, 468_000),
         "emptied": (
             "FUND",
@@ -64,17 +65,27 @@ def test_a_payment_is_split_by_its_cause(tmp_path):
         ),
         "guarantee ends": ("PENSION", 3, {}, 250_000, 1e6 / 12),
         "in hospital": ("CARE", 3, {"status": "surrendered"}, 5_000, 0),
+        "reported late": (
+            "END",
+            3,
+            {"status": "died", "exit_date": date(2024, 4, 20)},
+            1e6,
+            200_000 + 360_000 * 3 / 12,
+        ),
         "died before": ("END", 3, {"status": "died", "exit_date": date(2024, 7, 20)}, 1e6, 200_000 + 360_000 * 6 / 12),
     }
     rows = {
         name: contract(name, product, date(2023, 1, 31), 3e5, term=term, fund_value=5e5 if product == "FUND" else None)
+        | {"daily": 0}
         for name, (product, term, *_) in cases.items()
     }
-    book.value(DECEMBER, list((rows | {"died before": rows["died before"] | cases["died before"][2]}).values()))
+    book.value(
+        DECEMBER, list((rows | {"died before": rows["died before"] | cases["died before"][2]}).values()), keep=["daily"]
+    )
     closing = [rows[name] | change for name, (_, _, change, *_) in cases.items() if change is not None]
     closing.append(contract("new", "FUND", date(2025, 1, 31), 3e5, term=3, fund_value=0) | died)
     closing.append(contract("annuitant", "PENSION", date(2025, 1, 31), 3e6, term=3, premium_term=1))
-    book.value(MARCH, closing)
+    book.value(MARCH, closing, keep=["daily"])
     paid = {name: case[3] for name, case in cases.items()} | {"new": 1_305_000, "annuitant": 260_000}
     book.actuals = [{"policy_id": name, "month_end": day(MARCH), "claims": amount} for name, amount in paid.items()]
     book.actuals.append({"policy_id": "survives", "month_end": day(MARCH), "claims": 5, "investment_component": 7})
@@ -86,6 +97,7 @@ def test_a_payment_is_split_by_its_cause(tmp_path):
     expected = {name: case[4] for name, case in cases.items()}
     expected |= {"survives": 7, "new": 0.9 * 3e5 * 1.06 ** (2 / 12), "annuitant": 2e6 / 12}
     assert {name: savings[groups[name]] for name in paid} == pytest.approx(expected, abs=0.01)
+    assert [x.places[0].row for x in found.warnings if x.rule == "claim_or_withdrawal"] == [9]
 
 
 def test_a_premium_may_be_late_or_early_and_a_group_that_a_run_made_needs_no_zeros(tmp_path):
@@ -143,6 +155,9 @@ def test_unpaid_claims_come_from_the_valuations_and_are_split_when_they_are_incu
     book.measure(DECEMBER, JANUARY, **settings).ok()
     february = book.in_memory(JANUARY, FEBRUARY, **settings)
     assert february.coverage.filter(pl.col("total") != 0, group_id="F")["line"].to_list() == ["opening", "claims_paid"]
+    (tmp_path / "claims.csv").write_text("policy_id,product,amount\n,FUND,400\n")
+    book.value(FEBRUARY, [fund, *terms], claims="claims.csv")
+    assert "unsplit_claim" in {warning.rule for warning in book.in_memory(JANUARY, FEBRUARY, **settings).warnings}
 
 
 def test_under_the_general_model_a_funds_return_is_finance_but_a_top_up_is_not(tmp_path):

@@ -39,6 +39,11 @@ def test_a_contract_is_tested_with_its_riders_and_a_scheme_with_its_members(tmp_
     riders = [("with", "RIDER", date(2025, 1, 20), "A"), ("added", "RIDER", date(2025, 2, 1), "A")]
     riders.append(("renews", "YEARLY", NEW_YEAR, "A"))
     value(FEBRUARY, [row | {"status": "lapsed"} if row["policy_id"] == "B" else row for row in bases], riders)
+    value(MARCH, bases, [*riders, ("back", "RIDER", date(2025, 2, 1), "B")])
+    book.measure(FEBRUARY, MARCH, "--draft", tmp_path / "first").ok()
+    drafted = dict(pl.read_csv(tmp_path / "first" / "members.csv").rows())
+    assert [drafted[name].split("/")[0] for name in ("with", "added", "renews")] == ["BASE", "RIDER", "YEARLY"]
+
     book.measure(DECEMBER, FEBRUARY, runs={"contract": "scheme"}).ok()
     groups = {name: group.split("/")[::3] for name, group, _ in book.sql("FROM ifrs17_members")}
     assert groups == {
@@ -48,7 +53,6 @@ def test_a_contract_is_tested_with_its_riders_and_a_scheme_with_its_members(tmp_
         "renews": ["YEARLY", "onerous"],
     }
 
-    value(MARCH, bases, [*riders, ("back", "RIDER", date(2025, 2, 1), "B")])
     reinstated = book.in_memory(FEBRUARY, MARCH)
     assert reinstated.members.filter(policy_id="back")["group_id"].item() == "BASE/IDR/2025/resilient"
     assert reinstated.movements["new_inflows"].sum() == 0
