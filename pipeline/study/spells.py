@@ -72,6 +72,15 @@ def _fates(run: SourceRun, valued: pl.DataFrame, wanted: pl.Series) -> pl.DataFr
     return fates.unique("policy_id", keep="first", maintain_order=True)
 
 
+def _converted(run: SourceRun, later: SourceRun) -> pl.Series:
+    """The riders whose base policy has become paid up. If that ends them, it is no lapse of theirs."""
+    if not (run.valued and later.valued):
+        return pl.Series(dtype=pl.String)
+    paid_up = later.store.scan("policies").filter(status="paid_up").select(base_id="policy_id")
+    riders = run.store.scan("policies").select("policy_id", "base_id").drop_nulls()
+    return riders.join(paid_up, on="base_id", how="semi").collect()["policy_id"]
+
+
 def _closed(spells: pl.DataFrame, fates: pl.DataFrame, before: date, after: date, vanished: str | None) -> pl.DataFrame:
     """Gives each spell its exit. One that has neither an exit nor an expiry is seen only until its last run."""
     has_expired = (pl.col("expiry") <= day_number(after)).fill_null(False)
@@ -110,9 +119,10 @@ def _follow(runs: Sequence[SourceRun], in_share: pl.Expr, vanished: str | None) 
         )
         goes_on = pl.repeat(False, spells.height, eager=True).scatter(live["spell"].drop_nulls(), True)
         ending = spells.filter(~goes_on)
-        yield Ended(
-            run, later.day, _closed(ending, _fates(later, valued, ending["policy_id"]), run.day, later.day, vanished)
-        )
+        is_converted = pl.col("policy_id").is_in(_converted(run, later).implode()) & (_fate == "lapsed")
+        fates = _fates(later, valued, ending["policy_id"])
+        fates = fates.with_columns(fate=pl.when(is_converted).then(pl.lit("converted")).otherwise(_fate))
+        yield Ended(run, later.day, _closed(ending, fates, run.day, later.day, vanished))
         spells = live.select(
             *valued.columns,
             pl.col("entry_date").fill_null(later.day + timedelta(days=1)),

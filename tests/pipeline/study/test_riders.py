@@ -65,3 +65,13 @@ def test_the_runs_know_their_riders_too(project):
         write(project, bases, RIDERS, basis=LAPSES, study=YEAR | {"source": "runs"}).run("--date", day).ok()
     result = cadangan.study(project.config)
     assert (counted(result, "death", "claims"), counted(result, "lapse", "claims")) == ([(2,)], [(1,)])
+
+
+@pytest.mark.slow
+def test_a_rider_that_ends_when_its_base_policy_is_paid_up_has_not_lapsed(project):
+    top = {"study": YEAR | {"source": "runs"}, "bases": dict.fromkeys(("b", "health"), BASIS | GROSS | LAPSES)}
+    top["products"] = PRODUCTS | {"ILLNESS": PRODUCTS["ILLNESS"] | {"basis": "health"}}
+    for day, status in (("2024-12-31", "in_force"), ("2025-12-31", "paid_up")):
+        bases = [base("B0", status=status), base("B1")]
+        write(project, bases, RIDERS[:4], {"paid_up": "lapsed"}, **top).run("--date", day).ok()
+    assert counted(cadangan.study(project.config), "lapse", "basis", "claims") == [("b", 0), ("health", 0)]
