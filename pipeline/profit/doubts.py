@@ -57,6 +57,8 @@ def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str,
             f"is met by no premium for {_rows(count)}, whose solved_premium is null. The search starts from the row's "
             "gross_premium, which must be above 0. Check that the costs on a premium leave room for the target"
         )
+        if test.target.strain_irr is not None:
+            reason += ". A policy that would need no capital at issue has no return on it, so price that by its margin"
         yield "target_not_met", "target", reason
 
 

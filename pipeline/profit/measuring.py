@@ -86,6 +86,16 @@ def _excess(pair: Pair, test: ProfitTest, target: Target, numbers: Integers, pre
     return excess
 
 
+def _with_a_strain(pair: Pair, premiums: Floats) -> Floats:
+    """NaN in place of each premium that leaves no strain, and so no capital to earn a return on."""
+    numbers, premiums = np.flatnonzero(~np.isnan(premiums)), premiums.copy()
+    if numbers.size:
+        first_day = FirstDay.of(trial := pair.at_premiums(numbers, premiums[numbers]))
+        for accounts in trial.projection().map(lambda accounts: accounts, Curve.of(0).discount_factors):
+            premiums[numbers[accounts.numbers[first_day.signatures(accounts)[:, 0] >= 0]]] = np.nan
+    return premiums
+
+
 def of_policies(pair: Pair, test: ProfitTest) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The measures of each member, with its `index`, and the integer sums by year that `of_product` takes."""
     first_day = FirstDay.of(pair) if pair.is_new else None
@@ -95,6 +105,7 @@ def of_policies(pair: Pair, test: ProfitTest) -> tuple[pl.DataFrame, pl.DataFram
     if test.target:
         premiums = pair.members["gross_premium"].fill_null(0).to_numpy()
         solved = solved_premiums(partial(_excess, pair, test, test.target), premiums)
+        solved = solved if test.target.strain_irr is None else _with_a_strain(pair, solved)
     policies = policies.sort("number").with_columns(
         pair.members["index"], solved_premium=to_cents(pl.lit(pl.Series(solved, nan_to_null=True)))
     )

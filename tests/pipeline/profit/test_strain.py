@@ -74,6 +74,15 @@ def test_the_premium_is_solved_for_a_return_on_the_strain(settings):
     assert result.warnings == ()
 
 
+def test_no_premium_gives_a_return_where_there_is_no_strain(settings):
+    """With no costs and no reserves, the first premium is a gain at issue."""
+    without_reserves = settings({}, target={"strain_irr": 0.15})
+    del without_reserves["profit"]["pricing"]["reserves"]
+    result = profit(without_reserves)
+    assert result.profits["solved_premium"].item() is None
+    assert any("no capital at issue" in warning.reason for warning in result.warnings)
+
+
 def test_a_target_on_the_plain_irr_is_warned_of_where_the_two_returns_differ(settings):
     (warning,) = profit(settings(AS_COMMISSION, target={"irr": 0.15})).warnings
     assert (warning.rule, warning.field) == ("irr_without_strain", "profit.pricing.target")
