@@ -50,7 +50,8 @@ def facts(row, issued, sum_assured, premium):
 
 def figures(own):
     surrender_value = own.surrender_value() if "surrender" in own.product else None
-    return pytest.approx([own.booked(), own.ceded_reserve(), surrender_value], abs=0.0051)
+    ceded = min(own.ceded_reserve(), own.booked()) if own.basis.get("net_floor") else own.ceded_reserve()
+    return pytest.approx([own.booked(), ceded, surrender_value], abs=0.0051)
 
 
 def test_the_banks_loan_list(tmp_path):
