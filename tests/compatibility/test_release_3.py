@@ -75,7 +75,8 @@ def test_january_opens_on_the_december_that_it_signed(old, example):
     assert old.sql("FROM capital") == [("paid up", 250)]
     corrected = "FROM history.ifrs17_changes SELECT group_id WHERE abs(corrections) > 0.01 AND period_end = '{}'"
     assert [group.split("/")[0] for (group,) in old.sql(corrected.format(program.JANUARY))] == ["linked"] * 2
-    assert "You may need to restate" in command("report", "--kind", "ifrs17")
+    command("report", "january.html", "--kind", "ifrs17")
+    assert "You may need to restate" in Path("january.html").read_text(encoding="utf-8")
     command("verify", "--all")
     repeated = command("verify", "--kind", "ifrs17", "--run", program.DECEMBER, "--reperform")
     assert "has been corrected: projecting its cash flows from the policies" in repeated

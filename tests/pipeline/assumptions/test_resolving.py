@@ -20,9 +20,8 @@ def test_each_file_has_its_own_sheet_and_its_own_record(project):
     assert [(file.detected["sheet"], file.columns, file.ignored) for file in records] == [
         (sheet, {"age": "age", "qx": "qx"}, ["ex"]) for sheet in "AB"
     ]
-    assert "q.xlsx: ignored the columns ex." in "".join(
-        vars(project.validate("--strict").ok())[s] for s in ("out", "err")
-    )
+    result = project.validate("--strict").ok()
+    assert "q.xlsx: ignored the columns ex." in result.out + result.err
 
 
 def test_a_tables_own_sex_codes_are_given_as_advised(project):

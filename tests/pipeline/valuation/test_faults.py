@@ -78,7 +78,7 @@ def test_a_database_that_an_analyst_holds(project, monkeypatch):
             result = project.run()
             assert result.status == 3 and "1 valued" in result.out
             assert "results are saved" in result.err and "cadangan publish" in result.err
-            assert project.command("publish").status == 3
+            project.command("publish").refused("valuation.duckdb", status=3)
             assert "not loaded yet" in project.command("sql", "FROM summary").ok().err
         with subprocess.Popen(
             [*COMMAND, "run", project.config, "--direct"], stderr=subprocess.PIPE, text=True
