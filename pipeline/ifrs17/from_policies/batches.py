@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.actuarial.contracts.calendar import with_timing
@@ -21,6 +22,8 @@ from pipeline.ifrs17.inputs import stored
 from pipeline.valuation.projected_tables import added_up
 from pipeline.warehouse.store import Store
 from schemas.ifrs17 import Ifrs17Record
+from schemas.policies import RIDER_COLUMNS
+from schemas.view_columns import KEPT
 
 SET = ("group_id", "step", "as_at")  # The keys of a set of cash flows.
 GROUP_TERMS = ("portfolio", "currency", "cohort", "profitability", "curve", "model")
@@ -42,7 +45,8 @@ class Part:
 
 
 def _store_values(store: Store, name: str, sets: pl.DataFrame, values: pl.DataFrame) -> None:
-    store.put("value_parts", name, added_up(sets.select(SET).hstack(values.select(exact(pl.all())))))
+    sums = values.lazy().with_columns(*sets.select(SET)).group_by(SET).agg(exact(pl.col(values.columns)).sum())
+    store.put("value_parts", name, sums.collect(engine="streaming"))
 
 
 def _project_sets(store: Store, name: str, sets: pl.DataFrame, projector: Projector) -> pl.DataFrame:
@@ -106,7 +110,9 @@ def _in_their_groups(store: Store, part: Part, record: Ifrs17Record) -> pl.DataF
     else:
         valuation, day, members = part.sources.opening, record.start, brought_forward.known_members(store, part.sources)
     groups = store.read("issued_groups").select("group_id", "model", "curve", curve_at=day)
-    policies = valuation.read("policies", part.parts).join(members, on="policy_id", maintain_order="left")
+    unused = cs.starts_with(KEPT) | cs.by_name(*RIDER_COLUMNS)
+    policies = valuation.scan("policies", part.parts).drop(unused).collect()
+    policies = policies.join(members, on="policy_id", maintain_order="left")
     policies = with_timing(policies.join(groups, on="group_id", maintain_order="left"), day)
     return policies.with_columns(premiums_due=0.0) if record.configuration.is_trial else policies
 
@@ -136,15 +142,17 @@ def project_closing(store: Store, part: Part) -> None:
     stresses, policies = stresses_of(record), _in_their_groups(store, part, record)
     best_estimate, stressed = stresses.models(part.sources.closing, stresses.names)
     projector, sets, values = _project_in_force(store, part.name, "closing", policies, best_estimate)
+    values = projector.with_stresses(values, stressed)
+    del projector  # It holds the policies' figures a second time.
     facts = policies.select(
         fallen_due=fallen_due(best_estimate, record.start),
         participating=best_estimate.per_product(lambda product: bool(product.participating)).cast(pl.Float64),
     )
-    _store_values(store, part.name, sets, projector.with_stresses(values, stressed).hstack(facts))
+    _store_values(store, part.name, sets, values.hstack(facts))
 
     before = on_opening_bases(best_estimate, part.sources, stresses)
-    older = policies.filter(pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start))
-    if before and (changed := with_changed_bases(older, before, best_estimate)).height:
+    is_older = pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start)
+    if before and (changed := with_changed_bases(policies, before, best_estimate).filter(is_older)).height:
         _project_in_force(store, part.name, NEW_BASES, changed, best_estimate)
         _project_in_force(store, part.name, OLD_BASES, changed, before)
 
