@@ -151,23 +151,20 @@ class Benchmarks:
             shutil.copytree(november, self.work.fresh())
             return process([*CADANGAN, "run", settings, "--direct", "--warehouse", self.work.folder / "out"])
 
-        november, by_scenarios = self.work.fresh("november"), settings.with_name("by_scenarios.toml")
-        by_scenarios.write_text(
-            settings.read_text().replace('"margins"', '"margin"').replace('"one_in_200"', '"stress"')
-        )
+        november, (by_scenarios, by_risks) = self.work.fresh("november"), self.work.company_accounts(settings)
         process([*CADANGAN, "run", settings, "--direct", "--date", "2025-11-30", "--warehouse", november])
-        example, groups, valuation, policies, by_risks = self.in_turn(
+        example, groups, valuation, policies, stressed = self.in_turn(
             {
                 "the yearly example": partial(self._run, self.work.example()),
                 "1,000 groups of 600 months": lambda: measure(config, self.work.fresh()),
                 "the company's valuation": december,
                 "its first IFRS 17 run, with two scenarios": partial(from_policies, by_scenarios),
-                "the same with ten stresses": partial(from_policies, settings),
+                "the same with two more stresses": partial(from_policies, by_risks),
             }
         ).values()
         self.targets.at_most("1,000 groups / the yearly example", groups.seconds / example.seconds, 1)
         self.targets.at_most("from policies / their valuation", policies.seconds / valuation.seconds, 1.5)
-        self.targets.at_most("from policies, GiB", max(policies.gib, by_risks.gib), 2)
+        self.targets.at_most("from policies, GiB", max(policies.gib, stressed.gib), 2)
 
     def profit(self) -> None:
         """The value of in-force for the example's 1,000,000 policies by the month, beside their valuation."""

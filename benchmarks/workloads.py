@@ -199,6 +199,15 @@ class Workloads:
         write_company(folder, policies)
         return folder / "valuation.toml"
 
+    def company_accounts(self, config: Path) -> tuple[Path, Path]:
+        """Its IFRS 17 run on its two scenarios, and the same with a set of three stresses in place of `stress`."""
+        text = config.read_text().replace('margin = "margins"', 'margin = "margin"')
+        three = "[risks.three.stresses]\nmortality = { mortality_scale = 1.2 }\nlongevity = { mortality_scale = 0.8 }\n"
+        by_scenarios, by_risks = config.with_name("by_scenarios.toml"), config.with_name("by_risks.toml")
+        by_scenarios.write_text(text.replace('"one_in_200"', '"stress"'))
+        by_risks.write_text(text.replace('"one_in_200"', '"three"') + three + "lapse = { lapse_scale = 1.5 }\n")
+        return by_scenarios, by_risks
+
     def ifrs17_groups(self) -> Path:
         """1,000 groups, each with an opening and a closing set of 600 months, and a year of actuals."""
         folder, start, end = self.folder / "ifrs17", date(2024, 12, 31), date(2025, 12, 31)
