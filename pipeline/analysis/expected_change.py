@@ -122,16 +122,20 @@ def outcomes_of_staying(batch: Batch, later: date) -> pl.DataFrame:
     return in_batch_order(list(map_slices(batch.cells, batch.model, lambda part: _staying(batch, part, later))))
 
 
-def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame) -> pl.DataFrame:
-    """The fund earns its own return, and the rest of the reserve the basis's interest. The cost of cover is null."""
+def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame, *, has_fund: bool) -> pl.DataFrame:
+    """The fund earns its own return, and the rest of the reserve the basis's interest. The cost of cover is null.
+
+    Payments do not move a reserve that a floor holds up, so without a fund they then earn none.
+    """
     non_unit_reserve, rate = booked["projected_net_outgo"], pl.col("growth") - 1
     added_by_floors = (booked["reserve"] - booked["unfloored_reserve"]) / booked["policy_count"]
+    on_payments = pl.when(pl.lit(added_by_floors > 0) & (not has_fund)).then("interest").otherwise(0.0)
     return outcomes.select(
         "premiums",
         -pl.col("benefits", "expenses"),
         cost_of_cover=pl.lit(None, pl.Float64),
         interest=pl.col("interest") + non_unit_reserve * rate,
-        floor_interest=added_by_floors * rate,
+        floor_interest=added_by_floors * rate - on_payments,
     )
 
 
@@ -144,7 +148,7 @@ def expected_change(batch: Batch, later: date) -> pl.DataFrame:
     def of_slice(part: Slice) -> pl.DataFrame:
         booked, plan, basis = batch.book(part), part.schedules.plan, part.schedules.basis
         if plan.needs_projection:
-            causes = _of_projected(booked, _staying(batch, part, later))
+            causes = _of_projected(booked, _staying(batch, part, later), has_fund=bool(plan.product.fund))
         else:
             causes = reduce(add, _by_period(booked, part.schedules, later))
         is_restated = basis.splits_by_duration or basis.discounts_from_today or bool(basis.inflation)

@@ -191,9 +191,9 @@ def test_the_interest_of_a_floored_fund_is_that_on_what_is_booked(floor):
     assert abs(own["remainder"]) < 0.05
 
 
-@pytest.mark.parametrize("step", ["year", "month"])
-def test_a_reserve_that_is_booked_at_zero_earns_no_interest(step):
-    basis = BASIS | GROSS | {"step": step, "floors": ["zero"]}
+@pytest.mark.parametrize("keys", [{}, {"step": "month"}, {"step": "month", "expenses": {"commission": 0.1}}])
+def test_a_reserve_that_is_booked_at_zero_earns_no_interest(keys):
+    basis = BASIS | GROSS | {"floors": ["zero"]} | keys
     runs = [valued([policy(product="TERM")], basis, day) for day in (START, END)]
     assert [run.read("booked")["reserve"].item() for run in runs] == [0, 0]
     assert split(*runs)["A1"]["interest"] == 0
