@@ -3,12 +3,12 @@
 import polars as pl
 
 from pipeline.assumptions.stored import models_of
-from pipeline.ifrs17.from_policies.contracts import with_hosts
+from pipeline.ifrs17.from_policies.contracts import require_portfolios, with_hosts
 from pipeline.ifrs17.from_policies.sources import find_sources
 from pipeline.ifrs17.run import Ifrs17Setup
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore
-from schemas.errors import EXAMPLES, CadanganError, Finding, InputError, Place
+from schemas.errors import CadanganError
 from schemas.ifrs17 import FromRuns
 from schemas.ifrs17_inputs import LAYOUTS
 from schemas.manifest import BASE
@@ -57,10 +57,7 @@ def _policies(valuation: FolderStore, column: str) -> pl.DataFrame:
         for table in ("policies", "leavers")
         if valuation.parts(table)
     )
-    if (blank := policies.filter("is_valued", pl.col("portfolio").is_null())).height:
-        reason = "is blank, so the policy has no portfolio. Fill it in, and value that date again"
-        places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in blank.head(EXAMPLES).to_dicts())
-        raise InputError("The input was refused.", [Finding("no_portfolio", reason, column, places, blank.height)])
+    require_portfolios(policies.filter("is_valued"), column)
     policies = with_hosts(policies.unique("policy_id", keep="first"), model)
     portfolios = policies.select(host="policy_id", of_host="portfolio")
     policies = policies.join(portfolios, on="host").with_columns(portfolio=pl.coalesce("of_host", "portfolio"))

@@ -27,7 +27,7 @@ def with_hosts(rows: pl.DataFrame, model: Model) -> pl.DataFrame:
     )
 
 
-def _require_portfolios(hosts: pl.DataFrame, name: str) -> None:
+def require_portfolios(hosts: pl.DataFrame, name: str) -> None:
     if (blank := hosts.filter(pl.col("portfolio").fill_null("") == "")).height:
         reason = "is blank, so the policy has no portfolio. Fill it in, and value that date again"
         places = tuple(Place(x["file"], x["row"], policy_id=x["policy_id"]) for x in blank.head(EXAMPLES).to_dicts())
@@ -46,7 +46,7 @@ def as_contracts(rows: pl.DataFrame, model: Model, record: Ifrs17Record) -> pl.D
         portfolio=pl.col(KEPT + name if KEPT + name in rows else name).cast(pl.String),
         scheme=pl.when(pl.col("rider_of").is_null()).then(scheme),
     )
-    _require_portfolios(hosts, name)
+    require_portfolios(hosts, name)
     alone = pl.when(pl.col("scheme").is_null()).then("host").alias("alone")
     hosts = hosts.with_row_index().with_columns(contract=pl.min("index").over("scheme", alone, "month", "currency"))
     premium = (pl.col("gross_premium") * pl.col("policy_count")).round().cast(pl.Int128).sum()
