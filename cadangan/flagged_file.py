@@ -9,11 +9,11 @@ from pydantic import ValidationError
 
 from cadangan.file_options import FLAGS
 from pipeline.assumptions.resolving import FileReader
-from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.reports.summary import file_notes
 from pipeline.reports.terminal import findings_text, printable
 from pipeline.runtime.progress import progress
 from pipeline.runtime.system import shell_word
+from pipeline.side_files.assumption_file import SideFile
 from schemas.errors import UsageError
 from schemas.reading import FileSettings, InputOptions
 from schemas.section import describe

@@ -11,9 +11,9 @@ from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.reserves.commutation import commutation_columns
 from pipeline.assumptions.mortality.mortality_tables import closed_after, open_ends, read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes
-from pipeline.assumptions.side_files.builtin import TABLES
 from pipeline.reports.terminal import findings_text, write_rows
 from pipeline.runtime.progress import progress
+from pipeline.side_files.builtin import TABLES
 from schemas.basis import Basis
 from schemas.reading import InputOptions
 

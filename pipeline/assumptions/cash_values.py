@@ -6,7 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import (
+from pipeline.files.values.columns import BLANKS, Reader
+from pipeline.files.values.conventions import sex_convention
+from pipeline.files.values.numbers import read_numbers, read_whole_numbers
+from pipeline.files.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
+from pipeline.side_files.assumption_file import (
     SideFile,
     between_blanks,
     locate,
@@ -14,11 +18,7 @@ from pipeline.assumptions.side_files.assumption_file import (
     reading,
     scale_in,
 )
-from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
-from pipeline.files.values.columns import BLANKS, Reader
-from pipeline.files.values.conventions import sex_convention
-from pipeline.files.values.numbers import read_numbers, read_whole_numbers
-from pipeline.files.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
+from pipeline.side_files.file_columns import FileColumns, headed, open_columns
 from schemas.reading import FileSource, InputOptions
 from schemas.tables import cash_value_rules
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.assumptions.side_files.assumption_file import SideFile
-from pipeline.assumptions.side_files.long_files import read_long_file
 from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.long_files import read_long_file
 from schemas.errors import did_you_mean
 from schemas.reading import InputOptions
 from schemas.risks import Risks

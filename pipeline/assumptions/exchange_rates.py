@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
-from pipeline.assumptions.side_files.file_columns import headed, open_columns
-from pipeline.assumptions.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
 from pipeline.files.values.columns import Reader
 from pipeline.files.values.conventions import Readings
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
+from pipeline.side_files.assumption_file import SideFile, locate, reading
+from pipeline.side_files.file_columns import headed, open_columns
+from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
 from schemas.reading import FileSource, InputOptions
 from schemas.tables import EXCHANGE_RATES
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import polars as pl
 from pydantic import ValidationError
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, as_fractions, locate, reading
-from pipeline.assumptions.side_files.file_columns import FileColumns, open_columns
 from pipeline.files.values import vocabulary
 from pipeline.files.values.columns import Reader, as_shown
 from pipeline.files.values.conventions import Convention, Readings, sex_convention
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import field_of, plain
+from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading
+from pipeline.side_files.file_columns import FileColumns, open_columns
 from schemas.config import Config
 from schemas.errors import Finding, Place, did_you_mean
 from schemas.look_ups import LookUp, LookUpUse

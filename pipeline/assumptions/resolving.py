@@ -17,9 +17,9 @@ from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
 from pipeline.assumptions.mortality.mortality_tables import read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes
-from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.files.configuration import with_date
 from pipeline.files.values.vocabulary import currency_code
+from pipeline.side_files.assumption_file import SideFile
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, Place
 from schemas.exchange import Exchange

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile
+from pipeline.side_files.assumption_file import SideFile
 from schemas.errors import Finding, Place
 from schemas.product import Product, Surrender
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
-from pipeline.assumptions.side_files.long_files import read_long_file
 from pipeline.files.configuration import with_date
+from pipeline.side_files.long_files import read_long_file
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, Place
 from schemas.ifrs17 import NOT_FILES, Ifrs17Record

@@ -8,14 +8,14 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.assumptions.resolving import AssumptionReader
-from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
-from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
-from pipeline.assumptions.side_files.file_dates import warn_of_other_title_date
 from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import Reader, as_shown
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import field_of
+from pipeline.side_files.assumption_file import SideFile, locate, reading
+from pipeline.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.side_files.file_dates import warn_of_other_title_date
 from pipeline.warehouse.store import Store
 from schemas.claims import CLAIM_RULES, KINDS
 from schemas.errors import EXAMPLES, Finding, NoRowsError, NotReadyError, Place

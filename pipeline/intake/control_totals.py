@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, locate, reading
-from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_side_table
-from pipeline.assumptions.side_files.file_dates import holds_dates, warn_of_other_date
 from pipeline.files.formats.source import TOTAL_LABEL
 from pipeline.files.values.columns import Reader, as_shown
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import field_of, plain
+from pipeline.side_files.assumption_file import SideFile, locate, reading
+from pipeline.side_files.file_columns import FileColumns, headed, open_side_table
+from pipeline.side_files.file_dates import holds_dates, warn_of_other_date
 from schemas.control import CONTROL_RULES, FIGURES
 from schemas.reading import FileSource, InputOptions
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.builtin import data_folder
+from pipeline.side_files.builtin import data_folder
 from pipeline.starter import company_accounts
 from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER
 from pipeline.starter.example import refuse_to_overwrite

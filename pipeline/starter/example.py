@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
-from pipeline.assumptions.side_files.builtin import data_folder
+from pipeline.side_files.builtin import data_folder
 from pipeline.starter import draws
 from pipeline.warehouse.atomic import replacing
 from schemas.errors import CadanganError

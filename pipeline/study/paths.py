@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from pipeline.assumptions.side_files.builtin import HISTORIES, TABLES
 from pipeline.runtime.system import way_to
+from pipeline.side_files.builtin import HISTORIES, TABLES
 from schemas.ifrs17 import EXPECTED
 
 _Key = tuple[str, ...]  # The keys that lead to a value. Here "*" stands for any name, and a list adds no key.

@@ -18,7 +18,11 @@ from pipeline.assumptions.interest.tenors import (
     unit_in,
     warn_of_months,
 )
-from pipeline.assumptions.side_files.assumption_file import (
+from pipeline.files.formats.source import listed
+from pipeline.files.values.columns import Reader
+from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.assumption_file import (
     SideFile,
     as_fractions,
     locate,
@@ -26,13 +30,9 @@ from pipeline.assumptions.side_files.assumption_file import (
     reading,
     scale_in,
 )
-from pipeline.assumptions.side_files.builtin import HISTORIES
-from pipeline.assumptions.side_files.file_columns import FileColumns, headed, open_columns
-from pipeline.assumptions.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
-from pipeline.files.formats.source import listed
-from pipeline.files.values.columns import Reader
-from pipeline.files.values.numbers import read_numbers
-from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.builtin import HISTORIES
+from pipeline.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
 from schemas.basis import LOWEST_RATE
 from schemas.reading import FileSource, InputOptions, setting
 from schemas.rules import given

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.files.values.conventions import Readings
 from pipeline.files.values.numbers import read_numbers
+from pipeline.side_files.assumption_file import SideFile
 from schemas.reading import setting
 
 _PER_YEAR = {

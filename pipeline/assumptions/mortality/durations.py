@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from pipeline.assumptions.mortality.headings import Heading, meaning
-from pipeline.assumptions.side_files.assumption_file import SideFile
-from pipeline.assumptions.side_files.file_columns import FileColumns
+from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.file_columns import FileColumns
 
 _ULTIMATE = 999
 

@@ -12,15 +12,15 @@ from pipeline.assumptions.mortality.headings import header_meaning
 from pipeline.assumptions.mortality.plausibility import doubt_death_rates, out_of_range_remedy, sex_named_in
 from pipeline.assumptions.mortality.selection import Entries, placed, settle_ages, whole_lives
 from pipeline.assumptions.mortality.table_shapes import COLUMNS, Shape
-from pipeline.assumptions.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
-from pipeline.assumptions.side_files.builtin import TABLES
-from pipeline.assumptions.side_files.file_columns import FileColumns, open_side_table
 from pipeline.files.formats.encoding import detect_encoding, text_blocks
 from pipeline.files.formats.html_tables import is_html
 from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.files.values.conventions import Readings, sex_convention
 from pipeline.files.values.numbers import read_numbers, read_whole_numbers
 from pipeline.files.values.vocabulary import read_sexes
+from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
+from pipeline.side_files.builtin import TABLES
+from pipeline.side_files.file_columns import FileColumns, open_side_table
 from schemas.limits import MAX_AGE
 from schemas.reading import FileSettings, FileSource, InputOptions, setting
 from schemas.tables import SURVIVORS, death_rate_rules

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, scale_in
 from pipeline.files.values.header_units import spaced_words
 from pipeline.files.values.vocabulary import SEXES
+from pipeline.side_files.assumption_file import SideFile, scale_in
 from schemas.errors import Finding, Place
 from schemas.reading import setting
 

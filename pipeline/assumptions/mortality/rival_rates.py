@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from pipeline.assumptions.mortality.headings import Heading, column_meaning
-from pipeline.assumptions.side_files.assumption_file import SideFile
-from pipeline.assumptions.side_files.file_columns import FileColumns
+from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.file_columns import FileColumns
 
 _BOTH_SEXES = re.compile(r"(?i)total|unisex|both|all|persons|combined|gabungan")
 # The second is the Human Mortality Database's title for m(x).

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile
+from pipeline.side_files.assumption_file import SideFile
 from schemas.reading import setting
 from schemas.rules import given
 

@@ -10,9 +10,9 @@ from xml.parsers import expat
 import polars as pl
 
 from pipeline.assumptions.mortality.selection import ENTRY, Entries
-from pipeline.assumptions.side_files.assumption_file import SideFile
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Source, listed
+from pipeline.side_files.assumption_file import SideFile
 from schemas import limits
 from schemas.errors import InputError, Place
 from schemas.reading import setting

@@ -10,9 +10,9 @@ from pipeline.assumptions.mortality.headings import OTHER, Heading, column_meani
 from pipeline.assumptions.mortality.plausibility import warn_of_unit_in_title
 from pipeline.assumptions.mortality.rival_rates import warn_of_other_rates
 from pipeline.assumptions.mortality.selection import ENTRY, Entries
-from pipeline.assumptions.side_files.assumption_file import SideFile
-from pipeline.assumptions.side_files.file_columns import FileColumns
 from pipeline.files.values.vocabulary import SEXES, plain
+from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.file_columns import FileColumns
 
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
 _AGES = ("issue_age", "age", "attained_age")

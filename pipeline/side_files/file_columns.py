@@ -7,13 +7,13 @@ from datetime import date
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, may_be_a_unit
-from pipeline.assumptions.side_files.extent import find_extent, to_the_end
 from pipeline.files.formats.source import listed
 from pipeline.files.formats.tabular import Meaning, Table, open_table
 from pipeline.files.values.columns import as_shown
 from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.assumption_file import SideFile, may_be_a_unit
+from pipeline.side_files.extent import find_extent, to_the_end
 from schemas.errors import InputError, did_you_mean
 from schemas.reading import setting
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.builtin import builtin_file, data_folder
 from pipeline.files.formats.input_file import File
 from pipeline.files.values.columns import Column, Reader, as_shown
 from pipeline.files.values.conventions import Convention, date_convention, decimal_convention
 from pipeline.files.values.dates import read_dates
 from pipeline.files.values.numbers import divided
+from pipeline.side_files.builtin import builtin_file, data_folder
 from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.manifest import InputFile

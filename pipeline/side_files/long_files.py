@@ -5,14 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.side_files.assumption_file import SideFile, reading
-from pipeline.assumptions.side_files.file_columns import FileColumns, open_side_table
 from pipeline.files.formats.input_file import File
 from pipeline.files.values.columns import Column, Reader, as_shown
 from pipeline.files.values.conventions import Convention, Readings
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import divided, read_numbers
 from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.assumption_file import SideFile, reading
+from pipeline.side_files.file_columns import FileColumns, open_side_table
 from schemas.errors import NoRowsError, did_you_mean
 from schemas.long_files import Holds, Layout
 from schemas.reading import FileSettings, FileSource, InputOptions

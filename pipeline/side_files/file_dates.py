@@ -3,9 +3,9 @@
 from contextlib import suppress
 from datetime import date, timedelta
 
-from pipeline.assumptions.side_files.assumption_file import SideFile
-from pipeline.assumptions.side_files.file_columns import FileColumns, headed
 from pipeline.files.values.stated_dates import other_date_in, suits
+from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.file_columns import FileColumns, headed
 from schemas.errors import InputError
 from schemas.reading import setting
 
