@@ -1,6 +1,7 @@
 """Dates as people write them, read day first and month first."""
 
 from datetime import date
+from typing import Literal
 
 import polars as pl
 
@@ -41,9 +42,9 @@ _CERTAIN = (
 )
 # Forms in which `d` and `m` may be the other way round.
 _EITHER = (f"(?P<d>{_N}){_S}(?P<m>{_N}){_S}(?P<y>{_Y})", f"(?P<d>{_N})(?P<m>[0-9]{{2}})(?P<y>{_Y4})")
-# A year or a month, read as its first day.
-_PERIODS = (
-    f"(?P<y>{_Y4})(?:[-/. m]?(?P<m>{_N}))?(?P<d>)",
+_YEAR_ALONE = f"(?P<y>{_Y4})(?P<m>)(?P<d>)"
+_MONTH_ALONE = (
+    f"(?P<y>{_Y4})[-/. m]?(?P<m>{_N}|[a-z]{{3,}})(?P<d>)",
     f"(?P<m>{_N}){_S}(?P<y>{_Y4})(?P<d>)",
     f"{_NAME}{_S}+(?P<y>{_Y})(?P<d>)",
 )
@@ -63,7 +64,7 @@ def _assemble(form: str, last_year: int, *, swap: bool = False) -> pl.Expr:
     day, month = (parts.field(name) for name in ("md" if swap else "dm"))
     year = parts.field("y").cast(pl.Int32)
     year = pl.when(parts.field("y").str.len_bytes() == 2).then(last_year - (last_year - year) % 100).otherwise(year)
-    text = pl.format("{}-{}-{}", year, month.replace(_MONTHS).fill_null("1"), day.replace("", "1"))
+    text = pl.format("{}-{}-{}", year, month.replace(_MONTHS | {"": "1"}), day.replace("", "1"))
     return _possible(text.str.to_date("%Y-%m-%d", strict=False))
 
 
@@ -75,10 +76,17 @@ def _dated_in(text: pl.Expr, timezone: str) -> pl.Expr:
 
 
 def read_dates(
-    text: pl.Series, last_year: int, *, periods: bool = False, epoch: str = "1900", timezone: str | None = None
+    text: pl.Series,
+    last_year: int,
+    *,
+    month_as: Literal["first", "last"] | None = None,
+    periods: bool = False,
+    epoch: str = "1900",
+    timezone: str | None = None,
 ) -> Readings:
     """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`.
 
+    With `month_as`, a month alone is that day of it. With `periods`, a month or a year alone is its first day.
     Day numbers count from the year `epoch`. A time that gives its offset from UTC is dated in `timezone`, if any.
     """
     frame = pl.DataFrame({"text": text})
@@ -96,7 +104,10 @@ def read_dates(
     def in_use(forms: tuple[str, ...]) -> list[str]:
         return [form for form in forms if frame["text"].str.contains(f"^(?:{form})$").any()]
 
-    certain += [_assemble(form, last_year) for form in in_use(_CERTAIN + (_PERIODS if periods else ()))]
+    certain += [_assemble(form, last_year) for form in in_use((*_CERTAIN, _YEAR_ALONE) if periods else _CERTAIN)]
+    for form in in_use(_MONTH_ALONE) if month_as or periods else ():
+        first = _assemble(form, last_year)
+        certain.append(first.dt.month_end() if month_as == "last" else first)
     frame, either = frame.with_columns(certain=pl.coalesce(certain)), in_use(_EITHER)
     dmy, mdy = frame.select(
         pl.coalesce("certain", *(_assemble(form, last_year, swap=swap) for form in either)).alias(str(swap))
