@@ -9,7 +9,7 @@ from pipeline.files.formats.source import cell_text
 from pipeline.files.formats.tabular import Table
 from pipeline.files.values.columns import Column
 from pipeline.files.values.header_words import HeaderWords
-from pipeline.files.values.numbers import currency_marks
+from pipeline.files.values.numbers import currency_marks, multiplied
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
 from pipeline.intake.columns.column_map import PARENT_ID, TESTED, find_layout
@@ -64,6 +64,7 @@ class Portfolio:
         self.features = FeatureColumns(config, valuation_date, self.adjuster, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
         self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
+        self._multiplied: set[str] = set()
         self._has_new_field = False
         self.noted_exit = exit_date_position(layout, config)
         self._unrated = UnratedWatch(config, self.adjuster)
@@ -79,7 +80,7 @@ class Portfolio:
         unread = [i for i in layout.unread if i not in tested and not config.ignores(layout.names[i])]
         constants = {i: pl.Series([self._constants[i]], dtype=pl.String) for i in unread if i in self._constants}
         in_file = [i for i in unread if i not in constants]
-        return (self._table.source.sample(self._table.header, in_file) if in_file else {}) | constants
+        return (self._table.sample(in_file) if in_file else {}) | constants
 
     @property
     def member_column(self) -> str | None:
@@ -88,7 +89,7 @@ class Portfolio:
         numbering = [i for i in self.layout.unread if (says := HeaderWords(names[i]))("member") and says("id")]
         if not numbering or not ids or not self._constants.keys().isdisjoint([*ids, *numbering]):
             return None
-        cells = self._table.source.sample(self._table.header, [*ids, *numbering])
+        cells = self._table.sample([*ids, *numbering])
         rows, key = pl.DataFrame({str(i): column for i, column in cells.items()}), [*map(str, ids)]
         if not {*key} <= {*rows.columns} or not rows.select(key).is_duplicated().any():
             return None
@@ -147,7 +148,7 @@ class Portfolio:
         layout, dtypes, as_text = self.layout, read_dtypes(self._config.products), self._readers.as_text
         texts = {field: self._text(chunk, field) for field in self.present}
         readers = {
-            field: self._readers.of(field, layout.unit(field), layout.named_as.get(field))
+            field: self._readers.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
             for field in self._given
             if field != "policy_id"
         }
@@ -165,6 +166,11 @@ class Portfolio:
             extract=pl.lit(self._extract.name if self._extract else None, pl.String),
             policy_id=as_text(texts["policy_id"], "policy_id"),
         )
+        for field in (field for field in readers if layout.unit(field) > 1):
+            amounts = multiplied(rows[field], layout.unit(field), chunk, layout.positions[field][0])
+            if not amounts.equals(rows[field]):
+                self._multiplied.add(field)
+            rows = rows.with_columns(amounts)
         exits = chunk[str(self.noted_exit[0])] if self.noted_exit else None
         rows = rows.with_columns(noted_exits(exits, chunk["row"], self._readers))
         for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
@@ -226,7 +232,7 @@ class Portfolio:
     @property
     def notices(self) -> list[str]:
         notices = [*self._table.notices, *self._own_date.notices()]
-        for field in (field for field in self._given if self.layout.unit(field) > 1):
+        for field in (field for field in self._given if field in self._multiplied):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")
         for header in (self.layout.names[position] for position in self.noted_exit):
             notices.append(f'{self.name}: stored "{header}" as exit_date, for studies. It changes no reserve.')

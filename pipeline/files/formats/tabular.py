@@ -50,6 +50,9 @@ class Table:
         totals = [f"{self.source.name}: skipped the totals row at row {listed(rows)}."] if rows else []
         return self.source.notices + totals
 
+    def sample(self, positions: Collection[int]) -> dict[int, pl.Series]:
+        return self.source.sample(self.header, positions)
+
     def chunks(self, wanted: Collection[int], anchor: int) -> Iterator[pl.DataFrame]:
         """The data as text, in `row` and a column for each wanted position, without blank and totals rows.
 
@@ -86,19 +89,21 @@ class Table:
                 self.source.warnings += [] if warning in self.source.warnings else [warning]
                 return
 
-    def whole(self, wanted: Collection[int], anchor: int, *, is_long: bool = False) -> pl.DataFrame:
-        """All chunks as one frame. The file must be small, unless it is of a kind that `is_long`."""
+    def whole(
+        self, wanted: Collection[int], anchor: int, *, is_long: bool = False, notes: bool = False
+    ) -> pl.DataFrame:
+        """All chunks as one frame, with their `notes` or not. The file must be small, unless its kind `is_long`."""
         chunks, cells = [], 0
         for chunk in self.chunks(wanted, anchor):
             if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS and not is_long:
                 reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
                 raise self.source.fault("too_large", reason)
-            chunks.append(chunk.select(~cs.starts_with(NOTE)))
+            chunks.append(chunk if notes else chunk.select(~cs.starts_with(NOTE)))
         if not chunks:
             reason = "The file has a header but no rows. Check the export"
             error = self.source.fault("empty_file", reason)
             raise NoRowsError(error.message, error.findings) if self.known else error
-        return pl.concat(chunks)
+        return pl.concat(chunks, how="diagonal")
 
 
 def find_header(source: Source, meaning: Meaning, header_row: int | None = None) -> Table:

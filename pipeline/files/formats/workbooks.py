@@ -49,7 +49,7 @@ def reading(file: File) -> Iterator[None]:
 
 
 class Style(NamedTuple):
-    """What a format adds to a number's meaning. `note` is the format itself, if it shows more than the number has."""
+    """What a format adds to a number's meaning. `note` is the format itself, if it shows another figure."""
 
     shown: int = PLAIN
     note: str | None = None
@@ -63,16 +63,32 @@ def literal_text(number_format: str) -> str:
     return "".join(quoted + escaped + symbol + bare for quoted, escaped, symbol, _, bare in pieces).strip()
 
 
+def _codes(number_format: str) -> str:
+    """The part of a format that lays out a positive number's digits."""
+    return re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0]
+
+
+def shortened_by(number_format: str) -> int:
+    """Each comma after the digits divides what is shown by 1,000. So `#,##0,,` shows millions."""
+    commas = re.search(r"[0#?]\.?(,+)(?![0#?,])", _codes(number_format))
+    return int(1_000 ** len(commas[1])) if commas else 1
+
+
+def shows_in(number_format: str, unit: float) -> bool:
+    """Whether a format shows every number in this unit. One with a condition, as `[>999]`, shortens only some."""
+    return shortened_by(number_format) == unit and not re.search(r"\[[<>=]", number_format)
+
+
 def style_of(number_format: str) -> Style:
     if re.fullmatch("0{2,}", number_format):
         return Style(len(number_format))
-    codes = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0]
+    codes = _codes(number_format)
     if re.search("(?i)[dy]|mmm", codes) and not re.search("(?i)#|standard", codes):
         return Style(DATE)
     if "%" in codes:
         return Style(PERCENT)
     shows_more = "0" in codes and (literal_text(number_format) or re.match(r"\W*00", codes))
-    return Style(PLAIN, number_format if shows_more else None)
+    return Style(PLAIN, number_format if shows_more or shortened_by(number_format) > 1 else None)
 
 
 def number_text(numbers: pl.Series, styles: pl.Series, epoch: str) -> pl.Series:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from pipeline.files.formats.source import TYPED
+from pipeline.files.formats.source import NOTE, TYPED
+from pipeline.files.formats.workbooks import shows_in
 from pipeline.files.values.conventions import Readings
 
 _CURRENCY = r"(?i)^([-+(]?)\s*(?:rp\.?|idr|usd|us\$|\$)\s*|\s*(?:idr|usd|rupiah)$"
@@ -72,6 +73,18 @@ def currency_marks(text: pl.Series) -> pl.Series:
 def divided(number: pl.Series, scale: int) -> pl.Series:
     """Rounds off the division's error, so that 5.24 per mille is the same double as 0.00524."""
     return number if scale == 1 else (number / scale).round_sig_figs(15)
+
+
+def multiplied(numbers: pl.Series, unit: float, text: pl.DataFrame, position: int) -> pl.Series:
+    """The amounts of the column at `position` in `text`, whose header says that each counts a `unit`.
+
+    A cell whose own format shows it in that unit holds its amount in full.
+    """
+    amounts = (numbers * unit).round_sig_figs(15) if unit != 1 else numbers
+    if (notes := text.get_column(f"{NOTE}{position}", default=None)) is None:
+        return amounts
+    in_full = [note for note in notes.unique().drop_nulls() if shows_in(note, unit)]
+    return numbers.zip_with(notes.is_in(in_full).fill_null(False), amounts)
 
 
 def read_whole_numbers(text: pl.Series) -> Readings:

@@ -1,12 +1,11 @@
 """What a workbook's number formats show, but its numbers lack: a currency, a unit, or the padding of an id."""
 
-import re
 from collections.abc import Iterator
 
 import polars as pl
 
 from pipeline.files.formats.source import NOTE
-from pipeline.files.formats.workbooks import literal_text
+from pipeline.files.formats.workbooks import literal_text, shortened_by, shows_in
 from pipeline.files.values.header_units import currency_in, multiple_in, period_in
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS
@@ -53,7 +52,10 @@ def _dropped(field: str, number_format: str, layout: Layout) -> str | None:
     shown = literal_text(number_format)
     if field == "policy_id":
         return "the id may lack its zeros or letters. Export it as text"
-    is_shortened = re.search(r"[0#],+(?![0#,])", number_format)  # Then the number itself is in full.
+    is_shortened, unit = shortened_by(number_format) > 1, layout.unit(field)
+    if is_shortened and unit > 1 and not shows_in(number_format, unit):
+        remedy = f"If so, add [[adjust]] with scale = {{ {field} = {1 / unit:g} }}"
+        return f"it may be in full already, though it is multiplied by {unit:,.0f}, as its header says. {remedy}"
     if field in AMOUNTS and not is_shortened and (unit := multiple_in(shown)) not in (1, layout.unit(field)):
         return f"it may count in {unit:,.0f}s. If so, add [[adjust]] with scale = {{ {field} = {unit:.0f} }}"
     if field in RATIOS and layout.unit(field) == 1 and (unit := {"%": 0.01, "‰": 0.001}.get(shown, 1)) < 1:

@@ -71,6 +71,32 @@ def test_the_remedy_reaches_the_plain_figure(project, case):
     assert_remedy_works(project, *CASES[case])
 
 
+def under(header, *amounts):
+    return xlsx(S=sheet(*(row("sum_assured", policy_id=f"P{n}", **{header: x}) for n, x in enumerate(amounts))))
+
+
+@pytest.mark.parametrize(
+    ("header", "amounts"),
+    [
+        ("UP (juta)", [(10**8, "#,##0,,"), (10**8, '"Rp "0.0,," jt"'), (100, "#,##0"), (100, '0" jt"'), "100"]),
+        ("SA (000)", [(10**8, "#,##0,_);(#,##0,)"), (10**5, '#,##0",-"')]),
+    ],
+    ids=range(2),
+)
+def test_a_cell_that_is_shown_in_its_headers_unit_is_not_multiplied_again(project, header, amounts):
+    found, manifest = read(project.write(under(header, *amounts), config(**columns(sum_assured=header))))
+    assert found["sum_assured"].to_list() == [10**8] * len(amounts) and not manifest.all_findings
+
+
+@pytest.mark.parametrize("shown", ["#,##0,", '[>=1000000]0,," jt";0'], ids=range(2))
+def test_a_cell_that_is_shortened_in_another_way_is_warned_of(project, shown):
+    content, named = under("UP (juta)", (10**7, shown)), columns(sum_assured="UP (juta)")
+    found, manifest = read(project.write(content, config(**named)))
+    assert found["sum_assured"][0] == 10**13 and "scale = { sum_assured = 1e-06 }" in manifest.warnings[0].reason
+    found, manifest = read(project.write(content, config(**named, adjust=[{"scale": {"sum_assured": 1e-06}}])))
+    assert found["sum_assured"][0] == 10**7 and not manifest.all_findings
+
+
 def test_ordinary_formats_raise_no_warning(project):
     formats = ['_("Rp"* #,##0_);_("Rp"* \\(#,##0\\);_("Rp"* "-"_);_(@_)', '#,##0,," jt"', "#,##0.00", "0.00E+00"]
     rows = [row(policy_id=f"P{n}", sum_assured=(10**8, x), term=(20, '0" th"')) for n, x in enumerate(formats)]
