@@ -15,6 +15,7 @@ _TABLE_KEYS = (*((*basis, "mortality") for basis in _BASES), ("products", "*", "
 _TABLES = [(*key, *sex) for key in _TABLE_KEYS for sex in ((), ("male",), ("female",))]
 _HISTORIES = [(*basis, "interest", "history") for basis in _BASES]
 _FILES = [
+    ("tables", "*"),
     *(("warehouse",), ("portfolio",), ("control",), ("claims",), ("exchange", "rates")),
     *(("extracts", "portfolio"), ("extracts", "control"), ("products", "*", "surrender", "table")),
     *((*basis, "interest", "spot") for basis in _BASES),

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pipeline.files.formats.delimited import delimited_sources
 from pipeline.files.formats.html_tables import html_sources, is_html, markup_start
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.parquet import Parquet
+from pipeline.files.formats.parquet import Frame, Parquet
 from pipeline.files.formats.source import Source
 from pipeline.files.formats.xls import xls_sources
 from pipeline.files.formats.xlsx import xlsx_sources
@@ -14,6 +14,8 @@ from schemas.reading import InputOptions
 
 def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Source]:
     """The format is told by the file's first bytes, since names mislead: many an .xls is text."""
+    if file.frame is not None:
+        return [Frame(file.name, file.frame.lazy(), options.timezone)]
     start = file.start()
     if start.startswith(b"PAR1"):
         file.check_size(size := file.path.stat().st_size, size, file.limit)

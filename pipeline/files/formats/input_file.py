@@ -5,11 +5,14 @@ import hashlib
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
 from typing import IO, Self
 from urllib.parse import unquote
 from xml.parsers import expat
+
+import polars as pl
 
 from schemas import limits
 from schemas.errors import InputError, NotReadyError, Place
@@ -24,6 +27,7 @@ class File:
     limit: int = limits.GZIP_BYTES  # On its unpacked size.
     is_part: bool = False  # Of a folder that was named whole.
     row_groups: range | None = None  # Of a Parquet file, if only these are to be read.
+    frame: pl.DataFrame | None = field(default=None, compare=False, repr=False)  # A query's result, in place of bytes.
 
     @classmethod
     def at(cls, path: Path, folder: Path, limit: int = limits.GZIP_BYTES) -> Self:
@@ -50,6 +54,9 @@ class File:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        if self.frame is not None:
+            yield BytesIO(self.frame.write_csv().encode())
+            return
         try:
             if self.path.exists() and not self.path.is_file():
                 raise self.fault("unreadable_file", "This is a folder or a device. Name a file")

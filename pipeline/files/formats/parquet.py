@@ -43,7 +43,7 @@ def _date_text(column: pl.Series) -> pl.Series:
     return column.set(endless, None).dt.date().cast(pl.String).set(endless, "infinity")
 
 
-def _as_text(column: pl.Series) -> pl.Series:
+def as_text(column: pl.Series) -> pl.Series:
     dtype = column.dtype
     if dtype.is_decimal():
         return _decimal_text(column.cast(pl.String))
@@ -120,7 +120,7 @@ class _Typed(Source):
         for position in positions:
             with suppress(InputError, StopIteration):
                 ((column, _),) = next(self._batches([position], SAMPLE_ROWS))
-                cells[position] = _as_text(column)
+                cells[position] = as_text(column)
         return cells
 
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
@@ -141,7 +141,7 @@ class _Typed(Source):
 
     def _text(self, position: int, column: pl.Series, zone: str | None, start: int) -> pl.Series:
         if zone is None:
-            return _as_text(column)
+            return as_text(column)
         if (endless := _is_endless(column)).any():
             return self._text(position, column.set(endless, None), zone, start).set(endless, "infinity")
         is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
@@ -151,7 +151,7 @@ class _Typed(Source):
             for index in (column.dt.time() != time()).arg_true().head(all(x.field != name for x in self.warnings)):
                 shown = f"{column.slice(index, 1).cast(pl.String)[0][:19]} UTC"
                 self.warnings.append(utc_instants(name, Place(self.name, start + index + 1, shown)))
-        return _as_text(column)
+        return as_text(column)
 
 
 class Frame(_Typed):
