@@ -10,21 +10,14 @@ import polars as pl
 
 from schemas.doubts import to_confirm
 from schemas.limits import MAX_AMOUNT
-from schemas.policies import AMOUNT, FEATURE_OF_FIELD
+from schemas.policies import AMOUNT, FEATURE_OF_FIELD, POLICY_FIELDS
 from schemas.product import Product
 from schemas.rules import Rule, given, readable
 from schemas.view_columns import KEPT
 
 STRAY = "stray:"  # Prefix of a flag: the row has a value in this column, which its product does not read.
 
-TO_USE = {
-    "fund": 'kind = "unit_linked"',
-    "participating": "participating = true",
-    "covers": "its covers",
-    "escalation": 'escalation = { amount = "original" }, or "current"',
-    "guarantee_years": "guarantee_years = 0",
-    "spouse_share": "spouse_share = 0",
-}
+TO_USE = {field.feature.key: field.feature.setting for field in POLICY_FIELDS.values() if field.feature}
 _is_valued = pl.col("exclusion").is_null()
 _pays = _is_valued & pl.col("status").ne_missing("paid_up") & pl.col("status").ne_missing("died")
 

@@ -1,383 +1,175 @@
-"""The portfolio's columns, and the rules for each row."""
+"""The columns of a portfolio. Each is declared here once, and all else that is known of it is derived."""
 
-from collections.abc import Collection, Iterator
-from typing import Any, Literal
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
+from schemas.field import Feature, Field, Range
 from schemas.limits import MAX_AGE, MAX_AMOUNT, MAX_COUNT, MAX_YEARS
-from schemas.rules import Rule, Rules, given, readable, whole
 
-SEX = pl.Enum(["M", "F"])
-STATUS = pl.Enum(["in_force", "lapsed", "surrendered", "matured", "died", "paid_up"])
 SINGLE_PREMIUM = 0  # The frequency that a code such as "Sekaligus" is read as.
-
-FIELDS: dict[str, Literal["text", "code", "date", "whole", "number"]] = {
-    "policy_id": "text",
-    "product": "code",
-    "sex": "code",
-    "issue_date": "date",
-    "sum_assured": "number",
-    "issue_age": "whole",
-    "birth_date": "date",
-    "term": "whole",
-    "premium_term": "whole",
-    "premium_frequency": "code",
-    "gross_premium": "number",
-    "sex_2": "code",
-    "issue_age_2": "whole",
-    "birth_date_2": "date",
-    "mortality_multiplier": "number",
-    "policy_count": "whole",
-    "status": "code",
-    "term_months": "whole",
-    "premium_term_months": "whole",
-    "end_date": "date",
-    "duration_months": "whole",
-    "instalment_premium": "number",
-    "currency": "code",
-    "basis": "code",
-    "loan_rate": "number",
-    "ceded_sum": "number",
-    "exit_date": "date",
-    "extra_mortality": "number",
-    "ceded_share": "number",
-    "flat_extra": "number",
-    "grace_months": "whole",
-    "fund_value": "number",
-    "top_up_premium": "number",
-    "holiday_months": "whole",
-    "vested_bonus": "number",
-    "claimed": "text",
-    "escalation_rate": "number",
-    "guarantee_years": "whole",
-    "spouse_share": "number",
-    "entry_date": "date",
-    "premiums_due": "number",
-}
-# The columns of a feature, and the key of the product that calls for each. Only its rows are read by the header alone.
-FEATURE_OF_FIELD = {
-    **dict.fromkeys(("fund_value", "top_up_premium", "holiday_months"), "fund"),
-    "vested_bonus": "participating",
-    "claimed": "covers",
-    "escalation_rate": "escalation",
-    "guarantee_years": "guarantee_years",
-    "spouse_share": "spouse_share",
-}
-# An older configuration may meet columns of these names that it does not mean, so none is read by its header alone.
-ONLY_IF_NAMED = (
-    *("exit_date", "entry_date", "extra_mortality", "ceded_share", "flat_extra", "grace_months", "premiums_due"),
-    *FEATURE_OF_FIELD,
-)
-FIRST_FIELDS = tuple(FIELDS)[: list(FIELDS).index("status") + 1]  # Release 1's, where `keep` could take any other name.
-STANDS_IN_FOR = {
-    "term_months": "term",
-    "premium_term_months": "premium_term",
-    "end_date": "term",
-    "duration_months": "issue_date",
-    "instalment_premium": "gross_premium",
-}
-WHOLE_RANGES = {
-    **dict.fromkeys(("issue_age", "issue_age_2"), (0, MAX_AGE)),
-    **dict.fromkeys(("term", "premium_term"), (1, MAX_YEARS)),
-    **dict.fromkeys(("term_months", "premium_term_months"), (1, 12 * MAX_YEARS)),
-    "duration_months": (-12 * MAX_YEARS, 12 * MAX_YEARS),
-    "policy_count": (0, MAX_COUNT),
-    **dict.fromkeys(("grace_months", "holiday_months"), (0, 12 * MAX_YEARS)),
-    "guarantee_years": (0, MAX_YEARS),
-}
-# Fractions, unless their header or their cells say per cent or per mille. Each has its least and its most.
-SHARES = {"extra_mortality": (-0.99, 49), "ceded_share": (0, 1), "flat_extra": (0, 1)}
-SHARES |= {"spouse_share": (0, 1), "escalation_rate": (-0.5, 1)}
-RATIOS = ("mortality_multiplier", "loan_rate", *SHARES)  # The numbers that may be written as percentages.
-BLANK_IS_ONE = ("mortality_multiplier", "policy_count")
-REQUIRED = ("policy_id", "product", "sex", "issue_date", "sum_assured")
 LIVES = ("", "_2")  # Suffixes of each life's columns.
 
-_UNREADABLE = {
-    "date": ("impossible_date", "is not a possible date. Write it as 2020-03-25, or set [input] date_order"),
-    "whole": ("not_a_number", "is not a number. Write digits only, or map the code under [values.{field}]"),
-    "number": ("not_a_number", "is not a number in this file's convention. Correct it, or set [input] decimal"),
-    "product": ("unknown_product", "is no known product. Add it under [products], or map it in [values.product]"),
-    "basis": ("unknown_basis", "is no known basis. Add it under [bases], or map it in [values.basis]"),
-    "sex": ("unknown_code", "is not M or F. Correct it, or map the code under [values.{field}]"),
-    "premium_frequency": ("unknown_code", "is not 1, 2, 4 or 12. Correct it, or map it in [values.{field}]"),
-    "status": (
-        "unknown_code",
-        "is not in_force, paid_up, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
-    ),
-}  # fmt: skip
-_BY_THE_MONTH = 'Set step = "month" in its basis and any basis of its surrender values, also under each scenario'
-_NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
-# Facts about a row and its product's terms, each of which rejects it.
-_MISFITS = {
-    (
-        "returns_on_net_basis",
-        "basis",
-    ): "is a net premium basis, but the product returns premiums. Give a gross_premium one",
-    ("returns_unknown_premiums", "status"): (
-        "is paid up, but the product returns the premiums paid, which are then unknown. "
-        "Give such rows a product with their paid-up benefits, by [[adjust]]"
-    ),
-    ("refunds_instalments", "premium_term"): (
-        "gives more than one premium, but the product refunds a single one. Set premium_term to 1 and "
-        "premium_frequency to 1, or give such rows another product"
-    ),
-    (
-        "ceded_without_treaty",
-        "ceded_sum",
-    ): "is above 0, but the product has no treaty. Give it reinsurance, or blank the sum",
-    ("outside_treaty", "product"): (
-        "has a treaty whose rates do not cover this issue age and term. Use rates that do, or set ceded_sum to 0"
-    ),
-    ("lacks_cash_values", "product"): (
-        "has a cash value table that lacks this sex, issue age, term or premium term. Add them, or correct the row"
-    ),
-    ("cash_values_end_early", "product"): (
-        "has a cash value table that ends too early for this policy. It must reach the policy year in progress, and "
-        "with lapses or a monthly yrt treaty the last year but one. Add the later years"
-    ),
+_FOR_LIFE = 'If it is a code for life, such as 999 or 0, blank it under [values.FIELD], as in 999 = ""'
+_IN_YEARS = f"Correct it, or if it is in months, name it as FIELD_months under [columns]. {_FOR_LIFE}"
+_AS_SHARE = "Write 0.5 or 50%, or add [[adjust]] with scale = { FIELD = 0.01 }"
+_SEX = Field("code", codes=("M", "F"))
+_AGE = Field("whole", "years", Range(0, MAX_AGE))
+_TERM = Field("whole", "years", Range(1, MAX_YEARS), remedy=_IN_YEARS)
+_TERM_MONTHS = Field("whole", "months", Range(1, 12 * MAX_YEARS), remedy=f"Correct it. {_FOR_LIFE}")
+_MONTHS = Field("whole", "months", Range(0, 12 * MAX_YEARS))
+_MONEY = Field("number", "money", Range(0, MAX_AMOUNT))
+_SHARE = Field("number", "share", Range(0, 1), remedy=_AS_SHARE)
+_FUND = Feature("fund", 'kind = "unit_linked"')
+
+# Words with two common meanings are no headers: `usia` may be the age today, and `premi` one instalment.
+# fmt: off
+_OF_RELEASE_1 = {
+    "policy_id": Field("text", required=True,
+        headers="policy no, policy number, policy num, policy, pol no, pol id, contract id, contract no, point id, "
+        "no polis, nomor polis, nomer polis, id polis, nopol, polis",
+        further_headers="no pinjaman, nomor pinjaman, no kredit, nomor kredit, loan id, loan no, loan number, "
+        "pol number"),
+    "product": Field("code", required=True,
+        headers="product code, product id, plan, plan code, produk, kode produk",
+        further_headers="prod name, prod code, prod cd"),
+    "sex": replace(_SEX, required=True, headers="gender, jenis kelamin, jns kelamin, kelamin, jk, l/p"),
+    "issue_date": Field("date", required=True, years_ahead=10,
+        headers="date of issue, start date, commencement date, inception date, entry date, policy date, "
+        "tanggal mulai, tanggal terbit, tanggal polis, tanggal mulai asuransi, mulai asuransi",
+        further_headers="tanggal akad, tanggal akad kredit, tanggal realisasi, tanggal pencairan, disbursement date"),
+    "sum_assured": replace(_MONEY, required=True,
+        headers="sum insured, face amount, sa, uang pertanggungan, up, nilai pertanggungan, jumlah pertanggungan",
+        further_headers="plafon, plafond, plafon kredit, plafond kredit, plafon pinjaman, plafond pinjaman, "
+        "loan amount, sum assd"),
+    "issue_age": replace(_AGE, headers="age at entry, entry age, age at issue, usia masuk, umur masuk"),
+    "birth_date": Field("date", headers="date of birth, dob, tanggal lahir"),
+    "term": replace(_TERM,
+        headers="policy term, term years, benefit term, masa asuransi, masa pertanggungan, jangka waktu",
+        further_headers="pol term y, policy term y"),
+    "premium_term": replace(_TERM,
+        headers="payment term, premium payment term, premium paying term, ppt, masa bayar, masa bayar premi, "
+        "masa pembayaran, masa pembayaran premi, masa premi, mpp",
+        further_headers="prem paybl y, prem term y"),
+    "premium_frequency": Field("code", codes=(SINGLE_PREMIUM, 1, 2, 4, 12), blank=1,
+        headers="payment freq, payment frequency, premium freq, frequency, premium mode, payment mode, "
+        "cara bayar, cara pembayaran, frekuensi, frekuensi bayar, frekuensi premi, frekuensi pembayaran",
+        further_headers="prem freq, prem mode"),
+    "gross_premium": replace(_MONEY,
+        headers="annual premium, annual gross premium, yearly premium, premi bruto, premi tahunan, premi bruto tahunan",
+        further_headers="annual prem, ann prem"),
+    "sex_2": _SEX,
+    "issue_age_2": replace(_AGE, further_headers="age2 atentry, age2 at entry"),
+    "birth_date_2": Field("date"),
+    "mortality_multiplier": Field("number", "ratio", Range(0, 50, "right"), blank=1,
+        remedy="Write 1.5 for 150%. If 0 is a standard life, name it as extra_mortality",
+        headers="mortality factor, faktor mortalita, pengali mortalita"),
+    "policy_count": Field("whole", None, Range(0, MAX_COUNT), blank=1,
+        headers="count, number of policies, jumlah polis",
+        further_headers="init pols if, no pols if"),
+    "status": Field("code", codes=("in_force", "lapsed", "surrendered", "matured", "died", "paid_up"),
+        blank="in_force", at_issue="in_force", headers="policy status, status polis"),
 }
+_OF_RELEASE_2 = {
+    "term_months": replace(_TERM_MONTHS, stands_in_for="term", further_headers="pol term m, policy term m"),
+    "premium_term_months": replace(_TERM_MONTHS, stands_in_for="premium_term",
+        further_headers="prem paybl m, prem term m"),
+    "end_date": Field("date", stands_in_for="term", is_stored=False, years_ahead=70,
+        further_headers="expiry date, expiration date, maturity date, date of maturity, policy end date, "
+        "cover end date, tanggal akhir, tanggal berakhir, tanggal selesai, tanggal jatuh tempo, akhir asuransi, "
+        "tanggal akhir asuransi, akhir pertanggungan, tanggal akhir pertanggungan, tanggal akhir kontrak, "
+        "tanggal habis kontrak"),
+    "duration_months": Field("whole", "months", Range(-12 * MAX_YEARS, 12 * MAX_YEARS),
+        stands_in_for="issue_date", is_stored=False,
+        further_headers="durationif m, duration m, months in force, elapsed months, bulan berjalan"),
+    "instalment_premium": replace(_MONEY, stands_in_for="gross_premium", is_stored=False,
+        further_headers="installment premium, modal premium, premium instalment, premium installment, "
+        "premium per instalment, premium per installment, premi angsuran, angsuran premi, premi cicilan, "
+        "cicilan premi, premi berkala, premi per bayar, premi per pembayaran, premi per cara bayar"),
+    "currency": Field("code", is_stored=False,
+        further_headers="currency code, ccy, mata uang, kode mata uang, valuta, kode valuta"),
+    "basis": Field("code"),
+    "loan_rate": Field("number", "ratio", Range(0, 1, "left"),
+        remedy="Write 0.12 or 12%, or add [[adjust]] with scale = { FIELD = 0.01 }",
+        further_headers="loan interest, loan interest rate, suku bunga, bunga pinjaman, bunga kredit, "
+        "suku bunga pinjaman, suku bunga kredit"),
+    "ceded_sum": replace(_MONEY,
+        further_headers="sum ceded, ceded sum assured, reinsured sum, sum reinsured, up reas, up reasuransi, up sesi"),
+}
+# A new column goes last here. An older configuration may meet a column of its name that it does not mean, so each
+# is read only if a setting names it or a product has its feature. An older run has nulls in it.
+_LATER = {
+    "exit_date": Field("date", at_issue=None, years_ahead=10,
+        further_headers="date of exit, termination date, date of termination, tanggal keluar"),
+    "extra_mortality": replace(_SHARE, range=Range(-0.99, 49), is_stored=False, further_headers="ekstra mortalita"),
+    "ceded_share": replace(_SHARE, is_stored=False, further_headers="share ceded"),
+    "flat_extra": replace(_SHARE, remedy="Write 0.002 or 2‰, or add [[adjust]] with scale = { FIELD = 0.001 }",
+        further_headers="flat extra mortality"),
+    "grace_months": replace(_MONTHS, further_headers="months of grace"),
+    "fund_value": replace(_MONEY, feature=_FUND, at_issue=0,
+        further_headers="account value, nilai dana, nilai investasi, saldo dana"),
+    "top_up_premium": replace(_MONEY, feature=_FUND, further_headers="regular top up, top up berkala"),
+    "holiday_months": replace(_MONTHS, feature=_FUND, at_issue=0, further_headers="premium holiday months"),
+    "vested_bonus": replace(_MONEY, feature=Feature("participating", "participating = true"), at_issue=0,
+        further_headers="accrued bonus, attaching bonus"),
+    "claimed": Field("text", feature=Feature("covers", "its covers"), at_issue=None, further_headers="covers claimed"),
+    "escalation_rate": replace(_SHARE, range=Range(-0.5, 1),
+        feature=Feature("escalation", 'escalation = { amount = "original" }, or "current"'),
+        further_headers="tingkat eskalasi"),
+    "guarantee_years": Field("whole", "years", Range(0, MAX_YEARS),
+        feature=Feature("guarantee_years", "guarantee_years = 0"), further_headers="guaranteed years"),
+    "spouse_share": replace(_SHARE, feature=Feature("spouse_share", "spouse_share = 0"),
+        further_headers="share for spouse"),
+    "entry_date": Field("date", is_stored=False),
+    "premiums_due": replace(_MONEY, at_issue=0),
+}
+# fmt: on
+POLICY_FIELDS = _OF_RELEASE_1 | _OF_RELEASE_2 | _LATER
+
+
+def fields_in(*units: str) -> tuple[str, ...]:
+    return tuple(name for name, field in POLICY_FIELDS.items() if field.unit in units)
+
+
+FIELDS = {name: field.kind for name, field in POLICY_FIELDS.items()}
+FIRST_FIELDS = tuple(_OF_RELEASE_1)  # In release 1, `keep` could take any other name.
+ONLY_IF_NAMED = tuple(_LATER)
+REQUIRED = tuple(name for name, field in POLICY_FIELDS.items() if field.required)
+STANDS_IN_FOR = {name: field.stands_in_for for name, field in POLICY_FIELDS.items() if field.stands_in_for}
+FEATURE_OF_FIELD = {name: field.feature.key for name, field in POLICY_FIELDS.items() if field.feature}
+DEFAULTS = {name: field.blank for name, field in POLICY_FIELDS.items() if field.blank is not None}
+BLANK_IS_ONE = tuple(name for name in DEFAULTS if FIELDS[name] != "code")
+RATIOS, SHARES = fields_in("ratio", "share"), fields_in("share")
+SEX, STATUS = _SEX.read_as, POLICY_FIELDS["status"].read_as
 
 
 def read_dtypes(products: Collection[str]) -> dict[str, Any]:
-    """The fields as read. Whole numbers are still floats, so that a fraction can be reported."""
-    by_kind = {"text": pl.String, "date": pl.Date, "whole": pl.Float64, "number": pl.Float64}
-    codes = {"product": pl.Enum(list(products)), "sex": SEX, "status": STATUS, "premium_frequency": pl.Int16}
-    codes |= {"currency": pl.String, "basis": pl.String}
-    return {field: by_kind.get(kind) or codes[field.removesuffix("_2")] for field, kind in FIELDS.items()}
+    return {name: field.read_as for name, field in POLICY_FIELDS.items()} | {"product": pl.Enum(list(products))}
 
 
-def _given_somehow(field: str) -> pl.Expr:
-    return pl.any_horizontal(given(name) for name in FIELDS if field in (name, STANDS_IN_FOR.get(name)))
+def is_in_range(name: str, value: pl.Expr | None = None) -> pl.Expr:
+    """Whether a field, or another `value`, lies in that field's range."""
+    limits = POLICY_FIELDS[name].range
+    assert limits
+    return limits.holds(pl.col(name) if value is None else value)
 
-
-def _value_rules(field: str) -> Iterator[Rule]:
-    kind, value = FIELDS[field], pl.col(field)
-    if unreadable := _UNREADABLE.get(field.removesuffix("_2") if kind == "code" else kind):
-        name, reason = unreadable
-        yield Rule(name, field, readable(field), reason.format(field=field))
-    if kind == "whole":
-        low, high = WHOLE_RANGES[field]
-        in_months = f", or give it as {field}_months" if f"{field}_months" in FIELDS else ""
-        yield Rule("not_whole", field, whole(field), f"is not a whole number. Correct it{in_months}")
-        in_range = value.is_between(low, high) | ~whole(field)
-        reason = f"must lie from {low} to {high:,}. Correct it"
-        if field.endswith("term"):
-            reason += f", or if it is in months, name it as {field}_months under [columns]"
-        if "term" in field:
-            reason += f'. If it is a code for life, such as 999 or 0, blank it under [values.{field}], as in 999 = ""'
-        yield Rule("out_of_range", field, in_range, reason)
-    if kind == "number":
-        yield Rule("not_finite", field, value.is_finite(), "is not a finite number. Correct it")
-    if field == "mortality_multiplier":
-        in_range = ((value > 0) & (value <= 50)) | ~value.is_finite()
-        reason = "must lie above 0, up to 50. Write 1.5 for 150%. If 0 is a standard life, name it as extra_mortality"
-        yield Rule("out_of_range", field, in_range, reason)
-    elif field in SHARES:
-        least, most = SHARES[field]
-        remedy = f"Write 0.5 or 50%, or add [[adjust]] with scale = {{ {field} = 0.01 }}"
-        if field == "flat_extra":
-            remedy = "Write 0.002 or 2‰, or add [[adjust]] with scale = { flat_extra = 0.001 }"
-        reason = f"must lie from {least} to {most}. {remedy}"
-        yield Rule("out_of_range", field, value.is_between(least, most) | ~value.is_finite(), reason)
-    elif field == "loan_rate":
-        reason = "must lie from 0 to below 1. Write 0.12 or 12%, or add [[adjust]] with scale = { loan_rate = 0.01 }"
-        yield Rule("out_of_range", field, value.is_between(0, 1, "left") | ~value.is_finite(), reason)
-    elif kind == "number":
-        yield Rule("negative", field, (value >= 0) | ~value.is_finite(), "is negative. Correct it")
-        total = value * pl.col("policy_count").clip(1, MAX_COUNT).fill_nan(1).fill_null(1)
-        if field == "instalment_premium":
-            total *= pl.col("premium_frequency").clip(1).fill_null(1)
-        reason = f"exceeds {MAX_AMOUNT:.0e}, times its count. Check the separators, or split the row"
-        yield Rule("too_large", field, (total <= MAX_AMOUNT) | ~value.is_finite(), reason)
-
-
-def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
-    age, birth = f"issue_age{life}", f"birth_date{life}"
-    has_age = given(age) | given(birth)
-    insured = pl.col("two_lives") if life else pl.lit(True)
-    if life:
-        reason = "is blank, but the product covers two lives, or pays a spouse. Give the second life"
-        yield Rule("missing_second_life", "sex_2", given("sex_2") | ~insured, reason)
-        yield Rule("missing_second_life", age, has_age | ~insured, reason)
-    else:
-        yield Rule("missing", age, has_age, "is blank. Give issue_age or birth_date")
-    if birth in present:
-        in_order = (pl.col(birth) <= pl.col("issue_date")) | given(age) | ~insured
-        yield Rule("born_after_issue", birth, in_order, "is after the issue date. Correct one of them")
-    in_table, has_sex = pl.col(f"in_table{life}"), pl.col(f"table_has_sex{life}")
-    reason = "has no rates in the mortality table. Correct it, or give the basis a table for each sex"
-    if f"sex{life}" in present:
-        yield Rule("outside_table", f"sex{life}", has_sex | ~insured, reason)
-        in_table |= ~has_sex
-    reason = "gives an age outside the mortality table. Correct it, or use a table that covers the age"
-    for field, used in ((age, given(age)), (birth, ~given(age))):
-        if field in present:
-            yield Rule("outside_table", field, in_table | ~used | ~insured, reason)
-
-
-def _term_rules(present: Collection[str]) -> Iterator[Rule]:
-    """`months` is the term however it was given. Each fault is reported on the column that gave it."""
-    months, to_end = pl.col("months"), pl.col("months_to_end")
-    yield Rule("missing", "term", _given_somehow("term") | ~pl.col("needs_term"), "is blank. This product needs a term")
-    for field in (field for field in ("term", "term_months", "end_date") if field in present):
-        other = ~given(field)
-        if field != "end_date":
-            yield Rule(
-                "term_on_whole_life",
-                field,
-                months.is_null() | ~pl.col("whole_life") | other,
-                "must be blank for whole life, or run to the table's end. To blank it for one product, add "
-                f'[[adjust]] with when = {{ product = "NAME" }} and set = {{ {field} = "" }}',
-            )
-        yield Rule(
-            "payment_after_term",
-            field,
-            (months >= pl.col("shortest_term")) | other,
-            "ends before a payment that the product schedules. Correct the term or the product",
-        )
-        fits = (months % 12 == 0) | pl.col("monthly") | pl.col("needs_months")  # The last has a rule of its own.
-        yield Rule("not_whole_years", field, fits | other, _NOT_WHOLE_YEARS)
-    if "end_date" in present:
-        in_range = to_end.is_between(*WHOLE_RANGES["term_months"]) | ~given("end_date")
-        reason = f"must lie from a month to {MAX_YEARS} years after the issue date. Correct one of them"
-        yield Rule("out_of_range", "end_date", in_range, reason)
-    if "term" in present and "end_date" in present:
-        reason = "is in months, as the end date shows. Under [columns], name its column as term_months"
-        yield Rule("term_in_months", "term", (pl.col("term") != to_end) | (pl.col("term") == 1), reason)
-
-
-def _premium_term_rules(present: Collection[str]) -> Iterator[Rule]:
-    paying, single = pl.col("premium_months"), pl.col("premium_frequency") == SINGLE_PREMIUM
-    for field in (field for field in ("premium_term", "premium_term_months") if field in present):
-        other = ~given(field)
-        within = (paying <= pl.col("months")) | (paying == 12)  # One year suits any shorter term.
-        yield Rule("above_term", field, within | other, "exceeds the term. Correct one of them")
-        reason = "must be one year or blank where the frequency says single premium. Correct one of them"
-        yield Rule("single_premium", field, ~single | (paying <= 12) | other, reason)
-        fits = (paying % 12 == 0) | pl.col("monthly") | single.fill_null(False)
-        yield Rule("not_whole_years", field, fits | other, _NOT_WHOLE_YEARS)
-
-
-def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
-    yield from (Rule("missing", field, _given_somehow(field), "is blank. Fill it in") for field in REQUIRED)
-    yield Rule(
-        "missing",
-        "gross_premium",
-        _given_somehow("gross_premium") | ~pl.col("needs_gross_premium"),
-        "is blank, but the gross premium method needs it while premiums are due, as does a refund, a return of "
-        "premium or a floor at the unearned premium. Give the yearly total, or instalment_premium",
-    )
-    yield from (Rule(name, field, ~pl.col(name), reason) for (name, field), reason in _MISFITS.items())
-    reason = f"is a loan, or an annuity paid more than once a year, which a yearly basis cannot value. {_BY_THE_MONTH}"
-    yield Rule("needs_monthly_step", "product", pl.col("monthly") | ~pl.col("needs_months"), reason)
-    reason = "is blank, and the product's loan has no rate. Give one of them"
-    yield Rule("missing", "loan_rate", given("loan_rate") | ~pl.col("needs_loan_rate"), reason)
-    if "currency" in present:
-        yield Rule(
-            "other_currency",
-            "currency",
-            pl.col("currency") == pl.col("product_currency"),
-            "is not the product's currency. Give such rows a product with that currency, "
-            "or map the code under [values.currency]",
-        )
-    if "ceded_sum" in present:
-        within = (pl.col("ceded_sum") <= pl.col("sum_assured")) | ~pl.col("ceded_sum").is_between(0, MAX_AMOUNT)
-        yield Rule("above_sum_assured", "ceded_sum", within, "exceeds the sum assured. Correct one of them")
-    yield Rule(
-        "outlived_table",
-        "issue_date",
-        ~pl.col("outlived"),
-        "puts the insured past the last age that the mortality basis lets anyone reach. "
-        "Check the date, the age and the status",
-    )
-    yield Rule(
-        "past_table_end",
-        "term",
-        ~pl.col("past_table_end"),
-        "or the reserve method needs death rates past the age at which the mortality table stops. Use a longer table, "
-        "or accept certain death after that age with mortality = { file = …, close = true }",
-    )
-
-
-def _grace_rules() -> Iterator[Rule]:
-    grace = pl.col("grace_months")
-    has_none = (grace == 0) | ~(whole("grace_months") & grace.is_between(*WHOLE_RANGES["grace_months"]))
-    reasons = {
-        "grace_without_loan": (
-            pl.col("is_loan"),
-            "is above 0, but the product has no loan. Give it one, or blank this",
-        ),
-        "above_term": (grace < pl.col("months"), "must end before the term does. Correct one of them"),
-        "needs_gross_months": (
-            pl.col("monthly_gross") | ~pl.col("is_loan"),
-            'needs a basis with step = "month" and method = "gross_premium", also under each scenario. Give it one',
-        ),
-    }
-    yield from (Rule(name, "grace_months", has_none | holds, reason) for name, (holds, reason) in reasons.items())
-
-
-def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
-    if "loan_rate" in in_percent:
-        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").str.contains("%")
-        reason = (
-            "is below 1% a year, as its header says percent. If 0.12 means 12%, add [[adjust]] with "
-            "scale = { loan_rate = 100 }. Otherwise write it with its % sign"
-        )
-        yield Rule("ambiguous_percent", "loan_rate", ~is_tiny, reason)
-
-
-def policy_rules(products: Collection[str], present: Collection[str], in_percent: Collection[str] = ()) -> Rules:
-    """The rules for a file that has the columns `present`, some under a header that says they are `in_percent`.
-
-    They read the fields, and the facts that `pipeline.intake.rules.row_context` derives from the configuration.
-    """
-    rules = [rule for field in FIELDS if field in present for rule in _value_rules(field)]
-    rules += [rule for life in LIVES for rule in _life_rules(life, present)]
-    rules += [*_term_rules(present), *_premium_term_rules(present), *_contract_rules(present)]
-    rules += _grace_rules() if "grace_months" in present else ()
-    return Rules(read_dtypes(products), [*rules, *_percent_rules(in_percent)])
-
-
-UNIQUE_IDS = Rules(
-    {"policy_id": pl.String},
-    [
-        Rule(
-            "duplicate",
-            "policy_id",
-            pl.col("policy_id").is_unique(),
-            "stands on more than one row, and all of them are rejected. Give each policy one row, or join a "
-            'second column to the id under [columns], as in policy_id = ["No Polis", "No Urut"]',
-        )
-    ],
-)
-RIDER_HINT = (
-    "stands on rows of different products, and all of them are rejected. If they are a policy and its riders, "
-    'join the id and the product under [columns], as in policy_id = ["No Polis", "Produk"]'
-)
 
 RIDER_COLUMNS = {
     "rider_of": pl.String,  # The policy at the head of a rider's contract.
     "base_id": pl.String,  # The policy whose status it takes, if any.
     "shares_life": pl.Boolean,  # Whether its death is its base policy's.
 }
-
 # An exit date that is stored for a study, and plays no part in a reserve: one found by its header, or a base policy's.
 NOTED_EXIT = "noted_exit_date"
-# What `policies` has gained since format 2. An older run has nulls there.
+# What the table `policies` has gained since format 2.
 LATER_POLICY_COLUMNS = {
-    "exit_date": pl.Date,
-    "flat_extra": pl.Float64,
-    "grace_months": pl.Int16,
+    **{name: field.stored_as for name, field in _LATER.items() if field.is_stored},
     **RIDER_COLUMNS,
     "retained_before": pl.Float64,  # On the same life, by its earlier policies.
     "extract": pl.String,
-    **dict.fromkeys(("fund_value", "top_up_premium", "vested_bonus", "escalation_rate", "spouse_share"), pl.Float64),
-    **dict.fromkeys(("holiday_months", "guarantee_years"), pl.Int16),
-    "claimed": pl.String,
     NOTED_EXIT: pl.Date,
-    "premiums_due": pl.Float64,
 }
 # A policy also has a column for each fixed key of a look-up, and for each kept column that is a cover's amount.
 KEY, AMOUNT = "key:", "amount:"

@@ -27,7 +27,8 @@ from schemas.doubts import (
     to_confirm,
 )
 from schemas.feature_rules import amount_rules, column_rules, feature_doubts, projection_rules, stray_doubts
-from schemas.policies import FIELDS, STANDS_IN_FOR, policy_rules, read_dtypes
+from schemas.policies import FIELDS, STANDS_IN_FOR, read_dtypes
+from schemas.policy_rules import policy_rules
 from schemas.rules import Rule, Rules
 
 

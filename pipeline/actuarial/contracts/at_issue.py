@@ -4,14 +4,10 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
-from schemas.policies import KEY
+from schemas.field import UNCHANGED
+from schemas.policies import KEY, POLICY_FIELDS
 
-_AT_ISSUE = {
-    "status": "in_force",
-    "exit_date": None,
-    "claimed": None,
-    **dict.fromkeys(("fund_value", "vested_bonus", "holiday_months", "premiums_due"), 0),
-}
+_AT_ISSUE = {name: field.at_issue for name, field in POLICY_FIELDS.items() if field.at_issue is not UNCHANGED}
 
 
 def _first_annuity(model: Model) -> pl.Expr:

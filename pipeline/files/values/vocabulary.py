@@ -1,7 +1,4 @@
-"""The English and Indonesian headers and codes that are known without any setting.
-
-Words with two common meanings are left out on purpose: `usia` may be the age today, and `premi` one instalment.
-"""
+"""The English and Indonesian headers and codes that are known without any setting."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -11,75 +8,14 @@ import polars as pl
 
 from pipeline.files.formats.source import TYPED
 from pipeline.files.values.conventions import Readings
-from schemas.policies import FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
+from schemas.policies import FIELDS, POLICY_FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
 
-_HEADERS = {
-    "policy_id": "policy no, policy number, policy num, policy, pol no, pol id, contract id, contract no, point id, "
-    "no polis, nomor polis, nomer polis, id polis, nopol, polis",
-    "product": "product code, product id, plan, plan code, produk, kode produk",
-    "sex": "gender, jenis kelamin, jns kelamin, kelamin, jk, l/p",
-    "issue_date": "date of issue, start date, commencement date, inception date, entry date, policy date, "
-    "tanggal mulai, tanggal terbit, tanggal polis, tanggal mulai asuransi, mulai asuransi",
-    "sum_assured": "sum insured, face amount, sa, uang pertanggungan, up, nilai pertanggungan, jumlah pertanggungan",
-    "issue_age": "age at entry, entry age, age at issue, usia masuk, umur masuk",
-    "birth_date": "date of birth, dob, tanggal lahir",
-    "term": "policy term, term years, benefit term, masa asuransi, masa pertanggungan, jangka waktu",
-    "premium_term": "payment term, premium payment term, premium paying term, ppt, masa bayar, masa bayar premi, "
-    "masa pembayaran, masa pembayaran premi, masa premi, mpp",
-    "premium_frequency": "payment freq, payment frequency, premium freq, frequency, premium mode, payment mode, "
-    "cara bayar, cara pembayaran, frekuensi, frekuensi bayar, frekuensi premi, frekuensi pembayaran",
-    "gross_premium": "annual premium, annual gross premium, yearly premium, premi bruto, premi tahunan, "
-    "premi bruto tahunan",
-    "mortality_multiplier": "mortality factor, faktor mortalita, pengali mortalita",
-    "policy_count": "count, number of policies, jumlah polis",
-    "status": "policy status, status polis",
-}
-# These give way to any of the above, and two of them that compete stop no file that has a term.
-_FURTHER_HEADERS = {
-    "policy_id": "no pinjaman, nomor pinjaman, no kredit, nomor kredit, loan id, loan no, loan number, pol number",
-    "product": "prod name, prod code, prod cd",
-    "issue_date": "tanggal akad, tanggal akad kredit, tanggal realisasi, tanggal pencairan, disbursement date",
-    "sum_assured": "plafon, plafond, plafon kredit, plafond kredit, plafon pinjaman, plafond pinjaman, loan amount, "
-    "sum assd",
-    "issue_age_2": "age2 atentry, age2 at entry",
-    "term": "pol term y, policy term y",
-    "premium_term": "prem paybl y, prem term y",
-    "premium_frequency": "prem freq, prem mode",
-    "gross_premium": "annual prem, ann prem",
-    "policy_count": "init pols if, no pols if",
-    "term_months": "pol term m, policy term m",
-    "premium_term_months": "prem paybl m, prem term m",
-    "end_date": "expiry date, expiration date, maturity date, date of maturity, policy end date, cover end date, "
-    "tanggal akhir, tanggal berakhir, tanggal selesai, tanggal jatuh tempo, akhir asuransi, tanggal akhir asuransi, "
-    "akhir pertanggungan, tanggal akhir pertanggungan, tanggal akhir kontrak, tanggal habis kontrak",
-    "duration_months": "durationif m, duration m, months in force, elapsed months, bulan berjalan",
-    "instalment_premium": "installment premium, modal premium, premium instalment, premium installment, "
-    "premium per instalment, premium per installment, premi angsuran, angsuran premi, premi cicilan, cicilan premi, "
-    "premi berkala, premi per bayar, premi per pembayaran, premi per cara bayar",
-    "currency": "currency code, ccy, mata uang, kode mata uang, valuta, kode valuta",
-    "loan_rate": "loan interest, loan interest rate, suku bunga, bunga pinjaman, bunga kredit, suku bunga pinjaman, "
-    "suku bunga kredit",
-    "ceded_sum": "sum ceded, ceded sum assured, reinsured sum, sum reinsured, up reas, up reasuransi, up sesi",
-    "exit_date": "date of exit, termination date, date of termination, tanggal keluar",
-    "extra_mortality": "ekstra mortalita",
-    "ceded_share": "share ceded",
-    "flat_extra": "flat extra mortality",
-    "grace_months": "months of grace",
-    "fund_value": "account value, nilai dana, nilai investasi, saldo dana",
-    "top_up_premium": "regular top up, top up berkala",
-    "holiday_months": "premium holiday months",
-    "vested_bonus": "accrued bonus, attaching bonus",
-    "claimed": "covers claimed",
-    "escalation_rate": "tingkat eskalasi",
-    "guarantee_years": "guaranteed years",
-    "spouse_share": "share for spouse",
-}
 _MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
 _YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")
 # With a unit after it, each of these is a length of time.
 _SPANS = {
-    "term": f"term, {_HEADERS['term']}, tenor, loan term, masa kredit, jangka waktu kredit",
-    "premium_term": f"premium term, {_HEADERS['premium_term']}",
+    "term": f"term, {POLICY_FIELDS['term'].headers}, tenor, loan term, masa kredit, jangka waktu kredit",
+    "premium_term": f"premium term, {POLICY_FIELDS['premium_term'].headers}",
     "duration": "duration, policy duration, duration in force, durasi, usia polis, masa berjalan",
 }
 # Notes in a header that change nothing. Any other, such as "(juta)" or "(bulan)", makes the header unknown.
@@ -99,7 +35,13 @@ def _spellings(headers: Mapping[str, str]) -> dict[str, str]:
     return known | {f"{name}2": f"{field}_2" for name, field in known.items() if f"{field}_2" in FIELDS}
 
 
-FIRST_HEADERS = _spellings(_HEADERS)
+FIRST_HEADERS = _spellings({name: field.headers for name, field in POLICY_FIELDS.items() if field.headers})
+# A field with no other header and no feature is not known by its own name either.
+_FURTHER_HEADERS = {
+    name: field.further_headers or name
+    for name, field in POLICY_FIELDS.items()
+    if field.further_headers or field.feature
+}
 FIELD_OF_HEADER = (
     {
         plain(f"{name} {unit}"): span + suffix

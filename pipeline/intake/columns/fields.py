@@ -14,10 +14,8 @@ from pipeline.files.values.conventions import Readings, date_convention, decimal
 from pipeline.files.values.dates import read_dates
 from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
 from schemas.config import Config
-from schemas.policies import FIELDS, RATIOS
+from schemas.policies import FIELDS, POLICY_FIELDS, RATIOS
 
-# How far past the valuation date a two-digit year may lie.
-_YEARS_AHEAD = {"issue_date": 10, "end_date": 70, "exit_date": 10}
 _PLAIN_UP_TO = {"mortality_multiplier": 10, "loan_rate": 0}  # Under a % header, a multiplier of 1.5 is still 150%.
 
 
@@ -65,7 +63,7 @@ class FieldReaders:
         return text
 
     def _last_year(self, field: str) -> int:
-        return self._year + _YEARS_AHEAD.get(field.removesuffix("_2"), 0)
+        return self._year + POLICY_FIELDS[field].years_ahead
 
     def of(self, field: str, unit: float = 1, named_as: str | None = None) -> Reader:
         """`unit` is what the header says that a figure counts: 0.01 for percent, 1,000 for thousands."""

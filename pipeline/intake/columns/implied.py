@@ -6,15 +6,14 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from schemas.config import Config
-from schemas.policies import BLANK_IS_ONE, SINGLE_PREMIUM, WHOLE_RANGES
+from schemas.policies import DEFAULTS as DEFAULTS
+from schemas.policies import SINGLE_PREMIUM, is_in_range
 from schemas.rules import readable, whole
-
-DEFAULTS = {"status": "in_force", "premium_frequency": 1, **dict.fromkeys(BLANK_IS_ONE, 1)}
 
 
 def usable(field: str) -> pl.Expr:
     """A whole number, or null where a rule rejects it."""
-    return pl.when(whole(field) & pl.col(field).is_between(*WHOLE_RANGES[field])).then(field).cast(pl.Int32)
+    return pl.when(whole(field) & is_in_range(field)).then(field).cast(pl.Int32)
 
 
 def _later(day: pl.Expr, months: pl.Expr) -> pl.Expr:

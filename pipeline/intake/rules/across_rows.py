@@ -7,7 +7,7 @@ from pipeline.intake.sources import with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.manifest import Manifest
-from schemas.policies import RIDER_HINT, UNIQUE_IDS
+from schemas.policy_rules import RIDER_HINT, UNIQUE_IDS
 from schemas.results import TABLES
 
 HASHES_AT_ONCE = 12_000_000

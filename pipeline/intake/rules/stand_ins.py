@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.implied import date_from_duration, nearest_months, usable
-from schemas.policies import SHARES, STANDS_IN_FOR, STATUS, WHOLE_RANGES
+from schemas.policies import STANDS_IN_FOR, STATUS, is_in_range
 from schemas.rules import given
 
 
@@ -23,13 +23,12 @@ def _with_modifiers(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
         exits_later = (pl.col("exit_date") > valuation_date).fill_null(False)
         changes["status"] = pl.when(exits_later).then(pl.lit("in_force", STATUS)).otherwise("status")
     if "text:extra_mortality" in rows:
-        extra = pl.col("extra_mortality")
-        rated = pl.col("mortality_multiplier").fill_null(1) * (1 + extra)
+        rated = pl.col("mortality_multiplier").fill_null(1) * (1 + pl.col("extra_mortality"))
         changes["mortality_multiplier"] = (
-            pl.when(extra.is_between(*SHARES["extra_mortality"])).then(rated).otherwise("mortality_multiplier")
+            pl.when(is_in_range("extra_mortality")).then(rated).otherwise("mortality_multiplier")
         )
     if "text:ceded_share" in rows:
-        share = pl.when(pl.col("ceded_share").is_between(*SHARES["ceded_share"])).then("ceded_share")
+        share = pl.when(is_in_range("ceded_share")).then("ceded_share")
         changes["ceded_sum"] = pl.coalesce("ceded_sum", share * pl.col("sum_assured"))
     return rows.with_columns(**changes)
 
@@ -60,7 +59,7 @@ def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
         )
     if to_end is None:
         return rows
-    in_range = pl.col("months_to_end").is_between(*WHOLE_RANGES["term_months"])
+    in_range = is_in_range("term_months", pl.col("months_to_end"))
     # Cover that still runs has not expired, though its term to the nearest month has.
     months_run = completed_months(pl.col("issue_date"), pl.lit(valuation_date))
     is_in_part_month = (pl.col("end_date") > valuation_date) & (months_run >= pl.col("months_to_end"))

@@ -23,10 +23,9 @@ from schemas.policies import (
     LATER_POLICY_COLUMNS,
     LIVES,
     NOTED_EXIT,
-    RIDER_COLUMNS,
-    policy_rules,
     read_dtypes,
 )
+from schemas.policy_rules import policy_rules
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
 from schemas.view_columns import KEPT
@@ -114,7 +113,6 @@ def as_policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
         "nearest_age",
         cs.starts_with(KEPT),
         "exclusion",
-        NOTED_EXIT,
         issue_age="last_age",
         term=(months + 11) // 12,
         premium_term=(paying + 11) // 12,
@@ -133,14 +131,7 @@ def as_policies(rows: pl.DataFrame, keeps_second_age: bool) -> pl.DataFrame:
         basis="basis",
         loan_rate="loan_rate",
         ceded_sum="ceded_sum",
-        exit_date="exit_date",
-        flat_extra="flat_extra",
-        grace_months=pl.col("grace_months").cast(pl.Int16),
-        retained_before=pl.col("retained_before") if "retained_before" in rows else pl.lit(None, pl.Float64),
-        extract="extract",
-        premiums_due="premiums_due",
-        **{name: pl.col(name) if name in rows else pl.lit(None, dtype) for name, dtype in RIDER_COLUMNS.items()},
-        **{field: pl.col(field).cast(LATER_POLICY_COLUMNS[field]) for field in FEATURE_OF_FIELD},
+        **{name: (pl.col(name) if name in rows else pl.lit(None)).cast(x) for name, x in LATER_POLICY_COLUMNS.items()},
         **{column: column for column in rows.columns if column.startswith((KEY, AMOUNT))},
     )
 
