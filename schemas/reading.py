@@ -8,9 +8,9 @@ from datetime import date
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, field_validator, model_validator
 
-from schemas.section import Name, Section, Whole
+from schemas.section import KeyFault, Name, Section, Whole
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _SETTING = re.compile(rf'\[input\] (\w+)(?: = ({_QUOTED}|\{{(?:{_QUOTED}|[^}}"])*\}}|\w+))?')
@@ -83,13 +83,23 @@ _Texts = Annotated[list[_Text], BeforeValidator(lambda value: value if isinstanc
 class FileSettings(InputOptions):
     """A file beside the portfolio, and how to read it. Written as a TOML table in place of the path."""
 
-    file: Annotated[str, Field(min_length=1)]
+    file: str = ""
+    query: Annotated[str, Field(min_length=1)] | None = None  # In place of `file`.
     columns: dict[Name, _Text] = Field(default_factory=dict)  # Our name = the file's header, or its column letter.
     where: dict[Name, _Texts] = Field(default_factory=dict)  # Only rows with one of these values in each column.
     unit: Literal["fraction", "percent", "per_mille"] | None = None
     ages: Literal["issue", "attained"] | None = None
     terms: Literal["years", "months"] | None = None
     close: Annotated[bool, Field(strict=True)] | None = None
+    _answer: Any = PrivateAttr(None)  # The query's result as a `File`, once it has run.
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.file and self.query:
+            raise KeyFault("file", "cannot stand beside query. Remove one")
+        if not self.file and not self.query:
+            raise KeyFault("file", "is needed. Add it, or a query")
+        return self
 
     @classmethod
     def of(cls, source: str | Self) -> Self:
@@ -100,13 +110,14 @@ class FileSettings(InputOptions):
 
     @property
     def given(self) -> list[str]:
-        """The keys that are set, besides `file`."""
-        return [key for key, value in self if key != "file" and value not in (None, {})]
+        """The keys that are set, besides `file` and `query`."""
+        return [key for key, value in self if key not in ("file", "query") and value not in (None, {})]
 
     def advice(self, key: str, value: str | None) -> str:
         """How the user gives this file one more setting. `value` is TOML."""
         others = "…, " if set(self.given) - {key} else ""
-        return f"{{ file = {as_toml(self.file)}, {others}{key} = {value or '…'} }}"
+        source = 'query = "…"' if self.query else f"file = {as_toml(self.file)}"
+        return f"{{ {source}, {others}{key} = {value or '…'} }}"
 
     def reworded(self, message: str) -> str:
         return _SETTING.sub(lambda match: self.advice(match[1], match[2]), message)

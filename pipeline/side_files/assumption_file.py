@@ -127,12 +127,15 @@ def between_blanks(frame: pl.DataFrame, run: str, order: str) -> pl.DataFrame:
     return frame.sort(run, order, "row").filter(inside.over(run))
 
 
-def locate(source: FileSource, folder: Path, builtin: Collection[str] = ()) -> File:
-    """The built-in of that name, or else the file at that path."""
-    name = FileSettings.of(source).file
+def locate(source: FileSource, folder: Path, builtin: Collection[str] = (), limit: int = limits.TABLE_BYTES) -> File:
+    """A query's result, the built-in of that name, or else the file at that path."""
+    settings = FileSettings.of(source)
+    name = settings.file
+    if isinstance(settings._answer, File):
+        return settings._answer
     if name in builtin:
         return builtin_file(name)
-    file = File.at(Path(name), folder, limits.TABLE_BYTES)
+    file = File.at(Path(name), folder, limit)
     if not file.path.exists():
         hint = f", nor a built-in. {did_you_mean(name, builtin)}" if builtin else ". Check the path"
         raise file.fault("missing_file", f"There is no such file{hint}")

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.files.formats.input_file import File
 from pipeline.files.values.columns import Column, Reader, as_shown
 from pipeline.files.values.conventions import Convention, Readings
 from pipeline.files.values.header_units import multiple_in
 from pipeline.files.values.numbers import divided, read_numbers
 from pipeline.files.values.vocabulary import plain
-from pipeline.side_files.assumption_file import SideFile, reading
+from pipeline.side_files.assumption_file import SideFile, locate, reading
 from pipeline.side_files.file_columns import FileColumns, open_side_table
+from schemas import limits
 from schemas.errors import NoRowsError, did_you_mean
 from schemas.long_files import Holds, Layout
-from schemas.reading import FileSettings, FileSource, InputOptions
+from schemas.reading import FileSource, InputOptions
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "ya", "benar"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "tidak", "salah"), False)
@@ -88,7 +88,7 @@ def _in_units(side_file: SideFile, frame: pl.DataFrame, layout: Layout) -> pl.Da
 
 def read_long_file(source: FileSource, folder: Path, options: InputOptions, layout: Layout) -> SideFile:
     """`row` and each of the layout's columns, null where it is blank or absent. The file may have a header alone."""
-    file = File.at(Path(FileSettings.of(source).file), folder)
+    file = locate(source, folder, limit=limits.GZIP_BYTES)
     names = {plain(name): name for name in layout.columns}
 
     def meaning(header: str) -> str | None:
