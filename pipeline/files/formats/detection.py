@@ -3,7 +3,8 @@
 from contextlib import ExitStack
 
 from pipeline.files.formats.delimited import delimited_sources
-from pipeline.files.formats.html_tables import html_sources, is_html, markup_start
+from pipeline.files.formats.encoding import text_start
+from pipeline.files.formats.html_tables import html_sources, is_html
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import Frame, Parquet
 from pipeline.files.formats.source import Source
@@ -26,6 +27,6 @@ def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Sour
         return xls_sources(file)
     if is_html(file):
         return html_sources(file, options.encoding)
-    if b"urn:schemas-microsoft-com:office:spreadsheet" in markup_start(file):
+    if "urn:schemas-microsoft-com:office:spreadsheet" in text_start(file):
         raise file.fault("unreadable_file", "This is an XML spreadsheet of Excel 2003. Open it, and save it as xlsx")
     return delimited_sources(file, options)

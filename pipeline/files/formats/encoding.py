@@ -1,19 +1,20 @@
 """From a text file's bytes to blocks of whole UTF-8 lines."""
 
 import codecs
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
 
+import charset_normalizer
 import numpy as np
 
 from pipeline.files.formats.input_file import File
 from schemas import limits
+from schemas.errors import InputError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_NARROW, _WIDE = ["ascii", "utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_TO_A_WHOLE_CHARACTER = re.compile(rb"(?s)(?:.{4})*?.{3}[\0-\x7f]|.*")
 
 
 def occurrences(block: bytes, character: str) -> int:
@@ -22,27 +23,31 @@ def occurrences(block: bytes, character: str) -> int:
     return sum(int(np.count_nonzero(codes[i : i + step] == ord(character))) for i in range(0, len(codes), step))
 
 
-def detect_encoding(file: File, setting: str | None) -> str:
-    """The file's own mark, else the setting, else UTF-8 if all of the file is that, else Windows-1252."""
-    head = next(file.blocks(4096), b"")
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if setting not in (None, "utf-16"):
+def encoding_of(blocks: Iterable[bytes], setting: str | None = None) -> str:
+    """Judged by the first block that is not ASCII. A setting gives way only to a text's own byte order mark."""
+    rest = iter(blocks)
+    first = next(rest, b"")
+    sample = next((block for block in chain([first], rest) if not block.isascii()), first)
+    sample += _TO_A_WHOLE_CHARACTER.findall(next(rest, b""), 0, 4096)[0]
+    best = charset_normalizer.from_bytes(
+        sample + b"\n" * (-len(sample) % 4),  # So that a file which is cut inside a character is refused as such.
+        threshold=1e9,  # A table of figures is no prose, so no reading is dropped for looking odd.
+        cp_isolation=_NARROW + _WIDE if b"\0" in sample else _NARROW,  # Or plain rows may pass for Chinese.
+        preemptive_behaviour=False,  # The encoding that a configuration names is its portfolio's.
+    ).best()
+    if setting not in (None, "utf-16") and not (best and best.bom):  # "utf-16" leaves the byte order open.
         return str(setting)
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for block in file.blocks(limits.LINE_BYTES + 1):
-            if not block.isascii() or decoder.getstate()[0]:
-                decoder.decode(block)
-            if b"\n" not in block and b"\r" not in block:
-                break  # The last block, or a line past the limit, which reading it will report.
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    return codecs.lookup(best.encoding).name if best and best.encoding != "ascii" else "utf-8"
+
+
+def detect_encoding(file: File, setting: str | None) -> str:
+    return encoding_of(file.blocks(limits.MIB), setting)
+
+
+def text_start(file: File) -> str:
+    """The first characters, which tell markup from other text."""
+    blocks = [*islice(file.blocks(2_048), 2)]
+    return b"".join(blocks).decode(encoding_of(blocks), "replace").lstrip("\ufeff")
 
 
 def text_blocks(
@@ -59,6 +64,8 @@ def text_blocks(
         if b"\r" in block:
             block = block.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if line == 1:
+            if encoding == "cp1252" and block.startswith("ï»¿".encode()):  # The mark of UTF-8, on other text.
+                raise _undecodable(file, "utf-8")
             block = block.removeprefix(codecs.BOM_UTF8)
         if is_last and (block := block.removesuffix(b"\x1a")) and not block.endswith(b"\n"):
             if on_open_end:
@@ -80,21 +87,19 @@ def _as_utf8(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool
             yield (block if plain else decoder.decode(block).encode()), False
         yield decoder.decode(b"", final=True).encode(), True
     except UnicodeError:
-        reason = f"The file is not valid {encoding} text. Save it as UTF-8, or name its encoding with [input] encoding"
-        raise file.fault("encoding", reason, _first_bad_line(file, encoding)) from None
+        raise _undecodable(file, encoding) from None
 
 
-def _first_bad_line(file: File, encoding: str) -> int | None:
-    decoder, line = codecs.getincrementaldecoder(encoding)("replace"), 1
-    try:
-        for block in file.blocks(limits.MIB):
-            before, bad, _ = decoder.decode(block).partition("\ufffd")
-            line += before.count("\n")
+def _undecodable(file: File, encoding: str) -> InputError:
+    row, line = None, 1
+    with suppress(UnicodeError):
+        for text in codecs.iterdecode(file.blocks(limits.MIB), encoding, "replace"):
+            before, bad, _ = text.partition("\ufffd")
+            row = line = line + before.count("\n")
             if bad:
                 break
-    except UnicodeError:
-        return None
-    return line
+    reason = f"The file is not valid {encoding} text. Save it as UTF-8, or name its encoding with [input] encoding"
+    return file.fault("encoding", reason, row)
 
 
 def _check_lines(file: File, block: bytes, line: int) -> None:

@@ -9,23 +9,18 @@ from itertools import islice
 
 import polars as pl
 
-from pipeline.files.formats.encoding import detect_encoding
+from pipeline.files.formats.encoding import detect_encoding, text_start
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Row, Source, text_frame
 from schemas import limits
 
-_START = re.compile(rb"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|style|div|h[1-6])")
+_START = re.compile(r"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|style|div|h[1-6])")
 _MOST_ROWS_SPANNED = 65_534  # As HTML has it.
 
 
-def markup_start(file: File) -> bytes:
-    """The file's first characters, in any encoding that markup comes in."""
-    return next(file.blocks(2_048), b"").replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-
-
 def is_html(file: File) -> bool:
-    start = markup_start(file)
-    return _START.match(start) is not None and b"<XTbML" not in start
+    start = text_start(file)
+    return _START.match(start) is not None and "<XTbML" not in start
 
 
 @dataclass
@@ -119,9 +114,9 @@ class HtmlTable(Source):
 
 
 def html_sources(file: File, encoding: str | None) -> list[Source]:
-    parser, decoder = _Parser(file), codecs.getincrementaldecoder(detect_encoding(file, encoding))("replace")
-    for block in replace(file, limit=min(file.limit, limits.WORKBOOK_HELD_BYTES)).blocks(limits.MIB):
-        parser.feed(decoder.decode(block))
+    parser, file = _Parser(file), replace(file, limit=min(file.limit, limits.WORKBOOK_HELD_BYTES))
+    for text in codecs.iterdecode(file.blocks(limits.MIB), detect_encoding(file, encoding), "replace"):
+        parser.feed(text)
     if parser.open:
         raise file.fault("truncated_file", "The HTML table has no end, so the file is cut short. Copy it again")
     if not parser.tables:

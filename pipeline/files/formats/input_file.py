@@ -8,14 +8,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, TYPE_CHECKING, Self
 from urllib.parse import unquote
 from xml.parsers import expat
 
-import polars as pl
-
 from schemas import limits
 from schemas.errors import InputError, NotReadyError, Place
+
+if TYPE_CHECKING:
+    import polars as pl
 
 GZIP = b"\x1f\x8b"
 
@@ -27,7 +28,7 @@ class File:
     limit: int = limits.GZIP_BYTES  # On its unpacked size.
     is_part: bool = False  # Of a folder that was named whole.
     row_groups: range | None = None  # Of a Parquet file, if only these are to be read.
-    frame: pl.DataFrame | None = field(default=None, compare=False, repr=False)  # A query's result, in place of bytes.
+    frame: "pl.DataFrame | None" = field(default=None, compare=False, repr=False)  # A query's result, if it is one.
 
     @classmethod
     def at(cls, path: Path, folder: Path, limit: int = limits.GZIP_BYTES) -> Self:

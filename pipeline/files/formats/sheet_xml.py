@@ -8,10 +8,13 @@ import codecs
 import html
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
 from typing import IO
 
 import polars as pl
 
+from pipeline.files.formats.encoding import encoding_of
 from pipeline.files.formats.source import TYPED
 from pipeline.files.formats.workbooks import CELLS, RANGES, Style, number_text
 
@@ -29,13 +32,13 @@ def column_number(letters: str) -> int:
 
 
 def _texts(stream: IO[bytes], size: int) -> Iterator[str]:
-    start = stream.read(200)
-    stated = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", start)
-    name = "utf-16" if start[:2] in (codecs.BOM_LE, codecs.BOM_BE) else stated[1].decode() if stated else "utf-8"
-    decoder = codecs.getincrementaldecoder(name)()
-    while block := start + stream.read(size):
-        yield decoder.decode(block)
-        start = b""
+    blocks = iter(partial(stream.read, size), b"")
+    for block in blocks:
+        if block.isascii():
+            yield block.decode()
+        else:
+            ahead = [block, *islice(blocks, 1)]
+            yield from codecs.iterdecode(chain(ahead, blocks), encoding_of(ahead))
 
 
 def _elements(stream: IO[bytes], tag: str, parent: str, size: int) -> Iterator[pl.Series]:
