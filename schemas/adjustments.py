@@ -5,7 +5,7 @@ from datetime import date
 from math import isfinite
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from schemas.errors import did_you_mean
 from schemas.expressions import parse
@@ -43,8 +43,10 @@ def _written(value: Value | Test) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value).strip() or "blank"
 
 
-def _expression(text: str) -> str:
-    parse(text)
+def _expression(text: str, info: ValidationInfo) -> str:
+    """A stored run must open even if today's rules refuse one of its expressions, so it is read with no context."""
+    if info.context and (fault := parse(text).fault):
+        raise ValueError(fault)
     return text
 
 

@@ -274,7 +274,7 @@ class Config(Section):
 def parse_config(data: Mapping[str, Any], file: str) -> Config:
     """Validates a configuration. Raises an `InputError` that names each bad key."""
     try:
-        return Config.model_validate(data)
+        return Config.model_validate(data, context={"file": file})
     except ValidationError as error:
         findings = [
             Finding("configuration", reason, key, (Place(file),))

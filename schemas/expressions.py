@@ -1,104 +1,69 @@
-"""The SQL expressions of `compute`. Polars reads them, once they are seen to use nothing but their own row.
-
-Polars would run a subquery, and so open a file, while it is still parsing. So the text is taken apart here first.
-"""
+"""The SQL expressions of `compute`, which may use nothing but their own row."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
-import polars as pl
+from schemas.limits import EXPRESSION_LENGTH
 
-LONGEST = 2_000
-FUNCTIONS = (
-    *(
-        "abs",
-        "round",
-        "floor",
-        "ceil",
-        "sqrt",
-        "pow",
-        "power",
-        "exp",
-        "ln",
-        "log10",
-        "mod",
-        "sign",
-        "least",
-        "greatest",
-    ),
-    *("coalesce", "nullif", "ifnull", "if", "cast", "try_cast", "extract", "date_part", "year", "month", "day"),
-    *("lower", "upper", "trim", "left", "right", "substr", "length", "concat", "replace", "starts_with", "ends_with"),
+# A header such as LIMIT or To needs no quotes. The words of other clauses have no other use in an expression.
+_HEADER = (
+    "all|analy[sz]e|anti|any|array|asc|asof|at|authorization|binary|both|by|check|collate|collation|columns?|constraint"
+    "|create|cross|default|desc|describe|do|except|fetch|for|foreign|freeze|full|generated|glob|group|having|initially"
+    "|inner|into|join|lambda|lateral|leading|left|limit|map|natural|offset|on|only|order|outer|pivot|placing|primary"
+    "|qualify|references|returning|right|semi|show|similar|some|struct|to|trailing|unique|using|where|window"
 )
-_KEYWORDS = (
-    *("case", "when", "then", "else", "end", "and", "or", "not", "in", "is", "null", "between", "like", "ilike"),
-    *("true", "false", "as", "from", "distinct"),
-)
-_OUTSIDE_THE_ROW = ("select", "with", "values", "table", "union", "over", "exists")
-_TYPES = ("int", "integer", "bigint", "double", "float", "varchar", "text", "date")
-_TOKEN = re.compile(
-    r"""(?P<text>'(?:[^'\\]|'')*')|"(?P<quoted>(?:[^"]|"")+)"|(?P<word>[^\W\d]\w*)"""
-    r"|(?P<other>[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?|<=|>=|<>|!=|\|\||::|[-+*/%(),<>=])|(?P<stray>\S)"
-)
+_SPELLING = re.compile(rf"""(?i)'[^']*'|"[^"]*"|\b({_HEADER})\b(?!\s*\()|(?<=[-%=|])(-)|\b(substr)(?=\s*\()""")
+_MICROSECONDS = "86400000000"  # In a day.
 
 
 @dataclass(frozen=True)
 class Expression:
-    sql: str  # With its columns as c0, c1 and so on.
-    columns: tuple[str, ...]
+    sql: str = ""  # A SELECT of it, with its columns under their `names`.
+    columns: tuple[str, ...] = ()
+    fault: str | None = None
 
-    def evaluate(self, inputs: list[pl.Series], rows: int) -> pl.Series:
-        """`inputs` has a series for each of `columns`."""
-        frame = pl.select(row=pl.int_range(rows)).hstack([x.alias(f"c{n}") for n, x in enumerate(inputs)])
-        return frame.sql(f"SELECT row, ({self.sql}) AS result FROM self")["result"]
+    @property
+    def names(self) -> list[str]:
+        """DuckDB would not tell our `term` from a file's `Term`."""
+        return [f"c{number}" for number in range(len(self.columns))]
 
 
-def _is_column(word: str, before: str, after: str) -> bool:
-    """Of a bare word, between these tokens. Raises for one that may not be used."""
-    if word in _OUTSIDE_THE_ROW:
-        raise ValueError(f"may use only its own row, so it cannot have {word.upper()}. Put a column's name in quotes")
-    if word in _KEYWORDS:
-        return False
-    if after == "(":
-        if word not in FUNCTIONS:
-            raise ValueError(f"has no function {word}. Choose from: {', '.join(FUNCTIONS)}")
-        return False
-    is_type = word in _TYPES and before in ("as", "::")
-    is_literal = word in ("date", "interval") and after.startswith("'")
-    is_date_part = word in ("year", "month", "day") and after == "from"
-    return not (is_type or is_literal or is_date_part)
+def _respelt(match: re.Match[str]) -> str:
+    """`x--1` is a subtraction, and no comment."""
+    return f'"{match[1]}"' if match[1] else " -" if match[2] else "substring" if match[3] else match[0]
+
+
+def _parse(text: str) -> Expression:
+    from schemas import sql  # DuckDB takes a while to import.
+
+    columns = dict[str, str]()
+
+    def checked(node: sql.Node) -> sql.Node:
+        if node.get("class") in ("SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE"):
+            raise ValueError("may use only its own row, so it cannot have SELECT, OVER, * or $. Use a join for that")
+        if (name := node.get("function_name")) and name not in sql.row_functions():
+            raise ValueError(f"has no function {name} for one row. Correct it")
+        if node.get("text") == _MICROSECONDS:
+            raise ValueError(f"cannot have {_MICROSECONDS}, since a date less a date counts days. Remove the division")
+        if node.get("class") == "COLUMN_REF":
+            node["column_names"] = [columns.setdefault(".".join(node["column_names"]), f"c{len(columns)}")]
+        return sql.repeatable(node)
+
+    if len(text) > EXPRESSION_LENGTH:
+        raise ValueError(f"is longer than {EXPRESSION_LENGTH:,} characters. Split it over several adjustments")
+    text = _SPELLING.sub(_respelt, text)
+    try:  # Only one whole expression passes in both places.
+        sql.parsed(f"SELECT CASE WHEN {text} THEN 1 END")
+        sql.parsed(f"SELECT ({text})")
+    except ValueError:
+        raise ValueError('is no SQL expression. Write it as "MANFAAT * 12", or CASE WHEN … THEN … END') from None
+    return Expression(sql.written(sql.parsed(f"SELECT ({text}) AS result", checked)), tuple(columns))
 
 
 @lru_cache(256)
 def parse(text: str) -> Expression:
-    """Raises a ValueError that says what is wrong, and where."""
-    if len(text) > LONGEST:
-        raise ValueError(f"is longer than {LONGEST:,} characters. Split it over several adjustments")
-    tokens, columns, pieces, depth = [*_TOKEN.finditer(text)], dict[str, str](), [], 0
-    words = ["", *(token[0].lower() for token in tokens), ""]
-    for number, token in enumerate(tokens):
-        depth += {"(": 1, ")": -1}.get(token[0], 0)
-        if token["stray"] or depth < 0 or depth > 50:
-            raise ValueError(f"cannot have {token[0]} at character {token.start() + 1}. Write text in 'single quotes'")
-        if token["quoted"] or (token["word"] and _is_column(words[number + 1], words[number], words[number + 2])):
-            name = token["word"] or token["quoted"].replace('""', '"')
-            pieces.append(columns.setdefault(name, f"c{len(columns)}"))
-        else:
-            pieces.append(token[0])
-    if depth:
-        raise ValueError("has a bracket that is not closed. Close it")
-    expression = Expression(" ".join(pieces), tuple(columns))
-    _check_syntax(expression)
-    return expression
-
-
-def _check_syntax(expression: Expression) -> None:
-    with suppress(pl.exceptions.PolarsError):  # What depends on the columns' types shows when a file is read.
-        try:
-            expression.evaluate([pl.Series(dtype=pl.Float64) for _ in expression.columns], 0)
-        except (pl.exceptions.SQLInterfaceError, pl.exceptions.SQLSyntaxError) as error:
-            if "pars" in str(error):
-                raise ValueError(
-                    'is no SQL expression. Write it as "MANFAAT * 12", or CASE WHEN … THEN … END'
-                ) from None
+    try:
+        return _parse(text)
+    except ValueError as error:
+        return Expression(fault=str(error))

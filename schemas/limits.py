@@ -21,3 +21,9 @@ HTML_CELLS = 20_000_000
 GZIP_BYTES = 64 * 1024 * MIB
 PACKING_RATIO = 200
 PACKING_GRACE_BYTES = 32 * MIB  # Below this size any ratio passes.
+
+QUERY_ROWS = 5_000_000  # A query has the memory and the time below once more for each so many rows of its tables.
+QUERY_BYTES = 1024 * MIB
+QUERY_SECONDS = 30
+EXPRESSION_LENGTH = 2_000
+NULLIF_DEPTH = 8  # DuckDB takes twice as long to plan each further one, and cannot be stopped meanwhile.

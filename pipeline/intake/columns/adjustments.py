@@ -19,12 +19,12 @@ from pipeline.files.values.columns import Column, as_shown, without_blanks
 from pipeline.intake.columns import computing
 from pipeline.intake.columns.column_map import TESTED
 from pipeline.intake.columns.fields import FieldReaders
-from pipeline.intake.columns.implied import DEFAULTS, implied
+from pipeline.intake.columns.implied import implied
 from schemas.adjustments import Adjustment, Test, Value
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place
 from schemas.expressions import parse
-from schemas.policies import FIELDS, read_dtypes
+from schemas.policies import DEFAULTS, FIELDS, read_dtypes
 from schemas.rules import readable
 from schemas.view_columns import KEPT
 

@@ -52,17 +52,23 @@ class OwnKinds:
         return not self._readers.of(_READ_AS[kind]).roughly(texts).has_nulls()
 
 
+def _result(expression: Expression, rows: pl.DataFrame) -> pl.Series:
+    from pipeline.intake.columns.operands import converted  # DuckDB takes a while to import.
+    from schemas.sql import connected, fetched
+
+    with connected({"inputs": rows.filter("row")}, error_on_division_by_zero=False) as connection:
+        return fetched(connection, f"{converted(expression.sql, connection)} FROM inputs").to_series()
+
+
 def evaluated(
     expression: Expression, inputs: list[pl.Series], touched: pl.Series, key: str, places: list[Place]
 ) -> pl.Series:
     """The result on the rows that are `touched`, and null on the others. An error names these `places`."""
     try:
-        result = expression.evaluate([column.filter(touched) for column in inputs], int(touched.sum()))
-        if result.dtype.is_nested():
-            raise pl.exceptions.ComputeError("it gives a list")
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        result = _result(expression, pl.DataFrame({"row": touched} | dict(zip(expression.names, inputs, strict=True))))
+    except ValueError as error:
         kinds = ", ".join(f"{name} as {x.dtype}" for name, x in zip(expression.columns, inputs, strict=True))
-        reason = f"cannot be worked out: {str(error).splitlines()[0][:200]}. Correct it"
+        reason = f"cannot be worked out: {error}. Correct it"
         reason += f". This file has {kinds}" if kinds else ""
         reason += ", since a cell is no number or date. Correct that cell" if places[0].row else ""
         raise InputError("The input was refused.", [Finding("configuration", reason, key, tuple(places))]) from None

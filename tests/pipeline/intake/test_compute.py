@@ -8,6 +8,40 @@ from helpers import config, policy, value
 from remedies import adjusted, outcome, row
 
 import cadangan
+from pipeline.intake.columns.computing import as_text, evaluated
+from schemas.config import Config
+from schemas.expressions import parse
+
+ROW = {"x": 2.5, "zero": 0.0, "i": 30, "s": "7B", "d": date(2020, 1, 31), "e": date(2021, 3, 1), "blank": None}
+ROW |= {"X": 4.0, "limit": 3.0}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("CASE WHEN s = '7B' THEN 500000000 ELSE 0 END * 10", "5000000000"), ("i * 100000000", "3000000000"),
+        ("1000000.5 * 1000000.5 * 2.5", "2500002500000.63"), ("pow(10, 10)", "10000000000"),
+        ("round(x)", "3"), ("1.0 / 3", "0.333333333333333"), ("i / 4", "7.5"), ("floor(100 * 0.29)", "29"),
+        ("-7 % 3", "-1"), ("i%-4", "2"), ("i % 0", None), ("x--1", "3.5"), ("(x > 0) * 5", "5"),
+        ("CAST(i / 8 AS INTEGER)", "3"), ("CAST(-2.7 AS INT)", "-2"), ("try_cast('3.5' AS INT)", None),
+        ("CAST(16777217 AS FLOAT)", "16777217"), ("CAST('01/02/2020' AS DATE)", "2020-02-01"),
+        ("e - d", "395"), ("CAST(e AS INT) - CAST(d AS INT)", "395"), ("e - d > INTERVAL '394 days'", "true"),
+        ("(e - d) / INTERVAL '1 day'", "395"), ("d + i", "2020-03-01"), ("year(blank)", None),
+        ("concat(d + INTERVAL '1 month', blank, '!')", "2020-02-29!"), ("s || blank", None),
+        ("least(blank, x, 9)", "2.5"), ("greatest(zero / zero, 1)", "1"), ("coalesce(s, 0)", "7B"),
+        ("if(x > 5, d, '')", ""), ("s IN (7, 8)", "false"), ("left(s, x - 1)", "7"), ("substr(s FROM 2)", "B"),
+        ("x + X + limit", "9.5"), ("'limit --' || s", "limit --7B"),
+    ],
+)  # fmt: skip
+def test_the_value_of_an_expression(text, expected):
+    expression = parse(text)
+    inputs = [pl.Series([ROW[name]]) for name in expression.columns]
+    assert as_text(evaluated(expression, inputs, pl.Series([True]), "key", [])).to_list() == [expected]
+
+
+def test_a_stored_configuration_opens_with_an_expression_that_is_now_refused():
+    stored = Config.model_validate(config(**adjusted(compute={"term": "1 < term < 3"})))
+    assert stored.adjust[0].changed == ["term"]
 
 
 @pytest.mark.slow
@@ -32,11 +66,18 @@ def test_the_result_is_as_if_the_file_had_it(project, own, compute, plain):
 @pytest.mark.parametrize(
     ("expression", "words"),
     [
-        ("(SELECT 1 FROM read_csv('policies.csv'))", "cannot have SELECT"),
-        ("1) FROM read_csv('policies.csv'", "cannot have ) at character 2"),
-        ("1 IN (FROM read_csv('policies.csv'))", "has no function read_csv"),
+        ("(SELECT 1 FROM read_csv('policies.csv'))", "has no function read_csv"),
+        ("1) FROM read_csv('policies.csv'", "is no SQL expression"),
+        ("1 IN (FROM read_csv('policies.csv'))", "cannot have SELECT"),
+        ("(FROM 'policies.csv')", "cannot have SELECT"),
+        ("row_number() OVER ()", "may use only its own row"),
+        ("term * random()", "a run must be repeatable"),
+        ("CAST(end_date - issue_date AS BIGINT) / 86400000000", "counts days"),
+        ("nullif(" * 24 + "term" + ", 1)" * 24, "more than 8 of nullif"),
+        ("+".join(["term"] * 100), "too many operations"),
+        ("[term]", "not a number, a date or a text"),
         ("SUM(sum_assured)", "has no function sum"),
-        ("term; DROP TABLE x", "cannot have ; at character 5"),
+        ("term; DROP TABLE x", "is no SQL expression"),
         ("term +", "is no SQL expression"),
         ("sex * 2", "cannot be worked out"),
     ],

@@ -1,0 +1,110 @@
+"""Users' own SQL. DuckDB parses and runs it in memory, where it can reach no file, network or extension."""
+
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from threading import Timer
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from schemas import limits
+
+Connection = duckdb.DuckDBPyConnection
+Node = dict[str, Any]  # Of DuckDB's own syntax tree.
+
+_DENIED = ("enable_progress_bar", "python_enable_replacements", "autoload_known_extensions", "enable_external_access")
+_TOO_DEEP = "has too many operations in one another. Split it"
+_PLAIN = r"U?[A-Z]*INT|INTEGER|DOUBLE|FLOAT|DECIMAL\([0-9,]*\)|BOOLEAN|DATE|TIMESTAMP[A-Z_ ]*|VARCHAR|.NULL."
+_CLOCK = "current_(date|time|timestamp)|localtime(stamp)?"  # These need no brackets.
+_CHANGING = "random|uuid(v[47])?|gen_random_uuid|now|today|ago|(get_)?current_.*|transaction_timestamp"
+
+
+def _connect(shares: int = 1, **settings: object) -> Connection:
+    """One thread adds floats in the same order each time."""
+    settings |= {"memory_limit": f"{shares * limits.QUERY_BYTES}B", "temp_directory": ""}
+    settings |= {"TimeZone": "UTC", **dict.fromkeys(_DENIED, False), "lock_configuration": True}
+    connection = duckdb.connect(config={"threads": 1, "autoinstall_known_extensions": False})
+    return connection.execute(";".join(f"SET {name} = '{value}'" for name, value in settings.items()))
+
+
+@cache
+def _shared() -> Connection:
+    return _connect()
+
+
+def _rows(sql: str, *parameters: str) -> list[Any]:
+    with _shared().cursor() as cursor:
+        return cursor.execute(sql, parameters).fetchall()
+
+
+@cache
+def row_functions() -> frozenset[str]:
+    """Those that give one value for one row."""
+    listed = "SELECT function_name FROM duckdb_functions() WHERE function_type IN ('scalar', 'macro')"
+    return frozenset(name for (name,) in _rows(listed))
+
+
+def parsed(sql: str, change: Callable[[Node], Node] = lambda node: node) -> Node:
+    """One SELECT as a tree. `change` sees each node after those inside it. A ValueError says what is wrong."""
+    try:
+        tree: Node = json.loads(_rows("SELECT json_serialize_sql(?)", sql)[0][0], object_hook=change)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+    if tree["error"] and "position" in tree:
+        line = sql.encode()[: int(tree["position"])].count(b"\n") + 1
+        raise ValueError(f"has a {tree['error_message']}, in its line {line}. Correct it")
+    if tree["error"] or len(tree["statements"]) != 1:
+        raise ValueError("must be one SELECT. A PIVOT must list its columns, as in ON fund IN ('EQ', 'FI')")
+    return tree
+
+
+def written(tree: Node) -> str:
+    try:
+        return str(_rows("SELECT json_deserialize_sql(?)", json.dumps(tree))[0][0])
+    except duckdb.SerializationException:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def repeatable(node: Node) -> Node:
+    """Refuses what would give another result on another day, or would take too long to plan."""
+    name = node.get("function_name") or ".".join(node.get("column_names", ()))
+    if node.get("sample") or re.fullmatch(_CHANGING if "function_name" in node else _CLOCK, name.lower()):
+        raise ValueError(f"cannot use {name or 'a sample'}, since a run must be repeatable. Remove it")
+    if name == "nullif" and json.dumps(node).count('"function_name": "nullif"') > limits.NULLIF_DEPTH:
+        raise ValueError(f"has more than {limits.NULLIF_DEPTH} of nullif in one another. Write CASE WHEN … IN (…)")
+    return node
+
+
+@contextmanager
+def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterator[Connection]:
+    """With these tables, and within the limits. Any fault is a ValueError, whose text may quote a cell."""
+    shares = 1 + sum(table.height for table in tables.values()) // limits.QUERY_ROWS
+    with _connect(shares, **settings) as connection:
+        timer = Timer(shares * limits.QUERY_SECONDS, connection.interrupt)
+        timer.start()
+        try:
+            for name, table in tables.items():
+                connection.register(name, table.to_arrow())
+            yield connection
+        except duckdb.InterruptException:
+            raise ValueError(f"it passes the limit of {timer.interval:,} seconds") from None
+        except duckdb.OutOfMemoryException:
+            raise ValueError(f"it passes the limit of {shares * limits.QUERY_BYTES // limits.MIB:,} MiB") from None
+        except duckdb.Error as error:
+            raise ValueError(" ".join(str(error).split("\n\n")[0].split("\n\t")[0].split())[:300].rstrip(".")) from None
+        finally:
+            timer.cancel()
+
+
+def fetched(connection: Connection, sql: str, parameters: Mapping[str, object] | None = None) -> pl.DataFrame:
+    """The result is stored first, so that it counts toward the limit of memory."""
+    connection.execute(f'CREATE TEMPORARY TABLE "the result" AS {sql}', parameters)
+    result = connection.sql('FROM "the result"')
+    for name, kind in zip(result.columns, result.types, strict=True):
+        if not re.fullmatch(_PLAIN, str(kind)):
+            raise ValueError(f"it gives {kind} as {name}, and not a number, a date or a text")
+    return result.pl()
