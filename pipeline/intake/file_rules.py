@@ -8,6 +8,7 @@ from functools import partial
 import polars as pl
 
 from pipeline.files.formats.source import listed
+from pipeline.files.values.columns import as_shown
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
@@ -83,7 +84,7 @@ def _dash_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
     }
     for field, (products, default) in defaults.items():
         if field in portfolio.layout.positions and "-" not in config.values.get(field, {}):
-            is_dash = (pl.col(f"text:{field}").str.strip_chars() == "-") & pl.col(field).is_null()
+            is_dash = (as_shown(pl.col(f"text:{field}")).str.strip_chars() == "-") & pl.col(field).is_null()
             reason = (
                 f'is a dash, which is read as a blank, so {default} applies. Under [values.{field}], set "-" = 0 '
                 'if it means 0, or "-" = "" if it is a blank'

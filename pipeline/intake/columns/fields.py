@@ -28,11 +28,6 @@ def _read_ratios(text: pl.Series, per: int, above: float) -> Readings:
     return Readings(first, second)
 
 
-def _read_multiples(text: pl.Series, unit: float) -> Readings:
-    readings = read_numbers(text)
-    return Readings((readings.first * unit).round_sig_figs(15), (readings.second * unit).round_sig_figs(15))
-
-
 def _read_text(text: pl.Series) -> Readings:
     shown = text.str.strip_prefix(TYPED)
     return Readings(shown, shown)
@@ -66,15 +61,13 @@ class FieldReaders:
         return self._year + POLICY_FIELDS[field].years_ahead
 
     def of(self, field: str, unit: float = 1, named_as: str | None = None) -> Reader:
-        """`unit` is what the header says that a figure counts: 0.01 for percent, 1,000 for thousands."""
+        """`unit` is what the header says that a figure counts, such as 0.01 for percent."""
         reader = partial(Reader, codes=self.codes(field) or self.codes(named_as or field))
         match FIELDS[field], field.removesuffix("_2"):
             case "number", _:
                 read = partial(read_numbers, percent=field in RATIOS)
                 if unit < 1:
                     read = partial(_read_ratios, per=round(1 / unit), above=_PLAIN_UP_TO.get(field, -math.inf))
-                elif unit > 1:
-                    read = partial(_read_multiples, unit=unit)
                 return reader(read, self.decimal, is_numeric=unit == 1)
             case "whole", _:
                 return reader(read_whole_numbers, self.decimal, is_numeric=True)
