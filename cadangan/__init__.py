@@ -38,6 +38,8 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that commands which need no Polars start without it.
+    if name == "schemas":
+        return import_module("cadangan.schemas")
     if name in _MODULES:
         return getattr(import_module(f"cadangan.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,14 +16,14 @@ class Feature(NamedTuple):
 class Range(NamedTuple):
     least: float
     most: float
-    closed: Literal["both", "left", "right"] = "both"
+    closed: Literal["both", "left", "right", "none"] = "both"
 
     def holds(self, value: pl.Expr) -> pl.Expr:
         return value.is_between(self.least, self.most, self.closed)
 
     def __str__(self) -> str:
         words = {"both": "from {} to {:,}", "left": "from {} to below {:,}", "right": "above {}, up to {:,}"}
-        return words[self.closed].format(self.least, self.most)
+        return words.get(self.closed, "between {} and {:,}").format(self.least, self.most)
 
 
 @dataclass(frozen=True)

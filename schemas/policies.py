@@ -53,7 +53,7 @@ _OF_RELEASE_1 = {
         headers="payment term, premium payment term, premium paying term, ppt, masa bayar, masa bayar premi, "
         "masa pembayaran, masa pembayaran premi, masa premi, mpp",
         further_headers="prem paybl y, prem term y"),
-    "premium_frequency": Field("code", codes=(SINGLE_PREMIUM, 1, 2, 4, 12), blank=1,
+    "premium_frequency": Field("code", codes=(1, 2, 4, 12), blank=1,
         headers="payment freq, payment frequency, premium freq, frequency, premium mode, payment mode, "
         "cara bayar, cara pembayaran, frekuensi, frekuensi bayar, frekuensi premi, frekuensi pembayaran",
         further_headers="prem freq, prem mode"),

@@ -1,6 +1,7 @@
-"""The rules for each row of a portfolio."""
+"""The rules for each row of a portfolio: the names and words for what `Policies` refuses, and those that need more."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 
 import polars as pl
 
@@ -15,7 +16,7 @@ from schemas.policies import (
     is_in_range,
     read_dtypes,
 )
-from schemas.rules import Rule, Rules, given, readable, whole
+from schemas.rules import NO_EXCUSE, Rule, Rules, Verdict, given, readable, whole
 
 _UNREADABLE = {
     "date": ("impossible_date", "is not a possible date. Write it as 2020-03-25, or set [input] date_order"),
@@ -74,15 +75,16 @@ def _value_rules(name: str) -> Iterator[Rule]:
         yield Rule(rule, name, readable(name), reason.format(field=name))
     if field.range is None:
         return
+    by_schema = partial(Rule, field=name, verdict=Verdict("Policies", name))
     if field.kind == "whole":
         is_sound = whole(name)
         in_months = f", or give it as {name}_months" if f"{name}_months" in FIELDS else ""
         yield Rule("not_whole", name, is_sound, f"is not a whole number. Correct it{in_months}")
     else:
         is_sound = value.is_finite()
-        yield Rule("not_finite", name, is_sound, "is not a finite number. Correct it")
+        yield by_schema("not_finite", holds=is_sound, reason="is not a finite number. Correct it")
     if field.unit == "money":
-        yield Rule("negative", name, (value >= 0) | ~is_sound, "is negative. Correct it")
+        yield by_schema("negative", holds=~is_sound | (value > MAX_AMOUNT), reason="is negative. Correct it")
         total = value * pl.col("policy_count").clip(1, MAX_COUNT).fill_nan(1).fill_null(1)
         if name == "instalment_premium":
             total *= pl.col("premium_frequency").clip(1).fill_null(1)
@@ -90,7 +92,7 @@ def _value_rules(name: str) -> Iterator[Rule]:
         yield Rule("too_large", name, (total <= MAX_AMOUNT) | ~is_sound, reason)
     else:
         reason = f"must lie {field.range}. {field.remedy.replace('FIELD', name)}"
-        yield Rule("out_of_range", name, field.range.holds(value) | ~is_sound, reason)
+        yield by_schema("out_of_range", holds=~is_sound, reason=reason)
 
 
 def _life_rules(life: str, present: Collection[str]) -> Iterator[Rule]:
@@ -161,7 +163,9 @@ def _premium_term_rules(present: Collection[str]) -> Iterator[Rule]:
 
 
 def _contract_rules(present: Collection[str]) -> Iterator[Rule]:
-    yield from (Rule("missing", field, _given_somehow(field), "is blank. Fill it in") for field in REQUIRED)
+    for field in REQUIRED:  # The schema's column of ids would also seek doubles, which is done across all chunks.
+        verdict = None if field == "policy_id" else Verdict("Policies", field)
+        yield Rule("missing", field, _given_somehow(field), "is blank. Fill it in", verdict=verdict)
     yield Rule(
         "missing",
         "gross_premium",
@@ -220,7 +224,9 @@ def _grace_rules() -> Iterator[Rule]:
 
 def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
     if "loan_rate" in in_percent:
-        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").str.contains("%")
+        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").cast(
+            pl.String
+        ).str.contains("%")
         reason = (
             "is below 1% a year, as its header says percent. If 0.12 means 12%, add [[adjust]] with "
             "scale = { loan_rate = 100 }. Otherwise write it with its % sign"
@@ -246,9 +252,10 @@ UNIQUE_IDS = Rules(
         Rule(
             "duplicate",
             "policy_id",
-            pl.col("policy_id").is_unique(),
+            NO_EXCUSE,
             "stands on more than one row, and all of them are rejected. Give each policy one row, or join a "
             'second column to the id under [columns], as in policy_id = ["No Polis", "No Urut"]',
+            verdict=Verdict("Policies", "policy_id", on_duplicates=True),
         )
     ],
 )

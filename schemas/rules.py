@@ -1,17 +1,22 @@
-"""Rules as Pandera checks, and the one way to apply them."""
+"""Rules for the rows of a frame, and the one way to apply them: first the Pandera schemas, and then the rest."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
 from schemas.errors import CadanganError
 
-if TYPE_CHECKING:
-    import pandera.polars as pa
+NO_EXCUSE = pl.lit(False)
+
+
+class Verdict(NamedTuple):
+    """What a column of a schema in `schemas.frames` says of each value, or else of whether it stands twice."""
+
+    schema: Literal["Policies", "MortalityTable", "Curve", "Reserves"]
+    column: str
+    on_duplicates: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,71 +29,59 @@ class Rule:
     reason: str
     detail: pl.Expr | None = None  # Text that takes the place of {} in the reason. It must hold no policy data.
     shown: pl.Expr | None = None  # What to show in place of the field's own text.
+    # With this, a schema finds the faults in `field`, and `holds` only spares those that another rule reports.
+    verdict: Verdict | None = None
+
+
+def _refused(values: pl.Series, verdict: Verdict) -> pl.Series | None:
+    """The mask of the values that a schema refuses, if any. No environment variable can switch Pandera off here."""
+    from pandera.config import ValidationDepth, config_context, get_config_global
+    from pandera.errors import SchemaErrorReason, SchemaErrors
+
+    from schemas import frames
+
+    if get_config_global().use_narwhals_backend:
+        raise CadanganError("Pandera's narwhals backend reports wrong rows. Unset PANDERA_USE_NARWHALS_BACKEND.")
+    column = getattr(frames, verdict.schema).columns[verdict.column]
+    if column.nullable and values.null_count() == len(values):
+        return None
+    try:
+        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+            column.validate(values.to_frame(verdict.column), lazy=True)
+    except SchemaErrors as errors:
+        masks = []
+        for error in errors.schema_errors:
+            if error.reason_code == SchemaErrorReason.CHECK_ERROR:
+                raise
+            is_duplicate = error.reason_code == SchemaErrorReason.SERIES_CONTAINS_DUPLICATES
+            if error.check_output is not None and is_duplicate == verdict.on_duplicates:  # A type's error has no rows.
+                masks.append(~error.check_output.to_series())
+        return pl.select(pl.any_horizontal(masks)).to_series() if masks else None
+    return None
 
 
 class Rules:
-    """A Pandera schema made of rules.
-
-    Every check hangs on one column, even where it reads several. A frame-level check would have Pandera
-    turn each failing row into JSON, which takes gigabytes when a whole file is bad.
-    """
+    """`dtypes` are the types that the rules take their fields to have."""
 
     def __init__(self, dtypes: Mapping[str, Any], rules: Iterable[Rule]) -> None:
         self.dtypes = dict(dtypes)
         self.rules = {f"{rule.field}:{rule.name}": rule for rule in rules}
 
-    @cached_property
-    def schema(self) -> "pa.DataFrameSchema":
-        return self._schema(self.rules)
-
-    @cached_property
-    def _screen(self) -> "pa.DataFrameSchema":
-        """All rules as one check. Pandera spends more on each check than Polars does on 200,000 rows of it."""
-        first = next(iter(self.rules.values()))
-        return self._schema({"all": replace(first, holds=pl.all_horizontal(x.holds for x in self.rules.values()))})
-
-    def _schema(self, rules: Mapping[str, Rule]) -> "pa.DataFrameSchema":
-        import pandera.polars as pa  # Slow to import, and the configuration model needs only the names here.
-
-        def check(name: str, holds: pl.Expr) -> pa.Check:
-            return pa.Check(lambda data: data.lazyframe.select(holds), name=name, n_failure_cases=1)
-
-        checks: dict[str, list[pa.Check]] = {field: [] for field in self.dtypes}
-        for name, rule in rules.items():
-            checks[rule.field].append(check(name, rule.holds))
-        return pa.DataFrameSchema(
-            {
-                field: pa.Column(self.dtypes[field], of_field, nullable=True)
-                for field, of_field in checks.items()
-                if of_field
-            }
-        )
-
     def breaches(self, frame: pl.DataFrame) -> list[tuple[Rule, pl.Series]]:
-        """Each broken rule, with the mask of the rows that break it.
-
-        It takes a DataFrame because Pandera skips value checks on a LazyFrame, and it overrides the
-        environment variables that would switch Pandera off.
-        """
-        from pandera.config import ValidationDepth, config_context, get_config_global
-        from pandera.errors import SchemaErrorReason, SchemaErrors
-
-        if get_config_global().use_narwhals_backend:
-            raise CadanganError("Pandera's narwhals backend reports wrong rows. Unset PANDERA_USE_NARWHALS_BACKEND.")
-        try:
-            with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
-                schema = frame.schema
-                if len(self.rules) > 1 and all(schema.get(name) == dtype for name, dtype in self.dtypes.items()):
-                    with suppress(SchemaErrors):
-                        self._screen.validate(frame, lazy=True)
-                        return []
-                self.schema.validate(frame, lazy=True)
-        except SchemaErrors as errors:
-            if any(error.reason_code != SchemaErrorReason.DATAFRAME_CHECK for error in errors.schema_errors):
-                raise
-            broken = {error.check.name: ~error.check_output.to_series() for error in errors.schema_errors}
-            return [(rule, broken[name]) for name, rule in self.rules.items() if name in broken]
-        return []
+        """Each broken rule, with the mask of the rows that break it."""
+        for field in {rule.field for rule in self.rules.values()}:
+            if frame[field].dtype != self.dtypes[field]:
+                raise TypeError(f"The rules take {field} as {self.dtypes[field]}, but it is {frame[field].dtype}.")
+        asked = {(rule.field, rule.verdict) for rule in self.rules.values() if rule.verdict}
+        refused = {(field, verdict): _refused(frame[field], verdict) for field, verdict in asked}
+        broken = {}
+        for name, rule in self.rules.items():
+            if rule.verdict is None:
+                broken[name] = ~rule.holds
+            elif (mask := refused[rule.field, rule.verdict]) is not None:
+                broken[name] = ~rule.holds & mask
+        masks = frame.lazy().with_columns(**broken).select(list(broken)).collect(engine="in-memory")
+        return [(self.rules[mask.name], mask.fill_null(False)) for mask in masks if mask.any()]
 
 
 def whole(column: str) -> pl.Expr:

@@ -1,6 +1,7 @@
 """The rules for the files beside a portfolio: mortality tables, curves, histories, cash values and exchange rates."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from schemas.basis import LOWEST_RATE
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.reading import setting
-from schemas.rules import Rule, Rules, given, readable, whole
+from schemas.rules import Rule, Rules, Verdict, given, readable, whole
 
 
 def _filled(field: str, what: str = "a number") -> list[Rule]:
@@ -25,10 +26,11 @@ def _once(field: str, *within: str) -> Rule:
 
 
 _age, _value = pl.col("age"), pl.col("value")
+_AGE_RANGE = f"must lie from 0 to {MAX_AGE}. Correct it"
 _AGES = [
     *_filled("age", "a single age"),
     Rule("not_whole", "age", whole("age"), "is not a whole number. Give one row for each age"),
-    Rule("out_of_range", "age", _age.is_between(0, MAX_AGE), f"must lie from 0 to {MAX_AGE}. Correct it"),
+    Rule("out_of_range", "age", _age.is_null(), _AGE_RANGE, verdict=Verdict("MortalityTable", "age")),
     _once("age", "curve"),
     Rule("gap", "age", _age.diff().over("curve") <= 1, "follows a gap in the ages. Add the missing rows"),
     *_filled("value"),
@@ -40,12 +42,12 @@ def death_rate_rules(remedy: str) -> Rules:
     """A table in long form, sorted by age. Each `curve` is one sex's rates, or one issue age's select rates."""
     is_last = (_value == 1) | (_value.shift().over("curve") != 1)
     after_the_end = "follows an age that no one survives. Correct it, or the rate before it"
-    in_range = _value.is_between(0, 1) | _value.is_nan()
+    reason, verdict = f"must lie from 0 to 1. {remedy}", Verdict("MortalityTable", "qx")
     return Rules(
         _COLUMNS,
         [
             *_AGES,
-            Rule("rate_out_of_range", "value", in_range, f"must lie from 0 to 1. {remedy}"),
+            Rule("rate_out_of_range", "value", _value.is_nan(), reason, verdict=verdict),
             Rule("rate_after_the_end", "value", is_last, after_the_end),
         ],
     )
@@ -64,21 +66,19 @@ SURVIVORS = Rules(
 
 
 def _interest_rate(remedy: str) -> list[Rule]:
-    in_range = pl.col("rate").is_between(LOWEST_RATE, 1) | pl.col("rate").is_nan()
-    return [
-        *_filled("rate"),
-        Rule("rate_out_of_range", "rate", in_range, f"must lie from {LOWEST_RATE} to 1. {remedy}"),
-    ]
+    reason, verdict = f"must lie from {LOWEST_RATE} to 1. {remedy}", Verdict("Curve", "rate")
+    return [*_filled("rate"), Rule("rate_out_of_range", "rate", pl.col("rate").is_nan(), reason, verdict=verdict)]
 
 
 def spot_rate_rules(remedy: str) -> Rules:
     too_long = f"must lie from 0 to {MAX_YEARS} years. If the terms are months, set {setting('terms', 'months')}"
+    is_blank = pl.col("term").is_null()
     return Rules(
         {"term": pl.Float64, "rate": pl.Float64},
         [
             *_filled("term", "a term such as 10, 10Y or 6M"),
-            Rule("out_of_range", "term", pl.col("term").is_between(0, MAX_YEARS), too_long),
-            _once("term"),
+            Rule("out_of_range", "term", is_blank, too_long, verdict=Verdict("Curve", "term")),
+            replace(_once("term"), holds=is_blank, verdict=Verdict("Curve", "term", on_duplicates=True)),
             *_interest_rate(remedy),
         ],
     )

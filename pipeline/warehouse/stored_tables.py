@@ -1,7 +1,7 @@
 """The tables of the database's schema `store`, with their SQL types. In each, `run` is a run's number."""
 
 from pipeline.warehouse.events import Event
-from schemas.results import SQL_TYPES, TABLES
+from schemas.results import SQL_TABLES
 
 RUN_COLUMNS = {
     "run_id": "VARCHAR",
@@ -14,13 +14,12 @@ RUN_COLUMNS = {
 }
 RUN_JSON = ("inputs", "configuration", "bases", "packages", "notices")
 
-_OF_RUNS = {name: {column: SQL_TYPES[dtype] for column, dtype in columns.items()} for name, columns in TABLES.items()}
-_OF_RUNS["runs"] = (
+_RUNS = (
     RUN_COLUMNS
     | dict.fromkeys((*RUN_JSON, "kept", "label", "user", "digest", "signed_by"), "VARCHAR")
     | {"signed_at": "TIMESTAMP"}
 )
-STORED = {name: {"run": "INTEGER"} | columns for name, columns in _OF_RUNS.items()}
+STORED = {name: {"run": "INTEGER"} | columns for name, columns in (SQL_TABLES | {"runs": _RUNS}).items()}
 STORED["events"] = (
     {"number": "INTEGER"} | dict.fromkeys(Event._fields, "VARCHAR") | {"at": "TIMESTAMP", "valuation_date": "DATE"}
 )

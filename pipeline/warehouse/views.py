@@ -7,19 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from schemas.kinds import KINDS, LISTINGS, VALUATION, Kind
+from schemas.valuation_tables import VALUATION_TABLES
 from schemas.view_columns import (
     ALL_FLOWS,
+    ALWAYS_GROUPED_BY,
     BY,
-    CASH_FLOWS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     GROUP_TYPES,
     KEPT,
     LATER_FLOWS,
     MONTHLY_AMOUNTS,
-    PROJECTED_FLOWS,
-    PROJECTED_POLICIES,
-    PROVISIONS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
     VALUE_OF,
@@ -28,7 +26,6 @@ from schemas.view_columns import (
 
 Relations = Mapping[str, str]  # What to read in place of a table, in a database that is not upgraded yet.
 
-_OF_CELL = "product currency basis method sex issue_age term premium_term premium_frequency status"
 # Each `coalesce` gives what can be known of a run of format 1, which did not store the column.
 _DERIVED = {
     "term_months": "coalesce(c.term_months, CAST(12 * c.term AS SMALLINT))",
@@ -94,8 +91,8 @@ def _relation(table: str, relations: Relations) -> str:
     return relations.get(table, f"store.{table}")
 
 
-def _own(names: str) -> list[str]:
-    return [f"x.{quoted(name)}" for name in names.split()]
+def _own(names: Iterable[str]) -> list[str]:
+    return [f"x.{quoted(name)}" for name in names]
 
 
 def _amounts(amounts: Mapping[str, Mapping[str, str | None]]) -> list[str]:
@@ -106,16 +103,26 @@ def _amounts(amounts: Mapping[str, Mapping[str, str | None]]) -> list[str]:
     return [f"{' + '.join(term(*part) for part in parts.items())} AS {name}" for name, parts in amounts.items()]
 
 
-def _projected_views(columns: OwnColumns) -> dict[str, _View]:
+def _of_table(table: str, scenario_after: str | None = None, **computed: str) -> _View:
+    """A table's columns in their order. Those that are `computed` show another value than the stored one."""
+    names = list(VALUATION_TABLES[table])
+    columns = [f"{computed[name]} AS {name}" if name in computed else f"x.{quoted(name)}" for name in names]
+    place = names.index(scenario_after) + 1 if scenario_after else len(names)
+    return _View(table, columns[:place], None, scenario_after is not None, columns[place:])
+
+
+def _projected_views(own: OwnColumns) -> dict[str, _View]:
     def typed(name: str) -> str:
-        sql_type = "VARCHAR" if name.lower() in map(str.lower, columns.kept) else GROUP_TYPES.get(name, "VARCHAR")
+        sql_type = "VARCHAR" if name.lower() in map(str.lower, own.kept) else GROUP_TYPES.get(name, "VARCHAR")
         return f"CAST(x.{quoted(BY + name)} AS {sql_type}) AS {quoted(name)}"
 
-    keys = [*_own("currency product basis"), *map(typed, columns.project_by), *_own("month month_end")]
+    def grouped(table: str) -> _View:
+        columns, place = _own(VALUATION_TABLES[table]), len(ALWAYS_GROUPED_BY)
+        return _View(table, [*columns[:place], *map(typed, own.project_by), *columns[place:]], None, True)
+
     values = [f"coalesce(x.{VALUE_OF}{flow}, 0) AS {flow}" for flow in ALL_FLOWS]
     return {
-        "projected_flows": _View("projected_flows", [*keys, *_own(" ".join(["timing", *PROJECTED_FLOWS]))], None, True),
-        "projected_policies": _View("projected_policies", [*keys, *_own(" ".join(PROJECTED_POLICIES))], None, True),
+        **{table: grouped(table) for table in ("projected_flows", "projected_policies")},
         "present_values": _View(
             "booked",
             ["x.policy_id", "c.product", "c.currency", *values],
@@ -128,59 +135,33 @@ def _projected_views(columns: OwnColumns) -> dict[str, _View]:
 
 def _views(kept: Sequence[str]) -> dict[str, _View]:
     sources = {name: f"CAST(x.{exact} AS DECIMAL(18, 2))" for name, exact in GIVEN_AMOUNTS.items()}
-    sources |= {name: f"c.{name}" for name in _OF_CELL.split()} | _DERIVED
+    sources |= {name: f"c.{name}" for name in VALUATION_TABLES["cells"]} | _DERIVED
 
     def of_policy(names: Sequence[str]) -> list[str]:
         return [f"{sources.get(name, f'x.{name}')} AS {name}" for name in names]
 
     reserves = of_policy(RESERVES_COLUMNS) + [f"x.{quoted(KEPT + column)} AS {quoted(column)}" for column in kept]
-    flows, month_date = " ".join(CASH_FLOWS), "CAST(x.issue_date + to_months(c.month) AS DATE) AS date"
-    later_flows = [f"coalesce(x.{flow}, 0) AS {flow}" for flow in LATER_FLOWS]
+    month_date = "CAST(x.issue_date + to_months(c.month) AS DATE) AS date"
+    later_flows = {flow: f"coalesce(x.{flow}, 0)" for flow in LATER_FLOWS}
+    later_totals = {name: _DERIVED[name] for name in ("ceded_reserve", "unit_reserve")}
+    later_totals |= {name: f"coalesce(x.{name}, x.reserve)" for name in ("net_reserve", "non_unit_reserve")}
     return {
         "reserves": _View("booked", reserves, "cells", True, of_policy(later_reserves_columns(kept))),
         "reserve_schedules": _View(
             "booked", ["x.policy_id", "c.t", "c.age", *_amounts(SCHEDULE_AMOUNTS)], "units", True
         ),
-        "commutation": _View(
-            "commutation", _own("basis sex age qx lx deaths Dx Nx Cx Mx Sx Rx Cx_bar Mx_bar"), None, True
-        ),
-        "summary": _View(
-            "summary",
-            _own("currency product policies sum_assured reserve"),
-            None,
-            True,
-            [
-                *of_policy(["ceded_reserve"]),
-                "coalesce(x.net_reserve, x.reserve) AS net_reserve",
-                *_own("converted_reserve converted_net_reserve"),
-                *of_policy(["unit_reserve"]),
-                "coalesce(x.non_unit_reserve, x.reserve) AS non_unit_reserve",
-                *_own("unearned_premium_reserve unexpired_risk"),
-            ],
-        ),
-        "rejects": _View("rejects", _own("file row policy_id field value reason rule extract")),
-        "excluded": _View(
-            "excluded",
-            _own("policy_id reason product file row currency policy_count sum_assured gross_premium extract exit_date"),
-        ),
-        "cash_flows": _View("cash_flows", _own(f"currency product year {flows} year_end"), None, True, later_flows),
-        "scenario_summary": _View(
-            "scenario_summary", _own("scenario currency product reserve change ceded_reserve net_reserve")
-        ),
-        "provisions": _View(
-            "provisions", _own(f"currency product {' '.join(PROVISIONS)} total converted_total"), None, True
-        ),
-        "rates": _View("rates", _own("scenario basis sex issue_age age qx")),
+        "commutation": _of_table("commutation", "Mx_bar"),
+        "summary": _of_table("summary", "reserve", **later_totals),
+        "rejects": _of_table("rejects"),
+        "excluded": _of_table("excluded"),
+        "cash_flows": _of_table("cash_flows", "year_end", **later_flows),
+        "scenario_summary": _of_table("scenario_summary"),
+        "provisions": _of_table("provisions", "converted_total"),
+        "rates": _of_table("rates"),
         "monthly_schedules": _View(
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True
         ),
-        "monthly_cash_flows": _View(
-            "monthly_cash_flows",
-            _own(f"currency product month month_end {flows} present_value"),
-            None,
-            True,
-            later_flows,
-        ),
+        "monthly_cash_flows": _of_table("monthly_cash_flows", "present_value", **later_flows),
     }
 
 
@@ -205,7 +186,7 @@ def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str
 def _as_stored(kind: Kind, table: str, by: Mapping[str, str], relations: Relations, run: int | None) -> str:
     """One run's rows keep their order, since no join is needed for them. The columns of `by` follow `currency`."""
     stored = list(kind.tables[table])
-    columns = _own(" ".join(stored))
+    columns = _own(stored)
     if table in kind.grouped_tables:
         place = stored.index("currency") + 1
         columns[place:place] = [

@@ -18,7 +18,9 @@ from pipeline.actuarial.reserves.roll_forward import largest_gap
 from pipeline.actuarial.reserves.treaties import add_yrt
 from schemas.basis import Basis
 from schemas.errors import CheckError
-from schemas.results import MONTHLY_UNIT_COLUMNS, TOLERANCE, UNIT_COLUMNS, UNIT_RULES
+from schemas.result_rules import UNIT_RULES
+from schemas.results import TOLERANCE
+from schemas.valuation_tables import MONTHLY_UNIT_COLUMNS, UNIT_COLUMNS
 
 t = pl.col("t")
 
