@@ -15,6 +15,7 @@ from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.exchange import Exchange
 from schemas.extracts import Cell, Extract, Headers, Paths, generations
 from schemas.inheritance import with_inherited
+from schemas.joins import Join, TableFiles
 from schemas.look_ups import MOVING_KEYS, LookUpUse, look_ups_in
 from schemas.policies import BLANK_IS_ONE, FEATURE_OF_FIELD, FIELDS, FIRST_FIELDS, ONLY_IF_NAMED
 from schemas.product import Product
@@ -58,6 +59,8 @@ class Config(Section):
     extracts: Annotated[list[Extract], Field(max_length=1_000)] = Field(default_factory=list)
     claims: FileSource | None = None
     study: dict[str, Any] | None = None  # A valuation reads none of its keys. With it, a run stores exit dates.
+    tables: TableFiles = Field(default_factory=dict)
+    join: list[Join] = Field(default_factory=list)
 
     @model_validator(mode="before")
     @classmethod
@@ -154,6 +157,8 @@ class Config(Section):
     def _check_extracts(self) -> None:
         if self.extracts and self.portfolio:
             raise KeyFault("portfolio", "cannot stand beside extracts. Move it into an extract of its own")
+        if self.extracts and self.join:
+            raise KeyFault("join", "cannot stand beside extracts. Write [[extracts.join]] below the one that it serves")
         generations(self.extracts)
         for extract in self.extracts:
             try:
@@ -172,6 +177,7 @@ class Config(Section):
             "ignore": self.ignore if extract.ignore is None else extract.ignore,
             "adjust": [*extract.adjust, *self.adjust],
             "control": extract.control or self.control,
+            "join": extract.join,
         }
         return self.model_copy(update=of_extract)
 

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from schemas.adjustments import Adjustment
 from schemas.control import Control
 from schemas.errors import did_you_mean
+from schemas.joins import Join
 from schemas.reading import InputOptions
 from schemas.section import KeyFault, Name, Section
 
@@ -54,6 +55,7 @@ class Extract(Section):
     ignore: list[Name] | None = None
     control: Control | None = None
     adjust: list[Adjustment] = Field(default_factory=list)
+    join: list[Join] = Field(default_factory=list)
 
 
 def generations(extracts: Sequence[Extract]) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from threading import Timer
@@ -12,12 +12,15 @@ import duckdb
 import polars as pl
 
 from schemas import limits
+from schemas.errors import did_you_mean
 
 Connection = duckdb.DuckDBPyConnection
 Node = dict[str, Any]  # Of DuckDB's own syntax tree.
 
 _DENIED = ("enable_progress_bar", "python_enable_replacements", "autoload_known_extensions", "enable_external_access")
+_RUNAWAY = "Check that each join has its condition, and that each recursion ends"
 _TOO_DEEP = "has too many operations in one another. Split it"
+_MAKE_ROWS = ("range", "generate_series", "unnest")
 _PLAIN = r"U?[A-Z]*INT|INTEGER|DOUBLE|FLOAT|DECIMAL\([0-9,]*\)|BOOLEAN|DATE|TIMESTAMP[A-Z_ ]*|VARCHAR|.NULL."
 _CLOCK = "current_(date|time|timestamp)|localtime(stamp)?"  # These need no brackets.
 _CHANGING = "random|uuid(v[47])?|gen_random_uuid|now|today|ago|(get_)?current_.*|transaction_timestamp"
@@ -79,6 +82,28 @@ def repeatable(node: Node) -> Node:
     return node
 
 
+def needs_of(query: str, tables: Collection[str]) -> tuple[list[str], bool]:
+    """Which of the tables a query reads, and whether it has `$date`."""
+    read, own, parameters = set[str](), set[str](), set[str]()
+
+    def checked(node: Node) -> Node:
+        if node.get("type") == "TABLE_FUNCTION" and (name := node["function"]["function_name"]) not in _MAKE_ROWS:
+            raise ValueError(f"cannot use {name}, since a query can reach no file. Name the file under [tables]")
+        read.update([node["table_name"]] if node.get("type") == "BASE_TABLE" else ())
+        own.update(entry["key"].lower() for entry in node.get("cte_map", {}).get("map", ()))
+        parameters.update([node["identifier"]] if node.get("class") == "PARAMETER" else ())
+        return repeatable(node)
+
+    parsed(query, checked)
+    for name in sorted(name for name in read if name.lower() not in (*own, *map(str.lower, tables))):
+        raise ValueError(
+            f'reads "{name}", but can reach only the files named under [tables]. {did_you_mean(name, tables)}'
+        )
+    for name in sorted(parameters - {"date"}):
+        raise ValueError(f"has ${name}, but only $date is known. Correct it")
+    return [name for name in tables if name.lower() in map(str.lower, read)], bool(parameters)
+
+
 @contextmanager
 def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterator[Connection]:
     """With these tables, and within the limits. Any fault is a ValueError, whose text may quote a cell."""
@@ -91,11 +116,12 @@ def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterato
                 connection.register(name, table.to_arrow())
             yield connection
         except duckdb.InterruptException:
-            raise ValueError(f"it passes the limit of {timer.interval:,} seconds") from None
+            raise ValueError(f"passes the limit of {timer.interval:,} seconds. {_RUNAWAY}") from None
         except duckdb.OutOfMemoryException:
-            raise ValueError(f"it passes the limit of {shares * limits.QUERY_BYTES // limits.MIB:,} MiB") from None
+            raise ValueError(f"passes the limit of {shares * limits.QUERY_BYTES >> 20:,} MiB. {_RUNAWAY}") from None
         except duckdb.Error as error:
-            raise ValueError(" ".join(str(error).split("\n\n")[0].split("\n\t")[0].split())[:300].rstrip(".")) from None
+            cause = " ".join(re.split(r"\n(?:\t|LINE )", str(error))[0].split())[:300].rstrip(".")
+            raise ValueError(f"cannot be worked out: {cause}. Correct it") from None
         finally:
             timer.cancel()
 
@@ -106,5 +132,5 @@ def fetched(connection: Connection, sql: str, parameters: Mapping[str, object] |
     result = connection.sql('FROM "the result"')
     for name, kind in zip(result.columns, result.types, strict=True):
         if not re.fullmatch(_PLAIN, str(kind)):
-            raise ValueError(f"it gives {kind} as {name}, and not a number, a date or a text")
-    return result.pl()
+            raise ValueError(f"gives {kind} as {name}, and not a number, a date or a text. Cast it")
+    return pl.DataFrame(result.pl())

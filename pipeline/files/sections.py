@@ -11,6 +11,7 @@ from pydantic import ValidationError, create_model
 from pipeline.files.configuration import read_configuration, toml_text
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place
+from schemas.joins import TableFiles
 from schemas.kinds import OTHER_SECTIONS
 from schemas.manifest import InputFile
 from schemas.reading import InputOptions
@@ -27,6 +28,7 @@ class Setup(Generic[S]):
     input: InputOptions
     inputs: tuple[InputFile, ...]  # The configuration's own file, if it has one.
     label: str | None
+    tables: TableFiles
 
 
 def _line_of(key: str, text: str) -> int | None:
@@ -61,10 +63,10 @@ def load_section(
     warehouse: str | None = None,
     label: str | None = None,
 ) -> Setup[S]:
-    """Of the keys of a valuation, which may stand beside it, only `warehouse` and `[input]` are read."""
+    """Of the keys of a valuation, which may stand beside it, only `warehouse`, `[input]` and `[tables]` are read."""
     data, file = read_configuration(source)
-    unread = {*Config.model_fields, *OTHER_SECTIONS} - {name, "warehouse", "input"}
-    fields: dict[str, Any] = {name: (model, ...), "warehouse": (str, "warehouse")}
+    unread = {*Config.model_fields, *OTHER_SECTIONS} - {name, "warehouse", "input", "tables"}
+    fields: dict[str, Any] = {name: (model, ...), "warehouse": (str, "warehouse"), "tables": (TableFiles, {})}
     top = create_model("Top", __base__=Section, input=(InputOptions, InputOptions()), **fields)
     try:
         read = dict(top.model_validate({key: value for key, value in data.items() if key not in unread}))
@@ -72,4 +74,6 @@ def load_section(
         raise refusal(source, map(describe, error.errors())) from None
     folder = file.path.parent if file else Path.cwd()
     inputs = (InputFile(role="configuration", file=file.path.name, sha256=file.sha256()),) if file else ()
-    return Setup(read[name], folder, folder / (warehouse or read["warehouse"]), read["input"], inputs, label)
+    return Setup(
+        read[name], folder, folder / (warehouse or read["warehouse"]), read["input"], inputs, label, read["tables"]
+    )

@@ -17,6 +17,7 @@ from pipeline.intake.columns.column_map import header_meaning
 from pipeline.intake.columns.parents import Parents, as_parents
 from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
+from pipeline.intake.joins import Answer, Matches, joined
 from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.feature_facts import has_features
@@ -48,6 +49,7 @@ class Reading:
     notices: list[str]
     tally: adjustments.Tally
     evidence: set[tuple[str, str]]  # Each convention, with every side that was proved or used.
+    matches: dict[str, Matches]  # By join.
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class FileReader:
     store: Store
     models: Sequence[Model]
     parents: Parents | None = None
+    answers: Sequence[Answer] = ()  # Of its joins.
 
     @property
     def config(self) -> Config:
@@ -82,6 +85,8 @@ class FileReader:
         return self._take(find_header(frame, header_meaning(self.config)), prefix, {})
 
     def _take(self, table: Table, prefix: str, partitions: dict[str, str | None]) -> Reading:
+        matches = dict[str, Matches]()
+        table = joined(table, self.answers, header_meaning(self.config), matches)
         portfolio = Portfolio(table, self.source, self.valuation_date, partitions, self.parents)
         rows, doubts = self._sort(portfolio, prefix)
         if portfolio.must_reread():
@@ -98,7 +103,8 @@ class FileReader:
             extract=self.source.name,
         )
         findings = portfolio.problems, portfolio.warnings + doubts
-        return Reading(record, rows, *findings, portfolio.notices, portfolio.adjuster.tally, portfolio.evidence)
+        tally, evidence = portfolio.adjuster.tally, portfolio.evidence
+        return Reading(record, rows, *findings, portfolio.notices, tally, evidence, matches)
 
     def sorter(self, portfolio: Portfolio) -> Sorter:
         """By the rules of a valuation."""

@@ -13,6 +13,7 @@ from pipeline.files.formats.source import listed
 from pipeline.intake.columns.adjustments import Tally
 from pipeline.intake.columns.parents import Parents
 from pipeline.intake.file_reading import FileReader, Reading
+from pipeline.intake.joins import Answer, Matches, added, answers_of
 from pipeline.intake.sources import Source, sources_of
 from pipeline.intake.spreading import Spread, read_elsewhere
 from pipeline.runtime.parallel import map_ahead
@@ -35,6 +36,8 @@ class Intake:
         self._manifest, self._config, self._store, self._models = manifest, manifest.configuration, store, models
         self._sources = {source.name: source for source in sources_of(self._config)}
         self._tallies = defaultdict[str | None, Tally](Tally)
+        self._answers: dict[str | None, list[Answer]] = {}
+        self._matches: dict[str, Matches] = {}
         self._rows = Counter[str | None]()
         self._empty_parts = defaultdict[str | None, list[Finding]](list)
         self._kept: set[str] = set()  # The columns that some extract has.
@@ -43,6 +46,7 @@ class Intake:
     def take(self, folder: Path, frames: Frames, spread: Spread | None = None) -> None:
         """Every extract's files must be there before any is read."""
         files = {name: self._files_of(x, folder) for name, x in self._sources.items() if name not in frames}
+        self._answers = {name: answers_of(source, self._manifest, folder) for name, source in self._sources.items()}
         generation = generations(self._config.extracts)
         self._reader(Source(self._config)).clear("")  # An earlier try may have left parts.
         for number in range(max(generation.values(), default=0) + 1):
@@ -81,7 +85,8 @@ class Intake:
             base = self._sources[source.extract.parent.extract]
             assert base.extract
             parents = Parents(self._store, base.extract, base.part_prefix, source.extract.parent.paid_up)
-        return self._kind_of_reader(source, self._manifest.valuation_date, self._store, self._models, parents)
+        day, answers = self._manifest.valuation_date, self._answers.get(source.name, ())
+        return self._kind_of_reader(source, day, self._store, self._models, parents, answers)
 
     def _take_files(self, files: dict[str, tuple[FileReader, File]], spread: Spread | None) -> None:
         done = read_elsewhere(files, spread) if spread else {}
@@ -134,6 +139,7 @@ class Intake:
         self._manifest.warnings += source.named(reading.warnings)
         self._manifest.notices += map(source.said, reading.notices)
         self._tallies[source.name].add(reading.tally)
+        self._matches |= added(self._matches, reading.matches)
         self._kept |= {*reading.record.columns, *source.config.defaults, *source.config.adjusted}
 
     def _close(self) -> None:
@@ -151,6 +157,9 @@ class Intake:
         if manifest.refusals:
             return
         for name, source in self._sources.items():
+            for answer in self._answers[name]:
+                manifest.notices.append(source.said(answer.notice(self._matches[answer.name])))
+                manifest.warnings += answer.warnings(self._matches[answer.name])
             own_count, tally = source.own_adjustments, self._tallies[name]
             numbers, adjustments = range(1, own_count + 1), source.config.adjust[:own_count]
             manifest.notices += map(source.said, tally.of(numbers).notices(adjustments))

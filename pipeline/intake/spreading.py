@@ -14,6 +14,7 @@ import polars as pl
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import row_ranges
 from pipeline.intake.file_reading import FileReader, Reading
+from pipeline.intake.joins import added
 from pipeline.runtime.progress import counted
 
 
@@ -46,6 +47,7 @@ def _joined(readings: Sequence[Reading]) -> Reading | None:
         whole.warnings += [warning for warning in other.warnings if (warning.rule, warning.field) not in known]
         whole.notices += [notice for notice in other.notices if notice not in whole.notices]
         whole.tally.add(other.tally)
+        whole.matches = added(whole.matches, other.matches)
         whole.evidence |= other.evidence
         whole.record.detected |= other.record.detected
     return None if others and (whole.problems or len(dict(whole.evidence)) < len(whole.evidence)) else whole

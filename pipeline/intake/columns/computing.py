@@ -68,8 +68,7 @@ def evaluated(
         result = _result(expression, pl.DataFrame({"row": touched} | dict(zip(expression.names, inputs, strict=True))))
     except ValueError as error:
         kinds = ", ".join(f"{name} as {x.dtype}" for name, x in zip(expression.columns, inputs, strict=True))
-        reason = f"cannot be worked out: {error}. Correct it"
-        reason += f". This file has {kinds}" if kinds else ""
+        reason = f"{error}. This file has {kinds}" if kinds else str(error)
         reason += ", since a cell is no number or date. Correct that cell" if places[0].row else ""
         raise InputError("The input was refused.", [Finding("configuration", reason, key, tuple(places))]) from None
     return result.gather((touched.cum_sum().cast(pl.Int64) - 1).set(~touched, None))

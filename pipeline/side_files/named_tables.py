@@ -1,0 +1,147 @@
+"""Reads the files of `[tables]`, and answers queries of them."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+from textwrap import shorten
+
+import polars as pl
+
+from pipeline.files.configuration import with_date
+from pipeline.files.formats.input_file import File
+from pipeline.files.formats.source import TYPED
+from pipeline.files.values.columns import Reader, trimmed
+from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.vocabulary import plain
+from pipeline.side_files.assumption_file import SideFile, reading
+from pipeline.side_files.file_columns import open_side_table
+from schemas.errors import Finding, InputError, NoRowsError, NotReadyError, Place, did_you_mean
+from schemas.joins import TableFile, TableFiles
+from schemas.manifest import RunRecord
+from schemas.reading import FileSettings, FileSource, InputOptions
+
+_BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
+_CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)*|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
+_MOST_PLACES = 8  # A product of a few such decimals still fits in 38 digits.
+
+
+def name_of(source: FileSource, day: date) -> str:
+    """As messages and the run's record show it."""
+    settings = FileSettings.of(source)
+    return (
+        f'the query "{shorten(settings.query, 80, placeholder="…")}"'
+        if settings.query
+        else with_date(settings.file, day)
+    )
+
+
+def _texts(side_file: SideFile) -> pl.DataFrame:
+    """`row`, and `text:HEADER` for each column. The header is the first row with the most words."""
+    with open_side_table(side_file, lambda cell: cell if cell[:1].isalpha() else None) as table:
+        named = {str(position): name for position, name in enumerate(table.names) if name}
+        headers = [name.lower() for name in named.values()]
+        if twice := [name for name in named.values() if headers.count(name.lower()) > 1]:
+            raise table.source.fault("two_candidates", "heads two columns. Rename one", table.header[0], twice[0])
+        text = pl.DataFrame(schema={"row": pl.Int64} | dict.fromkeys(named, pl.String))
+        with suppress(NoRowsError):
+            text = table.whole([*map(int, named)], min(map(int, named)), is_long=True)
+    return pl.DataFrame([text["row"], *(trimmed(text[i]).alias(f"text:{name}") for i, name in named.items())])
+
+
+def _reader_of(cells: pl.Series, readers: Sequence[Reader]) -> tuple[Reader | None, str | None]:
+    """The one that reads most of the first cells, and the first of all the cells that it cannot read."""
+    read = [reader.roughly(cells.head(100)).count() for reader in readers]
+    if 2 * max(read) < len(cells.head(100)):
+        return None, None
+    if (reader := readers[read.index(max(read))]).is_numeric:  # Most are plain, which is far quicker to see.
+        cells = cells.filter(cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_null())
+    cells = cells.unique(maintain_order=True)
+    return reader, next(iter(cells.filter(reader.roughly(cells).is_null())), None)
+
+
+def _exact(values: pl.Series) -> pl.Series:
+    """Floats as whole numbers or decimals where that loses nothing, since the sums of those are exact."""
+    for places in range(_MOST_PLACES + 1) if values.dtype == pl.Float64 and (values.abs() < 1e18).all() else ():
+        if all((part.round(places) == part).all() for part in (values.head(1_000), values)):
+            return values.cast(pl.Decimal(38, places) if places else pl.Int64)
+    return values
+
+
+@dataclass
+class Tables:
+    """Each table that a query names is read whole, and recorded with the run."""
+
+    files: TableFiles
+    folder: Path
+    fallback: InputOptions
+    record: RunRecord
+    _misfits: dict[str, Place] = field(default_factory=dict)  # The cell that keeps a column as text, by its header.
+
+    def resolved(self, source: FileSource, key: str, day: date | None = None) -> FileSettings:
+        """The settings with their date filled in, or with their query's result as the file."""
+        settings, day = FileSettings.of(source), day or self.record.valuation_date
+        dated = settings.model_copy(update={"file": name_of(settings, day)})
+        if settings.query:
+            dated._answer = File(self.folder, dated.file, frame=self.answer(settings.query, key, day))
+        return dated
+
+    def answer(self, query: str, key: str, day: date, matched_on: Collection[str] = ()) -> pl.DataFrame:
+        """`key` says where the query stands. The columns that its result is `matched_on` keep their spelling."""
+        from schemas import sql  # DuckDB takes a while to import.
+
+        self._misfits = {}
+        try:
+            names, has_date = sql.needs_of(query, self.files)
+            tables = {name: self._read(name, day, matched_on) for name in names}
+            with sql.connected(tables) as connection:
+                return sql.fetched(connection, query, {"date": day} if has_date else None)
+        except ValueError as error:
+            cells = [place for header, place in self._misfits.items() if header.lower() in query.lower()]
+            reason = f"{error}. A column is text if one cell is no number or date, as here" if cells else str(error)
+            places = (Place(name_of(FileSettings(query=query), day)), *cells)
+            raise InputError("The input was refused.", [Finding("query", reason, key, places)]) from None
+
+    def _read(self, name: str, day: date, matched_on: Collection[str]) -> pl.DataFrame:
+        """Its rows are sorted, so that no result depends on their order in the file."""
+        settings = self.files[name]
+        file = File.at(Path(with_date(settings.file, day)), self.folder)
+        if not file.path.exists():  # It may come with the extracts, so a scheduled run waits for it too.
+            reason = "There is no such file. Check the path"
+            raise NotReadyError.at(Place(file.name), "missing_file", reason, f"tables.{name}")
+        as_side_file = FileSettings(**settings.model_dump(exclude={"text"}))
+        with file.unchanged():
+            with reading(file, as_side_file, self.fallback) as side_file:
+                table = self._typed(side_file, settings, matched_on)
+            if (recorded := side_file.record(f"tables.{name}")) not in self.record.inputs:
+                self.record.inputs.append(recorded)
+                self.record.notices += side_file.notices
+                self.record.warnings += side_file.warnings
+        return table.sort(pl.all())
+
+    def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str]) -> pl.DataFrame:
+        text = _texts(side_file)
+        cells = {column.name.removeprefix("text:"): column for column in text.drop("row")}
+        for name in (name for name in settings.text if plain(name) not in map(plain, cells)):
+            reason = f'the file has no column "{name}". {did_you_mean(name, cells)}'
+            raise side_file.file.fault("missing_column", reason, field="text")
+        number = Reader(read_numbers, side_file.decimals(), blanks=_BLANKS, is_numeric=True)
+        kinds = number, replace(number, read=partial(read_numbers, percent=True)), side_file.dates(70)
+        columns, readers = {}, {}
+        for name, column in cells.items():
+            filled = column.filter(~column.is_in(_BLANKS))
+            columns[name] = column.str.strip_prefix(TYPED)
+            if plain(name) in map(plain, settings.text) or filled.str.contains(_CODE).any():
+                continue
+            if filled.str.contains("^-?[0-9]+$").all():
+                columns[name] = column.cast(pl.Int64, strict=False) if len(filled) else pl.Series([None] * len(column))
+            elif plain(name) not in map(plain, matched_on):
+                reader, misfit = _reader_of(filled, kinds)
+                if misfit:
+                    self._misfits[name] = Place(side_file.file.name, text["row"].filter(column == misfit)[0], misfit)
+                elif reader:
+                    readers[name] = reader
+        read = side_file.parse(text, readers)
+        return pl.DataFrame(columns | {name: _exact(read[name]) for name in readers})
