@@ -9,11 +9,23 @@ from schemas.policies import LIVES
 from schemas.product import Product
 from schemas.rules import Rule
 
+Confirmed = Callable[[str], pl.Expr]  # The rows in which the user vouches for a field.
+_HIGH = {
+    "extra_mortality": ("high_extra_mortality", 5, "500%. If 25 means 25%", 0.01),
+    "flat_extra": ("high_flat_extra", 0.2, "200 per mille. If 1 means 1 per mille", 0.001),
+    "escalation_rate": ("high_escalation", 0.25, "25% a year. If 1 means 1%", 0.01),
+}
+_TINY = {"spouse_share": 0.01, "ceded_share": 0.01, "extra_mortality": 0.02, "escalation_rate": 0.002}
+
 
 def to_confirm(field: str, product: str | None = None) -> str:
     """How a user says that figures which look wrong are right."""
     when = f'when = {{ product = "{product}" }} and ' if product else ""
     return f"If it is right, say so by [[adjust]] with {when}scale = {{ {field} = 1 }}"
+
+
+def of_products(products: Mapping[str, Product], holds: Callable[[Product], object]) -> pl.Expr:
+    return pl.col("product").is_in([name for name, product in products.items() if holds(product)])
 
 
 def contradictions(present: Collection[str]) -> Iterator[Rule]:
@@ -46,7 +58,7 @@ def contradictions(present: Collection[str]) -> Iterator[Rule]:
 
 
 def status_doubts(
-    products: Mapping[str, Product], present: Collection[str], day: date, confirmed: Callable[[str], pl.Expr]
+    products: Mapping[str, Product], present: Collection[str], day: date, confirmed: Confirmed
 ) -> Iterator[Rule]:
     """A status that the row's dates or its product contradict."""
     status = pl.col("stated:status")
@@ -61,11 +73,11 @@ def status_doubts(
             "If it was renewed, give the start of its current term as issue_date. If it has ended, say so by "
             "[[adjust]] with scale = { term = 1 }",
         )
-        last_survivors = [name for name, product in products.items() if product.lives == "last_survivor"]
+        last_survivor = of_products(products, lambda product: product.lives == "last_survivor")
         yield Rule(
             "one_of_two_died",
             "status",
-            ~((pl.col("status") == "died") & pl.col("product").is_in(last_survivors)) | confirmed("sum_assured"),
+            ~((pl.col("status") == "died") & last_survivor) | confirmed("sum_assured"),
             "is died, which on a last survivor policy means that both have died, so its cover is not valued. After the "
             "first death, give it a single-life product on the survivor. If both have died, say so by [[adjust]] with "
             'when = { status = "died" } and scale = { sum_assured = 1 }',
@@ -90,33 +102,27 @@ def status_doubts(
         )
 
 
-def flat_extra_doubt(confirmed: Callable[[str], pl.Expr]) -> Rule:
-    return Rule(
-        "high_flat_extra",
-        "flat_extra",
-        (pl.col("flat_extra") <= 0.2) | confirmed("flat_extra"),
-        "is over 200 per mille. If 1 means 1 per mille, add [[adjust]] with scale = { flat_extra = 0.001 }. "
-        + to_confirm("flat_extra"),
-    )
-
-
-def extra_mortality_doubt(confirmed: Callable[[str], pl.Expr]) -> Rule:
-    return Rule(
-        "high_extra_mortality",
-        "extra_mortality",
-        (pl.col("extra_mortality") <= 5) | confirmed("extra_mortality"),
-        "is over 500%. If 25 means 25%, add [[adjust]] with scale = { extra_mortality = 0.01 }. "
-        + to_confirm("extra_mortality"),
-    )
+def unit_doubts(present: Collection[str], in_percent: Collection[str], confirmed: Confirmed) -> Iterator[Rule]:
+    """Shares so high that they look undivided, or so low that a header's per cent looks wrong."""
+    for field, (name, most, words, unit) in _HIGH.items():
+        if field in present:
+            reason = f"is over {words}, add [[adjust]] with scale = {{ {field} = {unit} }}. {to_confirm(field)}"
+            yield Rule(name, field, (pl.col(field) <= most) | confirmed(field), reason)
+    for field, most in _TINY.items():
+        if field in present and field in in_percent:
+            has_sign = pl.col(f"text:{field}").cast(pl.String).str.contains("[%‰]")
+            is_tiny = pl.col(field).abs().is_between(0, most, "right") & ~has_sign
+            reason = (
+                f"is divided as its header says, which leaves {most:.1%} or less. If 0.5 means 50%, add [[adjust]] "
+                f"with scale = {{ {field} = 100 }}. {to_confirm(field)}"
+            )
+            yield Rule("ambiguous_percent", field, ~is_tiny | confirmed(field), reason)
 
 
 def annuity_doubts(
-    products: Mapping[str, Product], present: Collection[str], confirmed: Callable[[str], pl.Expr], bare: str | None
+    products: Mapping[str, Product], present: Collection[str], confirmed: Confirmed, bare: str | None
 ) -> Iterator[Rule]:
-    """`confirmed` gives the rows in which the user vouches for a field.
-
-    `bare` is the header of the premiums' frequency, if nothing says that it is theirs.
-    """
+    """`bare` is the header of the premiums' frequency, if nothing says that it is theirs."""
     paying, frequency = pl.col("paying_months"), pl.col("premium_frequency")
     unvalued = pl.col("exclusion").is_not_null()
     is_paid_up = pl.col("status").eq_missing("paid_up")
@@ -145,13 +151,13 @@ def annuity_doubts(
 
 def loan_doubt(products: Mapping[str, Product]) -> Rule:
     """Most loans pay once, and a bank's list seldom says so."""
-    is_loan = pl.lit(pl.Series([bool(product.loan) for product in products.values()]))
+    is_loan = of_products(products, lambda product: product.loan)
     pays = pl.col("exclusion").is_null() & pl.col("status").ne_missing("paid_up")
     every_year = (pl.col("premium_frequency").fill_null(1) == 1) & pl.col("premium_months").is_null()
     return Rule(
         "yearly_loan_premiums",
         "premium_term",
-        ~(is_loan.gather(pl.col("product").to_physical()) & pays & every_year & (pl.col("months") > 12)),
+        ~(is_loan & pays & every_year & (pl.col("months") > 12)),
         "is blank, so this loan is valued as paying a premium every year. For a single premium, set it to 1 "
         "by [defaults] or [[adjust]]. If it does pay yearly, give its premium term, in years or months",
     )

@@ -3,12 +3,12 @@
 They read the facts that `pipeline.intake.rules.feature_facts` derives.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 
 import polars as pl
 
-from schemas.doubts import to_confirm
+from schemas.doubts import Confirmed, of_products, to_confirm
 from schemas.limits import MAX_AMOUNT
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, POLICY_FIELDS
 from schemas.product import Product
@@ -26,12 +26,8 @@ def holds_something(field: str) -> pl.Expr:
     return (pl.col(field) != ("0" if field == "claimed" else 0)).fill_null(False)
 
 
-def _of_products(products: Mapping[str, Product], holds: Callable[[Product], object]) -> pl.Expr:
-    return pl.col("product").is_in([name for name, product in products.items() if holds(product)])
-
-
 def _uses(products: Mapping[str, Product], field: str) -> pl.Expr:
-    return _of_products(products, lambda product: FEATURE_OF_FIELD[field] in product.projected_keys)
+    return of_products(products, lambda product: FEATURE_OF_FIELD[field] in product.projected_keys)
 
 
 def column_rules(products: Mapping[str, Product], present: Collection[str]) -> Iterator[Rule]:
@@ -82,11 +78,7 @@ def stray_doubts(fields: Collection[str]) -> Iterator[Rule]:
 
 
 def feature_doubts(
-    products: Mapping[str, Product],
-    present: Collection[str],
-    named: Collection[str],
-    day: date,
-    confirmed: Callable[[str], pl.Expr],
+    products: Mapping[str, Product], present: Collection[str], named: Collection[str], day: date, confirmed: Confirmed
 ) -> Iterator[Rule]:
     """`named` are the keys of `[columns]`."""
     if "vested_bonus" not in (*present, *named):
@@ -96,12 +88,8 @@ def feature_doubts(
         )
         has_had_a_year = _uses(products, "vested_bonus") & _is_valued & (pl.col("duration") > 0)
         yield Rule("no_vested_bonus", "vested_bonus", ~has_had_a_year, reason)
-    if "escalation_rate" in present:
-        reason = "is over 25% a year. If 1 means 1%, add [[adjust]] with scale = { escalation_rate = 0.01 }. "
-        is_plausible = (pl.col("escalation_rate") <= 0.25) | confirmed("escalation_rate")
-        yield Rule("high_escalation", "escalation_rate", is_plausible, reason + to_confirm("escalation_rate"))
     if "end_date" in present:
-        is_renewed = _of_products(products, lambda product: product.renewable) & _is_valued & pl.col("months").is_null()
+        is_renewed = of_products(products, lambda product: product.renewable) & _is_valued & pl.col("months").is_null()
         reason = (
             'has passed, but the term renews, so the policy is valued. To end it there, set term = "" under [columns]. '
         )
@@ -113,7 +101,7 @@ def feature_doubts(
             covers = (cover for cover in product.covers.values() if cover.effect == effect)
             return any((cover.amount_or_default == "gross_premium") == on_premium for cover in covers)
 
-        return _of_products(products, holds) & _pays & ~confirmed("premium_term")
+        return of_products(products, holds) & _pays & ~confirmed("premium_term")
 
     stops_early = pl.col("paying_months") < pl.col("months").fill_null(float("inf"))
     reason = (

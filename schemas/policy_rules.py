@@ -35,10 +35,9 @@ _BY_THE_MONTH = 'Set step = "month" in its basis and any basis of its surrender 
 _NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
 # Facts about a row and its product's terms, each of which rejects it.
 _MISFITS = {
-    (
-        "returns_on_net_basis",
-        "basis",
-    ): "is a net premium basis, but the product returns premiums. Give a gross_premium one",
+    ("returns_on_net_basis", "basis"): (
+        "is a net premium basis, but the product returns premiums. Give a gross_premium one"
+    ),
     ("returns_unknown_premiums", "status"): (
         "is paid up, but the product returns the premiums paid, which are then unknown. "
         "Give such rows a product with their paid-up benefits, by [[adjust]]"
@@ -47,10 +46,9 @@ _MISFITS = {
         "gives more than one premium, but the product refunds a single one. Set premium_term to 1 and "
         "premium_frequency to 1, or give such rows another product"
     ),
-    (
-        "ceded_without_treaty",
-        "ceded_sum",
-    ): "is above 0, but the product has no treaty. Give it reinsurance, or blank the sum",
+    ("ceded_without_treaty", "ceded_sum"): (
+        "is above 0, but the product has no treaty. Give it reinsurance, or blank the sum"
+    ),
     ("outside_treaty", "product"): (
         "has a treaty whose rates do not cover this issue age and term. Use rates that do, or set ceded_sum to 0"
     ),
@@ -72,7 +70,12 @@ def _value_rules(name: str) -> Iterator[Rule]:
     field, value = POLICY_FIELDS[name], pl.col(name)
     if unreadable := _UNREADABLE.get(name.removesuffix("_2") if field.kind == "code" else field.kind):
         rule, reason = unreadable
-        yield Rule(rule, name, readable(name), reason.format(field=name))
+        reason, hint = reason.format(field=name), None
+        if field.kind == "date":
+            is_no_date = pl.col(f"text:{name}").cast(pl.String).str.contains("[29]999|0000")
+            remedy = f'. If it stands for none, blank it under [values.{name}], as in "9999-12-31" = ""'
+            reason, hint = reason + "{}", pl.when(is_no_date).then(pl.lit(remedy)).otherwise(pl.lit(""))
+        yield Rule(rule, name, readable(name), reason, hint)
     if field.range is None:
         return
     by_schema = partial(Rule, field=name, verdict=Verdict("Policies", name))
@@ -224,9 +227,8 @@ def _grace_rules() -> Iterator[Rule]:
 
 def _percent_rules(in_percent: Collection[str]) -> Iterator[Rule]:
     if "loan_rate" in in_percent:
-        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~pl.col("text:loan_rate").cast(
-            pl.String
-        ).str.contains("%")
+        has_sign = pl.col("text:loan_rate").cast(pl.String).str.contains("%")
+        is_tiny = pl.col("loan_rate").is_between(0, 0.01, "none") & ~has_sign
         reason = (
             "is below 1% a year, as its header says percent. If 0.12 means 12%, add [[adjust]] with "
             "scale = { loan_rate = 100 }. Otherwise write it with its % sign"

@@ -21,11 +21,10 @@ from schemas.doubts import (
     LAPSES_FOR_NOTHING,
     annuity_doubts,
     contradictions,
-    extra_mortality_doubt,
-    flat_extra_doubt,
     loan_doubt,
     status_doubts,
     to_confirm,
+    unit_doubts,
 )
 from schemas.feature_rules import amount_rules, column_rules, feature_doubts, projection_rules, stray_doubts
 from schemas.policies import FIELDS, STANDS_IN_FOR, read_dtypes
@@ -95,31 +94,24 @@ def _dash_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
 
 def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     """For the rows that break no other rule. What a rider inherits is doubted in its base policy."""
+    products, vouched = config.products, partial(confirmed, config)
     present = [field for field in portfolio.present if field not in portfolio.inherited]
-    rules = [
-        *contradictions(present),
-        *_currency_doubts(config, portfolio),
-        *_dash_doubts(config, portfolio),
-        LAPSES_FOR_NOTHING,
-    ]
-    rules += status_doubts(config.products, present, day, partial(confirmed, config))
-    if "extra_mortality" in present:
-        rules.append(extra_mortality_doubt(partial(confirmed, config)))
+    rules = [*contradictions(present), *_currency_doubts(config, portfolio), *_dash_doubts(config, portfolio)]
+    rules += [LAPSES_FOR_NOTHING, *status_doubts(products, present, day, vouched)]
+    rules += unit_doubts(present, portfolio.in_percent, vouched)
     if portfolio.noted_exit:
         rules.append(UNSTORED_EXIT)
     if portfolio.parents:
-        rules.append(outliving_doubt(confirmed(config, "sum_assured")))
+        rules.append(outliving_doubt(vouched("sum_assured")))
     if portfolio.parents and portfolio.parents.paid_up is None:
         rules.append(free_cover_doubt())
-    if "flat_extra" in present:
-        rules.append(flat_extra_doubt(partial(confirmed, config)))
-    if any(product.kind == "annuity" for product in config.products.values()):
+    if any(product.kind == "annuity" for product in products.values()):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
-        rules += annuity_doubts(config.products, present, partial(confirmed, config), bare)
-    if any(product.loan for product in config.products.values()):
-        rules.append(loan_doubt(config.products))
-    if any(product.projected_keys for product in config.products.values()):
+        rules += annuity_doubts(products, present, vouched, bare)
+    if any(product.loan for product in products.values()):
+        rules.append(loan_doubt(products))
+    if any(product.projected_keys for product in products.values()):
         rules += stray_doubts(portfolio.features.by_header_alone)
-        rules += feature_doubts(config.products, present, config.columns, day, partial(confirmed, config))
-    return Rules(read_dtypes(config.products), rules)
+        rules += feature_doubts(products, present, config.columns, day, vouched)
+    return Rules(read_dtypes(products), rules)

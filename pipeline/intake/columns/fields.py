@@ -87,7 +87,7 @@ class FieldReaders:
 
     def of_months(self, field: str) -> Reader:
         """For a date that may be only a month."""
-        return Reader(partial(self._read_dates, last_year=self._last_year(field), periods=True), self.dates)
+        return Reader(partial(self._read_dates, last_year=self._last_year(field), month_as="first"), self.dates)
 
     def stated(self, field: str, value: object) -> object:
         """A value of the configuration, to which no file's convention applies. None unless it has one reading."""

@@ -72,7 +72,7 @@ def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts
         leavers=as_policies(good.filter(has_left), keeps_second_age).drop("exclusion"),
         excluded=_excluded(good, models[0]),
         rejects=faults(rows, breaches),
-        warnings=faults(good, doubts.breaches(good) if doubts and doubts.rules else []),
+        warnings=faults(good, doubts.breaches(good) if doubts else []),
     )
 
 

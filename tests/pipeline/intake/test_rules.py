@@ -301,3 +301,10 @@ def test_typed_frames_are_checked_like_files():
     ]
     with pytest.raises(cadangan.InputError, match="no policies"):
         cadangan.value(frame.clear(), config())
+
+
+def test_a_date_that_stands_for_none_is_told_how_to_be_blanked():
+    rows = [policy(), policy("B", birth_date="9999-12-31"), policy("C", birth_date="1985-02-30")]
+    rejects = value(rows, config(max_rejects=2)).rejects
+    assert rejects["reason"].str.contains("[values.birth_date]", literal=True).to_list() == [True, False]
+    assert value(rows[:2], config(values={"birth_date": {"9999-12-31": ""}})).reserves.height == 2
