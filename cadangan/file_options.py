@@ -26,6 +26,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "unit": {"choices": ("fraction", "percent", "per_mille"), "help": "of the rates"},
     "ages": {"choices": ("issue", "attained"), "help": "what the rows of a select table are"},
     "close": {"action": "store_const", "const": True, "help": "accept certain death after a table that stops young"},
+    "bands": {"choices": ("yearly",), "help": "the rate of a band of ages is for each year in it"},
 }
 
 

@@ -1,22 +1,22 @@
-"""The rules for the file of claims that are not yet paid."""
+"""The file of claims that are not yet paid."""
 
 import polars as pl
 
 from schemas.limits import MAX_AMOUNT
-from schemas.rules import Rule, Rules, given, readable
+from schemas.long_files import Layout
+from schemas.rules import Rule
 
 KINDS = ("outstanding", "unreported")
 
 _is_placed = pl.col("policy_id").is_not_null() | pl.col("product").is_not_null()
-_in_range = pl.col("amount").is_between(0, MAX_AMOUNT)
+_out_of_range = f"must lie from 0 to {MAX_AMOUNT:.0e}. Correct it, or turn all its signs with [input] signs"
 
-CLAIM_RULES = Rules(
-    {"amount": pl.Float64, "policy_id": pl.String, "kind": pl.String},
-    [
-        Rule("unreadable", "amount", readable("amount"), "is not a number. Correct it"),
-        Rule("missing", "amount", given("amount"), "is blank. Fill it in"),
-        Rule("out_of_range", "amount", _in_range, f"must lie from 0 to {MAX_AMOUNT:.0e}. Correct it"),
+CLAIMS = Layout(
+    {"amount": "amount"},
+    {"policy_id": "text", "product": "text", "kind": KINDS},
+    own_rules=[
+        Rule("out_of_range", "amount", pl.col("amount").is_between(0, MAX_AMOUNT), _out_of_range),
         Rule("missing", "policy_id", _is_placed, "is blank. Give it, or the product"),
-        Rule("unknown_code", "kind", pl.col("kind").is_in(KINDS), "is not outstanding or unreported. Correct it"),
     ],
+    headers={"amount": "claimamount|(jumlah|nilai)klaim"},
 )

@@ -2,11 +2,10 @@
 
 from typing import Annotated, Self
 
-import polars as pl
 from pydantic import Field, Tag, model_validator
 
+from schemas.long_files import Layout
 from schemas.reading import FileShapes, file_or_table
-from schemas.rules import Rule, Rules, readable, whole
 from schemas.section import KeyFault, Number, Section, Whole
 
 FIGURES = ("rows", "sum_assured", "gross_premium")
@@ -26,13 +25,4 @@ class Totals(Section):
 
 Control = Annotated[FileShapes | Annotated[Totals, Tag("[table]")], file_or_table("{ rows = …, … }", Totals)]
 
-CONTROL_RULES = Rules(
-    dict.fromkeys(FIGURES, pl.Float64),
-    [
-        *(
-            Rule("unreadable", name, readable(name) & pl.col(name).is_finite(), "is not a number. Correct it")
-            for name in FIGURES
-        ),
-        Rule("not_whole", "rows", whole("rows"), "is not a whole number. Correct it"),
-    ],
-)
+CONTROL_TOTALS = Layout({}, {"product": "text", "rows": "whole", "sum_assured": "amount", "gross_premium": "amount"})

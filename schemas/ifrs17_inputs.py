@@ -6,9 +6,9 @@ import polars as pl
 
 from schemas.ifrs17 import OPTIONS
 from schemas.ifrs17_tables import BALANCES
-from schemas.long_files import Holds, Layout
+from schemas.long_files import Holds, Layout, is_month_end
+from schemas.reading import setting
 from schemas.rules import Rule
-from schemas.section import LOWEST_RATE
 
 OUTGO = ("claims", "expenses", "investment_component")
 CASH = ("premiums", "acquisition", *OUTGO)
@@ -23,16 +23,8 @@ def _amounts(*names: str) -> dict[str, Holds]:
     return dict.fromkeys(names, "amount")
 
 
-def _is_month_end(name: str) -> pl.Expr:
-    return (pl.col(name) + pl.duration(days=1)).dt.day() == 1
-
-
-def _month_ends(*names: str) -> list[Rule]:
-    return [Rule("not_month_end", name, _is_month_end(name), "must be the last day of a month") for name in names]
-
-
 def _not_negative(*names: str, unless: pl.Expr | bool = False) -> list[Rule]:
-    reason = "must not be negative. Give every flow as a positive amount, also for reinsurance held"
+    reason = "must not be negative, even for reinsurance held. Give positive amounts, or turn them with [input] signs"
     return [Rule("negative", name, (pl.col(name) >= 0) | unless, reason) for name in names]
 
 
@@ -47,26 +39,21 @@ _GROUPS = Layout(
         "currency": "text",
         "model": ("gmm", "vfa", "paa"),
         "curve": "text",
-        "locked_at": "date",
+        "locked_at": "month_end",
     },
     {"held": "flag", "csm_curve": "text", **dict.fromkeys(OPTIONS, "flag"), "premium_future_share": "rate"},
     ["group_id"],
     [
-        *_month_ends("locked_at"),
         _share("premium_future_share"),
         Rule("held_vfa", "model", ~pl.col("held") | (pl.col("model") != "vfa"), "must be gmm or paa for a held group"),
     ],
 )
 
-_is_rate = pl.col("rate").is_between(LOWEST_RATE, 1)
+_too_long = f"must lie from 0 to 200 years. If the terms are months, set {setting('terms', 'months')}"
 _CURVES = Layout(
-    {"curve": "text", "as_at": "date", "term": "number", "rate": "rate"},
+    {"curve": "text", "as_at": "month_end", "term": "number", "rate": "rate"},
     key=["curve", "as_at", "term"],
-    own_rules=[
-        *_month_ends("as_at"),
-        Rule("out_of_range", "term", pl.col("term").is_between(0, 200), "must lie from 0 to 200. Give it in years"),
-        Rule("out_of_range", "rate", _is_rate, f"must lie from {LOWEST_RATE} to 1. Write 0.05 or 5% for 5%"),
-    ],
+    own_rules=[Rule("out_of_range", "term", pl.col("term").is_between(0, 200), _too_long)],
 )
 
 _step, _as_at, _month_end = pl.col("step"), pl.col("as_at"), pl.col("month_end")
@@ -78,16 +65,20 @@ _is_cash_at_the_end = pl.all_horizontal(
 )
 _follows_recognition = _is_empty | (_month_end > _as_at) | ((_month_end == _as_at) & _is_cash_at_the_end)
 _CASH_FLOWS = Layout(
-    {"group_id": "text", "as_at": "date", "step": ("new", "closing", "financial", "corrected"), "month_end": "date"},
-    {"timing": "number", **_amounts(*IN_A_SET), "curve_at": "date"},
+    {
+        "group_id": "text",
+        "as_at": "date",
+        "step": ("new", "closing", "financial", "corrected"),
+        "month_end": "month_end",
+    },
+    {"timing": "number", **_amounts(*IN_A_SET), "curve_at": "month_end"},
     own_rules=[
         Rule(
             "not_month_end",
             "as_at",
-            _is_month_end("as_at") | _is_new_from_the_first,
+            is_month_end("as_at") | _is_new_from_the_first,
             "must be the last day of a month, or for a new set the first",
         ),
-        *_month_ends("month_end", "curve_at"),
         Rule(
             "misdated",
             "curve_at",
@@ -104,12 +95,14 @@ _CASH_FLOWS = Layout(
         Rule("out_of_range", "timing", pl.col("timing").is_between(0, 1), "must lie from 0, the month's start, to 1"),
         *_not_negative(*PROJECTED[1:], "premiums_due", unless=_step == "financial"),
     ],
+    positive=["premiums"],
 )
 
 _ACTUALS = Layout(
-    {"group_id": "text", "month_end": "date"},
+    {"group_id": "text", "month_end": "month_end"},
     _amounts(*ACTUAL),
-    own_rules=[*_month_ends("month_end"), *_not_negative("coverage_units")],
+    own_rules=_not_negative("coverage_units"),
+    positive=[*CASH, "paid", "incurred_risk"],
 )
 
 LAYOUTS = {
@@ -118,10 +111,10 @@ LAYOUTS = {
     "cash_flows": _CASH_FLOWS,
     "actuals": _ACTUALS,
     "incurred": Layout(
-        {"group_id": "text", "as_at": "date", "lic": "amount"},
+        {"group_id": "text", "as_at": "month_end", "lic": "amount"},
         {"lic_risk": "amount"},
         ["group_id", "as_at"],
-        _month_ends("as_at"),
+        positive=["lic", "lic_risk"],
     ),
     "covers": Layout(
         {"held_id": "text", "group_id": "text", "share": "rate"},
@@ -130,14 +123,12 @@ LAYOUTS = {
         [_share("share")],
     ),
     "locked_curves": Layout(
-        {"group_id": "text", "curve_at": "date", "weight": "amount"},
-        {"as_at": "date"},
+        {"group_id": "text", "curve_at": "month_end", "weight": "amount"},
+        {"as_at": "month_end"},
         ["group_id", "as_at", "curve_at"],
-        [*_month_ends("as_at", "curve_at"), *_not_negative("weight")],
+        _not_negative("weight"),
     ),
-    "opening": Layout(
-        {"group_id": "text"}, {"as_at": "date", **_amounts(*BALANCES, "fair_value")}, own_rules=_month_ends("as_at")
-    ),
+    "opening": Layout({"group_id": "text"}, {"as_at": "month_end", **_amounts(*BALANCES, "fair_value")}),
 }
 
 _is_placed = pl.col("group_id").is_not_null() | pl.col("policy_id").is_not_null()
@@ -145,7 +136,7 @@ _is_placed = pl.col("group_id").is_not_null() | pl.col("policy_id").is_not_null(
 LAYOUTS_WITH_POLICIES = {name: layout for name, layout in LAYOUTS.items() if name != "cash_flows"} | {
     "actuals": replace(
         _ACTUALS,
-        required={"month_end": "date"},
+        required={"month_end": "month_end"},
         optional={"group_id": "text", "policy_id": "text", **_ACTUALS.optional},
         own_rules=[*_ACTUALS.own_rules, Rule("missing", "group_id", _is_placed, "is blank. Give it, or the policy_id")],
     ),

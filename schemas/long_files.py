@@ -8,20 +8,20 @@ from typing import Any
 import polars as pl
 
 from schemas.limits import MAX_AMOUNT
-from schemas.rules import Rule, Rules, given, readable
+from schemas.rules import Rule, Rules, given, readable, whole
 
-# A column holds `text`, a `date`, an `amount`, a `number`, a `rate` or a `flag`, or one of a tuple of codes.
+# A column holds `text`, a `date`, a `month_end`, an `amount`, a `number`, a `whole` one, a `rate`, a `flag`, or one
+# of a tuple of codes. A month alone is a `month_end`.
 Holds = str | tuple[str, ...]
 
-_TYPES: dict[Holds, Any] = {
-    "date": pl.Date,
-    "flag": pl.Boolean,
-    "amount": pl.Float64,
-    "number": pl.Float64,
-    "rate": pl.Float64,
-}
-_UNREADABLE: dict[Holds, str] = {"date": "is not a date", "flag": "is neither true nor false"}
+_DATES, _NUMBERS = ("date", "month_end"), ("amount", "number", "whole", "rate")
+_TYPES: dict[Holds, Any] = {"flag": pl.Boolean, **dict.fromkeys(_DATES, pl.Date), **dict.fromkeys(_NUMBERS, pl.Float64)}
+_UNREADABLE: dict[Holds, str] = {**dict.fromkeys(_DATES, "is not a date"), "flag": "is neither true nor false"}
 _LARGEST = 1_000 * MAX_AMOUNT  # An amount here may be a sum over many policies.
+
+
+def is_month_end(name: str) -> pl.Expr:
+    return (pl.col(name) + pl.duration(days=1)).dt.day() == 1
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,20 @@ class Layout:
     optional: Mapping[str, Holds] = field(default_factory=dict)
     key: Sequence[str] = ()  # No two rows may be alike in all of these.
     own_rules: Sequence[Rule] = ()
+    positive: Sequence[str] = ()  # Amounts that are seldom negative.
+    headers: Mapping[str, str] = field(default_factory=dict)  # For a column, a pattern of its other headers.
 
     @property
     def columns(self) -> dict[str, Holds]:
         return {**self.required, **self.optional}
+
+    @property
+    def amounts(self) -> list[str]:
+        return [name for name, holds in self.columns.items() if holds == "amount"]
+
+    @property
+    def dates(self) -> list[str]:
+        return [name for name, holds in self.required.items() if holds in _DATES]
 
     @property
     def schema(self) -> dict[str, Any]:
@@ -44,8 +54,13 @@ class Layout:
         if name in self.required:
             rules.append(Rule("missing", name, given(name), "is blank. Fill it in"))
         if isinstance(holds, tuple):
-            rules.append(Rule("unknown_code", name, pl.col(name).is_in(holds), f"must be one of: {', '.join(holds)}"))
-        elif _TYPES.get(holds) == pl.Float64:
+            reason = f"must be one of: {', '.join(holds)}. Correct it, or give its meaning with [input] values"
+            rules.append(Rule("unknown_code", name, pl.col(name).is_in(holds), reason))
+        if holds == "month_end":
+            rules.append(Rule("not_month_end", name, is_month_end(name), "must be the last day of a month"))
+        if holds == "whole":
+            rules.append(Rule("not_whole", name, whole(name), "is not a whole number. Correct it"))
+        if holds in _NUMBERS:
             is_sound = pl.col(name).abs() <= _LARGEST  # NaN is the greatest value in Polars.
             rules.append(Rule("not_finite", name, is_sound, f"must be a number below {_LARGEST:.0e}. Correct it"))
         return rules

@@ -3,15 +3,21 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from schemas.policies import fields_in
 from schemas.reading import FileSettings, is_file_settings
-from schemas.section import KeyFault, Name, Number, Section, Year, as_steps
+from schemas.section import Flag, KeyFault, Name, Number, Section, Year, as_steps
 
 # These change as a policy is projected. Any other key is fixed for a policy.
 MOVING_KEYS = ("policy_year", "age", "age_2", "calendar_year", "month_ahead")
+UNIT_OF_KEY = {
+    **dict.fromkeys(("policy_year", "age", "age_2", *fields_in("years")), "years"),
+    **dict.fromkeys(("month_ahead", *fields_in("months")), "months"),
+}
+STOPS = "-stops"  # After a look-up's stored name: the rows at which it was not meant to serve any further.
 
 Value = TypeVar("Value")
 
@@ -19,6 +25,9 @@ Value = TypeVar("Value")
 class LookUp(FileSettings):
     by: Annotated[list[Name], Field(min_length=1, max_length=20)]
     scale: Annotated[Number, Field(ge=0)] = 1.0  # Multiplies each value. A scenario's shock moves it.
+    counts_from: Literal[0, 1] | None = None  # The file's number for the first policy year or month ahead.
+    upper_bounds: list[Name] | None = None  # The keys whose figures end their bands.
+    holds_last: Flag = False  # Whether the last age or band is meant to serve all above it.
 
     @model_validator(mode="after")
     def _keys_are_in_order(self) -> Self:
@@ -26,6 +35,8 @@ class LookUp(FileSettings):
             raise KeyFault("by", 'lists a key twice, or lists "value". Give each key once')
         if self.by != [*self.fixed_keys, *self.moving_keys]:
             raise KeyFault("by", f"must have {', '.join(self.moving_keys)} after the other keys. Change the order")
+        if not set(self.upper_bounds or ()) <= {*self.by}:
+            raise KeyFault("upper_bounds", "may list only keys of by. Correct it")
         return self
 
     @property

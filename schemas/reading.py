@@ -13,7 +13,8 @@ from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, fi
 from schemas.section import KeyFault, Name, Section, Whole
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
-_SETTING = re.compile(rf'\[input\] (\w+)(?: = ({_QUOTED}|\{{(?:{_QUOTED}|[^}}"])*\}}|\w+))?')
+_TABLE = rf'\{{(?:{_QUOTED}|[^}}"])*\}}'
+_SETTING = re.compile(rf"\[input\] (\w+)(?: = ({_QUOTED}|{_TABLE}|\[(?:{_QUOTED}|, )*\]|\w+))?")
 
 
 def as_toml(value: object) -> str:
@@ -87,10 +88,14 @@ class FileSettings(InputOptions):
     query: Annotated[str, Field(min_length=1)] | None = None  # In place of `file`.
     columns: dict[Name, _Text] = Field(default_factory=dict)  # Our name = the file's header, or its column letter.
     where: dict[Name, _Texts] = Field(default_factory=dict)  # Only rows with one of these values in each column.
+    ignore: _Texts = Field(default_factory=list)  # Columns that are not to be read, by header or letter.
+    values: dict[Name, dict[_Text, _Text]] = Field(default_factory=dict)  # For a column: the file's code = ours.
+    signs: dict[Name, Literal[1, -1]] = Field(default_factory=dict)
     unit: Literal["fraction", "percent", "per_mille"] | None = None
     ages: Literal["issue", "attained"] | None = None
     terms: Literal["years", "months"] | None = None
     close: Annotated[bool, Field(strict=True)] | None = None
+    bands: Literal["yearly"] | None = None
     _answer: Any = PrivateAttr(None)  # The query's result as a `File`, once it has run.
 
     @model_validator(mode="after")
@@ -111,7 +116,7 @@ class FileSettings(InputOptions):
     @property
     def given(self) -> list[str]:
         """The keys that are set, besides `file` and `query`."""
-        return [key for key, value in self if key not in ("file", "query") and value not in (None, {})]
+        return [key for key, value in self if key not in ("file", "query") and value not in (None, {}, [])]
 
     def advice(self, key: str, value: str | None) -> str:
         """How the user gives this file one more setting. `value` is TOML."""

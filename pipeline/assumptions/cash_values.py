@@ -2,118 +2,82 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.files.values.columns import BLANKS, Reader
-from pipeline.files.values.conventions import sex_convention
-from pipeline.files.values.numbers import read_numbers, read_whole_numbers
-from pipeline.files.values.vocabulary import FIELD_OF_HEADER, SEXES, plain, read_sexes
+from pipeline.files.values.header_units import scale_in, unit_words_in
+from pipeline.files.values.headers import Known, headed, known_as, named
 from pipeline.side_files.assumption_file import (
     SideFile,
     between_blanks,
     locate,
-    may_be_a_unit,
     reading,
-    scale_in,
+    sex_reader,
 )
-from pipeline.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.side_files.file_columns import FileColumns, read_columns
+from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered, spread_bands
+from schemas.limits import MAX_AGE
+from schemas.long_files import Holds
 from schemas.reading import FileSource, InputOptions
 from schemas.tables import cash_value_rules
 
 KEYS = ("sex", "issue_age", "term", "premium_term")
 
 _LATEST_START = 5  # Few contracts go longer with no cash value.
-_YEAR = "(endof|akhir)?((policy|pol)?(year|yr)|tahun(polis)?(ke)?|thn)|duration|durasi|t"
-_OTHER_NAMES = {
-    "issue_age": headed("age|x|usia|umur|(issue)?age(policy)?year|usia(masuk)?tahun(polis|ke)?"),
-    "term": headed("n|masa|tenor"),
-    "year": headed(_YEAR),
-    "value": headed(
-        "((guaranteed)?(cash|surrender|cashsurrender)?values?|g?csv|cv|g?sv|nilai(tunai|tebus)?|nt)(per.*|‰)?"
-    ),
+# The portfolio's name for a key goes first, so that "Issue age" beats "Age".
+_KNOWN: Known = {key: [named(key)] for key in KEYS} | {
+    "issue_age": [named("issue_age"), headed("age|x|usia|umur|(issue)?age(policy)?year|usia(masuk)?tahun(polis|ke)?")],
+    "term": [named("term"), headed("n|masa|tenor")],
+    "year": [headed(POLICY_YEAR)],
+    "value": [
+        headed("((guaranteed)?(cash|surrender|cashsurrender)?values?|g?csv|cv|g?sv|nilai(tunai|tebus)?|nt)(per.*|‰)?")
+    ],
 }
-_NUMBERED = re.compile(r"(?i)([^0-9]*)([0-9]{1,3})(?:[.,]0)?(?: ?(?:years?|yrs?|tahun|thn?))?")
+_key_of = partial(known_as, _KNOWN)
 
 
-def _key_of(header: str) -> str | None:
-    if (field := FIELD_OF_HEADER.get(plain(header))) in KEYS:
-        return field
-    return next((ours for ours, test in _OTHER_NAMES.items() if test(header)), None)
-
-
-def _numbered(header: str) -> tuple[str | None, str] | None:
-    """A header such as "3", "Year 3" or "Age 30": what it counts, if it says, and its number."""
-    match = _NUMBERED.fullmatch(header)
-    if not match or (key := _key_of(match[1])) in ("sex", "value") or (plain(match[1]) and not key):
-        return None
-    return key, match[2]
-
-
-def _meaning(header: str) -> str | None:
-    return _key_of(header) or ("a number" if _numbered(header) else None)
-
-
-def _find(columns: FileColumns, ours: str, among: Collection[int]) -> int | None:
-    """The portfolio's name for a key goes first, so that "Issue age" beats "Age"."""
-    tests = (lambda h: FIELD_OF_HEADER.get(plain(h)) == ours, lambda h: _key_of(h) == ours)
-    return columns.find(ours, *tests, among=among)
+def _is_across(label: str) -> bool:
+    """A number of four digits is a calendar year, which is no key."""
+    return bool(numbered(label, _key_of)) and not re.search("[0-9]{4}", label)
 
 
 def _entries(columns: FileColumns) -> tuple[pl.DataFrame, set[str]]:
     """One row for each value, and what the table varies by."""
-    across = {i: header for i in columns.free if columns.labels[i] and (header := _numbered(columns.labels[i][-1]))}
-    others = [i for i in columns.free if i not in across]
-    keys = {ours: _find(columns, ours, others) for ours in (*KEYS, "year")}
-    text, present = columns.texts(keys), {ours for ours, position in keys.items() if position is not None}
+    across = [i for i in columns.free if _is_across("".join(columns.labels[i][-1:]))]
+    keys = {ours: columns.find(ours, {*columns.free} - {*across}) for ours in (*KEYS, "year")}
+    present = {ours for ours, position in keys.items() if position is not None}
+    columns.texts(keys)
     if "value" in columns.named or not across:
-        year = columns.need("year") if keys["year"] is None else keys["year"]
-        _refuse_attained_ages(columns, keys["issue_age"], year)
-        values: dict[int, dict[str, str]] = _value_columns(columns)
+        _refuse_attained_ages(columns, keys["issue_age"], columns.need("year"))
+        values = _value_columns(columns)
     else:
-        values = {i: _over(columns, i, present, *numbered) for i, numbered in across.items()}
-    frames = []
-    for position, labels in values.items():
-        value_cells = columns.select(
-            **{"text:value": columns.use("value", position)}, column=pl.lit(columns.title(position))
-        )
-        frames.append(text.with_columns(*value_cells, *(pl.lit(x).alias(f"text:{ours}") for ours, x in labels.items())))
-    if across and "value" not in columns.named:
+        values = {i: _over(columns, i, present) for i in across}
         columns.refuse_stray_numbered(across, "20")
-    columns.refuse_stacked(*keys.values())
-    return pl.concat(frames), present.union(*values.values())
-
-
-def _is_sex(label: str) -> bool:
-    return plain(label) in (*SEXES, "p")
+    return columns.entries(keys, values), present.union(*values.values())
 
 
 def _value_columns(columns: FileColumns) -> dict[int, dict[str, str]]:
     """The column of values, or one for each sex."""
-    sexes = {i: {"sex": label} for i in columns.free for label in columns.labels[i] if _is_sex(label)}
+    sexes = {i: {"sex": label} for i in columns.free for label in columns.labels[i] if is_sex(label)}
     if len(sexes) > 1 and "value" not in columns.named:
         return sexes
-    position = columns.need("value", _OTHER_NAMES["value"])
+    position = columns.need("value")
     return {position: {} if "value" in columns.named else sexes.get(position, {})}
 
 
-def _over(columns: FileColumns, position: int, down: Collection[str], key: str | None, number: str) -> dict[str, str]:
+def _over(columns: FileColumns, position: int, down: Collection[str]) -> dict[str, str]:
     """What the labels over a printed column say of its values. Bare numbers are years, unless those run down."""
-    labels = {}
-    for upper in columns.labels[position][:-1]:
-        if _is_sex(upper):
-            labels["sex"] = upper
-        elif (numbered := _numbered(upper)) and numbered[0]:
-            labels[numbered[0]] = numbered[1]
-        elif _key_of(upper) not in ("sex", "value"):
-            key = key or _key_of(upper)
-    if (key := key or "year") in down or key in labels:
+    stated = keys_over(columns.labels[position], _key_of)
+    keys = {key or "year": label for key, label in stated.items()}
+    if len(keys) < len(stated) or any(key in down for key in keys if key != "sex"):
         reason = 'Nothing says what the numbers across are. Head their columns as "Year 1", "Age 30" or "Term 10"'
         raise columns.fault("not_a_table", reason)
-    if "year" not in (key, *down, *labels):
+    if "year" not in keys:
         columns.need("year")
-    return labels | {key: number}
+    return keys
 
 
 def _refuse_attained_ages(columns: FileColumns, age: int | None, year: int) -> None:
@@ -126,22 +90,15 @@ def _refuse_attained_ages(columns: FileColumns, age: int | None, year: int) -> N
         raise columns.fault("attained_ages", reason, columns.title(age))
 
 
-def _unit_in(label: str) -> int | None:
-    bare = re.sub(r"(?i)(?<![a-z])(rp|idr|usd)\.? ?|\$ ?", "", label)
-    return 1_000_000 if re.search(r"(?i)per[ _]?(1[ _]?)?(juta|million)", bare) else scale_in(bare)
-
-
-def _record_claims(columns: FileColumns, side_file: SideFile) -> None:
+def _record_claims(columns: FileColumns) -> None:
     """What the file says of itself, which each product that uses it is held to."""
-    if unit := _unit_in(side_file.columns["value"]):
+    side_file = columns.side_file
+    if unit := scale_in(re.sub("(?i)pct", "", side_file.columns["value"])):
         side_file.detected["per"] = str(unit)
-    elif may_be_a_unit(columns.titles.replace("Rp", "").replace("  ", " ")) and (unit := _unit_in(columns.titles)):
+    elif unit := scale_in(unit_words_in(side_file.titles)):
         side_file.detected["per_in_title"] = str(unit)
     side_file.labels = [] if columns.is_header_stated else [columns.titles]
-    for position in columns.free:
-        cells = columns.shown(position).drop_nulls().unique()
-        if len(cells) == 1 and position not in columns.filters and not side_file.settings.where:
-            side_file.labels.append(cells[0])
+    side_file.labels += [] if side_file.settings.where else columns.constants().values()
 
 
 def _warn_of_late_start(frame: pl.DataFrame, side_file: SideFile) -> None:
@@ -155,22 +112,20 @@ def _warn_of_late_start(frame: pl.DataFrame, side_file: SideFile) -> None:
 
 
 def read_cash_values(
-    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None = None
+    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, object] | None = None
 ) -> SideFile:
     """KEYS, each null where the table does not vary by it, `year` and the unscaled `value`.
 
     A contract's years have no gap, but blanks before its first value and after its last are left out.
     """
     with reading(locate(source, folder), source, options) as side_file:
-        with open_columns(side_file, _meaning, (*KEYS, "year", "value")) as columns:
-            text, present = _entries(columns)
-            _record_claims(columns, side_file)
-        decimal = side_file.decimals()
-        readers = dict.fromkeys((*KEYS, "year"), Reader(read_whole_numbers, decimal, is_numeric=True)) | {
-            "sex": Reader(read_sexes, sex_convention(), sex_codes),
-            "value": Reader(read_numbers, decimal, blanks=(*BLANKS, "–", "—")),
-        }
-        frame = side_file.parse(text, readers).with_columns(contract=pl.struct(KEYS).rank("dense"))
+        columns = read_columns(side_file, _KNOWN, _is_across)
+        text, present = _entries(columns)
+        _record_claims(columns)
+        holds: dict[str, Holds | Reader] = dict.fromkeys((*KEYS, "year"), "whole")
+        holds |= {"sex": sex_reader(sex_codes), "value": "number"}
+        frame = side_file.parse(spread_bands(side_file, text, "issue_age", MAX_AGE), holds, (*BLANKS, "–", "—"))
+        frame = frame.with_columns(contract=pl.struct(KEYS).rank("dense"))
         frame = between_blanks(frame, "contract", "year")
         if frame.is_empty():
             raise side_file.file.fault("not_a_table", "The table has no values. Fill them in")

@@ -1,21 +1,21 @@
 """Reads the correlations of a set of risks."""
 
-from pathlib import Path
 
 import numpy as np
 
 from pipeline.files.values.vocabulary import plain
 from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.long_files import read_long_file
+from pipeline.side_files.named_tables import Tables
 from schemas.errors import did_you_mean
-from schemas.reading import InputOptions
 from schemas.risks import Risks
 
 
-def read_correlations(risks: Risks, folder: Path, options: InputOptions) -> SideFile:
+def read_correlations(risks: Risks, tables: Tables) -> SideFile:
     """Its frame has a row and a column for each risk, in the order of the stresses."""
     assert risks.correlations
-    side_file, names = read_long_file(risks.correlations, folder, options, risks.layout), list(risks.stresses)
+    source, names = tables.resolved(risks.correlations, "correlations"), list(risks.stresses)
+    side_file = read_long_file(source, tables.folder, tables.fallback, risks.layout)
     file, unplaced, places = side_file.file, {plain(name): name for name in names}, {}
     for place, (row, risk) in enumerate(side_file.frame.select("row", "risk").rows()):
         if plain(risk) not in unplaced:

@@ -1,30 +1,53 @@
-"""Reads a look-up: a column for each of its keys, and one of values."""
+"""Reads a look-up: its values, and for each one the keys that lead to it."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 from pydantic import ValidationError
 
+from pipeline.assumptions import bands
+from pipeline.assumptions.mortality import soa
 from pipeline.files.values import vocabulary
-from pipeline.files.values.columns import Reader, as_shown
-from pipeline.files.values.conventions import Convention, Readings, sex_convention
-from pipeline.files.values.header_units import multiple_in
-from pipeline.files.values.numbers import read_numbers, read_whole_numbers
-from pipeline.files.values.vocabulary import field_of, plain
-from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading
-from pipeline.side_files.file_columns import FileColumns, open_columns
+from pipeline.files.values.columns import Reader
+from pipeline.files.values.header_units import multiple_in, period_in, scale_in
+from pipeline.files.values.headers import Known, headed, known_as, named
+from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading, sex_reader
+from pipeline.side_files.file_columns import FileColumns, meaning_of
+from pipeline.side_files.plausibility import doubt_signs, doubt_unit
+from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered
 from schemas.config import Config
 from schemas.errors import Finding, Place, did_you_mean
-from schemas.look_ups import LookUp, LookUpUse
-from schemas.policies import FIELDS, KEY
+from schemas.long_files import Holds
+from schemas.look_ups import UNIT_OF_KEY, LookUp, LookUpUse
+from schemas.policies import FIELDS, KEY, RATIOS
 from schemas.reading import FileSource, InputOptions, setting
 from schemas.section import describe
 from schemas.tables import look_up_rules
 
-_CODES = {"status": vocabulary.read_statuses, "currency": vocabulary.read_currencies}
-_HEADERS = {"age": ("usia", "umur"), "policy_year": ("tahunpolis",), "value": ("nilai",)}
+_value = pl.col("value")
+_CODES = {
+    "status": vocabulary.read_statuses,
+    "currency": vocabulary.read_currencies,
+    "premium_frequency": vocabulary.read_frequencies,
+}
+_HEADERS = {"age": "usia|umur", "policy_year": "tahunpolis"}
+_VALUE = [named("value", "nilai"), headed("(value|nilai).*")]
+# Before a number across the top, or as an axis of an SOA export, these name a key well enough.
+_LABELS = {
+    "policy_year": POLICY_YEAR,
+    **dict.fromkeys(("calendar_year", "issue_year"), "year|tahun"),
+    **dict.fromkeys(("age", "issue_age"), "age|usia|umur"),
+}
+# For a setting: what its greatest value is seldom under, and what its least above 0 is seldom over.
+_LIKELY = {
+    **dict.fromkeys(("mortality_multiplier", "multiplier", "allocation", "top_up_allocation"), (0.05, 10)),
+    **dict.fromkeys(("cost_of_insurance", "incidence", "improvement"), (0, 0.05)),
+    **dict.fromkeys(("management_charge", "guaranteed_return", "reversionary", "fund_return"), (0.001, 0.2)),
+    "lapse": (0.005, 0.6),
+}
 
 
 def kind_of_key(key: str, kept: Collection[str]) -> str:
@@ -35,72 +58,98 @@ def kind_of_key(key: str, kept: Collection[str]) -> str:
     return "date" if kind == "date" else "number" if kind in ("whole", "number") else "text"
 
 
-def _is_header_of(ours: str, header: str) -> bool:
-    return plain(header) in (plain(ours), *_HEADERS.get(ours, ())) or field_of(header) == ours
+def _labelled(keys: Collection[str], label: str) -> str | None:
+    return known_as({key: [named(key, _LABELS.get(key))] for key in keys}, label)
 
 
-def _is_value(header: str) -> bool:
-    """Also with a unit, as in "Value (%)" or "value per mille"."""
-    return plain(header).startswith(("value", "nilai"))
+def _across(columns: FileColumns, lacking: list[str], kept: Collection[str]) -> dict[int, dict[str, str]]:
+    """The columns of values in a wide table, whose headers give the keys that have no column."""
+    values, of_text = {}, [key for key in lacking if kind_of_key(key, kept) == "text"]
+    with_figures = [i for i in columns.free if i not in columns.filters and len(columns.numbers(i))]
+    codes = {code: meant for key in lacking for code, meant in columns.codes(key).items()}
+    for position in with_figures:
+        labels = [codes.get(label.lower(), label) for label in columns.labels[position]]
+        stated = keys_over(labels, partial(_labelled, lacking))
+        if len(left := [key for key in lacking if key not in stated]) == 1:
+            label = stated.pop(None, labels[-1] if labels and left[0] in of_text and left != ["sex"] else "")
+            stated |= {left[0]: label} if label else {}
+        if stated.keys() == {*lacking}:
+            values[position] = {key: stated[key] for key in lacking}
+    if len(values) < 2 or "value" in columns.named:
+        columns.need(lacking[0])
+    for position in (i for i in with_figures if i not in values):
+        reason = (
+            f"has figures, but its header gives no {' and '.join(lacking)}. Head it as the others are, as in "
+            f'"11+", or pass over it with {setting("ignore", [columns.key(position)])}'
+        )
+        raise columns.fault("unreadable", reason, columns.title(position))
+    return values
 
 
-def _texts(columns: FileColumns, look_up: LookUp) -> pl.DataFrame:
-    keys = {key: columns.need(key, partial(_is_header_of, key)) for key in look_up.by}
-    value = columns.need("value", partial(_is_header_of, "value"), _is_value)
-    if look_up.unit is None and multiple_in(columns.names[value]) != 1:
+def _entries(columns: FileColumns, look_up: LookUp, kept: Collection[str]) -> pl.DataFrame:
+    keys = {key: columns.need(key) for key in look_up.by if columns.find(key) is not None}
+    lacking = [key for key in look_up.by if key not in keys]
+    values = _across(columns, lacking, kept) if lacking else {columns.need("value"): {}}
+    for position in (i for i in values if look_up.unit is None and not lacking and multiple_in(columns.names[i]) != 1):
         reason = (
             f"has a multiple in its header. If its values are per mille, set {setting('unit', 'per_mille')}. If they "
             'count thousands, give it unit = "fraction" and scale = 1000'
         )
-        raise columns.fault("ambiguous_unit", reason, columns.title(value))
-    columns.refuse_stacked(*keys.values())
-    texts = {f"text:{KEY}{key}": pl.col(str(position)) for key, position in keys.items()}
-    of_values = {"column": pl.lit(columns.title(value)), "scale": pl.lit(columns.scale(value), pl.Int64)}
-    return columns.select(**texts, **{"text:value": pl.col(str(value))}, **of_values)
+        raise columns.fault("ambiguous_unit", reason, columns.title(position))
+    for key, position in keys.items():
+        period, ours = period_in(columns.names[position]), None if key in kept else UNIT_OF_KEY.get(key)
+        if period and ours and ours not in (period, look_up.terms):
+            reason = (
+                f'is in {ours}, but the column "{columns.title(position)}" is in {period}. Convert it, in the file or '
+                f'by {{ query = "…" }}. If it is in {ours} all the same, set {setting("terms", ours)}'
+            )
+            raise columns.fault("other_unit", reason, key)
+    return columns.entries(keys, values).rename({f"text:{key}": f"text:{KEY}{key}" for key in look_up.by})
 
 
-def _as_text(text: pl.Series) -> Readings:
-    shown = pl.select(as_shown(pl.lit(text))).to_series()
-    return Readings(shown, shown)
-
-
-def _key_reader(key: str, side_file: SideFile, decimal: Convention, config: Config) -> Reader:
+def _holds(key: str, kept: Collection[str], sexes: Reader) -> Holds | Reader:
     """A key of ours is read as the portfolio's column is. A kept column is plain text."""
-    kind = kind_of_key(key, config.kept)
-    if kind == "date":
-        return side_file.dates(years_ahead=70)
-    if key == "premium_frequency":
-        return Reader(vocabulary.read_frequencies)
-    if kind == "number":
-        is_amount = FIELDS.get(key) == "number"
-        return Reader(partial(read_numbers, percent=True) if is_amount else read_whole_numbers, decimal)
     if key in ("sex", "sex_2"):
-        codes = {code.lower(): str(meaning) for code, meaning in config.values.get("sex", {}).items()}
-        return Reader(vocabulary.read_sexes, sex_convention(), codes)
-    return Reader(_CODES[key]) if key in _CODES and key not in config.kept else Reader(_as_text, blanks=("",))
+        return sexes
+    if key in _CODES and (key not in kept or key == "premium_frequency"):
+        return Reader(_CODES[key])
+    if (kind := kind_of_key(key, kept)) != "number":
+        return kind
+    return "rate" if key in RATIOS else "amount" if FIELDS.get(key) == "number" else "whole"
 
 
 def read_look_up(source: FileSource, folder: Path, options: InputOptions, config: Config) -> SideFile:
-    """`row`, KEY and each key, and `value`. Text is in lower case."""
+    """`row`, KEY and each key, and `value` with its text and `scale`. Text is in lower case."""
     assert isinstance(source, LookUp)
 
-    def meaning(header: str) -> str | None:
-        known = (key for key in source.by if _is_header_of(key, header))
-        return next(known, "value" if _is_value(header) else None)
+    def is_across(label: str) -> bool:
+        return "value" not in source.columns and bool(is_sex(label) or numbered(label, partial(_labelled, source.by)))
 
-    with reading(locate(source, folder), source, options, "by", "unit", "scale") as side_file:
-        with open_columns(side_file, meaning, (*source.by, "value")) as columns:
-            text = _texts(columns, source)
-        decimal = side_file.decimals()
-        readers = {KEY + key: _key_reader(key, side_file, decimal, config) for key in source.by}
-        frame = side_file.parse(text, readers | {"value": Reader(partial(read_numbers, percent=True), decimal)})
+    known: Known = {key: [named(key, _HEADERS.get(key))] for key in source.by} | {"value": _VALUE}
+    own_keys = LookUp.model_fields.keys() - {"ages", "close", "bands"}
+    with reading(soa.pymort_file(source) or locate(source, folder), source, options, *own_keys) as side_file:
+        table = soa.read_any(side_file, meaning_of(known, is_across), known)
+        if isinstance(table, soa.Export):
+            text = table.look_up_entries(partial(_labelled, source.by), source.by)
+        else:
+            text = _entries(table, source, config.kept)
+        holds = {KEY + key: _holds(key, config.kept, sex_reader(config.values.get("sex"))) for key in source.by}
+        banded = [key for key in holds if holds[key] in ("whole", "amount")]
+        ends = {bands.END + key: holds[key] for key in banded}
+        frame = side_file.parse(bands.split(text, banded), holds | ends | {"value": "rate"})
         for key in source.by:
-            cells, kind = pl.col(KEY + key), kind_of_key(key, config.kept)
+            name, kind = KEY + key, kind_of_key(key, config.kept)
             if kind != "date":
-                cells = cells.cast(pl.String).str.to_lowercase() if kind == "text" else cells.cast(pl.Float64)
-            frame = frame.with_columns(cells)
-        side_file.check(frame, look_up_rules({key: frame[key].dtype for key in readers}))
-        side_file.frame = as_fractions(frame, "value").select("row", *readers, "value")
+                cells = pl.col(name).cast(pl.String).str.to_lowercase()
+                frame = frame.with_columns(cells if kind == "text" else pl.col(name).cast(pl.Float64))
+            if isinstance(table, FileColumns) and (position := table.read_as.get(key)) is not None:
+                if holds[name] == "amount":
+                    frame = table.in_full(table.in_full(frame, name, position), bands.END + name, position)
+                elif holds[name] == "rate" and (scale := scale_in(table.names[position])):
+                    frame = frame.with_columns(as_fractions(frame.with_columns(scale=scale), name)[name])
+        side_file.check(frame, look_up_rules({name: frame[name].dtype for name in holds}))
+        frame = side_file.signed(as_fractions(frame, "value"), ["value"])
+        side_file.frame = bands.settled(side_file, frame, source, banded)
         _warn_of_unknown_names(side_file, {"product": config.products, "basis": config.bases})
     return side_file
 
@@ -135,11 +184,17 @@ def value_faults(side_file: SideFile, use: LookUpUse, path: str, most: float | N
             yield Finding("out_of_range", f"{reason}. {remedy}", path, (Place(side_file.file.name, row, f"{value:g}"),))
 
 
-def value_doubts(side_file: SideFile, use: LookUpUse, path: str) -> Iterator[Finding]:
-    """Tariffs print the cost of insurance per mille, and multiples of mortality are often per cent."""
-    least_plausible = {"cost_of_insurance": 0.05, "mortality_multiplier": 10}.get(use.key)
-    values = side_file.frame["value"] * use.look_up.scale
-    lowest = min(values.filter(values > 0), default=0)
-    if least_plausible and lowest > least_plausible and use.look_up.unit is None:
-        reason = f'is nowhere below {lowest:g}. Give the look-up its unit: "per_mille", "percent" or "fraction"'
-        yield Finding("implausible_unit", reason, path, (Place(side_file.file.name),), severity="warning")
+def value_doubts(side_file: SideFile, use: LookUpUse, path: str, *, is_incidence: bool) -> list[Finding]:
+    """Whether the values are likely for the setting. One file may serve several."""
+    purpose = "incidence" if is_incidence else "improvement" if use.path == "improvement.rate" else use.key
+    (low, high), look_up = _LIKELY.get(purpose, (0, float("inf"))), use.look_up
+    judged, frame = replace(side_file, warnings=[]), side_file.frame.with_columns(value=_value * look_up.scale)
+    if purpose == "improvement":
+        doubt_signs(judged, frame, ["value"])
+    judged.titles = side_file.titles if look_up.scale == 1 else ""  # Or the scale may be the title's unit.
+    doubt_unit(judged, frame, "value", "implausible_unit", (_value > 0) & (_value.filter(_value > 0).min() > high))
+    by_header = frame.filter(pl.col("scale") > 1, look_up.unit is None)["value"]
+    if 0 < (greatest := max(by_header, default=0)) < low:
+        remedy = f"Set {setting('unit', 'fraction')} if they are fractions already, or else their own unit"
+        judged.warn("implausible_unit", f"By their header's unit, the values are at most {greatest:g}. {remedy}")
+    return [replace(x, reason=look_up.reworded(x.reason), field=path) for x in judged.warnings]

@@ -11,19 +11,19 @@ from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import shifted
 from pipeline.actuarial.bases.mortality import law_rates
-from pipeline.assumptions import look_ups, tariffs
+from pipeline.assumptions import bands, look_ups, tariffs
 from pipeline.assumptions.cash_values import read_cash_values
 from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
 from pipeline.assumptions.mortality.mortality_tables import read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes
-from pipeline.files.configuration import with_date
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.named_tables import Tables, name_of
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
-from schemas.errors import Finding, InputError, Place
+from schemas.errors import Finding, InputError, NotReadyError, Place
 from schemas.exchange import Exchange
-from schemas.look_ups import LookUp
+from schemas.look_ups import STOPS, LookUp
 from schemas.manifest import BASE, Manifest
 from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.results import TABLES
@@ -40,6 +40,8 @@ class AssumptionReader:
     def __init__(self, manifest: Manifest, folder: Path) -> None:
         self._manifest, self._config, self._folder = manifest, manifest.configuration, folder
         self._files: dict[tuple[str, FileSource], SideFile | None] = {}
+        self._tables = Tables(self._config.tables, folder, self._config.input, manifest)
+        self._sex_codes = self._config.values.get("sex")
 
     def read(self) -> dict[str, pl.DataFrame]:
         """The run's tables of assumptions. A full run on a scenario has that scenario's bases as its own."""
@@ -91,10 +93,14 @@ class AssumptionReader:
             if side_file := self._side_file(
                 "look_up", use.look_up.unscaled, partial(look_ups.read_look_up, config=config)
             ):
-                most = 1.0 if use.path in probabilities else None
-                self._note(self._manifest.refusals, [*look_ups.value_faults(side_file, use, path, most)])
-                self._note(self._manifest.warnings, [*look_ups.value_doubts(side_file, use, path)])
-                tables[use.look_up.stored_name] = side_file.frame.drop("row")
+                is_incidence, name = use.path in probabilities, use.look_up.stored_name
+                faults = [*look_ups.value_faults(side_file, use, path, 1.0 if is_incidence else None)]
+                doubts = [] if faults else look_ups.value_doubts(side_file, use, path, is_incidence=is_incidence)
+                self._note(self._manifest.refusals, faults)
+                self._note(self._manifest.warnings, doubts)
+                stops = bands.stops(side_file.frame, use.look_up)
+                tables[name] = side_file.frame.select(stops.columns)
+                tables |= {name + STOPS: stops} if stops.height else {}
         return tables
 
     def _borrowed_rates(self) -> pl.DataFrame:
@@ -126,7 +132,7 @@ class AssumptionReader:
             if not (terms := product.surrender) or terms.table is None:
                 continue
             if side_file := self._side_file(
-                "cash_values", terms.table, partial(read_cash_values, sex_codes=self.sex_codes)
+                "cash_values", terms.table, partial(read_cash_values, sex_codes=self._sex_codes)
             ):
                 tables.append(tariffs.values_in_unit(side_file, terms).with_columns(product=pl.lit(name)))
                 self._manifest.warnings += tariffs.doubts(side_file, name, self._config.products)
@@ -166,27 +172,28 @@ class AssumptionReader:
         side_file = self._side_file(role, source, read)
         return side_file.frame if side_file else None
 
+    def awaited(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame:
+        """The same with its `file`, or nothing. It comes with the extracts, so a scheduled run waits for it too."""
+        name = name_of(source, self._manifest.valuation_date)
+        if not FileSettings.of(source).query and not (self._folder / name).exists():
+            raise NotReadyError.at(Place(name), "missing_file", "There is no such file. Check the path", role)
+        rows = self.file(role, source, read)
+        return pl.DataFrame() if rows is None or rows.is_empty() else rows.with_columns(file=pl.lit(name))
+
     def _side_file(self, role: str, source: FileSource, read: FileReader) -> SideFile | None:
         """Each file is read and recorded once."""
         if (role, source) not in self._files:
-            manifest, settings = self._manifest, FileSettings.of(source)
-            dated = settings.model_copy(update={"file": with_date(settings.file, manifest.valuation_date)})
-            self._files[role, source] = None
+            self._files[role, source], manifest = None, self._manifest
             try:
-                side_file = read(dated, self._folder, self._config.input)
+                side_file = read(self._tables.resolved(source, role), self._folder, self._config.input)
+            except NotReadyError:
+                raise
             except InputError as error:
                 self._note(manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
-                manifest.inputs.append(side_file.record(role))
-                manifest.notices += [notice for notice in side_file.notices if notice not in manifest.notices]
-                self._note(manifest.warnings, [replace(f, field=f.field or role) for f in side_file.warnings])
+                side_file.record_in(manifest, role)
                 self._files[role, source] = side_file
         return self._files[role, source]
-
-    @property
-    def sex_codes(self) -> dict[str, str]:
-        """`[values.sex]`, as the readers take it."""
-        return {code.lower(): str(meaning) for code, meaning in self._config.values.get("sex", {}).items()}
 
     def rates(self, source: MortalitySource, role: str = "mortality") -> pl.DataFrame:
         """`sex`, `issue_age`, `age` and `qx` of a table, a law or one for each sex. Empty if a file was refused."""
@@ -202,7 +209,7 @@ class AssumptionReader:
     def _table(self, source: FileSource | Law, sex: str, role: str) -> pl.DataFrame | None:
         if isinstance(source, Law):
             return law_rates(source).select(sex=pl.lit(sex), issue_age=pl.lit(None, pl.Int16), age="age", qx="qx")
-        rates = self.file(role, source, partial(read_mortality, sex_codes=self.sex_codes))
+        rates = self.file(role, source, partial(read_mortality, sex_codes=self._sex_codes))
         return None if rates is None else rates.filter(sex=sex)
 
     def _interest(self, interest: Interest, shift: float, key: str) -> Interest:

@@ -12,7 +12,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
 from pipeline.warehouse.store import Store
 from schemas.basis import Basis
-from schemas.look_ups import LookUp, look_ups_in
+from schemas.look_ups import STOPS, LookUp, look_ups_in
 from schemas.manifest import BASE, Manifest
 from schemas.section import Section
 
@@ -31,7 +31,8 @@ def models_of(
     contract_rates = _partitions(store.read("contract_rates"), "of")
     shared: dict[tuple[object, ...], Mortality] = {}
 
-    all_look_ups = {name: LookUpTable(store.read("look_ups", [name])) for name in store.parts("look_ups")}
+    parts = {name: store.read("look_ups", [name]) for name in store.parts("look_ups")}
+    all_look_ups = {name: LookUpTable(parts[name], parts.get(name + STOPS)) for name in parts if STOPS not in name}
 
     def look_ups(section: Section) -> dict[str, LookUpTable]:
         """Without any whose file was refused."""

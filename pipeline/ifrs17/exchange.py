@@ -6,18 +6,19 @@ from datetime import date
 from pathlib import Path
 
 from pipeline.assumptions.exchange_rates import read_exchange_rates
-from pipeline.files.configuration import with_date
 from pipeline.files.formats.source import listed
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.ifrs17.conversion import dates_of
 from pipeline.ifrs17.inputs import stored
+from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError
 from schemas.exchange import Exchange
 from schemas.ifrs17 import ExchangeRates, Ifrs17Record
+from schemas.joins import TableFiles
 from schemas.manifest import Manifest
-from schemas.reading import FileSettings, FileSource, InputOptions
+from schemas.reading import FileSource, InputOptions
 
 
 def _by_code(rates: Mapping[str, float]) -> dict[str, float]:
@@ -41,30 +42,21 @@ def rates_of_sources(runs: Mapping[str, Run]) -> ExchangeRates | None:
     return ExchangeRates(into=into, rates=rates)
 
 
-def _read_day(
-    source: FileSource, day: date, folder: Path, options: InputOptions, record: Ifrs17Record
-) -> dict[str, float]:
-    file = FileSettings.of(source)
-    dated = file.model_copy(update={"file": with_date(file.file, day)})
-    side_file = read_exchange_rates(dated, folder, options, day)
-    if not any(known.role == "exchange" and known.file == side_file.file.name for known in record.inputs):
-        record.inputs.append(side_file.record("exchange"))
-    record.notices += [notice for notice in side_file.notices if notice not in record.notices]
-    record.warnings += [warning for warning in side_file.warnings if warning not in record.warnings]
+def _read_day(source: FileSource, day: date, tables: Tables) -> dict[str, float]:
+    side_file = read_exchange_rates(tables.resolved(source, "exchange.rates", day), tables.folder, tables.fallback, day)
+    side_file.record_in(tables.record, "exchange")
     return _by_code(dict(side_file.frame.rows()))
 
 
-def read_rates(store: Store, exchange: Exchange, folder: Path, options: InputOptions) -> None:
+def read_rates(store: Store, exchange: Exchange, folder: Path, options: InputOptions, named: TableFiles) -> None:
     """For a run from cash flows. It reads no file if every group is in the currency `into`."""
     with store.editing_record(Ifrs17Record) as record:
-        into, source = currency_code(exchange.into), exchange.rates
+        into, source, tables = currency_code(exchange.into), exchange.rates, Tables(named, folder, options, record)
         foreign = sorted(set(map(currency_code, stored(store, "groups")["currency"])) - {into})
         record.exchange = ExchangeRates(into=into, rates={})
         for day in dates_of(record) if foreign else ():
             try:
-                rates = (
-                    _by_code(source) if isinstance(source, dict) else _read_day(source, day, folder, options, record)
-                )
+                rates = _by_code(source) if isinstance(source, dict) else _read_day(source, day, tables)
             except InputError as error:
                 need = f"the rate of {listed(foreign)} at {day} cannot be read"
                 findings = [replace(x, reason=f"{need}: {x.title}", field="exchange.rates") for x in error.findings]

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
-from pipeline.files.configuration import with_date
+from pipeline.assumptions.interest.interest_rates import read_named_curves
 from pipeline.side_files.long_files import read_long_file
+from pipeline.side_files.named_tables import Tables, name_of
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, InputError, Place
 from schemas.ifrs17 import NOT_FILES, Ifrs17Record
 from schemas.ifrs17_inputs import LAYOUTS, LAYOUTS_WITH_POLICIES
+from schemas.joins import TableFiles
 from schemas.reading import FileSettings, InputOptions
 
 # The roll-forward reads the tables INPUT. A run from policies makes them, from the tables GIVEN and its projections.
@@ -20,10 +23,11 @@ INPUT, GIVEN = "input_", "given_"
 _FOR_THE_FIRST_RUN = ("groups", "opening", "members", "covers", "locked_curves")
 
 
-def read_files(store: Store, folder: Path, options: InputOptions) -> None:
+def read_files(store: Store, folder: Path, options: InputOptions, files: TableFiles) -> None:
     """The faults of every file are raised together."""
     with store.editing_record(Ifrs17Record) as record:
         settings, findings = record.configuration, list[Finding]()
+        tables = Tables(files, folder, options, record)
         prefix, layouts = (GIVEN, LAYOUTS_WITH_POLICIES) if settings.runs else (INPUT, LAYOUTS)
         for name, layout in layouts.items():
             if (source := getattr(settings, name)) is None or (name, source) in NOT_FILES:
@@ -31,24 +35,20 @@ def read_files(store: Store, folder: Path, options: InputOptions) -> None:
             if name in _FOR_THE_FIRST_RUN and "previous" in record.sources:
                 record.notices.append(f"The {name} come from run {record.sources['previous'].run_id}, not from a file.")
                 continue
-            file = FileSettings.of(source)
-            dated = file.model_copy(update={"file": with_date(file.file, record.valuation_date)})
-            if not (folder / dated.file).is_file():
-                reason = (
-                    f'there is no file "{dated.file}". Check the path, which starts from the configuration\'s folder'
-                )
+            path = name_of(source, record.valuation_date)
+            if not FileSettings.of(source).query and not (folder / path).is_file():
+                reason = f'there is no file "{path}". Check the path, which starts from the configuration\'s folder'
                 place = Place(record.inputs[0].file if record.inputs else "configuration")
                 findings.append(Finding("missing_file", reason, f"ifrs17.{name}", (place,)))
                 continue
+            read = read_named_curves if name == "curves" else partial(read_long_file, layout=layout)
             try:
-                side_file = read_long_file(dated, folder, options, layout)
+                side_file = read(tables.resolved(source, f"ifrs17.{name}"), folder, options)
             except InputError as error:
                 findings += error.findings
                 continue
             store.put(prefix + name, "all", side_file.frame)
-            record.inputs.append(side_file.record(name))
-            record.notices += side_file.notices
-            record.warnings += side_file.warnings
+            side_file.record_in(record, name)
         if findings:
             raise InputError("The input was refused.", findings)
 

@@ -95,11 +95,11 @@ def measure_into(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
     runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.risks, file) if setup.settings.runs else {}
     store.save(_record(setup, runs))
     with stage("Reading the files"):
-        runner.call(read_files, store, setup.folder, setup.input)
+        runner.call(read_files, store, setup.folder, setup.input, setup.tables)
         if setup.exchange:
-            runner.call(read_rates, store, setup.exchange, setup.folder, setup.input)
+            runner.call(read_rates, store, setup.exchange, setup.folder, setup.input, setup.tables)
         if setup.risks:
-            runner.call(record_risks, store, setup.risks, setup.folder, setup.input)
+            runner.call(record_risks, store, setup.risks, setup.folder, setup.input, setup.tables)
     measure_stored(store, runs, runner)
 
 

@@ -13,7 +13,6 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.assumptions.resolving import AssumptionReader
-from pipeline.files.configuration import with_date
 from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.implied import yearly_premium
 from pipeline.intake.control_totals import read_control_totals
@@ -24,7 +23,6 @@ from schemas.control import FIGURES, Control, Totals
 from schemas.errors import Finding, NotReadyError, Place
 from schemas.limits import MAX_AMOUNT, MAX_COUNT
 from schemas.manifest import Manifest
-from schemas.reading import FileSettings
 from schemas.results import TOTAL
 
 _AMOUNTS = FIGURES[1:]
@@ -55,13 +53,8 @@ def _stated(
     if isinstance(control, Totals):
         schema = {"file": pl.String, "row": pl.Int64, "product": pl.String, **dict.fromkeys(FIGURES, pl.Float64)}
         return pl.DataFrame([{"file": "configuration", **dict(control)}], schema=schema)
-    name = with_date(FileSettings.of(control).file, manifest.valuation_date)
-    if not (folder / name).exists():  # It comes with the extract, so a scheduled run waits for it too.
-        raise NotReadyError.at(Place(name), "missing_file", "There is no such file. Check the path", "control")
-    lines = reader.file(
-        "control", control, partial(read_control_totals, day=source.config.input.as_of or manifest.valuation_date)
-    )
-    return pl.DataFrame() if lines is None else lines.with_columns(file=pl.lit(name))
+    day = source.config.input.as_of or manifest.valuation_date
+    return reader.awaited("control", control, partial(read_control_totals, day=day))
 
 
 def marked(chunk: pl.DataFrame) -> pl.DataFrame:

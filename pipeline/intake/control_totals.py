@@ -1,6 +1,5 @@
 """Reads a file of the source system's totals."""
 
-from collections.abc import Mapping
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -8,14 +7,15 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.files.formats.source import TOTAL_LABEL
-from pipeline.files.values.columns import Reader, as_shown
+from pipeline.files.values.columns import BLANKS
 from pipeline.files.values.header_units import multiple_in
-from pipeline.files.values.numbers import read_numbers, read_whole_numbers
+from pipeline.files.values.headers import headed
 from pipeline.files.values.vocabulary import field_of, plain
 from pipeline.side_files.assumption_file import SideFile, locate, reading
-from pipeline.side_files.file_columns import FileColumns, headed, open_side_table
+from pipeline.side_files.file_columns import FileColumns, open_side_table
 from pipeline.side_files.file_dates import holds_dates, warn_of_other_date
-from schemas.control import CONTROL_RULES, FIGURES
+from pipeline.side_files.long_files import rows_of
+from schemas.control import CONTROL_TOTALS, FIGURES
 from schemas.reading import FileSource, InputOptions
 
 _ROWS = headed("(total|numberof|noof)?(rows|records|policies)|(row|record)count|(jumlah|jml|total)?(baris|polis)")
@@ -35,15 +35,15 @@ def _means(ours: str, header: str) -> bool:
     return _meaning(header) == ours
 
 
-def _warn_of_unread_totals(columns: FileColumns, positions: Mapping[str, int | None], side_file: SideFile) -> None:
+def _warn_of_unread_totals(columns: FileColumns) -> None:
     """A figure that the file seems to lack may stand under a header that is not known."""
-    missing = [name for name in FIGURES if positions[name] is None and name not in side_file.settings.columns]
+    missing = [name for name in FIGURES if name not in (*columns.read_as, *columns.side_file.settings.columns)]
     unread = [i for i in columns.free if i not in columns.filters and not _LABEL(columns.names[i])]
     unread = [i for i in unread if len(columns.numbers(i)) and not holds_dates(columns, i)]
     if missing and unread:
         remedy = f"If they are {' or '.join(missing)}, name the column, as in {columns.naming(**{missing[0]: None})}"
         reason = f'The figures in {columns.listed(unread)} were not checked. {remedy}. Name "" for a total it lacks'
-        side_file.warn("unread_column", reason, columns.row)
+        columns.side_file.warn("unread_column", reason, columns.row)
 
 
 def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
@@ -51,27 +51,18 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
     with reading(locate(source, folder), source, options) as side_file:
         with open_side_table(side_file, _meaning) as table:
             table.source.skips_totals = False
-            columns = FileColumns(side_file, table, _meaning, _OURS)
-            positions = {ours: columns.find(ours, partial(_means, ours)) for ours in _OURS}
-            labels = [i for i in (positions["product"], *columns.free) if i is not None]
-            is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))
-            is_total_row = columns.select(is_total=is_total.fill_null(False))["is_total"]
-            if not is_total_row.all():  # Beside the lines that it adds up, it would count them twice.
-                columns.keep(~is_total_row)
-            text = columns.texts(positions)
-            _warn_of_unread_totals(columns, positions, side_file)
-            if day := side_file.settings.as_of or day:
-                warn_of_other_date(columns, side_file, day)
-        decimal = side_file.decimals()
-        readers = {name: Reader(read_whole_numbers if name == "rows" else read_numbers, decimal) for name in FIGURES}
-        side_file.check(frame := side_file.parse(text, readers), CONTROL_RULES)
+            columns = FileColumns(side_file, table, _meaning, {ours: [partial(_means, ours)] for ours in _OURS})
+        labels = [i for i in (columns.find("product"), *columns.free) if i is not None]
+        is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))
+        is_total_row = columns.select(is_total=is_total.fill_null(False))["is_total"]
+        if not is_total_row.all():  # Beside the lines that it adds up, it would count them twice.
+            columns.keep(~is_total_row)
+        frame = rows_of(columns, CONTROL_TOTALS, BLANKS)
+        _warn_of_unread_totals(columns)
+        if day := side_file.settings.as_of or day:
+            warn_of_other_date(columns, day)
         if all(frame[name].is_null().all() for name in FIGURES):
             reason = f"The file gives none of {', '.join(FIGURES)}. {columns.to_name('sum_assured')}"
             raise columns.fault("missing_column", reason)
-        product = as_shown(pl.col("text:product")).str.strip_chars().replace("", None)
-        side_file.frame = frame.select(
-            "row",
-            pl.when(not is_total_row.all()).then(product).alias("product"),
-            *((pl.col(name) * multiple_in(side_file.columns.get(name, ""))).alias(name) for name in FIGURES),
-        )
+        side_file.frame = frame.with_columns(pl.when(not is_total_row.all()).then("product").alias("product"))
     return side_file

@@ -7,40 +7,47 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from pipeline.files.formats.input_file import File
-from pipeline.files.values.columns import Column, Reader, as_shown
-from pipeline.files.values.conventions import Convention, date_convention, decimal_convention
+from pipeline.files.formats.source import TYPED
+from pipeline.files.values.columns import BLANKS, Column, Reader, as_shown
+from pipeline.files.values.conventions import Convention, Readings, date_convention, decimal_convention, sex_convention
 from pipeline.files.values.dates import read_dates
-from pipeline.files.values.numbers import divided
+from pipeline.files.values.header_units import scale_in
+from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
+from pipeline.files.values.vocabulary import read_sexes
 from pipeline.side_files.builtin import builtin_file, data_folder
+from pipeline.side_files.tenors import read_terms
 from schemas import limits
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
-from schemas.manifest import InputFile
+from schemas.long_files import Holds
+from schemas.manifest import InputFile, RunRecord
 from schemas.policies import KEY
 from schemas.reading import FileSettings, FileSource, InputOptions
 from schemas.rules import Rules, given
 
 _SCALES = {"fraction": 1, "percent": 100, "per_mille": 1_000}
-_FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where"}
+_FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where", "ignore", "values"}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "ya", "benar"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "tidak", "salah"), False)
+_SAMPLE = 1_000
 
 
-def scale_in(header: str) -> int | None:
-    """What the header says its figures are per, if it does."""
-    if match := re.search(r"(?i)(?:per|/)[ _]?(10|100|1[., ]?000)[., ]?000(?![0-9])", header):
-        return int(re.sub("[^0-9]", "", match[1])) * 1_000
-    if re.search(r"(?i)(?<![a-z])bps?(?![a-z])|basis.points?", header.replace("BPS", "")):  # BPS is a publisher.
-        return 10_000
-    if re.search(r"(?i)‰|per[ _-]?mil|seribu|thousand|(?<![0-9])1[., ]?000(?![0-9]|[., ]000)", header):
-        return 1_000
-    return 100 if re.search(r"(?i)(?<![0-9])%|per[ _]?cent|persen|per[ _]?100(?![0-9.,])", header) else None
+def _read_text(text: pl.Series, holds: Holds) -> Readings:
+    values = text.str.strip_prefix(TYPED)
+    if holds != "text":
+        values = values.str.to_lowercase()
+    if holds == "flag":
+        values = values.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+    return Readings(values, values)
 
 
-def may_be_a_unit(label: str) -> bool:
-    """Above a header, "Deaths per 1000" gives a unit, but "Radix 1000" and "Interest 5 %" give none."""
-    return not re.search("[0-9]", label) or bool(re.search(r"(?i)(per|/|×|\bx) ?1[0.,]|0 ?[*×]? ?q|\(%\)|‰", label))
+def sex_reader(codes: Mapping[str, object] | None) -> Reader:
+    """With the `codes` of `[values.sex]`."""
+    return Reader(read_sexes, sex_convention(), {code.lower(): str(meant) for code, meant in (codes or {}).items()})
 
 
 @dataclass
@@ -54,6 +61,7 @@ class SideFile:
     detected: dict[str, str] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
+    titles: str = ""  # All the text above its header.
     labels: list[str] = field(default_factory=list)  # Its titles and constant cells, which may say what it is for.
     notices: list[str] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
@@ -69,6 +77,13 @@ class SideFile:
             ignored=self.ignored,
         )
 
+    def record_in(self, record: RunRecord, role: str) -> None:
+        """Adds the file to a run's record, with all that was said of it. Nothing is added twice."""
+        warnings = [replace(finding, field=finding.field or role) for finding in self.warnings]
+        record.inputs += [file for file in [self.record(role)] if file not in record.inputs]
+        record.notices += [notice for notice in self.notices if notice not in record.notices]
+        record.warnings += [warning for warning in warnings if warning not in record.warnings]
+
     def note(self, text: str) -> None:
         self.notices.append(f"{self.file.name}: {text}")
 
@@ -78,25 +93,72 @@ class SideFile:
     def decimals(self) -> Convention:
         return decimal_convention(self.settings.decimal, self.fallback.decimal)
 
-    def dates(self, years_ahead: int = 0, *, periods: bool = False) -> Reader:
-        """A two-digit year may lie so far ahead. With `periods`, a month alone is a date."""
+    def dates(self, years_ahead: int = 0, **months: Any) -> Reader:
+        """A two-digit year may lie so far ahead. `months` says how `read_dates` takes a month alone."""
         year, epoch = date.today().year + years_ahead, self.settings.epoch or self.detected.get("epoch", "1900")
-        read = partial(read_dates, last_year=year, periods=periods, epoch=epoch, timezone=self.settings.timezone)
+        read = partial(read_dates, last_year=year, epoch=epoch, timezone=self.settings.timezone, **months)
         return Reader(read, date_convention(self.settings.date_order, self.fallback.date_order))
 
     def scale(self, header: str) -> int | None:
         """What figures under this header are per, if the settings or the header say."""
-        return _SCALES[self.settings.unit] if self.settings.unit else scale_in(header)
+        if self.settings.unit:
+            return _SCALES[self.settings.unit]
+        if re.search("(?i)pct", header):  # Programs often write fractions under it, so it counts only as a title does.
+            self.titles += f" {header}"
+        return scale_in(re.sub("(?i)pct", "", header))
 
-    def parse(self, frame: pl.DataFrame, readers: Mapping[str, Reader]) -> pl.DataFrame:
-        """Reads each `text:FIELD` into FIELD."""
-        rows, name = frame["row"], self.file.name
-        columns = [Column(ours, frame[f"text:{ours}"], rows, name, reader) for ours, reader in readers.items()]
+    def _readers(self, columns: Mapping[str, Holds | Reader], blanks: tuple[str, ...]) -> dict[str, Reader]:
+        """They share the file's conventions."""
+        decimal, day = self.decimals(), self.dates(70)
+        number = Reader(read_numbers, decimal, blanks=blanks, is_numeric=True)
+        known: dict[Holds, Reader] = {
+            "amount": number,
+            "number": number,
+            "whole": replace(number, read=read_whole_numbers),
+            "rate": Reader(partial(read_numbers, percent=True), decimal, blanks=blanks),
+            "tenor": Reader(read_terms, decimal),
+            "date": day,
+            "month_end": replace(day, read=self.dates(70, month_as="last").read),
+        }
+        return {
+            name: x if isinstance(x, Reader) else known.get(x) or Reader(partial(_read_text, holds=x), blanks=("",))
+            for name, x in columns.items()
+        }
+
+    def _plain_decimals(self, text: pl.DataFrame, readers: Mapping[str, Reader]) -> dict[str, pl.Series]:
+        """The columns of plain numbers, where the first rows prove a decimal point. These need no slower reading."""
+        numeric = {name: reader for name, reader in readers.items() if reader.read is read_numbers}
+        head, decimal = text.head(_SAMPLE), next((reader.convention for reader in numeric.values()), None)
+        for name, reader in numeric.items():
+            Column(name, head[f"text:{name}"], head["row"], self.file.name, reader)  # This gives the evidence.
+        if decimal is None or not decimal.is_settled or decimal.decided != ".":
+            return {}
+        texts = {name: text[f"text:{name}"].replace("", None) for name in numeric}
+        numbers = {name: column.cast(pl.Float64, strict=False) for name, column in texts.items()}
+        return {name: column for name, column in numbers.items() if column.null_count() == texts[name].null_count()}
+
+    def parse(
+        self, frame: pl.DataFrame, holds: Mapping[str, Holds | Reader], blanks: tuple[str, ...] = BLANKS
+    ) -> pl.DataFrame:
+        """Reads each `text:FIELD` into FIELD. A number that is written as one of the `blanks` is null."""
+        readers = self._readers(holds, blanks)
+        numbers = self._plain_decimals(frame, readers) if frame.height > _SAMPLE else {}
+        slow = {ours: reader for ours, reader in readers.items() if ours not in numbers}
+        columns = [Column(ours, frame[f"text:{ours}"], frame["row"], self.file.name, slow[ours]) for ours in slow]
         conventions = [*{reader.convention: None for reader in readers.values() if reader.convention}]
         if problems := [problem for convention in conventions if (problem := convention.problem())]:
             raise InputError("The file was refused.", problems)
         self.detected |= {convention.name: convention.decided for convention in conventions if convention.decided}
+        frame = frame.with_columns(**numbers, **{f"unreadable:{name}": False for name in numbers})
         return frame.with_columns(series for column in columns for series in column.values())
+
+    def signed(self, frame: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+        """Applies the setting `signs`, which may name these columns."""
+        for name in (name for name in self.settings.signs if name not in names):
+            raise self.file.fault(
+                "configuration", f'has no use for "{name}". {did_you_mean(name, names)}', field="signs"
+            )
+        return frame.with_columns(pl.col(name) * sign + 0.0 for name, sign in self.settings.signs.items())
 
     def check(self, frame: pl.DataFrame, rules: Rules) -> None:
         """Raises every breach at once. A `column` in the frame gives the user's name for the field `value`."""

@@ -1,30 +1,25 @@
 """A small file's columns as text: which is which, by the settings or by their headers, and which rows count."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 
 import polars as pl
+import polars.selectors as cs
 
-from pipeline.files.formats.source import listed
+from pipeline.files.formats.source import NOTE, listed
 from pipeline.files.formats.tabular import Meaning, Table, open_table
+from pipeline.files.formats.workbooks import shortened_by, shows_in
 from pipeline.files.values.columns import as_shown
-from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.header_units import multiple_in, unit_words_in
+from pipeline.files.values.headers import Headers, Known, Test, known_as, letter
+from pipeline.files.values.numbers import multiplied, read_numbers
 from pipeline.files.values.vocabulary import plain
-from pipeline.side_files.assumption_file import SideFile, may_be_a_unit
+from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.extent import find_extent, to_the_end
 from schemas.errors import InputError, did_you_mean
 from schemas.reading import setting
-
-
-def letter(position: int) -> str:
-    return (letter(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
-
-
-def headed(pattern: str) -> Callable[[str], object]:
-    """A test of whether a header, without case, spaces or punctuation, is of this pattern."""
-    return lambda header: re.fullmatch(pattern, plain(header))
 
 
 @contextmanager
@@ -52,65 +47,66 @@ def open_side_table(side_file: SideFile, meaning: Meaning) -> Iterator[Table]:
         side_file.warnings[:0] = table.source.warnings
 
 
-@contextmanager
-def open_columns(side_file: SideFile, meaning: Meaning, ours: Collection[str]) -> Iterator["FileColumns"]:
-    with open_side_table(side_file, meaning) as table:
-        yield FileColumns(side_file, table, meaning, ours)
+def meaning_of(known: Known, is_across: Test | None = None) -> Meaning:
+    """To find the header by. The labels of a key that runs across count once, or a row of data could outrank it."""
+    return lambda header: known_as(known, header) or ("across" if is_across and is_across(header) else None)
+
+
+def read_columns(
+    side_file: SideFile, known: Known, is_across: Test | None = None, *, long_by: Collection[str] | None = None
+) -> "FileColumns":
+    with open_side_table(side_file, meaning := meaning_of(known, is_across)) as table:
+        return FileColumns(side_file, table, meaning, known, long_by)
 
 
 def _is_letter(text: str) -> bool:
     return bool(re.fullmatch("[A-Z]{1,2}", text))
 
 
-class FileColumns:
-    """Columns go by position. `ours` are the names that the setting `columns` may give them.
+class FileColumns(Headers):
+    """`known` has the names that the setting `columns` may give them.
 
-    A file that `is_long` has one row of header, and only data below it. Its `dates` are the columns that must hold one.
+    With `long_by`, the columns that must hold a date, a file has one row of header and any number of rows below it.
     """
 
     def __init__(
-        self,
-        side_file: SideFile,
-        table: Table,
-        meaning: Meaning,
-        ours: Collection[str],
-        *,
-        is_long: bool = False,
-        dates: Collection[str] = (),
+        self, side_file: SideFile, table: Table, meaning: Meaning, known: Known, long_by: Collection[str] | None = None
     ) -> None:
-        self._side_file = side_file
-        headers = {plain(header) for header in side_file.settings.columns.values()}
-
-        def known(header: str) -> object:
-            return meaning(header) or (plain(header) in headers and header) or None
-
-        extent = to_the_end(table) if is_long else find_extent(table, known)
+        self.side_file, self._known, settings, is_long = side_file, known, side_file.settings, long_by is not None
+        headers = {plain(header) for header in settings.columns.values()}
+        extent = (
+            to_the_end(table) if is_long else find_extent(table, lambda x: meaning(x) or (plain(x) in headers and x))
+        )
         if table.is_stated and any(map(_is_letter, side_file.settings.columns.values())):
             # The stated header may head too few columns.
             extent.labels.extend([] for _ in range(extent.width - len(extent.labels)))
-        self.is_header_stated = table.is_stated
-        self.labels, self.titles, self.row = extent.labels, extent.titles, extent.header_end or None
-        self.names = [" ".join(labels) for labels in self.labels]
+        super().__init__(extent.labels)
+        self.is_header_stated, self.row = table.is_stated, extent.header_end or None
+        self.titles = side_file.titles = extent.titles
         if extent.header_row > 1:
             side_file.detected["header_row"] = str(extent.header_row)
         table.source.last_row = extent.last_row
         header = self.names if any(self.names) else [*map(letter, range(len(self.names)))]
         below = table if is_long else Table(table.source, (extent.header_end, header), [], table.known)
-        anchor = next((i for i, name in enumerate(self.names) if name), 0)
-        if is_long:  # Its first column may be of names, and a date tells data from a title or a total far sooner.
-            anchor = next((i for i, name in enumerate(self.names) if meaning(name) in dates), anchor)
-        text = below.whole(range(len(below.names)), anchor, is_long=is_long)
+        # The first column may be of names, and a date tells data from a title or a total far sooner.
+        dates = (i for i, name in enumerate(self.names) if long_by and meaning(name) in long_by)
+        anchor = next(dates, next((i for i, name in enumerate(self.names) if name), 0))
+        text = below.whole(range(len(below.names)), anchor, is_long=is_long, notes=True)
         self._text = text.filter(~pl.col("row").is_in(extent.repeated_headers))
         # Not the empty columns, nor that of Prophet's marks.
         self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]
-        self.filters = {self._position(header, "where"): values for header, values in side_file.settings.where.items()}
-        for name in side_file.settings.columns:
-            if name not in ours:
-                raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', "columns")
-        self.named = {
-            name: self._position(header, name) for name, header in side_file.settings.columns.items() if header
-        }
-        self._absent = side_file.settings.columns.keys() - self.named.keys()
+        self.filters = {self._position(header, "where"): values for header, values in settings.where.items()}
+        for key, names in (("columns", settings.columns), ("values", settings.values)):
+            for name in (name for name in names if name not in known):
+                raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, known)}', key)
+        self.named = {name: self._position(header, name) for name, header in settings.columns.items() if header}
+        self._absent = settings.columns.keys() - self.named.keys()
+        self._ignored = {i for header in settings.ignore for i in self.called(header, by_letter=True)}
+        for name in (name for name, position in self.named.items() if position in self._ignored):
+            raise self.fault(
+                "configuration", f"lists the column that is named as {name}. Remove one of the two", "ignore"
+            )
+        self.read_as: dict[str, int] = {}  # The last column that was used for each of our names.
         self._used: set[int] = set()
         self._figures: dict[int, pl.Series] = {}
         self._record()
@@ -118,57 +114,60 @@ class FileColumns:
             self._filter(position, values)
 
     def fault(self, rule: str, reason: str, field: str | None = None) -> InputError:
-        return self._side_file.file.fault(rule, reason, self.row, field)
-
-    def title(self, position: int) -> str:
-        """A column as a message or the record names it."""
-        name = self.names[position]
-        return name if name and self.names.count(name) == 1 else f"{name} (column {letter(position)})".strip()
-
-    def listed(self, positions: Sequence[int]) -> str:
-        return listed([f'"{self.title(i)}"' if self.names[i] else f"column {letter(i)}" for i in positions])
-
-    def key(self, position: int) -> str:
-        """A column as a setting names it."""
-        name = self.names[position]
-        return name if name and self.names.count(name) == 1 else letter(position)
+        return self.side_file.file.fault(rule, reason, self.row, field)
 
     def scale(self, position: int) -> int | None:
         """What a column's figures are per, if the settings or its labels say."""
         *upper, lowest = self.labels[position] or [""]
-        return self._side_file.scale(" ".join([*filter(may_be_a_unit, upper), lowest]))
+        units = (unit_words_in(label) if re.search("[0-9]", label) else label for label in upper)
+        return self.side_file.scale(" ".join([*units, lowest]))
+
+    def in_full(self, frame: pl.DataFrame, name: str, position: int) -> pl.DataFrame:
+        """Multiplies amounts as the header of their column says, as in "claims (Rp juta)"."""
+        if (unit := multiple_in(self.names[position])) == 1:
+            return frame
+        notes = self._text.select("row", cs.by_name(f"{NOTE}{position}", require_all=False))
+        for note in notes.drop("row").unique().drop_nulls().to_series() if notes.width > 1 else ():
+            if shortened_by(note) > 1 and not shows_in(note, unit):
+                reason = f"is multiplied by {unit:,.0f}, but its format may show it in full. If so, head it anew"
+                self.side_file.warn("cell_format", reason, self.row, self.title(position))
+        notes = frame.select("row").join(notes, on="row", how="left", maintain_order="left")
+        return frame.with_columns(multiplied(frame[name], unit, notes, position))
 
     def _position(self, header: str, field: str) -> int:
-        """By the exact header, else by letter, else by the header in any case and spacing."""
-        wanted = " ".join(header.split())
-        tests: tuple[Callable[[int], bool], ...] = (
-            lambda i: self.names[i] == wanted,
-            lambda i: letter(i) == wanted,
-            lambda i: wanted in self.labels[i],
-            lambda i: bool(plain(wanted)) and plain(wanted) in map(plain, [self.names[i], *self.labels[i]]),
-        )
-        for test in tests:
-            if len(matches := [*filter(test, self._positions)]) > 1:
-                reason = f'the columns {listed([*map(letter, matches)])} are all "{header}". Name one by its letter'
-                raise self.fault("two_candidates", reason, field)
-            if matches:
-                return matches[0]
-        hint = did_you_mean(header, map(self.key, self._positions))
-        raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
+        matches = [i for i in self.called(header, by_letter=True) if i in self._positions]
+        if len(matches) > 1:
+            reason = f'the columns {listed([*map(letter, matches)])} are all "{header}". Name one by its letter'
+            raise self.fault("two_candidates", reason, field)
+        if not matches:
+            hint = did_you_mean(header, map(self.key, self._positions))
+            raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
+        return matches[0]
 
     def _record(self) -> None:
-        self._side_file.ignored = [
+        self.side_file.ignored = [
             self.title(i) for i in self._positions if i not in self._used and i not in self.filters
         ]
 
     def use(self, ours: str, position: int) -> pl.Expr:
         """Records what a column is read as, and gives its text."""
-        columns, title = self._side_file.columns, self.title(position)
+        columns, title = self.side_file.columns, self.title(position)
         if position not in self._used or ours not in columns:
             columns[ours] = f"{columns[ours]}, {title}" if ours in columns else title
         self._used.add(position)
+        self.read_as[ours] = position
         self._record()
+        return self.coded(ours, position)
+
+    def coded(self, ours: str, position: int) -> pl.Expr:
+        """A column's text, after the setting `values`."""
+        if codes := self.codes(ours):
+            code = as_shown(pl.col(str(position))).str.strip_chars().str.to_lowercase().fill_null("")
+            return code.replace_strict(codes, default=pl.col(str(position)))
         return pl.col(str(position))
+
+    def codes(self, ours: str) -> dict[str, str]:
+        return {code.strip().lower(): meant for code, meant in self.side_file.settings.values.get(ours, {}).items()}
 
     def select(self, **texts: pl.Expr) -> pl.DataFrame:
         return self._text.select("row", **texts)
@@ -179,6 +178,27 @@ class FileColumns:
         return self.select(
             **{f"text:{ours}": blank if i is None else self.use(ours, i) for ours, i in positions.items()}
         )
+
+    def entries(
+        self, keys: Mapping[str, int | None], values: Mapping[int, Mapping[str, str]], ours: str = "value"
+    ) -> pl.DataFrame:
+        """A row for each figure of a long or a wide table: its `texts`, its `column` and that column's `scale`.
+
+        `values` has each column of figures, with the keys that its header gives.
+        """
+        text, frames = self.texts(keys), []
+        for position, stated in values.items():
+            figures = self.select(**{f"text:{ours}": self.use(ours, position)}).drop("row")
+            of_column = {f"text:{key}": pl.lit(label) for key, label in stated.items()}
+            scale = pl.lit(self.scale(position), pl.Int32)
+            frames.append(text.with_columns(*figures, **of_column, column=pl.lit(self.title(position)), scale=scale))
+        self.refuse_stacked(*keys.values())
+        return pl.concat(frames, how="diagonal")
+
+    def constants(self) -> dict[int, str]:
+        """The unread columns that have one value for the whole table."""
+        cells = {i: self.shown(i).drop_nulls().unique() for i in self.free}
+        return {i: values[0] for i, values in cells.items() if len(values) == 1}
 
     def shown(self, position: int) -> pl.Series:
         """A column's cells as the user sees them, and null where blank."""
@@ -195,13 +215,14 @@ class FileColumns:
         return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
-        reader = self._side_file.dates(years_ahead=10)
-        return self._side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
+        reader = self.side_file.dates(years_ahead=10)
+        return self.side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
 
     @property
     def free(self) -> list[int]:
-        """The columns that are neither in use nor named in `columns`."""
-        return [i for i in self._positions if i not in self._used and i not in self.named.values()]
+        """The columns that are neither in use, nor named in `columns` or `ignore`."""
+        taken = {*self._used, *self._ignored, *self.named.values()}
+        return [i for i in self._positions if i not in taken]
 
     def keep(self, rows: pl.Series) -> None:
         self._text, self._figures = self._text.filter(rows), {}
@@ -218,26 +239,24 @@ class FileColumns:
         if not matches.any():
             known = listed(shown.unique(maintain_order=True).to_list(), 10)
             raise self.fault("no_rows", f'no row has {listed(values)} in "{title}". Choose from: {known}', "where")
-        self._side_file.note(
+        self.side_file.note(
             f"read only the {matches.sum():,} of {len(shown):,} rows where {title} is {listed(values)}."
         )
         self.keep(matches)
 
-    def find(self, ours: str, *tests: Callable[[str], object], among: Collection[int] | None = None) -> int | None:
-        """The column that the settings name, else the only one whose header passes the first test that any passes."""
+    def find(self, ours: str, among: Collection[int] | None = None) -> int | None:
+        """The column that the settings name or that is in use for it, else the only one with its best header."""
         if ours in self.named or ours in self._absent:
             return self.named.get(ours)
-        free = [i for i in self.free if among is None or i in among]
-        for test in tests:
-            matches = [i for i in free if any(map(test, [self.names[i], *self.labels[i]]))]
-            if len(matches) > 1:
-                raise self.rivals(ours, matches)
-            if matches:
-                return matches[0]
-        return None
+        if ours in self.read_as:
+            return self.read_as[ours]
+        matches = self.passing(self._known.get(ours, ()), (i for i in self.free if among is None or i in among))
+        if len(matches) > 1:
+            raise self.rivals(ours, matches)
+        return matches[0] if matches else None
 
-    def need(self, ours: str, *tests: Callable[[str], object]) -> int:
-        if (position := self.find(ours, *tests)) is None:
+    def need(self, ours: str) -> int:
+        if (position := self.find(ours)) is None:
             raise self.fault("missing_column", f"the file has no column known for it. {self.to_name(ours)}", ours)
         self.use(ours, position)
         return position
@@ -245,7 +264,7 @@ class FileColumns:
     def naming(self, **positions: int | None) -> str:
         """The setting that names these columns, beside those named already."""
         keys = {ours: "…" if i is None else self.key(i) for ours, i in positions.items()}
-        return setting("columns", self._side_file.settings.columns | keys)
+        return setting("columns", self.side_file.settings.columns | keys)
 
     def to_name(self, ours: str) -> str:
         choice = listed([self.key(i)[:40] for i in self.free], 12) or "none"
@@ -279,16 +298,16 @@ class FileColumns:
         tables = " and ".join(
             f"{self.key(i)} ({listed(values, 10)})" for i, values in zip(telling, choices, strict=True)
         )
-        earlier = {name: x[0] if len(x) == 1 else x for name, x in self._side_file.settings.where.items()}
+        earlier = {name: x[0] if len(x) == 1 else x for name, x in self.side_file.settings.where.items()}
         remedy = f"Choose yours, as in {setting('where', earlier | dict.fromkeys(map(self.key, telling), '…'))}"
         raise self.fault("stacked_tables", f"The file holds a table for each {tables}. {remedy}")
 
     def refuse_stray_numbered(self, across: Collection[int], example: str) -> None:
         """Where terms or years run across, none may be dropped for a header such as "20*"."""
-        for position in self.free:
+        for position in (i for i in self.free if i not in across):
             is_beside = position - 1 in across or position + 1 in across
             if is_beside and re.search(r"^$|\d", "".join(self.labels[position][-1:])) and len(self.numbers(position)):
-                remedy = f'Head it like "{example}", or in words alone to have it ignored'
+                remedy = f'Head it like "{example}", or pass over it with {setting("ignore", [self.key(position)])}'
                 raise self.fault(
                     "unreadable", f"has figures, but no header that is known. {remedy}", self.title(position)
                 )

@@ -3,9 +3,9 @@
 from contextlib import suppress
 from datetime import date, timedelta
 
+from pipeline.files.values.headers import headed
 from pipeline.files.values.stated_dates import other_date_in, suits
-from pipeline.side_files.assumption_file import SideFile
-from pipeline.side_files.file_columns import FileColumns, headed
+from pipeline.side_files.file_columns import FileColumns
 from schemas.errors import InputError
 from schemas.reading import setting
 
@@ -20,7 +20,7 @@ def holds_dates(columns: FileColumns, position: int) -> bool:
     return bool(is_date.any() and is_date.all())
 
 
-def keep_the_day(columns: FileColumns, position: int, side_file: SideFile, day: date) -> None:
+def keep_the_day(columns: FileColumns, position: int, day: date) -> None:
     """That day's rows, or with a warning those of a day just before it, unless `where` has chosen."""
     if position in columns.filters:
         return
@@ -34,8 +34,8 @@ def keep_the_day(columns: FileColumns, position: int, side_file: SideFile, day: 
         raise columns.fault("no_rows", reason)
     if latest < day:
         reason = f"The file has no rates for {day}, so those for {latest} were read. To agree, set {remedy}"
-        side_file.warn("curve_date", reason)
-    side_file.detected["date"] = latest.isoformat()
+        columns.side_file.warn("curve_date", reason)
+    columns.side_file.detected["date"] = latest.isoformat()
     columns.keep(dates.eq_missing(latest))
 
 
@@ -53,22 +53,22 @@ def _other_date_under(columns: FileColumns, position: int, day: date) -> str | N
     return other_date_in(f"{label} {cells[0]}", day) if len(cells) == 1 else None
 
 
-def warn_of_other_date(columns: FileColumns, side_file: SideFile, day: date, *headers: str) -> None:
+def warn_of_other_date(columns: FileColumns, day: date, *headers: str) -> None:
     """Looks in the unread columns, the titles and these headers, unless the day's rows were chosen by their date."""
-    if "date" in side_file.detected:
+    if "date" in columns.side_file.detected:
         return
     others = [_other_date_under(columns, i, day) for i in columns.free]
     if not any(holds_dates(columns, i) for i in columns.filters):
         others.append(other_date_in(" ".join([columns.titles, *headers]), day))
-    _warn(side_file, day, next(filter(None, others), None))
+    _warn(columns, day, next(filter(None, others), None))
 
 
-def warn_of_other_title_date(columns: FileColumns, side_file: SideFile, day: date) -> None:
+def warn_of_other_title_date(columns: FileColumns, day: date) -> None:
     """For a file whose rows have dates of their own."""
-    _warn(side_file, day, other_date_in(columns.titles, day))
+    _warn(columns, day, other_date_in(columns.titles, day))
 
 
-def _warn(side_file: SideFile, day: date, stated: str | None) -> None:
+def _warn(columns: FileColumns, day: date, stated: str | None) -> None:
     if stated:
         remedy = f"Give the file for that day. To use this one all the same, set {setting('as_of', '…')} to its date"
-        side_file.warn("other_date", f'The file is dated "{stated}", but it is needed for {day}. {remedy}')
+        columns.side_file.warn("other_date", f'The file is dated "{stated}", but it is needed for {day}. {remedy}')

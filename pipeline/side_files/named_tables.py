@@ -115,10 +115,7 @@ class Tables:
         with file.unchanged():
             with reading(file, as_side_file, self.fallback) as side_file:
                 table = self._typed(side_file, settings, matched_on)
-            if (recorded := side_file.record(f"tables.{name}")) not in self.record.inputs:
-                self.record.inputs.append(recorded)
-                self.record.notices += side_file.notices
-                self.record.warnings += side_file.warnings
+            side_file.record_in(self.record, f"tables.{name}")
         return table.sort(pl.all())
 
     def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str]) -> pl.DataFrame:

@@ -77,10 +77,12 @@ class LookUpTable:
     """`rows` has KEY and each key in order, and then `value`. Text is in lower case, and no keys come twice.
 
     The `policies` that it is asked about have KEY and each fixed key, and `age`, `age_2` and `issue_year` at issue.
+    `stops` are rows with no value, from which on it was not meant to serve. `as_meant` is the table with them.
     """
 
-    def __init__(self, rows: pl.DataFrame) -> None:
+    def __init__(self, rows: pl.DataFrame, stops: pl.DataFrame | None = None) -> None:
         self.rows, self._keys = rows, dict[str, _Key]()
+        self.as_meant: LookUpTable | None = None if stops is None else LookUpTable(pl.concat([rows, stops]))
         groups = np.zeros(rows.height, np.int64)
         for cells in rows.drop("value"):
             key = self._keys[cells.name.removeprefix(KEY)] = _Key(groups, cells)

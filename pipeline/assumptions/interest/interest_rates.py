@@ -1,45 +1,34 @@
 """Reads interest rates: a history by date, or a spot curve by term."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
-from functools import partial
 from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
 
-from pipeline.assumptions.interest.tenors import (
-    UNITS,
-    in_one_unit,
-    is_tenor,
-    per_year,
-    read_terms,
-    unit_in,
-    warn_of_months,
-)
 from pipeline.files.formats.source import listed
-from pipeline.files.values.columns import Reader
-from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.header_units import span_in
+from pipeline.files.values.headers import Known, headed, named
 from pipeline.files.values.vocabulary import plain
-from pipeline.side_files.assumption_file import (
-    SideFile,
-    as_fractions,
-    locate,
-    may_be_a_unit,
-    reading,
-    scale_in,
-)
+from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading
 from pipeline.side_files.builtin import HISTORIES
-from pipeline.side_files.file_columns import FileColumns, headed, open_columns
+from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
+from pipeline.side_files.plausibility import doubt_unit, is_bare
+from pipeline.side_files.tenors import UNITS, is_tenor, per_year
+from schemas import limits
 from schemas.basis import LOWEST_RATE
+from schemas.errors import NoRowsError
+from schemas.ifrs17_inputs import LAYOUTS
+from schemas.long_files import Holds
 from schemas.reading import FileSource, InputOptions, setting
-from schemas.rules import given
+from schemas.rules import Rules, given
 from schemas.tables import rate_history_rules, spot_rate_rules
 
 rate = pl.col("rate")
-_UNMARKED = pl.col("scale").is_null() & ~pl.col("text:rate").str.contains("[%‰]")
 
 # Each in order of preference.
 _TERMS = (
@@ -47,7 +36,6 @@ _TERMS = (
     headed(f"duration(in)?({UNITS})?|years?|t|tahun"),
     headed("months?|bulan"),
 )
-_YEAR, _MONTH = headed("year|tahun"), headed("month|bulan")
 _PERIOD = headed("month|year|period|bulan|tahun|periode|timeperiod")
 _ANY_RATE = headed(".*(rate|spot|zero|yield|interest|bunga|imbalhasil|bi7).*|[ri]%?")
 _NOT_SPOT = headed(
@@ -59,13 +47,23 @@ _SPOT = headed(".*(spot|zero).*")
 _YIELD = headed(".*(yield|imbalhasil|ytm).*|(par|swap)(rates?)?%?")
 _COUNTERS = ("", "no", "nomor", "index")
 
+_HISTORY: Known = {
+    "date": [DATE, _PERIOD],
+    "year": [headed("year|tahun")],
+    "month": [headed("month|bulan")],
+    "rate": [_ANY_RATE],
+}
+_RATES = (lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("(rates?|today|hariini)%?"), _ANY_RATE)
+_CURVE: Known = {"term": _TERMS, "date": [DATE], "rate": _RATES}
+_NAMED_CURVES: Known = {"curve": [named("curve")], "as_at": [named("as_at"), DATE], "term": _TERMS, "rate": _RATES}
+
 _HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a percentage.
 _LOWEST_LIKELY = -0.03
 
 
-def _rate_column(columns: FileColumns, *preferred: Callable[[str], object]) -> int:
+def _rate_column(columns: FileColumns) -> int:
     """The column headed as a rate, or else the only one left."""
-    position = columns.find("rate", *preferred, _ANY_RATE)
+    position = columns.find("rate")
     if position is None:
         left = [i for i in columns.free if i not in columns.filters]
         left = [i for i in left if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
@@ -76,7 +74,7 @@ def _rate_column(columns: FileColumns, *preferred: Callable[[str], object]) -> i
     return position
 
 
-def _warn_of_other_rates(columns: FileColumns, position: int, side_file: SideFile) -> None:
+def _warn_of_other_rates(columns: FileColumns, position: int) -> None:
     """Of unread columns with no header, or with figures like those read and a header that does not rule them out."""
 
     def is_rival(other: int) -> bool:
@@ -86,91 +84,99 @@ def _warn_of_other_rates(columns: FileColumns, position: int, side_file: SideFil
 
     if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
         reason = f"The figures in {columns.listed(rivals)} were not read, and may be the rates. Name the right column"
-        side_file.warn("unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row)
+        columns.side_file.warn(
+            "unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row
+        )
 
 
-def _warn_of_percentages(frame: pl.DataFrame, side_file: SideFile, telling: pl.Expr, titles: str) -> None:
-    unmarked = frame.filter(_UNMARKED)
-    if not (scale_in(titles) == 100 and may_be_a_unit(re.sub(r"[0-9](?![0-9.,]* ?%)", "", titles))):
-        unmarked = unmarked.filter(~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
-    if not unmarked.is_empty():
-        row, figure = unmarked.select("row", "rate").row(0)
-        remedy = f'Set {setting("unit", "percent")} if the rates are in per cent, or "fraction" if they are not'
-        side_file.warn("unmarked_percent", f"{figure:g} was read as {figure:.1%} a year. {remedy}", row, "rate")
+def _doubt_percent(side_file: SideFile, frame: pl.DataFrame, telling: pl.Expr) -> None:
+    doubt_unit(side_file, frame, "rate", "unmarked_percent", ~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
 
 
 def _out_of_range_remedy(frame: pl.DataFrame) -> str:
     """Names a unit only if none is in use, and the rates would then be in range."""
-    rates = frame.filter(_UNMARKED)["rate"].drop_nulls()
+    rates = frame.filter(is_bare("rate"))["rate"].drop_nulls()
     is_one_slip = len(rates) > 3 and (rates.abs() > _HIGHEST_LIKELY).sum() == 1
     if len(rates) and (rates / 100).is_between(LOWEST_RATE, 1).all() and not is_one_slip:
         return f"If the rates are in per cent, set {setting('unit', 'percent')}"
     return "Correct it, and check that the column holds rates with their decimal marks"
 
 
-def _history_meaning(header: str) -> str | None:
-    return "date" if DATE(header) or _PERIOD(header) else "rate" if _ANY_RATE(header) else None
-
-
 def read_history(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`date` and `rate`, oldest first."""
     with reading(locate(source, folder, HISTORIES), source, options, "unit") as side_file:
-        with open_columns(side_file, _history_meaning, ("date", "year", "month", "rate")) as columns:
-            parts = {"date": None if columns.named.keys() & {"year", "month"} else columns.find("date", DATE)}
-            if parts["date"] is None:
-                parts = {"month": columns.find("month", _MONTH), "year": columns.find("year", _YEAR)}
-            keys = {ours: i for ours, i in parts.items() if i is not None} or {"date": columns.need("date", _PERIOD)}
-            dates = [columns.use(ours, i).str.strip_chars() for ours, i in keys.items()]
-            position = _rate_column(columns)
-            columns.refuse_stacked(*keys.values())
-            _warn_of_other_rates(columns, position, side_file)
-            text = columns.texts({"rate": position}).with_columns(
-                columns.select(**{"text:date": pl.concat_str(dates, separator=" ")})["text:date"],
-                scale=pl.lit(columns.scale(position), pl.Int32),
-            )
-        readers = {
-            "date": side_file.dates(periods=True),
-            "rate": Reader(partial(read_numbers, percent=True), side_file.decimals()),
-        }
-        frame = as_fractions(side_file.parse(text, readers), "rate")
+        columns = read_columns(side_file, _HISTORY)
+        parts = [] if "date" in columns.named or columns.passing([DATE], columns.free) else ["month", "year"]
+        parts = ["month", "year"] if columns.named.keys() & {"year", "month"} else parts
+        keys = {ours: columns.need(ours) for ours in parts if columns.find(ours) is not None}
+        keys = keys or {"date": columns.need("date")}
+        text = columns.entries(keys, {(position := _rate_column(columns)): {}}, "rate")
+        _warn_of_other_rates(columns, position)
+        day = pl.concat_str((pl.col(f"text:{ours}").str.strip_chars() for ours in keys), separator=" ")
+        frame = side_file.parse(
+            text.with_columns(day.alias("text:date")), {"date": side_file.dates(periods=True), "rate": "rate"}
+        )
+        frame = as_fractions(frame, "rate")
         side_file.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
-        _warn_of_percentages(frame, side_file, pl.min_horizontal(rate, rate.median()), columns.titles)
+        _doubt_percent(side_file, frame, pl.min_horizontal(rate, rate.median()))
         side_file.frame = frame.select("date", "rate").sort("date")
     return side_file
-
-
-def _curve_meaning(header: str) -> str | None:
-    tests = {"term": _TERMS, "date": (DATE,), "rate": (_ANY_RATE,)}
-    named = next((name for name in tests if any(test(header) for test in tests[name])), None)
-    return named or ("tenor" if is_tenor(header) else None)
 
 
 def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
     """`term` in years and `rate`. Of curves for many dates, that for `day`."""
     with reading(locate(source, folder), source, options, "unit", "terms") as side_file:
-        day = side_file.settings.as_of or day
-        with open_columns(side_file, _curve_meaning, ("term", "rate", "date")) as columns:
-            tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
-            term = columns.find("term", *_TERMS)
-            has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
-            is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
-            text, header = _across(columns, tenors, side_file, day) if is_across else _down(columns, side_file, day)
-        decimal = side_file.decimals()
-        readers = {
-            "term": Reader(read_terms, decimal),
-            "rate": Reader(partial(read_numbers, percent=True), decimal),
-        }
-        frame = side_file.parse(text.with_columns(in_one_unit(text["text:term"])), readers)
-        if is_across:
-            frame = _as_published(frame, side_file)
-        unit = unit_in(side_file.settings.terms or header)
-        frame = as_fractions(frame, "rate").with_columns(term=pl.col("term") / per_year(unit or 1.0))
+        frame = _spot_rates(read_columns(side_file, _CURVE, is_tenor), {}, side_file.settings.as_of or day)
         side_file.check(frame, spot_rate_rules(_out_of_range_remedy(frame)))
-        _warn_of_percentages(frame, side_file, rate, columns.titles)
-        if not unit:
-            warn_of_months(frame, side_file)
         side_file.frame = frame.select("term", "rate").sort("term")
     return side_file
+
+
+def read_named_curves(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
+    """`row`, `curve`, `as_at`, `term` in years and `rate`, for any number of curves."""
+    layout = LAYOUTS["curves"]
+    with reading(locate(source, folder, limit=limits.GZIP_BYTES), source, options, "unit", "terms") as side_file:
+        side_file.frame = pl.DataFrame(schema=layout.schema)
+        with suppress(NoRowsError):
+            columns = read_columns(side_file, _NAMED_CURVES, is_tenor, long_by=layout.dates)
+            frame = _spot_rates(columns, {name: layout.columns[name] for name in ("curve", "as_at")}, None)
+            side_file.check(frame, layout.rules)
+            of_one = spot_rate_rules(_out_of_range_remedy(frame))
+            side_file.check(frame, Rules(of_one.dtypes, (x for x in of_one.rules.values() if x.field == "rate")))
+            side_file.frame = frame.select(*layout.schema)
+    return side_file
+
+
+def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | None) -> pl.DataFrame:
+    """`names` are the columns that tell one curve from another."""
+    side_file, keys = columns.side_file, {name: columns.need(name) for name in names}
+    tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
+    term = columns.find("term")
+    has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
+    is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
+    text, header = _across(columns, keys, tenors, day) if is_across else _down(columns, keys, day)
+    frame = side_file.parse(text, {**names, "term": "tenor", "rate": "rate"})
+    if is_across:
+        frame = _as_published(frame, side_file, *names)
+    span = span_in(side_file.settings.terms or header)
+    frame = as_fractions(frame, "rate").with_columns(
+        term=pl.col("term") / per_year(frame["text:term"], span or "years")
+    )
+    _doubt_percent(side_file, frame, rate)
+    if not span:
+        _warn_of_months(frame, side_file)
+    return frame
+
+
+def _warn_of_months(frame: pl.DataFrame, side_file: SideFile) -> None:
+    """Terms with no unit that go by half years beyond 12, such as 1, 6, 12, 24 and 60."""
+    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"].drop_nulls())
+    short, long = {term for term in terms if term <= 12}, {term for term in terms if term > 12}
+    by_quarters = not short & {5, 7, 10}
+    is_telling = bool(long - {30}) or (by_quarters and {6, 12} <= short)
+    if is_telling and all(term % 6 == 0 for term in long) and (by_quarters or len(short) >= 12):
+        remedy = f'Set {setting("terms", "months")} if they are, or "years" if not'
+        side_file.warn("terms_in_months", f"were read as years, but look like months. {remedy}", field="term")
 
 
 def _varying_dates(columns: FileColumns) -> int | None:
@@ -184,8 +190,7 @@ def _varying_dates(columns: FileColumns) -> int | None:
 
 def _around(columns: FileColumns) -> str:
     """What the file says of the curve: its titles, and the columns that have one value for all of it."""
-    cells = [columns.shown(i).drop_nulls().unique() for i in columns.free]
-    return " ".join([columns.titles, *(values[0] for values in cells if len(values) == 1)])
+    return " ".join([columns.titles, *columns.constants().values()])
 
 
 def _speaks_of_forwards(text: str) -> bool:
@@ -196,36 +201,33 @@ def _refuse_coded_terms(columns: FileColumns) -> None:
     """Series codes such as DGS10 do not say whether they count months or years."""
     coded = [i for i in columns.free if re.search("[0-9]", columns.names[i]) and columns.has_rates(i)]
     is_dated = any(holds_dates(columns, i) for i in columns.free)
-    if len(coded) > 1 and is_dated and columns.find("term", *_TERMS) is None:
+    if len(coded) > 1 and is_dated and columns.find("term") is None:
         reason = f'The terms seem to run across, as {columns.listed(coded)}. Head each column with its term, as "10Y"'
         raise columns.fault("not_a_table", reason, "term")
 
 
-def _skip_parameters(columns: FileColumns, term: int, side_file: SideFile) -> None:
+def _skip_parameters(columns: FileColumns, term: int) -> None:
     """Named rows between the header and the first term, such as EIOPA's LLP and UFR."""
     labels = columns.shown(term).to_list()
-    named = [*takewhile(lambda x: x and not (is_tenor(x) or unit_in(x) or re.search("[0-9=#]", x)), labels)]
+    named = [*takewhile(lambda x: x and not (is_tenor(x) or span_in(x) or re.search("[0-9=#]", x)), labels)]
     if 1 < len(named) < len(labels):  # One alone may be a term that is mistyped.
-        side_file.note(f"skipped the rows above the first term: {listed(named, 10)}.")
+        columns.side_file.note(f"skipped the rows above the first term: {listed(named, 10)}.")
         columns.keep(pl.int_range(len(labels), eager=True) >= len(named))
 
 
-def _down(columns: FileColumns, side_file: SideFile, day: date | None) -> tuple[pl.DataFrame, str]:
+def _down(columns: FileColumns, keys: Mapping[str, int], day: date | None) -> tuple[pl.DataFrame, str]:
     """A row for each term. Gives the text, and the terms' header."""
     _refuse_coded_terms(columns)
-    term = columns.need("term", *_TERMS)
-    _skip_parameters(columns, term, side_file)
-    dates = columns.named.get("date", _varying_dates(columns))
-    if day and dates is not None:
-        keep_the_day(columns, dates, side_file, day)
-    position = _rate_column(
-        columns, lambda header: _SPOT(header) and not _NOT_SPOT(header), headed("(rates?|today|hariini)%?")
-    )
-    columns.refuse_stacked(term)
-    _warn_of_other_rates(columns, position, side_file)
+    side_file, term = columns.side_file, columns.need("term")
+    _skip_parameters(columns, term)
+    if day and (dates := columns.named.get("date", _varying_dates(columns))) is not None:
+        keep_the_day(columns, dates, day)
+    position = _rate_column(columns)
+    text = columns.entries({**keys, "term": term}, {position: {}}, "rate")
+    _warn_of_other_rates(columns, position)
     name = columns.names[position]
     if day:
-        warn_of_other_date(columns, side_file, day, name)
+        warn_of_other_date(columns, day, name)
     is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))
     if (_NOT_SPOT(name) or is_forward) and "rate" not in columns.named:
         reason = (
@@ -235,49 +237,42 @@ def _down(columns: FileColumns, side_file: SideFile, day: date | None) -> tuple[
         side_file.warn("not_spot_rates", reason, columns.row, "rate")
     elif _NOT_SPOT(name) or (_YIELD(name) and not _SPOT(name)):
         side_file.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
-    text = columns.texts({"term": term, "rate": position})
-    return text.with_columns(scale=pl.lit(columns.scale(position), pl.Int32)), columns.names[term]
+    return text, columns.names[term]
 
 
 def _across(
-    columns: FileColumns, tenors: dict[int, str], side_file: SideFile, day: date | None
+    columns: FileColumns, keys: Mapping[str, int], tenors: dict[int, str], day: date | None
 ) -> tuple[pl.DataFrame, str]:
     """A column for each term, and a row for each date. Gives the text, and what stands over the terms."""
-    texts = {i: columns.use("rate", i) for i in tenors}
+    side_file = columns.side_file
+    for position in tenors:
+        columns.use("rate", position)
     has_rates = pl.DataFrame([columns.shown(i) for i in tenors]).select(pl.any_horizontal(pl.all().is_not_null()))
-    dates = columns.find("date", DATE)
+    dates = columns.find("date")
     if dates is None and has_rates.to_series().any():  # A row with no rate may hold anything, such as an error.
         columns.keep(has_rates.to_series())
         dates = next((i for i in columns.free if holds_dates(columns, i)), None)
     if day and dates is not None:
-        keep_the_day(columns, dates, side_file, day)
+        keep_the_day(columns, dates, day)
     if day:
-        warn_of_other_date(columns, side_file, day)
+        warn_of_other_date(columns, day)
     columns.refuse_stray_numbered(tenors, "20Y")
-    columns.refuse_stacked()
-    frames = [
-        columns.select(
-            **{"text:term": pl.lit(re.sub(r"\s*\(?%\)?$", "", tenors[i])), "text:rate": text},
-            scale=pl.lit(columns.scale(i), pl.Int32),
-        )
-        for i, text in texts.items()
-    ]
+    terms = {i: {"term": re.sub(r"\s*\(?%\)?$", "", tenor)} for i, tenor in tenors.items()}
+    text = columns.entries(keys, terms, "rate")
     around = " ".join([_around(columns), *columns.names])
     if _speaks_of_forwards(around):
         reason = "The file speaks of forward rates, which were taken as spot rates. Give spot rates"
         side_file.warn("not_spot_rates", reason)
     elif not _SPOT(around):
         side_file.note("the rates are taken as spot rates, with no conversion, though they may be par yields.")
-    terms = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
-    return pl.concat(frames), " ".join(
-        [*terms, *(label for label in columns.labels[min(tenors)] if not is_tenor(label))]
-    )
+    headers = [name for i, name in enumerate(columns.names) if i not in tenors and any(test(name) for test in _TERMS)]
+    return text, " ".join([*headers, *(label for label in columns.labels[min(tenors)] if not is_tenor(label))])
 
 
-def _as_published(frame: pl.DataFrame, side_file: SideFile) -> pl.DataFrame:
+def _as_published(frame: pl.DataFrame, side_file: SideFile, *names: str) -> pl.DataFrame:
     """Published curves leave a term blank on some days, and are in per cent with no sign."""
-    frame = frame.filter(given("rate") | ~given("rate").any())
-    if frame.filter(_UNMARKED, rate > _HIGHEST_LIKELY).height:
+    frame = frame.filter(given("rate") | ~given("rate").any().over(names or pl.lit(0)))
+    if frame.filter(is_bare("rate"), rate > _HIGHEST_LIKELY).height:
         reason = f"The rates have no unit, and were read as per cent. To agree, set {setting('unit', 'percent')}"
         side_file.warn("unmarked_percent", reason, frame["row"][0], "rate")
         return frame.with_columns(pl.col("scale").fill_null(100))

@@ -5,7 +5,6 @@ import re
 import polars as pl
 
 from pipeline.assumptions.mortality.headings import Heading, meaning
-from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.file_columns import FileColumns
 
 _ULTIMATE = 999
@@ -28,7 +27,7 @@ def _duration(text: str) -> int | None:
     return _ULTIMATE if heading.duration is None and heading.is_ultimate else heading.duration
 
 
-def durations_down(side_file: SideFile, columns: FileColumns, position: int, years: pl.Series) -> pl.Series:
+def durations_down(columns: FileColumns, position: int, years: pl.Series) -> pl.Series:
     """Each row's duration from 0, in a table in long form. `years` is their text, from the column at `position`."""
     known: dict[str, int | None] = {text: _duration(text) for text in years.drop_nulls().unique()}
     durations = years.replace_strict(known, default=None, return_dtype=pl.Int16)
@@ -36,7 +35,7 @@ def durations_down(side_file: SideFile, columns: FileColumns, position: int, yea
     if not unreadable.is_empty():
         row, text = unreadable.row(0)
         reason = 'gives no policy year. Write a whole number, or "ultimate"'
-        raise side_file.file.fault("unreadable", reason, row, columns.title(position), text or "")
+        raise columns.side_file.file.fault("unreadable", reason, row, columns.title(position), text or "")
     numbered: list[int] = sorted({*durations} - {_ULTIMATE}) or [0]
     require_every_duration(columns, numbered, "rows")
     return durations.replace(_ULTIMATE, numbered[-1] + 1) - numbered[0]

@@ -1,8 +1,7 @@
 """Reads a mortality table in any of its forms into checked death rates."""
 
-import re
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -12,16 +11,12 @@ from pipeline.assumptions.mortality.headings import header_meaning
 from pipeline.assumptions.mortality.plausibility import doubt_death_rates, out_of_range_remedy, sex_named_in
 from pipeline.assumptions.mortality.selection import Entries, placed, settle_ages, whole_lives
 from pipeline.assumptions.mortality.table_shapes import COLUMNS, Shape
-from pipeline.files.formats.encoding import detect_encoding, text_blocks
-from pipeline.files.formats.html_tables import is_html
 from pipeline.files.values.columns import BLANKS, Reader
-from pipeline.files.values.conventions import Readings, sex_convention
-from pipeline.files.values.numbers import read_numbers, read_whole_numbers
-from pipeline.files.values.vocabulary import read_sexes
-from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
+from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading, sex_reader
 from pipeline.side_files.builtin import TABLES
-from pipeline.side_files.file_columns import FileColumns, open_side_table
+from pipeline.side_files.rate_tables import bands_among, spread_bands
 from schemas.limits import MAX_AGE
+from schemas.long_files import Holds
 from schemas.reading import FileSettings, FileSource, InputOptions, setting
 from schemas.tables import SURVIVORS, death_rate_rules
 
@@ -32,7 +27,7 @@ OLD_AGE, OLD_RATE = 85, 0.3
 
 
 def read_mortality(
-    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None = None
+    source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, object] | None = None
 ) -> SideFile:
     """`sex`, `issue_age` (null for ultimate rates), `age` and `qx`. A table with no sexes serves both.
 
@@ -49,11 +44,12 @@ def _builtin(name: str) -> SideFile:
     return _read(name, Path(), InputOptions(), None)
 
 
-def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, str] | None) -> SideFile:
+def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Mapping[str, object] | None) -> SideFile:
     name = FileSettings.of(source).file
-    file = soa.pymort_file(name) if name.startswith("soa:") else locate(source, folder, TABLES)
-    with reading(file, source, options, "unit", "ages", "close") as side_file:
-        entries = _entries(side_file)
+    file = soa.pymort_file(FileSettings.of(source)) or locate(source, folder, TABLES)
+    with reading(file, source, options, "unit", "ages", "close", "bands") as side_file:
+        table = soa.read_any(side_file, header_meaning, dict.fromkeys(COLUMNS, ()))
+        entries = table.mortality_entries() if isinstance(table, soa.Export) else Shape(table).entries
         rates = _death_rates(_curves(entries, side_file, sex_codes), entries.measure, side_file)
         doubt_death_rates(rates, entries.heading, side_file)
         rates = _closed(rates, side_file)
@@ -67,46 +63,24 @@ def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Ma
     return side_file
 
 
-def _is_xml(side_file: SideFile) -> bool:
-    file = side_file.file
-    if file.start().startswith((b"PK", b"PAR1", b"\xd0\xcf")) or is_html(file):
-        return False
-    if next(file.blocks(64), b"").removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<"):
-        return True
-    encoding = detect_encoding(file, side_file.settings.encoding)
-    return next(text_blocks(file, encoding, 4096), b"").lstrip().startswith(b"<")
+def _single_ages(entries: Entries, side_file: SideFile) -> pl.DataFrame:
+    """An abridged table's rate is for all of its band's years together, so only the setting makes a band yearly."""
+    if side_file.settings.bands and entries.measure != "lx":
+        return spread_bands(side_file, entries.frame, "age", MAX_AGE - 1)
+    ages = {}
+    for text, (low, high) in bands_among(entries.frame["text:age"]).items():
+        ages[text] = "0" if high == "0" else low
+        if high not in ("0", "inf") and not (low.isdecimal() and high == str(int(low) + 1)):
+            row = min(entries.frame.filter(pl.col("text:age").is_in([text]))["row"])
+            reason = f"is a band. Give single ages, or if its rate is for each year, set {setting('bands', 'yearly')}"
+            raise side_file.file.fault("unreadable", reason, row, "age", text)
+    return entries.frame.with_columns(pl.col("text:age").replace(ages))
 
 
-def _entries(side_file: SideFile) -> Entries:
-    if _is_xml(side_file):
-        return soa.xml_entries(side_file)
-    with open_side_table(side_file, header_meaning) as table:
-        if soa.is_soa_csv(table.source):
-            return soa.csv_entries(side_file, table.source)
-        return Shape(side_file, FileColumns(side_file, table, header_meaning, COLUMNS)).entries
-
-
-def _read_ages(text: pl.Series) -> Readings:
-    """Also the last age as "110+" or "100 and over", and the year of age as "40-41"."""
-    text = text.str.replace(r"(?i)\s*(\+|(and|or|&) (over|above|older)|ke ?atas)$|^(>=|≥)\s*", "")
-    spans = {span: ends[1] for span in text.unique().drop_nulls() if (ends := _span_of_one_year(span))}
-    return read_whole_numbers(text.replace(spans))
-
-
-def _span_of_one_year(text: str) -> re.Match[str] | None:
-    ends = re.fullmatch("([0-9]{1,3}) ?[-–] ?([0-9]{1,3})", text)
-    return ends if ends and int(ends[2]) == int(ends[1]) + 1 else None
-
-
-def _curves(entries: Entries, side_file: SideFile, sex_codes: Mapping[str, str] | None) -> pl.DataFrame:
+def _curves(entries: Entries, side_file: SideFile, sex_codes: Mapping[str, object] | None) -> pl.DataFrame:
     """The figures by `curve` and attained `age`, without the blanks at either end of a curve."""
-    decimal = side_file.decimals()
-    readers = {
-        "age": Reader(_read_ages, decimal, is_numeric=True),
-        "value": Reader(partial(read_numbers, percent=True), decimal, blanks=(*BLANKS, ".", "–", "—")),
-        "sex": Reader(read_sexes, sex_convention(), sex_codes),
-    }
-    figures = side_file.parse(entries.frame, readers)
+    holds: dict[str, Holds | Reader] = {"age": "whole", "value": "rate", "sex": sex_reader(sex_codes)}
+    figures = side_file.parse(_single_ages(entries, side_file), holds, (*BLANKS, ".", "–", "—"))
     unknown_sexes = figures.filter("unreadable:sex").select("row", "text:sex")
     if not unknown_sexes.is_empty():
         row, text = unknown_sexes.row(0)

@@ -6,17 +6,13 @@ import polars as pl
 
 from pipeline.files.values.header_units import spaced_words
 from pipeline.files.values.vocabulary import SEXES
-from pipeline.side_files.assumption_file import SideFile, scale_in
+from pipeline.side_files.assumption_file import SideFile
 from schemas.errors import Finding, Place
 from schemas.reading import setting
 
 age, qx = pl.col("age"), pl.col("qx")
 _SCALE = re.compile(r"(?i)improvement (scale|rate|factor)|projection scale")
 _FACTORS = re.compile(r"(?i)(?<![a-z])(factors?|faktor|multipliers?|improvement)(?![a-z])")
-
-_UNIT = re.compile(
-    r"(?i)per[ -]?(1[., ]?000(?![.,]?[0-9])|mil(le)?\b|thousand|seribu|cent\b)|‰|\(%\)|\bin %|dalam persen"
-)
 
 
 def _any_sex(rates: pl.DataFrame, test: pl.Expr, *ages: pl.Expr) -> bool:
@@ -80,14 +76,6 @@ def _doubt_kind(rates: pl.DataFrame, heading: str, side_file: SideFile) -> None:
     for sign in [sign for sign, shows in signs.items() if shows][:1]:
         reason = f'These may be factors or percentages: {sign}. {vouch}, or "percent" or "per_mille" as they are given'
         side_file.warn("not_death_rates", reason)
-
-
-def warn_of_unit_in_title(titles: str, figures: pl.Series, side_file: SideFile) -> None:
-    """A title is not applied, since it may be about other columns."""
-    if (words := _UNIT.search(titles)) and not figures.str.contains("[%‰]").any():
-        unit = "percent" if scale_in(words[0]) == 100 else "per_mille"
-        remedy = f'Set {setting("unit", unit)} if it applies to them, or "fraction" if not'
-        side_file.warn("unit_in_title", f'The title says "{words[0]}", but the rates were read as fractions. {remedy}')
 
 
 def sex_named_in(*texts: str) -> str | None:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 
 from pipeline.assumptions.mortality.headings import Heading, column_meaning
-from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.file_columns import FileColumns
 
 _BOTH_SEXES = re.compile(r"(?i)total|unisex|both|all|persons|combined|gabungan")
@@ -12,9 +11,7 @@ _BOTH_SEXES = re.compile(r"(?i)total|unisex|both|all|persons|combined|gabungan")
 _CENTRAL = re.compile(r"(?i)central (death |mortality )?rates?|death rates \((period|cohort)|\bm_?\(?x\b")
 
 
-def warn_of_other_rates(
-    side_file: SideFile, columns: FileColumns, read: Mapping[int, Heading], naming: Mapping[str, int]
-) -> None:
+def warn_of_other_rates(columns: FileColumns, read: Mapping[int, Heading], naming: Mapping[str, int]) -> None:
     """`naming` is the columns that were `read`, under our names."""
     is_sexed = len({heading.sex for heading in read.values()}) > 1
     is_unmarked_grid = all(heading.duration is not None and not heading.is_ultimate for heading in read.values())
@@ -32,12 +29,12 @@ def warn_of_other_rates(
             f'The column "{columns.title(after)}" was not read. If it holds the ultimate rates, set '
             f'{columns.naming(ultimate=after)}, or else name "{columns.key(after - 1)}" there'
         )
-        side_file.warn("unnamed_rates", reason, columns.row)
+        columns.side_file.warn("unnamed_rates", reason, columns.row)
     elif rivals:
         reason = f"The figures in {columns.listed(rivals)} were not read, and may be death rates. {remedy}"
-        side_file.warn("unnamed_rates", reason, columns.row)
+        columns.side_file.warn("unnamed_rates", reason, columns.row)
     elif (is_bare_m or _CENTRAL.search(columns.titles)) and not any(heading.measure for heading in read.values()):
         remedy = f"Give q(x). If they are q(x), set {columns.naming(**naming)}"
         sign = 'The header "m" may mean males, or' if is_bare_m else "The title speaks of"
         reason = f"{sign} central rates, m(x). The figures were read as q(x). {remedy}"
-        side_file.warn("central_rates", reason, columns.row)
+        columns.side_file.warn("central_rates", reason, columns.row)

@@ -10,12 +10,19 @@ from xml.parsers import expat
 import polars as pl
 
 from pipeline.assumptions.mortality.selection import ENTRY, Entries
+from pipeline.files.formats.encoding import text_start
+from pipeline.files.formats.html_tables import is_html
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Source, listed
+from pipeline.files.formats.tabular import Meaning
+from pipeline.files.values.headers import Known
 from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.file_columns import FileColumns, open_side_table
+from pipeline.side_files.rate_tables import KeyOf
 from schemas import limits
 from schemas.errors import InputError, Place
-from schemas.reading import setting
+from schemas.policies import KEY
+from schemas.reading import FileSettings, setting
 
 _MORTALITY = re.compile(r"(?i)mortality|cso|life table|group life")
 _FACTS = ("ContentType", "TableName", "TableIdentity")
@@ -37,8 +44,10 @@ class _Block:
         return [axis.lower().replace("duation", "duration") for axis in self.axes]  # As table 1041 spells it.
 
 
-def pymort_file(source: str) -> File:
-    """The file for `soa:ID`. The package is found but not imported, which would load pandas."""
+def pymort_file(settings: FileSettings) -> File | None:
+    """The file, if it is named as `soa:ID`. The package is found but not imported, which would load pandas."""
+    if not (source := settings.file).startswith("soa:"):
+        return None
     spec = find_spec("pymort")
     if not spec or not spec.origin:
         reason = 'SOA tables by number need the extra "soa". In the project folder: pip install ".[soa]"'
@@ -50,11 +59,19 @@ def pymort_file(source: str) -> File:
     return File(path, source, limits.TABLE_BYTES)
 
 
-def is_soa_csv(source: Source) -> bool:
-    return any(cells and cells[0].startswith(("Table Identity", "Table #")) for _, cells in source.head())
+def read_any(side_file: SideFile, meaning: Meaning, known: Known) -> "Export | FileColumns":
+    """An export as such, and any other file as its columns."""
+    file = side_file.file
+    if file.frame is None and text_start(file).lstrip().startswith("<") and not is_html(file):
+        return _read_xml(side_file)
+    with open_side_table(side_file, meaning) as table:
+        labels = [cells[0] for _, cells in table.source.head() if cells]
+        if any(x.startswith("Table Identity") or (x.startswith("Table #") and "Row\\Column" in labels) for x in labels):
+            return _read_csv(side_file, table.source)
+        return FileColumns(side_file, table, meaning, known)
 
 
-def csv_entries(side_file: SideFile, source: Source) -> Entries:
+def _read_csv(side_file: SideFile, source: Source) -> "Export":
     facts, blocks, durations = dict[str, str](), [_Block()], list[str]()
     for line, row in source.rows():
         label, *cells = [cell.strip() for cell in row] or [""]
@@ -77,10 +94,10 @@ def csv_entries(side_file: SideFile, source: Source) -> Entries:
         elif label.endswith("MaxScaleValue:") and filled:
             blocks[-1].last_age = filled[0]
     side_file.detected["format"] = "SOA CSV"
-    return _entries(side_file, facts, [block for block in blocks if block.axes or block.figures])
+    return Export(side_file, facts, [block for block in blocks if block.axes or block.figures])
 
 
-def xml_entries(side_file: SideFile) -> Entries:
+def _read_xml(side_file: SideFile) -> "Export":
     file = side_file.file
     data = b"".join(file.blocks(limits.MIB))
     parser = expat.ParserCreate()
@@ -115,7 +132,7 @@ def xml_entries(side_file: SideFile) -> Entries:
         reason = f"The file starts as XML, but is not well formed ({error}). Export it again, as XTbML or CSV"
         raise file.fault("truncated_file", reason) from None
     side_file.detected["format"] = "XTbML"
-    return _entries(side_file, facts, blocks[1:])
+    return Export(side_file, facts, blocks[1:])
 
 
 def _chosen(blocks: list[_Block], side_file: SideFile) -> list[_Block]:
@@ -155,27 +172,54 @@ def _refuse_shape(blocks: list[_Block], file: File) -> None:
     raise file.fault("not_a_table", reason)
 
 
-def _entries(side_file: SideFile, facts: dict[str, str], blocks: list[_Block]) -> Entries:
-    file, content, name = side_file.file, facts.get("ContentType"), facts.get("TableName", "")
-    if content and not _MORTALITY.search(content):
-        raise file.fault("not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is')
-    if side_file.settings.columns:
-        raise file.fault("configuration", "means nothing for an SOA export. Remove it", field="columns")
-    _refuse_shape(blocks := _chosen(blocks, side_file), file)
-    for block in blocks:
-        if block.scaling not in ("", "0"):
-            raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
-        if not block.figures or not all(re.fullmatch("[0-9]{1,3}", figure[2]) for figure in block.figures):
-            raise file.fault("not_a_table", "The table has no rates by whole durations. Export it again")
-        line, age, *_ = block.figures[-1]
-        if age.isdecimal() and block.last_age.isdecimal() and float(age) < float(block.last_age):
-            reason = f"The table ends before its stated last age, {block.last_age}. Export it again"
-            raise file.fault("truncated_file", reason, line)
-    select, scale = [figure for block in blocks[:-1] for figure in block.figures], side_file.scale("")
-    durations = [int(figure[2]) for figure in select]
-    first, period = min(durations, default=0), max(durations, default=-1) + 1
-    rows = [(line, f"duration {t}", age, None, rate, int(t) - first, scale) for line, age, t, rate in select]
-    rows += [(line, "rate", age, None, rate, period - first, scale) for line, age, _, rate in blocks[-1].figures]
-    side_file.detected |= {"table": name} if name else {}
-    ages = "attained" if facts.get("TableIdentity") in _BY_ATTAINED_AGE else None
-    return Entries(pl.DataFrame(rows, schema=ENTRY, orient="row"), heading=name, ages=ages, has_ultimate_apart=True)
+class Export:
+    """The tables of an export that `where` has chosen."""
+
+    def __init__(self, side_file: SideFile, facts: dict[str, str], blocks: list[_Block]) -> None:
+        self._side_file, self._facts, file = side_file, facts, side_file.file
+        for key in {"columns", "ignore", "values"} & {*side_file.settings.given}:
+            raise file.fault("configuration", "means nothing for an SOA export. Remove it", field=key)
+        self._blocks = _chosen(blocks, side_file)
+        side_file.detected |= {"table": name} if (name := facts.get("TableName")) else {}
+
+    def _check_figures(self) -> None:
+        file = self._side_file.file
+        for block in self._blocks:
+            if block.scaling not in ("", "0"):
+                raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
+            if not block.figures or not all(re.fullmatch("[0-9]{1,4}", figure[2]) for figure in block.figures):
+                raise file.fault("not_a_table", "The table has no rates by whole durations. Export it again")
+            line, age, *_ = block.figures[-1]
+            if age.isdecimal() and block.last_age.isdecimal() and float(age) < float(block.last_age):
+                reason = f"The table ends before its stated last age, {block.last_age}. Export it again"
+                raise file.fault("truncated_file", reason, line)
+
+    def mortality_entries(self) -> Entries:
+        file, blocks, facts = self._side_file.file, self._blocks, self._facts
+        if (content := facts.get("ContentType")) and not _MORTALITY.search(content):
+            raise file.fault(
+                "not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is'
+            )
+        _refuse_shape(blocks, file)
+        self._check_figures()
+        select, scale = [figure for block in blocks[:-1] for figure in block.figures], self._side_file.scale("")
+        durations = [int(figure[2]) for figure in select]
+        first, period = min(durations, default=0), max(durations, default=-1) + 1
+        rows = [(line, f"duration {t}", age, None, rate, int(t) - first, scale) for line, age, t, rate in select]
+        rows += [(line, "rate", age, None, rate, period - first, scale) for line, age, _, rate in blocks[-1].figures]
+        ages = "attained" if facts.get("TableIdentity") in _BY_ATTAINED_AGE else None
+        frame = pl.DataFrame(rows, schema=ENTRY, orient="row")
+        return Entries(frame, heading=facts.get("TableName", ""), ages=ages, has_ultimate_apart=True)
+
+    def look_up_entries(self, key_of: KeyOf, by: list[str]) -> pl.DataFrame:
+        """Of its one table, whose axes must be the look-up's keys."""
+        keys = [key_of(axis) for block in self._blocks for axis in block.shape]
+        if len(self._blocks) != 1 or len(keys) > 2 or sorted(map(str, keys)) != sorted(by):
+            holds = "; ".join(" by ".join(block.shape) for block in self._blocks[:4]) or "no table"
+            remedy = f"Make by its axes. Of several tables, choose one as in {setting('where', {'table': 1})}"
+            reason = f"This {self._side_file.detected['format']} export holds {holds}. {remedy}"
+            raise self._side_file.file.fault("not_a_table", reason, field="by")
+        self._check_figures()
+        texts = [f"text:{KEY}{key}" for key in [*keys, "unused"][:2]]
+        rows = pl.DataFrame(self._blocks[0].figures, ["row", *texts, "text:value"], orient="row")
+        return rows.with_columns(column=pl.lit("value"), scale=pl.lit(self._side_file.scale(""), pl.Int32))

@@ -7,12 +7,11 @@ import polars as pl
 
 from pipeline.assumptions.mortality.durations import durations_down, require_every_duration
 from pipeline.assumptions.mortality.headings import OTHER, Heading, column_meaning
-from pipeline.assumptions.mortality.plausibility import warn_of_unit_in_title
 from pipeline.assumptions.mortality.rival_rates import warn_of_other_rates
 from pipeline.assumptions.mortality.selection import ENTRY, Entries
 from pipeline.files.values.vocabulary import SEXES, plain
-from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.file_columns import FileColumns
+from pipeline.side_files.plausibility import doubt_unit
 
 _MEASURES = ("qx", "px", "lx")  # In order of preference.
 _AGES = ("issue_age", "age", "attained_age")
@@ -32,8 +31,8 @@ _LETTER_PAIRS = ({"m", "f"}, {"l", "p"}, {"p", "w"}, {"m", "w"})
 class Shape:
     """Finds a wide, long or select table's `entries`."""
 
-    def __init__(self, side_file: SideFile, columns: FileColumns) -> None:
-        self._side_file, self._columns = side_file, columns
+    def __init__(self, columns: FileColumns) -> None:
+        self._side_file, self._columns = columns.side_file, columns
         self._meanings = {i: column_meaning(columns.labels[i]) for i in columns.free}
         self._meanings |= {i: ours for ours, i in columns.named.items() if ours not in _NAMED}
         self._age_kind, self._ages = self._age_columns()
@@ -51,9 +50,9 @@ class Shape:
         heading = " ".join([columns.titles, *(columns.names[i] for i in (*self._ages, *self._headings))])
         self.entries = Entries(frame, self._measure, heading, self._stated_ages, is_long, self._has_ultimate_apart)
         if not columns.named.keys() & _NAMED.keys():
-            warn_of_other_rates(side_file, columns, self._headings, self._naming())
-        if self._measure == "qx" and frame["scale"].is_null().all():
-            warn_of_unit_in_title(columns.titles, frame["text:value"], side_file)
+            warn_of_other_rates(columns, self._headings, self._naming())
+        if self._measure == "qx":
+            doubt_unit(self._side_file, frame.drop_nulls("text:value"), "value", "unit_in_title")
 
     def _keys(self, ours: str) -> list[int]:
         named = self._columns.named
@@ -188,7 +187,7 @@ class Shape:
             columns.select(
                 column=pl.lit(columns.title(i)),
                 **{
-                    "text:age": pl.col(str(ages[i])),
+                    "text:age": columns.coded(self._age_kind, ages[i]),
                     "text:sex": pl.lit(heading.sex) if sexes is None else sexes,
                     "text:value": columns.use(self._ours(heading), i),
                 },
@@ -275,13 +274,11 @@ class Shape:
             return None, None
         if (position := self._only("duration")) is not None:
             columns.use("duration", position)
-            return position, durations_down(self._side_file, columns, position, columns.shown(position))
+            return position, durations_down(columns, position, columns.shown(position))
         if self._age_kind != "issue_age" or not others:
             return None, None
         position, self._ages, self._stated_ages = self._ages[0], others[:1], "attained"
         columns.use("attained_age", others[0])
         years = (columns.figures(others[0]) - columns.figures(position)).cast(pl.String).fill_null("?")
         # A row with no issue age is an ultimate rate.
-        return position, durations_down(
-            self._side_file, columns, position, years.set(columns.shown(position).is_null(), "ultimate")
-        )
+        return position, durations_down(columns, position, years.set(columns.shown(position).is_null(), "ultimate"))

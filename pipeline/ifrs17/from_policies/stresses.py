@@ -10,9 +10,11 @@ from pipeline.actuarial.bases.risks import RiskSet
 from pipeline.actuarial.contracts.model import Model
 from pipeline.assumptions.correlations import read_correlations
 from pipeline.assumptions.stored import models_of
+from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.store import Store
 from schemas.basis import Basis
 from schemas.ifrs17 import BASE_SCENARIO, FromRuns, Ifrs17Record
+from schemas.joins import TableFiles
 from schemas.look_ups import look_ups_in
 from schemas.manifest import BASE, Manifest
 from schemas.reading import InputOptions
@@ -28,17 +30,16 @@ def _non_financial(stress: Stress) -> Stress:
     return keys if keys.keys() - {"bases"} else {}
 
 
-def record_risks(store: Store, risks: Mapping[str, Risks], folder: Path, options: InputOptions) -> None:
+def record_risks(
+    store: Store, risks: Mapping[str, Risks], folder: Path, options: InputOptions, files: TableFiles
+) -> None:
     with store.editing_record(Ifrs17Record) as record:
         for name, given in risks.items():
             record.risks[name] = recorded = RecordedRisks(stresses=given.stresses)
             if given.correlations:
-                side_file = read_correlations(given, folder, options)
+                side_file = read_correlations(given, Tables(files, folder, options, record))
                 recorded.correlations = [list(row) for row in side_file.frame.rows()]
-                if (file := side_file.record("correlations")) not in record.inputs:  # Two sets may share it.
-                    record.inputs.append(file)
-                    record.notices += side_file.notices
-                    record.warnings += side_file.warnings
+                side_file.record_in(record, "correlations")
             for risk, stresses in given.stresses.items():
                 if any(stress.keys() & _FINANCIAL_KEYS for stress in stresses):
                     record.notices.append(f"The stresses of interest and of funds in {name}.{risk} are left out.")

@@ -8,6 +8,7 @@ from difflib import get_close_matches, ndiff
 from pipeline.files.formats.tabular import Meaning, Table
 from pipeline.files.values.header_units import spaced_words
 from pipeline.files.values.header_words import HeaderWords
+from pipeline.files.values.headers import Headers
 from pipeline.files.values.vocabulary import FIRST_HEADERS, field_of, plain
 from pipeline.intake.columns.joining import date_parts, in_date_order
 from pipeline.intake.columns.units import field_in_unit, unit_findings, unit_of
@@ -68,11 +69,12 @@ def header_meaning(config: Config) -> Meaning:
     return lambda header: named.get(plain(header) or "?") or field_of(header)
 
 
-class _Search:
+class _Search(Headers):
     """Each column has parts, mostly one, and each part the positions that it could have."""
 
     def __init__(self, table: Table, config: Config, more: Sequence[str], parent_id: Sequence[str]) -> None:
-        self.names, self.config = [*table.names, *more], config
+        super().__init__([[name] for name in (*table.names, *more)])
+        self.config = config
         self.place = Place(table.source.name, table.header[0] or None)
         self.named_as: dict[str, str] = {}
         self.rivals: dict[int, str] = {}
@@ -89,10 +91,6 @@ class _Search:
         located |= {TESTED + name: [self.called(name)] for name in config.tested}
         located[PARENT_ID] = [*map(self.called, parent_id)]
         self.found = {column: parts for column, parts in located.items() if parts and all(parts)}
-
-    def called(self, header: str) -> list[int]:
-        exact = [i for i, name in enumerate(self.names) if name and name == header]
-        return exact or [i for i, name in enumerate(self.names) if name and plain(name) == plain(header)]
 
     def _fields(self, named: dict[str, list[list[int]]]) -> dict[str, list[list[int]]]:
         """A `[columns]` entry replaces the known names of its field."""

@@ -1,20 +1,22 @@
 """Holds each column to the unit that its header names."""
 
+import re
 from collections.abc import Iterator
 
-from pipeline.files.values.header_units import multiple_in, period_in, ratio_in
+from pipeline.files.values.header_units import PER_YEAR, multiple_in, period_in, scale_in
 from pipeline.files.values.header_words import HeaderWords
-from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS
 from schemas.config import Config
 from schemas.doubts import to_confirm
 from schemas.errors import Finding, Place
-from schemas.policies import FIELDS, RATIOS, SHARES
+from schemas.policies import FIELDS, ONLY_IF_NAMED, POLICY_FIELDS, RATIOS
+
+_NO_UNIT = re.compile("(?i)percentage|persentase")  # These often head fractions.
 
 
 def unit_of(field: str, header: str) -> float:
     """What one of the figures under this header counts."""
     if field in RATIOS:
-        return ratio_in(header, may_be_per_mille=field in SHARES)
+        return 1 / (scale_in(_NO_UNIT.sub("", header)) or 1)
     return multiple_in(header) if FIELDS.get(field) == "number" else 1
 
 
@@ -33,20 +35,21 @@ def field_in_unit(field: str, header: str, config: Config) -> str:
 
 def unit_findings(field: str, header: str, config: Config, place: Place) -> Iterator[Finding]:
     """For a column named under `[columns]`. An amount's period may be a mere label, so that is only a warning."""
-    period = period_in(header)
-    our_period = "years" if field in IN_YEARS else "months" if field in IN_MONTHS else None
-    if period and our_period and period != our_period:
+    period, our_period = period_in(header), POLICY_FIELDS[field].unit
+    is_scaled = any(field in (*x.scale, *x.compute) for x in config.adjust)
+    if period and our_period in ("years", "months") and period != our_period and not is_scaled:
         remedy = "Name the dates instead: issue_date, birth_date or end_date"
+        if field in ONLY_IF_NAMED:
+            ours, theirs = PER_YEAR[our_period], PER_YEAR.get(period, 4)
+            factor = f"/ {theirs / ours:g}" if theirs > ours else f"* {ours / theirs:g}"
+            remedy = f'Convert it by [[adjust]] with compute = {{ {field} = "{field} {factor}" }}'
         if is_converted := _is_converted(field, config):
             remedy = (
                 f"Figures not in [values.{field}] are read as {our_period}. Remove that, and the header's unit is used"
             )
         reason = f'is in {our_period}, but the column "{header}" is in {period}. {remedy}'
         yield Finding("other_unit", reason, field, (place,), severity="warning" if is_converted else "error")
-    is_short, is_scaled = (
-        period in ("months", "quarters", "weeks"),
-        any(field in (*x.scale, *x.compute) for x in config.adjust),
-    )
+    is_short = period in ("months", "quarters", "weeks")
     remedy = {
         "gross_premium": "If it holds one instalment, name it as instalment_premium under [columns]",
         "sum_assured": "If it holds a month's payment, add [[adjust]] with scale = { sum_assured = 12 }",

@@ -85,7 +85,7 @@ def test_a_file_in_other_conventions(tmp_path):
     ("text", "rule", "row"),
     [
         ("channel,age,value\nbank,0,1\nBANK,0,2\n", "duplicate", 2),
-        ("channel,age,value\nbank,0,1\nbank,20-30,2\n", "unreadable", 3),
+        ("channel,age,value\nbank,0,1\nbank,20-3O,2\n", "unreadable", 3),
         ("channel,age,value\nbank,0,1\nbank,20,\nbank,30,2\n", "missing", 3),
         ("channel,age,value\nbank,0,1\nbank,20,-2\n", "out_of_range", 3),
         ("channel,value\nbank,1\n", "missing_column", 1),

@@ -53,7 +53,7 @@ def test_a_month_may_have_no_claims(project):
         ("product,amount\nNEW,100\n", "is not under [products]"),
         ("policy_id,product,amount\nD,END,100\n", "not that of the claim's policy"),
         ("policy_id,amount\nD,-100\n", "must lie from 0"),
-        ("policy_id,kind,amount\nD,paid,100\n", "not outstanding or unreported"),
+        ("policy_id,kind,amount\nD,paid,100\n", "one of: outstanding, unreported"),
         ("policy_id,amount\nD,1\n,100\n", "Give it, or the product"),
         ("policy_id,JUMLAH\nD,100\n", 'columns = { amount = "…" }'),
         ("", "The file is empty"),
