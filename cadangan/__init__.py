@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cadangan.ifrs17_api import Measurement, ifrs17
     from cadangan.profit_api import Profits, profit
     from cadangan.study_api import Experience, study
+    from cadangan.validation_api import Validation, validate
 
 __all__ = [
     "CadanganError",
@@ -21,11 +22,13 @@ __all__ = [
     "Measurement",
     "Place",
     "Profits",
+    "Validation",
     "Valuation",
     "__version__",
     "ifrs17",
     "profit",
     "study",
+    "validate",
     "value",
 ]
 _MODULES = {
@@ -33,6 +36,7 @@ _MODULES = {
     **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),
     **dict.fromkeys(("Profits", "profit"), "profit_api"),
     **dict.fromkeys(("Experience", "study"), "study_api"),
+    **dict.fromkeys(("Validation", "validate"), "validation_api"),
 }
 
 

@@ -75,6 +75,14 @@ def value_into(
     store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | Frames | None = None
 ) -> None:
     """Values the job's portfolio, or `policies` in its place, which are held against no earlier run."""
+    validate_into(store, job, runner, policies)
+    value_validated(store, runner)
+
+
+def validate_into(
+    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | Frames | None = None
+) -> None:
+    """The steps that read the input and check it. Raises an `InputError` unless it may be valued."""
     store.save(job.manifest())
     with stage("Reading the tables and the portfolio"):
         runner.call(steps.ingest, store, job.folder, policies, runner.spread())
@@ -88,7 +96,6 @@ def value_into(
     if base_runs:
         with store.editing() as manifest:
             earlier_runs.warn_of_another_book(store, manifest, base_runs)
-    value_validated(store, runner)
 
 
 def value_validated(store: Store, runner: Runner) -> None:
