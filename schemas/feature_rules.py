@@ -68,6 +68,16 @@ def projection_rules(products: Mapping[str, Product]) -> Iterator[Rule]:
     )
 
 
+PAST_LAST_AGE = Rule(
+    "past_last_age",
+    "product",
+    pl.col("past_last_age").is_null(),
+    "takes the last row of the look-up {}, past its last band or over five years past its last age. Add the later "
+    'rows. If the last is meant to serve them, write it as "35+", or give the look-up holds_last = true',
+    pl.col("past_last_age"),
+)
+
+
 def stray_doubts(fields: Collection[str]) -> Iterator[Rule]:
     for field in fields:
         reason = (

@@ -62,7 +62,7 @@ def settled(side_file: SideFile, frame: pl.DataFrame, look_up: LookUp, banded: l
         header = side_file.columns.get(name, "")
         if name in (look_up.upper_bounds or ()) and frame[END + key].is_null().all():
             frame = _from_upper_bounds(frame, key, earlier)
-        elif look_up.upper_bounds is None and _ENDS_A_BAND.search(spaced_words(header) + re.sub(r"\w", "", header)):
+        elif look_up.upper_bounds is None and _ENDS_A_BAND.search(f"{header} {spaced_words(header)}"):
             remedy = f"If each ends one, set {setting('upper_bounds', [name])}, or else [] there"
             side_file.warn("upper_bounds", f'Each figure under "{header}" was read as the start of a band. {remedy}')
         if name in ("policy_year", "month_ahead") and look_up.counts_from == 0:

@@ -1,6 +1,5 @@
 """Reads the correlations of a set of risks."""
 
-
 import numpy as np
 
 from pipeline.files.values.vocabulary import plain

@@ -26,7 +26,14 @@ from schemas.doubts import (
     to_confirm,
     unit_doubts,
 )
-from schemas.feature_rules import amount_rules, column_rules, feature_doubts, projection_rules, stray_doubts
+from schemas.feature_rules import (
+    PAST_LAST_AGE,
+    amount_rules,
+    column_rules,
+    feature_doubts,
+    projection_rules,
+    stray_doubts,
+)
 from schemas.policies import FIELDS, STANDS_IN_FOR, read_dtypes
 from schemas.policy_rules import policy_rules
 from schemas.rules import Rule, Rules
@@ -99,6 +106,8 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     rules = [*contradictions(present), *_currency_doubts(config, portfolio), *_dash_doubts(config, portfolio)]
     rules += [LAPSES_FOR_NOTHING, *status_doubts(products, present, day, vouched)]
     rules += unit_doubts(present, portfolio.in_percent, vouched)
+    if any(config.look_ups()):
+        rules.append(PAST_LAST_AGE)
     if portfolio.noted_exit:
         rules.append(UNSTORED_EXIT)
     if portfolio.parents:

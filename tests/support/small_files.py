@@ -10,12 +10,12 @@ from schemas.reading import FileSettings, InputOptions
 
 
 class SmallFile:
-    def __init__(self, folder, reader):
-        self.path, self._reader = folder / "table", reader
+    def __init__(self, folder, reader, settings=FileSettings):
+        self.path, self._reader, self._settings = folder / "table", reader, settings
 
     def __call__(self, content, **settings):
         self.path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return self._reader(FileSettings(file="table", **settings), self.path.parent, InputOptions())
+        return self._reader(self._settings(file="table", **settings), self.path.parent, InputOptions())
 
     def rows(self, content, **settings):
         """Of a file that must raise no warning."""
@@ -36,5 +36,5 @@ class SmallFile:
 
 def advised(message, choice="…"):
     """The settings that a message first shows, as a user would paste them, with their `choice` where it leaves one."""
-    table = re.search(r'\{ file = "[^"]*", (?:…, )?(\w+ = (?:\{.*?\}|"[^"]*"|\w+)) \}', message)
+    table = re.search(r'\{ file = "[^"]*", (?:…, )?(\w+ = (?:\{.*?\}|\[.*?\]|"[^"]*"|\w+)) \}', message)
     return tomllib.loads(table[1].replace("…", str(choice)))

@@ -64,10 +64,6 @@ def field_of(header: str) -> str | None:
     return FIELD_OF_HEADER.get(plain(header)) or FIELD_OF_HEADER.get(plain(re.sub(r"[()\[\]]", " ", header)))
 
 
-def says_percent(header: str) -> bool:
-    return _PERCENT.search(header) is not None
-
-
 def _codes(words: Mapping[object, str]) -> dict[str, object]:
     return {word: meaning for meaning, listed in words.items() for word in listed.split()}
 

@@ -1,6 +1,7 @@
 """What `schemas.feature_rules` needs to know: whether a row suits its basis, and whether each look-up has its rows."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -97,7 +98,7 @@ def keys_in_words(setting: PlanSetting) -> pl.Expr:
 
 
 def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Series]:
-    """For each row, a look-up that fails it, and the keys that find nothing there."""
+    """For each row, a look-up that fails it, the keys that find nothing there, and one that it takes too far."""
     base = models[0]
     birthday = base.per_plan(lambda plan: plan.assumptions.contract_age)
     ages = [f"{name}_age{life}" for name in ("nearest", "next") for life in LIVES]
@@ -113,16 +114,17 @@ def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Serie
         is_valued=pl.col("exclusion").is_null() & pl.col("sex").is_not_null() & pl.col("unsuited_basis").is_null(),
     )
     needed = needed.filter("is_valued").drop_nulls(["plan", "issue_date", "issue_age"])
-    failing, keys = (
-        pl.Series(name, dtype=pl.String).clear(rows.height) for name in ("no_assumption", "no_assumption_keys")
-    )
+    names = ("no_assumption", "no_assumption_keys", "past_last_age")
+    failing, keys, outrun = (pl.Series(name, dtype=pl.String).clear(rows.height) for name in names)
     for setting, plans in _look_ups(needed, models):
-        assert isinstance(setting.given, LookUp)
-        if (gaps := _gaps(needed.filter(pl.col("plan").is_in(plans)), setting)).height:
-            by = ", ".join(setting.given.by)
-            failing.scatter(gaps["index"], f"{setting.given.file} of {setting.path}, for its {by}")
+        assert isinstance(setting.given, LookUp) and setting.table
+        users, name = needed.filter(pl.col("plan").is_in(plans)), f"{setting.given.file or 'query'} of {setting.path}"
+        if setting.table.as_meant:
+            outrun.scatter(_gaps(users, replace(setting, table=setting.table.as_meant))["index"], name)
+        if (gaps := _gaps(users, setting)).height:
+            failing.scatter(gaps["index"], f"{name}, for its {', '.join(setting.given.by)}")
             keys.scatter(gaps["index"], gaps.with_columns(keys=keys_in_words(setting))["keys"])
-    return [failing, keys]
+    return [failing, keys, outrun]
 
 
 def with_feature_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:

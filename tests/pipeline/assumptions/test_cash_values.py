@@ -82,3 +82,8 @@ def test_faults_name_their_rows(tariff, content, rule, rows):
 
 def test_an_illustration_is_read_once_its_ages_are_headed_as_advised(tariff):
     assert tariff.rows("year,attained age,value\n1,31,5\n") == [(None, None, None, None, 1, 5)]
+
+
+def test_a_band_of_issue_ages_serves_each_of_them(tariff):
+    rows = tariff.rows("age,1\n30-31,5\n32,6\n")
+    assert [(row[1], row[5]) for row in rows] == [(30, 5), (31, 5), (32, 6)]

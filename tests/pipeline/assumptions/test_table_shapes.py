@@ -256,3 +256,11 @@ def test_factors_are_warned_of_until_a_unit_vouches_for_them(table, content):
     finding = table.warning(content)
     assert finding.rule == "not_death_rates"
     assert table.rows(content, **advised(finding.reason)) == table(content).frame.rows()
+
+
+def test_bands_of_ages_are_read_only_once_their_rates_are_said_to_be_yearly(tmp_path):
+    table, content = SmallFile(tmp_path, read_mortality), "age,qx\n<1,0.02\n1-3,0.01\n4,0.015\n"
+    finding = table.refusal(content)
+    assert (finding.places[0].row, finding.places[0].value) == (3, "1-3")
+    rates = table(content, **advised(finding.reason)).frame.filter(sex="M")
+    assert rates.select("age", "qx").rows() == [(0, 0.02), (1, 0.01), (2, 0.01), (3, 0.01), (4, 0.015)]
