@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.files.formats.parquet import all_as_text
 from pipeline.files.formats.source import cell_text
 from pipeline.files.formats.tabular import Table
 from pipeline.files.values.columns import Column
@@ -60,6 +61,11 @@ class Portfolio:
         self.present = [field for field in FIELDS if field in (*self._given, *adjusted, *self.inherited)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
         self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
+        self._reader_of = {
+            field: self._readers.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
+            for field in self._given
+            if field != "policy_id"
+        }
         self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
         self.features = FeatureColumns(config, valuation_date, self.adjuster, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
@@ -70,6 +76,16 @@ class Portfolio:
         self._unrated = UnratedWatch(config, self.adjuster)
         self._unread = UnreadWatch(config, valuation_date, self._readers, layout, self._sample())
         self._own_date = OwnDateWatch(table, config.input.as_of or valuation_date)
+        table.source.typed = dict(self._may_stay_typed())
+
+    def _may_stay_typed(self) -> Iterator[tuple[int, str]]:
+        """The columns that each give one number or date as it stands, and serve for nothing else."""
+        uses = [*(self._table.source.in_use or ()), *self.layout.rivals, *self._unread.positions, *self.noted_exit]
+        for field, reader in self._reader_of.items():
+            positions = self.layout.positions.get(field, [])
+            is_plain = len(positions) == 1 and uses.count(positions[0]) == 1 and not reader.codes
+            if is_plain and (reader.is_numeric or FIELDS[field] == "date"):
+                yield positions[0], "number" if reader.is_numeric else "date"
 
     def _sample(self) -> dict[int, pl.Series]:
         """The first cells of each column that is neither read, nor tested, nor known to be of no use."""
@@ -98,7 +114,7 @@ class Portfolio:
 
     def adjusted(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A chunk after `[[adjust]]`, which is when it can be doubted as a whole."""
-        self._own_date.see(rows := self.adjuster.apply(rows))
+        self._own_date.see(rows := self.adjuster.apply(all_as_text(rows, "text:") if self._config.adjust else rows))
         self._unrated.see(rows)
         self._unread.see(rows)
         prefix = self._extract.prefix if self._extract else ""
@@ -116,6 +132,7 @@ class Portfolio:
     def chunks(self) -> Iterator[pl.DataFrame]:
         """`file`, `row`, the kept columns and every field as read, with `text:FIELD` and `unreadable:FIELD`.
 
+        `text:FIELD` has the file's own cells, which may be typed. `as_shown` makes text of them.
         An amount also has `mark:FIELD`, the currency that it is written with.
         """
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
@@ -147,11 +164,7 @@ class Portfolio:
     def _typed(self, chunk: pl.DataFrame) -> pl.DataFrame:
         layout, dtypes, as_text = self.layout, read_dtypes(self._config.products), self._readers.as_text
         texts = {field: self._text(chunk, field) for field in self.present}
-        readers = {
-            field: self._readers.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
-            for field in self._given
-            if field != "policy_id"
-        }
+        readers = self._reader_of
         columns = {field: Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers}
         rows = chunk.select("row").with_columns(
             *(series for column in columns.values() for series in column.values()),
@@ -174,7 +187,7 @@ class Portfolio:
         exits = chunk[str(self.noted_exit[0])] if self.noted_exit else None
         rows = rows.with_columns(noted_exits(exits, chunk["row"], self._readers))
         for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
-            rows = self._read_again(rows, field)
+            rows = self._read_again(all_as_text(rows, "text:"), field)
         if self.parents:
             rows = rows.with_columns(as_text(self._text(chunk, PARENT_ID), PARENT_ID).alias(PARENT_ID))
             rows = self.parents.hand_down(rows, self.inherited, self._day)

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import SAMPLE_ROWS, TYPED, Row, Source, utc_instants
+from pipeline.files.formats.source import SAMPLE_ROWS, TYPED, Row, Source, is_blank, utc_instants
 from schemas.errors import InputError, Place
 
 CHUNK_ROWS = 250_000
@@ -44,7 +44,10 @@ def _date_text(column: pl.Series) -> pl.Series:
 
 
 def as_text(column: pl.Series) -> pl.Series:
+    """Cells of any type, as `cell_text` would give each."""
     dtype = column.dtype
+    if dtype == pl.String:
+        return column
     if dtype.is_decimal():
         return _decimal_text(column.cast(pl.String))
     if dtype.is_float():
@@ -63,6 +66,18 @@ def as_text(column: pl.Series) -> pl.Series:
             return column.cast(pl.String)
         return _uuid_or_hex(column)
     return column.cast(pl.String)
+
+
+def all_as_text(frame: pl.DataFrame, prefix: str = "") -> pl.DataFrame:
+    """The columns of cells whose names start so."""
+    return frame.with_columns(as_text(x).alias(x.name) for x in frame if x.name.startswith(prefix) and x.name != "row")
+
+
+def _kind(column: pl.Series) -> str | None:
+    """A float of 32 bits is none, since only its text says that 0.1 was meant, and not 0.10000000149."""
+    if column.dtype in (pl.Date, pl.Datetime):
+        return None if _is_endless(column).any() else "date"
+    return "number" if column.dtype.is_integer() or column.dtype in (pl.Float64, pl.Decimal) else None
 
 
 def in_zone(instants: pl.Series, zone: str) -> pl.Series:
@@ -113,7 +128,7 @@ class _Typed(Source):
         (header,) = self.head()
         yield header
         for frame in self.frames(header, range(len(self._names))):
-            yield from ((row[-1], [cell or "" for cell in row[:-1]]) for row in frame.iter_rows())
+            yield from ((row[-1], [cell or "" for cell in row[:-1]]) for row in all_as_text(frame).iter_rows())
 
     def sample(self, header: Row, positions: Collection[int]) -> dict[int, pl.Series]:
         cells = {}
@@ -127,23 +142,26 @@ class _Typed(Source):
         positions, others = sorted(wanted), [i for i in range(len(self._names)) if i not in wanted]
         start, has_others = self._skipped, None
         for batch in self._batches(positions, CHUNK_ROWS):
-            chunk = pl.DataFrame(
-                {str(i): self._text(i, *column, start) for i, column in zip(positions, batch, strict=True)}
-            )
+            columns = zip(positions, batch, strict=True)
+            chunk = pl.DataFrame({str(i): self._cells(i, *column, start) for i, column in columns})
             if others:  # A row with only these is not blank. They are read only if there is such a row.
-                is_blank = pl.all_horizontal(pl.all().str.strip_chars().fill_null("") == "")
-                unsure = chunk.filter(pl.first().str.strip_chars().fill_null("") == "").select(is_blank.any()).item()
+                unsure = chunk.filter(is_blank(pl.first())).select(pl.all_horizontal(is_blank(pl.all())).any()).item()
                 has_others = self._has_any(others) if unsure and has_others is None else has_others
                 filled = True if has_others is None else has_others.slice(start, chunk.height)
                 chunk = chunk.with_columns(others=pl.when(filled).then(pl.lit("0")))
             yield chunk.with_columns(row=pl.int_range(start + 1, start + 1 + chunk.height, dtype=pl.Int64))
             start += chunk.height
 
-    def _text(self, position: int, column: pl.Series, zone: str | None, start: int) -> pl.Series:
-        if zone is None:
+    def _cells(self, position: int, column: pl.Series, zone: str | None, start: int) -> pl.Series:
+        if zone and (endless := _is_endless(column)).any():
+            return as_text(self._cells(position, column.set(endless, None), zone, start)).set(endless, "infinity")
+        if zone:
+            column = self._on_the_wall(position, column, zone, start)
+        if position not in self.typed or self.typed[position] != _kind(column):
             return as_text(column)
-        if (endless := _is_endless(column)).any():
-            return self._text(position, column.set(endless, None), zone, start).set(endless, "infinity")
+        return column.dt.date() if column.dtype == pl.Datetime else column
+
+    def _on_the_wall(self, position: int, column: pl.Series, zone: str, start: int) -> pl.Series:
         is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
         column = in_zone(column, "UTC" if is_utc else self._timezone or zone)
         if is_utc and (self.dated is None or position in self.dated):
@@ -151,7 +169,7 @@ class _Typed(Source):
             for index in (column.dt.time() != time()).arg_true().head(all(x.field != name for x in self.warnings)):
                 shown = f"{column.slice(index, 1).cast(pl.String)[0][:19]} UTC"
                 self.warnings.append(utc_instants(name, Place(self.name, start + index + 1, shown)))
-        return as_text(column)
+        return column
 
 
 class Frame(_Typed):

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from itertools import islice
 
@@ -26,6 +26,10 @@ def is_totals(cells: Sequence[str | None]) -> bool:
     """A label such as "Total" or "Jumlah", and beside it nothing but figures."""
     words = [text for cell in cells if (text := (cell or "").strip()) and not _FIGURE.fullmatch(text)]
     return bool(words) and all(re.match(TOTAL_LABEL, word) for word in words)
+
+
+def is_blank(cells: pl.Expr) -> pl.Expr:
+    return cells.cast(pl.String).str.strip_chars().fill_null("") == ""
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:
@@ -71,6 +75,7 @@ class Source(ABC):
         self.last_row: int | None = None  # Where the data ends, if something else follows. `frames` may stop there.
         self.dated: Collection[int] | None = None  # The columns that are read as dates, if the reader says.
         self.in_use: Collection[int] | None = None  # The columns that are read and not only looked at, likewise.
+        self.typed: Mapping[int, str] = {}  # Those that it takes as a "number" or a "date" if they are stored as such.
         self.notices: list[str] = []
         self.warnings: list[Finding] = []  # Complete once the rows have been read.
 
@@ -90,7 +95,10 @@ class Source(ABC):
 
     @abstractmethod
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
-        """The rows below the header, as `text_frame`s. Columns that are not `wanted` may be left out."""
+        """The rows below the header, as `text_frame`s. Columns that are not `wanted` may be left out.
+
+        One that is `typed` may keep its type.
+        """
 
     def note(self, text: str) -> None:
         """Adds a notice, once however often the rows are read."""

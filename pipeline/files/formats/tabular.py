@@ -12,7 +12,8 @@ import polars.selectors as cs
 
 from pipeline.files.formats.detection import sources_of
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_totals, listed
+from pipeline.files.formats.parquet import all_as_text
+from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_blank, is_totals, listed
 from schemas import limits
 from schemas.errors import Finding, InputError, NoRowsError, Place, did_you_mean
 from schemas.reading import InputOptions, setting
@@ -24,11 +25,13 @@ _FIGURE_OR_DATE = rf"{TYPED}?[0-9]\S*( \S+){{0,4}}"
 
 
 def without_digits(frame: pl.DataFrame, position: int) -> pl.DataFrame:
-    """The rows with no digit in this column. Nearly all start with one, which is far quicker to see."""
+    """The rows with no digit in this column, as text. Nearly all start with one, which is far quicker to see."""
     text = frame[str(position)]
+    if text.dtype != pl.String:
+        return all_as_text(frame.filter(text.is_null()))
     others = (~((text >= "0") & (text < ":"))).fill_null(True).arg_true()
     digitless = others.filter(~text.gather(others).str.contains("[0-9]").fill_null(False))
-    return frame[digitless] if len(digitless) else frame.clear()
+    return all_as_text(frame[digitless] if len(digitless) else frame.clear())
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class Table:
             suspects = without_digits(frame, anchor).select(~cs.starts_with(NOTE))
             if suspects.height:
                 cells = pl.exclude("row")
-                blank = suspects.filter(pl.all_horizontal(cells.str.strip_chars().fill_null("") == ""))
+                blank = suspects.filter(pl.all_horizontal(is_blank(cells)))
                 labelled = suspects.filter(pl.any_horizontal(cells.str.contains(TOTAL_LABEL)))
                 totals = [row[-1] for row in labelled.iter_rows() if self.source.skips_totals and is_totals(row[:-1])]
                 self.source.totals.update(totals)

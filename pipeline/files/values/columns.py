@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipeline.files.formats.parquet import as_text
 from pipeline.files.formats.source import TYPED
 from pipeline.files.values.conventions import Convention, Readings
 from schemas.errors import Place
@@ -24,8 +25,9 @@ def without_blanks(text: pl.Series) -> pl.Series:
     return text.set(text.str.to_lowercase().is_in(BLANKS).fill_null(False), None)
 
 
-def as_shown(text: pl.Expr) -> pl.Expr:
-    return text.str.strip_prefix(TYPED)
+def as_shown(cells: pl.Expr) -> pl.Expr:
+    """As a message quotes them, whether they are text or typed."""
+    return cells.map_batches(as_text, pl.String, is_elementwise=True).str.strip_prefix(TYPED)
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,16 @@ class Reader:
 
 
 class Column:
-    """One field of one chunk. Creating it gives the convention its evidence; `values` then applies it."""
+    """One field of one chunk. Creating it gives the convention its evidence; `values` then applies it.
+
+    Cells that are `Source.typed` are numbers or dates already, under any convention.
+    """
 
     def __init__(self, field: str, text: pl.Series, rows: pl.Series, file: str, reader: Reader) -> None:
         self._field, self._convention = field, reader.convention
         self._index: pl.Series | None = None
-        if reader.is_numeric and not reader.codes and (digits := _plain_integers(text)) is not None:
-            self._readings, self._given = Readings(digits, digits), digits.is_not_null()
+        if (readings := _without_parsing(text, reader)) is not None:
+            self._readings, self._given = readings, text.is_not_null()
             return
         distinct, index = _distinct(text)
         self._index = index
@@ -84,18 +89,24 @@ class Column:
         return [value.alias(self._field), unreadable.alias(f"unreadable:{self._field}")]
 
     def besides(self, find: Callable[[pl.Series], pl.Series]) -> pl.Expr:
-        """What `find` sees in each row's text besides its value. Plain digits hold nothing else."""
+        """What `find` sees in each row's text besides its value. Plain digits and typed cells hold nothing else."""
         if self._index is None or (seen := find(self._clean)).is_null().all():
             return pl.lit(None, pl.String)
         return pl.lit(seen.gather(self._index))
 
 
-def _plain_integers(text: pl.Series) -> pl.Series | None:
-    for part in (text.head(100), text):
-        digits = part.cast(pl.Int64, strict=False)
-        if digits.null_count() > part.null_count():
-            return None
-    return digits.cast(pl.Float64)
+def _without_parsing(cells: pl.Series, reader: Reader) -> Readings | None:
+    """The values of typed cells, or of plain digits."""
+    if cells.dtype == pl.Date:
+        return reader.read(cells)
+    if not reader.is_numeric or reader.codes:
+        return None
+    if cells.dtype == pl.String:
+        for part in (cells.head(100), cells):
+            if (cells := part.cast(pl.Int64, strict=False)).null_count() > part.null_count():
+                return None
+    numbers = cells.cast(pl.Float64) + 0.0  # There is no amount of −0.
+    return Readings(numbers, numbers)
 
 
 def _distinct(text: pl.Series) -> tuple[pl.Series, pl.Series]:

@@ -84,16 +84,17 @@ def read_dates(
     epoch: str = "1900",
     timezone: str | None = None,
 ) -> Readings:
-    """Reads trimmed text. A two-digit year is the latest that does not pass `last_year`.
+    """Reads trimmed text, or dates. A two-digit year is the latest that does not pass `last_year`.
 
     With `month_as`, a month alone is that day of it. With `periods`, a month or a year alone is its first day.
     Day numbers count from the year `epoch`. A time that gives its offset from UTC is dated in `timezone`, if any.
     """
     frame = pl.DataFrame({"text": text})
-    if timezone:
+    if timezone and text.dtype != pl.Date:
         frame = frame.select(text=_dated_in(pl.col("text"), timezone))
-    if text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
-        iso = frame.select(_possible(pl.col("text").str.to_date("%Y-%m-%d", strict=False))).to_series()
+    if text.dtype == pl.Date or text.str.contains("^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
+        day = pl.col("text") if text.dtype == pl.Date else pl.col("text").str.to_date("%Y-%m-%d", strict=False)
+        iso = frame.select(_possible(day)).to_series()
         return Readings(iso, iso)
     tidy = pl.col("text").str.to_lowercase().str.replace_all(r"\s+", " ")
     frame = frame.select(tidy.str.replace(_WEEKDAY, "").str.replace(_TIME, ""))

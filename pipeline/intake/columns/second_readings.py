@@ -7,9 +7,9 @@ import polars as pl
 
 from pipeline.files.values.columns import Reader, trimmed
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER, read_whole_numbers, without_unit
+from schemas.policies import fields_in
 
-IN_YEARS = ("term", "premium_term", "issue_age", "issue_age_2")
-IN_MONTHS = ("term_months", "premium_term_months", "duration_months")
+IN_YEARS, IN_MONTHS = fields_in("years"), fields_in("months")
 MAY_LACK_A_DAY = ("issue_date", "birth_date", "birth_date_2", "end_date")
 
 

@@ -13,7 +13,7 @@ from pipeline.intake.doubts.second_looks import AMOUNTS
 from schemas.config import Config
 from schemas.doubts import to_confirm
 from schemas.errors import Finding, Place
-from schemas.policies import RATIOS
+from schemas.policies import FIELDS, RATIOS
 
 _SIGNS = {
     "US$": "USD",
@@ -63,7 +63,7 @@ def _dropped(field: str, number_format: str, layout: Layout) -> str | None:
     period = period_in(shown)
     if field in (*IN_YEARS, *IN_MONTHS) and period not in (None, "years" if field in IN_YEARS else "months"):
         other = field.removesuffix("_months") if field in IN_MONTHS else f"{field}_months"
-        return f"it may be in {period}. " + (f"If so, name it as {other}" if "term" in field else "Give dates instead")
+        return f"it may be in {period}. If so, " + (f"name it as {other}" if other in FIELDS else "convert it")
     return None
 
 

@@ -6,9 +6,8 @@ import polars as pl
 
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.doubts.suspects import Suspect, value
-from schemas.feature_rules import TO_USE
 from schemas.limits import MAX_AMOUNT, MAX_YEARS
-from schemas.policies import FEATURE_OF_FIELD
+from schemas.policies import POLICY_FIELDS
 
 _VALUE = ("value", "balance", "nilai", "saldo")
 
@@ -33,7 +32,9 @@ class OfAFeature(Suspect):
         return self.is_of_product(products) & (value > 0)
 
     def remedy(self, header: str) -> str:
-        return f"{super().remedy(header)}, and see that the product has {TO_USE[FEATURE_OF_FIELD[self.field]]}"
+        feature = POLICY_FIELDS[self.field].feature
+        assert feature
+        return f"{super().remedy(header)}, and see that the product has {feature.setting}"
 
 
 class FundValue(OfAFeature):

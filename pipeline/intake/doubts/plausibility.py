@@ -41,7 +41,8 @@ class TermWatch:
             if field == "premium_term":
                 others += ["term", "premium_term_months"]
             unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
-            unproved &= ~pl.col(f"text:{field}").str.contains(f"{YEARS_AFTER}|{MONTHS_AFTER}").fill_null(False)
+            if rows.schema[f"text:{field}"] == pl.String:
+                unproved &= ~pl.col(f"text:{field}").str.contains(f"{YEARS_AFTER}|{MONTHS_AFTER}").fill_null(False)
             counts = (
                 rows.select("product", field, unproved=unproved).filter("unproved").group_by("product", field).len()
             )

@@ -1,6 +1,6 @@
 """Signs in a portfolio's text that its plain reading is not the right one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 
 import polars as pl
@@ -11,16 +11,16 @@ from pipeline.files.formats.tabular import Table, without_digits
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import Reader, as_shown, trimmed
 from pipeline.intake.columns.column_map import TESTED, Layout, header_meaning
-from pipeline.intake.columns.implied import DEFAULTS
 from schemas.config import Config
 from schemas.errors import Finding, Place
-from schemas.policies import FIELDS
+from schemas.policies import DEFAULTS, FIELDS, fields_in
 from schemas.rules import readable
 from schemas.view_columns import KEPT
 
 POLICY_HEADERS = 4  # A row with this many known headers may head policies.
 
-AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
+AMOUNTS = fields_in("money")
+_DATES = [field for field, kind in FIELDS.items() if kind == "date"]
 # Excel shows a long number to six digits, and saves a CSV as it shows it. 1.5E+11 has lost nothing that can be seen.
 _CUT_AMOUNT = r"^\s*[0-9][.,][0-9]{4,5}E\+(1[1-9])\s*$"
 # A whole number is marked as TYPED only where its type cannot hold so many digits.
@@ -35,15 +35,20 @@ def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
     )
 
 
+def _written(rows: pl.DataFrame, fields: Iterable[str]) -> list[str]:
+    """Those that the file has as text."""
+    return [field for field in fields if rows.schema.get(f"text:{field}") == pl.String]
+
+
 def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
     """A header that is merely repeated is a rejected row. One with other columns would have its rows misread."""
     meaning = header_meaning(config)
-    wordy = without_digits(text, anchor).drop("row", cs.starts_with(NOTE))
-    for cells in wordy.unique(maintain_order=True).head(200).to_dicts():
+    wordy = without_digits(text, anchor).drop(cs.starts_with(NOTE))
+    for cells in wordy.unique(wordy.drop("row").columns, keep="first", maintain_order=True).head(200).to_dicts():
+        row = cells.pop("row")
         meanings = {int(position): meaning(cell[:200]) for position, cell in cells.items() if cell}
         is_moved = any(known != meaning(table.names[i]) for i, known in meanings.items())
         if is_moved and len({*meanings.values()} - {None}) >= POLICY_HEADERS:
-            row = text.filter(pl.col(position).eq_missing(cell) for position, cell in cells.items())["row"][0]
             reason = "A second table starts here, with other columns. Save it as a file of its own, and list both"
             raise table.source.fault("second_table", reason, row)
 
@@ -51,7 +56,7 @@ def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: 
 def cut_digits(rows: pl.DataFrame, id_parts: Sequence[pl.Series]) -> Iterator[Finding]:
     """`id_parts` are the columns that make the id, as the file has them."""
     cut = {"policy_id": pl.any_horizontal(False, *(pl.lit(part.str.contains(_CUT_ID)) for part in id_parts))}
-    for field in (field for field in AMOUNTS if f"text:{field}" in rows):
+    for field in _written(rows, AMOUNTS):
         if rows.select((pl.col(field) >= 1e11).any()).item():
             cut[field] = pl.col(f"text:{field}").str.contains(_CUT_AMOUNT)
     for field, is_cut in cut.items():
@@ -65,7 +70,7 @@ def cut_digits(rows: pl.DataFrame, id_parts: Sequence[pl.Series]) -> Iterator[Fi
 
 def early_day_numbers(rows: pl.DataFrame, day: date) -> Iterator[Finding]:
     """Most systems count days from 1970, and SAS from 1960. Read as Excel's, those dates are 70 or 60 years early."""
-    for field in (field for field, kind in FIELDS.items() if kind == "date" and f"text:{field}" in rows):
+    for field in _written(rows, _DATES):
         is_birth, text = field.startswith("birth"), pl.col(f"text:{field}")
         too_early = pl.col(field) < (day - timedelta(days=_DAYS_TO_1970) if is_birth else date(1970, 1, 1))
         if not rows.select(too_early.all() & too_early.any() if is_birth else too_early.any()).item():
@@ -80,7 +85,7 @@ def early_day_numbers(rows: pl.DataFrame, day: date) -> Iterator[Finding]:
 
 
 def zoneless_dates(rows: pl.DataFrame) -> Iterator[Finding]:
-    for field in (field for field, kind in FIELDS.items() if kind == "date" and f"text:{field}" in rows):
+    for field in _written(rows, _DATES):
         text = pl.col(f"text:{field}")
         timed = rows.filter(text.str.len_bytes() > 16)
         for place in _first(timed.filter(text.str.contains(_IN_UTC), ~text.str.contains("[Tt ]00:00")), text):

@@ -13,6 +13,9 @@ import pytest
 from helpers import POLICY, config, policy, value
 from samples import policies, read, refusal
 
+import cadangan
+from pipeline.files.formats import parquet
+
 EVE = datetime(2020, 3, 24, 17, tzinfo=UTC)  # Midnight in Jakarta.
 
 
@@ -95,3 +98,46 @@ def test_a_frame_has_its_instants_dated_likewise_and_midnight_needs_no_zone(proj
     )
     assert not value([policy(issue_date=EVE.replace(hour=0))]).warnings
     assert policies(project.write(arrow({"issue_date": [datetime(2020, 3, 25, 17)]}))) == [POLICY]
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "kind", "quoted"),
+    [
+        ("sum_assured", [-5.0, -0.25, float("nan"), float("inf"), 1e20], pa.float64(), "-5 -0.25 NaN inf 1e+20"),
+        ("sum_assured", [-0.1], pa.float32(), "-0.1"),
+        ("sum_assured", [Decimal("-5.00"), Decimal("-5.50")], pa.decimal128(12, 2), "-5 -5.50"),
+        ("sum_assured", [2**64 - 1], pa.uint64(), "18446744073709551615"),
+        ("sum_assured", [date(2020, 3, 25)], pa.date32(), "2020-03-25"),
+        ("issue_age", [30.5, 200.0], pa.float64(), "30.5 200"),
+        ("term", [True], pa.bool_(), "true"),
+        ("issue_date", [date(9999, 12, 31), date(1900, 1, 1)], pa.date32(), "9999-12-31 1900-01-01"),
+        ("issue_date", [datetime(1899, 12, 30, 8)], pa.timestamp("us"), "1899-12-30"),
+    ],
+    ids=range(9),
+)
+@pytest.mark.parametrize("adjust", [[], [{"set": {"policy_count": 2}}]], ids=["plain", "adjusted"])
+def test_a_typed_cell_that_is_rejected_is_quoted_as_text(column, cells, kind, quoted, adjust):
+    rows = pa.Table.from_pylist([policy(f"P{n}") for n in range(len(cells))])
+    rows = rows.drop_columns(column).append_column(column, pa.array(cells, kind))
+    with pytest.raises(cadangan.InputError) as refused:
+        cadangan.value(rows, config(adjust=adjust))
+    places = sorted((x.row, x.value) for finding in refused.value.findings for x in finding.places)
+    assert places == list(enumerate(quoted.split(), 1))
+
+
+def test_typed_numbers_and_dates_are_not_made_into_text(project, monkeypatch):
+    converted, as_text = [], parquet.as_text
+    monkeypatch.setattr(parquet, "as_text", lambda cells: converted.extend(cells) or as_text(cells))
+    assert policies(project.write(arrow({"sum_assured": [Decimal("1234.56")]}))) == [policy(sum_assured=1234.56)]
+    assert {*converted} == {"A1", "END", "M"}
+
+
+def test_a_typed_column_is_still_recoded_kept_and_rid_of_blank_and_totals_rows(project):
+    rows = [policy(term=99, mortality_multiplier=1.1), {}, {"policy_id": "Total", "sum_assured": 10**8}]
+    pl.DataFrame(rows).cast({"mortality_multiplier": pl.Float32}).write_parquet(out := io.BytesIO())
+    settings = config(values={"term": {"99": 20}}, keep=["plafon"])
+    found, manifest = read(
+        project.write(out.getvalue(), settings | {"columns": {"plafon": "sum_assured", "sum_assured": "sum_assured"}})
+    )
+    assert found.select("term_months", "mortality_multiplier", "keep:plafon").rows() == [(240, 1.1, "100000000")]
+    assert manifest.rows_read == 1
