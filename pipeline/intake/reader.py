@@ -19,7 +19,7 @@ from pipeline.intake.columns.features import FeatureColumns
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.joining import joined, joined_date
 from pipeline.intake.columns.parents import Parents, inherited_columns
-from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, MAY_LACK_A_DAY, with_months, with_units
+from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, with_months, with_units
 from pipeline.intake.doubts import second_looks
 from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
 from pipeline.intake.doubts.own_date import OwnDateWatch
@@ -194,7 +194,7 @@ class Portfolio:
         return with_format_marks(rows, chunk, layout).cast({"basis": pl.String})
 
     def _read_again(self, rows: pl.DataFrame, field: str) -> pl.DataFrame:
-        if field in MAY_LACK_A_DAY:
+        if FIELDS[field] == "date":
             dated = with_months(rows, field, self._readers.of_months(field))
             if dated[field].count() > rows[field].count():
                 self._without_day.add(field)
@@ -250,7 +250,9 @@ class Portfolio:
         for header in (self.layout.names[position] for position in self.noted_exit):
             notices.append(f'{self.name}: stored "{header}" as exit_date, for studies. It changes no reserve.')
         for field in sorted(self._without_day):
-            notices.append(f"{self.name}: gives no day for {field}, so the first of the month is taken.")
+            is_estimated = field == "exit_date" and len(self.layout.positions[field]) == 1
+            day = "a day in the month is estimated" if is_estimated else "the first of the month is taken"
+            notices.append(f"{self.name}: gives no day for {field}, so {day}.")
         if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:
             notices.append(f"{self.name}: has its own {', '.join(unused)}, so [defaults] does not apply to that.")
         return notices

@@ -18,7 +18,7 @@ UNSTORED_EXIT = Rule(
     "exit_date",
     readable(NOTED_EXIT),
     "is no date, or can be read in two ways, so it is not stored and a study will estimate it. "
-    "Correct it, or set [input] date_order",
+    "Correct it, or set [input] date_order. If it stands for none, blank it under [values.exit_date]",
     shown=as_shown(pl.col(f"text:{NOTED_EXIT}")),
 )
 

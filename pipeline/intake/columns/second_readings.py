@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.files.values.columns import Reader, trimmed
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER, read_whole_numbers, without_unit
 from schemas.policies import fields_in
+from schemas.study_rules import LAPSED
 
 IN_YEARS, IN_MONTHS = fields_in("years"), fields_in("months")
-MAY_LACK_A_DAY = ("issue_date", "birth_date", "birth_date_2", "end_date")
 
 
 def _unreadable_texts(rows: pl.DataFrame, field: str) -> pl.Series:
@@ -50,8 +50,25 @@ def with_units(rows: pl.DataFrame, field: str) -> pl.DataFrame:
 
 
 def with_months(rows: pl.DataFrame, field: str, reader: Reader) -> pl.DataFrame:
-    """A month is read as its first day. `reader` reads periods, of which a bare year is too coarse."""
+    """A month is read as its first day, but for an exit. `reader` reads periods, of which a bare year is too coarse."""
     written = _unreadable_texts(rows, field)
     text = trimmed(written)
     months = reader.roughly(text).set(text.str.len_bytes() <= 4, None)
-    return rows.with_columns(_filled(field, _for_rows(field, written, months)))
+    first = _for_rows(field, written, months)
+    return rows.with_columns(_filled(field, _exit_in(first) if field == "exit_date" else first))
+
+
+def _exit_in(month: pl.Expr) -> pl.Expr:
+    """On the first day, a lapse would fall to the month before, and an exit could come before the issue.
+
+    So it falls in the middle of the month. But a lapse falls on an anniversary in it, when a yearly premium is missed.
+    """
+    issued = pl.col("issue_date")
+    anniversary = issued.dt.offset_by(pl.format("{}y", month.dt.year() - issued.dt.year()))
+    return (
+        pl.when(issued.dt.month_start() == month)
+        .then(month.dt.month_end())
+        .when(pl.col("status").is_in(LAPSED) & (anniversary.dt.month_start() == month))
+        .then(anniversary)
+        .otherwise(month + pl.duration(days=14))
+    )
