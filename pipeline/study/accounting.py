@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.actuarial.experience.exposure import anniversary, completed_years
+from pipeline.actuarial.experience.exposure import anniversary, completed_years, day_number
 from pipeline.intake import control
 from pipeline.intake.rules import across_rows
 from pipeline.study.riders import count_exits_once
@@ -17,6 +17,8 @@ from schemas.study_tables import DECREMENTS, LAPSE
 
 MOST_ON_ANNIVERSARIES = 0.25
 _ENOUGH_EXITS = 20  # So many, spread evenly, would all fall in the window's second half once in a million studies.
+_BY_CHANCE = 0.001  # A pattern that chance gives less often than this is warned of.
+_DAYS_WITHOUT_EXITS = 35  # Some systems date exits only once a month.
 _SCRATCH = ("rejects", "rejected_rows", "parents", "borrowed_rates")
 _CONFIGURATION = (Place("configuration"),)
 
@@ -42,7 +44,7 @@ def validate(store: Store) -> None:
         count_exits_once(store, record)
         record.exits_read = _exits(store, ("policies", "excluded"), "cause")
         record.exits_counted = _exits(store, ("policies",), "decrement")
-        record.warnings += _doubts(store, record)
+        record.warnings += [*_doubts(store, record), *_early_end(store, record), *_weightless_exits(store, record)]
     for part in store.parts("rejects"):
         store.put("study_rejects", part, store.read("rejects", [part]))
     for table in _SCRATCH:
@@ -83,10 +85,11 @@ def _exits(store: Store, tables: tuple[str, ...], column: str) -> dict[str, int]
     return exits
 
 
-def _doubts(store: Store, record: StudyRecord) -> Iterator[Finding]:
-    def warning(rule: str, field: str, reason: str) -> Finding:
-        return Finding(rule, reason, field, _CONFIGURATION, severity="warning")
+def _warning(rule: str, field: str, reason: str, places: tuple[Place, ...] = _CONFIGURATION) -> Finding:
+    return Finding(rule, reason, field, places, severity="warning")
 
+
+def _doubts(store: Store, record: StudyRecord) -> Iterator[Finding]:
     study, exit_date, is_exit = record.study, pl.col("exit_date").to_physical(), pl.col("decrement").is_not_null()
     facts = store.scan("policies").select(pl.any("has_cut_year"), pl.min("first_day").cast(pl.Date))
     has_cut_year, first_day = facts.collect().row(0)
@@ -104,28 +107,69 @@ def _doubts(store: Store, record: StudyRecord) -> Iterator[Finding]:
     )
     for decrement in (decrement for decrement in DECREMENTS if not record.exits_counted[decrement]):
         reason = f"finds no {decrement} in its window. Check that the source lists the policies that have left"
-        yield warning(f"no_{decrement}s", "study", reason)
+        yield _warning(f"no_{decrement}s", "study", reason)
     if has_cut_year and on_anniversaries > MOST_ON_ANNIVERSARIES * record.exits_counted[LAPSE]:
         reason = (
             f"lets parts of policy years count, but {on_anniversaries / record.exits_counted[LAPSE]:.0%} of the lapses "
             "fall on anniversaries, so such a part has too many or too few. Compare with partial_years = false"
         )
-        yield warning("cut_years", "study.partial_years", reason)
+        yield _warning("cut_years", "study.partial_years", reason)
     if unallowed:
         reason = (
             f"counts {unallowed:,} lapses at times when their product's setting lapses allows for none. "
             "They raise actual over expected, and play no part in the proposed rates. Check that setting"
         )
-        yield warning("unexpected_lapses", "study", reason)
+        yield _warning("unexpected_lapses", "study", reason)
     if exit_rows >= _ENOUGH_EXITS and first_exit > _middle(first_day, study.end):
         reason = (
             f"lets exposure start on {first_day}, but the first exit is on {first_exit}. If the source lacks the "
             "policies that left earlier, every rate is too low. Start the study where the exits start"
         )
-        yield warning("late_first_exit", "study.from", reason)
+        yield _warning("late_first_exit", "study.from", reason)
     for name in (name for name in study.bands if name not in study.bands_in_use):
-        yield warning("unused_bands", f"study.bands.{name}", f'changes nothing until by lists "{name}{BAND}"')
+        yield _warning("unused_bands", f"study.bands.{name}", f'changes nothing until by lists "{name}{BAND}"')
 
 
 def _middle(first: date, last: date) -> date:
     return first + timedelta(days=(last - first).days // 2)
+
+
+def _early_end(store: Store, record: StudyRecord) -> Iterator[Finding]:
+    """Were exits spread over the exposure, so many would hardly all fall in the share of it that is before the last."""
+    policies, first_day, last_day = store.scan("policies"), pl.col("first_day"), pl.col("last_day")
+    last_exit = pl.col("exit_date").filter(pl.col("cause").is_not_null()).max()
+    exits, last = policies.select(pl.col("decrement").count(), last_exit).collect().row(0)
+    if record.study.source != "census" or not exits or (record.study.end - last).days <= _DAYS_WITHOUT_EXITS:
+        return
+    days = (last_day - first_day + 1).cast(pl.Float64)
+    days_before = (pl.min_horizontal(last_day, day_number(last)) - first_day + 1).clip(0).cast(pl.Float64)
+    if policies.select(days_before.sum() / days.sum()).collect().item() ** exits < _BY_CHANCE:
+        reason = (
+            f"lets exposure run until {record.study.end}, but the last exit is on {last}. If the census stops there, "
+            f"every rate is too low. End the study where the census ends, as in to = {last}"
+        )
+        yield _warning("early_last_exit", "study.to", reason)
+
+
+def _weightless_exits(store: Store, record: StudyRecord) -> Iterator[Finding]:
+    """Some systems set a policy's amount or its count to 0 when it ends. A paid-up policy's premium is 0 anyway."""
+    amount, policies = record.study.amount, store.scan("policies")
+    is_zero = pl.col(amount) == 0
+    usual = policies.filter(pl.col("cause").is_null()).select(is_zero.mean()).collect().item() or 0
+    remedy = "If it is set to 0 when a policy ends, name the earlier figure under [columns], or set it by [[adjust]]"
+    for decrement in DECREMENTS:
+        exits = policies.filter(decrement=decrement)
+        count, zeros = exits.select(pl.len(), is_zero.sum()).collect().row(0)
+        if zeros > 2 * usual * count and usual**zeros < _BY_CHANCE:
+            reason = f"is 0 on {zeros:,} of the {count:,} rows with a {decrement}, so rates by amount are too low"
+            yield _warning("weightless_exits", amount, f"{reason}. {remedy}", _first(exits.filter(is_zero)))
+    if record.unexposed.get("count_of_zero"):
+        uncounted = store.scan("excluded").filter(pl.col("cause").is_not_null(), reason="count_of_zero")
+        if places := _first(uncounted):
+            reason = f"is 0 on rows with a death or a lapse, so those exits do not count. {remedy}"
+            yield _warning("weightless_exits", "policy_count", reason, places)
+
+
+def _first(rows: pl.LazyFrame) -> tuple[Place, ...]:
+    first = rows.select("file", "row", "policy_id", "extract").head(1).collect().rows()
+    return tuple(Place(file, row, "0", policy_id, extract) for file, row, policy_id, extract in first)

@@ -173,3 +173,68 @@ def test_amounts_in_two_currencies_are_not_added_for_a_proposal(project):
     products = {"END": {"kind": "endowment"}, "USD": {"kind": "endowment", "currency": "USD"}}
     findings = refused(project, [life(), life("U", product="USD")], {"weight": "amount"}, products=products)
     assert "the basis b has policies in IDR and USD" in findings["two_currencies", "study.weight"].reason
+
+
+def book(exits, **changes):
+    """Sixty policies that stay, and one that lapses on each of these days."""
+    lapses = [left(f"L{n}", "lapsed", day, **changes) for n, day in enumerate(exits)]
+    return [*(life(f"S{n}") for n in range(60)), *lapses]
+
+
+ALL_YEAR = [date(2025, month, 20) for month in range(1, 13)]
+
+
+def test_a_census_that_stops_before_its_window_is_warned_of_until_to_says_so(project):
+    rows = book([date(2025, month, day) for month in range(1, 7) for day in (5, 20)])
+    assert "to = 2025-06-20" in warned(studied(project, rows))["early_last_exit"].reason
+    assert "early_last_exit" not in warned(studied(project, rows, {"to": date(2025, 6, 20)}))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [book(ALL_YEAR[:2]), book(ALL_YEAR[:9] * 3)[60:], book([*ALL_YEAR[:3] * 5, date(2026, 1, 9)])],
+    ids=["few exits", "none is left", "an exit after the window"],
+)
+def test_a_quiet_end_is_no_sign_by_itself(project, rows):
+    assert "early_last_exit" not in warned(studied(project, rows))
+
+
+@pytest.mark.parametrize("field", ["sum_assured", "gross_premium", "policy_count"])
+def test_exits_without_weight_are_warned_of_until_they_have_one(project, field):
+    rows, study = book(ALL_YEAR, **{field: 0}), {"amount": field} if field == "gross_premium" else {}
+    found = warned(studied(project, rows, study))["weightless_exits"]
+    assert (found.field, found.places[0].policy_id) == (field, "L0")
+    filled = [{"when": {"status": "lapsed"}, "set": {field: 1}}]
+    assert "weightless_exits" not in warned(studied(project, rows, study, adjust=filled))
+
+
+def test_exits_may_lack_a_premium_as_often_as_other_policies_do(project):
+    rows = [row | {"gross_premium": n % 3 and 4e6} for n, row in enumerate(book(ALL_YEAR))]
+    assert "weightless_exits" not in warned(studied(project, rows, {"amount": "gross_premium"}))
+
+
+@pytest.mark.parametrize(
+    ("status", "issued", "month", "day"),
+    [
+        ("lapsed", date(2020, 6, 3), "Jan-2025", date(2025, 1, 15)),
+        ("lapsed", date(2020, 6, 3), "202506", date(2025, 6, 3)),
+        ("died", date(2020, 6, 3), "Juni 2025", date(2025, 6, 15)),
+        ("lapsed", date(2025, 2, 20), "2025-02", date(2025, 2, 28)),
+    ],
+    ids=range(4),
+)
+def test_an_exit_in_a_month_counts_on_a_day_in_it(project, status, issued, month, day):
+    by_month, by_day = (
+        studied(project, [left("A", status, written, issue_date=issued), life("B", entry_date=entered)])
+        for written, entered in ((month, "03/2025"), (day, date(2025, 3, 1)))
+    )
+    assert by_month.summary.equals(by_day.summary) and by_month.summary.filter(weight="count")["claims"].sum() == 1
+    assert "gives no day for exit_date" in " ".join(by_month.notices)
+
+
+@pytest.mark.parametrize("never", ["9999-12-31", "01/01/1900", "00000000"])
+def test_a_date_that_stands_for_no_exit_is_blanked_as_advised(project, never):
+    rows = [life(exit_date=never), left("B", "died", date(2025, 7, 1))]
+    assert "[values.exit_date]" in refused(project, rows)["impossible_date", "exit_date"].reason
+    result = studied(project, rows, values={"exit_date": {never: ""}})
+    assert counted(result, "death", "claims", "exposure") == [(1, 2.0)]
