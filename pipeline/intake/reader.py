@@ -1,6 +1,6 @@
 """Reads a portfolio's rows into typed chunks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 
 import polars as pl
@@ -23,7 +23,7 @@ from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, with_mo
 from pipeline.intake.doubts import second_looks
 from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
 from pipeline.intake.doubts.own_date import OwnDateWatch
-from pipeline.intake.doubts.unrated import UnratedWatch
+from pipeline.intake.doubts.unrated import unrated
 from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
 from pipeline.intake.sources import Source
 from schemas.errors import Finding
@@ -73,9 +73,7 @@ class Portfolio:
         self._multiplied: set[str] = set()
         self._has_new_field = False
         self.noted_exit = exit_date_position(layout, config)
-        self._unrated = UnratedWatch(config, self.adjuster)
         self._unread = UnreadWatch(config, valuation_date, self._readers, layout, self._sample())
-        self._own_date = OwnDateWatch(table, config.input.as_of or valuation_date)
         table.source.typed = dict(self._may_stay_typed())
 
     def _may_stay_typed(self) -> Iterator[tuple[int, str]]:
@@ -115,7 +113,7 @@ class Portfolio:
     def adjusted(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A chunk after `[[adjust]]`, which is when it can be doubted as a whole."""
         self._own_date.see(rows := self.adjuster.apply(all_as_text(rows, "text:") if self._config.adjust else rows))
-        self._unrated.see(rows)
+        self._doubt(unrated(rows, self._config, self.adjuster))
         self._unread.see(rows)
         prefix = self._extract.prefix if self._extract else ""
         return self.features.added_to(rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows)
@@ -139,8 +137,7 @@ class Portfolio:
         wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
         wanted = (wanted | self._unread.positions | {*self.noted_exit}) - self._constants.keys()
         self._unread.restart()
-        self._own_date.restart()
-        self._unrated.restart()
+        self._own_date = OwnDateWatch(self._table, self._config.input.as_of or self._day)
         figures = (
             i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
         )
@@ -158,8 +155,13 @@ class Portfolio:
                 doubts += second_looks.disagreement(
                     rows, field, text[str(position)], position, layout, self._readers.of(field)
                 )
-            self._doubts = {(doubt.rule, doubt.field): doubt for doubt in doubts} | self._doubts
+            self._doubt(doubts)
             yield rows
+
+    def _doubt(self, findings: Iterable[Finding]) -> None:
+        """Keeps the file's first warning of each rule for each field."""
+        for finding in findings:
+            self._doubts.setdefault((finding.rule, finding.field), finding)
 
     def _typed(self, chunk: pl.DataFrame) -> pl.DataFrame:
         layout, dtypes, as_text = self.layout, read_dtypes(self._config.products), self._readers.as_text
@@ -230,7 +232,6 @@ class Portfolio:
             *self._table.source.warnings,
             *self._doubts.values(),
             *self._own_date.warnings(),
-            *self._unrated.warnings(),
         ]
         return [*findings, *self._unread.warnings(self.name, {finding.field for finding in findings})]
 

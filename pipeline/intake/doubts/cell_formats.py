@@ -9,10 +9,10 @@ from pipeline.files.formats.workbooks import literal_text, shortened_by, shows_i
 from pipeline.files.values.header_units import currency_in, multiple_in, period_in
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS
-from pipeline.intake.doubts.second_looks import AMOUNTS
+from pipeline.intake.doubts.second_looks import AMOUNTS, warn_of
 from schemas.config import Config
 from schemas.doubts import to_confirm
-from schemas.errors import Finding, Place
+from schemas.errors import Finding
 from schemas.policies import FIELDS, RATIOS
 
 _SIGNS = {
@@ -73,10 +73,6 @@ def format_doubts(rows: pl.DataFrame, text: pl.DataFrame, layout: Layout, config
         for notes in _notes(text, layout, field):
             for note in notes.unique(maintain_order=True).drop_nulls():
                 if dropped := _dropped(field, note, layout):
-                    file, row, policy_id = rows.filter(notes == note).select("file", "row", "policy_id").row(0)
                     reason = f"is read as the bare number, but by its cell's format {dropped}"
                     reason += "" if field == "policy_id" else f". {to_confirm(field)}"
-                    yield Finding(
-                        "cell_format", reason, field, (Place(file, row, note, policy_id),), severity="warning"
-                    )
-                    break
+                    yield from warn_of(rows.filter(notes == note), "cell_format", field, reason, pl.lit(note))

@@ -33,7 +33,7 @@ class OwnDate(Contradiction):
 
     def read(self, text: pl.Series) -> pl.Series:
         """A month stands for its day nearest to the valuation date."""
-        month = read_dates(text, self.day.year, periods=True).first.set(text.str.len_bytes() <= 4, None)
+        month = read_dates(text, self.day.year, month_as="first").first
         return self.dates(text).fill_null(month.replace(self.own_day.replace(day=1), self.own_day))
 
     @property
@@ -55,11 +55,10 @@ class ExtractionDate(OwnDate):
 
 
 class AttainedAge(Contradiction):
+    most = MAX_AGE
+
     def is_named(self, says: HeaderWords) -> bool:
         return says("age") and says("now") and not says.has("2", "second", "kedua")
-
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, MAX_AGE)
 
     def matters(self) -> pl.Expr:
         """Either age may be by the last, the nearest or the next birthday."""

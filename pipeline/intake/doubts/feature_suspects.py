@@ -17,19 +17,14 @@ class OfAFeature(Suspect):
 
     words: ClassVar[tuple[str, ...]]
     kinds: ClassVar[tuple[str, ...]] = ("unit_linked",)
-    most: ClassVar[float] = MAX_AMOUNT
-    minds_other_words = False
+    most, minds_other_words = float(MAX_AMOUNT), False
 
     def is_named(self, says: HeaderWords) -> bool:
         is_of_a_seller = says.has("agent", "agen", "agency", "broker", "commission", "komisi", "sales")
         return says.has(*self.words) and not says("date", "id") and not is_of_a_seller
 
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, self.most)
-
     def matters(self) -> pl.Expr:
-        products = [name for name, product in self.config.products.items() if product.kind in self.kinds]
-        return self.is_of_product(products) & (value > 0)
+        return self.is_of_product(lambda product: product.kind in self.kinds) & (value > 0)
 
     def remedy(self, header: str) -> str:
         feature = POLICY_FIELDS[self.field].feature
@@ -58,12 +53,8 @@ class VestedBonus(OfAFeature):
 
 
 class EscalationRate(OfAFeature):
-    field, words, kinds, most = (
-        "escalation_rate",
-        ("escalation", "eskalasi", "indexation", "kenaikan"),
-        ("annuity",),
-        100,
-    )
+    field, kinds, most = "escalation_rate", ("annuity",), 100
+    words = ("escalation", "eskalasi", "indexation", "kenaikan")
 
 
 class GuaranteeYears(OfAFeature):

@@ -8,7 +8,6 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.vocabulary import currency_code, plain
 from pipeline.intake.doubts.suspects import Suspect, value
-from schemas.limits import MAX_YEARS
 
 _ENDED = (
     *("lunas", "tutup", "berakhir", "tidakaktif", "nonaktif", "closed", "paidoff", "fullypaid", "repaid"),
@@ -123,16 +122,20 @@ class StatusDate(ExitDate):
 class PremiumTerm(Suspect):
     field = "premium_term"
 
+    @property
+    def months(self) -> pl.Expr:
+        """For which the row pays as it is read, or null for life."""
+        return pl.coalesce(self.of_row("premium_term_months"), self.of_row("term_months"))
+
     def is_named(self, says: HeaderWords) -> bool:
         return says("premium") and (says("length") or (says("end") and says("age"))) and not says("date")
 
     def read(self, text: pl.Series) -> pl.Series:
-        numbers = self.numbers(text, 0, 12 * MAX_YEARS)
+        numbers = super().read(text)
         return numbers.set((numbers % 1 != 0).fill_null(False), None)
 
     def matters(self) -> pl.Expr:
-        months = pl.coalesce(self.of_row("premium_term_months"), self.of_row("term_months"))
-        return ((value != months) & (12 * value != months)).fill_null(value.is_between(1, 98))
+        return ((value != self.months) & (12 * value != self.months)).fill_null(value.is_between(1, 98))
 
     def remedy(self, header: str) -> str:
         return f"{super().remedy(header)}, or premium_term_months if it is in months"
@@ -146,8 +149,7 @@ class PremiumEnd(PremiumTerm):
         return self.readers.of("end_date").roughly(text)
 
     def matters(self) -> pl.Expr:
-        months = pl.coalesce(self.of_row("premium_term_months"), self.of_row("term_months"))
-        return (completed_months(self.of_row("issue_date"), value) < months - 13).fill_null(value.is_not_null())
+        return (completed_months(self.of_row("issue_date"), value) < self.months - 13).fill_null(value.is_not_null())
 
     def remedy(self, header: str) -> str:
         return "Give the premium term as a column of years or months, and name that under [columns]"
@@ -159,16 +161,13 @@ class AnnuityTerm(Suspect):
     def is_named(self, says: HeaderWords) -> bool:
         return says("length") and not says("premium", "date") and not says.has("duration", "dur")
 
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 12 * MAX_YEARS)
-
     def matters(self) -> pl.Expr:
-        annuities = (name for name, product in self.config.products.items() if product.kind == "annuity")
-        return self.is_of_product([*annuities]) & self.of_row("term").is_null() & value.is_between(1, 98)
+        is_annuity = self.is_of_product(lambda product: product.kind == "annuity")
+        return is_annuity & self.of_row("term").is_null() & value.is_between(1, 98)
 
 
 class Count(Suspect):
-    field = "policy_count"
+    field, most = "policy_count", 99_999  # More than that is an amount.
 
     def is_named(self, says: HeaderWords) -> bool:
         counts_policies = (says("number") and says("policy")) or (says("numbered") and says("policies"))
@@ -177,32 +176,26 @@ class Count(Suspect):
         )
         return (counts_policies or is_bare) and not says("premium", "length", "date")
 
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 99_999)  # More than that is an amount.
-
     def matters(self) -> pl.Expr:
         return value != self.of_row("policy_count")
 
 
 class LoanRate(Suspect):
-    field = "loan_rate"
+    field, most = "loan_rate", 100
 
     def is_named(self, says: HeaderWords) -> bool:
         return says("interest", "rate") and not says("premium", "cession", "rating", "valuation")
-
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 100)
 
     def matters(self) -> pl.Expr:
         loans = {name: product.loan for name, product in self.config.products.items() if product.loan}
         rates = {name: loan.rate for name, loan in loans.items() if loan.repayment == "annuity"}
         by_product = pl.col("product").cast(pl.String).replace_strict(rates, default=None, return_dtype=pl.Float64)
         rate = pl.coalesce("loan_rate", by_product)
-        return ((value - rate).abs() > 1e-9) & ((value / 100 - rate).abs() > 1e-9) & self.is_of_product(rates)
+        return ((value - rate).abs() > 1e-9) & ((value / 100 - rate).abs() > 1e-9) & pl.col("product").is_in([*rates])
 
 
 class Cession(Suspect):
-    field = "ceded_sum"
+    field, most = "ceded_sum", float("inf")
 
     def is_sought(self, read: Collection[str]) -> bool:
         return super().is_sought(read) and "ceded_share" not in read
@@ -210,19 +203,15 @@ class Cession(Suspect):
     def is_named(self, says: HeaderWords) -> bool:
         return says("cession") and not says("premium", "id", "date", "length")
 
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, float("inf"))
-
     def matters(self) -> pl.Expr:
-        ceding = (name for name, product in self.config.products.items() if product.reinsurance)
-        return self.is_of_product([*ceding]) & value.is_not_null()
+        return self.is_of_product(lambda product: product.reinsurance) & value.is_not_null()
 
     def remedy(self, header: str) -> str:
         return f'Under [columns], set ceded_share = "{header}" if it is a share, or ceded_sum if it is the sum ceded'
 
 
 class Rating(Suspect):
-    field = "extra_mortality"
+    field, most = "extra_mortality", 5_000
 
     def is_sought(self, read: Collection[str]) -> bool:
         return super().is_sought(read) and "mortality_multiplier" not in (*read, *self.config.columns)
@@ -230,12 +219,6 @@ class Rating(Suspect):
     def is_named(self, says: HeaderWords) -> bool:
         is_rating = says("rating") or (says.has("rating") and says.only("class", "label"))
         return is_rating and not says("premium", "id") and not says.has(*_FLAT)
-
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 5_000)
-
-    def matters(self) -> pl.Expr:
-        return value > 0
 
     def is_telling(self, texts: Collection[str]) -> bool:
         return {*texts} - {""} not in ({"1"}, {"100"}, {"100%"})
@@ -245,16 +228,10 @@ class Rating(Suspect):
 
 
 class FlatExtra(Suspect):
-    field = "flat_extra"
+    field, most = "flat_extra", 1_000
 
     def is_named(self, says: HeaderWords) -> bool:
         return says("rating") and says.has(*_FLAT)
-
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 1_000)
-
-    def matters(self) -> pl.Expr:
-        return value > 0
 
 
 class Grace(Suspect):
@@ -265,13 +242,8 @@ class Grace(Suspect):
     def is_named(self, says: HeaderWords) -> bool:
         return says.has("grace", "tenggang") and not says.has("days", "hari") and not says("premium", "date")
 
-    def read(self, text: pl.Series) -> pl.Series:
-        return self.numbers(text, 0, 12 * MAX_YEARS)
-
     def matters(self) -> pl.Expr:
-        return self.is_of_product([name for name, product in self.config.products.items() if product.loan]) & (
-            value > 0
-        )
+        return self.is_of_product(lambda product: product.loan) & (value > 0)
 
 
 FIELD_SUSPECTS = (

@@ -20,9 +20,6 @@ class OwnDateWatch:
         self._table, self._day = table, day
         self._lags: set[int] = set()  # The least and the most by which a chunk's months in force fall short.
 
-    def restart(self) -> None:
-        self._lags = set()
-
     def see(self, rows: pl.DataFrame) -> None:
         if "text:duration_months" in rows and "text:issue_date" in rows:
             lag = completed_months(pl.col("issue_date"), pl.lit(self._day)) - pl.col("duration_months")

@@ -29,10 +29,15 @@ _DAYS_TO_1970 = 25_569
 _IN_UTC = r"(?i)[0-9]:[0-9]{2}\S* ?(z|utc|[-+]00:?(00)?)\s*$"
 
 
-def _first(rows: pl.DataFrame, text: pl.Expr) -> tuple[Place, ...]:
-    return tuple(
-        Place(*row) for row in rows.head(1).select("file", "row", as_shown(text).alias("value"), "policy_id").rows()
-    )
+def first_place(rows: pl.DataFrame, shown: pl.Expr) -> Place | None:
+    first = rows.head(1).select("file", "row", as_shown(shown).alias("value"), "policy_id")
+    return Place(*first.row(0)) if first.height else None
+
+
+def warn_of(rows: pl.DataFrame, rule: str, field: str, reason: str, shown: pl.Expr | None = None) -> Iterator[Finding]:
+    """One warning, if there are such rows. It quotes the first one's field, or else what is `shown`."""
+    if place := first_place(rows, pl.col(f"text:{field}") if shown is None else shown):
+        yield Finding(rule, reason, field, (place,), severity="warning")
 
 
 def _written(rows: pl.DataFrame, fields: Iterable[str]) -> list[str]:
@@ -59,13 +64,12 @@ def cut_digits(rows: pl.DataFrame, id_parts: Sequence[pl.Series]) -> Iterator[Fi
     for field in _written(rows, AMOUNTS):
         if rows.select((pl.col(field) >= 1e11).any()).item():
             cut[field] = pl.col(f"text:{field}").str.contains(_CUT_AMOUNT)
+    reason = (
+        "looks like a long number that Excel, or a column of floating point numbers, has cut, so digits may be lost. "
+        "Export it in full, as text"
+    )
     for field, is_cut in cut.items():
-        if (damaged := rows.filter(is_cut)).height:
-            reason = (
-                "looks like a long number that Excel, or a column of floating point numbers, has cut, so digits may be "
-                "lost. Export it in full, as text"
-            )
-            yield Finding("digits_lost", reason, field, _first(damaged, pl.col(f"text:{field}")), severity="warning")
+        yield from warn_of(rows.filter(is_cut), "digits_lost", field, reason)
 
 
 def early_day_numbers(rows: pl.DataFrame, day: date) -> Iterator[Finding]:
@@ -73,22 +77,20 @@ def early_day_numbers(rows: pl.DataFrame, day: date) -> Iterator[Finding]:
     for field in _written(rows, _DATES):
         is_birth, text = field.startswith("birth"), pl.col(f"text:{field}")
         too_early = pl.col(field) < (day - timedelta(days=_DAYS_TO_1970) if is_birth else date(1970, 1, 1))
-        if not rows.select(too_early.all() & too_early.any() if is_birth else too_early.any()).item():
-            continue
-        is_number = as_shown(text).str.contains(r"^\s*[0-9]{5}([.,][0-9]+)?\s*$")
-        if places := _first(rows.filter(too_early, is_number), text):
+        if rows.select(too_early.all() & too_early.any() if is_birth else too_early.any()).item():
+            is_number = as_shown(text).str.contains(r"^\s*[0-9]{5}([.,][0-9]+)?\s*$")
             reason = (
                 "is a number, and was read as Excel's days from 1900, which puts it long ago. If the days count from "
                 "1970, set [input] epoch = 1970. For SAS that is 1960, and 1900 keeps this reading"
             )
-            yield Finding("other_epoch", reason, field, places, severity="warning")
+            yield from warn_of(rows.filter(too_early, is_number), "other_epoch", field, reason)
 
 
 def zoneless_dates(rows: pl.DataFrame) -> Iterator[Finding]:
     for field in _written(rows, _DATES):
         text = pl.col(f"text:{field}")
         timed = rows.filter(text.str.len_bytes() > 16)
-        for place in _first(timed.filter(text.str.contains(_IN_UTC), ~text.str.contains("[Tt ]00:00")), text):
+        if place := first_place(timed.filter(text.str.contains(_IN_UTC), ~text.str.contains("[Tt ]00:00")), text):
             yield utc_instants(field, place)
 
 
@@ -97,10 +99,9 @@ def unread_cells(rows: pl.DataFrame) -> Iterator[Finding]:
     for column in rows.select("policy_id", cs.starts_with(KEPT, TESTED)).columns:
         text = pl.col(column)
         faulty = text.str.starts_with("=") | (text.str.contains("^#[A-Z/0]+[!?]$|^#N/A$") & (KEPT not in column))
-        if places := _first(rows.filter(faulty), text):
-            reason = f"holds an error, or a formula that was never calculated. {RECALCULATE}"
-            name = column.removeprefix(KEPT).removeprefix(TESTED)
-            yield Finding("uncalculated_formula", reason, name, places, severity="warning")
+        reason = f"holds an error, or a formula that was never calculated. {RECALCULATE}"
+        name = column.removeprefix(KEPT).removeprefix(TESTED)
+        yield from warn_of(rows.filter(faulty), "uncalculated_formula", name, reason, text)
 
 
 def disagreement(
@@ -117,10 +118,10 @@ def disagreement(
     agrees = ours.eq_missing(first) | ours.eq_missing(second) | (first.is_null() & second.is_null())
     if field == "status":  # Of two statuses, the rival adds nothing by saying that a policy goes on.
         agrees |= first == "in_force"
-    if places := _first(rows.with_columns(rival=text).filter(~agrees & readable(field)), pl.col("rival")):
-        in_use, other = layout.header(field), layout.names[position]
-        reason = (f'is read from the column "{in_use}"' if in_use else "is read from no column") + (
-            f', but "{other}" could be it, and says otherwise. '
-            f'Under [columns], set {field} = "{other}", or {field} = "{in_use}" to keep this reading'
-        )
-        yield Finding("two_candidates", reason, field, places, severity="warning")
+    in_use, other = layout.header(field), layout.names[position]
+    reason = (f'is read from the column "{in_use}"' if in_use else "is read from no column") + (
+        f', but "{other}" could be it, and says otherwise. '
+        f'Under [columns], set {field} = "{other}", or {field} = "{in_use}" to keep this reading'
+    )
+    differing = rows.with_columns(rival=text).filter(~agrees & readable(field))
+    yield from warn_of(differing, "two_candidates", field, reason, pl.col("rival"))

@@ -5,7 +5,7 @@ The kinds are in `field_suspects` and `contradictions`, and `unread.UnreadWatch`
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -19,7 +19,9 @@ from pipeline.files.values.numbers import read_numbers, without_unit
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied
 from schemas.config import Config
+from schemas.limits import MAX_YEARS
 from schemas.policies import STANDS_IN_FOR
+from schemas.product import Product
 
 value = pl.col("value")
 
@@ -32,6 +34,7 @@ class Suspect(ABC):
 
     field: ClassVar[str]
     rule: ClassVar[str] = "unread_column"
+    most: ClassVar[float] = 12 * MAX_YEARS
     least_fit: ClassVar[float] = 0.9  # The share of its filled cells that must read as such values.
     is_told_by_values: ClassVar[bool] = False  # Whether its values tell it under any header.
     minds_other_words: ClassVar[bool] = True  # Whether a header about something else, such as an agent, clears it.
@@ -39,13 +42,14 @@ class Suspect(ABC):
     @abstractmethod
     def is_named(self, says: HeaderWords) -> bool: ...
 
-    @abstractmethod
     def read(self, text: pl.Series) -> pl.Series:
-        """Null where a cell is no such value."""
+        """Null where a cell is no such value. Most are numbers, from 0 to `most`."""
+        numbers = Reader(partial(read_numbers, percent=True), self.readers.decimal).roughly(without_unit(text))
+        return numbers.set(~numbers.is_between(0, self.most).fill_null(False), None)
 
-    @abstractmethod
     def matters(self) -> pl.Expr:
         """Of an adjusted row with its cell's `value`."""
+        return value > 0
 
     def is_sought(self, read: Collection[str]) -> bool:
         """Only where the field falls back on a default: no column is `read` for it, and the user has not spoken."""
@@ -69,13 +73,8 @@ class Suspect(ABC):
     def of_row(self, field: str) -> pl.Expr:
         return implied(field, self.config, self.day)
 
-    def numbers(self, text: pl.Series, low: float, high: float) -> pl.Series:
-        reader = Reader(partial(read_numbers, percent=True), self.readers.decimal)
-        numbers = reader.roughly(without_unit(text))
-        return numbers.set(~numbers.is_between(low, high).fill_null(False), None)
-
     def dates(self, text: pl.Series) -> pl.Series:
         return self.readers.of("exit_date").roughly(text)
 
-    def is_of_product(self, names: Collection[str]) -> pl.Expr:
-        return pl.col("product").is_in(list(names))
+    def is_of_product(self, holds: Callable[[Product], object]) -> pl.Expr:
+        return pl.col("product").is_in([name for name, product in self.config.products.items() if holds(product)])

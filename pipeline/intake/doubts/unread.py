@@ -7,13 +7,14 @@ from datetime import date
 import polars as pl
 
 from pipeline.files.formats.source import listed
-from pipeline.files.values.columns import as_shown, without_blanks
+from pipeline.files.values.columns import without_blanks
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.doubts.contradictions import CONTRADICTIONS
 from pipeline.intake.doubts.feature_suspects import FEATURE_SUSPECTS
 from pipeline.intake.doubts.field_suspects import FIELD_SUSPECTS
+from pipeline.intake.doubts.second_looks import first_place
 from pipeline.intake.doubts.suspects import Suspect
 from schemas.config import Config
 from schemas.errors import Finding, Place
@@ -45,9 +46,7 @@ class _Lead:
         if self.place is None and texts.is_not_null().any():
             read = {"text": texts, "value": values}
             typed = rows.with_columns(**{name: cells.replace_strict(counts["cell"], x) for name, x in read.items()})
-            mattering = typed.filter(self.suspect.matters()).head(1)
-            for row in mattering.select("file", "row", as_shown(pl.col("text")), "policy_id").rows():
-                self.place = Place(*row)
+            self.place = first_place(typed.filter(self.suspect.matters()), pl.col("text"))
 
     @property
     def holds(self) -> bool:
@@ -77,11 +76,10 @@ class UnreadWatch:
     def restart(self) -> None:
         self._leads = [_Lead(lead.position, lead.suspect) for lead in self._leads]
 
-    def see(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Takes adjusted rows, and passes them on."""
+    def see(self, rows: pl.DataFrame) -> None:
+        """Takes adjusted rows."""
         for lead in self._leads:
             lead.see(rows)
-        return rows
 
     def warnings(self, file: str, doubted: set[str | None]) -> Iterator[Finding]:
         """One for each field, but for those that are `doubted` already. Under `ignore`, one for all other columns."""
