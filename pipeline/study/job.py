@@ -43,14 +43,14 @@ class StudyJob:
 def _census_keys(config: Config, study: Study, as_written: Mapping[str, Any]) -> dict[str, Any]:
     """`census` is one file for the whole book, unless each entry is NAME=PATH for an extract.
 
-    Control totals are those of the portfolio, so they do not hold a census that takes its place.
+    Control totals and joins are those of the portfolio, so they do not apply to a census that takes its place.
     """
     if study.census is None:
         return {}
     names = [extract.name for extract in config.extracts]
     replaced = [entry.partition("=")[0] for entry in study.census if "=" in entry]
     if len(replaced) < len(study.census) or not {*replaced} <= {*names}:
-        return {"portfolio": study.census, "extracts": [], "control": None}
+        return {"portfolio": study.census, "extracts": [], "join": [], "control": None}
     extracts = load_config(as_written, portfolio=study.census)[0].extracts
-    extracts = [x.model_copy(update={"control": None}) if x.name in replaced else x for x in extracts]
+    extracts = [x.model_copy(update={"control": None, "join": []}) if x.name in replaced else x for x in extracts]
     return {"extracts": extracts, "control": None}
