@@ -13,6 +13,8 @@ _ENDED = (
     *("lunas", "tutup", "berakhir", "tidakaktif", "nonaktif", "closed", "paidoff", "fullypaid", "repaid"),
     *("terminated", "cancelled", "canceled", "inactive", "expired"),
 )
+_MONTHS = ("month", "months", "mth", "mths", "mos", "m", "bulan", "bln")
+_NO_TERM = ("per", "paid", "terbayar", "dibayar", "due", "missed", "holiday", "cuti", "elapsed", "berjalan", "gap")
 _FLAT = ("flat", "permil", "permille", "promil", "mil", "mille", "seribu", "thousand")
 _CURRENCIES = ("IDR", "USD", "SGD", "AUD", "EUR", "GBP", "JPY", "MYR", "CNY", "HKD")
 
@@ -135,10 +137,31 @@ class PremiumTerm(Suspect):
         return numbers.set((numbers % 1 != 0).fill_null(False), None)
 
     def matters(self) -> pl.Expr:
-        return ((value != self.months) & (12 * value != self.months)).fill_null(value.is_between(1, 98))
+        is_limited = value.is_between(1, 98) | ((value % 12 == 0) & value.is_between(12, 12 * 98))  # 99 is for life.
+        return ((value != self.months) & (12 * value != self.months)).fill_null(is_limited)
 
     def remedy(self, header: str) -> str:
         return f"{super().remedy(header)}, or premium_term_months if it is in months"
+
+
+class PremiumMonths(PremiumTerm):
+    """A count of months, or of the premiums themselves. One of those that are paid or overdue is no term."""
+
+    def is_named(self, says: HeaderWords) -> bool:
+        is_in_months = (says("premium") or says.has("ppt", "mpp")) and says.has(*_MONTHS)
+        is_a_count = (says("numbered") or says.has("count", "cnt")) and says.has("premiums", "payments")
+        return (is_in_months or is_a_count) and not says("date") and not says.has(*_NO_TERM)
+
+    def matters(self) -> pl.Expr:
+        return (value != self.months).fill_null(value.is_between(1, 12 * 98) & (value != 999)) & (value > 0)
+
+    def is_telling(self, texts: Collection[str]) -> bool:
+        """Not if they are the months of the year in which premiums fall due."""
+        figures = self.read(pl.Series([*texts], dtype=pl.String)).drop_nulls()
+        return (figures > 12).any() or (12 % figures == 0).all()
+
+    def remedy(self, header: str) -> str:
+        return f'If it counts months, set premium_term_months = "{header}" under [columns]'
 
 
 class PremiumEnd(PremiumTerm):
@@ -248,5 +271,5 @@ class Grace(Suspect):
 
 FIELD_SUSPECTS = (
     *(Product, Basis, Sex, Frequency, Currency, StatusInOwnCodes, Status, ExitDate, StatusDate),
-    *(PremiumTerm, PremiumEnd, AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace),
+    *(PremiumMonths, PremiumTerm, PremiumEnd, AnnuityTerm, Count, LoanRate, Cession, Rating, FlatExtra, Grace),
 )

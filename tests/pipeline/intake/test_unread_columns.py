@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from helpers import csv_text
 from remedies import BYSTANDER, adjusted, assert_remedy_works, columns, outcome, row
-from samples import parquet
+from samples import parquet, read
 
 UNREAD, OTHER_DATE = "unread_column", "other_date"
 LOAN = {"product": "LOAN", "premium_term": 1}
@@ -51,6 +51,10 @@ CASES = {
     "a premium term against a default": (
         [row(**{"Lama Setor": 10})], {"defaults": {"premium_term": 1}}, UNREAD, 'premium_term = "Lama Setor"',
         columns(premium_term="Lama Setor"), [row(premium_term=10)],
+    ),
+    "months of premiums": (
+        [row(**{"Jumlah Bulan Bayar": 120})], {}, UNREAD, 'premium_term_months = "Jumlah Bulan Bayar"',
+        columns(premium_term_months="Jumlah Bulan Bayar"), [row(premium_term=10)],
     ),
     "a temporary annuity": (
         [row("term", product="LIFE", payout_years=15)], {}, UNREAD, 'term = "payout_years"',
@@ -124,6 +128,21 @@ def test_a_value_far_down_a_parquet_file_is_found(project, monkeypatch):
     rows = [row(policy_id=str(n), **{"Kolom 9": "Aktif" if n < 400 else "Batal"}) for n in range(401)]
     _, (finding,) = outcome(project, parquet(pl.DataFrame(rows)), "policies.parquet")
     assert (finding.field, finding.places[0].row, finding.places[0].value) == ("status", 401, "Batal")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "is_told"),
+    [
+        *((header, [120, 240], True) for header in ("PREM_MONTHS", "PremMth", "no_of_premiums", "Bulan Premi")),
+        *((header, [120, 240], True) for header in ("Jml Bln MPP", "Lama Setor")),
+        *((header, [120, 240], False) for header in ("Premi per Bulan", "no_of_premiums_paid", "Bulan Cuti Premi")),
+        ("Bulan Bayar", [3, 7], False),
+        ("PREM_MONTHS", [0, 999], False),
+    ],
+)
+def test_the_months_of_a_whole_life_policys_premiums(project, header, cells, is_told):
+    _, manifest = read(project.write(two(header, *cells, "term", product="WL")))
+    assert [(x.rule, x.field) for x in manifest.warnings] == [(UNREAD, "premium_term")] * is_told
 
 
 def test_a_guarantee_period_is_not_offered_as_the_term(project):
