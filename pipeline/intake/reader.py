@@ -22,6 +22,7 @@ from pipeline.intake.columns.parents import Parents, inherited_columns
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, with_months, with_units
 from pipeline.intake.doubts import second_looks
 from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
+from pipeline.intake.doubts.cessions import CessionWatch
 from pipeline.intake.doubts.own_date import OwnDateWatch
 from pipeline.intake.doubts.unrated import unrated
 from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
@@ -115,6 +116,7 @@ class Portfolio:
         self._own_date.see(rows := self.adjuster.apply(all_as_text(rows, "text:") if self._config.adjust else rows))
         self._doubt(unrated(rows, self._config, self.adjuster))
         self._unread.see(rows)
+        self._cessions.see(rows)
         prefix = self._extract.prefix if self._extract else ""
         return self.features.added_to(rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows)
 
@@ -138,6 +140,7 @@ class Portfolio:
         wanted = (wanted | self._unread.positions | {*self.noted_exit}) - self._constants.keys()
         self._unread.restart()
         self._own_date = OwnDateWatch(self._table, self._config.input.as_of or self._day)
+        self._cessions = CessionWatch(self._config, self._day, layout)
         figures = (
             i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
         )
@@ -232,6 +235,7 @@ class Portfolio:
             *self._table.source.warnings,
             *self._doubts.values(),
             *self._own_date.warnings(),
+            *self._cessions.warnings(),
         ]
         return [*findings, *self._unread.warnings(self.name, {finding.field for finding in findings})]
 
