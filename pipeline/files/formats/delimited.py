@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 import polars as pl
 
-from pipeline.files.formats.encoding import detect_encoding, occurrences, text_blocks
+from pipeline.files.formats.encoding import detect_encoding, lines_of, occurrences, text_blocks
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.prophet import is_prophet, marked_lines
 from pipeline.files.formats.source import Row, Source, is_totals, text_frame
@@ -52,8 +52,7 @@ class Delimited(Source):
         return blocks if self.last_row is None else _first_lines(blocks, self.last_row)
 
     def _lines(self) -> Iterator[str]:
-        for block in self._blocks(64 * 1024):
-            yield from block.decode().split("\n")[:-1]
+        return lines_of(self._blocks(64 * 1024))
 
     def _records(self, lines: Iterable[str], first: int) -> Iterator[tuple[int, int, list[str]]]:
         """The first line, last line and cells of each record. One blank line is added, to show an open quote."""
@@ -162,7 +161,7 @@ class Delimited(Source):
 
     def _read_by_line(self, block: bytes, line: int, width: int) -> tuple[pl.DataFrame, bytes]:
         """The block's rows, and the lines of a last record whose quote is still open."""
-        lines, rows = block.decode().split("\n")[:-1], list[Row]()
+        lines, rows = [*lines_of([block])], list[Row]()
         for start, end, cells in self._records(lines, line):
             spanned = lines[start - line : end - line + 1]
             if spanned and end == line + len(lines):

@@ -79,6 +79,10 @@ def text_blocks(
             line += occurrences(block, "\n")
 
 
+def lines_of(blocks: Iterable[bytes]) -> Iterator[str]:
+    return (line for block in blocks for line in block.decode().split("\n")[:-1])
+
+
 def _as_utf8(file: File, encoding: str, size: int) -> Iterator[tuple[bytes, bool]]:
     decoder = codecs.getincrementaldecoder(encoding)()
     try:

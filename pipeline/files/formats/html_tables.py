@@ -2,16 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
-from itertools import islice
-
-import polars as pl
 
 from pipeline.files.formats.encoding import detect_encoding, text_start
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import Row, Source, text_frame
+from pipeline.files.formats.source import Row, Source
 from schemas import limits
 
 _START = re.compile(r"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|style|div|h[1-6])")
@@ -103,14 +100,12 @@ class HtmlTable(Source):
     def rows(self) -> Iterator[Row]:
         return enumerate(self._rows, 1)
 
-    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
-        rows, width = islice(self.rows(), header[0], self.last_row), len(header[1])
-        while batch := list(islice(rows, 50_000)):
-            for number, cells in batch:
-                if any(cells[width:]) or (len(cells) < width and len([*filter(None, cells)]) > width // 2):
-                    reason = f"This row of the HTML table has {len(cells)} cells where {width} belong. Export it as CSV"
-                    raise self.fault("ragged_row", reason, number)
-            yield text_frame(batch, width)
+    def _rows_below(self, after: int, width: int) -> Iterator[Row]:
+        for number, cells in super()._rows_below(after, width):
+            if any(cells[width:]) or (len(cells) < width and len([*filter(None, cells)]) > width // 2):
+                reason = f"This row of the HTML table has {len(cells)} cells where {width} belong. Export it as CSV"
+                raise self.fault("ragged_row", reason, number)
+            yield number, cells
 
 
 def html_sources(file: File, encoding: str | None) -> list[Source]:

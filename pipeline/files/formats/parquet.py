@@ -165,10 +165,9 @@ class _Typed(Source):
         is_utc = self._timezone is None and re.fullmatch(_UTC, zone)
         column = in_zone(column, "UTC" if is_utc else self._timezone or zone)
         if is_utc and (self.dated is None or position in self.dated):
-            name = self._names[position]
-            for index in (column.dt.time() != time()).arg_true().head(all(x.field != name for x in self.warnings)):
+            for index in (column.dt.time() != time()).arg_true().head(1):
                 shown = f"{column.slice(index, 1).cast(pl.String)[0][:19]} UTC"
-                self.warnings.append(utc_instants(name, Place(self.name, start + index + 1, shown)))
+                self.warn(utc_instants(self._names[position], Place(self.name, start + index + 1, shown)))
         return column
 
 
@@ -229,8 +228,7 @@ class Parquet(_Typed):
         (column, zone), stored = from_arrow(array), self._stored.get(name)
         if stored and stored.physical_type == "INT96":  # Spark's old timestamps are in UTC, though they name no zone.
             return column.dt.replace_time_zone("UTC"), zone or "UTC"
-        is_uuid = stored and stored.logical_type.type == "UUID" and column.dtype == pl.Binary
-        return (_uuid_or_hex(column) if is_uuid else column), zone
+        return column, zone
 
     def _has_any(self, positions: Sequence[int]) -> pl.Series:
         with self._reading():

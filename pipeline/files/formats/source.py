@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from itertools import islice
 
@@ -93,17 +94,27 @@ class Source(ABC):
         frame = text_frame(below, len(header[1]))
         return {position: frame[str(position)] for position in positions}
 
-    @abstractmethod
     def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
-        """The rows below the header, as `text_frame`s. Columns that are not `wanted` may be left out.
+        """The rows below the header, as `text_frame`s.
 
-        One that is `typed` may keep its type.
+        A format that has a faster way may leave out the columns that are not `wanted`, and keep those that are `typed`.
         """
+        rows = self._rows_below(header[0], width := len(header[1]))
+        while batch := list(islice(rows, 50_000)):
+            yield text_frame(batch, width)
+
+    def _rows_below(self, after: int, width: int) -> Iterator[Row]:
+        return islice(self.rows(), after, self.last_row)
 
     def note(self, text: str) -> None:
         """Adds a notice, once however often the rows are read."""
         if (notice := f"{self.name}: {text}") not in self.notices:
             self.notices.append(notice)
+
+    def warn(self, finding: Finding) -> None:
+        """Adds a warning, unless there is one of its rule for its field."""
+        if all((other.rule, other.field) != (finding.rule, finding.field) for other in self.warnings):
+            self.warnings.append(replace(finding, severity="warning"))
 
     def fault(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> InputError:
         return InputError.at(Place(self.name, row), rule, reason, field)

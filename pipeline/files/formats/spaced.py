@@ -1,14 +1,12 @@
 """Text whose columns are set apart by spaces, as the Human Mortality Database and printed reports have them."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
-import polars as pl
-
-from pipeline.files.formats.encoding import text_blocks
+from pipeline.files.formats.encoding import lines_of, text_blocks
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import Row, Source, is_totals, text_frame
+from pipeline.files.formats.source import Row, Source, is_totals
 
 # A cell is a word, or else words with single spaces between them, as in "Issue age".
 _CELLS = re.compile(r'"[^"]*"|\S+'), re.compile(r'"[^"]*"|\S+(?: \S+)*')
@@ -31,18 +29,12 @@ class Spaced(Source):
         self._file, self._encoding, self._cell = file, encoding, cell
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        blocks = text_blocks(self._file, self._encoding, 64 * 1024)
-        return enumerate((line for block in blocks for line in block.decode().split("\n")[:-1]), 1)
+        return enumerate(lines_of(text_blocks(self._file, self._encoding, 64 * 1024)), 1)
 
     def rows(self) -> Iterator[Row]:
         return ((number, _split(line, self._cell)) for number, line in self._lines())
 
-    def frames(self, header: Row, wanted: Collection[int]) -> Iterator[pl.DataFrame]:
-        rows = self._full_rows(header[0], len(header[1]))
-        while batch := list(islice(rows, 50_000)):
-            yield text_frame(batch, len(header[1]))
-
-    def _full_rows(self, after: int, width: int) -> Iterator[Row]:
+    def _rows_below(self, after: int, width: int) -> Iterator[Row]:
         """A blank leaves no trace between spaces, so a row with a value too few cannot be placed."""
         for number, line in islice(self._lines(), after, self.last_row):
             cells = _split(line, self._cell)

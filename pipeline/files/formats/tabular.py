@@ -88,8 +88,7 @@ class Table:
                 )
                 if not self.is_stated:
                     raise self.source.fault("data_above_header", reason, number)
-                warning = Finding("data_above_header", reason, None, (Place(self.source.name, number),), 1, "warning")
-                self.source.warnings += [] if warning in self.source.warnings else [warning]
+                self.source.warn(Finding("data_above_header", reason, None, (Place(self.source.name, number),)))
                 return
 
     def whole(

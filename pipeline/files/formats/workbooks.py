@@ -210,20 +210,16 @@ class Sheet(Source):
             in_use = cells.filter(pl.col("column").is_in([*(wanted if self.in_use is None else self.in_use)]))
             for row in in_use.filter("doubtful")["row"].head(1):
                 reason = f"The workbook is marked as not calculated, so this formula may be out of date. {RECALCULATE}"
-                self._warn("uncalculated_formula", reason, row)
+                self.warn(Finding("uncalculated_formula", reason, None, (Place(self.name, row),)))
             if cells["row"].max() == self._book.last_row:
                 reason = "The sheet is filled to the last row of its format, so rows may be missing. Export it as CSV"
-                self._warn("full_sheet", reason, self._book.last_row)
+                self.warn(Finding("full_sheet", reason, None, (Place(self.name, self._book.last_row),)))
             tables.append(_with_notes(_spread(cells, width), in_use))
             if sum(table.height for table in tables) * width >= _CHUNK_CELLS:
                 yield pl.concat(tables, how="diagonal", rechunk=True)
                 tables = []
         if tables:
             yield pl.concat(tables, how="diagonal", rechunk=True)
-
-    def _warn(self, rule: str, reason: str, row: int) -> None:
-        if all(warning.rule != rule for warning in self.warnings):
-            self.warnings.append(Finding(rule, reason, None, (Place(self.name, row),), severity="warning"))
 
 
 def _spread(cells: pl.DataFrame, width: int) -> pl.DataFrame:

@@ -43,9 +43,8 @@ class Reader:
     def roughly(self, text: pl.Series) -> pl.Series:
         """The values of a column that is only looked at. It gives the file's conventions no evidence."""
         readings = self.read(text)
-        if self.convention and self.convention.is_second_side:
-            return readings.second.fill_null(readings.first)
-        return readings.first.fill_null(readings.second)
+        one, other = self.convention.in_order(readings) if self.convention else (readings.first, readings.second)
+        return one.fill_null(other)
 
 
 class Column:

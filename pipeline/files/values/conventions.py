@@ -50,12 +50,13 @@ class Convention:
         return bool(self._setting or self._proofs)
 
     @property
-    def is_second_side(self) -> bool:
-        return self.decided == self._sides[1]
-
-    @property
     def sides_met(self) -> set[str]:
         return {*self._proofs, *filter(None, [self.decided])}
+
+    def in_order(self, readings: Readings) -> tuple[pl.Series, pl.Series]:
+        """The values of the side that is decided, and those of the other."""
+        is_second = self.decided == self._sides[1]
+        return (readings.second, readings.first) if is_second else (readings.first, readings.second)
 
     def observe(self, readings: Readings, field: str, locate: Callable[[pl.Series], Place]) -> None:
         """`locate` finds the first row with one of the texts in a mask."""
@@ -68,17 +69,11 @@ class Convention:
             self._doubt = field, locate(differs)
 
     def pick(self, readings: Readings) -> pl.Series:
-        side = self.decided or self._sides[0]
         if self._doubt:
-            self._assumed.add(side)
-        if self._setting or self._may_mix:
-            return readings.first if side == self._sides[0] else readings.second
+            self._assumed.add(self.decided or self._sides[0])
+        one, other = self.in_order(readings)
         # A text that only the other side can read is proof of a mixed file, which `problem` reports once.
-        if side == self._sides[0]:
-            one, other = readings.first, readings.second
-        else:
-            one, other = readings.second, readings.first
-        return one if one is other else one.fill_null(other)
+        return one if one is other or self._setting or self._may_mix else one.fill_null(other)
 
     def assumed_wrongly(self) -> bool:
         """Whether later evidence overturned a side already used. If so, read the file again."""
