@@ -38,7 +38,7 @@ _ONLY_FOR_RESERVES = (
 )
 _DOUBTS = (
     *("age_contradicts_birth_date", "contradicts_term", "marked_currency", "dash"),
-    *("high_extra_mortality", "high_flat_extra"),
+    *("high_extra_mortality", "high_flat_extra", "ambiguous_percent"),
 )
 
 
@@ -79,7 +79,7 @@ class CensusReader(FileReader):
             return replace(
                 outcome,
                 rejects=pl.concat([faults(rows, breaches), outcome.rejects]),
-                warnings=pl.concat([faults(good, doubts.breaches(good) if doubts.rules else []), outcome.warnings]),
+                warnings=pl.concat([faults(good, doubts.breaches(good)), outcome.warnings]),
             )
 
         return sort

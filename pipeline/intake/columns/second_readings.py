@@ -50,11 +50,9 @@ def with_units(rows: pl.DataFrame, field: str) -> pl.DataFrame:
 
 
 def with_months(rows: pl.DataFrame, field: str, reader: Reader) -> pl.DataFrame:
-    """A month is read as its first day, but for an exit. `reader` reads periods, of which a bare year is too coarse."""
+    """A month is read as its first day, but for an exit."""
     written = _unreadable_texts(rows, field)
-    text = trimmed(written)
-    months = reader.roughly(text).set(text.str.len_bytes() <= 4, None)
-    first = _for_rows(field, written, months)
+    first = _for_rows(field, written, reader.roughly(trimmed(written)))
     return rows.with_columns(_filled(field, _exit_in(first) if field == "exit_date" else first))
 
 

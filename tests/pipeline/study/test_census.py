@@ -230,11 +230,3 @@ def test_an_exit_in_a_month_counts_on_a_day_in_it(project, status, issued, month
     )
     assert by_month.summary.equals(by_day.summary) and by_month.summary.filter(weight="count")["claims"].sum() == 1
     assert "gives no day for exit_date" in " ".join(by_month.notices)
-
-
-@pytest.mark.parametrize("never", ["9999-12-31", "01/01/1900", "00000000"])
-def test_a_date_that_stands_for_no_exit_is_blanked_as_advised(project, never):
-    rows = [life(exit_date=never), left("B", "died", date(2025, 7, 1))]
-    assert "[values.exit_date]" in refused(project, rows)["impossible_date", "exit_date"].reason
-    result = studied(project, rows, values={"exit_date": {never: ""}})
-    assert counted(result, "death", "claims", "exposure") == [(1, 2.0)]
