@@ -29,12 +29,13 @@ def encoding_of(blocks: Iterable[bytes], setting: str | None = None) -> str:
     first = next(rest, b"")
     sample = next((block for block in chain([first], rest) if not block.isascii()), first)
     sample += _TO_A_WHOLE_CHARACTER.findall(next(rest, b""), 0, 4096)[0]
-    best = charset_normalizer.from_bytes(
+    matches = charset_normalizer.from_bytes(
         sample + b"\n" * (-len(sample) % 4),  # So that a file which is cut inside a character is refused as such.
         threshold=1e9,  # A table of figures is no prose, so no reading is dropped for looking odd.
         cp_isolation=_NARROW + _WIDE if b"\0" in sample else _NARROW,  # Or plain rows may pass for Chinese.
         preemptive_behaviour=False,  # The encoding that a configuration names is its portfolio's.
-    ).best()
+    )
+    best = min(matches, key=lambda match: match.encoding == "cp1252", default=None)  # Nearly any bytes pass for that.
     if setting not in (None, "utf-16") and not (best and best.bom):  # "utf-16" leaves the byte order open.
         return str(setting)
     return codecs.lookup(best.encoding).name if best and best.encoding != "ascii" else "utf-8"

@@ -46,6 +46,11 @@ def test_one_late_character_decides_wherever_the_blocks_are_cut(encoding, word):
         assert content.decode(encoding_of(content[i : i + 168] for i in range(0, len(content), 168))) == text
 
 
+@pytest.mark.parametrize("text", ["age,value\n≤39,0.1\n≥45,0.3\n", "id,name\n" + "A1,ÄÖÜ\n" * 50])
+def test_valid_utf_8_is_read_as_such_however_odd_it_looks(text):
+    assert encoding_of([text.encode()]) == "utf-8"
+
+
 @pytest.mark.parametrize(
     ("written", "named"), [("utf-8-sig", "cp1252"), ("utf-16", "utf-8"), ("utf-16-be", "utf-16"), ("cp850", "cp850")]
 )
