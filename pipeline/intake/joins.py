@@ -24,7 +24,7 @@ _QUERY, _APART = "its query", "\x1f"
 def _keys(columns: Sequence[pl.Series]) -> pl.Series:
     """Each row's cells as they are written, in one text. Null if one is blank."""
     cells = [trimmed(as_text(column)).str.strip_prefix(TYPED) for column in columns]
-    return pl.select(pl.concat_str(cells, separator=_APART)).to_series()
+    return pl.select(key=pl.concat_str(cells, separator=_APART)).to_series()
 
 
 def _places(keys: pl.Series) -> tuple[Place, ...]:
@@ -53,7 +53,7 @@ class Answer:
 
     name: str  # Its key in the configuration, such as "join.1".
     on: list[str]
-    keys: pl.Enum  # Of the rows, in order. Casting to it finds a key's row.
+    keys: pl.Series  # Of the rows.
     rows: pl.DataFrame  # Without the keys.
     keyless: int  # The rows that were left out, since their key is blank.
 
@@ -72,7 +72,7 @@ class Answer:
             raise InputError(
                 "The input was refused.", [Finding("repeated_key", reason, name, _places(repeated), len(repeated))]
             )
-        return cls(name, on, pl.Enum(filled), rows.drop(on).filter(keys.is_not_null()), keys.null_count())
+        return cls(name, on, filled, rows.drop(on).filter(keys.is_not_null()), keys.null_count())
 
     def notice(self, matches: Matches) -> str:
         count, columns = matches.unmatched_policies, ", ".join(self.rows.columns)
@@ -81,7 +81,7 @@ class Answer:
         )
 
     def warnings(self, matches: Matches) -> Iterator[Finding]:
-        unmatched = self.keys.categories.filter(~matches.is_matched).extend_constant(None, self.keyless)
+        unmatched = self.keys.filter(~matches.is_matched).extend_constant(None, self.keyless)
         if len(unmatched):
             reason = (
                 f"has rows that match no policy by {', '.join(self.on)}, so nothing in them is valued. "
@@ -104,7 +104,9 @@ class Joined(Table):
         return [*self.base.names, *self.answer.rows.columns]
 
     def _rows_of(self, keys: Sequence[pl.Series]) -> pl.Series:
-        return _keys(keys).cast(self.answer.keys, strict=False).to_physical()
+        """Where each key stands in the answer, or null."""
+        numbered = self.answer.keys.to_frame().with_row_index()
+        return _keys(keys).to_frame().join(numbered, on="key", how="left", maintain_order="left")["index"]
 
     def _cells(self, positions: Collection[int], rows: pl.Series) -> dict[int, pl.Series]:
         columns = enumerate(self.answer.rows, len(self.base.names))

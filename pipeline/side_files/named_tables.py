@@ -116,7 +116,7 @@ class Tables:
             with reading(file, as_side_file, self.fallback) as side_file:
                 table = self._typed(side_file, settings, matched_on)
             side_file.record_in(self.record, f"tables.{name}")
-        return table.sort(pl.all())
+        return table.sort(pl.all()) if table.height < 100_000 else table[table.hash_rows().arg_sort()]  # Quicker.
 
     def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str]) -> pl.DataFrame:
         text = _texts(side_file)
