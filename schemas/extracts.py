@@ -24,7 +24,10 @@ def _headers(value: Any) -> str | list[str]:
 
 
 def _paths(value: Any) -> list[str]:
-    return [str(path) for path in value] if isinstance(value, list | tuple) else [str(value)]
+    paths = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(path, Mapping) for path in paths):
+        raise ValueError("must name files, so that no policy can be lost unseen. To add a query's columns, use a join")
+    return [*map(str, paths)]
 
 
 Headers = Annotated[str | list[str], PlainValidator(_headers)]

@@ -10,6 +10,7 @@ from pipeline.files.formats.input_file import File
 from pipeline.files.values.header_units import period_in
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.runtime.system import way_to
+from pipeline.starter.dated_names import month_end_in, with_pattern
 from pipeline.starter.guesses import SINGLE
 from pipeline.starter.survey import Survey, survey
 from pipeline.warehouse.atomic import replacing
@@ -24,7 +25,10 @@ _MEANINGS = {
 }
 _OPENING = """\
 # A draft. Fill in each TODO, and confirm or correct each line that is marked CHECK. Then run cadangan validate.
-valuation_date = "TODO"  # TODO: the date of these extracts, as 2025-12-31, or "last_month_end"
+valuation_date = "TODO"  # TODO: the date of these extracts, as {day}, or "last_month_end"
+"""
+_TABLES = """
+[tables]  # CHECK: these seem to hold no policies, so none is valued. A query may read them, as in a join
 """
 _BASES = """
 [bases.main]  # Add more bases as you need them, and then give each product its basis.
@@ -42,7 +46,7 @@ def _comment(text: str) -> str:
 
 def _parent(surveyed: Survey, others: Mapping[str, Survey]) -> tuple[str, str] | None:
     """For a file with no lives of its own: the extract and the column, if most of its cells are that one's ids."""
-    if not surveyed.columns.keys().isdisjoint({"sex", "birth_date", "issue_age"}):
+    if surveyed.has_lives:
         return None
     for name, other in others.items():
         if other is not surveyed and len(ids := other.headers("policy_id")) == 1 and "sex" in other.columns:
@@ -135,12 +139,15 @@ def _product_lines(surveys: Mapping[str, Survey]) -> Iterator[str]:
             yield f"currency = {as_toml(only)}  # CHECK: its rows have {choices}. A product has one currency"
 
 
-def _names(paths: Sequence[Path]) -> list[str]:
-    names: list[str] = []
+def _names(paths: Sequence[str]) -> list[str]:
+    """Without their dates. They differ in more than letter case, as SQL needs."""
+    names: dict[str, str] = {}
     for path in paths:
-        stem = re.sub(r"\W+", "_", path.name.partition(".")[0]).strip("_")[:40] or "extract"
-        names.append(next(x for x in (stem, *(f"{stem}_{n}" for n in range(2, len(paths) + 2))) if x not in names))
-    return names
+        undated = re.sub(r"[\W_]?\{date:.*?\}", "", path).rpartition("/")[2]
+        stem = re.sub(r"\W+", "_", undated.partition(".")[0]).strip("_")[:40] or "extract"
+        name = next(x for x in (stem, *(f"{stem}_{n}" for n in range(2, len(paths) + 2))) if x.lower() not in names)
+        names[name.lower()] = name
+    return list(names.values())
 
 
 def _matches(path: Path) -> list[Path]:
@@ -154,15 +161,21 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> str:
     config = folder / "valuation.toml"
     if config.exists() or config.is_symlink():
         raise CadanganError(f"{config} is already there, and init overwrites nothing. Choose another folder.")
-    paths = [match for path in paths for match in _matches(path)]
-    files = dict(zip(_names(paths), (File.at(path, Path.cwd()) for path in paths), strict=True))
-    for file in files.values():
+    files = [File.at(match, Path.cwd()) for path in paths for match in _matches(path)]
+    for file in files:
         if not file.path.is_file():
             raise file.fault("missing_file", "There is no such file. Name each extract's file")
-    surveys = {name: survey(file) for name, file in files.items()}
-    lines = [_OPENING.rstrip()]
-    for name, file in files.items():
-        lines += _extract_lines(name, way_to(file.path.resolve(), folder.resolve()).as_posix(), surveys)
+    ways = [way_to(file.path.resolve(), folder.resolve()).as_posix() for file in files]
+    day = month_end_in(ways)
+    ways = [with_pattern(way, day) for way in ways]
+    named = dict(zip(_names(ways), ways, strict=True))
+    surveys = {name: x for name, x in zip(named, map(survey, files), strict=True) if x.has_policies}
+    lines = [_OPENING.format(day=day or "2025-12-31").rstrip()]
+    lines += [] if surveys else ['portfolio = "TODO"  # TODO: the file of policies']
+    if tables := [f"{as_toml(name)} = {as_toml(way)}" for name, way in named.items() if name not in surveys]:
+        lines += [_TABLES.rstrip(), *tables]
+    for name in surveys:
+        lines += _extract_lines(name, named[name], surveys)
     text = "\n".join([*lines, _BASES.rstrip(), *_product_lines(surveys), ""])
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(config) as draft:

@@ -10,6 +10,7 @@ from pipeline.files.formats.tabular import open_table
 from pipeline.files.values import vocabulary
 from pipeline.files.values.columns import as_shown, without_blanks
 from pipeline.files.values.dates import read_dates
+from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import read_numbers
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.starter.guesses import guessed, id_columns
@@ -17,6 +18,7 @@ from schemas.reading import InputOptions
 
 MOST_CODES = 200  # In one column. With more, it holds something else.
 _ROWS_KEPT = 200_000
+_TERMS = ("sum_assured", "gross_premium", "instalment_premium", "term", "term_months", "end_date")
 _CODE_READERS = {
     "sex": vocabulary.read_sexes,
     "status": vocabulary.read_statuses,
@@ -43,6 +45,18 @@ class Survey:
     def unread(self) -> list[str]:
         used = {header for ours in self.columns for header in self.headers(ours)}
         return [header for header in self.cells.columns if header not in used]
+
+    @property
+    def has_lives(self) -> bool:
+        return not self.columns.keys().isdisjoint({"sex", "birth_date", "issue_age"})
+
+    @property
+    def has_policies(self) -> bool:
+        """Whether it has two of these: ids, lives, and terms of a contract. A mere "amount" may be a payment."""
+        has_ids = "policy_id" in self.known or any(HeaderWords(header)("id") for header in self.cells.columns)
+        terms = (header for ours in _TERMS for header in self.headers(ours))
+        has_terms = any(header in self.known.values() or not HeaderWords(header).has("amount") for header in terms)
+        return has_ids + self.has_lives + has_terms >= 2
 
     def codes_of(self, ours: str) -> list[str]:
         return self.codes.get(self.headers(ours)[0], []) if ours in self.columns else []

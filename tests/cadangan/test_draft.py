@@ -7,6 +7,8 @@ import company
 import pytest
 from helpers import Project, cli
 
+from pipeline.starter.dated_names import month_end_in, with_pattern
+
 FILLED = {
     'valuation_date = "TODO"': "valuation_date = 2025-12-31",
     "TODO_premium": "instalment_premium",
@@ -52,3 +54,41 @@ def test_a_files_text_stays_text_in_the_draft(tmp_path):
     assert list(drafted["bases"]) == ["main"] and set(drafted["products"]) == {"]'=", "B"}
     assert [name.split() for name in drafted["extracts"][0]["ignore"]] == [header.split()]
     assert "no such file" in cli("init", tmp_path / "other", "--from", tmp_path / "none.csv").err
+
+
+def test_a_file_with_no_policies_is_drafted_as_a_table(tmp_path):
+    files = {
+        "policies_202506.csv": "policy_id,product,sex,sum_assured\n1,A,M,5\n2,A,F,6\n",
+        "riders_202506.csv": "policy_id,rider,benefit\n1,CI,5\n",
+        "units_202506.csv": "policy_id,fund,units\n1,EQ,5\n1,FI,6\n",
+        "payments.csv": "policy_id,product,effective_date,amount\n1,A,2025-06-13,5\n",
+        "totals.csv": "product,rows,sum_assured\nA,2,11\n",
+        "deaths_201912.csv": "sex,age,qx\nM,30,0.001\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    cli("init", tmp_path, "--from", *(tmp_path / name for name in files)).ok()
+    drafted = tomllib.loads(text := (tmp_path / "valuation.toml").read_text())
+    assert [(x["name"], x["portfolio"]) for x in drafted["extracts"]] == [
+        ("policies", "policies_{date:%Y%m}.csv"),
+        ("riders", "riders_{date:%Y%m}.csv"),
+    ]
+    undated = {name.removesuffix(".csv"): name for name in list(files)[3:]}
+    assert drafted["tables"] == {"units": "units_{date:%Y%m}.csv"} | undated
+    assert "as 2025-06-30" in text and "[tables]  # CHECK" in text
+
+
+@pytest.mark.parametrize(
+    ("path", "pattern"),
+    [
+        ("202402/polis_20240229.csv", "{date:%Y%m}/polis_{date:%Y%m%d}.csv"),
+        ("2025/06/polis 30-06-2025.xlsx", "{date:%Y/%m}/polis {date:%d-%m-%Y}.xlsx"),
+        ("polis-2025-06.csv", "polis-{date:%Y-%m}.csv"),
+        *(
+            (path, path)
+            for path in ("polis_2025-07-03.csv", "polis_03-07-2025.csv", "tmi-2019.csv", "batch1202506.csv")
+        ),
+    ],
+)
+def test_a_month_end_in_a_path_becomes_a_pattern(path, pattern):
+    assert with_pattern(path, month_end_in([path])) == pattern

@@ -123,6 +123,7 @@ def test_a_row_is_matched_if_any_part_of_the_portfolio_has_its_policy(project, t
         ({"on": "polis"}, ["join.1.on", 'the query gives no column "polis"']),
         ({"on": "fund", "query": "SELECT DISTINCT fund FROM units"}, ["join.1.on", "policies.csv", "the file has 0"]),
         ({"rows": [policy("A")]}, ["join.1", "policies.csv", '"sum_assured", which the file has too']),
+        ({"portfolio": {"query": "FROM units"}}, ["portfolio", "must name files"]),
         ({"portfolio": [], "extracts": [{"name": "x", "portfolio": "x.csv"}]}, ["[[extracts.join]]"]),
     ],
 )
