@@ -68,13 +68,15 @@ def projection_rules(products: Mapping[str, Product]) -> Iterator[Rule]:
     )
 
 
+# The fact is absent where the only look-ups serve features that no product has.
+_outrun = pl.coalesce(pl.selectors.by_name("past_last_age", require_all=False), pl.lit(None, pl.String))
 PAST_LAST_AGE = Rule(
     "past_last_age",
     "product",
-    pl.col("past_last_age").is_null(),
+    _outrun.is_null(),
     "takes the last row of the look-up {}, past its last band or over five years past its last age. Add the later "
     'rows. If the last is meant to serve them, write it as "35+", or give the look-up holds_last = true',
-    pl.col("past_last_age"),
+    _outrun,
 )
 
 
