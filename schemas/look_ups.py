@@ -35,8 +35,8 @@ class LookUp(FileSettings):
             raise KeyFault("by", 'lists a key twice, or lists "value". Give each key once')
         if self.by != [*self.fixed_keys, *self.moving_keys]:
             raise KeyFault("by", f"must have {', '.join(self.moving_keys)} after the other keys. Change the order")
-        if not set(self.upper_bounds or ()) <= {*self.by}:
-            raise KeyFault("upper_bounds", "may list only keys of by. Correct it")
+        if self.counts_from is not None and {"policy_year", "month_ahead"}.isdisjoint(self.by):
+            raise KeyFault("counts_from", "is only for policy_year and month_ahead. Remove it")
         return self
 
     @property

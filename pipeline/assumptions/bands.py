@@ -57,10 +57,13 @@ def _refuse_misfits(side_file: SideFile, frame: pl.DataFrame, key: str, earlier:
 def settled(side_file: SideFile, frame: pl.DataFrame, look_up: LookUp, banded: list[str]) -> pl.DataFrame:
     """With each key at the start of its band, and counting from 1 where ours does."""
     frame = frame.with_columns(all=0)
+    for name in (x for x in look_up.upper_bounds or () if KEY + x not in banded or frame[END + KEY + x].count()):
+        reason = f'lists "{name}", which is no key whose cells are single ages, terms or amounts. Remove it'
+        raise side_file.file.fault("configuration", reason, field="upper_bounds")
     for key in banded:
         name, earlier = key.removeprefix(KEY), _earlier(look_up, key)
         header = side_file.columns.get(name, "")
-        if name in (look_up.upper_bounds or ()) and frame[END + key].is_null().all():
+        if name in (look_up.upper_bounds or ()):
             frame = _from_upper_bounds(frame, key, earlier)
         elif look_up.upper_bounds is None and _ENDS_A_BAND.search(f"{header} {spaced_words(header)}"):
             remedy = f"If each ends one, set {setting('upper_bounds', [name])}, or else [] there"

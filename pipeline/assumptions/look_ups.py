@@ -65,17 +65,18 @@ def _labelled(keys: Collection[str], label: str) -> str | None:
 def _across(columns: FileColumns, lacking: list[str], kept: Collection[str]) -> dict[int, dict[str, str]]:
     """The columns of values in a wide table, whose headers give the keys that have no column."""
     values, of_text = {}, [key for key in lacking if kind_of_key(key, kept) == "text"]
-    with_figures = [i for i in columns.free if i not in columns.filters and len(columns.numbers(i))]
+    with_figures = [i for i in columns.unread if len(columns.numbers(i))]
     codes = {code: meant for key in lacking for code, meant in columns.codes(key).items()}
     for position in with_figures:
-        labels = [codes.get(label.lower(), label) for label in columns.labels[position]]
+        labels = [label.partition(" (")[0] if scale_in(label) else label for label in columns.labels[position]]
+        labels = [codes.get(label.lower(), label) for label in labels]
         stated = keys_over(labels, partial(_labelled, lacking))
         if len(left := [key for key in lacking if key not in stated]) == 1:
             label = stated.pop(None, labels[-1] if labels and left[0] in of_text and left != ["sex"] else "")
             stated |= {left[0]: label} if label else {}
         if stated.keys() == {*lacking}:
             values[position] = {key: stated[key] for key in lacking}
-    if len(values) < 2 or "value" in columns.named:
+    if len(values) < 2 or "value" in columns.named or len(columns.passing(_VALUE, with_figures)) == 1:
         columns.need(lacking[0])
     for position in (i for i in with_figures if i not in values):
         reason = (
@@ -90,13 +91,14 @@ def _entries(columns: FileColumns, look_up: LookUp, kept: Collection[str]) -> pl
     keys = {key: columns.need(key) for key in look_up.by if columns.find(key) is not None}
     lacking = [key for key in look_up.by if key not in keys]
     values = _across(columns, lacking, kept) if lacking else {columns.need("value"): {}}
-    for position in (i for i in values if look_up.unit is None and not lacking and multiple_in(columns.names[i]) != 1):
+    first = min(values)
+    if look_up.unit is None and multiple_in(" ".join(columns.labels[first][: -1 if lacking else None])) != 1:
         reason = (
             f"has a multiple in its header. If its values are per mille, set {setting('unit', 'per_mille')}. If they "
             'count thousands, give it unit = "fraction" and scale = 1000'
         )
-        raise columns.fault("ambiguous_unit", reason, columns.title(position))
-    for key, position in keys.items():
+        raise columns.fault("ambiguous_unit", reason, columns.title(first))
+    for key, position in (keys | dict.fromkeys(lacking, first)).items():
         period, ours = period_in(columns.names[position]), None if key in kept else UNIT_OF_KEY.get(key)
         if period and ours and ours not in (period, look_up.terms):
             reason = (

@@ -9,9 +9,10 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.assumptions.resolving import AssumptionReader
+from pipeline.files.values.stated_dates import other_date_in
 from pipeline.side_files.assumption_file import SideFile, locate, reading
 from pipeline.side_files.file_columns import read_columns
-from pipeline.side_files.file_dates import warn_of_other_title_date
+from pipeline.side_files.file_dates import warn_of_date
 from pipeline.side_files.long_files import known_in, rows_of
 from pipeline.warehouse.store import Store
 from schemas.claims import CLAIMS, KINDS
@@ -26,7 +27,8 @@ def read_claims(source: FileSource, folder: Path, options: InputOptions, day: da
         columns = read_columns(side_file, known_in(CLAIMS))
         if columns.find("product") is None:
             columns.need("policy_id")
-        warn_of_other_title_date(columns, side_file.settings.as_of or day)
+        day = side_file.settings.as_of or day
+        warn_of_date(columns, day, other_date_in(columns.titles, day))  # Its rows have dates of their own.
         kind = pl.col("kind").fill_null(KINDS[0])
         side_file.frame = rows_of(columns, CLAIMS).select(
             "row", "policy_id", "product", kind, to_money(pl.col("amount"))

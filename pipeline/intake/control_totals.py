@@ -21,14 +21,13 @@ from schemas.reading import FileSource, InputOptions
 _ROWS = headed("(total|numberof|noof)?(rows|records|policies)|(row|record)count|(jumlah|jml|total)?(baris|polis)")
 _PREMIUM = headed("(total|jumlah)?premi(ums?)?")  # If it is not the yearly one, the totals differ.
 _LABEL = headed("no|nomor|(kode|code).*|.*(code|id|date)|branch|cabang|year|tahun|month|bulan|periode?|(tanggal|tgl).*")
-_OURS = ("product", *FIGURES)
 
 
 def _meaning(header: str) -> str | None:
     bare = plain(header.partition("(")[0] if multiple_in(header) > 1 else header)
     field = field_of(bare) or field_of(bare.removeprefix("total").removeprefix("jumlah"))
     field = "gross_premium" if _PREMIUM(bare) else field
-    return "rows" if _ROWS(header) or field == "policy_count" else field if field in _OURS else None
+    return "rows" if _ROWS(header) or field == "policy_count" else field if field in CONTROL_TOTALS.columns else None
 
 
 def _means(ours: str, header: str) -> bool:
@@ -38,12 +37,12 @@ def _means(ours: str, header: str) -> bool:
 def _warn_of_unread_totals(columns: FileColumns) -> None:
     """A figure that the file seems to lack may stand under a header that is not known."""
     missing = [name for name in FIGURES if name not in (*columns.read_as, *columns.side_file.settings.columns)]
-    unread = [i for i in columns.free if i not in columns.filters and not _LABEL(columns.names[i])]
+    unread = [i for i in columns.unread if not _LABEL(columns.names[i])]
     unread = [i for i in unread if len(columns.numbers(i)) and not holds_dates(columns, i)]
     if missing and unread:
         remedy = f"If they are {' or '.join(missing)}, name the column, as in {columns.naming(**{missing[0]: None})}"
         reason = f'The figures in {columns.listed(unread)} were not checked. {remedy}. Name "" for a total it lacks'
-        columns.side_file.warn("unread_column", reason, columns.row)
+        columns.warn("unread_column", reason)
 
 
 def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
@@ -51,7 +50,7 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
     with reading(locate(source, folder), source, options) as side_file:
         with open_side_table(side_file, _meaning) as table:
             table.source.skips_totals = False
-            columns = FileColumns(side_file, table, _meaning, {ours: [partial(_means, ours)] for ours in _OURS})
+            columns = FileColumns(side_file, table, _meaning, {x: [partial(_means, x)] for x in CONTROL_TOTALS.columns})
         labels = [i for i in (columns.find("product"), *columns.free) if i is not None]
         is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))
         is_total_row = columns.select(is_total=is_total.fill_null(False))["is_total"]

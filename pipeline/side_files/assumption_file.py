@@ -152,12 +152,14 @@ class SideFile:
         frame = frame.with_columns(**numbers, **{f"unreadable:{name}": False for name in numbers})
         return frame.with_columns(series for column in columns for series in column.values())
 
+    def require_names(self, key: str, ours: Collection[str]) -> None:
+        """Of a setting that is keyed by our names for columns."""
+        for name in (name for name in getattr(self.settings, key) if name not in ours):
+            raise self.file.fault("configuration", f'has no use for "{name}". {did_you_mean(name, ours)}', field=key)
+
     def signed(self, frame: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
         """Applies the setting `signs`, which may name these columns."""
-        for name in (name for name in self.settings.signs if name not in names):
-            raise self.file.fault(
-                "configuration", f'has no use for "{name}". {did_you_mean(name, names)}', field="signs"
-            )
+        self.require_names("signs", names)
         return frame.with_columns(pl.col(name) * sign + 0.0 for name, sign in self.settings.signs.items())
 
     def check(self, frame: pl.DataFrame, rules: Rules) -> None:

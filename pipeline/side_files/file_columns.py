@@ -96,16 +96,13 @@ class FileColumns(Headers):
         # Not the empty columns, nor that of Prophet's marks.
         self._positions = [i for i in range(len(below.names)) if self.names[i] or (self.shown(i) != "*").any()]
         self.filters = {self._position(header, "where"): values for header, values in settings.where.items()}
-        for key, names in (("columns", settings.columns), ("values", settings.values)):
-            for name in (name for name in names if name not in known):
-                raise self.fault("configuration", f'has no use for "{name}". {did_you_mean(name, known)}', key)
+        side_file.require_names("columns", known)
+        side_file.require_names("values", known)
         self.named = {name: self._position(header, name) for name, header in settings.columns.items() if header}
         self._absent = settings.columns.keys() - self.named.keys()
         self._ignored = {i for header in settings.ignore for i in self.called(header, by_letter=True)}
-        for name in (name for name, position in self.named.items() if position in self._ignored):
-            raise self.fault(
-                "configuration", f"lists the column that is named as {name}. Remove one of the two", "ignore"
-            )
+        if not self._ignored.isdisjoint(self.named.values()):
+            raise self.fault("configuration", "lists a column that columns names. Remove one of the two", "ignore")
         self.read_as: dict[str, int] = {}  # The last column that was used for each of our names.
         self._used: set[int] = set()
         self._figures: dict[int, pl.Series] = {}
@@ -116,9 +113,20 @@ class FileColumns(Headers):
     def fault(self, rule: str, reason: str, field: str | None = None) -> InputError:
         return self.side_file.file.fault(rule, reason, self.row, field)
 
-    def scale(self, position: int) -> int | None:
-        """What a column's figures are per, if the settings or its labels say."""
+    def warn(self, rule: str, reason: str, field: str | None = None) -> None:
+        self.side_file.warn(rule, reason, self.row, field)
+
+    def warn_of_unread_rates(self, rivals: Sequence[int], **read: int) -> None:
+        remedy = f"Name the right columns. Those read now are {self.naming(**read)}"
+        self.warn(
+            "unnamed_rates", f"The figures in {self.listed(rivals)} were not read, and may be the rates. {remedy}"
+        )
+
+    def scale(self, position: int, *keys: str) -> int | None:
+        """What a column's figures are per, if the settings or its labels say. The `keys` in its header are no unit."""
         *upper, lowest = self.labels[position] or [""]
+        for key in keys:
+            lowest = lowest.replace(key, "", 1)
         units = (unit_words_in(label) if re.search("[0-9]", label) else label for label in upper)
         return self.side_file.scale(" ".join([*units, lowest]))
 
@@ -130,7 +138,7 @@ class FileColumns(Headers):
         for note in notes.drop("row").unique().drop_nulls().to_series() if notes.width > 1 else ():
             if shortened_by(note) > 1 and not shows_in(note, unit):
                 reason = f"is multiplied by {unit:,.0f}, but its format may show it in full. If so, head it anew"
-                self.side_file.warn("cell_format", reason, self.row, self.title(position))
+                self.warn("cell_format", reason, self.title(position))
         notes = frame.select("row").join(notes, on="row", how="left", maintain_order="left")
         return frame.with_columns(multiplied(frame[name], unit, notes, position))
 
@@ -190,7 +198,7 @@ class FileColumns(Headers):
         for position, stated in values.items():
             figures = self.select(**{f"text:{ours}": self.use(ours, position)}).drop("row")
             of_column = {f"text:{key}": pl.lit(label) for key, label in stated.items()}
-            scale = pl.lit(self.scale(position), pl.Int32)
+            scale = pl.lit(self.scale(position, *stated.values()), pl.Int32)
             frames.append(text.with_columns(*figures, **of_column, column=pl.lit(self.title(position)), scale=scale))
         self.refuse_stacked(*keys.values())
         return pl.concat(frames, how="diagonal")
@@ -217,6 +225,11 @@ class FileColumns(Headers):
     def dates(self, position: int) -> pl.Series:
         reader = self.side_file.dates(years_ahead=10)
         return self.side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
+
+    @property
+    def unread(self) -> list[int]:
+        """The `free` columns by which no rows were chosen."""
+        return [i for i in self.free if i not in self.filters]
 
     @property
     def free(self) -> list[int]:

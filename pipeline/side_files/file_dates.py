@@ -60,15 +60,10 @@ def warn_of_other_date(columns: FileColumns, day: date, *headers: str) -> None:
     others = [_other_date_under(columns, i, day) for i in columns.free]
     if not any(holds_dates(columns, i) for i in columns.filters):
         others.append(other_date_in(" ".join([columns.titles, *headers]), day))
-    _warn(columns, day, next(filter(None, others), None))
+    warn_of_date(columns, day, next(filter(None, others), None))
 
 
-def warn_of_other_title_date(columns: FileColumns, day: date) -> None:
-    """For a file whose rows have dates of their own."""
-    _warn(columns, day, other_date_in(columns.titles, day))
-
-
-def _warn(columns: FileColumns, day: date, stated: str | None) -> None:
+def warn_of_date(columns: FileColumns, day: date, stated: str | None) -> None:
     if stated:
         remedy = f"Give the file for that day. To use this one all the same, set {setting('as_of', '…')} to its date"
         columns.side_file.warn("other_date", f'The file is dated "{stated}", but it is needed for {day}. {remedy}')

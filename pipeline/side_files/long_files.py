@@ -42,8 +42,8 @@ def rows_of(columns: FileColumns, layout: Layout, blanks: tuple[str, ...] = _NOT
 
 def _refuse_unknown(columns: FileColumns, layout: Layout) -> None:
     """A misspelt column of amounts would count as nothing."""
-    found = [*map(columns.find, layout.columns), *columns.filters]
-    if unknown := [i for i in columns.free if i not in found]:
+    found = [*map(columns.find, layout.columns)]
+    if unknown := [i for i in columns.unread if i not in found]:
         ignored = setting("ignore", [*columns.side_file.settings.ignore, *map(columns.key, unknown)])
         reason = (
             f"is no column of this file. {did_you_mean(columns.names[unknown[0]], layout.columns)} Correct it, name it "

@@ -58,15 +58,14 @@ _CURVE: Known = {"term": _TERMS, "date": [DATE], "rate": _RATES}
 _NAMED_CURVES: Known = {"curve": [named("curve")], "as_at": [named("as_at"), DATE], "term": _TERMS, "rate": _RATES}
 
 _HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a percentage.
-_LOWEST_LIKELY = -0.03
+_LIKELY = -0.03, _HIGHEST_LIKELY
 
 
 def _rate_column(columns: FileColumns) -> int:
     """The column headed as a rate, or else the only one left."""
     position = columns.find("rate")
     if position is None:
-        left = [i for i in columns.free if i not in columns.filters]
-        left = [i for i in left if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
+        left = [i for i in columns.unread if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
         if len(left) > 1:
             raise columns.rivals("rate", left)
         position = left[0] if left else columns.need("rate")
@@ -83,14 +82,7 @@ def _warn_of_other_rates(columns: FileColumns, position: int) -> None:
         return columns.has_rates(other) and (not name or (not is_ruled_out and columns.are_alike(other, position)))
 
     if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
-        reason = f"The figures in {columns.listed(rivals)} were not read, and may be the rates. Name the right column"
-        columns.side_file.warn(
-            "unnamed_rates", f"{reason}. That read now is {columns.naming(rate=position)}", columns.row
-        )
-
-
-def _doubt_percent(side_file: SideFile, frame: pl.DataFrame, telling: pl.Expr) -> None:
-    doubt_unit(side_file, frame, "rate", "unmarked_percent", ~telling.is_between(_LOWEST_LIKELY, _HIGHEST_LIKELY))
+        columns.warn_of_unread_rates(rivals, rate=position)
 
 
 def _out_of_range_remedy(frame: pl.DataFrame) -> str:
@@ -106,19 +98,18 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
     """`date` and `rate`, oldest first."""
     with reading(locate(source, folder, HISTORIES), source, options, "unit") as side_file:
         columns = read_columns(side_file, _HISTORY)
-        parts = [] if "date" in columns.named or columns.passing([DATE], columns.free) else ["month", "year"]
-        parts = ["month", "year"] if columns.named.keys() & {"year", "month"} else parts
+        has_dates = "date" in columns.named or columns.passing([DATE], columns.free)
+        parts = [] if has_dates and not columns.named.keys() & {"year", "month"} else ["month", "year"]
         keys = {ours: columns.need(ours) for ours in parts if columns.find(ours) is not None}
         keys = keys or {"date": columns.need("date")}
         text = columns.entries(keys, {(position := _rate_column(columns)): {}}, "rate")
         _warn_of_other_rates(columns, position)
         day = pl.concat_str((pl.col(f"text:{ours}").str.strip_chars() for ours in keys), separator=" ")
-        frame = side_file.parse(
-            text.with_columns(day.alias("text:date")), {"date": side_file.dates(periods=True), "rate": "rate"}
-        )
-        frame = as_fractions(frame, "rate")
+        text = text.with_columns(day.alias("text:date"))
+        frame = as_fractions(side_file.parse(text, {"date": side_file.dates(periods=True), "rate": "rate"}), "rate")
         side_file.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
-        _doubt_percent(side_file, frame, pl.min_horizontal(rate, rate.median()))
+        telling = pl.min_horizontal(rate, rate.median())  # A history may have had a few years of crisis.
+        doubt_unit(side_file, frame, "rate", "unmarked_percent", ~telling.is_between(*_LIKELY))
         side_file.frame = frame.select("date", "rate").sort("date")
     return side_file
 
@@ -159,10 +150,9 @@ def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | No
     if is_across:
         frame = _as_published(frame, side_file, *names)
     span = span_in(side_file.settings.terms or header)
-    frame = as_fractions(frame, "rate").with_columns(
-        term=pl.col("term") / per_year(frame["text:term"], span or "years")
-    )
-    _doubt_percent(side_file, frame, rate)
+    years = frame["term"] / per_year(frame["text:term"], span or "years")
+    frame = as_fractions(frame, "rate").with_columns(term=years)
+    doubt_unit(side_file, frame, "rate", "unmarked_percent", ~rate.is_between(*_LIKELY))
     if not span:
         _warn_of_months(frame, side_file)
     return frame
@@ -234,7 +224,7 @@ def _down(columns: FileColumns, keys: Mapping[str, int], day: date | None) -> tu
             f'The column "{name}" was taken as yearly effective spot rates, but the file calls it something else. '
             f"Give such rates. If it does hold them, set {columns.naming(rate=position)}"
         )
-        side_file.warn("not_spot_rates", reason, columns.row, "rate")
+        columns.warn("not_spot_rates", reason, "rate")
     elif _NOT_SPOT(name) or (_YIELD(name) and not _SPOT(name)):
         side_file.note(f'the figures under "{name}" are taken as spot rates, with no conversion.')
     return text, columns.names[term]

@@ -11,6 +11,7 @@ from schemas.errors import Finding, Place
 from schemas.reading import setting
 
 age, qx = pl.col("age"), pl.col("qx")
+_HIGH = "most rates at ages 20 to 60 exceed 0.15"
 _SCALE = re.compile(r"(?i)improvement (scale|rate|factor)|projection scale")
 _FACTORS = re.compile(r"(?i)(?<![a-z])(factors?|faktor|multipliers?|improvement)(?![a-z])")
 
@@ -19,15 +20,16 @@ def _any_sex(rates: pl.DataFrame, test: pl.Expr, *ages: pl.Expr) -> bool:
     return bool(rates.filter(pl.col("issue_age").is_null(), *ages).group_by("sex").agg(test=test)["test"].any())
 
 
+def _is_high(rates: pl.DataFrame) -> bool:
+    return _any_sex(rates, (age.len() > 3) & (qx.median() > 0.15), age.is_between(20, 60))
+
+
 def _absurdity(rates: pl.DataFrame, *, may_be_high: bool = False) -> str | None:
     """What no population shows, whatever unit the rates were given in."""
-    working, adult = age.is_between(20, 60), age.is_between(20, 100)
+    falls = ((qx > 0) & (qx < qx.shift() / 20)).any()
     signs = {
-        "most rates at ages 20 to 60 exceed 0.15": not may_be_high
-        and _any_sex(rates, (age.len() > 3) & (qx.median() > 0.15), working),
-        "a rate is under a twentieth of that at the age before": _any_sex(
-            rates, ((qx > 0) & (qx < qx.shift() / 20)).any(), adult
-        ),
+        _HIGH: not may_be_high and _is_high(rates),
+        "a rate is under a twentieth of that at the age before": _any_sex(rates, falls, age.is_between(20, 100)),
         "no rate from age 70 on reaches 0.002": _any_sex(rates, qx.max().is_between(1e-12, 0.002), age >= 70),
     }
     return next((sign for sign, shows in signs.items() if shows), None)
@@ -68,9 +70,7 @@ def _doubt_kind(rates: pl.DataFrame, heading: str, side_file: SideFile) -> None:
         raise side_file.file.fault("not_a_table", scale.format("its rates fall away at old ages"))
     signs = {
         "its heading speaks of factors": _FACTORS.search(heading) and not rises,
-        "most rates at ages 20 to 60 exceed 0.15": _any_sex(
-            rates, (age.len() > 3) & (qx.median() > 0.15), age.is_between(20, 60)
-        ),
+        _HIGH: _is_high(rates),
         "its rates fall with age": _any_sex(rates, (years >= 20) & (qx.last() < qx.first()), age >= 30),
     }
     for sign in [sign for sign, shows in signs.items() if shows][:1]:

@@ -23,18 +23,16 @@ def warn_of_other_rates(columns: FileColumns, read: Mapping[int, Heading], namin
         for i in unknown
         if not (is_sexed and _BOTH_SEXES.search(columns.names[i])) and any(columns.are_alike(i, j) for j in read)
     ]
-    remedy = f"Name the right columns. Those read now are {columns.naming(**naming)}"
     if is_unmarked_grid and (after := max(read) + 1) in rates:
         reason = (
             f'The column "{columns.title(after)}" was not read. If it holds the ultimate rates, set '
             f'{columns.naming(ultimate=after)}, or else name "{columns.key(after - 1)}" there'
         )
-        columns.side_file.warn("unnamed_rates", reason, columns.row)
+        columns.warn("unnamed_rates", reason)
     elif rivals:
-        reason = f"The figures in {columns.listed(rivals)} were not read, and may be death rates. {remedy}"
-        columns.side_file.warn("unnamed_rates", reason, columns.row)
+        columns.warn_of_unread_rates(rivals, **naming)
     elif (is_bare_m or _CENTRAL.search(columns.titles)) and not any(heading.measure for heading in read.values()):
         remedy = f"Give q(x). If they are q(x), set {columns.naming(**naming)}"
         sign = 'The header "m" may mean males, or' if is_bare_m else "The title speaks of"
         reason = f"{sign} central rates, m(x). The figures were read as q(x). {remedy}"
-        columns.side_file.warn("central_rates", reason, columns.row)
+        columns.warn("central_rates", reason)

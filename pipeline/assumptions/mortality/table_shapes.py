@@ -152,7 +152,7 @@ class Shape:
                 if is_astray:
                     raise columns.fault("two_candidates", f"The sexes of {titles} are not clear. {remedy}")
                 reason = f"Of {titles}, only the rates that name a sex were read. {remedy}"
-                self._side_file.warn("two_candidates", reason, columns.row)
+                columns.warn("two_candidates", reason)
                 break
         return sexed or headings
 

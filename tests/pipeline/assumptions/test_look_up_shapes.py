@@ -38,10 +38,11 @@ def look_up(tmp_path):
         "age,1,2\n40,0.1,0.2\n45,0.3,0.4\n",
         "Tabel sintetis\n\nUsia;Tahun 1;Tahun 2+\n40 s/d 44;0,1;0,2\n45 ke atas;0,3;0,4\n",
         "policy_year,Age 40-44,Age 45+\n1,10%,30%\n>=2,20%,40%\n",
+        "age,Year 1 (%),Year 2 (%)\n40,10,20\n45,30,40\n",
         "age,Duration (%),\n,1,2\n40,10,20\n45,30,40\n",
         xlsx(rates=[["Age", 1, "2-30"], ["40–44", 0.1, 0.2], ["45 and over", 0.3, 0.4]]),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_wide_table_gives_the_rows_of_a_long_one(look_up, content):
     assert look_up("age", "policy_year").rows(content) == BY_YEAR
@@ -62,12 +63,18 @@ def test_no_column_of_a_wide_table_is_dropped_in_silence(look_up):
     assert table.rows(content, **advised(finding.reason)) == BY_YEAR
     assert (45, 3, 0.8) in table.rows(content, values={"policy_year": {"ultimate": "3+"}})
     assert table.refusal("age,Month 1,Month 13\n40,0.1,0.2\n").rule == "missing_column"
+    assert table.refusal("age,Policy month,\n,1,2\n40,0.1,0.2\n").rule == "other_unit"
+    assert table.refusal("age,Rp ribu,\n,1,2\n40,150,90\n").rule == "ambiguous_unit"
+
+
+def test_an_amount_across_is_no_unit(look_up):
+    assert look_up("sum_assured", "age").rows("age,0-999,1000+\n40,5,6\n") == [(0, 40, 5), (1000, 40, 6)]
 
 
 @pytest.mark.parametrize("bands", ["<40 40-44 >44", "≤39 40-44 ≥45", "0-39 40 45+"])
 def test_bands_start_where_they_say(look_up, bands):
     content = "age,value\n" + "".join(f"{band},0.{n}\n" for n, band in enumerate(bands.split(), 1))
-    assert look_up("age").rows(content, encoding="utf-8") == BY_AGE
+    assert look_up("age").rows(content) == BY_AGE
 
 
 def test_bands_of_amounts_take_their_headers_unit(look_up):
@@ -87,6 +94,7 @@ def test_ages_that_end_their_bands_are_read_so_once_that_is_said(look_up, header
     table, content, named = look_up("age"), f"{header},value\n39,0.1\n44,0.2\n49,0.3\n", {"columns": {"age": header}}
     assert table.rows(content, **named, **advised(table.warning(content, **named).reason)) == BY_AGE
     assert table.rows(content, **named, upper_bounds=[])[0] == (39, 0.1)
+    assert "single ages" in table.refusal(content + "50+,0.4\n", **named, upper_bounds=["age"]).reason
 
 
 def test_years_from_0_are_moved_once_that_is_said(look_up):
