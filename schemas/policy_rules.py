@@ -31,6 +31,7 @@ _UNREADABLE = {
         "is not in_force, paid_up, lapsed, surrendered, matured or died. Correct it, or map it in [values.status]",
     ),
 }  # fmt: skip
+_FOR_NO_DATE = "[29]999|000[01]|1900|1899|1753|^2958465$"  # The last is 9999-12-31 in a workbook.
 _BY_THE_MONTH = 'Set step = "month" in its basis and any basis of its surrender values, also under each scenario'
 _NOT_WHOLE_YEARS = f"is not whole years, which a yearly basis needs. {_BY_THE_MONTH}"
 # Facts about a row and its product's terms, each of which rejects it.
@@ -72,7 +73,7 @@ def _value_rules(name: str) -> Iterator[Rule]:
         rule, reason = unreadable
         reason, hint = reason.format(field=name), None
         if field.kind == "date":
-            is_no_date = pl.col(f"text:{name}").cast(pl.String).str.contains("[29]999|0000")
+            is_no_date = pl.col(f"text:{name}").cast(pl.String).str.contains(_FOR_NO_DATE)
             remedy = f'. If it stands for none, blank it under [values.{name}], as in "9999-12-31" = ""'
             reason, hint = reason + "{}", pl.when(is_no_date).then(pl.lit(remedy)).otherwise(pl.lit(""))
         yield Rule(rule, name, readable(name), reason, hint)
