@@ -15,11 +15,10 @@ from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
 from schemas.manifest import BASE
-from schemas.policies import FIELDS
+from schemas.policies import FIELDS, fields_in
 from schemas.view_columns import KEPT, LATER_FLOWS
 
 _FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surrenders", *LATER_FLOWS)
-_AMOUNTS = ("sum_assured", "gross_premium", "ceded_sum", "fund_value", "top_up_premium", "vested_bonus")
 _EXCLUSIONS = {
     "expired": "its term ended on or before the valuation date",
     "not_yet_issued": "its issue date is after the valuation date",
@@ -217,7 +216,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
         inputs[years if (inputs[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age != "last":
         inputs |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
-    inputs |= {field: money(policy[field]) for field in _AMOUNTS}
+    inputs |= {field: money(policy[field]) for field in fields_in("money") if field in policy}
     inputs |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"], extract=policy["extract"])))
     return [source, *((name, value) for name, value in inputs.items() if value is not None)]
