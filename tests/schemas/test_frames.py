@@ -10,7 +10,7 @@ from decimal import Decimal
 import pandera.polars as pa
 import polars as pl
 import pytest
-from helpers import config, policy, value
+from helpers import ROOT, config, policy, value
 from pandera.errors import SchemaError, SchemaErrors
 
 import cadangan
@@ -177,3 +177,10 @@ def test_the_pipeline_follows_the_very_schemas_that_users_import(monkeypatch, tm
 def test_importing_the_package_loads_neither_polars_nor_pandera():
     program = "import sys, cadangan; print({'polars', 'pandera'} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_example_in_the_manual_finds_its_negative_sum(capsys):
+    page = (ROOT / "docs/reference/schemas.md").read_text(encoding="utf-8")
+    exec(page.partition("```python\n")[2].partition("```")[0], {})
+    printed = capsys.readouterr().out
+    assert "shape: (1, 3)" in printed and "sum_assured" in printed
