@@ -113,7 +113,7 @@ def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterato
         timer.start()
         try:
             for name, table in tables.items():
-                connection.register(name, table.to_arrow())
+                connection.register(name, table.to_arrow(compat_level=pl.CompatLevel.newest()))
             yield connection
         except duckdb.InterruptException:
             raise ValueError(f"passes the limit of {timer.interval:,} seconds. {_RUNAWAY}") from None
@@ -126,10 +126,10 @@ def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterato
             timer.cancel()
 
 
-def fetched(connection: Connection, sql: str, parameters: Mapping[str, object] | None = None) -> pl.DataFrame:
+def fetched(connection: Connection, sql: str, parameters: object = None, *, sort: bool = False) -> pl.DataFrame:
     """The result is stored first, so that it counts toward the limit of memory."""
     connection.execute(f'CREATE TEMPORARY TABLE "the result" AS {sql}', parameters)
-    result = connection.sql('FROM "the result"')
+    result = connection.sql('FROM "the result"' + " ORDER BY ALL" * sort)
     for name, kind in zip(result.columns, result.types, strict=True):
         if not re.fullmatch(_PLAIN, str(kind)):
             raise ValueError(f"gives {kind} as {name}, and not a number, a date or a text. Cast it")

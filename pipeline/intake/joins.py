@@ -18,13 +18,14 @@ from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.joins import Join
 from schemas.manifest import Manifest
 
+_NUMBERS = (pl.Int64, pl.Float64, pl.Decimal)
 _QUERY, _APART = "its query", "\x1f"
 
 
 def _keys(columns: Sequence[pl.Series]) -> pl.Series:
     """Each row's cells as they are written, in one text. Null if one is blank."""
     cells = [trimmed(as_text(column)).str.strip_prefix(TYPED) for column in columns]
-    return pl.select(key=pl.concat_str(cells, separator=_APART)).to_series()
+    return pl.select(pl.concat_str(cells, separator=_APART)).to_series().rechunk()
 
 
 def _places(keys: pl.Series) -> tuple[Place, ...]:
@@ -53,7 +54,7 @@ class Answer:
 
     name: str  # Its key in the configuration, such as "join.1".
     on: list[str]
-    keys: pl.Series  # Of the rows.
+    keys: pl.Series  # Of the rows, which they put in order.
     rows: pl.DataFrame  # Without the keys.
     keyless: int  # The rows that were left out, since their key is blank.
 
@@ -66,13 +67,14 @@ class Answer:
             raise InputError.at(Place("configuration"), "missing_column", reason, f"{name}.on")
         on = [named[plain(key)] for key in join.on]
         keys = _keys([rows[key] for key in on])
-        if (filled := keys.drop_nulls()).n_unique() < len(filled):
-            repeated = filled.filter(filled.is_duplicated()).unique(maintain_order=True)
+        order = keys.arg_sort(nulls_last=True).head(keys.count())
+        filled = keys.gather(order)
+        if len(repeated := filled.filter(filled == filled.shift()).unique(maintain_order=True)):
             reason = f"gives two rows for one {', '.join(on)}, which would repeat a policy. Add them up with GROUP BY"
             raise InputError(
                 "The input was refused.", [Finding("repeated_key", reason, name, _places(repeated), len(repeated))]
             )
-        return cls(name, on, filled, rows.drop(on).filter(keys.is_not_null()), keys.null_count())
+        return cls(name, on, filled, rows.drop(on).rechunk()[order], keys.null_count())
 
     def notice(self, matches: Matches) -> str:
         count, columns = matches.unmatched_policies, ", ".join(self.rows.columns)
@@ -105,12 +107,20 @@ class Joined(Table):
 
     def _rows_of(self, keys: Sequence[pl.Series]) -> pl.Series:
         """Where each key stands in the answer, or null."""
-        numbered = self.answer.keys.to_frame().with_row_index()
-        return _keys(keys).to_frame().join(numbered, on="key", how="left", maintain_order="left")["index"]
+        wanted, known = _keys(keys), self.answer.keys
+        rows = known.search_sorted(wanted.fill_null(""))
+        return rows.set(~known.gather(rows, null_on_oob=True).eq_missing(wanted) | wanted.is_null(), None)
 
     def _cells(self, positions: Collection[int], rows: pl.Series) -> dict[int, pl.Series]:
-        columns = enumerate(self.answer.rows, len(self.base.names))
-        return {i: as_text(column.gather(rows)).alias(str(i)) for i, column in columns if i in positions}
+        """As text, but for the numbers that the reader takes as they are."""
+        cells = {}
+        for position, column in enumerate(self.answer.rows, len(self.base.names)):
+            if position in positions:
+                is_typed = self.source.typed.get(position) == "number" and column.dtype in _NUMBERS
+                cells[position] = (column.gather(rows) if is_typed else as_text(column.gather(rows))).alias(
+                    str(position)
+                )
+        return cells
 
     def _own(self, positions: Collection[int]) -> list[int]:
         return [i for i in sorted({*positions, *self.on}) if i < len(self.base.names)]
@@ -122,7 +132,7 @@ class Joined(Table):
         return {i: column for i, column in cells.items() if i in positions}
 
     def chunks(self, wanted: Collection[int], anchor: int) -> Iterator[pl.DataFrame]:
-        own, none = self._own(wanted), pl.Series([False]).new_from_index(0, self.answer.rows.height)
+        own, none = self._own(wanted), pl.Series([False]).new_from_index(0, len(self.answer.keys))
         self.matches[self.answer.name] = Matches(none)
         for chunk in self.base.chunks(own, anchor if anchor in own else self.on[0]):
             rows = self._rows_of([chunk[str(i)] for i in self.on])

@@ -16,6 +16,7 @@ from pipeline.files.formats.source import TYPED
 from pipeline.files.values.columns import Reader, trimmed
 from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import plain
+from pipeline.runtime.parallel import map_ahead
 from pipeline.side_files.assumption_file import SideFile, reading
 from pipeline.side_files.file_columns import open_side_table
 from schemas.errors import Finding, InputError, NoRowsError, NotReadyError, Place, did_you_mean
@@ -25,17 +26,16 @@ from schemas.reading import FileSettings, FileSource, InputOptions
 
 _BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
 _CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)*|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
+_SORTED_ROWS = 100_000  # A longer table is put in the order of its hashes, which is far quicker.
 _MOST_PLACES = 8  # A product of a few such decimals still fits in 38 digits.
 
 
 def name_of(source: FileSource, day: date) -> str:
     """As messages and the run's record show it."""
     settings = FileSettings.of(source)
-    return (
-        f'the query "{shorten(settings.query, 80, placeholder="…")}"'
-        if settings.query
-        else with_date(settings.file, day)
-    )
+    if settings.query:
+        return f'the query "{shorten(settings.query, 80, placeholder="…")}"'
+    return with_date(settings.file, day)
 
 
 def _texts(side_file: SideFile) -> pl.DataFrame:
@@ -48,7 +48,7 @@ def _texts(side_file: SideFile) -> pl.DataFrame:
         text = pl.DataFrame(schema={"row": pl.Int64} | dict.fromkeys(named, pl.String))
         with suppress(NoRowsError):
             text = table.whole([*map(int, named)], min(map(int, named)), is_long=True)
-    return pl.DataFrame([text["row"], *(trimmed(text[i]).alias(f"text:{name}") for i, name in named.items())])
+    return pl.DataFrame([text["row"], *(trimmed(text[i]).alias(f"text:{x}") for i, x in named.items())]).rechunk()
 
 
 def _reader_of(cells: pl.Series, readers: Sequence[Reader]) -> tuple[Reader | None, str | None]:
@@ -89,7 +89,10 @@ class Tables:
         return dated
 
     def answer(self, query: str, key: str, day: date, matched_on: Collection[str] = ()) -> pl.DataFrame:
-        """`key` says where the query stands. The columns that its result is `matched_on` keep their spelling."""
+        """`key` says where the query stands. The columns that its result is `matched_on` keep their spelling.
+
+        Such a result comes sorted, which DuckDB does far sooner than a join could.
+        """
         from schemas import sql  # DuckDB takes a while to import.
 
         self._misfits = {}
@@ -97,15 +100,15 @@ class Tables:
             names, has_date = sql.needs_of(query, self.files)
             tables = {name: self._read(name, day, matched_on) for name in names}
             with sql.connected(tables) as connection:
-                return sql.fetched(connection, query, {"date": day} if has_date else None)
+                return sql.fetched(connection, query, {"date": day} if has_date else None, sort=bool(matched_on))
         except ValueError as error:
-            cells = [place for header, place in self._misfits.items() if header.lower() in query.lower()]
+            cells = [place for header, place in sorted(self._misfits.items()) if header.lower() in query.lower()]
             reason = f"{error}. A column is text if one cell is no number or date, as here" if cells else str(error)
             places = (Place(name_of(FileSettings(query=query), day)), *cells)
             raise InputError("The input was refused.", [Finding("query", reason, key, places)]) from None
 
     def _read(self, name: str, day: date, matched_on: Collection[str]) -> pl.DataFrame:
-        """Its rows are sorted, so that no result depends on their order in the file."""
+        """The order of its rows follows from their cells, so that no result depends on their order in the file."""
         settings = self.files[name]
         file = File.at(Path(with_date(settings.file, day)), self.folder)
         if not file.path.exists():  # It may come with the extracts, so a scheduled run waits for it too.
@@ -116,7 +119,7 @@ class Tables:
             with reading(file, as_side_file, self.fallback) as side_file:
                 table = self._typed(side_file, settings, matched_on)
             side_file.record_in(self.record, f"tables.{name}")
-        return table.sort(pl.all()) if table.height < 100_000 else table[table.hash_rows().arg_sort()]  # Quicker.
+        return table.sort(pl.all()) if table.height < _SORTED_ROWS else table[table.hash_rows().arg_sort()]
 
     def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str]) -> pl.DataFrame:
         text = _texts(side_file)
@@ -126,19 +129,21 @@ class Tables:
             raise side_file.file.fault("missing_column", reason, field="text")
         number = Reader(read_numbers, side_file.decimals(), blanks=_BLANKS, is_numeric=True)
         kinds = number, replace(number, read=partial(read_numbers, percent=True)), side_file.dates(70)
-        columns, readers = {}, {}
-        for name, column in cells.items():
+
+        def typed(name: str) -> pl.Series | Reader:
+            """The column, or else the reader that it needs."""
+            column = cells[name]
             filled = column.filter(~column.is_in(_BLANKS))
-            columns[name] = column.str.strip_prefix(TYPED)
-            if plain(name) in map(plain, settings.text) or filled.str.contains(_CODE).any():
-                continue
-            if filled.str.contains("^-?[0-9]+$").all():
-                columns[name] = column.cast(pl.Int64, strict=False) if len(filled) else pl.Series([None] * len(column))
-            elif plain(name) not in map(plain, matched_on):
-                reader, misfit = _reader_of(filled, kinds)
+            if plain(name) not in map(plain, settings.text) and not filled.str.contains(_CODE).any():
+                if all(part.str.contains("^-?[0-9]+$").all() for part in (filled.head(100), filled)):
+                    return column.cast(pl.Int64, strict=False) if len(filled) else pl.Series([None] * len(column))
+                reader, misfit = (None, None) if plain(name) in map(plain, matched_on) else _reader_of(filled, kinds)
                 if misfit:
                     self._misfits[name] = Place(side_file.file.name, text["row"].filter(column == misfit)[0], misfit)
                 elif reader:
-                    readers[name] = reader
-        read = side_file.parse(text, readers)
-        return pl.DataFrame(columns | {name: _exact(read[name]) for name in readers})
+                    return reader
+            return column.str.strip_prefix(TYPED)
+
+        columns = dict(zip(cells, map_ahead(typed, cells), strict=True))
+        read = side_file.parse(text, {name: x for name, x in columns.items() if isinstance(x, Reader)})
+        return pl.DataFrame({name: _exact(read[name]) if isinstance(x, Reader) else x for name, x in columns.items()})

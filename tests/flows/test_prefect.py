@@ -102,6 +102,13 @@ def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_da
     assert_no_secrets(env)
 
 
+def test_a_cell_that_a_querys_error_quotes_stays_out_of_prefect(tmp_path, env):
+    join = {"on": "policy_id", "query": "SELECT policy_id, error('no price for ' || branch) AS price FROM own"}
+    project = Project(tmp_path).write(GOOD[:1], config(tables={"own": "policies.csv"}, join=[join]))
+    process("run", project.config, env=env).refused("no price for SECRET-BRANCH")
+    assert_no_secrets(env)
+
+
 @pytest.fixture(scope="module")
 def served(tmp_path_factory, env):
     """`cadangan schedule`, due every few seconds, with the server that it started."""

@@ -130,3 +130,8 @@ def test_a_row_is_matched_if_any_part_of_the_portfolio_has_its_policy(project, t
 def test_a_faulty_join_is_refused_and_saves_nothing(project, changes, words):
     joining(project, **changes).run().refused(*words)
     assert project.runs() == []
+
+
+def test_a_query_may_give_no_rows(project):
+    result = valued(joining(project, [policy()], "SELECT policy_id, 1 AS held FROM units WHERE false", keep=["held"]))
+    assert result.reserves["held"].to_list() == [None] and not result.warnings
