@@ -1,5 +1,7 @@
 """Sorts the policies of either source into those with exposure, those without, and those that are rejected."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from pipeline.actuarial.contracts.model import Model
@@ -10,6 +12,7 @@ from pipeline.files.values.numbers import read_numbers
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.feature_facts import keys_in_words
 from pipeline.intake.rules.triage import Sorted, faults, passing
+from schemas.feature_rules import PAST_LAST_AGE
 from schemas.limits import MAX_AGE, MAX_YEARS
 from schemas.look_ups import LookUp
 from schemas.policies import KEY, RIDER_COLUMNS, STATUS
@@ -45,7 +48,7 @@ class Triage:
         dtypes |= {"issue_date": pl.Date, "exit_date": pl.Date, "issue_age": pl.Int16, "status": STATUS}
         dtypes |= {self._study.amount: pl.Float64}
         self._rules = Rules(dtypes, [*name_rules(), *exposure_rules(self._study.amount, self._banded)])
-        self._doubts = Rules(dtypes, exit_doubts())
+        self._doubts = Rules(dtypes, [*exit_doubts(), PAST_LAST_AGE])
 
     def is_kept(self, name: str) -> bool:
         return name in self._record.kept and name not in CELL_KEYS
@@ -126,18 +129,23 @@ class Triage:
         return {"outside_table": pl.any_horizontal(outside), "outlived_table": pl.any_horizontal(outlived)}
 
     def _gaps(self, rows: pl.DataFrame) -> list[pl.Series]:
-        """For each row, a look-up that has no value for a year that is studied, and the keys that find nothing."""
-        failing = pl.Series("no_assumption", dtype=pl.String).clear(rows.height)
-        keys = pl.Series("no_assumption_keys", dtype=pl.String).clear(rows.height)
+        """For each row, a look-up that fails it while studied, the keys that find nothing, and one taken too far."""
+        names = ("no_assumption", "no_assumption_keys", "past_last_age")
+        failing, keys, outrun = (pl.Series(name, dtype=pl.String).clear(rows.height) for name in names)
         for name in dict.fromkeys(name for name, _ in self._record.rate_look_ups()):
             exposed = rows.with_row_index().filter(_is_exposed, pl.col("last_year") < MAX_YEARS, basis=name)
             for purpose, setting in rate_settings(self._model.bases[name]).items():
-                if setting.table and (gaps := _first_gaps(exposed, setting, is_of_lapses=purpose == "lapse")).height:
-                    assert isinstance(setting.given, LookUp)
-                    by = ", ".join(setting.given.by)
-                    failing.scatter(gaps["index"], f"{setting.given.file} of {setting.path}, for its {by}")
+                if not setting.table:
+                    continue
+                assert isinstance(setting.given, LookUp)
+                title, is_of_lapses = f"{setting.given.file or 'query'} of {setting.path}", purpose == "lapse"
+                if as_meant := setting.table.as_meant:
+                    beyond = _first_gaps(exposed, replace(setting, table=as_meant), is_of_lapses=is_of_lapses)
+                    outrun.scatter(beyond["index"], title)
+                if (gaps := _first_gaps(exposed, setting, is_of_lapses=is_of_lapses)).height:
+                    failing.scatter(gaps["index"], f"{title}, for its {', '.join(setting.given.by)}")
                     keys.scatter(gaps["index"], gaps.with_columns(keys=keys_in_words(setting))["keys"])
-        return [failing, keys]
+        return [failing, keys, outrun]
 
 
 def _first_gaps(rows: pl.DataFrame, setting: PlanSetting, *, is_of_lapses: bool) -> pl.DataFrame:

@@ -230,3 +230,20 @@ def test_an_exit_in_a_month_counts_on_a_day_in_it(project, status, issued, month
     )
     assert by_month.summary.equals(by_day.summary) and by_month.summary.filter(weight="count")["claims"].sum() == 1
     assert "gives no day for exit_date" in " ".join(by_month.notices)
+
+
+@pytest.mark.parametrize("never", ["9999-12-31", "31/12/2999", "00000000"])
+def test_a_date_that_stands_for_no_exit_is_blanked_as_advised(project, never):
+    rows = [life(exit_date=never), left("B", "died", date(2025, 7, 1))]
+    assert "[values.exit_date]" in refused(project, rows)["impossible_date", "exit_date"].reason
+    result = studied(project, rows, values={"exit_date": {never: ""}})
+    assert counted(result, "death", "claims", "exposure") == [(1, 2.0)]
+
+
+def test_a_look_up_that_is_taken_far_past_its_last_age_is_warned_of(project):
+    files = {"lapse.csv": "issue_age,value\n" + "".join(f"{age},0.1\n" for age in range(20, 36))}
+    rows, lapse = [life("in", issue_age=35), life("far", issue_age=55)], {"file": "lapse.csv", "by": ["issue_age"]}
+    found = warned(studied(project, rows, files=files, basis=MONTHLY | {"lapse": lapse}))["past_last_age"]
+    assert [place.policy_id for place in found.places] == ["far"]
+    held = MONTHLY | {"lapse": lapse | {"holds_last": True}}
+    assert "past_last_age" not in warned(studied(project, rows, files=files, basis=held))
