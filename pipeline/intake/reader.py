@@ -255,7 +255,7 @@ class Portfolio:
         for header in (self.layout.names[position] for position in self.noted_exit):
             notices.append(f'{self.name}: stored "{header}" as exit_date, for studies. It changes no reserve.')
         for field in sorted(self._without_day):
-            is_estimated = field == "exit_date" and len(self.layout.positions[field]) == 1
+            is_estimated = field == "exit_date" and len(self.layout.positions.get(field, ())) < 2
             day = "a day in the month is estimated" if is_estimated else "the first of the month is taken"
             notices.append(f"{self.name}: gives no day for {field}, so {day}.")
         if unused := [column for column in self._config.defaults if column not in self.layout.defaults]:

@@ -6,8 +6,7 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from schemas.config import Config
-from schemas.policies import DEFAULTS as DEFAULTS
-from schemas.policies import SINGLE_PREMIUM, is_in_range
+from schemas.policies import DEFAULTS, SINGLE_PREMIUM, is_in_range
 from schemas.rules import readable, whole
 
 
