@@ -17,7 +17,7 @@ from schemas.view_columns import KEPT
 
 STRAY = "stray:"  # Prefix of a flag: the row has a value in this column, which its product does not read.
 
-TO_USE = {field.feature.key: field.feature.setting for field in POLICY_FIELDS.values() if field.feature}
+_TO_USE = {name: field.feature.setting for name, field in POLICY_FIELDS.items() if field.feature}
 _is_valued = pl.col("exclusion").is_null()
 _pays = _is_valued & pl.col("status").ne_missing("paid_up") & pl.col("status").ne_missing("died")
 
@@ -32,9 +32,7 @@ def _uses(products: Mapping[str, Product], field: str) -> pl.Expr:
 
 def column_rules(products: Mapping[str, Product], present: Collection[str]) -> Iterator[Rule]:
     for field in (field for field in FEATURE_OF_FIELD if field in present):
-        reason = (
-            f"is given, but the product has no use for it. Give it {TO_USE[FEATURE_OF_FIELD[field]]}, or blank this"
-        )
+        reason = f"is given, but the product has no use for it. Give it {_TO_USE[field]}, or blank this"
         yield Rule("unused_by_product", field, _uses(products, field) | ~holds_something(field) | ~_is_valued, reason)
 
 
@@ -84,7 +82,7 @@ def stray_doubts(fields: Collection[str]) -> Iterator[Rule]:
     for field in fields:
         reason = (
             f"is not read for this row, whose product has no use for it. Give the product "
-            f'{TO_USE[FEATURE_OF_FIELD[field]]}, or set {field} = "" for it by [[adjust]]'
+            f'{_TO_USE[field]}, or set {field} = "" for it by [[adjust]]'
         )
         yield Rule("unread_column", field, ~(pl.col(STRAY + field) & _is_valued), reason)
 
