@@ -25,7 +25,7 @@ from schemas.manifest import RunRecord
 from schemas.reading import FileSettings, FileSource, InputOptions
 
 _BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
-_CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)*|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
+_CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)?|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
 _SORTED_ROWS = 100_000  # A longer table is put in the order of its hashes, which is far quicker.
 _MOST_PLACES = 8  # A product of a few such decimals still fits in 38 digits.
 
