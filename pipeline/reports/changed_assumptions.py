@@ -11,8 +11,8 @@ from schemas.manifest import BASE, Manifest
 from schemas.policies import KEY
 
 _LONGEST_LIST = 8  # Of changes to one table or curve.
-_TOP_LEVEL = ("adjust", "defaults", "values", "columns")  # The other keys change no valued figure.
-_NOT_ASSUMPTIONS = ("configuration", "portfolio", "control", "claims")
+_TOP_LEVEL = ("adjust", "join", "defaults", "values", "columns")  # The other keys change no valued figure.
+_NOT_ASSUMPTIONS = ("configuration", "portfolio", "control", "claims", "tables")
 _NONE = "none"
 _OWNER = "table:owner"  # No key of a look-up is likely to have this name.
 
@@ -60,15 +60,13 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, str, 
 
 def _reading_settings(extract: dict[str, Any]) -> dict[str, Any]:
     settings = {key: value for key, value in extract.items() if key in (*_TOP_LEVEL, "parent", "prefix")}
-    return settings | {"adjust": dict(enumerate(extract["adjust"], 1))}
+    return settings | {key: dict(enumerate(extract[key], 1)) for key in ("adjust", "join")}
 
 
 def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """The bases as applied: with curves read, models fitted and the run's scenario in place."""
     config = manifest.configuration
-    top = {key: value for key, value in config.model_dump().items() if key in _TOP_LEVEL}
-    if config.exchange:
-        top["exchange"] = {"into": config.exchange.into, "rates": manifest.exchange_rates}
+    exchange = {"exchange": {"into": config.exchange.into, "rates": manifest.exchange_rates}} if config.exchange else {}
     return {
         **{f"basis {name}": basis.model_dump() for name, basis in manifest.bases[BASE].items()},
         **{
@@ -77,7 +75,7 @@ def _sections(manifest: Manifest) -> dict[str, dict[str, Any]]:
             for name, product in config.products.items()
         },
         **{f"extract {extract.name}": _reading_settings(extract.model_dump()) for extract in config.extracts},
-        "configuration": top | {"adjust": dict(enumerate(top["adjust"], 1))},
+        "configuration": _reading_settings(config.model_dump()) | exchange,
     }
 
 
@@ -136,7 +134,7 @@ def _of_files(old: Manifest, new: Manifest) -> Iterator[Change]:
         for run in (old, new)
     )
     for role, name in before | after:
-        if role not in _NOT_ASSUMPTIONS and before.get((role, name)) != after.get((role, name)):
+        if role.partition(".")[0] not in _NOT_ASSUMPTIONS and before.get((role, name)) != after.get((role, name)):
             yield f"file {name}", role, before.get((role, name), _NONE), after.get((role, name), _NONE)
 
 

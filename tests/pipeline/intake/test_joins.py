@@ -135,3 +135,12 @@ def test_a_faulty_join_is_refused_and_saves_nothing(project, changes, words):
 def test_a_query_may_give_no_rows(project):
     result = valued(joining(project, [policy()], "SELECT policy_id, 1 AS held FROM units WHERE false", keep=["held"]))
     assert result.reserves["held"].to_list() == [None] and not result.warnings
+
+
+@pytest.mark.slow
+def test_a_changed_query_counts_as_a_changed_assumption_and_a_changed_table_does_not(project):
+    joining(project).run("--date", "2025-12-31").ok()
+    query = "SELECT policy_id, 1000 * sum(units) AS sum_assured FROM units GROUP BY ALL"
+    joining(project, query=query, units=UNITS + "B,FI,1\n").run("--date", "2026-01-31").ok()
+    told = project.command("compare", "2025-12-31", "2026-01-31").ok().out
+    assert "join.1.query" in told and "units.csv" not in told
