@@ -64,15 +64,16 @@ def _labelled(keys: Collection[str], label: str) -> str | None:
 
 def _across(columns: FileColumns, lacking: list[str], kept: Collection[str]) -> dict[int, dict[str, str]]:
     """The columns of values in a wide table, whose headers give the keys that have no column."""
-    values, of_text = {}, [key for key in lacking if kind_of_key(key, kept) == "text"]
+    values, of_text = {}, [key for key in lacking if kind_of_key(key, kept) == "text" and key != "sex"]
     with_figures = [i for i in columns.unread if len(columns.numbers(i))]
     codes = {code: meant for key in lacking for code, meant in columns.codes(key).items()}
-    for position in with_figures:
+    for position in columns.unread:
         labels = [label.partition(" (")[0] if scale_in(label) else label for label in columns.labels[position]]
         labels = [codes.get(label.lower(), label) for label in labels]
         stated = keys_over(labels, partial(_labelled, lacking))
         if len(left := [key for key in lacking if key not in stated]) == 1:
-            label = stated.pop(None, labels[-1] if labels and left[0] in of_text and left != ["sex"] else "")
+            is_code = position in with_figures and left[0] in of_text
+            label = stated.pop(None, "".join(labels[-1:]) if is_code else "")
             stated |= {left[0]: label} if label else {}
         if stated.keys() == {*lacking}:
             values[position] = {key: stated[key] for key in lacking}

@@ -202,7 +202,8 @@ class AssumptionReader:
         if any(table is None for table in tables):
             return pl.DataFrame(schema=TABLES["rates"]).drop("scenario", "basis")
         rates = pl.concat(table for table in tables if table is not None)
-        name = FileSettings.of(source).file if isinstance(source, str | FileSettings) else "configuration"
+        day = self._manifest.valuation_date
+        name = name_of(source, day) if isinstance(source, str | FileSettings) else "configuration"
         self._note(self._manifest.warnings, swapped_sexes(rates, name))
         return rates
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
+from functools import cache
 
 import polars as pl
 import polars.selectors as cs
@@ -49,7 +50,7 @@ def open_side_table(side_file: SideFile, meaning: Meaning) -> Iterator[Table]:
 
 def meaning_of(known: Known, is_across: Test | None = None) -> Meaning:
     """To find the header by. The labels of a key that runs across count once, or a row of data could outrank it."""
-    return lambda header: known_as(known, header) or ("across" if is_across and is_across(header) else None)
+    return cache(lambda header: known_as(known, header) or ("across" if is_across and is_across(header) else None))
 
 
 def read_columns(
@@ -291,6 +292,8 @@ class FileColumns(Headers):
 
     def refuse_stacked(self, *keys: int | None) -> None:
         """Refuses tables one on another, such as one for each year, which columns not in use tell apart."""
+        if not self.free:
+            return
         frame = self._text.with_columns(pl.exclude("row").str.strip_chars())
         key = [str(position) for position in dict.fromkeys(keys) if position is not None]
         if key:

@@ -1,6 +1,7 @@
 """Reads interest rates: a history by date, or a spot curve by term."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
@@ -135,6 +136,11 @@ def read_named_curves(source: FileSource, folder: Path, options: InputOptions) -
             of_one = spot_rate_rules(_out_of_range_remedy(frame))
             side_file.check(frame, Rules(of_one.dtypes, (x for x in of_one.rules.values() if x.field == "rate")))
             side_file.frame = frame.select(*layout.schema)
+            spellings = Counter(name.casefold() for name in frame["curve"].unique())
+            for name in (name for name, count in spellings.items() if count > 1):
+                side_file.warn(
+                    "two_spellings", f'"{name}" differs in letter case, so it names two curves. Spell it one way'
+                )
     return side_file
 
 
@@ -160,7 +166,7 @@ def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | No
 
 def _warn_of_months(frame: pl.DataFrame, side_file: SideFile) -> None:
     """Terms with no unit that go by half years beyond 12, such as 1, 6, 12, 24 and 60."""
-    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"].drop_nulls())
+    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"].drop_nulls().unique())
     short, long = {term for term in terms if term <= 12}, {term for term in terms if term > 12}
     by_quarters = not short & {5, 7, 10}
     is_telling = bool(long - {30}) or (by_quarters and {6, 12} <= short)

@@ -56,6 +56,7 @@ FIELD_OF_HEADER = (
 )
 
 
+@lru_cache(4096)
 def field_of(header: str) -> str | None:
     """The field that a header is known for. A bare `Tenor` has no unit, but `Tenor (Tahun)` has."""
     ratio = FIELD_OF_HEADER.get(plain(_PERCENT.sub("", header)))

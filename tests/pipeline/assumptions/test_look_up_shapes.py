@@ -62,6 +62,7 @@ def test_no_column_of_a_wide_table_is_dropped_in_silence(look_up):
     assert (finding.rule, finding.field) == ("unreadable", "Ultimate")
     assert table.rows(content, **advised(finding.reason)) == BY_YEAR
     assert (45, 3, 0.8) in table.rows(content, values={"policy_year": {"ultimate": "3+"}})
+    assert table.refusal("age,1,2,3\n40,0.1,0.2,#REF!\n").field == "3"
     assert table.refusal("age,Month 1,Month 13\n40,0.1,0.2\n").rule == "missing_column"
     assert table.refusal("age,Policy month,\n,1,2\n40,0.1,0.2\n").rule == "other_unit"
     assert table.refusal("age,Rp ribu,\n,1,2\n40,150,90\n").rule == "ambiguous_unit"

@@ -60,6 +60,10 @@ def test_one_term_in_two_spellings_stands_twice(curves):
     assert curves.refusal("curve,as_at,term,rate\nb,2025-12-31,12M,0.05\nb,2025-12-31,1Y,0.06\n").rule == "repeated"
 
 
+def test_a_name_in_two_letter_cases_is_warned_of(curves):
+    assert curves.warning("curve,as_at,term,rate\nb,2025-12-31,1,0.05\nB,2025-12-31,2,0.06\n").rule == "two_spellings"
+
+
 @pytest.mark.parametrize("month", ["2024-02", "202402", "02/2024", "Feb-24", "Februari 2024"])
 def test_a_month_alone_is_its_end(actuals, month):
     assert actuals(f"group_id,month_end\nG,{month}\n").frame["month_end"].to_list() == [FEBRUARY]
