@@ -37,12 +37,13 @@ def unit_findings(field: str, header: str, config: Config, place: Place) -> Iter
     """For a column named under `[columns]`. An amount's period may be a mere label, so that is only a warning."""
     period, our_period = period_in(header), POLICY_FIELDS[field].unit
     is_scaled = any(field in (*x.scale, *x.compute) for x in config.adjust)
-    if period and our_period in ("years", "months") and period != our_period and not is_scaled:
+    is_settled = is_scaled and field in ONLY_IF_NAMED  # A term or an age has dates that can take its place.
+    if period and our_period in ("years", "months") and period != our_period and not is_settled:
         remedy = "Name the dates instead: issue_date, birth_date or end_date"
         if field in ONLY_IF_NAMED:
             ours, theirs = PER_YEAR[our_period], PER_YEAR.get(period, 4)
             factor = f"/ {theirs / ours:g}" if theirs > ours else f"* {ours / theirs:g}"
-            remedy = f'Convert it by [[adjust]] with compute = {{ {field} = "{field} {factor}" }}'
+            remedy = f'Convert it by [[adjust]] with compute = {{ {field} = "{field} {factor}" }}. {to_confirm(field)}'
         if is_converted := _is_converted(field, config):
             remedy = (
                 f"Figures not in [values.{field}] are read as {our_period}. Remove that, and the header's unit is used"

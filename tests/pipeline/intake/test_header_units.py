@@ -15,6 +15,8 @@ def test_a_guarantee_in_months_is_refused_until_it_is_converted(project):
     assert finding.rule == "other_unit" and 'compute = { guarantee_years = "guarantee_years / 12" }' in finding.reason
     converted = outcome(project, written, **named | adjusted(compute={"guarantee_years": "guarantee_years / 12"}))
     assert converted == outcome(project, [row("term", guarantee_years=20)], **book) and converted[0]
+    vouched = named | adjusted(scale={"guarantee_years": 1})
+    assert outcome(project, [row("term", certain_months=20)], **vouched) == converted
 
 
 @pytest.mark.parametrize(
