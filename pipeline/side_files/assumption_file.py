@@ -126,14 +126,16 @@ class SideFile:
         }
 
     def _plain_decimals(self, text: pl.DataFrame, readers: Mapping[str, Reader]) -> dict[str, pl.Series]:
-        """The columns of plain numbers, where the first rows prove a decimal point. These need no slower reading."""
+        """The columns of plain numbers, where the first rows prove the decimal mark. These need no slower reading."""
         numeric = {name: reader for name, reader in readers.items() if reader.read is read_numbers}
         head, decimal = text.head(_SAMPLE), next((reader.convention for reader in numeric.values()), None)
         for name, reader in numeric.items():
             Column(name, head[f"text:{name}"], head["row"], self.file.name, reader)  # This gives the evidence.
-        if decimal is None or not decimal.is_settled or decimal.decided != ".":
+        if decimal is None or not decimal.is_settled:
             return {}
         texts = {name: text[f"text:{name}"].replace("", None) for name in numeric}
+        if decimal.decided == ",":  # A point then sets thousands apart, so its column is not plain.
+            texts = {name: x.str.replace(",", ".") for name, x in texts.items() if not x.str.contains("[.]").any()}
         numbers = {name: column.cast(pl.Float64, strict=False) for name, column in texts.items()}
         return {name: column for name, column in numbers.items() if column.null_count() == texts[name].null_count()}
 

@@ -98,3 +98,10 @@ def test_a_cell_that_shows_millions_is_not_multiplied_again(actuals):
     assert actuals(xlsx(a=rows)).frame["claims"].to_list() == [1e8, 7e6]
     rows[1][2] = (10**8, "#,##0,")
     assert actuals.warning(xlsx(a=rows)).rule == "cell_format"
+
+
+@pytest.mark.parametrize(("last", "meant"), [("2,25", 2.25), ("1.250", 1_250), ("1.250,5", 1_250.5)])
+def test_a_long_file_with_decimal_commas_keeps_its_thousands(actuals, last, meant):
+    head = "group_id;month_end;claims\n" + "".join(f"G{n};2024-02;{n},5\n" for n in range(1_001))
+    assert actuals(f"{head}H;2024-02;{last}\n").frame["claims"].to_list() == [*(n + 0.5 for n in range(1_001)), meant]
+    assert actuals.refusal(f"{head}H;2024-02;2.25\n").rule == "mixed_decimal"
