@@ -107,12 +107,12 @@ class LookUpUse:
 
 
 def look_ups_in(section: Section, prefix: str = "") -> Iterator[LookUpUse]:
-    for key, value in section:
+    for key, value in vars(section).items():
         if isinstance(value, LookUp):
             yield LookUpUse(prefix + key, section, key, value)
         elif isinstance(value, Section):
             yield from look_ups_in(value, f"{prefix}{key}.")
-        elif isinstance(value, Mapping):
+        elif isinstance(value, dict):
             for name, inner in value.items():
                 if isinstance(inner, Section):
                     yield from look_ups_in(inner, f"{prefix}{key}.{name}.")

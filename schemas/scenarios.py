@@ -33,11 +33,11 @@ class Scenario:
             keys = self.keys_for(name)
             suited = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
             try:
-                replaced = Basis.model_validate(changed(dict(basis), suited))
+                replaced = Basis.model_validate(changed(dict(basis), suited)) if suited else basis
                 shocked = {
                     key: scaled for key in SCALES if key in keys and (scaled := _scaled(replaced, key, keys[key]))
                 }
-                bases[name] = Basis.model_validate(dict(replaced) | dict(shocked.values()))
+                bases[name] = Basis.model_validate(dict(replaced) | dict(shocked.values())) if shocked else replaced
             except ValidationError as error:
                 key, reason = describe(error.errors()[0])
                 if len(self.configured) > 1:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Self
 
@@ -51,17 +51,13 @@ class Curve:
     def of_yearly_rates(cls, rates: list[float], reference_date: date | None) -> Self:
         """The last rate goes on. A year's twelve months earn alike."""
         yearly = tuple(rates[min(year, len(rates) - 1)] for year in range(SPAN))
-        monthly = tuple(math.expm1(math.log1p(rate) / 12) for rate in yearly for _ in range(12))
+        monthly = tuple(np.repeat([math.expm1(math.log1p(rate) / 12) for rate in yearly], 12).tolist())
         return cls(reference_date, yearly, monthly)
 
     @classmethod
     def of_spot_rates(cls, spots: Mapping[float, float], reference_date: date | None) -> Self:
         """`spots` are yearly effective rates by term in years."""
-        growth = [(1 + spot_rate(spots, year)) ** year for year in range(SPAN + 1)]
-        log_growth = [month / 12 * math.log1p(spot_rate(spots, month / 12)) for month in range(12 * SPAN + 1)]
-        yearly = tuple(later / earlier - 1 for earlier, later in pairwise(growth))
-        monthly = tuple(math.expm1(later - earlier) for earlier, later in pairwise(log_growth))
-        return cls(reference_date, yearly, monthly)
+        return cls(reference_date, *_forward_rates(tuple(spots.items())))
 
     @property
     def flat_rate(self) -> float | None:
@@ -72,6 +68,16 @@ class Curve:
     def discount_factors(self) -> Floats:
         """Element j is the value at the reference date of 1 that is paid j months later."""
         return np.append(1.0, np.cumprod(1 / (1 + np.array(self.monthly_forwards))))
+
+
+@lru_cache(64)  # Every step of a run, and most of its scenarios, ask for the same few.
+def _forward_rates(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """By the year and by the month."""
+    spots = dict(points)
+    growth = [(1 + spot_rate(spots, year)) ** year for year in range(SPAN + 1)]
+    log_growth = [month / 12 * math.log1p(spot_rate(spots, month / 12)) for month in range(12 * SPAN + 1)]
+    yearly = tuple(later / earlier - 1 for earlier, later in pairwise(growth))
+    return yearly, tuple(math.expm1(later - earlier) for earlier, later in pairwise(log_growth))
 
 
 def spot_rate(curve: Mapping[float, float], term: float) -> float:
