@@ -11,13 +11,14 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import beside_lifelib
 import company
+import joins
 import polars as pl
+import release_3
 import studies
 from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process, self_timed
 from workloads import CONTENDERS, MILLION, Workloads
-
-LIFELIB_ROWS = 500_000  # It keeps every month of every variable, and this many fill most of 24 GiB.
 
 
 class Benchmarks:
@@ -106,28 +107,23 @@ class Benchmarks:
 
     def projection(self) -> None:
         """Each policy's reserve and every flow by month, in memory, for policies like lifelib's BasicTerm_ME."""
-        work = self.work
-        for peer, policies in (("numba", MILLION), ("lifelib", LIFELIB_ROWS)):
-            commands = {
-                f"Cadangan, {policies:,}": [sys.executable, CONTENDERS / "with_cadangan_monthly.py"],
-                peer: [work.peer(peer), CONTENDERS / f"with_{peer}.py"],
-            }
-            ours, theirs = self.in_turn(
-                {name: partial(self_timed, [*command, work.term_book(policies)]) for name, command in commands.items()}
-            ).values()
-            if peer == "lifelib":
-                self.targets.at_least("speed / lifelib's", theirs.seconds / ours.seconds, 100)
-            else:
-                self.targets.at_most("time / that of the loop for values alone", ours.seconds / theirs.seconds, 4)
+        beside_lifelib.basic_term(self.work, self.targets, self.repeats)
 
     def savings(self) -> None:
         """Each policy's present values and every flow by month, in memory, for lifelib's CashValue_ME."""
-        commands = {
-            "Cadangan": [sys.executable, CONTENDERS / "with_cadangan_savings.py", self.work.savings_book()],
-            "lifelib": [self.work.peer("lifelib"), CONTENDERS / "with_lifelib_savings.py"],
-        }
-        ours, theirs = self.in_turn({name: partial(self_timed, command) for name, command in commands.items()}).values()
-        self.targets.at_least("speed / lifelib's", theirs.seconds / ours.seconds, 100)
+        beside_lifelib.cash_value(self.work, self.targets, self.repeats)
+
+    def agreement(self) -> None:
+        """Every model point in force of lifelib's BasicTerm_ME, through `cadangan run`, against lifelib's own value."""
+        beside_lifelib.agreement(self.work, self.targets)
+
+    def release(self) -> None:
+        """Whole runs and the first compile, beside release 3. It needs this repository's history."""
+        release_3.beside_release_3(self.work, self.targets, self.repeats)
+
+    def join(self) -> None:
+        """The yearly example with its sums assured from 2,000,000 rows of units, beside the example as it is."""
+        joins.beside_the_yearly_example(self.work, self.targets, self.repeats)
 
     def features(self) -> None:
         """1,000,000 policies with covers, funds, bonuses, renewals and look-ups, beside the yearly example."""
@@ -333,7 +329,7 @@ class Benchmarks:
 GROUPS = (
     *("example", "company", "company_scale", "dask", "methods", "products", "monthly", "rates", "features"),
     *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "profit", "study"),
-    *("projection", "savings", "engine", "distinct", "export"),
+    *("release", "join", "agreement", "projection", "savings", "engine", "distinct", "export"),
 )
 
 

@@ -21,6 +21,21 @@ def death_rates():
     return {sex: [float(row[name]) for row in rows] for sex, name in (("M", "male"), ("F", "female"))}
 
 
+def basic_term_basis(folder):
+    """lifelib's BasicTerm_ME as a basis, on the rates that `with_lifelib.py` has saved there."""
+    spots = [float(row["spot"]) for row in csv.DictReader((folder / "spots.csv").read_text().splitlines())][:21]
+    return {
+        "step": "month",
+        "method": "gross_premium",
+        "mortality": {"file": str(folder / "mortality.csv"), "ages": "attained"},
+        "fractional": "constant_force",
+        "claims": "start_of_month",
+        "interest": {"spot": {str(year + month / 12): spot for year, spot in enumerate(spots) for month in (0, 11)}},
+        "lapse": {"1": 0.1, "2": 0.08, "3": 0.06, "4": 0.04, "5": 0.02},
+        "expenses": {"initial": 300, "per_policy": 60, "inflation": 0.01, "premium_share": {"1": 1, "2": 0}},
+    }
+
+
 def timed(work):
     """The seconds that the work takes, and its result."""
     start = time.perf_counter()

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import polars as pl
-from common import report, timed
+from common import basic_term_basis, report, timed
 
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation import steps
@@ -15,18 +15,7 @@ from pipeline.warehouse.store import MemoryStore
 from schemas.manifest import BASE
 
 path = Path(sys.argv[1])
-spots = pl.read_csv(path.with_name("spots.csv")).head(21).rows()
-BASIS = {
-    "step": "month",
-    "method": "gross_premium",
-    "schedules": False,
-    "mortality": {"file": str(path.with_name("mortality.csv")), "ages": "attained"},
-    "fractional": "constant_force",
-    "claims": "start_of_month",
-    "interest": {"spot": {year + month / 12: spot for year, spot in spots for month in (0, 11)}},
-    "lapse": {1: 0.1, 2: 0.08, 3: 0.06, 4: 0.04, 5: 0.02},
-    "expenses": {"initial": 300, "per_policy": 60, "inflation": 0.01, "premium_share": {1: 1, 2: 0}},
-}
+BASIS = basic_term_basis(path.parent) | {"schedules": False}
 job = Job.load({"valuation_date": "2026-01-01", "bases": {"b": BASIS}, "products": {"term": {"kind": "term"}}})
 store = MemoryStore()
 store.save(job.manifest())
