@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS
+from pipeline.actuarial.contracts.flows import NET_OUTGO
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.schedules import Schedules
-from pipeline.valuation.projecting import NET_OUTGO, projection_of
+from pipeline.valuation.projecting import projection_of
 from schemas.look_ups import LookUp
 from schemas.view_columns import ALL_FLOWS
 

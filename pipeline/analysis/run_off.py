@@ -102,9 +102,11 @@ class _SliceRunOff:
 
 def _projected(members: pl.DataFrame, schedules: Schedules) -> pl.DataFrame:
     """With the SUMS of each pool."""
+    from pipeline.actuarial.projection.run_off import run_off as projected_run_off  # So yearly runs import no Numba.
+
     plan, pools = schedules.plan, members.select("pool").unique().with_row_index("group")
     groups = members.select("pool").join(pools, on="pool", nulls_equal=True, maintain_order="left")["group"]
-    years = projection_of(members, schedules).run_off(groups if plan.product.is_pooled else None)
+    years = projected_run_off(projection_of(members, schedules), groups)
     names = {"currency": pl.lit(plan.product.currency), "product": pl.lit(plan.name)}
     return years.with_columns(pools["pool"].gather(years["group"]), **names).drop("group").cast({"year": pl.Int32})
 

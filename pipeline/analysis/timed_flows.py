@@ -9,9 +9,10 @@ from functools import partial
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
+from pipeline.actuarial.contracts.flows import NET_OUTGO
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.batches import Batch, Slice, map_slices
-from pipeline.valuation.projecting import NET_OUTGO, projection_of
+from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.basis import Basis

@@ -1,8 +1,8 @@
 """Values a batch of policies, a slice of its cells at a time, so that memory stays bounded."""
 
-from collections.abc import Callable, Iterator, Sequence
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
@@ -18,8 +18,8 @@ from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
-from pipeline.valuation.pools import POOL_TERMS, has_pools, sums_of, with_pools
-from pipeline.valuation.projecting import book_any
+from pipeline.valuation.pools import POOL_TERMS, sums_of, with_pool_shares
+from pipeline.valuation.projecting import Prepared, book_any
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
 from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
 from schemas.view_columns import GIVEN_AMOUNTS, KEPT
@@ -44,6 +44,11 @@ class Slice:
 
     first_cell: int
     schedules: Schedules
+    prepared: Prepared = field(default_factory=Prepared)
+
+    def under(self, plan: Plan) -> "Slice":
+        """The same policies and cash values, on a plan that `has_cells_of` its own."""
+        return replace(self, schedules=replace(self.schedules, plan=plan))
 
     @property
     def cell_range(self) -> tuple[int, int]:
@@ -106,21 +111,50 @@ class Batch:
         self._figures = figures.with_columns(cell=self._cell, valuation_date=model.valuation_date)
         self._members: dict[tuple[int, int], pl.DataFrame] = {}
 
-    def totals_under(self, model: Model, pools: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
-        """`plan_totals` under other assumptions. `known` has this batch's own, which serve where nothing changes.
+    def map_under(
+        self,
+        models: Mapping[str, Model],
+        work: Callable[["Batch", Slice, str], T],
+        skips: Callable[[Plan, Plan], bool] = Plan.is_like,
+    ) -> Iterator[T]:
+        """Works through the slices under each named model, except where it `skips` a plan for its like there.
 
-        A pooled plan changes with any other plan of its `pools`.
+        A slice that the projection books is prepared once, for all the models that leave its cells as they are.
         """
-        same = self.model.is_unchanged_in(model) & ~self.model.per_plan(lambda plan: plan.product.is_pooled)
-        batch = copy(self) if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
-        batch.policies = with_pools(self.policies, pools, model) if has_pools(model) else self.policies
+        own, shared, apart = self.model.numbered_plans, dict[str, list[int]](), dict[str, list[int]]()
+        for name, model in models.items():
+            for number in self.cells["plan"].unique():
+                if not skips(own[number], other := model.numbered_plans[number]):
+                    (shared if other.has_cells_of(own[number]) else apart).setdefault(name, []).append(number)
 
-        def total(part: Slice) -> pl.DataFrame:
-            booked = batch.book(part, [*_RESERVES, "position"])
-            return plan_totals(booked.select(to_money(pl.col(_RESERVES))), booked["position"], part)
+        def under_each(part: Slice) -> list[T]:
+            number = part.schedules.grid.cells["plan"][0]
+            names = (name for name, numbers in shared.items() if number in numbers)
+            return [work(self, part.under(models[name].numbered_plans[number]), name) for name in names]
 
-        totals = map_slices(batch.cells, model, total, reserves_only=True, without=same, in_families=lambda _: True)
-        return pl.concat([known.filter(same), *totals])
+        is_shared = pl.col("plan").is_in([number for numbers in shared.values() for number in numbers])
+        for results in map_slices(self.cells, self.model, under_each, without=~is_shared) if shared else ():
+            yield from results
+        for name, numbers in apart.items():
+            model, without = models[name], ~pl.col("plan").is_in(numbers)
+            batch = self if splitting_keys(model) == splitting_keys(self.model) else Batch(self.policies, model)
+            of_slice = partial(_on_slice, work, batch, name)
+            yield from map_slices(
+                batch.cells, model, of_slice, reserves_only=True, without=without, in_families=lambda _: True
+            )
+
+    def totals_under(self, models: Mapping[str, Model], pools: Mapping[str, pl.DataFrame]) -> list[pl.DataFrame]:
+        """`plan_totals` with the `scenario`, of the plans that change. A pooled one changes with its `pools`."""
+
+        def total(batch: Batch, part: Slice, scenario: str) -> pl.DataFrame:
+            members = batch.members(part)
+            if part.schedules.plan.product.is_pooled:
+                members = with_pool_shares(members, pools[scenario])
+            booked = book_any(members, part.schedules, [*_RESERVES, "position"], prepared=part.prepared)
+            totals = plan_totals(booked.select(to_money(pl.col(_RESERVES))), booked["position"], part)
+            return totals.with_columns(scenario=pl.lit(scenario))
+
+        return list(self.map_under(models, total, lambda own, other: own.is_like(other) and not own.product.is_pooled))
 
     def members(self, part: Slice) -> pl.DataFrame:
         """A slice's policies. `index` is their place in the batch, and `position` their cell's in the slice."""
@@ -130,8 +164,10 @@ class Batch:
             self._members[cells] = members.with_columns(position=pl.col("cell") - part.first_cell).rechunk()
         members = self._members[cells]
         if part.schedules.plan.needs_projection:
-            more = self.policies.select(_FOR_THE_PROJECTION | _OF_POOL)
-            return members.hstack(more.filter(self._cell.is_between(*cells)).rechunk())
+            if part.prepared.members is None:
+                more = self.policies.select(_FOR_THE_PROJECTION | _OF_POOL).filter(self._cell.is_between(*cells))
+                part.prepared.members = members.hstack(more.rechunk())
+            return part.prepared.members
         return members
 
     def forget(self, part: Slice) -> None:
@@ -140,15 +176,15 @@ class Batch:
 
     def book(self, part: Slice, only: Sequence[str] = ()) -> pl.DataFrame:
         """The booked amounts of a slice's `members`."""
-        return book_any(self.members(part), part.schedules, only, self.months_passed)
+        return book_any(self.members(part), part.schedules, only, self.months_passed, part.prepared)
 
-    def pool_sums(self) -> Iterator[pl.DataFrame]:
-        """Today's, of a batch whose policies all have a `pool`."""
+    def pool_sums(self, models: Mapping[str, Model]) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Today's under each model, of a batch whose policies all have a `pool`."""
 
-        def of_slice(part: Slice) -> pl.DataFrame:
-            return sums_of(self.book(part, ["reserve", *POOL_TERMS]).with_columns(year=0))
+        def of_slice(batch: Batch, part: Slice, name: str) -> tuple[str, pl.DataFrame]:
+            return name, sums_of(batch.book(part, ["reserve", *POOL_TERMS]).with_columns(year=0))
 
-        return map_slices(self.cells, self.model, of_slice, reserves_only=True)
+        return self.map_under(models, of_slice, skips=lambda *_: False)
 
     def amounts(self, *names: str) -> pl.DataFrame:
         """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""
@@ -169,6 +205,10 @@ class Batch:
             first, end = of_slice["index"].search_sorted(pl.Series([start, start + length], dtype=pl.UInt32))
             parts.append(of_slice[first:end].with_columns(pl.col("index") - start))
         return policies.hstack(in_batch_order(parts)).select(*TABLES["booked"], cs.starts_with(KEPT))
+
+
+def _on_slice(work: Callable[[Batch, Slice, str], T], batch: Batch, name: str, part: Slice) -> T:
+    return work(batch, part, name)
 
 
 def rounded(booked: pl.DataFrame) -> pl.DataFrame:

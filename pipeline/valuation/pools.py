@@ -78,6 +78,10 @@ def stored_pools(store: Store, scenario: str = BASE, test: str | None = None) ->
 
 def with_pools(policies: Rows, pools: pl.DataFrame, model: Model) -> Rows:
     """Adds each row's `pool` and today's `pool_share`, which are null where it stands alone."""
+    return with_pool_shares(policies.with_columns(pool_of(model)), pools)
+
+
+def with_pool_shares(policies: Rows, pools: pl.DataFrame) -> Rows:
     today = pools.filter(year=0)
     share = pl.col("pool").replace_strict(today["pool"], today["pool_share"], default=None, return_dtype=pl.Float64)
-    return policies.with_columns(pool_of(model)).with_columns(pool_share=share)
+    return policies.with_columns(pool_share=share)

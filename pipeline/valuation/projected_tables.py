@@ -1,16 +1,20 @@
 """The projection's totals by group and month: each batch's exact sums, and the three tables made from them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money
+from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.plan import Plan
+from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
+from schemas.errors import Finding, Place
 from schemas.ifrs17 import is_month_end
-from schemas.manifest import Manifest
+from schemas.limits import GROUP_MONTHS
+from schemas.manifest import BASE, Manifest
 from schemas.results import TABLES
 from schemas.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT, grouping_columns
 
@@ -22,17 +26,41 @@ _COUNTS = ("in_force", "deaths", "lapses", "other_exits")
 _TIMINGS = pl.Enum(["start", "during", "end"])
 
 
-def groups_of(policies: pl.DataFrame, plan: Plan, project_by: Sequence[str]) -> tuple[pl.DataFrame, pl.Series | None]:
-    """The distinct values of `project_by` as text, each with its number `group`, and each policy's number."""
-
+def _keys(columns: Container[str], project_by: Sequence[str], birthday: str) -> list[pl.Expr]:
     def value(name: str) -> pl.Expr:
-        if KEPT + name in policies:
+        if KEPT + name in columns:
             return pl.col(KEPT + name)
-        if name == "issue_age" and plan.basis.age != "last":  # As in the view `reserves`.
-            return pl.col(f"{plan.basis.age}_age")
+        if name == "issue_age" and birthday != "last":  # As in the view `reserves`.
+            return pl.col(f"{birthday}_age")
         return pl.col("issue_date").dt.year() if name == "issue_year" else pl.col(name)
 
-    keys = policies.select(value(name).cast(pl.String).alias(BY + name) for name in grouping_columns(project_by))
+    return [value(name).cast(pl.String).alias(BY + name) for name in grouping_columns(project_by)]
+
+
+def too_many_groups(store: Store, manifest: Manifest) -> list[Finding]:
+    """A group runs as long as its longest policy. Here a policy for life is taken to end at age 110."""
+    project_by = manifest.configuration.project_by
+    if not grouping_columns(project_by) or not manifest.valued:
+        return []
+    model, policies = models_of(store, manifest)[BASE], store.scan("policies")
+    renewal = model.per_product(lambda x: x.renewable and 12 * x.renewable.years, pl.Int32)
+    term = pl.coalesce("term_months", 12 * (110 - pl.col("issue_age"))).cast(pl.Int32)
+    months_left = term - completed_months(pl.col("issue_date"), pl.lit(manifest.valuation_date))
+    keys = _keys(policies.collect_schema(), project_by, "last")
+    spans = policies.group_by("product", "basis", *keys).agg(months=pl.min_horizontal(months_left, renewal).max())
+    groups = model.with_plans(spans.collect()).filter(model.per_plan(lambda plan: plan.basis.is_monthly))
+    if (months := groups["months"].cast(pl.Int64).sum()) <= GROUP_MONTHS:
+        return []
+    reason = (
+        f"makes {groups.height:,} groups with {months:,} months between them, and the limit is {GROUP_MONTHS:,}. "
+        "List fewer or coarser columns. The view present_values has the values of single policies"
+    )
+    return [Finding("configuration", reason, "project_by", (Place("configuration"),))]
+
+
+def groups_of(policies: pl.DataFrame, plan: Plan, project_by: Sequence[str]) -> tuple[pl.DataFrame, pl.Series | None]:
+    """The distinct values of `project_by` as text, each with its number `group`, and each policy's number."""
+    keys = policies.select(_keys(policies.columns, project_by, plan.basis.age))
     if not keys.width:
         return pl.DataFrame({"group": [0]}), None
     groups = keys.unique().with_columns(group=pl.int_range(pl.len()))

@@ -1,14 +1,16 @@
 """Joins the projection to the cells: hands it their figures, books by it, and holds the two to each other."""
 
-from collections.abc import Sequence
-from functools import reduce
-from operator import add
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats, Grid
+from pipeline.actuarial.bases.look_ups import ByYear
+from pipeline.actuarial.contracts.flows import CEDED_OUTGO, NET_OUTGO, TOTAL_OUTGO
+from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
@@ -19,25 +21,35 @@ from schemas.view_columns import ALL_FLOWS, VALUE_OF
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projection
 
-_OUTGO = reduce(add, (pl.col(flow) for flow in ALL_FLOWS if flow != "premiums"))
-NET_OUTGO = _OUTGO - pl.col("premiums")
-_CEDED_RESERVE = pl.col("ceded_benefits") - pl.col("ceded_premiums")
-
 
 def cell_by_cell(grid: Grid, figure: pl.Expr) -> Floats:
     """A figure of each row, laid out as the projection takes it."""
     return np.asarray(grid.array(figure.fill_null(0))[grid.cell_by_cell])
 
 
-def projection_of(policies: pl.DataFrame, schedules: Schedules, months_passed: int = 0) -> "Projection":
+@dataclass
+class Prepared:
+    """What is worked out once for some policies, and serves them under each scenario that leaves their cells alone."""
+
+    members: pl.DataFrame | None = None
+    projection: "Projection | None" = None
+    look_ups: dict[Hashable, ByYear] = field(default_factory=dict)
+
+
+def projection_of(
+    policies: pl.DataFrame, schedules: Schedules, months_passed: int = 0, prepared: Prepared | None = None
+) -> "Projection":
     """Of the cells' figures, it is handed only their cash values and their valuation premiums."""
     from pipeline.actuarial.projection.book import Projection  # So a yearly run does not import Numba.
 
-    grid, plan = schedules.grid, schedules.plan
-
+    grid, plan, prepared = schedules.grid, schedules.plan, prepared or Prepared()
+    settings = {name: setting.by_year(policies, prepared.look_ups) for name, setting in settings_of(plan).items()}
+    if prepared.projection:
+        return prepared.projection.under(plan, settings)
     cash_value = cell_by_cell(grid, pl.col("cash_value")) if plan.tariff or plan.surrender else None
     valuation_premium = None if plan.basis.is_gross else cell_by_cell(grid, pl.col("valuation_premium"))
-    return Projection(plan, grid.cells, policies, cash_value, valuation_premium, months_passed)
+    prepared.projection = Projection(plan, grid.cells, policies, settings, cash_value, valuation_premium, months_passed)
+    return prepared.projection
 
 
 def book_projected(
@@ -51,7 +63,7 @@ def book_projected(
     plan, years = schedules.plan, policies["duration"].cast(pl.Int64).to_numpy()
 
     def today(setting: str) -> pl.Series:
-        return pl.Series(projection.settings.yearly[setting].in_year(years))
+        return pl.Series(projection.settings[setting].in_year(years))
 
     on_surrender = pl.lit(0.0)
     if plan.product.fund:
@@ -61,9 +73,9 @@ def book_projected(
         on_surrender = pl.lit(policies["vested_bonus"].fill_null(0) * today("bonus_surrender") * is_living)
     projected = values.select(
         net_outgo=NET_OUTGO,
-        ceded_reserve=_CEDED_RESERVE,
-        strain="strain",
-        ceded_strain="ceded_strain",
+        ceded_reserve=CEDED_OUTGO,
+        highest_outgo="highest_outgo",
+        highest_ceded_outgo="highest_ceded_outgo",
         savings_on_surrender=on_surrender,
     )
     if not only:
@@ -74,12 +86,16 @@ def book_projected(
 
 
 def book_any(
-    policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = (), months_passed: int = 0
+    policies: pl.DataFrame,
+    schedules: Schedules,
+    only: Sequence[str] = (),
+    months_passed: int = 0,
+    prepared: Prepared | None = None,
 ) -> pl.DataFrame:
     """As `book`, by the schedules if the plan has any, or else by the projection."""
     if schedules.plan.has_schedules:
         return book(policies, schedules, only)
-    projection = projection_of(policies, schedules, months_passed)
+    projection = projection_of(policies, schedules, months_passed, prepared)
     return book_projected(policies, schedules, projection, projection.values(), only)
 
 
@@ -89,8 +105,8 @@ def check_against_reserves(booked: pl.DataFrame, values: pl.DataFrame, schedules
     initial = expenses.initial if expenses and not isinstance(expenses.initial, LookUp) else 0
     amounts = booked["sum_assured"] + booked["gross_premium"].fill_null(0) + initial
     # A reserve is a difference of such values, and doubles hold only so many of their digits.
-    tolerance = TOLERANCE * (_OUTGO + pl.col("premiums") + pl.col("ceded_premiums") + amounts / 1_000 + 1)
-    pairs = {"reserve": (NET_OUTGO, "interpolated"), "ceded reserve": (_CEDED_RESERVE, "unfloored_ceded")}
+    tolerance = TOLERANCE * (TOTAL_OUTGO + pl.col("premiums") + pl.col("ceded_premiums") + amounts / 1_000 + 1)
+    pairs = {"reserve": (NET_OUTGO, "interpolated"), "ceded reserve": (CEDED_OUTGO, "unfloored_ceded")}
     for name, (projected, column) in pairs.items():
         agrees = ((projected - booked[column]).abs() <= tolerance) & projected.is_finite()
         if differing := values.select((~agrees.fill_null(False)).sum()).item():

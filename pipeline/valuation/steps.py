@@ -1,5 +1,6 @@
 """The steps of a valuation. Each takes a store and leaves its results there; `pipeline.valuation.run` orders them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,6 +87,7 @@ def validate(store: Store) -> None:
             whole_book.warn_of_exclusions(store, manifest)
             whole_book.warn_of_borrowed_rates(store, manifest)
             whole_book.note_later_exits(store, manifest)
+            manifest.refusals += projected_tables.too_many_groups(store, manifest)
     if manifest.is_refused:
         raise RefusedError.of(manifest.rejected, manifest.configuration.max_rejects, manifest.all_findings)
 
@@ -110,11 +112,13 @@ def plan_batches(store: Store) -> list[BatchPlan]:
 
 def pools(store: Store) -> None:
     """Adds up each pool of unexpired risk, on the bases and under each scenario."""
-    batches = plan_batches(store)
-    for number, (scenario, model) in enumerate(models_of(store).items()):
-        members = (pooled(store.scan("policies", plan.parts), model) for plan in batches)
-        sums = (sums for rows in members if rows.height for sums in Batch(rows, model).pool_sums())
-        put_pools(store, f"scenario-{number:04}", added_up(sums), scenario)
+    models, sums = models_of(store), defaultdict[str, list[pl.DataFrame]](list)
+    for plan in plan_batches(store):
+        if (members := pooled(store.scan("policies", plan.parts), models[BASE])).height:
+            for scenario, of_slice in Batch(members, models[BASE]).pool_sums(models):
+                sums[scenario].append(of_slice)
+    for number, scenario in enumerate(models):
+        put_pools(store, f"scenario-{number:04}", added_up(sums[scenario]), scenario)
 
 
 def reserves(store: Store, plan: BatchPlan) -> None:
@@ -156,10 +160,12 @@ def reserves(store: Store, plan: BatchPlan) -> None:
                 store.put(table, name, projected_tables.added_up(pl.concat(sums)))
 
     def revalue() -> None:
-        """One scenario at a time, since each uses all the threads, and two at once would only take more memory."""
-        for number, (scenario, shocked) in enumerate(models.items()):
-            by_plan = batch.totals_under(shocked, stored_pools(store, scenario), pl.concat(x.totals for x in slices))
-            store.put("scenario_parts", f"{name}-{number}", by_plan.with_columns(scenario=pl.lit(scenario)))
+        """A plan that a scenario leaves as it is keeps its own totals."""
+        if models:
+            changed = batch.totals_under(models, {scenario: stored_pools(store, scenario) for scenario in models})
+            own = pl.concat(x.totals for x in slices).join(pl.DataFrame({"scenario": [*models]}), how="cross")
+            kept = own.join(pl.concat([own.clear(), *changed]), on=["plan", "scenario"], how="anti")
+            store.put("scenario_parts", name, pl.concat([kept, *changed]))
 
     together(write, revalue)
 

@@ -67,11 +67,6 @@ class Model:
             basis = pl.col("basis").replace_strict(places, default=None, return_dtype=pl.UInt32).fill_null(basis)
         return rows.with_columns(plan=pl.col("product").to_physical().cast(pl.UInt32) * len(places) + basis)
 
-    def is_unchanged_in(self, scenario: "Model") -> pl.Expr:
-        """Whether each row's `plan` has the same assumptions there."""
-        plans = zip(self.numbered_plans, scenario.numbered_plans, strict=True)
-        return pl.col("plan").is_in([number for number, (plan, other) in enumerate(plans) if plan.is_like(other)])
-
     def per_plan(self, fact: Callable[[Plan], Any], dtype: Any = None) -> pl.Expr:
         """A fact about each row's `plan`."""
         return look_up([fact(plan) for plan in self.numbered_plans], pl.col("plan"), dtype)

@@ -77,6 +77,13 @@ class Plan:
         pairs = zip(self.all_assumptions, other.all_assumptions, strict=True)
         return all(one.basis == two.basis and one.mortality is two.mortality for one, two in pairs)
 
+    def has_cells_of(self, other: "Plan") -> bool:
+        """Whether the projection books both, with the same cells, periods and cash values."""
+        if self.has_schedules or other.has_schedules:
+            return False
+        has_same_lives = self.basis.age == other.basis.age and self.basis.mortality == other.basis.mortality
+        return has_same_lives and (not self.surrender or self.surrender is other.surrender)
+
     def for_reserves_only(self) -> "Plan":
         """Without what is only shown beside a reserve, and plays no part in it."""
         uses_surrender_values = self.basis.is_gross or "surrender_value" in self.basis.floors

@@ -1,8 +1,9 @@
 """A plan's settings that may vary by policy and policy year, whether they are numbers, steps or look-ups."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -47,19 +48,27 @@ class PlanSetting:
             keys |= {KEY + name: pl.col(f"{KEY}{name}_2") for name in KEYS_OF_A_LIFE if KEY + name in policies}
         return policies.with_columns(**keys)
 
-    def by_year(self, policies: pl.DataFrame) -> ByYear:
+    def by_year(self, policies: pl.DataFrame, known: dict[Hashable, ByYear] | None = None) -> ByYear:
+        """`known` keeps what was looked up for these policies, since most scenarios only scale it."""
+        if not isinstance(self.given, LookUp) and self.base_year is None:
+            return ByYear(np.array(by_year(as_steps(self.given), self.before), np.float64)[None, :, None])
+        known = {} if known is None else known
+        scale = self.given.scale if isinstance(self.given, LookUp) else cast(float, self.given)
+        improvement = None if self.base_year is None else (self.base_year, scale)
+        if (key := (self.table, self.birthday, self.is_of_second_life, improvement)) not in known:
+            known[key] = self._looked_up(policies)
+        return known[key] if improvement else replace(known[key], values=known[key].values * scale)
+
+    def _looked_up(self, policies: pl.DataFrame) -> ByYear:
         if isinstance(self.given, LookUp):
             assert self.table
-            if self.base_year is not None:
-                return self.table.improvement(self._keys(policies), self.base_year, self.given.scale)
-            unscaled = self.table.by_year(self._keys(policies))
-            return replace(unscaled, values=unscaled.values * self.given.scale)
-        if self.base_year is not None:
-            assert not isinstance(self.given, Mapping)
-            issue_years, cohort = np.unique(policies["issue_date"].dt.year(), return_inverse=True)
-            factors = (1 - self.given) ** years_since(self.base_year, pl.Series(issue_years))
-            return ByYear(np.asarray(factors, np.float64)[:, :, None], cohort)
-        return ByYear(np.array(by_year(as_steps(self.given), self.before), np.float64)[None, :, None])
+            if self.base_year is None:
+                return self.table.by_year(self._keys(policies))
+            return self.table.improvement(self._keys(policies), self.base_year, self.given.scale)
+        assert self.base_year is not None and not isinstance(self.given, Mapping)
+        issue_years, cohort = np.unique(policies["issue_date"].dt.year(), return_inverse=True)
+        factors = (1 - self.given) ** years_since(self.base_year, pl.Series(issue_years))
+        return ByYear(np.asarray(factors, np.float64)[:, :, None], cohort)
 
 
 def _of_basis(assumptions: Assumptions, path: str, given: Setting | None) -> PlanSetting:

@@ -1,50 +1,67 @@
 """An annuity's payments: how they rise, and who is paid after the annuitant's death."""
 
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import ESCALATION, MONTHS_SPOUSE_DEATH_RATE, Contract, Lives, year_of
+import numpy as np
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 
 
 @compiled
-def rises_by(contract: Contract, month: int) -> int:
+def _rises_by(block: Block, month: float) -> int:
     """k(j): the whole years since the first payment."""
-    return year_of(contract, max(month - contract.terms.first_annuity, 0))
+    return max(int(month) - block.product.first_annuity, 0) // 12
+
+
+@lane_by_lane
+def start_level(block: Block) -> None:
+    policy = block.policy
+    for i in lanes(block):
+        growth = 1 + policy.escalation_rate[i]
+        level = growth ** -float(_rises_by(block, policy.escalated_to[i]))
+        for _ in range(_rises_by(block, block.j[i])):
+            level *= growth
+        block.month.annuity_level[i] = level
+
+
+@step
+def escalate(block: Block) -> None:
+    """On an anniversary of the first payment."""
+    for i in lanes(block):
+        growth = 1 + block.policy.escalation_rate[i]
+        rises = (block.j[i] > block.product.first_annuity) & (block.is_running[i] != 0)
+        block.month.annuity_level[i] *= growth if rises else 1.0
+
+
+@lane_by_lane
+def look_up_payment(block: Block, payments: Floats) -> None:
+    for i in lanes(block):
+        payment = payments[np.uintp(int(block.j[i]))]
+        block.month.annuity[i] = block.policy.sum_assured[i] * payment * block.month.annuity_level[i]
 
 
 @compiled
-def write_escalation(contract: Contract) -> None:
-    """The payments' level as a multiple of the sum assured, by the rises that there have been."""
-    policy, growth = contract.policy, 1 + contract.policy.escalation_rate
-    level = growth ** -float(rises_by(contract, policy.today)) if contract.terms.is_escalated_to_today else 1.0
-    for rises in range(rises_by(contract, policy.periods) + 1):
-        contract.rates.by_year[ESCALATION, rises] = level
-        level *= growth
-
-
-@compiled
-def level(contract: Contract, month: int) -> float:
-    return float(contract.rates.by_year[ESCALATION, rises_by(contract, month)])
-
-
-@compiled
-def payment(contract: Contract, month: int) -> float:
-    return float(contract.policy.sum_assured * contract.terms.annuity[month] * level(contract, month))
-
-
-@compiled
-def number_paid(contract: Contract, month: int, lives: Lives) -> tuple[float, float]:
+def number_paid(block: Block, i: int) -> tuple[float, float]:
     """How many whole payments are made, and how many of them would have been made whether or not anyone lived."""
-    is_guaranteed = month <= contract.policy.last_certain_payment
-    heirs = lives.dead_in_guarantee if is_guaranteed else 0.0
-    spouses = (lives.dead - heirs) * lives.spouse_alive * contract.policy.spouse_share
-    return lives.in_force + heirs + spouses, lives.in_force + heirs if is_guaranteed else 0.0
+    state, is_guaranteed = block.state, block.j[i] <= block.policy.last_certain_payment[i]
+    in_force, dead_in_guarantee = state.in_force[i], state.dead_in_guarantee[i]
+    heirs = dead_in_guarantee if is_guaranteed else 0.0
+    spouses = (state.dead[i] - heirs) * state.spouse_alive[i] * block.policy.spouse_share[i]
+    return in_force + heirs + spouses, in_force + heirs if is_guaranteed else 0.0
 
 
-@compiled
-def after_month(contract: Contract, month: int, lives: Lives, in_force: float, exits: float) -> Lives:
-    """The states at the next month's start. `exits` are the month's deaths, and claims that end the policy."""
-    if not contract.terms.pays_the_dead:
-        return Lives(in_force, 0.0, 0.0, 0.0)
-    in_guarantee = exits if month >= contract.terms.guarantee_starts else 0.0
-    spouse_dies = contract.rates.by_month[MONTHS_SPOUSE_DEATH_RATE, month] if contract.policy.spouse_share > 0 else 1.0
-    spouse_alive = lives.spouse_alive * (1 - spouse_dies)
-    return Lives(in_force, lives.dead + exits, lives.dead_in_guarantee + in_guarantee, spouse_alive)
+@step
+def add_to_the_dead(block: Block) -> None:
+    """The month's deaths, and its claims that end the policy."""
+    state, month = block.state, block.month
+    for i in lanes(block):
+        exits = month.deaths[i] + month.claims[i]
+        state.dead[i] += exits
+        state.dead_in_guarantee[i] += exits if block.j[i] >= block.product.guarantee_starts else 0.0
+
+
+@step
+def age_spouses(block: Block) -> None:
+    for i in lanes(block):
+        death_rate = block.month.spouse_death_rate[i]
+        block.state.spouse_alive[i] *= 1 - (death_rate if block.policy.spouse_share[i] > 0 else 1.0)

@@ -1,30 +1,23 @@
-"""A participating policy's bonuses. `bonus` is what has been declared on one policy."""
+"""A participating policy's bonuses and dividends."""
 
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import Contract, setting
-from pipeline.actuarial.projection.ledger import DIVIDENDS, Ledger, When
-from pipeline.actuarial.projection.payments import pay_benefit
-from pipeline.actuarial.projection.settings import BONUS_SURRENDER, DIVIDEND, ON_BONUS, REVERSIONARY, TERMINAL
+from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.compiling import compiled, step
+from pipeline.actuarial.projection.ledger import DIVIDENDS, DUE, SAVINGS, pay_benefit
 
 
-@compiled
-def declare(contract: Contract, ledger: Ledger, when: When, month: int, in_force: float, bonus: float) -> float:
-    """At an anniversary, with the rates of the year just ended. It pays the dividend, and gives the new bonus."""
-    sum_assured, last_month = contract.policy.sum_assured, month - 1
-    dividends = in_force * sum_assured * setting(contract, DIVIDEND, last_month)
-    pay_benefit(contract, ledger, when, DIVIDENDS, dividends, dividends)
-    on_sum_assured = sum_assured * setting(contract, REVERSIONARY, last_month)
-    return bonus + on_sum_assured + bonus * setting(contract, ON_BONUS, last_month)
-
-
-@compiled
-def with_terminal(contract: Contract, month: int, bonus: float) -> float:
-    """What a claim or a maturity gains."""
-    if not contract.features.is_participating:
-        return 0.0
-    return bonus + setting(contract, TERMINAL, month) * (contract.policy.sum_assured + bonus)
+@step
+def _declare(block: Block) -> None:
+    state, settings = block.state, block.settings
+    for i in lanes(block):
+        sum_assured, bonus = block.policy.sum_assured[i], state.bonus[i]
+        dividends = state.in_force[i] * sum_assured * settings.dividend[i]
+        block.amount[DIVIDENDS, i] = block.amount[SAVINGS, i] = dividends
+        declared = bonus + sum_assured * settings.reversionary[i] + bonus * settings.on_bonus[i]
+        state.bonus[i] = declared if block.is_running[i] else bonus
 
 
 @compiled
-def on_surrender(contract: Contract, month: int, bonus: float) -> float:
-    return bonus * setting(contract, BONUS_SURRENDER, month) if contract.features.is_participating else 0.0
+def declare(block: Block) -> None:
+    """At an anniversary, while the settings are still those of the year just ended."""
+    _declare(block)
+    pay_benefit(block, DIVIDENDS, DUE)

@@ -1,132 +1,175 @@
-"""All that the loop knows of one policy, and how a month finds the settings of its policy year."""
+"""What the loop is given of the contracts: each policy's fields, and its product's terms and payments."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.arrays.vectors import SPAN
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.inputs import Handed, Policy, policy_in
-from pipeline.actuarial.projection.settings import Settings
-from pipeline.actuarial.projection.terms import TO_START, Features, Terms
+from pipeline.actuarial.bases.assumptions import issue_age
+from pipeline.actuarial.contracts.covers import cover_amount, is_claimed
+from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM, periods_with_lapses
+from pipeline.actuarial.contracts.plan import Plan
+from pipeline.actuarial.contracts.reinsurance import ceded_sum
+from pipeline.actuarial.projection.block import Policy, Product
+from pipeline.actuarial.projection.layout import names_of
+from schemas.features import Effect, Fund
+from schemas.limits import MAX_AGE
 
-# The rows of `Rates.by_year`,
-DEATH_RATE, TREATY_RATE, SPOUSE_DEATH_RATE, COVER_CHARGES, ESCALATION = range(5)
-# of `Rates.by_month`, where a loan's balance is that at the month's start, as a share of the loan,
-MONTHS_DEATH_RATE, MONTHS_SPOUSE_DEATH_RATE, BALANCE = range(3)
-# and of each cover in `Rates.by_cover`. Incidence is 0 in a year in which the cover is not offered.
-COVER_SUM, INCIDENCE, MONTHS_INCIDENCE = range(3)
-
-
-class Rates(NamedTuple):
-    """Room that each policy fills in turn."""
-
-    by_year: Floats
-    by_month: Floats
-    by_cover: Floats  # By cover, row and policy year.
-    unclaimed: Floats  # Of each cover, the share of the policies in force that have not claimed it.
-
-
-def new_rates(covers: int) -> Rates:
-    return Rates(np.empty((5, SPAN)), np.empty((3, 12 * SPAN)), np.empty((covers, 3, SPAN)), np.empty(covers))
-
-
-class Book(NamedTuple):
-    """Some policies of one plan. The first three have a row for each."""
-
-    policies: Any
-    starts: NDArray[np.int64]
-    cover_amounts: Floats
-    features: Features
-    terms: Terms
-    settings: Settings
-    handed: Handed
-    rates: Rates
+SINGLE_LIFE, FIRST_DEATH, LAST_DEATH = range(3)
+_LIVES = {"single": SINGLE_LIFE, "joint": FIRST_DEATH, "last_survivor": LAST_DEATH}
+ENDS, ONCE, ON_DEATH, WAIVES, REPEATS = range(len(get_args(Effect)))
+*_FIELDS, _COVER_AMOUNT = names_of(Policy)
 
 
 class Contract(NamedTuple):
-    policy: Policy
-    starts: NDArray[np.int64]  # Of each of its settings, in `settings.values`.
-    cover_amounts: Floats
-    features: Features
-    terms: Terms
-    settings: Settings
-    handed: Handed
-    rates: Rates
+    """Payments per unit of sum assured, by the month from issue. The last two go by cell, and are empty if unused."""
+
+    staged: Floats
+    guaranteed: Floats
+    annuity: Floats
+    cash_value: Floats  # Just before the payments due at the month's start.
+    valuation_premium: Floats  # A year's, on a net premium basis.
 
 
-class Lives(NamedTuple):
-    """How many policies are in each state. The rest have ended."""
-
-    in_force: float
-    dead: float  # They died while in force, so guaranteed payments go on.
-    dead_in_guarantee: float  # Those among them whose annuity goes on for its guaranteed years.
-    spouse_alive: float  # The chance that the spouse lives, whether or not the first life does.
+def floats(values: Any) -> Floats:
+    """In the one layout that the loop is compiled for."""
+    return np.require(values, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
 
 
-class State(NamedTuple):
-    """Where a projection starts or resumes. The shares that have not claimed each cover are in `Rates.unclaimed`."""
+def contract_of(plan: Plan, cash_value: Floats | None, valuation_premium: Floats | None) -> Contract:
+    product, periods_a_year = plan.product, plan.basis.periods_a_year
+    month = np.arange(0, 12 * SPAN, 12 // periods_a_year)
 
-    month: int
-    has_paid_benefits: bool  # Whether step 1 of that month is done.
-    lives: Lives
-    fund: float
-    bonus: float
+    def on_anniversaries(payments: Mapping[int, float]) -> Floats:
+        amounts = np.zeros(len(month))
+        amounts[[year * periods_a_year for year in payments]] = list(payments.values())
+        return amounts
 
-
-@compiled
-def contract_in(book: Book, number: int, features: Features) -> Contract:
-    policy, starts, amounts = policy_in(book.policies[number]), book.starts[number], book.cover_amounts[number]
-    return Contract(policy, starts, amounts, features, book.terms, book.settings, book.handed, book.rates)
-
-
-@compiled
-def with_features(contract: Contract, features: Features) -> Contract:
-    """Given a constant, the compiler leaves out the steps that it does not take."""
-    policy, starts, cover_amounts, _, terms, settings, handed, rates = contract
-    return Contract(policy, starts, cover_amounts, features, terms, settings, handed, rates)
+    annuity = np.zeros(len(month))
+    if product.annuity_from is not None:
+        is_due = (month >= product.annuity_from) & (month % (12 // product.payments_a_year) == 0)
+        annuity[is_due] = 1 / product.payments_a_year
+    by_cell = (floats([] if figures is None else figures) for figures in (cash_value, valuation_premium))
+    return Contract(on_anniversaries(product.survival), on_anniversaries(product.guaranteed), annuity, *by_cell)
 
 
-@compiled
-def year_of(contract: Contract, month: int) -> int:
-    """The completed policy years."""
-    return month // 12 if contract.features.periods_a_year == 12 else month
+def product_of(plan: Plan) -> Product:
+    product, fund, returned = plan.product, plan.product.fund or Fund(), plan.product.return_of_premium
+    effects = [cover.effect for cover in product.covers.values()]
+    return Product(
+        lives=_LIVES[product.lives],
+        is_loan=product.loan is not None,
+        has_scheduled_payments=bool(product.survival or product.guaranteed),
+        counts_from_maturity=product.payments_from == "maturity",
+        is_annuity=product.annuity_from is not None,
+        first_annuity=product.annuity_from or 0,
+        annuity_interval=12 // product.payments_a_year,
+        is_escalated_to_today=bool(product.escalation and product.escalation.amount == "current"),
+        guarantee_starts=12 * (product.first_payment or 0),
+        has_spouse=product.spouse_share is not None,
+        pays_the_dead=bool(product.guaranteed) or product.kind == "annuity",
+        maturity=float(product.matures),
+        maturity_is_claim=product.kind == "pure_endowment",
+        returns_premiums=returned is not None,
+        returned_at_maturity=float(returned.maturity) if returned else 0.0,
+        refund=float(product.refund or 0),
+        covers=len(effects),
+        waiver=effects.index("waives") if "waives" in effects else -1,
+        has_ending_cover="ends" in effects,
+        is_participating=bool(product.participating),
+        has_fund=product.fund is not None,
+        adds_fund_to_benefit=product.fund is None or fund.death_rule == "sum",
+        has_guaranteed_return=fund.guaranteed_return is not None,
+        no_lapse_months=12 * fund.no_lapse_years,
+        exit_growth=float(fund.exit_growth),
+        is_coinsured=bool(product.reinsurance) and not plan.treaty,
+        has_yrt=plan.treaty is not None,
+    )
 
 
-@compiled
-def in_year(contract: Contract, which: int, year: int) -> float:
-    return float(contract.settings.values[np.uintp(contract.starts[which] + year)])
+def cover_terms(plan: Plan) -> dict[str, list[int]]:
+    """On a loan, a lump sum with no `amount` of its own repays the balance, as the death benefit does."""
+    covers, is_loan = plan.product.covers.values(), plan.product.loan is not None
+    return {
+        "effect": [get_args(Effect).index(cover.effect) for cover in covers],
+        "waiting_months": [cover.waiting_months for cover in covers],
+        "until_age": [cover.until_age or 3 * MAX_AGE for cover in covers],
+        "follows_balance": [is_loan and x.effect in ("ends", "once", "death") and x.amount is None for x in covers],
+    }
 
 
-@compiled
-def setting(contract: Contract, which: int, month: int) -> float:
-    return in_year(contract, which, year_of(contract, month))
+def _arrays(frame: pl.DataFrame, *columns: Any, **named: Any) -> dict[str, Floats]:
+    fields = frame.lazy().select(*columns, **named).cast(pl.Float64).collect(engine="in-memory")
+    return {column.name: column.to_numpy() for column in fields}
 
 
-@compiled
-def opening_weight(contract: Contract, month: int) -> float:
-    """α: the share of a yearly amount that falls at the month's start."""
-    if contract.features.has_year_ends:
-        return 1.0 if month % 12 == 0 else 0.0
-    return 1 / 12 if contract.features.periods_a_year == 12 else 1.0
+def fields_of_cells(cells: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
+    """Those of `Policy` that the policies of a cell share."""
+    paths = dict[str, pl.Expr]()
+    for name, table in (("life", plan.assumptions), ("life_ceded", plan.treaty)):
+        if table:
+            paths |= {f"first_{name}": table.path(), f"second_{name}": table.path("_2").fill_null(0)}
+    return _arrays(
+        cells,
+        *("periods", "premium_periods", "last_certain_payment"),
+        term=pl.coalesce("term", "periods"),
+        lapse_periods=periods_with_lapses(plan),
+        premium_interval=12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1),
+        has_single_premium=HAS_SINGLE_PREMIUM,
+        has_died="died",
+        issue_age=issue_age(plan.assumptions.contract_age),
+        schedule=(pl.col("periods").cast(pl.Int64) + 1).cum_sum().shift(fill_value=0),
+        **paths,
+    )
 
 
-@compiled
-def closing_weight(contract: Contract, month: int) -> float:
-    """ω: the share of a year's risk that the month bears."""
-    return opening_weight(contract, month + 1)
+def _of_features(plan: Plan) -> dict[str, pl.Expr]:
+    """Those that the product has. The fields of the others are 0."""
+    product, fields = plan.product, dict[str, pl.Expr]()
+    if treaty := product.reinsurance:
+        ceded = ceded_sum(treaty.share, treaty.retention)
+        share = pl.when(ceded > 0).then(ceded / pl.col("sum_assured")).otherwise(0.0)
+        fields["yrt_share" if plan.treaty else "coinsured_share"] = share
+    if loan := product.loan:
+        fields["grace_months"] = pl.col("grace_months").fill_null(0)
+        if loan.repayment == "annuity":
+            fields["loan_rate"] = pl.col("loan_rate").fill_null(loan.rate or 0) / 12
+    if product.fund:
+        fields |= {name: pl.col(name).fill_null(0) for name in ("fund_value", "top_up_premium", "holiday_months")}
+    if product.participating:
+        fields["vested_bonus"] = pl.col("vested_bonus").fill_null(0)
+    if product.covers:
+        bits = (is_claimed(name).cast(pl.Int64) * 2**place for place, name in enumerate(product.covers))
+        fields["claimed"] = pl.sum_horizontal(bits)
+        fields |= {f"{_COVER_AMOUNT} {place}": cover_amount(x) for place, x in enumerate(product.covers.values())}
+    if product.escalation:
+        fields["escalation_rate"] = pl.col("escalation_rate").fill_null(product.escalation.rate)
+        if product.escalation.amount == "current":
+            fields["escalated_to"] = pl.col("duration_months")
+    if product.spouse_share is not None:
+        fields["spouse_share"] = pl.col("spouse_share").fill_null(product.spouse_share)
+    return fields
 
 
-@compiled
-def place_on_curve(contract: Contract, first_month: int) -> int:
-    """Of today in `Terms.discount`, for a policy that stands today at the start of `first_month`."""
-    return max(contract.policy.curve_start if contract.terms.curve_starts_today else first_month, 0)
+def fields_of_policies(policies: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
+    """The other fields."""
+    is_monthly = plan.basis.is_monthly
+    return _arrays(
+        policies,
+        *("sum_assured", "mortality_multiplier", "policy_count", pl.col("flat_extra").fill_null(0)),
+        cs.by_name("curve_start", "is_under_paa", "monthly_premium", require_all=False),
+        gross_premium=pl.col("gross_premium").fill_null(0) if plan.basis.is_gross else pl.lit(0.0),
+        instalment_share=1 / pl.col("premium_frequency"),
+        today="duration_months" if is_monthly else "duration",
+        part_run="month_elapsed" if is_monthly else "elapsed",
+        **_of_features(plan),
+    )
 
 
-@compiled
-def discount_to(contract: Contract, first_month: int, month: int) -> float:
-    """v(r), to the start of a later month of that policy."""
-    today, factors = place_on_curve(contract, first_month), contract.terms.discount[TO_START]
-    return float(factors[today + month - first_month] / factors[today])
+def field_names(covers: int) -> list[str]:
+    """In the order of `Policy.rows`."""
+    return [*_FIELDS, *(f"{_COVER_AMOUNT} {place}" for place in range(covers))]

@@ -1,163 +1,175 @@
-"""The covers besides death. Each `effect` has a function here, and a cover is known by its place in the product."""
+"""The covers besides death. Each `effect` has a step here, and a cover is known by its place in the product."""
 
-from pipeline.actuarial.projection import funds
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import (
-    BALANCE,
-    COVER_CHARGES,
-    COVER_SUM,
-    DEATH_RATE,
-    INCIDENCE,
-    MONTHS_INCIDENCE,
-    Contract,
-    closing_weight,
-    in_year,
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.projection.assumptions import BENEFIT, CHARGE, MULTIPLIER, RATE
+from pipeline.actuarial.projection.benefits import with_fund
+from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
+from pipeline.actuarial.projection.contract import ENDS, ON_DEATH, ONCE, REPEATS, WAIVES
+from pipeline.actuarial.projection.ledger import (
+    COVER_BENEFITS,
+    DUE,
+    SAVINGS,
+    WITH_CLAIMS,
+    fill,
+    multiply,
+    pay_benefit,
 )
-from pipeline.actuarial.projection.leaving import OnLeaving
-from pipeline.actuarial.projection.ledger import COVER_BENEFITS, Ledger, When
-from pipeline.actuarial.projection.payments import pay_benefit
-from pipeline.actuarial.projection.settings import BENEFIT, CHARGE, MULTIPLIER, RATE, SETTINGS_A_COVER
-from pipeline.actuarial.projection.terms import (
-    EFFECT,
-    ENDS,
-    FOLLOWS_BALANCE,
-    ON_DEATH,
-    ONCE,
-    REPEATS,
-    UNTIL_AGE,
-    WAITING_MONTHS,
-    WAIVES,
-)
+from pipeline.actuarial.projection.rates import for_a_month
 
 
-@compiled
-def is_claimed(contract: Contract, cover: int) -> bool:
-    """By the valuation date."""
-    return bool(contract.policy.claimed >> cover & 1)
-
-
-@compiled
-def write_covers(contract: Contract, first_year: int, last_year: int) -> None:
+@lane_by_lane
+def look_up_year(block: Block) -> None:
     """Each cover's sum and incidence, and what the fund is charged for them all."""
-    terms, charges = contract.terms, contract.rates.by_year[COVER_CHARGES]
-    charges[first_year : last_year + 1] = 0.0
-    for cover in range(contract.features.covers):
-        rows, amount = contract.rates.by_cover[cover], contract.cover_amounts[cover]
-        offset = cover * SETTINGS_A_COVER
-        for year in range(first_year, last_year + 1):
-            is_of_age = contract.policy.issue_age + year < terms.covers[cover, UNTIL_AGE]
-            is_payable = amount > 0 and (is_of_age or terms.covers[cover, EFFECT] == WAIVES)
-            cover_sum = amount * in_year(contract, BENEFIT + offset, year) if is_payable else 0.0
-            incidence = 0.0
+    policy, covers = block.policy, block.covers
+    fill(block, covers.charge, 0.0)
+    for cover in range(block.product.covers):
+        settings = block.settings.of_cover[cover]
+        for i in lanes(block):
+            amount = policy.cover_amount[cover, i]
+            is_of_age = policy.issue_age[i] + block.policy_year[i] < covers.until_age[cover]
+            is_payable = amount > 0 and (is_of_age or covers.effect[cover] == WAIVES)
+            cover_sum, incidence = amount * settings[BENEFIT, i] if is_payable else 0.0, 0.0
             if is_of_age and cover_sum != 0:
-                incidence = in_year(contract, RATE + offset, year) * in_year(contract, MULTIPLIER + offset, year)
-                if not is_claimed(contract, cover):
-                    charges[year] += in_year(contract, CHARGE + offset, year) * cover_sum
-            escaping = 0.0 if incidence > 1 else 1 - incidence
-            rows[COVER_SUM, year], rows[INCIDENCE, year] = cover_sum, incidence
-            rows[MONTHS_INCIDENCE, year] = 1 - (escaping if contract.features.has_year_ends else escaping ** (1 / 12))
+                incidence = settings[RATE, i] * settings[MULTIPLIER, i]
+                if not int(policy.claimed[i]) >> cover & 1:
+                    covers.charge[i] += settings[CHARGE, i] * cover_sum
+            covers.level_sum[cover, i] = covers.sum[cover, i] = cover_sum
+            covers.incidence[cover, i] = incidence
+            capped = 1.0 if incidence > 1 else incidence
+            at_year_end = block.timing.has_year_ends
+            covers.months_incidence[cover, i] = 1 - (1 - capped) if at_year_end else for_a_month(block, capped)
 
 
 @compiled
-def start_unclaimed(contract: Contract) -> None:
-    for cover in range(contract.features.covers):
-        contract.rates.unclaimed[cover] = 0.0 if is_claimed(contract, cover) else 1.0
+def follow_balance(block: Block) -> None:
+    for cover in range(block.product.covers):
+        if block.covers.follows_balance[cover]:
+            multiply(block, block.covers.sum[cover], block.covers.level_sum[cover], block.month.balance)
 
 
 @compiled
-def cover_sum(contract: Contract, cover: int, month: int) -> float:
-    """C"""
-    level = float(contract.rates.by_cover[cover, COVER_SUM, month // 12])
-    return level * contract.rates.by_month[BALANCE, month] if contract.terms.covers[cover, FOLLOWS_BALANCE] else level
+def _if_covered(block: Block, i: int, cover: int, rate: float) -> float:
+    is_covered = (block.j[i] >= block.covers.waiting_months[cover]) & (block.closing_weight != 0)
+    return rate if is_covered else 0.0
+
+
+@step
+def _start_competing(block: Block) -> None:
+    month = block.month
+    for i in lanes(block):
+        month.escaping[i], month.claim_rate[i] = 1 - month.death_rate[i], 0.0
+        block.amount[COVER_BENEFITS, i] = block.amount[SAVINGS, i] = 0.0
+
+
+@step
+def _compete(block: Block, cover: int) -> None:
+    month, incidence, sums = block.month, block.covers.months_incidence[cover], block.covers.sum[cover]
+    for i in lanes(block):
+        rate = _if_covered(block, i, cover, incidence[i])
+        benefit = with_fund(block, i, sums[i], month.leavers_fund[i]) + month.bonuses[i]
+        month.escaping[i] *= 1 - rate
+        month.claim_rate[i] += rate
+        block.amount[COVER_BENEFITS, i] += rate * benefit
+        block.amount[SAVINGS, i] += rate * min(benefit, month.on_surrender[i])
+
+
+@step
+def _share_exits(block: Block) -> None:
+    """Between death and the claims, in proportion to their rates."""
+    month = block.month
+    for i in lanes(block):
+        in_force, death_rate, claim_rate = block.state.in_force[i], month.death_rate[i], month.claim_rate[i]
+        shared = in_force * (1 - month.escaping[i]) / (death_rate + claim_rate if claim_rate != 0 else 1.0)
+        exposed = shared if claim_rate != 0 else in_force
+        month.deaths[i], month.claims[i] = exposed * death_rate, exposed * claim_rate
+        month.survivors[i] = max(0.0, in_force - month.deaths[i] - month.claims[i])
+        block.amount[COVER_BENEFITS, i] *= exposed
+        block.amount[SAVINGS, i] *= exposed
 
 
 @compiled
-def incidence(contract: Contract, cover: int, row: int, month: int) -> float:
-    """i for the row INCIDENCE, and ⟨i⟩ for MONTHS_INCIDENCE."""
-    is_waiting = month < contract.terms.covers[cover, WAITING_MONTHS]
-    if is_waiting or closing_weight(contract, month) == 0:
-        return 0.0
-    return float(contract.rates.by_cover[cover, row, month // 12])
+def pay_ending_claims(block: Block) -> None:
+    """The effect `ends`, which competes with death. It sets the month's deaths, claims and survivors."""
+    _start_competing(block)
+    for cover in range(block.product.covers):
+        if block.covers.effect[cover] == ENDS:
+            _compete(block, cover)
+    _share_exits(block)
+    pay_benefit(block, COVER_BENEFITS, WITH_CLAIMS)
 
 
-@compiled
-def pay_ending_claims(
-    contract: Contract, ledger: Ledger, when: When, month: int, in_force: float, death_rate: float, each: OnLeaving
-) -> tuple[float, float]:
-    """The effect `ends`, which competes with death. It gives the month's deaths, and its claims."""
-    staying, claim_rate, outgo, savings = 1 - death_rate, 0.0, 0.0, 0.0
-    for cover in range(contract.features.covers):
-        if contract.terms.covers[cover, EFFECT] == ENDS:
-            rate = incidence(contract, cover, MONTHS_INCIDENCE, month)
-            benefit = funds.with_fund(contract, month, cover_sum(contract, cover, month), each.fund) + each.bonuses
-            staying *= 1 - rate
-            claim_rate += rate
-            outgo += rate * benefit
-            savings += rate * min(benefit, each.surrender_value)
-    if claim_rate == 0:
-        return in_force * death_rate, 0.0
-    exposed = in_force * (1 - staying) / (death_rate + claim_rate)  # So the exits are shared as their rates are.
-    pay_benefit(contract, ledger, when, COVER_BENEFITS, exposed * outgo, exposed * savings)
-    return exposed * death_rate, exposed * claim_rate
-
-
-@compiled
-def added_to_deaths(contract: Contract, cover: int, month: int, deaths: float) -> float:
+@step
+def _add_to_deaths(block: Block, cover: int) -> None:
     """The effect `death`: so many of the deaths are from its cause."""
-    if deaths == 0:
-        return 0.0
-    share = incidence(contract, cover, INCIDENCE, month) / contract.rates.by_year[DEATH_RATE, month // 12]
-    return float(deaths * min(1.0, share))
+    incidence, sums = block.covers.incidence[cover], block.covers.sum[cover]
+    for i in lanes(block):
+        deaths, death_rate = block.month.deaths[i], block.mortality.of_policy[i]
+        share = _if_covered(block, i, cover, incidence[i]) / (death_rate if deaths != 0 else 1.0)
+        block.amount[COVER_BENEFITS, i] += deaths * min(1.0, share) * sums[i]
 
 
-@compiled
-def repeated_claims(contract: Contract, cover: int, month: int, ahead: int, in_force: float) -> float:
+@step
+def _repeat_claims(block: Block, cover: int, prices: float) -> None:
     """The effect `repeats`, at the prices of the month."""
-    claims = in_force * closing_weight(contract, month) * incidence(contract, cover, INCIDENCE, month)
-    return float(claims * contract.terms.price_index[cover, ahead])
+    incidence, sums = block.covers.incidence[cover], block.covers.sum[cover]
+    for i in lanes(block):
+        claims = block.state.in_force[i] * block.closing_weight * _if_covered(block, i, cover, incidence[i])
+        block.amount[COVER_BENEFITS, i] += claims * prices * sums[i]
 
 
-@compiled
-def first_claims(contract: Contract, cover: int, month: int, survivors: float) -> float:
+@step
+def _claim_once(block: Block, cover: int, pays_now: bool) -> None:
     """The effects `once` and `waives`. Those who claim cannot claim again."""
-    claiming = contract.rates.unclaimed[cover] * incidence(contract, cover, MONTHS_INCIDENCE, month)
-    contract.rates.unclaimed[cover] -= claiming
-    return float(survivors * claiming)
+    unclaimed, incidence, sums = (
+        block.state.unclaimed[cover],
+        block.covers.months_incidence[cover],
+        block.covers.sum[cover],
+    )
+    for i in lanes(block):
+        claiming = unclaimed[i] * _if_covered(block, i, cover, incidence[i])
+        unclaimed[i] -= claiming
+        outgo = block.month.survivors[i] * claiming * sums[i]
+        block.amount[COVER_BENEFITS, i] += outgo if pays_now else 0.0
 
 
 @compiled
-def pay_other_claims(
-    contract: Contract, ledger: Ledger, when: When, month: int, in_force: float, deaths: float, survivors: float
-) -> None:
+def pay_other_claims(block: Block, price_index: Floats) -> None:
     """Step 6. A waiver's claim pays nothing now."""
-    outgo = 0.0
-    for cover in range(contract.features.covers):
-        effect, claims = contract.terms.covers[cover, EFFECT], 0.0
+    fill(block, block.amount[COVER_BENEFITS], 0.0)
+    fill(block, block.amount[SAVINGS], 0.0)
+    for cover in range(block.product.covers):
+        effect = block.covers.effect[cover]
         if effect == ON_DEATH:
-            claims = added_to_deaths(contract, cover, month, deaths)
+            _add_to_deaths(block, cover)
         elif effect == REPEATS:
-            claims = repeated_claims(contract, cover, month, when.ahead, in_force)
-        elif effect == ONCE:
-            claims = first_claims(contract, cover, month, survivors)
-        elif effect == WAIVES:
-            first_claims(contract, cover, month, survivors)
-        outgo += claims * cover_sum(contract, cover, month)
-    pay_benefit(contract, ledger, when, COVER_BENEFITS, outgo, 0.0)
+            _repeat_claims(block, cover, price_index[cover, block.ahead])
+        elif effect != ENDS:
+            _claim_once(block, cover, effect == ONCE)
+    pay_benefit(block, COVER_BENEFITS, WITH_CLAIMS)
+
+
+@step
+def _waive_premiums(block: Block) -> None:
+    unclaimed, sums = block.state.unclaimed[block.product.waiver], block.covers.sum[block.product.waiver]
+    for i in lanes(block):
+        paying = block.state.in_force[i] * block.month.share_due[i]
+        waived = paying * (1 - unclaimed[i]) * sums[i]
+        block.amount[COVER_BENEFITS, i], block.amount[SAVINGS, i] = waived if paying > 0 else 0.0, 0.0
 
 
 @compiled
-def pay_waived_premiums(contract: Contract, ledger: Ledger, when: When, month: int, paying: float) -> None:
-    """`paying` is the number of policies times the share of a year's premium that is due."""
-    waiver = contract.terms.waiver
-    waived = paying * (1 - contract.rates.unclaimed[waiver])
-    pay_benefit(contract, ledger, when, COVER_BENEFITS, waived * cover_sum(contract, waiver, month), 0.0)
+def pay_waived_premiums(block: Block) -> None:
+    _waive_premiums(block)
+    pay_benefit(block, COVER_BENEFITS, DUE)
 
 
-@compiled
-def lapses_unless_waived(contract: Contract, lapse_rate: float) -> float:
-    """The lapse rate of all the policies, when those whose premiums are waived do not lapse."""
-    unclaimed = contract.rates.unclaimed[contract.terms.waiver]
-    lapsing = unclaimed * lapse_rate
-    if lapsing < 1:
-        contract.rates.unclaimed[contract.terms.waiver] = (unclaimed - lapsing) / (1 - lapsing)
-    return float(lapsing)
+@step
+def spare_the_waived(block: Block) -> None:
+    """Those whose premiums are waived do not lapse. It lowers the lapse rate to that of all the policies."""
+    unclaimed = block.state.unclaimed[block.product.waiver]
+    for i in lanes(block):
+        lapsing = unclaimed[i] * block.month.lapse_rate[i]
+        is_left = lapsing < 1
+        unclaimed[i] = (unclaimed[i] - (lapsing if is_left else 0.0)) / (1 - lapsing if is_left else 1.0)
+        block.month.lapse_rate[i] = lapsing

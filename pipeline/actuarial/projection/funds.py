@@ -1,94 +1,76 @@
-"""A unit-linked or universal life policy's fund. `fund` is that of one policy."""
+"""Steps 3 and 4: a unit-linked or universal life policy's fund."""
 
-from typing import NamedTuple
-
-from pipeline.actuarial.projection import payments
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import (
-    COVER_CHARGES,
-    Contract,
-    closing_weight,
-    opening_weight,
-    setting,
-    year_of,
-)
-from pipeline.actuarial.projection.ledger import TO_FUND, Ledger, When, pay
-from pipeline.actuarial.projection.settings import (
-    ADMIN_FEE,
-    ADMIN_SHARE,
-    ALLOCATION,
-    COST_OF_INSURANCE,
-    FUND_RETURN,
-    GUARANTEED_RETURN,
-    MANAGEMENT_CHARGE,
-    MULTIPLE,
-    PREMIUM_HOLIDAY,
-    SURRENDER_CHARGE,
-    TOP_UP_ALLOCATION,
-)
-from pipeline.actuarial.projection.terms import TO_START
+from pipeline.actuarial.projection import rates
+from pipeline.actuarial.projection.assumptions import Assumptions
+from pipeline.actuarial.projection.benefits import with_fund
+from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.compiling import compiled, step
+from pipeline.actuarial.projection.economy import Economy, look_up_factors
+from pipeline.actuarial.projection.ledger import DUE, TO_FUND, pay
 
 
-class Growth(NamedTuple):
-    """One policy's fund after a month."""
+@step
+def _allocate_and_charge(block: Block) -> None:
+    policy, settings, state, month = block.policy, block.settings, block.state, block.month
+    for i in lanes(block):
+        of_premium = policy.gross_premium[i] * settings.allocation[i]
+        of_top_ups = policy.top_up_premium[i] * settings.top_up_allocation[i]
+        allocated, before = month.share_due[i] * (of_premium + of_top_ups), state.fund[i]
+        fund = before + allocated
 
-    gross: float  # F₁, before the management charge and any guarantee.
-    closing: float  # F₂
-    for_leavers: float  # X
+        at_risk = max(0.0, with_fund(block, i, month.death_benefit[i], fund) - fund)
+        for_admin = settings.admin_fee[i] + settings.admin_share[i] * fund
+        for_death = settings.cost_of_insurance[i] * at_risk
+        charge = block.opening_weight * (for_admin + for_death + block.covers.charge[i])
+        taken = min(charge, fund)
+        block.amount[TO_FUND, i] = state.in_force[i] * (allocated - taken)
+        state.fund[i] = fund - taken if block.is_running[i] else before
+        month.is_exhausted[i] = (charge > fund) & (block.j[i] >= block.product.no_lapse_months)
 
 
 @compiled
-def share_paying(contract: Contract, month: int) -> float:
-    """The share of the policies that pay a premium which is due."""
-    policy = contract.policy
-    return 0.0 if month <= policy.today + policy.holiday_months else 1 - setting(contract, PREMIUM_HOLIDAY, month)
+def allocate_and_charge(block: Block) -> None:
+    """Step 3."""
+    _allocate_and_charge(block)
+    pay(block, TO_FUND, DUE)
+
+
+@step
+def _earn_interest(block: Block) -> None:
+    discount = block.discount
+    for i in lanes(block):
+        block.month.gross_fund[i] = block.state.fund[i] * discount.opening_factor[i] / discount.closing_factor[i]
+
+
+@step
+def _earn_return(block: Block) -> None:
+    for i in lanes(block):
+        block.month.gross_fund[i] = block.state.fund[i] * (1 + block.settings.fund_return[i])
+
+
+@step
+def _charge_for_management(block: Block) -> None:
+    """The fund's flow is what the guarantee adds, less the charge."""
+    product, settings, state, month = block.product, block.settings, block.state, block.month
+    for i in lanes(block):
+        fund, gross = state.fund[i], month.gross_fund[i]
+        charged = gross * (1 - block.closing_weight * settings.management_charge[i])
+        guaranteed = fund * (1 + settings.guaranteed_return[i])
+        closing = max(charged, guaranteed) if product.has_guaranteed_return else charged
+        month.opening_fund[i], state.fund[i] = fund, closing
+        month.leavers_fund[i] = fund + product.exit_growth * (closing - fund)
+        block.amount[TO_FUND, i] = state.in_force[i] * (closing - gross)
 
 
 @compiled
-def with_fund(contract: Contract, month: int, insured: float, fund: float) -> float:
-    """K(x, F): what a claim is paid, of a sum insured and the fund together."""
-    if not contract.features.has_fund:
-        return insured
-    from_fund = setting(contract, MULTIPLE, month) * fund
-    return insured + from_fund if contract.terms.adds_fund_to_benefit else max(insured, from_fund)
-
-
-@compiled
-def on_surrender(contract: Contract, month: int, fund: float) -> float:
-    return fund * (1 - setting(contract, SURRENDER_CHARGE, month)) if contract.features.has_fund else 0.0
-
-
-@compiled
-def allocate_and_charge(
-    contract: Contract, ledger: Ledger, when: When, month: int, in_force: float, share_due: float, fund: float
-) -> tuple[float, bool]:
-    """Step 3. It gives the fund that is left, and whether the policy is exhausted."""
-    policy = contract.policy
-    of_premium = policy.gross_premium * setting(contract, ALLOCATION, month)
-    of_top_ups = policy.top_up_premium * setting(contract, TOP_UP_ALLOCATION, month)
-    allocated = share_due * (of_premium + of_top_ups)
-    fund += allocated
-
-    at_risk = max(0.0, with_fund(contract, month, payments.death_benefit(contract, month), fund) - fund)
-    for_admin = setting(contract, ADMIN_FEE, month) + setting(contract, ADMIN_SHARE, month) * fund
-    for_death = setting(contract, COST_OF_INSURANCE, month) * at_risk
-    for_covers = contract.rates.by_year[COVER_CHARGES, year_of(contract, month)]
-    charge = opening_weight(contract, month) * (for_admin + for_death + for_covers)
-    taken = min(charge, fund)
-    pay(ledger, when, TO_FUND, in_force * (allocated - taken))
-    return fund - taken, charge > fund and month >= contract.terms.no_lapse_months
-
-
-@compiled
-def growth(contract: Contract, month: int, ahead: int, on_curve: int, fund: float) -> Growth:
-    """Step 4. `on_curve` is the month's place in `Terms.discount`."""
-    settings, discount = contract.settings, contract.terms.discount
-    if contract.terms.fund_earns_interest:
-        gross = fund * discount[TO_START, on_curve] / discount[TO_START, on_curve + 1]
+def grow(block: Block, assumptions: Assumptions, economy: Economy) -> None:
+    """Step 4. It leaves the amount of TO_FUND to be paid."""
+    if economy.fund_earns_interest:
+        look_up_factors(block, economy.curve)
+        _earn_interest(block)
     else:
-        place = year_of(contract, month) * settings.return_bands + settings.return_band[ahead]
-        gross = fund * (1 + settings.values[contract.starts[FUND_RETURN] + place])
-    closing = gross * (1 - closing_weight(contract, month) * setting(contract, MANAGEMENT_CHARGE, month))
-    if contract.terms.has_guaranteed_return:
-        closing = max(closing, fund * (1 + setting(contract, GUARANTEED_RETURN, month)))
-    return Growth(gross, closing, fund + contract.terms.exit_growth * (closing - fund))
+        for place in range(len(assumptions.row)):
+            if assumptions.bands[place] > 1:
+                rates.look_up_setting(block, assumptions, place, assumptions.band[block.ahead])
+        _earn_return(block)
+    _charge_for_management(block)

@@ -1,137 +1,118 @@
-"""The reserves that a profit test holds at each anniversary, between its benefits and its premium.
+"""Reserves at later anniversaries, with their floors. Read it beside "The reserves that are held" in formulas.md.
 
-Each is the non-unit reserve: the fund itself is the policyholder's, and earns the insurer nothing.
+Each figure goes by year and policy, as those of `Years` do. A reserve is that of one policy, without its fund.
 """
 
-import math
-from typing import NamedTuple
+from dataclasses import dataclass
+
+import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection import annuities, bonuses, funds, payments, year_ends
-from pipeline.actuarial.projection.compiling import compiled, compiled_once
-from pipeline.actuarial.projection.contract import Contract, Lives, State, discount_to, with_features
-from pipeline.actuarial.projection.ledger import Ledger
-from pipeline.actuarial.projection.loop import follow
-from pipeline.actuarial.projection.terms import PLAIN
-from pipeline.actuarial.projection.year_ends import BONUS, FUND, HIGHEST_OUTGO, IN_FORCE, OUTGO, UNCLAIMED
+from pipeline.actuarial.bases.look_ups import Integers
+from pipeline.actuarial.projection.book import Projection
+from pipeline.actuarial.projection.opening import STATE_NAMES, Opening
+from pipeline.actuarial.projection.years import Years, follow_by_year
 
-# Where the reserves come from.
-NOWHERE, FROM_SCHEDULE, FROM_PROJECTION = range(3)
-# The rows of `Reserving.schedule`. The first three are the parts of a reserve in force, and NaN past the table's end.
-PER_SUM_ASSURED, PER_PREMIUM, PER_POLICY, OF_THE_DEAD = range(4)
-
-_PLAIN_BY_YEAR = PLAIN._replace(notes_years=True)
+_LIVES = slice(STATE_NAMES.index("in_force"), STATE_NAMES.index("dead_in_guarantee") + 1)
+_SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
 
 
-class Reserving(NamedTuple):
-    source: int
-    schedule: Floats  # Its columns are laid out as the arrays of `Handed` are.
-    ledger: Ledger  # Of the latest projection on the reserving basis.
-    by_year: Floats  # From that projection, the reserve of one policy at each year's end, before the other floors.
+def value_of_later_outgo(years: Years) -> Floats:
+    """Today's, of all the net outgo after each year's end. Zeroised, it is the highest that this ever adds up to."""
+    outgo, highest = years["net_outgo"], years["highest_outgo"]
+    is_zeroised, later = "zeroised" in years.projection.plan.floors, np.zeros(outgo.shape)
+    for year in reversed(range(len(outgo) - 1)):
+        later[year] = outgo[year + 1] + later[year + 1]
+        if is_zeroised:
+            later[year] = np.maximum(highest[year + 1], later[year])
+    return later
 
 
-@compiled_once
-def follow_by_year(contract: Contract, ledger: Ledger, first_month: int, state: State) -> int:
-    """As `follow`, but it gives the last year that it has noted."""
-    if contract.features == _PLAIN_BY_YEAR:
-        last_month = follow(with_features(contract, _PLAIN_BY_YEAR), ledger, first_month, state)
-    else:
-        last_month = follow(contract, ledger, first_month, state)
-    return year_ends.year_with(contract, last_month)
+def floor_of(reserved: Projection, years: Years, *, before_benefits: bool = False) -> Floats:
+    """The least that the reserve and the fund may be together, just after step 1 of each anniversary or just before.
 
-
-@compiled
-def owes_the_dead(contract: Contract, month: int) -> bool:
-    """Whether anything may be paid after this month for a life that has died."""
-    policy = contract.policy
-    return contract.terms.has_guaranteed_payments or policy.spouse_share > 0 or month < policy.last_certain_payment
-
-
-@compiled
-def project_reserves(
-    contract: Contract, reserving: Reserving, first_month: int, state: State, unclaimed: Floats
-) -> int:
-    """Fills `by_year` from this state's year on, and gives the last year filled. The state's own year is for all of it.
-
-    The reserve at any time is the value of the net outgo that comes after it, so one pass gives every later reserve.
+    No instalment is unearned then, but a single premium may be.
     """
-    ledger, first_year = reserving.ledger, year_ends.year_with(contract, state.month)
-    for cover in range(contract.features.covers):
-        contract.rates.unclaimed[cover] = unclaimed[cover]
-    year_ends.open_year(ledger, first_year + 1)
-    last_year = follow_by_year(contract, ledger, first_month, state)
+    floors, numbers, periods_a_year = reserved.plan.floors, years.numbers, reserved.plan.basis.periods_a_year
+    periods = reserved.field("periods", numbers)
+    period = np.minimum(years.month * periods_a_year // 12, periods)
+    floor = np.full(period.shape, 0.0 if floors else -np.inf)
 
-    later_outgo = strain = 0.0
-    for year in range(last_year - 1, first_year - 1, -1):
-        next_year = ledger.year_ends[year + 1]
-        later_outgo += next_year[OUTGO]
-        strain = max(next_year[HIGHEST_OUTGO], next_year[OUTGO] + strain)
-        in_force = 1.0 if year == first_year else ledger.year_ends[year, IN_FORCE]
-        discount = discount_to(contract, first_month, year_ends.last_month_of(contract, year))
-        reserving.by_year[year] = (strain if contract.terms.is_zeroised else later_outgo) / (in_force * discount)
-    return last_year - 1
+    def setting(name: str) -> Floats:
+        values, year = reserved.settings[name], (np.maximum(years.month - before_benefits, 0) // 12).astype(np.int64)
+        return np.asarray(values.values[values.row if isinstance(values.row, int) else values.row[numbers], year, 0])
 
-
-@compiled
-def is_in_the_same_state(contract: Contract, reserving: Reserving, year: int, state: State, unclaimed: Floats) -> bool:
-    """Whether the latest projection came to this state by itself, so that projecting again would change nothing."""
-    row = reserving.ledger.year_ends[year]
-    is_same = row[IN_FORCE] > 0 and row[FUND] == state.fund and row[BONUS] == state.bonus
-    for cover in range(contract.features.covers):
-        is_same = is_same and row[UNCLAIMED + cover] == unclaimed[cover]
-    return bool(is_same) and not owes_the_dead(contract, state.month)
-
-
-@compiled
-def floored(contract: Contract, period: int, state: State, reserve: float) -> float:
-    """The floors apply to the fund and the non-unit reserve together."""
-    terms, floor = contract.terms, 0.0
-    if not terms.has_floor_at_zero:
-        return reserve
-    if terms.has_floor_at_surrender_value:
-        floor = payments.cash_value(contract, period - 1) + payments.refund(contract, period - 1)
-        if terms.has_benefits_due:
-            staged = payments.staged_payment(contract, period) + payments.guaranteed_payment(contract, period)
-            floor = max(0.0, floor - staged - annuities.payment(contract, period))
-        floor += funds.on_surrender(contract, period, state.fund) + bonuses.on_surrender(contract, period, state.bonus)
-    if terms.has_floor_at_unearned_premium:
-        floor = max(floor, payments.unearned_single_premium(contract, period))
-    return floor - state.fund if reserve < floor - state.fund else reserve
+    if "surrender_value" in floors:
+        floor = years["refund"]
+        if len(cash_value := reserved.contract.cash_value):
+            place = (reserved.field("schedule", numbers) + period).astype(np.int64)
+            floor = years.field("sum_assured") * cash_value[place] + floor
+        if not before_benefits:
+            floor = np.maximum(0.0, floor - years["scheduled"] - years["annuity"])
+        fund, bonus = (years[f"{name}_before" if before_benefits else name] for name in ("fund", "bonus"))
+        of_fund = fund * (1 - setting("surrender_charge")) if reserved.product.has_fund else 0.0
+        of_bonus = bonus * setting("bonus_surrender") if reserved.product.is_participating else 0.0
+        floor = floor + (of_fund + of_bonus)
+    if "unearned_premium" in floors:
+        unearned = years.field("gross_premium") * years.field("instalment_share") * (1 - period / periods)
+        floor = np.maximum(floor, unearned * reserved.field("has_single_premium", numbers))
+    return floor
 
 
-@compiled
-def beside_floor(contract: Contract, state: State, reserve: float) -> tuple[float, float]:
-    """Of all the policies in force in this state: how far the `reserve` of each lies above its floor, and below it."""
-    excess = state.lives.in_force * (reserve - floored(contract, state.month, state, -math.inf))
-    return max(excess, 0.0), max(-excess, 0.0)
+def before_benefits(years: Years) -> tuple[Floats, Floats]:
+    """Just before each anniversary, of all the lives that are left: the reserve with the fund, and its floor."""
+    outgo = years["net_outgo"] - years["outgo_before"] + value_of_later_outgo(years)
+    outgo = np.maximum(outgo, 0.0) if "zeroised" in years.projection.plan.floors else outgo
+    in_force, floor = years["in_force_before"], floor_of(years.projection, years, before_benefits=True)
+    floor = np.where((in_force > 0) & np.isfinite(floor), in_force * floor, 0.0)
+    return np.where(in_force > 0, in_force * years["fund_before"], 0.0) + outgo / years.discount, floor
 
 
-@compiled
-def from_schedule(contract: Contract, reserving: Reserving, state: State, death_benefit: float) -> float:
-    """Of all the policies in this state."""
-    policy, period = contract.policy, state.month * contract.features.periods_a_year // 12
-    if period >= policy.periods:
-        return state.lives.in_force * death_benefit
-    parts = reserving.schedule[:, policy.schedule + period]
-    reserve = policy.sum_assured * parts[PER_SUM_ASSURED] + policy.gross_premium * parts[PER_PREMIUM]
-    reserve += parts[PER_POLICY]
-    reserve = death_benefit if math.isnan(reserve) else floored(contract, period, state, reserve)
-    return float(state.lives.in_force * reserve + state.lives.dead * policy.sum_assured * parts[OF_THE_DEAD])
+@dataclass(frozen=True)
+class Held:
+    """Just after step 1 of each anniversary, before floors."""
+
+    in_force: Floats  # For one policy. It is NaN where the reserving basis lets no one live so long.
+    the_dead: Floats  # For all that is still owed to them.
 
 
-@compiled
-def from_projection(
-    contract: Contract, reserving: Reserving, first_month: int, state: State, unclaimed: Floats, known_until: int
-) -> tuple[float, int]:
-    """Of all the policies in this state. It also gives the last year that `by_year` now holds, as `known_until` did."""
-    year, lives, reserves = year_ends.year_with(contract, state.month), state.lives, 0.0
-    if lives.dead > 0 and owes_the_dead(contract, state.month):
-        the_dead = Lives(0.0, lives.dead, lives.dead_in_guarantee, lives.spouse_alive)
-        project_reserves(contract, reserving, first_month, State(state.month, True, the_dead, 0.0, 0.0), unclaimed)
-        reserves, known_until = reserving.by_year[year], 0
-    if lives.in_force > 0:
-        if year > known_until or not is_in_the_same_state(contract, reserving, year, state, unclaimed):
-            one_policy = State(state.month, True, Lives(1.0, 0.0, 0.0, lives.spouse_alive), state.fund, state.bonus)
-            known_until = project_reserves(contract, reserving, first_month, one_policy, unclaimed)
-        reserves += lives.in_force * floored(contract, state.month, state, reserving.by_year[year])
-    return reserves, known_until
+def from_schedule(reserved: Projection, schedule: Floats, years: Years) -> Held:
+    """The rows of `schedule` are per sum assured, per premium, per policy, and per sum assured of the dead."""
+    period, periods = years.month * reserved.plan.basis.periods_a_year // 12, reserved.field("periods", years.numbers)
+    place = (reserved.field("schedule", years.numbers) + np.minimum(period, periods)).astype(np.int64)
+    per_sum_assured, per_premium, per_policy, of_the_dead = schedule[:, place]
+    sum_assured, is_reached = years.field("sum_assured"), period < periods
+    reserve = sum_assured * per_sum_assured + years.field("gross_premium") * per_premium + per_policy
+    the_dead = years["dead"] * sum_assured * of_the_dead
+    return Held(np.where(is_reached, reserve, np.nan), np.where(is_reached, the_dead, 0.0))
+
+
+def from_projection(reserved: Projection, years: Years) -> Held:
+    """One projection gives all the later reserves. Another is needed only where the two bases part ways."""
+    states, numbers = years.states, years.numbers
+    is_reached = years.month < reserved.field("periods", numbers)
+    has_heirs = (years.field("spouse_share") > 0) | (years.month < reserved.field("last_certain_payment", numbers))
+    owes_the_dead = has_heirs | bool(reserved.plan.product.guaranteed)
+    held = Held(np.full(is_reached.shape, np.nan), np.zeros(is_reached.shape))
+    projected = np.zeros(states.shape)  # The states that the latest projection of each policy came to.
+
+    def resume(year: int, places: Integers, state: Floats) -> tuple[Years, Floats]:
+        opening = Opening(np.ascontiguousarray(state[None]), years.standpoint, year)
+        (later,), _ = follow_by_year(reserved, numbers[places], "highest_outgo", opening, years=len(states) - 1)
+        later["in_force"][year] = 1.0
+        return later, value_of_later_outgo(later) / (later["in_force"] * later.discount)
+
+    for year in range(1, len(states) - 1):
+        if len(places := np.flatnonzero(is_reached[year] & owes_the_dead[year] & (years["dead"][year] > 0))):
+            the_dead = states[year][:, places]
+            the_dead[[STATE_NAMES.index(name) for name in ("in_force", "fund", "bonus")]] = 0.0
+            held.the_dead[year, places] = resume(year, places, the_dead)[1][year]
+        is_alike = (projected[year, _SAVINGS_AND_COVERS] == states[year, _SAVINGS_AND_COVERS]).all(axis=0)
+        is_known = is_alike & (projected[year, 0] > 0) & ~owes_the_dead[year]
+        if len(places := np.flatnonzero(is_reached[year] & (years["in_force"][year] > 0) & ~is_known)):
+            one_policy = states[year][:, places]
+            one_policy[_LIVES] = [[1.0], [0.0], [0.0]]
+            later, reserves = resume(year, places, one_policy)
+            held.in_force[year:, places] = reserves[year : len(states)]
+            projected[year:, :, places] = later.states[year : len(states)]
+    return Held(np.where(is_reached, held.in_force, np.nan), held.the_dead)

@@ -1,105 +1,203 @@
-"""Where the loop writes one policy's figures, by the month ahead. Month 0 here is month 1 of the views."""
+"""Pays each flow: adds its value today to the lane's totals, and enters it in the ledger of the months ahead.
 
-from typing import NamedTuple
+A step first leaves the amounts in `Block.amount`. A lane that has ended pays nothing, whatever stands there.
+Month 0 of the ledger is month 1 of the views.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.arrays.vectors import SPAN
-from pipeline.actuarial.projection.compiling import compiled
-from schemas.view_columns import ALL_FLOWS
+from pipeline.actuarial.contracts import flows
+from pipeline.actuarial.projection.block import FLOW_LINES, LINES, Block, lanes
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 
-FOR_ACCOUNTS = ("initial_expenses", "ceded_claims", "ceded_savings")  # The last two are parts of `ceded_benefits`.
-FLOWS = (*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "investment_component", "instalments", *FOR_ACCOUNTS)
-PREMIUMS, DEATH_BENEFITS, SURVIVAL_BENEFITS, SURRENDERS, EXPENSES = range(5)
-COVER_BENEFITS, DIVIDENDS, COMMISSIONS, TO_FUND = range(5, 9)
-CEDED_PREMIUMS, CEDED_BENEFITS, INVESTMENT_COMPONENT, INSTALMENTS = range(9, 13)
-INITIAL_EXPENSES, CEDED_CLAIMS, CEDED_SAVINGS = range(13, 16)
-FLOW_COUNT = len(FLOWS)
+FLOW_COUNT, _PLACE = len(flows.FLOWS), {name: place for place, name in enumerate(flows.FLOWS)}
+PREMIUMS, COMMISSIONS, TO_FUND = _PLACE["premiums"], _PLACE["commissions"], _PLACE["to_fund"]
+DEATH_BENEFITS, SURVIVAL_BENEFITS = _PLACE["death_benefits"], _PLACE["survival_benefits"]
+SURRENDERS, COVER_BENEFITS, DIVIDENDS = _PLACE["surrenders"], _PLACE["cover_benefits"], _PLACE["dividends"]
+EXPENSES, INITIAL_EXPENSES = _PLACE["expenses"], _PLACE["initial_expenses"]
+SAVINGS, INSTALMENTS = _PLACE["investment_component"], _PLACE["instalments"]
+CEDED_PREMIUMS, CEDED_BENEFITS = _PLACE["ceded_premiums"], _PLACE["ceded_benefits"]
+CEDED_CLAIMS, CEDED_SAVINGS = _PLACE["ceded_claims"], _PLACE["ceded_savings"]
+_OUTGO, _INCOME = (np.array([_PLACE[name] for name in names]) for names in (flows.OUTGO, flows.INCOME))
+_SIGN = np.array([float(name in flows.OUTGO) - (name in flows.INCOME) for name in flows.FLOWS])  # In net outgo.
 
-# What is kept for each policy: the present value of each flow, and then these.
-VALUES = (*FLOWS, "strain", "ceded_strain")
-VALUE_COUNT = len(VALUES)
-STRAIN, CEDED_STRAIN = range(FLOW_COUNT, VALUE_COUNT)
-
-TIMINGS = ("start", "during", "end")
+IN_FORCE, DEATHS, LAPSES, OTHER_EXITS, PRESENT_VALUE = range(FLOW_LINES, FLOW_LINES + 5)
+COVER, FUND, UNITS, CEDED_UNITS, FUND_GROWTH = range(FLOW_LINES + 5, LINES)
 START, DURING, END = range(3)
-
-# The ledger has a line for each timing and flow, and then these. `run_off`, `shortfall` and `surplus` go by the
-# years ahead. The last two are how far its reserve before floors lies above or below its floor.
-OTHER_LINES = (
-    *("present_value", "in_force", "cover", "fund", "deaths", "lapses", "other_exits"),
-    *("run_off", "units", "ceded_units", "fund_growth", "shortfall", "surplus"),
-)
-FLOW_LINES = len(TIMINGS) * FLOW_COUNT
-LINES = FLOW_LINES + len(OTHER_LINES)
-NET_OUTGO_VALUE, IN_FORCE, COVER, FUND, DEATHS, LAPSES, OTHER_EXITS = range(FLOW_LINES, FLOW_LINES + 7)
-RUN_OFF, UNITS, CEDED_UNITS, FUND_GROWTH, SHORTFALL, SURPLUS = range(FLOW_LINES + 7, LINES)
-TRAIL_ROWS = 6
-YEAR_END_FIGURES = FLOW_COUNT + 8  # And one more for each cover.
-
-
-class Ledger(NamedTuple):
-    keeps_lines: bool  # Otherwise only the values are wanted, which is faster.
-    lines: Floats  # By line and month ahead.
-    is_used: NDArray[np.bool_]  # By line.
-    values: Floats
-    trail: Floats  # These two have files of their names.
-    year_ends: Floats
-
-
-class When(NamedTuple):
-    ahead: int
-    timing: int
-    discount: float
-
-
-class Times(NamedTuple):
-    """When the payments of one month's risk fall."""
-
-    start: When
-    claims: When
-    lapses: When
-    end: When
-    lapses_at_start: float  # As in `Terms.discount`.
-
-
-def new_ledger(months: int, covers: int = 0, *, keeps_lines: bool = True) -> Ledger:
-    lines, trail = np.zeros((LINES, months)), np.zeros((TRAIL_ROWS, SPAN + 1))
-    year_ends = np.zeros((SPAN + 1, YEAR_END_FIGURES + covers))
-    return Ledger(keeps_lines, lines, np.zeros(LINES, np.bool_), np.zeros(VALUE_COUNT), trail, year_ends)
+# When a flow is paid. The first four are the rows of `Discount.to`. What is DUE is paid in steps 1 to 3.
+AT_START, WITH_CLAIMS, WITH_LAPSES, AT_END, DUE = range(5)
 
 
 @compiled
-def record(ledger: Ledger, line: int, ahead: int, figure: float) -> None:
-    if ledger.keeps_lines:
-        ledger.lines[line, np.uintp(ahead)] += figure  # An unsigned index needs no test for counting from the end.
-        ledger.is_used[line] = True
+def net_outgo(block: Block, i: int) -> float:
+    """The value of all that a lane has paid so far, less the premiums."""
+    outgo = income = 0.0
+    for place in range(len(_OUTGO)):
+        outgo += block.totals.flows[_OUTGO[place], i]
+    for place in range(len(_INCOME)):
+        income += block.totals.flows[_INCOME[place], i]
+    return outgo - income
 
 
 @compiled
-def pay(ledger: Ledger, when: When, flow: int, amount: float) -> None:
-    """Records an amount, and adds its value today to its flow's and to that month's net outgo."""
-    if amount != 0:
-        present_value = amount * when.discount
-        record(ledger, when.timing * FLOW_COUNT + flow, when.ahead, amount)
-        ledger.values[flow] += present_value
-        if flow <= TO_FUND:
-            record(ledger, NET_OUTGO_VALUE, when.ahead, -present_value if flow == PREMIUMS else present_value)
+def ceded_outgo(block: Block, i: int) -> float:
+    return float(block.totals.flows[CEDED_BENEFITS, i] - block.totals.flows[CEDED_PREMIUMS, i])
+
+
+@step
+def fill(block: Block, row: Floats, figure: float) -> None:
+    for i in lanes(block):
+        row[i] = figure
+
+
+@step
+def copy(block: Block, row: Floats, source: Floats) -> None:
+    for i in lanes(block):
+        row[i] = source[i]
+
+
+@step
+def multiply(block: Block, row: Floats, first: Floats, second: Floats) -> None:
+    for i in lanes(block):
+        row[i] = first[i] * second[i]
+
+
+@step
+def _add_value(block: Block, flow: int, when: int) -> None:
+    values, amounts, discount = block.totals.flows[flow], block.amount[flow], block.discount.to[when]
+    for i in lanes(block):
+        value = amounts[i] * discount[i]
+        values[i] += value if block.is_running[i] else 0.0
+
+
+@step
+def _signed_value(block: Block, flow: int, when: int) -> None:
+    amounts, discount, sign = block.amount[flow], block.discount.to[when], _SIGN[flow]
+    for i in lanes(block):
+        block.figure[i] = sign * (amounts[i] * discount[i])
+
+
+@step
+def _open_entry(block: Block, entry: Floats, figures: Floats) -> None:
+    for i in lanes(block):
+        figure = figures[i]
+        entry[i] = figure if block.is_running[i] else 0.0
+
+
+@step
+def _add_to_entry(block: Block, entry: Floats, figures: Floats) -> None:
+    for i in lanes(block):
+        figure = figures[i]
+        entry[i] += figure if block.is_running[i] else 0.0
+
+
+@step
+def _has_any(block: Block, figures: Floats) -> bool:
+    found = 0
+    for i in lanes(block):
+        found |= figures[i] != 0
+    return found > 0
+
+
+@lane_by_lane
+def _enter(block: Block, line: int, month: int, figures: Floats) -> bool:
+    """Whether there was anything to enter."""
+    if figures[0] == 0 and not _has_any(block, figures):
+        return False
+    ledger = block.ledger
+    if ledger.entry_of[month, line]:
+        _add_to_entry(block, ledger.figures[ledger.entry_of[month, line]], figures)
+        return True
+    if not ledger.spare:
+        ledger.entries += 1
+        ledger.spare, ledger.next_spare[ledger.entries] = ledger.entries, 0
+    _open_entry(block, ledger.figures[ledger.spare], figures)
+    ledger.entry_of[month, line], ledger.spare = ledger.spare, ledger.next_spare[ledger.spare]
+    return True
 
 
 @compiled
-def pay_with_lapses(ledger: Ledger, times: Times, flow: int, amount: float) -> None:
-    """For a flow in which `during` means the claims' timing. It is dated at the month's ends, for the same value."""
-    pay(ledger, times.start, flow, amount * times.lapses_at_start)
-    pay(ledger, times.end, flow, amount * (1 - times.lapses_at_start))
+def close_entry(block: Block, month: int, line: int) -> None:
+    """Its room is the next to be used, while it is still in the processor's cache."""
+    ledger = block.ledger
+    entry = ledger.entry_of[month, line]
+    ledger.next_spare[entry], ledger.spare, ledger.entry_of[month, line] = ledger.spare, entry, 0
 
 
 @compiled
-def net_outgo(ledger: Ledger) -> float:
-    """The value of all that has been paid so far, less the premiums."""
-    outgo = 0.0
-    for flow in range(DEATH_BENEFITS, TO_FUND + 1):
-        outgo += ledger.values[flow]
-    return float(outgo - ledger.values[PREMIUMS])
+def note(block: Block, line: int, figures: Floats) -> None:
+    """Enters a figure of this month that is no flow."""
+    _enter(block, line, block.ahead, figures)
+
+
+@lane_by_lane
+def _enter_flow(block: Block, flow: int, when: int) -> None:
+    if block.since_today == 0 and block.is_closing:  # The rest of the month in progress passes at once.
+        month, timing = block.since_today, START
+    elif when == DUE:
+        month, timing = block.since_today - 1, START if block.is_closing else END
+    else:
+        month, timing = block.ahead, START if when == AT_START else END if when == AT_END else DURING
+    line = timing * FLOW_COUNT + flow
+    is_entered = block.ledger.keeps[line] and _enter(block, line, month, block.amount[flow])
+    if is_entered and _SIGN[flow] and block.ledger.keeps[PRESENT_VALUE]:
+        _signed_value(block, flow, when % DUE)
+        _enter(block, PRESENT_VALUE, month, block.figure)
+
+
+@compiled
+def pay(block: Block, flow: int, when: int) -> None:
+    _add_value(block, flow, when % DUE)
+    if block.wanted.flows or block.wanted.premiums_pv:
+        _enter_flow(block, flow, when)
+
+
+@step
+def _part_of(block: Block, flow: int, whole: Floats, at_start: bool) -> None:
+    amounts = block.amount[flow]
+    for i in lanes(block):
+        share = block.discount.lapses_at_start[i]
+        amounts[i] = whole[i] * (share if at_start else 1 - share)
+
+
+@lane_by_lane
+def pay_at_month_ends(block: Block, flow: int, whole: Floats) -> None:
+    """Of a lapse, in a flow for which `during` means the claims' timing. Its two parts have the same value as it."""
+    for when in (AT_START, AT_END):
+        _part_of(block, flow, whole, when == AT_START)
+        pay(block, flow, when)
+
+
+@step
+def _cede_parts(block: Block, flow: int) -> None:
+    share, amount, benefits = block.policy.coinsured_share, block.amount, block.amount[flow]
+    for i in lanes(block):
+        amount[CEDED_CLAIMS, i] = share[i] * (benefits[i] - amount[SAVINGS, i])
+        amount[CEDED_SAVINGS, i] = share[i] * amount[SAVINGS, i]
+
+
+@compiled
+def keeps_savings(block: Block) -> bool:
+    return block.wanted.flows or block.wanted.accounts or block.wanted.staying
+
+
+@lane_by_lane
+def _pay_parts(block: Block, flow: int, when: int) -> None:
+    if keeps_savings(block):
+        pay(block, SAVINGS, when)
+    if block.product.is_coinsured:
+        multiply(block, block.amount[CEDED_BENEFITS], block.policy.coinsured_share, block.amount[flow])
+        pay(block, CEDED_BENEFITS, when)
+        if block.wanted.accounts:
+            _cede_parts(block, flow)
+            pay(block, CEDED_CLAIMS, when)
+            pay(block, CEDED_SAVINGS, when)
+
+
+@compiled
+def pay_benefit(block: Block, flow: int, when: int) -> None:
+    """With the reinsurer's share. The amount of SAVINGS is the part of the benefit that is an investment component."""
+    pay(block, flow, when)
+    if keeps_savings(block) or block.product.is_coinsured:
+        _pay_parts(block, flow, when)

@@ -1,115 +1,136 @@
-"""One policy's own vectors: its death rates, its treaty's rates and its loan's balance."""
+"""Each lane's rates: the settings and death rates of its policy year, and the death rates of its month."""
 
 import math
 
+import numpy as np
+
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection import annuities, covers
-from pipeline.actuarial.projection.compiling import compiled
-from pipeline.actuarial.projection.contract import (
-    BALANCE,
-    DEATH_RATE,
-    MONTHS_DEATH_RATE,
-    MONTHS_SPOUSE_DEATH_RATE,
-    SPOUSE_DEATH_RATE,
-    TREATY_RATE,
-    Contract,
-    in_year,
-    year_of,
-)
-from pipeline.actuarial.projection.inputs import Policy
-from pipeline.actuarial.projection.settings import (
-    IMPROVEMENT,
-    IMPROVEMENT_2,
-    MORTALITY_MULTIPLIER,
-    MORTALITY_MULTIPLIER_2,
-)
-from pipeline.actuarial.projection.terms import FIRST_DEATH, SINGLE_LIFE
+from pipeline.actuarial.projection.assumptions import Assumptions
+from pipeline.actuarial.projection.block import KNOWN_RATES, MONTHS, Block, DeathRates, lanes
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
+from pipeline.actuarial.projection.contract import FIRST_DEATH, LAST_DEATH, SINGLE_LIFE
+from pipeline.actuarial.projection.ledger import copy, fill
 
 
 @compiled
-def life_rate(table_rate: float, factor: float, flat_extra: float) -> float:
+def current_year(block: Block, i: int) -> int:
+    """The completed policy years. A policy that matures keeps those of its last month."""
+    month = max(min(block.j[i], block.policy.periods[i] - 1), 0.0)
+    return int(month / block.timing.periods_a_year)
+
+
+@compiled
+def for_a_month(block: Block, yearly: float) -> float:
+    """⟨x⟩ under a constant force. A power takes long, and few rates differ, so they are remembered."""
+    known = block.known_rates[int(yearly * 2**32) % KNOWN_RATES if yearly < 1 else 0]
+    if known[0] != yearly:
+        known[0], known[1] = yearly, 1 - (1 - yearly) ** (1 / 12)
+    return float(known[1])
+
+
+@lane_by_lane
+def look_up_setting(block: Block, assumptions: Assumptions, place: int, band: int) -> None:
+    row, starts = block.settings.rows[assumptions.row[place]], assumptions.starts[place]
+    for i in lanes(block):
+        start = starts[np.uintp(min(block.first + i, block.end - 1))]
+        row[i] = assumptions.values[np.uintp(start + block.policy_year[i] * assumptions.bands[place] + band)]
+
+
+@compiled
+def _life_rate(table_rate: float, factor: float, flat_extra: float) -> float:
     """A rate of 1 in the table comes as infinity, and no factor lowers it."""
     rate = table_rate * factor + flat_extra
     return 1.0 if rate > 1 or math.isinf(table_rate) else rate
 
 
-@compiled
-def write_yearly_rates(contract: Contract, row: int, table: Floats, first: int, second: int) -> None:
-    """The rate at which the policy's lives give rise to a claim. A last survivor's counts from issue.
+@lane_by_lane
+def _look_up_lives(block: Block, rates: DeathRates, table: Floats, is_treaty: bool) -> None:
+    """The basis's look-ups and improvement do not move a treaty's rates."""
+    policy, settings = block.policy, block.settings
+    first = policy.first_life_ceded if is_treaty else policy.first_life
+    for i in lanes(block):
+        factor = 1.0 if is_treaty else settings.mortality_multiplier[i] * settings.improvement[i]
+        table_rate = table[np.uintp(int(first[i]) + block.policy_year[i])]
+        rates.first[i] = _life_rate(table_rate, factor * policy.mortality_multiplier[i], policy.flat_extra[i])
+    if block.product.lives != SINGLE_LIFE or block.product.has_spouse:
+        second = policy.second_life_ceded if is_treaty else policy.second_life
+        for i in lanes(block):
+            factor = 1.0 if is_treaty else settings.mortality_multiplier_2[i] * settings.improvement_2[i]
+            rates.second[i] = _life_rate(table[np.uintp(int(second[i]) + block.policy_year[i])], factor, 0.0)
+    for i in lanes(block):
+        rates.of_policy[i] = 0.0 if policy.has_died[i] else _rate_of_claims(block.product.lives, rates, i)
 
-    The basis's look-ups and improvement do not move a treaty's rates.
+
+@compiled
+def _rate_of_claims(lives: int, rates: DeathRates, i: int) -> float:
+    first, second = float(rates.first[i]), float(rates.second[i])
+    if lives == SINGLE_LIFE:
+        return first
+    if lives == FIRST_DEATH:
+        return 1 - (1 - first) * (1 - second)
+    both = rates.first_alive[i] * rates.second_alive[i]
+    only_first = rates.first_alive[i] * (1 - rates.second_alive[i])
+    only_second = rates.second_alive[i] * (1 - rates.first_alive[i])
+    either = both + only_first + only_second
+    last_deaths = both * first * second + only_first * first + only_second * second
+    return float(last_deaths / either) if either > 0 else 1.0
+
+
+@lane_by_lane
+def _go_to_year(block: Block, is_first: bool) -> tuple[int, bool]:
+    """It gives the lowest policy year, and whether some lane is still short of its own.
+
+    A last survivor's rate counts from issue. So that policy starts there, and passes one year at a time.
     """
-    policy, lives, rates = contract.policy, contract.terms.lives, contract.rates.by_year
-    first_alive = second_alive = first_factor = second_factor = 1.0
-    for year in range(year_of(contract, policy.periods - 1) + 1):
-        if row == DEATH_RATE:
-            first_factor = in_year(contract, MORTALITY_MULTIPLIER, year) * in_year(contract, IMPROVEMENT, year)
-            second_factor = in_year(contract, MORTALITY_MULTIPLIER_2, year) * in_year(contract, IMPROVEMENT_2, year)
-        first_rate = life_rate(table[first + year], first_factor * policy.mortality_multiplier, policy.flat_extra)
-        second_rate = life_rate(table[second + year], second_factor, 0.0)
-        if row == DEATH_RATE:
-            rates[SPOUSE_DEATH_RATE, year] = second_rate
-        if policy.has_died:
-            rates[row, year] = 0.0
-        elif lives == SINGLE_LIFE:
-            rates[row, year] = first_rate
-        elif lives == FIRST_DEATH:
-            rates[row, year] = 1 - (1 - first_rate) * (1 - second_rate)
-        else:
-            both = first_alive * second_alive
-            only_first = first_alive * (1 - second_alive)
-            only_second = second_alive * (1 - first_alive)
-            either = both + only_first + only_second
-            last_deaths = both * first_rate * second_rate + only_first * first_rate + only_second * second_rate
-            rates[row, year] = last_deaths / either if either > 0 else 1.0
-            first_alive *= 1 - first_rate
-            second_alive *= 1 - second_rate
+    lowest, is_short = MONTHS, False
+    for i in lanes(block):
+        year = current = current_year(block, i)
+        if block.product.lives == LAST_DEATH:
+            year = 0 if is_first else min(block.policy_year[i] + 1, current)
+            for rates in (block.mortality, block.treaty):
+                if is_first:
+                    rates.first_alive[i] = rates.second_alive[i] = 1.0
+                elif year > block.policy_year[i]:
+                    rates.first_alive[i] *= 1 - rates.first[i]
+                    rates.second_alive[i] *= 1 - rates.second[i]
+        if is_first or year > block.policy_year[i]:
+            lowest = min(lowest, 0 if is_first else year)
+        block.policy_year[i], is_short = year, is_short or year < current
+    return lowest, is_short
 
 
-@compiled
-def spread_over_months(
-    contract: Contract, yearly_rates: Floats, rates: Floats, first_year: int, last_year: int
-) -> None:
-    for year in range(first_year, last_year + 1):
-        yearly = yearly_rates[year]
-        months = rates[year * contract.features.periods_a_year :]
-        if contract.features.periods_a_year == 1:
-            months[0] = yearly
-        elif contract.features.has_year_ends:
-            months[:11], months[11] = 0.0, yearly
-        elif contract.terms.has_constant_force:
-            months[:12] = 1 - (1 - yearly) ** (1 / 12)
-        else:
-            for month in range(12):
-                months[month] = yearly / (12 - month * yearly)
+@lane_by_lane
+def look_up_year(block: Block, assumptions: Assumptions, is_first: bool) -> None:
+    is_short = True
+    while is_short:
+        lowest_year, is_short = _go_to_year(block, is_first)
+        for place in range(len(assumptions.row)):
+            if lowest_year <= assumptions.level_from[place]:
+                look_up_setting(block, assumptions, place, 0)
+        _look_up_lives(block, block.mortality, assumptions.death_rates, False)
+        if block.product.has_yrt:
+            _look_up_lives(block, block.treaty, assumptions.treaty_rates, True)
+        is_first = False
+    if block.timing.has_constant_force and block.timing.periods_a_year == 12:
+        for i in lanes(block):
+            block.month.death_rate[i] = for_a_month(block, block.mortality.of_policy[i])
+            if block.product.has_spouse:
+                block.month.spouse_death_rate[i] = for_a_month(block, block.mortality.second[i])
 
 
-@compiled
-def write_balance(policy: Policy, balances: Floats, from_month: int) -> None:
-    """What is owed is the value, at the loan's own rate, of the instalments to come. They start after any grace."""
-    rate, instalments = policy.loan_rate, policy.term - policy.grace_months
-    instalment = rate / -math.expm1(-instalments * math.log1p(rate)) if rate > 0 else 1 / instalments
-    discount = 1 / (1 + rate)
-    balance = 0.0
-    for month in range(policy.term - 1, from_month - 1, -1):
-        balance = (balance + instalment) * discount if month >= policy.grace_months else 1.0
-        balances[month] = balance
+@step
+def _spread_evenly(block: Block, monthly: Floats, yearly: Floats) -> None:
+    months_passed = block.month_of_year
+    for i in lanes(block):
+        monthly[i] = yearly[i] / (12 - months_passed * yearly[i])
 
 
-@compiled
-def write_rates(contract: Contract, from_period: int) -> None:
-    policy, terms, by_year, by_month = contract.policy, contract.terms, contract.rates.by_year, contract.rates.by_month
-    first_year, last_year = year_of(contract, from_period), year_of(contract, policy.periods - 1)
-    write_yearly_rates(contract, DEATH_RATE, terms.death_rates, policy.first_life, policy.second_life)
-    spread_over_months(contract, by_year[DEATH_RATE], by_month[MONTHS_DEATH_RATE], first_year, last_year)
-    if policy.spouse_share > 0:
-        spread_over_months(
-            contract, by_year[SPOUSE_DEATH_RATE], by_month[MONTHS_SPOUSE_DEATH_RATE], first_year, last_year
-        )
-    if policy.yrt_share > 0:
-        write_yearly_rates(contract, TREATY_RATE, terms.treaty_rates, policy.first_life_ceded, policy.second_life_ceded)
-    if terms.is_loan:
-        write_balance(policy, by_month[BALANCE], from_period)
-    if terms.has_benefits_due:
-        annuities.write_escalation(contract)
-    covers.write_covers(contract, first_year, last_year)
+@lane_by_lane
+def spread_over_month(block: Block, monthly: Floats, yearly: Floats) -> None:
+    """q′. Under a constant force it is the same all year, and `look_up_year` has set it."""
+    if block.closing_weight == 0:
+        fill(block, monthly, 0.0)
+    elif block.closing_weight == 1:
+        copy(block, monthly, yearly)
+    elif not block.timing.has_constant_force:
+        _spread_evenly(block, monthly, yearly)

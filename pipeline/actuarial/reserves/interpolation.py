@@ -233,15 +233,15 @@ class AsProjected(ByMonth):
 
     def floor(self, name: str) -> pl.Expr:
         if name == "zeroised":
-            return self.unit_reserve() + pl.col("projected_strain")
+            return self.unit_reserve() + pl.col("projected_highest_outgo")
         if name == "unearned_premium_reserve" and self.plan.product.renewable:
             return (1 - self.plan.product.renewable.acquisition) * self.gross_unearned_premium()
         return super().floor(name)
 
     def ceded_floor(self, name: str) -> pl.Expr:
-        """The reinsurer's share has a strain of its own, since it bears no expense per policy."""
+        """The reinsurer's share is zeroised by itself, since it bears no expense per policy."""
         return (
-            pl.col("projected_ceded_strain") * S / pl.col("ceded_sum")
+            pl.col("projected_highest_ceded_outgo") * S / pl.col("ceded_sum")
             if name == "zeroised"
             else super().ceded_floor(name)
         )

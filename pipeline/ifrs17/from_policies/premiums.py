@@ -7,6 +7,7 @@ import polars as pl
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.plan import Plan
+from pipeline.actuarial.contracts.settings import settings_of
 from schemas.limits import MAX_YEARS
 
 _gap = 12 // pl.col("premium_frequency").cast(pl.Int32)
@@ -46,12 +47,12 @@ def fallen_due(model: Model, since: date) -> pl.Expr:
 
 def flows_of_premiums_due(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """One policy's `premiums_due`, with the `acquisition` and the transfer `to_fund` that they will bring."""
-    from pipeline.actuarial.projection.settings import PolicySettings
-
-    yearly, years = PolicySettings(plan, policies).yearly, policies["duration"].cast(pl.Int64).to_numpy()
+    settings, years = settings_of(plan), policies["duration"].cast(pl.Int64).to_numpy()
 
     def rate(name: str) -> pl.Expr:
-        return pl.lit(pl.Series(yearly[name].in_year(years))).fill_nan(0) if name in yearly else pl.lit(0.0)
+        if name not in settings:
+            return pl.lit(0.0)
+        return pl.lit(pl.Series(settings[name].by_year(policies).in_year(years))).fill_nan(0)
 
     due, top_up = pl.col("premiums_due"), pl.col("top_up_premium").fill_null(0) if plan.product.fund else pl.lit(0.0)
     of_top_ups = due * (top_up / (top_up + pl.col("gross_premium").fill_null(0))).fill_nan(0)

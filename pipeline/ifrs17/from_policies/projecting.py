@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import MONEY_UNITS
 from pipeline.actuarial.arrays.vectors import SPAN
-from pipeline.actuarial.contracts.cells import splitting_keys
+from pipeline.actuarial.contracts.flows import NET_OUTGO
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.measurement.curves import Floats, SpotCurve
@@ -18,7 +19,7 @@ from pipeline.actuarial.measurement.months import month_of
 from pipeline.ifrs17.from_policies.premiums import flows_of_premiums_due, monthly_premium
 from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
-from pipeline.valuation.projecting import NET_OUTGO, projection_of
+from pipeline.valuation.projecting import projection_of
 from schemas.errors import CheckError
 from schemas.ifrs17 import Ifrs17Record
 
@@ -122,7 +123,7 @@ class Projector:
     """
 
     def __init__(self, policies: pl.DataFrame, model: Model, standing: pl.DataFrame, timelines: Timelines) -> None:
-        self._batch, self._standing, self._timelines = Batch(policies, model), standing, timelines
+        self._batch, self._standing, self._factors = Batch(policies, model), standing, cache(timelines.factors)
 
     @classmethod
     def in_force(cls, policies: pl.DataFrame, model: Model, curves: Curves) -> Self:
@@ -161,32 +162,33 @@ class Projector:
         else:
             members = members.drop("premiums_due")
         of_claims, of_lapses = _timings(plan)
-        start, claims, lapses = map(self._timelines.factors, (0.0, of_claims, of_lapses))
-        return members, projection_of(members, part.schedules).for_accounts(start, claims, lapses, 1 - of_lapses)
+        start, claims, lapses = map(self._factors, (0.0, of_claims, of_lapses))
+        projection = projection_of(members, part.schedules, prepared=part.prepared)
+        return members, projection.for_accounts(start, claims, lapses, 1 - of_lapses)
 
-    def _values_by_slice(self, batch: Batch, model: Model, without: pl.Expr | bool = False) -> list[pl.DataFrame]:
-        def of_slice(part: Slice) -> pl.DataFrame:
-            members, projection = self._projection(batch, part)
-            return _values(members, projection.values(), part.schedules.plan)
-
-        return list(map_slices(batch.cells, model, of_slice, without=without))
+    def _values_of(self, batch: Batch, part: Slice) -> pl.DataFrame:
+        members, projection = self._projection(batch, part)
+        return _values(members, projection.values(), part.schedules.plan)
 
     def values(self) -> pl.DataFrame:
         """Each row's `issued` and `ceded` net outflow, its `claims` and `recoveries`, and its `fund`."""
-        return in_batch_order(self._values_by_slice(self._batch, self._batch.model))
+        batch = self._batch
+        return in_batch_order(list(map_slices(batch.cells, batch.model, partial(self._values_of, batch))))
 
     def with_stresses(self, values: pl.DataFrame, stresses: Mapping[str, Model]) -> pl.DataFrame:
         """Adds `issued` and `ceded` under each. A plan that a stress leaves as it is keeps its `values`."""
-        own = self._batch
-        for name, model in stresses.items():
-            batch = own if splitting_keys(model) == splitting_keys(own.model) else Batch(own.policies, model)
-            stressed = values.select(pl.col("issued", "ceded").name.suffix(f" under {name}")).get_columns()
-            for part in self._values_by_slice(batch, model, without=own.model.is_unchanged_in(model)):
-                stressed = [
-                    x.scatter(part["index"], new) for x, new in zip(stressed, part["issued", "ceded"], strict=True)
-                ]
-            values = values.with_columns(stressed)
-        return values
+
+        def of_slice(batch: Batch, part: Slice, name: str) -> tuple[str, pl.DataFrame]:
+            return name, self._values_of(batch, part)["index", "issued", "ceded"]
+
+        stressed = {
+            name: values.select(pl.col("issued", "ceded").name.suffix(f" under {name}")).get_columns()
+            for name in stresses
+        }
+        for name, part in self._batch.map_under(stresses, of_slice):
+            for column, new in zip(stressed[name], part["issued", "ceded"], strict=True):
+                column.scatter(part["index"], new)
+        return values.with_columns(column for columns in stressed.values() for column in columns)
 
     def flows(self, groups: pl.Series, is_under_paa: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The `values`, and the flows for each number in `groups`. `has_fund` sets those of funds apart."""

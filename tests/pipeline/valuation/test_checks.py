@@ -10,7 +10,7 @@ from helpers import config, policy, value
 
 import cadangan
 from pipeline.actuarial.contracts import benefits
-from pipeline.actuarial.projection import book
+from pipeline.actuarial.projection import assumptions, contract
 from pipeline.actuarial.reserves.interpolation import ByMonth, Interpolation
 from pipeline.actuarial.reserves.present_values import PresentValues
 from pipeline.valuation import projected_tables
@@ -32,15 +32,16 @@ CASES = {
     "monthly expenses": (MONTHLY, PresentValues, "of_inflating", times(1.001), "do not give the reserve"),
     "a monthly contract": ({"step": "month"}, benefits, "_scheduled", times(1.001), "do not give the reserve"),
     "the treaty": (MONTHLY, ByMonth, "yrt_value", times(1.001), "do not give the ceded reserve"),
-    "the loop's rates": (
-        MONTHLY, book, "terms_of", lambda x: x._replace(death_rates=x.death_rates * 1.001), "do not give the reserve",
+    "the loop's prices": (
+        MONTHLY, assumptions, "_price_index", times(1.001), "do not give the reserve",
     ),
     "a lost month": (
         MONTHLY, projected_tables, "named_sums", lambda sums: [x.filter(pl.col("month") != 7) for x in sums],
         "the cash flows and any funds of product END are worth",
     ),
     "a sum out of range": (
-        MONTHLY | {"schedules": False}, book, "terms_of", lambda x: x._replace(maturity=1e12), "too large to add up",
+        MONTHLY | {"schedules": False}, contract, "product_of", lambda x: x._replace(maturity=1e12),
+        "too large to add up",
     ),
     "a schedule that is not finite": (GROSS, PresentValues, "of", times(float("nan")), "of the schedule is not finite"),
     "an amount that is not finite": (GROSS, Interpolation, "opening", times(float("inf")), "too large to book"),

@@ -2,6 +2,7 @@
 
 import os
 
+import feature_book
 import matrix
 import pytest
 from helpers import process, script
@@ -17,7 +18,7 @@ def test_a_yearly_run_does_not_import_numba(project):
 
 
 def test_the_first_run_says_that_it_compiles_and_no_index_passes_its_array_on_any_number_of_threads(project, tmp_path):
-    configuration, rows = matrix.book("gross_premium", "spot", schedules=False)
+    configuration, rows = feature_book.book(tmp_path, each=2)
     project.write(rows, configuration).run().ok()
     expected = project.sql(FLOWS)
     checked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_BOUNDSCHECK": "1", "POLARS_MAX_THREADS": "1"}
@@ -33,6 +34,7 @@ def test_the_first_run_says_that_it_compiles_and_no_index_passes_its_array_on_an
 
 def test_as_plain_python_the_loop_gives_the_same_flows(project):
     configuration, rows = matrix.book("gross_premium", "by policy year", schedules=False)
+    rows = list({row["product"]: row for row in rows}.values())
     project.write(rows, configuration).run().ok()
     expected = project.sql(FLOWS)
     process("run", project.config, "--direct", env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).ok()

@@ -144,8 +144,8 @@ def test_no_digit_depends_on_the_order_of_rows_or_on_the_batches(monkeypatch):
     rows = [x | {"policy_id": f"{x['policy_id']}/{n}", "sum_assured": 1e8 / 7**n} for x in rows[:12] for n in range(9)]
     whole = value(rows, configuration)
     monkeypatch.setattr("pipeline.files.formats.parquet.CHUNK_ROWS", 25)
-    monkeypatch.setattr("pipeline.actuarial.projection.book.MOST_POLICIES", 4)
-    monkeypatch.setattr("pipeline.actuarial.projection.book._SUMS_AT_ONCE", 1)
+    monkeypatch.setattr("pipeline.actuarial.projection.blocks._FEWEST_POLICIES", 4)
+    monkeypatch.setattr("pipeline.actuarial.projection.sums._MOST_SUMS", 1)
     in_pieces = value(rows[::-1], configuration | {"batch_size": 25})
     for view in VIEWS:
         assert_frame_equal(getattr(whole, view), getattr(in_pieces, view), check_exact=True, check_row_order=False)

@@ -1,0 +1,43 @@
+"""Each kind of cash flow, with who pays it and who receives it. Its sign in every total follows from these."""
+
+from functools import reduce
+from operator import add
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+Party = Literal["insurer", "policyholder", "agent", "supplier", "fund", "reinsurer"]
+
+
+class Flow(NamedTuple):
+    payer: Party
+    payee: Party
+    is_apart: bool = False  # Whether net outgo leaves it out.
+
+
+FLOWS = {
+    "premiums": Flow("policyholder", "insurer"),
+    "death_benefits": Flow("insurer", "policyholder"),
+    "survival_benefits": Flow("insurer", "policyholder"),
+    "surrenders": Flow("insurer", "policyholder"),
+    "expenses": Flow("insurer", "supplier"),
+    "cover_benefits": Flow("insurer", "policyholder"),
+    "dividends": Flow("insurer", "policyholder"),
+    "commissions": Flow("insurer", "agent"),
+    "to_fund": Flow("insurer", "fund"),
+    "initial_expenses": Flow("insurer", "supplier", is_apart=True),  # They come before any reserve.
+    "ceded_premiums": Flow("insurer", "reinsurer"),
+    "ceded_benefits": Flow("reinsurer", "insurer"),
+    "investment_component": Flow("insurer", "policyholder", is_apart=True),  # A part of the benefits.
+    "ceded_claims": Flow("reinsurer", "insurer", is_apart=True),  # These two are parts of `ceded_benefits`.
+    "ceded_savings": Flow("reinsurer", "insurer", is_apart=True),
+    "instalments": Flow("policyholder", "insurer", is_apart=True),  # A yearly basis's premiums, less their expenses.
+}
+
+_GROSS = {name: flow for name, flow in FLOWS.items() if not flow.is_apart and "reinsurer" not in flow}
+OUTGO = tuple(name for name, flow in _GROSS.items() if flow.payer == "insurer")
+INCOME = tuple(name for name, flow in _GROSS.items() if flow.payee == "insurer")
+
+TOTAL_OUTGO = reduce(add, map(pl.col, OUTGO))
+NET_OUTGO = TOTAL_OUTGO - reduce(add, map(pl.col, INCOME))
+CEDED_OUTGO = pl.col("ceded_benefits") - pl.col("ceded_premiums")  # The reinsurer's net outgo.

@@ -1,0 +1,339 @@
+"""All that the loop knows of a block of lanes in one month. A lane is one policy.
+
+The policies of a block are of one plan, and have their anniversaries in the same month. Amounts are for one policy of a
+row. A period is a month, except for `simulate` on a yearly basis, where each "month" here is a year.
+"""
+
+from typing import Annotated, NamedTuple
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.arrays.vectors import SPAN
+from pipeline.actuarial.bases.look_ups import Integers
+from pipeline.actuarial.contracts.flows import FLOWS
+from pipeline.actuarial.projection.addressing import record_in
+from pipeline.actuarial.projection.compiling import VECTOR, compiled
+from pipeline.actuarial.projection.layout import LANES, Places, Row, Rows, names_of, record_type
+from schemas.product import MOST_COVERS
+
+MONTHS = 12 * SPAN
+ByCover = Annotated[Floats, float, MOST_COVERS, LANES]
+OfEachCover = Annotated[Integers, int, MOST_COVERS]
+
+TIMINGS = ("start", "during", "end")
+NUMBERS = ("in_force", "deaths", "lapses", "other_exits")
+OTHER_LINES = (*NUMBERS, "present_value", "cover", "fund", "units", "ceded_units", "fund_growth")
+FLOW_LINES = len(TIMINGS) * len(FLOWS)  # The ledger has a line for each timing and flow, and then the OTHER_LINES.
+LINES = FLOW_LINES + len(OTHER_LINES)
+KNOWN_RATES = 4096
+
+
+class Policy(Rows):
+    sum_assured: Row
+    gross_premium: Row  # A year's. It is 0 on a net premium basis.
+    policy_count: Row
+    today: Row  # The month in progress,
+    part_run: Row  # and the part of it that has run.
+    term: Row
+    periods: Row  # Until the last payment or the next renewal. For life, that is the table's end.
+    premium_periods: Row
+    lapse_periods: Row  # Only so many months, from the first, have lapses.
+    premium_interval: Row  # The months between two instalments.
+    instalment_share: Row  # 1 over the frequency.
+    has_single_premium: Row
+    has_died: Row
+    issue_age: Row  # By the birthday that the contract's own tables use.
+    first_life: Row  # Where each life's rates start in `Assumptions.death_rates`,
+    second_life: Row
+    first_life_ceded: Row  # and in `Assumptions.treaty_rates`.
+    second_life_ceded: Row
+    mortality_multiplier: Row
+    flat_extra: Row
+    grace_months: Row
+    loan_rate: Row  # A month's. It is 0 where the principal is repaid in equal parts.
+    coinsured_share: Row
+    yrt_share: Row
+    schedule: Row  # Where its figures start in `Contract.cash_value` and `Contract.valuation_premium`.
+    fund_value: Row
+    top_up_premium: Row
+    holiday_months: Row
+    vested_bonus: Row
+    claimed: Row  # Bit n says whether cover n had been claimed by today.
+    escalation_rate: Row
+    escalated_to: Row  # The month in which the annuity's level is the sum assured.
+    last_certain_payment: Row
+    spouse_share: Row
+    curve_start: Row  # Where today stands on a curve that starts today.
+    is_under_paa: Row  # Whether its coverage units are premiums,
+    monthly_premium: Row  # and the premium for its period of cover, over the months of that period.
+    stays_until: Row  # The month, and the part of it, until which `staying` follows it.
+    stays_for_part: Row
+    cover_amount: ByCover
+
+
+class Product(NamedTuple):
+    """What the policies of a block have in common. Benefits are per unit of sum assured."""
+
+    lives: int
+    is_loan: bool
+    has_scheduled_payments: bool  # Staged or guaranteed ones.
+    counts_from_maturity: bool  # Whether those go by the months left.
+    is_annuity: bool
+    first_annuity: int
+    annuity_interval: int  # The months between two payments.
+    is_escalated_to_today: bool  # Whether the sum assured is the annuity's level today, and not its first.
+    guarantee_starts: int  # A death before this month has no guaranteed annuity payments.
+    has_spouse: bool
+    pays_the_dead: bool
+    maturity: float
+    maturity_is_claim: bool  # As a pure endowment's is, since a death forfeits it.
+    returns_premiums: bool
+    returned_at_maturity: float  # A share of the premiums paid.
+    refund: float
+    covers: int
+    waiver: int  # Its place among the covers, or -1.
+    has_ending_cover: bool
+    is_participating: bool
+    has_fund: bool
+    adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
+    has_guaranteed_return: bool
+    no_lapse_months: int
+    exit_growth: float
+    is_coinsured: bool
+    has_yrt: bool
+
+
+class Timing(NamedTuple):
+    """How a basis spreads a year over its months."""
+
+    periods_a_year: int
+    has_constant_force: bool
+    has_year_ends: bool  # Whether a year's charges fall in its first month, and its exits in its last.
+
+
+class Wanted(NamedTuple):
+    """What to record besides the present values of the flows."""
+
+    flows: bool = False  # Each flow and the numbers of policies, by month.
+    highest_outgo: bool = False  # For the zeroised reserve.
+    years: bool = False  # Each year's end. The present values then start afresh each year.
+    accounts: bool = False  # The coverage units, the investment component, and the parts of what is ceded.
+    premiums_pv: bool = False  # At a profit test's own discount.
+    staying: bool = False  # What becomes of a policy that meets no decrement.
+    net_premium: bool = False
+
+
+class Settings(Rows):
+    """Those of the policy year. Rates are yearly, but `lapse`, `fund_return` and `guaranteed_return` are a month's."""
+
+    mortality_multiplier: Row
+    improvement: Row
+    mortality_multiplier_2: Row
+    improvement_2: Row
+    death: Row
+    returned_on_death: Row
+    lapse: Row
+    per_policy: Row
+    premium_share: Row
+    commission: Row
+    initial: Row
+    initial_share: Row
+    reversionary: Row
+    on_bonus: Row
+    terminal: Row
+    dividend: Row
+    bonus_surrender: Row
+    premium_holiday: Row
+    fund_return: Row
+    allocation: Row
+    top_up_allocation: Row
+    admin_fee: Row
+    admin_share: Row
+    management_charge: Row
+    cost_of_insurance: Row
+    surrender_charge: Row
+    multiple: Row
+    guaranteed_return: Row
+    of_cover: Annotated[Floats, float, MOST_COVERS, 4, LANES]  # Each cover's benefit, charge, rate and multiplier.
+
+
+class DeathRates:
+    """Of the policy year, on one table."""
+
+    first: Row
+    second: Row
+    first_alive: Row  # From issue to the year's start. Only a last survivor's rate needs these two.
+    second_alive: Row
+    of_policy: Row  # The rate at which the lives give rise to a claim.
+
+
+class Covers:
+    effect: OfEachCover
+    waiting_months: OfEachCover
+    until_age: OfEachCover
+    follows_balance: OfEachCover
+    level_sum: ByCover  # Of the policy year, before any loan's balance.
+    sum: ByCover  # C
+    incidence: ByCover  # i, which is 0 in a year in which the cover is not offered,
+    months_incidence: ByCover  # and ⟨i⟩.
+    charge: Row  # What the fund pays a year for them all.
+
+
+class State(Rows):
+    """What is carried from month to month, and so where a projection starts."""
+
+    in_force: Row  # l
+    dead: Row  # d. They died while in force, so guaranteed payments go on.
+    dead_in_guarantee: Row  # Those among them whose annuity goes on for its guaranteed years.
+    spouse_alive: Row  # The chance that the spouse lives, whether or not the first life does.
+    fund: Row  # F
+    bonus: Row  # B
+    unclaimed: ByCover  # a
+
+
+class Month:
+    """What one step of a month leaves for another. A row that the product has no use for stays 0."""
+
+    death_rate: Row  # q′
+    spouse_death_rate: Row
+    balance: Row  # Of a loan at the month's start, as a share of the loan. It is 1 without a loan.
+    death_benefit: Row  # D, which is without any fund, bonus or returned premiums.
+    staged: Row
+    guaranteed: Row
+    annuity_level: Row  # As a multiple of the sum assured.
+    annuity: Row
+    premium: Row  # A year's: the policy's own on a gross premium basis, and otherwise the valuation premium.
+    share_due: Row  # p
+    premium_expenses: Row
+    is_exhausted: Row  # Whether the fund could not pay its charges.
+    opening_fund: Row  # After the charges,
+    gross_fund: Row  # after the month's return (F₁),
+    leavers_fund: Row  # and for those who leave (X).
+    cash_value: Row  # These two are at the month's end.
+    refund: Row
+    returned_premiums: Row
+    bonuses: Row  # What they add to a claim.
+    on_death: Row  # What one policy is paid if it leaves so.
+    on_surrender: Row
+    at_risk: Row  # What a yearly renewable term treaty would recover, if all were ceded.
+    escaping: Row  # The share that meets neither death nor a claim that ends the policy,
+    claim_rate: Row  # and Σ⟨i⟩ of such claims.
+    deaths: Row
+    claims: Row
+    survivors: Row  # l′
+    lapse_rate: Row  # w
+    lapses: Row
+    undivided: Row  # An amount that falls with the lapses, before it is divided between the month's ends.
+
+
+class Discount:
+    """Factors from today."""
+
+    to: Annotated[Floats, float, 4, LANES]  # The month's start, its claims, its lapses and its end.
+    lapses_at_start: Row  # This share of an amount at the start, and the rest at the end, is worth as much as a lapse.
+    opening_factor: Row  # The curve's own, at the month's two ends.
+    closing_factor: Row
+    to_today: Row
+    today: Places  # On the curve.
+    is_shared: bool  # Whether all lanes stand at the same place on it.
+
+
+class YearEnd(Rows):
+    """Of the year that ends just after step 1 of an anniversary. Values are today's, and count from its start."""
+
+    net_outgo: Row
+    highest_outgo: Row  # After any step 1.
+    outgo_before: Row  # These four stand just before that last step 1.
+    in_force_before: Row
+    fund_before: Row
+    bonus_before: Row
+    refund: Row  # These four are what the contract gives one policy at the anniversary.
+    death_benefit: Row
+    scheduled: Row
+    annuity: Row
+    flows: Annotated[Floats, float, len(FLOWS), LANES]
+
+
+class Totals(Rows):
+    """What each lane comes to."""
+
+    highest_outgo: Row  # Of each standpoint, how far the value of its net outgo so far ever rose above 0.
+    highest_ceded_outgo: Row
+    premiums_pv: Row
+    interest: Row  # These six are of a policy that stays. The interest is on its payments, with the fund's return.
+    growth: Row  # What 1 grows to.
+    fund_value: Row
+    vested_bonus: Row
+    level: Row  # The annuity's, against today's.
+    on_surrender: Row  # In its last month.
+    flows: Annotated[Floats, float, len(FLOWS), LANES]  # The present value of each.
+
+
+TOTALS = (*names_of(Totals)[:-1], *FLOWS)
+
+
+class Ledger:
+    """An entry has each lane's figure for one line in one month. It stays open until both standpoints have passed."""
+
+    keeps: Annotated[Integers, int, LINES]  # Whether each line is wanted.
+    months_closed: int
+    entries: int  # How many have had room.
+    spare: int  # The last one that was closed,
+    next_spare: Annotated[Integers, int, MONTHS * LINES]  # and the one before each.
+    entry_of: Annotated[Integers, int, MONTHS, LINES]  # Entry 0 is always empty.
+    figures: Annotated[Floats, float, MONTHS * LINES, LANES]
+
+
+class Block:
+    product: Product
+    timing: Timing
+    wanted: Wanted
+    first: int  # The places of its policies among those that are projected.
+    end: int
+    vectors: int  # How many they fill.
+    first_maturity: int  # The months from today until the first term ends,
+    months_left: int  # and until the last.
+    is_new: bool  # Whether the contracts start within the month after `today`, and have paid nothing yet.
+
+    # Where the projection stands. All but `j` and `is_running` are the same for all lanes.
+    is_closing: bool  # Otherwise this is the opening standpoint.
+    since_today: int  # The months since the one in progress,
+    ahead: int  # and r, which counts from the standpoint.
+    month_of_year: int
+    opening_weight: float  # α: the share of a yearly amount that falls at the month's start.
+    closing_weight: float  # ω: the share of a year's risk that the month bears.
+    years_noted: int
+    j: Row  # The months since issue. It stops where the lane ends.
+    is_running: Row
+    policy_year: Places  # The completed years.
+
+    policy: Policy
+    state: State
+    month: Month
+    discount: Discount
+    amount: Annotated[
+        Floats, float, len(FLOWS), LANES
+    ]  # Of each flow, for all the policies of a lane, until it is paid.
+    figure: Row  # Likewise, for another line of the ledger.
+    highest_outgo: Row  # Of this standpoint so far,
+    highest_ceded_outgo: Row
+    opening_outgo: Row  # and where it started.
+    opening_ceded_outgo: Row
+    kept: Row  # By the insurer of a policy that stays: the interest so far, and the management charges.
+    totals: Totals
+    year_end: YearEnd
+    mortality: DeathRates
+    treaty: DeathRates
+    settings: Settings
+    covers: Covers
+    known_rates: Annotated[Floats, float, KNOWN_RATES, 2]  # Some yearly rates, each with its monthly one.
+    balances: Annotated[Floats, float, MONTHS, LANES]  # By `since_today`.
+    ledger: Ledger
+
+
+BLOCK = record_type(Block)
+block_in = record_in(BLOCK)
+
+
+@compiled
+def lanes(block: Block) -> range:
+    return range(block.vectors * VECTOR)

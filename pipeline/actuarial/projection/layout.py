@@ -1,0 +1,54 @@
+"""Lays out a class of named rows as one NumPy record.
+
+The compiler then knows where every row lies, and need not test whether two of them overlap.
+"""
+
+from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.look_ups import Integers
+
+LANES = 64
+_CACHE_LINE = 64
+
+Row = Annotated[Floats, float, LANES]  # A figure for each lane. Counts of months are doubles too, and a flag is 0 or 1.
+Places = Annotated[Integers, int, LANES]
+
+
+class Rows:
+    """Nothing but rows, and perhaps a last table of them. `rows` gives them all by number."""
+
+    rows: Floats
+
+
+def names_of(layout: type[Rows]) -> list[str]:
+    """In the order of its `rows`. Its table comes last."""
+    return list(layout.__annotations__)
+
+
+def record_type(layout: Any) -> np.dtype[Any]:
+    if get_origin(layout) is Annotated:
+        _, element, *shape = get_args(layout)
+        return np.dtype((element, tuple(shape)))
+    if layout in (bool, int, float):
+        return np.dtype(cast(type[float], layout))
+    hints, fields, size = get_type_hints(layout, include_extras=True), dict[str, Any](), 0
+    for name in layout.__annotations__:
+        field = record_type(hints[name])
+        size += -size % min(field.itemsize, _CACHE_LINE)
+        fields[name], size = (field, size), size + field.itemsize
+    if issubclass(layout, Rows):
+        fields["rows"] = np.dtype((float, (size // (8 * LANES), LANES))), 0
+    formats, offsets = zip(*fields.values(), strict=True)
+    return np.dtype(
+        {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size + -size % _CACHE_LINE}
+    )
+
+
+def aligned_zeros(size: int) -> NDArray[np.uint8]:
+    """They start on a cache line. Only the part that is used takes memory."""
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % _CACHE_LINE :][:size]

@@ -1,0 +1,88 @@
+"""Where a projection starts, and how a block takes in its policies and their states."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.projection import benefits, clock
+from pipeline.actuarial.projection.block import MONTHS, TOTALS, Block, State, lanes
+from pipeline.actuarial.projection.compiling import VECTOR, lane_by_lane
+from pipeline.actuarial.projection.layout import names_of
+from pipeline.actuarial.projection.ledger import copy, fill
+
+*STATE_NAMES, _ = names_of(State)  # In an array of states, the shares that have not claimed each cover follow these.
+_TOTALS = len(TOTALS)
+OPENING, CLOSING = range(2)
+
+
+class Opening(NamedTuple):
+    states: Floats  # By standpoint, the row of `State`, and policy.
+    first_standpoint: int = OPENING
+    year: int = 0  # They stand at the end of this year of the record, or else today.
+
+
+def state_today(fields: Mapping[str, Floats], weight: Floats, covers: int) -> Floats:
+    """Of `weight` policies, as the extract has them."""
+    dead, claimed = weight * fields["has_died"], fields["claimed"].astype(np.int64)
+    unclaimed = (1.0 - (claimed >> cover & 1) for cover in range(covers))
+    return np.array(
+        [weight - dead, dead, dead, np.ones(len(dead)), fields["fund_value"], fields["vested_bonus"], *unclaimed]
+    )
+
+
+def weights_of(fields: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+    """The valuation date lies within a month, so a policy is a blend of one at its start and one at its end.
+
+    A new contract is likewise a blend of one that starts at the coming month's end, and one that starts today.
+    """
+    return 1 - fields["part_run"], fields["part_run"]
+
+
+@lane_by_lane
+def _load(block: Block, rows: Floats, source: Floats) -> None:
+    """The spare lanes repeat the last policy."""
+    for row in range(len(source)):
+        figures, target = source[row, block.first : block.end], rows[row]
+        for i in range(len(figures)):
+            target[i] = figures[i]
+        for i in range(len(figures), block.vectors * VECTOR):
+            target[i] = figures[-1]
+
+
+@lane_by_lane
+def load_policies(block: Block, policies: Floats, first: int, end: int) -> None:
+    """It also empties the totals and the ledger."""
+    policy, ledger = block.policy, block.ledger
+    block.first, block.end, block.vectors = first, end, (end - first + VECTOR - 1) // VECTOR
+    _load(block, policy.rows, policies)
+    block.first_maturity, block.months_left = MONTHS, 0
+    for i in lanes(block):
+        months_left = int(policy.periods[i] - policy.today[i])
+        block.first_maturity, block.months_left = (
+            min(block.first_maturity, months_left),
+            max(block.months_left, months_left),
+        )
+    copy(block, block.month.premium, policy.gross_premium)
+    fill(block, block.month.balance, 1.0)
+    if block.product.is_loan:
+        benefits.write_balances(block)
+    for row in range(_TOTALS):
+        fill(block, block.totals.rows[row], 0.0)
+    ledger.entries = ledger.spare = ledger.months_closed = 0
+
+
+@lane_by_lane
+def load_state(block: Block, opening: Opening, standpoint: int) -> bool:
+    """Whether any lane has lives."""
+    policy, state, has_lives = block.policy, block.state, False
+    _load(block, state.rows, opening.states[standpoint])
+    block.is_closing, block.years_noted = opening.first_standpoint + standpoint == CLOSING, opening.year
+    today = int(policy.today[0])
+    clock.set_month(block, 12 * (max(today, 0) // 12 + opening.year) - today if opening.year else 0)
+    for i in lanes(block):
+        is_running = block.first + i < block.end and state.in_force[i] + state.dead[i] != 0
+        block.j[i] = policy.today[i] + block.since_today if is_running else 0.0
+        block.is_running[i], block.month.is_exhausted[i], has_lives = is_running, 0.0, has_lives or is_running
+    return has_lives
