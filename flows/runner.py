@@ -13,7 +13,7 @@ from prefect.runtime import flow_run
 from flows import records
 from flows.artifacts import create_artifact
 from flows.privacy import withheld
-from pipeline.intake.file_reading import Reading
+from pipeline.intake.reader import Reading
 from pipeline.intake.spreading import Span, Spread
 from pipeline.runtime.progress import counted, progress
 from pipeline.valuation.runner import Runner

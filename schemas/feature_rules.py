@@ -8,6 +8,7 @@ from datetime import date
 
 import polars as pl
 
+from schemas.config import Config
 from schemas.doubts import Confirmed, of_products, to_confirm
 from schemas.limits import MAX_AMOUNT
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, POLICY_FIELDS
@@ -30,22 +31,20 @@ def _uses(products: Mapping[str, Product], field: str) -> pl.Expr:
     return of_products(products, lambda product: FEATURE_OF_FIELD[field] in product.projected_keys)
 
 
-def column_rules(products: Mapping[str, Product], present: Collection[str]) -> Iterator[Rule]:
+def feature_rules(
+    products: Mapping[str, Product], present: Collection[str], amounts: Mapping[str, list[str]], has_features: bool
+) -> Iterator[Rule]:
+    """`amounts` are the kept columns that covers are on, each with the products that use it."""
     for field in (field for field in FEATURE_OF_FIELD if field in present):
         reason = f"is given, but the product has no use for it. Give it {_TO_USE[field]}, or blank this"
         yield Rule("unused_by_product", field, _uses(products, field) | ~holds_something(field) | ~_is_valued, reason)
-
-
-def amount_rules(cover_columns: Mapping[str, Collection[str]]) -> Iterator[Rule]:
-    """Of the kept columns that are covers' amounts, each with the products that use it."""
-    for name, products in cover_columns.items():
+    for name, users in amounts.items():
         is_amount = readable(AMOUNT + name) & pl.col(AMOUNT + name).is_between(0, MAX_AMOUNT).fill_null(True)
-        holds = is_amount | ~pl.col("product").is_in(list(products)) | ~_is_valued
+        holds = is_amount | ~pl.col("product").is_in(users) | ~_is_valued
         reason = f"has a cover on {name}, which is not an amount of 0 or more here. Correct it, or blank it"
         yield Rule(f"bad_{name}", "product", holds, reason, shown=pl.col(KEPT + name))
-
-
-def projection_rules(products: Mapping[str, Product]) -> Iterator[Rule]:
+    if not has_features:
+        return
     unsuited, gap = pl.col("unsuited_basis"), pl.col("no_assumption")
     reason = "cannot value this product, which needs {}. Give it that, or give the row another basis"
     yield Rule("unsuited_basis", "basis", unsuited.is_null(), reason, unsuited)
@@ -78,20 +77,17 @@ PAST_LAST_AGE = Rule(
 )
 
 
-def stray_doubts(fields: Collection[str]) -> Iterator[Rule]:
-    for field in fields:
+def feature_doubts(
+    config: Config, present: Collection[str], by_header_alone: Collection[str], day: date, confirmed: Confirmed
+) -> Iterator[Rule]:
+    products = config.products
+    for field in by_header_alone:
         reason = (
             f"is not read for this row, whose product has no use for it. Give the product "
             f'{_TO_USE[field]}, or set {field} = "" for it by [[adjust]]'
         )
         yield Rule("unread_column", field, ~(pl.col(STRAY + field) & _is_valued), reason)
-
-
-def feature_doubts(
-    products: Mapping[str, Product], present: Collection[str], named: Collection[str], day: date, confirmed: Confirmed
-) -> Iterator[Rule]:
-    """`named` are the keys of `[columns]`."""
-    if "vested_bonus" not in (*present, *named):
+    if "vested_bonus" not in (*present, *config.columns):
         reason = (
             "has no column, so this participating policy is valued as if no bonus had been declared. Name its column "
             'under [columns], or set vested_bonus = "" there'

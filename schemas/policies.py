@@ -141,8 +141,13 @@ STANDS_IN_FOR = {name: field.stands_in_for for name, field in POLICY_FIELDS.item
 FEATURE_OF_FIELD = {name: field.feature.key for name, field in POLICY_FIELDS.items() if field.feature}
 DEFAULTS = {name: field.blank for name, field in POLICY_FIELDS.items() if field.blank is not None}
 BLANK_IS_ONE = tuple(name for name in DEFAULTS if FIELDS[name] != "code")
-RATIOS, SHARES = fields_in("ratio", "share"), fields_in("share")
+RATIOS = fields_in("ratio", "share")
 SEX, STATUS = _SEX.read_as, POLICY_FIELDS["status"].read_as
+
+
+def ways_to_give(field: str) -> list[str]:
+    """The field itself, and those that stand in for it."""
+    return [field, *(other for other, primary in STANDS_IN_FOR.items() if primary == field)]
 
 
 def read_dtypes(products: Collection[str]) -> dict[str, Any]:

@@ -12,9 +12,9 @@ from schemas.policies import (
     POLICY_FIELDS,
     REQUIRED,
     SINGLE_PREMIUM,
-    STANDS_IN_FOR,
     is_in_range,
     read_dtypes,
+    ways_to_give,
 )
 from schemas.rules import NO_EXCUSE, Rule, Rules, Verdict, given, readable, whole
 
@@ -64,7 +64,7 @@ _MISFITS = {
 
 
 def _given_somehow(field: str) -> pl.Expr:
-    return pl.any_horizontal(given(name) for name in FIELDS if field in (name, STANDS_IN_FOR.get(name)))
+    return pl.any_horizontal(map(given, ways_to_give(field)))
 
 
 def _value_rules(name: str) -> Iterator[Rule]:
@@ -127,7 +127,7 @@ def _term_rules(present: Collection[str]) -> Iterator[Rule]:
     """`months` is the term however it was given. Each fault is reported on the column that gave it."""
     months, to_end = pl.col("months"), pl.col("months_to_end")
     yield Rule("missing", "term", _given_somehow("term") | ~pl.col("needs_term"), "is blank. This product needs a term")
-    for field in (field for field in ("term", "term_months", "end_date") if field in present):
+    for field in (field for field in ways_to_give("term") if field in present):
         other = ~given(field)
         if field != "end_date":
             yield Rule(
@@ -156,7 +156,7 @@ def _term_rules(present: Collection[str]) -> Iterator[Rule]:
 
 def _premium_term_rules(present: Collection[str]) -> Iterator[Rule]:
     paying, single = pl.col("premium_months"), pl.col("premium_frequency") == SINGLE_PREMIUM
-    for field in (field for field in ("premium_term", "premium_term_months") if field in present):
+    for field in (field for field in ways_to_give("premium_term") if field in present):
         other = ~given(field)
         within = (paying <= pl.col("months")) | (paying == 12)  # One year suits any shorter term.
         yield Rule("above_term", field, within | other, "exceeds the term. Correct one of them")

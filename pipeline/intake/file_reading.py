@@ -15,10 +15,9 @@ from pipeline.intake import control, file_rules
 from pipeline.intake.columns import adjustments
 from pipeline.intake.columns.column_map import header_meaning
 from pipeline.intake.columns.parents import Parents, as_parents
-from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.intake.joins import Answer, Matches, joined
-from pipeline.intake.reader import Portfolio
+from pipeline.intake.reader import Portfolio, Reading
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.feature_facts import has_features
 from pipeline.intake.rules.triage import Sorted, sort_rows
@@ -27,8 +26,6 @@ from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
 from pipeline.warehouse.store import Store
 from schemas.config import Config
-from schemas.errors import Finding
-from schemas.manifest import InputFile
 
 _TABLES = (
     *("policies", "excluded", "leavers", "rejects", "warnings"),
@@ -36,20 +33,6 @@ _TABLES = (
 )
 
 Sorter = Callable[[pl.DataFrame], Sorted]
-
-
-@dataclass
-class Reading:
-    """What is known of a file besides its rows."""
-
-    record: InputFile
-    rows: int
-    problems: list[Finding]
-    warnings: list[Finding]
-    notices: list[str]
-    tally: adjustments.Tally
-    evidence: set[tuple[str, str]]  # Each convention, with every side that was proved or used.
-    matches: dict[str, Matches]  # By join.
 
 
 @dataclass(frozen=True)
@@ -88,23 +71,11 @@ class FileReader:
         matches = dict[str, Matches]()
         table = joined(table, self.answers, header_meaning(self.config), matches)
         portfolio = Portfolio(table, self.source, self.valuation_date, partitions, self.parents)
-        rows, doubts = self._sort(portfolio, prefix)
+        rows = self._sort(portfolio, prefix)
         if portfolio.must_reread():
             self.clear(prefix)
-            rows, doubts = self._sort(portfolio, prefix)
-        record = InputFile(
-            role="portfolio",
-            file=portfolio.name,
-            sha256="",
-            detected=portfolio.detected,
-            columns=portfolio.layout.used,
-            ignored=portfolio.layout.ignored,
-            member_column=portfolio.member_column,
-            extract=self.source.name,
-        )
-        findings = portfolio.problems, portfolio.warnings + doubts
-        tally, evidence = portfolio.adjuster.tally, portfolio.evidence
-        return Reading(record, rows, *findings, portfolio.notices, tally, evidence, matches)
+            rows = self._sort(portfolio, prefix)
+        return portfolio.reading(rows, matches)
 
     def sorter(self, portfolio: Portfolio) -> Sorter:
         """By the rules of a valuation."""
@@ -116,9 +87,9 @@ class FileReader:
         """What the riders of these rows may inherit."""
         return as_parents(chunk, rejected, outcome.excluded.filter(reason="expired")["row"], self.valuation_date)
 
-    def _sort(self, portfolio: Portfolio, prefix: str) -> tuple[int, list[Finding]]:
-        """The number of rows, and the warnings that they give as a whole."""
-        sort, watch = self.sorter(portfolio), TermWatch(self.config, self.valuation_date, portfolio.layout)
+    def _sort(self, portfolio: Portfolio, prefix: str) -> int:
+        """Gives the number of rows."""
+        sort = self.sorter(portfolio)
 
         def store(numbered: tuple[int, pl.DataFrame]) -> int:
             number, chunk = numbered
@@ -141,11 +112,11 @@ class FileReader:
             return chunk.height
 
         as_read = map(control.marked, portfolio.chunks()) if self.config.control else portfolio.chunks()
-        adjusted = map(watch.see, map(portfolio.adjusted, as_read))
+        adjusted = map(portfolio.adjusted, as_read)
         chunks = (part for chunk in adjusted for part in chunk.iter_slices(self.config.batch_size))
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):
             if (total + rows) // 1_000_000 > total // 1_000_000:
                 reached(f"{total + rows:,} rows of {portfolio.name}")
             total += rows
-        return total, [*watch.warnings()]
+        return total

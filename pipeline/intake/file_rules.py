@@ -13,7 +13,7 @@ from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
 from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
-from pipeline.intake.columns.parents import free_cover_doubt, orphan_rules, outliving_doubt
+from pipeline.intake.columns.parents import orphan_rules, rider_doubts
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.config import Config
@@ -26,15 +26,8 @@ from schemas.doubts import (
     to_confirm,
     unit_doubts,
 )
-from schemas.feature_rules import (
-    PAST_LAST_AGE,
-    amount_rules,
-    column_rules,
-    feature_doubts,
-    projection_rules,
-    stray_doubts,
-)
-from schemas.policies import FIELDS, STANDS_IN_FOR, read_dtypes
+from schemas.feature_rules import PAST_LAST_AGE, feature_doubts, feature_rules
+from schemas.policies import FIELDS, read_dtypes, ways_to_give
 from schemas.policy_rules import policy_rules
 from schemas.rules import Rule, Rules
 
@@ -45,14 +38,13 @@ def rejections(config: Config, portfolio: Portfolio, has_features: bool) -> Rule
     unused = listed([name[:30] for name in portfolio.layout.ignored], 8) or "none"
 
     def worded(rule: Rule) -> Rule:
-        ways = [rule.field, *(field for field, primary in STANDS_IN_FOR.items() if primary == rule.field)]
+        ways = ways_to_give(rule.field)
         if rule.name != "missing" or len(ways) == 1 or any(field in portfolio.present for field in ways):
             return rule
         reason = f"is needed for this product, but has no column. Under [columns], name one as {' or '.join(ways)}"
         return replace(rule, reason=f"{reason}. Columns not in use: {unused}")
 
-    features = [*column_rules(config.products, portfolio.present), *amount_rules(config.cover_columns)]
-    features += projection_rules(config.products) if has_features else ()
+    features = feature_rules(config.products, portfolio.present, config.cover_columns, has_features)
     orphans = orphan_rules(portfolio.parents.base.name) if portfolio.parents else []
     return Rules(rules.dtypes, [*map(worded, rules.rules.values()), *orphans, *_compute_rules(config), *features])
 
@@ -111,9 +103,7 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     if portfolio.noted_exit:
         rules.append(UNSTORED_EXIT)
     if portfolio.parents:
-        rules.append(outliving_doubt(vouched("sum_assured")))
-    if portfolio.parents and portfolio.parents.paid_up is None:
-        rules.append(free_cover_doubt())
+        rules += rider_doubts(portfolio.parents.paid_up, vouched("sum_assured"))
     if any(product.kind == "annuity" for product in products.values()):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
@@ -121,6 +111,5 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     if any(product.loan for product in products.values()):
         rules.append(loan_doubt(products))
     if any(product.projected_keys for product in products.values()):
-        rules += stray_doubts(portfolio.features.by_header_alone)
-        rules += feature_doubts(products, present, config.columns, day, vouched)
+        rules += feature_doubts(config, present, portfolio.features.by_header_alone, day, vouched)
     return Rules(read_dtypes(products), rules)

@@ -12,8 +12,9 @@ from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import listed
 from pipeline.intake.columns.adjustments import Tally
 from pipeline.intake.columns.parents import Parents
-from pipeline.intake.file_reading import FileReader, Reading
+from pipeline.intake.file_reading import FileReader
 from pipeline.intake.joins import Answer, Matches, added, answers_of
+from pipeline.intake.reader import Reading
 from pipeline.intake.sources import Source, sources_of
 from pipeline.intake.spreading import Spread, read_elsewhere
 from pipeline.runtime.parallel import map_ahead
@@ -35,7 +36,7 @@ class Intake:
         self._kind_of_reader = reader
         self._manifest, self._config, self._store, self._models = manifest, manifest.configuration, store, models
         self._sources = {source.name: source for source in sources_of(self._config)}
-        self._tallies = defaultdict[str | None, Tally](Tally)
+        self._tally = Tally()
         self._answers: dict[str | None, list[Answer]] = {}
         self._matches: dict[str, Matches] = {}
         self._rows = Counter[str | None]()
@@ -138,13 +139,13 @@ class Intake:
         self._manifest.rows_read += reading.rows
         self._manifest.warnings += source.named(reading.warnings)
         self._manifest.notices += map(source.said, reading.notices)
-        self._tallies[source.name].add(reading.tally)
+        self._tally.add(reading.tally)
         self._matches |= added(self._matches, reading.matches)
         self._kept |= {*reading.record.columns, *source.config.defaults, *source.config.adjusted}
 
     def _close(self) -> None:
         """What can be said only once every file has been read whole."""
-        manifest, config, top_level = self._manifest, self._config, Tally()
+        manifest, config = self._manifest, self._config
         manifest.extract_counts = {x.name: {"rows_read": self._rows[x.name]} for x in config.extracts}
         for name in (name for name in self._sources if not self._rows[name]):
             self._refuse(self._sources[name], self._empty_parts[name])
@@ -160,10 +161,7 @@ class Intake:
             for answer in self._answers[name]:
                 manifest.notices.append(source.said(answer.notice(self._matches[answer.name])))
                 manifest.warnings += answer.warnings(self._matches[answer.name])
-            own_count, tally = source.own_adjustments, self._tallies[name]
-            numbers, adjustments = range(1, own_count + 1), source.config.adjust[:own_count]
-            manifest.notices += map(source.said, tally.of(numbers).notices(adjustments))
-            manifest.warnings += source.named(tally.of(numbers).warnings(adjustments))
-            top_level.add(tally.of(range(own_count + 1, len(source.config.adjust) + 1)))
-        manifest.notices += top_level.notices(config.adjust)
-        manifest.warnings += top_level.warnings(config.adjust)
+            manifest.notices += map(source.said, self._tally.notices(source.own_adjustments))
+            manifest.warnings += source.named(self._tally.warnings(source.own_adjustments))
+        manifest.notices += self._tally.notices(Source(config).adjustments)
+        manifest.warnings += self._tally.warnings(Source(config).adjustments)

@@ -1,6 +1,7 @@
 """Reads a portfolio's rows into typed chunks."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -24,16 +25,33 @@ from pipeline.intake.doubts import second_looks
 from pipeline.intake.doubts.cell_formats import format_doubts, with_format_marks
 from pipeline.intake.doubts.cessions import CessionWatch
 from pipeline.intake.doubts.own_date import OwnDateWatch
+from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.unrated import unrated
 from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
+from pipeline.intake.joins import Matches
 from pipeline.intake.sources import Source
 from schemas.errors import Finding
+from schemas.manifest import InputFile
 from schemas.policies import FIELDS, ONLY_IF_NAMED, RATIOS, read_dtypes
 from schemas.view_columns import KEPT
 
 
+@dataclass
+class Reading:
+    """What is known of a file besides its rows."""
+
+    record: InputFile
+    rows: int
+    problems: list[Finding]
+    warnings: list[Finding]
+    notices: list[str]
+    tally: Tally
+    evidence: set[tuple[str, str]]  # Each convention, with every side that was proved or used.
+    matches: dict[str, Matches]  # By join.
+
+
 class Portfolio:
-    """One file's policies. After `chunks`, ask `must_reread`, and then for `problems` and `warnings`."""
+    """One file's policies. After `chunks`, ask `must_reread`, and then for the `reading`."""
 
     def __init__(
         self,
@@ -67,7 +85,7 @@ class Portfolio:
             for field in self._given
             if field != "policy_id"
         }
-        self.adjuster = Adjuster(config, valuation_date, self._readers, self.present)
+        self.adjuster = Adjuster(source, valuation_date, self._readers, self.present)
         self.features = FeatureColumns(config, valuation_date, self.adjuster, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
         self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
@@ -97,8 +115,7 @@ class Portfolio:
         in_file = [i for i in unread if i not in constants]
         return (self._table.sample(in_file) if in_file else {}) | constants
 
-    @property
-    def member_column(self) -> str | None:
+    def _member_column(self) -> str | None:
         """A column that numbers the members of a policy, if the first rows show ids that it tells apart."""
         names, ids = self.layout.names, self.layout.positions.get("policy_id", [])
         numbering = [i for i in self.layout.unread if (says := HeaderWords(names[i]))("member") and says("id")]
@@ -114,11 +131,12 @@ class Portfolio:
     def adjusted(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A chunk after `[[adjust]]`, which is when it can be doubted as a whole."""
         self._own_date.see(rows := self.adjuster.apply(all_as_text(rows, "text:") if self._config.adjust else rows))
-        self._doubt(unrated(rows, self._config, self.adjuster))
+        self._doubt(unrated(rows, self.adjuster))
         self._unread.see(rows)
         self._cessions.see(rows)
         prefix = self._extract.prefix if self._extract else ""
-        return self.features.added_to(rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows)
+        self._terms.see(rows := rows.with_columns(policy_id=prefix + pl.col("policy_id")) if prefix else rows)
+        return self.features.added_to(rows)
 
     def _text(self, chunk: pl.DataFrame, column: str) -> pl.Series:
         name, positions = column.removeprefix(KEPT), self.layout.positions.get(column, [])
@@ -141,6 +159,7 @@ class Portfolio:
         self._unread.restart()
         self._own_date = OwnDateWatch(self._table, self._config.input.as_of or self._day)
         self._cessions = CessionWatch(self._config, self._day, layout)
+        self._terms = TermWatch(self._config, self._day, layout)
         figures = (
             i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
         )
@@ -219,36 +238,27 @@ class Portfolio:
         overturned = [convention.assumed_wrongly() for convention in self._readers.conventions]
         return any(overturned) or self._has_new_field or self.adjuster.own_kinds.has_changed
 
-    @property
-    def evidence(self) -> set[tuple[str, str]]:
-        sides = {(convention.name, side) for convention in self._readers.conventions for side in convention.sides_met}
-        return sides | self.adjuster.own_kinds.evidence
+    def reading(self, rows: int, matches: dict[str, Matches]) -> Reading:
+        table, conventions = self._table, self._readers.conventions
+        header = {"header_row": str(table.header[0])} if table.header[0] > 1 else {}
+        record = InputFile(
+            role="portfolio",
+            file=self.name,
+            sha256="",
+            detected=table.source.detected | header | {x.name: x.decided for x in conventions if x.decided},
+            columns=self.layout.used,
+            ignored=self.layout.ignored,
+            member_column=self._member_column(),
+            extract=self._extract.name if self._extract else None,
+        )
+        problems = [problem for convention in conventions if (problem := convention.problem())]
+        warnings = [*self.layout.warnings, *table.source.warnings, *self._doubts.values()]
+        warnings += [*self._own_date.warnings(), *self._cessions.warnings()]
+        warnings += [*self._unread.warnings(self.name, {x.field for x in warnings}), *self._terms.warnings()]
+        evidence = {(x.name, side) for x in conventions for side in x.sides_met} | self.adjuster.own_kinds.evidence
+        return Reading(record, rows, problems, warnings, self._notices(), self.adjuster.tally, evidence, matches)
 
-    @property
-    def problems(self) -> list[Finding]:
-        return [problem for convention in self._readers.conventions if (problem := convention.problem())]
-
-    @property
-    def warnings(self) -> list[Finding]:
-        findings = [
-            *self.layout.warnings,
-            *self._table.source.warnings,
-            *self._doubts.values(),
-            *self._own_date.warnings(),
-            *self._cessions.warnings(),
-        ]
-        return [*findings, *self._unread.warnings(self.name, {finding.field for finding in findings})]
-
-    @property
-    def detected(self) -> dict[str, str]:
-        decided = {
-            convention.name: convention.decided for convention in self._readers.conventions if convention.decided
-        }
-        header = {"header_row": str(self._table.header[0])} if self._table.header[0] > 1 else {}
-        return self._table.source.detected | header | decided
-
-    @property
-    def notices(self) -> list[str]:
+    def _notices(self) -> list[str]:
         notices = [*self._table.notices, *self._own_date.notices()]
         for field in (field for field in self._given if field in self._multiplied):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")

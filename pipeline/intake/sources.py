@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from pipeline.warehouse.store import Store
+from schemas.adjustments import Adjustment
 from schemas.config import Config
 from schemas.errors import Finding
 from schemas.extracts import Extract
+from schemas.results import TABLES
 
 _TABLE = r"\[(columns|values|defaults|input|adjust)\b"
 
@@ -25,9 +27,15 @@ class Source:
         return self.extract.name if self.extract else None
 
     @property
-    def own_adjustments(self) -> int:
-        """How many come before the top-level ones."""
-        return len(self.extract.adjust) if self.extract else 0
+    def own_adjustments(self) -> dict[str, Adjustment]:
+        """By their keys in the configuration. They come before the top-level ones."""
+        own = self.extract.adjust if self.extract else []
+        return {f"extracts.{self.name}.adjust.{number}": adjustment for number, adjustment in enumerate(own, 1)}
+
+    @property
+    def adjustments(self) -> dict[str, Adjustment]:
+        top_level = self.config.adjust[len(self.own_adjustments) :]
+        return self.own_adjustments | {f"adjust.{number}": adjustment for number, adjustment in enumerate(top_level, 1)}
 
     @property
     def is_parent(self) -> bool:
@@ -35,10 +43,6 @@ class Source:
 
     def parts(self, store: Store, table: str) -> list[str]:
         return [part for part in store.parts(table) if part.startswith(self.part_prefix)]
-
-    def adjustment_key(self, number: int) -> str:
-        own_count = self.own_adjustments
-        return f"extracts.{self.name}.adjust.{number}" if number <= own_count else f"adjust.{number - own_count}"
 
     def said(self, notice: str) -> str:
         return f"Extract {self.name}: {notice}" if self.extract else notice
@@ -50,13 +54,17 @@ class Source:
         return [
             replace(
                 finding,
-                field=finding.field
-                and re.sub(r"^adjust\.(\d+)", lambda x: self.adjustment_key(int(x[1])), finding.field),
                 reason=re.sub(_TABLE, r"[extracts.\1", finding.reason),
                 places=tuple(replace(place, extract=self.name) for place in finding.places),
             )
             for finding in findings
         ]
+
+
+def as_faults(rule: pl.Expr, field: str, value: pl.Expr, reason: pl.Expr) -> list[pl.Expr]:
+    """The columns of `rejects` and `warnings`."""
+    made = {"rule": rule, "field": pl.lit(field), "value": value, "reason": reason}
+    return [made.get(name, pl.col(name)).alias(name) for name in TABLES["rejects"]]
 
 
 def with_own_tables(faults: pl.DataFrame) -> pl.DataFrame:

@@ -13,8 +13,9 @@ import polars as pl
 
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import row_ranges
-from pipeline.intake.file_reading import FileReader, Reading
+from pipeline.intake.file_reading import FileReader
 from pipeline.intake.joins import added
+from pipeline.intake.reader import Reading
 from pipeline.runtime.progress import counted
 
 

@@ -18,7 +18,7 @@ def _cells(cells: dict[str, str | None]) -> str:
 def _lines(source: Source, row: dict[str, Any]) -> Iterator[str]:
     for number, adjustment in enumerate(source.config.adjust, 1):
         if row[f"{TOUCHED}{number}"]:
-            own_count = source.own_adjustments
+            own_count = len(source.own_adjustments)
             if number <= own_count:
                 yield f"{number} of {source.name}. {adjustment}"
             else:

@@ -9,9 +9,9 @@ from pipeline.intake.columns.parents import as_parents
 from pipeline.intake.file_reading import FileReader, Sorter
 from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.row_context import with_contract
-from pipeline.intake.rules.triage import Sorted, as_policies, faults, passing
+from pipeline.intake.rules.triage import Sorted, as_policies, sift
 from pipeline.study.triage import Triage
-from schemas.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STANDS_IN_FOR, STATUS
+from schemas.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STATUS, ways_to_give
 from schemas.rules import Rule, Rules
 from schemas.study import StudyRecord
 from schemas.study_rules import LIVE, exit_rules
@@ -49,7 +49,7 @@ def _needed_fields(record: StudyRecord) -> set[str]:
     if any(record.conventions.lapses(product) == "while_paying" for product in products):
         names.add("premium_term")
     names |= {source for name in names for source in _MADE_FROM.get(name, ())}
-    return names | {field for field, primary in STANDS_IN_FOR.items() if primary in names}
+    return {field for name in names for field in ways_to_give(name)}
 
 
 def _concerns_a_study(rule: Rule, of_covers: set[str]) -> bool:
@@ -73,14 +73,10 @@ class CensusReader(FileReader):
         def sort(chunk: pl.DataFrame) -> Sorted:
             rows = chunk.with_columns(*blanks, left_on=pl.coalesce("exit_date", NOTED_EXIT))
             rows = with_contract(_without_undated_conversions(rows) if self.parents else rows, self.models)
-            breaches = rules.breaches(rows)
-            good = passing(rows, breaches)
+            good, rejects, warnings = sift(rows, rules, doubts)
             outcome = triage.sort(_as_census(good))
-            return replace(
-                outcome,
-                rejects=pl.concat([faults(rows, breaches), outcome.rejects]),
-                warnings=pl.concat([faults(good, doubts.breaches(good)), outcome.warnings]),
-            )
+            rejects, warnings = pl.concat([rejects, outcome.rejects]), pl.concat([warnings, outcome.warnings])
+            return replace(outcome, rejects=rejects, warnings=warnings)
 
         return sort
 

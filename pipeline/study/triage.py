@@ -1,6 +1,6 @@
 """Sorts the policies of either source into those with exposure, those without, and those that are rejected."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -10,11 +10,10 @@ from pipeline.actuarial.experience.expected import entry_age, lapses_end
 from pipeline.actuarial.experience.exposure import cause, completed_years, day_number, with_observation
 from pipeline.files.values.numbers import read_numbers
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
-from pipeline.intake.rules.feature_facts import keys_in_words
-from pipeline.intake.rules.triage import Sorted, faults, passing
+from pipeline.intake.rules.feature_facts import look_up_facts
+from pipeline.intake.rules.triage import Sorted, sift
 from schemas.feature_rules import PAST_LAST_AGE
 from schemas.limits import MAX_AGE, MAX_YEARS
-from schemas.look_ups import LookUp
 from schemas.policies import KEY, RIDER_COLUMNS, STATUS
 from schemas.rules import Rules
 from schemas.study import StudyRecord
@@ -61,15 +60,13 @@ class Triage:
         return list(dict.fromkeys([*_GIVEN, *_OBSERVED, *sources, *others]))
 
     def sort(self, policies: pl.DataFrame) -> Sorted:
-        rows = self._with_facts(self._with_names(policies))
-        breaches = self._rules.breaches(rows)
-        good = passing(rows, breaches)
+        good, rejects, warnings = sift(self._with_facts(self._with_names(policies)), self._rules, self._doubts)
         return Sorted(
             policies=good.filter(_is_exposed).select(self._stored_columns),
             excluded=good.filter(~_is_exposed).select(*ROW_COLUMNS, "cause", reason="unexposed"),
             leavers=pl.DataFrame(),
-            rejects=faults(rows, breaches),
-            warnings=faults(good, self._doubts.breaches(good)),
+            rejects=rejects,
+            warnings=warnings,
         )
 
     def _with_names(self, policies: pl.DataFrame) -> pl.DataFrame:
@@ -103,15 +100,15 @@ class Triage:
         )
         rows = with_observation(rows, self._study)
         is_in_term = (pl.col("expiry") > day_number(self._record.valuation_date)).fill_null(True)
-        return rows.with_columns(*self._gaps(rows), **self._table_facts(), is_in_term=is_in_term)
+        gaps = look_up_facts(rows.height, self._uses(rows), _first_gaps)
+        return rows.with_columns(*gaps, **self._table_facts(), is_in_term=is_in_term)
 
     def _as_number(self, text: pl.Series) -> pl.Series:
         """Null where the text can be read in two ways and `[input]` does not say which."""
         readings, decimal = read_numbers(text), self._record.configuration.input.decimal
         if decimal:
             return readings.first if decimal == "." else readings.second
-        numbers = readings.first.fill_null(readings.second)
-        return numbers.set((readings.first != readings.second).fill_null(False), None)
+        return readings.undisputed()
 
     def _table_facts(self) -> dict[str, pl.Expr]:
         """A life must be in its table from issue, and the table must reach the last year that is studied."""
@@ -128,33 +125,21 @@ class Triage:
             outlived.append(needs_table & is_covered & (has_ended | (age + last_year > mortality.last_age(path))))
         return {"outside_table": pl.any_horizontal(outside), "outlived_table": pl.any_horizontal(outlived)}
 
-    def _gaps(self, rows: pl.DataFrame) -> list[pl.Series]:
-        """For each row, a look-up that fails it while studied, the keys that find nothing, and one taken too far."""
-        names = ("no_assumption", "no_assumption_keys", "past_last_age")
-        failing, keys, outrun = (pl.Series(name, dtype=pl.String).clear(rows.height) for name in names)
+    def _uses(self, rows: pl.DataFrame) -> Iterator[tuple[PlanSetting, pl.DataFrame]]:
+        """Each look-up of rates, with the rows that need it, and the `last_year` in which they do."""
+        last_day = pl.min_horizontal("last_day", pl.col("lapses_end") - 1)
         for name in dict.fromkeys(name for name, _ in self._record.rate_look_ups()):
             exposed = rows.with_row_index().filter(_is_exposed, pl.col("last_year") < MAX_YEARS, basis=name)
             for purpose, setting in rate_settings(self._model.bases[name]).items():
-                if not setting.table:
-                    continue
-                assert isinstance(setting.given, LookUp)
-                title, is_of_lapses = f"{setting.given.file or 'query'} of {setting.path}", purpose == "lapse"
-                if as_meant := setting.table.as_meant:
-                    beyond = _first_gaps(exposed, replace(setting, table=as_meant), is_of_lapses=is_of_lapses)
-                    outrun.scatter(beyond["index"], title)
-                if (gaps := _first_gaps(exposed, setting, is_of_lapses=is_of_lapses)).height:
-                    failing.scatter(gaps["index"], f"{title}, for its {', '.join(setting.given.by)}")
-                    keys.scatter(gaps["index"], gaps.with_columns(keys=keys_in_words(setting))["keys"])
-        return [failing, keys, outrun]
+                if setting.table and purpose == "lapse":
+                    may_lapse = exposed.filter(last_day >= pl.col("first_day"))
+                    yield setting, may_lapse.with_columns(last_year=completed_years(last_day))
+                elif setting.table:
+                    yield setting, exposed.filter("has_one_life")
 
 
-def _first_gaps(rows: pl.DataFrame, setting: PlanSetting, *, is_of_lapses: bool) -> pl.DataFrame:
+def _first_gaps(rows: pl.DataFrame, setting: PlanSetting) -> pl.DataFrame:
     """The rows that lack a value which they need, each with the first such `year`."""
-    if is_of_lapses:
-        last_day = pl.min_horizontal("last_day", pl.col("lapses_end") - 1)
-        rows = rows.filter(last_day >= pl.col("first_day")).with_columns(last_year=completed_years(last_day))
-    else:
-        rows = rows.filter("has_one_life")
     if rows.is_empty():
         return rows
     first_gap = setting.by_year(rows).first_gap(rows["first_year"].cast(pl.Int64).to_numpy())

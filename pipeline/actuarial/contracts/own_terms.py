@@ -31,9 +31,14 @@ def last_certain_payment(model: Model, months_run: pl.Expr) -> pl.Expr:
     return pl.when(of_product.is_not_null() & (years > 0) & ~died_too_soon).then(last).otherwise(0)
 
 
+def months_between_renewals(model: Model) -> pl.Expr:
+    """It is null for a product that is not renewable."""
+    return model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+
+
 def next_renewal(model: Model, months_run: pl.Expr) -> pl.Expr:
     """The month from issue at which a renewable product's valuation stops. It is null for other products."""
     if not any(plan.product.renewable for plan in model.plans.values()):
         return pl.lit(None, pl.Int32)
-    months = model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    months = months_between_renewals(model)
     return (months_run // months + 1) * months

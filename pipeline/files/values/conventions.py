@@ -16,6 +16,11 @@ class Readings:
     second: pl.Series
     proof: tuple[pl.Series, pl.Series] | None = None  # By default, the texts that only one side can read.
 
+    def undisputed(self) -> pl.Series:
+        """Where no convention applies. Null for a text that the two sides read in two ways."""
+        agree = (self.first == self.second).fill_null(True)
+        return pl.select(pl.when(agree).then(self.first.fill_null(self.second))).to_series()
+
     def evidence(self) -> tuple[pl.Series, pl.Series]:
         first, second = self.first.is_not_null(), self.second.is_not_null()
         return self.proof or (first & ~second, second & ~first)

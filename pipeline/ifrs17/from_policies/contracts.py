@@ -5,8 +5,8 @@ from datetime import timedelta
 import polars as pl
 
 from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.actuarial.measurement.refusal import Refusal
-from pipeline.ifrs17.from_policies.premiums import months_between_renewals
 from pipeline.ifrs17.from_policies.sources import runs_of
 from schemas.errors import EXAMPLES, Finding, InputError, Place
 from schemas.ifrs17 import Ifrs17Record

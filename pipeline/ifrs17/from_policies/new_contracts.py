@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.actuarial.contracts.at_issue import as_at_issue
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
-from pipeline.ifrs17.from_policies.premiums import months_between_renewals
+from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store

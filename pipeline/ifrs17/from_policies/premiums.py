@@ -6,17 +6,13 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.settings import settings_of
 from schemas.limits import MAX_YEARS
 
 _gap = 12 // pl.col("premium_frequency").cast(pl.Int32)
 _term = pl.col("term_months").cast(pl.Int32).fill_null(12 * MAX_YEARS)
-
-
-def months_between_renewals(model: Model) -> pl.Expr:
-    """It is null for a product that is not renewable."""
-    return model.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
 
 
 def _contract_starts(model: Model) -> pl.Expr:

@@ -6,8 +6,8 @@ For an expression it gains `computed:N:NAME`, the result as text, and `uncompute
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -15,16 +15,17 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.files.formats.source import cell_text
-from pipeline.files.values.columns import Column, as_shown, without_blanks
+from pipeline.files.values.columns import as_shown, without_blanks
 from pipeline.intake.columns import computing
 from pipeline.intake.columns.column_map import TESTED
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied
+from pipeline.intake.sources import Source
 from schemas.adjustments import Adjustment, Test, Value
 from schemas.config import Config
 from schemas.errors import Finding, InputError, Place
 from schemas.expressions import parse
-from schemas.policies import DEFAULTS, FIELDS, read_dtypes
+from schemas.policies import DEFAULTS, FIELDS, STANDS_IN_FOR, read_dtypes, ways_to_give
 from schemas.rules import readable
 from schemas.view_columns import KEPT
 
@@ -32,10 +33,7 @@ TOUCHED, AS_READ, COMPUTED, UNCOMPUTED = "touched:", "read:", "computed:", "unco
 
 # Each of these gives the same fact, so the one that is set must not be overruled by another.
 _ALTERNATIVES = (
-    ("term", "term_months", "end_date"),
-    ("premium_term", "premium_term_months"),
-    ("issue_date", "duration_months"),
-    ("gross_premium", "instalment_premium"),
+    *map(ways_to_give, dict.fromkeys(STANDS_IN_FOR.values())),
     ("ceded_sum", "ceded_share"),
     ("issue_age", "birth_date"),
     ("issue_age_2", "birth_date_2"),
@@ -52,7 +50,7 @@ def _alternatives(name: str) -> list[str]:
     return [other for group in _ALTERNATIVES if name in group for other in group if other != name]
 
 
-def _key(value: Value) -> str:
+def _written(value: Value) -> str:
     return cell_text(value).strip().lower()
 
 
@@ -69,68 +67,53 @@ def _kind(value: Value) -> str | None:
 
 @dataclass
 class Tally:
-    """What the adjustments met, by their numbers."""
+    """What the adjustments met, by their keys in the configuration."""
 
-    touched: Counter[int] = field(default_factory=Counter)
-    strange: Counter[tuple[int, str, str]] = field(default_factory=Counter)  # Rows with a value that is none of ours.
-    untested: dict[tuple[int, str], Place] = field(default_factory=dict)  # A cell that no range can hold.
+    touched: Counter[str] = field(default_factory=Counter)
+    strange: Counter[tuple[str, str, str]] = field(default_factory=Counter)  # Rows with a value that is none of ours.
+    untested: dict[tuple[str, str], Place] = field(default_factory=dict)  # A cell that no range can hold.
 
     def add(self, other: "Tally") -> None:
         self.touched.update(other.touched)
         self.strange.update(other.strange)
         self.untested = other.untested | self.untested
 
-    def of(self, numbers: range) -> "Tally":
-        """That of these adjustments alone, numbered from 1."""
-        shift = numbers.start - 1
-        return Tally(
-            Counter({n - shift: rows for n, rows in self.touched.items() if n in numbers}),
-            Counter({(n - shift, name, x): rows for (n, name, x), rows in self.strange.items() if n in numbers}),
-            {(n - shift, name): place for (n, name), place in self.untested.items() if n in numbers},
-        )
+    def notices(self, adjustments: Mapping[str, Adjustment]) -> Iterator[str]:
+        for number, (key, adjustment) in enumerate(adjustments.items(), 1):
+            rows = "row" if self.touched[key] == 1 else "rows"
+            yield f"Adjustment {number} touched {self.touched[key]:,} {rows}, {adjustment}."
 
-    def notices(self, adjustments: list[Adjustment]) -> list[str]:
-        notices = []
-        for number, adjustment in enumerate(adjustments, 1):
-            rows = "row" if self.touched[number] == 1 else "rows"
-            notices.append(f"Adjustment {number} touched {self.touched[number]:,} {rows}, {adjustment}.")
-        return notices
-
-    def warnings(self, adjustments: list[Adjustment]) -> Iterator[Finding]:
-        for number, adjustment in enumerate(adjustments, 1):
-            if not self.touched[number]:
-                reason = f"touched no row ({adjustment}). Correct its when, or remove it"
-                yield Finding("idle_adjustment", reason, f"adjust.{number}", (_CONFIGURATION,), severity="warning")
-        for (number, name, value), rows in self.strange.items():
-            if self.touched[number] and not rows:
+    def warnings(self, adjustments: Mapping[str, Adjustment]) -> Iterator[Finding]:
+        for key in (key for key in adjustments if not self.touched[key]):
+            reason = f"touched no row ({adjustments[key]}). Correct its when, or remove it"
+            yield Finding("idle_adjustment", reason, key, (_CONFIGURATION,), severity="warning")
+        for (key, name, value), rows in self.strange.items():
+            if key in adjustments and self.touched[key] and not rows:
                 reason = f'"{value}" is no known {name}, and no row has it. Correct it, or remove it'
-                yield Finding(
-                    "idle_adjustment", reason, f"adjust.{number}.when.{name}", (_CONFIGURATION,), 1, "warning"
-                )
-        for (number, name), place in self.untested.items():
-            reason = (
-                "cannot be compared with the range, so the row is not adjusted. Correct it, or test for it by value"
-            )
-            yield Finding("not_comparable", reason, f"adjust.{number}.when.{name}", (place,), severity="warning")
+                yield Finding("idle_adjustment", reason, f"{key}.when.{name}", (_CONFIGURATION,), severity="warning")
+        reason = "cannot be compared with the range, so the row is not adjusted. Correct it, or test for it by value"
+        for (key, name), place in self.untested.items():
+            if key in adjustments:
+                yield Finding("not_comparable", reason, f"{key}.when.{name}", (place,), severity="warning")
 
 
 class Adjuster:
     """`present` are the fields that the rows can have. The file's own columns start with TESTED."""
 
-    def __init__(self, config: Config, day: date, readers: FieldReaders, present: Collection[str]) -> None:
-        self._config, self._day, self._readers, self._present = config, day, readers, present
-        self._dtypes = read_dtypes(config.products)
+    def __init__(self, source: Source, day: date, readers: FieldReaders, present: Collection[str]) -> None:
+        self._config, self._day, self._readers, self._present = source.config, day, readers, present
+        self.adjustments, self._dtypes = source.adjustments, read_dtypes(source.config.products)
         self.tally, self.own_kinds = Tally(), computing.OwnKinds(readers)
 
     def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
         names = dict.fromkeys(name for adjustment in self._config.adjust for name in adjustment.columns)
         rows = rows.with_columns(self._as_read(rows, name).alias(AS_READ + name) for name in names)
-        for number, adjustment in enumerate(self._config.adjust, 1):
-            tests = [self.matches(rows, number, name, test) for name, test in adjustment.when.items()]
+        for number, (key, adjustment) in enumerate(self.adjustments.items(), 1):
+            tests = [self.matches(rows, key, name, test) for name, test in adjustment.when.items()]
             rows = rows.with_columns(pl.all_horizontal(True, *tests).fill_null(False).alias(f"{TOUCHED}{number}"))
-            self.tally.touched[number] += int(rows[f"{TOUCHED}{number}"].sum())
-            rows, computed = self._compute(rows, number, adjustment)
-            for changes in (*computed, *self._changes(number, adjustment)):
+            self.tally.touched[key] += int(rows[f"{TOUCHED}{number}"].sum())
+            rows, computed = self._compute(rows, number, key)
+            for changes in (*computed, *self._changes(key, adjustment)):
                 rows = rows.with_columns(
                     pl.when(f"{TOUCHED}{number}").then(new).otherwise(column).alias(column)
                     for column, new in changes.items()
@@ -147,17 +130,14 @@ class Adjuster:
         value = rows.select(implied(name, self._config, self._day)).to_series()
         return value.cast(pl.String) if value.dtype == pl.Enum else value, value.is_null() & ~rows[f"unreadable:{name}"]
 
-    def _compute(
-        self, rows: pl.DataFrame, number: int, adjustment: Adjustment
-    ) -> tuple[pl.DataFrame, list[dict[str, pl.Expr]]]:
+    def _compute(self, rows: pl.DataFrame, number: int, key: str) -> tuple[pl.DataFrame, list[dict[str, pl.Expr]]]:
         """The rows with its record, and the changes to make. Each expression sees the row as it was before them."""
         touched, blanked, filled = rows[f"{TOUCHED}{number}"], list[dict[str, pl.Expr]](), list[dict[str, pl.Expr]]()
-        for name, expression in ((name, parse(text)) for name, text in adjustment.compute.items()):
+        for name, expression in ((name, parse(text)) for name, text in self.adjustments[key].compute.items()):
             inputs = [self._input(rows, column) for column in expression.columns]
-            key = f"adjust.{number}.compute.{name}"
             misfits = [place for column, place in self.own_kinds.misfits.items() if column in expression.columns]
-            places = misfits or [Place(rows["file"][0])]
-            result = computing.evaluated(expression, [value for value, _ in inputs], touched, key, places)
+            path, places = f"{key}.compute.{name}", misfits or [Place(rows["file"][0])]
+            result = computing.evaluated(expression, [value for value, _ in inputs], touched, path, places)
             text = computing.as_text(result)
             has_failed = touched & result.is_null() & ~pl.any_horizontal(False, *(is_blank for _, is_blank in inputs))
             has_failed |= pl.col(UNCOMPUTED + name) if UNCOMPUTED + name in rows else False
@@ -194,46 +174,46 @@ class Adjuster:
             raise InputError.at(_CONFIGURATION, "configuration", reason, key)
         return reading
 
-    def matches(self, rows: pl.DataFrame, number: int, name: str, test: Test) -> pl.Expr:
+    def matches(self, rows: pl.DataFrame, key: str, name: str, test: Test) -> pl.Expr:
         column = self.text_column(name)
         text = _folded(column) if column in rows else pl.lit("")
         if isinstance(test, dict):
-            return self._within(rows, number, name, test, text)
+            return self._within(rows, key, name, test, text)
         if not self.is_field(name):
-            conditions = [text.is_in([*map(_key, test)])]
+            conditions = [text.is_in([*map(_written, test)])]
             for kind in {*map(_kind, test)} - {None}:
                 values = [self._readers.stated(str(kind), value) for value in test if _kind(value) == kind]
                 conditions.append(pl.lit(self.typed(rows, name, str(kind))[0].is_in(values)))
             return pl.any_horizontal(conditions)
         meant, conditions = implied(name, self._config, self._day), []
         for value in test:
-            if _key(value) == "":
+            if _written(value) == "":
                 conditions.append((pl.col(name) if name in (*DEFAULTS, "basis") else meant).is_null() & readable(name))
             elif (stated := self._readers.stated(name, value)) is not None:
                 conditions.append(meant == pl.lit(stated))
             else:  # It may be the file's own code.
-                conditions.append(text == _key(value))
-                self.tally.strange[number, name, str(value)] += rows.filter(conditions[-1]).height
+                conditions.append(text == _written(value))
+                self.tally.strange[key, name, str(value)] += rows.filter(conditions[-1]).height
         return pl.any_horizontal(conditions)
 
-    def _within(self, rows: pl.DataFrame, number: int, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
-        key, kinds = f"adjust.{number}.when.{name}", {*map(_kind, ends.values())}
+    def _within(self, rows: pl.DataFrame, key: str, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
+        path, kinds = f"{key}.when.{name}", {*map(_kind, ends.values())}
         if self.is_field(name) and FIELDS[name] != "code":
             value = implied(name, self._config, self._day)
-            bounds = {end: self._stated(key, name, bound) for end, bound in ends.items()}
+            bounds = {end: self._stated(path, name, bound) for end, bound in ends.items()}
         elif len(kinds) > 1:
-            raise InputError.at(_CONFIGURATION, "configuration", "needs from and to of one kind. Correct one", key)
+            raise InputError.at(_CONFIGURATION, "configuration", "needs from and to of one kind. Correct one", path)
         elif (kind := kinds.pop()) is None:
-            value, bounds = pl.when(text != "").then(text), {end: _key(bound) for end, bound in ends.items()}
+            value, bounds = pl.when(text != "").then(text), {end: _written(bound) for end, bound in ends.items()}
         else:
-            bounds = {end: self._stated(key, kind, bound) for end, bound in ends.items()}
+            bounds = {end: self._stated(path, kind, bound) for end, bound in ends.items()}
             if name == "premium_frequency":
                 value = implied(name, self._config, self._day)
             else:
                 typed, unreadable = self.typed(rows, name, kind)
                 value = pl.lit(typed)
                 for file, row, cell in rows.filter(unreadable).select("file", "row", self.text_column(name))[:1].rows():
-                    self.tally.untested.setdefault((number, name), Place(file, row, cell))
+                    self.tally.untested.setdefault((key, name), Place(file, row, cell))
         return pl.all_horizontal(
             value >= pl.lit(x) if end == "from" else value <= pl.lit(x) for end, x in bounds.items()
         )
@@ -241,16 +221,16 @@ class Adjuster:
     def typed(self, rows: pl.DataFrame, name: str, kind: str) -> list[pl.Series]:
         """A column of text as numbers or dates, by the file's conventions, and where that fails."""
         text = rows.get_column(self.text_column(name), default=pl.Series(dtype=pl.String).clear(rows.height))
-        return Column(name, text, rows["row"], rows["file"][0], replace(self._readers.of(kind), codes=None)).values()
+        return self._readers.as_own(name, text, rows, kind)
 
-    def _changes(self, number: int, adjustment: Adjustment) -> Iterator[dict[str, pl.Expr]]:
+    def _changes(self, key: str, adjustment: Adjustment) -> Iterator[dict[str, pl.Expr]]:
         """New values by column, one step at a time."""
         for name, value in adjustment.set.items():
-            if _key(value) and self.is_field(name):
+            if _written(value) and self.is_field(name):
                 yield from (
                     self._filled(other, None, None) for other in _alternatives(name) if other not in adjustment.set
                 )
-                yield self._filled(name, self._stated(f"adjust.{number}.set.{name}", name, value), cell_text(value))
+                yield self._filled(name, self._stated(f"{key}.set.{name}", name, value), cell_text(value))
             elif self.is_field(name):
                 yield self._filled(name, None, None)
             text = as_shown(pl.lit(cell_text(value).strip() or None, pl.String))

@@ -1,10 +1,8 @@
 """Works out the expressions of `compute`, on columns that are numbers or dates where all their cells are."""
 
-from dataclasses import replace
-
 import polars as pl
 
-from pipeline.files.values.columns import Column, as_shown, without_blanks
+from pipeline.files.values.columns import as_shown, without_blanks
 from pipeline.intake.columns.fields import FieldReaders
 from schemas.errors import Finding, InputError, Place
 from schemas.expressions import Expression
@@ -39,8 +37,7 @@ class OwnKinds:
             return pl.Series(values=[None] * len(text))
         if (kind := self._possible[name][0]) == "text":
             return without_blanks(pl.select(as_shown(pl.lit(text))).to_series())
-        reader = replace(self._readers.of(_READ_AS[kind]), codes=None)
-        return Column(name, text, rows["row"], rows["file"][0], reader).values()[0]
+        return self._readers.as_own(name, text, rows, _READ_AS[kind])[0]
 
     def _find_misfit(self, name: str, text: pl.Series, rows: pl.DataFrame) -> None:
         for field in _READ_AS.values():
@@ -84,7 +81,4 @@ def as_field(result: pl.Series, field: str, readers: FieldReaders) -> pl.Series:
     """Null where a result is no value for the field. No convention of the file applies to it."""
     if result.dtype.is_numeric() and FIELDS[field] in ("number", "whole"):
         return result.cast(pl.Float64).round_sig_figs(15)
-    readings = readers.of(field).read(without_blanks(as_text(result)))
-    is_ambiguous = (readings.first != readings.second).fill_null(False)
-    value = readings.first.fill_null(readings.second)
-    return pl.select(pl.when(~is_ambiguous).then(value)).to_series()
+    return readers.of(field).read(without_blanks(as_text(result))).undisputed()

@@ -6,9 +6,8 @@ import polars as pl
 
 from pipeline.actuarial.contracts.settings import KEYS_OF_A_LIFE
 from pipeline.assumptions.look_ups import kind_of_key
-from pipeline.files.values.vocabulary import currency_code
 from pipeline.intake.columns.adjustments import Adjuster
-from pipeline.intake.columns.implied import implied
+from pipeline.intake.columns.implied import implied, product_currency
 from schemas.config import Config
 from schemas.feature_rules import STRAY, holds_something
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY
@@ -22,8 +21,7 @@ def _key(name: str, config: Config, day: date) -> pl.Expr:
     elif name == "issue_year":
         value = implied("issue_date", config, day).dt.year()
     elif name == "currency":
-        currencies = {code: currency_code(product.currency) for code, product in config.products.items()}
-        value = pl.col("product").cast(pl.String).replace_strict(currencies, default=None)
+        value = product_currency(config)
     else:
         value = pl.col(name) if name in ("extract", "policy_id") else implied(name, config, day)
     kind = kind_of_key(name, config.kept)

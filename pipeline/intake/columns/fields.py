@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -9,7 +10,7 @@ import polars as pl
 
 from pipeline.files.formats.source import TYPED, cell_text
 from pipeline.files.values import vocabulary
-from pipeline.files.values.columns import Reader, trimmed
+from pipeline.files.values.columns import Column, Reader, trimmed
 from pipeline.files.values.conventions import Readings, date_convention, decimal_convention, sex_convention
 from pipeline.files.values.dates import read_dates
 from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
@@ -84,6 +85,10 @@ class FieldReaders:
             case _, "basis":
                 return reader(partial(vocabulary.read_names, names=self._config.bases))
         return reader(vocabulary.read_statuses if field == "status" else vocabulary.read_frequencies)
+
+    def as_own(self, name: str, text: pl.Series, rows: pl.DataFrame, like: str) -> list[pl.Series]:
+        """One of the file's own columns, read as the field that it is `like`, and where that fails."""
+        return Column(name, text, rows["row"], rows["file"][0], replace(self.of(like), codes=None)).values()
 
     def of_months(self, field: str) -> Reader:
         """For a date that may be only a month."""

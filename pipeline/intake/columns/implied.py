@@ -4,9 +4,11 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.actuarial.arrays.vectors import by_product
 from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.files.values.vocabulary import currency_code
 from schemas.config import Config
-from schemas.policies import DEFAULTS, SINGLE_PREMIUM, is_in_range
+from schemas.policies import DEFAULTS, SINGLE_PREMIUM, STATUS, is_in_range
 from schemas.rules import readable, whole
 
 
@@ -24,8 +26,13 @@ def nearest_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return months + (end - _later(start, months) >= _later(start, months + 1) - end).cast(pl.Int32)
 
 
-def date_from_duration(valuation_date: date) -> pl.Expr:
-    return _later(pl.lit(valuation_date), -usable("duration_months"))
+def issue_date(valuation_date: date) -> pl.Expr:
+    return pl.coalesce("issue_date", _later(pl.lit(valuation_date), -usable("duration_months")))
+
+
+def status_on(day: date) -> pl.Expr:
+    """A policy that left later was in force."""
+    return pl.when(pl.col("exit_date") > day).then(pl.lit("in_force", STATUS)).otherwise("status").alias("status")
 
 
 def instalments() -> pl.Expr:
@@ -37,11 +44,14 @@ def yearly_premium() -> pl.Expr:
     return pl.coalesce("gross_premium", (pl.col("instalment_premium") * instalments()).round_sig_figs(15))
 
 
+def product_currency(config: Config) -> pl.Expr:
+    return by_product([currency_code(product.currency) for product in config.products.values()])
+
+
 def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
     """A field as it is given, or else as the row implies it. Ages are last birthday."""
-    issued = pl.coalesce("issue_date", date_from_duration(valuation_date))
+    issued = issue_date(valuation_date)
     months = pl.coalesce("term_months", pl.col("term") * 12, nearest_months(issued, pl.col("end_date")))
-    bases = {product: config.basis_of(product) for product in config.products}
     otherwise = {name: pl.lit(default) for name, default in DEFAULTS.items()} | {
         "issue_date": issued,
         "duration_months": completed_months(issued, pl.lit(valuation_date)),
@@ -52,6 +62,6 @@ def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
         "premium_term": pl.col("premium_term_months") / 12,
         "premium_term_months": pl.col("premium_term") * 12,
         "gross_premium": yearly_premium(),
-        "basis": pl.col("product").cast(pl.String).replace_strict(bases, default=None),
+        "basis": by_product([*map(config.basis_of, config.products)]),
     }
     return pl.when(readable(field)).then(pl.col(field).fill_null(otherwise.get(field, pl.col(field))))

@@ -1,6 +1,6 @@
 """Gives a rider what its own file has no column for, from its base policy in another extract."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,7 +9,7 @@ import polars.selectors as cs
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.column_map import PARENT_ID, Layout
-from pipeline.intake.columns.implied import date_from_duration
+from pipeline.intake.columns.implied import issue_date, status_on
 from pipeline.warehouse.store import Store
 from schemas.doubts import to_confirm
 from schemas.extracts import Extract
@@ -23,11 +23,8 @@ _BASE = "base:"
 
 
 def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day: date) -> pl.DataFrame:
-    """What the table `parents` keeps of each adjusted row. One that left after the valuation date is in force."""
-    return rows.with_columns(
-        pl.coalesce("issue_date", date_from_duration(day)),
-        status=pl.when(pl.col("exit_date") > day).then(pl.lit("in_force", STATUS)).otherwise("status"),
-    ).select(
+    """What the table `parents` keeps of each adjusted row."""
+    return rows.with_columns(issue_date(day), status_on(day)).select(
         "policy_id",
         "issue_date",
         *_AGE,
@@ -61,25 +58,19 @@ def orphan_rules(base: str) -> list[Rule]:
     return [Rule(name, "policy_id", ~pl.col(name), reason) for name, reason in reasons.items()]
 
 
-def outliving_doubt(is_confirmed: pl.Expr) -> Rule:
-    reason = (
-        "is valued, but the term of its base policy has ended. Correct the rider's term, or give it a status. "
-        + to_confirm("sum_assured")
-    )
-    outlives = pl.col("base_has_expired") & pl.col("exclusion").is_null()
-    return Rule("outlives_base_policy", "policy_id", ~outlives | is_confirmed, reason)
-
-
-def free_cover_doubt() -> Rule:
-    """It spares a rider that has paid all its premiums, since that is rightly paid up."""
-    reason = (
-        "is paid_up only because the base policy is, so the rider is valued as cover with no more premiums. In the "
-        'parent of its extract, set paid_up = "lapsed" if such a rider ends, "in_force" if it goes on '
-        'paying, or "paid_up" if it is free'
-    )
-    is_made_paid_up = pl.col("base_is_paid_up") & pl.col("status").eq_missing("paid_up")
-    is_free = is_made_paid_up & ~pl.col("is_past_last_premium") & pl.col("exclusion").is_null()
-    return Rule("rider_made_paid_up", "status", ~is_free, reason)
+def rider_doubts(paid_up: str | None, is_confirmed: pl.Expr) -> Iterator[Rule]:
+    is_valued = pl.col("exclusion").is_null()
+    reason = "is valued, but the term of its base policy has ended. Correct the rider's term, or give it a status. "
+    holds = ~(pl.col("base_has_expired") & is_valued) | is_confirmed
+    yield Rule("outlives_base_policy", "policy_id", holds, reason + to_confirm("sum_assured"))
+    if paid_up is None:  # A rider that has paid all its premiums is spared, since it is rightly paid up.
+        reason = (
+            "is paid_up only because the base policy is, so the rider is valued as cover with no more premiums. In the "
+            'parent of its extract, set paid_up = "lapsed" if such a rider ends, "in_force" if it goes on '
+            'paying, or "paid_up" if it is free'
+        )
+        is_made_paid_up = pl.col("base_is_paid_up") & pl.col("status").eq_missing("paid_up") & is_valued
+        yield Rule("rider_made_paid_up", "status", ~is_made_paid_up | pl.col("is_past_last_premium"), reason)
 
 
 def _is_same_life(issued: pl.Expr) -> pl.Expr:
@@ -111,7 +102,7 @@ class Parents:
         ids = rows.select(self.base.prefix + pl.col(PARENT_ID)).to_series()
         rows = rows.with_columns(ids.alias(f"{_BASE}policy_id"))
         rows = rows.join(self._of(ids), on=f"{_BASE}policy_id", how="left", maintain_order="left")
-        issued = pl.coalesce("issue_date", date_from_duration(day))
+        issued = issue_date(day)
         years_later = completed_months(pl.col(f"{_BASE}issue_date"), issued) // 12
         age = pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(pl.col(f"{_BASE}issue_age") + years_later)
         values = {column: age if column == "issue_age" else pl.col(_BASE + column) for column in columns}

@@ -31,8 +31,7 @@ def with_units(rows: pl.DataFrame, field: str) -> pl.DataFrame:
     written = _unreadable_texts(rows, field)
     text = trimmed(written)
     unit = pl.when(text.str.contains(YEARS_AFTER)).then(12).when(text.str.contains(MONTHS_AFTER)).then(1)
-    readings = read_whole_numbers(without_unit(text))
-    number = readings.first.set((readings.first != readings.second).fill_null(False), None)
+    number = read_whole_numbers(without_unit(text)).undisputed()
     months = _for_rows(field, written, pl.select(unit * number).to_series())
     if field in IN_MONTHS:
         return rows.with_columns(_filled(field, months))

@@ -10,7 +10,7 @@ from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER
 from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied, usable
-from pipeline.intake.sources import sources_of, with_own_tables
+from pipeline.intake.sources import as_faults, sources_of, with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.config import Config
 from schemas.doubts import to_confirm
@@ -34,8 +34,8 @@ class TermWatch:
         self._headers: dict[str, str] = {field: layout.header(field) for field in unlabelled}
         self._seen: dict[str, list[pl.DataFrame]] = {field: [] for field in self._headers}
 
-    def see(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Takes adjusted rows, and passes them on. A premium term counts only where no term bounds it."""
+    def see(self, rows: pl.DataFrame) -> None:
+        """Takes adjusted rows. A premium term counts only where no term bounds it."""
         for field, seen in self._seen.items():
             others = ["term_months", "end_date"]
             if field == "premium_term":
@@ -53,7 +53,6 @@ class TermWatch:
                 ends = long.agg(pl.first("file", "row", "policy_id"), first_end=end.min(), last_end=end.max())
                 counts = counts.join(ends, on=["product", "years"], how="left")
             seen.append(counts)
-        return rows
 
     def warnings(self) -> Iterator[Finding]:
         """Months come in twelves, where years to a set age do not, and they outrun any life."""
@@ -114,15 +113,9 @@ def warn_of_low_premiums(store: Store, manifest: Manifest) -> bool:
         f"instalment_premium under [columns]. Check its unit too. {to_confirm('gross_premium')}"
     )
     rows = store.scan("policies").join(suspects.lazy(), on="policy_id", maintain_order="left")
-    warnings = rows.filter((due < pl.col("premium_term_months")).fill_null(True)).select(
-        "file",
-        "row",
-        "policy_id",
-        field=pl.lit("gross_premium"),
-        value=gross.cast(pl.String).str.strip_suffix(".0"),
-        reason=pl.when(gross == 0).then(pl.lit(zero)).otherwise(pl.lit(below)),
-        rule=pl.when(gross == 0).then(pl.lit("zero_premium")).otherwise(pl.lit("low_premium")),
-        extract="extract",
-    )
+    rule = pl.when(gross == 0).then(pl.lit("zero_premium")).otherwise(pl.lit("low_premium"))
+    reason = pl.when(gross == 0).then(pl.lit(zero)).otherwise(pl.lit(below))
+    columns = as_faults(rule, "gross_premium", gross.cast(pl.String).str.strip_suffix(".0"), reason)
+    warnings = rows.filter((due < pl.col("premium_term_months")).fill_null(True)).select(columns)
     store.put("warnings", "premiums", with_own_tables(warnings.collect()))
     return True

@@ -9,7 +9,6 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.adjustments import Adjuster
 from pipeline.intake.doubts.second_looks import warn_of
 from schemas.adjustments import Test
-from schemas.config import Config
 from schemas.errors import Finding
 
 _RATINGS = {"mortality_multiplier", "extra_mortality"}
@@ -21,15 +20,15 @@ _REASON = (
 )
 
 
-def unrated(rows: pl.DataFrame, config: Config, adjuster: Adjuster) -> Iterator[Finding]:
+def unrated(rows: pl.DataFrame, adjuster: Adjuster) -> Iterator[Finding]:
     """Looks at the file's own columns by which an adjustment rates a life."""
-    numbered, matches = list(enumerate(config.adjust, 1)), adjuster.matches
-    for number, adjustment in numbered:
+    adjustments, matches = adjuster.adjustments.items(), adjuster.matches
+    for key, adjustment in adjustments:
         for name, test in adjustment.when.items() if _RATINGS & {*adjustment.set, *adjustment.scale} else ():
             if name == "policy_id" or adjuster.is_field(name) or (column := adjuster.text_column(name)) not in rows:
                 continue
-            is_caught = (matches(rows, n, name, other.when[name]) for n, other in numbered if name in other.when)
-            conditions = (matches(rows, number, x, other) for x, other in adjustment.when.items() if x != name)
+            is_caught = (matches(rows, x, name, other.when[name]) for x, other in adjustments if name in other.when)
+            conditions = (matches(rows, key, x, other) for x, other in adjustment.when.items() if x != name)
             if (missed := rows.filter(~pl.any_horizontal(is_caught).fill_null(False), *conditions)).height:
                 missed = missed.filter(_is_worse(missed, name, test, adjuster))
                 yield from warn_of(missed, "unrated", name, _REASON, pl.col(column))

@@ -1,6 +1,6 @@
 """Looks among a file's unread columns for one that would change a reserve, or that contradicts the run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,19 +8,14 @@ import polars as pl
 
 from pipeline.files.formats.source import listed
 from pipeline.files.values.columns import without_blanks
-from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
-from pipeline.intake.doubts.contradictions import CONTRADICTIONS
-from pipeline.intake.doubts.feature_suspects import FEATURE_SUSPECTS
-from pipeline.intake.doubts.field_suspects import FIELD_SUSPECTS
 from pipeline.intake.doubts.second_looks import first_place
-from pipeline.intake.doubts.suspects import Suspect
+from pipeline.intake.doubts.suspects import MOST_CODES, Suspect, Suspicions
 from schemas.config import Config
 from schemas.errors import Finding, Place
 
 UNREAD = "unread:"  # Prefix of the columns that are followed, by their position in the file.
-_TEXTS_KEPT = 50
 
 
 @dataclass
@@ -41,17 +36,16 @@ class _Lead:
         values = self.suspect.read(texts)
         self.filled += int(counts["count"].filter(texts.is_not_null()).sum())
         self.fitting += int(counts["count"].filter(values.is_not_null()).sum())
-        if len(self.texts) < _TEXTS_KEPT:
-            self.texts.update(texts.fill_null("").head(_TEXTS_KEPT))
+        if len(self.texts) < MOST_CODES:
+            self.texts.update(texts.fill_null("").head(MOST_CODES))
         if self.place is None and texts.is_not_null().any():
             read = {"text": texts, "value": values}
             typed = rows.with_columns(**{name: cells.replace_strict(counts["cell"], x) for name, x in read.items()})
-            self.place = first_place(typed.filter(self.suspect.matters()), pl.col("text"))
+            self.place = first_place(typed.filter(self.suspect.matters), pl.col("text"))
 
     @property
     def holds(self) -> bool:
-        fits = self.fitting >= self.suspect.least_fit * self.filled
-        return self.place is not None and fits and self.suspect.is_telling(self.texts)
+        return self.fitting >= self.suspect.least_fit * self.filled and self.suspect.is_telling(self.texts)
 
 
 class UnreadWatch:
@@ -61,12 +55,11 @@ class UnreadWatch:
         self, config: Config, day: date, readers: FieldReaders, layout: Layout, sample: Mapping[int, pl.Series]
     ) -> None:
         self._layout, self._config = layout, config
-        suspects = (kind(config, day, readers) for kind in (*FIELD_SUSPECTS, *FEATURE_SUSPECTS, *CONTRADICTIONS))
-        sought = [suspect for suspect in suspects if suspect.is_sought(layout.positions)]
+        suspicions = Suspicions(config, day, readers, layout.positions)
         self._leads = [
             _Lead(position, suspect)
             for position, cells in sample.items()
-            for suspect in _suspicions(layout.names[position], cells, sought)
+            for suspect in suspicions.of(layout.names[position], without_blanks(cells).drop_nulls())
         ]
 
     @property
@@ -96,16 +89,3 @@ class UnreadWatch:
                 f"does not list the unread columns {listed(unlisted, 20)}. Name each under [columns], or add it here"
             )
             yield Finding("new_column", reason, "ignore", (Place(file),), severity="warning")
-
-
-def _suspicions(header: str, cells: pl.Series, sought: Sequence[Suspect]) -> Iterator[Suspect]:
-    says, texts = HeaderWords(header), without_blanks(cells).drop_nulls()
-    for suspect in sought:
-        if says("other") and suspect.minds_other_words:
-            continue
-        if suspect.is_named(says):
-            yield suspect
-        elif suspect.is_told_by_values and len(texts) and texts.n_unique() <= _TEXTS_KEPT:
-            fitting = suspect.read(texts).count()
-            if fitting >= suspect.least_fit * len(texts):
-                yield suspect

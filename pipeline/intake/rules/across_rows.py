@@ -3,19 +3,17 @@
 import polars as pl
 
 from pipeline.intake.rules.triage import faults
-from pipeline.intake.sources import with_own_tables
+from pipeline.intake.sources import as_faults, with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.manifest import Manifest
 from schemas.policy_rules import RIDER_HINT, UNIQUE_IDS
-from schemas.results import TABLES
 
 HASHES_AT_ONCE = 12_000_000
 SUSPECTS_AT_ONCE = 500_000
 OUTLIER_RATIO = 200
 
-_PLACE = ("file", "row", "policy_id", "extract")
-_IDENTITY = (pl.col(_PLACE), pl.col("product").cast(pl.String))
+_IDENTITY = (pl.col("file", "row", "policy_id", "extract"), pl.col("product").cast(pl.String))
 ROW_COLUMNS = (*_IDENTITY, pl.col("sum_assured", "policy_count").cast(pl.Float64))  # What is kept of a rejected row.
 
 
@@ -99,17 +97,12 @@ def warn_of_outliers(store: Store) -> None:
     middle = pl.col("band").filter(pl.col("len").cum_sum() * 2 >= pl.col("len").sum()).first()
     medians = counts.group_by("product").agg(median=10 ** (middle / 10), low=pl.min("band"), high=pl.max("band"))
     reason = f"is 0, or about {OUTLIER_RATIO} times or more off its product's median. Check the separators and the unit"
+    columns = as_faults(pl.lit("outlier"), "sum_assured", amount.cast(pl.String).str.strip_suffix(".0"), pl.lit(reason))
     for number, (product, median, low, high) in enumerate(medians.sort("product").rows()):
         floor, ceiling = max(median / OUTLIER_RATIO, 1e-8), median * OUTLIER_RATIO
         if 10 ** ((low - 1) / 10) < floor or 10 ** ((high + 1) / 10) > ceiling:
-            outliers = policies.filter(~amount.is_between(floor, ceiling), product=product).select(
-                *_PLACE,
-                field=pl.lit("sum_assured"),
-                value=amount.cast(pl.String).str.strip_suffix(".0"),
-                reason=pl.lit(reason),
-                rule=pl.lit("outlier"),
-            )
-            store.put("warnings", f"outliers-{number:06}", outliers.select(list(TABLES["rejects"])).collect())
+            outliers = policies.filter(~amount.is_between(floor, ceiling), product=product).select(columns)
+            store.put("warnings", f"outliers-{number:06}", outliers.collect())
 
 
 def grouped_findings(store: Store) -> list[Finding]:

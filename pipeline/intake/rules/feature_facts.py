@@ -1,6 +1,6 @@
 """What `schemas.feature_rules` needs to know: whether a row suits its basis, and whether each look-up has its rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -8,8 +8,10 @@ import polars as pl
 from pipeline.actuarial.arrays.vectors import SPAN, look_up
 from pipeline.actuarial.contracts.covers import CLAIMS, cover_amount
 from pipeline.actuarial.contracts.model import Model, under_any
+from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.actuarial.contracts.settings import PlanSetting, settings_of
 from pipeline.intake.columns.implied import yearly_premium
+from pipeline.intake.rules.table_facts import contract_age
 from schemas.combinations import misfits
 from schemas.feature_rules import holds_something
 from schemas.limits import MAX_YEARS
@@ -83,7 +85,7 @@ def _gaps(rows: pl.DataFrame, setting: PlanSetting) -> pl.DataFrame:
     return rows.with_columns(year=setting.by_year(rows).first_gap(from_year)).filter(pl.col("year") < years)
 
 
-def keys_in_words(setting: PlanSetting) -> pl.Expr:
+def _keys_in_words(setting: PlanSetting) -> pl.Expr:
     assert isinstance(setting.given, LookUp)
     age, year = "issue_age" if setting.birthday == "last" else f"{setting.birthday}_age", pl.col("year")
     moving = {
@@ -97,10 +99,30 @@ def keys_in_words(setting: PlanSetting) -> pl.Expr:
     return pl.concat_str((x.cast(pl.String).str.strip_suffix(".0").fill_null("blank") for x in values), separator=", ")
 
 
+def look_up_facts(
+    height: int,
+    uses: Iterable[tuple[PlanSetting, pl.DataFrame]],
+    gaps_in: Callable[[pl.DataFrame, PlanSetting], pl.DataFrame],
+) -> list[pl.Series]:
+    """For each row, a look-up that fails it, the keys that find nothing there, and one that it takes too far.
+
+    Each of the `uses` has the rows that make it, with their `index`.
+    """
+    names = ("no_assumption", "no_assumption_keys", "past_last_age")
+    failing, keys, outrun = (pl.Series(name, dtype=pl.String).clear(height) for name in names)
+    for setting, users in uses:
+        assert isinstance(setting.given, LookUp) and setting.table
+        name = f"{setting.given.file or 'query'} of {setting.path}"
+        if setting.table.as_meant:
+            outrun.scatter(gaps_in(users, replace(setting, table=setting.table.as_meant))["index"], name)
+        if (gaps := gaps_in(users, setting)).height:
+            failing.scatter(gaps["index"], f"{name}, for its {', '.join(setting.given.by)}")
+            keys.scatter(gaps["index"], gaps.with_columns(keys=_keys_in_words(setting))["keys"])
+    return [failing, keys, outrun]
+
+
 def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Series]:
-    """For each row, a look-up that fails it, the keys that find nothing there, and one that it takes too far."""
     base = models[0]
-    birthday = base.per_plan(lambda plan: plan.assumptions.contract_age)
     ages = [f"{name}_age{life}" for name in ("nearest", "next") for life in LIVES]
     needed = rows.select(
         *("plan", "issue_date", "duration", "months_valued", "two_lives", "sum_assured", *ages),
@@ -109,27 +131,18 @@ def _no_assumption(rows: pl.DataFrame, models: Sequence[Model]) -> list[pl.Serie
         index=pl.int_range(pl.len()),
         issue_age="last_age",
         issue_age_2="last_age_2",
-        contract_age=pl.coalesce(pl.when(birthday == x).then(f"{x}_age") for x in ("last", "nearest", "next")),
+        contract_age=contract_age(base),
         counts_from_issue=base.per_product(lambda product: product.lives == "last_survivor"),
         is_valued=pl.col("exclusion").is_null() & pl.col("sex").is_not_null() & pl.col("unsuited_basis").is_null(),
     )
     needed = needed.filter("is_valued").drop_nulls(["plan", "issue_date", "issue_age"])
-    names = ("no_assumption", "no_assumption_keys", "past_last_age")
-    failing, keys, outrun = (pl.Series(name, dtype=pl.String).clear(rows.height) for name in names)
-    for setting, plans in _look_ups(needed, models):
-        assert isinstance(setting.given, LookUp) and setting.table
-        users, name = needed.filter(pl.col("plan").is_in(plans)), f"{setting.given.file or 'query'} of {setting.path}"
-        if setting.table.as_meant:
-            outrun.scatter(_gaps(users, replace(setting, table=setting.table.as_meant))["index"], name)
-        if (gaps := _gaps(users, setting)).height:
-            failing.scatter(gaps["index"], f"{name}, for its {', '.join(setting.given.by)}")
-            keys.scatter(gaps["index"], gaps.with_columns(keys=keys_in_words(setting))["keys"])
-    return [failing, keys, outrun]
+    uses = ((setting, needed.filter(pl.col("plan").is_in(plans))) for setting, plans in _look_ups(needed, models))
+    return look_up_facts(rows.height, uses, _gaps)
 
 
 def with_feature_facts(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     base, months, is_valued = models[0], pl.col("months"), pl.col("exclusion").is_null()
-    period = base.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    period = months_between_renewals(base)
     outlasts_period = period.is_not_null() & (months > period).fill_null(True)
     rows = rows.with_columns(
         unsuited_basis=pl.when(is_valued).then(_unsuited_basis(models)),

@@ -8,13 +8,18 @@ import polars as pl
 from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model, under_any
-from pipeline.actuarial.contracts.own_terms import last_certain_payment, next_renewal, spouse_share
+from pipeline.actuarial.contracts.own_terms import (
+    last_certain_payment,
+    months_between_renewals,
+    next_renewal,
+    spouse_share,
+)
 from pipeline.actuarial.contracts.periods import last_guaranteed
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.intake.columns.implied import instalments, usable
+from pipeline.intake.rules.derived_fields import with_derived_fields
 from pipeline.intake.rules.feature_facts import has_features, with_feature_facts
-from pipeline.intake.rules.stand_ins import with_stand_ins
 from pipeline.intake.rules.table_facts import table_facts, tariff_facts, years_to_last_age
 from schemas.look_ups import LookUp, steps_of
 from schemas.policies import LIVES, SINGLE_PREMIUM
@@ -43,7 +48,7 @@ def with_contract(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
         monthly=~under_any(models, lambda plan: not all(assumed.basis.is_monthly for assumed in plan.all_assumptions)),
     )
     if "nearest_age" not in rows:  # As read, and not a run's own policies.
-        rows = _with_terms(_with_ages(with_stand_ins(rows, base.valuation_date)), base)
+        rows = _with_terms(_with_ages(with_derived_fields(rows, base.valuation_date)), base)
     if "months_run" not in rows:
         rows = rows.with_columns(months_run=completed_months(pl.col("issue_date"), pl.lit(base.valuation_date)))
     rows = rows.with_columns(
@@ -160,7 +165,7 @@ def _with_terms(rows: pl.DataFrame, base: Model) -> pl.DataFrame:
 
 def _with_renewals(rows: pl.DataFrame, base: Model) -> pl.DataFrame:
     """A term of one period renews for life, unless `end_date` gave it. A premium term of one period renews with it."""
-    period = base.per_product(lambda product: product.renewable and 12 * product.renewable.years, pl.Int32)
+    period = months_between_renewals(base)
     renews = (pl.col("months").fill_null(period) == period) & ~given("end_date")
     return rows.with_columns(
         pl.when(renews).then(None).otherwise("months").alias("months"),

@@ -128,14 +128,18 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     }
 
 
+def contract_age(model: Model) -> pl.Expr:
+    birthday = model.per_plan(lambda plan: plan.assumptions.contract_age)
+    return pl.coalesce(pl.when(birthday == name).then(f"{name}_age") for name in ("last", "nearest", "next"))
+
+
 def tariff_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
     """Whether a product's cash value table lacks the row's contract, or ends before a year that its reserve needs."""
     base, months = models[0], pl.col("months")
     tariffs = {name: plan.tariff for name, plan in base.plans.items() if plan.tariff}
     if not tariffs:
         return dict.fromkeys(("lacks_cash_values", "cash_values_end_early"), pl.lit(False))
-    birthday = base.per_plan(lambda plan: plan.assumptions.contract_age)
-    age = pl.coalesce(pl.when(birthday == name).then(f"{name}_age") for name in ("last", "nearest", "next"))
+    age = contract_age(base)
     contracts = rows.select("product", "sex", "months", "paying_months", age=age).with_row_index()
     last = pl.repeat(None, rows.height, dtype=pl.Int16, eager=True)
     for name, tariff in tariffs.items():

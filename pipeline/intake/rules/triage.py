@@ -13,18 +13,10 @@ from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.implied import instalments, yearly_premium
 from pipeline.intake.rules.feature_facts import has_features
 from pipeline.intake.rules.row_context import with_facts
-from schemas.feature_rules import column_rules, projection_rules
+from pipeline.intake.sources import as_faults
+from schemas.feature_rules import feature_rules
 from schemas.look_ups import look_ups_in
-from schemas.policies import (
-    AMOUNT,
-    FEATURE_OF_FIELD,
-    FIELDS,
-    KEY,
-    LATER_POLICY_COLUMNS,
-    LIVES,
-    NOTED_EXIT,
-    read_dtypes,
-)
+from schemas.policies import AMOUNT, FEATURE_OF_FIELD, FIELDS, KEY, LATER_POLICY_COLUMNS, LIVES, NOTED_EXIT, read_dtypes
 from schemas.policy_rules import policy_rules
 from schemas.results import TABLES
 from schemas.rules import Rule, Rules
@@ -50,29 +42,29 @@ def faults(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl
         value = as_shown(pl.col(text)) if text in rows else pl.lit(None, pl.String)
         value = value if rule.shown is None else rule.shown
         reason = pl.lit(rule.reason) if rule.detail is None else pl.format(rule.reason, rule.detail)
-        shown = rows.select("file", "row", "policy_id", "extract", field=pl.lit(rule.field), value=value, reason=reason)
+        shown = rows.select(as_faults(pl.lit(rule.name), rule.field, value, reason)).filter(broken)
         is_formula = pl.col("value").str.starts_with("=") & (rule.field != "policy_id")
-        shown, reason = shown.filter(broken), pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise("reason")
-        rejects.append(shown.with_columns(reason=reason, rule=pl.lit(rule.name)).select(list(TABLES["rejects"])))
+        rejects.append(shown.with_columns(reason=pl.when(is_formula).then(pl.lit(_UNCALCULATED)).otherwise("reason")))
     return pl.concat(rejects)
 
 
-def passing(rows: pl.DataFrame, breaches: Sequence[tuple[Rule, pl.Series]]) -> pl.DataFrame:
-    return rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+def sift(rows: pl.DataFrame, rules: Rules, doubts: Rules | None) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The rows that break no rule, the rejects, and the warnings for the former."""
+    breaches = rules.breaches(rows)
+    good = rows.filter(~pl.any_horizontal(broken for _, broken in breaches)) if breaches else rows
+    return good, faults(rows, breaches), faults(good, doubts.breaches(good) if doubts else [])
 
 
 def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts: Rules | None = None) -> Sorted:
-    rows = with_facts(chunk, models)
-    breaches = rules.breaches(rows)
-    good = passing(rows, breaches)
+    good, rejects, warnings = sift(with_facts(chunk, models), rules, doubts)
     has_left = pl.col("monthly_gross") & (pl.col("exclusion") != "not_yet_issued")
     keeps_second_age = _looks_up_second_age(models)
     return Sorted(
         policies=as_policies(good, keeps_second_age).filter(pl.col("exclusion").is_null()).drop("exclusion"),
         leavers=as_policies(good.filter(has_left), keeps_second_age).drop("exclusion"),
         excluded=_excluded(good, models[0]),
-        rejects=faults(rows, breaches),
-        warnings=faults(good, doubts.breaches(good) if doubts else []),
+        rejects=rejects,
+        warnings=warnings,
     )
 
 
@@ -152,8 +144,5 @@ def sort_again(policies: pl.DataFrame, model: Model) -> Sorted:
     rows = rows.with_columns((~pl.col("basis").is_in(list(model.bases))).fill_null(False).alias("unreadable:basis"))
     present = ["product", "basis", "issue_age", "issue_age_2", "term", "premium_term"]
     rules, products = policy_rules(model.plans, present), {name: plan.product for name, plan in model.plans.items()}
-    of_features = [
-        *column_rules(products, FEATURE_OF_FIELD),
-        *(projection_rules(products) if has_features([model]) else ()),
-    ]
+    of_features = feature_rules(products, FEATURE_OF_FIELD, {}, has_features([model]))
     return sort_rows(rows, Rules(rules.dtypes, [*rules.rules.values(), *of_features]), [model])

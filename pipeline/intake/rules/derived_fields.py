@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
-from pipeline.intake.columns.implied import date_from_duration, nearest_months, usable
-from schemas.policies import STANDS_IN_FOR, STATUS, is_in_range
+from pipeline.intake.columns.implied import issue_date, nearest_months, status_on, usable
+from schemas.policies import STANDS_IN_FOR, is_in_range
 from schemas.rules import given
 
 
@@ -20,8 +20,7 @@ def _with_modifiers(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Applies the columns that change another. `stated:status` keeps the status as the file has it."""
     changes = {"stated:status": pl.col("status")}
     if "text:exit_date" in rows:
-        exits_later = (pl.col("exit_date") > valuation_date).fill_null(False)
-        changes["status"] = pl.when(exits_later).then(pl.lit("in_force", STATUS)).otherwise("status")
+        changes["status"] = status_on(valuation_date)
     if "text:extra_mortality" in rows:
         rated = pl.col("mortality_multiplier").fill_null(1) * (1 + pl.col("extra_mortality"))
         changes["mortality_multiplier"] = (
@@ -33,7 +32,7 @@ def _with_modifiers(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     return rows.with_columns(**changes)
 
 
-def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
+def with_derived_fields(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     """Fills in `issue_date`, and adds `months`, `premium_months` and `months_to_end`, each null unless given.
 
     A stand-in is blanked where it is not needed, so that its faults reject no row. `stated:FIELD` keeps its value.
@@ -41,8 +40,7 @@ def with_stand_ins(rows: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     rows = _with_modifiers(rows, valuation_date)
     filled = [field for field in STANDS_IN_FOR if f"text:{field}" in rows]
     if "duration_months" in filled:
-        dated = date_from_duration(valuation_date)
-        rows = _blanked(rows, "duration_months", given("issue_date")).with_columns(pl.coalesce("issue_date", dated))
+        rows = _blanked(rows, "duration_months", given("issue_date")).with_columns(issue_date(valuation_date))
         filled.remove("duration_months")
     to_end = nearest_months(pl.col("issue_date"), pl.col("end_date")) if "end_date" in filled else None
     rows = rows.with_columns(
