@@ -5,11 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from schemas.policies import LIVES
+from schemas.config import Config
+from schemas.policies import LIVES, ways_to_give
 from schemas.product import Product
 from schemas.rules import Rule
 
-Confirmed = Callable[[str], pl.Expr]  # The rows in which the user vouches for a field.
+TOUCHED = "touched:"  # With an adjustment's number after it, a flag on the rows that it touched.
 _HIGH = {
     "extra_mortality": ("high_extra_mortality", 5, "500%. If 25 means 25%", 0.01),
     "flat_extra": ("high_flat_extra", 0.2, "200 per mille. If 1 means 1 per mille", 0.001),
@@ -22,6 +23,13 @@ def to_confirm(field: str, product: str | None = None) -> str:
     """How a user says that figures which look wrong are right."""
     when = f'when = {{ product = "{product}" }} and ' if product else ""
     return f"If it is right, say so by [[adjust]] with {when}scale = {{ {field} = 1 }}"
+
+
+def confirmed(config: Config, field: str, *, by_any_factor: bool = False) -> pl.Expr:
+    """The adjusted rows in which a column was scaled by 1, which says that its figures are right."""
+    factors = {number: x.scale[field] for number, x in enumerate(config.adjust, 1) if field in x.scale}
+    numbers = (number for number, factor in factors.items() if factor == 1 or by_any_factor)
+    return pl.any_horizontal(False, *(f"{TOUCHED}{number}" for number in numbers))
 
 
 def of_products(products: Mapping[str, Product], holds: Callable[[Product], object]) -> pl.Expr:
@@ -57,9 +65,7 @@ def contradictions(present: Collection[str]) -> Iterator[Rule]:
         )
 
 
-def status_doubts(
-    products: Mapping[str, Product], present: Collection[str], day: date, confirmed: Confirmed
-) -> Iterator[Rule]:
+def status_doubts(config: Config, present: Collection[str], day: date) -> Iterator[Rule]:
     """A status that the row's dates or its product contradict."""
     status = pl.col("stated:status")
     if "status" in present:
@@ -68,16 +74,16 @@ def status_doubts(
         yield Rule(
             "in_force_but_expired",
             "status",
-            ~(is_long_expired & status.is_not_null()) | confirmed("term"),
+            ~(is_long_expired & status.is_not_null()) | confirmed(config, "term"),
             "says that the policy is in force, but its term ended over a month ago, so it is excluded as expired. "
             "If it was renewed, give the start of its current term as issue_date. If it has ended, say so by "
             "[[adjust]] with scale = { term = 1 }",
         )
-        last_survivor = of_products(products, lambda product: product.lives == "last_survivor")
+        last_survivor = of_products(config.products, lambda product: product.lives == "last_survivor")
         yield Rule(
             "one_of_two_died",
             "status",
-            ~((pl.col("status") == "died") & last_survivor) | confirmed("sum_assured"),
+            ~((pl.col("status") == "died") & last_survivor) | confirmed(config, "sum_assured"),
             "is died, which on a last survivor policy means that both have died, so its cover is not valued. After the "
             "first death, give it a single-life product on the survivor. If both have died, say so by [[adjust]] with "
             'when = { status = "died" } and scale = { sum_assured = 1 }',
@@ -86,7 +92,7 @@ def status_doubts(
         yield Rule(
             "expired_before_its_end",
             "end_date",
-            ~((pl.col("exclusion") == "expired") & (pl.col("stated:end_date") > day)) | confirmed("term"),
+            ~((pl.col("exclusion") == "expired") & (pl.col("stated:end_date") > day)) | confirmed(config, "term"),
             "is after the valuation date, but the term has run out, so the policy is excluded as expired. To value "
             'its last days, take the term from end_date alone, on a basis with step = "month". If it has ended, say so '
             "by [[adjust]] with scale = { term = 1 }",
@@ -102,12 +108,12 @@ def status_doubts(
         )
 
 
-def unit_doubts(present: Collection[str], in_percent: Collection[str], confirmed: Confirmed) -> Iterator[Rule]:
+def unit_doubts(config: Config, present: Collection[str], in_percent: Collection[str]) -> Iterator[Rule]:
     """Shares so high that they look undivided, or so low that a header's per cent looks wrong."""
     for field, (name, most, words, unit) in _HIGH.items():
         if field in present:
             reason = f"is over {words}, add [[adjust]] with scale = {{ {field} = {unit} }}. {to_confirm(field)}"
-            yield Rule(name, field, (pl.col(field) <= most) | confirmed(field), reason)
+            yield Rule(name, field, (pl.col(field) <= most) | confirmed(config, field), reason)
     for field, most in _TINY.items():
         if field in present and field in in_percent:
             has_sign = pl.col(f"text:{field}").cast(pl.String).str.contains("[%‰]")
@@ -116,29 +122,26 @@ def unit_doubts(present: Collection[str], in_percent: Collection[str], confirmed
                 f"is divided as its header says, which leaves {most:.1%} or less. If 0.5 means 50%, add [[adjust]] "
                 f"with scale = {{ {field} = 100 }}. {to_confirm(field)}"
             )
-            yield Rule("ambiguous_percent", field, ~is_tiny | confirmed(field), reason)
+            yield Rule("ambiguous_percent", field, ~is_tiny | confirmed(config, field), reason)
 
 
-def annuity_doubts(
-    products: Mapping[str, Product], present: Collection[str], confirmed: Confirmed, bare: str | None
-) -> Iterator[Rule]:
+def annuity_doubts(config: Config, present: Collection[str], bare: str | None) -> Iterator[Rule]:
     """`bare` is the header of the premiums' frequency, if nothing says that it is theirs."""
     paying, frequency = pl.col("paying_months"), pl.col("premium_frequency")
     unvalued = pl.col("exclusion").is_not_null()
     is_paid_up = pl.col("status").eq_missing("paid_up")
-    if field := next((field for field in ("premium_term", "premium_term_months") if field in present), None):
+    if field := next((field for field in ways_to_give("premium_term") if field in present), None):
         yield Rule(
             "premiums_after_annuity",
             field,
-            (paying <= pl.col("months_to_annuity")) | unvalued | is_paid_up | confirmed(field),
+            (paying <= pl.col("months_to_annuity")) | unvalued | is_paid_up | confirmed(config, field),
             "runs on after the annuity starts, and those premiums lower the reserve. Correct it or first_payment, "
             f'or set {field} = "" by [[adjust]] to end them there. {to_confirm(field)}',
         )
     if bare:
-        paid = [product.payments_a_year for product in products.values()]
-        is_settled = (frequency == pl.lit(pl.Series(paid)).gather(pl.col("product").to_physical())) & (
-            pl.col("months_run") >= 12
-        )
+        paid = [product.payments_a_year for product in config.products.values()]
+        is_as_paid = frequency == pl.lit(pl.Series(paid)).gather(pl.col("product").to_physical())
+        is_settled = is_as_paid & (pl.col("months_run") >= 12)
         yield Rule(
             "ambiguous_frequency",
             "premium_frequency",
@@ -149,9 +152,9 @@ def annuity_doubts(
         )
 
 
-def loan_doubt(products: Mapping[str, Product]) -> Rule:
+def loan_doubt(config: Config) -> Rule:
     """Most loans pay once, and a bank's list seldom says so."""
-    is_loan = of_products(products, lambda product: product.loan)
+    is_loan = of_products(config.products, lambda product: product.loan)
     pays = pl.col("exclusion").is_null() & pl.col("status").ne_missing("paid_up")
     every_year = (pl.col("premium_frequency").fill_null(1) == 1) & pl.col("premium_months").is_null()
     return Rule(

@@ -9,7 +9,7 @@ from datetime import date
 import polars as pl
 
 from schemas.config import Config
-from schemas.doubts import Confirmed, of_products, to_confirm
+from schemas.doubts import confirmed, of_products, to_confirm
 from schemas.limits import MAX_AMOUNT
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, POLICY_FIELDS
 from schemas.product import Product
@@ -77,11 +77,9 @@ PAST_LAST_AGE = Rule(
 )
 
 
-def feature_doubts(
-    config: Config, present: Collection[str], by_header_alone: Collection[str], day: date, confirmed: Confirmed
-) -> Iterator[Rule]:
+def feature_doubts(config: Config, present: Collection[str], by_header: Collection[str], day: date) -> Iterator[Rule]:
     products = config.products
-    for field in by_header_alone:
+    for field in by_header:
         reason = (
             f"is not read for this row, whose product has no use for it. Give the product "
             f'{_TO_USE[field]}, or set {field} = "" for it by [[adjust]]'
@@ -99,7 +97,7 @@ def feature_doubts(
         reason = (
             'has passed, but the term renews, so the policy is valued. To end it there, set term = "" under [columns]. '
         )
-        holds = ~(is_renewed & (pl.col("stated:end_date") < day)) | confirmed("term")
+        holds = ~(is_renewed & (pl.col("stated:end_date") < day)) | confirmed(config, "term")
         yield Rule("renewed_past_its_end", "end_date", holds, reason + to_confirm("term"))
 
     def has_cover(effect: str, *, on_premium: bool) -> pl.Expr:
@@ -107,7 +105,7 @@ def feature_doubts(
             covers = (cover for cover in product.covers.values() if cover.effect == effect)
             return any((cover.amount_or_default == "gross_premium") == on_premium for cover in covers)
 
-        return of_products(products, holds) & _pays & ~confirmed("premium_term")
+        return of_products(products, holds) & _pays & ~confirmed(config, "premium_term")
 
     stops_early = pl.col("paying_months") < pl.col("months").fill_null(float("inf"))
     reason = (

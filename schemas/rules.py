@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
@@ -33,8 +34,8 @@ class Rule:
     verdict: Verdict | None = None
 
 
-def _refused(values: pl.Series, verdict: Verdict) -> pl.Series | None:
-    """The mask of the values that a schema refuses, if any. No environment variable can switch Pandera off here."""
+def _refused(values: pl.Series, verdict: Verdict) -> pl.Series | bool:
+    """The mask of the values that a schema refuses, or False. No environment variable can switch Pandera off here."""
     from pandera.config import ValidationDepth, config_context, get_config_global
     from pandera.errors import SchemaErrorReason, SchemaErrors
 
@@ -44,7 +45,7 @@ def _refused(values: pl.Series, verdict: Verdict) -> pl.Series | None:
         raise CadanganError("Pandera's narwhals backend reports wrong rows. Unset PANDERA_USE_NARWHALS_BACKEND.")
     column = getattr(frames, verdict.schema).columns[verdict.column]
     if column.nullable and values.null_count() == len(values):
-        return None
+        return False
     try:
         with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
             column.validate(values.to_frame(verdict.column), lazy=True)
@@ -56,8 +57,8 @@ def _refused(values: pl.Series, verdict: Verdict) -> pl.Series | None:
             is_duplicate = error.reason_code == SchemaErrorReason.SERIES_CONTAINS_DUPLICATES
             if error.check_output is not None and is_duplicate == verdict.on_duplicates:  # A type's error has no rows.
                 masks.append(~error.check_output.to_series())
-        return pl.select(pl.any_horizontal(masks)).to_series() if masks else None
-    return None
+        return pl.select(pl.any_horizontal(masks)).to_series() if masks else False
+    return False
 
 
 class Rules:
@@ -72,16 +73,16 @@ class Rules:
         for field in {rule.field for rule in self.rules.values()}:
             if frame[field].dtype != self.dtypes[field]:
                 raise TypeError(f"The rules take {field} as {self.dtypes[field]}, but it is {frame[field].dtype}.")
-        asked = {(rule.field, rule.verdict) for rule in self.rules.values() if rule.verdict}
-        refused = {(field, verdict): _refused(frame[field], verdict) for field, verdict in asked}
-        broken = {}
-        for name, rule in self.rules.items():
-            if rule.verdict is None:
-                broken[name] = ~rule.holds
-            elif (mask := refused[rule.field, rule.verdict]) is not None:
-                broken[name] = ~rule.holds & mask
-        masks = frame.lazy().with_columns(**broken).select(list(broken)).collect(engine="in-memory")
-        return [(self.rules[mask.name], mask.fill_null(False)) for mask in masks if mask.any()]
+        unmet = {name: ~rule.holds for name, rule in self.rules.items()}
+        masks = frame.lazy().with_columns(**unmet).select(list(unmet)).collect(engine="in-memory")
+        # Pandera takes milliseconds on any column, so it is asked once, and only where a row has no excuse.
+        refused, breaches = cache(lambda field, verdict: _refused(frame[field], verdict)), []
+        for rule, mask in zip(self.rules.values(), masks, strict=True):
+            if rule.verdict and mask.any():
+                mask &= refused(rule.field, rule.verdict)
+            if mask.any():
+                breaches.append((rule, mask.fill_null(False)))
+        return breaches
 
 
 def whole(column: str) -> pl.Expr:

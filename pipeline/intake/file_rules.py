@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from functools import partial
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from pipeline.files.formats.source import listed
 from pipeline.files.values.columns import as_shown
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
-from pipeline.intake.columns.adjustments import UNCOMPUTED, confirmed
+from pipeline.intake.columns.adjustments import UNCOMPUTED
 from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
 from pipeline.intake.columns.parents import orphan_rules, rider_doubts
 from pipeline.intake.doubts.second_looks import AMOUNTS
@@ -20,8 +19,10 @@ from schemas.config import Config
 from schemas.doubts import (
     LAPSES_FOR_NOTHING,
     annuity_doubts,
+    confirmed,
     contradictions,
     loan_doubt,
+    of_products,
     status_doubts,
     to_confirm,
     unit_doubts,
@@ -72,44 +73,43 @@ def _currency_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
 
 def _dash_doubts(config: Config, portfolio: Portfolio) -> Iterator[Rule]:
     """Accountants write 0 as a dash. It is read as a blank, which matters where a blank is not 0."""
-    ceding = [name for name, product in config.products.items() if product.reinsurance]
-    lending = [name for name, x in config.products.items() if x.loan and x.loan.repayment == "annuity"]
+    ceding = of_products(config.products, lambda product: product.reinsurance)
+    lending = of_products(config.products, lambda product: product.loan and product.loan.repayment == "annuity")
     defaults = {
         "ceded_sum": (ceding, "the treaty's formula"),
         "ceded_share": (ceding, "the treaty's formula"),
         "loan_rate": (lending, "the product's rate"),
-        "policy_count": (list(config.products), "a count of 1"),
+        "policy_count": (pl.lit(True), "a count of 1"),
     }
-    for field, (products, default) in defaults.items():
+    for field, (applies, default) in defaults.items():
         if field in portfolio.layout.positions and "-" not in config.values.get(field, {}):
             is_dash = (as_shown(pl.col(f"text:{field}")).str.strip_chars() == "-") & pl.col(field).is_null()
             reason = (
                 f'is a dash, which is read as a blank, so {default} applies. Under [values.{field}], set "-" = 0 '
                 'if it means 0, or "-" = "" if it is a blank'
             )
-            matters = pl.col("product").is_in(products) & pl.col("exclusion").is_null()
-            yield Rule("dash", field, ~(is_dash & matters), reason)
+            yield Rule("dash", field, ~(is_dash & applies & pl.col("exclusion").is_null()), reason)
 
 
 def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     """For the rows that break no other rule. What a rider inherits is doubted in its base policy."""
-    products, vouched = config.products, partial(confirmed, config)
+    products = config.products.values()
     present = [field for field in portfolio.present if field not in portfolio.inherited]
     rules = [*contradictions(present), *_currency_doubts(config, portfolio), *_dash_doubts(config, portfolio)]
-    rules += [LAPSES_FOR_NOTHING, *status_doubts(products, present, day, vouched)]
-    rules += unit_doubts(present, portfolio.in_percent, vouched)
+    rules += [LAPSES_FOR_NOTHING, *status_doubts(config, present, day)]
+    rules += unit_doubts(config, present, portfolio.in_percent)
     if any(config.look_ups()):
         rules.append(PAST_LAST_AGE)
     if portfolio.noted_exit:
         rules.append(UNSTORED_EXIT)
     if portfolio.parents:
-        rules += rider_doubts(portfolio.parents.paid_up, vouched("sum_assured"))
-    if any(product.kind == "annuity" for product in products.values()):
+        rules += rider_doubts(portfolio.parents.paid_up, confirmed(config, "sum_assured"))
+    if any(product.kind == "annuity" for product in products):
         header = portfolio.layout.header("premium_frequency")
         bare = None if "prem" in plain(header) or "premium_frequency" in config.columns else header
-        rules += annuity_doubts(products, present, vouched, bare)
-    if any(product.loan for product in products.values()):
-        rules.append(loan_doubt(products))
-    if any(product.projected_keys for product in products.values()):
-        rules += feature_doubts(config, present, portfolio.features.by_header_alone, day, vouched)
-    return Rules(read_dtypes(products), rules)
+        rules += annuity_doubts(config, present, bare)
+    if any(product.loan for product in products):
+        rules.append(loan_doubt(config))
+    if any(product.projected_keys for product in products):
+        rules += feature_doubts(config, present, portfolio.features.by_header_alone, day)
+    return Rules(read_dtypes(config.products), rules)

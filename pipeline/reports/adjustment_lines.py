@@ -5,9 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.intake.columns.adjustments import AS_READ, COMPUTED, TOUCHED
+from pipeline.intake.columns.adjustments import AS_READ, COMPUTED
 from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.store import Store
+from schemas.doubts import TOUCHED
 
 
 def _cells(cells: dict[str, str | None]) -> str:

@@ -22,14 +22,14 @@ from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied
 from pipeline.intake.sources import Source
 from schemas.adjustments import Adjustment, Test, Value
-from schemas.config import Config
+from schemas.doubts import TOUCHED
 from schemas.errors import Finding, InputError, Place
 from schemas.expressions import parse
 from schemas.policies import DEFAULTS, FIELDS, STANDS_IN_FOR, read_dtypes, ways_to_give
 from schemas.rules import readable
 from schemas.view_columns import KEPT
 
-TOUCHED, AS_READ, COMPUTED, UNCOMPUTED = "touched:", "read:", "computed:", "uncomputed:"
+AS_READ, COMPUTED, UNCOMPUTED = "read:", "computed:", "uncomputed:"
 
 # Each of these gives the same fact, so the one that is set must not be overruled by another.
 _ALTERNATIVES = (
@@ -248,15 +248,6 @@ class Adjuster:
             f"text:{name}": pl.lit(text, pl.String),
             f"unreadable:{name}": pl.lit(False),
         }
-
-
-def confirmed(config: Config, name: str, *, by_any_factor: bool = False) -> pl.Expr:
-    """The adjusted rows in which a column was scaled by 1, which says that its figures are right."""
-    factors = {
-        number: adjustment.scale[name] for number, adjustment in enumerate(config.adjust, 1) if name in adjustment.scale
-    }
-    numbers = (number for number, factor in factors.items() if factor == 1 or by_any_factor)
-    return pl.any_horizontal(False, *(f"{TOUCHED}{number}" for number in numbers))
 
 
 def record(rows: pl.DataFrame) -> pl.DataFrame:

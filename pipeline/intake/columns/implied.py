@@ -1,6 +1,7 @@
 """What a row's fields mean where they are blank: a default, or a value that its other fields give."""
 
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
@@ -48,11 +49,11 @@ def product_currency(config: Config) -> pl.Expr:
     return by_product([currency_code(product.currency) for product in config.products.values()])
 
 
-def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
-    """A field as it is given, or else as the row implies it. Ages are last birthday."""
+@lru_cache(16)
+def _fallbacks(valuation_date: date) -> dict[str, pl.Expr]:
     issued = issue_date(valuation_date)
     months = pl.coalesce("term_months", pl.col("term") * 12, nearest_months(issued, pl.col("end_date")))
-    otherwise = {name: pl.lit(default) for name, default in DEFAULTS.items()} | {
+    return {name: pl.lit(default) for name, default in DEFAULTS.items()} | {
         "issue_date": issued,
         "duration_months": completed_months(issued, pl.lit(valuation_date)),
         "issue_age": completed_months(pl.col("birth_date"), issued) // 12,
@@ -62,6 +63,10 @@ def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
         "premium_term": pl.col("premium_term_months") / 12,
         "premium_term_months": pl.col("premium_term") * 12,
         "gross_premium": yearly_premium(),
-        "basis": by_product([*map(config.basis_of, config.products)]),
     }
-    return pl.when(readable(field)).then(pl.col(field).fill_null(otherwise.get(field, pl.col(field))))
+
+
+def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
+    """A field as it is given, or else as the row implies it. Ages are last birthday."""
+    fallbacks = _fallbacks(valuation_date) | {"basis": by_product([*map(config.basis_of, config.products)])}
+    return pl.when(readable(field)).then(pl.col(field).fill_null(fallbacks.get(field, pl.col(field))))

@@ -5,12 +5,11 @@ from datetime import date
 import polars as pl
 
 from pipeline.files.values.columns import as_shown
-from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied
 from pipeline.intake.doubts.second_looks import warn_of
 from schemas.config import Config
-from schemas.doubts import to_confirm
+from schemas.doubts import confirmed, to_confirm
 from schemas.errors import Finding
 from schemas.study_rules import LIVE
 

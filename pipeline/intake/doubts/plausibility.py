@@ -7,13 +7,12 @@ import polars as pl
 
 from pipeline.files.values.header_units import period_in
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER
-from pipeline.intake.columns.adjustments import confirmed
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied, usable
 from pipeline.intake.sources import as_faults, sources_of, with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.config import Config
-from schemas.doubts import to_confirm
+from schemas.doubts import confirmed, to_confirm
 from schemas.errors import Finding, Place
 from schemas.manifest import Manifest
 
@@ -41,7 +40,7 @@ class TermWatch:
             if field == "premium_term":
                 others += ["term", "premium_term_months"]
             unproved = pl.all_horizontal(pl.col(others).is_null()) & ~confirmed(self._config, field)
-            if rows.schema[f"text:{field}"] == pl.String:
+            if rows[f"text:{field}"].dtype == pl.String:
                 unproved &= ~pl.col(f"text:{field}").str.contains(f"{YEARS_AFTER}|{MONTHS_AFTER}").fill_null(False)
             counts = (
                 rows.select("product", field, unproved=unproved).filter("unproved").group_by("product", field).len()

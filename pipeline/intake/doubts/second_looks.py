@@ -42,7 +42,7 @@ def warn_of(rows: pl.DataFrame, rule: str, field: str, reason: str, shown: pl.Ex
 
 def _written(rows: pl.DataFrame, fields: Iterable[str]) -> list[str]:
     """Those that the file has as text."""
-    return [field for field in fields if rows.schema.get(f"text:{field}") == pl.String]
+    return [field for field in fields if f"text:{field}" in rows and rows[f"text:{field}"].dtype == pl.String]
 
 
 def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: Config) -> None:
