@@ -53,6 +53,7 @@ def _parse(text: str) -> Expression:
     if len(text) > EXPRESSION_LENGTH:
         raise ValueError(f"is longer than {EXPRESSION_LENGTH:,} characters. Split it over several adjustments")
     text = _SPELLING.sub(_respelt, text)
+    sql.check_cases(text)
     try:  # Only one whole expression passes in both places.
         sql.parsed(f"SELECT CASE WHEN {text} THEN 1 END")
         sql.parsed(f"SELECT ({text})")

@@ -28,3 +28,4 @@ QUERY_BYTES = 1024 * MIB
 QUERY_SECONDS = 30
 EXPRESSION_LENGTH = 2_000
 NULLIF_DEPTH = 8  # DuckDB takes twice as long to plan each further one, and cannot be stopped meanwhile.
+CASE_DEPTH = 3  # DuckDB's parser copies the operand of `CASE x WHEN` for each WHEN, and cannot be stopped either.

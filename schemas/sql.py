@@ -51,6 +51,19 @@ def row_functions() -> frozenset[str]:
     return frozenset(name for (name,) in _rows(listed))
 
 
+def check_cases(sql: str) -> None:
+    """Comes before parsing. A CASE waits for its first WHEN for as long as its operand lasts."""
+    text, is_waiting = sql.encode().upper(), list[bool]()
+    for start, _ in duckdb.tokenize(sql):
+        word = re.split(rb"\W", text[start : start + 5])[0]
+        if word == b"CASE":
+            is_waiting.append(True)
+        elif word in (b"WHEN", b"END"):
+            is_waiting[-1:] = [False] if word == b"WHEN" else []
+        if sum(is_waiting) > limits.CASE_DEPTH:
+            raise ValueError(f"has more than {limits.CASE_DEPTH} of CASE in one another's operand. Write CASE WHEN …")
+
+
 def parsed(sql: str, change: Callable[[Node], Node] = lambda node: node) -> Node:
     """One SELECT as a tree. `change` sees each node after those inside it. A ValueError says what is wrong."""
     try:
@@ -94,6 +107,7 @@ def needs_of(query: str, tables: Collection[str]) -> tuple[list[str], bool]:
         parameters.update([node["identifier"]] if node.get("class") == "PARAMETER" else ())
         return repeatable(node)
 
+    check_cases(query)
     parsed(query, checked)
     for name in sorted(name for name in read if name.lower() not in (*own, *map(str.lower, tables))):
         raise ValueError(

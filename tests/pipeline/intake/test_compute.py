@@ -74,6 +74,7 @@ def test_the_result_is_as_if_the_file_had_it(project, own, compute, plain):
         ("term * random()", "a run must be repeatable"),
         ("CAST(end_date - issue_date AS BIGINT) / 86400000000", "counts days"),
         ("nullif(" * 24 + "term" + ", 1)" * 24, "more than 8 of nullif"),
+        ("length('é') + " + "case /**/ (" * 20 + "term" + ") when 1 then 2 when 3 then 4 end" * 20, "3 of CASE"),
         ("+".join(["term"] * 100), "too many operations"),
         ("[term]", "not a number, a date or a text"),
         ("SUM(sum_assured)", "has no function sum"),

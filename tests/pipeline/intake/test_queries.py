@@ -90,6 +90,7 @@ def test_no_result_depends_on_the_order_of_the_rows(answer):
         ("SELECT current_date", "a run must be repeatable"),
         ("SELECT a * random() FROM t", "a run must be repeatable"),
         ("FROM t USING SAMPLE 1", "a run must be repeatable"),
+        ("SELECT " + "CASE " * 20 + "a" + " WHEN 1 THEN 2 WHEN 3 THEN 4 END" * 20, "more than 3 of CASE"),
         ("SELECT list(a) FROM t", "not a number, a date or a text"),
         ("SELECT error('no price for ' || a) FROM t", "no price for 1"),
     ],
