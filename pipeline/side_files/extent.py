@@ -84,7 +84,7 @@ def find_extent(table: Table, meaning: Meaning) -> Extent:
     elif not is_known:
         # No header is known, so columns may go by letter. Then no row of data may pass for the header.
         at = next((place - 1 for place, (_, cells) in enumerate(rows) if len(_figures(cells)) > 1), at)
-        if at < 0 or len(rows[at][1]) < 2:
+        if at < 0 or (len(rows[at][1]) < 2 and at + 1 < len(rows)):
             at += 1
             rows.insert(at, (rows[at][0] - 1, [""] * len(rows[at][1])))
         table, names = replace(table, header=rows[at]), rows[at][1]

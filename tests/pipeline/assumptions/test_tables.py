@@ -230,8 +230,9 @@ def test_every_rule_for_tables_curves_and_histories_fires(load):
         ("age,1,3\n60,0.1,0.2\n", "gap"),
         ("age;lx\n60;100.000\n61;99.000\n62;500\n", "ambiguous_decimal"),
         ("sex,age,qx\nU,60,0.1\n", "unknown_code"),
+        ("Rates for 2025\n", "empty_file"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_is_no_usable_table_is_refused(load, content, rule):
     assert [found for found, _ in faults(load, content)] == [rule]
