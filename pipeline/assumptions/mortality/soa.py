@@ -135,72 +135,68 @@ def _read_xml(side_file: SideFile) -> "Export":
     return Export(side_file, facts, blocks[1:])
 
 
-def _chosen(blocks: list[_Block], side_file: SideFile) -> list[_Block]:
+def _chosen(blocks: list[_Block], key: str, values: list[str]) -> list[_Block]:
     """`where` chooses among an export's tables, or one value on an axis such as the calendar year."""
-    for key, values in side_file.settings.where.items():
-        if key.lower() == "table":
-            blocks = [block for number, block in enumerate(blocks, 1) if str(number) in values]
-        elif len(blocks) == 1 and key.lower() in (axes := blocks[0].shape) and len(axes) == 2 and len(values) == 1:
-            at = axes.index(key.lower())
-            figures = [(line, keys[1 - at], "1", rate) for line, *keys, rate in blocks[0].figures if keys[at] in values]
-            blocks = [_Block([axes[1 - at]], blocks[0].scaling, "", figures)] if figures else []
-        else:
-            blocks = []
-        if not blocks:
-            reason = f"the export has no {key} {listed(values)}. Choose a table by its number, or one value on an axis"
-            raise side_file.file.fault("no_rows", reason, field="where")
-        side_file.note(f"read only {key} {listed(values)}.")
-    return blocks
-
-
-def _refuse_shape(blocks: list[_Block], file: File) -> None:
-    shapes = [block.shape for block in blocks]
-    *select, ultimate = shapes or [[]]
-    if ultimate == ["age", "duration"] and len({figure[2] for figure in blocks[-1].figures}) == 1:
-        ultimate = ["age"]  # Its one duration is "and later".
-    if ultimate == ["age"] and all(shape == ["age", "duration"] for shape in select):
-        return
-    holds = "; ".join(" by ".join(shape) for shape in shapes[:4]) or "no table"
-    if ["age"] in shapes:
-        remedy = f"Choose one by its number, as in {setting('where', {'table': shapes.index(['age']) + 1})}"
-        raise file.fault("not_a_table", f"The export holds {len(shapes)} tables: {holds}. {remedy}")
-    if len(shapes) == 1 and sorted(shapes[0]) == ["age", "year"] and blocks[0].figures:
-        year = blocks[0].figures[-1][1 + shapes[0].index("year")]
-        remedy = f"Choose one, as in {setting('where', {'year': year})}"
-        raise file.fault("not_a_table", f"The export holds a table for each year. {remedy}")
-    reason = f"This is no mortality table by age, nor select and ultimate: it holds {holds}. Choose one that is"
-    raise file.fault("not_a_table", reason)
+    if key == "table":
+        return [block for number, block in enumerate(blocks, 1) if str(number) in values]
+    if len(blocks) != 1 or key not in (axes := blocks[0].shape) or len(axes) != 2 or len(values) != 1:
+        return []
+    at = axes.index(key)
+    figures = [(line, keys[1 - at], "1", rate) for line, *keys, rate in blocks[0].figures if keys[at] in values]
+    return [_Block([axes[1 - at]], blocks[0].scaling, "", figures)] if figures else []
 
 
 class Export:
     """The tables of an export that `where` has chosen."""
 
     def __init__(self, side_file: SideFile, facts: dict[str, str], blocks: list[_Block]) -> None:
-        self._side_file, self._facts, file = side_file, facts, side_file.file
+        self._side_file, self._fault, self._facts, self._blocks = side_file, side_file.file.fault, facts, blocks
         for key in {"columns", "ignore", "values"} & {*side_file.settings.given}:
-            raise file.fault("configuration", "means nothing for an SOA export. Remove it", field=key)
-        self._blocks = _chosen(blocks, side_file)
+            raise self._fault("configuration", "means nothing for an SOA export. Remove it", field=key)
+        for key, values in side_file.settings.where.items():
+            self._blocks = _chosen(self._blocks, key.lower(), values)
+            if not self._blocks:
+                remedy = "Choose a table by its number, or one value on an axis"
+                raise self._fault("no_rows", f"the export has no {key} {listed(values)}. {remedy}", field="where")
+            side_file.note(f"read only {key} {listed(values)}.")
         side_file.detected |= {"table": name} if (name := facts.get("TableName")) else {}
 
+    def _misfit(self, remedy: str, key: str | None = None) -> InputError:
+        holds = "; ".join(" by ".join(block.shape) for block in self._blocks[:4]) or "no table"
+        reason = f"This {self._side_file.detected['format']} export holds {holds}. {remedy}"
+        return self._fault("not_a_table", reason, field=key)
+
+    def _require_mortality(self) -> None:
+        if (content := self._facts.get("ContentType")) and not _MORTALITY.search(content):
+            raise self._misfit(f'Its content is "{content}". Choose a mortality table')
+        blocks, shapes = self._blocks, [block.shape for block in self._blocks]
+        *select, ultimate = shapes or [[]]
+        if ultimate == ["age", "duration"] and len({figure[2] for figure in blocks[-1].figures}) == 1:
+            ultimate = ["age"]  # Its one duration is "and later".
+        if ultimate == ["age"] and all(shape == ["age", "duration"] for shape in select):
+            return
+        if ["age"] in shapes:
+            where = setting("where", {"table": shapes.index(["age"]) + 1})
+            raise self._misfit(f"Choose one of its {len(shapes)} tables by its number, as in {where}")
+        if len(shapes) == 1 and sorted(shapes[0]) == ["age", "year"] and blocks[0].figures:
+            year = blocks[0].figures[-1][1 + shapes[0].index("year")]
+            raise self._misfit(f"Choose one year, as in {setting('where', {'year': year})}")
+        raise self._misfit("Choose a mortality table by age, or one that is select and ultimate")
+
     def _check_figures(self) -> None:
-        file = self._side_file.file
         for block in self._blocks:
             if block.scaling not in ("", "0"):
-                raise file.fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
+                raise self._fault("scaled_table", "The table has a scaling factor. Give the rates unscaled, as CSV")
             if not block.figures or not all(re.fullmatch("[0-9]{1,4}", figure[2]) for figure in block.figures):
-                raise file.fault("not_a_table", "The table has no rates by whole durations. Export it again")
+                raise self._fault("not_a_table", "The table has no rates by whole durations. Export it again")
             line, age, *_ = block.figures[-1]
             if age.isdecimal() and block.last_age.isdecimal() and float(age) < float(block.last_age):
                 reason = f"The table ends before its stated last age, {block.last_age}. Export it again"
-                raise file.fault("truncated_file", reason, line)
+                raise self._fault("truncated_file", reason, line)
 
     def mortality_entries(self) -> Entries:
-        file, blocks, facts = self._side_file.file, self._blocks, self._facts
-        if (content := facts.get("ContentType")) and not _MORTALITY.search(content):
-            raise file.fault(
-                "not_a_table", f'This is no mortality table: its content is "{content}". Choose one that is'
-            )
-        _refuse_shape(blocks, file)
+        blocks, facts = self._blocks, self._facts
+        self._require_mortality()
         self._check_figures()
         select, scale = [figure for block in blocks[:-1] for figure in block.figures], self._side_file.scale("")
         durations = [int(figure[2]) for figure in select]
@@ -215,10 +211,8 @@ class Export:
         """Of its one table, whose axes must be the look-up's keys."""
         keys = [key_of(axis) for block in self._blocks for axis in block.shape]
         if len(self._blocks) != 1 or len(keys) > 2 or sorted(map(str, keys)) != sorted(by):
-            holds = "; ".join(" by ".join(block.shape) for block in self._blocks[:4]) or "no table"
-            remedy = f"Make by its axes. Of several tables, choose one as in {setting('where', {'table': 1})}"
-            reason = f"This {self._side_file.detected['format']} export holds {holds}. {remedy}"
-            raise self._side_file.file.fault("not_a_table", reason, field="by")
+            where = setting("where", {"table": 1})
+            raise self._misfit(f"Make by its axes. Of several tables, choose one as in {where}", "by")
         self._check_figures()
         texts = [f"text:{KEY}{key}" for key in [*keys, "unused"][:2]]
         rows = pl.DataFrame(self._blocks[0].figures, ["row", *texts, "text:value"], orient="row")
