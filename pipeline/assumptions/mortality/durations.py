@@ -24,16 +24,14 @@ def _duration(text: str) -> int | None:
     heading = meaning(text)
     if not isinstance(heading, Heading):
         return None
-    return _ULTIMATE if heading.duration is None and heading.is_ultimate else heading.duration
+    return _ULTIMATE if heading.part == "ultimate" else heading.duration
 
 
 def durations_down(columns: FileColumns, position: int, years: pl.Series) -> pl.Series:
     """Each row's duration from 0, in a table in long form. `years` is their text, from the column at `position`."""
     known: dict[str, int | None] = {text: _duration(text) for text in years.drop_nulls().unique()}
     durations = years.replace_strict(known, default=None, return_dtype=pl.Int16)
-    unreadable = columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null())
-    if not unreadable.is_empty():
-        row, text = unreadable.row(0)
+    for row, text in columns.select(text=pl.lit(columns.shown(position))).filter(durations.is_null()).rows():
         reason = 'gives no policy year. Write a whole number, or "ultimate"'
         raise columns.side_file.file.fault("unreadable", reason, row, columns.title(position), text or "")
     numbered: list[int] = sorted({*durations} - {_ULTIMATE}) or [0]

@@ -45,6 +45,11 @@ class Heading:
     is_ultimate: bool = False
     ages: str | None = None  # Whether the notation, as in q[x]+1 or q[x-1]+1, shows x to be "issue" or "attained".
 
+    @property
+    def part(self) -> str:
+        """Of a select table, if any."""
+        return f"duration {self.duration}" if self.duration is not None else "ultimate" if self.is_ultimate else ""
+
 
 def _words(label: str) -> set[str]:
     """With q(x), q_x and q x as one word. A footnote's letter is none."""
@@ -111,6 +116,6 @@ def column_meaning(labels: list[str]) -> Heading | str | None:
     for upper in reversed(meanings[:-1]):
         if isinstance(upper, Heading):
             heading = replace(heading, measure=heading.measure or upper.measure, sex=heading.sex or upper.sex)
-            if heading.duration is None and not heading.is_ultimate:
+            if not heading.part:
                 heading = replace(heading, duration=upper.duration, is_ultimate=upper.is_ultimate)
     return heading

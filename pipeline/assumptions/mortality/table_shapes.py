@@ -160,8 +160,7 @@ class Shape:
         """Of columns that mean the same, a header with the symbol itself goes first, with a warning."""
         columns, groups = self._columns, dict[tuple[str, str, int], list[int]]()
         for i, h in self._headings.items():
-            kind = h.duration if h.duration is not None else h.is_ultimate and "ultimate"
-            groups.setdefault((str(SEXES.get(h.sex or "", h.sex)), str(kind), self._age_of(i)), []).append(i)
+            groups.setdefault((str(SEXES.get(h.sex or "", h.sex)), h.part, self._age_of(i)), []).append(i)
         of_each_sex = {_SEX_NAMES[sex]: alike[0] for (sex, _, _), alike in groups.items() if sex in _SEX_NAMES}
         for (sex, _, _), (first, *others) in groups.items():
             positions = [first, *(i for i in others if not columns.shown(i).equals(columns.shown(first)))]
@@ -198,10 +197,8 @@ class Shape:
         ]
         columns.refuse_stacked(*self._ages, sex, key)
         entries = pl.concat(frames)
-        if (
-            len(self._ages) > 1
-            and entries.drop_nulls("text:age").select("text:age", "text:sex", "duration").is_duplicated().any()
-        ):
+        keys = entries.drop_nulls("text:age").select("text:age", "text:sex", "duration")
+        if len(self._ages) > 1 and keys.is_duplicated().any():
             rates = [*self._headings]
             remedy = f"Choose one, as in {columns.naming(age=self._age_of(rates[0]), **{self._measure: rates[0]})}"
             raise columns.fault("two_candidates", f"Tables for the same ages stand side by side. {remedy}")
@@ -229,12 +226,7 @@ class Shape:
 
     def _ours(self, heading: Heading) -> str:
         sex = _SEX_NAMES.get(str(SEXES.get(heading.sex or "")), heading.sex and "sex P")
-        part = ""
-        if heading.duration is not None:
-            part = f"duration {heading.duration}"
-        elif heading.is_ultimate:
-            part = "ultimate"
-        return " ".join(filter(None, [sex, part, self._measure if self._measure != "qx" else None])) or "qx"
+        return " ".join(filter(None, [sex, heading.part, self._measure if self._measure != "qx" else None])) or "qx"
 
     def _durations_across(self) -> dict[int, int]:
         """Each column's duration, in a grid. Its last column is the ultimate."""
@@ -242,12 +234,11 @@ class Shape:
         for sex in dict.fromkeys(heading.sex for heading in self._headings.values()):
             of_sex = {i: heading for i, heading in self._headings.items() if heading.sex == sex}
             numbered = sorted((h.duration, i) for i, h in of_sex.items() if h.duration is not None)
-            ultimate = [i for i, h in of_sex.items() if h.duration is None and h.is_ultimate]
-            plain_rates = [i for i, h in of_sex.items() if h.duration is None and not h.is_ultimate]
-            if not numbered and not (ultimate and plain_rates):
-                continue
-            if not numbered:
+            ultimate, plain_rates = ([i for i, h in of_sex.items() if h.part == part] for part in ("ultimate", ""))
+            if not numbered and ultimate and plain_rates:
                 raise columns.rivals("qx", plain_rates + ultimate)
+            if not numbered:
+                continue
             # As with the headings q[x], q[x-1]+1 and qx.
             if not ultimate and self._stated_ages == "attained" and of_sex[numbered[-1][1]].ages:
                 ultimate, plain_rates = plain_rates, []
