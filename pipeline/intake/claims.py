@@ -29,14 +29,12 @@ def read_claims(source: FileSource, folder: Path, options: InputOptions, day: da
             columns.need("policy_id")
         day = side_file.settings.as_of or day
         warn_of_date(columns, day, other_date_in(columns.titles, day))  # Its rows have dates of their own.
-        kind = pl.col("kind").fill_null(KINDS[0])
-        side_file.frame = rows_of(columns, CLAIMS).select(
-            "row", "policy_id", "product", kind, to_money(pl.col("amount"))
-        )
+        kind, amount = pl.col("kind").fill_null(KINDS[0]), to_money(pl.col("amount"))
+        side_file.frame = rows_of(columns, CLAIMS).select("row", "policy_id", "product", kind, amount)
     return side_file
 
 
-def stated(manifest: Manifest, folder: Path, reader: AssumptionReader) -> pl.DataFrame:
+def stated(manifest: Manifest, reader: AssumptionReader) -> pl.DataFrame:
     """The same with the `file`, or nothing."""
     source = manifest.configuration.claims
     if source is None:

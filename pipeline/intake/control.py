@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from decimal import Decimal
 from functools import partial
 from math import ulp
-from pathlib import Path
 
 import polars as pl
 
@@ -34,21 +33,19 @@ def _checked(config: Config) -> list[tuple[Source, Control]]:
     return [*of_extracts, *([(Source(config), config.control)] if config.control else [])]
 
 
-def store_stated(store: Store, manifest: Manifest, folder: Path, reader: AssumptionReader) -> None:
+def store_stated(store: Store, manifest: Manifest, reader: AssumptionReader) -> None:
     """Writes the table `control`, with a part for each of those."""
     for source, control in _checked(manifest.configuration):
         earlier = len(manifest.refusals), len(manifest.warnings)
         try:
-            store.put("control", f"{source.part_prefix}all", _stated(source, control, manifest, folder, reader))
+            store.put("control", f"{source.part_prefix}all", _stated(source, control, manifest, reader))
         except NotReadyError as error:
             raise NotReadyError(error.message, source.named(error.findings)) from None
         for findings, start in zip((manifest.refusals, manifest.warnings), earlier, strict=True):
             findings[start:] = source.named(findings[start:])
 
 
-def _stated(
-    source: Source, control: Control, manifest: Manifest, folder: Path, reader: AssumptionReader
-) -> pl.DataFrame:
+def _stated(source: Source, control: Control, manifest: Manifest, reader: AssumptionReader) -> pl.DataFrame:
     """`file`, `row`, `product` (null for all) and the FIGURES."""
     if isinstance(control, Totals):
         schema = {"file": pl.String, "row": pl.Int64, "product": pl.String, **dict.fromkeys(FIGURES, pl.Float64)}

@@ -45,7 +45,7 @@ def _warn_of_unread_totals(columns: FileColumns) -> None:
         columns.warn("unread_column", reason)
 
 
-def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date | None = None) -> SideFile:
+def read_control_totals(source: FileSource, folder: Path, options: InputOptions, day: date) -> SideFile:
     """`row`, `product` as written or null for all, and the FIGURES, which are null where none is given."""
     with reading(locate(source, folder), source, options) as side_file:
         with open_side_table(side_file, _meaning) as table:
@@ -58,8 +58,7 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
             columns.keep(~is_total_row)
         frame = rows_of(columns, CONTROL_TOTALS, BLANKS)
         _warn_of_unread_totals(columns)
-        if day := side_file.settings.as_of or day:
-            warn_of_other_date(columns, day)
+        warn_of_other_date(columns, side_file.settings.as_of or day)
         if all(frame[name].is_null().all() for name in FIGURES):
             reason = f"The file gives none of {', '.join(FIGURES)}. {columns.to_name('sum_assured')}"
             raise columns.fault("missing_column", reason)

@@ -33,7 +33,7 @@ def read_assumptions(store: Store, folder: Path) -> None:
         for name, rows in reader.look_ups().items():
             store.put("look_ups", name, rows)
         if record.study.source == "census":
-            control.store_stated(store, record, folder, reader)
+            control.store_stated(store, record, reader)
 
 
 def read_census(store: Store, folder: Path, spread: Spread | None) -> None:

@@ -64,8 +64,8 @@ def ingest(
             store.put(table, "all", rows)
         for name, rows in reader.look_ups().items():
             store.put("look_ups", name, rows)
-        control.store_stated(store, manifest, folder, reader)
-        store.put("stated_claims", "all", claims.stated(manifest, folder, reader))
+        control.store_stated(store, manifest, reader)
+        store.put("stated_claims", "all", claims.stated(manifest, reader))
         frames: Frames = {None: policies} if isinstance(policies, pl.DataFrame | pl.LazyFrame) else policies or {}
         Intake(manifest, store, list(models_of(store, manifest).values())).take(folder, frames, spread)
 
