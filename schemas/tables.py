@@ -12,12 +12,13 @@ from schemas.reading import setting
 from schemas.rules import Rule, Rules, Verdict, given, readable, whole
 
 
+def _given(field: str) -> Rule:
+    return Rule("missing", field, given(field), "is blank. Fill it in")
+
+
 def _filled(field: str, what: str = "a number") -> list[Rule]:
     is_value = readable(field) & pl.col(field).cast(pl.Float64).is_not_nan()
-    return [
-        Rule("unreadable", field, is_value, f"is not {what}. Correct it"),
-        Rule("missing", field, given(field), "is blank. Fill it in"),
-    ]
+    return [Rule("unreadable", field, is_value, f"is not {what}. Correct it"), _given(field)]
 
 
 def _once(field: str, *within: str) -> Rule:
@@ -35,6 +36,7 @@ _AGES = [
     Rule("gap", "age", _age.diff().over("curve") <= 1, "follows a gap in the ages. Add the missing rows"),
     *_filled("value"),
 ]
+_NOT_NEGATIVE = Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it")
 _COLUMNS = {"age": pl.Float64, "value": pl.Float64}
 
 
@@ -53,16 +55,8 @@ def death_rate_rules(remedy: str) -> Rules:
     )
 
 
-SURVIVORS = Rules(
-    _COLUMNS,
-    [
-        *_AGES,
-        Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it"),
-        Rule(
-            "rising", "value", _value.diff().over("curve") <= 0, "exceeds the survivors at the age before. Correct it"
-        ),
-    ],
-)
+_RISES = "exceeds the survivors at the age before. Correct it"
+SURVIVORS = Rules(_COLUMNS, [*_AGES, _NOT_NEGATIVE, Rule("rising", "value", _value.diff().over("curve") <= 0, _RISES)])
 
 
 def _interest_rate(remedy: str) -> list[Rule]:
@@ -105,7 +99,7 @@ def cash_value_rules(keys: Collection[str]) -> Rules:
             Rule("duplicate", "year", once, "stands twice for one sex, issue age and terms. Keep one value for it"),
             Rule("gap", "year", year.diff().over("contract") <= 1, "follows a gap in the years. Add the missing ones"),
             *_filled("value"),
-            Rule("negative", "value", _value.is_finite() & (_value >= 0), "must be 0 or more. Correct it"),
+            _NOT_NEGATIVE,
         ],
     )
 
@@ -117,12 +111,7 @@ def _positive(field: str) -> list[Rule]:
 
 EXCHANGE_RATES = Rules(
     {"currency": pl.String, "rate": pl.Float64, "per": pl.Float64},
-    [
-        Rule("missing", "currency", given("currency"), "is blank. Fill it in"),
-        _once("currency"),
-        *_positive("rate"),
-        *_positive("per"),
-    ],
+    [_given("currency"), _once("currency"), *_positive("rate"), *_positive("per")],
 )
 
 

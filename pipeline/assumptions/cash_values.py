@@ -10,13 +10,7 @@ import polars as pl
 from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.files.values.header_units import scale_in, unit_words_in
 from pipeline.files.values.headers import Known, headed, known_as, named
-from pipeline.side_files.assumption_file import (
-    SideFile,
-    between_blanks,
-    locate,
-    reading,
-    sex_reader,
-)
+from pipeline.side_files.assumption_file import SideFile, between_blanks, locate, reading, sex_reader
 from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered, spread_bands
 from schemas.limits import MAX_AGE
@@ -103,8 +97,7 @@ def _record_claims(columns: FileColumns) -> None:
 
 def _warn_of_late_start(frame: pl.DataFrame, side_file: SideFile) -> None:
     starts = frame.group_by("contract").agg(pl.col("row", "year").first()).filter(pl.col("year") > _LATEST_START)
-    if not starts.is_empty():
-        row, year = starts.sort("row").select("row", "year").row(0)
+    for row, year in starts.sort("row").select("row", "year").head(1).rows():
         reason = (
             f"The values start in year {year:g}, so each earlier one is 0. Add the earlier years, even if they are 0"
         )
@@ -129,14 +122,9 @@ def read_cash_values(
         frame = between_blanks(frame, "contract", "year")
         if frame.is_empty():
             raise side_file.file.fault("not_a_table", "The table has no values. Fill them in")
-        sexless = frame.filter(pl.col("sex").is_null() & ("sex" in present))
-        if not sexless.is_empty():
-            row, code = sexless.select("row", "text:sex").row(0)
-            reason = "is not male or female. Correct it, or give its meaning under [values.sex]"
-            raise side_file.file.fault("unknown_code", reason, row, "sex", code or "")
+        side_file.refuse_sexless(frame.filter(pl.col("sex").is_null(), "sex" in present))
         side_file.check(frame, cash_value_rules([key for key in KEYS[1:] if key in present]))
         _warn_of_late_start(frame, side_file)
-        side_file.frame = frame.select(
-            pl.col("sex").cast(pl.String), pl.col(*KEYS[1:], "year").cast(pl.Int16), "value"
-        ).sort(*KEYS, "year")
+        keys = pl.col("sex").cast(pl.String), pl.col(*KEYS[1:], "year").cast(pl.Int16)
+        side_file.frame = frame.select(*keys, "value").sort(*KEYS, "year")
     return side_file

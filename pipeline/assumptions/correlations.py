@@ -26,11 +26,8 @@ def read_correlations(risks: Risks, tables: Tables) -> SideFile:
     ordered = side_file.frame[[places[name] for name in names]]
     matrix = ordered.select(names).to_numpy()
     for one, other in np.argwhere((matrix != matrix.T) | (np.eye(len(names), dtype=bool) & (matrix != 1))).tolist():
-        reason = (
-            "must be 1, as it is on the diagonal"
-            if one == other
-            else f"differs from {names[one]} in the row {names[other]}"
-        )
+        differs = f"differs from {names[one]} in the row {names[other]}"
+        reason = "must be 1, as it is on the diagonal" if one == other else differs
         raise file.fault("not_symmetric", f"{reason}. Correct it", row=ordered["row"][one], field=names[other])
     if np.linalg.eigvalsh(matrix).min() < -1e-9:
         reason = "is not positive semi-definite, so no risks can have all these correlations together. Check them"

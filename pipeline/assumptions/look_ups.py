@@ -1,6 +1,6 @@
 """Reads a look-up: its values, and for each one the keys that lead to it."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -80,11 +80,7 @@ def _across(columns: FileColumns, lacking: list[str], kept: Collection[str]) -> 
     if len(values) < 2 or "value" in columns.named or len(columns.passing(_VALUE, with_figures)) == 1:
         columns.need(lacking[0])
     for position in (i for i in with_figures if i not in values):
-        reason = (
-            f"has figures, but its header gives no {' and '.join(lacking)}. Head it as the others are, as in "
-            f'"11+", or pass over it with {setting("ignore", [columns.key(position)])}'
-        )
-        raise columns.fault("unreadable", reason, columns.title(position))
+        raise columns.stray(position, "11+", " and ".join(lacking))
     return values
 
 
@@ -153,20 +149,17 @@ def read_look_up(source: FileSource, folder: Path, options: InputOptions, config
         side_file.check(frame, look_up_rules({name: frame[name].dtype for name in holds}))
         frame = side_file.signed(as_fractions(frame, "value"), ["value"])
         side_file.frame = bands.settled(side_file, frame, source, banded)
-        _warn_of_unknown_names(side_file, {"product": config.products, "basis": config.bases})
+        for key in (key for key in ("product", "basis") if key in source.by):
+            _warn_of_unknown_name(side_file, key, config.products if key == "product" else config.bases)
     return side_file
 
 
-def _warn_of_unknown_names(side_file: SideFile, names: Mapping[str, Collection[str]]) -> None:
+def _warn_of_unknown_name(side_file: SideFile, key: str, names: Collection[str]) -> None:
     """A misspelt product would take the rows with a blank."""
-    for key, known in names.items():
-        if KEY + key in side_file.frame:
-            strange = side_file.frame.filter(~pl.col(KEY + key).is_in([name.lower() for name in known]))
-            if not strange.is_empty():
-                row, name = strange.select("row", KEY + key).row(0)
-                hint = did_you_mean(name, [name.lower() for name in known])
-                reason = f'"{name}" is no known {key}, so no policy takes its rows. {hint} Or leave them out with where'
-                side_file.warn("unknown_key", reason, row, key)
+    known, cells = [name.lower() for name in names], pl.col(KEY + key)
+    for row, name in side_file.frame.filter(~cells.is_in(known)).select("row", cells).head(1).rows():
+        remedy = f"{did_you_mean(name, known)} Or leave them out with where"
+        side_file.warn("unknown_key", f'"{name}" is no known {key}, so no policy takes its rows. {remedy}', row, key)
 
 
 def value_faults(side_file: SideFile, use: LookUpUse, path: str, most: float | None) -> Iterator[Finding]:

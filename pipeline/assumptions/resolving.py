@@ -18,7 +18,7 @@ from pipeline.assumptions.interest.interest_rates import read_history, read_spot
 from pipeline.assumptions.mortality.mortality_tables import read_mortality
 from pipeline.assumptions.mortality.plausibility import swapped_sexes
 from pipeline.files.values.vocabulary import currency_code
-from pipeline.side_files.assumption_file import SideFile
+from pipeline.side_files.assumption_file import SideFile, add_new
 from pipeline.side_files.named_tables import Tables, name_of
 from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
 from schemas.errors import Finding, InputError, NotReadyError, Place
@@ -52,11 +52,8 @@ class AssumptionReader:
             bases = self._manifest.bases[key] = scenario.bases()
             for name, basis in bases.items():
                 changed_keys = scenario.keys_for(name)
-                path = (
-                    f"scenarios.{scenario.name}"
-                    if changed_keys.keys() & {"interest", "interest_shift"}
-                    else f"bases.{name}"
-                )
+                is_moved = changed_keys.keys() & {"interest", "interest_shift"}
+                path = f"scenarios.{scenario.name}" if is_moved else f"bases.{name}"
                 bases[name] = self._with_interest(basis, changed_keys.get("interest_shift", 0), path)
                 if key == BASE or "mortality" in changed_keys:
                     rates = self.rates(basis.mortality)
@@ -67,8 +64,7 @@ class AssumptionReader:
                     f"replaces the {replaced} of the basis {name}, and does not multiply it. For a shock, write "
                     "mortality_scale in its place. To replace it on purpose, set mortality_scale to the ratio"
                 )
-                field = f"scenarios.{scenario.name}.mortality_multiplier"
-                self._warn("replaced_multiplier", reason, field)
+                self._warn("replaced_multiplier", reason, f"scenarios.{scenario.name}.mortality_multiplier")
         for name, product in config.products.items():
             if product.return_of_premium and product.surrender_basis:
                 reason = (
@@ -86,18 +82,16 @@ class AssumptionReader:
 
     def look_ups(self) -> dict[str, pl.DataFrame]:
         """The rows of each, by its `stored_name`."""
-        config, tables = self._config, {}
+        config, tables, read = self._config, {}, partial(look_ups.read_look_up, config=self._config)
         covers = (pair for product in config.products.values() for pair in product.covers.items())
         probabilities = {f"incidence.{name}.rate" for name, cover in covers if cover.effect != "repeats"}
         for path, use in config.look_ups():
-            if side_file := self._side_file(
-                "look_up", use.look_up.unscaled, partial(look_ups.read_look_up, config=config)
-            ):
+            if side_file := self._side_file("look_up", use.look_up.unscaled, read):
                 is_incidence, name = use.path in probabilities, use.look_up.stored_name
                 faults = [*look_ups.value_faults(side_file, use, path, 1.0 if is_incidence else None)]
                 doubts = [] if faults else look_ups.value_doubts(side_file, use, path, is_incidence=is_incidence)
-                self._note(self._manifest.refusals, faults)
-                self._note(self._manifest.warnings, doubts)
+                add_new(self._manifest.refusals, faults)
+                add_new(self._manifest.warnings, doubts)
                 stops = bands.stops(side_file.frame, use.look_up)
                 tables[name] = side_file.frame.select(stops.columns)
                 tables |= {name + STOPS: stops} if stops.height else {}
@@ -127,13 +121,10 @@ class AssumptionReader:
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _cash_values(self) -> pl.DataFrame:
-        tables = []
+        tables, read = [], partial(read_cash_values, sex_codes=self._sex_codes)
         for name, product in self._config.products.items():
-            if not (terms := product.surrender) or terms.table is None:
-                continue
-            if side_file := self._side_file(
-                "cash_values", terms.table, partial(read_cash_values, sex_codes=self._sex_codes)
-            ):
+            terms = product.surrender
+            if terms and terms.table is not None and (side_file := self._side_file("cash_values", terms.table, read)):
                 tables.append(tariffs.values_in_unit(side_file, terms).with_columns(product=pl.lit(name)))
                 self._manifest.warnings += tariffs.doubts(side_file, name, self._config.products)
         return pl.concat(tables) if tables else pl.DataFrame()
@@ -154,18 +145,16 @@ class AssumptionReader:
                 self._manifest.exchange_rates[currency] = rates[currency_code(currency)]
             else:
                 faults.append(f"have none for {currency}. Add the price of one {currency} in {exchange.into}")
-        self._manifest.refusals += [
-            Finding("configuration", fault, "exchange.rates", _CONFIGURATION) for fault in faults
-        ]
+        self._refuse("exchange.rates", *faults)
+
+    def _refuse(self, key: str, *reasons: str) -> None:
+        add_new(self._manifest.refusals, [Finding("configuration", reason, key, _CONFIGURATION) for reason in reasons])
 
     def _warn(self, rule: str, reason: str, key: str) -> None:
         self._manifest.warnings.append(Finding(rule, reason, key, _CONFIGURATION, severity="warning"))
 
     def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
         return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})
-
-    def _note(self, findings: list[Finding], more: list[Finding] | tuple[Finding, ...]) -> None:
-        findings += [finding for finding in more if finding not in findings]
 
     def file(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame | None:
         """The frame that `read` gives, or None if the file was refused."""
@@ -189,7 +178,7 @@ class AssumptionReader:
             except NotReadyError:
                 raise
             except InputError as error:
-                self._note(manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
+                add_new(manifest.refusals, [replace(f, field=f.field or role) for f in error.findings])
             else:
                 side_file.record_in(manifest, role)
                 self._files[role, source] = side_file
@@ -204,7 +193,7 @@ class AssumptionReader:
         rates = pl.concat(table for table in tables if table is not None)
         day = self._manifest.valuation_date
         name = name_of(source, day) if isinstance(source, str | FileSettings) else "configuration"
-        self._note(self._manifest.warnings, swapped_sexes(rates, name))
+        add_new(self._manifest.warnings, swapped_sexes(rates, name))
         return rates
 
     def _table(self, source: FileSource | Law, sex: str, role: str) -> pl.DataFrame | None:
@@ -232,5 +221,5 @@ class AssumptionReader:
             reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
         except FitError as error:
             reason = str(error)
-        self._note(self._manifest.refusals, [Finding("configuration", reason, key, _CONFIGURATION)])
+        self._refuse(key, reason)
         return interest

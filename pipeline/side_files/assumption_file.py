@@ -50,6 +50,10 @@ def sex_reader(codes: Mapping[str, object] | None) -> Reader:
     return Reader(read_sexes, sex_convention(), {code.lower(): str(meant) for code, meant in (codes or {}).items()})
 
 
+def add_new(known: list[Any], more: Collection[Any]) -> None:
+    known += [item for item in more if item not in known]
+
+
 @dataclass
 class SideFile:
     """A file as it is being read: how to read it, what to record about that, and at last its `frame`."""
@@ -79,16 +83,24 @@ class SideFile:
 
     def record_in(self, record: RunRecord, role: str) -> None:
         """Adds the file to a run's record, with all that was said of it. Nothing is added twice."""
-        warnings = [replace(finding, field=finding.field or role) for finding in self.warnings]
-        record.inputs += [file for file in [self.record(role)] if file not in record.inputs]
-        record.notices += [notice for notice in self.notices if notice not in record.notices]
-        record.warnings += [warning for warning in warnings if warning not in record.warnings]
+        add_new(record.inputs, [self.record(role)])
+        add_new(record.notices, self.notices)
+        add_new(record.warnings, [replace(finding, field=finding.field or role) for finding in self.warnings])
 
     def note(self, text: str) -> None:
         self.notices.append(f"{self.file.name}: {text}")
 
     def warn(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> None:
         self.warnings.append(Finding(rule, reason, field, (Place(self.file.name, row),), severity="warning"))
+
+    def refuse_any(self, rows: pl.DataFrame, rule: str, reason: str, field: str) -> None:
+        """Shows the first of these rows, with its text."""
+        for row, text in rows.select("row", f"text:{field}").head(1).rows():
+            raise self.file.fault(rule, reason, row, field, text or "")
+
+    def refuse_sexless(self, rows: pl.DataFrame) -> None:
+        remedy = "Correct it, give its meaning under [values.sex], or leave such rows out with [input] where"
+        self.refuse_any(rows, "unknown_code", f"is not male or female. {remedy}", "sex")
 
     def decimals(self) -> Convention:
         return decimal_convention(self.settings.decimal, self.fallback.decimal)
@@ -170,7 +182,7 @@ class SideFile:
         for rule, broken in rules.breaches(frame):
             name = pl.col("column") if rule.field == "value" else pl.lit(rule.field.removeprefix(KEY))
             faults = frame.filter(broken).select("row", name=name, value=as_shown(pl.col(f"text:{rule.field}")))
-            for (column,), group in faults.unique().sort("row", "name").group_by("name", maintain_order=True):
+            for (column,), group in faults.unique().sort(pl.all()).group_by("name", maintain_order=True):
                 places = tuple(Place(self.file.name, row, text) for row, _, text in group.head(1_000 * EXAMPLES).rows())
                 findings.append(Finding(rule.name, rule.reason, str(column), places, group.height))
         if findings:

@@ -74,11 +74,9 @@ class FileColumns(Headers):
         self, side_file: SideFile, table: Table, meaning: Meaning, known: Known, long_by: Collection[str] | None = None
     ) -> None:
         self.side_file, self._known, settings, is_long = side_file, known, side_file.settings, long_by is not None
-        headers = {plain(header) for header in settings.columns.values()}
-        extent = (
-            to_the_end(table) if is_long else find_extent(table, lambda x: meaning(x) or (plain(x) in headers and x))
-        )
-        if table.is_stated and any(map(_is_letter, side_file.settings.columns.values())):
+        named = {plain(header) for header in settings.columns.values()}
+        extent = to_the_end(table) if is_long else find_extent(table, lambda x: meaning(x) or (plain(x) in named and x))
+        if table.is_stated and any(map(_is_letter, settings.columns.values())):
             # The stated header may head too few columns.
             extent.labels.extend([] for _ in range(extent.width - len(extent.labels)))
         super().__init__(extent.labels)
@@ -100,14 +98,13 @@ class FileColumns(Headers):
         side_file.require_names("columns", known)
         side_file.require_names("values", known)
         self.named = {name: self._position(header, name) for name, header in settings.columns.items() if header}
-        self._absent = settings.columns.keys() - self.named.keys()
         self._ignored = {i for header in settings.ignore for i in self.called(header, by_letter=True)}
         if not self._ignored.isdisjoint(self.named.values()):
             raise self.fault("configuration", "lists a column that columns names. Remove one of the two", "ignore")
         self.read_as: dict[str, int] = {}  # The last column that was used for each of our names.
         self._used: set[int] = set()
         self._figures: dict[int, pl.Series] = {}
-        self._record()
+        side_file.ignored = [self.title(i) for i in self._positions if i not in self.filters]
         for position, values in self.filters.items():
             self._filter(position, values)
 
@@ -118,10 +115,8 @@ class FileColumns(Headers):
         self.side_file.warn(rule, reason, self.row, field)
 
     def warn_of_unread_rates(self, rivals: Sequence[int], **read: int) -> None:
-        remedy = f"Name the right columns. Those read now are {self.naming(**read)}"
-        self.warn(
-            "unnamed_rates", f"The figures in {self.listed(rivals)} were not read, and may be the rates. {remedy}"
-        )
+        doubt = f"The figures in {self.listed(rivals)} were not read, and may be the rates"
+        self.warn("unnamed_rates", f"{doubt}. Name the right columns. Those read now are {self.naming(**read)}")
 
     def scale(self, position: int, *keys: str) -> int | None:
         """What a column's figures are per, if the settings or its labels say. The `keys` in its header are no unit."""
@@ -153,11 +148,6 @@ class FileColumns(Headers):
             raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
         return matches[0]
 
-    def _record(self) -> None:
-        self.side_file.ignored = [
-            self.title(i) for i in self._positions if i not in self._used and i not in self.filters
-        ]
-
     def use(self, ours: str, position: int) -> pl.Expr:
         """Records what a column is read as, and gives its text."""
         columns, title = self.side_file.columns, self.title(position)
@@ -165,7 +155,7 @@ class FileColumns(Headers):
             columns[ours] = f"{columns[ours]}, {title}" if ours in columns else title
         self._used.add(position)
         self.read_as[ours] = position
-        self._record()
+        self.side_file.ignored = [name for name in self.side_file.ignored if name != title]
         return self.coded(ours, position)
 
     def coded(self, ours: str, position: int) -> pl.Expr:
@@ -260,7 +250,7 @@ class FileColumns(Headers):
 
     def find(self, ours: str, among: Collection[int] | None = None) -> int | None:
         """The column that the settings name or that is in use for it, else the only one with its best header."""
-        if ours in self.named or ours in self._absent:
+        if ours in self.side_file.settings.columns:
             return self.named.get(ours)
         if ours in self.read_as:
             return self.read_as[ours]
@@ -287,8 +277,7 @@ class FileColumns(Headers):
     def rivals(self, ours: str, positions: Sequence[int], **others: int) -> InputError:
         """`others` are the columns that must be named with it."""
         remedy = f"Choose one, as in {self.naming(**others | {ours: positions[0]})}"
-        reason = f"could be any of {self.listed(positions)}. {remedy}"
-        return self.fault("two_candidates", reason, ours)
+        return self.fault("two_candidates", f"could be any of {self.listed(positions)}. {remedy}", ours)
 
     def refuse_stacked(self, *keys: int | None) -> None:
         """Refuses tables one on another, such as one for each year, which columns not in use tell apart."""
@@ -323,10 +312,11 @@ class FileColumns(Headers):
         for position in (i for i in self.free if i not in across):
             is_beside = position - 1 in across or position + 1 in across
             if is_beside and re.search(r"^$|\d", "".join(self.labels[position][-1:])) and len(self.numbers(position)):
-                remedy = f'Head it like "{example}", or pass over it with {setting("ignore", [self.key(position)])}'
-                raise self.fault(
-                    "unreadable", f"has figures, but no header that is known. {remedy}", self.title(position)
-                )
+                raise self.stray(position, example)
+
+    def stray(self, position: int, example: str, lacking: str = "term or year") -> InputError:
+        remedy = f'Head it like "{example}", or pass over it with {setting("ignore", [self.key(position)])}'
+        return self.fault("unreadable", f"has figures, but is headed by no {lacking}. {remedy}", self.title(position))
 
     def are_alike(self, one: int, other: int) -> bool:
         """Whether most figures are within a factor of four, as those of two tables or two curves are."""

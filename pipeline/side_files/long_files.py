@@ -1,5 +1,6 @@
 """Reads a file of any length whose columns are all known beforehand, such as projected cash flows."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -55,12 +56,10 @@ def _refuse_unknown(columns: FileColumns, layout: Layout) -> None:
 def read_long_file(source: FileSource, folder: Path, options: InputOptions, layout: Layout) -> SideFile:
     """The file may have a header alone."""
     own_keys = ["signs", *(["unit"] if "rate" in layout.columns.values() else [])]
-    with reading(locate(source, folder, limit=limits.GZIP_BYTES), source, options, *own_keys) as side_file:
-        try:
-            columns = read_columns(side_file, known_in(layout), long_by=layout.dates)
-        except NoRowsError:
-            side_file.frame = pl.DataFrame(schema=layout.schema)
-            return side_file
+    file = locate(source, folder, limit=limits.GZIP_BYTES)
+    with reading(file, source, options, *own_keys) as side_file, suppress(NoRowsError):
+        side_file.frame = pl.DataFrame(schema=layout.schema)
+        columns = read_columns(side_file, known_in(layout), long_by=layout.dates)
         _refuse_unknown(columns, layout)
         side_file.frame = rows_of(columns, layout)
     return side_file

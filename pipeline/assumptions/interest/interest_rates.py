@@ -126,21 +126,19 @@ def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day
 
 def read_named_curves(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`row`, `curve`, `as_at`, `term` in years and `rate`, for any number of curves."""
-    layout = LAYOUTS["curves"]
-    with reading(locate(source, folder, limit=limits.GZIP_BYTES), source, options, "unit", "terms") as side_file:
+    layout, file = LAYOUTS["curves"], locate(source, folder, limit=limits.GZIP_BYTES)
+    with reading(file, source, options, "unit", "terms") as side_file, suppress(NoRowsError):
         side_file.frame = pl.DataFrame(schema=layout.schema)
-        with suppress(NoRowsError):
-            columns = read_columns(side_file, _NAMED_CURVES, is_tenor, long_by=layout.dates)
-            frame = _spot_rates(columns, {name: layout.columns[name] for name in ("curve", "as_at")}, None)
-            side_file.check(frame, layout.rules)
-            of_one = spot_rate_rules(_out_of_range_remedy(frame))
-            side_file.check(frame, Rules(of_one.dtypes, (x for x in of_one.rules.values() if x.field == "rate")))
-            side_file.frame = frame.select(*layout.schema)
-            spellings = Counter(name.casefold() for name in frame["curve"].unique())
-            for name in (name for name, count in spellings.items() if count > 1):
-                side_file.warn(
-                    "two_spellings", f'"{name}" differs in letter case, so it names two curves. Spell it one way'
-                )
+        columns = read_columns(side_file, _NAMED_CURVES, is_tenor, long_by=layout.dates)
+        frame = _spot_rates(columns, {name: layout.columns[name] for name in ("curve", "as_at")}, None)
+        side_file.check(frame, layout.rules)
+        of_one = spot_rate_rules(_out_of_range_remedy(frame))
+        side_file.check(frame, Rules(of_one.dtypes, (x for x in of_one.rules.values() if x.field == "rate")))
+        side_file.frame = frame.select(*layout.schema)
+        spellings = Counter(name.casefold() for name in frame["curve"].unique())
+        for name in (name for name, count in spellings.items() if count > 1):
+            reason = f'"{name}" differs in letter case, so it names two curves. Spell it one way'
+            side_file.warn("two_spellings", reason)
     return side_file
 
 

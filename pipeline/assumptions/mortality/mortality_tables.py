@@ -71,9 +71,8 @@ def _single_ages(entries: Entries, side_file: SideFile) -> pl.DataFrame:
     for text, (low, high) in bands_among(entries.frame["text:age"]).items():
         ages[text] = "0" if high == "0" else low
         if high not in ("0", "inf") and not (low.isdecimal() and high == str(int(low) + 1)):
-            row = min(entries.frame.filter(pl.col("text:age").is_in([text]))["row"])
             reason = f"is a band. Give single ages, or if its rate is for each year, set {setting('bands', 'yearly')}"
-            raise side_file.file.fault("unreadable", reason, row, "age", text)
+            side_file.refuse_any(entries.frame.filter(pl.col("text:age") == text), "unreadable", reason, "age")
     return entries.frame.with_columns(pl.col("text:age").replace(ages))
 
 
@@ -81,11 +80,7 @@ def _curves(entries: Entries, side_file: SideFile, sex_codes: Mapping[str, objec
     """The figures by `curve` and attained `age`, without the blanks at either end of a curve."""
     holds: dict[str, Holds | Reader] = {"age": "whole", "value": "rate", "sex": sex_reader(sex_codes)}
     figures = side_file.parse(_single_ages(entries, side_file), holds, (*BLANKS, ".", "–", "—"))
-    unknown_sexes = figures.filter("unreadable:sex").select("row", "text:sex")
-    if not unknown_sexes.is_empty():
-        row, text = unknown_sexes.row(0)
-        reason = "is not male or female. Give its meaning under [values.sex], or leave such rows out with [input] where"
-        raise side_file.file.fault("unknown_code", reason, row, "sex", text)
+    side_file.refuse_sexless(figures.filter("unreadable:sex"))
     ages = settle_ages(figures, entries, side_file)
     figures = placed(figures if entries.measure == "lx" else as_fractions(figures, "value"), ages, entries)
     return between_blanks(figures.with_columns(curve=pl.struct("sex", "issue_age").rank("dense")), "curve", "age")
@@ -102,10 +97,8 @@ def _death_rates(curves: pl.DataFrame, measure: str, side_file: SideFile) -> pl.
     side_file.check(curves, SURVIVORS if measure == "lx" else death_rate_rules(out_of_range_remedy(curves, side_file)))
     if side_file.detected.get("ages") == "attained":
         curves = whole_lives(curves)
-    rate = value
-    if measure == "lx":
-        rate = pl.when(value > 0).then((value - value.shift(-1).over("curve")) / value)
-    rates = curves.with_columns(qx=rate).drop_nulls("qx")
+    of_survivors = pl.when(value > 0).then((value - value.shift(-1).over("curve")) / value)
+    rates = curves.with_columns(qx=of_survivors if measure == "lx" else value).drop_nulls("qx")
     if rates.is_empty():
         raise file.fault("not_a_table", "Survivors at two ages or more are needed to give a rate. Add them")
     after_the_end = (qx == 1).cum_sum().shift(fill_value=0).over("curve") > 0

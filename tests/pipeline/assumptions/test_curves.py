@@ -168,3 +168,8 @@ def test_a_history_takes_the_same_settings(tmp_path):
     assert history.rows(content, **advised(history.warning(content).reason)) == expected
     content = "Tag,Zins\n01/01/2024,0.0025\n02/01/2024,0.005\n"
     assert history.rows(content, columns={"date": "Tag"}, date_order="mdy") == expected
+
+
+def test_the_faults_of_one_row_are_always_listed_in_one_order(curve):
+    finding = curve.refusal("1Y,2Y,3Y,4Y,5Y\n" + "5%,5%,5%,5%,5%\n" * 2)
+    assert [(x.row, x.value) for x in finding.places] == [(row, f"{n}Y") for row in (2, 3) for n in range(1, 6)]
