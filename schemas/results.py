@@ -5,8 +5,6 @@ from typing import Any
 import polars as pl
 
 from schemas.kinds import KINDS
-from schemas.valuation_tables import BOOKED_MONEY as BOOKED_MONEY
-from schemas.valuation_tables import PRESENT_VALUES as PRESENT_VALUES
 from schemas.valuation_tables import VALUATION_TABLES
 from schemas.view_columns import RESERVES_COLUMNS, later_reserves_columns
 

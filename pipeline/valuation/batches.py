@@ -21,7 +21,8 @@ from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.pools import POOL_TERMS, sums_of, with_pool_shares
 from pipeline.valuation.projecting import Prepared, book_any
 from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
-from schemas.results import BOOKED_MONEY, PRESENT_VALUES, TABLES, TOTAL
+from schemas.results import TABLES, TOTAL
+from schemas.valuation_tables import BOOKED_MONEY, PRESENT_VALUES
 from schemas.view_columns import GIVEN_AMOUNTS, KEPT
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from schemas.config import Config
-from schemas.results import MONEY
+from schemas.results import MONEY, TYPE_OF_SQL
 from schemas.view_columns import (
     ALL_FLOWS,
     ALWAYS_GROUPED_BY,
@@ -24,8 +24,6 @@ from schemas.view_columns import (
     grouping_columns,
     later_reserves_columns,
 )
-
-_TYPES = {"VARCHAR": pl.String, "SMALLINT": pl.Int16, "INTEGER": pl.Int32, "DOUBLE": pl.Float64}
 
 
 def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
@@ -76,7 +74,7 @@ def projected(table: pl.DataFrame, config: Config) -> pl.DataFrame:
     def typed(name: str) -> pl.Expr:
         text = pl.col(BY + name) if BY + name in table else pl.lit(None, pl.String)
         sql_type = "VARCHAR" if name in config.kept else GROUP_TYPES[name]
-        return (text.str.to_date("%Y-%m-%d") if sql_type == "DATE" else text.cast(_TYPES[sql_type])).alias(name)
+        return (text.str.to_date("%Y-%m-%d") if sql_type == "DATE" else text.cast(TYPE_OF_SQL[sql_type])).alias(name)
 
     figures = [name for name in table.columns if name not in ALWAYS_GROUPED_BY and not name.startswith(BY)]
     return table.select(*ALWAYS_GROUPED_BY, *map(typed, grouping_columns(config.project_by)), *figures)
