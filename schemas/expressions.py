@@ -44,6 +44,8 @@ def _parse(text: str) -> Expression:
             raise ValueError("may use only its own row, so it cannot have SELECT, OVER, * or $. Use a join for that")
         if (name := node.get("function_name")) and name not in sql.row_functions():
             raise ValueError(f"has no function {name} for one row. Correct it")
+        if name == "//":
+            raise ValueError("cannot have //, which keeps the fraction of a file's numbers. Write floor(a / b)")
         if node.get("text") == _MICROSECONDS:
             raise ValueError(f"cannot have {_MICROSECONDS}, since a date less a date counts days. Remove the division")
         if node.get("class") == "COLUMN_REF":

@@ -90,6 +90,8 @@ def repeatable(node: Node) -> Node:
     name = node.get("function_name") or ".".join(node.get("column_names", ()))
     if node.get("sample") or re.fullmatch(_CHANGING if "function_name" in node else _CLOCK, name.lower()):
         raise ValueError(f"cannot use {name or 'a sample'}, since a run must be repeatable. Remove it")
+    if name == "age" and len(node["arguments"]) < 2:
+        raise ValueError("cannot use the age as at today, since a run must be repeatable. Give both dates")
     if name == "nullif" and json.dumps(node).count('"function_name": "nullif"') > limits.NULLIF_DEPTH:
         raise ValueError(f"has more than {limits.NULLIF_DEPTH} of nullif in one another. Write CASE WHEN … IN (…)")
     return node
@@ -142,6 +144,9 @@ def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterato
 
 def fetched(connection: Connection, sql: str, parameters: object = None, *, sort: bool = False) -> pl.DataFrame:
     """The result is stored first, so that it counts toward the limit of memory."""
+    names = [name.lower() for name, *_ in connection.execute(f"DESCRIBE {sql}", parameters).fetchall()]
+    for name in (name for name in names if names.count(name) > 1):
+        raise ValueError(f"gives two columns as {name}. Rename or remove one")
     connection.execute(f'CREATE TEMPORARY TABLE "the result" AS {sql}', parameters)
     result = connection.sql('FROM "the result"' + " ORDER BY ALL" * sort)
     for name, kind in zip(result.columns, result.types, strict=True):

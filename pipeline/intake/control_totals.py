@@ -49,7 +49,7 @@ def read_control_totals(source: FileSource, folder: Path, options: InputOptions,
     """`row`, `product` as written or null for all, and the FIGURES, which are null where none is given."""
     with reading(locate(source, folder), source, options) as side_file:
         with open_side_table(side_file, _meaning) as table:
-            table.source.skips_totals = False
+            table.source.skips_as_totals = lambda cells: False
             columns = FileColumns(side_file, table, _meaning, {x: [partial(_means, x)] for x in CONTROL_TOTALS.columns})
         labels = [i for i in (columns.find("product"), *columns.free) if i is not None]
         is_total = pl.any_horizontal(False, *(pl.col(str(i)).str.contains(TOTAL_LABEL) for i in labels))

@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline.files.configuration import with_date
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import TYPED
+from pipeline.files.formats.source import TOTAL_LABEL, TYPED, is_totals
 from pipeline.files.values.columns import Reader, trimmed
 from pipeline.files.values.numbers import read_numbers
 from pipeline.files.values.vocabulary import plain
@@ -26,6 +26,7 @@ from schemas.reading import FileSettings, FileSource, InputOptions
 
 _BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
 _CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)?|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
+_BARE_TOTALS = ("total", "totals", "subtotal", "grandtotal", "jumlah")
 _SORTED_ROWS = 100_000  # A longer table is put in the order of its hashes, which is far quicker.
 _MOST_PLACES = 8  # A product of a few such decimals still fits in 38 digits.
 
@@ -38,9 +39,16 @@ def name_of(source: FileSource, day: date) -> str:
     return with_date(settings.file, day)
 
 
+def _is_plainly_totals(cells: Sequence[str | None]) -> bool:
+    """A full row under a longer label may be data, as that of a fund named Total Return is."""
+    is_full = all(cell and cell.strip() for cell in cells)
+    return is_totals(cells) and (not is_full or any(plain(x or "") in _BARE_TOTALS for x in cells))
+
+
 def _texts(side_file: SideFile) -> pl.DataFrame:
     """`row`, and `text:HEADER` for each column. The header is the first row with the most words."""
     with open_side_table(side_file, lambda cell: cell if cell[:1].isalpha() else None) as table:
+        table.source.skips_as_totals = _is_plainly_totals
         named = {str(position): name for position, name in enumerate(table.names) if name}
         headers = [name.lower() for name in named.values()]
         if twice := [name for name in named.values() if headers.count(name.lower()) > 1]:
@@ -68,6 +76,11 @@ def _exact(values: pl.Series) -> pl.Series:
         if all((part.round(places) == part).all() for part in (values.head(1_000), values)):
             return values.cast(pl.Decimal(38, places) if places else pl.Int64)
     return values
+
+
+def _with_codes_as_text(table: pl.DataFrame, codes: Collection[str]) -> pl.DataFrame:
+    """DuckDB would compare a number with a text as numbers, and so match 1 with 01."""
+    return table.with_columns(x.cast(pl.String) for x in table if x.name.lower() in codes and x.dtype == pl.Int64)
 
 
 @dataclass
@@ -98,7 +111,9 @@ class Tables:
         self._misfits = {}
         try:
             names, has_date = sql.needs_of(query, self.files)
-            tables = {name: self._read(name, day, matched_on) for name in names}
+            tables = {name: self._read(name, day, matched_on, query) for name in names}
+            codes = {x.name.lower() for table in tables.values() for x in table if x.dtype == pl.String}
+            tables = {name: _with_codes_as_text(table, codes) for name, table in tables.items()}
             with sql.connected(tables) as connection:
                 return sql.fetched(connection, query, {"date": day} if has_date else None, sort=bool(matched_on))
         except ValueError as error:
@@ -107,7 +122,7 @@ class Tables:
             places = (Place(name_of(FileSettings(query=query), day)), *cells)
             raise InputError("The input was refused.", [Finding("query", reason, key, places)]) from None
 
-    def _read(self, name: str, day: date, matched_on: Collection[str]) -> pl.DataFrame:
+    def _read(self, name: str, day: date, matched_on: Collection[str], query: str) -> pl.DataFrame:
         """The order of its rows follows from their cells, so that no result depends on their order in the file."""
         settings = self.files[name]
         file = File.at(Path(with_date(settings.file, day)), self.folder)
@@ -117,11 +132,11 @@ class Tables:
         as_side_file = FileSettings(**settings.model_dump(exclude={"text"}))
         with file.unchanged():
             with reading(file, as_side_file, self.fallback) as side_file:
-                table = self._typed(side_file, settings, matched_on)
+                table = self._typed(side_file, settings, matched_on, query)
             side_file.record_in(self.record, f"tables.{name}")
         return table.sort(pl.all()) if table.height < _SORTED_ROWS else table[table.hash_rows().arg_sort()]
 
-    def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str]) -> pl.DataFrame:
+    def _typed(self, side_file: SideFile, settings: TableFile, matched_on: Collection[str], query: str) -> pl.DataFrame:
         text = _texts(side_file)
         cells = {column.name.removeprefix("text:"): column for column in text.drop("row")}
         for name in (name for name in settings.text if plain(name) not in map(plain, cells)):
@@ -130,20 +145,31 @@ class Tables:
         number = Reader(read_numbers, side_file.decimals(), blanks=_BLANKS, is_numeric=True)
         kinds = number, replace(number, read=partial(read_numbers, percent=True)), side_file.dates(70)
 
+        def doubt(name: str, is_odd: pl.Series, reason: str) -> None:
+            for row, cell in text.filter(is_odd).select("row", f"text:{name}").head(1).rows():
+                remedy = f'Or else list "{name}" under the table\'s text'
+                side_file.warn("odd_cell", f'"{cell.removeprefix(TYPED)}" {reason}. {remedy}', row, name)
+
         def typed(name: str) -> pl.Series | Reader:
             """The column, or else the reader that it needs."""
             column = cells[name]
             filled = column.filter(~column.is_in(_BLANKS))
-            if plain(name) not in map(plain, settings.text) and not filled.str.contains(_CODE).any():
+            if plain(name) in map(plain, settings.text):
+                return column.str.strip_prefix(TYPED)
+            if not filled.str.contains(_CODE).any():
                 if all(part.str.contains("^-?[0-9]+$").all() for part in (filled.head(100), filled)):
                     return column.cast(pl.Int64, strict=False) if len(filled) else pl.Series([None] * len(column))
                 reader, misfit = (None, None) if plain(name) in map(plain, matched_on) else _reader_of(filled, kinds)
                 if misfit:
                     self._misfits[name] = Place(side_file.file.name, text["row"].filter(column == misfit)[0], misfit)
+                    if name.lower() in query.lower():
+                        doubt(name, column == misfit, "is no number or date, so its whole column is text. Correct it")
                 elif reader:
                     return reader
+            doubt(name, column.str.contains(TOTAL_LABEL), "is read as data. If it is a total, remove its row")
             return column.str.strip_prefix(TYPED)
 
         columns = dict(zip(cells, map_ahead(typed, cells), strict=True))
+        side_file.warnings.sort(key=lambda finding: finding.field or "")  # The threads gave them in any order.
         read = side_file.parse(text, {name: x for name, x in columns.items() if isinstance(x, Reader)})
         return pl.DataFrame({name: _exact(read[name]) if isinstance(x, Reader) else x for name, x in columns.items()})

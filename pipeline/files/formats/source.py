@@ -71,7 +71,7 @@ class Source(ABC):
     def __init__(self, name: str, **detected: str) -> None:
         self.name = name
         self.detected = detected
-        self.skips_totals = True
+        self.skips_as_totals = is_totals
         self.totals: set[int] = set()  # Totals rows that were skipped.
         self.last_row: int | None = None  # Where the data ends, if something else follows. `frames` may stop there.
         self.dated: Collection[int] | None = None  # The columns that are read as dates, if the reader says.

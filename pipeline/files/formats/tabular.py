@@ -13,7 +13,7 @@ import polars.selectors as cs
 from pipeline.files.formats.detection import sources_of
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import all_as_text
-from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_blank, is_totals, listed
+from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_blank, listed
 from schemas import limits
 from schemas.errors import Finding, InputError, NoRowsError, Place, did_you_mean
 from schemas.reading import InputOptions, setting
@@ -70,7 +70,7 @@ class Table:
                 cells = pl.exclude("row")
                 blank = suspects.filter(pl.all_horizontal(is_blank(cells)))
                 labelled = suspects.filter(pl.any_horizontal(cells.str.contains(TOTAL_LABEL)))
-                totals = [row[-1] for row in labelled.iter_rows() if self.source.skips_totals and is_totals(row[:-1])]
+                totals = [row[-1] for row in labelled.iter_rows() if self.source.skips_as_totals(row[:-1])]
                 self.source.totals.update(totals)
                 frame = frame.filter(~pl.col("row").is_in([*blank["row"], *totals]))
             if frame.height:

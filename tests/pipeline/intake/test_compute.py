@@ -39,6 +39,10 @@ def test_the_value_of_an_expression(text, expected):
     assert as_text(evaluated(expression, inputs, pl.Series([True]), "key", [])).to_list() == [expected]
 
 
+def test_a_whole_division_is_refused_since_it_would_keep_the_fraction_of_a_double():
+    assert "floor(a / b)" in parse("term // 3").fault
+
+
 def test_a_stored_configuration_opens_with_an_expression_that_is_now_refused():
     stored = Config.model_validate(config(**adjusted(compute={"term": "1 < term < 3"})))
     assert stored.adjust[0].changed == ["term"]

@@ -151,3 +151,43 @@ def test_a_typed_file_keeps_its_values(tmp_path):
     job = Job.load(config(tables={"t": "t.parquet"}, input={"decimal": ","}))
     tables = Tables(job.config.tables, tmp_path, job.config.input, job.manifest())
     assert tables.answer("FROM t", "key", TODAY).rows() == stored.rows()
+
+
+def asked(folder, query, text=(), **contents):
+    """The rows of the result, and the row and field of each warning."""
+    for name, content in contents.items():
+        (folder / f"{name}.csv").write_text(content)
+    job = Job.load(config(tables={name: {"file": f"{name}.csv", "text": [*text]} for name in contents}))
+    tables = Tables(job.config.tables, folder, job.config.input, job.manifest())
+    return tables.answer(query, "key", TODAY).rows(), [(x.places[0].row, x.field) for x in tables.record.warnings]
+
+
+def test_a_row_that_may_be_a_total_is_data_with_a_warning_until_its_column_is_listed_as_text(tmp_path):
+    units = "fund,id,units\nTotal Return,1001,200\nBond,1001,30\nTotal of all,,230\nJumlah,1001,230\n"
+    assert asked(tmp_path, "SELECT sum(units) FROM t", t=units) == ([(230,)], [(2, "fund")])
+    assert asked(tmp_path, "SELECT sum(units) FROM t", ["fund"], t=units) == ([(230,)], [])
+    with_subtotal = "id,fund,units\nA1,Bond,30\nA1,Total,30\n"
+    assert asked(tmp_path, "SELECT sum(units) FROM t", t=with_subtotal)[1] == [(3, "fund")]
+
+
+def test_a_cell_that_keeps_dates_as_text_gets_a_warning_if_the_query_uses_them(tmp_path):
+    days = "until,n\n31/10/2025,1\n30/11/2025,2\n31/12/9999,3\n"
+    assert asked(tmp_path, "SELECT max(until) FROM t", t=days)[1] == [(4, "until")]
+    assert asked(tmp_path, "SELECT max(n) FROM t", t=days) == ([(3,)], [])
+
+
+def test_a_code_does_not_match_another_with_a_leading_zero(tmp_path):
+    tables = {"units": "fund,units\n1,10\n", "prices": "Fund,price\n1,2\n01,300\n"}
+    assert asked(tmp_path, "SELECT sum(units * price) FROM units JOIN prices USING (fund)", **tables) == ([(20,)], [])
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("SELECT a, b AS A FROM t", "two columns as a"),
+        ("SELECT year(age(DATE '2000-01-01')) AS n", "Give both dates"),
+        ("SELECT (SELECT x FROM (VALUES (1), (2)) p(x) WHERE x >= t.a) AS price FROM t", "More than one row"),
+    ],
+)
+def test_a_result_that_could_be_either_of_two_is_refused(answer, query, words):
+    assert words in fault(answer, query).reason
