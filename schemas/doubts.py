@@ -15,6 +15,7 @@ _HIGH = {
     "extra_mortality": ("high_extra_mortality", 5, "500%. If 25 means 25%", 0.01),
     "flat_extra": ("high_flat_extra", 0.2, "200 per mille. If 1 means 1 per mille", 0.001),
     "escalation_rate": ("high_escalation", 0.25, "25% a year. If 1 means 1%", 0.01),
+    "guarantee_years": ("long_guarantee", 50, "50 years. If it counts months", 1 / 12),
 }
 _TINY = {"spouse_share": 0.01, "ceded_share": 0.01, "extra_mortality": 0.02, "escalation_rate": 0.002}
 
@@ -109,10 +110,13 @@ def status_doubts(config: Config, present: Collection[str], day: date) -> Iterat
 
 
 def unit_doubts(config: Config, present: Collection[str], in_percent: Collection[str]) -> Iterator[Rule]:
-    """Shares so high that they look undivided, or so low that a header's per cent looks wrong."""
+    """Figures so high that they look undivided, or so low that a header's per cent looks wrong."""
     for field, (name, most, words, unit) in _HIGH.items():
         if field in present:
-            reason = f"is over {words}, add [[adjust]] with scale = {{ {field} = {unit} }}. {to_confirm(field)}"
+            change = (
+                f'compute = {{ {field} = "{field} / 12" }}' if unit == 1 / 12 else f"scale = {{ {field} = {unit} }}"
+            )
+            reason = f"is over {words}, add [[adjust]] with {change}. {to_confirm(field)}"
             yield Rule(name, field, (pl.col(field) <= most) | confirmed(config, field), reason)
     for field, most in _TINY.items():
         if field in present and field in in_percent:

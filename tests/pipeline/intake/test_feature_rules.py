@@ -158,3 +158,18 @@ def test_a_scenario_cannot_take_away_what_a_product_needs():
     settings = config(BEST, {"END": LINK}, scenarios={"net": {"method": "net_level"}})
     with pytest.raises(cadangan.InputError, match="under the scenario net"):
         value([policy()], settings)
+
+
+def test_a_guarantee_of_120_years_gets_a_warning_whose_remedy_gives_that_of_120_months():
+    basis, products = {"step": "month", "method": "gross_premium"}, {"END": {"kind": "annuity", "guarantee_years": 0}}
+    settings, annuity = config(basis, products), policy(term=None, premium_term=0)
+    (warning,) = value([annuity | {"guarantee_years": 120}], settings).warnings
+    assert (
+        warning.rule == "long_guarantee" and 'compute = { guarantee_years = "guarantee_years / 12" }' in warning.reason
+    )
+    in_years = {"adjust": [{"compute": {"guarantee_years": "guarantee_years / 12"}}]}
+    converted = value([annuity | {"guarantee_years": 120}], settings | in_years)
+    assert not converted.warnings
+    assert (
+        converted.reserves["reserve"][0] == value([annuity | {"guarantee_years": 10}], settings).reserves["reserve"][0]
+    )
