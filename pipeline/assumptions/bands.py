@@ -63,14 +63,14 @@ def settled(side_file: SideFile, frame: pl.DataFrame, look_up: LookUp, banded: l
     for key in banded:
         name, earlier = key.removeprefix(KEY), _earlier(look_up, key)
         header = side_file.columns.get(name, "")
-        if name in (look_up.upper_bounds or ()):
+        if is_upper := name in (look_up.upper_bounds or ()):
             frame = _from_upper_bounds(frame, key, earlier)
         elif look_up.upper_bounds is None and _ENDS_A_BAND.search(f"{header} {spaced_words(header)}"):
             remedy = f"If each ends one, set {setting('upper_bounds', [name])}, or else [] there"
             side_file.warn("upper_bounds", f'Each figure under "{header}" was read as the start of a band. {remedy}')
         if name in ("policy_year", "month_ahead") and look_up.counts_from == 0:
             frame = frame.with_columns(pl.col(key, END + key) + 1)
-        elif name in ("policy_year", "month_ahead") and look_up.counts_from is None:
+        elif name in ("policy_year", "month_ahead") and look_up.counts_from is None and not is_upper:
             for row in frame.filter(pl.col(key) == 0, pl.col(key).max() > 0)["row"].head(1):
                 remedy = f"If the file's 0 is our 1, set {setting('counts_from', 0)}, or else 1"
                 side_file.warn("counts_from_0", f"counts from 1, but the file has a 0. {remedy}", row, name)

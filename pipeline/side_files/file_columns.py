@@ -214,7 +214,7 @@ class FileColumns(Headers):
         return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
-        reader = self.side_file.dates(years_ahead=10)
+        reader = self.side_file.dates(years_ahead=10, month_as="last")
         return self.side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
 
     @property

@@ -10,14 +10,19 @@ _SPANS = {
     "weeks": "weeks?|wks?|minggu",
     "days": "days?|hari",
 }
+_PARTS_OF_A_YEAR = {
+    "quarters": "quarters?|qtrs?|triwulan|kuartal",
+    "semesters": "semesters?",
+}  # No letter stands for these.
 _EVERY = {
     "years": "tahunan|annual(i[sz]ed)?|yearly|y$",
     "months": "bulanan|perbulan|monthly|mthly|m$",
-    "quarters": "quarter(s|ly)?|triwulan(an)?|kuartal(an)?",
+    "quarters": "quarterly|triwulanan|kuartalan",
     "weeks": "weekly|mingguan",
 }
-PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365 / 7, "days": 365.0}
-SPAN_WORDS = {span: f"{span[0]}|{words}" for span, words in _SPANS.items()}  # As they follow a figure in 6M or 1 Yr.
+PER_YEAR = {"years": 1.0, "semesters": 2.0, "quarters": 4.0, "months": 12.0, "weeks": 365 / 7, "days": 365.0}
+# As they follow a figure in 6M or 1 Yr.
+SPAN_WORDS = {span: f"{span[0]}|{words}" for span, words in _SPANS.items()} | _PARTS_OF_A_YEAR
 _MULTIPLES = {
     1e9: r"billions?|bn|mil[iy]+ar",
     1e6: r"millions?|mn|mio|juta(an)?|jt|(1 ?)?000 ?000s?",
@@ -50,7 +55,7 @@ def _says(header: str, pattern: str) -> bool:
 
 def period_in(header: str) -> str | None:
     """The one unit of time that a header speaks of, as a length or as a frequency."""
-    periods = {period for period, words in (*_SPANS.items(), *_EVERY.items()) if _says(header, words)}
+    periods = {x for table in (_SPANS, _PARTS_OF_A_YEAR, _EVERY) for x, words in table.items() if _says(header, words)}
     return periods.pop() if len(periods) == 1 else None
 
 

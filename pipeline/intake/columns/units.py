@@ -41,7 +41,7 @@ def unit_findings(field: str, header: str, config: Config, place: Place) -> Iter
     if period and our_period in ("years", "months") and period != our_period and not is_settled:
         remedy = "Name the dates instead: issue_date, birth_date or end_date"
         if field in ONLY_IF_NAMED:
-            ours, theirs = PER_YEAR[our_period], PER_YEAR.get(period, 4)
+            ours, theirs = PER_YEAR[our_period], PER_YEAR[period]
             factor = f"/ {theirs / ours:g}" if theirs > ours else f"* {ours / theirs:g}"
             remedy = f'Convert it by [[adjust]] with compute = {{ {field} = "{field} {factor}" }}. {to_confirm(field)}'
         if is_converted := _is_converted(field, config):

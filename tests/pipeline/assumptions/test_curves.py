@@ -33,8 +33,11 @@ def curve(tmp_path):
         "Date,6M,2Y\n,(%),(%)\n2025-12-31,5,6\n",
         "Term (days),Rate (bps)\n182.5,500\n730,600\n",
         "Term,Zero coupon yield,Coupon,Price\n0.5,0.05,0.055,0.97\n2,0.06,0.065,0.89\n",
+        "Term (quarters),Rate\n2,0.05\n8,0.06\n",
+        "Tenor;Bunga\n1 semester;0,05\n8 triwulan;0,06\n",
+        "date,term,rate\n2025-11,0.5,0.01\n2025-11,2,0.02\n2025-12,0.5,0.05\n2025-12,2,0.06\n",
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_a_shape_is_read_with_no_setting_and_no_warning(curve, content):
     assert curve.rows(content) == CURVE

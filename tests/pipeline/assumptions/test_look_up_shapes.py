@@ -98,6 +98,11 @@ def test_ages_that_end_their_bands_are_read_so_once_that_is_said(look_up, header
     assert "single ages" in table.refusal(content + "50+,0.4\n", **named, upper_bounds=["age"]).reason
 
 
+def test_the_first_band_below_an_upper_bound_does_not_count_from_0(look_up):
+    content = "policy_year,value\n3,0.2\n99,0.1\n"
+    assert look_up("policy_year").rows(content, upper_bounds=["policy_year"]) == [(0, 0.2), (4, 0.1)]
+
+
 def test_years_from_0_are_moved_once_that_is_said(look_up):
     table, content = look_up("age", "policy_year"), "age,Duration 0,Duration 1+\n40,0.1,0.2\n45,0.3,0.4\n"
     assert table.rows(content, **advised(table.warning(content).reason)) == BY_YEAR
