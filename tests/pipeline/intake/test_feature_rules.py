@@ -162,7 +162,7 @@ def test_a_scenario_cannot_take_away_what_a_product_needs():
 
 def test_a_guarantee_of_120_years_gets_a_warning_whose_remedy_gives_that_of_120_months():
     basis, products = {"step": "month", "method": "gross_premium"}, {"END": {"kind": "annuity", "guarantee_years": 0}}
-    settings, annuity = config(basis, products), policy(term=None, premium_term=0)
+    settings, annuity = config(basis, products), policy(term=None, premium_term=1)
     (warning,) = value([annuity | {"guarantee_years": 120}], settings).warnings
     assert (
         warning.rule == "long_guarantee" and 'compute = { guarantee_years = "guarantee_years / 12" }' in warning.reason
