@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -22,8 +22,6 @@ from pipeline.actuarial.projection.opening import Opening, state_today, weights_
 from pipeline.actuarial.projection.record import Record
 from pipeline.actuarial.projection.room import room_for
 from pipeline.runtime.parallel import on_every_core
-
-T = TypeVar("T")
 
 _OF_A_VALUATION = (*(name for name, flow in FLOWS.items() if not flow.is_apart), "highest_outgo", "highest_ceded_outgo")
 _BEYOND_NET_PREMIUM = (
@@ -63,10 +61,8 @@ class Projection:
         months_passed: int = 0,
     ) -> None:
         self.size, self._cells, self._cell = policies.height, cells, policies["position"].to_numpy()
-        self.contract, self.product = (
-            contract.contract_of(plan, cash_value, valuation_premium),
-            contract.product_of(plan),
-        )
+        self.contract = contract.contract_of(plan, cash_value, valuation_premium)
+        self.product = contract.product_of(plan)
         self._of_policies, self._is_new = contract.fields_of_policies(policies, plan), "is_new" in policies
         self._of_cells, self._months_passed = contract.fields_of_cells(cells, plan), months_passed
         self._take_basis(plan, settings)
@@ -111,7 +107,7 @@ class Projection:
         months_left = (self.field("periods") - self.field("today")).astype(np.int64)
         return blocks.chunks(self.anniversary(), months_left, group, most)
 
-    def follow(self, numbers: Integers, wanted: Wanted, record: Record, opening: Opening | None = None) -> Record:
+    def follow(self, numbers: Integers, wanted: Wanted, record: Record, opening: Opening | None = None) -> None:
         """Fills the record for the policies of these numbers. They start at `opening`, or else today."""
         names = contract.field_names(self.product.covers)
         policies = np.zeros((len(names), len(numbers)))
@@ -126,7 +122,6 @@ class Projection:
         inputs = policies, self.contract, self._assumptions(numbers), self.economy, opening
         room = room_for(self.plan, self.product, wanted, self._constants, self._is_new)
         project(room, blocks.bounds(self.anniversary(numbers)), *inputs, record)
-        return record
 
     def _totals(
         self, wanted: Wanted, names: tuple[str, ...], group: Integers | None = None
@@ -136,10 +131,11 @@ class Projection:
 
         def of_chunk(numbers: Integers) -> tuple[Integers, Integers]:
             record = Record.with_room(len(numbers), totals=len(TOTALS))
-            groups, own = np.unique(0 * numbers if group is None else group[numbers], return_inverse=True)
+            groups = np.zeros(1, np.int64)
             if wanted.flows:
+                groups, own = (groups, 0 * numbers) if group is None else np.unique(group[numbers], return_inverse=True)
                 months = (self.field("periods", numbers) - self.field("today", numbers)).max()
-                record = record._replace(sums=sums.new_sums(own, int(months)))
+                record = record._replace(sums=sums.new_sums(own, max(int(months), 1)))
             self.follow(numbers, wanted, record)
             for name, total in totals.items():
                 total[numbers] = record.totals[TOTALS.index(name)]

@@ -77,7 +77,10 @@ def compiled(function: Callable[P, Result]) -> Callable[P, Result]:
 
 
 def lane_by_lane(function: Callable[P, Result]) -> Callable[P, Result]:
-    """For a loop that cannot become vector code, as when each lane reads its own place in a table."""
+    """For a loop that cannot become vector code, as when each lane reads its own place in a table.
+
+    It is compiled once, so it also suits a long function that has several callers.
+    """
     return _compile(function)
 
 

@@ -164,9 +164,11 @@ def _part_of(block: Block, flow: int, whole: Floats, at_start: bool) -> None:
 @lane_by_lane
 def pay_at_month_ends(block: Block, flow: int, whole: Floats) -> None:
     """Of a lapse, in a flow for which `during` means the claims' timing. Its two parts have the same value as it."""
-    for when in (AT_START, AT_END):
-        _part_of(block, flow, whole, when == AT_START)
-        pay(block, flow, when)
+    if block.discount.lapses_at_start[0] != 0:  # It is 0 in all lanes or in none.
+        _part_of(block, flow, whole, True)
+        pay(block, flow, AT_START)
+    _part_of(block, flow, whole, False)
+    pay(block, flow, AT_END)
 
 
 @step

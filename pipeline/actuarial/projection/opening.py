@@ -57,7 +57,7 @@ def load_policies(block: Block, policies: Floats, first: int, end: int) -> None:
     policy, ledger = block.policy, block.ledger
     block.first, block.end, block.vectors = first, end, (end - first + VECTOR - 1) // VECTOR
     _load(block, policy.rows, policies)
-    block.first_maturity, block.months_left = MONTHS, 0
+    block.first_maturity, block.months_left = MONTHS, 1
     for i in lanes(block):
         months_left = int(policy.periods[i] - policy.today[i])
         block.first_maturity, block.months_left = (
