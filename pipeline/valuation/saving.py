@@ -15,7 +15,10 @@ from schemas.errors import UnpublishedError, WarehouseBusyError
 from schemas.manifest import RunRecord
 
 # Those that can have a part in a figure. tzdata dates an instant.
-_PACKAGES = ("polars", "numpy", "numba", "duckdb", "pandera", "pydantic", "prefect", "pyarrow", "xlrd", "tzdata")
+_PACKAGES = (
+    *("polars", "numpy", "numba", "llvmlite", "duckdb", "pandera", "pydantic", "prefect"),
+    *("pyarrow", "xlrd", "charset-normalizer", "tzdata"),
+)
 
 
 def save(store: FolderStore, warehouse: Warehouse, model: type[RunRecord]) -> None:

@@ -196,7 +196,7 @@ def test_a_simulation_tells_its_doubts_about_a_history_and_takes_the_advised_fla
         lines = "".join(f"{2010 + n},{rate / 2}{sign}\n" for n, rate in enumerate(rates))
         (project.folder / f"{name}.csv").write_text(f"year,rate\n{lines}")
     bare, marked = (("--paths", 9, "--history", project.folder / f"{name}.csv") for name in ("bare", "marked"))
-    assert "was read as 45.0% a year. Set --unit percent" in project.command("simulate", *bare).ok().err
+    assert "was read as 45.0%. Set --unit percent" in project.command("simulate", *bare).ok().err
     assert figures(project, *bare, "--unit", "percent") == pytest.approx(figures(project, *marked))
     assert "Give --history FILE" in project.command("simulate", "--unit", "percent").err
 
