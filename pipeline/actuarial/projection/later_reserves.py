@@ -6,6 +6,7 @@ Each figure goes by year and policy, as those of `Years` do. A reserve is that o
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
@@ -72,8 +73,9 @@ def before_benefits(years: Years) -> tuple[Floats, Floats]:
 class Held:
     """Just after step 1 of each anniversary, before floors."""
 
-    in_force: Floats  # For one policy. It is NaN where the reserving basis lets no one live so long.
+    in_force: Floats  # For one policy.
     the_dead: Floats  # For all that is still owed to them.
+    is_reached: NDArray[np.bool_]  # Otherwise the reserving basis lets no one live so long.
 
 
 def from_schedule(reserved: Projection, schedule: Floats, years: Years) -> Held:
@@ -84,7 +86,7 @@ def from_schedule(reserved: Projection, schedule: Floats, years: Years) -> Held:
     sum_assured, is_reached = years.field("sum_assured"), period < periods
     reserve = sum_assured * per_sum_assured + years.field("gross_premium") * per_premium + per_policy
     the_dead = years["dead"] * sum_assured * of_the_dead
-    return Held(np.where(is_reached, reserve, np.nan), np.where(is_reached, the_dead, 0.0))
+    return Held(reserve, np.where(is_reached, the_dead, 0.0), is_reached & ~np.isnan(reserve))
 
 
 def from_projection(reserved: Projection, years: Years) -> Held:
@@ -93,7 +95,7 @@ def from_projection(reserved: Projection, years: Years) -> Held:
     is_reached = years.month < reserved.field("periods", numbers)
     has_heirs = (years.field("spouse_share") > 0) | (years.month < reserved.field("last_certain_payment", numbers))
     owes_the_dead = has_heirs | bool(reserved.plan.product.guaranteed)
-    held = Held(np.full(is_reached.shape, np.nan), np.zeros(is_reached.shape))
+    held = Held(np.full(is_reached.shape, np.nan), np.zeros(is_reached.shape), is_reached)
     projected = np.zeros(states.shape)  # The states that the latest projection of each policy came to.
 
     def resume(year: int, places: Integers, state: Floats) -> tuple[Years, Floats]:
@@ -115,4 +117,4 @@ def from_projection(reserved: Projection, years: Years) -> Held:
             later, reserves = resume(year, places, one_policy)
             held.in_force[year:, places] = reserves[year : len(states)]
             projected[year:, :, places] = later.states[year : len(states)]
-    return Held(np.where(is_reached, held.in_force, np.nan), held.the_dead)
+    return held

@@ -23,11 +23,11 @@ _ROUNDING = 1e-12
 def closing_reserves(experience: Years, reserved: Projection, held: Held, pool_shares: Floats) -> dict[str, Floats]:
     """H, valued today. With `pool_shares` it also gives by how much those in force lie above and below their floor."""
     in_force, floor = experience["in_force"], floor_of(reserved, experience) - experience["fund"]
-    reserve = np.where(np.isnan(held.in_force), experience["death_benefit"], np.maximum(held.in_force, floor))
+    reserve = np.where(held.is_reached, np.maximum(held.in_force, floor), experience["death_benefit"])
     reserves = np.where(in_force > 0, in_force * reserve, 0.0) + np.where(experience["dead"] > 0, held.the_dead, 0.0)
     beside_floor = {}
     if len(pool_shares):
-        excess = np.where((in_force > 0) & ~np.isnan(held.in_force), in_force * (held.in_force - floor), 0.0)
+        excess = np.where((in_force > 0) & held.is_reached, in_force * (held.in_force - floor), 0.0)
         beside_floor = {"shortfall": np.maximum(excess, 0.0), "surplus": np.maximum(-excess, 0.0)}
         reserves -= (1 - pool_shares[: len(reserves)]) * beside_floor["shortfall"]
     return {"closing_reserve": reserves * experience.discount, **beside_floor}
