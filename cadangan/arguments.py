@@ -8,8 +8,8 @@ from typing import Any
 
 from cadangan.file_options import add_file_options
 from schemas.kinds import KINDS
+from schemas.results.view_columns import VIEWS
 from schemas.version import VERSION
-from schemas.view_columns import VIEWS
 
 _ROWS = ("table", "csv", "json")
 _TASKS = {

@@ -14,9 +14,9 @@ from pipeline.reports.terminal import findings_text, printable
 from pipeline.runtime.progress import progress
 from pipeline.runtime.system import shell_word
 from pipeline.side_files.assumption_file import SideFile
+from schemas.configuration.reading import FileSettings, InputOptions
+from schemas.configuration.section import describe
 from schemas.errors import UsageError
-from schemas.reading import FileSettings, InputOptions
-from schemas.section import describe
 
 _WHERE_IN_DOUBT = ("decimal", "date_order")
 

@@ -10,7 +10,7 @@ from pipeline.profit.run import add_profits, with_tests
 from pipeline.valuation.run import value_into
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
-from schemas.profit_tables import PROFIT_TABLES
+from schemas.results.profit_tables import PROFIT_TABLES
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

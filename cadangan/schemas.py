@@ -7,6 +7,6 @@ Example:
     2
 """
 
-from schemas.frames import Curve, MortalityTable, Policies, Reserves
+from schemas.inputs.frames import Curve, MortalityTable, Policies, Reserves
 
 __all__ = ["Curve", "MortalityTable", "Policies", "Reserves"]

@@ -12,9 +12,9 @@ from pipeline.study.measuring import as_view
 from pipeline.study.run import study_into
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
+from schemas.configuration.study import StudyRecord
 from schemas.errors import Finding
-from schemas.study import StudyRecord
-from schemas.study_tables import STUDY_TABLES
+from schemas.results.study_tables import STUDY_TABLES
 
 
 @dataclass(frozen=True, repr=False)

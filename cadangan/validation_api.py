@@ -12,7 +12,7 @@ from pipeline.valuation.run import validate_into
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore, Store
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
-from schemas.results import TABLES
+from schemas.results.tables import TABLES
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,9 +12,9 @@ from pipeline.warehouse.events import DamagedLogError
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
-from schemas.ifrs17 import Ifrs17Record
+from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.configuration.study import StudyRecord
 from schemas.kinds import IFRS17, PROFIT, STUDY, VALUATION
-from schemas.study import StudyRecord
 
 
 def _of_valuation(warehouse: Warehouse, run: Run) -> None:

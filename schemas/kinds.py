@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from schemas.ifrs17_tables import IFRS17_TABLES
-from schemas.profit_tables import PROFIT_TABLES
-from schemas.study_tables import GROUPED_TABLES, STUDY_TABLES
+from schemas.results.ifrs17_tables import IFRS17_TABLES
+from schemas.results.profit_tables import PROFIT_TABLES
+from schemas.results.study_tables import GROUPED_TABLES, STUDY_TABLES
 
 VALUATION, IFRS17, PROFIT, STUDY = "valuation", "ifrs17", "profit", "study"
 

@@ -17,15 +17,15 @@ from pipeline.ifrs17.run import load_setup
 from pipeline.profit.run import with_tests
 from pipeline.study.job import StudyJob
 from pipeline.valuation.run import Job
-from schemas.basis import Basis
-from schemas.config import Config
-from schemas.ifrs17 import FromRuns, Ifrs17
-from schemas.policies import FIELDS
-from schemas.product import Product
-from schemas.profit import ProfitTest
-from schemas.reading import InputOptions
-from schemas.study import Study
-from schemas.view_columns import VIEWS
+from schemas.configuration.basis import Basis
+from schemas.configuration.config import Config
+from schemas.configuration.ifrs17 import FromRuns, Ifrs17
+from schemas.configuration.product import Product
+from schemas.configuration.profit import ProfitTest
+from schemas.configuration.reading import InputOptions
+from schemas.configuration.study import Study
+from schemas.inputs.policies import FIELDS
+from schemas.results.view_columns import VIEWS
 
 PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}

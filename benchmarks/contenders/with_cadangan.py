@@ -11,7 +11,7 @@ from pipeline.valuation import steps
 from pipeline.valuation.batches import map_slices
 from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
-from schemas.manifest import BASE
+from schemas.results.manifest import BASE
 
 CONFIG = {
     "valuation_date": "2025-12-31",

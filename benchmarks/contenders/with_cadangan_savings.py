@@ -12,7 +12,7 @@ from pipeline.valuation.batches import Batch, map_slices
 from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.run import Job
 from pipeline.warehouse.store import MemoryStore
-from schemas.manifest import BASE
+from schemas.results.manifest import BASE
 
 folder = Path(sys.argv[1])
 spots, surrender_charges = (

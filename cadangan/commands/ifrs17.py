@@ -11,7 +11,7 @@ from pipeline.runtime.progress import progress
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import FolderStore
-from schemas.ifrs17 import Ifrs17Record
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.kinds import IFRS17
 
 

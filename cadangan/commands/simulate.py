@@ -16,10 +16,10 @@ from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
-from schemas.basis import Vasicek
+from schemas.configuration.basis import Vasicek
+from schemas.configuration.section import describe
 from schemas.errors import CadanganError, UsageError
-from schemas.manifest import Manifest
-from schemas.section import describe
+from schemas.results.manifest import Manifest
 
 _PARAMETERS = ("speed", "mean", "volatility", "start")
 

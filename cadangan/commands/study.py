@@ -12,8 +12,8 @@ from pipeline.study.run import run
 from pipeline.valuation.runner import Runner
 from pipeline.warehouse.folders import Warehouse, require_writable
 from pipeline.warehouse.store import FolderStore
+from schemas.configuration.study import StudyRecord
 from schemas.kinds import STUDY
-from schemas.study import StudyRecord
 
 
 def main(arguments: Namespace) -> None:

@@ -14,8 +14,8 @@ from pipeline.assumptions.mortality.plausibility import swapped_sexes
 from pipeline.reports.terminal import findings_text, write_rows
 from pipeline.runtime.progress import progress
 from pipeline.side_files.builtin import TABLES
-from schemas.basis import Basis
-from schemas.reading import InputOptions
+from schemas.configuration.basis import Basis
+from schemas.configuration.reading import InputOptions
 
 _RIGHTS = "The TMI rates are secondary copies, and their publishers keep the rights. File on your own official copy."
 

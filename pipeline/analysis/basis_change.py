@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.contracts.model import Model
-from schemas.basis import METHOD_OF_KEY, Basis
+from schemas.configuration.basis import METHOD_OF_KEY, Basis
 
 KINDS = {
     "mortality": ("mortality", "mortality_multiplier", "select_factors", "improvement"),

@@ -14,7 +14,7 @@ from pipeline.valuation.batches import Batch, map_slices
 from pipeline.valuation.pools import stored_pools, with_pools
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
-from schemas.manifest import BASE, Manifest
+from schemas.results.manifest import BASE, Manifest
 
 
 @dataclass(frozen=True)

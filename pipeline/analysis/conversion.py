@@ -5,7 +5,7 @@ import polars.selectors as cs
 
 from pipeline.valuation.totals import converted
 from schemas.errors import CadanganError
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 
 def refusal(opening: Manifest, closing: Manifest) -> str | None:

@@ -10,7 +10,7 @@ from pipeline.analysis.expected_change import CAUSES, expected_change
 from pipeline.analysis.positions import POSITION, change, patched, posted, revalued, sorted_under
 from pipeline.analysis.rolling import rolled_forward
 from pipeline.valuation.batches import Batch
-from schemas.results import MONEY
+from schemas.results.tables import MONEY
 
 _DAYS_A_MONTH = 365.25 / 12
 _ZERO = pl.lit(0, MONEY)

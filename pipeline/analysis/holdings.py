@@ -11,9 +11,9 @@ from pipeline.valuation.pools import stored_pools, with_pools
 from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
-from schemas.manifest import BASE, Manifest
-from schemas.results import MONEY
-from schemas.view_columns import KEPT
+from schemas.results.manifest import BASE, Manifest
+from schemas.results.tables import MONEY
+from schemas.results.view_columns import KEPT
 
 PIECE_ROWS = 1_000_000
 

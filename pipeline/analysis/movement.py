@@ -17,10 +17,10 @@ from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
-from schemas.manifest import BASE, Manifest
-from schemas.policies import AMOUNT, KEY, NOTED_EXIT, RIDER_COLUMNS
-from schemas.results import MONEY
-from schemas.view_columns import KEPT
+from schemas.inputs.policies import AMOUNT, KEY, NOTED_EXIT, RIDER_COLUMNS
+from schemas.results.manifest import BASE, Manifest
+from schemas.results.tables import MONEY
+from schemas.results.view_columns import KEPT
 
 SHARE_POLICIES = 500_000
 

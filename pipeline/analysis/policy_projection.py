@@ -10,8 +10,8 @@ from pipeline.actuarial.contracts.flows import NET_OUTGO
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.valuation.projecting import projection_of
-from schemas.look_ups import LookUp
-from schemas.view_columns import ALL_FLOWS
+from schemas.configuration.look_ups import LookUp
+from schemas.results.view_columns import ALL_FLOWS
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pipeline.analysis.basis_change import KINDS
 from pipeline.analysis.expected_change import CAUSES
 from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.valuation.batches import Batch
-from schemas.results import MONEY, TOTAL
+from schemas.results.tables import MONEY, TOTAL
 
 EXITS = ("died", "surrendered", "lapsed", "matured", "expired", "not_yet_issued", "rejected", "vanished")
 STEPS = (

@@ -8,7 +8,7 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.analysis.expected_change import outcomes_of_staying
 from pipeline.analysis.positions import patched, sorted_under
 from pipeline.valuation.batches import Batch
-from schemas.product import Product
+from schemas.configuration.product import Product
 
 
 def _has_moving_data(product: Product) -> bool:

@@ -18,8 +18,8 @@ from pipeline.valuation.pools import SUMS, added_up, pool_of
 from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
-from schemas.manifest import BASE
-from schemas.view_columns import MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
+from schemas.results.manifest import BASE
+from schemas.results.view_columns import MONTHLY_AMOUNTS, SCHEDULE_AMOUNTS
 
 CURVES = 8
 POLICIES_AT_ONCE = 40_000  # Each has a row for every year that it has left.

@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.actuarial.bases.vasicek import simulated_rates
 from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
-from schemas.basis import Vasicek
+from schemas.configuration.basis import Vasicek
 from schemas.errors import CadanganError
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 TAILS = (90, 95, 99)

@@ -15,8 +15,8 @@ from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
-from schemas.basis import Basis
-from schemas.manifest import BASE
+from schemas.configuration.basis import Basis
+from schemas.results.manifest import BASE
 
 _SCHEMA = pl.Schema({"currency": pl.String(), "month": pl.Float64(), "is_spread": pl.Boolean(), "amount": pl.Float64()})
 _CLAIMS_AT = {"start_of_month": 0.0, "mid_month": 0.5, "mid_year": 0.5}  # As a part of the period. Otherwise 1.

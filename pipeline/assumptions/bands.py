@@ -8,10 +8,10 @@ from pipeline.assumptions.mortality.mortality_tables import OLD_AGE
 from pipeline.files.values.header_units import spaced_words
 from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.rate_tables import bands_among
-from schemas.look_ups import LookUp
-from schemas.policies import KEY
-from schemas.reading import setting
-from schemas.rules import readable
+from schemas.configuration.look_ups import LookUp
+from schemas.configuration.reading import setting
+from schemas.findings.rules import readable
+from schemas.inputs.policies import KEY
 
 END = "end:"  # Before a key, the highest figure of its band, where the file gives one.
 

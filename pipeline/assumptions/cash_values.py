@@ -13,10 +13,10 @@ from pipeline.files.values.headers import Known, headed, known_as, named
 from pipeline.side_files.assumption_file import SideFile, between_blanks, locate, reading, sex_reader
 from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered, spread_bands
+from schemas.configuration.reading import FileSource, InputOptions
+from schemas.inputs.long_files import Holds
+from schemas.inputs.rate_tables import cash_value_rules
 from schemas.limits import MAX_AGE
-from schemas.long_files import Holds
-from schemas.reading import FileSource, InputOptions
-from schemas.tables import cash_value_rules
 
 KEYS = ("sex", "issue_age", "term", "premium_term")
 

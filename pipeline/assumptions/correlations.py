@@ -6,8 +6,8 @@ from pipeline.files.values.vocabulary import plain
 from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.long_files import read_long_file
 from pipeline.side_files.named_tables import Tables
+from schemas.configuration.risks import Risks
 from schemas.errors import did_you_mean
-from schemas.risks import Risks
 
 
 def read_correlations(risks: Risks, tables: Tables) -> SideFile:

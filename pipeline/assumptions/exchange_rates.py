@@ -9,8 +9,8 @@ from pipeline.files.values.headers import Known, headed
 from pipeline.side_files.assumption_file import SideFile, locate, reading
 from pipeline.side_files.file_columns import read_columns
 from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
-from schemas.reading import FileSource, InputOptions
-from schemas.tables import EXCHANGE_RATES
+from schemas.configuration.reading import FileSource, InputOptions
+from schemas.inputs.rate_tables import EXCHANGE_RATES
 
 # Each in order of preference. A central bank quotes some currencies `per` 100, in a column of its own.
 _KNOWN: Known = {

@@ -18,14 +18,14 @@ from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, 
 from pipeline.side_files.file_columns import FileColumns, meaning_of
 from pipeline.side_files.plausibility import doubt_signs, doubt_unit
 from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.look_ups import UNIT_OF_KEY, LookUp, LookUpUse
+from schemas.configuration.reading import FileSource, InputOptions, setting
+from schemas.configuration.section import describe
 from schemas.errors import Finding, Place, did_you_mean
-from schemas.long_files import Holds
-from schemas.look_ups import UNIT_OF_KEY, LookUp, LookUpUse
-from schemas.policies import FIELDS, KEY, RATIOS
-from schemas.reading import FileSource, InputOptions, setting
-from schemas.section import describe
-from schemas.tables import look_up_rules
+from schemas.inputs.long_files import Holds
+from schemas.inputs.policies import FIELDS, KEY, RATIOS
+from schemas.inputs.rate_tables import look_up_rules
 
 _value = pl.col("value")
 _CODES = {

@@ -20,13 +20,22 @@ from pipeline.assumptions.mortality.plausibility import swapped_sexes
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.side_files.assumption_file import SideFile, add_new
 from pipeline.side_files.named_tables import Tables, name_of
-from schemas.basis import LOWEST_RATE, Basis, BySex, Interest, Law, MortalitySource, SpotCurve, VasicekHistory
+from schemas.configuration.basis import (
+    LOWEST_RATE,
+    Basis,
+    BySex,
+    Interest,
+    Law,
+    MortalitySource,
+    SpotCurve,
+    VasicekHistory,
+)
+from schemas.configuration.exchange import Exchange
+from schemas.configuration.look_ups import STOPS, LookUp
+from schemas.configuration.reading import FileSettings, FileSource, InputOptions
 from schemas.errors import Finding, InputError, NotReadyError, Place
-from schemas.exchange import Exchange
-from schemas.look_ups import STOPS, LookUp
-from schemas.manifest import BASE, Manifest
-from schemas.reading import FileSettings, FileSource, InputOptions
-from schemas.results import TABLES
+from schemas.results.manifest import BASE, Manifest
+from schemas.results.tables import TABLES
 
 # Takes the source, the configuration's folder and `[input]`.
 FileReader = Callable[[FileSource, Path, InputOptions], SideFile]

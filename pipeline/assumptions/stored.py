@@ -11,10 +11,10 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
 from pipeline.warehouse.store import Store
-from schemas.basis import Basis
-from schemas.look_ups import STOPS, LookUp, look_ups_in
-from schemas.manifest import BASE, Manifest
-from schemas.section import Section
+from schemas.configuration.basis import Basis
+from schemas.configuration.look_ups import STOPS, LookUp, look_ups_in
+from schemas.configuration.section import Section
+from schemas.results.manifest import BASE, Manifest
 
 
 def models_of(

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from pipeline.side_files.assumption_file import SideFile
+from schemas.configuration.product import Product, Surrender
 from schemas.errors import Finding, Place
-from schemas.product import Product, Surrender
 
 
 def values_in_unit(table: SideFile, terms: Surrender) -> pl.DataFrame:

@@ -9,8 +9,8 @@ import polars as pl
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.lineage import Lineage, unsign_command
 from pipeline.warehouse.store import FolderStore
-from schemas.ifrs17_tables import COVERAGE_COLUMNS
 from schemas.kinds import IFRS17, kind_of
+from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
 
 _ROUNDING = 1  # A file of opening balances may be in whole units of money.
 

@@ -24,10 +24,10 @@ from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
 from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY, VALUATION
-from schemas.results import RESULTS, TABLES, TOLERANCE
-from schemas.study_tables import INTERVALS
+from schemas.results.study_tables import INTERVALS
+from schemas.results.tables import RESULTS, TABLES, TOLERANCE
+from schemas.results.view_columns import CASH_FLOWS
 from schemas.version import FORMAT_VERSION
-from schemas.view_columns import CASH_FLOWS
 
 _FLOW_KEYS = {"cash_flows": "year", "monthly_cash_flows": "month"}
 

@@ -17,8 +17,8 @@ from pipeline.warehouse.lineage import Lineage
 from pipeline.warehouse.lookup import copied_events, id_of, loaded_runs, no_run_error
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.view_names import taken_by_user, taken_notice
-from schemas.conventions import Conventions
 from schemas.kinds import KINDS
+from schemas.results.conventions import Conventions
 from schemas.version import FORMAT_VERSION, VERSION
 
 

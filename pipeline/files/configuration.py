@@ -13,7 +13,7 @@ from typing import Any
 from pipeline.files.formats.encoding import detect_encoding, text_blocks
 from pipeline.files.formats.input_file import File
 from schemas import limits
-from schemas.config import Config, parse_config
+from schemas.configuration.config import Config, parse_config
 from schemas.errors import Finding, InputError, NotReadyError, Place, did_you_mean
 from schemas.kinds import OTHER_SECTIONS
 

@@ -9,13 +9,13 @@ from typing import Any, Generic, TypeVar
 from pydantic import ValidationError, create_model
 
 from pipeline.files.configuration import read_configuration, toml_text
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.joins import TableFiles
+from schemas.configuration.reading import InputOptions
+from schemas.configuration.section import Section, describe
 from schemas.errors import Finding, InputError, Place
-from schemas.joins import TableFiles
 from schemas.kinds import OTHER_SECTIONS
-from schemas.manifest import InputFile
-from schemas.reading import InputOptions
-from schemas.section import Section, describe
+from schemas.results.manifest import InputFile
 
 S = TypeVar("S")
 

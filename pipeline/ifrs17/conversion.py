@@ -12,9 +12,9 @@ from pipeline.actuarial.measurement.journal import Posting, Rates, converted
 from pipeline.actuarial.measurement.months import month_end, month_of, period_ends
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
 from pipeline.files.values.vocabulary import currency_code
-from schemas.ifrs17 import ExchangeRates, Ifrs17Record
-from schemas.ifrs17_tables import COVERAGE_COLUMNS
-from schemas.results import TABLES
+from schemas.configuration.ifrs17 import ExchangeRates, Ifrs17Record
+from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
+from schemas.results.tables import TABLES
 
 Results = Mapping[str, pl.DataFrame]  # A run's tables, by name.
 

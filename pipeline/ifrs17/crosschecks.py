@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
 from schemas.errors import EXAMPLES
-from schemas.ifrs17_inputs import OF_INCURRED_CLAIMS
+from schemas.inputs.ifrs17 import OF_INCURRED_CLAIMS
 
 Inputs = Mapping[str, pl.DataFrame]
 

@@ -8,11 +8,11 @@ from pipeline.ifrs17.from_policies.sources import find_sources
 from pipeline.ifrs17.run import Ifrs17Setup
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore
+from schemas.configuration.ifrs17 import FromRuns
 from schemas.errors import CadanganError
-from schemas.ifrs17 import FromRuns
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.manifest import BASE
-from schemas.view_columns import KEPT
+from schemas.inputs.ifrs17 import LAYOUTS
+from schemas.results.manifest import BASE
+from schemas.results.view_columns import KEPT
 
 FILES = ("groups", "members", "opening")
 UNFILLED = "FILL IN"  # A blank would be read as 0, but this is no number.

@@ -13,12 +13,12 @@ from pipeline.ifrs17.inputs import stored
 from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import Store
+from schemas.configuration.exchange import Exchange
+from schemas.configuration.ifrs17 import ExchangeRates, Ifrs17Record
+from schemas.configuration.joins import TableFiles
+from schemas.configuration.reading import FileSource, InputOptions
 from schemas.errors import Finding, InputError
-from schemas.exchange import Exchange
-from schemas.ifrs17 import ExchangeRates, Ifrs17Record
-from schemas.joins import TableFiles
-from schemas.manifest import Manifest
-from schemas.reading import FileSource, InputOptions
+from schemas.results.manifest import Manifest
 
 
 def _by_code(rates: Mapping[str, float]) -> dict[str, float]:

@@ -8,10 +8,10 @@ from pipeline.files.csv_safety import FORMULA
 from pipeline.ifrs17.inputs import stored
 from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import OPTIONS, PERIOD_MONTHS, Ifrs17Record
+from schemas.configuration.reading import as_toml
 from schemas.errors import CadanganError
-from schemas.ifrs17 import OPTIONS, PERIOD_MONTHS, Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.reading import as_toml
+from schemas.inputs.ifrs17 import LAYOUTS
 
 _CONFIGURATION = "ifrs17.toml"
 

@@ -11,8 +11,8 @@ from pipeline.actuarial.measurement.flows import KINDS, Flows
 from pipeline.actuarial.measurement.group import Actuals, Cover, Curves, FlowSet, Group, Incurred, Stated
 from pipeline.actuarial.measurement.months import instant_of, month_of
 from pipeline.ifrs17.crosschecks import Inputs
-from schemas.ifrs17 import OPTIONS, Ifrs17
-from schemas.ifrs17_inputs import OUTGO
+from schemas.configuration.ifrs17 import OPTIONS, Ifrs17
+from schemas.inputs.ifrs17 import OUTGO
 
 
 def month_number(day: pl.Expr) -> pl.Expr:

@@ -12,11 +12,11 @@ from pipeline.assumptions.interest.interest_rates import read_named_curves
 from pipeline.side_files.long_files import read_long_file
 from pipeline.side_files.named_tables import Tables, name_of
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import NOT_FILES, Ifrs17Record
+from schemas.configuration.joins import TableFiles
+from schemas.configuration.reading import FileSettings, InputOptions
 from schemas.errors import Finding, InputError, Place
-from schemas.ifrs17 import NOT_FILES, Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS, LAYOUTS_WITH_POLICIES
-from schemas.joins import TableFiles
-from schemas.reading import FileSettings, InputOptions
+from schemas.inputs.ifrs17 import LAYOUTS, LAYOUTS_WITH_POLICIES
 
 # The roll-forward reads the tables INPUT. A run from policies makes them, from the tables GIVEN and its projections.
 INPUT, GIVEN = "input_", "given_"

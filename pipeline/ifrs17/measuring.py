@@ -15,11 +15,11 @@ from pipeline.ifrs17.groups import groups_in, opening_at, with_options
 from pipeline.ifrs17.inputs import naming_files, stored
 from pipeline.ifrs17.tables import Tables
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import Finding, Place
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.ifrs17_tables import IFRS17_TABLES
-from schemas.results import TABLES
+from schemas.inputs.ifrs17 import LAYOUTS
+from schemas.results.ifrs17_tables import IFRS17_TABLES
+from schemas.results.tables import TABLES
 
 
 def _require_account_codes(journal: pl.DataFrame, record: Ifrs17Record) -> None:

@@ -19,13 +19,13 @@ from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import Store
-from schemas.exchange import Exchange
-from schemas.ifrs17 import PERIOD_MONTHS, FromRuns, Ifrs17, Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.ifrs17_tables import IFRS17_TABLES, MEASURED
+from schemas.configuration.exchange import Exchange
+from schemas.configuration.ifrs17 import PERIOD_MONTHS, FromRuns, Ifrs17, Ifrs17Record
+from schemas.configuration.risks import Risks
+from schemas.inputs.ifrs17 import LAYOUTS
 from schemas.kinds import IFRS17
-from schemas.manifest import SourceRun
-from schemas.risks import Risks
+from schemas.results.ifrs17_tables import IFRS17_TABLES, MEASURED
+from schemas.results.manifest import SourceRun
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from pipeline.actuarial.measurement.balances import Balances
 from pipeline.actuarial.measurement.months import month_end
 from pipeline.actuarial.measurement.outcome import Outcome
 from pipeline.actuarial.measurement.period import Period
-from schemas.ifrs17 import Ifrs17
-from schemas.ifrs17_tables import BALANCES, MEASURED, MOVEMENTS
-from schemas.results import TABLES
+from schemas.configuration.ifrs17 import Ifrs17
+from schemas.results.ifrs17_tables import BALANCES, MEASURED, MOVEMENTS
+from schemas.results.tables import TABLES
 
 
 def _weights_by_date(period: Period) -> list[tuple[date, float]]:

@@ -15,10 +15,10 @@ from pipeline.side_files.file_columns import read_columns
 from pipeline.side_files.file_dates import warn_of_date
 from pipeline.side_files.long_files import known_in, rows_of
 from pipeline.warehouse.store import Store
-from schemas.claims import CLAIMS, KINDS
+from schemas.configuration.reading import FileSource, InputOptions
 from schemas.errors import EXAMPLES, Finding, NoRowsError, Place
-from schemas.manifest import Manifest
-from schemas.reading import FileSource, InputOptions
+from schemas.inputs.claims import CLAIMS, KINDS
+from schemas.results.manifest import Manifest
 
 
 def read_claims(source: FileSource, folder: Path, options: InputOptions, day: date) -> SideFile:

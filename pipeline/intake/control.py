@@ -17,12 +17,12 @@ from pipeline.intake.columns.implied import yearly_premium
 from pipeline.intake.control_totals import read_control_totals
 from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.store import Store
-from schemas.config import Config
-from schemas.control import FIGURES, Control, Totals
+from schemas.configuration.config import Config
+from schemas.configuration.control import FIGURES, Control, Totals
 from schemas.errors import Finding, NotReadyError, Place
 from schemas.limits import MAX_AMOUNT, MAX_COUNT
-from schemas.manifest import Manifest
-from schemas.results import TOTAL
+from schemas.results.manifest import Manifest
+from schemas.results.tables import TOTAL
 
 _AMOUNTS = FIGURES[1:]
 

@@ -15,8 +15,8 @@ from pipeline.side_files.assumption_file import SideFile, locate, reading
 from pipeline.side_files.file_columns import FileColumns, open_side_table
 from pipeline.side_files.file_dates import holds_dates, warn_of_other_date
 from pipeline.side_files.long_files import rows_of
-from schemas.control import CONTROL_TOTALS, FIGURES
-from schemas.reading import FileSource, InputOptions
+from schemas.configuration.control import CONTROL_TOTALS, FIGURES
+from schemas.configuration.reading import FileSource, InputOptions
 
 _ROWS = headed("(total|numberof|noof)?(rows|records|policies)|(row|record)count|(jumlah|jml|total)?(baris|polis)")
 _PREMIUM = headed("(total|jumlah)?premi(ums?)?")  # If it is not the yearly one, the totals differ.

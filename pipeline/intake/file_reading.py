@@ -25,7 +25,7 @@ from pipeline.intake.sources import Source, with_own_tables
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
 from pipeline.warehouse.store import Store
-from schemas.config import Config
+from schemas.configuration.config import Config
 
 _TABLES = (
     *("policies", "excluded", "leavers", "rejects", "warnings"),

@@ -15,8 +15,11 @@ from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
 from pipeline.intake.columns.parents import orphan_rules, rider_doubts
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
-from schemas.config import Config
-from schemas.doubts import (
+from schemas.configuration.config import Config
+from schemas.findings.feature_rules import PAST_LAST_AGE, feature_doubts, feature_rules
+from schemas.findings.policy_rules import policy_rules
+from schemas.findings.rules import Rule, Rules
+from schemas.findings.warning_rules import (
     LAPSES_FOR_NOTHING,
     annuity_doubts,
     confirmed,
@@ -27,10 +30,7 @@ from schemas.doubts import (
     to_confirm,
     unit_doubts,
 )
-from schemas.feature_rules import PAST_LAST_AGE, feature_doubts, feature_rules
-from schemas.policies import FIELDS, read_dtypes, ways_to_give
-from schemas.policy_rules import policy_rules
-from schemas.rules import Rule, Rules
+from schemas.inputs.policies import FIELDS, read_dtypes, ways_to_give
 
 
 def rejections(config: Config, portfolio: Portfolio, has_features: bool) -> Rules:

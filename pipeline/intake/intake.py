@@ -19,9 +19,9 @@ from pipeline.intake.sources import Source, sources_of
 from pipeline.intake.spreading import Spread, read_elsewhere
 from pipeline.runtime.parallel import map_ahead
 from pipeline.warehouse.store import Store
+from schemas.configuration.extracts import generations
 from schemas.errors import Finding, InputError, NotReadyError, Place
-from schemas.extracts import generations
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 Frames = Mapping[str | None, pl.DataFrame | pl.LazyFrame]  # In place of files, by extract. A plain portfolio has None.
 

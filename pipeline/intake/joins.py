@@ -14,9 +14,9 @@ from pipeline.files.values.columns import trimmed
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.sources import Source
 from pipeline.side_files.named_tables import Tables
+from schemas.configuration.joins import Join
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
-from schemas.joins import Join
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 _NUMBERS = (pl.Int64, pl.Float64, pl.Decimal)
 _QUERY, _APART = "its query", "\x1f"

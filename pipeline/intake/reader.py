@@ -31,9 +31,9 @@ from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
 from pipeline.intake.joins import Matches
 from pipeline.intake.sources import Source
 from schemas.errors import Finding
-from schemas.manifest import InputFile
-from schemas.policies import FIELDS, ONLY_IF_NAMED, RATIOS, read_dtypes
-from schemas.view_columns import KEPT
+from schemas.inputs.policies import FIELDS, ONLY_IF_NAMED, RATIOS, read_dtypes
+from schemas.results.manifest import InputFile
+from schemas.results.view_columns import KEPT
 
 
 @dataclass

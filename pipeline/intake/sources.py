@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from pipeline.warehouse.store import Store
-from schemas.adjustments import Adjustment
-from schemas.config import Config
+from schemas.configuration.adjustments import Adjustment
+from schemas.configuration.config import Config
+from schemas.configuration.extracts import Extract
 from schemas.errors import Finding
-from schemas.extracts import Extract
-from schemas.results import TABLES
+from schemas.results.tables import TABLES
 
 _TABLE = r"\[(columns|values|defaults|input|adjust)\b"
 

@@ -7,10 +7,10 @@ import polars as pl
 
 from pipeline.actuarial.contracts.model import Model
 from pipeline.valuation.run import Job
-from schemas.basis import NEEDS_GROSS_MONTHS
+from schemas.configuration.basis import NEEDS_GROSS_MONTHS
+from schemas.configuration.profit import OWN_BASIS, ProfitTest
 from schemas.errors import did_you_mean
-from schemas.manifest import BASE
-from schemas.profit import OWN_BASIS, ProfitTest
+from schemas.results.manifest import BASE
 
 NEEDS_MONTHLY_EXPERIENCE = f"must name a basis with {NEEDS_GROSS_MONTHS}, since profits are projected by the month"
 

@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.files.formats.source import listed
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 _FAR_APART = 0.02  # Of two rates of return.
 

@@ -14,8 +14,8 @@ from pipeline.actuarial.profitability.measures import internal_rate_of_return, n
 from pipeline.actuarial.profitability.pricing import solved_premiums
 from pipeline.profit.pairing import Pair
 from pipeline.profit.strain import FirstDay
+from schemas.configuration.profit import ProfitTest, Target
 from schemas.errors import CheckError
-from schemas.profit import ProfitTest, Target
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.profit_book import Accounts

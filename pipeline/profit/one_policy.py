@@ -10,7 +10,7 @@ from pipeline.assumptions.stored import models_of
 from pipeline.profit.pairing import pairs
 from pipeline.valuation.pools import stored_pools
 from pipeline.warehouse.store import Store
-from schemas.profit import ProfitTest
+from schemas.configuration.profit import ProfitTest
 
 
 @dataclass(frozen=True)

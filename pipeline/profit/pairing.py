@@ -17,9 +17,9 @@ from pipeline.profit.tested_policies import as_tested
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.pools import with_pools
 from pipeline.valuation.projecting import book_any, cell_by_cell, projection_of
+from schemas.configuration.profit import ProfitTest
 from schemas.errors import InputError, Place
-from schemas.policies import KEY
-from schemas.profit import ProfitTest
+from schemas.inputs.policies import KEY
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.profit_book import ProfitProjection

@@ -15,9 +15,9 @@ from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
+from schemas.configuration.profit import ProfitTests
 from schemas.kinds import PROFIT
-from schemas.manifest import ProfitManifest
-from schemas.profit import ProfitTests
+from schemas.results.manifest import ProfitManifest
 
 
 def with_tests(job: Job, source: str | Path | Mapping[str, Any]) -> Job:

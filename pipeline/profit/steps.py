@@ -16,9 +16,9 @@ from pipeline.valuation.pools import added_up, pooled, put_pools, stored_pools
 from pipeline.valuation.steps import BatchPlan, plan_batches
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, CheckError, Finding, InputError, Place
-from schemas.manifest import BASE
-from schemas.profit_tables import PROFIT_TABLES
-from schemas.results import TABLES
+from schemas.results.manifest import BASE
+from schemas.results.profit_tables import PROFIT_TABLES
+from schemas.results.tables import TABLES
 
 _SUMS = "profit_sums"  # Kept only until they are added up.
 

@@ -8,8 +8,8 @@ from pipeline.actuarial.contracts.at_issue import as_at_issue
 from pipeline.actuarial.contracts.model import Model
 from pipeline.intake.rules.triage import faults, sort_again
 from pipeline.profit.bases import NEEDS_MONTHLY_EXPERIENCE, experience_basis, reserving_basis
-from schemas.profit import ProfitTest
-from schemas.rules import Rule
+from schemas.configuration.profit import ProfitTest
+from schemas.findings.rules import Rule
 
 
 def as_tested(policies: pl.DataFrame, test: ProfitTest, model: Model) -> pl.DataFrame:

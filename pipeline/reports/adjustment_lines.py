@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.intake.columns.adjustments import AS_READ, COMPUTED
 from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.store import Store
-from schemas.doubts import TOUCHED
+from schemas.findings.warning_rules import TOUCHED
 
 
 def _cells(cells: dict[str, str | None]) -> str:

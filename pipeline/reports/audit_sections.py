@@ -9,10 +9,10 @@ from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
 from pipeline.runtime.language import say
 from pipeline.warehouse.folders import Run
-from schemas.basis import Basis
+from schemas.configuration.basis import Basis
+from schemas.configuration.product import Product
 from schemas.errors import EXAMPLES
-from schemas.manifest import BASE, Manifest, RunRecord
-from schemas.product import Product
+from schemas.results.manifest import BASE, Manifest, RunRecord
 
 
 def faults(manifest: RunRecord, view: str = "rejects") -> Section:

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from pipeline.warehouse.store import Store
-from schemas.manifest import BASE, Manifest
-from schemas.policies import KEY
+from schemas.inputs.policies import KEY
+from schemas.results.manifest import BASE, Manifest
 
 _LONGEST_LIST = 8  # Of changes to one table or curve.
 _TOP_LEVEL = ("adjust", "join", "defaults", "values", "columns")  # The other keys change no valued figure.

@@ -11,7 +11,7 @@ from pipeline.reports.bars import UNITS, largest
 from pipeline.reports.section import Chart, label
 from pipeline.reports.terminal import printable
 from pipeline.runtime.language import current_language, say
-from schemas.view_columns import ALL_FLOWS
+from schemas.results.view_columns import ALL_FLOWS
 
 _BLUE, _GREY = "#1f4e79", "#aab4bd"
 _PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY, "#3f8f6b"]

@@ -14,9 +14,9 @@ from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from schemas.errors import Place
-from schemas.manifest import BASE
-from schemas.policies import FIELDS, fields_in
-from schemas.view_columns import KEPT, LATER_FLOWS
+from schemas.inputs.policies import FIELDS, fields_in
+from schemas.results.manifest import BASE
+from schemas.results.view_columns import KEPT, LATER_FLOWS
 
 _FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surrenders", *LATER_FLOWS)
 _EXCLUSIONS = {

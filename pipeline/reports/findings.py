@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from pipeline.reports.summary import counts_text
 from pipeline.reports.terminal import findings_text, printable
 from schemas.errors import EXAMPLES, Finding
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 _NOT_XML = re.compile("[\ufffe\uffff]")  # Beside those that `printable` spells out.
 

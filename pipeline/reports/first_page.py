@@ -11,7 +11,7 @@ from pipeline.reports.bars import in_units
 from pipeline.reports.section import Answer, Section, label
 from pipeline.reports.summary import NEGATIVE_NET
 from pipeline.runtime.language import figure, say
-from schemas.manifest import Manifest, RunRecord
+from schemas.results.manifest import Manifest, RunRecord
 
 _MOST_BARS, _MOST_NAMED = 8, 3  # So that all the answers fit one sheet of A4.
 _LONGEST_FAULT = 200  # Characters.

@@ -11,7 +11,7 @@ from pipeline.analysis.timed_flows import timed_flows
 from pipeline.reports.section import Section
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
-from schemas.view_columns import CASH_FLOWS, LATER_FLOWS
+from schemas.results.view_columns import CASH_FLOWS, LATER_FLOWS
 
 PATHS, SEED = 10_000, 1
 MONTHS = 36

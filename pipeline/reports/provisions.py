@@ -8,8 +8,8 @@ import polars as pl
 
 from pipeline.valuation.totals import converted, provisions
 from pipeline.warehouse.store import Store
-from schemas.results import TOTAL
-from schemas.view_columns import PROVISIONS
+from schemas.results.tables import TOTAL
+from schemas.results.view_columns import PROVISIONS
 
 _COLUMNS: dict[str, Any] = {"currency": pl.String, "provision": pl.String, "gross": TOTAL, "ceded": TOTAL, "net": TOTAL}
 

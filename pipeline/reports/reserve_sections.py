@@ -18,7 +18,7 @@ from pipeline.reports.summary import (
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 MOST_GROUPS = 1_000
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.reports.terminal import printable
 from pipeline.runtime.language import figure, say
-from schemas.manifest import RunRecord
+from schemas.results.manifest import RunRecord
 
 PERCENTAGES = (
     *("share", "expected", "low", "high", "level", "margin", "irr", "strain_irr"),

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from schemas.basis import Basis, Interest, SpotCurve, Vasicek
-from schemas.product import Product
+from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
+from schemas.configuration.product import Product
 
 
 def percent(rate: float) -> str:

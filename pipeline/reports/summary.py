@@ -11,8 +11,8 @@ from pipeline.reports.terminal import findings_text, printable, table
 from pipeline.runtime.language import say
 from pipeline.valuation.totals import with_converted
 from pipeline.warehouse.store import Store
-from schemas.manifest import InputFile, Manifest, RunRecord
-from schemas.results import MONEY, TOTAL
+from schemas.results.manifest import InputFile, Manifest, RunRecord
+from schemas.results.tables import MONEY, TOTAL
 
 NEGATIVE_NET = "negative after reinsurance"
 

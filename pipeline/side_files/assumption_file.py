@@ -22,12 +22,12 @@ from pipeline.files.values.vocabulary import read_sexes
 from pipeline.side_files.builtin import builtin_file, data_folder
 from pipeline.side_files.tenors import read_terms
 from schemas import limits
+from schemas.configuration.reading import FileSettings, FileSource, InputOptions
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
-from schemas.long_files import Holds
-from schemas.manifest import InputFile, RunRecord
-from schemas.policies import KEY
-from schemas.reading import FileSettings, FileSource, InputOptions
-from schemas.rules import Rules, given
+from schemas.findings.rules import Rules, given
+from schemas.inputs.long_files import Holds
+from schemas.inputs.policies import KEY
+from schemas.results.manifest import InputFile, RunRecord
 
 _SCALES = {"fraction": 1, "percent": 100, "per_mille": 1_000}
 _FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where", "ignore", "values"}

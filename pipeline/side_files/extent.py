@@ -8,7 +8,7 @@ from itertools import dropwhile, pairwise
 from pipeline.files.formats.source import TYPED, Row, is_totals, listed
 from pipeline.files.formats.tabular import Meaning, Table
 from schemas import limits
-from schemas.reading import setting
+from schemas.configuration.reading import setting
 
 _FIGURE = re.compile(r"(?i)[-+−]?(rp\.? ?)?[.,]?[0-9][0-9.,/ e+-]*%?|=.+|#\S+[!?A]")  # Or a formula, or its error.
 _KEY = re.compile(r"[0-9]\S*( \S+){0,2}")  # As an age, a term or a date is written.

@@ -19,8 +19,8 @@ from pipeline.files.values.numbers import multiplied, read_numbers
 from pipeline.files.values.vocabulary import plain
 from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.extent import find_extent, to_the_end
+from schemas.configuration.reading import setting
 from schemas.errors import InputError, did_you_mean
-from schemas.reading import setting
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from pipeline.files.values.headers import headed
 from pipeline.files.values.stated_dates import other_date_in, suits
 from pipeline.side_files.file_columns import FileColumns
+from schemas.configuration.reading import setting
 from schemas.errors import InputError
-from schemas.reading import setting
 
 DATE = headed("(observation|effective|valuation|asof|asat|curve|position)?date|(tanggal|tgl)(valuasi|kurs|posisi)?")
 _WHOLE_DATE = r"^[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{2,4}\b"

@@ -10,9 +10,9 @@ from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, 
 from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.plausibility import doubt_signs
 from schemas import limits
+from schemas.configuration.reading import FileSource, InputOptions, setting
 from schemas.errors import NoRowsError, did_you_mean
-from schemas.long_files import Layout
-from schemas.reading import FileSource, InputOptions, setting
+from schemas.inputs.long_files import Layout
 
 _NOTHING = ("", "-", "null", "\\n")  # Not "n/a": an amount that is not known must not pass for zero.
 

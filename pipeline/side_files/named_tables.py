@@ -19,10 +19,10 @@ from pipeline.files.values.vocabulary import plain
 from pipeline.runtime.parallel import map_ahead
 from pipeline.side_files.assumption_file import SideFile, reading
 from pipeline.side_files.file_columns import open_side_table
+from schemas.configuration.joins import TableFile, TableFiles
+from schemas.configuration.reading import FileSettings, FileSource, InputOptions
 from schemas.errors import Finding, InputError, NoRowsError, NotReadyError, Place, did_you_mean
-from schemas.joins import TableFile, TableFiles
-from schemas.manifest import RunRecord
-from schemas.reading import FileSettings, FileSource, InputOptions
+from schemas.results.manifest import RunRecord
 
 _BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
 _CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)?|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
@@ -106,7 +106,7 @@ class Tables:
 
         Such a result comes sorted, which DuckDB does far sooner than a join could.
         """
-        from schemas import sql  # DuckDB takes a while to import.
+        from schemas.configuration import sql  # DuckDB takes a while to import.
 
         self._misfits = {}
         try:

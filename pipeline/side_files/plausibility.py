@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.files.values.header_units import scale_in, unit_words_in
 from pipeline.side_files.assumption_file import SideFile
-from schemas.reading import setting
+from schemas.configuration.reading import setting
 
 
 def is_bare(name: str) -> pl.Expr:

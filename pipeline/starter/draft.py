@@ -14,9 +14,9 @@ from pipeline.starter.dated_names import month_end_in, with_pattern
 from pipeline.starter.guesses import SINGLE
 from pipeline.starter.survey import Survey, survey
 from pipeline.warehouse.atomic import replacing
+from schemas.configuration.reading import as_toml
 from schemas.errors import CadanganError
-from schemas.policies import REQUIRED, STANDS_IN_FOR
-from schemas.reading import as_toml
+from schemas.inputs.policies import REQUIRED, STANDS_IN_FOR
 
 _MEANINGS = {
     "sex": "M or F",

@@ -14,7 +14,7 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import read_numbers
 from pipeline.intake.doubts.second_looks import POLICY_HEADERS
 from pipeline.starter.guesses import guessed, id_columns
-from schemas.reading import InputOptions
+from schemas.configuration.reading import InputOptions
 
 MOST_CODES = 200  # In one column. With more, it holds something else.
 _ROWS_KEPT = 200_000

@@ -10,10 +10,10 @@ from pipeline.intake import control
 from pipeline.intake.rules import across_rows
 from pipeline.study.riders import count_exits_once
 from pipeline.warehouse.store import Store
+from schemas.configuration.study import StudyRecord
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
-from schemas.study import StudyRecord
-from schemas.study_columns import BAND
-from schemas.study_tables import DECREMENTS, LAPSE
+from schemas.results.study_columns import BAND
+from schemas.results.study_tables import DECREMENTS, LAPSE
 
 MOST_ON_ANNIVERSARIES = 0.25
 _ENOUGH_EXITS = 20  # So many, spread evenly, would all fall in the window's second half once in a million studies.

@@ -11,10 +11,10 @@ from pipeline.intake.reader import Portfolio
 from pipeline.intake.rules.row_context import with_contract
 from pipeline.intake.rules.triage import Sorted, as_policies, sift
 from pipeline.study.triage import Triage
-from schemas.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STATUS, ways_to_give
-from schemas.rules import Rule, Rules
-from schemas.study import StudyRecord
-from schemas.study_rules import LIVE, exit_rules
+from schemas.configuration.study import StudyRecord
+from schemas.findings.rules import Rule, Rules
+from schemas.findings.study_rules import LIVE, exit_rules
+from schemas.inputs.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STATUS, ways_to_give
 
 _ALWAYS_NEEDED = (
     *(*REQUIRED, "issue_age", "birth_date", "term", "status", "exit_date", "entry_date", "basis", "currency"),

@@ -13,11 +13,11 @@ from pipeline.study.triage import Triage
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
+from schemas.configuration.study import Study, StudyRecord
 from schemas.errors import EXAMPLES, Finding, InputError, Place
-from schemas.manifest import BASE
-from schemas.policies import KEY
-from schemas.study import Study, StudyRecord
-from schemas.view_columns import KEPT
+from schemas.inputs.policies import KEY
+from schemas.results.manifest import BASE
+from schemas.results.view_columns import KEPT
 
 LONGEST_GAP = 35  # Days between two runs, across which an exit's date is estimated without a warning.
 

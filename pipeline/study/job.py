@@ -8,10 +8,10 @@ from typing import Any, Self
 from pipeline.files.configuration import load_config, read_configuration
 from pipeline.files.sections import load_section, refusal
 from pipeline.valuation.run import Job
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.section import KeyFault
+from schemas.configuration.study import CensusConfig, Study, StudyRecord
 from schemas.kinds import STUDY
-from schemas.section import KeyFault
-from schemas.study import CensusConfig, Study, StudyRecord
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from pipeline.actuarial.experience.sums import SUMS, cell_sums
 from pipeline.assumptions.stored import models_of
 from pipeline.study.triage import NUMBER
 from pipeline.warehouse.store import Store
+from schemas.configuration.study import StudyRecord
 from schemas.errors import CheckError
-from schemas.manifest import BASE
-from schemas.results import TABLES, TYPE_OF_SQL
-from schemas.study import StudyRecord
-from schemas.study_columns import BAND
-from schemas.study_tables import CELL_KEYS, COUNT, DEATH, LAPSE, STUDY_TABLES, SUMMARY_KEYS, YEARLY_KEYS
-from schemas.view_columns import BY, KEPT
+from schemas.results.manifest import BASE
+from schemas.results.study_columns import BAND
+from schemas.results.study_tables import CELL_KEYS, COUNT, DEATH, LAPSE, STUDY_TABLES, SUMMARY_KEYS, YEARLY_KEYS
+from schemas.results.tables import TABLES, TYPE_OF_SQL
+from schemas.results.view_columns import BY, KEPT
 
 SUMS_TABLE = "study_sums"  # The cells with every one of SUMS, from which any other grouping can be made.
 RESULTS = (SUMS_TABLE, "study_cells", "study_summary", "study_graduation", "study_lapses")

@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.runtime.system import way_to
 from pipeline.side_files.builtin import HISTORIES, TABLES
-from schemas.ifrs17 import EXPECTED
+from schemas.configuration.ifrs17 import EXPECTED
 
 _Key = tuple[str, ...]  # The keys that lead to a value. Here "*" stands for any name, and a list adds no key.
 

@@ -24,12 +24,12 @@ from pipeline.study.job import StudyJob
 from pipeline.study.paths import moved
 from pipeline.valuation.run import Job
 from pipeline.warehouse.store import Store
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.look_ups import LookUp, steps_of
+from schemas.configuration.study import StudyRecord
 from schemas.errors import Finding, InputError, Place
-from schemas.look_ups import LookUp, steps_of
-from schemas.manifest import BASE
-from schemas.policies import KEY, SINGLE_PREMIUM
-from schemas.study import StudyRecord
+from schemas.inputs.policies import KEY, SINGLE_PREMIUM
+from schemas.results.manifest import BASE
 
 CONFIGURATION = "valuation.toml"
 NO_MARGIN = "A proposal is a best estimate, and has no margin. Review it, and add your own margins, before you use it"

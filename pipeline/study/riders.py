@@ -6,8 +6,8 @@ A rider that `shares_life` is in no study of deaths. One with a `base_id` lapses
 import polars as pl
 
 from pipeline.warehouse.store import Store
-from schemas.study import StudyRecord
-from schemas.study_tables import LAPSE
+from schemas.configuration.study import StudyRecord
+from schemas.results.study_tables import LAPSE
 
 _OF_ONE_LAPSE = ("base_id", "basis")
 

@@ -19,8 +19,8 @@ from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import Store
-from schemas.manifest import BASE, SourceRun
-from schemas.study import StudyRecord
+from schemas.configuration.study import StudyRecord
+from schemas.results.manifest import BASE, SourceRun
 
 _FROM_RUNS = ("policies", "excluded", "warnings", "study_rejects")
 

@@ -10,8 +10,8 @@ import polars as pl
 from pipeline.actuarial.experience.exits import exit_between
 from pipeline.actuarial.experience.exposure import day_number, expiry
 from pipeline.warehouse.store import Store
-from schemas.policies import NOTED_EXIT, STATUS
-from schemas.study_rules import LAPSED, LIVE
+from schemas.findings.study_rules import LAPSED, LIVE
+from schemas.inputs.policies import NOTED_EXIT, STATUS
 
 POLICIES_AT_ONCE = 1_500_000
 

@@ -12,14 +12,14 @@ from pipeline.files.values.numbers import read_numbers
 from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.feature_facts import look_up_facts
 from pipeline.intake.rules.triage import Sorted, sift
-from schemas.feature_rules import PAST_LAST_AGE
+from schemas.configuration.study import StudyRecord
+from schemas.findings.feature_rules import PAST_LAST_AGE
+from schemas.findings.rules import Rules
+from schemas.findings.study_rules import exit_doubts, exposure_rules, name_rules
+from schemas.inputs.policies import KEY, RIDER_COLUMNS, STATUS
 from schemas.limits import MAX_AGE, MAX_YEARS
-from schemas.policies import KEY, RIDER_COLUMNS, STATUS
-from schemas.rules import Rules
-from schemas.study import StudyRecord
-from schemas.study_rules import exit_doubts, exposure_rules, name_rules
-from schemas.study_tables import CELL_KEYS, SUMMARY_KEYS
-from schemas.view_columns import KEPT
+from schemas.results.study_tables import CELL_KEYS, SUMMARY_KEYS
+from schemas.results.view_columns import KEPT
 
 NUMBER = "number:"  # Prefix of a kept column as a number, where it has bands.
 

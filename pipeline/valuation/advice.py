@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from pipeline.warehouse.store import Store
-from schemas.basis import SpotCurve
-from schemas.look_ups import is_used, steps_of
-from schemas.manifest import BASE, Manifest
+from schemas.configuration.basis import SpotCurve
+from schemas.configuration.look_ups import is_used, steps_of
+from schemas.results.manifest import BASE, Manifest
 
 MANY_SCHEDULES = 100_000
 

@@ -20,10 +20,10 @@ from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_r
 from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.pools import POOL_TERMS, sums_of, with_pool_shares
 from pipeline.valuation.projecting import Prepared, book_any
-from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
-from schemas.results import TABLES, TOTAL
-from schemas.valuation_tables import BOOKED_MONEY, PRESENT_VALUES
-from schemas.view_columns import GIVEN_AMOUNTS, KEPT
+from schemas.inputs.policies import AMOUNT, FEATURE_OF_FIELD, KEY, NOTED_EXIT
+from schemas.results.tables import TABLES, TOTAL
+from schemas.results.valuation_tables import BOOKED_MONEY, PRESENT_VALUES
+from schemas.results.view_columns import GIVEN_AMOUNTS, KEPT
 
 T = TypeVar("T")
 

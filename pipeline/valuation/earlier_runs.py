@@ -11,7 +11,7 @@ from pipeline.intake.sources import Source, sources_of
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import Finding, Place
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 _SAMPLE = 1_000
 

@@ -7,9 +7,9 @@ from operator import add
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
-from schemas.config import Config
-from schemas.results import MONEY, TYPE_OF_SQL
-from schemas.view_columns import (
+from schemas.configuration.config import Config
+from schemas.results.tables import MONEY, TYPE_OF_SQL
+from schemas.results.view_columns import (
     ALL_FLOWS,
     ALWAYS_GROUPED_BY,
     BY,

@@ -15,8 +15,8 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.files.values.columns import BLANKS
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.warehouse.store import Store
-from schemas.manifest import BASE
-from schemas.view_columns import KEPT
+from schemas.results.manifest import BASE
+from schemas.results.view_columns import KEPT
 
 Rows = TypeVar("Rows", pl.DataFrame, pl.LazyFrame)
 

@@ -11,12 +11,12 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import is_month_end
 from schemas.errors import Finding, Place
-from schemas.ifrs17 import is_month_end
 from schemas.limits import GROUP_MONTHS
-from schemas.manifest import BASE, Manifest
-from schemas.results import TABLES
-from schemas.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT, grouping_columns
+from schemas.results.manifest import BASE, Manifest
+from schemas.results.tables import TABLES
+from schemas.results.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT, grouping_columns
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected

@@ -13,10 +13,10 @@ from pipeline.actuarial.contracts.flows import CEDED_OUTGO, NET_OUTGO, TOTAL_OUT
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules
+from schemas.configuration.look_ups import LookUp
 from schemas.errors import CheckError
-from schemas.look_ups import LookUp
-from schemas.results import TOLERANCE
-from schemas.view_columns import ALL_FLOWS, VALUE_OF
+from schemas.results.tables import TOLERANCE
+from schemas.results.view_columns import ALL_FLOWS, VALUE_OF
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projection

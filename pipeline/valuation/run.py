@@ -16,10 +16,10 @@ from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import Store
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.profit import ProfitTest
 from schemas.errors import InputError, Place, did_you_mean
-from schemas.manifest import InputFile, Manifest
-from schemas.profit import ProfitTest
+from schemas.results.manifest import InputFile, Manifest
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Warehouse
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import UnpublishedError, WarehouseBusyError
-from schemas.manifest import RunRecord
+from schemas.results.manifest import RunRecord
 
 # Those that can have a part in a figure. tzdata dates an instant.
 _PACKAGES = (

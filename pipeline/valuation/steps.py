@@ -24,8 +24,8 @@ from pipeline.valuation.projecting import book_projected, check_against_reserves
 from pipeline.warehouse.store import Store
 from schemas.errors import RefusedError
 from schemas.kinds import KIND_OF_VIEW
-from schemas.manifest import BASE
-from schemas.results import TABLES
+from schemas.results.manifest import BASE
+from schemas.results.tables import TABLES
 
 _BOOKED_AT_ONCE = 122_880
 _SCRATCH = (

@@ -11,11 +11,11 @@ from pipeline.valuation import projected_tables
 from pipeline.valuation.advice import advice
 from pipeline.valuation.unsettled import unsettled
 from pipeline.warehouse.store import Store
-from schemas.claims import KINDS
 from schemas.errors import CheckError
-from schemas.manifest import BASE, Manifest
-from schemas.results import TABLES, TOTAL
-from schemas.view_columns import ALL_FLOWS, PROVISIONS, RESERVE_PARTS
+from schemas.inputs.claims import KINDS
+from schemas.results.manifest import BASE, Manifest
+from schemas.results.tables import TABLES, TOTAL
+from schemas.results.view_columns import ALL_FLOWS, PROVISIONS, RESERVE_PARTS
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:

@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
-from schemas.manifest import BASE, Manifest
+from schemas.results.manifest import BASE, Manifest
 
 _reserve = pl.col("reserve")
 

@@ -24,10 +24,10 @@ from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_u
 from pipeline.warehouse.views import quoted
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.kinds import KINDS, kind_of
-from schemas.results import TABLES
-from schemas.study_columns import by_types
+from schemas.results.study_columns import by_types
+from schemas.results.tables import TABLES
+from schemas.results.view_columns import BY, KEPT, grouping_columns
 from schemas.version import FORMAT_VERSION
-from schemas.view_columns import BY, KEPT, grouping_columns
 
 
 @dataclass

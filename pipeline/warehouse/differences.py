@@ -12,7 +12,7 @@ from pipeline.warehouse.migration import as_if_upgraded, missing_columns
 from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.view_names import made_by_us, taken_by_user
 from pipeline.warehouse.views import quoted
-from schemas.results import TABLES
+from schemas.results.tables import TABLES
 
 REBUILD = "Move the database away, and rebuild it with cadangan publish"
 

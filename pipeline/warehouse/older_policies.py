@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
-from schemas.policies import LIVES, STATUS
+from schemas.inputs.policies import LIVES, STATUS
 
 
 def _next_age(life: str) -> pl.Expr:

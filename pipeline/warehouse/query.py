@@ -16,9 +16,9 @@ from pipeline.warehouse.view_names import taken_by_user, taken_notice
 from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
 from schemas.kinds import KINDS, VALUATION, kind_of
-from schemas.study_columns import by_types
+from schemas.results.study_columns import by_types
+from schemas.results.view_columns import BY, KEPT, grouping_columns
 from schemas.version import FORMAT_VERSION
-from schemas.view_columns import BY, KEPT, grouping_columns
 
 Shown = Mapping[str, str | None]  # The id of the run that each kind's views show. With None, they show nothing.
 

@@ -15,9 +15,9 @@ from pipeline.warehouse.atomic import replacing
 from pipeline.warehouse.folders import DamagedRunError, Run
 from pipeline.warehouse.hashes import MANIFEST
 from pipeline.warehouse.older_policies import upgraded
-from schemas.manifest import Manifest, RunRecord
-from schemas.policies import LATER_POLICY_COLUMNS
-from schemas.results import TABLES
+from schemas.inputs.policies import LATER_POLICY_COLUMNS
+from schemas.results.manifest import Manifest, RunRecord
+from schemas.results.tables import TABLES
 
 R = TypeVar("R", bound=RunRecord)
 

@@ -1,7 +1,7 @@
 """The tables of the database's schema `store`, with their SQL types. In each, `run` is a run's number."""
 
 from pipeline.warehouse.events import Event
-from schemas.results import SQL_TABLES
+from schemas.results.tables import SQL_TABLES
 
 RUN_COLUMNS = {
     "run_id": "VARCHAR",

@@ -1,7 +1,7 @@
 """Tells Cadangan's views from a user's own tables and views of the same names, which are never replaced or hidden."""
 
 from pipeline.warehouse.connection import Connection, format_version
-from schemas.view_columns import VIEWS, VIEWS_OF_FORMAT_1, VIEWS_OF_FORMAT_2
+from schemas.results.view_columns import VIEWS, VIEWS_OF_FORMAT_1, VIEWS_OF_FORMAT_2
 
 _SCHEMAS = ("main", "history")
 # These formats kept no list of their views. A database with no format has none of ours yet.

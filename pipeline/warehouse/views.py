@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from schemas.kinds import KINDS, LISTINGS, VALUATION, Kind
-from schemas.valuation_tables import VALUATION_TABLES
-from schemas.view_columns import (
+from schemas.results.valuation_tables import VALUATION_TABLES
+from schemas.results.view_columns import (
     ALL_FLOWS,
     ALWAYS_GROUPED_BY,
     BY,

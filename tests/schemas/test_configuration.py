@@ -7,7 +7,7 @@ from helpers import BASIS, POLICY, cli, config, value
 
 from cadangan import InputError
 from pipeline.valuation.run import Job
-from schemas.config import parse_config
+from schemas.configuration.config import parse_config
 
 GROSS = {"method": "gross_premium"}
 

@@ -3,9 +3,9 @@
 import pytest
 from helpers import config
 
-from schemas.config import Config, parse_config
+from schemas.configuration.config import Config, parse_config
+from schemas.configuration.reading import FileSettings
 from schemas.errors import InputError
-from schemas.reading import FileSettings
 
 FORM = {"file": "a.xlsx", "sheet": 2, "header_row": 7, "columns": {"qx": 2019}, "where": {"Year": 2019}, "close": True}
 

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from cadangan import InputError
-from schemas.reading import FileSettings, InputOptions
+from schemas.configuration.reading import FileSettings, InputOptions
 
 
 class SmallFile:

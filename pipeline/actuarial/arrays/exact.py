@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from schemas.results import MONEY, TOTAL
+from schemas.results.tables import MONEY, TOTAL
 
 # How many units of a projected sum make 1. Numbers of policies are small beside amounts, so their units are smaller.
 MONEY_UNITS, COUNT_UNITS = 2**36, 2**52

@@ -12,7 +12,7 @@ from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.interest import discounts_ahead, interest_factors
 from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
-from schemas.basis import Basis
+from schemas.configuration.basis import Basis
 
 
 @dataclass(frozen=True)

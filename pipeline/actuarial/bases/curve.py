@@ -14,7 +14,7 @@ import numpy as np
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.bases.vasicek import expected_rate
-from schemas.basis import Basis, Interest, SpotCurve, Vasicek
+from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import polars as pl
 
-from schemas.basis import Law, Vasicek
+from schemas.configuration.basis import Law, Vasicek
 
 
 class FitError(ValueError):

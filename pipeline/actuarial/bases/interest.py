@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.curve import Curve
-from schemas.basis import Basis, Interest, SpotCurve, Vasicek
+from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
 
 FREQUENCIES = (1, 2, 4, 12)
 

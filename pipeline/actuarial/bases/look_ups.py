@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pipeline.actuarial.arrays.distinct import distinct_rows
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.arrays.vectors import SPAN
-from schemas.look_ups import MOVING_KEYS
-from schemas.policies import KEY
+from schemas.configuration.look_ups import MOVING_KEYS
+from schemas.inputs.policies import KEY
 
 Integers = NDArray[np.int64]
 

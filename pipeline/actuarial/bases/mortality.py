@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from pipeline.actuarial.arrays.vectors import SPAN, look_up
-from schemas.basis import Law
+from schemas.configuration.basis import Law
+from schemas.inputs.policies import SEX
 from schemas.limits import MAX_AGE
-from schemas.policies import SEX
 
 _AGES = MAX_AGE + 1
 _RATES = pl.Schema({"sex": SEX, "issue_age": pl.Int16(), "age": pl.Int16(), "qx": pl.Float64()})

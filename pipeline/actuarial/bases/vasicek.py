@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from schemas.basis import Vasicek
+from schemas.configuration.basis import Vasicek
 
 Z_95 = 1.959963984540054
 

@@ -4,8 +4,8 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
-from schemas.field import UNCHANGED
-from schemas.policies import KEY, POLICY_FIELDS
+from schemas.inputs.field import UNCHANGED
+from schemas.inputs.policies import KEY, POLICY_FIELDS
 
 _AT_ISSUE = {name: field.at_issue for name, field in POLICY_FIELDS.items() if field.at_issue is not UNCHANGED}
 

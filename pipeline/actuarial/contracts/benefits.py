@@ -12,8 +12,8 @@ from pipeline.actuarial.arrays.vectors import SPAN, by_year
 from pipeline.actuarial.contracts.families import from_vector
 from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.look_ups import steps_of
-from schemas.product import Loan, Product
+from schemas.configuration.look_ups import steps_of
+from schemas.configuration.product import Loan, Product
 
 t = pl.col("t")
 

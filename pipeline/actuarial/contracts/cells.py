@@ -7,7 +7,7 @@ from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.own_terms import last_certain_payment, next_renewal
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.policies import LIVES
+from schemas.inputs.policies import LIVES
 
 _BIRTHDAYS = ("nearest", "next")
 _LIFE = ("sex", "issue_age", *(f"{birthday}_is_older" for birthday in _BIRTHDAYS))

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from schemas.features import Cover
-from schemas.policies import AMOUNT
+from schemas.configuration.features import Cover
+from schemas.inputs.policies import AMOUNT
 
 # The names in the column `claimed`, in lower case.
 CLAIMS = pl.col("claimed").str.to_lowercase().str.replace_all(r"\s*\+\s*", "+").str.split("+")

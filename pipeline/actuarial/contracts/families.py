@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.product import Product
+from schemas.configuration.product import Product
 
 # What the members of a family may differ in. Each is read through `of_each` or `from_vector`.
 _FREE_KEYS = {"basis": True, "currency": True, "death": True, "survival": True, "guaranteed": True}

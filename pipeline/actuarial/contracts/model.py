@@ -12,7 +12,7 @@ from pipeline.actuarial.arrays.vectors import by_product, look_up
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.contracts.families import family_numbers
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.product import Product
+from schemas.configuration.product import Product
 
 
 @dataclass(frozen=True)

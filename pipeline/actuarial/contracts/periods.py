@@ -11,10 +11,10 @@ from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.interest import FREQUENCIES
 from pipeline.actuarial.bases.mortality import joint_death_rate, last_death_rate
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.basis import Basis
-from schemas.look_ups import steps_of
-from schemas.policies import LIVES
-from schemas.product import Product
+from schemas.configuration.basis import Basis
+from schemas.configuration.look_ups import steps_of
+from schemas.configuration.product import Product
+from schemas.inputs.policies import LIVES
 
 t, q = pl.col("t"), pl.col("q")
 

@@ -8,10 +8,10 @@ from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
 from pipeline.actuarial.contracts.tariff import Tariff
-from schemas.basis import Basis
-from schemas.conventions import Conventions
-from schemas.look_ups import is_used
-from schemas.product import WITHOUT_FEATURES, Lapses, Product
+from schemas.configuration.basis import Basis
+from schemas.configuration.look_ups import is_used
+from schemas.configuration.product import WITHOUT_FEATURES, Lapses, Product
+from schemas.results.conventions import Conventions
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.look_ups import ByYear, LookUpTable, years_since
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.experience import Bonus, Expenses
-from schemas.features import Cover
-from schemas.look_ups import LookUp, Setting
-from schemas.policies import KEY
-from schemas.section import as_steps
+from schemas.configuration.experience import Bonus, Expenses
+from schemas.configuration.features import Cover
+from schemas.configuration.look_ups import LookUp, Setting
+from schemas.configuration.section import as_steps
+from schemas.inputs.policies import KEY
 
 OF_EXPENSES = ("per_policy", "premium_share", "commission", "initial", "initial_share")
 OF_BONUS = ("reversionary", "on_bonus", "terminal", "dividend")

@@ -9,7 +9,7 @@ from pipeline.actuarial.bases.assumptions import issue_age
 from pipeline.actuarial.contracts.families import from_vector
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.tariff import Tariff
-from schemas.product import Product
+from schemas.configuration.product import Product
 
 t = pl.col("t")
 

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from pipeline.actuarial.experience.exposure import anniversary, completed_years, day_number
-from schemas.study_rules import LAPSED
+from schemas.findings.study_rules import LAPSED
 
 
 def exit_between(before: date, after: date) -> pl.Expr:

@@ -5,9 +5,9 @@ from datetime import date
 import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months, day_after_issue, new_years_day
-from schemas.study import Study
-from schemas.study_rules import LAPSED
-from schemas.study_tables import DEATH, DECREMENTS, LAPSE
+from schemas.configuration.study import Study
+from schemas.findings.study_rules import LAPSED
+from schemas.results.study_tables import DEATH, DECREMENTS, LAPSE
 
 DECREMENT = pl.Enum(DECREMENTS)
 

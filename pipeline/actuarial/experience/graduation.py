@@ -6,7 +6,7 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.experience.statistics import actual_over_expected, credible
 from pipeline.actuarial.experience.sums import SUMS
-from schemas.study import Study
+from schemas.configuration.study import Study
 
 LEAST_RATIO, GREATEST_RATIO = 0.25, 4.0
 

@@ -6,11 +6,11 @@ import polars as pl
 
 from pipeline.actuarial.arrays.vectors import by_year, look_up
 from pipeline.actuarial.experience.statistics import credibility, credible, crude_rate
-from schemas.basis import Basis
+from schemas.configuration.basis import Basis
+from schemas.configuration.look_ups import LookUp, steps_of
+from schemas.configuration.study import Study
+from schemas.inputs.policies import KEY
 from schemas.limits import MAX_YEARS
-from schemas.look_ups import LookUp, steps_of
-from schemas.policies import KEY
-from schemas.study import Study
 
 _YEAR = KEY + "policy_year"
 

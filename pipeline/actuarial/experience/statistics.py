@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import polars as pl
 
-from schemas.study import Study
+from schemas.configuration.study import Study
 
 _ROUNDING = 1e-9
 

@@ -8,8 +8,8 @@ from pipeline.actuarial.arrays.groups import Groups
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.experience.expected import as_force, with_rates
 from pipeline.actuarial.experience.exposure import DECREMENT, exposed_years, pieces, policy_years
-from schemas.study import Study
-from schemas.study_tables import AMOUNT, COUNT, DEATH, DECREMENTS, LAPSE, WEIGHTS
+from schemas.configuration.study import Study
+from schemas.results.study_tables import AMOUNT, COUNT, DEATH, DECREMENTS, LAPSE, WEIGHTS
 
 WEIGHT = pl.Enum(WEIGHTS)
 

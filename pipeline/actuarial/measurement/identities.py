@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pipeline.actuarial.measurement.journal import in_cents
 from pipeline.actuarial.measurement.outcome import Outcome
 from pipeline.actuarial.measurement.statements import Reconciliation
-from schemas.ifrs17_tables import COVERAGE_COLUMNS
+from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
 
 _TOLERANCE = 1e-9  # Of the group's largest amount.
 _SERVICE_LINES = (

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from pipeline.actuarial.measurement.statements import Reconciliation
-from schemas.ifrs17_tables import ACCOUNTS, COVERAGE_COLUMNS
+from schemas.results.ifrs17_tables import ACCOUNTS, COVERAGE_COLUMNS
 
 # The other side of each line. For any other it is `service_expenses`.
 _OTHER_ACCOUNT = {

@@ -13,7 +13,7 @@ from pipeline.actuarial.contracts.flows import FLOWS
 from pipeline.actuarial.projection.addressing import record_in
 from pipeline.actuarial.projection.compiling import VECTOR, compiled
 from pipeline.actuarial.projection.layout import LANES, Places, Row, Rows, names_of, record_type
-from schemas.product import MOST_COVERS
+from schemas.configuration.product import MOST_COVERS
 
 MONTHS = 12 * SPAN
 ByCover = Annotated[Floats, float, MOST_COVERS, LANES]

@@ -16,7 +16,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.projection.block import Policy, Product
 from pipeline.actuarial.projection.layout import names_of
-from schemas.features import Effect, Fund
+from schemas.configuration.features import Effect, Fund
 from schemas.limits import MAX_AGE
 
 SINGLE_LIFE, FIRST_DEATH, LAST_DEATH = range(3)

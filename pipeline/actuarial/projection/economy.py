@@ -14,7 +14,7 @@ from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane
 from pipeline.actuarial.projection.contract import floats
 from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, fill
-from schemas.basis import AT_INTEREST
+from schemas.configuration.basis import AT_INTEREST
 
 _LAPSES_AT_START = 4
 

@@ -10,7 +10,7 @@ from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.interpolation import S, count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
-from schemas.result_rules import BOOKED_RULES
+from schemas.findings.result_rules import BOOKED_RULES
 
 
 def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ()) -> pl.DataFrame:

@@ -14,8 +14,8 @@ from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.families import of_each
 from pipeline.actuarial.reserves.schedules import Schedules
-from schemas.results import TABLES
-from schemas.view_columns import ALL_FLOWS
+from schemas.results.tables import TABLES
+from schemas.results.view_columns import ALL_FLOWS
 
 _SCALE = 10**17  # Of a weight times a unit flow.
 _MONEY_WEIGHT = 10**4

@@ -8,9 +8,9 @@ from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.interest import yearly_claim_factor
 from pipeline.actuarial.contracts.periods import add_interest, add_mortality
 from pipeline.actuarial.contracts.plan import Plan
-from schemas.basis import Basis
-from schemas.look_ups import LookUp
-from schemas.results import TABLES
+from schemas.configuration.basis import Basis
+from schemas.configuration.look_ups import LookUp
+from schemas.results.tables import TABLES
 
 RADIX = 100_000
 

@@ -16,11 +16,11 @@ from pipeline.actuarial.reserves.methods import METHODS
 from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
 from pipeline.actuarial.reserves.roll_forward import largest_gap
 from pipeline.actuarial.reserves.treaties import add_yrt
-from schemas.basis import Basis
+from schemas.configuration.basis import Basis
 from schemas.errors import CheckError
-from schemas.result_rules import UNIT_RULES
-from schemas.results import TOLERANCE
-from schemas.valuation_tables import MONTHLY_UNIT_COLUMNS, UNIT_COLUMNS
+from schemas.findings.result_rules import UNIT_RULES
+from schemas.results.tables import TOLERANCE
+from schemas.results.valuation_tables import MONTHLY_UNIT_COLUMNS, UNIT_COLUMNS
 
 t = pl.col("t")
 

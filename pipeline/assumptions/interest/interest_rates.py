@@ -21,13 +21,13 @@ from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn
 from pipeline.side_files.plausibility import doubt_unit, is_bare
 from pipeline.side_files.tenors import UNITS, is_tenor, per_year
 from schemas import limits
-from schemas.basis import LOWEST_RATE
+from schemas.configuration.basis import LOWEST_RATE
+from schemas.configuration.reading import FileSource, InputOptions, setting
 from schemas.errors import NoRowsError
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.long_files import Holds
-from schemas.reading import FileSource, InputOptions, setting
-from schemas.rules import Rules, given
-from schemas.tables import rate_history_rules, spot_rate_rules
+from schemas.findings.rules import Rules, given
+from schemas.inputs.ifrs17 import LAYOUTS
+from schemas.inputs.long_files import Holds
+from schemas.inputs.rate_tables import rate_history_rules, spot_rate_rules
 
 rate = pl.col("rate")
 

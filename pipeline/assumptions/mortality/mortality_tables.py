@@ -15,10 +15,10 @@ from pipeline.files.values.columns import BLANKS, Reader
 from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading, sex_reader
 from pipeline.side_files.builtin import TABLES
 from pipeline.side_files.rate_tables import bands_among, spread_bands
+from schemas.configuration.reading import FileSettings, FileSource, InputOptions, setting
+from schemas.inputs.long_files import Holds
+from schemas.inputs.rate_tables import SURVIVORS, death_rate_rules
 from schemas.limits import MAX_AGE
-from schemas.long_files import Holds
-from schemas.reading import FileSettings, FileSource, InputOptions, setting
-from schemas.tables import SURVIVORS, death_rate_rules
 
 age, qx, value = pl.col("age"), pl.col("qx"), pl.col("value")
 

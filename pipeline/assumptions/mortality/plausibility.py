@@ -7,8 +7,8 @@ import polars as pl
 from pipeline.files.values.header_units import spaced_words
 from pipeline.files.values.vocabulary import SEXES
 from pipeline.side_files.assumption_file import SideFile
+from schemas.configuration.reading import setting
 from schemas.errors import Finding, Place
-from schemas.reading import setting
 
 age, qx = pl.col("age"), pl.col("qx")
 _HIGH = "most rates at ages 20 to 60 exceed 0.15"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.side_files.assumption_file import SideFile
-from schemas.reading import setting
-from schemas.rules import given
+from schemas.configuration.reading import setting
+from schemas.findings.rules import given
 
 # One entry for each figure. `duration` counts from 0, and the longest is the ultimate. It is null in a plain table.
 ENTRY = {

@@ -20,9 +20,9 @@ from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.file_columns import FileColumns, open_side_table
 from pipeline.side_files.rate_tables import KeyOf
 from schemas import limits
+from schemas.configuration.reading import FileSettings, setting
 from schemas.errors import InputError, Place
-from schemas.policies import KEY
-from schemas.reading import FileSettings, setting
+from schemas.inputs.policies import KEY
 
 _MORTALITY = re.compile(r"(?i)mortality|cso|life table|group life")
 _FACTS = ("ContentType", "TableName", "TableIdentity")

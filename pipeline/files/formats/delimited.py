@@ -18,8 +18,8 @@ from pipeline.files.formats.prophet import is_prophet, marked_lines
 from pipeline.files.formats.source import Row, Source, is_totals, text_frame
 from pipeline.files.formats.spaced import spaced_sources
 from schemas import limits
+from schemas.configuration.reading import InputOptions
 from schemas.errors import InputError
-from schemas.reading import InputOptions
 
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024

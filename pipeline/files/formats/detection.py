@@ -10,7 +10,7 @@ from pipeline.files.formats.parquet import Frame, Parquet
 from pipeline.files.formats.source import Source
 from pipeline.files.formats.xls import xls_sources
 from pipeline.files.formats.xlsx import xlsx_sources
-from schemas.reading import InputOptions
+from schemas.configuration.reading import InputOptions
 
 
 def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Source]:

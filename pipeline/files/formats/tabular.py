@@ -15,8 +15,8 @@ from pipeline.files.formats.input_file import File
 from pipeline.files.formats.parquet import all_as_text
 from pipeline.files.formats.source import NOTE, TOTAL_LABEL, TYPED, Row, Source, is_blank, listed
 from schemas import limits
+from schemas.configuration.reading import InputOptions, setting
 from schemas.errors import Finding, InputError, NoRowsError, Place, did_you_mean
-from schemas.reading import InputOptions, setting
 
 # Gives a header's meaning to the caller, or None. The row with the most distinct meanings is the header.
 Meaning = Callable[[str], object]

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.files.formats.source import TYPED
 from pipeline.files.values.conventions import Readings
-from schemas.policies import FIELDS, POLICY_FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
+from schemas.inputs.policies import FIELDS, POLICY_FIELDS, RATIOS, SEX, SINGLE_PREMIUM, STATUS
 
 _MONTHS = ("months", "month", "mths", "mth", "in months", "bulan", "bln", "dalam bulan")
 _YEARS = ("years", "year", "yrs", "in years", "tahun", "thn", "dalam tahun")

@@ -12,8 +12,8 @@ from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import FROM_VALUATIONS, Ifrs17Record
-from schemas.ifrs17_inputs import ACTUAL, CASH
+from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
+from schemas.inputs.ifrs17 import ACTUAL, CASH
 
 _month_end = pl.col("month_end")
 

@@ -16,8 +16,8 @@ from pipeline.ifrs17.from_policies.warnings import warnings_of
 from pipeline.ifrs17.groups import curves_in, with_options
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
 from schemas.errors import Finding
-from schemas.ifrs17 import FROM_VALUATIONS, Ifrs17Record
 
 _group_id = pl.col("group_id")
 

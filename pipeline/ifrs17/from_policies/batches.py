@@ -21,9 +21,9 @@ from pipeline.ifrs17.groups import curves_in, month_number
 from pipeline.ifrs17.inputs import stored
 from pipeline.valuation.projected_tables import added_up
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import Ifrs17Record
-from schemas.policies import RIDER_COLUMNS
-from schemas.view_columns import KEPT
+from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.inputs.policies import RIDER_COLUMNS
+from schemas.results.view_columns import KEPT
 
 SET = ("group_id", "step", "as_at")  # The keys of a set of cash flows.
 GROUP_TERMS = ("portfolio", "currency", "cohort", "profitability", "curve", "model")

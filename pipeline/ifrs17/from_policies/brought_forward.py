@@ -8,8 +8,8 @@ from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.ifrs17.groups import opening_at
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS
+from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.inputs.ifrs17 import LAYOUTS
 
 
 def as_input(name: str, *parts: pl.DataFrame) -> pl.DataFrame:

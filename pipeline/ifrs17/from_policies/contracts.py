@@ -8,9 +8,9 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.actuarial.measurement.refusal import Refusal
 from pipeline.ifrs17.from_policies.sources import runs_of
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, InputError, Place
-from schemas.ifrs17 import Ifrs17Record
-from schemas.view_columns import KEPT
+from schemas.results.view_columns import KEPT
 
 _month = pl.col("start_date").dt.month_start()
 

@@ -17,9 +17,9 @@ from pipeline.ifrs17.groups import flows_of, groups_in
 from pipeline.ifrs17.inputs import stored
 from pipeline.ifrs17.measuring import inputs_of
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import CheckError
-from schemas.ifrs17 import Ifrs17Record
-from schemas.results import TABLES
+from schemas.results.tables import TABLES
 
 _is_issued, _is_paa = ~pl.col("held"), pl.col("model") == "paa"
 _best_estimate = pl.col("issued")

@@ -15,8 +15,8 @@ from pipeline.ifrs17.from_policies.brought_forward import as_input
 from pipeline.ifrs17.from_policies.sets import issued_and_held, set_flows, stored_treaties
 from pipeline.ifrs17.inputs import INPUT, stored
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_inputs import CASH, OF_FUNDS
+from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.inputs.ifrs17 import CASH, OF_FUNDS
 
 _REVISED = (*CASH, *OF_FUNDS)
 

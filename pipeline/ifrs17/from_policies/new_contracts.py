@@ -12,8 +12,8 @@ from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, InputError, Place
-from schemas.ifrs17 import Ifrs17Record
 
 _issued = pl.col("issue_date")
 

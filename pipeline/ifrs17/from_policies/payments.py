@@ -18,8 +18,8 @@ from pipeline.ifrs17.groups import curves_in
 from pipeline.ifrs17.inputs import finding_of, stored
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import Ifrs17Record
-from schemas.policies import AMOUNT, NOTED_EXIT
+from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.inputs.policies import AMOUNT, NOTED_EXIT
 
 _cause, _left, _issued = pl.col("cause"), pl.col("left"), pl.col("issue_date")
 _OUTCOMES = ("scheduled", "surrender_value", "projected_fund")

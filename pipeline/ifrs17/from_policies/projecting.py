@@ -20,8 +20,8 @@ from pipeline.ifrs17.from_policies.premiums import flows_of_premiums_due, monthl
 from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import projection_of
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import CheckError
-from schemas.ifrs17 import Ifrs17Record
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected, Projection

@@ -11,7 +11,7 @@ from pipeline.ifrs17.from_policies.stresses import Stresses, rise
 from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.projected_tables import added_up
 from pipeline.warehouse.store import Store
-from schemas.ifrs17_inputs import IN_A_SET
+from schemas.inputs.ifrs17 import IN_A_SET
 
 _KEYS = {"group_id": pl.String, "step": pl.String, "as_at": pl.Date}
 _CEDED = {

@@ -10,12 +10,20 @@ from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of, find_run
 from pipeline.warehouse.store import FolderStore
+from schemas.configuration.ifrs17 import (
+    BASE_SCENARIO,
+    FROM_VALUATIONS,
+    OPTIONS,
+    FromRuns,
+    Ifrs17,
+    Ifrs17Record,
+    is_month_end,
+)
+from schemas.configuration.risks import Risks
+from schemas.configuration.section import KeyFault
 from schemas.errors import Finding, InputError, Place, did_you_mean
-from schemas.ifrs17 import BASE_SCENARIO, FROM_VALUATIONS, OPTIONS, FromRuns, Ifrs17, Ifrs17Record, is_month_end
 from schemas.kinds import IFRS17
-from schemas.manifest import BASE, Manifest
-from schemas.risks import Risks
-from schemas.section import KeyFault
+from schemas.results.manifest import BASE, Manifest
 
 _CORRECTED_FORMAT = 4  # A run of an earlier format projected its cash flows under other conventions.
 

@@ -20,10 +20,10 @@ from pipeline.runtime.progress import stage
 from pipeline.valuation.runner import Runner
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import Finding
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_tables import IFRS17_TABLES
-from schemas.results import TABLES
+from schemas.results.ifrs17_tables import IFRS17_TABLES
+from schemas.results.tables import TABLES
 
 _SCRATCH = (
     *("returning", "joining", "new_members", "issued_groups"),

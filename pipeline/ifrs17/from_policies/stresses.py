@@ -12,15 +12,15 @@ from pipeline.assumptions.correlations import read_correlations
 from pipeline.assumptions.stored import models_of
 from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.store import Store
-from schemas.basis import Basis
-from schemas.ifrs17 import BASE_SCENARIO, FromRuns, Ifrs17Record
-from schemas.joins import TableFiles
-from schemas.look_ups import look_ups_in
-from schemas.manifest import BASE, Manifest
-from schemas.reading import InputOptions
-from schemas.risks import RecordedRisks, Risks, Stress
-from schemas.scenarios import Scenario
-from schemas.section import KeyFault
+from schemas.configuration.basis import Basis
+from schemas.configuration.ifrs17 import BASE_SCENARIO, FromRuns, Ifrs17Record
+from schemas.configuration.joins import TableFiles
+from schemas.configuration.look_ups import look_ups_in
+from schemas.configuration.reading import InputOptions
+from schemas.configuration.risks import RecordedRisks, Risks, Stress
+from schemas.configuration.scenarios import Scenario
+from schemas.configuration.section import KeyFault
+from schemas.results.manifest import BASE, Manifest
 
 _FINANCIAL_KEYS = {"interest", "interest_shift", "fund_return"}  # The risk adjustment is for no such risk (37).
 

@@ -5,7 +5,7 @@ import polars as pl
 from pipeline.actuarial.measurement.refusal import Refusals
 from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.brought_forward import as_input
-from schemas.ifrs17 import Ifrs17Record
+from schemas.configuration.ifrs17 import Ifrs17Record
 
 _COHORT = ["portfolio", "currency", "cohort"]
 

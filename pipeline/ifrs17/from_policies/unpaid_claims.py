@@ -10,10 +10,10 @@ from pipeline.ifrs17.from_policies.brought_forward import as_input, known_member
 from pipeline.ifrs17.from_policies.payments import up_to
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, Place
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_inputs import OUTGO
-from schemas.results import MONEY
+from schemas.inputs.ifrs17 import OUTGO
+from schemas.results.tables import MONEY
 
 _group_id = pl.col("group_id")
 

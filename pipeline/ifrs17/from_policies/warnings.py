@@ -8,8 +8,8 @@ from pipeline.files.formats.source import listed
 from pipeline.ifrs17.crosschecks import Inputs
 from pipeline.ifrs17.from_policies.actuals import first_expected, in_period
 from pipeline.ifrs17.from_policies.fund_returns import groups_with_funds
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import Finding
-from schemas.ifrs17 import Ifrs17Record
 
 _LEAST_RECEIVED = 0.9
 

@@ -21,13 +21,13 @@ from pipeline.intake.columns.column_map import TESTED
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied
 from pipeline.intake.sources import Source
-from schemas.adjustments import Adjustment, Test, Value
-from schemas.doubts import TOUCHED
+from schemas.configuration.adjustments import Adjustment, Test, Value
+from schemas.configuration.expressions import parse
 from schemas.errors import Finding, InputError, Place
-from schemas.expressions import parse
-from schemas.policies import DEFAULTS, FIELDS, STANDS_IN_FOR, read_dtypes, ways_to_give
-from schemas.rules import readable
-from schemas.view_columns import KEPT
+from schemas.findings.rules import readable
+from schemas.findings.warning_rules import TOUCHED
+from schemas.inputs.policies import DEFAULTS, FIELDS, STANDS_IN_FOR, read_dtypes, ways_to_give
+from schemas.results.view_columns import KEPT
 
 AS_READ, COMPUTED, UNCOMPUTED = "read:", "computed:", "uncomputed:"
 

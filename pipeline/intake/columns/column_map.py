@@ -12,11 +12,11 @@ from pipeline.files.values.headers import Headers
 from pipeline.files.values.vocabulary import FIRST_HEADERS, field_of, plain
 from pipeline.intake.columns.joining import date_parts, in_date_order
 from pipeline.intake.columns.units import field_in_unit, unit_findings, unit_of
-from schemas.config import Config
+from schemas.configuration.config import Config
+from schemas.configuration.extracts import Extract
 from schemas.errors import Finding, InputError, Place, did_you_mean
-from schemas.extracts import Extract
-from schemas.policies import FIELDS, FIRST_FIELDS, REQUIRED, STANDS_IN_FOR
-from schemas.view_columns import KEPT
+from schemas.inputs.policies import FIELDS, FIRST_FIELDS, REQUIRED, STANDS_IN_FOR
+from schemas.results.view_columns import KEPT
 
 TESTED = "file:"  # Prefix of the file's own columns that an adjustment tests.
 PARENT_ID = "parent_id"

@@ -4,9 +4,9 @@ import polars as pl
 
 from pipeline.files.values.columns import as_shown, without_blanks
 from pipeline.intake.columns.fields import FieldReaders
+from schemas.configuration.expressions import Expression
 from schemas.errors import Finding, InputError, Place
-from schemas.expressions import Expression
-from schemas.policies import FIELDS
+from schemas.inputs.policies import FIELDS
 
 _READ_AS = {"number": "mortality_multiplier", "date": "issue_date"}  # In order of preference.
 
@@ -51,7 +51,7 @@ class OwnKinds:
 
 def _result(expression: Expression, rows: pl.DataFrame) -> pl.Series:
     from pipeline.intake.columns.operands import converted  # DuckDB takes a while to import.
-    from schemas.sql import connected, fetched
+    from schemas.configuration.sql import connected, fetched
 
     with connected({"inputs": rows.filter("row")}, error_on_division_by_zero=False) as connection:
         return fetched(connection, f"{converted(expression.sql, connection)} FROM inputs").to_series()

@@ -9,9 +9,9 @@ from pipeline.files.values.conventions import date_convention
 from pipeline.files.values.vocabulary import field_of
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
-from schemas.config import Config
-from schemas.policies import NOTED_EXIT
-from schemas.rules import Rule, readable
+from schemas.configuration.config import Config
+from schemas.findings.rules import Rule, readable
+from schemas.inputs.policies import NOTED_EXIT
 
 UNSTORED_EXIT = Rule(
     "unstored_exit_date",

@@ -8,10 +8,10 @@ from pipeline.actuarial.contracts.settings import KEYS_OF_A_LIFE
 from pipeline.assumptions.look_ups import kind_of_key
 from pipeline.intake.columns.adjustments import Adjuster
 from pipeline.intake.columns.implied import implied, product_currency
-from schemas.config import Config
-from schemas.feature_rules import STRAY, holds_something
-from schemas.policies import AMOUNT, FEATURE_OF_FIELD, KEY
-from schemas.view_columns import KEPT
+from schemas.configuration.config import Config
+from schemas.findings.feature_rules import STRAY, holds_something
+from schemas.inputs.policies import AMOUNT, FEATURE_OF_FIELD, KEY
+from schemas.results.view_columns import KEPT
 
 
 def _key(name: str, config: Config, day: date) -> pl.Expr:

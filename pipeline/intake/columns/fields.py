@@ -14,8 +14,8 @@ from pipeline.files.values.columns import Column, Reader, trimmed
 from pipeline.files.values.conventions import Readings, date_convention, decimal_convention, sex_convention
 from pipeline.files.values.dates import read_dates
 from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
-from schemas.config import Config
-from schemas.policies import FIELDS, POLICY_FIELDS, RATIOS
+from schemas.configuration.config import Config
+from schemas.inputs.policies import FIELDS, POLICY_FIELDS, RATIOS
 
 _PLAIN_UP_TO = {"mortality_multiplier": 10, "loan_rate": 0}  # Under a % header, a multiplier of 1.5 is still 150%.
 

@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.actuarial.arrays.vectors import by_product
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.files.values.vocabulary import currency_code
-from schemas.config import Config
-from schemas.policies import DEFAULTS, SINGLE_PREMIUM, STATUS, is_in_range
-from schemas.rules import readable, whole
+from schemas.configuration.config import Config
+from schemas.findings.rules import readable, whole
+from schemas.inputs.policies import DEFAULTS, SINGLE_PREMIUM, STATUS, is_in_range
 
 
 def usable(field: str) -> pl.Expr:

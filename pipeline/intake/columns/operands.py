@@ -2,7 +2,7 @@
 
 import re
 
-from schemas.sql import Connection, Node, parsed, written
+from schemas.configuration.sql import Connection, Node, parsed, written
 
 _WHOLE = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT")
 _NUMBERS = (*_WHOLE, "DECIMAL", "DOUBLE")

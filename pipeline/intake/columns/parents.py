@@ -11,11 +11,11 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.column_map import PARENT_ID, Layout
 from pipeline.intake.columns.implied import issue_date, status_on
 from pipeline.warehouse.store import Store
-from schemas.doubts import to_confirm
-from schemas.extracts import Extract
-from schemas.policies import NOTED_EXIT, STATUS
-from schemas.rules import Rule
-from schemas.view_columns import KEPT
+from schemas.configuration.extracts import Extract
+from schemas.findings.rules import Rule
+from schemas.findings.warning_rules import to_confirm
+from schemas.inputs.policies import NOTED_EXIT, STATUS
+from schemas.results.view_columns import KEPT
 
 _AGE = ("birth_date", "issue_age")
 _OTHERS = ("sex", "status", "premium_frequency", "mortality_multiplier", "extra_mortality", "flat_extra")

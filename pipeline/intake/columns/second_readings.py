@@ -7,8 +7,8 @@ import polars as pl
 
 from pipeline.files.values.columns import Reader, trimmed
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER, read_whole_numbers, without_unit
-from schemas.policies import fields_in
-from schemas.study_rules import LAPSED
+from schemas.findings.study_rules import LAPSED
+from schemas.inputs.policies import fields_in
 
 IN_YEARS, IN_MONTHS = fields_in("years"), fields_in("months")
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from pipeline.files.values.header_units import PER_YEAR, multiple_in, period_in, scale_in
 from pipeline.files.values.header_words import HeaderWords
-from schemas.config import Config
-from schemas.doubts import to_confirm
+from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
-from schemas.policies import FIELDS, ONLY_IF_NAMED, POLICY_FIELDS, RATIOS
+from schemas.findings.warning_rules import to_confirm
+from schemas.inputs.policies import FIELDS, ONLY_IF_NAMED, POLICY_FIELDS, RATIOS
 
 _NO_UNIT = re.compile("(?i)percentage|persentase")  # These often head fractions.
 

@@ -10,10 +10,10 @@ from pipeline.files.values.header_units import currency_in, multiple_in, period_
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS
 from pipeline.intake.doubts.second_looks import AMOUNTS, warn_of
-from schemas.config import Config
-from schemas.doubts import to_confirm
+from schemas.configuration.config import Config
 from schemas.errors import Finding
-from schemas.policies import FIELDS, RATIOS
+from schemas.findings.warning_rules import to_confirm
+from schemas.inputs.policies import FIELDS, RATIOS
 
 _SIGNS = {
     "US$": "USD",

@@ -8,10 +8,10 @@ from pipeline.files.values.columns import as_shown
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied
 from pipeline.intake.doubts.second_looks import warn_of
-from schemas.config import Config
-from schemas.doubts import confirmed, to_confirm
+from schemas.configuration.config import Config
 from schemas.errors import Finding
-from schemas.study_rules import LIVE
+from schemas.findings.study_rules import LIVE
+from schemas.findings.warning_rules import confirmed, to_confirm
 
 _CESSIONS = ("ceded_sum", "ceded_share")
 

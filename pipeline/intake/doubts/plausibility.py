@@ -11,10 +11,10 @@ from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.implied import implied, usable
 from pipeline.intake.sources import as_faults, sources_of, with_own_tables
 from pipeline.warehouse.store import Store
-from schemas.config import Config
-from schemas.doubts import confirmed, to_confirm
+from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
-from schemas.manifest import Manifest
+from schemas.findings.warning_rules import confirmed, to_confirm
+from schemas.results.manifest import Manifest
 
 LONG_TERM = 36  # Rare in years, and common in months.
 IMPOSSIBLE_AGE = 125

@@ -11,11 +11,11 @@ from pipeline.files.formats.tabular import Table, without_digits
 from pipeline.files.formats.workbooks import RECALCULATE
 from pipeline.files.values.columns import Reader, as_shown, trimmed
 from pipeline.intake.columns.column_map import TESTED, Layout, header_meaning
-from schemas.config import Config
+from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
-from schemas.policies import DEFAULTS, FIELDS, fields_in
-from schemas.rules import readable
-from schemas.view_columns import KEPT
+from schemas.findings.rules import readable
+from schemas.inputs.policies import DEFAULTS, FIELDS, fields_in
+from schemas.results.view_columns import KEPT
 
 POLICY_HEADERS = 4  # A row with this many known headers may head policies.
 

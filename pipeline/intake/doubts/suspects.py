@@ -17,10 +17,10 @@ from pipeline.files.values.stated_dates import DAYS_EARLY, DAYS_LATE
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.columns.implied import implied, product_currency
-from schemas.config import Config
-from schemas.doubts import of_products
+from schemas.configuration.config import Config
+from schemas.findings.warning_rules import of_products
+from schemas.inputs.policies import POLICY_FIELDS, ways_to_give
 from schemas.limits import MAX_AGE, MAX_AMOUNT, MAX_YEARS
-from schemas.policies import POLICY_FIELDS, ways_to_give
 
 MOST_CODES = 50
 _SET = 'Under [columns], set FIELD = "HEADER"'

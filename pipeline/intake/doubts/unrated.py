@@ -8,7 +8,7 @@ from pipeline.files.values.columns import without_blanks
 from pipeline.files.values.header_words import HeaderWords
 from pipeline.intake.columns.adjustments import Adjuster
 from pipeline.intake.doubts.second_looks import warn_of
-from schemas.adjustments import Test
+from schemas.configuration.adjustments import Test
 from schemas.errors import Finding
 
 _RATINGS = {"mortality_multiplier", "extra_mortality"}

@@ -12,7 +12,7 @@ from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
 from pipeline.intake.doubts.second_looks import first_place
 from pipeline.intake.doubts.suspects import MOST_CODES, Suspect, Suspicions
-from schemas.config import Config
+from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
 
 UNREAD = "unread:"  # Prefix of the columns that are followed, by their position in the file.

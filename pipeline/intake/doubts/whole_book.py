@@ -5,7 +5,7 @@ import polars as pl
 from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
-from schemas.manifest import BASE, Manifest
+from schemas.results.manifest import BASE, Manifest
 
 
 def warn_of_exclusions(store: Store, manifest: Manifest) -> None:

@@ -6,8 +6,8 @@ from pipeline.intake.rules.triage import faults
 from pipeline.intake.sources import as_faults, with_own_tables
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
-from schemas.manifest import Manifest
-from schemas.policy_rules import RIDER_HINT, UNIQUE_IDS
+from schemas.findings.policy_rules import RIDER_HINT, UNIQUE_IDS
+from schemas.results.manifest import Manifest
 
 HASHES_AT_ONCE = 12_000_000
 SUSPECTS_AT_ONCE = 500_000

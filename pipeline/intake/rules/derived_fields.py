@@ -6,8 +6,8 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.implied import issue_date, nearest_months, status_on, usable
-from schemas.policies import STANDS_IN_FOR, is_in_range
-from schemas.rules import given
+from schemas.findings.rules import given
+from schemas.inputs.policies import STANDS_IN_FOR, is_in_range
 
 
 def _months(years: str, months: str) -> pl.Expr:

@@ -1,4 +1,4 @@
-"""What `schemas.feature_rules` needs to know: whether a row suits its basis, and whether each look-up has its rows."""
+"""What the rules of features need to know: whether a row suits its basis, and whether each look-up has its rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,11 +12,11 @@ from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.actuarial.contracts.settings import PlanSetting, settings_of
 from pipeline.intake.columns.implied import yearly_premium
 from pipeline.intake.rules.table_facts import contract_age
-from schemas.combinations import misfits
-from schemas.feature_rules import holds_something
+from schemas.configuration.combinations import misfits
+from schemas.configuration.look_ups import LookUp
+from schemas.findings.feature_rules import holds_something
+from schemas.inputs.policies import AMOUNT, KEY, LIVES
 from schemas.limits import MAX_YEARS
-from schemas.look_ups import LookUp
-from schemas.policies import AMOUNT, KEY, LIVES
 
 
 def has_features(models: Sequence[Model]) -> bool:

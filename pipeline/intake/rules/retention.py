@@ -7,8 +7,8 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.files.values.columns import BLANKS
 from pipeline.files.values.vocabulary import currency_code
 from pipeline.warehouse.store import Store
-from schemas.manifest import Manifest
-from schemas.view_columns import KEPT
+from schemas.results.manifest import Manifest
+from schemas.results.view_columns import KEPT
 
 POLICIES_AT_ONCE = 3_000_000
 

@@ -21,10 +21,10 @@ from pipeline.intake.columns.implied import instalments, usable
 from pipeline.intake.rules.derived_fields import with_derived_fields
 from pipeline.intake.rules.feature_facts import has_features, with_feature_facts
 from pipeline.intake.rules.table_facts import table_facts, tariff_facts, years_to_last_age
-from schemas.look_ups import LookUp, steps_of
-from schemas.policies import LIVES, SINGLE_PREMIUM
-from schemas.product import Loan
-from schemas.rules import given
+from schemas.configuration.look_ups import LookUp, steps_of
+from schemas.configuration.product import Loan
+from schemas.findings.rules import given
+from schemas.inputs.policies import LIVES, SINGLE_PREMIUM
 
 duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("months_run")
 _LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a birthday from which it counts.

@@ -9,9 +9,9 @@ from pipeline.actuarial.contracts.model import Model, under_any
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.reserves.methods import METHODS
+from schemas.configuration.product import Product
+from schemas.inputs.policies import LIVES
 from schemas.limits import MAX_AGE, MAX_YEARS
-from schemas.policies import LIVES
-from schemas.product import Product
 
 # Two lives' chances multiply, and below 1e-16 the product is lost beside 1.
 _JOINT_CERTAINTY = 1 - 1e-7

@@ -14,13 +14,22 @@ from pipeline.intake.columns.implied import instalments, yearly_premium
 from pipeline.intake.rules.feature_facts import has_features
 from pipeline.intake.rules.row_context import with_facts
 from pipeline.intake.sources import as_faults
-from schemas.feature_rules import feature_rules
-from schemas.look_ups import look_ups_in
-from schemas.policies import AMOUNT, FEATURE_OF_FIELD, FIELDS, KEY, LATER_POLICY_COLUMNS, LIVES, NOTED_EXIT, read_dtypes
-from schemas.policy_rules import policy_rules
-from schemas.results import TABLES
-from schemas.rules import Rule, Rules
-from schemas.view_columns import KEPT
+from schemas.configuration.look_ups import look_ups_in
+from schemas.findings.feature_rules import feature_rules
+from schemas.findings.policy_rules import policy_rules
+from schemas.findings.rules import Rule, Rules
+from schemas.inputs.policies import (
+    AMOUNT,
+    FEATURE_OF_FIELD,
+    FIELDS,
+    KEY,
+    LATER_POLICY_COLUMNS,
+    LIVES,
+    NOTED_EXIT,
+    read_dtypes,
+)
+from schemas.results.tables import TABLES
+from schemas.results.view_columns import KEPT
 
 _UNCALCULATED = f"is a formula that was never calculated. {RECALCULATE}"
 

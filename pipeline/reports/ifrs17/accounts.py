@@ -19,10 +19,10 @@ from pipeline.ifrs17.inputs import INPUT, stored
 from pipeline.ifrs17.measuring import measure
 from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore, MemoryStore, Store
+from schemas.configuration.ifrs17 import ExchangeRates, Ifrs17Record
 from schemas.errors import Finding
-from schemas.ifrs17 import ExchangeRates, Ifrs17Record
-from schemas.ifrs17_inputs import LAYOUTS
-from schemas.ifrs17_tables import IFRS17_TABLES
+from schemas.inputs.ifrs17 import LAYOUTS
+from schemas.results.ifrs17_tables import IFRS17_TABLES
 
 ISSUED, HELD = "issued", "held"
 EXCHANGE = "exchange_differences"

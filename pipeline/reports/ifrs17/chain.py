@@ -9,10 +9,10 @@ from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import CadanganError
-from schemas.ifrs17 import Ifrs17Record
-from schemas.ifrs17_tables import COVERAGE_COLUMNS
 from schemas.kinds import IFRS17
+from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
 
 
 class _Gap(Exception):

@@ -28,8 +28,8 @@ from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
-from schemas.ifrs17 import OPTIONS, Ifrs17Record
-from schemas.ifrs17_tables import COVERAGE_COLUMNS
+from schemas.configuration.ifrs17 import OPTIONS, Ifrs17Record
+from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
 
 _BY_CONTRACTS = ("contracts",)
 _RESTATED = "restated_between_runs"

@@ -11,8 +11,8 @@ from pipeline.ifrs17.draft import FILES, UNFILLED
 from pipeline.reports.sheets import new_book
 from pipeline.reports.terminal import printable
 from pipeline.warehouse.folders import output_file
+from schemas.configuration.reading import as_toml
 from schemas.errors import CadanganError
-from schemas.reading import as_toml
 
 
 def _require_free(folder: Path) -> None:

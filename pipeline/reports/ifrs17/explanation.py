@@ -10,8 +10,8 @@ from pipeline.reports.ifrs17.statements import in_money
 from pipeline.reports.ifrs17.summary import run_title
 from pipeline.reports.terminal import pairs, printable, table
 from pipeline.warehouse.store import Store
+from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import CadanganError, did_you_mean
-from schemas.ifrs17 import Ifrs17Record
 
 _MODELS = {"gmm": "the general model", "vfa": "the variable fee approach", "paa": "the premium allocation approach"}
 # Each balance's steps: what it says, the movement that it shows, and that one's sign.

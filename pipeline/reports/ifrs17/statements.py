@@ -7,7 +7,7 @@ import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.reports.ifrs17.accounts import EXCHANGE, HELD, ISSUED, Accounts
-from schemas.results import TOTAL
+from schemas.results.tables import TOTAL
 
 # The lines of the financial position, each with the sign that a liability has on it.
 SIDES = {

@@ -9,7 +9,7 @@ from pipeline.reports.summary import with_run
 from pipeline.reports.terminal import printable, table
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
-from schemas.ifrs17 import Ifrs17Record
+from schemas.configuration.ifrs17 import Ifrs17Record
 
 
 def title(record: Ifrs17Record) -> str:

@@ -7,7 +7,7 @@ from pipeline.actuarial.bases.curve import spot_rate
 from pipeline.actuarial.contracts.periods import death_rates
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods.presentation import Columns, Figures, Lines, Money, Presentation
-from schemas.basis import SpotCurve
+from schemas.configuration.basis import SpotCurve
 
 _CLAIM_FACTORS = {
     **dict.fromkeys(("end_of_year", "end_of_month"), "1"),

@@ -6,7 +6,7 @@ from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods.net_level import life_columns
 from pipeline.reports.methods.presentation import Columns, Figures
-from schemas.look_ups import steps_of
+from schemas.configuration.look_ups import steps_of
 
 
 def payment_columns(rows: pl.DataFrame, premium: str = "gross_premium") -> Columns:

@@ -3,7 +3,7 @@
 from pipeline.analysis.calculation import Calculation
 from pipeline.analysis.policy_projection import Standpoint
 from pipeline.reports.methods.presentation import Columns, Figures
-from schemas.view_columns import ALL_FLOWS
+from schemas.results.view_columns import ALL_FLOWS
 
 _NUMBERS = ("in_force", "deaths", "lapses", "other_exits", "cover", "fund")
 _VALUE = "[due]*[discount]+[claims]*[claim_discount]+[surrenders]*[lapse_discount]"

@@ -6,7 +6,7 @@ from pipeline.profit.one_policy import PolicyTest
 from pipeline.reports.explanation import money
 from pipeline.reports.profit.summary import as_percent, described
 from pipeline.reports.terminal import pairs, printable, table
-from schemas.view_columns import ALL_FLOWS
+from schemas.results.view_columns import ALL_FLOWS
 
 _HOW_TO_READ = (
     "Each amount is for one policy at the start, and has its interest to the year's end.",

@@ -11,9 +11,9 @@ from pipeline.reports.settings_text import interest_text
 from pipeline.reports.terminal import printable, table
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
-from schemas.manifest import Manifest
-from schemas.profit import ProfitTest, Target
-from schemas.results import TOTAL
+from schemas.configuration.profit import ProfitTest, Target
+from schemas.results.manifest import Manifest
+from schemas.results.tables import TOTAL
 
 
 def title(manifest: Manifest) -> str:

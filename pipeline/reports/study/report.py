@@ -22,10 +22,10 @@ from pipeline.study.proposal import NO_MARGIN
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
-from schemas.study import Study, StudyRecord
-from schemas.study_columns import BAND
-from schemas.study_tables import COUNT, DEATH, DECREMENTS, LAPSE, YEARLY_KEYS
-from schemas.view_columns import BY
+from schemas.configuration.study import Study, StudyRecord
+from schemas.results.study_columns import BAND
+from schemas.results.study_tables import COUNT, DEATH, DECREMENTS, LAPSE, YEARLY_KEYS
+from schemas.results.view_columns import BY
 
 MOST_GROUPS = 40
 

@@ -13,8 +13,8 @@ from pipeline.reports.terminal import printable, write_rows
 from pipeline.runtime.language import say
 from pipeline.study.measuring import as_view, sums_of
 from pipeline.warehouse.store import Store
-from schemas.study import StudyRecord
-from schemas.study_tables import COUNT, DECREMENTS, STATISTICS
+from schemas.configuration.study import StudyRecord
+from schemas.results.study_tables import COUNT, DECREMENTS, STATISTICS
 
 _DECIMALS = {"exposure": 2, "actual": 2, "expected": 2} | {x: 6 if x.startswith("rate") else 4 for x in STATISTICS}
 

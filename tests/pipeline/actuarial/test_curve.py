@@ -6,7 +6,7 @@ import pytest
 from helpers import BASIS, TODAY
 
 from pipeline.actuarial.bases.curve import Curve
-from schemas.basis import Basis
+from schemas.configuration.basis import Basis
 
 VASICEK = {"model": "vasicek", "speed": 0.2, "mean": 0.05, "volatility": 0.01, "start": 0.07}
 FIRST_EXPECTED, SECOND_EXPECTED = (0.05 + 0.02 * math.exp(-0.2 * year) for year in (1, 2))

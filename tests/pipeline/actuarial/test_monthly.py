@@ -13,7 +13,7 @@ from oracle import contract
 from oracle_inputs import add_months
 from strategies import books
 
-from schemas.view_columns import CASH_FLOWS
+from schemas.results.view_columns import CASH_FLOWS
 
 FEW = settings(max_examples=settings().max_examples // 3)
 MONTHLY = BASIS | {"step": "month"}

@@ -10,7 +10,7 @@ from helpers import BASIS, POLICY, TODAY, config, policy, value
 from oracle import Contract, contract
 
 from pipeline.actuarial.bases.vasicek import simulated_rates
-from schemas.basis import Vasicek
+from schemas.configuration.basis import Vasicek
 
 MODEL = {"model": "vasicek", "speed": 0.3, "mean": 0.06, "volatility": 0.015, "start": 0.03}
 GROSS = BASIS | {"method": "gross_premium", "lapse": {1: 0.05}, "interest": {"spot": {1: 0.04, 10: 0.06}}}

@@ -6,8 +6,8 @@ from samples import xlsx
 from small_files import SmallFile, advised
 
 from pipeline.assumptions.look_ups import read_look_up
-from schemas.config import parse_config
-from schemas.look_ups import LookUp
+from schemas.configuration.config import parse_config
+from schemas.configuration.look_ups import LookUp
 
 BY_YEAR = [(40, 1, 0.1), (40, 2, 0.2), (45, 1, 0.3), (45, 2, 0.4)]
 BY_AGE = [(0, 0.1), (40, 0.2), (45, 0.3)]

@@ -16,8 +16,8 @@ from small_files import SmallFile, advised
 from cadangan import InputError
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
 from pipeline.assumptions.mortality.mortality_tables import read_mortality
-from schemas import tables
-from schemas.reading import InputOptions
+from schemas.configuration.reading import InputOptions
+from schemas.inputs import rate_tables
 
 MALE, FEMALE = [0.002, 0.25, 1.0], [0.001, 0.2, 1.0]
 
@@ -182,7 +182,7 @@ def test_every_rule_for_tables_curves_and_histories_fires(load):
 
     cases = [
         (
-            tables.death_rate_rules(""),
+            rate_tables.death_rate_rules(""),
             [ages.format("qx", *[0.1] * 8, "a", "", 1.5, 1, 0.5)],
             of_ages
             | {
@@ -193,18 +193,18 @@ def test_every_rule_for_tables_curves_and_histories_fires(load):
             },
         ),
         (
-            tables.SURVIVORS,
+            rate_tables.SURVIVORS,
             [ages.format("lx", *[9] * 8, "a", "", 5, 6, -1)],
             of_ages
             | {("unreadable", "lx"): [10], ("missing", "lx"): [11], ("rising", "lx"): [13], ("negative", "lx"): [14]},
         ),
         (
-            tables.spot_rate_rules(""),
+            rate_tables.spot_rate_rules(""),
             [rates.format("term", 1, 2, 3, 360), read_spot_curve],
             of_key("term") | of_rates | {("out_of_range", "term"): [8]},
         ),
         (
-            tables.rate_history_rules(""),
+            rate_tables.rate_history_rules(""),
             [rates.format("year", 2001, 2002, 2003, 2004), read_history],
             of_key("date") | of_rates,
         ),

@@ -9,7 +9,7 @@ from small_files import SmallFile, advised
 
 from pipeline.assumptions.interest.interest_rates import read_named_curves
 from pipeline.side_files.long_files import read_long_file
-from schemas.ifrs17_inputs import LAYOUTS
+from schemas.inputs.ifrs17 import LAYOUTS
 
 END, FEBRUARY = date(2025, 12, 31), date(2024, 2, 29)
 CURVE = [("base", END, 0.5, 0.005), ("base", END, 2, 0.006)]

@@ -9,8 +9,8 @@ from remedies import adjusted, outcome, row
 
 import cadangan
 from pipeline.intake.columns.computing import as_text, evaluated
-from schemas.config import Config
-from schemas.expressions import parse
+from schemas.configuration.config import Config
+from schemas.configuration.expressions import parse
 
 ROW = {"x": 2.5, "zero": 0.0, "i": 30, "s": "7B", "d": date(2020, 1, 31), "e": date(2021, 3, 1), "blank": None}
 ROW |= {"X": 4.0, "limit": 3.0}

@@ -101,7 +101,7 @@ def test_a_faulty_query_is_refused_with_its_place(answer, query, words):
 
 
 def test_the_connection_itself_reaches_no_file(tmp_path):
-    from schemas.sql import connected
+    from schemas.configuration.sql import connected
 
     (tmp_path / "own.csv").write_text("a\n1\n")
     for statement in (f"FROM read_csv('{tmp_path / 'own.csv'}')", "SET enable_external_access = true"):

@@ -7,9 +7,9 @@ from helpers import ROOT, config
 
 from pipeline.intake.file_rules import rejections
 from pipeline.valuation.run import Job
-from schemas.policies import FIELDS, RATIOS
-from schemas.policy_rules import UNIQUE_IDS
-from schemas.study_rules import exit_rules, exposure_rules, name_rules
+from schemas.findings.policy_rules import UNIQUE_IDS
+from schemas.findings.study_rules import exit_rules, exposure_rules, name_rules
+from schemas.inputs.policies import FIELDS, RATIOS
 
 COVER = {"effect": "repeats", "benefit": 0.01, "amount": "NAME"}
 SETTINGS = config(

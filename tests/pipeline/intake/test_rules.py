@@ -10,8 +10,8 @@ import cadangan
 from pipeline.actuarial.reserves.methods import net_level
 from pipeline.intake.rules import across_rows
 from pipeline.warehouse.store import FolderStore
-from schemas.policies import FIELDS, ONLY_IF_NAMED, STANDS_IN_FOR
-from schemas.policy_rules import policy_rules
+from schemas.findings.policy_rules import policy_rules
+from schemas.inputs.policies import FIELDS, ONLY_IF_NAMED, STANDS_IN_FOR
 
 SETTINGS = config(
     products={

@@ -13,7 +13,7 @@ from pipeline.valuation import steps
 from pipeline.valuation.run import Job
 from pipeline.warehouse.older_policies import upgraded
 from pipeline.warehouse.store import MemoryStore
-from schemas.policies import LATER_POLICY_COLUMNS, STATUS
+from schemas.inputs.policies import LATER_POLICY_COLUMNS, STATUS
 
 PRODUCTS = {
     "END": {"kind": "endowment"},

@@ -16,7 +16,7 @@ from pipeline.analysis.positions import STEPS
 from pipeline.reports.first_page import MEANINGS
 from pipeline.reports.section import english_label
 from pipeline.runtime.language import figure, languages, say, written_in
-from schemas.view_columns import ALL_FLOWS, PROVISIONS
+from schemas.results.view_columns import ALL_FLOWS, PROVISIONS
 
 pytestmark = pytest.mark.xdist_group("languages")
 

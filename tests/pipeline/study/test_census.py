@@ -7,7 +7,7 @@ from censuses import GROSS, MONTHLY, YEAR, counted, left, life, refused, studied
 from helpers import config, csv_text
 
 import cadangan
-from schemas.study_columns import groupable
+from schemas.results.study_columns import groupable
 
 JUNE = date(2025, 6, 1)
 

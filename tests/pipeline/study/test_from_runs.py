@@ -16,7 +16,7 @@ from pipeline.valuation.run import Job, value_into
 from pipeline.valuation.runner import Runner
 from pipeline.valuation.saving import save
 from pipeline.warehouse.store import FolderStore
-from schemas.manifest import Manifest
+from schemas.results.manifest import Manifest
 
 JANUARY, FEBRUARY, MAY = date(2025, 1, 31), date(2025, 2, 28), date(2025, 5, 31)
 RUNS = {"source": "runs", "exposure": "central", "by": ["policy_id"]}

@@ -19,7 +19,7 @@ import cadangan
 from pipeline.valuation import batches
 from pipeline.warehouse import ordered_schedules
 from schemas.kinds import KIND_OF_VIEW
-from schemas.view_columns import VIEWS
+from schemas.results.view_columns import VIEWS
 
 HOSTILE_IDS = ["=1+1", "<b>", "x'; --", "a\x1b[2Jb", "@SUM(A1)", "-5"]
 

@@ -9,8 +9,8 @@ from pipeline.actuarial.contracts.periods import by_period, by_policy_year
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.methods.method import Method
 from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
-from schemas.basis import Basis, Expenses
-from schemas.look_ups import LookUp, steps_of
+from schemas.configuration.basis import Basis, Expenses
+from schemas.configuration.look_ups import LookUp, steps_of
 
 t = pl.col("t")
 

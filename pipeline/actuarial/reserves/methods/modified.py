@@ -18,8 +18,8 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods.method import Method
 from pipeline.actuarial.reserves.methods.net_level import add_no_loadings
-from schemas.basis import Basis
-from schemas.product import Product
+from schemas.configuration.basis import Basis
+from schemas.configuration.product import Product
 
 # The facts about a cell that a method may use, per unit of sum assured.
 h = pl.col("premium_periods")

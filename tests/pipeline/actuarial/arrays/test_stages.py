@@ -9,7 +9,7 @@ from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.stages import stage
 from pipeline.actuarial.reserves.methods import METHODS
 from pipeline.reports.methods import PRESENTATIONS
-from schemas.basis import Method
+from schemas.configuration.basis import Method
 
 
 def doubled(grid):

@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 from strategies import books
 
 import cadangan
-from schemas.view_columns import CASH_FLOWS
+from schemas.results.view_columns import CASH_FLOWS
 
 VIEWS = ("projected_flows", "projected_policies", "present_values")
 pytestmark = pytest.mark.xdist_group("flows")

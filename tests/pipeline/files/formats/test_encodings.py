@@ -10,7 +10,7 @@ from pipeline.files.configuration import read_configuration
 from pipeline.files.formats.encoding import encoding_of
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.tabular import open_table
-from schemas.reading import InputOptions
+from schemas.configuration.reading import InputOptions
 
 ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 LINES = CLEAN.splitlines()

@@ -11,8 +11,8 @@ from samples import CLEAN, HEADER, ROWS, SHEET, policies, read, refusal, xlsx
 from pipeline.files.formats import delimited
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.tabular import open_table
+from schemas.configuration.reading import InputOptions
 from schemas.limits import MIB
-from schemas.reading import InputOptions
 
 FIRST, SECOND = CLEAN.splitlines()[1:]
 PROPHET = f"Output_Format, MPF\nNUMLINES,  2\nVARIABLE_TYPES,T1,T8\n!,{HEADER}&,{HEADER}*,{FIRST}\n*,{SECOND}\n"

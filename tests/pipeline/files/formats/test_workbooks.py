@@ -18,7 +18,7 @@ from samples import CLEAN, FORMS, ROWS, needs_libreoffice, policies, read, recal
 from pipeline.assumptions.interest.interest_rates import read_history
 from pipeline.files.formats import sheet_xml
 from pipeline.files.formats.source import cell_text
-from schemas.reading import InputOptions
+from schemas.configuration.reading import InputOptions
 
 SHEETS = "xl/worksheets/"
 HEAD = [*POLICY, "premium_term"]

@@ -1,0 +1,1 @@
+"""What a configuration may hold: its sections, and the SQL that they may have."""
