@@ -15,7 +15,7 @@ from pipeline.intake.rules.triage import Sorted, sort_again
 from pipeline.valuation.batches import Batch
 from schemas.results.tables import MONEY, TOTAL
 
-EXITS = ("died", "surrendered", "lapsed", "matured", "expired", "not_yet_issued", "rejected", "vanished")
+EXITS = ("died", "surrendered", "lapsed", "matured", "expired", "not_yet_issued", "set_aside", "rejected", "vanished")
 STEPS = (
     "opening",
     "new_business",

@@ -22,6 +22,7 @@ _FLOWS = ("premiums", "expenses", "survival_benefits", "death_benefits", "surren
 _EXCLUSIONS = {
     "expired": "its term ended on or before the valuation date",
     "not_yet_issued": "its issue date is after the valuation date",
+    "set_aside": "an adjustment has exclude = true",
     "died": "its status is died, and no guaranteed benefit remains",
 }
 

@@ -8,13 +8,14 @@ from pipeline.intake import file_rules
 from pipeline.intake.columns.parents import as_parents
 from pipeline.intake.file_reading import FileReader, Sorter
 from pipeline.intake.reader import Portfolio
+from pipeline.intake.rules.across_rows import ROW_COLUMNS
 from pipeline.intake.rules.row_context import with_contract
 from pipeline.intake.rules.triage import Sorted, as_policies, sift
 from pipeline.study.triage import Triage
 from schemas.configuration.study import StudyRecord
 from schemas.findings.rules import Rule, Rules
 from schemas.findings.study_rules import LIVE, exit_rules
-from schemas.inputs.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, STATUS, ways_to_give
+from schemas.inputs.policies import FIELDS, KEY, NOTED_EXIT, REQUIRED, SET_ASIDE, STATUS, ways_to_give
 
 _ALWAYS_NEEDED = (
     *(*REQUIRED, "issue_age", "birth_date", "term", "status", "exit_date", "entry_date", "basis", "currency"),
@@ -74,9 +75,11 @@ class CensusReader(FileReader):
             rows = chunk.with_columns(*blanks, left_on=pl.coalesce("exit_date", NOTED_EXIT))
             rows = with_contract(_without_undated_conversions(rows) if self.parents else rows, self.models)
             good, rejects, warnings = sift(rows, rules, doubts)
-            outcome = triage.sort(_as_census(good))
+            outcome = triage.sort(_as_census(good.remove(SET_ASIDE)))
+            aside = good.filter(SET_ASIDE).select(*ROW_COLUMNS, reason=pl.lit(SET_ASIDE))
+            excluded = pl.concat([outcome.excluded, aside], how="diagonal")
             rejects, warnings = pl.concat([rejects, outcome.rejects]), pl.concat([warnings, outcome.warnings])
-            return replace(outcome, rejects=rejects, warnings=warnings)
+            return replace(outcome, excluded=excluded, rejects=rejects, warnings=warnings)
 
         return sort
 

@@ -55,11 +55,15 @@ class Adjustment(Section):
     set: dict[Name, Annotated[Value, BeforeValidator(_value)]] = Field(default_factory=dict)
     scale: dict[Name, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
     compute: dict[Name, Annotated[str, AfterValidator(_expression)]] = Field(default_factory=dict)
+    exclude: bool = False
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if not self.set and not self.scale and not self.compute:
-            raise KeyFault("set", "is needed, or else scale or compute. Say what changes in the rows that match")
+        if not self.changed and not self.exclude:
+            reason = "is needed, or else scale, compute or exclude. Say what changes in the rows that match"
+            raise KeyFault("set", reason)
+        if self.exclude and not self.when:
+            raise KeyFault("when", "is needed with exclude, or no row would be valued. Say which rows to set aside")
         if twice := [column for column in self.compute if column in self.set]:
             raise KeyFault(f"compute.{twice[0]}", "is also under set. Remove one of the two")
         return self
@@ -82,6 +86,7 @@ class Adjustment(Section):
         changes = [f"{name} = {' '.join(text.split())}" for name, text in self.compute.items()]
         changes += [f"{name} = {_written(value)}" for name, value in self.set.items()]
         changes += [f"{name} times {_written(factor)}" for name, factor in self.scale.items()]
+        changes += ["set aside"] if self.exclude else []
         return f"{f'where {tests}' if tests else 'in every row'}: {', '.join(changes)}"
 
     def check_names(self, path: str, keep: Collection[str], names: Mapping[str, Collection[str]]) -> None:

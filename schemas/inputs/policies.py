@@ -168,6 +168,7 @@ RIDER_COLUMNS = {
 }
 # An exit date that is stored for a study, and plays no part in a reserve: one found by its header, or a base policy's.
 NOTED_EXIT = "noted_exit_date"
+SET_ASIDE = "set_aside"  # Flags the rows that an adjustment excludes, and is their reason.
 # What the table `policies` has gained since format 2.
 LATER_POLICY_COLUMNS = {
     **{name: field.stored_as for name, field in _LATER.items() if field.is_stored},

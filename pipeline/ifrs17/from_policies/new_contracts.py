@@ -14,6 +14,7 @@ from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, InputError, Place
+from schemas.inputs.policies import SET_ASIDE
 
 _issued = pl.col("issue_date")
 
@@ -46,7 +47,7 @@ def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
 
 
 def _ended(valuation: Store) -> pl.LazyFrame:
-    return valuation.scan("excluded").filter(pl.col("reason") != "not_yet_issued")
+    return valuation.scan("excluded").filter(~pl.col("reason").is_in(["not_yet_issued", SET_ASIDE]))
 
 
 def _require_leavers(sources: Sources, members: pl.Series) -> None:

@@ -26,7 +26,7 @@ from schemas.configuration.expressions import parse
 from schemas.errors import Finding, InputError, Place
 from schemas.findings.rules import readable
 from schemas.findings.warning_rules import TOUCHED
-from schemas.inputs.policies import DEFAULTS, FIELDS, STANDS_IN_FOR, read_dtypes, ways_to_give
+from schemas.inputs.policies import DEFAULTS, FIELDS, SET_ASIDE, STANDS_IN_FOR, read_dtypes, ways_to_give
 from schemas.results.view_columns import KEPT
 
 AS_READ, COMPUTED, UNCOMPUTED = "read:", "computed:", "uncomputed:"
@@ -119,7 +119,8 @@ class Adjuster:
                     for column, new in changes.items()
                     if column in rows
                 )
-        return rows
+        excluding = (f"{TOUCHED}{number}" for number, x in enumerate(self.adjustments.values(), 1) if x.exclude)
+        return rows.with_columns(pl.any_horizontal(False, *excluding).alias(SET_ASIDE))
 
     def _input(self, rows: pl.DataFrame, name: str) -> tuple[pl.Series, pl.Series]:
         """A column as an expression sees it, and where it is blank."""

@@ -24,7 +24,7 @@ from pipeline.intake.rules.table_facts import table_facts, tariff_facts, years_t
 from schemas.configuration.look_ups import LookUp, steps_of
 from schemas.configuration.product import Loan
 from schemas.findings.rules import given
-from schemas.inputs.policies import LIVES, SINGLE_PREMIUM
+from schemas.inputs.policies import LIVES, SET_ASIDE, SINGLE_PREMIUM
 
 duration, status, months_run = pl.col("duration"), pl.col("status"), pl.col("months_run")
 _LEADS = {"last_age": 0, "nearest_age": 6, "next_age": 12}  # Months before a birthday from which it counts.
@@ -59,7 +59,9 @@ def with_contract(rows: pl.DataFrame, models: Sequence[Model]) -> pl.DataFrame:
     last_payment = pl.max_horizontal(_last_guaranteed(base), last_certain_payment(base, months_run))
     owed = (duration >= 0) & ((months_run < last_payment) | pl.col("has_spouse"))
     rows = rows.with_columns(
-        exclusion=pl.when((status != "in_force") & (status != "paid_up") & ~((status == "died") & owed))
+        exclusion=pl.when(SET_ASIDE if SET_ASIDE in rows else False)
+        .then(pl.lit(SET_ASIDE))
+        .when((status != "in_force") & (status != "paid_up") & ~((status == "died") & owed))
         .then(status.cast(pl.String))
         .when(duration < 0)
         .then(pl.lit("not_yet_issued"))

@@ -26,6 +26,7 @@ from schemas.inputs.policies import (
     LATER_POLICY_COLUMNS,
     LIVES,
     NOTED_EXIT,
+    SET_ASIDE,
     read_dtypes,
 )
 from schemas.results.tables import TABLES
@@ -66,7 +67,7 @@ def sift(rows: pl.DataFrame, rules: Rules, doubts: Rules | None) -> tuple[pl.Dat
 
 def sort_rows(chunk: pl.DataFrame, rules: Rules, models: Sequence[Model], doubts: Rules | None = None) -> Sorted:
     good, rejects, warnings = sift(with_facts(chunk, models), rules, doubts)
-    has_left = pl.col("monthly_gross") & (pl.col("exclusion") != "not_yet_issued")
+    has_left = pl.col("monthly_gross") & ~pl.col("exclusion").is_in(["not_yet_issued", SET_ASIDE])
     keeps_second_age = _looks_up_second_age(models)
     return Sorted(
         policies=as_policies(good, keeps_second_age).filter(pl.col("exclusion").is_null()).drop("exclusion"),
