@@ -8,6 +8,7 @@ import polars.selectors as cs
 
 from pipeline.assumptions.stored import models_of
 from pipeline.valuation.pools import stored_pools, with_pools
+from pipeline.valuation.rider_exits import gone_with_base
 from pipeline.valuation.totals import booked_totals
 from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, CheckError, did_you_mean
@@ -71,18 +72,21 @@ def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
         yield from policies.hstack(booked.drop("policy_id")).iter_slices(PIECE_ROWS)
 
 
-def _fates(run: Store) -> Iterator[pl.DataFrame]:
+def _fates(run: Store, earlier: Store | None) -> Iterator[pl.DataFrame]:
     rejected = run.scan("rejects").select("policy_id", reason=pl.lit("rejected"))
     yield from pl.concat([run.scan("excluded").select(list(_FATE)), rejected]).collect_batches(chunk_size=PIECE_ROWS)
+    if earlier:
+        yield gone_with_base(earlier, run).select(list(_FATE))
 
 
 class Holdings:
     """One run, dealt by policy id. `kept` is the one kept column that is needed."""
 
-    def __init__(self, run: Store, shares: int, scratch: Path, kept: str | None) -> None:
+    def __init__(self, run: Store, shares: int, scratch: Path, kept: str | None, earlier: Store | None = None) -> None:
+        """The riders of an `earlier` run that have left the file with their base policies share their fates."""
         self._scratch = scratch
         scratch.mkdir()
-        for table, pieces in (("policies", _pieces(run, kept)), ("fates", _fates(run))):
+        for table, pieces in (("policies", _pieces(run, kept)), ("fates", _fates(run, earlier))):
             for number, piece in enumerate(pieces):
                 for (share,), rows in piece.group_by(share=pl.col("policy_id").hash() % shares):
                     rows.write_ipc(scratch / f"{table}-{share}-{number}", compression="lz4")

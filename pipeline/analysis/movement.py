@@ -172,8 +172,8 @@ def bridge(
 
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         with stage("Reading the two runs"):
-            named = ((opening, Path(scratch, "opening")), (closing, Path(scratch, "closing")))
-            first, last = map_ahead(lambda side: Holdings(side[0], shares, side[1], walk.kept), named)
+            named = ((opening, Path(scratch, "opening"), None), (closing, Path(scratch, "closing"), opening))
+            first, last = map_ahead(lambda side: Holdings(side[0], shares, side[1], walk.kept, side[2]), named)
 
         def of_share(share: int) -> pl.DataFrame:
             steps = walk.steps(first, last, share)

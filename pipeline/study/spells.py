@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.experience.exits import exit_between
 from pipeline.actuarial.experience.exposure import day_number, expiry
+from pipeline.valuation.rider_exits import gone_with_base
 from pipeline.warehouse.store import Store
 from schemas.findings.study_rules import LAPSED, LIVE
 from schemas.inputs.policies import NOTED_EXIT, STATUS
@@ -72,6 +73,13 @@ def _fates(run: SourceRun, valued: pl.DataFrame, wanted: pl.Series) -> pl.DataFr
     return fates.unique("policy_id", keep="first", maintain_order=True)
 
 
+def _gone_with_base(run: SourceRun, later: SourceRun) -> pl.DataFrame:
+    """Their fates. A rider on another life than the one that died merely ends."""
+    has_survived = (pl.col("reason") == "died") & ~pl.col("shares_life").fill_null(False)
+    fate = pl.when(has_survived).then(pl.lit("base_died")).otherwise("reason")
+    return gone_with_base(run.store, later.store).select("policy_id", fate.alias("fate"), "exit_date")
+
+
 def _converted(run: SourceRun, later: SourceRun) -> pl.Series:
     """The riders whose base policy has become paid up. If that ends them, it is no lapse of theirs."""
     if not (run.valued and later.valued):
@@ -120,7 +128,7 @@ def _follow(runs: Sequence[SourceRun], in_share: pl.Expr, vanished: str | None) 
         goes_on = pl.repeat(False, spells.height, eager=True).scatter(live["spell"].drop_nulls(), True)
         ending = spells.filter(~goes_on)
         is_converted = pl.col("policy_id").is_in(_converted(run, later).implode()) & (_fate == "lapsed")
-        fates = _fates(later, valued, ending["policy_id"])
+        fates = pl.concat([_fates(later, valued, ending["policy_id"]), _gone_with_base(run, later)])
         fates = fates.with_columns(fate=pl.when(is_converted).then(pl.lit("converted")).otherwise(_fate))
         yield Ended(run, later.day, _closed(ending, fates, run.day, later.day, vanished))
         spells = live.select(

@@ -32,6 +32,7 @@ def _paths(value: Any) -> list[str]:
 
 Headers = Annotated[str | list[str], PlainValidator(_headers)]
 Paths = Annotated[list[str], BeforeValidator(_paths)]
+Inheritable = Literal["issue_date", "term", "premium_term", "sum_assured", "policy_count", "loan_rate", "grace_months"]
 
 
 class Parent(Section):
@@ -40,6 +41,7 @@ class Parent(Section):
     extract: Name
     id: Headers
     paid_up: Literal["lapsed", "in_force", "paid_up"] | None = None  # The status that a paid-up base policy hands down.
+    inherit: list[Inheritable] = Field(default_factory=list)
 
     @property
     def headers(self) -> list[str]:

@@ -145,7 +145,8 @@ class _Search(Headers):
 
 def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract: Extract | None = None) -> Layout:
     """`more` columns follow the table's own. Raises an `InputError` that lists every missing or doubled column."""
-    parent_id = extract.parent.headers if extract and extract.parent else []
+    parent = extract.parent if extract else None
+    parent_id = parent.headers if parent else []
     search = _Search(table, config, more, parent_id)
     findings, place = [*search.settle_doubles()], search.place
     positions = {column: search.positions(column) for column in search.found}
@@ -158,7 +159,10 @@ def find_layout(table: Table, config: Config, more: Sequence[str] = (), extract:
     available = in_file | ({*defaults, *config.adjusted} - {*named})
     available |= {STANDS_IN_FOR[field] for field in available & STANDS_IN_FOR.keys()} - {*named}
     if extract:  # A kept column that it lacks is blank, and a base policy gives the life.
-        available |= {*config.kept, *(("sex", "birth_date") if parent_id else ())} - extract.columns.keys()
+        available |= {
+            *config.kept,
+            *(("sex", "birth_date", *parent.inherit) if parent else ()),
+        } - extract.columns.keys()
     if parent_id and PARENT_ID not in positions:
         lacking = next(header for header in parent_id if not search.called(header))
         reason = f'the file has no column "{lacking}". {did_you_mean(lacking, filter(None, search.names))}'

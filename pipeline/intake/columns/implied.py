@@ -49,10 +49,14 @@ def product_currency(config: Config) -> pl.Expr:
     return by_product([currency_code(product.currency) for product in config.products.values()])
 
 
+def term_months(valuation_date: date) -> pl.Expr:
+    to_end = nearest_months(issue_date(valuation_date), pl.col("end_date"))
+    return pl.coalesce("term_months", pl.col("term") * 12, to_end)
+
+
 @lru_cache(16)
 def _fallbacks(valuation_date: date) -> dict[str, pl.Expr]:
-    issued = issue_date(valuation_date)
-    months = pl.coalesce("term_months", pl.col("term") * 12, nearest_months(issued, pl.col("end_date")))
+    issued, months = issue_date(valuation_date), term_months(valuation_date)
     return {name: pl.lit(default) for name, default in DEFAULTS.items()} | {
         "issue_date": issued,
         "duration_months": completed_months(issued, pl.lit(valuation_date)),

@@ -9,16 +9,17 @@ import polars.selectors as cs
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.intake.columns.column_map import PARENT_ID, Layout
-from pipeline.intake.columns.implied import issue_date, status_on
+from pipeline.intake.columns.implied import issue_date, status_on, term_months
 from pipeline.warehouse.store import Store
 from schemas.configuration.extracts import Extract
 from schemas.findings.rules import Rule
 from schemas.findings.warning_rules import to_confirm
-from schemas.inputs.policies import NOTED_EXIT, STATUS
+from schemas.inputs.policies import NOTED_EXIT, STATUS, ways_to_give
 from schemas.results.view_columns import KEPT
 
 _AGE = ("birth_date", "issue_age")
 _OTHERS = ("sex", "status", "premium_frequency", "mortality_multiplier", "extra_mortality", "flat_extra")
+_IN_MONTHS = {"term": "term_months", "premium_term": "premium_term_months"}
 _BASE = "base:"
 
 
@@ -29,6 +30,9 @@ def as_parents(rows: pl.DataFrame, rejected: pl.Series, expired: pl.Series, day:
         "issue_date",
         *_AGE,
         *_OTHERS,
+        *("sum_assured", "policy_count", "loan_rate", "grace_months"),
+        term_months(day),
+        pl.coalesce(pl.col("premium_term") * 12, "premium_term_months").alias("premium_term_months"),
         cs.starts_with(KEPT),
         "entry_date",
         pl.coalesce("exit_date", NOTED_EXIT),
@@ -47,7 +51,10 @@ def inherited_columns(layout: Layout, extract: Extract, kept: Sequence[str]) -> 
     def lacks(*columns: str) -> bool:
         return not any(x in layout.positions or x.removeprefix(KEPT) in extract.defaults for x in columns)
 
-    return [*(_AGE if lacks(*_AGE) else ()), *filter(lacks, (*_OTHERS, *(KEPT + name for name in kept)))]
+    named = [
+        _IN_MONTHS.get(x, x) for x in (extract.parent.inherit if extract.parent else ()) if lacks(*ways_to_give(x))
+    ]
+    return [*(_AGE if lacks(*_AGE) else ()), *filter(lacks, (*_OTHERS, *(KEPT + name for name in kept))), *named]
 
 
 def orphan_rules(base: str) -> list[Rule]:
@@ -81,6 +88,20 @@ def _is_same_life(issued: pl.Expr) -> pl.Expr:
     return (pl.col("sex") == pl.col(f"{_BASE}sex")) & pl.coalesce(own == base, (own_year - base_year).abs() <= 1)
 
 
+def _inherited(column: str, columns: Sequence[str], day: date) -> pl.Expr:
+    """An age is as at the rider's own issue. A term ends with the base policy's, and no premium is due after it."""
+    of_base, months_later = pl.col(_BASE + column), completed_months(pl.col(f"{_BASE}issue_date"), issue_date(day))
+    if column == "issue_age":
+        return pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(of_base + months_later // 12)
+    if column == "term_months":
+        return of_base - months_later
+    if column == "premium_term_months":
+        term = _inherited("term_months", columns, day) if "term_months" in columns else term_months(day)
+        paying = pl.coalesce(of_base, f"{_BASE}term_months") - months_later
+        return pl.min_horizontal(paying, term)
+    return of_base
+
+
 @dataclass(frozen=True)
 class Parents:
     """The rows of the extract `base`, which are the parts of the table `parents` whose names start so."""
@@ -102,10 +123,9 @@ class Parents:
         ids = rows.select(self.base.prefix + pl.col(PARENT_ID)).to_series()
         rows = rows.with_columns(ids.alias(f"{_BASE}policy_id"))
         rows = rows.join(self._of(ids), on=f"{_BASE}policy_id", how="left", maintain_order="left")
+        rows = rows.with_columns(issue_date=f"{_BASE}issue_date") if "issue_date" in columns else rows
         issued = issue_date(day)
-        years_later = completed_months(pl.col(f"{_BASE}issue_date"), issued) // 12
-        age = pl.when(pl.col(f"{_BASE}birth_date").is_null()).then(pl.col(f"{_BASE}issue_age") + years_later)
-        values = {column: age if column == "issue_age" else pl.col(_BASE + column) for column in columns}
+        values = {column: _inherited(column, columns, day) for column in columns}
         fields = [column for column in columns if not column.startswith(KEPT)]
         base_is_paid_up = pl.col(f"{_BASE}status").eq_missing("paid_up") & ("status" in columns)
         if "status" in columns:

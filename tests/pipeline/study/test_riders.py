@@ -75,3 +75,23 @@ def test_a_rider_that_ends_when_its_base_policy_is_paid_up_has_not_lapsed(projec
         bases = [base("B0", status=status), base("B1")]
         write(project, bases, RIDERS[:4], {"paid_up": "lapsed"}, **top).run("--date", day).ok()
     assert counted(cadangan.study(project.config), "lapse", "basis", "claims") == [("b", 0), ("health", 0)]
+
+
+@pytest.mark.slow
+def test_a_rider_that_leaves_the_file_with_its_base_policy_left_for_the_same_reason(project):
+    top = {"study": YEAR | {"source": "runs", "vanished": "ignored"}}
+    top["bases"] = dict.fromkeys(("b", "health"), BASIS | GROSS | LAPSES)
+    top["products"] = PRODUCTS | {"ILLNESS": PRODUCTS["ILLNESS"] | {"basis": "health"}}
+    ages = {"B0": 35, "B1": 8, "B2": 35, "B3": 35, "B4": 35}  # The second is a child's.
+    riders = [rider(f"R{x}", x, status="in_force", sex="M", issue_age=age) for x, age in ages.items()]
+    write(project, [base(name) for name in ages], riders, **top).run("--date", "2024-12-31").ok()
+    write(project, BASES, riders[-1:], **top).run().ok()
+    steps = project.command("compare", "2024-12-31", "2025-12-31", "--format", "json").ok().json()
+    exits = {x["step"]: x["policies"] for x in steps if x["product"] == "ILLNESS" and "exit" in x["step"]}
+    assert exits == {"exit_died": 2, "exit_lapsed": 1, "exit_vanished": 1}
+    result = cadangan.study(project.config)
+    assert counted(result, "lapse", "basis", "claims") == [("b", 1), ("health", 1)]
+    assert dict(counted(result, "death", "basis", "claims")).get("health", 0) == 0
+    assert [[x.policy_id for x in warning.places] for warning in result.warnings if warning.rule == "vanished"] == [
+        ["RB3"]
+    ]
