@@ -112,4 +112,6 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
         rules.append(loan_doubt(config))
     if any(product.projected_keys for product in products):
         rules += feature_doubts(config, present, portfolio.features.by_header_alone, day)
+    if "premium_term_months" in portfolio.inherited:
+        rules = [rule for rule in rules if rule.name != "waiver_stops_early"]
     return Rules(read_dtypes(config.products), rules)
