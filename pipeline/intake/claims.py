@@ -1,6 +1,7 @@
 """Reads the claims that are not yet paid, and finds each one's product."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -19,10 +20,20 @@ from schemas.configuration.reading import FileSource, InputOptions
 from schemas.errors import EXAMPLES, Finding, NoRowsError, Place
 from schemas.inputs.claims import CLAIMS, KINDS
 from schemas.results.manifest import Manifest
+from schemas.results.tables import MONEY
+
+_STORED = pl.Schema(
+    {"file": pl.String(), "row": pl.Int64()}
+    | dict.fromkeys(("policy_id", "product", "kind"), pl.String())
+    | dict.fromkeys(("amount", "ceded_amount"), MONEY)
+)
 
 
 def read_claims(source: FileSource, folder: Path, options: InputOptions, day: date) -> SideFile:
-    """`row`, `policy_id` and `product` as written, `kind` and `amount`. The file may have a header alone."""
+    """`row`, `policy_id` and `product` as written, `kind`, `amount` and `ceded_amount`.
+
+    The last is null if it has no column. The file may have a header alone.
+    """
     with reading(locate(source, folder), source, options, "signs") as side_file, suppress(NoRowsError):
         columns = read_columns(side_file, known_in(CLAIMS))
         if columns.find("product") is None:
@@ -30,7 +41,9 @@ def read_claims(source: FileSource, folder: Path, options: InputOptions, day: da
         day = side_file.settings.as_of or day
         warn_of_date(columns, day, other_date_in(columns.titles, day))  # Its rows have dates of their own.
         kind, amount = pl.col("kind").fill_null(KINDS[0]), to_money(pl.col("amount"))
-        side_file.frame = rows_of(columns, CLAIMS).select("row", "policy_id", "product", kind, amount)
+        ceded = to_money(pl.col("ceded_amount").fill_null(0))
+        ceded = pl.when(columns.find("ceded_amount") is not None).then(ceded)
+        side_file.frame = rows_of(columns, CLAIMS).select("row", "policy_id", "product", kind, amount, ceded)
     return side_file
 
 
@@ -55,6 +68,8 @@ def assign_to_products(store: Store, manifest: Manifest) -> None:
         named=pl.col("product").str.to_lowercase().replace_strict(known, default=None, return_dtype=pl.String)
     )
     has_id, of_policy, named = pl.col("policy_id").is_not_null(), pl.col("of_policy"), pl.col("named")
+    product, ceded = pl.coalesce(of_policy, named).alias("product"), pl.col("ceded_amount")
+    has_treaty = product.is_in([name for name, x in manifest.configuration.products.items() if x.reinsurance])
     faults = {
         ("unknown_policy", "policy_id"): (
             has_id & of_policy.is_null(),
@@ -62,10 +77,30 @@ def assign_to_products(store: Store, manifest: Manifest) -> None:
         ),
         ("unknown_product", "product"): (~has_id & named.is_null(), "is not under [products]. Correct it"),
         ("other_product", "product"): (named != of_policy, "is not that of the claim's policy. Correct one of them"),
+        ("ceded_without_treaty", "ceded_amount"): (
+            (ceded > 0) & ~has_treaty,
+            "is above 0, but the claim's product has no treaty. Give it reinsurance, or blank the amount",
+        ),
     }
     for (rule, field), (is_faulty, reason) in faults.items():
         if (faulty := claims.filter(is_faulty)).height:
-            places = tuple(Place(*row) for row in faulty.select("file", "row", field).head(EXAMPLES).rows())
-            manifest.refusals.append(Finding(rule, reason, f"claims.{field}", places, faulty.height))
-    product = pl.coalesce(of_policy, named).alias("product")
-    store.put("claims", "all", claims.select("file", "row", "policy_id", product, "kind", "amount"))
+            manifest.refusals.append(_finding(faulty, rule, field, reason))
+    if (unshared := claims.filter(has_treaty, ceded.is_null())).height:
+        reason = (
+            "has no column, so the insurer is taken to bear all of these claims, though their products have a treaty. "
+            "Add the column, with the reinsurer's share of each claim or with 0"
+        )
+        warning = _finding(unshared, "unshared_claim", "ceded_amount", reason)
+        manifest.warnings.append(replace(warning, severity="warning"))
+    store.put("claims", "all", claims.with_columns(product).select(*_STORED))
+
+
+def _finding(claims: pl.DataFrame, rule: str, field: str, reason: str) -> Finding:
+    shown = claims.select("file", "row", pl.col(field).cast(pl.String)).head(EXAMPLES)
+    return Finding(rule, reason, f"claims.{field}", tuple(Place(*row) for row in shown.rows()), claims.height)
+
+
+def unpaid_claims(store: Store) -> pl.DataFrame:
+    """The table `claims` of any valuation. Before format 4, none was ceded."""
+    claims = pl.concat([pl.DataFrame(schema=_STORED), store.scan("claims", schema=_STORED).collect()], how="diagonal")
+    return claims.with_columns(pl.col("ceded_amount").fill_null(pl.lit(0, MONEY)))

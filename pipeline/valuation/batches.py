@@ -200,7 +200,8 @@ class Batch:
         """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
         cell = self._cell.slice(start, length).cast(pl.Int64) + first_cell
         policies = self.policies.slice(start, length).drop("ceded_sum").rename(GIVEN_AMOUNTS)
-        policies = policies.with_columns(pl.coalesce("exit_date", NOTED_EXIT), cell=cell)
+        loan = to_money(pl.col("policy_loan") * pl.col("policy_count"))
+        policies = policies.with_columns(pl.coalesce("exit_date", NOTED_EXIT), loan, cell=cell)
         parts = []
         for of_slice in amounts:
             first, end = of_slice["index"].search_sorted(pl.Series([start, start + length], dtype=pl.UInt32))

@@ -30,7 +30,8 @@ def reserves(booked: pl.LazyFrame, cells: pl.LazyFrame) -> pl.LazyFrame:
     kept = {column: column.removeprefix(KEPT) for column in booked.collect_schema() if column.startswith(KEPT)}
     joined = booked.join(cells, on="cell", maintain_order="left")
     shown = {name: to_money(pl.col(exact)) for name, exact in GIVEN_AMOUNTS.items()}
-    shown |= {name: pl.col(name).fill_null(pl.lit(0, MONEY)) for name in ("ceded_sum", "ceded_reserve", "unit_reserve")}
+    blank_is_zero = ("ceded_sum", "ceded_reserve", "unit_reserve", "policy_loan")
+    shown |= {name: pl.col(name).fill_null(pl.lit(0, MONEY)) for name in blank_is_zero}
     shown["non_unit_reserve"] = (pl.col("reserve") - shown["unit_reserve"]).cast(MONEY)
     shown["net_reserve"] = (pl.col("reserve") - shown["ceded_reserve"]).cast(MONEY)
     return (

@@ -7,6 +7,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.reserves import cash_flows
+from pipeline.intake.claims import unpaid_claims
 from pipeline.valuation import projected_tables
 from pipeline.valuation.advice import advice
 from pipeline.valuation.unsettled import unsettled
@@ -15,7 +16,7 @@ from schemas.errors import CheckError
 from schemas.inputs.claims import KINDS
 from schemas.results.manifest import BASE, Manifest
 from schemas.results.tables import TABLES, TOTAL
-from schemas.results.view_columns import ALL_FLOWS, PROVISIONS, RESERVE_PARTS
+from schemas.results.view_columns import ALL_FLOWS, BESIDE_PROVISIONS, PROVISIONS, RESERVE_PARTS
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:
@@ -62,17 +63,16 @@ def with_converted(summary: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
 
 
 def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
-    """Each product's reserve in its parts, and its unpaid claims."""
+    """Each product's reserve in its parts, its unpaid claims, and the assets that stand beside them."""
     rest = pl.col("reserve") - pl.sum_horizontal(RESERVE_PARTS)
     parts = [store.read("summary").select("product", *RESERVE_PARTS, policy_reserve=rest)]
-    if store.parts("claims"):
-        amount, kind = pl.col("amount").cast(TOTAL), pl.col("kind")
-        parts.append(
-            store.read("claims").select("product", **{f"{x}_claims": pl.when(kind == x).then(amount) for x in KINDS})
-        )
+    by_kind = {f"{kind}_claims": pl.when(kind=kind).then("amount") for kind in KINDS}
+    parts.append(unpaid_claims(store).select("product", **by_kind, ceded_claims="ceded_amount"))
+    loans = store.scan("booked").select("cell", "policy_loan").drop_nulls()
+    parts.append(loans.join(store.scan("cells"), on="cell").select("product", "policy_loan").collect())
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
-    blank = pl.DataFrame(schema=TABLES["provisions"]).select("product", *PROVISIONS)
-    sums = pl.concat([blank, *parts], how="diagonal").group_by("product").sum()
+    blank = pl.DataFrame(schema=TABLES["provisions"]).select("product", *PROVISIONS, *BESIDE_PROVISIONS)
+    sums = pl.concat([blank, *parts], how="diagonal_relaxed").group_by("product").sum()
     sums = sums.with_columns(
         currency=pl.col("product").replace_strict(currencies, return_dtype=pl.String),
         total=pl.sum_horizontal(PROVISIONS),

@@ -11,6 +11,7 @@ from schemas.results.valuation_tables import VALUATION_TABLES
 from schemas.results.view_columns import (
     ALL_FLOWS,
     ALWAYS_GROUPED_BY,
+    BESIDE_PROVISIONS,
     BY,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
@@ -35,6 +36,7 @@ _DERIVED = {
     "ceded_reserve": "coalesce(x.ceded_reserve, 0)",
     "net_reserve": "CAST(x.reserve - coalesce(x.ceded_reserve, 0) AS DECIMAL(18, 2))",
     "unit_reserve": "coalesce(x.unit_reserve, 0)",
+    "policy_loan": "coalesce(x.policy_loan, 0)",
     "non_unit_reserve": "CAST(x.reserve - coalesce(x.unit_reserve, 0) AS DECIMAL(18, 2))",
 }
 _KIND = f"coalesce(nullif(split_part(run_id, '-', 3), ''), '{VALUATION}')"
@@ -145,6 +147,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
     later_flows = {flow: f"coalesce(x.{flow}, 0)" for flow in LATER_FLOWS}
     later_totals = {name: _DERIVED[name] for name in ("ceded_reserve", "unit_reserve")}
     later_totals |= {name: f"coalesce(x.{name}, x.reserve)" for name in ("net_reserve", "non_unit_reserve")}
+    assets = {name: f"coalesce(x.{name}, 0)" for name in BESIDE_PROVISIONS}
     return {
         "reserves": _View("booked", reserves, "cells", True, of_policy(later_reserves_columns(kept))),
         "reserve_schedules": _View(
@@ -156,7 +159,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "excluded": _of_table("excluded"),
         "cash_flows": _of_table("cash_flows", "year_end", **later_flows),
         "scenario_summary": _of_table("scenario_summary"),
-        "provisions": _of_table("provisions", "converted_total"),
+        "provisions": _of_table("provisions", "converted_total", **assets),
         "rates": _of_table("rates"),
         "monthly_schedules": _View(
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True

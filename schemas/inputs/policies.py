@@ -124,6 +124,7 @@ _LATER = {
         further_headers="share for spouse"),
     "entry_date": Field("date", is_stored=False),
     "premiums_due": replace(_MONEY, at_issue=0),
+    "policy_loan": replace(_MONEY, at_issue=0),
 }
 # fmt: on
 POLICY_FIELDS = _OF_RELEASE_1 | _OF_RELEASE_2 | _LATER

@@ -2,6 +2,7 @@
 
 from schemas.results.view_columns import (
     ALL_FLOWS,
+    BESIDE_PROVISIONS,
     CASH_FLOWS,
     LATER_FLOWS,
     MONTHLY_AMOUNTS,
@@ -46,6 +47,7 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         "mortality_multiplier": "DOUBLE",
         "extract": "VARCHAR",
         **_columns("DOUBLE", *PRESENT_VALUES),
+        "policy_loan": _MONEY,
     },
     "cells": {
         "cell": "BIGINT",
@@ -99,7 +101,7 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         "month_end": "DATE",
         **_columns(_TOTAL, *CASH_FLOWS, "present_value", *LATER_FLOWS),
     },
-    "provisions": {**_PRODUCT, **_columns(_TOTAL, *PROVISIONS, "total", "converted_total")},
+    "provisions": {**_PRODUCT, **_columns(_TOTAL, *PROVISIONS, "total", "converted_total", *BESIDE_PROVISIONS)},
     # These two also have the columns of `project_by`.
     "projected_flows": {**_PROJECTED_MONTH, "timing": "VARCHAR", **_columns("DOUBLE", *PROJECTED_FLOWS)},
     "projected_policies": {**_PROJECTED_MONTH, **_columns("DOUBLE", *PROJECTED_POLICIES)},

@@ -44,6 +44,7 @@ _LATER_RESERVES_COLUMNS = (
     "non_unit_reserve",
     "unearned_premium_reserve",
     "unexpired_risk",
+    "policy_loan",
 )
 
 
@@ -95,6 +96,7 @@ PROVISIONS = (
     *("policy_reserve", "unearned_premium_reserve", "unexpired_risk", "unit_reserve"),
     *("outstanding_claims", "unreported_claims"),
 )
+BESIDE_PROVISIONS = ("ceded_claims", "policy_loan")  # Assets, which are in no `total`.
 
 BY = "by:"  # Prefix of the columns of `project_by`, which are stored as text.
 # What `project_by` may list besides kept columns, with their types in the views.

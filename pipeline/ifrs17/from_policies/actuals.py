@@ -9,7 +9,7 @@ from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.brought_forward import as_input, known_members
 from pipeline.ifrs17.from_policies.payments import with_investment_components
 from pipeline.ifrs17.from_policies.sources import Sources
-from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred
+from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred, as_recovered
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
@@ -74,6 +74,7 @@ def given_actuals(store: Store, sources: Sources, record: Ifrs17Record) -> pl.Da
     by_policy = _by_policy(rows.filter(pl.col("group_id").is_null()), store, sources, record)
     if record.configuration.incurred == FROM_VALUATIONS and not rows["paid"].count():
         by_policy = as_incurred(by_policy, store, sources, record)
+        by_group = as_recovered(by_group, store, sources, record)
     return _by_month(as_input("actuals", by_group, with_investment_components(by_policy, store, sources, record)))
 
 

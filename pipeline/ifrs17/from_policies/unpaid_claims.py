@@ -6,38 +6,44 @@ import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal
 from pipeline.ifrs17.crosschecks import Inputs
-from pipeline.ifrs17.from_policies.brought_forward import as_input, known_members
+from pipeline.ifrs17.from_policies.brought_forward import as_input, known_covers, known_members
 from pipeline.ifrs17.from_policies.payments import up_to
 from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.intake.claims import unpaid_claims
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.inputs.ifrs17 import OUTGO
-from schemas.results.tables import MONEY
 
 _group_id = pl.col("group_id")
 
 
-def _claims(valuation: Store, members: pl.DataFrame) -> pl.DataFrame:
-    """With the `group_id` of those whose policy has one."""
-    schema = pl.Schema({"policy_id": pl.String(), "product": pl.String(), "amount": MONEY})
-    claims = valuation.scan("claims", schema=schema).select(*schema).collect()
+def _claims(valuation: Store, members: pl.DataFrame, amount: str = "amount") -> pl.DataFrame:
+    """With the `group_id` of those whose policy has one. Their `amount` is the column of that name."""
+    claims = unpaid_claims(valuation).select("policy_id", "product", amount=amount)
+    claims = claims if amount == "amount" else claims.filter(pl.col("amount") > 0)
     return claims.join(members.select("policy_id", "group_id"), on="policy_id", how="left")
 
 
-def _by_group(valuation: Store, members: pl.DataFrame) -> pl.DataFrame:
-    """Each group's `lic`. A claim that is in no group is shared among those of its product, by their sums assured."""
-    claims, lic = _claims(valuation, members), pl.sum("amount").cast(pl.Float64).alias("lic")
+def _by_group(valuation: Store, members: pl.DataFrame, *, ceded: bool = False) -> pl.DataFrame:
+    """Each issued group's `lic`, or the part that is `ceded`.
+
+    A claim that is in no group is shared among those of its product, by their sums assured or their ceded sums.
+    """
+    claims = _claims(valuation, members, "ceded_amount" if ceded else "amount")
+    lic = pl.sum("amount").cast(pl.Float64).alias("lic")
     parts = [claims.drop_nulls("group_id").group_by("group_id").agg(lic)]
     if (of_products := claims.filter(_group_id.is_null()).group_by("product").agg(lic)).height:
         valued = valuation.scan("booked").join(valuation.scan("cells").select("cell", "product"), on="cell")
-        cover = pl.col("exact_sum").ceil().clip(1).cast(pl.Int128) * pl.col("policy_count")
+        valued = valued.filter(pl.col("ceded_sum") > 0) if ceded else valued
+        insured = pl.col("ceded_sum").cast(pl.Float64) if ceded else pl.col("exact_sum")
+        cover = insured.ceil().clip(1).cast(pl.Int128) * pl.col("policy_count")
         in_groups = valued.join(members.lazy(), on="policy_id")
         sums = in_groups.group_by("product", "group_id").agg(cover=cover.sum()).collect()
         for product in of_products.join(sums, on="product", how="anti")["product"].sort():
-            day = valuation.manifest().valuation_date
+            day, which = valuation.manifest().valuation_date, "ceded policies" if ceded else "policies"
             reason = (
-                f"the unpaid claims of {product} at {day} are in no group, as none of its policies is in force. "
+                f"the unpaid claims of {product} at {day} are in no group, as none of its {which} is in force. "
                 "Give each a policy_id that is a member, or give this as a file"
             )
             raise Refusal("unplaced_claims", "ifrs17.incurred", reason, ("configuration", None))
@@ -46,13 +52,31 @@ def _by_group(valuation: Store, members: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts).group_by("group_id").agg(pl.col("lic").sort().sum()).sort("group_id")
 
 
+def _treaties(store: Store, sources: Sources) -> pl.DataFrame:
+    """The `held_id` of each issued group that cedes, or did so before."""
+    known = known_covers(store, sources).select("group_id", "held_id")
+    return pl.concat([store.scan("treaties", schema=known.schema).collect(), known]).unique("group_id", keep="first")
+
+
+def _recoverable(valuation: Store, members: pl.DataFrame, treaties: pl.DataFrame) -> pl.DataFrame:
+    """Each held group's `lic`, as a positive amount."""
+    ceded = _by_group(valuation, members, ceded=True)
+    for group_id in ceded.join(treaties, on="group_id", how="anti")["group_id"]:
+        reason = (
+            f"group {group_id} has ceded unpaid claims at {valuation.manifest().valuation_date}, but no held group, "
+            "as none of its policies in force is ceded. Name one in the file covers, or give this as a file"
+        )
+        raise Refusal("unplaced_claims", "ifrs17.incurred", reason, ("configuration", None))
+    return ceded.join(treaties, on="group_id").group_by(group_id="held_id").agg(pl.col("lic").sort().sum())
+
+
 def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -> pl.DataFrame:
-    """For a first run. A `lic` that the file gives stands."""
-    unpaid = _by_group(sources.opening, known_members(store, sources))
+    """For a first run. A `lic` that the file gives stands. Among balances, a held group's is negative."""
+    members = known_members(store, sources)
+    held = _recoverable(sources.opening, members, _treaties(store, sources)).with_columns(-pl.col("lic"))
+    unpaid = pl.concat([_by_group(sources.opening, members), held])
     given = opening.join(unpaid, on="group_id", how="left", maintain_order="left", suffix="_unpaid")
-    valued = (
-        sources.opening.scan("booked").select("policy_id").join(known_members(store, sources).lazy(), on="policy_id")
-    )
+    valued = sources.opening.scan("booked").select("policy_id").join(members.lazy(), on="policy_id")
     ended = unpaid.join(
         pl.concat([opening.select("group_id"), valued.select("group_id").collect()]), on="group_id", how="anti"
     )
@@ -60,11 +84,9 @@ def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -
 
 
 def _unsplit_claims(valuation: Store) -> Iterator[Finding]:
-    if not valuation.parts("claims"):
-        return
     products = valuation.manifest().configuration.products
     with_savings = pl.col("product").is_in([name for name, product in products.items() if product.has_surrender_value])
-    claims = valuation.read("claims").filter(pl.col("policy_id").is_null(), with_savings, kind="outstanding")
+    claims = unpaid_claims(valuation).filter(pl.col("policy_id").is_null(), with_savings, kind="outstanding")
     if claims.height:
         reason = (
             "is blank on an unpaid claim whose product has a surrender value. So all of it is an expense, and none is "
@@ -76,7 +98,9 @@ def _unsplit_claims(valuation: Store) -> Iterator[Finding]:
 
 def closing_claims(inputs: Inputs, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """A row of `incurred` for each group that is recognised."""
-    unpaid = _by_group(sources.closing, store.read("ifrs17_members"))
+    members = store.read("ifrs17_members")
+    held = _recoverable(sources.closing, members, _treaties(store, sources))
+    unpaid = pl.concat([_by_group(sources.closing, members), held])
     record.warnings += _unsplit_claims(sources.closing)
     recognised = pl.concat(
         [inputs["opening"].select("group_id"), inputs["cash_flows"].filter(step="new").select("group_id")]
@@ -89,16 +113,30 @@ def closing_claims(inputs: Inputs, store: Store, sources: Sources, record: Ifrs1
 
 
 def as_incurred(cash: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
-    """Turns the cash by policy into what was incurred, and what was `paid`.
-
-    A policy's payments first settle what it was owed at the opening. What it is newly owed at the closing is incurred.
-    """
+    """Turns the cash by policy into what was incurred, and what was `paid`."""
 
     def owed(valuation: Store) -> pl.DataFrame:
         claims = _claims(valuation, store.read("ifrs17_members")).drop_nulls("group_id")
         return claims.group_by("policy_id", "group_id").agg(owed=pl.sum("amount").cast(pl.Float64))
 
-    before, after = owed(sources.opening).select("policy_id", before="owed"), owed(sources.closing)
+    return _incurred(cash, owed(sources.opening), owed(sources.closing), record)
+
+
+def as_recovered(cash: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """The same for the rows by group. A held group is owed the ceded part of what its policies are owed."""
+
+    def owed(valuation: Store) -> pl.DataFrame:
+        claims = _claims(valuation, store.read("ifrs17_members"), "ceded_amount")
+        held = claims.join(_treaties(store, sources), on="group_id").group_by(group_id="held_id")
+        return held.agg(owed=pl.sum("amount").cast(pl.Float64)).with_columns(policy_id="group_id")
+
+    rows = _incurred(cash.with_columns(policy_id="group_id"), owed(sources.opening), owed(sources.closing), record)
+    return rows.drop("policy_id")
+
+
+def _incurred(cash: pl.DataFrame, opening: pl.DataFrame, after: pl.DataFrame, record: Ifrs17Record) -> pl.DataFrame:
+    """Payments first settle what was `owed` at the opening. What is newly owed at the closing is incurred."""
+    before = opening.select("policy_id", before="owed")
     claims, savings, settled = pl.col("claims"), pl.col("investment_component"), pl.col("settled")
     settling = cash.join(before, on="policy_id").sort("month_end", "row", "policy_id")
     payment = claims.fill_null(0) + savings.fill_null(0)

@@ -160,6 +160,34 @@ def test_unpaid_claims_come_from_the_valuations_and_are_split_when_they_are_incu
     assert "unsplit_claim" in {warning.rule for warning in book.in_memory(JANUARY, FEBRUARY, **settings).warnings}
 
 
+def test_the_reinsurers_share_of_an_unpaid_claim_is_an_asset_of_the_held_group(tmp_path):
+    book = Months(tmp_path, {"TERM": {"kind": "term", "reinsurance": {"kind": "coinsurance", "share": 0.25}}})
+    alive, other = (contract(name, "TERM", date(2023, 1, 31), 2e5, term=5) for name in "AB")
+    dead, held = alive | {"status": "died", "exit_date": date(2025, 1, 10)}, "A/IDR/2023/remaining/held"
+    for month, own, unpaid in ((DECEMBER, alive, ""), (JANUARY, dead, "A,,1000000,250000"), (FEBRUARY, dead, "")):
+        (tmp_path / "claims.csv").write_text(f"policy_id,product,amount,ceded_amount\n,TERM,400,100\n{unpaid}\n")
+        book.value(month, [own, other], claims="claims.csv")
+    book.actuals = [
+        {"policy_id": x, "month_end": day(month), "expenses": 0} for x in "AB" for month in (JANUARY, FEBRUARY)
+    ]
+    book.actuals.append({"policy_id": "A", "month_end": day(FEBRUARY), "claims": 1_000_000})
+    book.actuals.append({"group_id": held, "month_end": day(FEBRUARY), "claims": 250_000})
+    settings = first_run(book, "AB") | {"incurred": "valuation"}
+
+    def incurred(accounts):
+        lines = accounts.coverage.filter(pl.col("lic") != 0, pl.col("group_id").str.ends_with("held"))
+        return sorted(lines.select(pl.col("group_id").str.head(1), "line", "lic").rows())
+
+    assert incurred(book.in_memory(DECEMBER, JANUARY, **settings)) == [
+        *(("A", "closing", -250_000), ("A", "incurred", -250_000), ("A", "opening", -50), ("A", "past_service", 50)),
+        *(("B", "closing", -100), ("B", "opening", -50), ("B", "past_service", -50)),
+    ]
+    book.measure(DECEMBER, JANUARY, **settings).ok()
+    assert incurred(book.in_memory(JANUARY, FEBRUARY, **settings)) == [
+        *(("A", "claims_paid", 250_000), ("A", "opening", -250_000), ("B", "closing", -100), ("B", "opening", -100))
+    ]
+
+
 def test_under_the_general_model_a_funds_return_is_finance_but_a_top_up_is_not(tmp_path):
     """With no deaths to speak of, the fund's one other flow is its charge of 1% of what it holds after a year."""
     fund = {"kind": "unit_linked", "fund": {"management_charge": 0.01, "death_rule": "sum"}}

@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
-from helpers import config, policy
+from helpers import config, policy, value
 
 PRODUCTS = {
     "END": {"kind": "endowment", "reinsurance": {"kind": "coinsurance", "share": 0.25}},
@@ -28,7 +28,7 @@ def test_claims_are_added_to_their_products_reserves(project):
     written(project, claims).run().ok()
     reserves = dict(project.sql("SELECT product, reserve FROM summary"))
     in_dollars = reserves["US"] + Decimal("350.5")
-    assert project.sql("SELECT * EXCLUDE (scenario) FROM provisions ORDER BY product") == [
+    assert project.sql("SELECT * EXCLUDE (scenario, ceded_claims, policy_loan) FROM provisions ORDER BY product") == [
         ("IDR", "END", reserves["END"], 0, 0, 0, 0, 0, reserves["END"], reserves["END"]),
         ("IDR", "OLD", 0, 0, 0, 0, 10**8, 0, 10**8, 10**8),
         ("USD", "US", reserves["US"], 0, 0, 0, 250.5, 100, in_dollars, 16_000 * in_dollars),
@@ -39,6 +39,39 @@ def test_claims_are_added_to_their_products_reserves(project):
     page = out.read_text()
     assert page.index(f"{gross:,.2f}") < page.index(f"{gross - ceded:,.2f}") < page.index("Total reserve in IDR")
     project.command("verify", "--reperform").ok()
+
+
+@pytest.mark.slow
+def test_the_net_total_takes_off_the_ceded_claims(project):
+    claims = "policy_id,product,kind,amount,ceded_amount\nA1,,,1000,250\nD,,,70,\n,END,unreported,400,100\n"
+    result = written(project, claims).run().ok()
+    assert project.sql("SELECT product, ceded_claims FROM provisions ORDER BY 1") == [
+        ("END", 350),
+        ("OLD", 0),
+        ("US", 0),
+    ]
+    ((net_reserve,),) = project.sql("SELECT sum(converted_net_reserve) FROM summary")
+    lines = {line.split()[1]: line.split()[2:] for line in result.out.splitlines() if line.startswith("IDR ")}
+    assert lines["outstanding_claims"] == ["1,070.00", "250.00", "820.00"]
+    assert lines["unreported_claims"] == ["400.00", "100.00", "300.00"]
+    assert lines["total"][-1] == f"{net_reserve + 1_120:,.2f}" and "warning" not in result.err
+    project.command("verify", "--reperform").ok()
+
+
+def test_a_claim_under_a_treaty_is_warned_of_until_the_file_gives_the_reinsurers_share(project):
+    assert written(project, "policy_id,amount\nD,70\nA1,1000\n").findings() == {
+        ("unshared_claim", "claims.ceded_amount"): [3]
+    }
+    assert written(project, "policy_id,amount,ceded_amount\nD,70,\nA1,1000,\n").findings() == {}
+
+
+def test_policy_loans_are_shown_and_change_no_reserve():
+    rows = [policy(loan=1_000.5, policy_count=3), policy("B"), policy("C", loan=70, status="lapsed")]
+    without, lent = value(rows), value(rows, config(columns={"policy_loan": "loan"}))
+    assert lent.reserves["policy_loan"].to_list() == [Decimal("3001.50"), 0]
+    assert lent.provisions["policy_loan"].to_list() == [Decimal("3001.50")]
+    for view in ("reserves", "provisions"):
+        assert getattr(lent, view).drop("policy_loan").equals(getattr(without, view).drop("policy_loan"))
 
 
 def test_a_month_may_have_no_claims(project):
@@ -57,6 +90,9 @@ def test_a_month_may_have_no_claims(project):
         ("policy_id,amount\nD,1\n,100\n", "Give it, or the product"),
         ("policy_id,JUMLAH\nD,100\n", 'columns = { amount = "…" }'),
         ("", "The file is empty"),
+        ("policy_id,amount,ceded_amount\nA1,100,101\n", "must lie from 0 to the claim's amount"),
+        ("policy_id,amount,ceded_amount\nA1,100,-1\n", "must lie from 0 to the claim's amount"),
+        ("policy_id,amount,ceded_amount\nD,100,10\n", "the claim's product has no treaty"),
     ],
 )
 def test_a_faulty_claim_refuses_the_run(project, claims, words):
