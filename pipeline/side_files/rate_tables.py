@@ -14,15 +14,21 @@ POLICY_YEAR = "(endof|akhir)?((policy|pol)?(year|yr)|tahun(polis)?(ke)?|thn)|dur
 KeyOf = Callable[[str], str | None]  # The key that a label names.
 
 _LOW, _HIGH = "(?P<low>[0-9][0-9.,]{0,24})", "(?P<high>[0-9][0-9.,]{0,24})"
+_WHOLE = "[0-9]{1,15}|[0-9]{1,3}([.,][0-9]{3}){1,4}"
 _BANDS = (
     rf"{_LOW} ?([-–—]|to|s[/.]?d\.?|sampai) ?{_HIGH}",
     rf"{_LOW} ?(\+|(and|or|&) (over|above|older|more|later)|ke ?atas)",
     rf"(>=|≥) ?{_LOW}",
-    r"(>|over|above) ?(?P<above>[0-9]{1,15})",
+    rf"(>|over|above) ?(?P<above>{_WHOLE})",
     rf"{_HIGH} ?((and|or|&) (under|below|less)|ke ?bawah)",
     rf"(<=|≤|up to|s/d) ?{_HIGH}",
-    r"(<|under|below) ?(?P<below>[0-9]{1,15})",
+    rf"(<|under|below) ?(?P<below>{_WHOLE})",
 )
+
+
+def _next_to(whole: str, step: int) -> str:
+    """With the same marks between its thousands, which the file's convention has still to read."""
+    return f"{int(re.sub('[.,]', '', whole)) + step:,}".replace(",", re.sub("[0-9]", "", whole)[:1])
 
 
 def band_in(text: str) -> tuple[str, str] | None:
@@ -31,8 +37,8 @@ def band_in(text: str) -> tuple[str, str] | None:
     if not (match := next(filter(None, (re.fullmatch(form, bare) for form in _BANDS)), None)):
         return None
     ends = match.groupdict()
-    low = str(int(ends["above"]) + 1) if "above" in ends else ends.get("low", "-inf")
-    return low, str(int(ends["below"]) - 1) if "below" in ends else ends.get("high", "inf")
+    low = _next_to(ends["above"], 1) if "above" in ends else ends.get("low", "-inf")
+    return low, _next_to(ends["below"], -1) if "below" in ends else ends.get("high", "inf")
 
 
 def bands_among(texts: pl.Series) -> dict[str, tuple[str, str]]:
