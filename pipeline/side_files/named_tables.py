@@ -26,6 +26,7 @@ from schemas.results.manifest import RunRecord
 
 _BLANKS = ("", "-", "null", "\\n", "NULL", "\\N")  # Not "n/a": a sum must not pass over an amount that is not known.
 _CODE = r"^[-+]?(0[0-9]+([.,][0-9]+)?|[0-9]{19,})$"  # A number would lose its leading zero, or its last digits.
+_DOLLARS = r"(?i)usd|\$"  # The one currency besides the rupiah that a number may be written with.
 _BARE_TOTALS = ("total", "totals", "subtotal", "grandtotal", "jumlah")
 _SORTED_ROWS = 100_000  # A longer table is put in the order of its hashes, which is far quicker.
 _MOST_PLACES = 8  # A product of a few such decimals still fits in 38 digits.
@@ -165,6 +166,7 @@ class Tables:
                     if name.lower() in query.lower():
                         doubt(name, column == misfit, "is no number or date, so its whole column is text. Correct it")
                 elif reader:
+                    doubt(name, column.str.contains(_DOLLARS), "is read without its currency. Give that a column")
                     return reader
             doubt(name, column.str.contains(TOTAL_LABEL), "is read as data. If it is a total, remove its row")
             return column.str.strip_prefix(TYPED)

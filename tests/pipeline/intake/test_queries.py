@@ -176,6 +176,12 @@ def test_a_cell_that_keeps_dates_as_text_gets_a_warning_if_the_query_uses_them(t
     assert asked(tmp_path, "SELECT max(n) FROM t", t=days) == ([(3,)], [])
 
 
+def test_a_number_that_loses_its_dollars_gets_a_warning(tmp_path):
+    prices = "fund,price\nA,Rp 1500\nB,USD 2.5\n"
+    assert asked(tmp_path, "SELECT min(price) FROM t", t=prices) == ([(Decimal("2.5"),)], [(3, "price")])
+    assert asked(tmp_path, "SELECT max(price) FROM t", ["price"], t=prices) == ([("USD 2.5",)], [])
+
+
 def test_a_code_does_not_match_another_with_a_leading_zero(tmp_path):
     tables = {"units": "fund,units\n1,10\n", "prices": "Fund,price\n1,2\n01,300\n"}
     assert asked(tmp_path, "SELECT sum(units * price) FROM units JOIN prices USING (fund)", **tables) == ([(20,)], [])
