@@ -12,7 +12,7 @@ from pipeline.assumptions import bands
 from pipeline.assumptions.mortality import soa
 from pipeline.files.values import vocabulary
 from pipeline.files.values.columns import Reader
-from pipeline.files.values.header_units import multiple_in, period_in, scale_in
+from pipeline.files.values.header_units import currency_in, multiple_in, period_in, scale_in
 from pipeline.files.values.headers import Known, headed, known_as, named
 from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading, sex_reader
 from pipeline.side_files.file_columns import FileColumns, meaning_of
@@ -24,7 +24,7 @@ from schemas.configuration.reading import FileSource, InputOptions, setting
 from schemas.configuration.section import describe
 from schemas.errors import Finding, Place, did_you_mean
 from schemas.inputs.long_files import Holds
-from schemas.inputs.policies import FIELDS, KEY, RATIOS
+from schemas.inputs.policies import FIELDS, KEY, RATIOS, fields_in
 from schemas.inputs.rate_tables import look_up_rules
 
 _value = pl.col("value")
@@ -180,11 +180,29 @@ def value_faults(side_file: SideFile, use: LookUpUse, path: str, most: float | N
             yield Finding("out_of_range", f"{reason}. {remedy}", path, (Place(side_file.file.name, row, f"{value:g}"),))
 
 
-def value_doubts(side_file: SideFile, use: LookUpUse, path: str, *, is_incidence: bool) -> list[Finding]:
+def _doubt_headers(side_file: SideFile, look_up: LookUp, path: str, config: Config) -> None:
+    """Values, and keys that are money, are yearly and in the currency of the products that use them."""
+    owners = {name: (f"products.{name}.", f"bases.{config.basis_of(name)}.", "scenarios.") for name in config.products}
+    ours = {
+        vocabulary.currency_code(x.currency) for name, x in config.products.items() if path.startswith(owners[name])
+    }
+    is_long = side_file.columns.keys() >= {*look_up.by}  # Or the headers over its values are keys.
+    for name, header in side_file.columns.items():
+        if (name == "value" and is_long) or name in fields_in("money"):
+            if (period := period_in(header)) not in (None, "years") and look_up.terms != "years":
+                remedy = f"Convert it. If it is yearly all the same, set {setting('terms', 'years')}"
+                side_file.warn("other_unit", f'"{header}" speaks of {period}, but is read as yearly. {remedy}')
+            if (currency := currency_in(header)) and (others := ", ".join(sorted(ours - {currency}))):
+                remedy = "Convert it, or give each currency its own rows under a header that names none"
+                side_file.warn("marked_currency", f'"{header}" is in {currency}, but is read as {others}. {remedy}')
+
+
+def value_doubts(side_file: SideFile, use: LookUpUse, path: str, config: Config, is_incidence: bool) -> list[Finding]:
     """Whether the values are likely for the setting. One file may serve several."""
     purpose = "incidence" if is_incidence else "improvement" if use.path == "improvement.rate" else use.key
     (low, high), look_up = _LIKELY.get(purpose, (0, float("inf"))), use.look_up
     judged, frame = replace(side_file, warnings=[]), side_file.frame.with_columns(value=_value * look_up.scale)
+    _doubt_headers(judged, look_up, path, config)
     if purpose == "improvement":
         doubt_signs(judged, frame, ["value"])
     judged.titles = side_file.titles if look_up.scale == 1 else ""  # Or the scale may be the title's unit.

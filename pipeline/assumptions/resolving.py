@@ -98,7 +98,7 @@ class AssumptionReader:
             if side_file := self._side_file("look_up", use.look_up.unscaled, read):
                 is_incidence, name = use.path in probabilities, use.look_up.stored_name
                 faults = [*look_ups.value_faults(side_file, use, path, 1.0 if is_incidence else None)]
-                doubts = [] if faults else look_ups.value_doubts(side_file, use, path, is_incidence=is_incidence)
+                doubts = [] if faults else look_ups.value_doubts(side_file, use, path, config, is_incidence)
                 add_new(self._manifest.refusals, faults)
                 add_new(self._manifest.warnings, doubts)
                 stops = bands.stops(side_file.frame, use.look_up)

@@ -78,6 +78,21 @@ def test_bands_start_where_they_say(look_up, bands):
     assert look_up("age").rows(content) == BY_AGE
 
 
+@pytest.mark.parametrize(
+    ("bands", "start"),
+    [("<150.000.000 ≥150.000.000", 150e6), ("<150,000,000 150,000,000+", 150e6), ("≤1.500.000 >1.500.000", 1_500_001)],
+)
+def test_an_open_band_may_have_marks_between_its_thousands(look_up, bands, start):
+    content = "sum_assured;value\n{};1\n{};2\n".format(*bands.split())
+    assert look_up("sum_assured").rows(content) == [(0, 1), (start, 2)]
+
+
+def test_an_open_band_is_held_to_the_files_decimal_mark(look_up):
+    table, content = look_up("sum_assured"), "sum_assured;value\n<500.000;1\n≥500.000;2\n"
+    assert table.refusal(content).rule == "ambiguous_decimal"
+    assert table.rows(content, decimal=",") == [(0, 1), (500_000, 2)]
+
+
 def test_bands_of_amounts_take_their_headers_unit(look_up):
     content, settings = "UP (juta);value\n0;1\n100,5+;2\n", {"columns": {"sum_assured": "UP (juta)"}}
     assert look_up("sum_assured").rows(content, **settings) == [(0, 1), (100.5e6, 2)]
@@ -166,3 +181,18 @@ def test_a_table_that_is_used_far_past_its_end_is_warned_of(tmp_path, keys, age,
 def test_values_that_are_unlikely_for_their_setting_are_warned_of(tmp_path, key, content, rule, remedy):
     assert warnings(tmp_path, content, key) == [rule]
     assert warnings(tmp_path, content, key, **remedy) == []
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "rules"),
+    [
+        ("age,Monthly\n0,0.1\n", {"columns": {"value": "Monthly"}}, ["other_unit"]),
+        ("age,Monthly\n0,0.1\n", {"columns": {"value": "Monthly"}, "terms": "years"}, []),
+        ("age,Annual (Rp)\n0,0.1\n", {"columns": {"value": "Annual (Rp)"}}, []),
+        ("age,Fee USD\n0,0.1\n", {"columns": {"value": "Fee USD"}}, ["marked_currency"]),
+        ("SA (USD),value\n0,0.1\n", {"by": ["sum_assured"]}, ["marked_currency"]),
+        ("age,IDR,USD\n0,0.1,0.2\n", {"by": ["currency", "age"]}, []),
+    ],
+)
+def test_a_header_that_names_another_period_or_currency_is_warned_of(tmp_path, content, settings, rules):
+    assert warnings(tmp_path, content, **settings) == rules
