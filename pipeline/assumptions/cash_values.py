@@ -7,14 +7,13 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.files.values.columns import BLANKS, Reader
+from pipeline.files.values.columns import BLANKS
 from pipeline.files.values.header_units import scale_in, unit_words_in
 from pipeline.files.values.headers import Known, headed, known_as, named
-from pipeline.side_files.assumption_file import SideFile, between_blanks, locate, reading, sex_reader
+from pipeline.side_files.assumption_file import SideFile, between_blanks, locate, reading
 from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered, spread_bands
 from schemas.configuration.reading import FileSource, InputOptions
-from schemas.inputs.long_files import Holds
 from schemas.inputs.rate_tables import cash_value_rules
 from schemas.limits import MAX_AGE
 
@@ -112,11 +111,11 @@ def read_cash_values(
     A contract's years have no gap, but blanks before its first value and after its last are left out.
     """
     with reading(locate(source, folder), source, options) as side_file:
+        side_file.sex_codes = sex_codes
         columns = read_columns(side_file, _KNOWN, _is_across)
         text, present = _entries(columns)
         _record_claims(columns)
-        holds: dict[str, Holds | Reader] = dict.fromkeys((*KEYS, "year"), "whole")
-        holds |= {"sex": sex_reader(sex_codes), "value": "number"}
+        holds = dict.fromkeys((*KEYS, "year"), "whole") | {"sex": "sex", "value": "number"}
         frame = side_file.parse(spread_bands(side_file, text, "issue_age", MAX_AGE), holds, (*BLANKS, "–", "—"))
         frame = frame.with_columns(contract=pl.struct(KEYS).rank("dense"))
         frame = between_blanks(frame, "contract", "year")

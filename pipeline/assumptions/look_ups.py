@@ -10,11 +10,12 @@ from pydantic import ValidationError
 
 from pipeline.assumptions import bands
 from pipeline.assumptions.mortality import soa
-from pipeline.files.values import vocabulary
-from pipeline.files.values.columns import Reader
+from pipeline.files.values.columns import recoded
 from pipeline.files.values.header_units import currency_in, multiple_in, period_in, scale_in
 from pipeline.files.values.headers import Known, headed, known_as, named
-from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading, sex_reader
+from pipeline.files.values.readers import CODES
+from pipeline.files.values.vocabulary import currency_code
+from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading
 from pipeline.side_files.file_columns import FileColumns, meaning_of
 from pipeline.side_files.plausibility import doubt_signs, doubt_unit
 from pipeline.side_files.rate_tables import POLICY_YEAR, is_sex, keys_over, numbered
@@ -23,16 +24,10 @@ from schemas.configuration.look_ups import UNIT_OF_KEY, LookUp, LookUpUse
 from schemas.configuration.reading import FileSource, InputOptions, setting
 from schemas.configuration.section import describe
 from schemas.errors import Finding, Place, did_you_mean
-from schemas.inputs.long_files import Holds
 from schemas.inputs.policies import FIELDS, KEY, RATIOS, fields_in
 from schemas.inputs.rate_tables import look_up_rules
 
 _value = pl.col("value")
-_CODES = {
-    "status": vocabulary.read_statuses,
-    "currency": vocabulary.read_currencies,
-    "premium_frequency": vocabulary.read_frequencies,
-}
 _HEADERS = {"age": "usia|umur", "policy_year": "tahunpolis"}
 _VALUE = [named("value", "nilai"), headed("(value|nilai).*")]
 # Before a number across the top, or as an axis of an SOA export, these name a key well enough.
@@ -66,10 +61,10 @@ def _across(columns: FileColumns, lacking: list[str], kept: Collection[str]) -> 
     """The columns of values in a wide table, whose headers give the keys that have no column."""
     values, of_text = {}, [key for key in lacking if kind_of_key(key, kept) == "text" and key != "sex"]
     with_figures = [i for i in columns.unread if len(columns.numbers(i))]
-    codes = {code: meant for key in lacking for code, meant in columns.codes(key).items()}
+    codes = {code: meant for key in lacking for code, meant in columns.side_file.settings.values.get(key, {}).items()}
     for position in columns.unread:
         labels = [label.partition(" (")[0] if scale_in(label) else label for label in columns.labels[position]]
-        labels = [codes.get(label.lower(), label) for label in labels]
+        labels = recoded(pl.Series(labels, dtype=pl.String), codes).to_list()
         stated = keys_over(labels, partial(_labelled, lacking))
         if len(left := [key for key in lacking if key not in stated]) == 1:
             is_code = position in with_figures and left[0] in of_text
@@ -106,12 +101,10 @@ def _entries(columns: FileColumns, look_up: LookUp, kept: Collection[str]) -> pl
     return columns.entries(keys, values).rename({f"text:{key}": f"text:{KEY}{key}" for key in look_up.by})
 
 
-def _holds(key: str, kept: Collection[str], sexes: Reader) -> Holds | Reader:
+def _holds(key: str, kept: Collection[str]) -> str:
     """A key of ours is read as the portfolio's column is. A kept column is plain text."""
-    if key in ("sex", "sex_2"):
-        return sexes
-    if key in _CODES and (key not in kept or key == "premium_frequency"):
-        return Reader(_CODES[key])
+    if key in ("sex", "sex_2", "premium_frequency") or (key in CODES and key not in kept):
+        return key.removesuffix("_2")
     if (kind := kind_of_key(key, kept)) != "number":
         return kind
     return "rate" if key in RATIOS else "amount" if FIELDS.get(key) == "number" else "whole"
@@ -127,12 +120,13 @@ def read_look_up(source: FileSource, folder: Path, options: InputOptions, config
     known: Known = {key: [named(key, _HEADERS.get(key))] for key in source.by} | {"value": _VALUE}
     own_keys = LookUp.model_fields.keys() - {"ages", "close", "bands"}
     with reading(soa.pymort_file(source) or locate(source, folder), source, options, *own_keys) as side_file:
+        side_file.sex_codes = config.values.get("sex")
         table = soa.read_any(side_file, meaning_of(known, is_across), known)
         if isinstance(table, soa.Export):
             text = table.look_up_entries(partial(_labelled, source.by), source.by)
         else:
             text = _entries(table, source, config.kept)
-        holds = {KEY + key: _holds(key, config.kept, sex_reader(config.values.get("sex"))) for key in source.by}
+        holds = {KEY + key: _holds(key, config.kept) for key in source.by}
         banded = [key for key in holds if holds[key] in ("whole", "amount")]
         ends = {bands.END + key: holds[key] for key in banded}
         frame = side_file.parse(bands.split(text, banded), holds | ends | {"value": "rate"})
@@ -182,9 +176,10 @@ def value_faults(side_file: SideFile, use: LookUpUse, path: str, most: float | N
 
 def _doubt_headers(side_file: SideFile, look_up: LookUp, path: str, config: Config) -> None:
     """Values, and keys that are money, are yearly and in the currency of the products that use them."""
-    owners = {name: (f"products.{name}.", f"bases.{config.basis_of(name)}.", "scenarios.") for name in config.products}
     ours = {
-        vocabulary.currency_code(x.currency) for name, x in config.products.items() if path.startswith(owners[name])
+        currency_code(product.currency)
+        for name, product in config.products.items()
+        if path.startswith((f"products.{name}.", f"bases.{config.basis_of(name)}.", "scenarios."))
     }
     is_long = side_file.columns.keys() >= {*look_up.by}  # Or the headers over its values are keys.
     for name, header in side_file.columns.items():

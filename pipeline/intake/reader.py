@@ -79,7 +79,7 @@ class Portfolio:
         self.inherited = inherited_columns(layout, source.extract, config.kept) if source.extract and parents else []
         self.present = [field for field in FIELDS if field in (*self._given, *adjusted, *self.inherited)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
-        self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch", "1900"))
+        self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch"))
         self._reader_of = {
             field: self._readers.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
             for field in self._given

@@ -5,22 +5,17 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from pipeline.files.formats.input_file import File
-from pipeline.files.formats.source import TYPED
-from pipeline.files.values.columns import BLANKS, Column, Reader, as_shown
-from pipeline.files.values.conventions import Convention, Readings, date_convention, decimal_convention, sex_convention
-from pipeline.files.values.dates import read_dates
+from pipeline.files.values.columns import BLANKS, Column, as_shown
 from pipeline.files.values.header_units import scale_in
-from pipeline.files.values.numbers import divided, read_numbers, read_whole_numbers
-from pipeline.files.values.vocabulary import read_sexes
+from pipeline.files.values.numbers import divided
+from pipeline.files.values.readers import Readers
 from pipeline.side_files.builtin import builtin_file, data_folder
-from pipeline.side_files.tenors import read_terms
 from schemas import limits
 from schemas.configuration.reading import FileSettings, FileSource, InputOptions
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
@@ -31,23 +26,6 @@ from schemas.results.manifest import InputFile, RunRecord
 
 _SCALES = {"fraction": 1, "percent": 100, "per_mille": 1_000}
 _FOR_ANY_FILE = {*InputOptions.model_fields, "columns", "where", "ignore", "values"}
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "ya", "benar"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "tidak", "salah"), False)
-_SAMPLE = 1_000
-
-
-def _read_text(text: pl.Series, holds: Holds) -> Readings:
-    values = text.str.strip_prefix(TYPED)
-    if holds != "text":
-        values = values.str.to_lowercase()
-    if holds == "flag":
-        values = values.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-    return Readings(values, values)
-
-
-def sex_reader(codes: Mapping[str, object] | None) -> Reader:
-    """With the `codes` of `[values.sex]`."""
-    return Reader(read_sexes, sex_convention(), {code.lower(): str(meant) for code, meant in (codes or {}).items()})
 
 
 def add_new(known: list[Any], more: Collection[Any]) -> None:
@@ -62,6 +40,7 @@ class SideFile:
     settings: FileSettings
     fallback: InputOptions  # `[input]` describes the portfolio, so it serves only where this file leaves doubt.
     frame: pl.DataFrame = field(default_factory=pl.DataFrame)
+    sex_codes: Mapping[str, object] | None = None  # Those of `[values.sex]`.
     detected: dict[str, str] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
@@ -102,14 +81,9 @@ class SideFile:
         remedy = "Correct it, give its meaning under [values.sex], or leave such rows out with [input] where"
         self.refuse_any(rows, "unknown_code", f"is not male or female. {remedy}", "sex")
 
-    def decimals(self) -> Convention:
-        return decimal_convention(self.settings.decimal, self.fallback.decimal)
-
-    def dates(self, years_ahead: int = 0, **months: Any) -> Reader:
-        """A two-digit year may lie so far ahead. `months` says how `read_dates` takes a month alone."""
-        year, epoch = date.today().year + years_ahead, self.settings.epoch or self.detected.get("epoch", "1900")
-        read = partial(read_dates, last_year=year, epoch=epoch, timezone=self.settings.timezone, **months)
-        return Reader(read, date_convention(self.settings.date_order, self.fallback.date_order))
+    def readers(self) -> Readers:
+        """With no evidence yet, so that a column which is only looked at settles nothing for the others."""
+        return Readers(self.settings, self.fallback, self.detected.get("epoch"), date.today().year)
 
     def scale(self, header: str) -> int | None:
         """What figures under this header are per, if the settings or the header say."""
@@ -119,51 +93,19 @@ class SideFile:
             self.titles += f" {header}"
         return scale_in(re.sub("(?i)pct", "", header))
 
-    def _readers(self, columns: Mapping[str, Holds | Reader], blanks: tuple[str, ...]) -> dict[str, Reader]:
-        """They share the file's conventions."""
-        decimal, day = self.decimals(), self.dates(70)
-        number = Reader(read_numbers, decimal, blanks=blanks, is_numeric=True)
-        known: dict[Holds, Reader] = {
-            "amount": number,
-            "number": number,
-            "whole": replace(number, read=read_whole_numbers),
-            "rate": Reader(partial(read_numbers, percent=True), decimal, blanks=blanks),
-            "tenor": Reader(read_terms, decimal),
-            "date": day,
-            "month_end": replace(day, read=self.dates(70, month_as="last").read),
-        }
-        return {
-            name: x if isinstance(x, Reader) else known.get(x) or Reader(partial(_read_text, holds=x), blanks=("",))
-            for name, x in columns.items()
-        }
-
-    def _plain_decimals(self, text: pl.DataFrame, readers: Mapping[str, Reader]) -> dict[str, pl.Series]:
-        """The columns of plain numbers, where the first rows prove the decimal mark. These need no slower reading."""
-        numeric = {name: reader for name, reader in readers.items() if reader.read is read_numbers}
-        head, decimal = text.head(_SAMPLE), next((reader.convention for reader in numeric.values()), None)
-        for name, reader in numeric.items():
-            Column(name, head[f"text:{name}"], head["row"], self.file.name, reader)  # This gives the evidence.
-        if decimal is None or not decimal.is_settled:
-            return {}
-        texts = {name: text[f"text:{name}"].replace("", None) for name in numeric}
-        if decimal.decided == ",":  # A point then sets thousands apart, so its column is not plain.
-            texts = {name: x.str.replace(",", ".") for name, x in texts.items() if not x.str.contains("[.]").any()}
-        numbers = {name: column.cast(pl.Float64, strict=False) for name, column in texts.items()}
-        return {name: column for name, column in numbers.items() if column.null_count() == texts[name].null_count()}
-
     def parse(
-        self, frame: pl.DataFrame, holds: Mapping[str, Holds | Reader], blanks: tuple[str, ...] = BLANKS
+        self, frame: pl.DataFrame, holds: Mapping[str, Holds], blanks: tuple[str, ...] = BLANKS, years_ahead: int = 70
     ) -> pl.DataFrame:
-        """Reads each `text:FIELD` into FIELD. A number that is written as one of the `blanks` is null."""
-        readers = self._readers(holds, blanks)
-        numbers = self._plain_decimals(frame, readers) if frame.height > _SAMPLE else {}
-        slow = {ours: reader for ours, reader in readers.items() if ours not in numbers}
-        columns = [Column(ours, frame[f"text:{ours}"], frame["row"], self.file.name, slow[ours]) for ours in slow]
-        conventions = [*{reader.convention: None for reader in readers.values() if reader.convention}]
+        """Reads each `text:FIELD` into FIELD, as `Readers.holding` says."""
+        readers, columns = self.readers(), []
+        for ours, kind in holds.items():
+            reader = readers.holding(kind, blanks, years_ahead)
+            reader = replace(reader, codes=self.sex_codes) if kind == "sex" else reader
+            columns.append(Column(ours, frame[f"text:{ours}"], frame["row"], self.file.name, reader))
+        conventions = [*dict.fromkeys(column.convention for column in columns if column.convention)]
         if problems := [problem for convention in conventions if (problem := convention.problem())]:
             raise InputError("The file was refused.", problems)
         self.detected |= {convention.name: convention.decided for convention in conventions if convention.decided}
-        frame = frame.with_columns(**numbers, **{f"unreadable:{name}": False for name in numbers})
         return frame.with_columns(series for column in columns for series in column.values())
 
     def require_names(self, key: str, ours: Collection[str]) -> None:

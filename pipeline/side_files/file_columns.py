@@ -12,7 +12,7 @@ import polars.selectors as cs
 from pipeline.files.formats.source import NOTE, listed
 from pipeline.files.formats.tabular import Meaning, Table, open_table
 from pipeline.files.formats.workbooks import shortened_by, shows_in
-from pipeline.files.values.columns import as_shown
+from pipeline.files.values.columns import as_shown, recoded
 from pipeline.files.values.header_units import multiple_in, unit_words_in
 from pipeline.files.values.headers import Headers, Known, Test, known_as, letter
 from pipeline.files.values.numbers import multiplied, read_numbers
@@ -148,7 +148,7 @@ class FileColumns(Headers):
             raise self.fault("missing_column", f'the file has no column "{header}". {hint}', field)
         return matches[0]
 
-    def use(self, ours: str, position: int) -> pl.Expr:
+    def use(self, ours: str, position: int) -> pl.Series:
         """Records what a column is read as, and gives its text."""
         columns, title = self.side_file.columns, self.title(position)
         if position not in self._used or ours not in columns:
@@ -158,17 +158,11 @@ class FileColumns(Headers):
         self.side_file.ignored = [name for name in self.side_file.ignored if name != title]
         return self.coded(ours, position)
 
-    def coded(self, ours: str, position: int) -> pl.Expr:
+    def coded(self, ours: str, position: int) -> pl.Series:
         """A column's text, after the setting `values`."""
-        if codes := self.codes(ours):
-            code = as_shown(pl.col(str(position))).str.strip_chars().str.to_lowercase().fill_null("")
-            return code.replace_strict(codes, default=pl.col(str(position)))
-        return pl.col(str(position))
+        return recoded(self._text[str(position)], self.side_file.settings.values.get(ours))
 
-    def codes(self, ours: str) -> dict[str, str]:
-        return {code.strip().lower(): meant for code, meant in self.side_file.settings.values.get(ours, {}).items()}
-
-    def select(self, **texts: pl.Expr) -> pl.DataFrame:
+    def select(self, **texts: pl.Expr | pl.Series) -> pl.DataFrame:
         return self._text.select("row", **texts)
 
     def texts(self, positions: Mapping[str, int | None]) -> pl.DataFrame:
@@ -187,10 +181,10 @@ class FileColumns(Headers):
         """
         text, frames = self.texts(keys), []
         for position, stated in values.items():
-            figures = self.select(**{f"text:{ours}": self.use(ours, position)}).drop("row")
+            figures = self.use(ours, position).alias(f"text:{ours}")
             of_column = {f"text:{key}": pl.lit(label) for key, label in stated.items()}
             scale = pl.lit(self.scale(position, *stated.values()), pl.Int32)
-            frames.append(text.with_columns(*figures, **of_column, column=pl.lit(self.title(position)), scale=scale))
+            frames.append(text.with_columns(figures, **of_column, column=pl.lit(self.title(position)), scale=scale))
         self.refuse_stacked(*keys.values())
         return pl.concat(frames, how="diagonal")
 
@@ -214,8 +208,8 @@ class FileColumns(Headers):
         return self.figures(position).drop_nulls()
 
     def dates(self, position: int) -> pl.Series:
-        reader = self.side_file.dates(years_ahead=10, month_as="last")
-        return self.side_file.parse(self.select(**{"text:date": pl.col(str(position))}), {"date": reader})["date"]
+        text = self.select(**{"text:date": pl.col(str(position))})
+        return self.side_file.parse(text, {"date": "month_end"}, years_ahead=10)["date"]
 
     @property
     def unread(self) -> list[int]:

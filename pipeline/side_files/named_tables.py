@@ -2,9 +2,8 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from pathlib import Path
 from textwrap import shorten
 
@@ -13,8 +12,8 @@ import polars as pl
 from pipeline.files.configuration import with_date
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import TOTAL_LABEL, TYPED, is_totals
-from pipeline.files.values.columns import Reader, trimmed
-from pipeline.files.values.numbers import read_numbers
+from pipeline.files.values.columns import trimmed
+from pipeline.files.values.readers import Readers
 from pipeline.files.values.vocabulary import plain
 from pipeline.runtime.parallel import map_ahead
 from pipeline.side_files.assumption_file import SideFile, reading
@@ -60,15 +59,15 @@ def _texts(side_file: SideFile) -> pl.DataFrame:
     return pl.DataFrame([text["row"], *(trimmed(text[i]).alias(f"text:{x}") for i, x in named.items())]).rechunk()
 
 
-def _reader_of(cells: pl.Series, readers: Sequence[Reader]) -> tuple[Reader | None, str | None]:
-    """The one that reads most of the first cells, and the first of all the cells that it cannot read."""
-    read = [reader.roughly(cells.head(100)).count() for reader in readers]
-    if 2 * max(read) < len(cells.head(100)):
+def _kind_of(cells: pl.Series, readers: Readers) -> tuple[str | None, str | None]:
+    """The kind that most of the first cells are, and the first of all the cells that is not of it."""
+    read = {kind: readers.holding(kind).roughly(cells.head(100)).count() for kind in ("number", "rate", "date")}
+    if 2 * read[kind := max(read, key=read.__getitem__)] < len(cells.head(100)):
         return None, None
-    if (reader := readers[read.index(max(read))]).is_numeric:  # Most are plain, which is far quicker to see.
+    if kind != "date":  # Most are plain, which is far quicker to see.
         cells = cells.filter(cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).is_null())
     cells = cells.unique(maintain_order=True)
-    return reader, next(iter(cells.filter(reader.roughly(cells).is_null())), None)
+    return kind, next(iter(cells.filter(readers.holding(kind).roughly(cells).is_null())), None)
 
 
 def _exact(values: pl.Series) -> pl.Series:
@@ -143,16 +142,15 @@ class Tables:
         for name in (name for name in settings.text if plain(name) not in map(plain, cells)):
             reason = f'the file has no column "{name}". {did_you_mean(name, cells)}'
             raise side_file.file.fault("missing_column", reason, field="text")
-        number = Reader(read_numbers, side_file.decimals(), blanks=_BLANKS, is_numeric=True)
-        kinds = number, replace(number, read=partial(read_numbers, percent=True)), side_file.dates(70)
+        readers = side_file.readers()
 
         def doubt(name: str, is_odd: pl.Series, reason: str) -> None:
             for row, cell in text.filter(is_odd).select("row", f"text:{name}").head(1).rows():
                 remedy = f'Or else list "{name}" under the table\'s text'
                 side_file.warn("odd_cell", f'"{cell.removeprefix(TYPED)}" {reason}. {remedy}', row, name)
 
-        def typed(name: str) -> pl.Series | Reader:
-            """The column, or else the reader that it needs."""
+        def typed(name: str) -> pl.Series | str:
+            """The column, or else the kind that it is to be read as."""
             column = cells[name]
             filled = column.filter(~column.is_in(_BLANKS))
             if plain(name) in map(plain, settings.text):
@@ -160,18 +158,18 @@ class Tables:
             if not filled.str.contains(_CODE).any():
                 if all(part.str.contains("^-?[0-9]+$").all() for part in (filled.head(100), filled)):
                     return column.cast(pl.Int64, strict=False) if len(filled) else pl.Series([None] * len(column))
-                reader, misfit = (None, None) if plain(name) in map(plain, matched_on) else _reader_of(filled, kinds)
+                kind, misfit = (None, None) if plain(name) in map(plain, matched_on) else _kind_of(filled, readers)
                 if misfit:
                     self._misfits[name] = Place(side_file.file.name, text["row"].filter(column == misfit)[0], misfit)
                     if name.lower() in query.lower():
                         doubt(name, column == misfit, "is no number or date, so its whole column is text. Correct it")
-                elif reader:
+                elif kind:
                     doubt(name, column.str.contains(_DOLLARS), "is read without its currency. Give that a column")
-                    return reader
+                    return kind
             doubt(name, column.str.contains(TOTAL_LABEL), "is read as data. If it is a total, remove its row")
             return column.str.strip_prefix(TYPED)
 
         columns = dict(zip(cells, map_ahead(typed, cells), strict=True))
         side_file.warnings.sort(key=lambda finding: finding.field or "")  # The threads gave them in any order.
-        read = side_file.parse(text, {name: x for name, x in columns.items() if isinstance(x, Reader)})
-        return pl.DataFrame({name: _exact(read[name]) if isinstance(x, Reader) else x for name, x in columns.items()})
+        read = side_file.parse(text, {name: x for name, x in columns.items() if isinstance(x, str)}, _BLANKS)
+        return pl.DataFrame({name: _exact(read[name]) if isinstance(x, str) else x for name, x in columns.items()})

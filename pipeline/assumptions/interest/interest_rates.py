@@ -13,13 +13,13 @@ import polars as pl
 from pipeline.files.formats.source import listed
 from pipeline.files.values.header_units import span_in
 from pipeline.files.values.headers import Known, headed, named
+from pipeline.files.values.tenors import UNITS, is_tenor, per_year
 from pipeline.files.values.vocabulary import plain
 from pipeline.side_files.assumption_file import SideFile, as_fractions, locate, reading
 from pipeline.side_files.builtin import HISTORIES
 from pipeline.side_files.file_columns import FileColumns, read_columns
 from pipeline.side_files.file_dates import DATE, holds_dates, keep_the_day, warn_of_other_date
 from pipeline.side_files.plausibility import doubt_unit, is_bare
-from pipeline.side_files.tenors import UNITS, is_tenor, per_year
 from schemas import limits
 from schemas.configuration.basis import LOWEST_RATE
 from schemas.configuration.reading import FileSource, InputOptions, setting
@@ -107,7 +107,7 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
         _warn_of_other_rates(columns, position)
         day = pl.concat_str((pl.col(f"text:{ours}").str.strip_chars() for ours in keys), separator=" ")
         text = text.with_columns(day.alias("text:date"))
-        frame = as_fractions(side_file.parse(text, {"date": side_file.dates(periods=True), "rate": "rate"}), "rate")
+        frame = as_fractions(side_file.parse(text, {"date": "period", "rate": "rate"}, years_ahead=0), "rate")
         side_file.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
         telling = pl.min_horizontal(rate, rate.median())  # A history may have had a few years of crisis.
         doubt_unit(side_file, frame, "rate", "unmarked_percent", ~telling.is_between(*_LIKELY))
@@ -147,15 +147,15 @@ def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | No
     side_file, keys = columns.side_file, {name: columns.need(name) for name in names}
     tenors = {i: label for i in columns.free for label in columns.labels[i] if is_tenor(label)}
     term = columns.find("term")
-    has_terms = term is not None and any(map(is_tenor, columns.shown(term).drop_nulls()))
-    is_across = len(tenors) > 1 and "rate" not in columns.named and (term in columns.filters or not has_terms)
+    is_across = len(tenors) > 1 and "rate" not in columns.named
+    if is_across and term is not None and term not in columns.filters:
+        is_across = not any(map(is_tenor, columns.shown(term).drop_nulls()))
     text, header = _across(columns, keys, tenors, day) if is_across else _down(columns, keys, day)
     frame = side_file.parse(text, {**names, "term": "tenor", "rate": "rate"})
     if is_across:
         frame = _as_published(frame, side_file, *names)
     span = span_in(side_file.settings.terms or header)
-    years = frame["term"] / per_year(frame["text:term"], span or "years")
-    frame = as_fractions(frame, "rate").with_columns(term=years)
+    frame = as_fractions(frame, "rate").with_columns(pl.col("term") / per_year(frame["text:term"], span or "years"))
     doubt_unit(side_file, frame, "rate", "unmarked_percent", ~rate.is_between(*_LIKELY))
     if not span:
         _warn_of_months(frame, side_file)
@@ -164,7 +164,7 @@ def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | No
 
 def _warn_of_months(frame: pl.DataFrame, side_file: SideFile) -> None:
     """Terms with no unit that go by half years beyond 12, such as 1, 6, 12, 24 and 60."""
-    terms = set(frame.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"].drop_nulls().unique())
+    terms = set(frame["term"].filter(~frame["text:term"].str.contains("[A-Za-z]")).drop_nulls().unique())
     short, long = {term for term in terms if term <= 12}, {term for term in terms if term > 12}
     by_quarters = not short & {5, 7, 10}
     is_telling = bool(long - {30}) or (by_quarters and {6, 12} <= short)
@@ -194,15 +194,14 @@ def _speaks_of_forwards(text: str) -> bool:
 def _refuse_coded_terms(columns: FileColumns) -> None:
     """Series codes such as DGS10 do not say whether they count months or years."""
     coded = [i for i in columns.free if re.search("[0-9]", columns.names[i]) and columns.has_rates(i)]
-    is_dated = any(holds_dates(columns, i) for i in columns.free)
-    if len(coded) > 1 and is_dated and columns.find("term") is None:
+    if len(coded) > 1 and any(holds_dates(columns, i) for i in columns.free) and columns.find("term") is None:
         reason = f'The terms seem to run across, as {columns.listed(coded)}. Head each column with its term, as "10Y"'
         raise columns.fault("not_a_table", reason, "term")
 
 
 def _skip_parameters(columns: FileColumns, term: int) -> None:
     """Named rows between the header and the first term, such as EIOPA's LLP and UFR."""
-    labels = columns.shown(term).to_list()
+    labels = columns.shown(term)
     named = [*takewhile(lambda x: x and not (is_tenor(x) or span_in(x) or re.search("[0-9=#]", x)), labels)]
     if 1 < len(named) < len(labels):  # One alone may be a term that is mistyped.
         columns.side_file.note(f"skipped the rows above the first term: {listed(named, 10)}.")

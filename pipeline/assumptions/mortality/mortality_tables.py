@@ -11,12 +11,11 @@ from pipeline.assumptions.mortality.headings import header_meaning
 from pipeline.assumptions.mortality.plausibility import doubt_death_rates, out_of_range_remedy, sex_named_in
 from pipeline.assumptions.mortality.selection import Entries, placed, settle_ages, whole_lives
 from pipeline.assumptions.mortality.table_shapes import COLUMNS, Shape
-from pipeline.files.values.columns import BLANKS, Reader
-from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading, sex_reader
+from pipeline.files.values.columns import BLANKS
+from pipeline.side_files.assumption_file import SideFile, as_fractions, between_blanks, locate, reading
 from pipeline.side_files.builtin import TABLES
 from pipeline.side_files.rate_tables import bands_among, spread_bands
 from schemas.configuration.reading import FileSettings, FileSource, InputOptions, setting
-from schemas.inputs.long_files import Holds
 from schemas.inputs.rate_tables import SURVIVORS, death_rate_rules
 from schemas.limits import MAX_AGE
 
@@ -48,9 +47,10 @@ def _read(source: FileSource, folder: Path, options: InputOptions, sex_codes: Ma
     name = FileSettings.of(source).file
     file = soa.pymort_file(FileSettings.of(source)) or locate(source, folder, TABLES)
     with reading(file, source, options, "unit", "ages", "close", "bands") as side_file:
+        side_file.sex_codes = sex_codes
         table = soa.read_any(side_file, header_meaning, dict.fromkeys(COLUMNS, ()))
         entries = table.mortality_entries() if isinstance(table, soa.Export) else Shape(table).entries
-        rates = _death_rates(_curves(entries, side_file, sex_codes), entries.measure, side_file)
+        rates = _death_rates(_curves(entries, side_file), entries.measure, side_file)
         doubt_death_rates(rates, entries.heading, side_file)
         rates = _closed(rates, side_file)
         if rates["sex"].is_null().all():
@@ -76,9 +76,9 @@ def _single_ages(entries: Entries, side_file: SideFile) -> pl.DataFrame:
     return entries.frame.with_columns(pl.col("text:age").replace(ages))
 
 
-def _curves(entries: Entries, side_file: SideFile, sex_codes: Mapping[str, object] | None) -> pl.DataFrame:
+def _curves(entries: Entries, side_file: SideFile) -> pl.DataFrame:
     """The figures by `curve` and attained `age`, without the blanks at either end of a curve."""
-    holds: dict[str, Holds | Reader] = {"age": "whole", "value": "rate", "sex": sex_reader(sex_codes)}
+    holds = {"age": "whole", "value": "rate", "sex": "sex"}
     figures = side_file.parse(_single_ages(entries, side_file), holds, (*BLANKS, ".", "–", "—"))
     side_file.refuse_sexless(figures.filter("unreadable:sex"))
     ages = settle_ages(figures, entries, side_file)

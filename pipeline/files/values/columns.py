@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from pipeline.files.formats.parquet import as_text
-from pipeline.files.formats.source import TYPED
+from pipeline.files.formats.source import TYPED, cell_text
 from pipeline.files.values.conventions import Convention, Readings
 from schemas.errors import Place
 
 BLANKS = ("", "-", "null", "\\n", "n/a", "na")  # What exports write for "no value", in lower case.
+_SAMPLE = 1_000
 
 
 def trimmed(text: pl.Series) -> pl.Series:
@@ -30,13 +31,22 @@ def as_shown(cells: pl.Expr) -> pl.Expr:
     return cells.map_batches(as_text, pl.String, is_elementwise=True).str.strip_prefix(TYPED)
 
 
+def recoded(text: pl.Series, codes: Mapping[str, object] | None) -> pl.Series:
+    """With each of the file's own codes, in any letter case, as the text that it stands for."""
+    if not codes:
+        return text
+    meanings = {code.strip().lower(): cell_text(meant) for code, meant in codes.items()}
+    written = text.str.strip_prefix(TYPED).str.strip_chars().str.to_lowercase().fill_null("")
+    return written.replace_strict(meanings, default=None, return_dtype=pl.String).fill_null(text)
+
+
 @dataclass(frozen=True)
 class Reader:
     """How to read one field."""
 
     read: Callable[[pl.Series], Readings]
     convention: Convention | None = None
-    codes: Mapping[str, str] | None = None  # The file's own codes, in lower case, and the text they stand for.
+    codes: Mapping[str, object] | None = None  # The file's own, and what they stand for.
     blanks: tuple[str, ...] = BLANKS
     is_numeric: bool = False
 
@@ -54,17 +64,16 @@ class Column:
     """
 
     def __init__(self, field: str, text: pl.Series, rows: pl.Series, file: str, reader: Reader) -> None:
-        self._field, self._convention = field, reader.convention
+        self._field, self.convention = field, reader.convention
         self._index: pl.Series | None = None
+        if reader.is_numeric and len(text) > _SAMPLE:
+            Column(field, text.head(_SAMPLE), rows, file, reader)  # These may prove the decimal mark.
         if (readings := _without_parsing(text, reader)) is not None:
-            self._readings, self._given = readings, text.is_not_null()
+            self._readings, self._given = readings, (readings.first if reader.is_numeric else text).is_not_null()
             return
         distinct, index = _distinct(text)
         self._index = index
-        clean = trimmed(distinct)
-        if reader.codes:
-            key = clean.str.strip_prefix(TYPED).str.to_lowercase().fill_null("")
-            clean = key.replace_strict(reader.codes, default=None, return_dtype=pl.String).fill_null(clean)
+        clean = recoded(trimmed(distinct), reader.codes)
         short = (clean.str.len_bytes() <= 4).arg_true()
         clean = clean.scatter(short.filter(clean.gather(short).str.to_lowercase().is_in(reader.blanks)), None)
         self._clean, self._readings, self._given = clean, reader.read(clean), clean.is_not_null()
@@ -73,12 +82,12 @@ class Column:
             first = among.gather(index).arg_true()[0]
             return Place(file, rows[first], text[first].removeprefix(TYPED))
 
-        if self._convention:
-            self._convention.observe(self._readings, field, locate)
+        if self.convention:
+            self.convention.observe(self._readings, field, locate)
 
     def values(self) -> list[pl.Series]:
         """The field, and the flag `unreadable:FIELD`."""
-        value = self._convention.pick(self._readings) if self._convention else self._readings.first
+        value = self.convention.pick(self._readings) if self.convention else self._readings.first
         unreadable = self._given & value.is_null()
         if self._index is not None:
             value = value.gather(self._index)
@@ -88,23 +97,34 @@ class Column:
         return [value.alias(self._field), unreadable.alias(f"unreadable:{self._field}")]
 
     def besides(self, find: Callable[[pl.Series], pl.Series]) -> pl.Expr:
-        """What `find` sees in each row's text besides its value. Plain digits and typed cells hold nothing else."""
+        """What `find` sees in each row's text besides its value. Plain numbers and typed cells hold nothing else."""
         if self._index is None or (seen := find(self._clean)).is_null().all():
             return pl.lit(None, pl.String)
         return pl.lit(seen.gather(self._index))
 
 
+def _plain_numbers(text: pl.Series, mark: str | None) -> pl.Series | None:
+    """The numbers, if each text is digits with no mark but this decimal one. The first few mostly show if not."""
+    for part in (text.head(100), text):
+        pointed = part.str.replace_many({".": "?", ",": "."}) if mark == "," else part
+        numbers = pointed.cast(pl.Float64 if mark else pl.Int64, strict=False)
+        if numbers.null_count() > part.null_count() and numbers.count() < (part != "").sum():
+            return None
+    return numbers
+
+
 def _without_parsing(cells: pl.Series, reader: Reader) -> Readings | None:
-    """The values of typed cells, or of plain digits."""
+    """The values of typed cells, of plain digits, or of plain decimals once their mark is settled."""
     if cells.dtype == pl.Date:
         return reader.read(cells)
-    if not reader.is_numeric or reader.codes:
+    if not (reader.is_numeric and reader.convention) or reader.codes:
         return None
-    if cells.dtype == pl.String:
-        for part in (cells.head(100), cells):
-            if (cells := part.cast(pl.Int64, strict=False)).null_count() > part.null_count():
-                return None
-    numbers = cells.cast(pl.Float64) + 0.0  # There is no amount of −0.
+    numbers = _plain_numbers(cells, None) if cells.dtype == pl.String else cells
+    if numbers is None and reader.convention.is_settled:
+        numbers = _plain_numbers(cells, reader.convention.decided)
+    if numbers is None:
+        return None
+    numbers = numbers.cast(pl.Float64) + 0.0  # There is no amount of −0.
     return Readings(numbers, numbers)
 
 

@@ -26,33 +26,30 @@ class Readings:
         return self.proof or (first & ~second, second & ~first)
 
 
+@dataclass(eq=False)
 class Convention:
     """Gathers evidence for two sides. A setting overrides it, and a fallback serves where there is none."""
 
-    def __init__(
-        self,
-        name: str,
-        sides: tuple[str, str],
-        remedy: str,
-        *,
-        setting: str | None = None,
-        fallback: str | None = None,
-        may_mix: bool = False,
-    ) -> None:
-        self.name, self._sides, self._remedy = name, sides, remedy
-        self._setting, self._fallback, self._may_mix = setting, fallback, may_mix
+    name: str
+    sides: tuple[str, str]
+    remedy: str
+    setting: str | None = None
+    fallback: str | None = None
+    may_mix: bool = False
+
+    def __post_init__(self) -> None:
         self._proofs: dict[str, tuple[str, Place]] = {}
         self._doubt: tuple[str, Place] | None = None
         self._assumed: set[str] = set()
 
     @property
     def decided(self) -> str | None:
-        return self._setting or (next(iter(self._proofs)) if self._proofs else self._fallback)
+        return self.setting or (next(iter(self._proofs)) if self._proofs else self.fallback)
 
     @property
     def is_settled(self) -> bool:
         """By a setting or by evidence, and not by the fallback."""
-        return bool(self._setting or self._proofs)
+        return bool(self.setting or self._proofs)
 
     @property
     def sides_met(self) -> set[str]:
@@ -60,14 +57,14 @@ class Convention:
 
     def in_order(self, readings: Readings) -> tuple[pl.Series, pl.Series]:
         """The values of the side that is decided, and those of the other."""
-        is_second = self.decided == self._sides[1]
+        is_second = self.decided == self.sides[1]
         return (readings.second, readings.first) if is_second else (readings.first, readings.second)
 
     def observe(self, readings: Readings, field: str, locate: Callable[[pl.Series], Place]) -> None:
         """`locate` finds the first row with one of the texts in a mask."""
-        if self._setting or readings.first is readings.second:
+        if self.setting or readings.first is readings.second:
             return
-        for side, proves in zip(self._sides, readings.evidence(), strict=True):
+        for side, proves in zip(self.sides, readings.evidence(), strict=True):
             if side not in self._proofs and proves.any():
                 self._proofs[side] = field, locate(proves)
         if self._doubt is None and (differs := readings.first != readings.second).any():
@@ -75,10 +72,10 @@ class Convention:
 
     def pick(self, readings: Readings) -> pl.Series:
         if self._doubt:
-            self._assumed.add(self.decided or self._sides[0])
+            self._assumed.add(self.decided or self.sides[0])
         one, other = self.in_order(readings)
         # A text that only the other side can read is proof of a mixed file, which `problem` reports once.
-        return one if one is other or self._setting or self._may_mix else one.fill_null(other)
+        return one if one is other or self.setting or self.may_mix else one.fill_null(other)
 
     def assumed_wrongly(self) -> bool:
         """Whether later evidence overturned a side already used. If so, read the file again."""
@@ -87,28 +84,13 @@ class Convention:
 
     def problem(self) -> Finding | None:
         """Why the file cannot be read without a guess, if it cannot."""
-        if len(self._proofs) > 1 and (self._doubt or not self._may_mix):
+        if len(self._proofs) > 1 and (self._doubt or not self.may_mix):
             (field, one), (_, other) = sorted(self._proofs.values(), key=lambda proof: proof[1].row or 0)
-            remedy = self._remedy if self._may_mix else "Write them all in one way"
+            remedy = self.remedy if self.may_mix else "Write them all in one way"
             reason = f"the file mixes two conventions, as these rows show. {remedy}"
             return Finding(f"mixed_{self.name}", reason, field, (one, other))
         if self._doubt and self.decided is None:
             field, place = self._doubt
-            reason = f"this can be read in two ways, and nothing in the file settles it. {self._remedy}"
+            reason = f"this can be read in two ways, and nothing in the file settles it. {self.remedy}"
             return Finding(f"ambiguous_{self.name}", reason, field, (place,))
         return None
-
-
-def decimal_convention(setting: str | None = None, fallback: str | None = None) -> Convention:
-    remedy = 'Set [input] decimal = "," if 1.500 is fifteen hundred, or "." if it is one and a half'
-    return Convention("decimal", (".", ","), remedy, setting=setting, fallback=fallback)
-
-
-def date_convention(setting: str | None = None, fallback: str | None = None) -> Convention:
-    remedy = 'Set [input] date_order = "dmy" if 03/04/2020 is in April, or "mdy" if it is in March'
-    return Convention("date_order", ("dmy", "mdy"), remedy, setting=setting, fallback=fallback)
-
-
-def sex_convention() -> Convention:
-    remedy = 'Under [values.sex], set P = "F" for perempuan or P = "M" for pria'
-    return Convention("sex_code", ("P is female", "P is male"), remedy, may_mix=True)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import polars as pl
 
 from pipeline.files.values.columns import Column, as_shown, without_blanks
-from pipeline.files.values.conventions import date_convention
 from pipeline.files.values.vocabulary import field_of
 from pipeline.intake.columns.column_map import Layout
 from pipeline.intake.columns.fields import FieldReaders
@@ -36,7 +35,7 @@ def noted_exits(text: pl.Series | None, rows: pl.Series, readers: FieldReaders) 
     unknown = pl.Series(NOTED_EXIT, dtype=pl.Date).clear(len(rows))
     if text is None:
         return [unknown]
-    order = date_convention(readers.dates.decided)
+    order = replace(readers.dates, setting=readers.dates.decided)
     dates, unreadable = Column(NOTED_EXIT, text, rows, "", replace(readers.of("exit_date"), convention=order)).values()
     if order.problem():
         dates, unreadable = unknown, without_blanks(text).is_not_null().alias(unreadable.name)

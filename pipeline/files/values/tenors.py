@@ -30,5 +30,6 @@ def read_terms(terms: pl.Series) -> Readings:
 
 def per_year(terms: pl.Series, span: str) -> pl.Series:
     """How many of each term's own unit, or else of this one, make a year."""
-    units = {term: PER_YEAR[span_in(_in_one_unit(term)) or span] for term in terms.drop_nulls().unique()}
-    return terms.replace_strict(units, default=1.0, return_dtype=pl.Float64)
+    worded = terms.filter(terms.cast(pl.Float64, strict=False).is_null()).drop_nulls().unique()
+    units = {term: PER_YEAR[span_in(_in_one_unit(term)) or span] for term in worded}
+    return terms.replace_strict(units, default=PER_YEAR[span], return_dtype=pl.Float64)
