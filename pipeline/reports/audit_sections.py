@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from pipeline.reports.section import Section, label, texts
+from pipeline.reports.formats import Format, label
+from pipeline.reports.section import Section, standing_of, texts, words
 from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
 from pipeline.runtime.language import say
-from pipeline.warehouse.folders import Run
+from pipeline.warehouse.folders import Run, Warehouse
 from schemas.configuration.basis import Basis
 from schemas.configuration.product import Product
 from schemas.errors import EXAMPLES
@@ -30,14 +31,18 @@ def faults(manifest: RunRecord, view: str = "rejects") -> Section:
         for finding in manifest.all_findings
     ]
     if not rows:
-        return Section("Data faults", "No row was rejected, and no warning was raised.")
+        return Section("data-faults", say("Data faults"), say("No row was rejected, and no warning was raised."))
     if isinstance(manifest, Manifest):
-        note = "Rows with an error are in no total, and the view {view} lists them all. A warning takes no row out."
-        note = say(note, view=view)
+        note = say(
+            "Rows with an error are in no total, and the view {view} lists them all. A warning takes no row out.",
+            view=view,
+        )
     else:
-        note = "A warning changes no figure."
-    columns = ["severity", "field", "fault", "rows", "examples"]
-    return Section("Data faults", note, pl.DataFrame(rows, schema=columns, orient="row", infer_schema_length=None))
+        note = say("A warning changes no figure.")
+    table = pl.DataFrame(
+        rows, ["severity", "field", "fault", "rows", "examples"], orient="row", infer_schema_length=None
+    )
+    return Section("data-faults", say("Data faults"), note, table, formats=words("severity"))
 
 
 def _described(sections: Mapping[str, Basis | Product]) -> Iterator[tuple[str, str]]:
@@ -63,33 +68,34 @@ def scenarios(manifest: Manifest) -> Iterator[Section]:
         return "; ".join(f"{key}: {setting_text(value)}" for key, value in configured[name].items())
 
     if scenario := manifest.scenario:
-        note = "This run is on a scenario. The section Bases shows the assumptions with it in place."
-        yield Section("Scenarios", note, texts([(scenario, sets(scenario))], "scenario", "sets"))
+        note = say("This run is on a scenario. The section Bases shows the assumptions with it in place.")
+        yield Section("scenarios", say("Scenarios"), note, texts([(scenario, sets(scenario))], "scenario", "sets"))
     elif configured:
         rows = ((name, sets(name), _effect(bases[BASE], bases[name])) for name in configured)
-        note = "What each scenario sets, and its effect on each basis."
-        yield Section("Scenarios", note, texts(rows, "scenario", "sets", "effect"))
+        note = say("What each scenario sets, and its effect on each basis.")
+        yield Section("scenarios", say("Scenarios"), note, texts(rows, "scenario", "sets", "effect"))
 
 
-def run_facts(run: Run, record: RunRecord, standing: str) -> Section:
+def run_facts(warehouse: Warehouse, run: Run, record: RunRecord) -> Section:
     digest = run.digest or say("None: a run of format 1 has no hashes")
     facts = {say("Run"): run.id, say("Label"): record.label, say("User"): record.user, say("Digest"): digest}
     for part, source in record.sources.items():
         named = say("{run}, digest {digest}", run=source.run_id, digest=source.digest)
         facts[say("{part} run", part=label(part))] = named
-    return Section("Run", standing, texts((fact for fact in facts.items() if fact[1]), "item", "value"))
+    table = texts((fact for fact in facts.items() if fact[1]), "item", "value")
+    return Section("run", say("Run"), standing_of(warehouse, run), table)
 
 
 def bases_applied(manifest: Manifest) -> Section:
-    bases = _described(manifest.bases[BASE])
-    return Section("Bases", "As applied, with any model fitted.", texts(bases, "basis", "assumptions"))
+    bases = texts(_described(manifest.bases[BASE]), "basis", "assumptions")
+    return Section("bases", say("Bases"), say("As applied, with any model fitted."), bases)
 
 
-def audit_trail(run: Run, manifest: Manifest, standing: str) -> Iterator[Section]:
-    yield run_facts(run, manifest, standing)
+def audit_trail(warehouse: Warehouse, run: Run, manifest: Manifest) -> Iterator[Section]:
+    yield run_facts(warehouse, run, manifest)
     yield bases_applied(manifest)
-    products = _described(manifest.configuration.products)
-    yield Section("Products", "Benefits are multiples of the sum assured.", texts(products, "product", "terms"))
+    products = texts(_described(manifest.configuration.products), "product", "terms")
+    yield Section("products", say("Products"), say("Benefits are multiples of the sum assured."), products)
     yield from inputs_and_notices(manifest)
 
 
@@ -97,18 +103,18 @@ def inputs_and_notices(manifest: RunRecord) -> Iterator[Section]:
     packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
     inputs = ((file.role, file.file, file.sha256) for file in manifest.inputs)
     note = say("Cadangan {version}, with {packages}.", version=manifest.version, packages=packages)
-    yield Section("Inputs", note, texts(inputs, "role", "file", "sha256"))
+    yield Section(
+        "inputs", say("Inputs"), note, texts(inputs, "role", "file", "sha256"), formats={"sha256": Format.HASH}
+    )
     readings = [
         (file.file, *how_read(file), ", ".join(file.ignored))
         for file in manifest.inputs
         if not file.is_builtin and (file.detected or file.columns)
     ]
     if readings:
-        note = "What was detected in each file, and which of its columns were used as what."
-        yield Section("How files were read", note, texts(readings, "file", "detected", "used", "ignored"))
+        note = say("What was detected in each file, and which of its columns were used as what.")
+        table = texts(readings, "file", "detected", "used", "ignored")
+        yield Section("how-files-were-read", say("How files were read"), note, table)
     if manifest.notices:
-        yield Section(
-            "Notices",
-            "What else the run said of its inputs, such as of adjustments and control totals.",
-            texts(zip(manifest.notices), "notice"),
-        )
+        note = say("What else the run said of its inputs, such as of adjustments and control totals.")
+        yield Section("notices", say("Notices"), note, texts(zip(manifest.notices), "notice"))

@@ -1,160 +1,175 @@
-"""The report's charts over time, drawn by Plotly. Each takes one currency's rows of its section's table."""
+"""The charts that a section may have. Each names the columns that it shows, and is drawn only for the page."""
 
-from collections.abc import Callable, Iterator
-from html import escape
-from typing import Any
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import accumulate
+from typing import ClassVar
 
-import plotly.graph_objects as go
 import polars as pl
 
-from pipeline.reports.bars import UNITS, largest
-from pipeline.reports.section import Chart, label
-from pipeline.reports.terminal import printable
-from pipeline.runtime.language import current_language, say
-from schemas.results.view_columns import ALL_FLOWS
+from pipeline.reports.drawings import Bar, BarLines, Plot, Settings, plot
+from pipeline.reports.formats import UNITS, Format, label
+from pipeline.runtime.language import say
 
-_BLUE, _GREY = "#1f4e79", "#aab4bd"
-_PALETTE = [_BLUE, "#4aa3c7", "#7a5fa6", "#c46aa0", "#8c6d4f", "#a3a82f", "#e3c567", _GREY, "#3f8f6b"]
-_MOST_PRODUCTS = 8
+FormatOf = Callable[[pl.Series], Format]
+
+_MOST_BARS, _MOST_SERIES = 12, 8
 
 
-class _Money:
-    """Amounts in the unit that suits the largest of them."""
+@dataclass(frozen=True, kw_only=True)
+class Chart(ABC):
+    rows: pl.DataFrame | None = None  # What it shows, if not its section's table.
+    is_by_currency: ClassVar[bool] = True  # If not, it is drawn once, in wide panels, and its table is not divided.
 
-    def __init__(self, rows: pl.DataFrame, *columns: str) -> None:
-        most = rows.select(pl.max_horizontal(pl.col(columns).cast(pl.Float64).abs().max())).item()
-        self._scale, word = next((unit for unit in UNITS if most >= 5 * unit[0]), (1.0, ""))
-        self.unit = f"{printable(rows['currency'][0])} {say(word)}".strip()
-
-    def __call__(self, amounts: pl.Series) -> list[float]:
-        return (amounts.cast(pl.Float64) / self._scale).to_list()
+    @abstractmethod
+    def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[BarLines | Plot]:
+        """From one currency's rows."""
 
 
-def chart_of(traces: list[Any], x: str, caption: str, **layout: Any) -> Chart:
-    legend = []
-    for trace, colour in zip(traces, _PALETTE, strict=False):
-        name = printable(trace.name or "")
-        trace.update(name=escape(name, quote=False), marker_color=colour)  # Plotly reads tags in names.
-        if name and trace.visible is not False:
-            legend.append((name, colour))
-    axis = {"automargin": True, "fixedrange": True, "ticks": "outside", "tickcolor": "#fff", "tickformat": ",~f"}
-    figure = go.Figure(traces).update_layout(
-        template="none",
-        separators=current_language().decimal_mark + current_language().thousands_mark,
-        font={"family": "system-ui, sans-serif", "size": 12, "color": "#22303c"},
-        height=280,
-        margin={"l": 30, "r": 16, "t": 10, "b": 30},
-        showlegend=False,
-        dragmode=False,
-        barmode="relative",
-        bargap=0.1,
-        hovermode="x unified",
-        xaxis=axis | {"title": {"text": x, "font_size": 12, "standoff": 6}, "showgrid": False, "zeroline": False},
-        yaxis=axis | {"gridcolor": "#e6eaee", "zerolinecolor": _GREY, "hoverformat": ",.2f"},
-    )
-    return Chart(figure.update_layout(**layout).to_plotly_json(), caption, legend)
+def _largest(rows: pl.DataFrame, names: str, amounts: str, most: int, written: Format) -> pl.DataFrame:
+    """Keeps the names with the largest amounts, largest first, and joins the others under one. Adds their `rank`."""
+    sizes = rows.group_by(names).agg(size=pl.col(amounts).abs().max()).sort("size", names, descending=[True, False])
+    kept = most if sizes.height <= most else most - 1
+    others = say("{count:,} others", count=sizes.height - kept)
+    shown = pl.Series([written(name) if rank < kept else others for rank, name in enumerate(sizes[names])])
+    ranked = rows.join(sizes.with_row_index("rank").with_columns(shown=shown), on=names, nulls_equal=True)
+    return ranked.with_columns(pl.col("shown").alias(names), pl.col("rank").clip(upper_bound=kept)).sort("rank")
 
 
-def _years(years: pl.Series) -> dict[str, int]:
-    """No tick between two years, where they are few."""
-    return {"xaxis_dtick": 1} if years.n_unique() < 12 else {}
+def _unit(rows: pl.DataFrame, columns: Sequence[str]) -> tuple[float, str]:
+    """The scale that suits the largest amount, and its name. Figures that have no currency keep their own."""
+    if "currency" not in rows:
+        return 1.0, ""
+    most = rows.select(pl.max_horizontal(pl.col(columns).cast(pl.Float64).abs().max())).item() or 0
+    scale, word = next((unit for unit in UNITS if most >= 5 * unit[0]), (1.0, ""))
+    return scale, f"{rows['currency'][0]} {say(word)}".strip()
 
 
-def _trend(rows: pl.DataFrame) -> Iterator[Chart]:
-    money, days = _Money(rows, "reserve"), rows["valuation_date"].cast(pl.String).to_list()
-    line = go.Scatter(x=days, y=money(rows["reserve"]), mode="lines+markers")
-    yield chart_of(
-        [line], "", say("Reserve, {unit}", unit=money.unit), xaxis_type="category", yaxis_rangemode="tozero", height=220
-    )
+@dataclass(frozen=True)
+class Bars(Chart):
+    """A bar for each name. Changes keep their order. Levels are sorted, and the smallest of many are joined."""
+
+    names: str
+    amounts: str
+    are_changes: bool = False
+
+    def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[BarLines]:
+        written = format_of(rows[self.names])
+        if not self.are_changes:
+            ranked, written = _largest(rows, self.names, self.amounts, _MOST_BARS, written), Format.TEXT
+            rows = ranked.group_by("rank", self.names, maintain_order=True).agg(pl.sum(self.amounts))
+        pairs = rows.select(self.names, self.amounts).rows()
+        yield BarLines.from_zero([Bar(written(name), 0, float(amount), self.are_changes) for name, amount in pairs])
 
 
-def _run_off(rows: pl.DataFrame) -> Iterator[Chart]:
-    """As bars, since areas cannot stack a negative reserve."""
-    sums = largest(rows, "product", _MOST_PRODUCTS).group_by("rank", "currency", "product", "year").sum()
-    money = _Money(sums, "reserve")
-    bars = [
-        go.Bar(x=product["year"].to_list(), y=money(product["reserve"]), name=product["product"][0])
-        for product in sums.sort("rank", "year").partition_by("rank")
-    ]
-    yield chart_of(
-        bars, say("Years from the valuation date"), say("Reserve, {unit}", unit=money.unit), **_years(rows["year"])
-    )
+@dataclass(frozen=True)
+class Waterfall(Chart):
+    """The first row and the last are levels, and those between are the steps from one to the other."""
+
+    names: str
+    amounts: str
+
+    def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[BarLines]:
+        names, amounts = map(format_of(rows[self.names]), rows[self.names]), rows[self.amounts]
+        levels = [float(level) for level in accumulate(amounts[:-1])]
+        bars = [
+            Bar(name, start, float(amount), 0 < place < len(levels))
+            for place, (name, amount, start) in enumerate(zip(names, amounts, [0, *levels[:-1], 0], strict=True))
+        ]
+        low, high = min(levels), max(levels)
+        margin = (high - low) / 4
+        # A month's steps are small beside the reserve, so the scale starts near it. The page says so.
+        if margin and low > 8 * margin:
+            yield BarLines(bars, low - margin, high)
+        else:
+            yield BarLines(bars, low, high + margin) if margin and high < -8 * margin else BarLines.from_zero(bars)
 
 
-def _curves(rows: pl.DataFrame) -> Iterator[Chart]:
-    """One for each, since a term plan's reserve is a thousandth of an annuity's."""
-    for curve in rows.partition_by("method", "product"):
-        method, product, sex, age = curve.row(0)[:4]
-        years = curve["t"].to_list()
-        lines = [go.Scatter(x=years, y=curve["reserve"].to_list(), mode="lines", name=method)]
-        if method != "net_level" and curve["net_level"].count():
-            net_level = curve["net_level"].to_list()
-            lines.append(go.Scatter(x=years, y=net_level, mode="lines", name="net_level", line_dash="dot"))
-        ticks = _years(curve["t"]) if len(years) < 6 else {}
-        yield chart_of(lines, "", printable(f"{product}, {sex} {age}"), height=160, **ticks)
+@dataclass(frozen=True)
+class _Series(Chart):
+    """Along `x`, a series for each of the columns `y`, or for each value of `by` in the one column."""
+
+    x: str
+    y: Sequence[str]
+    _: KW_ONLY
+    caption: str = ""  # The unit is added to it.
+    x_title: str = ""
+    by: str | None = None
+    panels: Sequence[str] = ()  # Columns with a small chart for each of their values, each on its own scale.
+    band: tuple[str, str, str] | None = None  # Its name, and the columns of its low and its high edge.
+
+    @abstractmethod
+    def _style(self, place: int, values: pl.Series) -> Settings:
+        """Of the series at this place."""
+
+    def _series(self, rows: pl.DataFrame, format_of: FormatOf) -> list[tuple[str, pl.Series, pl.Series]]:
+        if self.by is None:
+            return [(label(y) if len(self.y) > 1 or self.band else "", rows[self.x], rows[y]) for y in self.y]
+        (y,) = self.y
+        ranked = _largest(rows, self.by, y, _MOST_SERIES, format_of(rows[self.by]))
+        sums = ranked.group_by("rank", self.by, self.x).agg(pl.sum(y)).sort("rank", self.x)
+        return [(part[self.by][0], part[self.x], part[y]) for part in sums.partition_by("rank")]
+
+    def _x_axis(self, x: pl.Series) -> Settings:
+        """Three dates are as many as a phone has room for, and a few years need no tick between two of them."""
+        if not x.dtype.is_numeric():
+            return {"type": "category", "dtick": math.ceil(x.n_unique() / 3)}
+        return {"tickformat": "d"} | ({"dtick": 1} if x.n_unique() < (6 if self.panels else 12) else {})
+
+    def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[Plot]:
+        is_share = format_of(rows[self.y[0]]) is Format.PERCENT
+        y_axis = {"tickformat": ".2~%", "hoverformat": ".2%"} if is_share else {"rangemode": "tozero"}
+        for panel in rows.partition_by(self.panels) if self.panels else [rows]:
+            scale, unit = (1.0, "") if is_share else _unit(panel, self.y)
+            traces = [
+                {"name": name, "x": _places(x), "y": _scaled(values, scale)} | self._style(place, values)
+                for place, (name, x, values) in enumerate(self._series(panel, format_of))
+            ]
+            if self.band:
+                name, low, high = self.band
+                edge = _scaled(pl.concat([panel[high], panel[low].reverse()]), scale)
+                shade = {"fill": "toself", "fillcolor": "rgba(74,163,199,.25)", "mode": "none", "hoverinfo": "skip"}
+                there_and_back = _places(pl.concat([panel[self.x], panel[self.x].reverse()]))
+                traces.append({"name": name, "x": there_and_back, "y": edge} | shade)
+            named = [format_of(panel[column])(panel[column][0]) for column in self.panels]
+            caption = ", ".join(filter(None, [*named, self.caption, unit]))
+            height = 180 if self.panels else 260
+            yield plot(traces, caption, self.x_title, self._x_axis(panel[self.x]), y_axis, height=height)
 
 
-def _cash_flows(rows: pl.DataFrame) -> Iterator[Chart]:
-    """By year, or by month's end."""
-    flows = [flow for flow in ALL_FLOWS if flow in rows]
-    outgo, when = rows.select(flows).with_columns(-pl.col("premiums")), rows[:, 1]
-    money, is_monthly = _Money(rows, *flows), when.name == "month_end"
-    x = (when.dt.strftime("%Y-%m") if is_monthly else when).to_list()
-    bars = [
-        go.Bar(x=x, y=money(flow_out), name=label(flow_out.name), visible=(flow_out != 0).any()) for flow_out in outgo
-    ]
-    if is_monthly:
-        yield chart_of(bars, "", say("Outgo, {unit}", unit=money.unit), xaxis_type="category", xaxis_dtick=12)
-    else:
-        yield chart_of(
-            bars, say("Years from the valuation date"), say("Outgo, {unit}", unit=money.unit), **_years(when)
-        )
+def _places(x: pl.Series) -> list[float | str]:
+    return x.cast(pl.Float64 if x.dtype.is_numeric() else pl.String).to_list()
 
 
-def _rate_fan(rows: pl.DataFrame) -> Iterator[Chart]:
-    year, expected, low, high = (column.to_list() for column in rows)
-    line = go.Scatter(x=year, y=expected, mode="lines", name=say("Expected"))
-    band = go.Scatter(x=year + year[::-1], y=high + low[::-1], fill="toself", mode="none", name=say("95% band"))
-    band.update(fillcolor="rgba(74,163,199,.25)", hoverinfo="skip")
-    yield chart_of(
-        [line, band], say("Years ahead"), say("Yearly rate"), yaxis_tickformat=".2~%", yaxis_hoverformat=".2%"
-    )
+def _scaled(values: pl.Series, scale: float) -> list[float]:
+    return (values.cast(pl.Float64) / scale).to_list()
 
 
-def _distribution(rows: pl.DataFrame) -> Iterator[Chart]:
-    money = _Money(rows, "value")
-    bins = pl.Series(money(rows["value"])).hist(bin_count=60)
-    middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
-    bars = go.Bar(x=middles.to_list(), y=bins["count"].to_list())
-    yield chart_of([bars], say("Value, {unit}", unit=escape(money.unit, quote=False)), say("Paths"), height=240)
+class Lines(_Series):
+    def _style(self, place: int, values: pl.Series) -> Settings:
+        """The later columns are dotted, so that the first shows where they run together."""
+        mode = "lines+markers" if values.len() <= 12 and not self.panels else "lines"
+        dash = "dot" if place and not self.by else "solid"
+        return {"type": "scatter", "mode": mode, "line": {"dash": dash}, "visible": values.count() > 0}
 
 
-def _margin_run_off(rows: pl.DataFrame) -> Iterator[Chart]:
-    money = _Money(rows, "release")
-    bars = go.Bar(x=rows["year"].to_list(), y=money(rows["release"]))
-    yield chart_of(
-        [bars], say("Years ahead"), say("Released by contracts issued, {unit}", unit=money.unit), **_years(rows["year"])
-    )
+class Columns(_Series):
+    """Stacked bars. Unlike areas, they can stack a negative amount."""
+
+    def _style(self, place: int, values: pl.Series) -> Settings:
+        return {"type": "bar", "visible": len(self.y) == 1 or (values != 0).any()}
 
 
-def _signatures(rows: pl.DataFrame) -> Iterator[Chart]:
-    """One for each test and product, since their sizes differ widely."""
-    for years in rows.partition_by("test", "product"):
-        money = _Money(years, "signature")
-        bars = go.Bar(x=years["year"].to_list(), y=money(years["signature"]))
-        caption = printable(f"{years['test'][0]}, {years['product'][0]}: ") + money.unit
-        ticks = _years(years["year"]) if years.height < 6 else {}
-        yield chart_of([bars], say("Year"), caption, height=190, **ticks)
+@dataclass(frozen=True)
+class Histogram(Chart):
+    amounts: str
+    caption: str  # What it counts.
 
-
-CHARTS: dict[str, Callable[[pl.DataFrame], Iterator[Chart]]] = {
-    "Trend": _trend,
-    "Margin run-off": _margin_run_off,
-    "Signatures": _signatures,
-    "Run-off": _run_off,
-    "Reserve curves": _curves,
-    "Cash flows": _cash_flows,
-    "Monthly cash flows": _cash_flows,
-    "Rate forecast": _rate_fan,
-    "Liability distribution": _distribution,
-}
+    def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[Plot]:
+        scale, unit = _unit(rows, [self.amounts])
+        bins = (rows[self.amounts].cast(pl.Float64) / scale).hist(bin_count=60)
+        middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
+        bars = {"type": "bar", "x": middles.to_list(), "y": bins["count"].to_list()}
+        yield plot([bars], self.caption, f"{label(self.amounts)}, {unit}", {}, {}, height=240)

@@ -1,18 +1,18 @@
 """One policy's calculation as text, from its inputs to the booked figure."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
 from pipeline.analysis.calculation import Calculation, NotValued
 from pipeline.analysis.policy_projection import Standpoint
+from pipeline.reports.formats import Format
 from pipeline.reports.methods import method_reason, presentation_of
 from pipeline.reports.methods.presentation import Lines, Money
 from pipeline.reports.settings_text import settings
 from pipeline.reports.summary import run_title
-from pipeline.reports.terminal import pairs, printable, table
+from pipeline.reports.terminal import indented_table, pairs, printable, table
 from schemas.errors import Place
 from schemas.inputs.policies import FIELDS, fields_in
 from schemas.results.manifest import BASE
@@ -25,14 +25,11 @@ _EXCLUSIONS = {
     "set_aside": "an adjustment has exclude = true",
     "died": "its status is died, and no guaranteed benefit remains",
 }
-
-
-def money(amount: float | Decimal | None) -> Decimal | None:
-    return None if amount is None else Decimal(f"{amount:.2f}") + 0  # Adding 0 drops the sign of -0.00.
+_money = Format.MONEY
 
 
 def _figures(items: Lines) -> str:
-    shown = [(name, money(value) if isinstance(value, Money) else value) for name, value in items]
+    shown = [(name, _money(value) if isinstance(value, Money) else value) for name, value in items]
     return table(["", ""], shown, "  ").split("\n", 2)[2]
 
 
@@ -57,7 +54,7 @@ def _schedule(calculation: Calculation) -> str:
     lines = [
         [
             *(row[name] for name in names),
-            *(money(row[column]) for column in amounts.values()),
+            *(_money(row[column]) for column in amounts.values()),
             "<- now" if row[names[0]] == now else "",
         ]
         for row in rows.to_dicts()
@@ -83,11 +80,7 @@ def _projection(calculation: Calculation, standpoint: Standpoint) -> str:
     if calculation.terms["ceded_sum"]:
         amounts += ["ceded_premiums", "ceded_benefits", "running_ceded_value"]
     names = ["month", "in_force", "deaths", "lapses", *(["other_exits"] if product.covers else []), *amounts]
-    lines = [
-        [money(row[name]) if name in amounts and name != "discount" else row[name] for name in names]
-        for row in shown.to_dicts()
-    ]
-    return table([name.replace("_", " ") for name in names], lines, "  ")
+    return indented_table(names, shown.select(names).rows(), money=set(amounts) - {"discount"})
 
 
 def _projections(calculation: Calculation) -> dict[str, str]:
@@ -115,12 +108,12 @@ def _projected_blend(calculation: Calculation) -> Lines:
     ]
     for standpoint in calculation.standpoints:
         name = "Opening" if standpoint.first_month == calculation.period else "Closing"
-        lines.append((f"{name}: the value of the net outgo", money(standpoint.months["running_value"][-1])))
+        lines.append((f"{name}: the value of the net outgo", _money(standpoint.months["running_value"][-1])))
     total = "(1 − s)·opening + s·closing"
     if calculation.plan.product.fund:
-        lines.append(("The fund, which is the unit reserve", money(terms["fund_value"])))
+        lines.append(("The fund, which is the unit reserve", _money(terms["fund_value"])))
         total += " + fund"
-    return [*lines, (total, money(terms["interpolated"]))]
+    return [*lines, (total, _money(terms["interpolated"]))]
 
 
 def _blend(calculation: Calculation) -> Lines:
@@ -136,17 +129,17 @@ def _blend(calculation: Calculation) -> Lines:
     lines: Lines = [
         ("j, the completed months" if basis.is_monthly else "t, the completed policy years", t),
         (f"s, the part of the next {basis.step} that has run", terms["s"]),
-        (f"Opening: {opening}", money(terms["opening"])),
-        (f"Closing: {closing}", money(terms["closing"])),
+        (f"Opening: {opening}", _money(terms["opening"])),
+        (f"Closing: {closing}", _money(terms["closing"])),
     ]
     if basis.is_monthly:
-        return [*lines, ("(1 − s)·opening + s·closing", money(terms["interpolated"]))]
+        return [*lines, ("(1 − s)·opening + s·closing", _money(terms["interpolated"]))]
     unearned = terms["interpolated"] - (1 - terms["s"]) * terms["opening"] - terms["s"] * terms["closing"]
     return [
         *lines,
         ("Share of the yearly premium that is paid but unearned", terms["unearned"]),
-        ("Unearned premium, net of its expense share" if is_gross else "Unearned premium", money(unearned)),
-        ("(1 − s)·opening + s·closing + unearned premium", money(terms["interpolated"])),
+        ("Unearned premium, net of its expense share" if is_gross else "Unearned premium", _money(unearned)),
+        ("(1 − s)·opening + s·closing + unearned premium", _money(terms["interpolated"])),
     ]
 
 
@@ -156,23 +149,23 @@ def _reserve(calculation: Calculation) -> Lines:
     if pool := calculation.pool:
         lines += [
             ("Its pool of unexpired risk", pool["pool"]),
-            ("What the pool's rows exceed their unearned premium reserves by", money(pool["shortfall"])),
-            ("What its other rows are below theirs by", money(pool["surplus"])),
+            ("What the pool's rows exceed their unearned premium reserves by", _money(pool["shortfall"])),
+            ("What its other rows are below theirs by", _money(pool["surplus"])),
             ("The share of its own excess that each row holds", pool["pool_share"]),
-            ("Less the rest of this policy's excess", money(terms["pool_offset"])),
+            ("Less the rest of this policy's excess", _money(terms["pool_offset"])),
         ]
     for name in calculation.plan.floors:
         floor = terms[f"floor:{name}"]
         is_lifted = terms["interpolated"] - terms["pool_offset"] < floor and floor == terms["floor"]
         applies = ", to which the reserve is lifted" if is_lifted else ""
-        lines.append((f"Floor: {name.replace('_', ' ')}{applies}", money(floor)))
+        lines.append((f"Floor: {name.replace('_', ' ')}{applies}", _money(floor)))
     if booked["policy_count"] != 1:
         lines.append(("Times the policy count", booked["policy_count"]))
     lines.append((f"Booked reserve, {booked['currency']}", booked["reserve"]))
     if booked["surrender_value"] is not None:
         lines.append(("Surrender value", booked["surrender_value"]))
     if calculation.plan.product.renewable:
-        lines.append(("Unexpired risk, which is part of the reserve", money(terms["unexpired_risk"])))
+        lines.append(("Unexpired risk, which is part of the reserve", _money(terms["unexpired_risk"])))
     return lines
 
 
@@ -181,8 +174,10 @@ def _cession(calculation: Calculation) -> Lines:
     is_own = calculation.policy["ceded_sum"] is not None
     lines: Lines = []
     if (retained := calculation.policy["retained_before"]) and not is_own:
-        lines.append(("Retained by this life's earlier policies, which lowers the retention", money(retained)))
-    lines.append(("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), money(terms["ceded_sum"])))
+        lines.append(("Retained by this life's earlier policies, which lowers the retention", _money(retained)))
+    lines.append(
+        ("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), _money(terms["ceded_sum"]))
+    )
     if terms["ceded_sum"]:
         whole = "The reserve without initial and per-policy expenses, after any floors" + (
             " and its pool" if calculation.pool else ""
@@ -191,11 +186,11 @@ def _cession(calculation: Calculation) -> Lines:
             whole = "The value of recoveries less treaty premiums, if all were ceded"
         elif calculation.plan.treaty:
             now = calculation.rows.row(calculation.period, named=True)
-            lines.append(("At risk now: the death benefit less the surrender value", money(now["at_risk"] * amount)))
+            lines.append(("At risk now: the death benefit less the surrender value", _money(now["at_risk"] * amount)))
             lines.append(("ρ, the treaty's yearly rate now", now["treaty_rate"]))
             is_monthly = calculation.plan.basis.is_monthly
             whole = "The value of recoveries less treaty premiums on it" if is_monthly else "(1 − s)·ρ times that"
-        lines += [(whole, money(terms["cedable"])), ("Times the ceded fraction", terms["ceded_sum"] / amount)]
+        lines += [(whole, _money(terms["cedable"])), ("Times the ceded fraction", terms["ceded_sum"] / amount)]
         if calculation.plan.basis.net_floor:
             lines.append(("At most the booked reserve, by net_floor", calculation.booked["reserve"]))
     return [
@@ -217,7 +212,7 @@ def policy_inputs(calculation: Calculation) -> list[tuple[str, Any]]:
         inputs[years if (inputs[f"{years}_months"] or 0) % 12 else f"{years}_months"] = None
     if age != "last":
         inputs |= {"issue_age": policy[f"{age}_age"], "issue_age_2": policy[f"{age}_age_2"]}
-    inputs |= {field: money(policy[field]) for field in fields_in("money") if field in policy}
+    inputs |= {field: _money(policy[field]) for field in fields_in("money") if policy.get(field) is not None}
     inputs |= {name.removeprefix(KEPT): value for name, value in policy.items() if name.startswith(KEPT)}
     source = ("read from", str(Place(policy["file"], policy["row"], extract=policy["extract"])))
     return [source, *((name, value) for name, value in inputs.items() if value is not None)]
@@ -251,5 +246,6 @@ def explanation(policy_id: str, case: Calculation | NotValued, adjustments: Sequ
     }
     text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
     if abs(float(case.booked["reserve"]) - case.terms["reserve"]) > 0.011 + 1e-14 * abs(case.terms["reserve"]):
-        text += f"\n\nVersion {case.manifest.version} booked that. This version computes {case.terms['reserve']:,.2f}."
+        computed = _money(case.terms["reserve"])
+        text += f"\n\nVersion {case.manifest.version} booked that. This version computes {computed}."
     return text

@@ -1,17 +1,18 @@
 """What a board asks first: how the figure moved, why, and whether anything is wrong. It adds no figure of its own."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from textwrap import shorten
 
 import polars as pl
 
-from pipeline.reports.bars import in_units
-from pipeline.reports.section import Answer, Section, label
-from pipeline.reports.summary import NEGATIVE_NET
-from pipeline.runtime.language import figure, say
-from schemas.results.manifest import Manifest, RunRecord
+from pipeline.reports.charts import Waterfall
+from pipeline.reports.formats import Format, label
+from pipeline.reports.reserve_sections import NEGATIVE_NET
+from pipeline.reports.section import Answer, Report, Section, words
+from pipeline.runtime.language import say
+from schemas.results.manifest import RunRecord
 
 _MOST_BARS, _MOST_NAMED = 8, 3  # So that all the answers fit one sheet of A4.
 _LONGEST_FAULT = 200  # Characters.
@@ -36,7 +37,7 @@ MEANINGS = {
 
 
 def _money(currency: str, amount: Decimal, plus: str = "") -> str:
-    return f"{'−' if amount < 0 else plus}{currency} {in_units(amount)}"
+    return f"{'−' if amount < 0 else plus}{currency} {Format.ROUNDED(abs(amount))}"
 
 
 def _change(steps: pl.DataFrame, subject: str, since: date) -> str:
@@ -46,7 +47,7 @@ def _change(steps: pl.DataFrame, subject: str, since: date) -> str:
         return say("{subject} is {closing}, as it was on {day}.", **facts)
     change = _money(currency, abs(closing - opening))
     if opening > 0:
-        change += f" ({figure(abs(closing - opening) / opening, ',.2%')})"
+        change += f" ({Format.PERCENT(abs(closing - opening) / opening)})"
     facts |= {"opening": _money(currency, opening), "change": change}
     if closing > opening:
         return say("{subject} rose by {change}, from {opening} on {day} to {closing}.", **facts)
@@ -80,26 +81,36 @@ def moved_and_why(steps: pl.DataFrame, subject: str, since: date, remarks: Seque
     """`steps` has each `currency`'s `amount` by `step`, from the opening to the closing."""
     currencies = steps.partition_by("currency")
     changes = [_change(currency, subject, since) for currency in currencies]
-    drawn = _shortened(steps) if len(currencies) == 1 else None
+    drawn = None
+    if len(currencies) == 1:
+        drawn = Section("steps", "", "", _shortened(steps), formats=words("step"), chart=Waterfall("step", "amount"))
     most = _MOST_NAMED if len(currencies) <= 2 else 1
     reasons = [reason for currency in currencies for reason in _reasons(currency, most)]
     answers = [Answer(say("How did it move?"), changes, steps=drawn), Answer(say("Why?"), [*reasons, *remarks])]
     return [answer for answer in answers if answer.sentences]
 
 
-def what_is_wrong(record: RunRecord, standing: str, alerts: Sequence[str] = (), remarks: Sequence[str] = ()) -> Answer:
-    alerts, findings = [*alerts], record.all_findings
-    if rejected := record.counts.get("rejected"):
+def _what_is_wrong(report: Report) -> Answer:
+    alerts, findings = [*report.alerts], report.record.all_findings
+    if rejected := report.record.counts.get("rejected"):
         alerts.insert(0, say("Rows that were rejected, and are in no total: {count:,}.", count=rejected))
     for finding in findings[:_MOST_NAMED]:
         alerts.append(f"{label(finding.severity)}: {shorten(finding.title, _LONGEST_FAULT, placeholder=' …')}")
     if len(findings) > _MOST_NAMED:
         alerts.append(say("The section Data faults has {count:,} more.", count=len(findings) - _MOST_NAMED))
     all_clear = [] if findings or rejected else [say("No row was rejected, and no warning was raised.")]
-    return Answer(say("Is anything wrong?"), [*all_clear, *remarks, standing], alerts)
+    return Answer(say("Is anything wrong?"), [*all_clear, *report.remarks, report.standing], alerts)
 
 
-def _changed_assumptions(changes: pl.DataFrame) -> str:
+def all_answers(report: Report) -> list[Answer]:
+    return [*report.answers, _what_is_wrong(report)]
+
+
+def counts(record: RunRecord) -> dict[str, int]:
+    return record.counts | {"warnings": sum(finding.severity == "warning" for finding in record.all_findings)}
+
+
+def assumptions_remark(changes: pl.DataFrame) -> str:
     if changes.is_empty():
         return say("No assumption has changed.")
     owners = changes["of"].unique(maintain_order=True).to_list()
@@ -109,7 +120,7 @@ def _changed_assumptions(changes: pl.DataFrame) -> str:
     )
 
 
-def _vanished(steps: pl.DataFrame) -> Iterator[str]:
+def vanished(steps: pl.DataFrame) -> Iterator[str]:
     for step in steps.filter(step="exit_vanished").to_dicts():
         yield say(
             "Policies that should still be in force, but are missing from the extract: {count:,}. They held {reserve}.",
@@ -118,7 +129,7 @@ def _vanished(steps: pl.DataFrame) -> Iterator[str]:
         )
 
 
-def _negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
+def negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
     for low in low_reserves.filter(pl.col("policies_after_floors") > 0, reserves="negative").to_dicts():
         yield say(
             "Policies that are booked at a negative reserve: {count:,}. They lower the total by {amount}.",
@@ -131,19 +142,3 @@ def _negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
             count=low["policies_after_floors"],
             amount=_money(low["currency"], low["amount_after_floors"]),
         )
-
-
-def valuation_answers(
-    manifest: Manifest, sections: Mapping[str, Section], standing: str, since: date | None
-) -> list[Answer]:
-    """`since` is the opening run's date, if there is such a run."""
-    negative = [*_negative_reserves(sections["Low reserves"].table)]
-    movement = sections.get("Converted movement", sections["Movement"])
-    if since is None:
-        no_movement = Answer(say("How did it move?"), [say(movement.note)])
-        return [no_movement, what_is_wrong(manifest, standing, remarks=negative)]
-    changed = _changed_assumptions(sections["Changed assumptions"].table)
-    return [
-        *moved_and_why(movement.table, say("The reserve"), since, [changed]),
-        what_is_wrong(manifest, standing, [*_vanished(movement.table)], negative),
-    ]

@@ -11,13 +11,15 @@ from typing import Any
 from xlsxwriter.utility import xl_col_to_name
 
 from pipeline.analysis.calculation import Calculation
+from pipeline.reports.formats import Format
 from pipeline.reports.methods import method_reason, presentation_of
 from pipeline.reports.methods.presentation import Columns, Figures
 from pipeline.reports.methods.projection import projection_figures, projection_sheets
 from pipeline.reports.methods.without_schedule import figures_without_schedule, sheets_without_schedule
-from pipeline.reports.sheets import MONEY, RATE, Book, Formula, new_book
+from pipeline.reports.sheets import Book, Formula, new_book
 from pipeline.reports.summary import run_title
 
+_MONEY, _FACTOR = Format.MONEY.in_spreadsheet, Format.FACTOR.in_spreadsheet
 _INPUT: dict[str, Any] = {"font_color": "#1F4FBF"}
 _RATE = re.compile(
     r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|dead|discount|fraction)|annuity.*"
@@ -73,7 +75,7 @@ def _write_rows(book: Book, name: str, sheets: Mapping[str, Columns], step: str)
     book.header(sheet, 0, list(columns))
     for place, (heading, content) in enumerate(columns.items()):
         is_rate = _RATE.fullmatch(heading)
-        number_format = "0" if heading == "t" else RATE if is_rate else MONEY
+        number_format = Format.WHOLE.in_spreadsheet if heading == "t" else _FACTOR if is_rate else _MONEY
         sheet.set_column(place, place, 5 if heading == "t" else max(12 if is_rate else 19, len(heading) + 2))
         if isinstance(content, str):
             for row in range(len(columns["t"])):
@@ -111,10 +113,10 @@ def write_policy_workbook(calculation: Calculation, path: Path) -> None:
         for row, (name, value) in enumerate(figures.items(), len(about) + 1):
             book.write(sheet, row, 0, name, bold=True)
             if isinstance(value, str):
-                book.write(sheet, row, 1, _resolve(value, sheets, step), MONEY)
+                book.write(sheet, row, 1, _resolve(value, sheets, step), _MONEY)
             else:
                 style = {} if name in _OWN_RESULTS else _INPUT
-                book.write(sheet, row, 1, value, RATE if _RATE.fullmatch(name) else None, **style)
+                book.write(sheet, row, 1, value, _FACTOR if _RATE.fullmatch(name) else None, **style)
             book.workbook.define_name(name, f"=Policy!$B${row + 1}")
         for name in sheets:
             _write_rows(book, name, sheets, step)

@@ -1,4 +1,4 @@
-"""Writes a report as one self-contained HTML file, for a screen of any width and for paper."""
+"""Renders a report as one self-contained HTML file, for a screen of any width and for paper."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,10 @@ import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from pipeline.reports.bars import BARS, Bars, waterfall
-from pipeline.reports.charts import CHARTS
-from pipeline.reports.section import Chart, Report, Section, cell_text, label
+from pipeline.reports.drawings import BarLines, Plot
+from pipeline.reports.first_page import all_answers, counts
+from pipeline.reports.formats import Format, label
+from pipeline.reports.section import Report, Section
 from pipeline.reports.terminal import printable
 from pipeline.runtime.language import current_language, say
 from pipeline.warehouse.folders import output_file
@@ -42,57 +43,66 @@ class Block:
     """A section, or its part for one currency."""
 
     currency: str
-    bars: Bars | None
-    charts: list[Chart]
+    bars: list[BarLines]
+    plots: list[Plot]
     tables: list[Table]
-    has_wide_panels: bool = False
 
 
-def _column(values: pl.Series, cells: list[str]) -> Column:
-    name, widest = label(values.name), max(map(len, cells))
+def _column(name: str, written: Format, cells: list[str]) -> Column:
+    widest = max(map(len, cells))
     width = max(widest, *map(len, name.split()))
-    if values.dtype.is_numeric():
+    if written.is_number:
         return Column(name, "number", width)
     if widest <= _SHORT:
         return Column(name, "word", width)
-    return Column(name, "hash" if values.name == "sha256" else "text", min(width, 24))
+    return Column(name, "hash" if written is Format.HASH else "text", min(width, 24))
 
 
 def _table(section: Section, rows: pl.DataFrame) -> Table:
-    caption = ", ".join(cell_text(name, rows[name][0]) for name in section.headings)
+    caption = ", ".join(section.format_of(rows[name])(rows[name][0]) for name in section.headings)
     rows = rows.drop(section.headings)
     has_one_currency = "currency" not in rows or rows["currency"].n_unique() == 1
     is_summed = section.total == "added" and rows.height > 1 and has_one_currency
-    if is_summed:
-        name = rows.columns[0]
-        rows = pl.concat(
-            [rows, rows.drop(name).sum().with_columns(pl.lit(say("Total")).alias(name))], how="diagonal_relaxed"
-        )
-    cells = [[cell_text(column.name, value) for value in column] for column in rows]
-    columns = [*map(_column, rows, cells)]
-    return Table(caption, columns, [*map(list, zip(*cells, strict=True))], is_summed or section.total == "last")
+    columns, cells = [], []
+    for place, values in enumerate(rows):
+        written = section.format_of(values)
+        texts = [printable(written(value)) for value in values]
+        if is_summed:
+            adds_up = written in (Format.MONEY, Format.COUNT)
+            texts.append(say("Total") if place == 0 else written(values.sum()) if adds_up else "")
+        columns.append(_column(label(values.name), written, texts))
+        cells.append(texts)
+    lines = [*map(list, zip(*cells, strict=True))]
+    return Table(printable(caption), columns, lines, is_summed or section.total == "last")
+
+
+def _drawings(section: Section, table: pl.DataFrame) -> list[BarLines | Plot]:
+    """Of this part of the table. One row makes no chart, and neither do rows that each have another currency."""
+    if (chart := section.chart) is None:
+        return []
+    rows = table if chart.rows is None else chart.rows
+    if chart.is_by_currency:
+        if "currency" in table:
+            rows = rows.filter(currency=table["currency"][0])
+        if rows.height < 2:
+            return []
+    return [*chart.draw(rows, section.format_of)]
 
 
 def _blocks(section: Section) -> Iterator[Block]:
-    table, name = section.table, section.name
-    if section.charts is not None:
-        parts = table.partition_by(section.headings) if section.headings else [table]
-        yield Block("", None, [*section.charts], [_table(section, part) for part in parts], has_wide_panels=True)
+    table, is_by_currency = section.table, section.chart is None or section.chart.is_by_currency
+    if table.is_empty() and is_by_currency:
         return
-    if table.is_empty():
-        return
-    is_split = "currency" in table and table["currency"].is_duplicated().any()
+    is_split = is_by_currency and "currency" in table and table["currency"].is_duplicated().any()
     for rows in table.partition_by("currency") if is_split else [table]:
-        currency = rows["currency"][0] if is_split else ""
-        plotted = rows if section.plotted is None else section.plotted.filter(currency=currency or rows["currency"][0])
-        is_drawn = plotted.height > 1 and (is_split or "currency" not in table)
+        drawings = _drawings(section, rows)
         figures = rows.drop("currency") if is_split else rows
         parts = figures.partition_by(section.headings) if section.headings else [figures]
         yield Block(
-            printable(currency),
-            BARS[name](plotted) if is_drawn and name in BARS else None,
-            [*CHARTS[name](plotted)] if is_drawn and name in CHARTS else [],
-            [_table(section, part) for part in parts],
+            printable(rows["currency"][0]) if is_split else "",
+            [drawing for drawing in drawings if isinstance(drawing, BarLines)],
+            [drawing for drawing in drawings if isinstance(drawing, Plot)],
+            [_table(section, part) for part in parts if part.height],
         )
 
 
@@ -102,13 +112,12 @@ def write_html(report: Report, path: Path) -> None:
     environment.filters["printable"] = printable
     page = environment.get_template("report.html").render(
         report=report,
-        title=report.title,
-        headlines=report.headlines.items(),
-        blocks={name: [*_blocks(section)] for name, section in report.sections.items()},
+        answers=all_answers(report),
+        counts=counts(report.record),
+        blocks=_blocks,
         plotly=get_plotlyjs(),
-        cell=cell_text,
+        Format=Format,
         label=label,
-        waterfall=waterfall,
         say=say,
         language=current_language().code,
     )

@@ -1,22 +1,34 @@
 """What a valuation report holds, and its sections that set the reserve beside others: earlier, or shocked."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
 from pipeline.analysis import conversion, movement
 from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
-from pipeline.reports.first_page import valuation_answers
+from pipeline.reports.charts import Bars, Lines, Waterfall
+from pipeline.reports.first_page import assumptions_remark, moved_and_why, negative_reserves, vanished
 from pipeline.reports.projection_sections import projections
-from pipeline.reports.reserve_sections import counts, counts_by_extract, grouped, provisions, reserves, totals
-from pipeline.reports.section import Report, Section
-from pipeline.reports.summary import headline_totals, run_title, scenario_totals, title
+from pipeline.reports.reserve_sections import (
+    counts,
+    counts_by_extract,
+    grouped,
+    headline_totals,
+    provisions,
+    reserves,
+    scenario_totals,
+    totals,
+)
+from pipeline.reports.section import Answer, Headline, Report, Section, by_id, percentages, words
+from pipeline.reports.summary import run_title, title
 from pipeline.runtime.language import say
 from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
+from schemas.configuration.config import Config
 
 
 def _base_runs(warehouse: Warehouse, choice: Choice, run: Run) -> list[Run]:
@@ -28,24 +40,27 @@ def _base_runs(warehouse: Warehouse, choice: Choice, run: Run) -> list[Run]:
 
 def _movement(store: Store, opening: Run | None, by: str | None, split: bool) -> Iterator[Section]:
     if opening is None:
-        yield Section("Movement", "The warehouse has no earlier valuation date to start from.")
+        yield Section("movement", say("Movement"), say("The warehouse has no earlier valuation date to start from."))
         return
-    start = FolderStore.of(opening)
+    start, of_steps = FolderStore.of(opening), partial(Section, formats=words("step"), total="last")
     steps = movement.bridge(start, store, by=by, split=split)
     note = say(
         "From: {run}. Each step is a revaluation, or a sum over named policies.", run=run_title(start.manifest())
     )
-    yield Section("Movement", note, movement.by_currency(steps), total="last")
+    yield of_steps("movement", say("Movement"), note, movement.by_currency(steps), chart=Waterfall("step", "amount"))
     if conversion.refusal(start.manifest(), store.manifest()) is None:
         in_one = movement.by_currency(conversion.converted_movement(steps, start.manifest(), store.manifest()))
-        note = "The opening is at the opening rates, and all else at the closing ones. A step of their own is the rest."
-        yield Section("Converted movement", note, in_one, total="last")
+        note = say(
+            "The opening is at the opening rates, and all else at the closing ones. A step of their own is the rest."
+        )
+        yield of_steps("converted-movement", say("Converted movement"), note, in_one)
     changes = changed_assumptions(start, store)
-    note = "Old beside new. A long table or curve is told by its largest change." if changes.height else "None."
-    yield Section("Changed assumptions", note, changes)
+    note = say("Old beside new. A long table or curve is told by its largest change." if changes.height else "None.")
+    yield Section("changed-assumptions", say("Changed assumptions"), note, changes)
     line, table = ("group", grouped(steps)) if by else ("product", steps)
+    name = say("Movement by group" if by else "Movement by product")
     note = say("The same steps for each {line}.", line=by or say("product"))
-    yield Section(f"Movement by {line}", note, table, total="last", is_folded=True, headings=(line,))
+    yield of_steps(f"movement-by-{line}", name, note, table, headings=(line,), is_folded=True)
 
 
 def _trend(runs: list[Run]) -> Section:
@@ -54,15 +69,25 @@ def _trend(runs: list[Run]) -> Section:
         return summary.group_by("valuation_date", "currency").agg(pl.sum("policies", "sum_assured", "reserve"))
 
     table = pl.concat(map(totals_of, runs)).sort("currency", "valuation_date") if runs else pl.DataFrame()
-    return Section("Trend", "The signed run of each valuation date, or else its last base run.", table)
+    note = say("The signed run of each valuation date, or else its last base run.")
+    chart = Lines("valuation_date", ["reserve"], caption=say("Reserve"))
+    return Section("trend", say("Trend"), note, table, chart=chart)
 
 
 def _sensitivities(store: Store) -> Iterator[Section]:
     if (shocked := scenario_totals(store)).height:
         base = (pl.col("reserve") - pl.col("change")).cast(pl.Float64)
         table = shocked.with_columns(share=pl.when(base != 0).then(pl.col("change").cast(pl.Float64) / base.abs()))
-        note = "The reserve under each scenario, and its change from the base. These are no part of the totals."
-        yield Section("Sensitivities", note, table)
+        note = say("The reserve under each scenario, and its change from the base. These are no part of the totals.")
+        chart = Bars("scenario", "change", are_changes=True)
+        yield Section("sensitivities", say("Sensitivities"), note, table, formats=percentages("share"), chart=chart)
+
+
+def _provision_headlines(provisions: Section, config: Config) -> Iterator[Headline]:
+    for currency, _, gross, _, net in provisions.table.filter(provision="total").rows() if config.claims else ():
+        yield Headline(say("Total provisions in {currency}", currency=currency), gross)
+        if config.is_reinsured:
+            yield Headline(say("Net provisions in {currency}", currency=currency), net)
 
 
 def build_report(
@@ -71,8 +96,7 @@ def build_report(
     """`by` and `split` are those of `compare`."""
     store = FolderStore.of(run)
     manifest = store.manifest()
-    choice = choice_of(warehouse)
-    base_runs, standing = _base_runs(warehouse, choice, run), choice.standing(run.listed)
+    base_runs = _base_runs(warehouse, choice_of(warehouse), run)
     earlier = [other for other in base_runs if other.valuation_date < run.valuation_date]
     opening = opening or (earlier[-1] if earlier else None)
     sections = [
@@ -86,16 +110,16 @@ def build_report(
         _trend(base_runs),
         *_sensitivities(store),
         *scenarios(manifest),
-        *audit_trail(run, manifest, standing),
+        *audit_trail(warehouse, run, manifest),
         *projections(store),
     ]
-    headlines = {}
-    if manifest.configuration.claims:
-        for currency, _, gross, _, net in sections[0].table.filter(provision="total").rows():
-            headlines[say("Total provisions in {currency}", currency=currency)] = gross
-            if manifest.configuration.is_reinsured:
-                headlines[say("Net provisions in {currency}", currency=currency)] = net
-    headlines |= headline_totals(store)
-    named = {section.name: section for section in sections}
-    answers = valuation_answers(manifest, named, standing, opening.valuation_date if opening else None)
-    return Report(manifest, title(manifest), run_title(manifest), run.digest, standing, headlines, named, answers)
+    named = by_id(sections)
+    headlines = [*_provision_headlines(named["provisions"], manifest.configuration), *headline_totals(store)]
+    moved = named.get("converted-movement", named["movement"])
+    answers, alerts = [Answer(say("How did it move?"), [moved.note])], []
+    if opening:
+        changed = assumptions_remark(named["changed-assumptions"].table)
+        answers = moved_and_why(moved.table, say("The reserve"), opening.valuation_date, [changed])
+        alerts = [*vanished(moved.table)]
+    negative = [*negative_reserves(named["low-reserves"].table)]
+    return Report.of(warehouse, run, manifest, title(manifest), headlines, sections, answers, alerts, negative)

@@ -1,47 +1,61 @@
-"""A report and its tables. The HTML and the workbook show the same ones."""
+"""The one model of a report: a first page and a list of sections. Text, HTML and a workbook each render it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Literal, Self
 
 import polars as pl
 
-from pipeline.reports.terminal import printable
-from pipeline.runtime.language import figure, say
+from pipeline.reports.charts import Chart
+from pipeline.reports.formats import Format, unit_of
+from pipeline.runtime.language import say
+from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.lookup import choice_of
 from schemas.results.manifest import RunRecord
 
-PERCENTAGES = (
-    *("share", "expected", "low", "high", "level", "margin", "irr", "strain_irr"),
-    *("ae", "ae_low", "ae_high", "credibility", "graduated", "factor", "observed", "assumed", "proposed"),
-)
-_LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group", "ae": "A/E", "ae_low": "Low", "ae_high": "High"}
-_INITIALS = ("csm", "lrc", "lic", "oci", "pv", "npv", "irr")
-OUR_WORDS = ("step", "statistic", "severity", "reserves", "provision", "contracts", "entry", "decrement", "weight")
-
-
-@dataclass(frozen=True)
-class Chart:
-    """The caption and the legend are the page's text, which wraps where Plotly's would overprint."""
-
-    figure: dict[str, Any]
-    caption: str
-    legend: list[tuple[str, str]]  # Each name and its colour.
+_BILLION = 1e9
 
 
 @dataclass(frozen=True)
 class Section:
-    """Its name and its note are translated as they are written. A note of several parts is translated part by part."""
-
-    name: str  # Also its sheet's name.
+    id: str  # The same in every language and release. It is the section's anchor in the page.
+    title: str  # Also its sheet's name.
     note: str
     table: pl.DataFrame = field(default_factory=pl.DataFrame)
-    # The rest is for the HTML alone.
+    _: KW_ONLY
+    formats: Mapping[str, Format] = field(default_factory=dict)  # Where a column's type does not say enough.
+    # The rest is for the page alone.
+    chart: Chart | None = None
     total: Literal["last", "added"] | None = None  # Whether the last row is a total, or one is to follow it.
-    is_folded: bool = False
     headings: tuple[str, ...] = ()  # Columns that head a small table for each of their values.
-    plotted: pl.DataFrame | None = None  # What the chart shows, if not the table.
-    charts: Sequence[Chart] | None = None  # Drawn already, where they do not go by currency.
+    is_folded: bool = False
+
+    def format_of(self, column: pl.Series) -> Format:
+        if column.name in self.formats:
+            return self.formats[column.name]
+        return Format.COUNT if column.dtype.is_integer() else Format.MONEY if column.dtype.is_numeric() else Format.TEXT
+
+
+@dataclass(frozen=True)
+class Headline:
+    name: str
+    value: Decimal | float
+    format: Format = Format.MONEY
+    remark: str = ""
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.format is Format.MONEY and unit_of(self.value)[0] == _BILLION
+
+    @property
+    def text(self) -> str:
+        return (Format.ROUNDED if self.is_rounded else self.format)(self.value)
+
+    @property
+    def detail(self) -> str:
+        """What stands beside the figure. One that is rounded is also given to the cent."""
+        return f"{self.format(self.value) if self.is_rounded else ''} {self.remark}".strip()
 
 
 @dataclass(frozen=True)
@@ -51,43 +65,63 @@ class Answer:
     question: str
     sentences: Sequence[str]
     alerts: Sequence[str] = ()  # Sentences that come first, and stand out.
-    steps: pl.DataFrame | None = None  # For a waterfall.
+    steps: Section | None = None  # The page shows only its chart.
 
 
 @dataclass(frozen=True)
 class Report:
-    manifest: RunRecord
+    record: RunRecord
     title: str
-    run_title: str  # The same, with the run's id and label.
     digest: str | None
-    standing: str  # Whether the run is signed, in a sentence.
-    headlines: Mapping[str, Decimal | str]
-    sections: dict[str, Section]
-    answers: Sequence[Answer]  # For the HTML alone.
+    standing: str
+    headlines: Sequence[Headline]
+    sections: Sequence[Section]
+    answers: Sequence[Answer]
+    # What this kind of run adds to the last answer, which is whether anything is wrong.
+    alerts: Sequence[str]
+    remarks: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        warehouse: Warehouse,
+        run: Run,
+        record: RunRecord,
+        title: str,
+        headlines: Sequence[Headline],
+        sections: Sequence[Section],
+        answers: Sequence[Answer] = (),
+        alerts: Sequence[str] = (),
+        remarks: Sequence[str] = (),
+    ) -> Self:
+        standing = standing_of(warehouse, run)
+        return cls(record, title, run.digest, standing, headlines, sections, answers, alerts, remarks)
+
+    def __getitem__(self, section_id: str) -> Section:
+        return by_id(self.sections)[section_id]
+
+
+def by_id(sections: Iterable[Section]) -> dict[str, Section]:
+    return {section.id: section for section in sections}
+
+
+def standing_of(warehouse: Warehouse, run: Run) -> str:
+    """Whether the run is signed, in a sentence."""
+    return choice_of(warehouse).of(run.kind).standing(run.listed)
+
+
+def with_run(title: str, record: RunRecord) -> str:
+    return f"{title}, {say('run')} {record.run_id}" + (f" ({record.label})" if record.label else "")
+
+
+def words(*names: str) -> dict[str, Format]:
+    """The formats of columns that hold our own words."""
+    return dict.fromkeys(names, Format.WORD)
+
+
+def percentages(*names: str) -> dict[str, Format]:
+    return dict.fromkeys(names, Format.PERCENT)
 
 
 def texts(rows: Iterable[tuple[str | None, ...]], *names: str) -> pl.DataFrame:
     return pl.DataFrame([*rows], schema=dict.fromkeys(names, pl.String), orient="row")
-
-
-def english_label(name: str) -> str:
-    words = " ".join(word.upper() if word in _INITIALS else word for word in name.split("_"))
-    return _LABELS.get(name, words[:1].upper() + words[1:])
-
-
-def label(name: str) -> str:
-    return say(english_label(name))
-
-
-def cell_text(column: str, value: Any) -> str:
-    if value is None:
-        return ""
-    if column in PERCENTAGES:
-        return figure(value, "z.2%")
-    if column == "rate":
-        return figure(Decimal(repr(value)).normalize(), ",f")
-    if isinstance(value, float | Decimal):
-        return figure(value, "z,.2f")
-    if column in OUR_WORDS:
-        return label(value)
-    return figure(value, ",") if isinstance(value, int) else printable(str(value))

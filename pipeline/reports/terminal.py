@@ -5,12 +5,13 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import Any, TextIO
 
 from pipeline.files.csv_safety import inert
+from pipeline.reports.formats import Figure, Format
 from schemas.errors import EXAMPLES, CadanganError, Finding, InputError
 
 Rows = Iterable[Sequence[Any]]
@@ -24,29 +25,33 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
-def shown(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, Decimal):
-        return f"{value:,f}"
-    if isinstance(value, float):
-        return f"{value:,.2f}" if abs(value) >= 1_000 else f"{value:.8g}"
-    return printable(str(value))
+def _written(values: Sequence[Any]) -> list[str]:
+    """A column whose format no one has stated, such as a query's. Beside money, a round number has its cents too."""
+    has_cents = any(isinstance(x, Decimal) or (isinstance(x, float) and abs(x) >= 1_000) for x in values)
+    may_be_years = all(abs(x) < 10_000 for x in values if type(x) is int)
+
+    def format_of(value: Any) -> Format:
+        if isinstance(value, float):
+            is_money = abs(value) >= 1_000 or (has_cents and round(value, 2) == value)
+            return Format.MONEY if is_money else Format.FACTOR
+        if type(value) is int:
+            return Format.WHOLE if may_be_years else Format.COUNT
+        return Format.EXACT if isinstance(value, Decimal) else Format.TEXT
+
+    return [x if isinstance(x, Figure) else format_of(x)(x) for x in values]
 
 
 def _width(text: str) -> int:
     return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def table(names: Sequence[str], rows: Rows, indent: str = "") -> str:
+def table(names: Sequence[str], rows: Rows, indent: str = "", formats: Mapping[str, Format] | None = None) -> str:
     """Columns that never wrap or cut a figure. Numbers stand to the right."""
-    rows = list(rows)
-    # Whole numbers get separators in a column that cannot be one of years.
-    large = {i for row in rows for i, value in enumerate(row) if type(value) is int and abs(value) >= 10_000}
-    rows = [[Decimal(x) if i in large and type(x) is int else x for i, x in enumerate(row)] for row in rows]
-    lines = [[printable(name) for name in names], *([shown(value) for value in row] for row in rows)]
+    formats, values = formats or {}, [*zip(*rows, strict=True)] or [()] * len(names)
+    columns = [[*map(formats[x], y)] if x in formats else _written(y) for x, y in zip(names, values, strict=True)]
+    numeric = [any(isinstance(cell, Figure) for cell in column) for column in columns]
+    lines = [[*map(printable, line)] for line in (names, *zip(*columns, strict=True))]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-    numeric = [any(isinstance(row[i], int | float | Decimal) for row in rows) for i in range(len(names))]
     lines.insert(1, ["-" * width for width in widths])
 
     def padded(text: str, width: int, right: bool) -> str:
@@ -56,10 +61,16 @@ def table(names: Sequence[str], rows: Rows, indent: str = "") -> str:
     return "\n".join((indent + "  ".join(map(padded, line, widths, numeric))).rstrip() for line in lines)
 
 
+def indented_table(names: Sequence[str], rows: Rows, money: Iterable[str]) -> str:
+    """For an explanation, whose headings have spaces between their words."""
+    formats = {name.replace("_", " "): Format.MONEY for name in money}
+    return table([name.replace("_", " ") for name in names], rows, "  ", formats)
+
+
 def pairs(items: Iterable[tuple[str, Any]], indent: str = "  ") -> str:
     items = [(printable(label), value) for label, value in items]
     width = max((len(label) for label, _ in items), default=0)
-    return "\n".join(f"{indent}{label:<{width}}  {shown(value)}".rstrip() for label, value in items)
+    return "\n".join(f"{indent}{label:<{width}}  {printable(*_written([value]))}".rstrip() for label, value in items)
 
 
 def to_json(value: Any) -> str:
@@ -81,8 +92,10 @@ def _csv_cell(value: Any, is_terminal: bool) -> Any:
     return printable(inert(value)) if is_terminal else inert(value)
 
 
-def write_rows(out: TextIO, form: str, names: Sequence[str], rows: Rows) -> None:
-    """Streams rows as "table", "csv" or "json"."""
+def write_rows(
+    out: TextIO, form: str, names: Sequence[str], rows: Rows, formats: Mapping[str, Format] | None = None
+) -> None:
+    """Streams rows as "table", "csv" or "json". Only a table uses the `formats`, and the others keep every digit."""
     rows = iter(rows)
     if form == "csv":
         writer, is_terminal = csv.writer(out, lineterminator="\n"), out.isatty()
@@ -95,9 +108,9 @@ def write_rows(out: TextIO, form: str, names: Sequence[str], rows: Rows) -> None
             out.write((",\n" if number else "\n") + to_json(dict(zip(keys, row, strict=True))))
         out.write("\n]\n")
     else:
-        print(table(names, islice(rows, 10_000)), file=out)
+        print(table(names, islice(rows, 10_000), formats=formats), file=out)
         while page := list(islice(rows, 10_000)):
-            print("\n" + table(names, page), file=out)
+            print("\n" + table(names, page, formats=formats), file=out)
 
 
 def findings_text(findings: Sequence[Finding]) -> str:

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from decimal import Decimal
+from functools import partial
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.reports.audit_sections import faults, inputs_and_notices, run_facts
-from pipeline.reports.first_page import moved_and_why, what_is_wrong
+from pipeline.reports.charts import Columns, Waterfall
+from pipeline.reports.first_page import moved_and_why
+from pipeline.reports.formats import Format, label
 from pipeline.reports.ifrs17.accounts import EXCHANGE, HELD, ISSUED, Accounts, Measured
 from pipeline.reports.ifrs17.chain import earlier_runs, opening_date
 from pipeline.reports.ifrs17.statements import (
@@ -21,8 +23,8 @@ from pipeline.reports.ifrs17.statements import (
     position,
     totals_by,
 )
-from pipeline.reports.ifrs17.summary import run_title, title
-from pipeline.reports.section import Report, Section, label, texts
+from pipeline.reports.ifrs17.summary import title
+from pipeline.reports.section import Headline, Report, Section, by_id, texts, words
 from pipeline.runtime.language import say
 from pipeline.warehouse.choice import Choice
 from pipeline.warehouse.folders import Run, Warehouse
@@ -35,6 +37,9 @@ _BY_CONTRACTS = ("contracts",)
 _RESTATED = "restated_between_runs"
 _line, _end, _entry = pl.col("line"), pl.col("period_end"), pl.col("entry")
 _is_paa = pl.col("model") == "paa"
+_WORDS = words("contracts", "step", "entry")
+_section = partial(Section, formats=_WORDS)
+_STEPS = Waterfall("step", "amount")
 
 
 def _reconciliation(accounts: Accounts, view: str) -> pl.DataFrame:
@@ -55,16 +60,29 @@ def _reconciliation(accounts: Accounts, view: str) -> pl.DataFrame:
 
 
 def _statements(accounts: Accounts) -> Iterator[Section]:
-    note = "Income is positive, and expenses are negative. The profit leaves out what the assets earn (80, 82, 86)."
-    yield Section("Profit or loss", note, income_statement(accounts), total="last", headings=("step",))
+    note = say(
+        "Income is positive, and expenses are negative. The profit leaves out what the assets earn (80, 82, 86)."
+    )
+    yield _section(
+        "profit-or-loss", say("Profit or loss"), note, income_statement(accounts), total="last", headings=("step",)
+    )
     opening, closing = accounts.opening("ifrs17_balances"), accounts.closing("ifrs17_balances")
     sides = position(closing).join(position(opening), on=["currency", "entry"], how="left", maintain_order="left")
     sides = sides.select("currency", "entry", opening=pl.col("amount_right").fill_null(0), closing="amount")
-    note = "Each portfolio is an asset or a liability as a whole, and none is set off against another (78)."
-    yield Section("Financial position", note, sides, total="last")
+    note = say("Each portfolio is an asset or a liability as a whole, and none is set off against another (78).")
+    yield _section("financial-position", say("Financial position"), note, sides, total="last")
     balances = by_portfolio(closing).select("currency", "entry", "portfolio", "csm", *COVERAGE_COLUMNS, "liability")
-    note = "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
-    yield Section("Balances by portfolio", note, in_money(balances), total="added", headings=("entry",))
+    note = say(
+        "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
+    )
+    yield _section(
+        "balances-by-portfolio",
+        say("Balances by portfolio"),
+        note,
+        in_money(balances),
+        total="added",
+        headings=("entry",),
+    )
 
 
 def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
@@ -81,12 +99,16 @@ def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
     place = _entry.replace_strict({line: place for place, line in enumerate(steps)}, default=None)
     movement = components.filter(contracts=ISSUED).with_columns(place=place).drop_nulls("place")
     movement = movement.sort("currency", "place").select("currency", step=_entry.replace(steps), amount="csm")
-    note = "The contractual service margin of the contracts issued is the profit that they have still to earn."
-    yield Section("Margin", note, movement, total="last")
+    note = say("The contractual service margin of the contracts issued is the profit that they have still to earn.")
+    yield _section("margin", say("Margin"), note, movement, chart=_STEPS, total="last")
     run_off = in_money(totals_by(accounts.closing("ifrs17_runoff").sort("year"), "contracts", "year"))
-    note = "When the closing margin is expected to reach profit or loss, by the year ahead (paragraph 109)."
+    note = say("When the closing margin is expected to reach profit or loss, by the year ahead (paragraph 109).")
     issued = run_off.filter(contracts=ISSUED).drop("contracts")
-    yield Section("Margin run-off", note, run_off, is_folded=True, headings=_BY_CONTRACTS, plotted=issued)
+    caption, x_title = say("Released by contracts issued"), say("Years ahead")
+    chart = Columns("year", ["release"], caption=caption, x_title=x_title, rows=issued)
+    yield _section(
+        "margin-run-off", say("Margin run-off"), note, run_off, chart=chart, headings=_BY_CONTRACTS, is_folded=True
+    )
 
 
 def _new_contracts(moves: pl.DataFrame) -> pl.DataFrame:
@@ -123,30 +145,44 @@ def _revenue(moves: pl.DataFrame, profit: pl.DataFrame) -> pl.DataFrame:
 
 
 def _reconciliations(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
-    note = "The liability for remaining coverage (LRC), and for incurred claims (LIC), as in paragraph 100."
+    note = say("The liability for remaining coverage (LRC), and for incurred claims (LIC), as in paragraph 100.")
     coverage = _reconciliation(accounts, "ifrs17_coverage")
-    yield Section("Coverage and claims", note, coverage, total="last", headings=_BY_CONTRACTS)
-    note = "As in paragraph 101, without the groups under the premium allocation approach."
-    yield Section("Components", note, components, total="last", headings=_BY_CONTRACTS)
+    yield _section(
+        "coverage-and-claims", say("Coverage and claims"), note, coverage, total="last", headings=_BY_CONTRACTS
+    )
+    note = say("As in paragraph 101, without the groups under the premium allocation approach.")
+    yield _section("components", say("Components"), note, components, total="last", headings=_BY_CONTRACTS)
     moves = accounts.rows("ifrs17_movements")
-    note = "Their effect when first recognised, without the groups under the premium allocation approach (107, 108)."
-    yield Section("New contracts", note, _new_contracts(moves), total="last")
-    note = "What the revenue of the contracts issued is made of (106)."
-    yield Section("Revenue", note, _revenue(moves, accounts.rows("ifrs17_profit")), total="last")
+    note = say(
+        "Their effect when first recognised, without the groups under the premium allocation approach (107, 108)."
+    )
+    yield _section("new-contracts", say("New contracts"), note, _new_contracts(moves), total="last")
+    note = say("What the revenue of the contracts issued is made of (106).")
+    yield _section("revenue", say("Revenue"), note, _revenue(moves, accounts.rows("ifrs17_profit")), total="last")
     finance = totals_by(accounts.rows("ifrs17_finance"), "contracts")
-    note = "On the fulfilment cash flows. It leaves out the margin's interest, and includes what goes to OCI."
-    yield Section("Finance", note, in_money(finance))
+    note = say("On the fulfilment cash flows. It leaves out the margin's interest, and includes what goes to OCI.")
+    yield _section("finance", say("Finance"), note, in_money(finance))
 
 
 def _from_policies(accounts: Accounts) -> Iterator[Section]:
-    note = "From the valuation's reserve, before reinsurance, to the liability after it."
+    note = say("From the valuation's reserve, before reinsurance, to the liability after it.")
     bridge = totals_by(accounts.closing("ifrs17_bridge"), "step")
-    yield Section("Bridge from the reserve", note, in_money(bridge), total="last")
-    note = "A positive amount lowers the margin, or adds to a loss. Risk is the new estimate of the risk adjustment."
-    yield Section("Changes for future service", note, in_money(totals_by(accounts.rows("ifrs17_changes"), "contracts")))
+    yield _section(
+        "bridge-from-the-reserve", say("Bridge from the reserve"), note, in_money(bridge), chart=_STEPS, total="last"
+    )
+    note = say(
+        "A positive amount lowers the margin, or adds to a loss. Risk is the new estimate of the risk adjustment."
+    )
+    yield _section(
+        "changes-for-future-service",
+        say("Changes for future service"),
+        note,
+        in_money(totals_by(accounts.rows("ifrs17_changes"), "contracts")),
+    )
     levels = accounts.runs[-1].tables["ifrs17_confidence"]
-    note = "For a normal distribution that is fitted to the one stress. Sigma is its standard deviation (119)."
-    yield Section("Confidence level", note, in_money(levels.drop("as_at", "level")).hstack(levels.select("level")))
+    note = say("For a normal distribution that is fitted to the one stress. Sigma is its standard deviation (119).")
+    levels = in_money(levels.drop("as_at", "level")).hstack(levels.select("level"))
+    yield Section("confidence-level", say("Confidence level"), note, levels, formats={"level": Format.PERCENT})
 
 
 def _currencies(accounts: Accounts) -> Iterator[Section]:
@@ -156,10 +192,11 @@ def _currencies(accounts: Accounts) -> Iterator[Section]:
     rates = rates.select("currency", _end.cast(pl.String), "opening_rate", mean_rate.alias("mean_rate"), "closing_rate")
     rates = rates.unpivot(index=["currency", "period_end"], variable_name="entry", value_name="rate")
     rates = rates.with_columns(pl.col("rate").round_sig_figs(14)).sort("currency", "period_end", maintain_order=True)
-    note = "A period's movements are converted at its mean rate, and a balance at the rate of its date (30)."
-    yield Section("Rates of exchange", note, rates, is_folded=True)
-    note = "The main figures of the business in each currency, before conversion."
-    yield Section("By currency", note, headlines(accounts.unconverted), is_folded=True)
+    note = say("A period's movements are converted at its mean rate, and a balance at the rate of its date (30).")
+    formats = _WORDS | {"rate": Format.EXACT}
+    yield Section("rates-of-exchange", say("Rates of exchange"), note, rates, formats=formats, is_folded=True)
+    note = say("The main figures of the business in each currency, before conversion.")
+    yield _section("by-currency", say("By currency"), note, headlines(accounts.unconverted), is_folded=True)
 
 
 def _details(accounts: Accounts, record: Ifrs17Record) -> Iterator[Section]:
@@ -168,24 +205,28 @@ def _details(accounts: Accounts, record: Ifrs17Record) -> Iterator[Section]:
     groups = own.closing("ifrs17_balances").join(profits, on="group_id")
     groups = groups.sort("currency", pl.col("contracts") == HELD, "group_id")
     groups = groups.select("currency", "contracts", "group_id", "model", "csm", "loss_component", "liability", "profit")
-    note = "The closing balances, and the profit."
-    yield Section("Groups", note, in_money(groups), total="added", is_folded=True, headings=_BY_CONTRACTS)
+    note = say("The closing balances, and the profit.")
+    yield _section(
+        "groups", say("Groups"), note, in_money(groups), total="added", is_folded=True, headings=_BY_CONTRACTS
+    )
     journal = own.rows("ifrs17_journal")
     if accounts.currency:
         journal = journal.with_columns(currency=pl.lit(accounts.currency), amount="converted_amount")
     keys = ["currency", "contracts", "account", *(["account_code"] if journal["account_code"].count() else [])]
     journal = journal.group_by(keys).agg(pl.sum("amount")).sort("currency", pl.col("contracts") == HELD, *keys[2:])
-    note = "The net posting to each account, with debits positive. The view ifrs17_journal has every line."
-    yield Section("Journal", note, journal, headings=_BY_CONTRACTS)
+    note = say("The net posting to each account, with debits positive. The view ifrs17_journal has every line.")
+    yield _section("journal", say("Journal"), note, journal, headings=_BY_CONTRACTS)
     options = ((option, str(getattr(record.configuration, option)).lower()) for option in OPTIONS)
-    yield Section("Options", "A group may override each in its own row.", texts(options, "option", "value"))
+    note = say("A group may override each in its own row.")
+    yield Section("options", say("Options"), note, texts(options, "option", "value"))
 
 
 def _chain(runs: Sequence[Run], choice: Choice) -> Iterator[Section]:
     if len(runs) > 1:
         rows = ((x.record["start"], str(x.valuation_date), x.id, choice.standing(x.listed), x.digest) for x in runs)
-        note = "The runs that this report adds up. The sections below describe the last of them."
-        yield Section("Chain of runs", note, texts(rows, "start", "end", "run", "signing", "sha256"))
+        note = say("The runs that this report adds up. The sections below describe the last of them.")
+        table = texts(rows, "start", "end", "run", "signing", "sha256")
+        yield Section("chain-of-runs", say("Chain of runs"), note, table, formats={"sha256": Format.HASH})
 
 
 def _alerts(runs: Sequence[Run], choice: Choice, coverage: pl.DataFrame) -> Iterator[str]:
@@ -198,14 +239,14 @@ def _alerts(runs: Sequence[Run], choice: Choice, coverage: pl.DataFrame) -> Iter
         yield say("A run did not open as the one before it closed. The reconciliations show the difference.")
 
 
-def _cards(accounts: Accounts) -> Iterator[tuple[str, Decimal]]:
+def _headlines(accounts: Accounts) -> Iterator[Headline]:
     for currency, entry, amount in headlines(accounts).rows():
         if entry == "csm":
-            yield say("Margin in {currency}, before reinsurance", currency=currency), amount
+            yield Headline(say("Margin in {currency}, before reinsurance", currency=currency), amount)
         elif entry == "profit":
-            yield say("Profit in {currency}, before investment income", currency=currency), amount
+            yield Headline(say("Profit in {currency}, before investment income", currency=currency), amount)
         elif amount and entry in (*SIDES, "insurance_revenue", "result_of_reinsurance"):
-            yield say("{entry} in {currency}", entry=label(entry), currency=currency), amount
+            yield Headline(say("{entry} in {currency}", entry=label(entry), currency=currency), amount)
 
 
 def build_report(warehouse: Warehouse, run: Run, since: date | None = None) -> Report:
@@ -214,7 +255,7 @@ def build_report(warehouse: Warehouse, run: Run, since: date | None = None) -> R
     runs = [*(earlier_runs(warehouse, FolderStore.of(run), start) if start else ()), run]
     accounts = Accounts.of([Measured.saved(warehouse, each) for each in runs], start)
     record, choice = accounts.record, choice_of(warehouse).of(run.kind)
-    standing, components = choice.standing(run.listed), _reconciliation(accounts, "ifrs17_components")
+    components = _reconciliation(accounts, "ifrs17_components")
     sections = [
         *_statements(accounts),
         *_margin(accounts, components),
@@ -224,14 +265,10 @@ def build_report(warehouse: Warehouse, run: Run, since: date | None = None) -> R
         *_currencies(accounts),
         *_details(accounts, record),
         *_chain(runs, choice),
-        run_facts(run, record, standing),
+        run_facts(warehouse, run, record),
         *inputs_and_notices(record),
     ]
-    named = {section.name: section for section in sections}
-    alerts = [*_alerts(runs, choice, named["Coverage and claims"].table)]
-    answers = [
-        *moved_and_why(named["Margin"].table, say("The margin"), record.start),
-        what_is_wrong(record, standing, alerts),
-    ]
-    cards = dict(_cards(accounts))
-    return Report(record, title(record), run_title(record), run.digest, standing, cards, named, answers)
+    named = by_id(sections)
+    answers = moved_and_why(named["margin"].table, say("The margin"), record.start)
+    alerts = [*_alerts(runs, choice, named["coverage-and-claims"].table)]
+    return Report.of(warehouse, run, record, title(record), [*_headlines(accounts)], sections, answers, alerts)

@@ -2,14 +2,15 @@
 
 import polars as pl
 
+from pipeline.reports.formats import Format, english_label
 from pipeline.reports.ifrs17.accounts import Accounts, Measured
 from pipeline.reports.ifrs17.statements import headlines
-from pipeline.reports.section import english_label
-from pipeline.reports.summary import with_run
+from pipeline.reports.section import with_run
 from pipeline.reports.terminal import printable, table
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.wording import count_of
 
 
 def title(record: Ifrs17Record) -> str:
@@ -32,7 +33,7 @@ def summary_text(store: Store) -> str:
     by_entry = totals.group_by("entry", maintain_order=True).agg("amount").rows()
     lines = [
         printable(run_title(record)),
-        f"{record.table_rows['ifrs17_groups']:,} groups",
+        count_of(record.table_rows["ifrs17_groups"], "group"),
         "",
         table(["", *totals["currency"].unique(maintain_order=True)], [(english_label(x), *y) for x, y in by_entry]),
         "",
@@ -42,7 +43,8 @@ def summary_text(store: Store) -> str:
         .agg(pl.first("opening_rate"), pl.last("closing_rate"))
         .rows()
     ):
-        lines.append(printable(f"This includes {currency}, whose rate went from {opening:,.10g} to {closing:,.10g}."))
+        rates = f"from {Format.EXACT(opening)} to {Format.EXACT(closing)}"
+        lines.append(printable(f"This includes {currency}, whose rate went {rates}."))
     for currency, level in run.tables["ifrs17_confidence"].select("currency", "level").rows():
-        lines.append(printable(f"The risk adjustment in {currency} has a confidence level of {level:.1%}."))
+        lines.append(printable(f"The risk adjustment in {currency} has a confidence level of {Format.PERCENT(level)}."))
     return "\n".join(lines).rstrip()

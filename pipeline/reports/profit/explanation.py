@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from pipeline.profit.one_policy import PolicyTest
-from pipeline.reports.explanation import money
-from pipeline.reports.profit.summary import as_percent, described
-from pipeline.reports.terminal import pairs, printable, table
+from pipeline.reports.formats import Format
+from pipeline.reports.profit.summary import described
+from pipeline.reports.terminal import indented_table, pairs, printable
 from schemas.results.view_columns import ALL_FLOWS
 
 _HOW_TO_READ = (
@@ -18,32 +18,25 @@ _HOW_TO_READ = (
 def _years(tested: PolicyTest) -> str:
     years = tested.years
     amounts = ["opening_reserve", *(flow for flow in ALL_FLOWS if (years[flow] != 0).any()), "closing_reserve"]
-    names = ["year", "in_force", *amounts, "signature", "vector", "discount", "running_npv"]
-    rows = [
-        [row[name] if name in ("year", "in_force", "discount") else money(row[name]) for name in names]
-        for row in years.to_dicts()
-    ]
-    return table([name.replace("_", " ") for name in names], rows, "  ")
+    rows = years.select("year", "in_force", *amounts, "signature", "vector", "discount", "running_npv")
+    return indented_table(rows.columns, rows.rows(), money=[*amounts, "signature", "vector", "running_npv"])
 
 
 def _measures(tested: PolicyTest) -> str:
-    stored = tested.stored
+    stored, money, percent = tested.stored, Format.MONEY, Format.PERCENT
     measures = {
-        "policy_count": tested.policy_count,
+        "policy_count": Format.COUNT(tested.policy_count),
         "npv, with that count": money(stored["npv"]),
         "premiums_pv, with that count": money(stored["premiums_pv"]),
-        "margin %": as_percent(stored["margin"]),
+        "margin": percent(stored["margin"]),
     }
     if stored["strain"] is not None:
-        measures |= {
-            "strain, with that count": money(stored["strain"]),
-            "strain_irr %": as_percent(stored["strain_irr"]),
-        }
+        measures |= {"strain, with that count": money(stored["strain"]), "strain_irr": percent(stored["strain_irr"])}
     if tested.test.is_new:
-        measures |= {"irr %": as_percent(stored["irr"]), "payback_year": stored["payback_year"]}
+        measures |= {"irr": percent(stored["irr"]), "payback_year": Format.WHOLE(stored["payback_year"])}
     if tested.test.target:
         measures["solved_premium, for one policy"] = money(stored["solved_premium"])
-    return pairs((name, "none" if value is None else value) for name, value in measures.items())
+    return pairs((name, text or "none") for name, text in measures.items())
 
 
 def profit_explanation(tests: Iterable[PolicyTest]) -> str:

@@ -3,44 +3,38 @@
 import polars as pl
 
 from pipeline.reports.audit_sections import audit_trail, faults
-from pipeline.reports.first_page import what_is_wrong
-from pipeline.reports.profit.summary import described, headline_totals, product_totals, title
+from pipeline.reports.charts import Columns
+from pipeline.reports.profit.summary import described, headline_totals, profits, title
 from pipeline.reports.reserve_sections import counts, totals
 from pipeline.reports.section import Report, Section
-from pipeline.reports.summary import with_run
+from pipeline.runtime.language import say
 from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 
 
 def build_report(warehouse: Warehouse, run: Run) -> Report:
     store = FolderStore.of(run)
-    manifest, standing = store.manifest(), choice_of(warehouse).of(run.kind).standing(run.listed)
+    manifest = store.manifest()
     tests = pl.DataFrame([{"test": name} | described(test) for name, test in manifest.profit_tests.items()])
+    note = say("The experience basis says what is expected to happen, and what the assets earn.")
     sections = [
+        profits(store),
+        Section("tests", say("Tests"), note, tests),
         Section(
-            "Profits",
-            "The net present value (NPV) of each product's profits, before tax, capital and reinsurance. The margin is "
-            "the NPV over the value of the premiums. Only new business has a strain, rates of return (IRR) and a "
-            "payback year. The strain is the capital that is needed at issue, and the strain IRR is the return on it.",
-            product_totals(store),
-            headings=("test",),
-        ),
-        Section("Tests", "The experience basis says what is expected to happen, and what the assets earn.", tests),
-        Section(
-            "Signatures",
-            "Each year's profit, at that year's end, from all the policies of a product. Year 0 is the expenses at "
-            "issue. In force, year 1 is the rest of each policy's year in progress.",
+            "signatures",
+            say("Signatures"),
+            say(
+                "Each year's profit, at that year's end, from all the policies of a product. Year 0 is the expenses at "
+                "issue. In force, year 1 is the rest of each policy's year in progress."
+            ),
             store.read("profit_years"),
-            is_folded=True,
+            chart=Columns("year", ["signature"], panels=("test", "product"), x_title=say("Year")),
             headings=("test", "product"),
+            is_folded=True,
         ),
         *totals(store, manifest),
         counts(store, manifest),
         faults(manifest),
-        *audit_trail(run, manifest, standing),
+        *audit_trail(warehouse, run, manifest),
     ]
-    run_title = with_run(title(manifest), manifest)
-    named = {section.name: section for section in sections}
-    answers = [what_is_wrong(manifest, standing)]
-    return Report(manifest, title(manifest), run_title, run.digest, standing, headline_totals(store), named, answers)
+    return Report.of(warehouse, run, manifest, title(manifest), headline_totals(store), sections)

@@ -1,14 +1,12 @@
 """A profit run in a few lines, and the tables that the report shares with it."""
 
-from decimal import Decimal
-
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.reports import summary as valuation
-from pipeline.reports.section import PERCENTAGES
+from pipeline.reports.report_text import headline_lines, tables_text
+from pipeline.reports.section import Headline, Section, percentages
 from pipeline.reports.settings_text import interest_text
-from pipeline.reports.terminal import printable, table
 from pipeline.runtime.language import say
 from pipeline.warehouse.store import Store
 from schemas.configuration.profit import ProfitTest, Target
@@ -48,24 +46,27 @@ def product_totals(store: Store) -> pl.DataFrame:
     return totals.select(pl.exclude("irr", "payback_year"), "irr", "payback_year")
 
 
-def headline_totals(store: Store) -> dict[str, Decimal]:
-    tests, headlines = store.manifest().profit_tests, {}
+def profits(store: Store) -> Section:
+    note = say(
+        "The net present value (NPV) of each product's profits, before tax, capital and reinsurance. The margin is "
+        "the NPV over the value of the premiums. Only new business has a strain, rates of return (IRR) and a "
+        "payback year. The strain is the capital that is needed at issue, and the strain IRR is the return on it."
+    )
+    formats = percentages("margin", "strain_irr", "irr")
+    return Section("profits", say("Profits"), note, product_totals(store), formats=formats, headings=("test",))
+
+
+def headline_totals(store: Store) -> list[Headline]:
+    tests, headlines = store.manifest().profit_tests, []
     totals = product_totals(store).group_by("test", "currency", maintain_order=True).agg(pl.sum("npv"))
-    for name, currency, npv in totals.rows():
-        is_value_of_in_force = not tests[name].is_new and tests[name].reserves
+    for test, currency, npv in totals.rows():
+        is_value_of_in_force = not tests[test].is_new and tests[test].reserves
         measure = say("value of in-force") if is_value_of_in_force else "NPV"
-        headlines[say("{test}: {measure} in {currency}", test=name, measure=measure, currency=currency)] = npv
+        name = say("{test}: {measure} in {currency}", test=test, measure=measure, currency=currency)
+        headlines.append(Headline(name, npv))
     return headlines
 
 
-def as_percent(share: float | None) -> Decimal | None:
-    return None if share is None else Decimal(f"{100 * share:z.2f}")
-
-
 def summary_text(store: Store) -> str:
-    products = product_totals(store)
-    rows = [[as_percent(x) if name in PERCENTAGES else x for name, x in row.items()] for row in products.to_dicts()]
-    names = [f"{name} %" if name in PERCENTAGES else name for name in products.columns]
-    totals = [printable(f"{name}: {amount:,.2f}") for name, amount in headline_totals(store).items()]
-    heading = "Profit tests, before tax, capital and reinsurance"
-    return "\n".join([valuation.summary_text(store), "", heading, table(names, rows), *totals])
+    heading, totals = "Profit tests, before tax, capital and reinsurance", headline_lines(headline_totals(store))
+    return "\n".join([valuation.summary_text(store), "", heading, tables_text(profits(store)), *totals])

@@ -1,7 +1,7 @@
 """The report of an experience study."""
 
 from collections.abc import Iterator
-from decimal import Decimal
+from functools import partial
 
 import polars as pl
 
@@ -11,16 +11,15 @@ from pipeline.actuarial.experience.lapses import allowed_only
 from pipeline.actuarial.experience.statistics import with_statistics
 from pipeline.actuarial.experience.sums import SUMS
 from pipeline.reports.audit_sections import bases_applied, faults, inputs_and_notices, run_facts
-from pipeline.reports.first_page import what_is_wrong
-from pipeline.reports.section import Report, Section, label, texts
+from pipeline.reports.formats import Format, label
+from pipeline.reports.section import Headline, Report, Section, percentages, texts, words
 from pipeline.reports.settings_text import setting_text
-from pipeline.reports.study.charts import rate_chart, ratio_chart
-from pipeline.reports.study.summary import headline_totals, run_title, title
-from pipeline.runtime.language import figure, say
+from pipeline.reports.study.charts import Rates, Ratios
+from pipeline.reports.study.summary import headline_totals, title
+from pipeline.runtime.language import say
 from pipeline.study.measuring import sums_of
 from pipeline.study.proposal import NO_MARGIN
 from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.study import Study, StudyRecord
 from schemas.results.study_columns import BAND
@@ -31,6 +30,8 @@ MOST_GROUPS = 40
 
 _PANEL = ("decrement", "basis", "currency")
 _EVERY_CELL = pl.lit(True)
+_RATIOS = words("decrement", "weight") | percentages("ae", "ae_low", "ae_high", "credibility")
+_folded = partial(Section, is_folded=True)
 
 
 def _exits(decrement: str) -> str:
@@ -55,14 +56,14 @@ def _figures(rows: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def _overall(store: Store, study: Study) -> Section:
     rows = with_statistics(sums_of(store, ["decrement", "weight", "basis", "currency"], _EVERY_CELL), study)
-    name = pl.col("basis").cast(pl.String)
+    basis = pl.col("basis").cast(pl.String)
     group = (
         pl.when(pl.col("currency").n_unique().over("basis") > 1)
-        .then(pl.format("{}, {}", name, "currency"))
-        .otherwise(name)
+        .then(pl.format("{}, {}", basis, "currency"))
+        .otherwise(basis)
     )
     drawn = rows.with_columns(group=group).drop_nulls("ae")
-    charts = [ratio_chart(part, _exits(part["decrement"][0]), say("Basis")) for part in drawn.partition_by("decrement")]
+    chart = Ratios([(_exits(part["decrement"][0]), part) for part in drawn.partition_by("decrement")], say("Basis"))
     note = say(
         "A/E is actual over expected, and the line at 100% is the basis. "
         "Each bar is the {confidence:.4g}% interval. A bar that reaches a chart's edge goes on. "
@@ -70,8 +71,9 @@ def _overall(store: Store, study: Study) -> Section:
         confidence=100 * study.confidence,
         amount=label(study.amount).lower(),
     )
-    table = _figures(rows, "decrement", "weight", "basis", "currency")
-    return Section("Actual over expected", note, table, headings=("decrement", "weight"), charts=charts)
+    name, headings = say("Actual over expected"), ("decrement", "weight")
+    table = _figures(rows, *headings, "basis", "currency")
+    return Section("actual-over-expected", name, note, table, formats=_RATIOS, chart=chart, headings=headings)
 
 
 def _grouped(store: Store, column: str) -> tuple[pl.DataFrame, str]:
@@ -98,15 +100,18 @@ def _grouped(store: Store, column: str) -> tuple[pl.DataFrame, str]:
 
 def _by(store: Store, study: Study, column: str, name: str) -> Section:
     rows, remark = _grouped(store, column)
-    rows, words = with_statistics(rows, study), label(column.removeprefix(BY))
-    charts = []
+    rows, column_name = with_statistics(rows, study), column.removeprefix(BY)
+    panels = []
     for panel in rows.drop_nulls("ae").partition_by(_PANEL):
         decrement, basis, currency = panel.select(_PANEL).row(0)
-        charts.append(ratio_chart(panel.sort(column), f"{_exits(decrement)}, {basis}, {currency}", words))
-    note = "Actual over expected by {column}. Where a bar crosses the line, chance may explain the gap."
-    note = say(note, column=words.lower()) + remark
-    table = _figures(rows, *_PANEL, "weight", "group")
-    return Section(name, note, table, is_folded=True, headings=(*_PANEL, "weight"), charts=charts)
+        panels.append((f"{_exits(decrement)}, {basis}, {currency}", panel.sort(column)))
+    note = say(
+        "Actual over expected by {column}. Where a bar crosses the line, chance may explain the gap.",
+        column=label(column_name).lower(),
+    )
+    chart, headings = Ratios(panels, label(column_name)), (*_PANEL, "weight")
+    table, section_id = _figures(rows, *headings, "group"), "by-" + column_name.replace("_", "-")
+    return _folded(section_id, name, note + remark, table, formats=_RATIOS, chart=chart, headings=headings)
 
 
 def _splits(store: Store, record: StudyRecord) -> Iterator[Section]:
@@ -137,10 +142,8 @@ def _mortality(store: Store, study: Study) -> Section:
     rows = store.read("study_graduation").drop("expected").join(crude, on=keys, how="left", maintain_order="left")
     assumed = pl.when(pl.col("exposure") > 0).then(pl.col("expected") / pl.col("exposure"))
     rows = rows.with_columns(assumed=assumed, proposed=assumed * pl.col("factor"))
-    charts = [
-        rate_chart(part, "age", f"{part['basis'][0]}, {_lives(part['sex'][0])}", say("Age"), is_logarithmic=True)
-        for part in rows.partition_by("basis", "sex")
-    ]
+    panels = [(f"{part['basis'][0]}, {_lives(part['sex'][0])}", part) for part in rows.partition_by("basis", "sex")]
+    chart = Rates(panels, say("Age"), "age", is_logarithmic=True)
     note = say(
         "{rates}, on a logarithmic scale, which has no point for an age without deaths. "
         "The assumed rate is the mean over the lives studied, with their ratings and select factors. "
@@ -148,7 +151,10 @@ def _mortality(store: Store, study: Study) -> Section:
         rates=_kind_of_rate(study),
     )
     table = rows.select(*keys, pl.col("claims").cast(pl.Int64), "ae", "graduated", "credibility", "factor")
-    return Section("Death rates", note, table, is_folded=True, headings=("basis", "sex"), charts=charts)
+    formats = percentages("ae", "graduated", "credibility", "factor")
+    return _folded(
+        "death-rates", say("Death rates"), note, table, formats=formats, chart=chart, headings=("basis", "sex")
+    )
 
 
 def _lapses(store: Store, study: Study) -> Section:
@@ -158,17 +164,17 @@ def _lapses(store: Store, study: Study) -> Section:
         proposals.drop("credibility"), on=keys, how="left", maintain_order="left"
     )
     rows = crude if study.is_annual else crude.with_columns(as_force(pl.col("assumed", "proposed")))
-    charts = [
-        rate_chart(part, "policy_year", part["basis"][0], say("Policy year"), is_logarithmic=False)
-        for part in rows.partition_by("basis")
-    ]
+    chart = Rates([(part["basis"][0], part) for part in rows.partition_by("basis")], say("Policy year"), "policy_year")
     note = say(
         "{rates}, over the time in which a product allows for lapses. Only a gross premium basis has "
         "assumed and proposed rates, which the figures give as yearly rates. {caution}.",
         rates=_kind_of_rate(study),
         caution=say(NO_MARGIN),
     )
-    return Section("Lapse rates", note, proposals, is_folded=True, headings=("basis",), charts=charts)
+    formats = percentages("observed", "assumed", "credibility", "proposed")
+    return _folded(
+        "lapse-rates", say("Lapse rates"), note, proposals, formats=formats, chart=chart, headings=("basis",)
+    )
 
 
 def _rows(record: StudyRecord) -> Section:
@@ -179,32 +185,28 @@ def _rows(record: StudyRecord) -> Section:
     for decrement in DECREMENTS:
         lines.append((say("{exits} read", exits=_exits(decrement)), record.exits_read[decrement]))
         lines.append((say("{exits} counted", exits=_exits(decrement)), record.exits_counted[decrement]))
-    note = "An exit counts only on a day that is exposed, before the term ends. A death counts only on a single life."
-    return Section("Rows and exits", note, pl.DataFrame(lines, ["item", "number"], orient="row"))
+    note = say(
+        "An exit counts only on a day that is exposed, before the term ends. A death counts only on a single life."
+    )
+    return Section("rows-and-exits", say("Rows and exits"), note, pl.DataFrame(lines, ["item", "number"], orient="row"))
 
 
-def _headlines(store: Store) -> dict[str, Decimal | str]:
-    headlines = dict[str, Decimal | str]()
+def _headlines(store: Store) -> Iterator[Headline]:
     for decrement, claims, _, _, ae, low, high in headline_totals(store).rows():
-        interval = "" if low is None else say(" ({low:.1%} to {high:.1%})", low=low, high=high)
         name = say(
             "Actual over expected by count, for {claims:,} {exits} on the bases that expect any",
             claims=claims,
-            exits=_exits(decrement).lower(),
+            exits=(label(decrement) if claims == 1 else _exits(decrement)).lower(),
         )
-        headlines[name] = figure(ae, ".1%") + interval
-    return headlines
+        interval = "" if low is None else say("{low} to {high}", low=Format.PERCENT(low), high=Format.PERCENT(high))
+        yield Headline(name, ae, Format.PERCENT, interval)
 
 
 def build_report(warehouse: Warehouse, run: Run) -> Report:
     store = FolderStore.of(run)
-    record, standing = store.record(StudyRecord), choice_of(warehouse).of(run.kind).standing(run.listed)
-    study = record.study
-    settings = (
-        (key, setting_text(value))
-        for key, value in (record.configuration.study or {}).items()
-        if value not in (None, [], {})
-    )
+    record = store.record(StudyRecord)
+    study, given = record.study, record.configuration.study or {}
+    settings = texts(((key, setting_text(x)) for key, x in given.items() if x not in (None, [], {})), "key", "value")
     sections = [
         _overall(store, study),
         faults(record, "study_rejects"),
@@ -212,11 +214,9 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         _mortality(store, study),
         _lapses(store, study),
         _rows(record),
-        Section("Settings", "The section [study], with its defaults.", texts(settings, "key", "value")),
-        run_facts(run, record, standing),
+        Section("settings", say("Settings"), say("The section [study], with its defaults."), settings),
+        run_facts(warehouse, run, record),
         bases_applied(record),
         *inputs_and_notices(record),
     ]
-    named = {section.name: section for section in sections}
-    answers = [what_is_wrong(record, standing)]
-    return Report(record, title(record), run_title(record), run.digest, standing, _headlines(store), named, answers)
+    return Report.of(warehouse, run, record, title(record), [*_headlines(store)], sections)

@@ -1,22 +1,26 @@
 """A study in a few lines, and the totals that its report and its flow share."""
 
-from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any, TextIO
+from typing import TextIO
 
 import polars as pl
 
 from pipeline.actuarial.arrays.groups import sums_by
 from pipeline.actuarial.experience.statistics import with_statistics
 from pipeline.actuarial.experience.sums import SUMS
+from pipeline.reports.formats import Format
 from pipeline.reports.terminal import printable, write_rows
 from pipeline.runtime.language import say
 from pipeline.study.measuring import as_view, sums_of
 from pipeline.warehouse.store import Store
 from schemas.configuration.study import StudyRecord
 from schemas.results.study_tables import COUNT, DECREMENTS, STATISTICS
+from schemas.wording import count_of
 
-_DECIMALS = {"exposure": 2, "actual": 2, "expected": 2} | {x: 6 if x.startswith("rate") else 4 for x in STATISTICS}
+_FORMATS = {
+    **dict.fromkeys(STATISTICS, Format.RATIO),
+    **dict.fromkeys(("rate", "rate_low", "rate_high"), Format.RATE),
+    **dict.fromkeys(("exposure", "actual", "expected"), Format.MONEY),
+}
 
 
 def title(record: StudyRecord) -> str:
@@ -30,7 +34,7 @@ def run_title(record: StudyRecord) -> str:
 def heading(record: StudyRecord) -> str:
     """Every row that was read has exposure, or has none, or is rejected."""
     counts = (
-        f"{record.rows_read:,} rows read: {record.valued:,} exposed, "
+        f"{count_of(record.rows_read, 'row')} read: {record.valued:,} exposed, "
         f"{record.excluded:,} not exposed, {record.rejected:,} rejected"
     )
     reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in record.unexposed.items())
@@ -38,7 +42,7 @@ def heading(record: StudyRecord) -> str:
 
 
 def exits_text(record: StudyRecord) -> str:
-    counted = (f"{record.exits_counted[name]:,} of {record.exits_read[name]:,} {name}s" for name in DECREMENTS)
+    counted = (f"{record.exits_counted[name]:,} of {count_of(record.exits_read[name], name)}" for name in DECREMENTS)
     return f"Counted: {' and '.join(counted)}"
 
 
@@ -59,12 +63,5 @@ def write_summary(out: TextIO, form: str, store: Store) -> None:
     """Streams `study_summary`. A table is rounded for the eye, and CSV and JSON keep every digit."""
     record, parts = store.record(StudyRecord), store.parts("study_summary")
     names = as_view(store.scan("study_summary").head(0).collect(), record).columns
-    decimals = [_DECIMALS.get(name) if form == "table" else None for name in names]
-
-    def rows() -> Iterator[list[Any]]:
-        for part in parts:
-            for row in as_view(store.read("study_summary", [part]), record).iter_rows():
-                pairs = zip(row, decimals, strict=True)
-                yield [value if None in (value, places) else Decimal(f"{value:.{places}f}") for value, places in pairs]
-
-    write_rows(out, form, names, rows())
+    rows = (row for part in parts for row in as_view(store.read("study_summary", [part]), record).iter_rows())
+    write_rows(out, form, names, rows, _FORMATS)

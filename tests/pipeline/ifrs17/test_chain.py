@@ -25,7 +25,7 @@ def report_from(folder, since):
 
 
 def amounts(report, section):
-    return dict(report.sections[section].table.select("entry", "amount").rows())
+    return dict(report[section].table.select("entry", "amount").rows())
 
 
 @pytest.fixture
@@ -61,8 +61,8 @@ def test_runs_from_cash_flows_add_up_with_each_period_at_its_own_rates(years, tm
     report = report_from(tmp_path, date(2022, 1, 1))  # It starts within the first run.
     opening = whole.balances["liability"][0] * 12
     assert report.title == "IFRS 17 from 2021-12-31 to 2023-12-31"
-    assert float(amounts(report, "Profit or loss")["profit"]) == pytest.approx(opening - 200 * 15 - 140 * 17, abs=0.01)
-    assert report.answers[-1].alerts == ["These earlier periods have no signed run: 2022-12-31."]
+    assert float(amounts(report, "profit-or-loss")["profit"]) == pytest.approx(opening - 200 * 15 - 140 * 17, abs=0.01)
+    assert report.alerts == ["These earlier periods have no signed run: 2022-12-31."]
 
 
 def test_an_earlier_run_without_rates_leaves_each_currency_alone(years):
@@ -77,8 +77,8 @@ def test_an_earlier_run_without_rates_leaves_each_currency_alone(years):
 @pytest.mark.slow
 def test_a_run_of_release_3_is_reported_from_a_date_and_with_its_acquisition_cash_flows(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "compatibility" / "release_3" / "warehouse.zip", tmp_path)
-    assert report_from(tmp_path, date(2024, 6, 30)).sections["New contracts"].table["issued"].abs().sum() == 0
-    new = report_from(tmp_path, date(2023, 12, 31)).sections["New contracts"].table
+    assert report_from(tmp_path, date(2024, 6, 30))["new-contracts"].table["issued"].abs().sum() == 0
+    new = report_from(tmp_path, date(2023, 12, 31))["new-contracts"].table
     assert new.filter(entry="acquisition_cash_flows").select("not_onerous", "onerous").rows() == [(30, 30)]
 
 
@@ -129,12 +129,12 @@ def test_runs_from_policies_follow_the_run_whose_balances_they_took(tmp_path):
 
     warehouse = Warehouse(book.warehouse)
     report = build_report(warehouse, warehouse.open_run(february), day(DECEMBER))
-    assert report.sections["Chain of runs"].table["run"].to_list() == [january, february]
+    assert report["chain-of-runs"].table["run"].to_list() == [january, february]
     liability = book.one(f"SELECT max(liability) FROM history.ifrs17_balances WHERE as_at = '{day(FEBRUARY)}'")
     net_cash = (200_000 - 70) * 16_200 - 30 * 16_100
-    profit = amounts(report, "Profit or loss")["profit"]
+    profit = amounts(report, "profit-or-loss")["profit"]
     assert float(profit) == pytest.approx(net_cash - liability * USD[FEBRUARY], abs=0.01)
-    assert report.sections["Journal"].table.filter(pl.col("account") == "cash")["amount"].item() == net_cash
+    assert report["journal"].table.filter(pl.col("account") == "cash")["amount"].item() == net_cash
 
     command = ("report", tmp_path / "year.xlsx", "--run", february, "--from")
     gap = book.command(*command, "2024-11-30")

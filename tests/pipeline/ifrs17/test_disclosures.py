@@ -53,7 +53,7 @@ def company(tmp_path_factory):
 
 
 def column(report, section, name="amount", **where):
-    table = report.sections[section].table
+    table = report[section].table
     return dict((table.filter(**where) if where else table).select("entry", name).rows())
 
 
@@ -65,7 +65,7 @@ DOLLAR_ASSET = 15  # It has earned this much of a premium that is still to come.
 def test_reinsurance_is_never_netted_against_revenue(company):
     summary, report = company
     gain = DOLLAR_ASSET * (14 - 12)
-    assert column(report, "Profit or loss") == {
+    assert column(report, "profit-or-loss") == {
         "insurance_revenue": REVENUE,
         "insurance_service_expenses": -EXPENSES,
         "result_before_reinsurance": REVENUE - EXPENSES,
@@ -78,7 +78,8 @@ def test_reinsurance_is_never_netted_against_revenue(company):
         "exchange_differences": gain,
         "profit": REVENUE - EXPENSES - 40 + gain,
     }
-    assert column(report, "Revenue")["insurance_revenue"] == report.headlines["Insurance revenue in IDR"] == REVENUE
+    headlines = {headline.name: headline.value for headline in report.headlines}
+    assert column(report, "revenue")["insurance_revenue"] == headlines["Insurance revenue in IDR"] == REVENUE
     assert re.search(rf"Insurance revenue +{REVENUE:,}.00\n", summary)
     assert re.search(r"Result of reinsurance +-40.00\n", summary) and "USD, whose rate went from 10 to 14" in summary
 
@@ -86,14 +87,14 @@ def test_reinsurance_is_never_netted_against_revenue(company):
 def test_a_portfolio_is_an_asset_or_a_liability_as_a_whole(company):
     _, report = company
     term = (400 + 50) + 300 - DOLLAR_ASSET * 14
-    assert column(report, "Financial position", "closing") == {
+    assert column(report, "financial-position", "closing") == {
         "insurance_contract_liabilities": term,
         "insurance_contract_assets": 300,
         "reinsurance_contract_assets": 200,
         "reinsurance_contract_liabilities": 0,
         "net_liability": term - 300 - 200,
     }
-    assert report.sections["Balances by portfolio"].table.select("entry", "portfolio").rows() == [
+    assert report["balances-by-portfolio"].table.select("entry", "portfolio").rows() == [
         ("insurance_contract_liabilities", "term"),
         ("insurance_contract_assets", "credit"),
         ("reinsurance_contract_assets", "term"),
@@ -101,7 +102,7 @@ def test_a_portfolio_is_an_asset_or_a_liability_as_a_whole(company):
 
 
 def test_new_contracts_show_their_acquisition_cash_flows_and_the_onerous_ones_apart(company):
-    assert company[1].sections["New contracts"].table.drop("currency").rows() == [
+    assert company[1]["new-contracts"].table.drop("currency").rows() == [
         ("outflows_without_acquisition", 800 + 20 * 12 + 200, 600, 1_840, -320),
         ("acquisition_cash_flows", 100, 20, 120, 0),
         ("inflows", -1_000 - 30 * 12 - 600, -500, -2_460, 400),
@@ -111,7 +112,7 @@ def test_new_contracts_show_their_acquisition_cash_flows_and_the_onerous_ones_ap
     ]
 
 
-@pytest.mark.parametrize("section", ["Coverage and claims", "Components"])
+@pytest.mark.parametrize("section", ["coverage-and-claims", "components"])
 def test_the_reconciliations_add_up_with_their_exchange_differences(company, section):
     lines = column(company[1], section, "total", contracts="issued")
     assert lines["exchange_differences"] == -DOLLAR_ASSET * (14 - 12)
@@ -120,7 +121,7 @@ def test_the_reconciliations_add_up_with_their_exchange_differences(company, sec
 
 def test_without_rates_no_total_adds_two_currencies(tmp_path):
     _, report = measured(tmp_path, ("single", "dollar"), has_rates=False)
-    revenue = report.sections["Profit or loss"].table.filter(entry="insurance_revenue")
+    revenue = report["profit-or-loss"].table.filter(entry="insurance_revenue")
     assert revenue.select("currency", "amount").rows() == [("IDR", 500), ("USD", 15)]
     cli("report", tmp_path / "r.html", "--kind", "ifrs17", "--warehouse", tmp_path / "warehouse").ok()
     figures = re.findall('<td class="number"[^>]*>(.*?)<', (tmp_path / "r.html").read_text())

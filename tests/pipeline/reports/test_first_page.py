@@ -33,7 +33,7 @@ def test_the_change_is_told_in_a_sentence(amounts, sentence):
 
 def test_a_long_movement_keeps_its_largest_steps_and_still_adds_up():
     moved, why = answers_to(100, 1, -20, 3, 40, 5, -60, 7, 8, 9, 2, 95)
-    assert moved.steps["amount"].to_list() == [100, -20, 40, 5, -60, 7, 8, 9, 1 + 3 + 2, 95]
+    assert moved.steps.table["amount"].to_list() == [100, -20, 40, 5, -60, 7, 8, 9, 1 + 3 + 2, 95]
     assert [re.search(r": (.*?)\.00", reason)[1] for reason in why.sentences] == ["−IDR 60", "+IDR 40", "−IDR 20"]
 
 

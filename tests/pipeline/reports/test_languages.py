@@ -14,7 +14,7 @@ from helpers import Project, cli, config, policy
 import pipeline
 from pipeline.analysis.positions import STEPS
 from pipeline.reports.first_page import MEANINGS
-from pipeline.reports.section import english_label
+from pipeline.reports.formats import english_label
 from pipeline.runtime.language import figure, languages, say, written_in
 from schemas.results.view_columns import ALL_FLOWS, PROVISIONS
 
@@ -38,14 +38,12 @@ def literals(node):
 
 
 def phrases_in_the_source():
-    """What is passed to `say`, and the names and notes of sections."""
+    """What is passed to `say`."""
     for path in Path(pipeline.__file__).parent.rglob("*.py"):
         source = path.read_text(encoding="utf-8")
-        for node in ast.walk(ast.parse(source)) if "say(" in source or "Section(" in source else ():
-            if isinstance(node, ast.Call) and (count := {"say": 1, "Section": 2}.get(getattr(node.func, "id", ""))):
-                yield from (text for argument in node.args[:count] for text in literals(argument))
-            elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") == "note":
-                yield from literals(node.value)
+        for node in ast.walk(ast.parse(source)) if "say(" in source else ():
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "say":
+                yield from literals(node.args[0])
 
 
 def test_every_phrase_has_a_translation_with_the_same_blanks():
@@ -103,4 +101,4 @@ def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(compan
     swapped = [cell.translate(str.maketrans(",.", ".,")) for cell in re.findall(numbers, english)]
     assert re.findall(numbers, indonesian) == swapped != []
     company.command("report", out := tmp_path / "r.xlsx", "--kind", kind, "--language", "id").ok()
-    assert openpyxl.load_workbook(out).sheetnames == re.findall(TEXTS["section"], indonesian)
+    assert openpyxl.load_workbook(out).sheetnames == ["Ringkasan", *re.findall(TEXTS["section"], indonesian)]

@@ -11,7 +11,9 @@ import pytest
 from helpers import BASIS, TODAY, config, policy
 from oracle import Contract
 
-from pipeline.reports.bars import BARS, Bar
+from pipeline.reports.charts import Waterfall
+from pipeline.reports.drawings import Bar
+from pipeline.reports.formats import Format
 
 RELEASE_1_SHEETS = {
     *("Totals", "Control counts", "Reserves by product", "Movement", "Movement by product", "Trend", "Sensitivities"),
@@ -61,8 +63,11 @@ def sheets_of(project, folder=None, *flags):
 def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path):
     page, sheets = page_of(example, tmp_path), sheets_of(example, tmp_path)
     (total,) = example.sql("SELECT sum(reserve) FROM summary")[0]
-    assert page.texts["h2"] == list(sheets) and sheets.keys() >= RELEASE_1_SHEETS
-    assert f"{total:,}" in page.texts["b"] and all(link.startswith("#") for link in page.links)
+    assert ["Summary", *page.texts["h2"]] == list(sheets) and sheets.keys() >= RELEASE_1_SHEETS
+    assert (page.texts["b"][0], page.texts["small"][0]) == (f"{total / 10**9:.2f} billion", f"{total:,}")
+    assert ("Total reserve in IDR", float(total), f"{total:,}") in sheets["Summary"]
+    assert set(page.texts["li"]) <= {row[0] for row in sheets["Summary"]}
+    assert page.links == [f"#{section_id}" for section_id in page.bars]
     assert page.bars["movement"][-1] == ("Closing", f"{total / 10**9:.2f} billion")
     assert sheets["Trend"][-1][:5:4] == (datetime(2025, 12, 31), float(total))
 
@@ -81,7 +86,8 @@ def test_many_products_share_a_bar_and_one_product_gets_no_chart(project):
 @pytest.mark.parametrize(
     ("amount", "text"),
     [
-        (0, "0"),
+        (0, "0.00"),
+        (-0.004, "0.00"),
         (-0.01, "−0.01"),
         (-40_000, "−40,000.00"),
         (999_999_999, "+1.00 billion"),
@@ -102,7 +108,8 @@ def test_a_change_is_labelled_in_a_unit_of_its_own(amount, text):
     ],
 )
 def test_each_step_of_the_waterfall_starts_where_the_last_ended(amounts, places):
-    chart = BARS["Movement"](pl.DataFrame({"step": ["opening", "a", "b", "closing"], "amount": amounts}))
+    steps = pl.DataFrame({"step": ["opening", "a", "b", "closing"], "amount": amounts})
+    (chart,) = Waterfall("step", "amount").draw(steps, lambda column: Format.WORD)
     assert [tuple(map(chart.place, bar.ends)) for bar in chart.bars] == places
 
 

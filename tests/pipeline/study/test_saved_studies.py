@@ -98,7 +98,7 @@ def test_a_study_adds_nothing_to_the_views_of_a_valuation(book):
 
 def test_the_summary_accounts_for_the_rows_and_csv_is_alone_on_standard_output(book):
     assert (
-        "(First)\n4 rows read: 3 exposed, 0 not exposed, 1 rejected\nCounted: 1 of 1 deaths and 1 of 1 lapses"
+        "(First)\n4 rows read: 3 exposed, 0 not exposed, 1 rejected\nCounted: 1 of 1 death and 1 of 1 lapse"
         in book.first.out
     )
     rows = list(csv.DictReader(io.StringIO(book.second.out)))
