@@ -8,7 +8,7 @@ import polars.selectors as cs
 from pipeline.analysis.holdings import totals_by
 from pipeline.reports.charts import Bars
 from pipeline.reports.formats import Format, label
-from pipeline.reports.provisions import provision_totals
+from pipeline.reports.provisions import policy_loans, provision_totals
 from pipeline.reports.section import Headline, Section, words
 from pipeline.runtime.language import say
 from pipeline.valuation.totals import with_converted
@@ -98,15 +98,24 @@ def exclusions(store: Store) -> pl.DataFrame:
     return store.scan("excluded").group_by("reason").len("rows").sort("reason").collect()
 
 
+def loan_remarks(store: Store) -> Iterator[str]:
+    for currency, loans in policy_loans(store).rows():
+        yield say(
+            "Policy loans of {currency} {amount} are an asset, and are not taken off.",
+            currency=currency,
+            amount=Format.MONEY(loans),
+        )
+
+
 def provisions(store: Store, manifest: Manifest) -> Section:
     config = manifest.configuration
     exchange = config.exchange
     note = say("In {currency}.", currency=exchange.into) if exchange else say("Each currency stands alone.")
     if config.claims is None:
         note += " " + say("No file of unpaid claims was given.")
-    elif config.is_reinsured:
+    elif config.is_reinsured and not store.read("provisions")["ceded_claims"].sum():
         note += " " + say("No reinsurer's share of the unpaid claims is counted.")
-    table = provision_totals(store)
+    note, table = " ".join([note, *loan_remarks(store)]), provision_totals(store)
     return Section("provisions", say("Provisions"), note, table, formats=words("provision"), total="last")
 
 

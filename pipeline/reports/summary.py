@@ -9,6 +9,7 @@ from pipeline.reports.reserve_sections import (
     counts_by_extract,
     exclusions,
     headline_totals,
+    loan_remarks,
     low_reserves,
     product_totals,
     provisions,
@@ -94,5 +95,6 @@ def summary_text(store: Store) -> str:
     booked = tables_text(*counts_by_extract(manifest), Section("products", "", "", products))
     claims = [provisions(store, manifest)] if manifest.configuration.claims else []
     others = tables_text(*claims, low_reserves(store, manifest), Section("scenarios", "", "", scenario_totals(store)))
-    paragraphs = ("\n".join(lines), "\n".join(filter(None, [booked, *_converted_lines(store)])), others)
+    totals = [booked, *_converted_lines(store), *map(printable, loan_remarks(store))]
+    paragraphs = ("\n".join(lines), "\n".join(filter(None, totals)), others)
     return "\n\n".join(filter(None, paragraphs))

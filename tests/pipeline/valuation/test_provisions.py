@@ -14,9 +14,9 @@ PRODUCTS = {
 ROWS = [policy(), policy("007", product="US", sum_assured=10_000), policy("D", product="OLD", status="died")]
 
 
-def written(project, claims, rate=16_000, rows=ROWS):
+def written(project, claims, rate=16_000, rows=ROWS, **top):
     exchange = {"into": "IDR", "rates": {"USD": rate}}
-    project.write(rows, config(products=PRODUCTS, exchange=exchange, claims="claims.csv"))
+    project.write(rows, config(products=PRODUCTS, exchange=exchange, claims="claims.csv", **top))
     (project.folder / "claims.csv").write_text(claims)
     return project
 
@@ -44,7 +44,8 @@ def test_claims_are_added_to_their_products_reserves(project):
 @pytest.mark.slow
 def test_the_net_total_takes_off_the_ceded_claims(project):
     claims = "policy_id,product,kind,amount,ceded_amount\nA1,,,1000,250\nD,,,70,\n,END,unreported,400,100\n"
-    result = written(project, claims).run().ok()
+    rows = [row | {"loan": 10} for row in ROWS]
+    result = written(project, claims, rows=rows, columns={"policy_loan": "loan"}).run().ok()
     assert project.sql("SELECT product, ceded_claims FROM provisions ORDER BY 1") == [
         ("END", 350),
         ("OLD", 0),
@@ -55,6 +56,9 @@ def test_the_net_total_takes_off_the_ceded_claims(project):
     assert lines["outstanding_claims"] == ["1,070.00", "250.00", "820.00"]
     assert lines["unreported_claims"] == ["400.00", "100.00", "300.00"]
     assert lines["total"][-1] == f"{net_reserve + 1_120:,.2f}" and "warning" not in result.err
+    project.command("report", out := project.folder / "report.html").ok()
+    assert all("Policy loans of IDR 160,010.00" in text for text in (result.out, out.read_text()))
+    assert "share of the unpaid claims" not in out.read_text()
     project.command("verify", "--reperform").ok()
 
 
