@@ -11,9 +11,9 @@ import polars as pl
 from pipeline.files.formats.foreign_frames import as_polars
 from pipeline.intake.intake import Frames
 from pipeline.reports.summary import file_notes
+from pipeline.runs.runner import Runner
 from pipeline.valuation import policy_frames
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding, InputError, Place
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from cadangan.file_options import add_file_options
-from schemas.kinds import KINDS
+from schemas.kinds import IFRS17, KINDS, STUDY
 from schemas.results.view_columns import VIEWS
 from schemas.version import VERSION
 
 _ROWS = ("table", "csv", "json")
 _TASKS = {
     "Prepare": ("init", "validate", "tables", "fit"),
-    "Calculate": ("run", "schedule", "ifrs17", "profit", "study"),
+    "Calculate": (*(kind.command for kind in KINDS.values()), "schedule"),
     "Read the results": ("report", "explain", "compare", "simulate", "sql", "export"),
     "Check and sign": ("verify", "sign", "unsign"),
     "Look after the warehouse": ("publish", "remove"),
@@ -113,6 +113,7 @@ def parser() -> ArgumentParser:
     def command(name: str, does: str, *shared: str) -> ArgumentParser:
         purposes[name] = does
         added = commands.add_parser(name, description=f"{does[0].upper()}{does[1:]}.", allow_abbrev=False)
+        added.set_defaults(module=name)
         for option in shared:
             added.add_argument(option, **_OPTIONS[option])
         return added
@@ -123,8 +124,8 @@ def parser() -> ArgumentParser:
     add("--company", action="store_true", help="a whole company, in six extracts at two month ends")
     add("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="draft a configuration for these extracts")
 
-    def making_a_run(name: str, does: str, *shared: str) -> ArgumentParser:
-        added = command(name, does, "config", *shared)
+    def making_runs(name: str, does: str, *shared: str) -> ArgumentParser:
+        added = command(name, does, "config", "--date", *shared)
         added.add_argument("--warehouse", type=_absolute, metavar="DIR", help="in place of the configuration's")
         added.add_argument("--label", type=_words, metavar="TEXT", help="a name for the run")
         where = added.add_mutually_exclusive_group()
@@ -132,16 +133,22 @@ def parser() -> ArgumentParser:
         where.add_argument("--dask", **_DASK)
         return added
 
-    making_a_run("run", "value a portfolio", "--date", "--portfolio", "--scenario")
-    making_a_run("profit", "value a portfolio, and test what its policies earn", "--date", "--portfolio", "--scenario")
-    does = "measure groups of contracts under IFRS 17, and write their journal"
-    add = making_a_run("ifrs17", does).add_mutually_exclusive_group().add_argument
+    of_kind = {}
+    for name, kind in KINDS.items():
+        of_kind[name] = making_runs(kind.command, kind.purpose, *("--portfolio", "--scenario") * kind.has_valuation)
+        of_kind[name].set_defaults(kind=name, module="run")
+
+    of_kind[IFRS17].set_defaults(module="ifrs17")
+    add = of_kind[IFRS17].add_mutually_exclusive_group().add_argument
     add("--draft", type=Path, metavar="DIR", help="only draft the groups, members and opening of a first run")
     add("--files", type=Path, metavar="DIR", help="also write the run's inputs as files that give the same results")
-    does = "compare deaths and lapses with the basis, and propose a new one"
-    add = making_a_run("study", does, "--format", "--language").add_argument
+
+    of_kind[STUDY].set_defaults(module="study")
+    add = of_kind[STUDY].add_argument
+    for option in ("--format", "--language"):
+        add(option, **_OPTIONS[option])
     add("--report", type=_file(".html"), metavar="OUT.html", help="also write the study's report")
-    add("--propose", type=Path, metavar="DIR", help="also write a configuration with the proposed basis")
+    add("--propose", type=_absolute, metavar="DIR", help="also write a configuration with the proposed basis")
 
     add = command("validate", "check the inputs as run would", "config", "--date", "--portfolio").add_argument
     add("--format", choices=("text", "json", "junit", "github"), default="text")
@@ -163,7 +170,7 @@ def parser() -> ArgumentParser:
     add("--xlsx", type=_file(".xlsx"), metavar="FILE", help="also write a workbook with live formulas")
 
     add = command("report", "write a run's report", "--warehouse", "--run", "--kind", "--language").add_argument
-    add("out", type=_file(".html", ".xlsx"), metavar="OUT", help="an .html or .xlsx file")
+    add("out", type=_file(".html", ".xlsx", ".txt"), metavar="OUT", help="an .html, .xlsx or .txt file")
     add("--opening", metavar="RUN", help="where the movement starts; default: the previous valuation date")
     add("--from", dest="since", type=_date, metavar="DATE", help="add up the chain of IFRS 17 runs from this date")
     add("--split", action="store_true", help="divide the movement as compare --split does")

@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     progress.listeners.append(shown := display())
     try:
-        status = importlib.import_module(f"cadangan.commands.{arguments.command}").main(arguments)
+        status = importlib.import_module(f"cadangan.commands.{arguments.module}").main(arguments)
         sys.stdout.flush()
         return status or 0
     except BrokenPipeError:  # As after `| head`.

@@ -8,12 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.ifrs17.run import load_setup, measure_into
+from pipeline.ifrs17.kind import Ifrs17Kind
 from pipeline.reports.ifrs17.accounts import Accounts, Measured
 from pipeline.reports.ifrs17.chain import earlier_runs, opening_date
 from pipeline.reports.ifrs17.statements import headlines
-from pipeline.valuation.runner import Runner
-from pipeline.warehouse.folders import Warehouse
+from pipeline.runs.request import Request
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import CadanganError, Finding
 
@@ -87,9 +86,9 @@ def ifrs17(config: str | Path | Mapping[str, Any], *, since: date | str | None =
         start = opening_date(date.fromisoformat(str(since))) if since else None
     except ValueError:
         raise CadanganError(f'since must be a date such as 2024-12-31, and not "{since}".') from None
-    store, setup = MemoryStore(), load_setup(config)
-    measure_into(store, setup, Runner())
-    last, warehouse = Measured.of(store), Warehouse(setup.warehouse)
+    store, request = MemoryStore(), Request(config)
+    Ifrs17Kind(request).into(store)
+    last, warehouse = Measured.of(store), request.warehouse
     earlier = earlier_runs(warehouse, store, start) if start else []
     accounts = Accounts.of([*(Measured.saved(warehouse, run) for run in earlier), last], start)
     frames = {table.removeprefix("ifrs17_"): accounts.view(table) for table in last.tables}

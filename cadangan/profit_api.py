@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 
 from cadangan.api import Configuration, Valuation, job_and_frames, valuation_in
-from pipeline.profit.run import add_profits, with_tests
-from pipeline.valuation.run import value_into
-from pipeline.valuation.runner import Runner
+from pipeline.profit.run import add_profits, profit_manifest
+from pipeline.runs.runner import Runner
+from pipeline.valuation.run import read_and_validate, value_validated
 from pipeline.warehouse.store import MemoryStore
 from schemas.results.profit_tables import PROFIT_TABLES
 
@@ -51,7 +51,9 @@ def profit(policies: Any, config: Configuration) -> Profits:
         71.49
     """
     store, (job, frames) = MemoryStore(), job_and_frames(policies, config)
-    value_into(store, with_tests(job, config), Runner(), frames)
+    store.save(profit_manifest(job, config))
+    read_and_validate(store, job, Runner(), frames)
+    value_validated(store, Runner())
     add_profits(store, Runner())
     frames_of_tests: dict[str, Any] = {table: store.read(table) for table in PROFIT_TABLES}
     return Profits(**vars(valuation_in(store)), **frames_of_tests)

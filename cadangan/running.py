@@ -1,28 +1,48 @@
-"""What the commands that make a run share."""
+"""What the commands that make runs share."""
 
-import importlib
+from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from pipeline.files.configuration import from_working_folder
+from pipeline.reports.summary import remarks
 from pipeline.reports.terminal import printable
+from pipeline.runs.kind import RunKind
+from pipeline.runs.request import Request
+from pipeline.runs.runner import Runner
 from pipeline.runtime.progress import progress
 from pipeline.warehouse.events import DamagedLogError
-from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import UnpublishedError
 
+_FLAGS = ("date", "warehouse", "label", "portfolio", "scenario", "propose")
 
-def in_flow(kind: str, *arguments: Any, **parameters: Any) -> str:
-    """Calls the Prefect flow of this kind of run, with a server for it, and gives the run's id."""
+
+def _flags(arguments: Namespace) -> dict[str, Any]:
+    """Those that were given, as a flow takes them."""
+    given = {name: value for name in _FLAGS if (value := getattr(arguments, name, None)) is not None}
+    if "portfolio" in given:
+        given["portfolio"] = from_working_folder(given["portfolio"], arguments.config)
+    return given
+
+
+def request_of(arguments: Namespace) -> Request:
+    flags = _flags(arguments)
+    return Request(arguments.config, warehouse_folder=flags.pop("warehouse", None), **flags)
+
+
+def in_flow(name: str, arguments: Namespace, **more: Any) -> Any:
+    """Calls the Prefect flow of this name with the command's flags, and with a server for it."""
     from flows.privacy import ValuationFailed
     from flows.server import prefect_server
 
     with prefect_server():
-        flow = getattr(importlib.import_module(f"flows.{kind}"), f"{kind}_flow")
+        from flows.making import flow_of
+
         try:
-            return str(flow(*arguments, **parameters))
+            return flow_of(name)(str(arguments.config.absolute()), dask=arguments.dask, **_flags(arguments), **more)
         except ValuationFailed as failure:
             raise failure.error from None
 
@@ -32,23 +52,26 @@ def to_output(text: str) -> None:
 
 
 def make_and_show(
-    warehouse: Warehouse,
-    make: Callable[[], str],
-    show: Callable[[FolderStore], str],
+    kind: RunKind,
+    arguments: Namespace,
+    show: Callable[[FolderStore], str] | None = None,
     say: Callable[[str], None] = to_output,
 ) -> None:
-    """`show` gives a saved run's summary, which goes to `say` even if DuckDB was too busy to take the run."""
+    """The run's summary, or what `show` gives in its place, goes to `say` even if DuckDB was too busy to take it."""
+    warehouse = kind.request.warehouse
 
     def print_summary(run_id: str) -> None:
         saved = warehouse.open_run(run_id)
-        summary = show(FolderStore(saved.folder))
+        store = FolderStore(saved.folder)
+        progress(remarks(store.record(kind.record)) + "\n")
+        summary = (show or kind.summary)(store)
         say(f"{summary}\n\nDigest {saved.digest}" if summary else f"\nDigest {saved.digest}")
         with suppress(DamagedLogError):  # The load has said so.
             if overruled := choice_of(warehouse).of(saved.kind).overruled(run_id):
                 say(printable(overruled))
 
     try:
-        run_id = make()
+        run_id = kind.make(Runner()) if arguments.direct else in_flow(kind.name, arguments)
     except UnpublishedError as error:
         print_summary(error.run_id)
         raise

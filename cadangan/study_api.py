@@ -7,10 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.study.job import StudyJob
+from pipeline.runs.request import Request
+from pipeline.study.kind import StudyKind
 from pipeline.study.measuring import as_view
-from pipeline.study.run import study_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 from schemas.configuration.study import StudyRecord
 from schemas.errors import Finding
@@ -61,7 +60,7 @@ def study(config: str | Path | Mapping[str, Any], *, propose: str | Path | None 
         0.5
     """
     store = MemoryStore()
-    study_into(store, StudyJob.load(config), Runner(), None if propose is None else Path(propose))
+    StudyKind(Request(config, propose=None if propose is None else str(propose))).into(store)
     record = store.record(StudyRecord)
     frames = {table.removeprefix("study_"): as_view(store.read(table), record) for table in STUDY_TABLES}
     warnings = tuple(finding for finding in record.all_findings if finding.severity == "warning")

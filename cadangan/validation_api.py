@@ -8,8 +8,8 @@ import polars as pl
 
 from cadangan.api import Configuration, job_and_frames
 from pipeline.reports.findings import Outcome
-from pipeline.valuation.run import validate_into
-from pipeline.valuation.runner import Runner
+from pipeline.runs.runner import Runner
+from pipeline.valuation.run import read_and_validate
 from pipeline.warehouse.store import MemoryStore, Store
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
 from schemas.results.tables import TABLES
@@ -51,7 +51,8 @@ def validate(policies: Any, config: Configuration) -> Validation:
 
     def check() -> None:
         job, frames = job_and_frames(policies, config)
-        validate_into(store, job, Runner(), frames)
+        store.save(job.manifest())
+        read_and_validate(store, job, Runner(), frames)
 
     of_files = attempt(check, store, outcome)
     errors = as_rows([finding for finding in of_files if finding.severity == "error"]).drop("severity")

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from pipeline.warehouse.folders import StrandedRunError
-from schemas.errors import CadanganError, CheckError, InputError, NotReadyError, UnpublishedError
+from schemas.errors import CadanganError, CheckError, InputError, UnpublishedError, is_late
 
 T = TypeVar("T")
 
 _SUMMARIES = {
-    NotReadyError: "The extract is not there yet, or is still being written.",
     InputError: "The input was refused. Run cadangan validate for the faults.",
     CheckError: "The results failed the run's own checks.",
     UnpublishedError: "The results are saved, but DuckDB is busy. Run cadangan publish.",
@@ -29,6 +28,13 @@ class ValuationFailed(Exception):
         return ValuationFailed, (str(self),)
 
 
+def _summary(error: BaseException) -> str:
+    if is_late(error):
+        return "A file is not there yet, or is still being written."
+    known = (summary for kind, summary in _SUMMARIES.items() if isinstance(error, kind))
+    return next(known, f"The run failed with {type(error).__name__}.")
+
+
 def withheld(work: Callable[[], T], note: Callable[[BaseException], str] = lambda _: "") -> T:
     """Does the work, and raises any fault as a `ValuationFailed` that has no other exception chained to it."""
     try:
@@ -39,5 +45,4 @@ def withheld(work: Callable[[], T], note: Callable[[BaseException], str] = lambd
         if not isinstance(fault, Exception) and type(fault).__name__ != "PanicException":  # From Polars
             raise
         error = fault
-    known = (summary for kind, summary in _SUMMARIES.items() if isinstance(error, kind))
-    raise ValuationFailed(next(known, f"The run failed with {type(error).__name__}.") + note(error), error)
+    raise ValuationFailed(_summary(error) + note(error), error)

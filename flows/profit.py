@@ -2,13 +2,12 @@
 
 from prefect import flow
 
-from flows.privacy import withheld
+from flows.making import OPTIONS, RETRY_DELAY, made
 from flows.runner import TaskRunner
-from pipeline.profit.run import run, with_tests
-from pipeline.valuation.run import Job
+from schemas.kinds import PROFIT
 
 
-@flow(name="cadangan-profit", retries=0, persist_result=False, log_prints=False)
+@flow(name="cadangan-profit", **OPTIONS)
 def profit_flow(
     config: str,
     date: str | None = None,
@@ -17,6 +16,8 @@ def profit_flow(
     scenario: str | None = None,
     dask: str | None = None,
     label: str | None = None,
+    retries: int = 0,
+    retry_delay: float = RETRY_DELAY,
 ) -> str:
     """Values the portfolio of the configuration file `config`, makes its profit tests, and returns the run's id.
 
@@ -28,12 +29,8 @@ def profit_flow(
         scenario: A scenario to value on in full.
         dask: The address of a Dask cluster to spread the batches over.
         label: A name for the run.
+        retries: How many more times to try, if a file is missing or the database is busy.
+        retry_delay: The seconds between two tries.
     """
-
-    def value_and_test() -> str:
-        job = Job.load(
-            config, valuation_date=date, portfolio=portfolio, warehouse=warehouse, scenario=scenario, label=label
-        )
-        return run(with_tests(job, config), TaskRunner(dask=dask))
-
-    return withheld(value_and_test)
+    chosen = {"date": date, "portfolio": portfolio, "warehouse": warehouse, "scenario": scenario, "label": label}
+    return made(PROFIT, TaskRunner(retries, retry_delay, dask), config, **chosen)

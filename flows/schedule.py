@@ -17,8 +17,10 @@ from prefect.schedules import Cron
 from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from flows.valuation import job_of, valuation_flow
+from flows.making import request_of
+from flows.valuation import valuation_flow
 from pipeline.runtime.progress import progress
+from pipeline.valuation.run import Job
 from schemas.errors import CadanganError, UsageError
 
 _STARTED = ["PENDING", "RUNNING", "CANCELLING", "CANCELLED", "CRASHED", "FAILED", "COMPLETED"]
@@ -106,7 +108,8 @@ class _Service:
 def _date_of(parameters: dict[str, Any], due: datetime) -> tuple[date | None, bool]:
     """A run's valuation date, and whether that has been valued since it was due, as by hand."""
     try:
-        job = job_of(due, **parameters)
+        asked = {name: x for name, x in parameters.items() if name not in ("retries", "retry_delay", "dask")}
+        job = Job.of(request_of(due, **asked))
         runs = [run.listed for run in job.warehouse.runs()]
     except CadanganError:  # The successor will fail, and say why.
         return None, False

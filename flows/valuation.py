@@ -1,30 +1,13 @@
 """The valuation as a Prefect flow."""
 
-from contextlib import suppress
-from datetime import datetime
-from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo
-
 from prefect import flow
-from prefect.runtime import deployment, flow_run
 
-from flows.privacy import withheld
+from flows.making import OPTIONS, RETRY_DELAY, made
 from flows.runner import TaskRunner
-from pipeline.reports.terminal import error_text
-from pipeline.valuation.run import Job, run
+from schemas.kinds import VALUATION
 
 
-def job_of(due: datetime, config: str, **parameters: Any) -> Job:
-    """What a flow run with these parameters values."""
-    zone = parameters.get("timezone")
-    settings = {name: parameters.get(name) for name in ("portfolio", "warehouse", "scenario", "label")}
-    today = due.astimezone(ZoneInfo(zone) if zone else None).date()
-    return Job.load(config, today=today, valuation_date=parameters.get("date"), **settings)
-
-
-# Each option is given, so that no default in the user's Prefect profile applies. A retry would save a second run.
-@flow(name="cadangan-valuation", retries=0, persist_result=False, log_prints=False)
+@flow(name="cadangan-valuation", **OPTIONS)
 def valuation_flow(
     config: str,
     date: str | None = None,
@@ -33,7 +16,7 @@ def valuation_flow(
     scenario: str | None = None,
     timezone: str | None = None,
     retries: int = 0,
-    retry_delay: float = 600,
+    retry_delay: float = RETRY_DELAY,
     dask: str | None = None,
     label: str | None = None,
 ) -> str:
@@ -47,28 +30,10 @@ def valuation_flow(
         scenario: A scenario to value on in full.
         timezone: The date `last_month_end` counts from the run's scheduled time in this zone, so a late run values
             the right month.
-        retries: How many more times to try, if an extract is missing or the database is busy.
+        retries: How many more times to try, if a file is missing or the database is busy.
         retry_delay: The seconds between two tries.
         dask: The address of a Dask cluster to spread the batches over.
         label: A name for the run.
     """
-    folder = Path(config).parent / (warehouse or "warehouse")
-
-    def value() -> str:
-        nonlocal folder
-        chosen = {"date": date, "portfolio": portfolio, "warehouse": warehouse, "scenario": scenario, "label": label}
-        job = job_of(flow_run.scheduled_start_time, config, timezone=timezone, **chosen)
-        folder = job.warehouse.folder
-        return run(job, TaskRunner(retries, retry_delay, dask))
-
-    def leave_details(error: BaseException) -> str:
-        """No one watches a deployment's terminal, so the full message goes beside the results."""
-        if deployment.id:
-            path = folder / "failures" / f"{flow_run.id}.txt"
-            with suppress(OSError):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(error_text(error) + "\n", encoding="utf-8")
-                return f" The details are in {path}."
-        return ""
-
-    return withheld(value, leave_details)
+    chosen = {"date": date, "portfolio": portfolio, "warehouse": warehouse, "scenario": scenario, "label": label}
+    return made(VALUATION, TaskRunner(retries, retry_delay, dask), config, timezone=timezone, **chosen)

@@ -118,6 +118,17 @@ class UnpublishedError(WarehouseBusyError):
         self.run_id = run_id
 
 
+def is_late(error: BaseException | None) -> bool:
+    """Whether all that is wrong is that files have not come, or are still being written."""
+    rules = {finding.rule for finding in error.findings} if isinstance(error, InputError) else set()
+    return isinstance(error, NotReadyError) or rules == {"missing_file"}
+
+
+def require_arrived(refusals: Iterable[Finding]) -> None:
+    if is_late(error := InputError("The input was refused.", refusals)):
+        raise error
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them."""
     words = list(known)

@@ -8,12 +8,16 @@ from schemas.results.profit_tables import PROFIT_TABLES
 from schemas.results.study_tables import GROUPED_TABLES, STUDY_TABLES
 
 VALUATION, IFRS17, PROFIT, STUDY = "valuation", "ifrs17", "profit", "study"
+CLOSE = "close"  # The section, the command and the flow that make several kinds of run in turn.
 
 
 class Kind(NamedTuple):
+    """What the warehouse and the command line must know. The rest is the `RunKind` in `pipeline/NAME/kind.py`."""
+
     title: str  # As in "IFRS 17 at 2025-12-31".
     noun: str  # As in "There is no IFRS 17 run".
     command: str
+    purpose: str  # The command's line in the help.
     tables: Mapping[str, Mapping[str, str]]  # Those that a view of the same name shows as they are, with SQL types.
     has_valuation: bool = False  # Whether it values a portfolio, and so fills the views of a valuation.
     may_have_sources: bool = False  # Whether it can be made from other runs.
@@ -24,13 +28,28 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    VALUATION: Kind("Valuation", "run", "run", {}, has_valuation=True),
-    PROFIT: Kind("Profit tests", "profit run", "profit", PROFIT_TABLES, has_valuation=True),
-    IFRS17: Kind("IFRS 17", "IFRS 17 run", "ifrs17", IFRS17_TABLES, may_have_sources=True),
+    VALUATION: Kind("Valuation", "run", "run", "value a portfolio", {}, has_valuation=True),
+    PROFIT: Kind(
+        "Profit tests",
+        "profit run",
+        "profit",
+        "value a portfolio, and test what its policies earn",
+        PROFIT_TABLES,
+        has_valuation=True,
+    ),
+    IFRS17: Kind(
+        "IFRS 17",
+        "IFRS 17 run",
+        "ifrs17",
+        "measure groups of contracts under IFRS 17, and write their journal",
+        IFRS17_TABLES,
+        may_have_sources=True,
+    ),
     STUDY: Kind(
         "Study",
         "study",
         "study",
+        "compare deaths and lapses with the basis, and propose a new one",
         STUDY_TABLES,
         may_have_sources=True,
         folder="studies",
@@ -42,7 +61,7 @@ KINDS = {
 KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}
 LISTINGS = {kind.listing: name for name, kind in KINDS.items() if kind.listing}
 # In a configuration. A valuation ignores them.
-OTHER_SECTIONS = (*(name for name in KINDS if name != VALUATION), "risks")
+OTHER_SECTIONS = (*(name for name in KINDS if name != VALUATION), "risks", CLOSE)
 
 
 def id_suffix(kind: str) -> str:

@@ -13,9 +13,8 @@ from helpers import ROOT, cli, config
 
 import cadangan
 from cadangan.arguments import parser
-from pipeline.ifrs17.run import load_setup
-from pipeline.profit.run import with_tests
-from pipeline.study.job import StudyJob
+from pipeline.runs.kind import run_kind
+from pipeline.runs.request import Request
 from pipeline.valuation.run import Job
 from schemas.configuration.basis import Basis
 from schemas.configuration.config import Config
@@ -25,6 +24,7 @@ from schemas.configuration.profit import ProfitTest
 from schemas.configuration.reading import InputOptions
 from schemas.configuration.study import Study
 from schemas.inputs.policies import FIELDS
+from schemas.kinds import KINDS
 from schemas.results.view_columns import VIEWS
 
 PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
@@ -112,9 +112,8 @@ def test_configuration_examples_are_accepted():
     for text in blocks("toml"):
         settings = tomllib.loads(text)
         assert Job.load(config() | settings).config.products
-        assert "profit" not in settings or with_tests(Job.load(config() | settings), settings).profit_tests
-        assert "study" not in settings or StudyJob.load(config() | settings).study.to
-        assert "ifrs17" not in settings or load_setup(settings).settings.curves
+        for name in settings.keys() & KINDS.keys():
+            assert run_kind(name)(Request(config() | settings)).name == name
 
 
 def test_the_worked_group_has_the_figures_that_are_shown(tmp_path):

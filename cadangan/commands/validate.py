@@ -8,9 +8,9 @@ from cadangan.validation_api import as_rows, attempt
 from pipeline.files.configuration import from_working_folder
 from pipeline.reports.findings import FORMATS, Outcome
 from pipeline.reports.summary import reading_notes
+from pipeline.runs.runner import Runner
 from pipeline.runtime.progress import progress
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import Finding

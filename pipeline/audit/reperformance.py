@@ -1,20 +1,13 @@
 """Values a run's stored inputs again, and compares the results with those that it stored."""
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-import polars as pl
-
-from pipeline.ifrs17.run import measure_stored, results_of
-from pipeline.profit.run import add_profits
-from pipeline.study import run as study
-from pipeline.study.from_runs import unlinked_riders
-from pipeline.valuation.run import value_validated
-from pipeline.valuation.runner import Runner
+from pipeline.runs.kind import Recipe, run_kind
+from pipeline.runs.runner import Runner
 from pipeline.warehouse.connection import Connection, bounded, connect
 from pipeline.warehouse.database import parquet
 from pipeline.warehouse.differences import differing
@@ -23,8 +16,7 @@ from pipeline.warehouse.folders import DamagedRunError, Run, Warehouse
 from pipeline.warehouse.store import FolderStore
 from pipeline.warehouse.views import quoted
 from schemas.errors import CheckError, InputError
-from schemas.kinds import IFRS17, KINDS, PROFIT, STUDY, VALUATION
-from schemas.results.study_tables import INTERVALS
+from schemas.kinds import KINDS
 from schemas.results.tables import RESULTS, TABLES, TOLERANCE
 from schemas.results.view_columns import CASH_FLOWS
 from schemas.version import FORMAT_VERSION
@@ -48,85 +40,18 @@ def source_runs(warehouse: Warehouse, run: Run, events: Sequence[Event] = ()) ->
     return by_part, lost
 
 
-class _Recipe(NamedTuple):
-    """How a run is worked out again.
-
-    Only today's calculation is kept. Where that corrects a step of an older run, the recipe starts from what the step
-    stored, or leaves its columns out of the comparison, and names it in `not_repeated`.
-    """
-
-    results: Sequence[str]  # The tables that `perform` makes from the run's other tables.
-    perform: Callable[[FolderStore, Runner], None]
-    least_size: float = 1  # A smaller figure may differ by as much as one of this size.
-    not_repeated: Sequence[str] = ()  # Each as in "making its census from the runs".
-    not_compared: Sequence[str] = ()  # The columns that such a step gave to the tables of its kind.
-
-
-def _of_valuation(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
-    return _Recipe(RESULTS, value_validated)
-
-
-def _of_ifrs17(run: Run, sources: Mapping[str, Run]) -> _Recipe:
-    """Without its `sources`, it is rolled forward again from the cash flows that it stored.
-
-    An amount may be a small difference of large ones, so it may always differ by half a cent.
-    """
-    steps = []
-    if sources and run.record["format_version"] < 4:
-        sources, steps = {}, ["projecting its cash flows from the policies, and the views that explain them"]
-
-    def perform(store: FolderStore, runner: Runner) -> None:
-        measure_stored(store, sources, runner)
-
-    return _Recipe(results_of(has_sources=bool(sources)), perform, least_size=0.005 / TOLERANCE, not_repeated=steps)
-
-
-def _of_profit(_run: Run, _sources: Mapping[str, Run]) -> _Recipe:
-    def perform(store: FolderStore, runner: Runner) -> None:
-        value_validated(store, runner)
-        add_profits(store, runner)
-
-    return _Recipe((*RESULTS, *KINDS[PROFIT].tables), perform)
-
-
-def _lacks_an_interval(study: Run) -> bool:
-    """Whether any of its ratios has none, or one that leaves it out."""
-    holds = (pl.col(x).is_null() | pl.col(x).is_between(f"{x}_low", f"{x}_high") for x in ("rate", "ae"))
-    summary = FolderStore(study.folder).scan("study_summary")
-    return not summary.select(pl.all_horizontal(holds).fill_null(False).all()).collect().item()
-
-
-def _of_study(run: Run, sources: Mapping[str, Run]) -> _Recipe:
-    """Without its `sources`, it starts from the census that it stored."""
-    steps, columns, is_before_4 = [], list[str](), run.record["format_version"] < 4
-    if is_before_4 and _lacks_an_interval(run):
-        columns += INTERVALS
-        steps.append("working out its intervals, which now hold their ratios where the claims exceed the exposure")
-    if is_before_4 and unlinked_riders(sources):
-        sources = {}
-        steps.append("making its census from the runs, in which a rider's exit now counts only once")
-
-    def perform(store: FolderStore, runner: Runner) -> None:
-        study.study_stored(store, sources, runner)
-
-    return _Recipe(study.results_of(has_sources=bool(sources)), perform, not_repeated=steps, not_compared=columns)
-
-
-_RECIPES = {VALUATION: _of_valuation, PROFIT: _of_profit, IFRS17: _of_ifrs17, STUDY: _of_study}
-
-
 def not_repeated(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
     """A sentence on each step that `reperform` takes as the run stored it."""
     return [
         f"One step was not repeated, since it has been corrected: {step}. "
         f"Cadangan {run.record['version']} can repeat it. See the page on upgrading."
-        for step in _RECIPES[run.kind](run, sources or {}).not_repeated
+        for step in run_kind(run.kind).recipe(run, sources or {}).not_repeated
     ]
 
 
 def reperform(run: Run, sources: Mapping[str, Run] | None = None) -> list[str]:
     """The tables that come out otherwise. Money must agree to the cent, and unrounded figures to `TOLERANCE`."""
-    recipe = _RECIPES[run.kind](run, sources or {})
+    recipe = run_kind(run.kind).recipe(run, sources or {})
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         again = Path(scratch, "run")
         shutil.copytree(run.folder, again, ignore=lambda *_: recipe.results, copy_function=shutil.copyfile)
@@ -145,7 +70,7 @@ def _columns(connection: Connection, query: str) -> list[str]:
     return [name for name, *_ in connection.execute(f"FROM ({query}) LIMIT 0").description]
 
 
-def _compare_tables_of_kind(connection: Connection, run: Run, again: Path, recipe: _Recipe) -> list[str]:
+def _compare_tables_of_kind(connection: Connection, run: Run, again: Path, recipe: Recipe) -> list[str]:
     """Only what the run stored: an older one lacks some tables and columns."""
     differences, is_older = [], run.record["format_version"] < FORMAT_VERSION
     for table in (table for table in recipe.results if table in KINDS[run.kind].tables):

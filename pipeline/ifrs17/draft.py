@@ -4,9 +4,8 @@ import polars as pl
 
 from pipeline.assumptions.stored import models_of
 from pipeline.ifrs17.from_policies.contracts import require_portfolios, with_hosts
-from pipeline.ifrs17.from_policies.sources import find_sources
 from pipeline.ifrs17.run import Ifrs17Setup
-from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import FolderStore
 from schemas.configuration.ifrs17 import FromRuns
 from schemas.errors import CadanganError
@@ -21,7 +20,7 @@ _COHORT = ("portfolio", "currency", "cohort")
 
 
 def _opening_valuation(setup: Ifrs17Setup) -> Run:
-    runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.risks, setup.inputs[0].file)
+    runs = setup.sources()
     opening, previous = runs["opening"], runs.get("previous")
     if previous:
         raise CadanganError(

@@ -2,21 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from pipeline.actuarial.measurement.months import month_of
-from pipeline.files.configuration import read_configuration
-from pipeline.files.sections import Setup, load_section
+from pipeline.files.sections import Setup
 from pipeline.ifrs17.exchange import rates_of_sources, read_rates
 from pipeline.ifrs17.from_policies.sources import Sources, doubts, find_sources
 from pipeline.ifrs17.from_policies.steps import measure_from_policies
 from pipeline.ifrs17.from_policies.stresses import record_risks
 from pipeline.ifrs17.inputs import INPUT, read_files
 from pipeline.ifrs17.measuring import measure
-from pipeline.runtime.progress import stage
-from pipeline.valuation.runner import Runner
-from pipeline.valuation.saving import make_run
+from pipeline.runs.period import find_period
+from pipeline.runs.request import Request
+from pipeline.runs.runner import Runner
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import Store
 from schemas.configuration.exchange import Exchange
@@ -25,32 +22,39 @@ from schemas.configuration.risks import Risks
 from schemas.inputs.ifrs17 import LAYOUTS
 from schemas.kinds import IFRS17
 from schemas.results.ifrs17_tables import IFRS17_TABLES, MEASURED
-from schemas.results.manifest import SourceRun
 
 
 @dataclass(frozen=True)
 class Ifrs17Setup(Setup[Ifrs17]):
     exchange: Exchange | None  # Of a run from cash flows. A run from policies has its valuations' rates.
     risks: Mapping[str, Risks]  # The sets that `margin` and `stress` name.
+    request: Request
+
+    def sources(self) -> dict[str, Run]:
+        """The runs from which it projects its cash flows, if it does."""
+        if not self.settings.runs:
+            return {}
+        file = self.inputs[0].file if self.inputs else "configuration"
+        period = find_period(self.request, self.settings.runs, "ifrs17.runs")
+        return find_sources(self.request.warehouse, period, self.settings, self.risks, file)
 
 
-def _named_risks(source: str | Path | Mapping[str, Any], runs: FromRuns | None) -> dict[str, Risks]:
-    if runs is None or "risks" not in read_configuration(source)[0]:
+def _named_risks(request: Request, runs: FromRuns | None) -> dict[str, Risks]:
+    if runs is None or "risks" not in request.data:
         return {}
-    sets = load_section(source, "risks", dict[str, Risks]).settings
+    sets = request.section("risks", dict[str, Risks]).settings
     return {name: risks for name, risks in sets.items() if name in (runs.margin, runs.stress)}
 
 
-def load_setup(
-    source: str | Path | Mapping[str, Any], warehouse: str | None = None, label: str | None = None
-) -> Ifrs17Setup:
-    setup = load_section(source, IFRS17, Ifrs17, warehouse=warehouse, label=label)
-    has_exchange = not setup.settings.runs and read_configuration(source)[0].get("exchange") is not None
-    exchange = load_section(source, "exchange", Exchange).settings if has_exchange else None
-    return Ifrs17Setup(**vars(setup), exchange=exchange, risks=_named_risks(source, setup.settings.runs))
+def load_setup(request: Request) -> Ifrs17Setup:
+    setup = request.section(IFRS17, Ifrs17)
+    has_exchange = not setup.settings.runs and request.data.get("exchange") is not None
+    exchange = request.section("exchange", Exchange).settings if has_exchange else None
+    risks = _named_risks(request, setup.settings.runs)
+    return Ifrs17Setup(**vars(setup), exchange=exchange, risks=risks, request=request)
 
 
-def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
+def first_record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
     settings = setup.settings
     start, end = (
         (runs["opening"].valuation_date, runs["closing"].valuation_date) if runs else (settings.start, settings.end)
@@ -62,9 +66,7 @@ def _record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
         valuation_date=end,
         period_months=month_of(end) - month_of(start) if runs else PERIOD_MONTHS[settings.period or "year"],
         exchange=rates_of_sources(runs) if runs else None,
-        label=setup.label,
         inputs=list(setup.inputs),
-        sources={part: SourceRun(run_id=run.id, digest=run.digest) for part, run in runs.items()},
         warnings=list(doubts(Warehouse(setup.warehouse), runs, settings)) if runs else [],
     )
     if settings.is_trial:
@@ -85,24 +87,14 @@ def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> Non
     """The steps that read nothing but the store, and the `runs` that it starts from. Without any, it has its flows."""
     if runs:
         measure_from_policies(store, Sources.of(runs), runner)
-        return
-    with stage("Rolling the groups forward"):
-        runner.call(measure, store)
+    else:
+        runner.call("Rolling the groups forward", measure, store)
 
 
-def measure_into(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
-    file = setup.inputs[0].file if setup.inputs else "configuration"
-    runs = find_sources(Warehouse(setup.warehouse), setup.settings, setup.risks, file) if setup.settings.runs else {}
-    store.save(_record(setup, runs))
-    with stage("Reading the files"):
-        runner.call(read_files, store, setup.folder, setup.input, setup.tables)
-        if setup.exchange:
-            runner.call(read_rates, store, setup.exchange, setup.folder, setup.input, setup.tables)
-        if setup.risks:
-            runner.call(record_risks, store, setup.risks, setup.folder, setup.input, setup.tables)
-    measure_stored(store, runs, runner)
-
-
-def run(setup: Ifrs17Setup, runner: Runner) -> str:
-    """Measures the groups into a new run of the warehouse, and gives the run's id."""
-    return make_run(Warehouse(setup.warehouse), Ifrs17Record, lambda store: measure_into(store, setup, runner), runner)
+def read_inputs(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
+    where = (setup.folder, setup.input, setup.tables)
+    runner.call("Reading the files", read_files, store, *where)
+    if setup.exchange:
+        runner.call("Reading the exchange rates", read_rates, store, setup.exchange, *where)
+    if setup.risks:
+        runner.call("Reading the sets of risks", record_risks, store, setup.risks, *where)

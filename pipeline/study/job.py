@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
-from pipeline.files.configuration import load_config, read_configuration
-from pipeline.files.sections import load_section, refusal
+from pipeline.files.configuration import load_config
+from pipeline.files.sections import refusal
+from pipeline.runs.request import Request
 from pipeline.valuation.run import Job
 from schemas.configuration.config import Config
 from schemas.configuration.section import KeyFault
@@ -21,20 +21,17 @@ class StudyJob:
     as_written: Mapping[str, Any]  # The whole configuration, from which a proposal starts.
 
     @classmethod
-    def load(
-        cls, source: str | Path | Mapping[str, Any], warehouse: str | None = None, label: str | None = None
-    ) -> Self:
+    def of(cls, request: Request) -> Self:
         """Raises an `InputError` that names each bad key."""
-        study = load_section(source, STUDY, Study).settings
-        job, (as_written, _) = Job.load(source, warehouse=warehouse, label=label), read_configuration(source)
+        study, job, as_written = request.section(STUDY, Study).settings, Job.of(request), request.data
         try:
             study = study.settled(job.config, job.valuation_date)
         except KeyFault as fault:
-            raise refusal(source, [(f"{STUDY}.{fault.path}", str(fault))]) from None
+            raise refusal(request.config, [(f"{STUDY}.{fault.path}", str(fault))]) from None
         keys = dict(job.config) | _census_keys(job.config, study, as_written)
         keys[STUDY] = study.model_dump(mode="json", by_alias=True)
         config = CensusConfig.model_construct(**keys)
-        return cls(Job(config, job.folder, job.valuation_date, None, job.inputs, label), study, as_written)
+        return cls(Job(config, job.folder, job.valuation_date, None, job.inputs, job.label), study, as_written)
 
     def record(self) -> StudyRecord:
         return StudyRecord(**dict(self.valuation.manifest()))

@@ -1,25 +1,27 @@
 """The order of the steps, written once for the Prefect flow, `--direct`, `validate` and the Python API."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
-from pipeline.files.configuration import load_config, valuation_date
+from pipeline.files.configuration import load_config, portfolio_files, valuation_date
+from pipeline.files.formats.input_file import File
 from pipeline.intake.intake import Frames
-from pipeline.runtime.progress import stage
+from pipeline.intake.sources import sources_of
+from pipeline.runs.request import Request
+from pipeline.runs.runner import Runner
 from pipeline.valuation import earlier_runs, steps
-from pipeline.valuation.runner import Runner
-from pipeline.valuation.saving import make_run
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import Store
 from schemas.configuration.config import Config
-from schemas.configuration.profit import ProfitTest
 from schemas.errors import InputError, Place, did_you_mean
 from schemas.results.manifest import InputFile, Manifest
+
+Policies = pl.DataFrame | pl.LazyFrame | Frames | None
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,6 @@ class Job:
     scenario: str | None = None
     inputs: tuple[InputFile, ...] = ()
     label: str | None = None
-    profit_tests: Mapping[str, ProfitTest] = field(default_factory=dict)
 
     @classmethod
     def load(
@@ -54,6 +55,16 @@ class Job:
         record = InputFile(role="configuration", file=file.path.name, sha256=file.sha256())
         return cls(config, file.path.parent, day, scenario, (record,), label)
 
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        chosen = {"valuation_date": request.date, "portfolio": request.portfolio, "warehouse": request.warehouse_folder}
+        return cls.load(request.config, today=request.today, scenario=request.scenario, label=request.label, **chosen)
+
+    def files(self) -> list[File]:
+        """Those of every extract."""
+        sources = sources_of(self.config)
+        return [file for x in sources for file in portfolio_files(x.config, self.folder, self.valuation_date)]
+
     def manifest(self) -> Manifest:
         config = self.config
         return Manifest(
@@ -63,7 +74,6 @@ class Job:
             configuration=config,
             kept=config.kept,
             inputs=list(self.inputs),
-            profit_tests=dict(self.profit_tests),
         )
 
     @property
@@ -71,28 +81,26 @@ class Job:
         return Warehouse(self.folder / self.config.warehouse)
 
 
-def value_into(
-    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | Frames | None = None
-) -> None:
-    """Values the job's portfolio, or `policies` in its place, which are held against no earlier run."""
-    validate_into(store, job, runner, policies)
+def value_into(store: Store, job: Job, runner: Runner, policies: Policies = None) -> None:
+    """Values the job's portfolio into an empty store."""
+    store.save(job.manifest())
+    read_and_validate(store, job, runner, policies)
     value_validated(store, runner)
 
 
-def validate_into(
-    store: Store, job: Job, runner: Runner, policies: pl.DataFrame | pl.LazyFrame | Frames | None = None
-) -> None:
-    """The steps that read the input and check it. Raises an `InputError` unless it may be valued."""
-    store.save(job.manifest())
-    with stage("Reading the tables and the portfolio"):
-        runner.call(steps.ingest, store, job.folder, policies, runner.spread())
+def read_and_validate(store: Store, job: Job, runner: Runner, policies: Policies = None) -> None:
+    """Raises an `InputError` unless the input may be valued.
+
+    `policies` take the place of the job's portfolio, and are held against no earlier run.
+    """
+    reading = (store, job.folder, policies, runner.spread(), runner.waits)
+    runner.call("Reading the tables and the portfolio", steps.ingest, *reading)
     runs = job.warehouse.runs() if policies is None else []
     base_runs = sorted((run for run in runs if not run.listed.scenario), key=lambda run: run.listed)
     if base_runs:
         with store.editing() as manifest:
             earlier_runs.warn_of_repeated_extracts(manifest, job.folder, base_runs)
-    with stage("Validating"):
-        runner.call(steps.validate, store)
+    runner.call("Validating", steps.validate, store, reads=("policies",))
     if base_runs:
         with store.editing() as manifest:
             earlier_runs.warn_of_another_book(store, manifest, base_runs)
@@ -100,17 +108,9 @@ def validate_into(
 
 def value_validated(store: Store, runner: Runner) -> None:
     """The steps after validation, which read nothing but the store."""
-    with stage("Computing commutation columns"):
-        runner.call(steps.commutation, store)
+    runner.call("Computing commutation columns", steps.commutation, store, reads=("rates",))
     if any(product.is_pooled for product in store.manifest().configuration.products.values()):
-        with stage("Testing the pools for unexpired risk"):
-            runner.call(steps.pools, store)
-    with stage(f"Valuing the policies in force: {store.manifest().valued:,}"):
-        runner.map(steps.reserves, store, steps.plan_batches(store))
-    with stage("Checking the totals"):
-        runner.call(steps.check, store)
-
-
-def run(job: Job, runner: Runner) -> str:
-    """Values the job into a new run of its warehouse, and gives the run's id."""
-    return make_run(job.warehouse, Manifest, lambda store: value_into(store, job, runner), runner)
+        runner.call("Testing the pools for unexpired risk", steps.pools, store, reads=("policies",))
+    title = f"Valuing the policies in force: {store.manifest().valued:,}"
+    runner.map(title, steps.reserves, store, steps.plan_batches(store), reads=("policies",))
+    runner.call("Checking the totals", steps.check, store, reads=("booked",))

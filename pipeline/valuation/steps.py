@@ -22,7 +22,7 @@ from pipeline.valuation.batches import Batch, Slice, cells_table, map_slices, pl
 from pipeline.valuation.pools import added_up, has_pools, pooled, put_pools, stored_pools, with_pools
 from pipeline.valuation.projecting import book_projected, check_against_reserves, present_values, projection_of
 from pipeline.warehouse.store import Store
-from schemas.errors import RefusedError
+from schemas.errors import RefusedError, require_arrived
 from schemas.kinds import KIND_OF_VIEW
 from schemas.results.manifest import BASE
 from schemas.results.tables import TABLES
@@ -56,8 +56,12 @@ def ingest(
     folder: Path,
     policies: pl.DataFrame | pl.LazyFrame | Frames | None = None,
     spread: Spread | None = None,
+    waits: bool = False,
 ) -> None:
-    """Reads the tables and the portfolio, applying the rules for single rows on the way."""
+    """Reads the tables and the portfolio, applying the rules for single rows on the way.
+
+    If the run `waits` for late files, a missing table stops it at once. Otherwise it goes on, to find every fault.
+    """
     with store.editing() as manifest:
         reader = AssumptionReader(manifest, folder)
         for table, rows in reader.read().items():
@@ -66,6 +70,8 @@ def ingest(
             store.put("look_ups", name, rows)
         control.store_stated(store, manifest, reader)
         store.put("stated_claims", "all", claims.stated(manifest, reader))
+        if waits:
+            require_arrived(manifest.refusals)
         frames: Frames = {None: policies} if isinstance(policies, pl.DataFrame | pl.LazyFrame) else policies or {}
         Intake(manifest, store, list(models_of(store, manifest).values())).take(folder, frames, spread)
 

@@ -132,19 +132,22 @@ class FolderStore(Store):
         with replacing(self.folder / MANIFEST) as draft:
             draft.write_text(record.model_dump_json(indent=2), encoding="utf-8")
 
+    def path_of(self, table: str, part: str) -> Path:
+        return self.folder / table / f"{part}.parquet"
+
     def parts(self, table: str) -> list[str]:
         return sorted(path.stem for path in (self.folder / table).glob("[!.]*.parquet"))
 
     def drop(self, table: str, prefix: str = "") -> None:
         for part in self.parts(table):
             if part.startswith(prefix):
-                (self.folder / table / f"{part}.parquet").unlink()
+                self.path_of(table, part).unlink()
         with suppress(OSError):
             (self.folder / table).rmdir()
 
     def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
         (self.folder / table).mkdir(exist_ok=True)
-        with replacing(self.folder / table / f"{part}.parquet") as draft, draft.open("wb") as stream:
+        with replacing(self.path_of(table, part)) as draft, draft.open("wb") as stream:
             try:
                 frame.write_parquet(stream, compression="lz4", statistics=False, row_group_size=_ROW_GROUP)
             except pl.exceptions.ComputeError as error:  # Polars reports a disk that fills within the footer so.
@@ -155,7 +158,7 @@ class FolderStore(Store):
             os.fsync(stream.fileno())
 
     def _scan(self, table: str, parts: Sequence[str]) -> pl.LazyFrame:
-        paths = [self.folder / table / f"{part}.parquet" for part in parts]
+        paths = [self.path_of(table, part) for part in parts]
         rows = pl.scan_parquet(paths, glob=False, hive_partitioning=False)
         stored = rows.collect_schema()  # A run of an older format lacks some columns.
         if table == "policies" and "term_months" not in stored:

@@ -3,8 +3,9 @@
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, Field, field_validator, model_validator
 
+from schemas.configuration.period import Period, Text
 from schemas.configuration.reading import FileSource
 from schemas.configuration.risks import RecordedRisks
 from schemas.configuration.section import Flag, KeyFault, Name, Number, Section, Share
@@ -32,14 +33,11 @@ def _month_end(day: date) -> date:
 
 
 MonthEnd = Annotated[date, AfterValidator(_month_end)]
-_Text = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, date) else value)]
 
 
-class FromRuns(Section):
+class FromRuns(Period):
     """The two valuation runs from which the cash flows are projected."""
 
-    opening: _Text
-    closing: _Text
     portfolio: Name = "product"
     best_estimate: Name = BASE_SCENARIO
     margin: Name
@@ -68,8 +66,8 @@ class Ifrs17(Section):
     discount_units: Flag = False
     expense_acquisition: Flag = False
     premium_future_share: Share = 1
-    accounts: dict[str, _Text] = Field(default_factory=dict)  # The company's code for each of ACCOUNTS.
-    held_accounts: dict[str, _Text] = Field(default_factory=dict)  # Those that differ for reinsurance held.
+    accounts: dict[str, Text] = Field(default_factory=dict)  # The company's code for each of ACCOUNTS.
+    held_accounts: dict[str, Text] = Field(default_factory=dict)  # Those that differ for reinsurance held.
 
     @field_validator("accounts", "held_accounts", mode="before")
     @classmethod

@@ -55,6 +55,7 @@ class RunRecord(BaseModel):
     files: dict[str, str] = Field(default_factory=dict)  # The SHA-256 of every other file in the run's folder.
     notices: list[str] = Field(default_factory=list)
     warnings: list[Finding] = Field(default_factory=list)  # About whole files.
+    settings_digest: str | None = None  # Of the keys that its kind reads. By it, a close knows a run that it has made.
 
     @property
     def all_findings(self) -> list[Finding]:

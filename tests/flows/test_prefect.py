@@ -93,11 +93,11 @@ def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_da
     assert Path(env["PREFECT_HOME"], "prefect.db").read_bytes() == b"The user's own"
     with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/cadangan.db")) as database:
         states = database.execute("SELECT state_type FROM flow_run ORDER BY 1").fetchall()
-        tasks = {name.partition("-")[0] for (name,) in database.execute("SELECT name FROM task_run")}
+        tasks = {name for (name,) in database.execute("SELECT name FROM task_run")}
         artifacts = database.execute("SELECT data FROM artifact WHERE key = 'cadangan-totals'").fetchall()
     (totals,), (again,) = (json.loads(json.loads(data)) for (data,) in artifacts)
     assert states == [("COMPLETED",), ("COMPLETED",), ("FAILED",)]
-    assert tasks >= {"validate", "reserves", "save"}
+    assert tasks >= {"Validating", "Valuing the policies in force: 2", "Saving the run"}
     assert totals["reserve"] == again["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
     assert_no_secrets(env)
 
@@ -312,7 +312,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     with closing(sqlite3.connect(home / "cadangan.db")) as database:
         own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
         tasks = database.execute(f"SELECT name, state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
-    assert {state for _, state in tasks} == {"COMPLETED"} and any(name.startswith("reserves") for name, _ in tasks)
+    assert {state for _, state in tasks} == {"COMPLETED"} and any(name.startswith("Valuing") for name, _ in tasks)
     assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
     assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
 

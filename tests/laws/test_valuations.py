@@ -12,8 +12,8 @@ from strategies import rates, spot, thousandths
 
 from pipeline.analysis.movement import bridge
 from pipeline.analysis.run_off import run_off
+from pipeline.runs.runner import Runner
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 
 pytestmark = pytest.mark.slow

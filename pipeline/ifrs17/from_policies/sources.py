@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.lookup import choice_of, find_run
+from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.configuration.ifrs17 import (
     BASE_SCENARIO,
@@ -121,10 +121,12 @@ def _closing_faults(run: Run, settings: FromRuns, risks: Mapping[str, Risks]) ->
         yield f"risks.{name}", f"is also the name of a scenario of run {run.id}. Rename the set of risks"
 
 
-def find_sources(warehouse: Warehouse, settings: Ifrs17, risks: Mapping[str, Risks], file: str) -> dict[str, Run]:
+def find_sources(
+    warehouse: Warehouse, period: Mapping[str, Run], settings: Ifrs17, risks: Mapping[str, Risks], file: str
+) -> dict[str, Run]:
     """By their names in `Sources`. `file` is the configuration's."""
     assert settings.runs
-    opening, closing = (find_run(warehouse, name) for name in (settings.runs.opening, settings.runs.closing))
+    opening, closing = period["opening"], period["closing"]
     previous, stresses = _previous(warehouse, opening, settings.is_trial), Stresses.of(settings.runs, risks)
     earlier = FolderStore(previous.folder) if previous else None
     of_opening = ["best_estimate", *(stresses.margin.names if not earlier or predates_corrections(earlier) else ())]
@@ -133,8 +135,6 @@ def find_sources(warehouse: Warehouse, settings: Ifrs17, risks: Mapping[str, Ris
         *_faults(closing, "closing", stresses, ["best_estimate", *stresses.names]),
         *_closing_faults(closing, settings.runs, risks),
     ]
-    if opening.valuation_date >= closing.valuation_date:
-        faults.append(("ifrs17.runs.closing", f"must be later than the opening, {opening.valuation_date}"))
     if faults:
         findings = [Finding("configuration", why, key, (Place(file),)) for key, why in faults]
         raise InputError("The configuration was refused.", dict.fromkeys(findings))

@@ -16,8 +16,7 @@ from pipeline.ifrs17.groups import curves_in
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
 from pipeline.ifrs17.measuring import measure
 from pipeline.ifrs17.tables import without_negative_zeros
-from pipeline.runtime.progress import stage
-from pipeline.valuation.runner import Runner
+from pipeline.runs.runner import Runner
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
@@ -119,22 +118,19 @@ def explain(store: Store, sources: Sources) -> None:
 
 def measure_from_policies(store: Store, sources: Sources, runner: Runner) -> None:
     """The steps after the reading of the files."""
-    with stage("Finding the new contracts"):
-        runner.call(find_new, store, sources)
+    runner.call("Finding the new contracts", find_new, store, sources)
     if joining := [Part(sources, "new", (part,)) for part in store.parts("joining")]:
-        with stage(f"Projecting the new contracts from their start: {store.count('joining'):,}"):
-            runner.map(batches.project_new, store, joining)
-    runner.call(enrol, store, sources)
+        runner.map("Projecting the new contracts", batches.project_new, store, joining, reads=("joining",))
+    runner.call("Putting the contracts in their groups", enrol, store, sources)
     closing = [Part(sources, "closing", batch.parts) for batch in plan_batches(sources.closing)]
-    with stage("Projecting the policies in force"):
-        runner.map(batches.project_closing, store, closing)
-        if sources.previous is None or predates_corrections(sources.previous):
-            opening = [Part(sources, "opening", batch.parts) for batch in plan_batches(sources.opening)]
-            runner.map(batches.project_opening, store, opening)
-    with stage("Rolling the groups forward"):
-        runner.call(assemble, store, sources)
-        if store.parts("fund_gains"):
-            runner.map(batches.project_expected_funds, store, closing)
-            runner.call(add_financial_sets, store)
-        runner.call(measure, store)
-        runner.call(explain, store, sources)
+    in_force = ("ifrs17_members", "issued_groups")
+    runner.map("Projecting the closing policies", batches.project_closing, store, closing, reads=in_force)
+    if sources.previous is None or predates_corrections(sources.previous):
+        opening = [Part(sources, "opening", batch.parts) for batch in plan_batches(sources.opening)]
+        runner.map("Projecting the opening policies", batches.project_opening, store, opening, reads=in_force)
+    runner.call("Adding up the groups' cash flows", assemble, store, sources)
+    if store.parts("fund_gains"):
+        runner.map("Projecting the expected funds", batches.project_expected_funds, store, closing)
+        runner.call("Setting the funds' returns apart", add_financial_sets, store)
+    runner.call("Rolling the groups forward", measure, store)
+    runner.call("Explaining the changes", explain, store, sources)

@@ -10,8 +10,8 @@ from oracle import contract
 from oracle_inputs import add_months, months_between
 
 from pipeline.analysis.movement import bridge
+from pipeline.runs.runner import Runner
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 
 START, END = date(2024, 10, 31), date(2025, 12, 31)

@@ -88,7 +88,7 @@ def test_a_group_is_explained_and_reported_as_text(both):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_kill_leaves_a_whole_run_or_none(both):
-    for stage, runs in (("pipeline.ifrs17.run.measure", 2), ("pipeline.valuation.saving.save", 3)):
+    for stage, runs in (("pipeline.ifrs17.run.measure", 2), ("pipeline.runs.saving.save", 3)):
         assert script(KILLED_AFTER, stage, "ifrs17", both.folder / "ifrs17.toml", "--direct").status == -9
         both.command("publish").ok()
         assert len(both.runs()) == len(both.sql("FROM runs")) == runs and not list(both.warehouse.glob("staging/*"))

@@ -11,10 +11,10 @@ from censuses import MONTHLY, YEAR, counted, left, life, refused, warned, write
 from helpers import ROOT, Project, cli, config, csv_text
 
 import cadangan
+from pipeline.runs.runner import Runner
+from pipeline.runs.saving import save
 from pipeline.study import spells
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
-from pipeline.valuation.saving import save
 from pipeline.warehouse.store import FolderStore
 from schemas.results.manifest import Manifest
 
@@ -144,7 +144,7 @@ def value_without_loading(project, day):
     job = Job.load(project.config, valuation_date=day)
     with job.warehouse.staging() as folder:
         value_into(FolderStore(folder), job, Runner())
-        save(FolderStore(folder), job.warehouse, Manifest)
+        save(folder, job.warehouse, Manifest)
     return folder.name
 
 

@@ -17,9 +17,9 @@ STAGES = {  # And whether the run is saved by then.
     "pipeline.valuation.steps.commutation": False,
     "pipeline.valuation.steps.cells_table": False,
     "pipeline.valuation.steps.check": False,
-    "pipeline.valuation.saving.save": True,
+    "pipeline.runs.saving.save": True,
     "pipeline.warehouse.database._load": True,
-    "pipeline.valuation.saving.load": True,
+    "pipeline.runs.saving.load": True,
 }
 FILES_UP_TO = """
 import resource, sys
@@ -45,7 +45,7 @@ def test_a_kill_at_any_stage_leaves_whole_runs_only(project):
         before = len(project.runs())
         assert script(KILLED_AFTER, stage, "run", project.config, "--direct").status == -signal.SIGKILL
         assert len(project.runs()) == before + is_saved
-        assert len(assert_whole(project)) == (4 if stage == "pipeline.valuation.saving.load" else 1)
+        assert len(assert_whole(project)) == (4 if stage == "pipeline.runs.saving.load" else 1)
         assert len(list(project.warehouse.glob("staging/*/"))) == (not is_saved)
     project.run().ok()
     assert assert_whole(project) == project.runs() and not list(project.warehouse.glob("staging/*"))

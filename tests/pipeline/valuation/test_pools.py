@@ -13,8 +13,8 @@ from samples import needs_libreoffice, recalculated
 import cadangan
 from pipeline.analysis.movement import bridge
 from pipeline.analysis.run_off import run_off
+from pipeline.runs.runner import Runner
 from pipeline.valuation.run import Job, value_into
-from pipeline.valuation.runner import Runner
 from pipeline.warehouse.store import MemoryStore
 
 GROSS = {"step": "month", "method": "gross_premium"}

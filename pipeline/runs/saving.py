@@ -4,9 +4,10 @@ import platform
 from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 
-from pipeline.runtime.progress import progress, stage
-from pipeline.valuation.runner import Runner
+from pipeline.runs.runner import Runner
+from pipeline.runtime.progress import progress
 from pipeline.warehouse import database, hashes
 from pipeline.warehouse.events import account
 from pipeline.warehouse.folders import DamagedRunError, Warehouse
@@ -21,12 +22,12 @@ _PACKAGES = (
 )
 
 
-def save(store: FolderStore, warehouse: Warehouse, model: type[RunRecord]) -> None:
-    with store.editing_record(model) as record:
-        record.run_id, record.completed_at = store.folder.name, datetime.now(UTC)
+def save(folder: Path, warehouse: Warehouse, model: type[RunRecord]) -> None:
+    with FolderStore(folder).editing_record(model) as record:
+        record.run_id, record.completed_at = folder.name, datetime.now(UTC)
         record.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        record.user, record.files = account(), hashes.hashes_of(store.folder, hashes.files_in(store.folder))
-    warehouse.seal(store.folder)
+        record.user, record.files = account(), hashes.hashes_of(folder, hashes.files_in(folder))
+    warehouse.seal(folder)
 
 
 def load(warehouse: Warehouse, run_id: str) -> None:
@@ -45,13 +46,13 @@ def load(warehouse: Warehouse, run_id: str) -> None:
         progress(str(error))
 
 
-def make_run(warehouse: Warehouse, model: type[RunRecord], fill: Callable[[FolderStore], None], runner: Runner) -> str:
-    """`fill` writes the run's tables, and a record of this `model`. Gives the run's id."""
+def make_run(warehouse: Warehouse, record: RunRecord, fill: Callable[[FolderStore], None], runner: Runner) -> str:
+    """`fill` writes the run's tables, and completes its first `record`. Gives the run's id."""
     database.check_format(warehouse)
-    with warehouse.staging(model.kind) as folder:
-        fill(FolderStore(folder))
-        runner.call(save, FolderStore(folder), warehouse, model)
+    with warehouse.staging(record.kind) as folder:
+        (store := FolderStore(folder)).save(record)
+        fill(store)
+        runner.call("Saving the run", save, folder, warehouse, type(record))
     runner.saved(warehouse, warehouse.open_run(folder.name))
-    with stage("Loading DuckDB"):
-        runner.call(load, warehouse, folder.name)
+    runner.call("Loading DuckDB", load, warehouse, folder.name)
     return folder.name
