@@ -59,8 +59,9 @@ def _is_renewed(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
 class _Walk:
     """From one run to the other, a share of the policies at a time."""
 
-    def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool) -> None:
+    def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool, split_data: bool) -> None:
         self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
+        self.split_data = split or split_data
         self.old_basis = models_of(opening)[BASE].at(self.new.valuation_date)
         self.new_basis = models_of(closing)[BASE]
         self.between = list(models_between(self.old_basis, self.new_basis)) if split else []
@@ -109,7 +110,7 @@ class _Walk:
         else:
             yield change(start, aged, "expected_change")
 
-        for name, column in _ACTUAL_SAVINGS.items() if self.split else ():
+        for name, column in _ACTUAL_SAVINGS.items() if self.split_data else ():
             is_same_product = end["product"].cast(pl.String) == start["product"].cast(pl.String)
             if (differs := is_same_product & expected[column].ne_missing(end[column])).any():
                 expected = expected.with_columns(end[column].zip_with(differs, expected[column]))
@@ -131,9 +132,9 @@ class _Walk:
         step = (
             pl.when(became("died"))
             .then(pl.lit("exit_died", STEP))
-            .when(is_renewed & self.split)
+            .when(is_renewed & self.split_data)
             .then(pl.lit("renewed", STEP))
-            .when(became("paid_up") & self.split)
+            .when(became("paid_up") & self.split_data)
             .then(pl.lit("paid_up_conversions", STEP))
             .otherwise(pl.lit("data_changes", STEP))
         )
@@ -150,16 +151,22 @@ class _Walk:
 
 
 def bridge(
-    opening: Store, closing: Store, detail: Store | None = None, *, by: str | None = None, split: bool = False
+    opening: Store,
+    closing: Store,
+    detail: Store | None = None,
+    *,
+    by: str | None = None,
+    split: bool = False,
+    split_data: bool = False,
 ) -> pl.DataFrame:
     """`currency`, `product` or the kept column `by`, `step`, the number of `policies`, and the `amount`.
 
     Where either run has reinsurance, `ceded_amount` and `net_amount` follow. Policies in both runs are revalued: the
     opening data, and then the closing data, each on the opening basis at the closing date. Each policy's steps go to
-    the table `movements` of `detail`.
+    the table `movements` of `detail`. `split_data` splits the data changes alone.
     """
     runs = opening.manifest(), closing.manifest()
-    walk = _Walk(opening, closing, kept_column(by, *runs) if by else None, split)
+    walk = _Walk(opening, closing, kept_column(by, *runs) if by else None, split, split_data)
     shares = max(run.rows_read for run in runs) // SHARE_POLICIES + 1
     is_reinsured = any(_booked(run)["ceded"].ne(0).any() for run in (opening, closing))
 
@@ -221,13 +228,20 @@ def _check_ties(totals: pl.DataFrame, opening: Store, closing: Store, by: str | 
         raise CheckError("The movement does not tie to the runs' totals, so a run folder has been changed.")
 
 
+def without_empty_remainders(steps: pl.DataFrame) -> pl.DataFrame:
+    """For a reader. What is left over after the named causes says nothing where nothing is."""
+    return steps.filter(~pl.col("step").is_in(["expected_remainder", "basis_other"]) | (pl.col("policies") > 0))
+
+
 def by_currency(steps: pl.DataFrame) -> pl.DataFrame:
     """The totals of `bridge`. A policy that changes its line counts in both."""
+    steps = without_empty_remainders(steps)
     return steps.drop(steps.columns[1]).group_by("currency", "step").sum().sort("currency", "step")
 
 
 def across(steps: pl.DataFrame, amount: str = "amount") -> pl.DataFrame:
     """One of the amounts of `bridge`, with the products or groups down and the steps across."""
+    steps = without_empty_remainders(steps)
     line, names = steps.columns[1], steps["step"].unique().sort().cast(pl.String)
     sums = [pl.col(amount).filter(pl.col("step") == name).sum().alias(name) for name in names]
     line_column = pl.col(line).alias(KEPT + line if line in names else line)

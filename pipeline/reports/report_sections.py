@@ -43,7 +43,8 @@ def _movement(store: Store, opening: Run | None, by: str | None, split: bool) ->
         yield Section("movement", say("Movement"), say("The warehouse has no earlier valuation date to start from."))
         return
     start, of_steps = FolderStore.of(opening), partial(Section, formats=words("step"), total="last")
-    steps = movement.bridge(start, store, by=by, split=split)
+    # A fund's return or a renewal is no correction of data, so a report never counts it among the data changes.
+    steps = movement.without_empty_remainders(movement.bridge(start, store, by=by, split=split, split_data=True))
     note = say(
         "From: {run}. Each step is a revaluation, or a sum over named policies.", run=run_title(start.manifest())
     )

@@ -38,6 +38,23 @@ def test_a_long_movement_keeps_its_largest_steps_and_still_adds_up():
 
 
 @pytest.mark.slow
+def test_a_funds_return_is_not_called_a_data_change_and_an_empty_remainder_is_not_shown(project):
+    """A fund without charges is its own reserve, and this one is expected to earn nothing."""
+    basis = {"method": "gross_premium", "step": "month", "interest": 0.0, "fund_return": 0.0}
+    settings = config(basis, {"END": {"kind": "unit_linked", "death": 0, "fund": {}}})
+    for day, fund in (("2025-11-30", 5_000_000), ("2025-12-31", 5_300_000)):
+        project.write([policy(fund_value=fund, premium_term=1, gross_premium=1)], settings).run("--date", day).ok()
+    project.command("report", out := project.folder / "r.html").ok()
+    first_page = out.read_text(encoding="utf-8").split("<section ")[0]
+    assert "Fund return: +IDR 300,000.00." in first_page and "Data changes" not in first_page
+    project.command("report", out, "--split").ok()
+    assert "Basis other" not in out.read_text(encoding="utf-8")
+    compare = ("compare", "2025-11-30", "2025-12-31", "--split")
+    assert "basis_other" not in project.command(*compare).ok().out
+    assert "basis_other,0,0.00" in project.command(*compare, "--format", "csv").ok().out
+
+
+@pytest.mark.slow
 def test_a_vanished_policy_a_rejected_row_and_a_changed_basis_are_on_the_first_page(project):
     def first_page():
         project.command("report", out := project.folder / "r.html").ok()
