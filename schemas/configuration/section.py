@@ -62,6 +62,33 @@ class Section(BaseModel):
         return data
 
 
+# In place of Pydantic's words, by the type of its error. The braces hold the limit.
+_REASONS = {
+    "greater_than": "must be above {gt}",
+    "greater_than_equal": "must be at least {ge}",
+    "less_than": "must be below {lt}",
+    "less_than_equal": "must be at most {le}",
+    "too_short": "must not be empty",
+    "too_long": "must have at most {max_length} entries",
+    "string_too_short": "must not be blank",
+    "string_too_long": "must have at most {max_length} characters",
+    "string_type": "must be text in quotes",
+    "finite_number": "must be a finite number",
+    **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
+    **dict.fromkeys(("float_type", "float_parsing"), "must be a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "must be a whole number"),
+    **dict.fromkeys(("list_type", "tuple_type"), "must be a list in square brackets"),
+    **dict.fromkeys(("dict_type", "model_type"), "must be a table of keys and values"),
+}
+
+
+def _reason(error: Mapping[str, Any]) -> str:
+    if error["type"] not in _REASONS:
+        return str(error["msg"]).replace("Input should", "must")
+    limits = {name: f"{x:,.15g}" if isinstance(x, int | float) else x for name, x in error.get("ctx", {}).items()}
+    return _REASONS[error["type"]].format_map(limits)
+
+
 def describe(error: Mapping[str, Any]) -> tuple[str, str]:
     """The dotted key and the reason for one of Pydantic's errors."""
     path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
@@ -75,7 +102,7 @@ def describe(error: Mapping[str, Any]) -> tuple[str, str]:
     elif error["type"] == "missing":
         reason = "is needed. Add it"
     else:
-        reason = error["msg"].replace("Input should", "must").replace(" or instance of", ":")
+        reason = _reason(error)
         if isinstance(error["input"], str | int | float):
             reason += f", not {error['input']!r:.40}"
     return ".".join(path), reason

@@ -120,7 +120,7 @@ def test_a_misspelt_product_gets_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("basis", "product", "words"),
     [
-        ({"lapse": "FILE"}, {}, "must be less than or equal to 1"),
+        ({"lapse": "FILE"}, {}, "must be at most 1"),
         ({"fund_return": "FILE"}, {}, "looks like a percentage"),
         ({"incidence": {"ill": {"rate": "FILE"}}}, {"covers": {"ill": {"effect": "once"}}}, "must be at most 1"),
     ],
