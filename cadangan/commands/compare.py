@@ -17,6 +17,7 @@ from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore
+from schemas.wording import count_of
 
 _AMOUNTS = {"amount": "Reserves", "ceded_amount": "Ceded reserves", "net_amount": "Net reserves"}
 
@@ -34,7 +35,7 @@ def main(arguments: Namespace) -> None:
         steps = bridge(opening, closing, detail, by=arguments.by, split=arguments.split)
         if detail:
             rows = export_frame(detail_of(detail, steps), arguments.detail)
-            progress(f"Wrote {rows:,} rows to {arguments.detail}")
+            progress(f"Wrote {count_of(rows, 'row')} to {arguments.detail}")
     if arguments.converted:
         steps = conversion.converted_movement(steps, opening.manifest(), closing.manifest())
     if arguments.format == "table":

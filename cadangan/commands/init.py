@@ -6,6 +6,7 @@ from pipeline.starter.company import write_company
 from pipeline.starter.draft import write_draft
 from pipeline.starter.example import write_example
 from schemas.errors import UsageError
+from schemas.wording import count_of
 
 
 def main(arguments: Namespace) -> None:
@@ -20,11 +21,11 @@ def main(arguments: Namespace) -> None:
     elif arguments.files:
         lines = write_draft(folder, arguments.files).splitlines()[1:]
         open_points, guesses = (sum(mark in line for line in lines) for mark in ("TODO", "CHECK"))
-        print(
-            printable(f"Wrote a draft to {config}. It has {open_points} lines marked TODO, and {guesses} marked CHECK.")
-        )
+        marked = f"{count_of(open_points, 'line')} marked TODO, and {guesses} marked CHECK"
+        print(printable(f"Wrote a draft to {config}. It has {marked}."))
         print(printable(f"Fill in the first and confirm the second. Then: cadangan validate {config}"))
     else:
         write_example(folder, arguments.policies)
-        print(printable(f"Wrote valuation.toml and {arguments.policies:,} synthetic policies to {folder}."))
+        policies = count_of(arguments.policies, "synthetic policy", "synthetic policies")
+        print(printable(f"Wrote valuation.toml and {policies} to {folder}."))
         print(printable(f"Next: cadangan run {config}"))

@@ -20,6 +20,7 @@ from schemas.errors import Finding, Place
 from schemas.inputs.ifrs17 import LAYOUTS
 from schemas.results.ifrs17_tables import IFRS17_TABLES
 from schemas.results.tables import TABLES
+from schemas.wording import count_of
 
 
 def _require_account_codes(journal: pl.DataFrame, record: Ifrs17Record) -> None:
@@ -68,7 +69,8 @@ def _doubts(inputs: Inputs, results: dict[str, pl.DataFrame], record: Ifrs17Reco
 def _note_other_actuals(actuals: pl.DataFrame, dates: list[date], record: Ifrs17Record) -> None:
     outside = actuals.filter(~pl.col("month_end").is_between(dates[0], dates[-1], closed="right")).height
     if outside:
-        record.notices.append(f"{outside:,} rows of actuals are of months outside the run, and are in no figure.")
+        rows = count_of(outside, "row of actuals is of a month", "rows of actuals are of months")
+        record.notices.append(f"{rows} outside the run, and in no figure.")
 
 
 def inputs_of(store: Store, record: Ifrs17Record) -> Inputs:

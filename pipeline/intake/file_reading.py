@@ -26,6 +26,7 @@ from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import reached
 from pipeline.warehouse.store import Store
 from schemas.configuration.config import Config
+from schemas.wording import count_of
 
 _TABLES = (
     *("policies", "excluded", "leavers", "rejects", "warnings"),
@@ -117,6 +118,6 @@ class FileReader:
         total = 0
         for rows in map_ahead(store, enumerate(chunks)):
             if (total + rows) // 1_000_000 > total // 1_000_000:
-                reached(f"{total + rows:,} rows of {portfolio.name}")
+                reached(f"{count_of(total + rows, 'row')} of {portfolio.name}")
             total += rows
         return total

@@ -21,6 +21,7 @@ from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.extent import find_extent, to_the_end
 from schemas.configuration.reading import setting
 from schemas.errors import InputError, did_you_mean
+from schemas.wording import count_of
 
 
 @contextmanager
@@ -238,7 +239,7 @@ class FileColumns(Headers):
             known = listed(shown.unique(maintain_order=True).to_list(), 10)
             raise self.fault("no_rows", f'no row has {listed(values)} in "{title}". Choose from: {known}', "where")
         self.side_file.note(
-            f"read only the {matches.sum():,} of {len(shown):,} rows where {title} is {listed(values)}."
+            f"read only the {matches.sum():,} of {count_of(len(shown), 'row')} where {title} is {listed(values)}."
         )
         self.keep(matches)
 

@@ -14,6 +14,7 @@ from schemas.configuration.study import StudyRecord
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
 from schemas.results.study_columns import BAND
 from schemas.results.study_tables import DECREMENTS, LAPSE
+from schemas.wording import count_of
 
 MOST_ON_ANNIVERSARIES = 0.25
 _ENOUGH_EXITS = 20  # So many, spread evenly, would all fall in the window's second half once in a million studies.
@@ -116,7 +117,7 @@ def _doubts(store: Store, record: StudyRecord) -> Iterator[Finding]:
         yield _warning("cut_years", "study.partial_years", reason)
     if unallowed:
         reason = (
-            f"counts {unallowed:,} lapses at times when their product's setting lapses allows for none. "
+            f"counts {count_of(unallowed, 'lapse')} at times when the product's setting lapses allows for none. "
             "They raise actual over expected, and play no part in the proposed rates. Check that setting"
         )
         yield _warning("unexpected_lapses", "study", reason)
@@ -161,7 +162,8 @@ def _weightless_exits(store: Store, record: StudyRecord) -> Iterator[Finding]:
         exits = policies.filter(decrement=decrement)
         count, zeros = exits.select(pl.len(), is_zero.sum()).collect().row(0)
         if zeros > 2 * usual * count and usual**zeros < _BY_CHANCE:
-            reason = f"is 0 on {zeros:,} of the {count:,} rows with a {decrement}, so rates by amount are too low"
+            rows = count_of(count, "row")
+            reason = f"is 0 on {zeros:,} of the {rows} with a {decrement}, so rates by amount are too low"
             yield _warning("weightless_exits", amount, f"{reason}. {remedy}", _first(exits.filter(is_zero)))
     if record.unexposed.get("count_of_zero"):
         uncounted = store.scan("excluded").filter(pl.col("cause").is_not_null(), reason="count_of_zero")

@@ -28,6 +28,7 @@ from schemas.results.study_columns import by_types
 from schemas.results.tables import TABLES
 from schemas.results.view_columns import BY, KEPT, grouping_columns
 from schemas.version import FORMAT_VERSION
+from schemas.wording import count_of
 
 
 @dataclass
@@ -131,7 +132,7 @@ def _load(connection: Connection, run: Run) -> None:
         except (duckdb.InvalidInputException, duckdb.BinderException):
             rows = None
         if rows != expected:
-            raise DamagedRunError(run.folder, f"{table} does not have its {expected:,} rows")
+            raise DamagedRunError(run.folder, f"{table} does not have its {count_of(expected, 'row')}")
     _insert(connection, "runs", {"run": number} | run_row(run, signings(copied_events(connection)).get(run.id)))
 
 

@@ -13,6 +13,7 @@ from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.view_names import made_by_us, taken_by_user
 from pipeline.warehouse.views import quoted
 from schemas.results.tables import TABLES
+from schemas.wording import count_of
 
 REBUILD = "Move the database away, and rebuild it with cadangan publish"
 
@@ -47,7 +48,7 @@ def differing(
     ((rows, name),) = connection.execute(f"SELECT {count}, min(example) FROM ({unmatched})").fetchall()
     if not rows:
         return None
-    return ("1 row" if rows == 1 else f"{rows:,} rows") + (f', as of "{name}"' if name is not None else "")
+    return count_of(rows, "row") + (f', as of "{name}"' if name is not None else "")
 
 
 def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> list[str]:

@@ -20,6 +20,7 @@ from pipeline.files.formats.spaced import spaced_sources
 from schemas import limits
 from schemas.configuration.reading import InputOptions
 from schemas.errors import InputError
+from schemas.wording import count_of
 
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024
@@ -137,7 +138,8 @@ class Delimited(Source):
             remedy = "Complete or remove the line, or export the file again"
         else:
             remedy = f"Put quotes around any value that holds a {_SEPARATORS[self._separator]}"
-        return self.fault("ragged_row", f"This line has {fields} fields where {width} belong. {remedy}", line)
+        reason = f"This line has {count_of(fields, 'field')} where {count_of(width, 'belongs', 'belong')}. {remedy}"
+        return self.fault("ragged_row", reason, line)
 
     def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
         quoted, separator = b'"' in block, self._separator

@@ -10,6 +10,7 @@ from pipeline.files.formats.encoding import detect_encoding, text_start
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Row, Source
 from schemas import limits
+from schemas.wording import count_of
 
 _START = re.compile(r"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|style|div|h[1-6])")
 _MOST_ROWS_SPANNED = 65_534  # As HTML has it.
@@ -103,7 +104,8 @@ class HtmlTable(Source):
     def _rows_below(self, after: int, width: int) -> Iterator[Row]:
         for number, cells in super()._rows_below(after, width):
             if any(cells[width:]) or (len(cells) < width and len([*filter(None, cells)]) > width // 2):
-                reason = f"This row of the HTML table has {len(cells)} cells where {width} belong. Export it as CSV"
+                misfit = f"{count_of(len(cells), 'cell')} where {count_of(width, 'belongs', 'belong')}"
+                reason = f"This row of the HTML table has {misfit}. Export it as CSV"
                 raise self.fault("ragged_row", reason, number)
             yield number, cells
 

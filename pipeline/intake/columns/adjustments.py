@@ -28,6 +28,7 @@ from schemas.findings.rules import readable
 from schemas.findings.warning_rules import TOUCHED
 from schemas.inputs.policies import DEFAULTS, FIELDS, SET_ASIDE, STANDS_IN_FOR, read_dtypes, ways_to_give
 from schemas.results.view_columns import KEPT
+from schemas.wording import count_of
 
 AS_READ, COMPUTED, UNCOMPUTED = "read:", "computed:", "uncomputed:"
 
@@ -80,8 +81,7 @@ class Tally:
 
     def notices(self, adjustments: Mapping[str, Adjustment]) -> Iterator[str]:
         for number, (key, adjustment) in enumerate(adjustments.items(), 1):
-            rows = "row" if self.touched[key] == 1 else "rows"
-            yield f"Adjustment {number} touched {self.touched[key]:,} {rows}, {adjustment}."
+            yield f"Adjustment {number} touched {count_of(self.touched[key], 'row')}, {adjustment}."
 
     def warnings(self, adjustments: Mapping[str, Adjustment]) -> Iterator[Finding]:
         for key in (key for key in adjustments if not self.touched[key]):

@@ -9,6 +9,7 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.files.formats.tabular import Table
 from pipeline.files.values.stated_dates import other_date_in
 from schemas.errors import Finding, Place
+from schemas.wording import count_of
 
 _REMEDY = "Check that it is the right extract, or value it at its own date. To use it all the same, set [input] as_of"
 
@@ -41,7 +42,7 @@ class OwnDateWatch:
             yield Finding("other_date", reason, "valuation_date", (Place(name, above[0][0]),), severity="warning")
         elif self._is_off and self._is_of_one_date:
             lag = min(self._lags)
-            when = f"{lag} months earlier" if lag > 0 else f"{-lag} months later"
+            when = count_of(abs(lag), "month") + (" earlier" if lag > 0 else " later")
             reason = f"is {self._day}, but the file's months in force count to a date {when}. {_REMEDY} to that date"
             yield Finding("other_date", reason, "valuation_date", (Place(name),), severity="warning")
 

@@ -6,6 +6,7 @@ from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
 from schemas.results.manifest import BASE, Manifest
+from schemas.wording import count_of
 
 
 def warn_of_exclusions(store: Store, manifest: Manifest) -> None:
@@ -19,8 +20,9 @@ def warn_of_exclusions(store: Store, manifest: Manifest) -> None:
         commonest = by_reason.collect()["reason"][0]
         example = excluded.filter(reason=commonest).select("file", "row", "policy_id").head(1)
         file, row, policy_id = example.collect().row(0)
+        rows = count_of(counts["rows_read"], "row is", "rows are")
         reason = (
-            f"{counts['excluded']:,} of the {counts['rows_read']:,} rows are excluded, most of them as {commonest}. "
+            f"{counts['excluded']:,} of the {rows} excluded, most of them as {commonest}. "
             "Check the valuation date, and how the dates, terms and statuses were read. "
             "If that is right, set max_excluded = 1"
         )

@@ -13,6 +13,7 @@ from pipeline.reports.terminal import printable
 from pipeline.warehouse.folders import output_file
 from schemas.configuration.reading import as_toml
 from schemas.errors import CadanganError
+from schemas.wording import count_of
 
 
 def _require_free(folder: Path) -> None:
@@ -59,10 +60,10 @@ def write_draft(files: Mapping[str, pl.DataFrame], folder: Path, config: Path) -
     named = {name: path.absolute() for name, path in paths.items()}
     named = {name: path.relative_to(home) if path.is_relative_to(home) else path for name, path in named.items()}
     lines = [
-        f"Drafted {groups.height:,} groups, of which {groups['held'].sum():,} are held, "
-        f"for {files['members'].height:,} policies.",
+        f"Drafted {count_of(groups.height, 'group')}, of which {count_of(sum(groups['held']), 'is', 'are')} held, "
+        f"for {count_of(files['members'].height, 'policy', 'policies')}.",
         "",
-        f"1. In {paths['opening']}, replace {UNFILLED} in each of {unfilled:,} rows with the group's opening balance.",
+        f"1. In {paths['opening']}, replace {UNFILLED} with the group's opening balance ({count_of(unfilled, 'row')}).",
         "   In place of a csm, you may blank that cell and give a loss_component or a fair_value.",
         f"2. In {paths['groups']}, check each model and profitability. Every group locks in the curve of",
         f"   {groups['locked_at'][0]}. If a csm rests on an earlier curve, give that curve's date as locked_at.",

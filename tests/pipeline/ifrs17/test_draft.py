@@ -34,7 +34,7 @@ def test_a_draft_is_refused_until_it_is_filled_in_and_then_runs(tmp_path):
     book.value(JANUARY, [*policies, in_force("lapsed", "TERM", 2021)])
     settings = {"runs": {"models": {"SHORT": "paa"}}} | FIRST
     told = book.measure(DECEMBER, JANUARY, "--draft", tmp_path / "first", **settings).ok().out
-    assert "5 groups, of which 1 are held, for 4 policies" in told and 'opening = "first/opening.csv"' in told
+    assert "5 groups, of which 1 is held, for 4 policies" in told and 'opening = "first/opening.csv"' in told
     assert len(book.runs()) == 2
     assert pl.read_csv(tmp_path / FIRST["groups"]).select("group_id", "model", "held").rows() == [
         ("SHORT/IDR/2024/remaining", "paa", False),
