@@ -2,8 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.bases.look_ups import ByYear
+from pipeline.actuarial.contracts.covers import cover_amount
+from pipeline.actuarial.contracts.settings import settings_of
+from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.results.manifest import BASE, Manifest
@@ -65,6 +71,31 @@ def _risks_tested_apart(store: Store, manifest: Manifest) -> Iterator[Finding]:
                 yield from _warning(store, rows, "unpooled_risk", f"products.{name}.renewable.pool", reason)
 
 
+def _least_ratio(benefit: ByYear, death: ByYear) -> Floats:
+    """For each policy, over the policy years in which both are above 0."""
+    pairs, pair = np.unique(np.column_stack(np.broadcast_arrays(benefit.row, death.row)), axis=0, return_inverse=True)
+    benefits, deaths = benefit.values[pairs[:, 0], :, 0], death.values[pairs[:, 1], :, 0]
+    ratios = np.divide(benefits, deaths, out=np.full(deaths.shape, np.inf), where=(benefits > 0) & (deaths > 0))
+    return np.asarray(ratios.min(axis=1)[pair.ravel()])
+
+
+def _covers_that_end_for_less(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    reason = (
+        'is "ends", so a claim ends the whole policy, though it pays less than the death benefit. If the rest of that '
+        'is still paid on death, set effect = "advances". If it is lost, set ends_all = true'
+    )
+    for name, product in manifest.configuration.products.items():
+        in_doubt = {x: cover for x, cover in product.covers.items() if cover.effect == "ends" and not cover.ends_all}
+        if not in_doubt or (policies := store.scan("policies").filter(product=name).collect()).is_empty():
+            continue
+        settings = settings_of(models_of(store, manifest)[BASE].plans[name])
+        for title, cover in in_doubt.items():
+            ratio = _least_ratio(*(settings[x].by_year(policies) for x in (f"{title}.benefit", "death")))
+            least = cover_amount(cover) * pl.lit(pl.Series(np.broadcast_to(ratio, policies.height)))
+            rows = policies.lazy().filter(least > 0, least < pl.col("sum_assured") * (1 - 1e-9))
+            yield from _warning(store, rows, "ends_for_less", f"products.{name}.covers.{title}.effect", reason)
+
+
 def unsettled(store: Store, manifest: Manifest) -> list[Finding]:
-    kinds = (_negative_net_reserves, _reserves_below_funds, _risks_tested_apart)
+    kinds = (_negative_net_reserves, _reserves_below_funds, _risks_tested_apart, _covers_that_end_for_less)
     return [warning for warnings in kinds for warning in warnings(store, manifest)]

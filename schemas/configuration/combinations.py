@@ -27,6 +27,9 @@ def _cover_clashes(product: "Product") -> Iterator[KeyFault]:
             yield KeyFault(f"{key}.charge", 'is taken from a fund, so it needs kind = "unit_linked". Remove it')
         if cover.effect == "death" and product.lives == "last_survivor":
             yield KeyFault(key, "cannot add to a second death. Value it as a rider on one life, in a row of its own")
+        if cover.effect == "advances" and (product.loan or not product.covers_death):
+            reason = 'needs a death benefit that is no loan\'s balance to advance a part of. Use "once" or "ends"'
+            yield KeyFault(f"{key}.effect", reason)
         if cover.effect == "ends" and product.spouse_share is not None:
             yield KeyFault(key, "would end a policy that has a spouse's pension. Remove one of the two")
 

@@ -6,10 +6,10 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.configuration.experience import WideShare
 from schemas.configuration.look_ups import Varying, require_first_year
-from schemas.configuration.section import Amount, KeyFault, Multiple, Name, Rate, Section, Share, Whole
+from schemas.configuration.section import Amount, Flag, KeyFault, Multiple, Name, Rate, Section, Share, Whole
 from schemas.limits import MAX_AGE, MAX_YEARS
 
-Effect = Literal["ends", "once", "death", "waives", "repeats"]
+Effect = Literal["ends", "once", "death", "waives", "repeats", "advances"]
 OWN_AMOUNTS = ("sum_assured", "gross_premium")  # A cover's amount may also be a number, or a kept column.
 
 Years = Annotated[Whole, Field(ge=0, le=MAX_YEARS)]
@@ -32,6 +32,13 @@ class Cover(Section):
     waiting_months: Annotated[Whole, Field(ge=0, le=12 * MAX_YEARS)] = 0
     until_age: Annotated[Whole, Field(ge=1, le=MAX_AGE)] | None = None
     charge: Varying[Amount] = Field(default_factory=dict)
+    ends_all: Flag | None = None  # It changes no figure, and only ends a warning.
+
+    @model_validator(mode="after")
+    def _ends_all_is_for_ends(self) -> Self:
+        if self.ends_all is not None and self.effect != "ends":
+            raise KeyFault("ends_all", 'works only with effect = "ends". Remove the key')
+        return self
 
     @property
     def amount_or_default(self) -> float | str:
@@ -45,7 +52,7 @@ class Cover(Section):
     @property
     def is_claimed_once(self) -> bool:
         """Whether the policy goes on after its one claim."""
-        return self.effect in ("once", "waives")
+        return self.effect in ("once", "waives", "advances")
 
 
 class Fund(Section):

@@ -52,7 +52,9 @@ def feature_rules(
     yield Rule("no_assumption", "product", gap.is_null(), reason, gap, pl.col("no_assumption_keys"))
     reason = "is blank, but a unit-linked policy needs it. Give the fund at the valuation date, or name its column"
     yield Rule("missing", "fund_value", given("fund_value") | ~_uses(products, "fund_value") | ~_is_valued, reason)
-    reason = 'is not a cover of the product with the effect "once" or "waives". Give their names, joined by +'
+    reason = (
+        'is not a cover of the product with the effect "once", "advances" or "waives". Give their names, joined by +'
+    )
     yield Rule("unknown_cover", "claimed", ~pl.col("claims_unknown_cover"), reason)
     reason = (
         "stops before the cover does, but the product is valued only until its next renewal, so the later cover "

@@ -24,6 +24,10 @@ COVERS = {
     "waiver": {"effect": "waives", "until_age": 60},
     "hospital": {"effect": "repeats", "amount": "daily"},
 }
+ADVANCES = {
+    "illness": {"effect": "advances", "benefit": 0.4, "waiting_months": 3},
+    "second": COVERS["second"] | {"effect": "advances"},
+}
 ANNUITY = {"kind": "annuity", "guarantee_years": 10, "spouse_share": 0.5}
 
 
@@ -49,6 +53,8 @@ def products(folder):
         "covers": {"kind": "endowment", "covers": COVERS, "reinsurance": COINSURANCE, "guaranteed": {8: 0.2}},
         "joint": {"kind": "term", "lives": "joint", "covers": COVERS, "return_of_premium": {"death": 0.5}},
         "survivor": {"kind": "endowment", "lives": "last_survivor", "covers": without_accident, **par},
+        "early": {"kind": "endowment", "covers": ADVANCES | {"waiver": COVERS["waiver"]}, "reinsurance": YRT},
+        "early linked": {"kind": "unit_linked", "fund": fund | {"death_rule": "sum"}, "covers": ADVANCES},
         "loan": {
             "kind": "term",
             "loan": {"repayment": "equal_principal"},

@@ -146,8 +146,20 @@ class FeatureContract:
     def balance(self, j):
         return 1 - j / self.term if "loan" in self.product else 1
 
-    def insured(self, j):
-        return self.S * self.get(self.product, "death", j, float(self.product["kind"] != "annuity")) * self.balance(j)
+    def insured(self, j, living):
+        whole = self.S * self.get(self.product, "death", j, float(self.product["kind"] != "annuity")) * self.balance(j)
+        return self.less_advances(whole, living)
+
+    def with_claims(self, state, names, j):
+        """A state also holds, as a pair, what each advance has paid."""
+        return state | names | {(name, self.cover_sum(name, j)) for name in names if name in self.having("advances")}
+
+    def less_advances(self, benefit, living):
+        """The average over the states."""
+        if not (self.having("advances") and sum(living.values())):
+            return benefit
+        paid = {state: sum(x[1] for x in state if isinstance(x, tuple)) for state in living}
+        return sum(n * max(0, benefit - paid[state]) for state, n in living.items()) / sum(living.values())
 
     def combined(self, insured, fund, j):
         fund *= self.get(self.fund, "multiple", j, 1)
@@ -209,7 +221,7 @@ class FeatureContract:
         basis, policy, entries = self.basis, self.policy, []
         costs, declared = basis.get("expenses", {}), basis.get("bonus", {}) if self.product.get("participating") else {}
         claimed = frozenset(filter(None, policy.get("claimed", "").split("+")))
-        living, dead, spouse = {claimed: 1.0}, Counter(), 1.0
+        living, dead, spouse = {self.with_claims(claimed, claimed, self.now): 1.0}, Counter(), 1.0
         if self.status == "died":
             living, dead = {}, Counter({self.state_after_death(self.now): 1.0})
         fund, bonus, treaty = (
@@ -247,7 +259,7 @@ class FeatureContract:
                 certain = self.S * self.product.get("guaranteed", {}).get(j / 12, 0) * (alive + sum(dead.values()))
                 post(1, "survival_benefits", paid * self.annuity(j) + certain, v)
                 if j == self.N:
-                    final = self.S * (self.product["kind"] == "endowment") + fund + bonus
+                    final = self.less_advances(self.S * (self.product["kind"] == "endowment"), living) + fund + bonus
                     post(
                         1,
                         "survival_benefits",
@@ -280,7 +292,7 @@ class FeatureContract:
                     )
                     charge = self.get(self.fund, "admin_fee", j) + fund * self.get(self.fund, "admin_share", j)
                     charge += self.get(self.fund, "cost_of_insurance", j) * (
-                        self.combined(self.insured(j), fund, j) - fund
+                        self.combined(self.insured(j, living), fund, j) - fund
                     )
                     for name in (name for name in self.covers if self.is_offered(name, j) and name not in claimed):
                         charge += self.get(self.covers[name], "charge", j) * self.cover_sum(name, j)
@@ -318,7 +330,7 @@ class FeatureContract:
                 post(
                     5,
                     "death_benefits",
-                    deaths * (self.combined(self.insured(j), leaving, j) + added + returned),
+                    deaths * (self.combined(self.insured(j, living), leaving, j) + added + returned),
                     at_claims,
                 )
                 for name in self.having("ends"):
@@ -331,7 +343,7 @@ class FeatureContract:
                 post(5, "to_fund", -alive * (1 - staying) * leaving, at_claims)
                 dead[self.state_after_death(j)] += alive * (1 - staying)
                 if treaty.get("kind") == "yrt":
-                    at_risk = self.ceded * (self.combined(self.insured(j), leaving, j) - leaving)
+                    at_risk = self.ceded * (self.combined(self.insured(j, living), leaving, j) - leaving)
                     post(5, "ceded_benefits", deaths * at_risk, at_claims)
                     post(
                         2,
@@ -361,16 +373,18 @@ class FeatureContract:
     def next_states(self, living, staying, j, is_exhausted):
         """Each survivor may claim each cover that is left, and may then lapse unless the premiums are waived."""
         following, claims, lapses = defaultdict(float), 0, 0
-        rates = {name: self.monthly(self.incidence(name, j), j) for name in self.having("once", "waives")}
+        rates = {name: self.monthly(self.incidence(name, j), j) for name in self.having("once", "waives", "advances")}
         for state, number in living.items():
             left = [name for name in rates if name not in state]
             for outcome in all_outcomes((True, False), repeat=len(left)):
                 new = {name for name, is_claimed in zip(left, outcome, strict=True) if is_claimed}
                 moving = number * staying * math.prod(rates[name] if name in new else 1 - rates[name] for name in left)
-                claims += moving * sum(self.cover_sum(name, j) for name in new if name in self.having("once"))
+                claims += moving * sum(
+                    self.cover_sum(name, j) for name in new if name in self.having("once", "advances")
+                )
                 lapsing = 1 if is_exhausted else 0 if (state | new) & {*self.having("waives")} else self.lapsing(j)
                 lapses += moving * lapsing
-                following[state | new] += moving * (1 - lapsing)
+                following[self.with_claims(state, new, j)] += moving * (1 - lapsing)
         return following, claims, lapses
 
     # The reserve

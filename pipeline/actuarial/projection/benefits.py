@@ -31,10 +31,17 @@ def write_balances(block: Block) -> None:
         _owe_a_month_earlier(block, since_today, instalment)
 
 
+@compiled
+def less_advances(block: Block, i: int, benefit: float) -> float:
+    """On average. Those who have had an advance lose at most their whole benefit."""
+    return float(benefit - min(block.state.advanced[i], block.state.share_advanced[i] * benefit))
+
+
 @step
 def set_death_benefit(block: Block) -> None:
     for i in lanes(block):
-        block.month.death_benefit[i] = block.policy.sum_assured[i] * block.settings.death[i] * block.month.balance[i]
+        benefit = block.policy.sum_assured[i] * block.settings.death[i] * block.month.balance[i]
+        block.month.death_benefit[i] = less_advances(block, i, benefit)
 
 
 @lane_by_lane

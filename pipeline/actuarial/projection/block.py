@@ -92,6 +92,7 @@ class Product(NamedTuple):
     covers: int
     waiver: int  # Its place among the covers, or -1.
     has_ending_cover: bool
+    has_advances: bool
     is_participating: bool
     has_fund: bool
     adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
@@ -187,6 +188,8 @@ class State(Rows):
     spouse_alive: Row  # The chance that the spouse lives, whether or not the first life does.
     fund: Row  # F
     bonus: Row  # B
+    advanced: Row  # What covers have paid of the benefits early, on average over the policies in force,
+    share_advanced: Row  # and the share of them that has had any of that.
     unclaimed: ByCover  # a
 
 

@@ -25,7 +25,7 @@ from pipeline.runtime.parallel import on_every_core
 
 _OF_A_VALUATION = (*(name for name, flow in FLOWS.items() if not flow.is_apart), "highest_outgo", "highest_ceded_outgo")
 _BEYOND_NET_PREMIUM = (
-    *("covers", "has_ending_cover", "is_participating", "returns_premiums", "returned_at_maturity"),
+    *("covers", "has_ending_cover", "has_advances", "is_participating", "returns_premiums", "returned_at_maturity"),
     *("is_coinsured", "has_yrt"),
 )
 

@@ -21,7 +21,7 @@ from schemas.limits import MAX_AGE
 
 SINGLE_LIFE, FIRST_DEATH, LAST_DEATH = range(3)
 _LIVES = {"single": SINGLE_LIFE, "joint": FIRST_DEATH, "last_survivor": LAST_DEATH}
-ENDS, ONCE, ON_DEATH, WAIVES, REPEATS = range(len(get_args(Effect)))
+ENDS, ONCE, ON_DEATH, WAIVES, REPEATS, ADVANCES = range(len(get_args(Effect)))
 *_FIELDS, _COVER_AMOUNT = names_of(Policy)
 
 
@@ -80,6 +80,7 @@ def product_of(plan: Plan) -> Product:
         covers=len(effects),
         waiver=effects.index("waives") if "waives" in effects else -1,
         has_ending_cover="ends" in effects,
+        has_advances="advances" in effects,
         is_participating=bool(product.participating),
         has_fund=product.fund is not None,
         adds_fund_to_benefit=product.fund is None or fund.death_rule == "sum",

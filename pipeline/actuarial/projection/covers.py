@@ -5,7 +5,7 @@ from pipeline.actuarial.projection.assumptions import BENEFIT, CHARGE, MULTIPLIE
 from pipeline.actuarial.projection.benefits import with_fund
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
-from pipeline.actuarial.projection.contract import ENDS, ON_DEATH, ONCE, REPEATS, WAIVES
+from pipeline.actuarial.projection.contract import ADVANCES, ENDS, ON_DEATH, REPEATS, WAIVES
 from pipeline.actuarial.projection.ledger import (
     COVER_BENEFITS,
     DUE,
@@ -118,9 +118,29 @@ def _repeat_claims(block: Block, cover: int, prices: float) -> None:
         block.amount[COVER_BENEFITS, i] += claims * prices * sums[i]
 
 
+@lane_by_lane
+def count_past_advances(block: Block) -> None:
+    """A cover that the extract lists as claimed is taken to have paid its sum of the policy year in progress."""
+    for cover in range(block.product.covers):
+        for i in lanes(block):
+            if block.covers.effect[cover] == ADVANCES and block.state.unclaimed[cover, i] == 0:
+                paid = block.policy.cover_amount[cover, i] * block.settings.of_cover[cover, BENEFIT, i]
+                block.state.advanced[i], block.state.share_advanced[i] = block.state.advanced[i] + paid, 1.0
+
+
+@step
+def _advance(block: Block, cover: int) -> None:
+    """The effect `advances`, which is also claimed once. Later death and maturity benefits fall by what it pays."""
+    state, incidence, sums = block.state, block.covers.months_incidence[cover], block.covers.sum[cover]
+    for i in lanes(block):
+        rate = _if_covered(block, i, cover, incidence[i])
+        state.advanced[i] += state.unclaimed[cover, i] * rate * sums[i]
+        state.share_advanced[i] += (1 - state.share_advanced[i]) * rate
+
+
 @step
 def _claim_once(block: Block, cover: int, pays_now: bool) -> None:
-    """The effects `once` and `waives`. Those who claim cannot claim again."""
+    """The effects `once`, `advances` and `waives`. Those who claim cannot claim again."""
     unclaimed, incidence, sums = (
         block.state.unclaimed[cover],
         block.covers.months_incidence[cover],
@@ -145,7 +165,9 @@ def pay_other_claims(block: Block, price_index: Floats) -> None:
         elif effect == REPEATS:
             _repeat_claims(block, cover, price_index[cover, block.ahead])
         elif effect != ENDS:
-            _claim_once(block, cover, effect == ONCE)
+            if effect == ADVANCES:
+                _advance(block, cover)
+            _claim_once(block, cover, effect != WAIVES)
     pay_benefit(block, COVER_BENEFITS, WITH_CLAIMS)
 
 

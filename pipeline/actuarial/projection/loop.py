@@ -50,7 +50,7 @@ def look_up_month(
     if product.is_loan:
         copy(block, month.balance, block.balances[block.since_today])
         covers.follow_balance(block)
-    if is_new_year or product.is_loan:
+    if is_new_year or product.is_loan or product.has_advances:
         benefits.set_death_benefit(block)
     if len(contract.valuation_premium):
         benefits.look_up_in_cell(block, contract.valuation_premium, 0, month.premium)
@@ -62,6 +62,9 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
     find_today(block, economy)
     discount_nothing(block)
     look_up_month(block, contract, assumptions, True, True)
+    if block.product.has_advances and not is_resumed:
+        covers.count_past_advances(block)
+        benefits.set_death_benefit(block)
     if block.product.is_annuity:
         annuities.start_level(block)
     if block.wanted.highest_outgo:

@@ -72,7 +72,7 @@ def _maturities(block: Block) -> None:
     product, policy, state = block.product, block.policy, block.state
     for i in lanes(block):
         maturing = state.in_force[i] * (block.j[i] == policy.periods[i])
-        maturities = maturing * (policy.sum_assured[i] * product.maturity)
+        maturities = maturing * benefits.less_advances(block, i, policy.sum_assured[i] * product.maturity)
         returned = benefits.premiums_returned(block, i, product.returned_at_maturity, block.j[i] - 1)
         additions = maturing * (returned + state.fund[i] + benefits.with_terminal_bonus(block, i))
         block.amount[SURVIVAL_BENEFITS, i] = maturities + additions

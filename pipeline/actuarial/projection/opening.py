@@ -24,12 +24,11 @@ class Opening(NamedTuple):
 
 
 def state_today(fields: Mapping[str, Floats], weight: Floats, covers: int) -> Floats:
-    """Of `weight` policies, as the extract has them."""
+    """Of `weight` policies, as the extract has them. The loop works out what their claims have advanced."""
     dead, claimed = weight * fields["has_died"], fields["claimed"].astype(np.int64)
     unclaimed = (1.0 - (claimed >> cover & 1) for cover in range(covers))
-    return np.array(
-        [weight - dead, dead, dead, np.ones(len(dead)), fields["fund_value"], fields["vested_bonus"], *unclaimed]
-    )
+    lives, advances = (weight - dead, dead, dead, np.ones(len(dead))), np.zeros((2, len(dead)))
+    return np.array([*lives, fields["fund_value"], fields["vested_bonus"], *advances, *unclaimed])
 
 
 def weights_of(fields: Mapping[str, Floats]) -> tuple[Floats, Floats]:
