@@ -13,7 +13,7 @@ from schemas.configuration.basis import METHOD_OF_KEY, Basis
 KINDS = {
     "mortality": ("mortality", "mortality_multiplier", "select_factors", "improvement"),
     "interest": ("interest",),
-    "lapses": ("lapse", "lapse_timing", "premium_holiday"),
+    "lapses": ("lapse", "lapse_timing", "premium_holiday", "withdrawal"),
     "expenses": ("expenses",),
     "incidence": ("incidence",),
     "fund_return": ("fund_return",),

@@ -43,6 +43,7 @@ def _months(policy: pl.DataFrame, schedules: Schedules, first_month: int) -> pl.
         pl.col(*ALL_FLOWS, "ceded_premiums", "ceded_benefits").sum(),
         due=NET_OUTGO.filter(~is_claim).sum(),
         claims=(NET_OUTGO - pl.col("surrenders")).filter(is_claim).sum(),
+        on_lapse=pl.col("surrenders").filter(is_claim).sum(),
         ceded_due=ceded_outgo.filter(~is_claim).sum(),
         recoveries=ceded_outgo.filter(is_claim).sum(),
     )
@@ -51,7 +52,7 @@ def _months(policy: pl.DataFrame, schedules: Schedules, first_month: int) -> pl.
     for figures in (numbers, flows):
         months = months.join(figures.cast({"ahead": pl.Int16}), on="ahead", how="left", maintain_order="left")
     at_start, with_claims, on_lapse = map(pl.col, ("discount", "claim_discount", "lapse_discount"))
-    value = pl.col("due") * at_start + pl.col("claims") * with_claims + pl.col("surrenders") * on_lapse
+    value = pl.col("due") * at_start + pl.col("claims") * with_claims + pl.col("on_lapse") * on_lapse
     ceded_value = pl.col("ceded_due") * at_start + pl.col("recoveries") * with_claims
     return months.fill_null(0).with_columns(
         month=pl.col("ahead") + first_month, running_value=value.cum_sum(), running_ceded_value=ceded_value.cum_sum()

@@ -11,6 +11,7 @@ from pipeline.actuarial.contracts.covers import cover_amount
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
+from schemas.configuration.look_ups import is_used
 from schemas.errors import EXAMPLES, Finding, Place
 from schemas.results.manifest import BASE, Manifest
 
@@ -71,6 +72,18 @@ def _risks_tested_apart(store: Store, manifest: Manifest) -> Iterator[Finding]:
                 yield from _warning(store, rows, "unpooled_risk", f"products.{name}.renewable.pool", reason)
 
 
+def _rated_funds(store: Store, manifest: Manifest) -> Iterator[Finding]:
+    reason = (
+        "is not given, so a policy's ratings raise its claims but not its cost of insurance. "
+        "Set rated_charges = true if they raise that too, or false if they do not"
+    )
+    is_rated = (pl.col("mortality_multiplier") != 1) | (pl.col("flat_extra") > 0)
+    for name, product in manifest.configuration.products.items():
+        if product.fund and product.fund.rated_charges is None and is_used(product.fund.cost_of_insurance):
+            rows = store.scan("policies").filter(is_rated, product=name)
+            yield from _warning(store, rows, "unrated_charges", f"products.{name}.fund.rated_charges", reason)
+
+
 def _least_ratio(benefit: ByYear, death: ByYear) -> Floats:
     """For each policy, over the policy years in which both are above 0."""
     pairs, pair = np.unique(np.column_stack(np.broadcast_arrays(benefit.row, death.row)), axis=0, return_inverse=True)
@@ -97,5 +110,13 @@ def _covers_that_end_for_less(store: Store, manifest: Manifest) -> Iterator[Find
 
 
 def unsettled(store: Store, manifest: Manifest) -> list[Finding]:
-    kinds = (_negative_net_reserves, _reserves_below_funds, _risks_tested_apart, _covers_that_end_for_less)
+    if not manifest.valued:
+        return []
+    kinds = (
+        _negative_net_reserves,
+        _reserves_below_funds,
+        _risks_tested_apart,
+        _rated_funds,
+        _covers_that_end_for_less,
+    )
     return [warning for warnings in kinds for warning in warnings(store, manifest)]

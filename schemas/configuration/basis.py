@@ -16,7 +16,7 @@ from schemas.limits import MAX_AGE, MAX_YEARS
 Method = Literal["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer", "gross_premium"]
 
 # Keys that mean nothing to a product without a cover, a fund or a bonus.
-KEYS_FOR_FEATURES = ("incidence", "fund_return", "premium_holiday", "bonus")
+KEYS_FOR_FEATURES = ("incidence", "fund_return", "premium_holiday", "bonus", "withdrawal")
 # Keys that mean something under one method only.
 METHOD_OF_KEY = {
     "zillmer_rate": "zillmer",
@@ -158,6 +158,7 @@ class Basis(Section):
     bonus: Bonus | None = None
     net_floor: Flag | None = None  # Whether the ceded reserve is capped at the gross one.
     floor_below_fund: Flag | None = None  # It changes no figure, and only ends a warning.
+    withdrawal: Varying[Share] | None = None
 
     @model_validator(mode="before")
     @classmethod

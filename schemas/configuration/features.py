@@ -70,6 +70,7 @@ class Fund(Section):
     multiple: Varying[Annotated[Multiple, Field(le=20)]] = Field(default_factory=_all_of_it)
     exit_growth: Share = 1.0
     guaranteed_return: Varying[Rate] | None = None
+    rated_charges: Flag | None = None  # Whether a policy's ratings raise its cost of insurance.
 
     @model_validator(mode="after")
     def _multiplies_from_the_start(self) -> Self:

@@ -56,7 +56,7 @@ def test_other_business_does_not_matter(tmp_path_factory, data):
 
 @given(st.one_of(rates, spot), thousandths(-50, 150), thousandths(0, 400), st.sampled_from([1, 12]))
 def test_an_assumption_creates_no_value_in_a_fund_without_charges(interest, fund_return, lapse, frequency):
-    basis = {"step": "month", "method": "gross_premium", "interest": interest, "lapse": lapse}
+    basis = {"step": "month", "method": "gross_premium", "interest": interest, "lapse": lapse, "withdrawal": lapse}
     products = {"LINK": {"kind": "unit_linked", "fund": {"allocation": 1}}}
     row = policy(product="LINK", sum_assured=1, gross_premium=6e6, premium_frequency=frequency, fund_value=5e7)
     assert value([row], config(basis | {"fund_return": fund_return}, products)).reserves["reserve"].item() == 5e7

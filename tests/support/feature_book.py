@@ -28,6 +28,7 @@ ADVANCES = {
     "illness": {"effect": "advances", "benefit": 0.4, "waiting_months": 3},
     "second": COVERS["second"] | {"effect": "advances"},
 }
+RATED = {"rated_charges": True}
 ANNUITY = {"kind": "annuity", "guarantee_years": 10, "spouse_share": 0.5}
 
 
@@ -64,7 +65,7 @@ def products(folder):
         },
         "linked": {"kind": "unit_linked", "fund": fund | {"death_rule": "sum", "no_lapse_years": 9}, "covers": charged},
         "universal": {"kind": "unit_linked", "fund": fund | {"multiple": 1.05, "exit_growth": 0.5}, "reinsurance": YRT},
-        "two linked": {"kind": "unit_linked", "lives": "joint", "fund": fund, "lapses": "never"},
+        "two linked": {"kind": "unit_linked", "lives": "joint", "fund": fund | RATED, "lapses": "never"},
         "par": {"kind": "whole_life", **par, "reinsurance": COINSURANCE, "death": look_up(folder, "death")},
         "par plan": {"kind": "endowment", **par, "guaranteed": {9: 0.3}, "reinsurance": YRT, "lapses": "while_paying"},
         "group": {
@@ -106,6 +107,7 @@ def basis(folder, **changes):
         },
         "fund_return": look_up(folder, "returns"),
         "premium_holiday": {5: 0.25},
+        "withdrawal": {3: 0.1, 9: 0.04},
         "bonus": {"reversionary": 0.015, "on_bonus": {4: 0.03}, "terminal": {8: 0.2}, "dividend": {2: 0.003}},
         "floors": ["zeroised"],
     } | changes

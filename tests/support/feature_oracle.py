@@ -291,9 +291,10 @@ class FeatureContract:
                         self.fund, "top_up_allocation", j, 1
                     )
                     charge = self.get(self.fund, "admin_fee", j) + fund * self.get(self.fund, "admin_share", j)
-                    charge += self.get(self.fund, "cost_of_insurance", j) * (
-                        self.combined(self.insured(j, living), fund, j) - fund
-                    )
+                    rate = self.get(self.fund, "cost_of_insurance", j)
+                    if self.fund.get("rated_charges"):
+                        rate = rate * policy.get("mortality_multiplier", 1) + policy.get("flat_extra", 0)
+                    charge += rate * (self.combined(self.insured(j, living), fund, j) - fund)
                     for name in (name for name in self.covers if self.is_offered(name, j) and name not in claimed):
                         charge += self.get(self.covers[name], "charge", j) * self.cover_sum(name, j)
                     fund -= charge * self.at_start(j)
@@ -366,6 +367,10 @@ class FeatureContract:
                 post(6, "cover_benefits", claims, at_claims)
                 post(7, "surrenders", lapses * (self.refund(j + 1) + self.on_surrender(j, leaving, bonus)), at_lapses)
                 post(7, "to_fund", -lapses * leaving, at_lapses)
+                taken = fund * self.monthly(self.get(basis, "withdrawal", j), j) * (j < self.N - 1)
+                post(7, "surrenders", sum(living.values()) * self.on_surrender(j, taken, 0), later)
+                post(7, "to_fund", -sum(living.values()) * taken, later)
+                fund -= taken
             if self.own("spouse_share", "spouse_share"):
                 spouse *= 1 - self.dying(self.life_rate(j // 12, "_2"), j)
         return entries
@@ -379,9 +384,7 @@ class FeatureContract:
             for outcome in all_outcomes((True, False), repeat=len(left)):
                 new = {name for name, is_claimed in zip(left, outcome, strict=True) if is_claimed}
                 moving = number * staying * math.prod(rates[name] if name in new else 1 - rates[name] for name in left)
-                claims += moving * sum(
-                    self.cover_sum(name, j) for name in new if name in self.having("once", "advances")
-                )
+                claims += moving * sum(self.cover_sum(name, j) for name in new - {*self.having("waives")})
                 lapsing = 1 if is_exhausted else 0 if (state | new) & {*self.having("waives")} else self.lapsing(j)
                 lapses += moving * lapsing
                 following[self.with_claims(state, new, j)] += moving * (1 - lapsing)

@@ -72,6 +72,7 @@ def _book(folder, seed):
         "expenses": {"initial": 400_000, "per_policy": 90_000, "premium_share": {1: 0.3, 2: 0.04}},
         "incidence": {name: {"rate": 0.004} for name in feature_book.COVERS},
         "fund_return": draw.randrange(0, 100) / 1_000,
+        "withdrawal": draw.randrange(1, 20) / 100,
         "bonus": {"reversionary": 0.015, "terminal": {8: 0.2}, "dividend": {2: 0.003}},
         "floors": draw.choice(FLOORS),
         "net_floor": draw.choice([True, False]),

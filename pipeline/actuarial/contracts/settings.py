@@ -109,7 +109,7 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
 
     if product.fund:
         settings |= {key: of_product(f"fund.{key}", getattr(product.fund, key)) for key in OF_FUND}
-        settings["premium_holiday"] = of_basis("premium_holiday", basis.premium_holiday)
+        settings |= {key: of_basis(key, getattr(basis, key)) for key in ("premium_holiday", "withdrawal")}
         if not isinstance(basis.fund_return, str):
             settings["fund_return"] = of_basis("fund_return", basis.fund_return)
     if product.participating:

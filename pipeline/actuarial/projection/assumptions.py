@@ -41,7 +41,7 @@ def timing_of(plan: Plan) -> Timing:
 def _for_a_month(name: str, yearly: Floats, plan: Plan) -> Floats:
     if name in ("fund_return", "guaranteed_return"):
         return (1 + yearly) ** (1 / 12) - 1
-    if name == "lapse":
+    if name in ("lapse", "withdrawal"):
         is_spread = plan.basis.is_monthly and plan.basis.fractional != "year_end"
         return 1 - (1 - np.minimum(yearly, 1)) ** (1 / 12) if is_spread else np.minimum(yearly, 1)
     return yearly

@@ -97,6 +97,8 @@ class Product(NamedTuple):
     has_fund: bool
     adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
     has_guaranteed_return: bool
+    has_rated_charges: bool
+    has_withdrawals: bool
     no_lapse_months: int
     exit_growth: float
     is_coinsured: bool
@@ -124,7 +126,7 @@ class Wanted(NamedTuple):
 
 
 class Settings(Rows):
-    """Those of the policy year. Rates are yearly, but `lapse`, `fund_return` and `guaranteed_return` are a month's."""
+    """Those of the policy year. Rates are yearly, but those of lapses, withdrawals and returns are a month's."""
 
     mortality_multiplier: Row
     improvement: Row
@@ -144,6 +146,7 @@ class Settings(Rows):
     dividend: Row
     bonus_surrender: Row
     premium_holiday: Row
+    withdrawal: Row
     fund_return: Row
     allocation: Row
     top_up_allocation: Row
@@ -225,6 +228,7 @@ class Month:
     survivors: Row  # l′
     lapse_rate: Row  # w
     lapses: Row
+    withdrawn: Row  # From the fund of each policy that stays.
     undivided: Row  # An amount that falls with the lapses, before it is divided between the month's ends.
 
 

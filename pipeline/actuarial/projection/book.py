@@ -76,6 +76,7 @@ class Projection:
         """The same contracts on other assumptions, which must leave their cells and cash values as they are."""
         other = copy(self)
         other._take_basis(plan, settings)
+        other.product = contract.product_of(plan)
         if (plan.lapses, plan.basis.lapses_paid) != (self.plan.lapses, self.plan.basis.lapses_paid):
             other._of_cells = contract.fields_of_cells(self._cells, plan)
         return other

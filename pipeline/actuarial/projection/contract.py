@@ -17,6 +17,7 @@ from pipeline.actuarial.contracts.reinsurance import ceded_sum
 from pipeline.actuarial.projection.block import Policy, Product
 from pipeline.actuarial.projection.layout import names_of
 from schemas.configuration.features import Effect, Fund
+from schemas.configuration.look_ups import is_used
 from schemas.limits import MAX_AGE
 
 SINGLE_LIFE, FIRST_DEATH, LAST_DEATH = range(3)
@@ -85,6 +86,8 @@ def product_of(plan: Plan) -> Product:
         has_fund=product.fund is not None,
         adds_fund_to_benefit=product.fund is None or fund.death_rule == "sum",
         has_guaranteed_return=fund.guaranteed_return is not None,
+        has_rated_charges=bool(fund.rated_charges),
+        has_withdrawals=product.fund is not None and is_used(plan.basis.withdrawal),
         no_lapse_months=12 * fund.no_lapse_years,
         exit_growth=float(fund.exit_growth),
         is_coinsured=bool(product.reinsurance) and not plan.treaty,

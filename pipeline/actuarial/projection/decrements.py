@@ -1,7 +1,7 @@
 """Steps 5 to 7: the month's deaths, claims and lapses."""
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection import annuities, covers
+from pipeline.actuarial.projection import annuities, covers, funds
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
@@ -123,6 +123,8 @@ def pay_decrements(block: Block, price_index: Floats) -> None:
         covers.pay_other_claims(block, price_index)
     _pay_deaths(block)
     _pay_lapses(block)
+    if block.product.has_withdrawals:
+        funds.pay_withdrawals(block)
 
 
 @step

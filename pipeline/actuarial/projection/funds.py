@@ -1,4 +1,4 @@
-"""Steps 3 and 4: a unit-linked or universal life policy's fund."""
+"""Steps 3 and 4, and the withdrawals of step 7: a unit-linked or universal life policy's fund."""
 
 from pipeline.actuarial.projection import rates
 from pipeline.actuarial.projection.assumptions import Assumptions
@@ -6,7 +6,7 @@ from pipeline.actuarial.projection.benefits import with_fund
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.economy import Economy, look_up_factors
-from pipeline.actuarial.projection.ledger import DUE, TO_FUND, pay
+from pipeline.actuarial.projection.ledger import AT_END, DUE, SAVINGS, SURRENDERS, TO_FUND, keeps_savings, pay
 
 
 @step
@@ -20,7 +20,9 @@ def _allocate_and_charge(block: Block) -> None:
 
         at_risk = max(0.0, with_fund(block, i, month.death_benefit[i], fund) - fund)
         for_admin = settings.admin_fee[i] + settings.admin_share[i] * fund
-        for_death = settings.cost_of_insurance[i] * at_risk
+        standard_rate = settings.cost_of_insurance[i]
+        rated = standard_rate * policy.mortality_multiplier[i] + policy.flat_extra[i]
+        for_death = (rated if block.product.has_rated_charges else standard_rate) * at_risk
         charge = block.opening_weight * (for_admin + for_death + block.covers.charge[i])
         taken = min(charge, fund)
         block.amount[TO_FUND, i] = state.in_force[i] * (allocated - taken)
@@ -74,3 +76,32 @@ def grow(block: Block, assumptions: Assumptions, economy: Economy) -> None:
                 rates.look_up_setting(block, assumptions, place, assumptions.band[block.ahead])
         _earn_return(block)
     _charge_for_management(block)
+
+
+@step
+def _withdrawals(block: Block) -> None:
+    """There are none just before the maturity."""
+    settings, month = block.settings, block.month
+    for i in lanes(block):
+        withdrawn, staying = block.state.fund[i] * settings.withdrawal[i], month.survivors[i] - month.lapses[i]
+        is_due = (block.j[i] + 1 < block.policy.term[i]) & (block.closing_weight > 0)
+        month.withdrawn[i] = withdrawn if is_due else 0.0
+        paid = staying * month.withdrawn[i] * (1 - settings.surrender_charge[i])
+        block.amount[SURRENDERS, i] = block.amount[SAVINGS, i] = paid
+        block.amount[TO_FUND, i] = -staying * month.withdrawn[i]
+
+
+@compiled
+def pay_withdrawals(block: Block) -> None:
+    """At the month's end, to those who stay. Each is a part of a surrender, and bears its charge."""
+    _withdrawals(block)
+    pay(block, SURRENDERS, AT_END)
+    pay(block, TO_FUND, AT_END)
+    if keeps_savings(block):
+        pay(block, SAVINGS, AT_END)
+
+
+@step
+def take_withdrawals(block: Block) -> None:
+    for i in lanes(block):
+        block.state.fund[i] -= block.month.withdrawn[i]

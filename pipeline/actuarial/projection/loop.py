@@ -166,6 +166,8 @@ def project(
                         if standpoint + 1 == len(opening.states):
                             sums.close_months(block, record.sums, block.ahead + block.is_closing)
                     decrements.move_lives(block)
+                    if product.has_withdrawals:
+                        funds.take_withdrawals(block)
                     if product.has_spouse:
                         annuities.age_spouses(block)
                 clock.next_month(block)

@@ -103,15 +103,16 @@ def _flows(projected: "Projected", plan: Plan) -> Iterator[pl.DataFrame]:
     """By `group`, `month` ahead and `timing`, in the exact units of the projection's sums."""
     of_claims, of_lapses = _timings(plan)
     timing = pl.col("timing").replace_strict({"start": 0.0, "during": of_claims, "end": 1.0})
+    on_lapse = pl.col("surrenders") * (pl.col("timing") == "during")  # The others are withdrawals.
     ceded_commission = pl.col("ceded_benefits") - pl.col("ceded_claims") - pl.col("ceded_savings")
     yield projected.flows.select(
         *("group", "month", timing, "premiums", "expenses", "to_fund", "ceded_claims", "ceded_savings"),
         acquisition=pl.col("commissions") + pl.col("initial_expenses"),
         claims=_CLAIMS,
-        investment_component=pl.col("investment_component") - pl.col("surrenders"),
+        investment_component=pl.col("investment_component") - on_lapse,
         ceded_premiums=pl.col("ceded_premiums") - ceded_commission,
     )
-    yield projected.flows.select("group", "month", timing=pl.lit(of_lapses), investment_component="surrenders")
+    yield projected.flows.select("group", "month", timing=pl.lit(of_lapses), investment_component=on_lapse)
     at_the_end = {"timing": pl.lit(1.0), "coverage_units": pl.col("units")}
     yield projected.others.select("group", "month", "ceded_units", "fund_growth", **at_the_end)
 

@@ -6,7 +6,7 @@ from pipeline.reports.methods.presentation import Columns, Figures
 from schemas.results.view_columns import ALL_FLOWS
 
 _NUMBERS = ("in_force", "deaths", "lapses", "other_exits", "cover", "fund")
-_VALUE = "[due]*[discount]+[claims]*[claim_discount]+[surrenders]*[lapse_discount]"
+_VALUE = "[due]*[discount]+[claims]*[claim_discount]+[on_lapse]*[lapse_discount]"
 
 
 def _name(case: Calculation, standpoint: Standpoint) -> str:
@@ -14,11 +14,11 @@ def _name(case: Calculation, standpoint: Standpoint) -> str:
 
 
 def sheets_without_schedule(case: Calculation) -> dict[str, Columns]:
-    """`due` is the net outgo at the month's start, and `claims` that which is paid with its claims."""
+    """`due` is the net outgo at the month's start. `claims` and `on_lapse` are paid with its claims and its lapses."""
     sheets: dict[str, Columns] = {}
     for standpoint in case.standpoints:
         months = standpoint.months
-        shown = (*_NUMBERS, *ALL_FLOWS, "due", "claims", "discount", "claim_discount", "lapse_discount")
+        shown = (*_NUMBERS, *ALL_FLOWS, "due", "claims", "on_lapse", "discount", "claim_discount", "lapse_discount")
         sheets[_name(case, standpoint)] = {"t": months["month"], **{x: months[x] for x in shown}, "value": _VALUE}
     return sheets
 

@@ -97,3 +97,22 @@ def test_nothing_is_said_where_the_fund_is_held(changes):
     result = linked(**changes)
     assert said(result) == []
     assert result.reserves.select(pl.col("reserve") >= Decimal(24_000)).item()
+
+
+@pytest.mark.parametrize("rating", [{"mortality_multiplier": 2}, {"flat_extra": 0.003}])
+def test_a_rated_policy_with_a_fund_is_warned_of_until_rated_charges_is_given(rating):
+    """A rate of 0.003 that is doubled, or raised by 0.003, charges as much as a standard rate of 0.006."""
+    row = policy(product="LINK", gross_premium=6e6, fund_value=2e7)
+    standard_row = row | {"policy_id": "standard"}
+
+    def valued(rows=(standard_row, row | rating), rate=0.003, **fund):
+        products = {"LINK": {"kind": "unit_linked", "fund": {"cost_of_insurance": rate, **fund}}}
+        return value(
+            rows, config(GROSS | {"floors": [], "fund_return": 0.06}, products, columns={x: x for x in rating})
+        )
+
+    unsaid, standard, rated = valued(), valued(rated_charges=False), valued(rated_charges=True)
+    assert said(unsaid) == [("unrated_charges", "products.LINK.fund.rated_charges", ["A1"])]
+    assert said(standard) == said(rated) == [] and unsaid.reserves.equals(standard.reserves)
+    doubled = valued([row | rating], 0.006, rated_charges=False).reserves["reserve"].item()
+    assert rated.reserves["reserve"].to_list() == [standard.reserves["reserve"][0], doubled]

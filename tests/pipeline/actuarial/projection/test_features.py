@@ -135,7 +135,7 @@ def test_a_fund_that_earns_the_discount_rate_is_worth_what_is_paid_from_it(tmp_p
         pl.col("product").str.contains("linked|universal")
     )
     linked = linked.filter(pl.col("product") != "universal")  # Its leavers miss half of a month's growth.
-    assert linked.height == 6 and linked["to_fund"].to_list() == pytest.approx(
+    assert linked.height == 9 and linked["to_fund"].to_list() == pytest.approx(
         (-linked["unit_reserve"].cast(float)).to_list(), abs=0.01
     )
 
