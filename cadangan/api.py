@@ -38,6 +38,7 @@ class Valuation:
     projected_policies: pl.DataFrame = field(default_factory=pl.DataFrame)
     present_values: pl.DataFrame = field(default_factory=pl.DataFrame)
     provisions: pl.DataFrame = field(default_factory=pl.DataFrame)
+    cessions: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         rejected = self.rejects.n_unique(["extract", "file", "row"])
@@ -112,4 +113,5 @@ def valuation_in(store: MemoryStore) -> Valuation:
         projected_policies=policy_frames.projected(store.read("projected_policies"), manifest.configuration),
         provisions=store.read("provisions"),
         present_values=policy_frames.present_values(store.scan("booked"), store.scan("cells")).collect(),
+        cessions=store.read("cessions").sort("policy_id", maintain_order=True),
     )

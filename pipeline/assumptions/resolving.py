@@ -125,8 +125,8 @@ class AssumptionReader:
         self._manifest.contract_bases = bases
         tables = [self.rates(basis.mortality).with_columns(of=pl.lit(f"bases.{name}")) for name, basis in bases.items()]
         for name, product in self._config.products.items():
-            if product.reinsurance and (source := product.reinsurance.rates) is not None:
-                tables.append(self.rates(source, "treaty_rates").with_columns(of=pl.lit(f"products.{name}")))
+            sources = {treaty.stored_name(name): treaty.rates for treaty in product.treaties if treaty.rates}
+            tables += [self.rates(x, "treaty_rates").with_columns(of=pl.lit(of)) for of, x in sources.items()]
         return pl.concat(tables) if tables else pl.DataFrame()
 
     def _cash_values(self) -> pl.DataFrame:

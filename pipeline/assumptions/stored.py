@@ -57,9 +57,12 @@ def models_of(
         if (terms := config.products[name].surrender)
     }
     treaties = {
-        name: Mortality(contract_rates.get(f"products.{name}", no_rates), treaty.rate_multiplier)
+        name: {
+            place: Mortality(contract_rates.get(treaty.stored_name(name), no_rates), treaty.rate_multiplier)
+            for place, treaty in enumerate(product.treaties)
+            if treaty.rates
+        }
         for name, product in config.products.items()
-        if (treaty := product.reinsurance) and treaty.rates is not None
     }
     for scenario, resolved in manifest.bases.items():
         of_rates = (on_top_of or {}).get(scenario, scenario)
@@ -70,7 +73,7 @@ def models_of(
         plans = {}
         for name, product in config.products.items():
             surrender = (bases | fixed)[product.surrender_basis] if product.surrender_basis else None
-            own_basis, tariff, treaty_rates = bases[config.basis_of(name)], tariffs.get(name), treaties.get(name)
+            own_basis, tariff, treaty_rates = bases[config.basis_of(name)], tariffs.get(name), treaties[name]
             tables_of_contract = tariff, treaty_rates, manifest.conventions, look_ups(product)
             plans[name] = Plan(name, product, own_basis, surrender, *tables_of_contract)
         models[scenario] = Model(manifest.valuation_date, plans, bases)

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.actuarial.contracts.reinsurance import Treaty
 from pipeline.analysis.calculation import Calculation, NotValued
 from pipeline.analysis.policy_projection import Standpoint
 from pipeline.reports.formats import Format
@@ -169,30 +170,35 @@ def _reserve(calculation: Calculation) -> Lines:
     return lines
 
 
-def _cession(calculation: Calculation) -> Lines:
-    terms, amount = calculation.terms, calculation.policy["sum_assured"]
-    is_own = calculation.policy["ceded_sum"] is not None
-    lines: Lines = []
-    if (retained := calculation.policy["retained_before"]) and not is_own:
+def _cession(calculation: Calculation, treaty: Treaty) -> Lines:
+    plan, policy, is_first = calculation.plan, calculation.policy, treaty is calculation.plan.treaties[0]
+    ceded, cedable = (calculation.terms[name + treaty.suffix] for name in ("ceded_sum", "cedable"))
+    amount, is_own = policy["sum_assured"], is_first and policy["ceded_sum"] is not None
+    lines: Lines = [("Treaty", treaty.terms.name)] if treaty.terms.name else []
+    if (retained := policy["retained_before"]) and treaty.terms.per and not is_own:
         lines.append(("Retained by this life's earlier policies, which lowers the retention", _money(retained)))
-    lines.append(
-        ("Ceded sum, " + ("as given" if is_own else "share·max(0, S − retention)"), _money(terms["ceded_sum"]))
-    )
-    if terms["ceded_sum"]:
-        whole = "The reserve without initial and per-policy expenses, after any floors" + (
-            " and its pool" if calculation.pool else ""
+    formula = f"share·max(0, S{'' if is_first else ' − the earlier ceded sums'} − retention)"
+    lines.append(("Ceded sum, " + ("as given" if is_own else formula), _money(ceded)))
+    if not ceded:
+        return lines
+    whole = "The reserve without initial and per-policy expenses, after any floors"
+    whole += " and its pool" if calculation.pool else ""
+    if treaty.rates and plan.needs_projection:
+        whole = "The value of recoveries less treaty premiums, if all were ceded"
+    elif treaty.rates:
+        now = calculation.rows.row(calculation.period, named=True)
+        lines.append(("At risk now: the death benefit less the surrender value", _money(now["at_risk"] * amount)))
+        lines.append(("ρ, the treaty's yearly rate now", now[f"treaty_rate{treaty.suffix}"]))
+        whole = (
+            "The value of recoveries less treaty premiums on it" if plan.basis.is_monthly else "(1 − s)·ρ times that"
         )
-        if calculation.plan.treaty and calculation.plan.needs_projection:
-            whole = "The value of recoveries less treaty premiums, if all were ceded"
-        elif calculation.plan.treaty:
-            now = calculation.rows.row(calculation.period, named=True)
-            lines.append(("At risk now: the death benefit less the surrender value", _money(now["at_risk"] * amount)))
-            lines.append(("ρ, the treaty's yearly rate now", now["treaty_rate"]))
-            is_monthly = calculation.plan.basis.is_monthly
-            whole = "The value of recoveries less treaty premiums on it" if is_monthly else "(1 − s)·ρ times that"
-        lines += [(whole, _money(terms["cedable"])), ("Times the ceded fraction", terms["ceded_sum"] / amount)]
-        if calculation.plan.basis.net_floor:
-            lines.append(("At most the booked reserve, by net_floor", calculation.booked["reserve"]))
+    return [*lines, (whole, _money(cedable)), ("Times the ceded fraction", ceded / amount)]
+
+
+def _cessions(calculation: Calculation) -> Lines:
+    lines = [line for treaty in calculation.plan.treaties for line in _cession(calculation, treaty)]
+    if calculation.plan.basis.net_floor and calculation.terms["ceded_sum"]:
+        lines.append(("At most the booked reserve, by net_floor", calculation.booked["reserve"]))
     return [
         *lines,
         ("Ceded reserve", calculation.ceded),
@@ -242,7 +248,7 @@ def explanation(policy_id: str, case: Calculation | NotValued, adjustments: Sequ
         **(_looked_up(case) if case.plan.needs_projection else _on_schedule(case)),
         **_projections(case),
         f"Reserve at {case.manifest.valuation_date}": _figures(_reserve(case)),
-        **({"Reinsurance": _figures(_cession(case))} if case.plan.product.reinsurance else {}),
+        **({"Reinsurance": _figures(_cessions(case))} if case.plan.product.reinsurance else {}),
     }
     text = "\n\n".join([heading, *(f"{printable(name)}\n{body}" for name, body in sections.items())])
     if abs(float(case.booked["reserve"]) - case.terms["reserve"]) > 0.011 + 1e-14 * abs(case.terms["reserve"]):

@@ -22,7 +22,7 @@ from pipeline.reports.summary import run_title
 _MONEY, _FACTOR = Format.MONEY.in_spreadsheet, Format.FACTOR.in_spreadsheet
 _INPUT: dict[str, Any] = {"font_color": "#1F4FBF"}
 _RATE = re.compile(
-    r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|dead|discount|fraction)|annuity.*"
+    r"(.*_)?([qipv]|a1|lapse|spot|cover|factor|multiple|rate|elapsed|dead|discount|fraction)(_\d)?|annuity.*"
     r"|(expense|unearned)_share|in_force|deaths|lapses|other_exits"
 )
 _REFERENCE = re.compile(r"\[(?:(\w+)\.)?(\w+)(?:([+-])|@([\w+]+))?\]")

@@ -16,6 +16,7 @@ from pipeline.actuarial.contracts.families import of_each
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.periods import with_periods
 from pipeline.actuarial.contracts.plan import Plan
+from pipeline.actuarial.reserves.cessions import by_treaty
 from pipeline.actuarial.reserves.schedules import Schedules, schedules_without_reserves, unit_schedules
 from pipeline.runtime.parallel import THREADS, map_ahead
 from pipeline.valuation.pools import POOL_TERMS, sums_of, with_pool_shares
@@ -196,6 +197,14 @@ class Batch:
         slices = map_slices(self.cells, self.model, of_slice, reserves_only=True, in_families=lambda _: True)
         return in_batch_order(list(slices))
 
+    def cessions_table(self, booked: pl.DataFrame, part: Slice) -> pl.DataFrame:
+        """Of a slice's booked amounts."""
+        rows, plan = by_treaty(booked, part.schedules.plan), part.schedules.plan
+        return rows.with_columns(
+            policy_id=self.policies["policy_id"].gather(rows["index"]),
+            plan=self.cells["plan"].gather(self._cell.gather(rows["index"])),
+        ).with_columns(**_product_of(plan))[list(TABLES["cessions"])]
+
     def booked_table(self, amounts: list[pl.DataFrame], first_cell: int, start: int, length: int) -> pl.DataFrame:
         """So many rows of the `booked` table, with the kept columns, from each slice's `rounded` amounts."""
         cell = self._cell.slice(start, length).cast(pl.Int64) + first_cell
@@ -237,11 +246,14 @@ def in_batch_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
     return stacked.drop("index")[places.clone().scatter(stacked["index"], places)]
 
 
+def _product_of(plan: Plan) -> dict[str, pl.Expr]:
+    return {"product": of_each(plan, attrgetter("name")), "currency": of_each(plan, attrgetter("product.currency"))}
+
+
 def cells_table(part: Slice) -> pl.DataFrame:
     plan = part.schedules.plan
     return part.schedules.grid.cells.with_columns(
-        product=of_each(plan, attrgetter("name")),
-        currency=of_each(plan, attrgetter("product.currency")),
+        **_product_of(plan),
         basis=pl.lit(plan.assumptions.name),
         status=pl.when("died")
         .then(pl.lit("died"))

@@ -10,6 +10,7 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Floats, Grid
 from pipeline.actuarial.bases.look_ups import ByYear
 from pipeline.actuarial.contracts.flows import CEDED_OUTGO, NET_OUTGO, TOTAL_OUTGO
+from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.booking import book
 from pipeline.actuarial.reserves.schedules import Schedules
@@ -52,6 +53,15 @@ def projection_of(
     return prepared.projection
 
 
+def _ceded_outgo(plan: Plan) -> dict[str, pl.Expr]:
+    """The reinsurers' net outgo under each yrt treaty, and under coinsurance."""
+    under_yrt = {
+        f"yrt_outgo{suffix}": pl.col(f"yrt_outgo {number}") if len(plan.treaties) > 1 else CEDED_OUTGO
+        for number, suffix in enumerate(plan.yrt_rates)
+    }
+    return under_yrt | {"coinsured_outgo": CEDED_OUTGO - sum(under_yrt.values())}
+
+
 def book_projected(
     policies: pl.DataFrame,
     schedules: Schedules,
@@ -73,10 +83,10 @@ def book_projected(
         on_surrender = pl.lit(policies["vested_bonus"].fill_null(0) * today("bonus_surrender") * is_living)
     projected = values.select(
         net_outgo=NET_OUTGO,
-        ceded_reserve=CEDED_OUTGO,
         highest_outgo="highest_outgo",
         highest_ceded_outgo="highest_ceded_outgo",
         savings_on_surrender=on_surrender,
+        **_ceded_outgo(plan),
     )
     if not only:
         has_net_premium = not (plan.product.fund or plan.product.renewable)

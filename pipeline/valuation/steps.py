@@ -144,6 +144,8 @@ def reserves(store: Store, plan: BatchPlan) -> None:
             store.put("monthly_units", part_name, schedules.monthly_units.with_columns(numbered))
         booked, sums = _project(batch, part, project_by) if schedules.basis.is_monthly else (batch.book(part), ())
         amounts = rounded(booked)
+        if schedules.plan.treaties:
+            store.put("cessions", part_name, batch.cessions_table(booked, part))
         if schedules.plan.needs_projection:
             store.put("low_premiums", part_name, plausibility.low_premiums(booked, batch.policies["policy_id"]))
         cells, yearly_flows = cells_table(part).with_columns(numbered), cash_flows.project(booked, schedules)

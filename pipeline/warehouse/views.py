@@ -160,6 +160,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "cash_flows": _of_table("cash_flows", "year_end", **later_flows),
         "scenario_summary": _of_table("scenario_summary"),
         "provisions": _of_table("provisions", "converted_total", **assets),
+        "cessions": _of_table("cessions", "ceded_reserve"),
         "rates": _of_table("rates"),
         "monthly_schedules": _View(
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True

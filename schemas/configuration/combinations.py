@@ -34,13 +34,22 @@ def _cover_clashes(product: "Product") -> Iterator[KeyFault]:
             yield KeyFault(key, "would end a policy that has a spouse's pension. Remove one of the two")
 
 
+def _treaty_clashes(product: "Product") -> Iterator[KeyFault]:
+    names = [treaty.name for treaty in product.treaties]
+    if len(names) > 1 and (None in names or len(set(names)) < len(names)):
+        yield KeyFault("reinsurance.name", "is needed for each of several treaties. Give each a name of its own")
+    if sum(treaty.per is not None for treaty in product.treaties) > 1:
+        yield KeyFault("reinsurance.per", "may be given for only one of a product's treaties. Remove the others")
+    if product.fund and any(treaty.kind == "coinsurance" for treaty in product.treaties):
+        yield KeyFault("reinsurance.kind", 'a fund cannot be coinsured. Use "yrt"')
+
+
 def clashes(product: "Product") -> Iterator[KeyFault]:
     yield from _cover_clashes(product)
+    yield from _treaty_clashes(product)
     if product.fund:
         for key in (key for key in _SAVINGS_KEYS if getattr(product, key)):
             yield KeyFault(key, "cannot stand beside a fund, which is all that a survivor is paid. Remove the key")
-        if product.reinsurance and product.reinsurance.kind == "coinsurance":
-            yield KeyFault("reinsurance.kind", 'a fund cannot be coinsured. Use "yrt"')
     if product.renewable:
         for key in (key for key in (*_SAVINGS_KEYS, "loan") if getattr(product, key)):
             yield KeyFault(key, "would reach past the next renewal, where the valuation stops. Remove it, or renewable")

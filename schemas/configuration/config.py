@@ -88,7 +88,7 @@ class Config(Section):
                 if basis is not None and basis not in self.bases:
                     hint = did_you_mean(basis, self.bases)
                     raise KeyFault(f"products.{name}.{key}", f'there is no basis "{basis}". {hint}')
-            if product.reinsurance and (life := product.reinsurance.per) and life not in self.kept:
+            for life in (treaty.per for treaty in product.treaties if treaty.per not in (None, *self.kept)):
                 raise KeyFault(f"products.{name}.reinsurance.per", f'"{life}" is not kept. List it under keep')
             if surrender and self.bases[surrender].is_gross:
                 raise KeyFault(

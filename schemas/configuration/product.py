@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.configuration.basis import MortalitySource
 from schemas.configuration.combinations import clashes
@@ -35,7 +35,7 @@ KIND_OF_KEY = {
 WITHOUT_FEATURES: dict[str, Any] = {"covers": {}} | dict.fromkeys(
     ("fund", "participating", "renewable", *_ANNUITY_TERMS)
 )
-MOST_COVERS = 30
+MOST_COVERS, MOST_TREATIES = 30, 5
 
 Lapses = Literal["always", "never", "while_paying"]
 Payments = dict[Annotated[int, Field(ge=0, le=MAX_YEARS)], Multiple]
@@ -93,6 +93,7 @@ class Reinsurance(Section):
     rates: MortalitySource | None = None
     rate_multiplier: Multiple = 1.0
     per: Name | None = None
+    name: Name | None = None
 
     @model_validator(mode="after")
     def _rates_are_for_yrt(self) -> Self:
@@ -104,6 +105,17 @@ class Reinsurance(Section):
             if getattr(self, key) not in (None, 1):
                 raise KeyFault(key, 'works only with kind = "yrt". Set that, or remove the key')
         return self
+
+    def stored_name(self, product: str) -> str:
+        """Of its rates, in a run's table `contract_rates`."""
+        return f"products.{product}" + (f", treaty {self.name}" if self.name else "")
+
+
+_InOrder = Annotated[list[Reinsurance], Field(max_length=MOST_TREATIES), Tag("[list]")]
+Treaties = Annotated[
+    Annotated[Reinsurance, Tag("[table]")] | _InOrder,
+    Discriminator(lambda value: "[list]" if isinstance(value, list | tuple) else "[table]"),
+]
 
 
 class Loan(Section):
@@ -127,7 +139,7 @@ class Product(Section):
     loan: Loan | None = None
     payment_frequency: Literal[1, 2, 4, 12] | None = None
     return_of_premium: ReturnOfPremium | None = None
-    reinsurance: Reinsurance | None = None
+    reinsurance: Treaties | None = None
     lapses: Lapses | None = None
     covers: Annotated[dict[Name, Cover], Field(max_length=MOST_COVERS)] = Field(default_factory=dict)
     fund: Fund | None = None
@@ -161,6 +173,11 @@ class Product(Section):
         if fault := next(clashes(self), None):
             raise fault
         return self
+
+    @property
+    def treaties(self) -> list[Reinsurance]:
+        """In the order in which they take their shares."""
+        return [self.reinsurance] if isinstance(self.reinsurance, Reinsurance) else self.reinsurance or []
 
     @property
     def is_pooled(self) -> bool:

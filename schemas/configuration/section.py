@@ -94,6 +94,8 @@ def describe(error: Mapping[str, Any]) -> tuple[str, str]:
     path = [str(part) for part in error["loc"] if not str(part).startswith("[")]
     if path[:1] == ["adjust"] and path[1:2] and path[1].isdigit():
         path[1] = str(int(path[1]) + 1)  # Adjustments count from 1 in every message.
+    if "reinsurance" in path[2:3] and path[3:4] and path[3].isdigit():
+        path[3] = str(int(path[3]) + 1)  # So do treaties.
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, KeyFault):
         path.append(cause.path)

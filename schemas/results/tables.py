@@ -45,6 +45,7 @@ RESULTS = (
         "projected_flows",
         "projected_policies",
         "provisions",
+        "cessions",
     ),
 )
 

@@ -102,6 +102,10 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         **_columns(_TOTAL, *CASH_FLOWS, "present_value", *LATER_FLOWS),
     },
     "provisions": {**_PRODUCT, **_columns(_TOTAL, *PROVISIONS, "total", "converted_total", *BESIDE_PROVISIONS)},
+    "cessions": {
+        **_columns("VARCHAR", "policy_id", "product", "currency", "treaty"),
+        **_columns(_MONEY, "ceded_sum", "ceded_reserve"),
+    },
     # These two also have the columns of `project_by`.
     "projected_flows": {**_PROJECTED_MONTH, "timing": "VARCHAR", **_columns("DOUBLE", *PROJECTED_FLOWS)},
     "projected_policies": {**_PROJECTED_MONTH, **_columns("DOUBLE", *PROJECTED_POLICIES)},

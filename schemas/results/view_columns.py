@@ -128,6 +128,7 @@ VIEWS = (
     "projected_policies",
     "present_values",
     "provisions",
+    "cessions",
     *KIND_OF_VIEW,
     *LISTINGS,
 )

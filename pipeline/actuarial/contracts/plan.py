@@ -7,6 +7,7 @@ from functools import cached_property
 from pipeline.actuarial.bases.assumptions import Assumptions, LifeTable
 from pipeline.actuarial.bases.look_ups import LookUpTable
 from pipeline.actuarial.bases.mortality import Mortality
+from pipeline.actuarial.contracts.reinsurance import Treaty
 from pipeline.actuarial.contracts.tariff import Tariff
 from schemas.configuration.basis import Basis
 from schemas.configuration.look_ups import is_used
@@ -23,7 +24,7 @@ class Plan:
     assumptions: Assumptions
     surrender: Assumptions | None = None
     tariff: Tariff | None = None
-    treaty_rates: Mortality | None = None
+    treaty_rates: Mapping[int, Mortality] = field(default_factory=dict)  # By the places of the yrt treaties.
     conventions: Conventions = field(default_factory=Conventions)
     look_ups: Mapping[str, LookUpTable] = field(default_factory=dict)  # By their keys in the product.
     # Where it stands for its whole family in a grid, the members by their numbers. See the file `families`.
@@ -57,10 +58,16 @@ class Plan:
     def all_assumptions(self) -> list[Assumptions]:
         return [self.assumptions, self.surrender] if self.surrender else [self.assumptions]
 
+    @cached_property
+    def treaties(self) -> list[Treaty]:
+        terms, age = self.product.treaties, self.assumptions.contract_age
+        rates = {place: LifeTable(mortality, age) for place, mortality in self.treaty_rates.items()}
+        return [Treaty(x, rates.get(place), f"_{place + 1}" * (len(terms) > 1)) for place, x in enumerate(terms)]
+
     @property
-    def treaty(self) -> LifeTable | None:
-        """The rates of a yrt treaty."""
-        return LifeTable(self.treaty_rates, self.assumptions.contract_age) if self.treaty_rates else None
+    def yrt_rates(self) -> dict[str, LifeTable]:
+        """Those of each yrt treaty, by its suffix."""
+        return {treaty.suffix: treaty.rates for treaty in self.treaties if treaty.rates}
 
     @property
     def birthdays(self) -> set[str]:
@@ -70,7 +77,7 @@ class Plan:
     @property
     def projects_surrender_values(self) -> bool:
         """Whether those of later years count."""
-        return self.lapses != "never" or (self.basis.is_monthly and self.treaty_rates is not None)
+        return self.lapses != "never" or (self.basis.is_monthly and bool(self.treaty_rates))
 
     def is_like(self, other: "Plan") -> bool:
         """Whether the same product and basis, under another scenario, has the same assumptions."""

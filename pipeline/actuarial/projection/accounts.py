@@ -1,6 +1,6 @@
 """What a month enters in the ledger besides its flows: the numbers of policies, and the figures of IFRS 17."""
 
-from pipeline.actuarial.projection import annuities
+from pipeline.actuarial.projection import annuities, treaties
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.ledger import (
@@ -81,17 +81,6 @@ def _units(block: Block) -> None:
 
 
 @step
-def _ceded_units(block: Block) -> None:
-    """Under premium allocation, a yearly renewable term treaty's are its own premiums."""
-    policy = block.policy
-    for i in lanes(block):
-        at_risk = policy.yrt_share[i] * block.state.in_force[i] * block.month.at_risk[i]
-        premiums = at_risk * (block.treaty.of_policy[i] / 12)
-        under_yrt = premiums if (policy.is_under_paa[i] != 0) & (at_risk != 0) else at_risk
-        block.figure[i] = policy.coinsured_share[i] * block.figure[i] + under_yrt
-
-
-@step
 def _fund_growth(block: Block) -> None:
     """Those who leave may forgo a part of it."""
     state, month = block.state, block.month
@@ -109,8 +98,10 @@ def note_coverage_units(block: Block) -> None:
         _add_cover(block, cover)
     _units(block)
     note(block, UNITS, block.figure)
-    if block.product.is_coinsured or block.product.has_yrt:
-        _ceded_units(block)
+    if block.product.is_coinsured or block.product.yrt_treaties:
+        multiply(block, block.figure, block.policy.coinsured_share, block.figure)
+        for treaty in range(block.product.yrt_treaties):
+            treaties.add_coverage_units(block, treaty)
         note(block, CEDED_UNITS, block.figure)
     if block.product.has_fund:
         _fund_growth(block)

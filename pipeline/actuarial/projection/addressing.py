@@ -112,6 +112,8 @@ def _element(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
 def _in_python(field: Any) -> Any:
     """Its tables are the record's own, and its single figures are copies."""
     names = field.dtype.names
+    if names and field.shape:
+        return [*map(_in_python, field)]
     return SimpleNamespace(**{name: _in_python(field[name]) for name in names}) if names else field
 
 

@@ -22,7 +22,7 @@ FACTORS = ("mortality_multiplier", "improvement", "mortality_multiplier_2", "imp
 
 class Assumptions(NamedTuple):
     death_rates: Floats  # Yearly, before look-ups, improvement and the policy's own multiplier.
-    treaty_rates: Floats
+    treaty_rates: Floats  # By yrt treaty.
     price_index: Floats  # By the months ahead: of each cover's claims, and last of the expenses.
     # The settings that vary by policy or by year, laid end to end. The others are set once in the block.
     values: Floats
@@ -80,7 +80,7 @@ def assumptions_of(
     bands = settings["fund_return"].bands if "fund_return" in settings else np.ones(1)
     shared = Assumptions(
         death_rates=floats(plan.assumptions.mortality.rates_by_path),
-        treaty_rates=floats(plan.treaty_rates.rates_by_path if plan.treaty_rates else []),
+        treaty_rates=floats([rates.rates_by_path for rates in plan.treaty_rates.values()] or [[]]),
         price_index=_price_index(plan, months_passed),
         values=np.concatenate([np.empty(0), *(setting.values.ravel() for setting in varying.values())]),
         row=np.array([*varying], np.int64),

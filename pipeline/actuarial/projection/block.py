@@ -4,6 +4,7 @@ The policies of a block are of one plan, and have their anniversaries in the sam
 row. A period is a month, except for `simulate` on a yearly basis, where each "month" here is a year.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from pipeline.actuarial.arrays.grid import Floats
@@ -13,10 +14,11 @@ from pipeline.actuarial.contracts.flows import FLOWS
 from pipeline.actuarial.projection.addressing import record_in
 from pipeline.actuarial.projection.compiling import VECTOR, compiled
 from pipeline.actuarial.projection.layout import LANES, Places, Row, Rows, names_of, record_type
-from schemas.configuration.product import MOST_COVERS
+from schemas.configuration.product import MOST_COVERS, MOST_TREATIES
 
 MONTHS = 12 * SPAN
 ByCover = Annotated[Floats, float, MOST_COVERS, LANES]
+ByTreaty = Annotated[Floats, float, MOST_TREATIES, LANES]  # For each of the yrt treaties.
 OfEachCover = Annotated[Integers, int, MOST_COVERS]
 
 TIMINGS = ("start", "during", "end")
@@ -44,14 +46,14 @@ class Policy(Rows):
     issue_age: Row  # By the birthday that the contract's own tables use.
     first_life: Row  # Where each life's rates start in `Assumptions.death_rates`,
     second_life: Row
-    first_life_ceded: Row  # and in `Assumptions.treaty_rates`.
+    first_life_ceded: Row  # and in each of `Assumptions.treaty_rates`.
     second_life_ceded: Row
     mortality_multiplier: Row
     flat_extra: Row
     grace_months: Row
     loan_rate: Row  # A month's. It is 0 where the principal is repaid in equal parts.
-    coinsured_share: Row
-    yrt_share: Row
+    coinsured_share: Row  # Of all such treaties together.
+    yrt_share: ByTreaty
     schedule: Row  # Where its figures start in `Contract.cash_value` and `Contract.valuation_premium`.
     fund_value: Row
     top_up_premium: Row
@@ -102,7 +104,8 @@ class Product(NamedTuple):
     no_lapse_months: int
     exit_growth: float
     is_coinsured: bool
-    has_yrt: bool
+    yrt_treaties: int
+    has_several_treaties: bool
 
 
 class Timing(NamedTuple):
@@ -272,6 +275,7 @@ class Totals(Rows):
     vested_bonus: Row
     level: Row  # The annuity's, against today's.
     on_surrender: Row  # In its last month.
+    yrt_outgo: ByTreaty  # The value of recoveries less premiums, where the product has several treaties.
     flows: Annotated[Floats, float, len(FLOWS), LANES]  # The present value of each.
 
 
@@ -329,7 +333,7 @@ class Block:
     totals: Totals
     year_end: YearEnd
     mortality: DeathRates
-    treaty: DeathRates
+    treaties: Annotated[Sequence[DeathRates], DeathRates, MOST_TREATIES]
     settings: Settings
     covers: Covers
     known_rates: Annotated[Floats, float, KNOWN_RATES, 2]  # Some yearly rates, each with its monthly one.

@@ -26,7 +26,7 @@ from pipeline.runtime.parallel import on_every_core
 _OF_A_VALUATION = (*(name for name, flow in FLOWS.items() if not flow.is_apart), "highest_outgo", "highest_ceded_outgo")
 _BEYOND_NET_PREMIUM = (
     *("covers", "has_ending_cover", "has_advances", "is_participating", "returns_premiums", "returned_at_maturity"),
-    *("is_coinsured", "has_yrt"),
+    *("is_coinsured", "yrt_treaties"),
 )
 
 
@@ -152,7 +152,8 @@ class Projection:
     @property
     def _value_names(self) -> tuple[str, ...]:
         """Each takes memory for every policy, so a valuation keeps only those that it has a use for."""
-        return tuple(FLOWS) if self._wanted.accounts else _OF_A_VALUATION
+        by_treaty = (f"yrt_outgo {number}" for number in range(self.product.yrt_treaties))
+        return tuple(FLOWS) if self._wanted.accounts else (*_OF_A_VALUATION, *by_treaty)
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""

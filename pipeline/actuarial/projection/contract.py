@@ -13,7 +13,7 @@ from pipeline.actuarial.bases.assumptions import issue_age
 from pipeline.actuarial.contracts.covers import cover_amount, is_claimed
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM, periods_with_lapses
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.contracts.reinsurance import ceded_sum
+from pipeline.actuarial.contracts.reinsurance import ceded_sums
 from pipeline.actuarial.projection.block import Policy, Product
 from pipeline.actuarial.projection.layout import names_of
 from schemas.configuration.features import Effect, Fund
@@ -90,8 +90,9 @@ def product_of(plan: Plan) -> Product:
         has_withdrawals=product.fund is not None and is_used(plan.basis.withdrawal),
         no_lapse_months=12 * fund.no_lapse_years,
         exit_growth=float(fund.exit_growth),
-        is_coinsured=bool(product.reinsurance) and not plan.treaty,
-        has_yrt=plan.treaty is not None,
+        is_coinsured=any(not treaty.rates for treaty in plan.treaties),
+        yrt_treaties=len(plan.yrt_rates),
+        has_several_treaties=len(plan.treaties) > 1,
     )
 
 
@@ -114,7 +115,7 @@ def _arrays(frame: pl.DataFrame, *columns: Any, **named: Any) -> dict[str, Float
 def fields_of_cells(cells: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
     """Those of `Policy` that the policies of a cell share."""
     paths = dict[str, pl.Expr]()
-    for name, table in (("life", plan.assumptions), ("life_ceded", plan.treaty)):
+    for name, table in (("life", plan.assumptions), ("life_ceded", next(iter(plan.yrt_rates.values()), None))):
         if table:
             paths |= {f"first_{name}": table.path(), f"second_{name}": table.path("_2").fill_null(0)}
     return _arrays(
@@ -131,13 +132,16 @@ def fields_of_cells(cells: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
     )
 
 
+def _ceded_shares(plan: Plan) -> dict[str, pl.Expr]:
+    shares = [pl.when(x > 0).then(x / pl.col("sum_assured")).otherwise(0.0) for x in ceded_sums(plan.product.treaties)]
+    fields = {f"yrt_share {number}": shares[place] for number, place in enumerate(plan.treaty_rates)}
+    coinsured = [share for place, share in enumerate(shares) if place not in plan.treaty_rates]
+    return fields | ({"coinsured_share": pl.sum_horizontal(coinsured)} if coinsured else {})
+
+
 def _of_features(plan: Plan) -> dict[str, pl.Expr]:
     """Those that the product has. The fields of the others are 0."""
-    product, fields = plan.product, dict[str, pl.Expr]()
-    if treaty := product.reinsurance:
-        ceded = ceded_sum(treaty.share, treaty.retention)
-        share = pl.when(ceded > 0).then(ceded / pl.col("sum_assured")).otherwise(0.0)
-        fields["yrt_share" if plan.treaty else "coinsured_share"] = share
+    product, fields = plan.product, _ceded_shares(plan)
     if loan := product.loan:
         fields["grace_months"] = pl.col("grace_months").fill_null(0)
         if loan.repayment == "annuity":

@@ -1,12 +1,11 @@
 """Steps 5 to 7: the month's deaths, claims and lapses."""
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection import annuities, covers, funds
+from pipeline.actuarial.projection import annuities, covers, funds, treaties
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
     CEDED_BENEFITS,
-    CEDED_CLAIMS,
     CEDED_SAVINGS,
     DEATH_BENEFITS,
     SAVINGS,
@@ -47,13 +46,6 @@ def _funds_of_the_dead(block: Block) -> None:
         block.amount[TO_FUND, i] = -(month.deaths[i] + month.claims[i]) * month.leavers_fund[i]
 
 
-@step
-def _recoveries(block: Block) -> None:
-    for i in lanes(block):
-        recoveries = block.month.deaths[i] * block.policy.yrt_share[i] * block.month.at_risk[i]
-        block.amount[CEDED_BENEFITS, i] = block.amount[CEDED_CLAIMS, i] = recoveries
-
-
 @lane_by_lane
 def _pay_deaths(block: Block) -> None:
     multiply(block, block.amount[DEATH_BENEFITS], block.month.deaths, block.month.on_death)
@@ -63,11 +55,8 @@ def _pay_deaths(block: Block) -> None:
     if block.product.has_fund:
         _funds_of_the_dead(block)
         pay(block, TO_FUND, WITH_CLAIMS)
-    if block.product.has_yrt:
-        _recoveries(block)
-        pay(block, CEDED_BENEFITS, WITH_CLAIMS)
-        if block.wanted.accounts:
-            pay(block, CEDED_CLAIMS, WITH_CLAIMS)
+    if block.product.yrt_treaties:
+        treaties.pay_recoveries(block)
 
 
 @step

@@ -3,6 +3,7 @@
 The compiler then knows where every row lies, and need not test whether two of them overlap.
 """
 
+from itertools import chain
 from typing import Annotated, Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -19,20 +20,23 @@ Places = Annotated[Integers, int, LANES]
 
 
 class Rows:
-    """Nothing but rows, and perhaps a last table of them. `rows` gives them all by number."""
+    """Nothing but rows, and tables of them. `rows` gives them all by number."""
 
     rows: Floats
 
 
 def names_of(layout: type[Rows]) -> list[str]:
-    """In the order of its `rows`. Its table comes last."""
-    return list(layout.__annotations__)
+    """In the order of its `rows`. It ends with a table, which has one name. Other tables' rows have their numbers."""
+    *fields, last = layout.__annotations__
+    shapes = {name: record_type(layout.__annotations__[name]).shape for name in fields}
+    rows = ([f"{name} {n}" for n in range(shape[0])] if len(shape) > 1 else [name] for name, shape in shapes.items())
+    return [*chain.from_iterable(rows), last]
 
 
 def record_type(layout: Any) -> np.dtype[Any]:
     if get_origin(layout) is Annotated:
         _, element, *shape = get_args(layout)
-        return np.dtype((element, tuple(shape)))
+        return np.dtype((record_type(element), tuple(shape)))
     if layout in (bool, int, float):
         return np.dtype(cast(type[float], layout))
     hints, fields, size = get_type_hints(layout, include_extras=True), dict[str, Any](), 0

@@ -10,6 +10,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.contracts import flows
 from pipeline.actuarial.projection.block import FLOW_LINES, LINES, Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
+from schemas.configuration.product import MOST_TREATIES
 
 FLOW_COUNT, _PLACE = len(flows.FLOWS), {name: place for place, name in enumerate(flows.FLOWS)}
 PREMIUMS, COMMISSIONS, TO_FUND = _PLACE["premiums"], _PLACE["commissions"], _PLACE["to_fund"]
@@ -41,8 +42,12 @@ def net_outgo(block: Block, i: int) -> float:
 
 
 @compiled
-def ceded_outgo(block: Block, i: int) -> float:
-    return float(block.totals.flows[CEDED_BENEFITS, i] - block.totals.flows[CEDED_PREMIUMS, i])
+def coinsured_outgo(block: Block, i: int) -> float:
+    """The same of the reinsurers under coinsurance."""
+    outgo = float(block.totals.flows[CEDED_BENEFITS, i] - block.totals.flows[CEDED_PREMIUMS, i])
+    for treaty in range(MOST_TREATIES):
+        outgo -= block.totals.yrt_outgo[treaty, i]
+    return outgo
 
 
 @step

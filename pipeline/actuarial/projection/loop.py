@@ -23,6 +23,7 @@ from pipeline.actuarial.projection import (
     rates,
     staying,
     sums,
+    treaties,
 )
 from pipeline.actuarial.projection import record as recording
 from pipeline.actuarial.projection.assumptions import Assumptions
@@ -152,8 +153,8 @@ def project(
                     if product.has_fund:
                         pay(block, TO_FUND, AT_END)
                     benefits.set_on_leaving(block, contract)
-                    if product.has_yrt and block.since_today > 0:
-                        month_start.pay_treaty_premium(block)
+                    if product.yrt_treaties and block.since_today > 0:
+                        treaties.pay_premiums(block)
 
                     # Steps 5 to 7: deaths, claims and lapses.
                     decrements.pay_decrements(block, assumptions.price_index)

@@ -170,21 +170,6 @@ def pay_initial_expenses(block: Block) -> None:
 
 
 @step
-def _treaty_premium(block: Block) -> None:
-    for i in lanes(block):
-        rate, share = block.opening_weight * block.treaty.of_policy[i], block.policy.yrt_share[i]
-        premium = rate * share * (block.state.in_force[i] * block.month.at_risk[i])
-        block.amount[CEDED_PREMIUMS, i] = premium if share > 0 else 0.0
-
-
-@compiled
-def pay_treaty_premium(block: Block) -> None:
-    """Of a yearly renewable term treaty. It needs the month's amount at risk."""
-    _treaty_premium(block)
-    pay(block, CEDED_PREMIUMS, DUE)
-
-
-@step
 def _income(block: Block) -> None:
     for i in lanes(block):
         income = block.month.premium[i] * (1 - block.settings.premium_share[i])

@@ -87,7 +87,8 @@ def _go_to_year(block: Block, is_first: bool) -> tuple[int, bool]:
         year = current = current_year(block, i)
         if block.product.lives == LAST_DEATH:
             year = 0 if is_first else min(block.policy_year[i] + 1, current)
-            for rates in (block.mortality, block.treaty):
+            for table in range(1 + block.product.yrt_treaties):
+                rates = block.treaties[table - 1] if table else block.mortality
                 if is_first:
                     rates.first_alive[i] = rates.second_alive[i] = 1.0
                 elif year > block.policy_year[i]:
@@ -108,8 +109,8 @@ def look_up_year(block: Block, assumptions: Assumptions, is_first: bool) -> None
             if lowest_year <= assumptions.level_from[place]:
                 look_up_setting(block, assumptions, place, 0)
         _look_up_lives(block, block.mortality, assumptions.death_rates, False)
-        if block.product.has_yrt:
-            _look_up_lives(block, block.treaty, assumptions.treaty_rates, True)
+        for treaty in range(block.product.yrt_treaties):
+            _look_up_lives(block, block.treaties[treaty], assumptions.treaty_rates[treaty], True)
         is_first = False
     if block.timing.has_constant_force and block.timing.periods_a_year == 12:
         for i in lanes(block):

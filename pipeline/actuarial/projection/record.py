@@ -10,7 +10,16 @@ import numpy as np
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import lane_by_lane, step
-from pipeline.actuarial.projection.ledger import END, FLOW_COUNT, PREMIUMS, START, ceded_outgo, copy, fill, net_outgo
+from pipeline.actuarial.projection.ledger import (
+    END,
+    FLOW_COUNT,
+    PREMIUMS,
+    START,
+    coinsured_outgo,
+    copy,
+    fill,
+    net_outgo,
+)
 from pipeline.actuarial.projection.sums import Sums, new_sums
 
 PREMIUM_LINES = _PREMIUMS_AT_START, _PREMIUMS_AT_END = START * FLOW_COUNT + PREMIUMS, END * FLOW_COUNT + PREMIUMS
@@ -44,14 +53,14 @@ def start_highest_outgo(block: Block) -> None:
     """The totals may hold the other standpoint already."""
     for i in lanes(block):
         block.highest_outgo[i] = block.opening_outgo[i] = net_outgo(block, i)
-        block.highest_ceded_outgo[i] = block.opening_ceded_outgo[i] = ceded_outgo(block, i)
+        block.highest_ceded_outgo[i] = block.opening_ceded_outgo[i] = coinsured_outgo(block, i)
 
 
 @step
 def note_highest_outgo(block: Block) -> None:
     for i in lanes(block):
         block.highest_outgo[i] = max(block.highest_outgo[i], net_outgo(block, i))
-        block.highest_ceded_outgo[i] = max(block.highest_ceded_outgo[i], ceded_outgo(block, i))
+        block.highest_ceded_outgo[i] = max(block.highest_ceded_outgo[i], coinsured_outgo(block, i))
 
 
 @step

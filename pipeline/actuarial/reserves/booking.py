@@ -6,8 +6,8 @@ import polars as pl
 import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import to_cents
-from pipeline.actuarial.contracts.reinsurance import ceded_sum
-from pipeline.actuarial.reserves.interpolation import S, count, interpolation_for
+from pipeline.actuarial.reserves.cessions import with_cessions
+from pipeline.actuarial.reserves.interpolation import count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
 from schemas.errors import CheckError
 from schemas.findings.result_rules import BOOKED_RULES
@@ -19,30 +19,14 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     With `only`, it gives just those columns, which may be the three reserves and any term or column of
     `policies`.
     """
-    today, treaty = interpolation_for(policies, schedules), schedules.plan.product.reinsurance
+    today = interpolation_for(policies, schedules)
     floors = {f"floor:{name}": today.floor(name) for name in schedules.plan.floors}
     terms = today.terms().with_columns(**floors)
     terms = terms.with_columns(floor=pl.max_horizontal(list(floors)) if floors else float("-inf"))
-    reserve, ceded, offset = pl.col("interpolated"), pl.col("ceded_sum"), pl.col("pool_offset")
+    reserve, offset = pl.col("interpolated"), pl.col("pool_offset")
     terms = _with_pool_offset(terms) if schedules.plan.product.is_pooled else terms.with_columns(pool_offset=0.0)
-    if treaty:
-        terms = terms.with_columns(ceded_sum=ceded_sum(treaty.share, treaty.retention))
-        terms = terms.with_columns(unfloored_cedable=today.cedable())
-        unfloored = pl.col("unfloored_cedable")
-        ceded_floors = map(today.ceded_floor, schedules.plan.floors if treaty.kind == "coinsurance" else ())
-        pooled = unfloored - offset if treaty.kind == "coinsurance" else unfloored
-        terms = terms.with_columns(cedable=pl.max_horizontal(pooled, *ceded_floors))
-        terms = terms.with_columns(
-            unfloored_ceded=pl.when(ceded > 0).then(ceded / S * unfloored).otherwise(0.0),
-            ceded_reserve=pl.when(ceded > 0).then(ceded / S * pl.col("cedable") * count).otherwise(0.0),
-        )
-    else:
-        terms = terms.with_columns(ceded_sum=0.0, unfloored_ceded=0.0, ceded_reserve=0.0)
     floored = (reserve - offset).clip(lower_bound=pl.col("floor")) if floors else reserve
-    terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
-    if treaty and schedules.basis.net_floor:
-        capped = pl.min_horizontal("ceded_reserve", "reserve")
-        terms = terms.with_columns(ceded_reserve=pl.when(ceded > 0).then(capped).otherwise(0.0))
+    terms = with_cessions(terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count), today)
     if not only:
         has_premium = pl.col("gross_premium").is_not_null()
         terms = terms.with_columns(

@@ -14,6 +14,7 @@ from pipeline.actuarial.arrays.grid import Grid
 from pipeline.actuarial.arrays.vectors import look_up
 from pipeline.actuarial.contracts.calendar import LAST_INSTALMENT, part_run
 from pipeline.actuarial.contracts.periods import HAS_SINGLE_PREMIUM
+from pipeline.actuarial.contracts.reinsurance import Treaty
 from pipeline.actuarial.contracts.surrender import share_at, share_in_year, share_of_reserve
 from pipeline.actuarial.reserves.schedules import Schedules
 
@@ -135,10 +136,10 @@ class Interpolation(ABC):
     def net_premium(self) -> pl.Expr:
         return S * look_up(self.grid.cells["premium"], self.policies["position"])
 
-    def cedable(self) -> pl.Expr:
+    def cedable(self, treaty: Treaty) -> pl.Expr:
         """The reserve before floors that would be ceded with the whole sum assured. It reads `interpolated`."""
-        if self.plan.treaty:
-            return self.yrt_value()
+        if treaty.rates:
+            return self.yrt_value(treaty.suffix)
         # Under coinsurance the insurer keeps its own expenses.
         opening = self.now("expense_reserve") - self.now("expense")
         closing = pl.when(self.then("reached")).then(self.closing_expenses()).otherwise(0.0)
@@ -150,7 +151,7 @@ class Interpolation(ABC):
         return self.then("expense_reserve")
 
     @abstractmethod
-    def yrt_value(self) -> pl.Expr:
+    def yrt_value(self, suffix: str) -> pl.Expr:
         """Of a yearly renewable term treaty on the whole sum assured."""
 
 
@@ -183,9 +184,9 @@ class ByYear(Interpolation):
         share = share_in_year(self.plan, self.grid, self.policies["position"], pl.col("duration"))
         return share * reserve.clip(lower_bound=0) * ~died
 
-    def yrt_value(self) -> pl.Expr:
+    def yrt_value(self, suffix: str) -> pl.Expr:
         """The unearned part of this year's treaty premium."""
-        return S * (1 - s) * self.now("treaty_premium")
+        return S * (1 - s) * self.now(f"treaty_premium{suffix}")
 
 
 class ByMonth(Interpolation):
@@ -200,10 +201,11 @@ class ByMonth(Interpolation):
     def surrender_value_on_basis(self, other: Schedules) -> pl.Expr:
         return self.surrender_value_in_month(self.now("cash_value"), self.then("cash_value"), self.now("benefit_due"))
 
-    def yrt_value(self) -> pl.Expr:
+    def yrt_value(self, suffix: str) -> pl.Expr:
         """Recoveries less treaty premiums."""
-        opening = self.now("treaty_value") + self.now("treaty_premium")
-        closing = pl.when(self.then("reached")).then(self.then("treaty_value")).otherwise(self.now("at_risk"))
+        value = f"treaty_value{suffix}"
+        opening = self.now(value) + self.now(f"treaty_premium{suffix}")
+        closing = pl.when(self.then("reached")).then(self.then(value)).otherwise(self.now("at_risk"))
         return S * self.between(opening, closing)
 
 
@@ -240,14 +242,17 @@ class AsProjected(ByMonth):
 
     def ceded_floor(self, name: str) -> pl.Expr:
         """The reinsurer's share is zeroised by itself, since it bears no expense per policy."""
-        return (
-            pl.col("projected_highest_ceded_outgo") * S / pl.col("ceded_sum")
-            if name == "zeroised"
-            else super().ceded_floor(name)
-        )
+        if name == "zeroised":
+            return pl.col("projected_highest_ceded_outgo") * S / self._coinsured_sum()
+        return super().ceded_floor(name)
 
-    def cedable(self) -> pl.Expr:
-        return pl.col("projected_ceded_reserve") * S / pl.col("ceded_sum")
+    def _coinsured_sum(self) -> pl.Expr:
+        return pl.sum_horizontal(f"ceded_sum{treaty.suffix}" for treaty in self.plan.treaties if not treaty.rates)
+
+    def cedable(self, treaty: Treaty) -> pl.Expr:
+        if treaty.rates:
+            return pl.col(f"projected_yrt_outgo{treaty.suffix}") * S / pl.col(f"ceded_sum{treaty.suffix}")
+        return pl.col("projected_coinsured_outgo") * S / self._coinsured_sum()
 
 
 def interpolation_for(policies: pl.DataFrame, schedules: Schedules) -> Interpolation:

@@ -15,7 +15,7 @@ from pipeline.actuarial.reserves.commutation import life_paths
 from pipeline.actuarial.reserves.methods import METHODS
 from pipeline.actuarial.reserves.methods.net_level import add_net_level, add_net_premium
 from pipeline.actuarial.reserves.roll_forward import largest_gap
-from pipeline.actuarial.reserves.treaties import add_yrt
+from pipeline.actuarial.reserves.treaties import OF_A_TREATY, add_yrt
 from schemas.configuration.basis import Basis
 from schemas.errors import CheckError
 from schemas.findings.result_rules import UNIT_RULES
@@ -114,8 +114,9 @@ def unit_schedules(cells: pl.DataFrame, plan: Plan) -> Schedules:
     if not plan.basis.discounts_from_today:  # There each row has a curve of its own, and no fund leads to the next.
         add_net_level(grid)
     METHODS[plan.basis.method].add_reserves(grid, plan)
-    if plan.treaty:
-        add_yrt(grid, plan, plan.treaty)
+    for suffix, rates in plan.yrt_rates.items():
+        add_yrt(grid, plan, rates)
+        grid.rows = grid.rows.rename({name: name + suffix for name in OF_A_TREATY}, strict=False)
     grid.add_to_cells(method=_or_guaranteed_only(pl.col("method")))
     _check(grid, plan)
     return schedules

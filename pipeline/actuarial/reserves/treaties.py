@@ -9,6 +9,8 @@ from pipeline.actuarial.contracts.periods import death_rates, yearly_figure
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.reserves.present_values import NEEDS, PresentValues
 
+OF_A_TREATY = ("treaty_rate", "treaty_premium", "treaty_value")  # In a grid they end in its suffix.
+
 
 @stage(needs=f"{NEEDS} death surrender", adds="at_risk treaty_rate treaty_premium treaty_value?")
 def add_yrt(grid: Grid, plan: Plan, rates: LifeTable) -> None:

@@ -21,10 +21,8 @@ class CessionWatch:
 
     def __init__(self, config: Config, day: date, layout: Layout) -> None:
         self._config, self._day = config, day
-        treaties = {name: product.reinsurance for name, product in config.products.items()}
-        self._products = [
-            name for name, treaty in treaties.items() if treaty and (treaty.share, treaty.retention) == (1, 0)
-        ]
+        treaties = {name: product.treaties[0] for name, product in config.products.items() if product.treaties}
+        self._products = [name for name, treaty in treaties.items() if (treaty.share, treaty.retention) == (1, 0)]
         self._field = next((field for field in _CESSIONS if field in layout.positions), None)
         self._has_filled, self._blanks = False, list[Finding]()
 

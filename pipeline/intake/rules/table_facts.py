@@ -1,5 +1,6 @@
 """How each row fits the tables that it needs: of mortality, and of cash values."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import polars as pl
@@ -7,9 +8,8 @@ import polars as pl
 from pipeline.actuarial.bases.assumptions import LifeTable
 from pipeline.actuarial.contracts.model import Model, under_any
 from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.contracts.reinsurance import ceded_sum
+from pipeline.actuarial.contracts.reinsurance import ceded_sums
 from pipeline.actuarial.reserves.methods import METHODS
-from schemas.configuration.product import Product
 from schemas.inputs.policies import LIVES
 from schemas.limits import MAX_AGE, MAX_YEARS
 
@@ -75,10 +75,13 @@ def years_to_last_age(rows: pl.DataFrame, model: Model) -> pl.Expr:
     return years
 
 
-def _sure_retention(product: Product) -> float | None:
-    """A retention by life may have been used up by other policies, which is not known yet."""
-    treaty = product.reinsurance
-    return None if treaty is None else 0.0 if treaty.per else treaty.retention
+def _may_cede(model: Model) -> dict[int, pl.Expr]:
+    """Whether a row may cede at each treaty's rates. What its life's other policies retain is not known yet."""
+    may_cede = dict[int, pl.Expr]()
+    for plan in model.plans.values():
+        least, most = (ceded_sums(plan.product.treaties, retained) for retained in (0.0, math.inf))
+        may_cede |= {id(rates): least[place] + most[place] > 0 for place, rates in plan.treaty_rates.items()}
+    return may_cede
 
 
 def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) -> dict[str, pl.Expr]:
@@ -110,10 +113,9 @@ def table_facts(rows: pl.DataFrame, models: Sequence[Model], living: pl.Expr) ->
     for table, uses in _users(rows, models, for_whole_life):
         if table.mortality.has_open_end:
             past_end += [uses & _stops_early(table, life, pl.lit(None, pl.Int32)) for life in lives]
-    share = models[0].per_product(lambda product: product.reinsurance and product.reinsurance.share, pl.Float64)
-    retention = models[0].per_product(_sure_retention, pl.Float64)
-    is_ceded, outside_treaty = ceded_sum(share, retention, retained_before=0.0) > 0, [pl.lit(False)]
-    for table, uses in _users(rows, models[:1], lambda plan: [plan.treaty] if plan.treaty else []):
+    may_cede, outside_treaty = _may_cede(models[0]), [pl.lit(False)]
+    for table, uses in _users(rows, models[:1], lambda plan: plan.yrt_rates.values()):
+        is_ceded = may_cede[id(table.mortality)]
         for life in lives:
             lacks = ~_covers(table, life) & (pl.col("joint") if life else True) & pl.all_horizontal(covered[life])
             outside_treaty.append(uses & is_ceded & (lacks | _stops_early(table, life, pl.col("months_valued"))))

@@ -38,8 +38,8 @@ def month_columns(case: Calculation) -> Columns:
         "survival": "sum_assured*[survival_multiple]+[returned_due]",
         "guaranteed": "sum_assured*[guaranteed_multiple]",
     }
-    if case.plan.treaty:
-        columns["treaty_rate"] = rows["treaty_rate"]
+    if case.plan.yrt_rates:
+        columns |= {f"treaty_rate{n}": rows[f"treaty_rate{n}"] for n in case.plan.yrt_rates}
         columns["at_risk"] = "sum_assured*MAX(0,[death_multiple]-[surrender_multiple])"
     return columns
 
@@ -80,14 +80,16 @@ def _standpoint_columns(case: Calculation, first_month: int) -> Columns:
         "+[claim_discount]*[death_benefits]+[end_discount]*[surrenders]",
         "running_value": "N([running_value-])+[value]",
     }
-    if case.plan.treaty:
-        formulas |= {
-            "ceded_premiums": if_unpaid("ceded_fraction*[in_force]*[M.at_risk]*[M.treaty_rate]/12"),
-            "ceded_benefits": "ceded_fraction*[deaths]*[M.at_risk]",
-            "ceded_value": "[claim_discount]*[ceded_benefits]-[discount]*[ceded_premiums]",
-        }
-    elif case.plan.product.reinsurance:
-        formulas["ceded_value"] = "ceded_fraction*([value]-[discount]*[expenses_per_policy])"
+    for treaty in case.plan.treaties:
+        n = treaty.suffix
+        if treaty.rates:
+            formulas |= {
+                f"ceded_premiums{n}": if_unpaid(f"ceded_fraction{n}*[in_force]*[M.at_risk]*[M.treaty_rate{n}]/12"),
+                f"ceded_benefits{n}": f"ceded_fraction{n}*[deaths]*[M.at_risk]",
+                f"ceded_value{n}": f"[claim_discount]*[ceded_benefits{n}]-[discount]*[ceded_premiums{n}]",
+            }
+        else:
+            formulas[f"ceded_value{n}"] = f"ceded_fraction{n}*([value]-[discount]*[expenses_per_policy])"
     sheet = f"[{_months_sheet(case)}."
     return {"t": case.rows["t"][case.period :]} | {name: x.replace("[M.", sheet) for name, x in formulas.items()}
 
@@ -112,14 +114,20 @@ def projection_figures(case: Calculation, floors: list[str]) -> Figures:
     figures: Figures = {"projected": f"(1-month_elapsed)*{opening}+month_elapsed*({closing})"}
     if not case.plan.product.reinsurance:
         return figures
-    on_death = f"[{_months_sheet(case)}.{'at_risk' if case.plan.treaty else 'death'}@0]"
-    ceded_closing = "SUM([Closing.ceded_value@all])" + ("" if case.survives else f"+ceded_fraction*{on_death}")
-    ceded_floors = [] if case.plan.treaty else [f"ceded_fraction*{floor}" for floor in floors]
-    ceded = f"ROUND(policy_count*MAX({','.join(['projected_ceded', *ceded_floors])}),2)"
+    reserves = []
+    for treaty in case.plan.treaties:
+        n, ceded_sum = treaty.suffix, case.terms[f"ceded_sum{treaty.suffix}"]
+        on_death = f"[{_months_sheet(case)}.{'at_risk' if treaty.rates else 'death'}@0]"
+        at_end = f"SUM([Closing.ceded_value{n}@all])" + ("" if case.survives else f"+ceded_fraction{n}*{on_death}")
+        figures |= {
+            f"ceded_fraction{n}": ceded_sum and ceded_sum / case.policy["sum_assured"],
+            f"projected_ceded{n}": f"(1-month_elapsed)*SUM([Opening.ceded_value{n}@all])+month_elapsed*({at_end})",
+        }
+        ceded_floors = [] if treaty.rates else [f"ceded_fraction{n}*{floor}" for floor in floors]
+        reserves.append(f"MAX({','.join([f'projected_ceded{n}', *ceded_floors])})")
+    ceded = f"ROUND(policy_count*({'+'.join(reserves)}),2)"
     is_capped = case.plan.basis.net_floor and case.terms["ceded_sum"]
     return figures | {
-        "ceded_fraction": case.terms["ceded_sum"] and case.terms["ceded_sum"] / case.policy["sum_assured"],
-        "projected_ceded": f"(1-month_elapsed)*SUM([Opening.ceded_value@all])+month_elapsed*({ceded_closing})",
         "ceded_reserve": f"MIN({ceded},reserve)" if is_capped else ceded,
         "ceded_difference": "ceded_reserve-booked_ceded_reserve",
     }
