@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS
-from pipeline.actuarial.contracts.flows import NET_OUTGO
+from pipeline.actuarial.contracts.flows import NET_OUTGO, TABARRU_OUTGO
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.valuation.projecting import projection_of
@@ -40,7 +40,9 @@ def _months(policy: pl.DataFrame, schedules: Schedules, first_month: int) -> pl.
         ahead=ahead + (pl.col("timing") == "end"),  # The end of one month is the start of the next.
     )
     flows = flows.group_by("ahead").agg(
-        pl.col(*ALL_FLOWS, "ceded_premiums", "ceded_benefits").sum(),
+        pl.col(*ALL_FLOWS, "ceded_premiums", "ceded_benefits", "ujrah", "tabarru", "tabarru_benefits").sum(),
+        tabarru_due=TABARRU_OUTGO.filter(~is_claim).sum(),
+        tabarru_claims=TABARRU_OUTGO.filter(is_claim).sum(),
         due=NET_OUTGO.filter(~is_claim).sum(),
         claims=(NET_OUTGO - pl.col("surrenders")).filter(is_claim).sum(),
         on_lapse=pl.col("surrenders").filter(is_claim).sum(),

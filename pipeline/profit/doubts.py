@@ -1,6 +1,6 @@
 """Warns of profit tests whose figures are as defined, but are easily taken for something else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
@@ -60,6 +60,18 @@ def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str,
         if test.target.strain_irr is not None:
             reason += ". A policy that would need no capital at issue has no return on it, so price that by its margin"
         yield "target_not_met", "target", reason
+
+
+def tabarru_deficits(deficits: Mapping[tuple[str, str], float]) -> Iterator[Finding]:
+    """Each is of a test and a product."""
+    for (test, product), deficit in deficits.items():
+        if deficit:
+            reason = (
+                f"leaves the tabarru' fund a deficit that is worth {deficit:,.2f} in the test {test}, before "
+                "reinsurance. The company would have to lend that, and its profits here do not count the loan"
+            )
+            key = f"products.{product}.takaful.ujrah"
+            yield Finding("tabarru_deficit", reason, key, (Place("configuration"),), severity="warning")
 
 
 def doubts(store: Store, manifest: Manifest) -> Iterator[Finding]:

@@ -16,6 +16,7 @@ from pipeline.profit.pairing import Pair
 from pipeline.profit.strain import FirstDay
 from schemas.configuration.profit import ProfitTest, Target
 from schemas.errors import CheckError
+from schemas.results.tables import TOLERANCE
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.profit_book import Accounts
@@ -63,13 +64,19 @@ def _of_accounts(pair: Pair, first_day: FirstDay | None, accounts: "Accounts") -
     _require_finite(pair, signatures, with_strain, values, premiums_pv)
     of_new_business = _of_new_business(signatures, with_strain, accounts.year_ends) if first_day else {}
     policies = _measures(values, premiums_pv[:, 0], of_new_business).with_columns(number=accounts.numbers)
+
+    def of_year_0(amounts: Floats) -> pl.Expr:
+        return pl.when(pl.col("year") == 0).then(pl.lit(column_sums(amounts, MONEY_UNITS)).first())
+
     years = pl.DataFrame({"year": np.arange(len(accounts.year_ends))}).with_columns(
         month=accounts.year_ends * pair.is_new,
         in_force=column_sums(accounts.figures["in_force"] * counts, COUNT_UNITS),
         signature=column_sums(signatures, MONEY_UNITS),
         with_strain=column_sums(with_strain, MONEY_UNITS),
         value=column_sums(values, MONEY_UNITS),
-        premiums_pv=pl.when(pl.col("year") == 0).then(pl.lit(column_sums(premiums_pv, MONEY_UNITS)).first()),
+        premiums_pv=of_year_0(premiums_pv),
+        tabarru_outgo=of_year_0(accounts.tabarru_outgo[:, None] * counts),
+        tabarru_reserve=of_year_0(pair.members["booked_tabarru"].gather(accounts.numbers).to_numpy()[:, None] * counts),
     )
     return policies, years
 
@@ -117,6 +124,13 @@ def _as_floats(sums: pl.DataFrame) -> pl.DataFrame:
         pl.col("signature", "with_strain", "value", "premiums_pv").cast(pl.Float64) / MONEY_UNITS,
         pl.col("in_force").cast(pl.Float64) / COUNT_UNITS,
     )
+
+
+def tabarru_deficit(sums: pl.DataFrame) -> float:
+    """By how much a product's tabarru' fund is expected to pay more than it receives and holds, or else 0."""
+    outgo, held = (float(sums[name].sum()) / MONEY_UNITS for name in ("tabarru_outgo", "tabarru_reserve"))
+    deficit = outgo - max(held, 0.0)
+    return deficit if deficit > 0.005 + TOLERANCE * abs(outgo) else 0.0
 
 
 def of_product(sums: pl.DataFrame, test: ProfitTest) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -36,7 +36,7 @@ _EVE_OF_ISSUE = {"duration_months": -1, "month_elapsed": 1.0, "is_new": 1}
 class Pair:
     """Some policies of one product, on one basis of experience and one of reserves."""
 
-    members: pl.DataFrame  # As `Batch.members` gives them, with `position_of_reserves` and `booked_reserve`.
+    members: pl.DataFrame  # As `Batch.members` gives them, with `position_of_reserves` and `_booked_reserves`.
     experience: Schedules
     reserves: Schedules | None
     schedule: Floats | None  # The reserves by anniversary, where they are not projected.
@@ -105,10 +105,13 @@ def _require_later_cash_values(schedules: Schedules) -> None:
         raise InputError.at(Place("configuration"), "cash_values_end_early", reason, key)
 
 
-def _booked_reserves(batch: Batch, part: Slice) -> pl.Series:
-    """The non-unit reserve of each member, unrounded."""
-    reserves = batch.book(part, ["reserve"])["reserve"]
-    return reserves - batch.members(part)["fund_value"] if part.schedules.plan.product.fund else reserves
+def _booked_reserves(batch: Batch, part: Slice) -> dict[str, pl.Series]:
+    """The company's non-unit reserve for each member, unrounded, and any tabarru' fund's."""
+    if part.schedules.plan.product.takaful:
+        company, tabarru = batch.book(part, ["reserve", "floored_ujrah", "floored_tabarru"]).drop("reserve")
+        return {"booked_reserve": company, "booked_tabarru": tabarru}
+    reserves, has_fund = batch.book(part, ["reserve"])["reserve"], part.schedules.plan.product.fund
+    return {"booked_reserve": reserves - batch.members(part)["fund_value"] if has_fund else reserves}
 
 
 def _with_reserves(pair: Pair, policies: pl.DataFrame, model: Model) -> Iterator[Pair]:
@@ -120,7 +123,7 @@ def _with_reserves(pair: Pair, policies: pl.DataFrame, model: Model) -> Iterator
         members = pair.members[reserved["index"]].with_columns(
             *reserved.select(pl.exclude(pair.members.columns)),  # The keys of look-ups that only this basis has.
             position_of_reserves=reserved["position"],
-            booked_reserve=0.0 if pair.is_new else _booked_reserves(batch, part),
+            **({} if pair.is_new else _booked_reserves(batch, part)),
         )
         schedule = None if part.schedules.basis.is_monthly_gross else _schedule(part.schedules)
         batch.forget(part)
@@ -137,7 +140,7 @@ def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model],
         policies = with_timing(policies, experience.model.valuation_date)
     batch = Batch(experience.applied_to(policies), experience.model)
     for part in map_slices(batch.cells, experience.model, lambda part: part):
-        members = batch.members(part).with_columns(booked_reserve=0.0)
+        members = batch.members(part).with_columns(booked_reserve=0.0, booked_tabarru=0.0)
         batch.forget(part)
         pair = Pair(members, part.schedules, None, None, test.is_new, pools)
         if reserving is None:

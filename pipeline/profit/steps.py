@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.assumptions.stored import models_of
 from pipeline.profit import measuring
-from pipeline.profit.doubts import doubts
+from pipeline.profit.doubts import doubts, tabarru_deficits
 from pipeline.profit.pairing import pairs
 from pipeline.profit.pooling import pool_sums
 from pipeline.profit.tested_policies import faults_under
@@ -95,4 +95,7 @@ def add_up(store: Store) -> None:
                 f"The run failed its own check: {manifest.valued:,} rows were valued, but {len(tests):,} tests have "
                 f"{manifest.table_rows['profits']:,} rows. Check the disk, and run again."
             )
-        manifest.warnings += [warning for warning in doubts(store, manifest) if warning not in manifest.warnings]
+        deficits = tabarru_deficits({key: measuring.tabarru_deficit(sums[key]) for key in sorted(sums)})
+        manifest.warnings += [
+            warning for warning in (*doubts(store, manifest), *deficits) if warning not in manifest.warnings
+        ]

@@ -21,8 +21,11 @@ class FirstDay:
     def of(cls, pair: Pair) -> Self:
         paid = pair.first_payments()
         fund = paid["fund_value"]
-        reserve = pair.booked(["reserve"], fund)["reserve"] if pair.reserves else fund
-        outlay = paid["expenses"] + paid["benefits"] + reserve - paid["premiums"]
+        if pair.reserves and pair.reserves.plan.product.takaful:
+            reserve = fund + pair.booked(["reserve", "floored_ujrah"], fund)["floored_ujrah"]
+        else:
+            reserve = pair.booked(["reserve"], fund)["reserve"] if pair.reserves else fund
+        outlay = paid["expenses"] + paid["benefits"] + paid["tabarru"] + reserve - paid["premiums"]
         return cls(outlay.to_numpy(), pair.experience.plan.assumptions.curve.discount_factors)
 
     def signatures(self, accounts: "Accounts") -> Floats:

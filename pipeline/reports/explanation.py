@@ -77,7 +77,8 @@ def _projection(calculation: Calculation, standpoint: Standpoint) -> str:
     flows = [flow for flow in _FLOWS if (months[flow] != 0).any()]
     product = calculation.plan.product
     held = [name for name, is_shown in (("fund", product.fund), ("cover", product.participating)) if is_shown]
-    amounts = [*held, *flows, "discount", "running_value"]
+    of_takaful = ["ujrah", "tabarru", "tabarru_benefits"] if product.takaful else []
+    amounts = [*held, *flows, *of_takaful, "discount", "running_value"]
     if calculation.terms["ceded_sum"]:
         amounts += ["ceded_premiums", "ceded_benefits", "running_ceded_value"]
     names = ["month", "in_force", "deaths", "lapses", *(["other_exits"] if product.covers else []), *amounts]
@@ -144,6 +145,16 @@ def _blend(calculation: Calculation) -> Lines:
     ]
 
 
+def _parties(calculation: Calculation) -> Lines:
+    terms, lines = calculation.terms, Lines()
+    for party, owner in (("tabarru", "the tabarru' fund"), ("ujrah", "the company")):
+        lines.append((f"The net outgo of {owner}", _money(terms[f"unfloored_{party}"])))
+        for name in calculation.plan.floors:
+            lines.append((f"Its floor: {name.replace('_', ' ')}", _money(terms[f"{party}_floor:{name}"])))
+        lines.append((f"The {party} reserve, for one policy", _money(terms[f"floored_{party}"])))
+    return lines
+
+
 def _reserve(calculation: Calculation) -> Lines:
     terms, booked = calculation.terms, calculation.booked
     lines = _projected_blend(calculation) if calculation.plan.needs_projection else _blend(calculation)
@@ -155,7 +166,9 @@ def _reserve(calculation: Calculation) -> Lines:
             ("The share of its own excess that each row holds", pool["pool_share"]),
             ("Less the rest of this policy's excess", _money(terms["pool_offset"])),
         ]
-    for name in calculation.plan.floors:
+    if calculation.plan.product.takaful:
+        lines += _parties(calculation)
+    for name in () if calculation.plan.product.takaful else calculation.plan.floors:
         floor = terms[f"floor:{name}"]
         is_lifted = terms["interpolated"] - terms["pool_offset"] < floor and floor == terms["floor"]
         applies = ", to which the reserve is lifted" if is_lifted else ""
@@ -183,6 +196,7 @@ def _cession(calculation: Calculation, treaty: Treaty) -> Lines:
         return lines
     whole = "The reserve without initial and per-policy expenses, after any floors"
     whole += " and its pool" if calculation.pool else ""
+    whole = "The tabarru' fund's reserve, after any floors" if plan.product.takaful else whole
     if treaty.rates and plan.needs_projection:
         whole = "The value of recoveries less treaty premiums, if all were ceded"
     elif treaty.rates:
@@ -197,8 +211,11 @@ def _cession(calculation: Calculation, treaty: Treaty) -> Lines:
 
 def _cessions(calculation: Calculation) -> Lines:
     lines = [line for treaty in calculation.plan.treaties for line in _cession(calculation, treaty)]
+    cap = calculation.terms["tabarru_reserve"]
     if calculation.plan.basis.net_floor and calculation.terms["ceded_sum"]:
-        lines.append(("At most the booked reserve, by net_floor", calculation.booked["reserve"]))
+        lines.append(
+            ("At most the booked reserve, by net_floor", calculation.booked["reserve"] if cap is None else _money(cap))
+        )
     return [
         *lines,
         ("Ceded reserve", calculation.ceded),

@@ -23,6 +23,7 @@ from schemas.results.view_columns import (
     VALUE_OF,
     grouping_columns,
     later_reserves_columns,
+    not_taken,
 )
 
 
@@ -78,4 +79,6 @@ def projected(table: pl.DataFrame, config: Config) -> pl.DataFrame:
         return (text.str.to_date("%Y-%m-%d") if sql_type == "DATE" else text.cast(TYPE_OF_SQL[sql_type])).alias(name)
 
     figures = [name for name in table.columns if name not in ALWAYS_GROUPED_BY and not name.startswith(BY)]
-    return table.select(*ALWAYS_GROUPED_BY, *map(typed, grouping_columns(config.project_by)), *figures)
+    return table.select(
+        *ALWAYS_GROUPED_BY, *map(typed, grouping_columns(config.project_by)), *not_taken(figures, config.project_by)
+    )

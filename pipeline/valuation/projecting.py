@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats, Grid
 from pipeline.actuarial.bases.look_ups import ByYear
-from pipeline.actuarial.contracts.flows import CEDED_OUTGO, NET_OUTGO, TOTAL_OUTGO
+from pipeline.actuarial.contracts.flows import CEDED_OUTGO, NET_OUTGO, TABARRU_OUTGO, TOTAL_OUTGO
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.contracts.settings import settings_of
 from pipeline.actuarial.reserves.booking import book
@@ -62,6 +62,16 @@ def _ceded_outgo(plan: Plan) -> dict[str, pl.Expr]:
     return under_yrt | {"coinsured_outgo": CEDED_OUTGO - sum(under_yrt.values())}
 
 
+def _of_tabarru(policies: pl.DataFrame, projection: "Projection", values: pl.DataFrame) -> pl.DataFrame:
+    """That fund's values, and the share of the latest contribution that it did not receive."""
+    last_paid = np.minimum(policies["duration_months"].to_numpy(), projection.field("premium_periods") - 1)
+    ujrah = projection.settings["ujrah"].in_year(last_paid.clip(0).astype(np.int64) // 12)
+    figures = values.select(tabarru_outgo=TABARRU_OUTGO, ujrah_share=pl.Series(ujrah).fill_nan(0))
+    if "zeroised" in projection.plan.floors:
+        return figures.with_columns(highest_tabarru_outgo=projection.seen_by_tabarru().values()["highest_outgo"])
+    return figures
+
+
 def book_projected(
     policies: pl.DataFrame,
     schedules: Schedules,
@@ -88,6 +98,8 @@ def book_projected(
         savings_on_surrender=on_surrender,
         **_ceded_outgo(plan),
     )
+    if plan.product.takaful:
+        projected = projected.hstack(_of_tabarru(policies, projection, values))
     if not only:
         has_net_premium = not (plan.product.fund or plan.product.renewable)
         net_premium = projection.net_premiums().fill_nan(0) if has_net_premium else 0.0

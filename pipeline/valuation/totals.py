@@ -16,7 +16,7 @@ from schemas.errors import CheckError
 from schemas.inputs.claims import KINDS
 from schemas.results.manifest import BASE, Manifest
 from schemas.results.tables import TABLES, TOTAL
-from schemas.results.view_columns import ALL_FLOWS, BESIDE_PROVISIONS, PROVISIONS, RESERVE_PARTS
+from schemas.results.view_columns import ALL_FLOWS, BESIDE_PROVISIONS, PROVISIONS, RESERVE_PARTS, TAKAFUL_RESERVES
 
 
 def write_totals(store: Store, manifest: Manifest) -> None:
@@ -26,6 +26,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     renewable = [name for name, product in manifest.configuration.products.items() if product.renewable]
     summary = summary.with_columns(
         pl.when(pl.col("product").is_in(renewable)).then(pl.col("unearned_premium_reserve", "unexpired_risk")),
+        pl.when(pl.col("product").is_in(manifest.configuration.takaful_products)).then(pl.col(TAKAFUL_RESERVES)),
         net_reserve=pl.col("reserve") - pl.col("ceded_reserve"),
         non_unit_reserve=pl.col("reserve") - pl.col("unit_reserve"),
     )
@@ -65,7 +66,7 @@ def with_converted(summary: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
 def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
     """Each product's reserve in its parts, its unpaid claims, and the assets that stand beside them."""
     rest = pl.col("reserve") - pl.sum_horizontal(RESERVE_PARTS)
-    parts = [store.read("summary").select("product", *RESERVE_PARTS, policy_reserve=rest)]
+    parts = [store.read("summary").select("product", *RESERVE_PARTS, *TAKAFUL_RESERVES, policy_reserve=rest)]
     by_kind = {f"{kind}_claims": pl.when(kind=kind).then("amount") for kind in KINDS}
     parts.append(unpaid_claims(store).select("product", **by_kind, ceded_claims="ceded_amount"))
     loans = store.scan("booked").select("cell", "policy_loan").drop_nulls()
@@ -84,7 +85,10 @@ def provisions(store: Store, manifest: Manifest) -> pl.DataFrame:
 def booked_totals(store: Store, *of_cell: str, **of_policy: str) -> pl.DataFrame:
     """What was booked, by columns of `cells` and of `booked`. Format 1 has only the reserves after floors."""
     count = pl.col("policy_count").cast(pl.Int64)
-    amounts = (pl.col("reserve", "ceded_reserve", *RESERVE_PARTS), pl.coalesce("unfloored_reserve", "reserve"))
+    amounts = (
+        pl.col("reserve", "ceded_reserve", *RESERVE_PARTS, *TAKAFUL_RESERVES),
+        pl.coalesce("unfloored_reserve", "reserve"),
+    )
     by_cell = (
         store.scan("booked")
         .with_columns(**of_policy)

@@ -43,7 +43,7 @@ def _negative_net_reserves(store: Store, manifest: Manifest) -> Iterator[Finding
         floored = [key for key, product in ceding.items() if basis.all_floors or product.renewable]
         if floored and basis.net_floor is None:
             of_cells = (pl.col("basis") == name) & pl.col("product").is_in(floored)
-            rows = _rows_where(store, pl.col("ceded_reserve") > _reserve, of_cells)
+            rows = _rows_where(store, pl.col("ceded_reserve") > pl.coalesce("tabarru_reserve", _reserve), of_cells)
             yield from _warning(store, rows, "negative_net_reserve", f"bases.{name}.net_floor", reason)
 
 
@@ -65,7 +65,7 @@ def _risks_tested_apart(store: Store, manifest: Manifest) -> Iterator[Finding]:
         'what others fall short by. Set pool to "product", to a kept column such as the scheme, or to "policy"'
     )
     for name, product in manifest.configuration.products.items():
-        if product.renewable and product.renewable.pool is None:
+        if product.renewable and product.renewable.pool is None and not product.takaful:
             has_surplus = pl.col("unfloored_reserve") < pl.col("unearned_premium_reserve")
             if _rows_where(store, has_surplus, pl.col("product") == name).head(1).collect().height:
                 rows = _rows_where(store, pl.col("unexpired_risk") > 0, pl.col("product") == name)

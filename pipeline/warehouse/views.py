@@ -13,6 +13,7 @@ from schemas.results.view_columns import (
     ALWAYS_GROUPED_BY,
     BESIDE_PROVISIONS,
     BY,
+    CONTRIBUTIONS,
     GIVEN_AMOUNTS,
     GROSS_UNITS,
     GROUP_TYPES,
@@ -23,6 +24,7 @@ from schemas.results.view_columns import (
     SCHEDULE_AMOUNTS,
     VALUE_OF,
     later_reserves_columns,
+    not_taken,
 )
 
 Relations = Mapping[str, str]  # What to read in place of a table, in a database that is not upgraded yet.
@@ -119,8 +121,10 @@ def _projected_views(own: OwnColumns) -> dict[str, _View]:
         return f"CAST(x.{quoted(BY + name)} AS {sql_type}) AS {quoted(name)}"
 
     def grouped(table: str) -> _View:
-        columns, place = _own(VALUATION_TABLES[table]), len(ALWAYS_GROUPED_BY)
-        return _View(table, [*columns[:place], *map(typed, own.project_by), *columns[place:]], None, True)
+        columns = _own(name for name in VALUATION_TABLES[table] if name not in CONTRIBUTIONS)
+        later = [name for name in not_taken(CONTRIBUTIONS, own.project_by) if name in VALUATION_TABLES[table]]
+        place, zeros = len(ALWAYS_GROUPED_BY), [f"coalesce(x.{name}, 0) AS {name}" for name in later]
+        return _View(table, [*columns[:place], *map(typed, own.project_by), *columns[place:]], None, True, zeros)
 
     values = [f"coalesce(x.{VALUE_OF}{flow}, 0) AS {flow}" for flow in ALL_FLOWS]
     return {

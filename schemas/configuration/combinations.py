@@ -44,9 +44,27 @@ def _treaty_clashes(product: "Product") -> Iterator[KeyFault]:
         yield KeyFault("reinsurance.kind", 'a fund cannot be coinsured. Use "yrt"')
 
 
+def _takaful_clashes(product: "Product") -> Iterator[KeyFault]:
+    savings = {
+        "kind": product.matures or product.kind == "annuity",
+        "survival": product.survival,
+        "guaranteed": product.guaranteed,
+        "return_of_premium.maturity": product.return_of_premium and product.return_of_premium.maturity,
+    }
+    for key in (key for key, is_used in savings.items() if is_used):
+        yield KeyFault(key, 'pays savings, which under takaful need a fund of their own. Use kind = "unit_linked"')
+    if product.participating:
+        yield KeyFault("participating", "cannot stand beside takaful, whose surplus is not shared here. Remove it")
+    if product.is_pooled:
+        yield KeyFault("renewable.pool", 'cannot stand beside takaful, whose rows are tested alone. Set it to "policy"')
+    if product.fund and any(multiple < 1 for multiple in steps_of(product.fund.multiple).values()):
+        yield KeyFault("fund.multiple", "must be at least 1 under takaful, since the fund is the participant's own")
+
+
 def clashes(product: "Product") -> Iterator[KeyFault]:
     yield from _cover_clashes(product)
     yield from _treaty_clashes(product)
+    yield from _takaful_clashes(product) if product.takaful else ()
     if product.fund:
         for key in (key for key in _SAVINGS_KEYS if getattr(product, key)):
             yield KeyFault(key, "cannot stand beside a fund, which is all that a survivor is paid. Remove the key")

@@ -272,6 +272,10 @@ class Config(Section):
     def is_reinsured(self) -> bool:
         return any(product.reinsurance for product in self.products.values())
 
+    @property
+    def takaful_products(self) -> list[str]:
+        return [name for name, product in self.products.items() if product.takaful]
+
     def basis_of(self, product: str) -> str:
         return self.products[product].basis or next(iter(self.bases))
 

@@ -1,4 +1,4 @@
-"""The parts of a product that only the projection values: covers, a fund, renewals and escalation."""
+"""The parts of a product that only the projection values: covers, a fund, renewals, takaful and escalation."""
 
 from typing import Annotated, Literal, Self
 
@@ -88,6 +88,17 @@ class Renewable(Section):
     @property
     def kept_column(self) -> str | None:
         return None if self.pool in ("policy", "product") else self.pool
+
+
+class Takaful(Section):
+    """A sharia product. The company keeps the share `ujrah` of each contribution, and the tabarru' fund the rest."""
+
+    ujrah: Varying[Share]
+
+    @model_validator(mode="after")
+    def _has_ujrah_from_the_start(self) -> Self:
+        require_first_year(self, "ujrah")
+        return self
 
 
 class Escalation(Section):

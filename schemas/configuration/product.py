@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.configuration.basis import MortalitySource
 from schemas.configuration.combinations import clashes
-from schemas.configuration.features import Cover, Escalation, Fund, Renewable, Years
+from schemas.configuration.features import Cover, Escalation, Fund, Renewable, Takaful, Years
 from schemas.configuration.look_ups import LookUp, Varying
 from schemas.configuration.reading import FileSource
 from schemas.configuration.section import (
@@ -33,7 +33,7 @@ KIND_OF_KEY = {
 }
 # The keys that only the projection values, as they are when they are not in use.
 WITHOUT_FEATURES: dict[str, Any] = {"covers": {}} | dict.fromkeys(
-    ("fund", "participating", "renewable", *_ANNUITY_TERMS)
+    ("fund", "participating", "renewable", *_ANNUITY_TERMS, "takaful")
 )
 MOST_COVERS, MOST_TREATIES = 30, 5
 
@@ -149,6 +149,7 @@ class Product(Section):
     escalation: Escalation | None = None
     guarantee_years: Years | None = None
     spouse_share: Share | None = None
+    takaful: Takaful | None = None
 
     @model_validator(mode="before")
     @classmethod

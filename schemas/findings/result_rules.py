@@ -6,7 +6,7 @@ import polars.selectors as cs
 from schemas.findings.rules import NO_EXCUSE, Rule, Rules, Verdict
 from schemas.results.tables import MAX_BOOKED, TOLERANCE
 from schemas.results.valuation_tables import BOOKED_MONEY, UNIT_COLUMNS
-from schemas.results.view_columns import RESERVE_PARTS
+from schemas.results.view_columns import RESERVE_PARTS, TAKAFUL_RESERVES
 
 
 def _agrees(column: str) -> Rule:
@@ -37,7 +37,7 @@ UNIT_RULES = Rules(
 
 _amounts = cs.by_name(BOOKED_MONEY, require_all=False)
 _is_small = pl.all_horizontal((_amounts.as_expr().abs() < MAX_BOOKED).fill_null(True))
-_MAY_BE_NULL = ("surrender_value", "gross_unearned_premium", *RESERVE_PARTS)
+_MAY_BE_NULL = ("surrender_value", "gross_unearned_premium", *RESERVE_PARTS, *TAKAFUL_RESERVES)
 _is_known = pl.all_horizontal(_amounts.exclude(_MAY_BE_NULL).is_not_null())
 
 _UNBOOKABLE = "or another booked amount is not finite, or too large to book"

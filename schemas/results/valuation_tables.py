@@ -4,6 +4,7 @@ from schemas.results.view_columns import (
     ALL_FLOWS,
     BESIDE_PROVISIONS,
     CASH_FLOWS,
+    CONTRIBUTIONS,
     LATER_FLOWS,
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
@@ -11,12 +12,13 @@ from schemas.results.view_columns import (
     PROVISIONS,
     RESERVE_PARTS,
     SCHEDULE_AMOUNTS,
+    TAKAFUL_RESERVES,
     VALUE_OF,
 )
 
 BOOKED_MONEY = (
     *("net_premium", "valuation_premium", "unearned_premium", "reserve", "surrender_value"),
-    *("unfloored_reserve", "ceded_sum", "ceded_reserve", "gross_unearned_premium", *RESERVE_PARTS),
+    *("unfloored_reserve", "ceded_sum", "ceded_reserve", "gross_unearned_premium", *RESERVE_PARTS, *TAKAFUL_RESERVES),
 )
 PRESENT_VALUES = tuple(VALUE_OF + flow for flow in ALL_FLOWS)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
@@ -66,6 +68,7 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         **_columns(_TOTAL, "sum_assured", "reserve", "ceded_reserve", "net_reserve"),
         **_columns(_TOTAL, "converted_reserve", "converted_net_reserve"),
         **_columns(_TOTAL, "unit_reserve", "non_unit_reserve", "unearned_premium_reserve", "unexpired_risk"),
+        **_columns(_TOTAL, *TAKAFUL_RESERVES),
     },
     "rejects": {**_PLACE, **_columns("VARCHAR", "field", "value", "reason", "rule", "extract")},
     "excluded": {
@@ -101,12 +104,19 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         "month_end": "DATE",
         **_columns(_TOTAL, *CASH_FLOWS, "present_value", *LATER_FLOWS),
     },
-    "provisions": {**_PRODUCT, **_columns(_TOTAL, *PROVISIONS, "total", "converted_total", *BESIDE_PROVISIONS)},
+    "provisions": {
+        **_PRODUCT,
+        **_columns(_TOTAL, *PROVISIONS, "total", "converted_total", *BESIDE_PROVISIONS, *TAKAFUL_RESERVES),
+    },
     "cessions": {
         **_columns("VARCHAR", "policy_id", "product", "currency", "treaty"),
         **_columns(_MONEY, "ceded_sum", "ceded_reserve"),
     },
     # These two also have the columns of `project_by`.
-    "projected_flows": {**_PROJECTED_MONTH, "timing": "VARCHAR", **_columns("DOUBLE", *PROJECTED_FLOWS)},
+    "projected_flows": {
+        **_PROJECTED_MONTH,
+        "timing": "VARCHAR",
+        **_columns("DOUBLE", *PROJECTED_FLOWS, *CONTRIBUTIONS),
+    },
     "projected_policies": {**_PROJECTED_MONTH, **_columns("DOUBLE", *PROJECTED_POLICIES)},
 }

@@ -29,6 +29,7 @@ RESERVES_COLUMNS = (
     "reserve",
     "surrender_value",
 )
+TAKAFUL_RESERVES = ("tabarru_reserve", "ujrah_reserve")  # With the unit reserve they make a sharia product's reserve.
 _LATER_RESERVES_COLUMNS = (
     "term_months",
     "duration_months",
@@ -45,13 +46,19 @@ _LATER_RESERVES_COLUMNS = (
     "unearned_premium_reserve",
     "unexpired_risk",
     "policy_loan",
+    *TAKAFUL_RESERVES,
 )
 
 
-def later_reserves_columns(kept: Iterable[str]) -> list[str]:
-    """Those added since release 1. A kept column of the same name was there first, so it wins."""
+def not_taken(later: Iterable[str], kept: Iterable[str]) -> list[str]:
+    """Of some columns that a release added. A kept column of the same name was there first, so it wins."""
     taken = {name.lower() for name in kept}
-    return [name for name in _LATER_RESERVES_COLUMNS if name not in taken]
+    return [name for name in later if name not in taken]
+
+
+def later_reserves_columns(kept: Iterable[str]) -> list[str]:
+    """Those added since release 1."""
+    return not_taken(_LATER_RESERVES_COLUMNS, kept)
 
 
 # Stored as given, which is what the schedules use, and shown to the cent.
@@ -86,6 +93,7 @@ CASH_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrenders", "
 LATER_FLOWS = ("cover_benefits", "dividends", "commissions", "to_fund")  # No column of CASH_FLOWS includes them.
 ALL_FLOWS = (*CASH_FLOWS, *LATER_FLOWS)
 PROJECTED_FLOWS = (*ALL_FLOWS, "acquisition", "investment_component", "ceded_premiums", "ceded_benefits")
+CONTRIBUTIONS = ("ujrah", "tabarru")  # These follow them, unless `project_by` has a column of the same name.
 PROJECTED_POLICIES = ("in_force", "cover", "fund", "deaths", "lapses", "other_exits")
 VALUE_OF = "value_of_"  # Prefix of a flow's present value in the table `booked`.
 

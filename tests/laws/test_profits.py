@@ -96,3 +96,17 @@ def test_every_profit_is_cash_in_the_end(tmp_path_factory, data):
         (opening - net_outgo(result.present_values)).to_list(), abs=0.02
     )
     assert of_test(result, "held", "npv") == pytest.approx(of_test(result, "cash", "npv"), abs=0.01)
+
+
+@few_books
+@given(data=st.data())
+def test_under_takaful_the_kinds_of_run_agree_on_the_company_s_part(tmp_path_factory, data):
+    """Profits are worth what the floors add to the ujrah reserve. A fund with its reserve has no deficit."""
+    book = data.draw(books(tmp_path_factory.mktemp("book"))).under_takaful()
+    result = book.profit(own=IN_FORCE | {"reserves": "own"})
+    unfloored = book.with_basis(floors=[]).value().reserves
+    margins = (result.reserves["ujrah_reserve"] - unfloored["ujrah_reserve"]).cast(float)
+    has_no_other_floor = unfloored["product"] != "group"
+    npv = pl.Series(of_test(result, "own", "npv"))
+    assert npv.filter(has_no_other_floor).to_list() == pytest.approx(margins.filter(has_no_other_floor), abs=0.011)
+    assert "tabarru_deficit" not in [warning.rule for warning in result.warnings]

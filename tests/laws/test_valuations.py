@@ -74,15 +74,19 @@ def test_what_was_expected_is_no_surprise(tmp_path_factory, data):
     assert "expected_change" in moved and not moved & {"data_changes", "basis_change", "new_business"}
 
 
+@pytest.mark.parametrize("is_takaful", [False, True])
 @few_books
 @given(data=st.data())
-def test_the_run_off_is_a_later_valuation_of_the_survivors(tmp_path_factory, data):
+def test_the_run_off_is_a_later_valuation_of_the_survivors(tmp_path_factory, is_takaful, data):
     """On an anniversary, a valuation stands after that day's premium and expenses, and the run-off before them.
 
     So these policies have paid their last premium and bear no expense. None has data that move with time.
     """
     book = data.draw(books(tmp_path_factory.mktemp("book"))).with_basis(expenses={})
+    book = book.under_takaful() if is_takaful else book
     terms = {"issue_date": date(2022, 12, 31), "premium_term_months": 12, "premium_frequency": 1, "status": "in_force"}
+    if is_takaful:  # Its floor would always count, and a valuation earns a single premium by days and not by months.
+        terms["premium_term_months"] = 24
     moving = {"fund", "participating", "covers", "guaranteed", "renewable", "payment_frequency", "escalation"}
     steady = [row | terms | {"basis": "best"} for row in book.rows if not moving & book.product(row).keys()]
     book = book.with_rows(steady).with_settings(columns={"basis": "basis"})

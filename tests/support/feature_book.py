@@ -29,6 +29,7 @@ ADVANCES = {
     "second": COVERS["second"] | {"effect": "advances"},
 }
 RATED = {"rated_charges": True}
+MAY_BE_TAKAFUL = ("joint", "loan", "linked", "universal", "early linked", "group")
 ANNUITY = {"kind": "annuity", "guarantee_years": 10, "spouse_share": 0.5}
 
 
@@ -79,6 +80,13 @@ def products(folder):
         "deferred": ANNUITY | {"first_payment": 5, "escalation": {"rate": 0.05, "amount": "original"}},
         "two pensions": {"kind": "annuity", "lives": "last_survivor", "guarantee_years": 15, "payment_frequency": 4},
     }
+
+
+def takaful_products(folder):
+    own, takaful = products(folder), {"takaful": {"ujrah": {1: 0.6, 2: 0.3}}}
+    chosen = {name: own[name] for name in MAY_BE_TAKAFUL}
+    chosen["shared loan"] = own["loan"] | {"reinsurance": COINSURANCE}
+    return {f"sharia {name}": product | takaful for name, product in chosen.items()}
 
 
 def basis(folder, **changes):
@@ -156,7 +164,7 @@ def row(name, product, draw, policy_id):
     return {key: value for key, value in policy.items() if value is not None}
 
 
-def book(folder, seed=1, each=3, **basis_changes):
+def book(folder, seed=1, each=3, products=products, **basis_changes):
     """A configuration and its rows."""
     draw, plans = random.Random(seed), products(folder)
     rows = [row(name, product, draw, f"{name} {number}") for name, product in plans.items() for number in range(each)]

@@ -14,11 +14,12 @@ from pathlib import Path
 
 from oracle_inputs import add_months, months_between, spot_discount, step, table
 
-INCOME = ("premiums", "ceded_premiums")
+INCOME = ("premiums", "ceded_premiums", "tabarru")
 FLOWS = (
     *("premiums", "death_benefits", "survival_benefits", "surrenders", "expenses"),
     *("cover_benefits", "dividends", "commissions", "to_fund"),
 )
+TABARRU = ("tabarru", "tabarru_benefits")
 _TEXT_KEYS = ("sex", "sex_2", "product", "channel")
 
 
@@ -230,7 +231,7 @@ class FeatureContract:
             self.product.get("reinsurance", {}),
         )
 
-        first, self.states = start, {}
+        first, self.states, takaful = start, {}, self.product.get("takaful", {})
         if resumed:
             first, (living, dead, spouse, fund, bonus) = resumed
             dead = Counter(dead)
@@ -241,8 +242,16 @@ class FeatureContract:
 
             def post(number, flow, amount, factor, is_shared=True, r=r):
                 entries.append((r, number, flow, amount, factor))
+                if takaful:  # The tabarru' fund has its own account, and only that is coinsured.
+                    is_benefit = flow in ("death_benefits", "cover_benefits") or (flow, self.is_linked) == (
+                        "surrenders",
+                        False,
+                    )
+                    if is_benefit or (flow, number) == ("to_fund", 5):
+                        entries.append((r, number, "tabarru_benefits", amount, factor))
+                    is_shared = is_benefit or flow == "tabarru"
                 if treaty.get("kind") == "coinsurance" and is_shared:
-                    ceded = "ceded_premiums" if flow == "premiums" else "ceded_benefits"
+                    ceded = "ceded_premiums" if flow in INCOME else "ceded_benefits"
                     entries.append((r, number, ceded, self.ceded * amount, factor))
 
             if j > self.now and not (resumed and j == first):
@@ -276,6 +285,8 @@ class FeatureContract:
                 )
                 premium, top_up = share * self.G, share * policy.get("top_up_premium", 0)
                 post(2, "premiums", alive * (premium + top_up), v)
+                if takaful and not self.is_linked:
+                    post(2, "tabarru", alive * premium * (1 - self.get(takaful, "ujrah", j)), v)
                 post(2, "commissions", alive * premium * self.get(costs, "commission", j), v)
                 post(2, "expenses", alive * (premium + top_up) * self.get(costs, "premium_share", j), v)
                 upkeep = (
@@ -291,12 +302,15 @@ class FeatureContract:
                         self.fund, "top_up_allocation", j, 1
                     )
                     charge = self.get(self.fund, "admin_fee", j) + fund * self.get(self.fund, "admin_share", j)
-                    rate = self.get(self.fund, "cost_of_insurance", j)
+                    rate, for_admin = self.get(self.fund, "cost_of_insurance", j), charge
                     if self.fund.get("rated_charges"):
                         rate = rate * policy.get("mortality_multiplier", 1) + policy.get("flat_extra", 0)
                     charge += rate * (self.combined(self.insured(j, living), fund, j) - fund)
                     for name in (name for name in self.covers if self.is_offered(name, j) and name not in claimed):
                         charge += self.get(self.covers[name], "charge", j) * self.cover_sum(name, j)
+                    if takaful and charge:
+                        for_risk = min(fund, charge * self.at_start(j)) * (1 - for_admin / charge)
+                        post(3, "tabarru", alive * for_risk * (1 - self.get(takaful, "ujrah", j)), v)
                     fund -= charge * self.at_start(j)
                     is_exhausted, fund = fund < 0 and j >= 12 * self.fund.get("no_lapse_years", 0), max(fund, 0)
                     post(3, "to_fund", alive * (fund - before), v)
@@ -410,12 +424,14 @@ class FeatureContract:
     def figures(self):
         """For one policy: the present value of each flow, and the columns of `reserves`."""
         s, values, ceded_flows = self.part_run(self.now, self.now + 1), Counter(), ("ceded_benefits", "ceded_premiums")
-        strain = ceded_strain = 0
+        strain = ceded_strain = tabarru_strain = 0
         for start, weight in ((self.now, 1 - s), (self.now + 1, s)):
             entries = self.project(start) if weight else []
             for _, _, flow, amount, factor in entries:
                 values[flow] += weight * amount * factor
-            strain += weight * self.zeroised(entries, FLOWS)
+            repaid = [(r, n, flow, -x, v) for r, n, flow, x, v in entries if flow in TABARRU]
+            strain += weight * self.zeroised([x for x in entries if x[2] in FLOWS] + repaid, FLOWS + TABARRU)
+            tabarru_strain += weight * self.zeroised(entries, TABARRU)
             ceded_strain += weight * self.zeroised(entries, ceded_flows)
         fund, bonus = self.policy.get("fund_value", 0), self.policy.get("vested_bonus", 0)
         unfloored = fund + sum(values[flow] for flow in FLOWS) - 2 * values["premiums"]
@@ -429,9 +445,21 @@ class FeatureContract:
             )
             floors["unearned"] = unearned * (1 - renewable.get("acquisition", 0))
         ceded = values["ceded_benefits"] - values["ceded_premiums"]
+        booked = {"reserve": max([unfloored, *floors.values()])}
+        if takaful := self.product.get("takaful"):
+            of_tabarru = {"zero": 0, "zeroised": tabarru_strain, "surrender_value": 0 if self.is_linked else cash}
+            of_company = {"zero": 0, "zeroised": strain, "surrender_value": cash - fund if self.is_linked else 0}
+            if renewable:
+                ujrah = self.get(takaful, "ujrah", self.now)
+                of_tabarru["unearned"] = unearned * (1 - ujrah)
+                of_company["unearned"] = unearned * (ujrah - renewable.get("acquisition", 0))
+            outgo, floors = values["tabarru_benefits"] - values["tabarru"], {name: of_tabarru[name] for name in floors}
+            booked["tabarru_reserve"] = max([outgo, *floors.values()])
+            booked["ujrah_reserve"] = max([unfloored - fund - outgo, *(of_company[name] for name in floors)])
+            del booked["reserve"]  # It is the sum of the rounded parts.
         if self.product.get("reinsurance", {}).get("kind") == "coinsurance":
             ceded = max(
                 [ceded, *(ceded_strain if name == "zeroised" else self.ceded * x for name, x in floors.items())]
             )
-        booked = {"reserve": max([unfloored, *floors.values()]), "unfloored_reserve": unfloored, "ceded_reserve": ceded}
+        booked |= {"unfloored_reserve": unfloored, "ceded_reserve": ceded}
         return {flow: values[flow] for flow in FLOWS} | booked | {"surrender_value": cash, "unit_reserve": fund}

@@ -42,6 +42,13 @@ class Book:
         bases = self.settings["bases"]
         return self.with_settings(bases=bases | {name: bases["best"] | keys})
 
+    def under_takaful(self):
+        """Only the products that may be sharia, each as such."""
+        takaful, products = {"takaful": {"ujrah": {1: 0.6, 2: 0.3}}}, self.settings["products"]
+        chosen = {name: products[name] | takaful for name in ("term", *feature_book.MAY_BE_TAKAFUL)}
+        chosen["group"]["renewable"] = chosen["group"]["renewable"] | {"pool": "policy"}
+        return self.with_settings(products=chosen).with_rows(row for row in self.rows if row["product"] in chosen)
+
     def product(self, row):
         return self.settings["products"][row["product"]]
 

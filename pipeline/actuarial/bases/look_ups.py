@@ -31,6 +31,10 @@ class ByYear:
     row: Integers | int = 0  # Of each policy.
     bands: Floats = field(default_factory=lambda: np.ones(1))  # The first `month_ahead` of each.
 
+    def of(self, numbers: Integers) -> "ByYear":
+        """For only the policies of these numbers."""
+        return self if isinstance(self.row, int) else ByYear(self.values, self.row[numbers], self.bands)
+
     def in_year(self, years: Integers) -> Floats:
         return np.asarray(self.values[self.row, years, 0])
 

@@ -112,6 +112,8 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
         settings |= {key: of_basis(key, getattr(basis, key)) for key in ("premium_holiday", "withdrawal")}
         if not isinstance(basis.fund_return, str):
             settings["fund_return"] = of_basis("fund_return", basis.fund_return)
+    if product.takaful:
+        settings["ujrah"] = of_product("takaful.ujrah", product.takaful.ujrah)
     if product.participating:
         settings |= {key: of_basis(f"bonus.{key}", getattr(bonus, key)) for key in OF_BONUS}
         settings["bonus_surrender"] = of_product("bonus_surrender", product.bonus_surrender)

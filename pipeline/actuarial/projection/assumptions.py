@@ -93,8 +93,7 @@ def assumptions_of(
     def for_policies(numbers: Integers) -> Assumptions:
         starts = np.empty((len(varying), len(numbers)), np.int64)
         for place, setting in enumerate(varying.values()):
-            kind = setting.row if isinstance(setting.row, int) else setting.row[numbers]
-            starts[place] = offsets[place] + kind * setting.values[0].size
+            starts[place] = offsets[place] + setting.of(numbers).row * setting.values[0].size
         return shared._replace(starts=starts)
 
     return constants, for_policies

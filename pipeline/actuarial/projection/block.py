@@ -106,6 +106,8 @@ class Product(NamedTuple):
     is_coinsured: bool
     yrt_treaties: int
     has_several_treaties: bool
+    is_takaful: bool
+    is_seen_by_tabarru: bool  # Whether the record follows that fund's net outgo, in place of the company's.
 
 
 class Timing(NamedTuple):
@@ -160,6 +162,7 @@ class Settings(Rows):
     surrender_charge: Row
     multiple: Row
     guaranteed_return: Row
+    ujrah: Row
     of_cover: Annotated[Floats, float, MOST_COVERS, 4, LANES]  # Each cover's benefit, charge, rate and multiplier.
 
 

@@ -26,7 +26,7 @@ from pipeline.runtime.parallel import on_every_core
 _OF_A_VALUATION = (*(name for name, flow in FLOWS.items() if not flow.is_apart), "highest_outgo", "highest_ceded_outgo")
 _BEYOND_NET_PREMIUM = (
     *("covers", "has_ending_cover", "has_advances", "is_participating", "returns_premiums", "returned_at_maturity"),
-    *("is_coinsured", "yrt_treaties"),
+    *("is_coinsured", "yrt_treaties", "is_takaful"),
 )
 
 
@@ -79,6 +79,12 @@ class Projection:
         other.product = contract.product_of(plan)
         if (plan.lapses, plan.basis.lapses_paid) != (self.plan.lapses, self.plan.basis.lapses_paid):
             other._of_cells = contract.fields_of_cells(self._cells, plan)
+        return other
+
+    def seen_by_tabarru(self) -> Self:
+        """Of a sharia product: the same with the tabarru' fund's net outgo in the record, in place of the company's."""
+        other = copy(self)
+        other.product = self.product._replace(is_seen_by_tabarru=True)
         return other
 
     def for_accounts(self, start: Floats, claims: Floats, lapses: Floats, lapses_at_start: float) -> Self:
@@ -153,7 +159,8 @@ class Projection:
     def _value_names(self) -> tuple[str, ...]:
         """Each takes memory for every policy, so a valuation keeps only those that it has a use for."""
         by_treaty = (f"yrt_outgo {number}" for number in range(self.product.yrt_treaties))
-        return tuple(FLOWS) if self._wanted.accounts else (*_OF_A_VALUATION, *by_treaty)
+        of_takaful = ("tabarru", "tabarru_benefits") if self.product.is_takaful else ()
+        return tuple(FLOWS) if self._wanted.accounts else (*_OF_A_VALUATION, *by_treaty, *of_takaful)
 
     def values(self) -> pl.DataFrame:
         """As in `Projected`."""
@@ -199,5 +206,5 @@ class Projection:
             *("fund_value", "vested_bonus", "premiums"),
             (pl.col("survival_benefits") + pl.col("dividends") + pl.col("cover_benefits")).alias("benefits"),
             pl.col("expenses") + pl.col("commissions"),
-            *("interest", "growth", "level", "investment_component", "on_surrender"),
+            *("interest", "growth", "level", "investment_component", "on_surrender", "tabarru"),
         )

@@ -10,9 +10,11 @@ from pipeline.actuarial.projection.ledger import (
     DEATH_BENEFITS,
     SAVINGS,
     SURRENDERS,
+    TABARRU_BENEFITS,
     TO_FUND,
     WITH_CLAIMS,
     WITH_LAPSES,
+    charge_to_tabarru,
     copy,
     keeps_savings,
     multiply,
@@ -55,6 +57,8 @@ def _pay_deaths(block: Block) -> None:
     if block.product.has_fund:
         _funds_of_the_dead(block)
         pay(block, TO_FUND, WITH_CLAIMS)
+        if block.product.is_takaful:
+            charge_to_tabarru(block, TO_FUND, WITH_CLAIMS)
     if block.product.yrt_treaties:
         treaties.pay_recoveries(block)
 
@@ -95,6 +99,8 @@ def _pay_lapses(block: Block) -> None:
     if block.product.has_fund:
         _funds_of_the_lapsed(block, block.month.undivided)
         pay_at_month_ends(block, TO_FUND, block.month.undivided)
+    elif block.product.is_takaful:
+        pay_at_month_ends(block, TABARRU_BENEFITS, block.amount[SURRENDERS])
     if block.product.is_coinsured:
         multiply(block, block.month.undivided, block.policy.coinsured_share, block.amount[SURRENDERS])
         pay_at_month_ends(block, CEDED_BENEFITS, block.month.undivided)

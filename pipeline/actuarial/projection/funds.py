@@ -1,6 +1,6 @@
 """Steps 3 and 4, and the withdrawals of step 7: a unit-linked or universal life policy's fund."""
 
-from pipeline.actuarial.projection import rates
+from pipeline.actuarial.projection import rates, takaful
 from pipeline.actuarial.projection.assumptions import Assumptions
 from pipeline.actuarial.projection.benefits import with_fund
 from pipeline.actuarial.projection.block import Block, lanes
@@ -10,7 +10,8 @@ from pipeline.actuarial.projection.ledger import AT_END, DUE, SAVINGS, SURRENDER
 
 
 @step
-def _allocate_and_charge(block: Block) -> None:
+def _allocate_and_charge(block: Block, is_takaful: bool) -> None:
+    """Under takaful it leaves in `Block.figure` the part of the charges taken that is for risk."""
     policy, settings, state, month = block.policy, block.settings, block.state, block.month
     for i in lanes(block):
         of_premium = policy.gross_premium[i] * settings.allocation[i]
@@ -26,6 +27,8 @@ def _allocate_and_charge(block: Block) -> None:
         charge = block.opening_weight * (for_admin + for_death + block.covers.charge[i])
         taken = min(charge, fund)
         block.amount[TO_FUND, i] = state.in_force[i] * (allocated - taken)
+        for_risk = block.opening_weight * (for_death + block.covers.charge[i]) * taken / (charge if charge > 0 else 1.0)
+        block.figure[i] = state.in_force[i] * for_risk if is_takaful else 0.0
         state.fund[i] = fund - taken if block.is_running[i] else before
         month.is_exhausted[i] = (charge > fund) & (block.j[i] >= block.product.no_lapse_months)
 
@@ -33,7 +36,11 @@ def _allocate_and_charge(block: Block) -> None:
 @compiled
 def allocate_and_charge(block: Block) -> None:
     """Step 3."""
-    _allocate_and_charge(block)
+    if block.product.is_takaful:
+        _allocate_and_charge(block, True)
+        takaful.pay_contributions(block, block.figure)
+    else:
+        _allocate_and_charge(block, False)
     pay(block, TO_FUND, DUE)
 
 

@@ -29,6 +29,15 @@ def value_of_later_outgo(years: Years) -> Floats:
     return later
 
 
+def _shares_of_floors(reserved: Projection, numbers: Integers) -> tuple[float, Floats | float]:
+    """The party's share of a surrender value, and of an unearned single premium."""
+    product = reserved.product
+    if not product.is_takaful or product.has_fund:
+        return (0.0, 0.0) if product.is_seen_by_tabarru else (1.0, 1.0)
+    ujrah = reserved.settings["ujrah"].of(numbers).in_year(0 * numbers)
+    return (1.0, 1 - ujrah) if product.is_seen_by_tabarru else (0.0, ujrah)
+
+
 def floor_of(reserved: Projection, years: Years, *, before_benefits: bool = False) -> Floats:
     """The least that the reserve and the fund may be together, just after step 1 of each anniversary or just before.
 
@@ -40,9 +49,11 @@ def floor_of(reserved: Projection, years: Years, *, before_benefits: bool = Fals
     floor = np.full(period.shape, 0.0 if floors else -np.inf)
 
     def setting(name: str) -> Floats:
-        values, year = reserved.settings[name], (np.maximum(years.month - before_benefits, 0) // 12).astype(np.int64)
-        return np.asarray(values.values[values.row if isinstance(values.row, int) else values.row[numbers], year, 0])
+        year = (np.maximum(years.month - before_benefits, 0) // 12).astype(np.int64)
+        return reserved.settings[name].of(numbers).in_year(year)
 
+    fund, bonus = (years[f"{name}_before" if before_benefits else name] for name in ("fund", "bonus"))
+    of_surrender, of_premium = _shares_of_floors(reserved, numbers)
     if "surrender_value" in floors:
         floor = years["refund"]
         if len(cash_value := reserved.contract.cash_value):
@@ -50,13 +61,14 @@ def floor_of(reserved: Projection, years: Years, *, before_benefits: bool = Fals
             floor = years.field("sum_assured") * cash_value[place] + floor
         if not before_benefits:
             floor = np.maximum(0.0, floor - years["scheduled"] - years["annuity"])
-        fund, bonus = (years[f"{name}_before" if before_benefits else name] for name in ("fund", "bonus"))
         of_fund = fund * (1 - setting("surrender_charge")) if reserved.product.has_fund else 0.0
         of_bonus = bonus * setting("bonus_surrender") if reserved.product.is_participating else 0.0
-        floor = floor + (of_fund + of_bonus)
+        floor = of_surrender * (floor + (of_fund + of_bonus))
     if "unearned_premium" in floors:
         unearned = years.field("gross_premium") * years.field("instalment_share") * (1 - period / periods)
-        floor = np.maximum(floor, unearned * reserved.field("has_single_premium", numbers))
+        floor = np.maximum(floor, of_premium * unearned * reserved.field("has_single_premium", numbers))
+    if "zero" in floors and reserved.product.is_takaful and not reserved.product.is_seen_by_tabarru:
+        floor = np.maximum(floor, fund)
     return floor
 
 
@@ -66,7 +78,8 @@ def before_benefits(years: Years) -> tuple[Floats, Floats]:
     outgo = np.maximum(outgo, 0.0) if "zeroised" in years.projection.plan.floors else outgo
     in_force, floor = years["in_force_before"], floor_of(years.projection, years, before_benefits=True)
     floor = np.where((in_force > 0) & np.isfinite(floor), in_force * floor, 0.0)
-    return np.where(in_force > 0, in_force * years["fund_before"], 0.0) + outgo / years.discount, floor
+    fund = 0.0 if years.projection.product.is_seen_by_tabarru else years["fund_before"]
+    return np.where(in_force > 0, in_force * fund, 0.0) + outgo / years.discount, floor
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ EXPENSES, INITIAL_EXPENSES = _PLACE["expenses"], _PLACE["initial_expenses"]
 SAVINGS, INSTALMENTS = _PLACE["investment_component"], _PLACE["instalments"]
 CEDED_PREMIUMS, CEDED_BENEFITS = _PLACE["ceded_premiums"], _PLACE["ceded_benefits"]
 CEDED_CLAIMS, CEDED_SAVINGS = _PLACE["ceded_claims"], _PLACE["ceded_savings"]
+UJRAH, TABARRU, TABARRU_BENEFITS = _PLACE["ujrah"], _PLACE["tabarru"], _PLACE["tabarru_benefits"]
 _OUTGO, _INCOME = (np.array([_PLACE[name] for name in names]) for names in (flows.OUTGO, flows.INCOME))
 _SIGN = np.array([float(name in flows.OUTGO) - (name in flows.INCOME) for name in flows.FLOWS])  # In net outgo.
 
@@ -42,8 +43,16 @@ def net_outgo(block: Block, i: int) -> float:
 
 
 @compiled
+def own_outgo(block: Block, i: int) -> float:
+    """The part of it that is the company's, or else the tabarru' fund's."""
+    tabarru = float(block.totals.flows[TABARRU_BENEFITS, i] - block.totals.flows[TABARRU, i])
+    company = net_outgo(block, i) - tabarru
+    return tabarru if block.product.is_seen_by_tabarru else company
+
+
+@compiled
 def coinsured_outgo(block: Block, i: int) -> float:
-    """The same of the reinsurers under coinsurance."""
+    """The net outgo of the reinsurers under coinsurance."""
     outgo = float(block.totals.flows[CEDED_BENEFITS, i] - block.totals.flows[CEDED_PREMIUMS, i])
     for treaty in range(MOST_TREATIES):
         outgo -= block.totals.yrt_outgo[treaty, i]
@@ -202,9 +211,17 @@ def _pay_parts(block: Block, flow: int, when: int) -> None:
             pay(block, CEDED_SAVINGS, when)
 
 
+@lane_by_lane
+def charge_to_tabarru(block: Block, flow: int, when: int) -> None:
+    copy(block, block.amount[TABARRU_BENEFITS], block.amount[flow])
+    pay(block, TABARRU_BENEFITS, when)
+
+
 @compiled
 def pay_benefit(block: Block, flow: int, when: int) -> None:
     """With the reinsurer's share. The amount of SAVINGS is the part of the benefit that is an investment component."""
     pay(block, flow, when)
     if keeps_savings(block) or block.product.is_coinsured:
         _pay_parts(block, flow, when)
+    if block.product.is_takaful and flow != SURVIVAL_BENEFITS:  # A survivor is paid only from a fund of their own.
+        charge_to_tabarru(block, flow, when)

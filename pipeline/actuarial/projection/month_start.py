@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.actuarial.projection import annuities, benefits, covers
+from pipeline.actuarial.projection import annuities, benefits, covers, takaful
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.contract import Contract
@@ -139,7 +139,9 @@ def pay_premiums_and_expenses(block: Block, prices: float) -> None:
         pay(block, COMMISSIONS, DUE)
         if block.product.waiver >= 0:
             covers.pay_waived_premiums(block)
-        if block.product.is_coinsured:
+        if block.product.is_takaful and not block.product.has_fund:
+            takaful.pay_contributions(block, block.amount[PREMIUMS])
+        elif block.product.is_coinsured:
             multiply(block, block.amount[CEDED_PREMIUMS], block.policy.coinsured_share, block.amount[PREMIUMS])
             _ceded_costs(block)
             pay(block, CEDED_PREMIUMS, DUE)
@@ -166,7 +168,8 @@ def pay_initial_expenses(block: Block) -> None:
     """Only a projection from issue meets them."""
     _initial_expenses(block)
     pay(block, INITIAL_EXPENSES, DUE)
-    pay(block, CEDED_BENEFITS, DUE)
+    if not block.product.is_takaful:
+        pay(block, CEDED_BENEFITS, DUE)
 
 
 @step

@@ -25,6 +25,7 @@ class Accounts:
     numbers: Integers  # Their places among those that were projected.
     figures: dict[str, Floats]  # Those of `account_of` that were asked for, by policy and year.
     premiums_pv: Floats
+    tabarru_outgo: Floats  # Its value today, at the earned rate.
     year_ends: Integers  # In months from issue, for new business.
 
     @property
@@ -74,7 +75,9 @@ class ProfitProjection:
         account["in_force"][0], account["in_force"][1] = self.is_new, 1 - experience.field("has_died", numbers)
         names = account if in_full else ("in_force", "signature", "discount")
         year_ends = standpoints[0].month[:, 0].astype(np.int64)
-        return Accounts(numbers, {name: floats(account[name].T) for name in names}, premiums, year_ends)
+        tabarru_outgo = -sum(of_standpoint["to_tabarru"].sum(axis=0) for of_standpoint in values)
+        figures = {name: floats(account[name].T) for name in names}
+        return Accounts(numbers, figures, premiums, floats(tabarru_outgo), year_ends)
 
     def map(self, work: Callable[[Accounts], T], discount: Floats, *, in_full: bool = False) -> Iterator[T]:
         """Hands the accounts to `work`, a few at a time. Element r of `discount` is the factor for r months ahead."""

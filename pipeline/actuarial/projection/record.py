@@ -18,7 +18,7 @@ from pipeline.actuarial.projection.ledger import (
     coinsured_outgo,
     copy,
     fill,
-    net_outgo,
+    own_outgo,
 )
 from pipeline.actuarial.projection.sums import Sums, new_sums
 
@@ -52,14 +52,14 @@ def hand_over(block: Block, rows: Floats, to: Floats) -> None:
 def start_highest_outgo(block: Block) -> None:
     """The totals may hold the other standpoint already."""
     for i in lanes(block):
-        block.highest_outgo[i] = block.opening_outgo[i] = net_outgo(block, i)
+        block.highest_outgo[i] = block.opening_outgo[i] = own_outgo(block, i)
         block.highest_ceded_outgo[i] = block.opening_ceded_outgo[i] = coinsured_outgo(block, i)
 
 
 @step
 def note_highest_outgo(block: Block) -> None:
     for i in lanes(block):
-        block.highest_outgo[i] = max(block.highest_outgo[i], net_outgo(block, i))
+        block.highest_outgo[i] = max(block.highest_outgo[i], own_outgo(block, i))
         block.highest_ceded_outgo[i] = max(block.highest_ceded_outgo[i], coinsured_outgo(block, i))
 
 
@@ -77,7 +77,7 @@ def note_anniversary(block: Block) -> None:
     for i in lanes(block):
         in_force = state.in_force[i]
         year_end.outgo_before[i], year_end.in_force_before[i] = (
-            net_outgo(block, i),
+            own_outgo(block, i),
             in_force if block.is_running[i] else 0.0,
         )
         year_end.fund_before[i], year_end.bonus_before[i] = state.fund[i], state.bonus[i]
@@ -87,7 +87,7 @@ def note_anniversary(block: Block) -> None:
 def _close_year(block: Block) -> None:
     year_end, month = block.year_end, block.month
     for i in lanes(block):
-        year_end.net_outgo[i], year_end.highest_outgo[i] = net_outgo(block, i), block.highest_outgo[i]
+        year_end.net_outgo[i], year_end.highest_outgo[i] = own_outgo(block, i), block.highest_outgo[i]
         year_end.refund[i], year_end.death_benefit[i] = month.refund[i], month.death_benefit[i]
         year_end.scheduled[i], year_end.annuity[i] = month.staged[i] + month.guaranteed[i], month.annuity[i]
         block.highest_outgo[i] = 0.0

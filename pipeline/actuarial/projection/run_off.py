@@ -17,10 +17,11 @@ def run_off(projection: Projection, groups: pl.Series) -> pl.DataFrame:
     Those are the `shortfall` and the `surplus`. All three are in the units of `arrays.exact`.
     """
     group = groups.cast(pl.Int64).to_numpy()
+    parties = [projection, projection.seen_by_tabarru()] if projection.product.is_takaful else [projection]
 
     @np.errstate(all="ignore")
     def of_chunk(numbers: Integers) -> pl.DataFrame:
-        standpoints, _ = follow_by_year(projection, numbers, "refund")
+        standpoints = [years for party in parties for years in follow_by_year(party, numbers, "refund")[0]]
         reserve, floor = np.stack([before_benefits(years) for years in standpoints], axis=1)[:, :, 1:]
         figures = {
             "reserve": np.maximum(reserve, floor) if projection.plan.floors else reserve,

@@ -9,8 +9,10 @@ from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.actuarial.reserves.cessions import with_cessions
 from pipeline.actuarial.reserves.interpolation import count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
+from pipeline.actuarial.reserves.takaful import PARTIES, with_parties
 from schemas.errors import CheckError
 from schemas.findings.result_rules import BOOKED_RULES
+from schemas.results.view_columns import TAKAFUL_RESERVES
 
 
 def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ()) -> pl.DataFrame:
@@ -26,7 +28,12 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     reserve, offset = pl.col("interpolated"), pl.col("pool_offset")
     terms = _with_pool_offset(terms) if schedules.plan.product.is_pooled else terms.with_columns(pool_offset=0.0)
     floored = (reserve - offset).clip(lower_bound=pl.col("floor")) if floors else reserve
-    terms = with_cessions(terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count), today)
+    terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
+    if schedules.plan.product.takaful:
+        terms = with_parties(terms, today)
+    else:
+        terms = terms.with_columns(pl.lit(None, pl.Float64).alias(name) for name in TAKAFUL_RESERVES)
+    terms = with_cessions(terms, today)
     if not only:
         has_premium = pl.col("gross_premium").is_not_null()
         terms = terms.with_columns(
@@ -66,4 +73,8 @@ def _of_renewals(schedules: Schedules) -> dict[str, pl.Expr]:
         return dict.fromkeys(("unearned_premium_reserve", "unexpired_risk"), pl.lit(None, pl.Float64))
     unearned = pl.col("floor:unearned_premium_reserve") * count
     excess = to_cents((pl.col("interpolated") - pl.col("pool_offset")) * count) - to_cents(unearned)
+    if schedules.plan.product.takaful:  # One party's surplus does not meet what the other falls short by.
+        floors = {x: to_cents(pl.col(f"{x}_floor:unearned_premium_reserve") * count) for x in PARTIES}
+        shortfalls = (to_cents(pl.col(f"unfloored_{x}") * count) - floor for x, floor in floors.items())
+        unearned, excess = pl.sum_horizontal(floors.values()), pl.sum_horizontal(x.clip(0) for x in shortfalls)
     return {"unearned_premium_reserve": unearned, "unexpired_risk": excess.clip(lower_bound=0)}

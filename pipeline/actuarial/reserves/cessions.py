@@ -39,7 +39,7 @@ def with_cessions(terms: pl.LazyFrame, today: Interpolation) -> pl.LazyFrame:
         terms = _of_treaty(terms, today, treaty)
     terms = terms.with_columns(reduce(add, (pl.col(name + x.suffix) for x in treaties)).alias(name) for name in names)
     if today.plan.basis.net_floor:
-        capped = pl.min_horizontal("ceded_reserve", "reserve")
+        capped = pl.min_horizontal("ceded_reserve", pl.coalesce("tabarru_reserve", "reserve"))
         terms = terms.with_columns(ceded_reserve=pl.when(pl.col("ceded_sum") > 0).then(capped).otherwise(0.0))
     return terms
 

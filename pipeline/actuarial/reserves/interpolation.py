@@ -244,7 +244,7 @@ class AsProjected(ByMonth):
         """The reinsurer's share is zeroised by itself, since it bears no expense per policy."""
         if name == "zeroised":
             return pl.col("projected_highest_ceded_outgo") * S / self._coinsured_sum()
-        return super().ceded_floor(name)
+        return pl.col(f"tabarru_floor:{name}") if self.plan.product.takaful else super().ceded_floor(name)
 
     def _coinsured_sum(self) -> pl.Expr:
         return pl.sum_horizontal(f"ceded_sum{treaty.suffix}" for treaty in self.plan.treaties if not treaty.rates)

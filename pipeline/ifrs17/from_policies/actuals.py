@@ -9,6 +9,7 @@ from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.brought_forward import as_input, known_members
 from pipeline.ifrs17.from_policies.payments import with_investment_components
 from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.ifrs17.from_policies.takaful import without_takaful
 from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred, as_recovered
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
@@ -51,6 +52,7 @@ def _with_prepaid(rows: pl.DataFrame, sources: Sources) -> pl.DataFrame:
 def _by_policy(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """The period's, with their groups. Those of a policy that has not yet started are held over, as `prepaid`."""
     rows = _with_prepaid(rows, sources).filter(_month_end <= record.valuation_date)
+    rows = without_takaful(rows, sources, store.read("ifrs17_members"))
     placed = _with_groups(rows, store, sources, record)
     future = sources.closing.scan("excluded").filter(reason="not_yet_issued").collect()["policy_id"]
     is_prepaid = pl.col("group_id").is_null() & pl.col("policy_id").is_in(future.implode())

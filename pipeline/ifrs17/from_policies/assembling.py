@@ -12,6 +12,7 @@ from pipeline.ifrs17.from_policies.brought_forward import as_input
 from pipeline.ifrs17.from_policies.contracts import with_curve_dates
 from pipeline.ifrs17.from_policies.fund_returns import fund_gains
 from pipeline.ifrs17.from_policies.sources import Sources, stresses_of
+from pipeline.ifrs17.from_policies.takaful import tell_of_takaful
 from pipeline.ifrs17.from_policies.warnings import warnings_of
 from pipeline.ifrs17.groups import curves_in, with_options
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
@@ -133,6 +134,7 @@ def _inputs(store: Store, sources: Sources, record: Ifrs17Record) -> dict[str, p
     if (gains := fund_gains(inputs, closing, held_ids, record)).height:
         store.put("fund_gains", "all", gains)
     record.warnings += warnings_of(inputs, closing, record)
+    tell_of_takaful(sources, store.read("ifrs17_members"), record)
     return inputs
 
 

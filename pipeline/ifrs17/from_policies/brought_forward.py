@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
 from pipeline.ifrs17.crosschecks import refusal_of
 from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.ifrs17.from_policies.takaful import without_takaful
 from pipeline.ifrs17.groups import opening_at
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
@@ -87,7 +88,7 @@ def require_members(store: Store, sources: Sources, members: pl.DataFrame) -> No
 
     def with_groups(valuation: Store) -> pl.DataFrame:
         booked = valuation.scan("booked").join(valuation.scan("cells"), on="cell", maintain_order="left")
-        valued = booked.select("policy_id", own="currency").collect()
+        valued = without_takaful(booked.select("policy_id", own="currency").collect(), sources, members)
         return valued.join(members, on="policy_id", how="left", maintain_order="left")
 
     placed = with_groups(sources.opening)

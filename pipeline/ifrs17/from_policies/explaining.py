@@ -96,7 +96,18 @@ def changes_by_cause(store: Store, record: Ifrs17Record) -> pl.DataFrame:
 def bridge(store: Store, groups: pl.DataFrame, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """From the closing valuation's reserve, before reinsurance, to the liability net of it."""
     booked = sources.closing.scan("booked").join(sources.closing.scan("cells"), on="cell")
-    reserves = booked.group_by("currency").agg(pl.sum("reserve", "unfloored_reserve").cast(pl.Float64)).collect()
+    is_member = pl.col("policy_id").is_in(store.read("ifrs17_members")["policy_id"].implode())
+    is_measured = is_member if sources.closing.manifest().configuration.takaful_products else pl.lit(True)
+    sums = (
+        booked.with_columns(is_measured=is_measured)
+        .group_by("currency")
+        .agg(
+            pl.sum("reserve"),
+            pl.col("unfloored_reserve").filter("is_measured").sum(),
+            takaful=-pl.col("reserve").filter(~pl.col("is_measured")).sum(),
+        )
+    )
+    reserves = sums.cast(dict.fromkeys(("reserve", "unfloored_reserve", "takaful"), pl.Float64)).collect()
     remaining_coverage = pl.col("lrc_excluding_loss") + pl.col("loss_component")
     totals = groups.group_by("currency").agg(
         pl.col("risk_adjustment", "csm").filter(_is_issued).sum(),
@@ -109,13 +120,14 @@ def bridge(store: Store, groups: pl.DataFrame, sources: Sources, record: Ifrs17R
     sets = stored(store, "cash_flows").filter(step="closing", as_at=record.valuation_date)
     owed = sets.join(groups, on="group_id").group_by("currency").agg(-pl.col("premiums_due").sort().sum())
     steps = (
-        totals.join(reserves, on="currency", how="left")
+        totals.join(reserves, on="currency", how="full", coalesce=True)
         .join(owed, on="currency", how="left")
         .fill_null(0.0)
         .select(
             "currency",
             "reserve",
-            (pl.col("unfloored_reserve") - pl.col("reserve")).alias("floors"),
+            *(["takaful"] if reserves["takaful"].abs().sum() else []),
+            (pl.col("unfloored_reserve") - pl.col("reserve") - pl.col("takaful")).alias("floors"),
             *(["premiums_due"] if owed["premiums_due"].sum() else []),
             (pl.col("best_estimate") - pl.col("unfloored_reserve") - pl.col("premiums_due")).alias(
                 "assumptions_and_rates"

@@ -10,6 +10,7 @@ from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.ifrs17.from_policies.takaful import is_takaful
 from pipeline.intake.rules.triage import sort_again
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
@@ -77,7 +78,7 @@ def _new_leavers(
     excluded = sources.closing.read("excluded")["policy_id"].implode()  # So not those rejected as duplicates.
     for part in sources.closing.parts("leavers"):
         leavers = sources.closing.read("leavers", [part]).filter(
-            pl.col("policy_id").is_in(excluded), _issued <= closing
+            pl.col("policy_id").is_in(excluded), _issued <= closing, is_member | ~is_takaful(sources.closing)
         )
         new = _with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
         _require_valuable(new := as_at_issue(new, model), model)
@@ -94,10 +95,11 @@ def new_rows(
     _require_leavers(sources, members)
     closing, is_member = sources.closing, pl.col("policy_id").is_in(members.implode())
     is_new = ~is_member | (pl.col("start_date") > record.start)
+    is_measured = is_member | ~is_takaful(closing)
     parts = list(_new_leavers(sources, record, model, is_member, with_actuals))
     if closing.parts("policies"):
         dates = closing.scan("policies").select("policy_id", "product", "issue_date", "term_months").collect()
-        dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new)
+        dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new, is_measured)
         starts = dates.lazy().select("policy_id", "starts", "start_date")
         in_force = closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")
         parts.append(as_at_issue(in_force, model))

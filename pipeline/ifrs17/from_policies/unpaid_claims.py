@@ -9,6 +9,7 @@ from pipeline.ifrs17.crosschecks import Inputs
 from pipeline.ifrs17.from_policies.brought_forward import as_input, known_covers, known_members
 from pipeline.ifrs17.from_policies.payments import up_to
 from pipeline.ifrs17.from_policies.sources import Sources
+from pipeline.ifrs17.from_policies.takaful import is_takaful
 from pipeline.intake.claims import unpaid_claims
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
@@ -22,7 +23,8 @@ def _claims(valuation: Store, members: pl.DataFrame, amount: str = "amount") -> 
     """With the `group_id` of those whose policy has one. Their `amount` is the column of that name."""
     claims = unpaid_claims(valuation).select("policy_id", "product", amount=amount)
     claims = claims if amount == "amount" else claims.filter(pl.col("amount") > 0)
-    return claims.join(members.select("policy_id", "group_id"), on="policy_id", how="left")
+    claims = claims.join(members.select("policy_id", "group_id"), on="policy_id", how="left")
+    return claims.filter(_group_id.is_not_null() | ~is_takaful(valuation))
 
 
 def _by_group(valuation: Store, members: pl.DataFrame, *, ceded: bool = False) -> pl.DataFrame:
@@ -86,7 +88,9 @@ def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -
 def _unsplit_claims(valuation: Store) -> Iterator[Finding]:
     products = valuation.manifest().configuration.products
     with_savings = pl.col("product").is_in([name for name, product in products.items() if product.has_surrender_value])
-    claims = unpaid_claims(valuation).filter(pl.col("policy_id").is_null(), with_savings, kind="outstanding")
+    claims = unpaid_claims(valuation).filter(
+        pl.col("policy_id").is_null(), with_savings, ~is_takaful(valuation), kind="outstanding"
+    )
     if claims.height:
         reason = (
             "is blank on an unpaid claim whose product has a surrender value. So all of it is an expense, and none is "

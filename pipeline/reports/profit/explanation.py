@@ -17,7 +17,8 @@ _HOW_TO_READ = (
 
 def _years(tested: PolicyTest) -> str:
     years = tested.years
-    amounts = ["opening_reserve", *(flow for flow in ALL_FLOWS if (years[flow] != 0).any()), "closing_reserve"]
+    flows = (flow for flow in (*ALL_FLOWS, "to_tabarru") if (years[flow] != 0).any())
+    amounts = ["opening_reserve", *flows, "closing_reserve"]
     rows = years.select("year", "in_force", *amounts, "signature", "vector", "discount", "running_npv")
     return indented_table(rows.columns, rows.rows(), money=[*amounts, "signature", "vector", "running_npv"])
 
