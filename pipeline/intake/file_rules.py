@@ -11,14 +11,13 @@ from pipeline.files.values.columns import as_shown
 from pipeline.files.values.header_units import currency_in
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import UNCOMPUTED
-from pipeline.intake.columns.exit_dates import UNSTORED_EXIT
 from pipeline.intake.columns.parents import orphan_rules, rider_doubts
 from pipeline.intake.doubts.second_looks import AMOUNTS
 from pipeline.intake.reader import Portfolio
 from schemas.configuration.config import Config
 from schemas.findings.feature_rules import PAST_LAST_AGE, feature_doubts, feature_rules
 from schemas.findings.policy_rules import policy_rules
-from schemas.findings.rules import Rule, Rules
+from schemas.findings.rules import Rule, Rules, readable
 from schemas.findings.warning_rules import (
     LAPSES_FOR_NOTHING,
     annuity_doubts,
@@ -30,7 +29,16 @@ from schemas.findings.warning_rules import (
     to_confirm,
     unit_doubts,
 )
-from schemas.inputs.policies import FIELDS, read_dtypes, ways_to_give
+from schemas.inputs.policies import FIELDS, NOTED_EXIT, read_dtypes, ways_to_give
+
+_UNSTORED_EXIT = Rule(
+    "unstored_exit_date",
+    "exit_date",
+    readable(NOTED_EXIT),
+    "is no date, or can be read in two ways, so it is not stored and a study will estimate it. "
+    "Correct it, or set [input] date_order. If it stands for none, blank it under [values.exit_date]",
+    shown=as_shown(pl.col(f"text:{NOTED_EXIT}")),
+)
 
 
 def rejections(config: Config, portfolio: Portfolio, has_features: bool) -> Rules:
@@ -100,8 +108,8 @@ def doubts(config: Config, portfolio: Portfolio, day: date) -> Rules:
     rules += unit_doubts(config, present, portfolio.in_percent)
     if any(config.look_ups()):
         rules.append(PAST_LAST_AGE)
-    if portfolio.noted_exit:
-        rules.append(UNSTORED_EXIT)
+    if portfolio.layout.noted_exit:
+        rules.append(_UNSTORED_EXIT)
     if portfolio.parents:
         rules += rider_doubts(portfolio.parents.paid_up, confirmed(config, "sum_assured"))
     if any(product.kind == "annuity" for product in products):

@@ -14,10 +14,9 @@ from pipeline.files.values.header_words import HeaderWords
 from pipeline.files.values.numbers import currency_marks, multiplied
 from pipeline.files.values.vocabulary import plain
 from pipeline.intake.columns.adjustments import Adjuster, Tally
-from pipeline.intake.columns.column_map import PARENT_ID, TESTED, find_layout
-from pipeline.intake.columns.exit_dates import exit_date_position, noted_exits
+from pipeline.intake.columns.column_map import PARENT_ID, TESTED, Layout
 from pipeline.intake.columns.features import FeatureColumns
-from pipeline.intake.columns.fields import FieldReaders
+from pipeline.intake.columns.fields import Fields
 from pipeline.intake.columns.joining import joined, joined_date
 from pipeline.intake.columns.parents import Parents, inherited_columns
 from pipeline.intake.columns.second_readings import IN_MONTHS, IN_YEARS, with_months, with_units
@@ -27,7 +26,7 @@ from pipeline.intake.doubts.cessions import CessionWatch
 from pipeline.intake.doubts.own_date import OwnDateWatch
 from pipeline.intake.doubts.plausibility import TermWatch
 from pipeline.intake.doubts.unrated import unrated
-from pipeline.intake.doubts.unread import UNREAD, UnreadWatch
+from pipeline.intake.doubts.unread import UNREAD, UnreadWatch, suspects_among
 from pipeline.intake.joins import Matches
 from pipeline.intake.sources import Source
 from schemas.errors import Finding
@@ -67,11 +66,9 @@ class Portfolio:
         self.name = table.source.name
         more = {name: value for name, value in partitions.items() if plain(name) not in map(plain, table.names)}
         self._constants = dict(enumerate(more.values(), len(table.names)))
-        self.layout = layout = find_layout(table, config, list(more), source.extract)
-        table.source.dated = [
-            i for name, places in layout.positions.items() if FIELDS.get(name) == "date" for i in places
-        ]
-        table.source.in_use = [position for positions in layout.positions.values() for position in positions]
+        self.layout = layout = Layout(table, config, list(more), source.extract)
+        table.source.dated = layout.places_of(field for field in FIELDS if FIELDS[field] == "date")
+        table.source.in_use = layout.places_of(layout.positions)
         defaults = [column for column in layout.defaults if column == "basis" or config.seeks(column)]
         self._given = [field for field in FIELDS if field in (*layout.positions, *defaults)]
         adjusted = [name for name in config.adjusted if name not in config.kept or name not in config.columns]
@@ -79,25 +76,25 @@ class Portfolio:
         self.inherited = inherited_columns(layout, source.extract, config.kept) if source.extract and parents else []
         self.present = [field for field in FIELDS if field in (*self._given, *adjusted, *self.inherited)]
         self.in_percent = [field for field in RATIOS if layout.unit(field) < 1]
-        self._readers = FieldReaders(config, valuation_date, table.source.detected.get("epoch"))
+        self._fields = Fields(config, valuation_date, layout, table.source.detected.get("epoch"))
         self._reader_of = {
-            field: self._readers.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
+            field: self._fields.of(field, min(layout.unit(field), 1), layout.named_as.get(field))
             for field in self._given
             if field != "policy_id"
         }
-        self.adjuster = Adjuster(source, valuation_date, self._readers, self.present)
-        self.features = FeatureColumns(config, valuation_date, self.adjuster, self.present)
+        self.adjuster = Adjuster(source, self._fields, self.present)
+        self.features = FeatureColumns(self._fields, self.adjuster, self.present)
         self._doubts: dict[tuple[str, str | None], Finding] = {}
         self._without_day = {x for x in self._given if FIELDS[x] == "date" and len(layout.positions.get(x, ())) == 2}
         self._multiplied: set[str] = set()
         self._has_new_field = False
-        self.noted_exit = exit_date_position(layout, config)
-        self._unread = UnreadWatch(config, valuation_date, self._readers, layout, self._sample())
+        self._suspects = suspects_among(self._sample(), self._fields)
+        self._looked_at = [*layout.rivals, *self._suspects, *layout.noted_exit]
         table.source.typed = dict(self._may_stay_typed())
 
     def _may_stay_typed(self) -> Iterator[tuple[int, str]]:
         """The columns that each give one number or date as it stands, and serve for nothing else."""
-        uses = [*(self._table.source.in_use or ()), *self.layout.rivals, *self._unread.positions, *self.noted_exit]
+        uses = [*(self._table.source.in_use or ()), *self._looked_at]
         for field, reader in self._reader_of.items():
             positions = self.layout.positions.get(field, [])
             is_plain = len(positions) == 1 and uses.count(positions[0]) == 1 and not reader.codes
@@ -107,9 +104,7 @@ class Portfolio:
     def _sample(self) -> dict[int, pl.Series]:
         """The first cells of each column that is neither read, nor tested, nor known to be of no use."""
         layout, config = self.layout, self._config
-        tested = {
-            i for adjustment in config.adjust for name in adjustment.when for i in layout.positions.get(KEPT + name, ())
-        }
+        tested = layout.places_of(KEPT + name for adjustment in config.adjust for name in adjustment.when)
         unread = [i for i in layout.unread if i not in tested and not config.ignores(layout.names[i])]
         constants = {i: pl.Series([self._constants[i]], dtype=pl.String) for i in unread if i in self._constants}
         in_file = [i for i in unread if i not in constants]
@@ -154,29 +149,22 @@ class Portfolio:
         An amount also has `mark:FIELD`, the currency that it is written with.
         """
         layout, self.adjuster.tally, self._doubts = self.layout, Tally(), {}
-        wanted = {*(position for positions in layout.positions.values() for position in positions), *layout.rivals}
-        wanted = (wanted | self._unread.positions | {*self.noted_exit}) - self._constants.keys()
-        self._unread.restart()
+        wanted = {*layout.places_of(layout.positions), *self._looked_at} - self._constants.keys()
         self._own_date = OwnDateWatch(self._table, self._config.input.as_of or self._day)
-        self._cessions = CessionWatch(self._config, self._day, layout)
-        self._terms = TermWatch(self._config, self._day, layout)
-        figures = (
-            i for field in ("issue_date", "issue_age", "duration_months") for i in layout.positions.get(field, ())
-        )
+        self._unread = UnreadWatch(self._fields, self._suspects)
+        self._cessions, self._terms = CessionWatch(self._fields), TermWatch(self._fields)
+        figures = layout.places_of(["issue_date", "issue_age", "duration_months"])
         anchor = next((i for i in figures if i in wanted), min(wanted, default=0))
         for text in self._table.chunks({*wanted, anchor}, anchor):
             second_looks.refuse_second_header(text, self._table, anchor, self._config)
             text = text.with_columns(pl.lit(value, pl.String).alias(str(i)) for i, value in self._constants.items())
             rows = self._typed(text)
-            doubts = [*second_looks.cut_digits(rows, [text[str(i)] for i in layout.positions.get("policy_id", ())])]
-            doubts += format_doubts(rows, text, layout, self._config)
+            doubts = [*second_looks.cut_digits(rows, text, layout), *format_doubts(rows, text, layout, self._config)]
             doubts += second_looks.early_day_numbers(rows, self._day) if self._config.input.epoch is None else ()
             doubts += second_looks.zoneless_dates(rows) if self._config.input.timezone is None else ()
             doubts += second_looks.unread_cells(rows) if "sheet" in self._table.source.detected else ()
-            for position, field in layout.rivals.items():
-                doubts += second_looks.disagreement(
-                    rows, field, text[str(position)], position, layout, self._readers.of(field)
-                )
+            for position in layout.rivals:
+                doubts += second_looks.disagreement(rows, text[str(position)], position, self._fields)
             self._doubt(doubts)
             yield rows
 
@@ -186,7 +174,7 @@ class Portfolio:
             self._doubts.setdefault((finding.rule, finding.field), finding)
 
     def _typed(self, chunk: pl.DataFrame) -> pl.DataFrame:
-        layout, dtypes, as_text = self.layout, read_dtypes(self._config.products), self._readers.as_text
+        layout, dtypes, as_text = self.layout, read_dtypes(self._config.products), self._fields.as_text
         texts = {field: self._text(chunk, field) for field in self.present}
         readers = self._reader_of
         columns = {field: Column(field, texts[field], chunk["row"], self.name, readers[field]) for field in readers}
@@ -198,7 +186,7 @@ class Portfolio:
             *(text.alias(f"text:{field}") for field, text in texts.items()),
             *(as_text(self._text(chunk, KEPT + name), name).alias(KEPT + name) for name in self._config.kept),
             *(self._text(chunk, TESTED + name).alias(TESTED + name) for name in self._config.tested),
-            *(chunk[str(position)].alias(f"{UNREAD}{position}") for position in self._unread.positions),
+            *(chunk[str(position)].alias(f"{UNREAD}{position}") for position in self._suspects),
             file=pl.lit(self.name),
             extract=pl.lit(self._extract.name if self._extract else None, pl.String),
             policy_id=as_text(texts["policy_id"], "policy_id"),
@@ -208,8 +196,7 @@ class Portfolio:
             if not amounts.equals(rows[field]):
                 self._multiplied.add(field)
             rows = rows.with_columns(amounts)
-        exits = chunk[str(self.noted_exit[0])] if self.noted_exit else None
-        rows = rows.with_columns(noted_exits(exits, chunk["row"], self._readers))
+        rows = rows.with_columns(self._fields.noted_exits(chunk))
         for field in (field for field in readers if rows[f"unreadable:{field}"].any()):
             rows = self._read_again(all_as_text(rows, "text:"), field)
         if self.parents:
@@ -219,7 +206,7 @@ class Portfolio:
 
     def _read_again(self, rows: pl.DataFrame, field: str) -> pl.DataFrame:
         if FIELDS[field] == "date":
-            dated = with_months(rows, field, self._readers.of_months(field))
+            dated = with_months(rows, field, self._fields)
             if dated[field].count() > rows[field].count():
                 self._without_day.add(field)
             return dated
@@ -235,11 +222,11 @@ class Portfolio:
 
     def must_reread(self) -> bool:
         """Whether a late row settled a convention against an earlier chunk's reading, or gave one more field."""
-        overturned = [convention.assumed_wrongly() for convention in self._readers.conventions]
+        overturned = [convention.assumed_wrongly() for convention in self._fields.conventions]
         return any(overturned) or self._has_new_field or self.adjuster.own_kinds.has_changed
 
     def reading(self, rows: int, matches: dict[str, Matches]) -> Reading:
-        table, conventions = self._table, self._readers.conventions
+        table, conventions = self._table, self._fields.conventions
         header = {"header_row": str(table.header[0])} if table.header[0] > 1 else {}
         record = InputFile(
             role="portfolio",
@@ -262,7 +249,7 @@ class Portfolio:
         notices = [*self._table.notices, *self._own_date.notices()]
         for field in (field for field in self._given if field in self._multiplied):
             notices.append(f"{self.name}: multiplied {field} by {self.layout.unit(field):,.0f}, as its header says.")
-        for header in (self.layout.names[position] for position in self.noted_exit):
+        for header in (self.layout.names[position] for position in self.layout.noted_exit):
             notices.append(f'{self.name}: stored "{header}" as exit_date, for studies. It changes no reserve.')
         for field in sorted(self._without_day):
             is_estimated = field == "exit_date" and len(self.layout.positions.get(field, ())) < 2

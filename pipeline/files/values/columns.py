@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -55,6 +56,10 @@ class Reader:
         readings = self.read(text)
         one, other = self.convention.in_order(readings) if self.convention else (readings.first, readings.second)
         return one.fill_null(other)
+
+    def stated(self, value: object) -> Any:
+        """A value of the configuration, to which no file's convention applies. None unless it has one reading."""
+        return self.read(pl.Series([cell_text(value).strip()])).undisputed()[0]
 
 
 class Column:

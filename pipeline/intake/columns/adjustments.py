@@ -8,18 +8,16 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 
 from pipeline.files.formats.source import cell_text
-from pipeline.files.values.columns import as_shown, without_blanks
+from pipeline.files.values.columns import Reader, as_shown, without_blanks
 from pipeline.intake.columns import computing
 from pipeline.intake.columns.column_map import TESTED
-from pipeline.intake.columns.fields import FieldReaders
-from pipeline.intake.columns.implied import implied
+from pipeline.intake.columns.fields import Fields
 from pipeline.intake.sources import Source
 from schemas.configuration.adjustments import Adjustment, Test, Value
 from schemas.configuration.expressions import parse
@@ -55,15 +53,11 @@ def _written(value: Value) -> str:
     return cell_text(value).strip().lower()
 
 
-def _folded(column: str) -> pl.Expr:
-    return pl.col(column).str.strip_chars().str.to_lowercase().fill_null("")
-
-
 def _kind(value: Value) -> str | None:
-    """A field that is read as this value is written, for a column that has no kind of its own."""
+    """That of this value, for a column that has no kind of its own."""
     if type(value) in (int, float):
-        return "mortality_multiplier"
-    return "issue_date" if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None
+        return "rate"
+    return "date" if re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)) else None
 
 
 @dataclass
@@ -100,14 +94,14 @@ class Tally:
 class Adjuster:
     """`present` are the fields that the rows can have. The file's own columns start with TESTED."""
 
-    def __init__(self, source: Source, day: date, readers: FieldReaders, present: Collection[str]) -> None:
-        self._config, self._day, self._readers, self._present = source.config, day, readers, present
+    def __init__(self, source: Source, fields: Fields, present: Collection[str]) -> None:
+        self._config, self._fields, self._present = source.config, fields, present
         self.adjustments, self._dtypes = source.adjustments, read_dtypes(source.config.products)
-        self.tally, self.own_kinds = Tally(), computing.OwnKinds(readers)
+        self.tally, self.own_kinds = Tally(), computing.OwnKinds(fields)
 
     def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
         names = dict.fromkeys(name for adjustment in self._config.adjust for name in adjustment.columns)
-        rows = rows.with_columns(self._as_read(rows, name).alias(AS_READ + name) for name in names)
+        rows = rows.with_columns(as_shown(pl.lit(self._text(rows, name))).alias(AS_READ + name) for name in names)
         for number, (key, adjustment) in enumerate(self.adjustments.items(), 1):
             tests = [self.matches(rows, key, name, test) for name, test in adjustment.when.items()]
             rows = rows.with_columns(pl.all_horizontal(True, *tests).fill_null(False).alias(f"{TOUCHED}{number}"))
@@ -128,7 +122,7 @@ class Adjuster:
             text = rows[self.text_column(name)]
             value = text if name == "policy_id" else self.own_kinds.typed(name, text, rows)
             return value, value.is_null()
-        value = rows.select(implied(name, self._config, self._day)).to_series()
+        value = rows.select(self._fields.implied(name)).to_series()
         return value.cast(pl.String) if value.dtype == pl.Enum else value, value.is_null() & ~rows[f"unreadable:{name}"]
 
     def _compute(self, rows: pl.DataFrame, number: int, key: str) -> tuple[pl.DataFrame, list[dict[str, pl.Expr]]]:
@@ -145,16 +139,13 @@ class Adjuster:
             rows = rows.with_columns(text.alias(f"{COMPUTED}{number}:{name}"), has_failed.alias(UNCOMPUTED + name))
             filled.append(dict.fromkeys(_text_columns(name), pl.lit(text)))
             if self.is_field(name):
-                value = computing.as_field(result, name, self._readers).cast(self._dtypes[name])
+                value = computing.as_field(result, name, self._fields).cast(self._dtypes[name])
                 is_unreadable = without_blanks(text).is_not_null() & value.is_null()
                 changes = {name: value, f"text:{name}": text, f"unreadable:{name}": is_unreadable}
                 filled.append({column: pl.lit(series) for column, series in changes.items()})
-                blanked += [self._blanked(other, unless=result.is_null()) for other in _alternatives(name)]
+                for blank in map(self._filled, _alternatives(name)):
+                    blanked.append({x: pl.when(result.is_null()).then(x).otherwise(blank[x]) for x in blank})
         return rows, blanked + filled
-
-    def _blanked(self, name: str, unless: pl.Series) -> dict[str, pl.Expr]:
-        blank = self._filled(name, None, None)
-        return {column: pl.when(unless).then(column).otherwise(value) for column, value in blank.items()}
 
     def is_field(self, name: str) -> bool:
         is_only_text = name in self._config.tested or (name in self._config.kept and name not in self._present)
@@ -165,32 +156,32 @@ class Adjuster:
             return f"text:{name}"
         return name if name == "policy_id" else KEPT + name if name in self._config.kept else TESTED + name
 
-    def _as_read(self, rows: pl.DataFrame, name: str) -> pl.Expr:
+    def _text(self, rows: pl.DataFrame, name: str) -> pl.Series:
+        """All blank if the file has no such column."""
         column = self.text_column(name)
-        return as_shown(pl.col(column)) if column in rows else pl.lit(None, pl.String)
+        return rows[column] if column in rows else pl.Series(dtype=pl.String).clear(rows.height)
 
-    def _stated(self, key: str, kind: str, value: Value) -> Any:
-        if (reading := self._readers.stated(kind, value)) is None:
+    def _stated(self, key: str, reader: Reader, value: Value) -> Any:
+        if (reading := reader.stated(value)) is None:
             reason = f'"{value}" is no value for it. Write numbers and dates without quotes, as 1500 and 2014-12-31'
             raise InputError.at(_CONFIGURATION, "configuration", reason, key)
         return reading
 
     def matches(self, rows: pl.DataFrame, key: str, name: str, test: Test) -> pl.Expr:
-        column = self.text_column(name)
-        text = _folded(column) if column in rows else pl.lit("")
+        text = pl.lit(self._text(rows, name)).str.strip_chars().str.to_lowercase().fill_null("")
         if isinstance(test, dict):
             return self._within(rows, key, name, test, text)
         if not self.is_field(name):
             conditions = [text.is_in([*map(_written, test)])]
-            for kind in {*map(_kind, test)} - {None}:
-                values = [self._readers.stated(str(kind), value) for value in test if _kind(value) == kind]
-                conditions.append(pl.lit(self.typed(rows, name, str(kind))[0].is_in(values)))
+            for kind in filter(None, {*map(_kind, test)}):
+                values = [self._fields.of_own(kind).stated(value) for value in test if _kind(value) == kind]
+                conditions.append(pl.lit(self.typed(rows, name, kind)[0].is_in(values)))
             return pl.any_horizontal(conditions)
-        meant, conditions = implied(name, self._config, self._day), []
+        meant, conditions = self._fields.implied(name), []
         for value in test:
             if _written(value) == "":
                 conditions.append((pl.col(name) if name in (*DEFAULTS, "basis") else meant).is_null() & readable(name))
-            elif (stated := self._readers.stated(name, value)) is not None:
+            elif (stated := self._fields.of(name).stated(value)) is not None:
                 conditions.append(meant == pl.lit(stated))
             else:  # It may be the file's own code.
                 conditions.append(text == _written(value))
@@ -200,16 +191,16 @@ class Adjuster:
     def _within(self, rows: pl.DataFrame, key: str, name: str, ends: dict[str, Value], text: pl.Expr) -> pl.Expr:
         path, kinds = f"{key}.when.{name}", {*map(_kind, ends.values())}
         if self.is_field(name) and FIELDS[name] != "code":
-            value = implied(name, self._config, self._day)
-            bounds = {end: self._stated(path, name, bound) for end, bound in ends.items()}
+            value = self._fields.implied(name)
+            bounds = {end: self._stated(path, self._fields.of(name), bound) for end, bound in ends.items()}
         elif len(kinds) > 1:
             raise InputError.at(_CONFIGURATION, "configuration", "needs from and to of one kind. Correct one", path)
         elif (kind := kinds.pop()) is None:
             value, bounds = pl.when(text != "").then(text), {end: _written(bound) for end, bound in ends.items()}
         else:
-            bounds = {end: self._stated(path, kind, bound) for end, bound in ends.items()}
+            bounds = {end: self._stated(path, self._fields.of_own(kind), bound) for end, bound in ends.items()}
             if name == "premium_frequency":
-                value = implied(name, self._config, self._day)
+                value = self._fields.implied(name)
             else:
                 typed, unreadable = self.typed(rows, name, kind)
                 value = pl.lit(typed)
@@ -221,29 +212,27 @@ class Adjuster:
 
     def typed(self, rows: pl.DataFrame, name: str, kind: str) -> list[pl.Series]:
         """A column of text as numbers or dates, by the file's conventions, and where that fails."""
-        text = rows.get_column(self.text_column(name), default=pl.Series(dtype=pl.String).clear(rows.height))
-        return self._readers.as_own(name, text, rows, kind)
+        return self._fields.as_own(name, self._text(rows, name), rows, kind)
 
     def _changes(self, key: str, adjustment: Adjustment) -> Iterator[dict[str, pl.Expr]]:
         """New values by column, one step at a time."""
         for name, value in adjustment.set.items():
             if _written(value) and self.is_field(name):
-                yield from (
-                    self._filled(other, None, None) for other in _alternatives(name) if other not in adjustment.set
-                )
-                yield self._filled(name, self._stated(f"{key}.set.{name}", name, value), cell_text(value))
+                yield from (self._filled(other) for other in _alternatives(name) if other not in adjustment.set)
+                meant = self._stated(f"{key}.set.{name}", self._fields.of(name), value)
+                yield self._filled(name, meant, cell_text(value))
             elif self.is_field(name):
-                yield self._filled(name, None, None)
+                yield self._filled(name)
             text = as_shown(pl.lit(cell_text(value).strip() or None, pl.String))
             yield dict.fromkeys(_text_columns(name), text)
         for name, factor in adjustment.scale.items():
             numbers = [other for other in _alternatives(name) if FIELDS[other] == FIELDS[name]]
             for column in (name, *(other for other in numbers if other not in adjustment.scale)):
-                old = implied(column, self._config, self._day) if column in DEFAULTS else pl.col(column)
+                old = self._fields.implied(column) if column in DEFAULTS else pl.col(column)
                 text = pl.col(f"text:{column}") + f" times {factor:.15g}"
                 yield {column: (old * factor).round_sig_figs(15), f"text:{column}": text}
 
-    def _filled(self, name: str, value: object, text: str | None) -> dict[str, pl.Expr]:
+    def _filled(self, name: str, value: object = None, text: str | None = None) -> dict[str, pl.Expr]:
         return {
             name: pl.lit(value).cast(self._dtypes[name]),
             f"text:{name}": pl.lit(text, pl.String),

@@ -3,19 +3,19 @@
 import polars as pl
 
 from pipeline.files.values.columns import as_shown, without_blanks
-from pipeline.intake.columns.fields import FieldReaders
+from pipeline.intake.columns.fields import Fields
 from schemas.configuration.expressions import Expression
 from schemas.errors import Finding, InputError, Place
 from schemas.inputs.policies import FIELDS
 
-_READ_AS = {"number": "mortality_multiplier", "date": "issue_date"}  # In order of preference.
+_KINDS = ("rate", "date")  # In order of preference.
 
 
 class OwnKinds:
     """The kind of each of the file's own columns. A late cell may rule one out, and then the file is read again."""
 
-    def __init__(self, readers: FieldReaders) -> None:
-        self._readers = readers
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
         self._possible: dict[str, list[str]] = {}
         self.has_changed = False
         self.misfits: dict[str, Place] = {}  # The first cell that keeps a column of numbers or dates as text.
@@ -27,8 +27,8 @@ class OwnKinds:
     def typed(self, name: str, text: pl.Series, rows: pl.DataFrame) -> pl.Series:
         filled = without_blanks(text.unique()).drop_nulls()
         if len(filled):
-            before = self._possible.get(name, [*_READ_AS, "text"])
-            kinds = [kind for kind in before if kind == "text" or self._reads_all(kind, filled)]
+            before = self._possible.get(name, [*_KINDS, "text"])
+            kinds = [x for x in before if x == "text" or not self._fields.of_own(x).roughly(filled).has_nulls()]
             self.has_changed |= name in self._possible and kinds[0] != before[0]
             self._possible[name] = kinds
             if kinds == ["text"] and name not in self.misfits:
@@ -37,16 +37,13 @@ class OwnKinds:
             return pl.Series(values=[None] * len(text))
         if (kind := self._possible[name][0]) == "text":
             return without_blanks(pl.select(as_shown(pl.lit(text))).to_series())
-        return self._readers.as_own(name, text, rows, _READ_AS[kind])[0]
+        return self._fields.as_own(name, text, rows, kind)[0]
 
     def _find_misfit(self, name: str, text: pl.Series, rows: pl.DataFrame) -> None:
-        for field in _READ_AS.values():
-            values = self._readers.of(field).roughly(text)
+        for kind in _KINDS:
+            values = self._fields.of_own(kind).roughly(text)
             if values.count() and (misfits := (values.is_null() & text.is_not_null()).arg_true()).len():
                 self.misfits.setdefault(name, Place(rows["file"][0], rows["row"][misfits[0]], text[misfits[0]]))
-
-    def _reads_all(self, kind: str, texts: pl.Series) -> bool:
-        return not self._readers.of(_READ_AS[kind]).roughly(texts).has_nulls()
 
 
 def _result(expression: Expression, rows: pl.DataFrame) -> pl.Series:
@@ -77,8 +74,8 @@ def as_text(result: pl.Series) -> pl.Series:
     return (result.dt.date() if result.dtype == pl.Datetime else result).cast(pl.String)
 
 
-def as_field(result: pl.Series, field: str, readers: FieldReaders) -> pl.Series:
+def as_field(result: pl.Series, field: str, fields: Fields) -> pl.Series:
     """Null where a result is no value for the field. No convention of the file applies to it."""
     if result.dtype.is_numeric() and FIELDS[field] in ("number", "whole"):
         return result.cast(pl.Float64).round_sig_figs(15)
-    return readers.of(field).read(without_blanks(as_text(result))).undisputed()
+    return fields.of(field).read(without_blanks(as_text(result))).undisputed()

@@ -9,7 +9,7 @@ from pipeline.actuarial.arrays.vectors import by_product
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.files.values.vocabulary import currency_code
 from schemas.configuration.config import Config
-from schemas.findings.rules import readable, whole
+from schemas.findings.rules import whole
 from schemas.inputs.policies import DEFAULTS, SINGLE_PREMIUM, STATUS, is_in_range
 
 
@@ -55,7 +55,8 @@ def term_months(valuation_date: date) -> pl.Expr:
 
 
 @lru_cache(16)
-def _fallbacks(valuation_date: date) -> dict[str, pl.Expr]:
+def fallbacks(valuation_date: date) -> dict[str, pl.Expr]:
+    """For the fields that have one. Ages are last birthday."""
     issued, months = issue_date(valuation_date), term_months(valuation_date)
     return {name: pl.lit(default) for name, default in DEFAULTS.items()} | {
         "issue_date": issued,
@@ -68,9 +69,3 @@ def _fallbacks(valuation_date: date) -> dict[str, pl.Expr]:
         "premium_term_months": pl.col("premium_term") * 12,
         "gross_premium": yearly_premium(),
     }
-
-
-def implied(field: str, config: Config, valuation_date: date) -> pl.Expr:
-    """A field as it is given, or else as the row implies it. Ages are last birthday."""
-    fallbacks = _fallbacks(valuation_date) | {"basis": by_product([*map(config.basis_of, config.products)])}
-    return pl.when(readable(field)).then(pl.col(field).fill_null(fallbacks.get(field, pl.col(field))))

@@ -5,10 +5,11 @@ It comes after `[values]`, which may already have a meaning for such a text.
 
 import polars as pl
 
-from pipeline.files.values.columns import Reader, trimmed
+from pipeline.files.values.columns import trimmed
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER, read_whole_numbers, without_unit
+from pipeline.files.values.readers import Readers
 from schemas.findings.study_rules import LAPSED
-from schemas.inputs.policies import fields_in
+from schemas.inputs.policies import POLICY_FIELDS, fields_in
 
 IN_YEARS, IN_MONTHS = fields_in("years"), fields_in("months")
 
@@ -48,9 +49,10 @@ def with_units(rows: pl.DataFrame, field: str) -> pl.DataFrame:
     )
 
 
-def with_months(rows: pl.DataFrame, field: str, reader: Reader) -> pl.DataFrame:
+def with_months(rows: pl.DataFrame, field: str, readers: Readers) -> pl.DataFrame:
     """A month is read as its first day, but for an exit."""
     written = _unreadable_texts(rows, field)
+    reader = readers.holding("month_start", years_ahead=POLICY_FIELDS[field].years_ahead)
     first = _for_rows(field, written, reader.roughly(trimmed(written)))
     return rows.with_columns(_filled(field, _exit_in(first) if field == "exit_date" else first))
 

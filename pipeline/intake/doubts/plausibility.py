@@ -1,17 +1,15 @@
 """Contracts that break no rule, but whose figures are probably in another unit."""
 
 from collections.abc import Iterator
-from datetime import date
 
 import polars as pl
 
 from pipeline.files.values.header_units import period_in
 from pipeline.files.values.numbers import MONTHS_AFTER, YEARS_AFTER
-from pipeline.intake.columns.column_map import Layout
-from pipeline.intake.columns.implied import implied, usable
+from pipeline.intake.columns.fields import Fields
+from pipeline.intake.columns.implied import usable
 from pipeline.intake.sources import as_faults, sources_of, with_own_tables
 from pipeline.warehouse.store import Store
-from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
 from schemas.findings.warning_rules import confirmed, to_confirm
 from schemas.results.manifest import Manifest
@@ -27,8 +25,8 @@ _term = pl.col("years")
 class TermWatch:
     """Gathers one file's terms in years, and tells of the products whose terms look like months."""
 
-    def __init__(self, config: Config, day: date, layout: Layout) -> None:
-        self._config, self._day = config, day
+    def __init__(self, fields: Fields) -> None:
+        self._config, self._issue_age, layout = fields.config, fields.implied("issue_age"), fields.layout
         unlabelled = (x for x in ("term", "premium_term") if x in layout.positions and not period_in(layout.header(x)))
         self._headers: dict[str, str] = {field: layout.header(field) for field in unlabelled}
         self._seen: dict[str, list[pl.DataFrame]] = {field: [] for field in self._headers}
@@ -47,7 +45,7 @@ class TermWatch:
             )
             counts = counts.select("product", "len", years=usable(field)).filter(~_term.is_in(_FOR_LIFE))
             if (counts["years"] >= LONG_TERM).any():
-                end = implied("issue_age", self._config, self._day) + pl.col(field)
+                end = self._issue_age + pl.col(field)
                 long = rows.filter(unproved, pl.col(field) >= LONG_TERM).group_by("product", years=usable(field))
                 ends = long.agg(pl.first("file", "row", "policy_id"), first_end=end.min(), last_end=end.max())
                 counts = counts.join(ends, on=["product", "years"], how="left")

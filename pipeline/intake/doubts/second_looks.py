@@ -1,6 +1,6 @@
 """Signs in a portfolio's text that its plain reading is not the right one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 import polars as pl
@@ -9,8 +9,9 @@ import polars.selectors as cs
 from pipeline.files.formats.source import NOTE, TYPED, utc_instants
 from pipeline.files.formats.tabular import Table, without_digits
 from pipeline.files.formats.workbooks import RECALCULATE
-from pipeline.files.values.columns import Reader, as_shown, trimmed
-from pipeline.intake.columns.column_map import TESTED, Layout, header_meaning
+from pipeline.files.values.columns import as_shown, trimmed
+from pipeline.intake.columns.column_map import TESTED, Layout, header_meaning, our_name
+from pipeline.intake.columns.fields import Fields
 from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
 from schemas.findings.rules import readable
@@ -58,8 +59,8 @@ def refuse_second_header(text: pl.DataFrame, table: Table, anchor: int, config: 
             raise table.source.fault("second_table", reason, row)
 
 
-def cut_digits(rows: pl.DataFrame, id_parts: Sequence[pl.Series]) -> Iterator[Finding]:
-    """`id_parts` are the columns that make the id, as the file has them."""
+def cut_digits(rows: pl.DataFrame, text: pl.DataFrame, layout: Layout) -> Iterator[Finding]:
+    id_parts = (text[str(position)] for position in layout.positions.get("policy_id", ()))
     cut = {"policy_id": pl.any_horizontal(False, *(pl.lit(part.str.contains(_CUT_ID)) for part in id_parts))}
     for field in _written(rows, AMOUNTS):
         if rows.select((pl.col(field) >= 1e11).any()).item():
@@ -100,19 +101,16 @@ def unread_cells(rows: pl.DataFrame) -> Iterator[Finding]:
         text = pl.col(column)
         faulty = text.str.starts_with("=") | (text.str.contains("^#[A-Z/0]+[!?]$|^#N/A$") & (KEPT not in column))
         reason = f"holds an error, or a formula that was never calculated. {RECALCULATE}"
-        name = column.removeprefix(KEPT).removeprefix(TESTED)
-        yield from warn_of(rows.filter(faulty), "uncalculated_formula", name, reason, text)
+        yield from warn_of(rows.filter(faulty), "uncalculated_formula", our_name(column), reason, text)
 
 
-def disagreement(
-    rows: pl.DataFrame, field: str, text: pl.Series, position: int, layout: Layout, reader: Reader
-) -> Iterator[Finding]:
+def disagreement(rows: pl.DataFrame, text: pl.Series, position: int, fields: Fields) -> Iterator[Finding]:
     """A second column that could be the field matters only where it would give another value."""
-    text = trimmed(text)
+    text, layout, field = trimmed(text), fields.layout, fields.layout.rivals[position]
     distinct = text.unique().drop_nulls()
     if distinct.is_empty():
         return
-    readings = reader.read(distinct)
+    readings = fields.of(field).read(distinct)
     ours = pl.col(field).fill_null(DEFAULTS[field]) if field in DEFAULTS else pl.col(field)
     first, second = (text.replace_strict(distinct, side, default=None) for side in (readings.first, readings.second))
     agrees = ours.eq_missing(first) | ours.eq_missing(second) | (first.is_null() & second.is_null())

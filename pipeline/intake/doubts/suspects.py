@@ -1,23 +1,21 @@
 """What an unread column may be, by its header and its first cells. `unread.UnreadWatch` follows each suspicion."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
-from functools import cache, partial
+from datetime import timedelta
+from functools import partial
 
 import polars as pl
 
 from pipeline.actuarial.arrays.vectors import by_product
 from pipeline.actuarial.contracts.calendar import completed_months
-from pipeline.files.values.columns import Reader
 from pipeline.files.values.dates import read_dates
 from pipeline.files.values.header_words import HeaderWords
-from pipeline.files.values.numbers import read_numbers, without_unit
+from pipeline.files.values.numbers import without_unit
 from pipeline.files.values.stated_dates import DAYS_EARLY, DAYS_LATE
 from pipeline.files.values.vocabulary import plain
-from pipeline.intake.columns.fields import FieldReaders
-from pipeline.intake.columns.implied import implied, product_currency
-from schemas.configuration.config import Config
+from pipeline.intake.columns.fields import Fields
+from pipeline.intake.columns.implied import product_currency
 from schemas.findings.warning_rules import of_products
 from schemas.inputs.policies import POLICY_FIELDS, ways_to_give
 from schemas.limits import MAX_AGE, MAX_AMOUNT, MAX_YEARS
@@ -78,18 +76,17 @@ class Contradiction(Suspect):
 
 
 class Suspicions:
-    """`read` are the columns in use."""
-
-    def __init__(self, config: Config, day: date, readers: FieldReaders, read: Collection[str]) -> None:
-        self._config, self._day, self._readers = config, day, readers
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._day, self._of_row = fields, fields.day, fields.implied
+        self._config = config = fields.config
+        read = fields.layout.positions
         self._settled = {*read, *(name for name in config.columns if name not in config.kept)}
         if "ceded_share" in read:
             self._settled.add("ceded_sum")
         if "mortality_multiplier" in (*read, *config.columns):
             self._settled.add("extra_mortality")
-        self._of_row = cache(partial(implied, config=config, valuation_date=day))
         self._of_products = partial(of_products, config.products)
-        self._dates = readers.of("exit_date").roughly
+        self._dates = fields.of("exit_date").roughly
 
     def of(self, header: str, texts: pl.Series) -> list[Suspect]:
         """`texts` are filled cells. A header about something else, such as an agent, can be only a feature's."""
@@ -105,7 +102,7 @@ class Suspicions:
         return self._settled.isdisjoint(ways_to_give(field))
 
     def _numbers(self, text: pl.Series, most: float = 12 * MAX_YEARS) -> pl.Series:
-        numbers = Reader(partial(read_numbers, percent=True), self._readers.decimal).roughly(without_unit(text))
+        numbers = self._fields.holding("rate").roughly(without_unit(text))
         return numbers.set(~numbers.is_between(0, most).fill_null(False), None)
 
     def _whole_numbers(self, text: pl.Series) -> pl.Series:
@@ -114,7 +111,7 @@ class Suspicions:
 
     def _code(self, field: str, text: pl.Series) -> pl.Series:
         """A frequency or a currency in words. A column of numbers is told by its header, as a rival in `column_map`."""
-        codes = self._readers.of(field).roughly(text).cast(pl.String)
+        codes = self._fields.of(field).roughly(text).cast(pl.String)
         if field == "currency":
             codes = codes.set(~codes.is_in(_CURRENCIES).fill_null(False), None)
         return codes.set(text.str.contains("^[0-9]"), None) if field in ("premium_frequency", "currency") else codes
@@ -171,7 +168,7 @@ class Suspicions:
             is_early = completed_months(self._of_row("issue_date"), value) < months - 13
             is_early = is_early.fill_null(value.is_not_null())
             remedy = "Give the premium term as a column of years or months, and name that under [columns]"
-            yield Suspect("premium_term", self._readers.of("end_date").roughly, is_early, remedy)
+            yield Suspect("premium_term", self._fields.of("end_date").roughly, is_early, remedy)
         if says("length") and not says("premium", "date") and not says.has("duration", "dur"):
             is_for_life = self._of_products(lambda product: product.kind == "annuity") & self._of_row("term").is_null()
             yield Suspect("term", self._numbers, is_for_life & value.is_between(1, 98))

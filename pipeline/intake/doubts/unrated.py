@@ -42,7 +42,7 @@ def _is_worse(rows: pl.DataFrame, name: str, test: Test, adjuster: Adjuster) -> 
         return text.is_in(_YES)
     says, figures = HeaderWords(name), pl.Series(rated).cast(pl.Float64, strict=False).drop_nulls()
     if says("rating", "class") and len(figures):
-        return adjuster.typed(rows, name, "mortality_multiplier")[0] > (0 if says("extra") else figures.min())
+        return adjuster.typed(rows, name, "rate")[0] > (0 if says("extra") else figures.min())
     letters = [value for value in rated if len(value) == 1 and value.isalpha()]
     is_later_letter = text.str.contains("^[a-m]$") & (text > min(letters, default="z"))
     return is_later_letter & says("rating", "class")

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 
 import polars as pl
 
 from pipeline.files.formats.source import listed
 from pipeline.files.values.columns import without_blanks
-from pipeline.intake.columns.column_map import Layout
-from pipeline.intake.columns.fields import FieldReaders
+from pipeline.intake.columns.fields import Fields
 from pipeline.intake.doubts.second_looks import first_place
 from pipeline.intake.doubts.suspects import MOST_CODES, Suspect, Suspicions
-from schemas.configuration.config import Config
 from schemas.errors import Finding, Place
 
 UNREAD = "unread:"  # Prefix of the columns that are followed, by their position in the file.
@@ -48,26 +45,18 @@ class _Lead:
         return self.fitting >= self.suspect.least_fit * self.filled and self.suspect.is_telling(self.texts)
 
 
+def suspects_among(sample: Mapping[int, pl.Series], fields: Fields) -> dict[int, list[Suspect]]:
+    """The columns whose header, or whose `sample` of first cells, raises a suspicion."""
+    suspicions, names = Suspicions(fields), fields.layout.names
+    return {i: found for i in sample if (found := suspicions.of(names[i], without_blanks(sample[i]).drop_nulls()))}
+
+
 class UnreadWatch:
-    """A column is followed through the file if its header, or the `sample` of its first cells, raises a suspicion."""
+    """Follows each of those through the file."""
 
-    def __init__(
-        self, config: Config, day: date, readers: FieldReaders, layout: Layout, sample: Mapping[int, pl.Series]
-    ) -> None:
-        self._layout, self._config = layout, config
-        suspicions = Suspicions(config, day, readers, layout.positions)
-        self._leads = [
-            _Lead(position, suspect)
-            for position, cells in sample.items()
-            for suspect in suspicions.of(layout.names[position], without_blanks(cells).drop_nulls())
-        ]
-
-    @property
-    def positions(self) -> set[int]:
-        return {lead.position for lead in self._leads}
-
-    def restart(self) -> None:
-        self._leads = [_Lead(lead.position, lead.suspect) for lead in self._leads]
+    def __init__(self, fields: Fields, suspects: Mapping[int, list[Suspect]]) -> None:
+        self._layout, self._config = fields.layout, fields.config
+        self._leads = [_Lead(position, suspect) for position in suspects for suspect in suspects[position]]
 
     def see(self, rows: pl.DataFrame) -> None:
         """Takes adjusted rows."""
@@ -76,7 +65,6 @@ class UnreadWatch:
 
     def warnings(self, file: str, doubted: set[str | None]) -> Iterator[Finding]:
         """One for each field, but for those that are `doubted` already. Under `ignore`, one for all other columns."""
-        doubted = set(doubted)
         for lead in self._leads:
             suspect = lead.suspect
             if lead.place and lead.holds and suspect.field not in doubted:
