@@ -8,6 +8,7 @@ from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.analysis.simulation import booked_reserves, configured_model, path_values, statistics
 from pipeline.analysis.timed_flows import timed_flows
 from pipeline.assumptions.interest.interest_rates import read_history
+from pipeline.reports.formats import Format
 from pipeline.reports.settings_text import interest_text
 from pipeline.reports.summary import run_title
 from pipeline.reports.terminal import printable, write_rows
@@ -35,7 +36,7 @@ def main(arguments: Namespace) -> None:
     for currency, mean, booked in (
         figures.pivot("statistic", index="currency").select("currency", "mean", "booked_reserve").rows()
     ):
-        progress(printable(f"{currency}: mean {mean:,.2f}, booked reserve {booked:,.2f}"))
+        progress(printable(f"{currency}: mean {Format.MONEY(mean)}, booked reserve {Format.MONEY(booked)}"))
     write_rows(sys.stdout, arguments.format, figures.columns, figures.rows())
     if arguments.output:
         progress(f"Wrote {export_frame(values.lazy(), arguments.output):,} rows to {arguments.output}")

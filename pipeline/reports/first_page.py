@@ -1,16 +1,18 @@
 """What a board asks first: how the figure moved, why, and whether anything is wrong. It adds no figure of its own."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from textwrap import shorten
+from typing import Literal
 
 import polars as pl
 
 from pipeline.reports.charts import Waterfall
 from pipeline.reports.formats import Format, label
 from pipeline.reports.reserve_sections import NEGATIVE_NET
-from pipeline.reports.section import Answer, Report, Section, words
+from pipeline.reports.section import Answer, Headline, Report, Section, with_run, words
 from pipeline.runtime.language import say
 from schemas.results.manifest import RunRecord
 
@@ -94,10 +96,13 @@ def _what_is_wrong(report: Report) -> Answer:
     alerts, findings = [*report.alerts], report.record.all_findings
     if rejected := report.record.counts.get("rejected"):
         alerts.insert(0, say("Rows that were rejected, and are in no total: {count:,}.", count=rejected))
-    for finding in findings[:_MOST_NAMED]:
-        alerts.append(f"{label(finding.severity)}: {shorten(finding.title, _LONGEST_FAULT, placeholder=' …')}")
-    if len(findings) > _MOST_NAMED:
-        alerts.append(say("The section Data faults has {count:,} more.", count=len(findings) - _MOST_NAMED))
+    # Several extracts may have one fault, and are not to crowd out the others.
+    named = [*Counter((finding.severity, finding.title) for finding in findings).items()][:_MOST_NAMED]
+    for (severity, title), count in named:
+        times = f" (×{count})" if count > 1 else ""
+        alerts.append(f"{label(severity)}{times}: {shorten(title, _LONGEST_FAULT, placeholder=' …')}")
+    if more := len(findings) - sum(count for _, count in named):
+        alerts.append(say("The section Data faults has {count:,} more.", count=more))
     all_clear = [] if findings or rejected else [say("No row was rejected, and no warning was raised.")]
     return Answer(say("Is anything wrong?"), [*all_clear, *report.remarks, report.standing], alerts)
 
@@ -108,6 +113,23 @@ def all_answers(report: Report) -> list[Answer]:
 
 def counts(record: RunRecord) -> dict[str, int]:
     return record.counts | {"warnings": sum(finding.severity == "warning" for finding in record.all_findings)}
+
+
+def as_lines(report: Report) -> Iterator[tuple[Literal["heading", "alert", "plain"], str | Headline]]:
+    """The whole page, for a form that has no cards or charts."""
+    yield "heading", with_run(report.title, report.record)
+    if report.digest:
+        yield "plain", f"{say('Digest')} {report.digest}"
+    yield "heading", say("How much?")
+    yield from (("plain", headline) for headline in report.headlines)
+    for answer in all_answers(report):
+        yield "heading", answer.question
+        yield from (("alert", alert) for alert in answer.alerts)
+        yield from (("plain", sentence) for sentence in answer.sentences)
+        if steps := answer.steps:
+            names, amounts = steps.table
+            yield from (("plain", Headline(*x)) for x in zip(map(steps.format_of(names), names), amounts, strict=True))
+    yield from (("plain", Headline(label(name), count, Format.COUNT)) for name, count in counts(report.record).items())
 
 
 def assumptions_remark(changes: pl.DataFrame) -> str:

@@ -1,13 +1,12 @@
 """Renders a report, or a few of its sections, as text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline.reports.first_page import all_answers, counts
-from pipeline.reports.formats import Format, label, view_name
-from pipeline.reports.section import Headline, Report, Section, with_run
+from pipeline.reports.first_page import as_lines
+from pipeline.reports.formats import Format, view_name
+from pipeline.reports.section import Headline, Report, Section
 from pipeline.reports.terminal import printable, table
-from pipeline.runtime.language import say
 from pipeline.warehouse.folders import output_file
 
 
@@ -31,21 +30,17 @@ def headline_lines(headlines: Iterable[Headline]) -> list[str]:
     return [printable(f"{headline.name}: {headline.format(headline.value)}") for headline in headlines]
 
 
-def _parts(report: Report) -> Iterator[tuple[str, list[str], str]]:
-    """Each heading, with its sentences and its table."""
-    yield with_run(report.title, report.record), [f"{say('Digest')} {report.digest}"] if report.digest else [], ""
-    figures = [f"{x.name}: {x.text}" + (f" ({x.detail})" if x.detail else "") for x in report.headlines]
-    yield say("How much?"), figures, ""
-    for answer in all_answers(report):
-        yield answer.question, [*answer.alerts, *answer.sentences], tables_text(answer.steps) if answer.steps else ""
-    yield "", [f"{label(name)}: {Format.COUNT(count)}" for name, count in counts(report.record).items()], ""
-    yield from ((section.title, [section.note], tables_text(section)) for section in report.sections)
-
-
 def write_text(report: Report, path: Path) -> None:
-    paragraphs = []
-    for heading, sentences, figures in _parts(report):
-        lines = [heading, "=" * len(heading), *sentences] if heading else sentences
-        paragraphs += ["\n".join(map(printable, lines)), figures]
+    def underlined(heading: str) -> list[str]:
+        return ["", printable(heading), "=" * len(heading)]
+
+    lines = []
+    for kind, line in as_lines(report):
+        if isinstance(line, Headline):
+            line = f"{line.name}: {line.text}" + (f" ({line.detail})" if line.detail else "")
+        lines += underlined(line) if kind == "heading" else [printable(line)]
+    for section in report.sections:
+        lines += [*underlined(section.title), printable(section.note)]
+        lines += ["", _table(section)] if section.table.height else []
     with output_file(path) as draft:
-        draft.write_text("\n\n".join(filter(None, paragraphs)) + "\n", encoding="utf-8")
+        draft.write_text("\n".join(lines[1:]) + "\n", encoding="utf-8")

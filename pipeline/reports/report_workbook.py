@@ -1,24 +1,25 @@
 """Renders a report as a workbook: the first page, and then a sheet for each section."""
 
-from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from pipeline.reports.first_page import all_answers, counts
-from pipeline.reports.formats import Format, label, unit_of, view_name
-from pipeline.reports.section import Report, Section, with_run
+from pipeline.reports.first_page import as_lines
+from pipeline.reports.formats import Format, view_name
+from pipeline.reports.section import Headline, Report, Section, with_run
 from pipeline.reports.sheets import HEADER, Book, new_book
 from pipeline.runtime.language import say
 
 _DIGITS = 15  # All that a spreadsheet keeps of a number.
 _HEADER_ROW = 3
 _WIDEST, _TALLEST = 80, 409  # In characters, and in points.
-_QUESTION = {"bold": True, "font_size": 13, "font_color": "#1F4E79"}
-
-_Line = tuple[str, dict[str, Any], Any, str | None, str | None]  # Words, their style, a figure, its format, a detail.
+_STYLES: dict[str, dict[str, Any]] = {
+    "heading": {"bold": True, "font_size": 13, "font_color": "#1F4E79"},
+    "alert": {"font_color": "#B3362F", "text_wrap": True},
+    "plain": {"text_wrap": True},
+}
 
 
 def _fit_row(sheet: Any, row: int, characters: int) -> None:
@@ -27,37 +28,21 @@ def _fit_row(sheet: Any, row: int, characters: int) -> None:
         sheet.set_row(row, min(15 * lines, _TALLEST))
 
 
-def _first_page(report: Report) -> Iterator[_Line]:
-    def sentence(text: str, **style: Any) -> _Line:
-        return text, style, None, None, None
-
-    yield sentence(with_run(report.title, report.record), bold=True)
-    yield sentence(f"{say('Digest')} {report.digest}" if report.digest else "", italic=True)
-    yield from (sentence(""), sentence(say("How much?"), **_QUESTION))
-    for headline in report.headlines:
-        # Each comma hides three digits, and the cell still holds the whole amount.
-        in_billions = f'#,##0.00,,, "{say(unit_of(headline.value)[1])}"'
-        shown = in_billions if headline.is_rounded else headline.format.in_spreadsheet
-        yield headline.name, {}, headline.value, shown, headline.detail or None
-    for answer in all_answers(report):
-        yield from (sentence(""), sentence(answer.question, **_QUESTION))
-        yield from (sentence(alert, font_color="#B3362F") for alert in answer.alerts)
-        yield from map(sentence, answer.sentences)
-        for name, amount in answer.steps.table.rows() if answer.steps else ():
-            yield label(name), {"indent": 2}, amount, None, None
-    yield sentence("")
-    yield from ((label(name), {}, count, None, None) for name, count in counts(report.record).items())
-
-
 def _write_first_page(book: Book, sheet: Any, report: Report) -> None:
     sheet.set_column(0, 0, _WIDEST)
     sheet.set_column(1, 2, 27)
     sheet.hide_gridlines(2)
-    for row, (text, style, figure, number_format, detail) in enumerate(_first_page(report)):
-        book.write(sheet, row, 0, text or None, text_wrap=True, valign="top", **style)
-        book.write(sheet, row, 1, figure, number_format, valign="top")
-        book.write(sheet, row, 2, detail, align="right", valign="top", font_color="#5A6875")
+    row = -2
+    for kind, line in as_lines(report):
+        row += 2 if kind == "heading" else 1
+        text = line.name if isinstance(line, Headline) else line
+        book.write(sheet, row, 0, text, valign="top", **_STYLES[kind])
         _fit_row(sheet, row, len(text))
+        if isinstance(line, Headline):
+            # Each comma hides three digits, and the cell still holds the whole amount.
+            shown = f'#,##0.00,,, "{say("billion")}"' if line.is_rounded else line.format.in_spreadsheet
+            book.write(sheet, row, 1, line.value, shown, valign="top")
+            book.write(sheet, row, 2, line.detail or None, align="right", valign="top", font_color="#5A6875")
 
 
 def _exact_columns(table: pl.DataFrame) -> list[pl.Series]:

@@ -65,7 +65,7 @@ class Answer:
     question: str
     sentences: Sequence[str]
     alerts: Sequence[str] = ()  # Sentences that come first, and stand out.
-    steps: Section | None = None  # The page shows only its chart.
+    steps: Section | None = None  # A column of names and one of amounts, with their chart.
 
 
 @dataclass(frozen=True)

@@ -33,12 +33,12 @@ from pipeline.warehouse.store import FolderStore
 from schemas.configuration.ifrs17 import OPTIONS, Ifrs17Record
 from schemas.results.ifrs17_tables import COVERAGE_COLUMNS
 
-_BY_CONTRACTS = ("contracts",)
 _RESTATED = "restated_between_runs"
 _line, _end, _entry = pl.col("line"), pl.col("period_end"), pl.col("entry")
 _is_paa = pl.col("model") == "paa"
 _WORDS = words("contracts", "step", "entry")
 _section = partial(Section, formats=_WORDS)
+_by_contracts = partial(_section, headings=("contracts",))
 _STEPS = Waterfall("step", "amount")
 
 
@@ -63,9 +63,8 @@ def _statements(accounts: Accounts) -> Iterator[Section]:
     note = say(
         "Income is positive, and expenses are negative. The profit leaves out what the assets earn (80, 82, 86)."
     )
-    yield _section(
-        "profit-or-loss", say("Profit or loss"), note, income_statement(accounts), total="last", headings=("step",)
-    )
+    income = income_statement(accounts)
+    yield _section("profit-or-loss", say("Profit or loss"), note, income, total="last", headings=("step",))
     opening, closing = accounts.opening("ifrs17_balances"), accounts.closing("ifrs17_balances")
     sides = position(closing).join(position(opening), on=["currency", "entry"], how="left", maintain_order="left")
     sides = sides.select("currency", "entry", opening=pl.col("amount_right").fill_null(0), closing="amount")
@@ -75,14 +74,8 @@ def _statements(accounts: Accounts) -> Iterator[Section]:
     note = say(
         "A negative liability is an asset (78). Each figure is rounded by itself, so a total may differ by cents."
     )
-    yield _section(
-        "balances-by-portfolio",
-        say("Balances by portfolio"),
-        note,
-        in_money(balances),
-        total="added",
-        headings=("entry",),
-    )
+    name = say("Balances by portfolio")
+    yield _section("balances-by-portfolio", name, note, in_money(balances), total="added", headings=("entry",))
 
 
 def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
@@ -106,9 +99,7 @@ def _margin(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
     issued = run_off.filter(contracts=ISSUED).drop("contracts")
     caption, x_title = say("Released by contracts issued"), say("Years ahead")
     chart = Columns("year", ["release"], caption=caption, x_title=x_title, rows=issued)
-    yield _section(
-        "margin-run-off", say("Margin run-off"), note, run_off, chart=chart, headings=_BY_CONTRACTS, is_folded=True
-    )
+    yield _by_contracts("margin-run-off", say("Margin run-off"), note, run_off, chart=chart, is_folded=True)
 
 
 def _new_contracts(moves: pl.DataFrame) -> pl.DataFrame:
@@ -147,11 +138,9 @@ def _revenue(moves: pl.DataFrame, profit: pl.DataFrame) -> pl.DataFrame:
 def _reconciliations(accounts: Accounts, components: pl.DataFrame) -> Iterator[Section]:
     note = say("The liability for remaining coverage (LRC), and for incurred claims (LIC), as in paragraph 100.")
     coverage = _reconciliation(accounts, "ifrs17_coverage")
-    yield _section(
-        "coverage-and-claims", say("Coverage and claims"), note, coverage, total="last", headings=_BY_CONTRACTS
-    )
+    yield _by_contracts("coverage-and-claims", say("Coverage and claims"), note, coverage, total="last")
     note = say("As in paragraph 101, without the groups under the premium allocation approach.")
-    yield _section("components", say("Components"), note, components, total="last", headings=_BY_CONTRACTS)
+    yield _by_contracts("components", say("Components"), note, components, total="last")
     moves = accounts.rows("ifrs17_movements")
     note = say(
         "Their effect when first recognised, without the groups under the premium allocation approach (107, 108)."
@@ -166,19 +155,13 @@ def _reconciliations(accounts: Accounts, components: pl.DataFrame) -> Iterator[S
 
 def _from_policies(accounts: Accounts) -> Iterator[Section]:
     note = say("From the valuation's reserve, before reinsurance, to the liability after it.")
-    bridge = totals_by(accounts.closing("ifrs17_bridge"), "step")
-    yield _section(
-        "bridge-from-the-reserve", say("Bridge from the reserve"), note, in_money(bridge), chart=_STEPS, total="last"
-    )
+    bridge = in_money(totals_by(accounts.closing("ifrs17_bridge"), "step"))
+    yield _section("bridge-from-the-reserve", say("Bridge from the reserve"), note, bridge, chart=_STEPS, total="last")
     note = say(
         "A positive amount lowers the margin, or adds to a loss. Risk is the new estimate of the risk adjustment."
     )
-    yield _section(
-        "changes-for-future-service",
-        say("Changes for future service"),
-        note,
-        in_money(totals_by(accounts.rows("ifrs17_changes"), "contracts")),
-    )
+    changes = in_money(totals_by(accounts.rows("ifrs17_changes"), "contracts"))
+    yield _section("changes-for-future-service", say("Changes for future service"), note, changes)
     levels = accounts.runs[-1].tables["ifrs17_confidence"]
     note = say("For a normal distribution that is fitted to the one stress. Sigma is its standard deviation (119).")
     levels = in_money(levels.drop("as_at", "level")).hstack(levels.select("level"))
@@ -206,16 +189,14 @@ def _details(accounts: Accounts, record: Ifrs17Record) -> Iterator[Section]:
     groups = groups.sort("currency", pl.col("contracts") == HELD, "group_id")
     groups = groups.select("currency", "contracts", "group_id", "model", "csm", "loss_component", "liability", "profit")
     note = say("The closing balances, and the profit.")
-    yield _section(
-        "groups", say("Groups"), note, in_money(groups), total="added", is_folded=True, headings=_BY_CONTRACTS
-    )
+    yield _by_contracts("groups", say("Groups"), note, in_money(groups), total="added", is_folded=True)
     journal = own.rows("ifrs17_journal")
     if accounts.currency:
         journal = journal.with_columns(currency=pl.lit(accounts.currency), amount="converted_amount")
     keys = ["currency", "contracts", "account", *(["account_code"] if journal["account_code"].count() else [])]
     journal = journal.group_by(keys).agg(pl.sum("amount")).sort("currency", pl.col("contracts") == HELD, *keys[2:])
     note = say("The net posting to each account, with debits positive. The view ifrs17_journal has every line.")
-    yield _section("journal", say("Journal"), note, journal, headings=_BY_CONTRACTS)
+    yield _by_contracts("journal", say("Journal"), note, journal)
     options = ((option, str(getattr(record.configuration, option)).lower()) for option in OPTIONS)
     note = say("A group may override each in its own row.")
     yield Section("options", say("Options"), note, texts(options, "option", "value"))

@@ -93,6 +93,8 @@ def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(compan
 
     english, indonesian = page("en"), page("id")
     assert '<html lang="id">' in indonesian
+    ids = re.findall('<section id="(.*?)"', english)
+    assert ids == re.findall('<section id="(.*?)"', indonesian) and len({*ids}) == len(ids) > 5
     for part, pattern in TEXTS.items():
         pairs = zip(re.findall(pattern, english), re.findall(pattern, indonesian), strict=True)
         same = {html.unescape(first) for first, second in pairs if first == second}

@@ -11,12 +11,14 @@ import polars as pl
 import pytest
 
 from pipeline.reports.charts import Columns, Lines
+from pipeline.reports.first_page import all_answers
 from pipeline.reports.formats import Format
 from pipeline.reports.section import Answer, Headline, Report, Section, percentages, words
 from pipeline.reports.terminal import table
 from pipeline.reports.writing import write_report
 from pipeline.runtime.language import written_in
-from schemas.errors import CadanganError
+from pipeline.study.proposal import _content
+from schemas.errors import CadanganError, Finding
 from schemas.results.manifest import RunRecord
 
 RECORD = RunRecord.model_construct(run_id="R1", valuation_date=date(2025, 12, 31), completed_at=datetime.now(UTC))
@@ -74,6 +76,18 @@ def test_each_form_has_the_first_page_with_billions_rounded_beside_their_cents(t
     assert (rows["Small"][1].value, rows["Small"][2].value) == (999_000_000.1, None)
     for sentence in ("Because.", "Look.", "It is not signed."):
         assert sentence in page and sentence in text and sentence in rows
+
+
+def test_one_warning_about_several_files_does_not_crowd_out_the_others():
+    warnings = [Finding("rule", reason, "key", severity="warning") for reason in "aaabcdd"]
+    report = replace(report_of(), record=RECORD.model_copy(update={"warnings": warnings}), alerts=[])
+    told = ["Warning (×3): key: a", "Warning: key: b", "Warning: key: c", "The section Data faults has 2 more."]
+    assert all_answers(report)[-1].alerts == told
+
+
+def test_a_proposed_look_up_is_not_cut_either():
+    with pytest.raises(CadanganError, match=r"Row 2 of lapse\.xlsx is too large for Excel"):
+        _content("lapse.xlsx", pl.DataFrame({"key": ["=" * 32_768]}))
 
 
 @pytest.mark.parametrize(
