@@ -15,6 +15,7 @@ from pipeline.reports.ifrs17.statements import headlines
 from pipeline.runs.request import Request
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import CadanganError, Finding
+from schemas.wording import count_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +47,7 @@ class Measurement:
         return headlines(self._accounts)
 
     def __repr__(self) -> str:
-        return f"<Measurement: {self.groups.height:,} groups>"
+        return f"<Measurement: {count_of(self.groups.height, 'group')}>"
 
 
 def ifrs17(config: str | Path | Mapping[str, Any], *, since: date | str | None = None) -> Measurement:

@@ -11,6 +11,7 @@ from pipeline.runs.runner import Runner
 from pipeline.valuation.run import read_and_validate, value_validated
 from pipeline.warehouse.store import MemoryStore
 from schemas.results.profit_tables import PROFIT_TABLES
+from schemas.wording import count_of
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -22,7 +23,8 @@ class Profits(Valuation):
     profit_years: pl.DataFrame
 
     def __repr__(self) -> str:
-        return f"<Profits: {self.profits['test'].n_unique():,} tests of {self.reserves.height:,} policies>"
+        tests = count_of(self.profits["test"].n_unique(), "test")
+        return f"<Profits: {tests} of {count_of(self.reserves.height, 'policy', 'policies')}>"
 
 
 def profit(policies: Any, config: Configuration) -> Profits:

@@ -14,6 +14,7 @@ from pipeline.warehouse.store import MemoryStore
 from schemas.configuration.study import StudyRecord
 from schemas.errors import Finding
 from schemas.results.study_tables import STUDY_TABLES
+from schemas.wording import count_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +31,7 @@ class Experience:
     notices: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"<Experience: {self.counts['exposed']:,} rows exposed>"
+        return f"<Experience: {count_of(self.counts['exposed'], 'row')} exposed>"
 
 
 def study(config: str | Path | Mapping[str, Any], *, propose: str | Path | None = None) -> Experience:

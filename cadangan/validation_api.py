@@ -13,6 +13,7 @@ from pipeline.valuation.run import read_and_validate
 from pipeline.warehouse.store import MemoryStore, Store
 from schemas.errors import CheckError, Finding, InputError, Place, RefusedError
 from schemas.results.tables import TABLES
+from schemas.wording import count_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +26,8 @@ class Validation:
 
     def __repr__(self) -> str:
         verdict = "passed" if self.passed else "refused"
-        return f"<Validation: {verdict}, {self.rejects.height:,} faults, {len(self.warnings):,} warnings>"
+        faults, warnings = count_of(self.rejects.height, "fault"), count_of(len(self.warnings), "warning")
+        return f"<Validation: {verdict}, {faults}, {warnings}>"
 
 
 def validate(policies: Any, config: Configuration) -> Validation:

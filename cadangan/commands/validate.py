@@ -14,6 +14,7 @@ from pipeline.valuation.run import Job, value_into
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.errors import Finding
+from schemas.wording import count_of
 
 
 def main(arguments: Namespace) -> int:
@@ -33,7 +34,7 @@ def main(arguments: Namespace) -> int:
             progress(note)
         if arguments.faults:
             count = export_frame(_every_fault(store, of_files), arguments.faults)
-            progress(f"Wrote {count:,} faults to {arguments.faults}")
+            progress(f"Wrote {count_of(count, 'fault')} to {arguments.faults}")
     print(FORMATS[arguments.format](outcome))
     return 0 if outcome.passed else 1
 

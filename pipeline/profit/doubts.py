@@ -8,12 +8,13 @@ from pipeline.files.formats.source import listed
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
 from schemas.results.manifest import Manifest
+from schemas.wording import count_of
 
 _FAR_APART = 0.02  # Of two rates of return.
 
 
 def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"
+    return count_of(count, "row")
 
 
 def _reasons(store: Store, manifest: Manifest, name: str) -> Iterator[tuple[str, str, str]]:

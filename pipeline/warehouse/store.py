@@ -18,6 +18,7 @@ from pipeline.warehouse.older_policies import upgraded
 from schemas.inputs.policies import LATER_POLICY_COLUMNS
 from schemas.results.manifest import Manifest, RunRecord
 from schemas.results.tables import TABLES
+from schemas.wording import count_of
 
 R = TypeVar("R", bound=RunRecord)
 
@@ -122,7 +123,7 @@ class FolderStore(Store):
             with suppress(pl.exceptions.PolarsError, OSError):  # The count is all that format 1 can be held to.
                 is_sound = only not in (None, table) or store.count(table) == rows
             if not is_sound:
-                raise DamagedRunError(run.folder, f"{table} does not have its {rows:,} rows")
+                raise DamagedRunError(run.folder, f"{table} does not have its {count_of(rows, 'row')}")
         return store
 
     def record(self, model: type[R]) -> R:

@@ -13,6 +13,7 @@ from pipeline.actuarial.reserves.takaful import PARTIES, with_parties
 from schemas.errors import CheckError
 from schemas.findings.result_rules import BOOKED_RULES
 from schemas.results.view_columns import TAKAFUL_RESERVES
+from schemas.wording import count_of
 
 
 def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ()) -> pl.DataFrame:
@@ -50,8 +51,8 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
         rule, broken = breaches[0]
         product = schedules.product_of(policies["position"].filter(broken)[0])
         raise CheckError(
-            f"The run failed its own check: {rule.field} {rule.reason} on {broken.sum():,} rows, first for "
-            f"product {product}. Look for extreme amounts in its policies, benefits or basis."
+            f"The run failed its own check: {rule.field} {rule.reason} on {count_of(int(broken.sum()), 'row')}, "
+            f"first for product {product}. Look for extreme amounts in its policies, benefits or basis."
         )
     if schedules.plan.needs_projection and not only:  # The net premium leaves out much of what such a policy is paid.
         nothing = pl.lit(None, pl.Float64)

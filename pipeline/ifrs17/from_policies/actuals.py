@@ -15,6 +15,7 @@ from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
 from schemas.inputs.ifrs17 import ACTUAL, CASH
+from schemas.wording import count_of
 
 _month_end = pl.col("month_end")
 
@@ -58,7 +59,8 @@ def _by_policy(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs1
     is_prepaid = pl.col("group_id").is_null() & pl.col("policy_id").is_in(future.implode())
     store.put("prepaid", "all", prepaid := placed.filter(is_prepaid).select(rows.columns))
     if prepaid.height:
-        record.notices.append(f"{prepaid.height:,} rows of actuals will count when their policies start, and not now.")
+        early = count_of(prepaid.height, "row")
+        record.notices.append(f"{early} of actuals will count when the cover starts, and not now.")
     placed = placed.filter(~is_prepaid, in_period(_month_end, record))
     reason = (
         '"{policy_id}" is in no group: it is in neither run, or it ended before the first. '

@@ -16,6 +16,7 @@ from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import Ifrs17Record
 from schemas.errors import EXAMPLES, Finding, InputError, Place
 from schemas.inputs.policies import SET_ASIDE
+from schemas.wording import count_of
 
 _issued = pl.col("issue_date")
 
@@ -129,7 +130,8 @@ def late_reports(contracts: pl.DataFrame, record: Ifrs17Record) -> None:
     """Their past is in this period's revenue, so the user should know of them."""
     if (late := contracts.filter(pl.col("start_date") <= record.start)).is_empty():
         return
-    record.notices.append(f"{late.height:,} policies were reported late, and are recognised at the period's start.")
+    reported = count_of(late.height, "policy was reported late, and is", "policies were reported late, and are")
+    record.notices.append(f"{reported} recognised at the period's start.")
     if (old := late.filter(pl.col("start_date") <= record.start - timedelta(366))).height:
         reason = (
             "has no group, but started over a year before the period. All its expected past falls in the first month. "

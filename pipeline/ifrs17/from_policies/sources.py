@@ -24,6 +24,7 @@ from schemas.configuration.section import KeyFault
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.kinds import IFRS17
 from schemas.results.manifest import BASE, Manifest
+from schemas.wording import count_of
 
 _CORRECTED_FORMAT = 4  # A run of an earlier format projected its cash flows under other conventions.
 
@@ -148,7 +149,8 @@ def doubts(warehouse: Warehouse, runs: Mapping[str, Run], settings: Ifrs17) -> I
     opening = runs["opening"]
     for part in ("opening", "closing"):
         if rejected := Manifest.model_validate(runs[part].record).rejected:
-            reason = f"run {runs[part].id} rejected {rejected:,} rows. Their policies are in no cash flow of that date"
+            rows = count_of(rejected, "row. Its policy is", "rows. Their policies are")
+            reason = f"run {runs[part].id} rejected {rows} in no cash flow of that date"
             yield warning("rejected_rows", reason, f"ifrs17.runs.{part}")
     if settings.incurred is None and FolderStore(runs["closing"].folder).parts("claims"):
         reason = "is not given, so the unpaid claims of the closing valuation are in no liability here"
