@@ -4,6 +4,7 @@ import polars as pl
 
 from pipeline.assumptions.stored import models_of
 from pipeline.ifrs17.from_policies.contracts import require_portfolios, with_hosts
+from pipeline.ifrs17.from_policies.takaful import is_takaful
 from pipeline.ifrs17.run import Ifrs17Setup
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.store import FolderStore
@@ -43,6 +44,7 @@ def _policies(valuation: FolderStore, column: str) -> pl.DataFrame:
     ceding = valuation.scan("booked").filter(pl.col("ceded_sum") > 0).select("policy_id").collect()
     policies = pl.concat(
         valuation.scan(table)
+        .remove(is_takaful(valuation))
         .select(
             *("policy_id", "file", "row", "product", "rider_of"),
             month=pl.col("issue_date").dt.month_start(),

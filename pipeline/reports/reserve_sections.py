@@ -16,6 +16,7 @@ from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError
 from schemas.results.manifest import Manifest
 from schemas.results.tables import MONEY, TOTAL
+from schemas.results.view_columns import TAKAFUL_RESERVES
 
 MOST_GROUPS = 1_000
 NEGATIVE_NET = "negative after reinsurance"
@@ -196,6 +197,10 @@ def reserves(store: Store, manifest: Manifest, by: str | None) -> Iterator[Secti
         note = say("The net reserve is the gross reserve less the ceded one.")
         net = summary.select("currency", "product", "reserve", "ceded_reserve", "net_reserve")
         yield Section("reinsurance", say("Reinsurance"), note, net, total="added")
+    if manifest.configuration.takaful_products:
+        note = say("The tabarru' fund's reserve and the company's, before reinsurance. Each has its own floors.")
+        parts = store.read("summary").select("currency", "product", *TAKAFUL_RESERVES, "unit_reserve", "reserve")
+        yield Section("takaful", say("Sharia reserves"), note, parts.drop_nulls(), total="added")
     if by:
         yield _by_group(store, by)
     yield low_reserves(store, manifest)

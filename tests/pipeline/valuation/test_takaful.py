@@ -117,6 +117,8 @@ def test_explain_and_its_workbook_show_both_reserves_and_a_kept_ujrah_keeps_its_
     figures = dict(row[:2] for row in openpyxl.load_workbook(*recalculated([path]), data_only=True)["Policy"].values)
     assert (figures["tabarru_reserve"], figures["difference"]) == pytest.approx((float(tabarru), 0))
     project.command("verify", "--reperform").ok()
+    project.command("report", page := project.folder / "report.html", "--language", "id").ok()
+    assert "Cadangan ujrah" in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
@@ -138,3 +140,12 @@ def test_ifrs17_leaves_them_out_unless_they_already_have_a_group(tmp_path):
     found = book.in_memory(DECEMBER + 1, DECEMBER + 2)
     assert [x.reason.split()[2] for x in found.warnings if x.rule == "takaful_in_groups"] == ["OLD/IDR/2025/onerous"]
     assert found.members["policy_id"].to_list() == ["OLD", "TERM"]
+
+
+@pytest.mark.slow
+def test_a_draft_of_the_first_ifrs17_files_gives_them_no_group(tmp_path):
+    book = Months(tmp_path, {"TERM": {"kind": "term"}, "SY": TAKAFUL})
+    for month in (DECEMBER, DECEMBER + 1):
+        book.value(month, [contract(name, name, date(2024, 6, 1), 90_000) for name in book.products])
+    book.measure(DECEMBER, DECEMBER + 1, "--draft", tmp_path / "draft").ok()
+    assert pl.read_csv(tmp_path / "draft" / "members.csv")["policy_id"].to_list() == ["TERM"]
