@@ -9,10 +9,10 @@ from functools import cache
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.files.formats.source import NOTE, listed
+from pipeline.files.formats.source import NOTE, TYPED, listed
 from pipeline.files.formats.tabular import Meaning, Table, open_table
 from pipeline.files.formats.workbooks import shortened_by, shows_in
-from pipeline.files.values.columns import as_shown, recoded
+from pipeline.files.values.columns import recoded, trimmed
 from pipeline.files.values.header_units import multiple_in, unit_words_in
 from pipeline.files.values.headers import Headers, Known, Test, known_as, letter
 from pipeline.files.values.numbers import multiplied, read_numbers
@@ -51,7 +51,12 @@ def open_side_table(side_file: SideFile, meaning: Meaning) -> Iterator[Table]:
 
 def meaning_of(known: Known, is_across: Test | None = None) -> Meaning:
     """To find the header by. The labels of a key that runs across count once, or a row of data could outrank it."""
-    return cache(lambda header: known_as(known, header) or ("across" if is_across and is_across(header) else None))
+
+    def meaning(cell: str) -> str | None:
+        may_be_known = cell in known or not re.fullmatch("[-0-9.,/]+", cell)  # Most cells that are tried are figures.
+        return (may_be_known and known_as(known, cell)) or ("across" if is_across and is_across(cell) else None)
+
+    return cache(meaning)
 
 
 def read_columns(
@@ -196,7 +201,7 @@ class FileColumns(Headers):
 
     def shown(self, position: int) -> pl.Series:
         """A column's cells as the user sees them, and null where blank."""
-        return self._text.select(as_shown(pl.col(str(position))).str.strip_chars().replace("", None)).to_series()
+        return trimmed(self._text[str(position)].str.strip_prefix(TYPED))
 
     def figures(self, position: int) -> pl.Series:
         """A column's figures, roughly: enough to tell what kind of column it is. Null where a row has none."""

@@ -88,7 +88,8 @@ def _warn_of_other_rates(columns: FileColumns, position: int) -> None:
 
 def _out_of_range_remedy(frame: pl.DataFrame) -> str:
     """Names a unit only if none is in use, and the rates would then be in range."""
-    rates = frame.filter(is_bare("rate"))["rate"].drop_nulls()
+    is_sound = frame["rate"].is_between(LOWEST_RATE, 1).all()  # Then no remedy is shown, so none is looked for.
+    rates = (frame.clear() if is_sound else frame).filter(is_bare("rate"))["rate"].drop_nulls()
     is_one_slip = len(rates) > 3 and (rates.abs() > _HIGHEST_LIKELY).sum() == 1
     if len(rates) and (rates / 100).is_between(LOWEST_RATE, 1).all() and not is_one_slip:
         return f"If the rates are in per cent, set {setting('unit', 'percent')}"
@@ -164,7 +165,8 @@ def _spot_rates(columns: FileColumns, names: Mapping[str, Holds], day: date | No
 
 def _warn_of_months(frame: pl.DataFrame, side_file: SideFile) -> None:
     """Terms with no unit that go by half years beyond 12, such as 1, 6, 12, 24 and 60."""
-    terms = set(frame["term"].filter(~frame["text:term"].str.contains("[A-Za-z]")).drop_nulls().unique())
+    distinct = frame.select("text:term", "term").unique("text:term").drop_nulls()
+    terms = set(distinct.filter(~pl.col("text:term").str.contains("[A-Za-z]"))["term"])
     short, long = {term for term in terms if term <= 12}, {term for term in terms if term > 12}
     by_quarters = not short & {5, 7, 10}
     is_telling = bool(long - {30}) or (by_quarters and {6, 12} <= short)

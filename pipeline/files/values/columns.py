@@ -135,6 +135,8 @@ def _without_parsing(cells: pl.Series, reader: Reader) -> Readings | None:
 
 def _distinct(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct texts, and each row's position among them."""
+    if text.null_count() == len(text):  # As for each optional column that a file lacks.
+        return text.head(1), pl.zeros(len(text), pl.UInt32, eager=True)
     categories = pl.Categories.random()
     coded = text.fill_null("").cast(pl.Categorical(categories))
     return categories.to_series(), coded.to_physical()
