@@ -7,7 +7,6 @@ from itertools import dropwhile, pairwise
 
 from pipeline.files.formats.source import TYPED, Row, is_totals, listed
 from pipeline.files.formats.tabular import Meaning, Table
-from schemas import limits
 from schemas.configuration.reading import setting
 
 _FIGURE = re.compile(r"(?i)[-+−]?(rp\.? ?)?[.,]?[0-9][0-9.,/ e+-]*%?|=.+|#\S+[!?A]")  # Or a formula, or its error.
@@ -33,9 +32,7 @@ def _figures(cells: list[str]) -> list[str]:
 def _filled_rows(table: Table) -> list[Row]:
     rows, count = [], 0
     for number, cells in table.source.rows():
-        if (count := count + len(cells)) > limits.TABLE_CELLS:
-            reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
-            raise table.source.fault("too_large", reason)
+        table.source.check_cells(count := count + len(cells))
         if any(text := [" ".join(cell.replace(TYPED, "").split()) for cell in cells]):
             rows.append((number, text))
     return rows

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cache
 
@@ -32,17 +32,7 @@ def open_side_table(side_file: SideFile, meaning: Meaning) -> Iterator[Table]:
     def known(header: str) -> object:
         return meaning(header) or (plain(header) if plain(header) in named else None)
 
-    with ExitStack() as stack:
-        try:
-            table = stack.enter_context(open_table(side_file.file, settings, known))
-        except InputError as error:
-            if error.findings[0].rule != "ambiguous_sheet" or side_file.fallback.sheet is None:
-                raise
-            try:
-                by_input = settings.model_copy(update={"sheet": side_file.fallback.sheet})
-                table = stack.enter_context(open_table(side_file.file, by_input, known))
-            except InputError:
-                raise error from None
+    with open_table(side_file.file, settings, known, likely_sheet=side_file.fallback.sheet) as table:
         side_file.detected = table.source.detected | side_file.detected
         yield table
         side_file.notices[:0] = table.notices

@@ -62,20 +62,18 @@ _HIGHEST_LIKELY = 0.2  # Above this, a rate with no unit is as likely to be a pe
 _LIKELY = -0.03, _HIGHEST_LIKELY
 
 
-def _rate_column(columns: FileColumns) -> int:
-    """The column headed as a rate, or else the only one left."""
+def _with_rates(columns: FileColumns, keys: Mapping[str, int]) -> pl.DataFrame:
+    """The entries of the column that is headed as a rate, or else of the only one left.
+
+    It warns of unread columns with no header, or with like figures and a header that does not rule them out.
+    """
     position = columns.find("rate")
     if position is None:
         left = [i for i in columns.unread if plain(columns.names[i]) not in _COUNTERS or columns.has_rates(i)]
         if len(left) > 1:
             raise columns.rivals("rate", left)
         position = left[0] if left else columns.need("rate")
-    columns.use("rate", position)
-    return position
-
-
-def _warn_of_other_rates(columns: FileColumns, position: int) -> None:
-    """Of unread columns with no header, or with figures like those read and a header that does not rule them out."""
+    text = columns.entries(keys, {position: {}}, "rate")
 
     def is_rival(other: int) -> bool:
         name = columns.names[other]
@@ -84,6 +82,7 @@ def _warn_of_other_rates(columns: FileColumns, position: int) -> None:
 
     if "rate" not in columns.named and (rivals := [*filter(is_rival, columns.free)]):
         columns.warn_of_unread_rates(rivals, rate=position)
+    return text
 
 
 def _out_of_range_remedy(frame: pl.DataFrame) -> str:
@@ -104,10 +103,8 @@ def read_history(source: FileSource, folder: Path, options: InputOptions) -> Sid
         parts = [] if has_dates and not columns.named.keys() & {"year", "month"} else ["month", "year"]
         keys = {ours: columns.need(ours) for ours in parts if columns.find(ours) is not None}
         keys = keys or {"date": columns.need("date")}
-        text = columns.entries(keys, {(position := _rate_column(columns)): {}}, "rate")
-        _warn_of_other_rates(columns, position)
         day = pl.concat_str((pl.col(f"text:{ours}").str.strip_chars() for ours in keys), separator=" ")
-        text = text.with_columns(day.alias("text:date"))
+        text = _with_rates(columns, keys).with_columns(day.alias("text:date"))
         frame = as_fractions(side_file.parse(text, {"date": "period", "rate": "rate"}, years_ahead=0), "rate")
         side_file.check(frame, rate_history_rules(_out_of_range_remedy(frame)))
         telling = pl.min_horizontal(rate, rate.median())  # A history may have had a few years of crisis.
@@ -217,10 +214,8 @@ def _down(columns: FileColumns, keys: Mapping[str, int], day: date | None) -> tu
     _skip_parameters(columns, term)
     if day and (dates := columns.named.get("date", _varying_dates(columns))) is not None:
         keep_the_day(columns, dates, day)
-    position = _rate_column(columns)
-    text = columns.entries({**keys, "term": term}, {position: {}}, "rate")
-    _warn_of_other_rates(columns, position)
-    name = columns.names[position]
+    text = _with_rates(columns, {**keys, "term": term})
+    name = columns.names[position := columns.read_as["rate"]]
     if day:
         warn_of_other_date(columns, day, name)
     is_forward = not _SPOT(name) and _speaks_of_forwards(_around(columns))

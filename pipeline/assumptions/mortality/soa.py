@@ -62,7 +62,7 @@ def pymort_file(settings: FileSettings) -> File | None:
 def read_any(side_file: SideFile, meaning: Meaning, known: Known) -> "Export | FileColumns":
     """An export as such, and any other file as its columns."""
     file = side_file.file
-    if file.frame is None and text_start(file).lstrip().startswith("<") and not is_html(file):
+    if file.frame is None and (start := text_start(file)).lstrip().startswith("<") and not is_html(start):
         return _read_xml(side_file)
     with open_side_table(side_file, meaning) as table:
         labels = [cells[0] for _, cells in table.source.head() if cells]

@@ -20,7 +20,6 @@ from pipeline.files.formats.spaced import spaced_sources
 from schemas import limits
 from schemas.configuration.reading import InputOptions
 from schemas.errors import InputError
-from schemas.wording import count_of
 
 BLOCK_BYTES = 16 * limits.MIB
 _PIECE_BYTES = 256 * 1024
@@ -135,11 +134,9 @@ class Delimited(Source):
 
     def _ragged(self, line: int, fields: int, width: int) -> InputError:
         if fields < width:
-            remedy = "Complete or remove the line, or export the file again"
-        else:
-            remedy = f"Put quotes around any value that holds a {_SEPARATORS[self._separator]}"
-        reason = f"This line has {count_of(fields, 'field')} where {count_of(width, 'belongs', 'belong')}. {remedy}"
-        return self.fault("ragged_row", reason, line)
+            return self.ragged(line, fields, width, "Complete or remove the line, or export the file again")
+        name = _SEPARATORS[self._separator]
+        return self.ragged(line, fields, width, f"Put quotes around any value that holds a {name}")
 
     def _read_regular(self, block: bytes, line: int, width: int) -> pl.DataFrame | None:
         quoted, separator = b'"' in block, self._separator

@@ -25,8 +25,8 @@ def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Sour
         return xlsx_sources(file, stack)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return xls_sources(file)
-    if is_html(file):
+    if is_html(text := text_start(file)):
         return html_sources(file, options.encoding)
-    if "urn:schemas-microsoft-com:office:spreadsheet" in text_start(file):
+    if "urn:schemas-microsoft-com:office:spreadsheet" in text:
         raise file.fault("unreadable_file", "This is an XML spreadsheet of Excel 2003. Open it, and save it as xlsx")
     return delimited_sources(file, options)

@@ -6,18 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from html.parser import HTMLParser
 
-from pipeline.files.formats.encoding import detect_encoding, text_start
+from pipeline.files.formats.encoding import detect_encoding
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Row, Source
 from schemas import limits
-from schemas.wording import count_of
 
 _START = re.compile(r"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|style|div|h[1-6])")
 _MOST_ROWS_SPANNED = 65_534  # As HTML has it.
 
 
-def is_html(file: File) -> bool:
-    start = text_start(file)
+def is_html(start: str) -> bool:
     return _START.match(start) is not None and "<XTbML" not in start
 
 
@@ -104,9 +102,7 @@ class HtmlTable(Source):
     def _rows_below(self, after: int, width: int) -> Iterator[Row]:
         for number, cells in super()._rows_below(after, width):
             if any(cells[width:]) or (len(cells) < width and len([*filter(None, cells)]) > width // 2):
-                misfit = f"{count_of(len(cells), 'cell')} where {count_of(width, 'belongs', 'belong')}"
-                reason = f"This row of the HTML table has {misfit}. Export it as CSV"
-                raise self.fault("ragged_row", reason, number)
+                raise self.ragged(number, len(cells), width, "Export the HTML table as CSV")
             yield number, cells
 
 

@@ -11,6 +11,7 @@ import polars as pl
 
 from schemas import limits
 from schemas.errors import Finding, InputError, Place
+from schemas.wording import count_of
 
 Row = tuple[int, list[str]]
 
@@ -118,6 +119,15 @@ class Source(ABC):
 
     def fault(self, rule: str, reason: str, row: int | None = None, field: str | None = None) -> InputError:
         return InputError.at(Place(self.name, row), rule, reason, field)
+
+    def ragged(self, row: int, fields: int, width: int, remedy: str) -> InputError:
+        reason = f"This line has {count_of(fields, 'field')} where {count_of(width, 'belongs', 'belong')}. {remedy}"
+        return self.fault("ragged_row", reason, row)
+
+    def check_cells(self, count: int) -> None:
+        if count > limits.TABLE_CELLS:
+            reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
+            raise self.fault("too_large", reason)
 
     def check_width(self, width: int, row: int | None = None) -> None:
         if width > limits.COLUMNS:

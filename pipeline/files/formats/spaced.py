@@ -7,7 +7,6 @@ from itertools import islice
 from pipeline.files.formats.encoding import lines_of, text_blocks
 from pipeline.files.formats.input_file import File
 from pipeline.files.formats.source import Row, Source, is_totals
-from schemas.wording import count_of
 
 # A cell is a word, or else words with single spaces between them, as in "Issue age".
 _CELLS = re.compile(r'"[^"]*"|\S+'), re.compile(r'"[^"]*"|\S+(?: \S+)*')
@@ -46,6 +45,4 @@ class Spaced(Source):
             elif is_totals(cells):
                 self.totals.add(number)
             elif cells:
-                misfit = f"{count_of(len(cells), 'field')} where {count_of(width, 'belongs', 'belong')}"
-                reason = f'This line has {misfit}. Write "-" for a blank, or give CSV'
-                raise self.fault("ragged_row", reason, number)
+                raise self.ragged(number, len(cells), width, 'Write "-" for a blank, or give CSV')

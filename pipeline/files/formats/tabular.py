@@ -97,9 +97,8 @@ class Table:
         """All chunks as one frame, with their `notes` or not. The file must be small, unless its kind `is_long`."""
         chunks, cells = [], 0
         for chunk in self.chunks(wanted, anchor):
-            if (cells := cells + chunk.height * len(wanted)) > limits.TABLE_CELLS and not is_long:
-                reason = f"The table passes the limit of {limits.TABLE_CELLS:,} cells. Check that it is the right file"
-                raise self.source.fault("too_large", reason)
+            cells += 0 if is_long else chunk.height * len(wanted)
+            self.source.check_cells(cells)
             chunks.append(chunk if notes else chunk.select(~cs.starts_with(NOTE)))
         if not chunks:
             reason = "The file has a header but no rows. Check the export"
@@ -152,10 +151,13 @@ def _no_header(file: File, options: InputOptions, is_workbook: bool) -> InputErr
 
 
 @contextmanager
-def open_table(file: File, options: InputOptions, meaning: Meaning, *, enough: int = 2) -> Iterator[Table]:
+def open_table(
+    file: File, options: InputOptions, meaning: Meaning, *, enough: int = 2, likely_sheet: str | int | None = None
+) -> Iterator[Table]:
     """Opens a file by the reading that shows the best header.
 
-    Two sheets whose headers have `enough` known names are an error, since either could be the data.
+    Two sheets whose headers have `enough` known names are an error, since either could be the data, unless the
+    workbook has the `likely_sheet`.
     """
     with ExitStack() as stack:
         sources = sources_of(file, options, stack)
@@ -177,7 +179,10 @@ def open_table(file: File, options: InputOptions, meaning: Meaning, *, enough: i
         filled = {other.source.detected["sheet"]: other.known for other in tables if titles and other.names}
         # Where no header is known, as when columns go by letter, nothing speaks for one sheet.
         rivals = [title for title, known in filled.items() if known >= enough or not table.known]
-        if len(rivals) > 1:
+        likely = _named_sheet(sources, likely_sheet) if len(rivals) > 1 and likely_sheet is not None else []
+        if chosen := [other for other in tables if other.source in likely and other.names]:
+            table = chosen[0]
+        elif len(rivals) > 1:
             remedy = f"Name one, as in {setting('sheet', rivals[0])}"
             raise file.fault("ambiguous_sheet", f"Any of the sheets {listed(rivals)} could be the data. {remedy}")
         if unread := [title for title in filled if title != table.source.detected["sheet"]]:

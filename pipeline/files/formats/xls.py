@@ -14,6 +14,7 @@ from pipeline.files.formats.workbooks import CELLS, RANGES, Book, Sheet, Style, 
 from schemas import limits
 
 _LAST_ROW = 65_536
+_RECORD = CELLS | {"is_number": pl.Boolean, "style": pl.Int32}
 _FORMULA, _END, _BEGIN, _SHEET, _CALCULATED_BY = 0x0006, 0x000A, 0x0809, 0x0085, 0x01C1  # Kinds of record.
 
 
@@ -52,33 +53,25 @@ def _workbook_stream(file: File, content: bytes) -> tuple[bytes, bool]:
 def xls_sources(file: File) -> list[Source]:
     import xlrd
 
-    def text(cell: Any) -> str:
-        if cell.ctype == xlrd.XL_CELL_ERROR:
-            return str(xlrd.error_text_from_code[cell.value])
-        return str(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+    def described(cell: Any, is_formula: bool) -> tuple[object, ...]:
+        """As a _RECORD, after its place."""
+        style, is_number = styles.get(cell.xf_index, Style()), cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE)
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        text = xlrd.error_text_from_code[value] if cell.ctype == xlrd.XL_CELL_ERROR else value
+        return str(text), "formula" if is_formula else None, style.note if is_number else None, is_number, style.shown
 
     def blocks(sheet: Any, start: int, size: int) -> Iterator[pl.DataFrame]:
         formulas = {struct.unpack_from("<HH", record) for _, record in _records(stream, start, _FORMULA)}
         step = max(size // (40 * max(sheet.ncols, 1)), 1)
         for first in range(0, sheet.nrows, step):
             cell_records = [
-                (
-                    row + 1,
-                    column,
-                    text(cell),
-                    "formula" if (row, column) in formulas else None,
-                    styles.get(cell.xf_index, Style()).note if cell.ctype == xlrd.XL_CELL_NUMBER else None,
-                    cell.ctype,
-                    styles.get(cell.xf_index, Style()).shown,
-                )
+                (row + 1, column, *described(cell, (row, column) in formulas))
                 for row in range(first, min(first + step, sheet.nrows))
                 for column, cell in enumerate(sheet.row(row))
             ]
-            cells = pl.DataFrame(cell_records, schema=CELLS | {"kind": pl.Int8, "style": pl.Int32}, orient="row")
-            numeric = cells["kind"].is_in([xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE]).arg_true()
-            numbers = number_text(
-                cells["text"].gather(numeric).cast(pl.Float64), cells["style"].gather(numeric), book.epoch
-            )
+            cells = pl.DataFrame(cell_records, schema=_RECORD, orient="row")
+            numeric = cells["is_number"].arg_true()
+            numbers = number_text(cells["text"][numeric].cast(pl.Float64), cells["style"][numeric], book.epoch)
             yield cells.with_columns(cells["text"].scatter(numeric, numbers)).select(CELLS.names())
 
     def merged(sheet: Any) -> pl.DataFrame:

@@ -28,24 +28,22 @@ class OwnDateWatch:
             self._lags.update(int(x) for x in in_force.select(low=lag.min(), high=lag.max()).row(0) if x is not None)
 
     @property
-    def _is_off(self) -> bool:
-        return any(abs(lag) > 1 for lag in self._lags)
-
-    @property
-    def _is_of_one_date(self) -> bool:
-        return max(self._lags) - min(self._lags) <= 1
+    def _lag(self) -> int | None:
+        """0 if the months in force suit the day, and None if they count to no one date."""
+        if all(abs(lag) <= 1 for lag in self._lags):
+            return 0
+        return min(self._lags) if max(self._lags) - min(self._lags) <= 1 else None
 
     def warnings(self) -> Iterator[Finding]:
         name, above = self._table.source.name, self._table.above
         if stated := other_date_in(" ".join(cell for _, cells in above for cell in cells), self._day):
             reason = f'is {self._day}, but the file\'s title says "{stated}". {_REMEDY} to that date'
             yield Finding("other_date", reason, "valuation_date", (Place(name, above[0][0]),), severity="warning")
-        elif self._is_off and self._is_of_one_date:
-            lag = min(self._lags)
+        elif lag := self._lag:
             when = count_of(abs(lag), "month") + (" earlier" if lag > 0 else " later")
             reason = f"is {self._day}, but the file's months in force count to a date {when}. {_REMEDY} to that date"
             yield Finding("other_date", reason, "valuation_date", (Place(name),), severity="warning")
 
     def notices(self) -> Iterator[str]:
-        if self._is_off and not self._is_of_one_date:
+        if self._lag is None:
             yield f"{self._table.source.name}: its months in force do not follow from its issue dates, which are used."
