@@ -18,7 +18,7 @@ from schemas.results.view_columns import KEPT
 
 PIECE_ROWS = 1_000_000
 
-_FATE = pl.Schema({"policy_id": pl.String(), "reason": pl.String()})
+_FATE = pl.Schema({"policy_id": pl.String(), "reason": pl.String(), "left_on": pl.Date()})
 
 
 def kept_column(name: str, *runs: Manifest) -> str:
@@ -73,10 +73,16 @@ def _pieces(run: Store, kept: str | None) -> Iterator[pl.DataFrame]:
 
 
 def _fates(run: Store, earlier: Store | None) -> Iterator[pl.DataFrame]:
+    excluded = run.scan("excluded").select("policy_id", "reason", left_on="exit_date")
     rejected = run.scan("rejects").select("policy_id", reason=pl.lit("rejected"))
-    yield from pl.concat([run.scan("excluded").select(list(_FATE)), rejected]).collect_batches(chunk_size=PIECE_ROWS)
+    yield from pl.concat([excluded, rejected], how="diagonal").collect_batches(chunk_size=PIECE_ROWS)
     if earlier:
-        yield gone_with_base(earlier, run).select(list(_FATE))
+        yield gone_with_base(earlier, run).select("policy_id", "reason", left_on="exit_date")
+
+
+def share_of(shares: int) -> pl.Expr:
+    """The share that each row's policy is dealt to."""
+    return pl.col("policy_id").hash() % shares
 
 
 class Holdings:
@@ -88,7 +94,7 @@ class Holdings:
         scratch.mkdir()
         for table, pieces in (("policies", _pieces(run, kept)), ("fates", _fates(run, earlier))):
             for number, piece in enumerate(pieces):
-                for (share,), rows in piece.group_by(share=pl.col("policy_id").hash() % shares):
+                for (share,), rows in piece.group_by(share=share_of(shares)):
                     rows.write_ipc(scratch / f"{table}-{share}-{number}", compression="lz4")
 
     def _read(self, table: str, share: int) -> pl.DataFrame | None:
@@ -102,6 +108,6 @@ class Holdings:
         return pl.DataFrame(schema=blank) if stored is None else stored
 
     def fates(self, share: int) -> pl.DataFrame:
-        """The `reason` for which each other policy in the file was not valued."""
+        """The `reason` for which each other policy in the file was not valued, and any date that it `left_on`."""
         stored = self._read("fates", share)
         return pl.DataFrame(schema=_FATE) if stored is None else stored.unique("policy_id", keep="first")

@@ -5,21 +5,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
-import polars.selectors as cs
 
-from pipeline.analysis.basis_change import models_between
 from pipeline.analysis.expected_steps import expected_steps
-from pipeline.analysis.holdings import Holdings, currencies, kept_column, titled
-from pipeline.analysis.positions import AMOUNTS, POSITION, STEP, change, patched, posted, revalued, sorted_under
-from pipeline.analysis.rolling import rolled_forward
-from pipeline.assumptions.stored import models_of
+from pipeline.analysis.holdings import kept_column, titled
+from pipeline.analysis.positions import AMOUNTS, STEP, change, posted
+from pipeline.analysis.walk import Walk, became, is_renewed
 from pipeline.runtime.parallel import map_ahead
 from pipeline.runtime.progress import counted, stage
 from pipeline.warehouse.store import Store
 from schemas.errors import CheckError
-from schemas.inputs.policies import AMOUNT, KEY, NOTED_EXIT, RIDER_COLUMNS
-from schemas.results.manifest import BASE, Manifest
-from schemas.results.tables import MONEY
 from schemas.results.view_columns import KEPT
 
 SHARE_POLICIES = 500_000
@@ -28,126 +22,37 @@ _ALWAYS_SHOWN = ("opening", "new_business", "expected_change", "data_changes", "
 _ALWAYS_SPLIT = ("opening", "new_business", "expected_remainder", "data_changes", "basis_other", "closing")
 
 _KEYS = ("currency", "line", "step")
-# The steps in which a column goes from what the opening basis expected of it to what the closing data has.
-_ACTUAL_SAVINGS = {"fund_return": "fund_value", "bonuses_declared": "vested_bonus"}
 
 
-def _with_look_up_keys(policies: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-    """A run stores only the keys and cover amounts that its own settings use. The same policy in the other has more."""
-    return policies.with_columns(
-        column for column in other.select(cs.starts_with(KEY, AMOUNT)) if column.name not in policies
+def _kind_of_data_change(start: pl.DataFrame, end: pl.DataFrame, split: bool) -> pl.Series:
+    step = (
+        pl.when(became("died", start, end))
+        .then(pl.lit("exit_died", STEP))
+        .when(is_renewed(start, end) & split)
+        .then(pl.lit("renewed", STEP))
+        .when(became("paid_up", start, end) & split)
+        .then(pl.lit("paid_up_conversions", STEP))
+        .otherwise(pl.lit("data_changes", STEP))
     )
+    return pl.select(step).to_series()
 
 
-def _differs(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
-    """Whether anything that a valuation reads of a policy has changed."""
-    differs = pl.repeat(False, old.height, eager=True)
-    for before in old.drop(*POSITION, cs.starts_with(KEPT), cs.by_name(NOTED_EXIT, *RIDER_COLUMNS, require_all=False)):
-        after = new[before.name]
-        if before.dtype != after.dtype:  # As with another list of products.
-            before, after = before.cast(pl.String), after.cast(pl.String)
-        differs |= before.ne_missing(after)
-    return differs
-
-
-def _is_renewed(old: pl.DataFrame, new: pl.DataFrame) -> pl.Series:
-    """Whether the new term begins where the old one ended, to within a day."""
-    old_end = old.select(pl.col("issue_date").dt.offset_by(pl.format("{}mo", "term_months"))).to_series()
-    return ((new["issue_date"] - old_end).dt.total_days().abs() <= 1).fill_null(False)
-
-
-class _Walk:
-    """From one run to the other, a share of the policies at a time."""
-
-    def __init__(self, opening: Store, closing: Store, kept: str | None, split: bool, split_data: bool) -> None:
-        self.old, self.new, self.kept, self.split = opening.manifest(), closing.manifest(), kept, split
-        self.split_data = split or split_data
-        self.old_basis = models_of(opening)[BASE].at(self.new.valuation_date)
-        self.new_basis = models_of(closing)[BASE]
-        self.between = list(models_between(self.old_basis, self.new_basis)) if split else []
-
-    def _position(self, policies: pl.DataFrame, run: Manifest) -> pl.DataFrame:
-        line = self.kept or "product"
-        return policies.with_columns(currencies(run), line=pl.col(line).cast(pl.String) if line in policies else None)
-
-    def _with_lines(self, policies: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-        """A run that did not keep the column takes it from the other."""
-        if self.kept is None or self.kept in policies or self.kept not in other:
-            return policies
-        return policies.join(other.select("policy_id", self.kept), on="policy_id", how="left")
-
-    def steps(self, opening: Holdings, closing: Holdings, share: int) -> Iterator[pl.DataFrame]:
-        first, last = opening.policies(share), closing.policies(share)
-        first, last = self._with_lines(first, last), self._with_lines(last, first)
-        first, last = (
-            self._position(*side).cast({"line": pl.String}) for side in ((first, self.old), (last, self.new))
-        )
-        ids = [side.select("policy_id").with_row_index(name) for side, name in ((first, "old"), (last, "new"))]
-        pairs = ids[0].join(ids[1], on="policy_id", how="full").drop(cs.starts_with("policy_id"))
-        old, new, reason = pl.col("old"), pl.col("new"), pl.col("reason")
-
-        yield posted(first, "opening")
-        entries = last[pairs.filter(old.is_null())["new"]].join(opening.fates(share), on="policy_id", how="left")
-        is_back = reason != "not_yet_issued"
-        yield posted(entries, pl.when(is_back).then(pl.lit("reinstated")).otherwise(pl.lit("new_business")))
-        if (exits := first[pairs.filter(new.is_null())["old"]]).height:
-            ended = sorted_under(exits, self.old_basis).excluded.select("policy_id", "reason")
-            fates = pl.concat([closing.fates(share), ended]).unique("policy_id", keep="first")
-            yield posted(exits.join(fates, on="policy_id", how="left"), "exit_" + reason.fill_null("vanished"), -1)
-        if (both := pairs.drop_nulls()).height:
-            yield from self._continuing(first[both["old"]], last[both["new"]])
-        yield posted(last, "closing")
-
-    def _continuing(self, start: pl.DataFrame, end: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        """A pool's share depends on all its rows, so each row keeps its opening one until the last step."""
-        start, booked = _with_look_up_keys(start, end), _with_look_up_keys(end, start)
-        end = booked.with_columns(start["pool_share"])
-        expected = rolled_forward(start, self.old_basis.at(self.old.valuation_date), self.new.valuation_date)
-        nothing = start.select(POSITION).with_columns(pl.lit(0, MONEY).alias(name) for name in AMOUNTS)
-        aged = patched(nothing, by_time := revalued(expected, self.old_basis))
-        if self.split:
-            yield from expected_steps(start, aged, by_time, self.old_basis, self.old.valuation_date)
+def _steps(walk: Walk, share: int, split: bool, split_data: bool) -> Iterator[pl.DataFrame]:
+    first, last, entries, exits, start, end = walk.sides(share)
+    is_back = pl.col("reason") != "not_yet_issued"
+    yield posted(first, "opening")
+    yield posted(entries, pl.when(is_back).then(pl.lit("reinstated")).otherwise(pl.lit("new_business")))
+    yield posted(exits, "exit_" + pl.col("reason"), -1)
+    if start.height:
+        aged = walk.aged(start)
+        if split:
+            yield from expected_steps(start, aged.position, aged.patch, walk.old_basis, walk.old.valuation_date)
         else:
-            yield change(start, aged, "expected_change")
-
-        for name, column in _ACTUAL_SAVINGS.items() if self.split_data else ():
-            is_same_product = end["product"].cast(pl.String) == start["product"].cast(pl.String)
-            if (differs := is_same_product & expected[column].ne_missing(end[column])).any():
-                expected = expected.with_columns(end[column].zip_with(differs, expected[column]))
-                patch = revalued(expected, self.old_basis, differs)
-                by_time = pl.concat([by_time.filter(~differs.gather(by_time["row"])), patch])
-                before, aged = aged, patched(aged, patch)
-                yield change(before, aged, name)
-
-        # New data that the old basis cannot value, as with a new product, counts wholly as a data change.
-        changed = _differs(expected, end)
-        by_data = [by_time.filter(~changed.gather(by_time["row"]))]
-        by_data += [revalued(end, self.old_basis, changed)] if changed.any() else []
-        corrected = patched(end.select(POSITION), pl.concat(by_data))
-
-        def became(status: str) -> pl.Series:
-            return (end["status"] == status) & (start["status"] != status)
-
-        is_renewed = _is_renewed(start, end)
-        step = (
-            pl.when(became("died"))
-            .then(pl.lit("exit_died", STEP))
-            .when(is_renewed & self.split_data)
-            .then(pl.lit("renewed", STEP))
-            .when(became("paid_up") & self.split_data)
-            .then(pl.lit("paid_up_conversions", STEP))
-            .otherwise(pl.lit("data_changes", STEP))
-        )
-        yield change(aged, corrected, pl.select(step).to_series())
-
-        is_valued = pl.repeat(False, end.height, eager=True).scatter(pl.concat(by_data)["row"], True)
-        for kind, model in self.between:
-            before, corrected = corrected, patched(corrected, revalued(end, model, is_valued))
-            yield change(before, corrected, f"basis_{kind}")
-        if (is_repooled := end["pool_share"].ne_missing(booked["pool_share"])).any():
-            end = patched(end, revalued(end, self.new_basis, is_repooled))
-            yield change(end, booked, "pooling")
-        yield change(corrected, end, "basis_other" if self.split else "basis_change")
+            yield change(start, aged.position, "expected_change")
+        for step, before, after in walk.changes(aged, end, splits_savings=split_data, splits_basis=split):
+            named = _kind_of_data_change(start, end, split_data) if step == "data_changes" else step
+            yield change(before, after, named)
+    yield posted(last, "closing")
 
 
 def bridge(
@@ -166,8 +71,7 @@ def bridge(
     the table `movements` of `detail`. `split_data` splits the data changes alone.
     """
     runs = opening.manifest(), closing.manifest()
-    walk = _Walk(opening, closing, kept_column(by, *runs) if by else None, split, split_data)
-    shares = max(run.rows_read for run in runs) // SHARE_POLICIES + 1
+    walk = Walk(opening, closing, SHARE_POLICIES, kept_column(by, *runs) if by else None)
     is_reinsured = any(_booked(run)["ceded"].ne(0).any() for run in (opening, closing))
 
     def shown(postings: pl.DataFrame) -> pl.DataFrame:
@@ -179,11 +83,10 @@ def bridge(
 
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         with stage("Reading the two runs"):
-            named = ((opening, Path(scratch, "opening"), None), (closing, Path(scratch, "closing"), opening))
-            first, last = map_ahead(lambda side: Holdings(side[0], shares, side[1], walk.kept, side[2]), named)
+            walk.deal(Path(scratch))
 
         def of_share(share: int) -> pl.DataFrame:
-            steps = walk.steps(first, last, share)
+            steps = _steps(walk, share, split, split or split_data)
             if detail is None:
                 return pl.concat(map(summed, steps))
             postings = pl.concat(steps).sort("policy_id", "step", "currency", "line")
@@ -192,9 +95,9 @@ def bridge(
 
         with stage("Revaluing their policies"):
             parts = []
-            for part in map_ahead(of_share, range(shares)):
+            for part in map_ahead(of_share, range(walk.shares)):
                 parts.append(part)
-                counted("share", len(parts), shares)
+                counted("share", len(parts), walk.shares)
     of_shares = pl.concat(parts)
     always = pl.DataFrame({"step": pl.Series(_ALWAYS_SPLIT if split else _ALWAYS_SHOWN, dtype=STEP)})
     blanks = of_shares.select("currency", "line").unique().join(always, how="cross")
