@@ -8,6 +8,7 @@ from schemas.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
+    from cadangan.earnings_api import Earnings, earnings
     from cadangan.ifrs17_api import Measurement, ifrs17
     from cadangan.profit_api import Profits, profit
     from cadangan.study_api import Experience, study
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CadanganError",
     "CheckError",
+    "Earnings",
     "Experience",
     "Finding",
     "InputError",
@@ -25,6 +27,7 @@ __all__ = [
     "Validation",
     "Valuation",
     "__version__",
+    "earnings",
     "ifrs17",
     "profit",
     "study",
@@ -33,6 +36,7 @@ __all__ = [
 ]
 _MODULES = {
     **dict.fromkeys(("Valuation", "value"), "api"),
+    **dict.fromkeys(("Earnings", "earnings"), "earnings_api"),
     **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),
     **dict.fromkeys(("Profits", "profit"), "profit_api"),
     **dict.fromkeys(("Experience", "study"), "study_api"),

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from schemas.results.earnings_tables import EARNINGS_TABLES
 from schemas.results.ifrs17_tables import IFRS17_TABLES
 from schemas.results.profit_tables import PROFIT_TABLES
 from schemas.results.study_tables import GROUPED_TABLES, STUDY_TABLES
 
-VALUATION, IFRS17, PROFIT, STUDY = "valuation", "ifrs17", "profit", "study"
+VALUATION, IFRS17, PROFIT, STUDY, EARNINGS = "valuation", "ifrs17", "profit", "study", "earnings"
 CLOSE = "close"  # The section, the command and the flow that make several kinds of run in turn.
 
 
@@ -56,6 +57,14 @@ KINDS = {
         id_column="study_id",
         listing="studies",
         grouped_tables=GROUPED_TABLES,
+    ),
+    EARNINGS: Kind(
+        "Earnings",
+        "earnings run",
+        "earnings",
+        "explain the profit between two valuations by its sources",
+        EARNINGS_TABLES,
+        may_have_sources=True,
     ),
 }
 KIND_OF_VIEW = {view: name for name, kind in KINDS.items() for view in kind.tables}

@@ -1,6 +1,6 @@
 """Takes the policies of one run to those of another: first in date, then in data, and then in basis."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -95,8 +95,11 @@ class Walk:
             return policies
         return policies.join(other.select("policy_id", self.kept), on="policy_id", how="left")
 
-    def sides(self, share: int) -> Sides:
+    def sides(self, share: int, left_out: Collection[str] = ()) -> Sides:
+        """Without the policies of the products that are `left_out`."""
         first, last = self.opening.policies(share), self.closing.policies(share)
+        if left_out:
+            first, last = (side.remove(pl.col("product").cast(pl.String).is_in(left_out)) for side in (first, last))
         first, last = self._with_lines(first, last), self._with_lines(last, first)
         first, last = (
             self._position(*side).cast({"line": pl.String}) for side in ((first, self.old), (last, self.new))

@@ -38,19 +38,19 @@ MEANINGS = {
 }
 
 
-def _money(currency: str, amount: Decimal, plus: str = "") -> str:
+def money(currency: str, amount: Decimal, plus: str = "") -> str:
     return f"{'−' if amount < 0 else plus}{currency} {Format.ROUNDED(abs(amount))}"
 
 
 def _change(steps: pl.DataFrame, subject: str, since: date) -> str:
     currency, opening, closing = steps["currency"][0], steps["amount"][0], steps["amount"][-1]
-    facts = {"subject": subject, "day": since, "closing": _money(currency, closing)}
+    facts = {"subject": subject, "day": since, "closing": money(currency, closing)}
     if closing == opening:
         return say("{subject} is {closing}, as it was on {day}.", **facts)
-    change = _money(currency, abs(closing - opening))
+    change = money(currency, abs(closing - opening))
     if opening > 0:
         change += f" ({Format.PERCENT(abs(closing - opening) / opening)})"
-    facts |= {"opening": _money(currency, opening), "change": change}
+    facts |= {"opening": money(currency, opening), "change": change}
     if closing > opening:
         return say("{subject} rose by {change}, from {opening} on {day} to {closing}.", **facts)
     return say("{subject} fell by {change}, from {opening} on {day} to {closing}.", **facts)
@@ -76,7 +76,7 @@ def _shortened(steps: pl.DataFrame) -> pl.DataFrame:
 def _reasons(steps: pl.DataFrame, most: int) -> Iterator[str]:
     for currency, step, amount in _largest_first(steps).select("currency", "step", "amount").head(most).rows():
         meaning = next((meaning for start, meaning in MEANINGS.items() if step.startswith(start)), "")
-        yield f"{label(step)}: {_money(currency, amount, '+')}. {say(meaning)}".strip()
+        yield f"{label(step)}: {money(currency, amount, '+')}. {say(meaning)}".strip()
 
 
 def moved_and_why(steps: pl.DataFrame, subject: str, since: date, remarks: Sequence[str] = ()) -> list[Answer]:
@@ -147,7 +147,7 @@ def vanished(steps: pl.DataFrame) -> Iterator[str]:
         yield say(
             "Policies that should still be in force, but are missing from the extract: {count:,}. They held {reserve}.",
             count=abs(step["policies"]),
-            reserve=_money(step["currency"], -step["amount"]),
+            reserve=money(step["currency"], -step["amount"]),
         )
 
 
@@ -156,11 +156,11 @@ def negative_reserves(low_reserves: pl.DataFrame) -> Iterator[str]:
         yield say(
             "Policies that are booked at a negative reserve: {count:,}. They lower the total by {amount}.",
             count=low["policies_after_floors"],
-            amount=_money(low["currency"], low["amount_after_floors"]),
+            amount=money(low["currency"], low["amount_after_floors"]),
         )
     for low in low_reserves.filter(reserves=NEGATIVE_NET).to_dicts():
         yield say(
             "Policies whose reserve turns negative after reinsurance: {count:,}. They lower the net total by {amount}.",
             count=low["policies_after_floors"],
-            amount=_money(low["currency"], low["amount_after_floors"]),
+            amount=money(low["currency"], low["amount_after_floors"]),
         )

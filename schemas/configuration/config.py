@@ -17,7 +17,7 @@ from schemas.configuration.inheritance import with_inherited
 from schemas.configuration.joins import Join, TableFiles
 from schemas.configuration.look_ups import MOVING_KEYS, LookUpUse, look_ups_in
 from schemas.configuration.product import Product
-from schemas.configuration.reading import FileSource, InputOptions
+from schemas.configuration.reading import Files, FileSource, InputOptions
 from schemas.configuration.scenarios import Scenario
 from schemas.configuration.section import KeyFault, Name, Section, Share, Whole, describe
 from schemas.errors import Finding, InputError, Place, did_you_mean
@@ -67,6 +67,7 @@ class Config(Section):
     study: dict[str, Any] | None = None  # A valuation reads none of its keys. With it, a run stores exit dates.
     tables: TableFiles = Field(default_factory=dict)
     join: list[Join] = Field(default_factory=list)
+    transactions: Files = Field(default_factory=list)  # A valuation does not read them.
 
     @model_validator(mode="before")
     @classmethod

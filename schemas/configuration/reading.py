@@ -158,3 +158,4 @@ FileSource = Annotated[
         _path_or_settings, custom_error_type="shape", custom_error_message='must be a path, or { file = "…", … }'
     ),
 ]
+Files = Annotated[list[FileSource], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]

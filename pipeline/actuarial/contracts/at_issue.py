@@ -4,10 +4,25 @@ import polars as pl
 
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
+from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from schemas.inputs.field import UNCHANGED
 from schemas.inputs.policies import KEY, POLICY_FIELDS
 
 _AT_ISSUE = {name: field.at_issue for name, field in POLICY_FIELDS.items() if field.at_issue is not UNCHANGED}
+
+
+def with_start(policies: pl.DataFrame, model: Model, seen_on: pl.Expr) -> pl.DataFrame:
+    """The contract that was in force on that day starts in the month `starts` from issue, on `start_date`.
+
+    That is month 0, but a renewable policy is a new contract at each renewal.
+    """
+    issued, between_renewals = pl.col("issue_date"), months_between_renewals(model)
+    last_month = pl.col("term_months").cast(pl.Int32) - 1
+    months = pl.min_horizontal(completed_months(issued, seen_on), last_month).clip(lower_bound=0)
+    policies = policies.with_columns(starts=(months // between_renewals * between_renewals).fill_null(0))
+    if (policies["starts"] == 0).all():  # Date arithmetic is slow.
+        return policies.with_columns(start_date=issued)
+    return policies.with_columns(start_date=issued.dt.offset_by(pl.format("{}mo", "starts")))
 
 
 def _first_annuity(model: Model) -> pl.Expr:

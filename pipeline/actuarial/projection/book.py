@@ -97,6 +97,12 @@ class Projection:
         other._wanted = Wanted(accounts=True)
         return other
 
+    def with_fields(self, **fields: Floats | pl.Series) -> Self:
+        """The same with other values for some of `Policy`."""
+        other = copy(self)
+        other._of_policies = self._of_policies | {name: contract.floats(values) for name, values in fields.items()}
+        return other
+
     def field(self, name: str, numbers: Integers | slice = slice(None)) -> Floats:
         """One of `Policy`, for the policies of these numbers."""
         if name in self._of_policies:
@@ -197,11 +203,7 @@ class Projection:
 
         Its payments are plain amounts. The `investment_component` is that of its `benefits`.
         """
-        stays = copy(self)
-        stays._of_policies = self._of_policies | {
-            "stays_until": contract.floats(later_month),
-            "stays_for_part": contract.floats(later_part),
-        }
+        stays = self.with_fields(stays_until=later_month, stays_for_part=later_part)
         return stays._frame(Wanted(staying=True), *TOTALS).select(
             *("fund_value", "vested_bonus", "premiums"),
             (pl.col("survival_benefits") + pl.col("dividends") + pl.col("cover_benefits")).alias("benefits"),

@@ -73,6 +73,12 @@ def close_months(block: Block, sums: Sums, until: int) -> None:
     ledger.months_closed = max(ledger.months_closed, until)
 
 
+def as_floats(sums: Sums, line: str) -> Floats:
+    """By group and month ahead."""
+    place = _LINE_NAMES.index(line)
+    return np.asarray((sums.parts[..., place, 0] + sums.parts[..., place, 1] / FINE_IN_COARSE) / _COARSE_UNITS[place])
+
+
 def as_integers(sums: Sums, groups: Integers) -> tuple[Integers, Integers]:
     """A key for each of these groups' months that has anything, and its parts."""
     group, month = np.nonzero(sums.parts.reshape(*sums.parts.shape[:2], 2 * LINES).any(axis=2))

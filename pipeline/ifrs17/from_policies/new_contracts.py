@@ -5,10 +5,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from pipeline.actuarial.contracts.at_issue import as_at_issue
-from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.at_issue import as_at_issue, with_start
 from pipeline.actuarial.contracts.model import Model
-from pipeline.actuarial.contracts.own_terms import months_between_renewals
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.ifrs17.from_policies.takaful import is_takaful
 from pipeline.intake.rules.triage import sort_again
@@ -19,20 +17,6 @@ from schemas.inputs.policies import SET_ASIDE
 from schemas.wording import count_of
 
 _issued = pl.col("issue_date")
-
-
-def _with_start(policies: pl.DataFrame, model: Model, seen_on: pl.Expr) -> pl.DataFrame:
-    """The contract that was in force on that day starts in the month `starts` from issue, on `start_date`.
-
-    That is month 0, but a renewable policy is a new contract at each renewal.
-    """
-    between_renewals = months_between_renewals(model)
-    last_month = pl.col("term_months").cast(pl.Int32) - 1
-    months = pl.min_horizontal(completed_months(_issued, seen_on), last_month).clip(lower_bound=0)
-    policies = policies.with_columns(starts=(months // between_renewals * between_renewals).fill_null(0))
-    if (policies["starts"] == 0).all():  # Date arithmetic is slow.
-        return policies.with_columns(start_date=_issued)
-    return policies.with_columns(start_date=_issued.dt.offset_by(pl.format("{}mo", "starts")))
 
 
 def _require_valuable(leavers: pl.DataFrame, model: Model) -> None:
@@ -81,7 +65,7 @@ def _new_leavers(
         leavers = sources.closing.read("leavers", [part]).filter(
             pl.col("policy_id").is_in(excluded), _issued <= closing, is_member | ~is_takaful(sources.closing)
         )
-        new = _with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
+        new = with_start(leavers, model, last_day).filter((pl.col("start_date") > opening) | is_late)
         _require_valuable(new := as_at_issue(new, model), model)
         yield new
 
@@ -100,7 +84,7 @@ def new_rows(
     parts = list(_new_leavers(sources, record, model, is_member, with_actuals))
     if closing.parts("policies"):
         dates = closing.scan("policies").select("policy_id", "product", "issue_date", "term_months").collect()
-        dates = _with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new, is_measured)
+        dates = with_start(dates, model, pl.lit(record.valuation_date)).filter(is_new, is_measured)
         starts = dates.lazy().select("policy_id", "starts", "start_date")
         in_force = closing.scan("policies").join(starts, on="policy_id").collect(engine="streaming")
         parts.append(as_at_issue(in_force, model))

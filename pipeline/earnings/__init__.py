@@ -1,0 +1,1 @@
+"""The sources of earnings: a period's profit, from two valuations and the transactions between them."""

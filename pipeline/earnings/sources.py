@@ -1,0 +1,188 @@
+"""Each contract's profit, and its sources. A gain is positive. Read it beside docs/guides/earnings.md.
+
+Every source is worked out from its own figures, and the profit from the plain cash and the provisions alone. So
+`unexplained` holds the cash that no source will take, because the policy's status contradicts it.
+"""
+
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from pipeline.actuarial.arrays.exact import to_money
+from pipeline.earnings.contracts import CAUSES
+from pipeline.earnings.sharing import of_product, totals
+from schemas.configuration.look_ups import is_used
+from schemas.configuration.product import Product
+from schemas.inputs.transactions import SIGNS
+from schemas.results.earnings_tables import SOURCES, WORKINGS
+from schemas.results.tables import MONEY
+
+Item = tuple[str | pl.Expr, pl.Expr]  # A source, and an amount that it takes.
+
+_c, _event, _cause = pl.col, pl.col("event"), pl.col("cause")
+_SOURCE = pl.Enum(SOURCES)
+_SOURCE_OF_CLAIM = {"claim": "other_claims", "death": "mortality", "surrender": "lapses"}
+_EXPECTED_COSTS = {
+    "mortality": "expected_cost_of_deaths",
+    "other_claims": "expected_cost_of_claims",
+    "lapses": "expected_cost_of_lapses",
+}
+_OF_EVENTS = (*dict.fromkeys(CAUSES.values()), "premiums", "expenses")  # The sources that go by a policy's event.
+_is_old = ~_c("is_entrant")
+
+
+def _actual(*kinds: str) -> pl.Expr:
+    return sum((SIGNS[kind] * _c(f"actual:{kind}") for kind in kinds), pl.lit(0.0))
+
+
+def _expected(*kinds: str) -> pl.Expr:
+    """An entrant is held to no expectation."""
+    return sum((SIGNS[kind] * _c(f"expected:{kind}") * _is_old for kind in kinds), pl.lit(0.0))
+
+
+def _rise(name: str) -> pl.Expr:
+    return _c(f"closing_{name}") - _c(f"opening_{name}")
+
+
+def _where(products: Mapping[str, Product], holds: Callable[[Product], object]) -> pl.Expr:
+    return _c("product").is_in([name for name, product in products.items() if holds(product)])
+
+
+def with_causes(contracts: pl.LazyFrame, products: Mapping[str, Product]) -> pl.LazyFrame:
+    """Before any sharing. It also takes out the cash that a policy's status contradicts, as `stray`."""
+    has_fund = _where(products, lambda product: product.fund)
+    can_end = _where(products, lambda product: any(cover.effect == "ends" for cover in product.covers.values()))
+    has_left = _event.is_in(["died", "lapsed", "matured_early"]) & can_end
+    has_claimed = has_left & (_c("actual:claim") > 0) & (_c("actual:death") == 0) & (_c("actual:surrender") == 0)
+    contracts = contracts.with_columns(event=pl.when(has_claimed).then(pl.lit("claimed")).otherwise(_event))
+
+    is_living = _c("is_alive") & _c("is_single") & (_c("opening_unpaid") == 0)
+    is_withdrawal = _c("is_alive") & _c("is_single") & has_fund
+    contradicted = {
+        "death": is_living,
+        "maturity": is_living,
+        "surrender": is_living | is_withdrawal,
+        **dict.fromkeys(("premium", "top_up"), _event == "ended_before"),
+    }
+    stray = {kind: is_so * _actual(kind) for kind, is_so in contradicted.items()}
+    return contracts.with_columns(
+        *((_c(f"actual:{kind}") * ~is_so) for kind, is_so in contradicted.items()),
+        _c("actual:withdrawal") + is_withdrawal * _c("actual:surrender"),
+        stray=sum(stray.values()) - is_withdrawal * _actual("surrender"),
+        settles=pl.coalesce(pl.when(_c(f"actual:{x}") > 0).then(_source(y)) for x, y in _SOURCE_OF_CLAIM.items()),
+        cause=_event.replace_strict(CAUSES, default=None, return_dtype=_SOURCE),
+        has_death_benefit=_where(
+            products, lambda product: product.covers_death and (not product.death or is_used(product.death))
+        ),
+    )
+
+
+def _put_in(*kinds: str) -> pl.Expr:
+    """What the differences in these payments added to the fund of a policy that is still valued."""
+    gaps = (_c(f"actual:{kind}") - (0 if kind == "withdrawal" else _c(f"expected:{kind}")) for kind in kinds)
+    return sum(_c(f"allocation:{kind}") * gap for kind, gap in zip(kinds, gaps, strict=True)) * _c("is_alive")
+
+
+def with_fund_returns(contracts: pl.LazyFrame) -> pl.LazyFrame:
+    """A fund that has been paid out is taken to have had the same unexpected return as those of its product."""
+    unexpected = _c("fund_gap") - _put_in("premium", "top_up", "withdrawal")
+    sums = totals(contracts.filter("is_alive", _c("fund_months") > 0), gain=unexpected, months=_c("fund_months"))
+    rate = of_product(sums, _c("gain") / _c("months"))
+    reserve_for_1 = pl.when(_c("fund_gap").abs() > 1).then(_c("fund_return") / _c("fund_gap")).otherwise(1.0)
+    less_charge = pl.when(_cause == "lapses", _c("allocation:withdrawal") < 0).then(-1 / _c("allocation:withdrawal"))
+    paid_out = rate * _c("fund_months") * (_is_old & ~_c("is_alive")) * less_charge.otherwise(1.0)
+    return contracts.with_columns(return_paid_out=paid_out, reserve_for_1=reserve_for_1.clip(0, 2))
+
+
+def _source(name: str) -> pl.Expr:
+    return pl.lit(name, _SOURCE)
+
+
+def _cause_or(name: str) -> pl.Expr:
+    return _cause.fill_null(_source(name))
+
+
+def _unless_apart(usual: pl.Expr) -> pl.Expr:
+    """An entrant has all under its cause, and so has a policy that left for no known reason."""
+    return pl.when(_c("is_entrant") | (_cause == "data_changes")).then(_cause).otherwise(usual)
+
+
+def _claims() -> list[Item]:
+    """The payments, and the rise in what is unpaid. A fall goes with the payment that settled it."""
+    shared, deaths = _c("shared_rise"), _c("expected:death")
+    own, of_deaths = _c("unpaid_rise") - shared, shared * (deaths / (deaths + _c("expected:claim"))).fill_nan(0)
+    of_status = (
+        pl.when(own < 0, _c("settles").is_not_null())
+        .then("settles")
+        .when("has_died", "has_death_benefit", _event != "claimed")
+        .then(_source("mortality"))
+        .when(_event.is_in(["lapsed", "surrendered"]))
+        .then(_source("lapses"))
+        .otherwise(_source("other_claims"))
+    )
+    return [
+        *((_unless_apart(_source(source)), _actual(kind)) for kind, source in _SOURCE_OF_CLAIM.items()),
+        (_unless_apart(of_status), -own),
+        (_unless_apart(_source("mortality")), -of_deaths),
+        (_unless_apart(_source("other_claims")), of_deaths - shared),
+    ]
+
+
+_PREMIUMS, _SCHEDULED, _COSTS = ("premium", "top_up"), ("survival", "maturity"), ("expense", "commission")
+_PROVISIONS = _c("opening_reserve") + _c("opening_unpaid") - _c("opening_premiums_due")
+_CEDED = _c("opening_ceded") + _c("opening_ceded_unpaid")
+_CASH = sum((sign * _c(f"cash:{kind}") for kind, sign in SIGNS.items()), pl.lit(0.0))
+_INTEREST = _c("growth") * (_PROVISIONS - _CEDED) + (_actual(*SIGNS) + _c("stray") - _CASH) + _c("excess_return")
+_PROFIT = _CASH - _rise("reserve") - _c("unpaid_rise") + _rise("premiums_due") + _rise("ceded") + _rise("ceded_unpaid")
+
+
+def _items() -> list[Item]:
+    stayed, costs = _c("reserve_if_stayed"), {source: _c(name) for source, name in _EXPECTED_COSTS.items()}
+    income = _expected(*_PREMIUMS, *_SCHEDULED, *_COSTS) + _c("missed") + _c("excess_return")
+    if_it_stays = _c("opening_reserve") + _c("growth") * _PROVISIONS + income - stayed
+    released = pl.when("is_valued").then(0.0).otherwise(stayed - _c("closing_reserve"))
+    for_premiums, for_withdrawals = (_c("reserve_for_1") * _put_in(*kinds) for kinds in (_PREMIUMS, ["withdrawal"]))
+    unexpected_return = _c("fund_return") - for_premiums - for_withdrawals + _c("return_paid_out")
+    # A paid-up policy goes on costing its expenses, but pays commission only on the premiums that it paid.
+    unpaid_share = (1 - _c("actual:premium") / _c("expected:premium")).fill_nan(0).clip(0, 1)
+    saved = pl.when(event="paid_up").then(-_expected("commission") * unpaid_share).otherwise(0.0)
+    recovered = _actual("recovery", "reinsurance_premium") + _rise("ceded") + _rise("ceded_unpaid")
+    return [
+        ("expected", if_it_stays - sum(costs.values())),
+        *costs.items(),
+        *_claims(),
+        (_cause_or("other_claims"), released - _c("missed") + _c("return_paid_out") + saved),
+        (_cause_or("other_claims"), _actual(*_SCHEDULED) - _expected(*_SCHEDULED)),
+        (_cause_or("lapses"), _actual("withdrawal") - for_withdrawals),
+        (_cause_or("premiums"), _actual(*_PREMIUMS) + _rise("premiums_due") - _expected(*_PREMIUMS) - for_premiums),
+        (
+            pl.when("is_entrant").then(_cause).otherwise(_source("expenses")),
+            _actual(*_COSTS) - _expected(*_COSTS) - saved,
+        ),
+        ("new_business", _actual("acquisition")),
+        ("investment", _actual("investment_income") - _INTEREST - unexpected_return),
+        ("reinsurance", recovered - _c("growth") * _CEDED),
+        (pl.coalesce(_cause, _c("cause_of_change").cast(_SOURCE), _source("data_changes")), -_c("data_changes")),
+        ("data_changes", -_c("pooling")),
+        ("basis_change", -_c("basis_change") - _c("bonuses_declared")),
+    ]
+
+
+def with_sources(contracts: pl.LazyFrame) -> pl.LazyFrame:
+    """Adds the SOURCES, the `profit` and the WORKINGS, as money."""
+    items, sums = _items(), dict.fromkeys(SOURCES[:-1], pl.lit(0.0))
+    contracts = contracts.with_columns(**{f"item {n}": amount for n, (_, amount) in enumerate(items)})
+    contracts = contracts.with_columns(**{f"of {n}": x for n, (x, _) in enumerate(items) if not isinstance(x, str)})
+    for n, (source, _) in enumerate(items):
+        for name in [source] if isinstance(source, str) else _OF_EVENTS:
+            sums[name] += _c(f"item {n}") * (isinstance(source, str) or _c(f"of {n}") == name)
+    workings = {
+        "interest": _INTEREST,
+        "expected_premiums": _expected(*_PREMIUMS),
+        "actual_premiums": _actual(*_PREMIUMS) + _rise("premiums_due"),
+        "expected_costs": -_expected(*_COSTS),
+        "actual_costs": -_actual(*_COSTS),
+    }
+    contracts = contracts.with_columns(**sums, **workings, profit=_PROFIT)
+    rounded = contracts.with_columns(to_money(_c(*sums, "profit", *WORKINGS)))
+    return rounded.with_columns(unexplained=(_c("profit") - pl.sum_horizontal(*sums)).cast(MONEY))

@@ -1,0 +1,160 @@
+"""Reads the transactions between two valuations, and finds each one's product."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+import polars as pl
+from pydantic import Field
+
+from pipeline.actuarial.arrays.exact import to_money
+from pipeline.files.sections import Setup, load_section
+from pipeline.files.values.vocabulary import currency_code
+from pipeline.side_files.long_files import read_long_file
+from pipeline.side_files.named_tables import Tables
+from pipeline.warehouse.store import Store
+from schemas.configuration.reading import Files, FileSource
+from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
+from schemas.inputs.transactions import NOT_COUNTED, SIGNS, TRANSACTIONS
+from schemas.results.manifest import Manifest, RunRecord
+from schemas.results.tables import MONEY
+
+TRANSACTIONS_KEY = "transactions"  # Of the configuration, and of the table that a run stores them in.
+KIND = pl.Enum(list(SIGNS))
+STORED = pl.Schema(
+    {"file": pl.Categorical(), "row": pl.Int64(), "date": pl.Date(), "kind": KIND, "amount": MONEY}
+    | {"policy_id": pl.String(), "product": pl.String()}
+)
+
+_kind, _product = pl.col("kind"), pl.col("product")
+
+
+def _finding(rows: pl.DataFrame, rule: str, field: str, reason: str) -> Finding:
+    shown = rows.select("file", "row", pl.col(field).cast(pl.String)).head(EXAMPLES)
+    return Finding(rule, reason, f"transactions.{field}", tuple(Place(*row) for row in shown.rows()), rows.height)
+
+
+def _read(sources: Sequence[FileSource], tables: Tables, start: date) -> pl.DataFrame:
+    """The rows of the period that count. The faults of every file are raised together."""
+    record, frames, findings, seen = tables.record, [], list[Finding](), dict[str, str]()
+    for source in sources:
+        try:
+            settings = tables.resolved(source, "transactions")
+            side_file = read_long_file(settings, tables.folder, tables.fallback, TRANSACTIONS)
+        except InputError as error:
+            findings += error.findings
+            continue
+        name, rows = side_file.file.name, side_file.frame
+        if rows.height and (same := seen.get(digest := side_file.file.sha256() + str(settings.where))):
+            reason = f"has the same rows as {same}, so they would count twice. Remove one of the two"
+            findings.append(Finding("repeated_file", reason, "transactions", (Place(name),)))
+        elif rows.height:
+            seen[digest] = name
+        is_within = pl.col("date").is_between(start, record.valuation_date, closed="right")
+        if outside := rows.select((~is_within).sum()).item():
+            side_file.note(f"{outside:,} of its {rows.height:,} rows are not dated in the period, and do not count.")
+        side_file.record_in(record, "transactions")
+        rows = rows.filter(is_within, _kind != NOT_COUNTED)
+        file = pl.lit(name, STORED["file"])
+        frames.append(rows.with_columns(_kind.cast(KIND), to_money(pl.col("amount")), file=file))
+    if findings:
+        raise InputError("The input was refused.", findings)
+    return pl.concat(frames)
+
+
+def _products_of_policies(run: Store, ids: pl.LazyFrame) -> pl.LazyFrame:
+    tables = (run.scan(table) for table in ("policies", "excluded", "rejected_rows") if run.parts(table))
+    book = [rows.select("policy_id", _product.cast(pl.String)) for rows in tables]
+    blank = pl.LazyFrame(schema=dict.fromkeys(("policy_id", "product"), pl.String))
+    return pl.concat([blank, *book]).drop_nulls().join(ids, on="policy_id", how="semi").unique("policy_id")
+
+
+def _placed(rows: pl.DataFrame, opening: Store, closing: Store) -> pl.DataFrame:
+    """With each row's `product`, and without a `policy_id` that is in neither run."""
+    ids = rows.select("policy_id").unique().lazy()
+    products = opening.manifest().configuration.products | closing.manifest().configuration.products
+    before, after = (_products_of_policies(run, ids) for run in (opening, closing))
+    both = before.rename({"product": "was"}).join(after, on="policy_id", how="full", coalesce=True)
+    known = both.select("policy_id", "was", of_policy=pl.coalesce("product", "was")).collect()
+    names = {name.lower(): name for name in products}
+    named = {
+        text: text if text in products else names.get(text.lower()) for text in rows["product"].drop_nulls().unique()
+    }
+    rows = rows.join(known, on="policy_id", how="left", maintain_order="left")
+    rows = rows.with_columns(named=_product.replace_strict(named, default=None, return_dtype=pl.String))
+
+    of_policy, product = pl.col("of_policy"), pl.coalesce("of_policy", "named")
+    codes = {text: currency_code(text) for text in rows["currency"].drop_nulls().unique()}
+    stated = pl.col("currency").replace_strict(codes, default=None, return_dtype=pl.String)
+    own = product.replace_strict({name: currency_code(x.currency) for name, x in products.items()}, default=None)
+    misspelt = min((text for text, name in named.items() if name is None), default="")
+    faults = {
+        ("unknown_policy", "policy_id"): (
+            of_policy.is_null() & _product.is_null(),
+            "is in neither valuation. Write it as they do, with any prefix, or give the row its product",
+        ),
+        ("unknown_product", "product"): (
+            of_policy.is_null() & _product.is_not_null() & pl.col("named").is_null(),
+            f"is not under [products]. {did_you_mean(misspelt, products)} Correct it, or map it with values.product",
+        ),
+        ("other_product", "product"): (
+            (pl.col("named") != of_policy) & pl.col("named").ne_missing(pl.col("was")),
+            "is not that of the row's policy. Correct one of them",
+        ),
+        ("other_currency", "currency"): (stated != own, "is not that of the row's product. Convert the amount"),
+    }
+    found = ((rows.filter(is_faulty), *key, reason) for key, (is_faulty, reason) in faults.items())
+    if findings := [_finding(*fault) for fault in found if fault[0].height]:
+        raise InputError("The input was refused.", findings)
+    return rows.with_columns(pl.when(of_policy.is_not_null()).then("policy_id"), product=product, written="policy_id")
+
+
+def _doubts(rows: pl.DataFrame, start: date, end: date) -> Iterator[Finding]:
+    signs = rows.group_by("kind").agg(sign=pl.col("amount").cast(pl.Float64).sign().sum()).sort("kind")
+    for kind in signs.filter(pl.col("sign") < 0, _kind != "investment_income")["kind"]:
+        reason = (
+            f"is mostly negative for the kind {kind}, but only a reversal should be. "
+            "Turn all the file's signs with signs = { amount = -1 }, or those of some kinds with a query"
+        )
+        yield _finding(rows.filter(_kind == kind, pl.col("amount") < 0), "opposite_signs", "amount", reason)
+    months = pl.date_range((start + timedelta(1)).replace(day=1), end, "1mo", eager=True)
+    if len(empty := months.filter(~months.is_in(rows["date"].unique().dt.month_start().implode()))):
+        reason = (
+            f"has no row in {len(empty)} of the period's {len(months)} months, first in {empty[0]:%Y-%m}. "
+            "If their cash is in other files, list those too"
+        )
+        yield Finding("empty_month", reason, "transactions")
+
+
+def sharia_products(*runs: Manifest) -> list[str]:
+    return sorted({name for run in runs for name in run.configuration.takaful_products})
+
+
+def transactions_setup(config: str | Path | Mapping[str, Any]) -> Setup[list[FileSource]]:
+    files: Any = Annotated[Files, Field(min_length=1)]
+    return load_section(config, TRANSACTIONS_KEY, files)
+
+
+def store_transactions(
+    store: Store, model: type[RunRecord], setup: Setup[list[FileSource]], opening: Store, closing: Store
+) -> None:
+    """Writes them as STORED, without those of sharia products. `model` is that of the store's record."""
+    runs = opening.manifest(), closing.manifest()
+    with store.editing_record(model) as record:
+        tables, start = Tables(setup.tables, setup.folder, setup.input, record), runs[0].valuation_date
+        rows = _placed(_read(setup.settings, tables, start), opening, closing)
+        record.warnings += (replace(x, severity="warning") for x in _doubts(rows, start, record.valuation_date))
+        rows = rows.filter(~_product.is_in(sharia_products(*runs)))
+        if (strays := rows.filter(pl.col("policy_id").is_null(), pl.col("written").is_not_null())).height:
+            file, row = strays.select("file", "row").row(0)
+            record.notices.append(
+                f"Transactions of a policy that is in neither valuation count for their product: {strays.height:,}, "
+                f"first in {file}, row {row}."
+            )
+        store.put(TRANSACTIONS_KEY, "all", rows.select(*STORED))
+
+
+def stored_transactions(store: Store) -> pl.LazyFrame:
+    return store.scan(TRANSACTIONS_KEY, schema=STORED)

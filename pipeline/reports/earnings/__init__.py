@@ -1,0 +1,1 @@
+"""An earnings run as text and as a report."""
