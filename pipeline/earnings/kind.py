@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.earnings import steps
 from pipeline.files.sections import refusal
-from pipeline.intake.transactions import TRANSACTIONS_KEY, sharia_products, store_transactions, transactions_setup
+from pipeline.intake.transactions import TRANSACTIONS_KEY, store_transactions, transactions_setup
 from pipeline.reports.earnings import summary
 from pipeline.reports.earnings.explanation import policy_explanation
 from pipeline.reports.earnings.sections import build_report
@@ -67,7 +67,7 @@ class EarningsKind(RunKind):
         for part, run in ((part, run) for part, run in runs.items() if run.rejected):
             reason = f"run {run.run_id} rejected {run.rejected:,} rows. Their reserves and cash count as data changes"
             record.warnings.append(Finding("rejected_rows", reason, f"{EARNINGS}.{part}", severity="warning"))
-        if left_out := sharia_products(*runs.values()):
+        if left_out := steps.sharia_products(*runs.values()):
             record.notices.append(f"The sharia products are left out, with their transactions: {', '.join(left_out)}.")
         return record
 

@@ -1,6 +1,5 @@
 """The steps of an earnings run. Each reads and writes the run's store, and reads the two valuations."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,20 +10,26 @@ from pipeline.analysis.walk import Walk
 from pipeline.earnings import disagreements, statement
 from pipeline.earnings.cash import balances, unvalued, with_cash
 from pipeline.earnings.contracts import KEY, completed, valued_contracts
-from pipeline.earnings.sharing import shared
+from pipeline.earnings.sharing import shared, shares
 from pipeline.earnings.sources import with_causes, with_fund_returns, with_sources
-from pipeline.intake.transactions import sharia_products, stored_transactions
+from pipeline.intake.transactions import stored_transactions
 from pipeline.runtime.progress import counted
 from pipeline.warehouse.store import Store
 from schemas.configuration.earnings import EarningsRecord
 from schemas.configuration.product import Product
 from schemas.errors import CheckError
+from schemas.inputs.transactions import SIGNS
 from schemas.results.earnings_tables import EARNINGS_TABLES, SOURCES
+from schemas.results.manifest import Manifest
 from schemas.results.tables import TABLES, TOTAL
 
 SHARE_POLICIES = 350_000
 _PIECE_ROWS = 250_000
 _is_of_policy = pl.col("policy_id").is_not_null()
+
+
+def sharia_products(*runs: Manifest) -> list[str]:
+    return sorted({name for run in runs for name in run.configuration.takaful_products})
 
 
 def _products(opening: Store, closing: Store) -> dict[str, Product]:
@@ -36,7 +41,8 @@ def _products(opening: Store, closing: Store) -> dict[str, Product]:
 def roll(store: Store, opening: Store, closing: Store) -> None:
     """Writes `contracts`: a part for each share of the policies, and one with a row for each product."""
     walk, products = Walk(opening, closing, SHARE_POLICIES), list(_products(opening, closing))
-    left_out, transactions = sharia_products(walk.old, walk.new), stored_transactions(store).drop("file", "row")
+    left_out = sharia_products(walk.old, walk.new)
+    transactions = stored_transactions(store).drop("file", "row").filter(~pl.col("product").is_in(left_out))
     sides = {"opening": opening, "closing": closing}
     owed = {side: balances(run).filter(pl.col("product").is_in(products)) for side, run in sides.items()}
 
@@ -60,9 +66,13 @@ def roll(store: Store, opening: Store, closing: Store) -> None:
     put("products", completed(of_products), ~_is_of_policy)
 
 
-def shared_contracts(store: Store, products: Mapping[str, Product]) -> pl.LazyFrame:
-    contracts = with_causes(store.scan("contracts"), products)
-    return contracts.with_columns(**shared(contracts, store.read("contracts", ["products"])))
+def shares_of_products(store: Store, opening: Store, closing: Store) -> pl.DataFrame:
+    """For IFRS 17: each contract's share of its product's transactions of each kind."""
+    roll(store, opening, closing)
+    contracts = store.scan("contracts")
+    found = contracts.select(*KEY, "starts_on", **shares(contracts, list(SIGNS))).filter(_is_of_policy).collect()
+    store.drop("contracts")
+    return found
 
 
 def _put(store: Store, table: str, rows: pl.DataFrame, part: str = "all") -> None:
@@ -74,7 +84,9 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     products = _products(opening, closing)
     currencies = {name: product.currency for name, product in products.items()}
     currency = pl.col("product").replace_strict(currencies, return_dtype=pl.String)
-    contracts = with_sources(with_fund_returns(shared_contracts(store, products))).with_columns(currency=currency)
+    contracts = with_causes(store.scan("contracts"), products)
+    contracts = contracts.with_columns(**shared(contracts, store.read("contracts", ["products"])), currency=currency)
+    contracts = with_sources(with_fund_returns(contracts))
     sums, suspects, figures = [], [], pl.col(*SOURCES[:-1], "profit").cast(TOTAL)
     for start in range(0, store.count("contracts"), _PIECE_ROWS):
         rows = contracts.slice(start, _PIECE_ROWS).collect(engine="in-memory")

@@ -36,7 +36,7 @@ class Ifrs17Kind(RunKind):
         return steps.first_record(self.setup, sources)
 
     def fill(self, store: Store, sources: Sources, runner: Runner) -> None:
-        steps.read_inputs(store, self.setup, runner)
+        steps.read_inputs(store, self.setup, sources, runner)
         steps.measure_stored(store, sources, runner)
 
     @staticmethod

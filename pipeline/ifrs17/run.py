@@ -11,13 +11,15 @@ from pipeline.ifrs17.from_policies.steps import measure_from_policies
 from pipeline.ifrs17.from_policies.stresses import record_risks
 from pipeline.ifrs17.inputs import INPUT, read_files
 from pipeline.ifrs17.measuring import measure
+from pipeline.intake.transactions import store_transactions, transactions_setup
 from pipeline.runs.period import find_period
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
 from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.store import Store
+from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.exchange import Exchange
-from schemas.configuration.ifrs17 import PERIOD_MONTHS, FromRuns, Ifrs17, Ifrs17Record
+from schemas.configuration.ifrs17 import FROM_TRANSACTIONS, PERIOD_MONTHS, FromRuns, Ifrs17, Ifrs17Record
+from schemas.configuration.reading import FileSource
 from schemas.configuration.risks import Risks
 from schemas.inputs.ifrs17 import LAYOUTS
 from schemas.kinds import IFRS17
@@ -28,6 +30,7 @@ from schemas.results.ifrs17_tables import IFRS17_TABLES, MEASURED
 class Ifrs17Setup(Setup[Ifrs17]):
     exchange: Exchange | None  # Of a run from cash flows. A run from policies has its valuations' rates.
     risks: Mapping[str, Risks]  # The sets that `margin` and `stress` name.
+    transactions: Setup[list[FileSource]] | None  # If they are its actuals.
     request: Request
 
     def sources(self) -> dict[str, Run]:
@@ -51,7 +54,8 @@ def load_setup(request: Request) -> Ifrs17Setup:
     has_exchange = not setup.settings.runs and request.data.get("exchange") is not None
     exchange = request.section("exchange", Exchange).settings if has_exchange else None
     risks = _named_risks(request, setup.settings.runs)
-    return Ifrs17Setup(**vars(setup), exchange=exchange, risks=risks, request=request)
+    transactions = transactions_setup(request.config) if setup.settings.actuals == FROM_TRANSACTIONS else None
+    return Ifrs17Setup(**vars(setup), exchange=exchange, risks=risks, transactions=transactions, request=request)
 
 
 def first_record(setup: Setup[Ifrs17], runs: Mapping[str, Run]) -> Ifrs17Record:
@@ -91,9 +95,14 @@ def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> Non
         runner.call("Rolling the groups forward", measure, store)
 
 
-def read_inputs(store: Store, setup: Ifrs17Setup, runner: Runner) -> None:
+def read_inputs(store: Store, setup: Ifrs17Setup, runs: Mapping[str, Run], runner: Runner) -> None:
     where = (setup.folder, setup.input, setup.tables)
     runner.call("Reading the files", read_files, store, *where)
+    if setup.transactions:
+        valuations = (FolderStore(runs[part].folder) for part in ("opening", "closing"))
+        runner.call(
+            "Reading the transactions", store_transactions, store, Ifrs17Record, setup.transactions, *valuations
+        )
     if setup.exchange:
         runner.call("Reading the exchange rates", read_rates, store, setup.exchange, *where)
     if setup.risks:

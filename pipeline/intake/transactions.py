@@ -18,7 +18,7 @@ from pipeline.warehouse.store import Store
 from schemas.configuration.reading import Files, FileSource
 from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.inputs.transactions import NOT_COUNTED, SIGNS, TRANSACTIONS
-from schemas.results.manifest import Manifest, RunRecord
+from schemas.results.manifest import RunRecord
 from schemas.results.tables import MONEY
 
 TRANSACTIONS_KEY = "transactions"  # Of the configuration, and of the table that a run stores them in.
@@ -128,10 +128,6 @@ def _doubts(rows: pl.DataFrame, start: date, end: date) -> Iterator[Finding]:
         yield Finding("empty_month", reason, "transactions")
 
 
-def sharia_products(*runs: Manifest) -> list[str]:
-    return sorted({name for run in runs for name in run.configuration.takaful_products})
-
-
 def transactions_setup(config: str | Path | Mapping[str, Any]) -> Setup[list[FileSource]]:
     files: Any = Annotated[Files, Field(min_length=1)]
     return load_section(config, TRANSACTIONS_KEY, files)
@@ -140,13 +136,11 @@ def transactions_setup(config: str | Path | Mapping[str, Any]) -> Setup[list[Fil
 def store_transactions(
     store: Store, model: type[RunRecord], setup: Setup[list[FileSource]], opening: Store, closing: Store
 ) -> None:
-    """Writes them as STORED, without those of sharia products. `model` is that of the store's record."""
-    runs = opening.manifest(), closing.manifest()
+    """Writes them as STORED. `model` is that of the store's record."""
     with store.editing_record(model) as record:
-        tables, start = Tables(setup.tables, setup.folder, setup.input, record), runs[0].valuation_date
+        tables, start = Tables(setup.tables, setup.folder, setup.input, record), opening.manifest().valuation_date
         rows = _placed(_read(setup.settings, tables, start), opening, closing)
         record.warnings += (replace(x, severity="warning") for x in _doubts(rows, start, record.valuation_date))
-        rows = rows.filter(~_product.is_in(sharia_products(*runs)))
         if (strays := rows.filter(pl.col("policy_id").is_null(), pl.col("written").is_not_null())).height:
             file, row = strays.select("file", "row").row(0)
             record.notices.append(

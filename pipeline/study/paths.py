@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.runtime.system import way_to
 from pipeline.side_files.builtin import HISTORIES, TABLES
-from schemas.configuration.ifrs17 import EXPECTED
+from schemas.configuration.ifrs17 import NOT_FILES
 
 _Key = tuple[str, ...]  # The keys that lead to a value. Here "*" stands for any name, and a list adds no key.
 
@@ -16,7 +16,7 @@ _TABLES = [(*key, *sex) for key in _TABLE_KEYS for sex in ((), ("male",), ("fema
 _HISTORIES = [(*basis, "interest", "history") for basis in _BASES]
 _FILES = [
     ("tables", "*"),
-    *(("warehouse",), ("portfolio",), ("control",), ("claims",), ("exchange", "rates")),
+    *(("warehouse",), ("portfolio",), ("control",), ("claims",), ("transactions",), ("exchange", "rates")),
     *(("extracts", "portfolio"), ("extracts", "control"), ("products", "*", "surrender", "table")),
     *((*basis, "interest", "spot") for basis in _BASES),
     *(("study", "census"), ("profit", "*", "discount", "spot")),
@@ -38,7 +38,7 @@ def _names_a_file(key: _Key, text: str) -> bool:
         return text not in TABLES and not text.startswith("soa:")
     if _is_among(key, _HISTORIES):
         return text not in HISTORIES
-    return _is_among(key, _FILES) and (key, text) != (("ifrs17", "actuals"), EXPECTED)
+    return _is_among(key, _FILES) and not (key[0] == "ifrs17" and (key[-1], text) in NOT_FILES)
 
 
 def moved(configuration: Mapping[str, Any], old_folder: Path, new_folder: Path) -> dict[str, Any]:

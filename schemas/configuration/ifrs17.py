@@ -18,7 +18,8 @@ PERIOD_MONTHS = {"month": 1, "quarter": 3, "half_year": 6, "year": 12}
 OPTIONS = ("oci", "discount_risk", "discount_units", "expense_acquisition", "premium_future_share")
 EXPECTED = "expected"  # As `actuals`, it asks for a trial.
 FROM_VALUATIONS = "valuation"  # As `incurred`, it asks for their unpaid claims.
-NOT_FILES = (("actuals", EXPECTED), ("incurred", FROM_VALUATIONS))
+FROM_TRANSACTIONS = "transactions"  # As `actuals`, it asks for the files of that top-level key.
+NOT_FILES = (("actuals", EXPECTED), ("actuals", FROM_TRANSACTIONS), ("incurred", FROM_VALUATIONS))
 BASE_SCENARIO = "base"
 
 
@@ -76,6 +77,16 @@ class Ifrs17(Section):
             if account not in ACCOUNTS:
                 raise KeyFault(account, f"is no account of the journal. {did_you_mean(account, ACCOUNTS)}")
         return codes
+
+    @model_validator(mode="before")
+    @classmethod
+    def _transactions_are_cash(cls, keys: Any) -> Any:
+        """So the valuations' unpaid claims must turn them into incurred amounts."""
+        if not isinstance(keys, dict) or keys.get("actuals") != FROM_TRANSACTIONS:
+            return keys
+        if keys.get("incurred") not in (None, FROM_VALUATIONS):
+            raise KeyFault("incurred", f'comes from the valuations with actuals = "{FROM_TRANSACTIONS}". Remove it')
+        return keys | {"incurred": FROM_VALUATIONS}
 
     @model_validator(mode="after")
     def _files_or_runs(self) -> Self:

@@ -5,15 +5,18 @@ from datetime import timedelta
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusals
+from pipeline.earnings.steps import shares_of_products
 from pipeline.ifrs17.crosschecks import refusal_of
+from pipeline.ifrs17.from_policies import transactions
 from pipeline.ifrs17.from_policies.brought_forward import as_input, known_members
 from pipeline.ifrs17.from_policies.payments import with_investment_components
 from pipeline.ifrs17.from_policies.sources import Sources
-from pipeline.ifrs17.from_policies.takaful import without_takaful
+from pipeline.ifrs17.from_policies.takaful import is_takaful, without_takaful
 from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred, as_recovered
 from pipeline.ifrs17.inputs import GIVEN, stored
+from pipeline.intake.transactions import stored_transactions
 from pipeline.warehouse.store import Store
-from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
+from schemas.configuration.ifrs17 import FROM_TRANSACTIONS, FROM_VALUATIONS, Ifrs17Record
 from schemas.inputs.ifrs17 import ACTUAL, CASH
 from schemas.wording import count_of
 
@@ -50,13 +53,17 @@ def _with_prepaid(rows: pl.DataFrame, sources: Sources) -> pl.DataFrame:
     return pl.concat([rows, held_over.drop("row").sort("policy_id", "month_end")], how="diagonal")
 
 
+def _is_yet_to_start(sources: Sources) -> pl.Expr:
+    future = sources.closing.scan("excluded").filter(reason="not_yet_issued").collect()["policy_id"]
+    return pl.col("policy_id").is_in(future.implode())
+
+
 def _by_policy(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """The period's, with their groups. Those of a policy that has not yet started are held over, as `prepaid`."""
     rows = _with_prepaid(rows, sources).filter(_month_end <= record.valuation_date)
     rows = without_takaful(rows, sources, store.read("ifrs17_members"))
     placed = _with_groups(rows, store, sources, record)
-    future = sources.closing.scan("excluded").filter(reason="not_yet_issued").collect()["policy_id"]
-    is_prepaid = pl.col("group_id").is_null() & pl.col("policy_id").is_in(future.implode())
+    is_prepaid = pl.col("group_id").is_null() & _is_yet_to_start(sources)
     store.put("prepaid", "all", prepaid := placed.filter(is_prepaid).select(rows.columns))
     if prepaid.height:
         early = count_of(prepaid.height, "row")
@@ -72,8 +79,38 @@ def _by_policy(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs1
     return placed
 
 
+def _shares(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """Each contract's share of its product's transactions of each kind, with its group."""
+    shares = shares_of_products(store, sources.opening, sources.closing)
+    month = pl.col("starts_on").fill_null(record.start).dt.month_end()
+    return _with_groups(shares.with_columns(month_end=month), store, sources, record).drop_nulls("group_id")
+
+
+def _from_transactions(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
+    """As the file of actuals would have them. A policy that is in no group, and will be in none, counts as none."""
+    rows = _with_groups(transactions.monthly(store, sources), store, sources, record)
+    is_placed = pl.col("group_id").is_not_null()
+    rows = rows.filter(is_placed | ~is_takaful(sources.opening, sources.closing))
+    is_own = ((is_placed | _is_yet_to_start(sources)) & ~transactions.IS_OF_A_GROUP).fill_null(False)
+    own = transactions.of_policies(rows.filter(is_own).drop("group_id"), sources)
+    of_groups, of_products = rows.filter(~is_own, is_placed), rows.filter(~is_own, ~is_placed)
+    if of_products.height:
+        shared = transactions.shared_out(of_products, _shares(store, sources, record))
+        of_groups = pl.concat([of_groups, shared], how="diagonal")
+    blank = stored(store, "actuals", GIVEN)
+    rows = pl.concat([blank, own, transactions.of_groups(of_groups, store, sources)], how="diagonal")
+    return rows.select(blank.columns).with_columns(row=pl.int_range(pl.len()))
+
+
+def policies_with_cash(store: Store, record: Ifrs17Record) -> pl.Series:
+    """Of each row of the period's actuals or transactions. It is null for one that names none."""
+    given = stored(store, "actuals", GIVEN).filter(in_period(_month_end, record))["policy_id"]
+    return pl.concat([given, stored_transactions(store).select(pl.col("policy_id").unique()).collect().to_series()])
+
+
 def given_actuals(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
-    rows = stored(store, "actuals", GIVEN)
+    has_file = record.configuration.actuals != FROM_TRANSACTIONS
+    rows = stored(store, "actuals", GIVEN) if has_file else _from_transactions(store, sources, record)
     by_group = rows.filter(pl.col("group_id").is_not_null(), in_period(_month_end, record))
     by_policy = _by_policy(rows.filter(pl.col("group_id").is_null()), store, sources, record)
     if record.configuration.incurred == FROM_VALUATIONS and not rows["paid"].count():

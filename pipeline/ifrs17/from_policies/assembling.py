@@ -90,8 +90,8 @@ def _without_cash(store: Store, sources: Sources, inputs: Inputs, record: Ifrs17
         made = pl.concat([new, sources.previous.read("made_groups")])
     store.put("made_groups", "all", made.sort("group_id"))
     expecting = actuals.first_expected(inputs["cash_flows"], record).filter(pl.col("timing").is_not_null())
-    given = stored(store, "actuals", GIVEN).filter(actuals.in_period(pl.col("month_end"), record))
-    lacking = (made if given.height else new).join(inputs["actuals"], on="group_id", how="anti")
+    has_cash = len(actuals.policies_with_cash(store, record))
+    lacking = (made if has_cash else new).join(inputs["actuals"], on="group_id", how="anti")
     lacking = lacking.join(expecting, on="group_id", how="semi").sort("group_id")
     if lacking.height:
         record.notices.append(f"The groups {listed(lacking['group_id'].to_list())} have no actuals, and so no cash.")

@@ -5,7 +5,7 @@ import polars as pl
 from pipeline.actuarial.measurement.months import month_of
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
 from pipeline.ifrs17.from_policies import batches, brought_forward, contracts, explaining, new_contracts
-from pipeline.ifrs17.from_policies.actuals import in_period
+from pipeline.ifrs17.from_policies.actuals import policies_with_cash
 from pipeline.ifrs17.from_policies.assembling import assemble
 from pipeline.ifrs17.from_policies.batches import GROUP_TERMS, Part
 from pipeline.ifrs17.from_policies.brought_forward import as_input
@@ -13,7 +13,7 @@ from pipeline.ifrs17.from_policies.fund_returns import add_financial_sets
 from pipeline.ifrs17.from_policies.sets import set_values
 from pipeline.ifrs17.from_policies.sources import Sources, predates_corrections, runs_of, stresses_of
 from pipeline.ifrs17.groups import curves_in
-from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
+from pipeline.ifrs17.inputs import INPUT, naming_files, stored
 from pipeline.ifrs17.measuring import measure
 from pipeline.ifrs17.tables import without_negative_zeros
 from pipeline.runs.runner import Runner
@@ -49,7 +49,7 @@ def find_new(store: Store, sources: Sources) -> None:
         brought_forward.require_members(store, sources, members)
         store.put(INPUT + "curves", "all", curves)
         (model, _), groups = stresses_of(record).models(sources.closing), brought_forward.known_groups(store, sources)
-        with_actuals = stored(store, "actuals", GIVEN).filter(in_period(pl.col("month_end"), record))["policy_id"]
+        with_actuals = policies_with_cash(store, record)
         rows = new_contracts.new_rows(sources, record, model, members["policy_id"], with_actuals.drop_nulls())
         if rows.height and rows["rider_of"].count():
             in_groups = members.join(groups, on="group_id").select("policy_id", "group_id", "currency")

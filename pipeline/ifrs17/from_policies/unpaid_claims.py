@@ -54,7 +54,7 @@ def _by_group(valuation: Store, members: pl.DataFrame, *, ceded: bool = False) -
     return pl.concat(parts).group_by("group_id").agg(pl.col("lic").sort().sum()).sort("group_id")
 
 
-def _treaties(store: Store, sources: Sources) -> pl.DataFrame:
+def held_ids(store: Store, sources: Sources) -> pl.DataFrame:
     """The `held_id` of each issued group that cedes, or did so before."""
     known = known_covers(store, sources).select("group_id", "held_id")
     return pl.concat([store.scan("treaties", schema=known.schema).collect(), known]).unique("group_id", keep="first")
@@ -75,7 +75,7 @@ def _recoverable(valuation: Store, members: pl.DataFrame, treaties: pl.DataFrame
 def with_opening_claims(opening: pl.DataFrame, store: Store, sources: Sources) -> pl.DataFrame:
     """For a first run. A `lic` that the file gives stands. Among balances, a held group's is negative."""
     members = known_members(store, sources)
-    held = _recoverable(sources.opening, members, _treaties(store, sources)).with_columns(-pl.col("lic"))
+    held = _recoverable(sources.opening, members, held_ids(store, sources)).with_columns(-pl.col("lic"))
     unpaid = pl.concat([_by_group(sources.opening, members), held])
     given = opening.join(unpaid, on="group_id", how="left", maintain_order="left", suffix="_unpaid")
     valued = sources.opening.scan("booked").select("policy_id").join(members.lazy(), on="policy_id")
@@ -103,7 +103,7 @@ def _unsplit_claims(valuation: Store) -> Iterator[Finding]:
 def closing_claims(inputs: Inputs, store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
     """A row of `incurred` for each group that is recognised."""
     members = store.read("ifrs17_members")
-    held = _recoverable(sources.closing, members, _treaties(store, sources))
+    held = _recoverable(sources.closing, members, held_ids(store, sources))
     unpaid = pl.concat([_by_group(sources.closing, members), held])
     record.warnings += _unsplit_claims(sources.closing)
     recognised = pl.concat(
@@ -131,7 +131,7 @@ def as_recovered(cash: pl.DataFrame, store: Store, sources: Sources, record: Ifr
 
     def owed(valuation: Store) -> pl.DataFrame:
         claims = _claims(valuation, store.read("ifrs17_members"), "ceded_amount")
-        held = claims.join(_treaties(store, sources), on="group_id").group_by(group_id="held_id")
+        held = claims.join(held_ids(store, sources), on="group_id").group_by(group_id="held_id")
         return held.agg(owed=pl.sum("amount").cast(pl.Float64)).with_columns(policy_id="group_id")
 
     rows = _incurred(cash.with_columns(policy_id="group_id"), owed(sources.opening), owed(sources.closing), record)
