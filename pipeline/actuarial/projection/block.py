@@ -306,6 +306,8 @@ class Block:
     vectors: int  # How many they fill.
     first_maturity: int  # The months from today until the first term ends,
     months_left: int  # and until the last.
+    months_paying: int  # Until the last premium term ends,
+    months_lapsing: int  # and until the first lane has no more lapses.
     is_new: bool  # Whether the contracts start within the month after `today`, and have paid nothing yet.
 
     # Where the projection stands. All but `j` and `is_running` are the same for all lanes.

@@ -71,11 +71,11 @@ def _set_lapse_rate(block: Block) -> None:
 
 
 @step
-def _lapses(block: Block) -> None:
+def _lapses(block: Block, rates: Floats) -> None:
     """All the survivors lapse if their fund could not pay its charges."""
     month = block.month
     for i in lanes(block):
-        rate = month.lapse_rate[i]
+        rate = rates[i]
         month.lapses[i] = month.survivors[i] * (1.0 if month.is_exhausted[i] else rate)
         block.amount[SURRENDERS, i] = month.lapses[i] * month.on_surrender[i]
 
@@ -88,10 +88,13 @@ def _funds_of_the_lapsed(block: Block, amounts: Floats) -> None:
 
 @lane_by_lane
 def _pay_lapses(block: Block) -> None:
-    _set_lapse_rate(block)
-    if block.product.waiver >= 0:
-        covers.spare_the_waived(block)
-    _lapses(block)
+    if block.since_today < block.months_lapsing and block.closing_weight > 0 and block.product.waiver < 0:
+        _lapses(block, block.settings.lapse)
+    else:
+        _set_lapse_rate(block)
+        if block.product.waiver >= 0:
+            covers.spare_the_waived(block)
+        _lapses(block, block.month.lapse_rate)
     pay(block, SURRENDERS, WITH_LAPSES)
     if keeps_savings(block):
         copy(block, block.amount[SAVINGS], block.amount[SURRENDERS])

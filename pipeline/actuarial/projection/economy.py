@@ -89,7 +89,8 @@ def discount_month(block: Block, curve: Floats) -> None:
         factors = curve[_place(block, curve, 0)]
         for when in range(DUE):
             fill(block, discount.to[when], factors[when] * discount.to_today[0])
-        fill(block, discount.lapses_at_start, factors[_LAPSES_AT_START])
+        if discount.lapses_at_start[0] != factors[_LAPSES_AT_START]:
+            fill(block, discount.lapses_at_start, factors[_LAPSES_AT_START])
     else:
         _discount_each(block, curve)
 

@@ -86,17 +86,14 @@ def _add_value(block: Block, flow: int, when: int) -> None:
 
 
 @step
-def _signed_value(block: Block, flow: int, when: int) -> None:
-    amounts, discount, sign = block.amount[flow], block.discount.to[when], _SIGN[flow]
+def _add_value_and_enter(block: Block, flow: int, when: int, entry: Floats, net_values: Floats) -> None:
+    values, amounts, discount, sign = block.totals.flows[flow], block.amount[flow], block.discount.to[when], _SIGN[flow]
     for i in lanes(block):
-        block.figure[i] = sign * (amounts[i] * discount[i])
-
-
-@step
-def _open_entry(block: Block, entry: Floats, figures: Floats) -> None:
-    for i in lanes(block):
-        figure = figures[i]
-        entry[i] = figure if block.is_running[i] else 0.0
+        amount, value = amounts[i], amounts[i] * discount[i]
+        entry[i] += amount if block.is_running[i] else 0.0
+        value = value if block.is_running[i] else 0.0
+        values[i] += value
+        net_values[i] += sign * value
 
 
 @step
@@ -114,21 +111,16 @@ def _has_any(block: Block, figures: Floats) -> bool:
     return found > 0
 
 
-@lane_by_lane
-def _enter(block: Block, line: int, month: int, figures: Floats) -> bool:
-    """Whether there was anything to enter."""
-    if figures[0] == 0 and not _has_any(block, figures):
-        return False
+@compiled
+def _entry(block: Block, line: int, month: int) -> Floats:
+    """A new one holds zeros, as every entry does when it is closed."""
     ledger = block.ledger
-    if ledger.entry_of[month, line]:
-        _add_to_entry(block, ledger.figures[ledger.entry_of[month, line]], figures)
-        return True
-    if not ledger.spare:
-        ledger.entries += 1
-        ledger.spare, ledger.next_spare[ledger.entries] = ledger.entries, 0
-    _open_entry(block, ledger.figures[ledger.spare], figures)
-    ledger.entry_of[month, line], ledger.spare = ledger.spare, ledger.next_spare[ledger.spare]
-    return True
+    if not ledger.entry_of[month, line]:
+        if not ledger.spare:
+            ledger.entries += 1
+            ledger.spare, ledger.next_spare[ledger.entries] = ledger.entries, 0
+        ledger.entry_of[month, line], ledger.spare = ledger.spare, ledger.next_spare[ledger.spare]
+    return ledger.figures[ledger.entry_of[month, line]]  # type: ignore[no-any-return]
 
 
 @compiled
@@ -139,32 +131,38 @@ def close_entry(block: Block, month: int, line: int) -> None:
     ledger.next_spare[entry], ledger.spare, ledger.entry_of[month, line] = ledger.spare, entry, 0
 
 
-@compiled
+@lane_by_lane
 def note(block: Block, line: int, figures: Floats) -> None:
     """Enters a figure of this month that is no flow."""
-    _enter(block, line, block.ahead, figures)
+    if figures[0] != 0 or _has_any(block, figures):
+        _add_to_entry(block, _entry(block, line, block.ahead), figures)
 
 
 @lane_by_lane
-def _enter_flow(block: Block, flow: int, when: int) -> None:
+def _pay_and_enter(block: Block, flow: int, when: int) -> None:
     if block.since_today == 0 and block.is_closing:  # The rest of the month in progress passes at once.
         month, timing = block.since_today, START
     elif when == DUE:
         month, timing = block.since_today - 1, START if block.is_closing else END
     else:
         month, timing = block.ahead, START if when == AT_START else END if when == AT_END else DURING
-    line = timing * FLOW_COUNT + flow
-    is_entered = block.ledger.keeps[line] and _enter(block, line, month, block.amount[flow])
-    if is_entered and _SIGN[flow] and block.ledger.keeps[PRESENT_VALUE]:
-        _signed_value(block, flow, when % DUE)
-        _enter(block, PRESENT_VALUE, month, block.figure)
+    line, amounts = timing * FLOW_COUNT + flow, block.amount[flow]
+    if amounts[0] == 0 and not _has_any(block, amounts):
+        return
+    if _SIGN[flow] and block.ledger.keeps[PRESENT_VALUE]:
+        _add_value_and_enter(block, flow, when % DUE, _entry(block, line, month), _entry(block, PRESENT_VALUE, month))
+        return
+    _add_value(block, flow, when % DUE)
+    if block.ledger.keeps[line]:
+        _add_to_entry(block, _entry(block, line, month), amounts)
 
 
 @compiled
 def pay(block: Block, flow: int, when: int) -> None:
-    _add_value(block, flow, when % DUE)
     if block.wanted.flows or block.wanted.premiums_pv:
-        _enter_flow(block, flow, when)
+        _pay_and_enter(block, flow, when)
+    else:
+        _add_value(block, flow, when % DUE)
 
 
 @step

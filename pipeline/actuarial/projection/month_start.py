@@ -133,7 +133,7 @@ def _expenses(block: Block, prices: float) -> None:
 def pay_premiums_and_expenses(block: Block, prices: float) -> None:
     """On the yearly step no instalment falls due at a year's start: `spread_premiums` pays them."""
     interval_due = _INTERVAL_DUE[block.month_of_year] if block.timing.periods_a_year == 12 else 0.0
-    if _set_share_due(block, interval_due):
+    if block.since_today < block.months_paying and _set_share_due(block, interval_due):
         _premiums(block)
         pay(block, PREMIUMS, DUE)
         pay(block, COMMISSIONS, DUE)
@@ -148,6 +148,8 @@ def pay_premiums_and_expenses(block: Block, prices: float) -> None:
             pay(block, CEDED_BENEFITS, DUE)
     else:
         fill(block, block.month.premium_expenses, 0.0)
+        if block.product.has_fund:
+            fill(block, block.month.share_due, 0.0)
     _expenses(block, prices)
     pay(block, EXPENSES, DUE)
 

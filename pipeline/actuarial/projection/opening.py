@@ -56,13 +56,13 @@ def load_policies(block: Block, policies: Floats, first: int, end: int) -> None:
     policy, ledger = block.policy, block.ledger
     block.first, block.end, block.vectors = first, end, (end - first + VECTOR - 1) // VECTOR
     _load(block, policy.rows, policies)
-    block.first_maturity, block.months_left = MONTHS, 1
+    block.first_maturity, block.months_left, block.months_paying, block.months_lapsing = MONTHS, 1, 0, MONTHS
     for i in lanes(block):
-        months_left = int(policy.periods[i] - policy.today[i])
-        block.first_maturity, block.months_left = (
-            min(block.first_maturity, months_left),
-            max(block.months_left, months_left),
-        )
+        today = policy.today[i]
+        block.first_maturity = min(block.first_maturity, int(policy.periods[i] - today))
+        block.months_left = max(block.months_left, int(policy.periods[i] - today))
+        block.months_paying = max(block.months_paying, int(policy.premium_periods[i] - today))
+        block.months_lapsing = min(block.months_lapsing, int(policy.lapse_periods[i] - today))
     copy(block, block.month.premium, policy.gross_premium)
     fill(block, block.month.balance, 1.0)
     if block.product.is_loan:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.block import Block, lanes
-from pipeline.actuarial.projection.compiling import lane_by_lane, step
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
     END,
     FLOW_COUNT,
@@ -18,6 +18,7 @@ from pipeline.actuarial.projection.ledger import (
     coinsured_outgo,
     copy,
     fill,
+    net_outgo,
     own_outgo,
 )
 from pipeline.actuarial.projection.sums import Sums, new_sums
@@ -57,10 +58,24 @@ def start_highest_outgo(block: Block) -> None:
 
 
 @step
-def note_highest_outgo(block: Block) -> None:
+def _note_net_outgo(block: Block) -> None:
+    for i in lanes(block):
+        block.highest_outgo[i] = max(block.highest_outgo[i], net_outgo(block, i))
+
+
+@step
+def _note_each_outgo(block: Block) -> None:
     for i in lanes(block):
         block.highest_outgo[i] = max(block.highest_outgo[i], own_outgo(block, i))
         block.highest_ceded_outgo[i] = max(block.highest_ceded_outgo[i], coinsured_outgo(block, i))
+
+
+@compiled
+def note_highest_outgo(block: Block) -> None:
+    if block.product.is_takaful or block.product.is_coinsured:
+        _note_each_outgo(block)
+    else:
+        _note_net_outgo(block)
 
 
 @step
@@ -121,4 +136,6 @@ def value_premiums(block: Block, discount: Floats) -> None:
     for month in range(block.months_left):
         at_start, at_end = figures[entry_of[month, _PREMIUMS_AT_START]], figures[entry_of[month, _PREMIUMS_AT_END]]
         _add_premiums(block, at_start, at_end, discount[month], discount[month + 1])
+        fill(block, at_start, 0.0)
+        fill(block, at_end, 0.0)
         entry_of[month, _PREMIUMS_AT_START] = entry_of[month, _PREMIUMS_AT_END] = 0

@@ -44,10 +44,11 @@ def _cut(figure: float, count: float, coarse_units: float) -> tuple[float, float
 
 
 @exact_sum
-def _total(block: Block, figures: Floats, first: int, end: int, coarse_units: float) -> tuple[float, float]:
+def _take_total(block: Block, figures: Floats, first: int, end: int, coarse_units: float) -> tuple[float, float]:
     all_coarse = all_fine = 0.0
     for i in range(first - block.first, end - block.first):
         coarse, fine = _cut(figures[i], block.policy.policy_count[i], coarse_units)
+        figures[i] = 0.0
         all_coarse += coarse
         all_fine += fine
     return all_coarse, all_fine
@@ -64,7 +65,7 @@ def close_months(block: Block, sums: Sums, until: int) -> None:
             for line in range(LINES):
                 entry = ledger.entry_of[month, line]
                 if entry:
-                    coarse, fine = _total(block, ledger.figures[entry], first, end, _COARSE_UNITS[line])
+                    coarse, fine = _take_total(block, ledger.figures[entry], first, end, _COARSE_UNITS[line])
                     parts[line, 0] += coarse
                     parts[line, 1] += fine
                     if end == block.end:
