@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from pipeline.actuarial.arrays.exact import MONEY_UNITS
+from pipeline.actuarial.arrays.exact import MONEY_UNITS, exact
 from pipeline.actuarial.contracts.model import Model
 from pipeline.files.values.columns import BLANKS
 from pipeline.files.values.vocabulary import currency_code
@@ -53,8 +53,7 @@ def pooled(policies: pl.LazyFrame, model: Model) -> pl.DataFrame:
 
 def sums_of(rows: pl.DataFrame) -> pl.DataFrame:
     """The SUMS of rows whose amounts are doubles, and without their `policy_count`."""
-    units = (_AMOUNTS * pl.col("policy_count") * MONEY_UNITS).round().cast(pl.Int128)
-    return rows.group_by("pool", "year").agg(units.sum()).cast(SUMS)
+    return rows.group_by("pool", "year").agg(exact(_AMOUNTS * pl.col("policy_count")).sum()).cast(SUMS)
 
 
 def added_up(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:

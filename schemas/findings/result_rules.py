@@ -43,10 +43,7 @@ _is_known = pl.all_horizontal(_amounts.exclude(_MAY_BE_NULL).is_not_null())
 _UNBOOKABLE = "or another booked amount is not finite, or too large to book"
 
 # Pandera spends milliseconds on each column of each slice, so the amounts beside the reserve are tested together.
-BOOKED_RULES = Rules(
-    {"reserve": pl.Float64},
-    [
-        Rule("not_finite", "reserve", NO_EXCUSE, _UNBOOKABLE, verdict=Verdict("Reserves", "reserve")),
-        Rule("other_not_finite", "reserve", _is_small & _is_known, _UNBOOKABLE),
-    ],
-)
+_BY_THE_SCHEMA = Rule("not_finite", "reserve", NO_EXCUSE, _UNBOOKABLE, verdict=Verdict("Reserves", "reserve"))
+_TOGETHER = Rule("other_not_finite", "reserve", _is_small & _is_known, _UNBOOKABLE)
+BOOKED_RULES = Rules({"reserve": pl.Float64}, [_BY_THE_SCHEMA, _TOGETHER])
+UNSTORED_RULES = Rules({"reserve": pl.Float64}, [_TOGETHER])  # For amounts that are only added up, as a scenario's are.

@@ -11,6 +11,11 @@ MONEY_UNITS, COUNT_UNITS = 2**36, 2**52
 FINE_IN_COARSE = 2**40  # A figure is too large for one integer of such fine units, so it is kept as two.
 
 
+def exact(amount: pl.Expr) -> pl.Expr:
+    """In MONEY_UNITS."""
+    return (amount * MONEY_UNITS).round().cast(pl.Int128)
+
+
 def in_money(integers: pl.Expr, one: int) -> pl.Expr:
     """Rounded to the cent. `one` is how many of them make 1."""
     return ((integers * 100 + one // 2) // one).cast(TOTAL) / 100

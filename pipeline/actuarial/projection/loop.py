@@ -37,14 +37,15 @@ from pipeline.actuarial.projection.record import Record
 
 
 @lane_by_lane
-def look_up_month(
-    block: Block, contract: Contract, assumptions: Assumptions, is_new_year: bool, is_first: bool
-) -> None:
+def look_up_year(block: Block, assumptions: Assumptions, is_first: bool) -> None:
+    rates.look_up_year(block, assumptions, is_first)
+    covers.look_up_year(block)
+
+
+@lane_by_lane
+def look_up_month(block: Block, valuation_premium: Floats, is_new_year: bool) -> None:
     """Each lane's rates, its death benefit and its premium."""
     product, month = block.product, block.month
-    if is_new_year:
-        rates.look_up_year(block, assumptions, is_first)
-        covers.look_up_year(block)
     rates.spread_over_month(block, month.death_rate, block.mortality.of_policy)
     if product.has_spouse:
         rates.spread_over_month(block, month.spouse_death_rate, block.mortality.second)
@@ -53,8 +54,8 @@ def look_up_month(
         covers.follow_balance(block)
     if is_new_year or product.is_loan or product.has_advances:
         benefits.set_death_benefit(block)
-    if len(contract.valuation_premium):
-        benefits.look_up_in_cell(block, contract.valuation_premium, 0, month.premium)
+    if len(valuation_premium):
+        benefits.look_up_in_cell(block, valuation_premium, 0, month.premium)
 
 
 @lane_by_lane
@@ -62,7 +63,8 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
     """Goes to the month in which the standpoint starts, and says whether that month's step 1 is done."""
     find_today(block, economy)
     discount_nothing(block)
-    look_up_month(block, contract, assumptions, True, True)
+    look_up_year(block, assumptions, True)
+    look_up_month(block, contract.valuation_premium, True)
     if block.product.has_advances and not is_resumed:
         covers.count_past_advances(block)
         benefits.set_death_benefit(block)
@@ -120,7 +122,9 @@ def project(
                         recording.note_anniversary(block)
                     if is_anniversary and product.is_participating and not is_first_month:
                         bonuses.declare(block)
-                    look_up_month(block, contract, assumptions, is_anniversary, False)
+                    if is_anniversary:
+                        look_up_year(block, assumptions, False)
+                    look_up_month(block, contract.valuation_premium, is_anniversary)
                     if product.is_annuity or product.has_scheduled_payments:
                         month_start.pay_benefits_due(block, contract)
                     if block.since_today >= block.first_maturity:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.arrays.exact import MONEY_UNITS
+from pipeline.actuarial.arrays.exact import exact
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.projection.book import Projection
 from pipeline.actuarial.projection.later_reserves import before_benefits
@@ -29,9 +29,9 @@ def run_off(projection: Projection, groups: pl.Series) -> pl.DataFrame:
             "surplus": np.maximum(floor - reserve, 0.0),
         }
         year, place = np.nonzero((reserve != 0).any(axis=0) | (floor != 0).any(axis=0))
-        units = projection.field("policy_count", numbers)[place] * MONEY_UNITS
-        rows = pl.DataFrame({name: figure.sum(axis=0)[year, place] * units for name, figure in figures.items()})
-        rows = rows.select(pl.all().round().cast(pl.Int128), group=group[numbers][place], year=year + 1)
+        counts = projection.field("policy_count", numbers)[place]
+        rows = pl.DataFrame({name: figure.sum(axis=0)[year, place] * counts for name, figure in figures.items()})
+        rows = rows.select(exact(pl.all()), group=group[numbers][place], year=year + 1)
         return rows.group_by("group", "year").sum()
 
     chunks = on_every_core(of_chunk, projection.chunks(most=AT_ONCE))

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.flows import FLOWS
-from pipeline.actuarial.projection.block import Wanted, YearEnd
+from pipeline.actuarial.projection.block import TOTALS, Wanted, YearEnd
 from pipeline.actuarial.projection.book import Projection
 from pipeline.actuarial.projection.economy import discount_to
 from pipeline.actuarial.projection.layout import names_of
@@ -16,6 +16,7 @@ from pipeline.actuarial.projection.opening import STATE_NAMES, Opening
 from pipeline.actuarial.projection.record import Record
 
 _FIGURES = (*names_of(YearEnd)[:-1], *FLOWS)
+_PREMIUMS_PV = TOTALS.index("premiums_pv")
 AT_ONCE = 1_024  # Policies, whose years then fit in the processor's cache.
 _WANTED = Wanted(years=True, highest_outgo=True)
 
@@ -71,10 +72,10 @@ def follow_by_year(
     """
     standpoints = range(2) if opening is None else [opening.first_standpoint]
     length = len(standpoints), max(count_years(projection, numbers).max(), years) + 1
-    record = Record.with_room(len(numbers), totals=3)._replace(
+    record = Record.with_room(len(numbers), totals=_PREMIUMS_PV + 1)._replace(
         year_ends=np.zeros((*length, _FIGURES.index(last_figure) + 1, len(numbers))),
         states=np.zeros((*length, len(STATE_NAMES) + projection.product.covers, len(numbers))),
     )
     projection.follow(numbers, _WANTED._replace(premiums_pv=len(projection.economy.test_discount) > 0), record, opening)
     recorded = zip(standpoints, record.year_ends, record.states, strict=True)
-    return [Years(projection, numbers, *of_standpoint) for of_standpoint in recorded], record.totals[2]
+    return [Years(projection, numbers, *of_standpoint) for of_standpoint in recorded], record.totals[_PREMIUMS_PV]

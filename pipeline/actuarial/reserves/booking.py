@@ -11,7 +11,7 @@ from pipeline.actuarial.reserves.interpolation import count, interpolation_for
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.actuarial.reserves.takaful import PARTIES, with_parties
 from schemas.errors import CheckError
-from schemas.findings.result_rules import BOOKED_RULES
+from schemas.findings.result_rules import BOOKED_RULES, UNSTORED_RULES
 from schemas.results.view_columns import TAKAFUL_RESERVES
 from schemas.wording import count_of
 
@@ -47,7 +47,7 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
             **_of_renewals(schedules),
         )
     booked = terms.select(only or pl.all()).collect(engine="in-memory")
-    if breaches := BOOKED_RULES.breaches(booked):
+    if breaches := (UNSTORED_RULES if only else BOOKED_RULES).breaches(booked):
         rule, broken = breaches[0]
         product = schedules.product_of(policies["position"].filter(broken)[0])
         raise CheckError(

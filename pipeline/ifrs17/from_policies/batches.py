@@ -6,7 +6,7 @@ from typing import Literal
 import polars as pl
 import polars.selectors as cs
 
-from pipeline.actuarial.arrays.exact import MONEY_UNITS
+from pipeline.actuarial.arrays.exact import MONEY_UNITS, exact
 from pipeline.actuarial.contracts.calendar import with_timing
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.measurement.months import month_of
@@ -14,7 +14,7 @@ from pipeline.ifrs17.from_policies import brought_forward
 from pipeline.ifrs17.from_policies.changed_bases import on_opening_bases, with_changed_bases
 from pipeline.ifrs17.from_policies.contracts import with_curve_dates
 from pipeline.ifrs17.from_policies.premiums import fallen_due
-from pipeline.ifrs17.from_policies.projecting import Projector, exact
+from pipeline.ifrs17.from_policies.projecting import Projector
 from pipeline.ifrs17.from_policies.sources import Sources, opening_stresses, runs_of, stresses_of
 from pipeline.ifrs17.from_policies.stresses import Stresses, rise
 from pipeline.ifrs17.groups import curves_in, month_number

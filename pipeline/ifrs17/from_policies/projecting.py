@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import polars as pl
 
-from pipeline.actuarial.arrays.exact import MONEY_UNITS
+from pipeline.actuarial.arrays.exact import exact
 from pipeline.actuarial.arrays.vectors import SPAN
 from pipeline.actuarial.contracts.flows import NET_OUTGO
 from pipeline.actuarial.contracts.model import Model
@@ -66,11 +66,6 @@ def _numbered(curves: Curves, policies: pl.DataFrame) -> tuple[list[SpotCurve], 
     distinct = keys.unique(maintain_order=True).with_row_index()
     numbers = keys.join(distinct, on=keys.columns, how="left", maintain_order="left")["index"]
     return [curves[name, month_of(day)] for _, name, day in distinct.rows()], pl.lit(numbers)
-
-
-def exact(amount: pl.Expr) -> pl.Expr:
-    """As a whole number of tiny units, so that the order of a sum makes no difference."""
-    return (amount * MONEY_UNITS).round().cast(pl.Int128)
 
 
 def _values(members: pl.DataFrame, values: pl.DataFrame, plan: Plan) -> pl.DataFrame:
