@@ -20,11 +20,11 @@ _MODELS = {"linked": "vfa", "group": "paa"}
 _EXPENSES = {"individual": 120_000, "loans": 15_000, "group": 5_000, "linked": 120_000, "annuities": 120_000}
 _INITIAL_SHARES = {"loans": 0.2, "group": 0.1, "annuities": 0.02}
 _MARGINS = {"individual": 0.5, "riders": 0.8, "loans": 0.04, "linked": 0.6, "annuities": 0.02}  # Of the premium.
-_RETENTION = 300_000_000
+_RETENTION, _QUOTA_SHARE = 300_000_000, 0.25
 
 _extract, _product, _status = pl.col("extract"), pl.col("product"), pl.col("status")
 _amount, _premium, _fund = pl.col("sum_assured"), pl.col("gross_premium"), pl.col("fund_value").fill_null(0)
-_was_in_force = pl.col("issue_date") <= NOVEMBER
+_is_member = (pl.col("issue_date") <= NOVEMBER) & _product.ne_missing("TAKAFUL")  # IFRS 17 leaves sharia business out.
 
 
 def _in_our_columns(extract: str, numbers: pl.DataFrame) -> pl.DataFrame:
@@ -68,18 +68,19 @@ def book(extract: str, numbers: pl.DataFrame) -> pl.DataFrame:
 
 
 def members(policies: pl.DataFrame) -> pl.DataFrame:
-    return policies.filter(_was_in_force).select("policy_id", "group_id")
+    return policies.filter(_is_member).select("policy_id", "group_id")
 
 
 def group_totals(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
     keys = ("group_id", "extract", "currency", "cohort")
     is_reinsured = (_extract == "individual") & (_product != "DOLLAR")
+    quota_share = pl.when(_product == "WHOLE").then(_QUOTA_SHARE * _amount.clip(upper_bound=_RETENTION)).otherwise(0)
     sums = {
         "premium": _premium,
         "unearned": _premium * (12 - (pl.col("months") - 1) % 12 - 1) / 12,
-        "ceded": pl.when(is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0)).otherwise(0),
+        "ceded": pl.when(is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0) + quota_share).otherwise(0),
     }
-    parts = (rows.filter(_was_in_force).select(*keys, **sums).group_by(keys).sum() for rows in books)
+    parts = (rows.filter(_is_member).select(*keys, **sums).group_by(keys).sum() for rows in books)
     return pl.concat(parts).group_by(keys).sum().sort("group_id")
 
 
@@ -134,7 +135,7 @@ def cash(policies: pl.DataFrame) -> pl.DataFrame:
     pension = _amount / 12 * (1 + pl.col("escalation_rate")) ** (months // 12)
     guaranteed_pension = pl.when(months < 12 * pl.col("guarantee_years")).then(pension)  # An investment component.
     life_pension = pl.when(guaranteed_pension.is_null() & (_status != "died")).then(pension).fill_null(0)
-    cash_value = pl.when((_extract == "individual") & (_product != "TERM") & (months >= 24)).then(
+    cash_value = pl.when((_extract == "individual") & ~_product.is_in(["TERM", "TAKAFUL"]) & (months >= 24)).then(
         0.7 * _premium * months / 12
     )
     return _as_actuals(

@@ -15,6 +15,7 @@ NOVEMBER, DECEMBER = date(2025, 11, 30), date(2025, 12, 31)
 
 _age, _term, _product = pl.col("issue_age"), pl.col("term"), pl.col("product")
 _amount, _premium, _months = pl.col("sum_assured"), pl.col("gross_premium"), pl.col("months")
+_is_first = pl.col("number") == 0  # It is new in December, so that no extract is the same in both months.
 _RISK = 0.0008 * 1.08 ** (_age - 30)  # A year's, at the age at issue.
 
 
@@ -23,7 +24,7 @@ def _named(prefix: str, number: pl.Expr) -> pl.Expr:
 
 
 def _issued_within(days: int | pl.Expr) -> pl.Expr:
-    return DECEMBER - pl.duration(days=below(5, days))
+    return DECEMBER - pl.duration(days=pl.when(_is_first).then(16).otherwise(below(5, days)))
 
 
 def _lives(numbers: pl.DataFrame, prefix: str) -> pl.DataFrame:
@@ -48,16 +49,16 @@ def _at(book: pl.DataFrame, day: date, exits: dict[str, int]) -> pl.DataFrame:
 
 
 def individual(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    book = _lives(numbers, "P").with_columns(
-        product=one_of(10, {"ENDOW": 7, "TERM": 5, "WHOLE": 4, "PAR": 3, "DOLLAR": 1})
-    )
+    products = one_of(10, {"ENDOW": 7, "TERM": 3, "TAKAFUL": 2, "WHOLE": 4, "PAR": 3, "DOLLAR": 1})
+    book = _lives(numbers, "P").with_columns(product=pl.when(_is_first).then(pl.lit("ENDOW")).otherwise(products))
     book = book.with_columns(
         term=pl.when(_product != "WHOLE").then(one_of(11, {10: 1, 15: 1, 20: 2})),
         sum_assured=pl.when(_product == "DOLLAR").then(_amount // 5_000).otherwise(_amount),
     )
     paying, years = _term.fill_null(20), _term.fill_null(78 - _age)
-    savings = _product.replace_strict({"TERM": 0.0, "PAR": 1.3, "DOLLAR": 1.1}, default=1.0) * 1.055**-years
-    risk = _RISK * 1.06 ** (paying / 2) * pl.when(_product == "TERM").then(1.3).otherwise(0.6)
+    shares = {"TERM": 0.0, "TAKAFUL": 0.0, "PAR": 1.3, "DOLLAR": 1.1}
+    savings = _product.replace_strict(shares, default=1.0) * 1.055**-years
+    risk = _RISK * 1.06 ** (paying / 2) * pl.when(savings == 0).then(1.3).otherwise(0.6)
     rate = 1.2 * (savings * 0.052 / (1 - 1.055**-paying) + risk)
     fee = pl.when(_product == "DOLLAR").then(20).otherwise(300_000)
     book = book.with_columns(
@@ -91,8 +92,8 @@ def _in_indonesian(book: pl.DataFrame) -> pl.DataFrame:
 
 
 def _riders(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
-    """On a third of the individual policies in rupiah, for as long as those pay."""
-    book = individual(numbers, day).filter(uniform(13) < 1 / 3, _product != "DOLLAR")
+    """On a third of the conventional individual policies in rupiah, for as long as those pay."""
+    book = individual(numbers, day).filter((uniform(13) < 1 / 3) | _is_first, ~_product.is_in(["DOLLAR", "TAKAFUL"]))
     book = book.with_columns(product=one_of(14, {"ILLNESS": 2, "WAIVER": 1, "HOSPITAL": 1}))
     benefit = pl.when(_product == "ILLNESS").then(_amount // 2).when(_product == "WAIVER").then(_premium)
     book = book.with_columns(sum_assured=benefit.otherwise(250_000 * (1 + below(15, 4))))

@@ -163,9 +163,12 @@ def test_the_synthetic_company_at_both_month_ends(tmp_path):
     cli("init", project.folder, "--company", "--policies", 600).ok()
     project.validate("--strict").ok()
     project.run("--date", "2025-11-30").ok()
-    project.run().ok()
+    assert "warning" not in project.run().ok().err
     assert project.sql("SELECT sum(rejected), count(*) FROM runs") == [(0, 2)]
-    assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(6, 12)]
+    assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(6, 13)]
+    treaties = "SELECT DISTINCT treaty FROM cessions WHERE product = 'WHOLE' ORDER BY 1"
+    assert project.sql(treaties) == [("quota_share",), ("surplus",)]
+    assert project.sql("SELECT product FROM summary WHERE tabarru_reserve > 0") == [("TAKAFUL",)]
     found = steps(project, "2025-11-30", "2025-12-31")
     assert found["fund_return"] > 0 and not {"data_changes", "expected_remainder", "exit_vanished"} & {*found}
     cli("init", project.folder, "--company").refused("init overwrites nothing")
