@@ -68,12 +68,15 @@ def test_the_runs_know_their_riders_too(project):
 
 
 @pytest.mark.slow
-def test_a_rider_that_ends_when_its_base_policy_is_paid_up_has_not_lapsed(project):
+@pytest.mark.parametrize("remaining", [RIDERS[:4], RIDERS[2:4]], ids=["kept", "dropped"])
+def test_a_rider_that_ends_when_its_base_policy_is_paid_up_has_not_lapsed(project, remaining):
     top = {"study": YEAR | {"source": "runs"}, "bases": dict.fromkeys(("b", "health"), BASIS | GROSS | LAPSES)}
     top["products"] = PRODUCTS | {"ILLNESS": PRODUCTS["ILLNESS"] | {"basis": "health"}}
-    for day, status in (("2024-12-31", "in_force"), ("2025-12-31", "paid_up")):
+    for day, status, riders in (("2024-12-31", "in_force", RIDERS[:4]), ("2025-12-31", "paid_up", remaining)):
         bases = [base("B0", status=status), base("B1")]
-        write(project, bases, RIDERS[:4], {"paid_up": "lapsed"}, **top).run("--date", day).ok()
+        write(project, bases, riders, {"paid_up": "lapsed"}, **top).run("--date", day).ok()
+    steps = project.command("compare", "2024-12-31", "2025-12-31", "--format", "json").ok().json()
+    assert [(x["step"], x["policies"]) for x in steps if "exit" in x["step"]] == [("exit_lapsed", 2)]
     assert counted(cadangan.study(project.config), "lapse", "basis", "claims") == [("b", 0), ("health", 0)]
 
 
