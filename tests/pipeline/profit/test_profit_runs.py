@@ -73,7 +73,7 @@ def test_explain_shows_years_that_add_up_to_the_stored_value(tested):
 
 def test_the_report_charts_each_products_signature(tested, tmp_path):
     tested.command("report", tmp_path / "profit.html").ok()
-    captions = re.findall(r"<figcaption>(\w+), (\w+):", (tmp_path / "profit.html").read_text())
+    captions = re.findall(r"<figcaption>(\w+), (\w+), IDR", (tmp_path / "profit.html").read_text())
     assert captions == tested.sql("SELECT test, product FROM profit_summary")
     tested.command("report", tmp_path / "profit.xlsx").ok()
 
