@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal, Self
 
+from schemas.wording import count_of
+
 EXAMPLES = 3
 
 
@@ -87,7 +89,7 @@ class RefusedError(InputError):
     def of(cls, rejected: int, allowed: int, findings: list[Finding]) -> Self:
         message = "The input was refused."
         if rejected > allowed:
-            rows = "1 row was" if rejected == 1 else f"{rejected:,} rows were"
+            rows = count_of(rejected, "row was", "rows were")
             message = f"The input was refused: {rows} rejected, and max_rejects is {allowed:,}."
         return cls(message, findings)
 
