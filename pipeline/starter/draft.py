@@ -16,7 +16,7 @@ from pipeline.starter.survey import Survey, survey
 from pipeline.warehouse.atomic import replacing
 from schemas.configuration.reading import as_toml
 from schemas.errors import CadanganError
-from schemas.inputs.policies import REQUIRED, STANDS_IN_FOR
+from schemas.inputs.policies import REQUIRED, STANDS_IN_FOR, ways_to_give
 
 _MEANINGS = {
     "sex": "M or F",
@@ -84,7 +84,7 @@ def _column_lines(surveyed: Survey, has_parent: bool) -> Iterator[str]:
             yield f"{ours} = {as_toml(header)}  # CHECK: a guess, from its header and its cells"
     given = {*surveyed.columns, *(STANDS_IN_FOR.get(ours) for ours in surveyed.columns), "product"}
     given |= {"issue_age"} if "birth_date" in given else set()
-    given |= {"sex", "issue_age"} if has_parent else set()
+    given |= {"sex", "issue_age", "issue_date"} if has_parent else set()
     for ours in (ours for ours in (*REQUIRED, "issue_age") if ours not in given):
         yield f'{ours} = "TODO"  # TODO: its header, which is then taken out of ignore'
 
@@ -93,7 +93,9 @@ def _extract_lines(name: str, path: str, surveys: Mapping[str, Survey]) -> Itera
     surveyed, parent = surveys[name], _parent(surveys[name], surveys)
     yield from ("", "[[extracts]]", f"name = {as_toml(name)}", f"portfolio = {as_toml(path)}")
     if parent:
-        setting = as_toml({"extract": parent[0], "id": parent[1]})
+        is_dated = not surveyed.columns.keys().isdisjoint(ways_to_give("issue_date"))
+        inherit = {} if is_dated else {"inherit": ["issue_date"]}
+        setting = as_toml({"extract": parent[0], "id": parent[1], **inherit})
         yield f"parent = {setting}  # CHECK: it has no sex or age, and this column holds that extract's ids"
         if surveyed.headers("policy_id") == [parent[1]] and "product" in surveyed.columns:
             # The product joins the id, or it would be the base's id.

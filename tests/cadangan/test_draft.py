@@ -46,6 +46,14 @@ def test_once_its_decisions_are_made_the_draft_gives_the_companys_reserves(proje
     assert "overwrites nothing" in cli("init", draft.folder, "--from", project.folder / "polis.csv").err
 
 
+def test_riders_with_no_date_of_their_own_inherit_it(tmp_path):
+    (base := tmp_path / "base.csv").write_text("policy_id,product,sex,issue_date,sum_assured\n1,A,M,2020-01-31,5\n")
+    (riders := tmp_path / "riders.csv").write_text("policy_id,product,term,sum_assured\n1,CI,10,5\n")
+    cli("init", tmp_path, "--from", base, riders).ok()
+    drafted = tomllib.loads((tmp_path / "valuation.toml").read_text())["extracts"][1]
+    assert drafted["parent"]["inherit"] == ["issue_date"] and "issue_date" not in drafted["columns"]
+
+
 def test_a_files_text_stays_text_in_the_draft(tmp_path):
     header = 'x"\n[bases.evil]'
     (path := tmp_path / "a b.csv").write_text('policy_id,product,sex,"x""\n[bases.evil]"\n1,"]\'=",M,5\n2,B,F,6\n')
