@@ -1,9 +1,11 @@
 """The record of a run, kept in its folder as `manifest.json`."""
 
+import json
 from datetime import date, datetime
-from typing import ClassVar
+from functools import lru_cache
+from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidatorFunctionWrapHandler, field_validator
 
 from schemas.configuration.basis import Basis
 from schemas.configuration.config import Config
@@ -66,6 +68,11 @@ class RunRecord(BaseModel):
         return {}
 
 
+@lru_cache(maxsize=8)
+def _configuration(model: type[Config], text: str) -> Config:
+    return model.model_validate_json(text)
+
+
 class Manifest(RunRecord):
     """The record of a valuation."""
 
@@ -84,6 +91,15 @@ class Manifest(RunRecord):
     findings: list[Finding] = Field(default_factory=list)  # The tables `rejects` and `warnings`, by rule.
     refusals: list[Finding] = Field(default_factory=list)  # What stops the run whatever `max_rejects` is.
     profit_tests: dict[str, ProfitTest] = Field(default_factory=dict)  # Of a profit run, with their curves read.
+
+    @field_validator("configuration", mode="wrap")
+    @classmethod
+    def _checked_once(cls, value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        """Every step reads the manifest, and checking a configuration is nearly all of that work. It is frozen."""
+        model: Any = cls.model_fields["configuration"].annotation
+        if isinstance(value, dict):
+            return _configuration(model, json.dumps(value))
+        return value if isinstance(value, model) else check(value)
 
     @property
     def conventions(self) -> Conventions:
