@@ -31,5 +31,5 @@ def add_profits(store: Store, runner: Runner) -> None:
     runner.call("Checking the policies against the tests' bases", steps.check_policies, store, reads=("policies",))
     if store.parts(POOLS):
         runner.call("Testing the pools of the profit tests", steps.pools, store, reads=("policies",))
-    runner.map("Testing the profits", steps.profits, store, plan_batches(store), reads=("policies",))
-    runner.call("Adding up the profits", steps.add_up, store, reads=("profits",))
+    runner.map("Testing the profits", steps.profits, store, plan_batches(store), reads=("policies", POOLS))
+    runner.call("Adding up the profits", steps.add_up, store)

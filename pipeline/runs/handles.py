@@ -1,7 +1,7 @@
 """What passes between steps: handles, which name stored tables and hold none of their rows."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,16 +16,19 @@ from schemas.results.manifest import RunRecord
 
 @dataclass(frozen=True, eq=False)
 class Handle:
-    """The rows that one step wrote to one table. With no `table`, it says only that the step has ended."""
+    """A table as one step left it, or the part that one batch added. With no `table`, only that a step has ended."""
 
     table: str | None = None
     rows: int = 0
+    is_part: bool = False
 
 
 class _Watched(FolderStore):
+    """Notes the parts that are written, by table, and whether the record is saved."""
+
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self.written: set[Path] = set()
+        self.written = defaultdict[str, set[str]](set)
         self.has_saved = False
 
     def save(self, record: RunRecord) -> None:
@@ -34,16 +37,20 @@ class _Watched(FolderStore):
 
     def _write(self, table: str, part: str, frame: pl.DataFrame) -> None:
         super()._write(table, part, frame)
-        self.written.add(self.path_of(table, part))
+        self.written[table].add(part)
 
     def files(self) -> set[Path]:
         return set(self.folder.glob("*/[!.]*.parquet"))
+
+    def rows(self, table: str, parts: Iterable[str]) -> int:
+        """Part by part, since those of a table such as `look_ups` differ in their columns."""
+        return sum(self.count(table, [part]) for part in parts)
 
 
 def perform(step: Step, arguments: Sequence[Any], *, is_batch: bool) -> list[Handle]:
     """Runs a step, and gives the handles of what it wrote.
 
-    Other machines may write for a step, so any new part counts as its own, unless other batches run beside it.
+    Other machines may write for a step, so any part that came or went is its work, unless other batches ran beside it.
     """
     if not isinstance(arguments[0], FolderStore):
         step(*arguments)
@@ -51,10 +58,12 @@ def perform(step: Step, arguments: Sequence[Any], *, is_batch: bool) -> list[Han
     store = _Watched(arguments[0].folder)
     before = set() if is_batch else store.files()
     step(store, *arguments[1:])
-    rows = defaultdict[str, int](int)
-    for path in filter(Path.exists, sorted(store.written if is_batch else store.written | (store.files() - before))):
-        rows[path.parent.name] += store.count(path.parent.name, [path.stem])
-    return [*(Handle(*entry) for entry in rows.items()), Handle(MANIFEST if store.has_saved else None)]
+    if is_batch:
+        handles = [Handle(x, store.rows(x, parts & {*store.parts(x)}), True) for x, parts in store.written.items()]
+    else:
+        changed = {*store.written, *(path.parent.name for path in store.files() ^ before)}
+        handles = [Handle(table, store.rows(table, store.parts(table))) for table in sorted(changed)]
+    return [*handles, Handle(MANIFEST if store.has_saved else None)]
 
 
 class Graph:
@@ -69,13 +78,14 @@ class Graph:
 
     def take(self, reads: Sequence[str]) -> list[Handle]:
         """Those of these tables and of the run's record. Without any table, one of each step that is still unread."""
-        if taken := [handle for handle in self._of_run if handle.table in reads]:
-            taken += [handle for handle in self._of_run if handle.table == MANIFEST][-1:]
+        if any(handle.table in reads for handle in self._of_run):
+            taken = [handle for handle in self._of_run if handle.table in (*reads, MANIFEST)]
         else:
             taken = [handles[-1] for handles in self._unread]
         self._unread = [handles for handles in self._unread if not {*handles} & {*taken}]
         return taken
 
     def give(self, handles: list[Handle]) -> None:
-        self._of_run += handles
+        replaced = {handle.table for handle in handles if not handle.is_part}
+        self._of_run = [handle for handle in self._of_run if handle.table not in replaced] + handles
         self._unread.append(handles)

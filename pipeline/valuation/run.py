@@ -15,6 +15,7 @@ from pipeline.intake.sources import sources_of
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
 from pipeline.valuation import earlier_runs, steps
+from pipeline.valuation.pools import POOLS
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import Store
 from schemas.configuration.config import Config
@@ -112,5 +113,5 @@ def value_validated(store: Store, runner: Runner) -> None:
     if any(product.is_pooled for product in store.manifest().configuration.products.values()):
         runner.call("Testing the pools for unexpired risk", steps.pools, store, reads=("policies",))
     title = f"Valuing the policies in force: {store.manifest().valued:,}"
-    runner.map(title, steps.reserves, store, steps.plan_batches(store), reads=("policies",))
-    runner.call("Checking the totals", steps.check, store, reads=("booked",))
+    runner.map(title, steps.reserves, store, steps.plan_batches(store), reads=("policies", POOLS))
+    runner.call("Checking the totals", steps.check, store)
