@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from cadangan.file_options import add_file_options
-from schemas.kinds import IFRS17, KINDS, STUDY
+from schemas.kinds import CLOSE, IFRS17, KINDS, STUDY
 from schemas.results.view_columns import VIEWS
 from schemas.version import VERSION
 
 _ROWS = ("table", "csv", "json")
 _TASKS = {
     "Prepare": ("init", "validate", "tables", "fit"),
-    "Calculate": (*(kind.command for kind in KINDS.values()), "schedule"),
+    "Calculate": (*(kind.command for kind in KINDS.values()), CLOSE, "schedule"),
     "Read the results": ("report", "explain", "compare", "simulate", "sql", "export"),
     "Check and sign": ("verify", "sign", "unsign"),
     "Look after the warehouse": ("publish", "remove"),
@@ -92,6 +92,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _DASK: dict[str, Any] = {"metavar": "ADDRESS", "help": "spread the batches over this Dask cluster"}
 
 
+def _add_retries(add: Callable[..., Any], default: int) -> None:
+    purpose = f"for a late file or a busy database; default: {default}"
+    add("--retries", type=_between(0, 1_000), default=default, metavar="N", help=purpose)
+    add("--retry-delay", type=_between(0, 86_400, float), default=600, metavar="SECONDS", help="default: 600")
+
+
 def _by_task(purposes: dict[str, str]) -> str:
     lines = []
     for task, names in _TASKS.items():
@@ -132,6 +138,8 @@ def parser() -> ArgumentParser:
         where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
         where.add_argument("--dask", **_DASK)
         return added
+
+    _add_retries(making_runs(CLOSE, "make, verify and report all the runs of a month end").add_argument, 0)
 
     of_kind = {}
     for name, kind in KINDS.items():
@@ -200,18 +208,12 @@ def parser() -> ArgumentParser:
         add(f"--{parameter}", type=float, help="in place of the run's or the fitted value")
     add("--output", type=_DATA_FILE, metavar="FILE", help="write each path's value to a CSV or Parquet file")
 
-    add = command("schedule", "serve scheduled valuations", "config").add_argument
+    add = command("schedule", "serve scheduled valuations or closes", "config").add_argument
     add("--cron", required=True, metavar="EXPR", help='"0 6 1 * *" is 06:00 on the 1st of each month')
     add("--timezone", type=_zone, metavar="TZ", help="default: this machine's")
     add("--name", help="the deployment's name; default: made from the configuration's path")
-    add(
-        "--retries",
-        type=_between(0, 1_000),
-        default=36,
-        metavar="N",
-        help="for a late extract or a busy database; default: 36",
-    )
-    add("--retry-delay", type=_between(0, 86_400, float), default=600, metavar="SECONDS", help="default: 600")
+    _add_retries(add, 36)
+    add("--close", action="store_true", help="make each month's whole close, and not only its valuation")
     add("--port", type=_between(0, 65_535), default=4200, help="of the local server, if free; default: 4200")
     add("--dask", **_DASK)
 

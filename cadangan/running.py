@@ -8,14 +8,17 @@ from typing import Any
 from pipeline.files.configuration import from_working_folder
 from pipeline.reports.summary import remarks
 from pipeline.reports.terminal import printable
-from pipeline.runs.kind import RunKind
+from pipeline.runs.kind import RunKind, run_kind
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
 from pipeline.runtime.progress import progress
 from pipeline.warehouse.events import DamagedLogError
+from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import choice_of
 from pipeline.warehouse.store import FolderStore
 from schemas.errors import UnpublishedError
+
+Show = Callable[[FolderStore], str]
 
 _FLAGS = ("date", "warehouse", "label", "portfolio", "scenario", "propose")
 
@@ -51,29 +54,29 @@ def to_output(text: str) -> None:
     print(text, flush=True)
 
 
-def make_and_show(
-    kind: RunKind,
-    arguments: Namespace,
-    show: Callable[[FolderStore], str] | None = None,
-    say: Callable[[str], None] = to_output,
+def print_summary(
+    warehouse: Warehouse, run_id: str, show: Show | None = None, say: Callable[[str], None] = to_output
 ) -> None:
-    """The run's summary, or what `show` gives in its place, goes to `say` even if DuckDB was too busy to take it."""
+    """`show` gives the text in place of the summary of its kind."""
+    saved = warehouse.open_run(run_id)
+    kind, store = run_kind(saved.kind), FolderStore(saved.folder)
+    progress(remarks(store.record(kind.record)) + "\n")
+    summary = (show or kind.summary)(store)
+    say(f"{summary}\n\nDigest {saved.digest}" if summary else f"\nDigest {saved.digest}")
+    with suppress(DamagedLogError):  # The load has said so.
+        if overruled := choice_of(warehouse).of(saved.kind).overruled(run_id):
+            say(printable(overruled))
+
+
+def make_and_show(
+    kind: RunKind, arguments: Namespace, show: Show | None = None, say: Callable[[str], None] = to_output
+) -> None:
+    """The run's summary is printed even if DuckDB was too busy to take the run."""
     warehouse = kind.request.warehouse
-
-    def print_summary(run_id: str) -> None:
-        saved = warehouse.open_run(run_id)
-        store = FolderStore(saved.folder)
-        progress(remarks(store.record(kind.record)) + "\n")
-        summary = (show or kind.summary)(store)
-        say(f"{summary}\n\nDigest {saved.digest}" if summary else f"\nDigest {saved.digest}")
-        with suppress(DamagedLogError):  # The load has said so.
-            if overruled := choice_of(warehouse).of(saved.kind).overruled(run_id):
-                say(printable(overruled))
-
     try:
         run_id = kind.make(Runner()) if arguments.direct else in_flow(kind.name, arguments)
     except UnpublishedError as error:
-        print_summary(error.run_id)
+        print_summary(warehouse, error.run_id, show, say)
         raise
-    print_summary(run_id)
+    print_summary(warehouse, run_id, show, say)
     progress(f"The results are in {warehouse.database}")

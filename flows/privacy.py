@@ -4,14 +4,23 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from pipeline.warehouse.folders import StrandedRunError
-from schemas.errors import CadanganError, CheckError, InputError, UnpublishedError, is_late
+from schemas.errors import (
+    CadanganError,
+    CheckError,
+    CloseStoppedError,
+    InputError,
+    UnpublishedError,
+    WarehouseBusyError,
+    is_late,
+)
 
 T = TypeVar("T")
 
 _SUMMARIES = {
-    InputError: "The input was refused. Run cadangan validate for the faults.",
+    InputError: "The input was refused.",
     CheckError: "The results failed the run's own checks.",
     UnpublishedError: "The results are saved, but DuckDB is busy. Run cadangan publish.",
+    WarehouseBusyError: "DuckDB is open in another program.",
     StrandedRunError: "The results are saved, but could not be moved into place. Run cadangan publish.",
 }
 
@@ -29,6 +38,8 @@ class ValuationFailed(Exception):
 
 
 def _summary(error: BaseException) -> str:
+    if isinstance(error, CloseStoppedError):
+        return f"{_summary(error.cause)} {error.advice}"
     if is_late(error):
         return "A file is not there yet, or is still being written."
     known = (summary for kind, summary in _SUMMARIES.items() if isinstance(error, kind))

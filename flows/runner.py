@@ -14,7 +14,7 @@ from prefect.utilities.engine import link_state_to_task_run_result
 
 from flows import records
 from flows.artifacts import create_artifact
-from flows.privacy import withheld
+from flows.privacy import ValuationFailed, withheld
 from pipeline.intake.reader import Reading
 from pipeline.intake.spreading import Span, Spread
 from pipeline.runs.handles import Graph, Handle, perform
@@ -100,6 +100,8 @@ class TaskRunner(Runner):
     def _run(self, task: Task[..., list[Handle]], work: Callable[[], list[Handle]], taken: list[Handle]) -> None:
         try:
             self._graph.give(task(work, taken))
+        except ValuationFailed as failure:  # The caller gets the fault itself, and the flow withholds it again.
+            raise failure.error from None
         finally:
             records.ended_tasks[flow_run.id] += 1
 

@@ -1,4 +1,4 @@
-"""Serves the valuation flow on a schedule, takes up the runs that a stop cut short, and tells how each run went."""
+"""Serves a valuation or a close on a schedule, takes up the runs that a stop cut short, and tells how each run went."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -17,11 +17,10 @@ from prefect.schedules import Cron
 from prefect.states import Crashed, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from flows.making import request_of
-from flows.valuation import valuation_flow
+from flows.making import flow_of, request_of
 from pipeline.runtime.progress import progress
-from pipeline.valuation.run import Job
 from schemas.errors import CadanganError, UsageError
+from schemas.kinds import VALUATION
 
 _STARTED = ["PENDING", "RUNNING", "CANCELLING", "CANCELLED", "CRASHED", "FAILED", "COMPLETED"]
 _SHUTDOWN = "Runner is shutting down"  # How Prefect's runner tells its own cancellation from a person's.
@@ -37,6 +36,7 @@ def _was_cut_short(run: FlowRun) -> bool:
 @dataclass
 class _Service:
     client: PrefectClient
+    flow: str
     deployment: UUID
     parameters: dict[str, Any]
     told: dict[UUID, str | None] = field(default_factory=dict)  # The state in which each run was last seen.
@@ -60,7 +60,7 @@ class _Service:
                 continue
             parameters = run.parameters | self.parameters
             day, is_valued = _date_of(parameters, due)
-            if not is_valued:
+            if not is_valued or self.flow != VALUATION:  # A close finds out by itself what is left to do.
                 successor = await self.client.create_flow_run_from_deployment(
                     self.deployment,
                     parameters=parameters,
@@ -68,7 +68,7 @@ class _Service:
                     idempotency_key=f"after {run.id}",
                 )
                 if successor.state and successor.state.is_scheduled():
-                    self._say(run, f"was cut short. Taking up {day or 'its valuation'} again, as {successor.name}.")
+                    self._say(run, f"was cut short. Taking up {day or 'its work'} again, as {successor.name}.")
             if run.state and not run.state.is_final():
                 crashed: State[None] = Crashed(message="The service stopped while this was under way.")
                 await self.client.set_flow_run_state(run.id, crashed, force=True)
@@ -108,17 +108,16 @@ class _Service:
 def _date_of(parameters: dict[str, Any], due: datetime) -> tuple[date | None, bool]:
     """A run's valuation date, and whether that has been valued since it was due, as by hand."""
     try:
-        asked = {name: x for name, x in parameters.items() if name not in ("retries", "retry_delay", "dask")}
-        job = Job.of(request_of(due, **asked))
-        runs = [run.listed for run in job.warehouse.runs()]
+        chosen = {key: parameters.get(key) for key in ("timezone", "warehouse", "date", "scenario")}
+        request = request_of(due, parameters["config"], **chosen)
+        day, runs = request.valuation_date, [run.listed for run in request.warehouse.runs()]
     except CadanganError:  # The successor will fail, and say why.
         return None, False
-    since = due.astimezone(UTC).replace(tzinfo=None)
-    wanted = (job.valuation_date, job.scenario)
-    return job.valuation_date, any((x.valuation_date, x.scenario) == wanted and x.completed_at > since for x in runs)
+    since, wanted = due.astimezone(UTC).replace(tzinfo=None), (day, request.scenario)
+    return day, any((x.valuation_date, x.scenario) == wanted and x.completed_at > since for x in runs)
 
 
-def serve(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> None:
+def serve(flow: str, name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> None:
     """Blocks until interrupted. The schedule stays active after that."""
     try:
         schedule = Cron(cron, timezone=timezone)
@@ -128,15 +127,15 @@ def serve(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> No
 
     async def run() -> None:
         deployment = await runner.aadd_flow(
-            valuation_flow,
+            served := flow_of(flow),
             name=name,
             schedule=schedule,
             parameters=parameters,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        progress(f'Serving {valuation_flow.name}/{name} on "{cron}" in {timezone}. Stop it with Ctrl-C.')
+        progress(f'Serving {served.name}/{name} on "{cron}" in {timezone}. Stop it with Ctrl-C.')
         async with get_client() as client:
-            service = _Service(client, deployment, parameters)
+            service = _Service(client, flow, deployment, parameters)
             await service.take_up()
             watching = asyncio.create_task(service.watch(runner.query_seconds))
             try:

@@ -120,6 +120,14 @@ class UnpublishedError(WarehouseBusyError):
         self.run_id = run_id
 
 
+class CloseStoppedError(CadanganError):
+    """One run of a close failed with `cause`. Its `advice` names only runs, and so holds no policy data."""
+
+    def __init__(self, fault: str, advice: str, cause: Exception) -> None:
+        super().__init__(f"{fault}\n{advice}")
+        self.advice, self.cause, self.exit_status = advice, cause, getattr(cause, "exit_status", 1)
+
+
 def is_late(error: BaseException | None) -> bool:
     """Whether all that is wrong is that files have not come, or are still being written."""
     rules = {finding.rule for finding in error.findings} if isinstance(error, InputError) else set()

@@ -17,6 +17,7 @@ from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from pipeline.valuation.run import Job
 from schemas.configuration.basis import Basis
+from schemas.configuration.close import CloseSettings
 from schemas.configuration.config import Config
 from schemas.configuration.ifrs17 import FromRuns, Ifrs17
 from schemas.configuration.product import Product
@@ -32,7 +33,7 @@ PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
 # The first has its own test below, and test_tutorials.py follows the others.
 RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
-FLOW_COMMANDS = ("run", "ifrs17", "profit", "study")
+FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "close")
 
 
 def blocks(language, text=None):
@@ -87,7 +88,8 @@ def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
     told = {}
     for language, text in re.findall(r"^```(\w+)\n(.*?)^```", PAGES["month-end"], re.M | re.S):
         if language == "toml":
-            Path("valuation.toml").write_text(text + Path("valuation.toml").read_text())
+            settings = Path("valuation.toml").read_text()
+            Path("valuation.toml").write_text(settings + text if text.startswith("[") else text + settings)
             continue
         for program, *arguments in map(shlex.split, text.splitlines()):
             if program == "cd":
@@ -96,9 +98,10 @@ def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
                 result = cli(*without_prefect(arguments)).ok()
                 told.setdefault(arguments[0], []).append(result.out + result.err)
     assert "ontrol totals" in told["validate"][0] and "identical to the extract" in told["validate"][0]
-    (digest,) = re.findall(r"Digest \w+", told["run"][1])
-    assert digest in told["verify"][0] and digest in told["sign"][0] and digest[7:] in Path("report.html").read_text()
-    assert "is not the one for 2025-12-31" in told["run"][2] and re.search("Final +Appointed actuary", told["sql"][0])
+    (digest,) = re.findall(r"Digest \w+", told["close"][0])
+    assert digest in told["verify"][0] and digest in told["sign"][0]
+    assert digest[7:] in Path("reports/2025-12/valuation-2025-12-31.html").read_text()
+    assert "is not the one for 2025-12-31" in told["run"][1] and re.search("Final +Appointed actuary", told["sql"][0])
     assert [line.split()[2] for line in told["sql"][-1].splitlines()[2:]] == ["run", "run", "sign", "run", "unsign"]
 
 
@@ -186,6 +189,7 @@ def test_every_key_column_and_view_is_documented():
         *Product.model_fields,
         *InputOptions.model_fields,
         *Ifrs17.model_fields,
+        *CloseSettings.model_fields,
         *FromRuns.model_fields,
         *ProfitTest.model_fields,
         *(field.alias or name for name, field in Study.model_fields.items()),

@@ -17,7 +17,7 @@ def main(arguments: Namespace) -> None:
     if arguments.company:
         write_company(folder, arguments.policies)
         print(printable(f"Wrote a synthetic company, in six extracts at two month ends, to {folder}."))
-        print(printable(f"Next: cadangan run {config} --date 2025-11-30, and then the same without --date"))
+        print(printable(f"Next: cadangan run {config} --date 2025-11-30, and then: cadangan close {config}"))
     elif arguments.files:
         lines = write_draft(folder, arguments.files).splitlines()[1:]
         open_points, guesses = (sum(mark in line for line in lines) for mark in ("TODO", "CHECK"))

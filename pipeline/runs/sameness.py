@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pipeline.assumptions.mortality.soa import pymort_file
@@ -38,7 +38,7 @@ def _is_unchanged(read: InputFile, folder: Path) -> bool:
         return False
 
 
-def change_since(run: Run, planned: RunRecord, folder: Path, matched: Iterable[File]) -> str | None:
+def change_since(run: Run, planned: RunRecord, folder: Path, matched: Callable[[], list[File]]) -> str | None:
     """The first way in which the run that is `planned` differs from this one of the same date, if any does."""
     saved = RunRecord.model_validate(run.record)
     if (saved.version, saved.format_version) != (planned.version, planned.format_version):
@@ -47,8 +47,10 @@ def change_since(run: Run, planned: RunRecord, folder: Path, matched: Iterable[F
         return "its settings have changed"
     if saved.sources != planned.sources:
         return "it was made from other runs than those that stand now"
-    names = {read.file for read in saved.inputs}
-    if added := next((file for file in matched if file.name not in names), None):
-        return f"it did not read {added.name}"
-    changed = next((read for read in saved.inputs if not _is_unchanged(read, folder)), None)
-    return f"{changed.file} has changed" if changed else None
+    if changed := next((read for read in saved.inputs if not _is_unchanged(read, folder)), None):
+        return f"{changed.file} has changed or gone"
+    try:
+        added = {file.name for file in matched()} - {read.file for read in saved.inputs}
+    except InputError:
+        return "its files cannot be listed"
+    return f"it did not read {min(added)}" if added else None

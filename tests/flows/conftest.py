@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from servers import PASSWORD, running
+
+SERVING = """
+import sys
+from flows.server import prefect_server
+with prefect_server() as address:
+    print(address)
+    sys.stdin.read()
+"""
+
+
+@pytest.fixture(scope="session")
+def env(tmp_path_factory):
+    """One Prefect home for all, since making its database is slow. The first test of the first file finds it new."""
+    own = {name: text for name, text in os.environ.items() if not name.startswith("PREFECT_")}
+    home = tmp_path_factory.mktemp("prefect")
+    (home / "prefect.db").write_bytes(b"The user's own")
+    return own | {
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home}/prefect.db",
+        **dict.fromkeys(("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"), PASSWORD),
+    }
+
+
+@pytest.fixture(scope="module")
+def server(env):
+    """One that the user runs, and names in PREFECT_API_URL."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with running([sys.executable, "-u", "-c", SERVING], env=env, **pipes) as started:
+        yield SimpleNamespace(address=started.stdout.readline().strip())
+        started.communicate(timeout=60)

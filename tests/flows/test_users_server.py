@@ -1,0 +1,60 @@
+"""The flows on a server that the user runs, called by a command or by a release's program."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import duckdb
+import pytest
+from helpers import ROOT, Project, cli, process
+from release_3 import program as release_3
+from releases import assert_holds, command
+from servers import api
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
+
+
+def test_no_default_in_the_users_profile_repeats_a_run(server, env, project):
+    project.write().run().ok()
+    profiles = project.folder / "profiles.toml"
+    defaults = ("FLOWS_DEFAULT_RETRIES", "TASKS_DEFAULT_RETRIES", "FLOWS_DEFAULT_RETRY_DELAY_SECONDS")
+    profiles.write_text('active = "own"\n[profiles.own]\n' + "".join(f'PREFECT_{x} = "2"\n' for x in defaults))
+    settings = {"PREFECT_PROFILES_PATH": str(profiles), "PREFECT_API_URL": f"{server.address}/api"}
+    with duckdb.connect(project.database):
+        result = process("run", project.config, env=env | settings | {"CADANGAN_BUSY_SECONDS": "0.1"})
+    assert result.status == 3 and result.err.count("Waiting up to") == 1 and len(project.runs()) == 2
+
+
+def test_a_server_that_wants_a_password_is_explained(server, env, project):
+    keyed = {name: text for name, text in env.items() if "AUTH" not in name} | {"PREFECT_API_KEY": "made-up"}
+    result = process("run", project.write().config, env=keyed | {"PREFECT_API_URL": f"{server.address}/api"})
+    assert result.status == 1 and "(401)" in result.err and "PREFECT_API_AUTH_STRING" in result.err
+
+
+@pytest.mark.parametrize("release", ["release_1", "release_2"])
+def test_the_flow_takes_each_releases_parameters_and_is_deployed_as_the_docs_say(server, env, tmp_path, release):
+    folder = shutil.copytree(ROOT / "tests" / "compatibility" / release, tmp_path / "book")
+    deploying = (ROOT / "docs/guides/schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
+    assert deploying.startswith("from flows")
+    if not api(server, "work_pools/filter"):
+        api(server, "work_pools/", {"name": "valuation", "type": "process"})
+    call = [sys.executable, "-c", f"{deploying}import program; print(program.run_the_flow())"]
+    run_id = process(command=call, cwd=folder, env=env | {"PREFECT_API_URL": f"{server.address}/api"}).ok().out.strip()
+    found = cli(
+        "sql", "FROM reserves ORDER BY 1", "--run", run_id, "--warehouse", folder / "by-flow", "--format", "json"
+    )
+    expected = json.loads((folder / "expected.json").read_text())["query_the_warehouse"]["november"]
+    assert [float(row["reserve"]) for row in found.json()] == [row["reserve"] for row in expected]
+    assert api(server, "deployments/name/cadangan-valuation/month-end", method="GET")["work_pool_name"] == "valuation"
+
+
+def test_the_flows_of_the_other_kinds_take_the_parameters_of_release_3(server, env, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/compatibility/release_3", tmp_path / "book"))
+    call = [sys.executable, "-c", "import sys, program; print(*program.run_the_flows(sys.argv[1]))"]
+    env = env | {"PREFECT_API_URL": f"{server.address}/api"}
+    made = process(Path("warehouse").absolute(), command=call, env=env).ok().out.split()
+    assert Project(Path.cwd()).sql("SELECT list(run_id ORDER BY completed_at) FROM runs") == [(made,)]
+    expected = json.loads(Path("expected.json").read_text())
+    for step in (release_3.query_the_profits, release_3.query_ifrs17_from_cash_flows):
+        assert_holds(step(command), expected[step.__name__])
