@@ -1,17 +1,15 @@
 """The projection's totals by group and month: each batch's exact sums, and the three tables made from them."""
 
 from collections.abc import Container, Sequence
-from datetime import date
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money
-from pipeline.actuarial.contracts.calendar import completed_months
+from pipeline.actuarial.contracts.calendar import completed_months, months_after
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.assumptions.stored import models_of
 from pipeline.warehouse.store import Store
-from schemas.configuration.ifrs17 import is_month_end
 from schemas.errors import Finding, Place
 from schemas.limits import GROUP_MONTHS
 from schemas.results.manifest import BASE, Manifest
@@ -79,12 +77,6 @@ def added_up(parts: pl.DataFrame) -> pl.DataFrame:
     return parts.group_by(pl.exclude(pl.Int128)).sum()
 
 
-def _month_end(valuation_date: date) -> pl.Expr:
-    """From a month's last day, each month is a calendar month."""
-    month_end = pl.lit(valuation_date).dt.offset_by(pl.format("{}mo", "month"))
-    return month_end.dt.month_end() if is_month_end(valuation_date) else month_end
-
-
 def _view_table(sums: pl.DataFrame, table: str, grouping: Sequence[str]) -> pl.DataFrame:
     """In doubles."""
 
@@ -111,7 +103,7 @@ def _monthly_cash_flows(sums: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def write_tables(store: Store, manifest: Manifest) -> None:
     """A book with no amounts has policies but no flows."""
     grouping = [BY + name for name in grouping_columns(manifest.configuration.project_by)]
-    month_end = _month_end(manifest.valuation_date)
+    month_end = months_after(manifest.valuation_date, pl.col("month"))
     sums = {x: added_up(store.read(x)).with_columns(month_end=month_end) for x in SCRATCH if store.parts(x)}
     if "policy_parts" in sums:
         in_force = sums["policy_parts"].filter(pl.col("in_force") != 0)

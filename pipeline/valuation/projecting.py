@@ -1,6 +1,6 @@
 """Joins the projection to the cells: hands it their figures, books by it, and holds the two to each other."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -62,14 +62,32 @@ def _ceded_outgo(plan: Plan) -> dict[str, pl.Expr]:
     return under_yrt | {"coinsured_outgo": CEDED_OUTGO - sum(under_yrt.values())}
 
 
-def _of_tabarru(policies: pl.DataFrame, projection: "Projection", values: pl.DataFrame) -> pl.DataFrame:
-    """That fund's values, and the share of the latest contribution that it did not receive."""
-    last_paid = np.minimum(policies["duration_months"].to_numpy(), projection.field("premium_periods") - 1)
-    ujrah = projection.settings["ujrah"].in_year(last_paid.clip(0).astype(np.int64) // 12)
-    figures = values.select(tabarru_outgo=TABARRU_OUTGO, ujrah_share=pl.Series(ujrah).fill_nan(0))
-    if "zeroised" in projection.plan.floors:
-        return figures.with_columns(highest_tabarru_outgo=projection.seen_by_tabarru().values()["highest_outgo"])
-    return figures
+def book_outgo(
+    policies: pl.DataFrame,
+    schedules: Schedules,
+    settings: Mapping[str, ByYear],
+    outgo: pl.DataFrame,
+    only: Sequence[str],
+) -> pl.DataFrame:
+    """As `book`, for a plan without schedules, by each party's net `outgo` and the policies' `settings`."""
+    plan, cells = schedules.plan, schedules.grid.cells.select("died", "premium_periods")[policies["position"]]
+
+    def setting(name: str, month: pl.Series = policies["duration_months"]) -> pl.Series:
+        return pl.Series(settings[name].in_year(month.cast(pl.Int64).to_numpy() // 12))
+
+    figures = {"savings_on_surrender": pl.lit(0.0)}
+    if plan.product.fund:
+        figures["savings_on_surrender"] = pl.lit(policies["fund_value"] * (1 - setting("surrender_charge")))
+    elif plan.product.participating:
+        of_bonus = policies["vested_bonus"].fill_null(0) * setting("bonus_surrender") * ~cells["died"]
+        figures["savings_on_surrender"] = pl.lit(of_bonus)
+    if plan.product.takaful:
+        last_paid = policies["duration_months"].clip(upper_bound=cells["premium_periods"] - 1).clip(lower_bound=0)
+        figures["ujrah_share"] = pl.lit(setting("ujrah", last_paid).fill_nan(0))
+    if not only:
+        figures["expense_share"] = pl.lit(setting("premium_share").fill_nan(0))
+    projected = outgo.with_columns(**figures).select(pl.all().name.prefix("projected_"))
+    return book(policies.hstack(projected), schedules, only)
 
 
 def book_projected(
@@ -79,32 +97,17 @@ def book_projected(
     values: pl.DataFrame,
     only: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """As `book`, by the projection's `values`, for a plan without schedules."""
-    plan, years = schedules.plan, policies["duration"].cast(pl.Int64).to_numpy()
-
-    def today(setting: str) -> pl.Series:
-        return pl.Series(projection.settings[setting].in_year(years))
-
-    on_surrender = pl.lit(0.0)
-    if plan.product.fund:
-        on_surrender = pl.lit(policies["fund_value"] * (1 - today("surrender_charge")))
-    elif plan.product.participating:
-        is_living = ~schedules.grid.cells["died"].gather(policies["position"])
-        on_surrender = pl.lit(policies["vested_bonus"].fill_null(0) * today("bonus_surrender") * is_living)
-    projected = values.select(
-        net_outgo=NET_OUTGO,
-        highest_outgo="highest_outgo",
-        highest_ceded_outgo="highest_ceded_outgo",
-        savings_on_surrender=on_surrender,
-        **_ceded_outgo(plan),
-    )
+    """The same by the projection's `values`."""
+    plan = schedules.plan
+    outgo = values.select("highest_outgo", "highest_ceded_outgo", net_outgo=NET_OUTGO, **_ceded_outgo(plan))
     if plan.product.takaful:
-        projected = projected.hstack(_of_tabarru(policies, projection, values))
+        outgo = outgo.hstack(values.select(tabarru_outgo=TABARRU_OUTGO))
+        if "zeroised" in plan.floors:
+            outgo = outgo.with_columns(highest_tabarru_outgo=projection.seen_by_tabarru().values()["highest_outgo"])
     if not only:
         has_net_premium = not (plan.product.fund or plan.product.renewable)
-        net_premium = projection.net_premiums().fill_nan(0) if has_net_premium else 0.0
-        projected = projected.with_columns(net_premium=net_premium, expense_share=today("premium_share").fill_nan(0))
-    return book(policies.hstack(projected.select(pl.all().name.prefix("projected_"))), schedules, only)
+        outgo = outgo.with_columns(net_premium=projection.net_premiums().fill_nan(0) if has_net_premium else 0.0)
+    return book_outgo(policies, schedules, projection.settings, outgo, only)
 
 
 def book_any(

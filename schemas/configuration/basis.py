@@ -159,6 +159,7 @@ class Basis(Section):
     net_floor: Flag | None = None  # Whether the ceded reserve is capped at the gross one.
     floor_below_fund: Flag | None = None  # It changes no figure, and only ends a warning.
     withdrawal: Varying[Share] | None = None
+    first_year_deaths: Share | None = None  # It is added to the yearly death rate for the next twelve months.
 
     @model_validator(mode="before")
     @classmethod
@@ -217,6 +218,7 @@ class Basis(Section):
             "lapse_timing": self.lapses_paid != "end_of_month",
             "fractional": self.fractional == "year_end",
             "floors": "zeroised" in self.floors,
+            "first_year_deaths": self.first_year_deaths,
         }
         looked_up = [use.path for use in look_ups_in(self) if not use.path.startswith(KEYS_FOR_FEATURES)]
         return [key for key, is_in_use in uses.items() if is_in_use] + looked_up

@@ -65,7 +65,7 @@ class Book:
         return cadangan.profit(self.frame, self.settings | {"profit": {x: defaults | tests[x] for x in tests}})
 
 
-def _book(folder, seed):
+def book_of(folder, seed):
     draw = random.Random(seed)
     products = {name: {"basis": "best"} | x for name, x in (feature_book.products(folder) | ON_SCHEDULES).items()}
     products["group"]["renewable"] |= {"pool": "product"}
@@ -93,4 +93,4 @@ def _book(folder, seed):
 
 def books(folder):
     """`folder` takes the files of the products' look-ups."""
-    return st.integers(0, 10**6).map(lambda seed: _book(folder, seed))
+    return st.integers(0, 10**6).map(lambda seed: book_of(folder, seed))

@@ -1,6 +1,6 @@
 """Dates. Anniversaries and instalments fall whole months after issue, clamped to the month's end."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -27,6 +27,12 @@ def day_after_issue(months: pl.Expr) -> pl.Expr:
     month = (issued.dt.year() - _FIRST_YEAR) * 12 + issued.dt.month() - 1 + months
     start, following = look_up(_MONTH_STARTS, month), look_up(_MONTH_STARTS, month + 1)
     return pl.min_horizontal(start + issued.dt.day(), following) - 1
+
+
+def months_after(day: date, months: pl.Expr) -> pl.Expr:
+    """From a month's last day, each is a month's last day too."""
+    later = pl.lit(day).dt.offset_by(pl.format("{}mo", months))
+    return later.dt.month_end() if (day + timedelta(1)).day == 1 else later
 
 
 def new_years_day(year: pl.Expr) -> pl.Expr:
@@ -69,9 +75,13 @@ def with_timing(policies: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
     days = dates["issue_date"].to_physical()
     first, place = number_distinct((days - days.min()) * 16 + dates["premium_frequency"])
     policies = policies.hstack(timing(dates[first], valuation_date).drop(dates.columns)[place])
-    m, term = pl.col("premium_frequency"), pl.col("term_months")
+    return within_term(policies, pl.col("term_months"), pl.lit(valuation_date))
+
+
+def within_term(policies: pl.DataFrame, term: pl.Expr, today: pl.Expr) -> pl.DataFrame:
+    """Corrects `unearned`, since an instalment pays for no day after the term's end."""
+    m = pl.col("premium_frequency")
     if not policies.select((term % 12 != 0).any()).item():
         return policies
-    # An instalment pays for no day after the term's end.
     last = pl.min_horizontal(LAST_INSTALMENT + 12 // m, term)
-    return policies.with_columns(unearned=(1 - part_run(LAST_INSTALMENT, last, pl.lit(valuation_date))) / m)
+    return policies.with_columns(unearned=(1 - part_run(LAST_INSTALMENT, last, today)) / m)

@@ -104,6 +104,8 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
     if plan.lapses != "never":
         settings["lapse"] = lapse
     settings |= of_mortality
+    if basis.first_year_deaths:
+        settings["first_year_deaths"] = of_basis("first_year_deaths", basis.first_year_deaths)
     if product.lives != "single" or product.spouse_share is not None:
         settings |= {f"{name}_2": replace(first, is_of_second_life=True) for name, first in of_mortality.items()}
 

@@ -106,6 +106,7 @@ class Product(NamedTuple):
     is_coinsured: bool
     yrt_treaties: int
     has_several_treaties: bool
+    has_extra_deaths: bool
     is_takaful: bool
     is_seen_by_tabarru: bool  # Whether the record follows that fund's net outgo, in place of the company's.
 
@@ -124,6 +125,9 @@ class Wanted(NamedTuple):
     flows: bool = False  # Each flow and the numbers of policies, by month.
     highest_outgo: bool = False  # For the zeroised reserve.
     years: bool = False  # Each year's end. The present values then start afresh each year.
+    from_today: bool = False  # Whether those years end on the anniversaries of a valuation date, not of the policy,
+    months_passed: int = 0  # and how far back the last of them lies.
+    for_a_year: bool = False  # Whether to stop at the first.
     accounts: bool = False  # The coverage units, the investment component, and the parts of what is ceded.
     premiums_pv: bool = False  # At a profit test's own discount.
     staying: bool = False  # What becomes of a policy that meets no decrement.
@@ -137,6 +141,7 @@ class Settings(Rows):
     improvement: Row
     mortality_multiplier_2: Row
     improvement_2: Row
+    first_year_deaths: Row
     death: Row
     returned_on_death: Row
     lapse: Row
@@ -251,10 +256,14 @@ class Discount:
 
 
 class YearEnd(Rows):
-    """Of the year that ends just after step 1 of an anniversary. Values are today's, and count from its start."""
+    """Of one year. Values are today's, and count from its start."""
 
-    net_outgo: Row
+    net_outgo: Row  # The company's, or else the tabarru' fund's.
     highest_outgo: Row  # After any step 1.
+    tabarru_outgo: Row
+    ceded_outgo: Row
+    coinsured_outgo: Row
+    highest_ceded_outgo: Row
     outgo_before: Row  # These four stand just before that last step 1.
     in_force_before: Row
     fund_before: Row
@@ -312,6 +321,7 @@ class Block:
 
     # Where the projection stands. All but `j` and `is_running` are the same for all lanes.
     is_closing: bool  # Otherwise this is the opening standpoint.
+    stands_at: int  # The month, counted as the next, in which the standpoint starts within steps 4 to 7.
     since_today: int  # The months since the one in progress,
     ahead: int  # and r, which counts from the standpoint.
     month_of_year: int

@@ -26,7 +26,7 @@ from pipeline.runtime.parallel import on_every_core
 _OF_A_VALUATION = (*(name for name, flow in FLOWS.items() if not flow.is_apart), "highest_outgo", "highest_ceded_outgo")
 _BEYOND_NET_PREMIUM = (
     *("covers", "has_ending_cover", "has_advances", "is_participating", "returns_premiums", "returned_at_maturity"),
-    *("is_coinsured", "yrt_treaties", "is_takaful"),
+    *("is_coinsured", "yrt_treaties", "is_takaful", "has_extra_deaths"),
 )
 
 
@@ -64,12 +64,12 @@ class Projection:
         self.contract = contract.contract_of(plan, cash_value, valuation_premium)
         self.product = contract.product_of(plan)
         self._of_policies, self._is_new = contract.fields_of_policies(policies, plan), "is_new" in policies
-        self._of_cells, self._months_passed = contract.fields_of_cells(cells, plan), months_passed
+        self._of_cells, self.months_passed = contract.fields_of_cells(cells, plan), months_passed
         self._take_basis(plan, settings)
 
     def _take_basis(self, plan: Plan, settings: Mapping[str, ByYear]) -> None:
-        self.plan, self.settings, self.economy = plan, settings, economy_of(plan, self._months_passed)
-        self._constants, self._assumptions = assumptions_of(plan, settings, self._months_passed)
+        self.plan, self.settings, self.economy = plan, settings, economy_of(plan, self.months_passed)
+        self._constants, self._assumptions = assumptions_of(plan, settings, self.months_passed)
         self._wanted = Wanted(highest_outgo="zeroised" in plan.floors)
 
     def under(self, plan: Plan, settings: Mapping[str, ByYear]) -> Self:
@@ -120,8 +120,8 @@ class Projection:
         months_left = (self.field("periods") - self.field("today")).astype(np.int64)
         return blocks.chunks(self.anniversary(), months_left, group, most)
 
-    def follow(self, numbers: Integers, wanted: Wanted, record: Record, opening: Opening | None = None) -> None:
-        """Fills the record for the policies of these numbers. They start at `opening`, or else today."""
+    def follow(self, numbers: Integers, wanted: Wanted, record: Record, opening: Opening | None = None) -> Opening:
+        """Fills the record for the policies of these numbers. It gives where they start: `opening`, or else today."""
         names = contract.field_names(self.product.covers)
         policies = np.zeros((len(names), len(numbers)))
         for row, name in zip(policies, names, strict=True):
@@ -135,6 +135,7 @@ class Projection:
         inputs = policies, self.contract, self._assumptions(numbers), self.economy, opening
         room = room_for(self.plan, self.product, wanted, self._constants, self._is_new)
         project(room, blocks.bounds(self.anniversary(numbers)), *inputs, record)
+        return opening
 
     def _totals(
         self, wanted: Wanted, names: tuple[str, ...], group: Integers | None = None

@@ -93,6 +93,7 @@ def product_of(plan: Plan) -> Product:
         is_coinsured=any(not treaty.rates for treaty in plan.treaties),
         yrt_treaties=len(plan.yrt_rates),
         has_several_treaties=len(plan.treaties) > 1,
+        has_extra_deaths=bool(plan.basis.first_year_deaths),
         is_takaful=product.takaful is not None,
         is_seen_by_tabarru=False,
     )

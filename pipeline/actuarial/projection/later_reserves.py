@@ -3,7 +3,8 @@
 Each figure goes by year and policy, as those of `Years` do. A reserve is that of one policy, without its fund.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +19,20 @@ _LIVES = slice(STATE_NAMES.index("in_force"), STATE_NAMES.index("dead_in_guarant
 _SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
 
 
-def value_of_later_outgo(years: Years) -> Floats:
-    """Today's, of all the net outgo after each year's end. Zeroised, it is the highest that this ever adds up to."""
-    outgo, highest = years["net_outgo"], years["highest_outgo"]
-    is_zeroised, later = "zeroised" in years.projection.plan.floors, np.zeros(outgo.shape)
+def later_value(outgo: Floats, highest: Floats | None = None) -> Floats:
+    """Today's, of all the outgo after each year's end. With each year's `highest`, the most that it ever adds up to."""
+    later = np.zeros(outgo.shape)
     for year in reversed(range(len(outgo) - 1)):
         later[year] = outgo[year + 1] + later[year + 1]
-        if is_zeroised:
+        if highest is not None:
             later[year] = np.maximum(highest[year + 1], later[year])
-    return later
+    return later if highest is None else np.maximum(later, 0.0)
+
+
+def value_of_later_outgo(years: Years) -> Floats:
+    """Of the net outgo, and zeroised if the basis has that floor."""
+    is_zeroised = "zeroised" in years.projection.plan.floors
+    return later_value(years["net_outgo"], years["highest_outgo"] if is_zeroised else None)
 
 
 def _shares_of_floors(reserved: Projection, numbers: Integers) -> tuple[float, Floats | float]:
@@ -102,32 +108,44 @@ def from_schedule(reserved: Projection, schedule: Floats, years: Years) -> Held:
     return Held(reserve, np.where(is_reached, the_dead, 0.0), is_reached & ~np.isnan(reserve))
 
 
-def from_projection(reserved: Projection, years: Years) -> Held:
-    """One projection gives all the later reserves. Another is needed only where the two bases part ways."""
+def from_projection(
+    reserved: Projection,
+    years: Years,
+    value: Callable[[Years], Floats] = value_of_later_outgo,
+    last_figure: str = "highest_outgo",
+) -> Held:
+    """One projection gives all the later reserves. Another is needed only where the two bases part ways.
+
+    `value` reads the rows of `YearEnd` up to `last_figure`. It may give several values, along a first axis.
+    """
     states, numbers = years.states, years.numbers
     is_reached = years.month < reserved.field("periods", numbers)
     has_heirs = (years.field("spouse_share") > 0) | (years.month < reserved.field("last_certain_payment", numbers))
     owes_the_dead = has_heirs | bool(reserved.plan.product.guaranteed)
-    held = Held(np.full(is_reached.shape, np.nan), np.zeros(is_reached.shape), is_reached)
-    projected = np.zeros(states.shape)  # The states that the latest projection of each policy came to.
+    shape = (*value(replace(years, projection=reserved, year_ends=years.year_ends[:1])).shape[:-2], *is_reached.shape)
+    held = Held(np.full(shape, np.nan), np.zeros(shape), is_reached)
+    has_dead, is_unknown = is_reached & owes_the_dead & (years["dead"] > 0), is_reached & (years["in_force"] > 0)
+    is_needed = is_unknown.copy()
 
     def resume(year: int, places: Integers, state: Floats) -> tuple[Years, Floats]:
         opening = Opening(np.ascontiguousarray(state[None]), years.standpoint, year)
-        (later,), _ = follow_by_year(reserved, numbers[places], "highest_outgo", opening, years=len(states) - 1)
+        (later,), _ = follow_by_year(
+            reserved, numbers[places], last_figure, opening, years=len(states) - 1, from_today=years.from_today
+        )
         later["in_force"][year] = 1.0
-        return later, value_of_later_outgo(later) / (later["in_force"] * later.discount)
+        return later, (value(later) / (later["in_force"] * later.discount))[..., year : len(states), :]
 
-    for year in range(1, len(states) - 1):
-        if len(places := np.flatnonzero(is_reached[year] & owes_the_dead[year] & (years["dead"][year] > 0))):
+    for year in range(0 if years.from_today else 1, len(states) - 1):
+        if len(places := np.flatnonzero(has_dead[year])):
             the_dead = states[year][:, places]
             the_dead[[STATE_NAMES.index(name) for name in ("in_force", "fund", "bonus")]] = 0.0
-            held.the_dead[year, places] = resume(year, places, the_dead)[1][year]
-        is_alike = (projected[year, _SAVINGS_AND_COVERS] == states[year, _SAVINGS_AND_COVERS]).all(axis=0)
-        is_known = is_alike & (projected[year, 0] > 0) & ~owes_the_dead[year]
-        if len(places := np.flatnonzero(is_reached[year] & (years["in_force"][year] > 0) & ~is_known)):
+            held.the_dead[..., year, places] = resume(year, places, the_dead)[1][..., 0, :]
+        if len(places := np.flatnonzero(is_unknown[year])):
             one_policy = states[year][:, places]
             one_policy[_LIVES] = [[1.0], [0.0], [0.0]]
-            later, reserves = resume(year, places, one_policy)
-            held.in_force[year:, places] = reserves[year : len(states)]
-            projected[year:, :, places] = later.states[year : len(states)]
+            later, held.in_force[..., year:, places] = resume(year, places, one_policy)
+            came_to = later.states[year : len(states)]
+            is_alike = (came_to[:, _SAVINGS_AND_COVERS] == states[year:, _SAVINGS_AND_COVERS, places]).all(axis=1)
+            is_known = is_alike & (came_to[:, 0] > 0) & ~owes_the_dead[year:, places]
+            is_unknown[year:, places] = is_needed[year:, places] & ~is_known
     return held

@@ -47,6 +47,8 @@ def look_up_month(block: Block, valuation_premium: Floats, is_new_year: bool) ->
     """Each lane's rates, its death benefit and its premium."""
     product, month = block.product, block.month
     rates.spread_over_month(block, month.death_rate, block.mortality.of_policy)
+    if product.has_extra_deaths:
+        rates.add_extra_deaths(block)
     if product.has_spouse:
         rates.spread_over_month(block, month.spouse_death_rate, block.mortality.second)
     if product.is_loan:
@@ -74,11 +76,13 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
         recording.start_highest_outgo(block)
     if block.wanted.staying:
         is_under_way = block.policy.today[0] >= 0
+    elif is_resumed and block.wanted.from_today:
+        is_under_way = not block.is_closing
     else:
         is_under_way = is_resumed or not (block.is_new or block.is_closing)
     if is_under_way:
         return True
-    if not block.is_new and block.month_of_year == block.timing.periods_a_year - 1:
+    if not (block.is_new or is_resumed) and block.month_of_year == block.timing.periods_a_year - 1:
         copy(block, block.month.leavers_fund, block.state.fund)
         benefits.set_on_leaving(block, contract)
         decrements.end_year_in_progress(block)
@@ -117,7 +121,7 @@ def project(
                 if not has_paid_benefits:
                     is_anniversary = block.month_of_year == 0
                     is_first_month = block.is_new and block.since_today == 1
-                    ends_year = wanted.years and is_anniversary and not is_first_month
+                    ends_year = wanted.years and not wanted.from_today and is_anniversary and not is_first_month
                     if ends_year:
                         recording.note_anniversary(block)
                     if is_anniversary and product.is_participating and not is_first_month:
@@ -140,7 +144,8 @@ def project(
                         break
 
                 # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
-                if block.since_today > 0:
+                is_unpaid = block.since_today > block.stands_at
+                if is_unpaid:
                     prices = assumptions.price_index[product.covers, clock.months_of_inflation(block)]
                     month_start.pay_premiums_and_expenses(block, prices)
                     if block.is_new and block.since_today == 1:
@@ -154,11 +159,13 @@ def project(
                 if wanted.staying:
                     staying.earn(block, economy)
                 else:
+                    benefits.set_on_leaving(block, contract)
+                    if product.yrt_treaties and is_unpaid:
+                        treaties.pay_premiums(block)
+                    if recording.ends_year_from_today(block) and not block.is_closing:
+                        recording.note_before_growth(block, year_ends, states)
                     if product.has_fund:
                         pay(block, TO_FUND, AT_END)
-                    benefits.set_on_leaving(block, contract)
-                    if product.yrt_treaties and block.since_today > 0:
-                        treaties.pay_premiums(block)
 
                     # Steps 5 to 7: deaths, claims and lapses.
                     decrements.pay_decrements(block, assumptions.price_index)
@@ -175,6 +182,10 @@ def project(
                         funds.take_withdrawals(block)
                     if product.has_spouse:
                         annuities.age_spouses(block)
+                    if recording.ends_year_from_today(block) and block.is_closing:
+                        recording.note_year_end(block, year_ends, states)
+                    if wanted.for_a_year and block.years_noted > opening.year:
+                        break
                 clock.next_month(block)
                 has_paid_benefits = False
 

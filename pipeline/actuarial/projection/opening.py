@@ -79,7 +79,12 @@ def load_state(block: Block, opening: Opening, standpoint: int) -> bool:
     _load(block, state.rows, opening.states[standpoint])
     block.is_closing, block.years_noted = opening.first_standpoint + standpoint == CLOSING, opening.year
     today = int(policy.today[0])
-    clock.set_month(block, 12 * (max(today, 0) // 12 + opening.year) - today if opening.year else 0)
+    if block.wanted.from_today:
+        block.stands_at = max(12 * opening.year - block.wanted.months_passed, 0)
+        clock.set_month(block, block.stands_at)
+    else:
+        block.stands_at = 0
+        clock.set_month(block, 12 * (max(today, 0) // 12 + opening.year) - today if opening.year else 0)
     for i in lanes(block):
         is_running = block.first + i < block.end and state.in_force[i] + state.dead[i] != 0
         block.j[i] = policy.today[i] + block.since_today if is_running else 0.0

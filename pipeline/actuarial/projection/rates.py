@@ -127,6 +127,18 @@ def _spread_evenly(block: Block, monthly: Floats, yearly: Floats) -> None:
 
 
 @lane_by_lane
+def add_extra_deaths(block: Block) -> None:
+    """q′ with `first_year_deaths` added to q, in the twelve months from where the projection started."""
+    is_within, yearly = block.ahead < block.stands_at + 12, block.figure
+    for i in lanes(block):
+        extra = block.settings.first_year_deaths[i] if is_within and not block.policy.has_died[i] else 0.0
+        yearly[i] = min(block.mortality.of_policy[i] + extra, 1.0)
+        if block.timing.has_constant_force:
+            block.month.death_rate[i] = for_a_month(block, yearly[i])
+    spread_over_month(block, block.month.death_rate, yearly)
+
+
+@lane_by_lane
 def spread_over_month(block: Block, monthly: Floats, yearly: Floats) -> None:
     """q′. Under a constant force it is the same all year, and `look_up_year` has set it."""
     if block.closing_weight == 0:

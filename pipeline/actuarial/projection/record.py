@@ -1,6 +1,7 @@
 """The record that the loop fills: what each policy comes to, and perhaps each year's end.
 
 Year 1 is the policy year in progress. A year ends just after step 1 of the next anniversary, or of the last month.
+Years `from_today` end where a valuation twelve months later would find that standpoint.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,14 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
+    CEDED_BENEFITS,
+    CEDED_PREMIUMS,
     END,
     FLOW_COUNT,
     PREMIUMS,
     START,
+    TABARRU,
+    TABARRU_BENEFITS,
     coinsured_outgo,
     copy,
     fill,
@@ -105,7 +110,17 @@ def _close_year(block: Block) -> None:
         year_end.net_outgo[i], year_end.highest_outgo[i] = own_outgo(block, i), block.highest_outgo[i]
         year_end.refund[i], year_end.death_benefit[i] = month.refund[i], month.death_benefit[i]
         year_end.scheduled[i], year_end.annuity[i] = month.staged[i] + month.guaranteed[i], month.annuity[i]
-        block.highest_outgo[i] = 0.0
+        block.highest_outgo[i] = -np.inf
+
+
+@step
+def _close_others_year(block: Block) -> None:
+    year_end, flows = block.year_end, block.totals.flows
+    for i in lanes(block):
+        year_end.tabarru_outgo[i] = flows[TABARRU_BENEFITS, i] - flows[TABARRU, i]
+        year_end.ceded_outgo[i] = flows[CEDED_BENEFITS, i] - flows[CEDED_PREMIUMS, i]
+        year_end.coinsured_outgo[i] = coinsured_outgo(block, i)
+        year_end.highest_ceded_outgo[i], block.highest_ceded_outgo[i] = block.highest_ceded_outgo[i], -np.inf
 
 
 @lane_by_lane
@@ -113,6 +128,9 @@ def note_year_end(block: Block, year_ends: Floats, states: Floats) -> None:
     """The year's values leave the totals, so that a late and small one loses no digit beside the early ones."""
     block.years_noted += 1
     _close_year(block)
+    _close_others_year(block)
+    for treaty in range(block.product.yrt_treaties):
+        fill(block, block.totals.yrt_outgo[treaty], 0.0)
     for flow in range(FLOW_COUNT):
         copy(block, block.year_end.flows[flow], block.totals.flows[flow])
         fill(block, block.totals.flows[flow], 0.0)
@@ -121,6 +139,21 @@ def note_year_end(block: Block, year_ends: Floats, states: Floats) -> None:
         if not block.is_running[i]:
             block.state.in_force[i] = block.state.dead[i] = 0.0
     hand_over(block, block.state.rows, states[block.years_noted])
+
+
+@compiled
+def ends_year_from_today(block: Block) -> bool:
+    is_anniversary = (block.since_today + block.wanted.months_passed) % 12 == 0
+    return block.wanted.from_today and is_anniversary and block.since_today > block.stands_at
+
+
+@lane_by_lane
+def note_before_growth(block: Block, year_ends: Floats, states: Floats) -> None:
+    """The year's end of an opening standpoint, which has only taken steps 1 to 3 of this month."""
+    copy(block, block.figure, block.state.fund)
+    copy(block, block.state.fund, block.month.opening_fund)
+    note_year_end(block, year_ends, states)
+    copy(block, block.state.fund, block.figure)
 
 
 @step

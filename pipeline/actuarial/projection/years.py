@@ -18,18 +18,18 @@ from pipeline.actuarial.projection.record import Record
 _FIGURES = (*names_of(YearEnd)[:-1], *FLOWS)
 _PREMIUMS_PV = TOTALS.index("premiums_pv")
 AT_ONCE = 1_024  # Policies, whose years then fit in the processor's cache.
-_WANTED = Wanted(years=True, highest_outgo=True)
 
 
 @dataclass(frozen=True)
 class Years:
-    """Each figure goes by year and policy. Year 1 is the policy year in progress, and year 0 is empty."""
+    """Each figure goes by year and policy. Year 1 is the one in progress. Year 0 is empty, or has today's states."""
 
     projection: Projection
     numbers: Integers
     standpoint: int
     year_ends: Floats
     states: Floats
+    from_today: bool = False  # Otherwise they are policy years.
 
     def __getitem__(self, name: str) -> Floats:
         """A row of `YearEnd` or of `State`, or the value today of the year's flows of that name."""
@@ -42,12 +42,17 @@ class Years:
 
     @cached_property
     def month(self) -> Floats:
-        """The month from issue whose step 1 ends the year."""
+        """The month from issue whose step 1 ends the year, or that is then in progress."""
+        if self.from_today:
+            return self.field("today") + self.months_ahead
         years = np.arange(len(self.states))[:, None] + np.maximum(self.field("today"), 0) // 12
         return np.asarray(np.minimum(12 * years, self.field("periods")))
 
     @cached_property
     def months_ahead(self) -> Integers:
+        if self.from_today:
+            years = np.minimum(np.arange(len(self.states))[:, None], count_years(self.projection, self.numbers, True))
+            return np.asarray(np.maximum(12 * years - self.projection.months_passed % 12, 0))
         return np.maximum(self.month - (self.field("today") + self.standpoint), 0).astype(np.int64)
 
     @cached_property
@@ -57,25 +62,44 @@ class Years:
         return discount_to(self.projection.economy, self.field("curve_start"), first_month, self.months_ahead)
 
 
-def count_years(projection: Projection, numbers: Integers | slice = slice(None)) -> Integers:
+def count_years(projection: Projection, numbers: Integers | slice = slice(None), from_today: bool = False) -> Integers:
     """How many each policy has left, with the one in progress."""
     today, periods = projection.field("today", numbers), projection.field("periods", numbers)
+    if from_today:
+        return np.asarray((periods - today + projection.months_passed % 12 + 11) // 12, np.int64)
     return np.asarray(np.maximum((periods + 11) // 12 - np.maximum(today, 0) // 12, 1), np.int64)
 
 
 def follow_by_year(
-    projection: Projection, numbers: Integers, last_figure: str, opening: Opening | None = None, *, years: int = 0
+    projection: Projection,
+    numbers: Integers,
+    last_figure: str = _FIGURES[-1],
+    opening: Opening | None = None,
+    *,
+    years: int = 0,
+    from_today: bool = False,
+    for_a_year: bool = False,
 ) -> tuple[list[Years], Floats]:
     """From each standpoint, with the rows of `YearEnd` up to `last_figure`, and room for at least so many `years`.
 
     It also gives the value of each policy's premiums, if the economy has a `test_discount`.
     """
     standpoints = range(2) if opening is None else [opening.first_standpoint]
-    length = len(standpoints), max(count_years(projection, numbers).max(), years) + 1
+    years = years if for_a_year else max(count_years(projection, numbers, from_today).max(), years)
     record = Record.with_room(len(numbers), totals=_PREMIUMS_PV + 1)._replace(
-        year_ends=np.zeros((*length, _FIGURES.index(last_figure) + 1, len(numbers))),
-        states=np.zeros((*length, len(STATE_NAMES) + projection.product.covers, len(numbers))),
+        year_ends=np.zeros((len(standpoints), years + 1, _FIGURES.index(last_figure) + 1, len(numbers))),
+        states=np.zeros((len(standpoints), years + 1, len(STATE_NAMES) + projection.product.covers, len(numbers))),
     )
-    projection.follow(numbers, _WANTED._replace(premiums_pv=len(projection.economy.test_discount) > 0), record, opening)
+    wanted = Wanted(
+        years=True,
+        highest_outgo="zeroised" in projection.plan.floors,
+        premiums_pv=len(projection.economy.test_discount) > 0,
+        from_today=from_today,
+        months_passed=projection.months_passed % 12,
+        for_a_year=for_a_year,
+    )
+    opening = projection.follow(numbers, wanted, record, opening)
+    if from_today:
+        record.states[: len(opening.states), opening.year] = opening.states
     recorded = zip(standpoints, record.year_ends, record.states, strict=True)
-    return [Years(projection, numbers, *of_standpoint) for of_standpoint in recorded], record.totals[_PREMIUMS_PV]
+    return [Years(projection, numbers, *x, from_today) for x in recorded], record.totals[_PREMIUMS_PV]
