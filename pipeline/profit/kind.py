@@ -25,6 +25,7 @@ from schemas.results.tables import RESULTS
 
 class ProfitKind(Valuing):
     name, record = PROFIT, ProfitManifest
+    unread = ("risks", "transactions")
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)

@@ -44,7 +44,7 @@ class RunKind(ABC):
 
     name: ClassVar[str]
     record: ClassVar[type[RunRecord]]
-    unread: ClassVar[Sequence[str]] = ()  # The sections that it does not read, besides those of the other kinds.
+    unread: ClassVar[Sequence[str]] = ()  # Top-level keys that it does not read, besides the other kinds' sections.
     report_options: ClassVar[Sequence[str]] = ()  # The keywords that `report` takes.
 
     def __init__(self, request: Request) -> None:

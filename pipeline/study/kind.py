@@ -32,7 +32,7 @@ def _lacks_an_interval(study: Run) -> bool:
 
 class StudyKind(RunKind):
     name, record = STUDY, StudyRecord
-    unread = ("risks",)
+    unread = ("risks", "transactions")
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)

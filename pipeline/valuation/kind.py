@@ -28,8 +28,6 @@ from schemas.results.tables import RESULTS
 class Valuing(RunKind):
     """What the kinds share that value a portfolio."""
 
-    unread = ("risks",)
-
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.job = Job.of(request)
@@ -61,6 +59,7 @@ class Valuing(RunKind):
 
 class ValuationKind(Valuing):
     name, record = VALUATION, Manifest
+    unread = ("risks", "transactions")
     report_options = ("opening", "by", "split")
 
     def first_record(self, sources: Sources) -> Manifest:

@@ -110,6 +110,7 @@ CHANGES = {
         dict.fromkeys(KINDS[:2], "rates.csv has changed or gone"),
     ),
     "the actuals": (lambda book: append(book.folder / "actuals.csv", "\n"), {"ifrs17": "actuals.csv has changed"}),
+    "transactions": (lambda book: book.configure(transactions="cash.csv"), {"ifrs17": "settings"}),
     "a test": (lambda book: book.configure(profit={"new": {"discount": 0.2}}), {"profit": "settings"}),
     "how files are read": (lambda book: book.configure(input={"decimal": ","}), dict.fromkeys(KINDS, "settings")),
     "the opening": (lambda book: book.run("--date", "2024-12-31").ok(), {"ifrs17": "from other runs"}),
