@@ -25,10 +25,13 @@ from pipeline.warehouse.store import Store
 from schemas.errors import CadanganError, WarehouseBusyError, is_late
 
 
-def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+def _may_pass(task: Any, _run: Any, state: State[Any]) -> bool:
     """Only a late file or a busy database is worth another try. Bad data stays bad."""
-    error = getattr(state.result(raise_on_failure=False), "error", None)
-    return is_late(error) or isinstance(error, WarehouseBusyError)
+    failure = state.result(raise_on_failure=False)
+    error = getattr(failure, "error", None)
+    if may_pass := is_late(error) or isinstance(error, WarehouseBusyError):
+        progress(f"{failure} Trying again in {task.retry_delay_seconds:g} s.")
+    return may_pass
 
 
 def _log_rows(verb: str, handles: Sequence[Handle]) -> None:

@@ -2,15 +2,16 @@
 
 import json
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import duckdb
 import pytest
-from helpers import ROOT, Project, cli, process
+from helpers import COMMAND, ROOT, Project, cli, config, process
 from release_3 import program as release_3
 from releases import assert_holds, command
-from servers import api
+from servers import GOOD, api, assert_no_secrets, running
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
@@ -24,6 +25,26 @@ def test_no_default_in_the_users_profile_repeats_a_run(server, env, project):
     with duckdb.connect(project.database):
         result = process("run", project.config, env=env | settings | {"CADANGAN_BUSY_SECONDS": "0.1"})
     assert result.status == 3 and result.err.count("Waiting up to") == 1 and len(project.runs()) == 2
+
+
+def test_a_close_waits_for_a_busy_database_and_tells_prefect_where_it_stopped_but_no_policy(server, env, project):
+    project.write(GOOD, config(keep=["branch"], transactions="cash.csv", close={"runs": ["valuation", "earnings"]}))
+    project.run("--date", "2025-11-30").ok()
+    (project.folder / "cash.csv").write_text("date,policy_id,kind,amount\n2025-12-01,SECRET-3,premium,100\n")
+    env = env | {"PREFECT_API_URL": f"{server.address}/api", "CADANGAN_BUSY_SECONDS": "0.1"}
+    command = [*COMMAND, "close", project.config, "--retries", 100, "--retry-delay", 0.5]
+    with duckdb.connect(project.database) as analyst, running(command, stderr=subprocess.PIPE, env=env) as close:
+        assert any("Trying again in 0.5 s" in line for line in close.stderr)
+        analyst.close()
+        told = close.communicate(timeout=200)[1]
+    assert close.returncode == 1 and "SECRET-3" in told and len(project.sql("FROM runs")) == 2
+    (stopped,) = api(server, "flow_runs/filter", {"flow_runs": {"name": {"any_": ["close-2025-12-31"]}}})
+    assert 'stopped at "earnings". These runs are verified and kept: valuation' in stopped["state"]["message"]
+
+    (project.folder / "cash.csv").write_text("date,policy_id,kind,amount\n2025-12-01,SECRET-2,premium,100\n")
+    process("earnings", project.config, env=env).ok()  # A kind that has no flow of its own.
+    assert "cadangan-earnings-totals" in [artifact["key"] for artifact in api(server, "artifacts/filter")]
+    assert_no_secrets(env)
 
 
 def test_a_server_that_wants_a_password_is_explained(server, env, project):
