@@ -28,7 +28,8 @@ def test_claims_are_added_to_their_products_reserves(project):
     written(project, claims).run().ok()
     reserves = dict(project.sql("SELECT product, reserve FROM summary"))
     in_dollars = reserves["US"] + Decimal("350.5")
-    assert project.sql("SELECT * EXCLUDE (scenario, ceded_claims, policy_loan) FROM provisions ORDER BY product") == [
+    later = "scenario, ceded_claims, policy_loan, tabarru_reserve, ujrah_reserve"
+    assert project.sql(f"SELECT * EXCLUDE ({later}) FROM provisions ORDER BY product") == [
         ("IDR", "END", reserves["END"], 0, 0, 0, 0, 0, reserves["END"], reserves["END"]),
         ("IDR", "OLD", 0, 0, 0, 0, 10**8, 0, 10**8, 10**8),
         ("USD", "US", reserves["US"], 0, 0, 0, 250.5, 100, in_dollars, 16_000 * in_dollars),
