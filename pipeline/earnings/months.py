@@ -60,7 +60,10 @@ class Calendar:
         month = pl.col("duration_months").cast(pl.Int32)
         count = members.select((completed_months(pl.col("issue_date"), pl.lit(closing)) - month).max()).item() + 1
         self.months = members.select(month).to_numpy() + np.arange(count)
-        self.days = members.select(day_after_issue(month + n).alias(str(n)) for n in range(count + 1)).to_numpy()
+        size = self.months_in_period
+        days = members.select(day_after_issue(month + n).alias(str(n)) for n in range(count + size)).to_numpy()
+        self.days = days[:, : count + 1]
+        self.period_ends = np.take_along_axis(days, np.arange(count) + size - self.months % size, axis=1)
         self.closing, lengths = pl.Series([closing]).to_physical().item(), np.diff(self.days)
         part_run = members["month_elapsed"].to_numpy()
         self.before = part_run[:, None] * (np.arange(count) == 0)
@@ -159,7 +162,7 @@ class Calendar:
         alive = 1 - months % size / size * in_period(deaths)
         of_deaths = passed / size / alive
         of_lapses = passed if basis.is_monthly else ((months % 12 == 11) & (days[:, 1:] <= self.closing)) / alive
-        at_end = carried[:, 1:] * np.exp(-force * (size - 1 - months % size) * 365.25 / 12)
+        at_end = np.exp(force * (self.closing - self.period_ends[numbers]))
         interest = pl.Series(np.expm1(force[:, 0] * size * 365.25 / 12))
         for_claims, for_lapses = (
             at_end * pl.select(claim_factor(timing, pl.lit(interest))).to_numpy()
