@@ -1,6 +1,6 @@
 """Finds the policies whose cash and status disagree."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
@@ -26,6 +26,19 @@ def suspects(contracts: pl.DataFrame) -> pl.DataFrame:
     )
     is_off = _c("short").abs().cast(pl.Float64) > _c("instalment").fill_null(0) / 1_000
     return rows.filter(is_off | _c("is_unpaid") | (_c("unexplained").abs() >= 1), _c("policy_id").is_not_null())
+
+
+def expected_kinds(contracts: pl.DataFrame) -> set[str]:
+    """Those that a company keeps in other books than its policies', and that the basis expects here."""
+    expected = {kind: _c(f"expected:{kind}") for kind in ("commission", "expense", "reinsurance_premium")}
+    expected["investment_income"] = _c("opening_reserve").cast(pl.Float64) * _c("growth")
+    return {kind for kind, amounts in expected.items() if contracts.select((amounts > 0).any()).item()}
+
+
+def missing_kinds(kinds: Collection[str]) -> Iterator[Finding]:
+    if kinds:
+        reason = f"have no {' or '.join(sorted(kinds))}, though the basis expects some. So the profit lacks it. Add it"
+        yield Finding("missing_kinds", reason, "transactions", severity="warning")
 
 
 def _warning(rows: pl.DataFrame, amount: str, rule: str, reason: str) -> Iterator[Finding]:

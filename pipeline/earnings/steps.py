@@ -14,6 +14,7 @@ from pipeline.earnings.sharing import shared, shares
 from pipeline.earnings.sources import with_causes, with_fund_returns, with_sources
 from pipeline.intake.transactions import stored_transactions
 from pipeline.runtime.progress import counted
+from pipeline.side_files.assumption_file import add_new
 from pipeline.warehouse.store import Store
 from schemas.configuration.earnings import EarningsRecord
 from schemas.configuration.product import Product
@@ -88,12 +89,14 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     contracts = contracts.with_columns(**shared(contracts, store.read("contracts", ["products"])), currency=currency)
     contracts = with_sources(with_fund_returns(contracts))
     sums, suspects, figures = [], [], pl.col(*SOURCES[:-1], "profit").cast(TOTAL)
+    expected_kinds = set[str]()
     for start in range(0, store.count("contracts"), _PIECE_ROWS):
         rows = contracts.slice(start, _PIECE_ROWS).collect(engine="in-memory")
         rows = rows.filter(_is_of_policy | pl.any_horizontal(figures != 0))
         _put(store, "policy_earnings", rows, f"{start:012}")
         sums.append(rows.group_by("currency", "product").agg(figures.sum(), rows=pl.len()))
         suspects.append(disagreements.suspects(rows))
+        expected_kinds |= disagreements.expected_kinds(rows)
     by_product = pl.concat(sums).group_by("currency", "product").sum()
 
     items = statement.income_items(stored_transactions(store), opening, closing)
@@ -114,5 +117,6 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     _put(store, "earnings", statement.by_row(by_product.drop("amount"), "source", list(SOURCES)))
     store.drop("contracts")
     with store.editing_record(EarningsRecord) as record:
-        record.warnings += [x for x in disagreements.warnings(pl.concat(suspects)) if x not in record.warnings]
+        missing = disagreements.missing_kinds(expected_kinds - {*items["item"]})
+        add_new(record.warnings, [*disagreements.warnings(pl.concat(suspects)), *missing])
         record.table_rows = {table: store.count(table) for table in EARNINGS_TABLES}
