@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.side_files.builtin import data_folder
-from pipeline.starter import company_accounts
+from pipeline.starter import company_accounts, company_transactions
 from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER
 from pipeline.starter.example import refuse_to_overwrite
 from pipeline.warehouse.atomic import replacing
@@ -30,12 +30,14 @@ def _write(path: Path, chunks: Iterable[pl.DataFrame], separator: str = ",") -> 
 
 
 def _write_accounts(folder: Path, policies: int) -> None:
-    """What IFRS 17 needs besides the valuations: where it stood in November, and December's cash."""
+    """December's transactions, and what IFRS 17 needs: where it stood in November, and the same cash as actuals."""
 
     def books() -> Iterator[pl.DataFrame]:
         return (company_accounts.book(name, numbers) for name in EXTRACTS for numbers in _numbers(name, policies))
 
-    totals = company_accounts.group_totals(books())
+    transactions = chain([company_transactions.of_products(books())], map(company_transactions.of_policies, books()))
+    _write(folder / f"{DECEMBER:%Y-%m}" / "transactions.csv", transactions)
+    totals, folder = company_accounts.group_totals(books()), folder / "ifrs17"
     _write(folder / "groups.csv", [company_accounts.groups(totals)])
     _write(folder / "opening.csv", [company_accounts.opening(totals)])
     _write(folder / "members.csv", map(company_accounts.members, books()))
@@ -51,6 +53,6 @@ def write_company(folder: Path, policies: int) -> None:
         for name, (_, rows_of) in EXTRACTS.items():
             chunks = (rows_of(numbers, day) for numbers in _numbers(name, policies))
             _write(month / f"{name}.csv", chunks, ";" if name in ("individual", "riders") else ",")
-    _write_accounts(folder / "ifrs17", policies)
+    _write_accounts(folder, policies)
     for path in settings:
         (folder / path.name).write_bytes(path.read_bytes())

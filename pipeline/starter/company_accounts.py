@@ -25,6 +25,10 @@ _RETENTION, _QUOTA_SHARE = 300_000_000, 0.25
 _extract, _product, _status = pl.col("extract"), pl.col("product"), pl.col("status")
 _amount, _premium, _fund = pl.col("sum_assured"), pl.col("gross_premium"), pl.col("fund_value").fill_null(0)
 _is_member = (pl.col("issue_date") <= NOVEMBER) & _product.ne_missing("TAKAFUL")  # IFRS 17 leaves sharia business out.
+_is_reinsured = (_extract == "individual") & ~_product.is_in(["DOLLAR", "TAKAFUL"])
+_quota_share = pl.when(_product == "WHOLE").then(_QUOTA_SHARE * _amount.clip(upper_bound=_RETENTION)).otherwise(0)
+CEDED_SUM = pl.when(_is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0) + _quota_share).otherwise(0)
+CEDED_RATE = 0.003  # The reinsurer's premium for a year.
 
 
 def _in_our_columns(extract: str, numbers: pl.DataFrame) -> pl.DataFrame:
@@ -73,12 +77,10 @@ def members(policies: pl.DataFrame) -> pl.DataFrame:
 
 def group_totals(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
     keys = ("group_id", "extract", "currency", "cohort")
-    is_reinsured = (_extract == "individual") & (_product != "DOLLAR")
-    quota_share = pl.when(_product == "WHOLE").then(_QUOTA_SHARE * _amount.clip(upper_bound=_RETENTION)).otherwise(0)
     sums = {
         "premium": _premium,
         "unearned": _premium * (12 - (pl.col("months") - 1) % 12 - 1) / 12,
-        "ceded": pl.when(is_reinsured).then((_amount - _RETENTION).clip(lower_bound=0) + quota_share).otherwise(0),
+        "ceded": CEDED_SUM,
     }
     parts = (rows.filter(_is_member).select(*keys, **sums).group_by(keys).sum() for rows in books)
     return pl.concat(parts).group_by(keys).sum().sort("group_id")
@@ -115,7 +117,7 @@ def _as_actuals(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def ceded_cash(totals: pl.DataFrame) -> pl.DataFrame:
-    return _as_actuals(_held(totals).select("group_id", premiums=0.003 / 12 * pl.col("ceded")))
+    return _as_actuals(_held(totals).select("group_id", premiums=CEDED_RATE / 12 * pl.col("ceded")))
 
 
 def cash(policies: pl.DataFrame) -> pl.DataFrame:
