@@ -1,7 +1,9 @@
 """The benchmarks of what `cadangan init --company` writes, valued with its three scenarios."""
 
 import json
+import math
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+import polars as pl
 from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process
 from workloads import MILLION, Workloads
 
@@ -43,6 +46,37 @@ def at_scale(work: Workloads, targets: Targets) -> None:
     print(f"    Its warehouse takes {size / 2**30:.2f} GiB of disk.")
     targets.at_most("10,000,000 / 1,000,000", ten.seconds / one.seconds, 11)
     targets.at_most("10,000,000, GiB", ten.gib, 3)
+
+
+def _in_parts(file: Path, rows: int) -> None:
+    """Cuts each transaction into equal parts, so that the file has at least so many."""
+    cash = pl.read_csv(file, infer_schema=False)
+    parts = math.ceil(rows / cash.height)
+    pl.concat([cash.with_columns((pl.col("amount").cast(pl.Float64) / parts).round(2))] * parts).write_csv(file)
+    print(f"  {parts * cash.height:,} transactions")
+
+
+def earnings(work: Workloads, targets: Targets, repeats: int, policies: int = MILLION) -> None:
+    config, november, both = work.whole_company(policies), work.fresh("november"), work.fresh("both")
+    _in_parts(config.parent / "2025-12" / "transactions.csv", 3 * policies)
+    text = config.read_text()
+    (plain := config.with_name("plain.toml")).write_text(text[: text.index("[scenarios")])
+    process([*CADANGAN, "run", config, "--direct", "--date", "2025-11-30", "--warehouse", november])
+    process([*CADANGAN, "run", config, "--direct", "--warehouse", shutil.copytree(november, both)])
+
+    def on(earlier: Path, *command: object) -> Sample:
+        return process([*CADANGAN, *command, "--direct", "--warehouse", shutil.copytree(earlier, work.fresh())])
+
+    runs = {
+        "the company's valuation": partial(on, november, "run", config),
+        "the same without its scenarios": partial(on, november, "run", plain),
+        "its earnings": partial(on, both, "earnings", config),
+    }
+    valuation, without_scenarios, explained = in_turn(runs, repeats).values()
+    print_stages(explained)
+    print(f"         earnings / the valuation without scenarios: {explained.seconds / without_scenarios.seconds:.2f}")
+    targets.at_most("earnings / their valuation", explained.seconds / valuation.seconds, 2)
+    targets.at_most("earnings, GiB", explained.gib, 3)
 
 
 @contextmanager

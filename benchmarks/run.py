@@ -162,6 +162,10 @@ class Benchmarks:
         self.targets.at_most("from policies / their valuation", policies.seconds / valuation.seconds, 1.5)
         self.targets.at_most("from policies, GiB", max(policies.gib, stressed.gib), 2)
 
+    def earnings(self) -> None:
+        """The sources of earnings of the company's 1,000,000 policies and 3,000,000 transactions, beside their run."""
+        company.earnings(self.work, self.targets, self.repeats)
+
     def profit(self) -> None:
         """The value of in-force for the example's 1,000,000 policies by the month, beside their valuation."""
         config = self.work.with_profit_test()
@@ -328,7 +332,7 @@ class Benchmarks:
 
 GROUPS = (
     *("example", "company", "company_scale", "dask", "methods", "products", "monthly", "rates", "features"),
-    *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "profit", "study"),
+    *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "earnings", "profit", "study"),
     *("release", "join", "agreement", "projection", "savings", "engine", "distinct", "export"),
 )
 
