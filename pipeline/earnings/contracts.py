@@ -28,6 +28,7 @@ CAUSES = {
 }
 KEY = ("policy_id", "product")
 _FLAGS = (
+    "has_new_premium",
     *("is_entrant", "is_valued"),  # Whether the opening run did not value it, and whether both runs do.
     *(
         "is_alive",
@@ -38,7 +39,7 @@ _FLAGS = (
 _FIGURES = (
     *("opening_reserve", "opening_ceded", "reserve_if_stayed", "closing_reserve", "closing_ceded"),
     *("fund_return", "bonuses_declared", "data_changes", "pooling", "basis_change"),  # The steps of the movement.
-    *("fund_gap", "fund_months", "excess_return", "missed", "instalment", "is_premium_optional"),
+    *("fund_gap", "fund_months", "excess_return", "missed", "instalment", "is_premium_optional", "policy_loan"),
     *(f"expected_cost_of_{cause}" for cause in ("deaths", "claims", "lapses")),
     *(f"expected:{kind}" for kind in SIGNS if kind != "investment_income"),
     *(f"allocation:{kind}" for kind in ("premium", "top_up", "withdrawal")),
@@ -112,6 +113,7 @@ def _continuing(start: pl.DataFrame, end: pl.DataFrame, aged: Aged, walk: Walk) 
         left_on=pl.when(_event == "died").then(end["exit_date"].fill_null(end[NOTED_EXIT])),
         cause_of_change=cause_of_change.then(pl.lit("mortality")),
         is_valued=is_valued,
+        has_new_premium=start["gross_premium"].ne_missing(end["gross_premium"]),
         has_sequel=~is_valued,
     )
 

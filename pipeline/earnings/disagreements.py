@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from schemas.errors import Finding, Place
+from schemas.wording import count_of
 
 NAMED = 10  # So many policies are named in each warning.
 
@@ -12,7 +13,7 @@ _c = pl.col
 _paid = _c("actual:death") + _c("actual:claim") + _c("actual:maturity") + _c("actual:survival") + _c("unpaid_rise")
 _has_stayed = _c("event").is_in(["stayed", "expired"])
 _is_owed = pl.when(event="died").then(_c("expected:death") > 0).otherwise(_has_stayed & (_c("expected:maturity") > 0))
-_is_held_to_premiums = _has_stayed & (_c("is_premium_optional") == 0)
+_is_held_to_premiums = _has_stayed & (_c("is_premium_optional") == 0) & ~_c("has_new_premium")
 
 
 def suspects(contracts: pl.DataFrame) -> pl.DataFrame:
@@ -23,9 +24,12 @@ def suspects(contracts: pl.DataFrame) -> pl.DataFrame:
         short=pl.when(_is_held_to_premiums).then(_c("expected_premiums") - _c("actual_premiums")),
         instalment=pl.when(_is_held_to_premiums, _c("instalment") > 0).then("instalment"),
         is_unpaid=_is_owed & (_paid == 0) & _c("rider_of").is_null(),
+        had_loan=(_c("policy_loan") > 0) & ~_c("is_valued") & ~_c("is_entrant") & (_paid + _c("actual:surrender") > 0),
     )
     is_off = _c("short").abs().cast(pl.Float64) > _c("instalment").fill_null(0) / 1_000
-    return rows.filter(is_off | _c("is_unpaid") | (_c("unexplained").abs() >= 1), _c("policy_id").is_not_null())
+    return rows.filter(
+        is_off | _c("is_unpaid") | _c("had_loan") | (_c("unexplained").abs() >= 1), _c("policy_id").is_not_null()
+    )
 
 
 def expected_kinds(contracts: pl.DataFrame) -> set[str]:
@@ -46,6 +50,14 @@ def _warning(rows: pl.DataFrame, amount: str, rule: str, reason: str) -> Iterato
         largest = rows.sort(-_c(amount).abs(), "policy_id").select("policy_id", amount).head(NAMED)
         places = (Place(policy_id=policy_id, value=f"{figure:,.2f}") for policy_id, figure in largest.rows())
         yield Finding(rule, reason, "transactions", tuple(places), rows.height, "warning")
+
+
+def notices(rows: pl.DataFrame) -> Iterator[str]:
+    if count := int(rows["had_loan"].sum()):
+        yield (
+            f"A loan was open on {count_of(count, 'policy', 'policies')} that left with a benefit. Give each benefit "
+            "before the loan is taken off it, or the loan counts as profit."
+        )
 
 
 def warnings(rows: pl.DataFrame) -> Iterator[Finding]:

@@ -24,7 +24,7 @@ from schemas.results.earnings_tables import EARNINGS_TABLES, SOURCES
 from schemas.results.manifest import Manifest
 from schemas.results.tables import TABLES, TOTAL
 
-SHARE_POLICIES = 350_000
+SHARE_POLICIES = 250_000
 _PIECE_ROWS = 250_000
 _is_of_policy = pl.col("policy_id").is_not_null()
 
@@ -119,4 +119,5 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     with store.editing_record(EarningsRecord) as record:
         missing = disagreements.missing_kinds(expected_kinds - {*items["item"]})
         add_new(record.warnings, [*disagreements.warnings(pl.concat(suspects)), *missing])
+        add_new(record.notices, [*disagreements.notices(pl.concat(suspects))])
         record.table_rows = {table: store.count(table) for table in EARNINGS_TABLES}

@@ -167,7 +167,7 @@ class Year:
 
 
 def valued(rows, day, bases=BASES, products=PRODUCTS, **top):
-    columns = {name: name for name in ("exit_date", "premiums_due") if any(name in row for row in rows)}
+    columns = {name: name for name in ("exit_date", "premiums_due", "policy_loan") if any(name in row for row in rows)}
     settings = config(products=products, bases=bases, valuation_date=day, columns=columns, max_excluded=1, **top)
     value_into(store := MemoryStore(), Job.load(settings), Runner(), pl.from_dicts(rows, infer_schema_length=None))
     return store

@@ -29,12 +29,12 @@ PENSION = {"product": "PENSION", "sum_assured": 1_200, "premium_term": 1, "term"
 PENSIONS = [(date(2025, month, 28), "survival", 100) for month in range(1, 13)]
 # Each policy's opening row and its changes by the closing, where None is no row, and its transactions.
 CASES = {
-    "stays": ({}, {}, [PREMIUM]),
+    "stays": ({"policy_loan": 5}, {}, [PREMIUM]),
     "dies": ({}, DIED, [(JUNE, "death", 100)]),
     "dies unpaid": ({}, DIED, []),
     "dies unreported": ({}, DIED, []),
     "died before": ({"status": "died"}, {}, [(JUNE, "death", 110)]),
-    "lapses": ({}, LAPSED, [(JUNE, "surrender", 20)]),
+    "lapses": ({"policy_loan": 5}, LAPSED, [(JUNE, "surrender", 20)]),
     "matures": ({"term": 2}, {"status": "matured"}, [(END, "maturity", 103)]),
     "paid up": ({}, {"status": "paid_up", "sum_assured": 25}, []),
     "comes back": ({"status": "lapsed"}, {"status": "in_force"}, [(JUNE, "premium", 80)]),
@@ -44,6 +44,7 @@ CASES = {
     "new": (None, NEW, [(date(2025, 3, 1), "premium", 40), (JUNE, "acquisition", 9), (JUNE, "commission", 4)]),
     "comes and goes": (None, NEW | LAPSED, [(date(2025, 3, 1), "premium", 40)]),
     "late": ({}, {"premiums_due": 40}, []),
+    "pays less": ({}, {"gross_premium": 10}, [(END, "premium", 10)]),
     "short": ({}, {}, []),
     "paid while alive": ({}, {}, [PREMIUM, (JUNE, "death", 100)]),
     "pays when lapsed": ({"status": "lapsed"}, {}, [PREMIUM]),
@@ -165,6 +166,7 @@ def test_cash_that_a_status_contradicts_is_unexplained_and_its_policy_is_named(f
     assert found.total("unexplained") == pytest.approx(-60, abs=0.2)
     assert found.named("unexplained_earnings") == ["paid while alive", "pays when lapsed"]
     assert found.named("missing_benefits") == ["dies unreported"]
+    assert any(notice.startswith("A loan was open on 1 policy that left") for notice in found.record.notices)
 
 
 def test_what_a_payment_puts_into_a_fund_or_takes_from_it_is_no_profit(found):
@@ -209,15 +211,15 @@ def test_a_name_moves_no_value(book, found):
 
 
 def test_a_row_without_a_policy_is_shared_by_what_was_expected_of_old_and_new_policies(book, found):
-    """Six policies were in force when their premium fell due, and one is new."""
+    """Seven policies were in force when their premium fell due, and one is new."""
     opening, closing, cash, folder = book
     shared = Explained(
         opening, closing, [*cash, {"date": JUNE, "kind": "premium", "amount": 900, "product": "end"}], folder
     )
     gains = {name: shared.of(name)["profit"] - found.of(name)["profit"] for name in found.events()}
-    payers = {"stays", "paid up", "corrected", "late", "short", "paid while alive", "new"}
+    payers = {"stays", "paid up", "corrected", "late", "short", "pays less", "paid while alive", "new"}
     assert {name: gain for name, gain in gains.items() if gain} == pytest.approx(
-        dict.fromkeys(payers, 900 / 7), abs=0.02
+        dict.fromkeys(payers, 900 / 8), abs=0.02
     )
     kept = Explained(
         opening, closing, [*cash, {"date": JUNE, "kind": "expense", "amount": 70, "product": "END"}], folder

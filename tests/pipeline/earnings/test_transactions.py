@@ -43,7 +43,8 @@ def read(runs, tmp_path, monkeypatch):
 def test_the_period_starts_after_the_opening_date_and_each_row_finds_its_product(read):
     rows, record = read(
         HEADER + "2024-12-31,premium,1,unknown,\n2025-01-01,premium,2.5,007,\n2025-03-01,other,3,,\n"
-        "2025-04-01,death,4,gone,end\n2025-05-01,claim,5,a scheme,usd\n2025-12-31,Premium,6,new,\n2026-01-01,claim,7,007,\n"
+        "2025-04-01,death,4,gone,end\n2025-05-01,claim,5,a scheme,usd\n"
+        "2025-12-31,Premium,6,new,\n2026-01-01,claim,7,007,\n"
     )
     assert rows == [
         (date(2025, 1, 1), "premium", Decimal("2.5"), "007", "END"),
