@@ -33,7 +33,7 @@ PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
 # The first has its own test below, and test_tutorials.py follows the others.
 RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
-FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "close")
+FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "close")
 
 
 def blocks(language, text=None):
