@@ -7,9 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.actuarial.bases.curve import Curve
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
-from pipeline.actuarial.bases.interest import shifted
+from pipeline.actuarial.bases.interest import ShiftError, shifted
 from pipeline.actuarial.bases.mortality import law_rates
 from pipeline.assumptions import bands, look_ups, tariffs
 from pipeline.assumptions.cash_values import read_cash_values
@@ -21,7 +20,6 @@ from pipeline.files.values.vocabulary import currency_code
 from pipeline.side_files.assumption_file import SideFile, add_new
 from pipeline.side_files.named_tables import Tables, name_of
 from schemas.configuration.basis import (
-    LOWEST_RATE,
     Basis,
     BySex,
     Interest,
@@ -33,6 +31,7 @@ from schemas.configuration.basis import (
 from schemas.configuration.exchange import Exchange
 from schemas.configuration.look_ups import STOPS, LookUp
 from schemas.configuration.reading import FileSettings, FileSource, InputOptions
+from schemas.configuration.scenarios import Shift
 from schemas.errors import Finding, InputError, NotReadyError, Place
 from schemas.results.manifest import BASE, Manifest
 from schemas.results.tables import TABLES
@@ -63,7 +62,7 @@ class AssumptionReader:
                 changed_keys = scenario.keys_for(name)
                 is_moved = changed_keys.keys() & {"interest", "interest_shift"}
                 path = f"scenarios.{scenario.name}" if is_moved else f"bases.{name}"
-                bases[name] = self._with_interest(basis, changed_keys.get("interest_shift", 0), path)
+                bases[name] = self._with_interest(basis, scenario.shift_for(name, basis), path)
                 if key == BASE or "mortality" in changed_keys:
                     rates = self.rates(basis.mortality)
                     tables.append(rates.with_columns(scenario=pl.lit(key or None, pl.String), basis=pl.lit(name)))
@@ -162,7 +161,7 @@ class AssumptionReader:
     def _warn(self, rule: str, reason: str, key: str) -> None:
         self._manifest.warnings.append(Finding(rule, reason, key, _CONFIGURATION, severity="warning"))
 
-    def _with_interest(self, basis: Basis, shift: float, path: str) -> Basis:
+    def _with_interest(self, basis: Basis, shift: Shift, path: str) -> Basis:
         return basis.model_copy(update={"interest": self._interest(basis.interest, shift, f"{path}.interest")})
 
     def file(self, role: str, source: FileSource, read: FileReader) -> pl.DataFrame | None:
@@ -211,7 +210,7 @@ class AssumptionReader:
         rates = self.file(role, source, partial(read_mortality, sex_codes=self._sex_codes))
         return None if rates is None else rates.filter(sex=sex)
 
-    def _interest(self, interest: Interest, shift: float, key: str) -> Interest:
+    def _interest(self, interest: Interest, shift: Shift, key: str) -> Interest:
         """The interest as numbers. If it is refused, it comes back as it was, and the run stops before valuing."""
         try:
             if isinstance(interest, VasicekHistory):
@@ -224,11 +223,7 @@ class AssumptionReader:
                 if curve is None:
                     return interest
                 interest = SpotCurve(spot=dict(curve.rows()))
-            moved = shifted(interest, shift)
-            if all(LOWEST_RATE <= rate <= 1 for rate in Curve.of(moved).yearly_forwards):
-                return moved
-            reason = f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift"
-        except FitError as error:
-            reason = str(error)
-        self._refuse(key, reason)
+            return shifted(interest, shift)
+        except (FitError, ShiftError) as error:
+            self._refuse(key, str(error))
         return interest

@@ -9,6 +9,7 @@ from pipeline.actuarial.contracts.model import Model
 from pipeline.valuation.run import Job
 from schemas.configuration.basis import NEEDS_GROSS_MONTHS
 from schemas.configuration.profit import OWN_BASIS, ProfitTest
+from schemas.configuration.scenarios import refusal_of_events
 from schemas.errors import did_you_mean
 from schemas.results.manifest import BASE
 
@@ -46,6 +47,8 @@ def faults_of(test: ProfitTest, job: Job) -> Iterator[tuple[str, str]]:
         yield "scenario", "cannot stand beside --scenario, which changes every basis. Leave one of them out"
     elif test.scenario and test.scenario not in scenarios:
         yield "scenario", f'there is no scenario "{test.scenario}". {did_you_mean(test.scenario, scenarios)}'
+    elif test.scenario and (refusal := refusal_of_events(scenarios[test.scenario], "a profit test")):
+        yield "scenario", refusal
     elif test.basis and test.basis not in bases:
         yield "basis", f'there is no basis "{test.basis}". {did_you_mean(test.basis, bases)}'
     elif test.basis and not job.config.bases_under(test.scenario or job.scenario)[test.basis].is_monthly_gross:

@@ -168,6 +168,8 @@ class Batch:
         if part.schedules.plan.needs_projection:
             if part.prepared.members is None:
                 more = self.policies.select(_FOR_THE_PROJECTION | _OF_POOL).filter(self._cell.is_between(*cells))
+                if shock := part.schedules.plan.fund_shock:
+                    more = more.with_columns(pl.col("fund_value") * (1 + shock))
                 part.prepared.members = members.hstack(more.rechunk())
             return part.prepared.members
         return members

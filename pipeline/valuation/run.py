@@ -19,6 +19,7 @@ from pipeline.valuation.pools import POOLS
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.store import Store
 from schemas.configuration.config import Config
+from schemas.configuration.scenarios import refusal_of_events
 from schemas.errors import InputError, Place, did_you_mean
 from schemas.results.manifest import InputFile, Manifest
 
@@ -50,6 +51,8 @@ class Job:
         if scenario is not None and scenario not in config.scenarios:
             reason = f'there is no scenario "{scenario}". {did_you_mean(scenario, config.scenarios)}'
             raise InputError.at(Place("configuration"), "configuration", reason, "scenarios")
+        if scenario and (refusal := refusal_of_events(config.scenarios[scenario], "--scenario")):
+            raise InputError.at(Place("configuration"), "configuration", refusal, f"scenarios.{scenario}")
         day = valuation_date(config, today or date.today())
         if file is None:
             return cls(config, Path.cwd(), day, scenario, label=label)

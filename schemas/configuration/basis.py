@@ -26,6 +26,11 @@ METHOD_OF_KEY = {
     "lapse_timing": "gross_premium",
     **dict.fromkeys(KEYS_FOR_FEATURES, "gross_premium"),
 }
+# What happens at the valuation date, or in the year after it. Only a scenario or a stress can have these keys.
+EVENTS = ("mass_lapse", "first_year_deaths", "fund_shock")
+MONTHLY_GROSS_KEYS = ("lapse_timing", *KEYS_FOR_FEATURES, *EVENTS)
+# What a scenario's shocks leave in a basis, where they cannot move a setting itself. No configuration has these keys.
+TRACES_OF_SHOCKS = ("lapse_shocks", "fund_return_shifts")
 AT_INTEREST = "interest"  # As `fund_return`, it has the funds earn the basis's own forward rates.
 NEEDS_GROSS_MONTHS = 'step = "month" and method = "gross_premium"'
 MONTHLY_METHODS = ("net_level", "gross_premium")
@@ -132,6 +137,11 @@ FundReturn = Annotated[
 ]
 
 
+class LapseShock(Section):
+    scale: Number
+    limit: Number  # The most by which it lowers a yearly rate.
+
+
 class Basis(Section):
     mortality: MortalitySource
     mortality_multiplier: NumberOrLookUp[Multiple] = 1.0
@@ -160,6 +170,10 @@ class Basis(Section):
     floor_below_fund: Flag | None = None  # It changes no figure, and only ends a warning.
     withdrawal: Varying[Share] | None = None
     first_year_deaths: Share | None = None  # It is added to the yearly death rate for the next twelve months.
+    lapse_shocks: list[LapseShock] | None = None  # On the values of a look-up, in turn.
+    fund_return_shifts: list[Number] | None = None  # By the year after the valuation date. The last goes on.
+    mass_lapse: Share | None = None
+    fund_shock: Annotated[Number, Field(ge=-1, le=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -199,7 +213,7 @@ class Basis(Section):
 
     @model_validator(mode="after")
     def _projection_can_value_it(self) -> Self:
-        for_features = [key for key in ("lapse_timing", *KEYS_FOR_FEATURES) if getattr(self, key) is not None]
+        for_features = [key for key in MONTHLY_GROSS_KEYS if getattr(self, key) is not None]
         if (keys := [*self.projected_keys, *for_features]) and not (self.is_monthly and self.is_gross):
             raise KeyFault(keys[0], f"as it is given works only with {NEEDS_GROSS_MONTHS}. Set those, or remove it")
         require_first_year(self, "fund_return")
@@ -269,9 +283,9 @@ def changed(inherited: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     if "method" in changes:
         keys = {key: value for key, value in keys.items() if METHOD_OF_KEY.get(key) in (None, changes["method"])}
     if changes.get("method", "gross_premium") != "gross_premium" or changes.get("step") == "year":
-        keys = {
-            key: value for key, value in keys.items() if key not in ("schedules", "lapse_timing", *KEYS_FOR_FEATURES)
-        }
+        keys = {key: value for key, value in keys.items() if key not in ("schedules", *MONTHLY_GROSS_KEYS)}
+    if "lapse" in changes:
+        keys.pop("lapse_shocks", None)
     steps = (keys.get("step", "year"), changes.get("step"))
     if steps in (("year", "month"), ("month", "year")):
         keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, ValidationError, model_validator
 
 from schemas.configuration.adjustments import Adjustment
-from schemas.configuration.basis import Basis
+from schemas.configuration.basis import EVENTS, TRACES_OF_SHOCKS, Basis
 from schemas.configuration.combinations import misfits
 from schemas.configuration.control import Control
 from schemas.configuration.exchange import Exchange
@@ -80,6 +80,9 @@ class Config(Section):
         self._check_adjustments()
         self._check_project_by()
         self._check_extracts()
+        for name, own in self.bases.items():
+            for key in (key for key in (*EVENTS, *TRACES_OF_SHOCKS) if getattr(own, key) is not None):
+                raise KeyFault(f"bases.{name}.{key}", "comes only from a scenario or a stress. Remove it")
         under = {scenario: self.bases_under(scenario) for scenario in (None, *self.scenarios)}
         for name, product in self.products.items():
             if product.basis is None and len(self.bases) > 1:

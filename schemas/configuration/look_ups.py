@@ -81,12 +81,12 @@ def is_used(setting: Setting | None) -> bool:
     return any(setting.values()) if isinstance(setting, Mapping) else bool(setting)
 
 
-def scaled(setting: Setting, factor: float, most: float = float("inf")) -> Setting:
+def scaled(setting: Setting, factor: float) -> Setting:
     if isinstance(setting, LookUp):
         return setting.model_copy(update={"scale": setting.scale * factor})
     if isinstance(setting, Mapping):
-        return {year: min(most, value * factor) for year, value in setting.items()}
-    return min(most, setting * factor)
+        return {year: value * factor for year, value in setting.items()}
+    return setting * factor
 
 
 def require_first_year(section: Section, *keys: str) -> None:

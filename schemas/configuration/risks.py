@@ -11,7 +11,10 @@ from schemas.configuration.section import KeyFault, Name, Section
 from schemas.findings.rules import Rule
 from schemas.inputs.long_files import Layout
 
-Stress = dict[str, Any]  # The keys of a scenario.
+Stress = dict[str, Any]  # The keys of a scenario, and perhaps ASSET_CHANGE.
+ASSET_CHANGE = "asset_change"
+INTEREST_KEYS = {"interest", "interest_shift"}
+FINANCIAL_KEYS = {*INTEREST_KEYS, "fund_return", "fund_shock", ASSET_CHANGE}
 _Stresses = Annotated[
     list[Annotated[Stress, Field(min_length=1)]],
     BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),

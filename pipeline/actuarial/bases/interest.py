@@ -1,19 +1,41 @@
 """The factors that follow from a curve: for discounting, for the timing of claims, and for instalments."""
 
+from collections.abc import Mapping
 from functools import reduce
 from operator import add
 
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.bases.curve import Curve
-from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
+from pipeline.actuarial.bases.curve import Curve, spot_rate
+from schemas.configuration.basis import LOWEST_RATE, Basis, Interest, SpotCurve, Vasicek
+from schemas.configuration.scenarios import Shift
 
 FREQUENCIES = (1, 2, 4, 12)
 
 
-def shifted(interest: Interest, shift: float) -> Interest:
+class ShiftError(ValueError):
+    """Why some interest cannot be shifted so."""
+
+
+def shifted(interest: Interest, shift: Shift) -> Interest:
     """The same interest with `shift` added to each of its rates."""
+    moved = _shifted_by_term(interest, shift) if isinstance(shift, Mapping) else _shifted_alike(interest, shift)
+    if not all(LOWEST_RATE <= rate <= 1 for rate in Curve.of(moved).yearly_forwards):
+        raise ShiftError(f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift")
+    return moved
+
+
+def _shifted_by_term(interest: Interest, shift: Mapping[float, float]) -> SpotCurve:
+    """Both run straight between their terms, so their sum does between the terms of either."""
+    spots = {1.0: interest} if isinstance(interest, float | int) else getattr(interest, "spot", None)
+    if not isinstance(spots, dict):
+        raise ShiftError("must be one rate or a spot curve to be shifted by term. Give interest_shift as one number")
+    terms = sorted({*spots, *shift})
+    return SpotCurve.model_construct(spot={term: spot_rate(spots, term) + spot_rate(shift, term) for term in terms})
+
+
+def _shifted_alike(interest: Interest, shift: float) -> Interest:
     match interest:
         case float() | int():
             return interest + shift

@@ -35,6 +35,13 @@ class ByYear:
         """For only the policies of these numbers."""
         return self if isinstance(self.row, int) else ByYear(self.values, self.row[numbers], self.bands)
 
+    def shifted(self, shifts: Sequence[float]) -> "ByYear":
+        """Of a rate of return, with a shift for each year ahead. The last goes on. No more than all can be lost."""
+        bands = np.union1d(self.bands, 1 + 12 * np.arange(len(shifts))).astype(np.float64)
+        values = self.values[:, :, np.searchsorted(self.bands, bands, side="right") - 1]
+        years = np.minimum((bands - 1) // 12, len(shifts) - 1).astype(np.int64)
+        return ByYear(np.maximum(values + np.asarray(shifts)[years], -1.0), self.row, bands)
+
     def in_year(self, years: Integers) -> Floats:
         return np.asarray(self.values[self.row, years, 0])
 

@@ -134,12 +134,16 @@ def last_premium_period(premium_periods: pl.Expr, periods_between_premiums: pl.E
     return (premium_periods - 1) // periods_between_premiums * periods_between_premiums
 
 
-def periods_with_lapses(plan: Plan) -> pl.Expr:
-    """Of a cell: how many of its periods, from the first, have lapses. The last has none that fall at its end."""
-    if plan.lapses == "never":
+def periods_with_lapses(plan: Plan, *, without_rates: bool = False) -> pl.Expr:
+    """Of a cell: how many of its periods, from the first, have lapses. The last has none that fall at its end.
+
+    `without_rates`, it goes by the product's rule alone, whether or not the basis expects any lapse.
+    """
+    lapses = plan.conventions.lapses(plan.product) if without_rates else plan.lapses
+    if lapses == "never":
         return pl.lit(0)
     periods = pl.when("died").then(0).otherwise(pl.col("periods") - int(plan.basis.lapses_paid == "end_of_month"))
-    if plan.lapses == "always":
+    if lapses == "always":
         return periods
     periods_between_premiums = 12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1)
     last_premium = last_premium_period(pl.col("premium_periods"), periods_between_premiums)

@@ -39,6 +39,10 @@ class Plan:
         """When its policies lapse, by the product and the basis together."""
         return self.conventions.lapses(self.product) if is_used(self.basis.lapse) else "never"
 
+    @property
+    def fund_shock(self) -> float:
+        return (self.basis.fund_shock or 0.0) if self.product.fund else 0.0
+
     @cached_property
     def needs_projection(self) -> bool:
         """Whether it has a setting that the policies of a cell cannot share."""
@@ -85,8 +89,8 @@ class Plan:
         return all(one.basis == two.basis and one.mortality is two.mortality for one, two in pairs)
 
     def has_cells_of(self, other: "Plan") -> bool:
-        """Whether the projection books both, with the same cells, periods and cash values."""
-        if self.has_schedules or other.has_schedules:
+        """Whether the projection books both, with the same cells, periods, cash values and funds."""
+        if self.has_schedules or other.has_schedules or self.fund_shock != other.fund_shock:
             return False
         has_same_lives = self.basis.age == other.basis.age and self.basis.mortality == other.basis.mortality
         return has_same_lives and (not self.surrender or self.surrender is other.surrender)

@@ -1,6 +1,6 @@
 """A plan's settings that may vary by policy and policy year, whether they are numbers, steps or look-ups."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -12,6 +12,7 @@ from pipeline.actuarial.arrays.vectors import by_year
 from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.look_ups import ByYear, LookUpTable, years_since
 from pipeline.actuarial.contracts.plan import Plan
+from schemas.configuration.basis import LapseShock
 from schemas.configuration.experience import Bonus, Expenses
 from schemas.configuration.features import Cover
 from schemas.configuration.look_ups import LookUp, Setting
@@ -39,6 +40,8 @@ class PlanSetting:
     base_year: int | None = None  # With it, `given` is a rate of improvement, and the values are its factors.
     is_of_second_life: bool = False
     cover: Cover | None = None
+    shocks: Sequence[LapseShock] = ()
+    shifts: Sequence[float] = ()  # Added to it, by the year after the valuation date. The last goes on.
 
     def _keys(self, policies: pl.DataFrame) -> pl.DataFrame:
         age = "issue_age" if self.birthday == "last" else f"{self.birthday}_age"
@@ -50,6 +53,13 @@ class PlanSetting:
 
     def by_year(self, policies: pl.DataFrame, known: dict[Hashable, ByYear] | None = None) -> ByYear:
         """`known` keeps what was looked up for these policies, since most scenarios only scale it."""
+        found = self._as_given(policies, known)
+        for shock in self.shocks:
+            rates = np.minimum(found.values, 1)
+            found = replace(found, values=np.maximum(rates * shock.scale, rates - shock.limit))
+        return found.shifted(self.shifts) if self.shifts else found
+
+    def _as_given(self, policies: pl.DataFrame, known: dict[Hashable, ByYear] | None) -> ByYear:
         if not isinstance(self.given, LookUp) and self.base_year is None:
             return ByYear(np.array(by_year(as_steps(self.given), self.before), np.float64)[None, :, None])
         known = {} if known is None else known
@@ -78,7 +88,7 @@ def _of_basis(assumptions: Assumptions, path: str, given: Setting | None) -> Pla
 def rate_settings(assumptions: Assumptions) -> dict[str, PlanSetting]:
     """A basis's `lapse`, and those of `mortality_multiplier` and `improvement` that multiply its death rates."""
     basis = assumptions.basis
-    settings = {"lapse": _of_basis(assumptions, "lapse", basis.lapse)}
+    settings = {"lapse": replace(_of_basis(assumptions, "lapse", basis.lapse), shocks=basis.lapse_shocks or ())}
     if isinstance(basis.mortality_multiplier, LookUp):  # A number is already in the basis's death rates.
         settings["mortality_multiplier"] = _of_basis(assumptions, "mortality_multiplier", basis.mortality_multiplier)
     if basis.improvement and basis.improvement.rate:
@@ -113,7 +123,8 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
         settings |= {key: of_product(f"fund.{key}", getattr(product.fund, key)) for key in OF_FUND}
         settings |= {key: of_basis(key, getattr(basis, key)) for key in ("premium_holiday", "withdrawal")}
         if not isinstance(basis.fund_return, str):
-            settings["fund_return"] = of_basis("fund_return", basis.fund_return)
+            fund_return = of_basis("fund_return", basis.fund_return)
+            settings["fund_return"] = replace(fund_return, shifts=basis.fund_return_shifts or ())
     if product.takaful:
         settings["ujrah"] = of_product("takaful.ujrah", product.takaful.ujrah)
     if product.participating:

@@ -8,6 +8,7 @@ import polars.selectors as cs
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.actuarial.reserves.cessions import with_cessions
 from pipeline.actuarial.reserves.interpolation import count, interpolation_for
+from pipeline.actuarial.reserves.mass_lapse import with_mass_lapse
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.actuarial.reserves.takaful import PARTIES, with_parties
 from schemas.errors import CheckError
@@ -35,6 +36,8 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     else:
         terms = terms.with_columns(pl.lit(None, pl.Float64).alias(name) for name in TAKAFUL_RESERVES)
     terms = with_cessions(terms, today)
+    if schedules.basis.mass_lapse:
+        terms = with_mass_lapse(terms, today)
     if not only:
         has_premium = pl.col("gross_premium").is_not_null()
         terms = terms.with_columns(

@@ -8,17 +8,23 @@ from pipeline.actuarial.reserves.interpolation import Interpolation, count
 PARTIES = ("tabarru", "ujrah")
 
 
+def on_surrender(today: Interpolation, surrender_value: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """What the tabarru' fund and the company pay, beyond the policy's own fund."""
+    beyond = surrender_value - today.unit_reserve()
+    return (pl.lit(0.0), beyond) if today.plan.product.fund else (beyond, pl.lit(0.0))
+
+
 def _floors(today: Interpolation, name: str) -> tuple[pl.Expr, pl.Expr]:
     """The tabarru' fund's and the company's. Each holds what it would pay on a surrender, or has been paid ahead."""
     if name == "zero":
         return pl.lit(0.0), pl.lit(0.0)
     if name == "zeroised":
         return pl.col("projected_highest_tabarru_outgo"), pl.col("projected_highest_outgo")
+    if name == "surrender_value":
+        return on_surrender(today, pl.col("floor:surrender_value"))
     whole = pl.col(f"floor:{name}") - today.unit_reserve()
     if today.plan.product.fund:
         return pl.lit(0.0), whole
-    if name == "surrender_value":
-        return whole, pl.lit(0.0)
     unearned_tabarru = (1 - pl.col("projected_ujrah_share")) * today.gross_unearned_premium()
     return unearned_tabarru, whole - unearned_tabarru
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-import polars as pl
-
+from pipeline.assumptions.stresses import unfit_bases, unfit_scenario
 from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import choice_of
@@ -23,7 +22,7 @@ from schemas.configuration.risks import Risks
 from schemas.configuration.section import KeyFault
 from schemas.errors import Finding, InputError, Place, did_you_mean
 from schemas.kinds import IFRS17
-from schemas.results.manifest import BASE, Manifest
+from schemas.results.manifest import Manifest
 from schemas.wording import count_of
 
 _CORRECTED_FORMAT = 4  # A run of an earlier format projected its cash flows under other conventions.
@@ -88,23 +87,17 @@ def _faults(run: Run, part: str, stresses: Stresses, names: list[str]) -> Iterat
     if manifest.scenario:
         yield f"ifrs17.runs.{part}", f"run {run.id} is of the scenario {manifest.scenario}. Name a base valuation"
         return
-    in_use = store.scan("cells").select(pl.col("basis").unique().sort()).collect().to_series()
     names = names if manifest.valued or part == "closing" else []
     for key in (name for name in names if name not in stresses.of_risks):
         name = getattr(settings, key)
-        if name not in (BASE_SCENARIO, *manifest.bases):
-            hint = did_you_mean(name, [BASE_SCENARIO, *manifest.configuration.scenarios])
-            remedy = "Or add it, and value that date again" + ", or name a set of [risks]" * (key != "best_estimate")
-            yield f"ifrs17.runs.{key}", f'run {run.id} has no scenario "{name}". {hint} {remedy}'
-            continue
-        bases = manifest.bases.get(name, manifest.bases[BASE])
-        for basis in (basis for basis in in_use if not bases[basis].is_monthly_gross):
-            remedy = 'Give it step = "month" and method = "gross_premium", and value that date again'
-            reason = f'run {run.id} has policies on the yearly or net premium basis "{basis}". {remedy}'
-            yield f"ifrs17.runs.{part}", reason
+        if reason := unfit_scenario(name, manifest, "IFRS 17"):
+            may_be_a_set = key != "best_estimate" and name not in manifest.bases
+            yield f"ifrs17.runs.{key}", reason + ", or name a set of [risks]" * may_be_a_set
+        else:
+            yield from ((f"ifrs17.runs.{part}", reason) for reason in unfit_bases(name, store))
     if settings.best_estimate in (BASE_SCENARIO, *manifest.bases):
         try:
-            stresses.bases(manifest, names)
+            stresses.check(manifest, names)
         except KeyFault as fault:
             yield fault.path, str(fault)
 

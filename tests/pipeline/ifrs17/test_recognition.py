@@ -187,3 +187,8 @@ def test_service_is_a_premium_over_its_own_cover_or_an_annuity_that_is_about_to_
     # It is first paid in January 2027, so eleven of its 36 months of service are in 2026.
     release, csm = found.runoff.filter(year=1).select("release", "csm").row(0)
     assert release / (release + csm) == pytest.approx(11 / 36)
+
+
+def test_an_event_is_no_stress_of_the_risk_adjustment(book):
+    with pytest.raises(cadangan.InputError, match=r"(?s)own.stresses.run: has mass_lapse.*out for IFRS 17"):
+        book.in_memory(DECEMBER, MARCH, risks={"own": {"stresses": {"run": {"mass_lapse": 0.4}}}}, **BY_RISKS)
