@@ -8,7 +8,6 @@ from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
 from pipeline.warehouse.store import FolderStore
-from schemas.kinds import KINDS
 
 
 class Checking(Runner):
@@ -58,7 +57,7 @@ def test_each_step_comes_after_all_that_wrote_what_it_reads_and_its_handles_coun
     cli("init", project.folder, "--company", "--policies", 100).ok()
     project.run("--date", "2025-11-30").ok()
     request = Request(project.config)
-    for name in (name for name in KINDS if name == "valuation" or name in request.data):
+    for name in request.data["close"]["runs"]:
         with monkeypatch.context() as patch:
             run_kind(name)(request).make(runner := Checking(patch))
         assert runner.before["Loading DuckDB"] == runner.before.keys() - {"Loading DuckDB"}
