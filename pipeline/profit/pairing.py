@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
-from pipeline.actuarial.contracts.calendar import with_timing
+from pipeline.actuarial.contracts.calendar import FIRST_DAY, with_timing
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.profit.bases import experience_basis, reserving_basis
@@ -17,18 +17,14 @@ from pipeline.profit.tested_policies import as_tested
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from pipeline.valuation.pools import with_pools
 from pipeline.valuation.projecting import book_any, cell_by_cell, projection_of
+from pipeline.valuation.years_ahead import require_later_cash_values
 from schemas.configuration.profit import ProfitTest
-from schemas.errors import InputError, Place
 from schemas.inputs.policies import KEY
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.profit_book import ProfitProjection
 
 # A new policy's cell is that of its first day. The loop takes it from the end of the month before, with nothing paid.
-_FIRST_DAY = {
-    **dict.fromkeys(("duration", "duration_months"), pl.lit(0, pl.Int16)),
-    **dict.fromkeys(("elapsed", "month_elapsed", "unearned", "outstanding"), pl.lit(0.0)),
-}
 _EVE_OF_ISSUE = {"duration_months": -1, "month_elapsed": 1.0, "is_new": 1}
 
 
@@ -96,15 +92,6 @@ def _schedule(schedules: Schedules) -> Floats:
     return np.array([cell_by_cell(grid, part) for part in parts])
 
 
-def _require_later_cash_values(schedules: Schedules) -> None:
-    """A valuation needs only today's value for its floor, but a profit test needs that of every anniversary."""
-    plan = schedules.plan
-    if plan.tariff and "surrender_value" in plan.floors and schedules.grid.rows["cash_value"].null_count():
-        reason = f"ends too early for the later reserves on the basis {plan.assumptions.name}. Add the later years"
-        key = f"products.{plan.name}.surrender.table"
-        raise InputError.at(Place("configuration"), "cash_values_end_early", reason, key)
-
-
 def _booked_reserves(batch: Batch, part: Slice) -> dict[str, pl.Series]:
     """The company's non-unit reserve for each member, unrounded, and any tabarru' fund's."""
     if part.schedules.plan.product.takaful:
@@ -118,7 +105,7 @@ def _with_reserves(pair: Pair, policies: pl.DataFrame, model: Model) -> Iterator
     """`policies` are the pair's members on the reserving basis, where they may fall into other cells."""
     batch = Batch(policies.with_columns(policy_count=1), model)
     for part in map_slices(batch.cells, model, lambda part: part):
-        _require_later_cash_values(part.schedules)
+        require_later_cash_values(part.schedules)
         reserved = batch.members(part)
         members = pair.members[reserved["index"]].with_columns(
             *reserved.select(pl.exclude(pair.members.columns)),  # The keys of look-ups that only this basis has.
@@ -135,7 +122,7 @@ def pairs(policies: pl.DataFrame, test: ProfitTest, models: Mapping[str, Model],
     experience, reserving = experience_basis(test, models), reserving_basis(test, models)
     policies = with_pools(as_tested(policies, test, experience.model), pools, experience.model)
     if test.is_new:
-        policies = policies.with_columns(**_FIRST_DAY)
+        policies = policies.with_columns(**FIRST_DAY)
     else:
         policies = with_timing(policies, experience.model.valuation_date)
     batch = Batch(experience.applied_to(policies), experience.model)

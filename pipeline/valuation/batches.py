@@ -37,6 +37,7 @@ _FIGURES = (
     *("duration", "elapsed", "duration_months", "month_elapsed", "unearned", "outstanding"),
 )
 _FOR_THE_PROJECTION = cs.by_name(*FEATURE_OF_FIELD) | cs.ends_with("_age", "_age_2") | cs.starts_with(KEY, AMOUNT)
+_OF_A_SALE = cs.by_name("months_to_issue", require_all=False)
 _OF_POOL = cs.by_name("pool", "pool_share", require_all=False)
 
 
@@ -109,7 +110,7 @@ class Batch:
         self.model, self.months_passed = model, months_passed
         self.policies = policies if "elapsed" in policies else with_timing(policies, model.valuation_date)
         self.cells, self._cell = assign_cells(self.policies, model)
-        figures = self.policies.select(_FIGURES).with_row_index()
+        figures = self.policies.select(*_FIGURES, _OF_A_SALE).with_row_index()
         self._figures = figures.with_columns(cell=self._cell, valuation_date=model.valuation_date)
         self._members: dict[tuple[int, int], pl.DataFrame] = {}
 

@@ -12,6 +12,11 @@ _MONTH_STARTS = pl.date_range(date(_FIRST_YEAR, 1, 1), date(2400, 1, 1), "1mo", 
 
 # The month from issue of the latest date on which an instalment may have fallen due.
 LAST_INSTALMENT = pl.col("duration_months") - pl.col("duration_months") % (12 // pl.col("premium_frequency"))
+# What `timing` gives for a policy that has not yet paid anything.
+FIRST_DAY = {
+    **dict.fromkeys(("duration", "duration_months"), pl.lit(0, pl.Int16)),
+    **dict.fromkeys(("elapsed", "month_elapsed", "unearned", "outstanding"), pl.lit(0.0)),
+}
 
 
 def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:

@@ -64,6 +64,10 @@ class Projection:
         self.contract = contract.contract_of(plan, cash_value, valuation_premium)
         self.product = contract.product_of(plan)
         self._of_policies, self._is_new = contract.fields_of_policies(policies, plan), "is_new" in policies
+        if "months_to_issue" in policies:  # Each is sold in the middle of a coming month. Only `YearsAhead` follows it.
+            today = -1.0 - policies["months_to_issue"].to_numpy()
+            self._of_policies |= {"today": contract.floats(today), "part_run": np.full(self.size, 0.5)}
+            self._is_new = True
         self._of_cells, self.months_passed = contract.fields_of_cells(cells, plan), months_passed
         self._take_basis(plan, settings)
 
@@ -85,6 +89,12 @@ class Projection:
         """Of a sharia product: the same with the tabarru' fund's net outgo in the record, in place of the company's."""
         other = copy(self)
         other.product = self.product._replace(is_seen_by_tabarru=True)
+        return other
+
+    def undiscounted(self) -> Self:
+        """The same, but each value of a flow is its plain sum."""
+        other = copy(self)
+        other.economy = self.economy._replace(discounts=False)
         return other
 
     def for_accounts(self, start: Floats, claims: Floats, lapses: Floats, lapses_at_start: float) -> Self:
@@ -113,7 +123,7 @@ class Projection:
     def anniversary(self, numbers: Integers | slice = slice(None)) -> Integers:
         """Policies may share a block if they have the same."""
         today = self.field("today", numbers).astype(np.int64)
-        return np.where(today < 0, 12, today % self.plan.basis.periods_a_year)
+        return np.where(today < 0, 11 - today, today % self.plan.basis.periods_a_year)
 
     def chunks(self, group: Integers | None = None, most: int = sums.MOST_POLICIES) -> list[Integers]:
         """The numbers of the policies, a few thousand at a time, in an order that fills the blocks well."""

@@ -24,6 +24,7 @@ class Economy(NamedTuple):
     starts_today: bool  # Otherwise the curve starts at each policy's issue.
     fund_earns_interest: bool  # The curve's forward rates, in place of `fund_return`.
     test_discount: Floats  # A profit test's own factors, by the months ahead.
+    discounts: bool = True  # Otherwise each value is a plain sum, and the curve serves only the funds.
 
 
 def curve_of(start: Floats, claims: Floats, lapses: Floats, lapses_at_start: Floats | float) -> Floats:
@@ -50,9 +51,9 @@ def economy_of(plan: Plan, months_passed: int) -> Economy:
 
 def discount_to(economy: Economy, curve_start: Floats, first_month: Floats, ahead: Integers) -> Floats:
     """v(r), to so many months ahead of policies that stand today at the start of `first_month`."""
-    today = np.maximum(curve_start if economy.starts_today else first_month, 0).astype(np.int64)
+    today = (np.maximum(curve_start, 0) if economy.starts_today else first_month).astype(np.int64)
     factors = economy.curve[:, AT_START]
-    return floats(factors[today + ahead] / factors[today])
+    return floats(factors.take(today + ahead, mode="clip") / factors.take(today, mode="clip"))
 
 
 @lane_by_lane
@@ -60,16 +61,16 @@ def find_today(block: Block, economy: Economy) -> None:
     policy, discount = block.policy, block.discount
     discount.is_shared = True
     for i in lanes(block):
-        today = policy.curve_start[i] if economy.starts_today else policy.today[i] + block.is_closing
-        discount.today[i] = max(int(today), 0)
-        discount.to_today[i] = 1 / economy.curve[discount.today[i], AT_START]
+        today = max(policy.curve_start[i], 0) if economy.starts_today else policy.today[i] + block.is_closing
+        discount.today[i] = int(today)  # A curve that starts at issue earns nothing before it.
+        discount.to_today[i] = 1 / economy.curve[max(int(today), 0), AT_START]
         discount.is_shared &= discount.today[i] == discount.today[0]
 
 
 @compiled
 def _place(block: Block, curve: Floats, i: int) -> np.uintp:
     """Of this month on the curve. A lane that has ended may have passed the curve's end."""
-    return np.uintp(min(block.discount.today[i] + block.ahead, len(curve) - 1))
+    return np.uintp(min(max(block.discount.today[i] + block.ahead, 0), len(curve) - 1))
 
 
 @lane_by_lane

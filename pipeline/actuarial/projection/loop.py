@@ -114,13 +114,13 @@ def project(
             if wanted.staying:
                 staying.start(block)
             while True:
-                if not wanted.staying:
+                if economy.discounts and not wanted.staying:
                     discount_month(block, economy.curve)
 
                 # Step 1: benefits fall due.
                 if not has_paid_benefits:
                     is_anniversary = block.month_of_year == 0
-                    is_first_month = block.is_new and block.since_today == 1
+                    is_first_month = block.is_new and block.since_today == -block.policy.today[0]
                     ends_year = wanted.years and not wanted.from_today and is_anniversary and not is_first_month
                     if ends_year:
                         recording.note_anniversary(block)
@@ -148,7 +148,7 @@ def project(
                 if is_unpaid:
                     prices = assumptions.price_index[product.covers, clock.months_of_inflation(block)]
                     month_start.pay_premiums_and_expenses(block, prices)
-                    if block.is_new and block.since_today == 1:
+                    if block.is_new and block.since_today == -block.policy.today[0]:
                         month_start.pay_initial_expenses(block)
                     if product.has_fund:
                         funds.allocate_and_charge(block)

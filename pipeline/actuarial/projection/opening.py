@@ -80,7 +80,9 @@ def load_state(block: Block, opening: Opening, standpoint: int) -> bool:
     block.is_closing, block.years_noted = opening.first_standpoint + standpoint == CLOSING, opening.year
     today = int(policy.today[0])
     if block.wanted.from_today:
-        block.stands_at = max(12 * opening.year - block.wanted.months_passed, 0)
+        block.stands_at = max(
+            12 * opening.year - block.wanted.months_passed, -1 - today, 0
+        )  # A sale waits for its month.
         clock.set_month(block, block.stands_at)
     else:
         block.stands_at = 0
