@@ -12,7 +12,7 @@ from pipeline.warehouse.choice import Choice, Listed
 from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import choice_of, loaded_runs
-from pipeline.warehouse.view_names import taken_by_user, taken_notice
+from pipeline.warehouse.view_names import not_yet_needed, taken_by_user, taken_notice
 from pipeline.warehouse.views import OwnColumns, Relations, views
 from schemas.errors import CadanganError
 from schemas.kinds import KINDS, VALUATION, kind_of
@@ -88,10 +88,12 @@ def view_queries(connection: Connection, relations: Relations | None = None) -> 
     choice = loaded_runs(connection)
     plain = views_of(connection, choice, _latest(choice), relations)
     history = views(None, _columns_of_all_runs(connection, choice), choice.by_date.values(), relations)
+    waiting = not_yet_needed(connection, {*map(kind_of, choice.of_every_kind)})
     return {
         f"{schema}.{name}": query
         for schema, queries in (("main", plain), ("history", history))
         for name, query in queries.items()
+        if f"{schema}.{name}" not in waiting
     }
 
 
@@ -176,8 +178,9 @@ def reading(warehouse: Warehouse, run: str | None = None) -> Iterator[Reader]:
             reader = Reader(connection, choice, ids, relations)
             taken = taken_by_user(connection)
             is_older = format_version(connection) != FORMAT_VERSION
-            for name, query in reader.views({}).items() if run or is_older else ():
-                if f"main.{name}" not in taken:
+            waiting = not_yet_needed(connection, ())
+            for name, query in reader.views({}).items():
+                if f"main.{name}" not in taken and (run or is_older or f"main.{name}" in waiting):
                     connection.execute(f"CREATE TEMPORARY VIEW {name} AS {query}")
             for remark in (*_remarks(reader, known), *map(taken_notice, taken)):
                 progress(remark)

@@ -88,7 +88,10 @@ def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_
     assert int.from_bytes((tmp_path / "copy.db").read_bytes()[12:20], "little") == 64  # What DuckDB 1.0 writes.
     with duckdb.connect() as connection:
         connection.execute("ATTACH 'copy.db' AS other (READ_ONLY)")
-        for view in VIEWS:
+        made = {name for (name,) in connection.execute("SELECT name FROM other.store.views").fetchall()}
+        assert "main.earnings" not in made and "history.earnings" in made
+        assert example.command("sql", "SELECT count(*) AS n FROM earnings").ok().out.split()[-1] == "0"
+        for view in (view for view in VIEWS if f"main.{view}" in made):
             latest, every = (
                 len(connection.execute(f"FROM other.{schema}.{view}").fetchall()) for schema in ("main", "history")
             )
