@@ -150,7 +150,7 @@ def _costs(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
     pays_the_dead = model.per_product(
         lambda x: bool(x.guaranteed or x.guarantee_years is not None or x.spouse_share is not None)
     )
-    dead = {"status": pl.lit("died", rows["status"].dtype), "exit_date": pl.lit(walk.old.valuation_date)}
+    dead = {"status": pl.lit("died", rows["status"].dtype), "exit_date": pl.lit(rows["halfway"])}
     on_death = pl.when(pays_the_dead).then(rise(pays_the_dead & (chance["death"] > 0), **dead)).otherwise(-stayed)
     staying = 1 - chance["death"] - chance["claim"] - chance["surrender"]
     has_spouse = model.per_product(lambda x: x.spouse_share is not None) & pl.col("spouse_share").ne_missing(0)
@@ -172,12 +172,13 @@ def _costs(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
 def _old(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
     """The contracts of opening policies. One that left on an unknown day is taken to have left halfway."""
     opening, closing = walk.old.valuation_date, walk.new.valuation_date
-    halfway = opening + (_ends_on.fill_null(closing) - opening) / 2
+    halfway = (opening + (_ends_on.fill_null(closing) - opening) / 2).cast(pl.Date)
     has_left = _event.is_in([event for event in CAUSES if event not in ("paid_up", "reinstated")])
     runs_on = (_event != "expired") & (_ends_on.is_null() | ~pl.col("renews"))
     rows = rows.with_columns(
         runs_on=runs_on,
-        left_on=pl.when(has_left).then(_left_on.fill_null(halfway.cast(pl.Date))),
+        halfway=halfway,
+        left_on=pl.when(has_left).then(_left_on.fill_null(halfway)),
         reserve_if_stayed=aged.position["amount"].cast(pl.Float64) * runs_on,
     )
     rows = _costs(rows.hstack(expectation(rows, walk.old_basis.at(opening), closing)), aged, walk)

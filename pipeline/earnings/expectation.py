@@ -13,18 +13,13 @@ import polars as pl
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.model import Model
-from pipeline.earnings.months import Calendar, Months
+from pipeline.earnings.months import Calendar, Months, after
 from pipeline.runtime.parallel import on_every_core
 from pipeline.valuation.batches import Batch, Slice, map_slices
 from schemas.inputs.transactions import SIGNS
 
 _OF_THE_REINSURER = ("recovery", "reinsurance_premium")
 _RATES = ("chance:", "allocation:", "growth", "force", "is_premium_optional", "withdrawn")  # These have no count.
-
-
-def _after(amounts: Floats) -> Floats:
-    """For each month, the sum over the later ones."""
-    return np.asarray(amounts.sum(axis=1, keepdims=True) - np.cumsum(amounts, axis=1))
 
 
 def _of_months(months: Months, left_on: Floats) -> dict[str, Floats]:
@@ -41,7 +36,7 @@ def _of_months(months: Months, left_on: Floats) -> dict[str, Floats]:
     sums["missed"] = (income - excess) * (starts >= left_on) + excess - sums["excess_return"]
     sums |= {f"expected:{kind}": in_force * benefit for kind, benefit in months.benefits.items()}
     for kind, rate in months.rates.items():
-        missed = _after(income if kind == "surrender" else income + months.due_if_dead)
+        missed = after(income if kind == "surrender" else income + months.due_if_dead)
         sums[f"chance:{kind}"] = in_force * rate
         sums[f"outgo:{kind}"] = sums[f"expected:{kind}"] + in_force * rate * missed
     figures = {name: amounts.sum(axis=1) for name, amounts in (sums | {"withdrawn": months.withdrawn}).items()}

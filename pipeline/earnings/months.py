@@ -32,7 +32,7 @@ class Months:
     benefits: dict[str, Floats]  # By kind, what is expected to be paid in that time.
     fund: Floats  # These two are of a whole month.
     excess_return: Floats  # The fund's, over the basis's interest.
-    withdrawn: Floats
+    withdrawn: Floats  # What the time that has passed takes from the closing fund of one that stays.
     allocation: dict[str, Floats]  # By kind, how much 1 of cash adds to the fund.
     changes: dict[str, Floats]  # By policy, the chance that the `spouse` dies, and of a claim on each cover.
 
@@ -40,6 +40,11 @@ class Months:
 def ratio(amounts: Floats, divisors: Floats) -> Floats:
     """It is 0 where the divisor is."""
     return np.asarray(np.divide(amounts, divisors, out=np.zeros(np.shape(amounts)), where=divisors != 0))
+
+
+def after(amounts: Floats) -> Floats:
+    """For each month, the sum over the later ones."""
+    return np.asarray(amounts.sum(axis=1, keepdims=True) - np.cumsum(amounts, axis=1))
 
 
 def log_growth(basis: Assumptions, months_run: Floats, months: Floats) -> Floats:
@@ -170,6 +175,9 @@ class Calendar:
         )
         fund, kept = in_period(ledgers["fund"]), 1 - self._setting("surrender_charge", numbers)
         withdrawals = in_period(ledgers["end surrenders"]) * passed
+        growth = in_period(ledgers["fund_growth"])
+        charges = self._setting("management_charge", numbers) + self._setting("admin_share", numbers)
+        net_growth = ratio(growth, fund) - charges / 12
         return Months(
             days,
             self.before[numbers],
@@ -190,8 +198,10 @@ class Calendar:
                 "recovery": in_period(ledgers["during ceded_benefits"]) * of_deaths * for_claims,
             },
             fund=fund,
-            excess_return=(in_period(ledgers["fund_growth"]) - fund * np.expm1(force * np.diff(days))) * at_end,
-            withdrawn=ratio(withdrawals, kept * (1 - in_period(deaths + claims + lapses))),
+            excess_return=(growth - fund * np.expm1(force * np.diff(days))) * at_end,
+            withdrawn=ratio(
+                withdrawals * np.exp(after(net_growth * passed)), kept * (1 - in_period(deaths + claims + lapses))
+            ),
             allocation={
                 "premium": self._setting("allocation", numbers),
                 "top_up": self._setting("top_up_allocation", numbers),

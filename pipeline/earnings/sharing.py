@@ -28,7 +28,8 @@ def of_product(sums: pl.DataFrame, figure: pl.Expr) -> pl.Expr:
 
 def _weight(kind: str) -> pl.Expr:
     if kind == "investment_income":
-        return pl.col("opening_reserve") * pl.col("growth") + pl.col("excess_return")
+        in_fund = pl.col("fund_months")
+        return pl.when(in_fund > 0).then(in_fund).otherwise(pl.col("opening_reserve") * pl.col("growth"))
     if kind == "unpaid":
         return _weight("death") + _weight("claim")
     expected = pl.col(f"expected:{kind}")

@@ -1,9 +1,15 @@
 """The laws of earnings, on a year that is lived from known rates."""
 
+from datetime import timedelta
 from functools import cache
 
+import polars as pl
 import pytest
 from earnings_book import BASES, COHORT, END, INTEREST, PRODUCTS, START, Experience, Explained, Year, sign_of, valued
+from helpers import TODAY
+from hypothesis import given
+from hypothesis import strategies as st
+from law_books import books, few_books
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("a year's earnings")]
 
@@ -134,16 +140,18 @@ def test_a_dropped_premium_moves_only_premiums_and_its_policy_is_named(lived, tm
     year, opening, closing, base = lived()
     cash = year.with_investment_income(opening)
     stayers = {row["product"]: row["policy_id"] for row in reversed(year.closing) if row["status"] == "in_force"}
-    stayers.pop("linked")  # Its fund has the premium, so the run takes that for a return.
     dropped = [
         next(x for x in cash if (x.get("policy_id"), x["kind"]) == (name, "premium")) for name in stayers.values()
     ]
     found = Explained(opening, closing, [row for row in cash if row not in dropped], tmp_path)
     assert sorted(found.named("missing_premiums")) == sorted(stayers.values())
     moved = moves(found, base)
-    assert {source for _, source in moved} <= {"premiums", "investment"}
+    assert {source for name, source in moved if name != "linked"} == {"premiums", "investment"}  # Its interest came in.
     for row in dropped:
         lost = year.carried(row["amount"], row["date"])
+        if row["product"] == "linked":  # The fund has its part all the same, which passes for a return.
+            assert -lost < found.of(row["policy_id"])["premiums"] < 0
+            continue
         assert found.of(row["policy_id"])["premiums"] == pytest.approx(-lost, rel=1e-3)
 
 
@@ -153,3 +161,23 @@ def test_other_business_does_not_matter(lived, tmp_path):
     runs = (valued([row for row in rows if row["product"] == "linked"], day) for rows, day in sides)
     alone = Explained(*runs, [x for x in year.with_investment_income(opening) if x["product"] == "linked"], tmp_path)
     assert alone.sources == {key: amount for key, amount in base.sources.items() if key[0] == "linked"}
+
+
+@few_books
+@given(data=st.data())
+def test_a_best_estimate_without_floors_expects_no_profit_whatever_the_product(tmp_path_factory, data):
+    """So every flow, and every reserve that an event sets up or releases, is in the expected costs."""
+    book = data.draw(books(folder := tmp_path_factory.mktemp("book"))).with_basis(floors=[], net_floor=False)
+    rows = (row for row in book.rows if book.product(row)["basis"] == "best" and row["product"] != "group")
+    # An annuity that starts in the period is expected to have all its deaths either before or after that day.
+    book = book.with_rows(row for row in rows if (row["product"], row["issue_date"].year) != ("deferred", 2021))
+    early = book.settings["products"]["early"]  # A past advance is valued at today's sum, so it must not step.
+    early["covers"] = early["covers"] | {"second": {"effect": "advances", "benefit": 0.25}}
+    keys = {key: value for key, value in book.settings.items() if key != "valuation_date"}
+    days = (TODAY, TODAY + timedelta(data.draw(st.sampled_from([365, 100, 31, 1]))))
+    found = Explained(*(valued(book.rows, day, **keys) for day in days), [], folder)
+    figures = found.store.read("policy_earnings").with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+    premium = pl.col("policy_id").replace_strict({row["policy_id"]: float(row["gross_premium"]) for row in book.rows})
+    size = pl.sum_horizontal(premium, pl.col("opening_reserve", "^expected_.*$").abs())
+    assert figures.filter(pl.col("expected").abs() > 1e-3 * size + 1)["product", "expected"].rows() == []
+    assert figures["unexplained"].abs().max() < 0.1

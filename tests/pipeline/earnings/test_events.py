@@ -2,11 +2,13 @@
 
 from datetime import date
 
+import polars as pl
 import pytest
 from earnings_book import END, START, Explained, valued
 from helpers import policy
 
 from pipeline.earnings import steps
+from schemas.errors import CheckError
 from schemas.results.earnings_tables import SOURCES
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("events")]
@@ -239,3 +241,11 @@ def test_a_book_may_start_or_end_empty(status, tmp_path):
     found = Explained(opening, closing, [], tmp_path)
     assert found.total("profit") == (reserve(opening, "A1") if status else -reserve(closing, "A1"))
     assert found.total("unexplained") == pytest.approx(0, abs=0.05)
+
+
+def test_a_valuation_whose_total_is_not_that_of_its_policies_fails_the_runs_own_check(tmp_path):
+    settings = {"b": {"mortality": "tmi-2019", "interest": 0.05}}, {"END": {"kind": "endowment"}}
+    opening, closing = (valued([policy()], day, *settings) for day in (START, END))
+    closing.put("summary", "all", closing.read("summary").with_columns(pl.col("reserve") + 1))
+    with pytest.raises(CheckError, match="the policies of END do not add up to its income statement"):
+        Explained(opening, closing, [], tmp_path)
