@@ -9,6 +9,7 @@ from schemas.version import VERSION as __version__
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
     from cadangan.earnings_api import Earnings, earnings
+    from cadangan.forecast_api import Forecast, forecast
     from cadangan.ifrs17_api import Measurement, ifrs17
     from cadangan.profit_api import Profits, profit
     from cadangan.study_api import Experience, study
@@ -20,6 +21,7 @@ __all__ = [
     "Earnings",
     "Experience",
     "Finding",
+    "Forecast",
     "InputError",
     "Measurement",
     "Place",
@@ -28,6 +30,7 @@ __all__ = [
     "Valuation",
     "__version__",
     "earnings",
+    "forecast",
     "ifrs17",
     "profit",
     "study",
@@ -37,6 +40,7 @@ __all__ = [
 _MODULES = {
     **dict.fromkeys(("Valuation", "value"), "api"),
     **dict.fromkeys(("Earnings", "earnings"), "earnings_api"),
+    **dict.fromkeys(("Forecast", "forecast"), "forecast_api"),
     **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),
     **dict.fromkeys(("Profits", "profit"), "profit_api"),
     **dict.fromkeys(("Experience", "study"), "study_api"),

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from schemas.results.earnings_tables import EARNINGS_TABLES
+from schemas.results.forecast_tables import FORECAST_TABLES
 from schemas.results.ifrs17_tables import IFRS17_TABLES
 from schemas.results.profit_tables import PROFIT_TABLES
 from schemas.results.study_tables import GROUPED_TABLES, STUDY_TABLES
 
 VALUATION, IFRS17, PROFIT, STUDY, EARNINGS = "valuation", "ifrs17", "profit", "study", "earnings"
+FORECAST = "forecast"
 CLOSE = "close"  # The section, the command and the flow that make several kinds of run in turn.
 
 
@@ -64,6 +66,14 @@ KINDS = {
         "earnings",
         "explain the profit between two valuations by its sources",
         EARNINGS_TABLES,
+        may_have_sources=True,
+    ),
+    FORECAST: Kind(
+        "Forecast",
+        "forecast",
+        "forecast",
+        "forecast the accounts of the years after a valuation, and its embedded value",
+        FORECAST_TABLES,
         may_have_sources=True,
     ),
 }

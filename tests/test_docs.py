@@ -19,6 +19,7 @@ from pipeline.valuation.run import Job
 from schemas.configuration.basis import Basis
 from schemas.configuration.close import CloseSettings
 from schemas.configuration.config import Config
+from schemas.configuration.forecast import Forecast, Sales
 from schemas.configuration.ifrs17 import FromRuns, Ifrs17
 from schemas.configuration.product import Product
 from schemas.configuration.profit import ProfitTest
@@ -33,7 +34,7 @@ PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
 # The first has its own test below, and test_tutorials.py follows the others.
 RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
-FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "close")
+FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "forecast", "close")
 
 
 def blocks(language, text=None):
@@ -192,6 +193,8 @@ def test_every_key_column_and_view_is_documented():
         *CloseSettings.model_fields,
         *FromRuns.model_fields,
         *ProfitTest.model_fields,
+        *Forecast.model_fields,
+        *Sales.model_fields,
         *(field.alias or name for name, field in Study.model_fields.items()),
         *FIELDS,
         *VIEWS,

@@ -11,6 +11,7 @@ from pipeline.starter import company_accounts, company_transactions
 from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER
 from pipeline.starter.example import refuse_to_overwrite
 from pipeline.warehouse.atomic import replacing
+from schemas.limits import MAX_COUNT
 
 _CHUNK = 500_000
 
@@ -56,3 +57,6 @@ def write_company(folder: Path, policies: int) -> None:
     _write_accounts(folder, policies)
     for path in settings:
         (folder / path.name).write_bytes(path.read_bytes())
+    sales = pl.read_csv(folder / "sales.csv", infer_schema=False)  # Its counts are for a book of 1,000.
+    count = (pl.col("policy_count").cast(pl.Int64) * policies // 1_000).clip(1, MAX_COUNT)
+    _write(folder / "sales.csv", [sales.with_columns(count)])
