@@ -95,7 +95,7 @@ def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_
             latest, every = (
                 len(connection.execute(f"FROM other.{schema}.{view}").fetchall()) for schema in ("main", "history")
             )
-            assert every >= latest > 0 or view in ("rejects", "studies", *KIND_OF_VIEW)  # It holds only valuations.
+            assert every >= latest > 0 or view in ("rejects", "cessions", "studies", *KIND_OF_VIEW)  # It has none.
 
 
 @pytest.mark.slow
