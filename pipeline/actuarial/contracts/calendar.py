@@ -26,12 +26,19 @@ def completed_months(start: pl.Expr, end: pl.Expr) -> pl.Expr:
     return months - early.cast(pl.Int32)
 
 
+def _month_and_day(day: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The month is its place in `_MONTH_STARTS`."""
+    return (day.dt.year() - _FIRST_YEAR) * 12 + day.dt.month() - 1, day.dt.day()
+
+
+def _day_in(month: pl.Expr, day: pl.Expr) -> pl.Expr:
+    return pl.min_horizontal(look_up(_MONTH_STARTS, month) + day, look_up(_MONTH_STARTS, month + 1)) - 1
+
+
 def day_after_issue(months: pl.Expr) -> pl.Expr:
     """As a day's number. Looking it up is many times faster than date arithmetic on every policy."""
-    issued = pl.col("issue_date")
-    month = (issued.dt.year() - _FIRST_YEAR) * 12 + issued.dt.month() - 1 + months
-    start, following = look_up(_MONTH_STARTS, month), look_up(_MONTH_STARTS, month + 1)
-    return pl.min_horizontal(start + issued.dt.day(), following) - 1
+    month, day = _month_and_day(pl.col("issue_date"))
+    return _day_in(month + months, day)
 
 
 def months_after(day: date, months: pl.Expr) -> pl.Expr:
@@ -58,13 +65,16 @@ def timing(dates: pl.DataFrame, valuation_date: date | pl.Series) -> pl.DataFram
     `month_elapsed` are the same in months. `unearned` and `outstanding` are shares of the yearly premium: what is
     paid for days still to run, and what is still to fall due in this policy year.
     """
-    today, m = pl.lit(valuation_date), pl.col("premium_frequency").cast(pl.Int32)
-    months = completed_months(pl.col("issue_date"), today)
+    today, m, months = pl.lit(valuation_date), pl.col("premium_frequency").cast(pl.Int32), pl.col("months")
+    month, day = _month_and_day(pl.col("issue_date"))  # Taking a date apart is slow, so it is done once.
+    parts = dates.select(m, month=month, day=day, months=completed_months(pl.col("issue_date"), today))
 
     def of_current(period: pl.Expr) -> pl.Expr:
-        return part_run(months // period * period, months // period * period + period, today)
+        first = pl.col("month") + months // period * period
+        start, end = _day_in(first, pl.col("day")), _day_in(first + period, pl.col("day"))
+        return (today.to_physical() - start) / (end - start)
 
-    return dates.with_columns(
+    figures = parts.select(
         duration=(months // 12).cast(pl.Int16),
         duration_months=months.cast(pl.Int16),
         elapsed=of_current(pl.lit(12)),
@@ -72,6 +82,7 @@ def timing(dates: pl.DataFrame, valuation_date: date | pl.Series) -> pl.DataFram
         unearned=(1 - of_current(12 // m)) / m,
         outstanding=(m - 1 - months // (12 // m) % m) / m,
     )
+    return dates.with_columns(figures)
 
 
 def with_timing(policies: pl.DataFrame, valuation_date: date) -> pl.DataFrame:
