@@ -24,6 +24,7 @@ from schemas.errors import CheckError, Finding, UsageError
 from schemas.kinds import EARNINGS
 from schemas.results.earnings_tables import EARNINGS_TABLES
 from schemas.results.manifest import Manifest
+from schemas.wording import count_of
 
 
 def _manifests(sources: Sources) -> dict[str, Manifest]:
@@ -65,7 +66,7 @@ class EarningsKind(RunKind):
         start, end = (run.valuation_date for run in runs.values())
         record = EarningsRecord(configuration=self.period, start=start, valuation_date=end, inputs=[*self.setup.inputs])
         for part, run in ((part, run) for part, run in runs.items() if run.rejected):
-            reason = f"run {run.run_id} rejected {run.rejected:,} rows. Their reserves and cash count as data changes"
+            reason = f"run {run.run_id} rejected {count_of(run.rejected, 'row')}, whose earnings count as data changes"
             record.warnings.append(Finding("rejected_rows", reason, f"{EARNINGS}.{part}", severity="warning"))
         if left_out := steps.sharia_products(*runs.values()):
             record.notices.append(f"The sharia products are left out, with their transactions: {', '.join(left_out)}.")

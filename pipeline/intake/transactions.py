@@ -20,6 +20,7 @@ from schemas.errors import EXAMPLES, Finding, InputError, Place, did_you_mean
 from schemas.inputs.transactions import NOT_COUNTED, SIGNS, TRANSACTIONS
 from schemas.results.manifest import RunRecord
 from schemas.results.tables import MONEY
+from schemas.wording import count_of
 
 TRANSACTIONS_KEY = "transactions"  # Of the configuration, and of the table that a run stores them in.
 KIND = pl.Enum(list(SIGNS))
@@ -54,7 +55,7 @@ def _read(sources: Sequence[FileSource], tables: Tables, start: date) -> pl.Data
             seen[digest] = name
         is_within = pl.col("date").is_between(start, record.valuation_date, closed="right")
         if outside := rows.select((~is_within).sum()).item():
-            side_file.note(f"{outside:,} of its {rows.height:,} rows are not dated in the period, and do not count.")
+            side_file.note(f"{count_of(outside, 'row is', 'rows are')} dated outside the period, and left out.")
         side_file.record_in(record, "transactions")
         rows = rows.filter(is_within, _kind != NOT_COUNTED)
         file = pl.lit(name, STORED["file"])
@@ -122,7 +123,7 @@ def _doubts(rows: pl.DataFrame, start: date, end: date) -> Iterator[Finding]:
     months = pl.date_range((start + timedelta(1)).replace(day=1), end, "1mo", eager=True)
     if len(empty := months.filter(~months.is_in(rows["date"].unique().dt.month_start().implode()))):
         reason = (
-            f"has no row in {len(empty)} of the period's {len(months)} months, first in {empty[0]:%Y-%m}. "
+            f"has no row in {count_of(len(empty), 'month')} of the period, first in {empty[0]:%Y-%m}. "
             "If their cash is in other files, list those too"
         )
         yield Finding("empty_month", reason, "transactions")

@@ -53,11 +53,11 @@ def test_the_period_starts_after_the_opening_date_and_each_row_finds_its_product
         (END, "premium", 6, "new", "USD"),
     ]
     assert record.notices == [
-        "cash.csv: 2 of its 7 rows are not dated in the period, and do not count.",
+        "cash.csv: 2 rows are dated outside the period, and left out.",
         "Transactions of a policy that is in neither valuation count for their product: 1, first in cash.csv, row 6.",
     ]
     assert [x.reason for x in record.warnings] == [
-        "has no row in 8 of the period's 12 months, first in 2025-02. If their cash is in other files, list those too"
+        "has no row in 8 months of the period, first in 2025-02. If their cash is in other files, list those too"
     ]
 
 
