@@ -8,6 +8,7 @@ from schemas.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from cadangan.api import Valuation, value
+    from cadangan.capital_api import Solvency, capital
     from cadangan.earnings_api import Earnings, earnings
     from cadangan.forecast_api import Forecast, forecast
     from cadangan.ifrs17_api import Measurement, ifrs17
@@ -26,9 +27,11 @@ __all__ = [
     "Measurement",
     "Place",
     "Profits",
+    "Solvency",
     "Validation",
     "Valuation",
     "__version__",
+    "capital",
     "earnings",
     "forecast",
     "ifrs17",
@@ -39,6 +42,7 @@ __all__ = [
 ]
 _MODULES = {
     **dict.fromkeys(("Valuation", "value"), "api"),
+    **dict.fromkeys(("Solvency", "capital"), "capital_api"),
     **dict.fromkeys(("Earnings", "earnings"), "earnings_api"),
     **dict.fromkeys(("Forecast", "forecast"), "forecast_api"),
     **dict.fromkeys(("Measurement", "ifrs17"), "ifrs17_api"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from schemas.results.capital_tables import CAPITAL_TABLES
 from schemas.results.earnings_tables import EARNINGS_TABLES
 from schemas.results.forecast_tables import FORECAST_TABLES
 from schemas.results.ifrs17_tables import IFRS17_TABLES
@@ -10,7 +11,7 @@ from schemas.results.profit_tables import PROFIT_TABLES
 from schemas.results.study_tables import GROUPED_TABLES, STUDY_TABLES
 
 VALUATION, IFRS17, PROFIT, STUDY, EARNINGS = "valuation", "ifrs17", "profit", "study", "earnings"
-FORECAST = "forecast"
+CAPITAL, FORECAST = "capital", "forecast"
 CLOSE = "close"  # The section, the command and the flow that make several kinds of run in turn.
 
 
@@ -66,6 +67,14 @@ KINDS = {
         "earnings",
         "explain the profit between two valuations by its sources",
         EARNINGS_TABLES,
+        may_have_sources=True,
+    ),
+    CAPITAL: Kind(
+        "Capital",
+        "capital run",
+        "capital",
+        "stress a valuation, and work out the required capital and the solvency ratio",
+        CAPITAL_TABLES,
         may_have_sources=True,
     ),
     FORECAST: Kind(

@@ -16,7 +16,8 @@ from cadangan.arguments import parser
 from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from pipeline.valuation.run import Job
-from schemas.configuration.basis import Basis
+from schemas.configuration.basis import TRACES_OF_SHOCKS, Basis
+from schemas.configuration.capital import Capital, RiskMargin
 from schemas.configuration.close import CloseSettings
 from schemas.configuration.config import Config
 from schemas.configuration.forecast import Forecast, Sales
@@ -34,7 +35,7 @@ PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
 # The first has its own test below, and test_tutorials.py follows the others.
 RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
-FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "forecast", "close")
+FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "capital", "forecast", "close")
 
 
 def blocks(language, text=None):
@@ -186,7 +187,9 @@ def test_every_key_column_and_view_is_documented():
     words = set(re.findall(r"\w+", "".join(text for name, text in PAGES.items() if name != "architecture")))
     assert {
         *Config.model_fields,
-        *Basis.model_fields,
+        *Basis.model_fields.keys() - TRACES_OF_SHOCKS,
+        *Capital.model_fields,
+        *RiskMargin.model_fields,
         *Product.model_fields,
         *InputOptions.model_fields,
         *Ifrs17.model_fields,

@@ -1,6 +1,6 @@
 """Reads the files of `[tables]`, and answers queries of them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -83,6 +83,15 @@ def _with_codes_as_text(table: pl.DataFrame, codes: Collection[str]) -> pl.DataF
     return table.with_columns(x.cast(pl.String) for x in table if x.name.lower() in codes and x.dtype == pl.Int64)
 
 
+def _wanted(view: pl.LazyFrame, query: str) -> pl.DataFrame:
+    """A view may have a row for each policy, so only the columns that the query could mean are read."""
+    from schemas.configuration import sql
+
+    names = view.collect_schema().names()
+    named = [name for name in names if name.lower().replace('"', '""') in query.lower()]
+    return view.select(named if named and sql.names_its_columns(query) else names).collect()
+
+
 @dataclass
 class Tables:
     """Each table that a query names is read whole, and recorded with the run."""
@@ -91,6 +100,7 @@ class Tables:
     folder: Path
     fallback: InputOptions
     record: RunRecord
+    views: Mapping[str, Callable[[], pl.LazyFrame]] = field(default_factory=dict)  # A file of the same name hides one.
     _misfits: dict[str, Place] = field(default_factory=dict)  # The cell that keeps a column as text, by its header.
 
     def resolved(self, source: FileSource, key: str, day: date | None = None) -> FileSettings:
@@ -110,8 +120,10 @@ class Tables:
 
         self._misfits = {}
         try:
-            names, has_date = sql.needs_of(query, self.files)
-            tables = {name: self._read(name, day, matched_on, query) for name in names}
+            views = [name for name in self.views if name not in map(str.lower, self.files)]
+            names, has_date = sql.needs_of(query, [*self.files, *views])
+            tables = {name: self._read(name, day, matched_on, query) for name in names if name in self.files}
+            tables |= {name: _wanted(self.views[name](), query) for name in names if name in views}
             codes = {x.name.lower() for table in tables.values() for x in table if x.dtype == pl.String}
             tables = {name: _with_codes_as_text(table, codes) for name, table in tables.items()}
             with sql.connected(tables) as connection:

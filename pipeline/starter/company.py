@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.side_files.builtin import data_folder
 from pipeline.starter import company_accounts, company_transactions
+from pipeline.starter.company_assets import assets
 from pipeline.starter.company_extracts import DECEMBER, EXTRACTS, NOVEMBER
 from pipeline.starter.example import refuse_to_overwrite
 from pipeline.warehouse.atomic import replacing
@@ -16,9 +17,13 @@ from schemas.limits import MAX_COUNT
 _CHUNK = 500_000
 
 
-def _numbers(extract: str, policies: int) -> Iterator[pl.DataFrame]:
+def _size(extract: str, policies: int) -> int:
     least = 60 if extract == "group" else 40  # The first scheme, of 40, starts only in December.
-    size = max(least, round(EXTRACTS[extract][0] * policies))
+    return max(least, round(EXTRACTS[extract][0] * policies))
+
+
+def _numbers(extract: str, policies: int) -> Iterator[pl.DataFrame]:
+    size = _size(extract, policies)
     for start in range(0, size, _CHUNK):
         yield pl.select(number=pl.int_range(start, min(start + _CHUNK, size), dtype=pl.UInt64))
 
@@ -55,6 +60,7 @@ def write_company(folder: Path, policies: int) -> None:
             chunks = (rows_of(numbers, day) for numbers in _numbers(name, policies))
             _write(month / f"{name}.csv", chunks, ";" if name in ("individual", "riders") else ",")
     _write_accounts(folder, policies)
+    _write(months[DECEMBER] / "assets.csv", [assets({name: _size(name, policies) for name in EXTRACTS})])
     for path in settings:
         (folder / path.name).write_bytes(path.read_bytes())
     sales = pl.read_csv(folder / "sales.csv", infer_schema=False)  # Its counts are for a book of 1,000.

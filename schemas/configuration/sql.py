@@ -120,6 +120,23 @@ def needs_of(query: str, tables: Collection[str]) -> tuple[list[str], bool]:
     return [name for name in tables if name.lower() in map(str.lower, read)], bool(parameters)
 
 
+def names_its_columns(query: str) -> bool:
+    """Whether it reads only columns that stand in its text, and none by a star, by place or as a whole row."""
+    tables, last_names, others = set[str](), set[str](), list[Node]()
+
+    def noted(node: Node) -> Node:
+        if node.get("type") == "BASE_TABLE":
+            tables.update((node["table_name"].lower(), node["alias"].lower()))
+        last_names.update(name.lower() for name in node.get("column_names", ())[-1:])
+        is_by_place = node.get("class") == "POSITIONAL_REFERENCE" or node.get("column_name_alias")
+        if is_by_place or node.get("class") == "STAR" or node.get("ref_type") == "NATURAL":
+            others.append(node)
+        return node
+
+    parsed(query, noted)
+    return not others and tables.isdisjoint(last_names)
+
+
 @contextmanager
 def connected(tables: Mapping[str, pl.DataFrame], **settings: object) -> Iterator[Connection]:
     """With these tables, and within the limits. Any fault is a ValueError, whose text may quote a cell."""

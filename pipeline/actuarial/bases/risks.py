@@ -15,9 +15,13 @@ class RiskSet:
     def names(self) -> list[str]:
         return [name for of_risk in self.stresses for name in of_risk]
 
+    def losses(self, loss_under: Callable[[str], pl.Expr]) -> list[pl.Expr]:
+        """A risk's loss L is that of its worst stress, or 0."""
+        return [pl.max_horizontal(0.0, *map(loss_under, of_risk)) for of_risk in self.stresses]
+
     def combined(self, loss_under: Callable[[str], pl.Expr]) -> pl.Expr:
-        """A risk's loss L is that of its worst stress, or 0. They give √(Σ Σ ρ·L·L), or without correlations Σ L."""
-        losses = [pl.max_horizontal(0.0, *map(loss_under, of_risk)) for of_risk in self.stresses]
+        """√(Σ Σ ρ·L·L), or without correlations Σ L."""
+        losses = self.losses(loss_under)
         if self.correlations is None:
             return pl.sum_horizontal(losses)
         rows = (

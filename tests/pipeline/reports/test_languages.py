@@ -79,13 +79,13 @@ def company(tmp_path_factory):
         file.write('\n[study]\nfrom = 2025-12-01\nsource = "runs"\n')
     project.run("--date", "2025-11-30").ok()
     project.run().ok()
-    for kind in ("ifrs17", "study", "profit", "forecast"):
+    for kind in ("ifrs17", "study", "profit", "capital", "forecast"):
         cli(kind, project.config, "--direct").ok()
     return project
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["valuation", "ifrs17", "study", "profit", "forecast"])
+@pytest.mark.parametrize("kind", ["valuation", "ifrs17", "study", "profit", "capital", "forecast"])
 def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(company, kind, tmp_path):
     def page(language):
         company.command("report", out := tmp_path / "r.html", "--kind", kind, "--language", language).ok()

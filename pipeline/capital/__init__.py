@@ -1,0 +1,1 @@
+"""A capital run: the losses under stresses, today and in each later year, and the capital that they require."""

@@ -1,0 +1,65 @@
+"""`cadangan capital` from end to end, on the company example."""
+
+import shutil
+
+import openpyxl
+import polars as pl
+import pytest
+from helpers import ROOT, Project, cli
+
+import cadangan
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("saved capital")]
+
+
+@pytest.fixture(scope="module")
+def company(tmp_path_factory):
+    found = Project(tmp_path_factory.mktemp("company"))
+    cli("init", found.folder, "--company", "--policies", 300).ok()
+    found.run().ok()
+    found.printed = cli("capital", found.config, "--direct").ok()
+    return found
+
+
+def test_the_views_agree_with_each_other_and_with_the_valuation(company):
+    lines = dict(company.sql("FROM capital"))
+    worst = company.sql(
+        "SELECT risk, max(loss)::DOUBLE FROM (SELECT risk, stress, sum(loss * if(currency = 'USD', 16700, 1)) AS loss "
+        "FROM stress_losses GROUP BY ALL) GROUP BY ALL"
+    )
+    assert len(worst) == 8 and all(0 < loss == lines[risk] for risk, loss in worst)
+    today = company.sql("SELECT line, amount FROM capital_years WHERE year = 0")
+    assert today == list(lines.items())[:-3] and sum(dict(today[:-1]).values()) == pytest.approx(lines["required"])
+    booked = company.sql("SELECT product, sum(unfloored_reserve)::DOUBLE FROM reserves GROUP BY ALL")
+    assert dict(company.sql("SELECT product, value::DOUBLE FROM durations")) == pytest.approx(dict(booked), abs=0.5)
+    assert f"Solvency ratio: {lines['available'] / lines['required']:.2%}" in company.printed.out
+    assert "warning" not in company.printed.err
+
+
+def test_the_example_has_the_credited_correlations():
+    ours = pl.read_csv(ROOT / "data" / "company" / "capital-correlations.csv")[:6, :7]
+    source = pl.read_csv(ROOT / "tests" / "cases" / "capital" / "solvency2_life_correlation.csv")
+    assert ours.rows() == source.remove(risk="revision").drop("revision").rows()
+
+
+def test_a_plain_sum_of_charges(company):
+    found = cadangan.capital(company.folder / "mmbr.toml")
+    lines, ((funds,),) = dict(found.capital.rows()), company.sql("SELECT sum(unit_reserve)::DOUBLE FROM reserves")
+    assert lines["unit_funds"] == pytest.approx(0.001 * funds, abs=0.006) and not found.warnings
+    assert lines["required"] == pytest.approx(sum(list(lines.values())[:10])) and found.stress_losses.is_empty()
+
+
+def test_a_run_is_performed_again_without_its_files(company, tmp_path):
+    copy = Project(shutil.copytree(company.folder, tmp_path / "copy"))
+    (copy.folder / "2025-12" / "assets.csv").unlink()
+    assert "again" in copy.command("verify", "--reperform", "--kind", "capital").ok().out
+    cli("capital", copy.config, "--direct").refused("assets.csv", "There is no such file")
+
+
+def test_the_report(company, tmp_path):
+    for name, language in (("r.html", "en"), ("r.xlsx", "id")):
+        company.command("report", tmp_path / name, "--kind", "capital", "--language", language).ok()
+    page, lines = (tmp_path / "r.html").read_text(), dict(company.sql("FROM capital"))
+    assert f"{lines['required']:,.2f}" in page and "under mass_lapse = 0.4. The largest part is on LINKED" in page
+    rows = [row[:3] for row in openpyxl.load_workbook(tmp_path / "r.xlsx")["Modal yang diperlukan"].values]
+    assert {("IDR", "Diperlukan", lines["required"]), ("IDR", "mortality", lines["mortality"])} <= {*rows}
