@@ -7,11 +7,13 @@ import polars as pl
 from pydantic_core import to_jsonable_python
 
 from pipeline.assumptions.stresses import unfit_bases, unfit_scenario
+from pipeline.capital.setup import CapitalSetup
+from pipeline.capital.steps import stress_book
 from pipeline.files.configuration import portfolio_files
 from pipeline.files.formats.input_file import File
 from pipeline.files.sections import refusal
 from pipeline.files.values.vocabulary import currency_code
-from pipeline.forecast import results, steps
+from pipeline.forecast import capital, results, steps
 from pipeline.forecast.sales import SALES, read_sales
 from pipeline.reports.forecast import summary
 from pipeline.reports.forecast.sections import build_report
@@ -26,7 +28,7 @@ from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.config import Config
 from schemas.configuration.forecast import Forecast, ForecastRecord
 from schemas.errors import CheckError, Finding
-from schemas.kinds import FORECAST, VALUATION
+from schemas.kinds import CAPITAL, FORECAST, VALUATION
 from schemas.results.forecast_tables import FORECAST_TABLES
 from schemas.results.manifest import BASE, Manifest
 from schemas.wording import count_of
@@ -62,6 +64,10 @@ def _follow(store: Store, sources: Sources, runner: Runner) -> None:
     if any(product.is_pooled for product in valuation.manifest().configuration.products.values()):
         runner.call("Testing the pools for unexpired risk", steps.add_up_pools, store, parts, reads=(SALES,))
     runner.map("Following the policies and the sales", steps.follow, store, parts, reads=(SALES, POOLS))
+    if rule := store.record(ForecastRecord).capital:
+        stress_book(store, valuation, rule, runner)
+        if sales := [part for part in parts if part.cohort]:
+            runner.map("Stressing the sales", capital.stress_sales, store, sales, reads=(SALES,))
     runner.call("Adding up the years", results.add_up, store, valuation)
 
 
@@ -71,6 +77,12 @@ class ForecastKind(RunKind):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.setup = request.section(FORECAST, Forecast)
+        holds_capital = self.setup.settings.capital_ratio is not None
+        if holds_capital and CAPITAL not in request.data:
+            reason = "needs the section [capital], which says what is required. Add it, or remove this key"
+            raise refusal(request.config, [(f"{FORECAST}.capital_ratio", reason)])
+        self.capital = CapitalSetup.of(request) if holds_capital else None
+        self.also_reads = (CAPITAL,) if holds_capital else ()
 
     def sources(self) -> Sources:
         request, settings = self.request, self.setup.settings
@@ -79,6 +91,8 @@ class ForecastKind(RunKind):
         run = find_run(request.warehouse, str(name))
         if faults := list(_faults(settings, FolderStore.of(run), request.data.get("scenarios"))):
             raise refusal(request.config, faults)
+        if self.capital:
+            self.capital.check(run)
         return {VALUATION: run}
 
     def first_record(self, sources: Sources) -> ForecastRecord:
@@ -95,13 +109,16 @@ class ForecastKind(RunKind):
         if saved.rejected:
             reason = f"run {saved.run_id} rejected {count_of(saved.rejected, 'row')}, which the forecast lacks too"
             record.warnings.append(Finding("rejected_rows", reason, f"{FORECAST}.valuation", severity="warning"))
+        if not self.capital:
+            record.notices.append("No capital is held, so it costs nothing. To hold some, give forecast.capital_ratio.")
         return record
 
     def fill(self, store: Store, sources: Sources, runner: Runner) -> None:
+        valuation = FolderStore(sources[VALUATION].folder)
         if self.setup.settings.sales:
-            runner.call(
-                "Reading the sales", read_sales, store, FolderStore(sources[VALUATION].folder), self.setup.folder
-            )
+            runner.call("Reading the sales", read_sales, store, valuation, self.setup.folder)
+        if self.capital:
+            runner.call("Reading the correlations and the charges", capital.read_rule, store, valuation, self.capital)
         _follow(store, sources, runner)
 
     def matched_files(self) -> list[File]:

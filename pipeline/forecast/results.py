@@ -10,7 +10,9 @@ from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money, 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.contracts.calendar import months_after
 from pipeline.actuarial.profitability.embedded_value import OwnersAccount
-from pipeline.forecast.steps import SUMS, drop_scratch
+from pipeline.forecast import capital
+from pipeline.forecast.steps import SUMS
+from pipeline.valuation.pools import POOLS
 from pipeline.valuation.totals import converted
 from pipeline.warehouse.store import Store
 from schemas.configuration.forecast import ForecastRecord
@@ -43,9 +45,9 @@ def _by_year(rows: pl.DataFrame, amounts: pl.Series, years: int) -> Floats:
     return by_year
 
 
-def _owners_account(sums: pl.DataFrame, capital: Floats, record: ForecastRecord) -> OwnersAccount:
+def _owners_account(sums: pl.DataFrame, held: Floats, record: ForecastRecord) -> OwnersAccount:
     """Capital earns the experience's interest. Where policies earn different rates, their later outgo weights them."""
-    settings, years = record.configuration, len(capital) - 1
+    settings, years = record.configuration, len(held) - 1
 
     def in_one_currency(rows: pl.DataFrame, amount: pl.Expr) -> Floats:
         return _by_year(rows, converted(rows.select("currency", x=amount), "x", record.exchange_rates), years)
@@ -57,7 +59,7 @@ def _owners_account(sums: pl.DataFrame, capital: Floats, record: ForecastRecord)
     opening = np.append(0.0, in_one_currency(weights, pl.col("later_outgo"))[:-1])
     earned = in_one_currency(weights, pl.col("interest_on_later_outgo"))
     interest = np.divide(earned, opening, out=np.zeros(years + 1), where=opening > 0)
-    return OwnersAccount(profits, capital, interest, settings.tax, settings.discount)
+    return OwnersAccount(profits, held, interest, settings.tax, settings.discount)
 
 
 def _embedded_value(accounts: dict[str, OwnersAccount]) -> pl.DataFrame:
@@ -102,15 +104,19 @@ def add_up(store: Store, valuation: Store) -> None:
                 f"{followed:,}. Check the disk, and run again."
             )
         accounts = _accounts(sums, record.configuration.tax)
-        nothing = np.zeros(accounts.select(_year.max()).item() + 1)
-        company = _owners_account(sums, nothing, record)
-        valued = {IN_FORCE: _owners_account(sums.filter(_cohort == 0), nothing, record)}
+        held = capital.held(store, valuation, record)
+        years = max(accounts.select(_year.max()).item() + 1, *map(len, held))
+        of_in_force, with_first_sales, of_all = (np.pad(x, (0, years - len(x))).round(2) for x in held)
+        company = _owners_account(sums, of_all, record)
+        valued = {IN_FORCE: _owners_account(sums.filter(_cohort == 0), of_in_force, record)}
         if record.configuration.sales:
-            valued[NEW] = _owners_account(sums.filter(_cohort == 1), nothing, record)
+            valued[NEW] = _owners_account(sums.filter(_cohort == 1), with_first_sales - of_in_force, record)
         figures = {name: getattr(company, name) for name in ("profit_after_tax", "capital", "distributable")}
         by_year = pl.DataFrame(figures).select(to_cents(pl.all())).with_row_index("year")
         for table, rows in zip(FORECAST_TABLES, (accounts, by_year, _embedded_value(valued)), strict=True):
             _put(store, table, rows, record.valuation_date)
         record.warnings += [x for x in _tabarru_deficits(sums, valuation) if x not in record.warnings]
         record.table_rows = {table: store.count(table) for table in FORECAST_TABLES}
-        drop_scratch(store)
+    capital.drop_scratch(store)
+    for table in (SUMS, POOLS):
+        store.drop(table)

@@ -11,7 +11,7 @@ from pipeline.actuarial.contracts.calendar import months_after
 from pipeline.forecast.bases import Bases, Pair
 from pipeline.forecast.sales import SALES, sold_in
 from pipeline.runtime.parallel import on_every_core
-from pipeline.valuation.pools import POOLS, added_up, has_pools, pool_of, put_pools, stored_pools
+from pipeline.valuation.pools import added_up, has_pools, pool_of, put_pools, stored_pools
 from pipeline.valuation.steps import BatchPlan, plan_batches
 from pipeline.warehouse.store import Store
 from schemas.configuration.forecast import ForecastRecord
@@ -112,8 +112,3 @@ def follow(store: Store, part: Part) -> None:
 
     sums = pl.concat(map(of_pair, bases.pairs(policies, 12 * part.years_passed)))
     store.put(SUMS, part.name, sums.with_columns(pl.col("year") + part.years_passed, cohort=pl.lit(part.cohort)))
-
-
-def drop_scratch(store: Store) -> None:
-    for table in (SUMS, POOLS):
-        store.drop(table)

@@ -45,6 +45,7 @@ class RunKind(ABC):
     name: ClassVar[str]
     record: ClassVar[type[RunRecord]]
     unread: ClassVar[Sequence[str]] = ()  # Top-level keys that it does not read, besides the other kinds' sections.
+    also_reads: Sequence[str] = ()  # The sections of other kinds that it does read.
     report_options: ClassVar[Sequence[str]] = ()  # The keywords that `report` takes.
 
     def __init__(self, request: Request) -> None:
@@ -103,7 +104,8 @@ class RunKind(ABC):
                 f"The section [{self.name}] ends at {record.valuation_date}, and not at {request.valuation_date}. "
                 "Correct its dates, or remove its opening and closing so that they follow the valuation date."
             )
-        record.label, record.settings_digest = request.label, settings_digest(request, self.name, self.unread)
+        record.label = request.label
+        record.settings_digest = settings_digest(request, (self.name, *self.also_reads), self.unread)
         record.sources = {part: SourceRun(run_id=run.id, digest=run.digest) for part, run in sources.items()}
         return record, sources
 

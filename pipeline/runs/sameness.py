@@ -19,9 +19,9 @@ from schemas.results.manifest import InputFile, RunRecord
 _QUERY = 'the query "'  # How the name of a query's result starts.
 
 
-def settings_digest(request: Request, kind: str, unread: Sequence[str]) -> str:
-    """Of the keys that a run of this kind may read. A comment, or another kind's section, is no change to it."""
-    others = KINDS.keys() - {kind, *Config.model_fields}
+def settings_digest(request: Request, kinds: Sequence[str], unread: Sequence[str]) -> str:
+    """Of the keys that runs of these kinds may read. A comment, or another kind's section, is no change to it."""
+    others = KINDS.keys() - {*kinds, *Config.model_fields}
     left_out = {*others, *unread, CLOSE, "valuation_date", "warehouse"}
     keys = {key: request.data[key] for key in sorted(request.data) if key not in left_out}
     return hashlib.sha256(json.dumps([keys, request.portfolio, request.scenario], default=repr).encode()).hexdigest()

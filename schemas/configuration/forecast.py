@@ -2,14 +2,21 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from schemas.configuration.capital import RecordedCapital
 from schemas.configuration.extracts import Cell, Headers, Paths
 from schemas.configuration.period import Text
 from schemas.configuration.reading import InputOptions
-from schemas.configuration.section import Name, Rate, Section, Whole
+from schemas.configuration.section import Name, Number, Rate, Section, Whole
 from schemas.kinds import FORECAST
 from schemas.results.manifest import RunRecord
+
+
+def _plausible_ratio(ratio: float) -> float:
+    if ratio > 20:
+        raise ValueError(f"{ratio:g} looks like a percentage. Write {ratio / 100:g} for {ratio:g}%")
+    return ratio
 
 
 class Sales(Section):
@@ -31,6 +38,7 @@ class Forecast(Section):
     sales: Sales | None = None
     tax: Annotated[Rate, Field(ge=0, lt=1)] = 0.0
     discount: Rate
+    capital_ratio: Annotated[Number, Field(gt=0), AfterValidator(_plausible_ratio)] | None = None
 
 
 class ForecastRecord(RunRecord):
@@ -39,3 +47,4 @@ class ForecastRecord(RunRecord):
     configuration: Forecast
     currency: str  # Of the whole company's figures.
     exchange_rates: dict[str, float]  # Into it, by each product's currency as it is written.
+    capital: RecordedCapital | None = None  # With a `capital_ratio`.

@@ -63,6 +63,10 @@ def _assumptions(record: ForecastRecord) -> Iterator[str]:
         )
     else:
         yield say("There are no new sales.")
+    if ratio := settings.capital_ratio:
+        yield say("The company holds {ratio} of its required capital.", ratio=Format.PERCENT(ratio))
+    else:
+        yield say("No capital is held, so it costs nothing.")
     yield say("Renewable business stops at its next renewal, unless it is among the sales.")
     yield say("The only expenses are those of the policies, so no overhead stays as the book shrinks.")
     yield say("Tax is {rate} of each year's profit, and a loss is relieved at once.", rate=Format.PERCENT(settings.tax))

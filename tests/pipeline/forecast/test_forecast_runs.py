@@ -16,14 +16,16 @@ PRODUCTS = {"END": {"kind": "endowment", "currency": "IDR"}, "USD": {"kind": "en
 EXCHANGE = {"into": "IDR", "rates": {"USD": 16_000}}
 
 
-def test_a_close_makes_it_again_only_when_its_sales_change_and_it_can_be_re_performed(project):
-    forecast = {"discount": 0.1, "tax": 0.2, "sales": {"file": "sales.csv", "years": 2}}
+def test_a_close_makes_it_again_only_when_its_sales_or_its_capital_change_and_it_can_be_re_performed(project):
+    forecast = {"discount": 0.1, "tax": 0.2, "sales": {"file": "sales.csv", "years": 2}, "capital_ratio": 1.2}
     close = {"runs": ["valuation", "forecast"], "reports": "reports"}
-    project.write(ROWS, config(MONTHLY, PRODUCTS, exchange=EXCHANGE, forecast=forecast, close=close))
-    for rows, runs in ((ROWS, 1), (ROWS, 1), (ROWS[:1], 2)):
+    settings = config(MONTHLY, PRODUCTS, exchange=EXCHANGE, forecast=forecast, close=close)
+    for rows, charge, runs in ((ROWS, 100, 1), (ROWS, 100, 1), (ROWS[:1], 100, 2), (ROWS[:1], 200, 3)):
+        project.write(ROWS, settings | {"capital": {"charges": {"fixed": charge}}})
         (project.folder / "sales.csv").write_text(csv_text(as_sales(rows)))
         cli("close", project.config, "--direct").ok()
         assert project.sql("SELECT count(*) FROM runs WHERE kind = 'forecast'") == [(runs,)]
+    assert project.sql("SELECT capital, distributable FROM forecast_capital WHERE year = 0") == [(240, -240)]
     assert "Value of new business" in (project.folder / "reports/forecast-2025-12-31.html").read_text()
     (project.folder / "sales.csv").unlink()
     project.command("verify", "--kind", "forecast", "--reperform").ok()

@@ -7,6 +7,7 @@ import pytest
 from forecasts import Valued
 from helpers import config, csv_text, policy
 
+import cadangan
 from cadangan import InputError
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sales")]
@@ -64,7 +65,7 @@ def flows_of(start, first, q):
     yield start + TERM, True, "reinsurance", -0.25 * alive * SUM
 
 
-def plain_forecast(years):
+def plain_forecast(years, q=2 * Q, reserved_q=Q):
     """A sale in mid-month is half at the month's start and half at its end. The second half is booked as just paid."""
 
     def v(month):
@@ -73,16 +74,16 @@ def plain_forecast(years):
     found = defaultdict(float)
     for month, is_late in ((month, is_late) for month in range(12 * years) for is_late in (0, 1)):
         start, count = month + is_late, COUNT * (1 + GROWTH) ** (month // 12) / 24
-        for when, opens, line, amount in flows_of(start, 0, 2 * Q):
+        for when, opens, line, amount in flows_of(start, 0, q):
             year = when // 12 + 1 if opens and not is_late else -(-when // 12)
             found[year, line] += count * amount
             sign = 1 if line == "premiums" else -1
             found[year, "investment_income"] += sign * count * amount * (1.09 ** (year - when / 12) - 1)
         for year in (year for year in range(month // 12 + 1, 9) if 12 * year - month <= TERM):
             j = 12 * year - start
-            alive = count * (1 - 2 * Q) ** (j / 12) * (1 - LAPSE) ** (min(j, TERM - 1) / 12)
+            alive = count * (1 - q) ** (j / 12) * (1 - LAPSE) ** (min(j, TERM - 1) / 12)
             found[year, "policies"] += alive
-            for when, opens, line, amount in flows_of(start, j, Q):
+            for when, opens, line, amount in flows_of(start, j, reserved_q):
                 value = 0 if is_late and opens and when == 12 * year else alive * amount * v(when) / v(12 * year)
                 found[year, "ceded_reserve" if line == "reinsurance" else "reserve"] += (
                     -value if line in ("premiums", "reinsurance") else value
@@ -111,6 +112,28 @@ def test_each_line_of_each_year_and_the_value_of_new_business(valued):
         assert {line: float(row[line]) for line in wanted} == pytest.approx(wanted, abs=0.05), row["year"]
     value = sum(0.7 * profit / 1.1**year for year, profit in enumerate(profits_of(plain_forecast(1))))
     assert float(result.embedded_value.filter(business="new")["value"].item()) == pytest.approx(value, abs=0.1)
+
+
+def test_sales_hold_capital_and_the_first_year_s_bear_its_cost(valued):
+    def held(years):
+        best, stressed = plain_forecast(years, Q, Q), plain_forecast(years, Q, 2 * Q)
+        rise = {key: stressed[key] - best[key] for key in stressed}
+        return [1.5 * (rise.get((x, "reserve"), 0) - rise.get((x, "ceded_reserve"), 0)) for x in range(7)]
+
+    top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"deaths": {"mortality_scale": 2}}}}}
+    keys = {"top": top, "experience": "best", "tax": 0.3, "capital_ratio": 1.5}
+    without, result = valued.forecast(**keys), valued.forecast([SALE], selling={"years": 3, "growth": GROWTH}, **keys)
+    added = result.forecast_capital["capital"] - without.forecast_capital["capital"]
+    assert added.cast(float)[:7].to_list() == pytest.approx(held(3), abs=0.3) and added[1] > 1_000
+    cost = sum(capital * (0.1 - 0.09 * 0.7) / 1.1 ** (year + 1) for year, capital in enumerate(held(1)))
+    assert float(result.embedded_value["cost_of_capital"][1]) == pytest.approx(cost, abs=0.05)
+    assert result.embedded_value.row(0) == without.embedded_value.row(0)
+
+    required = cadangan.capital(valued.settings(top=top)).capital_years.filter(line="required")["amount"].cast(float)
+    years = without.forecast_capital.select("capital", "distributable").cast(float)
+    assert years["capital"][: len(required)].to_list() == pytest.approx((1.5 * required).to_list(), abs=0.01)
+    worth = sum(amount / 1.1**year for year, amount in enumerate(years["distributable"]))
+    assert worth == pytest.approx(float(without.embedded_value["value"].item()), abs=0.1) and required[0] > 0
 
 
 def test_the_income_holds_the_funds_return_before_charges(valued):
@@ -170,6 +193,8 @@ def test_a_sale_that_cannot_be_followed_refuses_the_run(valued, rows, selling, w
         ({"experience": "bset"}, 'has no scenario "bset". Did you mean "best"?'),
         ({"experience": "run"}, "has mass_lapse"),
         ({"experience": "best", "top": {"scenarios": {"best": {"interest": 0.08}}}}, "best has changed since run"),
+        ({"capital_ratio": 1.2}, "forecast.capital_ratio: needs the section [capital]"),
+        ({"capital_ratio": 120}, "Write 1.2 for 120%"),
         ({"tax": 22}, "forecast.tax: 22 looks like a percentage"),
     ],
 )
