@@ -79,6 +79,26 @@ def earnings(work: Workloads, targets: Targets, repeats: int, policies: int = MI
     targets.at_most("earnings, GiB", explained.gib, 3)
 
 
+def forecast(work: Workloads, targets: Targets, repeats: int, policies: int = MILLION) -> None:
+    config, valued = work.whole_company(policies), work.fresh("valued")
+    (plain := config.with_name("plain.toml")).write_text(config.read_text().replace("capital_ratio =", "# "))
+    process([*CADANGAN, "run", config, "--direct", "--warehouse", valued])
+
+    def of(path: Path) -> Sample:
+        return process([*CADANGAN, "forecast", path, "--direct", "--warehouse", shutil.copytree(valued, work.fresh())])
+
+    runs = {
+        "the company's valuation": partial(_direct, work, config),
+        "its forecast without capital": partial(of, plain),
+        "its forecast with capital": partial(of, config),
+    }
+    valuation, without_capital, with_capital = in_turn(runs, repeats).values()
+    print_stages(with_capital)
+    print(f"         the forecast without capital / its valuation: {without_capital.seconds / valuation.seconds:.2f}")
+    targets.at_most("the forecast with capital / its valuation", with_capital.seconds / valuation.seconds, 5)
+    targets.at_most("the forecast, GiB", with_capital.gib, 3)
+
+
 @contextmanager
 def _two_workers(folder: Path) -> Iterator[str]:
     """On this machine. It gives the scheduler's address."""
