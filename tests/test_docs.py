@@ -76,12 +76,15 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
     shutil.copytree(example.folder, tmp_path / "demo")
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
+    printed = ""
     for line in "".join(blocks("sh", PAGES[page])).splitlines():
         program, *arguments = shlex.split(line)
         if program == "cd":
             monkeypatch.chdir(arguments[0])
         else:
-            cli(*without_prefect(arguments)).ok()
+            printed += cli(*without_prefect(arguments)).ok().out
+    if page == "capital":
+        assert [text for text in blocks("text", PAGES[page]) if text not in printed] == []
 
 
 @pytest.mark.slow

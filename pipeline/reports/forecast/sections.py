@@ -73,13 +73,14 @@ def _assumptions(record: ForecastRecord) -> Iterator[str]:
 
 
 def _needs(store: Store, record: ForecastRecord) -> Iterator[str]:
-    short = store.read("forecast_capital").filter(
-        _year > 0, _year <= years_of_plan(record), pl.col("distributable") < 0
-    )
+    years = store.read("forecast_capital").filter(_year <= years_of_plan(record))
+    if opening := years["capital"][0]:
+        yield say("It starts by setting aside {amount} of capital.", amount=money(record.currency, opening))
+    short = years.filter(_year > 0, pl.col("distributable") < 0)
     for year, amount in short["year", "distributable"].rows():
         yield say("Year {year} needs {amount} from the owners.", year=year, amount=money(record.currency, -amount))
     if not short.height:
-        yield say("No year of the plan needs money from the owners.")
+        yield say("No later year of the plan needs money from the owners.")
 
 
 def build_report(warehouse: Warehouse, run: Run) -> Report:

@@ -75,6 +75,7 @@ def company(tmp_path_factory):
     """The company example, with a run of each kind."""
     project = Project(tmp_path_factory.mktemp("languages"))
     cli("init", project.folder, "--company", "--policies", 150).ok()
+    project.config.write_text(project.config.read_text().replace("years = 5", "years = 1"))  # Of sales, for speed.
     with project.config.open("a") as file:
         file.write('\n[study]\nfrom = 2025-12-01\nsource = "runs"\n')
     project.run("--date", "2025-11-30").ok()
