@@ -17,7 +17,7 @@ from pipeline.actuarial.contracts.flows import OUTGO
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.capital.stresses import SHIFTS, Stressing
 from pipeline.valuation.batches import Batch, Slice
-from pipeline.valuation.projecting import Prepared, projection_of
+from pipeline.valuation.projecting import Prepared, book_projected, projection_of
 from pipeline.valuation.years_ahead import booked_later
 from schemas.errors import InputError, Place
 
@@ -70,13 +70,21 @@ class StressedSlice:
         }
         self.today, self.values, self._after_lapse = list[Change](), dict[str, Floats](), dict[str, Floats]()
         if not is_new:
-            booked = {BEST: self._booked(self.plan)} | {name: self._booked(self._plans[name]) for name in SHIFTS}
-            self.values = {name: rows["unfloored_reserve"].to_numpy() for name, rows in booked.items()}
-            for name in (stress.name for stress in moved if stress.is_financial):
-                change = self._of_booking(self._booked(self._plans[name])) - self._of_booking(booked[BEST])
-                self.today.append(Change(name, *change[:, None]))
-            lapsing = (name for name in followed if self._plans[name].basis.mass_lapse)
-            self._after_lapse = {name: self._of_booking(self._booked(self._plans[name])) for name in lapsing}
+            self._value_today([stress.name for stress in moved if stress.is_financial])
+
+    def _value_today(self, financial: list[str]) -> None:
+        """A mass lapse by itself changes only the booking, and so needs no projection."""
+        of_best = self.best.values()
+        booked = {BEST: self._booked(self.plan, of_best)} | {name: self._booked(self._plans[name]) for name in SHIFTS}
+        self.values = {name: rows["unfloored_reserve"].to_numpy() for name, rows in booked.items()}
+        for name in financial:
+            change = self._of_booking(self._booked(self._plans[name])) - self._of_booking(booked[BEST])
+            self.today.append(Change(name, *change[:, None]))
+        for name, lasting in self._lasting.items():
+            if self._plans[name].basis.mass_lapse:
+                self._after_lapse[name] = self._of_booking(
+                    self._booked(self._plans[name], None if lasting else of_best)
+                )
 
     def _require_cash_values(self, plan: Plan, path: str) -> None:
         """A valuation without lapses needs only today's."""
@@ -101,8 +109,12 @@ class StressedSlice:
         of_features = ["unfloored_tabarru"] * self._is_takaful + ["fund_value"] * bool(self.plan.product.fund)
         return ["reserve", "unfloored_reserve", "interpolated", "unfloored_ceded", *of_features]
 
-    def _booked(self, plan: Plan) -> pl.DataFrame:
-        return self._batch.book(self._under(plan), self._booked_columns)
+    def _booked(self, plan: Plan, values: pl.DataFrame | None = None) -> pl.DataFrame:
+        """`values` are the best estimate's, where they serve."""
+        part = self._under(plan)
+        if values is None:
+            return self._batch.book(part, self._booked_columns)
+        return book_projected(self.members, part.schedules, self.best, values, self._booked_columns)
 
     def _by_party(self, company: Floats, tabarru: Floats, ceded: Floats) -> Floats:
         """Along a new first axis. Under takaful, the reinsurance is the tabarru' fund's."""

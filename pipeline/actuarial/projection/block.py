@@ -107,6 +107,7 @@ class Product(NamedTuple):
     yrt_treaties: int
     has_several_treaties: bool
     has_extra_deaths: bool
+    renews_extra_deaths: bool  # Otherwise they are for the first twelve months only.
     is_takaful: bool
     is_seen_by_tabarru: bool  # Whether the record follows that fund's net outgo, in place of the company's.
 
@@ -127,7 +128,6 @@ class Wanted(NamedTuple):
     years: bool = False  # Each year's end. The present values then start afresh each year.
     from_today: bool = False  # Whether those years end on the anniversaries of a valuation date, not of the policy,
     months_passed: int = 0  # and how far back the last of them lies.
-    for_a_year: bool = False  # Whether to stop at the first.
     accounts: bool = False  # The coverage units, the investment component, and the parts of what is ceded.
     premiums_pv: bool = False  # At a profit test's own discount.
     staying: bool = False  # What becomes of a policy that meets no decrement.

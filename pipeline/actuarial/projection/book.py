@@ -91,6 +91,12 @@ class Projection:
         other.product = self.product._replace(is_seen_by_tabarru=True)
         return other
 
+    def with_extra_deaths_each_year(self) -> Self:
+        """The same, but `first_year_deaths` never ends."""
+        other = copy(self)
+        other.product = self.product._replace(renews_extra_deaths=True)
+        return other
+
     def undiscounted(self) -> Self:
         """The same, but each value of a flow is its plain sum."""
         other = copy(self)

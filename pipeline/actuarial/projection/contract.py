@@ -94,6 +94,7 @@ def product_of(plan: Plan) -> Product:
         yrt_treaties=len(plan.yrt_rates),
         has_several_treaties=len(plan.treaties) > 1,
         has_extra_deaths=bool(plan.basis.first_year_deaths),
+        renews_extra_deaths=False,
         is_takaful=product.takaful is not None,
         is_seen_by_tabarru=False,
     )

@@ -16,7 +16,7 @@ from pipeline.actuarial.projection.opening import STATE_NAMES, Opening
 from pipeline.actuarial.projection.years import Years, follow_by_year
 
 _LIVES = slice(STATE_NAMES.index("in_force"), STATE_NAMES.index("dead_in_guarantee") + 1)
-_SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
+SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
 
 
 def later_value(outgo: Floats, highest: Floats | None = None) -> Floats:
@@ -145,7 +145,7 @@ def from_projection(
             one_policy[_LIVES] = [[1.0], [0.0], [0.0]]
             later, held.in_force[..., year:, places] = resume(year, places, one_policy)
             came_to = later.states[year : len(states)]
-            is_alike = (came_to[:, _SAVINGS_AND_COVERS] == states[year:, _SAVINGS_AND_COVERS, places]).all(axis=1)
+            is_alike = (came_to[:, SAVINGS_AND_COVERS] == states[year:, SAVINGS_AND_COVERS, places]).all(axis=1)
             is_known = is_alike & (came_to[:, 0] > 0) & ~owes_the_dead[year:, places]
             is_unknown[year:, places] = is_needed[year:, places] & ~is_known
     return held

@@ -184,8 +184,6 @@ def project(
                         annuities.age_spouses(block)
                     if recording.ends_year_from_today(block) and block.is_closing:
                         recording.note_year_end(block, year_ends, states)
-                    if wanted.for_a_year and block.years_noted > opening.year:
-                        break
                 clock.next_month(block)
                 has_paid_benefits = False
 

@@ -129,7 +129,7 @@ def _spread_evenly(block: Block, monthly: Floats, yearly: Floats) -> None:
 @lane_by_lane
 def add_extra_deaths(block: Block) -> None:
     """q′ with `first_year_deaths` added to q, in the twelve months from where the projection started."""
-    is_within, yearly = block.ahead < block.stands_at + 12, block.figure
+    is_within, yearly = block.product.renews_extra_deaths or block.ahead < block.stands_at + 12, block.figure
     for i in lanes(block):
         extra = block.settings.first_year_deaths[i] if is_within and not block.policy.has_died[i] else 0.0
         yearly[i] = min(block.mortality.of_policy[i] + extra, 1.0)

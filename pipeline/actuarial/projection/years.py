@@ -1,6 +1,6 @@
 """Each year's end of some policies from one standpoint, as the loop has recorded it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,12 @@ class Years:
         """A row of `YearEnd` or of `State`, or the value today of the year's flows of that name."""
         return (
             self.states[:, STATE_NAMES.index(name)] if name in STATE_NAMES else self.year_ends[:, _FIGURES.index(name)]
+        )
+
+    def of(self, places: Integers) -> "Years":
+        """For only the policies at these places."""
+        return replace(
+            self, numbers=self.numbers[places], year_ends=self.year_ends[..., places], states=self.states[..., places]
         )
 
     def field(self, name: str) -> Floats:
@@ -78,14 +84,13 @@ def follow_by_year(
     *,
     years: int = 0,
     from_today: bool = False,
-    for_a_year: bool = False,
 ) -> tuple[list[Years], Floats]:
     """From each standpoint, with the rows of `YearEnd` up to `last_figure`, and room for at least so many `years`.
 
     It also gives the value of each policy's premiums, if the economy has a `test_discount`.
     """
     standpoints = range(2) if opening is None else [opening.first_standpoint]
-    years = years if for_a_year else max(count_years(projection, numbers, from_today).max(), years)
+    years = max(count_years(projection, numbers, from_today).max(), years)
     record = Record.with_room(len(numbers), totals=_PREMIUMS_PV + 1)._replace(
         year_ends=np.zeros((len(standpoints), years + 1, _FIGURES.index(last_figure) + 1, len(numbers))),
         states=np.zeros((len(standpoints), years + 1, len(STATE_NAMES) + projection.product.covers, len(numbers))),
@@ -96,7 +101,6 @@ def follow_by_year(
         premiums_pv=len(projection.economy.test_discount) > 0,
         from_today=from_today,
         months_passed=projection.months_passed % 12,
-        for_a_year=for_a_year,
     )
     opening = projection.follow(numbers, wanted, record, opening)
     if from_today:

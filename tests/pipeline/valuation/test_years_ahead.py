@@ -10,6 +10,7 @@ from helpers import TODAY, config, policy, value
 from law_books import book_of
 
 from pipeline.actuarial.projection.ahead import YearsAhead
+from pipeline.actuarial.projection.lives import Lives
 from pipeline.assumptions.stored import models_of
 from pipeline.runs.runner import Runner
 from pipeline.valuation.batches import Batch, map_slices
@@ -98,3 +99,25 @@ def test_extra_deaths_strike_afresh_for_the_twelve_months_after_each_year_s_end(
     ahead = YearsAhead(on[""], np.arange(1))
     losses = ahead.values_after_a_year_of(on["shock"], on[""])["net_outgo"] - ahead.values_on(on[""])["net_outgo"]
     assert losses[:, 0] == pytest.approx([10, 10, 10, 10, 1_000 * (1 - 0.99 ** (7 / 12)), 0], abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("products", [feature_book.products, feature_book.takaful_products])
+def test_the_worth_of_each_kind_of_life_gives_what_projecting_again_does(tmp_path, monkeypatch, products):
+    """With every feature. Lapses move the share of waived policies, which then need the longer way."""
+    settings, rows = feature_book.book(tmp_path, each=3, products=products, floors=[])
+    # The longer way gives a fund that runs out in a year's last month another month, as a later valuation would.
+    rows = [row | {"fund_value": 3 * row["sum_assured"]} if "fund_value" in row else row for row in rows]
+    other = {"mortality_scale": 1.4, "lapse_scale": 1.5, "interest_shift": 0.01}
+    scenarios = {"other": other, "shock": other | {"first_year_deaths": 0.01}}
+
+    def figures(ahead, on):
+        values, shocked = ahead.values_on(on["other"]), ahead.values_after_a_year_of(on["shock"], on["other"])
+        return np.array([[*part.values()] for part in (values.of_the_living, values.of_the_dead, shocked)])
+
+    for _, members, schedules, on in slices(rows, settings | {"scenarios": scenarios}):
+        ahead = YearsAhead(on[""], np.arange(members.height))
+        quick = figures(ahead, on)
+        with monkeypatch.context() as patch:
+            patch.setattr(Lives, "misfits", lambda _, years: years.numbers >= 0)
+            np.testing.assert_allclose(quick, figures(ahead, on), rtol=1e-9, atol=1e-3, err_msg=schedules.plan.name)
