@@ -77,6 +77,10 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
             priced.sql("FROM profits") == cadangan.profit(priced.folder / "policies.csv", priced.config).profits.rows()
         )
         assert "cadangan-profit-totals" in [artifact["key"] for artifact in api(server, "artifacts/filter")]
+        plan = {"discount": 0.1, "capital_ratio": 1, "sales": {"file": "policies.csv"}}
+        priced.write(None, pricing | {"forecast": plan, "capital": {"charges": {"fixed": 100}}}).run().ok()
+        assert "3 batches for" in process("forecast", priced.config, "--dask", address, env=env).ok().err
+        assert priced.sql("FROM forecast_capital") == cadangan.forecast(priced.config).forecast_capital.rows()
         study = {"from": date(2024, 1, 1), "by": ["policy_id", "branch"]}
         studied = Project(tmp_path / "study").write(GOOD, config(keep=["branch"], batch_size=1, study=study))
         spread = process("study", studied.config, "--dask", address, "--propose", tmp_path / "proposal", env=env).ok()

@@ -119,3 +119,20 @@ def test_neither_a_name_nor_other_business_nor_a_batch_moves_a_value(tmp_path_fa
     term = [row for row in as_sales(book.rows) if row["product"] == "term"]
     own = in_batches.forecast(term, **keys).forecast.filter(business="new")
     assert own.equals(with_sales.forecast.filter(business="new", product="term"))
+
+
+@pytest.mark.parametrize(("interest", "share"), [({"spot": {1: 0.02, 10: 0.08}}, 0), ([0.02, 0.05, 0.08], 1e-4)])
+def test_what_was_expected_earns_nothing_after_the_year_of_its_sale(tmp_path, interest, share):
+    """Without floors, in the middle of a month, and with funds that earn the basis's interest.
+
+    By policy year the two standpoints earn different rates, and a reserve earns their mean. That leaves up to a quarter
+    of a month's cash times a month's step in the rate. A slip of one month would leave 0.0025 of the reserve.
+    """
+    book = monthly_book(tmp_path, 5).with_basis(floors=[], net_floor=False, interest=interest, fund_return="interest")
+    book = book.with_settings(valuation_date=date(2026, 2, 15), scenarios={})
+    book = book.with_rows(row for row in book.rows if "renewable" not in book.product(row))
+    rows = valued(book, tmp_path).forecast(as_sales(book.rows)).forecast.with_columns(_money)
+    size = pl.max_horizontal(pl.col("reserve", "premiums", "benefits").abs()).max().over("product", "business")
+    later = rows.remove(business="new", year=1).filter(pl.col("profit").abs() > 0.1 + share * size)
+    assert later["product", "business", "year", "reserve", "profit"].rows() == []
+    assert (rows.filter(business="new", year=1)["profit"].abs() > 1).all()

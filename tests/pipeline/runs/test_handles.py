@@ -56,8 +56,9 @@ class Checking(Runner):
 def test_each_step_comes_after_all_that_wrote_what_it_reads_and_its_handles_count_the_rows(project, monkeypatch):
     cli("init", project.folder, "--company", "--policies", 100).ok()
     project.run("--date", "2025-11-30").ok()
+    project.config.write_text(project.config.read_text().replace("years = 5", "years = 1"))  # Of sales, for speed.
     request = Request(project.config)
-    for name in request.data["close"]["runs"]:
+    for name in (*request.data["close"]["runs"], "forecast"):
         with monkeypatch.context() as patch:
             run_kind(name)(request).make(runner := Checking(patch))
         assert runner.before["Loading DuckDB"] == runner.before.keys() - {"Loading DuckDB"}
