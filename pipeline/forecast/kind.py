@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import polars as pl
-from pydantic_core import to_jsonable_python
+from pydantic import TypeAdapter
 
 from pipeline.assumptions.stresses import unfit_bases, unfit_scenario
 from pipeline.capital.setup import CapitalSetup
@@ -39,7 +39,7 @@ def _faults_of_experience(name: str, saved: Manifest, written: Any) -> Iterator[
     now, then = written.get(name) if isinstance(written, Mapping) else None, saved.configuration.scenarios.get(name)
     if reason := unfit_scenario(name, saved, "a forecast"):
         yield reason
-    elif now is not None and to_jsonable_python(now, fallback=str) != then:
+    elif now is not None and TypeAdapter(object).dump_python(now, mode="json") != then:
         yield f"the scenario {name} has changed since run {saved.run_id} was made. Value that date again"
 
 
