@@ -12,6 +12,7 @@ from pipeline.assumptions.stored import models_of
 from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.store import Store
 from schemas.configuration.basis import AT_INTEREST, Basis, SpotCurve, VasicekHistory
+from schemas.configuration.combinations import misfits
 from schemas.configuration.ifrs17 import BASE_SCENARIO
 from schemas.configuration.look_ups import look_ups_in
 from schemas.configuration.risks import ASSET_CHANGE, RecordedRisks, Risks, Stress
@@ -77,7 +78,7 @@ def _with_shift(basis: Basis, shift: Shift) -> Basis:
     return basis.model_copy(update={"interest": interest, "fund_return_shifts": of_funds})
 
 
-def stressed_bases(path: str, stress: Stress, bases: Mapping[str, Basis]) -> dict[str, Basis]:
+def _stressed_bases(path: str, stress: Stress, bases: Mapping[str, Basis]) -> dict[str, Basis]:
     """Or a `KeyFault`. They are stored ones, so a stress can bring no file, and no other way of valuing."""
     scenario = Scenario(path, {key: x for key, x in stress.items() if key != ASSET_CHANGE}, bases, section="risks")
     stressed = scenario.bases()
@@ -94,6 +95,17 @@ def stressed_bases(path: str, stress: Stress, bases: Mapping[str, Basis]) -> dic
     return stressed
 
 
+def check_stress(path: str, stress: Stress, best_estimate: str, manifest: Manifest) -> None:
+    """It raises a `KeyFault` if the stress does not suit the valuation."""
+    config, bases = (
+        manifest.configuration,
+        _stressed_bases(path, stress, manifest.bases[key_of(best_estimate, manifest)]),
+    )
+    for name, product in config.products.items():
+        for key, lacking in misfits(product, bases[basis := config.basis_of(name)]):
+            raise KeyFault(f"risks.{path}", f"must leave the basis {basis} with {lacking}, for products.{name}.{key}")
+
+
 def stressed_models(
     valuation: Store, best_estimate: str, stresses: Stresses, scenarios: Mapping[str, str] | None = None
 ) -> tuple[Model, dict[str, Model]]:
@@ -102,7 +114,7 @@ def stressed_models(
     best = key_of(best_estimate, manifest)
     keys = {name: key_of(scenario, manifest) for name, scenario in (scenarios or {}).items()}
     keys |= {name: f"\0{name}" for name in stresses}  # No scenario has such a name.
-    stressed = {keys[name]: stressed_bases(*stress, manifest.bases[best]) for name, stress in stresses.items()}
+    stressed = {keys[name]: _stressed_bases(*stress, manifest.bases[best]) for name, stress in stresses.items()}
     with_stresses = manifest.model_copy(update={"bases": manifest.bases | stressed})
     models = models_of(valuation, with_stresses, on_top_of=dict.fromkeys(stressed, best))
     return models[best].with_schedules(False), {name: models[key].with_schedules(False) for name, key in keys.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from pipeline.assumptions.stresses import key_of, recorded, stressed_bases, unfit_bases, unfit_scenario
+from pipeline.assumptions.stresses import check_stress, recorded, unfit_bases, unfit_scenario
 from pipeline.capital.charges import Queries, views_of
 from pipeline.files.sections import Setup, refusal
 from pipeline.files.values.vocabulary import currency_code
@@ -117,7 +117,7 @@ class CapitalSetup:
         yield from ((CAPITAL, reason) for reason in unfit_bases(settings.best_estimate, valuation))
         for stress in self._stresses:
             try:
-                stressed_bases(stress.path, stress.keys, manifest.bases[key_of(settings.best_estimate, manifest)])
+                check_stress(stress.path, stress.keys, settings.best_estimate, manifest)
             except KeyFault as fault:
                 yield fault.path, str(fault)
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.bases.risks import RiskSet
 from pipeline.actuarial.contracts.model import Model
-from pipeline.assumptions.stresses import key_of, recorded, stressed_bases, stressed_models
+from pipeline.assumptions.stresses import check_stress, recorded, stressed_models
 from pipeline.side_files.named_tables import Tables
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import FromRuns, Ifrs17Record
@@ -72,7 +72,7 @@ class Stresses:
     def check(self, manifest: Manifest, names: Iterable[str]) -> None:
         """It raises a `KeyFault` if one of these is of a set of risks, and does not suit the valuation or IFRS 17."""
         for path, keys in (self.of_risks[name] for name in names if name in self.of_risks):
-            stressed_bases(path, keys, manifest.bases[key_of(self.settings.best_estimate, manifest)])
+            check_stress(path, keys, self.settings.best_estimate, manifest)
             if refusal := refusal_of_events(keys, "IFRS 17"):
                 raise KeyFault(f"risks.{path}", refusal)
 

@@ -319,6 +319,10 @@ def test_a_valuation_that_does_not_suit_is_refused(tmp_path):
     rows = [row | {"product": "PURE"}, row | {"policy_id": "B", "product": "DOLLAR"}]
     with pytest.raises(cadangan.InputError, match=r"exchange: is needed.*IDR and USD"):
         capital_of(valued(rows, config(BEST, PRODUCTS)), MORE_DEATHS)
+    covered = {"END": {"kind": "term", "covers": {"illness": {"effect": "ends"}}}}
+    valuation = valued([row], config(BEST | {"incidence": {"illness": {"rate": 0.01}}}, covered))
+    with pytest.raises(cadangan.InputError, match=r"stresses.a: must leave the basis b with incidence.illness"):
+        capital_of(valuation, {"a": {"incidence": {"ilness": {"rate": 0.02}}}})
     (file := tmp_path / "cash.csv").write_text("year,value\n" + "".join(f"{x},{30 * x}\n" for x in range(1, 9)))
     products = {"END": {"kind": "endowment", "surrender": {"table": str(file), "per": 1_000}}}
     with pytest.raises(cadangan.InputError, match=r"END.surrender.table: ends too early.*stresses.run"):
