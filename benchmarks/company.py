@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
-from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process
-from workloads import MILLION, Workloads
+from measure import CADANGAN, Sample, Targets, in_turn, print_stages, process, self_timed
+from workloads import CONTENDERS, MILLION, Workloads
 
 _DASK = [sys.executable, "-m", "dask"]
 _LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
@@ -77,6 +77,25 @@ def earnings(work: Workloads, targets: Targets, repeats: int, policies: int = MI
     print(f"         earnings / the valuation without scenarios: {explained.seconds / without_scenarios.seconds:.2f}")
     targets.at_most("earnings / their valuation", explained.seconds / valuation.seconds, 2)
     targets.at_most("earnings, GiB", explained.gib, 3)
+
+
+def capital(work: Workloads, targets: Targets, repeats: int, policies: int = MILLION) -> None:
+    """The example has eleven stresses, and gains a twelfth. lifelib values a term policy of its own, by the year."""
+    config, valued = work.whole_company(policies), work.fresh("valued")
+    twelfth = config.read_text().replace("{ cover_scale = 1.25 }", "[{ cover_scale = 1.25 }, { cover_scale = 0.8 }]")
+    (twelve := config.with_name("twelve.toml")).write_text(twelfth)
+    process([*CADANGAN, "run", config, "--direct", "--warehouse", valued])
+
+    def stressed() -> Sample:
+        return process([*CADANGAN, "capital", twelve, "--direct", "--warehouse", shutil.copytree(valued, work.fresh())])
+
+    runs = {"the company's valuation": partial(_direct, work, config), "its capital": stressed}
+    valuation, required = in_turn(runs, repeats).values()
+    print_stages(required)
+    targets.at_most("capital / its valuation", required.seconds / valuation.seconds, 3)
+    targets.at_most("capital, GiB", required.gib, 3)
+    theirs = self_timed([work.peer("lifelib_capital"), CONTENDERS / "with_lifelib_capital.py"]).seconds
+    print(f"         for each policy: {1e3 * required.seconds / policies:.3f} ms, and {1e3 * theirs:.0f} ms in lifelib")
 
 
 def forecast(work: Workloads, targets: Targets, repeats: int, policies: int = MILLION) -> None:

@@ -166,6 +166,10 @@ class Benchmarks:
         """The sources of earnings of the company's 1,000,000 policies and 3,000,000 transactions, beside their run."""
         company.earnings(self.work, self.targets, self.repeats)
 
+    def capital(self) -> None:
+        """Twelve stresses on the company's 1,000,000 policies, with every later year, beside their valuation."""
+        company.capital(self.work, self.targets, self.repeats)
+
     def forecast(self) -> None:
         """The forecast of the company's 1,000,000 policies, with five years of sales, beside their valuation."""
         company.forecast(self.work, self.targets, self.repeats)
@@ -336,7 +340,19 @@ class Benchmarks:
 
 GROUPS = (
     *("example", "company", "company_scale", "dask", "methods", "products", "monthly", "rates", "features"),
-    *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "earnings", "forecast", "profit", "study"),
+    *(
+        "extracts",
+        "workbook",
+        "scale",
+        "history",
+        "prefect",
+        "ifrs17",
+        "earnings",
+        "capital",
+        "forecast",
+        "profit",
+        "study",
+    ),
     *("release", "join", "agreement", "projection", "savings", "engine", "distinct", "export"),
 )
 

@@ -20,6 +20,7 @@ PEERS = {
     "halley": ["halley==0.1.0"],
     "heavylight": ["heavylight==1.0.11", "pandas", "pyarrow"],
     "lifelib": ["lifelib==0.17.2", "pandas", "pyarrow", "openpyxl"],
+    "lifelib_capital": ["lifelib==0.17.6", "pandas", "openpyxl"],
     "numba": ["numba==0.68.1", "pyarrow"],
 }
 CONTENDERS = Path(__file__).parent / "contenders"
