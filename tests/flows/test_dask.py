@@ -78,7 +78,10 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         )
         assert "cadangan-profit-totals" in [artifact["key"] for artifact in api(server, "artifacts/filter")]
         plan = {"discount": 0.1, "capital_ratio": 1, "sales": {"file": "policies.csv"}}
-        priced.write(None, pricing | {"forecast": plan, "capital": {"charges": {"fixed": 100}}}).run().ok()
+        capital = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"deaths": {"mortality_scale": 2}}}}}
+        priced.write(None, pricing | {"forecast": plan} | capital).run().ok()
+        assert "batches for" in process("capital", priced.config, "--dask", address, env=env).ok().err
+        assert priced.sql("FROM capital_years") == cadangan.capital(priced.config).capital_years.rows()
         assert "3 batches for" in process("forecast", priced.config, "--dask", address, env=env).ok().err
         assert priced.sql("FROM forecast_capital") == cadangan.forecast(priced.config).forecast_capital.rows()
         study = {"from": date(2024, 1, 1), "by": ["policy_id", "branch"]}

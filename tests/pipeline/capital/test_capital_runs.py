@@ -5,7 +5,7 @@ import shutil
 import openpyxl
 import polars as pl
 import pytest
-from helpers import ROOT, Project, cli
+from helpers import ROOT, Project, cli, config, policy
 
 import cadangan
 
@@ -63,3 +63,15 @@ def test_the_report(company, tmp_path):
     assert f"{lines['required']:,.2f}" in page and "under mass_lapse = 0.4. The largest part is on LINKED" in page
     rows = [row[:3] for row in openpyxl.load_workbook(tmp_path / "r.xlsx")["Modal yang diperlukan"].values]
     assert {("IDR", "Diperlukan", lines["required"]), ("IDR", "mortality", lines["mortality"])} <= {*rows}
+
+
+def test_a_close_makes_the_run_again_only_when_a_file_of_its_own_has_changed(project):
+    basis, assets = {"step": "month", "method": "gross_premium"}, project.folder / "assets.csv"
+    keys = {"tables": {"assets": "assets.csv"}, "capital": {"charges": {"flat": 50}, "available": "FROM assets"}}
+    project.write([policy(gross_premium=3e6)], config(basis, close={"runs": ["valuation", "capital"]}, **keys))
+    for amount, runs in ((100, 2), (100, 2), (40, 3)):
+        assets.write_text(f"currency,amount\nIDR,{amount}\n")
+        cli("close", project.config, "--direct").ok()
+        assert len(project.runs()) == runs and dict(project.sql("FROM capital"))["ratio"] == amount / 50
+    project.command("report", out := project.folder / "r.txt", "--kind", "capital").ok()
+    assert "falls short of the required by IDR 10.00" in out.read_text()
