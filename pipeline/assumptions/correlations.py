@@ -1,5 +1,7 @@
 """Reads the correlations of a set of risks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.files.values.vocabulary import plain
@@ -7,14 +9,24 @@ from pipeline.side_files.assumption_file import SideFile
 from pipeline.side_files.long_files import read_long_file
 from pipeline.side_files.named_tables import Tables
 from schemas.configuration.risks import Risks
-from schemas.errors import did_you_mean
+from schemas.errors import InputError, did_you_mean
 
 
 def read_correlations(risks: Risks, tables: Tables) -> SideFile:
     """Its frame has a row and a column for each risk, in the order of the stresses."""
     assert risks.correlations
     source, names = tables.resolved(risks.correlations, "correlations"), list(risks.stresses)
-    side_file = read_long_file(source, tables.folder, tables.fallback, risks.layout)
+    remedy = f"The file needs one row and one column for each risk of the set, and no others: {', '.join(names)}"
+    try:
+        side_file = read_long_file(source, tables.folder, tables.fallback, risks.layout)
+    except InputError as error:
+        reasons = {"unknown_column": f"is no risk of the set. {remedy}", "missing_column": f"has no column. {remedy}"}
+        findings = [
+            replace(x, reason=reasons.get(x.rule, x.reason)) if x.field != "risk" else x for x in error.findings
+        ]
+        if findings == list(error.findings):
+            raise
+        raise InputError("The correlations do not match the risks.", findings) from None
     file, unplaced, places = side_file.file, {plain(name): name for name in names}, {}
     for place, (row, risk) in enumerate(side_file.frame.select("row", "risk").rows()):
         if plain(risk) not in unplaced:

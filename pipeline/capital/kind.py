@@ -10,12 +10,14 @@ from pipeline.reports.section import Report
 from pipeline.runs.kind import Recipe, RunKind, Sources
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
+from pipeline.valuation.edits import edits_since
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.capital import CapitalRecord
 from schemas.errors import CheckError
 from schemas.kinds import CAPITAL, VALUATION
 from schemas.results.capital_tables import CAPITAL_TABLES
+from schemas.results.manifest import Manifest
 
 
 def _work_out(store: Store, valuation: Store, runner: Runner) -> None:
@@ -34,8 +36,13 @@ class CapitalKind(RunKind):
         return {VALUATION: self.setup.find_valuation()}
 
     def first_record(self, sources: Sources) -> CapitalRecord:
-        section, day = self.setup.section, sources[VALUATION].valuation_date
-        return CapitalRecord(configuration=section.settings, valuation_date=day, inputs=[*section.inputs])
+        section, saved = self.setup.section, Manifest.model_validate(sources[VALUATION].record)
+        return CapitalRecord(
+            configuration=section.settings,
+            valuation_date=saved.valuation_date,
+            inputs=[*section.inputs],
+            warnings=[*edits_since(self.request, saved)],
+        )
 
     def fill(self, store: Store, sources: Sources, runner: Runner) -> None:
         valuation = FolderStore.of(sources[VALUATION])

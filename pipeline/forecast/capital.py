@@ -1,18 +1,25 @@
 """The capital that a forecast holds: a multiple of what `[capital]` requires of the policies in force and the sales."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.capital import steps as stresses
 from pipeline.capital.losses import LOSSES, losses_of_sales
-from pipeline.capital.requirement import required_capital
-from pipeline.capital.setup import CapitalSetup
+from pipeline.capital.requirement import by_year, required_capital
+from pipeline.capital.setup import CapitalSetup, warning
 from pipeline.capital.stresses import Stressing
+from pipeline.forecast.sales import SALES
 from pipeline.forecast.steps import Part
+from pipeline.side_files.assumption_file import add_new
 from pipeline.valuation.batches import Batch
 from pipeline.warehouse.store import Store
+from schemas.configuration.capital import RecordedCapital
 from schemas.configuration.forecast import ForecastRecord
+from schemas.configuration.risks import FUND_KEYS, INTEREST_KEYS
+from schemas.errors import Finding
 
 _OF_SALES = "sales_losses"
 
@@ -30,6 +37,28 @@ def stress_sales(store: Store, part: Part) -> None:
     store.put(_OF_SALES, part.name, losses_of_sales(batch, stressing).with_columns(cohort=pl.lit(part.cohort)))
 
 
+def _unheld_risks(store: Store, valuation: Store, in_force: pl.DataFrame, rule: RecordedCapital) -> Iterator[Finding]:
+    """Stresses of interest and of funds keep today's ratio, which says nothing of a risk that only the sales have."""
+    products, today = valuation.manifest().configuration.products, by_year(in_force, rule).row(0, named=True)
+
+    def has_funds(rows: pl.LazyFrame) -> bool:
+        return any(products[name].fund for name in rows.select("product").unique().collect()["product"])
+
+    for risk in rule.risks.stresses:
+        if not (own := [x for x in rule.stresses if x.risk == risk and x.is_financial]):
+            continue
+        keys, is_unheld = {key for x in own for key in x.keys}, not any(today[x.name] for x in own)
+        brings_funds = bool(keys & FUND_KEYS) and has_funds(store.scan(SALES))
+        if (brings_funds and (is_unheld or not has_funds(valuation.scan("summary")))) or (
+            is_unheld and keys & INTEREST_KEYS
+        ):
+            reason = (
+                "has no loss on the policies in force that later years could keep a ratio to, so the sales hold no "
+                "capital of their own for it. Allow for it with a charge, or with a higher capital_ratio"
+            )
+            yield warning("sales_without_capital", f"risks.{own[0].path}", reason)
+
+
 def held(store: Store, valuation: Store, record: ForecastRecord) -> list[Floats]:
     """By year: for the policies in force, for those and the first year's sales, and for the whole company."""
     rule, ratio = record.capital, record.configuration.capital_ratio
@@ -37,6 +66,8 @@ def held(store: Store, valuation: Store, record: ForecastRecord) -> list[Floats]
         return [np.zeros(1)] * 3
     in_force = stresses.stored_losses(store, valuation)
     sales = store.scan(_OF_SALES, schema=pl.Schema({**LOSSES, "cohort": pl.Int32()})).collect()
+    if store.parts(SALES):
+        add_new(record.warnings, list(_unheld_risks(store, valuation, in_force, rule)))
     books = (pl.concat([in_force, x.drop("cohort")]) for x in (sales.clear(), sales.filter(cohort=1), sales))
     return [ratio * required_capital(losses, rule) for losses in books]
 

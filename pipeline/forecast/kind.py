@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 from pydantic import TypeAdapter
 
-from pipeline.assumptions.stresses import unfit_bases, unfit_scenario
-from pipeline.capital.setup import CapitalSetup
+from pipeline.assumptions.stresses import key_of, unfit_bases, unfit_scenario
+from pipeline.capital.setup import CapitalSetup, warning
 from pipeline.capital.steps import stress_book
 from pipeline.files.configuration import portfolio_files
 from pipeline.files.formats.input_file import File
@@ -21,6 +21,7 @@ from pipeline.reports.section import Report
 from pipeline.runs.kind import Recipe, RunKind, Sources
 from pipeline.runs.request import Request
 from pipeline.runs.runner import Runner
+from pipeline.valuation.edits import edits_since
 from pipeline.valuation.pools import POOLS
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.lookup import find_run
@@ -105,12 +106,21 @@ class ForecastKind(RunKind):
             inputs=[*self.setup.inputs],
             currency=config.exchange.into if config.exchange else currencies[0],
             exchange_rates=saved.exchange_rates or dict.fromkeys(currencies, 1.0),
+            warnings=[*edits_since(self.request, saved)],
         )
         if saved.rejected:
             reason = f"run {saved.run_id} rejected {count_of(saved.rejected, 'row')}, which the forecast lacks too"
             record.warnings.append(Finding("rejected_rows", reason, f"{FORECAST}.valuation", severity="warning"))
         if not self.capital:
             record.notices.append("No capital is held, so it costs nothing. To hold some, give forecast.capital_ratio.")
+        else:
+            best = self.capital.section.settings.best_estimate
+            if key_of(best, saved) != key_of(self.setup.settings.experience or BASE, saved):
+                reason = (
+                    f'is not capital.best_estimate, which is "{best}". So the capital is held for other survivors than '
+                    "those that earn the profits. Give both the same scenario"
+                )
+                record.warnings.append(warning("other_survivors", f"{FORECAST}.experience", reason))
         return record
 
     def fill(self, store: Store, sources: Sources, runner: Runner) -> None:

@@ -14,7 +14,8 @@ from schemas.inputs.long_files import Layout
 Stress = dict[str, Any]  # The keys of a scenario, and perhaps ASSET_CHANGE.
 ASSET_CHANGE = "asset_change"
 INTEREST_KEYS = {"interest", "interest_shift"}
-FINANCIAL_KEYS = {*INTEREST_KEYS, "fund_return", "fund_shock", ASSET_CHANGE}
+FUND_KEYS = {"fund_return", "fund_shock"}
+FINANCIAL_KEYS = {*INTEREST_KEYS, *FUND_KEYS, ASSET_CHANGE}
 _Stresses = Annotated[
     list[Annotated[Stress, Field(min_length=1)]],
     BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),

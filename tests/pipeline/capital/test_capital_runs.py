@@ -8,6 +8,9 @@ import pytest
 from helpers import ROOT, Project, cli, config, policy
 
 import cadangan
+from pipeline.capital.kind import CapitalKind
+from pipeline.forecast.kind import ForecastKind
+from pipeline.runs.request import Request
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("saved capital")]
 
@@ -75,3 +78,14 @@ def test_a_close_makes_the_run_again_only_when_a_file_of_its_own_has_changed(pro
         assert len(project.runs()) == runs and dict(project.sql("FROM capital"))["ratio"] == amount / 50
     project.command("report", out := project.folder / "r.txt", "--kind", "capital").ok()
     assert "falls short of the required by IDR 10.00" in out.read_text()
+
+
+def test_settings_that_were_edited_since_the_valuation_are_warned_of(company):
+    text = (
+        company.config.read_text().replace("USD = 16700", "USD = 20000").replace("interest = 0.045", "interest = 0.03")
+    )
+    (edited := company.folder / "edited.toml").write_text(text)
+    for kind in (CapitalKind, ForecastKind):
+        assert not kind(Request(company.config)).plan()[0].warnings
+        (warning,) = kind(Request(edited)).plan()[0].warnings
+        assert warning.field == "bases.dollar" and "Also edited: exchange" in warning.reason

@@ -300,6 +300,20 @@ def test_settings_that_cannot_be_used_are_refused(small, keys, words):
         capital_of(small[0], **keys)
 
 
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        ("risk,a,b,c a,1,-1,-1 b,-1,1,-1 c,-1,-1,1", "own.correlations: give the losses of year 0 a negative variance"),
+        ("risk,a,b,d a,1,0,0 b,0,1,0 d,0,0,1", "d: is no risk of the set. .* and no others: a, b, c"),
+        ("risk,a,b a,1,0 b,0,1", "c: has no column. .* for each risk of the set"),
+    ],
+)
+def test_correlations_that_cannot_combine_these_risks_are_refused(small, tmp_path, matrix, words):
+    (file := tmp_path / "rho.csv").write_text("\n".join([*matrix.split(), ""]))
+    with pytest.raises(cadangan.InputError, match=words):
+        capital_of(small[0], dict.fromkeys("abc", MORE_DEATHS["mortality"]), file)
+
+
 def test_a_query_reads_the_views_and_the_tables(small, tmp_path):
     (file := tmp_path / "assets.csv").write_text("Currency;Amount\nIDR;1.000,50\nRp;2.000,25\n")
     charges = {

@@ -136,6 +136,18 @@ def test_sales_hold_capital_and_the_first_year_s_bear_its_cost(valued):
     assert worth == pytest.approx(float(without.embedded_value["value"].item()), abs=0.1) and required[0] > 0
 
 
+def test_capital_that_would_mislead_is_warned_of(valued):
+    """No fund is in force, and the experience is not the best estimate."""
+    stresses = {"funds": {"fund_shock": -0.3}, "deaths": {"mortality_scale": 2}}
+    top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": stresses}}}
+
+    def warnings(sale, **keys):
+        return [(x.rule, x.field) for x in valued.forecast([sale], top=top, capital_ratio=1, **keys).warnings]
+
+    assert warnings(SALE | {"product": "LINK"}) == [("sales_without_capital", "risks.own.stresses.funds")]
+    assert warnings(SALE, experience="best") == [("other_survivors", "forecast.experience")]
+
+
 def test_the_income_holds_the_funds_return_before_charges(valued):
     """A single premium of 1,000,000 for a year, with no deaths, lapses or expenses."""
     sale = SALE | {"product": "LINK", "term_months": 12, "premium_frequency": 1, "gross_premium": 1e6}
