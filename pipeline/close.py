@@ -66,7 +66,8 @@ class Close:
                 closed.append(self._close(kind, runner))
             except Exception as error:
                 text = error_text(error, is_of_valuation=kind.name == VALUATION)
-                raise CloseStoppedError(text, self._advice(kind, closed), error) from error
+                kept = [each.run_id for each in closed]
+                raise CloseStoppedError(text, self._advice(kind, closed), error, kept) from error
         return closed
 
     def _close(self, kind: RunKind, runner: Runner) -> Closed:

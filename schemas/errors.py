@@ -123,8 +123,9 @@ class UnpublishedError(WarehouseBusyError):
 class CloseStoppedError(CadanganError):
     """One run of a close failed with `cause`. Its `advice` names only runs, and so holds no policy data."""
 
-    def __init__(self, fault: str, advice: str, cause: Exception) -> None:
+    def __init__(self, fault: str, advice: str, cause: Exception, kept: Iterable[str] = ()) -> None:
         super().__init__(f"{fault}\n{advice}")
+        self.kept = tuple(kept)  # The ids of the runs before it.
         self.advice, self.cause, self.exit_status = advice, cause, getattr(cause, "exit_status", 1)
 
 

@@ -87,6 +87,8 @@ def test_a_close_that_fails_at_its_third_run_keeps_the_first_two_and_goes_on_fro
     result = opened.close().refused('no file "curve.csv"', 'stopped at "ifrs17"', "start the close again")
     _, valuation, profit = (run_id for (run_id,) in opened.sql("SELECT run_id FROM runs ORDER BY completed_at"))
     assert f"verified and kept: valuation {valuation}, profit {profit}." in result.err
+    for printed in (result.out, opened.close().refused('stopped at "ifrs17"').out):  # As made, and as kept.
+        assert printed.count("Digest ") == 2 and valuation in printed and profit in printed
     assert opened.configure(close={"runs": KINDS, "reports": "reports/{date:%Y-%m}"}).made_by() == ["ifrs17"]
     reports = sorted(path.name for path in opened.folder.glob("reports/2025-01/*"))
     assert reports == [f"{kind}-{JANUARY}.html" for kind in sorted(KINDS)]
