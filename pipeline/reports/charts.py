@@ -54,6 +54,7 @@ class Bars(Chart):
     names: str
     amounts: str
     are_changes: bool = False
+    is_profit: bool = False
 
     def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[BarLines]:
         written = format_of(rows[self.names])
@@ -61,7 +62,8 @@ class Bars(Chart):
             ranked, written = _largest(rows, self.names, self.amounts, _MOST_BARS, written), Format.TEXT
             rows = ranked.group_by("rank", self.names, maintain_order=True).agg(pl.sum(self.amounts))
         pairs = rows.select(self.names, self.amounts).rows()
-        yield BarLines.from_zero([Bar(written(name), 0, float(amount), self.are_changes) for name, amount in pairs])
+        bars = [Bar(written(name), 0, float(amount), self.are_changes, self.is_profit) for name, amount in pairs]
+        yield BarLines.from_zero(bars)
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,13 @@ class Waterfall(Chart):
 
     names: str
     amounts: str
+    is_profit: bool = False
 
     def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[BarLines]:
         names, amounts = map(format_of(rows[self.names]), rows[self.names]), rows[self.amounts]
         levels = [float(level) for level in accumulate(amounts[:-1])]
         bars = [
-            Bar(name, start, float(amount), 0 < place < len(levels))
+            Bar(name, start, float(amount), 0 < place < len(levels), self.is_profit)
             for place, (name, amount, start) in enumerate(zip(names, amounts, [0, *levels[:-1], 0], strict=True))
         ]
         low, high = min(levels), max(levels)

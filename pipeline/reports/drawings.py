@@ -21,6 +21,7 @@ class Bar:
     start: float
     amount: float
     is_change: bool = False
+    is_profit: bool = False  # Then a rise is good.
 
     @property
     def ends(self) -> list[float]:
@@ -28,7 +29,8 @@ class Bar:
 
     @property
     def kind(self) -> str:
-        return "level" if not self.is_change else "rise" if self.amount > 0 else "fall"
+        up, down = ("gain", "loss") if self.is_profit else ("rise", "fall")
+        return "level" if not self.is_change else up if self.amount > 0 else down
 
     @property
     def text(self) -> str:

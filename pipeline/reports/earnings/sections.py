@@ -58,7 +58,7 @@ def _by_product(store: Store) -> Section:
         say("A source that is 0 is left out."),
         rows.sort("currency", "product", maintain_order=True),
         formats=words("source"),
-        chart=Bars("product", "amount", are_changes=True, rows=profits),
+        chart=Bars("product", "amount", are_changes=True, is_profit=True, rows=profits),
         headings=("product",),
         total="last",
     )

@@ -30,7 +30,8 @@ def sources(store: Store) -> Section:
         "A gain is positive. The first source is the profit that the opening basis expected. The others are new "
         "business, reinsurance, and the ways in which the period differed from that basis."
     )
-    rows, chart = with_profit(store, by_currency(store, "earnings", "source"), "source"), Waterfall("source", "amount")
+    rows = with_profit(store, by_currency(store, "earnings", "source"), "source")
+    chart = Waterfall("source", "amount", is_profit=True)
     return Section(
         "sources", say("Sources of earnings"), note, rows, formats=words("source"), chart=chart, total="last"
     )

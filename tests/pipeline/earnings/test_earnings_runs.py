@@ -64,6 +64,7 @@ def test_the_report_and_one_policys_explanation(company, tmp_path):
     page, sheet = (tmp_path / "r.html").read_text(), openpyxl.load_workbook(tmp_path / "r.xlsx")["Sumber laba"]
     ((profit,),) = company.sql("SELECT sum(amount) FROM earnings WHERE currency = 'IDR'")
     assert f"{profit:,.2f}" in page and all(english_label(source) in page for source in SOURCES)
+    assert '<i class="gain"' in page and '<i class="rise"' not in page
     assert ("IDR", "Laba", float(profit)) in [row[:3] for row in sheet.values]
 
     ((policy_id, own),) = company.sql("SELECT policy_id, profit FROM policy_earnings WHERE event = 'new' LIMIT 1")
