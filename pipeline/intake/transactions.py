@@ -29,12 +29,35 @@ STORED = pl.Schema(
     | {"policy_id": pl.String(), "product": pl.String()}
 )
 
-_kind, _product = pl.col("kind"), pl.col("product")
+_LONG_GAP = 180  # Days.
+_OF_A_LEDGER = ("expense", "investment_income", "reinsurance_premium")
+_kind, _product, _amount = pl.col("kind"), pl.col("product"), pl.col("amount")
 
 
 def _finding(rows: pl.DataFrame, rule: str, field: str, reason: str) -> Finding:
     shown = rows.select("file", "row", pl.col(field).cast(pl.String)).head(EXAMPLES)
     return Finding(rule, reason, f"transactions.{field}", tuple(Place(*row) for row in shown.rows()), rows.height)
+
+
+def _left_out(outside: pl.DataFrame) -> str:
+    row, day, kind, amount = outside.sort(-_amount.abs(), "row").select("row", "date", "kind", "amount").row(0)
+    return (
+        f"{count_of(outside.height, 'row is', 'rows are')} dated outside the period, and left out. "
+        f"The largest is in row {row}: {kind}, {amount:,.2f}, on {day}."
+    )
+
+
+def _stray_dates(outside: pl.DataFrame, size: int, start: date, end: date) -> Iterator[Finding]:
+    """A few rows that a long gap parts from the period, and so from the rest of a file with `size` rows."""
+    day = pl.col("date")
+    rows = outside.with_columns(days=pl.max_horizontal(start - day, day - end).dt.total_days()).sort("days", "row")
+    gap = pl.col("days") - pl.col("days").shift(fill_value=0)
+    strays = rows.filter((gap > _LONG_GAP).cum_max().over(day > end))
+    if 0 < strays.height <= max(size // 20, 1):
+        reason = "is far from the period and from the file's other dates, so the row is left out. Check its year"
+        shown = strays.sort(-_amount.abs(), "row").select("file", "row", "date", "amount").head(EXAMPLES)
+        places = tuple(Place(file, row, f"{on}, {amount:,.2f}") for file, row, on, amount in shown.rows())
+        yield Finding("stray_date", reason, "transactions.date", places, strays.height, "warning")
 
 
 def _read(sources: Sequence[FileSource], tables: Tables, start: date) -> pl.DataFrame:
@@ -54,11 +77,12 @@ def _read(sources: Sequence[FileSource], tables: Tables, start: date) -> pl.Data
         elif rows.height:
             seen[digest] = name
         is_within = pl.col("date").is_between(start, record.valuation_date, closed="right")
-        if outside := rows.select((~is_within).sum()).item():
-            side_file.note(f"{count_of(outside, 'row is', 'rows are')} dated outside the period, and left out.")
+        file = pl.lit(name, STORED["file"])
+        if (outside := rows.filter(~is_within, _kind != NOT_COUNTED)).height:
+            side_file.note(_left_out(outside))
+            record.warnings += _stray_dates(outside.with_columns(file=file), rows.height, start, record.valuation_date)
         side_file.record_in(record, "transactions")
         rows = rows.filter(is_within, _kind != NOT_COUNTED)
-        file = pl.lit(name, STORED["file"])
         frames.append(rows.with_columns(_kind.cast(KIND), to_money(pl.col("amount")), file=file))
     if findings:
         raise InputError("The input was refused.", findings)
@@ -112,7 +136,35 @@ def _placed(rows: pl.DataFrame, opening: Store, closing: Store) -> pl.DataFrame:
     return rows.with_columns(pl.when(of_policy.is_not_null()).then("policy_id"), product=product, written="policy_id")
 
 
+def _repeated(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows that repeat one in another file, or that do so along with most of their day's rows of their kind.
+
+    One payment may well equal another, as when a policy pays two instalments at once. A reversal cancels a repeat.
+    """
+    key = pl.struct("date", "kind", _amount.abs(), "written", "product").hash()
+    rows = rows.with_columns(key=key).filter(_amount != 0)
+    again = rows.filter(pl.col("key").is_duplicated())
+    again = again.with_columns(times=_amount.cast(pl.Float64).sign().sum().abs().over("key"))
+    if (again := again.filter(pl.col("times") > 1)).is_empty():
+        return again
+    has_policy, day = pl.col("written").is_not_null(), ("date", "kind")
+    is_doubled = has_policy | (pl.col("times") == 2)  # Many of a product's premiums may be equal.
+    doubled = again.filter(is_doubled).group_by(day).agg(doubled=pl.n_unique("key"), has_policy=has_policy.any())
+    days = doubled.join(rows.group_by(day).agg(distinct=pl.n_unique("key")), on=day)
+    is_enough = (pl.col("doubled") >= 3) | (_kind.is_in(_OF_A_LEDGER) & ~pl.col("has_policy"))
+    days = days.filter(is_enough, 2 * pl.col("doubled") > pl.col("distinct")).select(*day, is_bad_day=True)
+    again = again.join(days, on=day, how="left", maintain_order="left")
+    is_in_another = pl.col("file") != pl.col("file").first().over("key")
+    return again.filter(is_in_another | (pl.col("is_bad_day") & ~pl.col("key").is_first_distinct()))
+
+
 def _doubts(rows: pl.DataFrame, start: date, end: date) -> Iterator[Finding]:
+    if (repeated := _repeated(rows)).height:
+        reason = (
+            "has the date, kind and policy or product of an earlier row with the same amount, and both count. "
+            "Remove a batch that was loaded twice, or a file that overlaps another"
+        )
+        yield _finding(repeated.sort(-_amount.abs(), maintain_order=True), "repeated_rows", "amount", reason)
     signs = rows.group_by("kind").agg(sign=pl.col("amount").cast(pl.Float64).sign().sum()).sort("kind")
     for kind in signs.filter(pl.col("sign") < 0, _kind != "investment_income")["kind"]:
         reason = (

@@ -53,7 +53,8 @@ def test_the_period_starts_after_the_opening_date_and_each_row_finds_its_product
         (END, "premium", 6, "new", "USD"),
     ]
     assert record.notices == [
-        "cash.csv: 2 rows are dated outside the period, and left out.",
+        "cash.csv: 2 rows are dated outside the period, and left out. "
+        "The largest is in row 8: claim, 7.00, on 2026-01-01.",
         "Transactions of a policy that is in neither valuation count for their product: 1, first in cash.csv, row 6.",
     ]
     assert [x.reason for x in record.warnings] == [
@@ -111,3 +112,27 @@ def test_a_kind_that_is_mostly_negative_gets_a_warning_but_a_reversal_or_an_inve
     _, record = read(HEADER + "".join(f"2025-01-15,{kind},{amount},007,\n" for kind, amount in amounts))
     (warning,) = (x for x in record.warnings if x.rule == "opposite_signs")
     assert "for the kind death" in warning.reason and [place.row for place in warning.places] == [6]
+
+
+def rows_named(record, rule):
+    return [(x.count, x.places[0].file, x.places[0].row) for x in record.warnings if x.rule == rule]
+
+
+def test_a_batch_that_is_there_twice_gets_a_warning_but_two_equal_payments_none(read, tmp_path):
+    batch = "".join(f"2025-01-15,premium,{amount},007,\n" for amount in (5, 6, 7))
+    cost, reversed_ = "2025-01-15,expense,9,,END\n", batch.replace("premium,", "premium,-")
+    (tmp_path / "more.csv").write_text(HEADER + "2025-01-15,premium,6,007,\n2025-02-15,premium,6,007,\n")
+    for text, files, named in [
+        (batch * 2, "cash.csv", [(3, "cash.csv", 7)]),
+        (batch + cost * 2, "cash.csv", [(1, "cash.csv", 6)]),
+        (batch, ["cash.csv", "more.csv"], [(1, "more.csv", 2)]),
+        (batch + "2025-01-15,premium,5,007,\n" + "2025-01-15,premium,5,,END\n" * 9, "cash.csv", []),
+        (batch * 2 + reversed_, "cash.csv", []),
+    ]:
+        assert rows_named(read(HEADER + text, files)[1], "repeated_rows") == named
+
+
+def test_a_date_in_a_far_year_gets_a_warning_but_a_file_with_earlier_months_none(read):
+    history = "".join(f"2024-{month:02}-15,premium,5,007,\n" for month in range(1, 13))
+    assert rows_named(read(HEADER + history)[1], "stray_date") == []
+    assert rows_named(read(f"{HEADER}{history}2052-01-15,claim,5,007,\n")[1], "stray_date") == [(1, "cash.csv", 14)]
