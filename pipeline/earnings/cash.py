@@ -7,15 +7,18 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.analysis.walk import Walk
+from pipeline.assumptions.stored import models_of
+from pipeline.earnings.arrears import commissions_due
 from pipeline.earnings.contracts import KEY, event_of_entry
 from pipeline.earnings.months import log_growth
 from pipeline.intake.claims import unpaid_claims
 from pipeline.warehouse.store import Store
 from schemas.inputs.transactions import SIGNS
+from schemas.results.manifest import BASE
 from schemas.results.tables import MONEY
 
 SIDES = ("opening", "closing")
-BALANCES = ("unpaid", "ceded_unpaid", "premiums_due")
+BALANCES = ("unpaid", "ceded_unpaid", "premiums_due", "commission_due")
 _FOR_THE_OLD_TERM = ("maturity", "survival")  # They fall due on the day that it ends.
 _CLAIMS = ("death", "claim", "recovery")
 
@@ -28,8 +31,10 @@ def balances(run: Store) -> pl.DataFrame:
     if run.parts("policies"):
         with_funds = [name for name, product in run.manifest().configuration.products.items() if product.fund]
         product, due = pl.col("product").cast(pl.String), pl.col("premiums_due")
-        owing = run.scan("policies").filter(due != 0, ~product.is_in(with_funds))
-        parts.append(owing.select("policy_id", product, (due * pl.col("policy_count")).round(2).cast(MONEY)).collect())
+        if (owing := run.scan("policies").filter(due != 0, ~product.is_in(with_funds)).collect()).height:
+            owing = owing.with_columns(commission_due=commissions_due(owing, models_of(run)[BASE]))
+            amounts = pl.col("premiums_due", "commission_due") * pl.col("policy_count")
+            parts.append(owing.select("policy_id", product, amounts.round(2).cast(MONEY)))
     rows = pl.concat([pl.DataFrame(schema=dict.fromkeys(BALANCES, MONEY)), *parts], how="diagonal")
     return rows.group_by(KEY).sum()
 
@@ -89,16 +94,30 @@ def with_cash(
     figures = {}
     for side in SIDES:
         for name in BALANCES:
-            rows = placed(owed[side], (side == "closing") & (~was_unpaid | (name == "premiums_due")))
+            rows = placed(owed[side], (side == "closing") & (~was_unpaid | name.endswith("_due")))
             figures[f"{side}_{name}"] = _sums(rows, pl.col(name), size)
     stays = _kind.is_in(_FOR_THE_OLD_TERM) | (was_unpaid & _kind.is_in(_CLAIMS))
     rows = placed(transactions, (pl.col("date") >= pl.col("starts_on")) & ~stays)
     to_closing = (contracts["force"].gather(rows["contract"]) * (closing - rows["date"]).dt.total_days()).exp()
+    premiums = rows.filter(kind="premium")
+    is_repeated = pl.struct("contract", "date", "amount").hash().is_duplicated()
+    has_repeated_premium = pl.Series(_sums(premiums, is_repeated, size) > 0)
     rows = rows.select("contract", "kind", pl.col("amount").cast(pl.Float64), carried=to_closing)
     for kind in SIGNS:
         of_kind, amount = rows.filter(kind=kind), pl.col("amount")
-        figures[f"cash:{kind}"] = _sums(of_kind, amount, size)
-        figures[f"actual:{kind}"] = _sums(
-            of_kind, amount * (1 if kind == "investment_income" else pl.col("carried")), size
-        )
-    return contracts.hstack(pl.DataFrame(figures))
+        cash = _sums(of_kind, amount, size)
+        carried = cash if kind == "investment_income" else _sums(of_kind, amount * pl.col("carried"), size)
+        is_left = np.abs(cash) >= 0.005  # The interest on a payment that was reversed in full stays in `investment`.
+        figures |= {f"cash:{kind}": cash * is_left, f"actual:{kind}": carried * is_left}
+    return contracts.hstack(pl.DataFrame(figures)).with_columns(has_repeated_premium=has_repeated_premium)
+
+
+def with_surrender_values(contracts: pl.DataFrame, opening: Store) -> pl.DataFrame:
+    """As booked at the opening. Only those that were surrendered, or paid as if they were, need theirs."""
+    is_wanted = ((_event == "surrendered") | (pl.col("cash:surrender") != 0)) & ~pl.col("is_entrant")
+    values = pl.DataFrame(schema={"policy_id": pl.String, "surrender_value": pl.Float64})
+    if len(ids := contracts.filter(is_wanted)["policy_id"].drop_nulls()) and opening.parts("booked"):
+        booked = opening.scan("booked").select(pl.col(name).cast(dtype) for name, dtype in values.schema.items())
+        values = booked.filter(pl.col("policy_id").is_in(ids.implode())).collect()
+    rows = contracts.join(values, on="policy_id", how="left", maintain_order="left")
+    return rows.with_columns(pl.col("surrender_value").fill_null(0))

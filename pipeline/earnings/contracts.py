@@ -15,6 +15,7 @@ from pipeline.actuarial.contracts.own_terms import months_between_renewals, next
 from pipeline.analysis.positions import patched, revalued
 from pipeline.analysis.walk import Aged, Sides, Walk, became, is_renewed
 from pipeline.earnings.expectation import expectation
+from pipeline.earnings.sums import NO_LIMIT, SUMS, with_cover_sums
 from schemas.inputs.policies import NOTED_EXIT
 from schemas.inputs.transactions import SIGNS
 
@@ -28,18 +29,16 @@ CAUSES = {
 }
 KEY = ("policy_id", "product")
 _FLAGS = (
-    "has_new_premium",
+    *("has_new_premium", "has_sums"),
+    *("is_one", "is_living"),  # A count of 1, and that with a closing row which is valued and has not died.
     *("is_entrant", "is_valued"),  # Whether the opening run did not value it, and whether both runs do.
-    *(
-        "is_alive",
-        "is_single",
-        "has_died",
-    ),  # The first two hold only of one that both value. The second is a count of 1.
+    *("is_alive", "has_died"),  # The first holds only of one that both value.
 )
 _FIGURES = (
     *("opening_reserve", "opening_ceded", "reserve_if_stayed", "closing_reserve", "closing_ceded"),
     *("fund_return", "bonuses_declared", "data_changes", "pooling", "basis_change"),  # The steps of the movement.
     *("fund_gap", "fund_months", "excess_return", "missed", "instalment", "is_premium_optional", "policy_loan"),
+    *("sum_assured", "yearly_premium", "years_owed", "opening_fund", "closing_fund", *(f"sum:{x}" for x in SUMS)),
     *(f"expected_cost_of_{cause}" for cause in ("deaths", "claims", "lapses")),
     *(f"expected:{kind}" for kind in SIGNS if kind != "investment_income"),
     *(f"allocation:{kind}" for kind in ("premium", "top_up", "withdrawal")),
@@ -68,6 +67,19 @@ def event_of_entry(reason: pl.Expr) -> pl.Expr:
 
 def _held(side: str) -> list[pl.Expr]:
     return [_amount.alias(f"{side}_reserve"), pl.col("ceded").cast(pl.Float64).alias(f"{side}_ceded")]
+
+
+def _of_all(column: str) -> pl.Expr:
+    return pl.col(column).cast(pl.Float64) * _count
+
+
+_yearly_premium = (_of_all("gross_premium") + _of_all("top_up_premium").fill_null(0)).fill_null(NO_LIMIT)
+_is_living = (pl.col("status") != "died") & (_count == 1)
+
+
+def _years(walk: Walk) -> int:
+    """That the period touches."""
+    return (walk.new.valuation_date - walk.old.valuation_date).days // 366 + 1
 
 
 def _term_ends(policies: pl.DataFrame, walk: Walk) -> pl.DataFrame:
@@ -103,7 +115,14 @@ def _continuing(start: pl.DataFrame, end: pl.DataFrame, aged: Aged, walk: Walk) 
     cause_of_change = pl.when(claims[1] > claims[0]).then(pl.lit("other_claims")).when(has_lost_spouse)
     rows = _term_ends(start, walk).with_columns(event=event)
     is_valued = ~_event.is_in(["changed_product", "expired"])
-    of_closing = end.select(*_held("closing"), is_alive=pl.col("status") != "died", is_single=_count == 1)
+    of_closing = end.select(
+        *_held("closing"),
+        is_alive=pl.col("status") != "died",
+        is_living=_is_living,
+        claimed_after="claimed",
+        closing_fund=_of_all("fund_value"),
+        premium_after=_yearly_premium,
+    )
     of_closing = of_closing.with_columns(
         fund_gap=(end["fund_value"] - aged.data["fund_value"]) * end["policy_count"], **steps
     )
@@ -131,7 +150,8 @@ def _leaving(exits: pl.DataFrame, walk: Walk) -> pl.DataFrame:
     )
     rows = _term_ends(exits, walk).with_columns(event=event, has_died=_reason == "died")
     has_sequel = (_event == "expired") & has_ended & (pl.col("renews") | left_later)
-    return rows.with_columns(pl.when(_event != "expired").then(_left_on), has_sequel=has_sequel)
+    after = {"is_living": pl.lit(False), "claimed_after": pl.lit(None, pl.String), "premium_after": pl.lit(0.0)}
+    return rows.with_columns(pl.when(_event != "expired").then(_left_on), has_sequel=has_sequel, **after)
 
 
 def _costs(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
@@ -182,13 +202,23 @@ def _old(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
         reserve_if_stayed=aged.position["amount"].cast(pl.Float64) * runs_on,
     )
     rows = _costs(rows.hstack(expectation(rows, walk.old_basis.at(opening), closing)), aged, walk)
-    return _known(rows.with_columns(_held("opening")), "ends_on", "has_sequel")
+    rows = with_cover_sums(rows).with_columns(
+        *_held("opening"),
+        sum_assured=_of_all("sum_assured"),
+        opening_fund=_of_all("fund_value"),
+        yearly_premium=pl.max_horizontal(_yearly_premium, "premium_after"),
+        years_owed=_years(walk),
+        is_one=_count == 1,
+        has_sums=True,
+    )
+    return _known(rows, "ends_on", "has_sequel")
 
 
 def _new(rows: pl.DataFrame, walk: Walk) -> pl.DataFrame:
     """The contracts of closing rows that have an `event`. What was expected since their start only shares out cash."""
     model = walk.new_basis
     rows = with_start(rows, model, pl.lit(model.valuation_date))
+    rows = rows.with_columns(is_living=_is_living, claimed_after="claimed")
     has_started = (pl.col("start_date") > walk.old.valuation_date) & _event.is_in(["new", "renewed"])
     started, others = rows.filter(has_started), rows.remove(has_started)
     if started.height:
@@ -198,9 +228,21 @@ def _new(rows: pl.DataFrame, walk: Walk) -> pl.DataFrame:
             duration=starts // 12, duration_months=starts, left_on=pl.lit(None, pl.Date), **nothing_run
         )
         expected = expectation(at_start, model, model.valuation_date, are_new=True)
-        started = started.hstack(expected.select("^expected:.*$", "fund_months"))
+        started = started.hstack(expected.select("^(expected|sum):.*$", "fund_months", "instalment"))
+        started = with_cover_sums(started.with_columns(claimed=pl.lit(None, pl.String), has_sums=True))
+        started = started.with_columns(**{"sum:claimed": pl.col("sum:claimed") * (_event == "new")})
     rows = pl.concat([started, others], how="diagonal")
-    return _known(rows.with_columns(*_held("closing"), has_died=pl.col("status") == "died", is_entrant=True))
+    rows = rows.with_columns(
+        *_held("closing"),
+        sum_assured=_of_all("sum_assured"),
+        closing_fund=_of_all("fund_value"),
+        yearly_premium=_yearly_premium,
+        years_owed=(pl.lit(model.valuation_date) - pl.col("issue_date")).dt.total_days() // 365 + 1,
+        is_one=_count == 1,
+        has_died=pl.col("status") == "died",
+        is_entrant=True,
+    )
+    return _known(rows)
 
 
 def _parts(sides: Sides, walk: Walk) -> Iterator[pl.DataFrame]:

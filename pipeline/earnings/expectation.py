@@ -44,6 +44,7 @@ def _of_months(months: Months, left_on: Floats) -> dict[str, Floats]:
     premiums = months.due["premium"]
     weights = np.where(premiums.any(axis=1, keepdims=True), premiums, months.passed + 1e-9)
     figures |= {f"allocation:{kind}": np.average(x, 1, weights) for kind, x in months.allocation.items()}
+    figures |= {f"sum:{name}": amount for name, amount in months.sums.items()}
     return figures | {f"chance:{name}": x for name, x in months.changes.items()} | {"instalment": premiums.max(axis=1)}
 
 

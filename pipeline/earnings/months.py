@@ -12,6 +12,7 @@ from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.interest import claim_factor
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.calendar import completed_months, day_after_issue
+from pipeline.actuarial.projection.contract import field_names
 from pipeline.actuarial.projection.first_periods import FirstPeriods, Ledgers
 from pipeline.actuarial.reserves.schedules import Schedules
 from pipeline.valuation.projecting import projection_of
@@ -35,6 +36,7 @@ class Months:
     withdrawn: Floats  # What the time that has passed takes from the closing fund of one that stays.
     allocation: dict[str, Floats]  # By kind, how much 1 of cash adds to the fund.
     changes: dict[str, Floats]  # By policy, the chance that the `spouse` dies, and of a claim on each cover.
+    sums: dict[str, Floats]  # By policy, what an event in the period would pay. It is not carried.
 
 
 def ratio(amounts: Floats, divisors: Floats) -> Floats:
@@ -120,6 +122,24 @@ class Calendar:
         changes = {name: 1 - left for name, left in zip(self.plan.product.covers, ledgers.unclaimed, strict=True)}
         chances = {f"cover {name}": np.where(x < 1, x * share, 0) for name, x in changes.items()}  # 1: claimed before.
         return chances | {"spouse": (1 - ledgers.spouse_alive) * share}
+
+    def _sums(self, numbers: Integers, ledgers: Ledgers) -> dict[str, Floats]:
+        has_begun, covers = self.days[numbers][:, :-1] <= self.closing, self.plan.product.covers
+
+        def of_months(amounts: Floats) -> Floats:
+            return np.asarray(np.take_along_axis(amounts, self._periods[numbers], axis=1) * has_begun)
+
+        events = {
+            "death": ("death_benefits", "deaths"),
+            "surrender": ("surrenders", "lapses"),
+            "recovery": ("ceded_benefits", "deaths"),
+        }
+        sums = {kind: of_months(ratio(ledgers[f"during {x}"], ledgers[lives])) for kind, (x, lives) in events.items()}
+        for (name, cover), field in zip(covers.items(), field_names(len(covers))[len(field_names(0)) :], strict=True):
+            sums[f"{cover.effect} {name}"] = self._field(field, numbers) * self._setting(f"{name}.benefit", numbers)
+        highest = {name: amounts.max(axis=1) for name, amounts in sums.items()}
+        lowest = np.where(sums["death"] > 0, sums["death"], highest["death"][:, None]).min(axis=1)
+        return highest | {"least_death": lowest - of_months(ratio(ledgers["fund"], ledgers["in_force"]))[:, 0] / 3}
 
     def months_of(self, numbers: Integers) -> Months:
         basis, size, projection = self.plan.basis, self.months_in_period, self._projection
@@ -208,6 +228,7 @@ class Calendar:
                 "withdrawal": -ratio(np.ones(kept.shape), kept) * projection.product.has_fund,
             },
             changes=self._changes(numbers, ledgers),
+            sums=self._sums(numbers, ledgers),
         )
 
     def is_premium_optional(self, numbers: Integers) -> Floats:

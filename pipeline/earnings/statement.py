@@ -17,6 +17,7 @@ _PROVISIONS = {
     "ceded_reserves": ("ceded_reserve", -1),
     "ceded_claims": ("ceded_unpaid", -1),
     "premiums_due": ("premiums_due", -1),
+    "commission_due": ("commission_due", 1),
 }
 
 

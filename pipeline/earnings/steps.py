@@ -8,9 +8,10 @@ import polars as pl
 from pipeline.analysis.holdings import share_of
 from pipeline.analysis.walk import Walk
 from pipeline.earnings import disagreements, statement
-from pipeline.earnings.cash import balances, unvalued, with_cash
+from pipeline.earnings.cash import balances, unvalued, with_cash, with_surrender_values
 from pipeline.earnings.contracts import KEY, completed, valued_contracts
-from pipeline.earnings.sharing import shared, shares
+from pipeline.earnings.limits import excesses
+from pipeline.earnings.sharing import shared, shares, with_claims
 from pipeline.earnings.sources import with_causes, with_fund_returns, with_sources
 from pipeline.intake.transactions import stored_transactions
 from pipeline.runtime.progress import counted
@@ -18,7 +19,7 @@ from pipeline.side_files.assumption_file import add_new
 from pipeline.warehouse.store import Store
 from schemas.configuration.earnings import EarningsRecord
 from schemas.configuration.product import Product
-from schemas.errors import CheckError
+from schemas.errors import CheckError, Finding
 from schemas.inputs.transactions import SIGNS
 from schemas.results.earnings_tables import EARNINGS_TABLES, SOURCES
 from schemas.results.manifest import Manifest
@@ -55,7 +56,8 @@ def roll(store: Store, opening: Store, closing: Store) -> None:
         if share is not None:
             keys = pl.concat(rows.select(KEY) for rows in (cash, *balance.values())).unique()
             contracts = completed(contracts, unvalued(keys.join(contracts, on=KEY, how="anti"), walk, share))
-        store.put("contracts", part, with_cash(contracts.sort(*KEY, "starts_on"), cash, balance, walk))
+        contracts = with_cash(contracts.sort(*KEY, "starts_on"), cash, balance, walk)
+        store.put("contracts", part, with_surrender_values(contracts, opening))
 
     with TemporaryDirectory(prefix="cadangan-") as scratch:
         walk.deal(Path(scratch))
@@ -67,13 +69,15 @@ def roll(store: Store, opening: Store, closing: Store) -> None:
     put("products", completed(of_products), ~_is_of_policy)
 
 
-def shares_of_products(store: Store, opening: Store, closing: Store) -> pl.DataFrame:
-    """For IFRS 17: each contract's share of its product's transactions of each kind."""
+def shares_of_products(store: Store, opening: Store, closing: Store) -> tuple[pl.DataFrame, list[Finding]]:
+    """For IFRS 17: each contract's share of its product's transactions of each kind, and the cash beyond its limits."""
     roll(store, opening, closing)
-    contracts = store.scan("contracts")
+    products = _products(opening, closing)
+    contracts = with_claims(with_causes(store.scan("contracts"), products))
+    warnings = [*excesses(contracts, products)]
     found = contracts.select(*KEY, "starts_on", **shares(contracts, list(SIGNS))).filter(_is_of_policy).collect()
     store.drop("contracts")
-    return found
+    return found, warnings
 
 
 def _put(store: Store, table: str, rows: pl.DataFrame, part: str = "all") -> None:
@@ -86,7 +90,8 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     currencies = {name: product.currency for name, product in products.items()}
     currency = pl.col("product").replace_strict(currencies, return_dtype=pl.String)
     contracts = with_causes(store.scan("contracts"), products)
-    contracts = contracts.with_columns(**shared(contracts, store.read("contracts", ["products"])), currency=currency)
+    beyond_limits = [*excesses(contracts, products)]
+    contracts = shared(with_claims(contracts), store.read("contracts", ["products"])).with_columns(currency=currency)
     contracts = with_sources(with_fund_returns(contracts))
     sums, suspects, figures = [], [], pl.col(*SOURCES[:-1], "profit").cast(TOTAL)
     expected_kinds = set[str]()
@@ -115,9 +120,10 @@ def add_up(store: Store, opening: Store, closing: Store) -> None:
     _put(store, "income_items", items.sort("currency", "product", maintain_order=True))
     _put(store, "income_statement", lines)
     _put(store, "earnings", statement.by_row(by_product.drop("amount"), "source", list(SOURCES)))
+    doubtful = disagreements.with_claims_of_bases(pl.concat(suspects), store.scan("contracts"))
     store.drop("contracts")
     with store.editing_record(EarningsRecord) as record:
         missing = disagreements.missing_kinds(expected_kinds - {*items["item"]})
-        add_new(record.warnings, [*disagreements.warnings(pl.concat(suspects)), *missing])
-        add_new(record.notices, [*disagreements.notices(pl.concat(suspects))])
+        add_new(record.warnings, [*beyond_limits, *disagreements.warnings(doubtful), *missing])
+        add_new(record.notices, [*disagreements.notices(doubtful)])
         record.table_rows = {table: store.count(table) for table in EARNINGS_TABLES}

@@ -5,7 +5,7 @@ KINDS_OF_LINE = {  # Of transactions.
     "benefits": ("death", "claim", "surrender", "withdrawal", "maturity", "survival"),
     "costs": ("commission", "acquisition", "expense", "reinsurance_premium"),
 }
-_PROVISIONS = ("reserves", "unpaid_claims", "ceded_reserves", "ceded_claims", "premiums_due")
+_PROVISIONS = ("reserves", "unpaid_claims", "ceded_reserves", "ceded_claims", "premiums_due", "commission_due")
 ITEMS_OF_LINE = KINDS_OF_LINE | {"change_in_provisions": _PROVISIONS}
 LINE_OF_ITEM = {item: line for line, items in ITEMS_OF_LINE.items() for item in items}
 SOURCES = (
@@ -17,6 +17,7 @@ WORKINGS = (
     *("opening_reserve", "reserve_if_stayed", "closing_reserve", "interest"),
     *("expected_premiums", "actual_premiums", "expected_costs", "actual_costs"),
     *("expected_cost_of_deaths", "expected_cost_of_claims", "expected_cost_of_lapses"),
+    *(f"shared_{line}" for line in (*KINDS_OF_LINE, "unpaid_claims")),  # Its part of what names only its product.
 )
 
 _PRODUCT, _MONEY, _TOTAL = {"currency": "VARCHAR", "product": "VARCHAR"}, "DECIMAL(18, 2)", "DECIMAL(38, 2)"

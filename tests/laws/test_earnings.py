@@ -6,10 +6,12 @@ from functools import cache
 import polars as pl
 import pytest
 from earnings_book import BASES, COHORT, END, INTEREST, PRODUCTS, START, Experience, Explained, Year, sign_of, valued
-from helpers import TODAY
+from helpers import TODAY, policy
 from hypothesis import given
 from hypothesis import strategies as st
 from law_books import books, few_books
+
+from schemas.results.earnings_tables import SOURCES
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("a year's earnings")]
 
@@ -61,6 +63,23 @@ def test_what_was_expected_is_no_surprise(lived):
     assert surprises == {}
     assert all(abs(found.sources[name, "unexplained"]) < 1 for name in PRODUCTS)
     assert found.record.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("status", "kind"), [("died", "death"), ("surrendered", "surrender"), ("matured", "maturity"), ("lapsed", "claim")]
+)
+def test_a_claim_that_is_settled_as_it_was_reserved_is_no_surprise(tmp_path, status, kind):
+    """The provision earns interest until it is paid, and the reinsurer's part until that is recovered."""
+    rows, runs = [policy("old", product="reinsured", status=status), policy("other", product="net")], []
+    for day, unpaid in ((START, "old,10000,4000\n"), (END, "")):
+        (claims := tmp_path / f"{day}.csv").write_text("policy_id,amount,ceded_amount\n" + unpaid)
+        runs.append(valued(rows, day, claims=str(claims)))
+    cash = f"date,kind,amount,policy_id\n2025-03-14,{kind},10000,old\n2025-05-26,recovery,4000,old\n"
+    found = Explained(*runs, cash, tmp_path).of("old")
+    growth = 1 + INTEREST
+    earned = 10_000 * (growth - growth**0.8) - 4_000 * (growth - growth**0.6)  # After 73 days, and after 146.
+    moved = {source: found[source] for source in SOURCES if abs(found[source]) > 0.02}
+    assert moved == pytest.approx({"expected": earned, "investment": -earned}, rel=2e-3)
 
 
 def test_a_reserve_that_counts_every_flow_expects_no_profit(lived):

@@ -5,12 +5,16 @@ import polars as pl
 from schemas.configuration.features import Cover
 from schemas.inputs.policies import AMOUNT
 
-# The names in the column `claimed`, in lower case.
-CLAIMS = pl.col("claimed").str.to_lowercase().str.replace_all(r"\s*\+\s*", "+").str.split("+")
+
+def _names_in(column: str) -> pl.Expr:
+    return pl.col(column).str.to_lowercase().str.replace_all(r"\s*\+\s*", "+").str.split("+")
 
 
-def is_claimed(name: str) -> pl.Expr:
-    return CLAIMS.list.contains(name.lower()).fill_null(False)
+CLAIMS = _names_in("claimed")  # In lower case.
+
+
+def is_claimed(name: str, column: str = "claimed") -> pl.Expr:
+    return _names_in(column).list.contains(name.lower()).fill_null(False)
 
 
 def cover_amount(cover: Cover) -> pl.Expr:

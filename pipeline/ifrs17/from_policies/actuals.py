@@ -15,6 +15,7 @@ from pipeline.ifrs17.from_policies.takaful import is_takaful, without_takaful
 from pipeline.ifrs17.from_policies.unpaid_claims import as_incurred, as_recovered
 from pipeline.ifrs17.inputs import GIVEN, stored
 from pipeline.intake.transactions import stored_transactions
+from pipeline.side_files.assumption_file import add_new
 from pipeline.warehouse.store import Store
 from schemas.configuration.ifrs17 import FROM_TRANSACTIONS, FROM_VALUATIONS, Ifrs17Record
 from schemas.inputs.ifrs17 import ACTUAL, CASH
@@ -80,8 +81,9 @@ def _by_policy(rows: pl.DataFrame, store: Store, sources: Sources, record: Ifrs1
 
 
 def _shares(store: Store, sources: Sources, record: Ifrs17Record) -> pl.DataFrame:
-    """Each contract's share of its product's transactions of each kind, with its group."""
-    shares = shares_of_products(store, sources.opening, sources.closing)
+    """Each contract's share of its product's transactions of each kind, with its group. It records any excess cash."""
+    shares, warnings = shares_of_products(store, sources.opening, sources.closing)
+    add_new(record.warnings, warnings)
     month = pl.col("starts_on").fill_null(record.start).dt.month_end()
     return _with_groups(shares.with_columns(month_end=month), store, sources, record).drop_nulls("group_id")
 
@@ -94,8 +96,9 @@ def _from_transactions(store: Store, sources: Sources, record: Ifrs17Record) -> 
     is_own = ((is_placed | _is_yet_to_start(sources)) & ~transactions.IS_OF_A_GROUP).fill_null(False)
     own = transactions.of_policies(rows.filter(is_own).drop("group_id"), sources)
     of_groups, of_products = rows.filter(~is_own, is_placed), rows.filter(~is_own, ~is_placed)
+    shares = _shares(store, sources, record)
     if of_products.height:
-        shared = transactions.shared_out(of_products, _shares(store, sources, record))
+        shared = transactions.shared_out(of_products, shares)
         of_groups = pl.concat([of_groups, shared], how="diagonal")
     blank = stored(store, "actuals", GIVEN)
     rows = pl.concat([blank, own, transactions.of_groups(of_groups, store, sources)], how="diagonal")

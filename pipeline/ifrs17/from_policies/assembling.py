@@ -17,7 +17,7 @@ from pipeline.ifrs17.from_policies.warnings import warnings_of
 from pipeline.ifrs17.groups import curves_in, with_options
 from pipeline.ifrs17.inputs import GIVEN, INPUT, naming_files, stored
 from pipeline.warehouse.store import Store
-from schemas.configuration.ifrs17 import FROM_VALUATIONS, Ifrs17Record
+from schemas.configuration.ifrs17 import FROM_TRANSACTIONS, FROM_VALUATIONS, Ifrs17Record
 from schemas.errors import Finding
 
 _group_id = pl.col("group_id")
@@ -83,6 +83,7 @@ def _without_cash(store: Store, sources: Sources, inputs: Inputs, record: Ifrs17
     """A row of zeros for each group that this run made, or an earlier one, and that has no actuals.
 
     Where the file has nothing at all for the period, it is more likely the wrong file, so the earlier groups get none.
+    Transactions name no group, so with them every group is spared.
     """
     groups = inputs["groups"].select("group_id")
     new = made = groups.join(brought_forward.known_groups(store, sources), on="group_id", how="anti")
@@ -91,7 +92,8 @@ def _without_cash(store: Store, sources: Sources, inputs: Inputs, record: Ifrs17
     store.put("made_groups", "all", made.sort("group_id"))
     expecting = actuals.first_expected(inputs["cash_flows"], record).filter(pl.col("timing").is_not_null())
     has_cash = len(actuals.policies_with_cash(store, record))
-    lacking = (made if has_cash else new).join(inputs["actuals"], on="group_id", how="anti")
+    spared = groups if record.configuration.actuals == FROM_TRANSACTIONS else made
+    lacking = (spared if has_cash else new).join(inputs["actuals"], on="group_id", how="anti")
     lacking = lacking.join(expecting, on="group_id", how="semi").sort("group_id")
     if lacking.height:
         record.notices.append(f"The groups {listed(lacking['group_id'].to_list())} have no actuals, and so no cash.")

@@ -1,4 +1,4 @@
-"""What the accounts need to know of a policy's premiums: those of its period of cover, and those that it owes."""
+"""What the accounts need to know of a policy's premiums."""
 
 from datetime import date
 
@@ -7,8 +7,6 @@ import polars as pl
 from pipeline.actuarial.contracts.calendar import completed_months
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.contracts.own_terms import months_between_renewals
-from pipeline.actuarial.contracts.plan import Plan
-from pipeline.actuarial.contracts.settings import settings_of
 from schemas.limits import MAX_YEARS
 
 _gap = 12 // pl.col("premium_frequency").cast(pl.Int32)
@@ -39,21 +37,3 @@ def fallen_due(model: Model, since: date) -> pl.Expr:
     first = pl.max_horizontal(completed_months(pl.col("issue_date"), pl.lit(since)) + 1, _contract_starts(model))
     is_paying = (pl.col("status") == "in_force") & (pl.col("holiday_months").fill_null(0) == 0)
     return _instalments(first, pl.col("duration_months") + 1) * pl.col("policy_count") * is_paying
-
-
-def flows_of_premiums_due(policies: pl.DataFrame, plan: Plan) -> pl.DataFrame:
-    """One policy's `premiums_due`, with the `acquisition` and the transfer `to_fund` that they will bring."""
-    settings, years = settings_of(plan), policies["duration"].cast(pl.Int64).to_numpy()
-
-    def rate(name: str) -> pl.Expr:
-        if name not in settings:
-            return pl.lit(0.0)
-        return pl.lit(pl.Series(settings[name].by_year(policies).in_year(years))).fill_nan(0)
-
-    due, top_up = pl.col("premiums_due"), pl.col("top_up_premium").fill_null(0) if plan.product.fund else pl.lit(0.0)
-    of_top_ups = due * (top_up / (top_up + pl.col("gross_premium").fill_null(0))).fill_nan(0)
-    return policies.select(
-        due,
-        acquisition=(due - of_top_ups) * rate("commission"),
-        to_fund=(due - of_top_ups) * rate("allocation") + of_top_ups * rate("top_up_allocation"),
-    )

@@ -16,7 +16,8 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.measurement.curves import Floats, SpotCurve
 from pipeline.actuarial.measurement.group import Curves
 from pipeline.actuarial.measurement.months import month_of
-from pipeline.ifrs17.from_policies.premiums import flows_of_premiums_due, monthly_premium
+from pipeline.earnings.arrears import flows_of_premiums_due
+from pipeline.ifrs17.from_policies.premiums import monthly_premium
 from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import projection_of

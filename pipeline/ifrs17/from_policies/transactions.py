@@ -3,6 +3,7 @@
 import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal
+from pipeline.earnings.sums import of_products
 from pipeline.ifrs17.from_policies.sources import Sources
 from pipeline.ifrs17.from_policies.unpaid_claims import held_ids
 from pipeline.intake.transactions import stored_transactions
@@ -23,9 +24,8 @@ IS_OF_A_GROUP = _kind.is_in(["investment_income", *_OF_A_TREATY])  # Even if it 
 
 
 def _of_products(sources: Sources, *keys: str) -> pl.Expr:
-    """Whether a row's product has any of these."""
     products = sources.opening.manifest().configuration.products | sources.closing.manifest().configuration.products
-    return pl.col("product").is_in([name for name, x in products.items() if any(getattr(x, key) for key in keys)])
+    return of_products(products, *keys)
 
 
 def monthly(store: Store, sources: Sources) -> pl.DataFrame:

@@ -14,6 +14,7 @@ from schemas.results.earnings_tables import SOURCES, WORKINGS
 
 _HOW_TO_READ = (
     "Cash is carried to the closing date at the opening basis's interest, and includes any share of its product's.",
+    "A figure such as shared_benefits is that share: of the rows that name no policy, before interest.",
     "An expected cost is the chance of the event, times its benefit and missed income less the reserve released.",
     "A source such as mortality is its expected cost, less the actual cost.",
 )

@@ -85,7 +85,7 @@ def test_what_cannot_be_explained_is_refused_or_warned_of(project):
     cli("earnings", project.config, "--direct").refused("earnings.closing", "is of the scenario low")
     project.write(None, settings).run().ok()
     found = cadangan.earnings(project.config)
-    assert [warning.rule for warning in found.warnings] == ["rejected_rows", "missing_kinds"]
+    assert [warning.rule for warning in found.warnings] == ["rejected_rows", "excess_cash", "missing_kinds"]
     (held,) = project.sql("SELECT reserve FROM reserves WHERE policy_id = 'B'")[0]
     assert found.earnings.filter(source="data_changes")["amount"].item() == -7 - held
     project.write(None, settings | {"products": {"END": {"kind": "endowment", "currency": "USD"}}}).run().ok()

@@ -98,6 +98,13 @@ def test_transactions_give_the_accounts_of_the_same_cash_as_actuals_and_are_perf
         assert_frame_equal(getattr(found, view), getattr(wanted, view), abs_tol=1e-4, rel_tol=0)
 
 
+def test_a_group_without_cash_needs_no_row_and_a_death_that_is_paid_and_unpaid_is_named(book):
+    cash = [row for row in CASH if row[0] not in ("F", "FUND")]
+    found = cadangan.ifrs17(with_transactions(book, [*cash, ("B", "death", 600_000)]))
+    assert [place.policy_id for x in found.warnings if x.rule == "excess_cash" for place in x.places] == ["B"]
+    assert "The groups funds have no actuals, and so no cash." in found.notices
+
+
 def test_what_transactions_cannot_serve_is_refused(book):
     file = with_transactions(book, [*CASH, ("F", "recovery", 1)])
     cli("ifrs17", file, "--direct").refused("FUND has reinsurance transactions in the group funds, which cedes nothing")
