@@ -12,7 +12,7 @@ _COLUMNS = {
     **dict.fromkeys(("policy_id", "product", "status"), pl.String),
     **dict.fromkeys(("issue_date", "exit_date"), pl.Date),
     **dict.fromkeys(("sum_assured", "gross_premium", "instalments", "fund_value"), pl.Float64),
-    **dict.fromkeys(("guarantee_years", "escalation_rate"), pl.Float64),
+    **dict.fromkeys(("guarantee_years", "escalation_rate", "term_months"), pl.Float64),
 }
 _INSTALMENTS = {"Tahunan": 1, "Triwulanan": 4, "Bulanan": 12}
 _CASH = ("premiums", "acquisition", "claims", "expenses", "investment_component", "underlying_return")
@@ -140,6 +140,9 @@ def cash(policies: pl.DataFrame) -> pl.DataFrame:
     cash_value = pl.when((_extract == "individual") & ~_product.is_in(["TERM", "TAKAFUL"]) & (months >= 24)).then(
         0.7 * _premium * months / 12
     )
+    refund = 0.4 * _premium * (1 - months / pl.col("term_months"))
+    of_bonus = 0.5 * 0.016 * _amount * (months // 12)  # All that a young participating policy gets.
+    value = cash_value.when(_extract == "loans").then(refund).when(_product == "PAR").then(of_bonus).otherwise(0)
     return _as_actuals(
         policies.select(
             "policy_id",
@@ -147,9 +150,7 @@ def cash(policies: pl.DataFrame) -> pl.DataFrame:
             acquisition=has_agent * commission * premiums + is_new * at_issue,
             claims=pays_on_death * (_amount + _fund) + is_in_hospital * 5 * _amount + life_pension,
             expenses=_extract.replace_strict(_EXPENSES, default=0) * in_rupiah / 12 + 0.02 * has_agent * premiums,
-            investment_component=pl.when(_status == "surrendered")
-            .then(cash_value.otherwise(0) + _fund)
-            .otherwise(guaranteed_pension),
+            investment_component=pl.when(_status == "surrendered").then(value + _fund).otherwise(guaranteed_pension),
             underlying_return=pl.when(_extract == "linked").then(0.015 * _fund),
         )
     )
