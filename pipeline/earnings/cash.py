@@ -20,6 +20,7 @@ from schemas.results.tables import MONEY
 SIDES = ("opening", "closing")
 BALANCES = ("unpaid", "ceded_unpaid", "premiums_due", "commission_due")
 _FOR_THE_OLD_TERM = ("maturity", "survival")  # They fall due on the day that it ends.
+_OFTEN_REPEATED = ("premium", "surrender")  # Their limits would let a repeated row pass.
 _CLAIMS = ("death", "claim", "recovery")
 
 _kind, _event = pl.col("kind"), pl.col("event")
@@ -99,9 +100,8 @@ def with_cash(
     stays = _kind.is_in(_FOR_THE_OLD_TERM) | (was_unpaid & _kind.is_in(_CLAIMS))
     rows = placed(transactions, (pl.col("date") >= pl.col("starts_on")) & ~stays)
     to_closing = (contracts["force"].gather(rows["contract"]) * (closing - rows["date"]).dt.total_days()).exp()
-    premiums = rows.filter(kind="premium")
     is_repeated = pl.struct("contract", "date", "amount").hash().is_duplicated()
-    has_repeated_premium = pl.Series(_sums(premiums, is_repeated, size) > 0)
+    repeats = {f"repeats:{x}": pl.Series(_sums(rows.filter(kind=x), is_repeated, size) > 0) for x in _OFTEN_REPEATED}
     rows = rows.select("contract", "kind", pl.col("amount").cast(pl.Float64), carried=to_closing)
     for kind in SIGNS:
         of_kind, amount = rows.filter(kind=kind), pl.col("amount")
@@ -109,7 +109,7 @@ def with_cash(
         carried = cash if kind == "investment_income" else _sums(of_kind, amount * pl.col("carried"), size)
         is_left = np.abs(cash) >= 0.005  # The interest on a payment that was reversed in full stays in `investment`.
         figures |= {f"cash:{kind}": cash * is_left, f"actual:{kind}": carried * is_left}
-    return contracts.hstack(pl.DataFrame(figures)).with_columns(has_repeated_premium=has_repeated_premium)
+    return contracts.hstack(pl.DataFrame(figures)).with_columns(**repeats)
 
 
 def with_surrender_values(contracts: pl.DataFrame, opening: Store) -> pl.DataFrame:

@@ -38,7 +38,8 @@ _FIGURES = (
     *("opening_reserve", "opening_ceded", "reserve_if_stayed", "closing_reserve", "closing_ceded"),
     *("fund_return", "bonuses_declared", "data_changes", "pooling", "basis_change"),  # The steps of the movement.
     *("fund_gap", "fund_months", "excess_return", "missed", "instalment", "is_premium_optional", "policy_loan"),
-    *("sum_assured", "yearly_premium", "years_owed", "opening_fund", "closing_fund", *(f"sum:{x}" for x in SUMS)),
+    *("sum_assured", "yearly_premium", "years_owed", "opening_fund", "closing_fund", "premiums_so_far"),
+    *(f"sum:{name}" for name in SUMS),
     *(f"expected_cost_of_{cause}" for cause in ("deaths", "claims", "lapses")),
     *(f"expected:{kind}" for kind in SIGNS if kind != "investment_income"),
     *(f"allocation:{kind}" for kind in ("premium", "top_up", "withdrawal")),
@@ -208,6 +209,8 @@ def _old(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
         opening_fund=_of_all("fund_value"),
         yearly_premium=pl.max_horizontal(_yearly_premium, "premium_after"),
         years_owed=_years(walk),
+        premiums_so_far=_of_all("gross_premium")
+        * (pl.min_horizontal("duration_months", "premium_term_months") / 12).ceil(),
         is_one=_count == 1,
         has_sums=True,
     )

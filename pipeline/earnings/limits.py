@@ -47,7 +47,7 @@ def _premiums(has_fund: pl.Expr) -> pl.Expr:
     """A policy may pay a year in advance, but not by a row that repeats another."""
     expected, is_steady = _c("expected:premium") + _c("expected:top_up"), _event.is_in(["stayed", "new"])
     is_steady &= ~_c("has_new_premium")
-    is_doubtful = is_steady & _c("has_repeated_premium") & (_c("yearly_premium") < NO_LIMIT)
+    is_doubtful = is_steady & _c("repeats:premium") & (_c("yearly_premium") < NO_LIMIT)
     years = pl.when(is_steady).then(1).otherwise(1 + _c("years_owed"))
     beyond = pl.when(is_doubtful).then(_c("instalment") / 2).otherwise(_MARGIN * years * _c("yearly_premium"))
     into_fund = 2 * (_c("closing_fund") + _paid(*KINDS_OF_LINE["benefits"]) + _c("closing_unpaid"))
@@ -72,7 +72,8 @@ def _limits(products: Mapping[str, Product]) -> dict[str, pl.Expr]:
     death += (_WIDE_MARGIN - _MARGIN) * savings + has_fund * premiums
     value = pl.max_horizontal("surrender_value", "sum:surrender")
     value = pl.when(value > 0).then(value).otherwise(has_value * pl.max_horizontal(assured, "opening_reserve"))
-    surrender = pl.max_horizontal(_WIDE_MARGIN * value + refund, in_fund)
+    at_most = pl.max_horizontal(_WIDE_MARGIN * value + refund, has_value * _c("premiums_so_far"), in_fund)
+    surrender = pl.when("repeats:surrender").then(_MARGIN * value + has_fund * premiums).otherwise(at_most)
     at_end = (ends_with_sum & _event.is_in(["expired", "matured_early"])) * pl.max_horizontal(death, assured, in_fund)
     stages = _WIDE_MARGIN * _c("expected:survival") + has_stages * assured
     maturity = pl.max_horizontal(_MARGIN * _c("expected:maturity"), at_end)

@@ -12,6 +12,7 @@ from pipeline.actuarial.bases.assumptions import Assumptions
 from pipeline.actuarial.bases.interest import claim_factor
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.calendar import completed_months, day_after_issue
+from pipeline.actuarial.contracts.reinsurance import ceded_sums
 from pipeline.actuarial.projection.contract import field_names
 from pipeline.actuarial.projection.first_periods import FirstPeriods, Ledgers
 from pipeline.actuarial.reserves.schedules import Schedules
@@ -79,6 +80,8 @@ class Calendar:
         self.force = ratio(self.log_growth, self.closing - self.days[:, 0] - part_run * lengths[:, 0])  # A day's.
 
         self._gross_premium = members["gross_premium"].to_numpy()
+        ceded = pl.sum_horizontal(0.0, *ceded_sums(self.plan.product.treaties)) / pl.col("sum_assured")
+        self._ceded_share = members.select(ceded.fill_nan(0)).to_numpy()
         self._projection = projection = projection_of(members, schedules)
         fund = projection.field("fund_value") / self._growth_of_fund(lengths[:, 0]) ** part_run
         self._periods = self.months // self.months_in_period - self.months[:, :1] // self.months_in_period
@@ -135,6 +138,7 @@ class Calendar:
             "recovery": ("ceded_benefits", "deaths"),
         }
         sums = {kind: of_months(ratio(ledgers[f"during {x}"], ledgers[lives])) for kind, (x, lives) in events.items()}
+        sums["recovery"] = np.maximum(sums["recovery"], self._ceded_share[numbers] * sums["death"])  # Not only at risk.
         for (name, cover), field in zip(covers.items(), field_names(len(covers))[len(field_names(0)) :], strict=True):
             sums[f"{cover.effect} {name}"] = self._field(field, numbers) * self._setting(f"{name}.benefit", numbers)
         highest = {name: amounts.max(axis=1) for name, amounts in sums.items()}

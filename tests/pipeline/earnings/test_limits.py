@@ -91,7 +91,7 @@ def test_an_honest_book_has_no_warning_even_with_a_premium_in_advance_or_a_payme
         {"dies": ("death", 1_000), "waits": ("death", 1_000), "died before": ("death", 1_000)},
         {"stays": ("recovery", 9), "insured": ("withdrawal", 9), "new": ("claim", 9), "healthy": ("survival", 9)},
         {"healthy": ("claim", 250), "was ill": ("claim", 250), "dies after": ("death", 250), "both": ("death", 250)},
-        {"surrenders": ("surrender", 600), "matures": ("maturity", 1_000), "dies": ("recovery", 500)},
+        {"surrenders": ("surrender", 500), "matures": ("maturity", 1_000), "dies": ("recovery", 500)},
         {"saves": ("top_up", 480_000), "stays": ("commission", 10_000), "vanishes": ("death", 1_000)},
     ],
     ids=["premiums", "deaths", "kinds", "advances", "twice", "others"],
