@@ -27,7 +27,7 @@ from pipeline.warehouse.store import Store
 from schemas.configuration.config import Config
 from schemas.configuration.look_ups import LookUp, steps_of
 from schemas.configuration.study import StudyRecord
-from schemas.errors import CadanganError, Finding, InputError, Place
+from schemas.errors import Finding, InputError, Place
 from schemas.inputs.policies import KEY, SINGLE_PREMIUM
 from schemas.results.manifest import BASE
 
@@ -99,9 +99,8 @@ def _content(name: str, rows: pl.DataFrame) -> bytes:
         sheet = workbook.add_worksheet()
         for row, cells in enumerate([rows.columns, *rows.rows()]):
             for column, text in enumerate(cells):
-                if text is not None and sheet.write_string(row, column, text) < 0:  # It has cut or dropped the text.
-                    reason = f"Row {row + 1:,} of {name} is too large for Excel, so no proposal was written."
-                    raise CadanganError(f"{reason} Give the look-up fewer or shorter keys.")
+                if text is not None:
+                    sheet.write_string(row, column, text)
     return out.getvalue()
 
 
