@@ -38,7 +38,8 @@ def test_a_close_waits_for_a_busy_database_and_tells_prefect_where_it_stopped_bu
         analyst.close()
         told = close.communicate(timeout=200)[1]
     assert close.returncode == 1 and "SECRET-3" in told and len(project.sql("FROM runs")) == 2
-    (stopped,) = api(server, "flow_runs/filter", {"flow_runs": {"name": {"any_": ["close-2025-12-31"]}}})
+    closes = api(server, "flow_runs/filter", {"flow_runs": {"name": {"any_": ["close-2025-12-31"]}}})
+    (stopped,) = (run for run in closes if not run["deployment_id"])  # Other tests schedule one on this server.
     assert 'stopped at "earnings". These runs are verified and kept: valuation' in stopped["state"]["message"]
 
     (project.folder / "cash.csv").write_text("date,policy_id,kind,amount\n2025-12-01,SECRET-2,premium,100\n")
