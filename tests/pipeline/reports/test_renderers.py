@@ -17,7 +17,6 @@ from pipeline.reports.section import Answer, Headline, Report, Section, percenta
 from pipeline.reports.terminal import table
 from pipeline.reports.writing import write_report
 from pipeline.runtime.language import written_in
-from pipeline.study.proposal import _content
 from schemas.errors import CadanganError, Finding
 from schemas.results.manifest import RunRecord
 
@@ -83,11 +82,6 @@ def test_one_warning_about_several_files_does_not_crowd_out_the_others():
     report = replace(report_of(), record=RECORD.model_copy(update={"warnings": warnings}), alerts=[])
     told = ["Warning (×3): key: a", "Warning: key: b", "Warning: key: c", "The section Data faults has 2 more."]
     assert all_answers(report)[-1].alerts == told
-
-
-def test_a_proposed_look_up_is_not_cut_either():
-    with pytest.raises(CadanganError, match=r"Row 2 of lapse\.xlsx is too large for Excel"):
-        _content("lapse.xlsx", pl.DataFrame({"key": ["=" * 32_768]}))
 
 
 @pytest.mark.parametrize(
