@@ -212,6 +212,9 @@ class AssumptionReader:
 
     def _interest(self, interest: Interest, shift: Shift, key: str) -> Interest:
         """The interest as numbers. If it is refused, it comes back as it was, and the run stops before valuing."""
+        if isinstance(interest, SpotCurve) and interest.shift is not None:
+            self._refuse(f"{key}.shift", "is not a setting. Remove it, and give interest_shift in a scenario")
+            return interest
         try:
             if isinstance(interest, VasicekHistory):
                 history = self.file("history", interest.history, read_history)
@@ -222,7 +225,7 @@ class AssumptionReader:
                 curve = self.file("spot", interest.spot, partial(read_spot_curve, day=self._manifest.valuation_date))
                 if curve is None:
                     return interest
-                interest = SpotCurve(spot=dict(curve.rows()))
+                interest = SpotCurve(spot=dict(curve.rows()), ultimate=interest.ultimate)
             return shifted(interest, shift)
         except (FitError, ShiftError) as error:
             self._refuse(key, str(error))

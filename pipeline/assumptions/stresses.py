@@ -78,6 +78,19 @@ def _with_shift(basis: Basis, shift: Shift) -> Basis:
     return basis.model_copy(update={"interest": interest, "fund_return_shifts": of_funds})
 
 
+def _check_own_curve(path: str, name: str, basis: Basis) -> None:
+    """No valuation has tried the far end of a curve that a stress brings."""
+    if not isinstance(curve := basis.interest, SpotCurve):
+        return
+    if curve.shift is not None:
+        raise KeyFault(f"risks.{path}.interest.shift", "is not a setting. Remove it, and give interest_shift")
+    try:
+        if curve.ultimate:
+            shifted(curve, 0)
+    except ShiftError as error:
+        raise KeyFault(f"risks.{path}.interest", f"in the basis {name}, it {error}") from None
+
+
 def _stressed_bases(path: str, stress: Stress, bases: Mapping[str, Basis]) -> dict[str, Basis]:
     """Or a `KeyFault`. They are stored ones, so a stress can bring no file, and no other way of valuing."""
     scenario = Scenario(path, {key: x for key, x in stress.items() if key != ASSET_CHANGE}, bases, section="risks")
@@ -87,6 +100,8 @@ def _stressed_bases(path: str, stress: Stress, bases: Mapping[str, Basis]) -> di
         if _files(new) - _files(old) or (new.step, new.method, new.age) != (old.step, old.method, old.age):
             reason = "cannot name a table or a file, or change step, method or age. Use a scale such as mortality_scale"
             raise KeyFault(f"risks.{path}", reason)
+        if new.interest != old.interest:
+            _check_own_curve(path, name, new)
         if old.is_monthly_gross and (shift := scenario.shift_for(name, new)):
             try:
                 stressed[name] = _with_shift(new, shift)

@@ -1,6 +1,6 @@
 """Bases and products in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
@@ -9,6 +9,24 @@ from schemas.configuration.product import Product
 
 def percent(rate: float) -> str:
     return f"{rate * 100:.6g}%"
+
+
+def _by_term(rates: Mapping[float, float]) -> str:
+    return ", ".join(f"{term:g}y {percent(rate)}" for term, rate in sorted(rates.items()))
+
+
+def _curve_texts(spots: Mapping[float, float], curve: SpotCurve) -> Iterator[str]:
+    """Only the terms that count."""
+    if ultimate := curve.ultimate:
+        spots = {term: rate for term, rate in spots.items() if 0 < term <= ultimate.from_year}
+    yield f"spot rates {_by_term(spots)}"
+    if ultimate:
+        yield (
+            f"Smith-Wilson from year {ultimate.from_year:g} towards {percent(ultimate.rate)} "
+            f"at speed {ultimate.speed:.6g}"
+        )
+    if shift := curve.shift:
+        yield f"all shifted by {_by_term(shift) if len(shift) > 1 else percent(*shift.values())}"
 
 
 def interest_text(interest: Interest) -> str:
@@ -23,7 +41,7 @@ def interest_text(interest: Interest) -> str:
                 f"speed {interest.speed:.6g}, volatility {percent(interest.volatility)}"
             )
         case SpotCurve(spot=dict() as curve):
-            return "spot rates " + ", ".join(f"{term:g}y {percent(rate)}" for term, rate in sorted(curve.items()))
+            return ", ".join(_curve_texts(curve, interest))
     return str(interest)
 
 

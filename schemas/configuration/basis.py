@@ -11,6 +11,7 @@ from schemas.configuration.look_ups import NumberOrLookUp, Varying, look_ups_in,
 from schemas.configuration.reading import FileShapes, FileSource, is_file_settings
 from schemas.configuration.section import LOWEST_RATE as LOWEST_RATE
 from schemas.configuration.section import Flag, KeyFault, Multiple, Name, Number, Rate, Section, Share, Whole
+from schemas.configuration.ultimate import Ultimate
 from schemas.limits import MAX_AGE, MAX_YEARS
 
 Method = Literal["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer", "gross_premium"]
@@ -102,6 +103,9 @@ class SpotCurve(Section):
         Annotated[dict[SpotTerm, Rate], Field(min_length=1), Tag("[table]")] | FileShapes,
         one_of("rates by term, such as { 1 = 0.06, 10 = 0.07 }, or a file"),
     ]
+    ultimate: Ultimate | None = None
+    # What shocks add to the rates of a curve with an `ultimate`, by term, once it is fitted. No configuration has it.
+    shift: dict[SpotTerm, Number] | None = None
 
 
 _Table = FileShapes | Annotated[Law, Tag("[table]")]

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache
@@ -13,8 +13,12 @@ import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.arrays.vectors import SPAN
+from pipeline.actuarial.bases.smith_wilson import SmithWilson
 from pipeline.actuarial.bases.vasicek import expected_rate
 from schemas.configuration.basis import Basis, Interest, SpotCurve, Vasicek
+from schemas.configuration.ultimate import Ultimate
+
+Points = tuple[tuple[float, float], ...]  # Each a term in years, and a rate.
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,8 @@ class Curve:
                 return cls.of_yearly_rates(interest, reference_date)
             case Vasicek():
                 return cls.of_yearly_rates([expected_rate(interest, year + 1) for year in range(SPAN)], reference_date)
-            case SpotCurve(spot=dict() as spots):
-                return cls.of_spot_rates(spots, reference_date)
+            case SpotCurve():
+                return cls(reference_date, *_forward_rates(*_parts(interest)))
         raise TypeError("Interest from a file must be read first.")
 
     @classmethod
@@ -54,11 +58,6 @@ class Curve:
         monthly = tuple(np.repeat([math.expm1(math.log1p(rate) / 12) for rate in yearly], 12).tolist())
         return cls(reference_date, yearly, monthly)
 
-    @classmethod
-    def of_spot_rates(cls, spots: Mapping[float, float], reference_date: date | None) -> Self:
-        """`spots` are yearly effective rates by term in years."""
-        return cls(reference_date, *_forward_rates(tuple(spots.items())))
-
     @property
     def flat_rate(self) -> float | None:
         """The one yearly rate, if every year has the same."""
@@ -71,13 +70,35 @@ class Curve:
 
 
 @lru_cache(64)  # Every step of a run, and most of its scenarios, ask for the same few.
-def _forward_rates(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _forward_rates(
+    points: Points, ultimate: Ultimate | None, shift: Points
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """By the year and by the month."""
-    spots = dict(points)
-    growth = [(1 + spot_rate(spots, year)) ** year for year in range(SPAN + 1)]
-    log_growth = [month / 12 * math.log1p(spot_rate(spots, month / 12)) for month in range(12 * SPAN + 1)]
+    spots = _spot_rates(points, ultimate, shift, range(12 * SPAN + 1))
+    growth = [(1 + rate) ** year for year, rate in enumerate(spots[::12])]
+    log_growth = [month / 12 * math.log1p(rate) for month, rate in enumerate(spots)]
     yearly = tuple(later / earlier - 1 for earlier, later in pairwise(growth))
     return yearly, tuple(math.expm1(later - earlier) for earlier, later in pairwise(log_growth))
+
+
+def _parts(curve: SpotCurve) -> tuple[Points, Ultimate | None, Points]:
+    if not isinstance(curve.spot, dict):
+        raise TypeError("Interest from a file must be read first.")
+    return tuple(curve.spot.items()), curve.ultimate, tuple((curve.shift or {}).items())
+
+
+def _spot_rates(points: Points, ultimate: Ultimate | None, shift: Points, months: Iterable[int]) -> list[float]:
+    spots, shifts, terms = dict(points), dict(shift), [month / 12 for month in months]
+    if ultimate:
+        rates: list[float] = SmithWilson.through(spots, ultimate).spot_rates(terms).tolist()
+    else:
+        rates = [spot_rate(spots, term) for term in terms]
+    return [rate + spot_rate(shifts, term) for term, rate in zip(terms, rates, strict=True)] if shifts else rates
+
+
+def monthly_spot_rates(curve: SpotCurve, months: Iterable[int]) -> list[float]:
+    """The yearly effective rates of the finished curve, for terms of so many months."""
+    return _spot_rates(*_parts(curve), months)
 
 
 def spot_rate(curve: Mapping[float, float], term: float) -> float:

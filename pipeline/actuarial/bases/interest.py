@@ -8,6 +8,7 @@ import polars as pl
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.curve import Curve, spot_rate
+from pipeline.actuarial.bases.smith_wilson import UltimateError
 from schemas.configuration.basis import LOWEST_RATE, Basis, Interest, SpotCurve, Vasicek
 from schemas.configuration.scenarios import Shift
 
@@ -15,24 +16,42 @@ FREQUENCIES = (1, 2, 4, 12)
 
 
 class ShiftError(ValueError):
-    """Why some interest cannot be shifted so."""
+    """Why some interest cannot be used, as it is or shifted so."""
 
 
 def shifted(interest: Interest, shift: Shift) -> Interest:
     """The same interest with `shift` added to each of its rates."""
-    moved = _shifted_by_term(interest, shift) if isinstance(shift, Mapping) else _shifted_alike(interest, shift)
-    if not all(LOWEST_RATE <= rate <= 1 for rate in Curve.of(moved).yearly_forwards):
+    if isinstance(interest, SpotCurve) and interest.ultimate:
+        moved: Interest = _shifted_once_fitted(interest, shift)
+    else:
+        moved = _shifted_by_term(interest, shift) if isinstance(shift, Mapping) else _shifted_alike(interest, shift)
+    try:
+        forwards = Curve.of(moved).yearly_forwards
+    except UltimateError as error:
+        raise ShiftError(str(error)) from None
+    if not all(LOWEST_RATE <= rate <= 1 for rate in forwards):
         raise ShiftError(f"gives a yearly rate outside {LOWEST_RATE} to 1. Check the rates, and any shift")
     return moved
 
 
-def _shifted_by_term(interest: Interest, shift: Mapping[float, float]) -> SpotCurve:
+def _added(one: Mapping[float, float], other: Mapping[float, float]) -> dict[float, float]:
     """Both run straight between their terms, so their sum does between the terms of either."""
+    return {term: spot_rate(one, term) + spot_rate(other, term) for term in sorted({*one, *other})}
+
+
+def _shifted_once_fitted(curve: SpotCurve, shift: Shift) -> SpotCurve:
+    """The shift is kept beside the given rates. Fitted to shifted ones, the far end would go back to its old rate."""
+    if not shift:
+        return curve
+    by_term = dict(shift) if isinstance(shift, Mapping) else {0.0: shift}
+    return curve.model_copy(update={"shift": _added(curve.shift, by_term) if curve.shift else by_term})
+
+
+def _shifted_by_term(interest: Interest, shift: Mapping[float, float]) -> SpotCurve:
     spots = {1.0: interest} if isinstance(interest, float | int) else getattr(interest, "spot", None)
     if not isinstance(spots, dict):
         raise ShiftError("must be one rate or a spot curve to be shifted by term. Give interest_shift as one number")
-    terms = sorted({*spots, *shift})
-    return SpotCurve.model_construct(spot={term: spot_rate(spots, term) + spot_rate(shift, term) for term in terms})
+    return SpotCurve.model_construct(spot=_added(spots, shift))
 
 
 def _shifted_alike(interest: Interest, shift: float) -> Interest:

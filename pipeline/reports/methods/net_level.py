@@ -3,7 +3,7 @@
 import polars as pl
 
 from pipeline.actuarial.arrays.grid import Grid
-from pipeline.actuarial.bases.curve import spot_rate
+from pipeline.actuarial.bases.curve import monthly_spot_rates
 from pipeline.actuarial.contracts.periods import death_rates
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods.presentation import Columns, Figures, Lines, Money, Presentation
@@ -41,7 +41,7 @@ def _monthly_rates(case: Calculation, t: pl.Series) -> Columns:
     }
     months, interest = t - t[0] * plan.basis.discounts_from_today, plan.basis.interest
     if isinstance(interest, SpotCurve) and isinstance(interest.spot, dict):
-        spots = pl.Series([spot_rate(interest.spot, month / 12) for month in months])
+        spots = pl.Series(monthly_spot_rates(interest, months))
         return columns | {"spot": spots, "i": f"(1+[spot+])^(([t]-{t[0]}+1)/12)/(1+[spot])^(([t]-{t[0]})/12)-1"}
     return columns | {
         "yearly_i": pl.Series(plan.assumptions.curve.yearly_forwards).gather(months // 12),
