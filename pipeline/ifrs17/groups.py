@@ -3,14 +3,14 @@
 from datetime import date
 from itertools import pairwise
 
-import numpy as np
 import polars as pl
 
-from pipeline.actuarial.measurement.curves import Lock, SpotCurve
+from pipeline.actuarial.measurement.curves import Lock
 from pipeline.actuarial.measurement.flows import KINDS, Flows
 from pipeline.actuarial.measurement.group import Actuals, Cover, Curves, FlowSet, Group, Incurred, Stated
 from pipeline.actuarial.measurement.months import instant_of, month_of
 from pipeline.ifrs17.crosschecks import Inputs
+from pipeline.ifrs17.curves import spot_curve, whole_curves
 from schemas.configuration.ifrs17 import OPTIONS, Ifrs17
 from schemas.inputs.ifrs17 import OUTGO
 
@@ -34,11 +34,7 @@ def opening_at(opening: pl.DataFrame, start: date) -> pl.DataFrame:
 
 
 def curves_in(points: pl.DataFrame) -> Curves:
-    curves = points.sort("term").group_by("curve", "as_at").agg("term", "rate")
-    return {
-        (name, month_of(day)): SpotCurve(month_of(day), np.array(terms), np.array(rates))
-        for name, day, terms, rates in curves.iter_rows()
-    }
+    return {(row["curve"], month_of(row["as_at"])): spot_curve(row) for row in whole_curves(points)}
 
 
 def _signed(rows: pl.DataFrame, groups: dict[str, Group], *money: str) -> pl.DataFrame:

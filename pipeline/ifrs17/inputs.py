@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.actuarial.measurement.refusal import Refusal, Refusals
 from pipeline.assumptions.interest.interest_rates import read_named_curves
+from pipeline.ifrs17.curves import with_ultimates
 from pipeline.side_files.long_files import read_long_file
 from pipeline.side_files.named_tables import Tables, name_of
 from pipeline.warehouse.store import Store
@@ -23,7 +24,7 @@ INPUT, GIVEN = "input_", "given_"
 _FOR_THE_FIRST_RUN = ("groups", "opening", "members", "covers", "locked_curves")
 
 
-def read_files(store: Store, folder: Path, options: InputOptions, files: TableFiles) -> None:
+def read_files(store: Store, folder: Path, options: InputOptions, files: TableFiles, previous: Store | None) -> None:
     """The faults of every file are raised together."""
     with store.editing_record(Ifrs17Record) as record:
         settings, findings = record.configuration, list[Finding]()
@@ -51,6 +52,9 @@ def read_files(store: Store, folder: Path, options: InputOptions, files: TableFi
             side_file.record_in(record, name)
         if findings:
             raise InputError("The input was refused.", findings)
+        earlier = stored(previous, "curves") if previous else None
+        with naming_files(record):
+            store.put(prefix + "curves", "all", with_ultimates(stored(store, "curves", prefix), earlier, record))
 
 
 def stored(store: Store, name: str, prefix: str = INPUT) -> pl.DataFrame:

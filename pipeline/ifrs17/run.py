@@ -97,7 +97,8 @@ def measure_stored(store: Store, runs: Mapping[str, Run], runner: Runner) -> Non
 
 def read_inputs(store: Store, setup: Ifrs17Setup, runs: Mapping[str, Run], runner: Runner) -> None:
     where = (setup.folder, setup.input, setup.tables)
-    runner.call("Reading the files", read_files, store, *where)
+    previous = FolderStore(runs["previous"].folder) if "previous" in runs else None
+    runner.call("Reading the files", read_files, store, *where, previous)
     if setup.transactions:
         valuations = (FolderStore(runs[part].folder) for part in ("opening", "closing"))
         runner.call(

@@ -3,12 +3,13 @@
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, field_validator, model_validator
 
 from schemas.configuration.period import Period, Text
 from schemas.configuration.reading import FileSource
 from schemas.configuration.risks import RecordedRisks
-from schemas.configuration.section import Flag, KeyFault, Name, Number, Section, Share
+from schemas.configuration.section import Flag, KeyFault, Name, Number, Section, Share, describe
+from schemas.configuration.ultimate import Ultimate
 from schemas.errors import did_you_mean
 from schemas.kinds import IFRS17
 from schemas.results.ifrs17_tables import ACCOUNTS
@@ -48,6 +49,13 @@ class FromRuns(Period):
     contract: Name | None = None
 
 
+class UltimateOfCurves(Ultimate):
+    """For the curves of one name or of any, that are dated on or after `since`."""
+
+    curve: Name | None = None
+    since: MonthEnd | None = None
+
+
 class Ifrs17(Section):
     start: MonthEnd | None = None
     end: MonthEnd | None = None
@@ -69,6 +77,24 @@ class Ifrs17(Section):
     premium_future_share: Share = 1
     accounts: dict[str, Text] = Field(default_factory=dict)  # The company's code for each of ACCOUNTS.
     held_accounts: dict[str, Text] = Field(default_factory=dict)  # Those that differ for reinsurance held.
+    ultimate: list[UltimateOfCurves] = Field(default_factory=list)
+
+    @field_validator("ultimate", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> list[UltimateOfCurves]:
+        """Those of a list count from 1 in a message."""
+        entries, is_list = dict[object, UltimateOfCurves](), isinstance(given, list)
+        for number, keys in enumerate(given if is_list else [given], 1):
+            place = [str(number)] if is_list else []
+            try:
+                entry = UltimateOfCurves.model_validate(keys)
+            except ValidationError as error:
+                key, reason = describe(error.errors()[0])
+                path = ".".join(filter(None, [*place, key]))
+                raise (KeyFault(path, reason) if path else ValueError(reason)) from None
+            if entries.setdefault((entry.curve, entry.since), entry) is not entry:
+                raise KeyFault(str(number), "has the curve and the since of an earlier entry. Change one, or remove it")
+        return list(entries.values())
 
     @field_validator("accounts", "held_accounts", mode="before")
     @classmethod
@@ -107,6 +133,11 @@ class Ifrs17(Section):
     @property
     def is_trial(self) -> bool:
         return self.actuals == EXPECTED
+
+    def ultimate_of(self, curve: str, day: date) -> UltimateOfCurves | None:
+        """Of the entries that have begun by that day, the latest that names the curve, or else that names none."""
+        begun = [x for x in self.ultimate if x.curve in (None, curve) and (x.since or day) <= day]
+        return max(begun, key=lambda entry: (entry.curve is not None, entry.since or date.min), default=None)
 
     def account_codes(self, *, is_held: bool) -> dict[str, str]:
         """Exchange differences go with the finance expenses, unless they have a code of their own."""

@@ -50,11 +50,14 @@ _GROUPS = Layout(
 )
 
 _too_long = f"must lie from 0 to 200 years. If the terms are months, set {setting('terms', 'months')}"
-_CURVES = Layout(
+CURVE_FILE = Layout(
     {"curve": "text", "as_at": "month_end", "term": "number", "rate": "rate"},
     key=["curve", "as_at", "term"],
     own_rules=[Rule("out_of_range", "term", pl.col("term").is_between(0, 200), _too_long)],
 )
+# A run stores each curve with the keys of its `ultimate`, so that it keeps them for as long as it is locked in.
+ULTIMATE_COLUMNS = {"ultimate_rate": "rate", "ultimate_from_year": "from_year", "ultimate_speed": "speed"}
+_CURVES = replace(CURVE_FILE, optional=dict.fromkeys(ULTIMATE_COLUMNS, "number"))
 
 _step, _as_at, _month_end = pl.col("step"), pl.col("as_at"), pl.col("month_end")
 _is_new_from_the_first = (_step == "new") & (_as_at.dt.day() == 1)

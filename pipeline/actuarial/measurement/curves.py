@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pipeline.actuarial.bases.smith_wilson import SmithWilson
+
 Floats = NDArray[np.float64]
 
 
@@ -26,15 +28,17 @@ class DiscountCurve(ABC):
 
 @dataclass(frozen=True)
 class SpotCurve(DiscountCurve):
-    """Yearly effective rates, linear between the `terms`, which are years, and flat beyond them."""
+    """Yearly effective rates, linear between the `terms`, which are years, and flat beyond them, unless `fitted`."""
 
     dated: int
     terms: Floats
     rates: Floats
+    fitted: SmithWilson | None = None
 
     def discount(self, times: ArrayLike) -> Floats:
         years = (np.asarray(times, np.float64) - self.dated) / 12
-        factors: Floats = (1 + np.interp(years, self.terms, self.rates)) ** -years
+        rates = self.fitted.spot_rates(years) if self.fitted else np.interp(years, self.terms, self.rates)
+        factors: Floats = (1 + rates) ** -years
         return factors
 
 

@@ -25,7 +25,7 @@ from schemas.configuration.basis import LOWEST_RATE
 from schemas.configuration.reading import FileSource, InputOptions, setting
 from schemas.errors import NoRowsError
 from schemas.findings.rules import Rules, given
-from schemas.inputs.ifrs17 import LAYOUTS
+from schemas.inputs.ifrs17 import CURVE_FILE
 from schemas.inputs.long_files import Holds
 from schemas.inputs.rate_tables import rate_history_rules, spot_rate_rules
 
@@ -124,7 +124,7 @@ def read_spot_curve(source: FileSource, folder: Path, options: InputOptions, day
 
 def read_named_curves(source: FileSource, folder: Path, options: InputOptions) -> SideFile:
     """`row`, `curve`, `as_at`, `term` in years and `rate`, for any number of curves."""
-    layout, file = LAYOUTS["curves"], locate(source, folder, limit=limits.GZIP_BYTES)
+    layout, file = CURVE_FILE, locate(source, folder, limit=limits.GZIP_BYTES)
     with reading(file, source, options, "unit", "terms") as side_file, suppress(NoRowsError):
         side_file.frame = pl.DataFrame(schema=layout.schema)
         columns = read_columns(side_file, _NAMED_CURVES, is_tenor, long_by=layout.dates)
