@@ -3,8 +3,7 @@
 Each figure goes by year and policy, as those of `Years` do. A reserve is that of one policy, without its fund.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +11,7 @@ from numpy.typing import NDArray
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.projection.book import Projection
-from pipeline.actuarial.projection.opening import STATE_NAMES, Opening
-from pipeline.actuarial.projection.years import Years, follow_by_year
-
-_LIVES = slice(STATE_NAMES.index("in_force"), STATE_NAMES.index("dead_in_guarantee") + 1)
-SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
+from pipeline.actuarial.projection.years import Years
 
 
 def later_value(outgo: Floats, highest: Floats | None = None) -> Floats:
@@ -29,10 +24,9 @@ def later_value(outgo: Floats, highest: Floats | None = None) -> Floats:
     return later if highest is None else np.maximum(later, 0.0)
 
 
-def value_of_later_outgo(years: Years) -> Floats:
-    """Of the net outgo, and zeroised if the basis has that floor."""
-    is_zeroised = "zeroised" in years.projection.plan.floors
-    return later_value(years["net_outgo"], years["highest_outgo"] if is_zeroised else None)
+def is_reached(reserved: Projection, years: Years, year: int | slice = slice(None)) -> NDArray[np.bool_]:
+    """Whether the reserving basis lets anyone live until the year's end."""
+    return np.asarray(years.month[year] < reserved.field("periods", years.numbers))
 
 
 def _shares_of_floors(reserved: Projection, numbers: Integers) -> tuple[float, Floats | float]:
@@ -80,8 +74,10 @@ def floor_of(reserved: Projection, years: Years, *, before_benefits: bool = Fals
 
 def before_benefits(years: Years) -> tuple[Floats, Floats]:
     """Just before each anniversary, of all the lives that are left: the reserve with the fund, and its floor."""
-    outgo = years["net_outgo"] - years["outgo_before"] + value_of_later_outgo(years)
-    outgo = np.maximum(outgo, 0.0) if "zeroised" in years.projection.plan.floors else outgo
+    is_zeroised = "zeroised" in years.projection.plan.floors
+    later = later_value(years["net_outgo"], years["highest_outgo"] if is_zeroised else None)
+    outgo = years["net_outgo"] - years["outgo_before"] + later
+    outgo = np.maximum(outgo, 0.0) if is_zeroised else outgo
     in_force, floor = years["in_force_before"], floor_of(years.projection, years, before_benefits=True)
     floor = np.where((in_force > 0) & np.isfinite(floor), in_force * floor, 0.0)
     fund = 0.0 if years.projection.product.is_seen_by_tabarru else years["fund_before"]
@@ -93,7 +89,7 @@ class Held:
     """Just after step 1 of each anniversary, before floors."""
 
     in_force: Floats  # For one policy.
-    the_dead: Floats  # For all that is still owed to them.
+    the_dead: Floats | float  # For all that is still owed to them.
     is_reached: NDArray[np.bool_]  # Otherwise the reserving basis lets no one live so long.
 
 
@@ -102,50 +98,7 @@ def from_schedule(reserved: Projection, schedule: Floats, years: Years) -> Held:
     period, periods = years.month * reserved.plan.basis.periods_a_year // 12, reserved.field("periods", years.numbers)
     place = (reserved.field("schedule", years.numbers) + np.minimum(period, periods)).astype(np.int64)
     per_sum_assured, per_premium, per_policy, of_the_dead = schedule[:, place]
-    sum_assured, is_reached = years.field("sum_assured"), period < periods
+    sum_assured, is_running = years.field("sum_assured"), period < periods
     reserve = sum_assured * per_sum_assured + years.field("gross_premium") * per_premium + per_policy
     the_dead = years["dead"] * sum_assured * of_the_dead
-    return Held(reserve, np.where(is_reached, the_dead, 0.0), is_reached & ~np.isnan(reserve))
-
-
-def from_projection(
-    reserved: Projection,
-    years: Years,
-    value: Callable[[Years], Floats] = value_of_later_outgo,
-    last_figure: str = "highest_outgo",
-) -> Held:
-    """One projection gives all the later reserves. Another is needed only where the two bases part ways.
-
-    `value` reads the rows of `YearEnd` up to `last_figure`. It may give several values, along a first axis.
-    """
-    states, numbers = years.states, years.numbers
-    is_reached = years.month < reserved.field("periods", numbers)
-    has_heirs = (years.field("spouse_share") > 0) | (years.month < reserved.field("last_certain_payment", numbers))
-    owes_the_dead = has_heirs | bool(reserved.plan.product.guaranteed)
-    shape = (*value(replace(years, projection=reserved, year_ends=years.year_ends[:1])).shape[:-2], *is_reached.shape)
-    held = Held(np.full(shape, np.nan), np.zeros(shape), is_reached)
-    has_dead, is_unknown = is_reached & owes_the_dead & (years["dead"] > 0), is_reached & (years["in_force"] > 0)
-    is_needed = is_unknown.copy()
-
-    def resume(year: int, places: Integers, state: Floats) -> tuple[Years, Floats]:
-        opening = Opening(np.ascontiguousarray(state[None]), years.standpoint, year)
-        (later,), _ = follow_by_year(
-            reserved, numbers[places], last_figure, opening, years=len(states) - 1, from_today=years.from_today
-        )
-        later["in_force"][year] = 1.0
-        return later, (value(later) / (later["in_force"] * later.discount))[..., year : len(states), :]
-
-    for year in range(0 if years.from_today else 1, len(states) - 1):
-        if len(places := np.flatnonzero(has_dead[year])):
-            the_dead = states[year][:, places]
-            the_dead[[STATE_NAMES.index(name) for name in ("in_force", "fund", "bonus")]] = 0.0
-            held.the_dead[..., year, places] = resume(year, places, the_dead)[1][..., 0, :]
-        if len(places := np.flatnonzero(is_unknown[year])):
-            one_policy = states[year][:, places]
-            one_policy[_LIVES] = [[1.0], [0.0], [0.0]]
-            later, held.in_force[..., year:, places] = resume(year, places, one_policy)
-            came_to = later.states[year : len(states)]
-            is_alike = (came_to[:, SAVINGS_AND_COVERS] == states[year:, SAVINGS_AND_COVERS, places]).all(axis=1)
-            is_known = is_alike & (came_to[:, 0] > 0) & ~owes_the_dead[year:, places]
-            is_unknown[year:, places] = is_needed[year:, places] & ~is_known
-    return held
+    return Held(reserve, np.where(is_running, the_dead, 0.0), is_running & ~np.isnan(reserve))

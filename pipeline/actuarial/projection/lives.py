@@ -1,26 +1,28 @@
-"""What one life is worth at each year's end on a basis, from a few projections that all start today.
+"""What the lives that an experience leaves are worth at each year's end, on any basis.
 
-A policy's value is linear in its lives: those in force, the dead within a guarantee, and the other dead. It is also
-linear in the chance that the spouse lives. So the value of each kind of life, with and without a spouse, serves for
-whichever lives an experience has left. That holds while its savings and covers are those that the basis comes to.
+`Lives.values` gives the later reserves of profit tests, capital and the forecast. A policy's value is linear in its
+lives: those in force, the dead within a guarantee, and the other dead. It is also linear in the chance that the spouse
+lives. So one projection of each kind of life serves every later year, while the savings and covers are those that the
+basis comes to. From a year in which they are not, the policy is a *misfit*, and is projected again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.book import Projection
-from pipeline.actuarial.projection.later_reserves import SAVINGS_AND_COVERS, later_value
+from pipeline.actuarial.projection.later_reserves import is_reached, later_value
 from pipeline.actuarial.projection.ledger import AT_START
 from pipeline.actuarial.projection.opening import STATE_NAMES, Opening
 from pipeline.actuarial.projection.years import Years, follow_by_year
 
 Mask = NDArray[np.bool_]
+ZEROISED = {"highest_outgo": "net_outgo", "highest_ceded_outgo": "coinsured_outgo"}  # Each, with its outgo.
+_SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
 _LEAST_SHARE = 1e-5  # Of the experience's lives. With fewer, the value of the dead would leave theirs too few digits.
 
 
@@ -46,58 +48,60 @@ class _Worth:
 
 
 class Lives:
-    """For the policies and the standpoint of an `experience`. The `figures` are rows of `YearEnd`, in their order."""
+    """For the policies and the standpoint of an `experience`, from its first state or the end of a later `year`.
 
-    def __init__(self, basis: Projection, experience: Years, figures: Sequence[str]) -> None:
+    The `figures` are rows of `YearEnd`, in their order.
+    """
+
+    def __init__(self, basis: Projection, experience: Years, figures: Sequence[str], year: int = 0) -> None:
         self._basis, self._experience, self._figures = basis, experience, figures
-        product = basis.plan.product
+        self._year, product = year or int(not experience.from_today), basis.plan.product
         self._has_heirs = product.guarantee_years is not None
-        self._spouses: list[dict[str, float]] = [{}, {"spouse_alive": 0.0}] if basis.product.has_spouse else [{}]
         self._owes_the_dead = bool(product.guaranteed or self._has_heirs or basis.product.has_spouse)
+        # A zeroised value is not linear, and a misfit seldom fits for long. Their dead are valued just as they stand.
+        self._is_by_kind = not (self._owes_the_dead and (year or ZEROISED.keys() & figures))
+        self._spouses = [{}, {"spouse_alive": 0.0}] if basis.product.has_spouse and self._is_by_kind else [{}]
         self._worths = [self._worth(spouse) for spouse in self._spouses]
 
-    def _follow(self, basis: Projection, changes: dict[str, float]) -> Years:
-        """From today's state with these changes."""
-        start = self._experience
-        if basis is start.projection and not changes:
+    def _follow(self, basis: Projection, changes: Mapping[str, Floats | float]) -> Years:
+        """From the experience's state with these changes."""
+        start, year = self._experience, self._year
+        if basis is start.projection and not (changes or year):
             return start
-        state = start.states[0].copy()
+        state = start.states[year].copy()
         for name, figure in changes.items():
             state[STATE_NAMES.index(name)] = figure
-        opening = Opening(state[None], start.standpoint)
+        if year:
+            state *= is_reached(basis, start, year) & (start["in_force"][year] + start["dead"][year] > 0)
+        opening, last = Opening(state[None], start.standpoint, year), len(start.states) - 1
         (years,), _ = follow_by_year(
-            basis, start.numbers, self._figures[-1], opening, years=len(start.states) - 1, from_today=True
+            basis, start.numbers, self._figures[-1], opening, years=last, from_today=start.from_today
         )
-        return years
+        return replace(years, states=years.states[: last + 1])  # Another table may let lives go on for longer.
 
     def _discount(self, years: Years) -> Floats:
         """Most bases have the experience's, which is known."""
-        own, economy = self._experience, years.projection.economy
-        shared = own.projection.economy
-        if economy.starts_today == shared.starts_today and np.array_equal(
-            economy.curve[:, AT_START], shared.curve[:, AT_START]
-        ):
-            return own.discount
-        return years.discount[: len(own.states)]
+        own, other = self._experience.projection.economy, years.projection.economy
+        is_shared = own.starts_today == other.starts_today
+        is_shared = is_shared and np.array_equal(own.curve[:, AT_START], other.curve[:, AT_START])
+        return (self._experience if is_shared else years).discount
 
     def _later(self, years: Years) -> Floats:
         """At each year's end, the value of what follows."""
-        values = np.array([later_value(years[name]) for name in self._figures])[:, : len(self._experience.states)]
-        values /= self._discount(years)
-        return values
-
-    def _cut(self, years: Years) -> Years:
-        """Another table may let lives go on for longer."""
-        return replace(years, states=years.states[: len(self._experience.states)])
+        later = [later_value(years[ZEROISED.get(x, x)], years[x] if x in ZEROISED else None) for x in self._figures]
+        return np.array(later)[:, : len(years.states)] / self._discount(years)
 
     def _worth(self, spouse: dict[str, float]) -> _Worth:
-        def of_one_dead(in_guarantee: float) -> Floats:
+        def of_one_dead(in_guarantee: Floats | float) -> Floats:
             lives = {"in_force": 0.0, "dead": 1.0, "dead_in_guarantee": in_guarantee, "fund": 0.0, "bonus": 0.0}
             return self._later(self._follow(self._basis, spouse | lives))
 
-        years = self._follow(self._basis, spouse)
-        worth = _Worth(self._cut(years), self._later(years))
-        if self._owes_the_dead:
+        years = self._follow(self._basis, spouse if self._is_by_kind else {"dead": 0.0, "dead_in_guarantee": 0.0})
+        worth = _Worth(years, self._later(years))
+        if not self._is_by_kind:
+            dead = of_one_dead(_over(*(self._experience[name][self._year] for name in ("dead_in_guarantee", "dead"))))
+            worth = replace(worth, heirs=dead, others=dead)
+        elif self._owes_the_dead:
             is_owed = self._basis.plan.product.guaranteed or (len(self._spouses) > 1 and not spouse)
             others = of_one_dead(0.0) if is_owed else np.zeros(worth.living.shape)
             worth = replace(worth, heirs=of_one_dead(1.0) if self._has_heirs else others, others=others)
@@ -108,38 +112,62 @@ class Lives:
         living = worth.living - worth.of_the_dead(worth.years) if self._owes_the_dead else worth.living
         return replace(worth, living=_over(living, worth.years["in_force"]))
 
-    def values(self, years: Years) -> tuple[Floats, Floats | None]:
-        """Of all those who are in force in these years, and of all their dead."""
-        living, *others = (years["in_force"] * worth.living for worth in self._worths)
-        dead = [worth.of_the_dead(years) for worth in self._worths if self._owes_the_dead]
-        if not others:
-            return living, dead[0] if dead else None
+    def _if_fitting(self, years: Years) -> list[Floats]:
+        """As `values`, for the lives of these years if none misfits."""
+        found = [[years["in_force"] * worth.living for worth in self._worths]]
+        found += [[worth.of_the_dead(years) for worth in self._worths]] if self._owes_the_dead else []
+        if len(self._spouses) == 1:
+            return [values for (values,) in found]
         share = _over(years["spouse_alive"], self._worths[0].years["spouse_alive"])
-        return share * living + (1 - share) * others[0], share * dead[0] + (1 - share) * dead[1]
+        return [share * with_spouse + (1 - share) * without for with_spouse, without in found]
 
     def misfits(self, years: Years) -> Mask:
-        """The policies for which `values` does not hold in some year."""
+        """By year and policy: where the worths do not hold for the lives of these years."""
         own, product, in_force = self._worths[0].years, self._basis.product, years["in_force"]
-        if own.projection is years.projection:
-            return np.zeros(len(years.numbers), np.bool_)
+        if own is years:
+            return np.zeros(in_force.shape, np.bool_)
         differs = own["in_force"] <= (_LEAST_SHARE * in_force if self._owes_the_dead else 0.0)
         if product.has_fund or product.is_participating or product.covers:
-            differs |= (own.states[:, SAVINGS_AND_COVERS] != years.states[:, SAVINGS_AND_COVERS]).any(axis=1)
+            differs |= (own.states[:, _SAVINGS_AND_COVERS] != years.states[:, _SAVINGS_AND_COVERS]).any(axis=1)
         differs &= in_force > 0
-        if len(self._spouses) > 1:
-            differs |= (own["spouse_alive"] == 0) & (years["spouse_alive"] > 0) & (in_force + years["dead"] > 0)
-        return np.asarray(differs.any(axis=0))
+        if product.has_extra_deaths:  # They strike afresh wherever a projection starts.
+            return in_force + years["dead"] > 0
+        if not self._is_by_kind:
+            has_heirs = (years.field("spouse_share") > 0) | (years.month < years.field("last_certain_payment"))
+            differs |= (has_heirs | bool(self._basis.plan.product.guaranteed)) & (in_force + years["dead"] > 0)
+        elif product.has_spouse:
+            differs |= (own["spouse_alive"] < _LEAST_SHARE * years["spouse_alive"]) & (in_force + years["dead"] > 0)
+        return differs
 
-    def after_a_year_of(self, shocked: Projection) -> tuple[Self, Mask]:
-        """With the extra deaths of `shocked` in the year after each year's end, and the policies that misfit then."""
-        found, shocked, misfits = copy(self), shocked.with_extra_deaths_each_year(), np.zeros(1, np.bool_)
-        found._worths = []
+    def values(self) -> list[Floats]:
+        """By figure, year and policy: of all who are in force, and then of all the dead if they are owed anything.
+
+        They are without any fund, and are 0 where the basis lets no one live so long.
+        """
+        years = self._experience
+        values, misfits = self._if_fitting(years), self.misfits(years)
+        if misfits.any():
+            misfits &= is_reached(self._basis, years)
+        for year in range(self._year + 1, len(misfits) - 1):
+            if len(places := misfits[year].nonzero()[0]):
+                resumed = Lives(self._basis, own := years.of(places), self._figures, year)
+                for of_all, of_these in zip(values, resumed._if_fitting(own), strict=True):
+                    of_all[:, year:, places] = of_these[:, year:]
+                misfits[:, places] = resumed.misfits(own) & is_reached(self._basis, own)
+        return values
+
+    def after_a_year_of(self, shocked: Projection) -> Floats:
+        """A short way to the sum of the `values` on `shocked`, which is this basis with `first_year_deaths`."""
+        struck, experience, misfits = copy(self), self._experience, []
+        struck._worths = []
         for spouse, worth in zip(self._spouses, self._worths, strict=True):
-            years = self._cut(followed := self._follow(shocked, spouse))
-            living, dead = self.values(years)
-            discount, value = self._discount(followed), np.zeros(living.shape)
+            years = self._follow(shocked.with_extra_deaths_each_year(), spouse)
+            discount, value = self._discount(years), np.zeros(worth.living.shape)
             paid = np.array([years[name][1 : len(discount)] for name in self._figures])
-            value[:, :-1] = (paid + (living if dead is None else living + dead)[:, 1:] * discount[1:]) / discount[:-1]
-            found._worths.append(self._for_one_life(replace(worth, years=years, living=value)))
-            misfits = misfits | self.misfits(years)
-        return found, misfits
+            value[:, :-1] = (paid + np.sum(self._if_fitting(years), axis=0)[:, 1:] * discount[1:]) / discount[:-1]
+            struck._worths.append(self._for_one_life(replace(worth, years=years, living=value)))
+            misfits.append(self.misfits(years))
+        values: Floats = np.sum(struck._if_fitting(experience), axis=0)
+        if len(places := np.flatnonzero(np.any([*misfits, struck.misfits(experience)], axis=(0, 1)))):
+            values[..., places] = np.sum(Lives(shocked, experience.of(places), self._figures).values(), axis=0)
+        return values

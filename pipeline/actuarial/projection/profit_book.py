@@ -9,9 +9,11 @@ import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
-from pipeline.actuarial.projection import blocks, later_reserves, signature
+from pipeline.actuarial.projection import blocks, signature
 from pipeline.actuarial.projection.book import Projection
 from pipeline.actuarial.projection.contract import floats
+from pipeline.actuarial.projection.later_reserves import Held, from_schedule, is_reached
+from pipeline.actuarial.projection.lives import Lives
 from pipeline.actuarial.projection.years import AT_ONCE, Years, count_years, follow_by_year
 from pipeline.runtime.parallel import on_every_core
 
@@ -51,14 +53,18 @@ class ProfitProjection:
         order = np.lexsort((experience.anniversary(), length))
         return np.split(order, blocks.bounds(length[order], 2 * AT_ONCE)[1:-1])
 
+    def _held(self, reserved: Projection, years: Years) -> Held:
+        if self.schedule is not None:
+            return from_schedule(reserved, self.schedule, years)
+        figure = "highest_outgo" if "zeroised" in reserved.plan.floors else "net_outgo"
+        living, *dead = Lives(reserved, years, [figure]).values()
+        return Held(living[0] / years["in_force"], dead[0][0] if dead else 0.0, is_reached(reserved, years))
+
     def _values(self, experience: Years, weight: Floats, discount: Floats) -> dict[str, Floats]:
         values = signature.values_today(experience, weight, discount)
         if self.reserved is None:
             return values
-        if self.schedule is None:
-            held = later_reserves.from_projection(self.reserved, experience)
-        else:
-            held = later_reserves.from_schedule(self.reserved, self.schedule, experience)
+        held = self._held(self.reserved, experience)
         return values | signature.closing_reserves(
             experience, self.reserved, held, self.pool_shares[experience.numbers].T
         )

@@ -38,10 +38,8 @@ class Years:
         )
 
     def of(self, places: Integers) -> "Years":
-        """For only the policies at these places."""
-        return replace(
-            self, numbers=self.numbers[places], year_ends=self.year_ends[..., places], states=self.states[..., places]
-        )
+        """Only the states, of the policies at these places."""
+        return replace(self, numbers=self.numbers[places], year_ends=np.empty(0), states=self.states[..., places])
 
     def field(self, name: str) -> Floats:
         return self.projection.field(name, self.numbers)
@@ -103,7 +101,7 @@ def follow_by_year(
         months_passed=projection.months_passed % 12,
     )
     opening = projection.follow(numbers, wanted, record, opening)
-    if from_today:
+    if from_today or opening.year:
         record.states[: len(opening.states), opening.year] = opening.states
     recorded = zip(standpoints, record.year_ends, record.states, strict=True)
     return [Years(projection, numbers, *x, from_today) for x in recorded], record.totals[_PREMIUMS_PV]

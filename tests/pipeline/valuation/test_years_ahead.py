@@ -119,5 +119,5 @@ def test_the_worth_of_each_kind_of_life_gives_what_projecting_again_does(tmp_pat
         ahead = YearsAhead(on[""], np.arange(members.height))
         quick = figures(ahead, on)
         with monkeypatch.context() as patch:
-            patch.setattr(Lives, "misfits", lambda _, years: years.numbers >= 0)
+            patch.setattr(Lives, "misfits", lambda _, years: years["in_force"] + years["dead"] > 0)
             np.testing.assert_allclose(quick, figures(ahead, on), rtol=1e-9, atol=1e-3, err_msg=schedules.plan.name)
