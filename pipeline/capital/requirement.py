@@ -10,9 +10,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.risks import RiskSet
 from pipeline.capital.changes import BEST, OUTGOINGS
 from schemas.configuration.capital import NamedStress, RecordedCapital, RiskMargin
-from schemas.errors import InputError, Place
 from schemas.results.capital_tables import DIVERSIFICATION, REQUIRED
-from schemas.results.tables import TOLERANCE
 
 _AMOUNTS = ("amount", "own")
 _KEYS = ("figure", "pool", "product", "year")
@@ -55,24 +53,7 @@ def by_year(losses: pl.DataFrame, rule: RecordedCapital) -> pl.DataFrame:
 
 def _risk_set(rule: RecordedCapital, counts: Callable[[NamedStress], bool] = lambda _: True) -> RiskSet:
     names = [[x.name for x in rule.stresses if x.risk == risk and counts(x)] for risk in rule.risks.stresses]
-    return RiskSet(names, rule.risks.correlations)
-
-
-def _combined(
-    risks: RiskSet, loss_under: Callable[[str], pl.Expr], years: pl.DataFrame, rule: RecordedCapital
-) -> pl.Expr:
-    """It refuses correlations under which these losses have no combined loss."""
-    if risks.correlations:
-        rounding = TOLERANCE * pl.sum_horizontal(risks.losses(loss_under)) ** 2
-        for year in years.filter(risks.variance(loss_under) < -rounding)["year"]:
-            reason = (
-                f"give the losses of year {year} a negative variance, so they cannot be combined. No risks can have "
-                "all these correlations together. Raise the negative ones"
-            )
-            raise InputError.at(
-                Place("configuration"), "negative_variance", reason, f"risks.{rule.settings.risks}.correlations"
-            )
-    return risks.combined(loss_under)
+    return RiskSet(rule.settings.risks, names, rule.risks.correlations)
 
 
 def lines(years: pl.DataFrame, rule: RecordedCapital) -> dict[str, Floats]:
@@ -85,7 +66,7 @@ def lines(years: pl.DataFrame, rule: RecordedCapital) -> dict[str, Floats]:
         found = dict(zip(rule.risks.stresses, map(to_cents, risks.losses(losses.__getitem__)), strict=True))
         apart = pl.sum_horizontal(found.values())
         found[DIVERSIFICATION] = to_cents(
-            _combined(risks, losses.__getitem__, years, rule) - apart if risks.correlations else 0 * apart
+            risks.combined(losses.__getitem__, years, "year {year}") - apart if risks.correlations else 0 * apart
         )
     found |= {name: to_cents(amount * carried) for name, amount in rule.charges.items()}
     found[REQUIRED] = to_cents(pl.sum_horizontal(found.values()))
@@ -102,6 +83,6 @@ def risk_margin(
 ) -> float:
     """cost × Σ weight(k) × C(k) × v(k + 1). `discount` is v, from year 0."""
     risks = _risk_set(rule, lambda stress: not stress.is_financial)
-    held = years.select(_combined(risks, lambda name: pl.lit(years[name]), years, rule)).to_series().to_numpy()
+    held = years.select(risks.combined(lambda name: pl.lit(years[name]), years, "year {year}")).to_series().to_numpy()
     weight = np.maximum(terms.taper ** np.arange(len(held)), terms.least_weight)
     return round(terms.cost * float(np.sum(weight * held * discount[1 : len(held) + 1])), 2)

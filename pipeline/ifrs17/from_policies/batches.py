@@ -64,8 +64,8 @@ def _tested(contracts: pl.Series, values: pl.DataFrame, stresses: Stresses) -> p
     """For each row, its contract's `profitability` (16, 47), and its own part of the `loss` and `recovered_loss`."""
     totals = values.select(exact(pl.all())).group_by(contracts, maintain_order=True).sum()
     totals = totals.with_columns(pl.col(values.columns).cast(pl.Float64) / MONEY_UNITS)
-    fulfilment = pl.col("issued") + stresses.margin.combined(rise)
-    under_stress = pl.col("issued") + stresses.stress.combined(rise)
+    fulfilment = pl.col("issued") + stresses.margin.combined(rise, totals, "a new contract")
+    under_stress = pl.col("issued") + stresses.stress.combined(rise, totals, "a new contract")
     others = pl.when(under_stress < 0).then(pl.lit("resilient")).otherwise(pl.lit("remaining"))
     recovered_share = (pl.col("recoveries") / pl.col("claims")).fill_nan(0).clip(0, 1)
     tested = totals.select(

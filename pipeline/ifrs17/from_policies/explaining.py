@@ -50,7 +50,8 @@ def confidence(groups: pl.DataFrame, record: Ifrs17Record) -> Iterator[tuple[obj
     stress = stresses_of(record).stress
     losses = {name: rise(name).clip(lower_bound=0).sum() for name in stress.names}  # No group's gain offsets a loss.
     totals = with_risk.group_by("currency").agg(pl.sum("risk_adjustment"), **losses)
-    totals = totals.select("currency", "risk_adjustment", stressed_by=stress.combined(pl.col))
+    combined = stress.combined(pl.col, totals, "the policies in {currency}")
+    totals = totals.select("currency", "risk_adjustment", stressed_by=combined)
     for currency, risk_adjustment, stressed_by in totals.sort("currency").rows():
         sigma = stressed_by / NormalDist().inv_cdf(runs_of(record).stress_level)
         if sigma <= 0:

@@ -37,8 +37,10 @@ def _in_money(
 def set_values(store: Store, stresses: Stresses) -> pl.DataFrame:
     """Each set's values on its own curve. `risk` is its risk adjustment, and `ceded_risk` that less the net one."""
     stressed = tuple(f"{side} under {name}" for name in stresses.names for side in ("issued", "ceded"))
-    gross, net = stresses.margin.combined(rise), stresses.margin.combined(lambda x: rise(x) - rise(x, "ceded"))
-    return _in_money(store, "value_parts", _KEYS, _VALUES + stressed).with_columns(risk=gross, ceded_risk=gross - net)
+    values = _in_money(store, "value_parts", _KEYS, _VALUES + stressed)
+    gross = stresses.margin.combined(rise, values, "group {group_id}")
+    net = stresses.margin.combined(lambda x: rise(x) - rise(x, "ceded"), values, "group {group_id} after reinsurance")
+    return values.with_columns(risk=gross, ceded_risk=gross - net)
 
 
 def set_flows(store: Store, *steps: str) -> pl.DataFrame:

@@ -58,10 +58,10 @@ class Stresses:
 
         def risk_set(key: str) -> RiskSet:
             if (name := getattr(settings, key)) not in risks:
-                return RiskSet([[key]])
+                return RiskSet(None, [[key]])
             given = risks[name]
             stresses = [list(named(f"{name}.stresses.{risk}", keys)) for risk, keys in given.stresses.items()]
-            return RiskSet(stresses, given.correlations if isinstance(given, RecordedRisks) else None)
+            return RiskSet(name, stresses, given.correlations if isinstance(given, RecordedRisks) else None)
 
         return cls(settings, risk_set("margin"), risk_set("stress"), of_risks)
 

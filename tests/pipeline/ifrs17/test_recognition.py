@@ -129,6 +129,15 @@ def test_impossible_correlations_get_a_warning(book):
     assert found.movements["new_risk"][0] == pytest.approx(math.sqrt(7) * 0.06e6 / 1.1)
 
 
+@pytest.mark.parametrize("key", ["margin", "stress"])
+def test_correlations_that_give_a_negative_variance_are_refused(book, key):
+    """Three equal losses L then have the variance 3L² − 6L²."""
+    (book.folder / "opposed.csv").write_text("risk,a,b,c\na,1,-1,-1\nb,-1,1,-1\nc,-1,-1,1\n")
+    risks = {"own": {"stresses": dict.fromkeys("abc", STRESSES["mortality"]), "correlations": "opposed.csv"}}
+    with pytest.raises(cadangan.InputError, match=r"risks.own.correlations: give the losses of .* a negative variance"):
+        book.in_memory(DECEMBER, MARCH, risks=risks, runs={key: "own"})
+
+
 @pytest.mark.parametrize(
     ("name", "stress", "words"),
     [
