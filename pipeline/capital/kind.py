@@ -14,13 +14,13 @@ from pipeline.valuation.edits import edits_since
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.capital import CapitalRecord
-from schemas.errors import CheckError
 from schemas.kinds import CAPITAL, VALUATION
 from schemas.results.capital_tables import CAPITAL_TABLES
 from schemas.results.manifest import Manifest
 
 
-def _work_out(store: Store, valuation: Store, runner: Runner) -> None:
+def _work_out(store: Store, sources: Sources, runner: Runner) -> None:
+    valuation = FolderStore.of(sources[VALUATION])
     steps.stress_book(store, valuation, store.record(CapitalRecord).rule, runner)
     runner.call("Combining the losses", steps.add_up, store, valuation, reads=(steps.LOSS_PARTS,))
 
@@ -47,16 +47,11 @@ class CapitalKind(RunKind):
     def fill(self, store: Store, sources: Sources, runner: Runner) -> None:
         valuation = FolderStore.of(sources[VALUATION])
         runner.call("Reading the correlations and the charges", steps.read_rule, store, valuation, self.setup)
-        _work_out(store, valuation, runner)
+        _work_out(store, sources, runner)
 
     @staticmethod
     def recipe(run: Run, sources: Sources) -> Recipe:
-        def perform(store: Store, runner: Runner) -> None:
-            if not sources:
-                raise CheckError("its valuation is needed to work it out again")
-            _work_out(store, FolderStore.of(sources[VALUATION]), runner)
-
-        return Recipe(tuple(CAPITAL_TABLES), perform)
+        return Recipe.needing(sources, CAPITAL_TABLES, _work_out)
 
     @staticmethod
     def summary(store: Store) -> str:

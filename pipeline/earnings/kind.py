@@ -20,7 +20,7 @@ from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.earnings import EarningsRecord
 from schemas.configuration.period import Period
-from schemas.errors import CheckError, Finding, UsageError
+from schemas.errors import Finding, UsageError
 from schemas.kinds import EARNINGS
 from schemas.results.earnings_tables import EARNINGS_TABLES
 from schemas.results.manifest import Manifest
@@ -79,12 +79,7 @@ class EarningsKind(RunKind):
 
     @staticmethod
     def recipe(run: Run, sources: Sources) -> Recipe:
-        def perform(store: Store, runner: Runner) -> None:
-            if not sources:
-                raise CheckError("its two valuations are needed to work it out again")
-            _add_up(store, sources, runner)
-
-        return Recipe(tuple(EARNINGS_TABLES), perform)
+        return Recipe.needing(sources, EARNINGS_TABLES, _add_up)
 
     @staticmethod
     def summary(store: Store) -> str:

@@ -28,7 +28,7 @@ from pipeline.warehouse.lookup import find_run
 from pipeline.warehouse.store import FolderStore, Store
 from schemas.configuration.config import Config
 from schemas.configuration.forecast import Forecast, ForecastRecord
-from schemas.errors import CheckError, Finding
+from schemas.errors import Finding
 from schemas.kinds import CAPITAL, FORECAST, VALUATION
 from schemas.results.forecast_tables import FORECAST_TABLES
 from schemas.results.manifest import BASE, Manifest
@@ -139,12 +139,7 @@ class ForecastKind(RunKind):
 
     @staticmethod
     def recipe(run: Run, sources: Sources) -> Recipe:
-        def perform(store: Store, runner: Runner) -> None:
-            if not sources:
-                raise CheckError("its valuation is needed to work it out again")
-            _follow(store, sources, runner)
-
-        return Recipe(tuple(FORECAST_TABLES), perform)
+        return Recipe.needing(sources, FORECAST_TABLES, _follow)
 
     @staticmethod
     def summary(store: Store) -> str:

@@ -1,10 +1,10 @@
 """All that differs between kinds of run. The room of each name in `KINDS` has a module `kind`, with its `KIND`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import polars as pl
 
@@ -15,7 +15,7 @@ from pipeline.runs.sameness import settings_digest
 from pipeline.runs.saving import make_run
 from pipeline.warehouse.folders import Run, Warehouse
 from pipeline.warehouse.store import FolderStore, Store
-from schemas.errors import CadanganError, UsageError
+from schemas.errors import CadanganError, CheckError, UsageError
 from schemas.kinds import KINDS
 from schemas.results.manifest import RunRecord, SourceRun
 
@@ -37,6 +37,17 @@ class Recipe(NamedTuple):
     least_size: float = 1  # A smaller figure may differ by as much as one of this size.
     not_repeated: Sequence[str] = ()  # Each as in "making its census from the runs".
     not_compared: Sequence[str] = ()  # The columns that such a step gave to the tables of its kind.
+
+    @classmethod
+    def needing(cls, sources: Sources, results: Iterable[str], work: Callable[[Store, Sources, Runner], None]) -> Self:
+        """For a kind that stores too little to be worked out without its `sources`."""
+
+        def perform(store: Store, runner: Runner) -> None:
+            if not sources:
+                raise CheckError("each valuation that it was made from is needed to work it out again")
+            work(store, sources, runner)
+
+        return cls(tuple(results), perform)
 
 
 class RunKind(ABC):

@@ -10,7 +10,9 @@ from helpers import ROOT, Project, cli, config, policy
 import cadangan
 from pipeline.capital.kind import CapitalKind
 from pipeline.forecast.kind import ForecastKind
+from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
+from schemas.errors import CheckError
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("saved capital")]
 
@@ -57,6 +59,12 @@ def test_a_run_is_performed_again_without_its_files(company, tmp_path):
     (copy.folder / "2025-12" / "assets.csv").unlink()
     assert "again" in copy.command("verify", "--reperform", "--kind", "capital").ok().out
     cli("capital", copy.config, "--direct").refused("assets.csv", "There is no such file")
+
+
+@pytest.mark.parametrize("kind", ["capital", "earnings", "forecast"])
+def test_a_run_is_not_performed_again_without_its_valuations(kind):
+    with pytest.raises(CheckError, match="each valuation that it was made from is needed"):
+        run_kind(kind).recipe(None, {}).perform(None, None)
 
 
 def test_the_report(company, tmp_path):
