@@ -26,10 +26,11 @@ class Values:
 
     of_the_living: dict[str, Floats]  # For all who are then in force,
     of_the_dead: dict[str, Floats]  # and for all who are dead, and are still owed something.
+    owes_the_dead: bool  # Otherwise all their values are 0.
 
     def __getitem__(self, name: str) -> Floats:
-        dead = self.of_the_dead[name]
-        return self.of_the_living[name] + dead if any(dead.strides) else self.of_the_living[name]  # See `_named`.
+        living = self.of_the_living[name]
+        return living + self.of_the_dead[name] if self.owes_the_dead else living
 
 
 def _figures_of(basis: Projection) -> list[str]:
@@ -102,7 +103,7 @@ class YearsAhead:
         With the floor `zeroised` it also has `highest_outgo` and `highest_ceded_outgo`.
         """
         living, *dead = zip(*(lives.values() for lives in self._lives(basis)), strict=True)
-        return Values(self._named(basis, living), self._named(basis, *dead))
+        return Values(self._named(basis, living), self._named(basis, *dead), owes_the_dead=bool(dead))
 
     @np.errstate(all="ignore")
     def values_after_a_year_of(self, shocked: Projection, afterwards: Projection) -> Mapping[str, Floats]:
