@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from pipeline.actuarial.projection.ahead import Values, YearsAhead
     from pipeline.actuarial.projection.book import Projection
 
-# No stress has these names. They are the best estimate's value, and that of its benefits and expenses.
-BEST, OUTGOINGS = "best", "outgoings"
+# No stress has these names. They are the best estimate's value, that of its benefits and expenses, and the sales' part
+# of that.
+BEST, OUTGOINGS, SALES_OUTGOINGS = "best", "outgoings", "sales_outgoings"
 
 _OUTGOINGS = [flow for flow in OUTGO if flow != "to_fund"]
 _COSTS = ("expenses", "commissions")
@@ -49,7 +50,10 @@ def _is_moved(best: Plan, other: Plan) -> bool:
 
 
 class StressedSlice:
-    """`today` has the changes under the stresses of interest and of funds, and `later` gives all the others."""
+    """`today` has the changes under the stresses of interest and of funds, and `later` gives all the others.
+
+    New contracts have no value today, so `later` also gives their changes under each stress that shocks their funds.
+    """
 
     def __init__(self, batch: Batch, part: Slice, stressing: Stressing, *, is_new: bool) -> None:
         self._batch, self._part, self.members, self.plan = batch, part, batch.members(part), part.schedules.plan
@@ -60,7 +64,7 @@ class StressedSlice:
         moved = [stress for stress in stressing.rule.stresses if _is_moved(self.plan, self._plans[stress.name])]
         for stress in moved:
             self._require_cash_values(self._plans[stress.name], stress.path)
-        followed = [stress.name for stress in moved if not stress.is_financial]
+        followed = [x.name for x in moved if not x.is_financial or (is_new and self._plans[x.name].fund_shock)]
         lasting = {name: stressing.lasting[name].numbered_plans[number] for name in followed}
         self._lasting = {
             x: self._projection(plan) if _is_moved(self.plan, plan) else None for x, plan in lasting.items()
@@ -147,12 +151,13 @@ class StressedSlice:
         if self._is_takaful:
             yield Change(BEST, *best)
         for name, lasting in self._lasting.items():
+            basis, plan = lasting or self.best, self._plans[name]
+            struck = ahead.after_fund_shock(plan.fund_shock) if plan.fund_shock else ahead
             if name in self._shocked:
-                after = self._of_outgo(ahead.values_after_a_year_of(self._shocked[name], lasting or self.best))
+                after = self._of_outgo(struck.values_after_a_year_of(self._shocked[name], basis))
             else:
-                values = ahead.values_on(lasting) if lasting else of_best
-                is_lapsing = self._plans[name].basis.mass_lapse
-                after = self._with_mass_lapse(name, ahead, values) if is_lapsing else self._of_outgo(values)
+                values = struck.values_on(basis) if lasting or plan.fund_shock else of_best
+                after = self._with_mass_lapse(name, struck, values) if plan.basis.mass_lapse else self._of_outgo(values)
             yield Change(name, *(after - best))
 
     def later(self, numbers: Integers) -> tuple[list[Change], Floats]:

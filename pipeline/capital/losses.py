@@ -7,14 +7,15 @@ import polars as pl
 
 from pipeline.actuarial.arrays.exact import exact
 from pipeline.actuarial.bases.look_ups import Integers
-from pipeline.capital.changes import BEST, Change, StressedSlice
+from pipeline.capital.changes import BEST, OUTGOINGS, SALES_OUTGOINGS, Change, StressedSlice
 from pipeline.capital.netting import SUMS, Netting, Pools
 from pipeline.capital.pools import pools_of_sales
 from pipeline.capital.stresses import Stressing
 from pipeline.runtime.parallel import on_every_core
 from pipeline.valuation.batches import Batch, map_slices
 
-# A `figure` is a stress's name, OUTGOINGS, or the tabarru' fund's BEST estimate. That fund's sums are not yet netted.
+# A `figure` is a stress's name, OUTGOINGS, SALES_OUTGOINGS, or the tabarru' fund's BEST estimate. That fund's sums are
+# not yet netted.
 LOSSES = pl.Schema({"figure": pl.String(), "is_tabarru": pl.Boolean(), **SUMS})
 _AT_ONCE = 2_048  # Policies.
 
@@ -68,4 +69,5 @@ def stressed(batch: Batch, stressing: Stressing, *, is_new: bool = False) -> Str
 def losses_of_sales(batch: Batch, stressing: Stressing) -> pl.DataFrame:
     """The LOSSES of new contracts, from the end of the year in which they are sold. Years count from today."""
     losses = stressed(batch, stressing, is_new=True).losses
+    losses = pl.concat([losses, losses.filter(figure=OUTGOINGS).with_columns(figure=pl.lit(SALES_OUTGOINGS))])
     return losses.filter(pl.col("year") > 0).with_columns(pl.col("year") + batch.months_passed // 12)

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.actuarial.arrays.exact import to_cents
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.risks import RiskSet
-from pipeline.capital.changes import BEST, OUTGOINGS
+from pipeline.capital.changes import BEST, OUTGOINGS, SALES_OUTGOINGS
 from schemas.configuration.capital import NamedStress, RecordedCapital, RiskMargin
 from schemas.results.capital_tables import DIVERSIFICATION, REQUIRED
 
@@ -42,10 +42,11 @@ def netted(losses: pl.DataFrame, rule: RecordedCapital) -> pl.DataFrame:
 
 
 def by_year(losses: pl.DataFrame, rule: RecordedCapital) -> pl.DataFrame:
-    """`year`, OUTGOINGS, and the loss under each stress. It ends with the last year that has any of them."""
+    """`year`, both outgoings, and the loss under each stress. It ends with the last year that has any of them."""
     sums = netted(losses, rule).group_by("figure", "year").agg(pl.sum("amount").cast(pl.Float64) / 100)
     years = np.arange(max(sums.filter(pl.col("amount") != 0)["year"], default=0) + 1)
-    figures = {name: np.zeros(len(years)) for name in (OUTGOINGS, *(stress.name for stress in rule.stresses))}
+    names = (OUTGOINGS, SALES_OUTGOINGS, *(stress.name for stress in rule.stresses))
+    figures = {name: np.zeros(len(years)) for name in names}
     for name, year, amount in sums.filter(pl.col("amount") != 0).rows():
         figures[name][year] = amount
     return pl.DataFrame({"year": years} | figures)
@@ -56,11 +57,25 @@ def _risk_set(rule: RecordedCapital, counts: Callable[[NamedStress], bool] = lam
     return RiskSet(rule.settings.risks, names, rule.risks.correlations)
 
 
+def _carried(today: float, years: pl.DataFrame, outgoings: str = OUTGOINGS) -> Floats:
+    """By year, an amount that keeps today's ratio to the value of the future benefits and expenses."""
+    first = years[OUTGOINGS][0]
+    return np.asarray(today * (years[outgoings].to_numpy() / first if first else np.eye(1, years.height)[0]))
+
+
+def _financial_loss(name: str, years: pl.DataFrame) -> Floats:
+    """By year. The sales add the greater of their own loss, and what today's ratio gives them."""
+    today, *of_sales = years[name]
+    beyond_ratio = np.maximum(of_sales - _carried(today, years, SALES_OUTGOINGS)[1:], 0.0)
+    return np.asarray(_carried(today, years) + np.append(0.0, beyond_ratio))
+
+
 def lines(years: pl.DataFrame, rule: RecordedCapital) -> dict[str, Floats]:
     """Each line up to REQUIRED, by year. They are rounded to the cent, and those before it add up to it."""
-    outgoings = years[OUTGOINGS].to_numpy()
-    carried = pl.lit(pl.Series(outgoings / outgoings[0] if outgoings[0] else years["year"] == 0)).cast(pl.Float64)
-    losses = {x.name: years[x.name][0] * carried if x.is_financial else pl.lit(years[x.name]) for x in rule.stresses}
+    losses = {
+        x.name: pl.lit(pl.Series(_financial_loss(x.name, years)) if x.is_financial else years[x.name])
+        for x in rule.stresses
+    }
     risks, found = _risk_set(rule), dict[str, pl.Expr]()
     if risks.stresses:
         found = dict(zip(rule.risks.stresses, map(to_cents, risks.losses(losses.__getitem__)), strict=True))
@@ -68,7 +83,7 @@ def lines(years: pl.DataFrame, rule: RecordedCapital) -> dict[str, Floats]:
         found[DIVERSIFICATION] = to_cents(
             risks.combined(losses.__getitem__, years, "year {year}") - apart if risks.correlations else 0 * apart
         )
-    found |= {name: to_cents(amount * carried) for name, amount in rule.charges.items()}
+    found |= {name: to_cents(pl.lit(pl.Series(_carried(amount, years)))) for name, amount in rule.charges.items()}
     found[REQUIRED] = to_cents(pl.sum_horizontal(found.values()))
     return {name: years.select("year").with_columns(x=amount)["x"].to_numpy() + 0.0 for name, amount in found.items()}
 

@@ -38,7 +38,7 @@ def stress_sales(store: Store, part: Part) -> None:
 
 
 def _unheld_risks(store: Store, valuation: Store, in_force: pl.DataFrame, rule: RecordedCapital) -> Iterator[Finding]:
-    """Stresses of interest and of funds keep today's ratio, which says nothing of a risk that only the sales have."""
+    """Stresses of interest and of funds' returns keep today's ratio, which misses a risk that only the sales have."""
     products, today = valuation.manifest().configuration.products, by_year(in_force, rule).row(0, named=True)
 
     def has_funds(rows: pl.LazyFrame) -> bool:
@@ -48,7 +48,7 @@ def _unheld_risks(store: Store, valuation: Store, in_force: pl.DataFrame, rule: 
         if not (own := [x for x in rule.stresses if x.risk == risk and x.is_financial]):
             continue
         keys, is_unheld = {key for x in own for key in x.keys}, not any(today[x.name] for x in own)
-        brings_funds = bool(keys & FUND_KEYS) and has_funds(store.scan(SALES))
+        brings_funds = keys & FUND_KEYS == {"fund_return"} and has_funds(store.scan(SALES))
         if (brings_funds and (is_unheld or not has_funds(valuation.scan("summary")))) or (
             is_unheld and keys & INTEREST_KEYS
         ):

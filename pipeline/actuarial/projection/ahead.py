@@ -4,7 +4,8 @@ Each figure goes by year and policy. It is for one policy of a row today, and ye
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -48,6 +49,17 @@ class YearsAhead:
         self.numbers, self._experience = numbers, experience
         standpoints, _ = follow_by_year(experience, numbers, from_today=True)
         self._standpoints = [years for years in standpoints if (years["in_force"][0] + years["dead"][0]).any()]
+
+    def after_fund_shock(self, shock: float) -> "YearsAhead":
+        """The same lives, whose funds change afresh by this share at each year's end. It serves to value them."""
+        shocked = copy(self)
+        shocked._experience = copy(self._experience)  # No basis has come to these funds, not even this one.
+        shocked._standpoints = [
+            replace(years, projection=shocked._experience, states=years.states.copy()) for years in self._standpoints
+        ]
+        for years in shocked._standpoints:
+            years["fund"][:] *= 1 + shock
+        return shocked
 
     def _total(self, figure: str, times: str | None = None) -> Floats:
         return np.asarray(sum(years[figure] * (years[times] if times else 1.0) for years in self._standpoints))

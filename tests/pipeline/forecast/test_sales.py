@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from itertools import product
 
 import pytest
 from forecasts import Valued
@@ -16,6 +17,8 @@ Q, LAPSE, TERM, SUM, PREMIUM, COUNT, GROWTH = 0.01, 0.1, 30, 1e6, 120_000, 24, 0
 EXPENSES = {"initial": 9_000, "per_policy": 2_400, "commission": {1: 0.3, 2: 0.05}, "inflation": 0.08}
 SALE = {"policy_id": "S", "product": "END", "sex": "M", "issue_age": 40, "term_months": TERM}
 SALE |= {"premium_frequency": 4, "sum_assured": SUM, "gross_premium": PREMIUM, "policy_count": COUNT}
+LINKED_SALE = SALE | {"product": "LINK", "premium_frequency": 1, "premium_term": 1, "gross_premium": 1e6}
+TWO_YEARS = {"years": 2, "growth": GROWTH}
 LINES = ("policies", "premiums", "investment_income", "benefits", "expenses", "reinsurance", "reserve", "ceded_reserve")
 
 
@@ -136,16 +139,61 @@ def test_sales_hold_capital_and_the_first_year_s_bear_its_cost(valued):
     assert worth == pytest.approx(float(without.embedded_value["value"].item()), abs=0.1) and required[0] > 0
 
 
-def test_capital_that_would_mislead_is_warned_of(valued):
-    """No fund is in force, and the experience is not the best estimate."""
-    stresses = {"funds": {"fund_shock": -0.3}, "deaths": {"mortality_scale": 2}}
-    top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": stresses}}}
+def plain_fund_values():
+    """By year, for TWO_YEARS of LINKED_SALE: the value of the management charges to come, and of the maturities.
 
-    def warnings(sale, **keys):
+    Each charge is a thousandth of the fund at a month's end. A sale at a year's very end has just paid its premium.
+    """
+
+    def v(month):
+        return (1 + min(max(0.02 + 0.01 * (month / 12 - 1), 0.02), 0.06)) ** (-month / 12)
+
+    charges, maturities, grown = [0.0] * 7, [0.0] * 7, 1.2 ** (1 / 12)
+    fund = [900_000 * (grown * 0.999) ** j for j in range(TERM + 1)]
+    for month, is_late, year in product(range(24), (0, 1), range(1, 7)):
+        start, count = month + is_late, COUNT * (1 + GROWTH) ** (month // 12) / 24 / v(12 * year)
+        if month < 12 * year <= month + TERM:
+            left = range(12 * year - start, TERM)
+            charges[year] += count * sum(0.001 * grown * fund[j] * v(start + j + 1) for j in left)
+            maturities[year] += count * fund[TERM] * v(start + TERM)
+    return charges, maturities
+
+
+def capital_of_sales(valued, stress):
+    keys = {"top": {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"funds": stress}}}}, "capital_ratio": 1}
+    without, result = valued.forecast(**keys), valued.forecast([LINKED_SALE], selling=TWO_YEARS, **keys)
+    assert not result.warnings
+    return (result.forecast_capital["capital"] - without.forecast_capital["capital"]).cast(float)[:7].to_list()
+
+
+def test_the_funds_of_sales_are_shocked_afresh_at_each_year_s_end(valued):
+    """No fund is in force, so today's ratio is 0."""
+    expected = [0.3 * charges for charges in plain_fund_values()[0]]
+    assert capital_of_sales(valued, {"fund_shock": -0.3}) == pytest.approx(expected, abs=0.15)
+    assert min(expected[1:5]) > 1_000
+
+
+def test_sales_hold_the_greater_of_their_funds_loss_and_today_s_ratio(valued):
+    """A fall in the assets gives today a loss of 0.4% of the value of the benefits and expenses."""
+    outgoings = "death_benefits + survival_benefits + surrenders + expenses + commissions"
+    ((today,),) = valued.project.sql(f"SELECT sum({outgoings})::DOUBLE FROM present_values")
+    pairs = [(0.3 * charges, 0.004 * maturities) for charges, maturities in zip(*plain_fund_values(), strict=True)]
+    assert pairs[1][0] > pairs[1][1] and pairs[3][0] < pairs[3][1]
+    found = capital_of_sales(valued, {"fund_shock": -0.3, "asset_change": -0.004 * today})
+    assert found == pytest.approx([*map(max, pairs)], abs=0.15)
+
+
+def test_capital_that_would_mislead_is_warned_of(valued):
+    """No fund is in force, higher interest is a gain, and the experience is not the best estimate."""
+
+    def warnings(sale, stress, **keys):
+        top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"a": stress}}}}
         return [(x.rule, x.field) for x in valued.forecast([sale], top=top, capital_ratio=1, **keys).warnings]
 
-    assert warnings(SALE | {"product": "LINK"}) == [("sales_without_capital", "risks.own.stresses.funds")]
-    assert warnings(SALE, experience="best") == [("other_survivors", "forecast.experience")]
+    unheld = [("sales_without_capital", "risks.own.stresses.a")]
+    assert warnings(LINKED_SALE, {"fund_return": 0.01}) == unheld
+    assert warnings(SALE, {"interest_shift": 0.01, "asset_change": 0}) == unheld
+    assert warnings(SALE, {"fund_return": 0.01}, experience="best") == [("other_survivors", "forecast.experience")]
 
 
 def test_the_income_holds_the_funds_return_before_charges(valued):
