@@ -5,6 +5,8 @@ A value is before floors, net of reinsurance and without the policy's own fund. 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -45,6 +47,7 @@ def _is_moved(best: Plan, other: Plan) -> bool:
         *(() if best.product.covers else ("incidence",)),
         *(() if best.product.fund else ("fund_shock", "fund_return", "fund_return_shifts")),
         *(("lapse", "lapse_shocks") if best.lapses == other.lapses == "never" else ()),
+        *(("mass_lapse",) if other.conventions.lapses(other.product) == "never" else ()),
     ]
     return other.basis.model_copy(update={key: getattr(best.basis, key) for key in unused}) != best.basis
 
@@ -122,7 +125,9 @@ class StressedSlice:
 
     def _by_party(self, company: Floats, tabarru: Floats, ceded: Floats) -> Floats:
         """Along a new first axis. Under takaful, the reinsurance is the tabarru' fund's."""
-        return np.array([company, tabarru - ceded]) if self._is_takaful else (company - ceded)[None]
+        if self._is_takaful:
+            return np.array([company, tabarru - ceded])
+        return (company - ceded if self.plan.treaties else company)[None]
 
     def _of_booking(self, booked: pl.DataFrame) -> Floats:
         value, tabarru, fund, ceded = (
@@ -137,7 +142,7 @@ class StressedSlice:
     def _with_mass_lapse(self, name: str, ahead: "YearsAhead", values: "Values") -> Floats:
         """It strikes afresh at each year end."""
         schedules, basis = self._under(self._plans[name]).schedules, self._lasting[name] or self.best
-        after = self._of_outgo(values.of_the_dead)
+        after = self._of_outgo(values.of_the_dead).copy()
         if ahead.in_force[1:].any():
             rows = booked_later(self.members, schedules, basis, ahead, values, self._first_day, self._booked_columns)
             after[:, rows["year"], rows["place"]] += self._of_booking(rows) * rows["in_force"].to_numpy()
@@ -167,6 +172,6 @@ class StressedSlice:
 
         ahead = YearsAhead(self.best, numbers)
         flows = {flow: ahead.value_today(flow) for flow in _OUTGOINGS}
-        outgoings = later_value(np.sum([*flows.values()], axis=0)) / ahead.discount
+        outgoings = later_value(reduce(add, flows.values())) / ahead.discount
         benefits = np.sum([amounts.sum(axis=0) for flow, amounts in flows.items() if flow not in _COSTS], axis=0)
         return [Change(OUTGOINGS, outgoings), *self._followed(ahead)], benefits

@@ -26,7 +26,8 @@ class Pools:
     rows: pl.DataFrame
     slots: pl.DataFrame
     slot: Integers
-    is_alone: np.ndarray
+    is_alone: np.ndarray  # By row.
+    is_shared: np.ndarray  # By slot.
 
     @classmethod
     def of(cls, rows: pl.DataFrame) -> Self:
@@ -35,7 +36,8 @@ class Pools:
         slots = keys.unique(maintain_order=True)
         found = keys.join(slots.with_row_index(), on=keys.columns, how="left", nulls_equal=True, maintain_order="left")
         is_alone = rows["shared"].is_null() & rows["pool"].is_null()
-        return cls(rows, slots, found["index"].to_numpy().astype(np.int64), is_alone.to_numpy())
+        slot, is_shared = found["index"].to_numpy().astype(np.int64), slots["shared"].is_not_null()
+        return cls(rows, slots, slot, is_alone.to_numpy(), is_shared.to_numpy())
 
     @classmethod
     def whole(cls, rows: pl.DataFrame) -> Self:
@@ -52,9 +54,10 @@ class Netting:
 
     def add(self, rows: Integers, amounts: Floats, rate: float) -> None:
         """`amounts` go by year and row, and are in a currency of this price."""
-        own = np.rint(amounts * 100)
+        own = amounts * 100
+        np.rint(own, out=own)
         cents = own if rate == 1 else np.rint(own * rate)
-        self._size += np.abs(cents).max(axis=0).sum() / min(rate, 1)
+        self._size += np.maximum(cents.max(axis=0), -cents.min(axis=0)).sum() / min(rate, 1)
         if not self._size < _MOST_CENTS:
             raise CheckError(
                 f"The run failed its own check: a value of product {self._pools.rows['product'][int(rows[0])]} under "
@@ -62,20 +65,22 @@ class Netting:
             )
         self._today[rows] = own[0]
         if (is_alone := self._pools.is_alone[rows]).any():
-            cents = np.maximum(cents, np.where(is_alone, 0.0, -np.inf))
+            np.maximum(cents, np.where(is_alone, 0.0, -np.inf), out=cents)
         if (lacking := len(cents) - self._sums.shape[1]) > 0:
             self._sums = np.pad(self._sums, ((0, 0), (0, lacking + 8 * (len(cents) > 1))))
-        slot, whole = self._pools.slot[rows], cents.astype(np.int64)
-        if (slot == slot[0]).all():
-            self._sums[slot[0], : len(whole)] += whole.sum(axis=1)
-        else:
-            order = np.argsort(slot, kind="stable")
-            slots, starts = np.unique(slot[order], return_index=True)
-            self._sums[slots, : len(whole)] += np.add.reduceat(whole.T[order], starts)
+        slot = self._pools.slot[rows]
+        # Most rows are in no shared pool, and so have one slot.
+        is_shared = self._pools.is_shared[slot]
+        if len(places := np.flatnonzero(is_shared | (slot != slot[is_shared.argmin()]))):
+            places = places[np.argsort(slot[places], kind="stable")]
+            slots, starts = np.unique(slot[places], return_index=True)
+            self._sums[slots, : len(cents)] += np.add.reduceat(cents.T[places].astype(np.int64), starts)
+            cents[:, places] = 0.0
+        self._sums[slot[is_shared.argmin()], : len(cents)] += cents.sum(axis=1, dtype=np.int64)
 
     def sums(self) -> pl.DataFrame:
         """The rows of a shared pool that loses keep their own signed changes."""
-        pools, is_shared = self._pools, self._pools.slots["shared"].is_not_null().to_numpy()
+        pools, is_shared = self._pools, self._pools.is_shared
         of_shared = self._sums.sum(axis=0, where=is_shared[:, None] & (self._sums > 0))
         slots = pl.concat([pools.slots.filter(~is_shared), pools.slots.clear(1)]).drop("shared")
         sums = np.vstack([self._sums[~is_shared], of_shared])

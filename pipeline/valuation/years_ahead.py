@@ -57,17 +57,18 @@ def booked_later(
     is_reached = basis.field("today", ahead.numbers) + ahead.months_ahead < basis.field("periods", ahead.numbers)
     year, place = np.nonzero(((ahead.in_force > 0) & is_reached)[1:])
     year, numbers = year + 1, ahead.numbers[place]
-    in_force = ahead.in_force[year, place]
+    at = year * len(ahead.numbers) + place
+    in_force = ahead.in_force.take(at)
 
     def of_one(figure: Floats) -> pl.Series:
-        return pl.Series(figure[year, place] / in_force)
+        return pl.Series(figure.take(at) / in_force)
 
     outgo = {name: of_one(figure) for name, figure in values.of_the_living.items()}
     outgo["net_outgo"] = outgo["net_outgo"] + outgo["tabarru_outgo"]
     if schedules.plan.product.takaful and "highest_outgo" in outgo:
         outgo["highest_tabarru_outgo"] = of_one(ahead.values_on(basis.seen_by_tabarru()).of_the_living["highest_outgo"])
     month_ends = pl.select(months_after(first_day, pl.int_range(ahead.months_ahead.max() + 1))).to_series()
-    days = month_ends.gather(ahead.months_ahead[year, place])
+    days = month_ends.gather(ahead.months_ahead.take(at))
     rows = timing(members[numbers].drop("pool_share", strict=False), days).with_columns(
         valuation_date=days,
         policy_count=1,

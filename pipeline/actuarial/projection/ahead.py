@@ -62,7 +62,8 @@ class YearsAhead:
         return shocked
 
     def _total(self, figure: str, times: str | None = None) -> Floats:
-        return np.asarray(sum(years[figure] * (years[times] if times else 1.0) for years in self._standpoints))
+        first, *others = (years[figure] * years[times] if times else years[figure] for years in self._standpoints)
+        return first + others[0] if others else first.copy()
 
     @cached_property
     def in_force(self) -> Floats:

@@ -16,11 +16,12 @@ from pipeline.actuarial.projection.years import Years
 
 def later_value(outgo: Floats, highest: Floats | None = None) -> Floats:
     """Today's, of all the outgo after each year's end. With each year's `highest`, the most that it ever adds up to."""
-    later = np.zeros(outgo.shape)
+    later = np.empty(outgo.shape)
+    later[-1] = 0.0
     for year in reversed(range(len(outgo) - 1)):
-        later[year] = outgo[year + 1] + later[year + 1]
+        np.add(outgo[year + 1], later[year + 1], out=later[year])
         if highest is not None:
-            later[year] = np.maximum(highest[year + 1], later[year])
+            np.maximum(highest[year + 1], later[year], out=later[year])
     return later if highest is None else np.maximum(later, 0.0)
 
 

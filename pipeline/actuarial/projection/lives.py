@@ -9,6 +9,8 @@ basis comes to. From a year in which they are not, the policy is a *misfit*, and
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +30,8 @@ _LEAST_SHARE = 1e-5  # Of the experience's lives. With fewer, the value of the d
 
 def _over(values: Floats, divisor: Floats) -> Floats:
     """It is 0 where the divisor is."""
-    return values * np.divide(1.0, divisor, out=np.zeros(divisor.shape), where=divisor > 0)
+    reciprocal = np.where(divisor > 0, divisor, np.inf)
+    return values * np.reciprocal(reciprocal, out=reciprocal)
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Lives:
     def __init__(self, basis: Projection, experience: Years, figures: Sequence[str], year: int = 0) -> None:
         self._basis, self._experience, self._figures = basis, experience, figures
         self._year, product = year or int(not experience.from_today), basis.plan.product
+        self._has_savings = bool(basis.product.has_fund or basis.product.is_participating or basis.product.covers)
         self._has_heirs = product.guarantee_years is not None
         self._owes_the_dead = bool(product.guaranteed or self._has_heirs or basis.product.has_spouse)
         # A zeroised value is not linear, and a misfit seldom fits for long. Their dead are valued just as they stand.
@@ -74,8 +78,9 @@ class Lives:
         if year:
             state *= is_reached(basis, start, year) & (start["in_force"][year] + start["dead"][year] > 0)
         opening, last = Opening(state[None], start.standpoint, year), len(start.states) - 1
+        used = None if self._has_savings else "spouse_alive" if self._owes_the_dead else "in_force"
         (years,), _ = follow_by_year(
-            basis, start.numbers, self._figures[-1], opening, years=last, from_today=start.from_today
+            basis, start.numbers, self._figures[-1], opening, years=last, from_today=start.from_today, last_state=used
         )
         return replace(years, states=years.states[: last + 1])  # Another table may let lives go on for longer.
 
@@ -89,7 +94,11 @@ class Lives:
     def _later(self, years: Years) -> Floats:
         """At each year's end, the value of what follows."""
         later = [later_value(years[ZEROISED.get(x, x)], years[x] if x in ZEROISED else None) for x in self._figures]
-        return np.array(later)[:, : len(years.states)] / self._discount(years)
+        discount = self._discount(years)
+        values = np.empty((len(later), *discount.shape))
+        for today, then in zip(later, values, strict=True):
+            np.divide(today[: len(discount)], discount, out=then)
+        return values
 
     def _worth(self, spouse: dict[str, float]) -> _Worth:
         def of_one_dead(in_guarantee: Floats | float) -> Floats:
@@ -127,7 +136,7 @@ class Lives:
         if own is years:
             return np.zeros(in_force.shape, np.bool_)
         differs = own["in_force"] <= (_LEAST_SHARE * in_force if self._owes_the_dead else 0.0)
-        if product.has_fund or product.is_participating or product.covers:
+        if self._has_savings:
             differs |= (own.states[:, _SAVINGS_AND_COVERS] != years.states[:, _SAVINGS_AND_COVERS]).any(axis=1)
         differs &= in_force > 0
         if product.has_extra_deaths:  # They strike afresh wherever a projection starts.
@@ -164,10 +173,10 @@ class Lives:
             years = self._follow(shocked.with_extra_deaths_each_year(), spouse)
             discount, value = self._discount(years), np.zeros(worth.living.shape)
             paid = np.array([years[name][1 : len(discount)] for name in self._figures])
-            value[:, :-1] = (paid + np.sum(self._if_fitting(years), axis=0)[:, 1:] * discount[1:]) / discount[:-1]
+            value[:, :-1] = (paid + reduce(add, self._if_fitting(years))[:, 1:] * discount[1:]) / discount[:-1]
             struck._worths.append(self._for_one_life(replace(worth, years=years, living=value)))
             misfits.append(self.misfits(years))
-        values: Floats = np.sum(struck._if_fitting(experience), axis=0)
+        values = reduce(add, struck._if_fitting(experience))
         if len(places := np.flatnonzero(np.any([*misfits, struck.misfits(experience)], axis=(0, 1)))):
-            values[..., places] = np.sum(Lives(shocked, experience.of(places), self._figures).values(), axis=0)
+            values[..., places] = reduce(add, Lives(shocked, experience.of(places), self._figures).values())
         return values

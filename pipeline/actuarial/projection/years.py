@@ -82,16 +82,19 @@ def follow_by_year(
     *,
     years: int = 0,
     from_today: bool = False,
+    last_state: str | None = None,
 ) -> tuple[list[Years], Floats]:
     """From each standpoint, with the rows of `YearEnd` up to `last_figure`, and room for at least so many `years`.
 
+    Of `State` it has all the rows, or those up to `last_state`.
     It also gives the value of each policy's premiums, if the economy has a `test_discount`.
     """
     standpoints = range(2) if opening is None else [opening.first_standpoint]
     years = max(count_years(projection, numbers, from_today).max(), years)
+    states = STATE_NAMES.index(last_state) + 1 if last_state else len(STATE_NAMES) + projection.product.covers
     record = Record.with_room(len(numbers), totals=_PREMIUMS_PV + 1)._replace(
         year_ends=np.zeros((len(standpoints), years + 1, _FIGURES.index(last_figure) + 1, len(numbers))),
-        states=np.zeros((len(standpoints), years + 1, len(STATE_NAMES) + projection.product.covers, len(numbers))),
+        states=np.zeros((len(standpoints), years + 1, states, len(numbers))),
     )
     wanted = Wanted(
         years=True,
@@ -102,6 +105,6 @@ def follow_by_year(
     )
     opening = projection.follow(numbers, wanted, record, opening)
     if from_today or opening.year:
-        record.states[: len(opening.states), opening.year] = opening.states
+        record.states[: len(opening.states), opening.year] = opening.states[:, :states]
     recorded = zip(standpoints, record.year_ends, record.states, strict=True)
     return [Years(projection, numbers, *x, from_today) for x in recorded], record.totals[_PREMIUMS_PV]
