@@ -2,11 +2,12 @@
 
 `Lives.values` gives the later reserves of profit tests, capital and the forecast. A policy's value is linear in its
 lives: those in force, the dead within a guarantee, and the other dead. It is also linear in the chance that the spouse
-lives. So one projection of each kind of life serves every later year, while the savings and covers are those that the
-basis comes to. From a year in which they are not, the policy is a *misfit*, and is projected again.
+lives, or that the premiums are not yet waived. So one projection of each kind of life serves every later year, while
+the savings and the other covers are those that the basis comes to. From a year in which they are not, the policy is a
+*misfit*, and is projected again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -24,7 +25,7 @@ from pipeline.actuarial.projection.years import Years, follow_by_year
 
 Mask = NDArray[np.bool_]
 ZEROISED = {"highest_outgo": "net_outgo", "highest_ceded_outgo": "coinsured_outgo"}  # Each, with its outgo.
-_SAVINGS_AND_COVERS = slice(STATE_NAMES.index("fund"), None)
+_SPOUSE, _FUND = map(STATE_NAMES.index, ("spouse_alive", "fund"))
 _LEAST_SHARE = 1e-5  # Of the experience's lives. With fewer, the value of the dead would leave theirs too few digits.
 
 
@@ -38,7 +39,7 @@ def _over(values: Floats, divisor: Floats) -> Floats:
 class _Worth:
     """Of one life of each kind, by figure, year and policy."""
 
-    years: Years  # Those of the living, whose spouse it has.
+    years: Years  # Those of the living, whose chance it has.
     living: Floats
     heirs: Floats | None = None
     others: Floats | None = None
@@ -63,18 +64,28 @@ class Lives:
         self._has_heirs = product.guarantee_years is not None
         self._owes_the_dead = bool(product.guaranteed or self._has_heirs or basis.product.has_spouse)
         # A zeroised value is not linear, and a misfit seldom fits for long. Their dead are valued just as they stand.
-        self._is_by_kind = not (self._owes_the_dead and (year or ZEROISED.keys() & figures))
-        self._spouses = [{}, {"spouse_alive": 0.0}] if basis.product.has_spouse and self._is_by_kind else [{}]
-        self._worths = [self._worth(spouse) for spouse in self._spouses]
+        is_linear = not (year or ZEROISED.keys() & figures)
+        self._is_by_kind = is_linear or not self._owes_the_dead
+        # The row of `State` with such a chance. The second of the worths is for a chance of 0.
+        self._chance = _SPOUSE if basis.product.has_spouse and is_linear else None
+        self._worths = [self._worth(has_chance=True)]
+        if is_linear and self._chance is None and basis.product.waiver >= 0:
+            row = len(STATE_NAMES) + basis.product.waiver
+            differs = self._worths[0].years.states[:, row] != experience.states[:, row]
+            self._chance = row if differs[experience["in_force"] > 0].any() else None
+        if self._chance is not None:
+            self._worths.append(self._worth(has_chance=False))
 
-    def _follow(self, basis: Projection, changes: Mapping[str, Floats | float]) -> Years:
+    def _follow(self, basis: Projection, has_chance: bool, **changes: Floats | float) -> Years:
         """From the experience's state with these changes."""
         start, year = self._experience, self._year
-        if basis is start.projection and not (changes or year):
+        if basis is start.projection and has_chance and not (changes or year):
             return start
         state = start.states[year].copy()
         for name, figure in changes.items():
             state[STATE_NAMES.index(name)] = figure
+        if not has_chance:
+            state[self._chance] = 0.0
         if year:
             state *= is_reached(basis, start, year) & (start["in_force"][year] + start["dead"][year] > 0)
         opening, last = Opening(state[None], start.standpoint, year), len(start.states) - 1
@@ -100,18 +111,19 @@ class Lives:
             np.divide(today[: len(discount)], discount, out=then)
         return values
 
-    def _worth(self, spouse: dict[str, float]) -> _Worth:
+    def _worth(self, has_chance: bool) -> _Worth:
         def of_one_dead(in_guarantee: Floats | float) -> Floats:
             lives = {"in_force": 0.0, "dead": 1.0, "dead_in_guarantee": in_guarantee, "fund": 0.0, "bonus": 0.0}
-            return self._later(self._follow(self._basis, spouse | lives))
+            return self._later(self._follow(self._basis, has_chance, **lives))
 
-        years = self._follow(self._basis, spouse if self._is_by_kind else {"dead": 0.0, "dead_in_guarantee": 0.0})
+        without_dead = {} if self._is_by_kind else {"dead": 0.0, "dead_in_guarantee": 0.0}
+        years = self._follow(self._basis, has_chance, **without_dead)
         worth = _Worth(years, self._later(years))
         if not self._is_by_kind:
             dead = of_one_dead(_over(*(self._experience[name][self._year] for name in ("dead_in_guarantee", "dead"))))
             worth = replace(worth, heirs=dead, others=dead)
         elif self._owes_the_dead:
-            is_owed = self._basis.plan.product.guaranteed or (len(self._spouses) > 1 and not spouse)
+            is_owed = self._basis.plan.product.guaranteed or (self._chance == _SPOUSE and has_chance)
             others = of_one_dead(0.0) if is_owed else np.zeros(worth.living.shape)
             worth = replace(worth, heirs=of_one_dead(1.0) if self._has_heirs else others, others=others)
         return self._for_one_life(worth)
@@ -125,10 +137,10 @@ class Lives:
         """As `values`, for the lives of these years if none misfits."""
         found = [[years["in_force"] * worth.living for worth in self._worths]]
         found += [[worth.of_the_dead(years) for worth in self._worths]] if self._owes_the_dead else []
-        if len(self._spouses) == 1:
+        if self._chance is None:
             return [values for (values,) in found]
-        share = _over(years["spouse_alive"], self._worths[0].years["spouse_alive"])
-        return [share * with_spouse + (1 - share) * without for with_spouse, without in found]
+        share = _over(years.states[:, self._chance], self._worths[0].years.states[:, self._chance])
+        return [share * with_chance + (1 - share) * without for with_chance, without in found]
 
     def misfits(self, years: Years) -> Mask:
         """By year and policy: where the worths do not hold for the lives of these years."""
@@ -137,15 +149,17 @@ class Lives:
             return np.zeros(in_force.shape, np.bool_)
         differs = own["in_force"] <= (_LEAST_SHARE * in_force if self._owes_the_dead else 0.0)
         if self._has_savings:
-            differs |= (own.states[:, _SAVINGS_AND_COVERS] != years.states[:, _SAVINGS_AND_COVERS]).any(axis=1)
+            for row in {*range(_FUND, own.states.shape[1])} - {self._chance}:
+                differs |= own.states[:, row] != years.states[:, row]
         differs &= in_force > 0
         if product.has_extra_deaths:  # They strike afresh wherever a projection starts.
             return in_force + years["dead"] > 0
         if not self._is_by_kind:
             has_heirs = (years.field("spouse_share") > 0) | (years.month < years.field("last_certain_payment"))
             differs |= (has_heirs | bool(self._basis.plan.product.guaranteed)) & (in_force + years["dead"] > 0)
-        elif product.has_spouse:
-            differs |= (own["spouse_alive"] < _LEAST_SHARE * years["spouse_alive"]) & (in_force + years["dead"] > 0)
+        elif self._chance is not None:
+            is_too_small = own.states[:, self._chance] < _LEAST_SHARE * years.states[:, self._chance]
+            differs |= is_too_small & (in_force + years["dead"] > 0)
         return differs
 
     def values(self) -> list[Floats]:
@@ -169,8 +183,8 @@ class Lives:
         """A short way to the sum of the `values` on `shocked`, which is this basis with `first_year_deaths`."""
         struck, experience, misfits = copy(self), self._experience, []
         struck._worths = []
-        for spouse, worth in zip(self._spouses, self._worths, strict=True):
-            years = self._follow(shocked.with_extra_deaths_each_year(), spouse)
+        for has_chance, worth in zip((True, False), self._worths, strict=False):
+            years = self._follow(shocked.with_extra_deaths_each_year(), has_chance)
             discount, value = self._discount(years), np.zeros(worth.living.shape)
             paid = np.array([years[name][1 : len(discount)] for name in self._figures])
             value[:, :-1] = (paid + reduce(add, self._if_fitting(years))[:, 1:] * discount[1:]) / discount[:-1]

@@ -104,7 +104,7 @@ def test_extra_deaths_strike_afresh_for_the_twelve_months_after_each_year_s_end(
 @pytest.mark.slow
 @pytest.mark.parametrize("products", [feature_book.products, feature_book.takaful_products])
 def test_the_worth_of_each_kind_of_life_gives_what_projecting_again_does(tmp_path, monkeypatch, products):
-    """With every feature. Lapses move the share of waived policies, which then need the longer way."""
+    """With every feature. Lapses move the share of waived policies, and mortality the chance that a spouse lives."""
     settings, rows = feature_book.book(tmp_path, each=3, products=products, floors=[])
     # The longer way gives a fund that runs out in a year's last month another month, as a later valuation would.
     rows = [row | {"fund_value": 3 * row["sum_assured"]} if "fund_value" in row else row for row in rows]
