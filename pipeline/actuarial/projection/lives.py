@@ -61,8 +61,8 @@ class Lives:
         self._basis, self._experience, self._figures = basis, experience, figures
         self._year, product = year or int(not experience.from_today), basis.plan.product
         self._has_savings = bool(basis.product.has_fund or basis.product.is_participating or basis.product.covers)
-        self._has_heirs = product.guarantee_years is not None
-        self._owes_the_dead = bool(product.guaranteed or self._has_heirs or basis.product.has_spouse)
+        has_heirs = product.guarantee_years is not None or basis.product.has_spouse
+        self._owes_the_dead = bool(product.guaranteed or has_heirs)
         # A zeroised value is not linear, and a misfit seldom fits for long. Their dead are valued just as they stand.
         is_linear = not (year or ZEROISED.keys() & figures)
         self._is_by_kind = is_linear or not self._owes_the_dead
@@ -76,9 +76,9 @@ class Lives:
         if self._chance is not None:
             self._worths.append(self._worth(has_chance=False))
 
-    def _follow(self, basis: Projection, has_chance: bool, **changes: Floats | float) -> Years:
-        """From the experience's state with these changes."""
-        start, year = self._experience, self._year
+    def _follow(self, basis: Projection, start: Years, has_chance: bool, **changes: Floats | float) -> Years:
+        """From the state of the experience, or of some of its policies, with these changes."""
+        year = self._year
         if basis is start.projection and has_chance and not (changes or year):
             return start
         state = start.states[year].copy()
@@ -98,7 +98,7 @@ class Lives:
     def _discount(self, years: Years) -> Floats:
         """Most bases have the experience's, which is known."""
         own, other = self._experience.projection.economy, years.projection.economy
-        is_shared = own.starts_today == other.starts_today
+        is_shared = years.numbers is self._experience.numbers and own.starts_today == other.starts_today
         is_shared = is_shared and np.array_equal(own.curve[:, AT_START], other.curve[:, AT_START])
         return (self._experience if is_shared else years).discount
 
@@ -112,21 +112,29 @@ class Lives:
         return values
 
     def _worth(self, has_chance: bool) -> _Worth:
-        def of_one_dead(in_guarantee: Floats | float) -> Floats:
-            lives = {"in_force": 0.0, "dead": 1.0, "dead_in_guarantee": in_guarantee, "fund": 0.0, "bonus": 0.0}
-            return self._later(self._follow(self._basis, has_chance, **lives))
+        basis, start, year = self._basis, self._experience, self._year
+
+        def of_one_dead(in_guarantee: Floats | float, is_owed: Mask, otherwise: Floats) -> Floats:
+            values = otherwise.copy()
+            if len(places := np.flatnonzero(is_owed)):
+                lives = {"in_force": 0.0, "dead": 1.0, "fund": 0.0, "bonus": 0.0}
+                heirs = np.broadcast_to(in_guarantee, is_owed.shape)[places]
+                years = self._follow(basis, start.of(places), has_chance, dead_in_guarantee=heirs, **lives)
+                values[..., places] = self._later(years)
+            return values
 
         without_dead = {} if self._is_by_kind else {"dead": 0.0, "dead_in_guarantee": 0.0}
-        years = self._follow(self._basis, has_chance, **without_dead)
-        worth = _Worth(years, self._later(years))
-        if not self._is_by_kind:
-            dead = of_one_dead(_over(*(self._experience[name][self._year] for name in ("dead_in_guarantee", "dead"))))
-            worth = replace(worth, heirs=dead, others=dead)
-        elif self._owes_the_dead:
-            is_owed = self._basis.plan.product.guaranteed or (self._chance == _SPOUSE and has_chance)
-            others = of_one_dead(0.0) if is_owed else np.zeros(worth.living.shape)
-            worth = replace(worth, heirs=of_one_dead(1.0) if self._has_heirs else others, others=others)
-        return self._for_one_life(worth)
+        worth = _Worth(years := self._follow(basis, start, has_chance, **without_dead), self._later(years))
+        if not self._owes_the_dead:
+            return self._for_one_life(worth)
+        nothing, dead = np.zeros(worth.living.shape), start["dead"][year]
+        if self._is_by_kind:
+            is_owed = (start.field("spouse_share") > 0) & has_chance | bool(basis.plan.product.guaranteed)
+            others = of_one_dead(0.0, is_owed, nothing)
+            heirs = of_one_dead(1.0, start.month[year] < start.field("last_certain_payment"), others)
+        else:
+            heirs = others = of_one_dead(_over(start["dead_in_guarantee"][year], dead), dead > 0, nothing)
+        return self._for_one_life(replace(worth, heirs=heirs, others=others))
 
     def _for_one_life(self, worth: _Worth) -> _Worth:
         """From the value of all the lives of its own years."""
@@ -184,7 +192,7 @@ class Lives:
         struck, experience, misfits = copy(self), self._experience, []
         struck._worths = []
         for has_chance, worth in zip((True, False), self._worths, strict=False):
-            years = self._follow(shocked.with_extra_deaths_each_year(), has_chance)
+            years = self._follow(shocked.with_extra_deaths_each_year(), experience, has_chance)
             discount, value = self._discount(years), np.zeros(worth.living.shape)
             paid = np.array([years[name][1 : len(discount)] for name in self._figures])
             value[:, :-1] = (paid + reduce(add, self._if_fitting(years))[:, 1:] * discount[1:]) / discount[:-1]
