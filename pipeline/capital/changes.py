@@ -170,7 +170,7 @@ class StressedSlice:
         from pipeline.actuarial.projection.ahead import YearsAhead  # So that a report does not import Numba.
         from pipeline.actuarial.projection.later_reserves import later_value
 
-        ahead = YearsAhead(self.best, numbers)
+        ahead = YearsAhead(self.best, numbers, last_flow=_OUTGOINGS[-1])
         flows = {flow: ahead.value_today(flow) for flow in _OUTGOINGS}
         outgoings = later_value(reduce(add, flows.values())) / ahead.discount
         benefits = np.sum([amounts.sum(axis=0) for flow, amounts in flows.items() if flow not in _COSTS], axis=0)

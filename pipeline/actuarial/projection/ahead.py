@@ -43,11 +43,14 @@ def _figures_of(basis: Projection) -> list[str]:
 
 
 class YearsAhead:
-    """As the `experience` leaves the policies of these numbers. Each standpoint has its own weight of them."""
+    """As the `experience` leaves the policies of these numbers. Each standpoint has its own weight of them.
 
-    def __init__(self, experience: Projection, numbers: Integers) -> None:
+    Of the `FLOWS`, it has those up to `last_flow`.
+    """
+
+    def __init__(self, experience: Projection, numbers: Integers, last_flow: str = "ceded_benefits") -> None:
         self.numbers, self._experience = numbers, experience
-        standpoints, _ = follow_by_year(experience, numbers, from_today=True)
+        standpoints, _ = follow_by_year(experience, numbers, last_flow, from_today=True)
         self._standpoints = [years for years in standpoints if (years["in_force"][0] + years["dead"][0]).any()]
 
     def after_fund_shock(self, shock: float) -> "YearsAhead":
