@@ -17,7 +17,6 @@ from pipeline.valuation.batches import Batch, map_slices
 # A `figure` is a stress's name, OUTGOINGS, SALES_OUTGOINGS, or the tabarru' fund's BEST estimate. That fund's sums are
 # not yet netted.
 LOSSES = pl.Schema({"figure": pl.String(), "is_tabarru": pl.Boolean(), **SUMS})
-_AT_ONCE = 2_048  # Policies.
 
 
 class Stressed(NamedTuple):
@@ -54,10 +53,12 @@ class _Sums:
 
 def stressed(batch: Batch, stressing: Stressing, *, is_new: bool = False) -> Stressed:
     """The batch is on `stressing.best`. Unless they are new, its policies have their pools."""
+    from pipeline.actuarial.projection.years import chunks_by_length  # So that a report does not import Numba.
+
     sums, values = _Sums(pools_of_sales(batch.policies, stressing.rule) if is_new else batch.policies, stressing), []
     for part in map_slices(batch.cells, batch.model, lambda x: StressedSlice(batch, x, stressing, is_new=is_new)):
         sums.add(part, slice(None), part.today)
-        benefits, chunks = np.zeros(part.members.height), part.best.chunks(most=_AT_ONCE)
+        benefits, chunks = np.zeros(part.members.height), chunks_by_length(part.best)
         for numbers, (changes, benefits[numbers]) in zip(chunks, on_every_core(part.later, chunks), strict=True):
             sums.add(part, numbers, changes)
         rows = part.members.select("duration", benefits=pl.col("policy_count") * benefits, **part.values)

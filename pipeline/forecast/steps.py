@@ -58,7 +58,7 @@ def plan_parts(store: Store, valuation: Store) -> list[Part]:
 
 
 def _map_accounts(part: Part, pair: Pair, work: Callable[["Accounts"], pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    from pipeline.actuarial.projection.years import AT_ONCE  # So other commands import no Numba.
+    from pipeline.actuarial.projection.years import chunks_by_length  # So other commands import no Numba.
     from pipeline.forecast.accounts import Accounts
 
     today = pair.schedules.plan.assumptions.valuation_date
@@ -67,7 +67,7 @@ def _map_accounts(part: Part, pair: Pair, work: Callable[["Accounts"], pl.DataFr
     def of_chunk(numbers: Integers) -> pl.DataFrame:
         return work(Accounts(pair, numbers, first_day))
 
-    return on_every_core(of_chunk, pair.experience.chunks(most=4 * AT_ONCE))
+    return on_every_core(of_chunk, chunks_by_length(pair.experience))
 
 
 def add_up_pools(store: Store, parts: list[Part]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.flows import FLOWS
+from pipeline.actuarial.projection import blocks
 from pipeline.actuarial.projection.block import TOTALS, Wanted, YearEnd
 from pipeline.actuarial.projection.book import Projection
 from pipeline.actuarial.projection.economy import discount_to
@@ -18,6 +19,8 @@ from pipeline.actuarial.projection.record import Record
 _FIGURES = (*names_of(YearEnd)[:-1], *FLOWS)
 _PREMIUMS_PV = TOTALS.index("premiums_pv")
 AT_ONCE = 1_024  # Policies, whose years then fit in the processor's cache.
+_YEARS_AT_ONCE = 80_000  # Of all the policies of a chunk together.
+_YEARS_TO_START = 8  # A policy's own fields take as much room as so many years.
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,18 @@ def count_years(projection: Projection, numbers: Integers | slice = slice(None),
     if from_today:
         return np.asarray((periods - today + projection.months_passed % 12 + 11) // 12, np.int64)
     return np.asarray(np.maximum((periods + 11) // 12 - np.maximum(today, 0) // 12, 1), np.int64)
+
+
+def chunks_by_length(projection: Projection) -> list[Integers]:
+    """The blocks of `Projection.chunks`, with those of like length together. A chunk's arrays last as its longest."""
+    order = np.concatenate(projection.chunks())
+    bounds = blocks.bounds(projection.anniversary(order))
+    years = np.maximum.reduceat(count_years(projection, order, from_today=True), bounds[:-1])
+    longest_first = np.argsort(-years, kind="stable")
+    chunk = np.cumsum((np.diff(bounds) * (years + _YEARS_TO_START))[longest_first]) // _YEARS_AT_ONCE
+    of_blocks = np.split(order, bounds[1:-1])
+    starts = np.flatnonzero(np.diff(chunk)) + 1
+    return [np.concatenate([of_blocks[block] for block in own]) for own in np.split(longest_first, starts)]
 
 
 def follow_by_year(

@@ -9,6 +9,7 @@ import pytest
 from helpers import TODAY, config, policy, value
 from law_books import book_of
 
+from pipeline.actuarial.projection import years
 from pipeline.actuarial.projection.ahead import YearsAhead
 from pipeline.actuarial.projection.lives import Lives
 from pipeline.assumptions.stored import models_of
@@ -87,6 +88,16 @@ def test_each_value_rolls_into_the_next_and_year_0_is_today_s(tmp_path):
         assert discounted[:-1] == pytest.approx((discounted + ahead.value_today("net_outgo"))[1:], abs=1e-4)
 
 
+def test_chunks_have_each_policy_once_with_the_longest_first(monkeypatch):
+    monkeypatch.setattr(years, "_YEARS_AT_ONCE", 100)
+    terms = [5 + 7 * month % 30 for month in range(12)]
+    rows = [policy(f"P{n}", issue_date=date(2025, n + 1, 9), term=x, gross_premium=1) for n, x in enumerate(terms)]
+    ((ids, _, _, on),) = slices(rows, config({"step": "month", "method": "gross_premium"}))
+    chunks = years.chunks_by_length(on[""])
+    assert [terms[int(name[1:])] for name in ids.gather(np.concatenate(chunks))] == sorted(terms, reverse=True)
+    assert 1 < len(chunks) < len(rows)
+
+
 def test_extra_deaths_strike_afresh_for_the_twelve_months_after_each_year_s_end():
     """Without interest or other deaths, each year's 1% costs 1% of the sum, and the dead keep their guarantee."""
     basis = {"step": "month", "method": "gross_premium", "fractional": "constant_force", "interest": 0}
@@ -119,5 +130,5 @@ def test_the_worth_of_each_kind_of_life_gives_what_projecting_again_does(tmp_pat
         ahead = YearsAhead(on[""], np.arange(members.height))
         quick = figures(ahead, on)
         with monkeypatch.context() as patch:
-            patch.setattr(Lives, "misfits", lambda _, years: years["in_force"] + years["dead"] > 0)
+            patch.setattr(Lives, "misfits", lambda _, own: own["in_force"] + own["dead"] > 0)
             np.testing.assert_allclose(quick, figures(ahead, on), rtol=1e-9, atol=1e-3, err_msg=schedules.plan.name)
