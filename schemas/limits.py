@@ -6,6 +6,7 @@ MAX_AGE = 150
 MAX_YEARS = 150
 MAX_AMOUNT = 1e14  # Per row, count included, so that booked money fits DECIMAL(18, 2).
 MAX_COUNT = 1_000_000_000
+MAX_PATHS = 10_000
 GROUP_MONTHS = 2_000_000  # Of the projected views, which are added up in memory.
 
 CONFIG_BYTES = 1 * MIB
