@@ -16,6 +16,7 @@ from pipeline.valuation import policy_frames
 from pipeline.valuation.run import Job, value_into
 from pipeline.warehouse.store import MemoryStore
 from schemas.errors import Finding, InputError, Place
+from schemas.results.view_columns import PATH_VIEWS
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +40,9 @@ class Valuation:
     present_values: pl.DataFrame = field(default_factory=pl.DataFrame)
     provisions: pl.DataFrame = field(default_factory=pl.DataFrame)
     cessions: pl.DataFrame = field(default_factory=pl.DataFrame)
+    time_values: pl.DataFrame = field(default_factory=pl.DataFrame)
+    path_values: pl.DataFrame = field(default_factory=pl.DataFrame)
+    path_funds: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def __repr__(self) -> str:
         rejected = self.rejects.n_unique(["extract", "file", "row"])
@@ -114,4 +118,5 @@ def valuation_in(store: MemoryStore) -> Valuation:
         provisions=store.read("provisions"),
         present_values=policy_frames.present_values(store.scan("booked"), store.scan("cells")).collect(),
         cessions=store.read("cessions").sort("policy_id", maintain_order=True),
+        **{name: store.read(name) for name in PATH_VIEWS},
     )

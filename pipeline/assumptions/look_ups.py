@@ -41,6 +41,7 @@ _LIKELY = {
     **dict.fromkeys(("mortality_multiplier", "multiplier", "allocation", "top_up_allocation"), (0.05, 10)),
     **dict.fromkeys(("cost_of_insurance", "incidence", "improvement"), (0, 0.05)),
     **dict.fromkeys(("management_charge", "guaranteed_return", "reversionary", "fund_return"), (0.001, 0.2)),
+    "fund_volatility": (0.005, 0.6),
     "lapse": (0.005, 0.6),
 }
 

@@ -10,7 +10,7 @@ import polars as pl
 from pipeline.actuarial.bases.fitting import FitError, fit_vasicek
 from pipeline.actuarial.bases.interest import ShiftError, shifted
 from pipeline.actuarial.bases.mortality import law_rates
-from pipeline.assumptions import bands, look_ups, tariffs
+from pipeline.assumptions import bands, look_ups, path_files, tariffs
 from pipeline.assumptions.cash_values import read_cash_values
 from pipeline.assumptions.exchange_rates import read_exchange_rates
 from pipeline.assumptions.interest.interest_rates import read_history, read_spot_curve
@@ -30,6 +30,7 @@ from schemas.configuration.basis import (
 )
 from schemas.configuration.exchange import Exchange
 from schemas.configuration.look_ups import STOPS, LookUp
+from schemas.configuration.paths import DrawnPaths
 from schemas.configuration.reading import FileSettings, FileSource, InputOptions
 from schemas.configuration.scenarios import Shift
 from schemas.errors import Finding, InputError, NotReadyError, Place
@@ -103,6 +104,27 @@ class AssumptionReader:
                 stops = bands.stops(side_file.frame, use.look_up)
                 tables[name] = side_file.frame.select(stops.columns)
                 tables |= {name + STOPS: stops} if stops.height else {}
+        return tables
+
+    def paths(self) -> dict[str, pl.DataFrame]:
+        """The rows of each file of paths, by its `stored_name`. A path is one economy, so all bases have as many."""
+        tables, counts, manifest = {}, dict[int, str](), self._manifest
+        for scenario, bases in manifest.bases.items():
+            for name, basis in bases.items():
+                key, source = f"scenarios.{scenario}.paths" if scenario else f"bases.{name}.paths", basis.file_of_paths
+                count = basis.paths.count if isinstance(basis.paths, DrawnPaths) else 0
+                if source and (side_file := self._side_file("paths", source, path_files.read_paths)):
+                    is_known = (stored := FileSettings.of(source).stored_name) in tables
+                    tables[stored], count = side_file.frame, side_file.frame["path"].n_unique()
+                    if not manifest.refusals and not (scenario and is_known):
+                        add_new(
+                            manifest.warnings, list(path_files.doubts(side_file, basis, manifest.valuation_date, key))
+                        )
+                if count and scenario == BASE:
+                    counts.setdefault(count, key)
+        for count, key in list(counts.items())[1:]:
+            first, first_key = next(iter(counts.items()))
+            self._refuse(key, f"are {count:,}, but {first_key} are {first:,}. Give every basis the same number")
         return tables
 
     def _borrowed_rates(self) -> pl.DataFrame:

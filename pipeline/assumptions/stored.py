@@ -13,6 +13,7 @@ from pipeline.actuarial.contracts.tariff import Tariff
 from pipeline.warehouse.store import Store
 from schemas.configuration.basis import Basis
 from schemas.configuration.look_ups import STOPS, LookUp, look_ups_in
+from schemas.configuration.reading import FileSettings
 from schemas.configuration.section import Section
 from schemas.results.manifest import BASE, Manifest
 
@@ -33,6 +34,7 @@ def models_of(
 
     parts = {name: store.read("look_ups", [name]) for name in store.parts("look_ups")}
     all_look_ups = {name: LookUpTable(parts[name], parts.get(name + STOPS)) for name in parts if STOPS not in name}
+    paths = {name: store.read("paths", [name]) for name in store.parts("paths")}
 
     def look_ups(section: Section) -> dict[str, LookUpTable]:
         """Without any whose file was refused."""
@@ -45,7 +47,9 @@ def models_of(
         if key not in shared:
             shared[key] = Mortality(death_rates, multiplier, basis.select_factors)
         contract_age = config.bases.get(name, basis).age
-        return Assumptions(shared[key], basis.age, name, basis, manifest.valuation_date, contract_age, look_ups(basis))
+        file = basis.file_of_paths and FileSettings.of(basis.file_of_paths).stored_name
+        files = look_ups(basis), paths.get(file or "", pl.DataFrame())
+        return Assumptions(shared[key], basis.age, name, basis, manifest.valuation_date, contract_age, *files)
 
     fixed = {
         name: assumptions(name, basis, contract_rates.get(f"bases.{name}", no_rates))

@@ -62,7 +62,12 @@ def _files(basis: Basis) -> set[object]:
     is_unread = isinstance(interest, VasicekHistory) or (
         isinstance(interest, SpotCurve) and not isinstance(interest.spot, dict)
     )
-    return {repr(basis.mortality), is_unread, *(use.look_up.stored_name for use in look_ups_in(basis))}
+    return {
+        repr(basis.mortality),
+        is_unread,
+        basis.file_of_paths or False,
+        *(use.look_up.stored_name for use in look_ups_in(basis)),
+    }
 
 
 def _with_shift(basis: Basis, shift: Shift) -> Basis:

@@ -83,9 +83,14 @@ class Calendar:
         ceded = pl.sum_horizontal(0.0, *ceded_sums(self.plan.product.treaties)) / pl.col("sum_assured")
         self._ceded_share = members.select(ceded.fill_nan(0)).to_numpy()
         self._projection = projection = projection_of(members, schedules)
-        fund = projection.field("fund_value") / self._growth_of_fund(lengths[:, 0]) ** part_run
+        guaranteed_return = self._setting("guaranteed_return", np.arange(projection.size))[:, 0]
+        growth = {
+            "fund_value": self._growth_of_fund(lengths[:, 0]),
+            "guaranteed_fund": (1 + guaranteed_return) ** (1 / 12),
+        }
+        funds = {name: projection.field(name) / in_a_month**part_run for name, in_a_month in growth.items()}
         self._periods = self.months // self.months_in_period - self.months[:, :1] // self.months_in_period
-        self._first = FirstPeriods(projection, int(self._periods.max()) + 1, fund)
+        self._first = FirstPeriods(projection, int(self._periods.max()) + 1, funds)
 
     def chunks(self) -> Iterator[Integers]:
         """The numbers of the members."""

@@ -1,8 +1,11 @@
 """Progress. The command line shows it on standard error; it never passes to Prefect's logs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class Listener(ABC):
@@ -47,3 +50,11 @@ def counted(noun: str, number: int, total: int) -> None:
     """That so many of a stage's batches, or the like, are done."""
     if total > 1:
         reached(f"{noun} {number} of {total}", number / total)
+
+
+def in_tenths(items: Iterable[T], total: int, work: str) -> Iterator[T]:
+    """Passes on so many items, and says when each tenth of them is done."""
+    for number, item in enumerate(items, 1):
+        if (tenths := 10 * number // total) > 10 * (number - 1) // total:
+            reached(f"{work}: {10 * tenths}%")
+        yield item

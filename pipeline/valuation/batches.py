@@ -192,7 +192,7 @@ class Batch:
         return self.map_under(models, of_slice, skips=lambda *_: False)
 
     def amounts(self, *names: str) -> pl.DataFrame:
-        """`reserve`, and perhaps `unfloored_reserve` and `ceded_reserve`, as booked and in the order of the batch."""
+        """`reserve`, and perhaps other amounts, as booked and in the order of the batch."""
 
         def of_slice(part: Slice) -> pl.DataFrame:
             return self.book(part, ["index", *names]).with_columns(to_money(pl.col(names)))

@@ -9,6 +9,7 @@ from pipeline.actuarial.arrays.exact import COUNT_UNITS, MONEY_UNITS, in_money
 from pipeline.actuarial.contracts.calendar import completed_months, months_after
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.assumptions.stored import models_of
+from pipeline.valuation.time_values import BY_PATH
 from pipeline.warehouse.store import Store
 from schemas.errors import Finding, Place
 from schemas.limits import GROUP_MONTHS
@@ -19,7 +20,8 @@ from schemas.results.view_columns import ALL_FLOWS, ALWAYS_GROUPED_BY, BY, KEPT,
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected
 
-SCRATCH = ("flow_parts", "policy_parts")
+_BY_MONTH = ("flow_parts", "policy_parts")
+SCRATCH = (*_BY_MONTH, BY_PATH)
 _COUNTS = ("in_force", "deaths", "lapses", "other_exits")
 _TIMINGS = pl.Enum(["start", "during", "end"])
 
@@ -65,11 +67,14 @@ def groups_of(policies: pl.DataFrame, plan: Plan, project_by: Sequence[str]) -> 
     return groups, keys.join(groups, on=keys.columns, how="left", nulls_equal=True, maintain_order="left")["group"]
 
 
-def named_sums(projected: "Projected", groups: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, ...]:
-    """A slice's part of each of SCRATCH."""
+def named_sums(projected: "Projected", groups: pl.DataFrame, plan: Plan) -> dict[str, pl.DataFrame]:
+    """A slice's parts of SCRATCH."""
     names = {"currency": plan.product.currency, "product": plan.name, "basis": plan.assumptions.name}
     named = groups.with_columns(pl.lit(name).alias(column) for column, name in names.items())
-    return tuple(named.join(sums, on="group").drop("group") for sums in (projected.flows, projected.others))
+    parts = [named.join(sums, on="group").drop("group") for sums in (projected.flows, projected.others)]
+    if projected.by_path is not None:
+        parts.append(projected.by_path.with_columns(product=pl.lit(plan.name)))
+    return dict(zip(SCRATCH, parts, strict=False))
 
 
 def added_up(parts: pl.DataFrame) -> pl.DataFrame:
@@ -104,11 +109,11 @@ def write_tables(store: Store, manifest: Manifest) -> None:
     """A book with no amounts has policies but no flows."""
     grouping = [BY + name for name in grouping_columns(manifest.configuration.project_by)]
     month_end = months_after(manifest.valuation_date, pl.col("month"))
-    sums = {x: added_up(store.read(x)).with_columns(month_end=month_end) for x in SCRATCH if store.parts(x)}
+    sums = {x: added_up(store.read(x)).with_columns(month_end=month_end) for x in _BY_MONTH if store.parts(x)}
     if "policy_parts" in sums:
         in_force = sums["policy_parts"].filter(pl.col("in_force") != 0)
         store.put("projected_policies", "all", _view_table(in_force, "projected_policies", grouping))
-    if len(sums) == len(SCRATCH):
+    if len(sums) == len(_BY_MONTH):
         flows = sums["flow_parts"].with_columns(acquisition="commissions")  # The expenses at issue lie in the past.
         store.put("projected_flows", "all", _view_table(flows, "projected_flows", grouping))
         store.put("monthly_cash_flows", "all", _monthly_cash_flows(list(sums.values())))

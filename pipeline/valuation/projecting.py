@@ -104,6 +104,9 @@ def book_projected(
         outgo = outgo.hstack(values.select(tabarru_outgo=TABARRU_OUTGO))
         if "zeroised" in plan.floors:
             outgo = outgo.with_columns(highest_tabarru_outgo=projection.seen_by_tabarru().values()["highest_outgo"])
+    if plan.is_on_paths and (not only or "time_value" in only):
+        central = projection.central().values().select(NET_OUTGO).to_series()
+        outgo = outgo.with_columns(time_value=pl.col("net_outgo") - central)
     if not only:
         has_net_premium = not (plan.product.fund or plan.product.renewable)
         outgo = outgo.with_columns(net_premium=projection.net_premiums().fill_nan(0) if has_net_premium else 0.0)

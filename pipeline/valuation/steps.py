@@ -48,7 +48,7 @@ class _Valued:
     totals: pl.DataFrame
     cells: pl.DataFrame
     yearly_flows: pl.DataFrame
-    monthly_sums: tuple[pl.DataFrame, ...]
+    monthly_sums: dict[str, pl.DataFrame]
 
 
 def ingest(
@@ -68,6 +68,8 @@ def ingest(
             store.put(table, "all", rows)
         for name, rows in reader.look_ups().items():
             store.put("look_ups", name, rows)
+        for name, rows in reader.paths().items():
+            store.put("paths", name, rows)
         control.store_stated(store, manifest, reader)
         store.put("stated_claims", "all", claims.stated(manifest, reader))
         if waits:
@@ -142,7 +144,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
             store.put("units", part_name, schedules.units.with_columns(numbered))
         if schedules.plan.has_schedules and schedules.basis.is_monthly:
             store.put("monthly_units", part_name, schedules.monthly_units.with_columns(numbered))
-        booked, sums = _project(batch, part, project_by) if schedules.basis.is_monthly else (batch.book(part), ())
+        booked, sums = _project(batch, part, project_by) if schedules.basis.is_monthly else (batch.book(part), {})
         amounts = rounded(booked)
         if schedules.plan.treaties:
             store.put("cessions", part_name, batch.cessions_table(booked, part))
@@ -163,8 +165,8 @@ def reserves(store: Store, plan: BatchPlan) -> None:
             store.put("booked", f"{plan.first_cell + start:012}", booked)
         store.put("cells", name, pl.concat(x.cells for x in slices))
         store.put("projections", name, pl.concat(x.yearly_flows for x in slices).group_by("product", "year").sum())
-        for place, table in enumerate(projected_tables.SCRATCH):
-            if sums := [x.monthly_sums[place] for x in slices if x.monthly_sums]:
+        for table in projected_tables.SCRATCH:
+            if sums := [x.monthly_sums[table] for x in slices if table in x.monthly_sums]:
                 store.put(table, name, projected_tables.added_up(pl.concat(sums)))
 
     def revalue() -> None:
@@ -178,7 +180,7 @@ def reserves(store: Store, plan: BatchPlan) -> None:
     together(write, revalue)
 
 
-def _project(batch: Batch, part: Slice, project_by: Sequence[str]) -> tuple[pl.DataFrame, tuple[pl.DataFrame, ...]]:
+def _project(batch: Batch, part: Slice, project_by: Sequence[str]) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
     """Of a slice on a monthly basis: what is booked, with its present values, and its sums by group and month."""
     members, schedules = batch.members(part), part.schedules
     policies = batch.policies[members["index"]] if project_by else pl.DataFrame()

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.actuarial.arrays.exact import to_money
 from pipeline.actuarial.reserves import cash_flows
 from pipeline.intake.claims import unpaid_claims
-from pipeline.valuation import projected_tables
+from pipeline.valuation import projected_tables, time_values
 from pipeline.valuation.advice import advice
 from pipeline.valuation.unsettled import unsettled
 from pipeline.warehouse.store import Store
@@ -35,6 +35,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     store.put("provisions", "all", provisions(store, manifest))
     currencies = {name: product.currency for name, product in manifest.configuration.products.items()}
     projected_tables.write_tables(store, manifest)
+    time_values.write_tables(store, manifest)
     monthly = store.read("monthly_cash_flows")
     _check_present_values(by_basis, monthly, manifest)
     if store.parts("projections"):

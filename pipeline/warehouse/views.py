@@ -20,6 +20,7 @@ from schemas.results.view_columns import (
     KEPT,
     LATER_FLOWS,
     MONTHLY_AMOUNTS,
+    PATH_VIEWS,
     RESERVES_COLUMNS,
     SCHEDULE_AMOUNTS,
     VALUE_OF,
@@ -165,6 +166,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
         "scenario_summary": _of_table("scenario_summary"),
         "provisions": _of_table("provisions", "converted_total", **assets),
         "cessions": _of_table("cessions", "ceded_reserve"),
+        **{table: _of_table(table, [*VALUATION_TABLES[table]][-1]) for table in PATH_VIEWS},
         "rates": _of_table("rates"),
         "monthly_schedules": _View(
             "booked", ["x.policy_id", "c.month", month_date, *_amounts(MONTHLY_AMOUNTS)], "monthly_units", True

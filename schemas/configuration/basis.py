@@ -1,13 +1,14 @@
 """A valuation basis: mortality, interest and method."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from schemas.configuration.experience import Bonus, Improvement, Incidence
 from schemas.configuration.experience import Expenses as Expenses
 from schemas.configuration.look_ups import NumberOrLookUp, Varying, look_ups_in, require_first_year
+from schemas.configuration.paths import DynamicLapse, Paths, is_drawn
 from schemas.configuration.reading import FileShapes, FileSource, is_file_settings
 from schemas.configuration.section import LOWEST_RATE as LOWEST_RATE
 from schemas.configuration.section import Flag, KeyFault, Multiple, Name, Number, Rate, Section, Share, Whole
@@ -17,7 +18,7 @@ from schemas.limits import MAX_AGE, MAX_YEARS
 Method = Literal["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer", "gross_premium"]
 
 # Keys that mean nothing to a product without a cover, a fund or a bonus.
-KEYS_FOR_FEATURES = ("incidence", "fund_return", "premium_holiday", "bonus", "withdrawal")
+KEYS_FOR_FEATURES = ("incidence", "fund_return", "premium_holiday", "bonus", "withdrawal", "paths", "dynamic_lapse")
 # Keys that mean something under one method only.
 METHOD_OF_KEY = {
     "zillmer_rate": "zillmer",
@@ -178,6 +179,8 @@ class Basis(Section):
     fund_return_shifts: list[Number] | None = None  # By the year after the valuation date. The last goes on.
     mass_lapse: Share | None = None
     fund_shock: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    paths: Paths | None = None
+    dynamic_lapse: DynamicLapse | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -223,7 +226,19 @@ class Basis(Section):
         require_first_year(self, "fund_return")
         if isinstance(self.fund_return, Mapping) and (highest := max(self.fund_return.values())) > 1:
             raise KeyFault("fund_return", f"{highest:g} looks like a percentage. Write 0.07 for 7%")
+        if self.paths and self.fund_return is not None:
+            raise KeyFault("fund_return", "cannot stand beside paths, which give the funds' returns. Remove it")
+        if self.file_of_paths and isinstance(self.interest, list):
+            raise KeyFault("interest", "cannot go by policy year beside a file of paths. Give one rate or a spot curve")
         return self
+
+    @property
+    def file_of_paths(self) -> FileSource | None:
+        return None if is_drawn(self.paths) else cast(FileSource | None, self.paths)
+
+    @property
+    def has_fund_returns(self) -> bool:
+        return self.fund_return is not None or self.paths is not None
 
     @property
     def projected_keys(self) -> list[str]:
@@ -290,6 +305,9 @@ def changed(inherited: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         keys = {key: value for key, value in keys.items() if key not in ("schedules", *MONTHLY_GROSS_KEYS)}
     if "lapse" in changes:
         keys.pop("lapse_shocks", None)
+    for key, rival in (("paths", "fund_return"), ("fund_return", "paths")):
+        if changes.get(key) not in (None, {}):
+            keys.pop(rival, None)
     steps = (keys.get("step", "year"), changes.get("step"))
     if steps in (("year", "month"), ("month", "year")):
         keys = {key: value for key, value in keys.items() if key not in ("fractional", "instalments")}

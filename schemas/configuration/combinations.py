@@ -97,7 +97,13 @@ def misfits(product: "Product", basis: Basis) -> Iterator[tuple[str, str]]:
             yield f"covers.{name}", f"an incidence.{name}.rate of at most 1, as in 0.002 for 2 per mille"
         elif cover.effect != "repeats" and incidence.inflation:
             yield f"covers.{name}", f'no incidence.{name}.inflation, which serves only the effect "repeats"'
-    if product.fund and basis.fund_return is None:
+    if product.fund and not basis.has_fund_returns:
         yield "fund", "a fund_return"
+    if product.fund and basis.paths:
+        if product.fund.guaranteed_return is not None and not product.fund.guarantee_period:
+            periods = 'fund.guarantee_period is "month", "year" or "term", since its cost on paths depends on that'
+            yield "fund.guaranteed_return", f"no paths, unless {periods}"
+        if product.takaful:
+            yield "takaful", "a fund_return in place of its paths"
     if product.fund and product.fund.guaranteed_return is not None and basis.fractional == "year_end":
         yield "fund.guaranteed_return", 'a fractional other than "year_end"'

@@ -71,11 +71,23 @@ class Fund(Section):
     exit_growth: Share = 1.0
     guaranteed_return: Varying[Rate] | None = None
     rated_charges: Flag | None = None  # Whether a policy's ratings raise its cost of insurance.
+    maturity_guarantee: Annotated[Multiple, Field(le=20)] | None = None  # In multiples of the sum assured.
+    guarantee_period: Literal["month", "year", "term"] | None = None
 
     @model_validator(mode="after")
     def _multiplies_from_the_start(self) -> Self:
         require_first_year(self, "multiple", "guaranteed_return")
         return self
+
+    @model_validator(mode="after")
+    def _period_is_of_a_guarantee(self) -> Self:
+        if self.guarantee_period and self.guaranteed_return is None:
+            raise KeyFault("guarantee_period", "says over what period guaranteed_return holds. Give that, or remove it")
+        return self
+
+    @property
+    def has_guaranteed_fund(self) -> bool:
+        return self.guarantee_period in ("year", "term")
 
 
 class Renewable(Section):

@@ -1,6 +1,5 @@
 """Look-ups: a setting whose values stand in a file, keyed by the policy's own columns."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
@@ -53,8 +52,7 @@ class LookUp(FileSettings):
 
     @property
     def stored_name(self) -> str:
-        """Of its rows in a run's folder. Settings that read the same file in the same way share them."""
-        return hashlib.sha256(self.unscaled.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+        return super(LookUp, self.unscaled).stored_name
 
 
 def _shape(value: Any) -> str:

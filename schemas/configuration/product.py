@@ -190,6 +190,9 @@ class Product(Section):
         """Its settings that cells cannot follow. With any, the projection books its policies."""
         uses = {key: getattr(self, key) != unused for key, unused in WITHOUT_FEATURES.items()}
         uses |= {"participating": bool(self.participating), "death": isinstance(self.death, LookUp)}
+        if fund := self.fund:
+            uses["fund.maturity_guarantee"] = fund.maturity_guarantee is not None
+            uses["fund.guarantee_period"] = fund.has_guaranteed_fund
         return [key for key, is_in_use in uses.items() if is_in_use]
 
     @property
@@ -231,6 +234,8 @@ class Product(Section):
             "payments_from": self.payments_from == "maturity",
             "return_of_premium.maturity": self.return_of_premium and self.return_of_premium.maturity,
             "surrender.refund": self.refund is not None,
+            "fund.maturity_guarantee": self.fund and self.fund.maturity_guarantee,
+            "fund.guarantee_period": self.fund and self.fund.guarantee_period == "term",
         }
         return [key for key, is_used in uses.items() if is_used]
 

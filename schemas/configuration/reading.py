@@ -1,6 +1,7 @@
 """How to read a file: the settings for what is otherwise detected."""
 
 import codecs
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -112,6 +113,11 @@ class FileSettings(InputOptions):
 
     def __hash__(self) -> int:
         return hash(self.file)
+
+    @property
+    def stored_name(self) -> str:
+        """Of its rows in a run's folder. Settings that read the same file in the same way share them."""
+        return hashlib.sha256(self.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
 
     @property
     def given(self) -> list[str]:

@@ -14,7 +14,7 @@ from schemas.inputs.long_files import Layout
 Stress = dict[str, Any]  # The keys of a scenario, and perhaps ASSET_CHANGE.
 ASSET_CHANGE = "asset_change"
 INTEREST_KEYS = {"interest", "interest_shift"}
-FUND_KEYS = {"fund_return", "fund_shock"}
+FUND_KEYS = {"fund_return", "fund_shock", "paths"}
 FINANCIAL_KEYS = {*INTEREST_KEYS, *FUND_KEYS, ASSET_CHANGE}
 _Stresses = Annotated[
     list[Annotated[Stress, Field(min_length=1)]],

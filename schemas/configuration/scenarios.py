@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -17,6 +17,7 @@ from schemas.configuration.basis import (
     changed,
 )
 from schemas.configuration.look_ups import LookUp, scaled
+from schemas.configuration.paths import DrawnPaths, is_drawn
 from schemas.configuration.section import KeyFault, Number, describe
 from schemas.errors import did_you_mean
 
@@ -67,6 +68,8 @@ class Scenario:
         for name, basis in self.configured.items():
             keys = self.keys_for(name)
             suited = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
+            if is_drawn(basis.paths) and is_drawn(suited.get("paths")):  # So that it has the same draws.
+                suited["paths"] = dict(cast(DrawnPaths, basis.paths)) | dict(suited["paths"])
             try:
                 bases[name] = Basis.model_validate(changed(dict(basis), suited)) if suited else basis
                 for key in (key for key in _SHOCKS if key in keys):
@@ -78,6 +81,10 @@ class Scenario:
                 if len(self.configured) > 1:
                     reason += f". That is in the basis {name}; to leave it as it is, list the others in bases = […]"
                 raise self._fault(key, reason) from None
+            if bases[name].file_of_paths and "paths" not in keys:
+                for key in sorted(keys.keys() & {"interest", "interest_shift"}):
+                    reason = f"cannot move the basis {name}, whose file of paths follows no other curve"
+                    raise self._fault(key, f"{reason}. List the other bases in bases = […], or draw its paths")
             if not isinstance(self.keys.get("interest_shift"), Mapping) or self.shift_for(name, bases[name]):
                 used.add("interest_shift")
             used.update(suited)
@@ -129,7 +136,9 @@ def _suits(key: str, keys: Mapping[str, Any], basis: Basis) -> bool:
     method, step = keys.get("method", basis.method), keys.get("step", basis.step)
     if key == "interest" and isinstance(keys[key], Mapping) and "spot" in keys[key]:
         return bool(method == "gross_premium")
-    if key == "fund_shock" and keys.get("fund_return", basis.fund_return) is None:
+    if key == "fund_return" and basis.paths:
+        return False
+    if key in ("fund_shock", "paths") and not (basis.has_fund_returns or "fund_return" in keys):
         return False
     if key in ("schedules", *MONTHLY_GROSS_KEYS):
         return bool(method == "gross_premium" and step == "month")

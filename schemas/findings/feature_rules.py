@@ -19,6 +19,10 @@ from schemas.results.view_columns import KEPT
 STRAY = "stray:"  # Prefix of a flag: the row has a value in this column, which its product does not read.
 
 _TO_USE = {name: field.feature.setting for name, field in POLICY_FIELDS.items() if field.feature}
+_NEEDED = {
+    "fund_value": ("a unit-linked policy", "the fund"),
+    "guaranteed_fund": ("a guarantee by the year or over the term", "the guaranteed fund"),
+}
 _is_valued = pl.col("exclusion").is_null()
 _pays = _is_valued & pl.col("status").ne_missing("paid_up") & pl.col("status").ne_missing("died")
 
@@ -50,8 +54,9 @@ def feature_rules(
     yield Rule("unsuited_basis", "basis", unsuited.is_null(), reason, unsuited)
     reason = "has no row in the look-up {}. Add one, or one with blank keys for all others"
     yield Rule("no_assumption", "product", gap.is_null(), reason, gap, pl.col("no_assumption_keys"))
-    reason = "is blank, but a unit-linked policy needs it. Give the fund at the valuation date, or name its column"
-    yield Rule("missing", "fund_value", given("fund_value") | ~_uses(products, "fund_value") | ~_is_valued, reason)
+    for field, (user, what) in _NEEDED.items():
+        reason = f"is blank, but {user} needs it. Give {what} at the valuation date, or name its column"
+        yield Rule("missing", field, given(field) | ~_uses(products, field) | ~_is_valued, reason)
     reason = (
         'is not a cover of the product with the effect "once", "advances" or "waives". Give their names, joined by +'
     )

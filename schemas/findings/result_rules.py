@@ -37,7 +37,7 @@ UNIT_RULES = Rules(
 
 _amounts = cs.by_name(BOOKED_MONEY, require_all=False)
 _is_small = pl.all_horizontal((_amounts.as_expr().abs() < MAX_BOOKED).fill_null(True))
-_MAY_BE_NULL = ("surrender_value", "gross_unearned_premium", *RESERVE_PARTS, *TAKAFUL_RESERVES)
+_MAY_BE_NULL = ("surrender_value", "gross_unearned_premium", "time_value", *RESERVE_PARTS, *TAKAFUL_RESERVES)
 _is_known = pl.all_horizontal(_amounts.exclude(_MAY_BE_NULL).is_not_null())
 
 _UNBOOKABLE = "or another booked amount is not finite, or too large to book"

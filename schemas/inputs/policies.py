@@ -125,6 +125,9 @@ _LATER = {
     "entry_date": Field("date", is_stored=False),
     "premiums_due": replace(_MONEY, at_issue=0),
     "policy_loan": replace(_MONEY, at_issue=0),
+    "guaranteed_amount": replace(_MONEY, feature=Feature("fund.maturity_guarantee", "fund.maturity_guarantee = 0")),
+    "guaranteed_fund": replace(_MONEY, at_issue=0,
+        feature=Feature("fund.guarantee_period", 'a fund.guarantee_period of "year" or "term"')),
 }
 # fmt: on
 POLICY_FIELDS = _OF_RELEASE_1 | _OF_RELEASE_2 | _LATER

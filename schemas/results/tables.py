@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.kinds import KINDS
 from schemas.results.valuation_tables import VALUATION_TABLES
-from schemas.results.view_columns import RESERVES_COLUMNS, later_reserves_columns
+from schemas.results.view_columns import PATH_VIEWS, RESERVES_COLUMNS, later_reserves_columns
 
 MONEY = pl.Decimal(18, 2)
 TOTAL = pl.Decimal(38, 2)
@@ -47,6 +47,7 @@ RESULTS = (
         "provisions",
         "cessions",
     ),
+    *PATH_VIEWS,
 )
 
 TOLERANCE = 1e-9

@@ -5,6 +5,7 @@ from schemas.results.view_columns import (
     BESIDE_PROVISIONS,
     CASH_FLOWS,
     CONTRIBUTIONS,
+    FUND_PERCENTILES,
     LATER_FLOWS,
     MONTHLY_AMOUNTS,
     PROJECTED_FLOWS,
@@ -19,6 +20,7 @@ from schemas.results.view_columns import (
 BOOKED_MONEY = (
     *("net_premium", "valuation_premium", "unearned_premium", "reserve", "surrender_value"),
     *("unfloored_reserve", "ceded_sum", "ceded_reserve", "gross_unearned_premium", *RESERVE_PARTS, *TAKAFUL_RESERVES),
+    "time_value",
 )
 PRESENT_VALUES = tuple(VALUE_OF + flow for flow in ALL_FLOWS)
 UNIT_COLUMNS = tuple(column for parts in SCHEDULE_AMOUNTS.values() for column in parts)
@@ -112,6 +114,9 @@ VALUATION_TABLES: dict[str, dict[str, str]] = {
         **_columns("VARCHAR", "policy_id", "product", "currency", "treaty"),
         **_columns(_MONEY, "ceded_sum", "ceded_reserve"),
     },
+    "time_values": {**_PRODUCT, **_columns(_TOTAL, "central", "mean", "time_value", "standard_error")},
+    "path_values": {**_PRODUCT, "path": "INTEGER", "value": _TOTAL},
+    "path_funds": {**_PRODUCT, "year": "SMALLINT", **_columns(_TOTAL, *FUND_PERCENTILES)},
     # These two also have the columns of `project_by`.
     "projected_flows": {
         **_PROJECTED_MONTH,

@@ -47,6 +47,7 @@ _LATER_RESERVES_COLUMNS = (
     "unexpired_risk",
     "policy_loan",
     *TAKAFUL_RESERVES,
+    "time_value",
 )
 
 
@@ -125,6 +126,9 @@ def grouping_columns(project_by: Iterable[str]) -> list[str]:
     return [name for name in dict.fromkeys(project_by) if name not in ALWAYS_GROUPED_BY]
 
 
+PATH_VIEWS = ("time_values", "path_values", "path_funds")
+FUND_PERCENTILES = {f"p{level}": level / 100 for level in (5, 25, 50, 75, 95)}
+
 VIEWS_OF_FORMAT_1 = (
     *("reserves", "reserve_schedules", "commutation", "summary", "rejects", "excluded"),
     *("cash_flows", "scenario_summary", "rates", "runs", "trend"),
@@ -137,6 +141,7 @@ VIEWS = (
     "present_values",
     "provisions",
     "cessions",
+    *PATH_VIEWS,
     *KIND_OF_VIEW,
     *LISTINGS,
 )

@@ -82,6 +82,22 @@ def products(folder):
     }
 
 
+def guaranteed_products(folder):
+    own = products(folder)
+    linked, universal = own["linked"], own["universal"]
+    lifts = {"guaranteed_return": {1: 0.055, 9: 0.02}}
+    return {
+        "ratchet": linked | {"fund": linked["fund"] | lifts | {"guarantee_period": "year"}},
+        "term floor": universal | {"fund": universal["fund"] | lifts | {"guarantee_period": "term"}},
+        "money back": universal | {"fund": universal["fund"] | {"maturity_guarantee": 0.7, "no_lapse_years": 30}},
+        "two floors": own["two linked"]
+        | {
+            "lapses": "always",
+            "fund": own["two linked"]["fund"] | lifts | {"guarantee_period": "month", "maturity_guarantee": 0},
+        },
+    }
+
+
 def takaful_products(folder):
     own, takaful = products(folder), {"takaful": {"ujrah": {1: 0.6, 2: 0.3}}}
     chosen = {name: own[name] for name in MAY_BE_TAKAFUL}
@@ -118,6 +134,7 @@ def basis(folder, **changes):
         "withdrawal": {3: 0.1, 9: 0.04},
         "bonus": {"reversionary": 0.015, "on_bonus": {4: 0.03}, "terminal": {8: 0.2}, "dividend": {2: 0.003}},
         "floors": ["zeroised"],
+        "dynamic_lapse": {"slope": 1.5, "least": 0.2, "most": 2},
     } | changes
 
 
@@ -157,6 +174,10 @@ def row(name, product, draw, policy_id):
     if "fund" in product:
         policy["fund_value"] = amount * draw.choice([0, 0.02, 0.3, 1.4])
         policy |= {"top_up_premium": draw.choice([None, 2e6]), "holiday_months": draw.choice([None, 14])}
+        if product["fund"].get("guarantee_period") in ("year", "term"):
+            policy["guaranteed_fund"] = policy["fund_value"] * draw.choice([0.8, 1.3])
+        if "maturity_guarantee" in product["fund"]:
+            policy["guaranteed_amount"] = draw.choice([None, 1.5 * amount])
     if product.get("participating"):
         policy["vested_bonus"] = amount * draw.choice([0, 0.12])
     if "waiver" in product.get("covers", {}):

@@ -46,6 +46,7 @@ class FeatureContract:
     """Every `j` is a month from issue, and every `r` a month ahead."""
 
     def __init__(self, policy, product, basis, today):
+        self.path = None  # With each month's `returns`, and the `deflators` from today on. Otherwise the central one.
         self.policy, self.product, self.basis = {k: x for k, x in policy.items() if x is not None}, product, basis
         self.S, self.G, self.m = policy["sum_assured"], policy.get("gross_premium") or 0, policy["premium_frequency"]
         self.today, self.now = today, months_between(policy["issue_date"], today)
@@ -134,9 +135,15 @@ class FeatureContract:
         interest = self.basis["interest"]
         return spot_discount(interest["spot"], r / 12) if isinstance(interest, dict) else (1 + interest) ** (-r / 12)
 
-    def within(self, key, a, b):
+    def deflator(self, r):
+        return self.path["deflators"][min(r, len(self.path["returns"]))] if self.path else self.discount(r)
+
+    def within(self, key, r):
+        a = self.deflator(r)
+        b = a * self.discount(r + 1) / self.discount(r)
         spread = (a - b) / math.log(a / b) if a != b else a
-        timings = {"start_of_month": a, "mid_month": math.sqrt(a * b), "udd": spread, "end_of_month": b}
+        timings = {"start_of_month": a, "mid_month": math.sqrt(a * b), "udd": spread}
+        timings["end_of_month"] = self.deflator(r + 1)
         return timings[self.basis.get(key, "end_of_month")]
 
     # Amounts
@@ -212,6 +219,33 @@ class FeatureContract:
     def state_after_death(self, j):
         return "heirs" if "first_payment" not in self.product or j >= self.first_payment else "no heirs"
 
+    def share_due(self, j):
+        rests = self.is_linked and j <= self.now + self.policy.get("holiday_months", 0)
+        return self.is_due(j) * (not rests) / self.m * (1 - self.is_linked * self.get(self.basis, "premium_holiday", j))
+
+    def allocated(self, j):
+        top_up = self.policy.get("top_up_premium", 0) * self.get(self.fund, "top_up_allocation", j, 1)
+        return self.share_due(j) * (self.G * self.get(self.fund, "allocation", j, 1) + top_up)
+
+    @property
+    def at_maturity(self):
+        return self.policy.get("guaranteed_amount", self.S * self.fund.get("maturity_guarantee", 0))
+
+    def lapse_factor(self, j, fund, guaranteed):
+        if not (terms := self.basis.get("dynamic_lapse")) or not (self.at_maturity or guaranteed):
+            return 1
+        if self.at_maturity:
+            fund, guaranteed = fund + sum(map(self.allocated, range(j + 1, min(self.H, self.N)))), self.at_maturity
+        return min(max(1 + terms["slope"] * (fund / guaranteed - 1), terms["least"]), terms["most"])
+
+    def fund_growth(self, j, r):
+        if "paths" in self.basis:
+            return 1 + self.path["returns"][r] if self.path else self.discount(r) / self.discount(r + 1)
+        given = self.basis["fund_return"]
+        if isinstance(given, dict) and "month_ahead" in given.get("by", ()):
+            return (1 + looked_up(given, self.keys(j // 12) | {"month_ahead": r + 1})) ** (1 / 12)
+        return (1 + self.get(self.basis, "fund_return", j)) ** (1 / 12)
+
     # The chain
 
     def project(self, start, resumed=None):
@@ -232,13 +266,14 @@ class FeatureContract:
         )
 
         first, self.states, takaful = start, {}, self.product.get("takaful", {})
+        period, guaranteed = self.fund.get("guarantee_period", "month"), policy.get("guaranteed_fund", 0)
         if resumed:
-            first, (living, dead, spouse, fund, bonus) = resumed
+            first, (living, dead, spouse, guaranteed, fund, bonus) = resumed
             dead = Counter(dead)
 
         for j in range(first, self.N + 1):
             r, alive, is_exhausted = j - start, sum(living.values()), False
-            v, later = self.discount(r), self.discount(r + 1)
+            v, later = self.deflator(r), self.deflator(r + 1)
 
             def post(number, flow, amount, factor, is_shared=True, r=r):
                 entries.append((r, number, flow, amount, factor))
@@ -260,6 +295,9 @@ class FeatureContract:
                     bonus = bonus * (1 + self.get(declared, "on_bonus", j - 1)) + self.S * self.get(
                         declared, "reversionary", j - 1
                     )
+                if period != "month" and (j == self.N or (period == "year" and j % 12 == 0)):
+                    post(1, "to_fund", alive * max(0, guaranteed - fund), v)
+                    fund = guaranteed = max(fund, guaranteed)
                 is_guaranteed = j < self.first_payment + 12 * self.own("guarantee_years", "guarantee_years")
                 widowed = spouse * self.own("spouse_share", "spouse_share")
                 paid = alive + sum(
@@ -268,7 +306,8 @@ class FeatureContract:
                 certain = self.S * self.product.get("guaranteed", {}).get(j / 12, 0) * (alive + sum(dead.values()))
                 post(1, "survival_benefits", paid * self.annuity(j) + certain, v)
                 if j == self.N:
-                    final = self.less_advances(self.S * (self.product["kind"] == "endowment"), living) + fund + bonus
+                    final = self.less_advances(self.S * (self.product["kind"] == "endowment"), living) + bonus
+                    final += max(fund, self.at_maturity)
                     post(
                         1,
                         "survival_benefits",
@@ -277,12 +316,9 @@ class FeatureContract:
                     )
                     post(1, "to_fund", -alive * fund, v)
                     break
-                self.states[j] = (dict(living), dict(dead), spouse, fund, bonus)
+                self.states[j] = (dict(living), dict(dead), spouse, guaranteed, fund, bonus)
             if j > self.now:
-                rests = self.is_linked and j <= self.now + policy.get("holiday_months", 0)
-                share = (
-                    self.is_due(j) * (not rests) / self.m * (1 - self.is_linked * self.get(basis, "premium_holiday", j))
-                )
+                share = self.share_due(j)
                 premium, top_up = share * self.G, share * policy.get("top_up_premium", 0)
                 post(2, "premiums", alive * (premium + top_up), v)
                 if takaful and not self.is_linked:
@@ -297,10 +333,7 @@ class FeatureContract:
                     waived = sum(n for state, n in living.items() if name in state)
                     post(2, "cover_benefits", waived * share * self.cover_sum(name, j), v)
                 if self.is_linked:
-                    before = fund
-                    fund += premium * self.get(self.fund, "allocation", j, 1) + top_up * self.get(
-                        self.fund, "top_up_allocation", j, 1
-                    )
+                    before, fund = fund, fund + self.allocated(j)
                     charge = self.get(self.fund, "admin_fee", j) + fund * self.get(self.fund, "admin_share", j)
                     rate, for_admin = self.get(self.fund, "cost_of_insurance", j), charge
                     if self.fund.get("rated_charges"):
@@ -314,25 +347,21 @@ class FeatureContract:
                     fund -= charge * self.at_start(j)
                     is_exhausted, fund = fund < 0 and j >= 12 * self.fund.get("no_lapse_years", 0), max(fund, 0)
                     post(3, "to_fund", alive * (fund - before), v)
+                    guaranteed = 0 if period == "month" else max(0, guaranteed + fund - before)
 
-            leaving = 0
+            leaving, factor = 0, self.lapse_factor(j, fund, guaranteed)
             if self.is_linked:
-                given = basis["fund_return"]
-                is_by_month = isinstance(given, dict) and "month_ahead" in given.get("by", ())
-                earned = (
-                    looked_up(given, self.keys(j // 12) | {"month_ahead": r + 1})
-                    if is_by_month
-                    else self.get(basis, "fund_return", j)
-                )
-                gross = fund * (1 + earned) ** (1 / 12)
+                gross = fund * self.fund_growth(j, r)
                 closing = gross * (1 - self.at_end(j) * self.get(self.fund, "management_charge", j))
-                if "guaranteed_return" in self.fund:
-                    closing = max(closing, fund * (1 + self.get(self.fund, "guaranteed_return", j)) ** (1 / 12))
+                least_growth = (1 + self.get(self.fund, "guaranteed_return", j)) ** (1 / 12)
+                if "guaranteed_return" in self.fund and period == "month":
+                    closing = max(closing, fund * least_growth)
+                guaranteed *= least_growth
                 post(4, "to_fund", alive * (closing - gross), later)
                 leaving, fund = fund + self.fund.get("exit_growth", 1) * (closing - fund), closing
 
             if alive:
-                at_claims, at_lapses = self.within("claims", v, later), self.within("lapse_timing", v, later)
+                at_claims, at_lapses = self.within("claims", r), self.within("lapse_timing", r)
                 rates = {name: self.monthly(self.incidence(name, j), j) for name in self.having("ends")}
                 rates[None] = self.dying(self.q(j // 12), j)
                 staying = math.prod(1 - rate for rate in rates.values())
@@ -377,19 +406,19 @@ class FeatureContract:
                         alive * self.at_end(j) * self.incidence(name, j) * prices * self.cover_sum(name, j),
                         at_claims,
                     )
-                living, claims, lapses = self.next_states(living, staying, j, is_exhausted)
+                living, claims, lapses = self.next_states(living, staying, j, is_exhausted, factor)
                 post(6, "cover_benefits", claims, at_claims)
                 post(7, "surrenders", lapses * (self.refund(j + 1) + self.on_surrender(j, leaving, bonus)), at_lapses)
                 post(7, "to_fund", -lapses * leaving, at_lapses)
                 taken = fund * self.monthly(self.get(basis, "withdrawal", j), j) * (j < self.N - 1)
                 post(7, "surrenders", sum(living.values()) * self.on_surrender(j, taken, 0), later)
                 post(7, "to_fund", -sum(living.values()) * taken, later)
-                fund -= taken
+                fund, guaranteed = fund - taken, guaranteed * (1 - taken / (fund or 1))
             if self.own("spouse_share", "spouse_share"):
                 spouse *= 1 - self.dying(self.life_rate(j // 12, "_2"), j)
         return entries
 
-    def next_states(self, living, staying, j, is_exhausted):
+    def next_states(self, living, staying, j, is_exhausted, factor):
         """Each survivor may claim each cover that is left, and may then lapse unless the premiums are waived."""
         following, claims, lapses = defaultdict(float), 0, 0
         rates = {name: self.monthly(self.incidence(name, j), j) for name in self.having("once", "waives", "advances")}
@@ -399,7 +428,8 @@ class FeatureContract:
                 new = {name for name, is_claimed in zip(left, outcome, strict=True) if is_claimed}
                 moving = number * staying * math.prod(rates[name] if name in new else 1 - rates[name] for name in left)
                 claims += moving * sum(self.cover_sum(name, j) for name in new - {*self.having("waives")})
-                lapsing = 1 if is_exhausted else 0 if (state | new) & {*self.having("waives")} else self.lapsing(j)
+                rate = min(1, factor * self.lapsing(j))
+                lapsing = 1 if is_exhausted else 0 if (state | new) & {*self.having("waives")} else rate
                 lapses += moving * lapsing
                 following[self.with_claims(state, new, j)] += moving * (1 - lapsing)
         return following, claims, lapses
@@ -421,12 +451,15 @@ class FeatureContract:
         start, end = (add_months(self.policy["issue_date"], j) for j in (first, last))
         return (self.today - start).days / (end - start).days
 
-    def figures(self):
-        """For one policy: the present value of each flow, and the columns of `reserves`."""
+    def figures(self, paths=(None,)):
+        """For one policy: the mean present value of each flow, and the columns of `reserves`."""
         s, values, ceded_flows = self.part_run(self.now, self.now + 1), Counter(), ("ceded_benefits", "ceded_premiums")
         strain = ceded_strain = tabarru_strain = 0
         for start, weight in ((self.now, 1 - s), (self.now + 1, s)):
-            entries = self.project(start) if weight else []
+            entries = []
+            for path in paths if weight else ():
+                self.path = path
+                entries += [(*entry, factor / len(paths)) for *entry, factor in self.project(start)]
             for _, _, flow, amount, factor in entries:
                 values[flow] += weight * amount * factor
             repaid = [(r, n, flow, -x, v) for r, n, flow, x, v in entries if flow in TABARRU]

@@ -2,12 +2,14 @@
 
 import random
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import feature_book
 import polars as pl
 from helpers import TODAY
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
+from path_books import DRAWN
 from strategies import NET_METHODS
 
 import cadangan
@@ -48,6 +50,17 @@ class Book:
         chosen = {name: products[name] | takaful for name in ("term", *feature_book.MAY_BE_TAKAFUL)}
         chosen["group"]["renewable"] = chosen["group"]["renewable"] | {"pool": "policy"}
         return self.with_settings(products=chosen).with_rows(row for row in self.rows if row["product"] in chosen)
+
+    def on_paths(self):
+        """Only products with guarantees, and one without a fund, on a basis with paths."""
+        folder = Path(self.settings["products"]["linked"]["fund"]["cost_of_insurance"]["file"]).parent
+        products = feature_book.guaranteed_products(folder) | {"term": ON_SCHEDULES["term"]}
+        products = {name: x | {"basis": "best"} for name, x in products.items()}
+        draw, bases = random.Random(str(self.rows[0])), self.settings["bases"]
+        rows = [feature_book.row(name, x, draw, f"P{number:02}") for number, (name, x) in enumerate(products.items())]
+        best = {key: x for key, x in bases["best"].items() if key != "fund_return"}
+        best |= {"paths": DRAWN, "dynamic_lapse": {"slope": 1}}
+        return self.with_settings(products=products, bases=bases | {"best": best}).with_rows(rows)
 
     def product(self, row):
         return self.settings["products"][row["product"]]

@@ -32,13 +32,13 @@ def contract(policy, product, basis, today, is_new):
 
 def reserves_held(reserved, start, j, state):
     """For all who are in force or dead at the anniversary j, without their funds."""
-    living, dead, spouse, fund, bonus = state
+    living, dead, spouse, guaranteed, fund, bonus = state
     alive, to_j = sum(living.values()), reserved.discount(j - start)
     for_the_dead = sum(_outgo(*entry[2:]) for entry in reserved.project(start, (j, ({}, dead, spouse, 0, 0)))) / to_j
     if not alive:
         return for_the_dead
     one_policy = {claims: number / alive for claims, number in living.items()}
-    entries = reserved.project(start, (j, (one_policy, {}, spouse, fund, bonus)))
+    entries = reserved.project(start, (j, (one_policy, {}, spouse, guaranteed, fund, bonus)))
     due = reserved.annuity(j) + reserved.S * reserved.product.get("guaranteed", {}).get(j / 12, 0)
     floors = {
         "zero": 0,

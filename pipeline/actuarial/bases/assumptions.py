@@ -1,7 +1,7 @@
 """A basis as numbers: its death rates and its interest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -44,6 +44,16 @@ class Assumptions(LifeTable):
     valuation_date: date
     contract_age: str = "last"  # The birthday by which a contract's own tables are entered. No scenario moves it.
     look_ups: Mapping[str, LookUpTable] = field(default_factory=dict)  # By their keys in the basis.
+    given_paths: pl.DataFrame = field(default_factory=pl.DataFrame)  # The rows of its `file_of_paths`.
+
+    def with_paths_of(self, other: "Assumptions") -> "Assumptions":
+        """The same with the other's paths, if both have some."""
+        if not (self.basis.paths and other.basis.paths):
+            return self
+        look_ups = {path: table for path, table in self.look_ups.items() if not path.startswith("paths.")}
+        look_ups |= {path: table for path, table in other.look_ups.items() if path.startswith("paths.")}
+        basis = self.basis.model_copy(update={"paths": other.basis.paths})
+        return replace(self, basis=basis, look_ups=look_ups, given_paths=other.given_paths)
 
     @cached_property
     def curve(self) -> Curve:

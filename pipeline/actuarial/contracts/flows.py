@@ -41,6 +41,7 @@ FLOWS = {
 _GROSS = {name: flow for name, flow in FLOWS.items() if not flow.is_apart and "reinsurer" not in flow}
 OUTGO = tuple(name for name, flow in _GROSS.items() if flow.payer == "insurer")
 INCOME = tuple(name for name, flow in _GROSS.items() if flow.payee == "insurer")
+BENEFITS = tuple(name for name in OUTGO if FLOWS[name].payee == "policyholder")
 
 TOTAL_OUTGO = reduce(add, map(pl.col, OUTGO))
 NET_OUTGO = TOTAL_OUTGO - reduce(add, map(pl.col, INCOME))

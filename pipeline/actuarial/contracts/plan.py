@@ -43,6 +43,11 @@ class Plan:
     def fund_shock(self) -> float:
         return (self.basis.fund_shock or 0.0) if self.product.fund else 0.0
 
+    @property
+    def is_on_paths(self) -> bool:
+        """A policy without a fund is valued on the central path alone."""
+        return bool(self.product.fund and self.basis.paths)
+
     @cached_property
     def needs_projection(self) -> bool:
         """Whether it has a setting that the policies of a cell cannot share."""

@@ -16,6 +16,7 @@ from schemas.configuration.basis import LapseShock
 from schemas.configuration.experience import Bonus, Expenses
 from schemas.configuration.features import Cover
 from schemas.configuration.look_ups import LookUp, Setting
+from schemas.configuration.paths import DrawnPaths
 from schemas.configuration.section import as_steps
 from schemas.inputs.policies import KEY
 
@@ -122,7 +123,9 @@ def settings_of(plan: Plan) -> dict[str, PlanSetting]:
     if product.fund:
         settings |= {key: of_product(f"fund.{key}", getattr(product.fund, key)) for key in OF_FUND}
         settings |= {key: of_basis(key, getattr(basis, key)) for key in ("premium_holiday", "withdrawal")}
-        if not isinstance(basis.fund_return, str):
+        if isinstance(basis.paths, DrawnPaths):
+            settings["fund_volatility"] = of_basis("paths.fund_volatility", basis.paths.fund_volatility)
+        if not (basis.paths or isinstance(basis.fund_return, str)):
             fund_return = of_basis("fund_return", basis.fund_return)
             settings["fund_return"] = replace(fund_return, shifts=basis.fund_return_shifts or ())
     if product.takaful:

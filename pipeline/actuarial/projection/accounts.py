@@ -4,6 +4,7 @@ from pipeline.actuarial.projection import annuities, treaties
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.ledger import (
+    AT_END,
     CEDED_UNITS,
     COVER,
     DEATHS,
@@ -13,6 +14,8 @@ from pipeline.actuarial.projection.ledger import (
     LAPSES,
     OTHER_EXITS,
     UNITS,
+    WITH_CLAIMS,
+    WITH_LAPSES,
     multiply,
     note,
 )
@@ -33,8 +36,9 @@ def note_numbers(block: Block) -> None:
     note(block, IN_FORCE, state.in_force)
     note(block, DEATHS, month.deaths)
     note(block, LAPSES, month.lapses)
-    _other_exits(block)
-    note(block, OTHER_EXITS, block.figure)
+    if block.product.has_ending_cover or block.since_today + 1 >= block.first_maturity:
+        _other_exits(block)
+        note(block, OTHER_EXITS, block.figure)
     multiply(block, block.figure, state.in_force, month.on_death)
     note(block, COVER, block.figure)
     if block.product.has_fund:
@@ -90,6 +94,19 @@ def _fund_growth(block: Block) -> None:
         block.figure[i] = state.in_force[i] * (month.gross_fund[i] - month.opening_fund[i]) - forgone
 
 
+@step
+def _deflated_fund_growth(block: Block) -> None:
+    """The same on paths, where each part is deflated as its flow is. So the funds still add up."""
+    state, month, to, undoing = block.state, block.month, block.discount.to, block.discount.undoing
+    with_claims, with_lapses, with_end = undoing[WITH_CLAIMS], undoing[WITH_LAPSES], undoing[AT_END]
+    for i in lanes(block):
+        claims, lapses = month.deaths[i] + month.claims[i], month.lapses[i]
+        leavers = claims * to[WITH_CLAIMS, i] * with_claims + lapses * to[WITH_LAPSES, i] * with_lapses
+        closing = state.in_force[i] * month.gross_fund[i] - (claims + lapses) * state.fund[i]
+        opening = state.in_force[i] * month.opening_fund[i] * block.discount.deflator[i]
+        block.figure[i] = closing * to[AT_END, i] * with_end + leavers * month.leavers_fund[i] - opening
+
+
 @compiled
 def note_coverage_units(block: Block) -> None:
     """How much cover the month provides, and how much the funds grow."""
@@ -104,5 +121,8 @@ def note_coverage_units(block: Block) -> None:
             treaties.add_coverage_units(block, treaty)
         note(block, CEDED_UNITS, block.figure)
     if block.product.has_fund:
-        _fund_growth(block)
+        if block.is_on_paths:
+            _deflated_fund_growth(block)
+        else:
+            _fund_growth(block)
         note(block, FUND_GROWTH, block.figure)

@@ -35,7 +35,8 @@ class Assumptions(NamedTuple):
 
 def timing_of(plan: Plan) -> Timing:
     basis = plan.basis
-    return Timing(basis.periods_a_year, basis.fractional == "constant_force", basis.fractional == "year_end")
+    at_end = basis.claims == "end_of_month", basis.lapses_paid == "end_of_month"
+    return Timing(basis.periods_a_year, basis.fractional == "constant_force", basis.fractional == "year_end", *at_end)
 
 
 def _for_a_month(name: str, yearly: Floats, plan: Plan) -> Floats:
@@ -71,6 +72,8 @@ def assumptions_of(
         settings = {**settings, "returned_on_death": ByYear(floats(by_year(returned.death))[None, :, None])}
     constants, varying = floats([name in FACTORS for name in names]), dict[int, ByYear]()
     for name, setting in settings.items():
+        if name == "fund_volatility":  # It is in the paths.
+            continue
         values = _for_a_month(name, setting.values, plan)
         if (values == values.flat[0]).all():
             constants[names.index(name)] = values.flat[0]

@@ -1,4 +1,4 @@
-"""All that the loop knows of a block of lanes in one month. A lane is one policy.
+"""All that the loop knows of a block of lanes in one month. A lane is one policy, or one path of a policy.
 
 The policies of a block are of one plan, and have their anniversaries in the same month. Amounts are for one policy of a
 row. A period is a month, except for `simulate` on a yearly basis, where each "month" here is a year.
@@ -13,7 +13,7 @@ from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.flows import FLOWS
 from pipeline.actuarial.projection.addressing import record_in
 from pipeline.actuarial.projection.compiling import VECTOR, compiled
-from pipeline.actuarial.projection.layout import LANES, Places, Row, Rows, names_of, record_type
+from pipeline.actuarial.projection.layout import LANES, OF_POLICY, Places, PolicyRow, Row, Rows, names_of, record_type
 from schemas.configuration.product import MOST_COVERS, MOST_TREATIES
 
 MONTHS = 12 * SPAN
@@ -58,6 +58,10 @@ class Policy(Rows):
     fund_value: Row
     top_up_premium: Row
     holiday_months: Row
+    guaranteed_fund: Row
+    maturity_guarantee: Row
+    time_value_share: Row  # On the central path: what the guarantees are expected to add to each 1 of benefits,
+    ceded_time_value_share: Row  # and to the reinsurers' net outgo.
     vested_bonus: Row
     claimed: Row  # Bit n says whether cover n had been claimed by today.
     escalation_rate: Row
@@ -98,7 +102,13 @@ class Product(NamedTuple):
     is_participating: bool
     has_fund: bool
     adds_fund_to_benefit: bool  # Otherwise a claim is paid the greater of the two.
-    has_guaranteed_return: bool
+    has_monthly_floor: bool
+    has_guaranteed_fund: bool
+    is_lifted_yearly: bool  # Otherwise only at its maturity.
+    has_dynamic_lapse: bool
+    lapse_slope: float
+    least_lapse_factor: float
+    most_lapse_factor: float
     has_rated_charges: bool
     has_withdrawals: bool
     no_lapse_months: int
@@ -118,6 +128,8 @@ class Timing(NamedTuple):
     periods_a_year: int
     has_constant_force: bool
     has_year_ends: bool  # Whether a year's charges fall in its first month, and its exits in its last.
+    claims_at_end: bool  # Of their month, so that on a path they take the next deflator.
+    lapses_at_end: bool
 
 
 class Wanted(NamedTuple):
@@ -132,6 +144,7 @@ class Wanted(NamedTuple):
     premiums_pv: bool = False  # At a profit test's own discount.
     staying: bool = False  # What becomes of a policy that meets no decrement.
     net_premium: bool = False
+    time_value: bool = False  # Whether each benefit bears its `time_value_share`.
 
 
 class Settings(Rows):
@@ -201,6 +214,7 @@ class State(Rows):
     dead_in_guarantee: Row  # Those among them whose annuity goes on for its guaranteed years.
     spouse_alive: Row  # The chance that the spouse lives, whether or not the first life does.
     fund: Row  # F
+    guaranteed_fund: Row  # G
     bonus: Row  # B
     advanced: Row  # What covers have paid of the benefits early, on average over the policies in force,
     share_advanced: Row  # and the share of them that has had any of that.
@@ -210,25 +224,25 @@ class State(Rows):
 class Month:
     """What one step of a month leaves for another. A row that the product has no use for stays 0."""
 
-    death_rate: Row  # q′
+    death_rate: PolicyRow  # q′
     spouse_death_rate: Row
-    balance: Row  # Of a loan at the month's start, as a share of the loan. It is 1 without a loan.
-    death_benefit: Row  # D, which is without any fund, bonus or returned premiums.
+    balance: PolicyRow  # Of a loan at the month's start, as a share of the loan. It is 1 without a loan.
+    death_benefit: PolicyRow  # D, which is without any fund, bonus or returned premiums.
     staged: Row
     guaranteed: Row
     annuity_level: Row  # As a multiple of the sum assured.
     annuity: Row
-    premium: Row  # A year's: the policy's own on a gross premium basis, and otherwise the valuation premium.
-    share_due: Row  # p
+    premium: PolicyRow  # A year's: the policy's own on a gross premium basis, and otherwise the valuation premium.
+    share_due: PolicyRow  # p
     premium_expenses: Row
     is_exhausted: Row  # Whether the fund could not pay its charges.
     opening_fund: Row  # After the charges,
     gross_fund: Row  # after the month's return (F₁),
     leavers_fund: Row  # and for those who leave (X).
-    cash_value: Row  # These two are at the month's end.
-    refund: Row
-    returned_premiums: Row
-    bonuses: Row  # What they add to a claim.
+    cash_value: PolicyRow  # These two are at the month's end.
+    refund: PolicyRow
+    returned_premiums: PolicyRow
+    bonuses: PolicyRow  # What they add to a claim.
     on_death: Row  # What one policy is paid if it leaves so.
     on_surrender: Row
     at_risk: Row  # What a yearly renewable term treaty would recover, if all were ceded.
@@ -247,12 +261,15 @@ class Discount:
     """Factors from today."""
 
     to: Annotated[Floats, float, 4, LANES]  # The month's start, its claims, its lapses and its end.
-    lapses_at_start: Row  # This share of an amount at the start, and the rest at the end, is worth as much as a lapse.
+    lapses_at_start: PolicyRow  # This share of an amount at the start, and the rest at the end, is worth a lapse.
     opening_factor: Row  # The curve's own, at the month's two ends.
     closing_factor: Row
     to_today: Row
     today: Places  # On the curve.
     is_shared: bool  # Whether all lanes stand at the same place on it.
+    on_curve: Annotated[Floats, float, 4]  # On paths: the factors of `to` without the deflators,
+    undoing: Annotated[Floats, float, 4]  # 1 over each of them,
+    deflator: Row  # and the deflator at the month's start, over the curve's factor.
 
 
 class YearEnd(Rows):
@@ -281,9 +298,10 @@ class Totals(Rows):
     highest_outgo: Row  # Of each standpoint, how far the value of its net outgo so far ever rose above 0.
     highest_ceded_outgo: Row
     premiums_pv: Row
-    interest: Row  # These six are of a policy that stays. The interest is on its payments, with the fund's return.
+    interest: Row  # These seven are of a policy that stays. The interest is on its payments, with the fund's return.
     growth: Row  # What 1 grows to.
     fund_value: Row
+    guaranteed_fund: Row
     vested_bonus: Row
     level: Row  # The annuity's, against today's.
     on_surrender: Row  # In its last month.
@@ -304,6 +322,7 @@ class Ledger:
     next_spare: Annotated[Integers, int, MONTHS * LINES]  # and the one before each.
     entry_of: Annotated[Integers, int, MONTHS, LINES]  # Entry 0 is always empty.
     figures: Annotated[Floats, float, MONTHS * LINES, LANES]
+    over_paths: Annotated[Floats, float, MONTHS, LINES]  # On paths, their sums take the entries' place until the end.
 
 
 class Block:
@@ -312,6 +331,10 @@ class Block:
     wanted: Wanted
     first: int  # The places of its policies among those that are projected.
     end: int
+    is_on_paths: bool  # It then has one policy, and its lanes are one `lot` of the `paths`.
+    paths: int
+    lot: int
+    lanes_used: int
     vectors: int  # How many they fill.
     first_maturity: int  # The months from today until the first term ends,
     months_left: int  # and until the last.
@@ -328,11 +351,11 @@ class Block:
     opening_weight: float  # α: the share of a yearly amount that falls at the month's start.
     closing_weight: float  # ω: the share of a year's risk that the month bears.
     years_noted: int
-    j: Row  # The months since issue. It stops where the lane ends.
-    is_running: Row
-    policy_year: Places  # The completed years.
+    j: PolicyRow  # The months since issue. It stops where the lane ends.
+    is_running: PolicyRow
+    policy_year: Annotated[Places, OF_POLICY]  # The completed years.
 
-    policy: Policy
+    policy: Annotated[Policy, OF_POLICY]
     state: State
     month: Month
     discount: Discount
@@ -344,22 +367,32 @@ class Block:
     highest_ceded_outgo: Row
     opening_outgo: Row  # and where it started.
     opening_ceded_outgo: Row
+    outgo_to_note: float  # On paths: the value of all their net outgo since the last step 1.
     kept: Row  # By the insurer of a policy that stays: the interest so far, and the management charges.
-    totals: Totals
+    allocations_to_come: PolicyRow
+    path_value: Row  # Today's fund, and the value of the net outgo so far.
+    totals: Annotated[Totals, OF_POLICY]  # On paths they are sums over those, until the policy is closed.
     year_end: YearEnd
-    mortality: DeathRates
-    treaties: Annotated[Sequence[DeathRates], DeathRates, MOST_TREATIES]
-    settings: Settings
-    covers: Covers
+    mortality: Annotated[DeathRates, OF_POLICY]
+    treaties: Annotated[Sequence[DeathRates], DeathRates, MOST_TREATIES, OF_POLICY]
+    settings: Annotated[Settings, OF_POLICY]
+    covers: Annotated[Covers, OF_POLICY]
     known_rates: Annotated[Floats, float, KNOWN_RATES, 2]  # Some yearly rates, each with its monthly one.
     balances: Annotated[Floats, float, MONTHS, LANES]  # By `since_today`.
+    outgo_by_month: Annotated[Floats, float, 2, MONTHS + 1]  # Of each standpoint, over all paths, by `since_today`.
     ledger: Ledger
 
 
 BLOCK = record_type(Block)
-block_in = record_in(BLOCK)
+block_in, block_on_paths_in = record_in(BLOCK), record_in(BLOCK, on_paths=True)
 
 
 @compiled
 def lanes(block: Block) -> range:
     return range(block.vectors * VECTOR)
+
+
+@compiled
+def policies(block: Block) -> range:
+    """The lanes, for a loop that writes only rows that are OF_POLICY. On paths the first stands for them all."""
+    return range(1 if block.is_on_paths else block.vectors * VECTOR)

@@ -29,3 +29,9 @@ def chunks(anniversary: Integers, months_left: Integers, group: Integers | None,
     order = np.argsort(key.astype(np.min_scalar_type(key.max())), kind="stable")
     size = min(most, max(len(order) // (4 * CORES * LANES) * LANES, _FEWEST_POLICIES))
     return np.split(order, bounds(bundle[order], size)[1:-1])
+
+
+def chunks_on_paths(kind: Integers, months_left: Integers, group: Integers | None) -> list[Integers]:
+    """A block has one policy, so they are few. Those of a chunk have one kind of paths."""
+    order = np.lexsort((months_left, kind if group is None else group, kind))
+    return np.split(order, bounds(kind[order], _MOST_GROUPS if group is not None and group.any() else LANES)[1:-1])

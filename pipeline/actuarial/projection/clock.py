@@ -1,7 +1,7 @@
 """Moves a block from month to month, and says which lanes still run."""
 
 from pipeline.actuarial.projection import annuities
-from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.block import Block, policies
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 
 
@@ -22,7 +22,7 @@ def set_month(block: Block, since_today: int) -> None:
 
 @step
 def _age_lanes(block: Block) -> None:
-    for i in lanes(block):
+    for i in policies(block):
         block.j[i] += block.is_running[i]
 
 
@@ -36,10 +36,10 @@ def next_month(block: Block) -> None:
 
 @step
 def end_lanes(block: Block) -> int:
-    """A lane ends with its term, or when it has no lives left. It gives how many run on."""
+    """A lane ends with its term, or off paths when it has no lives left. It gives how many run on."""
     state, running = block.state, 0
-    for i in lanes(block):
-        has_lives = state.in_force[i] + state.dead[i] != 0
+    for i in policies(block):
+        has_lives = state.in_force[i] + state.dead[i] != 0 or block.is_on_paths
         runs_on = (block.is_running[i] != 0) & (block.j[i] < block.policy.periods[i]) & has_lives
         block.is_running[i] = 1.0 if runs_on else 0.0
         running += runs_on

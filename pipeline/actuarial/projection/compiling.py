@@ -45,10 +45,12 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
     """An entry point with all its parts."""
 
     def add_linking_library(self, library: Any) -> None:
-        if library not in self._linking_libraries:
-            super().add_linking_library(library)
-            for called in library._linking_libraries if isinstance(library, _Part) else ():
-                self.add_linking_library(called)
+        """A part goes after all its callers, since the linker drops one that nothing has called so far."""
+        if library in self._linking_libraries:
+            self._linking_libraries.remove(library)
+        super().add_linking_library(library)
+        for called in dict.fromkeys(library._linking_libraries) if isinstance(library, _Part) else ():
+            self.add_linking_library(called)
 
 
 def _into(library: type[Any]) -> type[Any]:
@@ -90,8 +92,11 @@ def step(function: Callable[P, Result], **options: Any) -> Callable[P, Result]:
     return machine_code
 
 
-def exact_sum(function: Callable[P, Result]) -> Callable[P, Result]:
-    """For a `step` that only adds up whole numbers, so that the compiler may choose their order."""
+def step_with_sum(function: Callable[P, Result]) -> Callable[P, Result]:
+    """For a `step` that adds up its lanes, in an order that the compiler chooses.
+
+    They must be whole numbers, or else the paths of one policy, which are in the same lanes on any thread.
+    """
     return step(function, fastmath={"reassoc"})
 
 

@@ -18,6 +18,7 @@ from pipeline.actuarial.projection.block import Policy, Product
 from pipeline.actuarial.projection.layout import names_of
 from schemas.configuration.features import Effect, Fund
 from schemas.configuration.look_ups import is_used
+from schemas.configuration.paths import DynamicLapse
 from schemas.limits import MAX_AGE
 
 SINGLE_LIFE, FIRST_DEATH, LAST_DEATH = range(3)
@@ -60,7 +61,8 @@ def contract_of(plan: Plan, cash_value: Floats | None, valuation_premium: Floats
 
 def product_of(plan: Plan) -> Product:
     product, fund, returned = plan.product, plan.product.fund or Fund(), plan.product.return_of_premium
-    effects = [cover.effect for cover in product.covers.values()]
+    effects, dynamic = [cover.effect for cover in product.covers.values()], plan.basis.dynamic_lapse or DynamicLapse()
+    has_guarantee = fund.has_guaranteed_fund or fund.maturity_guarantee is not None
     return Product(
         lives=_LIVES[product.lives],
         is_loan=product.loan is not None,
@@ -85,7 +87,13 @@ def product_of(plan: Plan) -> Product:
         is_participating=bool(product.participating),
         has_fund=product.fund is not None,
         adds_fund_to_benefit=product.fund is None or fund.death_rule == "sum",
-        has_guaranteed_return=fund.guaranteed_return is not None,
+        has_monthly_floor=fund.guaranteed_return is not None and not fund.has_guaranteed_fund,
+        has_guaranteed_fund=fund.has_guaranteed_fund,
+        is_lifted_yearly=fund.guarantee_period == "year",
+        has_dynamic_lapse=has_guarantee and plan.basis.dynamic_lapse is not None,
+        lapse_slope=float(dynamic.slope),
+        least_lapse_factor=float(dynamic.least),
+        most_lapse_factor=float(dynamic.most),
         has_rated_charges=bool(fund.rated_charges),
         has_withdrawals=product.fund is not None and is_used(plan.basis.withdrawal),
         no_lapse_months=12 * fund.no_lapse_years,
@@ -152,6 +160,11 @@ def _of_features(plan: Plan) -> dict[str, pl.Expr]:
             fields["loan_rate"] = pl.col("loan_rate").fill_null(loan.rate or 0) / 12
     if product.fund:
         fields |= {name: pl.col(name).fill_null(0) for name in ("fund_value", "top_up_premium", "holiday_months")}
+        if product.fund.has_guaranteed_fund:
+            fields["guaranteed_fund"] = pl.col("guaranteed_fund").fill_null(0)
+        if (multiple := product.fund.maturity_guarantee) is not None:
+            amount = pl.col("guaranteed_amount").fill_null(pl.col("sum_assured") * multiple)
+            fields["maturity_guarantee"] = amount
     if product.participating:
         fields["vested_bonus"] = pl.col("vested_bonus").fill_null(0)
     if product.covers:
@@ -173,7 +186,7 @@ def fields_of_policies(policies: pl.DataFrame, plan: Plan) -> dict[str, Floats]:
     return _arrays(
         policies,
         *("sum_assured", "mortality_multiplier", "policy_count", pl.col("flat_extra").fill_null(0)),
-        cs.by_name("curve_start", "is_under_paa", "monthly_premium", require_all=False),
+        cs.by_name("curve_start", "is_under_paa", "monthly_premium", "months_drawn", require_all=False),
         gross_premium=pl.col("gross_premium").fill_null(0) if plan.basis.is_gross else pl.lit(0.0),
         instalment_share=1 / pl.col("premium_frequency"),
         today="duration_months" if is_monthly else "duration",

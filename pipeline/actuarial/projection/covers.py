@@ -3,7 +3,7 @@
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.assumptions import BENEFIT, CHARGE, MULTIPLIER, RATE
 from pipeline.actuarial.projection.benefits import with_fund
-from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.block import Block, lanes, policies
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.contract import ADVANCES, ENDS, ON_DEATH, REPEATS, WAIVES
 from pipeline.actuarial.projection.ledger import (
@@ -25,7 +25,7 @@ def look_up_year(block: Block) -> None:
     fill(block, covers.charge, 0.0)
     for cover in range(block.product.covers):
         settings = block.settings.of_cover[cover]
-        for i in lanes(block):
+        for i in policies(block):
             amount = policy.cover_amount[cover, i]
             is_of_age = policy.issue_age[i] + block.policy_year[i] < covers.until_age[cover]
             is_payable = amount > 0 and (is_of_age or covers.effect[cover] == WAIVES)

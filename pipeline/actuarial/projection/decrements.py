@@ -1,7 +1,7 @@
 """Steps 5 to 7: the month's deaths, claims and lapses."""
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection import annuities, covers, funds, treaties
+from pipeline.actuarial.projection import annuities, covers, funds, guarantees, treaties
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
@@ -21,6 +21,7 @@ from pipeline.actuarial.projection.ledger import (
     pay,
     pay_at_month_ends,
     pay_benefit,
+    pay_time_value,
 )
 
 
@@ -75,8 +76,7 @@ def _lapses(block: Block, rates: Floats) -> None:
     """All the survivors lapse if their fund could not pay its charges."""
     month = block.month
     for i in lanes(block):
-        rate = rates[i]
-        month.lapses[i] = month.survivors[i] * (1.0 if month.is_exhausted[i] else rate)
+        month.lapses[i] = month.survivors[i] * max(rates[i], month.is_exhausted[i])
         block.amount[SURRENDERS, i] = month.lapses[i] * month.on_surrender[i]
 
 
@@ -88,10 +88,13 @@ def _funds_of_the_lapsed(block: Block, amounts: Floats) -> None:
 
 @lane_by_lane
 def _pay_lapses(block: Block) -> None:
-    if block.since_today < block.months_lapsing and block.closing_weight > 0 and block.product.waiver < 0:
+    is_as_set = block.product.waiver < 0 and not block.product.has_dynamic_lapse
+    if is_as_set and block.since_today < block.months_lapsing and block.closing_weight > 0:
         _lapses(block, block.settings.lapse)
     else:
         _set_lapse_rate(block)
+        if block.product.has_dynamic_lapse:
+            guarantees.adjust_lapse_rate(block)
         if block.product.waiver >= 0:
             covers.spare_the_waived(block)
         _lapses(block, block.month.lapse_rate)
@@ -109,6 +112,8 @@ def _pay_lapses(block: Block) -> None:
         pay_at_month_ends(block, CEDED_BENEFITS, block.month.undivided)
         if block.wanted.accounts:
             pay_at_month_ends(block, CEDED_SAVINGS, block.month.undivided)
+    if block.wanted.time_value:
+        pay_time_value(block, SURRENDERS, WITH_LAPSES)
 
 
 @compiled

@@ -11,12 +11,20 @@ from pipeline.actuarial.bases.interest import claim_factor
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.projection.block import Block, lanes
-from pipeline.actuarial.projection.compiling import compiled, lane_by_lane
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.contract import floats
-from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, fill
+from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, copy, fill
 from schemas.configuration.basis import AT_INTEREST
 
 _LAPSES_AT_START = 4
+
+
+class PathTables(NamedTuple):
+    """The figures of `Paths`, by lot, month ahead and lane."""
+
+    paths: int = 0
+    deflators: Floats = np.empty((0, 0, 0))
+    growth: Floats = np.empty((0, 0, 0))
 
 
 class Economy(NamedTuple):
@@ -25,6 +33,7 @@ class Economy(NamedTuple):
     fund_earns_interest: bool  # The curve's forward rates, in place of `fund_return`.
     test_discount: Floats  # A profit test's own factors, by the months ahead.
     discounts: bool = True  # Otherwise each value is a plain sum, and the curve serves only the funds.
+    tables: PathTables = PathTables()  # Without any paths, the loop follows the central one.
 
 
 def curve_of(start: Floats, claims: Floats, lapses: Floats, lapses_at_start: Floats | float) -> Floats:
@@ -46,7 +55,8 @@ def economy_of(plan: Plan, months_passed: int) -> Economy:
     at_start = np.where(is_small, without_interest, (factor - 1) / np.where(is_small, 1, rate))
     curve = curve_of(discounts["start"], discounts["claim"], discounts["end"] * factor, at_start)
     skipped = months_passed if basis.discounts_from_today else 0
-    return Economy(curve[skipped:], basis.discounts_from_today, basis.fund_return == AT_INTEREST, np.empty(0))
+    fund_earns_interest = basis.fund_return == AT_INTEREST or basis.paths is not None
+    return Economy(curve[skipped:], basis.discounts_from_today, fund_earns_interest, np.empty(0))
 
 
 def discount_to(economy: Economy, curve_start: Floats, first_month: Floats, ahead: Integers) -> Floats:
@@ -83,13 +93,34 @@ def _discount_each(block: Block, curve: Floats) -> None:
         block.discount.lapses_at_start[i] = factors[_LAPSES_AT_START]
 
 
+@step
+def _deflate(block: Block) -> None:
+    """`Block.figure` has the deflators of the month's end."""
+    discount, timing = block.discount, block.timing
+    to_start, to_claims = discount.on_curve[AT_START], discount.on_curve[WITH_CLAIMS]
+    to_lapses, to_end = discount.on_curve[WITH_LAPSES], discount.on_curve[AT_END]
+    for i in lanes(block):
+        at_start, at_end = discount.deflator[i], block.figure[i]
+        discount.to[AT_START, i], discount.to[AT_END, i] = to_start * at_start, to_end * at_end
+        discount.to[WITH_CLAIMS, i] = to_claims * (at_end if timing.claims_at_end else at_start)
+        discount.to[WITH_LAPSES, i] = to_lapses * (at_end if timing.lapses_at_end else at_start)
+
+
 @lane_by_lane
-def discount_month(block: Block, curve: Floats) -> None:
-    discount = block.discount
+def discount_month(block: Block, economy: Economy) -> None:
+    discount, curve = block.discount, economy.curve
     if discount.is_shared:
         factors = curve[_place(block, curve, 0)]
         for when in range(DUE):
-            fill(block, discount.to[when], factors[when] * discount.to_today[0])
+            discount.on_curve[when] = factors[when] * discount.to_today[0]
+            if block.is_on_paths:
+                discount.undoing[when] = 1 / discount.on_curve[when]
+            else:
+                fill(block, discount.to[when], discount.on_curve[when])
+        if block.is_on_paths:
+            copy(block, discount.deflator, economy.tables.deflators[block.lot, block.ahead])
+            copy(block, block.figure, economy.tables.deflators[block.lot, block.ahead + 1])
+            _deflate(block)
         if discount.lapses_at_start[0] != factors[_LAPSES_AT_START]:
             fill(block, discount.lapses_at_start, factors[_LAPSES_AT_START])
     else:
@@ -100,6 +131,7 @@ def discount_month(block: Block, curve: Floats) -> None:
 def discount_nothing(block: Block) -> None:
     for when in range(DUE):
         fill(block, block.discount.to[when], 1.0)
+        block.discount.on_curve[when] = block.discount.undoing[when] = 1.0
     fill(block, block.discount.lapses_at_start, 1.0)
 
 

@@ -1,5 +1,6 @@
 """Each policy's own ledger for a few periods, from the start of the one in progress. Earnings are held against it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,12 @@ class Ledgers:
 
 
 class FirstPeriods:
-    def __init__(self, projection: Projection, periods: int, fund: Floats) -> None:
-        """`fund` is each policy's, as at the start of its period in progress."""
+    def __init__(self, projection: Projection, periods: int, funds: Mapping[str, Floats]) -> None:
+        """On the central path. The `funds` are fields of `Policy`, as at the start of its period in progress."""
         last = np.minimum(projection.field("periods"), projection.field("today") + periods + 1)
-        self._projection = projection.with_fields(periods=last, policy_count=np.ones(projection.size), fund_value=fund)
+        self._projection = projection.central().with_fields(
+            periods=last, policy_count=np.ones(projection.size), **funds
+        )
         self._periods = periods + 1
 
     def ledgers(self, numbers: Integers, *, as_dead: bool = False) -> Ledgers:

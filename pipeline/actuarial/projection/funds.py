@@ -1,12 +1,24 @@
 """Steps 3 and 4, and the withdrawals of step 7: a unit-linked or universal life policy's fund."""
 
-from pipeline.actuarial.projection import rates, takaful
+from pipeline.actuarial.arrays.grid import Floats
+from pipeline.actuarial.projection import guarantees, rates, takaful
 from pipeline.actuarial.projection.assumptions import Assumptions
 from pipeline.actuarial.projection.benefits import with_fund
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.economy import Economy, look_up_factors
-from pipeline.actuarial.projection.ledger import AT_END, DUE, SAVINGS, SURRENDERS, TO_FUND, keeps_savings, pay
+from pipeline.actuarial.projection.ledger import (
+    AT_END,
+    AT_START,
+    DUE,
+    SAVINGS,
+    SURRENDERS,
+    TO_FUND,
+    copy,
+    keeps_savings,
+    pay,
+    pay_time_value,
+)
 
 
 @step
@@ -14,9 +26,7 @@ def _allocate_and_charge(block: Block, is_takaful: bool) -> None:
     """Under takaful it leaves in `Block.figure` the part of the charges taken that is for risk."""
     policy, settings, state, month = block.policy, block.settings, block.state, block.month
     for i in lanes(block):
-        of_premium = policy.gross_premium[i] * settings.allocation[i]
-        of_top_ups = policy.top_up_premium[i] * settings.top_up_allocation[i]
-        allocated, before = month.share_due[i] * (of_premium + of_top_ups), state.fund[i]
+        allocated, before = month.share_due[i] * guarantees.allocation(block, i), state.fund[i]
         fund = before + allocated
 
         at_risk = max(0.0, with_fund(block, i, month.death_benefit[i], fund) - fund)
@@ -36,12 +46,18 @@ def _allocate_and_charge(block: Block, is_takaful: bool) -> None:
 @compiled
 def allocate_and_charge(block: Block) -> None:
     """Step 3."""
+    if block.product.has_guaranteed_fund:
+        copy(block, block.month.opening_fund, block.state.fund)
     if block.product.is_takaful:
         _allocate_and_charge(block, True)
         takaful.pay_contributions(block, block.figure)
     else:
         _allocate_and_charge(block, False)
     pay(block, TO_FUND, DUE)
+    if block.product.has_guaranteed_fund:
+        guarantees.follow_fund(block)
+    if block.product.has_dynamic_lapse and block.since_today < block.months_paying:
+        guarantees.count_off_allocation(block)
 
 
 @step
@@ -49,6 +65,13 @@ def _earn_interest(block: Block) -> None:
     discount = block.discount
     for i in lanes(block):
         block.month.gross_fund[i] = block.state.fund[i] * discount.opening_factor[i] / discount.closing_factor[i]
+
+
+@step
+def _earn_on_paths(block: Block, growth: Floats) -> None:
+    interest = block.discount.on_curve[AT_START] / block.discount.on_curve[AT_END]
+    for i in lanes(block):
+        block.month.gross_fund[i] = block.state.fund[i] * (interest * growth[i])
 
 
 @step
@@ -65,7 +88,7 @@ def _charge_for_management(block: Block) -> None:
         fund, gross = state.fund[i], month.gross_fund[i]
         charged = gross * (1 - block.closing_weight * settings.management_charge[i])
         guaranteed = fund * (1 + settings.guaranteed_return[i])
-        closing = max(charged, guaranteed) if product.has_guaranteed_return else charged
+        closing = max(charged, guaranteed) if product.has_monthly_floor else charged
         month.opening_fund[i], state.fund[i] = fund, closing
         month.leavers_fund[i] = fund + product.exit_growth * (closing - fund)
         block.amount[TO_FUND, i] = state.in_force[i] * (closing - gross)
@@ -74,7 +97,9 @@ def _charge_for_management(block: Block) -> None:
 @compiled
 def grow(block: Block, assumptions: Assumptions, economy: Economy) -> None:
     """Step 4. It leaves the amount of TO_FUND to be paid."""
-    if economy.fund_earns_interest:
+    if block.is_on_paths:
+        _earn_on_paths(block, economy.tables.growth[block.lot, block.ahead])
+    elif economy.fund_earns_interest:
         look_up_factors(block, economy.curve)
         _earn_interest(block)
     else:
@@ -106,6 +131,8 @@ def pay_withdrawals(block: Block) -> None:
     pay(block, TO_FUND, AT_END)
     if keeps_savings(block):
         pay(block, SAVINGS, AT_END)
+    if block.wanted.time_value:
+        pay_time_value(block, SURRENDERS, AT_END)
 
 
 @step

@@ -17,6 +17,9 @@ _CACHE_LINE = 64
 
 Row = Annotated[Floats, float, LANES]  # A figure for each lane. Counts of months are doubles too, and a flag is 0 or 1.
 Places = Annotated[Integers, int, LANES]
+# Marks a field whose rows are the same on every path of a policy. On paths, all lanes then share the first figure.
+OF_POLICY = "of policy"
+PolicyRow = Annotated[Row, OF_POLICY]
 
 
 class Rows:
@@ -35,8 +38,9 @@ def names_of(layout: type[Rows]) -> list[str]:
 
 def record_type(layout: Any) -> np.dtype[Any]:
     if get_origin(layout) is Annotated:
-        _, element, *shape = get_args(layout)
-        return np.dtype((record_type(element), tuple(shape)))
+        whole, *notes = get_args(layout)
+        element, *shape = [note for note in notes if note != OF_POLICY] or [whole]
+        return np.dtype((record_type(element), tuple(shape))) if shape else record_type(element)
     if layout in (bool, int, float):
         return np.dtype(cast(type[float], layout))
     hints, fields, size = get_type_hints(layout, include_extras=True), dict[str, Any](), 0
@@ -48,8 +52,13 @@ def record_type(layout: Any) -> np.dtype[Any]:
         fields["rows"] = np.dtype((float, (size // (8 * LANES), LANES))), 0
     formats, offsets = zip(*fields.values(), strict=True)
     return np.dtype(
-        {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size + -size % _CACHE_LINE}
+        {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size + -size % _CACHE_LINE},
+        metadata={OF_POLICY: {name for name, hint in hints.items() if OF_POLICY in get_args(hint)}},
     )
+
+
+def is_of_policy(record: np.dtype[Any], name: str) -> bool:
+    return record.metadata is not None and name in record.metadata[OF_POLICY]
 
 
 def aligned_zeros(size: int) -> NDArray[np.uint8]:

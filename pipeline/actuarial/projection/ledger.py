@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.contracts import flows
 from pipeline.actuarial.projection.block import FLOW_LINES, LINES, Block, lanes
-from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step, step_with_sum
 from schemas.configuration.product import MOST_TREATIES
 
 FLOW_COUNT, _PLACE = len(flows.FLOWS), {name: place for place, name in enumerate(flows.FLOWS)}
@@ -43,9 +43,14 @@ def net_outgo(block: Block, i: int) -> float:
 
 
 @compiled
+def tabarru_outgo(block: Block, i: int) -> float:
+    return float(block.totals.flows[TABARRU_BENEFITS, i] - block.totals.flows[TABARRU, i])
+
+
+@compiled
 def own_outgo(block: Block, i: int) -> float:
-    """The part of it that is the company's, or else the tabarru' fund's."""
-    tabarru = float(block.totals.flows[TABARRU_BENEFITS, i] - block.totals.flows[TABARRU, i])
+    """The part of the net outgo that is the company's, or else the tabarru' fund's."""
+    tabarru = tabarru_outgo(block, i)
     company = net_outgo(block, i) - tabarru
     return tabarru if block.product.is_seen_by_tabarru else company
 
@@ -96,6 +101,33 @@ def _add_value_and_enter(block: Block, flow: int, when: int, entry: Floats, net_
         net_values[i] += sign * value
 
 
+@step_with_sum
+def weighted_sum(block: Block, figures: Floats, weights: Floats) -> float:
+    """Over the paths of a lot."""
+    total = 0.0
+    for i in range(block.lanes_used):
+        total += figures[i] * weights[i]
+    return total
+
+
+@step_with_sum
+def _add_to_path_values(block: Block, flow: int, when: int) -> float:
+    amounts, discount, sign, total = block.amount[flow], block.discount.to[when], _SIGN[flow], 0.0
+    for i in range(block.lanes_used):
+        value = amounts[i] * discount[i]
+        block.path_value[i] += sign * value
+        total += value
+    return total
+
+
+@step_with_sum
+def _sum_over_paths(block: Block, figures: Floats) -> float:
+    total = 0.0
+    for i in range(block.lanes_used):
+        total += figures[i]
+    return total
+
+
 @step
 def _add_to_entry(block: Block, entry: Floats, figures: Floats) -> None:
     for i in lanes(block):
@@ -112,7 +144,7 @@ def _has_any(block: Block, figures: Floats) -> bool:
 
 
 @compiled
-def _entry(block: Block, line: int, month: int) -> Floats:
+def entry_for(block: Block, line: int, month: int) -> Floats:
     """A new one holds zeros, as every entry does when it is closed."""
     ledger = block.ledger
     if not ledger.entry_of[month, line]:
@@ -133,33 +165,60 @@ def close_entry(block: Block, month: int, line: int) -> None:
 
 @lane_by_lane
 def note(block: Block, line: int, figures: Floats) -> None:
-    """Enters a figure of this month that is no flow."""
-    if figures[0] != 0 or _has_any(block, figures):
-        _add_to_entry(block, _entry(block, line, block.ahead), figures)
+    """Enters a figure of this month that is no flow. On paths, an amount in force is deflated."""
+    if block.is_on_paths:
+        is_money, deflator = PRESENT_VALUE < line < FUND_GROWTH, block.discount.deflator
+        total = weighted_sum(block, figures, deflator) if is_money else _sum_over_paths(block, figures)
+        block.ledger.over_paths[block.ahead, line] += total
+    elif figures[0] != 0 or _has_any(block, figures):
+        _add_to_entry(block, entry_for(block, line, block.ahead), figures)
 
 
-@lane_by_lane
-def _pay_and_enter(block: Block, flow: int, when: int) -> None:
+@compiled
+def _place_of(block: Block, flow: int, when: int) -> tuple[int, int]:
+    """Its month and its line in the ledger."""
     if block.since_today == 0 and block.is_closing:  # The rest of the month in progress passes at once.
         month, timing = block.since_today, START
     elif when == DUE:
         month, timing = block.since_today - 1, START if block.is_closing else END
     else:
         month, timing = block.ahead, START if when == AT_START else END if when == AT_END else DURING
-    line, amounts = timing * FLOW_COUNT + flow, block.amount[flow]
+    return month, timing * FLOW_COUNT + flow
+
+
+@lane_by_lane
+def _pay_and_enter(block: Block, flow: int, when: int) -> None:
+    (month, line), amounts = _place_of(block, flow, when), block.amount[flow]
     if amounts[0] == 0 and not _has_any(block, amounts):
         return
     if _SIGN[flow] and block.ledger.keeps[PRESENT_VALUE]:
-        _add_value_and_enter(block, flow, when % DUE, _entry(block, line, month), _entry(block, PRESENT_VALUE, month))
+        entry, net_values = entry_for(block, line, month), entry_for(block, PRESENT_VALUE, month)
+        _add_value_and_enter(block, flow, when % DUE, entry, net_values)
         return
     _add_value(block, flow, when % DUE)
     if block.ledger.keeps[line]:
-        _add_to_entry(block, _entry(block, line, month), amounts)
+        _add_to_entry(block, entry_for(block, line, month), amounts)
+
+
+@compiled
+def _pay_on_paths(block: Block, flow: int, when: int) -> None:
+    if block.wanted.flows and _SIGN[flow]:
+        value = _add_to_path_values(block, flow, when % DUE)
+    else:
+        value = weighted_sum(block, block.amount[flow], block.discount.to[when % DUE])
+    block.totals.flows[flow, 0] += value
+    block.outgo_to_note += _SIGN[flow] * value
+    if block.wanted.flows:
+        month, line = _place_of(block, flow, when)
+        block.ledger.over_paths[month, line] += value * block.discount.undoing[when % DUE]
+        block.ledger.over_paths[month, PRESENT_VALUE] += _SIGN[flow] * value
 
 
 @compiled
 def pay(block: Block, flow: int, when: int) -> None:
-    if block.wanted.flows or block.wanted.premiums_pv:
+    if block.is_on_paths:
+        _pay_on_paths(block, flow, when)
+    elif block.wanted.flows or block.wanted.premiums_pv:
         _pay_and_enter(block, flow, when)
     else:
         _add_value(block, flow, when % DUE)
@@ -173,13 +232,25 @@ def _part_of(block: Block, flow: int, whole: Floats, at_start: bool) -> None:
         amounts[i] = whole[i] * (share if at_start else 1 - share)
 
 
+@step
+def _with_opening_deflator(block: Block, flow: int) -> None:
+    """Of an amount at the month's end, that belongs to a benefit within the month."""
+    amounts, discount = block.amount[flow], block.discount
+    for i in lanes(block):
+        amounts[i] *= discount.deflator[i] * discount.on_curve[AT_END] / discount.to[AT_END, i]
+
+
 @lane_by_lane
 def pay_at_month_ends(block: Block, flow: int, whole: Floats) -> None:
     """Of a lapse, in a flow for which `during` means the claims' timing. Its two parts have the same value as it."""
     if block.discount.lapses_at_start[0] != 0:  # It is 0 in all lanes or in none.
         _part_of(block, flow, whole, True)
         pay(block, flow, AT_START)
+    if block.is_on_paths and block.discount.lapses_at_start[0] == 1:
+        return
     _part_of(block, flow, whole, False)
+    if block.is_on_paths and not block.timing.lapses_at_end:
+        _with_opening_deflator(block, flow)
     pay(block, flow, AT_END)
 
 
@@ -215,6 +286,15 @@ def charge_to_tabarru(block: Block, flow: int, when: int) -> None:
     pay(block, TABARRU_BENEFITS, when)
 
 
+@lane_by_lane
+def pay_time_value(block: Block, flow: int, when: int) -> None:
+    """On the central path: the guarantees' expected cost, as a part of a benefit that has just been paid."""
+    multiply(block, block.amount[CEDED_BENEFITS], block.policy.ceded_time_value_share, block.amount[flow])
+    pay(block, CEDED_BENEFITS, when)
+    multiply(block, block.amount[flow], block.policy.time_value_share, block.amount[flow])
+    pay(block, flow, when)
+
+
 @compiled
 def pay_benefit(block: Block, flow: int, when: int) -> None:
     """With the reinsurer's share. The amount of SAVINGS is the part of the benefit that is an investment component."""
@@ -223,3 +303,5 @@ def pay_benefit(block: Block, flow: int, when: int) -> None:
         _pay_parts(block, flow, when)
     if block.product.is_takaful and flow != SURVIVAL_BENEFITS:  # A survivor is paid only from a fund of their own.
         charge_to_tabarru(block, flow, when)
+    if block.wanted.time_value:
+        pay_time_value(block, flow, when)

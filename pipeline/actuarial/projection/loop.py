@@ -19,7 +19,9 @@ from pipeline.actuarial.projection import (
     covers,
     decrements,
     funds,
+    guarantees,
     month_start,
+    path_lanes,
     rates,
     staying,
     sums,
@@ -27,8 +29,8 @@ from pipeline.actuarial.projection import (
 )
 from pipeline.actuarial.projection import record as recording
 from pipeline.actuarial.projection.assumptions import Assumptions
-from pipeline.actuarial.projection.block import Block, block_in
-from pipeline.actuarial.projection.compiling import entry_point, lane_by_lane
+from pipeline.actuarial.projection.block import Block, block_in, block_on_paths_in
+from pipeline.actuarial.projection.compiling import compiled, entry_point, lane_by_lane
 from pipeline.actuarial.projection.contract import Contract
 from pipeline.actuarial.projection.economy import Economy, discount_month, discount_nothing, find_today
 from pipeline.actuarial.projection.ledger import AT_END, TO_FUND, copy, pay
@@ -65,6 +67,8 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
     """Goes to the month in which the standpoint starts, and says whether that month's step 1 is done."""
     find_today(block, economy)
     discount_nothing(block)
+    if block.product.has_dynamic_lapse:
+        guarantees.count_allocations(block, assumptions)
     look_up_year(block, assumptions, True)
     look_up_month(block, contract.valuation_premium, True)
     if block.product.has_advances and not is_resumed:
@@ -72,7 +76,7 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
         benefits.set_death_benefit(block)
     if block.product.is_annuity:
         annuities.start_level(block)
-    if block.wanted.highest_outgo:
+    if block.wanted.highest_outgo and not block.is_on_paths:
         recording.start_highest_outgo(block)
     if block.wanted.staying:
         is_under_way = block.policy.today[0] >= 0
@@ -90,6 +94,110 @@ def stand(block: Block, contract: Contract, assumptions: Assumptions, economy: E
     return False
 
 
+@compiled
+def follow(
+    block: Block,
+    contract: Contract,
+    assumptions: Assumptions,
+    economy: Economy,
+    opening: Opening,
+    standpoint: int,
+    record: Record,
+) -> None:
+    """From one standpoint, until the last lane ends."""
+    product, wanted = block.product, block.wanted
+    year_ends, states = record.year_ends[standpoint], record.states[standpoint]
+    has_paid_benefits = stand(block, contract, assumptions, economy, opening.year > 0)
+    if wanted.staying:
+        staying.start(block)
+    while True:
+        if economy.discounts and not wanted.staying:
+            discount_month(block, economy)
+        is_first_month = block.is_new and block.since_today == -block.policy.today[0]
+
+        # Step 1: benefits fall due.
+        if not has_paid_benefits:
+            is_anniversary = block.month_of_year == 0
+            ends_year = wanted.years and not wanted.from_today and is_anniversary and not is_first_month
+            if ends_year:
+                recording.note_anniversary(block)
+            if is_anniversary and product.is_participating and not is_first_month:
+                bonuses.declare(block)
+            if is_anniversary:
+                look_up_year(block, assumptions, False)
+            look_up_month(block, contract.valuation_premium, is_anniversary)
+            if product.has_guaranteed_fund:
+                guarantees.lift_funds(block, is_anniversary)
+            if product.is_annuity or product.has_scheduled_payments:
+                month_start.pay_benefits_due(block, contract)
+            if block.since_today >= block.first_maturity:
+                month_start.pay_maturities(block)
+            if wanted.highest_outgo and block.is_on_paths:
+                path_lanes.note_outgo(block)
+            elif wanted.highest_outgo:
+                recording.note_highest_outgo(block)
+            is_over = clock.end_lanes(block) == 0
+            if wanted.years and is_over and not ends_year:
+                recording.note_anniversary(block)
+            if ends_year or (wanted.years and is_over):
+                recording.note_year_end(block, year_ends, states)
+            if is_over:
+                break
+
+        # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
+        is_unpaid = block.since_today > block.stands_at
+        if is_unpaid:
+            prices = assumptions.price_index[product.covers, clock.months_of_inflation(block)]
+            month_start.pay_premiums_and_expenses(block, prices)
+            if is_first_month:
+                month_start.pay_initial_expenses(block)
+            if product.has_fund:
+                funds.allocate_and_charge(block)
+
+        # Step 4: the fund grows.
+        if product.has_fund:
+            funds.grow(block, assumptions, economy)
+        if wanted.staying:
+            staying.earn(block, economy)
+        else:
+            benefits.set_on_leaving(block, contract)
+            if product.yrt_treaties and is_unpaid:
+                treaties.pay_premiums(block)
+            if recording.ends_year_from_today(block) and not block.is_closing:
+                recording.note_before_growth(block, year_ends, states)
+            if product.has_fund:
+                pay(block, TO_FUND, AT_END)
+
+            # Steps 5 to 7: deaths, claims and lapses.
+            decrements.pay_decrements(block, assumptions.price_index)
+            if wanted.flows:
+                accounts.note_numbers(block)
+                if wanted.accounts:
+                    accounts.note_coverage_units(block)
+                if block.timing.periods_a_year == 1:
+                    month_start.spread_premiums(block)
+                if standpoint + 1 == len(opening.states) and not block.is_on_paths:
+                    sums.close_months(block, record.sums, block.ahead + block.is_closing)
+            decrements.move_lives(block)
+            if product.has_withdrawals:
+                funds.take_withdrawals(block)
+            if product.has_guaranteed_fund:
+                guarantees.close_month(block)
+            if product.has_spouse:
+                annuities.age_spouses(block)
+            if block.is_on_paths:
+                path_lanes.note_funds(block, record.by_path)
+            if recording.ends_year_from_today(block) and block.is_closing:
+                recording.note_year_end(block, year_ends, states)
+        clock.next_month(block)
+        has_paid_benefits = False
+
+    if wanted.highest_outgo and not block.is_on_paths:
+        recording.add_highest_outgo(block)
+    if wanted.staying:
+        staying.close(block, contract)
+
+
 @entry_point
 def project(
     room: NDArray[np.uint8],
@@ -103,96 +211,37 @@ def project(
 ) -> None:
     """`room` holds one `Block`, which takes the `policies` between each two `bounds` in turn."""
     block: Block = block_in(room)
-    product, wanted = block.product, block.wanted
     for number in range(len(bounds) - 1):
         load_policies(block, policies, bounds[number], bounds[number + 1])
         for standpoint in range(len(opening.states)):
-            if not load_state(block, opening, standpoint):
-                continue
-            year_ends, states = record.year_ends[standpoint], record.states[standpoint]
-            has_paid_benefits = stand(block, contract, assumptions, economy, opening.year > 0)
-            if wanted.staying:
-                staying.start(block)
-            while True:
-                if economy.discounts and not wanted.staying:
-                    discount_month(block, economy.curve)
-
-                # Step 1: benefits fall due.
-                if not has_paid_benefits:
-                    is_anniversary = block.month_of_year == 0
-                    is_first_month = block.is_new and block.since_today == -block.policy.today[0]
-                    ends_year = wanted.years and not wanted.from_today and is_anniversary and not is_first_month
-                    if ends_year:
-                        recording.note_anniversary(block)
-                    if is_anniversary and product.is_participating and not is_first_month:
-                        bonuses.declare(block)
-                    if is_anniversary:
-                        look_up_year(block, assumptions, False)
-                    look_up_month(block, contract.valuation_premium, is_anniversary)
-                    if product.is_annuity or product.has_scheduled_payments:
-                        month_start.pay_benefits_due(block, contract)
-                    if block.since_today >= block.first_maturity:
-                        month_start.pay_maturities(block)
-                    if wanted.highest_outgo:
-                        recording.note_highest_outgo(block)
-                    is_over = clock.end_lanes(block) == 0
-                    if wanted.years and is_over and not ends_year:
-                        recording.note_anniversary(block)
-                    if ends_year or (wanted.years and is_over):
-                        recording.note_year_end(block, year_ends, states)
-                    if is_over:
-                        break
-
-                # Steps 2 and 3: premiums and expenses are paid, and the fund is charged.
-                is_unpaid = block.since_today > block.stands_at
-                if is_unpaid:
-                    prices = assumptions.price_index[product.covers, clock.months_of_inflation(block)]
-                    month_start.pay_premiums_and_expenses(block, prices)
-                    if block.is_new and block.since_today == -block.policy.today[0]:
-                        month_start.pay_initial_expenses(block)
-                    if product.has_fund:
-                        funds.allocate_and_charge(block)
-
-                # Step 4: the fund grows.
-                if product.has_fund:
-                    funds.grow(block, assumptions, economy)
-                if wanted.staying:
-                    staying.earn(block, economy)
-                else:
-                    benefits.set_on_leaving(block, contract)
-                    if product.yrt_treaties and is_unpaid:
-                        treaties.pay_premiums(block)
-                    if recording.ends_year_from_today(block) and not block.is_closing:
-                        recording.note_before_growth(block, year_ends, states)
-                    if product.has_fund:
-                        pay(block, TO_FUND, AT_END)
-
-                    # Steps 5 to 7: deaths, claims and lapses.
-                    decrements.pay_decrements(block, assumptions.price_index)
-                    if wanted.flows:
-                        accounts.note_numbers(block)
-                        if wanted.accounts:
-                            accounts.note_coverage_units(block)
-                        if block.timing.periods_a_year == 1:
-                            month_start.spread_premiums(block)
-                        if standpoint + 1 == len(opening.states):
-                            sums.close_months(block, record.sums, block.ahead + block.is_closing)
-                    decrements.move_lives(block)
-                    if product.has_withdrawals:
-                        funds.take_withdrawals(block)
-                    if product.has_spouse:
-                        annuities.age_spouses(block)
-                    if recording.ends_year_from_today(block) and block.is_closing:
-                        recording.note_year_end(block, year_ends, states)
-                clock.next_month(block)
-                has_paid_benefits = False
-
-            if wanted.highest_outgo:
-                recording.add_highest_outgo(block)
-            if wanted.staying:
-                staying.close(block, contract)
-        if wanted.flows:
+            if load_state(block, opening, standpoint):
+                follow(block, contract, assumptions, economy, opening, standpoint, record)
+        if block.wanted.flows:
             sums.close_months(block, record.sums, block.months_left)
-        if wanted.premiums_pv:
+        if block.wanted.premiums_pv:
             recording.value_premiums(block, economy.test_discount)
         recording.hand_over(block, block.totals.rows, record.totals)
+
+
+@entry_point
+def project_on_paths(
+    room: NDArray[np.uint8],
+    policies: Floats,
+    contract: Contract,
+    assumptions: Assumptions,
+    economy: Economy,
+    opening: Opening,
+    record: Record,
+) -> None:
+    """The block takes each policy in turn, and then each lot of its paths."""
+    block: Block = block_on_paths_in(room)
+    block.paths = economy.tables.paths
+    for number in range(policies.shape[1]):
+        load_policies(block, policies, number, number + 1)
+        for lot in range(len(economy.tables.growth)):
+            path_lanes.start_lot(block, lot)
+            for standpoint in range(len(opening.states)):
+                if load_state(block, opening, standpoint):
+                    follow(block, contract, assumptions, economy, opening, standpoint, record)
+            path_lanes.close_lot(block, record.by_path)
+        path_lanes.close_policy(block, record)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.actuarial.projection import annuities, benefits, covers, takaful
-from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.block import Block, lanes, policies
 from pipeline.actuarial.projection.compiling import compiled, step
 from pipeline.actuarial.projection.contract import Contract
 from pipeline.actuarial.projection.ledger import (
@@ -74,7 +74,8 @@ def _maturities(block: Block) -> None:
         maturing = state.in_force[i] * (block.j[i] == policy.periods[i])
         maturities = maturing * benefits.less_advances(block, i, policy.sum_assured[i] * product.maturity)
         returned = benefits.premiums_returned(block, i, product.returned_at_maturity, block.j[i] - 1)
-        additions = maturing * (returned + state.fund[i] + benefits.with_terminal_bonus(block, i))
+        for_fund = max(state.fund[i], policy.maturity_guarantee[i])
+        additions = maturing * (returned + for_fund + benefits.with_terminal_bonus(block, i))
         block.amount[SURVIVAL_BENEFITS, i] = maturities + additions
         block.amount[SAVINGS, i] = additions if product.maturity_is_claim else maturities + additions
         block.amount[TO_FUND, i] = -maturing * state.fund[i]
@@ -92,7 +93,7 @@ def pay_maturities(block: Block) -> None:
 def _set_share_due(block: Block, interval_due: float) -> int:
     """p: the share of a year's premium that one policy is expected to pay. It gives how many lanes pay any."""
     policy, paying = block.policy, 0
-    for i in lanes(block):
+    for i in policies(block):
         is_due = (block.j[i] < policy.premium_periods[i]) & (policy.premium_interval[i] <= interval_due)
         is_paid = is_due & (block.j[i] > policy.today[i] + policy.holiday_months[i])
         share = policy.instalment_share[i] * (1 - block.settings.premium_holiday[i])

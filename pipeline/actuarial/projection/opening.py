@@ -9,7 +9,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection import benefits, clock
 from pipeline.actuarial.projection.block import MONTHS, TOTALS, Block, State, lanes
 from pipeline.actuarial.projection.compiling import VECTOR, lane_by_lane
-from pipeline.actuarial.projection.layout import names_of
+from pipeline.actuarial.projection.layout import LANES, names_of
 from pipeline.actuarial.projection.ledger import copy, fill
 
 *STATE_NAMES, _ = names_of(State)  # In an array of states, the shares that have not claimed each cover follow these.
@@ -28,7 +28,8 @@ def state_today(fields: Mapping[str, Floats], weight: Floats, covers: int) -> Fl
     dead, claimed = weight * fields["has_died"], fields["claimed"].astype(np.int64)
     unclaimed = (1.0 - (claimed >> cover & 1) for cover in range(covers))
     lives, advances = (weight - dead, dead, dead, np.ones(len(dead))), np.zeros((2, len(dead)))
-    return np.array([*lives, fields["fund_value"], fields["vested_bonus"], *advances, *unclaimed])
+    savings = fields["fund_value"], fields["guaranteed_fund"], fields["vested_bonus"]
+    return np.array([*lives, *savings, *advances, *unclaimed])
 
 
 def weights_of(fields: Mapping[str, Floats]) -> tuple[Floats, Floats]:
@@ -54,7 +55,8 @@ def _load(block: Block, rows: Floats, source: Floats) -> None:
 def load_policies(block: Block, policies: Floats, first: int, end: int) -> None:
     """It also empties the totals and the ledger."""
     policy, ledger = block.policy, block.ledger
-    block.first, block.end, block.vectors = first, end, (end - first + VECTOR - 1) // VECTOR
+    block.first, block.end, block.lanes_used = first, end, min(block.paths, LANES) or end - first
+    block.vectors = (block.lanes_used + VECTOR - 1) // VECTOR
     _load(block, policy.rows, policies)
     block.first_maturity, block.months_left, block.months_paying, block.months_lapsing = MONTHS, 1, 0, MONTHS
     for i in lanes(block):
@@ -88,7 +90,7 @@ def load_state(block: Block, opening: Opening, standpoint: int) -> bool:
         block.stands_at = 0
         clock.set_month(block, 12 * (max(today, 0) // 12 + opening.year) - today if opening.year else 0)
     for i in lanes(block):
-        is_running = block.first + i < block.end and state.in_force[i] + state.dead[i] != 0
+        is_running = (i < block.lanes_used or block.is_on_paths) and state.in_force[i] + state.dead[i] != 0
         block.j[i] = policy.today[i] + block.since_today if is_running else 0.0
         block.is_running[i], block.month.is_exhausted[i], has_lives = is_running, 0.0, has_lives or is_running
     return has_lives

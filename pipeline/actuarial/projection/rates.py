@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.projection.assumptions import Assumptions
-from pipeline.actuarial.projection.block import KNOWN_RATES, MONTHS, Block, DeathRates, lanes
+from pipeline.actuarial.projection.block import KNOWN_RATES, MONTHS, Block, DeathRates, lanes, policies
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.contract import FIRST_DEATH, LAST_DEATH, SINGLE_LIFE
 from pipeline.actuarial.projection.ledger import copy, fill
@@ -31,7 +31,7 @@ def for_a_month(block: Block, yearly: float) -> float:
 @lane_by_lane
 def look_up_setting(block: Block, assumptions: Assumptions, place: int, band: int) -> None:
     row, starts = block.settings.rows[assumptions.row[place]], assumptions.starts[place]
-    for i in lanes(block):
+    for i in policies(block):
         start = starts[np.uintp(min(block.first + i, block.end - 1))]
         row[i] = assumptions.values[np.uintp(start + block.policy_year[i] * assumptions.bands[place] + band)]
 
@@ -48,16 +48,16 @@ def _look_up_lives(block: Block, rates: DeathRates, table: Floats, is_treaty: bo
     """The basis's look-ups and improvement do not move a treaty's rates."""
     policy, settings = block.policy, block.settings
     first = policy.first_life_ceded if is_treaty else policy.first_life
-    for i in lanes(block):
+    for i in policies(block):
         factor = 1.0 if is_treaty else settings.mortality_multiplier[i] * settings.improvement[i]
         table_rate = table[np.uintp(int(first[i]) + block.policy_year[i])]
         rates.first[i] = _life_rate(table_rate, factor * policy.mortality_multiplier[i], policy.flat_extra[i])
     if block.product.lives != SINGLE_LIFE or block.product.has_spouse:
         second = policy.second_life_ceded if is_treaty else policy.second_life
-        for i in lanes(block):
+        for i in policies(block):
             factor = 1.0 if is_treaty else settings.mortality_multiplier_2[i] * settings.improvement_2[i]
             rates.second[i] = _life_rate(table[np.uintp(int(second[i]) + block.policy_year[i])], factor, 0.0)
-    for i in lanes(block):
+    for i in policies(block):
         rates.of_policy[i] = 0.0 if policy.has_died[i] else _rate_of_claims(block.product.lives, rates, i)
 
 
@@ -83,7 +83,7 @@ def _go_to_year(block: Block, is_first: bool) -> tuple[int, bool]:
     A last survivor's rate counts from issue. So that policy starts there, and passes one year at a time.
     """
     lowest, is_short = MONTHS, False
-    for i in lanes(block):
+    for i in policies(block):
         year = current = current_year(block, i)
         if block.product.lives == LAST_DEATH:
             year = 0 if is_first else min(block.policy_year[i] + 1, current)
@@ -113,7 +113,7 @@ def look_up_year(block: Block, assumptions: Assumptions, is_first: bool) -> None
             _look_up_lives(block, block.treaties[treaty], assumptions.treaty_rates[treaty], True)
         is_first = False
     if block.timing.has_constant_force and block.timing.periods_a_year == 12:
-        for i in lanes(block):
+        for i in policies(block):
             block.month.death_rate[i] = for_a_month(block, block.mortality.of_policy[i])
             if block.product.has_spouse:
                 block.month.spouse_death_rate[i] = for_a_month(block, block.mortality.second[i])
@@ -122,7 +122,7 @@ def look_up_year(block: Block, assumptions: Assumptions, is_first: bool) -> None
 @step
 def _spread_evenly(block: Block, monthly: Floats, yearly: Floats) -> None:
     months_passed = block.month_of_year
-    for i in lanes(block):
+    for i in policies(block):
         monthly[i] = yearly[i] / (12 - months_passed * yearly[i])
 
 

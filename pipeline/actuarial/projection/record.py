@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.actuarial.arrays.grid import Floats
-from pipeline.actuarial.projection.block import Block, lanes
+from pipeline.actuarial.projection.block import Block, YearEnd, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
+from pipeline.actuarial.projection.layout import names_of
 from pipeline.actuarial.projection.ledger import (
     CEDED_BENEFITS,
     CEDED_PREMIUMS,
@@ -18,17 +19,17 @@ from pipeline.actuarial.projection.ledger import (
     FLOW_COUNT,
     PREMIUMS,
     START,
-    TABARRU,
-    TABARRU_BENEFITS,
     coinsured_outgo,
     copy,
     fill,
     net_outgo,
     own_outgo,
+    tabarru_outgo,
 )
 from pipeline.actuarial.projection.sums import Sums, new_sums
 
 PREMIUM_LINES = _PREMIUMS_AT_START, _PREMIUMS_AT_END = START * FLOW_COUNT + PREMIUMS, END * FLOW_COUNT + PREMIUMS
+_BEFORE_FLOWS = len(names_of(YearEnd)) - 1
 
 
 class Record(NamedTuple):
@@ -38,6 +39,9 @@ class Record(NamedTuple):
     year_ends: Floats  # By standpoint, year, and the row of `YearEnd`.
     states: Floats  # The same for `State`. A policy that has ended has no lives.
     sums: Sums
+    # For all the policies together: their value and then their funds at each year's end, in the two parts of `Sums`,
+    # by path.
+    by_path: Floats = np.empty((0, 0, 0))
 
     @staticmethod
     def with_room(policies: int, totals: int) -> "Record":
@@ -117,7 +121,7 @@ def _close_year(block: Block) -> None:
 def _close_others_year(block: Block) -> None:
     year_end, flows = block.year_end, block.totals.flows
     for i in lanes(block):
-        year_end.tabarru_outgo[i] = flows[TABARRU_BENEFITS, i] - flows[TABARRU, i]
+        year_end.tabarru_outgo[i] = tabarru_outgo(block, i)
         year_end.ceded_outgo[i] = flows[CEDED_BENEFITS, i] - flows[CEDED_PREMIUMS, i]
         year_end.coinsured_outgo[i] = coinsured_outgo(block, i)
         year_end.highest_ceded_outgo[i], block.highest_ceded_outgo[i] = block.highest_ceded_outgo[i], -np.inf
@@ -132,7 +136,8 @@ def note_year_end(block: Block, year_ends: Floats, states: Floats) -> None:
     for treaty in range(block.product.yrt_treaties):
         fill(block, block.totals.yrt_outgo[treaty], 0.0)
     for flow in range(FLOW_COUNT):
-        copy(block, block.year_end.flows[flow], block.totals.flows[flow])
+        if year_ends.shape[1] > _BEFORE_FLOWS + flow:
+            copy(block, block.year_end.flows[flow], block.totals.flows[flow])
         fill(block, block.totals.flows[flow], 0.0)
     hand_over(block, block.year_end.rows, year_ends[block.years_noted])
     for i in lanes(block):

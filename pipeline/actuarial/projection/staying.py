@@ -47,6 +47,7 @@ def earn(block: Block, economy: Economy) -> None:
         totals.interest[i] += (last - first) * (month.gross_fund[i] - month.opening_fund[i])
         block.kept[i] = block.kept[i] + earned + (last - first) * (month.gross_fund[i] - closing)
         block.state.fund[i] += (last - first) * (closing - month.opening_fund[i])
+        block.state.guaranteed_fund[i] *= 1 + (last - first) * block.settings.guaranteed_return[i]
         block.is_running[i] = not is_last
 
 
@@ -57,5 +58,6 @@ def close(block: Block, contract: Contract) -> None:
     benefits.set_on_leaving(block, contract)
     for i in lanes(block):
         totals.fund_value[i], totals.vested_bonus[i] = block.state.fund[i], block.state.bonus[i]
+        totals.guaranteed_fund[i] = block.state.guaranteed_fund[i]
         totals.level[i] = block.month.annuity_level[i] if block.product.is_escalated_to_today else 1.0
         totals.on_surrender[i] = block.month.on_surrender[i] if block.j[i] < block.policy.periods[i] else 0.0

@@ -15,11 +15,12 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.contracts.flows import FLOWS
 from pipeline.actuarial.projection.block import FLOW_LINES, LINES, MONTHS, NUMBERS, OTHER_LINES, TIMINGS, Block
-from pipeline.actuarial.projection.compiling import compiled, exact_sum, lane_by_lane
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step_with_sum
 from pipeline.actuarial.projection.ledger import close_entry
 from schemas.errors import CheckError
 
 MOST_POLICIES = 2**13  # In one `Sums`, so that the fine units stay below 2⁵³.
+_MOST_PART = 2**53
 _MOST_SUMS, _MOST_ROWS = 2**9, 2**15  # That wait to be added as 64-bit integers.
 _LINE_NAMES = [*(f"{timing} {flow}" for timing in TIMINGS for flow in FLOWS), *OTHER_LINES]
 _COARSE_UNITS = np.array([COUNT_UNITS if name in NUMBERS else MONEY_UNITS for name in _LINE_NAMES]) / FINE_IN_COARSE
@@ -43,7 +44,12 @@ def _cut(figure: float, count: float, coarse_units: float) -> tuple[float, float
     return coarse, np.rint((in_coarse_units - coarse) * FINE_IN_COARSE)
 
 
-@exact_sum
+@compiled
+def cut_money(figure: float, count: float) -> tuple[float, float]:
+    return _cut(figure, count, MONEY_UNITS / FINE_IN_COARSE)
+
+
+@step_with_sum
 def _take_total(block: Block, figures: Floats, first: int, end: int, coarse_units: float) -> tuple[float, float]:
     all_coarse = all_fine = 0.0
     for i in range(first - block.first, end - block.first):
@@ -80,26 +86,40 @@ def as_floats(sums: Sums, line: str) -> Floats:
     return np.asarray((sums.parts[..., place, 0] + sums.parts[..., place, 1] / FINE_IN_COARSE) / _COARSE_UNITS[place])
 
 
-def as_integers(sums: Sums, groups: Integers) -> tuple[Integers, Integers]:
-    """A key for each of these groups' months that has anything, and its parts."""
-    group, month = np.nonzero(sums.parts.reshape(*sums.parts.shape[:2], 2 * LINES).any(axis=2))
-    parts = sums.parts[group, month]
-    if not np.abs(parts[..., 0]).max(initial=0) < 2**51:
+def whole_parts(parts: Floats) -> Integers:
+    if not np.abs(parts).max(initial=0) < _MOST_PART:
         raise CheckError(
             "The run failed its own check: a projected amount is not finite, or too large to add up. "
             "Look for extreme amounts in the policies, or extreme rates in their basis."
         )
-    return groups[group] * MONTHS + month, parts.astype(np.int64)
+    return parts.astype(np.int64)
+
+
+def as_integers(sums: Sums, groups: Integers) -> tuple[Integers, Integers]:
+    """A key for each of these groups' months that has anything, and its parts."""
+    group, month = np.nonzero(sums.parts.reshape(*sums.parts.shape[:2], 2 * LINES).any(axis=2))
+    return groups[group] * MONTHS + month, whole_parts(sums.parts[group, month])
+
+
+def in_fine_units(coarse: Integers, fine: Integers) -> pl.Series:
+    """Wide enough for any further total."""
+    whole, rest = (pl.Series(part.ravel()).cast(pl.Int128) for part in (coarse, fine))
+    return pl.select(pl.lit(whole) * FINE_IN_COARSE + rest).to_series()
+
+
+def by_path(parts: Integers) -> pl.DataFrame:
+    """`Record.by_path` as each `path`'s `amount`. It is the value in `year` 0, and the funds in a later one."""
+    year, path = np.indices(parts[:, 0].shape, np.int32).reshape(2, -1)
+    return pl.DataFrame({"year": year, "path": path + 1, "amount": in_fine_units(parts[:, 0], parts[:, 1])})
 
 
 def _frame(waiting: list[tuple[Integers, Integers]]) -> pl.DataFrame:
-    """`group`, `month` and each line, in fine units. Its integers are wide enough for any further total."""
+    """`group`, `month` and each line, in fine units."""
     keys = np.unique(np.concatenate([keys for keys, _ in waiting]))
     totals = np.zeros((len(keys), LINES, 2), np.int64)
     for their_keys, parts in waiting:
         totals[np.searchsorted(keys, their_keys)] += parts
-    coarse, fine = (pl.Series(part.ravel()).cast(pl.Int128) for part in totals.T)
-    units = pl.select(pl.lit(coarse) * FINE_IN_COARSE + fine).to_series()
+    units = in_fine_units(*totals.T)
     lines = {name: units.slice(line * len(keys), len(keys)) for line, name in enumerate(_LINE_NAMES)}
     return pl.DataFrame({"group": keys // MONTHS, "month": (keys % MONTHS + 1).astype(np.int16), **lines})
 

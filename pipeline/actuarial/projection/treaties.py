@@ -1,7 +1,7 @@
 """Yearly renewable term treaties. Each is known by its place among those of its product."""
 
 from pipeline.actuarial.projection.block import Block, lanes
-from pipeline.actuarial.projection.compiling import lane_by_lane, step
+from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.ledger import (
     AT_START,
     CEDED_BENEFITS,
@@ -10,15 +10,24 @@ from pipeline.actuarial.projection.ledger import (
     DUE,
     WITH_CLAIMS,
     pay,
+    weighted_sum,
 )
 
 
 @step
-def _add_to_treaty(block: Block, treaty: int, flow: int, when: int, sign: float) -> None:
+def _add_each_to_treaty(block: Block, treaty: int, flow: int, when: int, sign: float) -> None:
     values, amounts, discount = block.totals.yrt_outgo[treaty], block.amount[flow], block.discount.to[when]
     for i in lanes(block):
         value = sign * amounts[i] * discount[i]
         values[i] += value if block.is_running[i] else 0.0
+
+
+@compiled
+def _add_to_treaty(block: Block, treaty: int, flow: int, when: int, sign: float) -> None:
+    if block.is_on_paths:
+        block.totals.yrt_outgo[treaty, 0] += sign * weighted_sum(block, block.amount[flow], block.discount.to[when])
+    else:
+        _add_each_to_treaty(block, treaty, flow, when, sign)
 
 
 @step

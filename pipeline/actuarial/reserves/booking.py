@@ -31,6 +31,11 @@ def book(policies: pl.DataFrame, schedules: Schedules, only: Sequence[str] = ())
     terms = _with_pool_offset(terms) if schedules.plan.product.is_pooled else terms.with_columns(pool_offset=0.0)
     floored = (reserve - offset).clip(lower_bound=pl.col("floor")) if floors else reserve
     terms = terms.with_columns(reserve=floored * count, unfloored_reserve=reserve * count)
+    if not only or "time_value" in only:
+        unmeasured = pl.lit(0.0 if schedules.basis.paths else None, pl.Float64)
+        terms = terms.with_columns(
+            time_value=pl.col("projected_time_value") * count if schedules.plan.is_on_paths else unmeasured
+        )
     if schedules.plan.product.takaful:
         terms = with_parties(terms, today)
     else:
