@@ -13,10 +13,10 @@ from schemas.configuration.basis import METHOD_OF_KEY, Basis
 KINDS = {
     "mortality": ("mortality", "mortality_multiplier", "select_factors", "improvement"),
     "interest": ("interest",),
-    "lapses": ("lapse", "lapse_timing", "premium_holiday", "withdrawal"),
+    "lapses": ("lapse", "lapse_timing", "premium_holiday", "withdrawal", "dynamic_lapse"),
     "expenses": ("expenses",),
     "incidence": ("incidence",),
-    "fund_return": ("fund_return",),
+    "fund_return": ("fund_return", "paths"),
     "bonuses": ("bonus",),
 }
 
@@ -36,9 +36,12 @@ def _taking(current: Assumptions, successor: Assumptions, kind: str) -> Assumpti
     old, new = look_ups(current, is_taken=True), look_ups(successor, is_taken=True)
     mortality = successor.mortality if kind == "mortality" else current.mortality
     has_same_rows = all(new[path].rows.equals(old[path].rows) for path in old.keys() & new.keys())
+    paths = successor.given_paths if "paths" in shared else current.given_paths
+    has_same_rows &= paths.equals(current.given_paths)
     if basis == current.basis and has_same_rows and mortality.rates.equals(current.mortality.rates):
         return current
-    return replace(current, basis=basis, mortality=mortality, look_ups=look_ups(current, is_taken=False) | new)
+    tables = look_ups(current, is_taken=False) | new
+    return replace(current, basis=basis, mortality=mortality, look_ups=tables, given_paths=paths)
 
 
 def models_between(old: Model, new: Model) -> Iterator[tuple[str, Model]]:

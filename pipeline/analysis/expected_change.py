@@ -140,7 +140,7 @@ def _of_projected(booked: pl.DataFrame, outcomes: pl.DataFrame, *, has_fund: boo
 
 
 def expected_change(batch: Batch, later: date) -> pl.DataFrame:
-    """In the order of the batch: _PARTS with the count, and today's `reserve` and `unfloored_reserve`.
+    """In the order of the batch: _PARTS with the count, and today's `reserve`, `unfloored_reserve` and `time_value`.
 
     A plan `is_restated` if its curve, its inflation or its fund's returns count from each valuation date anew.
     """
@@ -155,7 +155,7 @@ def expected_change(batch: Batch, later: date) -> pl.DataFrame:
         return booked.hstack(causes).select(
             "index",
             to_money(pl.col(_PARTS) * count),
-            to_money(pl.col("reserve", "unfloored_reserve")),
+            to_money(pl.col("reserve", "unfloored_reserve", "time_value")),
             is_restated=is_restated or plan.needs_projection,
         )
 

@@ -22,7 +22,7 @@ STEPS = (
     "reinstated",
     *(f"exit_{cause}" for cause in EXITS),
     "expected_change",
-    *(f"expected_{cause}" for cause in (*CAUSES, "roll_down", "floors", "remainder", "reinsurance")),
+    *(f"expected_{cause}" for cause in (*CAUSES, "time_value", "roll_down", "floors", "remainder", "reinsurance")),
     "fund_return",
     "bonuses_declared",
     "renewed",
@@ -38,7 +38,7 @@ STEPS = (
 STEP = pl.Enum(STEPS)
 AMOUNTS = ("amount", "ceded")
 POSITION = ("policy_id", "currency", "line", *AMOUNTS)
-_BOOKED = dict.fromkeys(("reserve", "ceded_reserve", "unfloored_reserve"), MONEY)
+_BOOKED = dict.fromkeys(("reserve", "ceded_reserve", "unfloored_reserve", "time_value"), MONEY)
 
 
 def posted(position: pl.DataFrame, step: str | pl.Expr, sign: int = 1) -> pl.DataFrame:

@@ -29,6 +29,7 @@ def rolled_forward(position: pl.DataFrame, model: Model, later: date) -> pl.Data
     patch = policies.select(
         "row",
         fund_value=pl.when(model.per_product(lambda product: bool(product.fund))).then(outcomes["fund_value"]),
+        guaranteed_fund=pl.when(pl.col("guaranteed_fund").is_not_null()).then(outcomes["guaranteed_fund"]),
         vested_bonus=pl.when(is_participating).then(outcomes["vested_bonus"]),
         holiday_months=(pl.col("holiday_months") - outcomes["months_begun"]).clip(lower_bound=0).cast(pl.Int16),
         sum_assured=pl.col("sum_assured") * outcomes["level"],

@@ -20,7 +20,7 @@ from schemas.results.tables import MONEY
 from schemas.results.view_columns import KEPT
 
 # The steps in which a column goes from what the opening basis expected of it to what the closing data has.
-_ACTUAL_SAVINGS = {"fund_return": "fund_value", "bonuses_declared": "vested_bonus"}
+_ACTUAL_SAVINGS = {"fund_return": ("fund_value", "guaranteed_fund"), "bonuses_declared": ("vested_bonus",)}
 
 
 class Sides(NamedTuple):
@@ -137,10 +137,11 @@ class Walk:
         """
         expected, by_time, position = aged
         end = booked.with_columns(expected["pool_share"])
-        for name, column in _ACTUAL_SAVINGS.items() if splits_savings else ():
+        for name, columns in _ACTUAL_SAVINGS.items() if splits_savings else ():
             is_same_product = end["product"].cast(pl.String) == expected["product"].cast(pl.String)
-            if (differs := is_same_product & expected[column].ne_missing(end[column])).any():
-                expected = expected.with_columns(end[column].zip_with(differs, expected[column]))
+            is_other = expected.select(pl.any_horizontal(pl.col(x).ne_missing(end[x]) for x in columns)).to_series()
+            if (differs := is_same_product & is_other).any():
+                expected = expected.with_columns(end[x].zip_with(differs, expected[x]) for x in columns)
                 patch = revalued(expected, self.old_basis, differs)
                 by_time = pl.concat([by_time.filter(~differs.gather(by_time["row"])), patch])
                 before, position = position, patched(position, patch)

@@ -45,7 +45,7 @@ def _is_moved(best: Plan, other: Plan) -> bool:
     """Whether the bases differ in something that the product uses."""
     unused = [
         *(() if best.product.covers else ("incidence",)),
-        *(() if best.product.fund else ("fund_shock", "fund_return", "fund_return_shifts")),
+        *(() if best.product.fund else ("fund_shock", "fund_return", "fund_return_shifts", "paths", "dynamic_lapse")),
         *(("lapse", "lapse_shocks") if best.lapses == other.lapses == "never" else ()),
         *(("mass_lapse",) if other.conventions.lapses(other.product) == "never" else ()),
     ]

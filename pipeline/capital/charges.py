@@ -15,9 +15,13 @@ from pipeline.warehouse.store import Store
 from schemas.configuration.reading import FileSettings
 from schemas.errors import Finding, InputError, Place
 from schemas.results.tables import MAX_BOOKED
+from schemas.results.view_columns import PATH_VIEWS
 from schemas.wording import count_of
 
-_AS_STORED = ("summary", "provisions", "scenario_summary", "cessions", "cash_flows", "monthly_cash_flows", "excluded")
+_AS_STORED = (
+    *("summary", "provisions", "scenario_summary", "cessions", "cash_flows", "monthly_cash_flows", "excluded"),
+    *PATH_VIEWS,
+)
 
 
 def views_of(valuation: Store) -> dict[str, Callable[[], pl.LazyFrame]]:

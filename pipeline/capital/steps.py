@@ -96,13 +96,15 @@ def _mean_discount(values: pl.DataFrame, best: Model, rule: RecordedCapital, yea
     return np.asarray(np.average(factors, axis=0, weights=weights) if values.height else factors[0])
 
 
-def _durations(values: pl.DataFrame) -> pl.DataFrame:
-    """−V′/V and V″/V, by the values at a small shift to either side."""
+def _durations(values: pl.DataFrame, shifted: list[str]) -> pl.DataFrame:
+    """−V′/V and V″/V, by the values at a small shift to either side. They need every basis to be `shifted`."""
     value, up, down = (pl.col(name) for name in (BEST, *SHIFTS))
-    divisor = pl.when(in_money(value, MONEY_UNITS) != 0).then(value.cast(pl.Float64))
+    divisor = pl.when("is_shifted", in_money(value, MONEY_UNITS) != 0).then(value.cast(pl.Float64))
     return (
         values.group_by("product")
-        .agg(pl.sum(BEST, *SHIFTS))
+        .agg(
+            pl.sum(BEST, *SHIFTS), is_shifted=pl.col("basis").is_in(pl.Series(shifted, dtype=pl.String).implode()).all()
+        )
         .with_columns(
             value=in_money(value, MONEY_UNITS),
             duration=((down - up).cast(pl.Float64) / (2 * SHIFT * divisor)).round(4),
@@ -141,14 +143,14 @@ def add_up(store: Store, valuation: Store) -> None:
     losses, values = stored_losses(store, valuation), store.scan(_VALUE_PARTS, schema=_VALUES).collect()
     keys = ("product", "basis", "duration")
     values, products = values.group_by(keys).sum().sort(keys), valuation.read("summary")["currency", "product"]
-    years = requirement.by_year(losses, rule)
+    years, stressing = requirement.by_year(losses, rule), Stressing(valuation, rule)
     lines = requirement.lines(years, rule)
     today: dict[str, float | None] = {name: amounts[0] for name, amounts in lines.items()}
     if rule.available is not None:
         required = lines[REQUIRED][0]
         today |= {AVAILABLE: rule.available, RATIO: rule.available / required if required > 0 else None}
     if terms := rule.settings.risk_margin:
-        discount = _mean_discount(values, Stressing(valuation, rule).best, rule, years.height)
+        discount = _mean_discount(values, stressing.best, rule, years.height)
         today[RISK_MARGIN] = requirement.risk_margin(years, rule, terms, discount)
     later = pl.concat(years.select("year", line=pl.lit(name), amount=amounts) for name, amounts in lines.items())
     year_end = months_after(valuation.manifest().valuation_date, 12 * pl.col("year"))
@@ -156,7 +158,7 @@ def add_up(store: Store, valuation: Store) -> None:
         "stress_losses": _stress_losses(losses, products, rule),
         "capital": pl.DataFrame([*today.items()], TABLES["capital"], orient="row"),
         "capital_years": later.sort("year", maintain_order=True).with_columns(year_end=year_end),
-        "durations": products.join(_durations(values), on="product", maintain_order="left"),
+        "durations": products.join(_durations(values, stressing.shifted), on="product", maintain_order="left"),
     }
     for table, rows in results.items():
         store.put(table, "all", _shaped(table, rows))

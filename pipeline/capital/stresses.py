@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pipeline.actuarial.contracts.model import Model
-from pipeline.assumptions.stresses import stressed_models
+from pipeline.assumptions.stresses import key_of, stressed_models
 from pipeline.warehouse.store import Store
 from schemas.configuration.basis import EVENTS
 from schemas.configuration.capital import RecordedCapital
@@ -27,7 +27,11 @@ class Stressing:
 
     def __init__(self, valuation: Store, rule: RecordedCapital) -> None:
         stresses = {stress.name: (stress.path, stress.keys) for stress in rule.stresses}
-        stresses |= {name: ("", {"interest_shift": shift}) for name, shift in SHIFTS.items()}
+        manifest = valuation.manifest()
+        bases = manifest.bases[key_of(rule.settings.best_estimate, manifest)]
+        self.shifted = [name for name, basis in bases.items() if not basis.file_of_paths]  # A file has one curve.
+        for name, shift in SHIFTS.items():
+            stresses[name] = "", {"interest_shift": shift, "bases": self.shifted} if self.shifted else {}
         best, models = stressed_models(valuation, rule.settings.best_estimate, stresses)
         self.rule, self.best = rule, _before_floors(best)
         self.models = {name: _before_floors(model) for name, model in models.items()}

@@ -181,7 +181,8 @@ def _costs(rows: pl.DataFrame, aged: Aged, walk: Walk) -> pl.DataFrame:
         claimed = pl.concat_str("claimed", pl.lit(name), separator="+", ignore_nulls=True)
         on_claims.append(chance[f"cover {name}"] * rise(chance[f"cover {name}"] > 0, claimed=claimed))
     left_in_fund = (pl.col("fund_value") - rows["withdrawn"]).clip(lower_bound=0)
-    on_withdrawals = rise(pl.col("withdrawn") > 0, fund_value=left_in_fund)
+    left_guaranteed = pl.col("guaranteed_fund") * (left_in_fund / pl.col("fund_value")).fill_nan(1)
+    on_withdrawals = rise(pl.col("withdrawn") > 0, fund_value=left_in_fund, guaranteed_fund=left_guaranteed)
     return rows.with_columns(
         expected_cost_of_deaths=pl.col("outgo:death") + chance["death"] * on_death + staying * on_spouses_death,
         expected_cost_of_claims=pl.col("outgo:claim") + chance["claim"] * on_death + staying * sum(on_claims),

@@ -28,7 +28,8 @@ _SECTION = "forecast.sales"
 
 def _as_portfolio(config: Config, sales: Sales, valuation_date: date) -> Config:
     """The sales as the only extract. Of the settings for the portfolio's own files, only `[values]` serves."""
-    lacking = {"issue_date": valuation_date, "fund_value": 0, "vested_bonus": 0, **dict.fromkeys(config.kept, "")}
+    savings = dict.fromkeys(("fund_value", "guaranteed_fund", "vested_bonus"), 0)
+    lacking = {"issue_date": valuation_date, **savings, **dict.fromkeys(config.kept, "")}
     extract = sales.model_dump(include={"columns", "values", "input", "ignore"})
     extract |= {"name": SALES, "portfolio": sales.file, "defaults": lacking | sales.defaults}
     own = {"portfolio", "columns", "defaults", "input", "ignore", "adjust", "control", "join"}

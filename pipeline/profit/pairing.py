@@ -1,6 +1,6 @@
 """Puts each policy on a test's two bases: that of its experience, and that of its reserves."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -51,6 +51,7 @@ class Pair:
         experience, reserved = projection_of(members, self.experience), None
         if self.reserves:
             reserved = projection_of(members.with_columns(position="position_of_reserves"), self.reserves)
+            experience = experience.with_time_value_of(reserved)
         booked = members["booked_reserve"].to_numpy()
         return ProfitProjection(experience, reserved, self.schedule, booked, self._pool_shares(), self.is_new)
 
@@ -73,13 +74,13 @@ class Pair:
         at_once = pl.zeros(self.members.height, eager=True)
         return projection_of(self.members.with_columns(**_EVE_OF_ISSUE), self.experience).staying(at_once, at_once)
 
-    def booked(self, only: Sequence[str], fund_value: pl.Series | None = None) -> pl.DataFrame:
+    def booked(self, only: Sequence[str], funds: Iterable[pl.Series] = ()) -> pl.DataFrame:
         """What the reserving basis books for one policy of each member: today, or just after issue if it is new."""
         assert self.reserves
         members = self.members.with_columns(position="position_of_reserves", policy_count=1)
         if self.is_new:
             members = members.with_columns(valuation_date="issue_date", unearned=1 / pl.col("premium_frequency"))
-        return book_any(members if fund_value is None else members.with_columns(fund_value), self.reserves, only)
+        return book_any(members.with_columns(funds), self.reserves, only)
 
 
 def _schedule(schedules: Schedules) -> Floats:

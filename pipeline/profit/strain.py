@@ -20,11 +20,11 @@ class FirstDay:
     @classmethod
     def of(cls, pair: Pair) -> Self:
         paid = pair.first_payments()
-        fund = paid["fund_value"]
+        fund, funds = paid["fund_value"], paid["fund_value", "guaranteed_fund"].get_columns()
         if pair.reserves and pair.reserves.plan.product.takaful:
-            reserve = fund + pair.booked(["reserve", "floored_ujrah"], fund)["floored_ujrah"]
+            reserve = fund + pair.booked(["reserve", "floored_ujrah"], funds)["floored_ujrah"]
         else:
-            reserve = pair.booked(["reserve"], fund)["reserve"] if pair.reserves else fund
+            reserve = pair.booked(["reserve"], funds)["reserve"] if pair.reserves else fund
         outlay = paid["expenses"] + paid["benefits"] + paid["tabarru"] + reserve - paid["premiums"]
         return cls(outlay.to_numpy(), pair.experience.plan.assumptions.curve.discount_factors)
 

@@ -11,7 +11,7 @@ from pipeline.actuarial.contracts.calendar import with_timing
 from pipeline.actuarial.contracts.model import Model
 from pipeline.actuarial.measurement.months import month_of
 from pipeline.ifrs17.from_policies import brought_forward
-from pipeline.ifrs17.from_policies.changed_bases import on_opening_bases, with_changed_bases
+from pipeline.ifrs17.from_policies.changed_bases import on_opening_bases, with_changed_bases, with_paths_of
 from pipeline.ifrs17.from_policies.contracts import with_curve_dates
 from pipeline.ifrs17.from_policies.premiums import fallen_due
 from pipeline.ifrs17.from_policies.projecting import Projector
@@ -154,11 +154,15 @@ def project_closing(store: Store, part: Part) -> None:
     is_older = pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start)
     if before and (changed := with_changed_bases(policies, before, best_estimate).filter(is_older)).height:
         _project_in_force(store, part.name, NEW_BASES, changed, best_estimate)
-        _project_in_force(store, part.name, OLD_BASES, changed, before)
+        _project_in_force(store, part.name, OLD_BASES, changed, with_paths_of(before, best_estimate))
 
 
 def project_expected_funds(store: Store, part: Part) -> None:
-    """The closing policies with a fund, had it earned what was expected, and had the curve not moved since."""
+    """The closing policies with a fund, had it earned what was expected, and had the curve not moved since.
+
+    Their paths are those of the opening, and spread from when the flows were first expected. So all that time and the
+    markets have done to a guarantee's cost is left out.
+    """
     record = store.record(Ifrs17Record)
     best_estimate, _ = stresses_of(record).models(part.sources.closing)
     policies = _in_their_groups(store, part, record).filter(best_estimate.per_product(lambda x: x.fund is not None))
@@ -166,5 +170,10 @@ def project_expected_funds(store: Store, part: Part) -> None:
     if policies.height:
         first_expected = pl.max_horizontal("recognised_at", pl.lit(record.start))
         policies = with_curve_dates(policies.drop("curve_at"), first_expected, stored(store, "curves"))
-        policies = policies.with_columns(pl.col("fund_value") * pl.col("scale"))
-        _project_in_force(store, part.name, EXPECTED_FUNDS, policies, best_estimate)
+        months = pl.lit(month_of(record.valuation_date) - month_of(record.start))
+        policies = policies.with_columns(
+            pl.col("fund_value") * pl.col("scale"),
+            months_drawn=pl.min_horizontal(months, (pl.col("duration_months") + pl.col("month_elapsed")).round()),
+        )
+        before = on_opening_bases(best_estimate, part.sources, stresses_of(record)) or best_estimate
+        _project_in_force(store, part.name, EXPECTED_FUNDS, policies, with_paths_of(best_estimate, before))

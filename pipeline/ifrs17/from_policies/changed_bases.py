@@ -10,14 +10,14 @@ from pipeline.ifrs17.from_policies.sources import Sources, opening_stresses
 from pipeline.ifrs17.from_policies.stresses import Stresses
 from pipeline.intake.rules.triage import sort_again
 
-_UNUSED_KEYS = ("interest", "fund_return", "floors", "net_floor", "floor_below_fund", "schedules")
+_UNUSED_KEYS = ("interest", "fund_return", "paths", "floors", "net_floor", "floor_below_fund", "schedules")
 
 
 def _is_unchanged(old: Assumptions, new: Assumptions) -> bool:
     unused = {key: getattr(new.basis, key) for key in _UNUSED_KEYS}
     if old.basis.model_copy(update=unused).model_dump() != new.basis.model_dump():
         return False
-    look_ups = ((path, table) for path, table in new.look_ups.items() if path not in unused)
+    look_ups = ((path, table) for path, table in new.look_ups.items() if path.partition(".")[0] not in unused)
     same_look_ups = all(table.rows.equals(old.look_ups[path].rows) for path, table in look_ups)
     return same_look_ups and old.mortality.rates.equals(new.mortality.rates)
 
@@ -34,6 +34,11 @@ def on_opening_bases(closing: Model, sources: Sources, stresses: Stresses) -> Mo
         earlier = moved.plans[name].assumptions
         plans[name] = replace(plans[name], assumptions=bases.setdefault(earlier.name, earlier))
     return Model(closing.valuation_date, plans, bases)
+
+
+def with_paths_of(model: Model, other: Model) -> Model:
+    """A change of volatility is financial (B97(a)), and no change of assumptions."""
+    return model.on_bases({name: x.with_paths_of(other.bases.get(name, x)) for name, x in model.bases.items()})
 
 
 def with_changed_bases(policies: pl.DataFrame, before: Model, closing: Model) -> pl.DataFrame:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from pipeline.actuarial.arrays.exact import exact
 from pipeline.actuarial.arrays.vectors import SPAN
@@ -22,7 +23,7 @@ from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import projection_of
 from schemas.configuration.ifrs17 import Ifrs17Record
-from schemas.errors import CheckError
+from schemas.errors import CheckError, InputError, Place
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected, Projection
@@ -127,7 +128,10 @@ class Projector:
         """At the model's date. Each has its timing, and is valued on its `curve` as at its `curve_at`."""
         month, (distinct, numbers) = month_of(model.valuation_date), _numbered(curves, policies)
         timelines = Timelines(distinct, month, month, month)
-        standing = policies.select(pl.col("premiums_due").fill_null(0), curve_start=timelines.place(numbers, month))
+        of_paths = cs.by_name("months_drawn", require_all=False)
+        standing = policies.select(
+            pl.col("premiums_due").fill_null(0), of_paths, curve_start=timelines.place(numbers, month)
+        )
         return cls(policies, model, standing, timelines)
 
     @classmethod
@@ -152,10 +156,17 @@ class Projector:
     def _projection(self, batch: Batch, part: Slice) -> tuple[pl.DataFrame, "Projection"]:
         """The members have the column `premiums_due` only if any of them owes some. Their fund then includes it."""
         members, plan = batch.members(part), part.schedules.plan
+        if plan.is_on_paths and plan.basis.file_of_paths:
+            reason = (
+                "come from a file, so they cannot follow the curves of IFRS 17. Draw them, and value that date again"
+            )
+            key = f"bases.{plan.assumptions.name}.paths"
+            raise InputError.at(Place("configuration"), "configuration", reason, key)
         members = members.with_columns(self._standing[members["index"]])
         if members["premiums_due"].sum():
             members = members.with_columns(flows_of_premiums_due(members, plan))
-            members = members.with_columns(pl.col("fund_value") + pl.col("to_fund")) if plan.product.fund else members
+            if plan.product.fund:
+                members = members.with_columns(pl.col("fund_value", "guaranteed_fund") + pl.col("to_fund"))
         else:
             members = members.drop("premiums_due")
         of_claims, of_lapses = _timings(plan)
