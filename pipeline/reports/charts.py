@@ -169,10 +169,13 @@ class Columns(_Series):
 class Histogram(Chart):
     amounts: str
     caption: str  # What it counts.
+    panel: str | None = None  # A column with a chart for each of its values.
 
     def draw(self, rows: pl.DataFrame, format_of: FormatOf) -> Iterator[Plot]:
-        scale, unit = _unit(rows, [self.amounts])
-        bins = (rows[self.amounts].cast(pl.Float64) / scale).hist(bin_count=60)
-        middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
-        bars = {"type": "bar", "x": middles.to_list(), "y": bins["count"].to_list()}
-        yield plot([bars], self.caption, f"{label(self.amounts)}, {unit}", {}, {}, height=240)
+        for part in rows.partition_by(self.panel) if self.panel else [rows]:
+            scale, unit = _unit(part, [self.amounts])
+            bins = (part[self.amounts].cast(pl.Float64) / scale).hist(bin_count=60)
+            middles = bins["breakpoint"] - bins["breakpoint"].diff().fill_null(strategy="backward") / 2
+            bars = {"type": "bar", "x": middles.to_list(), "y": bins["count"].to_list()}
+            caption = f"{part[self.panel][0]}, {self.caption}" if self.panel else self.caption
+            yield plot([bars], caption, f"{label(self.amounts)}, {unit}", {}, {}, height=240)

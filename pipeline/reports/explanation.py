@@ -87,12 +87,13 @@ def _projection(calculation: Calculation, standpoint: Standpoint) -> str:
 
 def _projections(calculation: Calculation) -> dict[str, str]:
     sections = {}
+    means = ", as the means of its deflated flows over the curve's discount" if calculation.plan.is_on_paths else ""
     for standpoint in calculation.standpoints:
         when = (
             "Opening: from just after" if standpoint.first_month == calculation.period else "Closing: from just before"
         )
         title = f"{when} the payments of month {standpoint.first_month}, with weight {standpoint.weight:.6f}"
-        sections[f"Projection of one policy. {title}"] = _projection(calculation, standpoint)
+        sections[f"Projection of one policy{means}. {title}"] = _projection(calculation, standpoint)
     return sections
 
 
@@ -115,7 +116,12 @@ def _projected_blend(calculation: Calculation) -> Lines:
     if calculation.plan.product.fund:
         lines.append(("The fund, which is the unit reserve", _money(terms["fund_value"])))
         total += " + fund"
-    return [*lines, (total, _money(terms["interpolated"]))]
+    lines.append((total, _money(terms["interpolated"])))
+    if calculation.plan.is_on_paths:
+        time_value = terms["projected_time_value"]
+        lines.append(("Of that, the value on the central path", _money(terms["interpolated"] - time_value)))
+        lines.append(("And the time value, which the other paths add", _money(time_value)))
+    return lines
 
 
 def _blend(calculation: Calculation) -> Lines:

@@ -26,6 +26,7 @@ MEANINGS = {
     "exit_": "This is the reserve that was held for the policies that left.",
     "expected_premiums": "The premiums that fell due went into the reserve.",
     "expected_interest": "The reserve earned interest at the assumed rates.",
+    "expected_time_value": "The guarantees' time value changed as time passed, had the markets stood still.",
     "expected_": "The opening assumptions expected this, as time passed and premiums and benefits fell due.",
     "fund_return": "The funds earned more or less than was assumed.",
     "bonuses_declared": "The bonuses differ from those that were assumed.",

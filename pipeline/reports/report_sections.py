@@ -10,6 +10,7 @@ from pipeline.reports.audit_sections import audit_trail, faults, scenarios
 from pipeline.reports.changed_assumptions import changed_assumptions
 from pipeline.reports.charts import Bars, Lines, Waterfall
 from pipeline.reports.first_page import assumptions_remark, moved_and_why, negative_reserves, vanished
+from pipeline.reports.guarantee_sections import guarantees
 from pipeline.reports.projection_sections import projections
 from pipeline.reports.reserve_sections import (
     counts,
@@ -107,6 +108,7 @@ def build_report(
         *counts_by_extract(manifest),
         faults(manifest),
         *reserves(store, manifest, by),
+        *guarantees(store),
         *_movement(store, opening, by, split),
         _trend(base_runs),
         *_sensitivities(store),
