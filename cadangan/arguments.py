@@ -127,7 +127,7 @@ def parser() -> ArgumentParser:
     add = command("init", "write an example, or draft a configuration for your extracts").add_argument
     add("folder", type=Path, metavar="DIR")
     add("--policies", type=_between(1, 10**9), default=1_000, metavar="N", help="default: 1000")
-    add("--company", action="store_true", help="a whole company, in six extracts at two month ends")
+    add("--company", action="store_true", help="a whole company, in seven extracts at two month ends")
     add("--from", dest="files", type=Path, nargs="+", metavar="FILE", help="draft a configuration for these extracts")
 
     def making_runs(name: str, does: str, *shared: str) -> ArgumentParser:

@@ -16,7 +16,7 @@ def main(arguments: Namespace) -> None:
         raise UsageError("--company writes an example, and --from drafts for your own files. Give one of them.")
     if arguments.company:
         write_company(folder, arguments.policies)
-        print(printable(f"Wrote a synthetic company, in six extracts at two month ends, to {folder}."))
+        print(printable(f"Wrote a synthetic company, in seven extracts at two month ends, to {folder}."))
         print(printable(f"Next: cadangan run {config} --date 2025-11-30, and then: cadangan close {config}"))
     elif arguments.files:
         lines = write_draft(folder, arguments.files).splitlines()[1:]

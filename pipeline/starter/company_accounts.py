@@ -16,10 +16,13 @@ _COLUMNS = {
 }
 _INSTALMENTS = {"Tahunan": 1, "Triwulanan": 4, "Bulanan": 12}
 _CASH = ("premiums", "acquisition", "claims", "expenses", "investment_component", "underlying_return")
-_MODELS = {"linked": "vfa", "group": "paa"}
-_EXPENSES = {"individual": 120_000, "loans": 15_000, "group": 5_000, "linked": 120_000, "annuities": 120_000}
-_INITIAL_SHARES = {"loans": 0.2, "group": 0.1, "annuities": 0.02}
-_MARGINS = {"individual": 0.5, "riders": 0.8, "loans": 0.04, "linked": 0.6, "annuities": 0.02}  # Of the premium.
+_WITH_FUNDS = ["linked", "guaranteed"]
+_MODELS = {"linked": "vfa", "guaranteed": "vfa", "group": "paa"}
+_EXPENSES = {"individual": 120_000, "loans": 15_000, "group": 5_000, "annuities": 120_000}
+_EXPENSES |= dict.fromkeys(_WITH_FUNDS, 120_000)
+_INITIAL_SHARES = {"loans": 0.2, "group": 0.1, "annuities": 0.02, "guaranteed": 0.02}
+# Of the premium.
+_MARGINS = {"individual": 0.5, "riders": 0.8, "loans": 0.04, "linked": 0.6, "annuities": 0.02, "guaranteed": 0.01}
 _RETENTION, _QUOTA_SHARE = 300_000_000, 0.25
 
 _extract, _product, _status = pl.col("extract"), pl.col("product"), pl.col("status")
@@ -133,6 +136,7 @@ def cash(policies: pl.DataFrame) -> pl.DataFrame:
     at_issue = _premium * _extract.replace_strict(_INITIAL_SHARES, default=0.0)
     at_issue += 600_000 * in_rupiah * _extract.is_in(["individual", "linked"])
     pays_on_death = (_status == "died") & ~_extract.is_in(["riders", "annuities"])
+    on_death = pl.when(_extract == "guaranteed").then(pl.max_horizontal(_amount, _fund)).otherwise(_amount + _fund)
     is_in_hospital = (_product == "HOSPITAL").fill_null(False) & (uniform(22) < 0.005)
     pension = _amount / 12 * (1 + pl.col("escalation_rate")) ** (months // 12)
     guaranteed_pension = pl.when(months < 12 * pl.col("guarantee_years")).then(pension)  # An investment component.
@@ -148,9 +152,9 @@ def cash(policies: pl.DataFrame) -> pl.DataFrame:
             "policy_id",
             premiums=premiums,
             acquisition=has_agent * commission * premiums + is_new * at_issue,
-            claims=pays_on_death * (_amount + _fund) + is_in_hospital * 5 * _amount + life_pension,
+            claims=pays_on_death * on_death + is_in_hospital * 5 * _amount + life_pension,
             expenses=_extract.replace_strict(_EXPENSES, default=0) * in_rupiah / 12 + 0.02 * has_agent * premiums,
             investment_component=pl.when(_status == "surrendered").then(value + _fund).otherwise(guaranteed_pension),
-            underlying_return=pl.when(_extract == "linked").then(0.015 * _fund),
+            underlying_return=pl.when(_extract.is_in(_WITH_FUNDS)).then(0.015 * _fund),
         )
     )

@@ -6,6 +6,7 @@ import polars as pl
 
 # In rupiah for each row of an extract. They are somewhat above the mean reserves, which leaves the company a surplus.
 _HELD = {"individual": 78e6, "riders": 0.2e6, "loans": 1.5e6, "group": 0.2e6, "linked": 1e6, "annuities": 430e6}
+_HELD |= {"guaranteed": 1e6}
 _DOLLAR = 16_700
 _MIX = [  # The class, its currency, its share and its modified duration.
     ("government bonds", "IDR", 0.56, 9.0),

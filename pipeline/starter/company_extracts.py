@@ -1,4 +1,4 @@
-"""The six extracts of the synthetic company, at either of its month ends.
+"""The seven extracts of the synthetic company, at either of its month ends.
 
 Its tariffs and funds are rough: enough to be believable, and no part of any valuation.
 """
@@ -154,6 +154,18 @@ def _linked(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
     )
 
 
+def _guaranteed(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Single premiums for ten years, in the funds of the linked policies. The premium is the least that is paid."""
+    book = _lives(numbers, "S").with_columns(issue_date=_issued_within(8 * 365), sum_assured=_amount // 5)
+    growth = (0.99 + 0.07 * uniform(12)) ** (_months / 12) * (1.01 if day == DECEMBER else 1)
+    return _at(book, day, {"surrendered": 9, "died": 1}).select(
+        *("policy_id", "sex", "issue_age", "issue_date", "sum_assured", "status", "exit_date"),
+        gross_premium=_amount,
+        fund=one_of(11, {"balanced": 2, "bond": 1}),
+        fund_value=(0.96 * _amount * growth).round(2),
+    )
+
+
 def _annuities(numbers: pl.DataFrame, day: date) -> pl.DataFrame:
     book = _lives(numbers, "A").with_columns(
         issue_date=_issued_within(12 * 365),
@@ -183,4 +195,5 @@ EXTRACTS: dict[str, tuple[float, Callable[[pl.DataFrame, date], pl.DataFrame]]] 
     "group": (0.12, _group),
     "linked": (0.13, _linked),
     "annuities": (0.03, _annuities),
+    "guaranteed": (0.0002, _guaranteed),  # Each is valued on a thousand paths.
 }

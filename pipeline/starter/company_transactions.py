@@ -7,7 +7,7 @@ import polars as pl
 from pipeline.starter.company_accounts import CEDED_RATE, CEDED_SUM, cash
 from pipeline.starter.company_extracts import DECEMBER, NOVEMBER
 
-_PRODUCTS = {"loans": "CREDIT", "group": "GROUP", "linked": "LINKED", "annuities": "PENSION"}
+_PRODUCTS = {"loans": "CREDIT", "group": "GROUP", "linked": "LINKED", "annuities": "PENSION", "guaranteed": "SECURE"}
 _YIELD = 0.065 / 12
 # The assets behind a policy are about so many times the premiums that it has paid.
 _ASSETS = {"ENDOW": 0.75, "WHOLE": 0.7, "PAR": 0.85, "DOLLAR": 0.75, "CREDIT": 0.5, "PENSION": 0.9}
