@@ -13,6 +13,7 @@ from pathlib import Path
 
 import beside_lifelib
 import company
+import guarantees
 import joins
 import polars as pl
 import release_3
@@ -173,6 +174,11 @@ class Benchmarks:
     def forecast(self) -> None:
         """The forecast of the company's 1,000,000 policies, with five years of sales, beside their valuation."""
         company.forecast(self.work, self.targets, self.repeats)
+
+    def guarantees(self) -> None:
+        """Guarantees on 1,000 paths: a whole run beside the yearly example, and the projection beside lifelib's."""
+        guarantees.whole_run(self.work, self.targets, self.repeats)
+        guarantees.beside_lifelib(self.work, self.targets, self.repeats)
 
     def profit(self) -> None:
         """The value of in-force for the example's 1,000,000 policies by the month, beside their valuation."""
@@ -340,19 +346,8 @@ class Benchmarks:
 
 GROUPS = (
     *("example", "company", "company_scale", "dask", "methods", "products", "monthly", "rates", "features"),
-    *(
-        "extracts",
-        "workbook",
-        "scale",
-        "history",
-        "prefect",
-        "ifrs17",
-        "earnings",
-        "capital",
-        "forecast",
-        "profit",
-        "study",
-    ),
+    *("extracts", "workbook", "scale", "history", "prefect", "ifrs17", "earnings", "capital", "forecast"),
+    *("guarantees", "profit", "study"),
     *("release", "join", "agreement", "projection", "savings", "engine", "distinct", "export"),
 )
 

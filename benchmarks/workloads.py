@@ -21,6 +21,7 @@ PEERS = {
     "heavylight": ["heavylight==1.0.11", "pandas", "pyarrow"],
     "lifelib": ["lifelib==0.17.2", "pandas", "pyarrow", "openpyxl"],
     "lifelib_capital": ["lifelib==0.17.6", "pandas", "openpyxl"],
+    "lifelib_guarantees": ["lifelib==0.17.6", "pandas", "openpyxl", "scipy"],
     "numba": ["numba==0.68.1", "pyarrow"],
 }
 CONTENDERS = Path(__file__).parent / "contenders"
