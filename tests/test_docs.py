@@ -149,7 +149,7 @@ def test_the_worked_study_is_as_shown(project, monkeypatch):
     assert [figure for figure in proposed if f"= {figure:.4f}." not in page] == []
 
 
-@pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities"])
+@pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities", "guarantees"])
 def test_the_worked_policies_have_the_reserves_that_are_shown(page, tmp_path):
     (tmp_path / "policies.csv").write_text(*blocks("csv", PAGES[page]))
     found = cadangan.value(tmp_path / "policies.csv", config() | tomllib.loads(*blocks("toml", PAGES[page])))
