@@ -43,9 +43,12 @@ class _Worth:
     living: Floats
     heirs: Floats | None = None
     others: Floats | None = None
+    all_dead: Floats | None = None  # In place of those two: of the experience's own dead, in the first year.
 
     def of_the_dead(self, years: Years) -> Floats:
         """A policy that has ended has no `dead`."""
+        if self.all_dead is not None:
+            return self.all_dead
         assert self.heirs is not None and self.others is not None
         heirs = np.minimum(years["dead_in_guarantee"], years["dead"])
         return heirs * self.heirs + (years["dead"] - heirs) * self.others
@@ -63,12 +66,13 @@ class Lives:
         self._has_savings = bool(basis.product.has_fund or basis.product.is_participating or basis.product.covers)
         has_heirs = product.guarantee_years is not None or basis.product.has_spouse
         self._owes_the_dead = bool(product.guaranteed or has_heirs)
-        # A zeroised value is not linear, and a misfit seldom fits for long. Their dead are valued just as they stand.
-        is_linear = not (year or ZEROISED.keys() & figures)
-        self._is_by_kind = is_linear or not self._owes_the_dead
+        # A zeroised value is not linear, and a misfit seldom fits for long. Policy years keep the arithmetic of stored
+        # profit runs to the last bit, since a profit near 0 could not otherwise be performed again.
+        is_linear = not (self._year or ZEROISED.keys() & figures)
+        self._is_by_kind = is_linear or not (self._year or self._owes_the_dead)
         # The row of `State` with such a chance. The second of the worths is for a chance of 0.
         self._chance = _SPOUSE if basis.product.has_spouse and is_linear else None
-        self._worths = [self._worth(has_chance=True)]
+        self._worths = [self._worth(has_chance=True) if self._is_by_kind else self._worth_as_they_stand()]
         if is_linear and self._chance is None and basis.product.waiver >= 0:
             row = len(STATE_NAMES) + basis.product.waiver
             differs = self._worths[0].years.states[:, row] != experience.states[:, row]
@@ -76,7 +80,7 @@ class Lives:
         if self._chance is not None:
             self._worths.append(self._worth(has_chance=False))
 
-    def _follow(self, basis: Projection, start: Years, has_chance: bool, **changes: Floats | float) -> Years:
+    def _follow(self, basis: Projection, start: Years, has_chance: bool, **changes: float) -> Years:
         """From the state of the experience, or of some of its policies, with these changes."""
         year = self._year
         if basis is start.projection and has_chance and not (changes or year):
@@ -102,48 +106,51 @@ class Lives:
         is_shared = is_shared and np.array_equal(own.curve[:, AT_START], other.curve[:, AT_START])
         return (self._experience if is_shared else years).discount
 
-    def _later(self, years: Years) -> Floats:
-        """At each year's end, the value of what follows."""
+    def _later(self, years: Years, *, of_one: bool = False) -> Floats:
+        """At each year's end, the value of what follows: in all, or for one of those in force."""
         later = [later_value(years[ZEROISED.get(x, x)], years[x] if x in ZEROISED else None) for x in self._figures]
-        discount = self._discount(years)
-        values = np.empty((len(later), *discount.shape))
+        divisor = self._discount(years)
+        divisor = np.where(years["in_force"] > 0, years["in_force"] * divisor, np.inf) if of_one else divisor
+        values = np.empty((len(later), *divisor.shape))
         for today, then in zip(later, values, strict=True):
-            np.divide(today[: len(discount)], discount, out=then)
+            np.divide(today[: len(divisor)], divisor, out=then)
         return values
 
-    def _worth(self, has_chance: bool) -> _Worth:
-        basis, start, year = self._basis, self._experience, self._year
+    def _of_dead(self, is_owed: Mask, otherwise: Floats, has_chance: bool = True, **dead: float) -> Floats:
+        """The value of these `dead` or else of the experience's, for the policies that owe them something."""
+        values = otherwise.copy()
+        if len(places := np.flatnonzero(is_owed)):
+            lives = dict.fromkeys(("in_force", "fund", "bonus"), 0.0) | dead
+            years = self._follow(self._basis, self._experience.of(places), has_chance, **lives)
+            values[..., places] = self._later(years)
+        return values
 
-        def of_one_dead(in_guarantee: Floats | float, is_owed: Mask, otherwise: Floats) -> Floats:
-            values = otherwise.copy()
-            if len(places := np.flatnonzero(is_owed)):
-                lives = {"in_force": 0.0, "dead": 1.0, "fund": 0.0, "bonus": 0.0}
-                heirs = np.broadcast_to(in_guarantee, is_owed.shape)[places]
-                years = self._follow(basis, start.of(places), has_chance, dead_in_guarantee=heirs, **lives)
-                values[..., places] = self._later(years)
-            return values
-
-        without_dead = {} if self._is_by_kind else {"dead": 0.0, "dead_in_guarantee": 0.0}
-        worth = _Worth(years := self._follow(basis, start, has_chance, **without_dead), self._later(years))
+    def _worth_as_they_stand(self) -> _Worth:
+        years = self._follow(self._basis, self._experience, True, in_force=1.0, dead=0.0, dead_in_guarantee=0.0)
+        worth, has_dead = _Worth(years, self._later(years, of_one=True)), self._experience["dead"][self._year] > 0
         if not self._owes_the_dead:
-            return self._for_one_life(worth)
-        nothing, dead = np.zeros(worth.living.shape), start["dead"][year]
-        if self._is_by_kind:
+            return worth
+        return replace(worth, all_dead=self._of_dead(has_dead, np.zeros(worth.living.shape)))
+
+    def _worth(self, has_chance: bool) -> _Worth:
+        basis, start = self._basis, self._experience
+        worth = _Worth(years := self._follow(basis, start, has_chance), self._later(years))
+        if self._owes_the_dead:
             is_owed = (start.field("spouse_share") > 0) & has_chance | bool(basis.plan.product.guaranteed)
-            others = of_one_dead(0.0, is_owed, nothing)
-            heirs = of_one_dead(1.0, start.month[year] < start.field("last_certain_payment"), others)
-        else:
-            heirs = others = of_one_dead(_over(start["dead_in_guarantee"][year], dead), dead > 0, nothing)
-        return self._for_one_life(replace(worth, heirs=heirs, others=others))
+            others = self._of_dead(is_owed, np.zeros(worth.living.shape), has_chance, dead=1.0, dead_in_guarantee=0.0)
+            is_certain = start.month[0] < start.field("last_certain_payment")
+            heirs = self._of_dead(is_certain, others, has_chance, dead=1.0, dead_in_guarantee=1.0)
+            worth = replace(worth, heirs=heirs, others=others)
+        return self._for_one_life(worth)
 
     def _for_one_life(self, worth: _Worth) -> _Worth:
         """From the value of all the lives of its own years."""
         living = worth.living - worth.of_the_dead(worth.years) if self._owes_the_dead else worth.living
         return replace(worth, living=_over(living, worth.years["in_force"]))
 
-    def _if_fitting(self, years: Years) -> list[Floats]:
+    def _if_fitting(self, years: Years, of_one: bool = False) -> list[Floats]:
         """As `values`, for the lives of these years if none misfits."""
-        found = [[years["in_force"] * worth.living for worth in self._worths]]
+        found = [[worth.living if of_one else years["in_force"] * worth.living for worth in self._worths]]
         found += [[worth.of_the_dead(years) for worth in self._worths]] if self._owes_the_dead else []
         if self._chance is None:
             return [values for (values,) in found]
@@ -155,14 +162,14 @@ class Lives:
         own, product, in_force = self._worths[0].years, self._basis.product, years["in_force"]
         if own is years:
             return np.zeros(in_force.shape, np.bool_)
-        differs = own["in_force"] <= (_LEAST_SHARE * in_force if self._owes_the_dead else 0.0)
+        differs = own["in_force"] <= (_LEAST_SHARE * in_force if self._owes_the_dead and self._is_by_kind else 0.0)
         if self._has_savings:
             for row in {*range(_FUND, own.states.shape[1])} - {self._chance}:
                 differs |= own.states[:, row] != years.states[:, row]
         differs &= in_force > 0
         if product.has_extra_deaths:  # They strike afresh wherever a projection starts.
             return in_force + years["dead"] > 0
-        if not self._is_by_kind:
+        if self._owes_the_dead and not self._is_by_kind:
             has_heirs = (years.field("spouse_share") > 0) | (years.month < years.field("last_certain_payment"))
             differs |= (has_heirs | bool(self._basis.plan.product.guaranteed)) & (in_force + years["dead"] > 0)
         elif self._chance is not None:
@@ -170,19 +177,20 @@ class Lives:
             differs |= is_too_small & (in_force + years["dead"] > 0)
         return differs
 
-    def values(self) -> list[Floats]:
+    def values(self, *, of_one: bool = False) -> list[Floats]:
         """By figure, year and policy: of all who are in force, and then of all the dead if they are owed anything.
 
-        They are without any fund, and are 0 where the basis lets no one live so long.
+        With `of_one`, the first are for one policy in force. None has its fund, and each is 0 where the basis lets no
+        one live so long.
         """
         years = self._experience
-        values, misfits = self._if_fitting(years), self.misfits(years)
+        values, misfits = self._if_fitting(years, of_one), self.misfits(years)
         if misfits.any():
             misfits &= is_reached(self._basis, years)
         for year in range(self._year + 1, len(misfits) - 1):
             if len(places := misfits[year].nonzero()[0]):
                 resumed = Lives(self._basis, own := years.of(places), self._figures, year)
-                for of_all, of_these in zip(values, resumed._if_fitting(own), strict=True):
+                for of_all, of_these in zip(values, resumed._if_fitting(own, of_one), strict=True):
                     of_all[:, year:, places] = of_these[:, year:]
                 misfits[:, places] = resumed.misfits(own) & is_reached(self._basis, own)
         return values

@@ -57,8 +57,8 @@ class ProfitProjection:
         if self.schedule is not None:
             return from_schedule(reserved, self.schedule, years)
         figure = "highest_outgo" if "zeroised" in reserved.plan.floors else "net_outgo"
-        living, *dead = Lives(reserved, years, [figure]).values()
-        return Held(living[0] / years["in_force"], dead[0][0] if dead else 0.0, is_reached(reserved, years))
+        living, *dead = Lives(reserved, years, [figure]).values(of_one=True)
+        return Held(living[0], dead[0][0] if dead else 0.0, is_reached(reserved, years))
 
     def _values(self, experience: Years, weight: Floats, discount: Floats) -> dict[str, Floats]:
         values = signature.values_today(experience, weight, discount)
