@@ -33,8 +33,7 @@ from schemas.results.view_columns import VIEWS
 PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
-# The first has its own test below, and test_tutorials.py follows the others.
-RUN_ELSEWHERE = {"month-end", "one-policy", "year-end", "standpoints"}
+RUN_ELSEWHERE = {"README", "month-end", "one-policy", "first-valuation", "standpoints"}  # By test_tutorials.py.
 FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "capital", "forecast", "close")
 
 
@@ -87,29 +86,6 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
         assert [text for text in blocks("text", PAGES[page]) if text not in printed] == []
 
 
-@pytest.mark.slow
-def test_the_month_end_goes_as_told(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    told = {}
-    for language, text in re.findall(r"^```(\w+)\n(.*?)^```", PAGES["month-end"], re.M | re.S):
-        if language == "toml":
-            settings = Path("valuation.toml").read_text()
-            Path("valuation.toml").write_text(settings + text if text.startswith("[") else text + settings)
-            continue
-        for program, *arguments in map(shlex.split, text.splitlines()):
-            if program == "cd":
-                monkeypatch.chdir(arguments[0])
-            else:
-                result = cli(*without_prefect(arguments)).ok()
-                told.setdefault(arguments[0], []).append(result.out + result.err)
-    assert "ontrol totals" in told["validate"][0] and "identical to the extract" in told["validate"][0]
-    (digest,) = re.findall(r"Digest \w+", told["close"][0])
-    assert digest in told["verify"][0] and digest in told["sign"][0]
-    assert digest[7:] in Path("reports/2025-12/valuation-2025-12-31.html").read_text()
-    assert "is not the one for 2025-12-31" in told["run"][1] and re.search("Final +Appointed actuary", told["sql"][0])
-    assert [line.split()[2] for line in told["sql"][-1].splitlines()[2:]] == ["run", "run", "sign", "run", "unsign"]
-
-
 def test_cookbook_queries_find_rows(example):
     assert len(blocks("sql")) > 10
     for query in blocks("sql"):
@@ -126,7 +102,7 @@ def test_configuration_examples_are_accepted():
 
 def test_the_worked_group_has_the_figures_that_are_shown(tmp_path):
     page = PAGES["ifrs17"]
-    for name, text in zip(("groups", "curves", "cash_flows", "actuals"), blocks("csv", page), strict=True):
+    for name, text in zip(("groups", "curves", "cash_flows", "actuals"), blocks("csv", page)[:4], strict=True):
         (tmp_path / f"{name}.csv").write_text(text)
     (tmp_path / "ifrs17.toml").write_text(blocks("toml", page)[0])
     found = cadangan.ifrs17(tmp_path / "ifrs17.toml")
@@ -149,12 +125,15 @@ def test_the_worked_study_is_as_shown(project, monkeypatch):
     assert [figure for figure in proposed if f"= {figure:.4f}." not in page] == []
 
 
-@pytest.mark.parametrize("page", ["covers", "funds", "bonuses", "renewals", "annuities", "guarantees"])
+@pytest.mark.parametrize("page", ["products", "guarantees"])
 def test_the_worked_policies_have_the_reserves_that_are_shown(page, tmp_path):
-    (tmp_path / "policies.csv").write_text(*blocks("csv", PAGES[page]))
-    found = cadangan.value(tmp_path / "policies.csv", config() | tomllib.loads(*blocks("toml", PAGES[page])))
-    assert found.reserves.height and not found.warnings
-    assert [reserve for reserve in found.reserves["reserve"] if f"{reserve:,}" not in PAGES[page]] == []
+    """Each has one block of settings, and one of policies."""
+    assert blocks("csv", PAGES[page])
+    for settings, policies in zip(blocks("toml", PAGES[page]), blocks("csv", PAGES[page]), strict=True):
+        (tmp_path / "policies.csv").write_text(policies)
+        found = cadangan.value(tmp_path / "policies.csv", config() | tomllib.loads(settings))
+        assert found.reserves.height and not found.warnings
+        assert [reserve for reserve in found.reserves["reserve"] if f"{reserve:,}" not in PAGES[page]] == []
 
 
 def test_the_worked_profit_test_is_as_shown(project):
