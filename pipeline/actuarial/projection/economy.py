@@ -13,7 +13,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.projection.block import Block, lanes
 from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.contract import floats
-from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, copy, fill
+from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, fill
 from schemas.configuration.basis import AT_INTEREST
 
 _LAPSES_AT_START = 4
@@ -94,13 +94,13 @@ def _discount_each(block: Block, curve: Floats) -> None:
 
 
 @step
-def _deflate(block: Block) -> None:
-    """`Block.figure` has the deflators of the month's end."""
+def _deflate(block: Block, opening: Floats, closing: Floats) -> None:
     discount, timing = block.discount, block.timing
     to_start, to_claims = discount.on_curve[AT_START], discount.on_curve[WITH_CLAIMS]
     to_lapses, to_end = discount.on_curve[WITH_LAPSES], discount.on_curve[AT_END]
     for i in lanes(block):
-        at_start, at_end = discount.deflator[i], block.figure[i]
+        at_start, at_end = opening[i], closing[i]
+        discount.deflator[i] = at_start
         discount.to[AT_START, i], discount.to[AT_END, i] = to_start * at_start, to_end * at_end
         discount.to[WITH_CLAIMS, i] = to_claims * (at_end if timing.claims_at_end else at_start)
         discount.to[WITH_LAPSES, i] = to_lapses * (at_end if timing.lapses_at_end else at_start)
@@ -118,9 +118,8 @@ def discount_month(block: Block, economy: Economy) -> None:
             else:
                 fill(block, discount.to[when], discount.on_curve[when])
         if block.is_on_paths:
-            copy(block, discount.deflator, economy.tables.deflators[block.lot, block.ahead])
-            copy(block, block.figure, economy.tables.deflators[block.lot, block.ahead + 1])
-            _deflate(block)
+            deflators = economy.tables.deflators[block.lot]
+            _deflate(block, deflators[block.ahead], deflators[block.ahead + 1])
         if discount.lapses_at_start[0] != factors[_LAPSES_AT_START]:
             fill(block, discount.lapses_at_start, factors[_LAPSES_AT_START])
     else:
