@@ -1,27 +1,36 @@
-"""The tutorials run as they are written, and show what the commands really print.
+"""The tutorials and the README run as they are written, and show what the commands really print.
 
-A page is read from top to bottom. A `csv` or `toml` block is saved under the last file name before it, an `sh` block
-is run, and a `text` block must be the standard output or the standard error of the last command. In a `text` block, a
-line `...` stands for any lines that are left out.
+A page is read from top to bottom. A `csv` or `toml` block is saved under the last file name before it, and a `toml`
+block changes that file if it exists. An `sh` block is run, and a `text` block must be the standard output or the
+standard error of the last command. In a `text` block, a line `...` stands for any lines that are left out. A command
+may fail only if the page shows that it does.
 """
 
 import re
 import shlex
+import shutil
+import tomllib
+from collections import defaultdict
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
+import tomli_w
 from helpers import ROOT, cli
 
+from cadangan.arguments import parser
+
+README = ROOT / "README.md"
 ONE_POLICY = ROOT / "docs/tutorials/one-policy.md"
-YEAR_END = ROOT / "docs/tutorials/year-end.md"
+FIRST_VALUATION = ROOT / "docs/tutorials/first-valuation.md"
+MONTH_END = ROOT / "docs/tutorials/month-end.md"
 STANDPOINTS = ROOT / "docs/explanation/standpoints.md"
-FOLLOWED_PAGES = (ONE_POLICY, YEAR_END, STANDPOINTS)
 
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```\n", re.M | re.S)
 FILE_NAME = re.compile(r"`([\w-]+\.(?:csv|toml))`")
 FIGURE = re.compile(r"\d+(?:,\d{3})+(?:\.\d+)?|\d+\.\d+")  # Any number with a decimal point or a thousands separator.
+REFUSAL = re.compile(r"^(error: |The input was refused)", re.M)
 MASKS = {
     "RUN_ID": r"\d{8}T\d{6}Z-[0-9a-f]{6}",
     "DIGEST": r"\b[0-9a-f]{64}\b",
@@ -41,37 +50,52 @@ def is_excerpt(shown, printed):
 
 
 def run_line(line, monkeypatch):
-    """Gives the result of a `cadangan` command, and None for the two commands of the shell that the pages use."""
-    program, *arguments = shlex.split(line)
-    if program == "mkdir":
-        Path(*arguments).mkdir()
-        return None
-    if program == "cd":
-        monkeypatch.chdir(*arguments)
-        return None
-    assert program == "cadangan", line
-    assert "--direct" in arguments or arguments[0] not in ("run", "ifrs17", "profit", "study"), line
-    return cli(*arguments).ok()
+    """Gives the result of a `cadangan` command, and None for the commands of the shell that the pages use."""
+    match shlex.split(line):
+        case ["mkdir", folder]:
+            Path(folder).mkdir()
+        case ["cd", folder]:
+            monkeypatch.chdir(folder)
+        case ["cp", "-r", in_clone, folder]:
+            shutil.copytree(ROOT / in_clone, folder)
+        case ["cadangan", *arguments]:
+            assert getattr(parser().parse_args(arguments), "direct", True), f"`{line}` would start Prefect"
+            return cli(*arguments)
+        case _:
+            pytest.fail(f"Nothing here can run `{line}`")
+    return None
 
 
-def follow(page, folder, monkeypatch):
+def save(path, content):
+    if path.suffix == ".toml" and path.exists():
+        content = tomli_w.dumps(tomllib.loads(path.read_text(encoding="utf-8")) | tomllib.loads(content))
+    path.write_text(content, encoding="utf-8")
+
+
+def follow(page, folder, monkeypatch, unchecked=()):
+    """Gives the standard output of each use of each command. Blocks in the `unchecked` languages are passed over."""
     monkeypatch.chdir(folder)
     text = page.read_text(encoding="utf-8")
-    compared = 0
+    printed, compared, failed = defaultdict(list), 0, None
     for block in BLOCK.finditer(text):
         language, content = block.groups()
         if language in ("csv", "toml"):
-            Path(FILE_NAME.findall(text[: block.start()])[-1]).write_text(content, encoding="utf-8")
+            save(Path(FILE_NAME.findall(text[: block.start()])[-1]), content)
         elif language == "sh":
             for line in re.split(r"\n(?! )", content.strip()):  # An indented line goes on with the one before.
-                result = run_line(line, monkeypatch)
-        else:
+                assert not failed, failed
+                if result := run_line(line, monkeypatch):
+                    printed[line.split()[1]].append(result.out)
+                    failed = result.status and f"`{line}` failed:\n{result.out}{result.err}"
+        elif language not in unchecked:
             assert language == "text", f"{page.name} has a block of {language}, which nothing would check"
             assert is_excerpt(content, result.out) or is_excerpt(content, result.err), (
                 f"{page.name} shows:\n{content}\nBut `{line}` printed:\n{result.out}{result.err}"
             )
             compared += 1
-    assert compared
+            failed = None if REFUSAL.search(content) else failed
+    assert compared and not failed, failed
+    return printed
 
 
 def figures_in_prose(page):
@@ -89,9 +113,26 @@ def wrong_figures(page, right_values):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", FOLLOWED_PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [ONE_POLICY, FIRST_VALUATION, STANDPOINTS], ids=lambda page: page.stem)
 def test_the_commands_print_what_is_shown(page, tmp_path, monkeypatch):
     follow(page, tmp_path, monkeypatch)
+
+
+@pytest.mark.slow
+def test_the_month_end_prints_what_is_shown_and_signs_the_run_of_its_report(tmp_path, monkeypatch):
+    printed = follow(MONTH_END, tmp_path, monkeypatch)
+    valuation, ifrs17 = re.findall(MASKS["DIGEST"], printed["close"][0])
+    assert valuation in printed["verify"][0]
+    for kind, digest, signing in zip(("valuation", "ifrs17"), (valuation, ifrs17), printed["sign"], strict=True):
+        assert digest in signing
+        assert digest in Path(f"reports/2025-12/{kind}-2025-12-31.html").read_text(encoding="utf-8")
+
+
+def test_the_readme_prints_what_is_shown(tmp_path, monkeypatch):
+    """Its `console` blocks install. Its `shell` block is the month end on a larger company."""
+    follow(README, tmp_path, monkeypatch, unchecked=("console", "shell"))
+    lines = dict(BLOCK.findall(README.read_text(encoding="utf-8")))["shell"].splitlines()
+    assert [parser().parse_args(shlex.split(line)[1:]).command for line in lines] == ["init", "run", "close"]
 
 
 @pytest.mark.parametrize(
@@ -159,7 +200,7 @@ def test_the_arithmetic_of_the_standpoints():
     assert wrong_figures(STANDPOINTS, right_values) == []
 
 
-def test_the_year_end_quotes_only_amounts_that_its_blocks_show():
-    blocks = "".join(content for _, content in BLOCK.findall(YEAR_END.read_text(encoding="utf-8")))
-    amounts = {figure for figure in figures_in_prose(YEAR_END) if re.search(r",\d{3}\.\d\d$", figure)}
+def test_the_month_end_quotes_only_amounts_that_its_blocks_show():
+    blocks = "".join(content for _, content in BLOCK.findall(MONTH_END.read_text(encoding="utf-8")))
+    amounts = {figure for figure in figures_in_prose(MONTH_END) if re.search(r",\d{3}\.\d\d$", figure)}
     assert amounts and amounts <= set(FIGURE.findall(blocks))
