@@ -57,7 +57,8 @@ def test_a_server_that_wants_a_password_is_explained(server, env, project):
 @pytest.mark.parametrize("release", ["release_1", "release_2"])
 def test_the_flow_takes_each_releases_parameters_and_is_deployed_as_the_docs_say(server, env, tmp_path, release):
     folder = shutil.copytree(ROOT / "tests" / "compatibility" / release, tmp_path / "book")
-    deploying = (ROOT / "docs/guides/schedule.md").read_text().partition("```python\n")[2].partition("```")[0]
+    page = (ROOT / "docs/guides/data-engineering.md").read_text(encoding="utf-8")
+    deploying = page.rpartition("```python\n")[2].partition("```")[0]
     assert deploying.startswith("from flows")
     if not api(server, "work_pools/filter"):
         api(server, "work_pools/", {"name": "valuation", "type": "process"})

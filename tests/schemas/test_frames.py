@@ -180,7 +180,7 @@ def test_importing_the_package_loads_neither_polars_nor_pandera():
 
 
 def test_the_example_in_the_manual_finds_its_negative_sum(capsys):
-    page = (ROOT / "docs/reference/schemas.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/data-engineering.md").read_text(encoding="utf-8")
     exec(page.partition("```python\n")[2].partition("```")[0], {})
     printed = capsys.readouterr().out
     assert "shape: (1, 3)" in printed and "sum_assured" in printed
