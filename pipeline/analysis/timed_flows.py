@@ -16,10 +16,10 @@ from pipeline.valuation.projecting import projection_of
 from pipeline.valuation.steps import plan_batches
 from pipeline.warehouse.store import Store
 from schemas.configuration.basis import Basis
+from schemas.configuration.timing import SPREAD, part_of_period
 from schemas.results.manifest import BASE
 
 _SCHEMA = pl.Schema({"currency": pl.String(), "month": pl.Float64(), "is_spread": pl.Boolean(), "amount": pl.Float64()})
-_CLAIMS_AT = {"start_of_month": 0.0, "mid_month": 0.5, "mid_year": 0.5}  # As a part of the period. Otherwise 1.
 
 
 def _dated(flows: pl.DataFrame, amount: pl.Expr, months_in: float, *, is_spread: bool = False) -> pl.DataFrame:
@@ -31,10 +31,10 @@ def _dated(flows: pl.DataFrame, amount: pl.Expr, months_in: float, *, is_spread:
 def _within_period(during: pl.DataFrame, amount: pl.Expr, timing: str | float, basis: Basis) -> Iterator[pl.DataFrame]:
     """`timing` is the basis's `claims` or its `lapse_timing`."""
     months = 12 // basis.periods_a_year
-    if timing == "udd":
+    if timing == SPREAD:
         yield from (_dated(during, amount / months, month, is_spread=True) for month in range(months))
     elif isinstance(timing, str):
-        yield _dated(during, amount, months * _CLAIMS_AT.get(timing, 1))
+        yield _dated(during, amount, months * part_of_period(timing))
     else:
         yield _dated(during, amount * timing, months)
 

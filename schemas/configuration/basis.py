@@ -12,6 +12,7 @@ from schemas.configuration.paths import DynamicLapse, Paths, is_drawn
 from schemas.configuration.reading import FileShapes, FileSource, is_file_settings
 from schemas.configuration.section import LOWEST_RATE as LOWEST_RATE
 from schemas.configuration.section import Flag, KeyFault, Multiple, Name, Number, Rate, Section, Share, Whole
+from schemas.configuration.timing import ClaimTiming, LapseTiming
 from schemas.configuration.ultimate import Ultimate
 from schemas.limits import MAX_AGE, MAX_YEARS
 
@@ -130,8 +131,7 @@ Interest = Annotated[
     one_of("a rate such as 0.055 (no quotes), a list of rates, a Vasicek model or a spot curve"),
 ]
 Claims = Annotated[
-    Annotated[Literal["end_of_year", "mid_year", "udd", "end_of_month", "mid_month", "start_of_month"], Tag("[text]")]
-    | Annotated[Number, Field(gt=0, le=2), Tag("[number]")],
+    Annotated[ClaimTiming, Tag("[text]")] | Annotated[Number, Field(gt=0, le=2), Tag("[number]")],
     one_of('a timing such as "mid_year", or a factor'),
 ]
 
@@ -165,7 +165,7 @@ class Basis(Section):
     fractional: Literal["udd", "constant_force", "year_end"] | None = None
     floors: list[Literal["zero", "surrender_value", "unearned_premium", "zeroised"]] = Field(default_factory=list)
     schedules: Flag = True
-    lapse_timing: Literal["end_of_month", "mid_month", "udd", "start_of_month"] | None = None
+    lapse_timing: LapseTiming | None = None
     improvement: Improvement | None = None
     incidence: dict[Name, Incidence] | None = None
     fund_return: FundReturn | None = None

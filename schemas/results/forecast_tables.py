@@ -1,6 +1,6 @@
 """The results of a forecast. Each table is shown by the view of its name, and its types are those of SQL."""
 
-IN_FORCE, NEW = BUSINESSES = ("in_force", "new")
+IN_FORCE, NEW = "in_force", "new"
 FLOW_LINES = ("premiums", "investment_income", "benefits", "expenses", "reinsurance")
 BALANCES = ("reserve", "ceded_reserve")
 

@@ -11,6 +11,7 @@ from pipeline.actuarial.bases.curve import Curve, spot_rate
 from pipeline.actuarial.bases.smith_wilson import UltimateError
 from schemas.configuration.basis import LOWEST_RATE, Basis, Interest, SpotCurve, Vasicek
 from schemas.configuration.scenarios import Shift
+from schemas.configuration.timing import SPREAD, part_of_period
 
 FREQUENCIES = (1, 2, 4, 12)
 
@@ -69,13 +70,11 @@ def _shifted_alike(interest: Interest, shift: float) -> Interest:
 
 def claim_factor(claims: str | float, i: pl.Expr) -> pl.Expr:
     """f: what a death benefit is worth at the period's end, for being paid earlier."""
-    if claims == "start_of_month":
-        return 1 + i
-    if claims in ("mid_year", "mid_month"):
-        return (1 + i).sqrt()
-    if claims == "udd":
+    if not isinstance(claims, str):
+        return pl.lit(claims)
+    if claims == SPREAD:
         return pl.when(i == 0).then(1.0).otherwise(i / i.log1p())
-    return pl.lit(1.0 if isinstance(claims, str) else claims)
+    return {0: 1 + i, 0.5: (1 + i).sqrt(), 1: pl.lit(1.0)}[part_of_period(claims)]
 
 
 def yearly_claim_factor(basis: Basis, i: float) -> pl.Expr:

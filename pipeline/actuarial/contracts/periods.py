@@ -14,6 +14,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from schemas.configuration.basis import Basis
 from schemas.configuration.look_ups import steps_of
 from schemas.configuration.product import Product
+from schemas.configuration.timing import part_of_period
 from schemas.inputs.policies import LIVES
 
 t, q = pl.col("t"), pl.col("q")
@@ -142,7 +143,7 @@ def periods_with_lapses(plan: Plan, *, without_rates: bool = False) -> pl.Expr:
     lapses = plan.conventions.lapses(plan.product) if without_rates else plan.lapses
     if lapses == "never":
         return pl.lit(0)
-    periods = pl.when("died").then(0).otherwise(pl.col("periods") - int(plan.basis.lapses_paid == "end_of_month"))
+    periods = pl.when("died").then(0).otherwise(pl.col("periods") - int(part_of_period(plan.basis.lapses_paid) == 1))
     if lapses == "always":
         return periods
     periods_between_premiums = 12 // pl.col("premium_frequency") if plan.basis.is_monthly else pl.lit(1)

@@ -13,6 +13,7 @@ from pipeline.actuarial.contracts.plan import Plan
 from pipeline.actuarial.projection.block import MONTHS, Settings, Timing
 from pipeline.actuarial.projection.contract import floats
 from pipeline.actuarial.projection.layout import names_of
+from schemas.configuration.timing import part_of_period
 
 *_NAMES, _ = names_of(Settings)
 _OF_A_COVER = ("benefit", "charge", "rate", "multiplier")
@@ -35,7 +36,7 @@ class Assumptions(NamedTuple):
 
 def timing_of(plan: Plan) -> Timing:
     basis = plan.basis
-    at_end = basis.claims == "end_of_month", basis.lapses_paid == "end_of_month"
+    at_end = part_of_period(basis.claims) == 1, part_of_period(basis.lapses_paid) == 1
     return Timing(basis.periods_a_year, basis.fractional == "constant_force", basis.fractional == "year_end", *at_end)
 
 

@@ -15,6 +15,7 @@ from pipeline.actuarial.projection.compiling import compiled, lane_by_lane, step
 from pipeline.actuarial.projection.contract import floats
 from pipeline.actuarial.projection.ledger import AT_END, AT_START, DUE, WITH_CLAIMS, WITH_LAPSES, fill
 from schemas.configuration.basis import AT_INTEREST
+from schemas.configuration.timing import part_of_period
 
 _LAPSES_AT_START = 4
 
@@ -50,7 +51,7 @@ def economy_of(plan: Plan, months_passed: int) -> Economy:
         return Economy(curve_of(ones, ones, ones, 0.0), False, False, np.empty(0))
     rate, discounts = assumptions.interest["i"].to_numpy(), assumptions.discounts
     factor = assumptions.interest.with_columns(factor=claim_factor(basis.lapses_paid, pl.col("i")))["factor"].to_numpy()
-    without_interest = {"end_of_month": 0.0, "start_of_month": 1.0}.get(basis.lapses_paid, 0.5)
+    without_interest = 1 - part_of_period(basis.lapses_paid)
     is_small = (np.abs(rate) < 1e-9) | (without_interest != 0.5)
     at_start = np.where(is_small, without_interest, (factor - 1) / np.where(is_small, 1, rate))
     curve = curve_of(discounts["start"], discounts["claim"], discounts["end"] * factor, at_start)

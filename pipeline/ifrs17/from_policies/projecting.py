@@ -23,12 +23,12 @@ from pipeline.ifrs17.groups import month_number
 from pipeline.valuation.batches import Batch, Slice, in_batch_order, map_slices
 from pipeline.valuation.projecting import projection_of
 from schemas.configuration.ifrs17 import Ifrs17Record
+from schemas.configuration.timing import part_of_period
 from schemas.errors import CheckError, InputError, Place
 
 if TYPE_CHECKING:
     from pipeline.actuarial.projection.book import Projected, Projection
 
-_TIMINGS = {"start_of_month": 0.0, "end_of_month": 1.0}  # Any other is taken as the month's middle.
 _BENEFITS = pl.sum_horizontal("death_benefits", "survival_benefits", "surrenders", "cover_benefits", "dividends")
 _CLAIMS = _BENEFITS - pl.col("investment_component")
 
@@ -59,7 +59,7 @@ class Timelines:
 
 def _timings(plan: Plan) -> tuple[float, float]:
     """Of its claims, and of its lapses."""
-    return _TIMINGS.get(str(plan.basis.claims), 0.5), _TIMINGS.get(plan.basis.lapses_paid, 0.5)
+    return part_of_period(plan.basis.claims), part_of_period(plan.basis.lapses_paid)
 
 
 def _numbered(curves: Curves, policies: pl.DataFrame) -> tuple[list[SpotCurve], pl.Expr]:

@@ -8,13 +8,15 @@ from pipeline.actuarial.contracts.periods import death_rates
 from pipeline.analysis.calculation import Calculation
 from pipeline.reports.methods.presentation import Columns, Figures, Lines, Money, Presentation
 from schemas.configuration.basis import SpotCurve
+from schemas.configuration.timing import SPREAD, part_of_period
 
-_CLAIM_FACTORS = {
-    **dict.fromkeys(("end_of_year", "end_of_month"), "1"),
-    **dict.fromkeys(("mid_year", "mid_month"), "SQRT(1+[i])"),
-    "udd": "IF([i]=0,1,[i]/LN(1+[i]))",
-    "start_of_month": "1+[i]",
-}
+
+def _claim_factor(claims: str | float) -> str:
+    if not isinstance(claims, str):
+        return repr(claims)
+    if claims == SPREAD:
+        return "IF([i]=0,1,[i]/LN(1+[i]))"
+    return {0: "1+[i]", 0.5: "SQRT(1+[i])", 1: "1"}[part_of_period(claims)]
 
 
 def life_columns(case: Calculation, rows: pl.DataFrame) -> Columns:
@@ -27,7 +29,7 @@ def life_columns(case: Calculation, rows: pl.DataFrame) -> Columns:
         **(_monthly_rates(case, rows["t"]) if basis.is_monthly else {"q": rows["q"], "i": rows["i"]}),
         "p": "1-[q]",
         "v": "1/(1+[i])",
-        "claim_factor": _CLAIM_FACTORS[basis.claims] if isinstance(basis.claims, str) else repr(basis.claims),
+        "claim_factor": _claim_factor(basis.claims),
         "a1": f"IF(MOD([t],{12 // m})=0,1/{m},0)" if basis.is_monthly else a1,
     }
 
