@@ -5,7 +5,7 @@ A value is before floors, net of reinsurance and without the policy's own fund. 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from operator import add
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -153,6 +153,7 @@ class StressedSlice:
     def _followed(self, ahead: "YearsAhead") -> Iterator[Change]:
         of_best = ahead.values_on(self.best)
         best = self._of_outgo(of_best)
+        in_parts = cache(ahead.central_and_time_values)
         if self._is_takaful:
             yield Change(BEST, *best)
         for name, lasting in self._lasting.items():
@@ -163,6 +164,13 @@ class StressedSlice:
             else:
                 values = struck.values_on(basis) if lasting or plan.fund_shock else of_best
                 after = self._with_mass_lapse(name, struck, values) if plan.basis.mass_lapse else self._of_outgo(values)
+                if lasting and lasting.paths and not (plan.fund_shock or plan.basis.mass_lapse):
+                    # A time value that runs off with the benefits would keep today's loss until they fall due.
+                    (central, in_force, time_value), (stressed, _, moved) = in_parts(self.best), in_parts(lasting)
+                    change = stressed - central + in_force * (moved - time_value)
+                    correction = change - (values["net_outgo"] - of_best["net_outgo"])
+                    correction[0] = 0.0
+                    after = after + correction
             yield Change(name, *(after - best))
 
     def later(self, numbers: Integers) -> tuple[list[Change], Floats]:

@@ -15,6 +15,7 @@ from pipeline.actuarial.arrays.grid import Floats
 from pipeline.actuarial.bases.look_ups import Integers
 from pipeline.actuarial.projection.book import Projection
 from pipeline.actuarial.projection.lives import ZEROISED, Lives
+from pipeline.actuarial.projection.on_paths import later_time_values
 from pipeline.actuarial.projection.years import follow_by_year
 
 # The net outgo of the company, of a tabarru' fund, of all reinsurers, and of those under coinsurance.
@@ -120,6 +121,11 @@ class YearsAhead:
         """
         living, *dead = zip(*(lives.values() for lives in self._lives(basis)), strict=True)
         return Values(self._named(basis, living), self._named(basis, *dead), owes_the_dead=bool(dead))
+
+    def central_and_time_values(self, basis: Projection) -> tuple[Floats, Floats, Floats]:
+        """On a basis with paths: the net outgo on the central one, and the `later_time_values`."""
+        central = self.values_on(basis.central())["net_outgo"]
+        return central, *later_time_values(basis, self.numbers, self.months_ahead)
 
     @np.errstate(all="ignore")
     def values_after_a_year_of(self, shocked: Projection, afterwards: Projection) -> Mapping[str, Floats]:
