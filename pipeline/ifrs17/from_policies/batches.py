@@ -136,6 +136,10 @@ def project_opening(store: Store, part: Part) -> None:
     _store_values(store, part.name, sets, projector.with_stresses(values, stressed))
 
 
+def _is_older(record: Ifrs17Record) -> pl.Expr:
+    return pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start)
+
+
 def project_closing(store: Store, part: Part) -> None:
     """The closing sets. The older policies whose assumptions have changed are projected on the old ones too."""
     record = store.record(Ifrs17Record)
@@ -151,8 +155,7 @@ def project_closing(store: Store, part: Part) -> None:
     _store_values(store, part.name, sets, values.hstack(facts))
 
     before = on_opening_bases(best_estimate, part.sources, stresses)
-    is_older = pl.col("recognised_at").is_null() | (pl.col("recognised_at") <= record.start)
-    if before and (changed := with_changed_bases(policies, before, best_estimate).filter(is_older)).height:
+    if before and (changed := with_changed_bases(policies, before, best_estimate).filter(_is_older(record))).height:
         _project_in_force(store, part.name, NEW_BASES, changed, best_estimate)
         _project_in_force(store, part.name, OLD_BASES, changed, with_paths_of(before, best_estimate))
 
@@ -160,7 +163,7 @@ def project_closing(store: Store, part: Part) -> None:
 def project_expected_funds(store: Store, part: Part) -> None:
     """The closing policies with a fund, had it earned what was expected, and had the curve not moved since.
 
-    Their paths are those of the opening, and spread from when the flows were first expected. So all that time and the
+    Their paths are those on which the flows were first expected, and spread from then. So all that time and the
     markets have done to a guarantee's cost is left out.
     """
     record = store.record(Ifrs17Record)
@@ -176,4 +179,9 @@ def project_expected_funds(store: Store, part: Part) -> None:
             months_drawn=pl.min_horizontal(months, (pl.col("duration_months") + pl.col("month_elapsed")).round()),
         )
         before = on_opening_bases(best_estimate, part.sources, stresses_of(record)) or best_estimate
-        _project_in_force(store, part.name, EXPECTED_FUNDS, policies, with_paths_of(best_estimate, before))
+        for name, rows, model in (
+            (part.name, policies.filter(_is_older(record)), with_paths_of(best_estimate, before)),
+            (f"{part.name}-new", policies.remove(_is_older(record)), best_estimate),
+        ):
+            if rows.height:
+                _project_in_force(store, name, EXPECTED_FUNDS, rows, model)
