@@ -28,7 +28,7 @@ _EXPECTED_COSTS = {
     "other_claims": "expected_cost_of_claims",
     "lapses": "expected_cost_of_lapses",
 }
-_OF_EVENTS = (*dict.fromkeys(CAUSES.values()), "premiums", "expenses")  # The sources that go by a policy's event.
+_OF_EVENTS = (*dict.fromkeys(CAUSES.values()), "premiums", "expenses", "investment")  # They go by a policy's event.
 _is_old = ~_c("is_entrant")
 
 
@@ -84,6 +84,7 @@ def with_causes(contracts: pl.LazyFrame, products: Mapping[str, Product]) -> pl.
         _c("cash:surrender") * ~is_withdrawal,
         stray=sum(stray.values()) - is_withdrawal * _actual("surrender"),
         cause=_event.replace_strict(CAUSES, default=None, return_dtype=_SOURCE),
+        has_matured_with_guarantee=(_event == "expired") & _where(products, lambda x: x.fund and x.fund.is_guaranteed),
         has_death_benefit=_where(
             products, lambda product: product.covers_death and (not product.death or is_used(product.death))
         ),
@@ -184,12 +185,14 @@ def _items() -> list[Item]:
     unpaid_share = (1 - _c("actual:premium") / _c("expected:premium")).fill_nan(0).clip(0, 1)
     saved = pl.when(event="paid_up").then(-_expected("commission") * unpaid_share).otherwise(0.0)
     recovered = _incurred("recovery", "reinsurance_premium") + _rise("ceded") + _rise("ceded_unpaid")
+    # What a guarantee pays beyond its expected cost is the funds' doing.
+    at_end = pl.when("has_matured_with_guarantee").then(_source("investment")).otherwise(_cause_or("other_claims"))
     return [
         ("expected", if_it_stays - sum(costs.values())),
         *costs.items(),
         *_claims(),
-        (_cause_or("other_claims"), released - _c("missed") + _c("return_paid_out") + saved),
-        (_cause_or("other_claims"), _incurred(*_SCHEDULED) - _expected(*_SCHEDULED)),
+        (at_end, released - _c("missed") + _c("return_paid_out") + saved),
+        (at_end, _incurred(*_SCHEDULED) - _expected(*_SCHEDULED)),
         (_cause_or("lapses"), _incurred("withdrawal") - for_withdrawals),
         (_cause_or("premiums"), _incurred(*_PREMIUMS) + _rise("premiums_due") - _expected(*_PREMIUMS) - for_premiums),
         (

@@ -86,6 +86,11 @@ class Fund(Section):
         return self
 
     @property
+    def is_guaranteed(self) -> bool:
+        """At its maturity."""
+        return self.maturity_guarantee is not None or self.has_guaranteed_fund
+
+    @property
     def has_guaranteed_fund(self) -> bool:
         return self.guarantee_period in ("year", "term")
 
