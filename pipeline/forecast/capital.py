@@ -38,25 +38,35 @@ def stress_sales(store: Store, part: Part) -> None:
 
 
 def _unheld_risks(store: Store, valuation: Store, in_force: pl.DataFrame, rule: RecordedCapital) -> Iterator[Finding]:
-    """Stresses of interest and of funds' returns keep today's ratio, which misses a risk that only the sales have."""
-    products, today = valuation.manifest().configuration.products, by_year(in_force, rule).row(0, named=True)
+    """Financial stresses keep today's ratio, which misses a risk that only the sales have."""
+    manifest, today = valuation.manifest(), by_year(in_force, rule).row(0, named=True)
 
-    def has_funds(rows: pl.LazyFrame) -> bool:
-        return any(products[name].fund for name in rows.select("product").unique().collect()["product"])
+    def funds_in(rows: pl.LazyFrame) -> set[str]:
+        names = rows.select("product").unique().collect()["product"]
+        return {name for name in names if manifest.configuration.products[name].fund}
 
+    sold, in_book = funds_in(store.scan(SALES)), funds_in(valuation.scan("summary"))
+    plans = Stressing(valuation, rule).best.numbered_plans
+    on_paths = {plan.name for plan in plans if plan.is_on_paths}
     for risk in rule.risks.stresses:
         if not (own := [x for x in rule.stresses if x.risk == risk and x.is_financial]):
             continue
         keys, is_unheld = {key for x in own for key in x.keys}, not any(today[x.name] for x in own)
-        brings_funds = keys & FUND_KEYS == {"fund_return"} and has_funds(store.scan(SALES))
-        if (brings_funds and (is_unheld or not has_funds(valuation.scan("summary")))) or (
-            is_unheld and keys & INTEREST_KEYS
-        ):
+        brings_funds = keys & FUND_KEYS == {"fund_return"} and sold
+        if (brings_funds and (is_unheld or not in_book)) or (is_unheld and keys & INTEREST_KEYS):
             reason = (
                 "has no loss on the policies in force that later years could keep a ratio to, so the sales hold no "
-                "capital of their own for it. Allow for it with a charge, or with a higher capital_ratio"
+                "capital of their own for it"
             )
-            yield warning("sales_without_capital", f"risks.{own[0].path}", reason)
+        elif keys & {"fund_shock", "paths"} and (guaranteed := sorted(sold & on_paths)):
+            reason = (
+                f"does not move the time value of the sales of {guaranteed[0]}, since no paths start in a later year. "
+                "For that they hold only today's ratio"
+            )
+        else:
+            continue
+        remedy = "Allow for it with a charge, or with a higher capital_ratio"
+        yield warning("sales_without_capital", f"risks.{own[0].path}", f"{reason}. {remedy}")
 
 
 def held(store: Store, valuation: Store, record: ForecastRecord) -> list[Floats]:
