@@ -37,7 +37,7 @@ def write_totals(store: Store, manifest: Manifest) -> None:
     projected_tables.write_tables(store, manifest)
     time_values.write_tables(store, manifest)
     monthly = store.read("monthly_cash_flows")
-    _check_present_values(by_basis, monthly, manifest)
+    _check_present_values(by_basis, monthly, store.read("projected_policies"), manifest)
     if store.parts("projections"):
         store.put("cash_flows", "all", cash_flows.total(store.read("projections"), monthly, currencies))
     if store.parts("scenario_parts"):
@@ -113,15 +113,18 @@ def _check_rows(booked: int, manifest: Manifest) -> None:
         )
 
 
-def _check_present_values(by_basis: pl.DataFrame, monthly: pl.DataFrame, manifest: Manifest) -> None:
-    """To half a cent for each rounded figure, and 1e-11 of all that was discounted."""
+def _check_present_values(
+    by_basis: pl.DataFrame, monthly: pl.DataFrame, lives: pl.DataFrame, manifest: Manifest
+) -> None:
+    """To half a cent for each rounded figure, and 1e-11 of all that was discounted. A month rounded to 0 has no row."""
     names = [name for name, basis in manifest.bases[BASE].items() if basis.is_monthly]
     for (product,), totals in by_basis.filter(pl.col("basis").is_in(names)).group_by("product"):
         flows = monthly.filter(product=product)
         reserve, value = sum(totals["unfloored_reserve"]), sum(flows["present_value"]) + sum(totals["unit_reserve"])
         size = sum(abs(amount) for name in (*ALL_FLOWS, "present_value") for amount in flows[name])
         rounded = int(totals["rows"].sum()) * (2 if manifest.configuration.products[product].fund else 1)
-        if float(abs(reserve - value)) > 0.005 * (rounded + flows.height + 1) + 1e-11 * float(size):
+        months = max(flows.height, lives.filter(product=product)["month"].n_unique())
+        if float(abs(reserve - value)) > 0.005 * (rounded + months + 1) + 1e-11 * float(size):
             raise CheckError(
                 f"The run failed its own check: the cash flows and any funds of product {product} are worth "
                 f"{value:,.2f}, but its reserves before floors are {reserve:,.2f}. Look for extreme rates in its basis."
