@@ -70,6 +70,9 @@ class Scenario:
             suited = {key: value for key, value in keys.items() if key not in _OWN_KEYS and _suits(key, keys, basis)}
             if is_drawn(basis.paths) and is_drawn(suited.get("paths")):  # So that it has the same draws.
                 suited["paths"] = dict(cast(DrawnPaths, basis.paths)) | dict(suited["paths"])
+            elif basis.file_of_paths and is_drawn(suited.get("paths")):
+                reason = f"would draw paths in place of the file of the basis {name}"
+                raise self._fault("paths", f"{reason}. Give another file, or list the other bases in bases = […]")
             try:
                 bases[name] = Basis.model_validate(changed(dict(basis), suited)) if suited else basis
                 for key in (key for key in _SHOCKS if key in keys):

@@ -99,6 +99,12 @@ def feature_doubts(config: Config, present: Collection[str], by_header: Collecti
         )
         has_had_a_year = _uses(products, "vested_bonus") & _is_valued & (pl.col("duration") > 0)
         yield Rule("no_vested_bonus", "vested_bonus", ~has_had_a_year, reason)
+    if "guaranteed_fund" in present:
+        reason = "is over twenty times fund_value, or under a twentieth of it. Check that the two have one unit. "
+        is_near = pl.col("guaranteed_fund").is_between(pl.col("fund_value") / 20, pl.col("fund_value") * 20)
+        holds = is_near.fill_null(True) | ~_uses(products, "guaranteed_fund") | ~_is_valued
+        reason += to_confirm("guaranteed_fund")
+        yield Rule("far_from_fund", "guaranteed_fund", holds | confirmed(config, "guaranteed_fund"), reason)
     if "end_date" in present:
         is_renewed = of_products(products, lambda product: product.renewable) & _is_valued & pl.col("months").is_null()
         reason = (

@@ -124,3 +124,24 @@ def test_too_few_paths_get_a_warning():
         ]
 
     assert warnings(100) == ["few_paths"] and warnings(10_000) == []
+
+
+def test_a_scenario_draws_no_paths_in_place_of_a_file(tmp_path):
+    wild = {"wild": {"paths": {"fund_volatility": 0.3}}}
+    told = refusal(saving(GUARANTEE, {"paths": file_of(tmp_path, STILL)}, scenarios=wild))
+    assert "scenarios.wild.paths: would draw paths in place of the file of the basis b" in told
+
+
+def test_a_guaranteed_fund_in_another_unit_gets_a_warning():
+    def is_doubted(amount, **top):
+        found = value([SAVER | {"guaranteed_fund": amount}], saving(FLOOR, **top))
+        return "far_from_fund" in [x.rule for x in found.warnings]
+
+    assert [is_doubted(amount) for amount in (1e3, 8e5, 1e9)] == [True, False, True]
+    assert not is_doubted(1e3, adjust=[{"scale": {"guaranteed_fund": 1}}])
+
+
+def test_a_fund_whose_every_charge_is_under_a_cent_passes_the_run_s_own_check():
+    settings = saving({"management_charge": 0.015}, {"paths": None, "fund_return": "interest"})
+    found = value([SAVER | {"fund_value": 1, "sum_assured": 0}], settings)
+    assert float(found.reserves["reserve"].item()) == round((1 - 0.015 / 12) ** 120, 2)
