@@ -5,7 +5,6 @@ import shlex
 import shutil
 import tomllib
 from collections import Counter
-from pathlib import Path
 
 import duckdb
 import pytest

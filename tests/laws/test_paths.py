@@ -5,6 +5,8 @@ from datetime import date
 import polars as pl
 import pytest
 from capital_book import capital_of, valued
+from earnings_book import END, START, Explained
+from earnings_book import valued as valued_in_year
 from forecasts import Valued, as_sales
 from helpers import TODAY, value
 from hypothesis import given
@@ -156,3 +158,69 @@ def test_ifrs_17_refuses_a_file_of_paths(tmp_path):
     book.value(DECEMBER, [])
     book.value(DECEMBER + 3, [contract("A", "SAVE", date(2025, 1, 10), 1e6, **SINGLE)])
     book.measure(DECEMBER, DECEMBER + 3).refused("bases.b.paths", "cannot follow the curves of IFRS 17")
+
+
+def test_a_later_loss_under_fewer_lapses_is_the_guarantee_of_those_who_then_stay():
+    """There are no charges and no deaths, so the only flow outside the fund is what the guarantee pays."""
+    valuation = valued([SAVER], saving({"maturity_guarantee": 1.5}, {"lapse": 0.1, "lapse_timing": "mid_month"}))
+    of_one = (float(valuation.read("time_values")["mean"].item()) - 1e6) / 0.9**10
+    expected = [0.9**k * (0.95 ** (10 - k) - 0.9 ** (10 - k)) * of_one * 1.05**k for k in range(10)]
+    assert capital_of(valuation, {"down": {"lapse_scale": 0.5}}).by_year("down") == pytest.approx(expected, abs=0.05)
+
+
+def test_without_volatility_the_later_losses_of_the_book_and_of_sales_are_the_central_ones(tmp_path):
+    fund, rows = GUARANTEE | {"maturity_guarantee": 2}, [SAVER | {"issue_date": date(2023, 5, 17), "policy_count": 3}]
+    top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"down": {"lapse_scale": 0.5}}}}}
+    bases = {"paths": {"count": 100, "fund_volatility": 0}}, {"paths": None, "fund_return": "interest"}
+    steep = {"lapse": 0.1, "interest": {"spot": {1: 0.03, 5: 0.06, 10: 0.07}}}
+    on_paths, central = (
+        Valued(tmp_path / str(number), rows, saving(fund, basis | steep))
+        .forecast(as_sales(rows), top=top, capital_ratio=1)
+        .forecast_capital["capital"]
+        .cast(float)
+        .to_list()
+        for number, basis in enumerate(bases)
+    )
+    assert on_paths == pytest.approx(central, abs=0.05) and min(central[:10]) > 1e4
+
+
+def test_a_stress_that_cannot_reach_the_time_value_of_sales_is_warned_of(tmp_path):
+    stresses = {
+        "funds": {"fund_shock": -0.3},
+        "wild": {"paths": {"fund_volatility": 0.3}},
+        "ill": {"mortality_scale": 2},
+    }
+    top = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": stresses}}}
+    found = Valued(tmp_path, [SAVER], saving(GUARANTEE)).forecast(as_sales([SAVER]), top=top, capital_ratio=1)
+    unheld = [x.field for x in found.warnings if x.rule == "sales_without_capital"]
+    assert unheld == ["risks.own.stresses.funds", "risks.own.stresses.wild"]
+
+
+def test_a_new_contract_bears_a_new_volatility_once(tmp_path):
+    """It is recognised on the closing paths, so the opening's volatility is nothing to it. The older one is noise."""
+    start, end = DECEMBER + 1, DECEMBER + 2
+    old, new = (contract(name, "SAVE", day(month), 1e6, **SINGLE) for name, month in (("A", start), ("B", end)))
+
+    def experience(opening_volatility):
+        book = accounts(tmp_path / str(opening_volatility), paths=DRAWN | {"fund_volatility": opening_volatility})
+        book.value(DECEMBER, [])
+        book.value(start, [old])
+        book.measure(DECEMBER, start).ok()
+        book.basis["paths"] = DRAWN
+        book.value(end, [old, new])
+        book.actuals.append({"policy_id": "A", "month_end": day(end), "underlying_return": 1_250})
+        return book.in_memory(start, end).changes["experience"].sum()
+
+    assert experience(0.05) == pytest.approx(experience(DRAWN["fund_volatility"]), abs=1e-4 * 1e6)
+
+
+def test_what_a_maturing_guarantee_pays_after_a_fall_is_investment(tmp_path):
+    row = SAVER | {"issue_date": date(2015, 6, 30), "sum_assured": 9e5}
+    settings = saving({"maturity_guarantee": 1}, {"paths": None, "fund_return": 0.05})
+    opening, closing = (
+        valued_in_year(rows, today, settings["bases"], settings["products"])
+        for rows, today in (([row], START), ([row | {"status": "matured"}], END))
+    )
+    cash = [{"date": date(2025, 6, 30), "kind": "maturity", "amount": 9e5, "policy_id": row["policy_id"]}]
+    found = Explained(opening, closing, cash, tmp_path)
+    assert found.total("other_claims") == 0 and found.total("investment") == pytest.approx(found.total("profit"), abs=1)
