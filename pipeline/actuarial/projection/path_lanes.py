@@ -12,6 +12,7 @@ from pipeline.actuarial.projection.compiling import VECTOR, compiled, lane_by_la
 from pipeline.actuarial.projection.layout import LANES
 from pipeline.actuarial.projection.ledger import copy, entry_for
 from pipeline.actuarial.projection.record import Record
+from schemas.limits import MAX_AMOUNT
 
 
 @lane_by_lane
@@ -40,10 +41,12 @@ def _add_by_path(block: Block, by_path: Floats, figures: Floats) -> None:
 
 @compiled
 def note_funds(block: Block, by_path: Floats) -> None:
-    """Of those in force, at the end of each year from today."""
+    """Of those in force, at the end of each year from today. Over a whole life, a rare path passes every limit."""
     if block.ahead % 12 == 11 and len(by_path):
         for i in lanes(block):
-            block.figure[i] = block.state.in_force[i] * block.state.fund[i]
+            block.figure[i] = min(
+                block.state.in_force[i] * block.state.fund[i], MAX_AMOUNT / block.policy.policy_count[i]
+            )
         _add_by_path(block, by_path[block.ahead // 12 + 1], block.figure)
 
 

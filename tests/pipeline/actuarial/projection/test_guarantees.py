@@ -228,3 +228,13 @@ def test_the_fan_has_the_percentiles_of_the_funds(tmp_path):
     assert found["year"].to_list() == list(range(1, 11))
     expected = [2e6 * (1 + path / 1_000) ** 36 for path in (2, 3, 4)]
     assert found.filter(year=3).select(pl.col("p25", "p50", "p75").cast(float)).row(0) == pytest.approx(expected)
+
+
+def test_a_fund_that_outgrows_every_limit_on_one_path_leaves_the_values_and_the_median(tmp_path):
+    rows = [
+        {"path": path, "month": month, "return": rate, "deflator": (1 + rate) ** -month}
+        for path, rate in enumerate((0, 0, 0.3), 1)
+        for month in range(1, 121)
+    ]
+    found = value([SAVER], saving({}, {"paths": file_of(tmp_path, rows)}))
+    assert found.reserves["reserve"].item() == 1e6 and set(found.path_funds["p50"]) == {1e6}
