@@ -79,7 +79,7 @@ def plot(
         name, colour = trace.get("name", ""), _PALETTE[place % len(_PALETTE)]
         data.append(trace | {"name": plain(name), "marker": trace.get("marker", {}) | {"color": colour}})
         if name and trace.get("visible", True):
-            legend.append((printable(name), colour))
+            legend.append((printable(name), trace.get("fillcolor", colour)))
     axis = {"automargin": True, "fixedrange": True, "ticks": "outside", "tickcolor": "#fff", "tickformat": ",~f"}
     title = {"text": plain(x_title), "font": {"size": 12}, "standoff": 6}
     usual = {
