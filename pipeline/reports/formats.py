@@ -5,10 +5,12 @@ from enum import Enum, auto
 from typing import Any
 
 from pipeline.runtime.language import current_language, figure, say
+from schemas.results.view_columns import FUND_PERCENTILES
 
 UNITS = ((1e9, "billion"), (1e6, "million"))  # In trillions, an opening and a closing reserve would read alike.
 
 _LABELS = {"sha256": "SHA-256", "t": "Year", "group_id": "Group", "ae": "A/E", "ae_low": "Low", "ae_high": "High"}
+_LABELS |= {name: f"{name[1:]}th percentile" for name in FUND_PERCENTILES}
 _INITIALS = ("csm", "lrc", "lic", "oci", "pv", "npv", "irr")
 
 
