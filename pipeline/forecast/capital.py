@@ -41,26 +41,27 @@ def _unheld_risks(store: Store, valuation: Store, in_force: pl.DataFrame, rule: 
     """Financial stresses keep today's ratio, which misses a risk that only the sales have."""
     manifest, today = valuation.manifest(), by_year(in_force, rule).row(0, named=True)
 
-    def funds_in(rows: pl.LazyFrame) -> set[str]:
+    def has_funds(rows: pl.LazyFrame) -> bool:
         names = rows.select("product").unique().collect()["product"]
-        return {name for name in names if manifest.configuration.products[name].fund}
+        return any(manifest.configuration.products[name].fund for name in names)
 
-    sold, in_book = funds_in(store.scan(SALES)), funds_in(valuation.scan("summary"))
-    plans = Stressing(valuation, rule).best.numbered_plans
-    on_paths = {plan.name for plan in plans if plan.is_on_paths}
+    model = Stressing(valuation, rule).best
+    plans = model.with_plans(store.scan(SALES).select("product", "basis").unique().collect())
+    on_paths = sorted(plans.filter(model.per_plan(lambda plan: plan.is_on_paths))["product"])
     for risk in rule.risks.stresses:
         if not (own := [x for x in rule.stresses if x.risk == risk and x.is_financial]):
             continue
         keys, is_unheld = {key for x in own for key in x.keys}, not any(today[x.name] for x in own)
-        brings_funds = keys & FUND_KEYS == {"fund_return"} and sold
-        if (brings_funds and (is_unheld or not in_book)) or (is_unheld and keys & INTEREST_KEYS):
+        brings_funds = keys & FUND_KEYS == {"fund_return"} and has_funds(store.scan(SALES))
+        is_first = brings_funds and (is_unheld or not has_funds(valuation.scan("summary")))
+        if is_first or (is_unheld and keys & INTEREST_KEYS):
             reason = (
                 "has no loss on the policies in force that later years could keep a ratio to, so the sales hold no "
                 "capital of their own for it"
             )
-        elif keys & {"fund_shock", "paths"} and (guaranteed := sorted(sold & on_paths)):
+        elif keys & {"fund_shock", "paths"} and on_paths:
             reason = (
-                f"does not move the time value of the sales of {guaranteed[0]}, since no paths start in a later year. "
+                f"does not move the time value of the sales of {on_paths[0]}, since no paths start in a later year. "
                 "For that they hold only today's ratio"
             )
         else:
