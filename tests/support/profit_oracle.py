@@ -34,7 +34,8 @@ def reserves_held(reserved, start, j, state):
     """For all who are in force or dead at the anniversary j, without their funds."""
     living, dead, spouse, guaranteed, fund, bonus = state
     alive, to_j = sum(living.values()), reserved.discount(j - start)
-    for_the_dead = sum(_outgo(*entry[2:]) for entry in reserved.project(start, (j, ({}, dead, spouse, 0, 0)))) / to_j
+    of_the_dead = reserved.project(start, (j, ({}, dead, spouse, 0, 0, 0)))
+    for_the_dead = sum(_outgo(*entry[2:]) for entry in of_the_dead) / to_j
     if not alive:
         return for_the_dead
     one_policy = {claims: number / alive for claims, number in living.items()}

@@ -165,7 +165,7 @@ def test_the_synthetic_company_at_both_month_ends(tmp_path):
     project.run("--date", "2025-11-30").ok()
     assert "warning" not in project.run().ok().err
     assert project.sql("SELECT sum(rejected), count(*) FROM runs") == [(0, 2)]
-    assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(6, 13)]
+    assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(7, 14)]
     treaties = "SELECT DISTINCT treaty FROM cessions WHERE product = 'WHOLE' ORDER BY 1"
     assert project.sql(treaties) == [("quota_share",), ("surplus",)]
     assert project.sql("SELECT product FROM summary WHERE tabarru_reserve > 0") == [("TAKAFUL",)]

@@ -47,6 +47,8 @@ EVERY_FEATURE = SETTINGS | {
         "TARIFF": {"kind": "endowment", "basis": "b", "surrender": {"table": "tariff.csv"}},
         "LOAN": {"kind": "term", "basis": "monthly", "loan": {"repayment": "annuity"}},
         "LINK": {"kind": "unit_linked", "basis": "savings", "fund": {"allocation": 1}},
+        "SAFE": {"kind": "unit_linked", "basis": "savings"}
+        | {"fund": {"maturity_guarantee": 1, "guaranteed_return": 0, "guarantee_period": "term"}},
         "PAR": {"kind": "endowment", "basis": "savings", "participating": True},
         "PENSION": {"kind": "annuity", "basis": "savings", "guarantee_years": 0, "spouse_share": 0}
         | {"escalation": {"rate": 0, "amount": "original"}},
@@ -55,13 +57,16 @@ EVERY_FEATURE = SETTINGS | {
 LINK, PAR = {"product": "LINK", "gross_premium": 1, "fund_value": 1}, {"product": "PAR", "gross_premium": 1}
 PENSION = {"product": "PENSION", "gross_premium": 1, "sex_2": "F", "issue_age_2": 30}
 ON_ITS_PRODUCT = {"fund_value": LINK, "top_up_premium": LINK, "holiday_months": LINK, "vested_bonus": PAR}
+ON_ITS_PRODUCT |= dict.fromkeys(
+    ("guaranteed_fund", "guaranteed_amount"), LINK | {"product": "SAFE", "guaranteed_fund": 1}
+)
 ON_ITS_PRODUCT |= {"guarantee_years": PENSION, "escalation_rate": PENSION, "spouse_share": PENSION}
 COUPLE = {"product": "JOINT", "sex_2": "F", "issue_age_2": 30}
 WHOLE = ("issue_age", "issue_age_2", "term", "premium_term", "policy_count")
 WHOLE += ("term_months", "premium_term_months", "duration_months")
 WHOLE += ("guarantee_years", "holiday_months")
 AMOUNTS = ("sum_assured", "gross_premium", "instalment_premium", "ceded_sum")
-AMOUNTS += ("fund_value", "top_up_premium", "vested_bonus")
+AMOUNTS += ("fund_value", "top_up_premium", "vested_bonus", "guaranteed_fund", "guaranteed_amount")
 RATIOS = ("mortality_multiplier", "loan_rate", "extra_mortality", "ceded_share", "escalation_rate", "spouse_share")
 FAULTS = [
     *(

@@ -4,7 +4,6 @@
 """
 
 import matrix
-import polars as pl
 import pytest
 from helpers import config, policy, value
 
@@ -36,7 +35,7 @@ CASES = {
         MONTHLY, assumptions, "_price_index", times(1.001), "do not give the reserve",
     ),
     "a lost month": (
-        MONTHLY, projected_tables, "named_sums", lambda sums: [x.filter(pl.col("month") != 7) for x in sums],
+        MONTHLY, projected_tables, "named_sums", lambda sums: {name: x.remove(month=7) for name, x in sums.items()},
         "the cash flows and any funds of product END are worth",
     ),
     "a sum out of range": (

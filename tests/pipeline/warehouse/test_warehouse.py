@@ -95,7 +95,8 @@ def test_a_copy_under_another_name_serves_every_view_to_any_client(example, tmp_
             latest, every = (
                 len(connection.execute(f"FROM other.{schema}.{view}").fetchall()) for schema in ("main", "history")
             )
-            assert every >= latest > 0 or view in ("rejects", "cessions", "studies", *KIND_OF_VIEW)  # It has none.
+            of_paths = ("time_values", "path_values", "path_funds")
+            assert every >= latest > 0 or view in ("rejects", "cessions", "studies", *of_paths, *KIND_OF_VIEW)
 
 
 @pytest.mark.slow
