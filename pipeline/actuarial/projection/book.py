@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -191,6 +190,13 @@ class Projection:
             project(room, blocks.bounds(self.anniversary(numbers)), *inputs)
         return opening
 
+    def follow_means(self, numbers: Integers, wanted: Wanted, record: Record) -> None:
+        """As `follow` from today, but a plan with paths gives its means over them."""
+        if self.paths:
+            follow_paths(self, numbers, wanted, record)
+        else:
+            self.follow(numbers, wanted, record)
+
     def _totals(
         self, wanted: Wanted, names: tuple[str, ...], group: Integers | None = None
     ) -> tuple[dict[str, Floats], Integers, Iterator[tuple[Integers, Integers]]]:
@@ -198,7 +204,6 @@ class Projection:
         totals, months_left = {name: np.empty(self.size) for name in names}, self.months_left()
         years = months_left.max() // 12 + 1 if self.paths and wanted.flows else 0
         by_path = np.zeros((years, 2, self.paths), np.int64)
-        follow = partial(follow_paths, self) if self.paths else self.follow
 
         def of_chunk(numbers: Integers) -> tuple[Integers, tuple[Integers, Integers]]:
             record = Record.with_room(len(numbers), totals=len(TOTALS))._replace(by_path=np.zeros(by_path.shape))
@@ -206,7 +211,7 @@ class Projection:
             if wanted.flows:
                 groups, own = (groups, 0 * numbers) if group is None else np.unique(group[numbers], return_inverse=True)
                 record = record._replace(sums=sums.new_sums(own, max(int(months_left[numbers].max()), 1)))
-            follow(numbers, wanted, record)
+            self.follow_means(numbers, wanted, record)
             for name, total in totals.items():
                 total[numbers] = record.totals[TOTALS.index(name)]
             return sums.whole_parts(record.by_path), sums.as_integers(record.sums, groups)

@@ -1,6 +1,5 @@
 """Takes the policies of a projection along its paths, and finds what those add to the central one."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,8 +51,7 @@ def _later_values(projection: "Projection", numbers: Integers, months: Integers)
     """So many `months` ahead: the number in force, and today's value of what follows for one of them."""
     each, last = np.arange(len(numbers)), int(projection.months_left(numbers).max())
     record = Record.with_room(len(numbers), totals=0)._replace(sums=sums.new_sums(each, last + 1))
-    follow = partial(follow_paths, projection) if projection.paths else projection.follow
-    follow(numbers, Wanted(flows=True), record)
+    projection.follow_means(numbers, Wanted(flows=True), record)
     then = each, np.minimum(months, last)
     in_force = sums.as_floats(record.sums, "in_force")[then]
     later = sums.as_floats(record.sums, "present_value")[:, ::-1].cumsum(axis=1)[:, ::-1][then]
@@ -70,9 +68,8 @@ def later_time_values(projection: "Projection", numbers: Integers, months_ahead:
             on_paths[..., places] = _later_values(projection, numbers[places], months[:, places])
             central[..., places] = _later_values(projection.central(), numbers[places], months[:, places])
     curve_start, today = (projection.field(name, numbers) for name in ("curve_start", "today"))
-    return on_paths[0], (on_paths[1] - central[1]) / discount_to(
-        projection.economy, curve_start, np.maximum(today, 0), months
-    )
+    discount = discount_to(projection.economy, curve_start, np.maximum(today, 0), months)
+    return on_paths[0], (on_paths[1] - central[1]) / discount
 
 
 class TimeValueShares:
