@@ -25,6 +25,7 @@ def sources_of(file: File, options: InputOptions, stack: ExitStack) -> list[Sour
         return xlsx_sources(file, stack)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return xls_sources(file)
+    file.check_packing()
     if is_html(text := text_start(file)):
         return html_sources(file, options.encoding)
     if "urn:schemas-microsoft-com:office:spreadsheet" in text:

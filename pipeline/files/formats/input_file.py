@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Self
 from urllib.parse import unquote
@@ -90,6 +91,12 @@ class File:
                     yield block
             except (EOFError, gzip.BadGzipFile, zlib.error):
                 raise self.fault("truncated_file", "The gzip file is cut short or damaged. Copy it again") from None
+
+    def check_packing(self) -> None:
+        """Unpacks just enough to pass the limit on packing, so that no time is spent on the rows before it."""
+        if self.start(2) == GZIP:
+            for _ in islice(self.blocks(limits.MIB), limits.PACKING_GRACE_BYTES // limits.MIB + 1):
+                pass
 
     def check_size(self, unpacked: int, packed: int, limit: int) -> None:
         if unpacked > limit:

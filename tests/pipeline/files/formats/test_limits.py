@@ -23,6 +23,11 @@ def workbook_with(change):
     return rewritten(FORMS["xlsx"], change, "xl/worksheets/sheet2.xml")
 
 
+def test_a_file_that_unpacks_too_far_is_refused_before_its_rows_are_read(project):
+    ragged = gzip.compress(f"{CLEAN}too,short\n".encode()) + gzip.compress(b"\n" * (16 * MIB)) * 3
+    project.write(ragged).validate().refused("over 200 times its size")
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a process's memory")
 def test_each_limit(tmp_path, monkeypatch):
