@@ -21,7 +21,7 @@ from pipeline.warehouse.migration import add_columns, missing_columns
 from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.stored_tables import RUN_COLUMNS, RUN_JSON
 from pipeline.warehouse.view_names import made_by_us, record_as_ours, taken_by_user, taken_notice
-from pipeline.warehouse.views import quoted
+from pipeline.warehouse.views import Relations, quoted, relation
 from schemas.errors import CadanganError, WarehouseBusyError
 from schemas.kinds import KINDS, kind_of
 from schemas.results.study_columns import by_types
@@ -111,8 +111,14 @@ def _insert(connection: Connection, table: str, values: dict[str, Any]) -> None:
     connection.execute(f"INSERT INTO store.{table} ({names}) VALUES ({marks})", list(values.values()))
 
 
+def tables_with_rows(connection: Connection, number: int, older: Relations | None = None) -> set[str]:
+    """Those that hold anything of the run with this number. One query is much faster than one for each."""
+    each = (f"SELECT '{name}' FROM {relation(name, older or {})} WHERE run = {number}" for name in (*TABLES, "runs"))
+    return {name for (name,) in connection.execute(f"SELECT DISTINCT * FROM ({' UNION ALL '.join(each)})").fetchall()}
+
+
 def _delete(connection: Connection, number: int) -> None:
-    for table in (*TABLES, "runs"):
+    for table in sorted(tables_with_rows(connection, number)):
         connection.execute(f"DELETE FROM store.{table} WHERE run = {number}")
 
 
@@ -124,6 +130,8 @@ def _load(connection: Connection, run: Run) -> None:
             connection.execute(f"ALTER TABLE store.{table} ADD COLUMN IF NOT EXISTS {quoted(column)} VARCHAR")
     for table in TABLES:
         parts, expected = rows_to_load(run, table), run.record["table_rows"].get(table, 0)
+        if not parts and not expected:
+            continue
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"
         # The largest tables load faster in any order, and they are only ever read through a join.
         connection.execute(f"SET preserve_insertion_order = {not table.endswith('units')}")

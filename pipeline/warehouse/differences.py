@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from pipeline.warehouse.connection import Connection
-from pipeline.warehouse.database import rows_to_load, run_row
+from pipeline.warehouse.database import rows_to_load, run_row, tables_with_rows
 from pipeline.warehouse.events import Event, signings
 from pipeline.warehouse.folders import Run
 from pipeline.warehouse.migration import as_if_upgraded, missing_columns
 from pipeline.warehouse.query import view_queries
 from pipeline.warehouse.view_names import made_by_us, taken_by_user
-from pipeline.warehouse.views import quoted
+from pipeline.warehouse.views import quoted, relation
 from schemas.results.tables import TABLES
 from schemas.wording import count_of
 
@@ -54,9 +54,8 @@ def differing(
 def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> list[str]:
     """How the database differs from a run's files. `events` are those that it has."""
     older = as_if_upgraded(missing_columns(connection))
-    stored = {table: older.get(table, f"store.{table}") for table in (*TABLES, "runs")}
     expected = run_row(run, signings(events).get(run.id))
-    listed = f"SELECT run, {', '.join(map(quoted, expected))} FROM {stored['runs']} WHERE run_id = ?"
+    listed = f"SELECT run, {', '.join(map(quoted, expected))} FROM {relation('runs', older)} WHERE run_id = ?"
     if not (rows := connection.execute(listed, [run.id]).fetchall()):
         return ["The database does not have this run. Load it with cadangan publish."]
     number, *in_database = rows[0]
@@ -64,32 +63,44 @@ def run_faults(connection: Connection, run: Run, events: Sequence[Event]) -> lis
     twins = connection.execute("SELECT count(*) FROM store.runs WHERE run = ? OR run_id = ?", [number, run.id])
     if twins.fetchall() != [(1,)]:
         parts.append("runs (it is there twice)")
+    filled = tables_with_rows(connection, number, older)
     for table in TABLES:
-        loaded = f"SELECT * EXCLUDE (run) FROM {stored[table]} WHERE run = {number}"
-        if difference := differing(connection, loaded, rows_to_load(run, table)):
+        loaded = f"SELECT * EXCLUDE (run) FROM {relation(table, older)} WHERE run = {number}"
+        if difference := differing(connection, loaded if table in filled else None, rows_to_load(run, table)):
             parts.append(f"{table} ({difference})")
     return [f"The database differs from the files in {', '.join(parts)}. {REBUILD}."] if parts else []
+
+
+def _respelt(connection: Connection, queries: Sequence[str]) -> list[str]:
+    """As DuckDB spells a stored view."""
+    spelling = "SELECT json_deserialize_sql(json_serialize_sql(unnest(?::VARCHAR[])))"
+    return [text for (text,) in connection.execute(spelling, [queries]).fetchall()]
+
+
+def _meaning(connection: Connection, query: str) -> object:
+    """Its syntax tree, which is the same even where DuckDB has two spellings."""
+
+    def essentials(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: sorted(x, key=str) if key == "exclude_list" else x for key, x in pairs if "location" not in key}
+
+    ((tree,),) = connection.execute("SELECT json_serialize_sql(?::VARCHAR)", _respelt(connection, [query])).fetchall()
+    return json.loads(tree, object_pairs_hook=essentials)
 
 
 def view_faults(connection: Connection) -> list[str]:
     """Of a database in today's format."""
     listed = "SELECT schema_name || '.' || view_name, sql FROM duckdb_views() WHERE NOT internal"
-    stored = {view: text.partition(" AS ")[2] for view, text in connection.execute(listed).fetchall()}
+    stored = dict(connection.execute(listed).fetchall())
 
-    def essentials(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        return {key: sorted(x, key=str) if key == "exclude_list" else x for key, x in pairs if "location" not in key}
+    def is_as_made(view: str, query: str) -> bool:
+        head, _, body = stored.get(view, "").partition(" AS ")
+        if not body or "(" in head:  # A list of names after the view's own would rename its columns.
+            return False
+        return body == f"{query};" or _meaning(connection, body) == _meaning(connection, query)
 
-    def meaning(query: str) -> object:
-        """Its syntax tree, once DuckDB has respelt it, as it does a stored view."""
-        respelt = "SELECT json_serialize_sql(json_deserialize_sql(json_serialize_sql(?::VARCHAR)))"
-        return json.loads(connection.execute(respelt, [query]).fetchall()[0][0], object_pairs_hook=essentials)
-
-    ours, taken = made_by_us(connection), taken_by_user(connection)
-    changed = [
-        view
-        for view, query in view_queries(connection).items()
-        if view not in taken and (view not in stored or meaning(stored[view]) != meaning(query))
-    ]
+    ours, taken, queries = made_by_us(connection), taken_by_user(connection), view_queries(connection)
+    respelt = zip(queries, _respelt(connection, [*queries.values()]), strict=True)
+    changed = [view for view, query in respelt if view not in taken and not is_as_made(view, query)]
     faults = []
     if changed:
         remedy = "Restore them with cadangan publish"

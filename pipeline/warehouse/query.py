@@ -13,7 +13,7 @@ from pipeline.warehouse.connection import Connection, connect, format_version
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import choice_of, loaded_runs
 from pipeline.warehouse.view_names import not_yet_needed, taken_by_user, taken_notice
-from pipeline.warehouse.views import OwnColumns, Relations, views
+from pipeline.warehouse.views import OwnColumns, Relations, relation, views
 from schemas.errors import CadanganError
 from schemas.kinds import KINDS, VALUATION, kind_of
 from schemas.results.study_columns import by_types
@@ -136,7 +136,7 @@ class Reader:
     def rows(self, table: str) -> str:
         """A query for the run's rows of a stored table."""
         number, _ = _number_and_columns(self.connection, self.shown and self.shown.id)
-        return f"SELECT * FROM {self.older.get(table, f'store.{table}')} WHERE run = {number}"
+        return f"SELECT * FROM {relation(table, self.older)} WHERE run = {number}"
 
 
 def _remarks(reader: Reader, known: Choice) -> Iterator[str]:

@@ -88,11 +88,11 @@ class _View:
         if self.shows_scenario:
             columns.append("r.scenario")
         columns += self.later
-        sources = ", ".join(f"{_relation(table, relations)} {alias}" for alias, table in tables.items())
+        sources = ", ".join(f"{relation(table, relations)} {alias}" for alias, table in tables.items())
         return f"SELECT {', '.join(columns)} FROM {sources} WHERE {' AND '.join(conditions)}"
 
 
-def _relation(table: str, relations: Relations) -> str:
+def relation(table: str, relations: Relations) -> str:
     return relations.get(table, f"store.{table}")
 
 
@@ -176,7 +176,7 @@ def _views(kept: Sequence[str]) -> dict[str, _View]:
 
 
 def _of_all_runs(relations: Relations, standing: Iterable[str]) -> dict[str, str]:
-    runs, summary, events = (_relation(table, relations) for table in ("runs", "summary", "events"))
+    runs, summary, events = (relation(table, relations) for table in ("runs", "summary", "events"))
     listings = {
         view: f"SELECT run_id AS {KINDS[kind].id_column}, completed_at, configuration, inputs, notices, digest "
         f"FROM {runs} WHERE {_KIND} = {literal(kind)} ORDER BY completed_at, run_id"
@@ -205,7 +205,7 @@ def _as_stored(kind: Kind, table: str, by: Mapping[str, str], relations: Relatio
     view = _View(table, columns, id_column=kind.id_column)
     if run is None:
         return view.query(relations, None)
-    return f"SELECT {', '.join(view.columns)} FROM {_relation(table, relations)} x WHERE x.run = {run}"
+    return f"SELECT {', '.join(view.columns)} FROM {relation(table, relations)} x WHERE x.run = {run}"
 
 
 def views(

@@ -119,6 +119,16 @@ def test_a_change_to_the_database_is_caught(months):
     months.command("sign", months.december, "--by", "A").refused("log of events", "has them otherwise")
 
 
+def test_a_view_whose_columns_are_renamed_is_caught(months):
+    with duckdb.connect(months.database) as connection:
+        listed = "SELECT sql FROM duckdb_views() WHERE schema_name = 'main' AND view_name = 'summary'"
+        query = connection.execute(listed).fetchone()[0].partition(" AS ")[2]
+        connection.execute(
+            f"CREATE OR REPLACE VIEW summary(currency, product, policies, reserve, sum_assured) AS {query}"
+        )
+    assert "not as this version makes them: main.summary." in differences(months)
+
+
 def test_a_run_deleted_by_hand_is_missed(months):
     shutil.rmtree(months.warehouse / "runs" / months.november)
     with duckdb.connect(months.database) as connection:
