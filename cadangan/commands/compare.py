@@ -15,7 +15,7 @@ from pipeline.reports.terminal import printable, table, write_rows
 from pipeline.runtime.progress import progress
 from pipeline.warehouse.export import export_frame
 from pipeline.warehouse.folders import Warehouse
-from pipeline.warehouse.lookup import find_run
+from pipeline.warehouse.lookup import choice_of, find_run
 from pipeline.warehouse.store import FolderStore
 from schemas.wording import count_of
 
@@ -24,7 +24,8 @@ _AMOUNTS = {"amount": "Reserves", "ceded_amount": "Ceded reserves", "net_amount"
 
 def main(arguments: Namespace) -> None:
     warehouse = Warehouse(arguments.warehouse)
-    opening, closing = (FolderStore.of(find_run(warehouse, name)) for name in (arguments.opening, arguments.closing))
+    choice, names = choice_of(warehouse), (arguments.opening, arguments.closing)
+    opening, closing = (FolderStore.of(find_run(warehouse, name, choice=choice)) for name in names)
     heading = "\n".join(
         printable(f"{side}: {run_title(run.manifest())}") for side, run in (("Opening", opening), ("Closing", closing))
     )

@@ -15,14 +15,14 @@ def _run_to_explain(warehouse: Warehouse, arguments: Namespace) -> Run:
     def knows(run: Run) -> bool:
         return run_kind(run.kind).has_subject(run, arguments.policy_id)
 
-    run = find_run(warehouse, arguments.run, arguments.kind)
+    choice = choice_of(warehouse)
+    run = find_run(warehouse, arguments.run, arguments.kind, choice)
     if KINDS[run.kind].has_valuation and arguments.kind is None:
-        choice = choice_of(warehouse)
         for name in (name for name, kind in KINDS.items() if not kind.has_valuation):
             with suppress(CadanganError):
                 other = warehouse.open_run(id_of(warehouse, arguments.run, name, choice))
                 if knows(other) and not knows(run):
-                    return find_run(warehouse, other.id, name)
+                    return find_run(warehouse, other.id, name, choice)
     return run
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from pipeline.reports.formats import Format, label
-from pipeline.reports.section import Section, standing_of, texts, words
+from pipeline.reports.section import Section, texts, words
 from pipeline.reports.settings_text import setting_text, settings
 from pipeline.reports.summary import how_read
 from pipeline.runtime.language import say
 from pipeline.warehouse.folders import Run, Warehouse
+from pipeline.warehouse.lookup import choice_of
 from schemas.configuration.basis import Basis
 from schemas.configuration.product import Product
 from schemas.errors import EXAMPLES
@@ -83,7 +84,7 @@ def run_facts(warehouse: Warehouse, run: Run, record: RunRecord) -> Section:
         named = say("{run}, digest {digest}", run=source.run_id, digest=source.digest)
         facts[say("{part} run", part=label(part))] = named
     table = texts((fact for fact in facts.items() if fact[1]), "item", "value")
-    return Section("run", say("Run"), standing_of(warehouse, run), table)
+    return Section("run", say("Run"), choice_of(warehouse).of(run.kind).standing(run.listed), table)
 
 
 def bases_applied(manifest: Manifest) -> Section:

@@ -125,4 +125,4 @@ def build_report(
         answers = moved_and_why(moved.table, say("The reserve"), opening.valuation_date, [changed])
         alerts = [*vanished(moved.table)]
     negative = [*negative_reserves(named["low-reserves"].table)]
-    return Report.of(warehouse, run, manifest, title(manifest), headlines, sections, answers, alerts, negative)
+    return Report.of(run, manifest, title(manifest), headlines, sections, answers, alerts, negative)

@@ -10,8 +10,7 @@ import polars as pl
 from pipeline.reports.charts import Chart
 from pipeline.reports.formats import Format, unit_of
 from pipeline.runtime.language import say
-from pipeline.warehouse.folders import Run, Warehouse
-from pipeline.warehouse.lookup import choice_of
+from pipeline.warehouse.folders import Run
 from schemas.results.manifest import RunRecord
 
 _BILLION = 1e9
@@ -84,7 +83,6 @@ class Report:
     @classmethod
     def of(
         cls,
-        warehouse: Warehouse,
         run: Run,
         record: RunRecord,
         title: str,
@@ -94,7 +92,7 @@ class Report:
         alerts: Sequence[str] = (),
         remarks: Sequence[str] = (),
     ) -> Self:
-        standing = standing_of(warehouse, run)
+        standing = by_id(sections)["run"].note
         return cls(record, title, run.digest, standing, headlines, sections, answers, alerts, remarks)
 
     def __getitem__(self, section_id: str) -> Section:
@@ -103,11 +101,6 @@ class Report:
 
 def by_id(sections: Iterable[Section]) -> dict[str, Section]:
     return {section.id: section for section in sections}
-
-
-def standing_of(warehouse: Warehouse, run: Run) -> str:
-    """Whether the run is signed, in a sentence."""
-    return choice_of(warehouse).of(run.kind).standing(run.listed)
 
 
 def with_run(title: str, record: RunRecord) -> str:

@@ -16,12 +16,13 @@ def find_period(request: Request, period: Period, section: str) -> dict[str, Run
     if not (last := period.closing or request.valuation_date):
         raise refusal(request.config, [(f"{section}.closing", "is needed. Add it, or give a valuation date")])
     warehouse = request.warehouse
-    closing = find_run(warehouse, str(last))
-    earlier = (day for day in choice_of(warehouse).by_date if day < closing.valuation_date)
+    choice = choice_of(warehouse)
+    closing = find_run(warehouse, str(last), choice=choice)
+    earlier = (day for day in choice.by_date if day < closing.valuation_date)
     if not (first := period.opening or max(earlier, default=None)):
         reason = f"needs a valuation before {closing.valuation_date}. Make one with cadangan run CONFIG --date DATE"
         raise refusal(request.config, [(f"{section}.opening", reason)])
-    opening = find_run(warehouse, str(first))
+    opening = find_run(warehouse, str(first), choice=choice)
     if opening.valuation_date >= closing.valuation_date:
         reason = f"must be later than the opening, {opening.valuation_date}"
         raise refusal(request.config, [(f"{section}.closing", reason)])

@@ -93,9 +93,9 @@ def id_of(warehouse: Warehouse, name: str | None, kind: str | None = None, choic
     return choice.latest
 
 
-def find_run(warehouse: Warehouse, name: str | None, kind: str | None = VALUATION) -> Run:
+def find_run(warehouse: Warehouse, name: str | None, kind: str | None = VALUATION, choice: Choice | None = None) -> Run:
     """Opens the run that the user named, and says so if another is signed for its date, or if that is in doubt."""
-    choice = choice_of(warehouse)
+    choice = choice or choice_of(warehouse)
     run = warehouse.open_run(id_of(warehouse, name, kind, choice), choice.events)
     for remark in choice.of(run.kind).remarks(run.id):
         progress(remark)

@@ -117,4 +117,4 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         *(faults(record), _settings(rule), run_facts(warehouse, run, record), *inputs_and_notices(record)),
     ]
     answer = Answer(say("What needs the capital?"), [*_largest(lines, losses, rule)])
-    return Report.of(warehouse, run, record, title(record), headlines(store), sections, [answer], alerts)
+    return Report.of(run, record, title(record), headlines(store), sections, [answer], alerts)

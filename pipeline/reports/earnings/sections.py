@@ -87,4 +87,4 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         *(run_facts(warehouse, run, record), *inputs_and_notices(record)),
     ]
     answer = Answer(say("Where did it come from?"), [*_reasons(totals.table)])
-    return Report.of(warehouse, run, record, title(record), headlines, sections, [answer])
+    return Report.of(run, record, title(record), headlines, sections, [answer])

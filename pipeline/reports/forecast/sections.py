@@ -99,4 +99,4 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         Answer(say("Does the plan pay for itself?"), [*_needs(store, record)]),
         Answer(say("What does it assume?"), [*_assumptions(record)]),
     ]
-    return Report.of(warehouse, run, record, title(record), headlines, sections, answers)
+    return Report.of(run, record, title(record), headlines, sections, answers)

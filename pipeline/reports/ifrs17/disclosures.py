@@ -252,4 +252,4 @@ def build_report(warehouse: Warehouse, run: Run, since: date | None = None) -> R
     named = by_id(sections)
     answers = moved_and_why(named["margin"].table, say("The margin"), record.start)
     alerts = [*_alerts(runs, choice, named["coverage-and-claims"].table)]
-    return Report.of(warehouse, run, record, title(record), [*_headlines(accounts)], sections, answers, alerts)
+    return Report.of(run, record, title(record), [*_headlines(accounts)], sections, answers, alerts)

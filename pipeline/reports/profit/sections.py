@@ -37,4 +37,4 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         faults(manifest),
         *audit_trail(warehouse, run, manifest),
     ]
-    return Report.of(warehouse, run, manifest, title(manifest), headline_totals(store), sections)
+    return Report.of(run, manifest, title(manifest), headline_totals(store), sections)

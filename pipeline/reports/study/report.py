@@ -219,4 +219,4 @@ def build_report(warehouse: Warehouse, run: Run) -> Report:
         bases_applied(record),
         *inputs_and_notices(record),
     ]
-    return Report.of(warehouse, run, record, title(record), [*_headlines(store)], sections)
+    return Report.of(run, record, title(record), [*_headlines(store)], sections)
