@@ -30,6 +30,8 @@ from schemas.results.view_columns import BY, KEPT, grouping_columns
 from schemas.version import FORMAT_VERSION
 from schemas.wording import count_of
 
+Made = dict[str, str]  # The query of each view that this connection has made. No one else can have changed it since.
+
 
 @dataclass
 class Published:
@@ -49,21 +51,23 @@ def _transaction(connection: Connection) -> Iterator[None]:
     connection.commit()
 
 
-def _upgrade(connection: Connection) -> None:
+def _upgrade(connection: Connection, made: Made) -> None:
     """Makes the tables of a new database, or adds what an older one lacks, in one transaction."""
     if (lacking := missing_columns(connection)) or format_version(connection) != FORMAT_VERSION:
         ours = made_by_us(connection)
         with _transaction(connection):
             add_columns(connection, lacking)
             record_as_ours(connection, ours - made_by_us(connection))
-            _point_views(connection)
+            _point_views(connection, made)
 
 
-def _point_views(connection: Connection) -> None:
+def _point_views(connection: Connection, made: Made) -> None:
     taken = taken_by_user(connection)
     queries = {view: query for view, query in view_queries(connection).items() if view not in taken}
     for view, query in queries.items():
-        connection.execute(f"CREATE OR REPLACE VIEW {view} AS {query}")
+        if made.get(view) != query:
+            connection.execute(f"CREATE OR REPLACE VIEW {view} AS {query}")
+    made.update(queries)
     record_as_ours(connection, queries.keys() - made_by_us(connection))
 
 
@@ -177,7 +181,7 @@ def check_format(warehouse: Warehouse) -> None:
 
 
 @contextmanager
-def _writing(warehouse: Warehouse) -> Iterator[Connection]:
+def _writing(warehouse: Warehouse, made: Made) -> Iterator[Connection]:
     """Our own writers queue on a lock, so that the wait for a busy database is spent on other programs only."""
     with warehouse.locked("publish"):
         try:
@@ -188,7 +192,7 @@ def _writing(warehouse: Warehouse) -> Iterator[Connection]:
                     pass  # A kill cannot leave half a header this way.
             with connect(warehouse.database, read_only=False) as connection:
                 connection.execute("SET memory_limit = '768MB'")
-                _upgrade(connection)
+                _upgrade(connection, made)
                 for name in taken_by_user(connection):
                     progress(taken_notice(name))
                 yield connection
@@ -207,7 +211,7 @@ def _trusted_log(connection: Connection, warehouse: Warehouse) -> EventLog:
     return log
 
 
-def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None) -> Published:
+def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None, made: Made) -> Published:
     """Brings the log up to the folders, and the database up to both. This also mends what a kill left half done."""
     published, present, runs = Published(faults=[*warehouse.sweep()]), loaded_runs(connection).of_every_kind, []
     for folder in warehouse.run_folders():
@@ -226,7 +230,7 @@ def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None
     def finish() -> None:
         if log:
             _copy_events(connection, log)
-        _point_views(connection)
+        _point_views(connection, made)
 
     for run in (run for run in runs if run.id not in present):
         try:
@@ -244,11 +248,11 @@ def _catch_up(connection: Connection, warehouse: Warehouse, log: EventLog | None
 
 def publish(warehouse: Warehouse) -> Published:
     """Loads every run that the database lacks, and makes the database if it is missing."""
-    with _writing(warehouse) as connection:
+    with _writing(warehouse, made := Made()) as connection:
         try:
-            return _catch_up(connection, warehouse, _trusted_log(connection, warehouse))
+            return _catch_up(connection, warehouse, _trusted_log(connection, warehouse), made)
         except DamagedLogError as error:  # The runs are loaded all the same, and logged once that is put right.
-            published = _catch_up(connection, warehouse, None)
+            published = _catch_up(connection, warehouse, None, made)
             published.faults.append(error)
             return published
 
@@ -257,14 +261,14 @@ def publish(warehouse: Warehouse) -> Published:
 def recording(warehouse: Warehouse) -> Iterator[tuple[Connection, EventLog]]:
     """The database, brought up to date, and the log to add to. An event has happened once it is in the log."""
     check_format(warehouse)
-    with _writing(warehouse) as connection:
+    with _writing(warehouse, made := Made()) as connection:
         log = _trusted_log(connection, warehouse)
-        for run_id in _catch_up(connection, warehouse, log).loaded:
+        for run_id in _catch_up(connection, warehouse, log, made).loaded:
             progress(f"Loaded run {run_id}")
         yield connection, log
         with _transaction(connection):
             _copy_events(connection, log)
-            _point_views(connection)
+            _point_views(connection, made)
 
 
 def remove(warehouse: Warehouse, run_id: str) -> None:
@@ -287,7 +291,7 @@ def remove(warehouse: Warehouse, run_id: str) -> None:
         with _transaction(connection):
             for (number,) in numbers:
                 _delete(connection, number)
-            _point_views(connection)
+            _point_views(connection, Made())
         day, digest = (history[0].valuation_date, history[0].digest) if history else (None, None)
         note = f"{KINDS[kind_of(run_id)].title} at {day}" + (f", digest {digest}" if digest else "") if day else None
         log.add(Event(now(), "remove", run_id, account(), None, note, day))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import process
 from release_1 import program
-from releases import assert_holds, command, described, folder_contents
+from releases import assert_holds, command, described, folder_contents, outcome_of
 
 from schemas.version import FORMAT_VERSION
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 
 
 def assert_as_in_release_1(step):
-    assert_holds(program.as_json(step(command)), EXPECTED[step.__name__])
+    assert_holds(program.as_json(outcome_of(step)), EXPECTED[step.__name__])
 
 
 def test_its_warehouse_is_read_whole_and_left_as_it_is(old):
@@ -79,7 +79,7 @@ KILLED = """
 import os, sys
 from cadangan.cli import main
 from pipeline.warehouse import database
-def die(connection):
+def die(connection, made):
     connection.execute("CREATE OR REPLACE VIEW main.reserves AS SELECT 1")
     os._exit(9)
 database._point_views = die
