@@ -3,6 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,7 @@ def _by_task(purposes: dict[str, str]) -> str:
     return "\n".join([*lines, "For a command's options: cadangan COMMAND --help"])
 
 
+@cache
 def parser() -> ArgumentParser:
     root = ArgumentParser(
         prog="cadangan",

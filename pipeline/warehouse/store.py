@@ -40,10 +40,11 @@ class Store(ABC):
         return self._scan(table, parts) if parts else pl.LazyFrame(schema=TABLES.get(table, schema))
 
     def read(self, table: str, parts: Sequence[str] | None = None) -> pl.DataFrame:
-        return self.scan(table, parts).collect()
+        return self.scan(table, parts).collect(engine="in-memory")
 
     def count(self, table: str, parts: Sequence[str] | None = None) -> int:
-        return int(self.scan(table, parts).select(pl.len()).collect().item())
+        parts = self.parts(table) if parts is None else parts
+        return int(self._scan(table, parts).select(pl.len()).collect(engine="in-memory").item()) if parts else 0
 
     def manifest(self) -> Manifest:
         """The record of a valuation."""
@@ -165,6 +166,5 @@ class FolderStore(Store):
         if table == "policies" and "term_months" not in stored:
             rows = upgraded(rows)
         wanted = LATER_POLICY_COLUMNS if table == "policies" else TABLES.get(table, {})
-        return rows.with_columns(
-            pl.lit(None, dtype).alias(name) for name, dtype in wanted.items() if name not in stored
-        )
+        lacking = [pl.lit(None, dtype).alias(name) for name, dtype in wanted.items() if name not in stored]
+        return rows.with_columns(lacking) if lacking else rows
