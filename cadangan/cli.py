@@ -14,15 +14,20 @@ from pipeline.runtime import progress
 from schemas.kinds import OTHER_SECTIONS
 
 
-def start() -> None:
-    """The program's entry point."""
+def tune() -> None:
+    """Suits this process to our work. It must come before Polars and NumPy are imported."""
     # Importing makes many objects and no garbage, and the data lives outside Python's heap.
     gc.set_threshold(200_000)
-    # These are read on import. Polars' allocator is to reuse freed memory, since fresh pages cost a tenth of a run,
-    # and NumPy's threads would only spin beside ours.
+    # Polars' allocator is to reuse freed memory, since fresh pages cost a tenth of a run, and NumPy's threads would
+    # only spin beside ours.
     arenas = (os.cpu_count() or 1) // 4 + 1
     os.environ.setdefault("_RJEM_MALLOC_CONF", f"narenas:{arenas},oversize_threshold:0,dirty_decay_ms:5000")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def start() -> None:
+    """The program's entry point."""
+    tune()
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -3,8 +3,7 @@ import gc
 import pytest
 from helpers import Project, cli, every_refusal_is_read  # noqa: F401 (a fixture of every test)
 from hypothesis import HealthCheck, settings
-
-gc.set_threshold(200_000)  # As the command line does.
+from whole_company import Company
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -27,3 +26,13 @@ def example(tmp_path_factory):
     found.run("--date", "2025-11-30").ok()
     found.run().ok()
     return found
+
+
+@pytest.fixture(scope="session")
+def company(tmp_path_factory):
+    """Tests only read it. Each has the mark `on_the_company`, so that one worker makes it for all."""
+    return Company(tmp_path_factory.mktemp("company"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # What has been imported and collected stays, so no later search for garbage need walk it.

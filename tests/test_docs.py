@@ -9,6 +9,7 @@ from collections import Counter
 import duckdb
 import pytest
 from helpers import ROOT, cli, config
+from whole_company import INIT, on_the_company
 
 import cadangan
 from cadangan.arguments import parser
@@ -32,7 +33,8 @@ from schemas.results.view_columns import VIEWS
 PATHS = sorted((ROOT / "README.md", *(ROOT / "docs").rglob("*.md")))
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in PATHS}
 INDEX = ROOT / "docs/index.md"
-RUN_ELSEWHERE = {"README", "month-end", "one-policy", "first-valuation", "standpoints"}  # By test_tutorials.py.
+OF_THE_COMPANY = ("capital", "ifrs17")
+RUN_ELSEWHERE = {"README", "month-end", "one-policy", "first-valuation", "standpoints", *OF_THE_COMPANY}
 FLOW_COMMANDS = ("run", "ifrs17", "profit", "study", "earnings", "capital", "forecast", "close")
 
 
@@ -68,21 +70,41 @@ def anchors(path):
         seen[anchor] += 1
 
 
-@pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - RUN_ELSEWHERE))
-@pytest.mark.slow
-def test_shell_examples(page, example, tmp_path, monkeypatch):
-    shutil.copytree(example.folder, tmp_path / "demo")
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    monkeypatch.chdir(tmp_path)
+def printed_by(page, monkeypatch, already=lambda arguments: None):
+    """Runs a page's `sh` blocks, but for the commands whose output is `already` known."""
     printed = ""
     for line in "".join(blocks("sh", PAGES[page])).splitlines():
         program, *arguments = shlex.split(line)
         if program == "cd":
             monkeypatch.chdir(arguments[0])
         else:
-            printed += cli(*without_prefect(arguments)).ok().out
-    if page == "capital":
-        assert [text for text in blocks("text", PAGES[page]) if text not in printed] == []
+            known = already(arguments)
+            printed += cli(*without_prefect(arguments)).ok().out if known is None else known
+    return printed
+
+
+@pytest.mark.parametrize("page", sorted({name for name, text in PAGES.items() if blocks("sh", text)} - RUN_ELSEWHERE))
+@pytest.mark.slow
+def test_shell_examples(page, example, tmp_path, monkeypatch):
+    shutil.copytree(example.folder, tmp_path / "demo")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    assert printed_by(page, monkeypatch)
+
+
+@pytest.mark.parametrize("page", OF_THE_COMPANY)
+@pytest.mark.slow
+@on_the_company
+def test_shell_examples_of_the_company(page, company, tmp_path, monkeypatch):
+    def already(arguments):
+        if tuple(arguments) == INIT:
+            return ""
+        run = company.printed.get(tuple(word for word in arguments if not word.endswith("valuation.toml")))
+        return run and run.out
+
+    monkeypatch.chdir(company.copy_in(tmp_path).folder.parent)
+    printed = printed_by(page, monkeypatch, already)
+    assert printed and [text for text in blocks("text", PAGES[page]) if text not in printed] == []
 
 
 def test_cookbook_queries_find_rows(example):

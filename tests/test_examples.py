@@ -14,8 +14,7 @@ FREQUENCIES = {"Tahunan": 1, "Semesteran": 2, "Triwulanan": 4, "Bulanan": 12, "S
 
 def valued(name, tmp_path):
     project = Project(shutil.copytree(ROOT / "data" / "examples" / name, tmp_path / name))
-    project.validate("--strict").ok()
-    project.run().ok()
+    assert "warning" not in project.run().ok().err
     settings = tomllib.loads(project.config.read_text())
     for section in ("bases", "products"):
         settings[section] = {

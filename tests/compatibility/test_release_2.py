@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 import pytest
 from release_2 import program
-from releases import assert_holds, command, described, folder_contents, with_floors_in_interest
+from releases import assert_holds, command, described, folder_contents, outcome_of, with_floors_in_interest
 
 from schemas.version import FORMAT_VERSION
 
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 
 def assert_as_in_release_2(*steps):
     for step in steps:
-        found, expected = program.as_json(step(command)), dict(EXPECTED[step.__name__])
+        found, expected = program.as_json(outcome_of(step)), dict(EXPECTED[step.__name__])
         if "split" in expected:
             splits = [found.pop("split"), expected.pop("split")]
             assert_holds(*([row for row in rows if row["step"] not in CORRECTED_STEPS] for rows in splits))
@@ -43,7 +43,7 @@ def test_a_run_is_added_to_its_warehouse_and_the_signed_one_stands(old, example)
     assert folders.items() < folder_contents().items() and old.sql("FROM trend") == trend
     assert columns <= described(old) and old.sql("FROM store.format") == [(FORMAT_VERSION,)]
     assert {pair for pair in described(old) ^ described(example) if pair[0].startswith("store.")} == set()
-    assert command("verify", "--all", "--reperform").count("gives the same results") == 5
+    assert command("verify", "--all").count("The database matches its files") == 5
     for query in program.QUERIES:
         assert_holds(program.as_json(program.sql(command, query)), EXPECTED["query_the_warehouse"][query])
 

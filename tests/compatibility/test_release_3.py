@@ -9,7 +9,15 @@ from pathlib import Path
 
 import pytest
 from release_3 import program
-from releases import assert_holds, command, described, folder_contents, with_floors_in_interest, without_columns
+from releases import (
+    assert_holds,
+    command,
+    described,
+    folder_contents,
+    outcome_of,
+    with_floors_in_interest,
+    without_columns,
+)
 
 from schemas.version import FORMAT_VERSION
 
@@ -27,7 +35,7 @@ pytestmark = pytest.mark.slow
 
 
 def outcome(step):
-    return program.as_json(step(command)), EXPECTED[step.__name__]
+    return program.as_json(outcome_of(step)), EXPECTED[step.__name__]
 
 
 def assert_as_in_release_3(*steps, but=()):
@@ -60,8 +68,8 @@ def test_its_warehouse_is_read_and_reperformed_whole_and_left_as_it_is(old):
 
 def test_january_opens_on_the_december_that_it_signed(old, example):
     folders, columns = folder_contents(), described(old)
-    december = program.query_ifrs17_from_policies(command)
-    found, expected = outcome(program.go_on_to_january)
+    december = outcome_of(program.query_ifrs17_from_policies)
+    found, expected = program.as_json(program.go_on_to_january(command)), EXPECTED["go_on_to_january"]
     assert_same_shape(found, expected)
     assert_holds(found["summary"], expected["summary"])
     opening = [row for row in found["ifrs17_balances"] if row["as_at"] == program.DECEMBER]

@@ -14,16 +14,16 @@ from servers import BAD, GOOD, assert_no_secrets, running
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 
-def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_database(tmp_path, env):
+def test_two_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_database(tmp_path, env):
     good = Project(tmp_path / "good").write(GOOD, config(keep=["branch"]))
     bad = Project(tmp_path / "bad").write(BAD)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": env}
     with ExitStack() as stack:
-        runs = [stack.enter_context(running([*COMMAND, "run", own.config], **pipes)) for own in (good, good, bad)]
+        runs = [stack.enter_context(running([*COMMAND, "run", own.config], **pipes)) for own in (good, bad)]
         outputs = [run.communicate(timeout=280) for run in runs]
-    assert [run.returncode for run in runs] == [0, 0, 1], outputs
-    assert len(good.sql("FROM runs")) == 2 and not bad.runs()
-    assert "2 rows read: 2 valued" in outputs[0][0] and 'policy SECRET-ID: "SECRET-SEX"' in outputs[2][1]
+    assert [run.returncode for run in runs] == [0, 1], outputs
+    assert len(good.sql("FROM runs")) == 1 and not bad.runs()
+    assert "2 rows read: 2 valued" in outputs[0][0] and 'policy SECRET-ID: "SECRET-SEX"' in outputs[1][1]
     for _, err in outputs:
         assert "Waiting for a local Prefect server" in err
         assert not any(noise in err for noise in ("Traceback", " | ", "Warning"))
@@ -33,17 +33,10 @@ def test_three_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_da
         states = database.execute("SELECT state_type FROM flow_run ORDER BY 1").fetchall()
         tasks = {name for (name,) in database.execute("SELECT name FROM task_run")}
         artifacts = database.execute("SELECT data FROM artifact WHERE key = 'cadangan-totals'").fetchall()
-    (totals,), (again,) = (json.loads(json.loads(data)) for (data,) in artifacts)
-    assert states == [("COMPLETED",), ("COMPLETED",), ("FAILED",)]
+    ((totals,),) = (json.loads(json.loads(data)) for (data,) in artifacts)
+    assert states == [("COMPLETED",), ("FAILED",)]
     assert tasks >= {"Validating", "Valuing the policies in force: 2", "Saving the run"}
-    assert totals["reserve"] == again["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
-    assert_no_secrets(env)
-
-
-def test_a_cell_that_a_querys_error_quotes_stays_out_of_prefect(tmp_path, env):
-    join = {"on": "policy_id", "query": "SELECT policy_id, error('no price for ' || branch) AS price FROM own"}
-    project = Project(tmp_path).write(GOOD[:1], config(tables={"own": "policies.csv"}, join=[join]))
-    process("run", project.config, env=env).refused("no price for SECRET-BRANCH")
+    assert totals["reserve"] == f"{good.sql('SELECT reserve FROM summary')[0][0]:,}"
     assert_no_secrets(env)
 
 

@@ -11,7 +11,7 @@ from datetime import date
 import company
 import polars as pl
 import pytest
-from helpers import COMMAND, Project, cli, config, process, wait_for
+from helpers import COMMAND, Project, cli, config, in_one_process, process, wait_for
 from months import DECEMBER, Months, contract
 from servers import GOOD, api, running
 
@@ -21,6 +21,44 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 
 GROSS = {"step": "month", "method": "gross_premium"}
+
+
+def assert_every_kind_is_shared(server, env, address, folder):
+    extracts = company.write(Project(folder / "company"))
+    book = Months(folder / "ifrs17", {"TERM": {"kind": "term"}})
+    book.value(DECEMBER, [])
+    book.value(DECEMBER + 1, [contract(f"SECRET-{n}", "TERM", date(2025, 1, n), 2e5) for n in (3, 9)], batch_size=1)
+    plan = {"discount": 0.1, "capital_ratio": 1, "sales": {"file": "policies.csv"}}
+    pricing = config(GROSS, keep=["branch"], batch_size=1, profit={"new": {"discount": 0.1}}, forecast=plan)
+    pricing |= {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"deaths": {"mortality_scale": 2}}}}}
+    priced = Project(folder / "profit").write([row | {"gross_premium": 4e6} for row in GOOD], pricing)
+    priced.save().ok()
+    study = {"from": date(2024, 1, 1), "by": ["policy_id", "branch"]}
+    studied = Project(folder / "study").write(GOOD, config(keep=["branch"], batch_size=1, study=study))
+    commands = {
+        "run": [extracts.config],
+        "ifrs17": [book.settings(DECEMBER, DECEMBER + 1)],
+        **{kind: [priced.config] for kind in ("profit", "capital", "forecast")},
+        "study": [studied.config, "--propose", folder / "proposal"],
+    }
+    results = in_one_process(*([name, *own, "--dask", address] for name, own in commands.items()), env=env)
+    told = {name: result.ok().err for name, result in zip(commands, results, strict=True)}
+
+    assert any(extracts.warehouse.glob("runs/*/policies/00?00000-00000-*"))
+    extracts.run().ok()
+    assert extracts.sql("SELECT count(*) FROM (SELECT DISTINCT * EXCLUDE (run_id) FROM history.reserves)") == [(4,)]
+    assert told["ifrs17"].count("2 batches for") == 2  # The new contracts, and then the policies in force.
+    assert book.sql("FROM ifrs17_movements") == book.in_memory(DECEMBER, DECEMBER + 1).movements.rows()
+    assert told["profit"].count("2 batches for") == 2
+    assert priced.sql("FROM profits") == cadangan.profit(priced.folder / "policies.csv", priced.config).profits.rows()
+    assert "batches for" in told["capital"]
+    assert priced.sql("FROM capital_years") == cadangan.capital(priced.config).capital_years.rows()
+    assert "3 batches for" in told["forecast"]
+    assert priced.sql("FROM forecast_capital") == cadangan.forecast(priced.config).forecast_capital.rows()
+    assert "2 batches for" in told["study"] and (folder / "proposal" / "valuation.toml").exists()
+    assert studied.sql("FROM study_summary") == cadangan.study(studied.config).summary.rows()
+    assert {"cadangan-profit-totals", "cadangan-study-totals"} <= {x["key"] for x in api(server, "artifacts/filter")}
+    assert "SECRET" not in str([api(server, f"{records}/filter") for records in ("artifacts", "task_runs", "logs")])
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -58,39 +96,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         # Parts have a number for their range only if a worker read them.
         assert any(project.warehouse.glob("runs/*/policies/00000-00001-*"))
 
-        extracts = company.write(Project(tmp_path / "company"))
-        process("run", extracts.config, "--dask", address, env=env).ok()
-        assert any(extracts.warehouse.glob("runs/*/policies/00?00000-00000-*"))
-        extracts.run().ok()
-        assert extracts.sql("SELECT count(*) FROM (SELECT DISTINCT * EXCLUDE (run_id) FROM history.reserves)") == [(4,)]
-
-        book = Months(tmp_path / "ifrs17", {"TERM": {"kind": "term"}})
-        book.value(DECEMBER, [])
-        book.value(DECEMBER + 1, [contract(f"SECRET-{n}", "TERM", date(2025, 1, n), 2e5) for n in (3, 9)], batch_size=1)
-        spread = process("ifrs17", book.settings(DECEMBER, DECEMBER + 1), "--dask", address, env=env).ok()
-        assert spread.err.count("2 batches for") == 2  # The new contracts, and then the policies in force.
-        assert book.sql("FROM ifrs17_movements") == book.in_memory(DECEMBER, DECEMBER + 1).movements.rows()
-        pricing = config(GROSS, keep=["branch"], batch_size=1, profit={"new": {"discount": 0.1}})
-        priced = Project(tmp_path / "profit").write([row | {"gross_premium": 4e6} for row in GOOD], pricing)
-        assert process("profit", priced.config, "--dask", address, env=env).ok().err.count("2 batches for") == 2
-        assert (
-            priced.sql("FROM profits") == cadangan.profit(priced.folder / "policies.csv", priced.config).profits.rows()
-        )
-        assert "cadangan-profit-totals" in [artifact["key"] for artifact in api(server, "artifacts/filter")]
-        plan = {"discount": 0.1, "capital_ratio": 1, "sales": {"file": "policies.csv"}}
-        capital = {"capital": {"risks": "own"}, "risks": {"own": {"stresses": {"deaths": {"mortality_scale": 2}}}}}
-        priced.write(None, pricing | {"forecast": plan} | capital).run().ok()
-        assert "batches for" in process("capital", priced.config, "--dask", address, env=env).ok().err
-        assert priced.sql("FROM capital_years") == cadangan.capital(priced.config).capital_years.rows()
-        assert "3 batches for" in process("forecast", priced.config, "--dask", address, env=env).ok().err
-        assert priced.sql("FROM forecast_capital") == cadangan.forecast(priced.config).forecast_capital.rows()
-        study = {"from": date(2024, 1, 1), "by": ["policy_id", "branch"]}
-        studied = Project(tmp_path / "study").write(GOOD, config(keep=["branch"], batch_size=1, study=study))
-        spread = process("study", studied.config, "--dask", address, "--propose", tmp_path / "proposal", env=env).ok()
-        assert "2 batches for" in spread.err and (tmp_path / "proposal" / "valuation.toml").exists()
-        assert studied.sql("FROM study_summary") == cadangan.study(studied.config).summary.rows()
-        assert "cadangan-study-totals" in [artifact["key"] for artifact in api(server, "artifacts/filter")]
-        assert "SECRET" not in str([api(server, f"{records}/filter") for records in ("artifacts", "task_runs", "logs")])
+        assert_every_kind_is_shared(server, env, address, tmp_path)
 
         # The same worker then serves an embedded server, whose database is a copy that it cannot have written to.
         (home := tmp_path / "home").mkdir()

@@ -114,6 +114,8 @@ def test_a_scheduled_run_fires_waits_for_its_extract_outlasts_a_restart_and_reac
 
 def test_a_scheduled_close_takes_the_company_from_its_extracts_to_verified_runs_and_reports(served, env, project):
     cli("init", project.folder, "--company", "--policies", 100).ok()
+    without_scenarios = re.sub(r"(?m)^\[scenarios\..*\n(.+\n)*", "", project.config.read_text())
+    project.config.write_text(without_scenarios)
     project.run("--date", "2025-11-30").ok()
     monthly = project.config.read_text().replace("valuation_date = 2025-12-31", 'valuation_date = "last_month_end"')
     project.config.write_text(re.sub(r"(?m)^runs = .*", 'runs = ["valuation", "ifrs17"]', monthly))

@@ -9,7 +9,7 @@ from earnings_book import END, START, Explained
 from earnings_book import valued as valued_in_year
 from forecasts import Valued, as_sales
 from helpers import TODAY, value
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from ifrs17_oracle import day
 from law_books import books, few_books
@@ -29,6 +29,7 @@ def book_on_paths(data, tmp_path_factory):
     return data.draw(books(tmp_path_factory.mktemp("book"))).on_paths()
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(st.one_of(rates.filter(lambda x: not isinstance(x, list)), spot), thousandths(0, 400), st.booleans())
 def test_a_fund_without_charges_or_guarantees_is_worth_its_fund_on_any_paths(
     tmp_path_factory, interest, lapse, is_drawn

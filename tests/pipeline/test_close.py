@@ -7,12 +7,15 @@ from datetime import date
 
 import duckdb
 import pytest
-from helpers import KILLED_AFTER, Project, cli, config, csv_text, policy, script
+from helpers import Project, cli, config, csv_text, policy
+from kills import kill_after
 from months import BASIS, RUNS, SCENARIOS, Months, contract
 
 from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from pipeline.runs.sameness import change_since
+
+pytestmark = pytest.mark.xdist_group("close")
 
 KINDS = ["valuation", "profit", "ifrs17"]
 JANUARY, FEBRUARY = "2025-01-31", "2025-02-28"
@@ -223,7 +226,7 @@ def test_a_kill_during_a_close_loses_nothing_and_repeats_nothing(opened, _closed
         "pipeline.runs.saving.save": 3,  # The profit run is saved, but not loaded.
     }
     for function, runs in kills.items():
-        assert script(KILLED_AFTER, function, "close", opened.config, "--direct").status == -9
+        kill_after(function, "close", opened.config, "--direct")
         assert len(opened.runs()) == runs
     assert opened.made_by() == ["ifrs17"] and not list(opened.warehouse.glob("staging/*"))
     opened.command("verify", "--all").ok()

@@ -53,6 +53,7 @@ class FeatureContract:
         self.covers, self.fund = product.get("covers", {}), product.get("fund", {})
         self.is_linked, self.by_years = product["kind"] == "unit_linked", basis.get("fractional") == "year_end"
         self.q, self.life_rate, self.by_year = cache(self.q), cache(self.life_rate), {}
+        self.having, self.cover_sum, self.incidence = cache(self.having), cache(self.cover_sum), cache(self.incidence)
         self.term = self.N = policy.get("term_months") or 12 * 125
         if renewable := product.get("renewable"):
             self.N = next(j for j in range(self.now + 1, 9_999) if j % (12 * renewable["years"]) == 0 or j == self.term)
@@ -459,9 +460,11 @@ class FeatureContract:
             entries = []
             for path in paths if weight else ():
                 self.path = path
-                entries += [(*entry, factor / len(paths)) for *entry, factor in self.project(start)]
+                entries += [(r, n, flow, x, v / len(paths)) for r, n, flow, x, v in self.project(start) if x]
             for _, _, flow, amount, factor in entries:
                 values[flow] += weight * amount * factor
+            if "zeroised" not in self.basis.get("floors", ()):
+                continue
             repaid = [(r, n, flow, -x, v) for r, n, flow, x, v in entries if flow in TABARRU]
             strain += weight * self.zeroised([x for x in entries if x[2] in FLOWS] + repaid, FLOWS + TABARRU)
             tabarru_strain += weight * self.zeroised(entries, TABARRU)

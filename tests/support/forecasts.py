@@ -10,7 +10,7 @@ import cadangan
 class Valued:
     def __init__(self, folder, rows, settings):
         self.project = Project(folder).write(rows, settings)
-        self.project.run().ok()
+        self.project.save().ok()
 
     def settings(self, sales=None, top=None, **section):
         """`sales` is rows, or the bytes of a file, with any other keys of the table `sales` under `selling`."""

@@ -134,16 +134,19 @@ def script(text, *arguments):
     return process(*arguments, command=[sys.executable, "-c", text])
 
 
-# Runs the command line, and kills the process as soon as the named function has returned.
-KILLED_AFTER = """
-import os, pkgutil, signal, sys
-from cadangan.cli import main
-owner, _, name = sys.argv[1].rpartition(".")
-owner = pkgutil.resolve_name(owner)
-real = getattr(owner, name)
-setattr(owner, name, lambda *a, **k: (real(*a, **k), os.kill(os.getpid(), signal.SIGKILL)))
-main(sys.argv[2:])
+_IN_TURN = """
+import json, sys
+from helpers import cli
+results = [cli(*arguments) for arguments in json.loads(sys.argv[1])]
+print(json.dumps([(x.status, x.out, x.err) for x in results]))
 """
+
+
+def in_one_process(*commands, env):
+    """Gives the result of each, and imports Prefect only once for them all."""
+    listed = json.dumps(commands, default=str)
+    done = process(listed, command=[sys.executable, "-c", _IN_TURN], cwd=Path(__file__).parent, env=env)
+    return [Result(*result) for result in json.loads(done.ok().out)]
 
 
 def wait_for(condition, seconds=200, pause=0.02):
@@ -152,6 +155,10 @@ def wait_for(condition, seconds=200, pause=0.02):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(pause)
     return found
+
+
+_UNLOADED = ".unloaded"  # A file, so that a copy of the warehouse has it too.
+_READING_FOLDERS = ("explain", "compare", "simulate", "report")
 
 
 class Project:
@@ -174,6 +181,17 @@ class Project:
     def run(self, *flags):
         return cli("run", self.config, "--direct", *flags)
 
+    def save(self, *flags, command="run", config=None):
+        """As `run`, but DuckDB is loaded only when `sql` or `command` needs it. That is half of a small run."""
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("pipeline.runs.saving.load", lambda *_: (self.warehouse / _UNLOADED).touch())
+            return cli(command, config or self.config, "--direct", *flags)
+
+    def _load(self):
+        if (mark := self.warehouse / _UNLOADED).exists():
+            cli("publish", "--warehouse", self.warehouse).ok()
+            mark.unlink()
+
     def validate(self, *flags):
         return cli("validate", self.config, *flags)
 
@@ -183,9 +201,12 @@ class Project:
         return {(f["rule"], f["field"]): [place["row"] for place in f["places"]] for f in found}
 
     def command(self, *arguments):
+        if arguments[0] not in _READING_FOLDERS:
+            self._load()
         return cli(*arguments, "--warehouse", self.warehouse)
 
     def sql(self, query):
+        self._load()
         with duckdb.connect(self.database, read_only=True) as connection:
             return connection.execute(query).fetchall()
 

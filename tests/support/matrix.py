@@ -1,9 +1,10 @@
 """Every product feature, and every kind of interest, as one fixed synthetic book."""
 
 from datetime import date
+from functools import cache
 from pathlib import Path
 
-from helpers import TODAY, policy
+from helpers import TODAY, policy, value
 from oracle import contract
 from oracle_inputs import add_months
 
@@ -98,6 +99,15 @@ def book(method, kind, **more):
     columns = {name: name for name in ("flat_extra", "grace_months") if any(name in row for row in rows)}
     bases = {"main": basis, **CASH_BASES}
     return {"valuation_date": TODAY, "bases": bases, "products": products, "columns": columns}, rows
+
+
+@cache
+def valued(method, kind, *, schedules=True):
+    """By policy, and on flat and spot rates with a scenario too. The tests that share it are in the group `matrix`."""
+    configuration, rows = book(method, kind, schedules=schedules)
+    has_scenario = method == "gross_premium" and kind in ("flat", "spot")
+    scenarios = {"worse": {"mortality_scale": 1.2, "bases": ["main"]}} if has_scenario else {}
+    return value(rows, configuration | {"project_by": ["policy_id"], "scenarios": scenarios})
 
 
 def contracts(settings, rows):

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from helpers import Project, cli, csv_text, policy, toml
+from helpers import Project, csv_text, policy, toml
 from ifrs17_oracle import day
 
 import cadangan
@@ -40,7 +40,7 @@ class Months(Project):
         rows = [*policies, contract("later", next(iter(self.products)), date(2040, 1, 1), 1)]
         settings = {"valuation_date": day(month), "bases": {"b": self.basis}, "products": self.products}
         columns = {"max_excluded": 1, "columns": {"exit_date": "exit_date"}, "scenarios": SCENARIOS}
-        self.write(rows, settings | columns | top).run().ok()
+        self.write(rows, settings | columns | top).save().ok()
 
     def settings(self, start, end, runs=None, risks=None, **keys):
         curves = [{"curve": "IDR", "as_at": day(month), "term": 1, "rate": rate} for month, rate in self.rates.items()]
@@ -52,7 +52,7 @@ class Months(Project):
         return self.folder / "ifrs17.toml"
 
     def measure(self, start, end, *flags, **keys):
-        return cli("ifrs17", self.settings(start, end, **keys), "--direct", *flags)
+        return self.save(*flags, command="ifrs17", config=self.settings(start, end, **keys))
 
     def in_memory(self, start, end, **keys):
         return cadangan.ifrs17(self.settings(start, end, **keys))

@@ -10,6 +10,7 @@ from pathlib import Path
 TABLES = Path(__file__).parents[2] / "data" / "tables"
 
 
+@cache
 def add_months(day, months):
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
@@ -23,7 +24,8 @@ def months_between(start, end):
 
 
 def step(steps, year, before=0.0):
-    steps = steps if isinstance(steps, dict) else {1: steps}
+    if not isinstance(steps, dict):
+        return steps if year >= 1 else before
     started = [int(key) for key in steps if int(key) <= year]
     return {int(key): value for key, value in steps.items()}[max(started)] if started else before
 
@@ -55,7 +57,12 @@ def tariff(path, sex):
 
 
 def spot_discount(curve, term):
-    points = sorted((float(years), rate) for years, rate in curve.items())
+    return _spot_discount(tuple(curve.items()), term)
+
+
+@cache
+def _spot_discount(curve, term):
+    points = sorted((float(years), rate) for years, rate in curve)
     low = max((point for point in points if point[0] <= term), default=points[0])
     high = min((point for point in points if point[0] >= term), default=points[-1])
     rate = low[1] if low == high else low[1] + (high[1] - low[1]) * (term - low[0]) / (high[0] - low[0])

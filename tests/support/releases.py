@@ -5,9 +5,17 @@ from pathlib import Path
 import pytest
 from helpers import cli
 
+from pipeline.warehouse.connection import connect
+
 
 def command(*arguments):
     return cli(*arguments).ok().out
+
+
+def outcome_of(step):
+    """Of a step that only reads. DuckDB starts once for its many commands, as the database is open meanwhile."""
+    with connect(Path("warehouse/valuation.duckdb"), read_only=True):
+        return step(command)
 
 
 def assert_holds(found, expected, where=""):

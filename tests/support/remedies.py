@@ -15,6 +15,7 @@ PRODUCTS = {
 }
 # Each book has this policy too, so that not all of it is excluded.
 BYSTANDER = policy("Z", issue_age=41)
+_PLAIN = {}  # The reserves of each plain book, since many cases share one.
 
 
 def row(without="", **more):
@@ -38,7 +39,9 @@ def assert_remedy_works(project, written, at_first, rule, words, followed, plain
     assert [finding.rule for finding in findings] == [rule] and words in findings[0].reason, findings
     reserves, findings = outcome(project, written, **at_first | followed)
     assert findings == []
-    assert reserves == outcome(project, plain)[0] and reserves
+    if repr(plain) not in _PLAIN:
+        _PLAIN[repr(plain)] = outcome(project, plain)[0]
+    assert reserves == _PLAIN[repr(plain)] and reserves
 
 
 def columns(**named):

@@ -7,6 +7,9 @@ import shutil
 import subprocess
 import zipfile
 from datetime import date, datetime
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import openpyxl
 import polars as pl
@@ -94,10 +97,16 @@ needs_libreoffice = pytest.mark.skipif(
 )
 
 
+@cache
+def _profile():
+    """One for this process, since making it is half of LibreOffice's start."""
+    return TemporaryDirectory(prefix="libreoffice-")
+
+
 def recalculated(paths, kind="xlsx"):
     """The paths of these workbooks as LibreOffice saves them."""
     out = paths[0].parent / "recalculated"
-    profile = f"-env:UserInstallation={(out / 'profile').as_uri()}"
+    profile = f"-env:UserInstallation={Path(_profile().name).as_uri()}"
     command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", out, *paths]
     subprocess.run(command, check=True, capture_output=True, timeout=200)
     return [out / f"{path.stem}.{kind}" for path in paths]

@@ -3,11 +3,12 @@
 from datetime import date, timedelta
 from pathlib import Path
 
-from hypothesis import assume
+from hypothesis import assume, settings
 from hypothesis import strategies as st
 from oracle import contract
 from oracle_inputs import add_months, table
 
+FEW = settings(max_examples=settings().max_examples // 7 + 1)  # For a test that values a book in each example.
 NET_METHODS = ["net_level", "fpt", "crvm", "illinois", "canadian", "new_jersey", "zillmer"]
 TREATIES = [
     {"kind": "coinsurance", "share": 0.3},

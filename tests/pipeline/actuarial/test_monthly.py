@@ -8,14 +8,13 @@ import matrix
 import polars as pl
 import pytest
 from helpers import BASIS, TODAY, config, policy, value
-from hypothesis import given, settings
+from hypothesis import given
 from oracle import contract
 from oracle_inputs import add_months
-from strategies import books
+from strategies import FEW, books
 
 from schemas.results.view_columns import CASH_FLOWS
 
-FEW = settings(max_examples=settings().max_examples // 3)
 MONTHLY = BASIS | {"step": "month"}
 GROSS = MONTHLY | {
     "method": "gross_premium",
@@ -68,15 +67,16 @@ def check(rows, configuration):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("matrix")
 @pytest.mark.parametrize(("method", "interest"), matrix.CASES)
 def test_every_feature_on_every_kind_of_interest(method, interest):
     configuration, rows = matrix.book(method, interest)
-    assert_agrees(value(rows, configuration), rows, matrix.contracts(configuration, rows))
+    assert_agrees(matrix.valued(method, interest), rows, matrix.contracts(configuration, rows))
 
 
 @pytest.mark.parametrize("method", ["net_level", "gross_premium"])
 def test_reserves_and_cash_flows_agree_with_the_projection(method):
-    @settings(max_examples=settings().max_examples // 2)
+    @FEW
     @given(books([method], step="month"))
     def agrees(book):
         configuration, rows, contracts = book

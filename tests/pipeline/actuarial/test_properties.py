@@ -6,9 +6,7 @@ import pytest
 from helpers import BASIS, TODAY, config, policy, value
 from hypothesis import given, settings
 from oracle import Contract
-from strategies import NET_METHODS, books
-
-FEW = settings(max_examples=settings().max_examples // 3)
+from strategies import FEW, NET_METHODS, books
 
 
 def near(expected, contract, cents=0.0):
@@ -67,6 +65,7 @@ def test_net_premium_methods_agree_with_the_summation_and_hold_their_identities(
     check()
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(books(["gross_premium"]))
 def test_gross_premium_agrees_with_the_summation(book):
     configuration, policies, contracts = book

@@ -71,7 +71,7 @@ def test_a_shock_moves_what_the_basis_has_and_never_the_surrender_values(project
     assert not result.warnings
     assert float(result.scenario_summary["reserve"][0]) == pytest.approx(expected.booked(), abs=0.006)
     if "mortality" in keys:
-        project.write([row], settings).run("--scenario", "s").ok()
+        project.write([row], settings).save("--scenario", "s").ok()
         found = project.sql("SELECT reserve::DOUBLE, surrender_value::DOUBLE FROM reserves")[0]
         assert found == pytest.approx((expected.booked(), expected.surrender_value()), abs=0.006)
 
@@ -91,9 +91,9 @@ def test_a_row_must_suit_every_scenario():
 
 @pytest.mark.slow
 def test_a_full_run_on_a_scenario_is_marked_and_stays_out_of_the_trend(project):
-    project.write(settings=config(scenarios={"up": {"interest_shift": 0.01}})).run().ok()
+    project.write(settings=config(scenarios={"up": {"interest_shift": 0.01}})).save().ok()
     (base,), (shocked,) = (project.sql(f"SELECT reserve FROM {view}") for view in ("summary", "scenario_summary"))
-    assert "SCENARIO up" in project.run("--scenario", "up").ok().out
+    assert "SCENARIO up" in project.save("--scenario", "up").ok().out
     assert project.sql("SELECT reserve, scenario FROM summary") == [(*shocked, "up")]
     assert project.sql("SELECT reserve FROM trend") == [base] != [shocked]
     assert "scenario up" in project.command("sql", "FROM reserves").err
@@ -101,17 +101,17 @@ def test_a_full_run_on_a_scenario_is_marked_and_stays_out_of_the_trend(project):
     assert "SCENARIO" not in project.command("explain", "A1", "--run", "2025-12-31").ok().out
     project.command("report", project.folder / "r.html").ok()
     assert "<h1>Valuation at 2025-12-31, SCENARIO up" in (project.folder / "r.html").read_text(encoding="utf-8")
-    assert 'Did you mean "up"' in project.run("--scenario", "upp").err
+    assert 'Did you mean "up"' in project.save("--scenario", "upp").err
 
 
 def test_differing_premiums_split_no_cell(project):
     rows = [policy(str(n), gross_premium=n * 10**6, sum_assured=n * 10**8) for n in range(1, 9)]
-    project.write(rows, config(GROSS)).run().ok()
+    project.write(rows, config(GROSS)).save().ok()
     assert project.sql("SELECT count(*) FROM store.cells") == [(1,)]
 
 
 def test_past_reserves_are_unknown_where_a_paid_up_policy_gives_no_premium(project):
-    project.write([policy(premium_term=3)], config(GROSS)).run().ok()
+    project.write([policy(premium_term=3)], config(GROSS)).save().ok()
     assert project.sql("SELECT t FROM reserve_schedules WHERE reserve IS NULL ORDER BY t") == [(0,), (1,), (2,)]
 
 
@@ -132,7 +132,7 @@ def test_zero_volatility_gives_the_deterministic_value(project):
     """Policies issued today, on the model's own expected path: the value must be the booked reserve."""
     products = {"END": {"kind": "endowment", "guaranteed": {5: 0.1}}, "WL": {"kind": "whole_life", "currency": "USD"}}
     rows = [policy(issue_date=TODAY), policy("B", issue_date=TODAY, product="WL", term=None)]
-    project.write(rows, config({"interest": MODEL}, products)).run().ok()
+    project.write(rows, config({"interest": MODEL}, products)).save().ok()
     found = figures(project, "--volatility", 0, "--paths", 10)
     for currency, reserve in project.sql("SELECT currency, reserve FROM summary"):
         assert found[currency, "standard_error"] == 0
@@ -170,7 +170,7 @@ def test_without_volatility_the_mean_is_the_reserve_before_floors_on_any_day(pro
         policy("life", product="WL", term=None, premium_frequency=4, gross_premium=9e6, policy_count=3),
         policy("oldest", product="WL", term=None, issue_age=95 if "mortality" in basis else 106, premium_term=1),
     ]
-    project.write(rows, config(products=products, bases={"b": BASIS | basis, "cash": BASIS})).run().ok()
+    project.write(rows, config(products=products, bases={"b": BASIS | basis, "cash": BASIS})).save().ok()
     flat = [] if "interest" in basis else ["--speed", 1, "--mean", 0.05, "--start", 0.05]
     found = figures(project, *flat, "--volatility", 0, "--paths", 2)
     own = [
@@ -184,13 +184,13 @@ def test_without_volatility_the_mean_is_the_reserve_before_floors_on_any_day(pro
 
 
 def test_a_simulation_needs_a_plausible_model(project):
-    project.write().run().ok()
+    project.write().save().ok()
     project.command("simulate").refused("has no Vasicek model", status=2)
     assert "percentage" in project.command("simulate", "--history", "bi-rate", "--mean", 5).err
 
 
 def test_a_simulation_tells_its_doubts_about_a_history_and_takes_the_advised_flag(project):
-    project.write().run().ok()
+    project.write().save().ok()
     rates = [0.9, 0.75, 0.7, 0.6, 0.59, 0.52, 0.53, 0.5]
     for name, sign in (("bare", ""), ("marked", "%")):
         lines = "".join(f"{2010 + n},{rate / 2}{sign}\n" for n, rate in enumerate(rates))

@@ -105,7 +105,7 @@ def test_a_basis_and_its_scenarios_discount_on_it(project, step):
     basis = SURE | {"step": step, "interest": {"spot": "curve.csv", "ultimate": ULTIMATE}}
     project.write([ROW], config(basis, scenarios=scenarios))
     (project.folder / "curve.csv").write_text("term,rate\n" + "".join(f"{t},{x}\n" for t, x in SPOTS.items()))
-    project.run().ok()
+    project.save().ok()
     found = dict(project.sql("SELECT scenario, reserve::DOUBLE FROM scenario_summary"))
     found["base"] = project.sql("SELECT reserve::DOUBLE FROM reserves")[0][0]
     rates = {"base": AT_50, "up": AT_50 + 0.01, "by_term": AT_50 - 0.01, "plain": 0.02, "own": 0.04}
@@ -114,7 +114,7 @@ def test_a_basis_and_its_scenarios_discount_on_it(project, step):
 
 
 def test_stresses_the_workbook_and_the_changed_assumptions_follow_it(project):
-    project.write([ROW], config(SURE | {"interest": CURVE}, scenarios={"best": {"interest_shift": 0.01}})).run().ok()
+    project.write([ROW], config(SURE | {"interest": CURVE}, scenarios={"best": {"interest_shift": 0.01}})).save().ok()
     (first,) = saved(project)
     _, models = stressed_models(first, "best", {"down": ("down", {"interest_shift": -0.03})})
     assert spot_rates(models["down"].bases["b"].basis.interest, [50]) == pytest.approx(AT_50 - 0.02, abs=1e-12)
@@ -127,7 +127,7 @@ def test_stresses_the_workbook_and_the_changed_assumptions_follow_it(project):
     header, *rows = openpyxl.load_workbook(project.folder / "p.xlsx")["Schedule"].values
     assert rows[45 * 12][header.index("spot")] == pytest.approx(DISCOUNT(45) ** (-1 / 45) - 1, abs=1e-12)
 
-    project.write([ROW], config(SURE | {"interest": CURVE | {"ultimate": ULTIMATE | {"rate": 0.05}}})).run().ok()
+    project.write([ROW], config(SURE | {"interest": CURVE | {"ultimate": ULTIMATE | {"rate": 0.05}}})).save().ok()
     (second,) = (run for run in saved(project) if run.folder != first.folder)
     assert changed_assumptions(first, second).rows() == [("basis b", "interest.ultimate.rate", "0.055", "0.05")]
 

@@ -55,8 +55,8 @@ def test_each_step_is_a_revaluation_and_together_they_tie(project, monkeypatch, 
         for side in (0, 1)
     ]
     old_products = {name: PRODUCTS[name] for name in ("USD", "EDU", "END")}
-    project.write(list(books[0].values()), config(bases[0], old_products)).run("--date", OPENING).ok()
-    project.write(list(books[1].values()), config(bases[1], PRODUCTS, max_rejects=1)).run().ok()
+    project.write(list(books[0].values()), config(bases[0], old_products)).save("--date", OPENING).ok()
+    project.write(list(books[1].values()), config(bases[1], PRODUCTS, max_rejects=1)).save().ok()
 
     def reserve(name, data, basis, day=TODAY):
         row = books[data][name]
@@ -138,7 +138,7 @@ def test_the_basis_change_is_split_in_order_and_each_changed_assumption_is_liste
         homes = {"END": "gross", "MOVED": moved, "NET": "net"}
         products = {name: {"kind": "endowment", "basis": basis} for name, basis in homes.items()}
         bases = {name: basis | {"mortality": "own.csv"} for name, basis in bases.items()}
-        project.write(rows, config(products=products, bases=bases)).run("--date", day).ok()
+        project.write(rows, config(products=products, bases=bases)).save("--date", day).ok()
 
     project.write()
     run(OPENING, "tmi-2019", {"gross": gross, "net": BASIS}, "net")
@@ -185,7 +185,7 @@ def test_one_changed_rate_in_a_table_and_a_long_curve_are_told_in_a_line_each(pr
         (project.folder / "own.csv").write_text(f"age,male,female\n{rates}110,1,1\n")
         curve = {term: 0.05 + rise * (1 + (term == 7)) for term in range(1, 31)}
         basis = {"mortality": "own.csv", "method": "gross_premium", "interest": {"spot": curve}}
-        project.write([policy(gross_premium=3_000_000)], config(basis)).run("--date", day).ok()
+        project.write([policy(gross_premium=3_000_000)], config(basis)).save("--date", day).ok()
     assert changed_assumptions(*stores(project)).rows()[:2] == [
         ("basis b", "interest.spot.7 (largest of 30 changes)", "0.05", "0.052"),
         ("basis b", "qx, sex M, age 50", "0.01", "0.012"),
@@ -198,7 +198,7 @@ def test_a_kept_column_takes_the_place_of_the_product(project, column):
     def run(day, lines, keep):
         rows = [policy(name, **{"own": line}) for name, line in lines.items()]
         settings = config(keep=[column], columns={column: "own"}) if keep else config()
-        project.write(rows, settings).run("--date", day).ok()
+        project.write(rows, settings).save("--date", day).ok()
 
     run(OPENING, {"stays": "Savings", "moves": "Savings", "leaves": ""}, keep=True)
     run(TODAY, {"stays": "Savings", "moves": "opening"}, keep=True)
@@ -229,9 +229,9 @@ def test_a_kept_column_takes_the_place_of_the_product(project, column):
 
 
 def test_a_run_with_nothing_in_force(project):
-    project.write([policy(status="lapsed")]).run("--date", OPENING).ok()
+    project.write([policy(status="lapsed")]).save("--date", OPENING).ok()
     assert project.command("compare", OPENING, OPENING, "--split", "--detail", project.folder / "x.csv").ok()
-    project.write().run().ok()
+    project.write().save().ok()
     assert set(steps_of(project, "--split")) == {("END", "reinstated"), ("END", "closing")}
 
 
@@ -250,7 +250,7 @@ def test_cash_values_treaty_rates_and_exchange_rates_are_listed_as_read(project)
         (project.folder / "values.csv").write_text(f"year,value\n{values}")
         (project.folder / "treaty.csv").write_text(f"age,male,female\n{rates}110,1,1\n")
         (project.folder / "exchange.csv").write_text(f"currency,rate\nUSD,1625{more}\n")
-        project.run("--date", day).ok()
+        project.save("--date", day).ok()
     listed = changed_assumptions(*stores(project)).rows()
     assert listed[:3] == [
         ("configuration", "exchange.rates.USD", "16250", "16251"),

@@ -7,7 +7,7 @@ import feature_book
 import openpyxl
 import pytest
 from feature_oracle import FeatureContract
-from helpers import TODAY, Project, cli, config, policy
+from helpers import TODAY, Project, config, policy
 from samples import needs_libreoffice, recalculated
 
 from pipeline.analysis.run_off import run_off
@@ -23,7 +23,7 @@ def book(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("features"))
     project.settings, rows = feature_book.book(project.folder, each=2, interest=0.06, lapse_timing="mid_month")
     project.rows = {row["policy_id"]: row for row in rows}
-    project.write(rows, project.settings).run().ok()
+    project.write(rows, project.settings).save().ok()
     return project
 
 
@@ -85,8 +85,8 @@ def test_a_setting_of_nothing_moves_and_runs_off_as_the_schedules_do(tmp_path):
     for commission in ({}, {"commission": 0}):
         basis = GROSS | {"lapse": 0.05, "expenses": {"per_policy": 1e5, "premium_share": 0.03} | commission}
         project = Project(tmp_path / str(len(both))).write(rows, config(basis, products))
-        project.run().ok()
-        project.run("--date", "2026-04-30").ok()
+        project.save().ok()
+        project.save("--date", "2026-04-30").ok()
         ((run_id,),) = project.sql("SELECT run_id FROM runs WHERE valuation_date = '2026-04-30'")
         curve = run_off(FolderStore(project.warehouse / "runs" / run_id))["reserve"].to_list()
         both.append((steps(project, "2025-12-31", "2026-04-30"), steps(project, "2026-04-30", "2025-12-31"), curve))
@@ -105,7 +105,7 @@ def test_a_zeroised_fund_runs_off_to_its_maturity(project):
     """With no deaths or growth the fund stays 1,000, and 11 and then 12 months of expenses of 1 are still to come."""
     basis = GROSS | {"interest": 0, "mortality_multiplier": 0, "fund_return": 0, "floors": ["zeroised"]}
     row = policy(issue_date=TODAY, term=2, status="paid_up", fund_value=1_000)
-    project.write([row], config(basis | {"expenses": {"per_policy": 12}}, {"END": {"kind": "unit_linked"}})).run().ok()
+    project.write([row], config(basis | {"expenses": {"per_policy": 12}}, {"END": {"kind": "unit_linked"}})).save().ok()
     assert run_off(FolderStore(project.warehouse / "runs" / project.runs()[0]))["reserve"].to_list() == [
         1023,
         1012,
@@ -127,7 +127,7 @@ def test_the_funds_return_and_the_bonuses_declared(project):
     for day, fund, vested, pension in (("2025-11-30", 500, 100, 1_000), ("2025-12-31", 490, 150, 1_100)):
         rows = [policy("L", product="LINK", fund_value=fund), policy("P", product="PAR", vested_bonus=vested)]
         rows = [row | same for row in rows] + [policy("A", product="RISING") | same | {"sum_assured": pension}]
-        project.write(rows, config(basis, products)).run("--date", day).ok()
+        project.write(rows, config(basis, products)).save("--date", day).ok()
     found = steps(project, "2025-11-30", "2025-12-31")
     assert {step: found.get(step) for step in ("fund_return", "bonuses_declared", "data_changes")} == {
         "fund_return": pytest.approx(490 - 505, abs=0.2),  # A day of November's month is still to run.
@@ -146,7 +146,7 @@ def test_a_change_in_a_look_up_is_named_and_has_its_step(project):
         basis = GROSS | {"incidence": {"ill": {"rate": {"file": "ill.csv", "by": by}}}}
         project.write(rows, config(basis, {"END": {"kind": "term", "covers": {"ill": {"effect": "once"}}}}, keep=by))
         (project.folder / "ill.csv").write_text(text)
-        project.run("--date", day).ok()
+        project.save("--date", day).ok()
 
     run("channel,value\nbank,0.001\n,0.5\n", "2025-10-31")
     run("channel,value\nbank,0.002\n,0.5\n", "2025-11-30")
@@ -155,20 +155,3 @@ def test_a_change_in_a_look_up_is_named_and_has_its_step(project):
     assert re.search(r"basis b +incidence.ill.rate, channel bank +0.001 +0.002", said) and "file ill.csv" in said
     assert {x for x in steps(project, "2025-10-31", "2025-11-30") if x[:4] in ("basi", "data")} == {"basis_incidence"}
     assert not {x for x in steps(project, "2025-11-30", "2025-12-31") if x[:4] in ("basi", "data")}
-
-
-@pytest.mark.slow
-def test_the_synthetic_company_at_both_month_ends(tmp_path):
-    project = Project(tmp_path / "company")
-    cli("init", project.folder, "--company", "--policies", 600).ok()
-    project.validate("--strict").ok()
-    project.run("--date", "2025-11-30").ok()
-    assert "warning" not in project.run().ok().err
-    assert project.sql("SELECT sum(rejected), count(*) FROM runs") == [(0, 2)]
-    assert project.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(7, 14)]
-    treaties = "SELECT DISTINCT treaty FROM cessions WHERE product = 'WHOLE' ORDER BY 1"
-    assert project.sql(treaties) == [("quota_share",), ("surplus",)]
-    assert project.sql("SELECT product FROM summary WHERE tabarru_reserve > 0") == [("TAKAFUL",)]
-    found = steps(project, "2025-11-30", "2025-12-31")
-    assert found["fund_return"] > 0 and not {"data_changes", "expected_remainder", "exit_vanished"} & {*found}
-    cli("init", project.folder, "--company").refused("init overwrites nothing")

@@ -38,9 +38,9 @@ def projects(tmp_path_factory):
     for schedules in (False, True):
         configuration, rows = book(schedules)
         both.append(Project(tmp_path_factory.mktemp("book")).write(rows, configuration))
-        both[-1].run("--date", "2025-10-31").ok()
+        both[-1].save("--date", "2025-10-31").ok()
         configuration["bases"]["main"]["mortality_multiplier"] = 1.1
-        both[-1].write(rows, configuration).run().ok()
+        both[-1].write(rows, configuration).save().ok()
     return both
 
 
@@ -63,7 +63,7 @@ def test_the_run_off_the_report_and_the_reperformance(projects, tmp_path):
     assert without.equals(scheduled) and without["year"].max() > 3
     projects[0].command("report", tmp_path / "report.html").ok()
     projects[0].command("export", "monthly_schedules", tmp_path / "none.parquet").ok()
-    projects[0].command("verify", "--all", "--reperform").ok()
+    projects[0].command("verify", "--reperform").ok()
 
 
 @pytest.mark.parametrize("policy_id", SHOWN)

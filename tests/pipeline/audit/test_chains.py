@@ -82,9 +82,11 @@ def test_a_run_and_a_rival_of_one_that_it_rests_on_are_not_both_signed(book, lat
     unsign(book, later)
     sign(book, rival).ok()
     sign(book, later).refused(f"rests on run {used}", f"cadangan unsign {rival}")
-    unsign(book, rival)
-    sign(book, used).ok()
-    sign(book, later).ok()
+
+
+def test_a_run_is_signed_after_the_one_that_it_rests_on(book):
+    for name in (JANUARY, "january", "march"):
+        sign(book, book.ids[name]).ok()
 
 
 def test_verify_reports_a_chain_that_is_broken_already_and_other_runs_can_still_be_signed(book):

@@ -3,14 +3,14 @@
 import getpass
 import hashlib
 import shutil
-import signal
 import subprocess
 import sys
 
 import duckdb
 import openpyxl
 import pytest
-from helpers import COMMAND, KILLED_AFTER, cli, config, policy, script
+from helpers import COMMAND, cli, config, policy
+from kills import kill_after
 
 
 def kinds(project):
@@ -130,8 +130,7 @@ def test_a_scenario_run_cannot_be_signed_and_a_signing_needs_its_words(months):
 @pytest.mark.slow
 def test_sign_and_remove_killed_midway(months):
     def killed_after(function, *command):
-        result = script(KILLED_AFTER, f"pipeline.{function}", *command, "--warehouse", months.warehouse)
-        assert result.status == -signal.SIGKILL
+        kill_after(f"pipeline.{function}", *command, "--warehouse", months.warehouse)
 
     killed_after("warehouse.events.EventLog.add", "sign", months.december, "--by", "A")
     assert "lacks the latest events" in months.command("sql", "FROM trend").err

@@ -1,11 +1,10 @@
 """`cadangan capital` from end to end, on the company example."""
 
-import shutil
-
 import openpyxl
 import polars as pl
 import pytest
-from helpers import ROOT, Project, cli, config, policy
+from helpers import ROOT, cli, config, policy
+from whole_company import on_the_company
 
 import cadangan
 from pipeline.capital.kind import CapitalKind
@@ -14,16 +13,7 @@ from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from schemas.errors import CheckError
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("saved capital")]
-
-
-@pytest.fixture(scope="module")
-def company(tmp_path_factory):
-    found = Project(tmp_path_factory.mktemp("company"))
-    cli("init", found.folder, "--company", "--policies", 300).ok()
-    found.run().ok()
-    found.printed = cli("capital", found.config, "--direct").ok()
-    return found
+pytestmark = [pytest.mark.slow, on_the_company]
 
 
 def test_the_views_agree_with_each_other_and_with_the_valuation(company):
@@ -37,8 +27,8 @@ def test_the_views_agree_with_each_other_and_with_the_valuation(company):
     assert today == list(lines.items())[:-3] and sum(dict(today[:-1]).values()) == pytest.approx(lines["required"])
     booked = company.sql("SELECT product, sum(unfloored_reserve)::DOUBLE FROM reserves GROUP BY ALL")
     assert dict(company.sql("SELECT product, value::DOUBLE FROM durations")) == pytest.approx(dict(booked), abs=0.5)
-    assert f"Solvency ratio: {lines['available'] / lines['required']:.2%}" in company.printed.out
-    assert "warning" not in company.printed.err
+    assert f"Solvency ratio: {lines['available'] / lines['required']:.2%}" in company.result_of("capital").out
+    assert "warning" not in company.result_of("capital").err
 
 
 def test_the_example_has_the_credited_correlations():
@@ -55,7 +45,7 @@ def test_a_plain_sum_of_charges(company):
 
 
 def test_a_run_is_performed_again_without_its_files(company, tmp_path):
-    copy = Project(shutil.copytree(company.folder, tmp_path / "copy"))
+    copy = company.copy_in(tmp_path)
     (copy.folder / "2025-12" / "assets.csv").unlink()
     assert "again" in copy.command("verify", "--reperform", "--kind", "capital").ok().out
     cli("capital", copy.config, "--direct").refused("assets.csv", "There is no such file")

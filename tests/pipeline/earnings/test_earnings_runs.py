@@ -1,12 +1,12 @@
 """`cadangan earnings` from end to end, on the company example."""
 
-import shutil
 from decimal import Decimal
 
 import openpyxl
 import polars as pl
 import pytest
-from helpers import ROOT, Project, cli, config, policy
+from helpers import ROOT, cli, config, policy
+from whole_company import on_the_company
 
 import cadangan
 from pipeline.earnings.contracts import CAUSES
@@ -15,19 +15,7 @@ from pipeline.reports.formats import english_label
 from pipeline.runtime.language import languages
 from schemas.results.earnings_tables import ITEMS_OF_LINE, LINE_OF_ITEM, SOURCES
 
-pytestmark = pytest.mark.xdist_group("saved earnings")
-
-
-@pytest.fixture(scope="module")
-def company(tmp_path_factory):
-    found = Project(tmp_path_factory.mktemp("company"))
-    cli("init", found.folder, "--company", "--policies", 300).ok()
-    text = found.config.read_text()
-    found.config.write_text(text[: text.index("[scenarios")])
-    found.run("--date", "2025-11-30").ok()
-    found.run().ok()
-    found.printed = cli("earnings", found.config, "--direct").ok()
-    return found
+pytestmark = on_the_company
 
 
 @pytest.mark.slow
@@ -39,20 +27,20 @@ def test_the_sources_add_up_to_the_cash_less_the_rise_in_the_provisions(company)
     assert company.sql("SELECT product, sum(amount) FROM earnings GROUP BY 1 ORDER BY 1") == profits
     ((rise,),) = company.sql(
         "SELECT sum(net_reserve * (CASE month(valuation_date) WHEN 12 THEN 1 ELSE -1 END)) FROM history.summary "
-        "JOIN runs USING (run_id) WHERE product = 'WHOLE'"
+        "JOIN runs USING (run_id) WHERE product = 'WHOLE' AND kind = 'valuation'"
     )
     assert company.sql(
         "SELECT -amount FROM income_statement WHERE product = 'WHOLE' AND line = 'change_in_provisions'"
     ) == [(rise,)]
     assert company.sql("SELECT max(abs(amount)) < 1 FROM earnings WHERE source = 'unexplained'") == [(True,)]
-    assert "warning" not in company.printed.err and "left out, with their transactions: TAKAFUL" in company.printed.err
-    assert "Earnings from 2025-11-30 to 2025-12-31" in company.printed.out
-    assert cadangan.earnings(company.config).earnings.rows() == company.sql("FROM earnings")
+    printed = company.result_of("earnings")
+    assert "warning" not in printed.err and "left out, with their transactions: TAKAFUL" in printed.err
+    assert "Earnings from 2025-11-30 to 2025-12-31" in printed.out
 
 
 @pytest.mark.slow
 def test_a_run_is_performed_again_from_the_transactions_that_it_stored(company, tmp_path):
-    copy = Project(shutil.copytree(company.folder, tmp_path / "copy"))
+    copy = company.copy_in(tmp_path)
     (copy.folder / "2025-12" / "transactions.csv").unlink()
     assert "again" in copy.command("verify", "--reperform", "--kind", "earnings").ok().out
 
@@ -75,20 +63,22 @@ def test_the_report_and_one_policys_explanation(company, tmp_path):
 
 def test_what_cannot_be_explained_is_refused_or_warned_of(project):
     settings = config(scenarios={"low": {"interest": 0.04}}, max_rejects=1)
-    project.write([policy(), policy("B", sex="?")], settings).run("--date", "2025-11-30").ok()
+    project.write([policy(), policy("B", sex="?")], settings).save("--date", "2025-11-30").ok()
     cli("earnings", project.config, "--direct").refused("transactions: is needed")
     (project.folder / "cash.csv").write_text("date,kind,amount,policy_id\n2025-12-31,claim,7,B\n")
     settings["transactions"] = "cash.csv"
-    project.write([policy(), policy("B")], settings).run("--scenario", "low").ok()
+    project.write([policy(), policy("B")], settings).save("--scenario", "low").ok()
     ((low,),) = project.sql("SELECT run_id FROM runs WHERE scenario = 'low'")
     project.write(None, settings | {"earnings": {"closing": low}})
     cli("earnings", project.config, "--direct").refused("earnings.closing", "is of the scenario low")
-    project.write(None, settings).run().ok()
+    project.write(None, settings).save().ok()
     found = cadangan.earnings(project.config)
     assert [warning.rule for warning in found.warnings] == ["rejected_rows", "excess_cash", "missing_kinds"]
+    cli("earnings", project.config, "--direct").ok()
+    assert found.earnings.rows() == project.sql("FROM earnings")
     (held,) = project.sql("SELECT reserve FROM reserves WHERE policy_id = 'B'")[0]
     assert found.earnings.filter(source="data_changes")["amount"].item() == -7 - held
-    project.write(None, settings | {"products": {"END": {"kind": "endowment", "currency": "USD"}}}).run().ok()
+    project.write(None, settings | {"products": {"END": {"kind": "endowment", "currency": "USD"}}}).save().ok()
     cli("earnings", project.config, "--direct").refused("products.END.currency: is USD, but was IDR")
 
 
@@ -106,6 +96,6 @@ def test_the_guides_example_is_as_shown(project):
         rows = [policy("A", policy_count=993, **terms), policy("B", policy_count=7, status=status, **terms)]
         project.write(rows, name=f"{year}.csv").config.write_text(settings)
         (project.folder / "rates.csv").write_text("age,qx\n35,0.005\n36,0.3\n37,1\n")
-        project.run("--date", f"{year}-12-31").ok()
+        project.save("--date", f"{year}-12-31").ok()
     (project.folder / "transactions.csv").write_text(cash)
     assert printed in cli("earnings", project.config, "--direct").ok().out

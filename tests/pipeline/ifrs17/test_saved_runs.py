@@ -5,7 +5,8 @@ import sys
 
 import polars as pl
 import pytest
-from helpers import KILLED_AFTER, ROOT, cli, script
+from helpers import ROOT, Project, cli
+from kills import kill_after
 
 pytestmark = pytest.mark.xdist_group("saved IFRS 17 runs")
 
@@ -13,13 +14,21 @@ CASE = ROOT / "tests" / "cases" / "ifrs17" / "ie07"  # It ends on this date:
 END = "2023-12-31"
 
 
-@pytest.fixture
-def both(project):
-    """A valuation, and then an IFRS 17 run of the same date."""
+@pytest.fixture(scope="module")
+def _both(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("both"))
     project.write().run("--date", END).ok()
     shutil.copytree(CASE, project.folder, dirs_exist_ok=True)
     project.before = {view: project.sql(f"FROM {view}") for view in ("reserves", "summary", "trend")}
     cli("ifrs17", project.folder / "ifrs17.toml", "--direct", "--label", "Year end").ok()
+    return project
+
+
+@pytest.fixture
+def both(_both, tmp_path):
+    """A valuation, and then an IFRS 17 run of the same date."""
+    project = Project(shutil.copytree(_both.folder, tmp_path / "book"))
+    project.before = _both.before
     project.valuation, project.ifrs17 = (run_id for (run_id,) in project.sql("SELECT run_id FROM runs"))
     return project
 
@@ -89,7 +98,7 @@ def test_a_group_is_explained_and_reported_as_text(both):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_a_kill_leaves_a_whole_run_or_none(both):
     for stage, runs in (("pipeline.ifrs17.run.measure", 2), ("pipeline.runs.saving.save", 3)):
-        assert script(KILLED_AFTER, stage, "ifrs17", both.folder / "ifrs17.toml", "--direct").status == -9
+        kill_after(stage, "ifrs17", both.folder / "ifrs17.toml", "--direct")
         both.command("publish").ok()
         assert len(both.runs()) == len(both.sql("FROM runs")) == runs and not list(both.warehouse.glob("staging/*"))
     both.command("verify", "--all").ok()

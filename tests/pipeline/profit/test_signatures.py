@@ -7,9 +7,10 @@ import feature_book
 import polars as pl
 import pytest
 from helpers import TODAY, config, policy, value
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from profit_oracle import profit_test
+from strategies import FEW
 
 import cadangan
 
@@ -59,7 +60,7 @@ def test_every_feature(business, prudent, tmp_path):
 
 
 @pytest.mark.slow
-@settings(max_examples=settings().max_examples // 4 + 1)
+@FEW
 @given(st.integers(0, 2**32), st.sampled_from(list(PRUDENT)), st.sampled_from(["new", "in_force"]), st.data())
 def test_any_policy(tmp_path_factory, seed, prudent, business, data):
     configuration, _ = two_bases(tmp_path_factory.mktemp("book"), prudent, each=0)

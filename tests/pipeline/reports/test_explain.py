@@ -81,7 +81,7 @@ def book(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("explain")).write(
         [*ROWS.values(), *others], config(products=PRODUCTS, bases=BASES, max_rejects=1)
     )
-    project.run().ok()
+    project.save().ok()
     return project
 
 

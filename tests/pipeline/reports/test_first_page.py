@@ -43,7 +43,7 @@ def test_a_funds_return_is_not_called_a_data_change_and_an_empty_remainder_is_no
     basis = {"method": "gross_premium", "step": "month", "interest": 0.0, "fund_return": 0.0}
     settings = config(basis, {"END": {"kind": "unit_linked", "death": 0, "fund": {}}})
     for day, fund in (("2025-11-30", 5_000_000), ("2025-12-31", 5_300_000)):
-        project.write([policy(fund_value=fund, premium_term=1, gross_premium=1)], settings).run("--date", day).ok()
+        project.write([policy(fund_value=fund, premium_term=1, gross_premium=1)], settings).save("--date", day).ok()
     project.command("report", out := project.folder / "r.html").ok()
     first_page = out.read_text(encoding="utf-8").split("<section ")[0]
     assert "Fund return: +IDR 300,000.00." in first_page and "Data changes" not in first_page
@@ -61,13 +61,13 @@ def test_a_vanished_policy_a_rejected_row_and_a_changed_basis_are_on_the_first_p
         brief = out.read_text(encoding="utf-8").split("<section ")[0]
         return [html.unescape(sentence) for sentence in re.findall("<li[^>]*>(.*?)</li>", brief)]
 
-    project.write([policy("A"), policy("B"), policy("C")]).run("--date", TODAY.replace(month=11, day=30)).ok()
+    project.write([policy("A"), policy("B"), policy("C")]).save("--date", TODAY.replace(month=11, day=30)).ok()
     assert first_page()[1:] == ["No row was rejected, and no warning was raised.", "It is not signed."]
     ((held,),) = project.sql("SELECT reserve FROM reserves WHERE policy_id = 'B'")
     settings = config(max_rejects=1)
     (name,) = settings["bases"]
     settings["bases"] = {name: settings["bases"][name] | {"interest": 0.03}}
-    project.write([policy("A"), policy("C", sex="?")], settings).run().ok()
+    project.write([policy("A"), policy("C", sex="?")], settings).save().ok()
     told = " ".join(first_page())
     assert f"are missing from the extract: 1. They held IDR {held / 10**6:.2f} million." in told
     assert "Rows that were rejected, and are in no total: 1. " in told and "No row was rejected" not in told

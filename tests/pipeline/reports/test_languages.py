@@ -9,16 +9,19 @@ from string import Formatter
 
 import openpyxl
 import pytest
-from helpers import Project, cli, config, policy
+from helpers import config, policy
+from whole_company import on_the_company
 
 import pipeline
 from pipeline.analysis.positions import STEPS
 from pipeline.reports.first_page import MEANINGS
 from pipeline.reports.formats import english_label
+from pipeline.reports.writing import write_report
+from pipeline.runs.kind import run_kind
 from pipeline.runtime.language import figure, languages, say, written_in
+from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import find_run
 from schemas.results.view_columns import ALL_FLOWS, PROVISIONS
-
-pytestmark = pytest.mark.xdist_group("languages")
 
 PHRASES = languages()["id"].phrases
 TEXTS = {
@@ -64,35 +67,27 @@ def test_numbers_take_the_languages_marks_and_a_users_text_is_left_alone():
 
 
 def test_a_product_named_as_one_of_our_words_keeps_its_name(project):
-    project.write([policy(product="Closing")], config(products={"Closing": {"kind": "endowment"}})).run().ok()
+    project.write([policy(product="Closing")], config(products={"Closing": {"kind": "endowment"}})).save().ok()
     project.command("report", out := project.folder / "r.xlsx", "--language", "id").ok()
     header, row = list(openpyxl.load_workbook(out)["Cadangan per produk"].values)[3:]
     assert (header[1], row[1]) == ("Produk", "Closing")
 
 
-@pytest.fixture(scope="module")
-def company(tmp_path_factory):
-    """The company example, with a run of each kind."""
-    project = Project(tmp_path_factory.mktemp("languages"))
-    cli("init", project.folder, "--company", "--policies", 150).ok()
-    project.config.write_text(project.config.read_text().replace("years = 5", "years = 1"))  # Of sales, for speed.
-    with project.config.open("a") as file:
-        file.write('\n[study]\nfrom = 2025-12-01\nsource = "runs"\n')
-    project.run("--date", "2025-11-30").ok()
-    project.run().ok()
-    for kind in ("ifrs17", "study", "profit", "capital", "forecast"):
-        cli(kind, project.config, "--direct").ok()
-    return project
-
-
 @pytest.mark.slow
+@on_the_company
 @pytest.mark.parametrize("kind", ["valuation", "ifrs17", "study", "profit", "capital", "forecast"])
 def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(company, kind, tmp_path):
-    def page(language):
-        company.command("report", out := tmp_path / "r.html", "--kind", kind, "--language", language).ok()
-        return out.read_text(encoding="utf-8").split("</main>")[0]
+    warehouse = Warehouse(company.warehouse)
+    run = find_run(warehouse, "2025-12-31", kind)
 
-    english, indonesian = page("en"), page("id")
+    def page(language, *more):
+        with written_in(language):
+            report = run_kind(kind).report(warehouse, run)
+            for name in ("r.html", *more):
+                write_report(report, tmp_path / name)
+        return (tmp_path / "r.html").read_text(encoding="utf-8").split("</main>")[0]
+
+    english, indonesian = page("en"), page("id", "r.xlsx")
     assert '<html lang="id">' in indonesian
     ids = re.findall('<section id="(.*?)"', english)
     assert ids == re.findall('<section id="(.*?)"', indonesian) and len({*ids}) == len(ids) > 5
@@ -103,5 +98,7 @@ def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(compan
     numbers = '<td class="number"[^>]*>(.*?)<'
     swapped = [cell.translate(str.maketrans(",.", ".,")) for cell in re.findall(numbers, english)]
     assert re.findall(numbers, indonesian) == swapped != []
-    company.command("report", out := tmp_path / "r.xlsx", "--kind", kind, "--language", "id").ok()
-    assert openpyxl.load_workbook(out).sheetnames == ["Ringkasan", *re.findall(TEXTS["section"], indonesian)]
+    assert openpyxl.load_workbook(tmp_path / "r.xlsx", read_only=True).sheetnames == [
+        "Ringkasan",
+        *re.findall(TEXTS["section"], indonesian),
+    ]

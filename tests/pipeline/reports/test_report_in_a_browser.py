@@ -73,8 +73,8 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
     scenarios = {"up": {"interest_shift": 0.01}, "down": {"interest_shift": -0.01}, "model": {"interest": vasicek}}
     products[names[3]]["reinsurance"] = {"kind": "coinsurance", "share": 0.5}
     settings = config(products=products, scenarios=scenarios, exchange={"into": "IDR", "rates": {"USD": 16_250}})
-    project.write(rows[1:], settings).run("--date", TODAY.replace(month=11, day=30)).ok()
-    project.write(rows[:-1], settings).run().ok()
+    project.write(rows[1:], settings).save("--date", TODAY.replace(month=11, day=30)).ok()
+    project.write(rows[:-1], settings).save().ok()
     report = project.folder / "report.html"
     project.command("report", report).ok()
     page = report.read_text(encoding="utf-8")
@@ -104,7 +104,7 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
 def test_text_copied_from_the_pdf_has_its_own_letters(project):
     """A font may draw "ff" or "fi" as one sign. An id or a name that is copied with that sign matches nothing."""
     name = "Staff_benefit"
-    project.write([policy("P1", product=name)], config(products={name: {"kind": "endowment"}})).run().ok()
+    project.write([policy("P1", product=name)], config(products={name: {"kind": "endowment"}})).save().ok()
     report = project.folder / "report.html"
     project.command("report", report).ok()
     ((random_id,),) = project.sql("SELECT run_id FROM runs")

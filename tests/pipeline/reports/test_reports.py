@@ -76,7 +76,7 @@ def test_both_reports_hold_every_section_with_the_runs_figures(example, tmp_path
 def test_many_products_share_a_bar_and_one_product_gets_no_chart(project):
     products = {f"P{n}": {"kind": "endowment"} for n in range(15)} | {"USD": {"kind": "endowment", "currency": "USD"}}
     rows = [policy(name, product=name, sum_assured=(n + 1) * 10**8) for n, name in enumerate(products)]
-    project.write(rows, config(products=products)).run().ok()
+    project.write(rows, config(products=products)).save().ok()
     bars = page_of(project).bars["reserves-by-product"]
     smallest = sum(Contract(row, {"kind": "endowment"}, BASIS, TODAY).booked() for row in rows[:4])
     assert [name for name, _ in bars] == [*(f"P{n}" for n in range(14, 3, -1)), "4 others"]
@@ -115,7 +115,7 @@ def test_each_step_of_the_waterfall_starts_where_the_last_ended(amounts, places)
 
 def test_the_workbook_gives_a_total_of_more_than_15_digits_exactly(project):
     rows = [policy(f"P{n}", sum_assured="600000000000.07") for n in range(101)]
-    project.write([*rows, policy("W", product="WL", term=None)]).run().ok()
+    project.write([*rows, policy("W", product="WL", term=None)]).save().ok()
     sheets = sheets_of(project)
     *_, (remark, *_), header, totals = sheets["Totals"]
     assert "15 digits" in remark and dict(zip(header, totals, strict=True))["sum_assured_exact"] == "60600100000007.07"
@@ -128,7 +128,7 @@ def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(pro
     adjust = [{"when": {"sex": "F"}, "scale": {"mortality_multiplier": 2}}]
     project.write(settings=config({"mortality": "t.csv"}, adjust=adjust))
     (project.folder / "t.csv").write_text(table)
-    project.run().ok()
+    project.save().ok()
     project.command("sign", TODAY, "--by", "The actuary").ok()
     page, sheets = page_of(project), sheets_of(project)
     ((digest,),) = project.sql("SELECT digest FROM runs")
@@ -143,8 +143,8 @@ def test_the_report_says_what_was_doubted_how_files_were_read_and_who_signed(pro
 @pytest.mark.slow
 def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_is_shown(project, monkeypatch):
     rows = [policy("A", share="Retail"), policy("B", share="Retail", issue_age=50), policy("C", share=None)]
-    project.write(rows, config(keep=["share"])).run("--date", "2025-11-30").ok()
-    project.write(rows, config({"interest": 0.04}, keep=["share"])).run().ok()
+    project.write(rows, config(keep=["share"])).save("--date", "2025-11-30").ok()
+    project.write(rows, config({"interest": 0.04}, keep=["share"])).save().ok()
     sheets = sheets_of(project, None, "--by", "share", "--split")
     old, new = (
         [Contract(row, {"kind": "endowment"}, BASIS | {"interest": rate}, TODAY).booked() for row in rows]
@@ -165,12 +165,12 @@ def test_a_kept_column_groups_the_reserves_and_the_movement_and_a_changed_basis_
 @pytest.mark.slow
 def test_the_report_says_what_each_scenario_changes(project):
     scenarios = {"low": {"interest_shift": -0.01}, "same": {"interest": 0.05}}
-    project.write(settings=config(scenarios=scenarios)).run().ok()
+    project.write(settings=config(scenarios=scenarios)).save().ok()
     assert sheets_of(project)["Scenarios"][4:] == [
         ("low", "interest_shift: -0.01", "b: interest from 5% to 4%"),
         ("same", "interest: 0.05", "None"),
     ]
-    project.run("--scenario", "low").ok()
+    project.save("--scenario", "low").ok()
     assert sheets_of(project)["Scenarios"][4:] == [("low", "interest_shift: -0.01")]
 
 
@@ -180,7 +180,7 @@ def test_gross_ceded_net_and_converted_reserves(project):
     products = {"END": {"kind": "endowment", "reinsurance": treaty}, "US": {"kind": "endowment", "currency": "USD"}}
     rows = [policy(line="a"), policy("B", product="US", sum_assured=10_000, line="a")]
     exchange = {"into": "USD", "rates": {"IDR": 0.0000625}}
-    project.write(rows, config(products=products, exchange=exchange, keep=["line"])).run().ok()
+    project.write(rows, config(products=products, exchange=exchange, keep=["line"])).save().ok()
     rupiah, dollars = (Contract(row, {"kind": "endowment"}, BASIS, TODAY).booked() for row in rows)
     page, sheets = page_of(project), sheets_of(project, None, "--by", "line")
     expected = [(rupiah, rupiah / 4, rupiah * 3 / 4), (dollars, 0, dollars)]
@@ -193,7 +193,7 @@ def test_gross_ceded_net_and_converted_reserves(project):
     assert page.texts["span"][1:4] == [f"{kind} reserve in USD" for kind in ("Total", "Ceded", "Net")]
     assert [float(text.replace(",", "")) for text in page.texts["b"][:3]] == in_dollars
     ((net,),) = project.sql("SELECT sum(converted_net_reserve) FROM summary")
-    assert page.texts["b"][2] == f"{net:,}" and f"Net reserve in USD: {net:,}" in project.run().out
+    assert page.texts["b"][2] == f"{net:,}" and f"Net reserve in USD: {net:,}" in project.save().out
     ((of_both_currencies,),) = project.sql("SELECT sum(reserve) FROM summary")
     assert "0.0000625" in page.texts["td"] and f"{of_both_currencies:,}" not in page.texts["td"]
 
@@ -203,9 +203,9 @@ def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project)
     basis = {"method": "gross_premium", "step": "month"}
     row = policy(gross_premium=12_000_000, premium_frequency=12, policy_count=3)
     short = [policy(name, term=None, term_months=6, issue_date=TODAY, gross_premium=1) for name in "BC"]
-    project.write([row], config(basis)).run().ok()
+    project.write([row], config(basis)).save().ok()
     ((unfloored,),) = project.sql("SELECT reserve FROM summary")
-    project.write([row], config(basis | {"floor_at_zero": True})).run().ok()
+    project.write([row], config(basis | {"floor_at_zero": True})).save().ok()
     sheets = sheets_of(project)
     assert sheets["Low reserves"][4:] == [
         ("IDR", "negative", 3, -float(unfloored), 0, 0),
@@ -215,12 +215,12 @@ def test_a_monthly_basis_and_the_negative_reserves_that_its_floor_hides(project)
     assert len(months) == 36 and months[0][1:3] == (datetime(2026, 1, 31), pytest.approx(3_000_000, rel=0.001))
     assert sum(month[2] for month in months[:12]) == pytest.approx(sheets["Cash flows"][4][2], abs=0.1)
     assert "floors: zero" in sheets["Bases"][4][1]
-    project.write([row, *short], config(basis)).run().ok()
+    project.write([row, *short], config(basis)).save().ok()
     assert [line[4] for line in sheets_of(project)["Reserve curves"][4:]] == list(range(21))
 
 
 def test_a_run_that_valued_nothing_has_a_report(project):
-    project.write([policy(status="lapsed")], config(exchange={"into": "IDR"})).run().ok()
+    project.write([policy(status="lapsed")], config(exchange={"into": "IDR"})).save().ok()
     assert "Excluded: lapsed" in page_of(project).texts["td"] and sheets_of(project)["Control counts"][-1][1] == 1
 
 
@@ -229,7 +229,7 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
         policy(issue_date=TODAY.replace(year=2020), issue_age=60),
         {"kind": "endowment", "guaranteed": {17: 0.4}},
     )
-    project.write([row], config(products={"END": product})).run().ok()
+    project.write([row], config(products={"END": product})).save().ok()
     found = [line[3] for line in sheets_of(project)["Run-off"][4:]]
     own = Contract(row, product, BASIS, TODAY)
     later = [
@@ -243,7 +243,7 @@ def test_the_run_off_is_the_expected_reserve_of_survivors_and_of_stipends_still_
 def test_the_run_off_floors_each_policy_whatever_the_batches(project, batch_size):
     rows = [policy(str(premium), issue_date=TODAY.replace(year=2020), gross_premium=premium) for premium in (1e5, 9e6)]
     basis, term = {"method": "gross_premium", "floors": ["zero"]}, {"kind": "term"}
-    project.write(rows, config(basis, {"END": term}, batch_size=batch_size)).run().ok()
+    project.write(rows, config(basis, {"END": term}, batch_size=batch_size)).save().ok()
     cheap, dear = (Contract(row, term, BASIS | basis, TODAY) for row in rows)
     assert dear.reserve(6) < -cheap.reserve(6) < 0
     expected = [cheap.survival(5, t) * cheap.reserve(t) for t in range(6, 21)]
@@ -254,7 +254,7 @@ def test_the_run_off_floors_a_single_premium_only_while_the_insured_lives(projec
     row = policy(issue_date=TODAY.replace(year=2020), premium_term=1, gross_premium=9e7, status="died")
     product = {"kind": "term", "guaranteed": {8: 0.1}}
     rows, products = [row, row | {"policy_id": "B", "product": "LIVE", "status": ""}], {"END": product}
-    project.write(rows, config({"floors": ["unearned_premium"]}, products | {"LIVE": {"kind": "term"}})).run().ok()
+    project.write(rows, config({"floors": ["unearned_premium"]}, products | {"LIVE": {"kind": "term"}})).save().ok()
     found = {line[1:3]: line[3] for line in sheets_of(project)["Run-off"][4:]}
     assert [found["END", year] for year in range(4)] == pytest.approx([1e7 / 1.05**n for n in (3, 2, 1, 0)], abs=0.011)
     assert found["LIVE", 5] == pytest.approx(4.5e7 * Contract(row, product, BASIS, TODAY).survival(5, 10), abs=0.011)
@@ -265,7 +265,7 @@ def test_users_text_stays_text(project):
     name = "</script><img src=x><a href='//x'>"
     rows = [policy(product=name), policy("<u>", product="=1+1"), policy("<del>", product=name, sex="=2+2")]
     products = {name: {"kind": "term"}, "=1+1": {"kind": "term", "currency": "<em>"}}
-    project.write(rows, config(products=products, max_rejects=1, scenarios={"<s>": {"interest": 0.04}})).run().ok()
+    project.write(rows, config(products=products, max_rejects=1, scenarios={"<s>": {"interest": 0.04}})).save().ok()
     for out in ("r.html", "r.xlsx"):
         project.command("report", project.folder / out).ok()
     page = Page(project.folder / "r.html")

@@ -11,12 +11,11 @@ from censuses import MONTHLY, YEAR, counted, left, life, refused, warned, write
 from helpers import ROOT, Project, cli, config, csv_text
 
 import cadangan
-from pipeline.runs.runner import Runner
-from pipeline.runs.saving import save
 from pipeline.study import spells
-from pipeline.valuation.run import Job, value_into
-from pipeline.warehouse.store import FolderStore
-from schemas.results.manifest import Manifest
+from pipeline.warehouse.folders import Warehouse
+from pipeline.warehouse.lookup import id_of
+
+pytestmark = pytest.mark.xdist_group("studies of runs")
 
 JANUARY, FEBRUARY, MAY = date(2025, 1, 31), date(2025, 2, 28), date(2025, 5, 31)
 RUNS = {"source": "runs", "exposure": "central", "by": ["policy_id"]}
@@ -46,7 +45,7 @@ def book(tmp_path_factory):
     for day, rows in months.items():
         products = PRODUCTS | ({"OLD": {"kind": "term"}} if day == JANUARY else {})
         write(project, always + rows, products=products, keep=["branch"] * (day == MAY), max_rejects=1)
-        project.run("--date", day).ok()
+        project.save("--date", day).ok()
     return project
 
 
@@ -139,15 +138,6 @@ def table_rate(age):
     return 1 - math.exp(-LAW["B"] * LAW["c"] ** age * (LAW["c"] - 1) / math.log(LAW["c"]))
 
 
-def value_without_loading(project, day):
-    """Loading DuckDB is a third of a small run, and the next command that saves one loads them all."""
-    job = Job.load(project.config, valuation_date=day)
-    with job.warehouse.staging() as folder:
-        value_into(FolderStore(folder), job, Runner())
-        save(folder, job.warehouse, Manifest)
-    return folder.name
-
-
 @pytest.mark.slow
 def test_two_years_of_runs_find_the_true_mortality_and_the_proposal_moves_only_mortality_and_lapses(project):
     month_ends = [date(2024 + month // 12, month % 12 + 1, 1) - timedelta(1) for month in range(1, 25)]
@@ -163,17 +153,16 @@ def test_two_years_of_runs_find_the_true_mortality_and_the_proposal_moves_only_m
             for row in lives
         ]
         (project.folder / f"{day:%Y%m}.csv").write_text(csv_text(known))
-        old_run = value_without_loading(project, day)
+        project.save("--date", day).ok()
+    old_run = id_of(Warehouse(project.warehouse), "2025-12-31")
 
-    cli("study", project.config, "--direct", "--propose", project.folder / "proposal").ok()
+    found = cadangan.study(project.config, propose=project.folder / "proposal").summary
     deaths = sum(row["status"] == "died" and row["exit_date"] <= month_ends[-1] for row in lives)
-    by_count = project.sql(
-        "SELECT claims, ae_low, ae_high FROM study_summary WHERE weight = 'count' ORDER BY decrement"
-    )
+    by_count = found.filter(weight="count").sort("decrement")["claims", "ae_low", "ae_high"].rows()
     (claims, low, high), (_, lapse_low, lapse_high) = by_count
     assert claims == deaths and 0.65 < low < 0.8 < high < 0.95 and lapse_low < 1.5 < lapse_high
 
-    cli("run", project.folder / "proposal" / "valuation.toml", "--direct").ok()
+    project.save(config=project.folder / "proposal" / "valuation.toml").ok()
     steps = project.command("compare", old_run, "2025-12-31", "--split", "--format", "json").ok().json()
     assert {step["step"] for step in steps if step["amount"]} == {
         "opening",

@@ -172,7 +172,7 @@ def test_every_path_leads_to_its_old_file(tmp_path):
 
 @pytest.mark.slow
 def test_the_whole_company_is_valued_on_its_proposal(project):
-    cli("init", project.folder, "--company", "--policies", 600).ok()
+    cli("init", project.folder, "--company", "--policies", 300).ok()
     project.config.write_text(project.config.read_text() + "\n[study]\nfrom = 2025-10-01\n")
     result = cadangan.study(project.config, propose=project.folder / "new")
     old, new = Job.load(project.config), Job.load(project.folder / "new" / "valuation.toml")

@@ -62,7 +62,7 @@ def test_a_rider_with_its_own_status_has_its_own_lapse_and_perhaps_its_own_life(
 def test_the_runs_know_their_riders_too(project):
     in_force = [base(row["policy_id"]) for row in BASES]
     for day, bases in (("2024-12-31", in_force), ("2025-12-31", BASES)):
-        write(project, bases, RIDERS, basis=LAPSES, study=YEAR | {"source": "runs"}).run("--date", day).ok()
+        write(project, bases, RIDERS, basis=LAPSES, study=YEAR | {"source": "runs"}).save("--date", day).ok()
     result = cadangan.study(project.config)
     assert (counted(result, "death", "claims"), counted(result, "lapse", "claims")) == ([(2,)], [(1,)])
 
@@ -74,7 +74,7 @@ def test_a_rider_that_ends_when_its_base_policy_is_paid_up_has_not_lapsed(projec
     top["products"] = PRODUCTS | {"ILLNESS": PRODUCTS["ILLNESS"] | {"basis": "health"}}
     for day, status, riders in (("2024-12-31", "in_force", RIDERS[:4]), ("2025-12-31", "paid_up", remaining)):
         bases = [base("B0", status=status), base("B1")]
-        write(project, bases, riders, {"paid_up": "lapsed"}, **top).run("--date", day).ok()
+        write(project, bases, riders, {"paid_up": "lapsed"}, **top).save("--date", day).ok()
     steps = project.command("compare", "2024-12-31", "2025-12-31", "--format", "json").ok().json()
     assert [(x["step"], x["policies"]) for x in steps if "exit" in x["step"]] == [("exit_lapsed", 2)]
     assert counted(cadangan.study(project.config), "lapse", "basis", "claims") == [("b", 0), ("health", 0)]
@@ -87,8 +87,8 @@ def test_a_rider_that_leaves_the_file_with_its_base_policy_left_for_the_same_rea
     top["products"] = PRODUCTS | {"ILLNESS": PRODUCTS["ILLNESS"] | {"basis": "health"}}
     ages = {"B0": 35, "B1": 8, "B2": 35, "B3": 35, "B4": 35}  # The second is a child's.
     riders = [rider(f"R{x}", x, status="in_force", sex="M", issue_age=age) for x, age in ages.items()]
-    write(project, [base(name) for name in ages], riders, **top).run("--date", "2024-12-31").ok()
-    write(project, BASES, riders[-1:], **top).run().ok()
+    write(project, [base(name) for name in ages], riders, **top).save("--date", "2024-12-31").ok()
+    write(project, BASES, riders[-1:], **top).save().ok()
     steps = project.command("compare", "2024-12-31", "2025-12-31", "--format", "json").ok().json()
     exits = {x["step"]: x["policies"] for x in steps if x["product"] == "ILLNESS" and "exit" in x["step"]}
     assert exits == {"exit_died": 2, "exit_lapsed": 1, "exit_vanished": 1}

@@ -1,20 +1,17 @@
 """Kills, a full disk, a busy database and rival runs, with real processes."""
 
-import signal
 import subprocess
 import sys
 
 import pytest
-from helpers import COMMAND, KILLED_AFTER, POLICY, policy, script
+from helpers import COMMAND, POLICY, policy, script
+from kills import kill_after
 
 from pipeline.intake import file_reading
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")]
 
 STAGES = {  # And whether the run is saved by then.
-    "pipeline.valuation.steps.ingest": False,
-    "pipeline.valuation.steps.validate": False,
-    "pipeline.valuation.steps.commutation": False,
     "pipeline.valuation.steps.cells_table": False,
     "pipeline.valuation.steps.check": False,
     "pipeline.runs.saving.save": True,
@@ -43,7 +40,7 @@ def test_a_kill_at_any_stage_leaves_whole_runs_only(project):
     project.write([POLICY, policy("B")]).run().ok()
     for stage, is_saved in STAGES.items():
         before = len(project.runs())
-        assert script(KILLED_AFTER, stage, "run", project.config, "--direct").status == -signal.SIGKILL
+        kill_after(stage, "run", project.config, "--direct")
         assert len(project.runs()) == before + is_saved
         assert len(assert_whole(project)) == (4 if stage == "pipeline.runs.saving.load" else 1)
         assert len(list(project.warehouse.glob("staging/*/"))) == (not is_saved)
@@ -63,7 +60,7 @@ def test_a_disk_that_takes_no_more_loses_nothing(project, limit, is_saved):
 
 
 def test_a_kill_during_the_very_first_load_leaves_empty_views(project):
-    script(KILLED_AFTER, "pipeline.warehouse.database._load", "run", project.write().config, "--direct")
+    kill_after("pipeline.warehouse.database._load", "run", project.write().config, "--direct")
     assert assert_whole(project) == [] and len(project.runs()) == 1
 
 

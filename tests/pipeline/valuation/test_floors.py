@@ -58,7 +58,7 @@ def test_a_policy_that_cedes_nothing_has_no_ceded_reserve_to_cap():
 
 @pytest.mark.slow
 def test_the_summary_and_the_report_count_the_negative_net_reserves(project):
-    summary = project.write(ROWS, ceding()).run().ok().out
+    summary = project.write(ROWS, ceding()).save().ok().out
     ((short,),) = project.sql("SELECT -net_reserve FROM reserves WHERE policy_id = 'profitable'")
     (line,) = (line for line in summary.splitlines() if "negative after reinsurance" in line)
     assert line.split()[-2:] == ["2", f"{short:,.2f}"]
@@ -70,7 +70,7 @@ def test_the_summary_and_the_report_count_the_negative_net_reserves(project):
 @pytest.mark.slow
 @needs_libreoffice
 def test_explain_and_its_workbook_apply_the_cap(project, tmp_path):
-    assert "after reinsurance" not in project.write(ROWS, ceding(net_floor=True)).run().ok().out
+    assert "after reinsurance" not in project.write(ROWS, ceding(net_floor=True)).save().ok().out
     assert "At most the booked reserve" in project.command("explain", "profitable").ok().out
     project.command("explain", "profitable", "--xlsx", path := tmp_path / "policy.xlsx").ok()
     workbook = openpyxl.load_workbook(*recalculated([path]), data_only=True)

@@ -175,8 +175,8 @@ def test_a_profit_test_holds_the_pooled_reserves(tmp_path, business):
 @pytest.mark.slow
 @needs_libreoffice
 def test_a_saved_run_is_explained_reported_and_re_performed(project, tmp_path):
-    project.write(ROWS, settings(None, valuation_date=date(2025, 11, 30))).run().ok()
-    project.write(ROWS, settings(batch_size=3)).run().ok()
+    project.write(ROWS, settings(None, valuation_date=date(2025, 11, 30))).save().ok()
+    project.write(ROWS, settings(batch_size=3)).save().ok()
     text = project.command("explain", "T2").ok().out
     assert "scheme T, in IDR" in text and "This version computes" not in text
     project.command("explain", "T2", "--xlsx", path := tmp_path / "policy.xlsx").ok()

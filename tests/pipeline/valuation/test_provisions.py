@@ -25,7 +25,7 @@ def written(project, claims, rate=16_000, rows=ROWS, **top):
 def test_claims_are_added_to_their_products_reserves(project):
     claims = "policy_id,product,kind,amount\nD,,,100000000\n007,US,Outstanding,250.5\n,us,unreported,100\n"
     claims += "Total,,,100000350.5\n"
-    written(project, claims).run().ok()
+    written(project, claims).save().ok()
     reserves = dict(project.sql("SELECT product, reserve FROM summary"))
     in_dollars = reserves["US"] + Decimal("350.5")
     later = "scenario, ceded_claims, policy_loan, tabarru_reserve, ujrah_reserve"
@@ -46,7 +46,7 @@ def test_claims_are_added_to_their_products_reserves(project):
 def test_the_net_total_takes_off_the_ceded_claims(project):
     claims = "policy_id,product,kind,amount,ceded_amount\nA1,,,1000,250\nD,,,70,\n,END,unreported,400,100\n"
     rows = [row | {"loan": 10} for row in ROWS]
-    result = written(project, claims, rows=rows, columns={"policy_loan": "loan"}).run().ok()
+    result = written(project, claims, rows=rows, columns={"policy_loan": "loan"}).save().ok()
     assert project.sql("SELECT product, ceded_claims FROM provisions ORDER BY 1") == [
         ("END", 350),
         ("OLD", 0),
@@ -80,7 +80,7 @@ def test_policy_loans_are_shown_and_change_no_reserve():
 
 
 def test_a_month_may_have_no_claims(project):
-    written(project, "policy_id,amount\n").run().ok()
+    written(project, "policy_id,amount\n").save().ok()
     assert project.sql("SELECT sum(total) FROM provisions") == project.sql("SELECT sum(reserve) FROM summary")
 
 
@@ -101,14 +101,14 @@ def test_a_month_may_have_no_claims(project):
     ],
 )
 def test_a_faulty_claim_refuses_the_run(project, claims, words):
-    result = written(project, claims).run()
+    result = written(project, claims).save()
     assert result.status == 1 and words in result.err and "claims.csv" in result.err and not project.runs()
 
 
 @pytest.mark.slow
 def test_the_converted_movement_ties_to_both_converted_totals(project):
-    written(project, "policy_id,amount\n").run("--date", "2025-11-30").ok()
-    written(project, "policy_id,amount\n", 16_500.25, [*ROWS, policy("N", product="US", sum_assured=7_000)]).run().ok()
+    written(project, "policy_id,amount\n").save("--date", "2025-11-30").ok()
+    written(project, "policy_id,amount\n", 16_500.25, [*ROWS, policy("N", product="US", sum_assured=7_000)]).save().ok()
     steps = project.command("compare", "2025-11-30", "2025-12-31", "--converted", "--format", "json").ok().json()
     in_dollars = {row["step"]: row["amount"] for row in steps if row["product"] == "US"}
     opening, closing = project.sql(
@@ -127,8 +127,8 @@ def test_a_new_term_that_begins_where_the_old_one_ended_is_renewed(project):
         return policy(name, product="T", term=1, issue_date=start)
 
     settings = config(products={"T": {"kind": "term"}})
-    project.write([member(x, date(2024, 12, 10)) for x in "AB"], settings).run("--date", "2025-11-30").ok()
-    project.write([member("A", date(2025, 12, 10)), member("B", date(2025, 12, 20))], settings).run().ok()
+    project.write([member(x, date(2024, 12, 10)) for x in "AB"], settings).save("--date", "2025-11-30").ok()
+    project.write([member("A", date(2025, 12, 10)), member("B", date(2025, 12, 20))], settings).save().ok()
     steps = project.command("compare", "2025-11-30", "2025-12-31", "--split", "--format", "json").ok().json()
     amounts = {row["step"]: row["amount"] for row in steps}
     assert [(amounts["renewed"],), (amounts["data_changes"],)] == project.sql("SELECT reserve FROM reserves")
@@ -137,6 +137,6 @@ def test_a_new_term_that_begins_where_the_old_one_ended_is_renewed(project):
 
 def test_the_summarys_total_is_the_views_to_the_cent(project):
     claims = "policy_id,kind,amount\n007,outstanding,0.01\n007,unreported,0.01\n"
-    out = written(project, claims, rate=16_000.5).run().ok().out
+    out = written(project, claims, rate=16_000.5).save().ok().out
     ((total,),) = project.sql("SELECT sum(converted_total) FROM provisions")
     assert f"{total:,.2f}" in next(line for line in out.splitlines() if " total " in line)

@@ -108,7 +108,7 @@ def test_explain_and_its_workbook_show_both_reserves_and_a_kept_ujrah_keeps_its_
         "expenses": {"per_policy": 9},
     }
     settings = sharia(top={"keep": ["ujrah"], "project_by": ["ujrah"]}, **basis)
-    project.write([row], settings).run().ok()
+    project.write([row], settings).save().ok()
     assert project.sql("SELECT DISTINCT ujrah FROM projected_flows WHERE tabarru > 0") == [("high",)]
     ((tabarru, ujrah),) = project.sql("SELECT tabarru_reserve, ujrah_reserve FROM reserves")
     told = project.command("explain", "A1", "--xlsx", path := project.folder / "policy.xlsx").ok().out

@@ -94,7 +94,7 @@ def test_a_policy_is_rejected_if_any_treaty_that_takes_a_part_of_it_lacks_its_ra
 @pytest.mark.slow
 @needs_libreoffice
 def test_the_view_explain_and_the_workbook_have_each_treaty(project):
-    project.write(ROWS, ceding(TREATIES)).run().ok()
+    project.write(ROWS, ceding(TREATIES)).save().ok()
     names = [treaty["name"] for treaty in TREATIES]
     stored = project.sql("SELECT treaty, ceded_sum FROM cessions WHERE policy_id = 'large' ORDER BY ALL")
     assert stored == sorted(zip(names, CEDED["large"], strict=True))

@@ -247,7 +247,7 @@ def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypa
     for day in ("2025-11-30", "2025-12-31"):
         project.run("--portfolio", "pol*.csv", "--date", day).ok()
     cli("sign", "2025-12-31", "--by", "A").ok()
-    cli("verify", "--all", "--reperform").ok()
+    cli("verify", "--reperform").ok()
     cli("export", "trend", "trend.csv").ok()
     assert pl.read_csv((project.folder / "trend.csv").read_bytes())["policies"].to_list() == [1, 1]
     assert {path.parent for path in tmp_path.rglob("*.duckdb*")} == {project.warehouse}

@@ -22,6 +22,7 @@ def test_the_first_run_says_that_it_compiles_and_no_index_passes_its_array_on_an
     project.write(rows, configuration).run().ok()
     expected = project.sql(FLOWS)
     checked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_BOUNDSCHECK": "1", "POLARS_MAX_THREADS": "1"}
+    checked["NUMBA_OPT"] = "1"  # It compiles sooner, and shows that the optimiser changes no figure.
     assert "Compiling the projection" in process("run", project.config, "--direct", env=checked).ok().err
     assert project.sql(FLOWS) == expected
     configuration, rows = matrix.book("net_level", "flat", step="year", claims="udd")

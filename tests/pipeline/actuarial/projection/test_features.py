@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 from feature_oracle import FLOWS, FeatureContract
 from helpers import TODAY, config, policy, value
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from strategies import FEW
 
 GROSS = {"step": "month", "method": "gross_premium"}
 BASES = {
@@ -42,7 +43,7 @@ def test_each_feature_with_each_other_setting(name, tmp_path):
     agrees_with_the_oracle(*feature_book.book(tmp_path, seed=len(name), **BASES[name]))
 
 
-@settings(max_examples=settings().max_examples // 2 + 1)
+@FEW
 @given(st.integers(0, 2**32), st.sampled_from(list(BASES)), st.data())
 def test_any_policy(tmp_path_factory, seed, name, data):
     configuration, _ = feature_book.book(tmp_path_factory.mktemp("book"), **BASES[name])

@@ -2,29 +2,22 @@
 
 from collections import Counter
 from datetime import date
-from functools import cache
 
 import matrix
 import polars as pl
 import pytest
 from helpers import BASIS, config, policy, value
-from hypothesis import given, settings
+from hypothesis import given
+from matrix import valued
 from oracle_inputs import spot_discount
 from polars.testing import assert_frame_equal
-from strategies import books
+from strategies import FEW, books
 
 import cadangan
 from schemas.results.view_columns import CASH_FLOWS
 
 VIEWS = ("projected_flows", "projected_policies", "present_values")
-pytestmark = pytest.mark.xdist_group("flows")
-
-
-@cache
-def valued(method, interest, schedules=True):
-    configuration, rows = matrix.book(method, interest, schedules=schedules)
-    scenarios = {"worse": {"mortality_scale": 1.2, "bases": ["main"]}}
-    return value(rows, configuration | {"project_by": ["policy_id"], "scenarios": scenarios})
+pytestmark = pytest.mark.xdist_group("matrix")
 
 
 def test_two_months_by_hand(tmp_path):
@@ -114,12 +107,12 @@ def assert_same_results(projected, scheduled):
 @pytest.mark.slow
 @pytest.mark.parametrize("interest", matrix.INTEREST)
 def test_without_schedules_every_other_result_is_the_same(interest):
-    projected, scheduled = (valued("gross_premium", interest, schedules) for schedules in (False, True))
+    projected, scheduled = valued("gross_premium", interest, schedules=False), valued("gross_premium", interest)
     assert_same_results(projected, scheduled)
     assert_frame_equal(projected.scenario_summary, scheduled.scenario_summary)
 
 
-@settings(max_examples=settings().max_examples // 3)
+@FEW
 @given(books(["gross_premium"], step="month"))
 def test_and_so_it_is_for_any_book(book):
     configuration, rows, _ = book

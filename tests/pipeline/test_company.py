@@ -1,0 +1,26 @@
+"""The synthetic company of `cadangan init --company`."""
+
+import pytest
+from helpers import cli
+from whole_company import NOVEMBER, on_the_company
+
+pytestmark = [pytest.mark.slow, on_the_company]
+
+
+def test_it_is_valued_at_both_month_ends_without_a_warning(company):
+    assert "warning" not in company.printed[NOVEMBER].err + company.result_of("run").err
+    assert company.sql("SELECT sum(rejected), count(*) FROM runs WHERE kind = 'valuation'") == [(0, 2)]
+    assert company.sql("SELECT count(DISTINCT extract), count(DISTINCT product) FROM reserves") == [(7, 14)]
+    treaties = "SELECT DISTINCT treaty FROM cessions WHERE product = 'WHOLE' ORDER BY 1"
+    assert company.sql(treaties) == [("quota_share",), ("surplus",)]
+    assert company.sql("SELECT product FROM summary WHERE tabarru_reserve > 0") == [("TAKAFUL",)]
+
+
+def test_its_funds_move_and_nothing_else_is_a_surprise(company):
+    rows = company.command("compare", "2025-11-30", "2025-12-31", "--split", "--format", "json").ok().json()
+    assert sum(row["amount"] for row in rows if row["step"] == "fund_return") > 0
+    assert not {"data_changes", "expected_remainder", "exit_vanished"} & {row["step"] for row in rows if row["amount"]}
+
+
+def test_init_overwrites_none_of_it(company):
+    cli("init", company.folder, "--company").refused("init overwrites nothing")
