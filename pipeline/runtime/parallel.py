@@ -16,6 +16,9 @@ _FOR_EVERY_CORE = ThreadPoolExecutor(CORES)
 
 
 def _map(pool: Executor, ahead: int, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    if CORES == 1:  # Another thread could only take turns with this one.
+        yield from map(work, items)
+        return
     pending: deque[Future[Result]] = deque()
     for item in items:
         pending.append(pool.submit(work, item))
