@@ -29,6 +29,7 @@ def views_of(command, configuration):
     return {prefix + name: frame for name, frame in vars(result).items() if isinstance(frame, pl.DataFrame)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "case"),
     [pytest.param(*key, marks=[pytest.mark.slow] * ("runs" in figures[0])) for key, figures in FIGURES.items()],

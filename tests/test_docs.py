@@ -146,6 +146,7 @@ def test_the_worked_study_is_as_shown(project, monkeypatch):
     assert [figure for figure in proposed if f"= {figure:.4f}." not in page] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["products", "guarantees"])
 def test_the_worked_policies_have_the_reserves_that_are_shown(page, tmp_path):
     """Each has one block of settings, and one of policies."""

@@ -86,6 +86,7 @@ def test_every_room_is_in_the_wheel():
     assert rooms - {"data"} == set(listed) - {"cadangan_data"}
 
 
+@pytest.mark.slow
 def test_every_package_that_is_imported_is_declared_and_pinned():
     imported = set()
     for path in (path for name in SOURCES for path in (ROOT / name).rglob("*.py")):

@@ -12,6 +12,7 @@ from cadangan.arguments import parser
 FUNCTIONS = [name for name in cadangan.__all__ if inspect.isfunction(getattr(cadangan, name))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_public_function_explains_its_parameters_and_has_an_example_that_runs(name, tmp_path, monkeypatch):
     function = getattr(cadangan, name)

@@ -60,6 +60,7 @@ def test_junit_is_valid_xml_for_any_text_and_names_each_case_once():
     assert len({case.get("name") for case in cases}) == 3 and "é" in cases[2][0].text and "b.csv" in cases[2][0].text
 
 
+@pytest.mark.slow
 def test_redirected_output_is_utf_8_whatever_the_code_page(project):
     project.write([policy("保险-é", sex="?")])
     legacy = os.environ | {"PYTHONIOENCODING": "cp1252"}
@@ -77,6 +78,7 @@ def test_a_refused_configuration_comes_in_the_chosen_format(project):
     assert project.write(settings=config({"interest": 5})).findings() == {("configuration", "bases.b.interest"): [None]}
 
 
+@pytest.mark.slow
 def test_rejects_within_the_allowance_pass_as_they_do_in_a_run(project):
     project.write([POLICY, policy("B", sex="?")], config(max_rejects=1))
     assert "::warning " in project.validate("--format", "github").ok().out
@@ -105,6 +107,7 @@ def test_warnings_fail_only_with_strict(project):
     project.validate("--strict").refused("warning: sum_assured")
 
 
+@pytest.mark.slow
 def test_an_extract_identical_to_that_of_another_date_is_warned_of(project):
     project.write(name="november.csv").run("--date", "2025-11-30").ok()
     project.validate("--strict", "--date", "2025-11-30").ok()

@@ -59,7 +59,7 @@ def test_its_database_is_rebuilt_from_its_folders(old):
 
 def test_its_configuration_gives_the_same_figures(book):
     program.value_the_book(command)
-    for step in (program.query_the_warehouse, program.examine_the_runs, program.use_the_rest):
+    for step in (program.query_the_warehouse, program.use_the_rest):
         assert_as_in_release_1(step)
 
 

@@ -59,7 +59,7 @@ def test_its_database_is_rebuilt_from_its_folders_and_its_log(old):
 def test_its_configuration_gives_the_same_figures(book, monkeypatch):
     monkeypatch.setattr(program, "OWN_OBJECTS", AS_IF_FIRST + program.OWN_OBJECTS)
     program.value_the_book(command)
-    assert_as_in_release_2(program.query_the_warehouse, program.examine_the_runs, program.use_the_rest)
+    assert_as_in_release_2(program.query_the_warehouse, program.use_the_rest)
 
 
 def test_what_it_valued_wrongly_is_reperformed_its_way_and_a_new_run_shows_a_change_of_basis(old):

@@ -1,9 +1,9 @@
-import os
 import subprocess
 import sys
 from types import SimpleNamespace
 
 import pytest
+from helpers import threaded
 from servers import PASSWORD, running
 
 SERVING = """
@@ -18,7 +18,7 @@ with prefect_server() as address:
 @pytest.fixture(scope="session")
 def env(tmp_path_factory):
     """One Prefect home for all, since making its database is slow. The first test of the first file finds it new."""
-    own = {name: text for name, text in os.environ.items() if not name.startswith("PREFECT_")}
+    own = {name: text for name, text in threaded().items() if not name.startswith("PREFECT_")}
     home = tmp_path_factory.mktemp("prefect")
     (home / "prefect.db").write_bytes(b"The user's own")
     return own | {

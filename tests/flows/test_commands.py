@@ -40,11 +40,10 @@ def test_two_runs_at_once_on_prefects_first_start_and_no_policy_data_in_its_data
     assert_no_secrets(env)
 
 
-def test_a_direct_run_does_not_import_prefect(project):
+def test_a_direct_yearly_run_imports_neither_prefect_nor_numba(project):
     project.write()
-    check = (
-        "import sys; from cadangan.cli import main; assert main(sys.argv[1:]) == 0; assert 'prefect' not in sys.modules"
-    )
+    check = "import sys; from cadangan.cli import main; assert main(sys.argv[1:]) == 0"
+    check += "; assert not {'prefect', 'numba'} & sys.modules.keys()"
     process("run", project.config, "--direct", command=[sys.executable, "-c", check]).ok()
 
 

@@ -139,6 +139,7 @@ def test_a_change_outdates_just_the_runs_that_read_it(closed, what):
     assert found.keys() == expected.keys() and all(expected[name] in found[name] for name in found), found
 
 
+@pytest.mark.slow
 def test_built_in_tables_and_queries_are_known_again_and_a_flag_is_a_change(project):
     join = {"on": "policy_id", "query": "SELECT policy_id, 2 AS policy_count FROM counts"}
     exchange = {"into": "USD", "rates": {"query": "SELECT 'IDR' AS currency, 0.00006 AS rate"}}

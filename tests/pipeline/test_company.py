@@ -1,7 +1,9 @@
 """The synthetic company of `cadangan init --company`."""
 
+import shutil
+
 import pytest
-from helpers import cli
+from helpers import cli, in_one_process, threaded
 from whole_company import NOVEMBER, on_the_company
 
 pytestmark = [pytest.mark.slow, on_the_company]
@@ -20,6 +22,14 @@ def test_its_funds_move_and_nothing_else_is_a_surprise(company):
     rows = company.command("compare", "2025-11-30", "2025-12-31", "--split", "--format", "json").ok().json()
     assert sum(row["amount"] for row in rows if row["step"] == "fund_return") > 0
     assert not {"data_changes", "expected_remainder", "exit_vanished"} & {row["step"] for row in rows if row["amount"]}
+
+
+def test_its_runs_are_performed_again_on_several_threads_and_without_their_files(company, tmp_path):
+    warehouse = shutil.copytree(company.warehouse, tmp_path / "warehouse")
+    kinds = ("valuation", "earnings", "capital")
+    commands = (["verify", "--reperform", "--kind", kind, "--warehouse", warehouse] for kind in kinds)
+    for result in in_one_process(*commands, env=threaded()):
+        assert "gives the same results" in result.ok().out
 
 
 def test_init_overwrites_none_of_it(company):

@@ -113,6 +113,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("schema", "column", "values", "check"), FAULTS)
 def test_a_bad_frame_fails_for_its_reason(schema, column, values, check):
     frame = changed(schema, column, values)

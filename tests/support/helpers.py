@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 import time
@@ -128,6 +129,11 @@ def cli(*arguments):
 def process(*arguments, command=COMMAND, **options):
     done = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
     return Result(done.returncode, done.stdout, done.stderr)
+
+
+def threaded():
+    """The environment for a process with several threads."""
+    return os.environ | {"POLARS_MAX_THREADS": "3"}
 
 
 def script(text, *arguments):

@@ -47,6 +47,7 @@ def test_one_product_serves_every_term_where_payments_count_back_from_maturity()
     ]
 
 
+@pytest.mark.slow
 def test_cover_past_a_table_that_stops_young_needs_close(project):
     project.folder.mkdir(exist_ok=True)
     (project.folder / "q.csv").write_text("age,qx\n" + "".join(f"{age},0.002\n" for age in range(20, 55)))
@@ -98,6 +99,7 @@ def test_ceded_sums_split_no_cell_and_the_net_reserve_ties(project):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rates", [{"USD": 16250.5}, "kurs.csv"])
 def test_exchange_gives_one_total_and_needs_every_rate(project, rates):
     products = {"END": ENDOWMENT | {"currency": "Rp"}, "DOLLAR": ENDOWMENT | {"currency": "USD"}}

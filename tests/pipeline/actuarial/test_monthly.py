@@ -74,6 +74,7 @@ def test_every_feature_on_every_kind_of_interest(method, interest):
     assert_agrees(matrix.valued(method, interest), rows, matrix.contracts(configuration, rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["net_level", "gross_premium"])
 def test_reserves_and_cash_flows_agree_with_the_projection(method):
     @FEW
@@ -85,6 +86,7 @@ def test_reserves_and_cash_flows_agree_with_the_projection(method):
     agrees()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("basis", "today"),
     [
@@ -110,6 +112,7 @@ def test_edges_of_age_term_and_calendar(basis, today):
     check([row | {"gross_premium": 3e6} for row in rows], config(basis, products, valuation_date=today))
 
 
+@pytest.mark.slow
 @FEW
 @given(books(["net_level"], claims="udd", instalments="udd", floor_at_zero=False))
 def test_under_udd_the_monthly_net_level_reserve_is_the_yearly_one_on_each_anniversary(book):
@@ -122,6 +125,7 @@ def test_under_udd_the_monthly_net_level_reserve_is_the_yearly_one_on_each_anniv
         assert monthly[name].to_list() == near(yearly[name].to_list(), max(contracts, key=size))
 
 
+@pytest.mark.slow
 @FEW
 @given(books(["net_level"], step="month", interest=[0.03, 0.06]))
 def test_gross_premium_with_nothing_but_the_net_premium_is_net_level(book):

@@ -40,6 +40,7 @@ def test_given_draws_give_the_worked_path():
     )
 
 
+@pytest.mark.slow
 def test_the_25_prices_lie_within_four_standard_errors():
     count, prices = 100_000, pl.read_csv(CASES / "prices.csv").drop_nulls("payoff_sd")
     motion = hull_white(np.random.default_rng(1).standard_normal((60, count, 3)), RATES, CORRELATION, step=0.5)

@@ -44,6 +44,7 @@ def assert_agrees(result, contracts):
                 assert (row[route] - contract.net_level(t)) * at_issue == near(0, contract)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", NET_METHODS)
 def test_net_premium_methods_agree_with_the_summation_and_hold_their_identities(method):
     @FEW
@@ -65,6 +66,7 @@ def test_net_premium_methods_agree_with_the_summation_and_hold_their_identities(
     check()
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(books(["gross_premium"]))
 def test_gross_premium_agrees_with_the_summation(book):
@@ -92,6 +94,7 @@ def test_edges_of_age_term_and_calendar(interest, today):
     assert_agrees(value(policies, configuration), contracts)
 
 
+@pytest.mark.slow
 @FEW
 @given(books(["net_level"]))
 def test_gross_premium_with_nothing_but_the_net_premium_is_net_level(book):
@@ -105,6 +108,7 @@ def test_gross_premium_with_nothing_but_the_net_premium_is_net_level(book):
         assert float(other) == near(float(one), contract, 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("methods", [NET_METHODS, ["gross_premium"]])
 def test_discounted_cash_flows_equal_the_booked_reserve(methods):
     @FEW

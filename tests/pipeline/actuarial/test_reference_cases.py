@@ -59,6 +59,7 @@ def all_cases(tmp_path_factory):
     return project
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_reference_case(all_cases, name):
     assert_matches(all_cases, name)

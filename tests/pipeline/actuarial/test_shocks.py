@@ -21,6 +21,7 @@ def booked(rows=(ROW,), basis=BEST, products=None):
     return float(value(list(rows), config(basis, products)).summary["reserve"].sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("basis", "keys", "changed"),
     [

@@ -94,6 +94,7 @@ def test_shifts_move_the_finished_curve_and_add_up():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["year", "month"])
 def test_a_basis_and_its_scenarios_discount_on_it(project, step):
     scenarios = {
@@ -113,6 +114,7 @@ def test_a_basis_and_its_scenarios_discount_on_it(project, step):
     project.command("verify", "--reperform").ok()
 
 
+@pytest.mark.slow
 def test_stresses_the_workbook_and_the_changed_assumptions_follow_it(project):
     project.write([ROW], config(SURE | {"interest": CURVE}, scenarios={"best": {"interest_shift": 0.01}})).save().ok()
     (first,) = saved(project)

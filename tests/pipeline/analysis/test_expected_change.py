@@ -191,6 +191,7 @@ def test_the_interest_of_a_floored_fund_is_that_on_what_is_booked(floor):
     assert abs(own["remainder"]) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"step": "month"}, {"step": "month", "expenses": {"commission": 0.1}}])
 def test_a_reserve_that_is_booked_at_zero_earns_no_interest(keys):
     basis = BASIS | GROSS | {"floors": ["zero"]} | keys

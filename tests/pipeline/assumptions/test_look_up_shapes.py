@@ -146,6 +146,7 @@ def warnings(tmp_path, content, key="lapse", age=35, **look_up):
     return [x.rule for x in value([policy(issue_age=age, gross_premium=5e6)], config(basis)).warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "age", "is_far"),
     [
@@ -167,6 +168,7 @@ def test_a_table_that_is_used_far_past_its_end_is_warned_of(tmp_path, keys, age,
     assert not is_far or warnings(tmp_path, content, age=age, holds_last=True) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "content", "rule", "remedy"),
     [

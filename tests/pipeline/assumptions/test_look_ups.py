@@ -49,6 +49,7 @@ def test_keys_narrow_from_the_left_and_never_go_back(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("by", "cells", "row"),
     [

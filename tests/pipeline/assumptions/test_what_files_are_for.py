@@ -17,6 +17,7 @@ def on(mortality):
     return {"bases": config({"mortality": mortality})["bases"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "title"), [("t.csv", "Tabel Mortalita Pria\n\n"), ("cso_male.csv", "")])
 def test_a_table_for_men_is_warned_of_only_where_women_are_valued_on_it(project, name, title):
     with_file(project, name, title + RATES)

@@ -42,6 +42,7 @@ def differences(project, *flags):
     return result.out
 
 
+@pytest.mark.slow
 def test_the_digest_covers_every_file_and_is_shown_everywhere(months):
     digest, record = sha256(months.files / "manifest.json"), json.loads((months.files / "manifest.json").read_text())
     assert record["files"] == {f"{path.parent.name}/{path.name}": sha256(path) for path in months.files.glob("*/*")}
@@ -214,6 +215,7 @@ def test_what_a_file_manager_leaves_is_no_damage(months):
     months.command("verify", "--reperform").ok()
 
 
+@pytest.mark.slow
 def test_a_run_whose_last_rename_fails_is_tried_again_and_then_kept(months, monkeypatch):
     replace, refusals = Path.replace, [2]
 

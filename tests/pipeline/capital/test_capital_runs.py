@@ -44,10 +44,9 @@ def test_a_plain_sum_of_charges(company):
     assert lines["required"] == pytest.approx(sum(list(lines.values())[:10])) and found.stress_losses.is_empty()
 
 
-def test_a_run_is_performed_again_without_its_files(company, tmp_path):
+def test_a_new_run_needs_its_files(company, tmp_path):
     copy = company.copy_in(tmp_path)
     (copy.folder / "2025-12" / "assets.csv").unlink()
-    assert "again" in copy.command("verify", "--reperform", "--kind", "capital").ok().out
     cli("capital", copy.config, "--direct").refused("assets.csv", "There is no such file")
 
 

@@ -96,6 +96,7 @@ def small():
     return valued(rows, settings), rows, settings
 
 
+@pytest.mark.slow
 def test_the_worst_stresses_combine_and_the_charges_are_added(small, tmp_path):
     valuation, rows, settings = small
     (file := tmp_path / "rho.csv").write_text("risk,deaths,costs\ndeaths,1,0.25\ncosts,0.25,1\n")
@@ -116,6 +117,7 @@ def test_the_worst_stresses_combine_and_the_charges_are_added(small, tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assets", [1e6, 1e8, "SELECT 'Rp' AS currency, -5 AS amount"])
 def test_with_a_change_in_the_assets_the_whole_company_is_one_pool(small, assets):
     valuation, rows, settings = small

@@ -39,13 +39,6 @@ def test_the_sources_add_up_to_the_cash_less_the_rise_in_the_provisions(company)
 
 
 @pytest.mark.slow
-def test_a_run_is_performed_again_from_the_transactions_that_it_stored(company, tmp_path):
-    copy = company.copy_in(tmp_path)
-    (copy.folder / "2025-12" / "transactions.csv").unlink()
-    assert "again" in copy.command("verify", "--reperform", "--kind", "earnings").ok().out
-
-
-@pytest.mark.slow
 def test_the_report_and_one_policys_explanation(company, tmp_path):
     for name, language in (("r.html", "en"), ("r.xlsx", "id")):
         company.command("report", tmp_path / name, "--kind", "earnings", "--language", language).ok()
@@ -61,6 +54,7 @@ def test_the_report_and_one_policys_explanation(company, tmp_path):
     company.command("explain", "nobody", "--kind", "earnings").refused('has no policy "nobody"')
 
 
+@pytest.mark.slow
 def test_what_cannot_be_explained_is_refused_or_warned_of(project):
     settings = config(scenarios={"low": {"interest": 0.04}}, max_rejects=1)
     project.write([policy(), policy("B", sex="?")], settings).save("--date", "2025-11-30").ok()

@@ -16,6 +16,7 @@ CASES = json.loads((Path(__file__).parent / "published_cases.json").read_text())
 TIMES = 100  # So that every number of deaths is whole.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_the_published_totals(case, tmp_path):
     """The contract runs one more year, and then pays what gives it the case's closing reserve."""

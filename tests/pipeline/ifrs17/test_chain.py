@@ -82,6 +82,7 @@ def test_a_run_of_release_3_is_reported_from_a_date_and_with_its_acquisition_cas
     assert new.filter(entry="acquisition_cash_flows").select("not_onerous", "onerous").rows() == [(30, 30)]
 
 
+@pytest.mark.slow
 def test_a_gap_or_a_date_within_a_period_is_refused(years, tmp_path):
     cli("ifrs17", years(2020, 2021), "--direct").ok()
     with pytest.raises(cadangan.CadanganError, match=r"gap between 2020-12-31 and 2022-12-31.*no IFRS 17 run ends on"):

@@ -102,6 +102,7 @@ def test_the_account_exchange_has_the_code_of_finance_unless_it_has_its_own(own,
     assert (found["G"], found["R"]) == codes
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_rates_and_writes_them_with_its_files(tmp_path):
     path = case_in(tmp_path)
     journal = cadangan.ifrs17(path).journal

@@ -156,6 +156,7 @@ def test_new_policies_that_have_left_are_projected_and_old_or_future_ones_are_no
     assert found.balances["liability"].to_list() == [0] * 3
 
 
+@pytest.mark.slow
 def test_every_family_of_products_is_worth_its_reserve_on_the_curve_of_its_basis(tmp_path):
     pension = {"kind": "annuity", "payment_frequency": 12, "guarantee_years": 5}
     products = {

@@ -33,6 +33,7 @@ def by_period(found):
     return rows.with_columns(income=pl.col("profit") - pl.col("oci_expense"))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(SEEDS)
 def test_random_groups_agree_with_the_oracle_and_earn_their_net_cash(measure, seed):
@@ -50,6 +51,7 @@ def test_random_groups_agree_with_the_oracle_and_earn_their_net_cash(measure, se
         assert group.model == "vfa" or own["oci_expense"].sum() == pytest.approx(0, abs=allowed)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(SEEDS)
 def test_later_curves_move_neither_the_margin_nor_the_service_result(measure, seed):

@@ -67,6 +67,7 @@ def test_an_exit_after_the_valuation_date_leaves_the_policy_in_force():
     assert float(reserve) == pytest.approx(expected, abs=0.006) and "valued as in force: 1." in result.notices[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "cell"), [("EM", 0.5), ("EM", "50%"), ("EM_PERSEN", 50), ("EM (‰)", 500), ("EM_PERMIL", "50 %")]
 )

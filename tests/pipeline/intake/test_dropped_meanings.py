@@ -133,6 +133,7 @@ def test_a_date_of_infinity_is_a_fault_of_its_row(project, endless):
     assert finding.field == "issue_date" and "infinity" in finding.places[0].value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("written", "plain"),
     [

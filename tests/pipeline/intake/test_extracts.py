@@ -155,6 +155,7 @@ def test_the_flag_replaces_one_extracts_files(project, tmp_path, monkeypatch):
     assert "as NAME=PATH" in project.validate("--portfolio", "polis.csv").out
 
 
+@pytest.mark.slow
 def test_two_books_for_one_date_are_warned_of_but_a_corrected_one_is_not(project):
     project.write([policy(), policy("B")]).run().ok()
     assert "warning" not in project.write([policy(), policy("C")]).run().ok().err

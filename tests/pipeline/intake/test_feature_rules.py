@@ -69,6 +69,7 @@ def test_each_rule_rejects_its_row_alone():
     assert found.reserves.height == 3 and "incidence.ill = { rate = … }" in found.rejects["reason"][6]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "field", "row"),
     [

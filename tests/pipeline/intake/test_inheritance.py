@@ -15,6 +15,7 @@ def valued(project, of_base, own, inherit=()):
     return cadangan.value(None, write(project, [base("B", **of_base)], [row], {"inherit": list(inherit)}).config)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("of_base", "own", "meant"),
     [

@@ -15,6 +15,7 @@ def valued(project, riders=RIDERS, **parent):
     return cadangan.value(None, write(project, BASES, riders, parent).config)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("status", ["lapsed", "in_force", "paid_up"])
 def test_the_rider_is_valued_as_if_its_own_file_gave_that_status(project, status):
     handed_down = valued(project, paid_up=status)

@@ -37,6 +37,7 @@ def test_terms_that_look_like_months():
     assert (reserves["term"].to_list(), warnings) == ([12, 60, 36, None], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "is_warned"),
     [

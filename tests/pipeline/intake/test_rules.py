@@ -162,6 +162,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 def test_every_policy_rule_fires_alone_on_its_row_in_one_pass(project):
     rows = [
         policy(f"bad{number}") | ON_ITS_PRODUCT.get(field, {}) | {STANDS_IN_FOR.get(field, "term_months"): ""} | change
@@ -262,6 +263,7 @@ def test_an_empty_portfolio_is_an_error(project, text):
     assert list(project.write(text).findings()) == [("empty_file", None)]
 
 
+@pytest.mark.slow
 def test_the_environment_cannot_switch_the_rules_off(project, monkeypatch):
     monkeypatch.setenv("PANDERA_VALIDATION_ENABLED", "False")
     result = process("validate", project.write([POLICY, policy("B", sum_assured=-1)]).config)

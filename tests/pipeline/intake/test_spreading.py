@@ -38,6 +38,7 @@ def write(project, dates):
     pl.from_dicts(rows).write_parquet(project.folder / "book.parquet", row_group_size=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "is_split"),
     [

@@ -51,6 +51,7 @@ def test_it_values_as_run_does_and_stays_out_of_the_trend(tested):
     assert "No assumption has changed" in tested.command("compare", "2025-12-31", tested.profit).ok().out
 
 
+@pytest.mark.slow
 def test_the_summary_and_python_have_the_views_figures(tested):
     ((total,),) = tested.sql("SELECT sum(round(npv, 2)) FROM profit_summary WHERE test = 'vif'")
     assert f"vif: value of in-force in IDR: {total:,.2f}" in tested.said.out

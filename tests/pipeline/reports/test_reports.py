@@ -113,6 +113,7 @@ def test_each_step_of_the_waterfall_starts_where_the_last_ended(amounts, places)
     assert [tuple(map(chart.place, bar.ends)) for bar in chart.bars] == places
 
 
+@pytest.mark.slow
 def test_the_workbook_gives_a_total_of_more_than_15_digits_exactly(project):
     rows = [policy(f"P{n}", sum_assured="600000000000.07") for n in range(101)]
     project.write([*rows, policy("W", product="WL", term=None)]).save().ok()

@@ -81,6 +81,7 @@ def test_each_policy_is_followed_through_the_runs(book, monkeypatch, at_once):
     }
 
 
+@pytest.mark.slow
 def test_a_study_is_re_performed_from_its_runs(book):
     write(book, None, RUNS | {"to": MAY}, products=PRODUCTS, max_rejects=1)
     cli("study", book.config, "--direct").ok()

@@ -35,6 +35,7 @@ def ceding(treaties, basis="schedules", lives="single", top=None, **keys):
     return config(BASES[basis] | {"net_floor": False} | keys, products, **top or {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("basis", "lives"), [*((basis, "single") for basis in BASES), ("schedules", "last_survivor")])
 def test_each_treaty_takes_its_share_of_what_the_earlier_ones_left(basis, lives):
     found, flows = value(ROWS, ceding(TREATIES, basis, lives)), []

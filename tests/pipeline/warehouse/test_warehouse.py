@@ -12,7 +12,7 @@ from decimal import Decimal
 import duckdb
 import polars as pl
 import pytest
-from helpers import POLICY, Project, cli, config, policy, process
+from helpers import POLICY, Project, cli, config, policy, process, threaded
 from polars.testing import assert_frame_equal
 
 import cadangan
@@ -144,7 +144,7 @@ def test_totals_do_not_depend_on_order_batches_slices_or_threads(example, tmp_pa
     random.Random(1).shuffle(lines)
     (tmp_path / "policies.csv").write_text("\n".join([header, *lines]))
     other.config.write_text("batch_size = 199\n" + example.config.read_text())
-    process("run", other.config, "--direct", env=os.environ | {"POLARS_MAX_THREADS": "1"}).ok()
+    process("run", other.config, "--direct", env=threaded()).ok()
     for view in ("summary", "reserves", "cash_flows", "monthly_cash_flows", "scenario_summary"):
         assert other.sql(f"FROM {view} ORDER BY ALL") == example.sql(f"FROM {view} ORDER BY ALL")
     monkeypatch.setattr(batches, "SLICE_ROWS", 4000)
@@ -253,6 +253,7 @@ def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypa
     assert {path.parent for path in tmp_path.rglob("*.duckdb*")} == {project.warehouse}
 
 
+@pytest.mark.slow
 def test_a_header_that_looks_like_a_formula_is_text_in_every_csv_file(project):
     name, out = "=1+1", project.folder / "out.csv"
     project.write([policy(**{name: "x"})], config(keep=[name])).run("--date", "2025-11-30").ok()

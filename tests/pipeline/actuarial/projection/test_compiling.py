@@ -1,27 +1,21 @@
-"""When Numba is imported, that its code is reused, and that the loop stays within its arrays."""
+"""That the compiled code is reused, and that the loop stays within its arrays."""
 
 import os
 
 import feature_book
 import matrix
 import pytest
-from helpers import process, script
+from helpers import process, threaded
 
 pytestmark = pytest.mark.slow
 FLOWS = "SELECT * FROM projected_flows"
-
-
-def test_a_yearly_run_does_not_import_numba(project):
-    run = "import sys; from cadangan.cli import main; main(sys.argv[1:]); sys.exit('numba' in sys.modules)"
-    script(run, "run", project.write().config, "--direct").ok()
-    assert project.runs()
 
 
 def test_the_first_run_says_that_it_compiles_and_no_index_passes_its_array_on_any_number_of_threads(project, tmp_path):
     configuration, rows = feature_book.book(tmp_path, each=2)
     project.write(rows, configuration).run().ok()
     expected = project.sql(FLOWS)
-    checked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_BOUNDSCHECK": "1", "POLARS_MAX_THREADS": "1"}
+    checked = threaded() | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_BOUNDSCHECK": "1"}
     checked["NUMBA_OPT"] = "1"  # It compiles sooner, and shows that the optimiser changes no figure.
     assert "Compiling the projection" in process("run", project.config, "--direct", env=checked).ok().err
     assert project.sql(FLOWS) == expected

@@ -43,6 +43,7 @@ def test_each_feature_with_each_other_setting(name, tmp_path):
     agrees_with_the_oracle(*feature_book.book(tmp_path, seed=len(name), **BASES[name]))
 
 
+@pytest.mark.slow
 @FEW
 @given(st.integers(0, 2**32), st.sampled_from(list(BASES)), st.data())
 def test_any_policy(tmp_path_factory, seed, name, data):
@@ -58,6 +59,7 @@ def test_a_guaranteed_return_costs_what_it_tops_up(tmp_path):
     agrees_with_the_oracle(configuration, [row for row in rows if row["product"] in ("universal", "linked")])
 
 
+@pytest.mark.slow
 def test_scenarios_move_look_ups_as_they_move_numbers(tmp_path):
     configuration, rows = feature_book.book(tmp_path, each=1)
     scales = {"mortality_scale": 1.2, "lapse_scale": 6, "expense_scale": 1.5, "cover_scale": 2, "fund_return": 0.01}

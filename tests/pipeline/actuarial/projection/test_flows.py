@@ -112,6 +112,7 @@ def test_without_schedules_every_other_result_is_the_same(interest):
     assert_frame_equal(projected.scenario_summary, scheduled.scenario_summary)
 
 
+@pytest.mark.slow
 @FEW
 @given(books(["gross_premium"], step="month"))
 def test_and_so_it_is_for_any_book(book):

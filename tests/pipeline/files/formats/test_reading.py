@@ -10,6 +10,7 @@ from samples import CLEAN, FORMS, HEADER, INDONESIAN, ROWS, SHEET, parquet, poli
 from pipeline.files.formats import delimited
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_policies(project, form):
     assert policies(project.write(FORMS[form])) == ROWS

@@ -103,6 +103,7 @@ lives = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(lives, min_size=1, max_size=4), st.data())
 @settings(max_examples=settings().max_examples * 2)
 def test_random_conventions_give_the_same_policies_or_a_named_ambiguity(tmp_path_factory, drawn, data):
@@ -136,6 +137,7 @@ def test_random_conventions_give_the_same_policies_or_a_named_ambiguity(tmp_path
         }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["Indonesian", "xlsx", "xls", "Parquet"])
 def test_a_corrupted_portfolio_is_read_or_refused_without_a_crash(tmp_path, form):
     @given(st.lists(st.tuples(st.floats(0, 0.999), st.sampled_from(b'\x00\xff";,\n9x ')), min_size=1, max_size=4))
