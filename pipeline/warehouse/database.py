@@ -134,8 +134,6 @@ def _load(connection: Connection, run: Run) -> None:
             connection.execute(f"ALTER TABLE store.{table} ADD COLUMN IF NOT EXISTS {quoted(column)} VARCHAR")
     for table in TABLES:
         parts, expected = rows_to_load(run, table), run.record["table_rows"].get(table, 0)
-        if not parts and not expected:
-            continue
         insert = f"INSERT INTO store.{table} BY NAME SELECT {number} AS run, * FROM ({parts})"
         # The largest tables load faster in any order, and they are only ever read through a join.
         connection.execute(f"SET preserve_insertion_order = {not table.endswith('units')}")
