@@ -103,10 +103,9 @@ def book(method, kind, **more):
 
 @cache
 def valued(method, kind, *, schedules=True):
-    """By policy, and on flat and spot rates with a scenario too. The tests that share it are in the group `matrix`."""
+    """By policy, and by gross premium with a scenario too. The tests that share it are in the group `matrix`."""
     configuration, rows = book(method, kind, schedules=schedules)
-    has_scenario = method == "gross_premium" and kind in ("flat", "spot")
-    scenarios = {"worse": {"mortality_scale": 1.2, "bases": ["main"]}} if has_scenario else {}
+    scenarios = {"worse": {"mortality_scale": 1.2, "bases": ["main"]}} if method == "gross_premium" else {}
     return value(rows, configuration | {"project_by": ["policy_id"], "scenarios": scenarios})
 
 
