@@ -99,7 +99,7 @@ needs_libreoffice = pytest.mark.skipif(
 
 @cache
 def _profile():
-    """One for this process, since making it is half of LibreOffice's start."""
+    """One for this process, so that LibreOffice need not make it at each start."""
     return TemporaryDirectory(prefix="libreoffice-")
 
 
