@@ -1,4 +1,5 @@
 import gc
+from collections import Counter
 
 import pytest
 from helpers import Project, cli, every_refusal_is_read  # noqa: F401 (a fixture of every test)
@@ -30,8 +31,29 @@ def example(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def company(tmp_path_factory):
-    """Tests only read it. Each has the mark `on_the_company`, so that one worker makes it for all."""
+    """Tests only read it."""
     return Company(tmp_path_factory.mktemp("company"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes a whole group, and so makes its fixtures once. A group is a file, unless a mark names it.
+
+    The company compiles the projection, while the other worker reads files and has no need of it. Quick files go last,
+    so that the workers end together.
+    """
+    groups = {item: _group_of(item) for item in items}
+    slow = Counter(groups[item] for item in items if item.get_closest_marker("slow"))
+    first = ("company", "tests/pipeline/files/", "prefect")
+    items.sort(key=lambda x: ([not groups[x].startswith(start) for start in first], -slow[groups[x]], groups[x]))
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(groups[item]))
+
+
+def _group_of(item):
+    if mark := item.get_closest_marker("xdist_group"):
+        return mark.args[0]
+    return "company" if "company" in item.fixturenames else item.nodeid.partition("::")[0]
 
 
 def pytest_collection_finish():

@@ -9,7 +9,7 @@ from collections import Counter
 import duckdb
 import pytest
 from helpers import ROOT, cli, config
-from whole_company import INIT, on_the_company
+from whole_company import INIT
 
 import cadangan
 from cadangan.arguments import parser
@@ -94,7 +94,6 @@ def test_shell_examples(page, example, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", OF_THE_COMPANY)
 @pytest.mark.slow
-@on_the_company
 def test_shell_examples_of_the_company(page, company, tmp_path, monkeypatch):
     def already(arguments):
         if tuple(arguments) == INIT:

@@ -13,7 +13,7 @@ from law_books import books, few_books
 
 from schemas.results.earnings_tables import SOURCES
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("a year's earnings")]
+pytestmark = pytest.mark.slow
 
 VARIANCES = (
     "mortality",

@@ -15,8 +15,6 @@ from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from pipeline.runs.sameness import change_since
 
-pytestmark = pytest.mark.xdist_group("close")
-
 KINDS = ["valuation", "profit", "ifrs17"]
 JANUARY, FEBRUARY = "2025-01-31", "2025-02-28"
 SOLD = [contract(f"T{day}", "TERM", date(2025, 1, day), 2e5) for day in (3, 9)]

@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 from helpers import cli, in_one_process, threaded
-from whole_company import NOVEMBER, on_the_company
+from whole_company import NOVEMBER
 
-pytestmark = [pytest.mark.slow, on_the_company]
+pytestmark = pytest.mark.slow
 
 
 def test_it_is_valued_at_both_month_ends_without_a_warning(company):

@@ -14,8 +14,6 @@ NOVEMBER = ("run", "--date", "2025-11-30")
 # The profit run comes first, so that the views of a valuation show December's.
 RUNS = (NOVEMBER, ("profit",), ("run",), ("earnings",), ("ifrs17",), ("study",), ("capital",), ("forecast",))
 
-on_the_company = pytest.mark.xdist_group("whole company")
-
 
 class Watching(Runner):
     """Passes handles as the flows' runner does, and notes each `fault` in what a step says that it reads."""

@@ -15,7 +15,6 @@ from oracle_inputs import builtin
 
 CASES = {case["id"]: case for case in json.loads(Path(__file__).with_name("reference_cases.json").read_text())}
 EXAMPLES = ["basic-plans", "education", "fackler-vasicek", "illinois", "joint-life"]
-pytestmark = pytest.mark.xdist_group("reference cases")
 
 
 @cache

@@ -13,7 +13,6 @@ from samples import needs_libreoffice, recalculated
 from pipeline.analysis.run_off import run_off
 from pipeline.warehouse.store import FolderStore
 
-pytestmark = pytest.mark.xdist_group("projected policies")
 GROSS = {"step": "month", "method": "gross_premium"}
 SHOWN = ("covers 0", "linked 0", "universal 0", "par 0", "group 0", "pension 0")
 

@@ -11,7 +11,6 @@ from samples import needs_libreoffice, recalculated
 from pipeline.analysis.run_off import run_off
 from pipeline.warehouse.store import FolderStore
 
-pytestmark = pytest.mark.xdist_group("without schedules")
 KINDS = ("loan", "flat loan", "guaranteed", "past the table", "yearly values", "died", "tariff")
 SHOWN = ("loan 0", "flat loan 1", "guaranteed 2", "past the table 2", "yearly values 3", "died 0", "tariff 0")
 

@@ -12,7 +12,7 @@ from pipeline.warehouse import database
 from pipeline.warehouse.events import Event, now
 from pipeline.warehouse.folders import Warehouse
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("chains")]
+pytestmark = pytest.mark.slow
 
 JANUARY, FEBRUARY, MARCH = range(DECEMBER + 1, DECEMBER + 4)
 PRODUCTS = {"TERM": {"kind": "term"}}

@@ -4,7 +4,6 @@ import openpyxl
 import polars as pl
 import pytest
 from helpers import ROOT, cli, config, policy
-from whole_company import on_the_company
 
 import cadangan
 from pipeline.capital.kind import CapitalKind
@@ -13,7 +12,7 @@ from pipeline.runs.kind import run_kind
 from pipeline.runs.request import Request
 from schemas.errors import CheckError
 
-pytestmark = [pytest.mark.slow, on_the_company]
+pytestmark = pytest.mark.slow
 
 
 def test_the_views_agree_with_each_other_and_with_the_valuation(company):

@@ -6,7 +6,6 @@ import openpyxl
 import polars as pl
 import pytest
 from helpers import ROOT, cli, config, policy
-from whole_company import on_the_company
 
 import cadangan
 from pipeline.earnings.contracts import CAUSES
@@ -14,8 +13,6 @@ from pipeline.reports.earnings.sections import MEANINGS
 from pipeline.reports.formats import english_label
 from pipeline.runtime.language import languages
 from schemas.results.earnings_tables import ITEMS_OF_LINE, LINE_OF_ITEM, SOURCES
-
-pytestmark = on_the_company
 
 
 @pytest.mark.slow

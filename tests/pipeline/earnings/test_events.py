@@ -11,7 +11,7 @@ from pipeline.earnings import steps
 from schemas.errors import CheckError
 from schemas.results.earnings_tables import SOURCES
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("events")]
+pytestmark = pytest.mark.slow
 
 Q, JUNE = 0.012, date(2025, 6, 30)
 PRODUCTS = {

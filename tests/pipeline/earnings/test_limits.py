@@ -8,7 +8,7 @@ from helpers import policy
 
 from pipeline.reports.earnings.explanation import policy_explanation
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("limits")]
+pytestmark = pytest.mark.slow
 
 JUNE = date(2025, 6, 30)
 NET = {"mortality": "tmi-2019", "interest": 0}

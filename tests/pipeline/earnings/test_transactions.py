@@ -12,8 +12,6 @@ from pipeline.warehouse.store import MemoryStore
 from schemas.configuration.earnings import EarningsRecord
 from schemas.errors import InputError
 
-pytestmark = pytest.mark.xdist_group("transactions")
-
 HEADER = "date,kind,amount,policy_id,product\n"
 PRODUCTS = {"END": {"kind": "endowment"}, "USD": {"kind": "endowment", "currency": "USD"}}
 

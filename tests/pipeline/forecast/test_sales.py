@@ -11,7 +11,7 @@ from helpers import config, csv_text, policy
 import cadangan
 from cadangan import InputError
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sales")]
+pytestmark = pytest.mark.slow
 
 Q, LAPSE, TERM, SUM, PREMIUM, COUNT, GROWTH = 0.01, 0.1, 30, 1e6, 120_000, 24, 0.5
 EXPENSES = {"initial": 9_000, "per_policy": 2_400, "commission": {1: 0.3, 2: 0.05}, "inflation": 0.08}

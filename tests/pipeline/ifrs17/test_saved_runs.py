@@ -8,8 +8,6 @@ import pytest
 from helpers import ROOT, Project, cli
 from kills import kill_after
 
-pytestmark = pytest.mark.xdist_group("saved IFRS 17 runs")
-
 CASE = ROOT / "tests" / "cases" / "ifrs17" / "ie07"  # It ends on this date:
 END = "2023-12-31"
 

@@ -10,8 +10,6 @@ from helpers import ROOT, TODAY, Project, cli, config, policy
 
 import cadangan
 
-pytestmark = pytest.mark.xdist_group("profit runs")
-
 GROSS = {"step": "month", "method": "gross_premium", "expenses": {"initial": 500_000, "commission": {1: 0.4, 2: 0.05}}}
 NET = {"mortality": "tmi-2019", "interest": 0.04}
 NEW = {"discount": 0.1}

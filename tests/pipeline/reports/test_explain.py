@@ -85,9 +85,6 @@ def book(tmp_path_factory):
     return project
 
 
-pytestmark = pytest.mark.xdist_group("explain")
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words"),

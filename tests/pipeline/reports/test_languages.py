@@ -10,7 +10,6 @@ from string import Formatter
 import openpyxl
 import pytest
 from helpers import config, policy
-from whole_company import on_the_company
 
 import pipeline
 from pipeline.analysis.positions import STEPS
@@ -74,7 +73,6 @@ def test_a_product_named_as_one_of_our_words_keeps_its_name(project):
 
 
 @pytest.mark.slow
-@on_the_company
 @pytest.mark.parametrize("kind", ["valuation", "ifrs17", "study", "profit", "capital", "forecast"])
 def test_a_report_in_indonesian_has_the_same_figures_and_no_english_label(company, kind, tmp_path):
     warehouse = Warehouse(company.warehouse)

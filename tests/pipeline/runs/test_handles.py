@@ -1,9 +1,9 @@
 """The graph that Prefect is given, held against what the steps really read."""
 
 import pytest
-from whole_company import RUNS, on_the_company
+from whole_company import RUNS
 
-pytestmark = [pytest.mark.slow, on_the_company]
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("run", RUNS, ids=" ".join)

@@ -15,8 +15,6 @@ from pipeline.study import spells
 from pipeline.warehouse.folders import Warehouse
 from pipeline.warehouse.lookup import id_of
 
-pytestmark = pytest.mark.xdist_group("studies of runs")
-
 JANUARY, FEBRUARY, MAY = date(2025, 1, 31), date(2025, 2, 28), date(2025, 5, 31)
 RUNS = {"source": "runs", "exposure": "central", "by": ["policy_id"]}
 LAW = {"law": "gompertz", "B": 0.00035, "c": 1.07}

@@ -24,7 +24,6 @@ ROWS = [
 ]
 SETTINGS = {"basis": GROSS, "keep": [BRANCH], "max_rejects": 1}
 SUMS = ["claims", "exposure", "actual", "expected"]
-pytestmark = pytest.mark.xdist_group("saved studies")
 
 
 @pytest.fixture(scope="module")
