@@ -18,6 +18,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 from helpers import ROOT, cli
+from whole_company import INIT, NOVEMBER
 
 from cadangan.arguments import parser
 
@@ -49,7 +50,7 @@ def is_excerpt(shown, printed):
     return re.fullmatch(pattern, "".join(line + "\n" for line in masked_lines(printed))) is not None
 
 
-def run_line(line, monkeypatch):
+def run_line(line, monkeypatch, done):
     """Gives the result of a `cadangan` command, and None for the commands of the shell that the pages use."""
     match shlex.split(line):
         case ["mkdir", folder]:
@@ -60,7 +61,7 @@ def run_line(line, monkeypatch):
             shutil.copytree(ROOT / in_clone, folder)
         case ["cadangan", *arguments]:
             assert getattr(parser().parse_args(arguments), "direct", True), f"`{line}` would start Prefect"
-            return cli(*arguments)
+            return done.get(tuple(arguments)) or cli(*arguments)
         case _:
             pytest.fail(f"Nothing here can run `{line}`")
     return None
@@ -72,8 +73,11 @@ def save(path, content):
     path.write_text(content, encoding="utf-8")
 
 
-def follow(page, folder, monkeypatch, unchecked=()):
-    """Gives the standard output of each use of each command. Blocks in the `unchecked` languages are passed over."""
+def follow(page, folder, monkeypatch, unchecked=(), done=None):
+    """Gives the standard output of each use of each command. Blocks in the `unchecked` languages are passed over.
+
+    `done` has the result of each command that has been run already.
+    """
     monkeypatch.chdir(folder)
     text = page.read_text(encoding="utf-8")
     printed, compared, failed = defaultdict(list), 0, None
@@ -84,7 +88,7 @@ def follow(page, folder, monkeypatch, unchecked=()):
         elif language == "sh":
             for line in re.split(r"\n(?! )", content.strip()):  # An indented line goes on with the one before.
                 assert not failed, failed
-                if result := run_line(line, monkeypatch):
+                if result := run_line(line, monkeypatch, done or {}):
                     printed[line.split()[1]].append(result.out)
                     failed = result.status and f"`{line}` failed:\n{result.out}{result.err}"
         elif language not in unchecked:
@@ -119,8 +123,10 @@ def test_the_commands_print_what_is_shown(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_month_end_prints_what_is_shown_and_signs_the_run_of_its_report(tmp_path, monkeypatch):
-    printed = follow(MONTH_END, tmp_path, monkeypatch)
+def test_the_month_end_prints_what_is_shown_and_signs_the_run_of_its_report(company, tmp_path, monkeypatch):
+    shutil.copytree(company.in_november.folder, tmp_path / "company")
+    done = {INIT: company.started, ("run", "valuation.toml", *NOVEMBER[1:], "--direct"): company.printed[NOVEMBER]}
+    printed = follow(MONTH_END, tmp_path, monkeypatch, done=done)
     valuation, ifrs17 = re.findall(MASKS["DIGEST"], printed["close"][0])
     assert valuation in printed["verify"][0]
     for kind, digest, signing in zip(("valuation", "ifrs17"), (valuation, ifrs17), printed["sign"], strict=True):

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,10 +23,15 @@ _PACKAGES = (
 )
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
 def save(folder: Path, warehouse: Warehouse, model: type[RunRecord]) -> None:
     with FolderStore(folder).editing_record(model) as record:
         record.run_id, record.completed_at = folder.name, datetime.now(UTC)
-        record.packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        record.packages = {"python": platform.python_version()} | _versions()
         record.user, record.files = account(), hashes.hashes_of(folder, hashes.files_in(folder))
     warehouse.seal(folder)
 

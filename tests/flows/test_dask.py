@@ -11,7 +11,7 @@ from datetime import date
 import company
 import polars as pl
 import pytest
-from helpers import COMMAND, Project, cli, config, in_one_process, process, wait_for
+from helpers import COMMAND, Project, cli, config, in_one_process, policy, process, wait_for
 from months import DECEMBER, Months, contract
 from servers import GOOD, api, running
 
@@ -69,7 +69,7 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
     project.config.write_text("batch_size = 100\n" + settings.replace("policies.csv", "policies.parquet"))
     book = pl.read_csv(tmp_path / "policies.csv", infer_schema=False)
     book.write_parquet(tmp_path / "policies.parquet", row_group_size=100)
-    project.run().ok()
+    project.save().ok()
     views = ("reserves", "cash_flows", "monthly_cash_flows", "scenario_summary")
     local = [project.sql(f"FROM {view} ORDER BY ALL") for view in views]
 
@@ -95,6 +95,8 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         assert run.returncode == 0 and "batch 4 of 4" in err and "Traceback" not in err, err
         # Parts have a number for their range only if a worker read them.
         assert any(project.warehouse.glob("runs/*/policies/00000-00001-*"))
+        assert len(project.sql("FROM runs")) == 2
+        assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
 
         assert_every_kind_is_shared(server, env, address, tmp_path)
 
@@ -104,7 +106,8 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         with closing(sqlite3.connect(f"{env['PREFECT_HOME']}/cadangan.db")) as database:
             database.execute("VACUUM INTO ?", [str(home / "cadangan.db")])
         embedded = {name: text for name, text in env.items() if name != "PREFECT_API_URL"} | {"PREFECT_HOME": str(home)}
-        process("run", project.config, "--dask", address, "--label", "embedded", env=embedded).ok()
+        small = Project(tmp_path / "small").write([policy(name) for name in "ABCD"], config(batch_size=1))
+        process("run", small.config, "--dask", address, "--label", "embedded", env=embedded).ok()
     with closing(sqlite3.connect(home / "cadangan.db")) as database:
         own = "SELECT id FROM flow_run WHERE parameters LIKE '%\"embedded\"%'"
         tasks = database.execute(f"SELECT name, state_type FROM task_run WHERE flow_run_id IN ({own})").fetchall()
@@ -112,5 +115,4 @@ def test_dask_gives_the_local_results_also_when_a_worker_is_killed_and_loses_no_
         checked = database.execute(checking).fetchall()
     assert {state for _, state in tasks} == {"COMPLETED"} and any(name.startswith("Valuing") for name, _ in tasks)
     assert [len(json.loads(x)["reads"]) > 3 for (x,) in checked] == [True]  # An edge from each of the batches.
-    assert project.sql("SELECT label FROM runs") == [(None,), (None,), ("embedded",)]
-    assert [project.sql(f"FROM {view} ORDER BY ALL") for view in views] == local
+    assert small.sql("SELECT label, valued FROM runs") == [("embedded", 4)]

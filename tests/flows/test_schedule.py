@@ -4,17 +4,17 @@ import re
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
-from datetime import datetime, timedelta
-from pathlib import Path
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from helpers import COMMAND, Project, cli, config, wait_for
+from helpers import COMMAND, Project, config, csv_text, wait_for
+from months import BASIS, DECEMBER, RUNS, SCENARIOS, Months, contract
 from servers import BAD, GOOD, api, assert_no_secrets, running
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
-LATE = ("lapse.csv", "ifrs17/actuals.csv")  # The valuation waits for the first, and IFRS 17 for the second.
+LATE = ("rates.csv", "actuals.csv")  # The valuation waits for the first, and IFRS 17 for the second.
 VALUING = "Valuing the policies in force"
 
 
@@ -112,24 +112,33 @@ def test_a_scheduled_run_fires_waits_for_its_extract_outlasts_a_restart_and_reac
     assert_no_secrets(env)
 
 
-def test_a_scheduled_close_takes_the_company_from_its_extracts_to_verified_runs_and_reports(served, env, project):
-    cli("init", project.folder, "--company", "--policies", 100).ok()
-    without_scenarios = re.sub(r"(?m)^\[scenarios\..*\n(.+\n)*", "", project.config.read_text())
-    project.config.write_text(without_scenarios)
-    project.run("--date", "2025-11-30").ok()
-    monthly = project.config.read_text().replace("valuation_date = 2025-12-31", 'valuation_date = "last_month_end"')
-    project.config.write_text(re.sub(r"(?m)^runs = .*", 'runs = ["valuation", "ifrs17"]', monthly))
+def test_a_scheduled_close_takes_a_book_from_its_extracts_to_verified_runs_and_reports(served, env, tmp_path):
+    products = {"TERM": {"kind": "term"}, "GROUP": {"kind": "term", "renewable": {"years": 1, "pool": "product"}}}
+    project = Months(tmp_path, products)
+    project.value(DECEMBER, [])
+    rows = [contract(f"SECRET-{name}", name, date(2025, 1, 9), 2e5) for name in products]
+    monthly = {
+        "valuation_date": "last_month_end",
+        "bases": {"b": BASIS},
+        "scenarios": SCENARIOS,
+        "ifrs17": {"curves": "curves.csv", "actuals": "actuals.csv", "runs": RUNS},
+        "close": {"runs": ["valuation", "ifrs17"], "reports": "reports/{date:%Y-%m}"},
+    }
+    project.write(rows, config(products=products, **monthly))
+    (tmp_path / "curves.csv").write_text("curve,as_at,term,rate\nIDR,2024-12-31,1,0.06\nIDR,2025-01-31,1,0.06\n")
+    cash = [{"policy_id": row["policy_id"], "month_end": "2025-01-31", "premiums": 2e5} for row in rows]
+    (tmp_path / "actuals.csv").write_text(csv_text(cash))
     late = {path: path.rename(path.with_suffix(".late")) for path in map(project.folder.joinpath, LATE)}
-    flags = ["--close", "--name", "company", "--cron", "0 6 29 2 *", "--timezone", "Asia/Jakarta", "--retry-delay", 1]
+    flags = ["--close", "--name", "book", "--cron", "0 6 29 2 *", "--timezone", "Asia/Jakarta", "--retry-delay", 1]
     settings = {"PREFECT_API_URL": f"{served.address}/api", "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     log = project.folder / "service.log"
     with (
         log.open("w") as stream,
         running([*COMMAND, "schedule", project.config, *flags, "--retries", 200], stderr=stream, env=env | settings),
     ):
-        wait_for(lambda: "Serving cadangan-close/company" in log.read_text())
-        deployment = api(served, "deployments/name/cadangan-close/company", method="GET")["id"]
-        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-12-31T23:00:00Z"}}
+        wait_for(lambda: "Serving cadangan-close/book" in log.read_text())
+        deployment = api(served, "deployments/name/cadangan-close/book", method="GET")["id"]
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-01-31T23:00:00Z"}}
         close = api(served, f"deployments/{deployment}/create_flow_run", {"state": state})["id"]
 
         def logs():
@@ -143,13 +152,13 @@ def test_a_scheduled_close_takes_the_company_from_its_extracts_to_verified_runs_
             hidden.rename(path)
         wait_for(lambda: re.search("(completed|failed|crashed)\\.", log.read_text()))
 
-    assert "The close of 2025-12-31 is done" in log.read_text()
-    december = project.sql("SELECT run_id, valued, signed_by FROM runs WHERE valuation_date = '2025-12-31'")
-    (valuation, valued, _), (ifrs17, *_) = december
-    assert ifrs17.endswith("-ifrs17") and not any(signer for *_, signer in december)
+    assert "The close of 2025-01-31 is done" in log.read_text()
+    january = project.sql("SELECT run_id, valued, signed_by FROM runs WHERE valuation_date = '2025-01-31'")
+    (valuation, valued, _), (ifrs17, *_) = january
+    assert ifrs17.endswith("-ifrs17") and not any(signer for *_, signer in january)
     project.command("verify", "--all").ok()
     for kind, run_id in (("valuation", valuation), ("ifrs17", ifrs17)):
-        assert run_id in (project.folder / f"reports/2025-12/{kind}-2025-12-31.html").read_text()
+        assert run_id in (project.folder / f"reports/2025-01/{kind}-2025-01-31.html").read_text()
 
     def whole_graph():
         nodes = dict(api(served, f"flow_runs/{close}/graph-v2", method="GET")["nodes"])
@@ -162,6 +171,4 @@ def test_a_scheduled_close_takes_the_company_from_its_extracts_to_verified_runs_
     keys = {x["task_key"] for x in api(served, "task_runs/filter", {"flow_runs": {"id": {"any_": [close]}}})}
     assert len(keys) == len({task.partition(": ")[2] for task in parents})
     assert any(f"booked {valued}," in x["message"] for x in logs())
-    stored = b"".join(path.read_bytes() for path in Path(env["PREFECT_HOME"]).glob("cadangan.db*"))
-    ids = [x for (x,) in project.sql("SELECT policy_id FROM reserves") if re.search("[A-Z]", x)]
-    assert len(ids) > 100 and not [x for x in ids if x.encode() in stored]
+    assert_no_secrets(env)

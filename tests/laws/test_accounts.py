@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from itertools import pairwise
 
 import polars as pl
@@ -103,6 +104,19 @@ def closed(book, rows, month=JUNE):
     return book.in_memory(DECEMBER, month, discount_risk=True, oci=True)
 
 
+@pytest.fixture(scope="module")
+def usual(new_book):
+    """Gives a book that several laws start from, with its rows and its accounts. Each row is of two policies."""
+
+    @cache
+    def in_market(market):
+        book, rows = new_book(market), sold(market, date(2025, 1, 10), policy_count=2)
+        rows += sold(market, date(2025, 4, 20), policy_count=2)
+        return book, rows, closed(book, rows)
+
+    return in_market
+
+
 def assert_alike(one, other, tables=("movements", "balances", "profit"), where=True):
     for table in tables:
         frames = (getattr(accounts, table).filter(where).sort("group_id") for accounts in (one, other))
@@ -110,19 +124,16 @@ def assert_alike(one, other, tables=("movements", "balances", "profit"), where=T
 
 
 @law
-def test_a_name_moves_no_value(new_book, market):
-    book = new_book(market)
-    rows = sold(market, date(2025, 1, 10)) + sold(market, date(2025, 4, 20))
-    twice = [row | {"policy_id": f"{copy}{-number}"} for number, row in enumerate(rows) for copy in "ba"]
-    assert_alike(closed(book, [row | {"policy_count": 2} for row in rows]), closed(book, twice))
+def test_a_name_moves_no_value(new_book, usual, market):
+    _, rows, accounts = usual(market)
+    twice = [row | {"policy_id": f"{x}{-number}", "policy_count": 1} for number, row in enumerate(rows) for x in "ba"]
+    assert_alike(accounts, closed(new_book(market), twice))
 
 
 @law
-def test_the_assumed_return_of_a_fund_creates_no_value(new_book, market):
-    book, rows = new_book(market), sold(market, date(2025, 1, 10)) + sold(market, date(2025, 4, 20))
-    hopeful = closed(book, rows)
-    book.basis["fund_return"] = 0.02
-    assert_alike(hopeful, closed(book, rows))
+def test_the_assumed_return_of_a_fund_creates_no_value(new_book, usual, market):
+    _, rows, hopeful = usual(market)
+    assert_alike(hopeful, closed(new_book(market, fund_return=0.02), rows))
 
 
 @law
@@ -152,17 +163,17 @@ def test_no_later_event_changes_a_contracts_recognition(new_book, market):
 
 
 @law
-def test_other_business_does_not_matter(new_book, market):
-    book, rows = new_book(market, PRODUCTS | {"OTHER": {"kind": "term"}}), sold(market, date(2025, 4, 20))
-    with_other = closed(book, [*rows, contract("other", "OTHER", date(2025, 1, 5), 200_000, term=5)])
-    assert_alike(closed(book, rows), with_other, where=~pl.col("group_id").str.starts_with("OTHER"))
+def test_other_business_does_not_matter(new_book, usual, market):
+    _, rows, alone = usual(market)
+    other = contract("other", "OTHER", date(2025, 1, 5), 200_000, term=5)
+    with_other = closed(new_book(market, PRODUCTS | {"OTHER": {"kind": "term"}}), [*rows, other])
+    assert_alike(alone, with_other, where=~pl.col("group_id").str.starts_with("OTHER"))
 
 
 @law
-def test_risk_has_a_price_or_a_warning(new_book, market):
-    book, rows = new_book(market), sold(market, date(2025, 1, 10))
+def test_risk_has_a_price_or_a_warning(usual, market):
+    book, _, by_mortality = usual(market)
     stresses = {"mortality": {"mortality_scale": 1.1}, "longevity": {"mortality_scale": 0.9}}
-    by_mortality = closed(book, rows)
     (warning,) = (warning for warning in by_mortality.warnings if warning.rule == "no_risk_adjustment")
     assert "risks" in warning.reason and "PENSION/IDR/2025" in warning.reason
     by_risks = book.in_memory(DECEMBER, JUNE, stresses=stresses)

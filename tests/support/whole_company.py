@@ -60,21 +60,26 @@ class Watching(Runner):
 
 
 class Company(Project):
-    """`printed` has the result of each of RUNS, and `runners` what ran its steps."""
+    """`printed` has the result of each of RUNS, and `runners` what ran its steps. `in_november` is an earlier copy."""
 
     def __init__(self, parent):
         super().__init__(parent / "company")
         self.printed, self.runners = {}, {}
         with pytest.MonkeyPatch.context() as patch:
             patch.chdir(parent)
-            cli(*INIT).ok()
+            self.started = cli(*INIT).ok()
+        self._make(*NOVEMBER)
+        self.in_november = self.copy_in(parent / "november")
         with self.config.open("a") as file:
             file.write('\n[study]\nfrom = 2025-12-01\nsource = "runs"\n')
-        for command, *flags in RUNS:
-            with pytest.MonkeyPatch.context() as patch:
-                runner = self.runners[command, *flags] = Watching(patch)
-                patch.setattr("cadangan.running.Runner", lambda runner=runner: runner)
-                self.printed[command, *flags] = cli(command, self.config, "--direct", *flags).ok()
+        for run in RUNS[1:]:
+            self._make(*run)
+
+    def _make(self, command, *flags):
+        with pytest.MonkeyPatch.context() as patch:
+            runner = self.runners[command, *flags] = Watching(patch)
+            patch.setattr("cadangan.running.Runner", lambda: runner)
+            self.printed[command, *flags] = cli(command, self.config, "--direct", *flags).ok()
 
     def result_of(self, command):
         return self.printed[(command,)]

@@ -19,7 +19,7 @@ PRODUCTS = {"TERM": {"kind": "term"}}
 
 
 def latest(book):
-    return book.sql("SELECT run_id FROM runs")[-1][0]
+    return max(run.listed for run in map(Warehouse(book.warehouse).open_run, book.runs())).id
 
 
 @pytest.fixture(scope="module")
@@ -40,11 +40,12 @@ def _measured(tmp_path_factory):
     measure("february", FEBRUARY)
     measure("march", MARCH)
     book.config.write_text(book.config.read_text() + toml({"study": {"from": date(2025, 2, 1), "source": "runs"}}))
-    cli("study", book.config, "--direct").ok()
+    book.save(command="study").ok()
     ids["study"] = latest(book)
     book.value(JANUARY, policies)
     ids["valued again"] = latest(book)
     measure("measured again", JANUARY, 190_000, runs={"closing": ids[JANUARY]})
+    book.command("publish").ok()
     return book.folder, ids
 
 

@@ -92,7 +92,8 @@ def test_the_curves_of_earlier_runs_stay_when_the_key_is_added_changed_and_remov
         discount, months = discounting({1: 0.06}, rate or 0.06, **far_end), DECEMBER + 240 - month
         late = 1 / day(month).day  # It is due a day into a month, so this share falls at that month's end.
         values.append(1e6 * ((1 - late) * discount(months / 12) + late * discount((months + 1) / 12)))
-        book.command("verify", "--kind", "ifrs17", "--reperform").ok()
+    for month in (DECEMBER + 3, DECEMBER + 4):  # With the key and without it, each on earlier curves of both kinds.
+        book.command("verify", "--kind", "ifrs17", "--run", day(month), "--reperform").ok()
     found = book.sql(
         "SELECT DISTINCT as_at, pv_future::DOUBLE FROM history.ifrs17_balances WHERE pv_future > 0 ORDER BY 1"
     )

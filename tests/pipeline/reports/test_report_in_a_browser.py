@@ -61,6 +61,7 @@ def printed_sheets(page):
 
 def test_nothing_is_cut_off_covered_or_left_out(project):
     names = [f"DWIGUNA_SYARIAH_SERI_{n}" if n % 2 else f"Proteksi Keluarga Sejahtera Plus {n}" for n in range(30)]
+    names[0] = "Staff_benefit"
     products = {
         name: {"kind": "term" if n % 3 else "endowment", "currency": "USD" if n > 27 else "IDR"}
         for n, name in enumerate(names)
@@ -91,29 +92,17 @@ def test_nothing_is_cut_off_covered_or_left_out(project):
         assert sorted(colour[0] for colour in screen["colours"]) == ["+", "−"]
         assert len({colour[1:] for colour in screen["colours"]}) == 2
 
+    ((random_id, digest),) = project.sql(f"SELECT run_id, digest FROM runs WHERE valuation_date = '{TODAY}'")
+    run_id, axis = f"{random_id[:-6]}ffd712", "Years off the"
+    report.write_text(page.replace(random_id, run_id).replace("Years from the", axis), encoding="utf-8")
     sheets = printed_sheets(report)
-    ((run_id, digest),) = project.sql(f"SELECT run_id, digest FROM runs WHERE valuation_date = '{TODAY}'")
     questions = ("How much?", "How did it move?", "Why?", "Is anything wrong?", "Rejected")
     assert [question for question in questions if question not in sheets[0]] == []
     printed = "".join("".join(sheets).split())
     cells = re.findall('<td class="(?:number|hash)"[^>]*>([^<]+)', page)
     assert len(cells) > 1_000 and [cell for cell in [*cells, digest] if cell not in printed] == []
-    assert printed.count("Yearsfromthevaluationdate") == 4 and all(run_id in sheet for sheet in sheets)
+    assert printed.count("Yearsoffthevaluationdate") == 4 and all(run_id in sheet for sheet in sheets)
 
-
-def test_text_copied_from_the_pdf_has_its_own_letters(project):
-    """A font may draw "ff" or "fi" as one sign. An id or a name that is copied with that sign matches nothing."""
-    name = "Staff_benefit"
-    project.write([policy("P1", product=name)], config(products={name: {"kind": "endowment"}})).save().ok()
-    report = project.folder / "report.html"
-    project.command("report", report).ok()
-    ((random_id,),) = project.sql("SELECT run_id FROM runs")
-    run_id = f"{random_id[:-6]}ffd712"
-    page = report.read_text(encoding="utf-8").replace(random_id, run_id)
-    report.write_text(page.replace("Years from the", "Years off the"), encoding="utf-8")  # The title of a chart's axis.
-
-    sheets = printed_sheets(report)
-    printed = "".join("".join(sheets).split())
-    assert re.findall("[\ufb00-\ufb06]", printed) == []
-    assert name in printed and "Yearsoffthe" in printed
+    # A font may draw "ff" or "fi" as one sign. An id or a name that is copied with that sign matches nothing.
+    assert re.findall("[\ufb00-\ufb06]", printed) == [] and names[0] in printed
     assert printed.count(run_id) > len(sheets)  # In the heading, and at the foot of each sheet.

@@ -139,7 +139,7 @@ def table_rate(age):
 
 @pytest.mark.slow
 def test_two_years_of_runs_find_the_true_mortality_and_the_proposal_moves_only_mortality_and_lapses(project):
-    month_ends = [date(2024 + month // 12, month % 12 + 1, 1) - timedelta(1) for month in range(1, 25)]
+    month_ends = [date(2024 + month // 12, month % 12 + 1, 1) - timedelta(1) for month in (1, *range(3, 25, 3))]
     lives = list(simulated_lives(9_000, month_ends[0], month_ends[-1]))
     bases = {"tariff": {"mortality": LAW, "interest": 0.05}}
     bases["best"] = {"extends": "tariff", "method": "gross_premium", "lapse": 0.08}

@@ -1,6 +1,7 @@
 """The basis that a study proposes, as `run` then reads it."""
 
 import math
+import re
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -173,7 +174,8 @@ def test_every_path_leads_to_its_old_file(tmp_path):
 @pytest.mark.slow
 def test_the_whole_company_is_valued_on_its_proposal(project):
     cli("init", project.folder, "--company", "--policies", 300).ok()
-    project.config.write_text(project.config.read_text() + "\n[study]\nfrom = 2025-10-01\n")
+    without_scenarios = re.sub(r"(?m)^\[scenarios\..*\n(.+\n)*", "", project.config.read_text())
+    project.config.write_text(without_scenarios + "\n[study]\nfrom = 2025-10-01\n")
     result = cadangan.study(project.config, propose=project.folder / "new")
     old, new = Job.load(project.config), Job.load(project.folder / "new" / "valuation.toml")
     assert result.counts["rejected"] == 0 and new.config.products["PAR"] == old.config.products["PAR"]

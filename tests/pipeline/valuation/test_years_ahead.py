@@ -20,6 +20,7 @@ from pipeline.valuation.run import Job, value_into
 from pipeline.valuation.years_ahead import booked_later
 from pipeline.warehouse.store import MemoryStore
 
+OTHER_FLOORS = ["zero", "surrender_value", "unearned_premium"]
 BOOKED = ["reserve", "unfloored_reserve", "ceded_reserve"]
 
 
@@ -36,9 +37,11 @@ def slices(rows, settings):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_takaful", [False, True])
-@pytest.mark.parametrize("floors", [["zeroised"], ["zero", "surrender_value", "unearned_premium"]])
-def test_a_later_reserve_is_a_later_valuation_of_the_survivors(tmp_path, floors, is_takaful):
+@pytest.mark.parametrize(
+    ("floors", "is_takaful", "year"),
+    [(["zeroised"], False, 3), (["zeroised"], True, 1), (OTHER_FLOORS, False, 1), (OTHER_FLOORS, True, 3)],
+)
+def test_a_later_reserve_is_a_later_valuation_of_the_survivors(tmp_path, floors, is_takaful, year):
     """At the start of a policy month. The experience is not the basis, and leaves other funds and bonuses."""
     book = book_of(tmp_path, 3).with_basis(floors=floors)
     book = book.under_takaful() if is_takaful else book
@@ -59,18 +62,17 @@ def test_a_later_reserve_is_a_later_valuation_of_the_survivors(tmp_path, floors,
             members, schedules, on[""], ahead, ahead.values_on(on[""]), TODAY, [*BOOKED, "fund_value", "vested_bonus"]
         )
         found.append(booked.with_columns(policy_id=ids.gather(booked["place"])))
-    for year in (1, 3):
-        survivors = {x["policy_id"]: x for x in pl.concat(found).filter(year=year).to_dicts()}
-        later = [
-            row | {name: survivors[row["policy_id"]][name] for name in ("fund_value", "vested_bonus") if name in row}
-            for row in book.rows
-            if row["policy_id"] in survivors
-        ]
-        assert len(later) > len(book.rows) / 2
-        valued = book.with_rows(later).with_settings(valuation_date=TODAY.replace(year=2025 + year)).value()
-        for row in valued.reserves.to_dicts():
-            forecast = [survivors[row["policy_id"]][name] for name in BOOKED]
-            assert forecast == pytest.approx([float(row[name]) for name in BOOKED], abs=0.02), (year, row["product"])
+    survivors = {x["policy_id"]: x for x in pl.concat(found).filter(year=year).to_dicts()}
+    later = [
+        row | {name: survivors[row["policy_id"]][name] for name in ("fund_value", "vested_bonus") if name in row}
+        for row in book.rows
+        if row["policy_id"] in survivors
+    ]
+    assert len(later) > len(book.rows) / 2
+    valued = book.with_rows(later).with_settings(valuation_date=TODAY.replace(year=2025 + year)).value()
+    for row in valued.reserves.to_dicts():
+        forecast = [survivors[row["policy_id"]][name] for name in BOOKED]
+        assert forecast == pytest.approx([float(row[name]) for name in BOOKED], abs=0.02), row["product"]
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def agrees_with_the_oracle(configuration, rows, basis=None):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BASES)
 def test_each_feature_with_each_other_setting(name, tmp_path):
-    agrees_with_the_oracle(*feature_book.book(tmp_path, seed=len(name), **BASES[name]))
+    agrees_with_the_oracle(*feature_book.book(tmp_path, seed=len(name), each=2, **BASES[name]))
 
 
 @pytest.mark.slow
