@@ -11,10 +11,9 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
 
     The keys are packed into one integer first, since grouping by it is much faster than by a dozen columns.
     """
-    bounds = keys.select(pl.all().to_physical())
-    lows, highs, nulls = (statistic.row(0) for statistic in (bounds.min(), bounds.max(), bounds.null_count()))
     code, size = pl.lit(0, dtype=pl.Int64), 1
-    for column, low, high, missing in zip(bounds.iter_columns(), lows, highs, nulls, strict=True):
+    for column in keys.select(pl.all().to_physical()):
+        low, high, missing = cast(int, column.min()), cast(int, column.max()), column.null_count()
         if low == high and missing in (0, keys.height):
             continue
         numbers = pl.col(column.name).to_physical()
@@ -25,7 +24,7 @@ def distinct_rows(keys: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
             code, size = code.rank("dense").cast(pl.Int64), keys.height + 1
         digit = numbers.cast(pl.Int64) - (low - 1)
         code, size = code * width + (digit.fill_null(0) if missing else digit), size * width
-    first, position = number_distinct(keys.lazy().with_columns(code=code).select("code").collect().to_series())
+    first, position = number_distinct(keys.with_columns(code=code)["code"])
     return keys[first], position
 
 
