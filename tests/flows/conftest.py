@@ -1,18 +1,13 @@
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from helpers import threaded
 from servers import PASSWORD, running
 
-SERVING = """
-import sys
-from flows.server import prefect_server
-with prefect_server() as address:
-    print(address)
-    sys.stdin.read()
-"""
+from flows.server import _own_database
 
 
 @pytest.fixture(scope="session")
@@ -30,8 +25,9 @@ def env(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(env):
-    """One that the user runs, and names in PREFECT_API_URL."""
+    """One that the user runs, and names in PREFECT_API_URL. Its port listens at once, so a client waits for it."""
+    command = [sys.executable, "-m", "flows.server_process", "embedded", 0]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with running([sys.executable, "-u", "-c", SERVING], env=env, **pipes) as started:
-        yield SimpleNamespace(address=started.stdout.readline().strip())
+    with running(command, env=env | _own_database(Path(env["PREFECT_HOME"])), **pipes) as started:
+        yield SimpleNamespace(address=f"http://127.0.0.1:{started.stdout.readline().strip()}")
         started.communicate(timeout=60)

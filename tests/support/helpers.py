@@ -19,6 +19,7 @@ import pytest
 
 import cadangan
 from cadangan.cli import main
+from pipeline.warehouse.views import literal
 
 ROOT = Path(__file__).parents[2]
 TODAY = date(2025, 12, 31)
@@ -164,6 +165,7 @@ def wait_for(condition, seconds=200, pause=0.02):
 
 
 _UNLOADED = ".unloaded"  # A file, so that a copy of the warehouse has it too.
+_DUCKDB = duckdb.connect()
 _READING_FOLDERS = ("explain", "compare", "simulate", "report")
 
 
@@ -212,9 +214,13 @@ class Project:
         return cli(*arguments, "--warehouse", self.warehouse)
 
     def sql(self, query):
+        """The file is attached, since starting DuckDB takes longer than most queries."""
         self._load()
-        with duckdb.connect(self.database, read_only=True) as connection:
-            return connection.execute(query).fetchall()
+        _DUCKDB.execute(f"ATTACH {literal(str(self.database))} AS valuation (READ_ONLY); USE valuation")
+        try:
+            return _DUCKDB.execute(query).fetchall()
+        finally:
+            _DUCKDB.execute("USE memory; DETACH valuation")
 
     def runs(self):
         return sorted(path.name for path in (self.warehouse / "runs").glob("*"))
