@@ -129,6 +129,7 @@ def test_the_month_end_prints_what_is_shown_and_signs_the_run_of_its_report(comp
     printed = follow(MONTH_END, tmp_path, monkeypatch, done=done)
     valuation, ifrs17 = re.findall(MASKS["DIGEST"], printed["close"][0])
     assert valuation in printed["verify"][0]
+    assert not re.search("expected_remainder|exit_vanished", printed["compare"][0])
     for kind, digest, signing in zip(("valuation", "ifrs17"), (valuation, ifrs17), printed["sign"], strict=True):
         assert digest in signing
         assert digest in Path(f"reports/2025-12/{kind}-2025-12-31.html").read_text(encoding="utf-8")

@@ -117,7 +117,7 @@ def test_neither_a_name_nor_other_business_nor_a_batch_moves_a_value(tmp_path_fa
     assert rows.select(_money).to_numpy() == pytest.approx(alone.forecast.select(_money).to_numpy(), abs=0.11)
     assert float(with_sales.embedded_value["value"][0]) == pytest.approx(float(alone.embedded_value["value"][0]), abs=1)
     term = [row for row in as_sales(book.rows) if row["product"] == "term"]
-    own = in_batches.forecast(term, **keys).forecast.filter(business="new")
+    own = valued(book.with_rows(book.rows[:1]), folder / "own").forecast(term, **keys).forecast.filter(business="new")
     assert own.equals(with_sales.forecast.filter(business="new", product="term"))
 
 

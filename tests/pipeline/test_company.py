@@ -18,18 +18,12 @@ def test_it_is_valued_at_both_month_ends_without_a_warning(company):
     assert company.sql("SELECT product FROM summary WHERE tabarru_reserve > 0") == [("TAKAFUL",)]
 
 
-def test_its_funds_move_and_nothing_else_is_a_surprise(company):
-    rows = company.command("compare", "2025-11-30", "2025-12-31", "--split", "--format", "json").ok().json()
-    assert sum(row["amount"] for row in rows if row["step"] == "fund_return") > 0
-    assert not {"data_changes", "expected_remainder", "exit_vanished"} & {row["step"] for row in rows if row["amount"]}
-
-
 def test_its_runs_are_performed_again_on_several_threads_and_without_their_files(company, tmp_path):
     warehouse = shutil.copytree(company.warehouse, tmp_path / "warehouse")
-    kinds = ("valuation", "earnings", "capital")
+    kinds = ("earnings", "capital")  # The tutorial of the month end repeats the valuation.
     commands = (["verify", "--reperform", "--kind", kind, "--warehouse", warehouse] for kind in kinds)
     for result in in_one_process(*commands, env=threaded()):
-        assert "gives the same results" in result.ok().out
+        assert "gives the same results" in result.ok().out and "Compiling" not in result.err
 
 
 def test_init_overwrites_none_of_it(company):

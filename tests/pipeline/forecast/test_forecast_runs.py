@@ -18,10 +18,10 @@ EXCHANGE = {"into": "IDR", "rates": {"USD": 16_000}}
 
 def test_a_close_makes_it_again_only_when_its_sales_or_its_capital_change_and_it_can_be_re_performed(project):
     forecast = {"discount": 0.1, "tax": 0.2, "sales": {"file": "sales.csv", "years": 2}, "capital_ratio": 1.2}
-    close = {"runs": ["valuation", "forecast"], "reports": "reports"}
-    settings = config(MONTHLY, PRODUCTS, exchange=EXCHANGE, forecast=forecast, close=close)
+    settings = config(MONTHLY, PRODUCTS, exchange=EXCHANGE, forecast=forecast)
     for rows, charge, runs in ((ROWS, 100, 1), (ROWS, 100, 1), (ROWS[:1], 100, 2), (ROWS[:1], 200, 3)):
-        project.write(ROWS, settings | {"capital": {"charges": {"fixed": charge}}})
+        close = {"runs": ["valuation", "forecast"]} | ({"reports": "reports"} if runs == 3 else {})
+        project.write(ROWS, settings | {"capital": {"charges": {"fixed": charge}}, "close": close})
         (project.folder / "sales.csv").write_text(csv_text(as_sales(rows)))
         cli("close", project.config, "--direct").ok()
         assert project.sql("SELECT count(*) FROM runs WHERE kind = 'forecast'") == [(runs,)]

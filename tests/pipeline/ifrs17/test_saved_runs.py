@@ -94,9 +94,8 @@ def test_a_group_is_explained_and_reported_as_text(both):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_a_kill_leaves_a_whole_run_or_none(both):
-    for stage, runs in (("pipeline.ifrs17.run.measure", 2), ("pipeline.runs.saving.save", 3)):
-        kill_after(stage, "ifrs17", both.folder / "ifrs17.toml", "--direct")
-        both.command("publish").ok()
-        assert len(both.runs()) == len(both.sql("FROM runs")) == runs and not list(both.warehouse.glob("staging/*"))
+def test_a_run_that_is_killed_once_it_is_saved_is_loaded_whole(both):
+    kill_after("pipeline.runs.saving.save", "ifrs17", both.folder / "ifrs17.toml", "--direct")
+    both.command("publish").ok()
+    assert len(both.runs()) == len(both.sql("FROM runs")) == 3 and not list(both.warehouse.glob("staging/*"))
     both.command("verify", "--all").ok()

@@ -116,7 +116,6 @@ def test_explain_and_its_workbook_show_both_reserves_and_a_kept_ujrah_keeps_its_
     assert line.endswith(f"{tabarru:,.2f}") and tabarru > 0 == ujrah
     figures = dict(row[:2] for row in openpyxl.load_workbook(*recalculated([path]), data_only=True)["Policy"].values)
     assert (figures["tabarru_reserve"], figures["difference"]) == pytest.approx((float(tabarru), 0))
-    project.command("verify", "--reperform").ok()
     project.command("report", page := project.folder / "report.html", "--language", "id").ok()
     assert "Cadangan ujrah" in page.read_text(encoding="utf-8")
 

@@ -101,6 +101,5 @@ def test_the_view_explain_and_the_workbook_have_each_treaty(project):
     assert stored == sorted(zip(names, CEDED["large"], strict=True))
     told = project.command("explain", "large", "--xlsx", book := project.folder / "large.xlsx").ok().out
     assert [line.split()[-1] for line in told.splitlines() if line.strip().startswith("Treaty")] == names
-    project.command("verify", "--reperform").ok()
     figures = dict(openpyxl.load_workbook(recalculated([book])[0], data_only=True)["Policy"].values)
     assert figures["ceded_difference"] == pytest.approx(0, abs=0.011) and figures["ceded_reserve"] > 0

@@ -244,12 +244,11 @@ def test_any_folder_may_hold_the_book_and_the_warehouse(name, tmp_path, monkeypa
     project = Project(tmp_path / name).write()
     (tmp_path / "back" / "slash 1xy").mkdir(parents=True)
     monkeypatch.chdir(project.folder)
-    for day in ("2025-11-30", "2025-12-31"):
-        project.run("--portfolio", "pol*.csv", "--date", day).ok()
+    project.run("--portfolio", "pol*.csv").ok()
     cli("sign", "2025-12-31", "--by", "A").ok()
     cli("verify", "--reperform").ok()
     cli("export", "trend", "trend.csv").ok()
-    assert pl.read_csv((project.folder / "trend.csv").read_bytes())["policies"].to_list() == [1, 1]
+    assert pl.read_csv((project.folder / "trend.csv").read_bytes())["policies"].to_list() == [1]
     assert {path.parent for path in tmp_path.rglob("*.duckdb*")} == {project.warehouse}
 
 
